@@ -1,0 +1,11 @@
+import { defineConfig } from "vitest/config";
+import { alias } from "./aliases.js";
+
+export default defineConfig({
+  resolve: { alias },
+  test: {
+    include: ["tests/**/*.test.ts"],
+    testTimeout: 60_000,
+    hookTimeout: 120_000,
+  },
+});
