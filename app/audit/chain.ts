@@ -1,0 +1,57 @@
+import { createHash } from "node:crypto";
+import { z } from "zod";
+
+export const FIRST_PREVIOUS_HASH = "0".repeat(64);
+
+/** One line of an export. */
+export const auditEntrySchema = z.strictObject({
+  seq: z.int(),
+  at: z.string(),
+  actor: z.string(),
+  action: z.string(),
+  account: z.string().nullable(),
+  subject: z.string().nullable(),
+  details: z.record(z.string(), z.json()),
+  previousHash: z.string(),
+  hash: z.string(),
+});
+export type AuditEntry = z.infer<typeof auditEntrySchema>;
+
+/** Keys are sorted, so an export still verifies after a tool has reordered them. */
+export function hashOf(entry: Omit<AuditEntry, "hash">): string {
+  const { seq, at, actor, action, account, subject, details, previousHash } = entry;
+  const text = JSON.stringify([seq, at, actor, action, account, subject, details, previousHash], sortKeys);
+  return createHash("sha256").update(text).digest("hex");
+}
+
+function sortKeys(_key: string, value: unknown): unknown {
+  if (value === null || typeof value !== "object" || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
+}
+
+export type Verdict = { intact: true; entries: number; head: string } | { intact: false; problem: string };
+
+/** With `head`, a hash noted earlier, it also shows that nothing up to that entry was cut off or rewritten. */
+export async function verifyChain(entries: AsyncIterable<AuditEntry>, head?: string): Promise<Verdict> {
+  let count = 0;
+  let previousHash = FIRST_PREVIOUS_HASH;
+  let headSeen = head === undefined || head === FIRST_PREVIOUS_HASH;
+
+  for await (const entry of entries) {
+    count += 1;
+    const problem = flawIn(entry, count, previousHash);
+    if (problem) return { intact: false, problem };
+    previousHash = entry.hash;
+    headSeen ||= entry.hash === head;
+  }
+
+  if (headSeen) return { intact: true, entries: count, head: previousHash };
+  return { intact: false, problem: `No entry has the hash ${head}: the trail was cut short or rewritten.` };
+}
+
+function flawIn(entry: AuditEntry, seq: number, previousHash: string): string | null {
+  if (entry.seq !== seq) return `Entry ${seq} is missing or out of place: entry ${entry.seq} stands there.`;
+  if (entry.previousHash !== previousHash) return `Entry ${seq} does not follow from the entry before it.`;
+  if (entry.hash !== hashOf(entry)) return `Entry ${seq} was changed after it was written.`;
+  return null;
+}

@@ -1,0 +1,109 @@
+import type { Selectable } from "kysely";
+import type { Sql } from "~db/database";
+import { type Page, type PageRequest, pageBySeq } from "~db/paging";
+import type { Tables } from "~db/tables";
+import { toIso } from "~/model/time";
+import { type AuditEntry, FIRST_PREVIOUS_HASH, hashOf } from "./chain";
+
+const ENTRIES_PER_READ = 1000;
+
+export type AuditAction =
+  | "override.granted"
+  | "override.revoked"
+  | "override.expired"
+  | "account.linked"
+  | "credits.adjusted"
+  | "event.replayed"
+  | "finding.fixed"
+  | "finding.dismissed"
+  | "run.requested"
+  | "run.released"
+  | "catalog.adopted"
+  | "catalog.held"
+  | "staff.created"
+  | "staff.signed_in";
+
+export type Act = {
+  at: number;
+  /** A staff member's email, `api`, `cli` or `system`. */
+  actor: string;
+  action: AuditAction;
+  account?: string | null;
+  /** The id of what was acted on. */
+  subject?: string;
+  /** Never a customer's name or email: the trail cannot be erased. */
+  details?: AuditEntry["details"];
+};
+
+/** Call it in the transaction of the act, so that neither exists without the other. */
+export async function recordAct(tx: Sql, act: Act): Promise<void> {
+  const last = await tx.selectFrom("audit").select(["seq", "hash"]).orderBy("seq", "desc").limit(1).executeTakeFirst();
+  const row = {
+    seq: (last?.seq ?? 0) + 1,
+    at: act.at,
+    actor: asStored(act.actor),
+    action: act.action,
+    account_id: act.account ? asStored(act.account) : null,
+    subject: act.subject ? asStored(act.subject) : null,
+    details: JSON.stringify(act.details ?? {}),
+    previous_hash: last?.hash ?? FIRST_PREVIOUS_HASH,
+  };
+  const hash = hashOf(toEntry({ ...row, hash: "" }));
+  await tx
+    .insertInto("audit")
+    .values({ ...row, hash })
+    .execute();
+}
+
+/** Half a surrogate pair does not survive the database's UTF-8, and would break its own entry's hash. */
+function asStored(text: string): string {
+  return Buffer.from(text).toString();
+}
+
+export type AuditFilter = { account?: string; action?: string; actor?: string };
+
+export async function listAudit(db: Sql, filter: AuditFilter, page: PageRequest): Promise<Page<AuditEntry>> {
+  return pageBySeq(page, async (before, limit) => {
+    let query = db.selectFrom("audit").selectAll().where("seq", "<", before);
+    if (filter.account) query = query.where("account_id", "=", filter.account);
+    if (filter.action) query = query.where("action", "=", filter.action);
+    if (filter.actor) query = query.where("actor", "=", filter.actor);
+    return (await query.orderBy("seq", "desc").limit(limit).execute()).map(toEntry);
+  });
+}
+
+/** The whole trail, oldest first. */
+export async function* readTrail(db: Sql): AsyncGenerator<AuditEntry> {
+  for (let after = Number.MIN_SAFE_INTEGER; ; ) {
+    const query = db.selectFrom("audit").selectAll().where("seq", ">", after);
+    const rows = await query.orderBy("seq").limit(ENTRIES_PER_READ).execute();
+    const last = rows.at(-1);
+    if (!last) return;
+    yield* rows.map(toEntry);
+    after = last.seq;
+    await new Promise(setImmediate);
+  }
+}
+
+function toEntry(row: Selectable<Tables["audit"]>): AuditEntry {
+  return {
+    seq: row.seq,
+    at: toIso(row.at),
+    actor: row.actor,
+    action: row.action,
+    account: row.account_id,
+    subject: row.subject,
+    details: parseDetails(row.details),
+    previousHash: row.previous_hash,
+    hash: row.hash,
+  };
+}
+
+/** A row that was tampered with may not be JSON. It must fail verification, not crash it. */
+function parseDetails(text: string): AuditEntry["details"] {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return { unreadable: text };
+  }
+}

@@ -1,0 +1,102 @@
+import { readFileSync } from "node:fs";
+import { parse as parseDotenv } from "dotenv";
+import { messageOf, Refusal } from "~/model/refusal";
+import { decodeText } from "./text";
+
+export type Environment = Record<string, string | undefined>;
+export type Mode = "test" | "live";
+
+export type StripeSettings = { key: string; mode: Mode; apiUrl: URL | null };
+
+export type Settings = {
+  stripe: StripeSettings;
+  webhookSecrets: string[];
+  databaseUrl: string;
+  apiKey: string | null;
+  /** PAIDUP_URL, with no slash at its end. */
+  publicUrl: string | null;
+  host: string;
+  port: number;
+  /** Set only by `paidup demo`, never from the environment. */
+  demo: boolean;
+};
+
+const MIN_API_KEY_LENGTH = 16;
+
+/** The process's variables over those of `.env`, trimmed. An empty one counts as not set. */
+export function readEnvironment(processEnv: Environment = process.env, file = ".env"): Environment {
+  const entries = [...Object.entries(readDotenv(file)), ...Object.entries(processEnv)];
+  return Object.fromEntries(entries.map(([name, value]) => [name, value?.trim()]).filter(([, value]) => value));
+}
+
+function readDotenv(file: string): Environment {
+  try {
+    return parseDotenv(decodeText(readFileSync(file)));
+  } catch (error) {
+    // A folder named .env is a Python virtual environment.
+    const code = error instanceof Error && "code" in error ? error.code : null;
+    if (code === "ENOENT" || code === "EISDIR") return {};
+    throw new Refusal("setup", `Cannot read ${file} (${messageOf(error)}).`);
+  }
+}
+
+export const databaseUrlIn = (env: Environment) => env.PAIDUP_DATABASE_URL ?? "paidup.db";
+export const configPathIn = (env: Environment) => env.PAIDUP_CONFIG ?? "paidup.yaml";
+
+export function readSettings(env: Environment): Settings {
+  return {
+    stripe: readStripeSettings(env),
+    webhookSecrets: readWebhookSecrets(env),
+    databaseUrl: databaseUrlIn(env),
+    apiKey: readApiKey(env),
+    publicUrl: readUrl(env, "PAIDUP_URL")?.href.replace(/\/+$/, "") ?? null,
+    ...readAddress(env),
+    demo: false,
+  };
+}
+
+export function readStripeSettings(env: Environment): StripeSettings {
+  const key = env.STRIPE_SECRET_KEY;
+  if (!key) {
+    throw new Refusal("setup", "STRIPE_SECRET_KEY is not set: put a Stripe key in .env or the environment.");
+  }
+  const mode = /^[sr]k_(test|live)_[!-~]+$/.exec(key)?.[1];
+  if (mode !== "test" && mode !== "live") {
+    const what = key.startsWith("pk_") ? "is a publishable key" : "is not a Stripe key";
+    throw new Refusal("setup", `STRIPE_SECRET_KEY ${what}: it must start with sk_test_, sk_live_, rk_test_ or rk_live_.`);
+  }
+  return { key, mode, apiUrl: readUrl(env, "STRIPE_API_URL") };
+}
+
+export function readAddress(env: Environment): { host: string; port: number } {
+  const port = env.PORT ?? "3000";
+  if (!/^\d{1,5}$/.test(port) || Number(port) > 65_535) {
+    throw new Refusal("setup", `PORT must be a number from 0 to 65535, not "${port}".`);
+  }
+  return { host: env.HOST ?? "127.0.0.1", port: Number(port) };
+}
+
+function readWebhookSecrets(env: Environment): string[] {
+  const secrets = (env.STRIPE_WEBHOOK_SECRET ?? "").split(",").map((secret) => secret.trim());
+  if (secrets.some((secret) => /^([srp]k|we)_/.test(secret))) {
+    throw new Refusal("setup", "STRIPE_WEBHOOK_SECRET must be the endpoint's signing secret, which starts with whsec_.");
+  }
+  return secrets.filter(Boolean);
+}
+
+function readApiKey(env: Environment): string | null {
+  const key = env.PAIDUP_API_KEY;
+  if (key && key.length < MIN_API_KEY_LENGTH) {
+    throw new Refusal("setup", `PAIDUP_API_KEY is too easy to guess: use at least ${MIN_API_KEY_LENGTH} characters.`);
+  }
+  return key ?? null;
+}
+
+function readUrl(env: Environment, name: string): URL | null {
+  const value = env[name];
+  if (!value) return null;
+  if (!/^https?:\/\//i.test(value) || !URL.canParse(value)) {
+    throw new Refusal("setup", `${name} must be an address that starts with http:// or https://.`);
+  }
+  return new URL(value);
+}

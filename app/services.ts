@@ -1,0 +1,20 @@
+import type { Logger } from "pino";
+import type { Database } from "~db/database";
+import type { Config } from "~/config/config";
+import type { Settings } from "~/config/settings";
+import type { CatalogReader } from "~/install/catalogs";
+import type { Clock } from "~/model/time";
+import type { StripeClient } from "~/stripe/client";
+
+/** What operations work with. It is passed in, never global, so tests and the demo bring their own. */
+export type Services = {
+  db: Database;
+  clock: Clock;
+  log: Logger;
+  stripe: StripeClient;
+  settings: Settings;
+  /** The file as this process read it. Access is decided by `catalog`, which can lag behind it. */
+  config: Config;
+  /** Reads the catalog in force. */
+  catalog: CatalogReader;
+};

@@ -1,0 +1,37 @@
+import { Refusal } from "~/model/refusal";
+import type { Sql } from "./database";
+import { billing } from "./migrations/001-billing";
+import { inboxAndJobs } from "./migrations/002-inbox-and-jobs";
+import { runsAndFindings } from "./migrations/003-runs-and-findings";
+import { auditTrail } from "./migrations/004-audit-trail";
+
+/** In order. They are imported, not read from a folder, so that the built package needs no files beside it. */
+const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
+  "001-billing": billing,
+  "002-inbox-and-jobs": inboxAndJobs,
+  "003-runs-and-findings": runsAndFindings,
+  "004-audit-trail": auditTrail,
+};
+
+/** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */
+export async function migrate(tx: Sql): Promise<void> {
+  await tx.schema
+    .createTable("migrations")
+    .ifNotExists()
+    .addColumn("name", "text", (column) => column.primaryKey())
+    .execute();
+
+  const done = (await tx.selectFrom("migrations").select("name").execute()).map(({ name }) => name);
+  const unknown = done.find((name) => !Object.hasOwn(MIGRATIONS, name));
+  if (unknown) {
+    throw new Refusal("setup", `The database was made by a newer PaidUp (it has "${unknown}"); upgrade to open it.`);
+  }
+
+  for (const [name, up] of Object.entries(MIGRATIONS)) {
+    if (done.includes(name)) continue;
+    await up(tx);
+    await tx.insertInto("migrations").values({ name }).execute();
+  }
+  // Opening a read-only file succeeds. Only a write shows that it is one.
+  await tx.deleteFrom("migrations").where("name", "=", "").execute();
+}

@@ -1,0 +1,20 @@
+import { Refusal } from "~/model/refusal";
+
+export const DEFAULT_PAGE_SIZE = 50;
+export const MAX_PAGE_SIZE = 1000;
+
+export type PageRequest = { limit?: number; cursor?: string | null };
+export type Page<T> = { data: T[]; next: string | null };
+
+/** Reads a list newest first. `read` returns up to `limit` rows whose `seq` is below `before`, descending. */
+export async function pageBySeq<Row extends { seq: number }>(
+  { limit = DEFAULT_PAGE_SIZE, cursor }: PageRequest,
+  read: (before: number, limit: number) => Promise<Row[]>,
+): Promise<Page<Row>> {
+  if (cursor && !/^\d{1,15}$/.test(cursor)) {
+    throw new Refusal("invalid", "The cursor is not one that this list gave out.", "cursor");
+  }
+  const rows = await read(cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER, limit + 1);
+  const data = rows.slice(0, limit);
+  return { data, next: rows.length > limit ? String(data.at(-1)?.seq) : null };
+}

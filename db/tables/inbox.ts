@@ -1,0 +1,74 @@
+import type { Generated } from "kysely";
+import type { Job, Lane } from "~/model/jobs";
+import type { Json } from "../json";
+
+export type EventState = "pending" | "processed" | "ignored" | "failed" | "dead";
+
+/** `imported` events were listed by the first run: they were made before PaidUp could have missed them. */
+export type EventOrigin = "webhook" | "recovered" | "imported";
+
+export type DeliveryOutcome = "accepted" | "duplicate" | "refused" | "recovered";
+
+export type DeliveryRefusal =
+  | "no_signature"
+  | "malformed_signature"
+  | "wrong_signature"
+  | "stale_signature"
+  | "not_json"
+  | "not_an_event"
+  | "too_large";
+
+export type InboxTables = {
+  events: {
+    seq: Generated<number>;
+    id: string;
+    type: string;
+    origin: EventOrigin;
+    run_id: string | null;
+    api_version: string | null;
+    customer: string | null;
+    object_id: string | null;
+    created_at: number;
+    received_at: number;
+    state: EventState;
+    reason: string | null;
+  };
+
+  event_payloads: { event_id: string; body: Buffer; headers: Json<Record<string, string>> };
+
+  event_attempts: {
+    seq: Generated<number>;
+    event_id: string;
+    at: number;
+    trigger: "arrival" | "retry" | "replay";
+    state: EventState;
+    message: string;
+    account_id: string | null;
+    /** The version of the entitlement that this attempt made, if it changed one. */
+    version: number | null;
+  };
+
+  /** For a refused delivery, `event_id`, `type` and `customer` are what its unverified body claimed. */
+  deliveries: {
+    seq: Generated<number>;
+    at: number;
+    outcome: DeliveryOutcome;
+    refusal: DeliveryRefusal | null;
+    message: string | null;
+    event_id: string | null;
+    type: string | null;
+    customer: string | null;
+    bytes: number;
+  };
+
+  jobs: {
+    seq: Generated<number>;
+    lane: Lane;
+    /** Jobs that wait with one key are one job. Cleared when a worker takes it. */
+    key: string | null;
+    job: Json<Job>;
+    run_at: number;
+    attempts: number;
+    leased_until: number | null;
+  };
+};

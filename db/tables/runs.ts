@@ -1,0 +1,78 @@
+import type { Generated } from "kysely";
+import type { Direction } from "~/model/change";
+import type { Fact } from "~/model/facts";
+import type { Evidence, FindingCause, FindingKind, FindingState } from "~/model/findings";
+import type { Sighting } from "~/model/ordering";
+import type { RunKind, RunReport, RunState } from "~/model/runs";
+import type { Access } from "~/model/standing";
+import type { Json } from "../json";
+
+export type RunTables = {
+  runs: {
+    seq: Generated<number>;
+    id: string;
+    kind: RunKind;
+    state: RunState;
+    actor: string;
+    /** The held run whose revocations this one may apply. */
+    releases: string | null;
+    requested_at: number;
+    started_at: number | null;
+    finished_at: number | null;
+    lease_owner: string | null;
+    leased_until: number | null;
+    report: Json<RunReport>;
+    error: string | null;
+  };
+
+  /** What the run in progress read that differs from `facts`. Nothing here affects access. */
+  staged_facts: {
+    id: string;
+    kind: Fact["kind"];
+    payer: string | null;
+    anchor: string | null;
+    parent: string | null;
+    sighting: Json<Sighting>;
+  };
+
+  run_changes: {
+    seq: Generated<number>;
+    run_id: string;
+    account_id: string;
+    /** `held` by the brake, `left` by the repair setting, or the `preview` of a dry run. */
+    outcome: "applied" | "held" | "left" | "preview";
+    direction: Direction;
+    before: Json<Access>;
+    after: Json<Access>;
+    credits: number;
+  };
+
+  findings: {
+    seq: Generated<number>;
+    id: string;
+    /** Names the problem while it lasts, dismissed or not, so that it is found only once. */
+    live_key: string | null;
+    /** Seen in the stored `facts` alone, or as `drift` between Stripe and the entitlement. */
+    origin: "facts" | "drift";
+    kind: FindingKind;
+    cause: FindingCause;
+    state: FindingState;
+    account_id: string | null;
+    payer: string | null;
+    email: string | null;
+    expected: string | null;
+    actual: string | null;
+    amount: number | null;
+    currency: string | null;
+    message: string;
+    evidence: Json<Evidence>;
+    since: number;
+    opened_at: number;
+    run_id: string | null;
+    closed_at: number | null;
+    closed_by: string | null;
+    close_note: string | null;
+    fix_state: "pending" | "failed" | "no_effect" | null;
+    fix_note: string | null;
+  };
+};
