@@ -1,0 +1,69 @@
+import type { Plan } from "./catalog";
+import { accessAt, allowanceOf, runningAt, type Standing } from "./standing";
+import { labelOf } from "./wording";
+
+export type CheckReason =
+  | "granted"
+  | "not_in_plan"
+  | "limit_reached"
+  | "payment_overdue"
+  | "blocked"
+  | "unknown_account"
+  | "unknown_feature";
+
+export type CheckAnswer = {
+  allowed: boolean;
+  reason: CheckReason;
+  /** Fit to show a customer. */
+  message: string;
+  plan: string | null;
+  version: number | null;
+  limit?: number;
+};
+
+/** As much of the catalog as a check needs. */
+export type Menu = { plans: Pick<Plan, "key" | "name" | "features">[]; features: string[] };
+
+export type Question = { feature: string; used?: number };
+
+export function check(
+  entitlement: { standing: Standing; version: number } | undefined,
+  menu: Menu,
+  { feature, used = 0 }: Question,
+  now: number,
+): CheckAnswer {
+  if (!entitlement) {
+    const message = "This account was not found.";
+    return { allowed: false, reason: "unknown_account", message, plan: null, version: null };
+  }
+
+  const { standing, version } = entitlement;
+  const { plan, features } = accessAt(standing, now);
+  const allowance = allowanceOf(features, feature);
+  const label = labelOf(feature);
+  const current = menu.plans.find(({ key }) => key === plan)?.name ?? plan;
+  const covers = (offered: true | number | undefined) => offered === true || used < (offered ?? 0);
+  const answer = (reason: CheckReason, message: string): CheckAnswer => ({
+    allowed: reason === "granted",
+    reason,
+    message,
+    plan,
+    version,
+    ...(typeof allowance === "number" && { limit: allowance }),
+  });
+
+  if (!menu.features.includes(feature)) return answer("unknown_feature", "This feature is not part of any plan.");
+  if (covers(allowance)) return answer("granted", `${label} is available on your account.`);
+  if (runningAt(standing.blocks, now).some((block) => block.feature === null || block.feature === feature)) {
+    return answer("blocked", `${label} is turned off for this account. Please contact support.`);
+  }
+  if (runningAt(standing.overdue, now).some((owed) => covers(allowanceOf(owed.features, feature)))) {
+    return answer("payment_overdue", `${label} is paused because a payment is overdue.`);
+  }
+  if (allowance !== undefined) {
+    return answer("limit_reached", `${label} is limited to ${allowance}. Your plan is ${current}.`);
+  }
+  const offering = menu.plans.find((other) => covers(allowanceOf(other.features, feature)));
+  const lack = offering ? `requires ${offering.name}` : "is not included";
+  return answer("not_in_plan", `${label} ${lack}. Your plan is ${current}.`);
+}

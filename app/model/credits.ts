@@ -1,0 +1,150 @@
+import { type Billing, isPaid, type PaidInvoice, type Reversal, reversalOfInvoice, withPlans } from "./billing";
+import type { Catalog } from "./catalog";
+import type { Interval, InvoiceLine, Price } from "./facts";
+import { monthsIn, periodLengths } from "./intervals";
+import { compareText, groupBy, sum } from "./lists";
+import { purchasesIn } from "./purchases";
+
+/** Credits that the facts say an account has earned. */
+export type Earning = {
+  /** The same in every event, replay and sweep, which is why nothing is granted twice. */
+  key: string;
+  /** Null for the free allowance. */
+  payer: string | null;
+  amount: number;
+  earnedAt: number;
+  reversed: boolean;
+  note: string;
+};
+
+/** What is left of one grant. `takenBack` is set while its payment is reversed. */
+export type Lot = { key: string; earnedAt: number; remaining: number; takenBack: number | null };
+
+export type Move = { kind: "grant" | "clawback" | "restore"; amount: number; lot: Lot; earning: Earning };
+
+export const balanceOf = (lots: Lot[]) => sum(lots.map(({ remaining }) => remaining));
+
+export function earningsIn(billing: Billing, catalog: Catalog): Earning[] {
+  const { name, credits } = catalog.defaultPlan;
+  const allowance = { key: "allowance", payer: null, amount: credits.once, earnedAt: 0, reversed: false };
+  const invoices = billing.invoices.filter(isPaid).sort((a, b) => a.paidAt - b.paidAt);
+  const paidFor = [
+    ...invoices.flatMap((invoice) => fromPeriods(billing, catalog, invoice)),
+    ...fromFirstPayments(billing, catalog, invoices),
+    ...fromPacks(billing, catalog),
+  ];
+  return [
+    { ...allowance, note: `${name} allowance` },
+    ...paidFor.filter(({ earnedAt }) => earnedAt >= catalog.policy.creditsSince),
+  ].filter(({ amount }) => amount > 0);
+}
+
+/** What must be written for the ledger to agree with the earnings. A grant's amount is never revised. */
+export function movesFor(earnings: Earning[], lots: Lot[]): Move[] {
+  return earnings.flatMap((earning) => {
+    const moves: Move[] = [];
+    const { key, earnedAt, amount } = earning;
+    let lot = lots.find((held) => held.key === key);
+    if (!lot) {
+      lot = { key, earnedAt, remaining: amount, takenBack: null };
+      moves.push({ kind: "grant", amount, lot, earning });
+    }
+
+    const { remaining, takenBack } = lot;
+    if (earning.reversed && takenBack === null) {
+      moves.push({ kind: "clawback", amount: -remaining, lot: { ...lot, remaining: 0, takenBack: remaining }, earning });
+    }
+    // A refund can fail, and a lost dispute can be won on appeal.
+    if (!earning.reversed && takenBack !== null) {
+      moves.push({ kind: "restore", amount: takenBack, lot: { ...lot, remaining: takenBack, takenBack: null }, earning });
+    }
+    return moves;
+  });
+}
+
+/** Takes `amount` from the oldest credits first. Returns the lots that changed, or null if there are too few. */
+export function draw(lots: Lot[], amount: number): Lot[] | null {
+  const drawn: Lot[] = [];
+  let owed = amount;
+  for (const lot of lots.toSorted((a, b) => a.earnedAt - b.earnedAt || compareText(a.key, b.key))) {
+    const taken = Math.min(lot.remaining, owed);
+    if (taken > 0) drawn.push({ ...lot, remaining: lot.remaining - taken });
+    owed -= taken;
+  }
+  return owed > 0 ? null : drawn;
+}
+
+const isReversed = ({ refunded, lost }: Reversal) => refunded || lost;
+
+function earnedBy(billing: Billing, invoice: PaidInvoice) {
+  const reversed = isReversed(reversalOfInvoice(billing, invoice));
+  return { payer: invoice.customer, earnedAt: invoice.paidAt, reversed };
+}
+
+function fromPeriods(billing: Billing, catalog: Catalog, invoice: PaidInvoice): Earning[] {
+  const lines = invoice.lines.filter((line) => line.billing !== "once");
+  // The amount is fixed when granted, so it waits until every line can be valued.
+  if (lines.some(({ price }) => !billing.prices.has(price))) return [];
+
+  const earning = billedLines(billing, catalog, invoice).filter(({ plan }) => plan.credits.perMonth > 0);
+  const worth = earning.map(({ line, plan, price, interval }) => {
+    const allowance = plan.credits.perMonth * monthsIn(interval) * line.quantity;
+    return line.billing === "proration" ? allowance * prorated(line, price, interval) : allowance;
+  });
+  const last = earning.findLast(({ line }) => line.amount >= 0);
+  if (!last) return [];
+  return [{ key: invoice.id, amount: Math.round(sum(worth)), note: last.plan.name, ...earnedBy(billing, invoice) }];
+}
+
+/** The recurring lines that were charged for, even if a discount then took them to nothing. */
+function billedLines(billing: Billing, catalog: Catalog, invoice: PaidInvoice) {
+  const trialEnd = billing.subscriptions.find(({ id }) => id === invoice.subscription)?.trialEnd;
+  return withPlans(billing, catalog, invoice.lines).flatMap(({ item: line, plan }) => {
+    const price = billing.prices.get(line.price);
+    // A metered line's quantity is past usage, not a number of allowances.
+    if (line.billing === "once" || !price?.interval || price.metered) return [];
+    const afterAnyTrial = trialEnd !== undefined && line.periodStart >= (trialEnd ?? 0);
+    const freeByDesign = price.unitAmount === 0 && line.billing === "period" && afterAnyTrial;
+    return line.amount !== 0 || freeByDesign ? [{ line, plan, price, interval: price.interval }] : [];
+  });
+}
+
+/** The share of its interval that a proration covers, negative for unused time. */
+function prorated(line: InvoiceLine, price: Price, interval: Interval): number {
+  const shares = periodLengths(interval, line.periodEnd).map((length) =>
+    Math.min(1, (line.periodEnd - line.periodStart) / length),
+  );
+  // Where the calendar allows several periods, the amount that Stripe charged tells which it was.
+  const charged = price.unitAmount ? Math.abs(line.amount) / (price.unitAmount * line.quantity) : 0;
+  const [closest = 0] = shares.sort((a, b) => Math.abs(a - charged) - Math.abs(b - charged));
+  return Math.sign(line.amount) * closest;
+}
+
+/** `once` on a subscription's plan is a welcome grant, with the first invoice that bills for the plan. */
+function fromFirstPayments(billing: Billing, catalog: Catalog, invoices: PaidInvoice[]): Earning[] {
+  return catalog.plans
+    .filter((plan) => plan.credits.once > 0 && plan.key !== catalog.defaultPlan.key)
+    .flatMap((plan) => {
+      const first = invoices.find((invoice) =>
+        billedLines(billing, catalog, invoice).some((billed) => billed.plan === plan && billed.line.amount >= 0),
+      );
+      if (!first) return [];
+      const note = `${plan.name} welcome grant`;
+      return [{ key: `welcome:${plan.key}`, amount: plan.credits.once, note, ...earnedBy(billing, first) }];
+    });
+}
+
+function fromPacks(billing: Billing, catalog: Catalog): Earning[] {
+  return purchasesIn(billing)
+    .filter(({ idIsFinal }) => idIsFinal)
+    .flatMap(({ id, payer, paidAt, lines, reversal }) =>
+      [...groupBy(withPlans(billing, catalog, lines), ({ item }) => item.price)].map(([price, bought]) => ({
+        key: `${id}:${price}`,
+        payer,
+        amount: sum(bought.map(({ item, plan }) => plan.credits.once * item.quantity)),
+        earnedAt: paidAt,
+        reversed: isReversed(reversal),
+        note: bought[0]?.plan.name ?? price,
+      })),
+    );
+}

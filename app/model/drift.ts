@@ -1,0 +1,164 @@
+// The difference between what an account had and what Stripe's facts say it should have, as a problem.
+import { type Billing, emailOf, paymentsFor, withPlans } from "./billing";
+import { type Catalog, planName } from "./catalog";
+import { directionOf, surplus } from "./change";
+import type { FindingKind, Problem } from "./findings";
+import { distinct, earliest } from "./lists";
+import type { Money } from "./money";
+import { inOneCurrency, monthlyListed, monthlyPaid } from "./monthly";
+import { aMonth } from "./problems";
+import { purchasesIn } from "./purchases";
+import type { Access } from "./standing";
+import { footingOf } from "./subscriptions";
+import { counted, labelOf } from "./wording";
+
+export type Difference = {
+  account: string;
+  payers: string[];
+  billing: Billing;
+  before: Access;
+  after: Access;
+  /** When the entitlement last changed before this. */
+  settledAt: number | null;
+  /** How far payments and refunds moved the balance, and where to. */
+  credits: { moved: number; balance: number; since: number | null };
+};
+
+/** Null where there is no difference that a customer would notice. The cause is for the caller to find. */
+export function driftOf(difference: Difference, catalog: Catalog, now: number): Problem | null {
+  const { account, payers, billing, before, after, credits } = difference;
+  const direction = directionOf(before, after, catalog);
+  if (direction === "none" && credits.moved === 0) return null;
+
+  const gain = direction === "none" ? credits.moved > 0 : direction === "gain";
+  const sources = distinct((gain ? after : before).sources.map(({ id }) => id));
+  const subscription = billing.subscriptions.find(({ id }) => sources.includes(id));
+  const purchase = purchasesIn(billing).find(({ id }) => sources.includes(id));
+  const payer = subscription?.customer ?? purchase?.payer ?? payers[0] ?? null;
+  const common = {
+    cause: "unknown",
+    account,
+    payer,
+    email: payer && emailOf(billing, payer),
+    evidence: { stuck: gain, objects: sources, target: { access: after, credits: credits.balance } },
+  } as const;
+
+  if (direction === "none") {
+    const amount = counted(Math.abs(credits.moved), "credit");
+    return {
+      ...common,
+      key: `drift:credit_gap:${account}`,
+      kind: "credit_gap",
+      expected: null,
+      actual: null,
+      monthly: paidFor(billing, catalog, after, now),
+      since: credits.since ?? now,
+      message: gain ? `Paid for ${amount} that the ledger lacks.` : `Still has ${amount} from a reversed payment.`,
+    };
+  }
+
+  const kind = kindOf(difference, gain, catalog);
+  const monthly = kind === "unpaid_access" ? listedFor(billing, catalog, before) : paidFor(billing, catalog, after, now);
+  return {
+    ...common,
+    key: `drift:${kind}:${account}`,
+    kind,
+    expected: after.plan,
+    actual: before.plan,
+    monthly,
+    since: Math.min(now, (gain ? gainedAt(difference, sources) : lostAt(difference, sources, catalog, now)) ?? now),
+    message: messageFor(kind, difference, monthly, catalog, now),
+  };
+}
+
+function kindOf({ before, after }: Difference, gain: boolean, { defaultPlan }: Catalog): FindingKind {
+  if (gain) return before.plan === defaultPlan.key ? "locked_out" : "wrong_plan";
+  return after.plan === defaultPlan.key ? "unpaid_access" : "wrong_plan";
+}
+
+function grantingItems(billing: Billing, catalog: Catalog, access: Access) {
+  return billing.subscriptions
+    .filter(({ id }) => access.sources.some((source) => source.id === id))
+    .map((subscription) => ({
+      subscription,
+      items: withPlans(billing, catalog, subscription.items).map(({ item }) => item),
+    }));
+}
+
+/** What the customer pays each month for this access. */
+export function paidFor(billing: Billing, catalog: Catalog, access: Access, now: number): Money | null {
+  const granting = grantingItems(billing, catalog, access);
+  return inOneCurrency(granting.map(({ subscription, items }) => monthlyPaid(billing, subscription, now, items)));
+}
+
+function listedFor(billing: Billing, catalog: Catalog, access: Access): Money | null {
+  const granting = grantingItems(billing, catalog, access);
+  return inOneCurrency(granting.map(({ subscription, items }) => monthlyListed(billing, subscription, items)));
+}
+
+/** The first payment that the entitlement had not yet seen. */
+function gainedAt({ billing, before, settledAt }: Difference, sources: string[]): number | null {
+  const isNew = (id: string) => !before.sources.some((source) => source.id === id);
+  const subscribed = billing.subscriptions
+    .filter(({ id }) => sources.includes(id))
+    .map((subscription) => {
+      const unseen = paymentsFor(billing, subscription).find(({ paidAt }) => paidAt >= (settledAt ?? 0));
+      return unseen?.paidAt ?? (isNew(subscription.id) ? subscription.createdAt : null);
+    });
+  const bought = purchasesIn(billing).filter(({ id }) => sources.includes(id) && isNew(id));
+  return earliest([...subscribed, ...bought.map(({ paidAt }) => paidAt)]);
+}
+
+function lostAt({ billing }: Difference, sources: string[], catalog: Catalog, now: number): number | null {
+  const ends = billing.subscriptions
+    .filter(({ id }) => sources.includes(id))
+    .map((subscription) => {
+      const footing = footingOf(billing, subscription, catalog.policy, now);
+      return footing.is === "overdue" ? footing.graceEnd : (subscription.endedAt ?? subscription.cancelAt);
+    });
+  return earliest(ends);
+}
+
+function messageFor(kind: FindingKind, difference: Difference, monthly: Money | null, catalog: Catalog, now: number) {
+  const { before, after } = difference;
+  const [has, should] = [planName(catalog, before.plan), planName(catalog, after.plan)];
+  const pays = after.status === "trialing" ? "Is on a trial of" : `Pays${aMonth(monthly)} for`;
+
+  if (before.plan === after.plan) {
+    const [missing, extra] = [surplus(after, before), surplus(before, after)];
+    const [amount, names] = extra.length > 0 ? ["more", extra] : ["less", missing];
+    return `Has ${amount} than is paid for on ${has}: ${names.map(labelOf).join(", ")}.`;
+  }
+  if (kind === "unpaid_access") {
+    const worth = monthly?.amount ? `, worth${aMonth(monthly)}` : "";
+    return `Has ${has}${worth}, but ${whyUnpaid(difference, catalog, now)}.`;
+  }
+  const bought = after.sources.every(({ type }) => type === "purchase");
+  return `${bought ? "Bought" : pays} ${should}, but has ${has}.`;
+}
+
+const SUSPENSIONS = {
+  dispute: "a payment is disputed",
+  refund: "the last payment was refunded",
+  collection_paused: "collection is paused",
+};
+
+function whyUnpaid({ billing, before }: Difference, catalog: Catalog, now: number): string {
+  const subscription = billing.subscriptions.find(({ id }) => before.sources.some((source) => source.id === id));
+  if (!subscription) return "the payment for it was refunded or disputed";
+  if (subscription.status === "missing") return "Stripe no longer has the subscription";
+
+  const footing = footingOf(billing, subscription, catalog.policy, now);
+  switch (footing.is) {
+    case "canceled":
+      return "the subscription was canceled";
+    case "overdue":
+      return "payment is overdue and the grace period is over";
+    case "suspended":
+      return SUSPENSIONS[footing.why];
+    case "not_paid":
+      return `the subscription is ${subscription.status.replaceAll("_", " ")}`;
+    default:
+      return "the subscription no longer pays for it";
+  }
+}

@@ -1,0 +1,28 @@
+import type { Cause } from "./cause";
+
+/** An object to ask Stripe for. A `payment` is traced to whatever it paid for. */
+export type ObjectRef = {
+  type: "customer" | "subscription" | "invoice" | "checkout" | "price" | "charge" | "dispute" | "payment";
+  id: string;
+};
+
+/** An account, or a payer that may have none. */
+export type Target = { account: string } | { payer: string };
+
+export type Job =
+  | { kind: "event"; id: string }
+  /** An event whose object must be read from Stripe first. `replayedBy` is set for a replay. */
+  | { kind: "fetch_event"; id: string; replayedBy?: string }
+  | { kind: "timer"; target: Target }
+  | { kind: "resettle" }
+  /** With `ifMissing`, it is skipped if the object has arrived meanwhile. `payer` is settled either way. */
+  | { kind: "read"; ref: ObjectRef; cause: Cause; ifMissing?: boolean; payer?: string }
+  | { kind: "fix"; finding: string; actor: string };
+
+export type JobOf<Kind extends Job["kind"]> = Extract<Job, { kind: Kind }>;
+
+/**
+ * Lanes never wait for each other. `local` work needs no network, so a slow Stripe holds up no grant;
+ * `urgent` reads, which someone is waiting for, do not queue behind the `background` ones.
+ */
+export type Lane = "local" | "urgent" | "background";

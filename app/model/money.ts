@@ -1,0 +1,28 @@
+/** Integer minor units, as Stripe counts them. */
+export type Money = { amount: number; currency: string };
+
+// Stripe's own list. It counts ISK, HUF, TWD and UGX in hundredths, whatever ISO 4217 says.
+const NO_DECIMALS = "bif clp djf gnf jpy kmf krw mga pyg rwf vnd vuv xaf xof xpf".split(" ");
+const THREE_DECIMALS = "bhd jod kwd omr tnd".split(" ");
+
+export function decimalsOf(currency: string): number {
+  if (NO_DECIMALS.includes(currency)) return 0;
+  return THREE_DECIMALS.includes(currency) ? 3 : 2;
+}
+
+/** "$49", "€4.50", "¥1,200". */
+export function formatMoney({ amount, currency }: Money): string {
+  const decimals = decimalsOf(currency);
+  const value = amount / 10 ** decimals;
+  const shown = Number.isInteger(value) ? 0 : decimals;
+  if (!/^[a-z]{3}$/i.test(currency)) return `${value.toFixed(shown)} ${currency.toUpperCase()}`;
+  const digits = { minimumFractionDigits: shown, maximumFractionDigits: shown };
+  return new Intl.NumberFormat("en-US", { style: "currency", currency, ...digits }).format(value);
+}
+
+/** One total per currency, in the order in which the currencies first appear. */
+export function totalsByCurrency(amounts: Iterable<Money>): Money[] {
+  const totals = new Map<string, number>();
+  for (const { amount, currency } of amounts) totals.set(currency, (totals.get(currency) ?? 0) + amount);
+  return [...totals].map(([currency, amount]) => ({ amount, currency }));
+}

@@ -1,0 +1,89 @@
+// What subscriptions are worth per month. Null means that the amount cannot be known.
+import { type Billing, isPaid } from "./billing";
+import type { Discount, Subscription, SubscriptionItem } from "./facts";
+import { monthsIn } from "./intervals";
+import { sum } from "./lists";
+import { type Money, totalsByCurrency } from "./money";
+
+/** What the customer pays for these items, net of discounts. A trial pays nothing yet. */
+export function monthlyPaid(
+  billing: Billing,
+  subscription: Subscription,
+  now: number,
+  items = subscription.items,
+): Money | null {
+  const kept = shareAfterDiscounts(billing, subscription, now);
+  return perMonth(billing, subscription, items, (item) => {
+    if (subscription.status === "trialing") return 0;
+    const list = listAmount(billing, subscription, item);
+    if (list !== null && kept !== null && !item.discounted) return list * kept;
+    const billed = lastBilled(billing, subscription, item);
+    return billed && billed.amount - billed.discount;
+  });
+}
+
+/** What these items cost with no discount. */
+export function monthlyListed(billing: Billing, subscription: Subscription, items: SubscriptionItem[]): Money | null {
+  const amountOf = (item: SubscriptionItem) =>
+    listAmount(billing, subscription, item) ?? lastBilled(billing, subscription, item)?.amount ?? null;
+  return perMonth(billing, subscription, items, amountOf);
+}
+
+/** A finding has one amount, so it adds up the known ones in the currency of the first. */
+export function inOneCurrency(amounts: (Money | null)[]): Money | null {
+  return totalsByCurrency(amounts.filter((amount) => amount !== null))[0] ?? null;
+}
+
+function perMonth(
+  billing: Billing,
+  subscription: Subscription,
+  items: SubscriptionItem[],
+  amountOf: (item: SubscriptionItem) => number | null,
+): Money | null {
+  const known = items.flatMap((item) => {
+    const interval = billing.prices.get(item.price)?.interval;
+    const amount = amountOf(item);
+    return interval && amount !== null ? [amount / monthsIn(interval)] : [];
+  });
+  const { currency } = subscription;
+  return currency && known.length > 0 ? { amount: Math.round(sum(known)), currency } : null;
+}
+
+function listAmount(billing: Billing, subscription: Subscription, item: SubscriptionItem): number | null {
+  const price = billing.prices.get(item.price);
+  if (!price || price.metered || price.unitAmount === null) return null;
+  return price.currency === subscription.currency ? price.unitAmount * item.quantity : null;
+}
+
+function lastBilled(billing: Billing, subscription: Subscription, item: SubscriptionItem) {
+  const linesOf = (invoice: Billing["invoices"][number]) =>
+    invoice.lines.filter((line) => line.price === item.price && line.billing === "period");
+  const last = billing.invoices
+    .filter((invoice) => invoice.subscription === subscription.id && isPaid(invoice) && linesOf(invoice).length > 0)
+    .sort((a, b) => a.createdAt - b.createdAt)
+    .at(-1);
+  if (!last) return null;
+
+  // Graduated tiers bill one price as several lines.
+  const lines = linesOf(last);
+  const amount = sum(lines.map((line) => line.amount));
+  // Usage is billed in arrears, so a first invoice's zero says nothing about it.
+  if (amount === 0 && last.createdAt <= (subscription.trialEnd ?? subscription.createdAt)) return null;
+  return { amount, discount: sum(lines.map((line) => line.discount)) };
+}
+
+/** The share of the list price that is left to pay, or null if a discount's terms are not known. */
+function shareAfterDiscounts(billing: Billing, subscription: Subscription, now: number): number | null {
+  const fallback = billing.customers.find(({ id }) => id === subscription.customer)?.discount;
+  const ids = subscription.discounts.length === 0 && fallback ? [fallback] : subscription.discounts;
+  const discounts = ids.flatMap((id) => billing.discounts.get(id) ?? []);
+  if (discounts.length < ids.length) return null;
+
+  const list = sum(subscription.items.map((item) => listAmount(billing, subscription, item) ?? 0));
+  const recurring = discounts.filter(({ once, endsAt }) => !once && (endsAt === null || endsAt > now));
+  return list === 0 ? 1 : recurring.reduce(applyDiscount, list) / list;
+}
+
+function applyDiscount(amount: number, { percentOff, amountOff }: Discount): number {
+  return Math.max(0, amount * (1 - (percentOff ?? 0) / 100) - (amountOff ?? 0));
+}

@@ -1,0 +1,64 @@
+import { type Billing, isPaid, type PaidInvoice, type Reversal, reversalOf, reversalOfInvoice } from "./billing";
+import type { Plan, Policy } from "./catalog";
+import { type Checkout, type Line, payerOfCheckout } from "./facts";
+import { DAY } from "./time";
+
+/** One payment for one-time prices. */
+export type Purchase = {
+  /** The invoice's where there is one, so that a purchase seen as a Checkout too is still one purchase. */
+  id: string;
+  /** False while a Checkout's invoice is still to come, and so its id is not yet final. */
+  idIsFinal: boolean;
+  payer: string;
+  paidAt: number;
+  currency: string | null;
+  lines: Line[];
+  /** An extra on a subscription's invoice, such as a set-up fee. */
+  besideSubscription: boolean;
+  reversal: Reversal;
+};
+
+export function purchasesIn(billing: Billing): Purchase[] {
+  const invoiced = billing.invoices.filter(isPaid).map((invoice) => fromInvoice(billing, invoice));
+  const checkedOut = billing.checkouts
+    .filter(({ mode, state }) => mode === "payment" && state === "paid")
+    .map((checkout) => fromCheckout(billing, checkout))
+    .filter((purchase) => !invoiced.some(({ id }) => id === purchase.id));
+  return [...invoiced, ...checkedOut].filter(({ lines }) => lines.length > 0);
+}
+
+function fromInvoice(billing: Billing, invoice: PaidInvoice): Purchase {
+  return {
+    id: invoice.id,
+    idIsFinal: true,
+    payer: invoice.customer,
+    paidAt: invoice.paidAt,
+    currency: invoice.currency,
+    lines: invoice.lines.filter((line) => line.billing === "once" && line.amount >= 0),
+    besideSubscription: invoice.subscription !== null,
+    reversal: reversalOfInvoice(billing, invoice),
+  };
+}
+
+function fromCheckout(billing: Billing, checkout: Checkout): Purchase {
+  const invoice = checkout.invoice ?? billing.payments.find(({ id }) => id === checkout.payment)?.invoice;
+  const cleared = billing.debits.find(({ id, cleared }) => id === checkout.id && cleared);
+  return {
+    id: invoice ?? checkout.id,
+    idIsFinal: Boolean(invoice) || !checkout.makesInvoice,
+    payer: payerOfCheckout(checkout),
+    paidAt: cleared?.at ?? checkout.confirmedAt ?? checkout.createdAt,
+    currency: checkout.currency,
+    lines: checkout.lines,
+    besideSubscription: false,
+    reversal: reversalOf(billing, [checkout.payment], 0),
+  };
+}
+
+export function isInForce({ reversal }: Purchase, policy: Policy): boolean {
+  return !reversal.refunded && !(policy.onDispute === "revoke" && reversal.disputes.length > 0);
+}
+
+export function endOf(purchase: Purchase, plan: Plan): number | null {
+  return plan.days === null ? null : purchase.paidAt + plan.days * DAY;
+}

@@ -1,0 +1,50 @@
+import type { CatalogImpact } from "./change";
+
+/** A `full` run is a catch-up, a sweep and a comparison. A `dry_run` sweeps and changes nothing. */
+export type RunKind = "full" | "catch_up" | "dry_run";
+export type RunState = "running" | "done" | "held" | "failed";
+export type Repair = "all" | "grants" | "none";
+
+export const LISTS = [
+  "prices",
+  "archived_prices",
+  "customers",
+  "subscriptions",
+  "invoices",
+  "open_invoices",
+  "checkouts",
+  "open_checkouts",
+  "refunds",
+  "disputes",
+] as const;
+export type ListName = (typeof LISTS)[number];
+
+export type ListProgress = {
+  read: number;
+  /** `forbidden`: the key may not read it, and the run went on without. */
+  state: "reading" | "done" | "forbidden";
+  cursor: string | null;
+  /** Objects made before this were not read. */
+  since: number | null;
+};
+
+/** A run's progress, which is also where it resumes after a crash. */
+export type RunReport = {
+  phase: "waiting" | "catching_up" | "reading" | "comparing" | "finished";
+  /** The first run. It loads what Stripe has, and does not call that drift. */
+  isImport: boolean;
+  repair: Repair;
+  requests: number;
+  events: { read: number; recovered: number };
+  lists: Partial<Record<ListName, ListProgress>>;
+  /** Accounts with a paid grant when the run began, for the brake. */
+  paying: number;
+  compared: number;
+  /** Accounts whose access or credits differed from Stripe's facts, by what became of the difference. */
+  changes: { applied: number; held: number; left: number; preview: number };
+  /** Findings open when it finished, or that would be after a dry run. */
+  openFindings: number;
+  /** In a dry run, what the config file's catalog would do, if it is not the one in force. */
+  catalogImpact: CatalogImpact | null;
+  warnings: string[];
+};

@@ -1,0 +1,81 @@
+import { type Billing, paymentsFor, reversalOfInvoice } from "./billing";
+import type { Policy } from "./catalog";
+import type { Subscription } from "./facts";
+import { earliest } from "./lists";
+import { DAY } from "./time";
+
+/** Where a subscription stands under the rules. */
+export type Footing =
+  | { is: "paid" | "trial" }
+  /** Grace lasts until `graceEnd`, which may have passed. */
+  | { is: "overdue"; graceEnd: number | null }
+  | { is: "canceled" }
+  | { is: "suspended"; why: "dispute" | "refund" | "collection_paused" }
+  | { is: "not_paid" };
+
+export function footingOf(billing: Billing, subscription: Subscription, policy: Policy, now: number): Footing {
+  if (policy.onDispute === "revoke" && isDisputed(billing, subscription)) {
+    return { is: "suspended", why: "dispute" };
+  }
+  if (policy.onRefund === "revoke" && isRefunded(billing, subscription)) {
+    return { is: "suspended", why: "refund" };
+  }
+  if (isCanceled(billing, subscription, now)) return { is: "canceled" };
+  if (policy.onPausedCollection === "revoke" && subscription.collectionPaused) {
+    return { is: "suspended", why: "collection_paused" };
+  }
+
+  switch (subscription.status) {
+    case "active":
+      return { is: "paid" };
+    case "trialing":
+      return { is: "trial" };
+    case "past_due":
+      return { is: "overdue", graceEnd: overdueSince(billing, subscription) + policy.graceDays * DAY };
+    case "unpaid":
+      return { is: "overdue", graceEnd: null };
+    default:
+      return { is: "not_paid" };
+  }
+}
+
+/** Stripe is still billing for it, or will when its trial ends. */
+export function isLive(billing: Billing, subscription: Subscription, now: number): boolean {
+  return ["active", "trialing", "past_due"].includes(subscription.status) && !isCanceled(billing, subscription, now);
+}
+
+/** The last event may never come: a cancellation's date, or the customer's deletion, is enough. */
+function isCanceled(billing: Billing, subscription: Subscription, now: number): boolean {
+  return (
+    subscription.status === "canceled" ||
+    (subscription.cancelAt !== null && subscription.cancelAt <= now) ||
+    billing.customers.some(({ id, deleted }) => deleted && id === subscription.customer)
+  );
+}
+
+export function isRefunded(billing: Billing, subscription: Subscription): boolean {
+  const last = paymentsFor(billing, subscription).at(-1);
+  return last !== undefined && reversalOfInvoice(billing, last).refunded;
+}
+
+/** A dispute of any of its payments counts until it is won, or until the customer pays again. */
+function isDisputed(billing: Billing, subscription: Subscription): boolean {
+  if (billing.disputes.length === 0) return false;
+  const payments = paymentsFor(billing, subscription);
+  return payments.some((invoice) =>
+    reversalOfInvoice(billing, invoice).disputes.some(
+      (dispute) => !payments.some((later) => later !== invoice && later.paidAt > dispute.createdAt),
+    ),
+  );
+}
+
+export function overdueSince(billing: Billing, subscription: Subscription): number {
+  const lastPaid = paymentsFor(billing, subscription).at(-1)?.createdAt ?? 0;
+  const unpaid = billing.invoices.filter(
+    ({ subscription: id, status, createdAt }) =>
+      // A debt that was written off before the last payment is not what makes it overdue now.
+      id === subscription.id && (status === "open" || (status === "uncollectible" && createdAt >= lastPaid)),
+  );
+  const periodStart = Math.max(subscription.createdAt, ...subscription.items.map((item) => item.periodStart ?? 0));
+  return earliest(unpaid.map(({ dueAt }) => dueAt)) ?? periodStart;
+}
