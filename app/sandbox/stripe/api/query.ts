@@ -1,0 +1,47 @@
+import { badRequest } from "./errors";
+
+/** A request's parameters. It remembers which were read, so that none is silently ignored. */
+export class Query {
+  readonly #unread: Set<string>;
+
+  constructor(private readonly params: URLSearchParams) {
+    this.#unread = new Set(params.keys());
+  }
+
+  text(name: string): string | undefined {
+    this.#unread.delete(name);
+    return this.params.get(name) ?? undefined;
+  }
+
+  integer(name: string): number | undefined {
+    const text = this.text(name);
+    if (text === undefined) return undefined;
+    if (!/^-?\d+$/.test(text))
+      throw badRequest(`Invalid integer: ${text}`, name, "parameter_invalid_integer");
+    return Number(text);
+  }
+
+  oneOf(name: string, allowed: readonly string[]): string | undefined {
+    const text = this.text(name);
+    if (text === undefined || allowed.includes(text)) return text;
+    throw badRequest(`Invalid ${name}: must be one of ${allowed.join(", ")}`, name);
+  }
+
+  boolean(name: string): boolean | undefined {
+    const text = this.oneOf(name, ["true", "false"]);
+    return text === undefined ? undefined : text === "true";
+  }
+
+  /** Reads both `name[]=…` and `name[0]=…`. */
+  list(name: string): string[] {
+    const entries = [...this.params].filter(([key]) => key.replace(/\[\d*\]$/, "[]") === `${name}[]`);
+    for (const [key] of entries) this.#unread.delete(key);
+    return entries.map(([, value]) => value);
+  }
+
+  refuseUnread(): void {
+    const [name] = this.#unread;
+    if (name !== undefined)
+      throw badRequest(`Received unknown parameter: ${name}`, name, "parameter_unknown");
+  }
+}

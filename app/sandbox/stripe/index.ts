@@ -1,0 +1,14 @@
+export type { CouponOptions, PriceOptions } from "./acts/catalog";
+export type { CheckoutOptions } from "./acts/checkout";
+export type { InvoiceOptions } from "./acts/invoices";
+export type { Prices } from "./acts/orders";
+export type { SubscribeOptions } from "./acts/subscriptions";
+export type { CheckoutSummary, InvoiceSummary, SubscriptionSummary } from "./acts/summaries";
+export type { ApiRequest, Fault } from "./api/faults";
+export type { Resource } from "./api/routes";
+export { MovableClock } from "./clock";
+export { type SandboxEvent, type ThinEvent, toThinEvent } from "./render/event";
+export { API_VERSIONS, type ApiVersion } from "./render/view";
+export { type SandboxOptions, StripeSandbox } from "./sandbox";
+export type { Attempt } from "./webhooks/sender";
+export type { SignedDelivery } from "./webhooks/signature";
