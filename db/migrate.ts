@@ -4,6 +4,7 @@ import { billing } from "./migrations/001-billing";
 import { inboxAndJobs } from "./migrations/002-inbox-and-jobs";
 import { runsAndFindings } from "./migrations/003-runs-and-findings";
 import { auditTrail } from "./migrations/004-audit-trail";
+import { staff } from "./migrations/005-staff";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no files beside it. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -11,6 +12,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "002-inbox-and-jobs": inboxAndJobs,
   "003-runs-and-findings": runsAndFindings,
   "004-audit-trail": auditTrail,
+  "005-staff": staff,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

@@ -2,6 +2,11 @@ import type { AuditTables } from "./audit";
 import type { BillingTables } from "./billing";
 import type { InboxTables } from "./inbox";
 import type { RunTables } from "./runs";
+import type { StaffTables } from "./staff";
 
 /** Times are milliseconds since the epoch. Flags are 0 or 1, since SQLite binds no booleans. */
-export type Tables = { migrations: { name: string } } & AuditTables & BillingTables & InboxTables & RunTables;
+export type Tables = { migrations: { name: string } } & AuditTables &
+  BillingTables &
+  InboxTables &
+  RunTables &
+  StaffTables;

@@ -1,0 +1,66 @@
+import { Refusal } from "~/model/refusal";
+import { MINUTE } from "~/model/time";
+import type { Sql } from "~db/database";
+import { newId } from "~db/ids";
+import { ATTEMPT_WINDOW_MS, MAX_ATTEMPTS_PER_ADDRESS, MAX_ATTEMPTS_PER_EMAIL } from "./limits";
+import { findStaff, foldEmail, type StaffServices } from "./members";
+import { passwordMatches } from "./passwords";
+import { startSession } from "./sessions";
+import { digest } from "./tokens";
+
+type Credentials = { email: string; password: string; address: string };
+type Attempt = { email_hash: string; address_hash: string; at: number };
+
+/** Returns a session's token. An unknown email is answered, timed and limited exactly like a wrong password. */
+export async function signIn({ db, clock }: StaffServices, credentials: Credentials): Promise<string> {
+  const attempt = {
+    email_hash: digest(foldEmail(credentials.email)),
+    address_hash: digest(credentials.address),
+    at: clock.now(),
+  };
+  // Counted before the slow check, so that guesses sent side by side cannot all slip under the limit.
+  await db.write((tx) => countAttempt(tx, attempt));
+
+  const staff = await findStaff(db.read, credentials.email);
+  const matches = await passwordMatches(credentials.password, staff?.password_hash ?? null);
+  if (!staff || !matches) throw new Refusal("invalid", "That email and password do not match.");
+
+  return db.write(async (tx) => {
+    await tx
+      .deleteFrom("sign_in_attempts")
+      .where("email_hash", "=", attempt.email_hash)
+      .where("address_hash", "=", attempt.address_hash)
+      .execute();
+    return startSession(tx, staff, "password", clock.now());
+  });
+}
+
+const LIMITS = [
+  ["email_hash", MAX_ATTEMPTS_PER_EMAIL],
+  ["address_hash", MAX_ATTEMPTS_PER_ADDRESS],
+] as const;
+
+async function countAttempt(tx: Sql, attempt: Attempt): Promise<void> {
+  const windowStart = attempt.at - ATTEMPT_WINDOW_MS;
+  await tx.deleteFrom("sign_in_attempts").where("at", "<=", windowStart).execute();
+
+  for (const [column, most] of LIMITS) {
+    const blocking = await tx
+      .selectFrom("sign_in_attempts")
+      .select("at")
+      .where(column, "=", attempt[column])
+      .orderBy("at", "desc")
+      .limit(1)
+      .offset(most - 1)
+      .executeTakeFirst();
+    if (!blocking) continue;
+    const minutes = Math.ceil((blocking.at - windowStart) / MINUTE);
+    const wait = minutes === 1 ? "a minute" : `${minutes} minutes`;
+    throw new Refusal("too_many_attempts", `Too many attempts. Try again in ${wait}.`);
+  }
+
+  await tx
+    .insertInto("sign_in_attempts")
+    .values({ id: newId("try"), ...attempt })
+    .execute();
+}
