@@ -1,0 +1,78 @@
+import { data, type LoaderFunctionArgs } from "@remix-run/node";
+import {
+  Links,
+  Meta,
+  type MetaFunction,
+  Outlet,
+  Scripts,
+  ScrollRestoration,
+  useRouteError,
+  useRouteLoaderData,
+} from "@remix-run/react";
+import { type ReactNode, useContext } from "react";
+import { csrfTokenFor, readCookie, setCookie } from "~/staff/cookies";
+import { sessionOf } from "~/staff/guards";
+import { newToken } from "~/staff/tokens";
+import { titled } from "~/ui/format";
+import { describeError, ErrorPage } from "~/ui/shell/error-page";
+import { NonceContext } from "~/ui/shell/nonce";
+import type { RootData } from "~/ui/shell/root-data";
+import { Doorway, Shell } from "~/ui/shell/shell";
+import { readSidebar } from "~/views/sidebar";
+import "./styles.css";
+
+/** Strangers reach this loader too, so it tells them only the mode. */
+export async function loader(args: LoaderFunctionArgs) {
+  const { services } = args.context;
+  const { settings } = services;
+  const shared = { now: services.clock.now(), mode: settings.stripe.mode, demo: settings.demo };
+
+  const session = await sessionOf(args);
+  if (session) {
+    const plans = (await services.catalog(services.db.read)).plans.map(({ key, name }) => ({ key, name }));
+    const signedIn = { staff: session.staff, plans, ...(await readSidebar(services)) };
+    return data<RootData>({ ...shared, csrf: csrfTokenFor(session.token), signedIn });
+  }
+  const visitor = readCookie(args.request, "visitor", settings) ?? newToken();
+  const headers = setCookie("visitor", visitor, settings);
+  return data<RootData>({ ...shared, csrf: csrfTokenFor(visitor), signedIn: null }, { headers });
+}
+
+export const meta: MetaFunction = ({ error }) => titled(error ? describeError(error).title : "Dashboard");
+
+export function Layout({ children }: { children: ReactNode }) {
+  const nonce = useContext(NonceContext);
+  return (
+    <html lang="en">
+      <head>
+        <meta charSet="utf-8" />
+        <meta name="viewport" content="width=device-width, initial-scale=1" />
+        <link rel="icon" href="/favicon.svg" type="image/svg+xml" />
+        <Meta />
+        <Links />
+      </head>
+      <body className="bg-canvas font-sans text-ink text-sm antialiased">
+        {children}
+        <ScrollRestoration nonce={nonce} />
+        <Scripts nonce={nonce} />
+      </body>
+    </html>
+  );
+}
+
+export default function App() {
+  return (
+    <Shell>
+      <Outlet />
+    </Shell>
+  );
+}
+
+export function ErrorBoundary() {
+  const Frame = useRouteLoaderData("root") ? Shell : Doorway;
+  return (
+    <Frame>
+      <ErrorPage error={useRouteError()} />
+    </Frame>
+  );
+}

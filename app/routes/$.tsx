@@ -1,0 +1,14 @@
+import type { LoaderFunctionArgs } from "@remix-run/node";
+import { requireStaff } from "~/staff/guards";
+
+export async function loader(args: LoaderFunctionArgs): Promise<never> {
+  await requireStaff(args);
+  throw new Response("There is no page at this address.", { status: 404 });
+}
+
+export const action = loader;
+
+/** Without a component this would be a resource route, whose 404 has no frame around it. */
+export default function NotFound() {
+  return null;
+}

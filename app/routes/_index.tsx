@@ -1,0 +1,55 @@
+import { useLoaderData } from "@remix-run/react";
+import { counted } from "~/model/wording";
+import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
+import { titled } from "~/ui/format";
+import { WebhookWarning } from "~/ui/inbox/webhook-warning";
+import { Card } from "~/ui/kit/card";
+import { Page } from "~/ui/kit/page";
+import { MoreLink } from "~/ui/kit/row-link";
+import { Charts } from "~/ui/overview/charts";
+import { Tiles } from "~/ui/overview/tiles";
+import { AsOf, RunWarning } from "~/ui/runs/run-health";
+import { RunNow } from "~/ui/runs/run-now";
+import { type Overview, readOverview } from "~/views/overview";
+import { staffAction } from "./shared/answer.server";
+import { findingIntents } from "./shared/findings.server";
+import { staffLoader } from "./shared/load.server";
+import { run } from "./shared/runs.server";
+
+export const meta = () => titled("Overview");
+export const loader = staffLoader(({ services }) => readOverview(services));
+export const action = staffAction({ ...findingIntents, run });
+
+function headlineOf({ stuck: { count }, runs }: Overview): string {
+  if (count > 0)
+    return `${counted(count, "customer")} ${count === 1 ? "has" : "have"} less than they paid for`;
+  return runs.state === "healthy" ? "Nobody is stuck" : "Nobody is known to be stuck";
+}
+
+export default function OverviewPage() {
+  const overview = useLoaderData<typeof loader>();
+  const { newestStuck, runs, webhooks, charts } = overview;
+  const running = runs.running !== null;
+  return (
+    <Page
+      title={headlineOf(overview)}
+      lead={<AsOf health={runs} />}
+      actions={<RunNow running={running} />}
+      busy={running || anyBeingFixed(newestStuck.data)}
+    >
+      <RunWarning health={runs} />
+      <WebhookWarning health={webhooks} />
+      <Tiles {...overview} />
+      <Charts {...charts} />
+      {newestStuck.data.length > 0 && (
+        <Card
+          title="Stuck customers"
+          hint="newest first"
+          action={<MoreLink to="/findings">See all</MoreLink>}
+        >
+          <FindingList findings={newestStuck.data} />
+        </Card>
+      )}
+    </Page>
+  );
+}

@@ -1,0 +1,68 @@
+import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { EntitlementCard } from "~/ui/account/entitlement-card";
+import { LedgerCard } from "~/ui/account/ledger-card";
+import { StripeCard } from "~/ui/account/stripe-card";
+import { TimelineCard } from "~/ui/account/timeline-card";
+import { isBehind, Trouble } from "~/ui/account/trouble";
+import { anyBeingFixed } from "~/ui/findings/finding-list";
+import { titled } from "~/ui/format";
+import { ButtonLink } from "~/ui/kit/button";
+import { Card, Columns } from "~/ui/kit/card";
+import { Id } from "~/ui/kit/copy";
+import { Notice } from "~/ui/kit/notice";
+import { Page } from "~/ui/kit/page";
+import { GrantDialog } from "~/ui/overrides/grant-dialog";
+import { OverrideTable } from "~/ui/overrides/override-table";
+import { withQuery } from "~/ui/paths";
+import { readAccount } from "~/views/account";
+import { adjust, override, revoke } from "./shared/accounts.server";
+import { staffAction } from "./shared/answer.server";
+import { findingIntents } from "./shared/findings.server";
+import { staffLoader } from "./shared/load.server";
+
+export const meta: MetaFunction = ({ params }) => titled(`Account ${params.id}`);
+export const loader = staffLoader(({ services, id, query }) => readAccount(services, id, query));
+export const action = staffAction({ ...findingIntents, override, revoke, adjust });
+
+export default function Account() {
+  const account = useLoaderData<typeof loader>();
+  const { id, email, name, findings, verdict, overrides } = account;
+  const behind = isBehind(account);
+  return (
+    <Page
+      key={id}
+      title={email ?? id}
+      back={{ to: "/accounts", text: "Accounts" }}
+      lead={
+        <>
+          {name && `${name} · `}
+          <Id id={id} />
+        </>
+      }
+      actions={
+        <>
+          <ButtonLink to={withQuery("/deliveries", { customer: id })}>Webhooks</ButtonLink>
+          <ButtonLink to={withQuery("/audit", { account: id })}>Audit trail</ButtonLink>
+          <GrantDialog account={id} {...account.grantable} />
+        </>
+      }
+      busy={anyBeingFixed(findings)}
+    >
+      <Trouble {...account} />
+      {findings.length === 0 && <Notice tone={behind ? "neutral" : verdict.tone} title={verdict.text} />}
+      <Columns>
+        <StripeCard {...account.stripe} behind={behind} />
+        <EntitlementCard {...account.entitlement} />
+      </Columns>
+      {overrides.length > 0 && (
+        <Card title="Active overrides">
+          <OverrideTable overrides={overrides} />
+        </Card>
+      )}
+      <div className="grid grid-cols-1 items-start gap-4 xl:grid-cols-2">
+        <TimelineCard {...account.timeline} />
+        <LedgerCard account={id} balance={account.entitlement.credits} entries={account.ledger} />
+      </div>
+    </Page>
+  );
+}

@@ -1,0 +1,57 @@
+import { redirect } from "@remix-run/node";
+import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { LinkDialog } from "~/ui/account/link-dialog";
+import { StripeCard } from "~/ui/account/stripe-card";
+import { TimelineCard } from "~/ui/account/timeline-card";
+import { isBehind, Trouble } from "~/ui/account/trouble";
+import { anyBeingFixed } from "~/ui/findings/finding-list";
+import { titled } from "~/ui/format";
+import { Badge } from "~/ui/kit/badge";
+import { Notice } from "~/ui/kit/notice";
+import { Page } from "~/ui/kit/page";
+import { accountPath } from "~/ui/paths";
+import { readCustomer } from "~/views/account";
+import { link } from "./shared/accounts.server";
+import { staffAction } from "./shared/answer.server";
+import { findingIntents } from "./shared/findings.server";
+import { staffLoader } from "./shared/load.server";
+
+export const meta: MetaFunction = ({ params }) => titled(`Customer ${params.id}`);
+
+export const loader = staffLoader(async ({ services, id, query }) => {
+  const found = await readCustomer(services, id, query);
+  if (!found.customer) throw redirect(accountPath(found.account));
+  return found.customer;
+});
+
+export const action = staffAction({ ...findingIntents, link });
+
+export default function Customer() {
+  const customer = useLoaderData<typeof loader>();
+  const { id, email, findings } = customer;
+  // A finding's own button may be this same dialog.
+  const offered = findings.some(
+    ({ kind, evidence }) => kind === "unlinked_payer" && !evidence.suggestedAccount,
+  );
+  return (
+    <Page
+      key={id}
+      title={email ?? id}
+      badge={<Badge tone="neutral" text="No account" />}
+      lead="Known to Stripe, but linked to no account in your app."
+      actions={!offered && <LinkDialog values={{ intent: "link", payer: id }} />}
+      busy={anyBeingFixed(findings)}
+    >
+      <Trouble {...customer} />
+      {findings.length === 0 && !customer.unheard && (
+        <Notice tone="neutral" title="No finding is open for this customer.">
+          Whatever they pay for is granted as soon as they are linked to an account.
+        </Notice>
+      )}
+      <div className="grid grid-cols-1 items-start gap-4 xl:grid-cols-2">
+        <StripeCard {...customer.stripe} behind={isBehind(customer)} />
+        <TimelineCard {...customer.timeline} />
+      </div>
+    </Page>
+  );
+}

@@ -1,0 +1,100 @@
+import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { planName } from "~/model/catalog";
+import { PersonLink, StripeId } from "~/ui/account/person";
+import { titled } from "~/ui/format";
+import { ReplayButton } from "~/ui/inbox/delivery-table";
+import { EventHistory } from "~/ui/inbox/event-history";
+import { Badge } from "~/ui/kit/badge";
+import { Card, Details } from "~/ui/kit/card";
+import { Code } from "~/ui/kit/copy";
+import { Notice } from "~/ui/kit/notice";
+import { Page } from "~/ui/kit/page";
+import { Time } from "~/ui/kit/time";
+import { EVENT_STATES, OUTCOMES } from "~/ui/labels";
+import { RunNow } from "~/ui/runs/run-now";
+import { type EventView, readEvent } from "~/views/event";
+import { staffAction } from "./shared/answer.server";
+import { replay } from "./shared/events.server";
+import { staffLoader } from "./shared/load.server";
+import { run } from "./shared/runs.server";
+
+export const meta: MetaFunction = ({ params }) => titled(`Event ${params.id}`);
+
+export const loader = staffLoader(async ({ services, id }) => {
+  const catalog = await services.catalog(services.db.read);
+  return readEvent(services.db.read, id, (plan) => planName(catalog, plan));
+});
+
+export const action = staffAction({ replay, run });
+
+export default function Event() {
+  const view = useLoaderData<typeof loader>();
+  const { id, type, person, event, payload } = view;
+  return (
+    <Page
+      title={type ?? id}
+      badge={<Badge {...(event ? EVENT_STATES[event.state] : OUTCOMES.refused)} />}
+      back={{ to: "/deliveries", text: "Webhook deliveries" }}
+      busy={event?.state === "pending"}
+    >
+      <Verdict {...view} />
+      <Card title="Details" hint={!event && "as the refused delivery claimed them"}>
+        <Details
+          rows={{
+            Event: <StripeId id={id} />,
+            Customer: person && <PersonLink {...person} />,
+            Object: event?.object_id && <StripeId id={event.object_id} />,
+            Created: event && <Time at={event.created_at} exact />,
+            Stored: event && <Time at={event.received_at} exact />,
+            "API version": event?.api_version,
+          }}
+        />
+      </Card>
+      <EventHistory {...view} />
+      {payload && (
+        <Card title="Payload" hint={payload.cut && "only its beginning: it is very long"}>
+          <Code label="the payload" text={payload.body} />
+        </Card>
+      )}
+      {payload && Object.keys(payload.headers).length > 0 && (
+        <Card title="Headers">
+          <Details rows={payload.headers} />
+        </Card>
+      )}
+    </Page>
+  );
+}
+
+const VERDICTS = {
+  pending: "It is waiting to be processed.",
+  processed: "It was processed, and changed nobody's entitlement.",
+  ignored: "It was ignored.",
+  failed: "Processing it failed, and will be tried again.",
+  dead: "Every try at processing it failed, so PaidUp gave up.",
+};
+
+function Verdict({ id, event, deliveries, attempts }: EventView) {
+  if (!event) {
+    return (
+      <Notice
+        tone="bad"
+        title="It was refused, and has not come any other way."
+        action={<RunNow look="primary" />}
+      >
+        {deliveries[0]?.message} A refused body is never trusted or replayed; a run asks Stripe for the event.
+      </Notice>
+    );
+  }
+  const { state, reason } = event;
+  const change = state === "processed" && attempts.find((attempt) => attempt.change)?.change;
+  const troubled = state === "failed" || state === "dead";
+  return (
+    <Notice
+      tone={EVENT_STATES[state].tone}
+      title={change ? `It was processed, and changed an entitlement: ${change}.` : VERDICTS[state]}
+      action={<ReplayButton event={id} look={troubled ? "primary" : "plain"} />}
+    >
+      {reason}
+    </Notice>
+  );
+}

@@ -1,0 +1,58 @@
+import { useLoaderData } from "@remix-run/react";
+import { heldCatalog } from "~/install/catalogs";
+import { BRAKE } from "~/model/change";
+import { releaseOf } from "~/reconcile/runs";
+import { titled } from "~/ui/format";
+import { Card, Empty } from "~/ui/kit/card";
+import { Page } from "~/ui/kit/page";
+import { HeldCatalog, HeldRun } from "~/ui/runs/held";
+import { heldRun } from "~/views/held";
+import { withEmails } from "~/views/people";
+import { listChanges, runningRun } from "~/views/runs";
+import { staffAction } from "./shared/answer.server";
+import { staffLoader } from "./shared/load.server";
+import { releaseCatalog, releaseRun } from "./shared/runs.server";
+
+export const meta = () => titled("Held changes");
+
+export const loader = staffLoader(async ({ services, query }) => {
+  const db = services.db.read;
+  const [run, catalog] = [await heldRun(db), await heldCatalog(db)];
+  return {
+    run: run && {
+      run,
+      changes: await listChanges(db, { run: run.id, outcome: "held" }, { cursor: query.cursor }),
+      releasing: (await releaseOf(db, run.id)) !== null,
+    },
+    catalog: catalog && {
+      seq: catalog.seq,
+      heldAt: catalog.heldAt,
+      impact: catalog.impact,
+      changes: await withEmails(db, catalog.impact.examples),
+    },
+    running: (await runningRun(db)) !== null,
+  };
+});
+
+export const action = staffAction({ releaseRun, releaseCatalog });
+
+export default function Held() {
+  const { run, catalog, running } = useLoaderData<typeof loader>();
+  return (
+    <Page
+      title="Held changes"
+      lead={`The brake holds any change that would take access from more than ${BRAKE.accounts} accounts and more than ${BRAKE.shareOfPaying * 100}% of those that pay.`}
+      busy={running}
+    >
+      {run && <HeldRun {...run} />}
+      {catalog && <HeldCatalog {...catalog} />}
+      {!run && !catalog && (
+        <Card>
+          <Empty title="Nothing is held">
+            If a run or a change to the plans trips the brake, it waits here for an admin to release it.
+          </Empty>
+        </Card>
+      )}
+    </Page>
+  );
+}

@@ -1,0 +1,51 @@
+import { useLoaderData } from "@remix-run/react";
+import { titled } from "~/ui/format";
+import { Card, Empty } from "~/ui/kit/card";
+import { Page } from "~/ui/kit/page";
+import { Pager } from "~/ui/kit/pager";
+import { Tabs } from "~/ui/kit/tabs";
+import { OverrideTable } from "~/ui/overrides/override-table";
+import { countOverrides, pageOfOverrides } from "~/views/overrides";
+import { revoke } from "./shared/accounts.server";
+import { staffAction } from "./shared/answer.server";
+import { staffLoader, tabIn } from "./shared/load.server";
+
+const LISTS = ["active", "expiring", "ended"] as const;
+const TABS = { active: "Active", expiring: "Expiring in 7 days", ended: "Ended" };
+const EMPTY = {
+  active: "No override is active",
+  expiring: "No override ends in the next 7 days",
+  ended: "No override has ended yet",
+};
+
+export const meta = () => titled("Overrides");
+
+export const loader = staffLoader(async ({ services: { db, clock }, query }) => {
+  const list = tabIn(query, LISTS);
+  return {
+    list,
+    overrides: await pageOfOverrides(db.read, list, clock.now(), { cursor: query.cursor }),
+    counts: await countOverrides(db.read, clock.now()),
+  };
+});
+
+export const action = staffAction({ revoke });
+
+export default function Overrides() {
+  const { list, overrides, counts } = useLoaderData<typeof loader>();
+  return (
+    <Page
+      title="Overrides"
+      lead="Access that staff gave or blocked, whatever Stripe says. Each has a reason and an end."
+    >
+      <Tabs label="Overrides" tabs={TABS} names={LISTS} current={list} counts={counts} />
+      <Card>
+        <OverrideTable
+          overrides={overrides.data}
+          empty={<Empty title={EMPTY[list]}>To grant one, search for the account and open its page.</Empty>}
+        />
+        <Pager next={overrides.next} />
+      </Card>
+    </Page>
+  );
+}

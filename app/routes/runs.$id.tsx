@@ -1,0 +1,105 @@
+import { Link, useLoaderData } from "@remix-run/react";
+import { type Run, runById } from "~/reconcile/runs";
+import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
+import { formatDate, formatNumber, formatSpan, titled } from "~/ui/format";
+import { Badge } from "~/ui/kit/badge";
+import { ButtonLink } from "~/ui/kit/button";
+import { Card, Columns, Details } from "~/ui/kit/card";
+import { Id } from "~/ui/kit/copy";
+import { Notice } from "~/ui/kit/notice";
+import { Page } from "~/ui/kit/page";
+import { Pager } from "~/ui/kit/pager";
+import { Time } from "~/ui/kit/time";
+import { actorName, RUN_STATES } from "~/ui/labels";
+import { runPath } from "~/ui/paths";
+import { ChangeTable } from "~/ui/runs/change-table";
+import { RunReading } from "~/ui/runs/run-reading";
+import { summaryOf } from "~/ui/runs/summary";
+import { listFindingsOfRun } from "~/views/findings";
+import { heldRun } from "~/views/held";
+import { listChanges } from "~/views/runs";
+import { staffAction } from "./shared/answer.server";
+import { findingIntents } from "./shared/findings.server";
+import { staffLoader } from "./shared/load.server";
+
+const ROWS_PER_LIST = 20;
+
+export const meta = () => titled("Drift report");
+
+export const loader = staffLoader(async ({ services, id, query }) => {
+  const db = services.db.read;
+  return {
+    run: await runById(db, id),
+    stillHeld: (await heldRun(db))?.id === id,
+    changes: await listChanges(db, { run: id }, { limit: ROWS_PER_LIST, cursor: query.changes }),
+    findings: await listFindingsOfRun(db, id, { limit: ROWS_PER_LIST, cursor: query.findings }),
+  };
+});
+
+export const action = staffAction(findingIntents);
+
+const KINDS = { full: "Run", catch_up: "Catch-up", dry_run: "Dry run" };
+const REPAIRS = { all: "Everything", grants: "Grants only", none: "Nothing" };
+
+export default function Report() {
+  const { run, stillHeld, changes, findings } = useLoaderData<typeof loader>();
+  return (
+    <Page
+      title={`${KINDS[run.kind]} of ${formatDate(run.requestedAt)}`}
+      badge={<Badge {...RUN_STATES[run.state]} />}
+      back={{ to: `/runs?view=${run.kind}`, text: "Drift reports" }}
+      busy={run.state === "running" || anyBeingFixed(findings.data)}
+    >
+      <Notice
+        tone={RUN_STATES[run.state].tone}
+        title={summaryOf(run)}
+        action={stillHeld && <ButtonLink to="/held">Review</ButtonLink>}
+      >
+        {run.state === "failed" && "A run that cannot finish takes no access away for what it did not see."}
+        {run.state === "held" && !stillHeld && "A later run has taken its place, so it holds nothing now."}
+      </Notice>
+      {run.report.warnings.map((warning) => (
+        <Notice key={warning} tone="warn" title={warning} />
+      ))}
+      {findings.data.length > 0 && (
+        <Card title="What it found">
+          <FindingList findings={findings.data} />
+          <Pager next={findings.next} name="findings" />
+        </Card>
+      )}
+      {changes.data.length > 0 && (
+        <Card title="Accounts that differed from Stripe">
+          <ChangeTable changes={changes.data} />
+          <Pager next={changes.next} name="changes" />
+        </Card>
+      )}
+      <Columns>
+        <About run={run} />
+        <RunReading run={run} />
+      </Columns>
+    </Page>
+  );
+}
+
+function About({ run: { id, kind, actor, releases, startedAt, finishedAt, report } }: { run: Run }) {
+  return (
+    <Card title="Details">
+      <Details
+        rows={{
+          "Started by": actorName(actor),
+          Started: startedAt && <Time at={startedAt} exact />,
+          Took: startedAt && finishedAt && formatSpan(finishedAt - startedAt),
+          Compared:
+            kind !== "catch_up" && `${formatNumber(report.compared)} accounts and customers with none`,
+          "May repair": kind !== "dry_run" && REPAIRS[report.repair],
+          Releases: releases && (
+            <Link to={runPath(releases)} className="link">
+              An earlier held run
+            </Link>
+          ),
+          Id: <Id id={id} />,
+        }}
+      />
+    </Card>
+  );
+}

@@ -1,0 +1,72 @@
+import { z } from "zod";
+import { linkByStaff } from "~/accounts/accounts";
+import { adjustCredits } from "~/accounts/credits";
+import { assertAccountExists, entitlementOf } from "~/accounts/entitlements";
+import { createOverride, revokeOverride } from "~/accounts/overrides";
+import { planName } from "~/model/catalog";
+import { DAY, toIso } from "~/model/time";
+import { counted } from "~/model/wording";
+import type { Services } from "~/services";
+import type { Fields } from "~/staff/guards";
+import { formatDate } from "~/ui/format";
+import { MAX_OVERRIDE_DAYS } from "~/ui/overrides/grant-dialog";
+import { type Intent, parseFields } from "./answer.server";
+
+/** Read back after an act, so that the message says what is true and not what was asked for. */
+export async function whatItHas({ db, clock, catalog }: Services, account: string): Promise<string> {
+  const { plan, status } = await entitlementOf(db.read, account, clock.now());
+  if (status === "blocked") return `${account} is blocked.`;
+  return `${account} now has ${planName(await catalog(db.read), plan)}.`;
+}
+
+const daysError = `Give a whole number of days, from 1 to ${MAX_OVERRIDE_DAYS}.`;
+
+const overrideForm = z.object({
+  account: z.string(),
+  what: z.string("Choose what to grant."),
+  days: z.coerce.number(daysError).int(daysError).min(1, daysError).max(MAX_OVERRIDE_DAYS, daysError),
+});
+
+export const override: Intent = async ({ services, actor, fields }) => {
+  const { account, what, days } = parseFields(overrideForm, fields);
+  const [effect, kind, ...words] = what.split(":");
+  const name = words.join(":");
+  const endsAt = services.clock.now() + days * DAY;
+  const terms = { effect, plan: kind === "plan" ? name : null, feature: kind === "feature" ? name : null };
+
+  await createOverride(
+    services,
+    account,
+    { ...terms, reason: fields.reason, expiresAt: toIso(endsAt) },
+    actor,
+  );
+  const result = kind === "feature" ? "" : ` ${await whatItHas(services, account)}`;
+  return `The override is in force until ${formatDate(endsAt)}.${result}`;
+};
+
+export const revoke: Intent = async ({ services, actor, fields: { override = "", reason } }) => {
+  const { account_id } = await revokeOverride(services, override, { reason }, actor);
+  return `The override is revoked. ${await whatItHas(services, account_id)}`;
+};
+
+export const adjust: Intent = async ({ services, actor, fields: { account = "", amount, reason } }) => {
+  const balance = await adjustCredits(services, account, { amount: Number(amount), reason }, actor);
+  return `The balance is now ${counted(balance, "credit")}.`;
+};
+
+/** A link creates its account, so a mistyped id would hide a payer behind an account that nobody uses. */
+export async function accountToLink({ db }: Services, fields: Fields): Promise<string> {
+  const account = fields.account?.trim() ?? "";
+  if (!fields.create) await assertAccountExists(db.read, account);
+  return account;
+}
+
+export const link: Intent = async ({ services, actor, fields }) => {
+  const { payer } = parseFields(
+    z.object({ payer: z.string().min(1, "The form names no customer.") }),
+    fields,
+  );
+  const account = await accountToLink(services, fields);
+  await linkByStaff(services, payer, account, actor);
+  return `Linked. ${await whatItHas(services, account)}`;
+};

@@ -1,0 +1,51 @@
+import { type ActionFunctionArgs, data } from "@remix-run/node";
+import type { z } from "zod";
+import { isRefusal, Refusal, type RefusalCode } from "~/model/refusal";
+import { labelOf } from "~/model/wording";
+import type { Services } from "~/services";
+import { type Fields, requireStaffForm } from "~/staff/guards";
+import type { Outcome } from "~/ui/kit/outcome";
+
+/** Does one thing for a signed-in member of staff, and says what changed. */
+export type Intent = (call: { services: Services; actor: string; fields: Fields }) => Promise<string>;
+
+/** A route's action. The form's `intent` picks what to do, and only after the session and CSRF token are checked. */
+export function staffAction(intents: Record<string, Intent>) {
+  return async (args: ActionFunctionArgs) => {
+    const { services, staff, fields } = await requireStaffForm(args);
+    return answer(fields, async () => {
+      const intent = Object.entries(intents).find(([name]) => name === fields.intent)?.[1];
+      if (!intent) throw new Refusal("invalid", "This page cannot do that.");
+      const message = await intent({ services, actor: staff.email, fields });
+      return data<Outcome>({ ok: true, message, dialog: fields.dialog });
+    });
+  };
+}
+
+/**
+ * The one place where a refusal becomes a form's message. It is an ordinary page with status 200,
+ * which keeps it out of the browser's console; only a limit has a status of its own, for proxies and logs.
+ */
+export async function answer<T>(fields: Fields, work: () => Promise<T>) {
+  try {
+    return await work();
+  } catch (error) {
+    if (!isRefusal(error)) throw error;
+    const outcome = { ok: false, message: forPeople(error), field: error.field, dialog: fields.dialog };
+    return data<Outcome>(outcome, { status: STATUSES[error.code] ?? 200 });
+  }
+}
+
+/** The API's messages begin with the field's name, as in "reason is required." */
+function forPeople({ message, field }: Refusal): string {
+  return field && message.startsWith(`${field} `) ? labelOf(field) + message.slice(field.length) : message;
+}
+
+const STATUSES: Partial<Record<RefusalCode, number>> = { too_many_attempts: 429 };
+
+export function parseFields<T>(schema: z.ZodType<T>, fields: unknown): T {
+  const result = schema.safeParse(fields);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  throw new Refusal("invalid", issue?.message ?? "The form is not filled in.", issue?.path.join("."));
+}

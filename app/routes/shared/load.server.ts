@@ -1,0 +1,30 @@
+import type { LoaderFunctionArgs } from "@remix-run/node";
+import { isRefusal } from "~/model/refusal";
+import type { Services } from "~/services";
+import { type Fields, requireStaff } from "~/staff/guards";
+
+/** `id` is the path's parameter, and `query` holds only the values that are filled in. */
+type Visit = { services: Services; id: string; query: Partial<Fields> };
+
+/** A route's loader. It runs only for staff, and a refusal becomes an error page. */
+export function staffLoader<Data>(load: (visit: Visit) => Promise<Data>) {
+  return async (args: LoaderFunctionArgs): Promise<Data> => {
+    const { services } = await requireStaff(args);
+    try {
+      return await load({ services, id: args.params.id ?? "", query: queryOf(args.request) });
+    } catch (error) {
+      if (!isRefusal(error) || (error.code !== "invalid" && error.code !== "not_found")) throw error;
+      throw new Response(error.message, { status: error.code === "invalid" ? 400 : 404 });
+    }
+  };
+}
+
+function queryOf(request: Request): Partial<Fields> {
+  const values = [...new URL(request.url).searchParams].map(([name, value]) => [name, value.trim()]);
+  return Object.fromEntries(values.filter(([, value]) => value));
+}
+
+/** The tab that the address names, or the first. */
+export function tabIn<Name extends string>(query: Partial<Fields>, names: readonly [Name, ...Name[]]): Name {
+  return names.find((name) => name === query.view) ?? names[0];
+}

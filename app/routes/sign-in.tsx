@@ -1,0 +1,55 @@
+import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@remix-run/node";
+import { useActionData, useLoaderData } from "@remix-run/react";
+import { setCookie } from "~/staff/cookies";
+import { requireVisitorForm, safePath, sessionOf } from "~/staff/guards";
+import { anyStaff } from "~/staff/members";
+import { signIn } from "~/staff/sign-in";
+import { titled } from "~/ui/format";
+import { Button } from "~/ui/kit/button";
+import { Fieldset, Input } from "~/ui/kit/fields";
+import { PostForm, useSending } from "~/ui/kit/forms";
+import type { Outcome } from "~/ui/kit/outcome";
+import { DoorCard } from "~/ui/shell/door-card";
+import { answer } from "./shared/answer.server";
+
+export const meta = () => titled("Sign in");
+
+export async function loader(args: LoaderFunctionArgs) {
+  const query = new URL(args.request.url).searchParams;
+  const next = safePath(query.get("next"));
+  if (await sessionOf(args)) throw redirect(next);
+
+  const { db, settings } = args.context.services;
+  if (settings.demo)
+    return { next, about: "The demo has no password. Start it again for a new sign-in link." };
+  if (query.has("expired")) return { next, about: "That sign-in link has been used or has expired." };
+  if (await anyStaff(db.read)) return { next, about: null };
+  return { next, about: "There is no admin yet. Open the set-up link that PaidUp printed when it started." };
+}
+
+export async function action(args: ActionFunctionArgs) {
+  const fields = await requireVisitorForm(args);
+  const { services, ip } = args.context;
+  return answer(fields, async () => {
+    const { email = "", password = "", next } = fields;
+    const token = await signIn(services, { email, password, address: ip });
+    return redirect(safePath(next), { headers: setCookie("session", token, services.settings) });
+  });
+}
+
+export default function SignIn() {
+  const { next, about } = useLoaderData<typeof loader>();
+  return (
+    <DoorCard title="Sign in" about={about}>
+      <PostForm values={{ next }} preventScrollReset={false} className="grid gap-5">
+        <Fieldset refusal={useActionData<Outcome>()}>
+          <Input label="Email" name="email" type="email" autoComplete="username" autoFocus required />
+          <Input label="Password" name="password" type="password" autoComplete="current-password" required />
+        </Fieldset>
+        <Button type="submit" look="primary" pending={useSending()}>
+          Sign in
+        </Button>
+      </PostForm>
+    </DoorCard>
+  );
+}

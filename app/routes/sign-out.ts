@@ -1,0 +1,15 @@
+import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@remix-run/node";
+import { setCookie } from "~/staff/cookies";
+import { requireStaff, requireStaffForm } from "~/staff/guards";
+import { endSession } from "~/staff/sessions";
+
+export async function loader(args: LoaderFunctionArgs) {
+  await requireStaff(args);
+  return redirect("/");
+}
+
+export async function action(args: ActionFunctionArgs) {
+  const { services, token } = await requireStaffForm(args);
+  await endSession(services, token);
+  return redirect("/sign-in", { headers: setCookie("session", null, services.settings) });
+}

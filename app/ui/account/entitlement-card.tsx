@@ -1,0 +1,55 @@
+import type { Entitlement } from "~/accounts/entitlements";
+import { labelOf } from "~/model/wording";
+import { formatDate, formatNumber } from "../format";
+import { Badge } from "../kit/badge";
+import { Card, Details } from "../kit/card";
+import { Time } from "../kit/time";
+import { STATUSES } from "../labels";
+import { usePlanName } from "../shell/root-data";
+
+export function EntitlementCard({ version, updatedAt, ...access }: Entitlement) {
+  const nameOf = usePlanName();
+  const features = Object.entries(access.features).map(([name, allowance]) => (
+    <Badge
+      key={name}
+      tone="neutral"
+      text={labelOf(name) + (allowance === true ? "" : `: ${formatNumber(allowance)}`)}
+    />
+  ));
+  const sources = access.sources.map(({ id, type, plan, until }) => (
+    <p key={`${id} ${plan} ${until}`}>
+      {labelOf(type)}
+      <span className="text-muted">
+        {plan && ` of ${nameOf(plan)}`}
+        {until && `, until ${formatDate(until)}`}
+      </span>
+    </p>
+  ));
+
+  return (
+    <Card title="Entitlement" hint="what the app is told">
+      <Details
+        rows={{
+          Plan: (
+            <span className="flex items-center gap-2 font-medium">
+              {nameOf(access.plan)} <Badge {...STATUSES[access.status]} />
+            </span>
+          ),
+          Features: features.length > 0 ? <span className="flex flex-wrap gap-1">{features}</span> : "None",
+          "Granted by": sources.length > 0 ? sources : "The default plan",
+          "Period ends": access.periodEnd && formatDate(access.periodEnd),
+          "Grace ends": access.graceUntil && <Time at={access.graceUntil} exact />,
+          "Waiting for": access.pendingPlan && `Payment for ${nameOf(access.pendingPlan)}`,
+          Version: (
+            <>
+              {version}
+              <span className="text-muted">
+                , from <Time at={updatedAt} />
+              </span>
+            </>
+          ),
+        }}
+      />
+    </Card>
+  );
+}

@@ -1,0 +1,35 @@
+import { ArrowUpRight } from "lucide-react";
+import { stripeDashboardUrl } from "~/stripe/links";
+import type { Person } from "~/views/people";
+import { Id } from "../kit/copy";
+import { RowLink } from "../kit/row-link";
+import { personPath } from "../paths";
+import { useRoot } from "../shell/root-data";
+
+export function PersonLink({ account, payer = null, email }: Omit<Person, "payer"> & Partial<Person>) {
+  const to = personPath({ account, payer });
+  return to && <RowLink to={to}>{email ?? account ?? payer}</RowLink>;
+}
+
+/** A copyable id with a link to Stripe's own page for it. The demo's objects have none. */
+export function StripeId({ id }: { id: string }) {
+  const { mode, demo } = useRoot();
+  const url = demo ? null : stripeDashboardUrl(id, mode);
+  return (
+    <span className="inline-flex max-w-full items-center align-bottom [&>span]:min-w-0">
+      <Id id={id} />
+      {url && (
+        <a
+          href={url}
+          target="_blank"
+          rel="noreferrer"
+          aria-label={`Open ${id} in Stripe`}
+          title="Open in Stripe"
+          className="-my-1 grid size-6 shrink-0 place-items-center rounded text-muted hover:bg-hover hover:text-ink"
+        >
+          <ArrowUpRight aria-hidden className="size-3.5" />
+        </a>
+      )}
+    </span>
+  );
+}

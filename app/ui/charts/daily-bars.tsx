@@ -1,0 +1,48 @@
+import { Bar, BarChart, CartesianGrid, Tooltip, XAxis, YAxis } from "recharts";
+import { formatDate, formatDay, formatNumber } from "../format";
+
+type Props = { series: { key: string; text: string; color: string }[]; days: { day: number }[] };
+
+const AXIS = { tickLine: false, axisLine: false, tick: { fill: "var(--muted)", fontSize: 11 } };
+const TOOLTIP = {
+  background: "var(--surface)",
+  border: "1px solid var(--line)",
+  borderRadius: 8,
+  fontSize: 12,
+};
+
+export default function DailyBars({ series, days }: Props) {
+  return (
+    <BarChart
+      responsive
+      width="100%"
+      height="100%"
+      data={days}
+      margin={{ top: 6, right: 4 }}
+      barCategoryGap="16%"
+      accessibilityLayer={false}
+    >
+      <CartesianGrid vertical={false} stroke="var(--line)" />
+      <XAxis dataKey="day" tickFormatter={formatDay} minTickGap={40} height={22} {...AXIS} />
+      <YAxis allowDecimals={false} tickFormatter={formatNumber} width="auto" {...AXIS} />
+      <Tooltip
+        isAnimationActive={false}
+        cursor={{ fill: "var(--hover)" }}
+        labelFormatter={(day) => formatDate(Number(day))}
+        contentStyle={TOOLTIP}
+        labelStyle={{ fontWeight: 600 }}
+        itemStyle={{ color: "var(--ink)", padding: 0 }}
+      />
+      {series.map(({ key, text, color }) => (
+        <Bar
+          key={key}
+          dataKey={key}
+          name={text}
+          stackId="day"
+          fill={`var(--chart-${color})`}
+          isAnimationActive={false}
+        />
+      ))}
+    </BarChart>
+  );
+}

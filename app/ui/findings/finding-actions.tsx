@@ -1,0 +1,115 @@
+import { Link } from "@remix-run/react";
+import type { FindingRow } from "~/views/findings";
+import { LinkDialog } from "../account/link-dialog";
+import { Button } from "../kit/button";
+import { FormDialog } from "../kit/dialog";
+import { Options, ReasonInput, Select } from "../kit/fields";
+import { ActionButton } from "../kit/forms";
+import { customerPath } from "../paths";
+
+type Props = { finding: FindingRow; small?: boolean };
+
+export function FindingActions({ finding, small }: Props) {
+  return (
+    <>
+      <Fix finding={finding} small={small} />
+      <FormDialog
+        look="quiet"
+        small={small}
+        opener="Dismiss"
+        title="Dismiss this finding?"
+        about={`${finding.message} Dismissing it changes nobody's access.`}
+        submit="Dismiss finding"
+        values={{ intent: "dismiss", finding: finding.id }}
+      >
+        <ReasonInput placeholder="Agreed with the customer in ticket 4821" />
+      </FormDialog>
+    </>
+  );
+}
+
+/** One button, named for what it will do. Only a fix that needs a choice, or takes access away, asks first. */
+function Fix({ finding, small }: Props) {
+  const { id, kind, isDrift, evidence, fix } = finding;
+  const values = { intent: "fix", finding: id };
+  const style = { small, look: evidence.stuck ? "primary" : "plain" } as const;
+
+  if (fix?.state === "pending") {
+    return (
+      <Button {...style} pending>
+        Asking Stripe
+      </Button>
+    );
+  }
+  if (isDrift && !evidence.stuck) return <TakeAway finding={finding} small={small} />;
+  if (isDrift) {
+    return (
+      <ActionButton {...style} values={values}>
+        {kind === "credit_gap" ? "Grant credits" : "Restore access"}
+      </ActionButton>
+    );
+  }
+
+  if (kind === "link_conflict") return <ChooseAccount finding={finding} small={small} />;
+  if (kind !== "unlinked_payer") {
+    return (
+      <ActionButton small={small} values={values}>
+        Check again
+      </ActionButton>
+    );
+  }
+  if (!evidence.suggestedAccount) return <LinkDialog {...style} values={values} />;
+  return (
+    <ActionButton {...style} values={{ ...values, account: evidence.suggestedAccount }}>
+      <span className="max-w-36 truncate">Link to {evidence.suggestedAccount}</span>
+    </ActionButton>
+  );
+}
+
+function TakeAway({ finding: { id, kind, message, evidence }, small }: Props) {
+  const what = kind === "credit_gap" ? "Take back credits" : "Remove access";
+  return (
+    <FormDialog
+      danger
+      small={small}
+      opener={what}
+      title={`${what}?`}
+      about={`${message} PaidUp reads Stripe again first, and takes only what is still not paid for.`}
+      submit={what}
+      values={{ intent: "fix", finding: id }}
+    >
+      {evidence.possiblySame?.map((payer) => (
+        <p key={payer} className="wrap-anywhere rounded-md border border-warn-line bg-warn-soft px-3 py-2">
+          This may be the same person as{" "}
+          <Link to={customerPath(payer)} className="link">
+            {payer}
+          </Link>
+          , who has this email and no account. Look there first.
+        </p>
+      ))}
+    </FormDialog>
+  );
+}
+
+function ChooseAccount({ finding: { id, message, evidence }, small }: Props) {
+  const claimants = evidence.claimants ?? [];
+  const labels = claimants.map((account, index) => [
+    account,
+    index === 0 ? `${account} (linked now)` : account,
+  ]);
+  return (
+    <FormDialog
+      small={small}
+      opener="Choose account"
+      title="Whose customer is this?"
+      about={`${message} What the customer pays for, and their unspent credits, go to the account that you choose.`}
+      submit="Link"
+      // The rival may be an account that only Stripe's metadata has named so far.
+      values={{ intent: "fix", finding: id, create: "on" }}
+    >
+      <Select label="Account" name="account" defaultValue={claimants[0]}>
+        <Options labels={Object.fromEntries(labels)} />
+      </Select>
+    </FormDialog>
+  );
+}

@@ -1,0 +1,115 @@
+import { Link } from "@remix-run/react";
+import type { ReactNode } from "react";
+import type { FindingRow } from "~/views/findings";
+import { PersonLink } from "../account/person";
+import { Badge } from "../kit/badge";
+import { Monthly } from "../kit/money";
+import { Notice } from "../kit/notice";
+import { Time } from "../kit/time";
+import { actorName, FINDING_KINDS } from "../labels";
+import { accountPath, eventPath } from "../paths";
+import { FindingActions } from "./finding-actions";
+
+export const anyBeingFixed = (findings: FindingRow[]) =>
+  findings.some(({ state, fix }) => state === "open" && fix?.state === "pending");
+
+function toneOf({ state, evidence }: FindingRow) {
+  if (state !== "open") return "neutral";
+  return evidence.stuck ? "bad" : "warn";
+}
+
+export function FindingList({ findings, empty }: { findings: FindingRow[]; empty?: ReactNode }) {
+  if (findings.length === 0) return empty;
+  return (
+    <ul className="divide-y">
+      {findings.map((finding) => (
+        <li
+          key={finding.id}
+          className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_14rem]"
+        >
+          <div className="wrap-anywhere min-w-0">
+            <div className="flex flex-wrap items-center gap-x-2">
+              <PersonLink account={finding.account} payer={finding.payer} email={finding.email} />
+              <Badge tone={toneOf(finding)} text={FINDING_KINDS[finding.kind]} />
+            </div>
+            <p className="mt-0.5">
+              {finding.message}{" "}
+              <span className="text-muted">
+                <Why finding={finding} />
+              </span>
+            </p>
+            <FixNote finding={finding} />
+          </div>
+          <div className="flex items-baseline gap-x-3 md:flex-col md:items-end">
+            <span className="font-medium empty:hidden">
+              {finding.monthly && <Monthly money={finding.monthly} />}
+            </span>
+            <span className="whitespace-nowrap text-muted text-xs">
+              Began <Time at={finding.since} />
+            </span>
+          </div>
+          <div className="flex gap-1 md:flex-row-reverse">
+            {finding.state === "open" ? (
+              <FindingActions finding={finding} small />
+            ) : (
+              <Closing finding={finding} />
+            )}
+          </div>
+        </li>
+      ))}
+    </ul>
+  );
+}
+
+/** An open finding as the first line of its account's page. */
+export function FindingNotice({ finding }: { finding: FindingRow }) {
+  return (
+    <Notice tone={toneOf(finding)} title={finding.message} action={<FindingActions finding={finding} />}>
+      <p>
+        <Why finding={finding} /> Began <Time at={finding.since} />.
+      </p>
+      <FixNote finding={finding} />
+    </Notice>
+  );
+}
+
+function Why({ finding }: { finding: FindingRow }) {
+  const { why, events, suggestedAccount } = finding.evidence;
+  const [event] = events ?? [];
+  return (
+    <>
+      {suggestedAccount ? (
+        <>
+          The account{" "}
+          <Link to={accountPath(suggestedAccount)} className="link">
+            {suggestedAccount}
+          </Link>{" "}
+          has the same email.
+        </>
+      ) : (
+        why
+      )}{" "}
+      {event && (
+        <Link to={eventPath(event)} className="link whitespace-nowrap">
+          See the event
+        </Link>
+      )}
+    </>
+  );
+}
+
+function FixNote({ finding: { state, fix, closed } }: { finding: FindingRow }) {
+  if (state === "dismissed") return <p className="mt-0.5 text-muted">Reason: {closed?.note}</p>;
+  if (state !== "open" || !fix?.note) return null;
+  return <p className={`mt-1 font-medium ${fix.state === "failed" ? "text-bad" : "text-ink"}`}>{fix.note}</p>;
+}
+
+function Closing({ finding: { state, closed } }: { finding: FindingRow }) {
+  if (!closed) return null;
+  return (
+    <p className="wrap-anywhere md:text-right">
+      {state === "resolved" ? "Resolved" : "Dismissed"} <Time at={closed.at} />
+      <span className="block text-muted text-xs">by {actorName(closed.by)}</span>
+    </p>
+  );
+}

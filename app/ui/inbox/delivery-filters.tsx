@@ -1,0 +1,23 @@
+import type { DeliveryFilter } from "~/views/deliveries";
+import { Input, Options, Select } from "../kit/fields";
+import { Filters } from "../kit/filters";
+import { EVENT_STATES, OUTCOMES, textsOf } from "../labels";
+
+export function DeliveryFilters({ filter, types }: { filter: DeliveryFilter; types: string[] }) {
+  return (
+    <Filters active={Object.keys(filter).length > 0}>
+      <Select label="Delivery" name="outcome" defaultValue={filter.outcome}>
+        <Options labels={{ "": "Any", ...textsOf(OUTCOMES) }} />
+      </Select>
+      <Select label="Processing" name="state" defaultValue={filter.state}>
+        <Options labels={{ "": "Any", ...textsOf(EVENT_STATES) }} />
+      </Select>
+      <Select label="Event type" name="type" defaultValue={filter.type}>
+        <Options labels={{ "": "Any", ...Object.fromEntries(types.map((type) => [type, type])) }} />
+      </Select>
+      <Input label="Customer" name="customer" defaultValue={filter.customer} placeholder="Email or id" />
+      <Input label="From (UTC)" name="from" type="date" defaultValue={filter.from} />
+      <Input label="To (UTC)" name="to" type="date" defaultValue={filter.to} />
+    </Filters>
+  );
+}

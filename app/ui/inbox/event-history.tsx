@@ -1,0 +1,81 @@
+import { Link } from "@remix-run/react";
+import { labelOf } from "~/model/wording";
+import type { EventView } from "~/views/event";
+import { formatNumber } from "../format";
+import { Badge } from "../kit/badge";
+import { Card, Empty } from "../kit/card";
+import { Aside, type Column, Table } from "../kit/table";
+import { Time } from "../kit/time";
+import { EVENT_STATES, OUTCOMES } from "../labels";
+import { accountPath } from "../paths";
+
+const ATTEMPTS: Column<EventView["attempts"][number]>[] = [
+  {
+    header: "Result",
+    cell: ({ state }) => <Badge {...EVENT_STATES[state]} {...(state === "failed" && { text: "Failed" })} />,
+  },
+  {
+    header: "What happened",
+    kind: "main",
+    cell: ({ message, change, account, version }) => (
+      <>
+        {message}
+        {change && account && (
+          <Aside>
+            <Link to={accountPath(account)} className="link">
+              {account}
+            </Link>
+            , version {version}: {change}
+          </Aside>
+        )}
+      </>
+    ),
+  },
+  { header: "Trigger", from: "sm", cell: ({ trigger }) => labelOf(trigger) },
+  { header: "When", kind: "figure", cell: ({ at }) => <Time at={at} /> },
+];
+
+const DELIVERED = {
+  accepted: "The signature matched, and the event was stored.",
+  duplicate: "The event was already stored.",
+  refused: "It was refused.",
+  recovered: "No webhook got through. It was found in Stripe's list of events.",
+};
+
+const DELIVERIES: Column<EventView["deliveries"][number]>[] = [
+  { header: "Outcome", cell: ({ outcome }) => <Badge {...OUTCOMES[outcome]} /> },
+  { header: "Detail", kind: "main", cell: ({ outcome, message }) => message ?? DELIVERED[outcome] },
+  { header: "Size", kind: "figure", from: "sm", cell: ({ bytes }) => `${formatNumber(bytes)} bytes` },
+  { header: "When", kind: "figure", cell: ({ at }) => <Time at={at} /> },
+];
+
+export function EventHistory({ event, attempts, deliveries }: EventView) {
+  return (
+    <>
+      {event && (
+        <Card title="Attempts" hint="and what each changed">
+          <Table
+            label="Attempts"
+            columns={ATTEMPTS}
+            rows={attempts}
+            keyOf={({ seq }) => seq}
+            empty={<Empty title="It has not been processed." />}
+          />
+        </Card>
+      )}
+      <Card title="Deliveries">
+        <Table
+          label="Deliveries"
+          columns={DELIVERIES}
+          rows={deliveries}
+          keyOf={({ seq }) => seq}
+          empty={
+            <Empty title="No delivery is on record">
+              The event was read from Stripe's list, not sent to PaidUp.
+            </Empty>
+          }
+        />
+      </Card>
+    </>
+  );
+}

@@ -1,0 +1,49 @@
+import type { ReactNode } from "react";
+
+type CardProps = { title?: string; hint?: ReactNode; action?: ReactNode; children: ReactNode };
+
+export function Card({ title, hint, action, children }: CardProps) {
+  return (
+    <section aria-label={title} className="min-w-0 overflow-hidden rounded-lg border bg-surface shadow-card">
+      {title && (
+        <div className="flex min-h-11 flex-wrap items-center gap-x-2 gap-y-1 border-b px-4 py-2">
+          <h2 className="font-semibold">{title}</h2>
+          {hint && <p className="text-muted">{hint}</p>}
+          {action && <div className="ml-auto flex items-center gap-2">{action}</div>}
+        </div>
+      )}
+      {children}
+    </section>
+  );
+}
+
+export function Columns({ children }: { children: ReactNode }) {
+  return <div className="grid gap-4 md:grid-cols-2">{children}</div>;
+}
+
+/** Says why there is nothing, and what to do. */
+export function Empty({ title, children }: { title: string; children?: ReactNode }) {
+  return (
+    <div className="wrap-anywhere px-6 py-9 text-center">
+      <p className="font-medium">{title}</p>
+      {children && <p className="mx-auto mt-1 max-w-md text-muted">{children}</p>}
+    </div>
+  );
+}
+
+/** Names beside values. A value that is null or false leaves its row out. */
+export function Details({ rows }: { rows: Record<string, ReactNode> }) {
+  const shown = Object.entries(rows).filter(
+    ([, value]) => value !== null && value !== undefined && value !== false,
+  );
+  return (
+    <dl className="grid grid-cols-[minmax(6.5rem,30%)_minmax(0,1fr)] gap-x-4 gap-y-2 px-4 py-3">
+      {shown.map(([name, value]) => (
+        <div key={name} className="contents">
+          <dt className="text-muted">{name}</dt>
+          <dd className="wrap-anywhere">{value}</dd>
+        </div>
+      ))}
+    </dl>
+  );
+}

@@ -1,0 +1,64 @@
+import { Check, Copy } from "lucide-react";
+import { useEffect, useState } from "react";
+
+const CONFIRM_MS = 1500;
+
+export function CopyButton({ text, label }: { text: string; label: string }) {
+  const [copied, setCopied] = useState(false);
+  useEffect(() => {
+    if (!copied) return;
+    const timer = setTimeout(() => setCopied(false), CONFIRM_MS);
+    return () => clearTimeout(timer);
+  }, [copied]);
+
+  async function copy() {
+    try {
+      await navigator.clipboard.writeText(text);
+      setCopied(true);
+    } catch {
+      // Browsers keep the clipboard from pages served over plain HTTP.
+      window.prompt("Copy this:", text);
+    }
+  }
+
+  return (
+    <button
+      type="button"
+      onClick={copy}
+      aria-label={copied ? "Copied" : label}
+      title="Copy"
+      className="-my-1 inline-grid size-6 shrink-0 place-items-center rounded text-muted hover:bg-hover hover:text-ink"
+    >
+      {copied ? <Check aria-hidden className="size-3 text-good" /> : <Copy aria-hidden className="size-3" />}
+    </button>
+  );
+}
+
+/** `shorten` shows only that many characters, and still copies them all. */
+export function Id({ id, shorten }: { id: string; shorten?: number }) {
+  return (
+    <span className="inline-flex max-w-full items-center gap-0.5 align-bottom">
+      <code title={id} className="truncate font-mono text-xs leading-5">
+        {shorten && id.length > shorten ? `${id.slice(0, shorten)}…` : id}
+      </code>
+      <CopyButton text={id} label={`Copy ${id}`} />
+    </span>
+  );
+}
+
+export function Code({ text, label }: { text: string; label: string }) {
+  return (
+    <div className="relative bg-canvas">
+      <div className="absolute top-3 right-5">
+        <CopyButton text={text} label={`Copy ${label}`} />
+      </div>
+      <pre
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: what scrolls must be reachable by keyboard
+        tabIndex={0}
+        className="-outline-offset-2 max-h-[32rem] overflow-auto p-4 font-mono text-xs leading-5"
+      >
+        {text}
+      </pre>
+    </div>
+  );
+}

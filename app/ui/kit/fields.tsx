@@ -1,0 +1,87 @@
+import { type ComponentProps, createContext, type ReactNode, useContext, useId } from "react";
+import type { Outcome } from "./outcome";
+
+const RefusalContext = createContext<Outcome | undefined>(undefined);
+
+/** A form's inputs, and under them why it was refused. The input at fault is marked. */
+export function Fieldset({ refusal, children }: { refusal?: Outcome; children: ReactNode }) {
+  return (
+    <div className="grid gap-3.5">
+      <RefusalContext.Provider value={refusal}>{children}</RefusalContext.Provider>
+      {refusal && (
+        <p role="alert" className="rounded-md border border-bad-line bg-bad-soft px-3 py-2 text-bad">
+          {refusal.message}
+        </p>
+      )}
+    </div>
+  );
+}
+
+type Labelled = { label: string; name: string; hint?: string };
+type ControlProps = Pick<
+  ComponentProps<"input">,
+  "id" | "name" | "className" | "aria-invalid" | "aria-describedby"
+>;
+
+function Field({ label, name, hint, control }: Labelled & { control(props: ControlProps): ReactNode }) {
+  const id = useId();
+  const invalid = useContext(RefusalContext)?.field === name;
+  const described = hint && `${id}hint`;
+  return (
+    <div className="grid min-w-0 content-start gap-1">
+      <label htmlFor={id} className="font-medium text-xs">
+        {label}
+      </label>
+      {control({
+        id,
+        name,
+        className: "control w-full",
+        "aria-invalid": invalid,
+        "aria-describedby": described,
+      })}
+      {hint && (
+        <p id={described} className="text-muted text-xs">
+          {hint}
+        </p>
+      )}
+    </div>
+  );
+}
+
+export function Input({ label, name, hint, ...rest }: Labelled & ComponentProps<"input">) {
+  return <Field label={label} name={name} hint={hint} control={(props) => <input {...props} {...rest} />} />;
+}
+
+export function Select({ label, name, hint, ...rest }: Labelled & ComponentProps<"select">) {
+  return <Field label={label} name={name} hint={hint} control={(props) => <select {...props} {...rest} />} />;
+}
+
+export function Options({ labels }: { labels: Record<string, string> }) {
+  return Object.entries(labels).map(([value, text]) => (
+    <option key={value} value={value}>
+      {text}
+    </option>
+  ));
+}
+
+export function Checkbox({ label, name }: Labelled) {
+  return (
+    <label className="flex min-h-6 items-center gap-2">
+      <input type="checkbox" name={name} className="size-3.5 accent-accent-solid" />
+      {label}
+    </label>
+  );
+}
+
+export function ReasonInput({ placeholder }: { placeholder: string }) {
+  return (
+    <Input
+      label="Reason"
+      name="reason"
+      hint="Kept for good, so leave out names and emails."
+      placeholder={placeholder}
+      autoComplete="off"
+      required
+    />
+  );
+}

@@ -1,0 +1,15 @@
+import { formatMoney, type Money } from "~/model/money";
+
+/** Totals stay apart by currency. */
+export function formatAmounts(amounts: Money[]): string {
+  return amounts.map((money) => formatMoney(money)).join(" + ");
+}
+
+export function Monthly({ money }: { money: Money }) {
+  return (
+    <span className="whitespace-nowrap tabular-nums">
+      {formatMoney(money)}
+      <span className="font-normal text-muted"> / mo</span>
+    </span>
+  );
+}

@@ -1,0 +1,23 @@
+import type { ReactNode } from "react";
+import { TONES, type Tone } from "./tone";
+
+type Props = { tone: Tone; title: ReactNode; action?: ReactNode; children?: ReactNode };
+
+/** A page's answer in one sentence, with the button that acts on it. */
+export function Notice({ tone, title, action, children }: Props) {
+  const { icon: Icon, text, panel } = TONES[tone];
+  return (
+    <div
+      className={`flex flex-wrap items-center gap-x-4 gap-y-3 rounded-lg border px-4 py-3 shadow-card ${panel}`}
+    >
+      <div className="flex min-w-0 flex-1 basis-72 gap-2.5">
+        <Icon aria-hidden className={`mt-0.5 size-4 shrink-0 ${text}`} />
+        <div className="wrap-anywhere min-w-0">
+          <p className="font-medium text-[0.875rem]">{title}</p>
+          {children && <div className="mt-0.5 text-muted">{children}</div>}
+        </div>
+      </div>
+      {action && <div className="flex flex-wrap items-center gap-2 max-sm:ml-6.5">{action}</div>}
+    </div>
+  );
+}

@@ -1,0 +1,54 @@
+import { useActionData } from "@remix-run/react";
+import { X } from "lucide-react";
+import { useEffect, useState } from "react";
+import { TONES } from "./tone";
+
+/** What an action answers. `dialog` names the dialog whose form was sent, and `field` the input that was wrong. */
+export type Outcome = { ok: boolean; message: string; dialog?: string; field?: string };
+
+const TOAST_MS = 10_000;
+
+/** The last action's outcome. Remix forgets it when the page refreshes itself; this keeps it until cleared. */
+export function useOutcome(): [Outcome | undefined, () => void] {
+  const latest = useActionData<Outcome>();
+  const [state, setState] = useState({ outcome: latest, cleared: false });
+  if (latest && latest !== state.outcome) setState({ outcome: latest, cleared: false });
+  return [state.cleared ? undefined : state.outcome, () => setState({ ...state, cleared: true })];
+}
+
+export function OutcomeToast() {
+  const [outcome, clear] = useOutcome();
+  // A new outcome restarts the timer, a new render must not.
+  useEffect(() => {
+    if (!outcome?.ok) return;
+    const timer = setTimeout(clear, TOAST_MS);
+    return () => clearTimeout(timer);
+  }, [outcome]);
+
+  const toast = outcome && <Toast outcome={outcome} onClose={clear} />;
+  // A dialog shows its own refusal, unless there is no script to keep it open.
+  const inDialog = outcome?.dialog !== undefined && !outcome.ok;
+  return (
+    <div role="status" className="pointer-events-none fixed inset-x-4 bottom-5 z-30 flex justify-center">
+      {inDialog ? <noscript>{toast}</noscript> : toast}
+    </div>
+  );
+}
+
+function Toast({ outcome, onClose }: { outcome: Outcome; onClose(): void }) {
+  const { icon: Icon, text } = TONES[outcome.ok ? "good" : "bad"];
+  return (
+    <div className="pointer-events-auto flex max-w-xl gap-2.5 rounded-lg border bg-surface py-2.5 pr-2 pl-3.5 shadow-float">
+      <Icon aria-hidden className={`mt-0.5 size-4 shrink-0 ${text}`} />
+      <p className="wrap-anywhere font-medium">{outcome.message}</p>
+      <button
+        type="button"
+        onClick={onClose}
+        aria-label="Close message"
+        className="-my-0.5 grid size-6 shrink-0 place-items-center rounded text-muted hover:bg-hover"
+      >
+        <X aria-hidden className="size-3.5" />
+      </button>
+    </div>
+  );
+}

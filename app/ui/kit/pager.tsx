@@ -1,0 +1,32 @@
+import { useLocation } from "@remix-run/react";
+import { ChevronRight, ChevronsLeft } from "lucide-react";
+import { ButtonLink } from "./button";
+
+/** `name` tells apart several lists on one page. Paging one of those keeps the reader's place. */
+export function Pager({ next, name = "cursor" }: { next: string | null; name?: string }) {
+  const { pathname, search } = useLocation();
+  const atStart = !new URLSearchParams(search).has(name);
+  if (atStart && !next) return null;
+
+  const linkTo = (cursor: string | null) => {
+    const query = new URLSearchParams(search);
+    if (cursor) query.set(name, cursor);
+    else query.delete(name);
+    return { to: { pathname, search: query.toString() }, preventScrollReset: name !== "cursor" };
+  };
+
+  return (
+    <div className="flex justify-end gap-2 border-t px-4 py-2">
+      {!atStart && (
+        <ButtonLink small {...linkTo(null)}>
+          <ChevronsLeft aria-hidden /> First page
+        </ButtonLink>
+      )}
+      {next && (
+        <ButtonLink small {...linkTo(next)}>
+          Next page <ChevronRight aria-hidden />
+        </ButtonLink>
+      )}
+    </div>
+  );
+}

@@ -1,0 +1,95 @@
+import { Link } from "@remix-run/react";
+import type { ReactNode } from "react";
+import { formatMoney } from "~/model/money";
+import { counted } from "~/model/wording";
+import type { Overview } from "~/views/overview";
+import { formatNumber } from "../format";
+import { Badge } from "../kit/badge";
+import { formatAmounts } from "../kit/money";
+import { Time } from "../kit/time";
+import type { Label } from "../kit/tone";
+import { useRoot } from "../shell/root-data";
+
+const WEBHOOK_STATES: Record<Overview["webhooks"]["state"], Label> = {
+  no_secret: { text: "No secret", tone: "bad" },
+  refusing: { text: "Refusing", tone: "bad" },
+  dead_events: { text: "Dead events", tone: "bad" },
+  gaps: { text: "Gaps", tone: "warn" },
+  silent: { text: "Quiet", tone: "neutral" },
+  healthy: { text: "Healthy", tone: "good" },
+};
+
+const RUN_HEALTH: Record<Overview["runs"]["state"], Label> = {
+  never: { text: "Not run", tone: "warn" },
+  failed: { text: "Failed", tone: "bad" },
+  held: { text: "Held", tone: "warn" },
+  stale: { text: "Overdue", tone: "warn" },
+  healthy: { text: "Done", tone: "good" },
+};
+
+export function Tiles({ stuck, other, webhooks, runs }: Overview) {
+  const [largest, ...rest] = stuck.monthly;
+  const unpriced = stuck.withoutAmount > 0 && `${formatNumber(stuck.withoutAmount)} with no monthly amount`;
+  return (
+    <div className="grid grid-cols-2 gap-px overflow-hidden rounded-lg border bg-line shadow-card xl:grid-cols-4">
+      <Tile to="/findings" name="At stake per month" value={largest ? formatMoney(largest) : "None"}>
+        {[
+          rest.length > 0 ? `and ${formatAmounts(rest)}` : "",
+          `paid by ${counted(stuck.count, "stuck customer")}`,
+        ].join(" ")}
+        {unpriced && `; ${unpriced}`}
+      </Tile>
+      <Tile to="/findings?view=other" name="Other findings" value={formatNumber(other.count)}>
+        {other.monthly.length > 0
+          ? `${formatAmounts(other.monthly)} per month`
+          : "Unpaid access, double billing"}
+      </Tile>
+      <Tile
+        to="/deliveries"
+        name="Webhooks, 24 hours"
+        label={WEBHOOK_STATES[webhooks.state]}
+        value={formatNumber(webhooks.accepted)}
+      >
+        accepted; {formatNumber(webhooks.refused)} refused, {formatNumber(webhooks.recovered)} recovered
+      </Tile>
+      <Tile
+        to="/runs"
+        name="Last run"
+        label={RUN_HEALTH[runs.state]}
+        value={runs.last?.finishedAt ? <Time at={runs.last.finishedAt} /> : "Never"}
+      >
+        <NextRun {...runs} />
+      </Tile>
+    </div>
+  );
+}
+
+function NextRun({ running, nextAt }: Overview["runs"]) {
+  const { now } = useRoot();
+  if (running) return "Another is running now";
+  if (nextAt === null) return "The schedule is off";
+  if (nextAt <= now) return "The next is due now";
+  return (
+    <>
+      Next <Time at={nextAt} />
+    </>
+  );
+}
+
+type TileProps = { to: string; name: string; label?: Label; value: ReactNode; children: ReactNode };
+
+function Tile({ to, name, label, value, children }: TileProps) {
+  return (
+    <Link
+      to={to}
+      className="-outline-offset-2 grid content-start gap-1 bg-surface px-4 py-3.5 hover:bg-canvas"
+    >
+      <span className="flex min-h-5 flex-wrap items-center justify-between gap-x-2 font-medium text-muted">
+        {name}
+        {label && <Badge {...label} />}
+      </span>
+      <span className="font-semibold text-xl tabular-nums tracking-tight sm:text-2xl">{value}</span>
+      <span className="text-muted text-xs">{children}</span>
+    </Link>
+  );
+}

@@ -1,0 +1,23 @@
+const under = (folder: string) => (id: string) => `/${folder}/${encodeURIComponent(id)}`;
+
+export const accountPath = under("accounts");
+export const customerPath = under("customers");
+export const eventPath = under("events");
+export const runPath = under("runs");
+
+export function personPath({
+  account,
+  payer,
+}: {
+  account: string | null;
+  payer: string | null;
+}): string | null {
+  if (account !== null) return accountPath(account);
+  return payer && customerPath(payer);
+}
+
+export function withQuery(path: string, values: Record<string, string | null | undefined>): string {
+  const query = new URLSearchParams();
+  for (const [name, value] of Object.entries(values)) if (value) query.set(name, value);
+  return query.size > 0 ? `${path}?${query}` : path;
+}

@@ -1,0 +1,61 @@
+import { labelOf } from "~/model/wording";
+import type { ChangeRow } from "~/views/runs";
+import { PersonLink } from "../account/person";
+import { formatSigned } from "../format";
+import { Badge } from "../kit/badge";
+import { type Column, Table } from "../kit/table";
+import type { Label } from "../kit/tone";
+import { usePlanName } from "../shell/root-data";
+
+const OUTCOMES: Record<ChangeRow["outcome"], Label> = {
+  applied: { text: "Repaired", tone: "good" },
+  held: { text: "Held", tone: "warn" },
+  left: { text: "Left for staff", tone: "neutral" },
+  preview: { text: "Preview", tone: "neutral" },
+};
+
+/** A run's change to one account, or one that a changed catalog would make. */
+export type Change = Pick<ChangeRow, "account" | "email" | "from" | "to" | "loses"> &
+  Partial<Pick<ChangeRow, "gains" | "credits" | "outcome">>;
+
+export function ChangeTable({ changes }: { changes: Change[] }) {
+  const nameOf = usePlanName();
+  const columns: Column<Change>[] = [
+    {
+      header: "Account",
+      kind: "wrap",
+      cell: ({ account, email }) => <PersonLink account={account} email={email} />,
+    },
+    {
+      header: "Plan",
+      cell: ({ from, to }) => (from === to ? nameOf(from) : `${nameOf(from)} → ${nameOf(to)}`),
+    },
+    {
+      header: "Effect",
+      kind: "main",
+      from: "sm",
+      cell: (change) => <span className="text-muted">{effectOf(change)}</span>,
+    },
+  ];
+  if (changes.some(({ outcome }) => outcome)) {
+    columns.push({ header: "Outcome", cell: ({ outcome }) => outcome && <Badge {...OUTCOMES[outcome]} /> });
+  }
+  return (
+    <Table
+      label="Changes"
+      columns={columns}
+      rows={changes}
+      keyOf={(row) => `${row.account} ${row.outcome}`}
+    />
+  );
+}
+
+function effectOf({ loses, gains = [], credits }: Change): string {
+  return [
+    loses.length > 0 && `Less: ${loses.map(labelOf).join(", ")}.`,
+    gains.length > 0 && `More: ${gains.map(labelOf).join(", ")}.`,
+    credits && `${formatSigned(credits)} credits.`,
+  ]
+    .filter(Boolean)
+    .join(" ");
+}

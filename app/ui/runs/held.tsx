@@ -1,0 +1,92 @@
+import type { CatalogImpact } from "~/model/change";
+import { counted } from "~/model/wording";
+import type { Run } from "~/reconcile/runs";
+import type { Page } from "~db/paging";
+import { formatNumber } from "../format";
+import { Button } from "../kit/button";
+import { Card } from "../kit/card";
+import { FormDialog } from "../kit/dialog";
+import { Notice } from "../kit/notice";
+import { Pager } from "../kit/pager";
+import { MoreLink } from "../kit/row-link";
+import { Time } from "../kit/time";
+import { runPath } from "../paths";
+import { type Change, ChangeTable } from "./change-table";
+
+const outOf = (losing: number, paying: number) =>
+  `${counted(losing, "account")}, with ${formatNumber(paying)} paying in all`;
+
+export function HeldRun({
+  run,
+  changes,
+  releasing,
+}: {
+  run: Run;
+  changes: Page<Change>;
+  releasing: boolean;
+}) {
+  const {
+    changes: { held },
+    paying,
+  } = run.report;
+  const release = releasing ? (
+    <Button pending>Releasing</Button>
+  ) : (
+    <FormDialog
+      look="primary"
+      danger
+      opener="Release the run"
+      title={`Take access from ${counted(held, "account")}?`}
+      about="PaidUp reads Stripe again, and takes access only from those of them that still do not pay for it."
+      submit="Release"
+      values={{ intent: "releaseRun", run: run.id }}
+    />
+  );
+  return (
+    <>
+      <Notice tone="warn" title={`A run would take access from ${outOf(held, paying)}.`} action={release}>
+        Held <Time at={run.finishedAt ?? run.requestedAt} />; they keep their access meanwhile. Look up a few
+        in Stripe first. If Stripe is wrong, mend it there and run again.
+      </Notice>
+      <Card title="Who would lose access" action={<MoreLink to={runPath(run.id)}>See the run</MoreLink>}>
+        <ChangeTable changes={changes.data} />
+        <Pager next={changes.next} />
+      </Card>
+    </>
+  );
+}
+
+type CatalogProps = { seq: number; heldAt: number; impact: CatalogImpact; changes: Change[] };
+
+export function HeldCatalog({ seq, heldAt, impact: { losing, gaining, paying }, changes }: CatalogProps) {
+  const affected = losing + gaining;
+  const release = (
+    <FormDialog
+      look="primary"
+      danger
+      opener="Release the catalog"
+      title="Put the changed catalog in force?"
+      about={`Every account is settled again under it, and ${counted(losing, "account")} will lose access.`}
+      submit="Release"
+      values={{ intent: "releaseCatalog", catalog: String(seq) }}
+    />
+  );
+  return (
+    <>
+      <Notice
+        tone="warn"
+        title={`A changed catalog would take access from ${outOf(losing, paying)}.`}
+        action={release}
+      >
+        Held <Time at={heldAt} />; the one before it stays in force meanwhile. If the change is a mistake, put
+        the config file back and restart.
+      </Notice>
+      <Card
+        title="Whom the catalog would affect"
+        hint={changes.length < affected && `the first ${changes.length} of ${formatNumber(affected)}`}
+      >
+        <ChangeTable changes={changes} />
+      </Card>
+    </>
+  );
+}

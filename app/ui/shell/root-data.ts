@@ -1,0 +1,27 @@
+import { useRouteLoaderData } from "@remix-run/react";
+import type { Mode } from "~/config/settings";
+import type { Staff } from "~/staff/members";
+import type { Sidebar } from "~/views/sidebar";
+
+export type PlanName = { key: string; name: string };
+
+/** What every page knows. It is loaded again on each navigation, so `now` keeps up with the server's clock. */
+export type RootData = {
+  now: number;
+  mode: Mode;
+  demo: boolean;
+  csrf: string;
+  signedIn: ({ staff: Staff; plans: PlanName[] } & Sidebar) | null;
+};
+
+export function useRoot(): RootData {
+  const data = useRouteLoaderData<RootData>("root");
+  if (!data) throw new Error("The root loader has not run.");
+  return data;
+}
+
+/** A plan that has left the catalog is shown by its key. */
+export function usePlanName(): (key: string) => string {
+  const plans = useRoot().signedIn?.plans;
+  return (key) => plans?.find((plan) => plan.key === key)?.name ?? key;
+}

@@ -1,0 +1,78 @@
+import { useLocation, useNavigation } from "@remix-run/react";
+import { Menu } from "lucide-react";
+import { type ReactNode, useEffect, useRef } from "react";
+import { Button } from "../kit/button";
+import { Brand } from "./brand";
+import { ModeBanner } from "./mode-banner";
+import { useRoot } from "./root-data";
+import { SearchBox } from "./search-box";
+import { Sidebar, type SignedIn } from "./sidebar";
+
+export function Shell({ children }: { children: ReactNode }) {
+  const { signedIn } = useRoot();
+  if (signedIn) return <Dashboard signedIn={signedIn}>{children}</Dashboard>;
+  return (
+    <>
+      <ModeBanner />
+      <Doorway>{children}</Doorway>
+    </>
+  );
+}
+
+/** The frame of the pages that a stranger may see. */
+export function Doorway({ children }: { children: ReactNode }) {
+  return (
+    <main className="mx-auto grid w-full max-w-sm gap-6 px-4 pt-[14vh] pb-10">
+      <div className="justify-self-center">
+        <Brand />
+      </div>
+      {children}
+    </main>
+  );
+}
+
+function Dashboard({ signedIn, children }: { signedIn: SignedIn; children: ReactNode }) {
+  const menu = useRef<HTMLDivElement>(null);
+  const { key } = useLocation();
+  const loading = useNavigation().state !== "idle";
+
+  // Each navigation closes the menu.
+  useEffect(() => {
+    menu.current?.togglePopover(false);
+  }, [key]);
+
+  return (
+    <div className="min-h-dvh bg-surface lg:pl-58">
+      <a
+        href="#main"
+        className="-top-12 fixed left-2 z-40 rounded-md bg-surface px-3 py-2 shadow-float focus:top-2"
+      >
+        Skip to content
+      </a>
+      {/* A drawer on a narrow screen, and always there on a wide one. */}
+      <div
+        ref={menu}
+        id="menu"
+        popover="auto"
+        className="fixed inset-y-0 left-0 h-dvh w-58 border-r bg-canvas text-ink backdrop:bg-black/35 lg:block"
+      >
+        <aside aria-label="Sidebar" className="flex h-full flex-col">
+          <Sidebar signedIn={signedIn} />
+        </aside>
+      </div>
+      <div className="sticky top-0 z-20 border-b bg-surface">
+        <ModeBanner />
+        <header className="mx-auto flex h-12 max-w-[76rem] items-center gap-2 px-4 lg:px-8">
+          <Button look="quiet" popovertarget="menu" aria-label="Menu" className="-ml-2 lg:hidden">
+            <Menu aria-hidden />
+          </Button>
+          <SearchBox />
+        </header>
+        <div
+          className={`-bottom-px absolute h-0.5 bg-accent ${loading ? "w-11/12 transition-[width] delay-100 duration-[3s] ease-out" : "w-0"}`}
+        />
+      </div>
+      <main id="main">{children}</main>
+    </div>
+  );
+}

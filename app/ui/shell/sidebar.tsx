@@ -1,0 +1,91 @@
+import { Link, useLocation } from "@remix-run/react";
+import {
+  GitCompareArrows,
+  LayoutDashboard,
+  LockKeyhole,
+  LogOut,
+  type LucideIcon,
+  OctagonPause,
+  ScrollText,
+  Ticket,
+  Users,
+  Webhook,
+} from "lucide-react";
+import { formatNumber } from "../format";
+import { Badge } from "../kit/badge";
+import { Button } from "../kit/button";
+import { PostForm } from "../kit/forms";
+import type { Tone } from "../kit/tone";
+import { Brand } from "./brand";
+import type { RootData } from "./root-data";
+
+export type SignedIn = NonNullable<RootData["signedIn"]>;
+
+/** `also` is a folder of pages that belong under the item. */
+type Item = { to: string; text: string; icon: LucideIcon; also?: string; count?: number; tone?: Tone };
+
+function groupsFor({ stuck, held }: SignedIn): Record<string, Item[]> {
+  return {
+    "": [
+      { to: "/", text: "Overview", icon: LayoutDashboard },
+      { to: "/findings", text: "Stuck customers", icon: LockKeyhole, count: stuck, tone: "bad" },
+      { to: "/accounts", text: "Accounts", icon: Users, also: "/customers" },
+    ],
+    Stripe: [
+      { to: "/deliveries", text: "Webhook deliveries", icon: Webhook, also: "/events" },
+      { to: "/runs", text: "Drift reports", icon: GitCompareArrows },
+      { to: "/held", text: "Held changes", icon: OctagonPause, count: held, tone: "warn" },
+    ],
+    Records: [
+      { to: "/overrides", text: "Overrides", icon: Ticket },
+      { to: "/audit", text: "Audit trail", icon: ScrollText },
+    ],
+  };
+}
+
+export function Sidebar({ signedIn }: { signedIn: SignedIn }) {
+  const { name, email } = signedIn.staff;
+  return (
+    <>
+      <Link to="/" className="flex h-13 shrink-0 items-center px-5">
+        <Brand />
+      </Link>
+      <nav aria-label="Main" className="grid flex-1 content-start gap-5 overflow-y-auto px-3 py-2">
+        {Object.entries(groupsFor(signedIn)).map(([heading, items]) => (
+          <div key={heading} className="grid gap-0.5">
+            {heading && <p className="px-2 pb-1 font-medium text-muted text-xs">{heading}</p>}
+            {items.map((item) => (
+              <NavItem key={item.to} {...item} />
+            ))}
+          </div>
+        ))}
+      </nav>
+      <div className="flex items-center gap-2 border-t py-3 pr-3 pl-5">
+        <p className="min-w-0 flex-1">
+          <span className="block truncate font-medium">{name}</span>
+          <span className="block truncate text-muted text-xs">{email}</span>
+        </p>
+        <PostForm action="/sign-out" reloadDocument>
+          <Button type="submit" look="quiet" small aria-label="Sign out" title="Sign out">
+            <LogOut aria-hidden />
+          </Button>
+        </PostForm>
+      </div>
+    </>
+  );
+}
+
+function NavItem({ to, text, icon: Icon, also, count = 0, tone = "neutral" }: Item) {
+  const folder = `/${useLocation().pathname.split("/")[1]}`;
+  return (
+    <Link
+      to={to}
+      aria-current={folder === to || folder === also ? "page" : undefined}
+      className="group flex h-8 items-center gap-2.5 rounded-md px-2 font-medium text-muted hover:bg-hover hover:text-ink aria-[current]:bg-hover aria-[current]:text-ink"
+    >
+      <Icon aria-hidden className="size-4 group-aria-[current]:text-accent" />
+      <span className="flex-1">{text}</span>
+      {count > 0 && <Badge tone={tone} text={formatNumber(count)} />}
+    </Link>
+  );
+}

@@ -1,0 +1,106 @@
+import { entitlementOf } from "~/accounts/entitlements";
+import { loadBilling } from "~/accounts/facts";
+import { listLedger } from "~/accounts/ledger";
+import { accountOfPayer, payersOfAccount } from "~/accounts/links";
+import { emailOf } from "~/model/billing";
+import { type Catalog, planName } from "~/model/catalog";
+import { Refusal } from "~/model/refusal";
+import type { Services } from "~/services";
+import type { Sql } from "~db/database";
+import { type FindingRow, findingsAbout } from "./findings";
+import { type OverrideRow, overridesOf } from "./overrides";
+import { stripeSide } from "./stripe-side";
+import { readTimeline } from "./timeline";
+import { unheardEvent } from "./unheard";
+import { verdictOn } from "./verdict";
+
+const LEDGER_ENTRIES_PER_PAGE = 10;
+
+type Cursors = { timeline?: string; credits?: string };
+
+export type AccountView = Awaited<ReturnType<typeof readAccount>>;
+
+export async function readAccount(services: Services, id: string, cursors: Cursors = {}) {
+  const db = services.db.read;
+  const now = services.clock.now();
+  const entitlement = await entitlementOf(db, id, now);
+  const row = await db
+    .selectFrom("accounts")
+    .select(["email", "name"])
+    .where("id", "=", id)
+    .executeTakeFirstOrThrow();
+  const payers = await payersOfAccount(db, id);
+  const catalog = await services.catalog(db);
+  const overrides = await overridesOf(db, id, now);
+  const { billing, ...story } = await readStory(
+    db,
+    { account: id, payers, overrides, catalog, now },
+    cursors,
+  );
+  const [customer] = story.stripe.payers;
+
+  return {
+    ...story,
+    id,
+    email: row.email ?? customer?.email ?? null,
+    name: row.name ?? customer?.name ?? null,
+    verdict: verdictOn({ access: entitlement, billing, catalog, now }),
+    entitlement,
+    overrides: overrides.filter(({ active }) => active),
+    ledger: await listLedger(db, id, { limit: LEDGER_ENTRIES_PER_PAGE, cursor: cursors.credits }),
+    grantable: grantableIn(catalog),
+  };
+}
+
+/** A Stripe customer or guest. One that has an account is told there, so only the account's id is returned. */
+export async function readCustomer(services: Services, payer: string, cursors: Cursors = {}) {
+  const db = services.db.read;
+  const account = await accountOfPayer(db, payer);
+  if (account !== null) return { account };
+
+  const scene = { account: null, payers: [payer], overrides: [], now: services.clock.now() };
+  const { billing, ...story } = await readStory(
+    db,
+    { ...scene, catalog: await services.catalog(db) },
+    cursors,
+  );
+  const email = emailOf(billing, payer);
+  const known = billing.customers.length + billing.checkouts.length + billing.subscriptions.length > 0;
+  if (!known && story.timeline.data.length === 0) {
+    throw new Refusal("not_found", `PaidUp has not heard of the customer ${payer}.`);
+  }
+  return { customer: { ...story, id: payer, email } };
+}
+
+type Scene = {
+  account: string | null;
+  payers: string[];
+  overrides: OverrideRow[];
+  catalog: Catalog;
+  now: number;
+};
+
+/** What an account's page and a customer's have in common. */
+async function readStory(db: Sql, { account, payers, overrides, catalog, now }: Scene, cursors: Cursors) {
+  const billing = await loadBilling(db, payers);
+  const findings = await findingsAbout(db, account, payers);
+  const nameOf = (plan: string) => planName(catalog, plan);
+  return {
+    billing,
+    findings: findings.filter(({ state }) => state === "open").sort(stuckFirst),
+    unheard: await unheardEvent(db, payers),
+    stripe: stripeSide(billing, payers, catalog, now),
+    timeline: await readTimeline(db, { account, payers, findings, overrides, nameOf }, cursors.timeline),
+  };
+}
+
+const stuckFirst = (a: FindingRow, b: FindingRow) =>
+  Number(b.evidence.stuck ?? 0) - Number(a.evidence.stuck ?? 0);
+
+function grantableIn({ plans, defaultPlan, features }: Catalog) {
+  // Credits come from the ledger, so a pack of them alone would grant nothing.
+  const giving = plans.filter(
+    (plan) => plan.key !== defaultPlan.key && (!plan.addon || Object.keys(plan.features).length > 0),
+  );
+  return { plans: giving.map(({ key, name }) => ({ key, name })), features };
+}

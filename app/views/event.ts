@@ -1,0 +1,73 @@
+import { Refusal } from "~/model/refusal";
+import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
+import { describeChange } from "./changes";
+import { peopleBehind } from "./people";
+
+const MAX_ROWS = 100;
+const MAX_PAYLOAD_CHARACTERS = 200_000;
+
+export type EventView = Awaited<ReturnType<typeof readEvent>>;
+
+/** An event that was only ever refused has deliveries and nothing else. */
+export async function readEvent(db: Sql, id: string, nameOf: (plan: string) => string) {
+  const event = await db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
+  const deliveries = await db
+    .selectFrom("deliveries")
+    .select(["seq", "at", "outcome", "message", "type", "customer", "bytes"])
+    .where("event_id", "=", id)
+    .orderBy("seq", "desc")
+    .limit(MAX_ROWS)
+    .execute();
+  const claimed = event ?? deliveries[0];
+  if (!claimed) throw new Refusal("not_found", `PaidUp has never received an event ${id}.`);
+
+  const { type, customer } = claimed;
+  return {
+    id,
+    type,
+    person: customer ? (await peopleBehind(db, [customer]))(customer) : null,
+    event: event ?? null,
+    deliveries,
+    attempts: await attemptsAt(db, id, nameOf),
+    payload: await payloadOf(db, id),
+  };
+}
+
+async function attemptsAt(db: Sql, id: string, nameOf: (plan: string) => string) {
+  const rows = await db
+    .selectFrom("event_attempts as attempts")
+    .leftJoin("entitlement_changes as changes", (join) =>
+      join
+        .onRef("changes.account_id", "=", "attempts.account_id")
+        .onRef("changes.version", "=", "attempts.version"),
+    )
+    .select(["attempts.seq", "attempts.at", "trigger", "state", "message", "attempts.account_id as account"])
+    .select(["attempts.version", "before", "after"])
+    .where("event_id", "=", id)
+    .orderBy("attempts.seq", "desc")
+    .limit(MAX_ROWS)
+    .execute();
+  return rows.map(({ before, after, ...attempt }) => ({
+    ...attempt,
+    change: after ? describeChange(before ? fromJson(before) : null, fromJson(after), nameOf) : null,
+  }));
+}
+
+/** What the newest attempt at an event did, in a sentence. */
+export async function lastAttemptAt(db: Sql, id: string): Promise<string> {
+  const attempts = db.selectFrom("event_attempts").select("message").where("event_id", "=", id);
+  return (await attempts.orderBy("seq", "desc").limit(1).executeTakeFirst())?.message ?? "";
+}
+
+async function payloadOf(db: Sql, id: string) {
+  const row = await db.selectFrom("event_payloads").selectAll().where("event_id", "=", id).executeTakeFirst();
+  if (!row) return null;
+  // Only JSON is ever stored, but it may begin with a byte order mark, which the decoder drops.
+  const text = JSON.stringify(JSON.parse(new TextDecoder().decode(row.body)), null, 2);
+  return {
+    body: text.slice(0, MAX_PAYLOAD_CHARACTERS),
+    cut: text.length > MAX_PAYLOAD_CHARACTERS,
+    headers: fromJson(row.headers),
+  };
+}

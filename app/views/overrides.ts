@@ -1,0 +1,61 @@
+import { listOverrides, type OverrideRow as StoredOverride, stateOfOverride } from "~/accounts/overrides";
+import { DAY } from "~/model/time";
+import type { Sql } from "~db/database";
+import { type PageRequest, pageBySeq } from "~db/paging";
+import { withEmails } from "./people";
+
+export type OverrideList = "active" | "expiring" | "ended";
+
+const EXPIRING_WITHIN_MS = 7 * DAY;
+const MAX_OVERRIDES_OF_ONE = 100;
+
+/** The clock decides, not the timer that marks an override ended. Those expiring are still active. */
+function inList(db: Sql, list: OverrideList, now: number) {
+  const overrides = db.selectFrom("overrides");
+  if (list === "ended")
+    return overrides.where((is) => is("ended_at", "is not", null).or("expires_at", "<=", now));
+  const active = overrides.where("ended_at", "is", null).where("expires_at", ">", now);
+  return list === "active" ? active : active.where("expires_at", "<=", now + EXPIRING_WITHIN_MS);
+}
+
+export type OverrideRow = ReturnType<typeof toOverrideRow>;
+
+function toOverrideRow(row: StoredOverride, now: number) {
+  const { seq, id, effect, plan, feature, reason, actor, ended_at, expires_at } = row;
+  const revoked = row.revoked_by === null ? null : { by: row.revoked_by, reason: row.revoke_reason };
+  return {
+    ...{ seq, id, effect, plan, feature, reason, actor, revoked },
+    account: row.account_id,
+    createdAt: row.created_at,
+    endsAt: ended_at ?? expires_at,
+    active: stateOfOverride(row, now) === "active",
+  };
+}
+
+export function pageOfOverrides(db: Sql, list: OverrideList, now: number, page: PageRequest) {
+  return pageBySeq(page, async (before, limit) => {
+    const query = inList(db, list, now).selectAll().where("seq", "<", before);
+    const rows = await query.orderBy("seq", "desc").limit(limit).execute();
+    return withEmails(
+      db,
+      rows.map((row) => toOverrideRow(row, now)),
+    );
+  });
+}
+
+export async function countOverrides(db: Sql, now: number): Promise<Record<OverrideList, number>> {
+  const countOf = async (list: OverrideList) => {
+    const query = inList(db, list, now).select(({ fn }) => fn.countAll().as("count"));
+    return Number((await query.executeTakeFirstOrThrow()).count);
+  };
+  return {
+    active: await countOf("active"),
+    expiring: await countOf("expiring"),
+    ended: await countOf("ended"),
+  };
+}
+
+export async function overridesOf(db: Sql, account: string, now: number): Promise<OverrideRow[]> {
+  const { data } = await listOverrides(db, { account }, { limit: MAX_OVERRIDES_OF_ONE }, now);
+  return data.map((row) => toOverrideRow(row, now));
+}

@@ -1,0 +1,25 @@
+import type { Services } from "~/services";
+import { deliveriesByDay, findingsByDay } from "./charts";
+import { listQueue, stakeOf } from "./findings";
+import { runHealth, webhookHealth } from "./health";
+
+const CHART_DAYS = 60;
+const STUCK_SHOWN = 5;
+
+export type Overview = Awaited<ReturnType<typeof readOverview>>;
+
+export async function readOverview(services: Services) {
+  const db = services.db.read;
+  const now = services.clock.now();
+  return {
+    stuck: await stakeOf(db, "stuck"),
+    other: await stakeOf(db, "other"),
+    newestStuck: await listQueue(db, "stuck", { limit: STUCK_SHOWN }),
+    webhooks: await webhookHealth(services),
+    runs: await runHealth(services),
+    charts: {
+      deliveries: await deliveriesByDay(db, now, CHART_DAYS),
+      findings: await findingsByDay(db, now, CHART_DAYS),
+    },
+  };
+}

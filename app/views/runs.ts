@@ -1,0 +1,36 @@
+import { surplus } from "~/model/change";
+import { latestRun, listRunChanges, type Run, type RunChange, toRun } from "~/reconcile/runs";
+import type { Sql } from "~db/database";
+import type { PageRequest } from "~db/paging";
+import { withEmails } from "./people";
+
+export const runningRun = (db: Sql) => latestRun(db, { kinds: ["full"], finished: false });
+
+/** The last run that got as far as comparing every account. */
+export async function lastComparison(db: Sql): Promise<Run | null> {
+  const compared = db
+    .selectFrom("runs")
+    .selectAll()
+    .where("kind", "=", "full")
+    .where("state", "in", ["done", "held"]);
+  const row = await compared.orderBy("seq", "desc").limit(1).executeTakeFirst();
+  return row ? toRun(row) : null;
+}
+
+export type ChangeRow = Awaited<ReturnType<typeof listChanges>>["data"][number];
+
+export async function listChanges(
+  db: Sql,
+  filter: { run: string; outcome?: RunChange["outcome"] },
+  page: PageRequest,
+) {
+  const { data, next } = await listRunChanges(db, filter, page);
+  const changes = data.map(({ before, after, ...change }) => ({
+    ...change,
+    from: before.plan,
+    to: after.plan,
+    loses: surplus(before, after),
+    gains: surplus(after, before),
+  }));
+  return { data: await withEmails(db, changes), next };
+}

@@ -1,0 +1,184 @@
+import type { Cause } from "~/model/cause";
+import { Refusal } from "~/model/refusal";
+import { labelOf } from "~/model/wording";
+import { eventPath, runPath } from "~/ui/paths";
+import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
+import type { Page } from "~db/paging";
+import { describeChange } from "./changes";
+import type { FindingRow } from "./findings";
+import type { OverrideRow } from "./overrides";
+
+const MOMENTS_PER_PAGE = 20;
+/** More than a page, so that a page can run on to the end of its last instant. */
+const ROWS_PER_SOURCE = 200;
+
+export type Moment = {
+  key: string;
+  at: number;
+  kind: "access" | "event" | "trouble" | "resolved" | "staff";
+  title: string;
+  detail: string | null;
+  to: string | null;
+};
+
+export type TimelineOf = {
+  account: string | null;
+  payers: string[];
+  findings: FindingRow[];
+  overrides: OverrideRow[];
+  nameOf(plan: string): string;
+};
+
+/** All that happened to an account or a payer, newest first. The cursor is a time. */
+export async function readTimeline(db: Sql, of: TimelineOf, cursor?: string): Promise<Page<Moment>> {
+  if (cursor && !/^\d{1,15}$/.test(cursor)) throw new Refusal("invalid", "The timeline has no such page.");
+  const before = cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER;
+
+  // Within one instant, effects are listed above their causes.
+  const moments = [
+    ...of.findings.flatMap(closing),
+    ...(await changes(db, of, before)),
+    ...of.findings.map(opening),
+    ...of.overrides.flatMap((override) => overrideMoments(override, of.nameOf)),
+    ...(await links(db, of)),
+    ...(await events(db, of, before)),
+    ...(await refusals(db, of, before)),
+  ]
+    .filter(({ at }) => at < before)
+    .sort((a, b) => b.at - a.at);
+
+  const oldest = moments[MOMENTS_PER_PAGE - 1]?.at ?? 0;
+  const data = moments.filter(({ at }) => at >= oldest);
+  return { data, next: data.length < moments.length ? String(oldest) : null };
+}
+
+const CAUSES: Record<Cause["kind"], string> = {
+  webhook: "after a webhook",
+  recovered: "after a missed event was recovered",
+  replay: "after a replay",
+  read: "after asking Stripe",
+  silence: "after asking Stripe, since a period ended with no news",
+  import: "in the first import",
+  sweep: "in a run",
+  fix: "by a fix",
+  override: "by an override",
+  timer: "when its time ran out",
+  link: "when a customer was linked",
+  account: "when the app saved the account",
+  credits: "when its credits changed",
+  catalog: "when the plans changed",
+};
+
+async function changes(db: Sql, { account, nameOf }: TimelineOf, until: number): Promise<Moment[]> {
+  if (account === null) return [];
+  const query = db.selectFrom("entitlement_changes").select(["version", "at", "cause", "before", "after"]);
+  const rows = await query
+    .where("account_id", "=", account)
+    .where("at", "<", until)
+    .orderBy("version", "desc")
+    .limit(ROWS_PER_SOURCE)
+    .execute();
+  return rows.map(({ version, at, cause, before, after }) => {
+    const { kind, ref, run, actor } = fromJson(cause);
+    const byRun = run ? runPath(run) : null;
+    return {
+      key: `version ${version}`,
+      at,
+      kind: "access",
+      title: describeChange(before ? fromJson(before) : null, fromJson(after), nameOf),
+      detail: `Version ${version}, ${CAUSES[kind]}${actor ? ` (${actor})` : ""}`,
+      to: ref?.startsWith("evt_") ? eventPath(ref) : byRun,
+    };
+  });
+}
+
+async function events(db: Sql, { payers }: TimelineOf, until: number): Promise<Moment[]> {
+  if (payers.length === 0) return [];
+  const rows = await db
+    .selectFrom("events")
+    .select(["id", "type", "origin", "state", "reason", "created_at"])
+    .where("customer", "in", payers)
+    .where("created_at", "<", until)
+    .orderBy("created_at", "desc")
+    .orderBy("seq", "desc")
+    .limit(ROWS_PER_SOURCE)
+    .execute();
+  return rows.map(({ id, type, origin, state, reason, created_at }) => {
+    const failing = state === "failed" || state === "dead";
+    const recovered =
+      origin === "recovered" ? "Its webhook did not get through; recovered from Stripe" : null;
+    const detail = failing ? reason : recovered;
+    return {
+      key: id,
+      at: created_at,
+      kind: failing ? "trouble" : "event",
+      title: type,
+      detail,
+      to: eventPath(id),
+    };
+  });
+}
+
+async function refusals(db: Sql, { payers }: TimelineOf, until: number): Promise<Moment[]> {
+  if (payers.length === 0) return [];
+  const rows = await db
+    .selectFrom("deliveries")
+    .select(["seq", "at", "type", "message", "event_id"])
+    .where("customer", "in", payers)
+    .where("outcome", "=", "refused")
+    .where("at", "<", until)
+    .orderBy("seq", "desc")
+    .limit(ROWS_PER_SOURCE)
+    .execute();
+  return rows.map(({ seq, at, type, message, event_id }) => ({
+    key: `delivery ${seq}`,
+    at,
+    kind: "trouble",
+    title: `Webhook refused${type ? `: ${type}` : ""}`,
+    detail: message,
+    to: event_id && eventPath(event_id),
+  }));
+}
+
+const LINKED_BY = {
+  api: "By the app",
+  staff: "By staff",
+  metadata: "By its metadata in Stripe",
+  client_reference_id: "By its Checkout's client_reference_id",
+  email: "By its email",
+};
+
+async function links(db: Sql, { account }: TimelineOf): Promise<Moment[]> {
+  if (account === null) return [];
+  const rows = await db.selectFrom("links").selectAll().where("account_id", "=", account).execute();
+  return rows.map(({ payer, source, created_at }) =>
+    note(`link ${payer}`, created_at, "staff", `Linked to ${payer}`, LINKED_BY[source]),
+  );
+}
+
+function note(key: string, at: number, kind: Moment["kind"], title: string, detail: string | null): Moment {
+  return { key, at, kind, title, detail, to: null };
+}
+
+function opening({ id, openedAt, message, evidence }: FindingRow): Moment {
+  return note(id, openedAt, "trouble", `Found: ${message}`, evidence.why ?? null);
+}
+
+function closing({ id, state, kind, closed }: FindingRow): Moment[] {
+  if (!closed) return [];
+  const title = `${labelOf(kind)}: ${state}${closed.by ? ` by ${closed.by}` : ""}`;
+  return [note(`${id} closed`, closed.at, state === "resolved" ? "resolved" : "staff", title, closed.note)];
+}
+
+function overrideMoments(override: OverrideRow, nameOf: TimelineOf["nameOf"]): Moment[] {
+  const { id, effect, plan, feature, actor, reason, revoked } = override;
+  const what = plan ? nameOf(plan) : labelOf(feature ?? "all access");
+  const title = `${actor} ${effect === "grant" ? "granted" : "blocked"} ${what}`;
+  const made = note(id, override.createdAt, "staff", title, reason);
+  if (!revoked) return [made];
+  return [
+    note(`${id} revoked`, override.endsAt, "staff", `${revoked.by} revoked the override`, revoked.reason),
+    made,
+  ];
+}

@@ -1,0 +1,14 @@
+/** @type {import("@remix-run/dev").VitePluginConfig} */
+export default {
+  appDirectory: "app",
+  buildDirectory: "build",
+  ignoredRouteFiles: ["**/.*"],
+  future: {
+    v3_fetcherPersist: true,
+    v3_relativeSplatPath: true,
+    v3_singleFetch: true,
+    v3_throwAbortReason: true,
+    // The list of routes is small, so sending it once beats asking for it piece by piece.
+    v3_lazyRouteDiscovery: false,
+  },
+};

@@ -1,0 +1,97 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import Fastify from "fastify";
+import { pino } from "pino";
+import { onTestFinished } from "vitest";
+import { loadBuiltPages, registerPages } from "~/server/pages";
+import { createSetupLink } from "~/staff/links";
+import { openDatabase } from "~db/open";
+
+export const ADMIN = { name: "Ada", email: "ada@example.com", password: "a long enough password" };
+
+/** The built pages on an empty database, with a clock that the test moves. */
+export async function startPages(settings = {}) {
+  const folder = mkdtempSync(join(tmpdir(), "paidup-staff-"));
+  const db = await openDatabase(join(folder, "paidup.db"), { disposable: true });
+  let now = Date.UTC(2026, 2, 3, 12);
+  const services = {
+    db,
+    clock: { now: () => now },
+    catalog: async () => ({ plans: [] }),
+    log: pino({ level: "error" }),
+    settings: { stripe: { mode: "test" }, publicUrl: null, demo: false, ...settings },
+  };
+  const server = Fastify();
+  const pages = await loadBuiltPages("build");
+  await registerPages(server, services, pages);
+  onTestFinished(async () => {
+    await server.close();
+    await db.close();
+    rmSync(folder, { recursive: true });
+  });
+
+  const visitor = (address = "127.0.0.1") => new Visitor(server, address);
+  return {
+    services,
+    routes: pages.build.routes,
+    visitor,
+    advance(ms) {
+      now += ms;
+    },
+    /** Creates the first admin, and returns their signed-in browser. */
+    async admin() {
+      const browser = visitor();
+      await browser.submit(await createSetupLink(services), ADMIN);
+      return browser;
+    },
+  };
+}
+
+/** A browser with no JavaScript: it keeps cookies and sends forms. */
+class Visitor {
+  cookies = {};
+
+  constructor(
+    readonly server,
+    readonly remoteAddress,
+  ) {}
+
+  async send(options) {
+    const response = await this.server.inject({
+      ...options,
+      cookies: this.cookies,
+      remoteAddress: this.remoteAddress,
+    });
+    for (const { name, value } of response.cookies) {
+      if (value) this.cookies[name] = value;
+      else delete this.cookies[name];
+    }
+    return response;
+  }
+
+  get(url) {
+    return this.send({ url });
+  }
+
+  post(url, fields, headers = {}) {
+    const payload = new URLSearchParams(fields).toString();
+    headers = { "content-type": "application/x-www-form-urlencoded", ...headers };
+    return this.send({ method: "POST", url, payload, headers });
+  }
+
+  async hiddenFields(url) {
+    const inputs = (await this.get(url)).body.matchAll(/<input type="hidden" name="(\w+)" value="([^"]*)"/g);
+    return Object.fromEntries([...inputs].map(([, name, value]) => [name, value.replaceAll("&amp;", "&")]));
+  }
+
+  async submit(url, fields, headers = {}) {
+    return this.post(url, { ...(await this.hiddenFields(url)), ...fields }, headers);
+  }
+
+  async isSignedIn() {
+    return (await this.get("/audit")).statusCode === 200;
+  }
+}
+
+export const alertIn = (response) => /role="alert"[^>]*>([^<]*)/.exec(response.body)?.[1];

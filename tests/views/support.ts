@@ -1,0 +1,70 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { onTestFinished } from "vitest";
+import { openDatabase } from "~db/open";
+
+/** Noon on 10 March 2026, UTC. */
+export const NOW = Date.UTC(2026, 2, 10, 12);
+
+/** The columns that a test does not care about. `n` makes each row's id its own. */
+const USUAL = {
+  accounts: () => ({ created_at: 0 }),
+  links: () => ({ source: "api", created_at: 0 }),
+  facts: () => ({ kind: "customer", body: "{}", unfinished: 0, true_at: 0, known_at: 0 }),
+  deliveries: () => ({ at: NOW, outcome: "accepted", bytes: 1 }),
+  events: () => ({
+    type: "invoice.paid",
+    origin: "webhook",
+    state: "processed",
+    created_at: NOW,
+    received_at: NOW,
+  }),
+  runs: (n) => ({
+    id: `run_${n}`,
+    kind: "full",
+    state: "done",
+    actor: "system",
+    requested_at: 0,
+    report: "{}",
+  }),
+  overrides: (n) => ({
+    id: `ovr_${n}`,
+    account_id: "a",
+    effect: "grant",
+    reason: "Why",
+    actor: "ada",
+    created_at: 0,
+  }),
+  findings: (n) => ({
+    ...{ id: `fnd_${n}`, origin: "drift", kind: "locked_out", cause: "unknown", state: "open" },
+    ...{ message: "", evidence: "{}", since: 0, opened_at: NOW },
+  }),
+};
+
+/** A database of rows written out by the test, so that each figure can be checked against them by eye. */
+export async function storeWith(tables) {
+  const folder = mkdtempSync(join(tmpdir(), "paidup-views-"));
+  const db = await openDatabase(join(folder, "paidup.db"), { disposable: true });
+  onTestFinished(async () => {
+    await db.close();
+    rmSync(folder, { recursive: true });
+  });
+
+  await db.write(async (tx) => {
+    for (const [table, rows] of Object.entries(tables)) {
+      for (const [n, row] of rows.entries()) {
+        await tx
+          .insertInto(table)
+          .values({ ...USUAL[table](n), ...row })
+          .execute();
+      }
+    }
+  });
+  return {
+    db,
+    clock: { now: () => NOW },
+    settings: { webhookSecrets: ["whsec_test"] },
+    config: { reconcile: { schedule: "0 3 * * *", timezone: "UTC" } },
+  };
+}

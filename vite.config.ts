@@ -1,0 +1,16 @@
+import { vitePlugin as remix } from "@remix-run/dev";
+import tailwindcss from "@tailwindcss/vite";
+import { defineConfig } from "vite";
+import { alias } from "./aliases.js";
+import remixConfig from "./remix.config.js";
+
+export default defineConfig({
+  plugins: [tailwindcss(), remix(remixConfig)],
+  resolve: { alias },
+  // The content policy allows no data: addresses.
+  build: { assetsInlineLimit: 0 },
+  // Only the icons in use are bundled, so an install does not need the whole set.
+  ssr: { noExternal: ["lucide-react"] },
+  // Found late, these would make the development server reload the page.
+  optimizeDeps: { include: ["lucide-react", "recharts"] },
+});
