@@ -1,10 +1,10 @@
 import type { Logger } from "pino";
-import type { Database } from "~db/database";
 import type { Config } from "~/config/config";
 import type { Settings } from "~/config/settings";
 import type { CatalogReader } from "~/install/catalogs";
 import type { Clock } from "~/model/time";
 import type { StripeClient } from "~/stripe/client";
+import type { Database } from "~db/database";
 
 /** What operations work with. It is passed in, never global, so tests and the demo bring their own. */
 export type Services = {

@@ -26,7 +26,10 @@ export async function migrate(tx: Sql): Promise<void> {
   const done = (await tx.selectFrom("migrations").select("name").execute()).map(({ name }) => name);
   const unknown = done.find((name) => !Object.hasOwn(MIGRATIONS, name));
   if (unknown) {
-    throw new Refusal("setup", `The database was made by a newer PaidUp (it has "${unknown}"); upgrade to open it.`);
+    throw new Refusal(
+      "setup",
+      `The database was made by a newer PaidUp (it has "${unknown}"); upgrade to open it.`,
+    );
   }
 
   for (const [name, up] of Object.entries(MIGRATIONS)) {

@@ -19,7 +19,8 @@ export async function createTable(
 ): Promise<void> {
   let table: CreateTableBuilder<string, string> = tx.schema.createTable(name);
   for (const [column, kind] of Object.entries(columns)) {
-    if (kind === "seq") table = table.addColumn(column, "integer", (made) => made.primaryKey().autoIncrement());
+    if (kind === "seq")
+      table = table.addColumn(column, "integer", (made) => made.primaryKey().autoIncrement());
     for (const [type, dataType] of Object.entries(TYPES)) {
       if (kind === type) table = table.addColumn(column, dataType, (made) => made.notNull());
       if (kind === `${type}?`) table = table.addColumn(column, dataType);
@@ -36,7 +37,10 @@ export async function createIndex(
   columns: [string, ...string[]],
   { unique = false, skipNulls = false } = {},
 ): Promise<void> {
-  let index = tx.schema.createIndex(`${table}_by_${columns.join("_")}`).on(table).columns(columns);
+  let index = tx.schema
+    .createIndex(`${table}_by_${columns.join("_")}`)
+    .on(table)
+    .columns(columns);
   if (unique) index = index.unique();
   if (skipNulls) index = index.where(sql.ref(columns[0]), "is not", null);
   await index.execute();

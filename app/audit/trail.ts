@@ -1,8 +1,8 @@
 import type { Selectable } from "kysely";
+import { toIso } from "~/model/time";
 import type { Sql } from "~db/database";
 import { type Page, type PageRequest, pageBySeq } from "~db/paging";
 import type { Tables } from "~db/tables";
-import { toIso } from "~/model/time";
 import { type AuditEntry, FIRST_PREVIOUS_HASH, hashOf } from "./chain";
 
 const ENTRIES_PER_READ = 1000;
@@ -37,7 +37,12 @@ export type Act = {
 
 /** Call it in the transaction of the act, so that neither exists without the other. */
 export async function recordAct(tx: Sql, act: Act): Promise<void> {
-  const last = await tx.selectFrom("audit").select(["seq", "hash"]).orderBy("seq", "desc").limit(1).executeTakeFirst();
+  const last = await tx
+    .selectFrom("audit")
+    .select(["seq", "hash"])
+    .orderBy("seq", "desc")
+    .limit(1)
+    .executeTakeFirst();
   const row = {
     seq: (last?.seq ?? 0) + 1,
     at: act.at,

@@ -26,7 +26,9 @@ const MIN_API_KEY_LENGTH = 16;
 /** The process's variables over those of `.env`, trimmed. An empty one counts as not set. */
 export function readEnvironment(processEnv: Environment = process.env, file = ".env"): Environment {
   const entries = [...Object.entries(readDotenv(file)), ...Object.entries(processEnv)];
-  return Object.fromEntries(entries.map(([name, value]) => [name, value?.trim()]).filter(([, value]) => value));
+  return Object.fromEntries(
+    entries.map(([name, value]) => [name, value?.trim()]).filter(([, value]) => value),
+  );
 }
 
 function readDotenv(file: string): Environment {
@@ -63,7 +65,10 @@ export function readStripeSettings(env: Environment): StripeSettings {
   const mode = /^[sr]k_(test|live)_[!-~]+$/.exec(key)?.[1];
   if (mode !== "test" && mode !== "live") {
     const what = key.startsWith("pk_") ? "is a publishable key" : "is not a Stripe key";
-    throw new Refusal("setup", `STRIPE_SECRET_KEY ${what}: it must start with sk_test_, sk_live_, rk_test_ or rk_live_.`);
+    throw new Refusal(
+      "setup",
+      `STRIPE_SECRET_KEY ${what}: it must start with sk_test_, sk_live_, rk_test_ or rk_live_.`,
+    );
   }
   return { key, mode, apiUrl: readUrl(env, "STRIPE_API_URL") };
 }
@@ -79,7 +84,10 @@ export function readAddress(env: Environment): { host: string; port: number } {
 function readWebhookSecrets(env: Environment): string[] {
   const secrets = (env.STRIPE_WEBHOOK_SECRET ?? "").split(",").map((secret) => secret.trim());
   if (secrets.some((secret) => /^([srp]k|we)_/.test(secret))) {
-    throw new Refusal("setup", "STRIPE_WEBHOOK_SECRET must be the endpoint's signing secret, which starts with whsec_.");
+    throw new Refusal(
+      "setup",
+      "STRIPE_WEBHOOK_SECRET must be the endpoint's signing secret, which starts with whsec_.",
+    );
   }
   return secrets.filter(Boolean);
 }
@@ -87,7 +95,10 @@ function readWebhookSecrets(env: Environment): string[] {
 function readApiKey(env: Environment): string | null {
   const key = env.PAIDUP_API_KEY;
   if (key && key.length < MIN_API_KEY_LENGTH) {
-    throw new Refusal("setup", `PAIDUP_API_KEY is too easy to guess: use at least ${MIN_API_KEY_LENGTH} characters.`);
+    throw new Refusal(
+      "setup",
+      `PAIDUP_API_KEY is too easy to guess: use at least ${MIN_API_KEY_LENGTH} characters.`,
+    );
   }
   return key ?? null;
 }

@@ -88,7 +88,9 @@ export const holdsTheMoney = (dispute: Dispute) => OPEN_OR_LOST.test(dispute.sta
 
 export function reversalOf(billing: Billing, payments: (string | null)[], amount: number): Reversal {
   const refunds = billing.charges.filter((charge) => charge.refunded && payments.includes(charge.payment));
-  const disputes = billing.disputes.filter((dispute) => payments.includes(dispute.payment) && holdsTheMoney(dispute));
+  const disputes = billing.disputes.filter(
+    (dispute) => payments.includes(dispute.payment) && holdsTheMoney(dispute),
+  );
   return {
     // An invoice can be paid in parts, and is refunded only when all of them are.
     refunded: refunds.length > 0 && sum(refunds.map((charge) => charge.amount)) >= amount,

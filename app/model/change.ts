@@ -15,7 +15,9 @@ export function directionOf(before: Access, after: Access, catalog: Catalog): Di
 /** The features in which `a` gives more than `b`. */
 export function surplus(a: Access, b: Access): string[] {
   const size = (allowance: true | number | undefined) => (allowance === true ? Infinity : (allowance ?? 0));
-  return Object.keys(a.features).filter((name) => size(a.features[name]) > size(allowanceOf(b.features, name)));
+  return Object.keys(a.features).filter(
+    (name) => size(a.features[name]) > size(allowanceOf(b.features, name)),
+  );
 }
 
 const hasMore = (a: Access, b: Access) => surplus(a, b).length > 0;

@@ -52,7 +52,8 @@ export function check(
     ...(typeof allowance === "number" && { limit: allowance }),
   });
 
-  if (!menu.features.includes(feature)) return answer("unknown_feature", "This feature is not part of any plan.");
+  if (!menu.features.includes(feature))
+    return answer("unknown_feature", "This feature is not part of any plan.");
   if (covers(allowance)) return answer("granted", `${label} is available on your account.`);
   if (runningAt(standing.blocks, now).some((block) => block.feature === null || block.feature === feature)) {
     return answer("blocked", `${label} is turned off for this account. Please contact support.`);

@@ -1,4 +1,11 @@
-import { type Billing, isPaid, type PaidInvoice, type Reversal, reversalOfInvoice, withPlans } from "./billing";
+import {
+  type Billing,
+  isPaid,
+  type PaidInvoice,
+  type Reversal,
+  reversalOfInvoice,
+  withPlans,
+} from "./billing";
 import type { Catalog } from "./catalog";
 import type { Interval, InvoiceLine, Price } from "./facts";
 import { monthsIn, periodLengths } from "./intervals";
@@ -52,11 +59,21 @@ export function movesFor(earnings: Earning[], lots: Lot[]): Move[] {
 
     const { remaining, takenBack } = lot;
     if (earning.reversed && takenBack === null) {
-      moves.push({ kind: "clawback", amount: -remaining, lot: { ...lot, remaining: 0, takenBack: remaining }, earning });
+      moves.push({
+        kind: "clawback",
+        amount: -remaining,
+        lot: { ...lot, remaining: 0, takenBack: remaining },
+        earning,
+      });
     }
     // A refund can fail, and a lost dispute can be won on appeal.
     if (!earning.reversed && takenBack !== null) {
-      moves.push({ kind: "restore", amount: takenBack, lot: { ...lot, remaining: takenBack, takenBack: null }, earning });
+      moves.push({
+        kind: "restore",
+        amount: takenBack,
+        lot: { ...lot, remaining: takenBack, takenBack: null },
+        earning,
+      });
     }
     return moves;
   });
@@ -93,7 +110,9 @@ function fromPeriods(billing: Billing, catalog: Catalog, invoice: PaidInvoice): 
   });
   const last = earning.findLast(({ line }) => line.amount >= 0);
   if (!last) return [];
-  return [{ key: invoice.id, amount: Math.round(sum(worth)), note: last.plan.name, ...earnedBy(billing, invoice) }];
+  return [
+    { key: invoice.id, amount: Math.round(sum(worth)), note: last.plan.name, ...earnedBy(billing, invoice) },
+  ];
 }
 
 /** The recurring lines that were charged for, even if a discount then took them to nothing. */
@@ -126,7 +145,9 @@ function fromFirstPayments(billing: Billing, catalog: Catalog, invoices: PaidInv
     .filter((plan) => plan.credits.once > 0 && plan.key !== catalog.defaultPlan.key)
     .flatMap((plan) => {
       const first = invoices.find((invoice) =>
-        billedLines(billing, catalog, invoice).some((billed) => billed.plan === plan && billed.line.amount >= 0),
+        billedLines(billing, catalog, invoice).some(
+          (billed) => billed.plan === plan && billed.line.amount >= 0,
+        ),
       );
       if (!first) return [];
       const note = `${plan.name} welcome grant`;

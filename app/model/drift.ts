@@ -53,12 +53,15 @@ export function driftOf(difference: Difference, catalog: Catalog, now: number): 
       actual: null,
       monthly: paidFor(billing, catalog, after, now),
       since: credits.since ?? now,
-      message: gain ? `Paid for ${amount} that the ledger lacks.` : `Still has ${amount} from a reversed payment.`,
+      message: gain
+        ? `Paid for ${amount} that the ledger lacks.`
+        : `Still has ${amount} from a reversed payment.`,
     };
   }
 
   const kind = kindOf(difference, gain, catalog);
-  const monthly = kind === "unpaid_access" ? listedFor(billing, catalog, before) : paidFor(billing, catalog, after, now);
+  const monthly =
+    kind === "unpaid_access" ? listedFor(billing, catalog, before) : paidFor(billing, catalog, after, now);
   return {
     ...common,
     key: `drift:${kind}:${account}`,
@@ -66,7 +69,10 @@ export function driftOf(difference: Difference, catalog: Catalog, now: number): 
     expected: after.plan,
     actual: before.plan,
     monthly,
-    since: Math.min(now, (gain ? gainedAt(difference, sources) : lostAt(difference, sources, catalog, now)) ?? now),
+    since: Math.min(
+      now,
+      (gain ? gainedAt(difference, sources) : lostAt(difference, sources, catalog, now)) ?? now,
+    ),
     message: messageFor(kind, difference, monthly, catalog, now),
   };
 }
@@ -88,12 +94,16 @@ function grantingItems(billing: Billing, catalog: Catalog, access: Access) {
 /** What the customer pays each month for this access. */
 export function paidFor(billing: Billing, catalog: Catalog, access: Access, now: number): Money | null {
   const granting = grantingItems(billing, catalog, access);
-  return inOneCurrency(granting.map(({ subscription, items }) => monthlyPaid(billing, subscription, now, items)));
+  return inOneCurrency(
+    granting.map(({ subscription, items }) => monthlyPaid(billing, subscription, now, items)),
+  );
 }
 
 function listedFor(billing: Billing, catalog: Catalog, access: Access): Money | null {
   const granting = grantingItems(billing, catalog, access);
-  return inOneCurrency(granting.map(({ subscription, items }) => monthlyListed(billing, subscription, items)));
+  return inOneCurrency(
+    granting.map(({ subscription, items }) => monthlyListed(billing, subscription, items)),
+  );
 }
 
 /** The first payment that the entitlement had not yet seen. */
@@ -119,7 +129,13 @@ function lostAt({ billing }: Difference, sources: string[], catalog: Catalog, no
   return earliest(ends);
 }
 
-function messageFor(kind: FindingKind, difference: Difference, monthly: Money | null, catalog: Catalog, now: number) {
+function messageFor(
+  kind: FindingKind,
+  difference: Difference,
+  monthly: Money | null,
+  catalog: Catalog,
+  now: number,
+) {
   const { before, after } = difference;
   const [has, should] = [planName(catalog, before.plan), planName(catalog, after.plan)];
   const pays = after.status === "trialing" ? "Is on a trial of" : `Pays${aMonth(monthly)} for`;
@@ -144,7 +160,9 @@ const SUSPENSIONS = {
 };
 
 function whyUnpaid({ billing, before }: Difference, catalog: Catalog, now: number): string {
-  const subscription = billing.subscriptions.find(({ id }) => before.sources.some((source) => source.id === id));
+  const subscription = billing.subscriptions.find(({ id }) =>
+    before.sources.some((source) => source.id === id),
+  );
   if (!subscription) return "the payment for it was refunded or disputed";
   if (subscription.status === "missing") return "Stripe no longer has the subscription";
 

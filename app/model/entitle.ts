@@ -42,7 +42,9 @@ export function entitle(facts: AccountFacts, catalog: Catalog, now: number): Sta
   return {
     default: { plan: catalog.defaultPlan.key, features: catalog.defaultPlan.features },
     // An add-on with no features, such as a pack of credits, is the ledger's business alone.
-    grants: runningAt(grants, now).filter(({ rank, features }) => rank !== null || Object.keys(features).length > 0),
+    grants: runningAt(grants, now).filter(
+      ({ rank, features }) => rank !== null || Object.keys(features).length > 0,
+    ),
     blocks: runningAt(blocks, now),
     overdue: overdueFeatures(billing, catalog, now),
     pending: runningAt(pendingPlans(billing, catalog, now), now),
@@ -55,9 +57,16 @@ export function nextChange(standing: Standing): number | null {
   return earliest([...grants, ...blocks, ...overdue, ...pending].map(({ until }) => until));
 }
 
-function planGrant(catalog: Catalog, plan: Plan, quantity: number): Pick<Grant, "plan" | "rank" | "features"> {
+function planGrant(
+  catalog: Catalog,
+  plan: Plan,
+  quantity: number,
+): Pick<Grant, "plan" | "rank" | "features"> {
   if (!plan.addon) return { plan: plan.key, rank: rankOf(catalog, plan.key), features: plan.features };
-  const times = Object.entries(plan.features).map(([name, value]) => [name, value === true || value * quantity]);
+  const times = Object.entries(plan.features).map(([name, value]) => [
+    name,
+    value === true || value * quantity,
+  ]);
   return { plan: plan.key, rank: null, features: quantity > 0 ? Object.fromEntries(times) : {} };
 }
 
@@ -104,12 +113,18 @@ function limitedTo(names: "all" | string[], features: Features): Features {
   return Object.fromEntries(Object.entries(features).filter(([name]) => names.includes(name)));
 }
 
-function keptUntil(facts: AccountFacts, subscription: Subscription, plan: Plan): { until: number | null } | null {
+function keptUntil(
+  facts: AccountFacts,
+  subscription: Subscription,
+  plan: Plan,
+): { until: number | null } | null {
   // Otherwise a canceled trial would keep its plan on the strength of the free allowance.
   const wasBilled = () =>
     facts.billing.invoices.some(
       (invoice) =>
-        invoice.subscription === subscription.id && isPaid(invoice) && invoice.lines.some(({ amount }) => amount > 0),
+        invoice.subscription === subscription.id &&
+        isPaid(invoice) &&
+        invoice.lines.some(({ amount }) => amount > 0),
     );
   if (!plan.keepWhileCredits || !wasBilled()) return null;
   if (facts.credits > 0) return { until: null };
@@ -130,7 +145,12 @@ function purchaseGrants(billing: Billing, catalog: Catalog): Grant[] {
 
 function overrideGrants({ id, effect, plan: key, feature, expiresAt }: Override, catalog: Catalog): Grant[] {
   if (effect !== "grant") return [];
-  const grant = { kind: "override", source: { type: "override", id }, periodEnd: null, until: expiresAt } as const;
+  const grant = {
+    kind: "override",
+    source: { type: "override", id },
+    periodEnd: null,
+    until: expiresAt,
+  } as const;
   if (feature !== null) return [{ ...grant, plan: null, rank: null, features: { [feature]: true } }];
   const plan = planByKey(catalog, key);
   return plan ? [{ ...grant, ...planGrant(catalog, plan, 1) }] : [];

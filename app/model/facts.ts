@@ -131,16 +131,7 @@ export type Charge = { kind: "charge"; id: string; payment: string; amount: numb
 export type Dispute = { kind: "dispute"; id: string; payment: string; status: string; createdAt: number };
 
 export type Fact =
-  | Customer
-  | Price
-  | Discount
-  | Subscription
-  | Invoice
-  | Checkout
-  | Debit
-  | Payment
-  | Charge
-  | Dispute;
+  Customer | Price | Discount | Subscription | Invoice | Checkout | Debit | Payment | Charge | Dispute;
 
 export type FactOf<Kind extends Fact["kind"]> = Extract<Fact, { kind: Kind }>;
 
@@ -149,7 +140,8 @@ const ENDED_STATUSES = new Set(["canceled", "incomplete_expired", "missing"]);
 export const hasEnded = (subscription: Subscription) => ENDED_STATUSES.has(subscription.status);
 
 /** A payer is a Stripe customer, or the Checkout of a guest, who has none. */
-export const payerOfCheckout = (checkout: Pick<Checkout, "id" | "customer">) => checkout.customer ?? checkout.id;
+export const payerOfCheckout = (checkout: Pick<Checkout, "id" | "customer">) =>
+  checkout.customer ?? checkout.id;
 
 export const isGuest = (payer: string) => payer.startsWith("cs_");
 

@@ -9,6 +9,9 @@ export type ObjectRef = {
 /** An account, or a payer that may have none. */
 export type Target = { account: string } | { payer: string };
 
+/** A place in the walk over all accounts, and then over all payers that have none. */
+export type TargetCursor = { over: "accounts" | "payers"; after: string };
+
 export type Job =
   | { kind: "event"; id: string }
   /** An event whose object must be read from Stripe first. `replayedBy` is set for a replay. */

@@ -17,10 +17,12 @@ export function isAccountId(text: string): boolean {
 
 /** Strongest first. Each object makes one claim at most. */
 export function claimsOn(payer: string, billing: Billing, { metadataKeys }: Catalog["link"]): Claim[] {
-  const byAge = <T extends { createdAt: number }>(objects: T[]) => objects.sort((a, b) => a.createdAt - b.createdAt);
+  const byAge = <T extends { createdAt: number }>(objects: T[]) =>
+    objects.sort((a, b) => a.createdAt - b.createdAt);
   const checkouts = byAge(
     billing.checkouts.filter(
-      (checkout) => payerOfCheckout(checkout) === payer && checkout.state !== "open" && checkout.state !== "expired",
+      (checkout) =>
+        payerOfCheckout(checkout) === payer && checkout.state !== "open" && checkout.state !== "expired",
     ),
   );
   const carriers = [
@@ -29,7 +31,9 @@ export function claimsOn(payer: string, billing: Billing, { metadataKeys }: Cata
     ...checkouts,
   ];
   const namedBy = (metadata: Metadata) =>
-    metadataKeys.map((key) => (Object.hasOwn(metadata, key) ? asAccountId(metadata[key]) : null)).find(Boolean);
+    metadataKeys
+      .map((key) => (Object.hasOwn(metadata, key) ? asAccountId(metadata[key]) : null))
+      .find(Boolean);
 
   const claims: Claim[] = [];
   for (const { id, metadata } of carriers) {

@@ -23,7 +23,11 @@ export function monthlyPaid(
 }
 
 /** What these items cost with no discount. */
-export function monthlyListed(billing: Billing, subscription: Subscription, items: SubscriptionItem[]): Money | null {
+export function monthlyListed(
+  billing: Billing,
+  subscription: Subscription,
+  items: SubscriptionItem[],
+): Money | null {
   const amountOf = (item: SubscriptionItem) =>
     listAmount(billing, subscription, item) ?? lastBilled(billing, subscription, item)?.amount ?? null;
   return perMonth(billing, subscription, items, amountOf);
@@ -59,7 +63,9 @@ function lastBilled(billing: Billing, subscription: Subscription, item: Subscrip
   const linesOf = (invoice: Billing["invoices"][number]) =>
     invoice.lines.filter((line) => line.price === item.price && line.billing === "period");
   const last = billing.invoices
-    .filter((invoice) => invoice.subscription === subscription.id && isPaid(invoice) && linesOf(invoice).length > 0)
+    .filter(
+      (invoice) => invoice.subscription === subscription.id && isPaid(invoice) && linesOf(invoice).length > 0,
+    )
     .sort((a, b) => a.createdAt - b.createdAt)
     .at(-1);
   if (!last) return null;

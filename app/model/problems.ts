@@ -15,7 +15,8 @@ import { footingOf, isLive, isRefunded } from "./subscriptions";
 export type Subject = { account: string | null; payers: string[]; billing: Billing; access: Access };
 
 type Scene = Subject & { catalog: Catalog; now: number };
-type Draft = Pick<Problem, "kind" | "since" | "message"> & Partial<Problem> & { payer: string; about?: string };
+type Draft = Pick<Problem, "kind" | "since" | "message"> &
+  Partial<Problem> & { payer: string; about?: string };
 
 export function problemsOf(subject: Subject, catalog: Catalog, now: number): Problem[] {
   const scene = { ...subject, catalog, now };
@@ -174,7 +175,8 @@ function linkConflicts(scene: Scene): Draft[] {
 /** The live subscriptions that give a base plan, best plan first. */
 function onBasePlans(scene: Scene): { subscription: Subscription; plan: string }[] {
   const { billing, catalog } = scene;
-  const byRank = (a: { plan: string }, b: { plan: string }) => rankOf(catalog, b.plan) - rankOf(catalog, a.plan);
+  const byRank = (a: { plan: string }, b: { plan: string }) =>
+    rankOf(catalog, b.plan) - rankOf(catalog, a.plan);
   return liveSubscriptions(scene)
     .flatMap((subscription) =>
       withPlans(billing, catalog, subscription.items)

@@ -1,4 +1,11 @@
-import { type Billing, isPaid, type PaidInvoice, type Reversal, reversalOf, reversalOfInvoice } from "./billing";
+import {
+  type Billing,
+  isPaid,
+  type PaidInvoice,
+  type Reversal,
+  reversalOf,
+  reversalOfInvoice,
+} from "./billing";
 import type { Plan, Policy } from "./catalog";
 import { type Checkout, type Line, payerOfCheckout } from "./facts";
 import { DAY } from "./time";

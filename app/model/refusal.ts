@@ -1,11 +1,5 @@
 export type RefusalCode =
-  | "invalid"
-  | "not_found"
-  | "conflict"
-  | "too_few_credits"
-  | "too_many_attempts"
-  | "setup"
-  | "unavailable";
+  "invalid" | "not_found" | "conflict" | "too_few_credits" | "too_many_attempts" | "setup" | "unavailable";
 
 /** An expected "no", with a message for people. The edges turn it into HTTP, a form message or an exit code. */
 export class Refusal extends Error {

@@ -90,7 +90,8 @@ function grantsInForce(standing: Standing, now: number): Grant[] {
   const paysForBase = running.some(({ kind, rank }) => kind === "paid" && rank !== null);
   return running.filter(({ kind, source }) => {
     if (kind === "trial") return !paysForBase;
-    if (kind === "kept") return !running.some((other) => other.kind === "paid" && other.source.id === source.id);
+    if (kind === "kept")
+      return !running.some((other) => other.kind === "paid" && other.source.id === source.id);
     return true;
   });
 }

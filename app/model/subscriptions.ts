@@ -13,7 +13,12 @@ export type Footing =
   | { is: "suspended"; why: "dispute" | "refund" | "collection_paused" }
   | { is: "not_paid" };
 
-export function footingOf(billing: Billing, subscription: Subscription, policy: Policy, now: number): Footing {
+export function footingOf(
+  billing: Billing,
+  subscription: Subscription,
+  policy: Policy,
+  now: number,
+): Footing {
   if (policy.onDispute === "revoke" && isDisputed(billing, subscription)) {
     return { is: "suspended", why: "dispute" };
   }
@@ -41,7 +46,10 @@ export function footingOf(billing: Billing, subscription: Subscription, policy: 
 
 /** Stripe is still billing for it, or will when its trial ends. */
 export function isLive(billing: Billing, subscription: Subscription, now: number): boolean {
-  return ["active", "trialing", "past_due"].includes(subscription.status) && !isCanceled(billing, subscription, now);
+  return (
+    ["active", "trialing", "past_due"].includes(subscription.status) &&
+    !isCanceled(billing, subscription, now)
+  );
 }
 
 /** The last event may never come: a cancellation's date, or the customer's deletion, is enough. */
@@ -76,6 +84,9 @@ export function overdueSince(billing: Billing, subscription: Subscription): numb
       // A debt that was written off before the last payment is not what makes it overdue now.
       id === subscription.id && (status === "open" || (status === "uncollectible" && createdAt >= lastPaid)),
   );
-  const periodStart = Math.max(subscription.createdAt, ...subscription.items.map((item) => item.periodStart ?? 0));
+  const periodStart = Math.max(
+    subscription.createdAt,
+    ...subscription.items.map((item) => item.periodStart ?? 0),
+  );
   return earliest(unpaid.map(({ dueAt }) => dueAt)) ?? periodStart;
 }

@@ -8,6 +8,7 @@ export async function inboxAndJobs(tx: Sql): Promise<void> {
     type: "text",
     origin: "text",
     run_id: "text?",
+    livemode: "int?",
     api_version: "text?",
     customer: "text?",
     object_id: "text?",

@@ -25,6 +25,7 @@ export type InboxTables = {
     type: string;
     origin: EventOrigin;
     run_id: string | null;
+    livemode: number | null;
     api_version: string | null;
     customer: string | null;
     object_id: string | null;

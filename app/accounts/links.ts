@@ -1,0 +1,126 @@
+import { emailOf } from "~/model/billing";
+import type { Catalog } from "~/model/catalog";
+import { claimsOn, emailKey, type Link, type LinkSource } from "~/model/links";
+import { distinct, groupBy } from "~/model/lists";
+import { inChunks } from "~db/batches";
+import type { Sql } from "~db/database";
+import type { BillingLoader } from "./facts";
+
+export async function linksOf(db: Sql, column: "payer" | "account_id", ids: string[]): Promise<Link[]> {
+  return inChunks(ids, (chunk) =>
+    db
+      .selectFrom("links")
+      .select(["payer", "account_id as account"])
+      .where(column, "in", chunk)
+      .orderBy("payer")
+      .execute(),
+  );
+}
+
+export async function accountOfPayer(db: Sql, payer: string): Promise<string | null> {
+  return (await linksOf(db, "payer", [payer]))[0]?.account ?? null;
+}
+
+export async function payersOfAccount(db: Sql, account: string): Promise<string[]> {
+  return (await linksOf(db, "account_id", [account])).map(({ payer }) => payer);
+}
+
+/** Creates the accounts that do not exist yet. Settle them in the same transaction. */
+export async function writeLinks(
+  tx: Sql,
+  links: (Link & { source: LinkSource })[],
+  now: number,
+): Promise<void> {
+  await inChunks(distinct(links.map(({ account }) => account)), (chunk) =>
+    tx
+      .insertInto("accounts")
+      .values(chunk.map((id) => ({ id, created_at: now })))
+      .onConflict((conflict) => conflict.column("id").doNothing())
+      .execute(),
+  );
+  await inChunks(links, (chunk) =>
+    tx
+      .insertInto("links")
+      .values(
+        chunk.map(({ payer, account, source }) => ({ payer, account_id: account, source, created_at: now })),
+      )
+      .execute(),
+  );
+}
+
+/** Links the payers whose facts name an account. A link, once made, is moved only by staff. */
+export async function linkByClaims(
+  tx: Sql,
+  unlinked: string[],
+  billing: BillingLoader,
+  { catalog, now }: { catalog: Catalog; now: number },
+): Promise<Link[]> {
+  const payers = unlinked.map((payer) => {
+    const facts = billing.of([payer]);
+    return { payer, claim: claimsOn(payer, facts, catalog.link)[0], email: emailKey(emailOf(facts, payer)) };
+  });
+  const emails = catalog.link.byEmail ? payers.filter(({ claim }) => !claim).map(({ email }) => email) : [];
+  const byEmail = await soleAccountByEmail(tx, distinct(emails));
+
+  const links = payers.flatMap(({ payer, claim, email }): (Link & { source: LinkSource })[] => {
+    if (claim) return [{ payer, account: claim.account, source: claim.source }];
+    const account = byEmail.get(email);
+    return account ? [{ payer, account, source: "email" }] : [];
+  });
+  await writeLinks(tx, links, now);
+  return links;
+}
+
+type Match = { email_key: string | null; account: string };
+
+function accountsByEmail(db: Sql, emails: string[]): Promise<Match[]> {
+  return inChunks(emails, (chunk) =>
+    db
+      .selectFrom("accounts")
+      .select(["email_key", "id as account"])
+      .where("email_key", "in", chunk)
+      .execute(),
+  );
+}
+
+function soleMatches(matches: Match[]): Map<string | null, string> {
+  const groups = [...groupBy(matches, ({ email_key }) => email_key)];
+  return new Map(
+    groups.flatMap(([email, group]) => {
+      const [only, other] = distinct(group.map(({ account }) => account));
+      return only !== undefined && other === undefined ? [[email, only]] : [];
+    }),
+  );
+}
+
+async function soleAccountByEmail(db: Sql, emails: string[]): Promise<Map<string | null, string>> {
+  return soleMatches(await accountsByEmail(db, emails));
+}
+
+/** For a suggestion, another customer with the same email counts too: people check out twice. */
+export async function suggestAccounts(db: Sql, emails: string[]): Promise<Map<string | null, string>> {
+  const own = await accountsByEmail(db, emails);
+  const unmatched = emails.filter((email) => !own.some(({ email_key }) => email_key === email));
+  const throughCustomers = await inChunks(unmatched, (chunk) =>
+    db
+      .selectFrom("facts")
+      .innerJoin("links", "links.payer", "facts.payer")
+      .select(["email_key", "account_id as account"])
+      .where("email_key", "in", chunk)
+      .execute(),
+  );
+  return soleMatches([...own, ...throughCustomers]);
+}
+
+export async function unlinkedPayersByEmail(db: Sql, emails: string[]): Promise<string[]> {
+  const rows = await inChunks(emails, (chunk) =>
+    db
+      .selectFrom("facts")
+      .leftJoin("links", "links.payer", "facts.payer")
+      .select("facts.payer")
+      .where("email_key", "in", chunk)
+      .where("links.payer", "is", null)
+      .execute(),
+  );
+  return distinct(rows.map(({ payer }) => payer));
+}

@@ -1,0 +1,251 @@
+import { recordAct } from "~/audit/trail";
+import { reviewFindings } from "~/findings/review";
+import { type Due, enqueue } from "~/jobs/queue";
+import { billingFrom } from "~/model/billing";
+import type { Catalog } from "~/model/catalog";
+import type { Cause } from "~/model/cause";
+import { type Decision, decide, type Holdings } from "~/model/decision";
+import type { Difference } from "~/model/drift";
+import type { Problem } from "~/model/findings";
+import type { Target } from "~/model/jobs";
+import { emailKey } from "~/model/links";
+import { distinct, earliest, indexBy, sum } from "~/model/lists";
+import { problemsOf } from "~/model/problems";
+import { accessAt, type Standing } from "~/model/standing";
+import { SECOND } from "~/model/time";
+import type { Services } from "~/services";
+import { inChunks } from "~db/batches";
+import type { Sql } from "~db/database";
+import { toJson } from "~db/json";
+import { BillingLoader } from "./facts";
+import { type AccountRecord, loadAccounts } from "./holdings";
+import { post } from "./ledger";
+import { linkByClaims, linksOf, suggestAccounts } from "./links";
+
+export type Moment = { catalog: Catalog; now: number };
+
+export async function momentOf(tx: Sql, services: Services): Promise<Moment> {
+  return { catalog: await services.catalog(tx), now: services.clock.now() };
+}
+
+/** `fresh` says that all of the target's facts were just read from Stripe. */
+export type SettleRequest = { target: Target; cause: Cause; fresh?: boolean };
+
+/** What settling did to an account, or to a payer that has none. */
+export type Settled = Omit<Difference, "account"> & {
+  account: string | null;
+  cause: Cause;
+  standings: { before: Standing; after: Standing };
+  /** The new version, if there is one. */
+  version: number | null;
+  problems: Problem[];
+  /** An open finding of drift ended here, so the repair is already on record. */
+  closedDrift: boolean;
+};
+
+/** A payment's events come over several seconds, and look like a problem until the last has arrived. */
+const REPORT_DELAY_MS = 10 * SECOND;
+const REPORTING_CAUSES: Cause["kind"][] = ["timer", "import", "sweep", "fix", "catalog"];
+
+type Subject = Holdings & Omit<AccountRecord, "account"> & { account: string | null; request: SettleRequest };
+type Decided = Subject & { decision: Decision };
+
+/**
+ * The only writer of entitlements. Links each target if its facts name an account, asks the model, and stores
+ * what differs with its cause. Where several requests come to one account, the first names the cause.
+ */
+export async function settle(tx: Sql, moment: Moment, requests: SettleRequest[]): Promise<Settled[]> {
+  const { catalog, now } = moment;
+  const subjects = await gather(tx, moment, requests);
+  const decided = subjects.map((subject) => ({ ...subject, decision: decide(subject, catalog, now) }));
+  const nothing = { billing: billingFrom([]), overrides: [], lots: [], resourcesUntil: null };
+  const blank = decide(nothing, catalog, now).standing;
+  const results = decided.map((subject) => ({ subject, settled: describe(subject, blank, moment) }));
+
+  await writeEntitlements(tx, results, now);
+  await writeLedgers(tx, decided, now);
+  await endExpiredOverrides(tx, decided, now);
+  await addSuggestions(
+    tx,
+    results.flatMap(({ settled }) => settled.problems),
+  );
+
+  const reviews = results.map(({ subject, settled }) => ({
+    ...settled,
+    mayOpen: REPORTING_CAUSES.includes(settled.cause.kind),
+    fresh: subject.request.fresh ?? false,
+  }));
+  const { unreported, closedDrift } = await reviewFindings(tx, reviews, now);
+  await enqueue(
+    tx,
+    results.flatMap(({ subject, settled }) => {
+      const waiting = settled.problems.some(({ key }) => unreported.has(key));
+      return followUps(subject, waiting ? now + REPORT_DELAY_MS : null, now);
+    }),
+  );
+  return results.map(({ settled }) => ({ ...settled, closedDrift: closedDrift.has(settled.account) }));
+}
+
+export async function settleAccount(
+  tx: Sql,
+  moment: Moment,
+  account: string,
+  cause: Cause,
+): Promise<Settled> {
+  const [settled] = await settle(tx, moment, [{ target: { account }, cause }]);
+  if (!settled) throw new Error(`There is no account ${account} to settle`);
+  return settled;
+}
+
+async function gather(tx: Sql, moment: Moment, requests: SettleRequest[]): Promise<Subject[]> {
+  const billing = new BillingLoader(tx);
+  const payers = distinct(requests.map(({ target }) => ("payer" in target ? target.payer : null)));
+  const links = indexBy(await linksOf(tx, "payer", payers), ({ payer }) => payer);
+  const unlinked = payers.filter((payer) => !links.has(payer));
+  await billing.load(unlinked);
+  for (const link of await linkByClaims(tx, unlinked, billing, moment)) links.set(link.payer, link);
+
+  const byAccount = new Map<string, SettleRequest>();
+  const byPayer = new Map<string, SettleRequest>();
+  for (const request of requests) {
+    const { target } = request;
+    const account = "account" in target ? target.account : links.get(target.payer)?.account;
+    if (account !== undefined && !byAccount.has(account)) byAccount.set(account, request);
+    if (account === undefined && "payer" in target && !byPayer.has(target.payer))
+      byPayer.set(target.payer, request);
+  }
+
+  const records = await loadAccounts(tx, [...byAccount.keys()], billing);
+  const noAccount = { account: null, overrides: [], lots: [], resourcesUntil: null, stored: undefined };
+  return [
+    ...records.flatMap((record) => {
+      const request = byAccount.get(record.account);
+      return request ? [{ ...record, request }] : [];
+    }),
+    ...[...byPayer].map(([payer, request]) => ({
+      ...noAccount,
+      payers: [payer],
+      billing: billing.of([payer]),
+      request,
+    })),
+  ];
+}
+
+function describe(subject: Decided, blank: Standing, { catalog, now }: Moment): Settled {
+  const { account, payers, billing, stored, decision, request } = subject;
+  const standings = { before: stored?.standing ?? blank, after: decision.standing };
+  const after = accessAt(standings.after, now);
+  const changed = account !== null && (!stored || toJson(standings.before) !== toJson(standings.after));
+  const paidMoves = decision.moves.filter(({ earning }) => earning.payer !== null);
+  const grants = paidMoves.filter(({ kind }) => kind === "grant");
+  return {
+    account,
+    payers,
+    billing,
+    cause: request.cause,
+    standings,
+    before: accessAt(standings.before, now),
+    after,
+    settledAt: stored?.updatedAt ?? null,
+    version: changed ? (stored?.version ?? 0) + 1 : null,
+    credits: {
+      moved: sum(paidMoves.map(({ amount }) => amount)),
+      balance: decision.credits,
+      since: earliest(grants.map(({ earning }) => earning.earnedAt)),
+    },
+    problems: problemsOf({ account, payers, billing, access: after }, catalog, now),
+    closedDrift: false,
+  };
+}
+
+async function writeEntitlements(tx: Sql, results: { subject: Decided; settled: Settled }[], now: number) {
+  const changes = results.flatMap(
+    ({ subject: { stored }, settled: { account, version, cause, after, standings } }) => {
+      if (account === null || version === null) return [];
+      const shared = { account_id: account, version, standing: toJson(standings.after) };
+      const paying = standings.after.grants.some(({ kind }) => kind === "paid" || kind === "grace");
+      const before = stored ? toJson(accessAt(stored.standing, stored.updatedAt)) : null;
+      return {
+        current: {
+          ...shared,
+          plan: after.plan,
+          status: after.status,
+          paying: Number(paying),
+          updated_at: now,
+        },
+        history: { ...shared, at: now, cause: toJson(cause), before, after: toJson(after) },
+      };
+    },
+  );
+
+  await inChunks(changes, async (chunk) => {
+    await tx
+      .insertInto("entitlements")
+      .values(chunk.map(({ current }) => current))
+      .onConflict((conflict) =>
+        conflict.column("account_id").doUpdateSet(({ ref }) => ({
+          version: ref("excluded.version"),
+          standing: ref("excluded.standing"),
+          plan: ref("excluded.plan"),
+          status: ref("excluded.status"),
+          paying: ref("excluded.paying"),
+          updated_at: ref("excluded.updated_at"),
+        })),
+      )
+      .execute();
+    return tx
+      .insertInto("entitlement_changes")
+      .values(chunk.map(({ history }) => history))
+      .execute();
+  });
+}
+
+async function writeLedgers(tx: Sql, decided: Decided[], now: number): Promise<void> {
+  const postings = decided.flatMap(({ account, lots, decision: { moves } }) => {
+    if (account === null) return [];
+    const entries = moves.map(({ kind, amount, earning }) => ({
+      kind,
+      amount,
+      key: earning.key,
+      note: earning.note,
+    }));
+    return { account, held: lots, changed: moves.map(({ lot }) => lot), entries };
+  });
+  await post(tx, postings, now);
+}
+
+async function endExpiredOverrides(tx: Sql, decided: Decided[], now: number): Promise<void> {
+  for (const { account, overrides } of decided) {
+    for (const { id, expiresAt } of overrides.filter((override) => override.expiresAt <= now)) {
+      await tx.updateTable("overrides").set({ ended_at: expiresAt }).where("id", "=", id).execute();
+      await recordAct(tx, { at: now, actor: "system", action: "override.expired", account, subject: id });
+    }
+  }
+}
+
+async function addSuggestions(tx: Sql, problems: Problem[]): Promise<void> {
+  const unlinked = problems.filter(({ kind }) => kind === "unlinked_payer");
+  const suggestions = await suggestAccounts(tx, distinct(unlinked.map(({ email }) => emailKey(email))));
+  for (const problem of unlinked) {
+    const suggestedAccount = suggestions.get(emailKey(problem.email));
+    if (suggestedAccount) problem.evidence = { ...problem.evidence, suggestedAccount };
+  }
+}
+
+function followUps(
+  { account, payers, decision, request }: Decided,
+  reportAt: number | null,
+  now: number,
+): Due[] {
+  const target = account === null ? { payer: payers[0] ?? "" } : { account };
+  const runAt = earliest([decision.wakeAt, reportAt]);
+  const timer: Due[] = runAt === null ? [] : [{ job: { kind: "timer", target }, runAt }];
+  const silent = request.cause.kind === "timer" ? decision.silent : [];
+  const reads = silent.map(
+    ({ id }): Due => ({
+      job: { kind: "read", ref: { type: "subscription", id }, cause: { kind: "silence", ref: id } },
+      runAt: now,
+    }),
+  );
+  return [...timer, ...reads];
+}

@@ -1,0 +1,42 @@
+import { once } from "node:events";
+import { existsSync } from "node:fs";
+import { type AuditEntry, verifyChain } from "~/audit/chain";
+import { readExport } from "~/audit/export-file";
+import { readTrail } from "~/audit/trail";
+import { databaseUrlIn, readEnvironment } from "~/config/settings";
+import { Refusal } from "~/model/refusal";
+import type { Database } from "~db/database";
+import { openDatabase } from "~db/open";
+
+export function exportCommand(): Promise<number> {
+  return withDatabase(async (db) => {
+    for await (const entry of readTrail(db.read)) {
+      if (!process.stdout.write(`${JSON.stringify(entry)}\n`)) await once(process.stdout, "drain");
+    }
+    return 0;
+  });
+}
+
+export function verifyCommand({ file, head }: { file?: string; head?: string }): Promise<number> {
+  const verify = async (entries: AsyncIterable<AuditEntry>) => {
+    const verdict = await verifyChain(entries, head?.trim().toLowerCase());
+    if (!verdict.intact) throw new Refusal("invalid", `The audit trail is not intact. ${verdict.problem}`);
+    console.log(`The audit trail is intact. Entries: ${verdict.entries}. Head hash: ${verdict.head}`);
+    return 0;
+  };
+  return file === undefined ? withDatabase((db) => verify(readTrail(db.read))) : verify(readExport(file));
+}
+
+async function withDatabase(work: (db: Database) => Promise<number>): Promise<number> {
+  const url = databaseUrlIn(readEnvironment());
+  // Opening would create one, and an empty trail would then pass for an intact one.
+  if (!url.includes("://") && !existsSync(url)) {
+    throw new Refusal("setup", `There is no database at ${url}: check PAIDUP_DATABASE_URL.`);
+  }
+  const db = await openDatabase(url);
+  try {
+    return await work(db);
+  } finally {
+    await db.close();
+  }
+}

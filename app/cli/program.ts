@@ -1,0 +1,66 @@
+import { Command, Option } from "commander";
+import { messageOf } from "~/model/refusal";
+import type { Dashboard } from "~/runtime/serve";
+import manifest from "../../package.json";
+
+/** Each command is imported when it is run, so that `--help` need not load a server. Each returns its exit code. */
+function createProgram(dashboard: Dashboard, exit: (code: number) => void): Command {
+  const program = new Command("paidup")
+    .description(manifest.description)
+    .version(manifest.version)
+    .showHelpAfterError();
+
+  program
+    .command("demo")
+    .description("run PaidUp on made-up data, with no Stripe account")
+    .action(async () => exit(await (await import("./demo")).demoCommand(dashboard)));
+
+  program
+    .command("init")
+    .description("draft paidup.yaml from the Stripe account's products and prices")
+    .option("--force", "replace the file if it exists")
+    .action(async (options) => exit(await (await import("./init")).initCommand(options)));
+
+  program
+    .command("serve")
+    .description("take webhooks, serve the API and the dashboard, and reconcile on schedule")
+    .addOption(new Option("--role <role>", "do only one part").choices(["web", "worker"]))
+    .action(async (options) => exit(await (await import("./serve")).serveCommand(options, dashboard)));
+
+  program
+    .command("reconcile")
+    .description("compare Stripe with the entitlements once; exits 0 if clean, 2 with findings, 1 on failure")
+    .option("--dry-run", "show what would change, a changed catalog included, and change nothing")
+    .option("--json", "print the result as JSON")
+    .action(async (options) => exit(await (await import("./reconcile")).reconcileCommand(options)));
+
+  const audit = program.command("audit").description("export or verify the audit trail");
+  audit
+    .command("export")
+    .description("print the trail as JSON Lines")
+    .action(async () => exit(await (await import("./audit")).exportCommand()));
+  audit
+    .command("verify")
+    .description("check the hash chain; exits 0 only if it is intact")
+    .option("--file <file>", "check an export instead of the database")
+    .option("--head <hash>", "also require a hash that was noted earlier")
+    .action(async (options) => exit(await (await import("./audit")).verifyCommand(options)));
+
+  return program;
+}
+
+export async function runCli(argv: string[], dashboard: Dashboard): Promise<void> {
+  // A reader that has seen enough, such as `head`, is no failure.
+  process.stdout.on("error", (error) => process.exit(error.code === "EPIPE" ? 0 : 1));
+  let code = 0;
+  try {
+    await createProgram(dashboard, (result) => {
+      code = result;
+    }).parseAsync(argv);
+  } catch (error) {
+    console.error(process.env.PAIDUP_DEBUG ? error : `paidup: ${messageOf(error)}`);
+    code = 1;
+  }
+  // Idle connections would keep the process alive, but what was written to a pipe must get out first.
+  process.stdout.write("", () => process.stderr.write("", () => process.exit(code)));
+}

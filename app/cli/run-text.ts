@@ -1,0 +1,84 @@
+// A run, as the terminal shows it.
+import type { Finding } from "~/findings/findings";
+import { type CatalogImpact, tripsBrake } from "~/model/change";
+import { counted } from "~/model/wording";
+import type { Run, RunChange } from "~/reconcile/runs";
+
+const MAX_LISTED = 50;
+
+function whatWasRead({ report: { lists } }: Run): string {
+  const count = (list: keyof typeof lists, noun: string) => counted(lists[list]?.read ?? 0, noun);
+  return `${count("customers", "customer")}, ${count("subscriptions", "subscription")}, ${count("invoices", "invoice")}`;
+}
+
+export function describeProgress(run: Run): string {
+  const { phase, events, compared } = run.report;
+  switch (phase) {
+    case "waiting":
+      return run.startedAt === null
+        ? "Waiting for another run to finish…"
+        : "Asking Stripe whose key this is…";
+    case "catching_up":
+      return `Catching up: ${counted(events.read, "event")} read…`;
+    case "reading":
+      return `Reading Stripe: ${whatWasRead(run)}…`;
+    default:
+      return `Comparing: ${counted(compared, "account")}…`;
+  }
+}
+
+export function describeResult(run: Run, changes: RunChange[], findings: Finding[]): string[] {
+  const { isImport, requests, events, catalogImpact, openFindings } = run.report;
+  const dryRun = run.kind === "dry_run";
+  const lines = [
+    `${isImport && !dryRun ? "Imported" : "Read"} ${whatWasRead(run)} in ${counted(requests, "request")}.`,
+  ];
+  if (events.recovered > 0) lines.push(`Recovered ${counted(events.recovered, "event")} that never arrived.`);
+  if (catalogImpact) lines.push(describeImpact(catalogImpact));
+
+  const headings = {
+    applied: "Repaired",
+    held: "Held by the brake, until an admin releases this run in the dashboard",
+    left: "Left as they are, because of reconcile.repair",
+    preview: "Would change",
+  };
+  for (const [outcome, heading] of Object.entries(headings)) {
+    lines.push(
+      ...section(heading, changes.filter((change) => change.outcome === outcome).map(describeChange)),
+    );
+  }
+
+  if (dryRun)
+    return [...lines, "", `Nothing was changed. A real run would find ${counted(openFindings, "problem")}.`];
+  return [
+    ...lines,
+    ...(findings.length > 0
+      ? section("Open findings", findings.map(describeFinding))
+      : ["No findings are open."]),
+  ];
+}
+
+function section(heading: string, rows: string[]): string[] {
+  if (rows.length === 0) return [];
+  const more =
+    rows.length > MAX_LISTED ? [`  … and ${rows.length - MAX_LISTED} more; --json lists them all.`] : [];
+  return ["", `${heading} (${rows.length}):`, ...rows.slice(0, MAX_LISTED).map((row) => `  ${row}`), ...more];
+}
+
+function describeImpact({ gaining, losing, paying }: CatalogImpact): string {
+  const effect = `The changed catalog gives more to ${counted(gaining, "account")} and less to ${losing}.`;
+  return tripsBrake(losing, paying)
+    ? `${effect} That trips the brake, so it would wait for an admin.`
+    : effect;
+}
+
+function describeChange({ account, before, after, direction, credits }: RunChange): string {
+  const within = { gain: "gains features", loss: "loses features", none: "" }[direction];
+  const access =
+    before.plan === after.plan ? `${after.plan} ${within}`.trim() : `${before.plan} → ${after.plan}`;
+  return `${account}: ${access}${credits === 0 ? "" : `, ${credits > 0 ? "+" : ""}${credits} credits`}`;
+}
+
+function describeFinding({ kind, account, email, payer, message }: Finding): string {
+  return `${kind.padEnd(15)} ${account ?? email ?? payer}: ${message}`;
+}

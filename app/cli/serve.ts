@@ -1,0 +1,40 @@
+import { adoptCatalog } from "~/accounts/catalog-change";
+import { assertSameMode } from "~/install/identity";
+import { messageOf, Refusal } from "~/model/refusal";
+import { type Dashboard, type Role, serve } from "~/runtime/serve";
+import { openServices } from "~/runtime/services";
+import { createSetupLink } from "~/staff/links";
+import { heldCatalogNotice, readSetup, stopRequested } from "./setup";
+
+export async function serveCommand({ role }: { role?: Role }, dashboard: Dashboard): Promise<number> {
+  const roles: Role[] = role ? [role] : ["web", "worker"];
+  const setup = readSetup();
+  const { settings } = setup;
+  if (roles.includes("web") && settings.webhookSecrets.length === 0) {
+    throw new Refusal(
+      "setup",
+      "STRIPE_WEBHOOK_SECRET is not set: copy it from the endpoint in Stripe, or from `stripe listen`.",
+    );
+  }
+
+  const services = await openServices(setup);
+  await adoptCatalog(services);
+  const stop = stopRequested();
+  const serving = await serve(services, roles, dashboard);
+
+  const address = serving.url && (settings.publicUrl ?? serving.url);
+  const setupLink = address && (await createSetupLink(services));
+  console.log(
+    `PaidUp is ${serving.url ? `serving at ${serving.url}` : "working"}, in ${settings.stripe.mode} mode.`,
+  );
+  if (address) console.log(`Stripe's webhooks go to ${address}/webhooks/stripe`);
+  if (setupLink) console.log(`Create the first admin with this one-time link:\n\n  ${address}${setupLink}\n`);
+
+  const held = await heldCatalogNotice(services);
+  if (held) services.log.warn(held);
+  await assertSameMode(services).catch((error) => services.log.error(messageOf(error)));
+
+  await stop;
+  await serving.stop();
+  return 0;
+}

@@ -1,0 +1,25 @@
+import { loadConfig } from "~/config/config";
+import { configPathIn, readEnvironment, readSettings } from "~/config/settings";
+import { heldCatalog } from "~/install/catalogs";
+import { counted } from "~/model/wording";
+import type { ServiceOptions } from "~/runtime/services";
+import type { Services } from "~/services";
+
+export function readSetup(): Pick<ServiceOptions, "settings" | "config"> {
+  const env = readEnvironment();
+  return { settings: readSettings(env), config: loadConfig(configPathIn(env), env) };
+}
+
+export async function heldCatalogNotice({ db }: Services): Promise<string | null> {
+  const held = await heldCatalog(db.read);
+  if (!held) return null;
+  const effect = `would take access from ${counted(held.impact.losing, "account")}`;
+  return `The changed catalog ${effect}, so the last one stays in force until an admin releases it in the dashboard.`;
+}
+
+/** Resolves at the first request to stop. A second one ends the process at once, as it would by default. */
+export function stopRequested(): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => resolve());
+  });
+}

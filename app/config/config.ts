@@ -1,0 +1,119 @@
+import { readFileSync, statSync } from "node:fs";
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
+import type { Catalog } from "~/model/catalog";
+import { messageOf, Refusal } from "~/model/refusal";
+import { flawOf, type Path } from "./flaws";
+import { featureNamesIn, flawsAcrossPlans, plansIn } from "./plans";
+import { type ConfigFile, configSchema } from "./schema";
+import type { Environment } from "./settings";
+import { decodeText } from "./text";
+
+const MAX_CONFIG_BYTES = 1_000_000;
+
+export type Config = {
+  /** The catalog. Where the file sets no `creditsSince`, credits count from `firstStart`. */
+  catalogFor(firstStart: number): Catalog;
+  reconcile: ConfigFile["reconcile"];
+};
+
+export function loadConfig(path: string, env: Environment): Config {
+  let bytes: Buffer;
+  try {
+    if (statSync(path).size > MAX_CONFIG_BYTES) throw new Error("it is larger than 1 MB");
+    bytes = readFileSync(path);
+  } catch (error) {
+    if (error instanceof Error && "code" in error && error.code === "ENOENT") {
+      throw new Refusal(
+        "setup",
+        `There is no ${path} here: run "paidup init" to draft it, or set PAIDUP_CONFIG.`,
+      );
+    }
+    throw new Refusal("setup", `Cannot read ${path} (${messageOf(error)}).`);
+  }
+  return parseConfig(decodeText(bytes), env, path);
+}
+
+export function parseConfig(text: string, env: Environment = {}, name = "paidup.yaml"): Config {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text.replace(/\r\n?/g, "\n"), {
+    lineCounter,
+    merge: true,
+    prettyErrors: false,
+  });
+  const refusal = (offset: number, message: string) =>
+    new Refusal("setup", `${name}, line ${lineCounter.linePos(offset).line}: ${message}`);
+
+  const [syntax] = document.errors;
+  if (syntax) throw refusal(syntax.pos[0], `this is not valid YAML (${syntax.message}).`);
+  fillInVariables(document, env, refusal);
+
+  const parsed = configSchema.safeParse(valuesIn(document, refusal), { reportInput: true });
+  const [flaw] = parsed.success ? flawsAcrossPlans(parsed.data) : [flawOf(parsed.error.issues)];
+  if (flaw || !parsed.success)
+    throw refusal(offsetOf(document, flaw?.path ?? []), flaw?.message ?? "not valid");
+
+  const file = parsed.data;
+  const listed = document.get("plans");
+  const plans = plansIn(file, isMap(listed) ? listed.items.map(({ key }) => String(key)) : []);
+  const { creditsSince, ...policy } = file.policy;
+  return {
+    reconcile: file.reconcile,
+    catalogFor: (firstStart) => ({
+      ...plans,
+      features: featureNamesIn(file),
+      ignorePrices: file.ignorePrices,
+      policy: { ...policy, creditsSince: creditsSince ? Date.parse(creditsSince) : firstStart },
+      link: file.link,
+    }),
+  };
+}
+
+type Refuse = (offset: number, message: string) => Refusal;
+
+/** In values only, and after parsing, so that a variable's text can never become structure. */
+function fillInVariables(document: Document, env: Environment, refusal: Refuse): void {
+  visit(document, {
+    Scalar(role, node) {
+      if (role === "key" || typeof node.value !== "string") return;
+      node.value = node.value.replace(/\$\{(\w+)\}/g, (_, variable: string) => {
+        const value = Object.hasOwn(env, variable) ? env[variable] : undefined;
+        if (value === undefined) throw refusal(node.range?.[0] ?? 0, `the variable ${variable} is not set.`);
+        return value;
+      });
+    },
+  });
+}
+
+function valuesIn(document: Document, refusal: Refuse): unknown {
+  try {
+    // A key with nothing after it means the same as leaving it out, except that a plan may be bare.
+    return withoutNulls(document.toJS(), []) ?? {};
+  } catch (error) {
+    throw refusal(0, `this is not valid YAML (${messageOf(error)}).`);
+  }
+}
+
+function withoutNulls(value: unknown, path: string[]): unknown {
+  if (value === null && path.length === 2 && path[0] === "plans") return {};
+  if (value === null || typeof value !== "object" || Array.isArray(value)) return value;
+  const entries = Object.entries(value).map(([key, child]) => [key, withoutNulls(child, [...path, key])]);
+  // A feature with no value is more likely forgotten than meant to be off, so it stays and is refused.
+  return Object.fromEntries(entries.filter(([, child]) => child !== null || path.at(-1) === "features"));
+}
+
+/** Where the deepest part of `path` that the file has begins. */
+function offsetOf(document: Document, path: Path): number {
+  let node: unknown = document.contents;
+  let offset = 0;
+  for (const part of path) {
+    const pair = isMap(node)
+      ? node.items.find(({ key }) => isScalar(key) && String(key) === part)
+      : undefined;
+    const item = isSeq(node) ? node.items[Number(part)] : undefined;
+    const start = pair?.key ?? item;
+    if (!isNode(start)) break;
+    offset = start.range?.[0] ?? offset;
+    node = pair ? pair.value : item;
+  }
+  return offset;
+}

@@ -1,0 +1,134 @@
+// The JSON that users' programs see, from the API and from commands. Add fields freely; never rename one.
+import type { Change, Entitlement } from "~/accounts/entitlements";
+import type { LedgerEntry } from "~/accounts/ledger";
+import { type OverrideRow, stateOfOverride } from "~/accounts/overrides";
+import type { Finding } from "~/findings/findings";
+import type { EventRow } from "~/inbox/events";
+import { isGuest } from "~/model/facts";
+import type { Access } from "~/model/standing";
+import { toIso } from "~/model/time";
+import type { Run, RunChange } from "~/reconcile/runs";
+
+function showAccess({ plan, status, features, periodEnd, graceUntil, pendingPlan, sources }: Access) {
+  return {
+    plan,
+    status,
+    features,
+    periodEnd: toIso(periodEnd),
+    graceUntil: toIso(graceUntil),
+    pendingPlan,
+    sources: sources.map((source) => ({ ...source, until: toIso(source.until) })),
+  };
+}
+
+export function showEntitlement(entitlement: Entitlement) {
+  const { account, credits, version, updatedAt } = entitlement;
+  return { account, ...showAccess(entitlement), credits, version, updatedAt: toIso(updatedAt) };
+}
+
+export function showChange({ version, at, cause, before, after }: Change) {
+  return { version, at: toIso(at), cause, before: before && showAccess(before), after: showAccess(after) };
+}
+
+export function showLedgerEntry({
+  at,
+  kind,
+  key,
+  amount,
+  balance,
+  note,
+  actor,
+  resource,
+  resource_until,
+}: LedgerEntry) {
+  return {
+    at: toIso(at),
+    kind,
+    key,
+    amount,
+    balance,
+    note,
+    actor,
+    resource,
+    resourceUntil: toIso(resource_until),
+  };
+}
+
+export function showOverride(override: OverrideRow, now: number) {
+  const { id, effect, plan, feature, reason, actor } = override;
+  return {
+    id,
+    account: override.account_id,
+    state: stateOfOverride(override, now),
+    effect,
+    plan,
+    feature,
+    reason,
+    actor,
+    createdAt: toIso(override.created_at),
+    expiresAt: toIso(override.expires_at),
+    endedAt: toIso(override.ended_at),
+    revokedBy: override.revoked_by,
+    revokeReason: override.revoke_reason,
+  };
+}
+
+export function showEvent({ id, type, state, reason, origin, created_at, received_at }: EventRow) {
+  return { id, type, state, reason, origin, createdAt: toIso(created_at), receivedAt: toIso(received_at) };
+}
+
+export function showFinding(finding: Finding) {
+  const { id, kind, cause, state, account, email, payer, expected, actual, monthly, message, evidence, fix } =
+    finding;
+  return {
+    id,
+    kind,
+    cause,
+    state,
+    account,
+    email,
+    stripeCustomerId: payer === null || isGuest(payer) ? null : payer,
+    expected,
+    actual,
+    monthly,
+    since: toIso(finding.since),
+    message,
+    why: evidence.why ?? null,
+    objects: evidence.objects ?? [],
+    events: evidence.events ?? [],
+    suggestedAccount: evidence.suggestedAccount ?? null,
+    possiblySame: evidence.possiblySame ?? [],
+    fix,
+    closedAt: toIso(finding.closed?.at ?? null),
+  };
+}
+
+export function showRun({ id, state, kind, actor, requestedAt, startedAt, finishedAt, error, report }: Run) {
+  const { isImport, requests, events, compared, changes, openFindings, catalogImpact, warnings } = report;
+  return {
+    id,
+    state,
+    dryRun: kind === "dry_run",
+    import: isImport,
+    actor,
+    requestedAt: toIso(requestedAt),
+    startedAt: toIso(startedAt),
+    finishedAt: toIso(finishedAt),
+    error,
+    warnings,
+    requests,
+    read: {
+      events: events.read,
+      ...Object.fromEntries(Object.entries(report.lists).map(([name, { read }]) => [name, read])),
+    },
+    recoveredEvents: events.recovered,
+    compared,
+    changes,
+    openFindings,
+    catalogImpact,
+  };
+}
+
+export function showRunChange({ account, outcome, direction, before, after, credits }: RunChange) {
+  return { account, outcome, direction, from: before.plan, to: after.plan, credits };
+}

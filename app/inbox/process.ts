@@ -1,0 +1,165 @@
+// Turns stored events into facts and settles them.
+
+import { assertSameMode } from "~/install/identity";
+import { recall } from "~/install/memory";
+import { type Claimed, enqueue } from "~/jobs/queue";
+import type { Failure, Handlers } from "~/jobs/worker";
+import type { Cause } from "~/model/cause";
+import type { JobOf } from "~/model/jobs";
+import { indexBy } from "~/model/lists";
+import type { Sighting } from "~/model/ordering";
+import type { Services } from "~/services";
+import { type Envelope, objectTypeOf, parseEnvelope, sightingsIn, withEventFacts } from "~/stripe/events";
+import { fetchObject } from "~/stripe/fetch";
+import type { ObjectType } from "~/stripe/objects";
+import { apply } from "~/sync/apply";
+import { contextOf } from "~/sync/context";
+import { inChunks } from "~db/batches";
+import type { Sql } from "~db/database";
+import { describeEffect } from "./effects";
+import { type Attempt, type EventRow, recordAttempts } from "./events";
+import { parseJson } from "./receive";
+
+type EventJob = Claimed<JobOf<"event" | "fetch_event">>;
+type Usable = { event: Envelope; type: ObjectType; objectId: string };
+type Work = { claimed: EventJob; row: EventRow };
+type Outcome = Work & ({ ignored: string } | { sightings: Sighting[] });
+
+export const eventJobs: Pick<Handlers, "event" | "fetch_event"> = {
+  event: { run: processPayloads, onFailure: noteFailure },
+  fetch_event: { run: processFetched, onFailure: noteFailure },
+};
+
+/** Needs no network. An event that does is handed to the other lane. */
+async function processPayloads(services: Services, jobs: EventJob[]): Promise<void> {
+  await services.db.write(async (tx) => {
+    const outcomes: Outcome[] = [];
+    const toFetch: string[] = [];
+    for (const { usable, ...work } of await loadWork(tx, jobs)) {
+      const sightings =
+        "ignored" in usable ? null : sightingsIn(usable.event, usable.type, work.row.received_at);
+      if ("ignored" in usable) outcomes.push({ ...work, ...usable });
+      else if (sightings) outcomes.push({ ...work, sightings });
+      else toFetch.push(work.row.id);
+    }
+    const runAt = services.clock.now();
+    await enqueue(
+      tx,
+      toFetch.map((id) => ({ job: { kind: "fetch_event", id }, runAt })),
+    );
+    await finish(tx, services, outcomes);
+  });
+}
+
+async function processFetched(services: Services, jobs: EventJob[]): Promise<void> {
+  for (const { usable, ...work } of await loadWork(services.db.read, jobs)) {
+    const outcome = "ignored" in usable ? usable : await fetchFor(services, usable, work);
+    await services.db.write((tx) => finish(tx, services, [{ ...work, ...outcome }]));
+  }
+}
+
+async function fetchFor(services: Services, { event, type, objectId }: Usable, { claimed, row }: Work) {
+  await assertSameMode(services);
+  const fetched = await fetchObject(services.stripe, type, objectId);
+  if (!fetched) return { ignored: `Stripe does not have the ${type.replace("_", " ")} ${objectId}.` };
+
+  // Whoever replays a payment wants the access that it paid for, and that is on the subscription.
+  const own = fetched[0]?.fact;
+  const subscription = replayerOf(claimed) && own && "subscription" in own ? own.subscription : null;
+  const related = subscription ? await fetchObject(services.stripe, "subscription", subscription) : null;
+  return { sightings: [...withEventFacts(fetched, event, row.received_at), ...(related ?? [])] };
+}
+
+/** Skips events that are already done, as after a crash between the work and the end of its job. */
+async function loadWork(
+  db: Sql,
+  jobs: EventJob[],
+): Promise<(Work & { usable: Usable | { ignored: string } })[]> {
+  const rows = await inChunks(jobs, (chunk) =>
+    db
+      .selectFrom("events")
+      .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
+      .selectAll("events")
+      .select("body")
+      .where(
+        "id",
+        "in",
+        chunk.map(({ job }) => job.id),
+      )
+      .execute(),
+  );
+  const byId = indexBy(rows, ({ id }) => id);
+  const home = { mode: await recall(db, "mode"), account: await recall(db, "stripeAccount") };
+
+  return jobs.flatMap((claimed) => {
+    const row = byId.get(claimed.job.id);
+    if (!row || (row.state !== "pending" && row.state !== "failed" && !replayerOf(claimed))) return [];
+    const event = parseEnvelope(parseJson(row.body), row.received_at);
+    if (!event) throw new Error("The stored payload cannot be read.");
+    return [{ claimed, row, usable: screen(event, home) }];
+  });
+}
+
+function screen(event: Envelope, home: { mode?: string; account?: string }): Usable | { ignored: string } {
+  const mode = event.livemode ? "live" : "test";
+  if (event.livemode !== null && mode !== home.mode) {
+    return { ignored: `It is a ${mode}-mode event, and this PaidUp is in ${home.mode} mode.` };
+  }
+  // A thin event may name our own account. Until that is known, fetching with our key is a safe test.
+  const mayBeOurs = event.account === home.account || (event.thin && home.account === undefined);
+  if (event.account !== null && !mayBeOurs)
+    return { ignored: `It is from the connected account ${event.account}.` };
+
+  const type = objectTypeOf(event.type);
+  if (!type) return { ignored: "This type of event has no bearing on access." };
+  if (!event.objectId) return { ignored: "It names no object." };
+  return { event, type, objectId: event.objectId };
+}
+
+async function finish(tx: Sql, services: Services, outcomes: Outcome[]): Promise<void> {
+  const context = await contextOf(tx, services);
+  const usable = outcomes.filter((outcome) => "sightings" in outcome);
+  const { sources } = await apply(
+    tx,
+    context,
+    usable.map((work) => ({ sightings: work.sightings, cause: causeOf(work) })),
+  );
+  const applied = new Map<Outcome, (typeof sources)[number] | undefined>(
+    usable.map((work, index) => [work, sources[index]]),
+  );
+
+  const attempts = outcomes.map((outcome): Attempt => {
+    const attempt = { event: outcome.row.id, trigger: triggerOf(outcome.claimed) };
+    if ("ignored" in outcome) return { ...attempt, state: "ignored", message: outcome.ignored };
+    const source = applied.get(outcome);
+    const customer = outcome.row.customer === null ? source?.stored[0]?.payer : null;
+    return { ...attempt, customer, ...describeEffect(source, context.catalog) };
+  });
+  await recordAttempts(tx, attempts, context.now);
+}
+
+async function noteFailure(
+  tx: Sql,
+  claimed: EventJob,
+  { message, retryAt }: Failure,
+  now: number,
+): Promise<void> {
+  const state = retryAt === null ? "dead" : "failed";
+  await recordAttempts(tx, [{ event: claimed.job.id, trigger: triggerOf(claimed), state, message }], now);
+}
+
+const replayerOf = ({ job }: EventJob) => (job.kind === "fetch_event" ? job.replayedBy : undefined);
+
+function triggerOf(claimed: EventJob): Attempt["trigger"] {
+  if (claimed.attempt > 1) return "retry";
+  return replayerOf(claimed) ? "replay" : "arrival";
+}
+
+const CAUSE_BY_ORIGIN = { webhook: "webhook", recovered: "recovered", imported: "import" } as const;
+
+function causeOf({ claimed, row }: Work): Cause {
+  const actor = replayerOf(claimed);
+  if (actor) return { kind: "replay", ref: row.id, actor };
+  const run = row.origin === "webhook" ? null : row.run_id;
+  return { kind: CAUSE_BY_ORIGIN[row.origin], ref: row.id, ...(run && { run }) };
+}

@@ -1,0 +1,108 @@
+import { enqueue } from "~/jobs/queue";
+import { messageOf } from "~/model/refusal";
+import type { Services } from "~/services";
+import { type Envelope, parseEnvelope } from "~/stripe/events";
+import { flawInSignature } from "~/stripe/signature";
+import type { Sql } from "~db/database";
+import type { DeliveryRefusal } from "~db/tables/inbox";
+import { insertEvent } from "./events";
+
+export const MAX_BODY_BYTES = 5_000_000;
+/** Anyone can send a bad delivery, so only this many are kept. */
+export const REFUSALS_KEPT = 5000;
+/** Nor is more than this parsed for a sender who has proved nothing. */
+const MAX_HINT_BYTES = 200_000;
+/** Not all of them: a proxy may add cookies or credentials. */
+const KEPT_HEADERS = ["stripe-signature", "content-type", "user-agent"];
+
+export type Delivery = { body: Buffer; headers: Record<string, string | string[] | undefined> };
+export type Refused = { outcome: "refused"; refusal: DeliveryRefusal; message: string };
+export type Receipt = { outcome: "accepted" | "duplicate"; eventId: string } | Refused;
+
+/** An event that is accepted is on disk, with its job, when this resolves. If it cannot be stored, this throws. */
+export async function receive(services: Services, { body, headers }: Delivery): Promise<Receipt> {
+  const { db, clock, settings } = services;
+  const now = clock.now();
+  const kept = Object.fromEntries(
+    KEPT_HEADERS.flatMap((name) => (headers[name] ? [[name, String(headers[name])]] : [])),
+  );
+
+  const flaw = flawInSignature(body, kept["stripe-signature"], settings.webhookSecrets, now);
+  if (flaw) {
+    const hint = body.length <= MAX_HINT_BYTES ? parseEnvelope(parseJson(body), now) : null;
+    return refuse(services, { ...flaw, bytes: body.length }, hint);
+  }
+
+  const json = parseJson(body);
+  const event = parseEnvelope(json, now);
+  if (!event) {
+    const flaw =
+      json === undefined
+        ? ({ refusal: "not_json", message: "The body is not JSON." } as const)
+        : ({
+            refusal: "not_an_event",
+            message: "The body is not a Stripe event: it needs an id, a type and data.",
+          } as const);
+    return refuse(services, { ...flaw, bytes: body.length }, null);
+  }
+
+  return db.write(async (tx) => {
+    const isNew = await insertEvent(tx, { event, body, headers: kept, origin: "webhook", run: null, now });
+    const outcome = isNew || (await reopen(tx, event.id)) ? "accepted" : "duplicate";
+    if (outcome === "accepted") await enqueue(tx, [{ job: { kind: "event", id: event.id }, runAt: now }]);
+    await tx
+      .insertInto("deliveries")
+      .values({ at: now, outcome, bytes: body.length, ...claimsOf(event) })
+      .execute();
+    return { outcome, eventId: event.id };
+  });
+}
+
+/** A delivery gives a new start to an event that was given up, or that a run recovered and left unapplied. */
+async function reopen(tx: Sql, id: string): Promise<boolean> {
+  const reopened = await tx
+    .updateTable("events")
+    .set({ origin: "webhook", state: "pending", reason: null })
+    .where("id", "=", id)
+    .where((eb) =>
+      eb.or([eb("state", "=", "dead"), eb("state", "=", "ignored").and("origin", "!=", "webhook")]),
+    )
+    .returning("id")
+    .executeTakeFirst();
+  return reopened !== undefined;
+}
+
+/** Logs a refused delivery. Its body is never stored: `hint` is only what it claimed to be. */
+export async function refuse(
+  { db, clock, log }: Services,
+  { refusal, message, bytes }: Omit<Refused, "outcome"> & { bytes: number },
+  hint: Envelope | null,
+): Promise<Refused> {
+  const outcome = "refused";
+  try {
+    await db.write(async (tx) => {
+      const row = { at: clock.now(), outcome, refusal, message, bytes, ...(hint && claimsOf(hint)) } as const;
+      await tx.insertInto("deliveries").values(row).execute();
+      const refused = tx.selectFrom("deliveries").select("seq").where("outcome", "=", outcome);
+      const firstTooOld = refused.orderBy("seq", "desc").limit(1).offset(REFUSALS_KEPT);
+      await tx
+        .deleteFrom("deliveries")
+        .where("outcome", "=", outcome)
+        .where("seq", "<=", firstTooOld)
+        .execute();
+    });
+  } catch (error) {
+    log.error({ refusal, error: messageOf(error) }, "A refused delivery could not be logged");
+  }
+  return { outcome, refusal, message };
+}
+
+export const claimsOf = ({ id, type, customer }: Envelope) => ({ event_id: id, type, customer });
+
+export function parseJson(body: Buffer): unknown {
+  try {
+    return JSON.parse(body.toString());
+  } catch {
+    return undefined;
+  }
+}

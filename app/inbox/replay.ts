@@ -1,0 +1,39 @@
+import { accountOfPayer } from "~/accounts/links";
+import { recordAct } from "~/audit/trail";
+import { enqueue } from "~/jobs/queue";
+import { distinct } from "~/model/lists";
+import { Refusal } from "~/model/refusal";
+import type { Services } from "~/services";
+import { inChunks } from "~db/batches";
+import type { Sql } from "~db/database";
+import { eventById } from "./events";
+
+/** Each replay is a request to Stripe, whose reads are rationed. */
+export const MAX_REPLAYS_AT_ONCE = 1000;
+
+/** Reads each event's object as it is now, and settles. It cannot bring back an old state or grant twice. */
+export async function replayEvents(services: Services, eventIds: string[], actor: string): Promise<void> {
+  const ids = distinct(eventIds);
+  if (ids.length > MAX_REPLAYS_AT_ONCE) {
+    throw new Refusal("invalid", `At most ${MAX_REPLAYS_AT_ONCE} events can be replayed at once.`);
+  }
+  await services.db.write(async (tx) => {
+    const at = services.clock.now();
+    for (const id of ids) {
+      const { type, customer } = await eventById(tx, id);
+      const account = customer && (await accountOfPayer(tx, customer));
+      await recordAct(tx, { at, actor, action: "event.replayed", account, subject: id, details: { type } });
+    }
+    await queueReplays(tx, ids, actor, at);
+  });
+}
+
+export async function queueReplays(tx: Sql, ids: string[], actor: string, now: number): Promise<void> {
+  await inChunks(ids, (chunk) =>
+    tx.updateTable("events").set({ state: "pending", reason: null }).where("id", "in", chunk).execute(),
+  );
+  await enqueue(
+    tx,
+    ids.map((id) => ({ job: { kind: "fetch_event", id, replayedBy: actor }, runAt: now })),
+  );
+}

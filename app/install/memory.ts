@@ -1,0 +1,45 @@
+import type { Mode } from "~/config/settings";
+import type { Endpoint } from "~/model/endpoints";
+import type { TargetCursor } from "~/model/jobs";
+import type { ListName } from "~/model/runs";
+import type { Sql } from "~db/database";
+import { fromJson, toJson } from "~db/json";
+
+/** What the install remembers between starts. */
+type Memory = {
+  firstStart: number;
+  /** The Stripe mode and account that this database's facts are from. */
+  mode: Mode;
+  stripeAccount: string;
+  /** When the first run finished. */
+  importedAt: number;
+  /** On Stripe's clock: events made before this have been caught up on. */
+  caughtUpTo: number;
+  /** For each windowed list, the span of `created` that runs have applied. A null start is all time. */
+  listsRead: Partial<Record<ListName, { from: number | null; to: number; short: boolean }>>;
+  /** As of the last run. Null if the key may not read them. */
+  endpoints: Endpoint[] | null;
+  /** How far accounts have been settled under a new catalog. Null once all are. */
+  resettling: TargetCursor | null;
+};
+
+export async function recall<Name extends keyof Memory>(
+  db: Sql,
+  name: Name,
+): Promise<Memory[Name] | undefined> {
+  const row = await db.selectFrom("memory").select("value").where("name", "=", name).executeTakeFirst();
+  return row && fromJson<Memory[Name]>(row.value);
+}
+
+export async function remember<Name extends keyof Memory>(
+  tx: Sql,
+  name: Name,
+  value: Memory[Name],
+): Promise<void> {
+  const row = { name, value: toJson(value) };
+  await tx
+    .insertInto("memory")
+    .values(row)
+    .onConflict((conflict) => conflict.column("name").doUpdateSet(row))
+    .execute();
+}

@@ -1,0 +1,158 @@
+import type { Job, JobOf, Lane } from "~/model/jobs";
+import { groupBy } from "~/model/lists";
+import { messageOf } from "~/model/refusal";
+import type { Services } from "~/services";
+import type { Sql } from "~db/database";
+import { type Claimed, claim, complete, extendLeases, hasDueJob, LEASE_MS, postpone } from "./queue";
+import { MAX_ATTEMPTS, retryDelayMs } from "./retries";
+
+export type Failure = { message: string /** Null once it is given up. */; retryAt: number | null };
+
+/** A job can run twice, after a crash or a lost lease, so `run` must be safe to repeat. */
+export type Handler<Kind extends Job> = {
+  run(services: Services, jobs: Claimed<Kind>[]): Promise<void>;
+  /** Called in the transaction that postpones the job or gives it up. */
+  onFailure?(tx: Sql, claimed: Claimed<Kind>, failure: Failure, now: number): Promise<void>;
+  maxAttempts?: number;
+};
+export type Handlers = { [Kind in Job["kind"]]: Handler<JobOf<Kind>> };
+
+const LANES: { lane: Lane; batch: number; atOnce: number }[] = [
+  { lane: "local", batch: 100, atOnce: 1 },
+  { lane: "urgent", batch: 1, atOnce: 4 },
+  { lane: "background", batch: 1, atOnce: 4 },
+];
+
+/** Commits wake the worker at once. Polling finds jobs whose time has come, and other processes' jobs. */
+const POLL_MS = 200;
+
+export class Worker {
+  #leased = new Set<number>();
+  #loops = new Map<Promise<void>, Lane>();
+  #stopping = false;
+  #cleanUps: (() => void)[] = [];
+  #heartbeat: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly services: Services,
+    private readonly handlers: Handlers,
+  ) {}
+
+  /** Works in the background until `stop`. */
+  start(): void {
+    const poll = setInterval(() => this.#wake(), POLL_MS);
+    this.#cleanUps.push(
+      () => clearInterval(poll),
+      this.services.db.onCommit(() => this.#wake()),
+    );
+    this.#wake();
+  }
+
+  /** Resolves once the jobs in hand are done. */
+  async stop(): Promise<void> {
+    this.#stopping = true;
+    for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
+    await Promise.all(this.#loops.keys());
+  }
+
+  /** Does one batch from each lane. Returns whether there was anything to do. */
+  async step(lanes = LANES.map(({ lane }) => lane)): Promise<boolean> {
+    let worked = false;
+    for (const { lane, batch } of LANES) {
+      if (lanes.includes(lane) && (await this.#doBatch(lane, batch))) worked = true;
+    }
+    return worked;
+  }
+
+  /** Does every job that is due, one after another. */
+  async drain(): Promise<void> {
+    while (await this.step());
+  }
+
+  #wake(): void {
+    for (const { lane, batch, atOnce } of LANES) {
+      const running = [...this.#loops.values()].filter((other) => other === lane).length;
+      if (this.#stopping || running >= atOnce) continue;
+      const loop = this.#loop(lane, batch).finally(() => this.#loops.delete(loop));
+      this.#loops.set(loop, lane);
+    }
+  }
+
+  async #loop(lane: Lane, batch: number): Promise<void> {
+    try {
+      while (!this.#stopping && (await this.#doBatch(lane, batch)));
+    } catch (error) {
+      this.services.log.error(
+        { lane, error: messageOf(error) },
+        "The job queue cannot be used; it will be tried again",
+      );
+    }
+  }
+
+  async #doBatch(lane: Lane, limit: number): Promise<boolean> {
+    const { db, clock } = this.services;
+    if (!(await hasDueJob(db.read, lane, clock.now()))) return false;
+    const claimed = await db.write((tx) => claim(tx, lane, limit, clock.now()));
+
+    this.#hold(claimed);
+    try {
+      for (const [kind, jobs] of groupBy(claimed, ({ job }) => job.kind))
+        await this.#attempt(this.handlers[kind], jobs);
+    } finally {
+      this.#release(claimed);
+    }
+    return claimed.length > 0;
+  }
+
+  async #attempt(handler: Handler<Job>, jobs: Claimed[]): Promise<void> {
+    const { db } = this.services;
+    try {
+      await handler.run(this.services, jobs);
+    } catch (error) {
+      const [only] = jobs;
+      if (only && jobs.length === 1) return this.#fail(handler, only, error);
+      // One bad job must not take its batch with it.
+      for (const job of jobs) await this.#attempt(handler, [job]);
+      return;
+    }
+    await db.write((tx) =>
+      complete(
+        tx,
+        jobs.map(({ seq }) => seq),
+      ),
+    );
+  }
+
+  async #fail(handler: Handler<Job>, claimed: Claimed, error: unknown): Promise<void> {
+    const { db, clock, log } = this.services;
+    const { seq, job, attempt } = claimed;
+    const now = clock.now();
+    const givenUp = attempt >= (handler.maxAttempts ?? MAX_ATTEMPTS);
+    const failure = {
+      message: messageOf(error),
+      retryAt: givenUp ? null : now + retryDelayMs(attempt, (seq % 10) / 10),
+    };
+
+    await db.write(async (tx) => {
+      await (failure.retryAt === null ? complete(tx, [seq]) : postpone(tx, seq, failure.retryAt));
+      await handler.onFailure?.(tx, claimed, failure, now);
+    });
+    if (givenUp) log.error({ job, attempt, error: failure.message }, "A job was given up");
+    else log.warn({ job, attempt, error: failure.message }, "A job failed and will be retried");
+  }
+
+  #hold(jobs: Claimed[]): void {
+    const { db, clock } = this.services;
+    for (const { seq } of jobs) this.#leased.add(seq);
+    // A missed heartbeat only lets another worker repeat the job.
+    const beat = () => db.write((tx) => extendLeases(tx, [...this.#leased], clock.now())).catch(() => {});
+    this.#heartbeat ??= setInterval(beat, LEASE_MS / 4).unref();
+  }
+
+  #release(jobs: Claimed[]): void {
+    for (const { seq } of jobs) this.#leased.delete(seq);
+    if (this.#leased.size > 0) return;
+    clearInterval(this.#heartbeat);
+    this.#heartbeat = undefined;
+  }
+}

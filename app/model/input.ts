@@ -1,0 +1,36 @@
+// Checks what staff and apps send, so that a form and the API refuse the same things in the same words.
+import { z } from "zod";
+import { isAccountId, MAX_ACCOUNT_ID_LENGTH } from "./links";
+import { Refusal } from "./refusal";
+
+export const MAX_REASON_LENGTH = 1000;
+
+export function textUpTo(max: number) {
+  return z
+    .string({
+      error: ({ input }) => (input === undefined || input === null ? "is required" : "must be text"),
+    })
+    .trim()
+    .min(1, "is required")
+    .max(max, `is longer than ${max} characters`)
+    .refine((text) => !text.includes("\0"), "contains a NUL character");
+}
+
+export const reasonText = textUpTo(MAX_REASON_LENGTH);
+
+export const accountId = z
+  .string("is required")
+  .refine(isAccountId, `must have 1 to ${MAX_ACCOUNT_ID_LENGTH} characters, and no control characters`);
+
+export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unknown): z.infer<Schema> {
+  const result = schema.safeParse(input);
+  if (result.success) return result.data;
+
+  const [issue] = result.error.issues;
+  if (issue?.code === "unrecognized_keys") {
+    throw new Refusal("invalid", `There is no field "${issue.keys[0]}".`, issue.keys[0]);
+  }
+  const field = issue?.path.join(".");
+  if (!field) throw new Refusal("invalid", "The body must be a JSON object.");
+  throw new Refusal("invalid", `${field} ${issue?.message}.`, field);
+}

@@ -1,0 +1,71 @@
+import { proposedCatalog, resettleSome } from "~/accounts/catalog-change";
+import { countPaying } from "~/accounts/entitlements";
+import { countOpenFindings } from "~/findings/findings";
+import { assertSameAccount } from "~/install/identity";
+import { recall, remember } from "~/install/memory";
+import type { RunState } from "~/model/runs";
+import { fetchEndpoints } from "~/stripe/account";
+import { type ActiveRun, enterPhase, warn } from "./active-run";
+import { catchUp } from "./catch-up";
+import { countChanges } from "./changes";
+import { compare, preview } from "./compare";
+import { clearStaged } from "./staging";
+import { sweep } from "./sweep";
+import { rememberWindows } from "./windows";
+
+/** Does a run from the phase that its report is in. Each phase is safe to repeat. */
+export async function perform(run: ActiveRun): Promise<RunState> {
+  const { services, report } = run;
+  const { db, clock } = services;
+  await assertSameAccount(services, run.stripe);
+  if (report.phase === "waiting") await begin(run);
+
+  if (report.phase === "catching_up") {
+    if (run.kind === "full") await readEndpoints(run);
+    if (run.kind !== "dry_run") await catchUp(run);
+    if (run.kind === "catch_up") return "done";
+    await enterPhase(run, "reading");
+  }
+
+  const proposed = run.kind === "dry_run" ? await proposedCatalog(services) : null;
+  const catalog = proposed?.catalog ?? (await services.catalog(db.read));
+  if (report.phase === "reading") {
+    await sweep(run, catalog);
+    await enterPhase(run, "comparing");
+  }
+
+  if (proposed) {
+    report.catalogImpact = proposed.impact;
+    report.openFindings = await preview(run, catalog);
+    report.changes = await countChanges(db.read, run.id);
+    return "done";
+  }
+
+  // Otherwise what a new catalog changes would be taken for drift.
+  while (await resettleSome(services)) run.signal.throwIfAborted();
+  const appliedAll = await compare(run, await services.catalog(db.read));
+  await db.write(async (tx) => {
+    if (appliedAll) await rememberWindows(tx, run);
+    if (report.isImport) await remember(tx, "importedAt", clock.now());
+    report.changes = await countChanges(tx, run.id);
+    report.openFindings = await countOpenFindings(tx);
+  });
+  return report.changes.held > 0 ? "held" : "done";
+}
+
+async function begin(run: ActiveRun): Promise<void> {
+  const { db, config } = run.services;
+  run.report.isImport = (await recall(db.read, "importedAt")) === undefined;
+  run.report.repair = config.reconcile.repair;
+  run.report.paying = await countPaying(db.read);
+  await db.write(clearStaged);
+  await enterPhase(run, "catching_up");
+}
+
+/** They are the evidence for why a webhook never came. */
+async function readEndpoints(run: ActiveRun): Promise<void> {
+  const endpoints = await fetchEndpoints(run.stripe);
+  if (!endpoints)
+    warn(run, "The Stripe key has no permission to read Webhook Endpoints, so some causes stay unknown.");
+  await run.services.db.write((tx) => remember(tx, "endpoints", endpoints));
+}

@@ -1,0 +1,98 @@
+// Tries staged facts on accounts. It runs the real path and undoes it, so a preview cannot differ from the act.
+
+import { storeSightings } from "~/accounts/facts";
+import { linksOf } from "~/accounts/links";
+import type { Settled } from "~/accounts/settle";
+import type { Catalog } from "~/model/catalog";
+import type { Cause } from "~/model/cause";
+import type { Fact } from "~/model/facts";
+import type { Target } from "~/model/jobs";
+import { distinct } from "~/model/lists";
+import type { Sighting } from "~/model/ordering";
+import { apply } from "~/sync/apply";
+import { contextOf } from "~/sync/context";
+import { type Sql, writeIf } from "~db/database";
+import { type ActiveRun, checkpoint } from "./active-run";
+import { recordChanges } from "./changes";
+import { stagedWhere, unstage } from "./staging";
+
+export type Trial = {
+  targets: Target[];
+  /** Tries only these of the staged facts, and leaves all of them staged. */
+  only?: (fact: Fact) => boolean;
+  /** A dry run stores nothing, so it brings its own catalog and the facts that belong to no payer. */
+  pretend?: { catalog: Catalog; shared: Sighting[] };
+};
+
+export const causeOf = ({ id, report }: ActiveRun): Cause => ({
+  kind: report.isImport ? "import" : "sweep",
+  run: id,
+});
+
+/** What would happen. Nothing does. */
+export async function rehearse(run: ActiveRun, trial: Trial): Promise<Settled[]> {
+  return (
+    await writeIf(
+      run.services.db,
+      (tx) => applyStaged(tx, run, trial),
+      () => false,
+    )
+  ).result;
+}
+
+/** Applies the trial to the accounts that `allows` accepts. Returns the targets of each account that it refused. */
+export async function applyWhere(
+  run: ActiveRun,
+  trial: Trial,
+  allows: (settled: Settled) => boolean,
+): Promise<Target[][]> {
+  const refused: Target[][] = [];
+  for (let { targets } = trial; targets.length > 0; ) {
+    run.signal.throwIfAborted();
+    const remaining = { ...trial, targets };
+    const { result, kept } = await writeIf(
+      run.services.db,
+      (tx) => applyStaged(tx, run, remaining),
+      (all) => all.every(allows),
+    );
+    if (kept) break;
+
+    const groups = result
+      .filter((settled) => !allows(settled))
+      .map((settled) => targets.filter(belongsTo(settled)));
+    const dropped = new Set(groups.flat());
+    if (dropped.size === 0)
+      throw new Error("A refused change belongs to none of the accounts being compared.");
+    refused.push(...groups);
+    targets = targets.filter((target) => !dropped.has(target));
+  }
+  return refused;
+}
+
+export const belongsTo =
+  ({ account, payers }: Settled) =>
+  (target: Target) =>
+    "account" in target ? target.account === account : payers.includes(target.payer);
+
+async function applyStaged(tx: Sql, run: ActiveRun, { targets, only, pretend }: Trial): Promise<Settled[]> {
+  const accounts = distinct(targets.map((target) => ("account" in target ? target.account : null)));
+  const payers = distinct([
+    ...targets.map((target) => ("payer" in target ? target.payer : null)),
+    ...(await linksOf(tx, "account_id", accounts)).map(({ payer }) => payer),
+  ]);
+  const staged = await stagedWhere(tx, "payer", payers);
+  const sightings = only ? staged.filter(({ fact }) => only(fact)) : staged;
+
+  const context = { ...(await contextOf(tx, run.services)), ...(pretend && { catalog: pretend.catalog }) };
+  if (pretend) await storeSightings(tx, pretend.shared);
+  const cause = causeOf(run);
+  // Without a list that the key may not read, an earlier finding of drift may only look gone.
+  const fresh = !only && Object.values(run.report.lists).every(({ state }) => state === "done");
+  const requests = targets.map((target) => ({ target, cause, fresh: fresh && "account" in target }));
+  const { settled } = await apply(tx, context, [{ sightings, cause }], requests);
+
+  if (!only) await unstage(tx, payers);
+  if (!run.report.isImport) await recordChanges(tx, run, settled, "applied", context.catalog);
+  await checkpoint(tx, run);
+  return settled;
+}

@@ -1,0 +1,68 @@
+// How far back a sweep reads the lists that only ever grow: invoices, Checkouts and refunds.
+
+import { recall, remember } from "~/install/memory";
+import type { Catalog } from "~/model/catalog";
+import type { Price } from "~/model/facts";
+import { LISTS, type ListName } from "~/model/runs";
+import { DAY } from "~/model/time";
+import { SWEEP_LISTS } from "~/stripe/lists";
+import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
+import type { ActiveRun } from "./active-run";
+import { stagedOfKind } from "./staging";
+
+/** Far enough to hold a yearly subscription's last payment. */
+const LAST_PAYMENT_REACH_MS = 400 * DAY;
+/** Longer than an invoice usually waits to be paid, or a refund to fail. */
+const LOOK_AGAIN_MS = 120 * DAY;
+/** A list this short is read whole each time, since that costs ten requests at most. */
+const SHORT_LIST = 1000;
+
+/** The oldest payment that can still bear on access or credits. Null if any can, as a purchase for good. */
+export async function oldestThatMatters(db: Sql, catalog: Catalog, now: number): Promise<number | null> {
+  const stored = await db
+    .selectFrom("facts")
+    .select("body")
+    .where("payer", "is", null)
+    .where("kind", "=", "price")
+    .execute();
+  const facts = stored.map(({ body }) => fromJson(body));
+  for await (const batch of stagedOfKind(db, "price")) facts.push(...batch.map(({ fact }) => fact));
+
+  const prices = facts.filter((fact): fact is Price => fact.kind === "price");
+  const onlyRecurs = (name: string) => {
+    const named = prices.filter(({ id, product, lookupKeys }) => [id, product, ...lookupKeys].includes(name));
+    return named.length > 0 && named.every(({ interval }) => interval !== null);
+  };
+  if (!catalog.plans.flatMap((plan) => plan.prices).every(onlyRecurs)) return null;
+
+  const grantsCredits = catalog.plans.some(
+    ({ prices, credits }) => prices.length > 0 && credits.once + credits.perMonth > 0,
+  );
+  return Math.min(
+    now - LAST_PAYMENT_REACH_MS,
+    grantsCredits ? catalog.policy.creditsSince - LOOK_AGAIN_MS : now,
+  );
+}
+
+export async function windowOf(db: Sql, list: ListName, oldest: number | null): Promise<number | null> {
+  if (!SWEEP_LISTS[list].windowed) return null;
+  const read = (await recall(db, "listsRead"))?.[list];
+  const covered = read && !read.short && (read.from ?? 0) <= (oldest ?? 0);
+  return covered ? read.to - LOOK_AGAIN_MS : oldest;
+}
+
+/** Call it only if all that the run read was applied: what it left must be read again by the next. */
+export async function rememberWindows(tx: Sql, { report, startedAt }: ActiveRun): Promise<void> {
+  const windows = (await recall(tx, "listsRead")) ?? {};
+  for (const list of LISTS.filter((name) => SWEEP_LISTS[name].windowed)) {
+    const progress = report.lists[list];
+    if (progress?.state !== "done") continue;
+    const earlier = windows[list];
+    const continues = earlier && progress.since === earlier.to - LOOK_AGAIN_MS;
+    windows[list] = continues
+      ? { ...earlier, to: startedAt }
+      : { from: progress.since, to: startedAt, short: progress.read <= SHORT_LIST };
+  }
+  await remember(tx, "listsRead", windows);
+}

@@ -1,0 +1,49 @@
+import { type Logger, pino } from "pino";
+import type { Config } from "~/config/config";
+import type { Settings } from "~/config/settings";
+import { createCatalogReader } from "~/install/catalogs";
+import type { Clock } from "~/model/time";
+import type { Services } from "~/services";
+import { type ClientOptions, createStripeClient } from "~/stripe/client";
+import { openDatabase } from "~db/open";
+import type { SqliteOptions } from "~db/sqlite";
+
+/** A fifth of Stripe's limit in live mode, and less than half in test mode. The rest is the user's own. */
+export const DEFAULT_REQUESTS_PER_SECOND = { live: 20, test: 10 };
+
+export const systemClock: Clock = { now: () => Date.now() };
+
+export type ServiceOptions = {
+  settings: Settings;
+  config: Config;
+  clock?: Clock;
+  log?: Logger;
+  sqlite?: SqliteOptions;
+  stripe?: Pick<ClientOptions, "fetch" | "backoffMs">;
+};
+
+/** Opens and migrates the database. Call `adoptCatalog` before settling anything. */
+export async function openServices({
+  settings,
+  config,
+  clock = systemClock,
+  ...options
+}: ServiceOptions): Promise<Services> {
+  const requestsPerSecond =
+    config.reconcile.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND[settings.stripe.mode];
+  return {
+    settings,
+    config,
+    clock,
+    db: await openDatabase(settings.databaseUrl, options.sqlite),
+    log: options.log ?? createLog(),
+    stripe: createStripeClient({ ...settings.stripe, clock, requestsPerSecond, ...options.stripe }),
+    catalog: createCatalogReader(),
+  };
+}
+
+/** JSON lines on standard error, which leaves standard output to what a command prints. */
+export function createLog(level: "info" | "warn" | "silent" = "info"): Logger {
+  const formatters = { level: (label: string) => ({ level: label }) };
+  return pino({ level, base: null, formatters, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr);
+}

@@ -1,0 +1,46 @@
+import type { FastifyInstance } from "fastify";
+import { z } from "zod";
+import { saveAccount } from "~/accounts/accounts";
+import { adjustCredits, spendCredits } from "~/accounts/credits";
+import { assertAccountExists, checkAccess, entitlementOf, listChanges } from "~/accounts/entitlements";
+import { listLedger } from "~/accounts/ledger";
+import { showChange, showEntitlement, showLedgerEntry } from "~/contract/shapes";
+import { parseInput } from "~/model/input";
+import type { Services } from "~/services";
+import { actorOf, mapPage, pageQuery, type WithId, wholeNumber } from "./requests";
+
+const checkQuery = z.object({ used: wholeNumber(0, Number.MAX_SAFE_INTEGER).optional() });
+
+export function accountRoutes(api: FastifyInstance, services: Services): void {
+  const { db, clock } = services;
+
+  api.put<WithId>("/accounts/:id", async ({ params, body }) =>
+    showEntitlement(await saveAccount(services, params.id, body ?? {}, actorOf(body))),
+  );
+
+  api.get<WithId>("/accounts/:id/entitlement", async ({ params }) =>
+    showEntitlement(await entitlementOf(db.read, params.id, clock.now())),
+  );
+
+  api.get<{ Params: { id: string; feature: string } }>("/accounts/:id/check/:feature", ({ params, query }) =>
+    checkAccess(services, params.id, { feature: params.feature, ...parseInput(checkQuery, query) }),
+  );
+
+  api.get<WithId>("/accounts/:id/history", async ({ params, query }) => {
+    await assertAccountExists(db.read, params.id);
+    return mapPage(await listChanges(db.read, params.id, parseInput(pageQuery, query)), showChange);
+  });
+
+  api.get<WithId>("/accounts/:id/credits", async ({ params, query }) => {
+    await assertAccountExists(db.read, params.id);
+    return mapPage(await listLedger(db.read, params.id, parseInput(pageQuery, query)), showLedgerEntry);
+  });
+
+  api.post<WithId>("/accounts/:id/credits/spend", async ({ params, body }) => ({
+    credits: await spendCredits(services, params.id, body),
+  }));
+
+  api.post<WithId>("/accounts/:id/credits/adjust", async ({ params, body }) => ({
+    credits: await adjustCredits(services, params.id, body, actorOf(body)),
+  }));
+}

@@ -1,0 +1,34 @@
+import type { FastifyInstance } from "fastify";
+import { z } from "zod";
+import { showFinding } from "~/contract/shapes";
+import { dismissFinding, findingById, listFindings } from "~/findings/findings";
+import { FINDING_STATES } from "~/model/findings";
+import { parseInput } from "~/model/input";
+import { requestFix } from "~/reconcile/fix";
+import type { Services } from "~/services";
+import { actorOf, mapPage, pageQuery, type WithId } from "./requests";
+
+const listQuery = pageQuery.extend({
+  state: z.enum(FINDING_STATES, "must be open, resolved or dismissed").default("open"),
+  account: z.string("must be given once").optional(),
+});
+
+export function findingRoutes(api: FastifyInstance, services: Services): void {
+  const { db } = services;
+
+  api.get("/findings", async ({ query }) => {
+    const filter = parseInput(listQuery, query);
+    return mapPage(await listFindings(db.read, filter, filter), showFinding);
+  });
+
+  api.get<WithId>("/findings/:id", async ({ params }) => showFinding(await findingById(db.read, params.id)));
+
+  api.post<WithId>("/findings/:id/fix", async ({ params, body }, reply) => {
+    await requestFix(services, params.id, body, actorOf(body));
+    return reply.code(202).send({ id: params.id });
+  });
+
+  api.post<WithId>("/findings/:id/dismiss", async ({ params, body }) =>
+    showFinding(await dismissFinding(services, params.id, body ?? {}, actorOf(body))),
+  );
+}

@@ -1,0 +1,32 @@
+import type { FastifyInstance } from "fastify";
+import { z } from "zod";
+import { createOverride, listOverrides, revokeOverride } from "~/accounts/overrides";
+import { showOverride } from "~/contract/shapes";
+import { parseInput } from "~/model/input";
+import type { Services } from "~/services";
+import { actorOf, mapPage, pageQuery, type WithId } from "./requests";
+
+const listQuery = pageQuery.extend({
+  account: z.string("must be given once").optional(),
+  state: z.enum(["active", "ended"], "must be active or ended").optional(),
+});
+
+export function overrideRoutes(api: FastifyInstance, services: Services): void {
+  const { db, clock } = services;
+
+  api.post<WithId>("/accounts/:id/overrides", async ({ params, body }, reply) =>
+    reply.code(201).send(await createOverride(services, params.id, body, actorOf(body))),
+  );
+
+  api.post<WithId>("/overrides/:id/revoke", async ({ params, body }) =>
+    showOverride(await revokeOverride(services, params.id, body ?? {}, actorOf(body)), clock.now()),
+  );
+
+  api.get("/overrides", async ({ query }) => {
+    const filter = parseInput(listQuery, query);
+    const now = clock.now();
+    return mapPage(await listOverrides(db.read, filter, filter, now), (override) =>
+      showOverride(override, now),
+    );
+  });
+}

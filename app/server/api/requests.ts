@@ -1,0 +1,32 @@
+import { z } from "zod";
+import { parseInput, textUpTo } from "~/model/input";
+import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE, type Page } from "~db/paging";
+
+export type WithId = { Params: { id: string } };
+
+/** A whole number in a query string. */
+export function wholeNumber(min: number, max: number) {
+  const error = `must be a whole number from ${min} to ${max}`;
+  return z
+    .string(error)
+    .regex(/^\d+$/, error)
+    .transform(Number)
+    .pipe(z.number(error).min(min, error).max(max, error));
+}
+
+export const pageQuery = z.object({
+  limit: wholeNumber(1, MAX_PAGE_SIZE).default(DEFAULT_PAGE_SIZE),
+  cursor: z.string("must be given once").optional(),
+});
+
+export function mapPage<Row, Shown>({ data, next }: Page<Row>, show: (row: Row) => Shown): Page<Shown> {
+  return { data: data.map(show), next };
+}
+
+const actorInput = z.object({ actor: textUpTo(255).nullish() });
+
+/** The app may say on whose behalf it acts. The prefix keeps that claim from passing for a signed-in staff member. */
+export function actorOf(body: unknown): string {
+  const { actor } = parseInput(actorInput, body ?? {});
+  return actor ? `api:${actor}` : "api";
+}

@@ -1,0 +1,101 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import Stripe from "stripe";
+import type { StripeSettings } from "~/config/settings";
+import type { Sighting } from "~/model/ordering";
+import { type Clock, SECOND } from "~/model/time";
+import { isStripeFailure, toFailure } from "./failure";
+
+const TIMEOUT_MS = 20 * SECOND;
+const MAX_RATE_LIMIT_RETRIES = 8;
+const MAX_BACKOFF_STEPS = 32;
+
+/** When an answer was true. */
+export type Stamp = Pick<Sighting, "trueAt" | "askedAt" | "knownAt">;
+
+export type ClientOptions = StripeSettings & {
+  clock: Clock;
+  requestsPerSecond: number;
+  /** The first wait before a retry. It doubles each time. */
+  backoffMs?: number;
+  fetch?: typeof fetch;
+};
+
+export type StripeClient = {
+  /** `what` names the thing being read, for messages. Throws a StripeFailure. */
+  ask<T>(
+    what: string,
+    request: (sdk: Stripe) => Promise<Stripe.Response<T>>,
+  ): Promise<{ answer: T; stamp: Stamp }>;
+  /** The same client and rate limit, for work that has no job queue to retry it. */
+  patiently(options?: { signal?: AbortSignal; onRequest?: () => void }): StripeClient;
+  /** Expansions that the key turned out not to allow. */
+  forbiddenExtras: Set<string>;
+};
+
+export function createStripeClient(options: ClientOptions): StripeClient {
+  const { clock, requestsPerSecond, backoffMs = 250 } = options;
+  const sdk = createSdk(options);
+  const forbiddenExtras = new Set<string>();
+  let nextSlot = 0;
+
+  async function takeSlot(signal?: AbortSignal): Promise<void> {
+    const now = performance.now();
+    const slot = Math.max(now, nextSlot);
+    nextSlot = slot + SECOND / requestsPerSecond;
+    if (slot - now >= 1) await sleep(slot - now, undefined, { signal });
+  }
+
+  const withRetries = (
+    outageRetries: number,
+    signal?: AbortSignal,
+    onRequest?: () => void,
+  ): StripeClient => ({
+    forbiddenExtras,
+    patiently: (patience = {}) => withRetries(4, patience.signal, patience.onRequest),
+    async ask(what, request) {
+      for (let retries = 0; ; retries++) {
+        await takeSlot(signal);
+        signal?.throwIfAborted();
+        onRequest?.();
+        const askedAt = clock.now();
+        try {
+          const answer = await request(sdk);
+          return { answer, stamp: stampOf(answer.lastResponse.headers.date, askedAt, clock.now()) };
+        } catch (error) {
+          const failure = toFailure(error, what);
+          const waitMs = backoffMs * Math.min(2 ** retries, MAX_BACKOFF_STEPS);
+          if (isStripeFailure(failure, "rate_limited") && retries < MAX_RATE_LIMIT_RETRIES) {
+            // Every request waits, not just this one: the limit is shared with the user's own checkout.
+            nextSlot = Math.max(nextSlot, performance.now() + waitMs);
+          } else if (isStripeFailure(failure, "unavailable") && retries < outageRetries) {
+            await sleep(waitMs, undefined, { signal });
+          } else {
+            throw failure;
+          }
+        }
+      }
+    },
+  });
+  return withRetries(0);
+}
+
+/** Stripe's `Date` is when it answered, so the request began, on its clock, as long before as it took. */
+function stampOf(date: string | undefined, askedAt: number, knownAt: number): Stamp {
+  const answeredAt = Date.parse(date ?? "");
+  return { trueAt: Number.isNaN(answeredAt) ? askedAt : answeredAt - (knownAt - askedAt), askedAt, knownAt };
+}
+
+function createSdk({ key, apiUrl, fetch }: ClientOptions): Stripe {
+  const secure = apiUrl?.protocol !== "http:";
+  return new Stripe(key, {
+    telemetry: false,
+    maxNetworkRetries: 0,
+    timeout: TIMEOUT_MS,
+    ...(fetch && { httpClient: Stripe.createFetchHttpClient(fetch) }),
+    ...(apiUrl && {
+      host: apiUrl.hostname.replace(/^\[|\]$/g, ""),
+      port: apiUrl.port || (secure ? 443 : 80),
+      protocol: secure ? "https" : "http",
+    }),
+  });
+}

@@ -1,0 +1,101 @@
+import { z } from "zod";
+import { type Checkout, type Fact, payerOfCheckout } from "~/model/facts";
+import { distinct } from "~/model/lists";
+import { id, listOf, metadata, orNull, type Reading, reference, time } from "./fields";
+import { priceSchema } from "./price";
+
+const lineSchema = z.object({
+  price: orNull(priceSchema),
+  quantity: z.number().min(0).nullish(),
+  amount_subtotal: z.number().nullish(),
+  amount_discount: z.number().nullish(),
+  amount_total: z.number(),
+});
+
+const intentSchema = z.union([
+  id.transform((intentId) => ({ id: intentId, created: null, status: null })),
+  z.object({ id, created: time, status: z.string() }),
+]);
+
+const schema = z.object({
+  id,
+  customer: orNull(reference),
+  mode: z.string(),
+  status: orNull(z.string()),
+  payment_status: z.string(),
+  created: time.optional(),
+  expires_at: orNull(time),
+  customer_details: z.object({ email: orNull(z.string()) }).nullish(),
+  customer_email: orNull(z.string()),
+  client_reference_id: orNull(z.string()),
+  metadata,
+  subscription: orNull(reference),
+  invoice: orNull(reference),
+  invoice_creation: z.object({ enabled: z.boolean() }).nullish(),
+  payment_intent: orNull(intentSchema),
+  currency: orNull(z.string()),
+  line_items: listOf(lineSchema).nullish(),
+});
+type Session = z.infer<typeof schema>;
+
+export function readCheckout(raw: unknown): Reading {
+  const session = schema.parse(raw);
+  const state = stateOf(session);
+  // Until it completes, a Checkout with no customer may still get one, so it is nobody's yet.
+  if (!session.customer && (state === "open" || state === "expired")) return { facts: [], whole: true };
+
+  const needsLines = state === "open" || (session.mode === "payment" && state !== "expired");
+  const lines = needsLines ? (session.line_items?.data ?? []) : [];
+  const fact: Checkout = {
+    kind: "checkout",
+    id: session.id,
+    customer: session.customer,
+    mode: session.mode,
+    state,
+    // The oldest payloads have no `created`. Those that sell something are fetched, and have it then.
+    createdAt: session.created ?? 0,
+    expiresAt: session.expires_at,
+    confirmedAt: session.payment_intent?.created ?? null,
+    email: session.customer_details?.email ?? session.customer_email,
+    metadata: session.metadata,
+    reference: session.client_reference_id,
+    subscription: session.subscription,
+    invoice: session.invoice,
+    makesInvoice: session.invoice_creation?.enabled ?? false,
+    payment: session.payment_intent?.id ?? null,
+    currency: session.currency,
+    lines: lines.flatMap(({ price, quantity, amount_subtotal, amount_discount, amount_total }) => {
+      if (!price) return [];
+      const amounts = { amount: amount_subtotal ?? amount_total, discount: amount_discount ?? 0 };
+      return [{ price: price.id, product: price.product, quantity: quantity ?? 1, ...amounts }];
+    }),
+  };
+  return {
+    facts: [fact, ...distinct(lines.map(({ price }) => price))],
+    whole: !needsLines || Boolean(session.line_items && !session.line_items.has_more),
+  };
+}
+
+function stateOf({ status, payment_status, payment_intent }: Session): Checkout["state"] {
+  if (status === "open" || status === "expired") return status;
+  if (payment_status === "paid" || payment_status === "no_payment_required") return "paid";
+  const failed =
+    payment_intent?.status === "requires_payment_method" || payment_intent?.status === "canceled";
+  return failed ? "failed" : "unpaid";
+}
+
+/** What an `async_payment_*` event adds to its Checkout: when the debit ended, and how. */
+export function debitsOf(facts: Fact[], eventType: string, at: number): Fact[] {
+  const outcome = /^checkout\.session\.async_payment_(succeeded|failed)$/.exec(eventType)?.[1];
+  const checkout = facts.find((fact) => fact.kind === "checkout");
+  if (!outcome || !checkout) return [];
+  return [
+    {
+      kind: "debit",
+      id: checkout.id,
+      payer: payerOfCheckout(checkout),
+      cleared: outcome === "succeeded",
+      at,
+    },
+  ];
+}

@@ -1,0 +1,106 @@
+import { z } from "zod";
+import type { Fact, Invoice, InvoiceLine } from "~/model/facts";
+import { distinct, sum } from "~/model/lists";
+import { id, listOf, orNull, type Reading, reference, time } from "./fields";
+import { invoicePaymentSchema } from "./payments";
+import { planSchema, priceSchema } from "./price";
+
+const itemDetails = z.object({ proration: z.boolean().nullish() }).nullish();
+
+const lineSchema = z.object({
+  amount: z.number(),
+  quantity: z.number().min(0).nullish(),
+  period: z.object({ start: time, end: time }),
+  discount_amounts: z.array(z.object({ amount: z.number() })).nullish(),
+  // Since `2025-03-31.basil`:
+  pricing: z
+    .object({ price_details: orNull(z.object({ price: reference, product: orNull(reference) })) })
+    .nullish(),
+  parent: z.object({ subscription_item_details: itemDetails, invoice_item_details: itemDetails }).nullish(),
+  // Before it:
+  price: orNull(priceSchema),
+  plan: orNull(planSchema),
+  proration: z.boolean().nullish(),
+  type: z.string().nullish(),
+});
+
+const schema = z.object({
+  id,
+  customer: orNull(reference),
+  number: orNull(z.string()),
+  status: z.string(),
+  currency: z.string(),
+  amount_due: z.number(),
+  created: time,
+  due_date: orNull(time),
+  status_transitions: z.object({ finalized_at: orNull(time), paid_at: orNull(time) }).nullish(),
+  lines: listOf(lineSchema),
+  // Since `2025-03-31.basil`:
+  parent: z
+    .object({ subscription_details: z.object({ subscription: orNull(reference) }).nullish() })
+    .nullish(),
+  payments: listOf(invoicePaymentSchema).nullish(),
+  // Before it:
+  subscription: orNull(reference),
+  payment_intent: orNull(reference),
+  charge: orNull(reference),
+});
+
+export function readInvoice(raw: unknown): Reading {
+  const invoice = schema.parse(raw);
+  if (invoice.status === "draft" || !invoice.customer) return { facts: [], whole: true };
+
+  const paid = invoice.status === "paid";
+  const lines = paid ? invoice.lines.data : [];
+  const finalizedAt = invoice.status_transitions?.finalized_at ?? invoice.created;
+  const fact: Invoice = {
+    kind: "invoice",
+    id: invoice.id,
+    customer: invoice.customer,
+    subscription: invoice.parent?.subscription_details?.subscription ?? invoice.subscription,
+    number: invoice.number,
+    status: invoice.status,
+    currency: invoice.currency,
+    amountDue: invoice.amount_due,
+    createdAt: invoice.created,
+    dueAt: invoice.due_date ?? finalizedAt,
+    paidAt: paid ? (invoice.status_transitions?.paid_at ?? finalizedAt) : null,
+    lines: lines.flatMap(toLine),
+  };
+
+  const oldPayment = paid ? (invoice.payment_intent ?? invoice.charge) : null;
+  const payments: Fact[] = oldPayment ? [{ kind: "payment", id: oldPayment, invoice: invoice.id }] : [];
+  return {
+    facts: [
+      fact,
+      ...distinct(lines.map((line) => line.price ?? line.plan)),
+      ...payments,
+      ...(invoice.payments?.data.flat() ?? []),
+    ],
+    whole: !(paid && invoice.lines.has_more),
+  };
+}
+
+function toLine(line: z.infer<typeof lineSchema>): InvoiceLine[] {
+  const old = line.price ?? line.plan;
+  const sold = line.pricing?.price_details ?? (old && { price: old.id, product: old.product });
+  if (!sold) return [];
+
+  const ofSubscription = line.parent?.subscription_item_details;
+  const prorated =
+    ofSubscription?.proration || line.parent?.invoice_item_details?.proration || line.proration;
+  const recurring = Boolean(ofSubscription) || line.type === "subscription";
+  const unprorated = recurring ? "period" : "once";
+  return [
+    {
+      price: sold.price,
+      product: sold.product,
+      quantity: line.quantity ?? 1,
+      amount: line.amount,
+      discount: sum(line.discount_amounts?.map(({ amount }) => amount) ?? []),
+      billing: prorated ? "proration" : unprorated,
+      periodStart: line.period.start,
+      periodEnd: line.period.end,
+    },
+  ];
+}

@@ -1,0 +1,49 @@
+import { createHmac, timingSafeEqual } from "node:crypto";
+import { SECOND } from "~/model/time";
+
+export const TOLERANCE_SECONDS = 300;
+
+export type SignatureFlaw = {
+  refusal: "no_signature" | "malformed_signature" | "wrong_signature" | "stale_signature";
+  message: string;
+};
+
+/**
+ * Null if one of the secrets signed these exact bytes within the tolerance. The SDK's own check is not
+ * used because it signs decoded text, not bytes, and tells its reasons apart only in prose.
+ */
+export function flawInSignature(
+  body: Buffer,
+  header: string | undefined,
+  secrets: string[],
+  now: number,
+): SignatureFlaw | null {
+  if (!header) return { refusal: "no_signature", message: "The request has no Stripe-Signature header." };
+
+  const fields = header.split(",").map((field) => field.trim().split("="));
+  const valuesOf = (name: string) => fields.flatMap(([key, value]) => (key === name && value ? [value] : []));
+  const [timestamp = ""] = valuesOf("t");
+  const signatures = valuesOf("v1").map((signature) => Buffer.from(signature));
+  if (!/^\d{1,12}$/.test(timestamp) || signatures.length === 0) {
+    const message = "The Stripe-Signature header lacks a timestamp or a v1 signature.";
+    return { refusal: "malformed_signature", message };
+  }
+
+  const matches = secrets.some((secret) => {
+    const expected = Buffer.from(
+      createHmac("sha256", secret).update(`${timestamp}.`).update(body).digest("hex"),
+    );
+    return signatures.some((given) => given.length === expected.length && timingSafeEqual(given, expected));
+  });
+  if (!matches) {
+    const message =
+      "The signature does not match: the signing secret is wrong, or the body changed on the way.";
+    return { refusal: "wrong_signature", message };
+  }
+
+  const age = Math.floor(now / SECOND) - Number(timestamp);
+  if (Math.abs(age) <= TOLERANCE_SECONDS) return null;
+  const when = `${Math.abs(age)} seconds ${age > 0 ? "ago" : "in the future"}`;
+  const message = `It was signed ${when}, and ${TOLERANCE_SECONDS} are allowed: check this server's clock.`;
+  return { refusal: "stale_signature", message };
+}

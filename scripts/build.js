@@ -1,0 +1,23 @@
+// Builds the dashboard with Vite, and the command with esbuild. Both leave the dependencies outside.
+import { chmodSync, rmSync } from "node:fs";
+import { build } from "esbuild";
+import { markBuilt } from "./freshness.js";
+import { runPackageCommand } from "./run.js";
+
+rmSync("build", { recursive: true, force: true });
+runPackageCommand("@remix-run/dev", "remix", ["vite:build", "--logLevel", "warn"]);
+
+await build({
+  entryPoints: { cli: "app/cli/main.ts" },
+  outdir: "build",
+  chunkNames: "chunks/[name]-[hash]",
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  target: "node20",
+  packages: "external",
+  logLevel: "warning",
+});
+chmodSync("build/cli.js", 0o755);
+markBuilt();

@@ -1,0 +1,19 @@
+// Runs a command from source, the demo by default. Vite reloads the pages; `tsx watch` restarts for the rest.
+import { createServer } from "vite";
+import { runCli } from "~/cli/program";
+
+const vite = await createServer({ server: { middlewareMode: true }, appType: "custom" });
+const args = process.argv.length > 2 ? process.argv : [...process.argv, "demo"];
+
+await runCli(args, {
+  // Vite cannot know the type of a module that it generates.
+  load: async () => ({
+    build: () => vite.ssrLoadModule("virtual:remix/server-build") as never,
+    assetsFolder: null,
+  }),
+  attach(server) {
+    server.addHook("onRequest", (request, reply, done) =>
+      vite.middlewares(request.raw, reply.raw, () => done()),
+    );
+  },
+});

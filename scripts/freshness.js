@@ -1,0 +1,49 @@
+// Whether the dependencies and the build match the source. It uses only Node.js, as it runs before any install.
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+
+const BUILD_STAMP = "build/.sources";
+const INSTALL_STAMP = "node_modules/.installed-for";
+const SOURCES = [
+  "app",
+  "db",
+  "public",
+  "package.json",
+  "package-lock.json",
+  "remix.config.js",
+  "tailwind.config.ts",
+  "vite.config.ts",
+  "scripts/build.js",
+];
+
+/** @param {string} path @returns {string[]} */
+function filesIn(path) {
+  if (!existsSync(path)) return [];
+  return statSync(path).isDirectory()
+    ? readdirSync(path)
+        .sort()
+        .flatMap((name) => filesIn(join(path, name)))
+    : [path];
+}
+
+/** @param {string[]} paths */
+function digestOf(paths) {
+  const hash = createHash("sha256");
+  for (const file of paths.flatMap(filesIn)) hash.update(file).update(readFileSync(file));
+  return hash.digest("hex");
+}
+
+/** @param {string} file */
+const stampIn = (file) => (existsSync(file) ? readFileSync(file, "utf8") : null);
+
+/** SQLite's addon is compiled for one version of Node.js. */
+const installKey = () => `${process.versions.modules} ${digestOf(["package-lock.json"])}`;
+
+export const isInstalled = () => stampIn(INSTALL_STAMP) === installKey();
+export const wasInstalledForOtherNode = () =>
+  stampIn(INSTALL_STAMP)?.startsWith(`${process.versions.modules} `) === false;
+export const markInstalled = () => writeFileSync(INSTALL_STAMP, installKey());
+
+export const isBuilt = () => stampIn(BUILD_STAMP) === digestOf(SOURCES);
+export const markBuilt = () => writeFileSync(BUILD_STAMP, digestOf(SOURCES));
