@@ -8,6 +8,7 @@ import { Page } from "~/ui/kit/page";
 import { MoreLink } from "~/ui/kit/row-link";
 import { Charts } from "~/ui/overview/charts";
 import { Tiles } from "~/ui/overview/tiles";
+import { CatalogWarning } from "~/ui/runs/held";
 import { AsOf, RunWarning } from "~/ui/runs/run-health";
 import { RunNow } from "~/ui/runs/run-now";
 import { type Overview, readOverview } from "~/views/overview";
@@ -28,7 +29,7 @@ function headlineOf({ stuck: { count }, runs }: Overview): string {
 
 export default function OverviewPage() {
   const overview = useLoaderData<typeof loader>();
-  const { newestStuck, runs, webhooks, charts } = overview;
+  const { newestStuck, runs, webhooks, heldCatalog, charts } = overview;
   const running = runs.running !== null;
   return (
     <Page
@@ -38,9 +39,9 @@ export default function OverviewPage() {
       busy={running || anyBeingFixed(newestStuck.data)}
     >
       <RunWarning health={runs} />
+      {heldCatalog && <CatalogWarning impact={heldCatalog} />}
       <WebhookWarning health={webhooks} />
       <Tiles {...overview} />
-      <Charts {...charts} />
       {newestStuck.data.length > 0 && (
         <Card
           title="Stuck customers"
@@ -50,6 +51,7 @@ export default function OverviewPage() {
           <FindingList findings={newestStuck.data} />
         </Card>
       )}
+      <Charts {...charts} />
     </Page>
   );
 }

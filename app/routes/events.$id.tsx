@@ -67,7 +67,7 @@ export default function Event() {
 
 const VERDICTS = {
   pending: "It is waiting to be processed.",
-  processed: "It was processed, and changed nobody's entitlement.",
+  processed: "It was processed, and changed nobody's access.",
   ignored: "It was ignored.",
   failed: "Processing it failed, and will be tried again.",
   dead: "Every try at processing it failed, so PaidUp gave up.",
@@ -94,7 +94,7 @@ function Verdict({ id, event, deliveries, attempts }: EventView) {
       title={change ? `It was processed, and changed an entitlement: ${change}.` : VERDICTS[state]}
       action={<ReplayButton event={id} look={troubled ? "primary" : "plain"} />}
     >
-      {reason}
+      {reason ?? attempts[0]?.message}
     </Notice>
   );
 }

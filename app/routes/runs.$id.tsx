@@ -13,6 +13,7 @@ import { Time } from "~/ui/kit/time";
 import { actorName, RUN_STATES } from "~/ui/labels";
 import { runPath } from "~/ui/paths";
 import { ChangeTable } from "~/ui/runs/change-table";
+import { CatalogPreview } from "~/ui/runs/held";
 import { RunReading } from "~/ui/runs/run-reading";
 import { summaryOf } from "~/ui/runs/summary";
 import { listFindingsOfRun } from "~/views/findings";
@@ -51,13 +52,14 @@ export default function Report() {
       busy={run.state === "running" || anyBeingFixed(findings.data)}
     >
       <Notice
-        tone={RUN_STATES[run.state].tone}
+        tone={run.state === "done" && run.report.openFindings > 0 ? "neutral" : RUN_STATES[run.state].tone}
         title={summaryOf(run)}
         action={stillHeld && <ButtonLink to="/held">Review</ButtonLink>}
       >
         {run.state === "failed" && "A run that cannot finish takes no access away for what it did not see."}
         {run.state === "held" && !stillHeld && "A later run has taken its place, so it holds nothing now."}
       </Notice>
+      {run.report.catalogImpact && <CatalogPreview impact={run.report.catalogImpact} />}
       {run.report.warnings.map((warning) => (
         <Notice key={warning} tone="warn" title={warning} />
       ))}
@@ -89,8 +91,7 @@ function About({ run: { id, kind, actor, releases, startedAt, finishedAt, report
           "Started by": actorName(actor),
           Started: startedAt && <Time at={startedAt} exact />,
           Took: startedAt && finishedAt && formatSpan(finishedAt - startedAt),
-          Compared:
-            kind !== "catch_up" && `${formatNumber(report.compared)} accounts and customers with none`,
+          Compared: kind !== "catch_up" && `${formatNumber(report.compared)} accounts and unlinked customers`,
           "May repair": kind !== "dry_run" && REPAIRS[report.repair],
           Releases: releases && (
             <Link to={runPath(releases)} className="link">

@@ -9,7 +9,7 @@ import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { type FindingRow, findingsAbout } from "./findings";
 import { type OverrideRow, overridesOf } from "./overrides";
-import { stripeSide } from "./stripe-side";
+import { paymentsIn, stripeSide } from "./stripe-side";
 import { readTimeline } from "./timeline";
 import { unheardEvent } from "./unheard";
 import { verdictOn } from "./verdict";
@@ -84,13 +84,18 @@ type Scene = {
 async function readStory(db: Sql, { account, payers, overrides, catalog, now }: Scene, cursors: Cursors) {
   const billing = await loadBilling(db, payers);
   const findings = await findingsAbout(db, account, payers);
+  const payments = paymentsIn(billing, catalog);
   const nameOf = (plan: string) => planName(catalog, plan);
   return {
     billing,
     findings: findings.filter(({ state }) => state === "open").sort(stuckFirst),
     unheard: await unheardEvent(db, payers),
     stripe: stripeSide(billing, payers, catalog, now),
-    timeline: await readTimeline(db, { account, payers, findings, overrides, nameOf }, cursors.timeline),
+    timeline: await readTimeline(
+      db,
+      { account, payers, findings, overrides, payments, nameOf },
+      cursors.timeline,
+    ),
   };
 }
 

@@ -1,10 +1,11 @@
+import { heldCatalog } from "~/install/catalogs";
 import type { Services } from "~/services";
 import { deliveriesByDay, findingsByDay } from "./charts";
 import { listQueue, stakeOf } from "./findings";
 import { runHealth, webhookHealth } from "./health";
 
 const CHART_DAYS = 60;
-const STUCK_SHOWN = 5;
+const STUCK_SHOWN = 3;
 
 export type Overview = Awaited<ReturnType<typeof readOverview>>;
 
@@ -17,6 +18,7 @@ export async function readOverview(services: Services) {
     newestStuck: await listQueue(db, "stuck", { limit: STUCK_SHOWN }),
     webhooks: await webhookHealth(services),
     runs: await runHealth(services),
+    heldCatalog: (await heldCatalog(db))?.impact ?? null,
     charts: {
       deliveries: await deliveriesByDay(db, now, CHART_DAYS),
       findings: await findingsByDay(db, now, CHART_DAYS),

@@ -20,15 +20,9 @@ export type StripeSide = ReturnType<typeof stripeSide>;
 
 /** What Stripe says about these payers, as last heard. */
 export function stripeSide(billing: Billing, payers: string[], catalog: Catalog, now: number) {
-  const nameOf = (item: Priced & { quantity: number }) => {
-    const plan = listingOf(billing, catalog, item);
-    return (
-      (typeof plan === "string" ? item.price : plan.name) + (item.quantity > 1 ? ` × ${item.quantity}` : "")
-    );
-  };
   const toRow = (subscription: Subscription) => ({
     id: subscription.id,
-    name: subscription.items.map(nameOf).join(" + "),
+    name: namesOf(billing, catalog, subscription.items),
     status: subscription.status,
     collectionPaused: subscription.collectionPaused,
     monthly: hasEnded(subscription) ? null : monthlyPaid(billing, subscription, now),
@@ -50,31 +44,46 @@ export function stripeSide(billing: Billing, payers: string[], catalog: Catalog,
       ...newest.filter((subscription) => !hasEnded(subscription)),
       ...newest.filter(hasEnded).slice(0, MAX_ENDED_SUBSCRIPTIONS),
     ].map(toRow),
-    payments: [
-      ...billing.invoices
-        .filter(({ status, amountDue }) => status !== "draft" && amountDue > 0)
-        .map((invoice) => ({
-          id: invoice.id,
-          name: invoice.number ?? "Invoice",
-          at: invoice.paidAt ?? invoice.createdAt,
-          money: { amount: invoice.amountDue, currency: invoice.currency },
-          status: isPaid(invoice) ? statusAfter(reversalOfInvoice(billing, invoice)) : invoice.status,
-        })),
-      ...purchasesIn(billing)
-        .filter(({ id }) => !billing.invoices.some((invoice) => invoice.id === id))
-        .map(({ id, lines, paidAt, currency, reversal }) => ({
-          id,
-          name: lines.map(nameOf).join(" + "),
-          at: paidAt,
-          money: currency
-            ? { amount: sum(lines.map((line) => line.amount - line.discount)), currency }
-            : null,
-          status: statusAfter(reversal),
-        })),
-    ]
-      .sort((a, b) => b.at - a.at)
-      .slice(0, MAX_PAYMENTS),
+    payments: paymentsIn(billing, catalog).slice(0, MAX_PAYMENTS),
   };
+}
+
+export type Payment = ReturnType<typeof paymentsIn>[number];
+
+/** The invoices that asked for money, and the purchases that have no invoice. Newest first. */
+export function paymentsIn(billing: Billing, catalog: Catalog) {
+  const invoiced = billing.invoices
+    .filter(({ status, amountDue }) => status !== "draft" && amountDue > 0)
+    .map((invoice) => ({
+      id: invoice.id,
+      name: `Invoice ${invoice.number ?? invoice.id}`,
+      at: invoice.paidAt ?? invoice.createdAt,
+      money: { amount: invoice.amountDue, currency: invoice.currency },
+      paid: isPaid(invoice),
+      status: isPaid(invoice) ? statusAfter(reversalOfInvoice(billing, invoice)) : invoice.status,
+    }));
+  const bought = purchasesIn(billing)
+    .filter(({ id }) => !billing.invoices.some((invoice) => invoice.id === id))
+    .map(({ id, lines, paidAt, currency, reversal }) => ({
+      id,
+      name: namesOf(billing, catalog, lines),
+      at: paidAt,
+      money: currency ? { amount: sum(lines.map((line) => line.amount - line.discount)), currency } : null,
+      paid: true,
+      status: statusAfter(reversal),
+    }));
+  return [...invoiced, ...bought].sort((a, b) => b.at - a.at);
+}
+
+/** "Pro + Seats × 3". A price that no plan lists goes by its id. */
+function namesOf(billing: Billing, catalog: Catalog, items: (Priced & { quantity: number })[]): string {
+  const names = items.map((item) => {
+    const plan = listingOf(billing, catalog, item);
+    return (
+      (typeof plan === "string" ? item.price : plan.name) + (item.quantity > 1 ? ` × ${item.quantity}` : "")
+    );
+  });
+  return names.join(" + ");
 }
 
 function statusAfter({ refunded, disputes }: Reversal): string {

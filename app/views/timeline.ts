@@ -1,6 +1,8 @@
 import type { Cause } from "~/model/cause";
+import { formatMoney } from "~/model/money";
 import { Refusal } from "~/model/refusal";
 import { labelOf } from "~/model/wording";
+import { NEEDED_EVENTS } from "~/stripe/events";
 import { eventPath, runPath } from "~/ui/paths";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
@@ -8,15 +10,18 @@ import type { Page } from "~db/paging";
 import { describeChange } from "./changes";
 import type { FindingRow } from "./findings";
 import type { OverrideRow } from "./overrides";
+import type { Payment } from "./stripe-side";
 
 const MOMENTS_PER_PAGE = 20;
 /** More than a page, so that a page can run on to the end of its last instant. */
 const ROWS_PER_SOURCE = 200;
 
+const TELLING_EVENTS = NEEDED_EVENTS.flatMap((type) => [type, `v1.${type}`]);
+
 export type Moment = {
   key: string;
   at: number;
-  kind: "access" | "event" | "trouble" | "resolved" | "staff";
+  kind: "access" | "event" | "payment" | "trouble" | "resolved" | "staff";
   title: string;
   detail: string | null;
   to: string | null;
@@ -27,6 +32,7 @@ export type TimelineOf = {
   payers: string[];
   findings: FindingRow[];
   overrides: OverrideRow[];
+  payments: Payment[];
   nameOf(plan: string): string;
 };
 
@@ -41,6 +47,7 @@ export async function readTimeline(db: Sql, of: TimelineOf, cursor?: string): Pr
     ...(await changes(db, of, before)),
     ...of.findings.map(opening),
     ...of.overrides.flatMap((override) => overrideMoments(override, of.nameOf)),
+    ...of.payments.flatMap(paying),
     ...(await links(db, of)),
     ...(await events(db, of, before)),
     ...(await refusals(db, of, before)),
@@ -100,6 +107,8 @@ async function events(db: Sql, { payers }: TimelineOf, until: number): Promise<M
     .select(["id", "type", "origin", "state", "reason", "created_at"])
     .where("customer", "in", payers)
     .where("created_at", "<", until)
+    // An endpoint may send every type, and most of them say nothing about access.
+    .where((is) => is("type", "in", TELLING_EVENTS).or("state", "in", ["failed", "dead"]))
     .orderBy("created_at", "desc")
     .orderBy("seq", "desc")
     .limit(ROWS_PER_SOURCE)
@@ -159,6 +168,13 @@ async function links(db: Sql, { account }: TimelineOf): Promise<Moment[]> {
 
 function note(key: string, at: number, kind: Moment["kind"], title: string, detail: string | null): Moment {
   return { key, at, kind, title, detail, to: null };
+}
+
+function paying({ id, at, paid, money, name, status }: Payment): Moment[] {
+  const detail = status === "paid" ? name : `${name}, later ${status}`;
+  return paid
+    ? [note(`paid ${id}`, at, "payment", money ? `Paid ${formatMoney(money)}` : "Paid", detail)]
+    : [];
 }
 
 function opening({ id, openedAt, message, evidence }: FindingRow): Moment {

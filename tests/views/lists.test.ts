@@ -111,7 +111,7 @@ test("the timeline's pages lose and repeat nothing, though many things share an 
     created_at: NOW + Math.floor(n / 7),
   }));
   const { db } = await storeWith({ events });
-  const eve = { account: null, payers: ["cus_eve"], findings: [], overrides: [] };
+  const eve = { account: null, payers: ["cus_eve"], findings: [], overrides: [], payments: [] };
 
   const pages = [await readTimeline(db.read, eve)];
   while (pages.at(-1).next) pages.push(await readTimeline(db.read, eve, pages.at(-1).next));

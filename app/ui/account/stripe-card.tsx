@@ -69,9 +69,10 @@ function Payer({ id, name, email, deleted }: StripeSide["payers"][number]) {
   return (
     <div>
       <p>
-        {[name, email].filter(Boolean).join(" · ")} {deleted && <Badge tone="neutral" text="Deleted" />}
+        {name ?? email} {deleted && <Badge tone="neutral" text="Deleted" />}
         {isGuest(id) && <Badge tone="neutral" text="Guest" />}
       </p>
+      {name && <p className="text-muted">{email}</p>}
       <p className="text-muted">
         <StripeId id={id} />
       </p>

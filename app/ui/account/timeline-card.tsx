@@ -1,4 +1,4 @@
-import { Check, KeyRound, type LucideIcon, PenLine, TriangleAlert, Webhook } from "lucide-react";
+import { Banknote, Check, KeyRound, type LucideIcon, PenLine, TriangleAlert, Webhook } from "lucide-react";
 import type { Moment } from "~/views/timeline";
 import type { Page } from "~db/paging";
 import { Card, Empty } from "../kit/card";
@@ -11,6 +11,7 @@ import { TONES, type Tone } from "../kit/tone";
 const MARKS: Record<Moment["kind"], { icon: LucideIcon; tone: Tone }> = {
   access: { icon: KeyRound, tone: "accent" },
   event: { icon: Webhook, tone: "neutral" },
+  payment: { icon: Banknote, tone: "good" },
   trouble: { icon: TriangleAlert, tone: "warn" },
   resolved: { icon: Check, tone: "good" },
   staff: { icon: PenLine, tone: "neutral" },

@@ -37,7 +37,7 @@ export function Details({ rows }: { rows: Record<string, ReactNode> }) {
     ([, value]) => value !== null && value !== undefined && value !== false,
   );
   return (
-    <dl className="grid grid-cols-[minmax(6.5rem,30%)_minmax(0,1fr)] gap-x-4 gap-y-2 px-4 py-3">
+    <dl className="grid grid-cols-[6.5rem_minmax(0,1fr)] gap-x-4 gap-y-2 px-4 py-3">
       {shown.map(([name, value]) => (
         <div key={name} className="contents">
           <dt className="text-muted">{name}</dt>

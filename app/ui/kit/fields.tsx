@@ -1,3 +1,4 @@
+import { ChevronDown } from "lucide-react";
 import { type ComponentProps, createContext, type ReactNode, useContext, useId } from "react";
 import type { Outcome } from "./outcome";
 
@@ -53,7 +54,16 @@ export function Input({ label, name, hint, ...rest }: Labelled & ComponentProps<
 }
 
 export function Select({ label, name, hint, ...rest }: Labelled & ComponentProps<"select">) {
-  return <Field label={label} name={name} hint={hint} control={(props) => <select {...props} {...rest} />} />;
+  const control = (props: ControlProps) => (
+    <div className="relative">
+      <select {...props} {...rest} className={`${props.className} appearance-none truncate pr-7`} />
+      <ChevronDown
+        aria-hidden
+        className="pointer-events-none absolute top-2.25 right-2 size-3.5 text-muted"
+      />
+    </div>
+  );
+  return <Field label={label} name={name} hint={hint} control={control} />;
 }
 
 export function Options({ labels }: { labels: Record<string, string> }) {

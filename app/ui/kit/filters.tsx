@@ -19,7 +19,7 @@ export function Filters({ active, children }: { active: boolean; children: React
       aria-label="Filters"
       onSubmit={apply}
       onChange={(event) => event.target instanceof HTMLSelectElement && apply(event)}
-      className="grid grid-cols-2 items-end gap-2 sm:flex sm:flex-wrap sm:[&>div:has(.control)]:w-38"
+      className="grid grid-cols-2 items-end gap-2 sm:flex sm:flex-wrap sm:[&>div:has(.control)]:w-36"
     >
       {children}
       <div className="flex gap-1">

@@ -1,7 +1,5 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
-import { formatMoney } from "~/model/money";
-import { counted } from "~/model/wording";
 import type { Overview } from "~/views/overview";
 import { formatNumber } from "../format";
 import { Badge } from "../kit/badge";
@@ -28,21 +26,17 @@ const RUN_HEALTH: Record<Overview["runs"]["state"], Label> = {
 };
 
 export function Tiles({ stuck, other, webhooks, runs }: Overview) {
-  const [largest, ...rest] = stuck.monthly;
-  const unpriced = stuck.withoutAmount > 0 && `${formatNumber(stuck.withoutAmount)} with no monthly amount`;
+  const unpriced =
+    stuck.withoutAmount > 0 ? `, and ${formatNumber(stuck.withoutAmount)} with no monthly amount` : "";
   return (
     <div className="grid grid-cols-2 gap-px overflow-hidden rounded-lg border bg-line shadow-card xl:grid-cols-4">
-      <Tile to="/findings" name="At stake per month" value={largest ? formatMoney(largest) : "None"}>
-        {[
-          rest.length > 0 ? `and ${formatAmounts(rest)}` : "",
-          `paid by ${counted(stuck.count, "stuck customer")}`,
-        ].join(" ")}
-        {unpriced && `; ${unpriced}`}
+      <Tile to="/findings" name="At stake per month" value={formatAmounts(stuck.monthly) || "None"}>
+        paid by stuck customers{unpriced}
       </Tile>
       <Tile to="/findings?view=other" name="Other findings" value={formatNumber(other.count)}>
         {other.monthly.length > 0
-          ? `${formatAmounts(other.monthly)} per month`
-          : "Unpaid access, double billing"}
+          ? `worth ${formatAmounts(other.monthly)} per month`
+          : "such as unpaid access"}
       </Tile>
       <Tile
         to="/deliveries"

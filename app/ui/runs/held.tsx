@@ -1,9 +1,9 @@
-import type { CatalogImpact } from "~/model/change";
+import { type CatalogImpact, tripsBrake } from "~/model/change";
 import { counted } from "~/model/wording";
 import type { Run } from "~/reconcile/runs";
 import type { Page } from "~db/paging";
 import { formatNumber } from "../format";
-import { Button } from "../kit/button";
+import { Button, ButtonLink } from "../kit/button";
 import { Card } from "../kit/card";
 import { FormDialog } from "../kit/dialog";
 import { Notice } from "../kit/notice";
@@ -88,5 +88,29 @@ export function HeldCatalog({ seq, heldAt, impact: { losing, gaining, paying }, 
         <ChangeTable changes={changes} />
       </Card>
     </>
+  );
+}
+
+export function CatalogWarning({ impact }: { impact: CatalogImpact }) {
+  return (
+    <Notice
+      tone="warn"
+      title={`A changed catalog would take access from ${counted(impact.losing, "account")}, so the brake held it.`}
+      action={<ButtonLink to="/held">Review</ButtonLink>}
+    >
+      The plans from before it stay in force until an admin releases it.
+    </Notice>
+  );
+}
+
+/** What a dry run learned about a catalog that is not in force. */
+export function CatalogPreview({ impact: { losing, gaining, paying } }: { impact: CatalogImpact }) {
+  return (
+    <Notice
+      tone="neutral"
+      title={`The config file's catalog would take access from ${counted(losing, "account")} and give more to ${formatNumber(gaining)}.`}
+    >
+      {tripsBrake(losing, paying) && "That would trip the brake, so it would wait for an admin."}
+    </Notice>
   );
 }

@@ -40,7 +40,7 @@ export function RunWarning({ health }: { health: RunHealth }) {
           }
           action={<ButtonLink to={runPath(last.id)}>See the report</ButtonLink>}
         >
-          {last.error} <AsOf health={health} />
+          {last.error}
         </Notice>
       );
     case "held":
@@ -56,8 +56,9 @@ export function RunWarning({ health }: { health: RunHealth }) {
     case "stale":
       return (
         <Notice tone="warn" title="A run is overdue, so some drift may be unseen.">
-          <AsOf health={health} />{" "}
-          {health.nextAt === null ? "The schedule is off." : "Check that a PaidUp worker is running."}
+          {health.nextAt === null
+            ? "The schedule is off, so no run starts by itself."
+            : "Check that a PaidUp worker is running."}
         </Notice>
       );
     default:

@@ -2,7 +2,7 @@ import type { ReactNode } from "react";
 import { sum } from "~/model/lists";
 import type { RunKind } from "~/model/runs";
 import type { Run } from "~/reconcile/runs";
-import { formatExact, formatNumber, formatSpan } from "../format";
+import { formatNumber, formatSpan } from "../format";
 import { Badge } from "../kit/badge";
 import { RowLink } from "../kit/row-link";
 import { Aside, type Column, Table } from "../kit/table";
@@ -23,7 +23,7 @@ const LEADING: Column<Run>[] = [
     header: "Run",
     cell: ({ id, requestedAt, actor }) => (
       <>
-        <RowLink to={runPath(id)} aria-label={`Run of ${formatExact(requestedAt)}`}>
+        <RowLink to={runPath(id)}>
           <Time at={requestedAt} />
         </RowLink>
         <span className="max-sm:hidden">

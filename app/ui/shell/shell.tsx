@@ -45,7 +45,7 @@ function Dashboard({ signedIn, children }: { signedIn: SignedIn; children: React
     <div className="min-h-dvh bg-surface lg:pl-58">
       <a
         href="#main"
-        className="-top-12 fixed left-2 z-40 rounded-md bg-surface px-3 py-2 shadow-float focus:top-2"
+        className="-top-12 fixed left-2 z-40 rounded-md bg-surface px-3 py-2 focus:top-2 focus:shadow-float"
       >
         Skip to content
       </a>

@@ -1,0 +1,62 @@
+import { expect } from "vitest";
+import { createOverride } from "~/accounts/overrides";
+import { DAY, toIso } from "~/model/time";
+import { accessibilityFlaws, browserTest } from "../support/browser";
+import { createWorld } from "../support/world";
+import { signedIn } from "./support";
+
+/** An id that must survive being put in an address. */
+const ACCOUNT = "org/42 é?#%";
+
+browserTest(
+  "every page opens with no accessibility flaw: wide and light, and at phone width and dark",
+  async (open) => {
+    const world = await createWorld();
+    world.stripe.subscriptions.create(world.customer(ACCOUNT, { email: "org@example.com" }), "price_pro");
+    const stray = world.stripe.customers.create({ email: "stray@example.com" });
+    world.stripe.subscriptions.create(stray, "price_team");
+    const events = world.stripe.takeEvents();
+    await world.post({ ...events[0], id: "evt_refused" }, "whsec_wrong");
+    await world.deliver(events);
+    const run = await world.reconcile();
+    const expiresAt = toIso(world.clock.now() + DAY);
+    await createOverride(
+      world.services,
+      ACCOUNT,
+      { effect: "grant", plan: "team", reason: "A trial", expiresAt },
+      "api",
+    );
+
+    const paths = [
+      ...["/", "/findings", "/accounts", "/deliveries", "/runs", "/held", "/overrides", "/audit"],
+      ...["/search?q=example", "/search?q=org@", `/customers/${stray}`, `/runs/${run.id}`],
+      ...[`/events/${events[0].id}`, "/events/evt_refused"],
+    ];
+    const page = await signedIn(world, open);
+
+    for (const [width, colorScheme] of [
+      [1360, "light"],
+      [375, "dark"],
+    ]) {
+      await page.setViewportSize({ width, height: 900 });
+      await page.emulateMedia({ colorScheme });
+      for (const path of paths) {
+        const status = (await page.goto(path)).status();
+        const fits = await page.evaluate(() => document.documentElement.scrollWidth <= window.innerWidth);
+        const flaws = await accessibilityFlaws(page);
+        expect({ path, width, status, fits, flaws }).toEqual({
+          path,
+          width,
+          status: 200,
+          fits: true,
+          flaws: [],
+        });
+      }
+    }
+
+    await page.getByRole("button", { name: "Menu" }).click();
+    await page.getByRole("link", { name: "Accounts" }).click();
+    await page.getByRole("link", { name: "org@example.com" }).click();
+    await page.getByText("Has Team by an override").waitFor();
+  },
+);
