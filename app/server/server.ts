@@ -52,3 +52,9 @@ export async function listen(
   const bound = server.server.address();
   return `http://${shown.includes(":") ? `[${shown}]` : shown}:${typeof bound === "object" ? bound?.port : port}`;
 }
+
+export async function assertCanListen(address: { host: string; port: number }): Promise<void> {
+  const probe = fastify();
+  await listen(probe, address);
+  await probe.close();
+}

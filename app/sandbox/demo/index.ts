@@ -1,0 +1,95 @@
+// The demo. Its data comes from playing a made-up business through the real intake and real runs.
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { parseConfig } from "~/config/config";
+import { Refusal } from "~/model/refusal";
+import { DAY } from "~/model/time";
+import { type Dashboard, serve } from "~/runtime/serve";
+import { createLog, openServices } from "~/runtime/services";
+import { assertCanListen } from "~/server/server";
+import { createSignInLink } from "~/staff/links";
+import { NEEDED_EVENTS } from "~/stripe/events";
+import { STAGE_SECRET, Stage, sandboxSettings } from "../stage";
+import { MovableClock, StripeSandbox } from "../stripe";
+import { scheduleBusiness } from "./business";
+import { FINAL_CONFIG, scheduleOpenIncidents } from "./open-incidents";
+import { schedulePastIncidents } from "./past-incidents";
+import { configText, stockShop } from "./shop";
+import { scheduleSituations } from "./situations";
+import { HISTORY_DAYS, STAFF, Story } from "./story";
+
+export type DemoOptions = {
+  address: { host: string; port: number };
+  dashboard: Dashboard;
+  onDay?(day: number, days: number): void;
+  signal?: AbortSignal;
+};
+
+export async function startDemo(options: DemoOptions): Promise<{ signInUrl: string; stop(): Promise<void> }> {
+  // Playing the history takes a while, and a taken port should not be news that waits for it.
+  await assertCanListen(options.address);
+  const folder = mkdtempSync(join(tmpdir(), "paidup-demo-"));
+  process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
+  const databaseUrl = join(folder, "demo.db");
+
+  const end = Date.now();
+  const clock = new MovableClock(end - HISTORY_DAYS * DAY);
+  const stripe = new StripeSandbox({ clock, seed: "demo" });
+  stockShop(stripe);
+  const endpoint = stripe.endpoints.create("http://127.0.0.1/webhooks/stripe", {
+    enabledEvents: NEEDED_EVENTS,
+    secret: STAGE_SECRET,
+  });
+  await playHistory(stripe, databaseUrl, end, options);
+
+  clock.set(Math.max(clock.now(), Date.now()));
+  clock.followRealTime();
+  const settings = {
+    ...sandboxSettings(stripe, databaseUrl, await stripe.listen()),
+    ...options.address,
+    demo: true,
+  };
+  const services = await openServices({
+    settings,
+    config: parseConfig(FINAL_CONFIG),
+    clock,
+    log: createLog("warn"),
+  });
+  const serving = await serve(services, ["web", "worker"], options.dashboard);
+  stripe.endpoints.update(endpoint.id, { url: `${serving.url}/webhooks/stripe` });
+  stripe.startAutoSend();
+
+  return {
+    signInUrl: `${serving.url}${await createSignInLink(services, { email: STAFF.admin, name: "Demo admin" })}`,
+    async stop() {
+      await stripe.stopAutoSend();
+      await serving.stop();
+      await stripe.close();
+    },
+  };
+}
+
+async function playHistory(
+  stripe: StripeSandbox,
+  databaseUrl: string,
+  end: number,
+  { onDay, signal }: DemoOptions,
+) {
+  const stage = await Stage.open({
+    stripe,
+    databaseUrl,
+    config: configText({ repair: "all", withOldStarter: true }),
+  });
+  const story = new Story(stage, end);
+  for (const schedule of [schedulePastIncidents, scheduleBusiness, scheduleSituations, scheduleOpenIncidents])
+    schedule(story);
+  try {
+    await story.play((time) => {
+      if (signal?.aborted) throw new Refusal("unavailable", "The demo was stopped before it was ready.");
+      onDay?.(HISTORY_DAYS - Math.floor((end - time - 1) / DAY), HISTORY_DAYS);
+    });
+  } finally {
+    await stage.close();
+  }
+}
