@@ -65,7 +65,12 @@ export function accessAt(standing: Standing, now: number): Access {
   const grants = blocked ? [] : grantsInForce(standing, now);
   const bases = grants
     .filter(({ rank }) => rank !== null)
-    .sort((a, b) => (b.rank ?? 0) - (a.rank ?? 0) || KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind));
+    .sort(
+      (a, b) =>
+        (b.rank ?? 0) - (a.rank ?? 0) ||
+        KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) ||
+        periodEndOf(b) - periodEndOf(a),
+    );
   const [naming] = bases;
 
   const features = blocked ? new Map() : featuresOf(standing, bases, grants);
@@ -84,6 +89,9 @@ export function accessAt(standing: Standing, now: number): Access {
     sources: grants.map(({ source, plan, until }) => ({ ...source, plan, until })),
   };
 }
+
+/** Of two grants that are alike, such as a pass bought twice, the one that lasts longer tells the period's end. */
+const periodEndOf = ({ periodEnd }: Grant) => periodEnd ?? Number.MAX_SAFE_INTEGER;
 
 function grantsInForce(standing: Standing, now: number): Grant[] {
   const running = runningAt(standing.grants, now);
