@@ -16,8 +16,19 @@ export function formatMoney({ amount, currency }: Money): string {
   const value = amount / 10 ** decimals;
   const shown = Number.isInteger(value) ? 0 : decimals;
   if (!/^[a-z]{3}$/i.test(currency)) return `${value.toFixed(shown)} ${currency.toUpperCase()}`;
-  const digits = { minimumFractionDigits: shown, maximumFractionDigits: shown };
-  return new Intl.NumberFormat("en-US", { style: "currency", currency, ...digits }).format(value);
+  return formatFor(currency, shown).format(value);
+}
+
+/** Making a format takes far longer than using it, and every settling words its problems. */
+const formats = new Map<string, Intl.NumberFormat>();
+
+function formatFor(currency: string, decimals: number): Intl.NumberFormat {
+  const key = `${currency} ${decimals}`;
+  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  const format =
+    formats.get(key) ?? new Intl.NumberFormat("en-US", { style: "currency", currency, ...digits });
+  formats.set(key, format);
+  return format;
 }
 
 /** One total per currency, in the order in which the currencies first appear. */
