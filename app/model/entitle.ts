@@ -54,7 +54,8 @@ export function entitle(facts: AccountFacts, catalog: Catalog, now: number): Sta
 /** When the standing next changes with no new fact. */
 export function nextChange(standing: Standing): number | null {
   const { grants, blocks, overdue, pending } = standing;
-  return earliest([...grants, ...blocks, ...overdue, ...pending].map(({ until }) => until));
+  const ends = [...grants, ...blocks, ...overdue, ...pending].map(({ until }) => until);
+  return earliest([...ends, ...grants.map(({ from = null }) => from)]);
 }
 
 function planGrant(
@@ -85,25 +86,29 @@ function subscriptionGrants(
       ...planGrant(catalog, plan, item.quantity),
       periodEnd: item.periodEnd,
     };
-    const kept = (): Grant[] => {
+    const kept = (start: Pick<Grant, "from"> = {}): Grant[] => {
       const lasting = keptUntil(facts, subscription, plan);
-      return lasting ? [{ kind: "kept", ...grant, periodEnd: null, ...lasting }] : [];
+      return lasting ? [{ kind: "kept", ...grant, periodEnd: null, ...start, ...lasting }] : [];
     };
+    const afterwards = cancelAt === null ? [] : kept({ from: cancelAt });
 
     switch (footing.is) {
       case "paid":
-        return [{ kind: "paid", ...grant, until: cancelAt }, ...(cancelAt === null ? [] : kept())];
+        return [{ kind: "paid", ...grant, until: cancelAt }, ...afterwards];
       case "trial":
-        return [{ kind: "trial", ...grant, until: cancelAt }];
+        return [{ kind: "trial", ...grant, until: cancelAt }, ...afterwards];
       case "overdue": {
-        if (footing.graceEnd === null) return [];
+        if (footing.graceEnd === null) return afterwards;
         const features = limitedTo(catalog.policy.graceFeatures, grant.features);
-        return [{ kind: "grace", ...grant, features, until: earliest([footing.graceEnd, cancelAt]) }];
+        const until = earliest([footing.graceEnd, cancelAt]);
+        return [{ kind: "grace", ...grant, features, until }, ...afterwards];
       }
       case "canceled":
         return kept();
+      case "suspended":
+        return footing.why === "collection_paused" ? afterwards : [];
       default:
-        return [];
+        return afterwards;
     }
   });
 }

@@ -12,6 +12,8 @@ export type Grant = {
   /** A base plan's place in the catalog. Null for what adds to a base plan. */
   rank: number | null;
   features: Features;
+  /** Only on a `kept` grant whose cancellation is still to come. */
+  from?: number;
   until: number | null;
   periodEnd: number | null;
 };
@@ -94,14 +96,9 @@ export function accessAt(standing: Standing, now: number): Access {
 const periodEndOf = ({ periodEnd }: Grant) => periodEnd ?? Number.MAX_SAFE_INTEGER;
 
 function grantsInForce(standing: Standing, now: number): Grant[] {
-  const running = runningAt(standing.grants, now);
+  const running = runningAt(standing.grants, now).filter(({ from = now }) => from <= now);
   const paysForBase = running.some(({ kind, rank }) => kind === "paid" && rank !== null);
-  return running.filter(({ kind, source }) => {
-    if (kind === "trial") return !paysForBase;
-    if (kind === "kept")
-      return !running.some((other) => other.kind === "paid" && other.source.id === source.id);
-    return true;
-  });
+  return running.filter(({ kind }) => kind !== "trial" || !paysForBase);
 }
 
 function statusOf(naming: Grant | undefined, grants: Grant[]): Status {

@@ -1,7 +1,7 @@
-// Faults that the simulation found, each as the shortest story that shows it.
+// Faults that the simulation brought to light, each as the shortest story that shows it.
 import { expect, test } from "vitest";
 import { DAY } from "~/model/time";
-import { createWorld } from "../support/world";
+import { createWorld, PLANS, START } from "../support/world";
 
 test("a pass bought twice reports the later end", async () => {
   const world = await createWorld();
@@ -13,4 +13,19 @@ test("a pass bought twice reports the later end", async () => {
     expect((await world.entitlement("ada")).periodEnd).toBe(paidAt + 30 * DAY);
     await world.liveFor(DAY);
   }
+});
+
+test("an overdue plan that is kept for its credits is there the moment its cancellation falls due", async () => {
+  const world = await createWorld({ plans: { ...PLANS, pro: { ...PLANS.pro, keepWhileCredits: true } } });
+  const { stripe } = world;
+  const customer = world.customer("ada");
+  const subscription = stripe.subscriptions.create(customer, "price_pro");
+  stripe.customers.setCard(customer, "fails");
+  stripe.subscriptions.scheduleCancel(subscription, START + 40 * DAY);
+  await world.liveFor(38 * DAY);
+  expect(await world.entitlement("ada")).toMatchObject({ plan: "free", credits: 20 });
+
+  // No event comes, and no worker runs.
+  world.clock.advance(3 * DAY);
+  expect(await world.entitlement("ada")).toMatchObject({ plan: "pro", status: "active" });
 });
