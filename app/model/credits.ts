@@ -7,7 +7,7 @@ import {
   withPlans,
 } from "./billing";
 import type { Catalog } from "./catalog";
-import type { Interval, InvoiceLine, Price } from "./facts";
+import type { Interval, InvoiceLine, Price, SubscriptionItem } from "./facts";
 import { monthsIn, periodLengths } from "./intervals";
 import { compareText, groupBy, sum } from "./lists";
 import { purchasesIn } from "./purchases";
@@ -106,7 +106,8 @@ function fromPeriods(billing: Billing, catalog: Catalog, invoice: PaidInvoice): 
   const earning = billedLines(billing, catalog, invoice).filter(({ plan }) => plan.credits.perMonth > 0);
   const worth = earning.map(({ line, plan, price, interval }) => {
     const allowance = plan.credits.perMonth * monthsIn(interval) * line.quantity;
-    return line.billing === "proration" ? allowance * prorated(line, price, interval) : allowance;
+    if (line.billing !== "proration") return allowance;
+    return allowance * prorated(line, price, interval, knownPeriods(billing, invoice));
   });
   const last = earning.findLast(({ line }) => line.amount >= 0);
   if (!last) return [];
@@ -128,12 +129,24 @@ function billedLines(billing: Billing, catalog: Catalog, invoice: PaidInvoice) {
   });
 }
 
+type Period = Pick<SubscriptionItem, "periodStart" | "periodEnd">;
+
+/** The whole periods of the invoice's subscription: the present ones, and those that were billed. */
+function knownPeriods({ subscriptions, invoices }: Billing, { subscription }: PaidInvoice): Period[] {
+  const lines = invoices.filter((other) => other.subscription === subscription).flatMap(({ lines }) => lines);
+  const items = subscriptions.find(({ id }) => id === subscription)?.items ?? [];
+  return [...items, ...lines.filter(({ billing }) => billing === "period")];
+}
+
 /** The share of its interval that a proration covers, negative for unused time. */
-function prorated(line: InvoiceLine, price: Price, interval: Interval): number {
-  const shares = periodLengths(interval, line.periodEnd).map((length) =>
-    Math.min(1, (line.periodEnd - line.periodStart) / length),
+function prorated(line: InvoiceLine, price: Price, interval: Interval, periods: Period[]): number {
+  const { periodStart: start, periodEnd: end } = line;
+  const possible = periodLengths(interval, end);
+  const seen = possible.filter((length) =>
+    periods.some(({ periodStart, periodEnd }) => periodEnd === end && periodStart === end - length),
   );
-  // Where the calendar allows several periods, the amount that Stripe charged tells which it was.
+  const shares = (seen.length > 0 ? seen : possible).map((length) => Math.min(1, (end - start) / length));
+  // If several periods are still possible, the amount charged tells which it was, unless it was discounted.
   const charged = price.unitAmount ? Math.abs(line.amount) / (price.unitAmount * line.quantity) : 0;
   const [closest = 0] = shares.sort((a, b) => Math.abs(a - charged) - Math.abs(b - charged));
   return Math.sign(line.amount) * closest;

@@ -1,7 +1,7 @@
 // Faults that the simulation brought to light, each as the shortest story that shows it.
 import { expect, test } from "vitest";
 import { DAY } from "~/model/time";
-import { createWorld, PLANS, START } from "../support/world";
+import { createStripe, createWorld, PLANS, START } from "../support/world";
 
 test("a pass bought twice reports the later end", async () => {
   const world = await createWorld();
@@ -28,4 +28,17 @@ test("an overdue plan that is kept for its credits is there the moment its cance
   // No event comes, and no worker runs.
   world.clock.advance(3 * DAY);
   expect(await world.entitlement("ada")).toMatchObject({ plan: "pro", status: "active" });
+});
+
+test("a discounted upgrade in a period that began on the 31st earns its true share", async () => {
+  const stripe = createStripe(Date.parse("2027-01-31T09:00:00Z"));
+  const world = await createWorld({}, { stripe });
+  const coupon = stripe.catalog.coupon({ percentOff: 50 });
+  const subscription = world.subscribe("ada", "price_pro", { coupon });
+  await world.liveFor(14 * DAY);
+
+  stripe.subscriptions.changeQuantity(subscription, 11);
+  await world.deliver();
+  // Ten more seats of 20 credits, for 14 days of 28.
+  expect((await world.entitlement("ada")).credits).toBe(20 + 100);
 });
