@@ -27,6 +27,7 @@ export class GroupCommit {
     private readonly connection: Sqlite.Database,
     private readonly tx: Sql,
     private readonly pauseMs: number,
+    private readonly maxGroupMs = MAX_GROUP_MS,
   ) {}
 
   write<T>(work: (tx: Sql) => Promise<T>): Promise<T> {
@@ -76,7 +77,7 @@ export class GroupCommit {
   }
 
   async #commitGroup(): Promise<void> {
-    const deadline = performance.now() + MAX_GROUP_MS;
+    const deadline = performance.now() + this.maxGroupMs;
     const group: Write[] = [];
     const answers: (() => void)[] = [];
     try {

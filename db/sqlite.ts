@@ -9,7 +9,10 @@ const KEPT_STATEMENTS = 1000;
 export type SqliteOptions = {
   /** A pause before each commit, which gives a server on the same file its turn to write. */
   pauseMs?: number;
-  /** Skips the flush to disk. Only for data that can be made again, such as a simulation's. */
+  /**
+   * Only for data that can be made again, such as a simulation's. It skips the flush to disk, and never ends
+   * a group of writes by the real time, which would make the order of the work depend on the machine's load.
+   */
   disposable?: boolean;
 };
 
@@ -27,7 +30,12 @@ export function openSqlite(file: string, { pauseMs = 0, disposable = false }: Sq
     throw error;
   }
   const reader = new Sqlite(file, { readonly: true });
-  const commits = new GroupCommit(writer, withKeptStatements(writer), pauseMs);
+  const commits = new GroupCommit(
+    writer,
+    withKeptStatements(writer),
+    pauseMs,
+    disposable ? Infinity : undefined,
+  );
 
   return {
     read: withKeptStatements(reader),

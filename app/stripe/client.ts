@@ -68,7 +68,7 @@ export function createStripeClient(options: ClientOptions): StripeClient {
             // Every request waits, not just this one: the limit is shared with the user's own checkout.
             nextSlot = Math.max(nextSlot, performance.now() + waitMs);
           } else if (isStripeFailure(failure, "unavailable") && retries < outageRetries) {
-            await sleep(waitMs, undefined, { signal });
+            if (waitMs > 0) await sleep(waitMs, undefined, { signal });
           } else {
             throw failure;
           }
