@@ -1,0 +1,11 @@
+import type { Diary } from "./diary";
+
+/** PaidUp did something that the rules do not allow. */
+export class Disagreement extends Error {
+  constructor(
+    message: string,
+    readonly diary?: Diary,
+  ) {
+    super(message);
+  }
+}
