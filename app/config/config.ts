@@ -35,7 +35,7 @@ export function loadConfig(path: string, env: Environment): Config {
 
 export function parseConfig(text: string, env: Environment = {}, name = "paidup.yaml"): Config {
   const lineCounter = new LineCounter();
-  const document = parseDocument(text.replace(/\r\n?/g, "\n"), {
+  const document = parseDocument(prepare(text), {
     lineCounter,
     merge: true,
     prettyErrors: false,
@@ -70,12 +70,23 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
 
 type Refuse = (offset: number, message: string) => Refusal;
 
+/**
+ * Text pasted from a web page is indented with no-break spaces. Variables are marked with a private
+ * character, because their braces would end an unquoted `[list]`.
+ */
+function prepare(text: string): string {
+  return text
+    .replace(/\r\n?/g, "\n")
+    .replaceAll("\u00a0", " ")
+    .replace(/\$\{(\w+)\}/g, "\ue000$1\ue000");
+}
+
 /** In values only, and after parsing, so that a variable's text can never become structure. */
 function fillInVariables(document: Document, env: Environment, refusal: Refuse): void {
   visit(document, {
     Scalar(role, node) {
       if (role === "key" || typeof node.value !== "string") return;
-      node.value = node.value.replace(/\$\{(\w+)\}/g, (_, variable: string) => {
+      node.value = node.value.replace(/\ue000(\w+)\ue000/g, (_, variable: string) => {
         const value = Object.hasOwn(env, variable) ? env[variable] : undefined;
         if (value === undefined) throw refusal(node.range?.[0] ?? 0, `the variable ${variable} is not set.`);
         return value;

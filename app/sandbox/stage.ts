@@ -86,6 +86,7 @@ export class Stage {
 
   /** Lives until `time`, stopping whenever Stripe or PaidUp has something due. `carry` gets Stripe's events. */
   async liveUntil(time: number, carry = (events: SandboxEvent[]) => this.deliver(events)): Promise<void> {
+    await carry(this.stripe.takeEvents());
     for (let reached = false; !reached; ) {
       const next = earliest([this.stripe.nextDueAt(), await nextDueAt(this.services.db.read), time]) ?? time;
       reached = next >= time;

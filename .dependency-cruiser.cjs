@@ -1,0 +1,72 @@
+// Imports point one way. A folder may import those before it in this list, and none after it.
+const LAYERS = [
+  "app/model",
+  "db",
+  "app/config",
+  "app/audit",
+  "app/stripe",
+  "app/install",
+  "app/jobs",
+  "app/staff",
+  "app/findings",
+  "app/accounts",
+  "app/sync",
+  "app/inbox",
+  "app/reconcile",
+  "app/contract",
+  "app/(views|ui)",
+  "app/routes",
+  "app/server",
+  "app/runtime",
+  "app/sandbox",
+  "app/cli",
+];
+
+const anyOf = (folders) => `^(${folders.join("|")})/`;
+
+module.exports = {
+  forbidden: [
+    ...LAYERS.slice(0, -1).map((layer, index) => ({
+      name: `${layer} imports only what is below it`,
+      severity: "error",
+      from: { path: anyOf([layer]) },
+      to: { path: anyOf(LAYERS.slice(index + 1)) },
+    })),
+    {
+      name: "every folder has a place in the order",
+      severity: "error",
+      from: { path: "^app/[^/]+/", pathNot: anyOf(LAYERS) },
+      to: {},
+    },
+    {
+      name: "the model does no I/O",
+      severity: "error",
+      from: { path: "^app/model/" },
+      to: { pathNot: "^app/model/|^node_modules/zod/" },
+    },
+    {
+      name: "only app/stripe knows the Stripe SDK",
+      severity: "error",
+      from: { pathNot: "^app/stripe/" },
+      to: { path: "^node_modules/stripe/" },
+    },
+    {
+      name: "the stand-in shares no code with what it tests",
+      severity: "error",
+      from: { path: "^app/sandbox/stripe/" },
+      to: { path: "^(app|db)/", pathNot: "^app/sandbox/stripe/|^app/model/time" },
+    },
+    {
+      name: "no cycles",
+      severity: "error",
+      from: {},
+      to: { circular: true, viaOnly: { dependencyTypesNot: ["type-only"] } },
+    },
+  ],
+  options: {
+    doNotFollow: { path: "node_modules" },
+    tsConfig: { fileName: "tsconfig.json" },
+    tsPreCompilationDeps: true,
+    enhancedResolveOptions: { exportsFields: ["exports"], conditionNames: ["import", "node", "default"] },
+  },
+};

@@ -1,0 +1,35 @@
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { parseConfig } from "~/config/config";
+import { NEEDED_EVENTS } from "~/stripe/events";
+
+const read = (file) => readFileSync(file, "utf8");
+const PAGES = [
+  "README.md",
+  ...readdirSync("docs")
+    .filter((name) => name.endsWith(".md"))
+    .map((name) => `docs/${name}`),
+];
+
+test("the README lists exactly the events that PaidUp needs", () => {
+  const rows = [...read("README.md").matchAll(/\| `([a-z._]+\.)` \| (.+) \|/g)];
+  const listed = rows.flatMap(([, prefix, names]) => names.match(/[a-z_]+/g).map((name) => prefix + name));
+  expect(listed.sort()).toEqual(NEEDED_EVENTS.toSorted());
+});
+
+test("the example config is valid, and shows the real defaults", () => {
+  const example = /```yaml\n([^`]+)```/.exec(read("docs/configuration.md"))[1];
+  const [shown, bare] = [example, example.slice(0, example.indexOf("ignorePrices"))].map((text) =>
+    parseConfig(text),
+  );
+  expect(shown.catalogFor(0)).toEqual(bare.catalogFor(0));
+  expect(shown.reconcile).toMatchObject(bare.reconcile);
+});
+
+test.each(PAGES)("the links in %s lead somewhere", (page) => {
+  const targets = [...read(page).matchAll(/\]\((?!http)([^)#]+)/g)].map(([, target]) =>
+    join(dirname(page), target),
+  );
+  expect(targets.filter((target) => !existsSync(target))).toEqual([]);
+});
