@@ -106,7 +106,7 @@ export async function recordOf({ stage }: World): Promise<string[]> {
       .orderBy("seq")
       .execute(),
   ]);
-  return tables.flat().map((row) => JSON.stringify(row));
+  return tables.flat().map((row) => JSON.stringify(row).replace(/ovr_\w+/g, "override"));
 }
 
 export async function assertUnchanged(world: World, before: string[]): Promise<void> {

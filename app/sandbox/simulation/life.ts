@@ -45,7 +45,7 @@ function plan(world: World, end: number, cutOff: string[]): Step[] {
 
   const steps = [
     ...world.diaries.flatMap((diary) =>
-      sometimes(random.between(2, 8), () => visit(world, diary)).concat({
+      sometimes(random.between(2, 7), () => visit(world, diary)).concat({
         at: start + random.between(HOUR, 4 * DAY),
         run: () => visit(world, diary),
       }),
@@ -60,7 +60,7 @@ function plan(world: World, end: number, cutOff: string[]): Step[] {
       const id = world.now() < world.downUntil ? null : await troubledRun(world);
       if (id) cutOff.push(id);
     }),
-    ...sometimes(webhooksAlone ? 6 : 2, async () => {
+    ...sometimes(webhooksAlone ? 5 : 2, async () => {
       await checkpoint(world, cutOff);
       for (const diary of world.diaries) if (random.chance(0.4)) await spend(world, diary);
       startChaos(world);

@@ -1,8 +1,9 @@
 // Changes to a subscription's items. The prorations are worked out here, not read from Stripe's invoice.
 import { DAY, HOUR } from "~/model/time";
-import { type Item, newBill, type Subscription } from "../diary";
+import { type Bill, type Item, newBill, type Subscription } from "../diary";
 import { thisSecond } from "../observe";
 import { COUPONS, OFFERS } from "../shop";
+import { customersIn } from "./payers";
 import { act, type Scene } from "./scene";
 import { describeItems, someBaseOffer, subscriptionsIn } from "./subscriptions";
 
@@ -76,7 +77,7 @@ function makeChange(change: Change, scene: Scene): void {
   const startsAfresh = from && to && from.offer.months !== to.offer.months;
   const options = startsAfresh
     ? { prorate: true, onlyIfPaid: false }
-    : { prorate: random.chance(0.9), onlyIfPaid: random.chance(0.4) };
+    : { prorate: random.chance(0.9), onlyIfPaid: random.chance(0.5) };
 
   const now = thisSecond(stripe);
   const left = (periodEnd - now) / (periodEnd - periodStart);
@@ -100,7 +101,23 @@ function makeChange(change: Change, scene: Scene): void {
     tell("prorates a period that a short month bent");
 }
 
+function onFailingCards(scene: Scene): Change[] {
+  const failing = customersIn(scene).flatMap(({ cardWorks, subscriptions }) =>
+    cardWorks ? [] : subscriptions,
+  );
+  return priceChanges(scene).filter(
+    ({ subscription, situation }) => situation === "upgrades" && failing.includes(subscription),
+  );
+}
+
+function payForUpdate(bill: Bill, { stripe, tell }: Scene): void {
+  stripe.invoices.pay(bill.id);
+  tell("pays for the pending update", bill.id);
+}
+
 export const CHANGE_ACTS = [
+  act(60, onFailingCards, makeChange),
+  act(30, (scene) => subscriptionsIn(scene).flatMap(({ pending }) => pending?.bill ?? []), payForUpdate),
   act(10, priceChanges, makeChange),
   act(3, seatChanges, makeChange),
   act(2.5, addonChanges, makeChange),
