@@ -13,11 +13,11 @@ import { type ReactNode, useContext } from "react";
 import { csrfTokenFor, readCookie, setCookie } from "~/staff/cookies";
 import { sessionOf } from "~/staff/guards";
 import { newToken } from "~/staff/tokens";
-import { titled } from "~/ui/format";
 import { describeError, ErrorPage } from "~/ui/shell/error-page";
 import { NonceContext } from "~/ui/shell/nonce";
 import type { RootData } from "~/ui/shell/root-data";
 import { Doorway, Shell } from "~/ui/shell/shell";
+import { titled } from "~/views/format";
 import { readSidebar } from "~/views/sidebar";
 import "./styles.css";
 

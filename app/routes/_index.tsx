@@ -1,7 +1,6 @@
 import { useLoaderData } from "@remix-run/react";
 import { counted } from "~/model/wording";
 import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
-import { titled } from "~/ui/format";
 import { WebhookWarning } from "~/ui/inbox/webhook-warning";
 import { Card } from "~/ui/kit/card";
 import { Page } from "~/ui/kit/page";
@@ -11,6 +10,7 @@ import { Tiles } from "~/ui/overview/tiles";
 import { CatalogWarning } from "~/ui/runs/held";
 import { AsOf, RunWarning } from "~/ui/runs/run-health";
 import { RunNow } from "~/ui/runs/run-now";
+import { titled } from "~/views/format";
 import { type Overview, readOverview } from "~/views/overview";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";

@@ -3,9 +3,8 @@ import { EntitlementCard } from "~/ui/account/entitlement-card";
 import { LedgerCard } from "~/ui/account/ledger-card";
 import { StripeCard } from "~/ui/account/stripe-card";
 import { TimelineCard } from "~/ui/account/timeline-card";
-import { isBehind, Trouble } from "~/ui/account/trouble";
+import { Trouble } from "~/ui/account/trouble";
 import { anyBeingFixed } from "~/ui/findings/finding-list";
-import { titled } from "~/ui/format";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Columns } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
@@ -13,8 +12,9 @@ import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { GrantDialog } from "~/ui/overrides/grant-dialog";
 import { OverrideTable } from "~/ui/overrides/override-table";
-import { withQuery } from "~/ui/paths";
 import { readAccount } from "~/views/account";
+import { titled } from "~/views/format";
+import { withQuery } from "~/views/paths";
 import { adjust, override, revoke } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
@@ -27,7 +27,6 @@ export const action = staffAction({ ...findingIntents, override, revoke, adjust 
 export default function Account() {
   const account = useLoaderData<typeof loader>();
   const { id, email, name, findings, verdict, overrides } = account;
-  const behind = isBehind(account);
   return (
     <Page
       key={id}
@@ -49,9 +48,11 @@ export default function Account() {
       busy={anyBeingFixed(findings)}
     >
       <Trouble {...account} />
-      {findings.length === 0 && <Notice tone={behind ? "neutral" : verdict.tone} title={verdict.text} />}
+      {findings.length === 0 && (
+        <Notice tone={account.unheard ? "neutral" : verdict.tone} title={verdict.text} />
+      )}
       <Columns>
-        <StripeCard {...account.stripe} behind={behind} />
+        <StripeCard {...account.stripe} drift={findings.find(({ isDrift }) => isDrift)} />
         <EntitlementCard {...account.entitlement} />
       </Columns>
       {overrides.length > 0 && (

@@ -1,6 +1,5 @@
 import { useLoaderData } from "@remix-run/react";
 import { PersonLink } from "~/ui/account/person";
-import { titled } from "~/ui/format";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
@@ -13,6 +12,7 @@ import { Time } from "~/ui/kit/time";
 import { STATUSES, textsOf } from "~/ui/labels";
 import { usePlanName, useRoot } from "~/ui/shell/root-data";
 import { accountFilterSchema, listAccounts } from "~/views/accounts";
+import { titled } from "~/views/format";
 import { parseFields } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

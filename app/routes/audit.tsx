@@ -2,7 +2,6 @@ import { useLoaderData } from "@remix-run/react";
 import { type Verdict, verifyChain } from "~/audit/chain";
 import { listAudit, readTrail } from "~/audit/trail";
 import { ACTIONS, AuditTable } from "~/ui/audit/audit-table";
-import { formatNumber, titled } from "~/ui/format";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
@@ -11,6 +10,7 @@ import { Filters } from "~/ui/kit/filters";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
+import { formatNumber, titled } from "~/views/format";
 import { staffLoader } from "./shared/load.server";
 
 /** Verifying reads every entry, so a longer trail is verified only when asked. */

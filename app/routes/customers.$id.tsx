@@ -3,14 +3,14 @@ import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { LinkDialog } from "~/ui/account/link-dialog";
 import { StripeCard } from "~/ui/account/stripe-card";
 import { TimelineCard } from "~/ui/account/timeline-card";
-import { isBehind, Trouble } from "~/ui/account/trouble";
+import { Trouble } from "~/ui/account/trouble";
 import { anyBeingFixed } from "~/ui/findings/finding-list";
-import { titled } from "~/ui/format";
 import { Badge } from "~/ui/kit/badge";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
-import { accountPath } from "~/ui/paths";
 import { readCustomer } from "~/views/account";
+import { titled } from "~/views/format";
+import { accountPath } from "~/views/paths";
 import { link } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
@@ -49,7 +49,7 @@ export default function Customer() {
         </Notice>
       )}
       <div className="grid grid-cols-1 items-start gap-4 xl:grid-cols-2">
-        <StripeCard {...customer.stripe} behind={isBehind(customer)} />
+        <StripeCard {...customer.stripe} />
         <TimelineCard {...customer.timeline} />
       </div>
     </Page>

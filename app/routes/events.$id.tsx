@@ -1,7 +1,6 @@
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { planName } from "~/model/catalog";
 import { PersonLink, StripeId } from "~/ui/account/person";
-import { titled } from "~/ui/format";
 import { ReplayButton } from "~/ui/inbox/delivery-table";
 import { EventHistory } from "~/ui/inbox/event-history";
 import { Badge } from "~/ui/kit/badge";
@@ -13,6 +12,7 @@ import { Time } from "~/ui/kit/time";
 import { EVENT_STATES, OUTCOMES } from "~/ui/labels";
 import { RunNow } from "~/ui/runs/run-now";
 import { type EventView, readEvent } from "~/views/event";
+import { titled } from "~/views/format";
 import { staffAction } from "./shared/answer.server";
 import { replay } from "./shared/events.server";
 import { staffLoader } from "./shared/load.server";

@@ -1,6 +1,5 @@
 import { useLoaderData } from "@remix-run/react";
 import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
-import { titled } from "~/ui/format";
 import { Card, Empty } from "~/ui/kit/card";
 import { formatAmounts } from "~/ui/kit/money";
 import { Page } from "~/ui/kit/page";
@@ -8,6 +7,7 @@ import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { AsOf, RunWarning } from "~/ui/runs/run-health";
 import { countQueue, listQueue, type Queue, stakeOf } from "~/views/findings";
+import { titled } from "~/views/format";
 import { runHealth } from "~/views/health";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";

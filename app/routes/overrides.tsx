@@ -1,10 +1,10 @@
 import { useLoaderData } from "@remix-run/react";
-import { titled } from "~/ui/format";
 import { Card, Empty } from "~/ui/kit/card";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { OverrideTable } from "~/ui/overrides/override-table";
+import { titled } from "~/views/format";
 import { countOverrides, pageOfOverrides } from "~/views/overrides";
 import { revoke } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";

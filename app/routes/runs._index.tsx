@@ -1,6 +1,4 @@
 import { useLoaderData } from "@remix-run/react";
-import { listRuns } from "~/reconcile/runs";
-import { titled } from "~/ui/format";
 import { Card, Empty } from "~/ui/kit/card";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
@@ -8,7 +6,9 @@ import { Tabs } from "~/ui/kit/tabs";
 import { AsOf, RunWarning } from "~/ui/runs/run-health";
 import { RunNow } from "~/ui/runs/run-now";
 import { RunTable } from "~/ui/runs/run-table";
+import { titled } from "~/views/format";
 import { runHealth } from "~/views/health";
+import { pageOfRuns } from "~/views/runs";
 import { staffAction } from "./shared/answer.server";
 import { staffLoader, tabIn } from "./shared/load.server";
 import { run } from "./shared/runs.server";
@@ -28,7 +28,7 @@ export const loader = staffLoader(async ({ services, query }) => {
   const kind = tabIn(query, KINDS);
   return {
     kind,
-    runs: await listRuns(services.db.read, { kinds: [kind] }, { cursor: query.cursor }),
+    runs: await pageOfRuns(services.db.read, kind, { cursor: query.cursor }),
     health: await runHealth(services),
   };
 });

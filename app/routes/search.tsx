@@ -1,13 +1,13 @@
 import { redirect } from "@remix-run/node";
 import { useLoaderData } from "@remix-run/react";
 import { PersonLink } from "~/ui/account/person";
-import { titled } from "~/ui/format";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { Page } from "~/ui/kit/page";
 import { type Column, Table } from "~/ui/kit/table";
-import { personPath } from "~/ui/paths";
+import { titled } from "~/views/format";
+import { personPath } from "~/views/paths";
 import type { Person } from "~/views/people";
 import { search } from "~/views/search";
 import { staffLoader } from "./shared/load.server";

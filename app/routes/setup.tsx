@@ -4,12 +4,12 @@ import { setCookie } from "~/staff/cookies";
 import { requireVisitorForm, sessionOf } from "~/staff/guards";
 import { MIN_PASSWORD_LENGTH } from "~/staff/limits";
 import { createFirstAdmin, firstAdminSchema, isSetupLink } from "~/staff/links";
-import { titled } from "~/ui/format";
 import { Button, ButtonLink } from "~/ui/kit/button";
 import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
 import type { Outcome } from "~/ui/kit/outcome";
 import { DoorCard } from "~/ui/shell/door-card";
+import { titled } from "~/views/format";
 import { answer, parseFields } from "./shared/answer.server";
 
 export const meta = () => titled("Create the first admin");

@@ -4,12 +4,12 @@ import { setCookie } from "~/staff/cookies";
 import { requireVisitorForm, safePath, sessionOf } from "~/staff/guards";
 import { anyStaff } from "~/staff/members";
 import { signIn } from "~/staff/sign-in";
-import { titled } from "~/ui/format";
 import { Button } from "~/ui/kit/button";
 import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
 import type { Outcome } from "~/ui/kit/outcome";
 import { DoorCard } from "~/ui/shell/door-card";
+import { titled } from "~/views/format";
 import { answer } from "./shared/answer.server";
 
 export const meta = () => titled("Sign in");
@@ -21,7 +21,10 @@ export async function loader(args: LoaderFunctionArgs) {
 
   const { db, settings } = args.context.services;
   if (settings.demo)
-    return { next, about: "The demo has no password. Start it again for a new sign-in link." };
+    return {
+      next,
+      about: "The demo has no password. Open the link that it printed, or restart it for a new one.",
+    };
   if (query.has("expired")) return { next, about: "That sign-in link has been used or has expired." };
   if (await anyStaff(db.read)) return { next, about: null };
   return { next, about: "There is no admin yet. Open the set-up link that PaidUp printed when it started." };

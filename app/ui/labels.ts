@@ -8,12 +8,12 @@ import type { DeliveryOutcome, EventState } from "~db/tables/inbox";
 import type { Label } from "./kit/tone";
 
 export const STATUSES: Record<Status, Label> = {
-  active: { text: "Paying", tone: "good" },
+  active: { text: "Active", tone: "good" },
   trialing: { text: "Trial", tone: "accent" },
   grace: { text: "In grace", tone: "warn" },
   override: { text: "Override", tone: "accent" },
   blocked: { text: "Blocked", tone: "bad" },
-  free: { text: "Not paying", tone: "neutral" },
+  free: { text: "Default", tone: "neutral" },
 };
 
 export const OUTCOMES: Record<DeliveryOutcome, Label> = {

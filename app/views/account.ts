@@ -1,7 +1,7 @@
 import { entitlementOf } from "~/accounts/entitlements";
 import { loadBilling } from "~/accounts/facts";
 import { listLedger } from "~/accounts/ledger";
-import { accountOfPayer, payersOfAccount } from "~/accounts/links";
+import { accountOfPayer, payersOfAccount, unlinkedPayersByEmail } from "~/accounts/links";
 import { emailOf } from "~/model/billing";
 import { type Catalog, planName } from "~/model/catalog";
 import { Refusal } from "~/model/refusal";
@@ -26,7 +26,7 @@ export async function readAccount(services: Services, id: string, cursors: Curso
   const entitlement = await entitlementOf(db, id, now);
   const row = await db
     .selectFrom("accounts")
-    .select(["email", "name"])
+    .select(["email", "email_key", "name"])
     .where("id", "=", id)
     .executeTakeFirstOrThrow();
   const payers = await payersOfAccount(db, id);
@@ -41,6 +41,7 @@ export async function readAccount(services: Services, id: string, cursors: Curso
 
   return {
     ...story,
+    findings: [...(await suggestedFor(db, id, row.email_key)), ...story.findings],
     id,
     email: row.email ?? customer?.email ?? null,
     name: row.name ?? customer?.name ?? null,
@@ -97,6 +98,13 @@ async function readStory(db: Sql, { account, payers, overrides, catalog, now }: 
       cursors.timeline,
     ),
   };
+}
+
+/** Support starts from the account, so a payer who waits to be linked to it must show there too. */
+async function suggestedFor(db: Sql, account: string, email: string | null): Promise<FindingRow[]> {
+  const payers = email ? await unlinkedPayersByEmail(db, [email]) : [];
+  const findings = payers.length > 0 ? await findingsAbout(db, null, payers) : [];
+  return findings.filter(({ state, evidence }) => state === "open" && evidence.suggestedAccount === account);
 }
 
 const stuckFirst = (a: FindingRow, b: FindingRow) =>

@@ -1,7 +1,7 @@
 import { surplus } from "~/model/change";
 import type { Access, Status } from "~/model/standing";
 import { labelOf } from "~/model/wording";
-import { formatDate } from "~/ui/format";
+import { formatDate } from "./format";
 
 const HELD_AS: Record<Status, string> = {
   active: "",

@@ -1,5 +1,7 @@
 import { surplus } from "~/model/change";
-import { latestRun, listRunChanges, type Run, type RunChange, toRun } from "~/reconcile/runs";
+import type { RunKind } from "~/model/runs";
+import { latestRun, listRunChanges, listRuns, type Run, type RunChange, toRun } from "~/reconcile/runs";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { PageRequest } from "~db/paging";
 import { withEmails } from "./people";
@@ -15,6 +17,25 @@ export async function lastComparison(db: Sql): Promise<Run | null> {
     .where("state", "in", ["done", "held"]);
   const row = await compared.orderBy("seq", "desc").limit(1).executeTakeFirst();
   return row ? toRun(row) : null;
+}
+
+/** Each with how many findings it opened, whether or not it repaired them too. */
+export async function pageOfRuns(db: Sql, kind: RunKind, page: PageRequest) {
+  const { data, next } = await listRuns(db, { kinds: [kind] }, page);
+  const counts = await inChunks(data, (runs) =>
+    db
+      .selectFrom("findings")
+      .select(({ fn }) => ["run_id", fn.countAll().as("count")])
+      .where(
+        "run_id",
+        "in",
+        runs.map(({ id }) => id),
+      )
+      .groupBy("run_id")
+      .execute(),
+  );
+  const foundBy = ({ id }: Run) => Number(counts.find(({ run_id }) => run_id === id)?.count ?? 0);
+  return { data: data.map((run) => ({ ...run, found: foundBy(run) })), next };
 }
 
 export type ChangeRow = Awaited<ReturnType<typeof listChanges>>["data"][number];

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { distinct } from "~/model/lists";
-import { eventPath, runPath } from "~/ui/paths";
 import type { Sql } from "~db/database";
+import { eventPath, runPath } from "./paths";
 import { type Person, peopleBehind, withEmails } from "./people";
 
 export const MAX_RESULTS = 50;

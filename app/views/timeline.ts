@@ -1,15 +1,17 @@
 import type { Cause } from "~/model/cause";
+import { groupBy } from "~/model/lists";
 import { formatMoney } from "~/model/money";
 import { Refusal } from "~/model/refusal";
+import { MINUTE } from "~/model/time";
 import { labelOf } from "~/model/wording";
 import { NEEDED_EVENTS } from "~/stripe/events";
-import { eventPath, runPath } from "~/ui/paths";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import type { Page } from "~db/paging";
 import { describeChange } from "./changes";
 import type { FindingRow } from "./findings";
 import type { OverrideRow } from "./overrides";
+import { eventPath, runPath } from "./paths";
 import type { Payment } from "./stripe-side";
 
 const MOMENTS_PER_PAGE = 20;
@@ -115,20 +117,20 @@ async function events(db: Sql, { payers }: TimelineOf, until: number): Promise<M
     .execute();
   return rows.map(({ id, type, origin, state, reason, created_at }) => {
     const failing = state === "failed" || state === "dead";
-    const recovered =
-      origin === "recovered" ? "Its webhook did not get through; recovered from Stripe" : null;
-    const detail = failing ? reason : recovered;
+    const title = origin === "recovered" ? `${type} (recovered)` : type;
+    const detail = failing ? reason : null;
     return {
       key: id,
       at: created_at,
       kind: failing ? "trouble" : "event",
-      title: type,
+      title,
       detail,
       to: eventPath(id),
     };
   });
 }
 
+/** One payment sends several webhooks at once, so those refused in the same minute for one reason are one moment. */
 async function refusals(db: Sql, { payers }: TimelineOf, until: number): Promise<Moment[]> {
   if (payers.length === 0) return [];
   const rows = await db
@@ -136,18 +138,27 @@ async function refusals(db: Sql, { payers }: TimelineOf, until: number): Promise
     .select(["seq", "at", "type", "message", "event_id"])
     .where("customer", "in", payers)
     .where("outcome", "=", "refused")
-    .where("at", "<", until)
+    .where("at", "<", Math.ceil(until / MINUTE) * MINUTE)
     .orderBy("seq", "desc")
     .limit(ROWS_PER_SOURCE)
     .execute();
-  return rows.map(({ seq, at, type, message, event_id }) => ({
-    key: `delivery ${seq}`,
-    at,
-    kind: "trouble",
-    title: `Webhook refused${type ? `: ${type}` : ""}`,
-    detail: message,
-    to: event_id && eventPath(event_id),
-  }));
+  const bursts = groupBy(rows, ({ at, message }) => `${Math.floor(at / MINUTE)} ${message}`);
+  return [...bursts.values()].flatMap(([newest, ...rest]): Moment[] => {
+    if (!newest) return [];
+    const { seq, at, type, message, event_id } = newest;
+    const title =
+      rest.length > 0 ? `${rest.length + 1} webhooks refused` : `Webhook refused: ${type ?? "unreadable"}`;
+    return [
+      {
+        key: `delivery ${seq}`,
+        at,
+        kind: "trouble",
+        title,
+        detail: message,
+        to: event_id && eventPath(event_id),
+      },
+    ];
+  });
 }
 
 const LINKED_BY = {

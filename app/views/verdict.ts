@@ -5,8 +5,8 @@ import type { Subscription } from "~/model/facts";
 import { aMonth } from "~/model/problems";
 import type { Access } from "~/model/standing";
 import { footingOf, isLive, overdueSince } from "~/model/subscriptions";
-import { formatDate } from "~/ui/format";
 import { endOf } from "./changes";
+import { formatDate } from "./format";
 
 export type Verdict = { tone: "good" | "neutral"; text: string };
 

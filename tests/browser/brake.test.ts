@@ -24,7 +24,7 @@ browserTest("an admin releases a held run, and adjusts a balance", async (open) 
 
   await page.getByText("The last run would take access from 12 accounts").waitFor();
   await page.getByRole("link", { name: "Review" }).click();
-  await page.getByRole("link", { name: "user_3@example.com" }).waitFor();
+  await page.getByText("user_3@example.com").waitFor();
   expect(await page.getByText("Pro → Free").count()).toBe(12);
   expect((await world.entitlement("user_3")).plan).toBe("pro");
 

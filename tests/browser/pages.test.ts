@@ -3,7 +3,7 @@ import { createOverride } from "~/accounts/overrides";
 import { DAY, toIso } from "~/model/time";
 import { accessibilityFlaws, browserTest } from "../support/browser";
 import { createWorld } from "../support/world";
-import { signedIn } from "./support";
+import { goTo, press, signedIn } from "./support";
 
 /** An id that must survive being put in an address. */
 const ACCOUNT = "org/42 é?#%";
@@ -58,5 +58,26 @@ browserTest(
     await page.getByRole("link", { name: "Accounts" }).click();
     await page.getByRole("link", { name: "org@example.com" }).click();
     await page.getByText("Has Team by an override").waitFor();
+  },
+);
+
+browserTest(
+  "a new install says why its pages are empty, and a failed run is not shown as healthy",
+  async (open) => {
+    const world = await createWorld();
+    const page = await signedIn(world, open);
+
+    await page.getByRole("heading", { name: "Nobody is known to be stuck" }).waitFor();
+    await page.getByText("PaidUp has not read Stripe yet.").waitFor();
+    await goTo(page, "Webhook deliveries");
+    await page.getByText("No webhook has arrived yet").waitFor();
+
+    world.stripe.settings.key = "sk_test_rolled";
+    await goTo(page, "Drift reports");
+    await press(page, "Run now");
+    await page.getByText("The last run failed").waitFor();
+    await page.getByRole("link", { name: "Overview" }).click();
+    await page.getByRole("heading", { name: "Nobody is known to be stuck" }).waitFor();
+    await page.getByText("Stripe refused the key").waitFor();
   },
 );

@@ -71,7 +71,7 @@ browserTest(
     expect((await actsInTrail(page)).slice(0, 3)).toEqual([
       expect.stringMatching(/Granted an override.*Sorry for the trouble/s),
       expect.stringMatching(/Replayed an event.*invoice\.paid/s),
-      expect.stringMatching(/Fixed a finding.*sam/s),
+      expect.stringMatching(/Ran a finding's fix.*sam/s),
     ]);
   },
 );
@@ -96,6 +96,19 @@ browserTest("a payer with no account is linked, but not to a mistyped id", async
 
   await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
   expect(page.url()).toMatch(/\/accounts\/kim$/);
+});
+
+browserTest("an account's page offers the payer who has its email", async (open) => {
+  const world = await createWorld();
+  await signUp(world, "kim");
+  world.stripe.subscriptions.create(world.stripe.customers.create({ email: "Kim@example.com" }), "price_pro");
+  await world.deliver();
+  await world.reconcile();
+  const page = await signedIn(world, open);
+
+  await page.goto("/accounts/kim");
+  await press(page, "Link to kim");
+  await told(page, "Fixed. kim now has Pro.");
 });
 
 browserTest("a fix that Stripe cannot confirm says so, and the finding stays open", async (open) => {

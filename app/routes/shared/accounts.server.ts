@@ -8,8 +8,8 @@ import { DAY, toIso } from "~/model/time";
 import { counted } from "~/model/wording";
 import type { Services } from "~/services";
 import type { Fields } from "~/staff/guards";
-import { formatDate } from "~/ui/format";
 import { MAX_OVERRIDE_DAYS } from "~/ui/overrides/grant-dialog";
+import { formatDate } from "~/views/format";
 import { type Intent, parseFields } from "./answer.server";
 
 /** Read back after an act, so that the message says what is true and not what was asked for. */

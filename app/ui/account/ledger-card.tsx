@@ -1,7 +1,7 @@
 import type { LedgerEntry } from "~/accounts/ledger";
 import { counted } from "~/model/wording";
+import { formatDate, formatNumber, formatSigned } from "~/views/format";
 import type { Page } from "~db/paging";
-import { formatDate, formatNumber, formatSigned } from "../format";
 import { Card, Empty } from "../kit/card";
 import { FormDialog } from "../kit/dialog";
 import { Input, ReasonInput } from "../kit/fields";

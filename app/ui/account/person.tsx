@@ -1,14 +1,26 @@
 import { ArrowUpRight } from "lucide-react";
 import { stripeDashboardUrl } from "~/stripe/links";
+import { personPath } from "~/views/paths";
 import type { Person } from "~/views/people";
 import { Id } from "../kit/copy";
 import { RowLink } from "../kit/row-link";
-import { personPath } from "../paths";
 import { useRoot } from "../shell/root-data";
 
 export function PersonLink({ account, payer = null, email }: Omit<Person, "payer"> & Partial<Person>) {
   const to = personPath({ account, payer });
-  return to && <RowLink to={to}>{email ?? account ?? payer}</RowLink>;
+  return to && <RowLink to={to}>{email ? <Email address={email} /> : (account ?? payer)}</RowLink>;
+}
+
+/** On a narrow screen it wraps at the @. */
+export function Email({ address }: { address: string }) {
+  const at = address.indexOf("@") + 1;
+  return (
+    <>
+      {address.slice(0, at)}
+      <wbr className="md:hidden" />
+      {address.slice(at)}
+    </>
+  );
 }
 
 /** A copyable id with a link to Stripe's own page for it. The demo's objects have none. */

@@ -1,16 +1,20 @@
 import type { ReactNode } from "react";
 import { isGuest } from "~/model/facts";
+import { distinct } from "~/model/lists";
 import { formatMoney } from "~/model/money";
+import type { FindingRow } from "~/views/findings";
+import { formatDate } from "~/views/format";
 import type { StripeSide } from "~/views/stripe-side";
-import { formatDate } from "../format";
 import { Badge } from "../kit/badge";
 import { Card, Details, Empty } from "../kit/card";
 import { Monthly } from "../kit/money";
 import { stripeStatus } from "../labels";
-import { StripeId } from "./person";
+import { usePlanName } from "../shell/root-data";
+import { Email, StripeId } from "./person";
 
-/** `behind`: Stripe is known to have changed since, and the change has not been applied. */
-export function StripeCard({ payers, subscriptions, payments, behind }: StripeSide & { behind: boolean }) {
+/** `drift` is what a run saw in Stripe and did not apply. While there is any, the stored facts are the old ones. */
+export function StripeCard({ payers, subscriptions, payments, drift }: StripeSide & { drift?: FindingRow }) {
+  const none = drift ? null : "None";
   if (payers.length === 0) {
     return (
       <Card title="Stripe">
@@ -21,11 +25,7 @@ export function StripeCard({ payers, subscriptions, payments, behind }: StripeSi
     );
   }
   return (
-    <Card
-      title="Stripe"
-      hint="what was paid, as last heard"
-      action={behind && <Badge tone="warn" text="Stripe has newer data" />}
-    >
+    <Card title="Stripe" hint="what was paid, as last heard">
       <Details
         rows={{
           Customer: (
@@ -35,9 +35,10 @@ export function StripeCard({ payers, subscriptions, payments, behind }: StripeSi
               ))}
             </Stack>
           ),
-          Subscription:
+          "Pays for now": drift && <Unapplied drift={drift} />,
+          [drift ? "Before that" : "Subscription"]:
             subscriptions.length === 0 ? (
-              "None"
+              none
             ) : (
               <Stack>
                 {subscriptions.map((one) => (
@@ -45,9 +46,9 @@ export function StripeCard({ payers, subscriptions, payments, behind }: StripeSi
                 ))}
               </Stack>
             ),
-          "Last payments":
+          [drift ? "Earlier invoices" : "Last payments"]:
             payments.length === 0 ? (
-              "None"
+              none
             ) : (
               <div className="grid gap-1">
                 {payments.map((one) => (
@@ -58,6 +59,30 @@ export function StripeCard({ payers, subscriptions, payments, behind }: StripeSi
         }}
       />
     </Card>
+  );
+}
+
+function Unapplied({ drift: { evidence, monthly } }: { drift: FindingRow }) {
+  const nameOf = usePlanName();
+  const sources = evidence.target?.access.sources.filter(({ type }) => type !== "override") ?? [];
+  const plans = distinct(sources.map(({ plan }) => plan)).map(nameOf);
+  return (
+    <>
+      <p className="flex flex-wrap items-center gap-x-2">
+        <span className="font-medium">{plans.join(" + ") || "No plan"}</span>
+        <Badge tone="warn" text="Not applied yet" />
+        {plans.length > 0 && monthly && (
+          <span className="ml-auto">
+            <Monthly money={monthly} />
+          </span>
+        )}
+      </p>
+      {distinct(sources.map(({ id }) => id)).map((id) => (
+        <p key={id} className="text-muted">
+          <StripeId id={id} />
+        </p>
+      ))}
+    </>
   );
 }
 
@@ -72,7 +97,11 @@ function Payer({ id, name, email, deleted }: StripeSide["payers"][number]) {
         {name ?? email} {deleted && <Badge tone="neutral" text="Deleted" />}
         {isGuest(id) && <Badge tone="neutral" text="Guest" />}
       </p>
-      {name && <p className="text-muted">{email}</p>}
+      {name && email && (
+        <p className="text-muted">
+          <Email address={email} />
+        </p>
+      )}
       <p className="text-muted">
         <StripeId id={id} />
       </p>

@@ -1,16 +1,12 @@
 import type { FindingRow } from "~/views/findings";
+import { eventPath } from "~/views/paths";
 import type { Unheard } from "~/views/unheard";
 import { FindingNotice } from "../findings/finding-list";
 import { ButtonLink } from "../kit/button";
 import { Notice } from "../kit/notice";
 import { Time } from "../kit/time";
-import { eventPath } from "../paths";
 
 type Story = { findings: FindingRow[]; unheard: Unheard | null };
-
-/** Open drift is a difference that was seen and not applied, so the stored facts are the old ones. */
-export const isBehind = ({ findings, unheard }: Story) =>
-  unheard !== null || findings.some(({ isDrift }) => isDrift);
 
 /** What is wrong with an account or a customer, each with its fix. */
 export function Trouble({ findings, unheard }: Story) {

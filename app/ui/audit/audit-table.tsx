@@ -3,13 +3,13 @@ import type { ReactNode } from "react";
 import type { AuditEntry } from "~/audit/chain";
 import type { AuditAction } from "~/audit/trail";
 import { labelOf } from "~/model/wording";
-import { formatExact } from "../format";
+import { formatExact } from "~/views/format";
+import { accountPath, customerPath, eventPath, runPath } from "~/views/paths";
 import { Id } from "../kit/copy";
 import { RowLink } from "../kit/row-link";
 import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { actorName } from "../labels";
-import { accountPath, eventPath, runPath } from "../paths";
 
 export const ACTIONS: Record<string, string> = {
   "override.granted": "Granted an override",
@@ -18,7 +18,7 @@ export const ACTIONS: Record<string, string> = {
   "account.linked": "Linked a customer",
   "credits.adjusted": "Adjusted credits",
   "event.replayed": "Replayed an event",
-  "finding.fixed": "Fixed a finding",
+  "finding.fixed": "Ran a finding's fix",
   "finding.dismissed": "Dismissed a finding",
   "run.requested": "Started a run",
   "run.released": "Released a held run",
@@ -44,11 +44,13 @@ function detailsOf({ details }: AuditEntry): string {
     .join(" · ");
 }
 
-function Subject({ id }: { id: string | null }) {
-  const to = (id?.startsWith("evt_") && eventPath(id)) || (id?.startsWith("run_") && runPath(id));
-  if (!to) return null;
+const PATHS = { evt_: eventPath, run_: runPath, cus_: customerPath, cs_: customerPath };
+
+function Subject({ id }: { id: string }) {
+  const pathOf = Object.entries(PATHS).find(([prefix]) => id.startsWith(prefix))?.[1];
+  if (!pathOf) return <span className="font-mono text-muted text-xs max-sm:hidden">{id}</span>;
   return (
-    <Link to={to} className="link ml-2 font-mono text-xs">
+    <Link to={pathOf(id)} className="link font-mono text-xs">
       {id}
     </Link>
   );
@@ -61,10 +63,11 @@ const COLUMNS: Column<AuditEntry>[] = [
     kind: "main",
     cell: (entry) => (
       <>
-        <span className="font-medium">{ACTIONS[entry.action] ?? entry.action}</span>
-        <Subject id={entry.subject} />
+        <span className="mr-1 font-medium">{ACTIONS[entry.action] ?? entry.action}</span>{" "}
+        {entry.subject && <Subject id={entry.subject} />}
         <Aside>
           <span className="md:hidden">By {actorName(entry.actor)}. </span>
+          {entry.account && <span className="sm:hidden">For {entry.account}. </span>}
           {detailsOf(entry)}
         </Aside>
       </>

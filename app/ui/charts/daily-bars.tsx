@@ -1,5 +1,5 @@
 import { Bar, BarChart, CartesianGrid, Tooltip, XAxis, YAxis } from "recharts";
-import { formatDate, formatDay, formatNumber } from "../format";
+import { formatDate, formatDay, formatNumber } from "~/views/format";
 
 type Props = { series: { key: string; text: string; color: string }[]; days: { day: number }[] };
 
@@ -18,7 +18,7 @@ export default function DailyBars({ series, days }: Props) {
       width="100%"
       height="100%"
       data={days}
-      margin={{ top: 6, right: 4 }}
+      margin={{ top: 10, right: 4 }}
       barCategoryGap="16%"
       accessibilityLayer={false}
     >

@@ -1,5 +1,5 @@
 import { lazy, Suspense, useEffect, useState } from "react";
-import { formatDate, formatNumber } from "../format";
+import { formatDate, formatNumber } from "~/views/format";
 
 const DailyBars = lazy(() => import("./daily-bars"));
 

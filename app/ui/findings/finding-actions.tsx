@@ -1,11 +1,11 @@
 import { Link } from "@remix-run/react";
 import type { FindingRow } from "~/views/findings";
+import { customerPath } from "~/views/paths";
 import { LinkDialog } from "../account/link-dialog";
 import { Button } from "../kit/button";
 import { FormDialog } from "../kit/dialog";
 import { Options, ReasonInput, Select } from "../kit/fields";
 import { ActionButton } from "../kit/forms";
-import { customerPath } from "../paths";
 
 type Props = { finding: FindingRow; small?: boolean };
 

@@ -1,13 +1,13 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
 import type { FindingRow } from "~/views/findings";
+import { accountPath, customerPath, eventPath } from "~/views/paths";
 import { PersonLink } from "../account/person";
 import { Badge } from "../kit/badge";
 import { Monthly } from "../kit/money";
 import { Notice } from "../kit/notice";
 import { Time } from "../kit/time";
 import { actorName, FINDING_KINDS } from "../labels";
-import { accountPath, eventPath } from "../paths";
 import { FindingActions } from "./finding-actions";
 
 export const anyBeingFixed = (findings: FindingRow[]) =>
@@ -48,7 +48,7 @@ export function FindingList({ findings, empty }: { findings: FindingRow[]; empty
               Began <Time at={finding.since} />
             </span>
           </div>
-          <div className="flex gap-1 md:flex-row-reverse">
+          <div className="flex gap-1 md:flex-row-reverse md:[&>:first-child>button]:min-w-32 md:[&>button:first-child]:min-w-32">
             {finding.state === "open" ? (
               <FindingActions finding={finding} small />
             ) : (
@@ -66,7 +66,7 @@ export function FindingNotice({ finding }: { finding: FindingRow }) {
   return (
     <Notice tone={toneOf(finding)} title={finding.message} action={<FindingActions finding={finding} />}>
       <p>
-        <Why finding={finding} /> Began <Time at={finding.since} />.
+        Began <Time at={finding.since} />. <Why finding={finding} />
       </p>
       <FixNote finding={finding} />
     </Notice>
@@ -80,11 +80,15 @@ function Why({ finding }: { finding: FindingRow }) {
     <>
       {suggestedAccount ? (
         <>
-          The account{" "}
+          The{" "}
+          <Link to={customerPath(finding.payer ?? "")} className="link">
+            payer
+          </Link>{" "}
+          has the same email as{" "}
           <Link to={accountPath(suggestedAccount)} className="link">
             {suggestedAccount}
-          </Link>{" "}
-          has the same email.
+          </Link>
+          .
         </>
       ) : (
         why

@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { DeliveryRow } from "~/views/deliveries";
+import { eventPath } from "~/views/paths";
 import { PersonLink } from "../account/person";
 import { Badge } from "../kit/badge";
 import type { ButtonStyle } from "../kit/button";
@@ -8,7 +9,6 @@ import { RowLink } from "../kit/row-link";
 import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { EVENT_STATES, OUTCOMES } from "../labels";
-import { eventPath } from "../paths";
 
 export function ReplayButton({ event, ...style }: ButtonStyle & { event: string }) {
   return (

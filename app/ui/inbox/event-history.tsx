@@ -1,13 +1,13 @@
 import { Link } from "@remix-run/react";
 import { labelOf } from "~/model/wording";
 import type { EventView } from "~/views/event";
-import { formatNumber } from "../format";
+import { formatNumber } from "~/views/format";
+import { accountPath } from "~/views/paths";
 import { Badge } from "../kit/badge";
 import { Card, Empty } from "../kit/card";
 import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { EVENT_STATES, OUTCOMES } from "../labels";
-import { accountPath } from "../paths";
 
 const ATTEMPTS: Column<EventView["attempts"][number]>[] = [
   {

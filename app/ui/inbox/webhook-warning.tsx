@@ -1,36 +1,35 @@
 import { counted } from "~/model/wording";
 import type { WebhookHealth } from "~/views/health";
-import { ButtonLink } from "../kit/button";
-import { Notice } from "../kit/notice";
+import { Warning } from "../kit/notice";
 
 /** Shows nothing unless a person must act. */
 export function WebhookWarning({ health: { state, refusal, dead } }: { health: WebhookHealth }) {
   switch (state) {
     case "no_secret":
       return (
-        <Notice tone="bad" title="PaidUp has no signing secret, so it cannot accept webhooks.">
+        <Warning tone="bad" title="PaidUp has no signing secret, so it cannot accept webhooks.">
           Set STRIPE_WEBHOOK_SECRET to the endpoint's secret, and restart.
-        </Notice>
+        </Warning>
       );
     case "refusing":
       return (
-        <Notice
+        <Warning
           tone="bad"
           title="The latest webhook was refused."
-          action={<ButtonLink to="/deliveries?outcome=refused">See refusals</ButtonLink>}
+          link={{ to: "/deliveries?outcome=refused", text: "See refusals" }}
         >
           {refusal}
-        </Notice>
+        </Warning>
       );
     case "dead_events":
       return (
-        <Notice
+        <Warning
           tone="bad"
           title={`PaidUp gave up on ${counted(dead, "event")} after every retry failed.`}
-          action={<ButtonLink to="/deliveries?state=dead">See dead events</ButtonLink>}
+          link={{ to: "/deliveries?state=dead", text: "See dead events" }}
         >
-          Once the cause is gone, a replay processes them again.
-        </Notice>
+          Replay once the cause is gone.
+        </Warning>
       );
     default:
       return null;

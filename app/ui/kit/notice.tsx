@@ -1,3 +1,4 @@
+import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
 import { TONES, type Tone } from "./tone";
 
@@ -18,6 +19,36 @@ export function Notice({ tone, title, action, children }: Props) {
         </div>
       </div>
       {action && <div className="flex flex-wrap items-center gap-2 max-sm:ml-6.5">{action}</div>}
+    </div>
+  );
+}
+
+type WarningProps = {
+  tone: Tone;
+  title: ReactNode;
+  link?: { to: string; text: string };
+  children?: ReactNode;
+};
+
+/** Trouble that is not what the page is about. It keeps to one line, so that the page's own answer stays in view. */
+export function Warning({ tone, title, link, children }: WarningProps) {
+  const { icon: Icon, text, panel } = TONES[tone];
+  return (
+    <div
+      className={`flex gap-2.5 rounded-lg border px-4 py-2 has-[+[data-warning]]:-mb-2 ${panel}`}
+      data-warning
+    >
+      <Icon aria-hidden className={`mt-0.5 size-4 shrink-0 ${text}`} />
+      <div className="flex min-w-0 flex-1 justify-between gap-x-4 max-sm:flex-col">
+        <p className="wrap-anywhere">
+          <span className="font-medium">{title}</span> <span className="text-muted">{children}</span>
+        </p>
+        {link && (
+          <Link to={link.to} className="link self-start whitespace-nowrap font-medium">
+            {link.text}
+          </Link>
+        )}
+      </div>
     </div>
   );
 }

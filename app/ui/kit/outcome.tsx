@@ -1,4 +1,4 @@
-import { useActionData } from "@remix-run/react";
+import { useActionData, useNavigation } from "@remix-run/react";
 import { X } from "lucide-react";
 import { useEffect, useState } from "react";
 import { TONES } from "./tone";
@@ -10,7 +10,9 @@ const TOAST_MS = 10_000;
 
 /** The last action's outcome. Remix forgets it when the page refreshes itself; this keeps it until cleared. */
 export function useOutcome(): [Outcome | undefined, () => void] {
-  const latest = useActionData<Outcome>();
+  const answered = useActionData<Outcome>();
+  // The answer comes before the page's new data, and must not announce what the page does not show yet.
+  const latest = useNavigation().state === "idle" ? answered : undefined;
   const [state, setState] = useState({ outcome: latest, cleared: false });
   if (latest && latest !== state.outcome) setState({ outcome: latest, cleared: false });
   return [state.cleared ? undefined : state.outcome, () => setState({ ...state, cleared: true })];

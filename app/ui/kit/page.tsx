@@ -32,7 +32,7 @@ export function Page({ title, badge, lead, back, actions, busy = false, children
             </Link>
           )}
           <div className="flex flex-wrap items-center gap-x-2.5">
-            <h1 className="wrap-anywhere font-semibold text-xl tracking-tight">{title}</h1>
+            <h1 className="wrap-anywhere text-balance font-semibold text-xl tracking-tight">{title}</h1>
             {badge}
           </div>
           {lead && <div className="wrap-anywhere mt-0.5 text-muted">{lead}</div>}

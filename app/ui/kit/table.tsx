@@ -30,7 +30,7 @@ type Props<Row> = {
 export function Table<Row>({ label, columns, rows, keyOf, empty }: Props<Row>) {
   if (rows.length === 0) return empty;
   const classOf = ({ kind, from }: Column<Row>) =>
-    `px-2 py-2 first:pl-4 sm:px-3 sm:last:pr-4 ${KINDS[kind ?? "plain"]} ${from ? SHOWN_FROM[from] : ""}`;
+    `px-2.5 py-2 sm:px-3 sm:first:pl-4 sm:last:pr-4 ${KINDS[kind ?? "plain"]} ${from ? SHOWN_FROM[from] : ""}`;
 
   return (
     <div className="relative overflow-x-auto">

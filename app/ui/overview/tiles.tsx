@@ -1,7 +1,7 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
+import { formatNumber } from "~/views/format";
 import type { Overview } from "~/views/overview";
-import { formatNumber } from "../format";
 import { Badge } from "../kit/badge";
 import { formatAmounts } from "../kit/money";
 import { Time } from "../kit/time";
@@ -26,8 +26,7 @@ const RUN_HEALTH: Record<Overview["runs"]["state"], Label> = {
 };
 
 export function Tiles({ stuck, other, webhooks, runs }: Overview) {
-  const unpriced =
-    stuck.withoutAmount > 0 ? `, and ${formatNumber(stuck.withoutAmount)} with no monthly amount` : "";
+  const unpriced = stuck.withoutAmount > 0 ? `, plus ${formatNumber(stuck.withoutAmount)} unpriced` : "";
   return (
     <div className="grid grid-cols-2 gap-px overflow-hidden rounded-lg border bg-line shadow-card xl:grid-cols-4">
       <Tile to="/findings" name="At stake per month" value={formatAmounts(stuck.monthly) || "None"}>

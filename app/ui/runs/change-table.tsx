@@ -1,9 +1,9 @@
 import { labelOf } from "~/model/wording";
+import { formatSigned } from "~/views/format";
 import type { ChangeRow } from "~/views/runs";
 import { PersonLink } from "../account/person";
-import { formatSigned } from "../format";
 import { Badge } from "../kit/badge";
-import { type Column, Table } from "../kit/table";
+import { Aside, type Column, Table } from "../kit/table";
 import type { Label } from "../kit/tone";
 import { usePlanName } from "../shell/root-data";
 
@@ -24,7 +24,14 @@ export function ChangeTable({ changes }: { changes: Change[] }) {
     {
       header: "Account",
       kind: "wrap",
-      cell: ({ account, email }) => <PersonLink account={account} email={email} />,
+      cell: (change) => (
+        <>
+          <PersonLink account={change.account} email={change.email} />
+          <span className="sm:hidden">
+            <Aside>{effectOf(change)}</Aside>
+          </span>
+        </>
+      ),
     },
     {
       header: "Plan",

@@ -1,16 +1,16 @@
 import { type CatalogImpact, tripsBrake } from "~/model/change";
 import { counted } from "~/model/wording";
 import type { Run } from "~/reconcile/runs";
+import { formatNumber } from "~/views/format";
+import { runPath } from "~/views/paths";
 import type { Page } from "~db/paging";
-import { formatNumber } from "../format";
-import { Button, ButtonLink } from "../kit/button";
+import { Button } from "../kit/button";
 import { Card } from "../kit/card";
 import { FormDialog } from "../kit/dialog";
-import { Notice } from "../kit/notice";
+import { Notice, Warning } from "../kit/notice";
 import { Pager } from "../kit/pager";
 import { MoreLink } from "../kit/row-link";
 import { Time } from "../kit/time";
-import { runPath } from "../paths";
 import { type Change, ChangeTable } from "./change-table";
 
 const outOf = (losing: number, paying: number) =>
@@ -93,13 +93,13 @@ export function HeldCatalog({ seq, heldAt, impact: { losing, gaining, paying }, 
 
 export function CatalogWarning({ impact }: { impact: CatalogImpact }) {
   return (
-    <Notice
+    <Warning
       tone="warn"
       title={`A changed catalog would take access from ${counted(impact.losing, "account")}, so the brake held it.`}
-      action={<ButtonLink to="/held">Review</ButtonLink>}
+      link={{ to: "/held", text: "Review" }}
     >
-      The plans from before it stay in force until an admin releases it.
-    </Notice>
+      The old plans stay in force.
+    </Warning>
   );
 }
 

@@ -1,9 +1,8 @@
 import { counted } from "~/model/wording";
 import type { RunHealth } from "~/views/health";
-import { ButtonLink } from "../kit/button";
-import { Notice } from "../kit/notice";
+import { runPath } from "~/views/paths";
+import { Warning } from "../kit/notice";
 import { Time } from "../kit/time";
-import { runPath } from "../paths";
 
 /** What must follow any claim that nothing is wrong. */
 export function AsOf({ health: { comparedAt } }: { health: RunHealth }) {
@@ -21,16 +20,16 @@ export function RunWarning({ health }: { health: RunHealth }) {
   if (!last) {
     const title = running ? "The first run is reading Stripe." : "PaidUp has not read Stripe yet.";
     return (
-      <Notice tone={running ? "accent" : "warn"} title={title}>
+      <Warning tone={running ? "accent" : "warn"} title={title}>
         Until a run finishes, it knows only the customers that webhooks have told it about.
-      </Notice>
+      </Warning>
     );
   }
 
   switch (state) {
     case "failed":
       return (
-        <Notice
+        <Warning
           tone="bad"
           title={
             <>
@@ -38,28 +37,28 @@ export function RunWarning({ health }: { health: RunHealth }) {
               unseen.
             </>
           }
-          action={<ButtonLink to={runPath(last.id)}>See the report</ButtonLink>}
+          link={{ to: runPath(last.id), text: "See the report" }}
         >
           {last.error}
-        </Notice>
+        </Warning>
       );
     case "held":
       return (
-        <Notice
+        <Warning
           tone="warn"
           title={`The last run would take access from ${counted(last.report.changes.held, "account")}, so the brake held it.`}
-          action={<ButtonLink to="/held">Review</ButtonLink>}
+          link={{ to: "/held", text: "Review" }}
         >
           They keep their access until an admin releases the run.
-        </Notice>
+        </Warning>
       );
     case "stale":
       return (
-        <Notice tone="warn" title="A run is overdue, so some drift may be unseen.">
+        <Warning tone="warn" title="A run is overdue, so some drift may be unseen.">
           {health.nextAt === null
             ? "The schedule is off, so no run starts by itself."
             : "Check that a PaidUp worker is running."}
-        </Notice>
+        </Warning>
       );
     default:
       return null;

@@ -1,7 +1,7 @@
 import { LISTS } from "~/model/runs";
 import { labelOf } from "~/model/wording";
 import type { Run } from "~/reconcile/runs";
-import { formatDate, formatNumber } from "../format";
+import { formatDate, formatNumber } from "~/views/format";
 import { Badge } from "../kit/badge";
 import { Card } from "../kit/card";
 

@@ -11,7 +11,7 @@ import {
   Users,
   Webhook,
 } from "lucide-react";
-import { formatNumber } from "../format";
+import { formatNumber } from "~/views/format";
 import { Badge } from "../kit/badge";
 import { Button } from "../kit/button";
 import { PostForm } from "../kit/forms";

@@ -31,7 +31,7 @@ const UNITS = [
 
 export function formatSpan(ms: number): string {
   const unit = UNITS.find(({ from }) => ms >= from);
-  return unit ? counted(Math.round(ms / unit.length), unit.name) : "under a second";
+  return unit ? counted(Math.round(ms / unit.length), unit.name) : "< 1 second";
 }
 
 export function formatRelative(time: number, now: number): string {
