@@ -93,6 +93,8 @@ export const NEEDED_EVENTS = [
   "invoice.paid",
   "invoice.payment_failed",
   "invoice.voided",
+  "invoice.marked_uncollectible",
+  "price.updated",
   "charge.refunded",
   "refund.failed",
   "charge.dispute.created",

@@ -1,6 +1,7 @@
 // Faults that the simulation brought to light, each as the shortest story that shows it.
 import { expect, test } from "vitest";
 import { DAY } from "~/model/time";
+import { NEEDED_EVENTS } from "~/stripe/events";
 import { createStripe, createWorld, PLANS, START } from "../support/world";
 
 test("a pass bought twice reports the later end", async () => {
@@ -41,4 +42,32 @@ test("a discounted upgrade in a period that began on the 31st earns its true sha
   await world.deliver();
   // Ten more seats of 20 credits, for 14 days of 28.
   expect((await world.entitlement("ada")).credits).toBe(20 + 100);
+});
+
+/** Carries only what an endpoint that follows PaidUp's advice is sent. */
+const neededOnly = (world) => (events) =>
+  world.deliver(events.filter(({ type }) => NEEDED_EVENTS.includes(type)));
+
+test("the needed events tell of a write-off, so an old debt does not use up a later grace", async () => {
+  const world = await createWorld();
+  const { stripe } = world;
+  const customer = world.customer("ada");
+  const subscription = stripe.subscriptions.create(customer, "price_pro");
+  const resumesAt = START + 40 * DAY;
+  stripe.subscriptions.pauseCollection(subscription, { behavior: "mark_uncollectible", resumesAt });
+  await world.liveFor(70 * DAY, neededOnly(world));
+
+  stripe.customers.setCard(customer, "fails");
+  await world.liveUntil(stripe.subscriptions.get(subscription).periodEnd + DAY, neededOnly(world));
+  expect(await world.entitlement("ada")).toMatchObject({ plan: "pro", status: "grace" });
+});
+
+test("the needed events tell of a lookup key that a price gains", async () => {
+  const world = await createWorld();
+  world.subscribe("ada", "price_unlisted");
+  await world.liveFor(DAY, neededOnly(world));
+
+  world.stripe.catalog.moveLookupKey("pro_yearly", "price_unlisted");
+  await world.liveFor(DAY, neededOnly(world));
+  expect((await world.entitlement("ada")).plan).toBe("pro");
 });
