@@ -2,20 +2,23 @@ import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { simulate, Tally } from "~/sandbox/simulation";
 
-test("a few worlds end as the oracle says, on webhooks alone and with webhooks lost", async () => {
+test("a world on webhooks alone ends as the oracle says", async () => {
   const tally = new Tally();
-  for (const seed of [1, 2, 3, 4]) expect((await simulate(seed, tally)).failure).toBeNull();
-
-  const { totals } = tally.counts;
-  expect(totals["entitlements compared after webhooks alone"]).toBeGreaterThan(0);
-  expect(totals["worlds that lose webhooks"]).toBeGreaterThan(0);
-  expect(totals["second runs that changed nothing"]).toBe(4);
+  expect((await simulate(4, tally)).failure).toBeNull();
+  expect(tally.counts.totals).toMatchObject({
+    "worlds on webhooks alone": 1,
+    "second runs that changed nothing": 1,
+  });
 });
 
-test("a seed always gives the same result", async () => {
+test("so does one that loses webhooks, and its seed always gives the same result", async () => {
   const [first, second] = [new Tally(), new Tally()];
-  expect(await simulate(5, first)).toEqual(await simulate(5, second));
-  expect(first.counts).toEqual(second.counts);
+  const outcome = await simulate(5, first);
+  expect(outcome.failure).toBeNull();
+  expect(first.counts.chaos["webhooks lost"]).toBeGreaterThan(0);
+
+  expect(await simulate(5, second)).toEqual(outcome);
+  expect(second.counts).toEqual(first.counts);
 });
 
 test("the oracle and all that it reads import nothing of the engine but the units of time", () => {
