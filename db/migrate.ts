@@ -5,6 +5,7 @@ import { inboxAndJobs } from "./migrations/002-inbox-and-jobs";
 import { runsAndFindings } from "./migrations/003-runs-and-findings";
 import { auditTrail } from "./migrations/004-audit-trail";
 import { staff } from "./migrations/005-staff";
+import { watchedApp } from "./migrations/006-watched-app";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no files beside it. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -13,6 +14,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "003-runs-and-findings": runsAndFindings,
   "004-audit-trail": auditTrail,
   "005-staff": staff,
+  "006-watched-app": watchedApp,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

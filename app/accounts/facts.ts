@@ -1,5 +1,5 @@
 import { type Billing, billingFrom } from "~/model/billing";
-import { discountsIn, type Fact, pricesIn } from "~/model/facts";
+import { discountsIn, type Fact, type Price, pricesIn } from "~/model/facts";
 import { distinct, groupBy, indexBy } from "~/model/lists";
 import { type Ordering, order, type Sighting } from "~/model/ordering";
 import { inChunks } from "~db/batches";
@@ -114,6 +114,7 @@ async function adoptOrphans(tx: Sql, rows: FactRow[]): Promise<Pick<FactRow, "id
 export class BillingLoader {
   #byPayer = new Map<string, Fact[]>();
   #shared = new Map<string, Fact>();
+  #appClaims = new Map<string | null, string[]>();
 
   constructor(private readonly db: Sql) {}
 
@@ -125,6 +126,20 @@ export class BillingLoader {
     const groups = groupBy(rows, ({ payer }) => payer);
     for (const payer of wanted)
       this.#byPayer.set(payer, groups.get(payer)?.map(({ body }) => fromJson(body)) ?? []);
+
+    const claims = await inChunks(wanted, (chunk) =>
+      this.db
+        .selectFrom("app_rows")
+        .select(["customer", "account_id"])
+        .where("customer", "in", chunk)
+        .execute(),
+    );
+    for (const [payer, named] of groupBy(claims, ({ customer }) => customer)) {
+      this.#appClaims.set(
+        payer,
+        named.map(({ account_id }) => account_id),
+      );
+    }
 
     const referenced = sharedKeysIn(wanted.flatMap((payer) => this.#byPayer.get(payer) ?? []));
     const missing = referenced.filter((key) => !this.#shared.has(keyOf(key)));
@@ -138,7 +153,11 @@ export class BillingLoader {
 
   of(payers: string[]): Billing {
     const own = payers.flatMap((payer) => this.#byPayer.get(payer) ?? []);
-    return billingFrom([...own, ...distinct(sharedKeysIn(own).map((key) => this.#shared.get(keyOf(key))))]);
+    const shared = distinct(sharedKeysIn(own).map((key) => this.#shared.get(keyOf(key))));
+    const claims = payers.flatMap(
+      (payer) => this.#appClaims.get(payer)?.map((account) => ({ payer, account })) ?? [],
+    );
+    return billingFrom([...own, ...shared], claims);
   }
 }
 
@@ -153,4 +172,14 @@ export async function loadBilling(db: Sql, payers: string[]): Promise<Billing> {
   const loader = new BillingLoader(db);
   await loader.load(payers);
   return loader.of(payers);
+}
+
+export async function knownPrices(db: Sql): Promise<Price[]> {
+  const rows = await db
+    .selectFrom("facts")
+    .select("body")
+    .where("payer", "is", null)
+    .where("kind", "=", "price")
+    .execute();
+  return rows.map(({ body }) => fromJson(body)).filter((fact) => fact.kind === "price");
 }

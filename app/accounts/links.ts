@@ -93,7 +93,7 @@ function soleMatches(matches: Match[]): Map<string | null, string> {
   );
 }
 
-async function soleAccountByEmail(db: Sql, emails: string[]): Promise<Map<string | null, string>> {
+export async function soleAccountByEmail(db: Sql, emails: string[]): Promise<Map<string | null, string>> {
   return soleMatches(await accountsByEmail(db, emails));
 }
 
@@ -112,15 +112,39 @@ export async function suggestAccounts(db: Sql, emails: string[]): Promise<Map<st
   return soleMatches([...own, ...throughCustomers]);
 }
 
-export async function unlinkedPayersByEmail(db: Sql, emails: string[]): Promise<string[]> {
+export async function unlinkedByEmail(
+  db: Sql,
+  emails: string[],
+): Promise<{ payer: string; email: string }[]> {
   const rows = await inChunks(emails, (chunk) =>
     db
       .selectFrom("facts")
       .leftJoin("links", "links.payer", "facts.payer")
-      .select("facts.payer")
+      .select(["facts.payer", "email_key as email"])
       .where("email_key", "in", chunk)
       .where("links.payer", "is", null)
+      .orderBy("facts.payer")
       .execute(),
   );
-  return distinct(rows.map(({ payer }) => payer));
+  return rows.flatMap(({ payer, email }) => (payer && email ? [{ payer, email }] : []));
+}
+
+export async function unlinkedPayersByEmail(db: Sql, emails: string[]): Promise<string[]> {
+  return (await unlinkedByEmail(db, emails)).map(({ payer }) => payer);
+}
+
+/** The accounts that the watched app has, and that pay for nothing through a link. */
+export async function unpaidInApp(
+  db: Sql,
+  accounts: string[],
+): Promise<{ account: string; email: string | null }[]> {
+  return inChunks(accounts, (chunk) =>
+    db
+      .selectFrom("app_rows")
+      .innerJoin("entitlements", "entitlements.account_id", "app_rows.account_id")
+      .select(["app_rows.account_id as account", "email"])
+      .where("app_rows.account_id", "in", chunk)
+      .where("paying", "=", 0)
+      .execute(),
+  );
 }

@@ -1,6 +1,6 @@
 import { recordAct } from "~/audit/trail";
 import { reviewFindings } from "~/findings/review";
-import { type Due, enqueue } from "~/jobs/queue";
+import { enqueue } from "~/jobs/queue";
 import { billingFrom } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
@@ -12,20 +12,30 @@ import { emailKey } from "~/model/links";
 import { distinct, earliest, indexBy, sum } from "~/model/lists";
 import { problemsOf } from "~/model/problems";
 import { accessAt, type Standing } from "~/model/standing";
-import { SECOND } from "~/model/time";
 import type { Services } from "~/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
 import { BillingLoader } from "./facts";
+import { followUps } from "./follow-ups";
 import { type AccountRecord, loadAccounts } from "./holdings";
 import { post } from "./ledger";
-import { linkByClaims, linksOf, suggestAccounts } from "./links";
+import { linkByClaims, linksOf, suggestAccounts, unpaidInApp } from "./links";
 
-export type Moment = { catalog: Catalog; now: number };
+export type Moment = {
+  catalog: Catalog;
+  now: number;
+  /** Set if the user's own app is watched. */
+  app?: { settleMs: number; canWrite: boolean };
+};
 
-export async function momentOf(tx: Sql, services: Services): Promise<Moment> {
-  return { catalog: await services.catalog(tx), now: services.clock.now() };
+export async function momentOf(tx: Sql, { catalog, clock, config }: Services): Promise<Moment> {
+  const { watch, settleMs } = config.app;
+  return {
+    catalog: await catalog(tx),
+    now: clock.now(),
+    ...(watch && { app: { settleMs, canWrite: watch.fix !== null } }),
+  };
 }
 
 /** `fresh` says that all of the target's facts were just read from Stripe. */
@@ -43,8 +53,7 @@ export type Settled = Omit<Difference, "account"> & {
   closedDrift: boolean;
 };
 
-/** A payment's events come over several seconds, and look like a problem until the last has arrived. */
-const REPORT_DELAY_MS = 10 * SECOND;
+/** Other causes leave a new problem for a timer to report, in case the next event puts it right. */
 const REPORTING_CAUSES: Cause["kind"][] = ["timer", "import", "sweep", "fix", "catalog"];
 
 type Subject = Holdings & Omit<AccountRecord, "account"> & { account: string | null; request: SettleRequest };
@@ -65,9 +74,10 @@ export async function settle(tx: Sql, moment: Moment, requests: SettleRequest[])
   await writeEntitlements(tx, results, now);
   await writeLedgers(tx, decided, now);
   await endExpiredOverrides(tx, decided, now);
-  await addSuggestions(
+  await matchByEmail(
     tx,
-    results.flatMap(({ settled }) => settled.problems),
+    results.map(({ settled }) => settled),
+    moment,
   );
 
   const reviews = results.map(({ subject, settled }) => ({
@@ -78,9 +88,15 @@ export async function settle(tx: Sql, moment: Moment, requests: SettleRequest[])
   const { unreported, closedDrift } = await reviewFindings(tx, reviews, now);
   await enqueue(
     tx,
-    results.flatMap(({ subject, settled }) => {
-      const waiting = settled.problems.some(({ key }) => unreported.has(key));
-      return followUps(subject, waiting ? now + REPORT_DELAY_MS : null, now);
+    results.flatMap(({ subject: { decision, stored, overrides }, settled }) => {
+      const aftermath = {
+        settled,
+        decision,
+        unreported: settled.problems.some(({ key }) => unreported.has(key)),
+        lastPlan: stored ? accessAt(stored.standing, stored.updatedAt).plan : catalog.defaultPlan.key,
+        expiredOverride: overrides.find(({ expiresAt }) => expiresAt <= now)?.id,
+      };
+      return followUps(aftermath, moment);
     }),
   );
   return results.map(({ settled }) => ({ ...settled, closedDrift: closedDrift.has(settled.account) }));
@@ -223,29 +239,23 @@ async function endExpiredOverrides(tx: Sql, decided: Decided[], now: number): Pr
   }
 }
 
-async function addSuggestions(tx: Sql, problems: Problem[]): Promise<void> {
-  const unlinked = problems.filter(({ kind }) => kind === "unlinked_payer");
-  const suggestions = await suggestAccounts(tx, distinct(unlinked.map(({ email }) => emailKey(email))));
-  for (const problem of unlinked) {
-    const suggestedAccount = suggestions.get(emailKey(problem.email));
-    if (suggestedAccount) problem.evidence = { ...problem.evidence, suggestedAccount };
-  }
-}
-
-function followUps(
-  { account, payers, decision, request }: Decided,
-  reportAt: number | null,
-  now: number,
-): Due[] {
-  const target = account === null ? { payer: payers[0] ?? "" } : { account };
-  const runAt = earliest([decision.wakeAt, reportAt]);
-  const timer: Due[] = runAt === null ? [] : [{ job: { kind: "timer", target }, runAt }];
-  const silent = request.cause.kind === "timer" ? decision.silent : [];
-  const reads = silent.map(
-    ({ id }): Due => ({
-      job: { kind: "read", ref: { type: "subscription", id }, cause: { kind: "silence", ref: id } },
-      runAt: now,
-    }),
+/** Suggests an account for each unlinked payer. One that the watched app's row matches is compared there instead. */
+async function matchByEmail(tx: Sql, settled: Settled[], { app }: Moment): Promise<void> {
+  const unlinked = settled.flatMap((one) =>
+    one.problems.filter(({ kind }) => kind === "unlinked_payer").map((problem) => ({ one, problem })),
   );
-  return [...timer, ...reads];
+  const suggestions = await suggestAccounts(
+    tx,
+    distinct(unlinked.map(({ problem }) => emailKey(problem.email))),
+  );
+  const rows = app ? await unpaidInApp(tx, distinct(suggestions.values())) : [];
+
+  for (const { one, problem } of unlinked) {
+    const email = emailKey(problem.email);
+    const suggestedAccount = suggestions.get(email);
+    if (suggestedAccount) problem.evidence = { ...problem.evidence, suggestedAccount };
+    if (rows.some((row) => row.account === suggestedAccount && emailKey(row.email) === email)) {
+      one.problems = one.problems.filter((other) => other !== problem);
+    }
+  }
 }

@@ -16,6 +16,8 @@ export type AuditAction =
   | "event.replayed"
   | "finding.fixed"
   | "finding.dismissed"
+  | "app.written"
+  | "app.write_failed"
   | "run.requested"
   | "run.released"
   | "catalog.adopted"

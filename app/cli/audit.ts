@@ -1,5 +1,4 @@
 import { once } from "node:events";
-import { existsSync } from "node:fs";
 import { type AuditEntry, verifyChain } from "~/audit/chain";
 import { readExport } from "~/audit/export-file";
 import { readTrail } from "~/audit/trail";
@@ -7,6 +6,7 @@ import { databaseUrlIn, readEnvironment } from "~/config/settings";
 import { Refusal } from "~/model/refusal";
 import type { Database } from "~db/database";
 import { openDatabase } from "~db/open";
+import { assertDatabaseExists } from "./setup";
 
 export function exportCommand(): Promise<number> {
   return withDatabase(async (db) => {
@@ -29,10 +29,7 @@ export function verifyCommand({ file, head }: { file?: string; head?: string }):
 
 async function withDatabase(work: (db: Database) => Promise<number>): Promise<number> {
   const url = databaseUrlIn(readEnvironment());
-  // Opening would create one, and an empty trail would then pass for an intact one.
-  if (!url.includes("://") && !existsSync(url)) {
-    throw new Refusal("setup", `There is no database at ${url}: check PAIDUP_DATABASE_URL.`);
-  }
+  assertDatabaseExists(url);
   const db = await openDatabase(url);
   try {
     return await work(db);

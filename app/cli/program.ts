@@ -31,8 +31,15 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .command("reconcile")
     .description("compare Stripe with the entitlements once; exits 0 if clean, 2 with findings, 1 on failure")
     .option("--dry-run", "show what would change, a changed catalog included, and change nothing")
+    .option("--accept-fewer-rows", "go on although the app's query gives far fewer rows than before")
     .option("--json", "print the result as JSON")
     .action(async (options) => exit(await (await import("./reconcile")).reconcileCommand(options)));
+
+  program
+    .command("explain")
+    .description("say what an account has and why, and which step broke")
+    .argument("<who>", "an email, an account id or a Stripe id")
+    .action(async (who) => exit(await (await import("./explain")).explainCommand(who)));
 
   const audit = program.command("audit").description("export or verify the audit trail");
   audit

@@ -14,7 +14,11 @@ const PROGRESS_EVERY_MS = 200;
 /** Long enough for a server on the same file to take its turn. */
 const WRITE_PAUSE_MS = 2;
 
-export async function reconcileCommand({ dryRun = false, json = false }): Promise<number> {
+export async function reconcileCommand({
+  dryRun = false,
+  json = false,
+  acceptFewerRows = false,
+}): Promise<number> {
   const services = await openServices({
     ...readSetup(),
     log: createLog("silent"),
@@ -23,7 +27,7 @@ export async function reconcileCommand({ dryRun = false, json = false }): Promis
   const { db } = services;
   try {
     await (dryRun ? proposedCatalog(services) : adoptCatalog(services));
-    const run = await runWithProgress(services, dryRun);
+    const run = await runWithProgress(services, dryRun, acceptFewerRows);
     const findings = await everyPage((page) => listFindings(db.read, { state: "open" }, page));
     const changes = await everyPage((page) => listRunChanges(db.read, { run: run.id }, page));
 
@@ -49,7 +53,7 @@ export async function reconcileCommand({ dryRun = false, json = false }): Promis
   }
 }
 
-async function runWithProgress(services: Services, dryRun: boolean): Promise<Run> {
+async function runWithProgress(services: Services, dryRun: boolean, acceptFewerRows: boolean): Promise<Run> {
   const { runner, worker } = new Background(services);
   const line = progressLine();
   let ticker: NodeJS.Timeout | undefined;
@@ -62,7 +66,10 @@ async function runWithProgress(services: Services, dryRun: boolean): Promise<Run
   void stopRequested().then(() => runner.stop());
 
   try {
-    const run = await runner.runNow({ kind: dryRun ? "dry_run" : "full", actor: "cli" }, follow);
+    const run = await runner.runNow(
+      { kind: dryRun ? "dry_run" : "full", actor: "cli", acceptFewerRows },
+      follow,
+    );
     // With no server running, timers and confirming reads have nobody else to do them.
     if (!dryRun && (run.state === "done" || run.state === "held")) await worker.drain();
     return run;

@@ -19,6 +19,8 @@ export function describeProgress(run: Run): string {
         ? "Waiting for another run to finish…"
         : "Asking Stripe whose key this is…";
     case "catching_up":
+      if (run.report.app && events.read === 0)
+        return `Reading the app: ${counted(run.report.app.rows, "row")}…`;
       return `Catching up: ${counted(events.read, "event")} read…`;
     case "reading":
       return `Reading Stripe: ${whatWasRead(run)}…`;
@@ -34,6 +36,7 @@ export function describeResult(run: Run, changes: RunChange[], findings: Finding
     `${isImport && !dryRun ? "Imported" : "Read"} ${whatWasRead(run)} in ${counted(requests, "request")}.`,
   ];
   if (events.recovered > 0) lines.push(`Recovered ${counted(events.recovered, "event")} that never arrived.`);
+  if (run.report.app) lines.push(`Compared ${counted(run.report.app.rows, "row")} of the app.`);
   if (catalogImpact) lines.push(describeImpact(catalogImpact));
 
   const headings = {

@@ -1,6 +1,8 @@
+import { existsSync } from "node:fs";
 import { loadConfig } from "~/config/config";
 import { configPathIn, readEnvironment, readSettings } from "~/config/settings";
 import { heldCatalog } from "~/install/catalogs";
+import { Refusal } from "~/model/refusal";
 import { counted } from "~/model/wording";
 import type { ServiceOptions } from "~/runtime/services";
 import type { Services } from "~/services";
@@ -22,4 +24,10 @@ export function stopRequested(): Promise<void> {
   return new Promise((resolve) => {
     for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => resolve());
   });
+}
+
+/** For commands that only read. Opening would create a database, and its emptiness would pass for an answer. */
+export function assertDatabaseExists(url: string): void {
+  if (url.includes("://") || existsSync(url)) return;
+  throw new Refusal("setup", `There is no database at ${url}: check PAIDUP_DATABASE_URL.`);
 }

@@ -2,7 +2,8 @@ import { readFileSync, statSync } from "node:fs";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import type { Catalog } from "~/model/catalog";
 import { messageOf, Refusal } from "~/model/refusal";
-import { flawOf, type Path } from "./flaws";
+import { type AppConfig, appConfigOf, flawsInApp } from "./app";
+import { type Flaw, flawOf, type Path } from "./flaws";
 import { featureNamesIn, flawsAcrossPlans, plansIn } from "./plans";
 import { type ConfigFile, configSchema } from "./schema";
 import type { Environment } from "./settings";
@@ -14,6 +15,7 @@ export type Config = {
   /** The catalog. Where the file sets no `creditsSince`, credits count from `firstStart`. */
   catalogFor(firstStart: number): Catalog;
   reconcile: ConfigFile["reconcile"];
+  app: AppConfig;
 };
 
 export function loadConfig(path: string, env: Environment): Config {
@@ -48,7 +50,7 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
   fillInVariables(document, env, refusal);
 
   const parsed = configSchema.safeParse(valuesIn(document, refusal), { reportInput: true });
-  const [flaw] = parsed.success ? flawsAcrossPlans(parsed.data) : [flawOf(parsed.error.issues)];
+  const [flaw] = parsed.success ? flawsAcrossSections(parsed.data) : [flawOf(parsed.error.issues)];
   if (flaw || !parsed.success)
     throw refusal(offsetOf(document, flaw?.path ?? []), flaw?.message ?? "not valid");
 
@@ -58,6 +60,7 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
   const { creditsSince, ...policy } = file.policy;
   return {
     reconcile: file.reconcile,
+    app: appConfigOf(file.app),
     catalogFor: (firstStart) => ({
       ...plans,
       features: featureNamesIn(file),
@@ -66,6 +69,15 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
       link: file.link,
     }),
   };
+}
+
+function* flawsAcrossSections(file: ConfigFile): Generator<Flaw> {
+  yield* flawsAcrossPlans(file);
+  const bases = plansIn(file, []).plans.filter(({ addon }) => !addon);
+  yield* flawsInApp(
+    file,
+    bases.map(({ key }) => key),
+  );
 }
 
 type Refuse = (offset: number, message: string) => Refusal;

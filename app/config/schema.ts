@@ -82,12 +82,25 @@ const reconcile = section({
   requestsPerSecond: z.preprocess(spelled, between(0.1, 100_000)).optional(),
 });
 
+const addressError = "must be an address that starts with http:// or https://, with no password in it";
+
+const app = section({
+  database: text.optional(),
+  query: text.optional(),
+  fix: text.optional(),
+  planValues: z.record(z.string(), text, "must be a set of the app's words, each with a plan").default({}),
+  autoFix: oneOf("none", "grants", "all").default("none"),
+  settleSeconds: z.preprocess(spelled, between(0, 86_400)).default(60),
+  relay: section({ url: text.refine(isAddress, addressError), secret: text }).optional(),
+});
+
 export const configSchema = section({
   plans: named(plan).refine((plans) => Object.keys(plans).length > 0, "must list at least one plan"),
   ignorePrices: texts.default([]),
   policy: policy.prefault({}),
   link: link.prefault({}),
   reconcile: reconcile.prefault({}),
+  app: app.prefault({}),
 });
 
 export type ConfigFile = z.infer<typeof configSchema>;
@@ -106,4 +119,8 @@ function isTimeZone(timeZone: string): boolean {
   } catch {
     return false;
   }
+}
+
+function isAddress(address: string): boolean {
+  return /^https?:\/\/[^/@]+(\/|$)/i.test(address) && URL.canParse(address);
 }

@@ -39,7 +39,10 @@ export function toFinding(row: FindingRow): Finding {
       row.closed_at === null
         ? null
         : { at: row.closed_at, by: row.closed_by ?? "system", note: row.close_note },
-    fix: row.fix_state && { state: row.fix_state, note: row.fix_note },
+    fix: row.fix_state && {
+      state: row.fix_state === "relayed" ? "pending" : row.fix_state,
+      note: row.fix_note,
+    },
   };
 }
 
@@ -136,4 +139,37 @@ export async function dismissFinding(
     });
     return findingById(tx, id);
   });
+}
+
+export async function noteFix(
+  tx: Sql,
+  id: string,
+  state: NonNullable<FindingRow["fix_state"]>,
+  note: string | null,
+): Promise<void> {
+  await tx
+    .updateTable("findings")
+    .set({ fix_state: state, fix_note: note })
+    .where("id", "=", id)
+    .where("state", "=", "open")
+    .execute();
+}
+
+const openInApp = (tx: Sql, accounts: string[]) =>
+  tx
+    .updateTable("findings")
+    .where("account_id", "in", accounts)
+    .where("origin", "=", "app")
+    .where("state", "=", "open");
+
+export async function noteRelayed(tx: Sql, account: string, note: string): Promise<void> {
+  await openInApp(tx, [account]).set({ fix_state: "relayed", fix_note: note }).execute();
+}
+
+export async function noteRelayedInVain(tx: Sql, accounts: string[]): Promise<void> {
+  const note = "The events were relayed again, and the app's row is still wrong.";
+  await openInApp(tx, accounts)
+    .where("fix_state", "=", "relayed")
+    .set({ fix_state: "no_effect", fix_note: note })
+    .execute();
 }

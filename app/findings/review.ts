@@ -36,6 +36,7 @@ const HOW_IT_ENDED: Record<Cause["kind"], string> = {
   timer: "It ran out.",
   link: "The payer was linked.",
   account: "The account was updated.",
+  app: "A fresh read of the app showed it gone.",
   credits: "The balance changed.",
   catalog: "The catalog changed.",
 };
@@ -58,10 +59,10 @@ export async function reviewFindings(tx: Sql, reviews: Review[], now: number) {
   const live = await liveFindings(tx, distinct(byAccount.keys()), distinct(byPayer.keys()));
   const closedDrift = new Set<string | null>();
 
-  for (const row of live) {
+  for (const row of live.filter(({ origin }) => origin !== "app")) {
     const problem = problems.get(row.live_key);
-    const review =
-      (row.origin === "facts" ? byPayer.get(row.payer) : undefined) ?? byAccount.get(row.account_id);
+    // A payer that has moved to another account takes its findings along.
+    const review = row.origin === "facts" ? byPayer.get(row.payer) : byAccount.get(row.account_id);
     if (problem) await follow(tx, row, problem);
     else if (review && (row.origin === "facts" || review.fresh || reachedTarget(row, review))) {
       await end(tx, row, review.cause, now);
@@ -81,23 +82,27 @@ export async function reviewFindings(tx: Sql, reviews: Review[], now: number) {
   return { unreported, closedDrift };
 }
 
-/** Makes `drift`, or nothing, the account's one live finding of drift. */
-export async function reportDrift(
+/** Makes each `problem`, or nothing, its account's one live finding of this origin. */
+export async function reportProblems(
   tx: Sql,
-  account: string,
-  drift: Problem | null,
+  origin: "drift" | "app",
+  verdicts: { account: string; problem: Problem | null }[],
   cause: Cause,
   now: number,
-) {
-  const live = (await liveFindings(tx, [account], [])).filter(({ origin }) => origin === "drift");
-  for (const row of live)
-    await (drift?.key === row.live_key ? follow(tx, row, drift) : end(tx, row, cause, now));
-  if (drift && !live.some(({ live_key }) => live_key === drift.key)) {
-    await tx
-      .insertInto("findings")
-      .values(newFindingRow(drift, "drift", cause.run, now))
-      .execute();
+): Promise<void> {
+  const problems = indexBy(distinct(verdicts.map(({ problem }) => problem)), ({ key }): string | null => key);
+  const live = await liveFindings(
+    tx,
+    verdicts.map(({ account }) => account),
+    [],
+  );
+  for (const row of live.filter((other) => other.origin === origin)) {
+    const problem = problems.get(row.live_key);
+    await (problem ? follow(tx, row, problem) : end(tx, row, cause, now));
+    problems.delete(row.live_key);
   }
+  const opening = [...problems.values()].map((problem) => newFindingRow(problem, origin, cause.run, now));
+  await inChunks(opening, (chunk) => tx.insertInto("findings").values(chunk).execute());
 }
 
 /** Keeps on record drift that was repaired as it was found: once per account and run. */

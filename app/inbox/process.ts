@@ -1,7 +1,6 @@
 // Turns stored events into facts and settles them.
 
 import { assertSameMode } from "~/install/identity";
-import { recall } from "~/install/memory";
 import { type Claimed, enqueue } from "~/jobs/queue";
 import type { Failure, Handlers } from "~/jobs/worker";
 import type { Cause } from "~/model/cause";
@@ -18,6 +17,7 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { describeEffect } from "./effects";
 import { type Attempt, type EventRow, recordAttempts } from "./events";
+import { type Home, homeOf, whyForeign } from "./foreign";
 import { parseJson } from "./receive";
 
 type EventJob = Claimed<JobOf<"event" | "fetch_event">>;
@@ -89,7 +89,7 @@ async function loadWork(
       .execute(),
   );
   const byId = indexBy(rows, ({ id }) => id);
-  const home = { mode: await recall(db, "mode"), account: await recall(db, "stripeAccount") };
+  const home = await homeOf(db);
 
   return jobs.flatMap((claimed) => {
     const row = byId.get(claimed.job.id);
@@ -100,16 +100,9 @@ async function loadWork(
   });
 }
 
-function screen(event: Envelope, home: { mode?: string; account?: string }): Usable | { ignored: string } {
-  const mode = event.livemode ? "live" : "test";
-  if (event.livemode !== null && mode !== home.mode) {
-    return { ignored: `It is a ${mode}-mode event, and this PaidUp is in ${home.mode} mode.` };
-  }
-  // A thin event may name our own account. Until that is known, fetching with our key is a safe test.
-  const mayBeOurs = event.account === home.account || (event.thin && home.account === undefined);
-  if (event.account !== null && !mayBeOurs)
-    return { ignored: `It is from the connected account ${event.account}.` };
-
+function screen(event: Envelope, home: Home): Usable | { ignored: string } {
+  const foreign = whyForeign(event, home);
+  if (foreign) return { ignored: foreign };
   const type = objectTypeOf(event.type);
   if (!type) return { ignored: "This type of event has no bearing on access." };
   if (!event.objectId) return { ignored: "It names no object." };

@@ -6,6 +6,7 @@ import { flawInSignature } from "~/stripe/signature";
 import type { Sql } from "~db/database";
 import type { DeliveryRefusal } from "~db/tables/inbox";
 import { insertEvent } from "./events";
+import { relayIfOurs } from "./relaying";
 
 export const MAX_BODY_BYTES = 5_000_000;
 /** Anyone can send a bad delivery, so only this many are kept. */
@@ -50,6 +51,7 @@ export async function receive(services: Services, { body, headers }: Delivery): 
     const isNew = await insertEvent(tx, { event, body, headers: kept, origin: "webhook", run: null, now });
     const outcome = isNew || (await reopen(tx, event.id)) ? "accepted" : "duplicate";
     if (outcome === "accepted") await enqueue(tx, [{ job: { kind: "event", id: event.id }, runAt: now }]);
+    if (outcome === "accepted") await relayIfOurs(tx, services, [event]);
     await tx
       .insertInto("deliveries")
       .values({ at: now, outcome, bytes: body.length, ...claimsOf(event) })

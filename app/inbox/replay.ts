@@ -4,14 +4,20 @@ import { enqueue } from "~/jobs/queue";
 import { distinct } from "~/model/lists";
 import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
+import { type Envelope, parseEnvelope } from "~/stripe/events";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { eventById } from "./events";
+import { parseJson } from "./receive";
+import { relayIfOurs } from "./relaying";
 
 /** Each replay is a request to Stripe, whose reads are rationed. */
 export const MAX_REPLAYS_AT_ONCE = 1000;
 
-/** Reads each event's object as it is now, and settles. It cannot bring back an old state or grant twice. */
+/**
+ * Reads each event's object as it is now, and settles: here, it cannot bring back an old state or grant twice.
+ * A relay gets the event again as it was, which a naive handler may take for news.
+ */
 export async function replayEvents(services: Services, eventIds: string[], actor: string): Promise<void> {
   const ids = distinct(eventIds);
   if (ids.length > MAX_REPLAYS_AT_ONCE) {
@@ -25,6 +31,7 @@ export async function replayEvents(services: Services, eventIds: string[], actor
       await recordAct(tx, { at, actor, action: "event.replayed", account, subject: id, details: { type } });
     }
     await queueReplays(tx, ids, actor, at);
+    if (services.config.app.relay) await relayIfOurs(tx, services, await envelopesOf(tx, ids));
   });
 }
 
@@ -36,4 +43,18 @@ export async function queueReplays(tx: Sql, ids: string[], actor: string, now: n
     tx,
     ids.map((id) => ({ job: { kind: "fetch_event", id, replayedBy: actor }, runAt: now })),
   );
+}
+
+/** Oldest first. */
+async function envelopesOf(tx: Sql, ids: string[]): Promise<Envelope[]> {
+  const stored = tx
+    .selectFrom("events")
+    .innerJoin("event_payloads", "event_id", "id")
+    .select(["body", "received_at"]);
+  const rows = await stored
+    .where("id", "in", [...ids, ""])
+    .orderBy("created_at")
+    .orderBy("seq")
+    .execute();
+  return distinct(rows.map(({ body, received_at }) => parseEnvelope(parseJson(body), received_at)));
 }

@@ -19,6 +19,8 @@ type Memory = {
   listsRead: Partial<Record<ListName, { from: number | null; to: number; short: boolean }>>;
   /** As of the last run. Null if the key may not read them. */
   endpoints: Endpoint[] | null;
+  /** How many rows the app's query gave in the last run that accepted them. */
+  appRows: number;
   /** How far accounts have been settled under a new catalog. Null once all are. */
   resettling: TargetCursor | null;
 };

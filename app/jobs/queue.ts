@@ -1,6 +1,6 @@
 // The job queue. It lives in the same database as the data, so a job commits with the change that made it.
 
-import type { Job, Lane } from "~/model/jobs";
+import type { Job, Lane, Target } from "~/model/jobs";
 import { SECOND } from "~/model/time";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -18,15 +18,21 @@ const LANES: Record<Job["kind"], Lane> = {
   resettle: "local",
   fetch_event: "urgent",
   fix: "urgent",
+  mend: "urgent",
   read: "background",
+  relay: "relay",
+  recheck: "app",
 };
+
+const nameOf = (target: Target) =>
+  "account" in target ? `account ${target.account}` : `payer ${target.payer}`;
 
 function keyOf(job: Job): string | null {
   switch (job.kind) {
     case "timer":
-      return "account" in job.target
-        ? `timer account ${job.target.account}`
-        : `timer payer ${job.target.payer}`;
+      return `timer ${nameOf(job.target)}`;
+    case "recheck":
+      return `recheck ${job.early ? "early" : "settled"} ${nameOf(job.target)}`;
     case "read":
       return `read ${job.ref.type} ${job.ref.id} ${job.ifMissing ? "missing" : "now"} ${job.payer ?? ""}`;
     case "fix":

@@ -8,9 +8,12 @@ import { MAX_ATTEMPTS, retryDelayMs } from "./retries";
 
 export type Failure = { message: string /** Null once it is given up. */; retryAt: number | null };
 
+export type JobFailure = { seq: number; error: unknown };
+
 /** A job can run twice, after a crash or a lost lease, so `run` must be safe to repeat. */
 export type Handler<Kind extends Job> = {
-  run(services: Services, jobs: Claimed<Kind>[]): Promise<void>;
+  /** If it throws, each job is tried again alone. One that must not be repeated so returns its failures instead. */
+  run(services: Services, jobs: Claimed<Kind>[]): Promise<JobFailure[]> | Promise<void>;
   /** Called in the transaction that postpones the job or gives it up. */
   onFailure?(tx: Sql, claimed: Claimed<Kind>, failure: Failure, now: number): Promise<void>;
   maxAttempts?: number;
@@ -21,6 +24,8 @@ const LANES: { lane: Lane; batch: number; atOnce: number }[] = [
   { lane: "local", batch: 100, atOnce: 1 },
   { lane: "urgent", batch: 1, atOnce: 4 },
   { lane: "background", batch: 1, atOnce: 4 },
+  { lane: "relay", batch: 16, atOnce: 1 },
+  { lane: "app", batch: 50, atOnce: 1 },
 ];
 
 /** Commits wake the worker at once. Polling finds jobs whose time has come, and other processes' jobs. */
@@ -106,8 +111,9 @@ export class Worker {
 
   async #attempt(handler: Handler<Job>, jobs: Claimed[]): Promise<void> {
     const { db } = this.services;
+    let failures: JobFailure[];
     try {
-      await handler.run(this.services, jobs);
+      failures = (await handler.run(this.services, jobs)) ?? [];
     } catch (error) {
       const [only] = jobs;
       if (only && jobs.length === 1) return this.#fail(handler, only, error);
@@ -115,12 +121,13 @@ export class Worker {
       for (const job of jobs) await this.#attempt(handler, [job]);
       return;
     }
-    await db.write((tx) =>
-      complete(
-        tx,
-        jobs.map(({ seq }) => seq),
-      ),
-    );
+    const done: number[] = [];
+    for (const job of jobs) {
+      const failure = failures.find(({ seq }) => seq === job.seq);
+      if (failure) await this.#fail(handler, job, failure.error);
+      else done.push(job.seq);
+    }
+    await db.write((tx) => complete(tx, done));
   }
 
   async #fail(handler: Handler<Job>, claimed: Claimed, error: unknown): Promise<void> {

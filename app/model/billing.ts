@@ -14,9 +14,11 @@ export type Billing = {
   disputes: FactOf<"dispute">[];
   prices: Map<string, FactOf<"price">>;
   discounts: Map<string, FactOf<"discount">>;
+  /** The rows of the user's own app whose customer column names one of these customers. */
+  appClaims: { payer: string; account: string }[];
 };
 
-export function billingFrom(facts: Fact[]): Billing {
+export function billingFrom(facts: Fact[], appClaims: Billing["appClaims"] = []): Billing {
   const sorted = facts.toSorted((a, b) => compareText(a.id, b.id));
   const all = <Kind extends Fact["kind"]>(kind: Kind) =>
     sorted.filter((fact): fact is FactOf<Kind> => fact.kind === kind);
@@ -31,6 +33,7 @@ export function billingFrom(facts: Fact[]): Billing {
     disputes: all("dispute"),
     prices: indexBy(all("price"), ({ id }) => id),
     discounts: indexBy(all("discount"), ({ id }) => id),
+    appClaims: appClaims.toSorted((a, b) => compareText(a.account, b.account)),
   };
 }
 

@@ -16,6 +16,8 @@ export type Cause = {
     | "timer"
     | "link"
     | "account"
+    /** The app's own database was read. */
+    | "app"
     | "credits"
     | "catalog";
   /** The id of the event, finding or override behind it. */

@@ -20,6 +20,7 @@ export type FindingCause =
   | "never_delivered"
   | "signature_failed"
   | "handler_error"
+  | "silent_write"
   | "no_account"
   | "catalog_gap"
   | "unknown";
@@ -30,6 +31,10 @@ export type FindingState = (typeof FINDING_STATES)[number];
 export type Evidence = {
   /** Set where the customer has less than they paid for: the ones that support calls stuck. */
   stuck?: boolean;
+  /** The entitlement is right, and it is the app's own row that is wrong. */
+  inApp?: boolean;
+  /** Payers that only an email ties to the account. */
+  matchedByEmail?: string[];
   /** Why it happened, in a sentence. */
   why?: string;
   /** The events behind `why`. */

@@ -20,12 +20,18 @@ export type Job =
   | { kind: "resettle" }
   /** With `ifMissing`, it is skipped if the object has arrived meanwhile. `payer` is settled either way. */
   | { kind: "read"; ref: ObjectRef; cause: Cause; ifMissing?: boolean; payer?: string }
-  | { kind: "fix"; finding: string; actor: string };
+  | { kind: "fix"; finding: string; actor: string }
+  | { kind: "relay"; id: string }
+  /** Reads one row of the app again. An `early` one does not stand in for the one that follows the settling time. */
+  | { kind: "recheck"; target: Target; early?: boolean }
+  /** Carries an override, or its end, into the app. */
+  | { kind: "mend"; account: string; actor: string; cause: Cause };
 
 export type JobOf<Kind extends Job["kind"]> = Extract<Job, { kind: Kind }>;
 
 /**
  * Lanes never wait for each other. `local` work needs no network, so a slow Stripe holds up no grant;
- * `urgent` reads, which someone is waiting for, do not queue behind the `background` ones.
+ * `urgent` reads, which someone is waiting for, do not queue behind the `background` ones;
+ * and the user's own handler and database, if slow, hold up only what is meant for them.
  */
-export type Lane = "local" | "urgent" | "background";
+export type Lane = "local" | "urgent" | "background" | "relay" | "app";

@@ -2,7 +2,7 @@ import type { Billing } from "./billing";
 import type { Catalog } from "./catalog";
 import { type Metadata, payerOfCheckout } from "./facts";
 
-export type LinkSource = "api" | "staff" | "metadata" | "client_reference_id" | "email";
+export type LinkSource = "api" | "staff" | "app" | "metadata" | "client_reference_id" | "email";
 
 export type Link = { payer: string; account: string };
 
@@ -35,7 +35,9 @@ export function claimsOn(payer: string, billing: Billing, { metadataKeys }: Cata
       .map((key) => (Object.hasOwn(metadata, key) ? asAccountId(metadata[key]) : null))
       .find(Boolean);
 
-  const claims: Claim[] = [];
+  const claims = billing.appClaims
+    .filter((claim) => claim.payer === payer)
+    .map(({ account }): Claim => ({ account, source: "app", on: account }));
   for (const { id, metadata } of carriers) {
     const account = namedBy(metadata);
     if (account) claims.push({ account, source: "metadata", on: id });

@@ -164,8 +164,11 @@ function linkConflicts(scene: Scene): Draft[] {
         message: `This customer is linked to ${account}, but ${rival.account} claims it too.`,
         evidence: {
           claimants,
-          objects: rivals.map(({ on }) => on),
-          why: `The ${rival.source} of ${rival.on} names ${rival.account}.`,
+          objects: rivals.filter(({ source }) => source !== "app").map(({ on }) => on),
+          why:
+            rival.source === "app"
+              ? `The app's row ${rival.account} names this customer.`
+              : `The ${rival.source} of ${rival.on} names ${rival.account}.`,
         },
       },
     ];

@@ -35,6 +35,10 @@ export type RunReport = {
   isImport: boolean;
   repair: Repair;
   requests: number;
+  /** The user's own app, where it is watched. */
+  app?: { rows: number; rowsBefore: number; readAt: number; tooFew: boolean };
+  /** Someone has confirmed that the app really has far fewer rows than before. */
+  acceptFewerRows?: boolean;
   events: { read: number; recovered: number };
   lists: Partial<Record<ListName, ListProgress>>;
   /** Accounts with a paid grant when the run began, for the brake. */

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { recoverEvents } from "~/inbox/recover";
+import { relayRecovered } from "~/inbox/relaying";
 import { recall, remember } from "~/install/memory";
 import { DAY, HOUR, MINUTE, SECOND } from "~/model/time";
 import { isStripeFailure } from "~/stripe/failure";
@@ -23,6 +24,10 @@ export async function catchUp(run: ActiveRun): Promise<void> {
   } catch (error) {
     if (!isStripeFailure(error, "forbidden")) throw error;
     warn(run, `${error.message} Missed webhooks are repaired by the sweep alone.`);
+  } finally {
+    // Even after a failure: what is stored by now will not be recovered again.
+    if (run.report.repair !== "none")
+      await run.services.db.write((tx) => relayRecovered(tx, run.services, run.id));
   }
 
   const pending = run.services.db.read.selectFrom("events").select("id").where("run_id", "=", run.id);

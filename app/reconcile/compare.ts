@@ -3,7 +3,7 @@
 import { storeSightings } from "~/accounts/facts";
 import type { Settled } from "~/accounts/settle";
 import { FIRST_TARGET, targetsAfter } from "~/accounts/targets";
-import { reportDrift } from "~/findings/review";
+import { reportProblems } from "~/findings/review";
 import type { Catalog } from "~/model/catalog";
 import { tripsBrake } from "~/model/change";
 import type { Target, TargetCursor } from "~/model/jobs";
@@ -99,9 +99,11 @@ async function report(run: ActiveRun, settled: Settled[], outcome: "held" | "lef
   await run.services.db.write(async (tx) => {
     const context = await contextOf(tx, run.services);
     await recordChanges(tx, run, settled, outcome, context.catalog);
+    const verdicts = [];
     for (const one of settled) {
       if (one.account !== null)
-        await reportDrift(tx, one.account, await explainDrift(tx, context, one), causeOf(run), context.now);
+        verdicts.push({ account: one.account, problem: await explainDrift(tx, context, one) });
     }
+    await reportProblems(tx, "drift", verdicts, causeOf(run), context.now);
   });
 }

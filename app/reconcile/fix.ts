@@ -1,25 +1,26 @@
 import { z } from "zod";
 import { linkPayer } from "~/accounts/accounts";
-import { keyOf } from "~/accounts/fact-rows";
-import { accountOfPayer, payersOfAccount } from "~/accounts/links";
+import { createOverride } from "~/accounts/overrides";
 import { momentOf } from "~/accounts/settle";
 import { recordAct } from "~/audit/trail";
-import { closeByDecision, type Finding, findingById } from "~/findings/findings";
+import { closeByDecision, type Finding, findingById, noteFix, openFindingById } from "~/findings/findings";
 import { queueReplays } from "~/inbox/replay";
-import { assertSameAccount } from "~/install/identity";
 import { enqueue } from "~/jobs/queue";
 import type { Handlers } from "~/jobs/worker";
+import type { FindingKind } from "~/model/findings";
 import { accountId, parseInput } from "~/model/input";
 import type { JobOf } from "~/model/jobs";
-import { distinct } from "~/model/lists";
-import type { Sighting } from "~/model/ordering";
 import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
-import { fetchPayer } from "~/stripe/payer";
-import { apply } from "~/sync/apply";
-import { contextOf } from "~/sync/context";
-import { fetchAgain } from "~/sync/reads";
+import { isStripeFailure } from "~/stripe/failure";
+import { resync } from "~/sync/resync";
+import { watchedApp } from "~/watch/app";
+import { mend } from "~/watch/mend";
+import { recheck } from "~/watch/recheck";
 import type { Sql } from "~db/database";
+
+/** Each fix is several requests to Stripe. */
+export const MAX_FIXES_AT_ONCE = 1000;
 
 /** `account` says whom to link, for an unlinked payer or a link conflict. */
 export const fixInput = z.object({ account: accountId.nullish() });
@@ -66,7 +67,7 @@ export async function requestFix(
 }
 
 function accountToLink({ kind, evidence }: Finding, chosen: string | null | undefined): string | null {
-  if (kind === "unlinked_payer") return chosen ?? evidence.suggestedAccount ?? null;
+  if (kind === "unlinked_payer" && !evidence.inApp) return chosen ?? evidence.suggestedAccount ?? null;
   if (!chosen) return null;
   if (kind !== "link_conflict")
     throw new Refusal("invalid", "This finding is not fixed by linking an account.", "account");
@@ -89,65 +90,68 @@ export const fixJobs: Pick<Handlers, "fix"> = {
 };
 
 async function fix(services: Services, { finding: id, actor }: JobOf<"fix">): Promise<void> {
-  const { db } = services;
+  const { db, clock } = services;
   const finding = await findingById(db.read, id);
-  const account = finding.account ?? (finding.payer && (await accountOfPayer(db.read, finding.payer)));
-  const payers = distinct([finding.payer, ...(account ? await payersOfAccount(db.read, account) : [])]);
+  const { inApp, stuck, events = [], why = "" } = finding.evidence;
+  // It closed by itself while this was waiting, and with it the reason to touch the app.
+  if (inApp && finding.state !== "open") return;
 
-  await assertSameAccount(services, services.stripe);
-  const sightings: Sighting[] = [];
-  for (const payer of payers) sightings.push(...(await readPayerAgain(services, payer)));
-
-  await db.write(async (tx) => {
-    const context = await contextOf(tx, services);
-    const cause = { kind: "fix", ref: id, actor } as const;
-    const targets = [...payers.map((payer) => ({ payer })), ...(account ? [{ account }] : [])];
-    await apply(
-      tx,
-      context,
-      [{ sightings, cause }],
-      targets.map((target) => ({ target, cause, fresh: true })),
-    );
-    await queueReplays(tx, await unapplied(tx, finding.evidence.events ?? []), actor, context.now);
-    await noteFix(
-      tx,
-      id,
-      "no_effect",
-      `Stripe was read again, and this is still so. ${finding.evidence.why ?? ""}`.trim(),
-    );
-  });
-}
-
-/** What is stored and unfinished, but not in the payer's lists, is asked for by id. */
-async function readPayerAgain({ db, stripe, clock }: Services, payer: string): Promise<Sighting[]> {
-  const sightings = await fetchPayer(stripe, payer);
-  const seen = new Set(sightings.map(({ fact }) => keyOf(fact)));
-  const stored = db.read
-    .selectFrom("facts")
-    .selectAll()
-    .where("payer", "=", payer)
-    .where("kind", "=", "subscription");
-  for (const row of await stored.where("unfinished", "=", 1).execute()) {
-    if (!seen.has(keyOf(row))) sightings.push(...(await fetchAgain(stripe, row, clock.now())));
+  const cause = { kind: "fix", ref: id, actor } as const;
+  let { account } = finding;
+  let stripeIsFresh = true;
+  try {
+    account = await resync(services, finding, cause);
+  } catch (error) {
+    // Stripe being down is no reason to keep a known payer locked out of the app.
+    if (!(inApp && stuck && isStripeFailure(error))) throw error;
+    stripeIsFresh = false;
   }
-  return sightings;
+  if (!inApp) await db.write(async (tx) => queueReplays(tx, await unapplied(tx, events), actor, clock.now()));
+
+  const app = await watchedApp(services);
+  const mending =
+    app && account && (inApp || REACHES_THE_APP.includes(finding.kind))
+      ? await mend(services, app, { account, cause, stripeIsFresh })
+      : null;
+  if (!inApp && app && account) await recheck(services, app, [{ account }], cause);
+
+  const note =
+    mending?.outcome === "no_effect" && inApp
+      ? mending.note
+      : `Stripe was read again, and this is still so. ${why}`.trim();
+  if (!inApp || mending?.outcome !== "relayed") await db.write((tx) => noteFix(tx, id, "no_effect", note));
 }
+
+/** Whoever fixes one of these wants the customer's access put right, wherever it is kept. */
+const REACHES_THE_APP: FindingKind[] = ["locked_out", "unpaid_access", "wrong_plan", "unlinked_payer"];
 
 async function unapplied(tx: Sql, events: string[]): Promise<string[]> {
   const query = tx.selectFrom("events").select("id").where("state", "in", ["ignored", "dead"]);
   return events.length === 0 ? [] : (await query.where("id", "in", events).execute()).map(({ id }) => id);
 }
 
-async function noteFix(
-  tx: Sql,
+/** For a whole incident. `ids` are those of the preview, so that nothing is fixed unseen. Returns how many were still open. */
+export async function requestFixes(services: Services, ids: string[], actor: string): Promise<number> {
+  if (ids.length > MAX_FIXES_AT_ONCE)
+    throw new Refusal("invalid", `At most ${MAX_FIXES_AT_ONCE} findings can be fixed at once.`);
+  const findings = await Promise.all(ids.map((id) => findingById(services.db.read, id)));
+  const open = findings.filter(({ state }) => state === "open");
+  await Promise.all(open.map(({ id }) => requestFix(services, id, {}, actor)));
+  return open.length;
+}
+
+/** For access that the team gave on purpose: an override of the plan that the account has, which explains it. */
+export async function keepAsOverride(
+  services: Services,
   id: string,
-  state: "pending" | "failed" | "no_effect",
-  note: string | null,
-): Promise<void> {
-  await tx
-    .updateTable("findings")
-    .set({ fix_state: state, fix_note: note })
-    .where("id", "=", id)
-    .where("state", "=", "open")
-    .execute();
+  terms: { reason: unknown; expiresAt: unknown },
+  actor: string,
+) {
+  const { account, actual, evidence } = await openFindingById(services.db.read, id);
+  if (account === null || evidence.stuck !== false)
+    throw new Refusal("invalid", "This finding is not about access that could be kept.");
+  // Where the app says only "paid", any paid plan explains it.
+  const { plans, defaultPlan } = await services.catalog(services.db.read);
+  const plan = actual ?? plans.find(({ key, addon }) => !addon && key !== defaultPlan.key)?.key;
+  return createOverride(services, account, { effect: "grant", plan, ...terms }, actor);
 }

@@ -5,7 +5,9 @@ import { assertSameAccount } from "~/install/identity";
 import { recall, remember } from "~/install/memory";
 import type { RunState } from "~/model/runs";
 import { fetchEndpoints } from "~/stripe/account";
+import { watchedApp } from "~/watch/app";
 import { type ActiveRun, enterPhase, warn } from "./active-run";
+import { compareWithApp, forgetApp, readApp } from "./app-pass";
 import { catchUp } from "./catch-up";
 import { countChanges } from "./changes";
 import { compare, preview } from "./compare";
@@ -19,8 +21,10 @@ export async function perform(run: ActiveRun): Promise<RunState> {
   const { db, clock } = services;
   await assertSameAccount(services, run.stripe);
   if (report.phase === "waiting") await begin(run);
+  const app = await watchedApp(services);
 
   if (report.phase === "catching_up") {
+    if (run.kind === "full") await (app ? readApp(run, app) : forgetApp(run));
     if (run.kind === "full") await readEndpoints(run);
     if (run.kind !== "dry_run") await catchUp(run);
     if (run.kind === "catch_up") return "done";
@@ -44,6 +48,7 @@ export async function perform(run: ActiveRun): Promise<RunState> {
   // Otherwise what a new catalog changes would be taken for drift.
   while (await resettleSome(services)) run.signal.throwIfAborted();
   const appliedAll = await compare(run, await services.catalog(db.read));
+  if (app) await compareWithApp(run);
   await db.write(async (tx) => {
     if (appliedAll) await rememberWindows(tx, run);
     if (report.isImport) await remember(tx, "importedAt", clock.now());

@@ -54,7 +54,10 @@ export class Runner {
   }
 
   /** Does a run in this process, after any that are ahead of it. */
-  async runNow(request: Pick<RunRequest, "kind" | "actor">, onQueued?: (id: string) => void): Promise<Run> {
+  async runNow(
+    request: Omit<RunRequest, "releases" | "owner">,
+    onQueued?: (id: string) => void,
+  ): Promise<Run> {
     const id = await requestRun(this.services, { ...request, owner: this.#owner });
     onQueued?.(id);
     return this.#whileRenewingLeases(async () => {

@@ -34,12 +34,18 @@ export function toRun(row: Selectable<Tables["runs"]>): Run {
 }
 
 /** `owner` reserves the run for one process, so that it is done with that process's key and config. */
-export type RunRequest = { kind: RunKind; actor: string; releases?: string; owner?: string };
+export type RunRequest = {
+  kind: RunKind;
+  actor: string;
+  releases?: string;
+  owner?: string;
+  acceptFewerRows?: boolean;
+};
 
 export async function queueRun(
   tx: Sql,
   services: Services,
-  { kind, actor, releases, owner }: RunRequest,
+  { kind, actor, releases, owner, acceptFewerRows }: RunRequest,
 ): Promise<string> {
   // A run that has not begun will see all that this one would.
   const waiting = tx
@@ -48,7 +54,7 @@ export async function queueRun(
     .where("state", "=", "running")
     .where("started_at", "is", null);
   const same = await waiting.where("kind", "=", kind).where("lease_owner", "is", null).executeTakeFirst();
-  if (same && !releases && !owner) return same.id;
+  if (same && !releases && !owner && !acceptFewerRows) return same.id;
 
   const now = services.clock.now();
   const id = newId("run");
@@ -56,6 +62,7 @@ export async function queueRun(
     phase: "waiting",
     isImport: false,
     repair: services.config.reconcile.repair,
+    acceptFewerRows,
     requests: 0,
     events: { read: 0, recovered: 0 },
     lists: {},
@@ -87,14 +94,14 @@ export async function queueRun(
 export function requestRun(services: Services, request: Omit<RunRequest, "releases">): Promise<string> {
   return services.db.write(async (tx) => {
     const id = await queueRun(tx, services, request);
-    const { actor, kind } = request;
+    const { actor, kind, acceptFewerRows } = request;
     if (actor === "schedule") return id;
     await recordAct(tx, {
       at: services.clock.now(),
       actor,
       action: "run.requested",
       subject: id,
-      details: { kind },
+      details: { kind, ...(acceptFewerRows && { acceptFewerRows }) },
     });
     return id;
   });
@@ -110,6 +117,10 @@ export function releaseRun(services: Services, id: string, actor: string): Promi
     if (state !== "held") throw new Refusal("conflict", "This run holds nothing.");
     const earlier = await releaseOf(tx, id);
     if (earlier) throw new Refusal("conflict", `This run was already released by ${earlier.actor}.`);
+
+    const latest = await latestRun(tx, { kinds: ["full"], finished: true });
+    if (latest?.id !== id && latest?.state !== "failed")
+      throw new Refusal("conflict", "A later run has replaced this one.");
 
     const release = await queueRun(tx, services, { kind: "full", actor, releases: id });
     const details = { accounts: report.changes.held, run: release };

@@ -1,13 +1,13 @@
 // How far back a sweep reads the lists that only ever grow: invoices, Checkouts and refunds.
 
+import { knownPrices } from "~/accounts/facts";
 import { recall, remember } from "~/install/memory";
 import type { Catalog } from "~/model/catalog";
-import type { Price } from "~/model/facts";
+import type { Fact, Price } from "~/model/facts";
 import { LISTS, type ListName } from "~/model/runs";
 import { DAY } from "~/model/time";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import type { Sql } from "~db/database";
-import { fromJson } from "~db/json";
 import type { ActiveRun } from "./active-run";
 import { stagedOfKind } from "./staging";
 
@@ -20,13 +20,7 @@ const SHORT_LIST = 1000;
 
 /** The oldest payment that can still bear on access or credits. Null if any can, as a purchase for good. */
 export async function oldestThatMatters(db: Sql, catalog: Catalog, now: number): Promise<number | null> {
-  const stored = await db
-    .selectFrom("facts")
-    .select("body")
-    .where("payer", "is", null)
-    .where("kind", "=", "price")
-    .execute();
-  const facts = stored.map(({ body }) => fromJson(body));
+  const facts: Fact[] = await knownPrices(db);
   for await (const batch of stagedOfKind(db, "price")) facts.push(...batch.map(({ fact }) => fact));
 
   const prices = facts.filter((fact): fact is Price => fact.kind === "price");

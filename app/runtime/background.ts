@@ -3,11 +3,14 @@ import { eventJobs } from "~/inbox/process";
 import { Worker } from "~/jobs/worker";
 import { messageOf } from "~/model/refusal";
 import { SECOND } from "~/model/time";
+import { relayJobs } from "~/outbox/relay";
 import { fixJobs } from "~/reconcile/fix";
 import { Runner } from "~/reconcile/runner";
 import { queueDueRun } from "~/reconcile/schedule";
 import type { Services } from "~/services";
 import { readJobs } from "~/sync/reads";
+import { mendJobs } from "~/watch/mend";
+import { recheckJobs } from "~/watch/recheck";
 
 const SCHEDULE_CHECK_MS = SECOND;
 
@@ -18,7 +21,15 @@ export class Background {
   #schedule: NodeJS.Timeout | undefined;
 
   constructor(private readonly services: Services) {
-    this.worker = new Worker(services, { ...eventJobs, ...accountJobs, ...readJobs, ...fixJobs });
+    this.worker = new Worker(services, {
+      ...eventJobs,
+      ...accountJobs,
+      ...readJobs,
+      ...fixJobs,
+      ...relayJobs,
+      ...recheckJobs,
+      ...mendJobs,
+    });
     this.runner = new Runner(services, this.worker);
   }
 

@@ -2,7 +2,7 @@ import { isGuest } from "~/model/facts";
 import type { Sighting } from "~/model/ordering";
 import type { StripeClient } from "./client";
 import { isStripeFailure } from "./failure";
-import { fetchObject, listAll, pagesOf } from "./fetch";
+import { allOf, fetchObject, listAll, pagesOf } from "./fetch";
 import { READERS } from "./objects";
 import { RESOURCES } from "./resources";
 
@@ -65,4 +65,16 @@ async function ifAllowed(request: Promise<Sighting[]>): Promise<Sighting[]> {
     if (isStripeFailure(error, "forbidden") || isStripeFailure(error, "missing")) return [];
     throw error;
   }
+}
+
+/** Stripe's filter minds case, so the address is tried as it is and in lower case. */
+export async function fetchCustomersByEmail(stripe: StripeClient, address: string): Promise<string[]> {
+  const ids: string[] = [];
+  for (const email of new Set([address.trim(), address.trim().toLowerCase()])) {
+    const found = await allOf(stripe, RESOURCES.customer.what, (sdk, page) =>
+      sdk.customers.list({ email, ...page }),
+    );
+    ids.push(...found.map(({ id }) => id));
+  }
+  return ids;
 }

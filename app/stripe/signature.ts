@@ -30,9 +30,7 @@ export function flawInSignature(
   }
 
   const matches = secrets.some((secret) => {
-    const expected = Buffer.from(
-      createHmac("sha256", secret).update(`${timestamp}.`).update(body).digest("hex"),
-    );
+    const expected = Buffer.from(digestOf(body, secret, timestamp));
     return signatures.some((given) => given.length === expected.length && timingSafeEqual(given, expected));
   });
   if (!matches) {
@@ -46,4 +44,14 @@ export function flawInSignature(
   const when = `${Math.abs(age)} seconds ${age > 0 ? "ago" : "in the future"}`;
   const message = `It was signed ${when}, and ${TOLERANCE_SECONDS} are allowed: check this server's clock.`;
   return { refusal: "stale_signature", message };
+}
+
+/** A `Stripe-Signature` header that Stripe's own libraries accept. Each attempt needs a new one. */
+export function signatureFor(body: Buffer, secret: string, now: number): string {
+  const timestamp = String(Math.floor(now / SECOND));
+  return `t=${timestamp},v1=${digestOf(body, secret, timestamp)}`;
+}
+
+function digestOf(body: Buffer, secret: string, timestamp: string): string {
+  return createHmac("sha256", secret).update(`${timestamp}.`).update(body).digest("hex");
 }

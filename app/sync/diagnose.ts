@@ -7,7 +7,6 @@ import type { FindingCause } from "~/model/findings";
 import { DAY, SECOND } from "~/model/time";
 import { NEEDED_EVENTS, snapshotType } from "~/stripe/events";
 import type { Sql } from "~db/database";
-import type { ApplyContext } from "./context";
 
 export type Diagnosis = { cause: FindingCause; why: string; events: string[] };
 
@@ -23,11 +22,10 @@ type Missed = { id: string; type: string; created_at: number };
 
 export async function diagnose(
   db: Sql,
-  context: ApplyContext,
-  settled: Settled,
+  publicUrl: string | null,
+  { payers, cause }: Pick<Settled, "payers" | "cause">,
   since: number,
 ): Promise<Diagnosis> {
-  const { payers, cause } = settled;
   const events = await db
     .selectFrom("events")
     .select(["id", "type", "created_at", "origin", "state", "reason", "run_id"])
@@ -55,7 +53,7 @@ export async function diagnose(
     const why = `The event ${failed.type} arrived, but could not be processed. ${failed.reason}`;
     return { cause: "handler_error", why, events: [failed.id] };
   }
-  return { ...(await whyNothingCame(db, context, missed, since)), events: missed.map(({ id }) => id) };
+  return { ...(await whyNothingCame(db, publicUrl, missed, since)), events: missed.map(({ id }) => id) };
 }
 
 async function refusalOf(
@@ -91,7 +89,7 @@ async function refusalOf(
     : null;
 }
 
-async function whyNothingCame(db: Sql, { publicUrl }: ApplyContext, missed: Missed[], since: number) {
+async function whyNothingCame(db: Sql, publicUrl: string | null, missed: Missed[], since: number) {
   const verdict = (cause: FindingCause, why: string) => ({ cause, why });
   const mode = await recall(db, "mode");
   const latest = await latestWebhook(db);

@@ -27,7 +27,7 @@ export async function explainDrift(
     return { ...doubt, key: `drift:${doubt.key}`, actual: drift.actual, evidence };
   }
 
-  const { cause, why, events } = await diagnose(db, context, settled, drift.since);
+  const { cause, why, events } = await diagnose(db, context.publicUrl, settled, drift.since);
   const possiblySame = drift.evidence.stuck ? [] : await payersLike(db, account, settled);
   return {
     ...drift,

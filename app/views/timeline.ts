@@ -75,6 +75,7 @@ const CAUSES: Record<Cause["kind"], string> = {
   timer: "when its time ran out",
   link: "when a customer was linked",
   account: "when the app saved the account",
+  app: "when the app's database was read",
   credits: "when its credits changed",
   catalog: "when the plans changed",
 };
@@ -164,6 +165,7 @@ async function refusals(db: Sql, { payers }: TimelineOf, until: number): Promise
 const LINKED_BY = {
   api: "By the app",
   staff: "By staff",
+  app: "By the customer column in the app's database",
   metadata: "By its metadata in Stripe",
   client_reference_id: "By its Checkout's client_reference_id",
   email: "By its email",

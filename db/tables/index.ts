@@ -1,3 +1,4 @@
+import type { AppTables } from "./app";
 import type { AuditTables } from "./audit";
 import type { BillingTables } from "./billing";
 import type { InboxTables } from "./inbox";
@@ -5,7 +6,8 @@ import type { RunTables } from "./runs";
 import type { StaffTables } from "./staff";
 
 /** Times are milliseconds since the epoch. Flags are 0 or 1, since SQLite binds no booleans. */
-export type Tables = { migrations: { name: string } } & AuditTables &
+export type Tables = { migrations: { name: string } } & AppTables &
+  AuditTables &
   BillingTables &
   InboxTables &
   RunTables &

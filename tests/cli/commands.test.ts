@@ -105,3 +105,22 @@ test("an export verifies offline however it was saved, and an edit or a missing 
   expect(await verify(stdout.replace('"cli"', '"api"'))).toBe(1);
   expect(await verify(stdout.split("\n")[0])).toBe(1);
 });
+
+test("explain shows the broken step for an email, and says so when it knows nobody", async () => {
+  const install = await createInstall({ reconcile: { repair: "none" } });
+  await install.run(["reconcile"]);
+  const { stripe } = install;
+  const customer = stripe.customers.create({ email: "Ada@example.com", metadata: { account_id: "ada" } });
+  stripe.subscriptions.create(customer, "price_pro");
+  await install.run(["reconcile"]);
+
+  const { code, stdout } = await install.run(["explain", "ada@EXAMPLE.com"]);
+  expect([code, stdout]).toEqual([
+    0,
+    expect.stringMatching(/locked_out.*BROKEN +Delivered +Stripe has no webhook endpoint.*does not recur/s),
+  ]);
+  expect(await install.run(["explain", "nobody"])).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("Nothing is known"),
+  });
+});

@@ -253,6 +253,7 @@ test("choosing the other claimant moves the plan and the unspent credits, and gr
   await expect(fix(conflict, { account: "mallory" })).rejects.toThrow("ada, eve");
 
   await fix(conflict, { account: "eve" });
+  await saveAccount(world.services, "ada", { name: "Settled on its own" }, "api");
   await world.reconcile();
   expect(await world.entitlement("ada")).toMatchObject({ plan: "free", credits: 0 });
   expect(await world.entitlement("eve")).toMatchObject({ plan: "pro", credits: 15 });

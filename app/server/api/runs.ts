@@ -1,15 +1,24 @@
 import type { FastifyInstance } from "fastify";
+import { z } from "zod";
 import { showRun, showRunChange } from "~/contract/shapes";
 import { parseInput } from "~/model/input";
 import { listRunChanges, listRuns, releaseRun, requestRun, runById } from "~/reconcile/runs";
 import type { Services } from "~/services";
 import { actorOf, mapPage, pageQuery, type WithId } from "./requests";
 
+const runInput = z.object({ acceptFewerRows: z.boolean("must be true or false").optional() });
+
 export function runRoutes(api: FastifyInstance, services: Services): void {
   const { db } = services;
 
   api.post("/reconciliations", async ({ body }, reply) =>
-    reply.code(202).send({ id: await requestRun(services, { kind: "full", actor: actorOf(body) }) }),
+    reply.code(202).send({
+      id: await requestRun(services, {
+        kind: "full",
+        actor: actorOf(body),
+        ...parseInput(runInput, body ?? {}),
+      }),
+    }),
   );
 
   api.get("/reconciliations", async ({ query }) =>

@@ -20,6 +20,8 @@ export const ACTIONS: Record<string, string> = {
   "event.replayed": "Replayed an event",
   "finding.fixed": "Ran a finding's fix",
   "finding.dismissed": "Dismissed a finding",
+  "app.written": "Changed the plan in the app",
+  "app.write_failed": "Could not change the plan in the app",
   "run.requested": "Started a run",
   "run.released": "Released a held run",
   "catalog.adopted": "Put a catalog in force",

@@ -1,0 +1,89 @@
+import pg from "pg";
+import {
+  ansiQuote,
+  CONNECT_TIMEOUT_MS,
+  cellText,
+  type OpenDriver,
+  ROWS_PER_BATCH,
+  STATEMENT_TIMEOUT_MS,
+} from "./driver";
+
+/** Not a value of the column's type, such as "ws_1" for an integer id. */
+const WRONG_TYPE = ["22P02", "22003"];
+
+export const openPostgresApp: OpenDriver = async (url, purpose) => {
+  const client = new pg.Client({
+    connectionString: url,
+    application_name: "paidup",
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    types: { getTypeParser: () => String },
+  });
+  // A lost connection also fails the query in hand, which is where it is reported.
+  client.on("error", () => {});
+  await client.connect();
+
+  async function run(text: string, values: unknown[] = [], timeoutMs = STATEMENT_TIMEOUT_MS) {
+    // The extended protocol takes one statement only, so a query cannot commit its way out of being read-only.
+    const query = {
+      text,
+      values,
+      rowMode: "array",
+      queryMode: "extended",
+      query_timeout: timeoutMs,
+    } as const;
+    const { fields, rows, rowCount } = await client.query(query);
+    return {
+      headings: fields.map(({ name }) => name),
+      rows: rows.map((row) => row.map(cellText)),
+      changed: rowCount ?? 0,
+    };
+  }
+
+  // Settings stay inside the transaction, so they cannot leak to the app through a connection pooler.
+  async function begin(timeoutMs = STATEMENT_TIMEOUT_MS) {
+    await run(purpose === "read" ? "begin read only" : "begin");
+    await run(`set local statement_timeout = ${timeoutMs}`);
+  }
+
+  async function select(text: string, values: string[]) {
+    await begin();
+    return run(text, values).finally(() => run("rollback"));
+  }
+
+  return {
+    quote: ansiQuote,
+    placeholder: (position) => `$${position}`,
+
+    async *stream(query) {
+      const timeoutMs = 10 * STATEMENT_TIMEOUT_MS;
+      await begin(timeoutMs);
+      await run(`declare paidup_rows no scroll cursor for ${query}`);
+      for (let full = true; full; ) {
+        const batch = await run(`fetch ${ROWS_PER_BATCH} from paidup_rows`, [], timeoutMs);
+        full = batch.rows.length === ROWS_PER_BATCH;
+        yield batch;
+      }
+      await run("rollback");
+    },
+
+    async lookUp(query, column, values) {
+      const list = values.map((_, index) => `$${index + 1}`).join(", ");
+      try {
+        return await select(query(`${column} in (${list})`), values);
+      } catch (error) {
+        if (!(error instanceof pg.DatabaseError) || !WRONG_TYPE.includes(error.code ?? "")) throw error;
+        // This cannot use the column's index, so it is not tried first.
+        return select(query(`cast(${column} as text) in (${list})`), values);
+      }
+    },
+
+    async update(statement, parameters, confirm) {
+      await begin();
+      await confirm((await run(statement, parameters)).changed);
+      await run("commit");
+    },
+
+    // Whatever was not committed ends with the connection.
+    close: () => client.end(),
+  };
+};

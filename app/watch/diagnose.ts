@@ -1,0 +1,123 @@
+// Why the app's row is wrong although the entitlement is right.
+
+import { recall } from "~/install/memory";
+import { sends } from "~/model/endpoints";
+import { describeAnswer, relayOf } from "~/outbox/relay";
+import type { Services } from "~/services";
+import { snapshotType } from "~/stripe/events";
+import { type Diagnosis, diagnose } from "~/sync/diagnose";
+import type { Sql } from "~db/database";
+import type { Comparison } from "./comparisons";
+
+const EVENTS_LOOKED_AT = 30;
+
+/** The events on which apps set a plan. */
+const SETS_PLAN =
+  /^(customer\.subscription\.|checkout\.session\.|invoice\.(paid|payment_succeeded)$|charge\.(refunded|dispute\.))/;
+const USUAL_EVENTS = [
+  "customer.subscription.updated",
+  "customer.subscription.deleted",
+  "checkout.session.completed",
+  "invoice.paid",
+];
+
+/** Stripe's own libraries put one of these words in their error, and handlers usually pass it on. */
+const ABOUT_SIGNATURE = /signature|signing secret|webhook secret/i;
+
+export const setsPlan = (eventType: string) => SETS_PLAN.test(snapshotType(eventType));
+
+export type Relayed = Awaited<ReturnType<typeof relayedEvents>>[number];
+
+/** The relayed events that could have set this row since it was last right, newest first. */
+export async function relayedEvents(db: Sql, { payers, row }: Comparison) {
+  const events = await db
+    .selectFrom("events")
+    .innerJoin("relays", "relays.event_id", "events.id")
+    .select(["id", "type", "relays.state", "queued_at"])
+    .where("customer", "in", [...payers, ""])
+    .where((eb) => eb.or([eb("queued_at", ">=", row?.agreed_at ?? 0), eb("relays.state", "!=", "delivered")]))
+    .orderBy("seq", "desc")
+    .limit(EVENTS_LOOKED_AT)
+    .execute();
+  return events.filter(({ type }) => setsPlan(type));
+}
+
+export async function diagnoseApp(
+  db: Sql,
+  services: Services,
+  comparison: Comparison,
+  relayed: Relayed[],
+  since: number,
+): Promise<Diagnosis> {
+  const { config, settings } = services;
+  if (relayed.length > 0) return fromRelays(db, relayed);
+
+  const importedAt = (await recall(db, "importedAt")) ?? Infinity;
+  if (comparison.payers.length === 0) {
+    return unknown("No Stripe customer is known for this account, so the plan was set some other way.");
+  }
+  if (comparison.row?.agreed_at && comparison.row.agreed_at > since) {
+    return unknown(
+      "The row was right before, and Stripe has made no change since: something else wrote to it.",
+    );
+  }
+  // Today's endpoints say nothing about what happened before PaidUp was watching.
+  if (since < importedAt - (importedAt % 1000))
+    return unknown("It began before PaidUp was watching, so no evidence is left.");
+
+  // With a relay, the app's webhooks come through PaidUp, so what kept one from PaidUp kept it from the app.
+  if (config.app.relay)
+    return diagnose(db, settings.publicUrl, { payers: comparison.payers, cause: { kind: "app" } }, since);
+  return fromEndpoints(db, settings.publicUrl);
+}
+
+const unknown = (why: string): Diagnosis => ({ cause: "unknown", why, events: [] });
+
+async function fromRelays(db: Sql, relayed: Relayed[]): Promise<Diagnosis> {
+  const failing = relayed.filter(({ state }) => state === "failed" || state === "dead");
+  const [telling] = failing.length > 0 ? failing : relayed;
+  const events = (failing.length > 0 ? failing : relayed).map(({ id }) => id);
+  const last = telling && (await relayOf(db, telling.id))?.attempts.at(-1);
+  if (!telling || !last) return unknown("The events are still on their way to the app.");
+
+  const said = describeAnswer(last);
+  if (last.failure === null) {
+    return {
+      cause: "silent_write",
+      why: `The app answered ${last.status} to ${telling.type}, but its row did not change.`,
+      events,
+    };
+  }
+  if (last.failure === "unreachable")
+    return { cause: "never_delivered", why: `The app's handler could not be reached: ${said}.`, events };
+  if (ABOUT_SIGNATURE.test(last.answer))
+    return {
+      cause: "signature_failed",
+      why: `The app refused the signature of ${telling.type} (${said}).`,
+      events,
+    };
+  return { cause: "handler_error", why: `The app's handler failed on ${telling.type} (${said}).`, events };
+}
+
+async function fromEndpoints(db: Sql, publicUrl: string | null): Promise<Diagnosis> {
+  const listed = await recall(db, "endpoints");
+  const theirs = listed?.filter(
+    ({ url, enabled }) => enabled && !(publicUrl && url.startsWith(`${publicUrl}/`)),
+  );
+  if (theirs?.length === 0)
+    return {
+      cause: "endpoint_missing",
+      why: "Stripe has no enabled webhook endpoint for the app.",
+      events: [],
+    };
+  if (theirs && !theirs.some((endpoint) => USUAL_EVENTS.some((type) => sends(endpoint, type)))) {
+    return {
+      cause: "event_not_subscribed",
+      why: "No endpoint of the app's is subscribed to payments or subscriptions.",
+      events: [],
+    };
+  }
+  return unknown(
+    "The app takes Stripe's webhooks directly, and Stripe does not say how it answered. With app.relay, PaidUp would see.",
+  );
+}

@@ -1,0 +1,36 @@
+import type { Generated } from "kysely";
+
+export type RelayState = "pending" | "delivered" | "failed" | "dead";
+
+export type AppTables = {
+  /** The user's own app, as last read. */
+  app_rows: {
+    account_id: string;
+    email: string | null;
+    customer: string | null;
+    /** The plan in the app's own word. */
+    value: string | null;
+    /** Null where the app says only that it is paid. */
+    plan: string | null;
+    read_at: number;
+    read_by: string;
+    /** Set until its id, email and customer have been passed on to the accounts. */
+    unlinked: number;
+    /** When the app was last seen to be right. What went wrong happened after this. */
+    agreed_at: number | null;
+  };
+
+  relays: { event_id: string; state: RelayState; queued_at: number };
+
+  relay_attempts: {
+    seq: Generated<number>;
+    event_id: string;
+    at: number;
+    /** Null if the app gave no answer. */
+    status: number | null;
+    duration_ms: number;
+    failure: "unreachable" | "timeout" | "refused" | null;
+    /** The start of the app's answer, or why there was none. */
+    answer: string;
+  };
+};
