@@ -149,7 +149,10 @@ function prorated(line: InvoiceLine, price: Price, interval: Interval, periods: 
   // If several periods are still possible, the amount charged tells which it was, unless it was discounted.
   const charged = price.unitAmount ? Math.abs(line.amount) / (price.unitAmount * line.quantity) : 0;
   const [closest = 0] = shares.sort((a, b) => Math.abs(a - charged) - Math.abs(b - charged));
-  return Math.sign(line.amount) * closest;
+  // A change of interval bills a whole new period, and its invoice can come before the subscription's event.
+  const amountFits = Math.abs(closest * (price.unitAmount ?? 0) * line.quantity - Math.abs(line.amount)) <= 1;
+  const isWhole = seen.length === 0 && !amountFits && possible.includes(end - start);
+  return Math.sign(line.amount) * (isWhole ? 1 : closest);
 }
 
 /** `once` on a subscription's plan is a welcome grant, with the first invoice that bills for the plan. */

@@ -71,3 +71,18 @@ test("the needed events tell of a lookup key that a price gains", async () => {
   await world.liveFor(DAY, neededOnly(world));
   expect((await world.entitlement("ada")).plan).toBe("pro");
 });
+
+test("a discounted move to a new interval on the 31st earns the whole period, even if its invoice comes first", async () => {
+  const stripe = createStripe(Date.parse("2027-03-31T09:00:00Z"));
+  const world = await createWorld({}, { stripe });
+  const coupon = stripe.catalog.coupon({ percentOff: 50 });
+  const subscription = world.subscribe("ada", "price_pro_y", { coupon });
+  await world.deliver();
+  await world.reconcile();
+  const before = (await world.entitlement("ada")).credits;
+
+  stripe.subscriptions.changePrice(subscription, "price_pro", { quantity: 20 });
+  await world.deliver(stripe.takeEvents().filter(({ type }) => type === "invoice.paid"));
+  // Twenty seats for a month, less the whole unused year of one.
+  expect((await world.entitlement("ada")).credits - before).toBe(20 * 20 - 12 * 20);
+});
