@@ -62,10 +62,11 @@ function compare(stored: Sighting, seen: Sighting): { newer: boolean; unsure: bo
 
   const later = seen.trueAt - stored.trueAt;
   const tieMs = stored.askedAt === null && seen.askedAt === null ? 0 : FETCH_TIE_MS;
+  // A request sees everything that had reached us before it began. A slow answer is dated too early, by up
+  // to the time that it took.
+  if (seen.askedAt !== null && seen.askedAt >= stored.knownAt)
+    return { newer: later + (seen.knownAt - seen.askedAt) >= -tieMs, unsure: false };
   if (Math.abs(later) > tieMs) return { newer: later > 0, unsure: false };
-
-  // A request sees everything that had reached us before it began.
-  if (seen.askedAt !== null && seen.askedAt >= stored.knownAt) return { newer: true, unsure: false };
   if (stored.askedAt !== null && stored.askedAt > seen.knownAt) return { newer: false, unsure: false };
 
   const follows = Number(sameFact(seen.replaced, stored.fact)) - Number(sameFact(stored.replaced, seen.fact));

@@ -1,6 +1,7 @@
 // Faults that the simulation brought to light, each as the shortest story that shows it.
 import { expect, test } from "vitest";
 import { DAY } from "~/model/time";
+import { toThinEvent } from "~/sandbox/stripe";
 import { NEEDED_EVENTS } from "~/stripe/events";
 import { createStripe, createWorld, PLANS, START } from "../support/world";
 
@@ -85,4 +86,16 @@ test("a discounted move to a new interval on the 31st earns the whole period, ev
   await world.deliver(stripe.takeEvents().filter(({ type }) => type === "invoice.paid"));
   // Twenty seats for a month, less the whole unused year of one.
   expect((await world.entitlement("ada")).credits - before).toBe(20 * 20 - 12 * 20);
+});
+
+test("an answer that is slow to arrive still replaces what was known before it was asked for", async () => {
+  const world = await createWorld({ policy: { onPausedCollection: "revoke" } });
+  const subscription = world.subscribe("ada");
+  await world.deliver();
+  await world.reconcile();
+
+  world.stripe.subscriptions.pauseCollection(subscription);
+  world.stripe.faults.beforeAnswer = ({ id }) => id === subscription && world.clock.advance(4000);
+  await world.deliver(world.stripe.takeEvents().map(toThinEvent));
+  expect((await world.entitlement("ada")).plan).toBe("free");
 });
