@@ -22,7 +22,13 @@ const elapsed = () => `${Math.round(performance.now() / 1000)} s`;
 let done = 0;
 let shownAt = 0;
 
-while (done < seeds && (keepGoing || failed.length === 0)) {
+let interrupted = false;
+// Ctrl-C ends a long run after the seed in hand, with its counts.
+process.once("SIGINT", () => {
+  interrupted = true;
+});
+
+while (!interrupted && done < seeds && (keepGoing || failed.length === 0)) {
   const seed = from + done++;
   const { failure } = await simulate(seed, tally);
   if (failure) {
