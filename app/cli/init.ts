@@ -3,8 +3,7 @@ import { draftConfig } from "~/config/draft";
 import { configPathIn, readEnvironment, readStripeSettings } from "~/config/settings";
 import { messageOf, Refusal } from "~/model/refusal";
 import { counted } from "~/model/wording";
-import { DEFAULT_REQUESTS_PER_SECOND, systemClock } from "~/runtime/services";
-import { createStripeClient } from "~/stripe/client";
+import { openStripe } from "~/runtime/services";
 import { fetchProducts } from "~/stripe/products";
 import { progressLine } from "./progress";
 
@@ -15,8 +14,7 @@ export async function initCommand({ force = false }): Promise<number> {
     throw new Refusal("setup", `${path} already exists: use --force to replace it.`);
 
   const settings = readStripeSettings(env);
-  const requestsPerSecond = DEFAULT_REQUESTS_PER_SECOND[settings.mode];
-  const stripe = createStripeClient({ ...settings, clock: systemClock, requestsPerSecond }).patiently();
+  const stripe = openStripe(settings, null).patiently();
   const line = progressLine();
   line.show("Reading Stripe's products and prices…");
   const products = await fetchProducts(stripe).finally(line.clear);

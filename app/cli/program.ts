@@ -36,6 +36,34 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .action(async (options) => exit(await (await import("./reconcile")).reconcileCommand(options)));
 
   program
+    .command("scan")
+    .description("compare Stripe with an export of your users, and store nothing; exits as reconcile does")
+    .argument(
+      "[file]",
+      "CSV, JSON, JSON Lines or xlsx, or - for standard input; without it, the configured app",
+    )
+    .option("--json", "print the findings as JSON")
+    .option("--html <file>", "also write a report to forward")
+    .option("--id-column <heading>", "the column with your own id for the account")
+    .option("--email-column <heading>", "the column with the email")
+    .option("--customer-column <heading>", "the column with the Stripe customer's id")
+    .option("--plan-column <heading>", "the column that names the plan")
+    .option("--paid-column <heading>", "a column that says paid or not")
+    .option("--status-column <heading>", "a column with the subscription's status")
+    .option(
+      "--plan-value <word=plan>",
+      "what a word of yours means; may be repeated",
+      (pair, pairs: string[] = []) => [...pairs, pair],
+    )
+    .action(async (file, options) => exit(await (await import("./scan")).scanCommand(file, options)));
+
+  program
+    .command("doctor")
+    .description("check the set-up; exits 0 if it is sound, 2 with problems, 1 if Stripe cannot be asked")
+    .option("--json", "print the checks as JSON")
+    .action(async (options) => exit(await (await import("./doctor")).doctorCommand(options)));
+
+  program
     .command("explain")
     .description("say what an account has and why, and which step broke")
     .argument("<who>", "an email, an account id or a Stripe id")

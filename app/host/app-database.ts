@@ -5,7 +5,7 @@ import type { AppRow } from "~/model/app-rows";
 import type { Catalog } from "~/model/catalog";
 import { emailKey, isAccountId } from "~/model/links";
 import { isRefusal, messageOf, Refusal } from "~/model/refusal";
-import { type Columns, chooseColumns } from "./columns";
+import { accessColumn, type Columns, chooseColumns } from "./columns";
 import type { Driver, Parameter, Table } from "./drivers/driver";
 import { isNothing, planReader } from "./plan-words";
 
@@ -97,7 +97,7 @@ export function writeAppPlan(
 
 function columnsOf(headings: string[]): Columns & { id: number } {
   const columns = chooseColumns(headings);
-  if (columns.id !== null) return { ...columns, id: columns.id };
+  if (columns.id !== undefined) return { ...columns, id: columns.id };
   throw new Refusal(
     "invalid",
     `The app's query must return a column named id. It returns: ${headings.join(", ")}.`,
@@ -106,8 +106,9 @@ function columnsOf(headings: string[]): Columns & { id: number } {
 
 function rowReader({ catalog, planValues }: WatchedApp, headings: string[]): (table: Table) => AppRow[] {
   const columns = columnsOf(headings);
-  const planOf = planReader(catalog, planValues, columns.access.kind);
-  const refuse = (id: string, index: number | null, value: string | null, remedy: string) =>
+  const access = accessColumn(columns, headings);
+  const planOf = planReader(catalog, planValues, access.kind);
+  const refuse = (id: string, index: number | undefined, value: string | null, remedy: string) =>
     new Refusal(
       "invalid",
       `The app's row ${id} has ${JSON.stringify(value?.slice(0, 80))} in its column ${headings[index ?? -1]}. ${remedy}`,
@@ -115,7 +116,7 @@ function rowReader({ catalog, planValues }: WatchedApp, headings: string[]): (ta
 
   return ({ rows }) =>
     rows.map((cells) => {
-      const text = (index: number | null) =>
+      const text = (index: number | undefined) =>
         isNothing(cells[index ?? -1] ?? null) ? null : (cells[index ?? -1]?.trim() ?? null);
       const id = cells[columns.id] ?? "";
       if (!isAccountId(id) || id.includes("\ufffd")) {
@@ -128,10 +129,10 @@ function rowReader({ catalog, planValues }: WatchedApp, headings: string[]): (ta
       if (customer && !/^cus_\S+$/.test(customer)) {
         throw refuse(id, columns.customer, customer, "A Stripe customer's id starts with cus_.");
       }
-      const value = cells[columns.access.index] ?? null;
+      const value = cells[access.index] ?? null;
       const plan = planOf(value);
       if (plan === undefined)
-        throw refuse(id, columns.access.index, value, "Say which plan that is under app.planValues.");
+        throw refuse(id, access.index, value, "Say which plan that is under app.planValues.");
       return { id, email: text(columns.email), customer, value, plan };
     });
 }

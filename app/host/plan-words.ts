@@ -2,11 +2,27 @@
 import type { Catalog } from "~/model/catalog";
 import type { AccessKind } from "./columns";
 
-const NOTHING = ["", "null", "\\n", "nil", "none", "n/a", "undefined"];
+const NOTHING = [
+  "",
+  "null",
+  "\\n",
+  "nil",
+  "none",
+  "n/a",
+  "#n/a",
+  "na",
+  "nan",
+  "undefined",
+  "(null)",
+  "<null>",
+  "-",
+  "–",
+  "—",
+];
 
 const UNPAID_WORDS: Record<AccessKind, string[]> = {
   plan: ["free"],
-  paid: ["false", "f", "no", "n", "0", "free", "unpaid"],
+  paid: ["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "free", "unpaid"],
   status: [
     "free",
     "inactive",
@@ -23,7 +39,7 @@ const UNPAID_WORDS: Record<AccessKind, string[]> = {
 /** None for a plan column, where "1" may be any plan's id. `past_due` is in no list: apps differ on it. */
 const PAID_WORDS: Record<AccessKind, string[]> = {
   plan: [],
-  paid: ["true", "t", "yes", "y", "1", "paid"],
+  paid: ["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "paid"],
   status: ["active", "trialing", "paid", "subscribed"],
 };
 

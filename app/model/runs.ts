@@ -51,4 +51,6 @@ export type RunReport = {
   /** In a dry run, what the config file's catalog would do, if it is not the one in force. */
   catalogImpact: CatalogImpact | null;
   warnings: string[];
+  /** Customers with an object that could not be understood. Nothing is taken from them. */
+  unsure?: string[];
 };

@@ -1,6 +1,7 @@
 import type { RunReport } from "~/model/runs";
 import type { Services } from "~/services";
 import type { StripeClient } from "~/stripe/client";
+import type { Unreadable } from "~/stripe/fetch";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
 import type { Run } from "./runs";
@@ -38,4 +39,14 @@ export async function enterPhase(run: ActiveRun, phase: RunReport["phase"]): Pro
 
 export function warn({ report }: ActiveRun, warning: string): void {
   if (!report.warnings.includes(warning)) report.warnings.push(warning);
+}
+
+/** More than this is not one odd object but a change in Stripe, and then the run must fail. */
+const MAX_UNREADABLE = 20;
+
+export function skipUnreadable(run: ActiveRun, { customer, message }: Unreadable): void {
+  run.report.unsure = [...(run.report.unsure ?? []), customer ?? ""];
+  if (run.report.unsure.length > MAX_UNREADABLE)
+    throw new Error(`${message} Nor can ${MAX_UNREADABLE} other objects.`);
+  warn(run, `${message} It was skipped, and nothing was taken from its customer.`);
 }

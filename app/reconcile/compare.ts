@@ -31,6 +31,8 @@ export async function compare(run: ActiveRun, catalog: Catalog): Promise<boolean
   let waiting: Target[][] = [];
   for await (const targets of everyTarget(run)) waiting.push(...(await applyWhere(run, { targets }, atOnce)));
 
+  const isUnsure = ({ payers }: Settled) => payers.some((payer) => run.report.unsure?.includes(payer));
+  let braked = false;
   if (repair === "all") {
     const released = await releasedBy(db.read, run);
     const losing = new Set<string | null>();
@@ -39,8 +41,9 @@ export async function compare(run: ActiveRun, catalog: Catalog): Promise<boolean
         if (losesAccess(settled, catalog) && !released.has(settled.account)) losing.add(settled.account);
       }
     }
-    const braked = tripsBrake(losing.size, paying);
-    const allows = (settled: Settled) => !braked || atOnce(settled) || released.has(settled.account);
+    braked = tripsBrake(losing.size, paying);
+    const allows = (settled: Settled) =>
+      atOnce(settled) || (!isUnsure(settled) && (!braked || released.has(settled.account)));
     const held: Target[][] = [];
     for (const targets of inTrials(waiting)) held.push(...(await applyWhere(run, { targets }, allows)));
     waiting = held;
@@ -48,9 +51,9 @@ export async function compare(run: ActiveRun, catalog: Catalog): Promise<boolean
 
   for (const targets of inTrials(waiting)) {
     await applyWhere(run, { targets, only: (fact) => isHarmless(repair, fact) }, atOnce);
-    await report(run, await rehearse(run, { targets }), repair === "all" ? "held" : "left");
+    await report(run, await rehearse(run, { targets }), braked ? "held" : "left");
   }
-  return waiting.length === 0;
+  return waiting.length === 0 && !run.report.unsure;
 }
 
 /** Lists what a real run would change under `catalog`. Returns how many findings would then be open. */

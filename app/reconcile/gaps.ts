@@ -54,7 +54,9 @@ async function fetchAbsent(run: ActiveRun): Promise<void> {
     if (!last) return;
     after = last.id;
     const absent = rows.filter(
-      ({ kind }) => run.report.lists[lists.get(kind) ?? "customers"]?.state === "done",
+      ({ kind, payer }) =>
+        run.report.lists[lists.get(kind) ?? "customers"]?.state === "done" &&
+        !run.report.unsure?.includes(payer ?? ""),
     );
     await fetchEach(run, absent, (row) => fetchAgain(run.stripe, row, clock.now()));
   }

@@ -3,17 +3,17 @@ import { LISTS, type ListName } from "~/model/runs";
 import { isStripeFailure } from "~/stripe/failure";
 import { listSightings } from "~/stripe/fetch";
 import { createdSince, SWEEP_LISTS } from "~/stripe/lists";
-import { type ActiveRun, checkpoint, warn } from "./active-run";
+import { type ActiveRun, checkpoint, skipUnreadable, warn } from "./active-run";
 import { fillGaps } from "./gaps";
 import { stage } from "./staging";
-import { oldestThatMatters, windowOf } from "./windows";
+import { oldestToRead, windowOf } from "./windows";
 
 /** Reads Stripe's lists into staging, side by side, from wherever the run last got to. */
 export async function sweep(run: ActiveRun, catalog: Catalog): Promise<void> {
   // Prices come first, because they say whether anything was ever sold for good.
   const prices = LISTS.filter((list) => SWEEP_LISTS[list].type === "price");
   await readLists(run, prices, null);
-  const oldest = await oldestThatMatters(run.services.db.read, catalog, run.startedAt);
+  const oldest = await oldestToRead(run.services.db.read, catalog, run.startedAt);
   await readLists(
     run,
     LISTS.filter((list) => !prices.includes(list)),
@@ -57,6 +57,7 @@ async function readList(
       progress.cursor,
     )) {
       if (failures.length > 0) return;
+      for (const unreadable of page.unreadable) skipUnreadable(run, unreadable);
       await db.write(async (tx) => {
         await stage(tx, page.sightings);
         progress.read += page.count;

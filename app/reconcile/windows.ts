@@ -3,39 +3,24 @@
 import { knownPrices } from "~/accounts/facts";
 import { recall, remember } from "~/install/memory";
 import type { Catalog } from "~/model/catalog";
-import type { Fact, Price } from "~/model/facts";
+import type { Fact } from "~/model/facts";
+import { LOOK_AGAIN_MS, oldestThatMatters } from "~/model/history";
 import { LISTS, type ListName } from "~/model/runs";
-import { DAY } from "~/model/time";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import type { Sql } from "~db/database";
 import type { ActiveRun } from "./active-run";
 import { stagedOfKind } from "./staging";
 
-/** Far enough to hold a yearly subscription's last payment. */
-const LAST_PAYMENT_REACH_MS = 400 * DAY;
-/** Longer than an invoice usually waits to be paid, or a refund to fail. */
-const LOOK_AGAIN_MS = 120 * DAY;
 /** A list this short is read whole each time, since that costs ten requests at most. */
 const SHORT_LIST = 1000;
 
-/** The oldest payment that can still bear on access or credits. Null if any can, as a purchase for good. */
-export async function oldestThatMatters(db: Sql, catalog: Catalog, now: number): Promise<number | null> {
+export async function oldestToRead(db: Sql, catalog: Catalog, now: number): Promise<number | null> {
   const facts: Fact[] = await knownPrices(db);
   for await (const batch of stagedOfKind(db, "price")) facts.push(...batch.map(({ fact }) => fact));
-
-  const prices = facts.filter((fact): fact is Price => fact.kind === "price");
-  const onlyRecurs = (name: string) => {
-    const named = prices.filter(({ id, product, lookupKeys }) => [id, product, ...lookupKeys].includes(name));
-    return named.length > 0 && named.every(({ interval }) => interval !== null);
-  };
-  if (!catalog.plans.flatMap((plan) => plan.prices).every(onlyRecurs)) return null;
-
-  const grantsCredits = catalog.plans.some(
-    ({ prices, credits }) => prices.length > 0 && credits.once + credits.perMonth > 0,
-  );
-  return Math.min(
-    now - LAST_PAYMENT_REACH_MS,
-    grantsCredits ? catalog.policy.creditsSince - LOOK_AGAIN_MS : now,
+  return oldestThatMatters(
+    catalog,
+    facts.filter((fact) => fact.kind === "price"),
+    now,
   );
 }
 

@@ -1,15 +1,15 @@
 import { type Logger, pino } from "pino";
 import type { Config } from "~/config/config";
-import type { Settings } from "~/config/settings";
+import type { Settings, StripeSettings } from "~/config/settings";
 import { createCatalogReader } from "~/install/catalogs";
 import type { Clock } from "~/model/time";
 import type { Services } from "~/services";
-import { type ClientOptions, createStripeClient } from "~/stripe/client";
+import { type ClientOptions, createStripeClient, type StripeClient } from "~/stripe/client";
 import { openDatabase } from "~db/open";
 import type { SqliteOptions } from "~db/sqlite";
 
 /** A fifth of Stripe's limit in live mode, and less than half in test mode. The rest is the user's own. */
-export const DEFAULT_REQUESTS_PER_SECOND = { live: 20, test: 10 };
+const DEFAULT_REQUESTS_PER_SECOND = { live: 20, test: 10 };
 
 export const systemClock: Clock = { now: () => Date.now() };
 
@@ -29,15 +29,13 @@ export async function openServices({
   clock = systemClock,
   ...options
 }: ServiceOptions): Promise<Services> {
-  const requestsPerSecond =
-    config.reconcile.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND[settings.stripe.mode];
   return {
     settings,
     config,
     clock,
     db: await openDatabase(settings.databaseUrl, options.sqlite),
     log: options.log ?? createLog(),
-    stripe: createStripeClient({ ...settings.stripe, clock, requestsPerSecond, ...options.stripe }),
+    stripe: openStripe(settings.stripe, config, { clock, ...options.stripe }),
     catalog: createCatalogReader(),
   };
 }
@@ -46,4 +44,13 @@ export async function openServices({
 export function createLog(level: "info" | "warn" | "silent" = "info"): Logger {
   const formatters = { level: (label: string) => ({ level: label }) };
   return pino({ level, base: null, formatters, timestamp: pino.stdTimeFunctions.isoTime }, process.stderr);
+}
+
+export function openStripe(
+  settings: StripeSettings,
+  config: Config | null,
+  options: Partial<ClientOptions> = {},
+): StripeClient {
+  const requestsPerSecond = config?.reconcile.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND[settings.mode];
+  return createStripeClient({ ...settings, clock: systemClock, requestsPerSecond, ...options });
 }

@@ -1,7 +1,7 @@
 import Stripe from "stripe";
 
 export type FailureKind =
-  "missing" | "forbidden" | "refused_key" | "rate_limited" | "unavailable" | "rejected";
+  "missing" | "forbidden" | "refused_key" | "rate_limited" | "unavailable" | "rejected" | "unreadable";
 
 /** A request that Stripe did not answer as asked. The message is fit to show and never holds the key. */
 export class StripeFailure extends Error {

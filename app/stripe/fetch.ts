@@ -1,10 +1,12 @@
 // Reads objects from Stripe, whole, as sightings.
+
 import type Stripe from "stripe";
 import { z } from "zod";
 import type { Sighting } from "~/model/ordering";
 import type { Stamp, StripeClient } from "./client";
 import { isStripeFailure, StripeFailure, unless } from "./failure";
 import { type ObjectType, READERS } from "./objects";
+import { reference } from "./objects/fields";
 import { type Listed, type PageParams, type PageRequest, RESOURCES } from "./resources";
 
 const PAGE_SIZE = 100;
@@ -36,7 +38,14 @@ export async function allOf<Item extends Listed>(
 }
 
 export type ListRequest = (sdk: Stripe, params: PageParams & { expand: string[] }) => ReturnType<PageRequest>;
-export type SightedPage = { sightings: Sighting[]; count: number; cursor: string | null };
+/** An object that is not understood, and the customer that it names. */
+export type Unreadable = { customer: string | null; message: string };
+export type SightedPage = {
+  sightings: Sighting[];
+  unreadable: Unreadable[];
+  count: number;
+  cursor: string | null;
+};
 
 /** Streams a list from `cursor` on. */
 export async function* listSightings(
@@ -53,8 +62,20 @@ export async function* listSightings(
     );
     const page: Page<Listed> = toPage(answered, RESOURCES[type].what);
     const sightings: Sighting[] = [];
-    for (const object of page.items) sightings.push(...(await sight(stripe, type, object, page.stamp)));
-    yield { sightings, count: page.items.length, cursor: page.cursor };
+    const unreadable: Unreadable[] = [];
+    for (const object of page.items) {
+      try {
+        sightings.push(...(await sight(stripe, type, object, page.stamp)));
+      } catch (error) {
+        if (!isStripeFailure(error, "unreadable")) throw error;
+        const customer =
+          type === "customer"
+            ? object.id
+            : z.object({ customer: reference }).safeParse(object).data?.customer;
+        unreadable.push({ customer: customer ?? null, message: error.message });
+      }
+    }
+    yield { sightings, unreadable, count: page.items.length, cursor: page.cursor };
     after = page.cursor;
   } while (after);
 }
@@ -65,7 +86,10 @@ export async function listAll(
   request: ListRequest,
 ): Promise<Sighting[]> {
   const sightings: Sighting[] = [];
-  for await (const page of listSightings(stripe, type, request)) sightings.push(...page.sightings);
+  for await (const page of listSightings(stripe, type, request)) {
+    if (page.unreadable[0]) throw new StripeFailure("unreadable", page.unreadable[0].message);
+    sightings.push(...page.sightings);
+  }
   return sightings;
 }
 
@@ -138,7 +162,7 @@ function read(type: ObjectType, object: Listed) {
     if (!(error instanceof z.ZodError)) throw error;
     const field = error.issues[0]?.path.join(".");
     throw new StripeFailure(
-      "rejected",
+      "unreadable",
       `Stripe's ${type} ${object.id} cannot be understood: see its "${field}".`,
     );
   }

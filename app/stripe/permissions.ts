@@ -1,0 +1,46 @@
+import type { Stamp, StripeClient } from "./client";
+import { isStripeFailure } from "./failure";
+import type { PageRequest } from "./resources";
+
+/** Each permission that PaidUp uses, by the name that Stripe's key settings give it, and what is lost without it. */
+const PERMISSIONS: { name: string; without: string | null; probe: PageRequest }[] = [
+  { name: "Customers", without: null, probe: (sdk, page) => sdk.customers.list(page) },
+  { name: "Subscriptions", without: null, probe: (sdk, page) => sdk.subscriptions.list(page) },
+  { name: "Invoices", without: "credits and grace dates", probe: (sdk, page) => sdk.invoices.list(page) },
+  { name: "Prices", without: "amounts and credits", probe: (sdk, page) => sdk.prices.list(page) },
+  { name: "Products", without: "drafted plans", probe: (sdk, page) => sdk.products.list(page) },
+  { name: "Coupons", without: "exact discounts", probe: (sdk, page) => sdk.coupons.list(page) },
+  {
+    name: "Checkout Sessions",
+    without: "one-time purchases",
+    probe: (sdk, page) => sdk.checkout.sessions.list(page),
+  },
+  {
+    name: "Payment Intents",
+    without: "the time of a purchase",
+    probe: (sdk, page) => sdk.paymentIntents.list(page),
+  },
+  { name: "Charges and Refunds", without: "refunds", probe: (sdk, page) => sdk.refunds.list(page) },
+  { name: "Disputes", without: "disputes", probe: (sdk, page) => sdk.disputes.list(page) },
+  { name: "Events", without: "catching up on missed webhooks", probe: (sdk, page) => sdk.events.list(page) },
+  {
+    name: "Webhook Endpoints",
+    without: "some causes",
+    probe: (sdk, page) => sdk.webhookEndpoints.list(page),
+  },
+];
+
+/** `without` is null for a permission that PaidUp cannot work without. `stamp` is that of any one answer. */
+export async function probePermissions(stripe: StripeClient) {
+  const lacking: { name: string; without: string | null }[] = [];
+  let stamp: Stamp | undefined;
+  for (const { name, without, probe } of PERMISSIONS) {
+    try {
+      ({ stamp } = await stripe.ask(name, (sdk) => probe(sdk, { limit: 1 })));
+    } catch (error) {
+      if (!isStripeFailure(error, "forbidden")) throw error;
+      lacking.push({ name, without });
+    }
+  }
+  return { lacking, stamp };
+}
