@@ -1,16 +1,17 @@
 import { z } from "zod";
-import { recordAct } from "~/audit/trail";
-import { earningsIn } from "~/model/credits";
+import { recall } from "~/install/memory";
+import { enqueue } from "~/jobs/queue";
 import { accountId, parseInput, textUpTo } from "~/model/input";
 import { emailKey } from "~/model/links";
 import { distinct } from "~/model/lists";
 import { Refusal } from "~/model/refusal";
+import { SECOND } from "~/model/time";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { type Entitlement, entitlementOf } from "./entitlements";
-import { loadBilling } from "./facts";
-import { lotsOf, post } from "./ledger";
-import { accountOfPayer, unlinkedPayersByEmail, writeLinks } from "./links";
+import { factRows } from "./facts";
+import { linksOf, unlinkedPayersByEmail } from "./links";
+import { relink } from "./moving";
 import { type Moment, momentOf, type SettleRequest, settle } from "./settle";
 
 const optionalText = (max: number) =>
@@ -55,6 +56,8 @@ export async function saveAccount(
     if (stripeCustomerId)
       await linkPayer(tx, moment, { payer: stripeCustomerId, account: id, source: "api", actor });
 
+    if (stripeCustomerId) await readIfUnseen(tx, services, stripeCustomerId, actor);
+
     // A new email can link a waiting payer, or change which account is suggested for one.
     const waiting = await unlinkedPayersByEmail(tx, distinct([before?.email_key, emailKey(email)]));
     const targets = [{ account: id }, ...waiting.map((payer) => ({ payer }))];
@@ -65,6 +68,29 @@ export async function saveAccount(
     );
     return entitlementOf(tx, id, moment.now);
   });
+}
+
+/** A new customer's own webhook usually arrives within this. */
+const UNSEEN_CUSTOMER_PATIENCE_MS = 2 * SECOND;
+
+/** The customer may have paid long ago, with no event since. An import that is still to come will read it anyway. */
+async function readIfUnseen(
+  tx: Sql,
+  { config, clock }: Services,
+  customer: string,
+  actor: string,
+): Promise<void> {
+  const { schedule, repair } = config.reconcile;
+  if (repair === "none" || (schedule !== "off" && (await recall(tx, "importedAt")) === undefined)) return;
+  const read = {
+    ref: { type: "customer", id: customer },
+    ifMissing: true,
+    wholePayer: true,
+    payer: customer,
+  } as const;
+  const job = { kind: "read", ...read, cause: { kind: "link", ref: customer, actor } } as const;
+  if ((await factRows(tx, [customer])).size === 0)
+    await enqueue(tx, [{ job, runAt: clock.now() + UNSEEN_CUSTOMER_PATIENCE_MS }]);
 }
 
 type LinkOrder = {
@@ -78,23 +104,18 @@ type LinkOrder = {
 /** Links a payer, creating the account if need be, and settles every account that this touches. */
 export async function linkPayer(tx: Sql, moment: Moment, order: LinkOrder): Promise<void> {
   const { payer, account, source, actor } = order;
-  const from = await accountOfPayer(tx, payer);
-  if (from === account) return;
-  if (from !== null && !order.mayMove) {
+  const [link] = await linksOf(tx, "payer", [payer]);
+  const from = link?.account ?? null;
+  if (from === account) {
+    if (link?.provisional)
+      await tx.updateTable("links").set({ provisional: 0, source }).where("payer", "=", payer).execute();
+    return;
+  }
+  // A link by email was only ever a guess.
+  if (link && link.source !== "email" && !order.mayMove) {
     throw new Refusal("conflict", `${payer} is already linked to the account "${from}".`, "stripeCustomerId");
   }
-
-  await tx.deleteFrom("links").where("payer", "=", payer).execute();
-  await writeLinks(tx, [{ payer, account, source }], moment.now);
-  if (from !== null) await transferCredits(tx, moment, payer, from, account);
-  await recordAct(tx, {
-    at: moment.now,
-    actor,
-    action: "account.linked",
-    account,
-    subject: payer,
-    details: { from },
-  });
+  await relink(tx, moment, { payer, account, from, source, actor });
 
   const cause = { kind: "link", ref: payer, actor } as const;
   const requests = distinct([account, from]).map((id): SettleRequest => ({ target: { account: id }, cause }));
@@ -111,31 +132,5 @@ export async function linkByStaff(
   parseInput(z.object({ account: accountId }), { account });
   await services.db.write(async (tx) =>
     linkPayer(tx, await momentOf(tx, services), { payer, account, source: "staff", actor }),
-  );
-}
-
-/** What is unspent follows the payer. The lots go too, even empty ones, or their payments would grant again. */
-async function transferCredits(tx: Sql, { catalog, now }: Moment, payer: string, from: string, to: string) {
-  const earned = earningsIn(await loadBilling(tx, [payer]), catalog).filter(
-    (earning) => earning.payer === payer,
-  );
-  const lots = await lotsOf(tx, [from, to]);
-  const [given, held] = [lots.get(from) ?? [], lots.get(to) ?? []];
-  const moving = given.filter(({ key }) => earned.some((earning) => earning.key === key));
-  const entries = (sign: number, note: string) =>
-    moving.map(({ key, remaining }) => ({ kind: "transfer" as const, key, amount: sign * remaining, note }));
-  const arrived = moving.map((lot) => {
-    const already = held.find(({ key }) => key === lot.key)?.remaining ?? 0;
-    return { ...lot, remaining: lot.remaining + already };
-  });
-
-  const emptied = moving.map((lot) => ({ ...lot, remaining: 0, takenBack: null }));
-  await post(
-    tx,
-    [
-      { account: from, held: given, changed: emptied, entries: entries(-1, `To ${to}`) },
-      { account: to, held, changed: arrived, entries: entries(1, `From ${from}`) },
-    ],
-    now,
   );
 }

@@ -24,10 +24,11 @@ const MAX_EXAMPLES = 200;
 /** The config file's catalog, and what it would change if it is not the one in force. */
 export async function proposedCatalog(
   services: Services,
+  { starting = false } = {},
 ): Promise<{ catalog: Catalog; impact: CatalogImpact | null }> {
   const { db, config, clock } = services;
   const catalog = await db.write(async (tx) => {
-    const proposed = config.catalogFor(await noteStart(tx, services));
+    const proposed = config.catalogFor(await noteStart(tx, services, starting));
     const isFirst = !(await tx.selectFrom("catalogs").select("seq").limit(1).executeTakeFirst());
     if (isFirst) await insertCatalog(tx, proposed, "in_force", null, clock.now());
     return proposed;
@@ -38,7 +39,7 @@ export async function proposedCatalog(
 
 /** Puts the config file's catalog in force, unless that would trip the brake. Call it once, at start. */
 export async function adoptCatalog(services: Services): Promise<"unchanged" | "adopted" | "held"> {
-  const { catalog, impact } = await proposedCatalog(services);
+  const { catalog, impact } = await proposedCatalog(services, { starting: true });
   return services.db.write(async (tx) => {
     const now = services.clock.now();
     const held = await heldCatalog(tx);

@@ -1,16 +1,20 @@
 import { emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
+import { isGuest } from "~/model/facts";
 import { claimsOn, emailKey, type Link, type LinkSource } from "~/model/links";
 import { distinct, groupBy } from "~/model/lists";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { BillingLoader } from "./facts";
 
-export async function linksOf(db: Sql, column: "payer" | "account_id", ids: string[]): Promise<Link[]> {
+export type StoredLink = Link & { source: LinkSource; provisional: number };
+type NewLink = Link & { source: LinkSource; provisional?: boolean };
+
+export async function linksOf(db: Sql, column: "payer" | "account_id", ids: string[]): Promise<StoredLink[]> {
   return inChunks(ids, (chunk) =>
     db
       .selectFrom("links")
-      .select(["payer", "account_id as account"])
+      .select(["payer", "account_id as account", "source", "provisional"])
       .where(column, "in", chunk)
       .orderBy("payer")
       .execute(),
@@ -26,11 +30,7 @@ export async function payersOfAccount(db: Sql, account: string): Promise<string[
 }
 
 /** Creates the accounts that do not exist yet. Settle them in the same transaction. */
-export async function writeLinks(
-  tx: Sql,
-  links: (Link & { source: LinkSource })[],
-  now: number,
-): Promise<void> {
+export async function writeLinks(tx: Sql, links: NewLink[], now: number): Promise<void> {
   await inChunks(distinct(links.map(({ account }) => account)), (chunk) =>
     tx
       .insertInto("accounts")
@@ -42,13 +42,19 @@ export async function writeLinks(
     tx
       .insertInto("links")
       .values(
-        chunk.map(({ payer, account, source }) => ({ payer, account_id: account, source, created_at: now })),
+        chunk.map(({ payer, account, source, provisional = false }) => ({
+          payer,
+          account_id: account,
+          source,
+          provisional: Number(provisional),
+          created_at: now,
+        })),
       )
       .execute(),
   );
 }
 
-/** Links the payers whose facts name an account. A link, once made, is moved only by staff. */
+/** Links the payers whose facts name an account. */
 export async function linkByClaims(
   tx: Sql,
   unlinked: string[],
@@ -57,15 +63,29 @@ export async function linkByClaims(
 ): Promise<Link[]> {
   const payers = unlinked.map((payer) => {
     const facts = billing.of([payer]);
-    return { payer, claim: claimsOn(payer, facts, catalog.link)[0], email: emailKey(emailOf(facts, payer)) };
+    const customerUnseen = facts.customers.length === 0 && !isGuest(payer);
+    return {
+      payer,
+      claim: claimsOn(payer, facts, catalog.link)[0],
+      email: emailKey(emailOf(facts, payer)),
+      customerUnseen,
+    };
   });
   const emails = catalog.link.byEmail ? payers.filter(({ claim }) => !claim).map(({ email }) => email) : [];
   const byEmail = await soleAccountByEmail(tx, distinct(emails));
 
-  const links = payers.flatMap(({ payer, claim, email }): (Link & { source: LinkSource })[] => {
-    if (claim) return [{ payer, account: claim.account, source: claim.source }];
+  const links = payers.flatMap(({ payer, claim, email, customerUnseen }): NewLink[] => {
+    if (claim)
+      return [
+        {
+          payer,
+          account: claim.account,
+          source: claim.source,
+          provisional: customerUnseen && claim.source !== "app",
+        },
+      ];
     const account = byEmail.get(email);
-    return account ? [{ payer, account, source: "email" }] : [];
+    return account ? [{ payer, account, source: "email", provisional: true }] : [];
   });
   await writeLinks(tx, links, now);
   return links;

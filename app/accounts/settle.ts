@@ -8,7 +8,7 @@ import { type Decision, decide, type Holdings } from "~/model/decision";
 import type { Difference } from "~/model/drift";
 import type { Problem } from "~/model/findings";
 import type { Target } from "~/model/jobs";
-import { emailKey } from "~/model/links";
+import { emailKey, type Link } from "~/model/links";
 import { distinct, earliest, indexBy, sum } from "~/model/lists";
 import { problemsOf } from "~/model/problems";
 import { accessAt, type Standing } from "~/model/standing";
@@ -21,6 +21,7 @@ import { followUps } from "./follow-ups";
 import { type AccountRecord, loadAccounts } from "./holdings";
 import { post } from "./ledger";
 import { linkByClaims, linksOf, suggestAccounts, unpaidInApp } from "./links";
+import { firmUpLinks } from "./moving";
 
 export type Moment = {
   catalog: Catalog;
@@ -116,14 +117,22 @@ export async function settleAccount(
 async function gather(tx: Sql, moment: Moment, requests: SettleRequest[]): Promise<Subject[]> {
   const billing = new BillingLoader(tx);
   const payers = distinct(requests.map(({ target }) => ("payer" in target ? target.payer : null)));
-  const links = indexBy(await linksOf(tx, "payer", payers), ({ payer }) => payer);
+  const stored = await linksOf(tx, "payer", payers);
+  const moved = await firmUpLinks(tx, moment, stored, billing);
+  const links = indexBy<Link, string>([...stored, ...moved], ({ payer }) => payer);
   const unlinked = payers.filter((payer) => !links.has(payer));
   await billing.load(unlinked);
   for (const link of await linkByClaims(tx, unlinked, billing, moment)) links.set(link.payer, link);
 
   const byAccount = new Map<string, SettleRequest>();
   const byPayer = new Map<string, SettleRequest>();
-  for (const request of requests) {
+  const leftBehind = moved.map(
+    ({ from, payer }): SettleRequest => ({
+      target: { account: from ?? "" },
+      cause: { kind: "link", ref: payer },
+    }),
+  );
+  for (const request of [...leftBehind, ...requests]) {
     const { target } = request;
     const account = "account" in target ? target.account : links.get(target.payer)?.account;
     if (account !== undefined && !byAccount.has(account)) byAccount.set(account, request);

@@ -8,15 +8,19 @@ const MAX_LINE_LENGTH = 1_000_000;
 /** Streams an export. PowerShell saves one as UTF-16, and editors add blank lines; neither changes its entries. */
 export async function* readExport(file: string): AsyncGenerator<AuditEntry> {
   let number = 0;
+  let isEmpty = true;
   for await (const line of linesOf(file)) {
     number += 1;
     if (!line.trim()) continue;
+    isEmpty = false;
     try {
       yield auditEntrySchema.parse(JSON.parse(line));
     } catch {
       throw new Refusal("invalid", `Line ${number} of ${file} is not an entry of the audit trail.`);
     }
   }
+  // An export that failed leaves an empty file, which must not pass for an intact trail.
+  if (isEmpty) throw new Refusal("invalid", `${file} has no entries.`);
 }
 
 async function* linesOf(file: string): AsyncGenerator<string> {

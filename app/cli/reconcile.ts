@@ -47,7 +47,7 @@ export async function reconcileCommand({
     if (run.state === "failed") throw new Error(`The run failed. ${run.error}`);
 
     if (!json) console.log(describeResult(run, changes, findings).map(printable).join("\n"));
-    return (dryRun ? run.report.openFindings : findings.length) > 0 ? 2 : 0;
+    return (dryRun ? run.report.openFindings : findings.length) > 0 || held ? 2 : 0;
   } finally {
     await db.close();
   }

@@ -43,7 +43,7 @@ const PAID_WORDS: Record<AccessKind, string[]> = {
   status: ["active", "trialing", "paid", "subscribed"],
 };
 
-const fold = (word: string) => word.trim().toLowerCase();
+const fold = (word: string) => word.normalize("NFKC").trim().toLowerCase();
 
 export const isNothing = (cell: string | null) => NOTHING.includes(fold(cell ?? ""));
 

@@ -12,12 +12,12 @@ import { recall, remember } from "./memory";
 const PROBED_CUSTOMERS = 5;
 const REMEDY = "Use the original key, or a new database in PAIDUP_DATABASE_URL.";
 
-/** Returns the time of the first start. Until the database holds a fact, it follows the key's mode. */
-export async function noteStart(tx: Sql, { clock, settings }: Services): Promise<number> {
+/** Returns the time of the first start, which a dry run is not. Until the database holds a fact, it follows the key's mode. */
+export async function noteStart(tx: Sql, { clock, settings }: Services, forReal: boolean): Promise<number> {
   if (await isEmpty(tx)) await remember(tx, "mode", settings.stripe.mode);
   // Stripe's times are whole seconds, and a payment in this same second counts as after it.
   const firstStart = (await recall(tx, "firstStart")) ?? Math.floor(clock.now() / SECOND) * SECOND;
-  await remember(tx, "firstStart", firstStart);
+  if (forReal) await remember(tx, "firstStart", firstStart);
   return firstStart;
 }
 

@@ -89,6 +89,9 @@ const OPEN_OR_LOST = /^(lost|(appeal_)?(needs_response|under_review))$/;
 
 export const holdsTheMoney = (dispute: Dispute) => OPEN_OR_LOST.test(dispute.status);
 
+/** The money has gone back for good. */
+export const isReversed = ({ refunded, lost }: Reversal) => refunded || lost;
+
 export function reversalOf(billing: Billing, payments: (string | null)[], amount: number): Reversal {
   const refunds = billing.charges.filter((charge) => charge.refunded && payments.includes(charge.payment));
   const disputes = billing.disputes.filter(

@@ -1,11 +1,4 @@
-import {
-  type Billing,
-  isPaid,
-  type PaidInvoice,
-  type Reversal,
-  reversalOfInvoice,
-  withPlans,
-} from "./billing";
+import { type Billing, isPaid, isReversed, type PaidInvoice, reversalOfInvoice, withPlans } from "./billing";
 import type { Catalog } from "./catalog";
 import type { Interval, InvoiceLine, Price, SubscriptionItem } from "./facts";
 import { monthsIn, periodLengths } from "./intervals";
@@ -31,6 +24,7 @@ export type Move = { kind: "grant" | "clawback" | "restore"; amount: number; lot
 
 export const balanceOf = (lots: Lot[]) => sum(lots.map(({ remaining }) => remaining));
 
+/** A payment that earns nothing under today's catalog is listed too: what it once earned can still be taken back. */
 export function earningsIn(billing: Billing, catalog: Catalog): Earning[] {
   const { name, credits } = catalog.defaultPlan;
   const allowance = { key: "allowance", payer: null, amount: credits.once, earnedAt: 0, reversed: false };
@@ -42,8 +36,10 @@ export function earningsIn(billing: Billing, catalog: Catalog): Earning[] {
   ];
   return [
     { ...allowance, note: `${name} allowance` },
-    ...paidFor.filter(({ earnedAt }) => earnedAt >= catalog.policy.creditsSince),
-  ].filter(({ amount }) => amount > 0);
+    ...paidFor.map((earning) =>
+      earning.earnedAt >= catalog.policy.creditsSince ? earning : { ...earning, amount: 0 },
+    ),
+  ];
 }
 
 /** What must be written for the ledger to agree with the earnings. A grant's amount is never revised. */
@@ -53,6 +49,7 @@ export function movesFor(earnings: Earning[], lots: Lot[]): Move[] {
     const { key, earnedAt, amount } = earning;
     let lot = lots.find((held) => held.key === key);
     if (!lot) {
+      if (amount <= 0) return [];
       lot = { key, earnedAt, remaining: amount, takenBack: null };
       moves.push({ kind: "grant", amount, lot, earning });
     }
@@ -91,8 +88,6 @@ export function draw(lots: Lot[], amount: number): Lot[] | null {
   return owed > 0 ? null : drawn;
 }
 
-const isReversed = ({ refunded, lost }: Reversal) => refunded || lost;
-
 function earnedBy(billing: Billing, invoice: PaidInvoice) {
   const reversed = isReversed(reversalOfInvoice(billing, invoice));
   return { payer: invoice.customer, earnedAt: invoice.paidAt, reversed };
@@ -110,9 +105,13 @@ function fromPeriods(billing: Billing, catalog: Catalog, invoice: PaidInvoice): 
     return allowance * prorated(line, price, interval, knownPeriods(billing, invoice));
   });
   const last = earning.findLast(({ line }) => line.amount >= 0);
-  if (!last) return [];
   return [
-    { key: invoice.id, amount: Math.round(sum(worth)), note: last.plan.name, ...earnedBy(billing, invoice) },
+    {
+      key: invoice.id,
+      amount: Math.round(sum(worth)),
+      note: last?.plan.name ?? "Invoice",
+      ...earnedBy(billing, invoice),
+    },
   ];
 }
 
@@ -160,14 +159,22 @@ function fromFirstPayments(billing: Billing, catalog: Catalog, invoices: PaidInv
   return catalog.plans
     .filter((plan) => plan.credits.once > 0 && plan.key !== catalog.defaultPlan.key)
     .flatMap((plan) => {
-      const first = invoices.find((invoice) =>
-        billedLines(billing, catalog, invoice).some(
-          (billed) => billed.plan === plan && billed.line.amount >= 0,
-        ),
+      const [first] = invoices.flatMap((invoice) =>
+        billedLines(billing, catalog, invoice)
+          .filter((billed) => billed.plan === plan && billed.line.amount >= 0)
+          .map(({ price }) => ({ invoice, price })),
       );
       if (!first) return [];
-      const note = `${plan.name} welcome grant`;
-      return [{ key: `welcome:${plan.key}`, amount: plan.credits.once, note, ...earnedBy(billing, first) }];
+      // Not the plan's key, which an edit of the config can change.
+      const key = `welcome:${first.price.product ?? first.price.id}`;
+      return [
+        {
+          key,
+          amount: plan.credits.once,
+          note: `${plan.name} welcome grant`,
+          ...earnedBy(billing, first.invoice),
+        },
+      ];
     });
 }
 
@@ -175,13 +182,16 @@ function fromPacks(billing: Billing, catalog: Catalog): Earning[] {
   return purchasesIn(billing)
     .filter(({ idIsFinal }) => idIsFinal)
     .flatMap(({ id, payer, paidAt, lines, reversal }) =>
-      [...groupBy(withPlans(billing, catalog, lines), ({ item }) => item.price)].map(([price, bought]) => ({
-        key: `${id}:${price}`,
-        payer,
-        amount: sum(bought.map(({ item, plan }) => plan.credits.once * item.quantity)),
-        earnedAt: paidAt,
-        reversed: isReversed(reversal),
-        note: bought[0]?.plan.name ?? price,
-      })),
+      [...groupBy(lines, ({ price }) => price)].map(([price, same]) => {
+        const bought = withPlans(billing, catalog, same);
+        return {
+          key: `${id}:${price}`,
+          payer,
+          amount: sum(bought.map(({ item, plan }) => plan.credits.once * item.quantity)),
+          earnedAt: paidAt,
+          reversed: isReversed(reversal),
+          note: bought[0]?.plan.name ?? price,
+        };
+      }),
     );
 }

@@ -1,4 +1,4 @@
-import { type Billing, isPaid, withPlans } from "./billing";
+import { type Billing, isPaid, isReversed, reversalOfInvoice, withPlans } from "./billing";
 import { type Catalog, type Features, type Plan, planByKey, rankOf } from "./catalog";
 import type { Checkout, Subscription } from "./facts";
 import { earliest } from "./lists";
@@ -123,13 +123,14 @@ function keptUntil(
   subscription: Subscription,
   plan: Plan,
 ): { until: number | null } | null {
-  // Otherwise a canceled trial would keep its plan on the strength of the free allowance.
+  // Otherwise a canceled trial, or a refunded plan, would keep its plan on the strength of the free allowance.
   const wasBilled = () =>
     facts.billing.invoices.some(
       (invoice) =>
         invoice.subscription === subscription.id &&
         isPaid(invoice) &&
-        invoice.lines.some(({ amount }) => amount > 0),
+        invoice.lines.some(({ amount }) => amount > 0) &&
+        !isReversed(reversalOfInvoice(facts.billing, invoice)),
     );
   if (!plan.keepWhileCredits || !wasBilled()) return null;
   if (facts.credits > 0) return { until: null };

@@ -27,9 +27,6 @@ export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unkn
   if (result.success) return result.data;
 
   const [issue] = result.error.issues;
-  if (issue?.code === "unrecognized_keys") {
-    throw new Refusal("invalid", `There is no field "${issue.keys[0]}".`, issue.keys[0]);
-  }
   const field = issue?.path.join(".");
   if (!field) throw new Refusal("invalid", "The body must be a JSON object.");
   throw new Refusal("invalid", `${field} ${issue?.message}.`, field);

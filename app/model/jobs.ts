@@ -19,7 +19,7 @@ export type Job =
   | { kind: "timer"; target: Target }
   | { kind: "resettle" }
   /** With `ifMissing`, it is skipped if the object has arrived meanwhile. `payer` is settled either way. */
-  | { kind: "read"; ref: ObjectRef; cause: Cause; ifMissing?: boolean; payer?: string }
+  | { kind: "read"; ref: ObjectRef; cause: Cause; ifMissing?: boolean; payer?: string; wholePayer?: boolean }
   | { kind: "fix"; finding: string; actor: string }
   | { kind: "relay"; id: string }
   /** Reads one row of the app again. An `early` one does not stand in for the one that follows the settling time. */

@@ -1,6 +1,6 @@
-import { type Billing, paymentsFor, reversalOfInvoice } from "./billing";
+import { type Billing, type PaidInvoice, paymentsFor, reversalOfInvoice } from "./billing";
 import type { Policy } from "./catalog";
-import type { Subscription } from "./facts";
+import { pricesIn, type Subscription } from "./facts";
 import { earliest } from "./lists";
 import { DAY } from "./time";
 
@@ -62,8 +62,17 @@ function isCanceled(billing: Billing, subscription: Subscription, now: number): 
 }
 
 export function isRefunded(billing: Billing, subscription: Subscription): boolean {
-  const last = paymentsFor(billing, subscription).at(-1);
-  return last !== undefined && reversalOfInvoice(billing, last).refunded;
+  // Refunding an upgrade that was undone says nothing about the plan that the customer went back to.
+  const paidForUndoneChange = ({ lines }: PaidInvoice) =>
+    lines.every(
+      ({ billing, amount, price }) =>
+        billing === "proration" && (amount <= 0 || !pricesIn(subscription).includes(price)),
+    );
+  const refunded = (invoice: PaidInvoice) => reversalOfInvoice(billing, invoice).refunded;
+  const last = paymentsFor(billing, subscription).findLast(
+    (invoice) => !(paidForUndoneChange(invoice) && refunded(invoice)),
+  );
+  return last !== undefined && refunded(last);
 }
 
 /** A dispute of any of its payments counts until it is won, or until the customer pays again. */

@@ -61,8 +61,8 @@ export async function applyWhere(
       .filter((settled) => !allows(settled))
       .map((settled) => targets.filter(belongsTo(settled)));
     const dropped = new Set(groups.flat());
-    if (dropped.size === 0)
-      throw new Error("A refused change belongs to none of the accounts being compared.");
+    // A payer that moved to another account on the way cannot be told apart, so the whole batch waits.
+    if (dropped.size === 0) return [...refused, targets];
     refused.push(...groups);
     targets = targets.filter((target) => !dropped.has(target));
   }
@@ -86,10 +86,10 @@ async function applyStaged(tx: Sql, run: ActiveRun, { targets, only, pretend }: 
   const context = { ...(await contextOf(tx, run.services)), ...(pretend && { catalog: pretend.catalog }) };
   if (pretend) await storeSightings(tx, pretend.shared);
   const cause = causeOf(run);
-  // Without a list that the key may not read, an earlier finding of drift may only look gone.
-  const fresh = !only && Object.values(run.report.lists).every(({ state }) => state === "done");
-  const requests = targets.map((target) => ({ target, cause, fresh: fresh && "account" in target }));
-  const { settled } = await apply(tx, context, [{ sightings, cause }], requests);
+  const requests = targets.map((target) => ({ target, cause, fresh: !only && "account" in target }));
+  const applied = await apply(tx, context, [{ sightings, cause }], requests);
+  // What an account loses with a link that was only provisional is no drift.
+  const settled = applied.settled.filter((one) => one.cause.kind !== "link");
 
   if (!only) await unstage(tx, payers);
   if (!run.report.isImport) await recordChanges(tx, run, settled, "applied", context.catalog);

@@ -171,6 +171,7 @@ function rowReader(headings: string[], columns: Columns, { catalog, planValues, 
     const index = columns[kind];
     return index === undefined ? [] : [{ kind, index, planOf: planReader(catalog, planValues, kind) }];
   });
+  const namesPlan = (cell: string) => cell !== "" && readers[0]?.planOf(cell) !== undefined;
   const width = headings.findLastIndex((heading) => heading.trim()) + 1;
 
   return ({ number, cells, cutOff }: SheetRow): UserRow | null => {
@@ -187,7 +188,8 @@ function rowReader(headings: string[], columns: Columns, { catalog, planValues, 
     const isNote =
       !email?.includes("@") &&
       !customer?.startsWith("cus_") &&
-      (cells.filter(Boolean).length === 1 || /^(sub|grand )?totals?\b/i.test(cells.find(Boolean) ?? ""));
+      ((cells.filter(Boolean).length === 1 && !namesPlan(cell(main.index))) ||
+        /^(sub|grand )?totals?\b/i.test(cells.find(Boolean) ?? ""));
     if (isNote && !(id && /^\S+$/.test(id) && !/^total/i.test(id))) return null;
     if (cells.slice(Math.max(width, headings.length)).some(Boolean)) {
       throw new Refusal(

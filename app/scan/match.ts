@@ -25,7 +25,8 @@ export function matchPayers(
     rows.flatMap((row) => row.customers.map((customer) => ({ customer, row }))),
     ({ customer }) => customer,
   );
-  const byId = new Map(rows.map((row) => [row.id, row]));
+  // pandas writes a column of whole numbers that has a gap as 101.0.
+  const byId = new Map(rows.map((row) => [row.id?.replace(/^(\d+)\.0$/, "$1"), row]));
   const byEmail = groupBy(rows, ({ email }) => emailKey(email));
 
   return side.payers.flatMap((payer): Match[] => {

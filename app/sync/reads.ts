@@ -7,6 +7,7 @@ import type { StripeClient } from "~/stripe/client";
 import { unless } from "~/stripe/failure";
 import { fetchObject } from "~/stripe/fetch";
 import { missingPrice } from "~/stripe/objects/price";
+import { fetchPayer } from "~/stripe/payer";
 import { tracePayment } from "~/stripe/trace";
 import { apply } from "./apply";
 import { contextOf } from "./context";
@@ -48,10 +49,11 @@ export const readJobs: Pick<Handlers, "read"> = {
     async run(services, jobs) {
       const { db, stripe, clock } = services;
       await assertSameMode(services);
-      for (const { ref, cause, ifMissing, payer } of jobs.map(({ job }) => job)) {
+      for (const { ref, cause, ifMissing, payer, wholePayer } of jobs.map(({ job }) => job)) {
         const wanted = !ifMissing || (await missingAmong(db.read, [ref])).length > 0;
+        const read = () => (wholePayer ? fetchPayer(stripe, ref.id) : fetchRef(stripe, ref, clock.now()));
         // Trying again cannot give the key a permission. Runs name the ones that it lacks.
-        const sightings = (wanted && (await unless("forbidden", fetchRef(stripe, ref, clock.now())))) || [];
+        const sightings = (wanted && (await unless("forbidden", read()))) || [];
         const also = payer ? [{ target: { payer }, cause }] : [];
         if (sightings.length + also.length === 0) continue;
         await db.write(async (tx) => apply(tx, await contextOf(tx, services), [{ sightings, cause }], also));

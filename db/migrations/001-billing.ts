@@ -51,9 +51,12 @@ async function accounts(tx: Sql): Promise<void> {
   );
   await createIndex(tx, "accounts", ["email_key"], { skipNulls: true });
 
-  await createTable(tx, "links", { payer: "text", account_id: "text", source: "text", created_at: "time" }, [
-    "payer",
-  ]);
+  await createTable(
+    tx,
+    "links",
+    { payer: "text", account_id: "text", source: "text", provisional: "int", created_at: "time" },
+    ["payer"],
+  );
   await createIndex(tx, "links", ["account_id"]);
 
   await createTable(

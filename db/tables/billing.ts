@@ -45,7 +45,8 @@ export type BillingTables = {
     created_at: number;
   };
 
-  links: { payer: string; account_id: string; source: LinkSource; created_at: number };
+  /** A `provisional` link still gives way to a stronger claim. */
+  links: { payer: string; account_id: string; source: LinkSource; provisional: number; created_at: number };
 
   entitlements: {
     account_id: string;

@@ -104,6 +104,7 @@ test("an export verifies offline however it was saved, and an edit or a missing 
   expect(await verify(Buffer.from(`\ufeff${stdout.replaceAll("\n", "\r\n\r\n")}`, "utf16le"))).toBe(0);
   expect(await verify(stdout.replace('"cli"', '"api"'))).toBe(1);
   expect(await verify(stdout.split("\n")[0])).toBe(1);
+  expect((await install.run(["audit", "verify", "--file", "/dev/null"])).stderr).toContain("has no entries");
 });
 
 test("explain shows the broken step for an email, and says so when it knows nobody", async () => {

@@ -33,3 +33,12 @@ test.each(PAGES)("the links in %s lead somewhere", (page) => {
   );
   expect(targets.filter((target) => !existsSync(target))).toEqual([]);
 });
+
+test("the example of a watched app is valid", () => {
+  const example = /```yaml\n([^`]+)```/.exec(read("docs/watch.md"))[1];
+  const env = { APP_DATABASE_URL: "app.db", APP_WEBHOOK_SECRET: "whsec_app" };
+  expect(parseConfig(`plans: { pro: }\n${example}`, env).app).toMatchObject({
+    autoFix: "none",
+    settleMs: 60_000,
+  });
+});

@@ -88,6 +88,38 @@ test("a restricted key gets its missing permissions named, and the rest is done"
   expect(report.warnings.join()).toMatch(/Webhook Endpoints.*Events.*Disputes/);
 });
 
+test("drift that has gone away closes, even with a key that may not read everything", async () => {
+  const { world, stripe, id, silently } = await imported({ reconcile: { repair: "none" } });
+  stripe.faults.forbidden.add("disputes");
+  for (const [act, open] of [
+    ["pause", 1],
+    ["resume", 0],
+  ]) {
+    silently(() => stripe.subscriptions[act](id));
+    await world.reconcile();
+    expect((await world.findings()).filter(({ kind }) => kind === "unpaid_access")).toHaveLength(open);
+  }
+});
+
+test("an object that cannot be understood is named and skipped, and its customer loses nothing", async () => {
+  const { world, stripe, ids, silently } = await imported({}, 2);
+  silently(() => ids.map((id) => stripe.subscriptions.cancel(id)));
+  const { fetch } = stripe;
+  const odd = stripe.subscriptions.get(ids[0]).latestInvoice;
+  stripe.fetch = async (...request) => {
+    const response = await fetch(...request);
+    const body = await response.json();
+    for (const object of body.data ?? []) if (object.id === odd) object.status = null;
+    return Response.json(body, response);
+  };
+  await world.restart();
+  expect(await world.reconcile()).toMatchObject({
+    state: "done",
+    report: { warnings: [expect.stringContaining(odd)] },
+  });
+  expect([await planOf(world), await planOf(world, "user1")]).toEqual(["pro", "free"]);
+});
+
 describe("another key is refused, and changes nothing", () => {
   test("of another account", async () => {
     const { world, stripe, id } = await imported();

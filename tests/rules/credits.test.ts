@@ -164,3 +164,28 @@ test("an adjustment needs a reason, cannot overdraw, and is on the audit trail",
     { amount: 5, reason: "Goodwill" },
   ]);
 });
+
+test("a plan that was refunded and canceled is not kept by the free allowance", async () => {
+  const plans = {
+    ...withPlan("pro", { keepWhileCredits: true }).plans,
+    free: { ...PLANS.free, credits: { once: 2 } },
+  };
+  const world = await createWorld({ plans });
+  const id = world.subscribe("ada");
+  world.stripe.refunds.create(id);
+  world.stripe.subscriptions.cancel(id);
+  await world.deliver();
+  expect(await world.entitlement("ada")).toMatchObject({ plan: "free", credits: 2 });
+});
+
+test("editing the catalog neither grants again nor shields a refund", async () => {
+  const { pro, pack, ...others } = { ...PLANS, pro: { ...PLANS.pro, credits: { once: 7 } } };
+  const world = await createWorld({ plans: { ...others, pro, pack } });
+  const { customer } = world.stripe.subscriptions.get(world.subscribe("ada"));
+  const { id } = world.stripe.checkout.buy("price_pack", { customer });
+  await world.liveFor(DAY);
+  await world.reconfigure({ plans: { ...others, premium: pro } });
+  world.stripe.refunds.create(id);
+  await world.liveFor(DAY);
+  expect(await world.entitlement("ada")).toMatchObject({ plan: "premium", credits: 7 });
+});

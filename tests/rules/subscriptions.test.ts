@@ -207,3 +207,14 @@ test("with no default plan in the config, an account has nothing", async () => {
     message: "API requires Pro. Your plan is Free.",
   });
 });
+
+test("refunding an upgrade that was undone does not end the plan that was paid for", async () => {
+  const { world, stripe, id } = await subscribed({ policy: { onRefund: "revoke" } }, "price_starter");
+  await world.liveFor(DAY);
+  const upgrade = stripe.subscriptions.changePrice(id, "price_pro");
+  await world.liveFor(HOUR);
+  stripe.subscriptions.changePrice(id, "price_starter");
+  stripe.refunds.create(upgrade);
+  await world.liveFor(HOUR);
+  expect(await world.entitlement("ada")).toMatchObject({ plan: "starter" });
+});

@@ -36,5 +36,8 @@ export async function sheetsIn(bytes: Buffer): Promise<Sheet[]> {
   if (!text.trim()) throw new Refusal("invalid", "The file is empty.");
   if (text.includes("\0"))
     throw new Refusal("invalid", "The file is not text. Save it as CSV, JSON or xlsx.");
-  return /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(text) ? jsonSheets(text) : delimitedSheets(text);
+  // What is copied from a chat or a wiki comes in a code fence. The lines stay, so that rows keep their numbers.
+  const bare = text.replace(/^```\w*[ \t]*$/gm, "");
+  const json = bare.replace(/^[ \t]*(\/\/|#).*$/gm, "");
+  return /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(json) ? jsonSheets(json) : delimitedSheets(bare);
 }

@@ -1,13 +1,13 @@
 import type { FastifyInstance } from "fastify";
 import { z } from "zod";
-import { saveAccount } from "~/accounts/accounts";
-import { adjustCredits, spendCredits } from "~/accounts/credits";
+import { accountInput, saveAccount } from "~/accounts/accounts";
+import { adjustCredits, adjustmentInput, spendCredits, spendInput } from "~/accounts/credits";
 import { assertAccountExists, checkAccess, entitlementOf, listChanges } from "~/accounts/entitlements";
 import { listLedger } from "~/accounts/ledger";
 import { showChange, showEntitlement, showLedgerEntry } from "~/contract/shapes";
 import { parseInput } from "~/model/input";
 import type { Services } from "~/services";
-import { actorOf, mapPage, pageQuery, type WithId, wholeNumber } from "./requests";
+import { actorOf, fieldsOf, mapPage, pageQuery, type WithId, wholeNumber } from "./requests";
 
 const checkQuery = z.object({ used: wholeNumber(0, Number.MAX_SAFE_INTEGER).optional() });
 
@@ -15,7 +15,7 @@ export function accountRoutes(api: FastifyInstance, services: Services): void {
   const { db, clock } = services;
 
   api.put<WithId>("/accounts/:id", async ({ params, body }) =>
-    showEntitlement(await saveAccount(services, params.id, body ?? {}, actorOf(body))),
+    showEntitlement(await saveAccount(services, params.id, fieldsOf(body, accountInput), actorOf(body))),
   );
 
   api.get<WithId>("/accounts/:id/entitlement", async ({ params }) =>
@@ -37,10 +37,10 @@ export function accountRoutes(api: FastifyInstance, services: Services): void {
   });
 
   api.post<WithId>("/accounts/:id/credits/spend", async ({ params, body }) => ({
-    credits: await spendCredits(services, params.id, body),
+    credits: await spendCredits(services, params.id, fieldsOf(body, spendInput)),
   }));
 
   api.post<WithId>("/accounts/:id/credits/adjust", async ({ params, body }) => ({
-    credits: await adjustCredits(services, params.id, body, actorOf(body)),
+    credits: await adjustCredits(services, params.id, fieldsOf(body, adjustmentInput), actorOf(body)),
   }));
 }

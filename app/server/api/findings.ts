@@ -1,12 +1,12 @@
 import type { FastifyInstance } from "fastify";
 import { z } from "zod";
 import { showFinding } from "~/contract/shapes";
-import { dismissFinding, findingById, listFindings } from "~/findings/findings";
+import { dismissalInput, dismissFinding, findingById, listFindings } from "~/findings/findings";
 import { FINDING_STATES } from "~/model/findings";
 import { parseInput } from "~/model/input";
-import { requestFix } from "~/reconcile/fix";
+import { fixInput, requestFix } from "~/reconcile/fix";
 import type { Services } from "~/services";
-import { actorOf, mapPage, pageQuery, type WithId } from "./requests";
+import { actorOf, fieldsOf, mapPage, pageQuery, type WithId } from "./requests";
 
 const listQuery = pageQuery.extend({
   state: z.enum(FINDING_STATES, "must be open, resolved or dismissed").default("open"),
@@ -24,11 +24,11 @@ export function findingRoutes(api: FastifyInstance, services: Services): void {
   api.get<WithId>("/findings/:id", async ({ params }) => showFinding(await findingById(db.read, params.id)));
 
   api.post<WithId>("/findings/:id/fix", async ({ params, body }, reply) => {
-    await requestFix(services, params.id, body, actorOf(body));
+    await requestFix(services, params.id, fieldsOf(body, fixInput), actorOf(body));
     return reply.code(202).send({ id: params.id });
   });
 
   api.post<WithId>("/findings/:id/dismiss", async ({ params, body }) =>
-    showFinding(await dismissFinding(services, params.id, body ?? {}, actorOf(body))),
+    showFinding(await dismissFinding(services, params.id, fieldsOf(body, dismissalInput), actorOf(body))),
   );
 }

@@ -1,10 +1,16 @@
 import type { FastifyInstance } from "fastify";
 import { z } from "zod";
-import { createOverride, listOverrides, revokeOverride } from "~/accounts/overrides";
+import {
+  createOverride,
+  listOverrides,
+  overrideInput,
+  revocationInput,
+  revokeOverride,
+} from "~/accounts/overrides";
 import { showOverride } from "~/contract/shapes";
 import { parseInput } from "~/model/input";
 import type { Services } from "~/services";
-import { actorOf, mapPage, pageQuery, type WithId } from "./requests";
+import { actorOf, fieldsOf, mapPage, pageQuery, type WithId } from "./requests";
 
 const listQuery = pageQuery.extend({
   account: z.string("must be given once").optional(),
@@ -15,11 +21,16 @@ export function overrideRoutes(api: FastifyInstance, services: Services): void {
   const { db, clock } = services;
 
   api.post<WithId>("/accounts/:id/overrides", async ({ params, body }, reply) =>
-    reply.code(201).send(await createOverride(services, params.id, body, actorOf(body))),
+    reply
+      .code(201)
+      .send(await createOverride(services, params.id, fieldsOf(body, overrideInput), actorOf(body))),
   );
 
   api.post<WithId>("/overrides/:id/revoke", async ({ params, body }) =>
-    showOverride(await revokeOverride(services, params.id, body ?? {}, actorOf(body)), clock.now()),
+    showOverride(
+      await revokeOverride(services, params.id, fieldsOf(body, revocationInput), actorOf(body)),
+      clock.now(),
+    ),
   );
 
   api.get("/overrides", async ({ query }) => {

@@ -1,5 +1,7 @@
 import { z } from "zod";
+import { nearest } from "~/config/flaws";
 import { parseInput, textUpTo } from "~/model/input";
+import { Refusal } from "~/model/refusal";
 import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE, type Page } from "~db/paging";
 
 export type WithId = { Params: { id: string } };
@@ -29,4 +31,16 @@ const actorInput = z.object({ actor: textUpTo(255).nullish() });
 export function actorOf(body: unknown): string {
   const { actor } = parseInput(actorInput, body ?? {});
   return actor ? `api:${actor}` : "api";
+}
+
+/** A misspelt field must not be dropped in silence: a block with no `feature` blocks the whole account. */
+export function fieldsOf(body: unknown, { shape }: { shape: object }): unknown {
+  const known = [...Object.keys(shape), "actor"];
+  const unknown = Object.keys(body ?? {}).find((field) => !known.includes(field));
+  if (unknown === undefined || typeof body !== "object" || Array.isArray(body)) return body ?? {};
+  throw new Refusal(
+    "invalid",
+    `There is no field "${unknown}"; did you mean "${nearest(unknown, known)}"?`,
+    unknown,
+  );
 }

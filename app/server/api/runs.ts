@@ -4,7 +4,7 @@ import { showRun, showRunChange } from "~/contract/shapes";
 import { parseInput } from "~/model/input";
 import { listRunChanges, listRuns, releaseRun, requestRun, runById } from "~/reconcile/runs";
 import type { Services } from "~/services";
-import { actorOf, mapPage, pageQuery, type WithId } from "./requests";
+import { actorOf, fieldsOf, mapPage, pageQuery, type WithId } from "./requests";
 
 const runInput = z.object({ acceptFewerRows: z.boolean("must be true or false").optional() });
 
@@ -16,7 +16,7 @@ export function runRoutes(api: FastifyInstance, services: Services): void {
       id: await requestRun(services, {
         kind: "full",
         actor: actorOf(body),
-        ...parseInput(runInput, body ?? {}),
+        ...parseInput(runInput, fieldsOf(body, runInput)),
       }),
     }),
   );
