@@ -2,6 +2,7 @@ import type { Logger } from "pino";
 import type { Config } from "~/config/config";
 import type { Settings } from "~/config/settings";
 import type { CatalogReader } from "~/install/catalogs";
+import type { Playground } from "~/model/playground";
 import type { Clock } from "~/model/time";
 import type { StripeClient } from "~/stripe/client";
 import type { Database } from "~db/database";
@@ -17,4 +18,6 @@ export type Services = {
   config: Config;
   /** Reads the catalog in force. */
   catalog: CatalogReader;
+  /** Only in the demo. */
+  playground?: Playground;
 };

@@ -1,6 +1,7 @@
 import { useLoaderData } from "@remix-run/react";
 import { counted } from "~/model/wording";
 import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
+import { IncidentCard } from "~/ui/findings/incident-card";
 import { WebhookWarning } from "~/ui/inbox/webhook-warning";
 import { Card } from "~/ui/kit/card";
 import { Page } from "~/ui/kit/page";
@@ -29,19 +30,20 @@ function headlineOf({ stuck: { count }, runs }: Overview): string {
 
 export default function OverviewPage() {
   const overview = useLoaderData<typeof loader>();
-  const { newestStuck, runs, webhooks, heldCatalog, charts } = overview;
+  const { newestStuck, incidents, runs, webhooks, heldCatalog, charts } = overview;
   const running = runs.running !== null;
   return (
     <Page
       title={headlineOf(overview)}
       lead={<AsOf health={runs} />}
       actions={<RunNow running={running} />}
-      busy={running || anyBeingFixed(newestStuck.data)}
+      busy={running || incidents.some(({ fixing }) => fixing) || anyBeingFixed(newestStuck.data)}
     >
       <RunWarning health={runs} />
       {heldCatalog && <CatalogWarning impact={heldCatalog} />}
       <WebhookWarning health={webhooks} />
       <Tiles {...overview} />
+      <IncidentCard incidents={incidents} />
       {newestStuck.data.length > 0 && (
         <Card
           title="Stuck customers"

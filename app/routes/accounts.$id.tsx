@@ -1,4 +1,6 @@
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { AppCard } from "~/ui/account/app-card";
+import { ChainCard } from "~/ui/account/chain-card";
 import { EntitlementCard } from "~/ui/account/entitlement-card";
 import { LedgerCard } from "~/ui/account/ledger-card";
 import { StripeCard } from "~/ui/account/stripe-card";
@@ -6,7 +8,7 @@ import { TimelineCard } from "~/ui/account/timeline-card";
 import { Trouble } from "~/ui/account/trouble";
 import { anyBeingFixed } from "~/ui/findings/finding-list";
 import { ButtonLink } from "~/ui/kit/button";
-import { Card, Columns } from "~/ui/kit/card";
+import { Card } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
@@ -51,10 +53,14 @@ export default function Account() {
       {findings.length === 0 && (
         <Notice tone={account.unheard ? "neutral" : verdict.tone} title={verdict.text} />
       )}
-      <Columns>
+      <ChainCard {...account.chain} />
+      <div
+        className={`grid grid-cols-1 gap-4 md:grid-cols-2 ${account.app ? "xl:grid-cols-[8fr_7fr_7fr]" : ""}`}
+      >
         <StripeCard {...account.stripe} drift={findings.find(({ isDrift }) => isDrift)} />
         <EntitlementCard {...account.entitlement} />
-      </Columns>
+        {account.app && <AppCard {...account.app} />}
+      </div>
       {overrides.length > 0 && (
         <Card title="Active overrides">
           <OverrideTable overrides={overrides} />

@@ -1,5 +1,6 @@
 import { redirect } from "@remix-run/node";
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { ChainCard } from "~/ui/account/chain-card";
 import { LinkDialog } from "~/ui/account/link-dialog";
 import { StripeCard } from "~/ui/account/stripe-card";
 import { TimelineCard } from "~/ui/account/timeline-card";
@@ -48,6 +49,7 @@ export default function Customer() {
           Whatever they pay for is granted as soon as they are linked to an account.
         </Notice>
       )}
+      <ChainCard {...customer.chain} />
       <div className="grid grid-cols-1 items-start gap-4 xl:grid-cols-2">
         <StripeCard {...customer.stripe} />
         <TimelineCard {...customer.timeline} />

@@ -3,12 +3,13 @@ import { MAX_REPLAYS_AT_ONCE } from "~/inbox/replay";
 import { distinct } from "~/model/lists";
 import { counted } from "~/model/wording";
 import { DeliveryFilters } from "~/ui/inbox/delivery-filters";
-import { DeliveryTable } from "~/ui/inbox/delivery-table";
+import { DeliveryTable, RELAY_WARNING } from "~/ui/inbox/delivery-table";
 import { WebhookWarning } from "~/ui/inbox/webhook-warning";
 import { Card, Empty } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
+import { useRelays } from "~/ui/shell/root-data";
 import { deliveryFilterSchema, eventsMatching, listDeliveries, recentEventTypes } from "~/views/deliveries";
 import { formatNumber, titled } from "~/views/format";
 import { webhookHealth } from "~/views/health";
@@ -39,6 +40,7 @@ export default function Deliveries() {
   const { filter, filtered, deliveries, replayable, mostReplayed, types, health } =
     useLoaderData<typeof loader>();
   const { accepted, refused, recovered } = health;
+  const relays = useRelays();
   const tooMany = replayable > mostReplayed;
   const events = counted(Math.min(replayable, mostReplayed), "event");
 
@@ -46,7 +48,11 @@ export default function Deliveries() {
     <FormDialog
       opener={`Replay ${events}`}
       title={tooMany ? `Replay the newest ${events} that match?` : `Replay the ${events} of this filter?`}
-      about="Each is read from Stripe as it is now, so a replay cannot bring back an old state or grant twice."
+      about={
+        relays
+          ? RELAY_WARNING
+          : "Each is read from Stripe as it is now, so a replay cannot bring back an old state or grant twice."
+      }
       submit="Replay"
       values={{ intent: "replayMatching", ...filter }}
     />

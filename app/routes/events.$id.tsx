@@ -3,6 +3,7 @@ import { planName } from "~/model/catalog";
 import { PersonLink, StripeId } from "~/ui/account/person";
 import { ReplayButton } from "~/ui/inbox/delivery-table";
 import { EventHistory } from "~/ui/inbox/event-history";
+import { RelayCard } from "~/ui/inbox/relay-card";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Details } from "~/ui/kit/card";
 import { Code } from "~/ui/kit/copy";
@@ -35,7 +36,7 @@ export default function Event() {
       title={type ?? id}
       badge={<Badge {...(event ? EVENT_STATES[event.state] : OUTCOMES.refused)} />}
       back={{ to: "/deliveries", text: "Webhook deliveries" }}
-      busy={event?.state === "pending"}
+      busy={event?.state === "pending" || view.relay?.state === "pending"}
     >
       <Verdict {...view} />
       <Card title="Details" hint={!event && "as the refused delivery claimed them"}>
@@ -50,6 +51,7 @@ export default function Event() {
           }}
         />
       </Card>
+      {view.relay && <RelayCard {...view.relay} />}
       <EventHistory {...view} />
       {payload && (
         <Card title="Payload" hint={payload.cut && "only its beginning: it is very long"}>
@@ -73,7 +75,7 @@ const VERDICTS = {
   dead: "Every try at processing it failed, so PaidUp gave up.",
 };
 
-function Verdict({ id, event, deliveries, attempts }: EventView) {
+function Verdict({ id, event, deliveries, attempts, relay }: EventView) {
   if (!event) {
     return (
       <Notice
@@ -87,14 +89,15 @@ function Verdict({ id, event, deliveries, attempts }: EventView) {
   }
   const { state, reason } = event;
   const change = state === "processed" && attempts.find((attempt) => attempt.change)?.change;
+  const refusedByApp = relay?.state === "failed" || relay?.state === "dead";
   const troubled = state === "failed" || state === "dead";
   return (
     <Notice
-      tone={EVENT_STATES[state].tone}
+      tone={refusedByApp && !troubled ? "warn" : EVENT_STATES[state].tone}
       title={change ? `It was processed, and changed an entitlement: ${change}.` : VERDICTS[state]}
       action={<ReplayButton event={id} look={troubled ? "primary" : "plain"} />}
     >
-      {reason ?? attempts[0]?.message}
+      {reason ?? attempts[0]?.message} {refusedByApp && "Your app has not taken it: its answers are below."}
     </Notice>
   );
 }

@@ -1,5 +1,6 @@
 import { useLoaderData } from "@remix-run/react";
 import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
+import { IncidentCard } from "~/ui/findings/incident-card";
 import { Card, Empty } from "~/ui/kit/card";
 import { formatAmounts } from "~/ui/kit/money";
 import { Page } from "~/ui/kit/page";
@@ -9,6 +10,7 @@ import { AsOf, RunWarning } from "~/ui/runs/run-health";
 import { countQueue, listQueue, type Queue, stakeOf } from "~/views/findings";
 import { titled } from "~/views/format";
 import { runHealth } from "~/views/health";
+import { listIncidents } from "~/views/incidents";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader, tabIn } from "./shared/load.server";
@@ -25,6 +27,7 @@ export const loader = staffLoader(async ({ services, query }) => {
     findings: await listQueue(db, queue, { cursor: query.cursor }),
     monthly: queue === "stuck" || queue === "other" ? (await stakeOf(db, queue)).monthly : [],
     counts: { stuck: await countQueue(db, "stuck"), other: await countQueue(db, "other") },
+    incidents: await listIncidents(db),
     runs: await runHealth(services),
   };
 });
@@ -57,7 +60,7 @@ const WORDS: Record<Queue, { title: string; about: string; empty: string }> = {
 };
 
 export default function Findings() {
-  const { queue, findings, monthly, counts, runs } = useLoaderData<typeof loader>();
+  const { queue, findings, monthly, counts, incidents, runs } = useLoaderData<typeof loader>();
   const { title, about, empty } = WORDS[queue];
   return (
     <Page
@@ -66,6 +69,7 @@ export default function Findings() {
       busy={anyBeingFixed(findings.data)}
     >
       <RunWarning health={runs} />
+      <IncidentCard incidents={incidents} />
       <Tabs label="Findings" tabs={TABS} names={QUEUES} current={queue} counts={counts} />
       <Card>
         <FindingList

@@ -4,14 +4,15 @@ import { BRAKE } from "~/model/change";
 import { releaseOf } from "~/reconcile/runs";
 import { Card, Empty } from "~/ui/kit/card";
 import { Page } from "~/ui/kit/page";
-import { HeldCatalog, HeldRun } from "~/ui/runs/held";
+import { HeldAutoFixes, HeldCatalog, HeldRun } from "~/ui/runs/held";
 import { titled } from "~/views/format";
 import { heldRun } from "~/views/held";
 import { withEmails } from "~/views/people";
 import { listChanges, runningRun } from "~/views/runs";
+import { heldAutoFixes } from "~/watch/auto-fix";
 import { staffAction } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
-import { releaseCatalog, releaseRun } from "./shared/runs.server";
+import { releaseCatalog, releaseRun, run } from "./shared/runs.server";
 
 export const meta = () => titled("Held changes");
 
@@ -30,26 +31,29 @@ export const loader = staffLoader(async ({ services, query }) => {
       impact: catalog.impact,
       changes: await withEmails(db, catalog.impact.examples),
     },
+    inApp: (await heldAutoFixes(db, services.config.app)).length,
     running: (await runningRun(db)) !== null,
   };
 });
 
-export const action = staffAction({ releaseRun, releaseCatalog });
+export const action = staffAction({ releaseRun, releaseCatalog, run });
 
 export default function Held() {
-  const { run, catalog, running } = useLoaderData<typeof loader>();
+  const { run, catalog, inApp, running } = useLoaderData<typeof loader>();
   return (
     <Page
       title="Held changes"
       lead={`The brake holds any change that would take access from more than ${BRAKE.accounts} accounts and more than ${BRAKE.shareOfPaying * 100}% of those that pay.`}
       busy={running}
     >
+      {inApp > 0 && <HeldAutoFixes count={inApp} byRun={run !== null} />}
       {run && <HeldRun {...run} />}
       {catalog && <HeldCatalog {...catalog} />}
-      {!run && !catalog && (
+      {!run && !catalog && inApp === 0 && (
         <Card>
           <Empty title="Nothing is held">
-            If a run or a change to the plans trips the brake, it waits here for an admin to release it.
+            If a run, a change to the plans or app.autoFix trips the brake, it waits here for an admin to
+            release it.
           </Empty>
         </Card>
       )}

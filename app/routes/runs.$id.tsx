@@ -1,5 +1,5 @@
 import { Link, useLoaderData } from "@remix-run/react";
-import { type Run, runById } from "~/reconcile/runs";
+import { latestRun, type Run, runById } from "~/reconcile/runs";
 import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
 import { Badge } from "~/ui/kit/badge";
 import { ButtonLink } from "~/ui/kit/button";
@@ -12,6 +12,7 @@ import { Time } from "~/ui/kit/time";
 import { actorName, RUN_STATES } from "~/ui/labels";
 import { ChangeTable } from "~/ui/runs/change-table";
 import { CatalogPreview } from "~/ui/runs/held";
+import { AcceptFewerRows } from "~/ui/runs/run-now";
 import { RunReading } from "~/ui/runs/run-reading";
 import { summaryOf } from "~/ui/runs/summary";
 import { listFindingsOfRun } from "~/views/findings";
@@ -22,6 +23,7 @@ import { listChanges } from "~/views/runs";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
+import { acceptFewerRows } from "./shared/runs.server";
 
 const ROWS_PER_LIST = 20;
 
@@ -31,19 +33,20 @@ export const loader = staffLoader(async ({ services, id, query }) => {
   const db = services.db.read;
   return {
     run: await runById(db, id),
+    isLatest: (await latestRun(db, { kinds: ["full"], finished: true }))?.id === id,
     stillHeld: (await heldRun(db))?.id === id,
     changes: await listChanges(db, { run: id }, { limit: ROWS_PER_LIST, cursor: query.changes }),
     findings: await listFindingsOfRun(db, id, { limit: ROWS_PER_LIST, cursor: query.findings }),
   };
 });
 
-export const action = staffAction(findingIntents);
+export const action = staffAction({ ...findingIntents, acceptFewerRows });
 
 const KINDS = { full: "Run", catch_up: "Catch-up", dry_run: "Dry run" };
 const REPAIRS = { all: "Everything", grants: "Grants only", none: "Nothing" };
 
 export default function Report() {
-  const { run, stillHeld, changes, findings } = useLoaderData<typeof loader>();
+  const { run, isLatest, stillHeld, changes, findings } = useLoaderData<typeof loader>();
   return (
     <Page
       title={`${KINDS[run.kind]} of ${formatDate(run.requestedAt)}`}
@@ -54,7 +57,13 @@ export default function Report() {
       <Notice
         tone={run.state === "done" && run.report.openFindings > 0 ? "neutral" : RUN_STATES[run.state].tone}
         title={summaryOf(run)}
-        action={stillHeld && <ButtonLink to="/held">Review</ButtonLink>}
+        action={
+          stillHeld ? (
+            <ButtonLink to="/held">Review</ButtonLink>
+          ) : (
+            isLatest && run.report.app?.tooFew && <AcceptFewerRows {...run.report.app} />
+          )
+        }
       >
         {run.state === "failed" && "A run that cannot finish takes no access away for what it did not see."}
         {run.state === "held" && !stillHeld && "A later run has taken its place, so it holds nothing now."}

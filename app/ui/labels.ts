@@ -4,6 +4,7 @@ import type { FindingKind } from "~/model/findings";
 import type { RunState } from "~/model/runs";
 import type { Status } from "~/model/standing";
 import { labelOf } from "~/model/wording";
+import type { RelayState } from "~db/tables/app";
 import type { DeliveryOutcome, EventState } from "~db/tables/inbox";
 import type { Label } from "./kit/tone";
 
@@ -78,3 +79,10 @@ const ACTORS = new Map([
 
 /** To follow "by". Staff go by their email. */
 export const actorName = (actor: string | null) => ACTORS.get(actor ?? "system") ?? actor;
+
+export const RELAY_STATES: Record<RelayState, Label> = {
+  pending: { text: "Sending", tone: "accent" },
+  delivered: { text: "Delivered", tone: "good" },
+  failed: { text: "Retrying", tone: "warn" },
+  dead: { text: "Given up", tone: "bad" },
+};

@@ -2,11 +2,13 @@ import { entitlementOf } from "~/accounts/entitlements";
 import { loadBilling } from "~/accounts/facts";
 import { listLedger } from "~/accounts/ledger";
 import { accountOfPayer, payersOfAccount, unlinkedPayersByEmail } from "~/accounts/links";
+import { chainOf } from "~/diagnosis/chain";
 import { emailOf } from "~/model/billing";
 import { type Catalog, planName } from "~/model/catalog";
 import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
+import { appSide } from "./app-side";
 import { type FindingRow, findingsAbout } from "./findings";
 import { type OverrideRow, overridesOf } from "./overrides";
 import { paymentsIn, stripeSide } from "./stripe-side";
@@ -46,6 +48,8 @@ export async function readAccount(services: Services, id: string, cursors: Curso
     email: row.email ?? customer?.email ?? null,
     name: row.name ?? customer?.name ?? null,
     verdict: verdictOn({ access: entitlement, billing, catalog, now }),
+    chain: await chainOf(services, { account: id }),
+    app: await appSide(services, id, entitlement, catalog),
     entitlement,
     overrides: overrides.filter(({ active }) => active),
     ledger: await listLedger(db, id, { limit: LEDGER_ENTRIES_PER_PAGE, cursor: cursors.credits }),
@@ -70,7 +74,7 @@ export async function readCustomer(services: Services, payer: string, cursors: C
   if (!known && story.timeline.data.length === 0) {
     throw new Refusal("not_found", `PaidUp has not heard of the customer ${payer}.`);
   }
-  return { customer: { ...story, id: payer, email } };
+  return { customer: { ...story, id: payer, email, chain: await chainOf(services, { payer }) } };
 }
 
 type Scene = {

@@ -1,5 +1,8 @@
 import { z } from "zod";
+import { distinct, indexBy } from "~/model/lists";
 import { DAY } from "~/model/time";
+import { describeAnswer } from "~/outbox/relay";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageBySeq } from "~db/paging";
 import { peopleBehind } from "./people";
@@ -10,6 +13,7 @@ const date = z.iso.date("Write a date as 2026-03-31.").optional();
 export const deliveryFilterSchema = z.object({
   outcome: z.enum(["accepted", "duplicate", "refused", "recovered"], "There is no such outcome.").optional(),
   state: z.enum(["pending", "processed", "ignored", "failed", "dead"], "There is no such state.").optional(),
+  relay: z.enum(["failing", "delivered"], "There is no such state of a relay.").optional(),
   type: z.string().optional(),
   customer: z.string().optional(),
   from: date,
@@ -17,10 +21,14 @@ export const deliveryFilterSchema = z.object({
 });
 export type DeliveryFilter = z.infer<typeof deliveryFilterSchema>;
 
-function matching(db: Sql, { outcome, state, type, customer, from, to }: DeliveryFilter) {
-  let query = db.selectFrom("deliveries").leftJoin("events", "events.id", "deliveries.event_id");
+function matching(db: Sql, { outcome, state, relay, type, customer, from, to }: DeliveryFilter) {
+  let query = db
+    .selectFrom("deliveries")
+    .leftJoin("events", "events.id", "deliveries.event_id")
+    .leftJoin("relays", "relays.event_id", "events.id");
   if (outcome) query = query.where("outcome", "=", outcome);
   if (state) query = query.where("events.state", "=", state).where("outcome", "!=", "refused");
+  if (relay) query = query.where("relays.state", "in", relay === "failing" ? ["failed", "dead"] : [relay]);
   if (type) query = query.where("deliveries.type", "=", type);
   if (customer) query = query.where("deliveries.customer", "in", payersNamed(db, customer));
   if (from) query = query.where("at", ">=", Date.parse(from));
@@ -45,7 +53,7 @@ export function listDeliveries(db: Sql, filter: DeliveryFilter, page: PageReques
   return pageBySeq(page, async (before, limit) => {
     const rows = await matching(db, filter)
       .select(["deliveries.seq", "at", "outcome", "message", "deliveries.type", "deliveries.customer"])
-      .select(["event_id as event", "events.state", "events.reason"])
+      .select(["deliveries.event_id as event", "events.state", "events.reason", "relays.state as relay"])
       .where("deliveries.seq", "<", before)
       .orderBy("deliveries.seq", "desc")
       .limit(limit)
@@ -54,7 +62,15 @@ export function listDeliveries(db: Sql, filter: DeliveryFilter, page: PageReques
       db,
       rows.map(({ customer }) => customer),
     );
-    return rows.map(({ customer, ...row }) => ({ ...row, person: customer ? personOf(customer) : null }));
+    const answers = await lastAnswers(
+      db,
+      rows.map(({ event }) => event),
+    );
+    return rows.map(({ customer, ...row }) => ({
+      ...row,
+      answer: answers.get(row.event) ?? null,
+      person: customer ? personOf(customer) : null,
+    }));
   });
 }
 
@@ -77,4 +93,23 @@ export async function recentEventTypes(db: Sql): Promise<string[]> {
   const recent = db.selectFrom("events").select("type").orderBy("seq", "desc").limit(TYPES_FROM_LAST_EVENTS);
   const rows = await db.selectFrom(recent.as("recent")).select("type").distinct().orderBy("type").execute();
   return rows.map(({ type }) => type);
+}
+
+/** The app's latest answer to each of these events. */
+async function lastAnswers(db: Sql, events: (string | null)[]) {
+  const attempts = await inChunks(distinct(events), (chunk) => {
+    const newest = db
+      .selectFrom("relay_attempts")
+      .select(({ fn }) => fn.max("seq").as("seq"))
+      .where("event_id", "in", chunk)
+      .groupBy("event_id");
+    return db.selectFrom("relay_attempts").selectAll().where("seq", "in", newest).execute();
+  });
+  const byEvent = indexBy(attempts, ({ event_id }): string | null => event_id);
+  return new Map(
+    [...byEvent].map(([event, last]) => [
+      event,
+      { at: last.at, status: last.status, tookMs: last.duration_ms, text: describeAnswer(last) },
+    ]),
+  );
 }

@@ -1,4 +1,5 @@
 import { Refusal } from "~/model/refusal";
+import { relayOf } from "~/outbox/relay";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { describeChange } from "./changes";
@@ -30,6 +31,7 @@ export async function readEvent(db: Sql, id: string, nameOf: (plan: string) => s
     event: event ?? null,
     deliveries,
     attempts: await attemptsAt(db, id, nameOf),
+    relay: await relayOf(db, id),
     payload: await payloadOf(db, id),
   };
 }

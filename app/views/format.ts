@@ -41,3 +41,11 @@ export function formatRelative(time: number, now: number): string {
 }
 
 export const titled = (title: string) => [{ title: `${title} · PaidUp` }];
+
+const WEEKDAYS = ["Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"];
+
+/** "Tuesday 14:05 UTC" within the week, and the date before that. */
+export function formatMoment(time: number, now: number): string {
+  if (now - time >= 6 * DAY) return formatDate(time);
+  return `${WEEKDAYS[new Date(time).getUTCDay()]} ${toIso(time).slice(11, 16)} UTC`;
+}

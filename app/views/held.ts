@@ -1,5 +1,7 @@
 import { heldCatalog } from "~/install/catalogs";
 import type { Run } from "~/reconcile/runs";
+import type { Services } from "~/services";
+import { heldAutoFixes } from "~/watch/auto-fix";
 import type { Sql } from "~db/database";
 import { lastComparison } from "./runs";
 
@@ -9,6 +11,8 @@ export async function heldRun(db: Sql): Promise<Run | null> {
   return run?.state === "held" ? run : null;
 }
 
-export async function countHeld(db: Sql): Promise<number> {
-  return [await heldRun(db), await heldCatalog(db)].filter(Boolean).length;
+export async function countHeld(services: Services): Promise<number> {
+  const db = services.db.read;
+  const heldInApp = (await heldAutoFixes(db, services.config.app)).length > 0;
+  return [heldInApp || (await heldRun(db)), await heldCatalog(db)].filter(Boolean).length;
 }

@@ -3,6 +3,7 @@ import type { Services } from "~/services";
 import { deliveriesByDay, findingsByDay } from "./charts";
 import { listQueue, stakeOf } from "./findings";
 import { runHealth, webhookHealth } from "./health";
+import { listIncidents } from "./incidents";
 
 const CHART_DAYS = 60;
 const STUCK_SHOWN = 3;
@@ -16,6 +17,7 @@ export async function readOverview(services: Services) {
     stuck: await stakeOf(db, "stuck"),
     other: await stakeOf(db, "other"),
     newestStuck: await listQueue(db, "stuck", { limit: STUCK_SHOWN }),
+    incidents: await listIncidents(db),
     webhooks: await webhookHealth(services),
     runs: await runHealth(services),
     heldCatalog: (await heldCatalog(db))?.impact ?? null,

@@ -2,8 +2,14 @@ import type { Services } from "~/services";
 import { countQueue } from "./findings";
 import { countHeld } from "./held";
 
-export type Sidebar = { stuck: number; held: number };
+export type Sidebar = { stuck: number; held: number; relays: boolean; playground: boolean };
 
-export async function readSidebar({ db }: Pick<Services, "db">): Promise<Sidebar> {
-  return { stuck: await countQueue(db.read, "stuck"), held: await countHeld(db.read) };
+export async function readSidebar(services: Services): Promise<Sidebar> {
+  const { db, config, playground } = services;
+  return {
+    relays: Boolean(config.app.relay),
+    playground: playground !== undefined,
+    stuck: await countQueue(db.read, "stuck"),
+    held: await countHeld(services),
+  };
 }

@@ -8,6 +8,7 @@ import { NEEDED_EVENTS } from "~/stripe/events";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import type { Page } from "~db/paging";
+import { relayMoments, writeMoments } from "./app-moments";
 import { describeChange } from "./changes";
 import type { FindingRow } from "./findings";
 import type { OverrideRow } from "./overrides";
@@ -46,6 +47,8 @@ export async function readTimeline(db: Sql, of: TimelineOf, cursor?: string): Pr
   // Within one instant, effects are listed above their causes.
   const moments = [
     ...of.findings.flatMap(closing),
+    ...(await writeMoments(db, of.account)),
+    ...(await relayMoments(db, of.payers)),
     ...(await changes(db, of, before)),
     ...of.findings.map(opening),
     ...of.overrides.flatMap((override) => overrideMoments(override, of.nameOf)),

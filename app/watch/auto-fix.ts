@@ -18,18 +18,7 @@ export async function queueAutoFixes(tx: Sql, { config, clock }: Services, scope
   const { autoFix } = config.app;
   if (autoFix === "none") return [];
 
-  const rows = await tx
-    .selectFrom("findings")
-    .selectAll()
-    .where("state", "=", "open")
-    .where("origin", "=", "app")
-    .execute();
-  // An email is not proof enough to give or take access with nobody looking.
-  const open = rows
-    .map(toFinding)
-    .filter(
-      ({ kind, evidence }) => kind !== "unlinked_payer" && !evidence.matchedByEmail && !evidence.possiblySame,
-    );
+  const open = await fixableUnseen(tx);
   const isReleased = ({ account }: Finding) => "released" in scope && scope.released.has(account);
   const revocations = autoFix === "all" ? open.filter(({ evidence }) => !evidence.stuck) : [];
   const unreleased = revocations.filter((finding) => !isReleased(finding));
@@ -48,4 +37,26 @@ export async function queueAutoFixes(tx: Sql, { config, clock }: Services, scope
     due.map(({ id }) => ({ job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR }, runAt: clock.now() })),
   );
   return held;
+}
+
+async function fixableUnseen(db: Sql): Promise<Finding[]> {
+  const rows = await db
+    .selectFrom("findings")
+    .selectAll()
+    .where("state", "=", "open")
+    .where("origin", "=", "app")
+    .execute();
+  // An email is not proof enough to give or take access with nobody looking.
+  return rows
+    .map(toFinding)
+    .filter(
+      ({ kind, evidence }) => kind !== "unlinked_payer" && !evidence.matchedByEmail && !evidence.possiblySame,
+    );
+}
+
+/** The revocations that the brake is keeping `autoFix` from, whether a run or a recheck found them. */
+export async function heldAutoFixes(db: Sql, { autoFix }: Services["config"]["app"]): Promise<Finding[]> {
+  if (autoFix !== "all") return [];
+  const revocations = (await fixableUnseen(db)).filter(({ evidence }) => !evidence.stuck);
+  return tripsBrake(revocations.length, await countPaying(db)) ? revocations : [];
 }

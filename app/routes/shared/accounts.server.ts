@@ -8,7 +8,7 @@ import { DAY, toIso } from "~/model/time";
 import { counted } from "~/model/wording";
 import type { Services } from "~/services";
 import type { Fields } from "~/staff/guards";
-import { MAX_OVERRIDE_DAYS } from "~/ui/overrides/grant-dialog";
+import { MAX_OVERRIDE_DAYS } from "~/ui/overrides/days-input";
 import { formatDate } from "~/views/format";
 import { type Intent, parseFields } from "./answer.server";
 
@@ -21,17 +21,25 @@ export async function whatItHas({ db, clock, catalog }: Services, account: strin
 
 const daysError = `Give a whole number of days, from 1 to ${MAX_OVERRIDE_DAYS}.`;
 
-const overrideForm = z.object({
-  account: z.string(),
-  what: z.string("Choose what to grant."),
+const daysForm = z.object({
   days: z.coerce.number(daysError).int(daysError).min(1, daysError).max(MAX_OVERRIDE_DAYS, daysError),
 });
 
+/** The moment that a form's number of days leads to. */
+export function endIn({ clock }: Services, fields: Fields): number {
+  return clock.now() + parseFields(daysForm, fields).days * DAY;
+}
+
+const overrideForm = z.object({
+  account: z.string(),
+  what: z.string("Choose what to grant."),
+});
+
 export const override: Intent = async ({ services, actor, fields }) => {
-  const { account, what, days } = parseFields(overrideForm, fields);
+  const { account, what } = parseFields(overrideForm, fields);
   const [effect, kind, ...words] = what.split(":");
   const name = words.join(":");
-  const endsAt = services.clock.now() + days * DAY;
+  const endsAt = endIn(services, fields);
   const terms = { effect, plan: kind === "plan" ? name : null, feature: kind === "feature" ? name : null };
 
   await createOverride(

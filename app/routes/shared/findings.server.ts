@@ -2,10 +2,12 @@ import { entitlementOf } from "~/accounts/entitlements";
 import { accountOfPayer } from "~/accounts/links";
 import { dismissFinding, type Finding, findingById } from "~/findings/findings";
 import { Refusal } from "~/model/refusal";
+import { toIso } from "~/model/time";
 import { counted } from "~/model/wording";
-import { requestFix } from "~/reconcile/fix";
+import { keepAsOverride, requestFix, requestFixes } from "~/reconcile/fix";
 import type { Services } from "~/services";
-import { accountToLink, whatItHas } from "./accounts.server";
+import { formatDate } from "~/views/format";
+import { accountToLink, endIn, whatItHas } from "./accounts.server";
 import type { Intent } from "./answer.server";
 import { waitFor } from "./wait.server";
 
@@ -22,7 +24,7 @@ const fix: Intent = async ({ services, actor, fields }) => {
     case undefined:
       return `Fixed. ${await resultOf(services, finding)}`;
     case "pending":
-      return "PaidUp is asking Stripe. The result will appear here.";
+      return "The fix is under way. Its result will appear here.";
     case "failed":
       throw new Refusal("unavailable", `The fix failed. ${finding.fix.note}`);
     case "no_effect":
@@ -34,6 +36,7 @@ async function resultOf(services: Services, { kind, payer, ...finding }: Finding
   const { db, clock } = services;
   const account = (payer && (await accountOfPayer(db.read, payer))) || finding.account;
   if (!account) return "Stripe shows that the problem is gone.";
+  if (finding.evidence.inApp) return `The app was read again, and its row for ${account} is right.`;
   if (kind !== "credit_gap") return whatItHas(services, account);
   return `${account} now has ${counted((await entitlementOf(db.read, account, clock.now())).credits, "credit")}.`;
 }
@@ -43,5 +46,33 @@ const dismiss: Intent = async ({ services, actor, fields: { finding = "", reason
   return "Dismissed. It will not be reported again while it stays the same.";
 };
 
+/** `findings` are the ids that the preview showed, with spaces between them. */
+const fixAll: Intent = async ({ services, actor, fields: { findings = "" } }) => {
+  const ids = findings.split(" ").filter(Boolean);
+  await requestFixes(services, ids, actor);
+  const after = await waitFor(
+    () => Promise.all(ids.map((id) => findingById(services.db.read, id))),
+    (all) => all.every(({ fix }) => fix?.state !== "pending"),
+  );
+  const left = after.filter(({ state }) => state === "open").length;
+  if (left === 0) return `Fixed and verified ${counted(ids.length, "finding")}.`;
+  return `Fixed ${ids.length - left} of ${ids.length} so far. Each of the others says how its fix is going.`;
+};
+
+const keep: Intent = async ({ services, actor, fields }) => {
+  const endsAt = endIn(services, fields);
+  await keepAsOverride(
+    services,
+    fields.finding ?? "",
+    { reason: fields.reason, expiresAt: toIso(endsAt) },
+    actor,
+  );
+  await waitFor(
+    () => findingById(services.db.read, fields.finding ?? ""),
+    ({ state }) => state !== "open",
+  );
+  return `Kept as an override until ${formatDate(endsAt)}.`;
+};
+
 /** For every page that lists findings. */
-export const findingIntents = { fix, dismiss };
+export const findingIntents = { fix, fixAll, keep, dismiss };

@@ -10,6 +10,10 @@ export const run: Intent = async ({ services, actor }) => {
   return resultOf(services, await runs.requestRun(services, { kind: "full", actor }));
 };
 
+export const acceptFewerRows: Intent = async ({ services, actor }) => {
+  return resultOf(services, await runs.requestRun(services, { kind: "full", actor, acceptFewerRows: true }));
+};
+
 export const releaseRun: Intent = async ({ services, actor, fields: { run = "" } }) => {
   return `Released. ${await resultOf(services, await runs.releaseRun(services, run, actor))}`;
 };

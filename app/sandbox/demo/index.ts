@@ -1,4 +1,5 @@
 // The demo. Its data comes from playing a made-up business through the real intake and real runs.
+
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -10,14 +11,17 @@ import { createLog, openServices } from "~/runtime/services";
 import { assertCanListen } from "~/server/server";
 import { createSignInLink } from "~/staff/links";
 import { NEEDED_EVENTS } from "~/stripe/events";
+import { SampleApp } from "../sample-app";
+import { playgroundOf } from "../sample-app/playground";
 import { STAGE_SECRET, Stage, sandboxSettings } from "../stage";
 import { MovableClock, StripeSandbox } from "../stripe";
 import { scheduleBusiness } from "./business";
-import { FINAL_CONFIG, scheduleOpenIncidents } from "./open-incidents";
+import { finalConfig, scheduleOpenIncidents } from "./open-incidents";
 import { schedulePastIncidents } from "./past-incidents";
 import { configText, stockShop } from "./shop";
 import { scheduleSituations } from "./situations";
 import { HISTORY_DAYS, STAFF, Story } from "./story";
+import { scheduleWatching } from "./watched-app";
 
 export type DemoOptions = {
   address: { host: string; port: number };
@@ -41,7 +45,8 @@ export async function startDemo(options: DemoOptions): Promise<{ signInUrl: stri
     enabledEvents: NEEDED_EVENTS,
     secret: STAGE_SECRET,
   });
-  await playHistory(stripe, databaseUrl, end, options);
+  const app = await SampleApp.start(join(folder, "sample-app.db"), clock);
+  await playHistory(stripe, app, databaseUrl, end, options);
 
   clock.set(Math.max(clock.now(), Date.now()));
   clock.followRealTime();
@@ -52,11 +57,15 @@ export async function startDemo(options: DemoOptions): Promise<{ signInUrl: stri
   };
   const services = await openServices({
     settings,
-    config: parseConfig(FINAL_CONFIG),
+    config: parseConfig(finalConfig(app)),
     clock,
     log: createLog("warn"),
   });
-  const serving = await serve(services, ["web", "worker"], options.dashboard);
+  const serving = await serve(
+    { ...services, playground: playgroundOf(app, stripe) },
+    ["web", "worker"],
+    options.dashboard,
+  );
   stripe.endpoints.update(endpoint.id, { url: `${serving.url}/webhooks/stripe` });
   stripe.startAutoSend();
 
@@ -66,12 +75,14 @@ export async function startDemo(options: DemoOptions): Promise<{ signInUrl: stri
       await stripe.stopAutoSend();
       await serving.stop();
       await stripe.close();
+      app.stop();
     },
   };
 }
 
 async function playHistory(
   stripe: StripeSandbox,
+  app: SampleApp,
   databaseUrl: string,
   end: number,
   { onDay, signal }: DemoOptions,
@@ -81,8 +92,14 @@ async function playHistory(
     databaseUrl,
     config: configText({ repair: "all", withOldStarter: true }),
   });
-  const story = new Story(stage, end);
-  for (const schedule of [schedulePastIncidents, scheduleBusiness, scheduleSituations, scheduleOpenIncidents])
+  const story = new Story(stage, end, app);
+  for (const schedule of [
+    schedulePastIncidents,
+    scheduleBusiness,
+    scheduleSituations,
+    scheduleOpenIncidents,
+    scheduleWatching,
+  ])
     schedule(story);
   try {
     await story.play((time) => {

@@ -1,10 +1,12 @@
 // What is wrong when the demo opens. Each of these is found by a real run, and each fix really works.
+
 import { MINUTE } from "~/model/time";
+import type { SampleApp } from "../sample-app";
 import { configText } from "./shop";
 import { tale } from "./situations";
 import type { Story } from "./story";
 
-export const FINAL_CONFIG = configText({ repair: "none", withOldStarter: false });
+export const finalConfig = (app: SampleApp) => configText({ repair: "none", withOldStarter: false, app });
 
 export function scheduleOpenIncidents(story: Story): void {
   const { stage } = story;
@@ -21,7 +23,7 @@ export function scheduleOpenIncidents(story: Story): void {
   leaks(story);
 
   // An edit that drops an old price by mistake. The brake holds it.
-  story.at(story.ago(0, 1), () => stage.restart({ config: FINAL_CONFIG }));
+  story.at(story.ago(0, 1), () => stage.restart({ config: finalConfig(story.app) }));
   story.at(story.end - 4 * MINUTE, () => stage.reconcile());
 }
 

@@ -1,5 +1,7 @@
 // What the demo's made-up business sells, in Stripe and in its config.
+
 import type { Repair } from "~/model/runs";
+import type { SampleApp } from "../sample-app";
 import type { StripeSandbox } from "../stripe";
 
 export function stockShop({ catalog }: StripeSandbox): void {
@@ -18,9 +20,9 @@ export function stockShop({ catalog }: StripeSandbox): void {
   catalog.coupon({ id: "NONPROFIT", percentOff: 30, duration: "forever" });
 }
 
-export type Edition = { repair: Repair; withOldStarter: boolean };
+export type Edition = { repair: Repair; withOldStarter: boolean; app?: SampleApp };
 
-export function configText({ repair, withOldStarter }: Edition): string {
+export function configText({ repair, withOldStarter, app }: Edition): string {
   return `
 plans:
   free:
@@ -59,5 +61,6 @@ policy:
   graceFeatures: [view, export, projects]
 reconcile:
   repair: ${repair}
+${app ? `app: ${JSON.stringify(app.config)}` : ""}
 `;
 }

@@ -2,6 +2,7 @@ import { saveAccount } from "~/accounts/accounts";
 import { DAY, HOUR } from "~/model/time";
 import { NEEDED_EVENTS } from "~/stripe/events";
 import { Random } from "../random";
+import type { SampleApp } from "../sample-app";
 import { STAGE_SECRET, type Stage } from "../stage";
 import type { CheckoutOptions, Prices, SandboxEvent, StripeSandbox } from "../stripe";
 
@@ -32,6 +33,7 @@ export class Story {
   constructor(
     readonly stage: Stage,
     readonly end: number,
+    readonly app: SampleApp,
   ) {}
 
   get stripe(): StripeSandbox {

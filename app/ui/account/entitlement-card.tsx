@@ -27,7 +27,7 @@ export function EntitlementCard({ version, updatedAt, ...access }: Entitlement) 
   ));
 
   return (
-    <Card title="Entitlement" hint="what the app is told">
+    <Card title="PaidUp" hint="what they should get">
       <Details
         rows={{
           Plan: (

@@ -1,11 +1,11 @@
-import { Link } from "@remix-run/react";
 import type { FindingRow } from "~/views/findings";
-import { customerPath } from "~/views/paths";
 import { LinkDialog } from "../account/link-dialog";
 import { Button } from "../kit/button";
 import { FormDialog } from "../kit/dialog";
 import { Options, ReasonInput, Select } from "../kit/fields";
 import { ActionButton } from "../kit/forms";
+import { DaysInput } from "../overrides/days-input";
+import { FindingWarnings } from "./finding-warnings";
 
 type Props = { finding: FindingRow; small?: boolean };
 
@@ -13,6 +13,7 @@ export function FindingActions({ finding, small }: Props) {
   return (
     <>
       <Fix finding={finding} small={small} />
+      {canKeep(finding) && <Keep finding={finding} small={small} />}
       <FormDialog
         look="quiet"
         small={small}
@@ -30,19 +31,20 @@ export function FindingActions({ finding, small }: Props) {
 
 /** One button, named for what it will do. Only a fix that needs a choice, or takes access away, asks first. */
 function Fix({ finding, small }: Props) {
-  const { id, kind, isDrift, evidence, fix } = finding;
+  const { id, kind, evidence, fix } = finding;
+  const differs = finding.isDrift || (evidence.inApp && kind !== "unlinked_payer");
   const values = { intent: "fix", finding: id };
   const style = { small, look: evidence.stuck ? "primary" : "plain" } as const;
 
   if (fix?.state === "pending") {
     return (
       <Button {...style} pending>
-        Asking Stripe
+        {evidence.inApp ? "Fixing" : "Asking Stripe"}
       </Button>
     );
   }
-  if (isDrift && !evidence.stuck) return <TakeAway finding={finding} small={small} />;
-  if (isDrift) {
+  if (differs && !evidence.stuck) return <TakeAway finding={finding} small={small} />;
+  if (differs) {
     return (
       <ActionButton {...style} values={values}>
         {kind === "credit_gap" ? "Grant credits" : "Restore access"}
@@ -51,7 +53,7 @@ function Fix({ finding, small }: Props) {
   }
 
   if (kind === "link_conflict") return <ChooseAccount finding={finding} small={small} />;
-  if (kind !== "unlinked_payer") {
+  if (kind !== "unlinked_payer" || evidence.inApp) {
     return (
       <ActionButton small={small} values={values}>
         Check again
@@ -63,6 +65,26 @@ function Fix({ finding, small }: Props) {
     <ActionButton {...style} values={{ ...values, account: evidence.suggestedAccount }}>
       <span className="max-w-36 truncate">Link to {evidence.suggestedAccount}</span>
     </ActionButton>
+  );
+}
+
+const canKeep = ({ kind, account, evidence }: FindingRow) =>
+  account !== null && evidence.stuck === false && (kind === "unpaid_access" || kind === "wrong_plan");
+
+function Keep({ finding: { id, message }, small }: Props) {
+  return (
+    <FormDialog
+      look="quiet"
+      small={small}
+      opener="Keep as an override"
+      title="Keep this access as an override?"
+      about={`${message} An override says that it is meant, and ends by itself.`}
+      submit="Keep it"
+      values={{ intent: "keep", finding: id }}
+    >
+      <DaysInput usual={30} />
+      <ReasonInput placeholder="A partner's account, free by agreement" />
+    </FormDialog>
   );
 }
 
@@ -78,15 +100,7 @@ function TakeAway({ finding: { id, kind, message, evidence }, small }: Props) {
       submit={what}
       values={{ intent: "fix", finding: id }}
     >
-      {evidence.possiblySame?.map((payer) => (
-        <p key={payer} className="wrap-anywhere rounded-md border border-warn-line bg-warn-soft px-3 py-2">
-          This may be the same person as{" "}
-          <Link to={customerPath(payer)} className="link">
-            {payer}
-          </Link>
-          , who has this email and no account. Look there first.
-        </p>
-      ))}
+      <FindingWarnings {...evidence} />
     </FormDialog>
   );
 }

@@ -9,6 +9,7 @@ import { Notice } from "../kit/notice";
 import { Time } from "../kit/time";
 import { actorName, FINDING_KINDS } from "../labels";
 import { FindingActions } from "./finding-actions";
+import { FindingWarnings } from "./finding-warnings";
 
 export const anyBeingFixed = (findings: FindingRow[]) =>
   findings.some(({ state, fix }) => state === "open" && fix?.state === "pending");
@@ -25,12 +26,13 @@ export function FindingList({ findings, empty }: { findings: FindingRow[]; empty
       {findings.map((finding) => (
         <li
           key={finding.id}
-          className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_14rem]"
+          className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_17rem]"
         >
           <div className="wrap-anywhere min-w-0">
             <div className="flex flex-wrap items-center gap-x-2">
               <PersonLink account={finding.account} payer={finding.payer} email={finding.email} />
               <Badge tone={toneOf(finding)} text={FINDING_KINDS[finding.kind]} />
+              {finding.evidence.inApp && <Badge tone="neutral" text="In your app" />}
             </div>
             <p className="mt-0.5">
               {finding.message}{" "}
@@ -38,6 +40,7 @@ export function FindingList({ findings, empty }: { findings: FindingRow[]; empty
                 <Why finding={finding} />
               </span>
             </p>
+            {finding.state === "open" && <FindingWarnings {...finding.evidence} />}
             <FixNote finding={finding} />
           </div>
           <div className="flex items-baseline gap-x-3 md:flex-col md:items-end">
@@ -48,7 +51,7 @@ export function FindingList({ findings, empty }: { findings: FindingRow[]; empty
               Began <Time at={finding.since} />
             </span>
           </div>
-          <div className="flex gap-1 md:flex-row-reverse md:[&>:first-child>button]:min-w-32 md:[&>button:first-child]:min-w-32">
+          <div className="flex flex-wrap gap-1 md:flex-row-reverse md:[&>:first-child>button]:min-w-32 md:[&>button:first-child]:min-w-32">
             {finding.state === "open" ? (
               <FindingActions finding={finding} small />
             ) : (
@@ -68,6 +71,7 @@ export function FindingNotice({ finding }: { finding: FindingRow }) {
       <p>
         Began <Time at={finding.since} />. <Why finding={finding} />
       </p>
+      <FindingWarnings {...finding.evidence} />
       <FixNote finding={finding} />
     </Notice>
   );

@@ -2,8 +2,10 @@ import type { DeliveryFilter } from "~/views/deliveries";
 import { Input, Options, Select } from "../kit/fields";
 import { Filters } from "../kit/filters";
 import { EVENT_STATES, OUTCOMES, textsOf } from "../labels";
+import { useRelays } from "../shell/root-data";
 
 export function DeliveryFilters({ filter, types }: { filter: DeliveryFilter; types: string[] }) {
+  const relays = useRelays();
   return (
     <Filters active={Object.keys(filter).length > 0}>
       <Select label="Delivery" name="outcome" defaultValue={filter.outcome}>
@@ -12,6 +14,11 @@ export function DeliveryFilters({ filter, types }: { filter: DeliveryFilter; typ
       <Select label="Processing" name="state" defaultValue={filter.state}>
         <Options labels={{ "": "Any", ...textsOf(EVENT_STATES) }} />
       </Select>
+      {relays && (
+        <Select label="Relay" name="relay" defaultValue={filter.relay}>
+          <Options labels={{ "": "Any", failing: "Failing", delivered: "Delivered" }} />
+        </Select>
+      )}
       <Select label="Event type" name="type" defaultValue={filter.type}>
         <Options labels={{ "": "Any", ...Object.fromEntries(types.map((type) => [type, type])) }} />
       </Select>

@@ -1,22 +1,43 @@
 import type { ReactNode } from "react";
 import type { DeliveryRow } from "~/views/deliveries";
+import { formatExact } from "~/views/format";
 import { eventPath } from "~/views/paths";
+import type { RelayState } from "~db/tables/app";
 import { PersonLink } from "../account/person";
 import { Badge } from "../kit/badge";
 import type { ButtonStyle } from "../kit/button";
+import { FormDialog } from "../kit/dialog";
 import { ActionButton } from "../kit/forms";
 import { RowLink } from "../kit/row-link";
 import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
-import { EVENT_STATES, OUTCOMES } from "../labels";
+import { EVENT_STATES, OUTCOMES, RELAY_STATES } from "../labels";
+import { useRelays } from "../shell/root-data";
+
+export const RELAY_WARNING =
+  "Your app's handler is sent the old event again, unchanged. One that believes whatever it was sent last may bring back an old plan, or grant credits twice. A finding's fix relays only what is true now.";
 
 export function ReplayButton({ event, ...style }: ButtonStyle & { event: string }) {
+  if (useRelays()) {
+    return (
+      <FormDialog
+        {...style}
+        opener="Replay"
+        title="Replay, and relay it to your app?"
+        about={RELAY_WARNING}
+        submit="Replay and relay"
+        values={{ intent: "replay", event }}
+      />
+    );
+  }
   return (
     <ActionButton values={{ intent: "replay", event }} {...style}>
       Replay
     </ActionButton>
   );
 }
+
+const RELAY_HEADER = "Your app";
 
 const COLUMNS: Column<DeliveryRow>[] = [
   { header: "Delivery", cell: ({ outcome }) => <Badge {...OUTCOMES[outcome]} /> },
@@ -32,6 +53,12 @@ const COLUMNS: Column<DeliveryRow>[] = [
       ),
   },
   { header: "Processing", from: "md", cell: (delivery) => <Processing {...delivery} /> },
+  {
+    header: RELAY_HEADER,
+    from: "md",
+    cell: ({ relay, answer, outcome }) =>
+      relay && outcome !== "refused" ? <Relay relay={relay} answer={answer} /> : null,
+  },
   { header: "Received", from: "sm", kind: "figure", cell: ({ at }) => <Time at={at} /> },
   {
     header: "Actions",
@@ -45,19 +72,32 @@ const COLUMNS: Column<DeliveryRow>[] = [
   },
 ];
 
-function EventCell({ at, event, type, outcome, message, state, reason }: DeliveryRow) {
+function EventCell({ at, event, type, outcome, message, state, reason, relay, answer }: DeliveryRow) {
   const trouble = state === "failed" || state === "dead" ? reason : null;
   const note = outcome === "refused" ? message : trouble;
   return (
     <>
       {event ? <RowLink to={eventPath(event)}>{type ?? event}</RowLink> : "Not a Stripe event"}
       {note && <Aside>{note}</Aside>}
+      {answer && (relay === "failed" || relay === "dead") && <Aside>Your app: {answer.text}</Aside>}
       <span className="sm:hidden">
         <Aside>
           <Time at={at} />
         </Aside>
       </span>
     </>
+  );
+}
+
+function Relay({ relay, answer }: Pick<DeliveryRow, "answer"> & { relay: RelayState }) {
+  return (
+    <span
+      className="text-muted tabular-nums"
+      title={answer ? `${formatExact(answer.at)}: ${answer.text}` : undefined}
+    >
+      {relay !== "delivered" && <Badge {...RELAY_STATES[relay]} />}{" "}
+      {answer && `${answer.status ?? "No answer"} in ${answer.tookMs} ms`}
+    </span>
   );
 }
 
@@ -74,7 +114,8 @@ function Processing({ state, outcome }: DeliveryRow) {
 }
 
 export function DeliveryTable({ deliveries, empty }: { deliveries: DeliveryRow[]; empty: ReactNode }) {
+  const columns = useRelays() ? COLUMNS : COLUMNS.filter(({ header }) => header !== RELAY_HEADER);
   return (
-    <Table label="Deliveries" columns={COLUMNS} rows={deliveries} keyOf={({ seq }) => seq} empty={empty} />
+    <Table label="Deliveries" columns={columns} rows={deliveries} keyOf={({ seq }) => seq} empty={empty} />
   );
 }

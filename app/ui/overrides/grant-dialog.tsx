@@ -1,9 +1,8 @@
 import { labelOf } from "~/model/wording";
 import { FormDialog } from "../kit/dialog";
-import { Input, Options, ReasonInput, Select } from "../kit/fields";
+import { Options, ReasonInput, Select } from "../kit/fields";
 import type { PlanName } from "../shell/root-data";
-
-export const MAX_OVERRIDE_DAYS = 3650;
+import { DaysInput } from "./days-input";
 
 export type Grantable = { plans: PlanName[]; features: string[] };
 
@@ -19,30 +18,20 @@ export function GrantDialog({ account, plans, features }: Grantable & { account:
       submit="Apply override"
       values={{ intent: "override", account }}
     >
-      <div className="grid grid-cols-[1fr_6rem] gap-3">
-        <Select label="Access" name="what">
-          <optgroup label="Grant a plan">
-            <Options labels={Object.fromEntries(plans.map(({ key, name }) => [`grant:plan:${key}`, name]))} />
-          </optgroup>
-          <optgroup label="Grant one feature">
-            <Options labels={ofFeatures("grant", "")} />
-          </optgroup>
-          <optgroup label="Block">
-            <Options
-              labels={{ "block:account:": "Block the whole account", ...ofFeatures("block", "Block ") }}
-            />
-          </optgroup>
-        </Select>
-        <Input
-          label="Days"
-          name="days"
-          type="number"
-          min={1}
-          max={MAX_OVERRIDE_DAYS}
-          defaultValue={7}
-          required
-        />
-      </div>
+      <Select label="Access" name="what">
+        <optgroup label="Grant a plan">
+          <Options labels={Object.fromEntries(plans.map(({ key, name }) => [`grant:plan:${key}`, name]))} />
+        </optgroup>
+        <optgroup label="Grant one feature">
+          <Options labels={ofFeatures("grant", "")} />
+        </optgroup>
+        <optgroup label="Block">
+          <Options
+            labels={{ "block:account:": "Block the whole account", ...ofFeatures("block", "Block ") }}
+          />
+        </optgroup>
+      </Select>
+      <DaysInput usual={7} />
       <ReasonInput placeholder="Ticket 4821: access while the bank transfer clears" />
     </FormDialog>
   );

@@ -12,6 +12,7 @@ import { Pager } from "../kit/pager";
 import { MoreLink } from "../kit/row-link";
 import { Time } from "../kit/time";
 import { type Change, ChangeTable } from "./change-table";
+import { RunNow } from "./run-now";
 
 const outOf = (losing: number, paying: number) =>
   `${counted(losing, "account")}, with ${formatNumber(paying)} paying in all`;
@@ -111,6 +112,27 @@ export function CatalogPreview({ impact: { losing, gaining, paying } }: { impact
       title={`The config file's catalog would take access from ${counted(losing, "account")} and give more to ${formatNumber(gaining)}.`}
     >
       {tripsBrake(losing, paying) && "That would trip the brake, so it would wait for an admin."}
+    </Notice>
+  );
+}
+
+/** Only a run can be released, so what rechecks have piled up waits for one to list it. */
+export function HeldAutoFixes({ count, byRun }: { count: number; byRun: boolean }) {
+  return (
+    <Notice
+      tone="warn"
+      title={`app.autoFix would take a paid plan from ${counted(count, "account")} in your app, so the brake held it.`}
+      action={
+        <>
+          <MoreLink to="/findings?view=other">See the findings</MoreLink>
+          {!byRun && <RunNow />}
+        </>
+      }
+    >
+      Their rows are untouched.{" "}
+      {byRun
+        ? "Releasing the run below writes to those that it lists."
+        : "A run lists them here, for an admin to release."}
     </Notice>
   );
 }

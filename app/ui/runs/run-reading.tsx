@@ -10,7 +10,10 @@ export function RunReading({ run: { report, state } }: { run: Run }) {
     const list = report.lists[name];
     return list ? [{ name: labelOf(name), ...list }] : [];
   });
-  const rows = [{ name: "Events", read: report.events.read, state: "done", since: null }, ...lists];
+  const app = report.app
+    ? [{ name: "Your app's rows", read: report.app.rows, state: "done", since: null }]
+    : [];
+  const rows = [{ name: "Events", read: report.events.read, state: "done", since: null }, ...lists, ...app];
 
   return (
     <Card title="What it read" hint={`in ${formatNumber(report.requests)} requests to Stripe`}>

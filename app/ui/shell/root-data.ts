@@ -25,3 +25,6 @@ export function usePlanName(): (key: string) => string {
   const plans = useRoot().signedIn?.plans;
   return (key) => plans?.find((plan) => plan.key === key)?.name ?? key;
 }
+
+/** Whether Stripe's events go on to the user's own handler. */
+export const useRelays = () => useRoot().signedIn?.relays ?? false;

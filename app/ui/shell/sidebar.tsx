@@ -1,6 +1,7 @@
 import { Link, useLocation } from "@remix-run/react";
 import {
   GitCompareArrows,
+  Hammer,
   LayoutDashboard,
   LockKeyhole,
   LogOut,
@@ -24,7 +25,7 @@ export type SignedIn = NonNullable<RootData["signedIn"]>;
 /** `also` is a folder of pages that belong under the item. */
 type Item = { to: string; text: string; icon: LucideIcon; also?: string; count?: number; tone?: Tone };
 
-function groupsFor({ stuck, held }: SignedIn): Record<string, Item[]> {
+function groupsFor({ stuck, held, playground }: SignedIn): Record<string, Item[]> {
   return {
     "": [
       { to: "/", text: "Overview", icon: LayoutDashboard },
@@ -40,6 +41,7 @@ function groupsFor({ stuck, held }: SignedIn): Record<string, Item[]> {
       { to: "/overrides", text: "Overrides", icon: Ticket },
       { to: "/audit", text: "Audit trail", icon: ScrollText },
     ],
+    ...(playground && { Demo: [{ to: "/playground", text: "Break the sample app", icon: Hammer }] }),
   };
 }
 

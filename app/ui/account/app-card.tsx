@@ -1,0 +1,33 @@
+import type { AppSide } from "~/views/app-side";
+import { Badge } from "../kit/badge";
+import { Card, Details, Empty } from "../kit/card";
+import { Id } from "../kit/copy";
+import { Time } from "../kit/time";
+import { usePlanName } from "../shell/root-data";
+import { Email } from "./person";
+
+export function AppCard({ row }: NonNullable<AppSide>) {
+  const nameOf = usePlanName();
+  return (
+    <Card title="Your app" hint="what they really get">
+      {row ? (
+        <Details
+          rows={{
+            Plan: (
+              <span className="flex flex-wrap items-center gap-x-2 font-medium">
+                {row.plan === null ? "Paid" : nameOf(row.plan)}
+                <Badge tone={row.agrees ? "good" : "warn"} text={row.agrees ? "Agrees" : "Differs"} />
+              </span>
+            ),
+            "Its row says": <code className="font-mono text-xs">{JSON.stringify(row.value)}</code>,
+            Email: row.email && <Email address={row.email} />,
+            Customer: row.customer ? <Id id={row.customer} /> : "None",
+            Read: <Time at={row.readAt} />,
+          }}
+        />
+      ) : (
+        <Empty title="No row has been read">The app's query did not return this id when it last ran.</Empty>
+      )}
+    </Card>
+  );
+}

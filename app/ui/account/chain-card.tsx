@@ -1,0 +1,52 @@
+import { Check, EyeOff, type LucideIcon, Minus, X } from "lucide-react";
+import type { Chain, Step } from "~/diagnosis/chain";
+import { eventPath } from "~/views/paths";
+import { Card } from "../kit/card";
+import { MoreLink } from "../kit/row-link";
+import { TONES, type Tone } from "../kit/tone";
+
+const MARKS: Record<Step["state"], { icon: LucideIcon; tone: Tone; text: string }> = {
+  ok: { icon: Check, tone: "good", text: "worked" },
+  broken: { icon: X, tone: "bad", text: "broke here" },
+  unobserved: { icon: EyeOff, tone: "neutral", text: "cannot see" },
+  skipped: { icon: Minus, tone: "neutral", text: "skipped" },
+};
+
+export function ChainCard({ steps, event, remedy }: Omit<Chain, "finding">) {
+  return (
+    <Card
+      title="From payment to access"
+      action={event && <MoreLink to={eventPath(event)}>Follow the event</MoreLink>}
+    >
+      <ol className="grid gap-px bg-line sm:grid-cols-3 xl:grid-cols-6">
+        {steps.map((step) => (
+          <ChainStep key={step.name} {...step} />
+        ))}
+      </ol>
+      {remedy && (
+        <p className="border-t px-4 py-2.5">
+          <span className="font-medium">So that it does not recur:</span>{" "}
+          <span className="text-muted">{remedy}</span>
+        </p>
+      )}
+    </Card>
+  );
+}
+
+function ChainStep({ title, state, detail }: Step) {
+  const { icon: Icon, tone, text } = MARKS[state];
+  const broken = state === "broken";
+  return (
+    <li className={`min-w-0 px-4 py-2.5 ${broken ? "bg-bad-soft" : "bg-surface"}`}>
+      <p className="flex flex-wrap items-center gap-x-1.5 font-medium">
+        <span
+          className={`grid size-4.5 place-items-center rounded-full ${TONES[tone].fill} ${TONES[tone].text}`}
+        >
+          <Icon aria-hidden className="size-3" />
+        </span>
+        {title} <span className={broken ? "text-bad text-xs" : "sr-only"}>{text}</span>
+      </p>
+      <p className={`wrap-anywhere mt-1 text-xs ${broken ? "" : "text-muted"}`}>{detail}</p>
+    </li>
+  );
+}

@@ -1,0 +1,71 @@
+import { counted } from "~/model/wording";
+import { formatMoment } from "~/views/format";
+import type { IncidentRow } from "~/views/incidents";
+import { Badge } from "../kit/badge";
+import { Button } from "../kit/button";
+import { Card } from "../kit/card";
+import { FormDialog } from "../kit/dialog";
+import { formatAmounts } from "../kit/money";
+import { useRoot } from "../shell/root-data";
+
+export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
+  const { now } = useRoot();
+  if (incidents.length === 0) return null;
+  return (
+    <Card title="Incidents" hint="findings with one cause">
+      <div className="divide-y">
+        {incidents.map((incident) => (
+          <div key={incident.key} className="flex flex-wrap items-center gap-x-6 gap-y-2 px-4 py-3">
+            <div className="min-w-0 flex-1 basis-80">
+              <p className="font-medium">
+                {counted(incident.customers, "customer")} since {formatMoment(incident.since, now)}:{" "}
+                {incident.headline}. {incident.inApp && <Badge tone="neutral" text="In your app" />}
+              </p>
+              <p className="mt-0.5 text-muted">{incident.remedy}</p>
+            </div>
+            {incident.monthly.length > 0 && (
+              <p className="font-medium tabular-nums">
+                {formatAmounts(incident.monthly)}
+                <span className="font-normal text-muted"> / mo</span>
+              </p>
+            )}
+            <FixAll {...incident} />
+          </div>
+        ))}
+      </div>
+    </Card>
+  );
+}
+
+function FixAll({ preview, left, fixing }: IncidentRow) {
+  if (fixing)
+    return (
+      <Button small pending>
+        Fixing
+      </Button>
+    );
+  if (preview.length === 0) return null;
+  const others = left > 0 ? ` This leaves ${counted(left, "other")} open.` : "";
+  return (
+    <FormDialog
+      small
+      danger={preview.some(({ takesAway }) => takesAway)}
+      opener={`Preview ${preview.length === 1 ? "the fix" : `${preview.length} fixes`}`}
+      title={`Fix ${counted(preview.length, "finding")}?`}
+      about={`Each is read from Stripe again, put right, and closed only once a fresh look agrees.${others}`}
+      submit="Fix them"
+      values={{ intent: "fixAll", findings: preview.map(({ id }) => id).join(" ") }}
+    >
+      <ul className="divide-y rounded-md border">
+        {preview.map(({ id, account, payer, email, message, takesAway, byEmail }) => (
+          <li key={id} className="wrap-anywhere px-3 py-2">
+            <span className="font-medium">{email ?? account ?? payer}</span>{" "}
+            {takesAway && <Badge tone="warn" text="Loses access" />}
+            {byEmail && <Badge tone="warn" text="Matched by email" />}
+            <span className="block text-muted">{message}</span>
+          </li>
+        ))}
+      </ul>
+    </FormDialog>
+  );
+}

@@ -1,0 +1,30 @@
+import { openIncidents } from "~/diagnosis/incidents";
+import { distinct } from "~/model/lists";
+import type { Sql } from "~db/database";
+import { withEmails } from "./people";
+
+/** Few enough that a person can read the preview. A larger incident takes several rounds. */
+const FIXES_PER_PREVIEW = 200;
+
+export type IncidentRow = Awaited<ReturnType<typeof listIncidents>>[number];
+
+export async function listIncidents(db: Sql) {
+  const rows = [];
+  for (const { findings, fixable, ...incident } of await openIncidents(db)) {
+    const previewed = fixable
+      .slice(0, FIXES_PER_PREVIEW)
+      .map(({ id, account, payer, email, message, evidence }) => ({
+        ...{ id, account, payer, email, message },
+        takesAway: !evidence.stuck,
+        byEmail: Boolean(evidence.matchedByEmail ?? evidence.suggestedAccount),
+      }));
+    rows.push({
+      ...incident,
+      customers: distinct(findings.map(({ account, payer }) => account ?? payer)).length,
+      left: findings.length - previewed.length,
+      preview: await withEmails(db, previewed),
+      fixing: findings.some(({ fix }) => fix?.state === "pending"),
+    });
+  }
+  return rows;
+}
