@@ -7,6 +7,7 @@ import { createRequestHandler, type ServerBuild } from "@remix-run/node";
 import type { FastifyInstance, FastifyRequest } from "fastify";
 import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
+import { acceptUploads, isUpload, uploadStream } from "./uploads";
 
 const MAX_FORM_BYTES = 64 * 1024;
 
@@ -37,6 +38,7 @@ export async function registerPages(
       { parseAs: "string", bodyLimit: MAX_FORM_BYTES },
       (_request, body, done) => done(null, body),
     );
+    acceptUploads(scope);
     scope.addHook("onRequest", async (_request, reply) => {
       reply.headers(SECURITY_HEADERS);
       if (publicUrl?.startsWith("https:")) reply.header("strict-transport-security", "max-age=31536000");
@@ -115,11 +117,12 @@ function isFromElsewhere({ headers: { origin } }: FastifyRequest, own: URL): boo
 
 function toWebRequest(request: FastifyRequest, own: URL): Request {
   const headers = new Headers();
-  for (const name of ["accept", "content-type", "cookie"]) {
+  for (const name of ["accept", "content-length", "content-type", "cookie"]) {
     const value = request.headers[name];
     if (typeof value === "string") headers.set(name, value);
   }
-  const body = request.method === "POST" && typeof request.body === "string" ? request.body : null;
+  const form = request.method === "POST" && typeof request.body === "string" ? request.body : null;
+  const body = isUpload(request) ? { body: uploadStream(request), duplex: "half" as const } : { body: form };
   const path = request.url.startsWith("/") ? request.url : "/";
-  return new Request(own.origin + path, { method: request.method, headers, body });
+  return new Request(own.origin + path, { method: request.method, headers, ...body });
 }

@@ -49,7 +49,12 @@ export function requireVisitorForm({ request, context }: RouteArgs): Promise<Fie
 
 async function readForm(request: Request, cookie: string | null): Promise<Fields> {
   const fields = Object.fromEntries(new URLSearchParams(await request.text()));
-  if (csrfTokenMatches(cookie, fields.csrf)) return fields;
+  assertCsrfToken(cookie, fields);
+  return fields;
+}
+
+export function assertCsrfToken(cookie: string | null, fields: Fields): void {
+  if (csrfTokenMatches(cookie, fields.csrf)) return;
   throw new Response("This form is out of date, so nothing was done. Reload the page and try again.", {
     status: 403,
   });

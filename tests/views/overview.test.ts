@@ -82,7 +82,7 @@ describe("the last run", () => {
   ])("is %s when %s", async (state, _why, runs) => {
     const services = await storeWith({ runs });
     expect((await runHealth(services)).state).toBe(state);
-    expect(await countHeld(services.db.read)).toBe(state === "held" ? 1 : 0);
+    expect(await countHeld(services)).toBe(state === "held" ? 1 : 0);
   });
 
   test("that failed is not when accounts were last compared", async () => {

@@ -65,6 +65,6 @@ export async function storeWith(tables) {
     db,
     clock: { now: () => NOW },
     settings: { webhookSecrets: ["whsec_test"] },
-    config: { reconcile: { schedule: "0 3 * * *", timezone: "UTC" } },
+    config: { app: { autoFix: "none" }, reconcile: { schedule: "0 3 * * *", timezone: "UTC" } },
   };
 }

@@ -4,6 +4,7 @@ import { isRefusal, Refusal, type RefusalCode } from "~/model/refusal";
 import { labelOf } from "~/model/wording";
 import type { Services } from "~/services";
 import { type Fields, requireStaffForm } from "~/staff/guards";
+import { isStripeFailure } from "~/stripe/failure";
 import type { Outcome } from "~/ui/kit/outcome";
 
 /** Does one thing for a signed-in member of staff, and says what changed. */
@@ -30,6 +31,8 @@ export async function answer<T>(fields: Fields, work: () => Promise<T>) {
   try {
     return await work();
   } catch (error) {
+    if (isStripeFailure(error))
+      return data<Outcome>({ ok: false, message: error.message, dialog: fields.dialog });
     if (!isRefusal(error)) throw error;
     const outcome = { ok: false, message: forPeople(error), field: error.field, dialog: fields.dialog };
     return data<Outcome>(outcome, { status: STATUSES[error.code] ?? 200 });

@@ -29,7 +29,7 @@ export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
                 <span className="font-normal text-muted"> / mo</span>
               </p>
             )}
-            <FixAll {...incident} />
+            <FixAll incident={incident} />
           </div>
         ))}
       </div>
@@ -37,7 +37,7 @@ export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
   );
 }
 
-function FixAll({ preview, left, fixing }: IncidentRow) {
+function FixAll({ incident: { preview, left, fixing } }: { incident: IncidentRow }) {
   if (fixing)
     return (
       <Button small pending>

@@ -9,13 +9,13 @@ export type Outcome = { ok: boolean; message: string; dialog?: string; field?: s
 const TOAST_MS = 10_000;
 
 /** The last action's outcome. Remix forgets it when the page refreshes itself; this keeps it until cleared. */
-export function useOutcome(): [Outcome | undefined, () => void] {
-  const answered = useActionData<Outcome>();
+export function useOutcome<More = unknown>() {
+  const answered = useActionData<() => Outcome & More>();
   // The answer comes before the page's new data, and must not announce what the page does not show yet.
   const latest = useNavigation().state === "idle" ? answered : undefined;
   const [state, setState] = useState({ outcome: latest, cleared: false });
   if (latest && latest !== state.outcome) setState({ outcome: latest, cleared: false });
-  return [state.cleared ? undefined : state.outcome, () => setState({ ...state, cleared: true })];
+  return [state.cleared ? undefined : state.outcome, () => setState({ ...state, cleared: true })] as const;
 }
 
 export function OutcomeToast() {

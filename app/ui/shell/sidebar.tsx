@@ -1,5 +1,6 @@
 import { Link, useLocation } from "@remix-run/react";
 import {
+  FileSearch,
   GitCompareArrows,
   Hammer,
   LayoutDashboard,
@@ -8,6 +9,7 @@ import {
   type LucideIcon,
   OctagonPause,
   ScrollText,
+  Stethoscope,
   Ticket,
   Users,
   Webhook,
@@ -40,6 +42,10 @@ function groupsFor({ stuck, held, playground }: SignedIn): Record<string, Item[]
     Records: [
       { to: "/overrides", text: "Overrides", icon: Ticket },
       { to: "/audit", text: "Audit trail", icon: ScrollText },
+    ],
+    "Set-up": [
+      { to: "/doctor", text: "Doctor", icon: Stethoscope },
+      { to: "/scan", text: "Scan an export", icon: FileSearch },
     ],
     ...(playground && { Demo: [{ to: "/playground", text: "Break the sample app", icon: Hammer }] }),
   };

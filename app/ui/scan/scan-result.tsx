@@ -1,0 +1,59 @@
+import { Download } from "lucide-react";
+import { formatNumber } from "~/views/format";
+import type { ScanView } from "~/views/scan";
+import { Button } from "../kit/button";
+import { Card } from "../kit/card";
+import { Monthly } from "../kit/money";
+import { Notice } from "../kit/notice";
+import { Aside, type Column, Table } from "../kit/table";
+
+const COLUMNS: Column<ScanView["sections"][number]["rows"][number]>[] = [
+  { header: "Who", kind: "wrap", cell: ({ who }) => <span className="font-medium">{who}</span> },
+  {
+    header: "What is wrong",
+    kind: "main",
+    cell: ({ message, matched }) => (
+      <>
+        {message}
+        <Aside>{matched}</Aside>
+      </>
+    ),
+  },
+  {
+    header: "At stake",
+    kind: "figure",
+    from: "sm",
+    cell: ({ monthly }) => monthly && <Monthly money={monthly} />,
+  },
+];
+
+/** The report came with the answer, because the server keeps nothing to make it from later. */
+function download(html: string): void {
+  const href = URL.createObjectURL(new Blob([html], { type: "text/html" }));
+  Object.assign(document.createElement("a"), { href, download: "paidup-scan.html" }).click();
+  URL.revokeObjectURL(href);
+}
+
+export function ScanResult({ verdict, notes, sections, report }: ScanView) {
+  return (
+    <>
+      <Notice
+        tone={sections.length > 0 ? "warn" : "good"}
+        title={verdict}
+        action={
+          <Button onClick={() => download(report)}>
+            <Download aria-hidden />
+            Download the report
+          </Button>
+        }
+      >
+        {notes.join(" ")}
+      </Notice>
+      {sections.map(({ heading, rows, more }) => (
+        <Card key={heading} title={heading} hint={more > 0 && `the report lists ${formatNumber(more)} more`}>
+          <Table label={heading} columns={COLUMNS} rows={rows} keyOf={({ place }) => place} />
+        </Card>
+      ))}
+    </>
+  );
+}
