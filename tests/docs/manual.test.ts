@@ -13,7 +13,7 @@ const PAGES = [
 ];
 
 test("the README lists exactly the events that PaidUp needs", () => {
-  const rows = [...read("README.md").matchAll(/\| `([a-z._]+\.)` \| (.+) \|/g)];
+  const rows = [...read("README.md").matchAll(/\| `([a-z._]+\.)` +\| (.+) \|/g)];
   const listed = rows.flatMap(([, prefix, names]) => names.match(/[a-z_]+/g).map((name) => prefix + name));
   expect(listed.sort()).toEqual(NEEDED_EVENTS.toSorted());
 });

@@ -4,7 +4,7 @@ import type { Offer, Plan } from "./shop";
 export type Item = { offer: Offer; quantity: number };
 
 /** `share` is how much of the price's interval is billed: 0 for a trial, and negative for unused time. */
-export type Line = Item & { share: number };
+export type Line = Item & { share: number; forChange?: true };
 
 export type Refund = { id: string; amount: number; failed: boolean };
 export type Dispute = {

@@ -82,8 +82,8 @@ function makeChange(change: Change, scene: Scene): void {
   const now = thisSecond(stripe);
   const left = (periodEnd - now) / (periodEnd - periodStart);
   const lines = [
-    ...(from ? [{ ...from, share: -left }] : []),
-    ...(to ? [{ ...to, share: startsAfresh ? 1 : left }] : []),
+    ...(from ? [{ ...from, share: -left, forChange: true as const }] : []),
+    ...(to ? [{ ...to, share: startsAfresh ? 1 : left, forChange: true as const }] : []),
   ];
   const replaced = subscription.items.flatMap((item) => (item === from ? (to ?? []) : item));
   const items = to && !from ? [...replaced, to] : replaced;

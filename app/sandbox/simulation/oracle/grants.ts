@@ -2,7 +2,7 @@
 import { DAY } from "~/model/time";
 import { type Bill, type Diary, isRefunded, linkedPayers, type Subscription } from "../diary";
 import type { Plan, Policy } from "../shop";
-import { expectedBalance } from "./credits";
+import { expectedBalance, isTakenBack } from "./credits";
 
 export type Given = {
   plan: Plan;
@@ -58,7 +58,15 @@ function termsOf(subscription: Subscription, question: Question): Terms | string
     payments.some((other) => other !== bill && (other.paidAt ?? 0) > (bill.dispute?.openedAt ?? 0));
   if (policy.onDispute === "revoke" && bills.some((bill) => isDisputed(bill) && !paidSince(bill)))
     return "subscription disputed";
-  if (policy.onRefund === "revoke" && last && isRefunded(last)) return "last payment refunded";
+  const wasUndone = ({ lines }: Bill) =>
+    lines.every(
+      ({ forChange, share, offer }) =>
+        forChange && (share <= 0 || !subscription.items.some((item) => item.offer === offer)),
+    );
+  const standing = payments.filter((bill) => !(wasUndone(bill) && isRefunded(bill)));
+  const lastStanding = standing.toSorted((a, b) => (a.paidAt ?? 0) - (b.paidAt ?? 0)).at(-1);
+  if (policy.onRefund === "revoke" && lastStanding && isRefunded(lastStanding))
+    return "last payment refunded";
 
   if (isCanceled) {
     if (!isKeptByCredits(subscription, question)) return isLive ? "past its cancel_at" : "canceled";
@@ -80,7 +88,7 @@ function termsOf(subscription: Subscription, question: Question): Terms | string
 
 function isKeptByCredits({ bills }: Subscription, { diary, policy, now }: Question): boolean {
   const wasBilled = bills.some(
-    ({ state, lines }) => state === "paid" && lines.some(({ share }) => share !== 0),
+    (bill) => bill.state === "paid" && !isTakenBack(bill) && bill.lines.some(({ share }) => share > 0),
   );
   const hasResource = diary.spends.some(({ resourceUntil }) => (resourceUntil ?? 0) > now);
   return wasBilled && (hasResource || expectedBalance(diary, policy) > 0);
