@@ -6,6 +6,7 @@ import { runsAndFindings } from "./migrations/003-runs-and-findings";
 import { auditTrail } from "./migrations/004-audit-trail";
 import { staff } from "./migrations/005-staff";
 import { watchedApp } from "./migrations/006-watched-app";
+import { roles } from "./migrations/008-roles";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no files beside it. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -15,6 +16,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "004-audit-trail": auditTrail,
   "005-staff": staff,
   "006-watched-app": watchedApp,
+  "008-roles": roles,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

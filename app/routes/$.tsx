@@ -2,7 +2,7 @@ import type { LoaderFunctionArgs } from "@remix-run/node";
 import { requireStaff } from "~/staff/guards";
 
 export async function loader(args: LoaderFunctionArgs): Promise<never> {
-  await requireStaff(args);
+  await requireStaff(args, "view");
   throw new Response("There is no page at this address.", { status: 404 });
 }
 

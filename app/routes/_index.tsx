@@ -19,7 +19,7 @@ import { staffLoader } from "./shared/load.server";
 import { run } from "./shared/runs.server";
 
 export const meta = () => titled("Overview");
-export const loader = staffLoader(({ services }) => readOverview(services));
+export const loader = staffLoader("view", ({ services }) => readOverview(services));
 export const action = staffAction({ ...findingIntents, run });
 
 function headlineOf({ stuck: { count }, runs }: Overview): string {

@@ -14,6 +14,7 @@ import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { GrantDialog } from "~/ui/overrides/grant-dialog";
 import { OverrideTable } from "~/ui/overrides/override-table";
+import { useMay } from "~/ui/shell/root-data";
 import { readAccount } from "~/views/account";
 import { titled } from "~/views/format";
 import { withQuery } from "~/views/paths";
@@ -23,11 +24,12 @@ import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
 
 export const meta: MetaFunction = ({ params }) => titled(`Account ${params.id}`);
-export const loader = staffLoader(({ services, id, query }) => readAccount(services, id, query));
+export const loader = staffLoader("view", ({ services, id, query }) => readAccount(services, id, query));
 export const action = staffAction({ ...findingIntents, override, revoke, adjust });
 
 export default function Account() {
   const account = useLoaderData<typeof loader>();
+  const audits = useMay("audit");
   const { id, email, name, findings, verdict, overrides } = account;
   return (
     <Page
@@ -43,7 +45,7 @@ export default function Account() {
       actions={
         <>
           <ButtonLink to={withQuery("/deliveries", { customer: id })}>Webhooks</ButtonLink>
-          <ButtonLink to={withQuery("/audit", { account: id })}>Audit trail</ButtonLink>
+          {audits && <ButtonLink to={withQuery("/audit", { account: id })}>Audit trail</ButtonLink>}
           <GrantDialog account={id} {...account.grantable} />
         </>
       }

@@ -18,7 +18,7 @@ import { staffLoader } from "./shared/load.server";
 
 export const meta = () => titled("Accounts");
 
-export const loader = staffLoader(async ({ services: { db, clock }, query }) => {
+export const loader = staffLoader("view", async ({ services: { db, clock }, query }) => {
   const filter = parseFields(accountFilterSchema, query);
   return { filter, accounts: await listAccounts(db.read, filter, clock.now(), query.cursor) };
 });

@@ -18,7 +18,7 @@ const ALWAYS_VERIFIED_UP_TO = 10_000;
 
 export const meta = () => titled("Audit trail");
 
-export const loader = staffLoader(async ({ services: { db }, query }) => {
+export const loader = staffLoader("audit", async ({ services: { db }, query }) => {
   const { action, actor, account, cursor, verify } = query;
   const filter = { action, actor, account };
   const length = (await listAudit(db.read, {}, { limit: 1 })).data[0]?.seq ?? 0;

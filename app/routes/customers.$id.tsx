@@ -19,7 +19,7 @@ import { staffLoader } from "./shared/load.server";
 
 export const meta: MetaFunction = ({ params }) => titled(`Customer ${params.id}`);
 
-export const loader = staffLoader(async ({ services, id, query }) => {
+export const loader = staffLoader("view", async ({ services, id, query }) => {
   const found = await readCustomer(services, id, query);
   if (!found.customer) throw redirect(accountPath(found.account));
   return found.customer;

@@ -19,7 +19,7 @@ import { staffLoader } from "./shared/load.server";
 
 export const meta = () => titled("Webhook deliveries");
 
-export const loader = staffLoader(async ({ services, query }) => {
+export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
   const filter = parseFields(deliveryFilterSchema, query);
   const filtered = Object.keys(filter).length > 0;

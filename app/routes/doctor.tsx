@@ -10,7 +10,7 @@ import { staffLoader } from "./shared/load.server";
 
 export const meta = () => titled("Doctor");
 
-export const loader = staffLoader(({ services }) => examineServices(services));
+export const loader = staffLoader("view", ({ services }) => examineServices(services));
 
 export default function Doctor() {
   const { checks } = useLoaderData<typeof loader>();

@@ -21,7 +21,7 @@ import { run } from "./shared/runs.server";
 
 export const meta: MetaFunction = ({ params }) => titled(`Event ${params.id}`);
 
-export const loader = staffLoader(async ({ services, id }) => {
+export const loader = staffLoader("view", async ({ services, id }) => {
   const catalog = await services.catalog(services.db.read);
   return readEvent(services.db.read, id, (plan) => planName(catalog, plan));
 });

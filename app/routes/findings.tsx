@@ -19,7 +19,7 @@ const QUEUES = ["stuck", "other", "resolved", "dismissed"] as const;
 
 export const meta = () => titled("Stuck customers");
 
-export const loader = staffLoader(async ({ services, query }) => {
+export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
   const queue = tabIn(query, QUEUES);
   return {

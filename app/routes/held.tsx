@@ -16,7 +16,7 @@ import { releaseCatalog, releaseRun, run } from "./shared/runs.server";
 
 export const meta = () => titled("Held changes");
 
-export const loader = staffLoader(async ({ services, query }) => {
+export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
   const [run, catalog] = [await heldRun(db), await heldCatalog(db)];
   return {

@@ -20,7 +20,7 @@ const EMPTY = {
 
 export const meta = () => titled("Overrides");
 
-export const loader = staffLoader(async ({ services: { db, clock }, query }) => {
+export const loader = staffLoader("view", async ({ services: { db, clock }, query }) => {
   const list = tabIn(query, LISTS);
   return {
     list,

@@ -12,7 +12,7 @@ import { staffLoader } from "./shared/load.server";
 
 export const meta = () => titled("Break the sample app");
 
-export const loader = staffLoader(({ services }) => readPlayground(services));
+export const loader = staffLoader("view", ({ services }) => readPlayground(services));
 
 const pay: Intent = async ({ services, fields }) => {
   const { fault } = parseFields(z.object({ fault: z.enum(APP_FAULTS, "There is no such fault.") }), fields);

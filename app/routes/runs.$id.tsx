@@ -29,7 +29,7 @@ const ROWS_PER_LIST = 20;
 
 export const meta = () => titled("Drift report");
 
-export const loader = staffLoader(async ({ services, id, query }) => {
+export const loader = staffLoader("view", async ({ services, id, query }) => {
   const db = services.db.read;
   return {
     run: await runById(db, id),

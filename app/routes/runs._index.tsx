@@ -24,7 +24,7 @@ const ABOUT = {
 
 export const meta = () => titled("Drift reports");
 
-export const loader = staffLoader(async ({ services, query }) => {
+export const loader = staffLoader("view", async ({ services, query }) => {
   const kind = tabIn(query, KINDS);
   return {
     kind,

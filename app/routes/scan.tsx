@@ -17,10 +17,10 @@ import { readUpload } from "./shared/upload.server";
 
 export const meta = () => titled("Scan an export");
 
-export const loader = staffLoader(async () => ({ maxBytes: MAX_EXPORT_BYTES }));
+export const loader = staffLoader("compare", async () => ({ maxBytes: MAX_EXPORT_BYTES }));
 
 export async function action(args: ActionFunctionArgs) {
-  const { services, token } = await requireStaff(args);
+  const { services, token } = await requireStaff(args, "compare");
   // Naming a dialog keeps a refusal in the form, beside what it is about.
   return answer({ dialog: "scan" }, async () => {
     const { fields, file } = await readUpload(args.request, token);

@@ -14,7 +14,7 @@ import { staffLoader } from "./shared/load.server";
 
 export const meta = () => titled("Search");
 
-export const loader = staffLoader(async ({ services, query: { q = "" } }) => {
+export const loader = staffLoader("view", async ({ services, query: { q = "" } }) => {
   const found = await search(services.db.read, q);
   if ("page" in found) throw redirect(found.page);
   const [first, second] = found.people;

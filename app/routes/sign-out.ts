@@ -4,12 +4,12 @@ import { requireStaff, requireStaffForm } from "~/staff/guards";
 import { endSession } from "~/staff/sessions";
 
 export async function loader(args: LoaderFunctionArgs) {
-  await requireStaff(args);
+  await requireStaff(args, "view");
   return redirect("/");
 }
 
 export async function action(args: ActionFunctionArgs) {
-  const { services, token } = await requireStaffForm(args);
+  const { services, token } = await requireStaffForm(args, "view");
   await endSession(services, token);
   return redirect("/sign-in", { headers: setCookie("session", null, services.settings) });
 }

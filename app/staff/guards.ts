@@ -1,4 +1,5 @@
 import { type LoaderFunctionArgs, redirect } from "@remix-run/node";
+import { may, type Permission } from "~/model/roles";
 import type { Services } from "~/services";
 import { csrfTokenMatches, readCookie } from "./cookies";
 import type { Staff } from "./members";
@@ -27,8 +28,12 @@ export async function sessionOf({ request, context: { services } }: RouteArgs): 
 }
 
 /** Opens every loader: Remix can be asked for any one of them alone, so a parent's check protects nothing. */
-export async function requireStaff(args: RouteArgs): Promise<Session & { services: Services }> {
+export async function requireStaff(
+  args: RouteArgs,
+  permission: Permission,
+): Promise<Session & { services: Services }> {
   const session = await sessionOf(args);
+  if (session && !may(session.staff.role, permission)) throw forbidden(session.staff);
   if (session) return { ...session, services: args.context.services };
 
   const { pathname, search } = new URL(args.request.url);
@@ -36,9 +41,15 @@ export async function requireStaff(args: RouteArgs): Promise<Session & { service
   throw redirect(next === "/" ? "/sign-in" : `/sign-in?${new URLSearchParams({ next })}`);
 }
 
-/** Opens every action of staff. */
-export async function requireStaffForm(args: RouteArgs) {
-  const session = await requireStaff(args);
+export function forbidden({ role }: Staff): Response {
+  return new Response(`Your role, ${role}, does not allow this. An admin can change your role.`, {
+    status: 403,
+  });
+}
+
+/** Opens every action of staff. What its form asks for may need more than `permission`. */
+export async function requireStaffForm(args: RouteArgs, permission: Permission) {
+  const session = await requireStaff(args, permission);
   return { ...session, fields: await readForm(args.request, session.token) };
 }
 

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { Refusal } from "~/model/refusal";
+import type { StaffRole } from "~/model/roles";
 import type { Sql } from "~db/database";
 import { LINK_LIFE_MS, MAX_PASSWORD_LENGTH, MIN_PASSWORD_LENGTH } from "./limits";
 import { addStaff, anyStaff, findStaff, type StaffServices } from "./members";
@@ -18,13 +19,13 @@ export function createSetupLink({ db, clock }: StaffServices): Promise<string | 
 /** A path that signs this person in once. They are added, with no password, if they are new. */
 export function createSignInLink(
   { db, clock }: StaffServices,
-  { email, name }: { email: string; name: string },
+  { email, name, role = "admin" }: { email: string; name: string; role?: StaffRole },
 ): Promise<string> {
   return db.write(async (tx) => {
     const at = clock.now();
     const staff =
       (await findStaff(tx, email)) ??
-      (await addStaff(tx, { email, name, passwordHash: null, actor: "system", at }));
+      (await addStaff(tx, { email, name, role, passwordHash: null, actor: "system", at }));
     return `/sign-in/link?token=${await issueLink(tx, staff.id, at)}`;
   });
 }
@@ -93,7 +94,7 @@ export async function createFirstAdmin(
     await requireLink(tx);
     await tx.deleteFrom("staff_links").where("staff_id", "is", null).execute();
     const at = clock.now();
-    const staff = await addStaff(tx, { email, name, passwordHash, actor: "system", at });
+    const staff = await addStaff(tx, { email, name, role: "admin", passwordHash, actor: "system", at });
     return startSession(tx, staff, "setup", at);
   });
 }

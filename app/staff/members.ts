@@ -1,9 +1,10 @@
 import { recordAct } from "~/audit/trail";
+import type { StaffRole } from "~/model/roles";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 
-export type Staff = { id: string; email: string; name: string };
+export type Staff = { id: string; email: string; name: string; role: StaffRole };
 
 export type StaffServices = Pick<Services, "db" | "clock">;
 
@@ -17,10 +18,13 @@ export function findStaff(db: Sql, email: string) {
   return db.selectFrom("staff").selectAll().where("email", "=", foldEmail(email)).executeTakeFirst();
 }
 
-type NewStaff = { email: string; name: string; passwordHash: string | null; actor: string; at: number };
+type NewStaff = Omit<Staff, "id"> & { passwordHash: string | null; actor: string; at: number };
 
-export async function addStaff(tx: Sql, { email, name, passwordHash, actor, at }: NewStaff): Promise<Staff> {
-  const staff = { id: newId("stf"), email: foldEmail(email), name };
+export async function addStaff(
+  tx: Sql,
+  { email, name, role, passwordHash, actor, at }: NewStaff,
+): Promise<Staff> {
+  const staff = { id: newId("stf"), email: foldEmail(email), name, role };
   await tx
     .insertInto("staff")
     .values({ ...staff, password_hash: passwordHash, created_at: at })
@@ -30,7 +34,7 @@ export async function addStaff(tx: Sql, { email, name, passwordHash, actor, at }
     actor,
     action: "staff.created",
     subject: staff.id,
-    details: { email: staff.email },
+    details: { email: staff.email, role },
   });
   return staff;
 }

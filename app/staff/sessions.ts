@@ -40,7 +40,7 @@ export async function staffOfSession({ db, clock }: StaffServices, token: string
   const session = await db.read
     .selectFrom("staff_sessions")
     .innerJoin("staff", "staff.id", "staff_sessions.staff_id")
-    .select(["staff.id", "staff.email", "staff.name", "seen_at"])
+    .select(["staff.id", "staff.email", "staff.name", "staff.role", "seen_at"])
     .where("token_hash", "=", hash)
     .where("seen_at", ">", now - SESSION_IDLE_MS)
     .where("staff_sessions.created_at", ">", now - SESSION_MAX_MS)

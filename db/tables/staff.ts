@@ -1,3 +1,5 @@
+import type { StaffRole } from "~/model/roles";
+
 /** Tokens and the keys of attempts are stored only as hashes, so a copy of the database signs nobody in. */
 export type StaffTables = {
   staff: {
@@ -7,7 +9,10 @@ export type StaffTables = {
     name: string;
     /** Null for someone who can sign in only by a link. */
     password_hash: string | null;
+    role: StaffRole;
     created_at: number;
+    signed_in_at: number | null;
+    deactivated_at: number | null;
   };
 
   staff_sessions: { token_hash: string; staff_id: string; created_at: number; seen_at: number };

@@ -4,9 +4,14 @@ import { join } from "node:path";
 import Fastify from "fastify";
 import { pino } from "pino";
 import { onTestFinished } from "vitest";
+import { listAudit } from "~/audit/trail";
+import { parseConfig } from "~/config/config";
 import { loadBuiltPages, registerPages } from "~/server/pages";
-import { createSetupLink } from "~/staff/links";
+import { createServer } from "~/server/server";
+import { csrfTokenFor } from "~/staff/cookies";
+import { createSetupLink, createSignInLink } from "~/staff/links";
 import { openDatabase } from "~db/open";
+import { createWorld } from "../support/world";
 
 export const ADMIN = { name: "Ada", email: "ada@example.com", password: "a long enough password" };
 
@@ -19,6 +24,7 @@ export async function startPages(settings = {}) {
     db,
     clock: { now: () => now },
     catalog: async () => ({ plans: [] }),
+    config: parseConfig("plans: { free: }"),
     log: pino({ level: "error" }),
     settings: { stripe: { mode: "test" }, publicUrl: null, demo: false, ...settings },
   };
@@ -46,6 +52,23 @@ export async function startPages(settings = {}) {
       return browser;
     },
   };
+}
+
+/** A whole install behind the built pages. `as` returns the browser of `ROLE@example.com`. */
+export async function startInstall(config = {}, settings = {}) {
+  const world = await createWorld(config, { settings });
+  const pages = await loadBuiltPages("build");
+  const server = await createServer(world.services, pages);
+  onTestFinished(() => server.close());
+
+  const visitor = () => new Visitor(server, "127.0.0.1");
+  async function as(role, email = `${role}@example.com`) {
+    const browser = visitor();
+    await browser.get(await createSignInLink(world.services, { email, name: role, role }));
+    return browser;
+  }
+  const trail = async (action) => (await listAudit(world.services.db.read, { action }, {})).data;
+  return Object.assign(world, { server, routes: pages.build.routes, visitor, as, trail });
 }
 
 /** A browser with no JavaScript: it keeps cookies and sends forms. */
@@ -89,8 +112,13 @@ class Visitor {
     return this.post(url, { ...(await this.hiddenFields(url)), ...fields }, headers);
   }
 
+  /** Sends a form with the session's token, whether or not a page offers it. */
+  async act(url, fields) {
+    return this.post(url, { csrf: csrfTokenFor(this.cookies.paidup_session ?? ""), ...fields });
+  }
+
   async isSignedIn() {
-    return (await this.get("/audit")).statusCode === 200;
+    return (await this.get("/overrides")).statusCode === 200;
   }
 }
 

@@ -1,26 +1,30 @@
 import { type ActionFunctionArgs, data } from "@remix-run/node";
 import type { z } from "zod";
 import { isRefusal, Refusal, type RefusalCode } from "~/model/refusal";
+import { type IntentName, maySend } from "~/model/roles";
 import { labelOf } from "~/model/wording";
 import type { Services } from "~/services";
-import { type Fields, requireStaffForm } from "~/staff/guards";
+import { type Fields, forbidden, requireStaffForm } from "~/staff/guards";
 import { isStripeFailure } from "~/stripe/failure";
 import type { Outcome } from "~/ui/kit/outcome";
 
 /** Does one thing for a signed-in member of staff, and says what changed. */
 export type Intent = (call: { services: Services; actor: string; fields: Fields }) => Promise<string>;
 
-/** A route's action. The form's `intent` picks what to do, and only after the session and CSRF token are checked. */
-export function staffAction(intents: Record<string, Intent>) {
-  return async (args: ActionFunctionArgs) => {
-    const { services, staff, fields } = await requireStaffForm(args);
+/** A route's action. The form's `intent` picks what to do, and only after the session, CSRF token and role are checked. */
+export function staffAction<Name extends IntentName>(intents: Record<Name, Intent>) {
+  const action = async (args: ActionFunctionArgs) => {
+    const { services, staff, fields } = await requireStaffForm(args, "view");
     return answer(fields, async () => {
-      const intent = Object.entries(intents).find(([name]) => name === fields.intent)?.[1];
+      const [name = "", intent] =
+        Object.entries<Intent>(intents).find(([name]) => name === fields.intent) ?? [];
       if (!intent) throw new Refusal("invalid", "This page cannot do that.");
+      if (!maySend(staff.role, name)) throw forbidden(staff);
       const message = await intent({ services, actor: staff.email, fields });
       return data<Outcome>({ ok: true, message, dialog: fields.dialog });
     });
   };
+  return Object.assign(action, { intents: Object.keys(intents) });
 }
 
 /**

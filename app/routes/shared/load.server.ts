@@ -1,22 +1,26 @@
 import type { LoaderFunctionArgs } from "@remix-run/node";
 import { isRefusal } from "~/model/refusal";
+import type { Permission } from "~/model/roles";
 import type { Services } from "~/services";
 import { type Fields, requireStaff } from "~/staff/guards";
+import type { Staff } from "~/staff/members";
 
 /** `id` is the path's parameter, and `query` holds only the values that are filled in. */
-type Visit = { services: Services; id: string; query: Partial<Fields> };
+type Visit = { services: Services; staff: Staff; id: string; query: Partial<Fields> };
 
-/** A route's loader. It runs only for staff, and a refusal becomes an error page. */
-export function staffLoader<Data>(load: (visit: Visit) => Promise<Data>) {
-  return async (args: LoaderFunctionArgs): Promise<Data> => {
-    const { services } = await requireStaff(args);
+/** A route's loader. It runs only for staff who have the permission, and a refusal becomes an error page. */
+export function staffLoader<Data>(permission: Permission, load: (visit: Visit) => Promise<Data>) {
+  const loader = async (args: LoaderFunctionArgs): Promise<Data> => {
+    const { services, staff } = await requireStaff(args, permission);
     try {
-      return await load({ services, id: args.params.id ?? "", query: queryOf(args.request) });
+      return await load({ services, staff, id: args.params.id ?? "", query: queryOf(args.request) });
     } catch (error) {
       if (!isRefusal(error) || (error.code !== "invalid" && error.code !== "not_found")) throw error;
       throw new Response(error.message, { status: error.code === "invalid" ? 400 : 404 });
     }
   };
+  // A test reads this, to prove that no route is without a rule.
+  return Object.assign(loader, { permission });
 }
 
 function queryOf(request: Request): Partial<Fields> {

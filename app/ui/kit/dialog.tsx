@@ -1,4 +1,5 @@
 import { type ReactNode, useEffect, useId, useRef } from "react";
+import { useMaySend } from "../shell/root-data";
 import { Button, type ButtonStyle } from "./button";
 import { Fieldset } from "./fields";
 import { type Hidden, PostForm, useSending } from "./forms";
@@ -37,6 +38,7 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
     panel.current?.querySelector("form")?.reset();
   }, [outcome]);
 
+  if (!useMaySend(values.intent)) return null;
   return (
     <>
       <Button popovertarget={id} aria-haspopup="dialog" {...style}>

@@ -1,15 +1,17 @@
 import { Form, type FormProps, useNavigation } from "@remix-run/react";
 import type { ReactNode } from "react";
-import { useRoot } from "../shell/root-data";
+import { useMaySend, useRoot } from "../shell/root-data";
 import { Button, type ButtonStyle } from "./button";
 
 export type Hidden = Record<string, string>;
 
-/** Every form that changes something: it carries the CSRF token, and `values` as hidden inputs. */
+/** Every form that changes something: it carries the CSRF token, and `values` as hidden inputs. A role that may not send it sees none. */
 export function PostForm({ values, children, ...rest }: FormProps & { values?: Hidden }) {
+  const { csrf } = useRoot();
+  if (!useMaySend(values?.intent)) return null;
   return (
     <Form method="post" replace preventScrollReset {...rest}>
-      {Object.entries({ ...values, csrf: useRoot().csrf }).map(([name, value]) => (
+      {Object.entries({ ...values, csrf }).map(([name, value]) => (
         <input key={name} type="hidden" name={name} value={value} />
       ))}
       {children}

@@ -1,5 +1,6 @@
 import { useRouteLoaderData } from "@remix-run/react";
 import type { Mode } from "~/config/settings";
+import { may, maySend, type Permission } from "~/model/roles";
 import type { Staff } from "~/staff/members";
 import type { Sidebar } from "~/views/sidebar";
 
@@ -28,3 +29,14 @@ export function usePlanName(): (key: string) => string {
 
 /** Whether Stripe's events go on to the user's own handler. */
 export const useRelays = () => useRoot().signedIn?.relays ?? false;
+
+export function useMay(permission: Permission): boolean {
+  const { signedIn } = useRoot();
+  return signedIn !== null && may(signedIn.staff.role, permission);
+}
+
+/** Whether to show a form. One with no intent belongs to a page that has its own rule. */
+export function useMaySend(intent: string | undefined): boolean {
+  const { signedIn } = useRoot();
+  return intent === undefined || (signedIn !== null && maySend(signedIn.staff.role, intent));
+}

@@ -14,6 +14,7 @@ import {
   Users,
   Webhook,
 } from "lucide-react";
+import { may, type Permission } from "~/model/roles";
 import { formatNumber } from "~/views/format";
 import { Badge } from "../kit/badge";
 import { Button } from "../kit/button";
@@ -25,7 +26,15 @@ import type { RootData } from "./root-data";
 export type SignedIn = NonNullable<RootData["signedIn"]>;
 
 /** `also` is a folder of pages that belong under the item. */
-type Item = { to: string; text: string; icon: LucideIcon; also?: string; count?: number; tone?: Tone };
+type Item = {
+  to: string;
+  text: string;
+  icon: LucideIcon;
+  also?: string;
+  count?: number;
+  tone?: Tone;
+  needs?: Permission;
+};
 
 function groupsFor({ stuck, held, playground }: SignedIn): Record<string, Item[]> {
   return {
@@ -41,18 +50,18 @@ function groupsFor({ stuck, held, playground }: SignedIn): Record<string, Item[]
     ],
     Records: [
       { to: "/overrides", text: "Overrides", icon: Ticket },
-      { to: "/audit", text: "Audit trail", icon: ScrollText },
+      { to: "/audit", text: "Audit trail", icon: ScrollText, needs: "audit" },
     ],
     "Set-up": [
       { to: "/doctor", text: "Doctor", icon: Stethoscope },
-      { to: "/scan", text: "Scan an export", icon: FileSearch },
+      { to: "/scan", text: "Scan an export", icon: FileSearch, needs: "compare" },
     ],
     ...(playground && { Demo: [{ to: "/playground", text: "Break the sample app", icon: Hammer }] }),
   };
 }
 
 export function Sidebar({ signedIn }: { signedIn: SignedIn }) {
-  const { name, email } = signedIn.staff;
+  const { name, email, role } = signedIn.staff;
   return (
     <>
       <Link to="/" className="flex h-13 shrink-0 items-center px-5">
@@ -62,9 +71,11 @@ export function Sidebar({ signedIn }: { signedIn: SignedIn }) {
         {Object.entries(groupsFor(signedIn)).map(([heading, items]) => (
           <div key={heading} className="grid gap-0.5">
             {heading && <p className="px-2 pb-1 font-medium text-muted text-xs">{heading}</p>}
-            {items.map((item) => (
-              <NavItem key={item.to} {...item} />
-            ))}
+            {items
+              .filter(({ needs = "view" }) => may(role, needs))
+              .map((item) => (
+                <NavItem key={item.to} {...item} />
+              ))}
           </div>
         ))}
       </nav>
