@@ -51,7 +51,8 @@ function appJobs(
   const { account, cause, after, billing } = settled;
   if (!app) return [];
   const later: Due = { job: { kind: "recheck", target }, runAt: now + app.settleMs };
-  const isLive = !COMPARING_CAUSES.includes(cause.kind);
+  // A recovered event is looked into once it has been relayed, which may be well after this.
+  const isLive = !COMPARING_CAUSES.includes(cause.kind) && !(cause.kind === "recovered" && app.relays);
 
   if (account === null) {
     if (!isLive || billing.subscriptions.length + billing.checkouts.length + billing.invoices.length === 0)

@@ -27,15 +27,15 @@ export type Moment = {
   catalog: Catalog;
   now: number;
   /** Set if the user's own app is watched. */
-  app?: { settleMs: number; canWrite: boolean };
+  app?: { settleMs: number; canWrite: boolean; relays: boolean };
 };
 
 export async function momentOf(tx: Sql, { catalog, clock, config }: Services): Promise<Moment> {
-  const { watch, settleMs } = config.app;
+  const { watch, settleMs, relay } = config.app;
   return {
     catalog: await catalog(tx),
     now: clock.now(),
-    ...(watch && { app: { settleMs, canWrite: watch.fix !== null } }),
+    ...(watch && { app: { settleMs, canWrite: watch.fix !== null, relays: relay !== undefined } }),
   };
 }
 

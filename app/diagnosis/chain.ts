@@ -71,9 +71,7 @@ export async function chainOf(services: Services, target: Target): Promise<Chain
 
   const observed: Record<StepName, Seen> = {
     paid: await paidStep(services, payers, comparison, finding),
-    event: event
-      ? ok(`Stripe made ${event.type}.`)
-      : unobserved("No event is stored. Stripe keeps its own for 30 days."),
+    event: event ? ok(`Stripe made ${event.type}.`) : unobserved("No event for this is stored."),
     ...(await carriageSteps(services, event)),
     written: await writtenStep(services, comparison),
     seen: unobserved("PaidUp cannot see what the app keeps in a session or a cache."),

@@ -1,4 +1,5 @@
 import { recall } from "~/install/memory";
+import { enqueue } from "~/jobs/queue";
 import { endpointsLeadingTo, sends } from "~/model/endpoints";
 import { distinct } from "~/model/lists";
 import { queueRelays } from "~/outbox/relay";
@@ -61,4 +62,10 @@ export async function relayRecovered(tx: Sql, services: Services, run: string): 
   }
   // Where the app already had a newer state, that goes again afterwards, so that it is still the last word.
   await queueRelays(tx, services, [...wanted.map(({ id }) => id), ...distinct(newer)]);
+  const runAt = services.clock.now() + services.config.app.settleMs;
+  const payers = services.config.app.watch ? distinct(wanted.map(({ customer }) => customer)) : [];
+  await enqueue(
+    tx,
+    payers.map((payer) => ({ job: { kind: "recheck", target: { payer } }, runAt })),
+  );
 }

@@ -2,6 +2,7 @@
 
 import { recall } from "~/install/memory";
 import { sends } from "~/model/endpoints";
+import { MINUTE, SECOND } from "~/model/time";
 import { describeAnswer, relayOf } from "~/outbox/relay";
 import type { Services } from "~/services";
 import { snapshotType } from "~/stripe/events";
@@ -50,30 +51,40 @@ export async function diagnoseApp(
   since: number,
 ): Promise<Diagnosis> {
   const { config, settings } = services;
-  if (relayed.length > 0) return fromRelays(db, relayed);
-
-  const importedAt = (await recall(db, "importedAt")) ?? Infinity;
-  if (comparison.payers.length === 0) {
-    return unknown("No Stripe customer is known for this account, so the plan was set some other way.");
-  }
-  if (comparison.row?.agreed_at && comparison.row.agreed_at > since) {
+  const { payers, row } = comparison;
+  if (wasOverwritten(comparison) && relayed.length === 0) {
     return unknown(
-      "The row was right before, and Stripe has made no change since: something else wrote to it.",
+      "The row was right before, and the plan has not changed since: something else wrote to it.",
     );
   }
+  if (relayed.length > 0) return fromRelays(db, relayed, wasOverwritten(comparison));
+  if (payers.length === 0)
+    return unknown("No Stripe customer is known for this account, so the plan was set some other way.");
+
   // Today's endpoints say nothing about what happened before PaidUp was watching.
-  if (since < importedAt - (importedAt % 1000))
+  const importedAt = (await recall(db, "importedAt")) ?? Infinity;
+  if (!row?.agreed_at && since < importedAt - SECOND)
     return unknown("It began before PaidUp was watching, so no evidence is left.");
 
   // With a relay, the app's webhooks come through PaidUp, so what kept one from PaidUp kept it from the app.
-  if (config.app.relay)
-    return diagnose(db, settings.publicUrl, { payers: comparison.payers, cause: { kind: "app" } }, since);
-  return fromEndpoints(db, settings.publicUrl);
+  if (config.app.relay) return diagnose(db, settings.publicUrl, { payers, cause: { kind: "app" } }, since);
+  const made = db
+    .selectFrom("events")
+    .select(["id", "type"])
+    .where("customer", "in", payers)
+    .where("created_at", ">=", since - MINUTE);
+  const events = (await made.limit(EVENTS_LOOKED_AT).execute())
+    .filter(({ type }) => setsPlan(type))
+    .map(({ id }) => id);
+  return { ...(await fromEndpoints(db, settings.publicUrl)), events };
 }
+
+/** The row was seen with the very plan that is still due. */
+export const wasOverwritten = ({ row, expected }: Comparison) => row?.agreed_plan === expected.plan;
 
 const unknown = (why: string): Diagnosis => ({ cause: "unknown", why, events: [] });
 
-async function fromRelays(db: Sql, relayed: Relayed[]): Promise<Diagnosis> {
+async function fromRelays(db: Sql, relayed: Relayed[], overwritten: boolean): Promise<Diagnosis> {
   const failing = relayed.filter(({ state }) => state === "failed" || state === "dead");
   const [telling] = failing.length > 0 ? failing : relayed;
   const events = (failing.length > 0 ? failing : relayed).map(({ id }) => id);
@@ -81,6 +92,14 @@ async function fromRelays(db: Sql, relayed: Relayed[]): Promise<Diagnosis> {
   if (!telling || !last) return unknown("The events are still on their way to the app.");
 
   const said = describeAnswer(last);
+  // A write that did not happen cannot have spoilt a row that was right.
+  if (overwritten)
+    return {
+      ...unknown(
+        `The row was right until after ${telling.type} was relayed. That event, or something else, changed it.`,
+      ),
+      events,
+    };
   if (last.failure === null) {
     return {
       cause: "silent_write",

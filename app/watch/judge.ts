@@ -8,13 +8,14 @@ import { appDriftOf, lastMoveInStripe } from "~/model/app-rows";
 import type { Cause } from "~/model/cause";
 import type { Price } from "~/model/facts";
 import type { Problem } from "~/model/findings";
+import { groupBy } from "~/model/lists";
 import { SECOND } from "~/model/time";
 import type { Services } from "~/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { type Comparison, comparisonsOf } from "./comparisons";
-import { diagnoseApp, relayedEvents } from "./diagnose";
+import { diagnoseApp, relayedEvents, wasOverwritten } from "./diagnose";
 
 /** A run or a link changes the entitlement long after Stripe did, so it says nothing of how long the app has had. */
 const LATE_CAUSES: Cause["kind"][] = [
@@ -74,7 +75,11 @@ export async function judge(
 
     prices ??= await knownPrices(tx);
     const drift = appDriftOf(comparison, catalog, prices, now) ?? differs;
-    const since = Math.max(drift.since, changedAt ?? 0);
+    const since = Math.max(
+      drift.since,
+      changedAt ?? wrongSince(comparison, now),
+      wasOverwritten(comparison) ? (row?.agreed_at ?? 0) : 0,
+    );
     const { cause: why, ...evidence } = row
       ? await diagnoseApp(tx, services, comparison, relayed, since)
       : { cause: drift.cause };
@@ -94,15 +99,27 @@ export async function judge(
     cause,
     now,
   );
-  const agreeing = ripe.filter(({ problem }) => !problem).map(({ comparison }) => comparison.account);
-  await inChunks(agreeing, (chunk) =>
-    tx
+  const agreeing = ripe.filter(({ problem }) => !problem).map(({ comparison }) => comparison);
+  for (const [plan, group] of groupBy(agreeing, ({ expected }) => expected.plan)) {
+    const agreed = tx
       .updateTable("app_rows")
-      .set(({ ref }) => ({ agreed_at: ref("read_at") }))
-      .where("account_id", "in", chunk)
-      .execute(),
-  );
+      .set(({ ref }) => ({ agreed_at: ref("read_at"), agreed_plan: plan }));
+    await inChunks(group, (chunk) =>
+      agreed
+        .where(
+          "account_id",
+          "in",
+          chunk.map(({ account }) => account),
+        )
+        .execute(),
+    );
+  }
   return judged;
+}
+
+/** For a row that was once right, it is Stripe's latest move that the app missed, not the subscription's start. */
+function wrongSince({ row, billing }: Comparison, now: number): number {
+  return row?.agreed_at ? lastMoveInStripe(billing, now) : 0;
 }
 
 /** When the entitlement last moved to `plan`, if PaidUp saw that as it happened. */

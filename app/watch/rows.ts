@@ -49,8 +49,9 @@ export async function storeRows(tx: Sql, rows: AppRow[], read: { id: string; at:
       read_by: read.id,
       unlinked,
     };
-    stored.set(id, { ...row, agreed_at: before?.agreed_at ?? null });
-    changed.set(id, { ...row, agreed_at: null });
+    const next = { agreed_at: null, agreed_plan: null, ...before, ...row };
+    stored.set(id, next);
+    changed.set(id, next);
   }
 
   await inChunks(changed.values(), (chunk) =>

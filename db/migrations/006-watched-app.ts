@@ -16,6 +16,7 @@ export async function watchedApp(tx: Sql): Promise<void> {
       read_by: "text",
       unlinked: "int",
       agreed_at: "time?",
+      agreed_plan: "text?",
     },
     ["account_id"],
   );

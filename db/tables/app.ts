@@ -16,8 +16,9 @@ export type AppTables = {
     read_by: string;
     /** Set until its id, email and customer have been passed on to the accounts. */
     unlinked: number;
-    /** When the app was last seen to be right. What went wrong happened after this. */
+    /** When the row was last seen to be right, and the plan that was due then. */
     agreed_at: number | null;
+    agreed_plan: string | null;
   };
 
   relays: { event_id: string; state: RelayState; queued_at: number };

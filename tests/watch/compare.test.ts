@@ -87,6 +87,21 @@ describe("after a change", () => {
     },
   );
 
+  test("a payment that neither PaidUp nor the app heard of is not blamed on a stray write", async () => {
+    const { world, stripe, app } = await createWatchedWorld({}, many(1, "free"));
+    stripe.subscriptions.create(
+      app.db.prepare("select stripe_customer_id from users").pluck().get(),
+      "price_pro",
+    );
+    stripe.advance(DAY);
+    await world.reconcile();
+    const [{ evidence }] = await world.findings();
+    expect([evidence.why, evidence.events.length > 0]).toEqual([
+      expect.stringContaining("takes Stripe's webhooks directly"),
+      true,
+    ]);
+  });
+
   test("an app that is ahead of a stale entitlement is not accused", async () => {
     const { world, stripe, app } = await createWatchedWorld({ config: { reconcile: { repair: "none" } } });
     stripe.subscriptions.create(app.add(7, "pro"), "price_pro");

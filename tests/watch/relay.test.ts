@@ -119,6 +119,20 @@ describe("the cause, and the first broken step", () => {
   });
 });
 
+test("a catch-up alone finds that the app ignored a recovered event, and accuses no app that took it", async () => {
+  const { world, stripe, app, subscribe, found } = await relayed();
+  for (const [index, handler] of ["works", "silent"].entries()) {
+    app.handler = handler;
+    subscribe(index);
+    stripe.takeEvents();
+    stripe.advance(HOUR);
+    await world.reconcile("catch_up");
+    await world.liveFor(2 * MINUTE);
+  }
+  expect(await found()).toEqual(["locked_out 2"]);
+  expect((await world.findings("resolved")).filter(({ evidence }) => evidence.inApp)).toEqual([]);
+});
+
 test("a fix relays only what is true now, and only a changed row closes the finding", async () => {
   const { world, stripe, app, customers, fix } = await relayed();
   app.handler = "silent";
