@@ -1,3 +1,5 @@
+import { sql } from "kysely";
+
 /** A text column that holds a `T` as JSON. Only `toJson` makes one, so reading it back needs no parsing rules. */
 export type Json<T> = string & { readonly holds?: T };
 
@@ -7,4 +9,9 @@ export function toJson<T>(value: T): Json<T> {
 
 export function fromJson<T>(text: Json<T>): T {
   return JSON.parse(text);
+}
+
+/** One field of a JSON column, in SQL. Databases differ in how they say this, so it is said only here. */
+export function textInJson(column: string, field: string) {
+  return sql<string | null>`(${sql.ref(column)} ->> ${sql.lit(field)})`;
 }

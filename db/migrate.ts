@@ -6,6 +6,7 @@ import { runsAndFindings } from "./migrations/003-runs-and-findings";
 import { auditTrail } from "./migrations/004-audit-trail";
 import { staff } from "./migrations/005-staff";
 import { watchedApp } from "./migrations/006-watched-app";
+import { support } from "./migrations/007-support";
 import { roles } from "./migrations/008-roles";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no files beside it. */
@@ -16,6 +17,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "004-audit-trail": auditTrail,
   "005-staff": staff,
   "006-watched-app": watchedApp,
+  "007-support": support,
   "008-roles": roles,
 };
 

@@ -30,6 +30,22 @@ export async function createTable(
   await table.execute();
 }
 
+/** With no `fallback` for the rows that are there already, the column may be null. */
+export async function addColumn(
+  tx: Sql,
+  table: string,
+  column: string,
+  type: Type,
+  fallback?: number,
+): Promise<void> {
+  await tx.schema
+    .alterTable(table)
+    .addColumn(column, TYPES[type], (made) =>
+      fallback === undefined ? made : made.notNull().defaultTo(fallback),
+    )
+    .execute();
+}
+
 /** `skipNulls` leaves out the rows whose first column is null. */
 export async function createIndex(
   tx: Sql,

@@ -115,6 +115,7 @@ export async function linkPayer(tx: Sql, moment: Moment, order: LinkOrder): Prom
   if (link && link.source !== "email" && !order.mayMove) {
     throw new Refusal("conflict", `${payer} is already linked to the account "${from}".`, "stripeCustomerId");
   }
+  await liftWrongLink(tx, order);
   await relink(tx, moment, { payer, account, from, source, actor });
 
   const cause = { kind: "link", ref: payer, actor } as const;
@@ -133,4 +134,21 @@ export async function linkByStaff(
   await services.db.write(async (tx) =>
     linkPayer(tx, await momentOf(tx, services), { payer, account, source: "staff", actor }),
   );
+}
+
+/** Only staff may restore a link that staff undid. The app would do it each time that it saves the account. */
+async function liftWrongLink(tx: Sql, { payer, account, source }: LinkOrder): Promise<void> {
+  const lifted = await tx
+    .deleteFrom("wrong_links")
+    .where("payer", "=", payer)
+    .where("account_id", "=", account)
+    .returning("payer")
+    .executeTakeFirst();
+  if (lifted && source !== "staff") {
+    throw new Refusal(
+      "conflict",
+      `Staff unlinked ${payer} from this account, so only staff can link it again.`,
+      "stripeCustomerId",
+    );
+  }
 }

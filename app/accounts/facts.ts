@@ -115,6 +115,7 @@ export class BillingLoader {
   #byPayer = new Map<string, Fact[]>();
   #shared = new Map<string, Fact>();
   #appClaims = new Map<string | null, string[]>();
+  #wrongLinks: Billing["wrongLinks"] = [];
 
   constructor(private readonly db: Sql) {}
 
@@ -141,6 +142,15 @@ export class BillingLoader {
       );
     }
 
+    const undone = await inChunks(wanted, (chunk) =>
+      this.db
+        .selectFrom("wrong_links")
+        .select(["payer", "account_id as account"])
+        .where("payer", "in", chunk)
+        .execute(),
+    );
+    this.#wrongLinks.push(...undone);
+
     const referenced = sharedKeysIn(wanted.flatMap((payer) => this.#byPayer.get(payer) ?? []));
     const missing = referenced.filter((key) => !this.#shared.has(keyOf(key)));
     for (const [key, row] of await factRows(
@@ -157,7 +167,11 @@ export class BillingLoader {
     const claims = payers.flatMap(
       (payer) => this.#appClaims.get(payer)?.map((account) => ({ payer, account })) ?? [],
     );
-    return billingFrom([...own, ...shared], claims);
+    return billingFrom(
+      [...own, ...shared],
+      claims,
+      this.#wrongLinks.filter(({ payer }) => payers.includes(payer)),
+    );
   }
 }
 

@@ -1,11 +1,12 @@
 import { emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { isGuest } from "~/model/facts";
-import { claimsOn, emailKey, type Link, type LinkSource } from "~/model/links";
+import { claimsOn, emailKey, isWrongLink, type Link, type LinkSource } from "~/model/links";
 import { distinct, groupBy } from "~/model/lists";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { BillingLoader } from "./facts";
+import { claimParkedCredits } from "./transfers";
 
 export type StoredLink = Link & { source: LinkSource; provisional: number };
 type NewLink = Link & { source: LinkSource; provisional?: boolean };
@@ -52,6 +53,7 @@ export async function writeLinks(tx: Sql, links: NewLink[], now: number): Promis
       )
       .execute(),
   );
+  await claimParkedCredits(tx, links, now);
 }
 
 /** Links the payers whose facts name an account. */
@@ -66,6 +68,7 @@ export async function linkByClaims(
     const customerUnseen = facts.customers.length === 0 && !isGuest(payer);
     return {
       payer,
+      facts,
       claim: claimsOn(payer, facts, catalog.link)[0],
       email: emailKey(emailOf(facts, payer)),
       customerUnseen,
@@ -74,7 +77,7 @@ export async function linkByClaims(
   const emails = catalog.link.byEmail ? payers.filter(({ claim }) => !claim).map(({ email }) => email) : [];
   const byEmail = await soleAccountByEmail(tx, distinct(emails));
 
-  const links = payers.flatMap(({ payer, claim, email, customerUnseen }): NewLink[] => {
+  const links = payers.flatMap(({ payer, facts, claim, email, customerUnseen }): NewLink[] => {
     if (claim)
       return [
         {
@@ -85,7 +88,9 @@ export async function linkByClaims(
         },
       ];
     const account = byEmail.get(email);
-    return account ? [{ payer, account, source: "email", provisional: true }] : [];
+    return account && !isWrongLink(facts, payer, account)
+      ? [{ payer, account, source: "email", provisional: true }]
+      : [];
   });
   await writeLinks(tx, links, now);
   return links;

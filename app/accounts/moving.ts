@@ -1,13 +1,13 @@
 // Moving a payer from one account to another.
 
 import { recordAct } from "~/audit/trail";
-import { earningsIn } from "~/model/credits";
+
 import { claimsOn, type Link, type LinkSource } from "~/model/links";
 import type { Sql } from "~db/database";
-import { type BillingLoader, loadBilling } from "./facts";
-import { lotsOf, post } from "./ledger";
+import type { BillingLoader } from "./facts";
 import { type StoredLink, writeLinks } from "./links";
 import type { Moment } from "./settle";
+import { parkCredits } from "./transfers";
 
 export type Relink = Link & { from: string | null; source: LinkSource; actor: string };
 
@@ -17,9 +17,10 @@ export async function relink(
   moment: Moment,
   { payer, account, from, source, actor }: Relink,
 ): Promise<void> {
+  if (from !== null) await parkCredits(tx, moment, { payer, account: from }, `To ${account}`);
   await tx.deleteFrom("links").where("payer", "=", payer).execute();
   await writeLinks(tx, [{ payer, account, source }], moment.now);
-  if (from !== null) await transferCredits(tx, moment, payer, from, account);
+
   await recordAct(tx, {
     at: moment.now,
     actor,
@@ -61,30 +62,4 @@ export async function firmUpLinks(
     moved.push(move);
   }
   return moved;
-}
-
-/** What is unspent follows the payer. The lots go too, even empty ones, or their payments would grant again. */
-async function transferCredits(tx: Sql, { catalog, now }: Moment, payer: string, from: string, to: string) {
-  const earned = earningsIn(await loadBilling(tx, [payer]), catalog).filter(
-    (earning) => earning.payer === payer,
-  );
-  const lots = await lotsOf(tx, [from, to]);
-  const [given, held] = [lots.get(from) ?? [], lots.get(to) ?? []];
-  const moving = given.filter(({ key }) => earned.some((earning) => earning.key === key));
-  const entries = (sign: number, note: string) =>
-    moving.map(({ key, remaining }) => ({ kind: "transfer" as const, key, amount: sign * remaining, note }));
-  const arrived = moving.map((lot) => {
-    const already = held.find(({ key }) => key === lot.key)?.remaining ?? 0;
-    return { ...lot, remaining: lot.remaining + already };
-  });
-
-  const emptied = moving.map((lot) => ({ ...lot, remaining: 0, takenBack: null }));
-  await post(
-    tx,
-    [
-      { account: from, held: given, changed: emptied, entries: entries(-1, `To ${to}`) },
-      { account: to, held, changed: arrived, entries: entries(1, `From ${from}`) },
-    ],
-    now,
-  );
 }

@@ -2,7 +2,7 @@ import type { Selectable } from "kysely";
 import { z } from "zod";
 import { recordAct } from "~/audit/trail";
 import { type Catalog, planByKey } from "~/model/catalog";
-import { parseInput, reasonText, textUpTo } from "~/model/input";
+import { parseInput, reasonText, textUpTo, ticketLink } from "~/model/input";
 import { Refusal } from "~/model/refusal";
 import type { Access } from "~/model/standing";
 import { toIso } from "~/model/time";
@@ -22,6 +22,7 @@ export const overrideInput = z.object({
   plan: textUpTo(64).nullish(),
   feature: textUpTo(64).nullish(),
   reason: reasonText,
+  ticket: ticketLink.nullish(),
   expiresAt: z.iso.datetime({
     offset: true,
     error: "must be a time in ISO 8601, such as 2030-01-31T12:00:00Z",
@@ -31,7 +32,14 @@ export const overrideInput = z.object({
 export const revocationInput = z.object({ reason: reasonText });
 
 export async function createOverride(services: Services, account: string, input: unknown, actor: string) {
-  const { effect, plan = null, feature = null, reason, ...rest } = parseInput(overrideInput, input);
+  const {
+    effect,
+    plan = null,
+    feature = null,
+    ticket = null,
+    reason,
+    ...rest
+  } = parseInput(overrideInput, input);
   const expiresAt = Date.parse(rest.expiresAt);
   const id = newId("ovr");
 
@@ -42,7 +50,7 @@ export async function createOverride(services: Services, account: string, input:
     assertNamesAreRight({ effect, plan, feature }, moment.catalog);
     await assertAccountExists(tx, account);
 
-    const terms = { effect, plan, feature, reason };
+    const terms = { effect, plan, feature, reason, ticket };
     await tx
       .insertInto("overrides")
       .values({ id, account_id: account, ...terms, actor, created_at: moment.now, expires_at: expiresAt })

@@ -8,7 +8,7 @@ import { type Decision, decide, type Holdings } from "~/model/decision";
 import type { Difference } from "~/model/drift";
 import type { Problem } from "~/model/findings";
 import type { Target } from "~/model/jobs";
-import { emailKey, type Link } from "~/model/links";
+import { emailKey, isWrongLink, type Link } from "~/model/links";
 import { distinct, earliest, indexBy, sum } from "~/model/lists";
 import { problemsOf } from "~/model/problems";
 import { accessAt, type Standing } from "~/model/standing";
@@ -198,7 +198,14 @@ async function writeEntitlements(tx: Sql, results: { subject: Decided; settled: 
           paying: Number(paying),
           updated_at: now,
         },
-        history: { ...shared, at: now, cause: toJson(cause), before, after: toJson(after) },
+        history: {
+          ...shared,
+          at: now,
+          cause: toJson(cause),
+          before,
+          after: toJson(after),
+          in_grace: Number(after.status === "grace"),
+        },
       };
     },
   );
@@ -262,6 +269,7 @@ async function matchByEmail(tx: Sql, settled: Settled[], { app }: Moment): Promi
   for (const { one, problem } of unlinked) {
     const email = emailKey(problem.email);
     const suggestedAccount = suggestions.get(email);
+    if (suggestedAccount && isWrongLink(one.billing, problem.payer, suggestedAccount)) continue;
     if (suggestedAccount) problem.evidence = { ...problem.evidence, suggestedAccount };
     if (rows.some((row) => row.account === suggestedAccount && emailKey(row.email) === email)) {
       one.problems = one.problems.filter((other) => other !== problem);

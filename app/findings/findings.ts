@@ -55,6 +55,7 @@ export function columnsOf(problem: Problem) {
     amount: monthly?.amount ?? null,
     currency: monthly?.currency ?? null,
     evidence: toJson(problem.evidence),
+    stuck: Number(problem.evidence.stuck ?? false),
   };
 }
 

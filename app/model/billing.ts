@@ -16,9 +16,15 @@ export type Billing = {
   discounts: Map<string, FactOf<"discount">>;
   /** The rows of the user's own app whose customer column names one of these customers. */
   appClaims: { payer: string; account: string }[];
+  /** The links that staff undid. */
+  wrongLinks: { payer: string; account: string }[];
 };
 
-export function billingFrom(facts: Fact[], appClaims: Billing["appClaims"] = []): Billing {
+export function billingFrom(
+  facts: Fact[],
+  appClaims: Billing["appClaims"] = [],
+  wrongLinks: Billing["wrongLinks"] = [],
+): Billing {
   const sorted = facts.toSorted((a, b) => compareText(a.id, b.id));
   const all = <Kind extends Fact["kind"]>(kind: Kind) =>
     sorted.filter((fact): fact is FactOf<Kind> => fact.kind === kind);
@@ -34,6 +40,7 @@ export function billingFrom(facts: Fact[], appClaims: Billing["appClaims"] = [])
     prices: indexBy(all("price"), ({ id }) => id),
     discounts: indexBy(all("discount"), ({ id }) => id),
     appClaims: appClaims.toSorted((a, b) => compareText(a.account, b.account)),
+    wrongLinks,
   };
 }
 

@@ -1,29 +1,33 @@
 import type { Money } from "./money";
 import type { Access } from "./standing";
 
-export type FindingKind =
-  | "locked_out"
-  | "unpaid_access"
-  | "wrong_plan"
-  | "unlinked_payer"
-  | "link_conflict"
-  | "unknown_price"
-  | "double_billed"
-  | "credit_gap"
-  | "refunded_active"
-  | "not_collecting";
+export const FINDING_KINDS = [
+  "locked_out",
+  "unpaid_access",
+  "wrong_plan",
+  "unlinked_payer",
+  "link_conflict",
+  "unknown_price",
+  "double_billed",
+  "credit_gap",
+  "refunded_active",
+  "not_collecting",
+] as const;
+export type FindingKind = (typeof FINDING_KINDS)[number];
 
-export type FindingCause =
-  | "endpoint_missing"
-  | "event_not_subscribed"
-  | "mode_mismatch"
-  | "never_delivered"
-  | "signature_failed"
-  | "handler_error"
-  | "silent_write"
-  | "no_account"
-  | "catalog_gap"
-  | "unknown";
+export const FINDING_CAUSES = [
+  "endpoint_missing",
+  "event_not_subscribed",
+  "mode_mismatch",
+  "never_delivered",
+  "signature_failed",
+  "handler_error",
+  "silent_write",
+  "no_account",
+  "catalog_gap",
+  "unknown",
+] as const;
+export type FindingCause = (typeof FINDING_CAUSES)[number];
 
 export const FINDING_STATES = ["open", "resolved", "dismissed"] as const;
 export type FindingState = (typeof FINDING_STATES)[number];

@@ -18,6 +18,12 @@ export function textUpTo(max: number) {
 
 export const reasonText = textUpTo(MAX_REASON_LENGTH);
 
+/** It is shown as a link, so no other scheme will do. */
+export const ticketLink = textUpTo(2000).refine(
+  (text) => /^https?:\/\//i.test(text) && URL.canParse(text),
+  "must be a link that starts with https://",
+);
+
 export const accountId = z
   .string("is required")
   .refine(isAccountId, `must have 1 to ${MAX_ACCOUNT_ID_LENGTH} characters, and no control characters`);

@@ -46,7 +46,11 @@ export function claimsOn(payer: string, billing: Billing, { metadataKeys }: Cata
     const account = asAccountId(reference);
     if (account && !namedBy(metadata)) claims.push({ account, source: "client_reference_id", on: id });
   }
-  return claims;
+  return claims.filter(({ account }) => !isWrongLink(billing, payer, account));
+}
+
+export function isWrongLink({ wrongLinks }: Billing, payer: string | null, account: string): boolean {
+  return wrongLinks.some((link) => link.payer === payer && link.account === account);
 }
 
 /** An app that stringifies a missing id would otherwise put all those payers on one account. */

@@ -88,7 +88,10 @@ function unlinkedPayer(scene: Scene): Draft[] {
       evidence: {
         stuck: true,
         objects: owed.map(({ id }) => id),
-        why: "Nothing in Stripe names an account: there is no known metadata key and no client_reference_id.",
+        why:
+          billing.wrongLinks.length > 0
+            ? "Staff unlinked it from a wrong account, and nothing names another."
+            : "Nothing in Stripe names an account: there is no known metadata key and no client_reference_id.",
       },
     },
   ];

@@ -12,6 +12,7 @@ const HOLDERS = {
   /** Reading all of Stripe, for a run or a scan. */
   compare: ["admin", "support", "finance"],
   credits: ["admin", "support", "finance"],
+  note: ["admin", "support", "finance"],
   approve: ["admin", "finance"],
   release: ["admin"],
   administer: ["admin"],
@@ -29,6 +30,11 @@ const INTENTS = {
   fixAll: "mend",
   dismiss: "mend",
   link: "mend",
+  unlink: "mend",
+  snooze: "mend",
+  wake: "mend",
+  check: "mend",
+  note: "note",
   replay: "mend",
   replayMatching: "mend",
 

@@ -30,27 +30,24 @@ function headlineOf({ stuck: { count }, runs }: Overview): string {
 
 export default function OverviewPage() {
   const overview = useLoaderData<typeof loader>();
-  const { newestStuck, incidents, runs, webhooks, heldCatalog, charts } = overview;
+  const { worstStuck, incidents, runs, webhooks, heldCatalog, charts } = overview;
   const running = runs.running !== null;
   return (
     <Page
+      live
       title={headlineOf(overview)}
       lead={<AsOf health={runs} />}
       actions={<RunNow running={running} />}
-      busy={running || incidents.some(({ fixing }) => fixing) || anyBeingFixed(newestStuck.data)}
+      busy={running || incidents.some(({ fixing }) => fixing) || anyBeingFixed(worstStuck.data)}
     >
       <RunWarning health={runs} />
       {heldCatalog && <CatalogWarning impact={heldCatalog} />}
       <WebhookWarning health={webhooks} />
       <Tiles {...overview} />
       <IncidentCard incidents={incidents} />
-      {newestStuck.data.length > 0 && (
-        <Card
-          title="Stuck customers"
-          hint="newest first"
-          action={<MoreLink to="/findings">See all</MoreLink>}
-        >
-          <FindingList findings={newestStuck.data} />
+      {worstStuck.data.length > 0 && (
+        <Card title="Stuck customers" hint="worst first" action={<MoreLink to="/findings">See all</MoreLink>}>
+          <FindingList findings={worstStuck.data} />
         </Card>
       )}
       <Charts {...charts} />

@@ -1,14 +1,17 @@
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { AppCard } from "~/ui/account/app-card";
 import { ChainCard } from "~/ui/account/chain-card";
+import { CheckButton } from "~/ui/account/check-button";
 import { EntitlementCard } from "~/ui/account/entitlement-card";
 import { LedgerCard } from "~/ui/account/ledger-card";
+import { NotesCard } from "~/ui/account/notes-card";
+import { ReplyCard } from "~/ui/account/reply-card";
 import { StripeCard } from "~/ui/account/stripe-card";
 import { TimelineCard } from "~/ui/account/timeline-card";
 import { Trouble } from "~/ui/account/trouble";
 import { anyBeingFixed } from "~/ui/findings/finding-list";
 import { ButtonLink } from "~/ui/kit/button";
-import { Card } from "~/ui/kit/card";
+import { Card, Columns } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
@@ -22,10 +25,11 @@ import { adjust, override, revoke } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
+import { check, note, unlink } from "./shared/support.server";
 
 export const meta: MetaFunction = ({ params }) => titled(`Account ${params.id}`);
 export const loader = staffLoader("view", ({ services, id, query }) => readAccount(services, id, query));
-export const action = staffAction({ ...findingIntents, override, revoke, adjust });
+export const action = staffAction({ ...findingIntents, override, revoke, adjust, note, unlink, check });
 
 export default function Account() {
   const account = useLoaderData<typeof loader>();
@@ -46,23 +50,38 @@ export default function Account() {
         <>
           <ButtonLink to={withQuery("/deliveries", { customer: id })}>Webhooks</ButtonLink>
           {audits && <ButtonLink to={withQuery("/audit", { account: id })}>Audit trail</ButtonLink>}
-          <GrantDialog account={id} {...account.grantable} />
+          <GrantDialog
+            account={id}
+            {...account.grantable}
+            owed={findings.find(({ evidence }) => evidence.stuck)?.expected}
+          />
         </>
       }
       busy={anyBeingFixed(findings)}
+      live
     >
       <Trouble {...account} />
       {findings.length === 0 && (
-        <Notice tone={account.unheard ? "neutral" : verdict.tone} title={verdict.text} />
+        <Notice
+          tone={account.unheard || account.appLags ? "neutral" : verdict.tone}
+          title={verdict.text}
+          action={<CheckButton who={{ account: id }} look={account.unheard ? "primary" : "plain"} />}
+        >
+          {account.appLags && "Your app's row said otherwise when it was last read."}
+        </Notice>
       )}
       <ChainCard {...account.chain} />
       <div
         className={`grid grid-cols-1 gap-4 md:grid-cols-2 ${account.app ? "xl:grid-cols-[8fr_7fr_7fr]" : ""}`}
       >
-        <StripeCard {...account.stripe} drift={findings.find(({ isDrift }) => isDrift)} />
+        <StripeCard account={id} {...account.stripe} drift={findings.find(({ isDrift }) => isDrift)} />
         <EntitlementCard {...account.entitlement} />
         {account.app && <AppCard {...account.app} />}
       </div>
+      <Columns>
+        <ReplyCard reply={account.reply} />
+        <NotesCard account={id} notes={account.notes} />
+      </Columns>
       {overrides.length > 0 && (
         <Card title="Active overrides">
           <OverrideTable overrides={overrides} />

@@ -1,6 +1,7 @@
 import { redirect } from "@remix-run/node";
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { ChainCard } from "~/ui/account/chain-card";
+import { CheckButton } from "~/ui/account/check-button";
 import { LinkDialog } from "~/ui/account/link-dialog";
 import { StripeCard } from "~/ui/account/stripe-card";
 import { TimelineCard } from "~/ui/account/timeline-card";
@@ -16,6 +17,7 @@ import { link } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
+import { check } from "./shared/support.server";
 
 export const meta: MetaFunction = ({ params }) => titled(`Customer ${params.id}`);
 
@@ -25,7 +27,7 @@ export const loader = staffLoader("view", async ({ services, id, query }) => {
   return found.customer;
 });
 
-export const action = staffAction({ ...findingIntents, link });
+export const action = staffAction({ ...findingIntents, link, check });
 
 export default function Customer() {
   const customer = useLoaderData<typeof loader>();
@@ -45,7 +47,11 @@ export default function Customer() {
     >
       <Trouble {...customer} />
       {findings.length === 0 && !customer.unheard && (
-        <Notice tone="neutral" title="No finding is open for this customer.">
+        <Notice
+          tone="neutral"
+          title="No finding is open for this customer."
+          action={<CheckButton who={{ payer: id }} />}
+        >
           Whatever they pay for is granted as soon as they are linked to an account.
         </Notice>
       )}

@@ -1,4 +1,5 @@
 import { useLoaderData } from "@remix-run/react";
+import { FindingFilters } from "~/ui/findings/finding-filters";
 import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
 import { IncidentCard } from "~/ui/findings/incident-card";
 import { Card, Empty } from "~/ui/kit/card";
@@ -7,45 +8,61 @@ import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { AsOf, RunWarning } from "~/ui/runs/run-health";
-import { countQueue, listQueue, type Queue, stakeOf } from "~/views/findings";
+import { countQueue, findingFilterSchema, listQueue, type Queue, stakeOf } from "~/views/findings";
 import { titled } from "~/views/format";
 import { runHealth } from "~/views/health";
 import { listIncidents } from "~/views/incidents";
-import { staffAction } from "./shared/answer.server";
+import { parseFields, staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader, tabIn } from "./shared/load.server";
 
-const QUEUES = ["stuck", "other", "resolved", "dismissed"] as const;
+const QUEUES = ["stuck", "other", "snoozed", "resolved", "dismissed"] as const;
 
 export const meta = () => titled("Stuck customers");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
   const queue = tabIn(query, QUEUES);
+  const filter = parseFields(findingFilterSchema, query);
+  const now = services.clock.now();
+  const count = (queue: Queue) => countQueue(db, queue, { now });
   return {
     queue,
-    findings: await listQueue(db, queue, { cursor: query.cursor }),
-    monthly: queue === "stuck" || queue === "other" ? (await stakeOf(db, queue)).monthly : [],
-    counts: { stuck: await countQueue(db, "stuck"), other: await countQueue(db, "other") },
-    incidents: await listIncidents(db),
+    filter,
+    findings: await listQueue(db, queue, { cursor: query.cursor }, { ...filter, now }),
+    monthly:
+      queue === "stuck" || queue === "other" ? (await stakeOf(db, queue, { ...filter, now })).monthly : [],
+    counts: { stuck: await count("stuck"), other: await count("other"), snoozed: await count("snoozed") },
+    incidents: await listIncidents(db, now),
     runs: await runHealth(services),
   };
 });
 
 export const action = staffAction(findingIntents);
 
-const TABS = { stuck: "Stuck", other: "Other findings", resolved: "Resolved", dismissed: "Dismissed" };
+const TABS = {
+  stuck: "Stuck",
+  other: "Other findings",
+  snoozed: "Snoozed",
+  resolved: "Resolved",
+  dismissed: "Dismissed",
+};
 
 const WORDS: Record<Queue, { title: string; about: string; empty: string }> = {
   stuck: {
     title: "Stuck customers",
-    about: "They paid in Stripe, and have less than they paid for.",
+    about: "They paid in Stripe, and have less than they paid for. The worst off come first.",
     empty: "Nobody is known to be stuck",
   },
   other: {
     title: "Other findings",
     about: "Nobody is locked out by these, but the money is wrong.",
     empty: "No other finding is open",
+  },
+  snoozed: {
+    title: "Snoozed findings",
+    about: "Still open, and back in the queue when their time is up.",
+    empty: "No finding is snoozed",
   },
   resolved: {
     title: "Resolved findings",
@@ -60,10 +77,11 @@ const WORDS: Record<Queue, { title: string; about: string; empty: string }> = {
 };
 
 export default function Findings() {
-  const { queue, findings, monthly, counts, incidents, runs } = useLoaderData<typeof loader>();
+  const { queue, filter, findings, monthly, counts, incidents, runs } = useLoaderData<typeof loader>();
   const { title, about, empty } = WORDS[queue];
   return (
     <Page
+      live
       title={title}
       lead={monthly.length > 0 ? `${about} ${formatAmounts(monthly)} per month is at stake.` : about}
       busy={anyBeingFixed(findings.data)}
@@ -71,11 +89,12 @@ export default function Findings() {
       <RunWarning health={runs} />
       <IncidentCard incidents={incidents} />
       <Tabs label="Findings" tabs={TABS} names={QUEUES} current={queue} counts={counts} />
+      <FindingFilters view={queue} filter={filter} />
       <Card>
         <FindingList
           findings={findings.data}
           empty={
-            <Empty title={empty}>
+            <Empty title={Object.keys(filter).length > 0 ? "No finding matches these filters" : empty}>
               <AsOf health={runs} />
             </Empty>
           }

@@ -6,15 +6,20 @@ import { distinct } from "~/model/lists";
 import type { Sighting } from "~/model/ordering";
 import type { Services } from "~/services";
 import { fetchCustomersByEmail, fetchPayer } from "~/stripe/payer";
+import type { Sql } from "~db/database";
 import { apply } from "./apply";
 import { contextOf } from "./context";
 import { fetchAgain } from "./reads";
 
-/** Reads all that Stripe has on an account or a payer, and settles. Returns the account, if there is one. */
+/**
+ * Reads all that Stripe has on an account or a payer, and settles. Returns the account, if there is one.
+ * `alongside` runs in the transaction that settles.
+ */
 export async function resync(
   services: Services,
   who: { account: string | null; payer: string | null },
   cause: Cause,
+  alongside?: (tx: Sql, account: string | null) => Promise<void>,
 ): Promise<string | null> {
   const { db } = services;
   await assertSameAccount(services, services.stripe);
@@ -31,7 +36,9 @@ export async function resync(
       [{ sightings, cause }],
       targets.map((target) => ({ target, cause, fresh: true })),
     );
-    return account ?? (who.payer && (await accountOfPayer(tx, who.payer)));
+    const settled = account ?? (who.payer && (await accountOfPayer(tx, who.payer)));
+    await alongside?.(tx, settled);
+    return settled;
   });
 }
 

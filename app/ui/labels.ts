@@ -1,6 +1,6 @@
 // The words and colours for each state. Red and amber are kept for what needs a person.
 
-import type { FindingKind } from "~/model/findings";
+import type { FindingCause, FindingKind } from "~/model/findings";
 import type { RunState } from "~/model/runs";
 import type { Status } from "~/model/standing";
 import { labelOf } from "~/model/wording";
@@ -85,4 +85,17 @@ export const RELAY_STATES: Record<RelayState, Label> = {
   delivered: { text: "Delivered", tone: "good" },
   failed: { text: "Retrying", tone: "warn" },
   dead: { text: "Given up", tone: "bad" },
+};
+
+export const CAUSES: Record<FindingCause, string> = {
+  endpoint_missing: "No endpoint",
+  event_not_subscribed: "Event not subscribed",
+  mode_mismatch: "Test and live mixed up",
+  never_delivered: "Never delivered",
+  signature_failed: "Signature refused",
+  handler_error: "Handler failed",
+  silent_write: "Answered 200, wrote nothing",
+  no_account: "No account named",
+  catalog_gap: "Price in no plan",
+  unknown: "Not known",
 };

@@ -2,6 +2,7 @@ import { entitlementOf } from "~/accounts/entitlements";
 import { loadBilling } from "~/accounts/facts";
 import { listLedger } from "~/accounts/ledger";
 import { accountOfPayer, payersOfAccount, unlinkedPayersByEmail } from "~/accounts/links";
+import { listNotes } from "~/accounts/notes";
 import { chainOf } from "~/diagnosis/chain";
 import { emailOf } from "~/model/billing";
 import { type Catalog, planName } from "~/model/catalog";
@@ -11,14 +12,16 @@ import type { Sql } from "~db/database";
 import { appSide } from "./app-side";
 import { type FindingRow, findingsAbout } from "./findings";
 import { type OverrideRow, overridesOf } from "./overrides";
+import { replyFor } from "./reply";
 import { paymentsIn, stripeSide } from "./stripe-side";
 import { readTimeline } from "./timeline";
 import { unheardEvent } from "./unheard";
-import { verdictOn } from "./verdict";
+import { verdictOn, whyNoPlan } from "./verdict";
 
 const LEDGER_ENTRIES_PER_PAGE = 10;
+const NOTES_PER_PAGE = 3;
 
-type Cursors = { timeline?: string; credits?: string };
+type Cursors = { timeline?: string; credits?: string; notes?: string };
 
 export type AccountView = Awaited<ReturnType<typeof readAccount>>;
 
@@ -34,22 +37,36 @@ export async function readAccount(services: Services, id: string, cursors: Curso
   const payers = await payersOfAccount(db, id);
   const catalog = await services.catalog(db);
   const overrides = await overridesOf(db, id, now);
-  const { billing, ...story } = await readStory(
+  const { billing, history, ...story } = await readStory(
     db,
     { account: id, payers, overrides, catalog, now },
     cursors,
   );
   const [customer] = story.stripe.payers;
+  const scene = { access: entitlement, billing, catalog, now };
+  const suggested = await suggestedFor(db, id, row.email_key);
+  const app = await appSide(services, id, entitlement, catalog);
+  const appLags = app?.row?.agrees === false;
+  const reply = replyFor({
+    ...scene,
+    findings: [...suggested, ...history],
+    unsure: story.unheard !== null || appLags,
+    whyNot: whyNoPlan(scene),
+    nameOf: (plan) => planName(catalog, plan),
+  });
 
   return {
     ...story,
-    findings: [...(await suggestedFor(db, id, row.email_key)), ...story.findings],
+    findings: [...suggested, ...story.findings],
     id,
     email: row.email ?? customer?.email ?? null,
     name: row.name ?? customer?.name ?? null,
-    verdict: verdictOn({ access: entitlement, billing, catalog, now }),
+    verdict: verdictOn(scene),
+    appLags,
+    reply,
+    notes: await listNotes(db, id, { limit: NOTES_PER_PAGE, cursor: cursors.notes }),
     chain: await chainOf(services, { account: id }),
-    app: await appSide(services, id, entitlement, catalog),
+    app,
     entitlement,
     overrides: overrides.filter(({ active }) => active),
     ledger: await listLedger(db, id, { limit: LEDGER_ENTRIES_PER_PAGE, cursor: cursors.credits }),
@@ -64,11 +81,11 @@ export async function readCustomer(services: Services, payer: string, cursors: C
   if (account !== null) return { account };
 
   const scene = { account: null, payers: [payer], overrides: [], now: services.clock.now() };
-  const { billing, ...story } = await readStory(
-    db,
-    { ...scene, catalog: await services.catalog(db) },
-    cursors,
-  );
+  const {
+    billing,
+    history: _,
+    ...story
+  } = await readStory(db, { ...scene, catalog: await services.catalog(db) }, cursors);
   const email = emailOf(billing, payer);
   const known = billing.customers.length + billing.checkouts.length + billing.subscriptions.length > 0;
   if (!known && story.timeline.data.length === 0) {
@@ -93,6 +110,7 @@ async function readStory(db: Sql, { account, payers, overrides, catalog, now }: 
   const nameOf = (plan: string) => planName(catalog, plan);
   return {
     billing,
+    history: findings,
     findings: findings.filter(({ state }) => state === "open").sort(stuckFirst),
     unheard: await unheardEvent(db, payers),
     stripe: stripeSide(billing, payers, catalog, now),

@@ -8,10 +8,17 @@ const FIXES_PER_PREVIEW = 200;
 
 export type IncidentRow = Awaited<ReturnType<typeof listIncidents>>[number];
 
-export async function listIncidents(db: Sql) {
+export async function listIncidents(db: Sql, now: number) {
+  const snoozed = await db
+    .selectFrom("findings")
+    .select("id")
+    .where("state", "=", "open")
+    .where("snoozed_until", ">", now)
+    .execute();
   const rows = [];
   for (const { findings, fixable, ...incident } of await openIncidents(db)) {
     const previewed = fixable
+      .filter(({ id }) => !snoozed.some((one) => one.id === id))
       .slice(0, FIXES_PER_PREVIEW)
       .map(({ id, account, payer, email, message, evidence }) => ({
         ...{ id, account, payer, email, message },

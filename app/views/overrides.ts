@@ -26,6 +26,7 @@ function toOverrideRow(row: StoredOverride, now: number) {
   return {
     ...{ seq, id, effect, plan, feature, reason, actor, revoked },
     account: row.account_id,
+    ticket: row.ticket,
     createdAt: row.created_at,
     endsAt: ended_at ?? expires_at,
     active: stateOfOverride(row, now) === "active",

@@ -16,8 +16,8 @@ export async function readOverview(services: Services) {
   return {
     stuck: await stakeOf(db, "stuck"),
     other: await stakeOf(db, "other"),
-    newestStuck: await listQueue(db, "stuck", { limit: STUCK_SHOWN }),
-    incidents: await listIncidents(db),
+    worstStuck: await listQueue(db, "stuck", { limit: STUCK_SHOWN }, { now }),
+    incidents: await listIncidents(db, now),
     webhooks: await webhookHealth(services),
     runs: await runHealth(services),
     heldCatalog: (await heldCatalog(db))?.impact ?? null,

@@ -9,7 +9,7 @@ export async function readSidebar(services: Services): Promise<Sidebar> {
   return {
     relays: Boolean(config.app.relay),
     playground: playground !== undefined,
-    stuck: await countQueue(db.read, "stuck"),
+    stuck: await countQueue(db.read, "stuck", { now: services.clock.now() }),
     held: await countHeld(services),
   };
 }

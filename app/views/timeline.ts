@@ -1,3 +1,4 @@
+import { listAudit } from "~/audit/trail";
 import type { Cause } from "~/model/cause";
 import { groupBy } from "~/model/lists";
 import { formatMoney } from "~/model/money";
@@ -54,6 +55,7 @@ export async function readTimeline(db: Sql, of: TimelineOf, cursor?: string): Pr
     ...of.overrides.flatMap((override) => overrideMoments(override, of.nameOf)),
     ...of.payments.flatMap(paying),
     ...(await links(db, of)),
+    ...(await unlinks(db, of)),
     ...(await events(db, of, before)),
     ...(await refusals(db, of, before)),
   ]
@@ -76,7 +78,7 @@ const CAUSES: Record<Cause["kind"], string> = {
   fix: "by a fix",
   override: "by an override",
   timer: "when its time ran out",
-  link: "when a customer was linked",
+  link: "when a customer was linked or unlinked",
   account: "when the app saved the account",
   app: "when the app's database was read",
   credits: "when its credits changed",
@@ -179,6 +181,14 @@ async function links(db: Sql, { account }: TimelineOf): Promise<Moment[]> {
   const rows = await db.selectFrom("links").selectAll().where("account_id", "=", account).execute();
   return rows.map(({ payer, source, created_at }) =>
     note(`link ${payer}`, created_at, "staff", `Linked to ${payer}`, LINKED_BY[source]),
+  );
+}
+
+async function unlinks(db: Sql, { account }: TimelineOf): Promise<Moment[]> {
+  if (account === null) return [];
+  const { data } = await listAudit(db, { account, action: "account.unlinked" }, { limit: ROWS_PER_SOURCE });
+  return data.map(({ seq, at, actor, subject, details }) =>
+    note(`unlink ${seq}`, Date.parse(at), "staff", `${actor} unlinked ${subject}`, String(details.reason)),
   );
 }
 

@@ -71,10 +71,16 @@ const UNPAID: Record<string, string> = {
   missing: "Stripe no longer has the subscription",
 };
 
+/** Why the newest subscription gives no plan, to follow "because". Null if there is none. */
+export function whyNoPlan(scene: Scene): string | null {
+  const newest = scene.billing.subscriptions.toSorted((a, b) => a.createdAt - b.createdAt).at(-1);
+  return newest ? whyNot(newest, scene) : null;
+}
+
 function whyNothing(scene: Scene): string {
-  const { subscriptions, customers, checkouts } = scene.billing;
-  const newest = subscriptions.toSorted((a, b) => a.createdAt - b.createdAt).at(-1);
-  if (newest) return `, because ${whyNot(newest, scene)}`;
+  const { customers, checkouts } = scene.billing;
+  const why = whyNoPlan(scene);
+  if (why) return `, because ${why}`;
   if (customers.length + checkouts.length === 0) return ". No Stripe customer is linked to this account";
   return ". Stripe has no subscription for it, and no purchase that still gives a plan";
 }

@@ -4,7 +4,7 @@ import { soleAccountByEmail, unlinkedByEmail } from "~/accounts/links";
 import type { Moment } from "~/accounts/settle";
 import type { AppComparison } from "~/model/app-rows";
 import { decide } from "~/model/decision";
-import { emailKey } from "~/model/links";
+import { emailKey, isWrongLink } from "~/model/links";
 import { distinct } from "~/model/lists";
 import { problemsOf } from "~/model/problems";
 import { accessAt } from "~/model/standing";
@@ -49,7 +49,11 @@ export async function comparisonsOf(
     const { account } = record;
     const row = rows.get(account) ?? null;
     const email = emailKey(row?.email);
-    const alike = unlinked.filter((other) => other.email === email).map(({ payer }) => payer);
+    const alike = unlinked
+      .filter(
+        (other) => other.email === email && !isWrongLink(loader.of([other.payer]), other.payer, account),
+      )
+      .map(({ payer }) => payer);
     const isTheirs = owners.get(email) === account;
     const matchedByEmail = isTheirs ? alike : [];
     const payers = [...record.payers, ...matchedByEmail];

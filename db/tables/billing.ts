@@ -67,6 +67,7 @@ export type BillingTables = {
     cause: Json<Cause>;
     before: Json<Access> | null;
     after: Json<Access>;
+    in_grace: Generated<number>;
     standing: Json<Standing>;
   };
 
@@ -85,6 +86,8 @@ export type BillingTables = {
     ended_at: number | null;
     revoked_by: string | null;
     revoke_reason: string | null;
+    /** The address of the ticket that asked for it. */
+    ticket: string | null;
   };
 
   /** What is left of each grant of credits. The entries are the record; this is their running total. */

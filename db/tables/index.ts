@@ -4,6 +4,7 @@ import type { BillingTables } from "./billing";
 import type { InboxTables } from "./inbox";
 import type { RunTables } from "./runs";
 import type { StaffTables } from "./staff";
+import type { SupportTables } from "./support";
 
 /** Times are milliseconds since the epoch. Flags are 0 or 1, since SQLite binds no booleans. */
 export type Tables = { migrations: { name: string } } & AppTables &
@@ -11,4 +12,5 @@ export type Tables = { migrations: { name: string } } & AppTables &
   BillingTables &
   InboxTables &
   RunTables &
+  SupportTables &
   StaffTables;

@@ -75,5 +75,10 @@ export type RunTables = {
     /** `relayed` is still pending: the app has been sent the events again, and has not yet been read. */
     fix_state: "pending" | "relayed" | "failed" | "no_effect" | null;
     fix_note: string | null;
+    /** The customer has less than they paid for. */
+    stuck: Generated<number>;
+    /** It is still open, but out of the queue until then. */
+    snoozed_until: number | null;
+    snooze_reason: string | null;
   };
 };

@@ -1,21 +1,19 @@
 import { expect } from "vitest";
-import { HOUR } from "~/model/time";
 import { createSetupLink } from "~/staff/links";
 import { browserTest } from "../support/browser";
 import { createWorld } from "../support/world";
-import { actsInTrail, goTo, press, search, sendDialog, serve, signedIn, signUp, told } from "./support";
-
-/** Sam pays for Pro, but the webhooks are signed with the wrong secret, and the run may not repair. */
-async function worldWhereSamIsStuck() {
-  const world = await createWorld({ reconcile: { repair: "none" } });
-  await world.reconcile();
-  await signUp(world, "sam");
-  world.subscribe("sam");
-  for (const event of world.stripe.takeEvents()) await world.post(event, "whsec_wrong");
-  world.stripe.advance(HOUR);
-  await world.reconcile();
-  return world;
-}
+import {
+  actsInTrail,
+  goTo,
+  press,
+  search,
+  sendDialog,
+  serve,
+  signedIn,
+  signUp,
+  told,
+  worldWhereSamIsStuck,
+} from "./support";
 
 browserTest(
   "staff sign in, fix a stuck customer, replay, grant an override, and all is audited",

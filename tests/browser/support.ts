@@ -1,8 +1,10 @@
 import { onTestFinished } from "vitest";
 import { saveAccount } from "~/accounts/accounts";
+import { HOUR } from "~/model/time";
 import { loadBuiltPages } from "~/server/pages";
 import { createServer, listen } from "~/server/server";
 import { createSignInLink } from "~/staff/links";
+import { createWorld } from "../support/world";
 
 /** Serves the world as it stands, with its workers running and its clock ticking. Returns the address. */
 export async function serve(world) {
@@ -56,4 +58,16 @@ export async function actsInTrail(page) {
   await goTo(page, "Audit trail");
   await page.getByText("The chain is intact").waitFor();
   return page.getByRole("row").filter({ hasText: "ada@example.com" }).allInnerTexts();
+}
+
+/** Sam pays for Pro, but the webhooks are signed with the wrong secret, and the run may not repair. */
+export async function worldWhereSamIsStuck() {
+  const world = await createWorld({ reconcile: { repair: "none" } });
+  await world.reconcile();
+  await signUp(world, "sam");
+  world.subscribe("sam");
+  for (const event of world.stripe.takeEvents()) await world.post(event, "whsec_wrong");
+  world.stripe.advance(HOUR);
+  await world.reconcile();
+  return world;
 }

@@ -7,17 +7,16 @@ import { readOverview } from "~/views/overview";
 import { NOW, storeWith } from "./support";
 
 const MIDNIGHT = Date.UTC(2026, 2, 10);
-const stuck = JSON.stringify({ stuck: true });
 
 test("money at stake is added up within each currency, and a customer is stuck only once", async () => {
   const services = await storeWith({
     findings: [
-      { evidence: stuck, account_id: "a", amount: 4900, currency: "usd" },
-      { evidence: stuck, account_id: "a", amount: 500, currency: "usd" },
-      { evidence: stuck, payer: "cus_b", amount: 1900, currency: "eur" },
-      { evidence: stuck, payer: "cus_c" },
-      { evidence: stuck, account_id: "d", amount: 9900, currency: "usd", state: "resolved" },
-      { evidence: stuck, account_id: "e", amount: 9900, currency: "usd", state: "dismissed" },
+      { stuck: 1, account_id: "a", amount: 4900, currency: "usd" },
+      { stuck: 1, account_id: "a", amount: 500, currency: "usd" },
+      { stuck: 1, payer: "cus_b", amount: 1900, currency: "eur" },
+      { stuck: 1, payer: "cus_c" },
+      { stuck: 1, account_id: "d", amount: 9900, currency: "usd", state: "resolved" },
+      { stuck: 1, account_id: "e", amount: 9900, currency: "usd", state: "dismissed" },
       { evidence: JSON.stringify({ stuck: false }), amount: 1200, currency: "jpy" },
       { evidence: JSON.stringify({ why: 'A name with "stuck":true in it' }), amount: 300, currency: "jpy" },
     ],

@@ -10,7 +10,7 @@ export const NOW = Date.UTC(2026, 2, 10, 12);
 /** The columns that a test does not care about. `n` makes each row's id its own. */
 const USUAL = {
   accounts: () => ({ created_at: 0 }),
-  links: () => ({ source: "api", created_at: 0 }),
+  links: () => ({ source: "api", provisional: 0, created_at: 0 }),
   facts: () => ({ kind: "customer", body: "{}", unfinished: 0, true_at: 0, known_at: 0 }),
   deliveries: () => ({ at: NOW, outcome: "accepted", bytes: 1 }),
   events: () => ({

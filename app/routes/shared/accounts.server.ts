@@ -45,7 +45,7 @@ export const override: Intent = async ({ services, actor, fields }) => {
   await createOverride(
     services,
     account,
-    { ...terms, reason: fields.reason, expiresAt: toIso(endsAt) },
+    { ...terms, reason: fields.reason, ticket: fields.ticket?.trim() || null, expiresAt: toIso(endsAt) },
     actor,
   );
   const result = kind === "feature" ? "" : ` ${await whatItHas(services, account)}`;

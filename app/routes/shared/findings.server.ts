@@ -1,6 +1,7 @@
 import { entitlementOf } from "~/accounts/entitlements";
 import { accountOfPayer } from "~/accounts/links";
 import { dismissFinding, type Finding, findingById } from "~/findings/findings";
+import { snoozeFinding, wakeFinding } from "~/findings/snooze";
 import { Refusal } from "~/model/refusal";
 import { toIso } from "~/model/time";
 import { counted } from "~/model/wording";
@@ -74,5 +75,16 @@ const keep: Intent = async ({ services, actor, fields }) => {
   return `Kept as an override until ${formatDate(endsAt)}.`;
 };
 
+const snooze: Intent = async ({ services, actor, fields }) => {
+  const until = endIn(services, fields);
+  await snoozeFinding(services, fields.finding ?? "", { reason: fields.reason, until }, actor);
+  return `Snoozed until ${formatDate(until)}.`;
+};
+
+const wake: Intent = async ({ services, actor, fields: { finding = "" } }) => {
+  await wakeFinding(services, finding, actor);
+  return "It is back in the queue.";
+};
+
 /** For every page that lists findings. */
-export const findingIntents = { fix, fixAll, keep, dismiss };
+export const findingIntents = { fix, fixAll, keep, snooze, wake, dismiss };

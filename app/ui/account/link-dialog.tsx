@@ -1,6 +1,6 @@
 import type { ButtonStyle } from "../kit/button";
 import { FormDialog } from "../kit/dialog";
-import { Checkbox, Input } from "../kit/fields";
+import { Checkbox, Input, ReasonInput } from "../kit/fields";
 import type { Hidden } from "../kit/forms";
 
 export function LinkDialog({ values, ...style }: ButtonStyle & { values: Hidden }) {
@@ -21,6 +21,23 @@ export function LinkDialog({ values, ...style }: ButtonStyle & { values: Hidden 
         required
       />
       <Checkbox name="create" label="Create the account if PaidUp does not know it yet" />
+    </FormDialog>
+  );
+}
+
+export function UnlinkDialog({ account, payer }: { account: string; payer: string }) {
+  return (
+    <FormDialog
+      small
+      danger
+      look="quiet"
+      opener="Unlink"
+      title={`Unlink ${payer}?`}
+      about={`${account} at once loses all that this customer pays for, and its unspent credits. They go to the account that it is linked to next. Only staff can link it here again.`}
+      submit="Unlink customer"
+      values={{ intent: "unlink", account, payer }}
+    >
+      <ReasonInput placeholder="Ticket 4821: the Checkout named the wrong workspace" />
     </FormDialog>
   );
 }

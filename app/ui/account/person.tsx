@@ -23,10 +23,25 @@ export function Email({ address }: { address: string }) {
   );
 }
 
-/** A copyable id with a link to Stripe's own page for it. The demo's objects have none. */
-export function StripeId({ id }: { id: string }) {
+/** Stripe's own page for an object. The demo's objects have none. */
+function useStripeUrl(id: string): string | null {
   const { mode, demo } = useRoot();
-  const url = demo ? null : stripeDashboardUrl(id, mode);
+  return demo ? null : stripeDashboardUrl(id, mode);
+}
+
+export function StripeLink({ id, children }: { id: string; children: string }) {
+  const url = useStripeUrl(id);
+  if (!url) return children;
+  return (
+    <a href={url} target="_blank" rel="noreferrer" title="Open in Stripe" className="link">
+      {children}
+    </a>
+  );
+}
+
+/** A copyable id, with a link to Stripe. */
+export function StripeId({ id }: { id: string }) {
+  const url = useStripeUrl(id);
   return (
     <span className="inline-flex max-w-full items-center align-bottom [&>span]:min-w-0">
       <Id id={id} />

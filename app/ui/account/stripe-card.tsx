@@ -10,16 +10,19 @@ import { Card, Details, Empty } from "../kit/card";
 import { Monthly } from "../kit/money";
 import { stripeStatus } from "../labels";
 import { usePlanName } from "../shell/root-data";
-import { Email, StripeId } from "./person";
+import { UnlinkDialog } from "./link-dialog";
+import { Email, StripeId, StripeLink } from "./person";
+
+type Props = StripeSide & { account?: string; drift?: FindingRow };
 
 /** `drift` is what a run saw in Stripe and did not apply. While there is any, the stored facts are the old ones. */
-export function StripeCard({ payers, subscriptions, payments, drift }: StripeSide & { drift?: FindingRow }) {
+export function StripeCard({ account, payers, subscriptions, payments, drift }: Props) {
   const none = drift ? null : "None";
   if (payers.length === 0) {
     return (
       <Card title="Stripe">
         <Empty title="No Stripe customer is linked">
-          If they have paid, search for the email that they paid with.
+          If they have paid, choose Check Stripe now, or search for the email that they paid with.
         </Empty>
       </Card>
     );
@@ -31,7 +34,14 @@ export function StripeCard({ payers, subscriptions, payments, drift }: StripeSid
           Customer: (
             <Stack>
               {payers.map((payer) => (
-                <Payer key={payer.id} {...payer} />
+                <div key={payer.id}>
+                  <Payer {...payer} />
+                  {account && (
+                    <div className="-ml-2.5">
+                      <UnlinkDialog account={account} payer={payer.id} />
+                    </div>
+                  )}
+                </div>
               ))}
             </Stack>
           ),
@@ -144,7 +154,9 @@ function Subscription({
 function Payment({ id, name, at, money, status }: StripeSide["payments"][number]) {
   return (
     <p title={`${name}, ${id}`} className="flex items-center gap-2">
-      <span className="w-22 shrink-0 tabular-nums">{formatDate(at)}</span>
+      <span className="shrink-0 tabular-nums">
+        <StripeLink id={id}>{formatDate(at)}</StripeLink>
+      </span>
       <Badge {...stripeStatus(status)} />
       <span className="ml-auto whitespace-nowrap tabular-nums">{money && formatMoney(money)}</span>
     </p>

@@ -5,6 +5,7 @@ import { FormDialog } from "../kit/dialog";
 import { Options, ReasonInput, Select } from "../kit/fields";
 import { ActionButton } from "../kit/forms";
 import { DaysInput } from "../overrides/days-input";
+import { useRoot } from "../shell/root-data";
 import { FindingWarnings } from "./finding-warnings";
 
 type Props = { finding: FindingRow; small?: boolean };
@@ -14,6 +15,7 @@ export function FindingActions({ finding, small }: Props) {
     <>
       <Fix finding={finding} small={small} />
       {canKeep(finding) && <Keep finding={finding} small={small} />}
+      <Snooze finding={finding} small={small} />
       <FormDialog
         look="quiet"
         small={small}
@@ -65,6 +67,31 @@ function Fix({ finding, small }: Props) {
     <ActionButton {...style} values={{ ...values, account: evidence.suggestedAccount }}>
       <span className="max-w-36 truncate">Link to {evidence.suggestedAccount}</span>
     </ActionButton>
+  );
+}
+
+function Snooze({ finding: { id, snooze }, small }: Props) {
+  const { now } = useRoot();
+  if (snooze && snooze.until > now) {
+    return (
+      <ActionButton look="quiet" small={small} values={{ intent: "wake", finding: id }}>
+        Wake
+      </ActionButton>
+    );
+  }
+  return (
+    <FormDialog
+      look="quiet"
+      small={small}
+      opener="Snooze"
+      title="Snooze this finding?"
+      about="It leaves the queue, and comes back if it is still open by then."
+      submit="Snooze finding"
+      values={{ intent: "snooze", finding: id }}
+    >
+      <DaysInput usual={3} />
+      <ReasonInput placeholder="Waiting for their answer in ticket 4821" />
+    </FormDialog>
   );
 }
 

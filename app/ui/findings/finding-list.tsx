@@ -1,6 +1,7 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
 import type { FindingRow } from "~/views/findings";
+import { formatDate } from "~/views/format";
 import { accountPath, customerPath, eventPath } from "~/views/paths";
 import { PersonLink } from "../account/person";
 import { Badge } from "../kit/badge";
@@ -8,6 +9,7 @@ import { Monthly } from "../kit/money";
 import { Notice } from "../kit/notice";
 import { Time } from "../kit/time";
 import { actorName, FINDING_KINDS } from "../labels";
+import { useRoot } from "../shell/root-data";
 import { FindingActions } from "./finding-actions";
 import { FindingWarnings } from "./finding-warnings";
 
@@ -106,8 +108,16 @@ function Why({ finding }: { finding: FindingRow }) {
   );
 }
 
-function FixNote({ finding: { state, fix, closed } }: { finding: FindingRow }) {
+function FixNote({ finding: { state, fix, closed, snooze } }: { finding: FindingRow }) {
+  const { now } = useRoot();
   if (state === "dismissed") return <p className="mt-0.5 text-muted">Reason: {closed?.note}</p>;
+  if (state === "open" && snooze && snooze.until > now) {
+    return (
+      <p className="mt-0.5 text-muted">
+        Snoozed until {formatDate(snooze.until)}: {snooze.reason}
+      </p>
+    );
+  }
   if (state !== "open" || !fix?.note) return null;
   return <p className={`mt-1 font-medium ${fix.state === "failed" ? "text-bad" : "text-ink"}`}>{fix.note}</p>;
 }

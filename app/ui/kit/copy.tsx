@@ -3,7 +3,7 @@ import { useEffect, useState } from "react";
 
 const CONFIRM_MS = 1500;
 
-export function CopyButton({ text, label }: { text: string; label: string }) {
+export function useCopy(text: string) {
   const [copied, setCopied] = useState(false);
   useEffect(() => {
     if (!copied) return;
@@ -21,6 +21,11 @@ export function CopyButton({ text, label }: { text: string; label: string }) {
     }
   }
 
+  return { copied, copy };
+}
+
+export function CopyButton({ text, label }: { text: string; label: string }) {
+  const { copied, copy } = useCopy(text);
   return (
     <button
       type="button"

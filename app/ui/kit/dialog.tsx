@@ -1,6 +1,7 @@
 import { type ReactNode, useEffect, useId, useRef } from "react";
 import { useMaySend } from "../shell/root-data";
 import { Button, type ButtonStyle } from "./button";
+import { useDialogFocus } from "./dialog-focus";
 import { Fieldset } from "./fields";
 import { type Hidden, PostForm, useSending } from "./forms";
 import { useOutcome } from "./outcome";
@@ -24,15 +25,11 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
   const [last] = useOutcome();
   const outcome = last?.dialog === id ? last : undefined;
 
-  useEffect(() => {
-    const element = panel.current;
-    const focusFirst = () =>
-      element?.querySelector<HTMLElement>("input:not([type=hidden]), select, button")?.focus();
-    element?.addEventListener("toggle", focusFirst);
-    return () => element?.removeEventListener("toggle", focusFirst);
-  }, []);
+  useDialogFocus(panel);
 
   useEffect(() => {
+    if (outcome?.ok === false)
+      panel.current?.querySelector<HTMLElement>("[aria-invalid=true], [type=submit]")?.focus();
     if (!outcome?.ok) return;
     panel.current?.togglePopover(false);
     panel.current?.querySelector("form")?.reset();
@@ -49,6 +46,7 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
         id={id}
         popover="auto"
         role="dialog"
+        aria-modal
         aria-label={title}
         className="mx-auto mt-[12vh] max-h-[80vh] w-[min(28rem,100vw-2rem)] whitespace-normal rounded-xl border bg-surface text-left font-normal text-ink text-sm shadow-float backdrop:bg-black/35"
       >

@@ -83,13 +83,13 @@ export function Checkbox({ label, name }: Labelled) {
   );
 }
 
-export function ReasonInput({ placeholder }: { placeholder: string }) {
+export function ReasonInput(props: Pick<ComponentProps<"input">, "placeholder" | "list" | "defaultValue">) {
   return (
     <Input
       label="Reason"
       name="reason"
       hint="Kept for good, so leave out names and emails."
-      placeholder={placeholder}
+      {...props}
       autoComplete="off"
       required
     />

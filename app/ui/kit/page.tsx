@@ -14,11 +14,13 @@ type Props = {
   actions?: ReactNode;
   /** Something on the page is still being worked on, so it reloads its data often. */
   busy?: boolean;
+  /** It is a queue that people leave open, so it reloads its data now and then. */
+  live?: boolean;
   children: ReactNode;
 };
 
-export function Page({ title, badge, lead, back, actions, busy = false, children }: Props) {
-  useRefresh(busy);
+export function Page({ title, badge, lead, back, actions, busy = false, live = false, children }: Props) {
+  useRefresh(busy, live);
   return (
     <div className="mx-auto grid max-w-[76rem] grid-cols-1 gap-4 px-4 pt-6 pb-20 lg:px-8">
       <div className="flex flex-wrap items-end justify-between gap-x-6 gap-y-3">

@@ -2,9 +2,10 @@ import { useNavigation, useRevalidator } from "@remix-run/react";
 import { useEffect } from "react";
 
 const BUSY_REFRESH_MS = 1000;
+const LIVE_REFRESH_MS = 10_000;
 
-/** Reloads the page's data while `busy`, and when the reader comes back to its tab. */
-export function useRefresh(busy: boolean): void {
+/** Reloads the page's data often while `busy`, seldom while `live`, and when the reader comes back to its tab. */
+export function useRefresh(busy: boolean, live: boolean): void {
   const { revalidate, state } = useRevalidator();
   const navigation = useNavigation();
   const idle = state === "idle" && navigation.state === "idle";
@@ -14,11 +15,11 @@ export function useRefresh(busy: boolean): void {
     const refresh = () => {
       if (document.visibilityState === "visible" && navigator.onLine) revalidate();
     };
-    const timer = busy ? setInterval(refresh, BUSY_REFRESH_MS) : undefined;
+    const timer = busy || live ? setInterval(refresh, busy ? BUSY_REFRESH_MS : LIVE_REFRESH_MS) : undefined;
     document.addEventListener("visibilitychange", refresh);
     return () => {
       clearInterval(timer);
       document.removeEventListener("visibilitychange", refresh);
     };
-  }, [busy, idle, revalidate]);
+  }, [busy, live, idle, revalidate]);
 }

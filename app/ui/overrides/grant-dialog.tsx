@@ -1,13 +1,24 @@
 import { labelOf } from "~/model/wording";
 import { FormDialog } from "../kit/dialog";
-import { Options, ReasonInput, Select } from "../kit/fields";
+import { Input, Options, ReasonInput, Select } from "../kit/fields";
 import type { PlanName } from "../shell/root-data";
 import { DaysInput } from "./days-input";
 
 export type Grantable = { plans: PlanName[]; features: string[] };
 
+/** `owed` is the plan that they pay for and lack. With it the form comes filled in. */
+type Props = Grantable & { account: string; owed?: string | null };
+
+const REASONS = [
+  "Access while their billing is put right",
+  "Access while a bank transfer clears",
+  "A longer trial",
+  "Goodwill after an outage",
+];
+
 /** Each option's value is `effect:kind:name`. */
-export function GrantDialog({ account, plans, features }: Grantable & { account: string }) {
+export function GrantDialog({ account, plans, features, owed }: Props) {
+  const owedPlan = plans.find(({ key }) => key === owed);
   const ofFeatures = (effect: string, prefix: string) =>
     Object.fromEntries(features.map((name) => [`${effect}:feature:${name}`, prefix + labelOf(name)]));
   return (
@@ -18,7 +29,7 @@ export function GrantDialog({ account, plans, features }: Grantable & { account:
       submit="Apply override"
       values={{ intent: "override", account }}
     >
-      <Select label="Access" name="what">
+      <Select label="Access" name="what" defaultValue={owedPlan && `grant:plan:${owedPlan.key}`}>
         <optgroup label="Grant a plan">
           <Options labels={Object.fromEntries(plans.map(({ key, name }) => [`grant:plan:${key}`, name]))} />
         </optgroup>
@@ -32,7 +43,17 @@ export function GrantDialog({ account, plans, features }: Grantable & { account:
         </optgroup>
       </Select>
       <DaysInput usual={7} />
-      <ReasonInput placeholder="Ticket 4821: access while the bank transfer clears" />
+      <ReasonInput
+        placeholder="Type one, or choose from the list"
+        list="override-reasons"
+        defaultValue={owedPlan && REASONS[0]}
+      />
+      <datalist id="override-reasons">
+        {REASONS.map((reason) => (
+          <option key={reason} value={reason} />
+        ))}
+      </datalist>
+      <Input label="Ticket link" name="ticket" type="url" placeholder="Optional" autoComplete="off" />
     </FormDialog>
   );
 }

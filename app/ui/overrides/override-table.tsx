@@ -30,7 +30,14 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
               text={`${row.effect === "grant" ? "Grants" : "Blocks"} ${whatOf(row)}`}
             />
           </span>
-          <span className="mt-0.5 block text-muted">{row.reason}</span>
+          <span className="mt-0.5 block text-muted">
+            {row.reason}{" "}
+            {row.ticket && (
+              <a href={row.ticket} target="_blank" rel="noreferrer" className="link">
+                Ticket
+              </a>
+            )}
+          </span>
           {row.revoked && (
             <Aside>
               Revoked by {actorName(row.revoked.by)}: {row.revoked.reason}

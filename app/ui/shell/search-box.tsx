@@ -31,7 +31,7 @@ export function SearchBox() {
         defaultValue={query}
         aria-label="Search"
         aria-keyshortcuts="/ Control+K Meta+K"
-        placeholder="Search by email, account or Stripe id"
+        placeholder="Search by email, name, invoice or any id"
         autoComplete="off"
         spellCheck={false}
         required
