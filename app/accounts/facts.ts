@@ -5,6 +5,7 @@ import { type Ordering, order, type Sighting } from "~/model/ordering";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
+import { newValuesOf } from "~db/upsert";
 import { type FactRow, keyOf, payersAmong, toRow, toSighting } from "./fact-rows";
 
 export type Stored = Ordering & { previous: Fact | null; payer: string | null };
@@ -55,18 +56,22 @@ export async function writeFactRows(tx: Sql, rows: FactRow[]): Promise<void> {
       .insertInto("facts")
       .values(chunk)
       .onConflict((conflict) =>
-        conflict.columns(["id", "kind"]).doUpdateSet(({ ref }) => ({
-          body: ref("excluded.body"),
-          payer: ref("excluded.payer"),
-          anchor: ref("excluded.anchor"),
-          parent: ref("excluded.parent"),
-          email_key: ref("excluded.email_key"),
-          unfinished: ref("excluded.unfinished"),
-          true_at: ref("excluded.true_at"),
-          asked_at: ref("excluded.asked_at"),
-          known_at: ref("excluded.known_at"),
-          replaced: ref("excluded.replaced"),
-        })),
+        conflict
+          .columns(["id", "kind"])
+          .doUpdateSet(
+            newValuesOf(
+              "body",
+              "payer",
+              "anchor",
+              "parent",
+              "email_key",
+              "unfinished",
+              "true_at",
+              "asked_at",
+              "known_at",
+              "replaced",
+            ),
+          ),
       )
       .execute(),
   );

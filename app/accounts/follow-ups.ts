@@ -65,5 +65,10 @@ function appJobs(
   if (!override) return isLive ? [later] : [];
   if (!app.canWrite) return [{ job: { kind: "recheck", target, early: true }, runAt: now }, later];
   const actor = (cause.kind === "override" && cause.actor) || "system";
-  return [{ job: { kind: "mend", account, actor, cause: { kind: "override", ref: override } }, runAt: now }];
+  return [
+    {
+      job: { kind: "mend", account, from: lastPlan, actor, cause: { kind: "override", ref: override } },
+      runAt: now,
+    },
+  ];
 }

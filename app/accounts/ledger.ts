@@ -5,6 +5,7 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { type Page, type PageRequest, pageBySeq } from "~db/paging";
 import type { Tables } from "~db/tables";
+import { newValuesOf } from "~db/upsert";
 
 export type LedgerEntry = Selectable<Tables["credit_entries"]>;
 
@@ -52,10 +53,7 @@ export async function post(tx: Sql, postings: Posting[], now: number): Promise<v
       .insertInto("credit_lots")
       .values(chunk)
       .onConflict((conflict) =>
-        conflict.columns(["account_id", "key"]).doUpdateSet(({ ref }) => ({
-          remaining: ref("excluded.remaining"),
-          taken_back: ref("excluded.taken_back"),
-        })),
+        conflict.columns(["account_id", "key"]).doUpdateSet(newValuesOf("remaining", "taken_back")),
       )
       .execute(),
   );

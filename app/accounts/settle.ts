@@ -16,6 +16,7 @@ import type { Services } from "~/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
+import { newValuesOf } from "~db/upsert";
 import { BillingLoader } from "./facts";
 import { followUps } from "./follow-ups";
 import { type AccountRecord, loadAccounts } from "./holdings";
@@ -215,14 +216,9 @@ async function writeEntitlements(tx: Sql, results: { subject: Decided; settled: 
       .insertInto("entitlements")
       .values(chunk.map(({ current }) => current))
       .onConflict((conflict) =>
-        conflict.column("account_id").doUpdateSet(({ ref }) => ({
-          version: ref("excluded.version"),
-          standing: ref("excluded.standing"),
-          plan: ref("excluded.plan"),
-          status: ref("excluded.status"),
-          paying: ref("excluded.paying"),
-          updated_at: ref("excluded.updated_at"),
-        })),
+        conflict
+          .column("account_id")
+          .doUpdateSet(newValuesOf("version", "standing", "plan", "status", "paying", "updated_at")),
       )
       .execute();
     return tx

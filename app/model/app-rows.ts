@@ -36,7 +36,7 @@ export type AppComparison = {
   paidFor: Access;
 };
 
-export function appHas(row: Pick<AppRow, "plan">, { plan }: Access, catalog: Catalog): boolean {
+export function appHas(row: Pick<AppRow, "plan">, { plan }: Pick<Access, "plan">, catalog: Catalog): boolean {
   return row.plan === null ? plan !== catalog.defaultPlan.key : row.plan === plan;
 }
 

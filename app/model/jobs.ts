@@ -24,8 +24,8 @@ export type Job =
   | { kind: "relay"; id: string }
   /** Reads one row of the app again. An `early` one does not stand in for the one that follows the settling time. */
   | { kind: "recheck"; target: Target; early?: boolean }
-  /** Carries an override, or its end, into the app. */
-  | { kind: "mend"; account: string; actor: string; cause: Cause };
+  /** Carries an override, or its end, into the app. `from` is the plan before. */
+  | { kind: "mend"; account: string; from: string; actor: string; cause: Cause };
 
 export type JobOf<Kind extends Job["kind"]> = Extract<Job, { kind: Kind }>;
 

@@ -8,6 +8,7 @@ import { order, type Sighting } from "~/model/ordering";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
+import { newValuesOf } from "~db/upsert";
 
 const ROWS_PER_READ = 500;
 
@@ -42,12 +43,7 @@ export async function stage(tx: Sql, sightings: Sighting[]): Promise<void> {
       .insertInto("staged_facts")
       .values(chunk)
       .onConflict((conflict) =>
-        conflict.columns(["id", "kind"]).doUpdateSet(({ ref }) => ({
-          payer: ref("excluded.payer"),
-          anchor: ref("excluded.anchor"),
-          parent: ref("excluded.parent"),
-          sighting: ref("excluded.sighting"),
-        })),
+        conflict.columns(["id", "kind"]).doUpdateSet(newValuesOf("payer", "anchor", "parent", "sighting")),
       )
       .execute(),
   );

@@ -10,9 +10,9 @@ import { groupBy } from "~/model/lists";
 import { problemsOf } from "~/model/problems";
 import { Refusal } from "~/model/refusal";
 import { accessAt } from "~/model/standing";
-import type { UserRow } from "./export";
 import { type Match, type MatchedBy, matchPayers } from "./match";
 import type { StripeSide } from "./stripe-side";
+import type { UserRow } from "./user-row";
 
 export type ScanFinding = Problem & { row: number | null; matchedBy: MatchedBy | null };
 

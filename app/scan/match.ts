@@ -3,8 +3,8 @@ import { emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { claimsOn, emailKey } from "~/model/links";
 import { groupBy } from "~/model/lists";
-import type { UserRow } from "./export";
 import type { StripeSide } from "./stripe-side";
+import type { UserRow } from "./user-row";
 
 export type MatchedBy = "customer_id" | "account_id" | "email";
 export type Match = {

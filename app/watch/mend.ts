@@ -20,7 +20,13 @@ import type { StoredRow } from "./rows";
 
 export type Mending = { outcome: "right" | "relayed" } | { outcome: "no_effect"; note: string };
 
-export type MendOrder = { account: string; cause: Cause & { actor: string }; stripeIsFresh: boolean };
+export type MendOrder = {
+  account: string;
+  cause: Cause & { actor: string };
+  stripeIsFresh: boolean;
+  /** For an override: the only plan that may be taken away, since nobody asked to remove any other. */
+  from?: string;
+};
 
 export async function mend(services: Services, app: WatchedApp, order: MendOrder): Promise<Mending> {
   const { account, cause } = order;
@@ -38,6 +44,13 @@ export async function mend(services: Services, app: WatchedApp, order: MendOrder
     return noEffect(
       "Nothing was taken away, because another finding leaves it unclear what this account should have.",
     );
+  }
+  if (
+    order.from &&
+    wouldTakeAway(comparison, app.catalog) &&
+    !appHas(row, { plan: order.from }, app.catalog)
+  ) {
+    return noEffect("The app has a better plan than the override gave, so it was left.");
   }
   if (app.fix === null) return relayAgain(services, comparison);
 
@@ -141,8 +154,8 @@ export const mendJobs: Pick<Handlers, "mend"> = {
     async run(services, jobs) {
       const app = await watchedApp(services);
       if (!app) return;
-      for (const { account, cause, actor } of jobs.map(({ job }) => job)) {
-        await mend(services, app, { account, cause: { ...cause, actor }, stripeIsFresh: false });
+      for (const { account, from, cause, actor } of jobs.map(({ job }) => job)) {
+        await mend(services, app, { account, from, cause: { ...cause, actor }, stripeIsFresh: false });
       }
     },
     async onFailure(tx, { job, attempt }, { message, retryAt }, now) {

@@ -1,4 +1,5 @@
 // PaidUp's copy of the app's rows, and the accounts and links that follow from them.
+
 import type { Selectable } from "kysely";
 import { unlinkedPayersByEmail } from "~/accounts/links";
 import { type Moment, settle } from "~/accounts/settle";
@@ -10,6 +11,7 @@ import { distinct, indexBy } from "~/model/lists";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { Tables } from "~db/tables";
+import { newValuesOf } from "~db/upsert";
 
 export type StoredRow = Selectable<Tables["app_rows"]>;
 
@@ -59,15 +61,9 @@ export async function storeRows(tx: Sql, rows: AppRow[], read: { id: string; at:
       .insertInto("app_rows")
       .values(chunk)
       .onConflict((conflict) =>
-        conflict.column("account_id").doUpdateSet(({ ref }) => ({
-          email: ref("excluded.email"),
-          customer: ref("excluded.customer"),
-          value: ref("excluded.value"),
-          plan: ref("excluded.plan"),
-          read_at: ref("excluded.read_at"),
-          read_by: ref("excluded.read_by"),
-          unlinked: ref("excluded.unlinked"),
-        })),
+        conflict
+          .column("account_id")
+          .doUpdateSet(newValuesOf("email", "customer", "value", "plan", "read_at", "read_by", "unlinked")),
       )
       .execute(),
   );
@@ -91,7 +87,7 @@ export async function linkRows(tx: Sql, moment: Moment, rows: StoredRow[]): Prom
     .onConflict((conflict) =>
       conflict
         .column("id")
-        .doUpdateSet(({ ref }) => ({ email: ref("excluded.email"), email_key: ref("excluded.email_key") }))
+        .doUpdateSet(newValuesOf("email", "email_key"))
         .where("excluded.email", "is not", null),
     )
     .execute();

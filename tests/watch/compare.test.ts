@@ -205,6 +205,19 @@ describe("the fix statement", () => {
     ]);
   });
 
+  test("does not lower a better plan that the app has, just because a lesser one was granted", async () => {
+    const { world, app, found } = await createWatchedWorld({ fix: FIX }, many(1, "team"));
+    const terms = {
+      effect: "grant",
+      plan: "starter",
+      reason: "Pilot",
+      expiresAt: toIso(world.clock.now() + DAY),
+    };
+    await createOverride(world.services, "1", terms, STAFF);
+    await world.liveFor(2 * DAY);
+    expect([app.plan(1), await found()]).toEqual(["team", ["unpaid_access 1"]]);
+  });
+
   test.each([FIX, undefined])("access given on purpose can be kept as an override (%s)", async (fix) => {
     const { world, app } = await createWatchedWorld({ fix }, drifted);
     const terms = { reason: "Partner", expiresAt: toIso(world.clock.now() + DAY) };

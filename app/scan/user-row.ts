@@ -1,0 +1,121 @@
+import { ACCESS_KINDS, type AccessKind, accessColumn, type Columns } from "~/host/columns";
+import { isNothing, planReader } from "~/host/plan-words";
+import { distinct } from "~/model/lists";
+import { Refusal } from "~/model/refusal";
+import type { SheetRow } from "./files/sheet";
+import type { Reading } from "./layout";
+
+export type UserRow = {
+  /** Null for a row of the configured app. */
+  number: number | null;
+  id: string | null;
+  email: string | null;
+  customers: string[];
+  plan: string | null;
+};
+
+/** Reads one row as a user, or as null for a note under the table. */
+export function rowReader(headings: string[], columns: Columns, reading: Reading) {
+  const free = reading.catalog.defaultPlan.key;
+  const main = accessColumn(columns, headings);
+  const { planIn, namesPlan } = accessReader(headings, columns, reading);
+
+  return (row: SheetRow): UserRow | null => {
+    const { number, cells, cutOff } = row;
+    const [id = null, email = null, customer = null] = [columns.id, columns.email, columns.customer].map(
+      (index) => textAt(row, index),
+    );
+    const refuse = (index: number | undefined, remedy: string) => refusalOf(row, headings, index, remedy);
+
+    const filled = cells.filter(Boolean);
+    const namesSomeone =
+      email?.includes("@") || customer?.startsWith("cus_") || /^(?!total)\S+$/i.test(id ?? "");
+    const isAside =
+      (filled.length === 1 && !namesPlan(row)) || /^(sub|grand )?totals?\b/i.test(filled[0] ?? "");
+    if (isAside && !namesSomeone) return null;
+
+    if (cells.slice(headings.length).some(Boolean)) {
+      const remedy = "A value with the delimiter in it needs quotes.";
+      throw new Refusal(
+        "invalid",
+        `Row ${number} has ${cells.length} cells under ${headings.length} headings. ${remedy}`,
+      );
+    }
+    if (cutOff && cells.length <= main.index)
+      throw new Refusal("invalid", `Row ${number} stops short. The file may have been cut off.`);
+    if (/^\d([.,]\d+)?E\+\d+$/i.test(id ?? "")) {
+      throw refuse(
+        columns.id,
+        "A spreadsheet has rounded this id. Export it again without opening it, or with the column as text.",
+      );
+    }
+    if (customer && !/^cus_\S+$/.test(customer))
+      throw refuse(columns.customer, "A Stripe customer's id starts with cus_.");
+
+    const plan = planIn(row);
+    if (id || email || customer) return { number, id, email, customers: distinct([customer]), plan };
+    if (plan === free) return null;
+    throw refuse(main.index, "But the row has no id, email or Stripe customer to say whose plan that is.");
+  };
+}
+
+/** The plan column decides. A paid or status column beside it may only take the plan away, and only if it was named. */
+function accessReader(headings: string[], columns: Columns, { catalog, planValues, chosen }: Reading) {
+  const free = catalog.defaultPlan.key;
+  const plans = catalog.plans.filter(({ addon }) => !addon).map(({ key }) => key);
+  const readerOf = (kind: AccessKind, index: number) => ({
+    kind,
+    index,
+    planOf: planReader(catalog, planValues, kind),
+  });
+  const first = accessColumn(columns, headings);
+  const main = readerOf(first.kind, first.index);
+  const others = ACCESS_KINDS.flatMap((kind) => {
+    const index = columns[kind];
+    return index === undefined || kind === main.kind ? [] : [readerOf(kind, index)];
+  });
+
+  function read(row: SheetRow, { index, planOf }: typeof main): string | null {
+    const word = cellAt(row, index);
+    const plan = planOf(word);
+    if (plan !== undefined) return plan;
+    const remedy = `Say what that means with --plan-value "${word.slice(0, MAX_SHOWN)}=PLAN", or under app.planValues.`;
+    throw refusalOf(row, headings, index, `${remedy} The plans are ${plans.join(", ")}.`);
+  }
+
+  function planIn(row: SheetRow): string | null {
+    const plan = read(row, main);
+    for (const other of others) {
+      if (chosen[other.kind] !== undefined) {
+        if (read(row, other) === free) return free;
+      } else if (
+        plan !== free &&
+        textAt(row, other.index) &&
+        other.planOf(cellAt(row, other.index)) === free
+      ) {
+        const doubt = `But its "${headings[main.index]}" is "${cellAt(row, main.index)}", so it is unclear whether this user has access.`;
+        const choices = `Pass --${main.kind}-column alone to go by that, or --${other.kind}-column too to need both.`;
+        throw refusalOf(row, headings, other.index, `${doubt} ${choices}`);
+      }
+    }
+    return plan;
+  }
+
+  const namesPlan = (row: SheetRow) =>
+    cellAt(row, main.index) !== "" && main.planOf(cellAt(row, main.index)) !== undefined;
+  return { planIn, namesPlan };
+}
+
+const MAX_SHOWN = 80;
+
+const cellAt = ({ cells }: SheetRow, index: number | undefined) => cells[index ?? -1] ?? "";
+const textAt = (row: SheetRow, index: number | undefined) =>
+  isNothing(cellAt(row, index)) ? null : cellAt(row, index);
+
+function refusalOf(row: SheetRow, headings: string[], index: number | undefined, remedy: string): Refusal {
+  const value = JSON.stringify(cellAt(row, index).slice(0, MAX_SHOWN));
+  return new Refusal(
+    "invalid",
+    `Row ${row.number} has ${value} in the column "${headings[index ?? -1]}". ${remedy}`,
+  );
+}
