@@ -18,8 +18,8 @@ import { type ActiveRun, checkpoint } from "./active-run";
 import { releasedBy } from "./changes";
 
 const ROWS_PER_WRITE = 100;
-/** Fewer rows than this going missing is ordinary churn, whatever the share. */
-const ROWS_THAT_MAY_GO = 10;
+/** This many rows going missing is ordinary churn, whatever the share. */
+const ROWS_THAT_MAY_GO = 3;
 
 /**
  * The app is read first so that its customer column links before metadata does, and so that it is never

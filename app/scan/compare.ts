@@ -105,7 +105,7 @@ function rowProblems(
     now,
   );
   const unclear = contested || problems.some(({ kind }) => kind === "unknown_price");
-  if (drift && (drift.evidence.stuck || !unclear)) {
+  if (drift && !row.overdue && (drift.evidence.stuck || !unclear)) {
     const possiblySame = drift.evidence.stuck ? [] : alike.flatMap(({ payer }) => payer ?? []);
     problems.push({
       ...drift,

@@ -1,10 +1,12 @@
 // Compares Stripe with the users of an app, and stores nothing.
+
 import { nearest } from "~/config/flaws";
 import type { Catalog } from "~/model/catalog";
 import type { FindingKind } from "~/model/findings";
 import { distinct } from "~/model/lists";
 import { type Money, totalsByCurrency } from "~/model/money";
 import { Refusal } from "~/model/refusal";
+import { counted } from "~/model/wording";
 import { type Compared, type Comparing, compareRows, type ScanFinding } from "./compare";
 import type { Users } from "./export";
 
@@ -41,6 +43,12 @@ export async function scanUsers(
   const caveat = blind
     ? ["A scan knows no credit balances, so a plan that is kept while credits remain looks unpaid."]
     : [];
+  const overdue = rows.filter((row) => row.overdue).length;
+  if (overdue > 0) {
+    caveat.push(
+      `Not judged: ${counted(overdue, "user")} with the status past_due, on which apps differ. To judge them, map it to a plan, as in past_due=${catalog.defaultPlan.key}.`,
+    );
+  }
   return {
     at: now,
     rows: rows.length,

@@ -12,13 +12,15 @@ export type UserRow = {
   email: string | null;
   customers: string[];
   plan: string | null;
+  /** Its status is `past_due`, which gives access in some apps and not in others. */
+  overdue?: boolean;
 };
 
 /** Reads one row as a user, or as null for a note under the table. */
 export function rowReader(headings: string[], columns: Columns, reading: Reading) {
   const free = reading.catalog.defaultPlan.key;
   const main = accessColumn(columns, headings);
-  const { planIn, namesPlan } = accessReader(headings, columns, reading);
+  const { planIn, namesPlan, isOverdue } = accessReader(headings, columns, reading);
 
   return (row: SheetRow): UserRow | null => {
     const { number, cells, cutOff } = row;
@@ -52,8 +54,10 @@ export function rowReader(headings: string[], columns: Columns, reading: Reading
     if (customer && !/^cus_\S+$/.test(customer))
       throw refuse(columns.customer, "A Stripe customer's id starts with cus_.");
 
+    const user = { number, id, email, customers: distinct([customer]) };
+    if ((id || email || customer) && isOverdue(row)) return { ...user, plan: null, overdue: true };
     const plan = planIn(row);
-    if (id || email || customer) return { number, id, email, customers: distinct([customer]), plan };
+    if (id || email || customer) return { ...user, plan };
     if (plan === free) return null;
     throw refuse(main.index, "But the row has no id, email or Stripe customer to say whose plan that is.");
   };
@@ -103,7 +107,14 @@ function accessReader(headings: string[], columns: Columns, { catalog, planValue
 
   const namesPlan = (row: SheetRow) =>
     cellAt(row, main.index) !== "" && main.planOf(cellAt(row, main.index)) !== undefined;
-  return { planIn, namesPlan };
+  const isOverdue = (row: SheetRow) =>
+    [main, ...others.filter(({ kind }) => chosen[kind] !== undefined)].some(
+      ({ kind, index, planOf }) =>
+        kind === "status" &&
+        /^past[ _-]?due$/i.test(cellAt(row, index)) &&
+        planOf(cellAt(row, index)) === undefined,
+    );
+  return { planIn, namesPlan, isOverdue };
 }
 
 const MAX_SHOWN = 80;

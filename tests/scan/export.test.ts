@@ -120,7 +120,7 @@ describe("what is ambiguous or unknown is refused", () => {
   test.each([
     [CLEAN.replace("pro", "gold"), /Row 2 has "gold" in the column "plan".*--plan-value "gold=PLAN"/],
     ["email,plan_id\na@x.test,1\n", /Row 2 has "1" in the column "plan_id"/],
-    ["email,status\na@x.test,past_due\n", /Row 2 has "past_due"/],
+    ["email,status\na@x.test,on_hold\n", /Row 2 has "on_hold"/],
     [LAPSED, /Row 3 has "canceled" in the column "status".*unclear/],
     [CLEAN.replace("cus_A", "sub_A"), /Row 2 has "sub_A" in the column "stripe_customer_id"/],
     [CLEAN.replace("9007199254740993", "9.0072E+15"), /Row 3 has "9.0072E\+15".*rounded/],

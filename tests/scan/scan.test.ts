@@ -112,3 +112,16 @@ test("an upload finds the same before and after the first run, and then knows ab
   const blocked = Buffer.from(file.toString().replace("starter", "free"));
   expect(brief((await scanUpload(world.services, blocked)).findings)).toEqual(FOUND.toSpliced(1, 1));
 });
+
+test("a past_due row is not judged, and the scan says so, until it is told what that status gives", async () => {
+  const world = await createWorld();
+  world.subscribe("ada");
+  const file = Buffer.from("email,status\nada@example.com,past_due\n");
+  expect(await scanUpload(world.services, file)).toMatchObject({
+    findings: [],
+    notes: [expect.stringContaining("Not judged: 1 user")],
+  });
+  expect((await scanUpload(world.services, file, { planValues: ["past_due=free"] })).findings).toMatchObject([
+    { kind: "locked_out" },
+  ]);
+});
