@@ -17,6 +17,7 @@ import { describeError, ErrorPage } from "~/ui/shell/error-page";
 import { NonceContext } from "~/ui/shell/nonce";
 import type { RootData } from "~/ui/shell/root-data";
 import { Doorway, Shell } from "~/ui/shell/shell";
+import { themeIn } from "~/ui/shell/theme";
 import { titled } from "~/views/format";
 import { readSidebar } from "~/views/sidebar";
 import "./styles.css";
@@ -25,7 +26,8 @@ import "./styles.css";
 export async function loader(args: LoaderFunctionArgs) {
   const { services } = args.context;
   const { settings } = services;
-  const shared = { now: services.clock.now(), mode: settings.stripe.mode, demo: settings.demo };
+  const theme = themeIn(args.request.headers.get("cookie"));
+  const shared = { theme, now: services.clock.now(), mode: settings.stripe.mode, demo: settings.demo };
 
   const session = await sessionOf(args);
   if (session) {
@@ -42,8 +44,9 @@ export const meta: MetaFunction = ({ error }) => titled(error ? describeError(er
 
 export function Layout({ children }: { children: ReactNode }) {
   const nonce = useContext(NonceContext);
+  const theme = useRouteLoaderData<RootData>("root")?.theme;
   return (
-    <html lang="en">
+    <html lang="en" data-theme={theme}>
       <head>
         <meta charSet="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />

@@ -23,7 +23,7 @@ export type Review = {
   fresh: boolean;
 };
 
-const HOW_IT_ENDED: Record<Cause["kind"], string> = {
+export const HOW_IT_ENDED: Record<Cause["kind"], string> = {
   webhook: "A webhook put it right.",
   recovered: "A recovered event put it right.",
   replay: "A replay put it right.",

@@ -123,7 +123,12 @@ function messageFor(
 }
 
 /** What they last paid for it, or else what a new customer would. */
-function priceOfPlan(key: string | null, billing: Billing, catalog: Catalog, prices: Price[]): Money | null {
+export function priceOfPlan(
+  key: string | null,
+  billing: Billing,
+  catalog: Catalog,
+  prices: Price[],
+): Money | null {
   const isIt = (plan: { key: string; addon: boolean }) => (key === null ? !plan.addon : plan.key === key);
   for (const subscription of billing.subscriptions.toSorted((a, b) => b.createdAt - a.createdAt)) {
     const items = withPlans(billing, catalog, subscription.items).filter(({ plan }) => isIt(plan));

@@ -3,7 +3,9 @@ import { counted } from "~/model/wording";
 import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
 import { IncidentCard } from "~/ui/findings/incident-card";
 import { WebhookWarning } from "~/ui/inbox/webhook-warning";
+import { ButtonLink } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
+import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { MoreLink } from "~/ui/kit/row-link";
 import { Charts } from "~/ui/overview/charts";
@@ -11,6 +13,7 @@ import { Tiles } from "~/ui/overview/tiles";
 import { CatalogWarning } from "~/ui/runs/held";
 import { AsOf, RunWarning } from "~/ui/runs/run-health";
 import { RunNow } from "~/ui/runs/run-now";
+import { useRoot } from "~/ui/shell/root-data";
 import { titled } from "~/views/format";
 import { type Overview, readOverview } from "~/views/overview";
 import { staffAction } from "./shared/answer.server";
@@ -31,6 +34,7 @@ function headlineOf({ stuck: { count }, runs }: Overview): string {
 export default function OverviewPage() {
   const overview = useLoaderData<typeof loader>();
   const { worstStuck, incidents, runs, webhooks, heldCatalog, charts } = overview;
+  const started = useRoot().signedIn?.started;
   const running = runs.running !== null;
   return (
     <Page
@@ -40,6 +44,19 @@ export default function OverviewPage() {
       actions={<RunNow running={running} />}
       busy={running || incidents.some(({ fixing }) => fixing) || anyBeingFixed(worstStuck.data)}
     >
+      {!started && (
+        <Notice
+          tone="accent"
+          title="PaidUp is not fully set up yet."
+          action={
+            <ButtonLink look="primary" to="/start">
+              Finish setting up
+            </ButtonLink>
+          }
+        >
+          It needs its first webhook and its first run.
+        </Notice>
+      )}
       <RunWarning health={runs} />
       {heldCatalog && <CatalogWarning impact={heldCatalog} />}
       <WebhookWarning health={webhooks} />

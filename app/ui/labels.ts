@@ -97,5 +97,5 @@ export const CAUSES: Record<FindingCause, string> = {
   silent_write: "Answered 200, wrote nothing",
   no_account: "No account named",
   catalog_gap: "Price in no plan",
-  unknown: "Not known",
+  unknown: "No known cause",
 };

@@ -15,6 +15,8 @@ export function formatDay(time: number): string {
   return `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}`;
 }
 
+export const formatMonth = (time: number) => MONTHS[new Date(time).getUTCMonth()] ?? "";
+
 export const formatDate = (time: number) => `${formatDay(time)} ${new Date(time).getUTCFullYear()}`;
 
 export const formatExact = (time: number) => `${formatDate(time)}, ${toIso(time).slice(11, 19)} UTC`;

@@ -1,12 +1,14 @@
 import type { Services } from "~/services";
 import { countQueue } from "./findings";
+import { hasStarted } from "./first-run";
 import { countHeld } from "./held";
 
-export type Sidebar = { stuck: number; held: number; relays: boolean; playground: boolean };
+export type Sidebar = { stuck: number; held: number; started: boolean; relays: boolean; playground: boolean };
 
 export async function readSidebar(services: Services): Promise<Sidebar> {
   const { db, config, playground } = services;
   return {
+    started: await hasStarted(db.read),
     relays: Boolean(config.app.relay),
     playground: playground !== undefined,
     stuck: await countQueue(db.read, "stuck", { now: services.clock.now() }),

@@ -29,6 +29,14 @@ browserTest(
 
     const paths = [
       ...["/", "/findings", "/accounts", "/deliveries", "/runs", "/held", "/overrides", "/audit"],
+      ...[
+        "/start",
+        "/doctor",
+        "/scan",
+        "/leaks",
+        "/leaks/rows?currency=usd&measure=accrued",
+        "/findings?view=snoozed",
+      ],
       ...["/search?q=example", "/search?q=org@", `/customers/${stray}`, `/runs/${run.id}`],
       ...[`/events/${events[0].id}`, "/events/evt_refused"],
     ];

@@ -1,7 +1,11 @@
 import { Bar, BarChart, CartesianGrid, Tooltip, XAxis, YAxis } from "recharts";
-import { formatDate, formatDay, formatNumber } from "~/views/format";
+import { formatDate, formatDay } from "~/views/format";
 
-type Props = { series: { key: string; text: string; color: string }[]; days: { day: number }[] };
+type Props = {
+  series: { key: string; text: string; color: string }[];
+  days: { day: number }[];
+  format(value: number): string;
+};
 
 const AXIS = { tickLine: false, axisLine: false, tick: { fill: "var(--muted)", fontSize: 11 } };
 const TOOLTIP = {
@@ -11,7 +15,7 @@ const TOOLTIP = {
   fontSize: 12,
 };
 
-export default function DailyBars({ series, days }: Props) {
+export default function DailyBars({ series, days, format }: Props) {
   return (
     <BarChart
       responsive
@@ -24,11 +28,12 @@ export default function DailyBars({ series, days }: Props) {
     >
       <CartesianGrid vertical={false} stroke="var(--line)" />
       <XAxis dataKey="day" tickFormatter={formatDay} minTickGap={40} height={22} {...AXIS} />
-      <YAxis allowDecimals={false} tickFormatter={formatNumber} width="auto" {...AXIS} />
+      <YAxis allowDecimals={false} tickFormatter={format} width="auto" {...AXIS} />
       <Tooltip
         isAnimationActive={false}
         cursor={{ fill: "var(--hover)" }}
         labelFormatter={(day) => formatDate(Number(day))}
+        formatter={(value) => format(Number(value))}
         contentStyle={TOOLTIP}
         labelStyle={{ fontWeight: 600 }}
         itemStyle={{ color: "var(--ink)", padding: 0 }}

@@ -1,5 +1,7 @@
 import { lazy, Suspense, useEffect, useState } from "react";
 import { formatDate, formatNumber } from "~/views/format";
+import { RowLink } from "../kit/row-link";
+import { type Column, Table } from "../kit/table";
 
 const DailyBars = lazy(() => import("./daily-bars"));
 
@@ -17,12 +19,31 @@ export type ChartProps<Key extends string = string> = {
   unit: string;
   series: Series<Key>[];
   days: ({ day: number } & Record<Key, number>)[];
+  format?(value: number): string;
+  /** Where a day of the table leads. */
+  linkOf?(day: number): string;
 };
 
 /** Stacked bars, one a day. The library is large and draws only in a browser, so its space is kept while it loads. */
-export function DailyChart<Key extends string>({ unit, series, days }: ChartProps<Key>) {
+export function DailyChart<Key extends string>({
+  unit,
+  series,
+  days,
+  format = formatNumber,
+  linkOf,
+}: ChartProps<Key>) {
   const [inBrowser, setInBrowser] = useState(false);
   useEffect(() => setInBrowser(true), []);
+  type Day = (typeof days)[number];
+  const columns: Column<Day>[] = [
+    {
+      header: "Day",
+      cell: ({ day }) => (linkOf ? <RowLink to={linkOf(day)}>{formatDate(day)}</RowLink> : formatDate(day)),
+    },
+    ...series.map(
+      ({ key, text }): Column<Day> => ({ header: text, kind: "figure", cell: (row) => format(row[key]) }),
+    ),
+  ];
 
   return (
     <figure className="relative px-4 pt-3 pb-2">
@@ -36,29 +57,18 @@ export function DailyChart<Key extends string>({ unit, series, days }: ChartProp
         ))}
       </figcaption>
       <div aria-hidden className="mt-2 h-44">
-        <Suspense>{inBrowser && <DailyBars series={series} days={days} />}</Suspense>
+        {inBrowser && (<Suspense><DailyBars series={series} days={days} format={format} /></Suspense>)}
       </div>
-      <div className="sr-only">
-        <table aria-label={unit}>
-          <thead>
-            <tr>
-              {["Day", ...series.map(({ text }) => text)].map((text) => (
-                <th key={text}>{text}</th>
-              ))}
-            </tr>
-          </thead>
-          <tbody>
-            {days.map((row) => (
-              <tr key={row.day}>
-                <th scope="row">{formatDate(row.day)}</th>
-                {series.map(({ key }) => (
-                  <td key={key}>{formatNumber(row[key])}</td>
-                ))}
-              </tr>
-            ))}
-          </tbody>
-        </table>
-      </div>
+      <details>
+        <summary className="w-fit py-1 text-muted text-xs hover:text-ink">Show as a table</summary>
+        <div
+          // biome-ignore lint/a11y/noNoninteractiveTabindex: what scrolls must be reachable by keyboard
+          tabIndex={0}
+          className="mb-2 max-h-72 overflow-y-auto rounded-md border"
+        >
+          <Table label={unit} columns={columns} rows={days.toReversed()} keyOf={({ day }) => day} />
+        </div>
+      </details>
     </figure>
   );
 }

@@ -1,9 +1,7 @@
-import { Link } from "@remix-run/react";
-import type { ReactNode } from "react";
 import { formatNumber } from "~/views/format";
 import type { Overview } from "~/views/overview";
-import { Badge } from "../kit/badge";
 import { formatAmounts } from "../kit/money";
+import { Tile, TileRow } from "../kit/tile";
 import { Time } from "../kit/time";
 import type { Label } from "../kit/tone";
 import { useRoot } from "../shell/root-data";
@@ -28,7 +26,7 @@ const RUN_HEALTH: Record<Overview["runs"]["state"], Label> = {
 export function Tiles({ stuck, other, webhooks, runs }: Overview) {
   const unpriced = stuck.withoutAmount > 0 ? `, plus ${formatNumber(stuck.withoutAmount)} unpriced` : "";
   return (
-    <div className="grid grid-cols-2 gap-px overflow-hidden rounded-lg border bg-line shadow-card xl:grid-cols-4">
+    <TileRow>
       <Tile to="/findings" name="At stake per month" value={formatAmounts(stuck.monthly) || "None"}>
         paid by stuck customers{unpriced}
       </Tile>
@@ -53,7 +51,7 @@ export function Tiles({ stuck, other, webhooks, runs }: Overview) {
       >
         <NextRun {...runs} />
       </Tile>
-    </div>
+    </TileRow>
   );
 }
 
@@ -66,23 +64,5 @@ function NextRun({ running, nextAt }: Overview["runs"]) {
     <>
       Next <Time at={nextAt} />
     </>
-  );
-}
-
-type TileProps = { to: string; name: string; label?: Label; value: ReactNode; children: ReactNode };
-
-function Tile({ to, name, label, value, children }: TileProps) {
-  return (
-    <Link
-      to={to}
-      className="-outline-offset-2 grid content-start gap-1 bg-surface px-4 py-3.5 hover:bg-canvas"
-    >
-      <span className="flex min-h-5 flex-wrap items-center justify-between gap-x-2 font-medium text-muted">
-        {name}
-        {label && <Badge {...label} />}
-      </span>
-      <span className="font-semibold text-xl tabular-nums tracking-tight sm:text-2xl">{value}</span>
-      <span className="text-muted text-xs">{children}</span>
-    </Link>
   );
 }

@@ -3,6 +3,7 @@ import type { Mode } from "~/config/settings";
 import { may, maySend, type Permission } from "~/model/roles";
 import type { Staff } from "~/staff/members";
 import type { Sidebar } from "~/views/sidebar";
+import type { Theme } from "./theme";
 
 export type PlanName = { key: string; name: string };
 
@@ -11,6 +12,7 @@ export type RootData = {
   now: number;
   mode: Mode;
   demo: boolean;
+  theme: Theme;
   csrf: string;
   signedIn: ({ staff: Staff; plans: PlanName[] } & Sidebar) | null;
 };

@@ -8,9 +8,11 @@ import {
   LogOut,
   type LucideIcon,
   OctagonPause,
+  Rocket,
   ScrollText,
   Stethoscope,
   Ticket,
+  TrendingDown,
   Users,
   Webhook,
 } from "lucide-react";
@@ -22,6 +24,7 @@ import { PostForm } from "../kit/forms";
 import type { Tone } from "../kit/tone";
 import { Brand } from "./brand";
 import type { RootData } from "./root-data";
+import { ThemeSwitch } from "./theme-switch";
 
 export type SignedIn = NonNullable<RootData["signedIn"]>;
 
@@ -36,12 +39,13 @@ type Item = {
   needs?: Permission;
 };
 
-function groupsFor({ stuck, held, playground }: SignedIn): Record<string, Item[]> {
+function groupsFor({ stuck, held, started, playground }: SignedIn): Record<string, Item[]> {
   return {
     "": [
       { to: "/", text: "Overview", icon: LayoutDashboard },
       { to: "/findings", text: "Stuck customers", icon: LockKeyhole, count: stuck, tone: "bad" },
       { to: "/accounts", text: "Accounts", icon: Users, also: "/customers" },
+      { to: "/leaks", text: "Leaks", icon: TrendingDown },
     ],
     Stripe: [
       { to: "/deliveries", text: "Webhook deliveries", icon: Webhook, also: "/events" },
@@ -53,6 +57,7 @@ function groupsFor({ stuck, held, playground }: SignedIn): Record<string, Item[]
       { to: "/audit", text: "Audit trail", icon: ScrollText, needs: "audit" },
     ],
     "Set-up": [
+      ...(started ? [] : [{ to: "/start", text: "Get started", icon: Rocket }]),
       { to: "/doctor", text: "Doctor", icon: Stethoscope },
       { to: "/scan", text: "Scan an export", icon: FileSearch, needs: "compare" },
     ],
@@ -79,11 +84,12 @@ export function Sidebar({ signedIn }: { signedIn: SignedIn }) {
           </div>
         ))}
       </nav>
-      <div className="flex items-center gap-2 border-t py-3 pr-3 pl-5">
+      <div className="flex items-center border-t py-3 pr-3 pl-5">
         <p className="min-w-0 flex-1">
           <span className="block truncate font-medium">{name}</span>
           <span className="block truncate text-muted text-xs">{email}</span>
         </p>
+        <ThemeSwitch />
         <PostForm action="/sign-out" reloadDocument>
           <Button type="submit" look="quiet" small aria-label="Sign out" title="Sign out">
             <LogOut aria-hidden />

@@ -1,0 +1,103 @@
+import { Link } from "@remix-run/react";
+import { formatMoney } from "~/model/money";
+import { formatDate, formatMonth } from "~/views/format";
+import type { LeakSummary, LinkedFigure } from "~/views/leaks/summary";
+import { Card, Empty } from "../kit/card";
+import { Aside, type Column, Table } from "../kit/table";
+import { CAUSES } from "../labels";
+import { LEAK_WORDS } from "./words";
+
+function Amount({
+  figure: { value, count, to },
+  currency,
+  bold,
+}: {
+  figure: LinkedFigure;
+  currency: string;
+  bold?: boolean;
+}) {
+  if (count === 0) return <span className="text-muted">–</span>;
+  return (
+    <Link
+      to={to}
+      className={`inline-block min-w-6 py-0.5 underline decoration-edge underline-offset-4 hover:text-accent ${bold ? "font-semibold" : ""}`}
+    >
+      {formatMoney({ amount: value, currency })}
+    </Link>
+  );
+}
+
+/** A phone has room for this month alone, and a tablet for three. */
+const SHOWN_FROM = [undefined, "sm", "md"] as const;
+
+export function MonthTable({ lines, months, currency }: LeakSummary) {
+  type Line = (typeof lines)[number];
+  const amount = (line: Line, figure?: LinkedFigure) =>
+    figure && <Amount figure={figure} currency={currency} bold={!line.leak} />;
+  const byMonth = months.map((month, index): Column<Line> => {
+    const ago = months.length - 1 - index;
+    return {
+      header: formatMonth(month) + (ago === 0 ? " so far" : ""),
+      kind: "figure",
+      from: ago < SHOWN_FROM.length ? SHOWN_FROM[ago] : "xl",
+      cell: (line) => amount(line, line.months[index]),
+    };
+  });
+  const columns: Column<Line>[] = [
+    {
+      header: "Leak",
+      kind: "main",
+      cell: ({ leak }) =>
+        leak ? (
+          <>
+            <span className="font-medium">{LEAK_WORDS[leak].name}</span>
+            <span className="max-md:hidden">
+              <Aside>{LEAK_WORDS[leak].how}</Aside>
+            </span>
+          </>
+        ) : (
+          <span className="font-semibold">Total</span>
+        ),
+    },
+    ...byMonth,
+    { header: "Now / mo", kind: "figure", cell: (line) => amount(line, line.now) },
+  ];
+  return (
+    <Card title="By month" hint="each monthly amount, for the share of the month that it lasted">
+      <Table label="Leaks by month" columns={columns} rows={lines} keyOf={({ leak }) => leak ?? "total"} />
+    </Card>
+  );
+}
+
+export function CauseTable({ causes, currency, months: [from = 0] }: LeakSummary) {
+  const columns: Column<(typeof causes)[number]>[] = [
+    {
+      header: "Cause",
+      kind: "main",
+      cell: ({ cause }) => <span className="font-medium">{CAUSES[cause]}</span>,
+    },
+    {
+      header: "Recovered / mo",
+      kind: "figure",
+      from: "sm",
+      cell: ({ recovered }) => <Amount figure={recovered} currency={currency} />,
+    },
+    { header: "Now / mo", kind: "figure", cell: ({ now }) => <Amount figure={now} currency={currency} /> },
+    {
+      header: "In all",
+      kind: "figure",
+      cell: ({ accrued }) => <Amount figure={accrued} currency={currency} bold />,
+    },
+  ];
+  return (
+    <Card title="Causes" hint={`by money at stake since ${formatDate(from)}; grace and overrides have none`}>
+      <Table
+        label="Causes"
+        columns={columns}
+        rows={causes}
+        keyOf={({ cause }) => cause}
+        empty={<Empty title="No finding has put money at stake" />}
+      />
+    </Card>
+  );
+}

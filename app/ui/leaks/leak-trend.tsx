@@ -1,0 +1,70 @@
+import { formatMoney } from "~/model/money";
+import { toIso } from "~/model/time";
+import { counted } from "~/model/wording";
+import { formatDay, formatSpan } from "~/views/format";
+import type { LeakSummary, LinkedFigure } from "~/views/leaks/summary";
+import { withQuery } from "~/views/paths";
+import { DailyChart } from "../charts/daily-chart";
+import { Card } from "../kit/card";
+import { Tile, TileRow } from "../kit/tile";
+import type { Label } from "../kit/tone";
+
+function trendOf(now: number, before: number): Label {
+  if (now === before) return { text: "No change", tone: "neutral" };
+  return now < before ? { text: "Better", tone: "good" } : { text: "Worse", tone: "warn" };
+}
+
+export function LeakTiles({
+  currency,
+  now,
+  before,
+  recovered,
+  detect,
+  fix,
+  months: [from = 0],
+}: LeakSummary) {
+  const money = ({ value }: LinkedFigure) => formatMoney({ amount: value, currency });
+  const span = ({ value, count }: LinkedFigure) => (count > 0 ? formatSpan(value) : "None yet");
+  const among = ({ count }: LinkedFigure) => `${counted(count, "finding")} since ${formatDay(from)}`;
+  return (
+    <TileRow>
+      <Tile
+        to={now.to}
+        name="At stake per month"
+        value={money(now)}
+        label={before ? trendOf(now.value, before.value) : undefined}
+      >
+        {before ? `${money(before)} 30 days ago` : "under 30 days to compare with"}
+      </Tile>
+      <Tile to={recovered.to} name="Recovered per month" value={money(recovered)}>
+        by fixing {among(recovered)}
+      </Tile>
+      <Tile to={detect.to} name="Time to detect" value={span(detect)}>
+        median of {among(detect)}
+      </Tile>
+      <Tile to={fix.to} name="Time to fix" value={span(fix)}>
+        median of {among(fix)}
+      </Tile>
+    </TileRow>
+  );
+}
+
+export function LeakTrend({ currency, days }: LeakSummary) {
+  return (
+    <Card title="Trend" hint={`last ${counted(days.length, "day")}`}>
+      <DailyChart
+        unit={`${currency.toUpperCase()} per month, at each day's end`}
+        format={(amount) => formatMoney({ amount, currency })}
+        linkOf={(day) =>
+          withQuery("/leaks/rows", { currency, measure: "rate", day: toIso(day).slice(0, 10) })
+        }
+        days={days}
+        series={[
+          { key: "given", text: "Grace and overrides", color: "quiet" },
+          { key: "unpaid", text: "Unpaid or refunded", color: "main" },
+          { key: "atRisk", text: "Locked out or billed twice", color: "bad" },
+        ]}
+      />
+    </Card>
+  );
+}
