@@ -1,10 +1,14 @@
 // Money that is at stake, and the arithmetic on it. A figure is always the rows that it adds up.
-import type { FindingCause } from "./findings";
+import { FINDING_CAUSES } from "./findings";
 import { sum } from "./lists";
 import type { Money } from "./money";
 
 export const LEAKS = ["locked_out", "double_billed", "unpaid", "refunded", "grace", "overrides"] as const;
 export type Leak = (typeof LEAKS)[number];
+
+/** The last three are kinds of finding that no webhook is to blame for, and so are their own cause. */
+export const LEAK_CAUSES = [...FINDING_CAUSES, "double_billed", "refunded_active", "not_collecting"] as const;
+export type LeakCause = (typeof LEAK_CAUSES)[number];
 
 /** One leak of one customer, from when it began until it ended. */
 export type Spell = {
@@ -20,7 +24,7 @@ export type Spell = {
   /** Null while no end is known. */
   to: number | null;
   /** `fixed`: it was put right, not dismissed, excused or run out. */
-  finding: { cause: FindingCause; beganAt: number; foundAt: number; fixed: boolean } | null;
+  finding: { cause: LeakCause; beganAt: number; foundAt: number; fixed: boolean } | null;
 };
 
 export const MEASURES = ["rate", "accrued", "recovered", "detect", "fix"] as const;
@@ -33,7 +37,7 @@ export type Question = {
   from: number;
   to: number;
   leak?: Leak;
-  cause?: FindingCause;
+  cause?: LeakCause;
 };
 
 /** In minor units, or in milliseconds for `detect` and `fix`. */

@@ -21,9 +21,9 @@ import { run } from "./shared/runs.server";
 
 export const meta: MetaFunction = ({ params }) => titled(`Event ${params.id}`);
 
-export const loader = staffLoader("view", async ({ services, id }) => {
+export const loader = staffLoader("view", async ({ services, id, query }) => {
   const catalog = await services.catalog(services.db.read);
-  return readEvent(services.db.read, id, (plan) => planName(catalog, plan));
+  return readEvent(services.db.read, id, (plan) => planName(catalog, plan), query);
 });
 
 export const action = staffAction({ replay, run });
@@ -75,7 +75,7 @@ const VERDICTS = {
   dead: "Every try at processing it failed, so PaidUp gave up.",
 };
 
-function Verdict({ id, event, deliveries, attempts, relay }: EventView) {
+function Verdict({ id, event, lastDelivery, latestAttempts: attempts, relay }: EventView) {
   if (!event) {
     return (
       <Notice
@@ -83,7 +83,7 @@ function Verdict({ id, event, deliveries, attempts, relay }: EventView) {
         title="It was refused, and has not come any other way."
         action={<RunNow look="primary" />}
       >
-        {deliveries[0]?.message} A refused body is never trusted or replayed; a run asks Stripe for the event.
+        {lastDelivery?.message} A refused body is never trusted or replayed; a run asks Stripe for the event.
       </Notice>
     );
   }

@@ -4,9 +4,9 @@ import { Card } from "~/ui/kit/card";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
-import { CAUSES } from "~/ui/labels";
+
 import { FigureRows } from "~/ui/leaks/figure-rows";
-import { formatFigure, LEAK_WORDS, MEASURE_WORDS } from "~/ui/leaks/words";
+import { formatFigure, LEAK_CAUSE_NAMES, LEAK_WORDS, MEASURE_WORDS } from "~/ui/leaks/words";
 import { formatDate, formatExact, titled } from "~/views/format";
 import { askedSchema } from "~/views/leaks/questions";
 import { readFigure } from "~/views/leaks/rows";
@@ -27,7 +27,7 @@ export default function Figure() {
     measure === "rate" ? `As of ${formatExact(to)}` : `${formatDate(from)} to ${formatDate(to - 1)}`;
   const scope = [
     leak && LEAK_WORDS[leak].name,
-    cause && `Cause: ${CAUSES[cause]}`,
+    cause && `Cause: ${LEAK_CAUSE_NAMES[cause]}`,
     period,
     counted(figure.count, "row"),
   ];

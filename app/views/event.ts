@@ -2,25 +2,28 @@ import { Refusal } from "~/model/refusal";
 import { relayOf } from "~/outbox/relay";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
+import { type PageRequest, pageBySeq } from "~db/paging";
 import { describeChange } from "./changes";
 import { peopleBehind } from "./people";
 
-const MAX_ROWS = 100;
 const MAX_PAYLOAD_CHARACTERS = 200_000;
+
+type Cursors = { attempts?: string; deliveries?: string };
 
 export type EventView = Awaited<ReturnType<typeof readEvent>>;
 
 /** An event that was only ever refused has deliveries and nothing else. */
-export async function readEvent(db: Sql, id: string, nameOf: (plan: string) => string) {
+export async function readEvent(
+  db: Sql,
+  id: string,
+  nameOf: (plan: string) => string,
+  cursors: Cursors = {},
+) {
   const event = await db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
-  const deliveries = await db
-    .selectFrom("deliveries")
-    .select(["seq", "at", "outcome", "message", "type", "customer", "bytes"])
-    .where("event_id", "=", id)
-    .orderBy("seq", "desc")
-    .limit(MAX_ROWS)
-    .execute();
-  const claimed = event ?? deliveries[0];
+  const {
+    data: [lastDelivery],
+  } = await deliveriesOf(db, id, { limit: 1 });
+  const claimed = event ?? lastDelivery;
   if (!claimed) throw new Refusal("not_found", `PaidUp has never received an event ${id}.`);
 
   const { type, customer } = claimed;
@@ -29,15 +32,17 @@ export async function readEvent(db: Sql, id: string, nameOf: (plan: string) => s
     type,
     person: customer ? (await peopleBehind(db, [customer]))(customer) : null,
     event: event ?? null,
-    deliveries,
-    attempts: await attemptsAt(db, id, nameOf),
+    lastDelivery,
+    latestAttempts: (await attemptsAt(db, id, nameOf, {})).data,
+    deliveries: await deliveriesOf(db, id, { cursor: cursors.deliveries }),
+    attempts: await attemptsAt(db, id, nameOf, { cursor: cursors.attempts }),
     relay: await relayOf(db, id),
     payload: await payloadOf(db, id),
   };
 }
 
-async function attemptsAt(db: Sql, id: string, nameOf: (plan: string) => string) {
-  const rows = await db
+async function attemptsAt(db: Sql, id: string, nameOf: (plan: string) => string, page: PageRequest) {
+  const query = db
     .selectFrom("event_attempts as attempts")
     .leftJoin("entitlement_changes as changes", (join) =>
       join
@@ -47,13 +52,15 @@ async function attemptsAt(db: Sql, id: string, nameOf: (plan: string) => string)
     .select(["attempts.seq", "attempts.at", "trigger", "state", "message", "attempts.account_id as account"])
     .select(["attempts.version", "before", "after"])
     .where("event_id", "=", id)
-    .orderBy("attempts.seq", "desc")
-    .limit(MAX_ROWS)
-    .execute();
-  return rows.map(({ before, after, ...attempt }) => ({
+    .orderBy("attempts.seq", "desc");
+  const { data, next } = await pageBySeq(page, (before, limit) =>
+    query.where("attempts.seq", "<", before).limit(limit).execute(),
+  );
+  const attempts = data.map(({ before, after, ...attempt }) => ({
     ...attempt,
     change: after ? describeChange(before ? fromJson(before) : null, fromJson(after), nameOf) : null,
   }));
+  return { data: attempts, next };
 }
 
 /** What the newest attempt at an event did, in a sentence. */
@@ -72,4 +79,17 @@ async function payloadOf(db: Sql, id: string) {
     cut: text.length > MAX_PAYLOAD_CHARACTERS,
     headers: fromJson(row.headers),
   };
+}
+
+function deliveriesOf(db: Sql, id: string, page: PageRequest) {
+  return pageBySeq(page, (before, limit) =>
+    db
+      .selectFrom("deliveries")
+      .select(["seq", "at", "outcome", "message", "type", "customer", "bytes"])
+      .where("event_id", "=", id)
+      .where("seq", "<", before)
+      .orderBy("seq", "desc")
+      .limit(limit)
+      .execute(),
+  );
 }

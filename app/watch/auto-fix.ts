@@ -57,6 +57,8 @@ async function fixableUnseen(db: Sql): Promise<Finding[]> {
 /** The revocations that the brake is keeping `autoFix` from, whether a run or a recheck found them. */
 export async function heldAutoFixes(db: Sql, { autoFix }: Services["config"]["app"]): Promise<Finding[]> {
   if (autoFix !== "all") return [];
-  const revocations = (await fixableUnseen(db)).filter(({ evidence }) => !evidence.stuck);
+  const revocations = (await fixableUnseen(db)).filter(
+    ({ evidence, fix }) => !evidence.stuck && fix?.state !== "pending",
+  );
   return tripsBrake(revocations.length, await countPaying(db)) ? revocations : [];
 }

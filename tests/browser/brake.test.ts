@@ -2,6 +2,7 @@ import { expect, vi } from "vitest";
 import { HOUR } from "~/model/time";
 import { browserTest } from "../support/browser";
 import { createWorld, PLANS } from "../support/world";
+import { createWatchedWorld, FIX } from "../watch/support";
 import { actsInTrail, goTo, search, sendDialog, signedIn, told } from "./support";
 
 async function worldOfTwelvePayers() {
@@ -59,4 +60,19 @@ browserTest("an admin releases a changed catalog that would take a feature from 
   await sendDialog(page, "Release the catalog", {}, "Release");
   await told(page, "The catalog is in force");
   await vi.waitFor(async () => expect((await world.check("user_3", "export")).allowed).toBe(false));
+});
+
+browserTest("an admin releases the revocations that the brake kept autoFix from", async (open) => {
+  const { world, app } = await createWatchedWorld({ fix: FIX, autoFix: "all" });
+  for (let id = 1; id <= 12; id++) app.add(id, "pro");
+  await world.reconcile();
+  const page = await signedIn(world, open);
+
+  await goTo(page, "Held changes");
+  await page.getByText("app.autoFix would take a paid plan from 12 accounts in your app").waitFor();
+  expect(await page.getByText("Pro → Free").count()).toBe(12);
+  expect(app.plan(3)).toBe("pro");
+  await sendDialog(page, "Release the run", {}, "Release");
+  await page.getByText("Nothing is held").waitFor();
+  await expect.poll(() => app.plan(3)).toBe("free");
 });

@@ -11,7 +11,7 @@ browserTest(
     await page.getByRole("link", { name: "Leaks" }).click();
     await page.getByRole("heading", { name: "$289 + €45 a month is leaking or at risk" }).waitFor();
     expect(await page.getByRole("link", { name: "At stake per month" }).innerText()).toMatch(
-      /Worse\s+\$289\s+\$40 30 days ago/,
+      /Worse\s+\$289\s+30 days ago it was \$40/,
     );
     expect(await page.getByRole("table", { name: "Causes" }).getByRole("row").nth(1).innerText()).toMatch(
       /Signature refused.*\$71/s,

@@ -43,9 +43,11 @@ test("the sums agree with the ledger, worked out line by line", async () => {
   expect([usd.detect.value, usd.fix.value]).toEqual([4 * DAY, 10 * DAY]);
   expect(usd.causes.map(({ cause, accrued }) => [cause, accrued.value])).toEqual([
     ["signature_failed", 7100],
-    ["unknown", 3750],
     ["silent_write", 2000],
+    ["unknown", 2000],
     ["no_account", 1500],
+    ["double_billed", 1350],
+    ["refunded_active", 400],
   ]);
   expect(usd.days.at(-1)).toMatchObject({ given: 19_000, unpaid: 0, atRisk: 9900 });
 

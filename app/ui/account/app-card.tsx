@@ -1,10 +1,10 @@
 import type { AppSide } from "~/views/app-side";
 import { Badge } from "../kit/badge";
+import { Breakable } from "../kit/breakable";
 import { Card, Details, Empty } from "../kit/card";
 import { Id } from "../kit/copy";
 import { Time } from "../kit/time";
 import { usePlanName } from "../shell/root-data";
-import { Email } from "./person";
 
 export function AppCard({ row }: NonNullable<AppSide>) {
   const nameOf = usePlanName();
@@ -20,7 +20,7 @@ export function AppCard({ row }: NonNullable<AppSide>) {
               </span>
             ),
             "Its row says": <code className="font-mono text-xs">{JSON.stringify(row.value)}</code>,
-            Email: row.email && <Email address={row.email} />,
+            Email: row.email && <Breakable text={row.email} />,
             Customer: row.customer ? <Id id={row.customer} /> : "None",
             Read: <Time at={row.readAt} />,
           }}

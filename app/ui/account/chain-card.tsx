@@ -1,6 +1,7 @@
 import { Check, EyeOff, type LucideIcon, Minus, X } from "lucide-react";
 import type { Chain, Step } from "~/diagnosis/chain";
 import { eventPath } from "~/views/paths";
+import { Breakable } from "../kit/breakable";
 import { Card } from "../kit/card";
 import { MoreLink } from "../kit/row-link";
 import { TONES, type Tone } from "../kit/tone";
@@ -18,7 +19,7 @@ export function ChainCard({ steps, event, remedy }: Omit<Chain, "finding">) {
       title="From payment to access"
       action={event && <MoreLink to={eventPath(event)}>Follow the event</MoreLink>}
     >
-      <ol className="grid gap-px bg-line sm:grid-cols-3 xl:grid-cols-6">
+      <ol className="grid gap-px bg-line sm:grid-cols-3 xl:flex">
         {steps.map((step) => (
           <ChainStep key={step.name} {...step} />
         ))}
@@ -37,7 +38,7 @@ function ChainStep({ title, state, detail }: Step) {
   const { icon: Icon, tone, text } = MARKS[state];
   const broken = state === "broken";
   return (
-    <li className={`min-w-0 px-4 py-2.5 ${broken ? "bg-bad-soft" : "bg-surface"}`}>
+    <li className={`min-w-0 px-4 py-2.5 ${broken ? "flex-2 bg-bad-soft" : "flex-1 bg-surface"}`}>
       <p className="flex flex-wrap items-center gap-x-1.5 font-medium">
         <span
           className={`grid size-4.5 place-items-center rounded-full ${TONES[tone].fill} ${TONES[tone].text}`}
@@ -46,7 +47,9 @@ function ChainStep({ title, state, detail }: Step) {
         </span>
         {title} <span className={broken ? "text-bad text-xs" : "sr-only"}>{text}</span>
       </p>
-      <p className={`wrap-anywhere mt-1 text-xs ${broken ? "" : "text-muted"}`}>{detail}</p>
+      <p className={`wrap-anywhere mt-1 text-xs ${broken ? "" : "text-muted"}`}>
+        <Breakable text={detail} />
+      </p>
     </li>
   );
 }

@@ -12,7 +12,7 @@ export function PersonLink({ account, payer = null, email }: Omit<Person, "payer
 }
 
 /** On a narrow screen it wraps at the @. */
-export function Email({ address }: { address: string }) {
+function Email({ address }: { address: string }) {
   const at = address.indexOf("@") + 1;
   return (
     <>

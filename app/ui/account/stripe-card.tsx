@@ -6,12 +6,13 @@ import type { FindingRow } from "~/views/findings";
 import { formatDate } from "~/views/format";
 import type { StripeSide } from "~/views/stripe-side";
 import { Badge } from "../kit/badge";
+import { Breakable } from "../kit/breakable";
 import { Card, Details, Empty } from "../kit/card";
 import { Monthly } from "../kit/money";
 import { stripeStatus } from "../labels";
 import { usePlanName } from "../shell/root-data";
 import { UnlinkDialog } from "./link-dialog";
-import { Email, StripeId, StripeLink } from "./person";
+import { StripeId, StripeLink } from "./person";
 
 type Props = StripeSide & { account?: string; drift?: FindingRow };
 
@@ -109,7 +110,7 @@ function Payer({ id, name, email, deleted }: StripeSide["payers"][number]) {
       </p>
       {name && email && (
         <p className="text-muted">
-          <Email address={email} />
+          <Breakable text={email} />
         </p>
       )}
       <p className="text-muted">

@@ -57,7 +57,11 @@ export function DailyChart<Key extends string>({
         ))}
       </figcaption>
       <div aria-hidden className="mt-2 h-44">
-        {inBrowser && (<Suspense><DailyBars series={series} days={days} format={format} /></Suspense>)}
+        {inBrowser && (
+          <Suspense>
+            <DailyBars series={series} days={days} format={format} />
+          </Suspense>
+        )}
       </div>
       <details>
         <summary className="w-fit py-1 text-muted text-xs hover:text-ink">Show as a table</summary>

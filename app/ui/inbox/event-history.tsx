@@ -5,11 +5,12 @@ import { formatNumber } from "~/views/format";
 import { accountPath } from "~/views/paths";
 import { Badge } from "../kit/badge";
 import { Card, Empty } from "../kit/card";
+import { Pager } from "../kit/pager";
 import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { EVENT_STATES, OUTCOMES } from "../labels";
 
-const ATTEMPTS: Column<EventView["attempts"][number]>[] = [
+const ATTEMPTS: Column<EventView["attempts"]["data"][number]>[] = [
   {
     header: "Result",
     cell: ({ state }) => <Badge {...EVENT_STATES[state]} {...(state === "failed" && { text: "Failed" })} />,
@@ -42,7 +43,7 @@ const DELIVERED = {
   recovered: "No webhook got through. It was found in Stripe's list of events.",
 };
 
-const DELIVERIES: Column<EventView["deliveries"][number]>[] = [
+const DELIVERIES: Column<EventView["deliveries"]["data"][number]>[] = [
   { header: "Outcome", cell: ({ outcome }) => <Badge {...OUTCOMES[outcome]} /> },
   { header: "Detail", kind: "main", cell: ({ outcome, message }) => message ?? DELIVERED[outcome] },
   { header: "Size", kind: "figure", from: "sm", cell: ({ bytes }) => `${formatNumber(bytes)} bytes` },
@@ -57,17 +58,18 @@ export function EventHistory({ event, attempts, deliveries }: EventView) {
           <Table
             label="Attempts"
             columns={ATTEMPTS}
-            rows={attempts}
+            rows={attempts.data}
             keyOf={({ seq }) => seq}
             empty={<Empty title="It has not been processed." />}
           />
+          <Pager next={attempts.next} name="attempts" />
         </Card>
       )}
       <Card title="Deliveries">
         <Table
           label="Deliveries"
           columns={DELIVERIES}
-          rows={deliveries}
+          rows={deliveries.data}
           keyOf={({ seq }) => seq}
           empty={
             <Empty title="No delivery is on record">
@@ -75,6 +77,7 @@ export function EventHistory({ event, attempts, deliveries }: EventView) {
             </Empty>
           }
         />
+        <Pager next={deliveries.next} name="deliveries" />
       </Card>
     </>
   );

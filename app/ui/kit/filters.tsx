@@ -23,7 +23,7 @@ export function Filters({ active, keep = {}, children }: Props) {
       aria-label="Filters"
       onSubmit={apply}
       onChange={(event) => event.target instanceof HTMLSelectElement && apply(event)}
-      className="grid grid-cols-2 items-end gap-2 sm:flex sm:flex-wrap sm:[&>div:has(.control)]:w-36"
+      className="grid grid-cols-2 items-end gap-2 sm:flex sm:flex-wrap sm:[&>div:has(.control)]:w-33"
     >
       {Object.entries(keep).map(([name, value]) => (
         <input key={name} type="hidden" name={name} value={value} />

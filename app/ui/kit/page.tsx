@@ -1,6 +1,7 @@
 import { Link } from "@remix-run/react";
 import { ChevronLeft } from "lucide-react";
 import type { ReactNode } from "react";
+import { Breakable } from "./breakable";
 import { OutcomeToast } from "./outcome";
 import { useRefresh } from "./refresh";
 
@@ -34,7 +35,9 @@ export function Page({ title, badge, lead, back, actions, busy = false, live = f
             </Link>
           )}
           <div className="flex flex-wrap items-center gap-x-2.5">
-            <h1 className="wrap-anywhere text-balance font-semibold text-xl tracking-tight">{title}</h1>
+            <h1 className="wrap-anywhere text-balance font-semibold text-xl tracking-tight">
+              <Breakable text={title} />
+            </h1>
             {badge}
           </div>
           {lead && <div className="wrap-anywhere mt-0.5 text-muted">{lead}</div>}

@@ -4,8 +4,8 @@ import { formatDate, formatMonth } from "~/views/format";
 import type { LeakSummary, LinkedFigure } from "~/views/leaks/summary";
 import { Card, Empty } from "../kit/card";
 import { Aside, type Column, Table } from "../kit/table";
-import { CAUSES } from "../labels";
-import { LEAK_WORDS } from "./words";
+
+import { LEAK_CAUSE_NAMES, LEAK_WORDS } from "./words";
 
 function Amount({
   figure: { value, count, to },
@@ -74,7 +74,7 @@ export function CauseTable({ causes, currency, months: [from = 0] }: LeakSummary
     {
       header: "Cause",
       kind: "main",
-      cell: ({ cause }) => <span className="font-medium">{CAUSES[cause]}</span>,
+      cell: ({ cause }) => <span className="font-medium">{LEAK_CAUSE_NAMES[cause]}</span>,
     },
     {
       header: "Recovered / mo",

@@ -34,7 +34,7 @@ export function LeakTiles({
         value={money(now)}
         label={before ? trendOf(now.value, before.value) : undefined}
       >
-        {before ? `${money(before)} 30 days ago` : "under 30 days to compare with"}
+        {before ? `30 days ago it was ${money(before)}` : "under 30 days to compare with"}
       </Tile>
       <Tile to={recovered.to} name="Recovered per month" value={money(recovered)}>
         by fixing {among(recovered)}

@@ -1,6 +1,7 @@
-import { isDuration, type Leak, type Measure } from "~/model/leaks";
+import { isDuration, type Leak, type LeakCause, type Measure } from "~/model/leaks";
 import { formatMoney } from "~/model/money";
 import { formatSpan } from "~/views/format";
+import { CAUSES } from "../labels";
 
 export const LEAK_WORDS: Record<Leak, { name: string; how: string }> = {
   locked_out: {
@@ -19,8 +20,15 @@ export const LEAK_WORDS: Record<Leak, { name: string; how: string }> = {
   grace: { name: "In grace", how: "The price of overdue subscriptions, while their grace period lasts." },
   overrides: {
     name: "Given by overrides",
-    how: "The granted plan's list price, less that of the plan the account had. One feature has no price.",
+    how: "The granted plan's list price, less that of the plan the account had. A single feature has no price.",
   },
+};
+
+export const LEAK_CAUSE_NAMES: Record<LeakCause, string> = {
+  ...CAUSES,
+  double_billed: "A second subscription",
+  refunded_active: "Refunded, but not canceled",
+  not_collecting: "Collection paused",
 };
 
 export const MEASURE_WORDS: Record<Measure, { name: string; column: string; how: string }> = {

@@ -1,7 +1,7 @@
 import { type Finding, toFinding } from "~/findings/findings";
 import { HOW_IT_ENDED } from "~/findings/review";
 import type { FindingKind } from "~/model/findings";
-import type { Leak, Spell } from "~/model/leaks";
+import { LEAK_CAUSES, type Leak, type Spell } from "~/model/leaks";
 import type { Sql } from "~db/database";
 
 const LEAKS_BY_KIND: Partial<Record<FindingKind, Leak>> = {
@@ -39,7 +39,7 @@ export async function findingSpells(db: Sql, since: number): Promise<Spell[]> {
 }
 
 function toSpell(
-  { id, account, payer, email, message, monthly, since, closed, state, cause, openedAt }: Finding,
+  { id, kind, account, payer, email, message, monthly, since, closed, state, cause, openedAt }: Finding,
   leak: Leak,
 ): Spell {
   const fixed = state === "resolved" && !NOT_FIXES.includes(closed?.note ?? "");
@@ -47,7 +47,12 @@ function toSpell(
     ...{ key: id, leak, account, payer, email, monthly, what: message },
     from: since,
     to: closed?.at ?? null,
-    finding: { cause, beganAt: since, foundAt: openedAt, fixed },
+    finding: {
+      cause: LEAK_CAUSES.find((own) => own === kind) ?? cause,
+      beganAt: since,
+      foundAt: openedAt,
+      fixed,
+    },
   };
 }
 

@@ -1,7 +1,7 @@
 // A figure's address names its question, so that the page of its rows works out the very same thing.
 import { z } from "zod";
-import { FINDING_CAUSES } from "~/model/findings";
-import { LEAKS, MEASURES, monthStart, type Question } from "~/model/leaks";
+
+import { LEAK_CAUSES, LEAKS, MEASURES, monthStart, type Question } from "~/model/leaks";
 import { DAY } from "~/model/time";
 import type { Books } from "./books";
 
@@ -9,7 +9,7 @@ export const askedSchema = z.object({
   currency: z.string("Name a currency.").regex(/^[a-z]{3}$/, "Write a currency as usd."),
   measure: z.enum(MEASURES, "There is no such measure."),
   leak: z.enum(LEAKS, "There is no such leak.").optional(),
-  cause: z.enum(FINDING_CAUSES, "There is no such cause.").optional(),
+  cause: z.enum(LEAK_CAUSES, "There is no such cause.").optional(),
   /** With neither, a rate is as of now and the other measures cover all the months shown. */
   month: z
     .string()

@@ -1,5 +1,4 @@
-import { FINDING_CAUSES } from "~/model/findings";
-import { figureOf, LEAKS, type Leak } from "~/model/leaks";
+import { figureOf, LEAK_CAUSES, LEAKS, type Leak } from "~/model/leaks";
 import { distinct, groupBy, sum } from "~/model/lists";
 import { DAY, toIso } from "~/model/time";
 import type { Services } from "~/services";
@@ -56,7 +55,7 @@ export async function readLeaks(services: Services, wanted?: string) {
     detect: ask({ measure: "detect" }),
     fix: ask({ measure: "fix" }),
     lines: [...LEAKS.map(lineOf), lineOf()],
-    causes: FINDING_CAUSES.map((cause) => ({
+    causes: LEAK_CAUSES.map((cause) => ({
       cause,
       accrued: ask({ measure: "accrued", cause }),
       now: ask({ measure: "rate", cause }),
