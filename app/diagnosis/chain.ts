@@ -13,6 +13,7 @@ import type { Target } from "~/model/jobs";
 import { aMonth } from "~/model/problems";
 import { describeAnswer, relayOf } from "~/outbox/relay";
 import type { Services } from "~/services";
+import { NEEDED_EVENTS } from "~/stripe/events";
 import { type Comparison, comparisonsOf } from "~/watch/comparisons";
 import { setsPlan } from "~/watch/diagnose";
 import type { Sql } from "~db/database";
@@ -102,7 +103,9 @@ async function eventToFollow(db: Sql, payers: string[], finding: Finding | null)
       ? events.where("id", "in", named)
       : events.where("customer", "in", [...payers, ""]).limit(50);
   const found = await query.execute();
-  return found.find(({ type }) => setsPlan(type)) ?? (named.length > 0 ? found[0] : undefined);
+  // A run also lists the types that the endpoint never asked for, and those were not missed.
+  const awaited = found.filter(({ type, origin }) => origin === "webhook" || NEEDED_EVENTS.includes(type));
+  return awaited.find(({ type }) => setsPlan(type)) ?? (named.length > 0 ? found[0] : undefined);
 }
 
 async function paidStep(

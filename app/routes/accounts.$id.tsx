@@ -2,6 +2,7 @@ import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { AppCard } from "~/ui/account/app-card";
 import { ChainCard } from "~/ui/account/chain-card";
 import { CheckButton } from "~/ui/account/check-button";
+import { EmailMatch } from "~/ui/account/email-match";
 import { EntitlementCard } from "~/ui/account/entitlement-card";
 import { LedgerCard } from "~/ui/account/ledger-card";
 import { NotesCard } from "~/ui/account/notes-card";
@@ -21,7 +22,7 @@ import { useMay } from "~/ui/shell/root-data";
 import { readAccount } from "~/views/account";
 import { titled } from "~/views/format";
 import { withQuery } from "~/views/paths";
-import { adjust, override, revoke } from "./shared/accounts.server";
+import { adjust, link, override, revoke } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
@@ -29,7 +30,7 @@ import { check, note, unlink } from "./shared/support.server";
 
 export const meta: MetaFunction = ({ params }) => titled(`Account ${params.id}`);
 export const loader = staffLoader("view", ({ services, id, query }) => readAccount(services, id, query));
-export const action = staffAction({ ...findingIntents, override, revoke, adjust, note, unlink, check });
+export const action = staffAction({ ...findingIntents, override, revoke, adjust, note, link, unlink, check });
 
 export default function Account() {
   const account = useLoaderData<typeof loader>();
@@ -53,7 +54,7 @@ export default function Account() {
           <GrantDialog
             account={id}
             {...account.grantable}
-            owed={findings.find(({ evidence }) => evidence.stuck)?.expected}
+            owed={findings.find(({ evidence }) => evidence.stuck && !evidence.inApp)?.expected}
           />
         </>
       }
@@ -61,6 +62,9 @@ export default function Account() {
       live
     >
       <Trouble {...account} />
+      {account.app?.payingByEmail.map((payer) => (
+        <EmailMatch key={payer} account={id} payer={payer} />
+      ))}
       {findings.length === 0 && (
         <Notice
           tone={account.unheard || account.appLags ? "neutral" : verdict.tone}

@@ -45,12 +45,12 @@ export async function readAccount(services: Services, id: string, cursors: Curso
   const [customer] = story.stripe.payers;
   const scene = { access: entitlement, billing, catalog, now };
   const suggested = await suggestedFor(db, id, row.email_key);
-  const app = await appSide(services, id, entitlement, catalog);
+  const app = await appSide(services, id);
   const appLags = app?.row?.agrees === false;
   const reply = replyFor({
     ...scene,
     findings: [...suggested, ...history],
-    unsure: story.unheard !== null || appLags,
+    unsure: story.unheard !== null || appLags || (app?.payingByEmail.length ?? 0) > 0,
     whyNot: whyNoPlan(scene),
     nameOf: (plan) => planName(catalog, plan),
   });

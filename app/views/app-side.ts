@@ -1,16 +1,32 @@
+import { momentOf } from "~/accounts/settle";
 import { appHas } from "~/model/app-rows";
-import type { Catalog } from "~/model/catalog";
-import type { Access } from "~/model/standing";
+import { purchasesIn } from "~/model/purchases";
 import type { Services } from "~/services";
-import { storedRows } from "~/watch/rows";
+import { comparisonsOf } from "~/watch/comparisons";
 
 export type AppSide = Awaited<ReturnType<typeof appSide>>;
 
 /** What the user's own app said about an account when it was last read. Null if no app is watched. */
-export async function appSide({ db, config }: Services, account: string, access: Access, catalog: Catalog) {
-  if (!config.app.watch) return null;
-  const row = (await storedRows(db.read, [account])).get(account);
-  if (!row) return { row: null };
+export async function appSide(services: Services, account: string) {
+  if (!services.config.app.watch) return null;
+  const moment = await momentOf(services.db.read, services);
+  const [comparison] = await comparisonsOf(services.db.read, [account], moment);
+  if (!comparison?.row) return { row: null, payingByEmail: [] };
+
+  const { row, expected, matchedByEmail, billing, inDoubt } = comparison;
   const { value, plan, email, customer, read_at: readAt } = row;
-  return { row: { value, plan, email, customer, readAt, agrees: appHas(row, access, catalog) } };
+  // While PaidUp itself is behind Stripe, agreeing with it would prove nothing.
+  const agrees = inDoubt ? null : appHas(row, expected, moment.catalog);
+  const paying = billing.subscriptions.filter(({ id }) =>
+    expected.sources.some((source) => source.id === id),
+  );
+  return {
+    row: { value, plan, email, customer, readAt, agrees },
+    /** Payers that explain the row, but give the entitlement nothing until they are linked. */
+    payingByEmail: matchedByEmail.filter(
+      (payer) =>
+        paying.some(({ customer }) => customer === payer) ||
+        purchasesIn(billing).some((purchase) => purchase.payer === payer),
+    ),
+  };
 }

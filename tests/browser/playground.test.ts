@@ -9,6 +9,13 @@ import { createStripe, createWorld, temporaryFolder } from "../support/world";
 import { createWatchedWorld, FIX } from "../watch/support";
 import { goTo, press, sendDialog, signedIn, told } from "./support";
 
+async function expectAccessible(page) {
+  for (const colorScheme of ["light", "dark"]) {
+    await page.emulateMedia({ colorScheme });
+    expect(await accessibilityFlaws(page)).toEqual([]);
+  }
+}
+
 async function openPlayground(open) {
   const stripe = createStripe();
   const app = await SampleApp.start(join(temporaryFolder(), "app.db"), stripe.clock);
@@ -39,10 +46,7 @@ browserTest(
     await brokenStep(/Written.*The app answered 200 to .*, but its row did not change/);
     await page.getByText("plan = 'free'").waitFor();
     expect(await world.findings()).toMatchObject([{ kind: "locked_out", cause: "silent_write" }]);
-    for (const colorScheme of ["light", "dark"]) {
-      await page.emulateMedia({ colorScheme });
-      expect(await accessibilityFlaws(page)).toEqual([]);
-    }
+    await expectAccessible(page);
 
     await press(page, "Restore access");
     await told(page, "The app was read again, and its row for ws_9001 is right.");
@@ -52,6 +56,7 @@ browserTest(
     await page.getByRole("link", { name: "Open the account" }).click();
     await page.getByText('Wrote to the app: "free" → "pro"').waitFor();
     await page.getByRole("region", { name: "Your app" }).getByText("Agrees").waitFor();
+    await expectAccessible(page);
   },
 );
 
@@ -75,6 +80,7 @@ browserTest(
     await page.goto("/deliveries?relay=failing&type=customer.subscription.created");
     await page.getByRole("row", { name: "500: TypeError" }).first().getByRole("link").first().click();
     await page.getByRole("table", { name: "Relay attempts" }).getByText("TypeError").first().waitFor();
+    await expectAccessible(page);
     await press(page, "Replay");
     await page.getByRole("dialog").getByText("may bring back an old plan").waitFor();
   },
@@ -96,6 +102,7 @@ browserTest(
       .waitFor();
     await press(page, "Preview 2 fixes");
     await page.getByRole("dialog").getByText("user2@example.com").waitFor();
+    await expectAccessible(page);
     await press(page, "Fix them");
     await page.getByRole("heading", { name: "Nobody is stuck" }).waitFor();
     expect([app.plan(1), app.plan(2)]).toEqual(["pro", "pro"]);
@@ -113,5 +120,22 @@ browserTest(
     await told(page, "The run finished.");
 
     expect((await page.request.get("/playground")).status()).toBe(404);
+  },
+);
+
+browserTest(
+  "a payer that only an email ties to the app's row is fixed with a warning, then linked",
+  async (open) => {
+    const { world, app } = await createWatchedWorld({ fix: FIX }, (app, stripe) => {
+      stripe.subscriptions.create(app.add(1, "free", { customer: false }), "price_pro");
+    });
+    const page = await signedIn(world, open);
+    await page.goto("/accounts/1");
+    await page.getByText("Only the email ties this account to").waitFor();
+    await press(page, "Restore access");
+    await told(page, "its row for 1 is right.");
+    expect(app.plan(1)).toBe("pro");
+    await press(page, "Link to this account");
+    await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
   },
 );

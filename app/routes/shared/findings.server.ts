@@ -7,6 +7,7 @@ import { toIso } from "~/model/time";
 import { counted } from "~/model/wording";
 import { keepAsOverride, requestFix, requestFixes } from "~/reconcile/fix";
 import type { Services } from "~/services";
+import { appSide } from "~/views/app-side";
 import { formatDate } from "~/views/format";
 import { accountToLink, endIn, whatItHas } from "./accounts.server";
 import type { Intent } from "./answer.server";
@@ -38,8 +39,18 @@ async function resultOf(services: Services, { kind, payer, ...finding }: Finding
   const account = (payer && (await accountOfPayer(db.read, payer))) || finding.account;
   if (!account) return "Stripe shows that the problem is gone.";
   if (finding.evidence.inApp) return `The app was read again, and its row for ${account} is right.`;
-  if (kind !== "credit_gap") return whatItHas(services, account);
+  if (kind !== "credit_gap")
+    return (await whatItHas(services, account)) + (await newsOfApp(services, account));
   return `${account} now has ${counted((await entitlementOf(db.read, account, clock.now())).credits, "credit")}.`;
+}
+
+/** The finding closes once PaidUp is right, a moment before the same fix reaches the app. */
+async function newsOfApp(services: Services, account: string): Promise<string> {
+  const lags = await waitFor(
+    async () => (await appSide(services, account))?.row?.agrees === false,
+    (lags) => !lags,
+  );
+  return lags ? " Your app's row does not show it yet." : "";
 }
 
 const dismiss: Intent = async ({ services, actor, fields: { finding = "", reason } }) => {

@@ -16,7 +16,9 @@ export function AppCard({ row }: NonNullable<AppSide>) {
             Plan: (
               <span className="flex flex-wrap items-center gap-x-2 font-medium">
                 {row.plan === null ? "Paid" : nameOf(row.plan)}
-                <Badge tone={row.agrees ? "good" : "warn"} text={row.agrees ? "Agrees" : "Differs"} />
+                {row.agrees !== null && (
+                  <Badge tone={row.agrees ? "good" : "warn"} text={row.agrees ? "Agrees" : "Differs"} />
+                )}
               </span>
             ),
             "Its row says": <code className="font-mono text-xs">{JSON.stringify(row.value)}</code>,

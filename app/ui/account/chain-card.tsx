@@ -38,7 +38,7 @@ function ChainStep({ title, state, detail }: Step) {
   const { icon: Icon, tone, text } = MARKS[state];
   const broken = state === "broken";
   return (
-    <li className={`min-w-0 px-4 py-2.5 ${broken ? "flex-2 bg-bad-soft" : "flex-1 bg-surface"}`}>
+    <li className={`min-w-0 xl:min-w-39 px-4 py-2.5 ${broken ? "flex-2 bg-bad-soft" : "flex-1 bg-surface"}`}>
       <p className="flex flex-wrap items-center gap-x-1.5 font-medium">
         <span
           className={`grid size-4.5 place-items-center rounded-full ${TONES[tone].fill} ${TONES[tone].text}`}
