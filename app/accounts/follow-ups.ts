@@ -60,7 +60,9 @@ function appJobs(
     return unreported ? [{ job: { kind: "recheck", target, early: true }, runAt: now }, later] : [later];
   }
 
-  if (after.plan === lastPlan) return [];
+  // Granting the plan that is already due is how support bridges a lockout in the app.
+  const restated = after.sources.some(({ id, plan }) => id === cause.ref && plan === after.plan);
+  if (after.plan === lastPlan && !(cause.kind === "override" && restated)) return [];
   const override = cause.kind === "override" ? cause.ref : expiredOverride;
   if (!override) return isLive ? [later] : [];
   if (!app.canWrite) return [{ job: { kind: "recheck", target, early: true }, runAt: now }, later];

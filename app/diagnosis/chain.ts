@@ -142,7 +142,9 @@ async function carriageSteps(
   if (last?.status) {
     return {
       delivered: ok("PaidUp relayed it to the app."),
-      accepted: ok(`The app answered ${describeAnswer(last)}`),
+      accepted: last.failure
+        ? unobserved(`The app answered ${last.status}, and did not say that the signature was at fault.`)
+        : ok(`The app answered ${describeAnswer(last)}`),
     };
   }
   const arrival = await db.read

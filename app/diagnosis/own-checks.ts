@@ -9,6 +9,8 @@ import { latestRun } from "~/reconcile/runs";
 import { CAUSE_MEANINGS } from "./causes";
 import { type Check, checksNamed, type Patient } from "./checkup";
 
+const toMinute = (time: number) => `${toIso(time).slice(0, 16).replace("T", " ")} UTC`;
+
 export async function checkSignatures({ db, settings, clock }: Patient): Promise<Check> {
   const { ok, warning, problem, unknown } = checksNamed("Signatures");
   if (settings.webhookSecrets.length === 0) {
@@ -33,7 +35,7 @@ export async function checkSignatures({ db, settings, clock }: Patient): Promise
       ? ok("None was refused in the last 24 hours.")
       : unknown("No webhook has come in the last 24 hours.");
 
-  const detail = `${counted(refused.length, "signature")} failed in the last 24 hours, the latest at ${toIso(last.at)}. ${last.message}`;
+  const detail = `${counted(refused.length, "signature")} failed in the last 24 hours, the latest at ${toMinute(last.at)}. ${last.message}`;
   const remedy =
     last.refusal === "stale_signature"
       ? "Set this server's clock right."
@@ -57,7 +59,7 @@ export async function checkRuns({ db }: Patient): Promise<Check> {
     return problem(`The last run failed. ${last.error}`, 'Put that right, then run "paidup reconcile".');
   if (last.state === "held")
     return problem("The brake held the last run's revocations.", "Review and release them in the dashboard.");
-  return ok(`The last one finished at ${toIso(last.finishedAt)}.`);
+  return ok(`The last one finished at ${toMinute(last.finishedAt ?? 0)}.`);
 }
 
 export async function checkApp({ config, catalog }: Patient): Promise<Check[]> {

@@ -127,10 +127,7 @@ export async function checkPrices({ stripe, catalog, db }: Patient): Promise<Che
     checks.push(problem(`Customers pay for ${listed(paid)}, which no plan lists.`, remedy));
   if (unlisted.length > 0)
     checks.push(
-      warning(
-        `No plan lists ${listed(unlisted.map(({ id }) => id))}, so buying it would give nothing.`,
-        remedy,
-      ),
+      warning(`No plan lists ${listed(unlisted.map(({ id }) => id))}, so a buyer would get nothing.`, remedy),
     );
 
   const names = new Set(

@@ -205,6 +205,19 @@ describe("the fix statement", () => {
     ]);
   });
 
+  test("an override of the plan that is already due bridges a lockout", async () => {
+    const { world, app } = await createWatchedWorld({ fix: FIX }, drifted);
+    const terms = {
+      effect: "grant",
+      plan: "pro",
+      reason: "Ticket",
+      expiresAt: toIso(world.clock.now() + DAY),
+    };
+    await createOverride(world.services, "2", terms, STAFF);
+    await world.liveFor(2 * DAY);
+    expect([app.plan(2)?.toLowerCase(), await about(world, "2")]).toEqual(["pro", undefined]);
+  });
+
   test("does not lower a better plan that the app has, just because a lesser one was granted", async () => {
     const { world, app, found } = await createWatchedWorld({ fix: FIX }, many(1, "team"));
     const terms = {

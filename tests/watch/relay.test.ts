@@ -89,8 +89,8 @@ test("an event that Stripe has long forgotten can still be replayed to the app",
 describe("the cause, and the first broken step", () => {
   test.each([
     ["silent", "silent_write", "ok ok ok ok broken skipped", /answered 200/],
-    ["crashes", "handler_error", "ok ok ok ok broken skipped", /500: TypeError/],
-    ["redirects", "handler_error", "ok ok ok ok broken skipped", /307/],
+    ["crashes", "handler_error", "ok ok ok unobserved broken skipped", /500: TypeError/],
+    ["redirects", "handler_error", "ok ok ok unobserved broken skipped", /307/],
     ["wrong secret", "signature_failed", "ok ok ok broken skipped skipped", /No signatures found/],
     ["stopped", "never_delivered", "ok ok broken skipped skipped skipped", /ECONNREFUSED/],
   ])("a handler that is %s: %s", async (handler, cause, steps, evidence) => {
