@@ -18,3 +18,14 @@ export async function pageBySeq<Row extends { seq: number }>(
   const data = rows.slice(0, limit);
   return { data, next: rows.length > limit ? String(data.at(-1)?.seq) : null };
 }
+
+/** Walks a whole list a page at a time, and lets other work run between pages. */
+export async function* everyRow<Row>(read: (page: PageRequest) => Promise<Page<Row>>): AsyncGenerator<Row> {
+  let cursor: string | null = null;
+  do {
+    const { data, next }: Page<Row> = await read({ limit: MAX_PAGE_SIZE, cursor });
+    yield* data;
+    cursor = next;
+    await new Promise(setImmediate);
+  } while (cursor !== null);
+}

@@ -28,11 +28,20 @@ export type AuditAction =
   | "catalog.adopted"
   | "catalog.held"
   | "staff.created"
+  | "staff.role_changed"
+  | "staff.password_changed"
+  | "staff.password_reset"
+  | "staff.deactivated"
+  | "staff.reactivated"
+  | "key.created"
+  | "key.revoked"
+  | "list.exported"
+  | "config.changed"
   | "staff.signed_in";
 
 export type Act = {
   at: number;
-  /** A staff member's email, `api`, `cli` or `system`. */
+  /** A staff member's email, `key:NAME`, `api`, `cli` or `system`. */
   actor: string;
   action: AuditAction;
   account?: string | null;

@@ -2,11 +2,8 @@ import { once } from "node:events";
 import { type AuditEntry, verifyChain } from "~/audit/chain";
 import { readExport } from "~/audit/export-file";
 import { readTrail } from "~/audit/trail";
-import { databaseUrlIn, readEnvironment } from "~/config/settings";
 import { Refusal } from "~/model/refusal";
-import type { Database } from "~db/database";
-import { openDatabase } from "~db/open";
-import { assertDatabaseExists } from "./setup";
+import { withDatabase } from "./setup";
 
 export function exportCommand(): Promise<number> {
   return withDatabase(async (db) => {
@@ -25,15 +22,4 @@ export function verifyCommand({ file, head }: { file?: string; head?: string }):
     return 0;
   };
   return file === undefined ? withDatabase((db) => verify(readTrail(db.read))) : verify(readExport(file));
-}
-
-async function withDatabase(work: (db: Database) => Promise<number>): Promise<number> {
-  const url = databaseUrlIn(readEnvironment());
-  assertDatabaseExists(url);
-  const db = await openDatabase(url);
-  try {
-    return await work(db);
-  } finally {
-    await db.close();
-  }
 }

@@ -1,4 +1,5 @@
 import { adoptCatalog } from "~/accounts/catalog-change";
+import { auditConfig } from "~/install/config-changes";
 import { assertSameMode } from "~/install/identity";
 import { messageOf, Refusal } from "~/model/refusal";
 import { type Dashboard, type Role, serve } from "~/runtime/serve";
@@ -18,6 +19,7 @@ export async function serveCommand({ role }: { role?: Role }, dashboard: Dashboa
   }
 
   const services = await openServices(setup);
+  await auditConfig(services);
   await adoptCatalog(services);
   const stop = stopRequested();
   const serving = await serve(services, roles, dashboard);

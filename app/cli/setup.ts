@@ -1,11 +1,13 @@
 import { existsSync } from "node:fs";
 import { loadConfig } from "~/config/config";
-import { configPathIn, readEnvironment, readSettings } from "~/config/settings";
+import { configPathIn, databaseUrlIn, readEnvironment, readSettings } from "~/config/settings";
 import { heldCatalog } from "~/install/catalogs";
 import { Refusal } from "~/model/refusal";
 import { counted } from "~/model/wording";
 import type { ServiceOptions } from "~/runtime/services";
 import type { Services } from "~/services";
+import type { Database } from "~db/database";
+import { openDatabase } from "~db/open";
 
 export function readSetup(): Pick<ServiceOptions, "settings" | "config"> {
   const env = readEnvironment();
@@ -30,4 +32,15 @@ export function stopRequested(): Promise<void> {
 export function assertDatabaseExists(url: string): void {
   if (url.includes("://") || existsSync(url)) return;
   throw new Refusal("setup", `There is no database at ${url}: check PAIDUP_DATABASE_URL.`);
+}
+
+export async function withDatabase(work: (db: Database) => Promise<number>): Promise<number> {
+  const url = databaseUrlIn(readEnvironment());
+  assertDatabaseExists(url);
+  const db = await openDatabase(url);
+  try {
+    return await work(db);
+  } finally {
+    await db.close();
+  }
 }

@@ -16,6 +16,9 @@ export type Config = {
   catalogFor(firstStart: number): Catalog;
   reconcile: ConfigFile["reconcile"];
   app: AppConfig;
+  overrides: ConfigFile["overrides"];
+  /** Every value that is not part of the catalog, by its dotted name. Some are secrets. */
+  values: Record<string, string>;
 };
 
 export function loadConfig(path: string, env: Environment): Config {
@@ -61,6 +64,10 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
   return {
     reconcile: file.reconcile,
     app: appConfigOf(file.app),
+    overrides: file.overrides,
+    values: Object.fromEntries(
+      Object.entries(file).flatMap(([key, value]) => (IN_CATALOG.includes(key) ? [] : dotted(key, value))),
+    ),
     catalogFor: (firstStart) => ({
       ...plans,
       features: featureNamesIn(file),
@@ -69,6 +76,14 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
       link: file.link,
     }),
   };
+}
+
+const IN_CATALOG = ["plans", "ignorePrices", "policy", "link"];
+
+function dotted(name: string, value: unknown): [string, string][] {
+  if (value === undefined) return [];
+  if (typeof value !== "object" || value === null) return [[name, String(value)]];
+  return Object.entries(value).flatMap(([key, child]) => dotted(`${name}.${key}`, child));
 }
 
 function* flawsAcrossSections(file: ConfigFile): Generator<Flaw> {

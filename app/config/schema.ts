@@ -94,6 +94,8 @@ const app = section({
   relay: section({ url: text.refine(isAddress, addressError), secret: text }).optional(),
 });
 
+const overrides = section({ approvalOverDays: z.preprocess(spelled, between(0, MAX_DAYS)).optional() });
+
 export const configSchema = section({
   plans: named(plan).refine((plans) => Object.keys(plans).length > 0, "must list at least one plan"),
   ignorePrices: texts.default([]),
@@ -101,6 +103,7 @@ export const configSchema = section({
   link: link.prefault({}),
   reconcile: reconcile.prefault({}),
   app: app.prefault({}),
+  overrides: overrides.prefault({}),
 });
 
 export type ConfigFile = z.infer<typeof configSchema>;

@@ -8,6 +8,8 @@ export type Mode = "test" | "live";
 
 export type StripeSettings = { key: string; mode: Mode; apiUrl: URL | null };
 
+export type OidcSettings = { issuer: URL; clientId: string; clientSecret: string; callbackUrl: string };
+
 export type Settings = {
   stripe: StripeSettings;
   webhookSecrets: string[];
@@ -15,6 +17,8 @@ export type Settings = {
   apiKey: string | null;
   /** PAIDUP_URL, with no slash at its end. */
   publicUrl: string | null;
+  /** Set if staff may sign in through OpenID Connect. */
+  oidc?: OidcSettings;
   host: string;
   port: number;
   /** Set only by `paidup demo`, never from the environment. */
@@ -51,7 +55,8 @@ export function readSettings(env: Environment): Settings {
     webhookSecrets: readWebhookSecrets(env),
     databaseUrl: databaseUrlIn(env),
     apiKey: readApiKey(env),
-    publicUrl: readUrl(env, "PAIDUP_URL")?.href.replace(/\/+$/, "") ?? null,
+    publicUrl: readPublicUrl(env),
+    oidc: readOidc(env),
     ...readAddress(env),
     demo: false,
   };
@@ -79,6 +84,29 @@ export function readAddress(env: Environment): { host: string; port: number } {
     throw new Refusal("setup", `PORT must be a number from 0 to 65535, not "${port}".`);
   }
   return { host: env.HOST ?? "127.0.0.1", port: Number(port) };
+}
+
+const readPublicUrl = (env: Environment) => readUrl(env, "PAIDUP_URL")?.href.replace(/\/+$/, "") ?? null;
+
+/** What a link begins with when a command, and not the server, makes it. */
+export const readLinkBase = (env: Environment) =>
+  readPublicUrl(env) ?? `http://127.0.0.1:${readAddress(env).port}`;
+
+const LOOPBACK = ["127.0.0.1", "[::1]", "localhost"];
+
+function readOidc(env: Environment): OidcSettings | undefined {
+  const { PAIDUP_OIDC_CLIENT_ID: clientId, PAIDUP_OIDC_CLIENT_SECRET: clientSecret } = env;
+  const [issuer, publicUrl] = [readUrl(env, "PAIDUP_OIDC_ISSUER"), readPublicUrl(env)];
+  if (!issuer && !clientId && !clientSecret) return undefined;
+  if (!issuer || !clientId || !clientSecret || !publicUrl) {
+    throw new Refusal(
+      "setup",
+      "Single sign-on needs PAIDUP_OIDC_ISSUER, PAIDUP_OIDC_CLIENT_ID, PAIDUP_OIDC_CLIENT_SECRET and PAIDUP_URL.",
+    );
+  }
+  if (issuer.protocol !== "https:" && !LOOPBACK.includes(issuer.hostname))
+    throw new Refusal("setup", "PAIDUP_OIDC_ISSUER must start with https://, unless it is on loopback.");
+  return { issuer, clientId, clientSecret, callbackUrl: `${publicUrl}/sign-in/oidc` };
 }
 
 function readWebhookSecrets(env: Environment): string[] {

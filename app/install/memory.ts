@@ -21,6 +21,8 @@ type Memory = {
   endpoints: Endpoint[] | null;
   /** How many rows the app's query gave in the last run that accepted them. */
   appRows: number;
+  /** The config at the last start, with a salted hash in place of each value that may be secret. */
+  config: { salt: string; marks: Record<string, string> };
   /** How far accounts have been settled under a new catalog. Null once all are. */
   resettling: TargetCursor | null;
 };

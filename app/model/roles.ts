@@ -48,6 +48,14 @@ const INTENTS = {
   releaseRun: "release",
   releaseCatalog: "release",
 
+  invite: "administer",
+  changeRole: "administer",
+  resetPassword: "administer",
+  deactivate: "administer",
+  createKey: "administer",
+  revokeKey: "administer",
+  changePassword: "view",
+
   // The demo's sample app.
   pay: "mend",
   mend: "mend",

@@ -2,13 +2,13 @@ import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@rem
 import { useActionData, useLoaderData } from "@remix-run/react";
 import { setCookie } from "~/staff/cookies";
 import { requireVisitorForm, sessionOf } from "~/staff/guards";
-import { MIN_PASSWORD_LENGTH } from "~/staff/limits";
 import { createFirstAdmin, firstAdminSchema, isSetupLink } from "~/staff/links";
 import { Button, ButtonLink } from "~/ui/kit/button";
 import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
 import type { Outcome } from "~/ui/kit/outcome";
 import { DoorCard } from "~/ui/shell/door-card";
+import { NewPasswordInput } from "~/ui/staff/new-password-input";
 import { titled } from "~/views/format";
 import { answer, parseFields } from "./shared/answer.server";
 
@@ -51,15 +51,7 @@ export default function Setup() {
         <Fieldset refusal={refusal}>
           <Input label="Name" name="name" autoComplete="name" autoFocus required />
           <Input label="Email" name="email" type="email" autoComplete="username" required />
-          <Input
-            label="Password"
-            name="password"
-            type="password"
-            hint={`At least ${MIN_PASSWORD_LENGTH} characters.`}
-            minLength={MIN_PASSWORD_LENGTH}
-            autoComplete="new-password"
-            required
-          />
+          <NewPasswordInput label="Password" />
         </Fieldset>
         <Button type="submit" look="primary" pending={sending}>
           Create admin

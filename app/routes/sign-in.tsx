@@ -1,5 +1,6 @@
 import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@remix-run/node";
 import { useActionData, useLoaderData } from "@remix-run/react";
+import type { Services } from "~/services";
 import { setCookie } from "~/staff/cookies";
 import { requireVisitorForm, safePath, sessionOf } from "~/staff/guards";
 import { anyStaff } from "~/staff/members";
@@ -9,6 +10,7 @@ import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
 import type { Outcome } from "~/ui/kit/outcome";
 import { DoorCard } from "~/ui/shell/door-card";
+import { ProviderLink } from "~/ui/staff/provider-link";
 import { titled } from "~/views/format";
 import { answer } from "./shared/answer.server";
 
@@ -19,15 +21,19 @@ export async function loader(args: LoaderFunctionArgs) {
   const next = safePath(query.get("next"));
   if (await sessionOf(args)) throw redirect(next);
 
-  const { db, settings } = args.context.services;
+  const { services } = args.context;
+  return { next, about: await noteFor(services, query), provider: Boolean(services.settings.oidc) };
+}
+
+async function noteFor({ db, settings }: Services, query: URLSearchParams): Promise<string | null> {
   if (settings.demo)
-    return {
-      next,
-      about: "The demo has no password. Open the link that it printed, or restart it for a new one.",
-    };
-  if (query.has("expired")) return { next, about: "That sign-in link has been used or has expired." };
-  if (await anyStaff(db.read)) return { next, about: null };
-  return { next, about: "There is no admin yet. Open the set-up link that PaidUp printed when it started." };
+    return "The demo has no password. Open the link that it printed, or restart it for a new one.";
+  if (query.has("expired")) return "That sign-in link has been used or has expired.";
+  if (query.get("provider") === "unknown")
+    return "Your provider gave no verified email that belongs to staff here. Ask an admin to invite you.";
+  if (query.has("provider")) return "Single sign-on did not finish. Try again; PaidUp's log says why.";
+  if (await anyStaff(db.read)) return null;
+  return "There is no admin yet. Open the set-up link that PaidUp printed when it started.";
 }
 
 export async function action(args: ActionFunctionArgs) {
@@ -41,7 +47,7 @@ export async function action(args: ActionFunctionArgs) {
 }
 
 export default function SignIn() {
-  const { next, about } = useLoaderData<typeof loader>();
+  const { next, about, provider } = useLoaderData<typeof loader>();
   return (
     <DoorCard title="Sign in" about={about}>
       <PostForm values={{ next }} preventScrollReset={false} className="grid gap-5">
@@ -53,6 +59,7 @@ export default function SignIn() {
           Sign in
         </Button>
       </PostForm>
+      {provider && <ProviderLink next={next} />}
     </DoorCard>
   );
 }

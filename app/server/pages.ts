@@ -61,7 +61,7 @@ export async function registerPages(
         for (const [name, value] of response.headers) reply.header(name, value);
         reply.header("cache-control", "no-store");
         reply.header("content-security-policy", contentPolicy(nonce, assetsFolder === null));
-        return reply.code(response.status).send(Buffer.from(await response.arrayBuffer()));
+        return reply.code(response.status).send(response.body ?? undefined);
       },
     });
   });
@@ -73,6 +73,8 @@ const SECURITY_HEADERS = {
   // "no-referrer" would also blank the Origin of our own forms.
   "referrer-policy": "same-origin",
   "cross-origin-resource-policy": "same-origin",
+  "cross-origin-opener-policy": "same-origin",
+  "permissions-policy": "camera=(), microphone=(), geolocation=(), payment=()",
   "x-robots-tag": "noindex",
 };
 

@@ -1,10 +1,10 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
 import type { Settings } from "~/config/settings";
 import { SECOND } from "~/model/time";
-import { SESSION_MAX_MS } from "./limits";
+import { PROVIDER_ATTEMPT_MS, SESSION_MAX_MS } from "./limits";
 
-/** `visitor` is a random value that protects the forms shown before there is a session. */
-type CookieKind = "session" | "visitor";
+/** `visitor` is a random value that protects the forms shown before there is a session. `provider` lasts for one single sign-on. */
+type CookieKind = "session" | "visitor" | "provider";
 type CookieSettings = Pick<Settings, "publicUrl" | "demo">;
 
 const isSecure = (settings: CookieSettings) => settings.publicUrl?.startsWith("https:") ?? false;
@@ -21,9 +21,10 @@ export function readCookie(request: Request, kind: CookieKind, settings: CookieS
 
 /** The header that sets the cookie, or removes it if there is no token. Lax lets a link in a ticket open signed in. */
 export function setCookie(kind: CookieKind, token: string | null, settings: CookieSettings) {
+  const lifeMs = kind === "provider" ? PROVIDER_ATTEMPT_MS : SESSION_MAX_MS;
   const parts = [
     `${nameOf(kind, settings)}=${token ?? ""}`,
-    `Max-Age=${token ? SESSION_MAX_MS / SECOND : 0}`,
+    `Max-Age=${token ? lifeMs / SECOND : 0}`,
     "Path=/",
     "HttpOnly",
     "SameSite=Lax",

@@ -2,9 +2,9 @@ import { z } from "zod";
 import { Refusal } from "~/model/refusal";
 import type { StaffRole } from "~/model/roles";
 import type { Sql } from "~db/database";
-import { LINK_LIFE_MS, MAX_PASSWORD_LENGTH, MIN_PASSWORD_LENGTH } from "./limits";
+import { LINK_LIFE_MS } from "./limits";
 import { addStaff, anyStaff, findStaff, type StaffServices } from "./members";
-import { hashPassword } from "./passwords";
+import { hashPassword, newPassword } from "./passwords";
 import { startSession } from "./sessions";
 import { digest, newToken } from "./tokens";
 
@@ -30,12 +30,31 @@ export function createSignInLink(
   });
 }
 
-async function issueLink(tx: Sql, staffId: string | null, now: number): Promise<string> {
+/** The path at which this person chooses a password. */
+export async function createPasswordLink(tx: Sql, staffId: string, now: number, lifeMs: number) {
+  return `/welcome?token=${await issueLink(tx, staffId, now, { lifeMs, setsPassword: true })}`;
+}
+
+export async function endLinksOf(tx: Sql, staffId: string): Promise<void> {
+  await tx.deleteFrom("staff_links").where("staff_id", "=", staffId).execute();
+}
+
+async function issueLink(
+  tx: Sql,
+  staffId: string | null,
+  now: number,
+  { lifeMs = LINK_LIFE_MS, setsPassword = false } = {},
+): Promise<string> {
   const token = newToken();
   await tx.deleteFrom("staff_links").where("expires_at", "<=", now).execute();
   await tx
     .insertInto("staff_links")
-    .values({ token_hash: digest(token), staff_id: staffId, expires_at: now + LINK_LIFE_MS })
+    .values({
+      token_hash: digest(token),
+      staff_id: staffId,
+      sets_password: Number(setsPassword),
+      expires_at: now + lifeMs,
+    })
     .execute();
   return token;
 }
@@ -44,14 +63,22 @@ function liveLink(db: Sql, token: string, now: number) {
   return db.selectFrom("staff_links").where("token_hash", "=", digest(token)).where("expires_at", ">", now);
 }
 
+function staffOfLink(db: Sql, token: string, now: number) {
+  return liveLink(db, token, now)
+    .innerJoin("staff", "staff.id", "staff_links.staff_id")
+    .select(["staff.id", "staff.email"])
+    .where("deactivated_at", "is", null);
+}
+
+export function staffOfPasswordLink(db: Sql, token: string, now: number) {
+  return staffOfLink(db, token, now).where("sets_password", "=", 1).executeTakeFirst();
+}
+
 /** Uses the link up. Returns a session's token, or null if the link is unknown, used or expired. */
 export function signInByLink({ db, clock }: StaffServices, token: string): Promise<string | null> {
   return db.write(async (tx) => {
     const now = clock.now();
-    const staff = await liveLink(tx, token, now)
-      .innerJoin("staff", "staff.id", "staff_links.staff_id")
-      .select(["staff.id", "staff.email"])
-      .executeTakeFirst();
+    const staff = await staffOfLink(tx, token, now).where("sets_password", "=", 0).executeTakeFirst();
     if (!staff) return null;
     await tx.deleteFrom("staff_links").where("token_hash", "=", digest(token)).execute();
     return startSession(tx, staff, "link", now);
@@ -71,10 +98,7 @@ export const firstAdminSchema = z.object({
     .trim()
     .max(254, "That email address is too long.")
     .regex(/^[^\s@]+@[^\s@]+$/, "Enter an email address."),
-  password: z
-    .string()
-    .min(MIN_PASSWORD_LENGTH, `Use a password of at least ${MIN_PASSWORD_LENGTH} characters.`)
-    .max(MAX_PASSWORD_LENGTH, `Use a password of at most ${MAX_PASSWORD_LENGTH} characters.`),
+  password: newPassword,
 });
 
 /** Ends every set-up link, and returns a session's token. */

@@ -12,7 +12,7 @@ const NOTE_USE_EVERY_MS = 5 * MINUTE;
 export async function startSession(
   tx: Sql,
   staff: Pick<Staff, "id" | "email">,
-  method: "password" | "link" | "setup",
+  method: "password" | "link" | "setup" | "oidc",
   at: number,
 ): Promise<string> {
   const token = newToken();
@@ -24,6 +24,7 @@ export async function startSession(
     .insertInto("staff_sessions")
     .values({ token_hash: digest(token), staff_id: staff.id, created_at: at, seen_at: at })
     .execute();
+  await tx.updateTable("staff").set({ signed_in_at: at }).where("id", "=", staff.id).execute();
   await recordAct(tx, {
     at,
     actor: staff.email,
@@ -42,6 +43,7 @@ export async function staffOfSession({ db, clock }: StaffServices, token: string
     .innerJoin("staff", "staff.id", "staff_sessions.staff_id")
     .select(["staff.id", "staff.email", "staff.name", "staff.role", "seen_at"])
     .where("token_hash", "=", hash)
+    .where("deactivated_at", "is", null)
     .where("seen_at", ">", now - SESSION_IDLE_MS)
     .where("staff_sessions.created_at", ">", now - SESSION_MAX_MS)
     .executeTakeFirst();
@@ -58,4 +60,12 @@ export async function staffOfSession({ db, clock }: StaffServices, token: string
 
 export async function endSession({ db }: StaffServices, token: string): Promise<void> {
   await db.write((tx) => tx.deleteFrom("staff_sessions").where("token_hash", "=", digest(token)).execute());
+}
+
+export async function endSessionsOf(tx: Sql, staffId: string, exceptToken = ""): Promise<void> {
+  await tx
+    .deleteFrom("staff_sessions")
+    .where("staff_id", "=", staffId)
+    .where("token_hash", "!=", digest(exceptToken))
+    .execute();
 }

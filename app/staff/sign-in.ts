@@ -3,7 +3,7 @@ import { MINUTE } from "~/model/time";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { ATTEMPT_WINDOW_MS, MAX_ATTEMPTS_PER_ADDRESS, MAX_ATTEMPTS_PER_EMAIL } from "./limits";
-import { findStaff, foldEmail, type StaffServices } from "./members";
+import { findStaff, foldEmail, type Staff, type StaffServices } from "./members";
 import { passwordMatches } from "./passwords";
 import { startSession } from "./sessions";
 import { digest } from "./tokens";
@@ -12,7 +12,20 @@ type Credentials = { email: string; password: string; address: string };
 type Attempt = { email_hash: string; address_hash: string; at: number };
 
 /** Returns a session's token. An unknown email is answered, timed and limited exactly like a wrong password. */
-export async function signIn({ db, clock }: StaffServices, credentials: Credentials): Promise<string> {
+export function signIn(services: StaffServices, credentials: Credentials): Promise<string> {
+  const wrong = new Refusal("invalid", "That email and password do not match.");
+  return withPassword(services, credentials, wrong, (tx, staff) =>
+    startSession(tx, staff, "password", services.clock.now()),
+  );
+}
+
+/** Does `work` if the password is right, and throws `wrong` if not. */
+export async function withPassword<T>(
+  { db, clock }: StaffServices,
+  credentials: Credentials,
+  wrong: Refusal,
+  work: (tx: Sql, staff: Staff) => Promise<T>,
+): Promise<T> {
   const attempt = {
     email_hash: digest(foldEmail(credentials.email)),
     address_hash: digest(credentials.address),
@@ -23,15 +36,17 @@ export async function signIn({ db, clock }: StaffServices, credentials: Credenti
 
   const staff = await findStaff(db.read, credentials.email);
   const matches = await passwordMatches(credentials.password, staff?.password_hash ?? null);
-  if (!staff || !matches) throw new Refusal("invalid", "That email and password do not match.");
+  if (!staff || !matches) throw wrong;
 
   return db.write(async (tx) => {
+    // A reset or a deactivation may have come during the slow check.
+    if ((await findStaff(tx, staff.email))?.password_hash !== staff.password_hash) throw wrong;
     await tx
       .deleteFrom("sign_in_attempts")
       .where("email_hash", "=", attempt.email_hash)
       .where("address_hash", "=", attempt.address_hash)
       .execute();
-    return startSession(tx, staff, "password", clock.now());
+    return work(tx, staff);
   });
 }
 

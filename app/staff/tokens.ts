@@ -1,5 +1,7 @@
 import { createHash, randomBytes } from "node:crypto";
 
+export const TOKEN_LENGTH = 43;
+
 export function newToken(): string {
   return randomBytes(32).toString("base64url");
 }

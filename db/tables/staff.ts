@@ -1,4 +1,7 @@
+import type { Generated } from "kysely";
 import type { StaffRole } from "~/model/roles";
+import type { Scope } from "~/model/scopes";
+import type { Json } from "../json";
 
 /** Tokens and the keys of attempts are stored only as hashes, so a copy of the database signs nobody in. */
 export type StaffTables = {
@@ -7,7 +10,7 @@ export type StaffTables = {
     /** Trimmed and in lower case. */
     email: string;
     name: string;
-    /** Null for someone who can sign in only by a link. */
+    /** Null for someone who can sign in only by a link or a provider. */
     password_hash: string | null;
     role: StaffRole;
     created_at: number;
@@ -17,8 +20,21 @@ export type StaffTables = {
 
   staff_sessions: { token_hash: string; staff_id: string; created_at: number; seen_at: number };
 
-  /** A link with no `staff_id` creates the first admin. */
-  staff_links: { token_hash: string; staff_id: string | null; expires_at: number };
+  /** A link with no `staff_id` creates the first admin. One that `sets_password` is an invitation or a reset. */
+  staff_links: { token_hash: string; staff_id: string | null; sets_password: number; expires_at: number };
+
+  api_keys: {
+    seq: Generated<number>;
+    id: string;
+    name: string;
+    token_hash: string;
+    /** The key's last characters, to recognise it by. */
+    ending: string;
+    scopes: Json<Scope[]>;
+    created_by: string;
+    created_at: number;
+    revoked_at: number | null;
+  };
 
   sign_in_attempts: { id: string; email_hash: string; address_hash: string; at: number };
 };

@@ -2,7 +2,14 @@ import { expect, test } from "vitest";
 import { ADMIN, startPages } from "./support";
 
 /** Every other route must turn a stranger away, so a new one is covered without being listed. */
-const OPEN = ["root", "routes/sign-in", "routes/sign-in_.link", "routes/setup"];
+const OPEN = [
+  "root",
+  "routes/sign-in",
+  "routes/sign-in_.link",
+  "routes/sign-in_.oidc",
+  "routes/setup",
+  "routes/welcome",
+];
 
 function guardedRoutes(routes) {
   return Object.values(routes)
@@ -48,7 +55,7 @@ test("every action refuses a form without its own session's token", async () => 
   const { csrf } = await other.hiddenFields("/audit");
 
   const actions = guardedRoutes(routes).filter(({ id, module }) => module.action && id !== "routes/$");
-  for (const url of [...actions.map(({ postUrl }) => postUrl), "/sign-in", "/setup"]) {
+  for (const url of [...actions.map(({ postUrl }) => postUrl), "/sign-in", "/setup", "/welcome"]) {
     for (const fields of [{}, { csrf }]) {
       expect([url, (await ada.post(url, fields)).statusCode]).toEqual([url, 403]);
     }

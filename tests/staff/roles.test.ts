@@ -3,7 +3,14 @@ import { may, maySend, STAFF_ROLES } from "~/model/roles";
 import { startInstall } from "./support";
 
 /** What comes before a session. */
-const OPEN = ["root", "routes/sign-in", "routes/sign-in_.link", "routes/setup"];
+const OPEN = [
+  "root",
+  "routes/sign-in",
+  "routes/sign-in_.link",
+  "routes/sign-in_.oidc",
+  "routes/setup",
+  "routes/welcome",
+];
 
 /** Routes that call the guard themselves, with the permission that they must be asking for. */
 const BY_HAND = { "routes/$": "view", "routes/sign-out": "view", "routes/scan": "compare" };
@@ -55,11 +62,18 @@ test("every route has a rule, and holds every role and a stranger to it", { time
   }
 });
 
-test("an auditor can change nothing, and only an admin releases the brake", async () => {
+test("an auditor changes only their own password, and only an admin has the brake, staff and keys", async () => {
   const { routes } = await startInstall();
   const intents = Object.values(routes).flatMap(({ module }) => module.action?.intents ?? []);
-  expect(intents.filter((intent) => maySend("auditor", intent))).toEqual([]);
-  for (const intent of ["releaseRun", "releaseCatalog", "acceptFewerRows"])
+  expect(intents.filter((intent) => maySend("auditor", intent))).toEqual(["changePassword"]);
+  for (const intent of [
+    "releaseRun",
+    "releaseCatalog",
+    "acceptFewerRows",
+    "invite",
+    "changeRole",
+    "createKey",
+  ])
     expect(STAFF_ROLES.filter((role) => maySend(role, intent))).toEqual(["admin"]);
 });
 

@@ -8,20 +8,40 @@ import { type Fields, forbidden, requireStaffForm } from "~/staff/guards";
 import { isStripeFailure } from "~/stripe/failure";
 import type { Outcome } from "~/ui/kit/outcome";
 
+type Call = {
+  services: Services;
+  actor: string;
+  fields: Fields;
+  /** The session's token, and the network address that it came from. */
+  session: string;
+  address: string;
+  /** What a link for someone else begins with. */
+  origin: string;
+};
+
 /** Does one thing for a signed-in member of staff, and says what changed. */
-export type Intent = (call: { services: Services; actor: string; fields: Fields }) => Promise<string>;
+export type Intent = (call: Call) => Promise<string | Pick<Outcome, "message" | "secret">>;
 
 /** A route's action. The form's `intent` picks what to do, and only after the session, CSRF token and role are checked. */
 export function staffAction<Name extends IntentName>(intents: Record<Name, Intent>) {
   const action = async (args: ActionFunctionArgs) => {
-    const { services, staff, fields } = await requireStaffForm(args, "view");
+    const { services, staff, fields, token } = await requireStaffForm(args, "view");
     return answer(fields, async () => {
       const [name = "", intent] =
         Object.entries<Intent>(intents).find(([name]) => name === fields.intent) ?? [];
       if (!intent) throw new Refusal("invalid", "This page cannot do that.");
       if (!maySend(staff.role, name)) throw forbidden(staff);
-      const message = await intent({ services, actor: staff.email, fields });
-      return data<Outcome>({ ok: true, message, dialog: fields.dialog });
+      const origin = services.settings.publicUrl ?? new URL(args.request.url).origin;
+      const result = await intent({
+        services,
+        actor: staff.email,
+        fields,
+        session: token,
+        address: args.context.ip,
+        origin,
+      });
+      const said = typeof result === "string" ? { message: result } : result;
+      return data<Outcome>({ ok: true, ...said, dialog: fields.dialog });
     });
   };
   return Object.assign(action, { intents: Object.keys(intents) });

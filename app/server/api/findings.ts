@@ -6,6 +6,7 @@ import { FINDING_STATES } from "~/model/findings";
 import { parseInput } from "~/model/input";
 import { fixInput, requestFix } from "~/reconcile/fix";
 import type { Services } from "~/services";
+import { needs } from "./access";
 import { actorOf, fieldsOf, mapPage, pageQuery, type WithId } from "./requests";
 
 const listQuery = pageQuery.extend({
@@ -16,19 +17,23 @@ const listQuery = pageQuery.extend({
 export function findingRoutes(api: FastifyInstance, services: Services): void {
   const { db } = services;
 
-  api.get("/findings", async ({ query }) => {
+  api.get("/findings", needs("read"), async ({ query }) => {
     const filter = parseInput(listQuery, query);
     return mapPage(await listFindings(db.read, filter, filter), showFinding);
   });
 
-  api.get<WithId>("/findings/:id", async ({ params }) => showFinding(await findingById(db.read, params.id)));
+  api.get<WithId>("/findings/:id", needs("read"), async ({ params }) =>
+    showFinding(await findingById(db.read, params.id)),
+  );
 
-  api.post<WithId>("/findings/:id/fix", async ({ params, body }, reply) => {
-    await requestFix(services, params.id, fieldsOf(body, fixInput), actorOf(body));
+  api.post<WithId>("/findings/:id/fix", needs("repair"), async ({ params, body, caller }, reply) => {
+    await requestFix(services, params.id, fieldsOf(body, fixInput), actorOf(caller, body));
     return reply.code(202).send({ id: params.id });
   });
 
-  api.post<WithId>("/findings/:id/dismiss", async ({ params, body }) =>
-    showFinding(await dismissFinding(services, params.id, fieldsOf(body, dismissalInput), actorOf(body))),
+  api.post<WithId>("/findings/:id/dismiss", needs("repair"), async ({ params, body, caller }) =>
+    showFinding(
+      await dismissFinding(services, params.id, fieldsOf(body, dismissalInput), actorOf(caller, body)),
+    ),
   );
 }

@@ -10,6 +10,7 @@ import {
 import { showOverride } from "~/contract/shapes";
 import { parseInput } from "~/model/input";
 import type { Services } from "~/services";
+import { needs } from "./access";
 import { actorOf, fieldsOf, mapPage, pageQuery, type WithId } from "./requests";
 
 const listQuery = pageQuery.extend({
@@ -20,20 +21,20 @@ const listQuery = pageQuery.extend({
 export function overrideRoutes(api: FastifyInstance, services: Services): void {
   const { db, clock } = services;
 
-  api.post<WithId>("/accounts/:id/overrides", async ({ params, body }, reply) =>
+  api.post<WithId>("/accounts/:id/overrides", needs("overrides"), async ({ params, body, caller }, reply) =>
     reply
       .code(201)
-      .send(await createOverride(services, params.id, fieldsOf(body, overrideInput), actorOf(body))),
+      .send(await createOverride(services, params.id, fieldsOf(body, overrideInput), actorOf(caller, body))),
   );
 
-  api.post<WithId>("/overrides/:id/revoke", async ({ params, body }) =>
+  api.post<WithId>("/overrides/:id/revoke", needs("overrides"), async ({ params, body, caller }) =>
     showOverride(
-      await revokeOverride(services, params.id, fieldsOf(body, revocationInput), actorOf(body)),
+      await revokeOverride(services, params.id, fieldsOf(body, revocationInput), actorOf(caller, body)),
       clock.now(),
     ),
   );
 
-  api.get("/overrides", async ({ query }) => {
+  api.get("/overrides", needs("read"), async ({ query }) => {
     const filter = parseInput(listQuery, query);
     const now = clock.now();
     return mapPage(await listOverrides(db.read, filter, filter, now), (override) =>

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { nearest } from "~/config/flaws";
 import { parseInput, textUpTo } from "~/model/input";
 import { Refusal } from "~/model/refusal";
+import type { Caller } from "~/staff/keys";
 import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE, type Page } from "~db/paging";
 
 export type WithId = { Params: { id: string } };
@@ -28,9 +29,10 @@ export function mapPage<Row, Shown>({ data, next }: Page<Row>, show: (row: Row) 
 const actorInput = z.object({ actor: textUpTo(255).nullish() });
 
 /** The app may say on whose behalf it acts. The prefix keeps that claim from passing for a signed-in staff member. */
-export function actorOf(body: unknown): string {
+export function actorOf(caller: Caller | null, body: unknown): string {
+  if (!caller) throw new Error("The request was not authorised.");
   const { actor } = parseInput(actorInput, body ?? {});
-  return actor ? `api:${actor}` : "api";
+  return actor ? `${caller.actor}:${actor}` : caller.actor;
 }
 
 /** A misspelt field must not be dropped in silence: a block with no `feature` blocks the whole account. */

@@ -33,15 +33,25 @@ export const ACTIONS: Record<string, string> = {
   "catalog.held": "Held a changed catalog",
   "staff.created": "Added staff",
   "staff.signed_in": "Signed in",
+  "staff.role_changed": "Changed a role",
+  "staff.password_changed": "Changed their password",
+  "staff.password_reset": "Reset a password",
+  "staff.deactivated": "Deactivated staff",
+  "staff.reactivated": "Invited staff back",
+  "key.created": "Created an API key",
+  "key.revoked": "Revoked an API key",
+  "list.exported": "Exported a list",
+  "config.changed": "Read a changed config",
 } satisfies Record<AuditAction, string>;
 
 const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
 function detailsOf({ details }: AuditEntry): string {
-  const written = (value: unknown) => {
+  const written = (value: unknown): string => {
     // An override's entry holds the whole access before and after it. The plan and status tell the story.
     if (value instanceof Object && "plan" in value && "status" in value)
       return `${value.plan} (${value.status})`;
+    if (Array.isArray(value)) return value.map(written).join(", ");
     if (typeof value !== "string") return JSON.stringify(value);
     return ISO_TIME.test(value) && Date.parse(value) ? formatExact(Date.parse(value)) : value;
   };

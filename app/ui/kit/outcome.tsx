@@ -4,7 +4,14 @@ import { useEffect, useState } from "react";
 import { TONES } from "./tone";
 
 /** What an action answers. `dialog` names the dialog whose form was sent, and `field` the input that was wrong. */
-export type Outcome = { ok: boolean; message: string; dialog?: string; field?: string };
+export type Outcome = {
+  ok: boolean;
+  message: string;
+  dialog?: string;
+  field?: string;
+  /** A link or key that is shown only this once. */
+  secret?: { title: string; text: string };
+};
 
 const TOAST_MS = 10_000;
 

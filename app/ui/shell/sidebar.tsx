@@ -3,6 +3,7 @@ import {
   FileSearch,
   GitCompareArrows,
   Hammer,
+  KeyRound,
   LayoutDashboard,
   LockKeyhole,
   LogOut,
@@ -13,6 +14,7 @@ import {
   Stethoscope,
   Ticket,
   TrendingDown,
+  UserCog,
   Users,
   Webhook,
 } from "lucide-react";
@@ -60,6 +62,8 @@ function groupsFor({ stuck, held, started, playground }: SignedIn): Record<strin
       ...(started ? [] : [{ to: "/start", text: "Get started", icon: Rocket }]),
       { to: "/doctor", text: "Doctor", icon: Stethoscope },
       { to: "/scan", text: "Scan an export", icon: FileSearch, needs: "compare" },
+      { to: "/staff", text: "Staff", icon: UserCog, needs: "administer" },
+      { to: "/keys", text: "API keys", icon: KeyRound, needs: "administer" },
     ],
     ...(playground && { Demo: [{ to: "/playground", text: "Break the sample app", icon: Hammer }] }),
   };
@@ -85,10 +89,10 @@ export function Sidebar({ signedIn }: { signedIn: SignedIn }) {
         ))}
       </nav>
       <div className="flex items-center border-t py-3 pr-3 pl-5">
-        <p className="min-w-0 flex-1">
+        <Link to="/profile" title="Your profile" className="min-w-0 flex-1 hover:text-accent">
           <span className="block truncate font-medium">{name}</span>
           <span className="block truncate text-muted text-xs">{email}</span>
-        </p>
+        </Link>
         <ThemeSwitch />
         <PostForm action="/sign-out" reloadDocument>
           <Button type="submit" look="quiet" small aria-label="Sign out" title="Sign out">

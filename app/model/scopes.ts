@@ -1,0 +1,23 @@
+/** What an API key may be allowed. Every route under `/v1` needs exactly one. */
+export const SCOPES = [
+  "check",
+  "read",
+  "accounts",
+  "spend",
+  "credits",
+  "overrides",
+  "repair",
+  "release",
+] as const;
+export type Scope = (typeof SCOPES)[number];
+
+export const SCOPE_MEANINGS: Record<Scope, string> = {
+  check: "Check access and read entitlements",
+  read: "Read history, events, runs, findings and overrides",
+  accounts: "Save and link accounts",
+  spend: "Spend credits",
+  credits: "Adjust credits",
+  overrides: "Grant, extend and revoke overrides",
+  repair: "Start runs, replay events, fix and dismiss findings",
+  release: "Release what the brake holds",
+};

@@ -1,0 +1,68 @@
+import { useLoaderData } from "@remix-run/react";
+import { labelOf } from "~/model/wording";
+import { findStaff } from "~/staff/members";
+import { changePassword, passwordChangeSchema } from "~/staff/own-password";
+import { Card, Details } from "~/ui/kit/card";
+import { FormDialog } from "~/ui/kit/dialog";
+import { Input } from "~/ui/kit/fields";
+import { Page } from "~/ui/kit/page";
+import { NewPasswordInput } from "~/ui/staff/new-password-input";
+import { ROLE_MEANINGS } from "~/ui/staff/role-select";
+import { titled } from "~/views/format";
+import { parseFields, staffAction } from "./shared/answer.server";
+import { staffLoader } from "./shared/load.server";
+
+export const meta = () => titled("Your profile");
+
+export const loader = staffLoader("view", async ({ services, staff }) => ({
+  ...staff,
+  hasPassword: Boolean((await findStaff(services.db.read, staff.email))?.password_hash),
+}));
+
+export const action = staffAction({
+  async changePassword({ services, actor, fields, address, session }) {
+    await changePassword(services, {
+      ...parseFields(passwordChangeSchema, fields),
+      email: actor,
+      address,
+      session,
+    });
+    return "Your password is changed, and your other sessions have ended.";
+  },
+});
+
+export default function Profile() {
+  const { name, email, role, hasPassword } = useLoaderData<typeof loader>();
+  const change = hasPassword && (
+    <FormDialog
+      opener="Change password"
+      title="Change your password"
+      about="You stay signed in here, and are signed out everywhere else."
+      submit="Save password"
+      values={{ intent: "changePassword" }}
+    >
+      <Input
+        label="Current password"
+        name="current"
+        type="password"
+        autoComplete="current-password"
+        required
+      />
+      <NewPasswordInput label="New password" />
+    </FormDialog>
+  );
+  return (
+    <Page title="Your profile" lead="What you do is recorded under your email." actions={change}>
+      <Card>
+        <Details
+          rows={{
+            Name: name,
+            Email: email,
+            Role: `${labelOf(role)}. ${ROLE_MEANINGS[role]}`,
+            Password: hasPassword ? "Set" : "None. For one, ask an admin to reset it.",
+          }}
+        />
+      </Card>
+    </Page>
+  );
+}

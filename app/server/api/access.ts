@@ -1,0 +1,48 @@
+import { timingSafeEqual } from "node:crypto";
+import type { FastifyInstance, FastifyReply } from "fastify";
+import { SCOPES, type Scope } from "~/model/scopes";
+import type { Services } from "~/services";
+import { type Caller, callerWithKey } from "~/staff/keys";
+import { digest } from "~/staff/tokens";
+import { sendProblem } from "../problems";
+
+declare module "fastify" {
+  interface FastifyContextConfig {
+    /** Null for an answer that any valid key may have. */
+    scope?: Scope | null;
+  }
+  interface FastifyRequest {
+    caller: Caller | null;
+  }
+}
+
+/** A route's options. */
+export const needs = (scope: Scope | null) => ({ config: { scope } });
+
+export const refuseScope = (reply: FastifyReply, scope: Scope) =>
+  sendProblem(reply, 403, "forbidden", `This key lacks the scope "${scope}".`);
+
+const OWNER: Caller = { actor: "api", scopes: SCOPES };
+
+const digestOf = (key: string) => Buffer.from(digest(key));
+
+export function requireKeys(api: FastifyInstance, { db, settings }: Services): void {
+  const ownerKey = settings.apiKey === null ? null : digestOf(settings.apiKey);
+  const callerOf = (key: string) =>
+    ownerKey && timingSafeEqual(digestOf(key), ownerKey) ? OWNER : callerWithKey(db.read, key);
+
+  api.decorateRequest("caller", null);
+  api.addHook("onRoute", ({ method, url, config }) => {
+    if (config?.scope === undefined) throw new Error(`${method} ${url} names no scope.`);
+  });
+  api.addHook("onRequest", async (request, reply) => {
+    const key = /^Bearer +(\S+) *$/i.exec(request.headers.authorization ?? "")?.[1];
+    request.caller = key ? await callerOf(key) : null;
+    if (!request.caller) {
+      const detail = "Send an API key, or the one set by PAIDUP_API_KEY, as Authorization: Bearer KEY.";
+      return sendProblem(reply.header("www-authenticate", "Bearer"), 401, "unauthorized", detail);
+    }
+    const { scope } = request.routeOptions.config;
+    if (scope && !request.caller.scopes.includes(scope)) return refuseScope(reply, scope);
+  });
+}
