@@ -1,21 +1,20 @@
 import type { Selectable } from "kysely";
 import { z } from "zod";
 import { recordAct } from "~/audit/trail";
-import { type Catalog, planByKey } from "~/model/catalog";
 import { parseInput, reasonText, textUpTo, ticketLink } from "~/model/input";
 import { Refusal } from "~/model/refusal";
-import type { Access } from "~/model/standing";
-import { toIso } from "~/model/time";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { type Page, type PageRequest, pageBySeq } from "~db/paging";
 import type { Tables } from "~db/tables";
+import { grantOrAsk } from "./approvals";
 import { assertAccountExists } from "./entitlements";
-import { momentOf, type Settled, settleAccount } from "./settle";
+import { assertNamesAreRight, beforeAndAfter } from "./override-entries";
+import { momentOf, settleAccount } from "./settle";
 
 export type OverrideRow = Selectable<Tables["overrides"]>;
-export type OverrideState = "active" | "expired" | "revoked";
+export type OverrideState = "active" | "expired" | "revoked" | "extended";
 
 export const overrideInput = z.object({
   effect: z.enum(["grant", "block"], "must be grant or block"),
@@ -31,6 +30,7 @@ export const overrideInput = z.object({
 
 export const revocationInput = z.object({ reason: reasonText });
 
+/** A long one is `waiting` for a second person, and gives nothing yet. */
 export async function createOverride(services: Services, account: string, input: unknown, actor: string) {
   const {
     effect,
@@ -43,51 +43,57 @@ export async function createOverride(services: Services, account: string, input:
   const expiresAt = Date.parse(rest.expiresAt);
   const id = newId("ovr");
 
-  await services.db.write(async (tx) => {
+  const waiting = await services.db.write(async (tx) => {
     const moment = await momentOf(tx, services);
     if (expiresAt <= moment.now)
       throw new Refusal("invalid", "expiresAt must be in the future.", "expiresAt");
     assertNamesAreRight({ effect, plan, feature }, moment.catalog);
     await assertAccountExists(tx, account);
 
-    const terms = { effect, plan, feature, reason, ticket };
-    await tx
-      .insertInto("overrides")
-      .values({ id, account_id: account, ...terms, actor, created_at: moment.now, expires_at: expiresAt })
-      .execute();
-    const settled = await settleAccount(tx, moment, account, { kind: "override", ref: id, actor });
-    const details = { ...terms, expiresAt: toIso(expiresAt), ...beforeAndAfter(settled) };
-    await recordAct(tx, { at: moment.now, actor, action: "override.granted", account, subject: id, details });
+    const terms = { effect, plan, feature, reason, ticket, extends_id: null };
+    return grantOrAsk(tx, services, moment, { id, account, terms, expiresAt, actor });
   });
-  return { id };
+  return { id, waiting };
 }
 
-function assertNamesAreRight(
-  { effect, plan, feature }: Pick<OverrideRow, "effect" | "plan" | "feature">,
-  catalog: Catalog,
-) {
-  if (effect === "block" && plan !== null) {
-    throw new Refusal(
-      "invalid",
-      "A block names a feature, or nothing for the whole account, but no plan.",
-      "plan",
-    );
-  }
-  if (effect === "grant" && (plan === null) === (feature === null)) {
-    throw new Refusal("invalid", "A grant names either a plan or a feature.", "plan");
-  }
-  if (plan !== null && !planByKey(catalog, plan)) {
-    const plans = catalog.plans.map(({ key }) => key).join(", ");
-    throw new Refusal("invalid", `There is no plan "${plan}". The plans are ${plans}.`, "plan");
-  }
-  if (feature !== null && !catalog.features.includes(feature)) {
-    const features = catalog.features.join(", ");
-    throw new Refusal(
-      "invalid",
-      `There is no feature "${feature}". The features are ${features}.`,
-      "feature",
-    );
-  }
+export async function overrideById(db: Sql, id: string): Promise<OverrideRow> {
+  const override = await db.selectFrom("overrides").selectAll().where("id", "=", id).executeTakeFirst();
+  if (!override) throw new Refusal("not_found", `There is no override "${id}".`);
+  return override;
+}
+
+async function activeOverride(db: Sql, id: string, now: number): Promise<OverrideRow> {
+  const override = await overrideById(db, id);
+  const state = stateOfOverride(override, now);
+  if (state !== "active") throw new Refusal("conflict", `This override has already ended: it is ${state}.`);
+  return override;
+}
+
+export const extensionInput = overrideInput.pick({ reason: true, expiresAt: true });
+
+/** Makes a new entry with a later end. The earlier one keeps its own reason and expiry. */
+export async function extendOverride(services: Services, earlierId: string, input: unknown, actor: string) {
+  const { reason, ...rest } = parseInput(extensionInput, input);
+  const expiresAt = Date.parse(rest.expiresAt);
+  const id = newId("ovr");
+
+  const waiting = await services.db.write(async (tx) => {
+    const moment = await momentOf(tx, services);
+    const {
+      account_id: account,
+      effect,
+      plan,
+      feature,
+      ticket,
+      ...earlier
+    } = await activeOverride(tx, earlierId, moment.now);
+    if (expiresAt <= earlier.expires_at)
+      throw new Refusal("invalid", "expiresAt must be later than the override's present end.", "expiresAt");
+    const terms = { effect, plan, feature, reason, ticket, extends_id: earlierId };
+    assertNamesAreRight(terms, moment.catalog);
+    return grantOrAsk(tx, services, moment, { id, account, terms, expiresAt, actor });
+  });
+  return { id, waiting };
 }
 
 export async function revokeOverride(
@@ -99,10 +105,7 @@ export async function revokeOverride(
   const { reason } = parseInput(revocationInput, input);
   return services.db.write(async (tx) => {
     const moment = await momentOf(tx, services);
-    const override = await tx.selectFrom("overrides").selectAll().where("id", "=", id).executeTakeFirst();
-    if (!override) throw new Refusal("not_found", `There is no override "${id}".`);
-    const state = stateOfOverride(override, moment.now);
-    if (state !== "active") throw new Refusal("conflict", `This override has already ended: it is ${state}.`);
+    const override = await activeOverride(tx, id, moment.now);
 
     const ending = { ended_at: moment.now, revoked_by: actor, revoke_reason: reason };
     await tx.updateTable("overrides").set(ending).where("id", "=", id).execute();
@@ -114,16 +117,12 @@ export async function revokeOverride(
   });
 }
 
-function beforeAndAfter({ before, after }: Settled) {
-  const brief = ({ plan, status, features }: Access) => ({ plan, status, features });
-  return { before: brief(before), after: brief(after) };
-}
-
 export function stateOfOverride(
   { revoked_by, ended_at, expires_at }: OverrideRow,
   now: number,
 ): OverrideState {
   if (revoked_by !== null) return "revoked";
+  if (ended_at !== null && ended_at < expires_at) return "extended";
   return ended_at === null && expires_at > now ? "active" : "expired";
 }
 

@@ -1,5 +1,6 @@
 import type { Selectable } from "kysely";
 import { toIso } from "~/model/time";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { type Page, type PageRequest, pageBySeq } from "~db/paging";
 import type { Tables } from "~db/tables";
@@ -9,6 +10,11 @@ const ENTRIES_PER_READ = 1000;
 
 export type AuditAction =
   | "override.granted"
+  | "override.extended"
+  | "override.requested"
+  | "override.approved"
+  | "override.declined"
+  | "override.withdrawn"
   | "override.revoked"
   | "override.expired"
   | "account.linked"
@@ -81,7 +87,7 @@ function asStored(text: string): string {
   return Buffer.from(text).toString();
 }
 
-export type AuditFilter = { account?: string; action?: string; actor?: string };
+export type AuditFilter = { account?: string; action?: string; actor?: string; start?: number; end?: number };
 
 export async function listAudit(db: Sql, filter: AuditFilter, page: PageRequest): Promise<Page<AuditEntry>> {
   return pageBySeq(page, async (before, limit) => {
@@ -89,8 +95,17 @@ export async function listAudit(db: Sql, filter: AuditFilter, page: PageRequest)
     if (filter.account) query = query.where("account_id", "=", filter.account);
     if (filter.action) query = query.where("action", "=", filter.action);
     if (filter.actor) query = query.where("actor", "=", filter.actor);
+    if (filter.start) query = query.where("at", ">=", filter.start);
+    if (filter.end !== undefined) query = query.where("at", "<", filter.end);
     return (await query.orderBy("seq", "desc").limit(limit).execute()).map(toEntry);
   });
+}
+
+export async function entriesAbout(db: Sql, subjects: string[]): Promise<AuditEntry[]> {
+  const rows = await inChunks(subjects, (chunk) =>
+    db.selectFrom("audit").selectAll().where("subject", "in", chunk).execute(),
+  );
+  return rows.map(toEntry);
 }
 
 /** The whole trail, oldest first. */

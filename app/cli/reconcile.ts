@@ -1,6 +1,7 @@
 import { adoptCatalog, proposedCatalog } from "~/accounts/catalog-change";
 import { showFinding, showRun, showRunChange } from "~/contract/shapes";
 import { listFindings } from "~/findings/findings";
+import { auditConfig } from "~/install/config-changes";
 import { listRunChanges, type Run, runById } from "~/reconcile/runs";
 import { Background } from "~/runtime/background";
 import { createLog, openServices } from "~/runtime/services";
@@ -26,6 +27,7 @@ export async function reconcileCommand({
   });
   const { db } = services;
   try {
+    if (!dryRun) await auditConfig(services);
     await (dryRun ? proposedCatalog(services) : adoptCatalog(services));
     const run = await runWithProgress(services, dryRun, acceptFewerRows);
     const findings = await everyPage((page) => listFindings(db.read, { state: "open" }, page));

@@ -68,6 +68,8 @@ export function showOverride(override: OverrideRow, now: number) {
     createdAt: toIso(override.created_at),
     expiresAt: toIso(override.expires_at),
     endedAt: toIso(override.ended_at),
+    extends: override.extends_id,
+    approvedBy: override.approved_by,
     revokedBy: override.revoked_by,
     revokeReason: override.revoke_reason,
   };

@@ -41,6 +41,10 @@ const INTENTS = {
   override: "override",
   keep: "override",
   revoke: "override",
+  extend: "override",
+  withdraw: "override",
+  approve: "approve",
+  decline: "approve",
   adjust: "credits",
 
   run: "compare",

@@ -21,8 +21,8 @@ import { OverrideTable } from "~/ui/overrides/override-table";
 import { useMay } from "~/ui/shell/root-data";
 import { readAccount } from "~/views/account";
 import { titled } from "~/views/format";
-import { withQuery } from "~/views/paths";
-import { adjust, link, override, revoke } from "./shared/accounts.server";
+import { pastPath, withQuery } from "~/views/paths";
+import { adjust, extend, link, override, revoke } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
@@ -30,7 +30,17 @@ import { check, note, unlink } from "./shared/support.server";
 
 export const meta: MetaFunction = ({ params }) => titled(`Account ${params.id}`);
 export const loader = staffLoader("view", ({ services, id, query }) => readAccount(services, id, query));
-export const action = staffAction({ ...findingIntents, override, revoke, adjust, note, link, unlink, check });
+export const action = staffAction({
+  ...findingIntents,
+  override,
+  extend,
+  revoke,
+  adjust,
+  note,
+  link,
+  unlink,
+  check,
+});
 
 export default function Account() {
   const account = useLoaderData<typeof loader>();
@@ -50,6 +60,7 @@ export default function Account() {
       actions={
         <>
           <ButtonLink to={withQuery("/deliveries", { customer: id })}>Webhooks</ButtonLink>
+          <ButtonLink to={pastPath(id)}>History</ButtonLink>
           {audits && <ButtonLink to={withQuery("/audit", { account: id })}>Audit trail</ButtonLink>}
           <GrantDialog
             account={id}

@@ -3,6 +3,7 @@ import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { Options, Select } from "~/ui/kit/fields";
 import { Filters } from "~/ui/kit/filters";
 import { Page } from "~/ui/kit/page";
@@ -47,7 +48,11 @@ export default function Accounts() {
   ];
 
   return (
-    <Page title="Accounts" lead="Your app's accounts, and what each has now.">
+    <Page
+      title="Accounts"
+      lead="Your app's accounts, and what each has now."
+      actions={<ExportLinks list="accounts" />}
+    >
       <Filters active={filtered}>
         <Select label="Plan" name="plan" defaultValue={filter.plan}>
           <Options labels={{ "": "Any", ...Object.fromEntries(plans.map(({ key, name }) => [key, name])) }} />

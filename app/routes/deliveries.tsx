@@ -7,6 +7,7 @@ import { DeliveryTable, RELAY_WARNING } from "~/ui/inbox/delivery-table";
 import { WebhookWarning } from "~/ui/inbox/webhook-warning";
 import { Card, Empty } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { useRelays } from "~/ui/shell/root-data";
@@ -62,7 +63,12 @@ export default function Deliveries() {
     <Page
       title="Webhook deliveries"
       lead={`In the last 24 hours: ${formatNumber(accepted)} accepted, ${formatNumber(refused)} refused, and ${formatNumber(recovered)} missed but recovered from Stripe.`}
-      actions={replayAll}
+      actions={
+        <>
+          <ExportLinks list="deliveries" />
+          {replayAll}
+        </>
+      }
       busy={deliveries.data.some(({ state }) => state === "pending")}
     >
       <WebhookWarning health={health} />

@@ -3,20 +3,19 @@ import { FindingFilters } from "~/ui/findings/finding-filters";
 import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
 import { IncidentCard } from "~/ui/findings/incident-card";
 import { Card, Empty } from "~/ui/kit/card";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { formatAmounts } from "~/ui/kit/money";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { AsOf, RunWarning } from "~/ui/runs/run-health";
-import { countQueue, findingFilterSchema, listQueue, type Queue, stakeOf } from "~/views/findings";
+import { countQueue, findingFilterSchema, listQueue, QUEUES, type Queue, stakeOf } from "~/views/findings";
 import { titled } from "~/views/format";
 import { runHealth } from "~/views/health";
 import { listIncidents } from "~/views/incidents";
 import { parseFields, staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader, tabIn } from "./shared/load.server";
-
-const QUEUES = ["stuck", "other", "snoozed", "resolved", "dismissed"] as const;
 
 export const meta = () => titled("Stuck customers");
 
@@ -84,6 +83,7 @@ export default function Findings() {
       live
       title={title}
       lead={monthly.length > 0 ? `${about} ${formatAmounts(monthly)} per month is at stake.` : about}
+      actions={<ExportLinks list="findings" />}
       busy={anyBeingFixed(findings.data)}
     >
       <RunWarning health={runs} />

@@ -3,6 +3,7 @@ import { heldCatalog } from "~/install/catalogs";
 import { BRAKE } from "~/model/change";
 import { releaseOf } from "~/reconcile/runs";
 import { Card, Empty } from "~/ui/kit/card";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { Page } from "~/ui/kit/page";
 import { HeldAutoFixes, HeldCatalog, HeldRun } from "~/ui/runs/held";
 import { titled } from "~/views/format";
@@ -44,6 +45,7 @@ export default function Held() {
     <Page
       title="Held changes"
       lead={`The brake holds any change that would take access from more than ${BRAKE.accounts} accounts and more than ${BRAKE.shareOfPaying * 100}% of those that pay.`}
+      actions={run && <ExportLinks list="run-changes" filter={{ run: run.run.id, outcome: "held" }} />}
       busy={running}
     >
       {inApp > 0 && <HeldAutoFixes count={inApp} byRun={run !== null} />}

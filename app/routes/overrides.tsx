@@ -1,16 +1,16 @@
 import { useLoaderData } from "@remix-run/react";
 import { Card, Empty } from "~/ui/kit/card";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { OverrideTable } from "~/ui/overrides/override-table";
 import { titled } from "~/views/format";
-import { countOverrides, pageOfOverrides } from "~/views/overrides";
-import { revoke } from "./shared/accounts.server";
+import { countOverrides, OVERRIDE_LISTS, pageOfOverrides } from "~/views/overrides";
+import { extend, revoke } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";
 import { staffLoader, tabIn } from "./shared/load.server";
 
-const LISTS = ["active", "expiring", "ended"] as const;
 const TABS = { active: "Active", expiring: "Expiring in 7 days", ended: "Ended" };
 const EMPTY = {
   active: "No override is active",
@@ -21,7 +21,7 @@ const EMPTY = {
 export const meta = () => titled("Overrides");
 
 export const loader = staffLoader("view", async ({ services: { db, clock }, query }) => {
-  const list = tabIn(query, LISTS);
+  const list = tabIn(query, OVERRIDE_LISTS);
   return {
     list,
     overrides: await pageOfOverrides(db.read, list, clock.now(), { cursor: query.cursor }),
@@ -29,7 +29,7 @@ export const loader = staffLoader("view", async ({ services: { db, clock }, quer
   };
 });
 
-export const action = staffAction({ revoke });
+export const action = staffAction({ extend, revoke });
 
 export default function Overrides() {
   const { list, overrides, counts } = useLoaderData<typeof loader>();
@@ -37,8 +37,9 @@ export default function Overrides() {
     <Page
       title="Overrides"
       lead="Access that staff gave or blocked, whatever Stripe says. Each has a reason and an end."
+      actions={<ExportLinks list="overrides" />}
     >
-      <Tabs label="Overrides" tabs={TABS} names={LISTS} current={list} counts={counts} />
+      <Tabs label="Overrides" tabs={TABS} names={OVERRIDE_LISTS} current={list} counts={counts} />
       <Card>
         <OverrideTable
           overrides={overrides.data}

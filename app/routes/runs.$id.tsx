@@ -5,6 +5,7 @@ import { Badge } from "~/ui/kit/badge";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Columns, Details } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
@@ -73,13 +74,19 @@ export default function Report() {
         <Notice key={warning} tone="warn" title={warning} />
       ))}
       {findings.data.length > 0 && (
-        <Card title="What it found">
+        <Card
+          title="What it found"
+          action={<ExportLinks small list="run-findings" filter={{ run: run.id }} />}
+        >
           <FindingList findings={findings.data} />
           <Pager next={findings.next} name="findings" />
         </Card>
       )}
       {changes.data.length > 0 && (
-        <Card title="Accounts that differed from Stripe">
+        <Card
+          title="Accounts that differed from Stripe"
+          action={<ExportLinks small list="run-changes" filter={{ run: run.id }} />}
+        >
           <ChangeTable changes={changes.data} />
           <Pager next={changes.next} name="changes" />
         </Card>

@@ -1,5 +1,6 @@
 import { useLoaderData } from "@remix-run/react";
 import { Card, Empty } from "~/ui/kit/card";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
@@ -42,7 +43,12 @@ export default function Runs() {
     <Page
       title="Drift reports"
       lead={<AsOf health={health} />}
-      actions={<RunNow look="primary" running={running} />}
+      actions={
+        <>
+          <ExportLinks list="runs" />
+          <RunNow look="primary" running={running} />
+        </>
+      }
       busy={running}
     >
       <RunWarning health={health} />

@@ -8,7 +8,8 @@ import type { Sql } from "~db/database";
 import { DEFAULT_PAGE_SIZE, type Page, type PageRequest, pageBySeq } from "~db/paging";
 import { withEmails } from "./people";
 
-export type Queue = "stuck" | "other" | "snoozed" | "resolved" | "dismissed";
+export const QUEUES = ["stuck", "other", "snoozed", "resolved", "dismissed"] as const;
+export type Queue = (typeof QUEUES)[number];
 
 export const findingFilterSchema = z.object({
   kind: z.enum(FINDING_KINDS, "There is no such kind of finding.").optional(),

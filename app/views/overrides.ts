@@ -4,7 +4,8 @@ import type { Sql } from "~db/database";
 import { type PageRequest, pageBySeq } from "~db/paging";
 import { withEmails } from "./people";
 
-export type OverrideList = "active" | "expiring" | "ended";
+export const OVERRIDE_LISTS = ["active", "expiring", "ended"] as const;
+export type OverrideList = (typeof OVERRIDE_LISTS)[number];
 
 const EXPIRING_WITHIN_MS = 7 * DAY;
 const MAX_OVERRIDES_OF_ONE = 100;
@@ -29,6 +30,7 @@ function toOverrideRow(row: StoredOverride, now: number) {
     ticket: row.ticket,
     createdAt: row.created_at,
     endsAt: ended_at ?? expires_at,
+    state: stateOfOverride(row, now),
     active: stateOfOverride(row, now) === "active",
   };
 }

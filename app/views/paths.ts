@@ -1,3 +1,5 @@
+import { toIso } from "~/model/time";
+
 const under = (folder: string) => (id: string) => `/${folder}/${encodeURIComponent(id)}`;
 
 export const accountPath = under("accounts");
@@ -20,4 +22,13 @@ export function withQuery(path: string, values: Record<string, string | null | u
   const query = new URLSearchParams();
   for (const [name, value] of Object.entries(values)) if (value) query.set(name, value);
   return query.size > 0 ? `${path}?${query}` : path;
+}
+
+/** What an account had in the minute of `at`, or has now. */
+export function pastPath(account: string, at?: number): string {
+  const moment = at === undefined ? "" : toIso(at);
+  return withQuery(`${accountPath(account)}/history`, {
+    date: moment.slice(0, 10),
+    time: moment.slice(11, 16),
+  });
 }

@@ -1,9 +1,10 @@
 import type { Services } from "~/services";
+import { countWaiting } from "./approvals";
 import { countQueue } from "./findings";
 import { hasStarted } from "./first-run";
 import { countHeld } from "./held";
 
-export type Sidebar = { stuck: number; held: number; started: boolean; relays: boolean; playground: boolean };
+export type Sidebar = { stuck: number; held: number; waiting: number; started: boolean; relays: boolean; playground: boolean };
 
 export async function readSidebar(services: Services): Promise<Sidebar> {
   const { db, config, playground } = services;
@@ -12,6 +13,7 @@ export async function readSidebar(services: Services): Promise<Sidebar> {
     relays: Boolean(config.app.relay),
     playground: playground !== undefined,
     stuck: await countQueue(db.read, "stuck", { now: services.clock.now() }),
+    waiting: await countWaiting(db.read, services.clock.now()),
     held: await countHeld(services),
   };
 }

@@ -67,7 +67,7 @@ export async function readTimeline(db: Sql, of: TimelineOf, cursor?: string): Pr
   return { data, next: data.length < moments.length ? String(oldest) : null };
 }
 
-const CAUSES: Record<Cause["kind"], string> = {
+export const CAUSES: Record<Cause["kind"], string> = {
   webhook: "after a webhook",
   recovered: "after a missed event was recovered",
   replay: "after a replay",

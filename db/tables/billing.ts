@@ -82,7 +82,10 @@ export type BillingTables = {
     actor: string;
     created_at: number;
     expires_at: number;
-    /** When it was revoked, or its expiry once that is on the audit trail. */
+    /** The entry that this one takes over from. */
+    extends_id: string | null;
+    approved_by: string | null;
+    /** When it was revoked or extended, or its expiry once that is on the audit trail. */
     ended_at: number | null;
     revoked_by: string | null;
     revoke_reason: string | null;

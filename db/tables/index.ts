@@ -1,4 +1,5 @@
 import type { AppTables } from "./app";
+import type { ApprovalTables } from "./approvals";
 import type { AuditTables } from "./audit";
 import type { BillingTables } from "./billing";
 import type { InboxTables } from "./inbox";
@@ -8,6 +9,7 @@ import type { SupportTables } from "./support";
 
 /** Times are milliseconds since the epoch. Flags are 0 or 1, since SQLite binds no booleans. */
 export type Tables = { migrations: { name: string } } & AppTables &
+  ApprovalTables &
   AuditTables &
   BillingTables &
   InboxTables &

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { linkByStaff } from "~/accounts/accounts";
 import { adjustCredits } from "~/accounts/credits";
 import { assertAccountExists, entitlementOf } from "~/accounts/entitlements";
-import { createOverride, revokeOverride } from "~/accounts/overrides";
+import { createOverride, extendOverride, overrideById, revokeOverride } from "~/accounts/overrides";
 import { planName } from "~/model/catalog";
 import { DAY, toIso } from "~/model/time";
 import { counted } from "~/model/wording";
@@ -30,6 +30,9 @@ export function endIn({ clock }: Services, fields: Fields): number {
   return clock.now() + parseFields(daysForm, fields).days * DAY;
 }
 
+export const WAITS =
+  "Nothing has changed yet: an override this long waits under Approvals for a second person.";
+
 const overrideForm = z.object({
   account: z.string(),
   what: z.string("Choose what to grant."),
@@ -42,14 +45,27 @@ export const override: Intent = async ({ services, actor, fields }) => {
   const endsAt = endIn(services, fields);
   const terms = { effect, plan: kind === "plan" ? name : null, feature: kind === "feature" ? name : null };
 
-  await createOverride(
+  const { waiting } = await createOverride(
     services,
     account,
     { ...terms, reason: fields.reason, ticket: fields.ticket?.trim() || null, expiresAt: toIso(endsAt) },
     actor,
   );
+  if (waiting) return WAITS;
   const result = kind === "feature" ? "" : ` ${await whatItHas(services, account)}`;
   return `The override is in force until ${formatDate(endsAt)}.${result}`;
+};
+
+export const extend: Intent = async ({ services, actor, fields }) => {
+  const { id, expires_at } = await overrideById(services.db.read, fields.override ?? "");
+  const endsAt = expires_at + parseFields(daysForm, fields).days * DAY;
+  const { waiting } = await extendOverride(
+    services,
+    id,
+    { reason: fields.reason, expiresAt: toIso(endsAt) },
+    actor,
+  );
+  return waiting ? WAITS : `The override now runs until ${formatDate(endsAt)}.`;
 };
 
 export const revoke: Intent = async ({ services, actor, fields: { override = "", reason } }) => {

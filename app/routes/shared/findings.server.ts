@@ -9,7 +9,7 @@ import { keepAsOverride, requestFix, requestFixes } from "~/reconcile/fix";
 import type { Services } from "~/services";
 import { appSide } from "~/views/app-side";
 import { formatDate } from "~/views/format";
-import { accountToLink, endIn, whatItHas } from "./accounts.server";
+import { accountToLink, endIn, WAITS, whatItHas } from "./accounts.server";
 import type { Intent } from "./answer.server";
 import { waitFor } from "./wait.server";
 
@@ -73,12 +73,13 @@ const fixAll: Intent = async ({ services, actor, fields: { findings = "" } }) =>
 
 const keep: Intent = async ({ services, actor, fields }) => {
   const endsAt = endIn(services, fields);
-  await keepAsOverride(
+  const { waiting } = await keepAsOverride(
     services,
     fields.finding ?? "",
     { reason: fields.reason, expiresAt: toIso(endsAt) },
     actor,
   );
+  if (waiting) return WAITS;
   await waitFor(
     () => findingById(services.db.read, fields.finding ?? ""),
     ({ state }) => state !== "open",

@@ -20,6 +20,7 @@ import { finalConfig, scheduleOpenIncidents } from "./open-incidents";
 import { schedulePastIncidents } from "./past-incidents";
 import { configText, stockShop } from "./shop";
 import { scheduleSituations } from "./situations";
+import { scheduleStaff } from "./staff";
 import { HISTORY_DAYS, STAFF, Story } from "./story";
 import { scheduleWatching } from "./watched-app";
 
@@ -99,6 +100,7 @@ async function playHistory(
     scheduleSituations,
     scheduleOpenIncidents,
     scheduleWatching,
+    scheduleStaff,
   ])
     schedule(story);
   try {

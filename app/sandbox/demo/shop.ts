@@ -59,6 +59,8 @@ plans:
 policy:
   graceDays: 5
   graceFeatures: [view, export, projects]
+overrides:
+  approvalOverDays: 90
 reconcile:
   repair: ${repair}
 ${app ? `app: ${JSON.stringify(app.config)}` : ""}

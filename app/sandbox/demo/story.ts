@@ -7,7 +7,11 @@ import { STAGE_SECRET, type Stage } from "../stage";
 import type { CheckoutOptions, Prices, SandboxEvent, StripeSandbox } from "../stripe";
 
 export const HISTORY_DAYS = 90;
-export const STAFF = { admin: "admin@example.com", support: "support@example.com" };
+export const STAFF = {
+  admin: "admin@example.com",
+  support: "support@example.com",
+  finance: "finance@example.com",
+};
 
 const FIRST_WORDS =
   "Amber Birch Cedar Cobalt Copper Delta Ember Fern Granite Hazel Indigo Juniper Lunar Maple Nimbus Opal Quartz Slate Tidal Willow";

@@ -1,7 +1,9 @@
-import type { FastifyInstance } from "fastify";
+import type { FastifyInstance, FastifyReply } from "fastify";
 import { z } from "zod";
 import {
   createOverride,
+  extendOverride,
+  extensionInput,
   listOverrides,
   overrideInput,
   revocationInput,
@@ -18,13 +20,25 @@ const listQuery = pageQuery.extend({
   state: z.enum(["active", "ended"], "must be active or ended").optional(),
 });
 
+function sendMade(reply: FastifyReply, { id, waiting }: { id: string; waiting: boolean }) {
+  return waiting ? reply.code(202).send({ id, state: "waiting" }) : reply.code(201).send({ id });
+}
+
 export function overrideRoutes(api: FastifyInstance, services: Services): void {
   const { db, clock } = services;
 
   api.post<WithId>("/accounts/:id/overrides", needs("overrides"), async ({ params, body, caller }, reply) =>
-    reply
-      .code(201)
-      .send(await createOverride(services, params.id, fieldsOf(body, overrideInput), actorOf(caller, body))),
+    sendMade(
+      reply,
+      await createOverride(services, params.id, fieldsOf(body, overrideInput), actorOf(caller, body)),
+    ),
+  );
+
+  api.post<WithId>("/overrides/:id/extend", needs("overrides"), async ({ params, body, caller }, reply) =>
+    sendMade(
+      reply,
+      await extendOverride(services, params.id, fieldsOf(body, extensionInput), actorOf(caller, body)),
+    ),
   );
 
   api.post<WithId>("/overrides/:id/revoke", needs("overrides"), async ({ params, body, caller }) =>

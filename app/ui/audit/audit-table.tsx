@@ -13,6 +13,11 @@ import { actorName } from "../labels";
 
 export const ACTIONS: Record<string, string> = {
   "override.granted": "Granted an override",
+  "override.extended": "Extended an override",
+  "override.requested": "Asked for a long override",
+  "override.approved": "Approved an override",
+  "override.declined": "Declined an override",
+  "override.withdrawn": "Withdrew a request",
   "override.revoked": "Revoked an override",
   "override.expired": "An override expired",
   "account.linked": "Linked a customer",

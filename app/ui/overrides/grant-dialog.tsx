@@ -25,7 +25,7 @@ export function GrantDialog({ account, plans, features, owed }: Props) {
     <FormDialog
       opener="Grant override"
       title="Grant an override"
-      about="It applies at once and ends by itself. Stripe's events and the nightly run never remove it."
+      about="It applies at once, unless it is long enough to need approval, and ends by itself. Stripe's events and the nightly run never remove it."
       submit="Apply override"
       values={{ intent: "override", account }}
     >

@@ -9,6 +9,8 @@ import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { actorName } from "../labels";
 import { usePlanName } from "../shell/root-data";
+import { ExtendDialog } from "./extend-dialog";
+import { TicketLink } from "./terms";
 
 type Row = OverrideRow & { email?: string | null };
 
@@ -31,12 +33,7 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
             />
           </span>
           <span className="mt-0.5 block text-muted">
-            {row.reason}{" "}
-            {row.ticket && (
-              <a href={row.ticket} target="_blank" rel="noreferrer" className="link">
-                Ticket
-              </a>
-            )}
+            {row.reason} <TicketLink ticket={row.ticket} />
           </span>
           {row.revoked && (
             <Aside>
@@ -58,10 +55,10 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
     },
     {
       header: "Ends",
-      cell: ({ endsAt, active, revoked }) => (
+      cell: ({ endsAt, active, state }) => (
         <>
           <Time at={endsAt} />
-          {!active && <Aside>{revoked ? "Revoked" : "Expired"}</Aside>}
+          {!active && <Aside>{labelOf(state)}</Aside>}
         </>
       ),
     },
@@ -70,7 +67,13 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
     columns.push({
       header: "Actions",
       kind: "action",
-      cell: (row) => row.active && <Revoke row={row} what={whatOf(row)} />,
+      cell: (row) =>
+        row.active && (
+          <div className="flex justify-end gap-1.5 max-sm:flex-col">
+            <ExtendDialog {...row} />
+            <Revoke row={row} what={whatOf(row)} />
+          </div>
+        ),
     });
   }
   return <Table label="Overrides" columns={columns} rows={overrides} keyOf={({ id }) => id} empty={empty} />;

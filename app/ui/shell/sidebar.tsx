@@ -3,6 +3,7 @@ import {
   FileSearch,
   GitCompareArrows,
   Hammer,
+  History,
   KeyRound,
   LayoutDashboard,
   LockKeyhole,
@@ -11,6 +12,7 @@ import {
   OctagonPause,
   Rocket,
   ScrollText,
+  Stamp,
   Stethoscope,
   Ticket,
   TrendingDown,
@@ -41,7 +43,7 @@ type Item = {
   needs?: Permission;
 };
 
-function groupsFor({ stuck, held, started, playground }: SignedIn): Record<string, Item[]> {
+function groupsFor({ stuck, held, waiting, started, playground }: SignedIn): Record<string, Item[]> {
   return {
     "": [
       { to: "/", text: "Overview", icon: LayoutDashboard },
@@ -56,6 +58,8 @@ function groupsFor({ stuck, held, started, playground }: SignedIn): Record<strin
     ],
     Records: [
       { to: "/overrides", text: "Overrides", icon: Ticket },
+      { to: "/approvals", text: "Approvals", icon: Stamp, count: waiting, tone: "warn" },
+      { to: "/override-history", text: "Override history", icon: History, needs: "audit" },
       { to: "/audit", text: "Audit trail", icon: ScrollText, needs: "audit" },
     ],
     "Set-up": [

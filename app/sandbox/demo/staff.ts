@@ -1,0 +1,69 @@
+import { approveOverride } from "~/accounts/approvals";
+import { createOverride, extendOverride } from "~/accounts/overrides";
+import type { StaffRole } from "~/model/roles";
+import { DAY, toIso } from "~/model/time";
+import { createKey, revokeKey } from "~/staff/keys";
+import { createSignInLink, signInByLink } from "~/staff/links";
+import { deactivateStaff, inviteStaff } from "~/staff/manage";
+import { STAFF, type Story } from "./story";
+
+const MEMBERS: [email: string, name: string, role: StaffRole][] = [
+  [STAFF.admin, "Demo admin", "admin"],
+  ["noor@example.com", "Noor Haddad", "admin"],
+  [STAFF.support, "Sam Okafor", "support"],
+  ["lena@example.com", "Lena Fischer", "support"],
+  [STAFF.finance, "Priya Raman", "finance"],
+  ["auditor@example.com", "Tomas Berg", "auditor"],
+];
+
+export function scheduleStaff(story: Story): void {
+  const { stage } = story;
+  story.at(story.ago(85), async () => {
+    for (const [email, name, role] of MEMBERS) {
+      const link = await createSignInLink(stage.services, { email, name, role });
+      await signInByLink(stage.services, link.slice(link.indexOf("=") + 1));
+    }
+    await createKey(stage.services, { name: "web-app", scopes: ["check", "accounts", "spend"] }, STAFF.admin);
+    await createKey(stage.services, { name: "migration", scopes: ["accounts", "read"] }, STAFF.admin);
+  });
+  story.at(story.ago(60), () => revokeKey(stage.services, "migration", STAFF.admin));
+  story.at(story.ago(21), () => deactivateStaff(stage.services, "lena@example.com", STAFF.admin));
+  story.at(story.ago(2), () =>
+    inviteStaff(
+      stage.services,
+      { email: "mei@example.com", name: "Mei Tanaka", role: "finance" },
+      STAFF.admin,
+    ),
+  );
+  scheduleLongOverrides(story);
+}
+
+/** One that grows past the limit and is approved, and one that still waits. */
+function scheduleLongOverrides(story: Story): void {
+  const { stage } = story;
+  const grant = async (plan: string, reason: string, end: number) => {
+    const { account } = await story.subscriber("price_starter");
+    await story.sendWebhooks();
+    return createOverride(
+      stage.services,
+      account,
+      { effect: "grant", plan, reason, expiresAt: toIso(end) },
+      STAFF.support,
+    );
+  };
+
+  story.at(story.ago(40), async () => {
+    const first = await grant("pro", "Ticket 1377: Pro while their contract is signed", story.ago(10));
+    story.at(story.ago(11), async () => {
+      const terms = {
+        reason: "Ticket 1377: their legal review runs on",
+        expiresAt: toIso(story.end + 60 * DAY),
+      };
+      const { id } = await extendOverride(stage.services, first.id, terms, STAFF.support);
+      await approveOverride(stage.services, id, STAFF.finance);
+    });
+  });
+  story.at(story.ago(1, 3), () =>
+    grant("team", "Ticket 1604: a year of Team for a charity", story.end + 364 * DAY),
+  );
+}

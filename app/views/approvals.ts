@@ -1,0 +1,51 @@
+import { isBehind } from "~/staff/keys";
+import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
+import { type PageRequest, pageBySeq } from "~db/paging";
+import { withEmails } from "./people";
+
+export const REQUEST_LISTS = ["waiting", "decided"] as const;
+type RequestList = (typeof REQUEST_LISTS)[number];
+
+function inList(db: Sql, list: RequestList, now: number) {
+  return db.selectFrom("override_requests").where((is) => {
+    const waiting = is("state", "=", "waiting").and("expires_at", ">", now);
+    return list === "waiting" ? waiting : is.not(waiting);
+  });
+}
+
+export async function countWaiting(db: Sql, now: number): Promise<number> {
+  const query = inList(db, "waiting", now).select(({ fn }) => fn.countAll().as("count"));
+  return Number((await query.executeTakeFirstOrThrow()).count);
+}
+
+export function pageOfRequests(db: Sql, list: RequestList, now: number, page: PageRequest) {
+  return pageBySeq(page, async (before, limit) => {
+    const rows = await inList(db, list, now)
+      .selectAll()
+      .where("seq", "<", before)
+      .orderBy("seq", "desc")
+      .limit(limit)
+      .execute();
+    const requests = rows.map(({ seq, id, actor, state, ...row }) => ({
+      ...{ seq, id, actor, ...fromJson(row.terms) },
+      account: row.account_id,
+      state: state === "waiting" && row.expires_at <= now ? ("lapsed" as const) : state,
+      askedAt: row.created_at,
+      expiresAt: row.expires_at,
+      decidedBy: row.decided_by,
+      decidedAt: row.decided_at,
+      declineReason: row.decline_reason,
+    }));
+    return withEmails(db, requests);
+  });
+}
+
+export type RequestRow = Awaited<ReturnType<typeof requestsFor>>["data"][number];
+
+/** Marks the requests that are the reader's own, which they can withdraw but not approve. */
+export async function requestsFor(db: Sql, reader: string, list: RequestList, now: number, cursor?: string) {
+  const { data, next } = await pageOfRequests(db, list, now, { cursor });
+  const marked = data.map(async (row) => ({ ...row, own: await isBehind(db, reader, row.actor) }));
+  return { data: await Promise.all(marked), next };
+}

@@ -1,0 +1,77 @@
+// The lists of accounts, and of what Stripe sent and runs found.
+import { z } from "zod";
+import { listChanges as listVersions } from "~/accounts/entitlements";
+import { listLedger } from "~/accounts/ledger";
+import { accountFilterSchema, listAccounts } from "../accounts";
+import { deliveryFilterSchema, listDeliveries } from "../deliveries";
+import { type FindingRow, findingFilterSchema, listFindingsOfRun, listQueue, QUEUES } from "../findings";
+import { listChanges, pageOfRuns } from "../runs";
+import { fields, list, times } from "./list";
+
+const ofAccount = z.object({ account: z.string("is required") });
+const ofRun = z.object({ run: z.string("is required") });
+
+const FINDING = {
+  ...fields("id", "kind", "cause", "state", "account", "email", "payer", "expected", "actual", "message"),
+  ...times("since"),
+  monthlyMinorUnits: ({ monthly }: FindingRow) => monthly?.amount ?? null,
+  currency: ({ monthly }: FindingRow) => monthly?.currency ?? null,
+};
+
+export const BILLING_LISTS = {
+  accounts: list(
+    "view",
+    accountFilterSchema,
+    ({ db, filter, now, page }) => listAccounts(db, filter, now, page.cursor ?? ""),
+    {
+      ...fields("account", "email", "name", "plan", "status"),
+      ...times("changedAt"),
+    },
+  ),
+  versions: list("view", ofAccount, ({ db, filter, page }) => listVersions(db, filter.account, page), {
+    ...times("at"),
+    ...fields("version", "cause"),
+    plan: ({ after }) => after.plan,
+    status: ({ after }) => after.status,
+    features: ({ after }) => after.features,
+  }),
+  credits: list("view", ofAccount, ({ db, filter, page }) => listLedger(db, filter.account, page), {
+    ...times("at"),
+    ...fields("kind", "key", "amount", "balance", "note", "actor"),
+  }),
+  findings: list(
+    "view",
+    findingFilterSchema.extend({ view: z.enum(QUEUES).catch("stuck") }),
+    ({ db, filter, now, page }) => listQueue(db, filter.view, page, { ...filter, now }),
+    FINDING,
+  ),
+  deliveries: list("view", deliveryFilterSchema, ({ db, filter, page }) => listDeliveries(db, filter, page), {
+    ...times("at"),
+    ...fields("event", "type", "outcome", "message", "state", "reason", "relay"),
+    payer: ({ person }) => person?.payer ?? null,
+    account: ({ person }) => person?.account ?? null,
+    email: ({ person }) => person?.email ?? null,
+  }),
+  runs: list(
+    "view",
+    z.object({ view: z.enum(["full", "catch_up", "dry_run"]).catch("full") }),
+    ({ db, filter, page }) => pageOfRuns(db, filter.view, page),
+    {
+      ...fields("id", "kind", "state", "actor", "found", "error"),
+      ...times("requestedAt", "finishedAt"),
+      compared: ({ report }) => report.compared,
+    },
+  ),
+  "run-findings": list(
+    "view",
+    ofRun,
+    ({ db, filter, page }) => listFindingsOfRun(db, filter.run, page),
+    FINDING,
+  ),
+  "run-changes": list(
+    "view",
+    ofRun.extend({ outcome: z.literal("held", "must be held").optional() }),
+    ({ db, filter, page }) => listChanges(db, filter, page),
+    fields("account", "email", "outcome", "direction", "from", "to", "gains", "loses", "credits"),
+  ),
+};

@@ -1,0 +1,74 @@
+// The lists of who did what.
+import { z } from "zod";
+import { auditEntrySchema } from "~/audit/chain";
+import { readTrail } from "~/audit/trail";
+import { listKeys } from "~/staff/keys";
+import { listStaff } from "~/staff/members";
+import { pageOfRequests, REQUEST_LISTS } from "../approvals";
+import { auditFilterSchema, pageOfAudit } from "../audit";
+import { historyFilterSchema, pageOfHistory } from "../override-history";
+import { OVERRIDE_LISTS, pageOfOverrides } from "../overrides";
+import { fields, type List, list, times } from "./list";
+
+const TERMS = fields(
+  "id",
+  "account",
+  "email",
+  "effect",
+  "plan",
+  "feature",
+  "reason",
+  "ticket",
+  "actor",
+  "state",
+);
+const ENTRY = auditEntrySchema.keyof().options;
+
+/** Whole and oldest first, so that as JSON Lines it verifies offline. */
+const trail: List = {
+  permission: "audit",
+  open: ({ db }) => ({ filter: {}, columns: ENTRY, rows: readTrail(db.read) }),
+};
+
+export const RECORD_LISTS = {
+  trail,
+  audit: list(
+    "audit",
+    auditFilterSchema,
+    ({ db, filter, page }) => pageOfAudit(db, filter, page),
+    fields(...ENTRY),
+  ),
+  overrides: list(
+    "view",
+    z.object({ view: z.enum(OVERRIDE_LISTS).catch("active") }),
+    ({ db, filter, now, page }) => pageOfOverrides(db, filter.view, now, page),
+    { ...TERMS, ...times("createdAt", "endsAt") },
+  ),
+  "override-history": list(
+    "audit",
+    historyFilterSchema,
+    ({ db, filter, now, page }) => pageOfHistory(db, filter, now, page),
+    {
+      ...TERMS,
+      ...times("createdAt", "expiresAt", "endedAt"),
+      ...fields("approvedBy", "extends", "revokedBy", "revokeReason"),
+      before: ({ atStart }) => atStart?.before ?? null,
+      after: ({ atStart }) => atStart?.after ?? null,
+      afterRevocation: ({ atRevocation }) => atRevocation?.after ?? null,
+    },
+  ),
+  approvals: list(
+    "view",
+    z.object({ view: z.enum(REQUEST_LISTS).catch("waiting") }),
+    ({ db, filter, now, page }) => pageOfRequests(db, filter.view, now, page),
+    { ...TERMS, ...times("askedAt", "expiresAt", "decidedAt"), ...fields("decidedBy", "declineReason") },
+  ),
+  staff: list("administer", z.object({}), ({ db, page }) => listStaff(db, page), {
+    ...fields("email", "name", "role", "state"),
+    ...times("addedAt", "signedInAt"),
+  }),
+  keys: list("administer", z.object({}), ({ db, page }) => listKeys(db, page), {
+    ...fields("name", "scopes", "createdBy"),
+    ...times("createdAt", "revokedAt"),
+  }),
+};

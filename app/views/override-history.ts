@@ -1,0 +1,85 @@
+import { z } from "zod";
+import { type OverrideRow, stateOfOverride } from "~/accounts/overrides";
+import { entriesAbout } from "~/audit/trail";
+import { groupBy } from "~/model/lists";
+import type { Sql } from "~db/database";
+import { type PageRequest, pageBySeq } from "~db/paging";
+import { withEmails } from "./people";
+import { boundsOf, periodSchema } from "./period";
+
+/** The period keeps what was in force at any time in it. `staff` made, approved or revoked it. */
+export const historyFilterSchema = periodSchema.extend({
+  staff: z.string().optional(),
+  account: z.string().optional(),
+});
+type HistoryFilter = z.infer<typeof historyFilterSchema>;
+
+const access = z.object({
+  plan: z.string(),
+  status: z.string(),
+  features: z.record(z.string(), z.union([z.literal(true), z.number()])),
+});
+const changeSchema = z.object({ before: access, after: access });
+export type AccessChange = z.infer<typeof changeSchema>;
+
+function matching(db: Sql, { staff, account, ...period }: HistoryFilter) {
+  const { start, end } = boundsOf(period);
+  let query = db
+    .selectFrom("overrides")
+    .where("created_at", "<", end)
+    .where(({ fn }) => fn.coalesce("ended_at", "expires_at"), ">=", start);
+  if (account) query = query.where("account_id", "=", account);
+  if (!staff) return query;
+  const columns = ["actor", "approved_by", "revoked_by"] as const;
+  return query.where((is) => is.or(columns.map((column) => is(column, "in", [staff, staff.toLowerCase()]))));
+}
+
+export type HistoryRow = Awaited<ReturnType<typeof pageOfHistory>>["data"][number];
+
+export function pageOfHistory(db: Sql, filter: HistoryFilter, now: number, page: PageRequest) {
+  return pageBySeq(page, async (before, limit) => {
+    const rows = await matching(db, filter)
+      .selectAll()
+      .where("seq", "<", before)
+      .orderBy("seq", "desc")
+      .limit(limit)
+      .execute();
+    // The entitlement before and after comes from the audit trail, where it cannot be edited.
+    const entries = groupBy(
+      await entriesAbout(
+        db,
+        rows.map(({ id }) => id),
+      ),
+      ({ subject }) => subject,
+    );
+    const changeBy = (id: string, ...actions: string[]) =>
+      changeSchema.safeParse(entries.get(id)?.find(({ action }) => actions.includes(action))?.details).data ??
+      null;
+
+    return withEmails(
+      db,
+      rows.map((row) => ({
+        ...toRow(row, now),
+        atStart: changeBy(row.id, "override.granted", "override.extended"),
+        atRevocation: changeBy(row.id, "override.revoked"),
+      })),
+    );
+  });
+}
+
+function toRow(row: OverrideRow, now: number) {
+  const { seq, id, effect, plan, feature, reason, actor } = row;
+  const state = stateOfOverride(row, now);
+  return {
+    ...{ seq, id, effect, plan, feature, reason, actor, state },
+    account: row.account_id,
+    ticket: row.ticket,
+    approvedBy: row.approved_by,
+    extends: row.extends_id,
+    createdAt: row.created_at,
+    expiresAt: row.expires_at,
+    endedAt: state === "active" ? null : (row.ended_at ?? row.expires_at),
+    revokedBy: row.revoked_by,
+    revokeReason: row.revoke_reason,
+  };
+}
