@@ -10,11 +10,11 @@ import { RunTable } from "~/ui/runs/run-table";
 import { titled } from "~/views/format";
 import { runHealth } from "~/views/health";
 import { pageOfRuns } from "~/views/runs";
+import { RUN_LISTS } from "~/views/tabs";
 import { staffAction } from "./shared/answer.server";
 import { staffLoader, tabIn } from "./shared/load.server";
 import { run } from "./shared/runs.server";
 
-const KINDS = ["full", "catch_up", "dry_run"] as const;
 const TABS = { full: "Full runs", catch_up: "Catch-ups", dry_run: "Dry runs" };
 const ABOUT = {
   full: "A full run reads all of Stripe and compares every account with it. Choose Run now to start one.",
@@ -26,7 +26,7 @@ const ABOUT = {
 export const meta = () => titled("Drift reports");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
-  const kind = tabIn(query, KINDS);
+  const kind = tabIn(query, RUN_LISTS);
   return {
     kind,
     runs: await pageOfRuns(services.db.read, kind, { cursor: query.cursor }),
@@ -52,7 +52,7 @@ export default function Runs() {
       busy={running}
     >
       <RunWarning health={health} />
-      <Tabs label="Kinds of run" tabs={TABS} names={KINDS} current={kind} />
+      <Tabs label="Kinds of run" tabs={TABS} names={RUN_LISTS} current={kind} />
       <Card>
         <RunTable kind={kind} runs={runs.data} empty={<Empty title="None yet">{ABOUT[kind]}</Empty>} />
         <Pager next={runs.next} />

@@ -3,8 +3,8 @@ import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { type PageRequest, pageBySeq } from "~db/paging";
 import { withEmails } from "./people";
+import type { REQUEST_LISTS } from "./tabs";
 
-export const REQUEST_LISTS = ["waiting", "decided"] as const;
 type RequestList = (typeof REQUEST_LISTS)[number];
 
 function inList(db: Sql, list: RequestList, now: number) {

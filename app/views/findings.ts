@@ -7,8 +7,8 @@ import { Refusal } from "~/model/refusal";
 import type { Sql } from "~db/database";
 import { DEFAULT_PAGE_SIZE, type Page, type PageRequest, pageBySeq } from "~db/paging";
 import { withEmails } from "./people";
+import type { QUEUES } from "./tabs";
 
-export const QUEUES = ["stuck", "other", "snoozed", "resolved", "dismissed"] as const;
 export type Queue = (typeof QUEUES)[number];
 
 export const findingFilterSchema = z.object({

@@ -3,8 +3,8 @@ import { DAY } from "~/model/time";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageBySeq } from "~db/paging";
 import { withEmails } from "./people";
+import type { OVERRIDE_LISTS } from "./tabs";
 
-export const OVERRIDE_LISTS = ["active", "expiring", "ended"] as const;
 export type OverrideList = (typeof OVERRIDE_LISTS)[number];
 
 const EXPIRING_WITHIN_MS = 7 * DAY;

@@ -4,6 +4,7 @@ import { formatDate, formatNumber, formatSigned } from "~/views/format";
 import type { Page } from "~db/paging";
 import { Card, Empty } from "../kit/card";
 import { FormDialog } from "../kit/dialog";
+import { ExportLinks } from "../kit/export-links";
 import { Input, ReasonInput } from "../kit/fields";
 import { Pager } from "../kit/pager";
 import { type Column, Table } from "../kit/table";
@@ -63,7 +64,16 @@ export function LedgerCard({ account, balance, entries }: Props) {
     </FormDialog>
   );
   return (
-    <Card title="Credits" hint={`balance ${formatNumber(balance)}`} action={adjust}>
+    <Card
+      title="Credits"
+      hint={`balance ${formatNumber(balance)}`}
+      action={
+        <>
+          <ExportLinks small list="credits" filter={{ account }} />
+          {adjust}
+        </>
+      }
+    >
       <Table
         label="Credit ledger"
         columns={COLUMNS}

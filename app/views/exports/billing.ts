@@ -1,11 +1,13 @@
 // The lists of accounts, and of what Stripe sent and runs found.
+
 import { z } from "zod";
 import { listChanges as listVersions } from "~/accounts/entitlements";
 import { listLedger } from "~/accounts/ledger";
 import { accountFilterSchema, listAccounts } from "../accounts";
 import { deliveryFilterSchema, listDeliveries } from "../deliveries";
-import { type FindingRow, findingFilterSchema, listFindingsOfRun, listQueue, QUEUES } from "../findings";
+import { type FindingRow, findingFilterSchema, listFindingsOfRun, listQueue } from "../findings";
 import { listChanges, pageOfRuns } from "../runs";
+import { QUEUES, RUN_LISTS } from "../tabs";
 import { fields, list, times } from "./list";
 
 const ofAccount = z.object({ account: z.string("is required") });
@@ -54,7 +56,7 @@ export const BILLING_LISTS = {
   }),
   runs: list(
     "view",
-    z.object({ view: z.enum(["full", "catch_up", "dry_run"]).catch("full") }),
+    z.object({ view: z.enum(RUN_LISTS).catch("full") }),
     ({ db, filter, page }) => pageOfRuns(db, filter.view, page),
     {
       ...fields("id", "kind", "state", "actor", "found", "error"),

@@ -21,7 +21,7 @@ export function list<Filter extends Record<string, unknown>, Row>(
   permission: Permission,
   schema: z.ZodType<Filter>,
   read: (reading: Reading<Filter>) => Promise<Page<Row>>,
-  columns: Record<string, (row: Row) => Cell>,
+  columns: Record<string, (row: NoInfer<Row>) => Cell>,
 ): List {
   const cellsOf = (row: Row) =>
     Object.fromEntries(Object.entries(columns).map(([name, cell]) => [name, cell(row)]));

@@ -1,13 +1,15 @@
 // The lists of who did what.
+
 import { z } from "zod";
 import { auditEntrySchema } from "~/audit/chain";
 import { readTrail } from "~/audit/trail";
 import { listKeys } from "~/staff/keys";
 import { listStaff } from "~/staff/members";
-import { pageOfRequests, REQUEST_LISTS } from "../approvals";
+import { pageOfRequests } from "../approvals";
 import { auditFilterSchema, pageOfAudit } from "../audit";
 import { historyFilterSchema, pageOfHistory } from "../override-history";
-import { OVERRIDE_LISTS, pageOfOverrides } from "../overrides";
+import { pageOfOverrides } from "../overrides";
+import { OVERRIDE_LISTS, REQUEST_LISTS } from "../tabs";
 import { fields, type List, list, times } from "./list";
 
 const TERMS = fields(
