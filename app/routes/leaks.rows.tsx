@@ -1,6 +1,7 @@
 import { useLoaderData } from "@remix-run/react";
 import { counted } from "~/model/wording";
 import { Card } from "~/ui/kit/card";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
@@ -35,6 +36,7 @@ export default function Figure() {
     <Page
       title={`${MEASURE_WORDS[measure].name}: ${formatFigure(figure.value, measure, currency)}`}
       lead={scope.filter(Boolean).join(" · ")}
+      actions={<ExportLinks list="leaks" />}
       back={{ to: withQuery("/leaks", { view: currency }), text: "Leaks" }}
     >
       <Notice tone="neutral" title="How it is computed">

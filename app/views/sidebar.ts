@@ -4,7 +4,14 @@ import { countQueue } from "./findings";
 import { hasStarted } from "./first-run";
 import { countHeld } from "./held";
 
-export type Sidebar = { stuck: number; held: number; waiting: number; started: boolean; relays: boolean; playground: boolean };
+export type Sidebar = {
+  stuck: number;
+  held: number;
+  waiting: number;
+  started: boolean;
+  relays: boolean;
+  playground: boolean;
+};
 
 export async function readSidebar(services: Services): Promise<Sidebar> {
   const { db, config, playground } = services;

@@ -15,7 +15,7 @@ test("every list is exported in both formats, only to its roles, and each export
   install.subscribe("ada");
   await install.deliver(install.stripe.takeEvents());
   install.subscribe("bob");
-  const query = `account=ada&run=${(await install.reconcile()).id}`;
+  const query = `measure=rate&currency=usd&account=ada&run=${(await install.reconcile()).id}`;
 
   for (const role of STAFF_ROLES) {
     const browser = await install.as(role);

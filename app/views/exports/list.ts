@@ -9,6 +9,8 @@ import type { Cell, Table } from "./formats";
 
 type Reading<Filter> = { db: Sql; filter: Filter; now: number; page: PageRequest; services: Services };
 
+type Columns<Row> = Record<string, (row: Row) => Cell>;
+
 export type List = {
   /** The permission of the list's page. Exporting needs `export` too. */
   permission: Permission;
@@ -21,21 +23,21 @@ export function list<Filter extends Record<string, unknown>, Row>(
   permission: Permission,
   schema: z.ZodType<Filter>,
   read: (reading: Reading<Filter>) => Promise<Page<Row>>,
-  columns: Record<string, (row: NoInfer<Row>) => Cell>,
-): List {
-  const cellsOf = (row: Row) =>
-    Object.fromEntries(Object.entries(columns).map(([name, cell]) => [name, cell(row)]));
-  async function* rows(services: Services, filter: Filter) {
+) {
+  async function* rows(services: Services, filter: Filter, columns: Columns<Row>) {
     const reading = { db: services.db.read, filter, now: services.clock.now(), services };
-    for await (const row of everyRow((page) => read({ ...reading, page }))) yield cellsOf(row);
+    for await (const row of everyRow((page) => read({ ...reading, page })))
+      yield Object.fromEntries(Object.entries(columns).map(([name, cell]) => [name, cell(row)]));
   }
-  return {
+  // A second step, so that the type of a row is known by the time its columns are checked.
+  const withColumns = (columns: Columns<Row>): List => ({
     permission,
     open(services, query) {
       const filter = parseInput(schema, query);
-      return { filter, columns: Object.keys(columns), rows: rows(services, filter) };
+      return { filter, columns: Object.keys(columns), rows: rows(services, filter, columns) };
     },
-  };
+  });
+  return { withColumns };
 }
 
 /** Columns that are a row's own fields. */

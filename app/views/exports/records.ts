@@ -34,42 +34,38 @@ const trail: List = {
 
 export const RECORD_LISTS = {
   trail,
-  audit: list(
-    "audit",
-    auditFilterSchema,
-    ({ db, filter, page }) => pageOfAudit(db, filter, page),
-    fields(...ENTRY),
-  ),
+  audit: list("audit", auditFilterSchema, ({ db, filter, page }) =>
+    pageOfAudit(db, filter, page),
+  ).withColumns(fields(...ENTRY)),
   overrides: list(
     "view",
     z.object({ view: z.enum(OVERRIDE_LISTS).catch("active") }),
     ({ db, filter, now, page }) => pageOfOverrides(db, filter.view, now, page),
-    { ...TERMS, ...times("createdAt", "endsAt") },
-  ),
-  "override-history": list(
-    "audit",
-    historyFilterSchema,
-    ({ db, filter, now, page }) => pageOfHistory(db, filter, now, page),
-    {
-      ...TERMS,
-      ...times("createdAt", "expiresAt", "endedAt"),
-      ...fields("approvedBy", "extends", "revokedBy", "revokeReason"),
-      before: ({ atStart }) => atStart?.before ?? null,
-      after: ({ atStart }) => atStart?.after ?? null,
-      afterRevocation: ({ atRevocation }) => atRevocation?.after ?? null,
-    },
-  ),
+  ).withColumns({ ...TERMS, ...times("createdAt", "endsAt") }),
+  "override-history": list("audit", historyFilterSchema, ({ db, filter, now, page }) =>
+    pageOfHistory(db, filter, now, page),
+  ).withColumns({
+    ...TERMS,
+    ...times("createdAt", "expiresAt", "endedAt"),
+    ...fields("approvedBy", "extends", "revokedBy", "revokeReason"),
+    before: ({ atStart }) => atStart?.before ?? null,
+    after: ({ atStart }) => atStart?.after ?? null,
+    afterRevocation: ({ atRevocation }) => atRevocation?.after ?? null,
+  }),
   approvals: list(
     "view",
     z.object({ view: z.enum(REQUEST_LISTS).catch("waiting") }),
     ({ db, filter, now, page }) => pageOfRequests(db, filter.view, now, page),
-    { ...TERMS, ...times("askedAt", "expiresAt", "decidedAt"), ...fields("decidedBy", "declineReason") },
-  ),
-  staff: list("administer", z.object({}), ({ db, page }) => listStaff(db, page), {
+  ).withColumns({
+    ...TERMS,
+    ...times("askedAt", "expiresAt", "decidedAt"),
+    ...fields("decidedBy", "declineReason"),
+  }),
+  staff: list("administer", z.object({}), ({ db, page }) => listStaff(db, page)).withColumns({
     ...fields("email", "name", "role", "state"),
     ...times("addedAt", "signedInAt"),
   }),
-  keys: list("administer", z.object({}), ({ db, page }) => listKeys(db, page), {
+  keys: list("administer", z.object({}), ({ db, page }) => listKeys(db, page)).withColumns({
     ...fields("name", "scopes", "createdBy"),
     ...times("createdAt", "revokedAt"),
   }),
