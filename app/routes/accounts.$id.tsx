@@ -14,7 +14,7 @@ import { anyBeingFixed } from "~/ui/findings/finding-list";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Columns } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
-import { Notice } from "~/ui/kit/notice";
+import { Notice, Warning } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { GrantDialog } from "~/ui/overrides/grant-dialog";
 import { OverrideTable } from "~/ui/overrides/override-table";
@@ -84,6 +84,15 @@ export default function Account() {
         >
           {account.appLags && "Your app's row said otherwise when it was last read."}
         </Notice>
+      )}
+      {account.waiting > 0 && (
+        <Warning
+          tone="warn"
+          title="An override waits for a second person."
+          link={{ to: "/approvals", text: "Approvals" }}
+        >
+          It does nothing until it is approved.
+        </Warning>
       )}
       <ChainCard {...account.chain} />
       <div

@@ -47,7 +47,7 @@ export default function Approvals() {
   const lead =
     limitDays === null
       ? "No override needs a second person. To ask for one, set overrides.approvalOverDays in paidup.yaml."
-      : `An override that runs for more than ${counted(limitDays, "day")} in a row does nothing until a second person, an admin or in finance, approves it.`;
+      : `An override that runs for more than ${counted(limitDays, "day")} in a row does nothing until a second person approves it: an admin, or someone in finance.`;
   return (
     <Page title="Approvals" lead={lead} actions={<ExportLinks list="approvals" />}>
       <Tabs label="Requests" tabs={TABS} names={REQUEST_LISTS} current={list} />

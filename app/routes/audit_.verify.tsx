@@ -73,7 +73,9 @@ export default function Verify() {
           <div className="grid justify-items-start gap-3 p-4">
             <p className="text-muted">
               On your own machine, with no database, run{" "}
-              <code className="font-mono text-ink text-xs">paidup audit verify --file FILE --head HASH</code>
+              <code className="mt-1 block font-mono text-ink text-xs">
+                paidup audit verify --file FILE --head HASH
+              </code>
             </p>
             <ButtonLink to="/exports/trail.jsonl" reloadDocument>
               <Download aria-hidden /> Download the whole trail

@@ -10,6 +10,7 @@ import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { appSide } from "./app-side";
+import { countWaiting } from "./approvals";
 import { type FindingRow, findingsAbout } from "./findings";
 import { type OverrideRow, overridesOf } from "./overrides";
 import { replyFor } from "./reply";
@@ -68,6 +69,7 @@ export async function readAccount(services: Services, id: string, cursors: Curso
     chain: await chainOf(services, { account: id }),
     app,
     entitlement,
+    waiting: await countWaiting(db, now, id),
     overrides: overrides.filter(({ active }) => active),
     ledger: await listLedger(db, id, { limit: LEDGER_ENTRIES_PER_PAGE, cursor: cursors.credits }),
     grantable: grantableIn(catalog),

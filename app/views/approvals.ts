@@ -14,8 +14,9 @@ function inList(db: Sql, list: RequestList, now: number) {
   });
 }
 
-export async function countWaiting(db: Sql, now: number): Promise<number> {
-  const query = inList(db, "waiting", now).select(({ fn }) => fn.countAll().as("count"));
+export async function countWaiting(db: Sql, now: number, account?: string): Promise<number> {
+  let query = inList(db, "waiting", now).select(({ fn }) => fn.countAll().as("count"));
+  if (account !== undefined) query = query.where("account_id", "=", account);
   return Number((await query.executeTakeFirstOrThrow()).count);
 }
 

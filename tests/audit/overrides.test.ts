@@ -6,6 +6,7 @@ import { DAY, HOUR, toIso } from "~/model/time";
 import { createKey } from "~/staff/keys";
 import { pageOfHistory } from "~/views/override-history";
 import { heldAt } from "~/views/past";
+import { startInstall } from "../staff/support";
 import { createServedWorld } from "../support/http";
 import { START } from "../support/world";
 
@@ -121,4 +122,21 @@ test("the past is answered as a check was, even where no timer ran", async () =>
     reasons: [{ override: { reason: "A pilot", actor: SAM } }],
   });
   expect(await at(3)).toMatchObject({ plan: "free", reasons: [], version: { number: 2 } });
+});
+
+test("the dashboard's forms extend an override, and say when one waits", async () => {
+  const { as, services, trail } = await startInstall({ overrides: { approvalOverDays: 30 } });
+  await saveAccount(services, "ada", {}, "api");
+  const support = await as("support");
+  const send = async (fields) =>
+    (await support.act("/accounts/ada", { account: "ada", reason: "A pilot", ...fields })).body;
+  const latest = async (action) => (await trail(action))[0].subject;
+
+  await send({ intent: "override", what: "grant:plan:pro", days: "20" });
+  expect(await send({ intent: "extend", override: await latest("override.granted"), days: "10" })).toContain(
+    "now runs until 9 Apr 2026",
+  );
+  expect(await send({ intent: "extend", override: await latest("override.extended"), days: "1" })).toContain(
+    "Nothing has changed yet",
+  );
 });

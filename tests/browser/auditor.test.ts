@@ -37,6 +37,8 @@ async function download(page, name) {
 browserTest("an auditor sees who gave what, asks about a date, exports and verifies", async (open) => {
   const { page, become } = await start(open);
   await become("finance");
+  await page.goto("/accounts/ada");
+  await page.getByText("An override waits for a second person").waitFor();
   await goTo(page, "Approvals");
   await press(page, "Approve");
   await told(page, "ada now has Pro");

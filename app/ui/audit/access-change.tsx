@@ -24,8 +24,10 @@ export function BeforeAndAfter({ before, after }: AccessChange) {
   if (named(before) !== named(after)) return `${named(before)} → ${named(after)}`;
 
   const [had, has] = [onlyIn(before.features, after.features), onlyIn(after.features, before.features)];
+  // A limit that moved is told once, by its new value.
+  for (const name of Object.keys(has)) delete had[name];
   const parts = [named(after)];
   if (Object.keys(has).length > 0) parts.push(`now with ${listFeatures(has)}`);
-  if (Object.keys(had).length > 0) parts.push(`no longer ${listFeatures(had)}`);
+  if (Object.keys(had).length > 0) parts.push(`now without ${listFeatures(had)}`);
   return parts.length > 1 ? parts.join(", ") : `${named(after)}, unchanged`;
 }

@@ -18,15 +18,16 @@ const COLUMNS: Column<Member>[] = [
   {
     header: "Who",
     kind: "main",
-    cell: ({ name, email, state }) => (
+    cell: ({ name, email, role, state }) => (
       <>
         <span className="mr-2 font-medium">{name}</span>
         <Badge {...STATES[state]} />
         {name !== email && <Aside>{email}</Aside>}
+        <span className="block text-xs sm:hidden">{labelOf(role)}</span>
       </>
     ),
   },
-  { header: "Role", cell: ({ role }) => labelOf(role) },
+  { header: "Role", from: "sm", cell: ({ role }) => labelOf(role) },
   { header: "Last sign-in", from: "md", cell: ({ signedInAt }) => signedInAt && <Time at={signedInAt} /> },
   {
     header: "Actions",
