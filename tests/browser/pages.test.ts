@@ -1,9 +1,10 @@
 import { expect } from "vitest";
 import { createOverride } from "~/accounts/overrides";
 import { DAY, toIso } from "~/model/time";
+import { createSetupLink, createSignInLink } from "~/staff/links";
 import { accessibilityFlaws, browserTest } from "../support/browser";
 import { createWorld } from "../support/world";
-import { goTo, press, signedIn } from "./support";
+import { goTo, press, serve, signedIn } from "./support";
 
 /** An id that must survive being put in an address. */
 const ACCOUNT = "org/42 é?#%";
@@ -38,7 +39,7 @@ browserTest(
         "/findings?view=snoozed",
       ],
       ...["/search?q=example", "/search?q=org@", `/customers/${stray}`, `/runs/${run.id}`],
-      ...[`/events/${events[0].id}`, "/events/evt_refused"],
+      ...[`/events/${events[0].id}`, "/events/evt_refused", `/accounts/${encodeURIComponent(ACCOUNT)}`],
     ];
     const page = await signedIn(world, open);
 
@@ -66,6 +67,27 @@ browserTest(
     await page.getByRole("link", { name: "Accounts" }).click();
     await page.getByRole("link", { name: "org@example.com" }).click();
     await page.getByText("Has Team by an override").waitFor();
+  },
+);
+
+browserTest(
+  "so do the pages of a stranger, and of an address that names nothing, in both themes",
+  async (open) => {
+    const world = await createWorld();
+    const page = await open(await serve(world));
+    const check = async (path, status) => {
+      for (const colorScheme of ["light", "dark"]) {
+        await page.emulateMedia({ colorScheme });
+        const answer = await page.goto(path);
+        expect([path, answer.status(), await accessibilityFlaws(page)]).toEqual([path, status, []]);
+      }
+    };
+
+    await check(await createSetupLink(world.services), 200);
+    const link = await createSignInLink(world.services, { email: "ada@example.com", name: "Ada" });
+    await check("/sign-in", 200);
+    await page.goto(link);
+    for (const path of ["/no-such-page", "/accounts/no-such-account"]) await check(path, 404);
   },
 );
 

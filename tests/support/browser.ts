@@ -45,7 +45,12 @@ export function browserTest(name, body) {
     await body(async (baseURL, options = {}) => {
       const page = await browser.newPage({ baseURL, viewport: { width: 1360, height: 900 }, ...options });
       page.setDefaultTimeout(WAIT_MS);
-      page.on("console", (message) => message.type() === "error" && problems.push(message.text()));
+      page.on("console", (message) => {
+        // Chromium itself reports a page's own 404, which is the right answer for an address that names nothing.
+        const ownNotFound =
+          message.text().includes("status of 404") && message.location().url.includes("no-such-");
+        if (message.type() === "error" && !ownNotFound) problems.push(message.text());
+      });
       page.on("pageerror", (error) => problems.push(error.message));
       page.on(
         "request",
