@@ -5,7 +5,7 @@ import type { AppRow } from "~/model/app-rows";
 import type { Catalog } from "~/model/catalog";
 import { emailKey, isAccountId } from "~/model/links";
 import { isRefusal, messageOf, Refusal } from "~/model/refusal";
-import { accessColumn, type Columns, chooseColumns } from "./columns";
+import { ACCESS_KINDS, accessColumn, type Columns, chooseColumns } from "./columns";
 import type { Driver, Parameter, Table } from "./drivers/driver";
 import { isNothing, planReader } from "./plan-words";
 
@@ -108,6 +108,11 @@ function rowReader({ catalog, planValues }: WatchedApp, headings: string[]): (ta
   const columns = columnsOf(headings);
   const access = accessColumn(columns, headings);
   const planOf = planReader(catalog, planValues, access.kind);
+  const others = ACCESS_KINDS.filter((kind) => kind !== access.kind).map((kind) => ({
+    index: columns[kind],
+    planOf: planReader(catalog, planValues, kind),
+  }));
+  const free = catalog.defaultPlan.key;
   const refuse = (id: string, index: number | undefined, value: string | null, remedy: string) =>
     new Refusal(
       "invalid",
@@ -133,6 +138,17 @@ function rowReader({ catalog, planValues }: WatchedApp, headings: string[]): (ta
       const plan = planOf(value);
       if (plan === undefined)
         throw refuse(id, access.index, value, "Say which plan that is under app.planValues.");
+      const against = others.find(
+        (other) => plan !== free && text(other.index) && other.planOf(text(other.index)) === free,
+      );
+      if (against) {
+        throw refuse(
+          id,
+          against.index,
+          text(against.index),
+          `But its plan is ${JSON.stringify(value)}: make the query return only the plan that the customer really gets.`,
+        );
+      }
       return { id, email: text(columns.email), customer, value, plan };
     });
 }

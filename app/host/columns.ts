@@ -33,11 +33,11 @@ const HEADINGS: Record<Role, RegExp[]> = {
   plan: [
     /^(plan|tier)$/,
     /^(current|user|account|billing|subscription|pricing)?(plan|tier|package)(name|key|type|slug|level)?$/,
-    /^(subscription|membership)(name|type|level)?$|plan$/,
+    /^(subscription|membership)(name|type|level)?$|^(?!prev|old|last|former|pending|next|trial|new|requested).*plan$/,
     /(plan|price)id$|^product(name)?$/,
   ],
   paid: [
-    /^(is|has)?(paid|paying)(user|customer|account)?$/,
+    /^(is|has)?(paid|paying)(user|customer|account|member|subscriber)?$/,
     /^(is|has)?(pro|premium|subscribed|subscriber)$|^has(access|subscription)$|^(subscriptionactive|activesubscription)$/,
   ],
   status: [/(subscription|billing|stripe|payment|plan|membership|sub)(status|state)$/, /^status$/],
@@ -98,21 +98,38 @@ export function chooseColumns(
     );
     const [first, second] = [...byHeading, byValues].find((fitting) => fitting.length > 0) ?? [];
     if (first !== undefined && second !== undefined && !holdsTheSame(sample, first, second)) {
-      const both = `"${headings[first]}" (column ${first + 1}) and "${headings[second]}" (column ${second + 1})`;
-      throw new Refusal(
-        "invalid",
-        `Both ${both} could be the ${role} column. Name one with --${role}-column.`,
-        role,
-      );
+      throw ambiguous(role, headings, first, second);
     }
+    // In an export of a subscriptions or profiles table, `id` is that table's own.
+    const rival =
+      role === "id" && first !== undefined && sample
+        ? free.find(
+            (index) =>
+              index !== first &&
+              /^(user|account)id$/.test(plain[index] ?? "") &&
+              !holdsTheSame(sample, first, index),
+          )
+        : undefined;
+    if (first !== undefined && rival !== undefined) throw ambiguous(role, headings, first, rival);
     if (first !== undefined) columns[role] = first;
   }
   return columns;
 }
 
+function ambiguous(role: Role, headings: string[], first: number, second: number): Refusal {
+  const both = `"${headings[first]}" (column ${first + 1}) and "${headings[second]}" (column ${second + 1})`;
+  return new Refusal(
+    "invalid",
+    `Both ${both} could be the ${role} column. Name one with --${role}-column.`,
+    role,
+  );
+}
+
 const isOtherRole = (heading = "") =>
   [...HEADINGS.paid, ...HEADINGS.status].some((pattern) => pattern.test(heading)) ||
-  /name|note|comment|role|previous|old/.test(heading);
+  /name|note|comment|role|coupon|promo|code|tag|prev|old|last|former|pending|next|trial|new|requested/.test(
+    heading,
+  );
 
 const holdsTheSame = (sample: string[][] | undefined, a: number, b: number) =>
   sample !== undefined && sample.length > 0 && sample.every((row) => row[a] === row[b]);

@@ -37,6 +37,8 @@ export type RunReport = {
   requests: number;
   /** The user's own app, where it is watched. */
   app?: { rows: number; rowsBefore: number; readAt: number; tooFew: boolean };
+  /** Why the app could not be compared. */
+  appError?: string;
   /** Someone has confirmed that the app really has far fewer rows than before. */
   acceptFewerRows?: boolean;
   events: { read: number; recovered: number };

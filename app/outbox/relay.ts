@@ -1,6 +1,7 @@
 // Passes Stripe's events on to the handler that the app already has, so that PaidUp sees each answer.
+
 import type { Selectable } from "kysely";
-import { type Claimed, enqueue } from "~/jobs/queue";
+import { type Claimed, type Due, enqueue } from "~/jobs/queue";
 import type { Handlers, JobFailure } from "~/jobs/worker";
 import type { JobOf } from "~/model/jobs";
 import { groupBy, indexBy } from "~/model/lists";
@@ -11,11 +12,15 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { Tables } from "~db/tables";
 import type { RelayState } from "~db/tables/app";
+import { correctionOf } from "./last-word";
 import { type Answer, postOnce } from "./post";
 
 const TIMEOUT_MS = 20 * SECOND;
 /** With waits of up to an hour, about the three days for which Stripe itself would try. */
 const MAX_ATTEMPTS = 75;
+
+/** A payment's events come over a few seconds, and the row is judged after the last. */
+const BURST_MS = 5 * SECOND;
 
 export type RelayAttempt = Selectable<Tables["relay_attempts"]>;
 
@@ -65,7 +70,7 @@ export const relayJobs: Pick<Handlers, "relay"> = {
         .selectFrom("events")
         .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
         .innerJoin("relays", "relays.event_id", "events.id")
-        .select(["id", "customer", "body", "relays.state"])
+        .select(["id", "customer", "object_id", "body", "relays.state"])
         .where(
           "id",
           "in",
@@ -81,7 +86,9 @@ export const relayJobs: Pick<Handlers, "relay"> = {
           const event = events.get(claimed.job.id);
           // A replay or a fix may have got it through while this retry was waiting.
           if (!event || (claimed.attempt > 1 && event.state === "delivered")) continue;
-          await send(services, event).catch((error) => failures.push({ seq: claimed.seq, error }));
+          await send(services, event, claimed.attempt > 1).catch((error) =>
+            failures.push({ seq: claimed.seq, error }),
+          );
         }
       };
       await Promise.all([...queues.values()].map(inOrder));
@@ -98,10 +105,12 @@ export const relayJobs: Pick<Handlers, "relay"> = {
 };
 
 async function send(
-  { db, clock, config }: Services,
-  event: { id: string; customer: string | null; body: Buffer },
+  services: Services,
+  event: { id: string; customer: string | null; object_id: string | null; body: Buffer },
+  isRetry: boolean,
 ): Promise<void> {
-  const { relay, settleMs } = config.app;
+  const { db, clock, config } = services;
+  const { relay } = config.app;
   if (!relay) throw new Error("app.relay is no longer in the config.");
   const at = clock.now();
   const headers = {
@@ -121,21 +130,31 @@ async function send(
       .set({ state: answer.failure ? "failed" : "delivered" })
       .where("event_id", "=", event.id)
       .execute();
-
-    // Only a fresh read closes a finding: one now, and one after a handler that works in the background has had its time.
-    const open = tx
-      .selectFrom("findings")
-      .select("account_id")
-      .where("origin", "=", "app")
-      .where("state", "=", "open");
-    const account = (await open.where("payer", "=", event.customer ?? "").executeTakeFirst())?.account_id;
-    if (!account) return;
-    const now = clock.now();
-    await enqueue(tx, [
-      { job: { kind: "recheck", target: { account }, early: true }, runAt: now },
-      { job: { kind: "recheck", target: { account } }, runAt: now + settleMs },
-    ]);
+    // A retry arrives after the events that followed it, and must not undo them.
+    const correction = isRetry && !answer.failure ? await correctionOf(tx, event) : null;
+    if (correction) await queueRelays(tx, services, [correction]);
+    if (event.customer && config.app.watch) await queueRechecks(tx, services, event.customer);
   });
   // The answer's text stays out of the log, since a handler may echo the payload.
   if (answer.failure) throw new Error(answer.status ? `The app answered ${answer.status}.` : answer.answer);
+}
+
+/** Whatever the app was sent may have changed its row, for better or worse. */
+async function queueRechecks(tx: Sql, { clock, config }: Services, payer: string): Promise<void> {
+  const now = clock.now();
+  const open = tx
+    .selectFrom("findings")
+    .select("account_id")
+    .where("origin", "=", "app")
+    .where("state", "=", "open");
+  const account = (await open.where("payer", "=", payer).executeTakeFirst())?.account_id;
+  const { settleMs } = config.app;
+  // An open finding is looked at now, and again once a handler that works in the background has had its time.
+  const jobs: Due[] = account
+    ? [
+        { job: { kind: "recheck", target: { account }, early: true }, runAt: now },
+        { job: { kind: "recheck", target: { account } }, runAt: now + settleMs },
+      ]
+    : [{ job: { kind: "recheck", target: { payer } }, runAt: now + Math.max(settleMs, BURST_MS) }];
+  await enqueue(tx, jobs);
 }

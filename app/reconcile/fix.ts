@@ -92,7 +92,7 @@ export const fixJobs: Pick<Handlers, "fix"> = {
 async function fix(services: Services, { finding: id, actor }: JobOf<"fix">): Promise<void> {
   const { db, clock } = services;
   const finding = await findingById(db.read, id);
-  const { inApp, stuck, events = [], why = "" } = finding.evidence;
+  const { inApp, stuck, possiblySame, events = [], why = "" } = finding.evidence;
   // It closed by itself while this was waiting, and with it the reason to touch the app.
   if (inApp && finding.state !== "open") return;
 
@@ -108,10 +108,12 @@ async function fix(services: Services, { finding: id, actor }: JobOf<"fix">): Pr
   }
   if (!inApp) await db.write(async (tx) => queueReplays(tx, await unapplied(tx, events), actor, clock.now()));
 
+  // Reading Stripe again can turn a grant into a revocation, which nobody has asked for.
+  const mayTake = stuck ? "nothing" : "anything";
   const app = await watchedApp(services);
   const mending =
     app && account && (inApp || REACHES_THE_APP.includes(finding.kind))
-      ? await mend(services, app, { account, cause, stripeIsFresh })
+      ? await mend(services, app, { account, cause, stripeIsFresh, mayTake, warnedOf: possiblySame })
       : null;
   if (!inApp && app && account) await recheck(services, app, [{ account }], cause);
 

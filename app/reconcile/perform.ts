@@ -1,8 +1,10 @@
 import { proposedCatalog, resettleSome } from "~/accounts/catalog-change";
 import { countPaying } from "~/accounts/entitlements";
 import { countOpenFindings } from "~/findings/findings";
+import type { WatchedApp } from "~/host/app-database";
 import { assertSameAccount } from "~/install/identity";
 import { recall, remember } from "~/install/memory";
+import { isRefusal, Refusal } from "~/model/refusal";
 import type { RunState } from "~/model/runs";
 import { fetchEndpoints } from "~/stripe/account";
 import { watchedApp } from "~/watch/app";
@@ -24,7 +26,7 @@ export async function perform(run: ActiveRun): Promise<RunState> {
   const app = await watchedApp(services);
 
   if (report.phase === "catching_up") {
-    if (run.kind === "full") await (app ? readApp(run, app) : forgetApp(run));
+    if (run.kind === "full") await (app ? tryToReadApp(run, app) : forgetApp(run));
     if (run.kind === "full") await readEndpoints(run);
     if (run.kind !== "dry_run") await catchUp(run);
     if (run.kind === "catch_up") return "done";
@@ -48,14 +50,29 @@ export async function perform(run: ActiveRun): Promise<RunState> {
   // Otherwise what a new catalog changes would be taken for drift.
   while (await resettleSome(services)) run.signal.throwIfAborted();
   const appliedAll = await compare(run, await services.catalog(db.read));
-  if (app) await compareWithApp(run);
+  if (app && !report.appError) await compareWithApp(run);
   await db.write(async (tx) => {
     if (appliedAll) await rememberWindows(tx, run);
     if (report.isImport) await remember(tx, "importedAt", clock.now());
     report.changes = await countChanges(tx, run.id);
     report.openFindings = await countOpenFindings(tx);
   });
+  if (report.appError) throw new Refusal("unavailable", report.appError);
   return report.changes.held > 0 ? "held" : "done";
+}
+
+/**
+ * One odd row fails the run, but only at its end: payers whose webhooks were lost must still be granted.
+ * An import stops at once, since without the app's links it would report every payer as unlinked.
+ */
+async function tryToReadApp(run: ActiveRun, app: WatchedApp): Promise<void> {
+  try {
+    run.report.appError = undefined;
+    await readApp(run, app);
+  } catch (error) {
+    if (run.report.isImport || !isRefusal(error)) throw error;
+    run.report.appError = error.message;
+  }
 }
 
 async function begin(run: ActiveRun): Promise<void> {

@@ -10,5 +10,6 @@ export function isFiller(cells: string[], headings: string[]): boolean {
 /** Spreadsheets mark a cell as text with `="…"` or a leading apostrophe, and pasting brings invisible characters. */
 export function unwrap(cell: string): string {
   const text = cell.replace(/[\u200b-\u200f\u2060]/g, "").trim();
-  return /^="(.*)"$/.exec(text)?.[1] ?? /^'([^']*)'?$/.exec(text)?.[1] ?? text;
+  const address = /^(?:[^<>@]*<|mailto:)([^\s<>@]+@[^\s<>@]+)>?$/.exec(text)?.[1];
+  return address ?? /^="(.*)"$/.exec(text)?.[1] ?? /^'([^']*)'?$/.exec(text)?.[1] ?? text;
 }

@@ -86,7 +86,11 @@ function attemptWith(
   // Values fit under a title row too. Only the headings' own words tell the two apart.
   const score = Math.min(named, 99) / 100 + knownHeadings(headings, chosen);
   try {
-    const columns = chooseColumns(headings, { chosen, sample, namesPaidPlan });
+    const guessed = chooseColumns(headings, { chosen, sample, namesPaidPlan });
+    const columns =
+      chosen.plan === undefined
+        ? withStatusForPlan(guessed, sample, planOf, planReader(catalog, planValues, "status"))
+        : guessed;
     const { index } = accessColumn(columns, headings);
     const identities = distinct([columns.id, columns.email, columns.customer]);
     if (identities.length === 0) {
@@ -102,6 +106,24 @@ function attemptWith(
     return { score, refusal: error };
   }
 }
+
+/** A column named "subscription" may hold the plan, or the status. Its values tell. */
+function withStatusForPlan(
+  columns: Columns,
+  sample: string[][],
+  asPlan: CellReader,
+  asStatus: CellReader,
+): Columns {
+  const { plan, ...others } = columns;
+  if (plan === undefined || others.status !== undefined) return columns;
+  const values = sample.map((row) => row[plan] ?? "").filter((cell) => !/^past[ _-]?due$/i.test(cell));
+  const isStatus =
+    values.every((cell) => asStatus(cell) !== undefined) && values.some((cell) => asPlan(cell) === undefined);
+  const namesPlans = values.some((cell) => asPlan(cell) !== undefined && asStatus(cell) === null);
+  return isStatus && !namesPlans ? { ...others, status: plan } : columns;
+}
+
+type CellReader = ReturnType<typeof planReader>;
 
 function knownHeadings(headings: string[], chosen: Chosen): number {
   const named = Object.values(chosen).map(plainHeading);

@@ -20,7 +20,7 @@ export type UserRow = {
 export function rowReader(headings: string[], columns: Columns, reading: Reading) {
   const free = reading.catalog.defaultPlan.key;
   const main = accessColumn(columns, headings);
-  const { planIn, namesPlan, isOverdue } = accessReader(headings, columns, reading);
+  const { planIn, namesPlan, namesPaidPlan, isOverdue } = accessReader(headings, columns, reading);
 
   return (row: SheetRow): UserRow | null => {
     const { number, cells, cutOff } = row;
@@ -45,6 +45,13 @@ export function rowReader(headings: string[], columns: Columns, reading: Reading
     }
     if (cutOff && cells.length <= main.index)
       throw new Refusal("invalid", `Row ${number} stops short. The file may have been cut off.`);
+    // Exporters may leave out a row's empty last cells, but then it does not end with a plan.
+    if (cells.length <= main.index && namesPaidPlan(cells.at(-1) ?? "")) {
+      throw new Refusal(
+        "invalid",
+        `Row ${number} has ${cells.length} cells under ${headings.length} headings, so its plan is in the wrong column.`,
+      );
+    }
     if (/^\d([.,]\d+)?E\+\d+$/i.test(id ?? "")) {
       throw refuse(
         columns.id,
@@ -87,16 +94,18 @@ function accessReader(headings: string[], columns: Columns, { catalog, planValue
     throw refusalOf(row, headings, index, `${remedy} The plans are ${plans.join(", ")}.`);
   }
 
+  /** A status of "active" beside no plan is ordinary, since it may be the account's own status. */
+  function contradicts(plan: string | null, other: typeof main, row: SheetRow): boolean {
+    const said = textAt(row, other.index) === null ? undefined : other.planOf(cellAt(row, other.index));
+    return plan === free ? said === null && other.kind === "paid" : said === free;
+  }
+
   function planIn(row: SheetRow): string | null {
     const plan = read(row, main);
     for (const other of others) {
       if (chosen[other.kind] !== undefined) {
         if (read(row, other) === free) return free;
-      } else if (
-        plan !== free &&
-        textAt(row, other.index) &&
-        other.planOf(cellAt(row, other.index)) === free
-      ) {
+      } else if (contradicts(plan, other, row)) {
         const doubt = `But its "${headings[main.index]}" is "${cellAt(row, main.index)}", so it is unclear whether this user has access.`;
         const choices = `Pass --${main.kind}-column alone to go by that, or --${other.kind}-column too to need both.`;
         throw refusalOf(row, headings, other.index, `${doubt} ${choices}`);
@@ -114,7 +123,8 @@ function accessReader(headings: string[], columns: Columns, { catalog, planValue
         /^past[ _-]?due$/i.test(cellAt(row, index)) &&
         planOf(cellAt(row, index)) === undefined,
     );
-  return { planIn, namesPlan, isOverdue };
+  const namesPaidPlan = (cell: string) => ![undefined, free].includes(main.planOf(cell) ?? undefined);
+  return { planIn, namesPlan, namesPaidPlan, isOverdue };
 }
 
 const MAX_SHOWN = 80;

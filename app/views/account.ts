@@ -62,7 +62,12 @@ export async function readAccount(services: Services, id: string, cursors: Curso
     id,
     email: row.email ?? customer?.email ?? null,
     name: row.name ?? customer?.name ?? null,
-    verdict: verdictOn(scene),
+    verdict: verdictOn(
+      scene,
+      overrides.flatMap(({ active, effect, feature }) =>
+        active && effect === "block" && feature ? [feature] : [],
+      ),
+    ),
     appLags,
     reply,
     notes: await listNotes(db, id, { limit: NOTES_PER_PAGE, cursor: cursors.notes }),

@@ -5,6 +5,7 @@ import type { Subscription } from "~/model/facts";
 import { aMonth } from "~/model/problems";
 import type { Access } from "~/model/standing";
 import { footingOf, isLive, overdueSince } from "~/model/subscriptions";
+import { labelOf } from "~/model/wording";
 import { endOf } from "./changes";
 import { formatDate } from "./format";
 
@@ -15,13 +16,15 @@ type Scene = { access: Access; billing: Billing; catalog: Catalog; now: number }
 const on = (word: string, time: number | null) => (time ? ` ${word} ${formatDate(time)}` : "");
 
 /** Why an account with no open finding has what it has, for someone who does not know Stripe. */
-export function verdictOn(scene: Scene): Verdict {
+export function verdictOn(scene: Scene, blockedFeatures: string[] = []): Verdict {
   const { access, catalog } = scene;
   const pending = access.pendingPlan
     ? ` ${planName(catalog, access.pendingPlan)} is waiting for payment.`
     : "";
-  const tone = access.status === "active" || access.status === "trialing" ? "good" : "neutral";
-  return { tone, text: sentenceFor(scene) + pending };
+  const blocked =
+    blockedFeatures.length > 0 ? ` Staff have blocked ${blockedFeatures.map(labelOf).join(" and ")}.` : "";
+  const isWell = !blocked && (access.status === "active" || access.status === "trialing");
+  return { tone: isWell ? "good" : "neutral", text: sentenceFor(scene) + blocked + pending };
 }
 
 function sentenceFor(scene: Scene): string {

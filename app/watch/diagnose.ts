@@ -1,7 +1,7 @@
 // Why the app's row is wrong although the entitlement is right.
 
 import { recall } from "~/install/memory";
-import { sends } from "~/model/endpoints";
+import { endpointsLeadingTo, sends } from "~/model/endpoints";
 import { MINUTE, SECOND } from "~/model/time";
 import { describeAnswer, relayOf } from "~/outbox/relay";
 import type { Services } from "~/services";
@@ -57,7 +57,15 @@ export async function diagnoseApp(
       "The row was right before, and the plan has not changed since: something else wrote to it.",
     );
   }
-  if (relayed.length > 0) return fromRelays(db, relayed, wasOverwritten(comparison));
+  if (relayed.length > 0) {
+    const diagnosis = await fromRelays(db, relayed, wasOverwritten(comparison));
+    const unsent =
+      diagnosis.cause === "silent_write" &&
+      (await lacksSubscriptionEvents(db, settings.publicUrl, comparison, relayed));
+    const why =
+      "The webhook endpoint is not subscribed to customer.subscription.updated, so the app was never told.";
+    return unsent ? { ...diagnosis, cause: "event_not_subscribed", why } : diagnosis;
+  }
   if (payers.length === 0)
     return unknown("No Stripe customer is known for this account, so the plan was set some other way.");
 
@@ -83,6 +91,24 @@ export async function diagnoseApp(
 export const wasOverwritten = ({ row, expected }: Comparison) => row?.agreed_plan === expected.plan;
 
 const unknown = (why: string): Diagnosis => ({ cause: "unknown", why, events: [] });
+
+/** A handler cannot be blamed for an event that it was never sent. */
+async function lacksSubscriptionEvents(
+  db: Sql,
+  publicUrl: string | null,
+  { billing }: Comparison,
+  relayed: Relayed[],
+): Promise<boolean> {
+  if (
+    billing.subscriptions.length === 0 ||
+    relayed.some(({ type }) => type.includes("customer.subscription."))
+  )
+    return false;
+  const endpoints = endpointsLeadingTo(publicUrl, (await recall(db, "endpoints")) ?? []);
+  return (
+    endpoints.length > 0 && !endpoints.some((endpoint) => sends(endpoint, "customer.subscription.updated"))
+  );
+}
 
 async function fromRelays(db: Sql, relayed: Relayed[], overwritten: boolean): Promise<Diagnosis> {
   const failing = relayed.filter(({ state }) => state === "failed" || state === "dead");

@@ -3,10 +3,13 @@
 import { recordAct } from "~/audit/trail";
 import { noteRelayed } from "~/findings/findings";
 import { type WatchedApp, writeAppPlan } from "~/host/app-database";
+import { isNothing } from "~/host/plan-words";
 import { enqueue } from "~/jobs/queue";
 import type { Handlers } from "~/jobs/worker";
 import { appHas, wouldTakeAway } from "~/model/app-rows";
+import { type Catalog, planName } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
+import { distinct } from "~/model/lists";
 import { messageOf } from "~/model/refusal";
 import { queueRelays } from "~/outbox/relay";
 import type { Services } from "~/services";
@@ -24,34 +27,27 @@ export type MendOrder = {
   account: string;
   cause: Cause & { actor: string };
   stripeIsFresh: boolean;
-  /** For an override: the only plan that may be taken away, since nobody asked to remove any other. */
-  from?: string;
+  /** What may be taken away: `anything`, `nothing`, or for an override only the plan that it gave. */
+  mayTake: "anything" | "nothing" | { plan: string };
+  /** The unlinked payers that whoever asked was warned of. */
+  warnedOf?: string[];
 };
 
 export async function mend(services: Services, app: WatchedApp, order: MendOrder): Promise<Mending> {
   const { account, cause } = order;
   let comparison = await lookAgain(services, app, order);
-  if (wouldTakeAway(comparison, app.catalog) && !order.stripeIsFresh) {
-    await resync(services, { account, payer: null }, cause);
+  if (wouldTakeAway(comparison, app.catalog) && order.mayTake !== "nothing" && !order.stripeIsFresh) {
+    // Under the override's own cause, settling would queue this same work again.
+    await resync(services, { account, payer: null }, { ...cause, kind: "fix" });
     comparison = await lookAgain(services, app, order);
   }
 
-  const { row, expected, inDoubt, unclear } = comparison;
+  const { row, expected } = comparison;
   const noEffect = (note: string): Mending => ({ outcome: "no_effect", note });
   if (!row) return noEffect(`The app has no row with the id ${account}.`);
   if (appHas(row, expected, app.catalog)) return { outcome: "right" };
-  if (wouldTakeAway(comparison, app.catalog) && (inDoubt || unclear)) {
-    return noEffect(
-      "Nothing was taken away, because another finding leaves it unclear what this account should have.",
-    );
-  }
-  if (
-    order.from &&
-    wouldTakeAway(comparison, app.catalog) &&
-    !appHas(row, { plan: order.from }, app.catalog)
-  ) {
-    return noEffect("The app has a better plan than the override gave, so it was left.");
-  }
+  const objection = wouldTakeAway(comparison, app.catalog) && whyNotTake(comparison, order, app.catalog);
+  if (objection) return noEffect(`Nothing was taken away: ${objection}.`);
   if (app.fix === null) return relayAgain(services, comparison);
 
   await write(services, { ...app, fix: app.fix }, row, expected.plan, cause);
@@ -60,6 +56,20 @@ export async function mend(services: Services, app: WatchedApp, order: MendOrder
   return noEffect(
     `app.fix changed one row, but app.query still gives ${JSON.stringify(after.row?.value ?? null)}.`,
   );
+}
+
+function whyNotTake(
+  { row, inDoubt, unclear, possiblySame }: Comparison,
+  { mayTake, warnedOf = [] }: MendOrder,
+  catalog: Catalog,
+): string | null {
+  if (mayTake === "nothing")
+    return "the app has more than is paid for now, and this fix was only to give access";
+  if (mayTake !== "anything" && !(row && appHas(row, mayTake, catalog)))
+    return "the app has a better plan than the override gave";
+  if (inDoubt || unclear) return "another finding leaves it unclear what this account should have";
+  const payer = possiblySame.find((other) => !warnedOf.includes(other));
+  return payer ? `the customer ${payer} has the same email and may be this person` : null;
 }
 
 async function lookAgain(
@@ -130,23 +140,30 @@ async function write(
   }
 }
 
-/** The app's own word for a plan: the one that most of its rows use, else the config's, else the plan's key. */
+/**
+ * The app's own word for a plan. Several may mean it, and not all are safe to write ("trial", "banned"), so the
+ * plan's own name comes first if rows use it, then the commonest. The config's word is for a plan that no row has.
+ */
 async function wordFor(db: Sql, { planValues, catalog }: WatchedApp, plan: string): Promise<string> {
   const paid = plan !== catalog.defaultPlan.key;
-  const inUse = await db
+  const rows = await db
     .selectFrom("app_rows")
     .select("value")
     .where((eb) => (paid ? eb.or([eb("plan", "=", plan), eb("plan", "is", null)]) : eb("plan", "=", plan)))
-    .where("value", "!=", "")
     .groupBy("value")
     .orderBy((eb) => eb.fn.countAll(), "desc")
     .orderBy("value")
-    .executeTakeFirst();
-  const configured = Object.entries(planValues)
-    .filter(([, key]) => key === plan)
-    .map(([word]) => word);
-  const isConfigured = configured.some((word) => word.toLowerCase() === inUse?.value?.toLowerCase());
-  return (isConfigured ? inUse?.value : (configured[0] ?? inUse?.value)) ?? plan;
+    .execute();
+  if (rows.length === 0) return Object.keys(planValues).find((word) => planValues[word] === plan) ?? plan;
+
+  const inUse = distinct(rows.map(({ value }) => (isNothing(value) ? null : value)));
+  const ownNames = [plan, planName(catalog, plan)].map((name) => name.toLowerCase());
+  const commonestIsEmpty = isNothing(rows[0]?.value ?? null);
+  return (
+    inUse.find((word) => ownNames.includes(word.toLowerCase())) ??
+    (commonestIsEmpty ? undefined : inUse[0]) ??
+    plan
+  );
 }
 
 export const mendJobs: Pick<Handlers, "mend"> = {
@@ -155,7 +172,12 @@ export const mendJobs: Pick<Handlers, "mend"> = {
       const app = await watchedApp(services);
       if (!app) return;
       for (const { account, from, cause, actor } of jobs.map(({ job }) => job)) {
-        await mend(services, app, { account, from, cause: { ...cause, actor }, stripeIsFresh: false });
+        await mend(services, app, {
+          account,
+          mayTake: { plan: from },
+          cause: { ...cause, actor },
+          stripeIsFresh: false,
+        });
       }
     },
     async onFailure(tx, { job, attempt }, { message, retryAt }, now) {

@@ -1,11 +1,10 @@
 // Which stored events are safe to relay again. A naive handler believes whatever it is sent last.
 
-import { parseJson } from "~/inbox/receive";
 import { paymentsFor } from "~/model/billing";
 import { pricesIn } from "~/model/facts";
 import { distinct } from "~/model/lists";
-import { sameFact } from "~/model/ordering";
-import { objectTypeOf, parseEnvelope, sightingsIn, snapshotType } from "~/stripe/events";
+import { describes } from "~/outbox/last-word";
+import { snapshotType } from "~/stripe/events";
 import type { Sql } from "~db/database";
 import type { Comparison } from "./comparisons";
 
@@ -17,7 +16,7 @@ export async function presentEvents(db: Sql, { payers, billing, paidFor }: Compa
     .selectFrom("events")
     .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
     .leftJoin("relays", "relays.event_id", "events.id")
-    .select(["id", "type", "object_id", "body", "received_at", "relays.state as relay"])
+    .select(["id", "type", "object_id", "body", "relays.state as relay"])
     .where("customer", "in", [...payers, ""])
     .where((eb) => eb.or([eb("events.state", "!=", "ignored"), eb("origin", "!=", "webhook")]))
     .orderBy("created_at", "desc")
@@ -35,13 +34,8 @@ export async function presentEvents(db: Sql, { payers, billing, paidFor }: Compa
 
   const sources = paidFor.sources.map(({ id }) => id);
   const granting = billing.subscriptions.filter(({ id }) => sources.includes(id));
-  const describesNow = ({ body, received_at, object_id, type }: (typeof rows)[number]) => {
-    const event = parseEnvelope(parseJson(body), received_at);
-    const objectType = objectTypeOf(type);
-    if (!event || !objectType || event.thin) return Boolean(event);
-    const stored = billing.subscriptions.find(({ id }) => id === object_id) ?? null;
-    return sameFact(sightingsIn(event, objectType, received_at)?.[0]?.fact ?? null, stored);
-  };
+  const describesNow = ({ body, object_id }: (typeof rows)[number]) =>
+    describes(body, billing.subscriptions.find(({ id }) => id === object_id) ?? null);
 
   // With nothing paid for, it is the ending that the app missed.
   if (sources.length === 0) {

@@ -76,6 +76,19 @@ test.each([
     "a database console's output",
     ` id | email | stripe_customer_id | plan\n----+---+---+---\n${table(USERS, " | ")}(2 rows)\n`,
   ],
+  ["a name around the email", CLEAN.replace("bob@example.com", "Bob <bob@example.com>")],
+  [
+    "a note of several lines",
+    table([[...HEADINGS, "notes"], [...USERS[0], '"Called.\nWrite to a@x.test, b@x.test"'], USERS[1]]),
+  ],
+  [
+    "a former plan and a coupon",
+    table([
+      ["previous_plan", "coupon", ...HEADINGS.slice(0, 3), "account_type"],
+      ...USERS.map((user) => ["team", "TEAM", ...user]),
+    ]),
+  ],
+  ["JSON with the list deep inside", JSON.stringify({ data: { users: RECORDS } })],
   ["a code fence", `\`\`\`csv\n${CLEAN}\`\`\`\n`],
   ["JSON", unquoteBigId(JSON.stringify(RECORDS))],
   [
@@ -99,6 +112,11 @@ test("a paid or status column says only whether there is a plan", async () => {
   expect(await plans("email,Is Paid?\na@x.test,TRUE\nb@x.test,0\nc@x.test,\n")).toEqual([
     null,
     "free",
+    "free",
+  ]);
+  expect(await plans("email,subscription\na@x.test,active\nb@x.test,canceled\n")).toEqual([null, "free"]);
+  expect(await plans("email,status,paying_member\na@x.test,active,yes\nb@x.test,active,no\n")).toEqual([
+    null,
     "free",
   ]);
   expect(await plans("email,subscription_status\na@x.test,trialing\nb@x.test,Cancelled\n")).toEqual([
@@ -132,6 +150,10 @@ describe("what is ambiguous or unknown is refused", () => {
     ["email,plan,Plan\na@x.test,pro,free\n", /Both "plan" \(column 2\) and "Plan" \(column 3\)/],
     ["id;email\n1;a@x.test\n", /No column says which plan.*id, email/],
     ["name,plan\nAda,pro\n", /No column has an email, a Stripe customer or an account id/],
+    ["id,user_id,email,plan\n1,2,a@x.test,pro\n", /Both "id" \(column 1\) and "user_id"/],
+    ["email,plan,is_paid\na@x.test,,true\n", /Row 2 has "true" in the column "is_paid".*unclear/],
+    ["id,email,name,plan\n1,a@x.test,pro\n2,b@x.test,Bob,free\n", /Row 2 has 3 cells.*wrong column/],
+    ['email,name,plan\na@x.test,"Bob,free\nb@x.test,Cy,free\nc@x.test,Di",pro\n', /Row 2 has a stray quote/],
     [table(USERS), /no row of headings/],
     [table([HEADINGS]), /no users/],
     ['[{"email": "a@x.test",', /not valid JSON/],

@@ -36,6 +36,9 @@ test("every route under /v1 needs one scope, which PAIDUP_API_KEY has", async ()
   expect(
     (await call(server, keys.repair, "POST", "/v1/reconciliations", { acceptFewerRows: true })).statusCode,
   ).toBe(403);
+  expect(
+    (await call(server, keys.repair, "POST", "/v1/findings/id/fix", { account: "ada" })).statusCode,
+  ).toBe(403);
 });
 
 test("a route with no scope cannot be added", async () => {

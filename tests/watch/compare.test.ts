@@ -130,6 +130,24 @@ describe("a run fails, and closes no finding, if the app", () => {
     expect(await found()).toEqual(DRIFT);
   });
 
+  test("has a status that contradicts its plan", async () => {
+    const { run } = await createWatchedWorld(
+      { query: "select id, plan, 'canceled' as subscription_status from users" },
+      many(1, "pro"),
+    );
+    expect(run).toMatchObject({ state: "failed", error: expect.stringMatching(/"canceled".*really gets/) });
+  });
+
+  test("has an odd row, though payers whose webhooks were lost are still granted", async () => {
+    const { world, stripe, app } = await createWatchedWorld({}, drifted);
+    app.db.exec("update users set plan = 'gold' where id = 6");
+    stripe.withoutEvents(() => world.subscribe("new"));
+    expect([(await world.reconcile()).state, (await world.entitlement("new")).plan]).toEqual([
+      "failed",
+      "pro",
+    ]);
+  });
+
   test("has lost most rows, until someone says that this is right", async () => {
     const { world, app, found } = await createWatchedWorld({}, many(30, "pro"));
     app.db.exec("delete from users where id > 2");
@@ -150,8 +168,13 @@ describe("the fix statement", () => {
 
   test("writes the app's own word, is audited with before and after, and a fresh read closes the finding", async () => {
     const { world, app, fix } = await createWatchedWorld(
-      { fix: FIX, planValues: { premium: "pro" } },
-      drifted,
+      { fix: FIX, planValues: { trial: "pro", premium: "pro" } },
+      (app, stripe) => {
+        drifted(app, stripe);
+        app.db.exec(
+          "update users set plan = 'premium' where id in (1, 3); update users set plan = 'trial' where id = 5",
+        );
+      },
     );
     await fix(await about(world, "2"));
     expect([app.plan(2), await about(world, "2")]).toEqual(["premium", undefined]);
@@ -181,6 +204,44 @@ describe("the fix statement", () => {
     stripe.subscriptions.create(stripe.customers.create({ email: "user3@example.com" }), "price_pro");
     await fix(await about(world, "3"));
     expect([app.plan(3), await about(world, "3")]).toEqual(["Pro", undefined]);
+  });
+
+  test("never writes a word that merely maps to the plan", async () => {
+    const watched = await createWatchedWorld(
+      { fix: FIX, planValues: { trial: "pro", banned: "free" } },
+      drifted,
+    );
+    for (const account of ["2", "3"]) await watched.fix(await about(watched.world, account));
+    expect([watched.app.plan(2).toLowerCase(), watched.app.plan(3)]).toEqual(["pro", "free"]);
+  });
+
+  test("stops at a payer who may be the same person, until staff have been warned", async () => {
+    const { world, stripe, app, fix } = await createWatchedWorld({ fix: FIX }, (app) => {
+      app.db.exec(
+        "insert into users values (1, 'a@example.com', null, 'pro'), (2, 'a@example.com', null, 'free')",
+      );
+    });
+    const payer = stripe.customers.create({ email: "a@example.com" });
+    stripe.subscriptions.create(payer, "price_pro");
+    await fix(await about(world, "1"));
+    const warned = await about(world, "1");
+    expect([app.plan(1), warned.evidence.possiblySame, warned.fix.note]).toEqual([
+      "pro",
+      [payer],
+      expect.stringContaining(payer),
+    ]);
+    await fix(warned);
+    expect(app.plan(1)).toBe("free");
+  });
+
+  test("that was meant to give access never takes it away", async () => {
+    let id = "";
+    const { world, stripe, app, fix } = await createWatchedWorld({ fix: FIX }, (app, stripe) => {
+      id = stripe.subscriptions.create(app.add(1, "starter"), "price_pro");
+    });
+    stripe.subscriptions.cancel(id);
+    await fix(await about(world, "1"));
+    expect(app.plan(1)).toBe("starter");
   });
 
   test("carries an override into the app, and out again when it is revoked or expires", async () => {

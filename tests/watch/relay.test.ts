@@ -74,6 +74,52 @@ test("recovered events are relayed oldest first, and never have the last word ov
   expect([app.plan(1), app.plan(2)]).toEqual(["team", "free"]);
 });
 
+test("a retry that overtakes a newer event does not undo it", async () => {
+  const { world, stripe, app, subscribe } = await relayed();
+  app.handler = "crashes";
+  const id = subscribe(0, "price_starter");
+  await world.liveFor(HOUR);
+  app.handler = "works";
+  stripe.subscriptions.changePrice(id, "price_team");
+  await world.liveFor(2 * HOUR);
+  expect(app.plan(1)).toBe("team");
+});
+
+test("a row that a replayed old event spoils is found without a run", async () => {
+  const { world, stripe, subscribe, found } = await relayed();
+  const id = subscribe(0, "price_starter");
+  const events = stripe.takeEvents();
+  await world.deliver(events);
+  await world.liveFor(DAY);
+  stripe.subscriptions.changePrice(id, "price_team");
+  await world.liveFor(DAY);
+  await replayEvents(
+    world.services,
+    events.map((event) => event.id),
+    STAFF,
+  );
+  await world.liveFor(2 * MINUTE);
+  expect(await found()).toEqual(["wrong_plan 1"]);
+});
+
+test("a handler is not blamed for events that the endpoint does not ask for", async () => {
+  const { world, stripe, subscribe } = await relayed();
+  const [endpoint] = (
+    await (
+      await stripe.fetch("http://127.0.0.1/v1/webhook_endpoints", {
+        headers: { authorization: `Bearer ${stripe.settings.key}` },
+      })
+    ).json()
+  ).data;
+  stripe.endpoints.update(endpoint.id, { enabledEvents: ["invoice.paid"] });
+  await world.reconcile();
+  subscribe();
+  await world.liveFor(2 * MINUTE, (events) =>
+    world.deliver(events.filter(({ type }) => type === "invoice.paid")),
+  );
+  expect(await world.findings()).toMatchObject([{ kind: "locked_out", cause: "event_not_subscribed" }]);
+});
+
 test("an event that Stripe has long forgotten can still be replayed to the app", async () => {
   const { world, stripe, app, subscribe } = await relayed();
   subscribe(0, "price_pro_y");

@@ -37,6 +37,8 @@ async function* rowsOf(bytes: Buffer, delimiter: string): AsyncGenerator<SheetRo
     for await (const cells of source.pipe(parser)) {
       if (held) yield held;
       held = { number: ++number, cells };
+      if (!held.cells.some((cell) => swallowsRows(cell, delimiter))) continue;
+      throw new Refusal("invalid", `Row ${number} has a stray quote, which runs on over the rows after it.`);
     }
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
@@ -57,4 +59,19 @@ async function* chunksOf(bytes: Buffer): AsyncGenerator<Buffer> {
     yield bytes.subarray(start, start + CHUNK_BYTES);
     await nextTurn();
   }
+}
+
+/** A note may have several lines, but those do not have an email or a customer between bare delimiters. */
+function swallowsRows(cell: string, delimiter: string): boolean {
+  if (!cell.includes("\n")) return false;
+  const laterLines = cell
+    .split("\n")
+    .slice(1)
+    .map((line) => line.split(delimiter));
+  return laterLines.some(
+    (cells) =>
+      cells.length > 1 &&
+      cells.every((part) => !/^\s/.test(part)) &&
+      cells.some((part) => /^(cus_\S+|[^\s@]+@[^\s@]+)$/.test(part)),
+  );
 }

@@ -23,10 +23,14 @@ export function jsonSheets(text: string): Sheet[] {
 
   const numbered = (list: unknown[]) => list.map((record, index) => ({ number: index + 1, record }));
   if (Array.isArray(whole)) return [sheetOf(null, numbered(whole))];
-  const lists = Object.entries(isRecord(whole) ? whole : {}).flatMap(([name, value]) =>
-    Array.isArray(value) && value.some(isRecord) ? [sheetOf(name, numbered(value))] : [],
-  );
+  const lists = listsIn(whole).map(([name, list]) => sheetOf(name, numbered(list)));
   return lists.length > 0 ? lists : [sheetOf(null, numbered([whole]))];
+}
+
+function listsIn(value: unknown, path: string[] = []): [string, unknown[]][] {
+  if (Array.isArray(value)) return value.some(isRecord) ? [[path.join("."), value]] : [];
+  if (!isRecord(value) || path.length >= MAX_DEPTH) return [];
+  return Object.entries(value).flatMap(([key, child]) => listsIn(child, [...path, key]));
 }
 
 type Numbered = { number: number; record: unknown };

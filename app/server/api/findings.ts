@@ -6,7 +6,7 @@ import { FINDING_STATES } from "~/model/findings";
 import { parseInput } from "~/model/input";
 import { fixInput, requestFix } from "~/reconcile/fix";
 import type { Services } from "~/services";
-import { needs } from "./access";
+import { needs, refuseScope } from "./access";
 import { actorOf, fieldsOf, mapPage, pageQuery, type WithId } from "./requests";
 
 const listQuery = pageQuery.extend({
@@ -27,7 +27,10 @@ export function findingRoutes(api: FastifyInstance, services: Services): void {
   );
 
   api.post<WithId>("/findings/:id/fix", needs("repair"), async ({ params, body, caller }, reply) => {
-    await requestFix(services, params.id, fieldsOf(body, fixInput), actorOf(caller, body));
+    const input = parseInput(fixInput, fieldsOf(body, fixInput));
+    // Naming the account is linking, whichever route it comes by.
+    if (input.account && !caller?.scopes.includes("accounts")) return refuseScope(reply, "accounts");
+    await requestFix(services, params.id, input, actorOf(caller, body));
     return reply.code(202).send({ id: params.id });
   });
 
