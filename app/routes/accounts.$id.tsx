@@ -112,7 +112,7 @@ export default function Account() {
         </Card>
       )}
       <div className="grid grid-cols-1 items-start gap-4 xl:grid-cols-2">
-        <TimelineCard {...account.timeline} />
+        <TimelineCard {...account.timeline} of={{ account: id }} />
         <LedgerCard account={id} balance={account.entitlement.credits} entries={account.ledger} />
       </div>
     </Page>

@@ -58,7 +58,7 @@ export default function Customer() {
       <ChainCard {...customer.chain} />
       <div className="grid grid-cols-1 items-start gap-4 xl:grid-cols-2">
         <StripeCard {...customer.stripe} />
-        <TimelineCard {...customer.timeline} />
+        <TimelineCard {...customer.timeline} of={{ payer: customer.id }} />
       </div>
     </Page>
   );

@@ -4,6 +4,7 @@ import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { ActionButton } from "~/ui/kit/forms";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
@@ -45,7 +46,10 @@ const COLUMNS: Column<Person>[] = [
 export default function Search() {
   const { q, people, next, unseen } = useLoaderData<typeof loader>();
   return (
-    <Page title={q ? `Results for “${q}”` : "Search"}>
+    <Page
+      title={q ? `Results for “${q}”` : "Search"}
+      actions={people.length > 0 && <ExportLinks list="search" />}
+    >
       {unseen?.failure && (
         <Notice tone="warn" title="Stripe could not be asked.">
           {unseen.failure}

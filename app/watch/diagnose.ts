@@ -74,17 +74,24 @@ export async function diagnoseApp(
   if (!row?.agreed_at && since < importedAt - SECOND)
     return unknown("It began before PaidUp was watching, so no evidence is left.");
 
-  // With a relay, the app's webhooks come through PaidUp, so what kept one from PaidUp kept it from the app.
-  if (config.app.relay) return diagnose(db, settings.publicUrl, { payers, cause: { kind: "app" } }, since);
   const made = db
     .selectFrom("events")
-    .select(["id", "type"])
+    .select(["id", "type", "origin"])
     .where("customer", "in", payers)
     .where("created_at", ">=", since - MINUTE);
-  const events = (await made.limit(EVENTS_LOOKED_AT).execute())
-    .filter(({ type }) => setsPlan(type))
-    .map(({ id }) => id);
-  return { ...(await fromEndpoints(db, settings.publicUrl)), events };
+  const stored = (await made.limit(EVENTS_LOOKED_AT).execute()).filter(({ type }) => setsPlan(type));
+  const events = stored.map(({ id }) => id);
+  if (!config.app.relay) return { ...(await fromEndpoints(db, settings.publicUrl)), events };
+  if (stored.some(({ origin }) => origin === "webhook")) {
+    return {
+      ...unknown(
+        "Its events reached PaidUp but were not relayed, so PaidUp has not seen how the app answered.",
+      ),
+      events,
+    };
+  }
+  // With a relay, the app's webhooks come through PaidUp, so what kept one from PaidUp kept it from the app.
+  return diagnose(db, settings.publicUrl, { payers, cause: { kind: "app" } }, since);
 }
 
 /** The row was seen with the very plan that is still due. */

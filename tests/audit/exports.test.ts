@@ -36,6 +36,21 @@ test("every list is exported in both formats, only to its roles, and each export
   }
 });
 
+test("an account's timeline, a search and the leaks by month export what their pages show", async () => {
+  const install = await startInstall();
+  install.stripe.subscriptions.pauseCollection(install.subscribe("ada"));
+  await install.reconcile();
+  const admin = await install.as("admin");
+  const exported = async (path) => (await admin.get(`/exports/${path}`)).json();
+  expect(await exported("timeline.json?account=ada")).toContainEqual(
+    expect.objectContaining({ kind: "payment", title: "Paid $49" }),
+  );
+  expect(await exported("search.json?q=ada@")).toMatchObject([{ account: "ada", email: "ada@example.com" }]);
+  expect(await exported("leak-months.json")).toContainEqual(
+    expect.objectContaining({ leak: "unpaid", month: "2026-03", currency: "usd" }),
+  );
+});
+
 test("an export has every page of what the filter matches, and the whole trail verifies", async () => {
   const { as, services, trail } = await startInstall();
   await services.db.write(async (tx) => {

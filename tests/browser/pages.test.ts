@@ -64,7 +64,7 @@ browserTest(
     }
 
     await page.getByRole("button", { name: "Menu" }).click();
-    await page.getByRole("link", { name: "Accounts" }).click();
+    await goTo(page, "Accounts");
     await page.getByRole("link", { name: "org@example.com" }).click();
     await page.getByText("Has Team by an override").waitFor();
   },

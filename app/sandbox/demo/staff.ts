@@ -9,11 +9,11 @@ import { STAFF, type Story } from "./story";
 
 const MEMBERS: [email: string, name: string, role: StaffRole][] = [
   [STAFF.admin, "Demo admin", "admin"],
-  ["noor@example.com", "Noor Haddad", "admin"],
-  [STAFF.support, "Sam Okafor", "support"],
-  ["lena@example.com", "Lena Fischer", "support"],
-  [STAFF.finance, "Priya Raman", "finance"],
-  ["auditor@example.com", "Tomas Berg", "auditor"],
+  ["second-admin@example.com", "Second admin", "admin"],
+  [STAFF.support, "Support desk", "support"],
+  ["former-support@example.com", "Former support", "support"],
+  [STAFF.finance, "Finance desk", "finance"],
+  ["auditor@example.com", "Outside auditor", "auditor"],
 ];
 
 export function scheduleStaff(story: Story): void {
@@ -27,11 +27,11 @@ export function scheduleStaff(story: Story): void {
     await createKey(stage.services, { name: "migration", scopes: ["accounts", "read"] }, STAFF.admin);
   });
   story.at(story.ago(60), () => revokeKey(stage.services, "migration", STAFF.admin));
-  story.at(story.ago(21), () => deactivateStaff(stage.services, "lena@example.com", STAFF.admin));
+  story.at(story.ago(21), () => deactivateStaff(stage.services, "former-support@example.com", STAFF.admin));
   story.at(story.ago(2), () =>
     inviteStaff(
       stage.services,
-      { email: "mei@example.com", name: "Mei Tanaka", role: "finance" },
+      { email: "new-finance@example.com", name: "New in finance", role: "finance" },
       STAFF.admin,
     ),
   );

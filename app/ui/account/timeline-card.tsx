@@ -2,6 +2,7 @@ import { Banknote, Check, KeyRound, type LucideIcon, PenLine, TriangleAlert, Web
 import type { Moment } from "~/views/timeline";
 import type { Page } from "~db/paging";
 import { Card, Empty } from "../kit/card";
+import { ExportLinks } from "../kit/export-links";
 import { Pager } from "../kit/pager";
 import { RowLink } from "../kit/row-link";
 import { Aside } from "../kit/table";
@@ -17,9 +18,13 @@ const MARKS: Record<Moment["kind"], { icon: LucideIcon; tone: Tone }> = {
   staff: { icon: PenLine, tone: "neutral" },
 };
 
-export function TimelineCard({ data, next }: Page<Moment>) {
+export function TimelineCard({
+  data,
+  next,
+  of,
+}: Page<Moment> & { of: { account: string } | { payer: string } }) {
   return (
-    <Card title="Timeline" hint="newest first">
+    <Card title="Timeline" hint="newest first" action={<ExportLinks small list="timeline" filter={of} />}>
       {data.length === 0 ? (
         <Empty title="Nothing has happened yet">Stripe's events and changes of access appear here.</Empty>
       ) : (

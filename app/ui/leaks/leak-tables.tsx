@@ -3,6 +3,7 @@ import { formatMoney } from "~/model/money";
 import { formatDate, formatMonth } from "~/views/format";
 import type { LeakSummary, LinkedFigure } from "~/views/leaks/summary";
 import { Card, Empty } from "../kit/card";
+import { ExportLinks } from "../kit/export-links";
 import { Aside, type Column, Table } from "../kit/table";
 
 import { LEAK_CAUSE_NAMES, LEAK_WORDS } from "./words";
@@ -63,7 +64,11 @@ export function MonthTable({ lines, months, currency }: LeakSummary) {
     { header: "Now / mo", kind: "figure", cell: (line) => amount(line, line.now) },
   ];
   return (
-    <Card title="By month" hint="each monthly amount, for the share of the month that it lasted">
+    <Card
+      title="By month"
+      hint="each monthly amount, for the share of the month that it lasted"
+      action={<ExportLinks small list="leak-months" />}
+    >
       <Table label="Leaks by month" columns={columns} rows={lines} keyOf={({ leak }) => leak ?? "total"} />
     </Card>
   );

@@ -7,6 +7,7 @@ import type { Page } from "~db/paging";
 import { Button } from "../kit/button";
 import { Card } from "../kit/card";
 import { FormDialog } from "../kit/dialog";
+import { ExportLinks } from "../kit/export-links";
 import { Notice, Warning } from "../kit/notice";
 import { Pager } from "../kit/pager";
 import { MoreLink } from "../kit/row-link";
@@ -84,6 +85,7 @@ export function HeldCatalog({ seq, heldAt, impact: { losing, gaining, paying }, 
       </Notice>
       <Card
         title="Whom the catalog would affect"
+        action={<ExportLinks small list="held-catalog" />}
         hint={changes.length < affected && `the first ${changes.length} of ${formatNumber(affected)}`}
       >
         <ChangeTable changes={changes} />
