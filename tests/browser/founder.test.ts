@@ -39,6 +39,8 @@ browserTest("a new install is guided to its first run and its first webhook", as
   const world = await createWorld();
   const page = await signedIn(world, open);
   await page.getByRole("link", { name: "Finish setting up" }).click();
+  // The overview has a button of the same name.
+  await page.getByRole("heading", { level: 1, name: "Get started" }).waitFor();
   await press(page, "Run now");
   await page.getByRole("heading", { name: /Read Stripe for the first time\s*: done/ }).waitFor();
 
