@@ -26,7 +26,7 @@ browserTest("an admin releases a held run, and adjusts a balance", async (open) 
   await page.getByText("The last run would take access from 12 accounts").waitFor();
   await page.getByRole("link", { name: "Review" }).click();
   await page.getByText("user_3@example.com").waitFor();
-  expect(await page.getByText("Pro → Free").count()).toBe(12);
+  expect(await page.getByRole("cell", { name: "Pro → Free" }).count()).toBe(12);
   expect((await world.entitlement("user_3")).plan).toBe("pro");
 
   await sendDialog(page, "Release the run", {}, "Release");
@@ -70,7 +70,7 @@ browserTest("an admin releases the revocations that the brake kept autoFix from"
 
   await goTo(page, "Held changes");
   await page.getByText("app.autoFix would take a paid plan from 12 accounts in your app").waitFor();
-  expect(await page.getByText("Pro → Free").count()).toBe(12);
+  expect(await page.getByRole("cell", { name: "Pro → Free" }).count()).toBe(12);
   expect(app.plan(3)).toBe("pro");
   await sendDialog(page, "Release the run", {}, "Release");
   await page.getByText("Nothing is held").waitFor();

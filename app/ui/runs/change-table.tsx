@@ -20,6 +20,7 @@ export type Change = Pick<ChangeRow, "account" | "email" | "from" | "to" | "lose
 
 export function ChangeTable({ changes }: { changes: Change[] }) {
   const nameOf = usePlanName();
+  const planOf = ({ from, to }: Change) => (from === to ? nameOf(from) : `${nameOf(from)} → ${nameOf(to)}`);
   const columns: Column<Change>[] = [
     {
       header: "Account",
@@ -28,15 +29,13 @@ export function ChangeTable({ changes }: { changes: Change[] }) {
         <>
           <PersonLink account={change.account} email={change.email} />
           <span className="sm:hidden">
+            <Aside>{planOf(change)}</Aside>
             <Aside>{effectOf(change)}</Aside>
           </span>
         </>
       ),
     },
-    {
-      header: "Plan",
-      cell: ({ from, to }) => (from === to ? nameOf(from) : `${nameOf(from)} → ${nameOf(to)}`),
-    },
+    { header: "Plan", from: "sm", cell: planOf },
     {
       header: "Effect",
       kind: "main",
