@@ -1,3 +1,4 @@
+import { type SelectQueryBuilder, sql } from "kysely";
 import { Refusal } from "~/model/refusal";
 
 export const DEFAULT_PAGE_SIZE = 50;
@@ -17,6 +18,17 @@ export async function pageBySeq<Row extends { seq: number }>(
   const rows = await read(cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER, limit + 1);
   const data = rows.slice(0, limit);
   return { data, next: rows.length > limit ? String(data.at(-1)?.seq) : null };
+}
+
+/** `pageBySeq` for a query on one table. */
+export function pageOfQuery<Schema, From extends keyof Schema, Row extends { seq: number }>(
+  query: SelectQueryBuilder<Schema, From, Row>,
+  page: PageRequest,
+): Promise<Page<Row>> {
+  const seq = sql.ref<number>("seq");
+  return pageBySeq(page, (before, limit) =>
+    query.where(seq, "<", before).orderBy(seq, "desc").limit(limit).execute(),
+  );
 }
 
 /** Walks a whole list a page at a time, and lets other work run between pages. */

@@ -3,7 +3,7 @@ import { balanceOf, type Lot } from "~/model/credits";
 import { groupBy, indexBy } from "~/model/lists";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { type Page, type PageRequest, pageBySeq } from "~db/paging";
+import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 import { newValuesOf } from "~db/upsert";
 
@@ -60,14 +60,6 @@ export async function post(tx: Sql, postings: Posting[], now: number): Promise<v
 }
 
 export function listLedger(db: Sql, account: string, page: PageRequest): Promise<Page<LedgerEntry>> {
-  return pageBySeq(page, (before, limit) =>
-    db
-      .selectFrom("credit_entries")
-      .selectAll()
-      .where("account_id", "=", account)
-      .where("seq", "<", before)
-      .orderBy("seq", "desc")
-      .limit(limit)
-      .execute(),
-  );
+  const query = db.selectFrom("credit_entries").selectAll().where("account_id", "=", account);
+  return pageOfQuery(query, page);
 }

@@ -3,7 +3,7 @@ import { recordAct } from "~/audit/trail";
 import { parseInput, textUpTo } from "~/model/input";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
-import { type PageRequest, pageBySeq } from "~db/paging";
+import { type PageRequest, pageOfQuery } from "~db/paging";
 import { assertAccountExists } from "./entitlements";
 
 const MAX_NOTE_LENGTH = 2000;
@@ -27,14 +27,6 @@ export async function addNote(
 }
 
 export function listNotes(db: Sql, account: string, page: PageRequest) {
-  return pageBySeq(page, (before, limit) =>
-    db
-      .selectFrom("notes")
-      .selectAll()
-      .where("account_id", "=", account)
-      .where("seq", "<", before)
-      .orderBy("seq", "desc")
-      .limit(limit)
-      .execute(),
-  );
+  const query = db.selectFrom("notes").selectAll().where("account_id", "=", account);
+  return pageOfQuery(query, page);
 }

@@ -6,7 +6,7 @@ import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
-import { type Page, type PageRequest, pageBySeq } from "~db/paging";
+import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 import { grantOrAsk } from "./approvals";
 import { assertAccountExists } from "./entitlements";
@@ -134,16 +134,14 @@ export function listOverrides(
   page: PageRequest,
   now: number,
 ): Promise<Page<OverrideRow>> {
-  return pageBySeq(page, (before, limit) => {
-    let query = db.selectFrom("overrides").selectAll().where("seq", "<", before);
-    if (filter.account) query = query.where("account_id", "=", filter.account);
-    if (filter.endsBefore) query = query.where("expires_at", "<", filter.endsBefore);
-    if (filter.state) {
-      query = query.where((eb) => {
-        const active = eb.and([eb("ended_at", "is", null), eb("expires_at", ">", now)]);
-        return filter.state === "active" ? active : eb.not(active);
-      });
-    }
-    return query.orderBy("seq", "desc").limit(limit).execute();
-  });
+  let query = db.selectFrom("overrides").selectAll();
+  if (filter.account) query = query.where("account_id", "=", filter.account);
+  if (filter.endsBefore) query = query.where("expires_at", "<", filter.endsBefore);
+  if (filter.state) {
+    query = query.where((eb) => {
+      const active = eb.and([eb("ended_at", "is", null), eb("expires_at", ">", now)]);
+      return filter.state === "active" ? active : eb.not(active);
+    });
+  }
+  return pageOfQuery(query, page);
 }

@@ -2,7 +2,7 @@ import type { Selectable } from "kysely";
 import { toIso } from "~/model/time";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { type Page, type PageRequest, pageBySeq } from "~db/paging";
+import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 import { type AuditEntry, FIRST_PREVIOUS_HASH, hashOf } from "./chain";
 
@@ -90,15 +90,14 @@ function asStored(text: string): string {
 export type AuditFilter = { account?: string; action?: string; actor?: string; start?: number; end?: number };
 
 export async function listAudit(db: Sql, filter: AuditFilter, page: PageRequest): Promise<Page<AuditEntry>> {
-  return pageBySeq(page, async (before, limit) => {
-    let query = db.selectFrom("audit").selectAll().where("seq", "<", before);
-    if (filter.account) query = query.where("account_id", "=", filter.account);
-    if (filter.action) query = query.where("action", "=", filter.action);
-    if (filter.actor) query = query.where("actor", "=", filter.actor);
-    if (filter.start) query = query.where("at", ">=", filter.start);
-    if (filter.end !== undefined) query = query.where("at", "<", filter.end);
-    return (await query.orderBy("seq", "desc").limit(limit).execute()).map(toEntry);
-  });
+  let query = db.selectFrom("audit").selectAll();
+  if (filter.account) query = query.where("account_id", "=", filter.account);
+  if (filter.action) query = query.where("action", "=", filter.action);
+  if (filter.actor) query = query.where("actor", "=", filter.actor);
+  if (filter.start) query = query.where("at", ">=", filter.start);
+  if (filter.end !== undefined) query = query.where("at", "<", filter.end);
+  const { data, next } = await pageOfQuery(query, page);
+  return { data: data.map(toEntry), next };
 }
 
 export async function entriesAbout(db: Sql, subjects: string[]): Promise<AuditEntry[]> {

@@ -8,7 +8,7 @@ import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
-import { type Page, type PageRequest, pageBySeq } from "~db/paging";
+import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 
 export type FindingRow = Selectable<Tables["findings"]>;
@@ -89,16 +89,19 @@ export type FindingFilter = {
   run?: string;
 };
 
-export function listFindings(db: Sql, filter: FindingFilter, page: PageRequest): Promise<Page<Finding>> {
-  return pageBySeq(page, async (before, limit) => {
-    let query = db.selectFrom("findings").selectAll().where("seq", "<", before);
-    if (filter.state) query = query.where("state", "=", filter.state);
-    if (filter.kind) query = query.where("kind", "=", filter.kind);
-    if (filter.account) query = query.where("account_id", "=", filter.account);
-    if (filter.payer) query = query.where("payer", "=", filter.payer);
-    if (filter.run) query = query.where("run_id", "=", filter.run);
-    return (await query.orderBy("seq", "desc").limit(limit).execute()).map(toFinding);
-  });
+export async function listFindings(
+  db: Sql,
+  filter: FindingFilter,
+  page: PageRequest,
+): Promise<Page<Finding>> {
+  let query = db.selectFrom("findings").selectAll();
+  if (filter.state) query = query.where("state", "=", filter.state);
+  if (filter.kind) query = query.where("kind", "=", filter.kind);
+  if (filter.account) query = query.where("account_id", "=", filter.account);
+  if (filter.payer) query = query.where("payer", "=", filter.payer);
+  if (filter.run) query = query.where("run_id", "=", filter.run);
+  const { data, next } = await pageOfQuery(query, page);
+  return { data: data.map(toFinding), next };
 }
 
 export async function countOpenFindings(db: Sql): Promise<number> {

@@ -9,7 +9,7 @@ import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
-import { type Page, type PageRequest, pageBySeq } from "~db/paging";
+import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 
 export type Run = {
@@ -144,13 +144,16 @@ export async function runById(db: Sql, id: string): Promise<Run> {
 
 export type RunFilter = { kinds?: RunKind[]; finished?: boolean };
 
-export function listRuns(db: Sql, { kinds, finished }: RunFilter, page: PageRequest): Promise<Page<Run>> {
-  return pageBySeq(page, async (before, limit) => {
-    let query = db.selectFrom("runs").selectAll().where("seq", "<", before);
-    if (kinds) query = query.where("kind", "in", kinds);
-    if (finished !== undefined) query = query.where("state", finished ? "!=" : "=", "running");
-    return (await query.orderBy("seq", "desc").limit(limit).execute()).map(toRun);
-  });
+export async function listRuns(
+  db: Sql,
+  { kinds, finished }: RunFilter,
+  page: PageRequest,
+): Promise<Page<Run>> {
+  let query = db.selectFrom("runs").selectAll();
+  if (kinds) query = query.where("kind", "in", kinds);
+  if (finished !== undefined) query = query.where("state", finished ? "!=" : "=", "running");
+  const { data, next } = await pageOfQuery(query, page);
+  return { data: data.map(toRun), next };
 }
 
 export async function latestRun(db: Sql, filter: RunFilter): Promise<Run | null> {
@@ -172,20 +175,21 @@ export type RunChange = {
   credits: number;
 };
 
-export function listRunChanges(
+export async function listRunChanges(
   db: Sql,
   { run, outcome }: { run: string; outcome?: RunChange["outcome"] },
   page: PageRequest,
 ): Promise<Page<RunChange>> {
-  return pageBySeq(page, async (before, limit) => {
-    let query = db.selectFrom("run_changes").selectAll().where("run_id", "=", run).where("seq", "<", before);
-    if (outcome) query = query.where("outcome", "=", outcome);
-    const rows = await query.orderBy("seq", "desc").limit(limit).execute();
-    return rows.map(({ account_id, run_id: _, before, after, ...row }) => ({
+  let query = db.selectFrom("run_changes").selectAll().where("run_id", "=", run);
+  if (outcome) query = query.where("outcome", "=", outcome);
+  const { data: rows, next } = await pageOfQuery(query, page);
+  return {
+    data: rows.map(({ account_id, run_id: _, before, after, ...row }) => ({
       ...row,
       account: account_id,
       before: fromJson(before),
       after: fromJson(after),
-    }));
-  });
+    })),
+    next,
+  };
 }

@@ -6,7 +6,7 @@ import { SCOPES, type Scope } from "~/model/scopes";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
-import { type PageRequest, pageBySeq } from "~db/paging";
+import { type PageRequest, pageOfQuery } from "~db/paging";
 import type { StaffServices } from "./members";
 import { digest, newToken } from "./tokens";
 
@@ -86,16 +86,11 @@ export async function isBehind(db: Sql, email: string, actor: string): Promise<b
 
 export type KeyRow = Awaited<ReturnType<typeof listKeys>>["data"][number];
 
-export function listKeys(db: Sql, page: PageRequest) {
-  return pageBySeq(page, async (before, limit) => {
-    const rows = await db
-      .selectFrom("api_keys")
-      .select(["seq", "name", "ending", "scopes"])
-      .select(["created_by as createdBy", "created_at as createdAt", "revoked_at as revokedAt"])
-      .where("seq", "<", before)
-      .orderBy("seq", "desc")
-      .limit(limit)
-      .execute();
-    return rows.map((row) => ({ ...row, scopes: fromJson(row.scopes) }));
-  });
+export async function listKeys(db: Sql, page: PageRequest) {
+  const query = db
+    .selectFrom("api_keys")
+    .select(["seq", "name", "ending", "scopes"])
+    .select(["created_by as createdBy", "created_at as createdAt", "revoked_at as revokedAt"]);
+  const { data: rows, next } = await pageOfQuery(query, page);
+  return { data: rows.map((row) => ({ ...row, scopes: fromJson(row.scopes) })), next };
 }

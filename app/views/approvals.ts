@@ -1,7 +1,7 @@
 import { isBehind } from "~/staff/keys";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
-import { type PageRequest, pageBySeq } from "~db/paging";
+import { type PageRequest, pageOfQuery } from "~db/paging";
 import { withEmails } from "./people";
 import type { REQUEST_LISTS } from "./tabs";
 
@@ -20,26 +20,20 @@ export async function countWaiting(db: Sql, now: number, account?: string): Prom
   return Number((await query.executeTakeFirstOrThrow()).count);
 }
 
-export function pageOfRequests(db: Sql, list: RequestList, now: number, page: PageRequest) {
-  return pageBySeq(page, async (before, limit) => {
-    const rows = await inList(db, list, now)
-      .selectAll()
-      .where("seq", "<", before)
-      .orderBy("seq", "desc")
-      .limit(limit)
-      .execute();
-    const requests = rows.map(({ seq, id, actor, state, ...row }) => ({
-      ...{ seq, id, actor, ...fromJson(row.terms) },
-      account: row.account_id,
-      state: state === "waiting" && row.expires_at <= now ? ("lapsed" as const) : state,
-      askedAt: row.created_at,
-      expiresAt: row.expires_at,
-      decidedBy: row.decided_by,
-      decidedAt: row.decided_at,
-      declineReason: row.decline_reason,
-    }));
-    return withEmails(db, requests);
-  });
+export async function pageOfRequests(db: Sql, list: RequestList, now: number, page: PageRequest) {
+  const query = inList(db, list, now).selectAll();
+  const { data: rows, next } = await pageOfQuery(query, page);
+  const requests = rows.map(({ seq, id, actor, state, ...row }) => ({
+    ...{ seq, id, actor, ...fromJson(row.terms) },
+    account: row.account_id,
+    state: state === "waiting" && row.expires_at <= now ? ("lapsed" as const) : state,
+    askedAt: row.created_at,
+    expiresAt: row.expires_at,
+    decidedBy: row.decided_by,
+    decidedAt: row.decided_at,
+    declineReason: row.decline_reason,
+  }));
+  return { data: await withEmails(db, requests), next };
 }
 
 export type RequestRow = Awaited<ReturnType<typeof requestsFor>>["data"][number];

@@ -2,7 +2,7 @@ import { Refusal } from "~/model/refusal";
 import { relayOf } from "~/outbox/relay";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
-import { type PageRequest, pageBySeq } from "~db/paging";
+import { type PageRequest, pageBySeq, pageOfQuery } from "~db/paging";
 import { describeChange } from "./changes";
 import { peopleBehind } from "./people";
 
@@ -82,14 +82,9 @@ async function payloadOf(db: Sql, id: string) {
 }
 
 function deliveriesOf(db: Sql, id: string, page: PageRequest) {
-  return pageBySeq(page, (before, limit) =>
-    db
-      .selectFrom("deliveries")
-      .select(["seq", "at", "outcome", "message", "type", "customer", "bytes"])
-      .where("event_id", "=", id)
-      .where("seq", "<", before)
-      .orderBy("seq", "desc")
-      .limit(limit)
-      .execute(),
-  );
+  const query = db
+    .selectFrom("deliveries")
+    .select(["seq", "at", "outcome", "message", "type", "customer", "bytes"])
+    .where("event_id", "=", id);
+  return pageOfQuery(query, page);
 }

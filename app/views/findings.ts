@@ -5,7 +5,7 @@ import { FINDING_CAUSES, FINDING_KINDS } from "~/model/findings";
 import type { Money } from "~/model/money";
 import { Refusal } from "~/model/refusal";
 import type { Sql } from "~db/database";
-import { DEFAULT_PAGE_SIZE, type Page, type PageRequest, pageBySeq } from "~db/paging";
+import { DEFAULT_PAGE_SIZE, type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import { withEmails } from "./people";
 import type { QUEUES } from "./tabs";
 
@@ -84,16 +84,13 @@ async function pageByHarm(
   };
 }
 
-function pageOf(db: Sql, query: ReturnType<typeof inQueue>, page: PageRequest): Promise<Page<FindingRow>> {
-  return pageBySeq(page, async (before, limit) => {
-    const rows = await query
-      .selectAll()
-      .where("seq", "<", before)
-      .orderBy("seq", "desc")
-      .limit(limit)
-      .execute();
-    return toRows(db, rows);
-  });
+async function pageOf(
+  db: Sql,
+  query: ReturnType<typeof inQueue>,
+  page: PageRequest,
+): Promise<Page<FindingRow>> {
+  const { data: rows, next } = await pageOfQuery(query.selectAll(), page);
+  return { data: await toRows(db, rows), next };
 }
 
 export function listQueue(

@@ -3,7 +3,7 @@ import { type OverrideRow, stateOfOverride } from "~/accounts/overrides";
 import { entriesAbout } from "~/audit/trail";
 import { groupBy } from "~/model/lists";
 import type { Sql } from "~db/database";
-import { type PageRequest, pageBySeq } from "~db/paging";
+import { type PageRequest, pageOfQuery } from "~db/paging";
 import { withEmails } from "./people";
 import { boundsOf, periodSchema } from "./period";
 
@@ -36,35 +36,32 @@ function matching(db: Sql, { staff, account, ...period }: HistoryFilter) {
 
 export type HistoryRow = Awaited<ReturnType<typeof pageOfHistory>>["data"][number];
 
-export function pageOfHistory(db: Sql, filter: HistoryFilter, now: number, page: PageRequest) {
-  return pageBySeq(page, async (before, limit) => {
-    const rows = await matching(db, filter)
-      .selectAll()
-      .where("seq", "<", before)
-      .orderBy("seq", "desc")
-      .limit(limit)
-      .execute();
-    // The entitlement before and after comes from the audit trail, where it cannot be edited.
-    const entries = groupBy(
-      await entriesAbout(
-        db,
-        rows.map(({ id }) => id),
-      ),
-      ({ subject }) => subject,
-    );
-    const changeBy = (id: string, ...actions: string[]) =>
-      changeSchema.safeParse(entries.get(id)?.find(({ action }) => actions.includes(action))?.details).data ??
-      null;
+export async function pageOfHistory(db: Sql, filter: HistoryFilter, now: number, page: PageRequest) {
+  const query = matching(db, filter).selectAll();
+  const { data: rows, next } = await pageOfQuery(query, page);
+  // The entitlement before and after comes from the audit trail, where it cannot be edited.
+  const entries = groupBy(
+    await entriesAbout(
+      db,
+      rows.map(({ id }) => id),
+    ),
+    ({ subject }) => subject,
+  );
+  const changeBy = (id: string, ...actions: string[]) =>
+    changeSchema.safeParse(entries.get(id)?.find(({ action }) => actions.includes(action))?.details).data ??
+    null;
 
-    return withEmails(
+  return {
+    data: await withEmails(
       db,
       rows.map((row) => ({
         ...toRow(row, now),
         atStart: changeBy(row.id, "override.granted", "override.extended"),
         atRevocation: changeBy(row.id, "override.revoked"),
       })),
-    );
-  });
+    ),
+    next,
+  };
 }
 
 function toRow(row: OverrideRow, now: number) {

@@ -1,7 +1,7 @@
 import { listOverrides, type OverrideRow as StoredOverride, stateOfOverride } from "~/accounts/overrides";
 import { DAY } from "~/model/time";
 import type { Sql } from "~db/database";
-import { type PageRequest, pageBySeq } from "~db/paging";
+import { type PageRequest, pageOfQuery } from "~db/paging";
 import { withEmails } from "./people";
 import type { OVERRIDE_LISTS } from "./tabs";
 
@@ -35,15 +35,16 @@ function toOverrideRow(row: StoredOverride, now: number) {
   };
 }
 
-export function pageOfOverrides(db: Sql, list: OverrideList, now: number, page: PageRequest) {
-  return pageBySeq(page, async (before, limit) => {
-    const query = inList(db, list, now).selectAll().where("seq", "<", before);
-    const rows = await query.orderBy("seq", "desc").limit(limit).execute();
-    return withEmails(
+export async function pageOfOverrides(db: Sql, list: OverrideList, now: number, page: PageRequest) {
+  const query = inList(db, list, now).selectAll();
+  const { data: rows, next } = await pageOfQuery(query, page);
+  return {
+    data: await withEmails(
       db,
       rows.map((row) => toOverrideRow(row, now)),
-    );
-  });
+    ),
+    next,
+  };
 }
 
 export async function countOverrides(db: Sql, now: number): Promise<Record<OverrideList, number>> {
