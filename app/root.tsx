@@ -10,15 +10,15 @@ import {
   useRouteLoaderData,
 } from "@remix-run/react";
 import { type ReactNode, useContext } from "react";
-import { csrfTokenFor, readCookie, setCookie } from "~/staff/cookies";
-import { sessionOf } from "~/staff/guards";
+import { csrfTokenFor, readCookie, setCookie } from "./admin/staff/cookies";
+import { sessionOf } from "./admin/staff/guards";
 import { newToken } from "~/staff/tokens";
 import { describeError, ErrorPage } from "~/ui/shell/error-page";
 import { NonceContext } from "~/ui/shell/nonce";
 import type { RootData } from "~/ui/shell/root-data";
 import { Doorway, Shell } from "~/ui/shell/shell";
 import { themeIn } from "~/ui/shell/theme";
-import { titled } from "~/views/format";
+import { titled } from "./platform/format";
 import { readSidebar } from "~/views/sidebar";
 import "./styles.css";
 

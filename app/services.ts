@@ -1,8 +1,8 @@
 import type { Logger } from "pino";
-import type { Config } from "~/config/config";
-import type { Settings } from "~/config/settings";
-import type { CatalogReader } from "~/install/catalogs";
-import type { Playground } from "~/model/playground";
+import type { Config } from "./platform/config/config";
+import type { Settings } from "./platform/config/settings";
+import type { CatalogReader } from "./platform/install/catalogs";
+import type { Playground } from "./demo/playground/types";
 import type { Clock } from "~/model/time";
 import type { StripeClient } from "~/stripe/client";
 import type { Database } from "~db/database";

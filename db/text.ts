@@ -1,5 +1,5 @@
 import { sql } from "kysely";
-import { searchKey } from "~/model/wording";
+import { searchKey } from "~/model/text";
 import type { Sql } from "./database";
 
 /** Whether a column that is stored as a `searchKey` has the text in it, in any case. */

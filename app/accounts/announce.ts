@@ -1,8 +1,8 @@
 // The webhooks that tell of changes to accounts.
 
-import type { Access } from "~/model/standing";
-import { announce } from "~/outbox/webhooks/announce";
-import { entitlementChanged, overrideEvent } from "~/outbox/webhooks/payloads";
+import type { Access } from "~/model/entitlement";
+import { announce } from "~/platform/outbox/publish";
+import { entitlementChanged, overrideEvent } from "~/platform/outbox/payloads";
 import type { Sql } from "~db/database";
 
 type Settled = {

@@ -2,8 +2,8 @@
 import { enqueue } from "~/jobs/queue";
 import { withoutPerson } from "~/model/erasure";
 import { payerOf } from "~/model/facts";
-import type { Target } from "~/model/jobs";
-import { distinct, indexBy } from "~/model/lists";
+import type { Target } from "~/platform/jobs/types";
+import { distinct, indexBy } from "~/model/collections";
 import type { Sighting } from "~/model/ordering";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";

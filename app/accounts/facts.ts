@@ -1,6 +1,6 @@
 import { type Billing, billingFrom } from "~/model/billing";
 import { discountsIn, type Fact, type Price, pricesIn } from "~/model/facts";
-import { distinct, groupBy, indexBy } from "~/model/lists";
+import { distinct, groupBy, indexBy } from "~/model/collections";
 import { type Ordering, order, type Sighting } from "~/model/ordering";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -8,8 +8,8 @@ import { upsertAll } from "~db/insert";
 import { fromJson } from "~db/json";
 import { insistOnBeingAlone, lockNames } from "~db/locks";
 import { withoutErased } from "./erased";
-import { type FactRow, keyOf, payersAmong, toRow, toSighting } from "./fact-rows";
-import { isShared, lockFacts, withoutBusyShared } from "./locks";
+import { type FactRow, keyOf, payersAmong, toRow, toSighting } from "~/billing/facts/rows";
+import { isShared, lockFacts, withoutBusyShared } from "~/billing/facts/locks";
 
 export type Stored = Ordering & { previous: Fact | null; payer: string | null };
 

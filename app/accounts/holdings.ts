@@ -1,11 +1,11 @@
 import type { Holdings } from "~/model/decision";
-import { groupBy, indexBy } from "~/model/lists";
-import type { Standing } from "~/model/standing";
+import { groupBy, indexBy } from "~/model/collections";
+import type { Standing } from "~/model/entitlement";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import type { BillingLoader } from "./facts";
-import { lotsOf } from "./ledger";
+import { lotsOf } from "~/billing/credits/ledger";
 import { linksOf } from "./links";
 
 export type AccountRecord = Holdings & {

@@ -2,7 +2,7 @@ import { emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { isGuest } from "~/model/facts";
 import { claimsOn, emailKey, isWrongLink, type Link, type LinkSource } from "~/model/links";
-import { distinct, groupBy } from "~/model/lists";
+import { distinct, groupBy } from "~/model/collections";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { insertAll, insertNew } from "~db/insert";

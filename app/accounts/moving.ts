@@ -1,6 +1,6 @@
 // Moving a payer from one account to another.
 
-import { recordAct } from "~/audit/trail";
+import { recordAct } from "~/platform/audit/trail";
 
 import { claimsOn, type Link, type LinkSource } from "~/model/links";
 import type { Sql } from "~db/database";

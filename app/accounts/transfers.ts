@@ -2,12 +2,12 @@
 import type { Catalog } from "~/model/catalog";
 import { balanceOf, earningsIn, type Lot } from "~/model/credits";
 import type { Link } from "~/model/links";
-import { groupBy } from "~/model/lists";
+import { groupBy } from "~/model/collections";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { insistOnBeingAlone } from "~db/locks";
 import { loadBilling } from "./facts";
-import { lotsOf, post } from "./ledger";
+import { lotsOf, post } from "~/billing/credits/ledger";
 
 const entriesFor = (lots: Lot[], sign: 1 | -1, note: string) =>
   lots.map(({ key, remaining }) => ({ kind: "transfer" as const, key, amount: sign * remaining, note }));

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { recordAct } from "~/audit/trail";
-import { parseInput, reasonText } from "~/model/input";
+import { recordAct } from "~/platform/audit/trail";
+import { parseInput, reasonText } from "~/platform/validation";
 import type { Link } from "~/model/links";
 import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";

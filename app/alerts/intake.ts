@@ -1,13 +1,13 @@
 // Trouble with the webhooks that PaidUp receives.
 
-import { CAUSE_MEANINGS } from "~/diagnosis/causes";
-import { STRIPE } from "~/model/messages";
+import { CAUSE_MEANINGS } from "~/reconcile/diagnose/causes";
+import { STRIPE } from "~/platform/outbox/types";
 import { DAY, MINUTE } from "~/model/time";
-import { counted } from "~/model/wording";
-import { formatMinute } from "~/views/format";
-import { withQuery } from "~/views/paths";
+import { counted } from "~/model/text";
+import { formatMinute } from "~/platform/format";
+import { withQuery } from "~/platform/paths";
 import type { Sql } from "~db/database";
-import { bullets, EXAMPLES_SHOWN, type Lookout, type Trouble } from "./trouble";
+import { bullets, EXAMPLES_SHOWN, type Lookout, type Trouble } from "~/reports/alerts/rule";
 
 /** One alone may be a stranger's. A payment makes more events than this. */
 const MIN_BAD_SIGNATURES = 3;

@@ -1,10 +1,10 @@
 // Puts what staff are to be told on record, and in the outbox.
 
-import { linkBaseOf, type Settings } from "~/config/settings";
-import { type Notice, oneLine } from "~/model/alerts";
-import type { Mail } from "~/outbox/mail";
-import { type NewMessage, queueMessages } from "~/outbox/messages";
-import { slackPost } from "~/outbox/slack";
+import { linkBaseOf, type Settings } from "~/platform/config/settings";
+import { type Notice, oneLine } from "~/platform/outbox/notice";
+import type { Mail } from "~/platform/outbox/mail";
+import { type NewMessage, queueMessages } from "~/platform/outbox/messages";
+import { slackPost } from "~/platform/outbox/slack";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";

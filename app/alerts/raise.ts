@@ -2,20 +2,20 @@
 // and however many customers an incident touches, it is seen as one.
 
 import type { Selectable } from "kysely";
-import { ALERT_KINDS, type AlertKind } from "~/model/alerts";
-import { distinct, indexBy } from "~/model/lists";
+import { ALERT_KINDS, type AlertKind } from "~/platform/outbox/notice";
+import { distinct, indexBy } from "~/model/collections";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import type { Tables } from "~db/tables";
-import { sendDueDigest } from "./digest";
+import { sendDueDigest } from "~/reports/alerts/digest";
 import { deadEvents, silence } from "./intake";
-import { lockouts } from "./lockouts";
+import { lockouts } from "~/reports/alerts/rules/lockouts";
 import { notify } from "./notices";
-import { deadLetters, disabledEndpoints } from "./outbox";
-import { endingOverrides, waitingApprovals } from "./overrides";
-import { failedRuns, heldChanges } from "./runs";
-import type { Lookout, Trouble } from "./trouble";
+import { deadLetters, disabledEndpoints } from "~/reports/alerts/rules/outbox";
+import { endingOverrides, waitingApprovals } from "~/reports/alerts/rules/overrides";
+import { failedRuns, heldChanges } from "~/reports/alerts/rules/runs";
+import type { Lookout, Trouble } from "~/reports/alerts/rule";
 
 const LOOKOUTS: Record<AlertKind, Lookout> = {
   locked_out: lockouts,

@@ -1,5 +1,5 @@
 import type { Services } from "~/services";
-import { recordAct } from "./trail";
+import { recordAct } from "~/platform/audit/trail";
 
 /** A filter that may hold a customer's email, which the trail must not keep. */
 const PERSONAL = "customer";

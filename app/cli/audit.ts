@@ -1,7 +1,7 @@
 import { once } from "node:events";
-import { type AuditEntry, verifyChain } from "~/audit/chain";
-import { readExport } from "~/audit/export-file";
-import { readTrail } from "~/audit/trail";
+import { type AuditEntry, verifyChain } from "~/platform/audit/chain";
+import { readExport } from "~/platform/audit/export-file";
+import { readTrail } from "~/platform/audit/trail";
 import { Refusal } from "~/model/refusal";
 import { withDatabase } from "./setup";
 

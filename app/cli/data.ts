@@ -1,8 +1,8 @@
-import { databaseUrlIn, readEnvironment } from "~/config/settings";
-import { backUp, restore } from "~/data/backup";
-import { type Contents, copyTo, type OnProgress } from "~/data/copy";
-import { sum } from "~/model/lists";
-import { counted } from "~/model/wording";
+import { databaseUrlIn, readEnvironment } from "~/platform/config/settings";
+import { backUp, restore } from "~/admin/backup/backup";
+import { type Contents, copyTo, type OnProgress } from "~/admin/backup/copy";
+import { sum } from "~/model/collections";
+import { counted } from "~/model/text";
 import { nameOfDatabase } from "~db/open";
 import { progressLine } from "./progress";
 import { assertDatabaseExists } from "./setup";

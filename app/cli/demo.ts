@@ -1,6 +1,6 @@
-import { readAddress } from "~/config/settings";
-import type { Dashboard } from "~/runtime/serve";
-import { startDemo } from "~/sandbox/demo";
+import { readAddress } from "~/platform/config/settings";
+import type { Dashboard } from "~/server/serve";
+import { startDemo } from "~/demo";
 import { progressLine } from "./progress";
 import { stopRequested } from "./setup";
 

@@ -1,8 +1,8 @@
-import { erasePerson } from "~/data/erase";
-import { exportPerson } from "~/data/export";
-import type { Target } from "~/model/jobs";
-import { createLog } from "~/runtime/log";
-import { openServices } from "~/runtime/services";
+import { erasePerson } from "~/admin/privacy/erase";
+import { exportPerson } from "~/admin/privacy/export";
+import type { Target } from "~/platform/jobs/types";
+import { createLog } from "~/platform/log";
+import { openServices } from "~/server/services";
 import type { Services } from "~/services";
 import { assertDatabaseExists, readSetup } from "./setup";
 

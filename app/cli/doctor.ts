@@ -1,6 +1,6 @@
-import type { Check } from "~/diagnosis/checkup";
-import { examine } from "~/diagnosis/doctor";
-import { openStripe, systemClock } from "~/runtime/services";
+import type { Check } from "~/admin/doctor/check";
+import { examine } from "~/admin/doctor/doctor";
+import { openStripe, systemClock } from "~/server/services";
 import { openDatabase } from "~db/open";
 import { printable, progressLine } from "./progress";
 import { databaseExists, readSetup } from "./setup";

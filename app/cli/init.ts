@@ -1,9 +1,9 @@
 import { existsSync, writeFileSync } from "node:fs";
-import { draftConfig } from "~/config/draft";
-import { configPathIn, readEnvironment, readStripeSettings } from "~/config/settings";
+import { draftConfig } from "~/platform/config/draft";
+import { configPathIn, readEnvironment, readStripeSettings } from "~/platform/config/settings";
 import { messageOf, Refusal } from "~/model/refusal";
-import { counted } from "~/model/wording";
-import { openStripe } from "~/runtime/services";
+import { counted } from "~/model/text";
+import { openStripe } from "~/server/services";
 import { fetchProducts } from "~/stripe/products";
 import { progressLine } from "./progress";
 

@@ -1,6 +1,6 @@
 import { Command, Option } from "commander";
 import { messageOf } from "~/model/refusal";
-import type { Dashboard } from "~/runtime/serve";
+import type { Dashboard } from "~/server/serve";
 import manifest from "../../package.json";
 import { addDataCommands } from "./data-program";
 import { addStaffCommands } from "./staff-program";

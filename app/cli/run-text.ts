@@ -1,8 +1,8 @@
 // A run, as the terminal shows it.
-import type { Finding } from "~/findings/findings";
-import { type CatalogImpact, tripsBrake } from "~/model/change";
-import { counted } from "~/model/wording";
-import type { Run, RunChange } from "~/reconcile/runs";
+import type { Finding } from "~/billing/findings/findings";
+import { type CatalogImpact, tripsBrake } from "~/model/access-change";
+import { counted } from "~/model/text";
+import type { Run, RunChange } from "~/reconcile/runs/runs";
 
 const MAX_LISTED = 50;
 

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { adoptCatalog } from "~/accounts/catalog-change";
-import { auditConfig } from "~/install/config-changes";
-import { assertSameMode } from "~/install/identity";
+import { adoptCatalog } from "~/billing/entitlements/catalog-change";
+import { auditConfig } from "~/platform/install/config-changes";
+import { assertSameMode } from "~/platform/install/identity";
 import { messageOf, Refusal } from "~/model/refusal";
 import { SECOND } from "~/model/time";
-import { createLog, logProcessTrouble } from "~/runtime/log";
-import { type Dashboard, type Role, serve } from "~/runtime/serve";
-import { openServices } from "~/runtime/services";
-import { createSetupLink } from "~/staff/links";
+import { createLog, logProcessTrouble } from "~/platform/log";
+import { type Dashboard, type Role, serve } from "~/server/serve";
+import { openServices } from "~/server/services";
+import { createSetupLink } from "~/admin/staff/links";
 import { heldCatalogNotice, readSetup, stopRequested } from "./setup";
 
 /** Less than the 30 seconds that Kubernetes and most hosts allow. */

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
-import { loadConfig } from "~/config/config";
-import { configPathIn, databaseUrlIn, readEnvironment, readSettings } from "~/config/settings";
-import { heldCatalog } from "~/install/catalogs";
+import { loadConfig } from "~/platform/config/config";
+import { configPathIn, databaseUrlIn, readEnvironment, readSettings } from "~/platform/config/settings";
+import { heldCatalog } from "~/platform/install/catalogs";
 import { Refusal } from "~/model/refusal";
-import { counted } from "~/model/wording";
-import type { ServiceOptions } from "~/runtime/services";
+import { counted } from "~/model/text";
+import type { ServiceOptions } from "~/server/services";
 import type { Services } from "~/services";
 import type { Database } from "~db/database";
 import { isPostgresUrl, openDatabase } from "~db/open";

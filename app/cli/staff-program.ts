@@ -1,6 +1,6 @@
 import { type Command, Option } from "commander";
-import { STAFF_ROLES } from "~/model/roles";
-import { SCOPES } from "~/model/scopes";
+import { STAFF_ROLES } from "~/admin/staff/roles";
+import { SCOPES } from "~/admin/keys/scopes";
 
 const load = () => import("./staff");
 

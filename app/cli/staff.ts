@@ -1,8 +1,8 @@
-import { readEnvironment, readLinkBase } from "~/config/settings";
+import { readEnvironment, readLinkBase } from "~/platform/config/settings";
 import { toIso } from "~/model/time";
-import { createKey, listKeys, revokeKey } from "~/staff/keys";
-import { changeRole, deactivateStaff, inviteStaff, resetPassword } from "~/staff/manage";
-import { listStaff, type StaffServices } from "~/staff/members";
+import { createKey, listKeys, revokeKey } from "~/admin/keys/keys";
+import { changeRole, deactivateStaff, inviteStaff, resetPassword } from "~/admin/staff/manage";
+import { listStaff, type StaffServices } from "~/admin/staff/members";
 import { everyRow } from "~db/paging";
 import { withDatabase } from "./setup";
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { alerts, dunning, mail } from "./alerts";
-import { sources } from "./sources";
+import { alerts, dunning, mail } from "~/platform/config/alerts";
+import { sources } from "~/platform/config/sources";
 import {
   address,
   between,
@@ -13,7 +13,7 @@ import {
   text,
   texts,
   timeZone,
-} from "./values";
+} from "~/platform/config/values";
 
 const MAX_DAYS = 36_500;
 

@@ -1,6 +1,6 @@
 // What the SDK reads. Their times are milliseconds since 1970, as the model has them.
 import { z } from "zod";
-import { featuresSchema as features, sourceSchema } from "./schemas";
+import { featuresSchema as features, sourceSchema } from "~/server/api/schemas";
 
 const text = z.string();
 const until = z.number().nullable();

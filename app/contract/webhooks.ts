@@ -1,12 +1,12 @@
 // The API's JSON for endpoints and the outbox.
 import { z } from "zod";
-import { CHANNELS, MESSAGE_STATES } from "~/model/messages";
+import { CHANNELS, MESSAGE_STATES } from "~/platform/outbox/types";
 import { toIso } from "~/model/time";
-import type { MessageSummary } from "~/outbox/log";
-import type { MessageAttempt } from "~/outbox/messages";
-import type { EndpointRow } from "~/outbox/webhooks/endpoints";
+import type { MessageSummary } from "~/webhooks/outbound/message-log";
+import type { MessageAttempt } from "~/platform/outbox/messages";
+import type { EndpointRow } from "~/webhooks/outbound/endpoints";
 import { fromJson } from "~db/json";
-import { time } from "./schemas";
+import { time } from "~/server/api/schemas";
 
 const text = z.string();
 

@@ -1,8 +1,8 @@
 // Finishes erasures, and keeps them so as more arrives.
 import { erasedAt } from "~/accounts/erased";
-import type { Handlers } from "~/jobs/worker";
-import { eraseLaterPayers } from "./erase";
-import { scrub, scrubMentions } from "./scrub";
+import type { Handlers } from "~/platform/jobs/worker";
+import { eraseLaterPayers } from "~/admin/privacy/erase";
+import { scrub, scrubMentions } from "~/admin/privacy/scrub";
 
 export const scrubJobs: Pick<Handlers, "scrub" | "scrub_mentions"> = {
   scrub_mentions: {

@@ -1,11 +1,11 @@
 // Findings with one cause are one incident, with one thing to change and one fix.
 
 import type { FindingCause } from "~/model/findings";
-import { distinct, groupBy } from "~/model/lists";
+import { distinct, groupBy } from "~/model/collections";
 import { type Money, totalsByCurrency } from "~/model/money";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
-import { CAUSE_MEANINGS, remedyFor } from "./causes";
+import { CAUSE_MEANINGS, remedyFor } from "~/reconcile/diagnose/causes";
 
 export type Incident = {
   /** The same for as long as it has open findings. */

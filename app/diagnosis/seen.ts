@@ -1,7 +1,7 @@
-import { entitlementOf } from "~/accounts/entitlements";
-import { listDecisions } from "~/enforce/decisions";
-import { lastActed } from "~/enforce/sessions";
-import { distinct } from "~/model/lists";
+import { entitlementOf } from "~/billing/entitlements/entitlements";
+import { listDecisions } from "~/billing/enforcement/decisions";
+import { lastActed } from "~/billing/enforcement/sessions";
+import { distinct } from "~/model/collections";
 import type { Services } from "~/services";
 
 const DECISIONS_LOOKED_AT = 20;

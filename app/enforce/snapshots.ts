@@ -1,5 +1,5 @@
-import { storedEntitlement } from "~/accounts/entitlements";
-import type { RevisedMenu, Snapshot } from "~/model/reports";
+import { storedEntitlement } from "~/billing/entitlements/entitlements";
+import type { RevisedMenu, Snapshot } from "~/sdk/protocol";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";

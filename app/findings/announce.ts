@@ -1,5 +1,5 @@
-import { announce } from "~/outbox/webhooks/announce";
-import { type FindingFields, findingEvent } from "~/outbox/webhooks/payloads";
+import { announce } from "~/platform/outbox/publish";
+import { type FindingFields, findingEvent } from "~/platform/outbox/payloads";
 import type { Sql } from "~db/database";
 
 export function announceFindings(

@@ -1,4 +1,4 @@
-import { recall } from "~/install/memory";
+import { recall } from "~/platform/install/state";
 import type { Envelope } from "~/stripe/events";
 import type { Sql } from "~db/database";
 

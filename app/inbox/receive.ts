@@ -3,7 +3,7 @@ import type { Services } from "~/services";
 import { type Envelope, parseEnvelope } from "~/stripe/events";
 import { flawInSignature } from "~/stripe/signature";
 import type { DeliveryRefusal } from "~db/tables/inbox";
-import { claimsOf } from "./events";
+import { claimsOf } from "~/webhooks/inbound/events";
 import { logRefusal } from "./refusals";
 import { store } from "./store";
 

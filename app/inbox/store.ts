@@ -5,8 +5,8 @@ import type { Envelope } from "~/stripe/events";
 import type { Sql } from "~db/database";
 import { gathering, oneFor } from "~db/gather";
 import { insertAll } from "~db/insert";
-import { claimsOf, insertEvents, queueEvents } from "./events";
-import { relayIfOurs } from "./relaying";
+import { claimsOf, insertEvents, queueEvents } from "~/webhooks/inbound/events";
+import { relayIfOurs } from "~/webhooks/relay/queue";
 
 const MOST_AT_ONCE = 64;
 

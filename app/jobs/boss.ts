@@ -2,7 +2,7 @@
 // what is waiting, so those are statements on its `job` table.
 import { randomBytes, randomInt } from "node:crypto";
 import type { Insertable } from "kysely";
-import type { Job, Lane } from "~/model/jobs";
+import type { Job, Lane } from "~/platform/jobs/types";
 import type { Sql } from "~db/database";
 import { fromJson, type Json, toJson } from "~db/json";
 import type { PostgresEngine } from "~db/postgres/dialect";

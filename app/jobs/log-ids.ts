@@ -1,4 +1,4 @@
-import type { Job } from "~/model/jobs";
+import type { Job } from "~/platform/jobs/types";
 
 /** A job's ids under the names that they have in every other line of the log. */
 export function idsIn(job: Job): Record<string, string | undefined> {

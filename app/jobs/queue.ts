@@ -1,8 +1,8 @@
 // The job queue. It lives in the same database as the data, so a job commits with the change that made it.
 
-import { type Job, LANES, type Lane, type Target } from "~/model/jobs";
-import { groupBy, sum } from "~/model/lists";
-import { ENDPOINT_PREFIX } from "~/model/messages";
+import { type Job, LANES, type Lane, type Target } from "~/platform/jobs/types";
+import { groupBy, sum } from "~/model/collections";
+import { ENDPOINT_PREFIX } from "~/platform/outbox/types";
 import type { Sql } from "~db/database";
 import * as boss from "./boss";
 import * as table from "./table";

@@ -1,6 +1,6 @@
 // The `jobs` table. On SQLite it is the whole queue. On PostgreSQL it holds the jobs whose time has not come.
 
-import { type Job, LANES, type Lane, LEASE_MS } from "~/model/jobs";
+import { type Job, LANES, type Lane, LEASE_MS } from "~/platform/jobs/types";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { upsertAll } from "~db/insert";

@@ -1,6 +1,6 @@
 import { type Catalog, type Plan, planForPrice } from "./catalog";
 import type { Dispute, Fact, FactOf, Invoice, Subscription } from "./facts";
-import { compareText, indexBy, sum } from "./lists";
+import { compareText, indexBy, sum } from "./collections";
 
 /** One account's facts by kind, each sorted by id, so that nothing depends on the order in which they came. */
 export type Billing = {

@@ -1,6 +1,6 @@
 import type { Plan } from "./catalog";
-import { accessAt, allowanceOf, runningAt, type Standing } from "./standing";
-import { labelOf } from "./wording";
+import { accessAt, allowanceOf, runningAt, type Standing } from "./entitlement";
+import { labelOf } from "./text";
 
 export const CHECK_REASONS = [
   "granted",

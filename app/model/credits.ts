@@ -2,7 +2,7 @@ import { type Billing, isPaid, isReversed, type PaidInvoice, reversalOfInvoice, 
 import type { Catalog } from "./catalog";
 import type { Interval, InvoiceLine, Price, SubscriptionItem } from "./facts";
 import { monthsIn, periodLengths } from "./intervals";
-import { compareText, groupBy, sum } from "./lists";
+import { compareText, groupBy, sum } from "./collections";
 import { purchasesIn } from "./purchases";
 
 /** Credits that the facts say an account has earned. */

@@ -3,8 +3,8 @@ import type { Catalog } from "./catalog";
 import { balanceOf, earningsIn, type Lot, type Move, movesFor } from "./credits";
 import { entitle, type Override } from "./entitle";
 import type { Subscription } from "./facts";
-import { earliest, sum } from "./lists";
-import { nextChange, type Standing } from "./standing";
+import { earliest, sum } from "./collections";
+import { nextChange, type Standing } from "./entitlement";
 import { isLive } from "./subscriptions";
 import { DAY, MINUTE, SECOND } from "./time";
 

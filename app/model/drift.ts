@@ -1,16 +1,16 @@
 // The difference between what an account had and what Stripe's facts say it should have, as a problem.
 import { type Billing, emailOf, paymentsFor, withPlans } from "./billing";
 import { type Catalog, planName } from "./catalog";
-import { directionOf, surplus } from "./change";
+import { directionOf, surplus } from "./access-change";
 import type { FindingKind, Problem } from "./findings";
-import { distinct, earliest } from "./lists";
+import { distinct, earliest } from "./collections";
 import type { Money } from "./money";
 import { inOneCurrency, monthlyListed, monthlyPaid } from "./monthly";
 import { aMonth } from "./problems";
 import { purchasesIn } from "./purchases";
-import type { Access } from "./standing";
+import type { Access } from "./entitlement";
 import { footingOf } from "./subscriptions";
-import { counted, labelOf } from "./wording";
+import { counted, labelOf } from "./text";
 
 export type Difference = {
   account: string;

@@ -1,9 +1,9 @@
 import { type Billing, isPaid, isReversed, reversalOfInvoice, withPlans } from "./billing";
 import { type Catalog, type Features, type Plan, planByKey, rankOf } from "./catalog";
 import type { Checkout, Subscription } from "./facts";
-import { earliest } from "./lists";
+import { earliest } from "./collections";
 import { endOf, isInForce, purchasesIn } from "./purchases";
-import { type Grant, runningAt, type Standing } from "./standing";
+import { type Grant, runningAt, type Standing } from "./entitlement";
 import { footingOf, isLive } from "./subscriptions";
 import { DAY } from "./time";
 

@@ -1,5 +1,5 @@
 import type { Money } from "./money";
-import type { Access } from "./standing";
+import type { Access } from "./entitlement";
 
 export const FINDING_KINDS = [
   "locked_out",

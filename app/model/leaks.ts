@@ -1,6 +1,6 @@
 // Money that is at stake, and the arithmetic on it. A figure is always the rows that it adds up.
 import { FINDING_CAUSES } from "./findings";
-import { sum } from "./lists";
+import { sum } from "./collections";
 import type { Money } from "./money";
 
 export const LEAKS = ["locked_out", "double_billed", "unpaid", "refunded", "grace", "overrides"] as const;

@@ -2,7 +2,7 @@
 import { type Billing, isPaid } from "./billing";
 import type { Discount, Subscription, SubscriptionItem } from "./facts";
 import { monthsIn } from "./intervals";
-import { sum } from "./lists";
+import { sum } from "./collections";
 import { type Money, totalsByCurrency } from "./money";
 
 /** What the customer pays for these items, net of discounts. A trial pays nothing yet. */

@@ -4,11 +4,11 @@ import { type Catalog, type Plan, planName, rankOf } from "./catalog";
 import { payerOfCheckout, type Subscription } from "./facts";
 import type { Problem } from "./findings";
 import { claimsOn } from "./links";
-import { compareText, distinct, earliest, groupBy } from "./lists";
+import { compareText, distinct, earliest, groupBy } from "./collections";
 import { formatMoney, type Money } from "./money";
 import { inOneCurrency, monthlyPaid } from "./monthly";
 import { endOf, isInForce, purchasesIn } from "./purchases";
-import type { Access } from "./standing";
+import type { Access } from "./entitlement";
 import { footingOf, isLive, isRefunded } from "./subscriptions";
 
 /** An account, or one payer that has none. `access` is what it has, or would have once linked. */

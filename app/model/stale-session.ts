@@ -1,11 +1,11 @@
 // An app that still acts on an older version of an entitlement, as a problem.
 import { type Billing, emailOf } from "./billing";
 import { type Catalog, planName } from "./catalog";
-import { directionOf, sameAccess, surplus } from "./change";
+import { directionOf, sameAccess, surplus } from "./access-change";
 import { listedFor, paidFor } from "./drift";
 import type { Problem } from "./findings";
-import type { Access } from "./standing";
-import { labelOf } from "./wording";
+import type { Access } from "./entitlement";
+import { labelOf } from "./text";
 
 export type Version = { version: number; at: number; access: Access };
 

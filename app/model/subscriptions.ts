@@ -1,7 +1,7 @@
 import { type Billing, type PaidInvoice, paymentsFor, reversalOfInvoice } from "./billing";
 import type { Policy } from "./catalog";
 import { pricesIn, type Subscription } from "./facts";
-import { earliest } from "./lists";
+import { earliest } from "./collections";
 import { DAY } from "./time";
 
 /** Where a subscription stands under the rules. */

@@ -1,10 +1,10 @@
 // What the outbox needs to know about each way of sending.
 
-import type { Backoff } from "~/jobs/retries";
+import type { Backoff } from "~/platform/jobs/retries";
 import { DAY, MINUTE, SECOND } from "~/model/time";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
-import type { Message, MessageAttempt } from "./messages";
+import type { Message, MessageAttempt } from "~/platform/outbox/messages";
 
 export const TIMEOUT_MS = 10 * SECOND;
 

@@ -1,16 +1,16 @@
 // Replays and abandons messages, one or a range at a time.
 
-import { type AuditAction, recordAct } from "~/audit/trail";
-import { parseInput } from "~/model/input";
-import { distinct } from "~/model/lists";
-import type { MessageState } from "~/model/messages";
+import { type AuditAction, recordAct } from "~/platform/audit/trail";
+import { parseInput } from "~/platform/validation";
+import { distinct } from "~/model/collections";
+import type { MessageState } from "~/platform/outbox/types";
 import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { assertUnhurried } from "./link-limit";
-import { type MessageFilter, messageById, messageFilter, messagesMatching, type Reach } from "./log";
-import { ended, type Message, wakeDestinations } from "./messages";
-import { pause } from "./turns";
+import { type MessageFilter, messageById, messageFilter, messagesMatching, type Reach } from "~/webhooks/outbound/message-log";
+import { ended, type Message, wakeDestinations } from "~/platform/outbox/messages";
+import { pause } from "~/platform/outbox/destinations";
 
 /** The oldest go first, and the same act again takes the rest. */
 export const MAX_MESSAGES_AT_ONCE = 10_000;

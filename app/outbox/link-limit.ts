@@ -3,7 +3,7 @@
 import { Refusal } from "~/model/refusal";
 import { MINUTE } from "~/model/time";
 import type { Sql } from "~db/database";
-import type { Reach } from "./log";
+import type { Reach } from "~/webhooks/outbound/message-log";
 
 /** Each act is an entry in the audit trail, and may be a request to someone else's server. */
 export const MAX_ACTS_PER_MINUTE = 30;

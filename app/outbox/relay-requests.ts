@@ -1,11 +1,11 @@
 // A relayed event is signed afresh, as its own sender would sign it, so the app's handler needs no change.
 
-import type { Config } from "~/config/config";
-import { STRIPE } from "~/model/messages";
-import { senderOf } from "~/senders";
+import type { Config } from "~/platform/config/config";
+import { STRIPE } from "~/platform/outbox/types";
+import { senderOf } from "~/webhooks/senders";
 import { KEPT_QUERY } from "~/senders/sender";
 import { signatureFor } from "~/stripe/signature";
-import type { Post } from "./post";
+import type { Post } from "~/platform/outbox/post";
 
 type Stored = { body: Buffer; headers: Record<string, string> };
 type Signer = (event: Stored, now: number) => Pick<Post, "url" | "body" | "headers">;

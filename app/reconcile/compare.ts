@@ -2,20 +2,20 @@
 
 import { storeSightings } from "~/accounts/facts";
 import type { Settled } from "~/accounts/settle";
-import { FIRST_TARGET, targetsAfter } from "~/accounts/targets";
-import { reportProblems } from "~/findings/review";
+import { FIRST_TARGET, targetsAfter } from "~/billing/accounts/targets";
+import { reportProblems } from "~/billing/findings/review";
 import type { Catalog } from "~/model/catalog";
-import { tripsBrake } from "~/model/change";
-import type { Target, TargetCursor } from "~/model/jobs";
+import { tripsBrake } from "~/model/access-change";
+import type { Target, TargetCursor } from "~/platform/jobs/types";
 import type { Sighting } from "~/model/ordering";
 import { contextOf } from "~/sync/context";
-import { explainDrift } from "~/sync/explain";
+import { explainDrift } from "./diagnose/drift";
 import { chunks } from "~db/batches";
-import type { ActiveRun } from "./active-run";
-import { recordChanges, releasedBy } from "./changes";
-import { stillInDoubt } from "./look-ahead";
-import { appliesAtOnce, differs, isHarmless, losesAccess } from "./repair-rules";
-import { stagedOfKind } from "./staging";
+import type { ActiveRun } from "./runs/active-run";
+import { recordChanges, releasedBy } from "./runs/changes";
+import { stillInDoubt } from "./sweep/look-ahead";
+import { appliesAtOnce, differs, isHarmless, losesAccess } from "./sweep/repair-rules";
+import { stagedOfKind } from "./sweep/staging";
 import { applyWhere, causeOf, rehearse } from "./trial";
 
 const ACCOUNTS_PER_TRIAL = 50;

@@ -1,8 +1,8 @@
-import { reviewSession } from "~/enforce/sessions";
-import { noteFix } from "~/findings/findings";
+import { reviewSession } from "~/billing/enforcement/sessions";
+import { noteFix } from "~/billing/findings/findings";
 import type { Services } from "~/services";
 import { watchedApp } from "~/watch/app";
-import { type MendOrder, mend } from "~/watch/mend";
+import { type MendOrder, mend } from "./fix/write-to-app";
 
 const WRITTEN =
   "app.fix was run, which should end the session. This closes once the app reports a current version.";

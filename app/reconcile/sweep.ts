@@ -1,12 +1,12 @@
 import type { Catalog } from "~/model/catalog";
-import { LISTS, type ListName } from "~/model/runs";
+import { LISTS, type ListName } from "./runs/types";
 import { isStripeFailure } from "~/stripe/failure";
 import { sightPage } from "~/stripe/fetch";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import { createdIn, Readers } from "~/stripe/ranges";
-import { type ActiveRun, checkpoint, skipUnreadable, warn } from "./active-run";
-import { fillGaps } from "./gaps";
-import { stage } from "./staging";
+import { type ActiveRun, checkpoint, skipUnreadable, warn } from "./runs/active-run";
+import { fillGaps } from "./sweep/gaps";
+import { stage } from "./sweep/staging";
 import { oldestToRead, windowOf } from "./windows";
 
 /** Reads Stripe's lists into staging, side by side, from wherever the run last got to. */

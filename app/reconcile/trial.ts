@@ -6,16 +6,16 @@ import type { Settled } from "~/accounts/settle";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import type { Fact } from "~/model/facts";
-import type { Target } from "~/model/jobs";
-import { distinct } from "~/model/lists";
+import type { Target } from "~/platform/jobs/types";
+import { distinct } from "~/model/collections";
 import type { Sighting } from "~/model/ordering";
 import { apply } from "~/sync/apply";
 import { contextOf } from "~/sync/context";
 import { type Sql, writeIf } from "~db/database";
 import { lockNames } from "~db/locks";
-import { type ActiveRun, checkpoint } from "./active-run";
-import { recordChanges } from "./changes";
-import { stagedWhere, unstage } from "./staging";
+import { type ActiveRun, checkpoint } from "./runs/active-run";
+import { recordChanges } from "./runs/changes";
+import { stagedWhere, unstage } from "./sweep/staging";
 
 export type Trial = {
   targets: Target[];

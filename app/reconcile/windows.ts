@@ -1,17 +1,17 @@
 // How far back a sweep reads the lists that only ever grow: invoices, Checkouts and refunds.
 
 import { knownPrices } from "~/accounts/facts";
-import { recall, remember } from "~/install/memory";
+import { recall, remember } from "~/platform/install/state";
 import type { Catalog } from "~/model/catalog";
 import type { Fact } from "~/model/facts";
-import { LOOK_AGAIN_MS, oldestThatMatters } from "~/model/history";
-import { LISTS, type ListName, type ListProgress } from "~/model/runs";
+import { LOOK_AGAIN_MS, oldestThatMatters } from "~/model/payment-history";
+import { LISTS, type ListName, type ListProgress } from "./runs/types";
 import { DAY } from "~/model/time";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import { rangeOf } from "~/stripe/ranges";
 import type { Sql } from "~db/database";
-import type { ActiveRun } from "./active-run";
-import { stagedOfKind } from "./staging";
+import type { ActiveRun } from "./runs/active-run";
+import { stagedOfKind } from "./sweep/staging";
 
 /** A list this short is read whole each time, since that costs ten requests at most. */
 const SHORT_LIST = 1000;

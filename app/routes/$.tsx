@@ -1,5 +1,5 @@
 import type { LoaderFunctionArgs } from "@remix-run/node";
-import { requireStaff } from "~/staff/guards";
+import { requireStaff } from "~/admin/staff/guards";
 
 export async function loader(args: LoaderFunctionArgs): Promise<never> {
   await requireStaff(args, "view");

@@ -1,6 +1,6 @@
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { toIso } from "~/model/time";
-import { HeldThen } from "~/ui/audit/held-then";
+import { HeldThen } from "~/ui/audit/past-access";
 import { Card } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Input } from "~/ui/kit/fields";
@@ -10,9 +10,9 @@ import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { actorName } from "~/ui/labels";
-import { formatExact, titled } from "~/views/format";
-import { momentSchema, readPast } from "~/views/past";
-import { accountPath } from "~/views/paths";
+import { formatExact, titled } from "~/platform/format";
+import { momentSchema, readPast } from "~/reports/history/past-access";
+import { accountPath } from "~/platform/paths";
 import { parseFields } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

@@ -12,8 +12,8 @@ import { type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
 import { STATUSES, textsOf } from "~/ui/labels";
 import { usePlanName, useRoot } from "~/ui/shell/root-data";
-import { accountFilterSchema, listAccounts } from "~/views/accounts";
-import { titled } from "~/views/format";
+import { accountFilterSchema, listAccounts } from "~/billing/accounts/list";
+import { titled } from "~/platform/format";
 import { parseFields } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

@@ -1,14 +1,14 @@
 import { useLoaderData } from "@remix-run/react";
-import { approveOverride, declineOverride, withdrawOverride } from "~/accounts/approvals";
-import { counted } from "~/model/wording";
+import { approveOverride, declineOverride, withdrawOverride } from "~/billing/overrides/approvals";
+import { counted } from "~/model/text";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { RequestTable } from "~/ui/overrides/request-table";
-import { requestsFor } from "~/views/approvals";
-import { titled } from "~/views/format";
+import { requestsFor } from "~/billing/overrides/approval-list";
+import { titled } from "~/platform/format";
 import { REQUEST_LISTS } from "~/views/tabs";
 import { whatItHas } from "./shared/accounts.server";
 import { staffAction } from "./shared/answer.server";

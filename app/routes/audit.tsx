@@ -1,6 +1,6 @@
 import { useLoaderData } from "@remix-run/react";
-import { type Verdict, verifyChain } from "~/audit/chain";
-import { listAudit, readTrail } from "~/audit/trail";
+import { type Verdict, verifyChain } from "~/platform/audit/chain";
+import { listAudit, readTrail } from "~/platform/audit/trail";
 import { ACTIONS, AuditTable } from "~/ui/audit/audit-table";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Empty } from "~/ui/kit/card";
@@ -12,8 +12,8 @@ import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { PeriodInputs } from "~/ui/kit/period-inputs";
-import { auditFilterSchema, pageOfAudit } from "~/views/audit";
-import { formatNumber, titled } from "~/views/format";
+import { auditFilterSchema, pageOfAudit } from "~/platform/audit/list";
+import { formatNumber, titled } from "~/platform/format";
 import { parseFields } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

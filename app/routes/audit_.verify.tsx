@@ -1,14 +1,14 @@
 import { Form, useLoaderData } from "@remix-run/react";
 import { Download } from "lucide-react";
-import { verifyChain } from "~/audit/chain";
-import { readTrail } from "~/audit/trail";
+import { verifyChain } from "~/platform/audit/chain";
+import { readTrail } from "~/platform/audit/trail";
 import { Button, ButtonLink } from "~/ui/kit/button";
 import { Card, Columns } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { Input } from "~/ui/kit/fields";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
-import { formatNumber, titled } from "~/views/format";
+import { formatNumber, titled } from "~/platform/format";
 import { staffLoader } from "./shared/load.server";
 
 export const meta = () => titled("Verify the trail");

@@ -1,9 +1,9 @@
 import { Link, type MetaFunction, useLoaderData } from "@remix-run/react";
 import { Id } from "~/ui/kit/copy";
 import { MessagePage } from "~/ui/outbox/message-page";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { readMessage } from "~/views/messages";
-import { accountPath, eventPath, sentPath } from "~/views/paths";
+import { accountPath, eventPath, sentPath } from "~/platform/paths";
 import { staffAction } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 import { messageIntents } from "./shared/messages.server";

@@ -1,11 +1,11 @@
 import { useLoaderData } from "@remix-run/react";
-import { examineServices } from "~/diagnosis/doctor";
-import { counted } from "~/model/wording";
+import { examineServices } from "~/admin/doctor/doctor";
+import { counted } from "~/model/text";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { Page } from "~/ui/kit/page";
 import { CheckList } from "~/ui/setup/check-list";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { staffLoader } from "./shared/load.server";
 
 export const meta = () => titled("Doctor");

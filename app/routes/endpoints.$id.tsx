@@ -1,11 +1,11 @@
 import { Link, type MetaFunction, useLoaderData } from "@remix-run/react";
-import { parseInput } from "~/model/input";
-import { messageFilter } from "~/outbox/log";
+import { parseInput } from "~/platform/validation";
+import { messageFilter } from "~/webhooks/outbound/message-log";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { EndpointPage } from "~/ui/outbox/endpoint-page";
 import { readEndpoint } from "~/views/endpoints";
-import { titled } from "~/views/format";
-import { accountPath, messagePath } from "~/views/paths";
+import { titled } from "~/platform/format";
+import { accountPath, messagePath } from "~/platform/paths";
 import { staffAction } from "./shared/answer.server";
 import { endpointIntents } from "./shared/endpoints.server";
 import { staffLoader } from "./shared/load.server";

@@ -1,9 +1,9 @@
 import { recordExport } from "~/audit/exports";
 import { Refusal } from "~/model/refusal";
-import { may } from "~/model/roles";
+import { may } from "~/admin/staff/roles";
 import { toIso } from "~/model/time";
-import { forbidden } from "~/staff/guards";
-import { FORMATS, streamOf } from "~/views/exports/formats";
+import { forbidden } from "~/admin/staff/guards";
+import { FORMATS, streamOf } from "~/reports/exports/formats";
 import { LISTS } from "~/views/exports/lists";
 import { staffLoader } from "./shared/load.server";
 

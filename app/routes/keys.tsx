@@ -1,14 +1,14 @@
 import { useLoaderData } from "@remix-run/react";
-import { SCOPES } from "~/model/scopes";
-import { createKey, listKeys, revokeKey } from "~/staff/keys";
+import { SCOPES } from "~/admin/keys/scopes";
+import { createKey, listKeys, revokeKey } from "~/admin/keys/keys";
 import { Card } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { KeyTable, NewKeyDialog } from "~/ui/staff/keys";
-import { ShownOnce } from "~/ui/staff/shown-once";
-import { titled } from "~/views/format";
+import { ShownOnce } from "~/ui/kit/secret-notice";
+import { titled } from "~/platform/format";
 import { staffAction } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

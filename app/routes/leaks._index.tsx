@@ -6,9 +6,9 @@ import { Tabs } from "~/ui/kit/tabs";
 import { CauseTable, MonthTable } from "~/ui/leaks/leak-tables";
 import { LeakTiles, LeakTrend } from "~/ui/leaks/leak-trend";
 import { AsOf, RunWarning } from "~/ui/runs/run-health";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { runHealth } from "~/views/health";
-import { readLeaks } from "~/views/leaks/summary";
+import { readLeaks } from "~/reports/leaks/summary";
 import { staffLoader } from "./shared/load.server";
 
 export const meta = () => titled("Leaks");

@@ -1,5 +1,5 @@
 import { useLoaderData } from "@remix-run/react";
-import { counted } from "~/model/wording";
+import { counted } from "~/model/text";
 import { Card } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Notice } from "~/ui/kit/notice";
@@ -7,11 +7,11 @@ import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 
 import { FigureRows } from "~/ui/leaks/figure-rows";
-import { formatFigure, LEAK_CAUSE_NAMES, LEAK_WORDS, MEASURE_WORDS } from "~/ui/leaks/words";
-import { formatDate, formatExact, titled } from "~/views/format";
+import { formatFigure, LEAK_CAUSE_NAMES, LEAK_WORDS, MEASURE_WORDS } from "~/reports/leaks/labels";
+import { formatDate, formatExact, titled } from "~/platform/format";
 import { askedSchema } from "~/views/leaks/questions";
 import { readFigure } from "~/views/leaks/rows";
-import { withQuery } from "~/views/paths";
+import { withQuery } from "~/platform/paths";
 import { parseFields } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

@@ -4,9 +4,9 @@ import { Page } from "~/ui/kit/page";
 import { Time } from "~/ui/kit/time";
 import { NewEndpointDialog, ShownSecret } from "~/ui/outbox/endpoint-dialogs";
 import { EndpointTable, EventTypesCard } from "~/ui/outbox/endpoint-table";
-import { FIGURES_HINT } from "~/ui/outbox/figures";
+import { FIGURES_HINT } from "~/ui/outbox/stats";
 import { pageOfEndpoints } from "~/views/endpoints";
-import { customerPaths } from "~/views/paths";
+import { customerPaths } from "~/platform/paths";
 import { customerAction, customerLoader } from "./shared/customers.server";
 import { listIntents } from "./shared/endpoints.server";
 

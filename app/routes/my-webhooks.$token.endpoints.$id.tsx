@@ -1,9 +1,9 @@
 import { useLoaderData, useParams } from "@remix-run/react";
-import { parseInput } from "~/model/input";
-import { messageFilter } from "~/outbox/log";
+import { parseInput } from "~/platform/validation";
+import { messageFilter } from "~/webhooks/outbound/message-log";
 import { EndpointPage } from "~/ui/outbox/endpoint-page";
 import { readEndpoint } from "~/views/endpoints";
-import { customerPaths } from "~/views/paths";
+import { customerPaths } from "~/platform/paths";
 import { customerAction, customerLoader } from "./shared/customers.server";
 import { endpointIntents } from "./shared/endpoints.server";
 import { messageIntents } from "./shared/messages.server";

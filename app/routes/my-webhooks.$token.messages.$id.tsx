@@ -2,7 +2,7 @@ import { useLoaderData, useParams } from "@remix-run/react";
 import { Id } from "~/ui/kit/copy";
 import { MessagePage } from "~/ui/outbox/message-page";
 import { readMessage } from "~/views/messages";
-import { customerPaths } from "~/views/paths";
+import { customerPaths } from "~/platform/paths";
 import { customerAction, customerLoader } from "./shared/customers.server";
 import { messageIntents } from "./shared/messages.server";
 

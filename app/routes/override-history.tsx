@@ -7,8 +7,8 @@ import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { PeriodInputs } from "~/ui/kit/period-inputs";
 import { HistoryTable } from "~/ui/overrides/history-table";
-import { titled } from "~/views/format";
-import { historyFilterSchema, pageOfHistory } from "~/views/override-history";
+import { titled } from "~/platform/format";
+import { historyFilterSchema, pageOfHistory } from "~/billing/overrides/history";
 import { parseFields } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

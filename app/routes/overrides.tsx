@@ -5,7 +5,7 @@ import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { OverrideTable } from "~/ui/overrides/override-table";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { countOverrides, pageOfOverrides } from "~/views/overrides";
 import { OVERRIDE_LISTS } from "~/views/tabs";
 import { extend, revoke } from "./shared/accounts.server";

@@ -1,4 +1,4 @@
-import { exportPerson } from "~/data/export";
+import { exportPerson } from "~/admin/privacy/export";
 import { staffLoader } from "./shared/load.server";
 import { targetIn } from "./shared/privacy.server";
 

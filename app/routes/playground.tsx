@@ -1,11 +1,11 @@
 import { useLoaderData } from "@remix-run/react";
 import { z } from "zod";
-import { APP_FAULTS } from "~/model/playground";
+import { APP_FAULTS } from "~/demo/playground/types";
 import { Notice } from "~/ui/kit/notice";
 import { Page } from "~/ui/kit/page";
 import { FaultPicker } from "~/ui/playground/fault-picker";
 import { Payer } from "~/ui/playground/payer";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { readPlayground, requirePlayground } from "~/views/playground";
 import { type Intent, parseFields, staffAction } from "./shared/answer.server";
 import { findingIntents } from "./shared/findings.server";

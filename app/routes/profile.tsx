@@ -1,14 +1,14 @@
 import { useLoaderData } from "@remix-run/react";
-import { labelOf } from "~/model/wording";
-import { findStaff } from "~/staff/members";
-import { changePassword, passwordChangeSchema } from "~/staff/own-password";
+import { labelOf } from "~/model/text";
+import { findStaff } from "~/admin/staff/members";
+import { changePassword, passwordChangeSchema } from "~/admin/staff/own-password";
 import { Card, Details } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { Input } from "~/ui/kit/fields";
 import { Page } from "~/ui/kit/page";
 import { NewPasswordInput } from "~/ui/staff/new-password-input";
 import { ROLE_MEANINGS } from "~/ui/staff/role-select";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { parseFields, staffAction } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

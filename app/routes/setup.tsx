@@ -1,15 +1,15 @@
 import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@remix-run/node";
 import { useActionData, useLoaderData } from "@remix-run/react";
-import { setCookie } from "~/staff/cookies";
-import { requireVisitorForm, sessionOf } from "~/staff/guards";
-import { createFirstAdmin, firstAdminSchema, isSetupLink } from "~/staff/links";
+import { setCookie } from "~/admin/staff/cookies";
+import { requireVisitorForm, sessionOf } from "~/admin/staff/guards";
+import { createFirstAdmin, firstAdminSchema, isSetupLink } from "~/admin/staff/links";
 import { Button, ButtonLink } from "~/ui/kit/button";
 import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
 import type { Outcome } from "~/ui/kit/outcome";
 import { DoorCard } from "~/ui/shell/door-card";
 import { NewPasswordInput } from "~/ui/staff/new-password-input";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { answer, parseFields } from "./shared/answer.server";
 
 export const meta = () => titled("Create the first admin");

@@ -1,17 +1,17 @@
 import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@remix-run/node";
 import { useActionData, useLoaderData } from "@remix-run/react";
 import type { Services } from "~/services";
-import { setCookie } from "~/staff/cookies";
-import { requireVisitorForm, safePath, sessionOf } from "~/staff/guards";
-import { anyStaff } from "~/staff/members";
-import { signIn } from "~/staff/sign-in";
+import { setCookie } from "~/admin/staff/cookies";
+import { requireVisitorForm, safePath, sessionOf } from "~/admin/staff/guards";
+import { anyStaff } from "~/admin/staff/members";
+import { signIn } from "~/admin/staff/sign-in";
 import { Button } from "~/ui/kit/button";
 import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
 import type { Outcome } from "~/ui/kit/outcome";
 import { DoorCard } from "~/ui/shell/door-card";
 import { ProviderLink } from "~/ui/staff/provider-link";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { answer } from "./shared/answer.server";
 
 export const meta = () => titled("Sign in");

@@ -1,6 +1,6 @@
 import { type LoaderFunctionArgs, redirect } from "@remix-run/node";
-import { setCookie } from "~/staff/cookies";
-import { signInByLink } from "~/staff/links";
+import { setCookie } from "~/admin/staff/cookies";
+import { signInByLink } from "~/admin/staff/links";
 
 export async function loader({ request, context: { services } }: LoaderFunctionArgs) {
   // A terminal or chat app that only peeks at the link must not use it up.

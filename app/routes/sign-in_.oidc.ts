@@ -1,8 +1,8 @@
 import { type LoaderFunctionArgs, redirect } from "@remix-run/node";
 import { isRefusal, messageOf } from "~/model/refusal";
-import { readCookie, setCookie } from "~/staff/cookies";
-import { safePath } from "~/staff/guards";
-import { providerAddress, signInByProvider } from "~/staff/oidc";
+import { readCookie, setCookie } from "~/admin/staff/cookies";
+import { safePath } from "~/admin/staff/guards";
+import { providerAddress, signInByProvider } from "~/admin/staff/oidc";
 import { newToken, TOKEN_LENGTH } from "~/staff/tokens";
 
 /** Sends the browser to the provider, and takes it back. The cookie holds a secret, then the page to go on to. */

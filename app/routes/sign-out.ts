@@ -1,7 +1,7 @@
 import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@remix-run/node";
-import { setCookie } from "~/staff/cookies";
-import { requireStaff, requireStaffForm } from "~/staff/guards";
-import { endSession } from "~/staff/sessions";
+import { setCookie } from "~/admin/staff/cookies";
+import { requireStaff, requireStaffForm } from "~/admin/staff/guards";
+import { endSession } from "~/admin/staff/sessions";
 
 export async function loader(args: LoaderFunctionArgs) {
   await requireStaff(args, "view");

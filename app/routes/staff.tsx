@@ -1,6 +1,6 @@
 import { useLoaderData } from "@remix-run/react";
-import { changeRole, deactivateStaff, inviteStaff, resetPassword } from "~/staff/manage";
-import { listStaff } from "~/staff/members";
+import { changeRole, deactivateStaff, inviteStaff, resetPassword } from "~/admin/staff/manage";
+import { listStaff } from "~/admin/staff/members";
 import { Card } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
@@ -8,9 +8,9 @@ import { Input } from "~/ui/kit/fields";
 import { Page } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { RoleSelect } from "~/ui/staff/role-select";
-import { ShownOnce } from "~/ui/staff/shown-once";
+import { ShownOnce } from "~/ui/kit/secret-notice";
 import { StaffTable } from "~/ui/staff/staff-table";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { staffAction } from "./shared/answer.server";
 import { staffLoader } from "./shared/load.server";
 

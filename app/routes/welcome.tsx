@@ -1,9 +1,9 @@
 import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@remix-run/node";
 import { useActionData, useLoaderData } from "@remix-run/react";
-import { setCookie } from "~/staff/cookies";
-import { requireVisitorForm, sessionOf } from "~/staff/guards";
-import { staffOfPasswordLink } from "~/staff/links";
-import { choosePassword, welcomeSchema } from "~/staff/own-password";
+import { setCookie } from "~/admin/staff/cookies";
+import { requireVisitorForm, sessionOf } from "~/admin/staff/guards";
+import { staffOfPasswordLink } from "~/admin/staff/links";
+import { choosePassword, welcomeSchema } from "~/admin/staff/own-password";
 import { Button, ButtonLink } from "~/ui/kit/button";
 import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
@@ -11,7 +11,7 @@ import type { Outcome } from "~/ui/kit/outcome";
 import { DoorCard } from "~/ui/shell/door-card";
 import { NewPasswordInput } from "~/ui/staff/new-password-input";
 import { ProviderLink } from "~/ui/staff/provider-link";
-import { titled } from "~/views/format";
+import { titled } from "~/platform/format";
 import { answer, parseFields } from "./shared/answer.server";
 
 export const meta = () => titled("Choose a password");

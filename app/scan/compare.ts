@@ -1,18 +1,18 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { appDriftOf } from "~/model/app-rows";
+import { appDriftOf } from "~/model/app-comparison";
 import { type Billing, emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { paidFor } from "~/model/drift";
 import { entitle, type Override } from "~/model/entitle";
 import type { Problem } from "~/model/findings";
 import { emailKey } from "~/model/links";
-import { groupBy } from "~/model/lists";
+import { groupBy } from "~/model/collections";
 import { problemsOf } from "~/model/problems";
 import { Refusal } from "~/model/refusal";
-import { accessAt } from "~/model/standing";
+import { accessAt } from "~/model/entitlement";
 import { type Match, type MatchedBy, matchPayers } from "./match";
 import type { StripeSide } from "./stripe-side";
-import type { UserRow } from "./user-row";
+import type { UserRow } from "~/reconcile/scan/user-row";
 
 export type ScanFinding = Problem & { row: number | null; matchedBy: MatchedBy | null };
 

@@ -2,9 +2,9 @@
 import { emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { claimsOn, emailKey } from "~/model/links";
-import { distinct } from "~/model/lists";
+import { distinct } from "~/model/collections";
 import type { StripeSide } from "./stripe-side";
-import type { UserRow } from "./user-row";
+import type { UserRow } from "~/reconcile/scan/user-row";
 
 export type MatchedBy = "customer_id" | "account_id" | "email";
 export type Match = {

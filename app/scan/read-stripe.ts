@@ -1,6 +1,6 @@
 import type { Catalog } from "~/model/catalog";
-import { oldestThatMatters } from "~/model/history";
-import { LISTS, type ListName } from "~/model/runs";
+import { oldestThatMatters } from "~/model/payment-history";
+import { LISTS, type ListName } from "~/reconcile/runs/types";
 import type { StripeClient } from "~/stripe/client";
 import { isStripeFailure, unless } from "~/stripe/failure";
 import { sightPage } from "~/stripe/fetch";
@@ -8,7 +8,7 @@ import { SWEEP_LISTS } from "~/stripe/lists";
 import { fetchPayer } from "~/stripe/payer";
 import { createdIn, Readers, rangeOf } from "~/stripe/ranges";
 import { tracePayment } from "~/stripe/trace";
-import { takesMoneyBack } from "~/sync/follow-ups";
+import { takesMoneyBack } from "~/billing/sync/follow-up-reads";
 import type { StripeSide } from "./stripe-side";
 
 /** More absent customers than this is a wrong key or mode, not a few on test clocks. */

@@ -1,10 +1,10 @@
 // Stripe's side of a scan. SQLite keeps it in a temporary database, so a large account needs no more memory than a
 // small one. What outgrows the cache goes to a file with no name, which ends with the process however that ends.
 import Sqlite from "better-sqlite3";
-import { keyOf, lineageOf } from "~/accounts/fact-rows";
+import { keyOf, lineageOf } from "~/billing/facts/rows";
 import { type Billing, billingFrom } from "~/model/billing";
 import { discountsIn, type Fact, type FactOf, payerOf, pricesIn } from "~/model/facts";
-import { distinct } from "~/model/lists";
+import { distinct } from "~/model/collections";
 import { order, type Sighting } from "~/model/ordering";
 import { fromJson, type Json, toJson } from "~db/json";
 

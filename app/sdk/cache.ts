@@ -1,4 +1,4 @@
-import type { RevisedMenu, Snapshot, StreamMessage } from "../model/reports";
+import type { RevisedMenu, Snapshot, StreamMessage } from "./protocol";
 import { MINUTE, SECOND } from "../model/time";
 import { BoundedMap } from "./bounded-map";
 import { type Connection, Entry } from "./entry";

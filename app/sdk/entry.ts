@@ -1,6 +1,6 @@
 import { check } from "../model/check";
-import type { RevisedMenu, Snapshot } from "../model/reports";
-import { nextChange } from "../model/standing";
+import type { RevisedMenu, Snapshot } from "./protocol";
+import { nextChange } from "~/model/entitlement";
 import type { Answer } from "./types";
 
 const MAX_KEPT_ANSWERS = 64;

@@ -1,6 +1,6 @@
 // The client that apps import. It needs only `fetch`, and shares only the model's pure check with the server.
 import type { OrderState } from "../model/orders";
-import { MAX_REPORTED_COUNT } from "../model/reports";
+import { MAX_REPORTED_COUNT } from "./protocol";
 import { SECOND } from "../model/time";
 import { Cache } from "./cache";
 import { AccessDenied } from "./errors";

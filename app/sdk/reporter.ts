@@ -5,7 +5,7 @@ import {
   MAX_REPORTED_TEXT_LENGTH,
   type Report,
   type ShadowTally,
-} from "../model/reports";
+} from "./protocol";
 import { SECOND } from "../model/time";
 import { PaidUpError } from "./errors";
 import type { Http } from "./http";

@@ -1,4 +1,4 @@
-import { HEARTBEAT_MS, type StreamMessage } from "../model/reports";
+import { HEARTBEAT_MS, type StreamMessage } from "./protocol";
 import type { Http } from "./http";
 import { later } from "./timers";
 

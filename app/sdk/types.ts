@@ -1,7 +1,7 @@
 import type { Features } from "../model/catalog";
 import type { CheckAnswer } from "../model/check";
-import type { DecisionReason } from "../model/reports";
-import type { Status } from "../model/standing";
+import type { DecisionReason } from "./protocol";
+import type { Status } from "~/model/entitlement";
 
 export type { Checkout, OrderState } from "../model/orders";
 

@@ -1,4 +1,4 @@
-import type { StreamMessage } from "../model/reports";
+import type { StreamMessage } from "./protocol";
 
 /** Who wants to hear that an account may have changed. */
 export class Watchers {

@@ -1,9 +1,9 @@
 // What surrounds each request to sell: the account's rate limit, and Stripe's failures as refusals.
 import { Refusal } from "~/model/refusal";
 import { MINUTE } from "~/model/time";
-import { counted } from "~/model/wording";
+import { counted } from "~/model/text";
 import type { Services } from "~/services";
-import { unlessAborted } from "~/stripe/deadline";
+import { unlessAborted } from "~/stripe/abort";
 import { isStripeFailure, type StripeFailure } from "~/stripe/failure";
 import type { Sql } from "~db/database";
 

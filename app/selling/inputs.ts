@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { textUpTo } from "~/model/input";
+import { textUpTo } from "~/platform/validation";
 import { SALE_INTERVALS } from "~/model/orders";
 
 const MAX_QUANTITY = 100_000;

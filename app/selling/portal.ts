@@ -1,10 +1,10 @@
-import { assertAccountExists } from "~/accounts/entitlements";
-import { parseInput } from "~/model/input";
+import { assertAccountExists } from "~/billing/entitlements/entitlements";
+import { parseInput } from "~/platform/validation";
 import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
 import { createPortal } from "~/stripe/selling";
 import { countAttempt, withStripe } from "./attempts";
-import { customersOf } from "./customers";
+import { customersOf } from "~/billing/checkout/customers";
 import { portalInput } from "./inputs";
 
 /** The address of Stripe's billing portal for the account's customer. */

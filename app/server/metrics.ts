@@ -2,7 +2,7 @@
 import { collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import { backlogOf } from "~/jobs/queue";
 import { FINDING_KINDS } from "~/model/findings";
-import { LANES } from "~/model/jobs";
+import { LANES } from "~/platform/jobs/types";
 import { messageOf } from "~/model/refusal";
 import { HOUR, SECOND } from "~/model/time";
 import type { Services } from "~/services";

@@ -7,7 +7,7 @@ import type { Services } from "~/services";
 import { apiRoutes } from "./api";
 import { openApiDocument } from "./api/openapi";
 import { ROUTES } from "./api/routes";
-import { limitBodies } from "./bodies";
+import { limitBodies } from "./body-limits";
 import { monitoringRoutes } from "./monitoring";
 import { type Pages, registerPages } from "./pages";
 import { errorHandler, sendProblem } from "./problems";

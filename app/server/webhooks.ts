@@ -1,7 +1,7 @@
 import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { z } from "zod";
 import { MAX_BODY_BYTES, receive, refuse } from "~/inbox/receive";
-import { receiveFrom, type Source, type SourceReceipt } from "~/inbox/sources";
+import { receiveFrom, type Source, type SourceReceipt } from "~/webhooks/inbound/sources";
 import type { Services } from "~/services";
 import { errorHandler, sendProblem } from "./problems";
 

@@ -1,5 +1,5 @@
 // What Stripe says about the account itself.
-import type { Endpoint } from "~/model/endpoints";
+import type { Endpoint } from "./endpoints";
 import type { StripeClient } from "./client";
 import { unless } from "./failure";
 import { allOf } from "./fetch";

@@ -1,13 +1,13 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import Stripe from "stripe";
-import type { StripeSettings } from "~/config/settings";
+import type { StripeSettings } from "~/platform/config/settings";
 import type { Sighting } from "~/model/ordering";
 import { type Clock, SECOND } from "~/model/time";
-import { unlessAborted } from "./deadline";
+import { unlessAborted } from "./abort";
 import { isStripeFailure, toFailure } from "./failure";
 import { createHttpClient } from "./http";
-import type { Pace } from "./pace";
+import type { Pace } from "./rate-limit";
 
 const TIMEOUT_MS = 20 * SECOND;
 const MAX_RATE_LIMIT_RETRIES = 8;

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { isRecord } from "~/model/input";
+import { isRecord } from "~/platform/validation";
 import type { Sighting } from "~/model/ordering";
 import { type ObjectType, READERS } from "./objects";
 import { debitsOf } from "./objects/checkout";

@@ -1,4 +1,4 @@
-import type { ListName } from "~/model/runs";
+import type { ListName } from "~/reconcile/runs/types";
 import type { ListRequest } from "./fetch";
 import type { ObjectType } from "./objects";
 import type { CreatedFilter } from "./ranges";

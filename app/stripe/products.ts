@@ -1,6 +1,6 @@
-import type { Product } from "~/config/draft";
+import type { Product } from "~/platform/config/draft";
 import type { Price } from "~/model/facts";
-import { indexBy } from "~/model/lists";
+import { indexBy } from "~/model/collections";
 import type { StripeClient } from "./client";
 import { allOf, listAll } from "./fetch";
 import { SWEEP_LISTS } from "./lists";

@@ -1,5 +1,5 @@
 // One cursor is serial, so a long list is cut into ranges of `created` while it is read, and they are read side by side.
-import type { ListRange } from "~/model/runs";
+import type { ListRange } from "~/reconcile/runs/types";
 import { SECOND } from "~/model/time";
 
 /** Enough to spend 20 requests a second while each takes half a second. */

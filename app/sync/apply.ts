@@ -1,18 +1,18 @@
 // The one path from Stripe's objects to entitlements. Webhooks, replays, reads, fixes and sweeps all take it.
 
-import { resettleAll } from "~/accounts/catalog-change";
+import { resettleAll } from "~/billing/entitlements/catalog-change";
 import { type Stored, storeSightings } from "~/accounts/facts";
 import { type Moment, type Settled, type SettleRequest, settle } from "~/accounts/settle";
-import { recordRepair } from "~/findings/review";
+import { recordRepair } from "~/billing/findings/review";
 import { enqueue } from "~/jobs/queue";
 import { planForPrice } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
-import { distinct } from "~/model/lists";
+import { distinct } from "~/model/collections";
 import type { Sighting } from "~/model/ordering";
 import type { Sql } from "~db/database";
 import type { ApplyContext } from "./context";
-import { explainDrift } from "./explain";
-import { followUpReads } from "./follow-ups";
+import { explainDrift } from "~/reconcile/diagnose/drift";
+import { followUpReads } from "~/billing/sync/follow-up-reads";
 
 export type Source = { sightings: Sighting[]; cause: Cause };
 

@@ -1,10 +1,10 @@
 // The words and colours for each state. Red and amber are kept for what needs a person.
 
 import type { FindingCause, FindingKind } from "~/model/findings";
-import type { MessageState } from "~/model/messages";
-import type { RunState } from "~/model/runs";
-import type { Status } from "~/model/standing";
-import { labelOf } from "~/model/wording";
+import type { MessageState } from "~/platform/outbox/types";
+import type { RunState } from "~/reconcile/runs/types";
+import type { Status } from "~/model/entitlement";
+import { labelOf } from "~/model/text";
 import type { DeliveryOutcome, EventState } from "~db/tables/inbox";
 import type { Label } from "./kit/tone";
 

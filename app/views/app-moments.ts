@@ -1,13 +1,13 @@
 // The timeline's moments in the user's own app: what it answered, and what PaidUp wrote to it.
 
-import { listAudit } from "~/audit/trail";
-import { groupBy } from "~/model/lists";
-import { counted } from "~/model/wording";
-import { describeAnswer } from "~/outbox/messages";
+import { listAudit } from "~/platform/audit/trail";
+import { groupBy } from "~/model/collections";
+import { counted } from "~/model/text";
+import { describeAnswer } from "~/platform/outbox/messages";
 import { relaysIn } from "~/outbox/relays";
-import { setsPlan } from "~/watch/diagnose";
+import { setsPlan } from "~/reconcile/diagnose/app-cause";
 import type { Sql } from "~db/database";
-import { eventPath } from "./paths";
+import { eventPath } from "~/platform/paths";
 import type { Moment } from "./timeline";
 
 const ROWS_READ = 500;

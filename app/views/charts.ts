@@ -1,7 +1,7 @@
-import { deliveryTallies } from "~/inbox/tallies";
-import { sum } from "~/model/lists";
+import { deliveryTallies } from "~/webhooks/inbound/tallies";
+import { sum } from "~/model/collections";
 import type { Sql } from "~db/database";
-import { dayOf, lastDays } from "./days";
+import { dayOf, lastDays } from "~/platform/days";
 
 type Tally<Name> = { day: number; name: Name; count: number | string | bigint };
 

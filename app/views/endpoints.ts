@@ -1,11 +1,11 @@
-import type { MessageFilter, Reach } from "~/outbox/log";
-import { type EndpointRow, endpointById, listEndpoints } from "~/outbox/webhooks/endpoints";
-import type { EndpointFilter } from "~/outbox/webhooks/input";
-import { secretsOf } from "~/outbox/webhooks/secrets";
+import type { MessageFilter, Reach } from "~/webhooks/outbound/message-log";
+import { type EndpointRow, endpointById, listEndpoints } from "~/webhooks/outbound/endpoints";
+import type { EndpointFilter } from "~/webhooks/outbound/input";
+import { secretsOf } from "~/webhooks/outbound/secrets";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import type { PageRequest } from "~db/paging";
-import { figuresOf } from "./destinations";
+import { figuresOf } from "~/webhooks/outbound/destination-stats";
 import { readLog } from "./messages";
 
 export type EndpointView = Awaited<ReturnType<typeof describe>>;

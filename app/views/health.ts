@@ -1,10 +1,10 @@
 import { sql } from "kysely";
 import { DAY, HOUR } from "~/model/time";
-import { latestRun, type Run } from "~/reconcile/runs";
-import { nextFullRunAt } from "~/reconcile/schedule";
+import { latestRun, type Run } from "~/reconcile/runs/runs";
+import { nextFullRunAt } from "~/reconcile/runs/schedule";
 import type { Services } from "~/services";
 import type { DeliveryOutcome } from "~db/tables/inbox";
-import { lastComparison, runningRun } from "./runs";
+import { lastComparison, runningRun } from "~/reconcile/runs/list";
 
 /** How late a scheduled run may be before the last one counts as stale. */
 const RUN_PATIENCE_MS = 2 * HOUR;

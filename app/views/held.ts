@@ -1,9 +1,9 @@
-import { heldCatalog } from "~/install/catalogs";
-import type { Run } from "~/reconcile/runs";
+import { heldCatalog } from "~/platform/install/catalogs";
+import type { Run } from "~/reconcile/runs/runs";
 import type { Services } from "~/services";
-import { heldAutoFixes } from "~/watch/auto-fix";
+import { heldAutoFixes } from "~/reconcile/fix/auto-fix";
 import type { Sql } from "~db/database";
-import { lastComparison } from "./runs";
+import { lastComparison } from "~/reconcile/runs/list";
 
 /** Each comparison starts afresh, so only the last one can still be holding anything. */
 export async function heldRun(db: Sql): Promise<Run | null> {

@@ -1,7 +1,7 @@
 import { openIncidents } from "~/diagnosis/incidents";
-import { distinct } from "~/model/lists";
+import { distinct } from "~/model/collections";
 import type { Sql } from "~db/database";
-import { withEmails } from "./people";
+import { withEmails } from "~/billing/accounts/people";
 
 /** Few enough that a person can read the preview. A larger incident takes several rounds. */
 const FIXES_PER_PREVIEW = 200;

@@ -1,5 +1,5 @@
 import type { Sql } from "~db/database";
-import { messagePath } from "./paths";
+import { messagePath } from "~/platform/paths";
 import type { Moment } from "./timeline";
 
 const ROWS_READ = 200;

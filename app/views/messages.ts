@@ -1,4 +1,4 @@
-import { distinct } from "~/model/lists";
+import { distinct } from "~/model/collections";
 import { abandonable, closedEndpoints, MAX_MESSAGES_AT_ONCE, replayable } from "~/outbox/dead-letters";
 import {
   attemptsAt,
@@ -7,15 +7,15 @@ import {
   type messagesMatching,
   pageOfMessages,
   type Reach,
-} from "~/outbox/log";
-import type { Mail } from "~/outbox/mail";
-import type { Message } from "~/outbox/messages";
+} from "~/webhooks/outbound/message-log";
+import type { Mail } from "~/platform/outbox/mail";
+import type { Message } from "~/platform/outbox/messages";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import type { PageRequest } from "~db/paging";
-import { lastAnswers } from "./answers";
-import { destinationNames } from "./destinations";
+import { lastAnswers } from "~/platform/outbox/responses";
+import { destinationNames } from "~/webhooks/outbound/destination-stats";
 
 export type MessageRow = Awaited<ReturnType<typeof listMessages>>["data"][number];
 

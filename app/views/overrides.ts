@@ -3,11 +3,11 @@ import {
   overridesMatching,
   type OverrideRow as StoredOverride,
   stateOfOverride,
-} from "~/accounts/overrides";
+} from "~/billing/overrides/overrides";
 import { DAY } from "~/model/time";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageOfQuery } from "~db/paging";
-import { withEmails } from "./people";
+import { withEmails } from "~/billing/accounts/people";
 import type { OVERRIDE_LISTS } from "./tabs";
 
 export type OverrideList = (typeof OVERRIDE_LISTS)[number];

@@ -1,7 +1,7 @@
-import { heldCatalog } from "~/install/catalogs";
+import { heldCatalog } from "~/platform/install/catalogs";
 import type { Services } from "~/services";
 import { deliveriesByDay, findingsByDay } from "./charts";
-import { listQueue, stakeOf } from "./findings";
+import { listQueue, stakeOf } from "~/billing/findings/list";
 import { runHealth, webhookHealth } from "./health";
 import { listIncidents } from "./incidents";
 

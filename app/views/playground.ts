@@ -1,9 +1,9 @@
-import { chainOf } from "~/diagnosis/chain";
-import type { Playground } from "~/model/playground";
+import { chainOf } from "~/reconcile/diagnose/chain";
+import type { Playground } from "~/demo/playground/types";
 import { Refusal } from "~/model/refusal";
 import { SECOND } from "~/model/time";
 import type { Services } from "~/services";
-import { findingsAbout } from "./findings";
+import { findingsAbout } from "~/billing/findings/list";
 
 /** How long the page keeps looking for news of a payment. */
 const WATCH_MS = 30 * SECOND;

@@ -1,7 +1,7 @@
-import { countDifferences, listDifferences, recentTallies, SHADOW_DAYS } from "~/enforce/shadow";
+import { countDifferences, listDifferences, recentTallies, SHADOW_DAYS } from "~/billing/enforcement/shadow";
 import type { Sql } from "~db/database";
 import type { PageRequest } from "~db/paging";
-import { withEmails } from "./people";
+import { withEmails } from "~/billing/accounts/people";
 import type { SHADOW_LISTS } from "./tabs";
 
 export type ShadowList = (typeof SHADOW_LISTS)[number];

@@ -1,7 +1,7 @@
 import type { Services } from "~/services";
-import { countWaiting } from "./approvals";
-import { countQueue } from "./findings";
-import { hasStarted } from "./first-run";
+import { countWaiting } from "~/billing/overrides/approval-list";
+import { countQueue } from "~/billing/findings/list";
+import { hasStarted } from "~/ui/setup/first-run.server";
 import { countHeld } from "./held";
 
 export type Sidebar = {

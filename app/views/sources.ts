@@ -1,4 +1,4 @@
-import { sum } from "~/model/lists";
+import { sum } from "~/model/collections";
 import { DAY } from "~/model/time";
 import type { Services } from "~/services";
 

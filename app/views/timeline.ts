@@ -1,21 +1,21 @@
-import { listAudit } from "~/audit/trail";
+import { listAudit } from "~/platform/audit/trail";
 import type { Cause } from "~/model/cause";
-import { groupBy } from "~/model/lists";
+import { groupBy } from "~/model/collections";
 import { formatMoney } from "~/model/money";
 import { Refusal } from "~/model/refusal";
 import { MINUTE } from "~/model/time";
-import { labelOf } from "~/model/wording";
+import { labelOf } from "~/model/text";
 import { NEEDED_EVENTS } from "~/stripe/events";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import type { Page } from "~db/paging";
 import { relayMoments, writeMoments } from "./app-moments";
-import { describeChange } from "./changes";
-import type { FindingRow } from "./findings";
+import { describeChange } from "~/billing/entitlements/describe";
+import type { FindingRow } from "~/billing/findings/list";
 import { mailMoments } from "./mail-moments";
 import type { OverrideRow } from "./overrides";
-import { eventPath, runPath } from "./paths";
-import type { Payment } from "./stripe-side";
+import { eventPath, runPath } from "~/platform/paths";
+import type { Payment } from "~/reports/history/stripe-billing";
 
 const MOMENTS_PER_PAGE = 20;
 /** More than a page, so that a page can run on to the end of its last instant. */

@@ -1,5 +1,5 @@
 import type { Sql } from "~db/database";
-import { lastComparison } from "./runs";
+import { lastComparison } from "~/reconcile/runs/list";
 
 export type Unheard = { event: string; at: number; stored: boolean; reason: string | null };
 

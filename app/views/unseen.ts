@@ -1,4 +1,4 @@
-import { findInStripe } from "~/reconcile/look-up";
+import { findInStripe } from "~/reconcile/fix/check-stripe";
 import type { Services } from "~/services";
 import { isStripeFailure } from "~/stripe/failure";
 

@@ -1,4 +1,4 @@
-import type { WatchedApp } from "~/host/app-database";
+import type { WatchedApp } from "~/reconcile/watched-app/database";
 import type { Services } from "~/services";
 
 /** The app as this process is set up to read it, or null if it is not watched. */

@@ -1,7 +1,7 @@
 // What a PostgreSQL database needs before the migrations: the schema, the queue, and what SQLite has built in.
 import pg from "pg";
 import PgBoss from "pg-boss";
-import { LANES, LEASE_MS } from "~/model/jobs";
+import { LANES, LEASE_MS } from "~/platform/jobs/types";
 import { Refusal } from "~/model/refusal";
 import { SECOND } from "~/model/time";
 import type { Sql } from "../database";

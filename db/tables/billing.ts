@@ -1,10 +1,10 @@
 import type { Generated } from "kysely";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
-import type { CatalogImpact } from "~/model/change";
+import type { CatalogImpact } from "~/model/access-change";
 import type { Fact } from "~/model/facts";
 import type { LinkSource } from "~/model/links";
-import type { Access, Standing, Status } from "~/model/standing";
+import type { Access, Standing, Status } from "~/model/entitlement";
 import type { Json } from "../json";
 
 export type BillingTables = {

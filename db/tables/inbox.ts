@@ -1,5 +1,5 @@
 import type { Generated } from "kysely";
-import type { Job, Lane } from "~/model/jobs";
+import type { Job, Lane } from "~/platform/jobs/types";
 import type { Json } from "../json";
 
 export type EventState = "pending" | "processed" | "ignored" | "failed" | "dead";

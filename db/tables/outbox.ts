@@ -1,7 +1,7 @@
 import type { Generated } from "kysely";
-import type { AlertKind } from "~/model/alerts";
-import type { ChannelName, MessageState } from "~/model/messages";
-import type { PayloadVersion } from "~/model/webhook-types";
+import type { AlertKind } from "~/platform/outbox/notice";
+import type { ChannelName, MessageState } from "~/platform/outbox/types";
+import type { PayloadVersion } from "~/platform/outbox/event-types";
 import type { Json } from "../json";
 
 export type OutboxTables = {

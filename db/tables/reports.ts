@@ -1,5 +1,5 @@
 import type { Generated } from "kysely";
-import type { DecisionReason } from "~/model/reports";
+import type { DecisionReason } from "~/sdk/protocol";
 
 export type ReportTables = {
   /** The latest reports, so that one that is sent again counts once. */

@@ -1,10 +1,10 @@
 import type { Generated } from "kysely";
-import type { Direction } from "~/model/change";
+import type { Direction } from "~/model/access-change";
 import type { Fact } from "~/model/facts";
 import type { Evidence, FindingCause, FindingKind, FindingState } from "~/model/findings";
 import type { Sighting } from "~/model/ordering";
-import type { RunKind, RunReport, RunState } from "~/model/runs";
-import type { Access } from "~/model/standing";
+import type { RunKind, RunReport, RunState } from "~/reconcile/runs/types";
+import type { Access } from "~/model/entitlement";
 import type { Json } from "../json";
 
 export type RunTables = {

@@ -1,6 +1,6 @@
 import type { Generated } from "kysely";
-import type { StaffRole } from "~/model/roles";
-import type { Scope } from "~/model/scopes";
+import type { StaffRole } from "~/admin/staff/roles";
+import type { Scope } from "~/admin/keys/scopes";
 import type { Json } from "../json";
 
 /** Tokens and the keys of attempts are stored only as hashes, so a copy of the database signs nobody in. */

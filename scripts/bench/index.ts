@@ -2,8 +2,8 @@
 import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import { messageOf } from "~/model/refusal";
-import { figure, type Result } from "./rig/figures";
-import { Stage } from "./rig/stage";
+import { figure, type Result } from "./harness/figures";
+import { Stage } from "./harness/context";
 import { burst, workers } from "./rows/burst";
 import { route, sdk } from "./rows/checks";
 import { contention } from "./rows/contention";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
 import { MINUTE, SECOND } from "~/model/time";
-import { API_KEY, type Rig, WEBHOOK_SECRET } from "./rig";
+import { API_KEY, type Rig, WEBHOOK_SECRET } from "./harness";
 
 const MAX_PATIENCE_MS = 3 * MINUTE;
 const RETRY_MS = 200;

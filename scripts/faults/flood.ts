@@ -5,7 +5,7 @@ import { REFUSALS_KEPT } from "~/inbox/refusals";
 import { SECOND } from "~/model/time";
 import { withSnapshot } from "~db/snapshot";
 import { LOOPBACK } from "../support/waiting";
-import { API_KEY } from "./rig";
+import { API_KEY } from "./harness";
 import type { Scenario } from "./scenario";
 
 const MB = 1_000_000;

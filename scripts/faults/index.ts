@@ -5,7 +5,7 @@ import { flood } from "./flood";
 import { kills, race } from "./kills";
 import { fullDisk, lockedFile, postgresRestarts } from "./outages";
 import { play } from "./play";
-import { type DatabaseKind, Rig } from "./rig";
+import { type DatabaseKind, Rig } from "./harness";
 import type { Size } from "./scenario";
 import { badStripe, wrongClocks } from "./surroundings";
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { SECOND } from "~/model/time";
 import { withSnapshot } from "~db/snapshot";
 import { until } from "../support/waiting";
-import type { Rig } from "./rig";
+import type { Rig } from "./harness";
 import type { Scenario } from "./scenario";
 import type { ServerProcess } from "./server-process";
 

@@ -1,10 +1,10 @@
 // Payments, spends, overrides and runs, all at once, until it is stopped.
 import { setTimeout as sleep } from "node:timers/promises";
-import { sum } from "~/model/lists";
+import { sum } from "~/model/collections";
 import { DAY, HOUR, SECOND, toIso } from "~/model/time";
 import type { Account, Books } from "./books";
 import type { Client } from "./client";
-import { CREDITS_PER_PAYMENT, PRICE, type Rig } from "./rig";
+import { CREDITS_PER_PAYMENT, PRICE, type Rig } from "./harness";
 
 const MAX_DURATION_MS = HOUR;
 const PAYERS = 4;

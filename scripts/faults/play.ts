@@ -1,10 +1,10 @@
-import { sum } from "~/model/lists";
+import { sum } from "~/model/collections";
 import { withSnapshot } from "~db/snapshot";
 import { until } from "../support/waiting";
 import type { Books } from "./books";
 import { Client } from "./client";
 import { Load } from "./load";
-import type { Rig } from "./rig";
+import type { Rig } from "./harness";
 import type { Scenario, Size } from "./scenario";
 import { flawsIn } from "./verify";
 

@@ -1,6 +1,6 @@
 import type { Client } from "./client";
 import type { Load } from "./load";
-import type { DatabaseKind, Rig } from "./rig";
+import type { DatabaseKind, Rig } from "./harness";
 
 /** How hard a run goes. */
 export type Size = { kills: number; restarts: number; seconds: number };

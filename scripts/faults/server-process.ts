@@ -2,9 +2,9 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { Role } from "~/runtime/serve";
+import type { Role } from "~/server/serve";
 import { until } from "../support/waiting";
-import type { StripeLine } from "./stripe-line";
+import type { StripeLine } from "./stripe-proxy";
 
 const COMMAND = ["--require", resolve("scripts/faults/wrong-clock.cjs"), resolve("build/cli.js"), "serve"];
 const LOG_KEPT = 3000;

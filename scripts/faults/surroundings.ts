@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { MINUTE, SECOND } from "~/model/time";
 import { until } from "../support/waiting";
 import type { Scenario } from "./scenario";
-import { TROUBLES, type Trouble } from "./stripe-line";
+import { TROUBLES, type Trouble } from "./stripe-proxy";
 
 export const badStripe: Scenario = {
   name: "stripe",

@@ -1,11 +1,11 @@
 // Compares a database at rest with the books. It reads the tables, and uses none of the code that settles.
-import { verifyChain } from "~/audit/chain";
-import { readTrail } from "~/audit/trail";
-import { groupBy, indexBy, sum } from "~/model/lists";
+import { verifyChain } from "~/platform/audit/chain";
+import { readTrail } from "~/platform/audit/trail";
+import { groupBy, indexBy, sum } from "~/model/collections";
 import { NEEDED_EVENTS } from "~/stripe/events";
 import type { Sql } from "~db/database";
 import type { Books } from "./books";
-import { CREDITS_PER_PAYMENT } from "./rig";
+import { CREDITS_PER_PAYMENT } from "./harness";
 
 /** One sentence for each thing that is wrong. */
 export async function flawsIn(db: Sql, books: Books): Promise<string[]> {

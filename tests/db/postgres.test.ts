@@ -4,18 +4,18 @@ import { connect, createServer } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { sql } from "kysely";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { saveAccount } from "~/accounts/accounts";
-import { adjustCredits, spendCredits } from "~/accounts/credits";
+import { saveAccount } from "~/billing/accounts/accounts";
+import { adjustCredits, spendCredits } from "~/billing/credits/credits";
 import { factRows, storeSightings } from "~/accounts/facts";
-import { verifyChain } from "~/audit/chain";
-import { readTrail, recordAct } from "~/audit/trail";
+import { verifyChain } from "~/platform/audit/chain";
+import { readTrail, recordAct } from "~/platform/audit/trail";
 import { claim, countBusy, dueLanes, enqueue, extendLeases, postpone } from "~/jobs/queue";
 import { lockNames } from "~db/locks";
 import { openDatabase } from "~db/open";
 import { withSnapshot } from "~db/snapshot";
 import { newDatabaseUrl, newPostgresUrl, onPostgres, openTestDatabase } from "../support/database";
 import { onServer } from "../support/postgres";
-import { createWorld } from "../support/world";
+import { createWorld } from "../support/harness";
 
 async function twoWorlds() {
   const first = await createWorld();

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
-import { parseConfig } from "~/config/config";
-import { ALERT_KINDS } from "~/model/alerts";
-import { WEBHOOK_TYPES } from "~/model/webhook-types";
+import { parseConfig } from "~/platform/config/config";
+import { ALERT_KINDS } from "~/platform/outbox/notice";
+import { WEBHOOK_TYPES } from "~/platform/outbox/event-types";
 import { NEEDED_EVENTS } from "~/stripe/events";
 import { blocksOf, PAGES, read } from "./pages";
 

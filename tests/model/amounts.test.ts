@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { tripsBrake } from "~/model/change";
+import { tripsBrake } from "~/model/access-change";
 import { balanceOf, draw } from "~/model/credits";
 import { periodLengths } from "~/model/intervals";
 import { formatMoney, totalsByCurrency } from "~/model/money";

@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
-import { releaseCatalog } from "~/accounts/catalog-change";
-import { listAudit } from "~/audit/trail";
-import { parseConfig } from "~/config/config";
-import { heldCatalog } from "~/install/catalogs";
+import { releaseCatalog } from "~/billing/entitlements/catalog-change";
+import { listAudit } from "~/platform/audit/trail";
+import { parseConfig } from "~/platform/config/config";
+import { heldCatalog } from "~/platform/install/catalogs";
 import { HOUR } from "~/model/time";
-import { listRunChanges, releaseRun, runById } from "~/reconcile/runs";
-import { configText, createWorld, PLANS } from "../support/world";
+import { listRunChanges, releaseRun, runById } from "~/reconcile/runs/runs";
+import { configText, createWorld, PLANS } from "../support/harness";
 
 const ADMIN = "admin@example.com";
 const WITHOUT_PRO = { plans: { ...PLANS, pro: { ...PLANS.pro, prices: ["pro_yearly"] } } };

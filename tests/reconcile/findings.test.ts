@@ -1,11 +1,11 @@
 import { describe, expect, test } from "vitest";
-import { saveAccount } from "~/accounts/accounts";
-import { spendCredits } from "~/accounts/credits";
-import { createOverride } from "~/accounts/overrides";
-import { dismissFinding } from "~/findings/findings";
+import { saveAccount } from "~/billing/accounts/accounts";
+import { spendCredits } from "~/billing/credits/credits";
+import { createOverride } from "~/billing/overrides/overrides";
+import { dismissFinding } from "~/billing/findings/findings";
 import { DAY, HOUR, MINUTE, toIso } from "~/model/time";
-import { requestFix } from "~/reconcile/fix";
-import { createWorld, PLANS } from "../support/world";
+import { requestFix } from "~/reconcile/fix/fix";
+import { createWorld, PLANS } from "../support/harness";
 
 const STAFF = "support@example.com";
 const ENDPOINT = "https://billing.example.com/webhooks/stripe";

@@ -1,12 +1,12 @@
 import { describe, expect, test } from "vitest";
-import { createOverride } from "~/accounts/overrides";
-import { eventById } from "~/inbox/events";
-import { LEASE_MS } from "~/model/jobs";
+import { createOverride } from "~/billing/overrides/overrides";
+import { eventById } from "~/webhooks/inbound/events";
+import { LEASE_MS } from "~/platform/jobs/types";
 import { DAY, HOUR, MINUTE, toIso } from "~/model/time";
-import { Runner } from "~/reconcile/runner";
-import { latestRun, listRuns, requestRun, runById } from "~/reconcile/runs";
-import { queueDueRun } from "~/reconcile/schedule";
-import { createWorld } from "../support/world";
+import { Runner } from "~/reconcile/runs/runner";
+import { latestRun, listRuns, requestRun, runById } from "~/reconcile/runs/runs";
+import { queueDueRun } from "~/reconcile/runs/schedule";
+import { createWorld } from "../support/harness";
 
 async function imported(config = {}, count = 1) {
   const world = await createWorld(config);

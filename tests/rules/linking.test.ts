@@ -1,7 +1,7 @@
 import { expect, test, vi } from "vitest";
-import { saveAccount } from "~/accounts/accounts";
+import { saveAccount } from "~/billing/accounts/accounts";
 import { DAY, MINUTE } from "~/model/time";
-import { createWorld } from "../support/world";
+import { createWorld } from "../support/harness";
 
 const plans = (world, ...accounts) =>
   Promise.all(accounts.map(async (account) => (await world.check(account, "view")).plan));

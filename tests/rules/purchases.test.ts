@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { saveAccount } from "~/accounts/accounts";
+import { saveAccount } from "~/billing/accounts/accounts";
 import { DAY, MINUTE } from "~/model/time";
 import { API_VERSIONS } from "~/sandbox/stripe";
-import { createWorld, PLANS } from "../support/world";
+import { createWorld, PLANS } from "../support/harness";
 
 const LIFETIME = { plans: { ...PLANS, pass: { ...PLANS.pass, days: undefined } } };
 

@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
-import { linkByStaff, saveAccount } from "~/accounts/accounts";
-import { spendCredits } from "~/accounts/credits";
+import { linkByStaff, saveAccount } from "~/billing/accounts/accounts";
+import { spendCredits } from "~/billing/credits/credits";
 import { unlinkPayer } from "~/accounts/unlink";
-import { listAudit } from "~/audit/trail";
+import { listAudit } from "~/platform/audit/trail";
 import { MINUTE } from "~/model/time";
-import { createWorld } from "../support/world";
-import { createWatchedWorld } from "../watch/support";
+import { createWorld } from "../support/harness";
+import { createWatchedWorld } from "../reconcile/watched-app/support";
 
 const unlink = (world, payer, account) =>
   unlinkPayer(world.services, { payer, account }, { reason: "The wrong workspace" }, "ada");

@@ -1,12 +1,12 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { adoptCatalog } from "~/accounts/catalog-change";
-import { parseConfig } from "~/config/config";
+import { adoptCatalog } from "~/billing/entitlements/catalog-change";
+import { parseConfig } from "~/platform/config/config";
 import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
 import { AccessDenied, PaidUp } from "~/sdk";
-import { createKey, revokeKey } from "~/staff/keys";
+import { createKey, revokeKey } from "~/admin/keys/keys";
 import { eventually } from "../support/process";
-import { configText, PLANS } from "../support/world";
+import { configText, PLANS } from "../support/harness";
 import { createSdkWorld, nextNews, takeOverTime } from "./support";
 
 const grant = (world, account, terms, ms) =>

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { chainOf } from "~/diagnosis/chain";
-import { KEPT_DECISIONS, listDecisions } from "~/enforce/decisions";
+import { chainOf } from "~/reconcile/diagnose/chain";
+import { KEPT_DECISIONS, listDecisions } from "~/billing/enforcement/decisions";
 import { DAY, MINUTE, SECOND, toIso } from "~/model/time";
 import { readShadow } from "~/views/shadow";
 import { createSdkWorld, takeOverTime } from "./support";

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { DAY } from "~/model/time";
 import { toThinEvent } from "~/sandbox/stripe";
 import { NEEDED_EVENTS } from "~/stripe/events";
-import { createStripe, createWorld, PLANS, START } from "../support/world";
+import { createStripe, createWorld, PLANS, START } from "../support/harness";
 
 test("a pass bought twice reports the later end", async () => {
   const world = await createWorld();

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { may, maySend, STAFF_ROLES } from "~/model/roles";
-import { BY_LINK, staffRoutes, startInstall } from "./support";
+import { may, maySend, STAFF_ROLES } from "~/admin/staff/roles";
+import { BY_LINK, staffRoutes, startInstall } from "../admin/staff/support";
 
 /** Routes that call the guard themselves, with the permission that they must be asking for. */
 const BY_HAND = { "routes/$": "view", "routes/sign-out": "view", "routes/scan": "compare" };

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
 import { createStripeClient } from "~/stripe/client";
-import { ownPace } from "~/stripe/pace";
+import { ownPace } from "~/stripe/rate-limit";
 
 async function clientOf(answer, options = {}) {
   const server = createServer((_request, response) => answer(response));

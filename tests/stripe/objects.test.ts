@@ -1,7 +1,7 @@
 // Values that the SDK's types allow, and that the stand-in never sends.
 import { expect, test } from "vitest";
 import { readInvoice } from "~/stripe/objects/invoice";
-import { createWorld } from "../support/world";
+import { createWorld } from "../support/harness";
 
 /** Delivers a new subscriber's events after `change`, and asks Stripe nothing. */
 async function subscribedWith(change) {

@@ -1,7 +1,7 @@
 import { onTestFinished } from "vitest";
 import { createServer, listen } from "~/server/server";
 import { expectDocumented } from "./openapi";
-import { createWorld } from "./world";
+import { createWorld } from "./harness";
 
 export const API_KEY = "pu_test_0123456789abcdef";
 

@@ -1,8 +1,8 @@
 // A spring of leaks whose sums are small enough to work out on paper. April and June have 30 days, May has 31.
 
-import { saveAccount } from "~/accounts/accounts";
-import { createOverride, revokeOverride } from "~/accounts/overrides";
-import { createStripe, createWorld } from "./world";
+import { saveAccount } from "~/billing/accounts/accounts";
+import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
+import { createStripe, createWorld } from "./harness";
 
 export const on = (date) => Date.parse(`2026-${date}T00:00:00Z`);
 

@@ -4,10 +4,10 @@ import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { onTestFinished, vi } from "vitest";
-import { STAGE_SECRET } from "~/sandbox/stage";
+import { STAGE_SECRET } from "~/demo/harness";
 import { newDatabaseUrl, onPostgres } from "./database";
 import { API_KEY, apiAt } from "./http";
-import { configText, createStripe, temporaryFolder } from "./world";
+import { configText, createStripe, temporaryFolder } from "./harness";
 
 const CLI = resolve("build/cli.js");
 

@@ -1,15 +1,15 @@
 import { z } from "zod";
-import { linkByStaff } from "~/accounts/accounts";
-import { adjustCredits } from "~/accounts/credits";
-import { assertAccountExists, entitlementOf } from "~/accounts/entitlements";
-import { createOverride, extendOverride, overrideById, revokeOverride } from "~/accounts/overrides";
+import { linkByStaff } from "~/billing/accounts/accounts";
+import { adjustCredits } from "~/billing/credits/credits";
+import { assertAccountExists, entitlementOf } from "~/billing/entitlements/entitlements";
+import { createOverride, extendOverride, overrideById, revokeOverride } from "~/billing/overrides/overrides";
 import { planName } from "~/model/catalog";
 import { DAY, toIso } from "~/model/time";
-import { counted } from "~/model/wording";
+import { counted } from "~/model/text";
 import type { Services } from "~/services";
-import type { Fields } from "~/staff/guards";
+import type { Fields } from "~/admin/staff/guards";
 import { MAX_OVERRIDE_DAYS } from "~/ui/overrides/days-input";
-import { formatDate } from "~/views/format";
+import { formatDate } from "~/platform/format";
 import { type Intent, parseFields } from "./answer.server";
 
 /** Read back after an act, so that the message says what is true and not what was asked for. */

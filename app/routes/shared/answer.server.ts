@@ -1,10 +1,10 @@
 import { type ActionFunctionArgs, data } from "@remix-run/node";
 import type { z } from "zod";
 import { isRefusal, Refusal, type RefusalCode } from "~/model/refusal";
-import { type IntentName, maySend } from "~/model/roles";
-import { labelOf } from "~/model/wording";
+import { type IntentName, maySend } from "~/admin/staff/roles";
+import { labelOf } from "~/model/text";
 import type { Services } from "~/services";
-import { type Fields, forbidden, requireStaffForm } from "~/staff/guards";
+import { type Fields, forbidden, requireStaffForm } from "~/admin/staff/guards";
 import { isStripeFailure } from "~/stripe/failure";
 import type { Outcome } from "~/ui/kit/outcome";
 

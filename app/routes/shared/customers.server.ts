@@ -3,10 +3,10 @@
 
 import { type ActionFunctionArgs, data, type LoaderFunctionArgs } from "@remix-run/node";
 import { Refusal } from "~/model/refusal";
-import type { Reach } from "~/outbox/log";
-import { type Visitor, visitorWith } from "~/outbox/webhooks/links";
+import type { Reach } from "~/webhooks/outbound/message-log";
+import { type Visitor, visitorWith } from "~/webhooks/outbound/customer-links";
 import type { Services } from "~/services";
-import type { Fields } from "~/staff/guards";
+import type { Fields } from "~/admin/staff/guards";
 import type { Outcome } from "~/ui/kit/outcome";
 import { answer, type Intent } from "./answer.server";
 import { queryOf, withErrorPages } from "./load.server";

@@ -1,10 +1,10 @@
 // What staff and customers can both do to an endpoint. They differ only in how far they reach.
 
-import type { Reach } from "~/outbox/log";
-import { changeEndpoint, createEndpoint, deleteEndpoint } from "~/outbox/webhooks/endpoints";
-import { sendTestEvent } from "~/outbox/webhooks/publish";
-import { revealSecret, rotateSecret } from "~/outbox/webhooks/secrets";
-import type { Fields } from "~/staff/guards";
+import type { Reach } from "~/webhooks/outbound/message-log";
+import { changeEndpoint, createEndpoint, deleteEndpoint } from "~/webhooks/outbound/endpoints";
+import { sendTestEvent } from "~/webhooks/outbound/app-events";
+import { revealSecret, rotateSecret } from "~/webhooks/outbound/secrets";
+import type { Fields } from "~/admin/staff/guards";
 import { type Asking, resultOf } from "./messages.server";
 
 function termsIn({ url, description, events = "", version }: Fields) {

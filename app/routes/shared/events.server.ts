@@ -1,9 +1,9 @@
-import { eventById } from "~/inbox/events";
-import { MAX_REPLAYS_AT_ONCE, replayEvents } from "~/inbox/replay";
+import { eventById } from "~/webhooks/inbound/events";
+import { MAX_REPLAYS_AT_ONCE, replayEvents } from "~/webhooks/inbound/replay";
 import { Refusal } from "~/model/refusal";
-import { counted } from "~/model/wording";
-import { deliveryFilterSchema, eventsMatching } from "~/views/deliveries";
-import { lastAttemptAt } from "~/views/event";
+import { counted } from "~/model/text";
+import { deliveryFilterSchema, eventsMatching } from "~/webhooks/inbound/delivery-list";
+import { lastAttemptAt } from "~/webhooks/inbound/event-view";
 import { type Intent, parseFields } from "./answer.server";
 import { waitFor } from "./wait.server";
 

@@ -1,9 +1,9 @@
 import type { LoaderFunctionArgs } from "@remix-run/node";
 import { isRefusal } from "~/model/refusal";
-import type { Permission } from "~/model/roles";
+import type { Permission } from "~/admin/staff/roles";
 import type { Services } from "~/services";
-import { type Fields, requireStaff } from "~/staff/guards";
-import type { Staff } from "~/staff/members";
+import { type Fields, requireStaff } from "~/admin/staff/guards";
+import type { Staff } from "~/admin/staff/members";
 
 /** `id` is the path's parameter, and `query` holds only the values that are filled in. */
 type Visit = { services: Services; staff: Staff; id: string; query: Partial<Fields> };

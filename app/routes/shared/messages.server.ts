@@ -1,9 +1,9 @@
 import { Refusal } from "~/model/refusal";
-import { counted } from "~/model/wording";
+import { counted } from "~/model/text";
 import { abandonMessages, replayMessages } from "~/outbox/dead-letters";
-import type { Reach } from "~/outbox/log";
+import type { Reach } from "~/webhooks/outbound/message-log";
 import type { Services } from "~/services";
-import type { Fields } from "~/staff/guards";
+import type { Fields } from "~/admin/staff/guards";
 import { readMessage } from "~/views/messages";
 import { waitFor } from "./wait.server";
 

@@ -1,5 +1,5 @@
-import { erasePerson, liftErasure } from "~/data/erase";
-import type { Target } from "~/model/jobs";
+import { erasePerson, liftErasure } from "~/admin/privacy/erase";
+import type { Target } from "~/platform/jobs/types";
 import type { Intent } from "./answer.server";
 
 export const targetIn = ({ account, payer = "" }: { account?: string; payer?: string }): Target =>

@@ -1,6 +1,6 @@
-import { releaseCatalog as release } from "~/accounts/catalog-change";
+import { releaseCatalog as release } from "~/billing/entitlements/catalog-change";
 import { Refusal } from "~/model/refusal";
-import * as runs from "~/reconcile/runs";
+import * as runs from "~/reconcile/runs/runs";
 import type { Services } from "~/services";
 import { summaryOf } from "~/ui/runs/summary";
 import type { Intent } from "./answer.server";

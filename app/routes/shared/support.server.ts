@@ -1,6 +1,6 @@
-import { addNote } from "~/accounts/notes";
+import { addNote } from "~/billing/accounts/notes";
 import { unlinkPayer } from "~/accounts/unlink";
-import { checkWithStripe } from "~/reconcile/look-up";
+import { checkWithStripe } from "~/reconcile/fix/check-stripe";
 import { whatItHas } from "./accounts.server";
 import type { Intent } from "./answer.server";
 

@@ -1,6 +1,6 @@
 import { Refusal } from "~/model/refusal";
-import { exportTooLarge, MAX_EXPORT_BYTES } from "~/scan/files";
-import { assertCsrfToken, type Fields } from "~/staff/guards";
+import { exportTooLarge, MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
+import { assertCsrfToken, type Fields } from "~/admin/staff/guards";
 
 /** Room for the form's other fields, and for the lines between them. */
 const MAX_UPLOAD_BYTES = MAX_EXPORT_BYTES + 64 * 1024;

@@ -1,9 +1,9 @@
 // What is wrong when the demo opens. Each of these is found by a real run, and each fix really works.
 
 import { MINUTE } from "~/model/time";
-import { configText } from "./shop";
+import { configText } from "~/demo/story/catalog";
 import { tale } from "./situations";
-import type { Story } from "./story";
+import type { Story } from "~/demo/story/timeline";
 
 export const finalConfig = ({ app, neighbours }: Pick<Story, "app" | "neighbours">) =>
   configText({ repair: "none", withOldStarter: false, app, neighbours });

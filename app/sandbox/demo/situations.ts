@@ -1,7 +1,7 @@
 // One account in each of the situations that the rules cover, as things stand when the demo opens.
 import { DAY } from "~/model/time";
 import type { CheckoutOptions } from "../stripe";
-import type { Story, Subscriber } from "./story";
+import type { Story, Subscriber } from "~/demo/story/timeline";
 
 /** Someone subscribes `since` days ago, and `act` happens `when` days ago. */
 export function tale(

@@ -1,11 +1,11 @@
-import { approveOverride } from "~/accounts/approvals";
-import { createOverride, extendOverride } from "~/accounts/overrides";
-import type { StaffRole } from "~/model/roles";
+import { approveOverride } from "~/billing/overrides/approvals";
+import { createOverride, extendOverride } from "~/billing/overrides/overrides";
+import type { StaffRole } from "~/admin/staff/roles";
 import { DAY, toIso } from "~/model/time";
-import { createKey, revokeKey } from "~/staff/keys";
-import { createSignInLink, signInByLink } from "~/staff/links";
-import { deactivateStaff, inviteStaff } from "~/staff/manage";
-import { STAFF, type Story } from "./story";
+import { createKey, revokeKey } from "~/admin/keys/keys";
+import { createSignInLink, signInByLink } from "~/admin/staff/links";
+import { deactivateStaff, inviteStaff } from "~/admin/staff/manage";
+import { STAFF, type Story } from "~/demo/story/timeline";
 
 const MEMBERS: [email: string, name: string, role: StaffRole][] = [
   [STAFF.admin, "Demo admin", "admin"],

@@ -1,7 +1,7 @@
 // For its last hours PaidUp also watches the sample app, where a bad deploy locks some payers out.
-import type { SampleApp } from "../sample-app";
-import { configText } from "./shop";
-import type { Story } from "./story";
+import type { SampleApp } from "~/demo/sample-app";
+import { configText } from "~/demo/story/catalog";
+import type { Story } from "~/demo/story/timeline";
 
 export function scheduleWatching(story: Story): void {
   const { stage, stripe, app, neighbours } = story;

@@ -1,9 +1,9 @@
 // What goes wrong for PaidUp: failing calls, stale answers, restarts and runs that are cut off.
-import { runById } from "~/reconcile/runs";
+import { runById } from "~/reconcile/runs/runs";
 import type { ApiRequest, Fault } from "../stripe";
-import { billsOf, type Diary } from "./diary";
+import { billsOf, type Diary } from "../../../tests/simulation/history";
 import { Disagreement } from "./disagreement";
-import type { World } from "./world";
+import type { World } from "../../../tests/simulation/state";
 
 const FAULTS: [Fault, ...Fault[]] = [{ status: 500 }, { status: 503 }, { status: 429 }, { drop: true }];
 const SWEPT = ["/v1/events", "/v1/customers", "/v1/subscriptions", "/v1/invoices", "/v1/checkout/sessions"];

@@ -1,10 +1,10 @@
 // A calm moment: Stripe answers, PaidUp is given its chance to be right, and then it must be.
 import { DAY } from "~/model/time";
-import { releaseRun } from "~/reconcile/runs";
+import { releaseRun } from "~/reconcile/runs/runs";
 import { post } from "./chaos";
-import { assertEntitlement, assertGrantedOnce, assertUnchanged, recordOf } from "./checks";
+import { assertEntitlement, assertGrantedOnce, assertUnchanged, recordOf } from "../../../tests/simulation/checks";
 import { Disagreement } from "./disagreement";
-import type { World } from "./world";
+import type { World } from "../../../tests/simulation/state";
 
 /** Longer than a checkpoint's own ticks add up to. */
 const CALM_MS = 500;

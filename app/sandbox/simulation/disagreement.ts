@@ -1,4 +1,4 @@
-import type { Diary } from "./diary";
+import type { Diary } from "../../../tests/simulation/history";
 
 /** PaidUp did something that the rules do not allow. */
 export class Disagreement extends Error {

@@ -2,11 +2,11 @@ import { createHash } from "node:crypto";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { recordOf } from "./checks";
+import { recordOf } from "../../../tests/simulation/checks";
 import { Disagreement } from "./disagreement";
 import { live } from "./life";
-import { Tally } from "./tally";
-import { World } from "./world";
+import { Tally } from "../../../tests/simulation/tally";
+import { World } from "../../../tests/simulation/state";
 
 export { Tally };
 

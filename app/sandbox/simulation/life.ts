@@ -1,11 +1,11 @@
 // The course of one world, from its first day to its last check.
 import { DAY, HOUR, SECOND } from "~/model/time";
-import { introduce, override, spend } from "./app-acts";
+import { introduce, override, spend } from "../../../tests/simulation/app-actions";
 import { assertResumed, deliver, startChaos, troubledRun } from "./chaos";
 import { calmDown, checkAfterRun, checkSecondRun, compareAll } from "./checkpoint";
-import { assertAuditIntact, assertNoVersionFell } from "./checks";
-import type { Diary } from "./diary";
-import type { World } from "./world";
+import { assertAuditIntact, assertNoVersionFell } from "../../../tests/simulation/checks";
+import type { Diary } from "../../../tests/simulation/history";
+import type { World } from "../../../tests/simulation/state";
 
 type Step = { at: number; run(): unknown };
 

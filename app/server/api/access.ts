@@ -1,9 +1,9 @@
 import { timingSafeEqual } from "node:crypto";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { distinct } from "~/model/lists";
-import { SCOPES, type Scope } from "~/model/scopes";
+import { distinct } from "~/model/collections";
+import { SCOPES, type Scope } from "~/admin/keys/scopes";
 import type { Services } from "~/services";
-import { type Caller, callerWithKey } from "~/staff/keys";
+import { type Caller, callerWithKey } from "~/admin/keys/keys";
 import { digest } from "~/staff/tokens";
 import { eachTurn } from "~db/gather";
 import { sendProblem } from "../problems";

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { accountInput, saveAccount } from "~/accounts/accounts";
-import { adjustCredits, adjustmentInput, spendCredits, spendInput } from "~/accounts/credits";
-import { assertAccountExists, checkAccess, entitlementOf, listChanges } from "~/accounts/entitlements";
-import { listLedger } from "~/accounts/ledger";
+import { accountInput, saveAccount } from "~/billing/accounts/accounts";
+import { adjustCredits, adjustmentInput, spendCredits, spendInput } from "~/billing/credits/credits";
+import { assertAccountExists, checkAccess, entitlementOf, listChanges } from "~/billing/entitlements/entitlements";
+import { listLedger } from "~/billing/credits/ledger";
 import {
   balanceSchema,
   changeSchema,
@@ -10,8 +10,8 @@ import {
   entitlementSchema,
   ledgerEntrySchema,
   listOf,
-} from "~/contract/schemas";
-import { showChange, showEntitlement, showLedgerEntry } from "~/contract/shapes";
+} from "./schemas";
+import { showChange, showEntitlement, showLedgerEntry } from "~/reports/public-json";
 import { mapPage, pageQuery, wholeNumber } from "./requests";
 import { route } from "./route";
 

@@ -1,7 +1,7 @@
-import { eventSchema, madeSchema } from "~/contract/schemas";
-import { showEvent } from "~/contract/shapes";
-import { eventById } from "~/inbox/events";
-import { replayEvents } from "~/inbox/replay";
+import { eventSchema, madeSchema } from "./schemas";
+import { showEvent } from "~/reports/public-json";
+import { eventById } from "~/webhooks/inbound/events";
+import { replayEvents } from "~/webhooks/inbound/replay";
 import { route } from "./route";
 
 export const eventRoutes = [

@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { findingSchema, listOf, madeSchema } from "~/contract/schemas";
-import { showFinding } from "~/contract/shapes";
-import { dismissalInput, dismissFinding, findingById, listFindings } from "~/findings/findings";
+import { findingSchema, listOf, madeSchema } from "./schemas";
+import { showFinding } from "~/reports/public-json";
+import { dismissalInput, dismissFinding, findingById, listFindings } from "~/billing/findings/findings";
 import { FINDING_STATES } from "~/model/findings";
-import { parseInput } from "~/model/input";
-import { fixInput, requestFix } from "~/reconcile/fix";
+import { parseInput } from "~/platform/validation";
+import { fixInput, requestFix } from "~/reconcile/fix/fix";
 import { refuseScope } from "./access";
 import { mapPage, pageQuery } from "./requests";
 import { route } from "./route";

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
-import { problemSchema } from "~/contract/schemas";
-import { SCOPE_MEANINGS } from "~/model/scopes";
+import { problemSchema } from "./schemas";
+import { SCOPE_MEANINGS } from "~/admin/keys/scopes";
 import { version } from "../../../package.json";
 import { STATUS_BY_REFUSAL } from "../problems";
 import { actorInput } from "./requests";

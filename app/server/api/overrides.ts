@@ -8,9 +8,9 @@ import {
   overrideInput,
   revocationInput,
   revokeOverride,
-} from "~/accounts/overrides";
-import { listOf, madeSchema, overrideSchema } from "~/contract/schemas";
-import { showOverride } from "~/contract/shapes";
+} from "~/billing/overrides/overrides";
+import { listOf, madeSchema, overrideSchema } from "./schemas";
+import { showOverride } from "~/reports/public-json";
 import { mapPage, pageQuery } from "./requests";
 import { route } from "./route";
 

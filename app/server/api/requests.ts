@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { nearest } from "~/config/flaws";
-import { parseInput, textUpTo } from "~/model/input";
+import { nearest } from "~/platform/config/issues";
+import { parseInput, textUpTo } from "~/platform/validation";
 import { Refusal } from "~/model/refusal";
-import type { Caller } from "~/staff/keys";
+import type { Caller } from "~/admin/keys/keys";
 import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE, type Page } from "~db/paging";
 
 /** A whole number in a query string. */

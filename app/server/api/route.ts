@@ -1,11 +1,11 @@
 // A route is declared once. The server and the OpenAPI document are both made from the declaration.
 import type { FastifyInstance, FastifyReply } from "fastify";
 import type { z } from "zod";
-import { parseInput } from "~/model/input";
+import { parseInput } from "~/platform/validation";
 import type { RefusalCode } from "~/model/refusal";
-import type { Scope } from "~/model/scopes";
+import type { Scope } from "~/admin/keys/scopes";
 import type { Services } from "~/services";
-import type { Caller } from "~/staff/keys";
+import type { Caller } from "~/admin/keys/keys";
 import { needs } from "./access";
 import { actorOf, fieldsOf } from "./requests";
 

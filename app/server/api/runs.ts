@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { listOf, madeSchema, runChangeSchema, runSchema } from "~/contract/schemas";
-import { showRun, showRunChange } from "~/contract/shapes";
+import { listOf, madeSchema, runChangeSchema, runSchema } from "./schemas";
+import { showRun, showRunChange } from "~/reports/public-json";
 import { countBusy } from "~/jobs/queue";
-import { parseInput } from "~/model/input";
+import { parseInput } from "~/platform/validation";
 import {
   countUnfinishedRuns,
   listRunChanges,
@@ -10,7 +10,7 @@ import {
   releaseRun,
   requestRun,
   runById,
-} from "~/reconcile/runs";
+} from "~/reconcile/runs/runs";
 import { refuseScope } from "./access";
 import { mapPage, pageQuery } from "./requests";
 import { route } from "./route";

@@ -1,7 +1,7 @@
 // The routes behind the SDK's cache and log.
 import { z } from "zod";
 import { snapshotSchema, streamMessageSchema } from "~/contract/sdk-schemas";
-import { reportInput, takeReport } from "~/enforce/reports";
+import { reportInput, takeReport } from "~/billing/enforcement/reports";
 import { snapshotOf } from "~/enforce/snapshots";
 import { route } from "./route";
 import { streamChanges } from "./stream";

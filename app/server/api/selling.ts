@@ -1,10 +1,10 @@
 import { z } from "zod";
-import { assertAccountExists } from "~/accounts/entitlements";
-import { listOf, orderSchema } from "~/contract/schemas";
-import { showOrder } from "~/contract/shapes";
-import { startCheckout } from "~/selling/checkout";
+import { assertAccountExists } from "~/billing/entitlements/entitlements";
+import { listOf, orderSchema } from "./schemas";
+import { showOrder } from "~/reports/public-json";
+import { startCheckout } from "~/billing/checkout/checkout";
 import { checkoutInput, portalInput } from "~/selling/inputs";
-import { checkOrder, listOrders } from "~/selling/orders";
+import { checkOrder, listOrders } from "~/billing/checkout/orders";
 import { openPortal } from "~/selling/portal";
 import { mapPage, pageQuery } from "./requests";
 import { route } from "./route";

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply } from "fastify";
-import { Feed } from "~/enforce/feed";
-import { HEARTBEAT_MS, type StreamMessage } from "~/model/reports";
+import { Feed } from "~/billing/enforcement/feed";
+import { HEARTBEAT_MS, type StreamMessage } from "~/sdk/protocol";
 import type { Services } from "~/services";
 
 /** A client that falls this far behind is dropped, and catches up when it returns. */

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { listOf, madeSchema, time } from "~/contract/schemas";
+import { listOf, madeSchema, time } from "./schemas";
 import {
   attemptSchema,
   endpointSchema,
@@ -10,18 +10,18 @@ import {
 } from "~/contract/webhooks";
 import { toIso } from "~/model/time";
 import { abandonMessages, replayMessages } from "~/outbox/dead-letters";
-import { attemptsAt, messageById, messageFilter, pageOfMessages } from "~/outbox/log";
+import { attemptsAt, messageById, messageFilter, pageOfMessages } from "~/webhooks/outbound/message-log";
 import {
   changeEndpoint,
   createEndpoint,
   deleteEndpoint,
   endpointById,
   listEndpoints,
-} from "~/outbox/webhooks/endpoints";
-import { endpointChange, endpointFilter, endpointInput } from "~/outbox/webhooks/input";
-import { createWebhookLink, linkInput } from "~/outbox/webhooks/links";
-import { publish, publishInput, sendTestEvent } from "~/outbox/webhooks/publish";
-import { revealSecret, rotateSecret, rotationInput } from "~/outbox/webhooks/secrets";
+} from "~/webhooks/outbound/endpoints";
+import { endpointChange, endpointFilter, endpointInput } from "~/webhooks/outbound/input";
+import { createWebhookLink, linkInput } from "~/webhooks/outbound/customer-links";
+import { publish, publishInput, sendTestEvent } from "~/webhooks/outbound/app-events";
+import { revealSecret, rotateSecret, rotationInput } from "~/webhooks/outbound/secrets";
 import { mapPage, pageQuery } from "./requests";
 import { route } from "./route";
 

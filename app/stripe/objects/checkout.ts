@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { type Checkout, type Fact, payerOfCheckout } from "~/model/facts";
-import { distinct } from "~/model/lists";
+import { distinct } from "~/model/collections";
 import {
   amountField,
   emailField,

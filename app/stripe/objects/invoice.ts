@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Fact, Invoice, InvoiceLine } from "~/model/facts";
-import { distinct, sum } from "~/model/lists";
+import { distinct, sum } from "~/model/collections";
 import { amountField, id, listOf, orNull, quantityField, type Reading, reference, time } from "./fields";
 import { invoicePaymentSchema } from "./payments";
 import { planSchema, priceSchema } from "./price";

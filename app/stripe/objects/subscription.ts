@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { hasEnded, type Price, type Subscription } from "~/model/facts";
-import { compareText, distinct, earliest } from "~/model/lists";
+import { compareText, distinct, earliest } from "~/model/collections";
 import { discountSchema } from "./discount";
 import { id, listOf, metadata, orNull, quantityField, type Reading, reference, time } from "./fields";
 import { planSchema, priceSchema } from "./price";

@@ -1,4 +1,4 @@
-import type { AppSide } from "~/views/app-side";
+import type { AppSide } from "./app-side.server";
 import { Badge } from "../kit/badge";
 import { Breakable } from "../kit/breakable";
 import { Card, Details, Empty } from "../kit/card";

@@ -1,9 +1,9 @@
 import { Check, EyeOff, type LucideIcon, Minus, X } from "lucide-react";
-import type { Chain, Step } from "~/diagnosis/chain";
-import { eventPath } from "~/views/paths";
+import type { Chain, Step } from "~/reconcile/diagnose/chain";
+import { eventPath } from "~/platform/paths";
 import { Breakable } from "../kit/breakable";
 import { Card } from "../kit/card";
-import { MoreLink } from "../kit/row-link";
+import { MoreLink } from "~/ui/kit/links";
 import { TONES, type Tone } from "../kit/tone";
 
 const MARKS: Record<Step["state"], { icon: LucideIcon; tone: Tone; text: string }> = {

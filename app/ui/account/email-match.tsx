@@ -1,4 +1,4 @@
-import { customerPath } from "~/views/paths";
+import { customerPath } from "~/platform/paths";
 import { ButtonLink } from "../kit/button";
 import { ActionButton } from "../kit/forms";
 import { Notice } from "../kit/notice";

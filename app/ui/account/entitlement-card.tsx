@@ -1,6 +1,6 @@
-import type { Entitlement } from "~/accounts/entitlements";
-import { labelOf } from "~/model/wording";
-import { formatDate, formatNumber } from "~/views/format";
+import type { Entitlement } from "~/billing/entitlements/entitlements";
+import { labelOf } from "~/model/text";
+import { formatDate, formatNumber } from "~/platform/format";
 import { Badge } from "../kit/badge";
 import { Card, Details } from "../kit/card";
 import { Time } from "../kit/time";

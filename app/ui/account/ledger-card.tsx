@@ -1,6 +1,6 @@
-import type { LedgerEntry } from "~/accounts/ledger";
-import { counted } from "~/model/wording";
-import { formatDate, formatNumber, formatSigned } from "~/views/format";
+import type { LedgerEntry } from "~/billing/credits/ledger";
+import { counted } from "~/model/text";
+import { formatDate, formatNumber, formatSigned } from "~/platform/format";
 import type { Page } from "~db/paging";
 import { Card, Empty } from "../kit/card";
 import { FormDialog } from "../kit/dialog";

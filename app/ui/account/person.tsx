@@ -1,9 +1,9 @@
 import { ArrowUpRight } from "lucide-react";
-import { stripeDashboardUrl } from "~/stripe/links";
-import { personPath } from "~/views/paths";
-import type { Person } from "~/views/people";
+import { stripeDashboardUrl } from "~/stripe/dashboard-url";
+import { personPath } from "~/platform/paths";
+import type { Person } from "~/billing/accounts/people";
 import { Id } from "../kit/copy";
-import { RowLink } from "../kit/row-link";
+import { RowLink } from "~/ui/kit/links";
 import { useRoot } from "../shell/root-data";
 
 export function PersonLink({ account, payer = null, email }: Omit<Person, "payer"> & Partial<Person>) {

@@ -1,6 +1,6 @@
 import { Download } from "lucide-react";
-import type { Target } from "~/model/jobs";
-import { withQuery } from "~/views/paths";
+import type { Target } from "~/platform/jobs/types";
+import { withQuery } from "~/platform/paths";
 import { ButtonLink } from "../kit/button";
 import { Card } from "../kit/card";
 import { FormDialog } from "../kit/dialog";

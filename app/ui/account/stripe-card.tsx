@@ -1,10 +1,10 @@
 import type { ReactNode } from "react";
 import { isGuest } from "~/model/facts";
-import { distinct } from "~/model/lists";
+import { distinct } from "~/model/collections";
 import { formatMoney } from "~/model/money";
-import type { FindingRow } from "~/views/findings";
-import { formatDate } from "~/views/format";
-import type { StripeSide } from "~/views/stripe-side";
+import type { FindingRow } from "~/billing/findings/list";
+import { formatDate } from "~/platform/format";
+import type { StripeSide } from "~/reports/history/stripe-billing";
 import { Badge } from "../kit/badge";
 import { Breakable } from "../kit/breakable";
 import { Card, Details, Empty } from "../kit/card";

@@ -13,7 +13,7 @@ import type { Page } from "~db/paging";
 import { Card, Empty } from "../kit/card";
 import { ExportLinks } from "../kit/export-links";
 import { Pager } from "../kit/pager";
-import { RowLink } from "../kit/row-link";
+import { RowLink } from "~/ui/kit/links";
 import { Aside } from "../kit/table";
 import { Time } from "../kit/time";
 import { TONES, type Tone } from "../kit/tone";

@@ -1,5 +1,5 @@
-import type { FindingRow } from "~/views/findings";
-import { eventPath } from "~/views/paths";
+import type { FindingRow } from "~/billing/findings/list";
+import { eventPath } from "~/platform/paths";
 import type { Unheard } from "~/views/unheard";
 import { FindingNotice } from "../findings/finding-list";
 import { ButtonLink } from "../kit/button";

@@ -1,7 +1,7 @@
 import type { Features } from "~/model/catalog";
-import { allowanceOf } from "~/model/standing";
-import { labelOf } from "~/model/wording";
-import type { AccessChange } from "~/views/override-history";
+import { allowanceOf } from "~/model/entitlement";
+import { labelOf } from "~/model/text";
+import type { AccessChange } from "~/billing/overrides/history";
 import { usePlanName } from "../shell/root-data";
 
 export function listFeatures(features: Features): string {

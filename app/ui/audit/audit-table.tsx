@@ -1,12 +1,12 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
-import type { AuditEntry } from "~/audit/chain";
-import type { AuditAction } from "~/audit/trail";
-import { labelOf } from "~/model/wording";
-import { formatExact } from "~/views/format";
-import { accountPath, customerPath, eventPath, messagePath, runPath } from "~/views/paths";
+import type { AuditEntry } from "~/platform/audit/chain";
+import type { AuditAction } from "~/platform/audit/trail";
+import { labelOf } from "~/model/text";
+import { formatExact } from "~/platform/format";
+import { accountPath, customerPath, eventPath, messagePath, runPath } from "~/platform/paths";
 import { Id } from "../kit/copy";
-import { RowLink } from "../kit/row-link";
+import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { actorName } from "../labels";

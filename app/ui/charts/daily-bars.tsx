@@ -1,5 +1,5 @@
 import { Bar, BarChart, CartesianGrid, Tooltip, XAxis, YAxis } from "recharts";
-import { formatDate, formatDay } from "~/views/format";
+import { formatDate, formatDay } from "~/platform/format";
 
 type Props = {
   series: { key: string; text: string; color: string }[];

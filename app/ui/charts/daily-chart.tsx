@@ -1,6 +1,6 @@
 import { lazy, Suspense, useEffect, useState } from "react";
-import { formatDate, formatNumber } from "~/views/format";
-import { RowLink } from "../kit/row-link";
+import { formatDate, formatNumber } from "~/platform/format";
+import { RowLink } from "~/ui/kit/links";
 import { type Column, Table } from "../kit/table";
 
 const DailyBars = lazy(() => import("./daily-bars"));

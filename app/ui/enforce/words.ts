@@ -1,5 +1,5 @@
 import type { OrderState } from "~/model/orders";
-import type { DecisionReason } from "~/model/reports";
+import type { DecisionReason } from "~/sdk/protocol";
 import type { Label } from "../kit/tone";
 
 export const REASONS: Record<DecisionReason, string> = {

@@ -1,4 +1,4 @@
-import type { FindingRow } from "~/views/findings";
+import type { FindingRow } from "~/billing/findings/list";
 import { LinkDialog } from "../account/link-dialog";
 import { Button } from "../kit/button";
 import { FormDialog } from "../kit/dialog";

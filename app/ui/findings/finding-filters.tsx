@@ -1,4 +1,4 @@
-import type { QueueFilter } from "~/views/findings";
+import type { QueueFilter } from "~/billing/findings/list";
 import { Options, Select } from "../kit/fields";
 import { Filters } from "../kit/filters";
 import { CAUSES, FINDING_KINDS } from "../labels";

@@ -1,8 +1,8 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
-import type { FindingRow } from "~/views/findings";
-import { formatDate } from "~/views/format";
-import { accountPath, customerPath, eventPath } from "~/views/paths";
+import type { FindingRow } from "~/billing/findings/list";
+import { formatDate } from "~/platform/format";
+import { accountPath, customerPath, eventPath } from "~/platform/paths";
 import { PersonLink } from "../account/person";
 import { Badge } from "../kit/badge";
 import { Monthly } from "../kit/money";

@@ -1,6 +1,6 @@
 import { Link } from "@remix-run/react";
 import type { Evidence } from "~/model/findings";
-import { customerPath } from "~/views/paths";
+import { customerPath } from "~/platform/paths";
 
 /** Where an email, and nothing firmer, stands behind a finding or speaks against it. */
 export function FindingWarnings({ matchedByEmail = [], possiblySame = [] }: Evidence) {

@@ -1,5 +1,5 @@
-import { counted } from "~/model/wording";
-import { formatMoment } from "~/views/format";
+import { counted } from "~/model/text";
+import { formatMoment } from "~/platform/format";
 import type { IncidentRow } from "~/views/incidents";
 import { Badge } from "../kit/badge";
 import { Button } from "../kit/button";

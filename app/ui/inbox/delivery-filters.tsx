@@ -1,4 +1,4 @@
-import type { DeliveryFilter } from "~/views/deliveries";
+import type { DeliveryFilter } from "~/webhooks/inbound/delivery-list";
 import { Input, Options, Select } from "../kit/fields";
 import { Filters } from "../kit/filters";
 import { EVENT_STATES, OUTCOMES, textsOf } from "../labels";

@@ -1,8 +1,8 @@
-import type { EventView } from "~/views/event";
-import { messagePath } from "~/views/paths";
+import type { EventView } from "~/webhooks/inbound/event-view";
+import { messagePath } from "~/platform/paths";
 import { Badge } from "../kit/badge";
 import { Card } from "../kit/card";
-import { MoreLink } from "../kit/row-link";
+import { MoreLink } from "~/ui/kit/links";
 import { MESSAGE_STATES } from "../labels";
 import { AttemptTable } from "../outbox/attempt-table";
 

@@ -1,4 +1,4 @@
-import { counted } from "~/model/wording";
+import { counted } from "~/model/text";
 import type { WebhookHealth } from "~/views/health";
 import { Warning } from "../kit/notice";
 

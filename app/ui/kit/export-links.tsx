@@ -1,7 +1,7 @@
 import { useLocation } from "@remix-run/react";
 import { Download } from "lucide-react";
 import type { ListName } from "~/views/exports/lists";
-import { withQuery } from "~/views/paths";
+import { withQuery } from "~/platform/paths";
 import { useMay } from "../shell/root-data";
 import { ButtonLink } from "./button";
 

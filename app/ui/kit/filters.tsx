@@ -1,6 +1,6 @@
 import { Form, useLocation, useSubmit } from "@remix-run/react";
 import type { FormEvent, ReactNode } from "react";
-import { withQuery } from "~/views/paths";
+import { withQuery } from "~/platform/paths";
 import { Button, ButtonLink } from "./button";
 
 /** `keep` is the part of the address that is no filter, such as the tab. */

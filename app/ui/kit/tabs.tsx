@@ -1,5 +1,5 @@
 import { Link } from "@remix-run/react";
-import { formatNumber } from "~/views/format";
+import { formatNumber } from "~/platform/format";
 
 type Props<Name extends string> = {
   label: string;

@@ -1,5 +1,5 @@
 import { toIso } from "~/model/time";
-import { formatExact, formatRelative } from "~/views/format";
+import { formatExact, formatRelative } from "~/platform/format";
 import { useRoot } from "../shell/root-data";
 
 /** Relative, with the UTC time on hover; `exact` writes that out beside it. */

@@ -1,5 +1,5 @@
 import { isDuration } from "~/model/leaks";
-import { formatDate, formatExact } from "~/views/format";
+import { formatDate, formatExact } from "~/platform/format";
 import type { FigureView } from "~/views/leaks/rows";
 import { PersonLink } from "../account/person";
 import { Badge } from "../kit/badge";
@@ -7,7 +7,7 @@ import { Empty } from "../kit/card";
 import { Monthly } from "../kit/money";
 import { Aside, type Column, Table } from "../kit/table";
 import { useRoot } from "../shell/root-data";
-import { formatFigure, LEAK_WORDS, MEASURE_WORDS } from "./words";
+import { formatFigure, LEAK_WORDS, MEASURE_WORDS } from "~/reports/leaks/labels";
 
 const dated = (time: number) => <span title={formatExact(time)}>{formatDate(time)}</span>;
 

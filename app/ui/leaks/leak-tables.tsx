@@ -1,12 +1,12 @@
 import { Link } from "@remix-run/react";
 import { formatMoney } from "~/model/money";
-import { formatDate, formatMonth } from "~/views/format";
-import type { LeakSummary, LinkedFigure } from "~/views/leaks/summary";
+import { formatDate, formatMonth } from "~/platform/format";
+import type { LeakSummary, LinkedFigure } from "~/reports/leaks/summary";
 import { Card, Empty } from "../kit/card";
 import { ExportLinks } from "../kit/export-links";
 import { Aside, type Column, Table } from "../kit/table";
 
-import { LEAK_CAUSE_NAMES, LEAK_WORDS } from "./words";
+import { LEAK_CAUSE_NAMES, LEAK_WORDS } from "~/reports/leaks/labels";
 
 function Amount({
   figure: { value, count, to },

@@ -1,9 +1,9 @@
 import { formatMoney } from "~/model/money";
 import { toIso } from "~/model/time";
-import { counted } from "~/model/wording";
-import { formatDay, formatSpan } from "~/views/format";
-import type { LeakSummary, LinkedFigure } from "~/views/leaks/summary";
-import { withQuery } from "~/views/paths";
+import { counted } from "~/model/text";
+import { formatDay, formatSpan } from "~/platform/format";
+import type { LeakSummary, LinkedFigure } from "~/reports/leaks/summary";
+import { withQuery } from "~/platform/paths";
 import { DailyChart } from "../charts/daily-chart";
 import { Card } from "../kit/card";
 import { Tile, TileRow } from "../kit/tile";

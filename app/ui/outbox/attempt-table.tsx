@@ -1,5 +1,5 @@
-import type { MessageAttempt } from "~/outbox/messages";
-import { formatNumber } from "~/views/format";
+import type { MessageAttempt } from "~/platform/outbox/messages";
+import { formatNumber } from "~/platform/format";
 import { Badge } from "../kit/badge";
 import { Empty } from "../kit/card";
 import { type Column, Table } from "../kit/table";

@@ -1,4 +1,4 @@
-import { sentPath } from "~/views/paths";
+import { sentPath } from "~/platform/paths";
 import { Tabs } from "../kit/tabs";
 
 export function DirectionTabs({ current }: { current: "received" | "sent" }) {

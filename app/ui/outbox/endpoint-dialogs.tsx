@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { PAYLOAD_VERSIONS } from "~/model/webhook-types";
+import { PAYLOAD_VERSIONS } from "~/platform/outbox/event-types";
 import type { EndpointView } from "~/views/endpoints";
 import { CopyButton } from "../kit/copy";
 import { FormDialog } from "../kit/dialog";

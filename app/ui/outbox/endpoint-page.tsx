@@ -1,6 +1,6 @@
 import type { ReactNode } from "react";
 import type { EndpointView } from "~/views/endpoints";
-import { formatNumber } from "~/views/format";
+import { formatNumber } from "~/platform/format";
 import type { MessageLog as Log } from "~/views/messages";
 import { Badge } from "../kit/badge";
 import { Card, Columns, Details } from "../kit/card";
@@ -12,7 +12,7 @@ import { Time } from "../kit/time";
 import { useRoot } from "../shell/root-data";
 import { EditDialog, RotateDialog, ShownSecret } from "./endpoint-dialogs";
 import { eventsOf, stateOf } from "./endpoint-table";
-import { FIGURES_HINT, formatMs, formatRate } from "./figures";
+import { FIGURES_HINT, formatMs, formatRate } from "./stats";
 import { isSending, MessageLog } from "./message-log";
 
 type Props = {

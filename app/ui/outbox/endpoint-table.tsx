@@ -1,14 +1,14 @@
-import { WEBHOOK_TYPES } from "~/model/webhook-types";
-import { counted } from "~/model/wording";
+import { WEBHOOK_TYPES } from "~/platform/outbox/event-types";
+import { counted } from "~/model/text";
 import type { EndpointView } from "~/views/endpoints";
 import { Badge } from "../kit/badge";
 import { Breakable } from "../kit/breakable";
 import { Card, Empty } from "../kit/card";
-import { RowLink } from "../kit/row-link";
+import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "../kit/table";
 import type { Label } from "../kit/tone";
 import { DeleteDialog } from "./endpoint-dialogs";
-import { FIGURE_COLUMNS, formatRate } from "./figures";
+import { FIGURE_COLUMNS, formatRate } from "./stats";
 
 export function stateOf({ disabledWhy, failingSince }: EndpointView): Label {
   if (disabledWhy) return { text: "Disabled", tone: disabledWhy === "asked" ? "neutral" : "bad" };

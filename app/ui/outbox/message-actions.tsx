@@ -1,5 +1,5 @@
-import type { Message } from "~/outbox/messages";
-import { RELAY_WARNING } from "../inbox/delivery-table";
+import type { Message } from "~/platform/outbox/messages";
+import { RELAY_WARNING } from "~/ui/deliveries/delivery-table";
 import type { ButtonStyle } from "../kit/button";
 import { FormDialog } from "../kit/dialog";
 import { ActionButton } from "../kit/forms";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { counted } from "~/model/wording";
+import { counted } from "~/model/text";
 import type { MessageLog as Log, MessageRow } from "~/views/messages";
 import { Badge } from "../kit/badge";
 import { Card, Empty } from "../kit/card";
@@ -7,7 +7,7 @@ import { FormDialog } from "../kit/dialog";
 import { Input, Options, Select } from "../kit/fields";
 import { Filters } from "../kit/filters";
 import { Pager } from "../kit/pager";
-import { RowLink } from "../kit/row-link";
+import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { MESSAGE_STATES, textsOf } from "../labels";

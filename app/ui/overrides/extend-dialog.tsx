@@ -1,4 +1,4 @@
-import { formatDate } from "~/views/format";
+import { formatDate } from "~/platform/format";
 import { FormDialog } from "../kit/dialog";
 import { ReasonInput } from "../kit/fields";
 import { DaysInput } from "./days-input";

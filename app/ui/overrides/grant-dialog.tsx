@@ -1,4 +1,4 @@
-import { labelOf } from "~/model/wording";
+import { labelOf } from "~/model/text";
 import { FormDialog } from "../kit/dialog";
 import { Input, Options, ReasonInput, Select } from "../kit/fields";
 import type { PlanName } from "../shell/root-data";

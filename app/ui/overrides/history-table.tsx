@@ -1,12 +1,12 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
-import { formatDate, formatExact } from "~/views/format";
-import type { HistoryRow } from "~/views/override-history";
-import { pastPath } from "~/views/paths";
+import { formatDate, formatExact } from "~/platform/format";
+import type { HistoryRow } from "~/billing/overrides/history";
+import { pastPath } from "~/platform/paths";
 import { BeforeAndAfter } from "../audit/access-change";
 import { Aside, type Column, Table } from "../kit/table";
 import { actorName } from "../labels";
-import { Terms } from "./terms";
+import { Terms } from "./override-summary";
 
 const ENDINGS = { active: "In force until", expired: "Expired", revoked: "Revoked", extended: "Extended" };
 

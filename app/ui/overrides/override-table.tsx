@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { labelOf } from "~/model/wording";
+import { labelOf } from "~/model/text";
 import type { OverrideRow } from "~/views/overrides";
 import { PersonLink } from "../account/person";
 import { Badge } from "../kit/badge";
@@ -10,7 +10,7 @@ import { Time } from "../kit/time";
 import { actorName } from "../labels";
 import { usePlanName } from "../shell/root-data";
 import { ExtendDialog } from "./extend-dialog";
-import { TicketLink } from "./terms";
+import { TicketLink } from "./override-summary";
 
 type Row = OverrideRow & { email?: string | null };
 

@@ -1,7 +1,7 @@
 import type { ReactNode } from "react";
-import { labelOf } from "~/model/wording";
-import type { RequestRow } from "~/views/approvals";
-import { formatDate, formatSpan } from "~/views/format";
+import { labelOf } from "~/model/text";
+import type { RequestRow } from "~/billing/overrides/approval-list";
+import { formatDate, formatSpan } from "~/platform/format";
 import { FormDialog } from "../kit/dialog";
 import { ReasonInput } from "../kit/fields";
 import { ActionButton } from "../kit/forms";
@@ -9,7 +9,7 @@ import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { actorName } from "../labels";
 import { useMay } from "../shell/root-data";
-import { Terms } from "./terms";
+import { Terms } from "./override-summary";
 
 const COLUMNS: Column<RequestRow>[] = [
   {

@@ -1,4 +1,4 @@
-import { APP_FAULTS, type AppFault } from "~/model/playground";
+import { APP_FAULTS, type AppFault } from "~/demo/playground/types";
 import { Badge } from "../kit/badge";
 import { Card } from "../kit/card";
 import { ActionButton } from "../kit/forms";

@@ -1,11 +1,11 @@
-import { accountPath } from "~/views/paths";
+import { accountPath } from "~/platform/paths";
 import type { PlaygroundView } from "~/views/playground";
 import { ChainCard } from "../account/chain-card";
 import { FindingNotice } from "../findings/finding-list";
 import { Card, Details } from "../kit/card";
 import { ActionButton } from "../kit/forms";
 import { Notice } from "../kit/notice";
-import { MoreLink } from "../kit/row-link";
+import { MoreLink } from "~/ui/kit/links";
 import { usePlanName } from "../shell/root-data";
 
 type Props = NonNullable<PlaygroundView["payer"]>;

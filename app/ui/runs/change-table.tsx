@@ -1,6 +1,6 @@
-import { labelOf } from "~/model/wording";
-import { formatSigned } from "~/views/format";
-import type { ChangeRow } from "~/views/runs";
+import { labelOf } from "~/model/text";
+import { formatSigned } from "~/platform/format";
+import type { ChangeRow } from "~/reconcile/runs/list";
 import { PersonLink } from "../account/person";
 import { Badge } from "../kit/badge";
 import { Aside, type Column, Table } from "../kit/table";

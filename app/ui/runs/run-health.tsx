@@ -1,6 +1,6 @@
-import { counted } from "~/model/wording";
+import { counted } from "~/model/text";
 import type { RunHealth } from "~/views/health";
-import { runPath } from "~/views/paths";
+import { runPath } from "~/platform/paths";
 import { Warning } from "../kit/notice";
 import { Time } from "../kit/time";
 

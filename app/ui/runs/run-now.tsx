@@ -1,6 +1,6 @@
 import { RefreshCw } from "lucide-react";
-import { counted } from "~/model/wording";
-import { formatNumber } from "~/views/format";
+import { counted } from "~/model/text";
+import { formatNumber } from "~/platform/format";
 import type { ButtonStyle } from "../kit/button";
 import { FormDialog } from "../kit/dialog";
 import { ActionButton } from "../kit/forms";

@@ -1,11 +1,11 @@
 import type { ReactNode } from "react";
-import { sum } from "~/model/lists";
-import type { RunKind } from "~/model/runs";
-import type { Run } from "~/reconcile/runs";
-import { formatExact, formatNumber, formatSpan } from "~/views/format";
-import { runPath } from "~/views/paths";
+import { sum } from "~/model/collections";
+import type { RunKind } from "~/reconcile/runs/types";
+import type { Run } from "~/reconcile/runs/runs";
+import { formatExact, formatNumber, formatSpan } from "~/platform/format";
+import { runPath } from "~/platform/paths";
 import { Badge } from "../kit/badge";
-import { RowLink } from "../kit/row-link";
+import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "../kit/table";
 import { Time } from "../kit/time";
 import { actorName, RUN_STATES } from "../labels";

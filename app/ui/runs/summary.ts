@@ -1,6 +1,6 @@
-import type { RunReport } from "~/model/runs";
-import { counted } from "~/model/wording";
-import type { Run } from "~/reconcile/runs";
+import type { RunReport } from "~/reconcile/runs/types";
+import { counted } from "~/model/text";
+import type { Run } from "~/reconcile/runs/runs";
 
 const PHASES: Record<RunReport["phase"], string> = {
   waiting: "Waiting for a worker.",

@@ -1,5 +1,5 @@
 import type { ChangeEvent } from "react";
-import type { Role } from "~/host/columns";
+import type { Role } from "~/reconcile/watched-app/columns";
 import { Button } from "../kit/button";
 import { Card } from "../kit/card";
 import { Fieldset, Input } from "../kit/fields";

@@ -1,6 +1,6 @@
 import { Download } from "lucide-react";
-import { formatNumber } from "~/views/format";
-import type { ScanView } from "~/views/scan";
+import { formatNumber } from "~/platform/format";
+import type { ScanView } from "./scan.server";
 import { Button } from "../kit/button";
 import { Card } from "../kit/card";
 import { Monthly } from "../kit/money";

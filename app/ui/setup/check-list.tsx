@@ -1,4 +1,4 @@
-import type { Check } from "~/diagnosis/checkup";
+import type { Check } from "~/admin/doctor/check";
 import { Badge } from "../kit/badge";
 import type { Label } from "../kit/tone";
 

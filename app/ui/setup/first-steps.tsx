@@ -1,7 +1,7 @@
 import { Link } from "@remix-run/react";
 import { Check } from "lucide-react";
 import type { ReactNode } from "react";
-import type { FirstRun } from "~/views/first-run";
+import type { FirstRun } from "./first-run.server";
 import { CopyButton, Id } from "../kit/copy";
 import { TONES } from "../kit/tone";
 import { RunNow } from "../runs/run-now";

@@ -1,7 +1,7 @@
 import { useMatches, useRouteLoaderData } from "@remix-run/react";
-import type { Mode } from "~/config/settings";
-import { may, maySend, type Permission } from "~/model/roles";
-import type { Staff } from "~/staff/members";
+import type { Mode } from "~/platform/config/settings";
+import { may, maySend, type Permission } from "~/admin/staff/roles";
+import type { Staff } from "~/admin/staff/members";
 import type { Sidebar } from "~/views/sidebar";
 import type { Theme } from "./theme";
 

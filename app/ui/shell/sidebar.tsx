@@ -23,8 +23,8 @@ import {
   Users,
   Webhook,
 } from "lucide-react";
-import { may, type Permission } from "~/model/roles";
-import { formatNumber } from "~/views/format";
+import { may, type Permission } from "~/admin/staff/roles";
+import { formatNumber } from "~/platform/format";
 import { Badge } from "../kit/badge";
 import { Button } from "../kit/button";
 import { PostForm } from "../kit/forms";

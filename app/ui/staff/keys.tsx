@@ -1,5 +1,5 @@
-import { SCOPE_MEANINGS, SCOPES } from "~/model/scopes";
-import type { KeyRow } from "~/staff/keys";
+import { SCOPE_MEANINGS, SCOPES } from "~/admin/keys/scopes";
+import type { KeyRow } from "~/admin/keys/keys";
 import { Badge } from "../kit/badge";
 import { Empty } from "../kit/card";
 import { FormDialog } from "../kit/dialog";

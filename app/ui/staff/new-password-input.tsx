@@ -1,4 +1,4 @@
-import { MIN_PASSWORD_LENGTH } from "~/staff/limits";
+import { MIN_PASSWORD_LENGTH } from "~/admin/staff/limits";
 import { Input } from "../kit/fields";
 
 export function NewPasswordInput({ label }: { label: string }) {

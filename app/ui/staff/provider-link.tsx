@@ -1,4 +1,4 @@
-import { withQuery } from "~/views/paths";
+import { withQuery } from "~/platform/paths";
 import { ButtonLink } from "../kit/button";
 
 /** A link, since the content policy lets no form lead to another site. */

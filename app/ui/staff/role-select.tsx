@@ -1,6 +1,6 @@
 import { useState } from "react";
-import { STAFF_ROLES, type StaffRole } from "~/model/roles";
-import { labelOf } from "~/model/wording";
+import { STAFF_ROLES, type StaffRole } from "~/admin/staff/roles";
+import { labelOf } from "~/model/text";
 import { Options, Select } from "../kit/fields";
 
 export const ROLE_MEANINGS: Record<StaffRole, string> = {

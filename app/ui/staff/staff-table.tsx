@@ -1,5 +1,5 @@
-import { labelOf } from "~/model/wording";
-import type { Member } from "~/staff/members";
+import { labelOf } from "~/model/text";
+import type { Member } from "~/admin/staff/members";
 import { Badge } from "../kit/badge";
 import { FormDialog } from "../kit/dialog";
 import { Aside, type Column, Table } from "../kit/table";

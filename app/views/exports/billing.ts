@@ -1,17 +1,17 @@
 // The lists of accounts, and of what Stripe sent and runs found.
 
 import { z } from "zod";
-import { listChanges as listVersions } from "~/accounts/entitlements";
-import { listLedger } from "~/accounts/ledger";
-import { STRIPE } from "~/model/messages";
-import { accountFilterSchema, listAccounts } from "../accounts";
-import { deliveryFilterSchema, listDeliveries } from "../deliveries";
-import { type FindingRow, findingFilterSchema, listFindingsOfRun, listQueue } from "../findings";
+import { listChanges as listVersions } from "~/billing/entitlements/entitlements";
+import { listLedger } from "~/billing/credits/ledger";
+import { STRIPE } from "~/platform/outbox/types";
+import { accountFilterSchema, listAccounts } from "~/billing/accounts/list";
+import { deliveryFilterSchema, listDeliveries } from "~/webhooks/inbound/delivery-list";
+import { type FindingRow, findingFilterSchema, listFindingsOfRun, listQueue } from "~/billing/findings/list";
 import { askedSchema } from "../leaks/questions";
 import { readFigure } from "../leaks/rows";
-import { listChanges, pageOfRuns } from "../runs";
+import { listChanges, pageOfRuns } from "~/reconcile/runs/list";
 import { QUEUES, RUN_LISTS } from "../tabs";
-import { fields, list, times } from "./list";
+import { fields, list, times } from "~/reports/exports/define";
 
 const ofAccount = z.object({ account: z.string("is required") });
 const ofRun = z.object({ run: z.string("is required") });

@@ -1,11 +1,11 @@
 // The lists of what apps asked for.
 import { z } from "zod";
-import { listDecisions } from "~/enforce/decisions";
-import { recentTallies } from "~/enforce/shadow";
-import { pageOfOrders } from "../orders";
+import { listDecisions } from "~/billing/enforcement/decisions";
+import { recentTallies } from "~/billing/enforcement/shadow";
+import { pageOfOrders } from "~/reports/history/orders";
 import { pageOfDifferences } from "../shadow";
 import { SHADOW_LISTS } from "../tabs";
-import { fields, list, times } from "./list";
+import { fields, list, times } from "~/reports/exports/define";
 
 const ofAccount = z.object({ account: z.string("is required") });
 

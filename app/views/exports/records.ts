@@ -1,16 +1,16 @@
 // The lists of who did what.
 
 import { z } from "zod";
-import { auditEntrySchema } from "~/audit/chain";
-import { readTrail } from "~/audit/trail";
-import { listKeys } from "~/staff/keys";
-import { listStaff } from "~/staff/members";
-import { pageOfRequests } from "../approvals";
-import { auditFilterSchema, pageOfAudit } from "../audit";
-import { historyFilterSchema, pageOfHistory } from "../override-history";
+import { auditEntrySchema } from "~/platform/audit/chain";
+import { readTrail } from "~/platform/audit/trail";
+import { listKeys } from "~/admin/keys/keys";
+import { listStaff } from "~/admin/staff/members";
+import { pageOfRequests } from "~/billing/overrides/approval-list";
+import { auditFilterSchema, pageOfAudit } from "~/platform/audit/list";
+import { historyFilterSchema, pageOfHistory } from "~/billing/overrides/history";
 import { pageOfOverrides } from "../overrides";
 import { OVERRIDE_LISTS, REQUEST_LISTS } from "../tabs";
-import { fields, type List, list, times } from "./list";
+import { fields, type List, list, times } from "~/reports/exports/define";
 
 const TERMS = fields(
   "id",

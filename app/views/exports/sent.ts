@@ -1,12 +1,12 @@
 // The lists of what PaidUp sends.
 
 import { z } from "zod";
-import { messageFilter } from "~/outbox/log";
-import { endpointFilter } from "~/outbox/webhooks/input";
-import { listAlerts } from "../alerts";
+import { messageFilter } from "~/webhooks/outbound/message-log";
+import { endpointFilter } from "~/webhooks/outbound/input";
+import { listAlerts } from "~/reports/alerts/notices";
 import { pageOfEndpoints } from "../endpoints";
 import { listMessages } from "../messages";
-import { fields, list, times } from "./list";
+import { fields, list, times } from "~/reports/exports/define";
 
 export const SENT_LISTS = {
   messages: list("view", messageFilter, ({ db, filter, page }) =>

@@ -1,13 +1,13 @@
 // The lists that are part of a larger page.
 
 import { z } from "zod";
-import { listNotes } from "~/accounts/notes";
-import { heldCatalog } from "~/install/catalogs";
+import { listNotes } from "~/billing/accounts/notes";
+import { heldCatalog } from "~/platform/install/catalogs";
 import { toIso } from "~/model/time";
 import { timelineOf } from "../account";
-import { readLeaks } from "../leaks/summary";
-import { search } from "../search";
-import { fields, list, times } from "./list";
+import { readLeaks } from "~/reports/leaks/summary";
+import { search } from "~/reports/search";
+import { fields, list, times } from "~/reports/exports/define";
 
 const text = z.string("is required");
 

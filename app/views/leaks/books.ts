@@ -1,8 +1,8 @@
-import { recall } from "~/install/memory";
+import { recall } from "~/platform/install/state";
 import { monthStart, type Spell } from "~/model/leaks";
 import type { Services } from "~/services";
-import { findingSpells } from "./finding-spells";
-import { graceSpells, overrideSpells } from "./policy-spells";
+import { findingSpells } from "~/reports/leaks/finding-periods";
+import { graceSpells, overrideSpells } from "~/reports/leaks/policy-periods";
 
 const MONTHS_SHOWN = 6;
 

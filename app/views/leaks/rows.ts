@@ -1,9 +1,9 @@
 import { figureOf } from "~/model/leaks";
-import { compareText } from "~/model/lists";
+import { compareText } from "~/model/collections";
 import { Refusal } from "~/model/refusal";
 import type { Services } from "~/services";
 import { DEFAULT_PAGE_SIZE, type PageRequest } from "~db/paging";
-import { withEmails } from "../people";
+import { withEmails } from "~/billing/accounts/people";
 import { readBooks } from "./books";
 import { type Asked, questionOf } from "./questions";
 

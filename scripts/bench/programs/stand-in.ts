@@ -1,7 +1,7 @@
 // Stripe, in a process of its own, so that its work is not counted as the load generator's or the product's.
 import { NEEDED_EVENTS } from "~/stripe/events";
-import { createShop, subscribe } from "../rig/shop";
-import type { Orders } from "../rig/stand-in";
+import { createShop, subscribe } from "../harness/catalog";
+import type { Orders } from "../harness/stand-in";
 
 let subscribers = Number(process.argv[2]);
 const stripe = createShop(subscribers);

@@ -1,10 +1,10 @@
-import { figure, median, mustEqual, note, type Result, times } from "../rig/figures";
-import { Install } from "../rig/install";
-import { sendWebhooks, webhookRequest } from "../rig/load";
-import { startPeer } from "../rig/peer";
-import { allSettled, checkSubscribers } from "../rig/settled";
-import type { Stage } from "../rig/stage";
-import { type StandIn, startStandIn } from "../rig/stand-in";
+import { figure, median, mustEqual, note, type Result, times } from "../harness/figures";
+import { Install } from "../harness/install";
+import { sendWebhooks, webhookRequest } from "../harness/load";
+import { startPeer } from "../harness/peer";
+import { allSettled, checkSubscribers } from "../harness/settled";
+import type { Stage } from "../harness/context";
+import { type StandIn, startStandIn } from "../harness/stand-in";
 
 const SUBSCRIBERS_PER_ROUND = 2000;
 /** After one more that warms the process up. */

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
-import { figure, median, mustEqual, note, percentile, type Result, times } from "../rig/figures";
-import type { Install } from "../rig/install";
-import { getRequest, sendLoad, sendWebhooks, webhookRequest } from "../rig/load";
-import { startProgram } from "../rig/program";
-import { API_KEY, accountOf } from "../rig/shop";
-import type { Stage } from "../rig/stage";
+import { figure, median, mustEqual, note, percentile, type Result, times } from "../harness/figures";
+import type { Install } from "../harness/install";
+import { getRequest, sendLoad, sendWebhooks, webhookRequest } from "../harness/load";
+import { startProgram } from "../harness/program";
+import { API_KEY, accountOf } from "../harness/catalog";
+import type { Stage } from "../harness/context";
 
 const ACCOUNTS = 100_000;
 const ROUNDS = 3;

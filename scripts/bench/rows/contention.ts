@@ -1,9 +1,9 @@
-import { figure, mustEqual, note, percentile, type Result, times } from "../rig/figures";
-import { Install } from "../rig/install";
-import { sendLoad, sendWebhooks, webhookRequest } from "../rig/load";
-import { allSettled, checkSubscribers } from "../rig/settled";
-import type { Stage } from "../rig/stage";
-import { startStandIn } from "../rig/stand-in";
+import { figure, mustEqual, note, percentile, type Result, times } from "../harness/figures";
+import { Install } from "../harness/install";
+import { sendLoad, sendWebhooks, webhookRequest } from "../harness/load";
+import { allSettled, checkSubscribers } from "../harness/settled";
+import type { Stage } from "../harness/context";
+import { startStandIn } from "../harness/stand-in";
 import { checkRequests, newKey } from "./checks";
 
 const SUBSCRIBERS = 20_000;

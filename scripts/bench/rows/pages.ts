@@ -1,13 +1,13 @@
 import { readdirSync } from "node:fs";
-import { tallySome } from "~/inbox/tallies";
-import { createSignInLink } from "~/staff/links";
+import { tallySome } from "~/webhooks/inbound/tallies";
+import { createSignInLink } from "~/admin/staff/links";
 import type { Sql } from "~db/database";
 import { openDatabase } from "~db/open";
-import { figure, median, mustEqual, note, type Result, times } from "../rig/figures";
-import type { Install } from "../rig/install";
-import { multiply } from "../rig/multiply";
-import { SEED_ACCOUNTS, seedInstall } from "../rig/seed";
-import type { Stage } from "../rig/stage";
+import { figure, median, mustEqual, note, type Result, times } from "../harness/figures";
+import type { Install } from "../harness/install";
+import { multiply } from "../harness/multiply";
+import { SEED_ACCOUNTS, seedInstall } from "../harness/seed";
+import type { Stage } from "../harness/context";
 import { NOT_PAGES, type Visit, visitsOf } from "./visits";
 
 const ACCOUNTS = 100_000;

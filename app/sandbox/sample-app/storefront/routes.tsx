@@ -1,8 +1,8 @@
 // All that an app needs in order to sell and to enforce.
 import { renderToStaticMarkup } from "react-dom/server";
 import type { PaidUp } from "~/sdk";
-import { type Page, redirect, show } from "../../stripe/pages/frame";
-import { type Feature, Features, Home, Note, Unpaid } from "./pages";
+import { type Page, redirect, show } from "~/demo/stripe/pages/frame";
+import { type Feature, Features, Home, Note, Unpaid } from "~/demo/sample-app/storefront/pages";
 
 const FEATURES = { export: "Export", sso: "Single sign-on" };
 

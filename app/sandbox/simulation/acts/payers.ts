@@ -1,5 +1,5 @@
 import type { CheckoutOptions } from "../../stripe";
-import { billsOf, emailOf, type Linking, type Payer } from "../diary";
+import { billsOf, emailOf, type Linking, type Payer } from "../../../../tests/simulation/history";
 import { act, type Scene } from "./scene";
 
 export type Customer = Payer & { customer: string };

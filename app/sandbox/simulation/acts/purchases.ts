@@ -1,9 +1,9 @@
-import { type Bill, billsOf, type Item, newBill, type Payer } from "../diary";
-import { thisSecond } from "../observe";
-import { OFFERS } from "../shop";
+import { type Bill, billsOf, type Item, newBill, type Payer } from "../../../../tests/simulation/history";
+import { thisSecond } from "../../../../tests/simulation/observe";
+import { OFFERS } from "../../../../tests/simulation/catalog";
 import { checkoutFor, customersIn, linksByCheckout, newGuest, someCustomer } from "./payers";
 import { act, type Scene } from "./scene";
-import { describeItems } from "./subscriptions";
+import { describeItems } from "../../../../tests/simulation/actions/subscriptions";
 
 function someItem({ random }: Scene): Item {
   const offer = random.chance(0.1) ? OFFERS.lifetime : random.pick([OFFERS.pass, OFFERS.pack]);

@@ -1,6 +1,6 @@
 // Money that goes back: refunds and disputes.
-import { type Bill, billsOf, type Dispute, type Refund, unrefunded } from "../diary";
-import { thisSecond } from "../observe";
+import { type Bill, billsOf, type Dispute, type Refund, unrefunded } from "../../../../tests/simulation/history";
+import { thisSecond } from "../../../../tests/simulation/observe";
 import { act, type Scene } from "./scene";
 
 /** Of two payments in one second, nothing says which is the later, so neither is taken back. */

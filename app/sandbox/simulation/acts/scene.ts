@@ -1,7 +1,7 @@
-import type { Random } from "../../random";
+import type { Random } from "~/demo/random";
 import type { StripeSandbox } from "../../stripe";
-import type { Diary } from "../diary";
-import type { Offer } from "../shop";
+import type { Diary } from "../../../../tests/simulation/history";
+import type { Offer } from "../../../../tests/simulation/catalog";
 
 /** What an act works with. */
 export type Scene = {

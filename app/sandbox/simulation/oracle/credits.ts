@@ -1,6 +1,6 @@
 // The rules for credits, written apart from the model.
-import { type Bill, billsOf, type Diary, isRefunded, type Line, linkedPayers, total } from "../diary";
-import { FREE, type Policy } from "../shop";
+import { type Bill, billsOf, type Diary, isRefunded, type Line, linkedPayers, total } from "../../../../tests/simulation/history";
+import { FREE, type Policy } from "../../../../tests/simulation/catalog";
 
 export const ALLOWANCE = FREE.credits?.once ?? 0;
 

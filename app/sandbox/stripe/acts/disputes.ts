@@ -1,5 +1,5 @@
-import type { Dispute, DisputeStatus } from "../state/records";
-import type { World } from "../state/world";
+import type { Dispute, DisputeStatus } from "~/demo/stripe/state/records";
+import type { World } from "~/demo/stripe/state/sandbox-state";
 import { paidCharge } from "./paid-charge";
 
 const CLOSED = new Set<DisputeStatus>(["won", "lost", "prevented", "warning_closed"]);

@@ -1,6 +1,6 @@
-import type { Charge } from "../state/records";
-import type { World } from "../state/world";
-import { intentOfCheckout } from "./summaries";
+import type { Charge } from "~/demo/stripe/state/records";
+import type { World } from "~/demo/stripe/state/sandbox-state";
+import { intentOfCheckout } from "~/demo/stripe/actions/summaries";
 
 /** The charge behind an id: its own, a payment intent's, an invoice's, a Checkout's or a subscription's last. */
 export function paidCharge({ tables }: World, id: string): Charge {

@@ -1,6 +1,6 @@
-import { requireCount } from "../billing/amounts";
-import { amountRefunded } from "../render/payment";
-import type { World } from "../state/world";
+import { requireCount } from "~/demo/stripe/billing/amounts";
+import { amountRefunded } from "~/demo/stripe/render/payment";
+import type { World } from "~/demo/stripe/state/sandbox-state";
 import { paidCharge } from "./paid-charge";
 
 export class RefundActs {

@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { API_VERSIONS } from "../render/view";
-import type { World } from "../state/world";
-import { ApiError, errorWithStatus, notPermitted } from "./errors";
-import { expand } from "./expand";
-import type { ApiRequest, Fault, Faults } from "./faults";
+import { API_VERSIONS } from "~/demo/stripe/render/view";
+import type { World } from "~/demo/stripe/state/sandbox-state";
+import { ApiError, errorWithStatus, notPermitted } from "~/demo/stripe/api/errors";
+import { expand } from "~/demo/stripe/api/expand";
+import type { ApiRequest, Fault, Faults } from "~/demo/stripe/api/faults";
 import { IdempotencyKeys } from "./idempotency";
-import { Query } from "./query";
+import { Query } from "~/demo/stripe/api/query";
 import type { RequestLog } from "./request-log";
-import { type Match, matchRoute } from "./routes";
+import { type Match, matchRoute } from "~/demo/stripe/api/routes";
 
 export type Incoming = {
   method: string;
@@ -71,7 +71,7 @@ export function createHandler(world: World, faults: Faults, log: RequestLog): Ha
     const form = method === "POST" ? new URLSearchParams(incoming.body) : null;
     // Loaded late, since most users of the sandbox never need React.
     if (/^\/[cp]\//.test(url.pathname))
-      return (await import("../pages")).hostedPage(world, url.pathname, form);
+      return (await import("~/demo/stripe/pages")).hostedPage(world, url.pathname, form);
 
     const match = matchRoute(method, url.pathname);
     const request = {

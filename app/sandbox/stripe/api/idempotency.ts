@@ -1,5 +1,5 @@
 import { DAY } from "~/model/time";
-import { ApiError } from "./errors";
+import { ApiError } from "~/demo/stripe/api/errors";
 
 const KEPT_MS = DAY;
 

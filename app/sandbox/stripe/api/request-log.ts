@@ -1,4 +1,4 @@
-import type { ApiRequest } from "./faults";
+import type { ApiRequest } from "~/demo/stripe/api/faults";
 
 const MAX_ENTRIES = 1000;
 

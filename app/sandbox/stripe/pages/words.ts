@@ -1,5 +1,5 @@
 import { formatMoney } from "~/model/money";
-import type { Price } from "../state/records";
+import type { Price } from "~/demo/stripe/state/records";
 
 export const BANNER = "A stand-in for Stripe. No money moves.";
 

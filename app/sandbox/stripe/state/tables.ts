@@ -1,5 +1,5 @@
-import type * as records from "./records";
-import { Table } from "./table";
+import type * as records from "~/demo/stripe/state/records";
+import { Table } from "~/demo/stripe/state/table";
 
 export function createTables() {
   return {

@@ -1,5 +1,5 @@
 import { createHmac } from "node:crypto";
-import { seconds } from "../render/view";
+import { seconds } from "~/demo/stripe/render/view";
 
 export type SignedDelivery = {
   body: string;

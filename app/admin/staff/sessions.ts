@@ -1,0 +1,71 @@
+import { recordAct } from "~/platform/audit/trail";
+import { MINUTE } from "~/model/time";
+import type { Sql } from "~db/database";
+import { SESSION_IDLE_MS, SESSION_MAX_MS } from "./limits";
+import type { Staff, StaffServices } from "./members";
+import { digest, newToken } from "~/staff/tokens";
+
+/** Noting every request would turn each page view into a write. */
+const NOTE_USE_EVERY_MS = 5 * MINUTE;
+
+/** Returns the token for the cookie. */
+export async function startSession(
+  tx: Sql,
+  staff: Pick<Staff, "id" | "email">,
+  method: "password" | "link" | "setup" | "oidc",
+  at: number,
+): Promise<string> {
+  const token = newToken();
+  await tx
+    .deleteFrom("staff_sessions")
+    .where("seen_at", "<=", at - SESSION_IDLE_MS)
+    .execute();
+  await tx
+    .insertInto("staff_sessions")
+    .values({ token_hash: digest(token), staff_id: staff.id, created_at: at, seen_at: at })
+    .execute();
+  await tx.updateTable("staff").set({ signed_in_at: at }).where("id", "=", staff.id).execute();
+  await recordAct(tx, {
+    at,
+    actor: staff.email,
+    action: "staff.signed_in",
+    subject: staff.id,
+    details: { method },
+  });
+  return token;
+}
+
+export async function staffOfSession({ db, clock }: StaffServices, token: string): Promise<Staff | null> {
+  const now = clock.now();
+  const hash = digest(token);
+  const session = await db.read
+    .selectFrom("staff_sessions")
+    .innerJoin("staff", "staff.id", "staff_sessions.staff_id")
+    .select(["staff.id", "staff.email", "staff.name", "staff.role", "seen_at"])
+    .where("token_hash", "=", hash)
+    .where("deactivated_at", "is", null)
+    .where("seen_at", ">", now - SESSION_IDLE_MS)
+    .where("staff_sessions.created_at", ">", now - SESSION_MAX_MS)
+    .executeTakeFirst();
+  if (!session) return null;
+
+  const { seen_at, ...staff } = session;
+  if (now - seen_at >= NOTE_USE_EVERY_MS) {
+    await db.write((tx) =>
+      tx.updateTable("staff_sessions").set({ seen_at: now }).where("token_hash", "=", hash).execute(),
+    );
+  }
+  return staff;
+}
+
+export async function endSession({ db }: StaffServices, token: string): Promise<void> {
+  await db.write((tx) => tx.deleteFrom("staff_sessions").where("token_hash", "=", digest(token)).execute());
+}
+
+export async function endSessionsOf(tx: Sql, staffId: string, exceptToken = ""): Promise<void> {
+  await tx
+    .deleteFrom("staff_sessions")
+    .where("staff_id", "=", staffId)
+    .where("token_hash", "!=", digest(exceptToken))
+    .execute();
+}

@@ -1,0 +1,107 @@
+import { z } from "zod";
+import { recordAct } from "~/platform/audit/trail";
+import { balanceOf, draw, type Lot } from "~/model/credits";
+import { parseInput, reasonText, textUpTo } from "~/platform/validation";
+import { Refusal } from "~/model/refusal";
+import { DAY } from "~/model/time";
+import { counted } from "~/model/text";
+import type { Services } from "~/services";
+import type { Sql } from "~db/database";
+import { newId } from "~db/ids";
+import { lockRows } from "~db/locks";
+import { assertAccountExists } from "~/billing/entitlements/entitlements";
+import { lotsOf, post } from "./ledger";
+import { momentOf, settleAccount } from "~/accounts/settle";
+
+const MAX_AMOUNT = 1_000_000_000;
+const MAX_RESOURCE_DAYS = 36_500;
+
+const spendError = "must be a whole number from 1 to 1,000,000,000";
+const daysError = "must be a number above 0 and up to 36,500";
+
+export const spendInput = z
+  .object({
+    amount: z.int(spendError).min(1, spendError).max(MAX_AMOUNT, spendError),
+    key: textUpTo(255),
+    resource: textUpTo(255).nullish(),
+    days: z.number(daysError).positive(daysError).max(MAX_RESOURCE_DAYS, daysError).nullish(),
+  })
+  .refine(({ resource, days }) => resource || !days, { path: ["resource"], error: "is required with days" });
+
+const adjustmentError = "must be a whole number other than 0, up to 1,000,000,000 either way";
+
+export const adjustmentInput = z.object({
+  amount: z
+    .int(adjustmentError)
+    .refine((amount) => amount !== 0 && Math.abs(amount) <= MAX_AMOUNT, adjustmentError),
+  reason: reasonText,
+});
+
+/** Returns the balance. A key that has spent before spends nothing more. */
+export async function spendCredits(services: Services, account: string, input: unknown): Promise<number> {
+  const { amount, key, resource, days } = parseInput(spendInput, input);
+  return services.db.write(async (tx) => {
+    const moment = await momentOf(tx, services);
+    const held = await lotsHeld(tx, account);
+    const spends = tx.selectFrom("credit_entries").select("seq").where("account_id", "=", account);
+    if (await spends.where("spend_key", "=", key).executeTakeFirst()) return balanceOf(held);
+
+    const until = days ? moment.now + Math.round(days * DAY) : null;
+    const entry = {
+      kind: "spend",
+      key,
+      spend_key: key,
+      amount: -amount,
+      resource,
+      resource_until: until,
+    } as const;
+    await post(tx, [{ account, held, changed: drawOrRefuse(held, amount), entries: [entry] }], moment.now);
+    return (await settleAccount(tx, moment, account, { kind: "credits", ref: key })).credits.balance;
+  }, "locking");
+}
+
+/** Adds or removes credits on a staff member's word. Returns the balance. */
+export async function adjustCredits(
+  services: Services,
+  account: string,
+  input: unknown,
+  actor: string,
+): Promise<number> {
+  const { amount, reason } = parseInput(adjustmentInput, input);
+  const key = newId("adj");
+  return services.db.write(async (tx) => {
+    const moment = await momentOf(tx, services);
+    const held = await lotsHeld(tx, account);
+    const changed =
+      amount > 0
+        ? [{ key, earnedAt: moment.now, remaining: amount, takenBack: null }]
+        : drawOrRefuse(held, -amount);
+    const entry = { kind: "adjustment", key, amount, note: reason, actor } as const;
+    await post(tx, [{ account, held, changed, entries: [entry] }], moment.now);
+
+    const { credits } = await settleAccount(tx, moment, account, { kind: "credits", ref: key, actor });
+    const details = { amount, reason, before: balanceOf(held), after: credits.balance };
+    await recordAct(tx, {
+      at: moment.now,
+      actor,
+      action: "credits.adjusted",
+      account,
+      subject: key,
+      details,
+    });
+    return credits.balance;
+  });
+}
+
+async function lotsHeld(tx: Sql, account: string): Promise<Lot[]> {
+  await assertAccountExists(tx, account);
+  await lockRows(tx, "accounts", [account]);
+  return (await lotsOf(tx, [account])).get(account) ?? [];
+}
+
+function drawOrRefuse(held: Lot[], amount: number): Lot[] {
+  const drawn = draw(held, amount);
+  if (drawn) return drawn;
+  const message = `This takes ${counted(amount, "credit")}, and the balance is ${balanceOf(held)}.`;
+  throw new Refusal("too_few_credits", message, "amount");
+}

@@ -1,0 +1,85 @@
+// An app as teams really have one: a users table with a plan column, and a webhook handler that believes what it is sent.
+import { once } from "node:events";
+import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
+import { buffer } from "node:stream/consumers";
+import { z } from "zod";
+import type { AppFault } from "~/demo/playground/types";
+import type { Clock } from "~/model/time";
+import { flawInSignature } from "~/stripe/signature";
+import { Users } from "./users";
+
+const SECRET = "whsec_sample_app";
+const PAYING = ["active", "trialing", "past_due"];
+
+const subscriptionEvent = z.object({
+  type: z.string().startsWith("customer.subscription."),
+  data: z.object({
+    object: z.object({
+      customer: z.string(),
+      status: z.string(),
+      items: z.object({ data: z.array(z.object({ price: z.object({ id: z.string() }) })) }),
+    }),
+  }),
+});
+
+export class SampleApp {
+  fault: AppFault = "none";
+  readonly users: Users;
+  readonly #server = createServer((request, response) => {
+    this.#serve(request, response).catch(() => response.destroy());
+  });
+
+  private constructor(
+    file: string,
+    private readonly clock: Clock,
+  ) {
+    this.users = new Users(file);
+  }
+
+  static async start(file: string, clock: Clock): Promise<SampleApp> {
+    const app = new SampleApp(file, clock);
+    await once(app.#server.listen(0, "127.0.0.1").unref(), "listening");
+    return app;
+  }
+
+  /** The `app` section of the paidup.yaml that watches it. */
+  get config() {
+    const address = this.#server.address();
+    const port = typeof address === "object" ? address?.port : null;
+    return {
+      database: this.users.file,
+      query: "select id, email, stripe_customer_id, plan from users",
+      fix: "update users set plan = :plan, session_version = session_version + 1 where id = :id",
+      settleSeconds: 2,
+      relay: { url: `http://127.0.0.1:${port}/stripe/webhook`, secret: SECRET },
+    };
+  }
+
+  stop(): void {
+    this.#server.close().closeAllConnections();
+    this.users.close();
+  }
+
+  async #serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    if (this.fault === "unreachable") return void response.destroy();
+    const [status, text] = this.#handle(await buffer(request), String(request.headers["stripe-signature"]));
+    response.writeHead(status).end(text);
+  }
+
+  #handle(body: Buffer, signature: string): [status: number, text: string] {
+    const secret = this.fault === "wrong_secret" ? "whsec_last_year" : SECRET;
+    if (flawInSignature(body, signature, [secret], this.clock.now())) {
+      return [400, "Webhook Error: No signatures found matching the expected signature for payload"];
+    }
+    const event = subscriptionEvent.safeParse(JSON.parse(body.toString())).data;
+    if (event && this.fault === "crashes")
+      return [500, "TypeError: Cannot read properties of undefined (reading 'id')"];
+    if (event && this.fault !== "silent") {
+      const { customer, status, items } = event.data.object;
+      const bought = /^price_(starter|pro|team)/.exec(items.data[0]?.price.id ?? "")?.[1];
+      const plan = (PAYING.includes(status) && bought) || "free";
+      this.users.setPlan(customer, plan, { endSessions: this.fault !== "stale_session" });
+    }
+    return [200, '{"received":true}'];
+  }
+}

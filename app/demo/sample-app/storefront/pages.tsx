@@ -1,0 +1,77 @@
+import type { ReactNode } from "react";
+import type { Answer, OrderState } from "~/sdk";
+import { Frame } from "~/demo/stripe/pages/frame";
+
+const BANNER = "The sample app. It has no billing code: it asks PaidUp.";
+
+/** Every open tab draws its features again whenever the app says that the account has changed. */
+const STAY_CURRENT = `new EventSource("/changes").onmessage = async () => {
+  document.getElementById("features").innerHTML = await (await fetch("/features")).text();
+};`;
+
+export const SignIn = () => (
+  <Frame title="Welcome" banner={BANNER}>
+    <p>Sign in, open a second tab, and buy a plan in either. Both unlock.</p>
+    <form method="post" action="/sign-in">
+      <button type="submit" className="main">
+        Sign in as a new customer
+      </button>
+    </form>
+  </Frame>
+);
+
+export type Feature = { name: string; answer: Answer };
+
+export const Features = ({ features }: { features: Feature[] }) => (
+  <>
+    {features.map(({ name, answer }) => (
+      <div key={name} className="row">
+        <span>
+          <strong>{name}</strong> <small>{answer.message}</small>
+        </span>
+        <span>{answer.allowed ? "Unlocked" : "Locked"}</span>
+      </div>
+    ))}
+  </>
+);
+
+export const Home = ({ email, features }: { email: string; features: Feature[] }) => (
+  <Frame title="Your workspace" banner={BANNER}>
+    <p className="quiet">Signed in as {email}</p>
+    <div id="features" aria-live="polite">
+      <Features features={features} />
+    </div>
+    <form method="post" action="/buy">
+      <button type="submit" name="plan" value="starter" className="main">
+        Buy Starter
+      </button>
+      <button type="submit" name="plan" value="team">
+        Buy Team
+      </button>
+      <button type="submit" formAction="/billing">
+        Manage billing
+      </button>
+    </form>
+    <form method="post" action="/sign-in">
+      <button type="submit">Start again as a new customer</button>
+    </form>
+    <script dangerouslySetInnerHTML={{ __html: STAY_CURRENT }} />
+  </Frame>
+);
+
+export const Note = ({ title, children }: { title: string; children?: ReactNode }) => (
+  <Frame title={title} banner={BANNER}>
+    <p>{children}</p>
+    <a href="/">Back to your workspace</a>
+  </Frame>
+);
+
+const ORDER_TITLES: Record<Exclude<OrderState, "paid">, string> = {
+  pending: "Waiting for your payment",
+  failed: "Your payment failed",
+  expired: "This order has expired",
+};
+
+export const Unpaid = ({ state }: { state: keyof typeof ORDER_TITLES }) => (
+  <Note title={ORDER_TITLES[state]}>Coming to this page unlocks nothing. Only a payment does.</Note>
+);

@@ -1,0 +1,62 @@
+import Sqlite from "better-sqlite3";
+import type { SampleUser } from "~/demo/playground/types";
+
+/** The sample app's own database. A session keeps the plan that it saw until the user's `session_version` moves. */
+export class Users {
+  readonly #db: Sqlite.Database;
+
+  constructor(readonly file: string) {
+    this.#db = new Sqlite(file);
+    this.#db.exec(`
+      pragma journal_mode = wal;
+      pragma synchronous = off;
+      create table users (
+        id text primary key, email text, stripe_customer_id text, plan text, session_version integer default 0
+      );
+      create table sessions (user_id text primary key, plan text, version integer, entitlement_version integer);
+    `);
+  }
+
+  add(user: { id: string; email: string | null; customer: string | null; plan: string }): void {
+    this.#db
+      .prepare(
+        "insert into users (id, email, stripe_customer_id, plan) values (:id, :email, :customer, :plan)",
+      )
+      .run(user);
+  }
+
+  setPlan(customer: string, plan: string, { endSessions }: { endSessions: boolean }): void {
+    this.#db
+      .prepare(
+        "update users set plan = ?, session_version = session_version + ? where stripe_customer_id = ?",
+      )
+      .run(plan, Number(endSessions), customer);
+  }
+
+  copyPlan(id: string, plan: string): void {
+    this.#db.prepare("update users set plan = ? where id = ?").run(plan, id);
+  }
+
+  /** `entitlementVersion` is PaidUp's, which the session keeps beside the plan. */
+  signIn(id: string, entitlementVersion: number): void {
+    this.#db
+      .prepare("replace into sessions select id, plan, session_version, ? from users where id = ?")
+      .run(entitlementVersion, id);
+  }
+
+  all(): Pick<SampleUser, "id" | "plan">[] {
+    return this.#db.prepare<[], SampleUser>("select id, plan from users").all();
+  }
+
+  find(id: string): SampleUser | undefined {
+    const query = `
+      select id, email, users.plan, coalesce(sessions.plan, users.plan) as sessionPlan, entitlement_version as sessionVersion
+      from users left join sessions on user_id = id and version = session_version
+      where id = ?`;
+    return this.#db.prepare<[string], SampleUser>(query).get(id);
+  }
+
+  close(): void {
+    this.#db.close();
+  }
+}

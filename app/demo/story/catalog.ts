@@ -1,0 +1,71 @@
+// What the demo's made-up business sells, in Stripe and in its config.
+
+import type { Repair } from "~/reconcile/runs/types";
+import type { SampleApp } from "~/demo/sample-app";
+import type { StripeSandbox } from "~/sandbox/stripe";
+import type { Neighbours } from "./mock-services";
+
+export function stockShop({ catalog }: StripeSandbox): void {
+  const starter = catalog.product("Starter", { id: "prod_starter" });
+  const pro = catalog.product("Pro", { id: "prod_pro" });
+  catalog.price({ id: "price_starter", product: starter, amount: 1200 });
+  catalog.price({ id: "price_starter_2023", product: starter, amount: 800 });
+  catalog.price({ id: "price_pro", product: pro, amount: 4900 });
+  catalog.makeDefault("price_pro");
+  catalog.price({ id: "price_pro_eur", product: pro, amount: 4500, currency: "eur" });
+  catalog.price({ id: "price_pro_yearly", product: pro, amount: 49_000, interval: "year" });
+  catalog.price({ id: "price_team", product: catalog.product("Team", { id: "prod_team" }), amount: 19_900 });
+  catalog.price({ id: "price_projects", name: "More projects", amount: 500 });
+  catalog.price({ id: "price_pass", name: "30-day pass", amount: 2900, interval: "once" });
+  catalog.price({ id: "price_pack", name: "100 credits", amount: 1500, interval: "once" });
+  catalog.price({ id: "price_holiday", name: "Pro, holiday offer", amount: 2900 });
+  catalog.coupon({ id: "NONPROFIT", percentOff: 30, duration: "forever" });
+}
+
+export type Edition = { repair: Repair; withOldStarter: boolean; app?: SampleApp; neighbours?: Neighbours };
+
+export function configText({ repair, withOldStarter, app, neighbours }: Edition): string {
+  return `
+plans:
+  free:
+    default: true
+    features: { view: true, projects: 1 }
+    credits: { once: 5 }
+  pass:
+    name: 30-day pass
+    prices: [price_pass]
+    days: 30
+    features: { view: true, export: true, projects: 3 }
+  starter:
+    prices: [price_starter${withOldStarter ? ", price_starter_2023" : ""}]
+    features: { view: true, export: true, projects: 3 }
+    credits: { perMonth: 10 }
+  pro:
+    prices: [prod_pro]
+    features: { view: true, export: true, api: true, projects: 10 }
+    credits: { perMonth: 50 }
+  team:
+    prices: [prod_team]
+    features: { view: true, export: true, api: true, sso: true, projects: 50 }
+    credits: { perMonth: 250 }
+    keepWhileCredits: true
+  more_projects:
+    addon: true
+    prices: [price_projects]
+    features: { projects: 5 }
+  pack:
+    name: 100 credits
+    addon: true
+    prices: [price_pack]
+    credits: { once: 100 }
+policy:
+  graceDays: 5
+  graceFeatures: [view, export, projects]
+overrides:
+  approvalOverDays: 90
+reconcile:
+  repair: ${repair}
+${app ? `app: ${JSON.stringify(app.config)}` : ""}
+${neighbours?.config ?? ""}
+`;
+}

@@ -1,0 +1,113 @@
+import type { JsonObject } from "~/demo/stripe/json";
+import type { Coupon, Discount, Price, Product } from "~/demo/stripe/state/records";
+import { head, isCurrent, seconds, type View } from "./view";
+
+export function renderProduct(product: Product, view: View): JsonObject {
+  return {
+    ...head(product, view),
+    active: product.active,
+    default_price: product.defaultPrice ?? null,
+    description: null,
+    images: [],
+    marketing_features: [],
+    metadata: { ...product.metadata },
+    name: product.name,
+    type: "service",
+    updated: seconds(product.created),
+  };
+}
+
+function sharedByPriceAndPlan(price: Price, view: View): JsonObject {
+  return {
+    ...head(price, view),
+    active: price.active,
+    billing_scheme: price.tiers ? "tiered" : "per_unit",
+    currency: price.currency,
+    metadata: { ...price.metadata },
+    nickname: price.nickname,
+    product: price.product.id,
+    tiers_mode: price.tiers ? price.tiersMode : null,
+  };
+}
+
+function recurring({ interval, metered }: Price): JsonObject | null {
+  if (!interval) return null;
+  return {
+    interval: interval.unit,
+    interval_count: interval.count,
+    trial_period_days: null,
+    usage_type: metered ? "metered" : "licensed",
+  };
+}
+
+export function renderPrice(price: Price, view: View): JsonObject {
+  return {
+    ...sharedByPriceAndPlan(price, view),
+    custom_unit_amount: null,
+    lookup_key: price.lookupKey,
+    recurring: recurring(price),
+    tax_behavior: "unspecified",
+    transform_quantity: null,
+    type: price.interval ? "recurring" : "one_time",
+    unit_amount: price.tiers ? null : price.amount,
+    unit_amount_decimal: price.tiers ? null : String(price.amount),
+  };
+}
+
+export function renderPlan(price: Price, view: View): JsonObject {
+  return {
+    ...sharedByPriceAndPlan(price, view),
+    ...recurring(price),
+    object: "plan",
+    amount: price.tiers ? null : price.amount,
+    amount_decimal: price.tiers ? null : String(price.amount),
+  };
+}
+
+export function renderTiers(price: Price): JsonObject[] | undefined {
+  return price.tiers?.map((tier) => ({
+    up_to: tier.upTo,
+    unit_amount: tier.amount,
+    flat_amount: tier.flatAmount ?? null,
+  }));
+}
+
+export function renderCurrencyOptions(price: Price): JsonObject {
+  const amounts = { [price.currency]: price.tiers ? null : price.amount, ...price.otherCurrencies };
+  return Object.fromEntries(
+    Object.entries(amounts).map(([currency, amount]) => [currency, { unit_amount: amount }]),
+  );
+}
+
+export function renderCoupon(coupon: Coupon, view: View): JsonObject {
+  return {
+    ...head(coupon, view),
+    amount_off: coupon.amountOff,
+    currency: coupon.currency,
+    duration: coupon.duration,
+    duration_in_months: coupon.months,
+    max_redemptions: null,
+    metadata: {},
+    name: coupon.name,
+    percent_off: coupon.percentOff,
+    redeem_by: null,
+    times_redeemed: coupon.timesRedeemed,
+    valid: true,
+  };
+}
+
+export function renderDiscount(discount: Discount, view: View): JsonObject {
+  return {
+    id: discount.id,
+    object: "discount",
+    customer: discount.customer.id,
+    end: seconds(discount.end),
+    promotion_code: null,
+    start: seconds(discount.created),
+    subscription: discount.subscriptionId,
+    subscription_item: null,
+    ...(isCurrent(view)
+      ? { source: { type: "coupon", coupon: discount.coupon.id } }
+      : { coupon: renderCoupon(discount.coupon, view) }),
+  };
+}

@@ -1,0 +1,56 @@
+import type { JsonObject } from "~/demo/stripe/json";
+import type { CheckoutSession } from "~/demo/stripe/state/records";
+import { renderPrice } from "./catalog";
+import { head, seconds, type View } from "./view";
+
+export function renderCheckoutLine(
+  line: CheckoutSession["lines"][number],
+  session: CheckoutSession,
+  view: View,
+): JsonObject {
+  return {
+    id: line.id,
+    object: "item",
+    amount_discount: line.discountAmount,
+    amount_subtotal: line.amount,
+    amount_tax: 0,
+    amount_total: line.amount - line.discountAmount,
+    currency: session.currency,
+    description: line.price.product.name,
+    metadata: {},
+    price: renderPrice(line.price, view),
+    quantity: line.price.metered ? null : line.quantity,
+  };
+}
+
+export function renderCheckoutSession(session: CheckoutSession, view: View): JsonObject {
+  const subtotal = session.lines.reduce((sum, line) => sum + line.amount, 0);
+  const discount = session.lines.reduce((sum, line) => sum + line.discountAmount, 0);
+  const details = { address: null, email: session.email, name: session.customer?.name ?? null, phone: null };
+  return {
+    ...head(session, view),
+    amount_subtotal: subtotal,
+    amount_total: subtotal - discount,
+    cancel_url: session.cancelUrl,
+    client_reference_id: session.clientReferenceId,
+    currency: session.currency,
+    customer: session.customer?.id ?? null,
+    customer_creation: session.createsCustomer ? "always" : "if_required",
+    customer_details: session.status === "complete" ? details : null,
+    customer_email: null,
+    discounts: session.coupon ? [{ coupon: session.coupon.id, promotion_code: null }] : [],
+    expires_at: seconds(session.expiresAt),
+    invoice: session.invoice?.id ?? null,
+    invoice_creation: session.mode === "payment" ? { enabled: session.withInvoice } : null,
+    metadata: { ...session.metadata },
+    mode: session.mode,
+    payment_intent: session.intent?.id ?? null,
+    payment_link: null,
+    payment_status: session.paymentStatus,
+    status: session.status,
+    subscription: session.subscription?.id ?? null,
+    success_url: session.successUrl,
+    total_details: { amount_discount: discount, amount_shipping: 0, amount_tax: 0 },
+    url: session.status === "open" ? session.url : null,
+  };
+}

@@ -1,0 +1,29 @@
+import type { JsonObject } from "~/demo/stripe/json";
+import type { Customer } from "~/demo/stripe/state/records";
+import { head, type View } from "./view";
+
+export const invoicePrefix = (customer: Customer): string => customer.id.slice(-8).toUpperCase();
+
+export function renderCustomer(customer: Customer, view: View): JsonObject {
+  if (customer.deleted) return { id: customer.id, object: "customer", deleted: true };
+  return {
+    ...head(customer, view),
+    address: null,
+    balance: customer.balances[customer.currency ?? ""] ?? 0,
+    currency: customer.currency,
+    default_source: null,
+    delinquent: customer.subscriptions.some(({ status }) => status === "past_due" || status === "unpaid"),
+    description: null,
+    discount: null,
+    email: customer.email,
+    invoice_prefix: invoicePrefix(customer),
+    invoice_settings: { custom_fields: null, default_payment_method: null, footer: null },
+    metadata: { ...customer.metadata },
+    name: customer.name,
+    phone: null,
+    preferred_locales: [],
+    shipping: null,
+    tax_exempt: "none",
+    test_clock: null,
+  };
+}

@@ -1,0 +1,103 @@
+import { DAY } from "~/model/time";
+import type { JsonObject } from "~/demo/stripe/json";
+import type { Charge, Dispute, PaymentIntent, Refund } from "~/demo/stripe/state/records";
+import { head, isCurrent, seconds, type View } from "./view";
+
+const EVIDENCE_DUE_MS = 14 * DAY;
+
+const FAILURES = {
+  card: { code: "card_declined", message: "Your card was declined." },
+  us_bank_account: { code: "insufficient_funds", message: "The bank account has insufficient funds." },
+};
+
+const failureOf = (charge: Charge | null) => (charge?.status === "failed" ? FAILURES[charge.method] : null);
+
+const invoiceLink = (intent: PaymentIntent, view: View): JsonObject =>
+  isCurrent(view) ? {} : { invoice: intent.invoice?.id ?? null };
+
+export function amountRefunded(charge: Charge): number {
+  return charge.refunds.reduce((sum, refund) => sum + (refund.status === "failed" ? 0 : refund.amount), 0);
+}
+
+export function renderPaymentIntent(intent: PaymentIntent, view: View): JsonObject {
+  const failure = failureOf(intent.charge);
+  return {
+    ...head(intent, view),
+    ...invoiceLink(intent, view),
+    amount: intent.amount,
+    amount_received: intent.status === "succeeded" ? intent.amount : 0,
+    capture_method: "automatic",
+    currency: intent.currency,
+    customer: intent.customer?.id ?? null,
+    description: null,
+    last_payment_error: failure && { type: "card_error", ...failure },
+    latest_charge: intent.charge?.id ?? null,
+    metadata: { ...intent.metadata },
+    payment_method: null,
+    payment_method_types: [intent.charge?.method ?? "card"],
+    status: intent.status,
+  };
+}
+
+export function renderCharge(charge: Charge, view: View): JsonObject {
+  const { intent, status } = charge;
+  const refunded = amountRefunded(charge);
+  return {
+    ...head(charge, view),
+    ...invoiceLink(intent, view),
+    amount: intent.amount,
+    amount_captured: status === "failed" ? 0 : intent.amount,
+    amount_refunded: refunded,
+    balance_transaction: null,
+    billing_details: { address: null, email: intent.email, name: null, phone: null },
+    captured: status !== "failed",
+    currency: intent.currency,
+    customer: intent.customer?.id ?? null,
+    description: null,
+    disputed: charge.disputed,
+    failure_code: failureOf(charge)?.code ?? null,
+    failure_message: failureOf(charge)?.message ?? null,
+    metadata: {},
+    paid: status === "succeeded",
+    payment_intent: intent.id,
+    payment_method_details: { type: charge.method, [charge.method]: { last4: "4242" } },
+    receipt_email: null,
+    refunded: refunded === intent.amount,
+    status,
+  };
+}
+
+export function renderRefund(refund: Refund): JsonObject {
+  const { intent } = refund.charge;
+  return {
+    id: refund.id,
+    object: "refund",
+    amount: refund.amount,
+    charge: refund.charge.id,
+    created: seconds(refund.created),
+    currency: intent.currency,
+    ...(refund.status === "failed" ? { failure_reason: "expired_or_canceled_card" } : {}),
+    metadata: {},
+    payment_intent: intent.id,
+    reason: "requested_by_customer",
+    status: refund.status,
+  };
+}
+
+export function renderDispute(dispute: Dispute, view: View): JsonObject {
+  const { intent } = dispute.charge;
+  return {
+    ...head(dispute, view),
+    amount: dispute.amount,
+    balance_transactions: [],
+    charge: dispute.charge.id,
+    currency: intent.currency,
+    evidence: {},
+    evidence_details: { due_by: seconds(dispute.created + EVIDENCE_DUE_MS), past_due: false },
+    is_charge_refundable: !dispute.fundsWithdrawn,
+    metadata: {},
+    payment_intent: intent.id,
+    reason: dispute.reason,
+    status: dispute.status,
+  };
+}

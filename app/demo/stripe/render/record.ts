@@ -1,0 +1,46 @@
+import type { JsonObject } from "~/demo/stripe/json";
+import type { AnyRecord } from "~/demo/stripe/state/records";
+import { renderCoupon, renderDiscount, renderPrice, renderProduct } from "./catalog";
+import { renderCheckoutSession } from "./checkout";
+import { renderCustomer } from "./customer";
+import { renderEndpoint, renderEvent } from "./event";
+import { renderInvoice, renderInvoicePayment } from "./invoice";
+import { renderCharge, renderDispute, renderPaymentIntent, renderRefund } from "./payment";
+import { renderSubscription } from "./subscription";
+import type { View } from "./view";
+
+/** Stripe's JSON for a record. It shares nothing with the record, so callers may keep or alter it. */
+export function render(record: AnyRecord, view: View): JsonObject {
+  switch (record.object) {
+    case "product":
+      return renderProduct(record, view);
+    case "price":
+      return renderPrice(record, view);
+    case "coupon":
+      return renderCoupon(record, view);
+    case "discount":
+      return renderDiscount(record, view);
+    case "customer":
+      return renderCustomer(record, view);
+    case "subscription":
+      return renderSubscription(record, view);
+    case "invoice":
+      return renderInvoice(record, view);
+    case "invoice_payment":
+      return renderInvoicePayment(record, view);
+    case "payment_intent":
+      return renderPaymentIntent(record, view);
+    case "charge":
+      return renderCharge(record, view);
+    case "refund":
+      return renderRefund(record);
+    case "dispute":
+      return renderDispute(record, view);
+    case "checkout.session":
+      return renderCheckoutSession(record, view);
+    case "webhook_endpoint":
+      return renderEndpoint(record, view);
+    case "event":
+      return renderEvent(record, view);
+  }
+}

@@ -1,0 +1,105 @@
+// A first paidup.yaml, from what the Stripe account sells.
+import { stringify } from "yaml";
+import type { Price } from "~/model/facts";
+import { monthsIn } from "~/model/intervals";
+import { groupBy } from "~/model/collections";
+import { formatMoney } from "~/model/money";
+
+export type Product = { id: string; name: string; archived: boolean; prices: Price[] };
+
+const MAX_KEY_LENGTH = 40;
+const PRICES_SHOWN = 4;
+
+const HEADER = `# Drafted from your Stripe products. Before you serve:
+# - keep the plans in order, lowest first;
+# - replace the features with the names that your app will check;
+# - mark what adds to a plan with "addon: true";
+# - move the products that have nothing to do with access to ignorePrices.
+plans:
+  free:
+    default: true
+    features: { paid: false }
+`;
+
+const FOOTER = `
+ignorePrices: []
+
+# The defaults:
+policy:
+  graceDays: 3
+  onRefund: keep
+  onDispute: revoke
+link:
+  metadataKeys: [account_id, accountId, user_id, userId]
+reconcile:
+  schedule: "0 3 * * *"
+  repair: all
+`;
+
+/** Each plan lists its product, not its prices, so that a new price needs no change here. */
+export function draftConfig(products: Product[]): string {
+  const taken = new Set(["free"]);
+  const plans = cheapestFirst(products.filter(({ prices }) => prices.length > 0)).map((product) => {
+    const oneTime = product.prices.every(({ interval }) => interval === null);
+    return [
+      `  ${quoted(keyFor(product.name, taken))}:`,
+      `    name: ${quoted(product.name.trim() || product.id)}`,
+      `    prices: [${quoted(product.id)}] # ${describePrices(product)}`,
+      ...(oneTime ? ["    # days: 30 # without this, a purchase lasts for good"] : []),
+      "    features: { paid: true }\n",
+    ].join("\n");
+  });
+  return HEADER + plans.join("") + FOOTER;
+}
+
+/** A product's name is someone's text: it must not break the YAML, or be read as `${VARIABLE}`. */
+function quoted(text: string): string {
+  const plain = text.replace(/\s+/g, " ").replaceAll("${", "$ {");
+  return /^[A-Za-z][\w -]*$/.test(plain) ? stringify(plain, { lineWidth: 0 }).trim() : JSON.stringify(plain);
+}
+
+function keyFor(name: string, taken: Set<string>): string {
+  const words = name
+    .toLowerCase()
+    .normalize("NFKD")
+    .replace(/\p{M}/gu, "")
+    .match(/[a-z0-9]+/g);
+  const base = words?.join("_").slice(0, MAX_KEY_LENGTH) ?? "plan";
+  let key = base;
+  for (let number = 2; taken.has(key); number++) key = `${base}_${number}`;
+  taken.add(key);
+  return key;
+}
+
+/** Purchases first, then subscriptions by their lowest monthly price in the most used currency. */
+function cheapestFirst(products: Product[]): Product[] {
+  const byCurrency = groupBy(
+    products.flatMap(({ prices }) => prices),
+    ({ currency }) => currency,
+  );
+  const [currency] = [...byCurrency].sort(([, a], [, b]) => b.length - a.length)[0] ?? [];
+  const cost = ({ prices }: Product) => {
+    const comparable = prices.filter((price) => price.currency === currency && price.unitAmount !== null);
+    const amounts = comparable.map(
+      ({ unitAmount, interval }) => (unitAmount ?? 0) / (interval ? monthsIn(interval) : 1),
+    );
+    return Math.min(Number.MAX_SAFE_INTEGER, ...amounts);
+  };
+  const recurs = ({ prices }: Product) => Number(prices.some(({ interval }) => interval !== null));
+  return products.toSorted((a, b) => recurs(a) - recurs(b) || cost(a) - cost(b));
+}
+
+function describePrices({ prices, archived }: Product): string {
+  const shown = prices.slice(0, PRICES_SHOWN).map(({ unitAmount, currency, interval, metered }) => {
+    const amount =
+      unitAmount === null || !currency || metered
+        ? "a varying amount"
+        : formatMoney({ amount: Math.round(unitAmount), currency });
+    if (!interval) return `${amount} once`;
+    return interval.count === 1
+      ? `${amount} a ${interval.unit}`
+      : `${amount} every ${interval.count} ${interval.unit}s`;
+  });
+  const more = prices.length > PRICES_SHOWN ? ` and ${prices.length - PRICES_SHOWN} more` : "";
+  return `${archived ? "archived: " : ""}${shown.join(", ")}${more}`;
+}

@@ -1,0 +1,112 @@
+// What each event carries. Receivers depend on these shapes: within a version, fields are only ever added.
+
+import type { Selectable } from "kysely";
+import { isGuest } from "~/model/facts";
+import { showAccess } from "~/model/public-access";
+import type { Access } from "~/model/entitlement";
+import { toIso } from "~/model/time";
+import { isOwnType, type PayloadVersion, type WebhookType } from "./event-types";
+import type { FailedPayment } from "~/stripe/failed-payments";
+import type { Tables } from "~db/tables";
+
+export type WebhookEvent = {
+  /** Set where the same event may be announced twice. */
+  id?: string;
+  type: string;
+  account: string | null;
+  data: object;
+  /** Staff's names and words, and what may concern other accounts. Only the operator's endpoints get them. */
+  internal?: object;
+};
+
+type Row<Table extends keyof Tables> = Selectable<Tables[Table]>;
+type TypeOf<Family extends string> = Extract<WebhookType, `${Family}.${string}`>;
+
+/** From the latest shape to each version's. */
+const SHAPES: Record<PayloadVersion, (type: string, data: object) => object> = { 1: (_type, data) => data };
+
+export function bodyOf(
+  event: WebhookEvent & { id: string },
+  { version, account_id }: Pick<Row<"endpoints">, "version" | "account_id">,
+  now: number,
+): string {
+  const { id, type, account, data, internal } = event;
+  const shown = SHAPES[version](type, account_id === null ? { ...data, ...internal } : data);
+  // The app's own data need not say whose it is, and the operator's endpoints hear of every account.
+  const whose = account_id === null && !isOwnType(type) && { account };
+  return JSON.stringify({ id, type, timestamp: toIso(now), version, ...whose, data: shown });
+}
+
+export function entitlementChanged(
+  {
+    account,
+    version,
+    credits,
+    access,
+  }: { account: string; version: number; credits: number; access: Access },
+  now: number,
+): WebhookEvent {
+  const data = { account, ...showAccess(access), credits, version, updatedAt: toIso(now) };
+  return { type: "entitlement.changed", account, data };
+}
+
+type Entry = Pick<Row<"credit_entries">, "account_id" | "kind" | "key" | "amount" | "balance"> &
+  Partial<Pick<Row<"credit_entries">, "note" | "actor">>;
+
+export function creditsChanged({
+  account_id: account,
+  kind,
+  key,
+  amount,
+  balance,
+  note,
+  actor,
+}: Entry): WebhookEvent {
+  const internal = { note: note ?? null, actor: actor ?? null };
+  return { type: "credits.changed", account, data: { account, kind, key, amount, balance }, internal };
+}
+
+export function paymentFailed(failed: FailedPayment, account: string | null): WebhookEvent {
+  const { invoice, attempt, owed, payUrl, customer, nextAttemptAt } = failed;
+  const data = { account, stripeCustomerId: customer, invoice, attempt, owed, payUrl };
+  return { type: "payment.failed", account, data: { ...data, nextAttemptAt: toIso(nextAttemptAt) } };
+}
+
+export function overrideEvent(type: TypeOf<"override">, override: Row<"overrides">): WebhookEvent {
+  const { id, account_id: account, effect, plan, feature, reason, actor } = override;
+  const times = { expiresAt: toIso(override.expires_at), endedAt: toIso(override.ended_at) };
+  return {
+    type,
+    account,
+    data: { id, account, effect, plan, feature, extends: override.extends_id, ...times },
+    internal: { reason, actor, revokedBy: override.revoked_by, revokeReason: override.revoke_reason },
+  };
+}
+
+export type FindingFields = Pick<
+  Row<"findings">,
+  | ("id" | "kind" | "cause" | "account_id" | "payer" | "email" | "message")
+  | ("expected" | "actual" | "amount" | "currency" | "since")
+>;
+
+export function findingEvent(type: TypeOf<"finding">, finding: FindingFields): WebhookEvent {
+  const { id, kind, cause, account_id: account, payer, email, expected, actual, amount, currency } = finding;
+  const state = type === "finding.opened" ? "open" : type.slice("finding.".length);
+  return {
+    type,
+    account,
+    data: { id, kind, state, account, expected, actual, since: toIso(finding.since) },
+    internal: {
+      ...{ cause, email, message: finding.message },
+      stripeCustomerId: payer === null || isGuest(payer) ? null : payer,
+      monthly: amount === null || currency === null ? null : { amount, currency },
+    },
+  };
+}
+
+export function endpointEvent(
+  type: TypeOf<"endpoint">,
+  { id, account_id: account }: Pick<Row<"endpoints">, "id" | "account_id">,
+): WebhookEvent {
+  return { type, account, data: { endpoint: id, account } };
+}

@@ -1,0 +1,43 @@
+// Checks what staff and apps send, so that a form and the API refuse the same things in the same words.
+import { z } from "zod";
+import { isAccountId, MAX_ACCOUNT_ID_LENGTH } from "~/model/account-id";
+import { Refusal } from "~/model/refusal";
+
+export const MAX_REASON_LENGTH = 1000;
+
+export function textUpTo(max: number) {
+  return z
+    .string({
+      error: ({ input }) => (input === undefined || input === null ? "is required" : "must be text"),
+    })
+    .trim()
+    .min(1, "is required")
+    .max(max, `is longer than ${max} characters`)
+    .refine((text) => !text.includes("\0"), "contains a NUL character");
+}
+
+export const reasonText = textUpTo(MAX_REASON_LENGTH);
+
+/** It is shown as a link, so no other scheme will do. */
+export const ticketLink = textUpTo(2000).refine(
+  (text) => /^https?:\/\//i.test(text) && URL.canParse(text),
+  "must be a link that starts with https://",
+);
+
+export const accountId = z
+  .string("is required")
+  .refine(isAccountId, `must have 1 to ${MAX_ACCOUNT_ID_LENGTH} characters, and no control characters`);
+
+export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unknown): z.infer<Schema> {
+  const result = schema.safeParse(input);
+  if (result.success) return result.data;
+
+  const [issue] = result.error.issues;
+  const field = issue?.path.join(".");
+  if (!field) throw new Refusal("invalid", "The body must be a JSON object.");
+  throw new Refusal("invalid", `${field} ${issue?.message}.`, field);
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}

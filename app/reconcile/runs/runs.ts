@@ -1,0 +1,195 @@
+import type { Selectable } from "kysely";
+import { recordAct } from "~/platform/audit/trail";
+import type { Direction } from "~/model/access-change";
+import { LEASE_MS } from "~/platform/jobs/types";
+import { Refusal } from "~/model/refusal";
+import type { RunKind, RunReport, RunState } from "./types";
+import type { Access } from "~/model/entitlement";
+import type { Services } from "~/services";
+import type { Sql } from "~db/database";
+import { newId } from "~db/ids";
+import { fromJson, toJson } from "~db/json";
+import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
+import type { Tables } from "~db/tables";
+
+export type Run = {
+  seq: number;
+  id: string;
+  kind: RunKind;
+  state: RunState;
+  /** Who asked for it. `schedule` for those that start by themselves. */
+  actor: string;
+  releases: string | null;
+  requestedAt: number;
+  startedAt: number | null;
+  finishedAt: number | null;
+  report: RunReport;
+  error: string | null;
+};
+
+export function toRun(row: Selectable<Tables["runs"]>): Run {
+  const { seq, id, kind, state, actor, releases, error } = row;
+  const times = { requestedAt: row.requested_at, startedAt: row.started_at, finishedAt: row.finished_at };
+  return { seq, id, kind, state, actor, releases, ...times, report: fromJson(row.report), error };
+}
+
+/** `owner` reserves the run for one process, so that it is done with that process's key and config. */
+export type RunRequest = {
+  kind: RunKind;
+  actor: string;
+  releases?: string;
+  owner?: string;
+  acceptFewerRows?: boolean;
+};
+
+export async function queueRun(
+  tx: Sql,
+  services: Services,
+  { kind, actor, releases, owner, acceptFewerRows }: RunRequest,
+): Promise<string> {
+  // A run that has not begun will see all that this one would.
+  const waiting = tx
+    .selectFrom("runs")
+    .select("id")
+    .where("state", "=", "running")
+    .where("started_at", "is", null);
+  const same = await waiting.where("kind", "=", kind).where("lease_owner", "is", null).executeTakeFirst();
+  if (same && !releases && !owner && !acceptFewerRows) return same.id;
+
+  const now = services.clock.now();
+  const id = newId("run");
+  const report: RunReport = {
+    phase: "waiting",
+    isImport: false,
+    repair: services.config.reconcile.repair,
+    acceptFewerRows,
+    requests: 0,
+    events: { read: 0, recovered: 0 },
+    lists: {},
+    paying: 0,
+    compared: 0,
+    changes: { applied: 0, held: 0, left: 0, preview: 0 },
+    openFindings: 0,
+    catalogImpact: null,
+    warnings: [],
+  };
+  const lease = owner ? { lease_owner: owner, leased_until: now + LEASE_MS } : {};
+  await tx
+    .insertInto("runs")
+    .values({
+      id,
+      kind,
+      state: "running",
+      actor,
+      releases,
+      requested_at: now,
+      report: toJson(report),
+      ...lease,
+    })
+    .execute();
+  return id;
+}
+
+/** Asks for a run on someone's behalf, and returns its id. A worker takes it up. */
+export function requestRun(services: Services, request: Omit<RunRequest, "releases">): Promise<string> {
+  return services.db.write(async (tx) => {
+    const id = await queueRun(tx, services, request);
+    const { actor, kind, acceptFewerRows } = request;
+    if (actor === "schedule") return id;
+    await recordAct(tx, {
+      at: services.clock.now(),
+      actor,
+      action: "run.requested",
+      subject: id,
+      details: { kind, ...(acceptFewerRows && { acceptFewerRows }) },
+    });
+    return id;
+  });
+}
+
+/**
+ * Lets the revocations that a run held go ahead, and returns the id of the run that will apply them.
+ * That run reads Stripe again first, so an account that has paid since keeps its access.
+ */
+export function releaseRun(services: Services, id: string, actor: string): Promise<string> {
+  return services.db.write(async (tx) => {
+    const { state, report } = await runById(tx, id);
+    if (state !== "held") throw new Refusal("conflict", "This run holds nothing.");
+    const earlier = await releaseOf(tx, id);
+    if (earlier) throw new Refusal("conflict", `This run was already released by ${earlier.actor}.`);
+
+    const latest = await latestRun(tx, { kinds: ["full"], finished: true });
+    if (latest?.id !== id && latest?.state !== "failed")
+      throw new Refusal("conflict", "A later run has replaced this one.");
+
+    const release = await queueRun(tx, services, { kind: "full", actor, releases: id });
+    const details = { accounts: report.changes.held, run: release };
+    await recordAct(tx, { at: services.clock.now(), actor, action: "run.released", subject: id, details });
+    return release;
+  });
+}
+
+/** The run that releases this one, unless it failed. */
+export async function releaseOf(db: Sql, id: string): Promise<Run | null> {
+  const query = db.selectFrom("runs").selectAll().where("releases", "=", id).where("state", "!=", "failed");
+  const row = await query.executeTakeFirst();
+  return row ? toRun(row) : null;
+}
+
+export async function runById(db: Sql, id: string): Promise<Run> {
+  const row = await db.selectFrom("runs").selectAll().where("id", "=", id).executeTakeFirst();
+  if (!row) throw new Refusal("not_found", `There is no run "${id}".`);
+  return toRun(row);
+}
+
+export type RunFilter = { kinds?: RunKind[]; finished?: boolean };
+
+export async function listRuns(
+  db: Sql,
+  { kinds, finished }: RunFilter,
+  page: PageRequest,
+): Promise<Page<Run>> {
+  let query = db.selectFrom("runs").selectAll();
+  if (kinds) query = query.where("kind", "in", kinds);
+  if (finished !== undefined) query = query.where("state", finished ? "!=" : "=", "running");
+  const { data, next } = await pageOfQuery(query, page);
+  return { data: data.map(toRun), next };
+}
+
+export async function latestRun(db: Sql, filter: RunFilter): Promise<Run | null> {
+  return (await listRuns(db, filter, { limit: 1 })).data[0] ?? null;
+}
+
+export async function countUnfinishedRuns(db: Sql): Promise<number> {
+  const query = db.selectFrom("runs").select((eb) => eb.fn.countAll<number>().as("count"));
+  return (await query.where("state", "=", "running").executeTakeFirstOrThrow()).count;
+}
+
+export type RunChange = {
+  seq: number;
+  account: string;
+  outcome: Tables["run_changes"]["outcome"];
+  direction: Direction;
+  before: Access;
+  after: Access;
+  credits: number;
+};
+
+export async function listRunChanges(
+  db: Sql,
+  { run, outcome }: { run: string; outcome?: RunChange["outcome"] },
+  page: PageRequest,
+): Promise<Page<RunChange>> {
+  let query = db.selectFrom("run_changes").selectAll().where("run_id", "=", run);
+  if (outcome) query = query.where("outcome", "=", outcome);
+  const { data: rows, next } = await pageOfQuery(query, page);
+  return {
+    data: rows.map(({ account_id, run_id: _, before, after, ...row }) => ({
+      ...row,
+      account: account_id,
+      before: fromJson(before),
+      after: fromJson(after),
+    })),
+    next,
+  };
+}

@@ -1,0 +1,41 @@
+// What the terminal and the report both say about a scan.
+import { formatMoney } from "~/model/money";
+import { counted } from "~/model/text";
+import type { ScanFinding } from "~/scan/compare";
+import type { Scan, Section } from "./scan";
+
+const MATCHES = { customer_id: "Stripe customer id", account_id: "account id", email: "email" };
+
+export function howItWasRead({ rows, columns, sheet, matched }: Scan): string[] {
+  const chosen = Object.entries(columns).map(([role, heading]) => `${role} from "${heading}"`);
+  const ways = Object.entries(MATCHES).flatMap(([by, words]) => {
+    const count = new Map(Object.entries(matched)).get(by);
+    return count ? [`${count.toLocaleString("en-US")} by ${words}`] : [];
+  });
+  return [
+    `Read ${counted(rows, "user")}${sheet ? ` in "${sheet}"` : ""}${chosen.length > 0 ? `: ${chosen.join(", ")}` : ""}.`,
+    `Matched to Stripe: ${ways.join(", ") || "none"}. Not in Stripe: ${matched.none.toLocaleString("en-US")}.`,
+  ];
+}
+
+export function headingOf({ title, findings, monthly }: Section): string {
+  const money = monthly
+    .filter(({ amount }) => amount > 0)
+    .map(formatMoney)
+    .join(" and ");
+  return `${title}: ${findings.length.toLocaleString("en-US")}${money && `, ${money} a month`}`;
+}
+
+export const whoIs = ({ email, account, payer }: ScanFinding) => email ?? account ?? payer ?? "";
+
+export function howMatched({ row, matchedBy, account, payer, evidence }: ScanFinding): string {
+  const parts = [
+    row === null ? null : `row ${row}`,
+    account && `id ${account}`,
+    matchedBy ? `${payer} by ${MATCHES[matchedBy]}` : (payer ?? "no Stripe customer"),
+    evidence.possiblySame?.[0] && `may be the payer ${evidence.possiblySame.join(" or ")}`,
+  ];
+  return parts.filter(Boolean).join(", ");
+}
+
+export const ALL_AGREE = "Everyone who pays has their plan, and no one else has one.";

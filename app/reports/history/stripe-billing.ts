@@ -1,0 +1,104 @@
+import {
+  type Billing,
+  emailOf,
+  isPaid,
+  listingOf,
+  type Priced,
+  type Reversal,
+  reversalOfInvoice,
+} from "~/model/billing";
+import type { Catalog } from "~/model/catalog";
+import { hasEnded, type Subscription } from "~/model/facts";
+import { earliest, sum } from "~/model/collections";
+import { monthlyPaid } from "~/model/monthly";
+import { purchasesIn } from "~/model/purchases";
+
+const MAX_ENDED_SUBSCRIPTIONS = 3;
+const MAX_PAYMENTS = 4;
+
+export type StripeSide = ReturnType<typeof stripeSide>;
+
+/** What Stripe says about these payers, as last heard. */
+export function stripeSide(billing: Billing, payers: string[], catalog: Catalog, now: number) {
+  const toRow = (subscription: Subscription) => ({
+    id: subscription.id,
+    name: namesOf(billing, catalog, subscription.items),
+    status: subscription.status,
+    collectionPaused: subscription.collectionPaused,
+    monthly: hasEnded(subscription) ? null : monthlyPaid(billing, subscription, now),
+    next: nextDateOf(subscription),
+  });
+  const newest = billing.subscriptions.toSorted((a, b) => b.createdAt - a.createdAt);
+
+  return {
+    payers: payers.map((id) => {
+      const customer = billing.customers.find((known) => known.id === id);
+      return {
+        id,
+        email: emailOf(billing, id),
+        name: customer?.name ?? null,
+        deleted: customer?.deleted ?? false,
+      };
+    }),
+    subscriptions: [
+      ...newest.filter((subscription) => !hasEnded(subscription)),
+      ...newest.filter(hasEnded).slice(0, MAX_ENDED_SUBSCRIPTIONS),
+    ].map(toRow),
+    payments: paymentsIn(billing, catalog).slice(0, MAX_PAYMENTS),
+  };
+}
+
+export type Payment = ReturnType<typeof paymentsIn>[number];
+
+/** The invoices that asked for money, and the purchases that have no invoice. Newest first. */
+export function paymentsIn(billing: Billing, catalog: Catalog) {
+  const invoiced = billing.invoices
+    .filter(({ status, amountDue }) => status !== "draft" && amountDue > 0)
+    .map((invoice) => ({
+      id: invoice.id,
+      name: `Invoice ${invoice.number ?? invoice.id}`,
+      at: invoice.paidAt ?? invoice.createdAt,
+      money: { amount: invoice.amountDue, currency: invoice.currency },
+      paid: isPaid(invoice),
+      status: isPaid(invoice) ? statusAfter(reversalOfInvoice(billing, invoice)) : invoice.status,
+    }));
+  const bought = purchasesIn(billing)
+    .filter(({ id }) => !billing.invoices.some((invoice) => invoice.id === id))
+    .map(({ id, lines, paidAt, currency, reversal }) => ({
+      id,
+      name: namesOf(billing, catalog, lines),
+      at: paidAt,
+      money: currency ? { amount: sum(lines.map((line) => line.amount - line.discount)), currency } : null,
+      paid: true,
+      status: statusAfter(reversal),
+    }));
+  return [...invoiced, ...bought].sort((a, b) => b.at - a.at);
+}
+
+/** "Pro + Seats × 3". A price that no plan lists goes by its id. */
+function namesOf(billing: Billing, catalog: Catalog, items: (Priced & { quantity: number })[]): string {
+  const names = items.map((item) => {
+    const plan = listingOf(billing, catalog, item);
+    return (
+      (typeof plan === "string" ? item.price : plan.name) + (item.quantity > 1 ? ` × ${item.quantity}` : "")
+    );
+  });
+  return names.join(" + ");
+}
+
+function statusAfter({ refunded, disputes }: Reversal): string {
+  if (disputes.length > 0) return "disputed";
+  return refunded ? "refunded" : "paid";
+}
+
+function nextDateOf(subscription: Subscription): { what: string; at: number } | null {
+  const { status, endedAt, cancelAt, trialEnd, items } = subscription;
+  const dated = (what: string, at: number | null) => (at === null ? null : { what, at });
+  if (hasEnded(subscription)) return dated("Ended", endedAt);
+  if (cancelAt !== null) return dated("Ends", cancelAt);
+  if (status === "trialing") return dated("Trial ends", trialEnd);
+  return dated(
+    status === "active" ? "Renews" : "Period ends",
+    earliest(items.map(({ periodEnd }) => periodEnd)),
+  );
+}

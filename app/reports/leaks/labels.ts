@@ -1,0 +1,64 @@
+import { isDuration, type Leak, type LeakCause, type Measure } from "~/model/leaks";
+import { formatMoney } from "~/model/money";
+import { formatSpan } from "~/platform/format";
+import { CAUSES } from "~/ui/labels";
+
+export const LEAK_WORDS: Record<Leak, { name: string; how: string }> = {
+  locked_out: {
+    name: "Locked-out payers",
+    how: "What customers pay while they have less than they paid for. They may ask for it back, or leave.",
+  },
+  double_billed: { name: "Billed twice", how: "What each extra subscription costs its customer." },
+  unpaid: {
+    name: "Unpaid access",
+    how: "The price of plans that nothing pays for, or whose collection is paused.",
+  },
+  refunded: {
+    name: "Refunded, still active",
+    how: "The price of subscriptions that go on after a full refund.",
+  },
+  grace: { name: "In grace", how: "The price of overdue subscriptions, while their grace period lasts." },
+  overrides: {
+    name: "Given by overrides",
+    how: "The granted plan's list price, less that of the plan the account had. A single feature has no price.",
+  },
+};
+
+export const LEAK_CAUSE_NAMES: Record<LeakCause, string> = {
+  ...CAUSES,
+  double_billed: "A second subscription",
+  refunded_active: "Refunded, but not canceled",
+  not_collecting: "Collection paused",
+};
+
+export const MEASURE_WORDS: Record<Measure, { name: string; column: string; how: string }> = {
+  rate: {
+    name: "At stake per month",
+    column: "Per month",
+    how: "The sum of the monthly amounts of all that was going on at that moment. A yearly price counts a twelfth.",
+  },
+  accrued: {
+    name: "At stake",
+    column: "In the period",
+    how: "Each monthly amount, times the share of each month that it lasted, added up.",
+  },
+  recovered: {
+    name: "Recovered per month",
+    column: "Per month",
+    how: "The sum of the monthly amounts of the findings that were put right. Those dismissed, run out or kept as an override do not count.",
+  },
+  detect: {
+    name: "Time to detect",
+    column: "Took",
+    how: "The median time from when a problem began to when PaidUp found it.",
+  },
+  fix: {
+    name: "Time to fix",
+    column: "Took",
+    how: "The median time from when a problem was found to when it was put right. What a run repairs as it finds it takes no time.",
+  },
+};
+
+export function formatFigure(value: number, measure: Measure, currency: string): string {
+  return isDuration(measure) ? formatSpan(value) : formatMoney({ amount: value, currency });
+}

@@ -1,0 +1,144 @@
+// The JSON that users' programs see, from the API and from commands. Add fields freely; never rename one.
+
+import type { Change, Entitlement } from "~/billing/entitlements/entitlements";
+import type { LedgerEntry } from "~/billing/credits/ledger";
+import { type OverrideRow, stateOfOverride } from "~/billing/overrides/overrides";
+import type { Finding } from "~/billing/findings/findings";
+import type { EventRow } from "~/webhooks/inbound/events";
+import { isGuest } from "~/model/facts";
+import { showAccess } from "~/model/public-access";
+import { toIso } from "~/model/time";
+import type { Run, RunChange } from "~/reconcile/runs/runs";
+import type { Order } from "~/billing/checkout/orders";
+import { fromJson } from "~db/json";
+
+export function showEntitlement(entitlement: Entitlement) {
+  const { account, credits, version, updatedAt } = entitlement;
+  return { account, ...showAccess(entitlement), credits, version, updatedAt: toIso(updatedAt) };
+}
+
+export function showChange({ version, at, cause, before, after }: Change) {
+  return { version, at: toIso(at), cause, before: before && showAccess(before), after: showAccess(after) };
+}
+
+export function showLedgerEntry({
+  at,
+  kind,
+  key,
+  amount,
+  balance,
+  note,
+  actor,
+  resource,
+  resource_until,
+}: LedgerEntry) {
+  return {
+    at: toIso(at),
+    kind,
+    key,
+    amount,
+    balance,
+    note,
+    actor,
+    resource,
+    resourceUntil: toIso(resource_until),
+  };
+}
+
+export function showOverride(override: OverrideRow, now: number) {
+  const { id, effect, plan, feature, reason, actor } = override;
+  return {
+    id,
+    account: override.account_id,
+    state: stateOfOverride(override, now),
+    effect,
+    plan,
+    feature,
+    reason,
+    actor,
+    createdAt: toIso(override.created_at),
+    expiresAt: toIso(override.expires_at),
+    endedAt: toIso(override.ended_at),
+    extends: override.extends_id,
+    approvedBy: override.approved_by,
+    revokedBy: override.revoked_by,
+    revokeReason: override.revoke_reason,
+  };
+}
+
+export function showEvent({ id, type, state, reason, origin, created_at, received_at }: EventRow) {
+  return { id, type, state, reason, origin, createdAt: toIso(created_at), receivedAt: toIso(received_at) };
+}
+
+export function showFinding(finding: Finding) {
+  const { id, kind, cause, state, account, email, payer, expected, actual, monthly, message, evidence, fix } =
+    finding;
+  return {
+    id,
+    kind,
+    cause,
+    state,
+    account,
+    email,
+    stripeCustomerId: payer === null || isGuest(payer) ? null : payer,
+    expected,
+    actual,
+    monthly,
+    since: toIso(finding.since),
+    message,
+    where: evidence.inApp ? ("app" as const) : ("paidup" as const),
+    matchedByEmail: evidence.matchedByEmail ?? [],
+    why: evidence.why ?? null,
+    objects: evidence.objects ?? [],
+    events: evidence.events ?? [],
+    suggestedAccount: evidence.suggestedAccount ?? null,
+    possiblySame: evidence.possiblySame ?? [],
+    fix,
+    closedAt: toIso(finding.closed?.at ?? null),
+  };
+}
+
+export function showRun({ id, state, kind, actor, requestedAt, startedAt, finishedAt, error, report }: Run) {
+  const { isImport, requests, events, compared, changes, openFindings, catalogImpact, warnings } = report;
+  return {
+    id,
+    state,
+    dryRun: kind === "dry_run",
+    import: isImport,
+    actor,
+    requestedAt: toIso(requestedAt),
+    startedAt: toIso(startedAt),
+    finishedAt: toIso(finishedAt),
+    error,
+    warnings,
+    requests,
+    read: {
+      events: events.read,
+      ...Object.fromEntries(Object.entries(report.lists).map(([name, { read }]) => [name, read])),
+    },
+    appRows: report.app?.rows ?? null,
+    recoveredEvents: events.recovered,
+    compared,
+    changes,
+    openFindings,
+    catalogImpact,
+  };
+}
+
+export function showRunChange({ account, outcome, direction, before, after, credits }: RunChange) {
+  return { account, outcome, direction, from: before.plan, to: after.plan, credits };
+}
+
+export function showOrder({ id, state, plan, failure, ...order }: Order) {
+  return {
+    id,
+    state,
+    account: order.account_id,
+    plan,
+    price: fromJson(order.price).id,
+    quantity: fromJson(order.terms).quantity,
+    checkout: order.checkout_id,
+    failure,
+    createdAt: toIso(order.created_at),
+  };
+}

@@ -1,0 +1,104 @@
+import { accountJobs } from "~/billing/settle/jobs";
+import { dunningChannel } from "~/reports/alerts/dunning";
+import { raiseAlerts } from "~/alerts/raise";
+import { hasAlertChannel } from "~/platform/config/alerts";
+import { pruneJobs, schedulePruning } from "~/admin/privacy/retention";
+import { scrubJobs } from "~/data/scrub-jobs";
+import { sessionJobs } from "~/billing/enforcement/sessions";
+import { eventJobs } from "~/webhooks/inbound/process";
+import { Worker } from "~/platform/jobs/worker";
+import { isRefusal, messageOf } from "~/model/refusal";
+import { SECOND } from "~/model/time";
+import { mailChannel } from "~/platform/outbox/mail";
+import { relayChannel } from "~/webhooks/relay/channel";
+import { sendJobs } from "~/platform/outbox/send";
+import { slackChannel } from "~/platform/outbox/slack";
+import { webhookChannel } from "~/webhooks/outbound/channel";
+import { fixJobs } from "~/reconcile/fix/fix";
+import { Runner } from "~/reconcile/runs/runner";
+import { queueDueRun } from "~/reconcile/runs/schedule";
+import type { Services } from "~/services";
+import { readJobs } from "~/billing/sync/reads";
+import { mendJobs } from "~/reconcile/fix/write-to-app";
+import { recheckJobs } from "~/reconcile/watched-app/recheck";
+import { pendingMigrations } from "~db/migrate";
+
+const SCHEDULE_CHECK_MS = SECOND;
+const ALERT_CHECK_MS = 15 * SECOND;
+
+/** The worker role: jobs, runs and their schedule. Either `start` it, or `drain` it after moving the clock. */
+export class Background {
+  readonly worker: Worker;
+  readonly runner: Runner;
+  #schedule: NodeJS.Timeout | undefined;
+  #alerts: NodeJS.Timeout | undefined;
+  #alerting = Promise.resolve();
+
+  constructor(private readonly services: Services) {
+    this.worker = new Worker(services, {
+      ...eventJobs,
+      ...accountJobs,
+      ...sessionJobs,
+      ...readJobs,
+      ...fixJobs,
+      ...sendJobs({
+        webhook: webhookChannel(),
+        relay: relayChannel(),
+        slack: slackChannel(),
+        mail: mailChannel,
+        dunning: dunningChannel,
+      }),
+      ...recheckJobs,
+      ...mendJobs,
+      ...pruneJobs,
+      ...scrubJobs,
+    });
+    this.runner = new Runner(services, this.worker);
+  }
+
+  async start(): Promise<void> {
+    const { services } = this;
+    await queueDueRun(services, { atStart: true });
+    await services.db.write((tx) => schedulePruning(tx, services.clock.now()));
+    this.#schedule = setInterval(() => {
+      this.#look().catch((error) =>
+        services.log.error({ error: messageOf(error) }, "A run could not be scheduled"),
+      );
+    }, SCHEDULE_CHECK_MS);
+    this.#alerts = setInterval(() => {
+      this.#alerting = raiseAlerts(services).catch((error) =>
+        services.log.error({ error: messageOf(error) }, "Alerts could not be checked"),
+      );
+    }, ALERT_CHECK_MS);
+    this.worker.start();
+    this.runner.start();
+  }
+
+  /** A newer release's jobs and tables are not for this one to work on. */
+  async #look(): Promise<void> {
+    const { db, log } = this.services;
+    try {
+      await pendingMigrations(db.read);
+    } catch (error) {
+      if (!isRefusal(error) || error.code !== "setup") throw error;
+      log.error({ error: error.message }, "This worker takes no more work");
+      return this.stop();
+    }
+    await queueDueRun(this.services);
+  }
+
+  /** Does all the jobs, queued runs and alerts that are due now. */
+  async drain(): Promise<void> {
+    do await this.worker.drain();
+    while (await this.runner.step());
+    if (!hasAlertChannel(this.services.config)) return;
+    await raiseAlerts(this.services);
+    await this.worker.drain();
+  }
+
+  async stop(): Promise<void> {
+    clearInterval(this.#schedule);
+    clearInterval(this.#alerts);
+    await Promise.all([this.runner.stop(), this.worker.stop(), this.#alerting]);
+  }
+}

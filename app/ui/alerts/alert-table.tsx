@@ -1,0 +1,66 @@
+import { Link } from "@remix-run/react";
+import type { AlertRow } from "~/reports/alerts/notices";
+import { messagePath } from "~/platform/paths";
+import { Badge } from "~/ui/kit/badge";
+import { Empty } from "~/ui/kit/card";
+import { RowLink } from "~/ui/kit/links";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import type { Label } from "~/ui/kit/tone";
+import { MESSAGE_STATES } from "~/ui/labels";
+
+const STATES: Record<NonNullable<AlertRow["state"]>, Label> = {
+  ongoing: { text: "Ongoing", tone: "warn" },
+  followed_up: { text: "Followed up", tone: "neutral" },
+  over: { text: "Over", tone: "good" },
+};
+
+function labelOf({ state, kind }: AlertRow): Label {
+  return state ? STATES[state] : { text: kind === "digest" ? "Digest" : "Test", tone: "neutral" };
+}
+
+function Sent({ messages }: AlertRow) {
+  return (
+    <span className="flex gap-x-3 max-md:flex-col">
+      {messages.map(({ id, channel, state }) => (
+        <Link
+          key={id}
+          to={messagePath(id)}
+          className="inline-flex min-h-6 items-center gap-1 hover:underline"
+        >
+          {channel === "slack" ? "Slack" : "Mail"}
+          {state !== "delivered" && <Badge {...MESSAGE_STATES[state]} />}
+        </Link>
+      ))}
+    </span>
+  );
+}
+
+const COLUMNS: Column<AlertRow>[] = [
+  { header: "State", cell: (alert) => <Badge {...labelOf(alert)} /> },
+  {
+    header: "Alert",
+    kind: "main",
+    cell: ({ path, title, raisedAt }) => (
+      <>
+        <RowLink to={path}>{title}</RowLink>
+        <span className="sm:hidden">
+          <Aside>
+            <Time at={raisedAt} />
+          </Aside>
+        </span>
+      </>
+    ),
+  },
+  { header: "Sent by", from: "sm", cell: (alert) => <Sent {...alert} /> },
+  { header: "Raised", from: "sm", kind: "figure", cell: ({ raisedAt }) => <Time at={raisedAt} /> },
+];
+
+export function AlertTable({ alerts }: { alerts: AlertRow[] }) {
+  const empty = (
+    <Empty title="No alert has been raised">
+      Each incident sends one, with a link to the page that deals with it.
+    </Empty>
+  );
+  return <Table label="Alerts" columns={COLUMNS} rows={alerts} keyOf={({ id }) => id} empty={empty} />;
+}

@@ -1,0 +1,68 @@
+import { formatNumber } from "~/platform/format";
+import type { Overview } from "~/views/overview";
+import { formatAmounts } from "~/ui/kit/money";
+import { Tile, TileRow } from "~/ui/kit/tile";
+import { Time } from "~/ui/kit/time";
+import type { Label } from "~/ui/kit/tone";
+import { useRoot } from "~/ui/shell/root-data";
+
+const WEBHOOK_STATES: Record<Overview["webhooks"]["state"], Label> = {
+  no_secret: { text: "No secret", tone: "bad" },
+  refusing: { text: "Refusing", tone: "bad" },
+  dead_events: { text: "Dead events", tone: "bad" },
+  gaps: { text: "Gaps", tone: "warn" },
+  silent: { text: "Quiet", tone: "neutral" },
+  healthy: { text: "Healthy", tone: "good" },
+};
+
+const RUN_HEALTH: Record<Overview["runs"]["state"], Label> = {
+  never: { text: "Not run", tone: "warn" },
+  failed: { text: "Failed", tone: "bad" },
+  held: { text: "Held", tone: "warn" },
+  stale: { text: "Overdue", tone: "warn" },
+  healthy: { text: "Done", tone: "good" },
+};
+
+export function Tiles({ stuck, other, webhooks, runs }: Overview) {
+  const unpriced = stuck.withoutAmount > 0 ? `, plus ${formatNumber(stuck.withoutAmount)} unpriced` : "";
+  return (
+    <TileRow>
+      <Tile to="/findings" name="At stake per month" value={formatAmounts(stuck.monthly) || "None"}>
+        paid by stuck customers{unpriced}
+      </Tile>
+      <Tile to="/findings?view=other" name="Other findings" value={formatNumber(other.count)}>
+        {other.monthly.length > 0
+          ? `worth ${formatAmounts(other.monthly)} per month`
+          : "such as unpaid access"}
+      </Tile>
+      <Tile
+        to="/deliveries"
+        name="Webhooks, 24 hours"
+        label={WEBHOOK_STATES[webhooks.state]}
+        value={formatNumber(webhooks.accepted)}
+      >
+        accepted; {formatNumber(webhooks.refused)} refused, {formatNumber(webhooks.recovered)} recovered
+      </Tile>
+      <Tile
+        to="/runs"
+        name="Last run"
+        label={RUN_HEALTH[runs.state]}
+        value={runs.last?.finishedAt ? <Time at={runs.last.finishedAt} /> : "Never"}
+      >
+        <NextRun {...runs} />
+      </Tile>
+    </TileRow>
+  );
+}
+
+function NextRun({ running, nextAt }: Overview["runs"]) {
+  const { now } = useRoot();
+  if (running) return "Another is running now";
+  if (nextAt === null) return "The schedule is off";
+  if (nextAt <= now) return "The next is due now";
+  return (
+    <>
+      Next <Time at={nextAt} />
+    </>
+  );
+}

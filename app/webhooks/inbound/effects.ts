@@ -1,0 +1,43 @@
+import { type Catalog, planName } from "~/model/catalog";
+import { counted } from "~/model/text";
+import type { Applied } from "~/sync/apply";
+import type { Attempt } from "./events";
+
+/** What an event did, for its page and for the API's `reason`. */
+export function describeEffect(
+  source: Applied["sources"][number] | undefined,
+  catalog: Catalog,
+): Pick<Attempt, "state" | "message" | "account" | "version"> {
+  const own = source?.stored[0];
+  if (!source || !own)
+    return { state: "ignored", message: "Its object is a draft, or belongs to no payer yet." };
+
+  const noun = own.kept.fact.kind === "checkout" ? "Checkout" : own.kept.fact.kind;
+  const { settled } = source;
+  const account = settled?.account ?? null;
+  const hadEffect = source.cause.kind === "replay" || source.stored.some(({ outcome }) => outcome === "new");
+  const sentences = {
+    new: [`Stored the ${noun}.`],
+    same: [`The ${noun} was already up to date.`],
+    superseded: [`Superseded: a newer state of the ${noun} was already stored.`],
+  }[own.outcome];
+
+  if (settled && account === null) sentences.push("No account is linked to this payer.");
+  if (!settled || account === null || !hadEffect)
+    return { state: "processed", message: sentences.join(" "), account };
+
+  const { before, after, version, credits } = settled;
+  if (before.plan !== after.plan) {
+    sentences.push(
+      `The plan went from ${planName(catalog, before.plan)} to ${planName(catalog, after.plan)}.`,
+    );
+  } else if (before.status !== after.status) {
+    sentences.push(`The status went from ${before.status} to ${after.status}.`);
+  }
+  if (credits.moved !== 0) {
+    sentences.push(
+      `${credits.moved > 0 ? "Granted" : "Took back"} ${counted(Math.abs(credits.moved), "credit")}.`,
+    );
+  }
+  return { state: "processed", message: sentences.join(" "), account, version };
+}

@@ -1,0 +1,118 @@
+// Where messages go, and how well they get there.
+
+import { distinct } from "~/model/collections";
+import { relayDestination, STRIPE_RELAY } from "~/platform/outbox/types";
+import { DAY } from "~/model/time";
+import { describeAnswer } from "~/platform/outbox/messages";
+import type { Services } from "~/services";
+import { inChunks } from "~db/batches";
+import type { Sql } from "~db/database";
+
+const FIGURES_SPAN_MS = 7 * DAY;
+const MAX_ATTEMPTS_READ = 1000;
+
+const NAMES = new Map([
+  [STRIPE_RELAY, "Relay to your app"],
+  ["slack", "Slack"],
+  ["mail", "Mail to staff"],
+  ["dunning", "Mail to customers"],
+]);
+
+/** Looks up many at once. The function that it returns names each. */
+export async function destinationNames(db: Sql, rows: { destination: string }[]) {
+  const endpoints = await inChunks(distinct(rows.map(({ destination }) => destination)), (chunk) =>
+    db.selectFrom("endpoints").select(["id", "url"]).where("id", "in", chunk).execute(),
+  );
+  // A query may hold the receiver's own token, and these names go into alerts.
+  const names = new Map([
+    ...NAMES,
+    ...endpoints.map(({ id, url }) => [id, url.replace(/\?.*/, "")] as const),
+  ]);
+  return (destination: string) =>
+    names.get(destination) ?? destination.replace(relayDestination(""), "Relay of ");
+}
+
+export type Figures = Awaited<ReturnType<typeof figuresOf>>;
+
+/** Of the last 1,000 attempts within a week. Latency counts only those that were answered. */
+export async function figuresOf(db: Sql, destination: string, now: number) {
+  const attempts = await db
+    .selectFrom("message_attempts")
+    .select(["status", "failure", "duration_ms"])
+    .where("destination", "=", destination)
+    .where("at", ">", now - FIGURES_SPAN_MS)
+    .orderBy("at", "desc")
+    .limit(MAX_ATTEMPTS_READ)
+    .execute();
+  const states = await db
+    .selectFrom("messages")
+    .select(({ fn }) => ["state", fn.countAll().as("count")])
+    .where("state", "in", ["pending", "failed", "dead"])
+    .where("destination", "=", destination)
+    .groupBy("state")
+    .execute();
+
+  const inState = (state: string) => Number(states.find((row) => row.state === state)?.count ?? 0);
+  const times = attempts.flatMap(({ status, duration_ms }) => (status === null ? [] : [duration_ms]));
+  times.sort((a, b) => a - b);
+  const percentile = (share: number) => times[Math.ceil(share * times.length) - 1] ?? null;
+  const succeeded = attempts.filter(({ failure }) => failure === null).length;
+  return {
+    attempts: attempts.length,
+    successRate: attempts.length > 0 ? succeeded / attempts.length : null,
+    medianMs: percentile(0.5),
+    p95Ms: percentile(0.95),
+    waiting: inState("pending") + inState("failed"),
+    dead: inState("dead"),
+  };
+}
+
+export type DestinationRow = Figures & { destination: string; name: string };
+
+export async function withFigures(db: Sql, destinations: string[], now: number): Promise<DestinationRow[]> {
+  const rows = destinations.map((destination) => ({ destination }));
+  const nameOf = await destinationNames(db, rows);
+  return Promise.all(
+    destinations.map(async (destination) => ({
+      destination,
+      name: nameOf(destination),
+      ...(await figuresOf(db, destination, now)),
+    })),
+  );
+}
+
+/** The operator's own. */
+export async function ownDestinations({ db, config }: Services): Promise<string[]> {
+  const { app, alerts, mail, dunning, sources } = config;
+  const relays = [...sources].map(([name, { relay }]) => [relayDestination(name), relay] as const);
+  const inUse = {
+    [STRIPE_RELAY]: app.relay,
+    ...Object.fromEntries(relays),
+    slack: alerts.slack,
+    mail,
+    dunning: dunning.enabled,
+  };
+  const endpoints = await db.read
+    .selectFrom("endpoints")
+    .select("id")
+    .where("account_id", "is", null)
+    .where("deleted_at", "is", null)
+    .orderBy("seq")
+    .execute();
+  return [
+    ...endpoints.map(({ id }) => id),
+    ...Object.entries(inUse).flatMap(([destination, set]) => (set ? [destination] : [])),
+  ];
+}
+
+/** Those whose latest attempt failed. */
+export async function failingDestinations(db: Sql, destinations: string[]) {
+  const failing = [];
+  for (const destination of destinations) {
+    const attempts = db.selectFrom("message_attempts").selectAll().where("destination", "=", destination);
+    const last = await attempts.orderBy("at", "desc").orderBy("seq", "desc").limit(1).executeTakeFirst();
+    if (last?.failure) failing.push({ destination, answer: describeAnswer(last) });
+  }
+  const nameOf = await destinationNames(db, failing);
+  return failing.map((row) => ({ ...row, name: nameOf(row.destination) }));
+}

@@ -1,0 +1,88 @@
+// Finds messages, for the log's pages and for the acts on them.
+
+import { z } from "zod";
+import { MESSAGE_STATES } from "~/platform/outbox/types";
+import { Refusal } from "~/model/refusal";
+import { DAY, MINUTE } from "~/model/time";
+import type { Sql } from "~db/database";
+import { type PageRequest, pageOfQuery, unindexed } from "~db/paging";
+import type { Message } from "~/platform/outbox/messages";
+
+const timeError = "must be a day or a time in UTC, such as 2026-03-31 or 2026-03-31T14:05";
+const time = z.union([z.iso.date(), z.iso.datetime({ local: true, offset: true })], timeError);
+const name = z
+  .string("must be text")
+  .max(300, "is too long")
+  .regex(/^[^\0]*$/, "contains a NUL character");
+
+/** `from` and `to` are about when a message was made. Each includes the day or minute that it names. */
+export const messageFilter = z.object({
+  id: name.optional(),
+  destination: name.optional(),
+  state: z.enum(MESSAGE_STATES, `must be one of ${MESSAGE_STATES.join(", ")}`).optional(),
+  event: name.optional(),
+  type: name.optional(),
+  account: name.optional(),
+  from: time.optional(),
+  to: time.optional(),
+});
+export type MessageFilter = z.infer<typeof messageFilter>;
+
+/** Staff and keys reach everything. A customer reaches only what goes to their own account's endpoints. */
+export type Reach = "all" | { account: string };
+
+const startOf = (text: string) => Date.parse(/T[\d:.]+$/.test(text) ? `${text}Z` : text);
+
+function endOf(text: string): number {
+  if (!text.includes("T")) return startOf(text) + DAY;
+  return startOf(text) + (/T\d\d:\d\d:/.test(text) ? 1 : MINUTE);
+}
+
+export function messagesMatching(db: Sql, reach: Reach, filter: MessageFilter) {
+  const { id, destination, state, event, type, account, from, to } = filter;
+  // Nearly all messages are delivered, and there are few types, so those are the last things to look them up by.
+  const isRare = state !== undefined && state !== "delivered";
+  let query = db.selectFrom("messages");
+  if (reach !== "all") {
+    const own = db.selectFrom("endpoints").select("id").where("account_id", "=", reach.account);
+    query = query.where("destination", "in", own);
+  }
+  if (id !== undefined) query = query.where("id", "=", id);
+  if (destination !== undefined) query = query.where("destination", "=", destination);
+  if (state) query = query.where(isRare ? "state" : unindexed("state"), "=", state);
+  if (event !== undefined) query = query.where("event_id", "=", event);
+  if (type !== undefined)
+    query = query.where(isRare || account || event ? unindexed("type") : "type", "=", type);
+  if (account !== undefined) query = query.where("account_id", "=", account);
+  if (from) query = query.where(unindexed("created_at", "number"), ">=", startOf(from));
+  if (to) query = query.where(unindexed("created_at", "number"), "<", endOf(to));
+  if (!from && !to) return query;
+
+  const period = db
+    .selectFrom("messages")
+    .where("created_at", ">=", from ? startOf(from) : 0)
+    .where("created_at", "<", to ? endOf(to) : Number.MAX_SAFE_INTEGER);
+  const edge = (end: "min" | "max") =>
+    period.select(({ fn }) => fn.agg<number>(end, [unindexed("seq", "number")]).as("seq"));
+  return query.where("seq", ">=", edge("min")).where("seq", "<=", edge("max"));
+}
+
+export async function messageById(db: Sql, reach: Reach, id: string): Promise<Message> {
+  const message = await messagesMatching(db, reach, { id }).selectAll().executeTakeFirst();
+  if (!message) throw new Refusal("not_found", "There is no such message.");
+  return message;
+}
+
+export type MessageSummary = Awaited<ReturnType<typeof pageOfMessages>>["data"][number];
+
+/** Without their bodies. */
+export function pageOfMessages(db: Sql, reach: Reach, filter: MessageFilter, page: PageRequest) {
+  const query = messagesMatching(db, reach, filter)
+    .select(["seq", "id", "channel", "destination", "event_id as event", "type", "account_id as account"])
+    .select(["state", "note", "attempts", "created_at as createdAt", "next_at as nextAt"]);
+  return pageOfQuery(query, page);
+}
+
+export function attemptsAt(db: Sql, message: string, page: PageRequest) {
+  return pageOfQuery(db.selectFrom("message_attempts").selectAll().where("message_id", "=", message), page);
+}

@@ -1,0 +1,37 @@
+import { z } from "zod";
+import { digestOf, hmacOf, mismatch, missing, parseJson, type Sender, word } from "~/senders/sender";
+
+const signatureOf = (algorithm: string, body: Buffer, secret: string) =>
+  `${algorithm}=${hmacOf(algorithm, secret, body).toString("hex")}`;
+
+/** GitHub signs the body alone, with no time. */
+export const github: Sender = {
+  keptHeaders: [
+    "x-github-delivery",
+    "x-github-enterprise-host",
+    "x-github-enterprise-version",
+    "x-github-event",
+    "x-github-hook-id",
+    "x-github-hook-installation-target-id",
+    "x-github-hook-installation-target-type",
+  ],
+  verify({ body, headers }, secrets) {
+    const given = headers["x-hub-signature-256"];
+    if (!given) return missing("X-Hub-Signature-256");
+    return mismatch(
+      [given],
+      secrets.map((secret) => signatureOf("sha256", body, secret)),
+    );
+  },
+  read({ body, headers }) {
+    const isForm = headers["content-type"]?.startsWith("application/x-www-form-urlencoded");
+    const json = parseJson(isForm ? (new URLSearchParams(body.toString()).get("payload") ?? "") : body);
+    const action = z.object({ action: word }).safeParse(json).data?.action;
+    const type = [headers["x-github-event"] ?? "event", action].filter(Boolean).join(".");
+    return [{ id: headers["x-github-delivery"] ?? digestOf(body), type }];
+  },
+  sign: ({ body }, secret) => ({
+    "x-hub-signature-256": signatureOf("sha256", body, secret),
+    "x-hub-signature": signatureOf("sha1", body, secret),
+  }),
+};

@@ -1,0 +1,101 @@
+// A small install with some of everything, for `multiply` to copy.
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
+import { newFindingRow } from "~/billing/findings/findings";
+import type { Problem } from "~/model/findings";
+import { DAY, HOUR, toIso } from "~/model/time";
+import { insertAll } from "~db/insert";
+import { openDatabase } from "~db/open";
+import { Install } from "./install";
+import { sendWebhooks, webhookRequest } from "./load";
+import { allSettled } from "./settled";
+import { accountOf, emailOf } from "./catalog";
+import { startStandIn } from "./stand-in";
+
+export const SEED_ACCOUNTS = 100;
+const EVENTS_PER_ACCOUNT = 10;
+const REFUSALS = 5;
+
+/** Four in a hundred accounts have had a finding, and one has one now. */
+const FINDINGS = [
+  ["locked_out", "never_delivered", "open"],
+  ["locked_out", "signature_failed", "resolved"],
+  ["unpaid_access", "never_delivered", "resolved"],
+  ["unpaid_access", "silent_write", "resolved"],
+  ["double_billed", "unknown", "dismissed"],
+] as const;
+
+export async function seedInstall(): Promise<Install> {
+  const stripe = await startStandIn(0);
+  const install = await new Install(stripe).import();
+  install.setBudget(100_000);
+  const receiver = createServer((_, response) => response.end()).listen(0, "127.0.0.1");
+  await once(receiver, "listening");
+  const server = await install.serve();
+  await server.api("POST", "/endpoints", { url: `http://127.0.0.1:${Object(receiver.address()).port}/` });
+
+  // Stripe sends more events than a sign-up makes, so each comes again under other ids.
+  const { events } = await stripe.ask("signUp", SEED_ACCOUNTS);
+  const bodies = events.flatMap((own) =>
+    Array.from(
+      { length: EVENTS_PER_ACCOUNT },
+      (_, n) => own[n % own.length]?.replace('"evt_', `"evt_${n}`) ?? "",
+    ),
+  );
+  await sendWebhooks(server.url, bodies.map(webhookRequest));
+  for (const body of bodies.slice(0, REFUSALS))
+    await fetch(`${server.url}/webhooks/stripe`, { method: "POST", body });
+  await install.read(allSettled);
+
+  const expiresAt = toIso(Date.now() + 5 * DAY);
+  await server.api("POST", `/accounts/${accountOf(7)}/overrides`, {
+    effect: "grant",
+    plan: "pro",
+    reason: "Goodwill",
+    expiresAt,
+  });
+  await server.api("POST", "/endpoints", {
+    url: "https://example.invalid/",
+    account: accountOf(1),
+    events: ["never.sent"],
+  });
+  // The first link makes the key that signs them all.
+  await server.api("POST", `/accounts/${accountOf(1)}/webhook-link`, {});
+  await install.read(async (db) => {
+    const waiting = db.selectFrom("messages").select("id").where("state", "=", "pending").limit(1);
+    while (await waiting.executeTakeFirst()) await sleep(50);
+  });
+  await server.stop();
+  receiver.close();
+  await addFindings(install);
+  return install;
+}
+
+async function addFindings({ databaseUrl }: Install): Promise<void> {
+  const now = Date.now();
+  const rows = FINDINGS.map(([kind, cause, state], n) => {
+    const problem: Problem = {
+      ...{ key: `drift:${accountOf(n)}`, kind, cause, account: accountOf(n), payer: null, email: emailOf(n) },
+      ...{
+        expected: "pro",
+        actual: "free",
+        monthly: { amount: 4900, currency: "usd" },
+        since: now - 9 * HOUR,
+      },
+      message: "Stripe and the entitlement differ.",
+      evidence: { stuck: kind === "locked_out", why: "The webhook did not get through." },
+    };
+    const closing = {
+      state,
+      live_key: null,
+      closed_at: now,
+      closed_by: "system",
+      close_note: "A run put it right.",
+    };
+    return { ...newFindingRow(problem, "drift", undefined, now - HOUR), ...(state !== "open" && closing) };
+  });
+  const db = await openDatabase(databaseUrl);
+  await db.write((tx) => insertAll(tx, "findings", rows));
+  await db.close();
+}

@@ -1,0 +1,97 @@
+// Against a real provider, on loopback.
+import { once } from "node:events";
+import { createServer } from "node:http";
+import Provider from "oidc-provider";
+import { expect, onTestFinished, test } from "vitest";
+import { readSettings } from "~/platform/config/settings";
+import { deactivateStaff, inviteStaff } from "~/admin/staff/manage";
+import { startInstall } from "./support";
+
+const ENV = {
+  STRIPE_SECRET_KEY: "sk_test_1",
+  PAIDUP_URL: "http://127.0.0.1:9",
+  PAIDUP_OIDC_CLIENT_ID: "paidup",
+  PAIDUP_OIDC_CLIENT_SECRET: "the client's secret",
+};
+
+async function startWithProvider() {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  onTestFinished(() => void server.close().closeAllConnections());
+  const issuer = `http://127.0.0.1:${server.address().port}`;
+  const { oidc } = readSettings({ ...ENV, PAIDUP_OIDC_ISSUER: issuer });
+  const provider = new Provider(issuer, {
+    clients: [
+      { client_id: oidc.clientId, client_secret: oidc.clientSecret, redirect_uris: [oidc.callbackUrl] },
+    ],
+    claims: { email: ["email", "email_verified"] },
+    pkce: { required: () => true },
+    findAccount: (_, email) => ({
+      accountId: email,
+      claims: () => ({ sub: email, email, email_verified: !email.startsWith("unverified") }),
+    }),
+  });
+  server.on("request", provider.callback());
+
+  const install = await startInstall({}, { oidc });
+  await install.as("admin");
+  for (const name of ["sam", "unverified", "gone"])
+    await inviteStaff(install.services, { email: `${name}@example.com`, role: "support" }, "cli");
+  await deactivateStaff(install.services, "gone@example.com", "cli");
+
+  /** Goes through the provider's forms, and returns the path that it sends the browser back to. */
+  async function visitProvider(browser, login, change = (address) => address) {
+    const cookies = new Map();
+    const prompts = ["login", "consent"];
+    let address = change((await browser.get("/sign-in/oidc?next=/overrides")).headers.location);
+    while (address.startsWith(issuer)) {
+      const form = address.includes("/interaction/") && {
+        method: "POST",
+        body: new URLSearchParams({ prompt: prompts.shift(), login, password: "any" }),
+      };
+      const headers = { cookie: [...cookies.values()].join("; ") };
+      const response = await fetch(address, { redirect: "manual", headers, ...form });
+      for (const cookie of response.headers.getSetCookie())
+        cookies.set(cookie.split("=")[0], cookie.split(";")[0]);
+      address = new URL(response.headers.get("location"), issuer).href;
+    }
+    return address.slice(ENV.PAIDUP_URL.length);
+  }
+  return Object.assign(install, { visitProvider });
+}
+
+test("only invited, active staff with a verified email get in", async () => {
+  const { visitor, visitProvider, trail } = await startWithProvider();
+  for (const name of ["Sam", "unverified", "gone", "stranger"]) {
+    const browser = visitor();
+    const { headers } = await browser.get(await visitProvider(browser, `${name}@example.com`));
+    expect([name, headers.location, await browser.isSignedIn()]).toEqual(
+      name === "Sam" ? [name, "/overrides", true] : [name, "/sign-in?provider=unknown", false],
+    );
+  }
+  expect((await trail("staff.signed_in"))[0]).toMatchObject({
+    actor: "sam@example.com",
+    details: { method: "oidc" },
+  });
+});
+
+test("an answer is refused in another browser, or with another state, nonce or challenge", async () => {
+  const { visitor, visitProvider } = await startWithProvider();
+  const other = visitor();
+  await other.get("/sign-in/oidc");
+  await other.get(await visitProvider(visitor(), "sam@example.com"));
+  expect(await other.isSignedIn()).toBe(false);
+
+  for (const name of ["state", "nonce", "code_challenge"]) {
+    const browser = visitor();
+    const change = (address) =>
+      address.replace(new RegExp(`\\b${name}=[\\w-]+`), `${name}=${"x".repeat(43)}`);
+    const { headers } = await browser.get(await visitProvider(browser, "sam@example.com", change));
+    expect([name, headers.location]).toEqual([name, "/sign-in?provider=failed"]);
+  }
+});
+
+test("half a set-up, or a provider without TLS, is refused at start", () => {
+  expect(() => readSettings(ENV)).toThrow("Single sign-on needs");
+  expect(() => readSettings({ ...ENV, PAIDUP_OIDC_ISSUER: "http://id.example.com" })).toThrow("https://");
+});

@@ -1,0 +1,175 @@
+import { describe, expect, test, vi } from "vitest";
+import { listAudit } from "~/platform/audit/trail";
+import { DAY, HOUR, MINUTE } from "~/model/time";
+import { safePath } from "~/admin/staff/guards";
+import { createSetupLink, createSignInLink } from "~/admin/staff/links";
+import { signIn } from "~/admin/staff/sign-in";
+import { ADMIN, alertIn, startPages } from "./support";
+
+describe("the first admin", () => {
+  test("is created by the printed link, signed in and audited, and no link works after that", async () => {
+    const { services, visitor } = await startPages();
+    const [link, spare] = [await createSetupLink(services), await createSetupLink(services)];
+    const [ada, eve] = [visitor(), visitor()];
+    const evesForm = await eve.hiddenFields(spare);
+
+    expect((await ada.submit(link, ADMIN)).headers.location).toBe("/");
+    expect(await ada.isSignedIn()).toBe(true);
+    const { data } = await listAudit(services.db.read, {}, {});
+    expect(data.map(({ action }) => action)).toEqual(["staff.signed_in", "staff.created"]);
+
+    await eve.post(spare, { ...evesForm, ...ADMIN, email: "eve@example.com" });
+    expect(await eve.isSignedIn()).toBe(false);
+    expect(await createSetupLink(services)).toBeNull();
+  });
+
+  test("needs a live link and a long password", async () => {
+    const { services, visitor, advance } = await startPages();
+    const link = await createSetupLink(services);
+    const ada = visitor();
+
+    expect(alertIn(await ada.submit(link, { ...ADMIN, password: "short" }))).toMatch(/at least 12/);
+    expect(alertIn(await ada.submit(link, { ...ADMIN, token: "guessed" }))).toMatch(/used or has expired/);
+    advance(DAY);
+    expect((await ada.get(link)).body).toMatch(/used or has expired/);
+    expect(await services.db.read.selectFrom("staff").selectAll().execute()).toEqual([]);
+  });
+});
+
+describe("a password", () => {
+  test("signs in, whatever the email's case, and leads to the page that was asked for", async () => {
+    const { admin, visitor } = await startPages();
+    await admin();
+    const ada = visitor();
+
+    const { location } = (await ada.get("/audit?actor=cli&action=run.requested")).headers;
+    const response = await ada.submit(location, { ...ADMIN, email: " ADA@example.com " });
+
+    expect(response.headers.location).toBe("/audit?actor=cli&action=run.requested");
+    expect(response.cookies[0]).toMatchObject({ name: "paidup_session", httpOnly: true, sameSite: "Lax" });
+    expect(await ada.isSignedIn()).toBe(true);
+  });
+
+  test("is refused in the same words for a wrong one, an unknown email and staff who have none", async () => {
+    const { services, admin, visitor } = await startPages();
+    await admin();
+    await createSignInLink(services, { email: "link@example.com", name: "Link" });
+
+    for (const email of [ADMIN.email, "nobody@example.com", "link@example.com"]) {
+      const response = await visitor().submit("/sign-in", { email, password: "" });
+      expect([response.statusCode, alertIn(response)]).toEqual([
+        200,
+        "That email and password do not match.",
+      ]);
+    }
+  });
+
+  test("can be tried ten times for an email, from anywhere and all at once, then waits 15 minutes", async () => {
+    const { services, admin, visitor, advance } = await startPages();
+    await admin();
+    const guesses = Array.from({ length: 13 }, (_, n) =>
+      signIn(services, { email: ADMIN.email, password: "wrong", address: `192.0.2.${n}` }).catch(
+        ({ code }) => code,
+      ),
+    );
+    expect((await Promise.all(guesses)).filter((code) => code === "invalid")).toHaveLength(10);
+
+    advance(5 * MINUTE);
+    const refused = await visitor().submit("/sign-in", ADMIN);
+    expect([refused.statusCode, alertIn(refused)]).toEqual([
+      429,
+      "Too many attempts. Try again in 10 minutes.",
+    ]);
+    advance(10 * MINUTE);
+    expect((await visitor().submit("/sign-in", ADMIN)).statusCode).toBe(302);
+  });
+
+  test("can be tried thirty times from an address, which stops nobody else", async () => {
+    const { services, admin, visitor } = await startPages();
+    await admin();
+    await Promise.allSettled(
+      Array.from({ length: 30 }, (_, n) =>
+        signIn(services, { email: `${n}@example.com`, password: "wrong", address: "192.0.2.1" }),
+      ),
+    );
+
+    // Grants would wait for each write of a stranger who keeps on.
+    const write = vi.spyOn(services.db, "write");
+    expect((await visitor("192.0.2.1").submit("/sign-in", ADMIN)).statusCode).toBe(429);
+    expect(write).not.toHaveBeenCalled();
+    expect((await visitor("192.0.2.2").submit("/sign-in", ADMIN)).statusCode).toBe(302);
+  });
+});
+
+test("a sign-in link lands on the overview, once, and a peek does not use it up", async () => {
+  const { services, visitor, advance } = await startPages();
+  const [link, late] = [await createSignInLink(services, ADMIN), await createSignInLink(services, ADMIN)];
+  const [first, second] = [visitor(), visitor()];
+
+  await second.send({ method: "HEAD", url: link });
+  expect((await first.get(link)).headers.location).toBe("/");
+  expect(await first.isSignedIn()).toBe(true);
+
+  await second.get(link);
+  advance(DAY);
+  await second.get(late);
+  expect(await second.isSignedIn()).toBe(false);
+});
+
+describe("a session", () => {
+  test("ends after 12 idle hours", async () => {
+    const { admin, advance } = await startPages();
+    const ada = await admin();
+    advance(12 * HOUR);
+    expect(await ada.isSignedIn()).toBe(false);
+  });
+
+  test("ends after 7 days, however busy", async () => {
+    const { admin, advance } = await startPages();
+    const ada = await admin();
+    for (let hours = 8; hours <= 7 * 24; hours += 8) {
+      advance(8 * HOUR);
+      expect(await ada.isSignedIn()).toBe(hours < 7 * 24);
+    }
+  });
+
+  test("ends on the server at sign-out, so a copy of its cookie is useless", async () => {
+    const { admin, visitor } = await startPages();
+    const ada = await admin();
+    const copy = Object.assign(visitor(), { cookies: { ...ada.cookies } });
+
+    await ada.post("/sign-out", await ada.hiddenFields("/audit"));
+    expect([await ada.isSignedIn(), await copy.isSignedIn()]).toEqual([false, false]);
+  });
+
+  test("has a Secure cookie behind HTTPS, and takes forms from the public address", async () => {
+    const { services, visitor } = await startPages({ publicUrl: "https://paidup.example.com" });
+    const origin = "https://paidup.example.com";
+    const response = await visitor().submit(await createSetupLink(services), ADMIN, { origin });
+    expect(response.cookies[0]).toMatchObject({ name: "__Host-paidup_session", secure: true });
+  });
+});
+
+test("the database holds no password or token that could be used", async () => {
+  const { services, admin } = await startPages();
+  const ada = await admin();
+  const link = await createSignInLink(services, ADMIN);
+
+  const tables = ["staff", "staff_sessions", "staff_links", "audit"];
+  const rows = await Promise.all(
+    tables.map((table) => services.db.read.selectFrom(table).selectAll().execute()),
+  );
+  for (const secret of [ADMIN.password, ada.cookies.paidup_session, link.split("=")[1]]) {
+    expect(JSON.stringify(rows)).not.toContain(secret);
+  }
+});
+
+test.each([
+  "https://example.com/",
+  "//example.com",
+  "/\\example.com",
+  "/\t/example.com",
+  "/.//example.com",
+  "x",
+  "",
+])("sign-in does not lead on to %j", (path) => expect(safePath(path)).toBe("/"));

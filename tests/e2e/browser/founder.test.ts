@@ -1,0 +1,75 @@
+import { expect } from "vitest";
+import { browserTest } from "../../support/browser";
+import { worldWithLeaks } from "../../support/ledger";
+import { createWorld } from "../../support/harness";
+import { goTo, press, signedIn } from "./support";
+
+browserTest(
+  "a founder sees what is leaking, whether it is getting better, and the rows behind a figure",
+  async (open) => {
+    const page = await signedIn(await worldWithLeaks(), open);
+    await page.getByRole("link", { name: "Leaks" }).click();
+    await page.getByRole("heading", { name: "$289 + €45 a month is leaking or at risk" }).waitFor();
+    expect(await page.getByRole("link", { name: "At stake per month" }).innerText()).toMatch(
+      /Worse\s+\$289\s+30 days ago it was \$40/,
+    );
+    expect(await page.getByRole("table", { name: "Causes" }).getByRole("row").nth(1).innerText()).toMatch(
+      /Signature refused.*\$71/s,
+    );
+
+    await page.locator(".recharts-bar-rectangle path").first().waitFor();
+    await page.getByText("Show as a table").click();
+    await page.getByRole("row", { name: "17 May 2026 $0 $31 $9" }).waitFor();
+
+    await page.getByRole("row", { name: "Locked-out payers" }).getByRole("link", { name: "$41" }).click();
+    await page.getByRole("heading", { name: "At stake: $41" }).waitFor();
+    await page.getByText("times the share of each month that it lasted").waitFor();
+    expect((await page.getByRole("row").allInnerTexts()).slice(1)).toEqual([
+      expect.stringMatching(/^bob@.*\$31$/s),
+      expect.stringMatching(/^ann@.*\$10$/s),
+    ]);
+
+    await page.goBack();
+    await page.getByRole("link", { name: "EUR" }).click();
+    await page.getByRole("row", { name: "Total – – €22.50 €45" }).waitFor();
+  },
+);
+
+browserTest("a new install is guided to its first run and its first webhook", async (open) => {
+  const world = await createWorld();
+  const page = await signedIn(world, open);
+  await page.getByRole("link", { name: "Finish setting up" }).click();
+  // The overview has a button of the same name.
+  await page.getByRole("heading", { level: 1, name: "Get started" }).waitFor();
+  await press(page, "Run now");
+  await page.getByRole("heading", { name: /Read Stripe for the first time\s*: done/ }).waitFor();
+
+  world.customer("sam");
+  const [event] = world.stripe.takeEvents();
+  await world.post(event, "whsec_wrong");
+  await page.getByText("A webhook came, and was refused. The signature does not match").waitFor();
+  await world.post(event);
+  await page.getByRole("link", { name: "See what it found" }).click();
+  await page.getByRole("heading", { name: "Nobody is stuck" }).waitFor();
+  expect(await page.getByRole("link", { name: "Get started" }).count()).toBe(0);
+});
+
+browserTest("the theme follows the system until it is switched, and is remembered", async (open) => {
+  const page = await signedIn(await createWorld(), open, { colorScheme: "light" });
+  const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
+  await page.locator(".recharts-surface").first().waitFor();
+  const light = await background();
+  await press(page, "Theme: system. Switch to light");
+  await press(page, "Theme: light. Switch to dark");
+  const dark = await background();
+  expect(dark).not.toBe(light);
+
+  await goTo(page, "Accounts");
+  await page.reload();
+  expect(await background()).toBe(dark);
+  await page.waitForLoadState("networkidle");
+  await press(page, "Theme: dark. Switch to system");
+  expect(await background()).toBe(light);
+  await page.emulateMedia({ colorScheme: "dark" });
+  expect(await background()).toBe(dark);
+});

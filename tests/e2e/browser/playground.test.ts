@@ -1,0 +1,141 @@
+import { join } from "node:path";
+import { expect, onTestFinished } from "vitest";
+import { HOUR } from "~/model/time";
+import { SampleApp } from "~/demo/sample-app";
+import { openPlayground } from "~/demo/playground/playground";
+import { STAGE_SECRET } from "~/demo/harness";
+import { accessibilityFlaws, browserTest } from "../../support/browser";
+import { createStripe, createWorld, temporaryFolder } from "../../support/harness";
+import { createWatchedWorld, FIX } from "../../reconcile/watched-app/support";
+import { goTo, press, sendDialog, signedIn, told } from "./support";
+
+async function expectAccessible(page) {
+  for (const colorScheme of ["light", "dark"]) {
+    await page.emulateMedia({ colorScheme });
+    expect(await accessibilityFlaws(page)).toEqual([]);
+  }
+}
+
+async function visitPlayground(open) {
+  const stripe = createStripe();
+  const app = await SampleApp.start(join(temporaryFolder(), "app.db"), stripe.clock);
+  const endpoint = stripe.endpoints.create("http://127.0.0.1/", { secret: STAGE_SECRET });
+  const world = await createWorld({ app: { ...app.config, settleSeconds: 1 } }, { stripe });
+  await world.reconcile();
+  stripe.advance(HOUR);
+  const page = await signedIn(world, open);
+  const sample = await openPlayground(app, stripe, world.services, new URL(page.url()).origin);
+  world.services.playground = sample.playground;
+  await page.reload();
+  stripe.endpoints.update(endpoint.id, { url: new URL("/webhooks/stripe", page.url()).href });
+  stripe.startAutoSend();
+  onTestFinished(async () => {
+    await sample.close();
+    await stripe.close();
+    app.stop();
+  });
+  await goTo(page, "Break the sample app");
+  const tryIt = (fault) => press(page.getByRole("region", { name: fault }), "Try it");
+  const brokenStep = (text) =>
+    page.getByRole("listitem").filter({ hasText: "broke here" }).filter({ hasText: text }).waitFor();
+  return { world, app, page, tryIt, brokenStep };
+}
+
+browserTest(
+  "the sample app's write is broken, PaidUp names the cause, and the fix changes the row",
+  async (open) => {
+    const { world, app, page, tryIt, brokenStep } = await visitPlayground(open);
+    await tryIt("The handler writes nothing");
+    await brokenStep(/Written.*The app answered 200 to .*, but its row did not change/);
+    await page.getByText("plan = 'free'").waitFor();
+    expect(await world.findings()).toMatchObject([{ kind: "locked_out", cause: "silent_write" }]);
+    await expectAccessible(page);
+
+    await press(page, "Restore access");
+    await told(page, "The app was read again, and its row for ws_9001 is right.");
+    await page.getByText("plan = 'pro'").waitFor();
+    expect(app.users.find("ws_9001")).toMatchObject({ plan: "pro", sessionPlan: "pro" });
+
+    await page.getByRole("link", { name: "Open the account" }).click();
+    await page.getByText('Wrote to the app: "free" → "pro"').waitFor();
+    await page.getByRole("region", { name: "Your app" }).getByText("Agrees").waitFor();
+    await expectAccessible(page);
+  },
+);
+
+browserTest("each other fault breaks its own step, and a stale session is found and ended", async (open) => {
+  const { page, tryIt, brokenStep } = await visitPlayground(open);
+  await tryIt("The session is stale");
+  await brokenStep(/Seen by the app.*acted on version 1/);
+  await page.getByText("Has Pro, but a session in the app still gives Free.", { exact: true }).waitFor();
+  await press(page, "Refresh the session");
+  await page.getByText("paid for Pro, and has it.").waitFor();
+
+  await tryIt("The webhook never comes");
+  await brokenStep(/Delivered.*could not be reached/);
+  await tryIt("The signature is refused");
+  await brokenStep(/Accepted.*refused the signature/);
+  await tryIt("The handler fails");
+  await brokenStep(/Written.*500: TypeError/);
+
+  await page.goto("/deliveries?relay=failing&type=customer.subscription.created");
+  await page.getByRole("row", { name: "500: TypeError" }).first().getByRole("link").first().click();
+  await page.getByRole("table", { name: "Relay attempts" }).getByText("TypeError").first().waitFor();
+  await expectAccessible(page);
+  await press(page, "Replay");
+  await page.getByRole("dialog").getByText("may bring back an old plan").waitFor();
+});
+
+browserTest(
+  "an incident is fixed after a preview, access is kept, and fewer rows are accepted",
+  async (open) => {
+    const { world, stripe, app } = await createWatchedWorld({ relay: true, fix: FIX }, (app) =>
+      app.add(9, "pro"),
+    );
+    app.handler = "silent";
+    for (const id of [1, 2]) stripe.subscriptions.create(app.add(id, "free"), "price_pro");
+    await world.liveFor(HOUR);
+    const page = await signedIn(world, open);
+
+    await page
+      .getByText(/2 customers since Tuesday \d\d:\d\d UTC: the app answered 200 and wrote nothing/)
+      .waitFor();
+    await press(page, "Preview 2 fixes");
+    await page.getByRole("dialog").getByText("user2@example.com").waitFor();
+    await expectAccessible(page);
+    await press(page, "Fix them");
+    await page.getByRole("heading", { name: "Nobody is stuck" }).waitFor();
+    expect([app.plan(1), app.plan(2)]).toEqual(["pro", "pro"]);
+
+    await page.goto("/findings?view=other");
+    await sendDialog(page, "Keep as an override", { Reason: "A partner" }, "Keep it");
+    await page.getByText("No other finding is open").waitFor();
+    expect((await world.entitlement("9")).status).toBe("override");
+
+    app.db.exec("delete from users");
+    await page.goto("/");
+    await press(page, "Run now");
+    await page.getByRole("link", { name: "See the report" }).click();
+    await sendDialog(page, "Accept fewer rows", {}, "Accept and run");
+    await told(page, "The run finished.");
+
+    expect((await page.request.get("/playground")).status()).toBe(404);
+  },
+);
+
+browserTest(
+  "a payer that only an email ties to the app's row is fixed with a warning, then linked",
+  async (open) => {
+    const { world, app } = await createWatchedWorld({ fix: FIX }, (app, stripe) => {
+      stripe.subscriptions.create(app.add(1, "free", { customer: false }), "price_pro");
+    });
+    const page = await signedIn(world, open);
+    await page.goto("/accounts/1");
+    await page.getByText("Only the email ties this account to").waitFor();
+    await press(page, "Restore access");
+    await told(page, "its row for 1 is right.");
+    expect(app.plan(1)).toBe("pro");
+    await press(page, "Link to this account");
+    await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
+  },
+);

@@ -1,0 +1,80 @@
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { request } from "node:http";
+import { text } from "node:stream/consumers";
+import { expect } from "vitest";
+import { accessibilityFlaws, browserTest } from "../../support/browser";
+import { createWorld } from "../../support/harness";
+import { goTo, press, signedIn } from "./support";
+
+const csv = (content) => ({ name: "users.csv", mimeType: "text/csv", buffer: Buffer.from(content) });
+
+browserTest(
+  "an export is scanned with the user's own columns, and its report is downloaded",
+  async (open) => {
+    const world = await createWorld();
+    world.subscribe("sam");
+    await world.reconcile();
+    const page = await signedIn(world, open);
+    await goTo(page, "Scan an export");
+
+    await page
+      .getByLabel("Export of your users")
+      .setInputFiles(csv("id;email;niveau\nsam;sam@example.com;gratuit\nkim;<b>kim</b>@example.com;or\n"));
+    await press(page, "Scan");
+    await page.getByRole("alert").getByText("No column says which plan").waitFor();
+    await page.getByText("Choose the columns yourself").click();
+    await page.getByLabel("Plan column").fill("niveau");
+    await page.getByLabel("Your words for the plans").fill("gratuit=free, or=pro");
+    await press(page, "Scan");
+    await page.getByRole("heading", { name: "Locked out: 1, $49 a month" }).waitFor();
+    await page.getByRole("cell", { name: "<b>kim</b>@example.com" }).waitFor();
+    expect(await accessibilityFlaws(page)).toEqual([]);
+
+    const [download] = await Promise.all([page.waitForEvent("download"), press(page, "Download the report")]);
+    expect(readFileSync(await download.path(), "utf8")).toContain("sam@example.com");
+    expect(await world.findings()).toEqual([]);
+    expect(await world.services.db.read.selectFrom("accounts").select("id").execute()).toEqual([
+      { id: "sam" },
+    ]);
+
+    await goTo(page, "Doctor");
+    await page
+      .getByRole("listitem")
+      .filter({ hasText: "Problem" })
+      .filter({ hasText: /endpoint/ })
+      .first()
+      .waitFor();
+  },
+);
+
+browserTest("an upload is answered before its end if it is a stranger's or too large", async (open) => {
+  const page = await signedIn(await createWorld(), open);
+  const cookie = (await page.context().cookies()).map(({ name, value }) => `${name}=${value}`).join("; ");
+
+  /** Sends so many megabytes, and never finishes. */
+  async function upload(headers, megabytes) {
+    const type = { "content-type": "multipart/form-data; boundary=x" };
+    const sending = request(new URL("/scan", page.url()), {
+      method: "POST",
+      headers: { ...type, ...headers },
+    });
+    sending.flushHeaders();
+    const megabyte = Buffer.alloc(1_000_000, "a");
+    for (let sent = 0; sent < megabytes; sent++) sending.write(megabyte);
+    const [response] = await once(sending, "response");
+    const body = await text(response);
+    sending.destroy();
+    return { status: response.statusCode, body };
+  }
+  expect((await upload({ "content-length": "5000" }, 0)).status).toBe(302);
+  expect((await upload({ cookie, "content-length": "200000000" }, 0)).body).toContain(
+    "The file is larger than 100 MB",
+  );
+  expect((await upload({ cookie }, 101)).body).toContain("The file is larger than 100 MB");
+
+  const forged = await page.request.post("/scan", {
+    multipart: { csrf: "wrong", file: csv("id,plan\na,pro") },
+  });
+  expect(forged.status()).toBe(403);
+});

@@ -1,0 +1,130 @@
+import { expect } from "vitest";
+import { accessibilityFlaws, browserTest } from "../../support/browser";
+import { createWorld } from "../../support/harness";
+import {
+  actsInTrail,
+  goTo,
+  press,
+  search,
+  sendDialog,
+  signedIn,
+  signUp,
+  told,
+  worldWhereSamIsStuck,
+} from "./support";
+
+const focused = (page) =>
+  page.evaluate(() => document.activeElement.name || document.activeElement.textContent);
+
+async function tabTo(page, name) {
+  for (let presses = 0; (await focused(page)) !== name; presses++) {
+    if (presses === 60) throw new Error(`The keyboard never reached ${name}.`);
+    await page.keyboard.press("Tab");
+  }
+}
+
+browserTest(
+  "support goes from the ticket's email to a verified fix and a reply, by keyboard alone",
+  async (open) => {
+    const world = await worldWhereSamIsStuck();
+    const page = await signedIn(world, open, { permissions: ["clipboard-read", "clipboard-write"] });
+    await page.locator(".recharts-surface").first().waitFor();
+    await page.keyboard.press("/");
+    await page.keyboard.type("sam@example.com\n");
+    await page.getByRole("region", { name: "Reply" }).getByText("Please do not pay again").waitFor();
+
+    await tabTo(page, "Grant override");
+    await page.keyboard.press("Enter");
+    await expect.poll(() => focused(page)).toBe("what");
+    expect(await accessibilityFlaws(page)).toEqual([]);
+    await page.keyboard.press("Shift+Tab");
+    expect(await focused(page)).toBe("Apply override");
+    await page.keyboard.press("Tab");
+    expect(await focused(page)).toBe("what");
+    await page.keyboard.press("Escape");
+    await expect.poll(() => focused(page)).toBe("Grant override");
+
+    await tabTo(page, "Restore access");
+    await page.keyboard.press("Enter");
+    await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
+    await tabTo(page, "Copy reply");
+    await page.keyboard.press("Enter");
+    await expect
+      .poll(() => page.evaluate(() => navigator.clipboard.readText()))
+      .toContain("That is fixed, and you now have Pro.");
+    const inStripe = await page.getByRole("link", { name: /Open sub_/ }).getAttribute("href");
+    expect(inStripe).toMatch(/^https:\/\/dashboard\.stripe\.com\/test\/subscriptions\/sub_/);
+
+    await goTo(page, "Accounts");
+    await search(page, inStripe);
+    await page.getByRole("heading", { name: "sam@example.com" }).waitFor();
+  },
+);
+
+browserTest("support snoozes, bridges with an override and leaves a note", async (open) => {
+  const world = await worldWhereSamIsStuck();
+  const page = await signedIn(world, open);
+  await goTo(page, "Stuck customers");
+  await page.getByLabel("Kind").selectOption("Wrong plan");
+  await page.getByText("No finding matches these filters").waitFor();
+  await page.getByRole("link", { name: "Clear" }).click();
+  await sendDialog(page, "Snooze", { Reason: "Waiting for them" }, "Snooze finding");
+  await told(page, "Snoozed until 13 Mar 2026.");
+  await page.getByRole("link", { name: "Snoozed 1" }).click();
+  await press(page, "Wake");
+  await page.getByText("No finding is snoozed").waitFor();
+
+  await search(page, "sam");
+  await press(page, "Grant override");
+  await press(page.getByRole("dialog"), "3 days");
+  await page.getByLabel("Ticket link").fill("javascript:alert(1)");
+  await press(page, "Apply override");
+  await page.getByRole("alert").getByText("Ticket must be a link").waitFor();
+  await expect.poll(() => focused(page)).toBe("ticket");
+  await page.getByLabel("Ticket link").fill("https://help.example.com/tickets/7");
+  await press(page, "Apply override");
+  await told(page, "in force until 13 Mar 2026. sam now has Pro.");
+  expect(await page.getByRole("link", { name: "Ticket" }).getAttribute("href")).toBe(
+    "https://help.example.com/tickets/7",
+  );
+
+  await page.getByRole("textbox", { name: "Note" }).fill("<b>Sam Smith</b> called");
+  await press(page, "Add note");
+  await page.getByText("<b>Sam Smith</b> called").waitFor();
+
+  const acts = await actsInTrail(page);
+  expect(acts.slice(0, 4).join()).toMatch(
+    /Added a note.*Granted an override.*Ended a snooze.*Snoozed a finding/s,
+  );
+  expect(acts.join()).not.toContain("Sam Smith");
+});
+
+browserTest(
+  "a customer that PaidUp never heard of is found in Stripe, and a wrong link is undone",
+  async (open) => {
+    const world = await createWorld();
+    await world.reconcile();
+    await signUp(world, "lee");
+    for (const account of ["kim", "lee"]) world.subscribe(account);
+    const page = await signedIn(world, open);
+
+    await search(page, "nobody@example.com");
+    await page.getByText("Nothing matches here, or in Stripe").waitFor();
+    await search(page, "kim@example.com");
+    await press(page, "Fetch from Stripe");
+    await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
+
+    await search(page, "lee@example.com");
+    await page.getByRole("heading", { name: "lee@example.com" }).waitFor();
+    await press(page, "Check Stripe now");
+    await told(page, "lee now has Pro.");
+    await sendDialog(page, "Unlink", { Reason: "Not their card" }, "Unlink customer");
+    await told(page, "Unlinked. lee now has Free.");
+
+    world.stripe.faults.down = true;
+    await press(page, "Check Stripe now");
+    await told(page, "Stripe");
+    await search(page, "other@example.com");
+    await page.getByText("Stripe could not be asked.").waitFor();
+  },
+);

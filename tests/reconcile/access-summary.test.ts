@@ -1,0 +1,66 @@
+import { expect, test } from "vitest";
+import { parseConfig } from "~/platform/config/config";
+import { billingFrom } from "~/model/billing";
+import { entitle } from "~/model/entitle";
+import { accessAt } from "~/model/entitlement";
+import { DAY } from "~/model/time";
+import { verdictOn } from "~/reconcile/diagnose/access-summary";
+import { NOW } from "../ui/support";
+
+const catalog = parseConfig(`
+plans:
+  free: { default: true }
+  pro: { prices: [price_pro], features: { export: true } }
+`).catalogFor(0);
+
+const YEARLY = {
+  ...{ kind: "price", id: "price_pro", product: null, lookupKey: null, lookupKeys: [] },
+  ...{ interval: { unit: "year", count: 1 }, currency: "usd", unitAmount: 58_800, metered: false },
+};
+
+const SUBSCRIPTION = {
+  ...{
+    kind: "subscription",
+    id: "sub_1",
+    customer: "cus_1",
+    status: "active",
+    currency: "usd",
+    createdAt: 0,
+  },
+  ...{ trialEnd: null, cancelAt: null, endedAt: null, pendingUpdate: null, discounts: [] },
+  items: [{ price: "price_pro", quantity: 1, periodStart: NOW - DAY, periodEnd: NOW + 364 * DAY }],
+};
+
+function verdict(subscription, overrides = []) {
+  const billing = billingFrom(subscription ? [YEARLY, { ...SUBSCRIPTION, ...subscription }] : []);
+  const standing = entitle({ billing, overrides, credits: 0, resourcesUntil: null }, catalog, NOW);
+  return verdictOn({ access: accessAt(standing, NOW), billing, catalog, now: NOW }).text;
+}
+
+test.each([
+  [null, "Has Free. No Stripe customer is linked to this account."],
+  [{}, "Pays $49 a month for Pro, and has it. It renews on 9 Mar 2027."],
+  [{ cancelAt: NOW + 2 * DAY }, "Pays $49 a month for Pro, and has it. It ends on 12 Mar 2026."],
+  [{ status: "trialing", trialEnd: NOW + DAY }, "Is on a trial of Pro until 11 Mar 2026."],
+  [
+    { status: "past_due" },
+    "A payment is overdue since 9 Mar 2026. Pro ends on 12 Mar 2026 unless it is paid.",
+  ],
+  [
+    { status: "unpaid" },
+    "Has Free, because a payment is overdue since 9 Mar 2026 and the grace period is over.",
+  ],
+  [{ status: "canceled", endedAt: NOW - DAY }, "Has Free, because the subscription ended on 9 Mar 2026."],
+  [
+    { status: "incomplete", createdAt: NOW },
+    "Has Free, because the first payment has not gone through yet. Pro is waiting for payment.",
+  ],
+])("a subscription with %j reads: %s", (subscription, sentence) => {
+  expect(verdict(subscription)).toBe(sentence);
+});
+
+test("an override is named as the reason", () => {
+  const override = { id: "ovr_1", effect: "grant", plan: "pro", feature: null, expiresAt: NOW + 7 * DAY };
+  expect(verdict(null, [override])).toBe("Has Pro by an override until 17 Mar 2026.");
+  expect(verdict({}, [{ ...override, effect: "block", plan: null }])).toMatch(/^Staff have blocked/);
+});

@@ -1,0 +1,170 @@
+import fc from "fast-check";
+import { strToU8, zipSync } from "fflate";
+import { describe, expect, test } from "vitest";
+import { parseConfig } from "~/platform/config/config";
+import { readExport } from "~/reconcile/scan/export";
+import { configText } from "../../support/harness";
+import { workbook } from "./workbook";
+
+const catalog = parseConfig(configText()).catalogFor(0);
+const read = (content, { chosen = {}, planValues = {} } = {}) =>
+  readExport(Buffer.from(content), { catalog, chosen, planValues });
+const usersIn = async (...file) =>
+  (await read(...file)).rows.map(({ id, email, customers, plan }) => [id, email, customers[0] ?? null, plan]);
+
+const HEADINGS = ["id", "email", "stripe_customer_id", "plan"];
+const USERS = [
+  ["007", "zoë@example.com", "cus_A", "pro"],
+  ["9007199254740993", "bob@example.com", null, "free"],
+];
+const table = (rows, separator = ",", end = "\n") => rows.map((row) => row.join(separator)).join(end) + end;
+const CLEAN = table([HEADINGS, ...USERS]);
+const RECORDS = USERS.map((user) =>
+  Object.fromEntries(HEADINGS.map((heading, index) => [heading, user[index]])),
+);
+const unquoteBigId = (json) => json.replace('"9007199254740993"', "9007199254740993");
+
+test.each([
+  ["commas", CLEAN],
+  [
+    "semicolons, a title, blank rows and a total",
+    `\ufeffUsers; by plan\r\n\r\n${table([HEADINGS, USERS[0], [], USERS[1]], ";", "\r\n")};;;\r\nTotal;2;;\r\n`,
+  ],
+  ["a sep= line", `sep=|\n${table([HEADINGS, ...USERS], "|")}`],
+  ["UTF-16 and tabs", Buffer.from(`\ufeff${table([HEADINGS, ...USERS], "\t", "\r\n")}`, "utf16le")],
+  ["Windows-1252", Buffer.from(CLEAN, "latin1")],
+  ["two exports joined", `${CLEAN}\ufeff${CLEAN}`],
+  [
+    "NULL, other cases and a plan's price",
+    CLEAN.replace(",,free", ",NULL,NULL").replace("pro", " PRICE_PRO "),
+  ],
+  ["ids that Excel marks as text", CLEAN.replace("007", '="007"').replace("9007", "'9007")],
+  [
+    "headings in other words",
+    table([["User ID", "E-Mail Address", "Stripe Customer", "Subscription Tier"], ...USERS]),
+  ],
+  ["headings in another language", table([["ID", "Adresse", "Kunde", "Tarif"], ...USERS])],
+  [
+    "columns that only sound right",
+    table([["Customer", "email_verified", ...HEADINGS], ...USERS.map((user) => ["A Name", "true", ...user])]),
+  ],
+  [
+    "a database console's output",
+    ` id | email | stripe_customer_id | plan\n----+---+---+---\n${table(USERS, " | ")}(2 rows)\n`,
+  ],
+  ["a name around the email", CLEAN.replace("bob@example.com", "Bob <bob@example.com>")],
+  [
+    "a note of several lines",
+    table([[...HEADINGS, "notes"], [...USERS[0], '"Called.\nWrite to a@x.test, b@x.test"'], USERS[1]]),
+  ],
+  [
+    "a former plan and a coupon",
+    table([
+      ["previous_plan", "coupon", ...HEADINGS.slice(0, 3), "account_type"],
+      ...USERS.map((user) => ["team", "TEAM", ...user]),
+    ]),
+  ],
+  ["JSON with the list deep inside", JSON.stringify({ data: { users: RECORDS } })],
+  ["a code fence", `\`\`\`csv\n${CLEAN}\`\`\`\n`],
+  ["JSON", unquoteBigId(JSON.stringify(RECORDS))],
+  [
+    "JSON with a wrapper and nested fields",
+    JSON.stringify({
+      total: 2,
+      users: RECORDS.map(({ id, plan, ...rest }) => ({ _id: { $oid: id }, billing: { plan }, ...rest })),
+    }),
+  ],
+  [
+    "JSON Lines",
+    `// export\n${unquoteBigId(RECORDS.map((record) => JSON.stringify(record)).join("\r\n\r\n"))}`,
+  ],
+  ["xlsx", workbook({ Notes: [["Exported by hand"]], Users: [["December"], HEADINGS, ...USERS] })],
+])("an export with %s reads like a clean one", async (_name, content) => {
+  expect(await usersIn(content)).toEqual(USERS);
+});
+
+test("a paid or status column says only whether there is a plan", async () => {
+  const plans = async (content) => (await usersIn(content)).map((user) => user[3]);
+  expect(await plans("email,Is Paid?\na@x.test,TRUE\nb@x.test,0\nc@x.test,\n")).toEqual([
+    null,
+    "free",
+    "free",
+  ]);
+  expect(await plans("email,subscription\na@x.test,active\nb@x.test,canceled\n")).toEqual([null, "free"]);
+  expect(await plans("email,status,paying_member\na@x.test,active,yes\nb@x.test,active,no\n")).toEqual([
+    null,
+    "free",
+  ]);
+  expect(await plans("email,subscription_status\na@x.test,trialing\nb@x.test,Cancelled\n")).toEqual([
+    null,
+    "free",
+  ]);
+});
+
+test("a user on several rows is one user with several customers", async () => {
+  expect((await read(`${CLEAN}007,ZOË@example.com,cus_B,Pro\n`)).rows[0].customers).toEqual([
+    "cus_A",
+    "cus_B",
+  ]);
+});
+
+describe("what is ambiguous or unknown is refused", () => {
+  const LAPSED = "email,plan,status\na@x.test,pro,active\nb@x.test,pro,canceled\n";
+
+  test.each([
+    [CLEAN.replace("pro", "gold"), /Row 2 has "gold" in the column "plan".*--plan-value "gold=PLAN"/],
+    ["email,plan_id\na@x.test,1\n", /Row 2 has "1" in the column "plan_id"/],
+    ["email,status\na@x.test,on_hold\n", /Row 2 has "on_hold"/],
+    [LAPSED, /Row 3 has "canceled" in the column "status".*unclear/],
+    [CLEAN.replace("cus_A", "sub_A"), /Row 2 has "sub_A" in the column "stripe_customer_id"/],
+    [CLEAN.replace("9007199254740993", "9.0072E+15"), /Row 3 has "9.0072E\+15".*rounded/],
+    [`${CLEAN}007,zoë@example.com,cus_A,team\n`, /Rows 2 and 4 are both 007, with different plans/],
+    [CLEAN.replace("bob@", "Bob, bob@"), /Row 3 has 5 cells under 4 headings/],
+    [`${CLEAN}3,cy@example.com,cus_`, /Row 4 stops short/],
+    [`${CLEAN}3,"cy@example.com,,pro\n4,di@example.com,,pro\n`, /Row 4 has a quote that is never closed/],
+    [`${CLEAN},,,pro\n`, /Row 4 has "pro".*no id, email or Stripe customer/],
+    ["email,plan,Plan\na@x.test,pro,free\n", /Both "plan" \(column 2\) and "Plan" \(column 3\)/],
+    ["id;email\n1;a@x.test\n", /No column says which plan.*id, email/],
+    ["name,plan\nAda,pro\n", /No column has an email, a Stripe customer or an account id/],
+    ["id,user_id,email,plan\n1,2,a@x.test,pro\n", /Both "id" \(column 1\) and "user_id"/],
+    ["email,plan,is_paid\na@x.test,,true\n", /Row 2 has "true" in the column "is_paid".*unclear/],
+    ["id,email,name,plan\n1,a@x.test,pro\n2,b@x.test,Bob,free\n", /Row 2 has 3 cells.*wrong column/],
+    ['email,name,plan\na@x.test,"Bob,free\nb@x.test,Cy,free\nc@x.test,Di",pro\n', /Row 2 has a stray quote/],
+    [table(USERS), /no row of headings/],
+    [table([HEADINGS]), /no users/],
+    ['[{"email": "a@x.test",', /not valid JSON/],
+    [workbook({ May: [HEADINGS, ...USERS], June: [HEADINGS, ...USERS] }), /Both "May" and "June" list users/],
+    [zipSync({ "users.csv": strToU8(CLEAN) }), /zip archive/],
+    [Buffer.from("d0cf11e0a1b11ae1", "hex"), /old or password-protected Excel file/],
+    ["\n", /empty/],
+  ])("with the place and the remedy (%#)", async (content, message) => {
+    await expect(read(content)).rejects.toThrow(message);
+  });
+
+  test("until the user says what is meant", async () => {
+    const plans = async (options) => (await usersIn(LAPSED, options)).map((user) => user[3]);
+    expect(await plans({ chosen: { plan: "plan" } })).toEqual(["pro", "pro"]);
+    expect(await plans({ chosen: { plan: "PLAN", status: "3" } })).toEqual(["pro", "free"]);
+    expect(await usersIn(CLEAN.replace("pro", "Gold"), { planValues: { gold: "pro" } })).toEqual(USERS);
+    await expect(read(CLEAN, { chosen: { email: "emial" } })).rejects.toThrow('did you mean "email"');
+  });
+});
+
+test("a damaged file is read or refused, and never crashes the reader", async () => {
+  const damage = fc.tuple(
+    fc.constantFrom(CLEAN, JSON.stringify(RECORDS)),
+    fc.nat(130),
+    fc.nat(20),
+    fc.string({ unit: fc.constantFrom(...'",;\n\t{}[]\\@ a\0') }),
+  );
+  await fc.assert(
+    fc.asyncProperty(damage, async ([text, at, length, inserted]) => {
+      const outcome = await read(text.slice(0, at) + inserted + text.slice(at + length)).then(
+        () => "read",
+        (error) => error.name,
+      );
+      expect(["read", "Refusal"]).toContain(outcome);
+    }),
+    { seed: 1, numRuns: 400 },
+  );
+});

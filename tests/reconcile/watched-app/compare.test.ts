@@ -1,0 +1,325 @@
+import { describe, expect, test } from "vitest";
+import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
+import { listAudit } from "~/platform/audit/trail";
+import { DAY, MINUTE, SECOND, toIso } from "~/model/time";
+import { keepAsOverride } from "~/reconcile/fix/fix";
+import { releaseRun } from "~/reconcile/runs/runs";
+import { createWatchedWorld, FIX, STAFF } from "./support";
+
+const DRIFT = ["locked_out 2", "unpaid_access 3", "unpaid_access 5", "wrong_plan 4"];
+
+function drifted(app, { subscriptions }, options = {}) {
+  subscriptions.create(app.add(1, "pro", options), "price_pro");
+  subscriptions.create(app.add(2, null, options), "price_pro_y");
+  subscriptions.cancel(subscriptions.create(app.add(3, "Pro", options), "price_pro_y"));
+  subscriptions.create(app.add(4, "starter", options), "price_team");
+  app.add(5, "team", options);
+  app.add(6, "free", options);
+}
+
+const many = (count, plan) => (app) => {
+  for (let id = 1; id <= count; id++) app.add(id, plan);
+};
+
+test("the first run finds who is locked out, rides free or has the wrong plan, and writes nothing", async () => {
+  const { world, app, found } = await createWatchedWorld({ fix: FIX }, drifted);
+  await world.reconcile();
+  expect(await found()).toEqual(DRIFT);
+  const findings = (await world.findings()).sort((a, b) => a.account - b.account);
+  expect(findings.map(({ message }) => message)).toEqual([
+    "Pays $40 a month for Pro, but has Free in the app.",
+    "Has Pro in the app, worth $40 a month, but nothing in Stripe pays for it now.",
+    "Pays $199 a month for Team, but has Starter in the app.",
+    "Has Team in the app, worth $199 a month, but no payment was found in Stripe.",
+  ]);
+  expect([new Set(findings.map(({ cause }) => cause)), app.plan(2)]).toEqual([new Set(["unknown"]), null]);
+});
+
+test("an email is enough to compare, but grants nothing and is never fixed unasked", async () => {
+  const arrange = (app, stripe) => drifted(app, stripe, { customer: false });
+  const { world, app, found } = await createWatchedWorld({ fix: FIX, autoFix: "grants" }, arrange);
+  expect([await found(), app.plan(2), (await world.entitlement("1")).plan]).toEqual([DRIFT, null, "free"]);
+});
+
+test("a paid column is understood, and written back as a flag", async () => {
+  const query =
+    "select id, email, stripe_customer_id, coalesce(plan, 'free') != 'free' as is_paid from users; -- all";
+  const fix =
+    "update users set plan = case when :paid then 'pro' else 'free' end where id = :id and ':id' != ''";
+  const watched = await createWatchedWorld({ query, fix }, drifted);
+  expect(await watched.found()).toEqual(DRIFT.slice(0, 3));
+  for (const finding of await watched.world.findings()) await watched.fix(finding);
+  expect([await watched.found(), watched.app.plan(2), watched.app.plan(3)]).toEqual([[], "pro", "free"]);
+});
+
+test("a payer who has no row, and a customer on two rows, are reported as that", async () => {
+  const { found } = await createWatchedWorld({}, (app, stripe) => {
+    stripe.subscriptions.create(stripe.customers.create({ metadata: { user_id: "9" } }), "price_pro");
+    const shared = app.add(1, "pro");
+    stripe.subscriptions.create(shared, "price_pro");
+    app.db.prepare("insert into users values (2, 'twin@example.com', ?, 'pro')").run(shared);
+    stripe.subscriptions.create(app.add(3, "pro"), "price_unlisted");
+  });
+  expect(await found()).toEqual(["link_conflict 1", "unknown_price 3", "unlinked_payer 9"]);
+});
+
+describe("after a change", () => {
+  test("the row is read again once the settling time has passed, and not before", async () => {
+    const { world, stripe, app, found } = await createWatchedWorld({}, many(2, "free"));
+    const customers = app.db.prepare("select stripe_customer_id from users").pluck().all();
+    for (const customer of customers) stripe.subscriptions.create(customer, "price_pro");
+    await world.liveFor(30 * SECOND);
+    await world.reconcile();
+    expect(await found()).toEqual([]);
+
+    app.db.exec("update users set plan = 'pro' where id = 1");
+    await world.liveFor(31 * SECOND);
+    expect([await found(), await world.findings("resolved")]).toEqual([["locked_out 2"], []]);
+  });
+
+  test.each([true, false])(
+    "someone who signed up since the last run is found too (customer column: %s)",
+    async (customer) => {
+      const { world, stripe, app, found } = await createWatchedWorld();
+      stripe.subscriptions.create(app.add(7, "free", { customer }), "price_pro");
+      await world.liveFor(2 * MINUTE);
+      expect([await found(), await world.findings("resolved")]).toEqual([["locked_out 7"], []]);
+    },
+  );
+
+  test("a payment that neither PaidUp nor the app heard of is not blamed on a stray write", async () => {
+    const { world, stripe, app } = await createWatchedWorld({}, many(1, "free"));
+    stripe.subscriptions.create(
+      app.db.prepare("select stripe_customer_id from users").pluck().get(),
+      "price_pro",
+    );
+    stripe.advance(DAY);
+    await world.reconcile();
+    const [{ evidence }] = await world.findings();
+    expect([evidence.why, evidence.events.length > 0]).toEqual([
+      expect.stringContaining("takes Stripe's webhooks directly"),
+      true,
+    ]);
+  });
+
+  test("an app that is ahead of a stale entitlement is not accused", async () => {
+    const { world, stripe, app } = await createWatchedWorld({ config: { reconcile: { repair: "none" } } });
+    stripe.subscriptions.create(app.add(7, "pro"), "price_pro");
+    stripe.advance(DAY);
+    await world.reconcile();
+    expect(await world.findings()).toMatchObject([
+      { kind: "locked_out", message: expect.not.stringContaining("in the app") },
+    ]);
+  });
+});
+
+describe("a run fails, and closes no finding, if the app", () => {
+  test.each([
+    ["cannot be read", "alter table users rename to people", /cannot be read: no such table: users/],
+    [
+      "has an unknown word",
+      "update users set plan = 'gold' where id = 2",
+      /row 2 has "gold" in its column plan.*planValues/,
+    ],
+    ["has a wrong customer id", "update users set stripe_customer_id = 'sub_1'", /"sub_1".*starts with cus_/],
+    ["is suddenly empty", "delete from users", /returned 0 rows, far fewer than the 6 before/],
+  ])("%s", async (_name, change, error) => {
+    const { world, app, found } = await createWatchedWorld({}, drifted);
+    app.db.exec(change);
+    expect(await world.reconcile()).toMatchObject({ state: "failed", error: expect.stringMatching(error) });
+    expect(await found()).toEqual(DRIFT);
+  });
+
+  test("has a status that contradicts its plan", async () => {
+    const { run } = await createWatchedWorld(
+      { query: "select id, plan, 'canceled' as subscription_status from users" },
+      many(1, "pro"),
+    );
+    expect(run).toMatchObject({ state: "failed", error: expect.stringMatching(/"canceled".*really gets/) });
+  });
+
+  test("has an odd row, though payers whose webhooks were lost are still granted", async () => {
+    const { world, stripe, app } = await createWatchedWorld({}, drifted);
+    app.db.exec("update users set plan = 'gold' where id = 6");
+    stripe.withoutEvents(() => world.subscribe("new"));
+    expect([(await world.reconcile()).state, (await world.entitlement("new")).plan]).toEqual([
+      "failed",
+      "pro",
+    ]);
+  });
+
+  test("has lost most rows, until someone says that this is right", async () => {
+    const { world, app, found } = await createWatchedWorld({}, many(30, "pro"));
+    app.db.exec("delete from users where id > 2");
+    for (let night = 0; night < 2; night++) expect((await world.reconcile()).state).toBe("failed");
+    expect(await found()).toHaveLength(30);
+    const accepted = await world.background.runner.runNow({
+      kind: "full",
+      actor: STAFF,
+      acceptFewerRows: true,
+    });
+    expect([accepted.state, await found()]).toEqual(["done", ["unpaid_access 1", "unpaid_access 2"]]);
+  });
+});
+
+describe("the fix statement", () => {
+  const about = async (world, account) =>
+    (await world.findings()).find((finding) => finding.account === account);
+
+  test("writes the app's own word, is audited with before and after, and a fresh read closes the finding", async () => {
+    const { world, app, fix } = await createWatchedWorld(
+      { fix: FIX, planValues: { trial: "pro", premium: "pro" } },
+      (app, stripe) => {
+        drifted(app, stripe);
+        app.db.exec(
+          "update users set plan = 'premium' where id in (1, 3); update users set plan = 'trial' where id = 5",
+        );
+      },
+    );
+    await fix(await about(world, "2"));
+    expect([app.plan(2), await about(world, "2")]).toEqual(["premium", undefined]);
+    const { data } = await listAudit(world.services.db.read, { action: "app.written" }, {});
+    expect(data).toMatchObject([{ actor: STAFF, account: "2", details: { before: null, after: "premium" } }]);
+  });
+
+  test.each([
+    ["update users set plan = :plan where id >= :id", /would have changed 5 rows.*rolled back/],
+    ["update users set plan = :plan where id = :id and 0", /would have changed 0 rows/],
+    ["update users set email = :plan where id = :id", /changed one row, but app.query still gives null/],
+  ])("%s leaves the finding open, and says why", async (statement, note) => {
+    const { world, app, fix } = await createWatchedWorld({ fix: statement }, drifted);
+    await fix(await about(world, "2"));
+    expect([(await about(world, "2")).fix.note, app.plan(6)]).toEqual([expect.stringMatching(note), "free"]);
+  });
+
+  test("gives access while Stripe is down, but takes none away", async () => {
+    const { world, stripe, app, fix } = await createWatchedWorld({ fix: FIX }, drifted);
+    stripe.faults.down = true;
+    for (const account of ["2", "3"]) await fix(await about(world, account));
+    expect([app.plan(2)?.toLowerCase(), app.plan(3)]).toEqual(["pro", "Pro"]);
+  });
+
+  test("spares someone who has paid again as a new customer, unknown to PaidUp", async () => {
+    const { world, stripe, app, fix } = await createWatchedWorld({ fix: FIX }, drifted);
+    stripe.subscriptions.create(stripe.customers.create({ email: "user3@example.com" }), "price_pro");
+    await fix(await about(world, "3"));
+    expect([app.plan(3), await about(world, "3")]).toEqual(["Pro", undefined]);
+  });
+
+  test("never writes a word that merely maps to the plan", async () => {
+    const watched = await createWatchedWorld(
+      { fix: FIX, planValues: { trial: "pro", banned: "free" } },
+      drifted,
+    );
+    for (const account of ["2", "3"]) await watched.fix(await about(watched.world, account));
+    expect([watched.app.plan(2).toLowerCase(), watched.app.plan(3)]).toEqual(["pro", "free"]);
+  });
+
+  test("stops at a payer who may be the same person, until staff have been warned", async () => {
+    const { world, stripe, app, fix } = await createWatchedWorld({ fix: FIX }, (app) => {
+      app.db.exec(
+        "insert into users values (1, 'a@example.com', null, 'pro'), (2, 'a@example.com', null, 'free')",
+      );
+    });
+    const payer = stripe.customers.create({ email: "a@example.com" });
+    stripe.subscriptions.create(payer, "price_pro");
+    await fix(await about(world, "1"));
+    const warned = await about(world, "1");
+    expect([app.plan(1), warned.evidence.possiblySame, warned.fix.note]).toEqual([
+      "pro",
+      [payer],
+      expect.stringContaining(payer),
+    ]);
+    await fix(warned);
+    expect(app.plan(1)).toBe("free");
+  });
+
+  test("that was meant to give access never takes it away", async () => {
+    let id = "";
+    const { world, stripe, app, fix } = await createWatchedWorld({ fix: FIX }, (app, stripe) => {
+      id = stripe.subscriptions.create(app.add(1, "starter"), "price_pro");
+    });
+    stripe.subscriptions.cancel(id);
+    await fix(await about(world, "1"));
+    expect(app.plan(1)).toBe("starter");
+  });
+
+  test("carries an override into the app, and out again when it is revoked or expires", async () => {
+    const { world, app, found } = await createWatchedWorld({ fix: FIX }, many(1, "free"));
+    const terms = () => ({
+      effect: "grant",
+      plan: "team",
+      reason: "Pilot",
+      expiresAt: toIso(world.clock.now() + DAY),
+    });
+    const planAfter = async (ms) => world.liveFor(ms).then(() => app.plan(1));
+
+    const { id } = await createOverride(world.services, "1", terms(), STAFF);
+    expect(await planAfter(MINUTE)).toBe("team");
+    await revokeOverride(world.services, id, { reason: "Over" }, STAFF);
+    expect(await planAfter(MINUTE)).toBe("free");
+    await createOverride(world.services, "1", terms(), STAFF);
+    expect([await planAfter(DAY - MINUTE), await planAfter(2 * MINUTE), await found()]).toEqual([
+      "team",
+      "free",
+      [],
+    ]);
+  });
+
+  test("an override of the plan that is already due bridges a lockout", async () => {
+    const { world, app } = await createWatchedWorld({ fix: FIX }, drifted);
+    const terms = {
+      effect: "grant",
+      plan: "pro",
+      reason: "Ticket",
+      expiresAt: toIso(world.clock.now() + DAY),
+    };
+    await createOverride(world.services, "2", terms, STAFF);
+    await world.liveFor(2 * DAY);
+    expect([app.plan(2)?.toLowerCase(), await about(world, "2")]).toEqual(["pro", undefined]);
+  });
+
+  test("does not lower a better plan that the app has, just because a lesser one was granted", async () => {
+    const { world, app, found } = await createWatchedWorld({ fix: FIX }, many(1, "team"));
+    const terms = {
+      effect: "grant",
+      plan: "starter",
+      reason: "Pilot",
+      expiresAt: toIso(world.clock.now() + DAY),
+    };
+    await createOverride(world.services, "1", terms, STAFF);
+    await world.liveFor(2 * DAY);
+    expect([app.plan(1), await found()]).toEqual(["team", ["unpaid_access 1"]]);
+  });
+
+  test.each([FIX, undefined])("access given on purpose can be kept as an override (%s)", async (fix) => {
+    const { world, app } = await createWatchedWorld({ fix }, drifted);
+    const terms = { reason: "Partner", expiresAt: toIso(world.clock.now() + DAY) };
+    await keepAsOverride(world.services, (await about(world, "5")).id, terms, STAFF);
+    await world.work();
+    expect([await about(world, "5"), app.plan(5)]).toEqual([undefined, "team"]);
+  });
+});
+
+describe("autoFix", () => {
+  test.each([
+    ["grants", ["unpaid_access 3", "unpaid_access 5"]],
+    ["all", []],
+  ])("%s leaves %j", async (autoFix, left) => {
+    expect(await (await createWatchedWorld({ fix: FIX, autoFix }, drifted)).found()).toEqual(left);
+  });
+
+  test("is behind the brake, until an admin releases the run", async () => {
+    const { world, run, app, found } = await createWatchedWorld(
+      { fix: FIX, autoFix: "all" },
+      (app, stripe) => {
+        many(12, "pro")(app);
+        stripe.subscriptions.create(app.add(13, "free"), "price_pro");
+      },
+    );
+    expect([run.state, app.plan(1), app.plan(13)]).toEqual(["held", "pro", "pro"]);
+    await releaseRun(world.services, run.id, STAFF);
+    await world.work();
+    expect([app.plan(1), await found()]).toEqual(["free", []]);
+  });
+});

@@ -1,0 +1,141 @@
+// What the simulated business sells, and on what terms.
+import { DAY, toIso } from "~/model/time";
+import type { Random } from "~/demo/random";
+import type { StripeSandbox } from "~/sandbox/stripe";
+
+export type Features = Record<string, true | number>;
+
+export type Plan = {
+  key: string;
+  prices: string[];
+  features: Features;
+  addon?: boolean;
+  days?: number;
+  credits?: { once?: number; perMonth?: number };
+};
+
+export const FREE: Plan = {
+  key: "free",
+  prices: [],
+  features: { view: true, forum: true, projects: 1 },
+  credits: { once: 25 },
+};
+const PASS: Plan = { key: "pass", prices: ["price_pass"], days: 30, features: { view: true, export: true } };
+const STARTER: Plan = {
+  key: "starter",
+  prices: ["starter-monthly"],
+  features: { view: true, export: true, projects: 3 },
+  credits: { perMonth: 60 },
+};
+const LIFETIME: Plan = {
+  key: "lifetime",
+  prices: ["price_lifetime"],
+  features: { view: true, projects: 20 },
+};
+const PRO: Plan = {
+  key: "pro",
+  prices: ["pro_monthly", "price_pro_yearly"],
+  features: { view: true, export: true, api: true, projects: 10 },
+  credits: { perMonth: 200 },
+};
+const TEAM: Plan = {
+  key: "team",
+  prices: ["prod_team"],
+  features: { view: true, export: true, api: true, sso: true, projects: 50 },
+  credits: { perMonth: 350 },
+};
+const PROJECTS: Plan = {
+  key: "more_projects",
+  addon: true,
+  prices: ["price_projects"],
+  features: { projects: 5 },
+  credits: { perMonth: 10 },
+};
+const USAGE: Plan = {
+  key: "usage",
+  addon: true,
+  prices: ["price_usage"],
+  features: { batch: true },
+  credits: { perMonth: 7 },
+};
+const PACK: Plan = { key: "pack", addon: true, prices: ["price_pack"], features: {}, credits: { once: 500 } };
+
+/** Lowest first. */
+export const PLANS = [FREE, PASS, STARTER, LIFETIME, PRO, TEAM, PROJECTS, USAGE, PACK];
+
+/** A price, and the plan that its buyer was promised. `months` is 0 for a one-time price. */
+export type Offer = { id: string; plan: Plan | null; amount: number; months: number; metered?: boolean };
+
+export const OFFERS = {
+  starter: { id: "starter-monthly", plan: STARTER, amount: 900, months: 1 },
+  pro: { id: "price_pro", plan: PRO, amount: 4900, months: 1 },
+  newPro: { id: "price_pro_new", plan: PRO, amount: 5900, months: 1 },
+  proYearly: { id: "price_pro_yearly", plan: PRO, amount: 48_000, months: 12 },
+  team: { id: "price_team", plan: TEAM, amount: 19_900, months: 1 },
+  teamQuarterly: { id: "price_team_quarterly", plan: TEAM, amount: 54_000, months: 3 },
+  unlisted: { id: "price_unlisted", plan: null, amount: 2500, months: 1 },
+  projects: { id: "price_projects", plan: PROJECTS, amount: 800, months: 1 },
+  usage: { id: "price_usage", plan: USAGE, amount: 10, months: 1, metered: true },
+  pass: { id: "price_pass", plan: PASS, amount: 1500, months: 0 },
+  lifetime: { id: "price_lifetime", plan: LIFETIME, amount: 29_900, months: 0 },
+  pack: { id: "price_pack", plan: PACK, amount: 1000, months: 0 },
+} satisfies Record<string, Offer>;
+
+export const MOVING_KEY = "pro_monthly";
+export const COUPONS = { half: "coupon_half", all: "coupon_all" };
+
+export function stock({ catalog }: StripeSandbox): void {
+  const products = new Map(
+    PLANS.map((plan) => [plan, catalog.product(plan.key, { id: `prod_${plan.key}` })]),
+  );
+  for (const { id, plan, amount, months, metered } of Object.values<Offer>(OFFERS)) {
+    catalog.price({
+      id,
+      amount,
+      metered,
+      product: plan ? products.get(plan) : undefined,
+      interval: months === 0 ? "once" : months === 12 ? "year" : "month",
+      intervalCount: months % 12 || 1,
+      lookupKey: id === OFFERS.pro.id ? MOVING_KEY : undefined,
+    });
+  }
+  catalog.coupon({ id: COUPONS.half, percentOff: 50 });
+  catalog.coupon({ id: COUPONS.all, percentOff: 100 });
+}
+
+export type Policy = {
+  graceDays: number;
+  graceFeatures: "all" | string[];
+  onRefund: "keep" | "revoke";
+  onDispute: "keep" | "revoke";
+  onPausedCollection: "keep" | "revoke";
+  /** Null leaves it to the default, which is before every payment here. */
+  creditsSince: number | null;
+  /** The keys of the plans that have it. */
+  keepWhileCredits: string[];
+};
+
+export function randomPolicy(random: Random, start: number): Policy {
+  return {
+    graceDays: random.pick([0, 3, 7, 14, 40]),
+    graceFeatures: random.pick<Policy["graceFeatures"]>(["all", ["view"], ["export", "projects"]]),
+    onRefund: random.pick(["keep", "revoke"]),
+    onDispute: random.pick(["keep", "revoke", "revoke"]),
+    onPausedCollection: random.pick(["keep", "revoke"]),
+    creditsSince: random.chance(0.3) ? start + random.between(1, 45) * DAY : null,
+    keepWhileCredits: [STARTER, PRO].filter(() => random.chance(0.3)).map(({ key }) => key),
+  };
+}
+
+/** The text of paidup.yaml. */
+export function configOf({ keepWhileCredits, creditsSince, ...policy }: Policy): string {
+  const plans = PLANS.map(({ key, ...plan }) => [
+    key,
+    { ...plan, default: key === FREE.key, keepWhileCredits: keepWhileCredits.includes(key) },
+  ]);
+  return JSON.stringify({
+    plans: Object.fromEntries(plans),
+    policy: { ...policy, creditsSince: toIso(creditsSince) ?? undefined },
+    link: { byEmail: true },
+  });
+}
