@@ -1,84 +1,61 @@
-// Imports point one way. A folder may import those before it in this list, and none after it.
-const LAYERS = [
-  "app/model",
-  "app/sdk",
-  "db",
-  "app/config",
-  "app/audit",
-  "app/stripe",
-  "app/senders",
-  "app/install",
-  "app/jobs",
-  "app/staff",
-  "app/host",
-  "app/outbox",
-  "app/findings",
-  "app/accounts",
-  "app/sync",
-  "app/selling",
-  "app/enforce",
-  "app/inbox",
-  "app/watch",
-  "app/reconcile",
-  "app/data",
-  "app/diagnosis",
-  "app/scan",
-  "app/contract",
-  "app/(views|ui)",
-  "app/alerts",
-  "app/routes",
-  "app/server",
-  "app/runtime",
-  "app/sandbox",
-  "app/cli",
+// A group may import the groups before it in this list, and none after it. Folders within a group are not ranked.
+const GROUPS = [
+  "model",
+  "sdk",
+  "stripe",
+  "platform",
+  "billing",
+  "webhooks",
+  "reconcile",
+  "admin",
+  "reports",
+  "routes|ui",
+  "server",
+  "demo",
+  "cli",
 ];
 
-const anyOf = (folders) => `^(${folders.join("|")})/`;
+const inGroups = (groups) => `^app/(${groups.join("|")})/`;
+const forbid = (name, from, to) => ({ name, severity: "error", from, to });
 
 module.exports = {
   forbidden: [
-    ...LAYERS.slice(0, -1).map((layer, index) => ({
-      name: `${layer} imports only what is below it`,
-      severity: "error",
-      from: { path: anyOf([layer]) },
-      to: { path: anyOf(LAYERS.slice(index + 1)) },
-    })),
-    {
-      name: "every folder has a place in the order",
-      severity: "error",
-      from: { path: "^app/[^/]+/", pathNot: anyOf(LAYERS) },
-      to: {},
-    },
-    {
-      name: "the model does no I/O",
-      severity: "error",
-      from: { path: "^app/model/" },
-      to: { pathNot: "^app/model/|node_modules/zod/" },
-    },
-    {
-      name: "the SDK has no dependencies",
-      severity: "error",
-      from: { path: "^app/sdk/" },
-      to: { pathNot: "^app/(sdk|model)/", reachable: true },
-    },
-    {
-      name: "only app/stripe knows the Stripe SDK",
-      severity: "error",
-      from: { pathNot: "^app/stripe/" },
-      to: { path: "node_modules/stripe/" },
-    },
-    {
-      name: "the stand-in shares no code with what it tests",
-      severity: "error",
-      from: { path: "^app/sandbox/stripe/" },
-      to: { path: "^(app|db)/", pathNot: "^app/sandbox/stripe/|^app/model/(time|money)" },
-    },
-    {
-      name: "no cycles",
-      severity: "error",
-      from: {},
-      to: { circular: true, viaOnly: { dependencyTypesNot: ["type-only"] } },
-    },
+    ...GROUPS.slice(0, -1).map((group, index) =>
+      forbid(
+        `${group} imports only earlier groups`,
+        { path: inGroups([group]) },
+        { path: inGroups(GROUPS.slice(index + 1)) },
+      ),
+    ),
+    forbid("every folder in app belongs to a group", { path: "^app/[^/]+/", pathNot: inGroups(GROUPS) }, {}),
+    forbid("the product imports no tests or scripts", { path: "^(app|db)/" }, { path: "^(tests|scripts)/" }),
+    forbid("the model imports only itself", { path: "^app/model/" }, { pathNot: "^app/model/" }),
+    forbid(
+      "the SDK has no dependencies",
+      { path: "^app/sdk/" },
+      { pathNot: "^app/(sdk|model)/", reachable: true },
+    ),
+    forbid(
+      "db imports only the model and the error class",
+      { path: "^db/", pathNot: "^db/tables/" },
+      { path: "^app/", pathNot: "^app/model/|^app/platform/errors" },
+    ),
+    forbid(
+      "table definitions import only types",
+      { path: "^db/tables/" },
+      { path: "^app/", dependencyTypesNot: ["type-only"] },
+    ),
+    forbid(
+      "only app/stripe imports the Stripe SDK",
+      { pathNot: "^app/stripe/" },
+      { path: "node_modules/stripe/" },
+    ),
+    forbid(
+      "the stand-in shares no code with what it tests",
+      { path: "^app/demo/stripe/" },
+      { path: "^(app|db)/", pathNot: "^app/demo/stripe/|^app/model/(time|money)" },
+    ),
+    forbid("no cycles, even of types", {}, { circular: true }),
   ],
   options: {
     doNotFollow: { path: "node_modules" },

@@ -3,6 +3,7 @@ export default {
   appDirectory: "app",
   buildDirectory: "build",
   ignoredRouteFiles: ["**/.*"],
+  routes: (defineRoutes) => defineRoutes((route) => route("playground", "demo/playground/route.tsx")),
   future: {
     v3_fetcherPersist: true,
     v3_relativeSplatPath: true,

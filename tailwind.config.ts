@@ -8,7 +8,12 @@ const COLORS = [
 ];
 
 export default {
-  content: ["./app/root.tsx", "./app/routes/**/*.tsx", "./app/ui/**/*.{ts,tsx}"],
+  content: [
+    "./app/root.tsx",
+    "./app/routes/**/*.tsx",
+    "./app/ui/**/*.{ts,tsx}",
+    "./app/demo/playground/*.tsx",
+  ],
   theme: {
     extend: {
       colors: Object.fromEntries(COLORS.map((name) => [name, `var(--${name})`])),

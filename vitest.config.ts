@@ -1,15 +1,43 @@
-import { defineConfig } from "vitest/config";
+import { defineConfig, type TestProjectInlineConfiguration } from "vitest/config";
 import { alias } from "./aliases.js";
 
-export default defineConfig({
+const project = (
+  name: string,
+  files: { include: string[]; exclude?: string[] },
+): TestProjectInlineConfiguration => ({
   resolve: { alias },
+  esbuild: { jsxDev: false },
   test: {
-    include: ["tests/**/*.test.ts"],
-    globalSetup: "tests/support/postgres.ts",
-    reporters: ["default", "./scripts/test-summary.js"],
+    name,
+    ...files,
+    // Each worker imports the source once, so a test must restore any global state that it changes.
+    isolate: false,
+    restoreMocks: true,
+    // The CLI sets this too. React's development build renders pages far more slowly.
+    env: { NODE_ENV: "production" },
     testTimeout: 60_000,
     hookTimeout: 120_000,
     // The default of one second would time the machine, not test the product.
     expect: { poll: { timeout: 45_000 } },
+  },
+});
+
+/** The end-to-end tests of locks, leases, notifications and backups. They run on PostgreSQL too. */
+const PROCESS_TESTS = [
+  "tests/e2e/cli/{serve,backup,old-queue}.test.ts",
+  "tests/e2e/{outbox-crash,sdk-package}.test.ts",
+];
+
+export default defineConfig({
+  resolve: { alias },
+  test: {
+    projects: [
+      project("quick", { include: ["tests/**/*.test.ts"], exclude: ["tests/e2e/**"] }),
+      project("processes", { include: PROCESS_TESTS }),
+      project("e2e", { include: ["tests/e2e/**/*.test.ts"], exclude: PROCESS_TESTS }),
+    ],
+    maxWorkers: "100%",
+    globalSetup: "tests/support/template.ts",
+    reporters: ["default", "./scripts/test-summary.js"],
   },
 });

@@ -1,15 +1,11 @@
 import { PassThrough } from "node:stream";
-import {
-  type AppLoadContext,
-  createReadableStreamFromReadable,
-  type EntryContext,
-  type HandleErrorFunction,
-} from "@remix-run/node";
+import { text } from "node:stream/consumers";
+import type { AppLoadContext, EntryContext, HandleErrorFunction } from "@remix-run/node";
 import { isRouteErrorResponse, RemixServer } from "@remix-run/react";
 import { renderToPipeableStream } from "react-dom/server";
 import { NonceContext } from "~/ui/shell/nonce";
 
-/** Sends a page only when all of it is ready, so that it is whole without JavaScript. */
+/** Sends a page only once it is fully rendered, so that it is complete without JavaScript. */
 export default function handleRequest(
   request: Request,
   status: number,
@@ -27,10 +23,10 @@ export default function handleRequest(
         onShellError: reject,
         onError: (error) => services.log.error({ err: error }, "A page failed to render"),
         onAllReady() {
-          const body = new PassThrough();
           headers.set("Content-Type", "text/html; charset=utf-8");
-          resolve(new Response(createReadableStreamFromReadable(body), { status, headers }));
-          pipe(body);
+          // React 18 pads its buffer with NULs when a character of several bytes does not fit at the end.
+          const html = text(pipe(new PassThrough()));
+          resolve(html.then((padded) => new Response(padded.replaceAll("\0", ""), { status, headers })));
         },
       },
     );
@@ -39,6 +35,6 @@ export default function handleRequest(
 
 export const handleError: HandleErrorFunction = (error, { request, context }) => {
   if (isRouteErrorResponse(error)) return;
-  // The path only: a query may hold a link's token or a customer's email.
+  // Log only the path, because the query may contain a link's token or a customer's email.
   context.services.log.error({ err: error, path: new URL(request.url).pathname }, "A page failed");
 };

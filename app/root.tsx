@@ -10,37 +10,38 @@ import {
   useRouteLoaderData,
 } from "@remix-run/react";
 import { type ReactNode, useContext } from "react";
-import { csrfTokenFor, readCookie, setCookie } from "./admin/staff/cookies";
-import { sessionOf } from "./admin/staff/guards";
-import { newToken } from "~/staff/tokens";
+import { buildCookieHeader, csrfTokenFor, readCookie } from "~/admin/staff/cookies";
+import { loadSession } from "~/admin/staff/guards";
+import { pageTitleMeta } from "~/platform/format";
+import { newToken } from "~/platform/tokens";
 import { describeError, ErrorPage } from "~/ui/shell/error-page";
 import { NonceContext } from "~/ui/shell/nonce";
 import type { RootData } from "~/ui/shell/root-data";
-import { Doorway, Shell } from "~/ui/shell/shell";
-import { themeIn } from "~/ui/shell/theme";
-import { titled } from "./platform/format";
-import { readSidebar } from "~/views/sidebar";
+import { AuthLayout, Shell } from "~/ui/shell/shell";
+import { loadSidebarView } from "~/ui/shell/sidebar.server";
+import { readThemeCookie } from "~/ui/shell/theme";
 import "./styles.css";
 
-/** Strangers reach this loader too, so it tells them only the mode. */
+/** This loader also runs before sign-in, when it reveals nothing about the install except its mode. */
 export async function loader(args: LoaderFunctionArgs) {
   const { services } = args.context;
   const { settings } = services;
-  const theme = themeIn(args.request.headers.get("cookie"));
+  const theme = readThemeCookie(args.request.headers.get("cookie"));
   const shared = { theme, now: services.clock.now(), mode: settings.stripe.mode, demo: settings.demo };
 
-  const session = await sessionOf(args);
+  const session = await loadSession(args);
   if (session) {
     const plans = (await services.catalog(services.db.read)).plans.map(({ key, name }) => ({ key, name }));
-    const signedIn = { staff: session.staff, plans, ...(await readSidebar(services)) };
+    const signedIn = { staff: session.staff, plans, ...(await loadSidebarView(services)) };
     return data<RootData>({ ...shared, csrf: csrfTokenFor(session.token), signedIn });
   }
   const visitor = readCookie(args.request, "visitor", settings) ?? newToken();
-  const headers = setCookie("visitor", visitor, settings);
+  const headers = buildCookieHeader("visitor", visitor, settings);
   return data<RootData>({ ...shared, csrf: csrfTokenFor(visitor), signedIn: null }, { headers });
 }
 
-export const meta: MetaFunction = ({ error }) => titled(error ? describeError(error).title : "Dashboard");
+export const meta: MetaFunction = ({ error }) =>
+  pageTitleMeta(error ? describeError(error).title : "Dashboard");
 
 export function Layout({ children }: { children: ReactNode }) {
   const nonce = useContext(NonceContext);
@@ -72,7 +73,7 @@ export default function App() {
 }
 
 export function ErrorBoundary() {
-  const Frame = useRouteLoaderData("root") ? Shell : Doorway;
+  const Frame = useRouteLoaderData("root") ? Shell : AuthLayout;
   return (
     <Frame>
       <ErrorPage error={useRouteError()} />

@@ -1,56 +1,52 @@
+import type Sqlite from "better-sqlite3";
 import type { Kysely } from "kysely";
 import type { Clock } from "~/model/time";
-import type { PostgresEngine } from "./postgres/dialect";
-import type { SqliteEngine } from "./sqlite/statements";
+import type { ColumnTypes } from "./postgres/arrays";
+import type { Query } from "./postgres/connection";
 import type { Tables } from "./tables";
 
-/** Runs queries. Inside `write` it is the transaction; outside, a view of what is committed. */
+/** Runs queries. Inside `write` it is the transaction. Outside, it reads committed data. */
 export type Sql = Kysely<Tables> & { readonly engine: SqliteEngine | PostgresEngine };
 
 /**
- * What may run beside a write on PostgreSQL. On SQLite every write is alone.
- * - `alone`: no other write but the independent ones, in any process.
- * - `locking`: other locking writes. It must lock whatever it reads in order to change it (see `locks.ts`).
- * - `independent`: anything. Each of its statements must be right whatever happened since the one before.
+ * Which writes may run concurrently with a write on PostgreSQL. On SQLite every write is exclusive.
+ * - `exclusive`: only `none` writes, across all processes.
+ * - `row`: other `row` writes too. It must lock whatever it reads in order to change it (see `locks.ts`).
+ * - `none`: any write. Each statement must be correct regardless of what happened since the previous one.
  */
-export type Turn = "alone" | "locking" | "independent";
+export type LockMode = "exclusive" | "row" | "none";
 
 export type Database = {
   read: Sql;
   /**
-   * Runs `work` atomically and resolves once it is on disk. Other writers may be waiting, so `work` must never
-   * call the network or `write` itself. Unless its turn is `alone`, it may be undone and run again.
+   * Runs `work` atomically and resolves once it is on disk. Other writers may be waiting, so `work` must
+   * never call the network or `write` itself. Unless the lock mode is `exclusive`, `work` may be rolled back
+   * and run again.
    */
-  write<T>(work: (tx: Sql) => Promise<T>, turn?: Turn): Promise<T>;
-  /** Calls `listener` soon after a commit by any process. One call may stand for several. Returns what stops it. */
+  write<T>(work: (tx: Sql) => Promise<T>, lockMode?: LockMode): Promise<T>;
+  /**
+   * Calls `listener` soon after a commit by any process. One call may cover several commits. Returns an
+   * unsubscribe function.
+   */
   onCommit(listener: () => void): () => void;
-  /** Does `work` under a lock that dies with this process, or returns null if another process has it. */
-  unlessTaken<T>(name: string, work: () => Promise<T>): Promise<T | null>;
-  /** Real time, as all the processes on this database agree on it. */
+  /** Runs `work` under a lock that ends if this process dies. Null if another process holds the lock. */
+  withTryLock<T>(name: string, work: () => Promise<T>): Promise<T | null>;
+  /** Wall-clock time that all the processes on this database agree on. */
   clock: Clock;
   close(): Promise<void>;
 };
 
-const UNDONE = Symbol("undone");
+/** A read-only, point-in-time view of a database. No migrations run, so its schema may be older. */
+export type DatabaseSnapshot = { sql: Sql; close(): Promise<void> };
 
-/** Does `work` for real, then undoes it unless `keep` accepts the result. */
-export async function writeIf<T>(
-  db: Database,
-  work: (tx: Sql) => Promise<T>,
-  keep: (result: T) => boolean,
-  turn?: Turn,
-): Promise<{ result: T; kept: boolean }> {
-  let undone: { result: T } | undefined;
-  try {
-    const result = await db.write(async (tx) => {
-      const result = await work(tx);
-      if (keep(result)) return result;
-      undone = { result };
-      throw UNDONE;
-    }, turn);
-    return { result, kept: true };
-  } catch (error) {
-    if (error !== UNDONE || !undone) throw error;
-    return { result: undone.result, kept: false };
-  }
-}
+export type SqliteEngine = { name: "sqlite"; prepare(text: string): Sqlite.Statement };
+
+export type PostgresEngine = {
+  name: "postgres";
+  /** Null outside a write. */
+  lockMode: LockMode | null;
+  /** The names that this write has locked. */
+  held: Set<string>;
+  query: Query;
+  columnTypes: ColumnTypes;
+};

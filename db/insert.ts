@@ -1,14 +1,15 @@
-// Writes many rows with one kept statement. Building a query costs kysely more than running it costs the database.
+// Inserts many rows with one prepared statement. Kysely takes longer to build a query than the database takes
+// to run it.
 import { type Insertable, sql } from "kysely";
 import type { Sql } from "./database";
-import { asArray } from "./postgres/arrays";
+import { encodeArray } from "./postgres/arrays";
 import type { Tables } from "./tables";
 
 type Column<Table extends keyof Tables> = keyof Tables[Table] & string;
 type Rows<Table extends keyof Tables> = readonly Insertable<Tables[Table]>[];
 type Row = Record<string, unknown>;
 
-/** A column that any row names is null in those that do not. */
+/** A column that is set in any row is inserted as null in the rows that omit it. */
 export async function insertAll<Table extends keyof Tables>(
   tx: Sql,
   table: Table,
@@ -17,7 +18,7 @@ export async function insertAll<Table extends keyof Tables>(
   await insert(tx, table, rows, "");
 }
 
-/** Leaves out the rows whose `key` is taken, and returns the keys of the others. */
+/** Skips the rows whose `key` already exists, and returns the keys of the inserted rows. */
 export async function insertNew<Table extends keyof Tables>(
   tx: Sql,
   table: Table,
@@ -27,7 +28,7 @@ export async function insertNew<Table extends keyof Tables>(
   return new Set(await insert(tx, table, rows, `on conflict ("${key}") do nothing`, key));
 }
 
-/** Where a row's `key` is taken, the columns in `set` take its values: always, or only if it has a `lower` one. */
+/** If a row's `key` exists, updates the columns in `set`; with `lower`, only if that column decreases. */
 export async function upsertAll<Table extends keyof Tables>(
   tx: Sql,
   table: Table,
@@ -39,7 +40,7 @@ export async function upsertAll<Table extends keyof Tables>(
   await insert(tx, table, rows, `on conflict (${quoted(key)}) do update set ${changes}${condition}`);
 }
 
-/** For an upsert that needs kysely's `doUpdateSet`: where the row exists, these of its columns take the values that were to be inserted. */
+/** The argument of kysely's `doUpdateSet` that sets each column to the value that was to be inserted. */
 export function newValuesOf<Column extends string>(...columns: Column[]) {
   return Object.fromEntries(columns.map((column) => [column, sql.ref(`excluded.${column}`)])) as Record<
     Column,
@@ -74,7 +75,7 @@ async function insert(
   const { rows: added } = await engine.query(
     `${start} select * from unnest(${lists}) ${onConflict}${returning ? ` returning "${returning}"` : ""}`,
     columns.map((column) =>
-      asArray(
+      encodeArray(
         types.get(column),
         rows.map((row) => row[column] ?? null),
       ),

@@ -1,6 +1,6 @@
 import { sql } from "kysely";
 
-/** A text column that holds a `T` as JSON. Only `toJson` makes one, so reading it back needs no parsing rules. */
+/** A text column that holds a `T` as JSON. Only `toJson` makes one, so reading needs no validation. */
 export type Json<T> = string & { readonly holds?: T };
 
 export function toJson<T>(value: T): Json<T> {
@@ -11,7 +11,7 @@ export function fromJson<T>(text: Json<T>): T {
   return JSON.parse(text);
 }
 
-/** One field of a JSON column, in SQL. Databases differ in how they say this, so it is said only here. */
+/** Selects one field of a JSON column. Databases differ in this syntax, so it is written only here. */
 export function textInJson(column: string, field: string) {
   return sql<string | null>`(${sql.ref(column)} ->> ${sql.lit(field)})`;
 }

@@ -1,4 +1,4 @@
-import { Refusal } from "~/model/refusal";
+import { AppError } from "~/platform/errors";
 import type { Sql } from "./database";
 import { billing } from "./migrations/001-billing";
 import { inboxAndJobs } from "./migrations/002-inbox-and-jobs";
@@ -17,7 +17,7 @@ import { sources } from "./migrations/014-sources";
 import { production } from "./migrations/015-production";
 import { largeLists } from "./migrations/016-large-lists";
 
-/** In order. They are imported, not read from a folder, so that the built package needs no files beside it. */
+/** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "001-billing": billing,
   "002-inbox-and-jobs": inboxAndJobs,
@@ -50,7 +50,7 @@ export async function migrate(tx: Sql, { except = [] }: { except?: string[] } = 
     await up(tx);
     await tx.insertInto("migrations").values({ name }).execute();
   }
-  // Opening a read-only file succeeds. Only a write shows that it is one.
+  // Opening a read-only file succeeds, so attempt a write to detect one.
   await tx.deleteFrom("migrations").where("name", "=", "").execute();
 }
 
@@ -58,7 +58,7 @@ export async function pendingMigrations(db: Sql) {
   const done = (await db.selectFrom("migrations").select("name").execute()).map(({ name }) => name);
   const unknown = done.find((name) => !Object.hasOwn(MIGRATIONS, name));
   if (unknown) {
-    throw new Refusal(
+    throw new AppError(
       "setup",
       `The database was made by a newer PaidUp (it has "${unknown}"); upgrade to open it.`,
     );

@@ -1,57 +1,69 @@
 import { closeSync, openSync } from "node:fs";
-import { isRefusal, messageOf, Refusal } from "~/model/refusal";
-import type { Clock } from "~/model/time";
-import type { Database } from "./database";
+import { AppError, errorMessage, isAppError } from "~/platform/errors";
+import type { Database, DatabaseSnapshot, Sql } from "./database";
 import { migrate } from "./migrate";
 import { openSqlite, type SqliteOptions } from "./sqlite";
+import { openSqliteSnapshot } from "./sqlite/files";
 
 export const isPostgresUrl = (url: string) => /^postgres(ql)?:\/\//i.test(url);
 
-/** `clock` says when jobs fall due, for callers that move time themselves. */
-export type DatabaseOptions = SqliteOptions & { clock?: Clock };
-
 /** Opens the database, creating a SQLite file if need be, and brings its tables up to date. */
-export async function openDatabase(url: string, options: DatabaseOptions = {}): Promise<Database> {
+export async function openDatabase(url: string, options: SqliteOptions = {}): Promise<Database> {
   if (!isPostgresUrl(url) && (/^[a-z][a-z0-9+]*:\/\//i.test(url) || url === ":memory:")) {
-    throw new Refusal(
+    throw new AppError(
       "setup",
       "PAIDUP_DATABASE_URL must be the path of a SQLite file, or start with postgres://.",
     );
   }
   let db: Database | undefined;
   try {
-    if (isPostgresUrl(url)) return await (await import("./postgres")).openPostgres(url, options.clock);
-    createForOwner(url);
+    if (isPostgresUrl(url)) return await (await import("./postgres")).openPostgres(url);
+    createPrivateFile(url);
     db = openSqlite(url, options);
     await db.write(migrate);
     return db;
   } catch (error) {
     await db?.close();
-    if (isRefusal(error)) throw error;
-    throw new Refusal(
+    if (isAppError(error)) throw error;
+    throw new AppError(
       "setup",
-      `Cannot write to the database ${nameOfDatabase(url)} (${causeOf(error)}); check its address.`,
+      `Cannot write to the database ${nameOfDatabase(url)} (${reasonOf(error)}); check its address.`,
     );
   }
 }
 
-/** SQLite would let everyone read a new file. It gives its log the same mode as the file. */
-function createForOwner(file: string): void {
+/** By default SQLite creates a world-readable file. Its write-ahead log gets the same mode as the file. */
+function createPrivateFile(file: string): void {
   try {
     closeSync(openSync(file, "wx", 0o600));
   } catch {
-    // It exists, or SQLite will say why it cannot.
+    // Either the file exists, or SQLite will report why it cannot be created.
   }
 }
 
-/** A host with several addresses fails with one error for each, and no message of its own. */
-export const causeOf = (error: unknown) =>
-  messageOf(error instanceof AggregateError ? error.errors[0] : error).replace(/\.$/, "");
+const reasonOf = (error: unknown) => errorMessage(error).replace(/\.$/, "");
 
-/** The address without its password or options. */
+/** Returns the URL without its password or options. */
 export function nameOfDatabase(url: string): string {
   if (!isPostgresUrl(url)) return url;
   if (!URL.canParse(url)) return "at that postgres:// address";
   const { host, pathname } = new URL(url);
   return `postgres://${host}${pathname}`;
+}
+
+export async function withSnapshot<T>(url: string, work: (db: Sql) => Promise<T>): Promise<T> {
+  let snapshot: DatabaseSnapshot | undefined;
+  try {
+    snapshot = isPostgresUrl(url)
+      ? await (await import("./postgres")).openPostgresSnapshot(url)
+      : openSqliteSnapshot(url);
+    await snapshot.sql.selectFrom("migrations").select("name").execute();
+  } catch (error) {
+    await snapshot?.close();
+    throw new AppError(
+      "setup",
+      `Cannot read ${nameOfDatabase(url)} as a PaidUp database (${reasonOf(error)}).`,
+    );
+  }
+  return work(snapshot.sql).finally(snapshot.close);
 }

@@ -1,5 +1,5 @@
 import { type SelectQueryBuilder, sql } from "kysely";
-import { Refusal } from "~/model/refusal";
+import { AppError } from "~/platform/errors";
 
 export const DEFAULT_PAGE_SIZE = 50;
 export const MAX_PAGE_SIZE = 1000;
@@ -13,7 +13,7 @@ export async function pageBySeq<Row extends { seq: number }>(
   read: (before: number, limit: number) => Promise<Row[]>,
 ): Promise<Page<Row>> {
   if (cursor && !/^\d{1,15}$/.test(cursor)) {
-    throw new Refusal("invalid", "The cursor is not one that this list gave out.", "cursor");
+    throw new AppError("invalid", "The cursor is not one that this list gave out.", "cursor");
   }
   const rows = await read(cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER, limit + 1);
   const data = rows.slice(0, limit);
@@ -31,8 +31,10 @@ export function pageOfQuery<Schema, From extends keyof Schema, Row extends { seq
   );
 }
 
-/** Walks a whole list a page at a time, and lets other work run between pages. */
-export async function* everyRow<Row>(read: (page: PageRequest) => Promise<Page<Row>>): AsyncGenerator<Row> {
+/** Iterates over a whole list a page at a time, and lets other work run between pages. */
+export async function* iterateAllRows<Row>(
+  read: (page: PageRequest) => Promise<Page<Row>>,
+): AsyncGenerator<Row> {
   let cursor: string | null = null;
   do {
     const { data, next }: Page<Row> = await read({ limit: MAX_PAGE_SIZE, cursor });
@@ -42,6 +44,21 @@ export async function* everyRow<Row>(read: (page: PageRequest) => Promise<Page<R
   } while (cursor !== null);
 }
 
-/** The column, in a form that no index serves. For a condition that most rows meet, whose index would mean sorting them all. */
+/**
+ * Wraps a column so that the planner cannot use its index. For a condition that most rows meet, where using
+ * the index would mean sorting them all.
+ */
 export const unindexed = (column: string, type: "text" | "number" = "text") =>
   type === "text" ? sql`(${sql.ref(column)} || '')` : sql`(${sql.ref(column)} + 0)`;
+
+export function mapPage<Row, Mapped>({ data, next }: Page<Row>, map: (row: Row) => Mapped): Page<Mapped> {
+  return { data: data.map(map), next };
+}
+
+/** Counts the rows of a query that selects nothing yet. */
+export async function countOfQuery<Schema, From extends keyof Schema>(
+  query: SelectQueryBuilder<Schema, From, object>,
+): Promise<number> {
+  const [row] = await query.select(sql<number>`count(*)`.as("count")).$castTo<{ count: number }>().execute();
+  return row?.count ?? 0;
+}

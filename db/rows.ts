@@ -1,14 +1,15 @@
-// Whole tables, for copies between databases. They are found in the catalog, so a new one cannot be forgotten.
+// Reads and writes whole tables, for copying between databases. Tables are listed from the system catalog, so
+// a new one cannot be missed.
 import { sql } from "kysely";
 import type { Sql } from "./database";
 
-export type Row = Record<string, unknown>;
+export type TableRow = Record<string, unknown>;
 
-/** A payload may take 5 MB. */
-const rowsAtOnce = (table: string) => (table === "event_payloads" ? 50 : 500);
+/** Payloads use smaller batches because each may be 5 MB. */
+const batchSizeFor = (table: string) => (table === "event_payloads" ? 50 : 500);
 
-/** All but `migrations`, which each database keeps for itself. */
-export async function tableNames(db: Sql): Promise<string[]> {
+/** Lists every table except `migrations`, which each database maintains itself. */
+export async function listTableNames(db: Sql): Promise<string[]> {
   const query =
     db.engine.name === "sqlite"
       ? sql<{ name: string }>`select name from sqlite_schema where type = 'table' and name not like 'sqlite%'`
@@ -27,13 +28,13 @@ export async function countRows(db: Sql, table: string): Promise<number> {
   return rows[0]?.count ?? 0;
 }
 
-/** Call it inside a transaction. */
-export async function* batchesOf(db: Sql, table: string): AsyncGenerator<Row[]> {
-  const limit = sql.lit(rowsAtOnce(table));
+/** Must be called inside a transaction. */
+export async function* readTableBatches(db: Sql, table: string): AsyncGenerator<TableRow[]> {
+  const limit = sql.lit(batchSizeFor(table));
   if (db.engine.name === "postgres") {
     await sql`declare batches no scroll cursor for select * from ${sql.table(table)}`.execute(db);
     for (;;) {
-      const { rows } = await sql<Row>`fetch ${limit} from batches`.execute(db);
+      const { rows } = await sql<TableRow>`fetch ${limit} from batches`.execute(db);
       if (rows.length === 0) break;
       yield rows;
     }
@@ -41,7 +42,7 @@ export async function* batchesOf(db: Sql, table: string): AsyncGenerator<Row[]> 
     return;
   }
   for (let after: unknown = Number.MIN_SAFE_INTEGER; ; ) {
-    const { rows } = await sql<Row>`
+    const { rows } = await sql<TableRow>`
       select rowid as _row, * from ${sql.table(table)} where rowid > ${after} order by rowid limit ${limit}
     `.execute(db);
     if (rows.length === 0) return;
@@ -50,7 +51,7 @@ export async function* batchesOf(db: Sql, table: string): AsyncGenerator<Row[]> 
   }
 }
 
-export async function insertRows(tx: Sql, table: string, rows: Row[]): Promise<void> {
+export async function insertTableRows(tx: Sql, table: string, rows: TableRow[]): Promise<void> {
   const columns = Object.keys(rows[0] ?? {});
   if (columns.length === 0) return;
   const values = rows.map((row) => sql`(${sql.join(columns.map((column) => row[column]))})`);
@@ -59,8 +60,8 @@ export async function insertRows(tx: Sql, table: string, rows: Row[]): Promise<v
   `.execute(tx);
 }
 
-/** The highest `seq` that each table has given out, whether or not its row is still there. */
-async function lastSeqs(db: Sql): Promise<{ name: string; seq: number | null }[]> {
+/** Returns the highest `seq` that each table has issued, even if that row has been deleted. */
+async function loadLastSeqs(db: Sql): Promise<{ name: string; seq: number | null }[]> {
   const query =
     db.engine.name === "sqlite"
       ? sql<{ name: string; seq: number }>`select name, seq from sqlite_sequence`
@@ -70,11 +71,14 @@ async function lastSeqs(db: Sql): Promise<{ name: string; seq: number | null }[]
   return (await query.execute(db)).rows;
 }
 
-/** After rows were inserted with their own `seq`. Pruning remembers how far it got, so none may be used again. */
+/**
+ * Restores the sequences after rows were inserted with explicit `seq` values. Pruning stores the last `seq`
+ * it reached, so none may be reused.
+ */
 export async function finishLoading(tx: Sql, source: Sql): Promise<void> {
-  for (const { name, seq } of await lastSeqs(source)) {
+  for (const { name, seq } of await loadLastSeqs(source)) {
     if (!seq) continue;
-    // A job from pg-boss has a `seq` that no sequence gave it.
+    // A job that 0.1.0 queued on PostgreSQL has a random `seq`, which may be above the sequence.
     const highest = sql`(select coalesce(max(seq), 0) from ${sql.table(name)})`;
     if (tx.engine.name === "postgres") {
       await sql`select setval(pg_get_serial_sequence(${name}, 'seq'), greatest(${seq}, ${highest}))`.execute(
@@ -86,5 +90,5 @@ export async function finishLoading(tx: Sql, source: Sql): Promise<void> {
     await sql`insert into sqlite_sequence values (${name}, max(${sql.lit(seq)}, ${highest}))`.execute(tx);
   }
   if (tx.engine.name === "sqlite") return;
-  for (const name of await tableNames(tx)) await sql`analyze ${sql.table(name)}`.execute(tx);
+  for (const name of await listTableNames(tx)) await sql`analyze ${sql.table(name)}`.execute(tx);
 }

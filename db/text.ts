@@ -2,12 +2,15 @@ import { sql } from "kysely";
 import { searchKey } from "~/model/text";
 import type { Sql } from "./database";
 
-/** Whether a column that is stored as a `searchKey` has the text in it, in any case. */
+/** Whether a column stored as a `searchKey` contains the text, ignoring case. */
 export function keyContains(column: string, text: string) {
   return sql<boolean>`${sql.ref(column)} like ${patternFor(text)} escape '!'`;
 }
 
-/** The same for any column, in ASCII. SQLite's `like` ignores case as far as its `lower` would, in half the time. */
+/**
+ * Whether any column contains the text, ignoring ASCII case. SQLite's `like` already ignores case as `lower`
+ * would, in half the time.
+ */
 export function contains({ engine }: Sql, column: string, text: string) {
   if (engine.name === "sqlite") return keyContains(column, text);
   return sql<boolean>`lower(${sql.ref(column)}) like ${patternFor(text)} escape '!'`;

@@ -1,7 +1,10 @@
 import type { RequestHandler } from "express";
 import type { PaidUp } from "paidup/sdk";
 
-/** Put it after your sign-in and your roles, which set `response.locals.workspace`. It is the same for every role. */
+/**
+ * Mount this after your authentication and role checks, which must set `response.locals.workspace`. The plan
+ * check is the same for every role.
+ */
 export function requireFeature(
   paidup: PaidUp,
   feature: string,

@@ -2,7 +2,7 @@ import type { PaidUp } from "paidup/sdk";
 
 export type ExportJob = { id: string; workspace: string };
 
-/** Refuses while the customer is still there to read why. */
+/** Checks before queueing, so that the customer sees the reason for a denial immediately. */
 export async function queueExport(
   paidup: PaidUp,
   job: ExportJob,
@@ -12,12 +12,15 @@ export async function queueExport(
   await enqueue(job);
 }
 
-/** The plan may have ended while the job waited, so it asks again. It throws for the queue to try later. */
+/**
+ * Checks again, because the plan may have ended while the job was queued. Throws if PaidUp cannot be reached,
+ * so that the queue retries.
+ */
 export async function runExport(paidup: PaidUp, job: ExportJob, work: (job: ExportJob) => Promise<void>) {
   const { allowed, message, stale } = await paidup.check(job.workspace, "export", { requestId: job.id });
   if (!allowed && stale) throw new Error("PaidUp could not be asked.");
   if (!allowed) return { skipped: message };
-  // The job's id as the key makes a retry spend nothing.
+  // With the job's id as the idempotency key, a retry spends nothing more.
   await paidup.spend(job.workspace, { amount: 1, key: job.id });
   await work(job);
   return { skipped: null };

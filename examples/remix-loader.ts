@@ -3,12 +3,15 @@ import type { PaidUp } from "paidup/sdk";
 
 type App = {
   paidup: PaidUp;
-  /** Your own sign-in. It gives the workspace that pays, not the member who is signed in. */
+  /** Your own authentication. It must return the workspace that pays, not the signed-in member. */
   requireWorkspace(request: Request): Promise<string>;
   exportOf(workspace: string): Promise<string>;
 };
 
-/** Remix runs loaders side by side, and each can be asked for alone. So each one checks, not just the layout's. */
+/**
+ * Remix runs loaders in parallel, and each can be requested on its own. So every loader must check, not only
+ * the layout's.
+ */
 export function exportLoader({ paidup, requireWorkspace, exportOf }: App) {
   return async ({ request }: LoaderFunctionArgs) => {
     const workspace = await requireWorkspace(request);

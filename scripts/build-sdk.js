@@ -1,8 +1,8 @@
-// Builds `paidup/sdk`, and packs the same files alone as `paidup-sdk`.
+// Builds `paidup/sdk`, and also packs the same files as the standalone package `paidup-sdk`.
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
 import { generateDtsBundle } from "dts-bundle-generator";
 import { build } from "esbuild";
-import { run } from "./run.js";
+import { runOrExit } from "./run.js";
 
 const FOLDER = "build/sdk";
 const ENTRY = "app/sdk/index.ts";
@@ -37,9 +37,10 @@ export async function buildSdk() {
   };
   writeFileSync(`${FOLDER}/package.json`, JSON.stringify(manifest, null, 2));
   copyFileSync("LICENSE", `${FOLDER}/LICENSE`);
-  // An outer `npm pack --dry-run` or `--json` reaches this through the environment.
+  // An outer `npm pack --dry-run` or `--json` passes its flags down through the environment, so they are
+  // overridden here.
   const flags = ["--silent", "--dry-run=false", "--json=false", "--pack-destination", ".."];
-  run("npm", ["pack", ...flags], {
+  runOrExit("npm", ["pack", ...flags], {
     cwd: FOLDER,
     stdio: ["ignore", "ignore", "inherit"],
     shell: process.platform === "win32",

@@ -1,4 +1,5 @@
-// Builds the dashboard with Vite, and the command with esbuild. Both leave the dependencies outside. Then the SDK.
+// Builds the dashboard with Vite and the CLI with esbuild, both without bundling dependencies, and then the
+// SDK.
 
 import { chmodSync, rmSync } from "node:fs";
 import { build } from "esbuild";

@@ -1,4 +1,5 @@
-// Runs a command from source, the demo by default. Vite reloads the pages; `tsx watch` restarts for the rest.
+// Runs a command from source, the demo by default. Vite reloads the pages, and `tsx watch` restarts on other
+// changes.
 import { createServer } from "vite";
 import { runCli } from "~/cli/program";
 
@@ -6,7 +7,7 @@ const vite = await createServer({ server: { middlewareMode: true }, appType: "cu
 const args = process.argv.length > 2 ? process.argv : [...process.argv, "demo"];
 
 await runCli(args, {
-  // Vite cannot know the type of a module that it generates.
+  // The module that Vite generates has no static type.
   load: async () => ({
     build: () => vite.ssrLoadModule("virtual:remix/server-build") as never,
     assetsFolder: null,

@@ -1,36 +1,36 @@
-// Makes this release's database for tests/fixtures, which every later release must open whole.
+// Creates this release's database in tests/fixtures, which every later release must open without data loss.
 // Run it once for each release: npm run fixture
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
 import Sqlite from "better-sqlite3";
-import { saveAccount } from "~/billing/accounts/accounts";
-import { spendCredits } from "~/billing/credits/credits";
-import { entitlementOf } from "~/billing/entitlements/entitlements";
-import { addNote } from "~/billing/accounts/notes";
-import { createOverride } from "~/billing/overrides/overrides";
-import { unlinkPayer } from "~/accounts/unlink";
 import { backUp } from "~/admin/backup/backup";
-import { erasePerson } from "~/admin/privacy/erase";
-import { takeReport } from "~/billing/enforcement/reports";
-import { DAY, HOUR, toIso } from "~/model/time";
-import { createEndpoint } from "~/webhooks/outbound/endpoints";
-import { publish } from "~/webhooks/outbound/app-events";
-import { Stage } from "~/demo/harness";
-import { MovableClock, StripeSandbox } from "~/sandbox/stripe";
-import { startCheckout } from "~/billing/checkout/checkout";
 import { createKey } from "~/admin/keys/keys";
+import { erasePerson } from "~/admin/privacy/erase";
 import { createSignInLink, signInByLink } from "~/admin/staff/links";
 import { inviteStaff } from "~/admin/staff/manage";
 import { signIn } from "~/admin/staff/sign-in";
+import { saveAccount } from "~/billing/accounts/accounts";
+import { addNote } from "~/billing/accounts/notes";
+import { startCheckout } from "~/billing/checkout/checkout";
+import { spendCredits } from "~/billing/credits/credits";
+import { recordSdkReport } from "~/billing/enforcement/reports";
+import { loadEntitlement } from "~/billing/entitlements/entitlements";
+import { unlinkPayer } from "~/billing/links/unlink";
+import { createOverride } from "~/billing/overrides/overrides";
+import { SandboxHarness } from "~/demo/harness";
+import { MovableClock, StripeSandbox } from "~/demo/stripe";
+import { DAY, HOUR, toIso } from "~/model/time";
+import { publishAppEvent } from "~/webhooks/outbound/app-events";
+import { createEndpoint } from "~/webhooks/outbound/endpoints";
 import manifest from "../package.json";
 
-/** These hold only work in progress. Any other table that the story leaves empty fails the script. */
+/** These tables hold only work in progress. The script fails if any other table is empty. */
 const MAY_BE_EMPTY = ["staged_facts", "paces"];
 const ADMIN = "admin@example.com";
-/** Nothing listens there, so each message is tried and fails. */
-const NOWHERE = "http://127.0.0.1:9/hook";
+/** Nothing listens at this URL, so each message is attempted and fails. */
+const UNREACHABLE_URL = "http://127.0.0.1:9/hook";
 
 const PLANS = {
   free: { default: true, features: { view: true } },
@@ -60,10 +60,10 @@ const config = {
   plans: PLANS,
   app: { database: appFile, query: "select id, email, plan from users" },
   overrides: { approvalOverDays: 30 },
-  alerts: { slack: NOWHERE },
+  alerts: { slack: UNREACHABLE_URL },
 };
-const stage = await Stage.open({ stripe, databaseUrl, config: JSON.stringify(config) });
-const { services } = stage;
+const harness = await SandboxHarness.open({ stripe, databaseUrl, config: JSON.stringify(config) });
+const { services } = harness;
 const now = () => stripe.clock.now();
 
 function subscribe(account: string) {
@@ -75,15 +75,15 @@ function subscribe(account: string) {
   return customer;
 }
 
-async function billing(): Promise<void> {
-  await stage.reconcile();
+async function seedBilling(): Promise<void> {
+  await harness.reconcile();
   subscribe("missed");
   stripe.forgetEvents();
-  await stage.reconcile();
-  await createEndpoint(services, { reach: "all", actor: ADMIN }, { url: NOWHERE });
+  await harness.reconcile();
+  await createEndpoint(services, { scope: "all", actor: ADMIN }, { url: UNREACHABLE_URL });
   const [, late, , wrong] = ["ada", "late", "erased", "wrong"].map(subscribe);
   stripe.customers.setCard(late ?? "", "fails");
-  await stage.liveFor(31 * DAY + 2 * HOUR);
+  await harness.runFor(31 * DAY + 2 * HOUR);
   await spendCredits(services, "ada", { amount: 3, key: "report-1", resource: "report", days: 7 });
   await unlinkPayer(services, { payer: wrong ?? "", account: "wrong" }, { reason: "Not theirs" }, ADMIN);
   await erasePerson(services, { account: "erased" }, { reason: "They asked" }, ADMIN);
@@ -91,7 +91,7 @@ async function billing(): Promise<void> {
   await startCheckout(services, "ada", { plan: "pack", key: "order-1", ...urls }, "api");
 }
 
-async function staff(): Promise<void> {
+async function seedStaff(): Promise<void> {
   const link = await createSignInLink(services, { email: ADMIN, name: "Admin" });
   await signInByLink(services, link.split("=")[1] ?? "");
   await signIn(services, { email: ADMIN, password: "wrong", address: "127.0.0.1" }).catch(() => {});
@@ -105,11 +105,11 @@ async function staff(): Promise<void> {
   }
 }
 
-async function app(): Promise<void> {
-  await publish(services, { account: "ada", type: "report.ready", data: { id: 1 }, key: "report-1" });
-  const { version } = await entitlementOf(services.db.read, "ada", now());
+async function seedAppActivity(): Promise<void> {
+  await publishAppEvent(services, { account: "ada", type: "report.ready", data: { id: 1 }, key: "report-1" });
+  const { version } = await loadEntitlement(services.db.read, "ada", now());
   const seen = { account: "ada", version, at: now() };
-  await takeReport(services, {
+  await recordSdkReport(services, {
     key: "report-1",
     decisions: [{ ...seen, feature: "export", allowed: true, reason: "granted", appAllowed: false }],
     actions: [seen],
@@ -117,20 +117,23 @@ async function app(): Promise<void> {
   });
 }
 
-for (const part of [billing, staff, app]) await part();
-await stage.deliver();
-// Stored and not yet processed, so that a later release must also read this one's jobs: single, and in a group.
+for (const part of [seedBilling, seedStaff, seedAppActivity]) await part();
+await harness.deliver();
+// These events are left unprocessed, so that later releases must also read this release's jobs, both single
+// and grouped.
 subscribe("waiting");
-for (const event of stripe.takeEvents()) await stage.post(event);
+for (const event of stripe.takeEvents()) await harness.post(event);
 subscribe("grouped");
-await Promise.all(stripe.takeEvents().map((event) => stage.post(event)));
+await Promise.all(stripe.takeEvents().map((event) => harness.post(event)));
 
 const accounts = await services.db.read.selectFrom("accounts").select("id").orderBy("id").execute();
-const entitlements = await Promise.all(accounts.map(({ id }) => entitlementOf(services.db.read, id, now())));
-await stage.close();
+const entitlements = await Promise.all(
+  accounts.map(({ id }) => loadEntitlement(services.db.read, id, now())),
+);
+await harness.close();
 const { rows, head } = await backUp(databaseUrl, backup);
 const empty = Object.keys(rows).filter((table) => rows[table] === 0 && !MAY_BE_EMPTY.includes(table));
-if (empty.length > 0) throw new Error(`The story puts nothing in: ${empty.join(", ")}.`);
+if (empty.length > 0) throw new Error(`The fixture has no rows in: ${empty.join(", ")}.`);
 
 const name = `tests/fixtures/${manifest.version}`;
 const expected = { now: now(), plans: PLANS, head, entitlements };

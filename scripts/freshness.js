@@ -1,4 +1,5 @@
-// Whether the dependencies and the build match the source. It uses only Node.js, as it runs before any install.
+// Checks whether the dependencies and the build match the source. Uses only Node.js built-ins, because it
+// runs before any install.
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -19,32 +20,32 @@ const SOURCES = [
 ];
 
 /** @param {string} path @returns {string[]} */
-function filesIn(path) {
+function listFiles(path) {
   if (!existsSync(path)) return [];
   return statSync(path).isDirectory()
     ? readdirSync(path)
         .sort()
-        .flatMap((name) => filesIn(join(path, name)))
+        .flatMap((name) => listFiles(join(path, name)))
     : [path];
 }
 
 /** @param {string[]} paths */
 function digestOf(paths) {
   const hash = createHash("sha256");
-  for (const file of paths.flatMap(filesIn)) hash.update(file).update(readFileSync(file));
+  for (const file of paths.flatMap(listFiles)) hash.update(file).update(readFileSync(file));
   return hash.digest("hex");
 }
 
 /** @param {string} file */
-const stampIn = (file) => (existsSync(file) ? readFileSync(file, "utf8") : null);
+const readStamp = (file) => (existsSync(file) ? readFileSync(file, "utf8") : null);
 
 /** SQLite's addon is compiled for one version of Node.js. */
 const installKey = () => `${process.versions.modules} ${digestOf(["package-lock.json"])}`;
 
-export const isInstalled = () => stampIn(INSTALL_STAMP) === installKey();
+export const isInstalled = () => readStamp(INSTALL_STAMP) === installKey();
 export const wasInstalledForOtherNode = () =>
-  stampIn(INSTALL_STAMP)?.startsWith(`${process.versions.modules} `) === false;
+  readStamp(INSTALL_STAMP)?.startsWith(`${process.versions.modules} `) === false;
 export const markInstalled = () => writeFileSync(INSTALL_STAMP, installKey());
 
-export const isBuilt = () => stampIn(BUILD_STAMP) === digestOf(SOURCES);
+export const isBuilt = () => readStamp(BUILD_STAMP) === digestOf(SOURCES);
 export const markBuilt = () => writeFileSync(BUILD_STAMP, digestOf(SOURCES));

@@ -4,32 +4,32 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 
 /**
- * Runs a command, and ends this process if it fails.
+ * Runs a command, and exits this process if it fails.
  * @param {string} command
  * @param {string[]} args
  * @param {import("node:child_process").SpawnSyncOptions} [options]
  */
-export function run(command, args, options) {
+export function runOrExit(command, args, options) {
   const { status, error } = spawnSync(command, args, { stdio: "inherit", ...options });
   if (error) console.error(`Cannot run ${command}: ${error.message}`);
   if (status !== 0) process.exit(status ?? 1);
 }
 
-const REASSURE_EVERY_SECONDS = 20;
+const PROGRESS_EVERY_SECONDS = 20;
 
 /**
- * As `run`, for a command that says nothing for minutes.
- * @param {string} doing
+ * Like `runOrExit`, but prints progress, for a command that is silent for minutes.
+ * @param {string} activity
  * @param {string} command
  * @param {string[]} args
  * @param {import("node:child_process").SpawnOptions} options
  */
-export async function runLong(doing, command, args, options) {
+export async function runWithProgress(activity, command, args, options) {
   let seconds = 0;
   const ticker = setInterval(() => {
-    seconds += REASSURE_EVERY_SECONDS;
-    console.error(`Still ${doing}, after ${seconds} seconds.`);
-  }, REASSURE_EVERY_SECONDS * 1000);
+    seconds += PROGRESS_EVERY_SECONDS;
+    console.error(`Still ${activity}, after ${seconds} seconds.`);
+  }, PROGRESS_EVERY_SECONDS * 1000);
   const [status] = await once(spawn(command, args, { stdio: "inherit", ...options }), "exit").catch(
     (error) => {
       console.error(`Cannot run ${command}: ${error.message}`);
@@ -41,11 +41,12 @@ export async function runLong(doing, command, args, options) {
 }
 
 /**
- * The script behind a package's command. Run by Node.js, it needs no shell on any system.
+ * Returns the path of the script behind a package's command. Running it with Node.js needs no shell on any
+ * system.
  * @param {string} name
  * @param {string} command
  */
-export function scriptOf(name, command) {
+export function packageScriptPath(name, command) {
   const folder = join("node_modules", name);
   const { bin } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
   return join(folder, typeof bin === "string" ? bin : bin[command]);
@@ -57,5 +58,5 @@ export function scriptOf(name, command) {
  * @param {string[]} args
  */
 export function runPackageCommand(name, command, args) {
-  run(process.execPath, [scriptOf(name, command), ...args]);
+  runOrExit(process.execPath, [packageScriptPath(name, command), ...args]);
 }

@@ -1,25 +1,25 @@
 import { once } from "node:events";
 import { type AuditEntry, verifyChain } from "~/platform/audit/chain";
-import { readExport } from "~/platform/audit/export-file";
-import { readTrail } from "~/platform/audit/trail";
-import { Refusal } from "~/model/refusal";
+import { readAuditExportFile } from "~/platform/audit/export-file";
+import { readAuditTrail } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
 import { withDatabase } from "./setup";
 
-export function exportCommand(): Promise<number> {
+export function exportAuditCommand(): Promise<void> {
   return withDatabase(async (db) => {
-    for await (const entry of readTrail(db.read)) {
+    for await (const entry of readAuditTrail(db.read)) {
       if (!process.stdout.write(`${JSON.stringify(entry)}\n`)) await once(process.stdout, "drain");
     }
-    return 0;
   });
 }
 
-export function verifyCommand({ file, head }: { file?: string; head?: string }): Promise<number> {
+export function verifyAuditCommand({ file, head }: { file?: string; head?: string }): Promise<void> {
   const verify = async (entries: AsyncIterable<AuditEntry>) => {
-    const verdict = await verifyChain(entries, head?.trim().toLowerCase());
-    if (!verdict.intact) throw new Refusal("invalid", `The audit trail is not intact. ${verdict.problem}`);
-    console.log(`The audit trail is intact. Entries: ${verdict.entries}. Head hash: ${verdict.head}`);
-    return 0;
+    const result = await verifyChain(entries, head?.trim().toLowerCase());
+    if (!result.intact) throw new AppError("invalid", `The audit trail is not intact. ${result.problem}`);
+    console.log(`The audit trail is intact. Entries: ${result.entries}. Head hash: ${result.head}`);
   };
-  return file === undefined ? withDatabase((db) => verify(readTrail(db.read))) : verify(readExport(file));
+  return file === undefined
+    ? withDatabase((db) => verify(readAuditTrail(db.read)))
+    : verify(readAuditExportFile(file));
 }

@@ -1,49 +1,70 @@
-import { databaseUrlIn, readEnvironment } from "~/platform/config/settings";
-import { backUp, restore } from "~/admin/backup/backup";
-import { type Contents, copyTo, type OnProgress } from "~/admin/backup/copy";
+import { backUp, restoreBackup } from "~/admin/backup/backup";
+import { copyToPostgres, type DatabaseContents, type OnProgress } from "~/admin/backup/copy";
+import { describeErasure, erasePerson } from "~/admin/privacy/erase";
+import { exportPerson } from "~/admin/privacy/export";
 import { sum } from "~/model/collections";
-import { counted } from "~/model/text";
+import { formatCount } from "~/model/text";
+import { readDatabaseUrl, readEnvironment } from "~/platform/config/settings";
+import type { Target } from "~/platform/jobs/types";
+import type { Services } from "~/platform/services";
 import { nameOfDatabase } from "~db/open";
-import { progressLine } from "./progress";
-import { assertDatabaseExists } from "./setup";
+import { createProgressLine } from "./progress";
+import { requireDatabaseUrl, withServices } from "./setup";
 
-export async function backupCommand(file: string): Promise<number> {
-  const url = await existingDatabase();
+export async function backupCommand(file: string): Promise<void> {
+  const url = await requireDatabaseUrl();
   await transfer(`Backed up ${nameOfDatabase(url)} to ${file}`, (onProgress) =>
     backUp(url, file, onProgress),
   );
-  return 0;
 }
 
-export async function restoreCommand(file: string): Promise<number> {
-  const url = databaseUrlIn(readEnvironment());
+export async function restoreCommand(file: string): Promise<void> {
+  const url = readDatabaseUrl(readEnvironment());
   await transfer(`Restored ${file} into ${nameOfDatabase(url)}`, (onProgress) =>
-    restore(file, url, onProgress),
+    restoreBackup(file, url, onProgress),
   );
   console.log('Start PaidUp, then run "paidup reconcile" to catch up with Stripe.');
-  return 0;
 }
 
-export async function copyToCommand(url: string): Promise<number> {
-  const file = await existingDatabase();
-  await transfer(`Copied ${file} to ${nameOfDatabase(url)}`, (onProgress) => copyTo(file, url, onProgress));
+export async function copyToCommand(url: string): Promise<void> {
+  const file = await requireDatabaseUrl();
+  await transfer(`Copied ${file} to ${nameOfDatabase(url)}`, (onProgress) =>
+    copyToPostgres(file, url, onProgress),
+  );
   console.log("Set PAIDUP_DATABASE_URL to the new address, and start PaidUp.");
-  return 0;
 }
 
-async function existingDatabase(): Promise<string> {
-  const url = databaseUrlIn(readEnvironment());
-  await assertDatabaseExists(url);
-  return url;
-}
-
-async function transfer(done: string, work: (onProgress: OnProgress) => Promise<Contents>): Promise<void> {
-  const line = progressLine();
+async function transfer(
+  summary: string,
+  work: (onProgress: OnProgress) => Promise<DatabaseContents>,
+): Promise<void> {
+  const line = createProgressLine();
   line.show("Copying…");
   const { rows, auditEntries, head } = await work((table, count) =>
-    line.show(`Copying ${table}: ${counted(count, "row")}`),
+    line.show(`Copying ${table}: ${formatCount(count, "row")}`),
   ).finally(line.clear);
   const counts = Object.values(rows);
-  console.log(`${done}: ${counted(sum(counts), "row")} in ${counted(counts.length, "table")}.`);
+  console.log(`${summary}: ${formatCount(sum(counts), "row")} in ${formatCount(counts.length, "table")}.`);
   console.log(`The audit trail is intact. Entries: ${auditEntries}. Head hash: ${head}`);
+}
+
+export function exportDetailsCommand(id: string): Promise<void> {
+  return withPerson(id, async (services, who) =>
+    JSON.stringify(await exportPerson(services, who, "cli"), null, 2),
+  );
+}
+
+export function eraseDetailsCommand(id: string, options: { reason: string }): Promise<void> {
+  return withPerson(id, async (services, who) =>
+    describeErasure(await erasePerson(services, who, options, "cli")),
+  );
+}
+
+/** Accepts only an id, because a search by email could find the wrong person. */
+function withPerson(id: string, work: (services: Services, who: Target) => Promise<string>): Promise<void> {
+  return withServices(async (services) => {
+    const account = services.db.read.selectFrom("accounts").select("id").where("id", "=", id);
+    const isPayer = /^(cus|cs)_/.test(id) && !(await account.executeTakeFirst());
+    console.log(await work(services, isPayer ? { payer: id } : { account: id }));
+  });
 }

@@ -1,11 +1,11 @@
-import type { Check } from "~/admin/doctor/check";
-import { examine } from "~/admin/doctor/doctor";
+import type { DoctorCheck } from "~/admin/doctor/check";
+import { runDoctor } from "~/admin/doctor/doctor";
 import { openStripe, systemClock } from "~/server/services";
 import { openDatabase } from "~db/open";
-import { printable, progressLine } from "./progress";
-import { databaseExists, readSetup } from "./setup";
+import { createProgressLine, sanitizeForTerminal } from "./progress";
+import { databaseExists, loadSettingsAndConfig } from "./setup";
 
-const MARKS: Record<Check["state"], string> = {
+const STATE_LABELS: Record<DoctorCheck["state"], string> = {
   ok: "ok",
   warning: "warning",
   problem: "PROBLEM",
@@ -13,19 +13,19 @@ const MARKS: Record<Check["state"], string> = {
 };
 
 export async function doctorCommand({ json = false }): Promise<number> {
-  const { settings, config } = readSetup();
+  const { settings, config } = loadSettingsAndConfig();
   const db = databaseExists(settings.databaseUrl) ? await openDatabase(settings.databaseUrl) : null;
-  const line = progressLine();
+  const line = createProgressLine();
   line.show("Checking the set-up against Stripe…");
-  const patient = {
+  const context = {
     settings,
     config,
     clock: systemClock,
     catalog: config.catalogFor(0),
     db: db?.read ?? null,
   };
-  const { checks, reachedStripe } = await examine({
-    ...patient,
+  const { checks, reachedStripe } = await runDoctor({
+    ...context,
     stripe: openStripe(settings.stripe, config, { db: db ?? undefined }),
   }).finally(() => {
     line.clear();
@@ -33,10 +33,10 @@ export async function doctorCommand({ json = false }): Promise<number> {
   });
 
   const lines = checks.flatMap(({ state, name, detail, remedy }) => [
-    `${MARKS[state].padEnd(9)}${name}: ${detail}`,
+    `${STATE_LABELS[state].padEnd(9)}${name}: ${detail}`,
     ...(remedy ? [`${" ".repeat(9)}→ ${remedy}`] : []),
   ]);
-  console.log(json ? JSON.stringify({ checks }, null, 2) : lines.map(printable).join("\n"));
+  console.log(json ? JSON.stringify({ checks }, null, 2) : lines.map(sanitizeForTerminal).join("\n"));
   if (!reachedStripe) return 1;
   return checks.some(({ state }) => state === "problem") ? 2 : 0;
 }

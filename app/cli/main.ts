@@ -2,7 +2,7 @@
 import { fileURLToPath } from "node:url";
 import { runCli } from "./program";
 
-// React and Remix choose their build when they are first imported, which the commands do later.
+// React and Remix choose their build on first import. The commands import them lazily, after this line.
 process.env.NODE_ENV = "production";
 
 const buildFolder = fileURLToPath(new URL(".", import.meta.url));

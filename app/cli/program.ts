@@ -1,11 +1,14 @@
 import { Command, Option } from "commander";
-import { messageOf } from "~/model/refusal";
+import { SCOPES } from "~/admin/keys/scopes";
+import { STAFF_ROLES } from "~/admin/staff/roles";
+import { errorMessage } from "~/platform/errors";
 import type { Dashboard } from "~/server/serve";
 import manifest from "../../package.json";
-import { addDataCommands } from "./data-program";
-import { addStaffCommands } from "./staff-program";
 
-/** Each command is imported when it is run, so that `--help` need not load a server. Each returns its exit code. */
+/**
+ * Each command is imported only when it runs, so that `--help` does not load the server. A command that
+ * reports findings passes its exit code to `exit`.
+ */
 function createProgram(dashboard: Dashboard, exit: (code: number) => void): Command {
   const program = new Command("paidup")
     .description(manifest.description)
@@ -15,19 +18,19 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
   program
     .command("demo")
     .description("run PaidUp on made-up data, with no Stripe account")
-    .action(async () => exit(await (await import("./demo")).demoCommand(dashboard)));
+    .action(async () => (await import("./demo")).demoCommand(dashboard));
 
   program
     .command("init")
     .description("draft paidup.yaml from the Stripe account's products and prices")
     .option("--force", "replace the file if it exists")
-    .action(async (options) => exit(await (await import("./init")).initCommand(options)));
+    .action(async (options) => (await import("./init")).initCommand(options));
 
   program
     .command("serve")
     .description("take webhooks, serve the API and the dashboard, and reconcile on schedule")
     .addOption(new Option("--role <role>", "do only one part").choices(["web", "worker"]))
-    .action(async (options) => exit(await (await import("./serve")).serveCommand(options, dashboard)));
+    .action(async (options) => (await import("./serve")).serveCommand(options, dashboard));
 
   program
     .command("reconcile")
@@ -69,27 +72,27 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .command("explain")
     .description("say what an account has and why, and which step broke")
     .argument("<who>", "an email, an account id or a Stripe id")
-    .action(async (who) => exit(await (await import("./explain")).explainCommand(who)));
+    .action(async (who) => (await import("./explain")).explainCommand(who));
 
   const audit = program.command("audit").description("export or verify the audit trail");
   audit
     .command("export")
     .description("print the trail as JSON Lines")
-    .action(async () => exit(await (await import("./audit")).exportCommand()));
+    .action(async () => (await import("./audit")).exportAuditCommand());
   audit
     .command("verify")
     .description("check the hash chain; exits 0 only if it is intact")
     .option("--file <file>", "check an export instead of the database")
     .option("--head <hash>", "also require a hash that was noted earlier")
-    .action(async (options) => exit(await (await import("./audit")).verifyCommand(options)));
+    .action(async (options) => (await import("./audit")).verifyAuditCommand(options));
 
-  addStaffCommands(program, exit);
-  addDataCommands(program, exit);
+  addStaffCommands(program);
+  addDataCommands(program);
   return program;
 }
 
 export async function runCli(argv: string[], dashboard: Dashboard): Promise<void> {
-  // A reader that has seen enough, such as `head`, is no failure.
+  // A reader such as `head` may close the pipe early, which is not a failure.
   process.stdout.on("error", (error) => process.exit(error.code === "EPIPE" ? 0 : 1));
   let code = 0;
   try {
@@ -97,9 +100,80 @@ export async function runCli(argv: string[], dashboard: Dashboard): Promise<void
       code = result;
     }).parseAsync(argv);
   } catch (error) {
-    console.error(process.env.PAIDUP_DEBUG ? error : `paidup: ${messageOf(error)}`);
+    console.error(process.env.PAIDUP_DEBUG ? error : `paidup: ${errorMessage(error)}`);
     code = 1;
   }
-  // Idle connections would keep the process alive, but what was written to a pipe must get out first.
+  // Exit explicitly, since idle connections would keep the process alive, but flush stdout and stderr first.
   process.stdout.write("", () => process.stderr.write("", () => process.exit(code)));
+}
+
+const loadData = () => import("./data");
+
+function addDataCommands(program: Command): void {
+  program
+    .command("backup <file>")
+    .description("write a checked copy of the database to a new file; safe while serving")
+    .action(async (file) => (await loadData()).backupCommand(file));
+  program
+    .command("restore <file>")
+    .description("fill a new SQLite file or an empty PostgreSQL database from a backup")
+    .action(async (file) => (await loadData()).restoreCommand(file));
+  program
+    .command("copy-to <url>")
+    .description("move a stopped SQLite install to an empty PostgreSQL database, and check the copy")
+    .action(async (url) => (await loadData()).copyToCommand(url));
+
+  const details = program.command("details").description("export or erase one customer's personal details");
+  details
+    .command("export <id>")
+    .description("print all that is stored about an account or a Stripe customer, as JSON")
+    .action(async (id) => (await loadData()).exportDetailsCommand(id));
+  details
+    .command("erase <id>")
+    .description("erase their name, email, notes and payloads for good; their access stays")
+    .requiredOption("--reason <text>", "for the audit trail, so with no name or email in it")
+    .action(async (id, options) => (await loadData()).eraseDetailsCommand(id, options));
+}
+
+const loadStaff = () => import("./staff");
+
+function addStaffCommands(program: Command): void {
+  const staff = program.command("staff").description("list, invite and change staff");
+  staff
+    .command("list")
+    .description("list staff with their roles")
+    .action(async () => (await loadStaff()).listStaffCommand());
+  staff
+    .command("invite <email>")
+    .description("add someone, and print their one-time link")
+    .addOption(new Option("--role <role>", "what they may do").choices(STAFF_ROLES).makeOptionMandatory())
+    .option("--name <name>", "their name")
+    .action(async (email, options) => (await loadStaff()).inviteStaffCommand(email, options));
+  staff
+    .command("role <email> <role>")
+    .description(`change a role to one of ${STAFF_ROLES.join(", ")}`)
+    .action(async (email, role) => (await loadStaff()).changeRoleCommand(email, role));
+  staff
+    .command("reset <email>")
+    .description("end someone's password and sessions, and print a link to choose a new one")
+    .action(async (email) => (await loadStaff()).resetPasswordCommand(email));
+  staff
+    .command("deactivate <email>")
+    .description("end someone's access at once")
+    .action(async (email) => (await loadStaff()).deactivateStaffCommand(email));
+
+  const keys = program.command("keys").description("list, create and revoke API keys");
+  keys
+    .command("list")
+    .description("list keys with their scopes")
+    .action(async () => (await loadStaff()).listKeysCommand());
+  keys
+    .command("create <name>")
+    .description("make a key, and print it once")
+    .requiredOption("--scopes <scopes>", `with commas between them: ${SCOPES.join(", ")}`)
+    .action(async (name, options) => (await loadStaff()).createKeyCommand(name, options));
+  keys
+    .command("revoke <name>")
+    .description("stop a key from working at once")
+    .action(async (name) => (await loadStaff()).revokeKeyCommand(name));
 }

@@ -1,20 +1,25 @@
-import { adoptCatalog, proposedCatalog } from "~/billing/entitlements/catalog-change";
-import { showFinding, showRun, showRunChange } from "~/reports/public-json";
+import { adoptCatalog, proposeCatalog } from "~/billing/entitlements/catalog-change";
 import { listFindings } from "~/billing/findings/findings";
 import { auditConfig } from "~/platform/install/config-changes";
-import { listRunChanges, type Run, runById } from "~/reconcile/runs/runs";
-import { Background } from "~/server/background";
+import { drainOldQueue } from "~/platform/jobs/old-queue";
 import { createLog } from "~/platform/log";
+import type { Services } from "~/platform/services";
+import { getRun, listRunChanges, type Run } from "~/reconcile/runs/runs";
+import { toPublicFinding, toPublicRun, toPublicRunChange } from "~/reports/public-json";
+import { Background } from "~/server/background";
 import { openServices } from "~/server/services";
-import type { Services } from "~/services";
-import { MAX_PAGE_SIZE, type Page, type PageRequest } from "~db/paging";
-import { collectGarbageSooner } from "./heap";
-import { printable, progressLine } from "./progress";
-import { describeProgress, describeResult } from "./run-text";
-import { heldCatalogNotice, readSetup, stopRequested } from "./setup";
+import { iterateAllRows, type Page, type PageRequest } from "~db/paging";
+import { createProgressLine, sanitizeForTerminal } from "./progress";
+import { describeRunProgress, describeRunResult } from "./run-text";
+import {
+  collectGarbageSooner,
+  loadHeldCatalogWarning,
+  loadSettingsAndConfig,
+  waitForStopSignal,
+} from "./setup";
 
 const PROGRESS_EVERY_MS = 200;
-/** Long enough for a server on the same file to take its turn. */
+/** A pause between writes, long enough for a server on the same SQLite file to get the write lock. */
 const WRITE_PAUSE_MS = 2;
 
 export async function reconcileCommand({
@@ -24,26 +29,27 @@ export async function reconcileCommand({
 }): Promise<number> {
   collectGarbageSooner();
   const services = await openServices({
-    ...readSetup(),
+    ...loadSettingsAndConfig(),
     log: createLog("silent"),
     sqlite: { pauseMs: WRITE_PAUSE_MS },
   });
   const { db } = services;
   try {
+    await drainOldQueue(services.settings.databaseUrl);
     if (!dryRun) await auditConfig(services);
-    await (dryRun ? proposedCatalog(services) : adoptCatalog(services));
+    await (dryRun ? proposeCatalog(services) : adoptCatalog(services));
     const run = await runWithProgress(services, dryRun, acceptFewerRows);
-    const findings = await everyPage((page) => listFindings(db.read, { state: "open" }, page));
-    const changes = await everyPage((page) => listRunChanges(db.read, { run: run.id }, page));
+    const findings = await readAllPages((page) => listFindings(db.read, { state: "open" }, page));
+    const changes = await readAllPages((page) => listRunChanges(db.read, { run: run.id }, page));
 
-    const held = dryRun ? null : await heldCatalogNotice(services);
+    const held = dryRun ? null : await loadHeldCatalogWarning(services);
     for (const warning of [...run.report.warnings, ...(held ? [held] : [])])
       console.error(`Warning: ${warning}`);
     if (json) {
       const result = {
-        ...showRun(run),
-        affected: changes.map(showRunChange),
-        findings: findings.map(showFinding),
+        ...toPublicRun(run),
+        affected: changes.map(toPublicRunChange),
+        findings: findings.map(toPublicFinding),
       };
       console.log(JSON.stringify(result, null, 2));
     }
@@ -51,7 +57,7 @@ export async function reconcileCommand({
       throw new Error("Stopped before the end. The next run, or the server, resumes this one.");
     if (run.state === "failed") throw new Error(`The run failed. ${run.error}`);
 
-    if (!json) console.log(describeResult(run, changes, findings).map(printable).join("\n"));
+    if (!json) console.log(describeRunResult(run, changes, findings).map(sanitizeForTerminal).join("\n"));
     return (dryRun ? run.report.openFindings : findings.length) > 0 || held ? 2 : 0;
   } finally {
     await db.close();
@@ -60,22 +66,22 @@ export async function reconcileCommand({
 
 async function runWithProgress(services: Services, dryRun: boolean, acceptFewerRows: boolean): Promise<Run> {
   const { runner, worker } = new Background(services);
-  const line = progressLine();
+  const line = createProgressLine();
   let ticker: NodeJS.Timeout | undefined;
-  const follow = (id: string) => {
+  const startProgress = (id: string) => {
     ticker = setInterval(
-      async () => line.show(describeProgress(await runById(services.db.read, id))),
+      async () => line.show(describeRunProgress(await getRun(services.db.read, id))),
       PROGRESS_EVERY_MS,
     );
   };
-  void stopRequested().then(() => runner.stop());
+  void waitForStopSignal().then(() => runner.stop());
 
   try {
     const run = await runner.runNow(
       { kind: dryRun ? "dry_run" : "full", actor: "cli", acceptFewerRows },
-      follow,
+      startProgress,
     );
-    // With no server running, timers and confirming reads have nobody else to do them.
+    // If no server is running, no other process will run the timer and confirmation jobs.
     if (!dryRun && (run.state === "done" || run.state === "held")) await worker.drain();
     return run;
   } finally {
@@ -84,13 +90,8 @@ async function runWithProgress(services: Services, dryRun: boolean, acceptFewerR
   }
 }
 
-async function everyPage<T>(read: (page: PageRequest) => Promise<Page<T>>): Promise<T[]> {
+async function readAllPages<T>(read: (page: PageRequest) => Promise<Page<T>>): Promise<T[]> {
   const all: T[] = [];
-  let cursor: string | null = null;
-  do {
-    const page: Page<T> = await read({ limit: MAX_PAGE_SIZE, cursor });
-    all.push(...page.data);
-    cursor = page.next;
-  } while (cursor);
+  for await (const row of iterateAllRows(read)) all.push(row);
   return all;
 }

@@ -1,17 +1,17 @@
-// A run, as the terminal shows it.
+// Formats a run's progress and result for the terminal.
 import type { Finding } from "~/billing/findings/findings";
 import { type CatalogImpact, tripsBrake } from "~/model/access-change";
-import { counted } from "~/model/text";
+import { formatCount } from "~/model/text";
 import type { Run, RunChange } from "~/reconcile/runs/runs";
 
 const MAX_LISTED = 50;
 
-function whatWasRead({ report: { lists } }: Run): string {
-  const count = (list: keyof typeof lists, noun: string) => counted(lists[list]?.read ?? 0, noun);
+function describeReadCounts({ report: { lists } }: Run): string {
+  const count = (list: keyof typeof lists, noun: string) => formatCount(lists[list]?.read ?? 0, noun);
   return `${count("customers", "customer")}, ${count("subscriptions", "subscription")}, ${count("invoices", "invoice")}`;
 }
 
-export function describeProgress(run: Run): string {
+export function describeRunProgress(run: Run): string {
   const { phase, events, compared } = run.report;
   switch (phase) {
     case "waiting":
@@ -20,23 +20,24 @@ export function describeProgress(run: Run): string {
         : "Asking Stripe whose key this is…";
     case "catching_up":
       if (run.report.app && events.read === 0)
-        return `Reading the app: ${counted(run.report.app.rows, "row")}…`;
-      return `Catching up: ${counted(events.read, "event")} read…`;
+        return `Reading the app: ${formatCount(run.report.app.rows, "row")}…`;
+      return `Catching up: ${formatCount(events.read, "event")} read…`;
     case "reading":
-      return `Reading Stripe: ${whatWasRead(run)}…`;
+      return `Reading Stripe: ${describeReadCounts(run)}…`;
     default:
-      return `Comparing: ${counted(compared, "account")}…`;
+      return `Comparing: ${formatCount(compared, "account")}…`;
   }
 }
 
-export function describeResult(run: Run, changes: RunChange[], findings: Finding[]): string[] {
+export function describeRunResult(run: Run, changes: RunChange[], findings: Finding[]): string[] {
   const { isImport, requests, events, catalogImpact, openFindings } = run.report;
   const dryRun = run.kind === "dry_run";
   const lines = [
-    `${isImport && !dryRun ? "Imported" : "Read"} ${whatWasRead(run)} in ${counted(requests, "request")}.`,
+    `${isImport && !dryRun ? "Imported" : "Read"} ${describeReadCounts(run)} in ${formatCount(requests, "request")}.`,
   ];
-  if (events.recovered > 0) lines.push(`Recovered ${counted(events.recovered, "event")} that never arrived.`);
-  if (run.report.app) lines.push(`Compared ${counted(run.report.app.rows, "row")} of the app.`);
+  if (events.recovered > 0)
+    lines.push(`Recovered ${formatCount(events.recovered, "event")} that never arrived.`);
+  if (run.report.app) lines.push(`Compared ${formatCount(run.report.app.rows, "row")} of the app.`);
   if (catalogImpact) lines.push(describeImpact(catalogImpact));
 
   const headings = {
@@ -47,21 +48,25 @@ export function describeResult(run: Run, changes: RunChange[], findings: Finding
   };
   for (const [outcome, heading] of Object.entries(headings)) {
     lines.push(
-      ...section(heading, changes.filter((change) => change.outcome === outcome).map(describeChange)),
+      ...formatSection(heading, changes.filter((change) => change.outcome === outcome).map(describeChange)),
     );
   }
 
   if (dryRun)
-    return [...lines, "", `Nothing was changed. A real run would find ${counted(openFindings, "problem")}.`];
+    return [
+      ...lines,
+      "",
+      `Nothing was changed. A real run would find ${formatCount(openFindings, "problem")}.`,
+    ];
   return [
     ...lines,
     ...(findings.length > 0
-      ? section("Open findings", findings.map(describeFinding))
+      ? formatSection("Open findings", findings.map(describeFinding))
       : ["No findings are open."]),
   ];
 }
 
-function section(heading: string, rows: string[]): string[] {
+function formatSection(heading: string, rows: string[]): string[] {
   if (rows.length === 0) return [];
   const more =
     rows.length > MAX_LISTED ? [`  … and ${rows.length - MAX_LISTED} more; --json lists them all.`] : [];
@@ -69,16 +74,16 @@ function section(heading: string, rows: string[]): string[] {
 }
 
 function describeImpact({ gaining, losing, paying }: CatalogImpact): string {
-  const effect = `The changed catalog gives more to ${counted(gaining, "account")} and less to ${losing}.`;
+  const effect = `The changed catalog gives more to ${formatCount(gaining, "account")} and less to ${losing}.`;
   return tripsBrake(losing, paying)
     ? `${effect} That trips the brake, so it would wait for an admin.`
     : effect;
 }
 
 function describeChange({ account, before, after, direction, credits }: RunChange): string {
-  const within = { gain: "gains features", loss: "loses features", none: "" }[direction];
+  const featureChange = { gain: "gains features", loss: "loses features", none: "" }[direction];
   const access =
-    before.plan === after.plan ? `${after.plan} ${within}`.trim() : `${before.plan} → ${after.plan}`;
+    before.plan === after.plan ? `${after.plan} ${featureChange}`.trim() : `${before.plan} → ${after.plan}`;
   return `${account}: ${access}${credits === 0 ? "" : `, ${credits > 0 ? "+" : ""}${credits} credits`}`;
 }
 

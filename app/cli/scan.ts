@@ -1,111 +1,120 @@
 import { createReadStream, existsSync, statSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { type Config, loadConfig } from "~/platform/config/config";
-import { configPathIn, readEnvironment, readStripeSettings } from "~/platform/config/settings";
-import { showFinding } from "~/reports/public-json";
-import { readAppRows, twoPlans } from "~/reconcile/watched-app/database";
-import { ROLES, type Role } from "~/reconcile/watched-app/columns";
 import { distinct } from "~/model/collections";
-import { isRefusal, messageOf, Refusal } from "~/model/refusal";
+import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
-import { counted } from "~/model/text";
-import { openStripe } from "~/server/services";
-import { draftedPlans, type Plans } from "~/reconcile/scan/drafted-plans";
-import { readExport, type Users } from "~/reconcile/scan/export";
-import { exportTooLarge, MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
-import { readStripe } from "~/scan/read-stripe";
-import { reportOf } from "~/reconcile/scan/report";
-import { parsePlanValues, type Scan, scanUsers, sectionsOf } from "~/reconcile/scan/scan";
-import { StripeSide } from "~/scan/stripe-side";
+import { type Config, loadConfig } from "~/platform/config/config";
+import { readConfigPath, readEnvironment, readStripeSettings } from "~/platform/config/settings";
+import { AppError, errorMessage, isAppError } from "~/platform/errors";
+import { draftScanPlans, type ScanPlans } from "~/reconcile/scan/drafted-plans";
+import { readUserExport, type UserExport } from "~/reconcile/scan/export";
+import { exportTooLargeError, MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
+import { readStripeForScan } from "~/reconcile/scan/read-stripe";
+import { renderScanReport } from "~/reconcile/scan/report";
+import { groupScanFindings, parsePlanValues, type Scan, scanUsers } from "~/reconcile/scan/scan";
+import {
+  describeMatch,
+  describeScanInput,
+  findingSubjectOf,
+  formatSectionHeading,
+  NO_DIFFERENCES_TEXT,
+} from "~/reconcile/scan/text";
 import type { UserRow } from "~/reconcile/scan/user-row";
-import { ALL_AGREE, headingOf, howItWasRead, howMatched, whoIs } from "~/reconcile/scan/text";
+import { COLUMN_ROLES, type ColumnRole } from "~/reconcile/watched-app/columns";
+import { conflictingPlansError, readAppRows } from "~/reconcile/watched-app/database";
+import { toPublicFinding } from "~/reports/public-json";
+import { openStripe } from "~/server/services";
 import { fetchProducts } from "~/stripe/products";
-import { collectGarbageSooner } from "./heap";
-import { printable, progressLine } from "./progress";
+import { withTemporaryDatabase } from "~db/sqlite/temporary";
+import { createProgressLine, sanitizeForTerminal } from "./progress";
+import { collectGarbageSooner } from "./setup";
 
 const MAX_LISTED = 25;
 
 type Options = { json?: boolean; html?: string; planValue?: string[] } & Partial<
-  Record<`${Role}Column`, string>
+  Record<`${ColumnRole}Column`, string>
 >;
 
 export async function scanCommand(file: string | undefined, options: Options): Promise<number> {
   collectGarbageSooner();
   const env = readEnvironment();
   const settings = readStripeSettings(env);
-  const path = configPathIn(env);
+  const path = readConfigPath(env);
   const config = env.PAIDUP_CONFIG || existsSync(path) ? loadConfig(path, env) : null;
   if (file && options.html && resolve(file) === resolve(options.html))
-    throw new Refusal("invalid", "--html would overwrite the export.");
+    throw new AppError("invalid", "--html would overwrite the export.");
   const bytes = file === undefined ? null : await readWithinLimit(file);
-  const stripe = openStripe(settings, config).patiently();
+  const stripe = openStripe(settings, config).withOutageRetries();
   const now = Date.now();
 
-  const line = progressLine();
+  const line = createProgressLine();
   let scan: Scan;
   try {
     line.show("Reading the users…");
-    const plans: Plans = config
+    const plans: ScanPlans = config
       ? { catalog: config.catalogFor(now), planValues: config.app.planValues, notes: [] }
-      : draftedPlans(bytes ? await fetchProducts(stripe) : [], now);
+      : draftScanPlans(bytes ? await fetchProducts(stripe) : [], now);
     const { catalog } = plans;
     const planValues = { ...plans.planValues, ...parsePlanValues(options.planValue ?? [], catalog) };
     const chosen = Object.fromEntries(
-      ROLES.flatMap((role) => (options[`${role}Column`] ? [[role, options[`${role}Column`]]] : [])),
+      COLUMN_ROLES.flatMap((role) => (options[`${role}Column`] ? [[role, options[`${role}Column`]]] : [])),
     );
     const users = bytes
-      ? await readExport(bytes, { catalog, planValues, chosen })
-      : await usersOfApp(config, { ...plans, planValues });
+      ? await readUserExport(bytes, { catalog, planValues, chosen })
+      : await readAppUsers(config, { ...plans, planValues });
 
-    scan = await StripeSide.during(async (side) => {
-      await readStripe(stripe, side, {
+    scan = await withTemporaryDatabase(async (db) => {
+      const warnings = await readStripeForScan(stripe, db, {
         catalog: plans.optionalPlans ?? catalog,
         now,
         expected: users.rows.flatMap(({ customers }) => customers),
-        onProgress: ({ customers = 0, subscriptions = 0, invoices = 0 }) =>
-          line.show(
-            `Reading Stripe: ${counted(customers, "customer")}, ${counted(subscriptions, "subscription")}, ${counted(invoices, "invoice")}…`,
-          ),
+        onProgress(progress) {
+          const count = (noun: "customer" | "subscription" | "invoice") =>
+            formatCount(progress[`${noun}s`]?.read ?? 0, noun);
+          line.show(`Reading Stripe: ${count("customer")}, ${count("subscription")}, ${count("invoice")}…`);
+        },
       });
       line.show("Comparing…");
-      return scanUsers(users, { ...plans, side, now: Date.now() }, plans.notes);
+      return scanUsers(users, { ...plans, facts: db.read, now: Date.now() }, [...plans.notes, ...warnings]);
     });
   } finally {
     line.clear();
   }
 
-  const preamble = [...howItWasRead(scan), ...scan.notes].map(printable).join("\n");
+  const preamble = [...describeScanInput(scan), ...scan.notes].map(sanitizeForTerminal).join("\n");
   if (options.json) console.error(preamble);
   console.log(
     options.json
-      ? JSON.stringify(asJson(scan), null, 2)
-      : `${preamble}\n${describe(scan).map(printable).join("\n")}`,
+      ? JSON.stringify(toScanJson(scan), null, 2)
+      : `${preamble}\n${describe(scan).map(sanitizeForTerminal).join("\n")}`,
   );
-  if (options.html) writeReport(options.html, reportOf(scan, settings.mode));
+  if (options.html) writeReport(options.html, renderScanReport(scan, settings.mode));
   return scan.findings.length > 0 ? 2 : 0;
 }
 
-/** `-` is standard input. A pipe has no size to ask for, so the bytes are counted too. */
+/** `-` means standard input. A pipe has no known size, so the bytes are also counted as they arrive. */
 async function readWithinLimit(file: string): Promise<Buffer> {
   try {
-    if (file !== "-" && statSync(file).size > MAX_EXPORT_BYTES) throw exportTooLarge();
+    if (file !== "-" && statSync(file).size > MAX_EXPORT_BYTES) throw exportTooLargeError();
     const chunks: Buffer[] = [];
     let size = 0;
     for await (const chunk of file === "-" ? process.stdin : createReadStream(file)) {
       size += chunk.length;
-      if (size > MAX_EXPORT_BYTES) throw exportTooLarge();
+      if (size > MAX_EXPORT_BYTES) throw exportTooLargeError();
       chunks.push(chunk);
     }
     return Buffer.concat(chunks);
   } catch (error) {
-    throw isRefusal(error) ? error : new Refusal("invalid", `Cannot read ${file} (${messageOf(error)}).`);
+    throw isAppError(error)
+      ? error
+      : new AppError("invalid", `Cannot read ${file} (${errorMessage(error)}).`);
   }
 }
 
-async function usersOfApp(config: Config | null, { catalog, planValues }: Plans): Promise<Users> {
+async function readAppUsers(config: Config | null, { catalog, planValues }: ScanPlans): Promise<UserExport> {
   const watch = config?.app.watch;
   if (!watch)
-    throw new Refusal(
+    throw new AppError(
       "setup",
       "Name an export of your users to scan, or set app.database and app.query in the config.",
     );
@@ -113,7 +122,7 @@ async function usersOfApp(config: Config | null, { catalog, planValues }: Plans)
   for await (const batch of readAppRows({ ...watch, catalog, planValues })) {
     for (const { id, email, customer, plan } of batch) {
       const earlier = users.get(id);
-      if (earlier && earlier.plan !== plan) throw twoPlans(id);
+      if (earlier && earlier.plan !== plan) throw conflictingPlansError(id);
       users.set(id, {
         number: null,
         id,
@@ -126,9 +135,9 @@ async function usersOfApp(config: Config | null, { catalog, planValues }: Plans)
   return { rows: [...users.values()], columns: {}, sheet: null };
 }
 
-function asJson({ findings, at, rows, columns, matched, notes }: Scan) {
-  const shown = findings.map((finding, index) => ({
-    ...showFinding({
+function toScanJson({ findings, at, rows, columns, matched, notes }: Scan) {
+  const serialized = findings.map((finding, index) => ({
+    ...toPublicFinding({
       ...finding,
       seq: index,
       id: `scan_${index + 1}`,
@@ -141,19 +150,22 @@ function asJson({ findings, at, rows, columns, matched, notes }: Scan) {
     row: finding.row,
     matchedBy: finding.matchedBy,
   }));
-  return { findings: shown, scannedAt: toIso(at), rows, columns, matched, notes };
+  return { findings: serialized, scannedAt: toIso(at), rows, columns, matched, notes };
 }
 
 function describe(scan: Scan): string[] {
-  if (scan.findings.length === 0) return ["", ALL_AGREE];
-  return sectionsOf(scan).flatMap((section) => {
+  if (scan.findings.length === 0) return ["", NO_DIFFERENCES_TEXT];
+  return groupScanFindings(scan).flatMap((section) => {
     const rest = section.findings.length - MAX_LISTED;
     return [
       "",
-      headingOf(section),
+      formatSectionHeading(section),
       ...section.findings
         .slice(0, MAX_LISTED)
-        .flatMap((finding) => [`  ${whoIs(finding)}: ${finding.message}`, `    ${howMatched(finding)}`]),
+        .flatMap((finding) => [
+          `  ${findingSubjectOf(finding)}: ${finding.message}`,
+          `    ${describeMatch(finding)}`,
+        ]),
       ...(rest > 0 ? [`  … and ${rest} more; --html or --json lists them all.`] : []),
     ];
   });
@@ -163,7 +175,7 @@ function writeReport(path: string, html: string): void {
   try {
     writeFileSync(path, html);
   } catch (error) {
-    throw new Refusal("invalid", `Cannot write ${path} (${messageOf(error)}).`);
+    throw new AppError("invalid", `Cannot write ${path} (${errorMessage(error)}).`);
   }
   console.error(`Wrote ${path}.`);
 }

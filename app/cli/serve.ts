@@ -1,36 +1,36 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { createSetupLink } from "~/admin/staff/links";
 import { adoptCatalog } from "~/billing/entitlements/catalog-change";
+import { SECOND } from "~/model/time";
+import { AppError, errorMessage } from "~/platform/errors";
 import { auditConfig } from "~/platform/install/config-changes";
 import { assertSameMode } from "~/platform/install/identity";
-import { messageOf, Refusal } from "~/model/refusal";
-import { SECOND } from "~/model/time";
-import { createLog, logProcessTrouble } from "~/platform/log";
-import { type Dashboard, type Role, serve } from "~/server/serve";
+import { createLog, logProcessErrors } from "~/platform/log";
+import { type Dashboard, type ProcessRole, startProcess } from "~/server/serve";
 import { openServices } from "~/server/services";
-import { createSetupLink } from "~/admin/staff/links";
-import { heldCatalogNotice, readSetup, stopRequested } from "./setup";
+import { loadHeldCatalogWarning, loadSettingsAndConfig, waitForStopSignal } from "./setup";
 
-/** Less than the 30 seconds that Kubernetes and most hosts allow. */
+/** Less than the 30 seconds that Kubernetes and most hosts allow for a graceful shutdown. */
 const STOP_TIMEOUT_MS = 25 * SECOND;
 
-export async function serveCommand({ role }: { role?: Role }, dashboard: Dashboard): Promise<number> {
-  const roles: Role[] = role ? [role] : ["web", "worker"];
-  const setup = readSetup();
+export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: Dashboard): Promise<void> {
+  const roles: ProcessRole[] = role ? [role] : ["web", "worker"];
+  const setup = loadSettingsAndConfig();
   const { settings } = setup;
   if (roles.includes("web") && settings.webhookSecrets.length === 0) {
-    throw new Refusal(
+    throw new AppError(
       "setup",
       "STRIPE_WEBHOOK_SECRET is not set: copy it from the endpoint in Stripe, or from `stripe listen`.",
     );
   }
 
   const log = createLog(settings.logLevel);
-  logProcessTrouble(log);
+  logProcessErrors(log);
   const services = await openServices({ ...setup, log });
   await auditConfig(services);
   await adoptCatalog(services);
-  const stop = stopRequested();
-  const serving = await serve(services, roles, dashboard);
+  const stop = waitForStopSignal();
+  const serving = await startProcess(services, roles, dashboard);
 
   const address = serving.url && (settings.publicUrl ?? serving.url);
   const setupLink = address && (await createSetupLink(services));
@@ -40,14 +40,13 @@ export async function serveCommand({ role }: { role?: Role }, dashboard: Dashboa
   if (address) console.log(`Stripe's webhooks go to ${address}/webhooks/stripe`);
   if (setupLink) console.log(`Create the first admin with this one-time link:\n\n  ${address}${setupLink}\n`);
 
-  const held = await heldCatalogNotice(services);
+  const held = await loadHeldCatalogWarning(services);
   if (held) services.log.warn(held);
-  await assertSameMode(services).catch((error) => services.log.error(messageOf(error)));
+  await assertSameMode(services).catch((error) => services.log.error(errorMessage(error)));
 
   await stop;
   services.log.info("Stopping once the requests and jobs in hand are done");
   const stopped = serving.stop().then(() => true);
-  if (await Promise.race([stopped, sleep(STOP_TIMEOUT_MS, false)])) return 0;
+  if (await Promise.race([stopped, sleep(STOP_TIMEOUT_MS, false)])) return;
   services.log.warn("Stopped with work in hand. Another worker, or the next start, will do it again");
-  return 0;
 }

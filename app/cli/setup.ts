@@ -1,29 +1,30 @@
 import { existsSync } from "node:fs";
+import { setFlagsFromString } from "node:v8";
+import { formatCount } from "~/model/text";
 import { loadConfig } from "~/platform/config/config";
-import { configPathIn, databaseUrlIn, readEnvironment, readSettings } from "~/platform/config/settings";
-import { heldCatalog } from "~/platform/install/catalogs";
-import { Refusal } from "~/model/refusal";
-import { counted } from "~/model/text";
-import type { ServiceOptions } from "~/server/services";
-import type { Services } from "~/services";
+import { readConfigPath, readDatabaseUrl, readEnvironment, readSettings } from "~/platform/config/settings";
+import { AppError } from "~/platform/errors";
+import { findHeldCatalog } from "~/platform/install/catalogs";
+import { createLog } from "~/platform/log";
+import type { Services } from "~/platform/services";
+import { openServices, type ServiceOptions } from "~/server/services";
 import type { Database } from "~db/database";
-import { isPostgresUrl, openDatabase } from "~db/open";
-import { withSnapshot } from "~db/snapshot";
+import { isPostgresUrl, openDatabase, withSnapshot } from "~db/open";
 
-export function readSetup(): Pick<ServiceOptions, "settings" | "config"> {
+export function loadSettingsAndConfig(): Pick<ServiceOptions, "settings" | "config"> {
   const env = readEnvironment();
-  return { settings: readSettings(env), config: loadConfig(configPathIn(env), env) };
+  return { settings: readSettings(env), config: loadConfig(readConfigPath(env), env) };
 }
 
-export async function heldCatalogNotice({ db }: Services): Promise<string | null> {
-  const held = await heldCatalog(db.read);
+export async function loadHeldCatalogWarning({ db }: Services): Promise<string | null> {
+  const held = await findHeldCatalog(db.read);
   if (!held) return null;
-  const effect = `would take access from ${counted(held.impact.losing, "account")}`;
+  const effect = `would take access from ${formatCount(held.impact.losing, "account")}`;
   return `The changed catalog ${effect}, so the last one stays in force until an admin releases it in the dashboard.`;
 }
 
-/** Resolves at the first request to stop. A second one ends the process at once, as it would by default. */
-export function stopRequested(): Promise<void> {
+/** Resolves on the first SIGINT or SIGTERM. Repeating the signal ends the process immediately. */
+export function waitForStopSignal(): Promise<void> {
   return new Promise((resolve) => {
     for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => resolve());
   });
@@ -31,20 +32,35 @@ export function stopRequested(): Promise<void> {
 
 export const databaseExists = (url: string) => url.includes("://") || existsSync(url);
 
-/** For commands that only read. Opening would create a database, and its emptiness would pass for an answer. */
-export async function assertDatabaseExists(url: string): Promise<void> {
+/** For read-only commands. Opening a missing database would create an empty one, and mislead the user. */
+async function assertDatabaseExists(url: string): Promise<void> {
   if (isPostgresUrl(url)) await withSnapshot(url, async () => {});
   if (databaseExists(url)) return;
-  throw new Refusal("setup", `There is no database at ${url}: check PAIDUP_DATABASE_URL.`);
+  throw new AppError("setup", `There is no database at ${url}: check PAIDUP_DATABASE_URL.`);
 }
 
-export async function withDatabase(work: (db: Database) => Promise<number>): Promise<number> {
-  const url = databaseUrlIn(readEnvironment());
+export async function requireDatabaseUrl(): Promise<string> {
+  const url = readDatabaseUrl(readEnvironment());
   await assertDatabaseExists(url);
-  const db = await openDatabase(url);
-  try {
-    return await work(db);
-  } finally {
-    await db.close();
-  }
+  return url;
+}
+
+export async function withDatabase(work: (db: Database) => Promise<void>): Promise<void> {
+  const db = await openDatabase(await requireDatabaseUrl());
+  await work(db).finally(() => db.close());
+}
+
+export async function withServices(work: (services: Services) => Promise<void>): Promise<void> {
+  const setup = loadSettingsAndConfig();
+  await assertDatabaseExists(setup.settings.databaseUrl);
+  const services = await openServices({ ...setup, log: createLog("silent") });
+  await work(services).finally(() => services.db.close());
+}
+
+/**
+ * For commands that stream a whole Stripe account. With spare memory, V8 lets the heap grow to four times its
+ * live size before it collects the pages that are already processed.
+ */
+export function collectGarbageSooner(): void {
+  setFlagsFromString("--heap-growing-percent=15");
 }

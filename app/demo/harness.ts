@@ -1,21 +1,21 @@
 import type { Logger } from "pino";
 import { adoptCatalog } from "~/billing/entitlements/catalog-change";
+import { earliest } from "~/model/collections";
 import { parseConfig } from "~/platform/config/config";
 import type { Settings } from "~/platform/config/settings";
-import { type Receipt, receive } from "~/inbox/receive";
-import { nextDueAt } from "~/jobs/queue";
-import { earliest } from "~/model/collections";
-import type { RunKind } from "~/reconcile/runs/types";
-import type { Run } from "~/reconcile/runs/runs";
-import { Background } from "~/server/background";
+import { nextDueAt } from "~/platform/jobs/queue";
 import { createLog } from "~/platform/log";
+import type { Services } from "~/platform/services";
+import type { Run } from "~/reconcile/runs/runs";
+import type { RunKind } from "~/reconcile/runs/types";
+import { Background } from "~/server/background";
 import { openServices } from "~/server/services";
-import type { Services } from "~/services";
-import type { SandboxEvent, StripeSandbox } from "~/sandbox/stripe";
+import { type DeliveryReceipt, receiveStripeWebhook } from "~/webhooks/inbound/receive";
+import type { SandboxEvent, StripeSandbox } from "./stripe";
 
-export const STAGE_SECRET = "whsec_sandbox";
+export const SANDBOX_WEBHOOK_SECRET = "whsec_sandbox";
 
-export type StageOptions = {
+type SandboxHarnessOptions = {
   stripe: StripeSandbox;
   databaseUrl: string;
   /** The text of paidup.yaml. */
@@ -25,27 +25,27 @@ export type StageOptions = {
 };
 
 /**
- * The real PaidUp in this process, on the sandbox and its clock. Nothing happens in the background:
- * work is done when it is asked for, so the same story always ends the same way.
+ * Runs the real PaidUp in this process, against the Stripe stand-in and its clock. Nothing runs in the
+ * background: work happens only on request, so results are deterministic.
  */
-export class Stage {
+export class SandboxHarness {
   private constructor(
-    private options: StageOptions,
+    private options: SandboxHarnessOptions,
     public services: Services,
     public background: Background,
   ) {}
 
-  static async open(options: StageOptions): Promise<Stage> {
+  static async open(options: SandboxHarnessOptions): Promise<SandboxHarness> {
     const services = await start(options);
-    return new Stage(options, services, new Background(services));
+    return new SandboxHarness(options, services, new Background(services));
   }
 
   get stripe(): StripeSandbox {
     return this.options.stripe;
   }
 
-  /** Stops as the process would, and starts again on the same database. */
-  async restart(changes: Partial<Pick<StageOptions, "config" | "settings">> = {}): Promise<void> {
+  /** Shuts down as the process would, and starts again on the same database. */
+  async restart(changes: Partial<Pick<SandboxHarnessOptions, "config" | "settings">> = {}): Promise<void> {
     await this.close();
     this.options = { ...this.options, ...changes };
     this.services = await start(this.options);
@@ -57,21 +57,21 @@ export class Stage {
     await this.services.db.close();
   }
 
-  /** One delivery, stored but not yet processed. */
-  async post(event: { id: string }, secret = STAGE_SECRET): Promise<Receipt> {
+  /** Delivers one webhook, which is stored but not processed yet. */
+  async post(event: { id: string }, secret = SANDBOX_WEBHOOK_SECRET): Promise<DeliveryReceipt> {
     const { body, headers } = this.stripe.signedDelivery(event, secret);
-    const receipt = await receive(this.services, { body: Buffer.from(body), headers });
+    const receipt = await receiveStripeWebhook(this.services, { body: Buffer.from(body), headers });
     if (receipt.outcome !== "refused") this.stripe.markDelivered(event);
     return receipt;
   }
 
-  /** Delivers the events, by default those made since they were last taken, and does the work that follows. */
+  /** Delivers the events (by default, all new ones) and runs the resulting jobs. */
   async deliver(events: { id: string }[] = this.stripe.takeEvents()): Promise<void> {
     await Promise.all(events.map((event) => this.post(event)));
     await this.work();
   }
 
-  /** Does all that is due. The clock ticks first, so that "before" and "after" keep their meaning. */
+  /** Runs all due jobs. The clock advances 1 ms before and after, so that timestamps keep their order. */
   async work(): Promise<void> {
     this.stripe.clock.advance(1);
     await this.background.drain();
@@ -85,29 +85,27 @@ export class Stage {
     return run;
   }
 
-  /** Lives until `time`, stopping whenever Stripe or PaidUp has something due. `carry` gets Stripe's events. */
-  async liveUntil(time: number, carry = (events: SandboxEvent[]) => this.deliver(events)): Promise<void> {
-    await carry(this.stripe.takeEvents());
+  /**
+   * Advances the clock to `time`, stopping to do the work whenever Stripe or PaidUp has some due. `onEvents`
+   * receives Stripe's events.
+   */
+  async runUntil(time: number, onEvents = (events: SandboxEvent[]) => this.deliver(events)): Promise<void> {
+    await onEvents(this.stripe.takeEvents());
     for (let reached = false; !reached; ) {
-      const next =
-        earliest([
-          this.stripe.nextDueAt(),
-          await nextDueAt(this.services.db.read, this.stripe.clock.now()),
-          time,
-        ]) ?? time;
+      const next = earliest([this.stripe.nextDueAt(), await nextDueAt(this.services.db.read), time]) ?? time;
       reached = next >= time;
       this.stripe.advanceTo(next);
-      await carry(this.stripe.takeEvents());
+      await onEvents(this.stripe.takeEvents());
       await this.work();
     }
   }
 
-  liveFor(ms: number, carry?: (events: SandboxEvent[]) => Promise<void>): Promise<void> {
-    return this.liveUntil(this.stripe.clock.now() + ms, carry);
+  runFor(ms: number, onEvents?: (events: SandboxEvent[]) => Promise<void>): Promise<void> {
+    return this.runUntil(this.stripe.clock.now() + ms, onEvents);
   }
 }
 
-/** The address is never called while `fetch` is the sandbox's. It is set so that nothing can fall back on Stripe's. */
+/** The default `apiUrl` is never called. It is set so that no request can fall back to the real Stripe. */
 export function sandboxSettings(
   stripe: StripeSandbox,
   databaseUrl: string,
@@ -119,7 +117,7 @@ export function sandboxSettings(
       mode: stripe.settings.livemode ? "live" : "test",
       apiUrl: new URL(apiUrl),
     },
-    webhookSecrets: [STAGE_SECRET],
+    webhookSecrets: [SANDBOX_WEBHOOK_SECRET],
     databaseUrl,
     apiKey: null,
     publicUrl: null,
@@ -129,7 +127,13 @@ export function sandboxSettings(
   };
 }
 
-async function start({ stripe, databaseUrl, config: text, settings, log }: StageOptions): Promise<Services> {
+async function start({
+  stripe,
+  databaseUrl,
+  config: text,
+  settings,
+  log,
+}: SandboxHarnessOptions): Promise<Services> {
   const config = parseConfig(text);
   const services = await openServices({
     settings: { ...sandboxSettings(stripe, databaseUrl), ...settings },

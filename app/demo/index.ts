@@ -1,33 +1,34 @@
-// The demo. Its data comes from playing a made-up business through the real intake and real runs.
+// The demo. Its data comes from running a fictional business through the real intake and real runs.
 
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { parseConfig } from "~/platform/config/config";
-import { Refusal } from "~/model/refusal";
-import { DAY } from "~/model/time";
-import { createLog } from "~/platform/log";
-import { type Dashboard, serve } from "~/server/serve";
-import { openServices } from "~/server/services";
-import { assertCanListen } from "~/server/server";
 import { createSignInLink } from "~/admin/staff/links";
-import { NEEDED_EVENTS } from "~/stripe/events";
-import { SampleApp } from "./sample-app";
+import { DAY } from "~/model/time";
+import { parseConfig } from "~/platform/config/config";
+import { AppError } from "~/platform/errors";
+import { createLog } from "~/platform/log";
+import type { PagesBuild } from "~/server/pages";
+import { type Dashboard, startProcess } from "~/server/serve";
+import { assertCanListen } from "~/server/server";
+import { openServices } from "~/server/services";
+import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { SANDBOX_WEBHOOK_SECRET, SandboxHarness, sandboxSettings } from "./harness";
 import { openPlayground } from "./playground/playground";
-import { STAGE_SECRET, Stage, sandboxSettings } from "./harness";
-import { MovableClock, StripeSandbox } from "~/sandbox/stripe";
+import { SampleApp } from "./sample-app";
 import { scheduleBusiness } from "./story/business";
-import { Neighbours } from "./story/mock-services";
-import { finalConfig, scheduleOpenIncidents } from "~/sandbox/demo/open-incidents";
+import { buildDemoConfig, createDemoCatalog } from "./story/catalog";
+import { MockServices } from "./story/mock-services";
+import { finalConfig, scheduleOpenIncidents } from "./story/open-incidents";
 import { schedulePastIncidents } from "./story/past-incidents";
 import { scheduleSending } from "./story/sending";
-import { configText, stockShop } from "./story/catalog";
-import { scheduleSituations } from "~/sandbox/demo/situations";
-import { scheduleStaff } from "~/sandbox/demo/staff";
-import { HISTORY_DAYS, STAFF, Story } from "./story/timeline";
-import { scheduleWatching } from "~/sandbox/demo/watched-app";
+import { scheduleSituations } from "./story/situations";
+import { scheduleStaff } from "./story/staff";
+import { DEMO_STAFF, DemoTimeline, HISTORY_DAYS } from "./story/timeline";
+import { scheduleWatching } from "./story/watched-app";
+import { MovableClock, StripeSandbox } from "./stripe";
 
-export type DemoOptions = {
+type DemoOptions = {
   address: { host: string; port: number };
   dashboard: Dashboard;
   onDay?(day: number, days: number): void;
@@ -35,7 +36,7 @@ export type DemoOptions = {
 };
 
 export async function startDemo(options: DemoOptions): Promise<{ signInUrl: string; stop(): Promise<void> }> {
-  // Playing the history takes a while, and a taken port should not be news that waits for it.
+  // Generating the history takes a while, so fail on a busy port first.
   await assertCanListen(options.address);
   const folder = mkdtempSync(join(tmpdir(), "paidup-demo-"));
   process.once("exit", () => rmSync(folder, { recursive: true, force: true }));
@@ -44,14 +45,14 @@ export async function startDemo(options: DemoOptions): Promise<{ signInUrl: stri
   const end = Date.now();
   const clock = new MovableClock(end - HISTORY_DAYS * DAY);
   const stripe = new StripeSandbox({ clock, seed: "demo" });
-  stockShop(stripe);
+  createDemoCatalog(stripe);
   const endpoint = stripe.endpoints.create("http://127.0.0.1/webhooks/stripe", {
-    enabledEvents: NEEDED_EVENTS,
-    secret: STAGE_SECRET,
+    enabledEvents: REQUIRED_EVENT_TYPES,
+    secret: SANDBOX_WEBHOOK_SECRET,
   });
   const app = await SampleApp.start(join(folder, "sample-app.db"), clock);
-  const neighbours = await Neighbours.start();
-  await playHistory(stripe, { app, neighbours }, databaseUrl, end, options);
+  const mocks = await MockServices.start();
+  await playHistory(stripe, { app, mocks }, databaseUrl, end, options);
 
   clock.set(Math.max(clock.now(), Date.now()));
   clock.followRealTime();
@@ -62,44 +63,47 @@ export async function startDemo(options: DemoOptions): Promise<{ signInUrl: stri
   };
   const services = await openServices({
     settings,
-    config: parseConfig(finalConfig({ app, neighbours })),
+    config: parseConfig(finalConfig({ app, mocks })),
     clock,
     log: createLog("warn"),
   });
-  const serving = await serve(services, ["web", "worker"], options.dashboard);
+  // The playground needs the server's address, so it is added to the load context once the server listens.
+  const context: PagesBuild["context"] = {};
+  const load = async () => ({ ...(await options.dashboard.load()), context });
+  const serving = await startProcess(services, ["web", "worker"], { ...options.dashboard, load });
   const sample = await openPlayground(app, stripe, services, serving.url ?? "");
-  services.playground = sample.playground;
+  context.playground = sample.playground;
   await sample.shadowEveryone();
   stripe.endpoints.update(endpoint.id, { url: `${serving.url}/webhooks/stripe` });
   stripe.startAutoSend();
 
   return {
-    signInUrl: `${serving.url}${await createSignInLink(services, { email: STAFF.admin, name: "Demo admin" })}`,
+    signInUrl: `${serving.url}${await createSignInLink(services, { email: DEMO_STAFF.admin, name: "Demo admin" })}`,
     async stop() {
       await stripe.stopAutoSend();
       await sample.close();
       await serving.stop();
       await stripe.close();
       app.stop();
-      neighbours.stop();
+      mocks.stop();
     },
   };
 }
 
 async function playHistory(
   stripe: StripeSandbox,
-  { app, neighbours }: Pick<Story, "app" | "neighbours">,
+  { app, mocks }: Pick<DemoTimeline, "app" | "mocks">,
   databaseUrl: string,
   end: number,
   { onDay, signal, address }: DemoOptions,
 ) {
-  const stage = await Stage.open({
+  const harness = await SandboxHarness.open({
     stripe,
     databaseUrl,
     settings: address,
-    config: configText({ repair: "all", withOldStarter: true }),
+    config: buildDemoConfig({ repair: "all", withOldStarter: true }),
   });
-  const story = new Story(stage, end, app, neighbours);
+  const timeline = new DemoTimeline(harness, end, app, mocks);
   for (const schedule of [
     schedulePastIncidents,
     scheduleBusiness,
@@ -109,13 +113,13 @@ async function playHistory(
     scheduleStaff,
     scheduleSending,
   ])
-    schedule(story);
+    schedule(timeline);
   try {
-    await story.play((time) => {
-      if (signal?.aborted) throw new Refusal("unavailable", "The demo was stopped before it was ready.");
+    await timeline.play((time) => {
+      if (signal?.aborted) throw new AppError("unavailable", "The demo was stopped before it was ready.");
       onDay?.(HISTORY_DAYS - Math.floor((end - time - 1) / DAY), HISTORY_DAYS);
     });
   } finally {
-    await stage.close();
+    await harness.close();
   }
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 
-/** Seeded randomness (Mulberry32), so that a made-up history is the same each time. */
+/** A seeded random number generator (Mulberry32), so that generated histories are reproducible. */
 export class Random {
   #state: number;
 
@@ -9,7 +9,7 @@ export class Random {
       typeof seed === "number" ? seed >>> 0 : createHash("sha256").update(seed).digest().readUInt32BE();
   }
 
-  /** From 0, up to but not including 1. */
+  /** Returns a number from 0 (inclusive) to 1 (exclusive). */
   next(): number {
     this.#state = (this.#state + 0x6d2b79f5) >>> 0;
     let mixed = Math.imul(this.#state ^ (this.#state >>> 15), this.#state | 1);
@@ -17,7 +17,7 @@ export class Random {
     return ((mixed ^ (mixed >>> 14)) >>> 0) / 2 ** 32;
   }
 
-  /** A whole number from `min` to `max`, both included. */
+  /** Returns an integer from `min` to `max`, both inclusive. */
   between(min: number, max: number): number {
     return min + Math.floor(this.next() * (max - min + 1));
   }
@@ -26,16 +26,16 @@ export class Random {
     return this.next() < probability;
   }
 
-  any<T>(items: readonly T[]): T | undefined {
+  tryPick<T>(items: readonly T[]): T | undefined {
     return items[this.between(0, items.length - 1)];
   }
 
   pick<const T>(items: readonly T[]): T {
     if (items.length === 0) throw new Error("There is nothing to pick from.");
-    return this.any(items) as T;
+    return this.tryPick(items) as T;
   }
 
-  /** A heavier item tends to come earlier. */
+  /** A weighted shuffle: items with a higher weight tend to come earlier. */
   shuffled<T>(items: readonly T[], weightOf: (item: T) => number = () => 1): T[] {
     return items
       .map((item) => ({ item, rank: this.next() ** (1 / weightOf(item)) }))

@@ -1,25 +1,26 @@
-// The user's own app beside the entitlement. A scan and a watched app are both judged here.
+// Compares a row of the user's app with the account's entitlement. Both scans and watched apps use this
+// comparison.
 import { type Billing, emailOf, withPlans } from "./billing";
 import { type Catalog, planByKey, planForPrice, planName, rankOf } from "./catalog";
-import { paidFor } from "./drift";
+import { distinct, earliest } from "./collections";
+import { monthlyPaidForAccess } from "./drift";
+import type { Access } from "./entitlement";
 import type { Price } from "./facts";
 import type { FindingKind, Problem } from "./findings";
 import { monthsIn } from "./intervals";
-import { distinct, earliest } from "./collections";
 import type { Money } from "./money";
 import { monthlyListed } from "./monthly";
-import { aMonth } from "./problems";
+import { formatPerMonth } from "./problems";
 import { purchasesIn } from "./purchases";
-import type { Access } from "./entitlement";
-import { footingOf } from "./subscriptions";
+import { subscriptionStateOf } from "./subscriptions";
 
 export type AppRow = {
   id: string;
   email: string | null;
   customer: string | null;
-  /** The plan in the app's own word. */
+  /** The plan as the app stores it. */
   value: string | null;
-  /** A plan's key. Null where the app says only that it is paid. */
+  /** A plan key. Null if the app only records that the user has paid. */
   plan: string | null;
 };
 
@@ -27,33 +28,37 @@ export type AppComparison = {
   account: string;
   /** Null if the app has no such row. */
   row: Pick<AppRow, "email" | "plan"> | null;
-  /** With the payers that only an email ties to the row. */
+  /** Includes the payers that are matched to the row only by email. */
   payers: string[];
   matchedByEmail: string[];
   billing: Billing;
   expected: Access;
-  /** What it would have with no overrides. */
+  /** The access that the account would have without overrides. */
   paidFor: Access;
 };
 
-export function appHas(row: Pick<AppRow, "plan">, { plan }: Pick<Access, "plan">, catalog: Catalog): boolean {
+export function rowMatchesPlan(
+  row: Pick<AppRow, "plan">,
+  { plan }: Pick<Access, "plan">,
+  catalog: Catalog,
+): boolean {
   return row.plan === null ? plan !== catalog.defaultPlan.key : row.plan === plan;
 }
 
-/** Whether putting `expected` into the row would leave the account with less. */
-export function wouldTakeAway({ row, expected }: AppComparison, catalog: Catalog): boolean {
-  if (!row || appHas(row, expected, catalog)) return false;
+/** Whether writing `expected` to the row would reduce the account's access. */
+export function wouldReduceAccess({ row, expected }: AppComparison, catalog: Catalog): boolean {
+  if (!row || rowMatchesPlan(row, expected, catalog)) return false;
   return row.plan === null || rankOf(catalog, row.plan) > rankOf(catalog, expected.plan);
 }
 
-/** `prices` are all that are known, to value a plan that was never paid for. The cause is for the caller to find. */
-export function appDriftOf(
+/** `prices` is every known price, to value a plan that was never paid for. The caller finds the cause. */
+export function detectAppDrift(
   comparison: AppComparison,
   catalog: Catalog,
   prices: Price[],
   now: number,
 ): Problem | null {
-  const kind = kindOf(comparison, catalog);
+  const kind = classifyDrift(comparison, catalog);
   if (!kind) return null;
 
   const { account, row, billing, expected, payers, matchedByEmail } = comparison;
@@ -63,9 +68,9 @@ export function appDriftOf(
     paying ?? purchasesIn(billing).find(({ id }) => objects.includes(id))?.payer ?? payers[0] ?? null;
   const unpaid = kind === "unpaid_access";
   const monthly = unpaid
-    ? priceOfPlan(row?.plan ?? null, billing, catalog, prices)
-    : paidFor(billing, catalog, expected, now);
-  const began = unpaid ? lastEnd(billing, catalog, now) : firstStart(billing, objects);
+    ? estimatePlanPrice(row?.plan ?? null, billing, catalog, prices)
+    : monthlyPaidForAccess(billing, catalog, expected, now);
+  const began = unpaid ? latestEnd(billing, catalog, now) : earliestStart(billing, objects);
 
   return {
     key: `app:${kind}:${account}`,
@@ -78,9 +83,9 @@ export function appDriftOf(
     actual: row?.plan ?? null,
     monthly,
     since: Math.min(began ?? now, now),
-    message: messageFor(kind, comparison, monthly, catalog),
+    message: formatMessage(kind, comparison, monthly, catalog),
     evidence: {
-      stuck: !wouldTakeAway(comparison, catalog),
+      stuck: !wouldReduceAccess(comparison, catalog),
       inApp: true,
       objects,
       ...(matchedByEmail.length > 0 && { matchedByEmail }),
@@ -89,16 +94,16 @@ export function appDriftOf(
   };
 }
 
-function kindOf({ row, expected, paidFor }: AppComparison, catalog: Catalog): FindingKind | null {
+function classifyDrift({ row, expected, paidFor }: AppComparison, catalog: Catalog): FindingKind | null {
   const free = catalog.defaultPlan.key;
   if (!row) return paidFor.plan === free ? null : "unlinked_payer";
   // An override explains a difference, whether or not it has reached the app.
-  if (appHas(row, expected, catalog) || appHas(row, paidFor, catalog)) return null;
+  if (rowMatchesPlan(row, expected, catalog) || rowMatchesPlan(row, paidFor, catalog)) return null;
   if (row.plan === free) return "locked_out";
   return expected.plan === free ? "unpaid_access" : "wrong_plan";
 }
 
-function messageFor(
+function formatMessage(
   kind: FindingKind,
   { row, expected, billing }: AppComparison,
   monthly: Money | null,
@@ -106,9 +111,9 @@ function messageFor(
 ) {
   const has = row?.plan ? planName(catalog, row.plan) : "paid access";
   if (kind === "unpaid_access") {
-    const worth = monthly?.amount ? `, worth${aMonth(monthly)},` : ",";
-    const ever = billing.subscriptions.length + purchasesIn(billing).length > 0;
-    return `Has ${has} in the app${worth} but ${ever ? "nothing in Stripe pays for it now" : "no payment was found in Stripe"}.`;
+    const worth = monthly?.amount ? `, worth${formatPerMonth(monthly)},` : ",";
+    const hasEverPaid = billing.subscriptions.length + purchasesIn(billing).length > 0;
+    return `Has ${has} in the app${worth} but ${hasEverPaid ? "nothing in Stripe pays for it now" : "no payment was found in Stripe"}.`;
   }
 
   const verbs: Partial<Record<Access["status"], string>> = {
@@ -117,21 +122,22 @@ function messageFor(
     grace: "Is in a grace period on",
   };
   const subscribes = expected.sources.some(({ type }) => type === "subscription");
-  const pays = verbs[expected.status] ?? (subscribes ? `Pays${aMonth(monthly)} for` : "Bought");
+  const pays = verbs[expected.status] ?? (subscribes ? `Pays${formatPerMonth(monthly)} for` : "Bought");
   const lack = row ? `has ${has} in the app` : "the app has no such account";
   return `${pays} ${planName(catalog, expected.plan)}, but ${lack}.`;
 }
 
-/** What they last paid for it, or else what a new customer would. */
-export function priceOfPlan(
+/** The plan's monthly list price on the customer's latest subscription to it, or for a new customer. */
+export function estimatePlanPrice(
   key: string | null,
   billing: Billing,
   catalog: Catalog,
   prices: Price[],
 ): Money | null {
-  const isIt = (plan: { key: string; addon: boolean }) => (key === null ? !plan.addon : plan.key === key);
+  const isWantedPlan = (plan: { key: string; addon: boolean }) =>
+    key === null ? !plan.addon : plan.key === key;
   for (const subscription of billing.subscriptions.toSorted((a, b) => b.createdAt - a.createdAt)) {
-    const items = withPlans(billing, catalog, subscription.items).filter(({ plan }) => isIt(plan));
+    const items = withPlans(billing, catalog, subscription.items).filter(({ plan }) => isWantedPlan(plan));
     const listed = monthlyListed(
       billing,
       subscription,
@@ -150,14 +156,14 @@ export function priceOfPlan(
       { months: monthsIn(interval), place, amount: Math.round(unitAmount / monthsIn(interval)), currency },
     ];
   });
-  // Monthly before yearly, then in the config's order. Of a product's prices the dearest is usually the current one.
+  // Prefer monthly to yearly, then the config's order. A product's highest price is usually its current one.
   const [offer] = offers.sort(
     (a, b) => Math.abs(a.months - 1) - Math.abs(b.months - 1) || a.place - b.place || b.amount - a.amount,
   );
   return offer ? { amount: offer.amount, currency: offer.currency } : null;
 }
 
-function firstStart(billing: Billing, sources: string[]): number | null {
+function earliestStart(billing: Billing, sources: string[]): number | null {
   return earliest([
     ...billing.subscriptions.filter(({ id }) => sources.includes(id)).map(({ createdAt }) => createdAt),
     ...purchasesIn(billing)
@@ -166,16 +172,16 @@ function firstStart(billing: Billing, sources: string[]): number | null {
   ]);
 }
 
-function lastEnd(billing: Billing, catalog: Catalog, now: number): number | null {
+function latestEnd(billing: Billing, catalog: Catalog, now: number): number | null {
   const ends = billing.subscriptions.map((subscription) => {
-    const footing = footingOf(billing, subscription, catalog.policy, now);
-    return footing.is === "overdue" ? footing.graceEnd : (subscription.endedAt ?? subscription.cancelAt);
+    const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
+    return state.is === "overdue" ? state.graceEnd : (subscription.endedAt ?? subscription.cancelAt);
   });
   return distinct(ends).length > 0 ? Math.max(...distinct(ends)) : null;
 }
 
-/** The last time that Stripe did anything to which an app would have to react. */
-export function lastMoveInStripe(billing: Billing, now: number): number {
+/** Returns the time of the last change in Stripe that an app would have to react to. */
+export function lastStripeActivityAt(billing: Billing, now: number): number {
   const times = [
     ...billing.subscriptions.flatMap(({ createdAt, endedAt, cancelAt }) => [createdAt, endedAt, cancelAt]),
     ...billing.invoices.map(({ paidAt }) => paidAt),

@@ -1,8 +1,8 @@
 import { type Catalog, type Plan, planForPrice } from "./catalog";
-import type { Dispute, Fact, FactOf, Invoice, Subscription } from "./facts";
 import { compareText, indexBy, sum } from "./collections";
+import type { Dispute, Fact, FactOf, Invoice, Subscription } from "./facts";
 
-/** One account's facts by kind, each sorted by id, so that nothing depends on the order in which they came. */
+/** One account's facts grouped by kind. Each list is sorted by id, so no result depends on arrival order. */
 export type Billing = {
   customers: FactOf<"customer">[];
   subscriptions: FactOf<"subscription">[];
@@ -14,13 +14,13 @@ export type Billing = {
   disputes: FactOf<"dispute">[];
   prices: Map<string, FactOf<"price">>;
   discounts: Map<string, FactOf<"discount">>;
-  /** The rows of the user's own app whose customer column names one of these customers. */
+  /** The rows of the user's app whose customer column refers to one of these customers. */
   appClaims: { payer: string; account: string }[];
-  /** The links that staff undid. */
+  /** The links that staff removed as wrong. */
   wrongLinks: { payer: string; account: string }[];
 };
 
-export function billingFrom(
+export function buildBilling(
   facts: Fact[],
   appClaims: Billing["appClaims"] = [],
   wrongLinks: Billing["wrongLinks"] = [],
@@ -44,21 +44,21 @@ export function billingFrom(
   };
 }
 
-export type Priced = { price: string; product?: string | null };
+export type PricedItem = { price: string; product?: string | null };
 
-export function listingOf(billing: Billing, catalog: Catalog, { price, product = null }: Priced) {
+export function planForItem(billing: Billing, catalog: Catalog, { price, product = null }: PricedItem) {
   const known = billing.prices.get(price) ?? { id: price, product, lookupKey: null, lookupKeys: [] };
   return planForPrice(catalog, { ...known, product: known.product ?? product });
 }
 
 /** Pairs each item with its plan, and drops those that no plan lists. */
-export function withPlans<Item extends Priced>(
+export function withPlans<Item extends PricedItem>(
   billing: Billing,
   catalog: Catalog,
   items: Item[],
 ): { item: Item; plan: Plan }[] {
   return items.flatMap((item) => {
-    const plan = listingOf(billing, catalog, item);
+    const plan = planForItem(billing, catalog, item);
     return typeof plan === "string" ? [] : [{ item, plan }];
   });
 }
@@ -69,13 +69,17 @@ export function emailOf(billing: Billing, payer: string): string | null {
   return billing.customers.find(named)?.email ?? atCheckout?.email ?? null;
 }
 
+/** False for a customer who has never begun to buy anything. */
+export const hasBillingHistory = ({ subscriptions, checkouts, invoices }: Billing) =>
+  subscriptions.length + checkouts.length + invoices.length > 0;
+
 export type PaidInvoice = Invoice & { paidAt: number };
 
 export function isPaid(invoice: Invoice): invoice is PaidInvoice {
   return invoice.status === "paid" && invoice.paidAt !== null;
 }
 
-/** Oldest first. Invoices that asked for nothing, such as a trial's, are not payments. */
+/** The subscription's paid invoices, oldest first, except those with nothing due, such as a trial's. */
 export function paymentsFor(billing: Billing, subscription: Subscription): PaidInvoice[] {
   return billing.invoices
     .filter(isPaid)
@@ -83,29 +87,29 @@ export function paymentsFor(billing: Billing, subscription: Subscription): PaidI
     .sort((a, b) => a.paidAt - b.paidAt || a.createdAt - b.createdAt);
 }
 
-/** What has happened to a payment since. */
+/** The refunds and disputes of a payment. */
 export type Reversal = {
-  /** In full. */
+  /** True only for a full refund. */
   refunded: boolean;
-  /** Open or lost. */
+  /** The disputes that are open or lost. */
   disputes: Dispute[];
   lost: boolean;
 };
 
 const OPEN_OR_LOST = /^(lost|(appeal_)?(needs_response|under_review))$/;
 
-export const holdsTheMoney = (dispute: Dispute) => OPEN_OR_LOST.test(dispute.status);
+export const isOpenOrLost = (dispute: Dispute) => OPEN_OR_LOST.test(dispute.status);
 
-/** The money has gone back for good. */
+/** Whether the payment was refunded in full or lost in a dispute. */
 export const isReversed = ({ refunded, lost }: Reversal) => refunded || lost;
 
 export function reversalOf(billing: Billing, payments: (string | null)[], amount: number): Reversal {
   const refunds = billing.charges.filter((charge) => charge.refunded && payments.includes(charge.payment));
   const disputes = billing.disputes.filter(
-    (dispute) => payments.includes(dispute.payment) && holdsTheMoney(dispute),
+    (dispute) => payments.includes(dispute.payment) && isOpenOrLost(dispute),
   );
   return {
-    // An invoice can be paid in parts, and is refunded only when all of them are.
+    // An invoice can be paid in parts, and counts as refunded only when every part is.
     refunded: refunds.length > 0 && sum(refunds.map((charge) => charge.amount)) >= amount,
     disputes,
     lost: disputes.some(({ status }) => status === "lost"),

@@ -1,6 +1,6 @@
 import type { Price } from "./facts";
 
-/** Each granted name, with `true` or a limit. */
+/** Maps each granted feature to `true` or a numeric limit. */
 export type Features = Record<string, true | number>;
 
 export type Plan = {
@@ -9,7 +9,7 @@ export type Plan = {
   addon: boolean;
   /** Price ids, lookup keys or product ids. */
   prices: string[];
-  /** How long a one-time purchase lasts. Null: for good. */
+  /** How long a one-time purchase lasts. Null means that it never expires. */
   days: number | null;
   features: Features;
   credits: { once: number; perMonth: number };
@@ -25,12 +25,12 @@ export type Policy = {
   creditsSince: number;
 };
 
-/** All that the config says about who gets what. */
+/** The part of the config that decides access: plans, prices, policy and linking. */
 export type Catalog = {
-  /** Lowest first, the default plan among them. */
+  /** Ordered from lowest to highest. Includes the default plan. */
   plans: Plan[];
   defaultPlan: Plan;
-  /** Every name that a plan mentions, even as `false`. */
+  /** Every feature that any plan mentions, even as `false`. */
   features: string[];
   ignorePrices: string[];
   policy: Policy;
@@ -47,12 +47,12 @@ export function planName(catalog: Catalog, key: string): string {
   return planByKey(catalog, key)?.name ?? key;
 }
 
-/** Higher for a better plan. The default plan is below all, wherever it is listed. */
+/** Returns a higher number for a better plan. The default plan ranks lowest, wherever it is listed. */
 export function rankOf(catalog: Catalog, key: string): number {
   return key === catalog.defaultPlan.key ? -1 : catalog.plans.findIndex((plan) => plan.key === key);
 }
 
-/** The most exact name that the catalog lists decides: the id, the lookup key, a former key, the product. */
+/** Matches by the price id, then its lookup key, then a former lookup key, and then its product. */
 export function planForPrice(catalog: Catalog, price: PriceNames): Plan | "ignored" | "unknown" {
   for (const name of [price.id, price.lookupKey, ...price.lookupKeys, price.product]) {
     if (name === null) continue;

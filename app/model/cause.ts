@@ -1,11 +1,11 @@
 export const CAUSE_KINDS = [
   "webhook",
-  /** An event that never arrived, found in Stripe's list. */
+  /** An event that was never delivered, and was found in Stripe's event list. */
   "recovered",
   "replay",
-  /** A read that confirms an event or settles a tie. */
+  /** A read from Stripe that confirms an event or breaks an ordering tie. */
   "read",
-  /** A read made because a billing period ended with no news. */
+  /** A read from Stripe made because a billing period ended and no event followed. */
   "silence",
   "import",
   "sweep",
@@ -14,11 +14,11 @@ export const CAUSE_KINDS = [
   "timer",
   "link",
   "account",
-  /** The app's own database was read. */
+  /** The app database was read. */
   "app",
-  /** Stripe was asked for a sale or an order. */
+  /** A request to Stripe made for a sale or an order. */
   "order",
-  /** The app reported the version that it acted on. */
+  /** The app reported the entitlement version that it acted on. */
   "session",
   "credits",
   "catalog",
@@ -27,7 +27,7 @@ export const CAUSE_KINDS = [
 /** Why an account was settled. It is stored with each change of its entitlement. */
 export type Cause = {
   kind: (typeof CAUSE_KINDS)[number];
-  /** The id of the event, finding or override behind it. */
+  /** The id of the event, finding or override that caused it. */
   ref?: string;
   run?: string;
   actor?: string;

@@ -1,5 +1,5 @@
 import type { Plan } from "./catalog";
-import { accessAt, allowanceOf, runningAt, type Standing } from "./entitlement";
+import { accessAt, allowanceOf, type StoredEntitlement, unexpiredAt } from "./entitlement";
 import { labelOf } from "./text";
 
 export const CHECK_REASONS = [
@@ -16,22 +16,22 @@ export type CheckReason = (typeof CHECK_REASONS)[number];
 export type CheckAnswer = {
   allowed: boolean;
   reason: CheckReason;
-  /** Fit to show a customer. */
+  /** Suitable for showing to a customer. */
   message: string;
   plan: string | null;
   version: number | null;
   limit?: number;
 };
 
-/** As much of the catalog as a check needs. */
-export type Menu = { plans: Pick<Plan, "key" | "name" | "features">[]; features: string[] };
+/** The part of the catalog that a feature check needs. */
+export type FeatureCatalog = { plans: Pick<Plan, "key" | "name" | "features">[]; features: string[] };
 
-export type Question = { feature: string; used?: number };
+export type FeatureQuery = { feature: string; used?: number };
 
-export function check(
-  entitlement: { standing: Standing; version: number } | undefined,
-  menu: Menu,
-  { feature, used = 0 }: Question,
+export function checkFeature(
+  entitlement: { standing: StoredEntitlement; version: number } | undefined,
+  catalog: FeatureCatalog,
+  { feature, used = 0 }: FeatureQuery,
   now: number,
 ): CheckAnswer {
   if (!entitlement) {
@@ -43,7 +43,7 @@ export function check(
   const { plan, features } = accessAt(standing, now);
   const allowance = allowanceOf(features, feature);
   const label = labelOf(feature);
-  const current = menu.plans.find(({ key }) => key === plan)?.name ?? plan;
+  const current = catalog.plans.find(({ key }) => key === plan)?.name ?? plan;
   const covers = (offered: true | number | undefined) => offered === true || used < (offered ?? 0);
   const answer = (reason: CheckReason, message: string): CheckAnswer => ({
     allowed: reason === "granted",
@@ -54,19 +54,21 @@ export function check(
     ...(typeof allowance === "number" && { limit: allowance }),
   });
 
-  if (!menu.features.includes(feature))
+  if (!catalog.features.includes(feature))
     return answer("unknown_feature", "This feature is not part of any plan.");
   if (covers(allowance)) return answer("granted", `${label} is available on your account.`);
-  if (runningAt(standing.blocks, now).some((block) => block.feature === null || block.feature === feature)) {
+  if (
+    unexpiredAt(standing.blocks, now).some((block) => block.feature === null || block.feature === feature)
+  ) {
     return answer("blocked", `${label} is turned off for this account. Please contact support.`);
   }
-  if (runningAt(standing.overdue, now).some((owed) => covers(allowanceOf(owed.features, feature)))) {
+  if (unexpiredAt(standing.overdue, now).some((overdue) => covers(allowanceOf(overdue.features, feature)))) {
     return answer("payment_overdue", `${label} is paused because a payment is overdue.`);
   }
   if (allowance !== undefined) {
     return answer("limit_reached", `${label} is limited to ${allowance}. Your plan is ${current}.`);
   }
-  const offering = menu.plans.find((other) => covers(allowanceOf(other.features, feature)));
+  const offering = catalog.plans.find((other) => covers(allowanceOf(other.features, feature)));
   const lack = offering ? `requires ${offering.name}` : "is not included";
   return answer("not_in_plan", `${label} ${lack}. Your plan is ${current}.`);
 }

@@ -22,13 +22,17 @@ export function sum(values: number[]): number {
   return values.reduce((total, value) => total + value, 0);
 }
 
-/** The least of the times that are set. */
+/** Returns the earliest time, ignoring nulls. */
 export function earliest(times: (number | null | undefined)[]): number | null {
   const set = distinct(times);
   return set.length > 0 ? Math.min(...set) : null;
 }
 
-/** By code unit, so that the order is the same on every machine. */
+/** Compares by code unit, so that the order is the same on every machine. */
 export function compareText(a: string, b: string): number {
   return a < b ? -1 : Number(a > b);
+}
+
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
 }

@@ -1,13 +1,13 @@
 import { type Billing, isPaid, isReversed, type PaidInvoice, reversalOfInvoice, withPlans } from "./billing";
 import type { Catalog } from "./catalog";
+import { compareText, groupBy, sum } from "./collections";
 import type { Interval, InvoiceLine, Price, SubscriptionItem } from "./facts";
 import { monthsIn, periodLengths } from "./intervals";
-import { compareText, groupBy, sum } from "./collections";
 import { purchasesIn } from "./purchases";
 
-/** Credits that the facts say an account has earned. */
+/** Credits that an account has earned according to the facts. */
 export type Earning = {
-  /** The same in every event, replay and sweep, which is why nothing is granted twice. */
+  /** An idempotency key. Every event, replay and sweep computes the same key, so nothing is granted twice. */
   key: string;
   /** Null for the free allowance. */
   payer: string | null;
@@ -17,22 +17,27 @@ export type Earning = {
   note: string;
 };
 
-/** What is left of one grant. `takenBack` is set while its payment is reversed. */
+/** The remainder of one credit grant. `takenBack` is set while its payment is reversed. */
 export type Lot = { key: string; earnedAt: number; remaining: number; takenBack: number | null };
 
-export type Move = { kind: "grant" | "clawback" | "restore"; amount: number; lot: Lot; earning: Earning };
+export type LedgerMove = {
+  kind: "grant" | "clawback" | "restore";
+  amount: number;
+  lot: Lot;
+  earning: Earning;
+};
 
 export const balanceOf = (lots: Lot[]) => sum(lots.map(({ remaining }) => remaining));
 
-/** A payment that earns nothing under today's catalog is listed too: what it once earned can still be taken back. */
-export function earningsIn(billing: Billing, catalog: Catalog): Earning[] {
+/** Includes payments that now earn nothing, because their earlier credits can still be clawed back. */
+export function computeEarnings(billing: Billing, catalog: Catalog): Earning[] {
   const { name, credits } = catalog.defaultPlan;
   const allowance = { key: "allowance", payer: null, amount: credits.once, earnedAt: 0, reversed: false };
   const invoices = billing.invoices.filter(isPaid).sort((a, b) => a.paidAt - b.paidAt);
   const paidFor = [
-    ...invoices.flatMap((invoice) => fromPeriods(billing, catalog, invoice)),
-    ...fromFirstPayments(billing, catalog, invoices),
-    ...fromPacks(billing, catalog),
+    ...invoices.flatMap((invoice) => periodEarnings(billing, catalog, invoice)),
+    ...welcomeEarnings(billing, catalog, invoices),
+    ...packEarnings(billing, catalog),
   ];
   return [
     { ...allowance, note: `${name} allowance` },
@@ -42,12 +47,12 @@ export function earningsIn(billing: Billing, catalog: Catalog): Earning[] {
   ];
 }
 
-/** What must be written for the ledger to agree with the earnings. A grant's amount is never revised. */
-export function movesFor(earnings: Earning[], lots: Lot[]): Move[] {
+/** Returns the entries that make the ledger agree with the earnings. A grant's amount is never revised. */
+export function planLedgerMoves(earnings: Earning[], lots: Lot[]): LedgerMove[] {
   return earnings.flatMap((earning) => {
-    const moves: Move[] = [];
+    const moves: LedgerMove[] = [];
     const { key, earnedAt, amount } = earning;
-    let lot = lots.find((held) => held.key === key);
+    let lot = lots.find((existing) => existing.key === key);
     if (!lot) {
       if (amount <= 0) return [];
       lot = { key, earnedAt, remaining: amount, takenBack: null };
@@ -77,45 +82,45 @@ export function movesFor(earnings: Earning[], lots: Lot[]): Move[] {
 }
 
 /** Takes `amount` from the oldest credits first. Returns the lots that changed, or null if there are too few. */
-export function draw(lots: Lot[], amount: number): Lot[] | null {
+export function drawFromLots(lots: Lot[], amount: number): Lot[] | null {
   const drawn: Lot[] = [];
-  let owed = amount;
+  let needed = amount;
   for (const lot of lots.toSorted((a, b) => a.earnedAt - b.earnedAt || compareText(a.key, b.key))) {
-    const taken = Math.min(lot.remaining, owed);
+    const taken = Math.min(lot.remaining, needed);
     if (taken > 0) drawn.push({ ...lot, remaining: lot.remaining - taken });
-    owed -= taken;
+    needed -= taken;
   }
-  return owed > 0 ? null : drawn;
+  return needed > 0 ? null : drawn;
 }
 
-function earnedBy(billing: Billing, invoice: PaidInvoice) {
+function invoiceEarningFields(billing: Billing, invoice: PaidInvoice) {
   const reversed = isReversed(reversalOfInvoice(billing, invoice));
   return { payer: invoice.customer, earnedAt: invoice.paidAt, reversed };
 }
 
-function fromPeriods(billing: Billing, catalog: Catalog, invoice: PaidInvoice): Earning[] {
+function periodEarnings(billing: Billing, catalog: Catalog, invoice: PaidInvoice): Earning[] {
   const lines = invoice.lines.filter((line) => line.billing !== "once");
-  // The amount is fixed when granted, so it waits until every line can be valued.
+  // The amount cannot change once granted, so grant nothing until every line's price is known.
   if (lines.some(({ price }) => !billing.prices.has(price))) return [];
 
   const earning = billedLines(billing, catalog, invoice).filter(({ plan }) => plan.credits.perMonth > 0);
-  const worth = earning.map(({ line, plan, price, interval }) => {
+  const lineCredits = earning.map(({ line, plan, price, interval }) => {
     const allowance = plan.credits.perMonth * monthsIn(interval) * line.quantity;
     if (line.billing !== "proration") return allowance;
-    return allowance * prorated(line, price, interval, knownPeriods(billing, invoice));
+    return allowance * proratedShare(line, price, interval, knownPeriods(billing, invoice));
   });
   const last = earning.findLast(({ line }) => line.amount >= 0);
   return [
     {
       key: invoice.id,
-      amount: Math.round(sum(worth)),
+      amount: Math.round(sum(lineCredits)),
       note: last?.plan.name ?? "Invoice",
-      ...earnedBy(billing, invoice),
+      ...invoiceEarningFields(billing, invoice),
     },
   ];
 }
 
-/** The recurring lines that were charged for, even if a discount then took them to nothing. */
+/** Returns the recurring lines that were charged for, even if a discount then reduced them to zero. */
 function billedLines(billing: Billing, catalog: Catalog, invoice: PaidInvoice) {
   const trialEnd = billing.subscriptions.find(({ id }) => id === invoice.subscription)?.trialEnd;
   return withPlans(billing, catalog, invoice.lines).flatMap(({ item: line, plan }) => {
@@ -130,7 +135,7 @@ function billedLines(billing: Billing, catalog: Catalog, invoice: PaidInvoice) {
 
 type Period = Pick<SubscriptionItem, "periodStart" | "periodEnd">;
 
-/** The whole periods of the invoice's subscription: the present ones, and those that were billed. */
+/** The full billing periods of the invoice's subscription: the current ones and those already billed. */
 function knownPeriods({ subscriptions, invoices }: Billing, { subscription }: PaidInvoice): Period[] {
   const lines = invoices.filter((other) => other.subscription === subscription).flatMap(({ lines }) => lines);
   const items = subscriptions.find(({ id }) => id === subscription)?.items ?? [];
@@ -138,24 +143,26 @@ function knownPeriods({ subscriptions, invoices }: Billing, { subscription }: Pa
 }
 
 /** The share of its interval that a proration covers, negative for unused time. */
-function prorated(line: InvoiceLine, price: Price, interval: Interval, periods: Period[]): number {
+function proratedShare(line: InvoiceLine, price: Price, interval: Interval, periods: Period[]): number {
   const { periodStart: start, periodEnd: end } = line;
   const possible = periodLengths(interval, end);
   const seen = possible.filter((length) =>
     periods.some(({ periodStart, periodEnd }) => periodEnd === end && periodStart === end - length),
   );
   const shares = (seen.length > 0 ? seen : possible).map((length) => Math.min(1, (end - start) / length));
-  // If several periods are still possible, the amount charged tells which it was, unless it was discounted.
+  // If several period lengths are possible, the amount charged identifies the right one, unless it was
+  // discounted.
   const charged = price.unitAmount ? Math.abs(line.amount) / (price.unitAmount * line.quantity) : 0;
   const [closest = 0] = shares.sort((a, b) => Math.abs(a - charged) - Math.abs(b - charged));
-  // A change of interval bills a whole new period, and its invoice can come before the subscription's event.
+  // A change of interval bills a whole new period, and its invoice can arrive before the subscription's
+  // event.
   const amountFits = Math.abs(closest * (price.unitAmount ?? 0) * line.quantity - Math.abs(line.amount)) <= 1;
   const isWhole = seen.length === 0 && !amountFits && possible.includes(end - start);
   return Math.sign(line.amount) * (isWhole ? 1 : closest);
 }
 
-/** `once` on a subscription's plan is a welcome grant, with the first invoice that bills for the plan. */
-function fromFirstPayments(billing: Billing, catalog: Catalog, invoices: PaidInvoice[]): Earning[] {
+/** On a subscription plan, `credits.once` is earned with the first invoice that bills for the plan. */
+function welcomeEarnings(billing: Billing, catalog: Catalog, invoices: PaidInvoice[]): Earning[] {
   return catalog.plans
     .filter((plan) => plan.credits.once > 0 && plan.key !== catalog.defaultPlan.key)
     .flatMap((plan) => {
@@ -165,20 +172,20 @@ function fromFirstPayments(billing: Billing, catalog: Catalog, invoices: PaidInv
           .map(({ price }) => ({ invoice, price })),
       );
       if (!first) return [];
-      // Not the plan's key, which an edit of the config can change.
+      // Keyed by product, because an edit of the config can change the plan's key.
       const key = `welcome:${first.price.product ?? first.price.id}`;
       return [
         {
           key,
           amount: plan.credits.once,
           note: `${plan.name} welcome grant`,
-          ...earnedBy(billing, first.invoice),
+          ...invoiceEarningFields(billing, first.invoice),
         },
       ];
     });
 }
 
-function fromPacks(billing: Billing, catalog: Catalog): Earning[] {
+function packEarnings(billing: Billing, catalog: Catalog): Earning[] {
   return purchasesIn(billing)
     .filter(({ idIsFinal }) => idIsFinal)
     .flatMap(({ id, payer, paidAt, lines, reversal }) =>

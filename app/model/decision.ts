@@ -1,49 +1,62 @@
 import type { Billing } from "./billing";
 import type { Catalog } from "./catalog";
-import { balanceOf, earningsIn, type Lot, type Move, movesFor } from "./credits";
-import { entitle, type Override } from "./entitle";
-import type { Subscription } from "./facts";
+import type { Cause } from "./cause";
 import { earliest, sum } from "./collections";
-import { nextChange, type Standing } from "./entitlement";
+import { balanceOf, computeEarnings, type LedgerMove, type Lot, planLedgerMoves } from "./credits";
+import type { AccessDifference } from "./drift";
+import { computeEntitlement, type Override } from "./entitle";
+import { nextChange, type StoredEntitlement } from "./entitlement";
+import type { Subscription } from "./facts";
+import type { Problem } from "./findings";
 import { isLive } from "./subscriptions";
 import { DAY, MINUTE, SECOND } from "./time";
 
-/** All that is stored about an account and bears on what it has. */
-export type Holdings = {
+/** Everything stored about an account that affects its access and credits. */
+export type AccountState = {
   billing: Billing;
   overrides: Override[];
   lots: Lot[];
   resourcesUntil: number | null;
 };
 
-export type Decision = {
-  standing: Standing;
-  moves: Move[];
+export type SettleDecision = {
+  standing: StoredEntitlement;
+  moves: LedgerMove[];
   /** The balance after the moves. */
   credits: number;
-  /** Subscriptions whose period has ended with no news of what came next. */
+  /** Subscriptions whose period has ended with no renewal or cancellation received. */
   silent: Subscription[];
-  /** When to look again if nothing else happens. */
+  /** When to settle the account again if nothing else happens. */
   wakeAt: number | null;
 };
 
-/** The renewal's webhook gets this long to arrive before Stripe is asked. */
-const RENEWAL_PATIENCE_MS = 5 * SECOND;
+/** What a settle does to an account, or to a payer that has none. */
+export type SettleResult = Omit<AccessDifference, "account"> & {
+  account: string | null;
+  cause: Cause;
+  entitlements: { before: StoredEntitlement; after: StoredEntitlement };
+  /** The new version, if there is one. */
+  version: number | null;
+  problems: Problem[];
+};
 
-/** The ledger comes first, because the balance can keep a canceled plan alive. */
-export function decide(holdings: Holdings, catalog: Catalog, now: number): Decision {
-  const { billing, overrides, lots, resourcesUntil } = holdings;
-  const moves = movesFor(earningsIn(billing, catalog), lots);
+/** How long to wait for a renewal's webhook before reading the subscription from Stripe. */
+const RENEWAL_TIMEOUT_MS = 5 * SECOND;
+
+/** Computes the ledger before the entitlement, because a credit balance can keep a canceled plan active. */
+export function decideSettlement(state: AccountState, catalog: Catalog, now: number): SettleDecision {
+  const { billing, overrides, lots, resourcesUntil } = state;
+  const moves = planLedgerMoves(computeEarnings(billing, catalog), lots);
   const credits = balanceOf(lots) + sum(moves.map(({ amount }) => amount));
-  const standing = entitle({ billing, overrides, credits, resourcesUntil }, catalog, now);
+  const standing = computeEntitlement({ billing, overrides, credits, resourcesUntil }, catalog, now);
 
   const renewals = billing.subscriptions.flatMap((subscription) => {
     const periodEnd = earliest(subscription.items.map((item) => item.periodEnd));
     const awaited = periodEnd !== null && isLive(billing, subscription, now);
-    return awaited ? [{ subscription, dueAt: periodEnd + RENEWAL_PATIENCE_MS }] : [];
+    return awaited ? [{ subscription, dueAt: periodEnd + RENEWAL_TIMEOUT_MS }] : [];
   });
-  // The longer the silence, the less often Stripe is asked.
-  const asks = renewals.map(({ dueAt }) =>
+  // Back off: the longer a renewal is overdue, the less often Stripe is read.
+  const nextReadTimes = renewals.map(({ dueAt }) =>
     dueAt > now ? dueAt : now + Math.min(Math.max(now - dueAt, MINUTE), DAY),
   );
   const expiries = overrides.map(({ expiresAt }) => expiresAt).filter((expiresAt) => expiresAt > now);
@@ -53,6 +66,6 @@ export function decide(holdings: Holdings, catalog: Catalog, now: number): Decis
     moves,
     credits,
     silent: renewals.filter(({ dueAt }) => dueAt <= now).map(({ subscription }) => subscription),
-    wakeAt: earliest([nextChange(standing, now), ...asks, ...expiries]),
+    wakeAt: earliest([nextChange(standing, now), ...nextReadTimes, ...expiries]),
   };
 }

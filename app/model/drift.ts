@@ -1,31 +1,31 @@
-// The difference between what an account had and what Stripe's facts say it should have, as a problem.
+// Reports a problem when an account's stored access differs from the access that Stripe's facts give it.
+import { directionOf, extraFeatures } from "./access-change";
 import { type Billing, emailOf, paymentsFor, withPlans } from "./billing";
 import { type Catalog, planName } from "./catalog";
-import { directionOf, surplus } from "./access-change";
-import type { FindingKind, Problem } from "./findings";
 import { distinct, earliest } from "./collections";
-import type { Money } from "./money";
-import { inOneCurrency, monthlyListed, monthlyPaid } from "./monthly";
-import { aMonth } from "./problems";
-import { purchasesIn } from "./purchases";
 import type { Access } from "./entitlement";
-import { footingOf } from "./subscriptions";
-import { counted, labelOf } from "./text";
+import type { FindingKind, Problem } from "./findings";
+import type { Money } from "./money";
+import { monthlyListed, monthlyPaid, sumInFirstCurrency } from "./monthly";
+import { formatPerMonth } from "./problems";
+import { purchasesIn } from "./purchases";
+import { subscriptionStateOf } from "./subscriptions";
+import { formatCount, labelOf } from "./text";
 
-export type Difference = {
+export type AccessDifference = {
   account: string;
   payers: string[];
   billing: Billing;
   before: Access;
   after: Access;
-  /** When the entitlement last changed before this. */
+  /** When the entitlement last changed before this comparison. */
   settledAt: number | null;
-  /** How far payments and refunds moved the balance, and where to. */
+  /** How much payments and refunds changed the balance, and the resulting balance. */
   credits: { moved: number; balance: number; since: number | null };
 };
 
-/** Null where there is no difference that a customer would notice. The cause is for the caller to find. */
-export function driftOf(difference: Difference, catalog: Catalog, now: number): Problem | null {
+/** Returns null if a customer would notice no difference. The caller diagnoses the cause. */
+export function detectDrift(difference: AccessDifference, catalog: Catalog, now: number): Problem | null {
   const { account, payers, billing, before, after, credits } = difference;
   const direction = directionOf(before, after, catalog);
   if (direction === "none" && credits.moved === 0) return null;
@@ -44,14 +44,14 @@ export function driftOf(difference: Difference, catalog: Catalog, now: number): 
   } as const;
 
   if (direction === "none") {
-    const amount = counted(Math.abs(credits.moved), "credit");
+    const amount = formatCount(Math.abs(credits.moved), "credit");
     return {
       ...common,
       key: `drift:credit_gap:${account}`,
       kind: "credit_gap",
       expected: null,
       actual: null,
-      monthly: paidFor(billing, catalog, after, now),
+      monthly: monthlyPaidForAccess(billing, catalog, after, now),
       since: credits.since ?? now,
       message: gain
         ? `Paid for ${amount} that the ledger lacks.`
@@ -59,9 +59,11 @@ export function driftOf(difference: Difference, catalog: Catalog, now: number): 
     };
   }
 
-  const kind = kindOf(difference, gain, catalog);
+  const kind = classifyDrift(difference, gain, catalog);
   const monthly =
-    kind === "unpaid_access" ? listedFor(billing, catalog, before) : paidFor(billing, catalog, after, now);
+    kind === "unpaid_access"
+      ? monthlyListedForAccess(billing, catalog, before)
+      : monthlyPaidForAccess(billing, catalog, after, now);
   return {
     ...common,
     key: `drift:${kind}:${account}`,
@@ -73,11 +75,15 @@ export function driftOf(difference: Difference, catalog: Catalog, now: number): 
       now,
       (gain ? gainedAt(difference, sources) : lostAt(difference, sources, catalog, now)) ?? now,
     ),
-    message: messageFor(kind, difference, monthly, catalog, now),
+    message: formatMessage(kind, difference, monthly, catalog, now),
   };
 }
 
-function kindOf({ before, after }: Difference, gain: boolean, { defaultPlan }: Catalog): FindingKind {
+function classifyDrift(
+  { before, after }: AccessDifference,
+  gain: boolean,
+  { defaultPlan }: Catalog,
+): FindingKind {
   if (gain) return before.plan === defaultPlan.key ? "locked_out" : "wrong_plan";
   return after.plan === defaultPlan.key ? "unpaid_access" : "wrong_plan";
 }
@@ -92,23 +98,28 @@ function grantingItems(billing: Billing, catalog: Catalog, access: Access) {
 }
 
 /** What the customer pays each month for this access. */
-export function paidFor(billing: Billing, catalog: Catalog, access: Access, now: number): Money | null {
+export function monthlyPaidForAccess(
+  billing: Billing,
+  catalog: Catalog,
+  access: Access,
+  now: number,
+): Money | null {
   const granting = grantingItems(billing, catalog, access);
-  return inOneCurrency(
+  return sumInFirstCurrency(
     granting.map(({ subscription, items }) => monthlyPaid(billing, subscription, now, items)),
   );
 }
 
 /** What this access costs each month with no discount. */
-export function listedFor(billing: Billing, catalog: Catalog, access: Access): Money | null {
+export function monthlyListedForAccess(billing: Billing, catalog: Catalog, access: Access): Money | null {
   const granting = grantingItems(billing, catalog, access);
-  return inOneCurrency(
+  return sumInFirstCurrency(
     granting.map(({ subscription, items }) => monthlyListed(billing, subscription, items)),
   );
 }
 
-/** The first payment that the entitlement had not yet seen. */
-function gainedAt({ billing, before, settledAt }: Difference, sources: string[]): number | null {
+/** Returns the time of the first payment that the stored entitlement did not reflect. */
+function gainedAt({ billing, before, settledAt }: AccessDifference, sources: string[]): number | null {
   const isNew = (id: string) => !before.sources.some((source) => source.id === id);
   const subscribed = billing.subscriptions
     .filter(({ id }) => sources.includes(id))
@@ -120,35 +131,40 @@ function gainedAt({ billing, before, settledAt }: Difference, sources: string[])
   return earliest([...subscribed, ...bought.map(({ paidAt }) => paidAt)]);
 }
 
-function lostAt({ billing }: Difference, sources: string[], catalog: Catalog, now: number): number | null {
+function lostAt(
+  { billing }: AccessDifference,
+  sources: string[],
+  catalog: Catalog,
+  now: number,
+): number | null {
   const ends = billing.subscriptions
     .filter(({ id }) => sources.includes(id))
     .map((subscription) => {
-      const footing = footingOf(billing, subscription, catalog.policy, now);
-      return footing.is === "overdue" ? footing.graceEnd : (subscription.endedAt ?? subscription.cancelAt);
+      const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
+      return state.is === "overdue" ? state.graceEnd : (subscription.endedAt ?? subscription.cancelAt);
     });
   return earliest(ends);
 }
 
-function messageFor(
+function formatMessage(
   kind: FindingKind,
-  difference: Difference,
+  difference: AccessDifference,
   monthly: Money | null,
   catalog: Catalog,
   now: number,
 ) {
   const { before, after } = difference;
   const [has, should] = [planName(catalog, before.plan), planName(catalog, after.plan)];
-  const pays = after.status === "trialing" ? "Is on a trial of" : `Pays${aMonth(monthly)} for`;
+  const pays = after.status === "trialing" ? "Is on a trial of" : `Pays${formatPerMonth(monthly)} for`;
 
   if (before.plan === after.plan) {
-    const [missing, extra] = [surplus(after, before), surplus(before, after)];
+    const [missing, extra] = [extraFeatures(after, before), extraFeatures(before, after)];
     const [amount, names] = extra.length > 0 ? ["more", extra] : ["less", missing];
     return `Has ${amount} than is paid for on ${has}: ${names.map(labelOf).join(", ")}.`;
   }
   if (kind === "unpaid_access") {
-    const worth = monthly?.amount ? `, worth${aMonth(monthly)}` : "";
-    return `Has ${has}${worth}, but ${whyUnpaid(difference, catalog, now)}.`;
+    const worth = monthly?.amount ? `, worth${formatPerMonth(monthly)}` : "";
+    return `Has ${has}${worth}, but ${explainUnpaid(difference, catalog, now)}.`;
   }
   const bought = after.sources.every(({ type }) => type === "purchase");
   return `${bought ? "Bought" : pays} ${should}, but has ${has}.`;
@@ -160,21 +176,21 @@ const SUSPENSIONS = {
   collection_paused: "collection is paused",
 };
 
-function whyUnpaid({ billing, before }: Difference, catalog: Catalog, now: number): string {
+function explainUnpaid({ billing, before }: AccessDifference, catalog: Catalog, now: number): string {
   const subscription = billing.subscriptions.find(({ id }) =>
     before.sources.some((source) => source.id === id),
   );
   if (!subscription) return "the payment for it was refunded or disputed";
   if (subscription.status === "missing") return "Stripe no longer has the subscription";
 
-  const footing = footingOf(billing, subscription, catalog.policy, now);
-  switch (footing.is) {
+  const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
+  switch (state.is) {
     case "canceled":
       return "the subscription was canceled";
     case "overdue":
       return "payment is overdue and the grace period is over";
     case "suspended":
-      return SUSPENSIONS[footing.why];
+      return SUSPENSIONS[state.why];
     case "not_paid":
       return `the subscription is ${subscription.status.replaceAll("_", " ")}`;
     default:

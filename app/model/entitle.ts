@@ -1,10 +1,10 @@
 import { type Billing, isPaid, isReversed, reversalOfInvoice, withPlans } from "./billing";
 import { type Catalog, type Features, type Plan, planByKey, rankOf } from "./catalog";
-import type { Checkout, Subscription } from "./facts";
 import { earliest } from "./collections";
-import { endOf, isInForce, purchasesIn } from "./purchases";
-import { type Grant, runningAt, type Standing } from "./entitlement";
-import { footingOf, isLive } from "./subscriptions";
+import { type Grant, type StoredEntitlement, unexpiredAt } from "./entitlement";
+import type { Checkout, Subscription } from "./facts";
+import { isPurchaseValid, purchaseExpiry, purchasesIn } from "./purchases";
+import { isLive, subscriptionStateOf } from "./subscriptions";
 import { DAY } from "./time";
 
 export type Override = {
@@ -17,18 +17,18 @@ export type Override = {
 
 export type AccountFacts = {
   billing: Billing;
-  /** Those not revoked. */
+  /** Excludes revoked overrides. */
   overrides: Override[];
   credits: number;
-  /** When the last resource that a spend opened ends. */
+  /** When the last resource opened by a credit spend expires. */
   resourcesUntil: number | null;
 };
 
-/** The slowest bank debits clear in 14 working days. After this long, one is no longer shown as pending. */
-const DEBIT_PATIENCE_MS = 21 * DAY;
+/** The slowest bank debits clear in 14 working days. After this, a debit is no longer shown as pending. */
+const DEBIT_TIMEOUT_MS = 21 * DAY;
 
-/** Decides what an account has. The result depends on these arguments alone. */
-export function entitle(facts: AccountFacts, catalog: Catalog, now: number): Standing {
+/** Computes an account's entitlement. This is a pure function of its arguments. */
+export function computeEntitlement(facts: AccountFacts, catalog: Catalog, now: number): StoredEntitlement {
   const { billing, overrides } = facts;
   const grants = [
     ...billing.subscriptions.flatMap((subscription) => subscriptionGrants(facts, subscription, catalog, now)),
@@ -41,13 +41,13 @@ export function entitle(facts: AccountFacts, catalog: Catalog, now: number): Sta
 
   return {
     default: { plan: catalog.defaultPlan.key, features: catalog.defaultPlan.features },
-    // An add-on with no features, such as a pack of credits, is the ledger's business alone.
-    grants: runningAt(grants, now).filter(
+    // An add-on with no features, such as a credit pack, affects only the ledger.
+    grants: unexpiredAt(grants, now).filter(
       ({ rank, features }) => rank !== null || Object.keys(features).length > 0,
     ),
-    blocks: runningAt(blocks, now),
+    blocks: unexpiredAt(blocks, now),
     overdue: overdueFeatures(billing, catalog, now),
-    pending: runningAt(pendingPlans(billing, catalog, now), now),
+    pending: unexpiredAt(pendingPlans(billing, catalog, now), now),
   };
 }
 
@@ -57,11 +57,11 @@ function planGrant(
   quantity: number,
 ): Pick<Grant, "plan" | "rank" | "features"> {
   if (!plan.addon) return { plan: plan.key, rank: rankOf(catalog, plan.key), features: plan.features };
-  const times = Object.entries(plan.features).map(([name, value]) => [
+  const multiplied = Object.entries(plan.features).map(([name, value]) => [
     name,
     value === true || value * quantity,
   ]);
-  return { plan: plan.key, rank: null, features: quantity > 0 ? Object.fromEntries(times) : {} };
+  return { plan: plan.key, rank: null, features: quantity > 0 ? Object.fromEntries(multiplied) : {} };
 }
 
 function subscriptionGrants(
@@ -70,7 +70,7 @@ function subscriptionGrants(
   catalog: Catalog,
   now: number,
 ): Grant[] {
-  const footing = footingOf(facts.billing, subscription, catalog.policy, now);
+  const state = subscriptionStateOf(facts.billing, subscription, catalog.policy, now);
   const { cancelAt } = subscription;
 
   return withPlans(facts.billing, catalog, subscription.items).flatMap(({ item, plan }): Grant[] => {
@@ -85,21 +85,21 @@ function subscriptionGrants(
     };
     const afterwards = cancelAt === null ? [] : kept({ from: cancelAt });
 
-    switch (footing.is) {
+    switch (state.is) {
       case "paid":
         return [{ kind: "paid", ...grant, until: cancelAt }, ...afterwards];
       case "trial":
         return [{ kind: "trial", ...grant, until: cancelAt }, ...afterwards];
       case "overdue": {
-        if (footing.graceEnd === null) return afterwards;
+        if (state.graceEnd === null) return afterwards;
         const features = limitedTo(catalog.policy.graceFeatures, grant.features);
-        const until = earliest([footing.graceEnd, cancelAt]);
+        const until = earliest([state.graceEnd, cancelAt]);
         return [{ kind: "grace", ...grant, features, until }, ...afterwards];
       }
       case "canceled":
         return kept();
       case "suspended":
-        return footing.why === "collection_paused" ? afterwards : [];
+        return state.why === "collection_paused" ? afterwards : [];
       default:
         return afterwards;
     }
@@ -116,7 +116,7 @@ function keptUntil(
   subscription: Subscription,
   plan: Plan,
 ): { until: number | null } | null {
-  // Otherwise a canceled trial, or a refunded plan, would keep its plan on the strength of the free allowance.
+  // Without this check, the free credit allowance would keep a canceled trial or a refunded plan active.
   const wasBilled = () =>
     facts.billing.invoices.some(
       (invoice) =>
@@ -132,10 +132,10 @@ function keptUntil(
 
 function purchaseGrants(billing: Billing, catalog: Catalog): Grant[] {
   return purchasesIn(billing)
-    .filter((purchase) => isInForce(purchase, catalog.policy))
+    .filter((purchase) => isPurchaseValid(purchase, catalog.policy))
     .flatMap((purchase) =>
       withPlans(billing, catalog, purchase.lines).map(({ item, plan }): Grant => {
-        const until = endOf(purchase, plan);
+        const until = purchaseExpiry(purchase, plan);
         const source = { type: "purchase", id: purchase.id } as const;
         return { kind: "paid", source, ...planGrant(catalog, plan, item.quantity), periodEnd: until, until };
       }),
@@ -155,9 +155,11 @@ function overrideGrants({ id, effect, plan: key, feature, expiresAt }: Override,
   return plan ? [{ ...grant, ...planGrant(catalog, plan, 1) }] : [];
 }
 
-function overdueFeatures(billing: Billing, catalog: Catalog, now: number): Standing["overdue"] {
+function overdueFeatures(billing: Billing, catalog: Catalog, now: number): StoredEntitlement["overdue"] {
   return billing.subscriptions
-    .filter((subscription) => footingOf(billing, subscription, catalog.policy, now).is === "overdue")
+    .filter(
+      (subscription) => subscriptionStateOf(billing, subscription, catalog.policy, now).is === "overdue",
+    )
     .flatMap(({ items, cancelAt }) =>
       withPlans(billing, catalog, items).map(({ item, plan }) => ({
         features: planGrant(catalog, plan, item.quantity).features,
@@ -166,7 +168,7 @@ function overdueFeatures(billing: Billing, catalog: Catalog, now: number): Stand
     );
 }
 
-function pendingPlans(billing: Billing, catalog: Catalog, now: number): Standing["pending"] {
+function pendingPlans(billing: Billing, catalog: Catalog, now: number): StoredEntitlement["pending"] {
   const updates = billing.subscriptions.flatMap((subscription) => {
     const { pendingUpdate, status, items, createdAt } = subscription;
     if (status === "incomplete") return items.map(({ price }) => ({ price, until: createdAt + DAY }));
@@ -187,5 +189,5 @@ function pendingPlans(billing: Billing, catalog: Catalog, now: number): Standing
 function awaitedUntil(billing: Billing, { id, state, createdAt, expiresAt }: Checkout): number | null {
   if (state === "open") return expiresAt ?? createdAt + DAY;
   const failed = billing.debits.some((debit) => debit.id === id && !debit.cleared);
-  return state === "unpaid" && !failed ? createdAt + DEBIT_PATIENCE_MS : null;
+  return state === "unpaid" && !failed ? createdAt + DEBIT_TIMEOUT_MS : null;
 }

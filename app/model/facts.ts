@@ -1,4 +1,4 @@
-// Stripe's objects, reduced to what decides access. They look the same whichever API version they came in.
+// Stripe's objects, reduced to the fields that decide access. Their shape is the same for every API version.
 
 export type Metadata = Record<string, string>;
 export type Interval = { unit: "day" | "week" | "month" | "year"; count: number };
@@ -16,15 +16,15 @@ export type Customer = {
 export type Price = {
   kind: "price";
   id: string;
-  /** A `plan` is the old form of a price, with no lookup key. A `missing` one is a 404. */
+  /** `plan` is Stripe's legacy form of a price, with no lookup key. `missing` means a 404 from Stripe. */
   detail: "full" | "plan" | "missing";
   product: string | null;
   lookupKey: string | null;
-  /** Every key that it was ever seen with, so that its subscribers keep their plan when a key moves on. */
+  /** Every lookup key that the price has had, so that subscribers keep their plan when a key moves. */
   lookupKeys: string[];
   interval: Interval | null;
   currency: string | null;
-  /** Null where a quantity does not tell the amount: tiers, packages, pay what you want. */
+  /** Null if the amount does not follow from the quantity: tiers, packages, pay what you want. */
   unitAmount: number | null;
   metered: boolean;
 };
@@ -50,7 +50,7 @@ export type Subscription = {
   kind: "subscription";
   id: string;
   customer: string;
-  /** Stripe's word, which may be one that did not exist yet, or `missing` after a 404. */
+  /** Stripe's status, which may be a value that PaidUp does not know, or `missing` after a 404. */
   status: string;
   currency: string | null;
   createdAt: number;
@@ -68,7 +68,7 @@ export type Line = {
   price: string;
   product: string | null;
   quantity: number;
-  /** Before `discount`. */
+  /** The amount before `discount` is subtracted. */
   amount: number;
   discount: number;
 };
@@ -91,7 +91,7 @@ export type Invoice = {
   createdAt: number;
   dueAt: number;
   paidAt: number | null;
-  /** Empty until it is paid. */
+  /** Empty until the invoice is paid. */
   lines: InvoiceLine[];
 };
 
@@ -113,16 +113,16 @@ export type Checkout = {
   makesInvoice: boolean;
   payment: string | null;
   currency: string | null;
-  /** Empty where a subscription says what was bought. */
+  /** Empty if the Checkout created a subscription, which lists the items itself. */
   lines: Line[];
 };
 
-/** How a Checkout's bank debit ended. Only the event says when; the Checkout itself does not. */
+/** The outcome of a Checkout's bank debit. Only the event has its time; the Checkout object does not. */
 export type Debit = { kind: "debit"; id: string; payer: string; cleared: boolean; at: number };
 
 /**
- * What a payment paid for. Its id is a payment intent's, or a charge's where there is no intent.
- * A null invoice means that Stripe was asked, and the payment belongs to nothing that PaidUp reads.
+ * Links a payment to its invoice. The id is the payment intent's, or the charge's if there is no intent. A
+ * null invoice means that the payment was looked up in Stripe and belongs to nothing that PaidUp reads.
  */
 export type Payment = { kind: "payment"; id: string; invoice: string | null };
 
@@ -139,13 +139,13 @@ const ENDED_STATUSES = new Set(["canceled", "incomplete_expired", "missing"]);
 
 export const hasEnded = (subscription: Subscription) => ENDED_STATUSES.has(subscription.status);
 
-/** A payer is a Stripe customer, or the Checkout of a guest, who has none. */
+/** A payer is a Stripe customer. A guest has no customer, so their Checkout's id is used instead. */
 export const payerOfCheckout = (checkout: Pick<Checkout, "id" | "customer">) =>
   checkout.customer ?? checkout.id;
 
 export const isGuest = (payer: string) => payer.startsWith("cs_");
 
-/** Null for facts that all payers share, and for those that belong to whoever their payment does. */
+/** Returns null for facts shared by all payers, and for facts whose payer is found through their payment. */
 export function payerOf(fact: Fact): string | null {
   switch (fact.kind) {
     case "customer":

@@ -1,5 +1,5 @@
-import type { Money } from "./money";
 import type { Access } from "./entitlement";
+import type { Money } from "./money";
 
 export const FINDING_KINDS = [
   "locked_out",
@@ -35,31 +35,31 @@ export const FINDING_STATES = ["open", "resolved", "dismissed"] as const;
 export type FindingState = (typeof FINDING_STATES)[number];
 
 export type Evidence = {
-  /** Set where the customer has less than they paid for: the ones that support calls stuck. */
+  /** Set if the customer has less than they paid for. Support calls these customers stuck. */
   stuck?: boolean;
-  /** The entitlement is right, and it is the app's own row or session that is wrong. */
+  /** Set if the entitlement is right and the app's own row or session is wrong. */
   inApp?: boolean;
-  /** Payers that only an email ties to the account. */
+  /** Payers matched to the account only by email. */
   matchedByEmail?: string[];
-  /** Why it happened, in a sentence. */
+  /** Why the problem happened, in a sentence. */
   why?: string;
-  /** The events behind `why`. */
+  /** The events that support `why`. */
   events?: string[];
   /** The Stripe objects concerned. */
   objects?: string[];
-  /** The one account that has the payer's email. */
+  /** The only account with the payer's email. */
   suggestedAccount?: string;
-  /** The accounts that claim the customer, the linked one first. */
+  /** The accounts that claim the customer, with the linked account first. */
   claimants?: string[];
-  /** Payers with no account who may be this same person. */
+  /** Unlinked payers who may be the same person. */
   possiblySame?: string[];
-  /** What the account should have. Reaching it closes the finding. */
+  /** What the account should have. The finding closes when the account reaches it. */
   target?: { access: Access; credits: number };
 };
 
-/** Something wrong, as a comparison sees it. Stored, it is a finding. */
+/** A problem detected by a comparison. Once stored, it is called a finding. */
 export type Problem = {
-  /** The same for as long as it is the same problem. */
+  /** Identifies the problem, and stays the same for as long as the problem lasts. */
   key: string;
   kind: FindingKind;
   cause: FindingCause;

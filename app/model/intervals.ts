@@ -6,7 +6,7 @@ const MONTHS_PER = { day: 12 / 365, week: 12 / 52, month: 1, year: 12 };
 export const monthsIn = ({ unit, count }: Interval) => MONTHS_PER[unit] * count;
 
 /**
- * How long the billing period that ends at `end` can have been, longest first. There are several answers
+ * Returns the possible lengths of the billing period that ends at `end`, longest first. There are several
  * when it ends on a short month's last day: 28 February follows the 28th, 29th, 30th or 31st of January.
  */
 export function periodLengths(interval: Interval, end: number): number[] {

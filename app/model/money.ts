@@ -1,7 +1,7 @@
 /** Integer minor units, as Stripe counts them. */
 export type Money = { amount: number; currency: string };
 
-// Stripe's own list. It counts ISK, HUF, TWD and UGX in hundredths, whatever ISO 4217 says.
+// These lists are Stripe's. It counts ISK, HUF, TWD and UGX in hundredths, regardless of ISO 4217.
 const NO_DECIMALS = "bif clp djf gnf jpy kmf krw mga pyg rwf vnd vuv xaf xof xpf".split(" ");
 const THREE_DECIMALS = "bhd jod kwd omr tnd".split(" ");
 
@@ -16,13 +16,13 @@ export function formatMoney({ amount, currency }: Money): string {
   const value = amount / 10 ** decimals;
   const shown = Number.isInteger(value) ? 0 : decimals;
   if (!/^[a-z]{3}$/i.test(currency)) return `${value.toFixed(shown)} ${currency.toUpperCase()}`;
-  return formatFor(currency, shown).format(value);
+  return getNumberFormat(currency, shown).format(value);
 }
 
-/** Making a format takes far longer than using it, and every settling words its problems. */
+/** Cached, because creating a format is slow and every settle formats the messages of its problems. */
 const formats = new Map<string, Intl.NumberFormat>();
 
-function formatFor(currency: string, decimals: number): Intl.NumberFormat {
+function getNumberFormat(currency: string, decimals: number): Intl.NumberFormat {
   const key = `${currency} ${decimals}`;
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
   const format =

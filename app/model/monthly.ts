@@ -1,8 +1,8 @@
 // What subscriptions are worth per month. Null means that the amount cannot be known.
 import { type Billing, isPaid } from "./billing";
+import { sum } from "./collections";
 import type { Discount, Subscription, SubscriptionItem } from "./facts";
 import { monthsIn } from "./intervals";
-import { sum } from "./collections";
 import { type Money, totalsByCurrency } from "./money";
 
 /** What the customer pays for these items, net of discounts. A trial pays nothing yet. */
@@ -33,8 +33,8 @@ export function monthlyListed(
   return perMonth(billing, subscription, items, amountOf);
 }
 
-/** A finding has one amount, so it adds up the known ones in the currency of the first. */
-export function inOneCurrency(amounts: (Money | null)[]): Money | null {
+/** A finding has a single amount, so this sums the known amounts that share the first one's currency. */
+export function sumInFirstCurrency(amounts: (Money | null)[]): Money | null {
   return totalsByCurrency(amounts.filter((amount) => amount !== null))[0] ?? null;
 }
 
@@ -73,7 +73,7 @@ function lastBilled(billing: Billing, subscription: Subscription, item: Subscrip
   // Graduated tiers bill one price as several lines.
   const lines = linesOf(last);
   const amount = sum(lines.map((line) => line.amount));
-  // Usage is billed in arrears, so a first invoice's zero says nothing about it.
+  // Usage is billed in arrears, so a zero on the first invoice does not indicate the monthly amount.
   if (amount === 0 && last.createdAt <= (subscription.trialEnd ?? subscription.createdAt)) return null;
   return { amount, discount: sum(lines.map((line) => line.discount)) };
 }

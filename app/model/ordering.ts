@@ -1,81 +1,82 @@
 import type { Fact } from "./facts";
 import { SECOND } from "./time";
 
-/** A fact, and when it was true. */
-export type Sighting<Seen extends Fact = Fact> = {
-  fact: Seen;
-  /** On Stripe's clock: when the event was made, or when the request for the object began. */
+/** A fact, with the times needed to order it against other versions of the same object. */
+export type ObservedFact<Observed extends Fact = Fact> = {
+  fact: Observed;
+  /** On Stripe's clock: when the event was created, or when the request for the object began. */
   trueAt: number;
-  /** On our clock: when the request began. Null for an event. */
+  /** On PaidUp's clock: when the request began. Null for an event. */
   askedAt: number | null;
-  /** On our clock: when the event or the answer arrived. */
+  /** On PaidUp's clock: when the event or the response arrived. */
   knownAt: number;
-  /** The state before, where an event's `previous_attributes` tell it. */
+  /** The object's previous state, if the event has `previous_attributes`. */
   replaced: Fact | null;
 };
 
-export type Ordering = {
-  /** What to store. */
-  kept: Sighting;
+export type OrderingResult = {
+  /** The version to store. */
+  kept: ObservedFact;
   outcome: "new" | "same" | "superseded";
-  /** The two were too close in time to be sure, so Stripe must be asked. */
+  /** The two versions were too close in time to order reliably, so the object must be read from Stripe. */
   unsure: boolean;
 };
 
-/** The `Date` header has whole seconds, and an event is stamped a moment after its change. */
+/** The `Date` header has whole seconds, and an event's timestamp is slightly later than its change. */
 const FETCH_TIE_MS = 2 * SECOND;
 
 const SUBSCRIPTION_STATUSES = ["incomplete", "trialing", "paused", "active", "past_due", "unpaid"];
 const CHECKOUT_STATES = ["open", "unpaid", "failed"];
 
-/** Facts are built field by field in one order, so equal facts have equal JSON. */
-export const sameFact = (a: Fact | null, b: Fact | null) => JSON.stringify(a) === JSON.stringify(b);
+/** Facts are always built with their fields in the same order, so equal facts have equal JSON. */
+export const isSameFact = (a: Fact | null, b: Fact | null) => JSON.stringify(a) === JSON.stringify(b);
 
-/** Decides between what is stored and what was just seen. The order of arrival makes no difference. */
-export function order(stored: Sighting | undefined, seen: Sighting): Ordering {
-  if (!stored) return { kept: seen, outcome: "new", unsure: false };
+/** Chooses between the stored version and an incoming one. The result does not depend on arrival order. */
+export function orderObservations(stored: ObservedFact | undefined, incoming: ObservedFact): OrderingResult {
+  if (!stored) return { kept: incoming, outcome: "new", unsure: false };
 
-  if (sameFact(stored.fact, combine(seen.fact, stored.fact))) {
-    return { kept: seenAgain(stored, seen), outcome: "same", unsure: false };
+  if (isSameFact(stored.fact, combine(incoming.fact, stored.fact))) {
+    return { kept: mergeRepeatObservation(stored, incoming), outcome: "same", unsure: false };
   }
 
-  const { newer, unsure } = compare(stored, seen);
-  const [winner, loser] = newer ? [seen, stored] : [stored, seen];
+  const { newer, unsure } = compare(stored, incoming);
+  const [winner, loser] = newer ? [incoming, stored] : [stored, incoming];
   const kept = { ...winner, fact: combine(winner.fact, loser.fact) };
-  return { kept, outcome: sameFact(kept.fact, stored.fact) ? "superseded" : "new", unsure };
+  return { kept, outcome: isSameFact(kept.fact, stored.fact) ? "superseded" : "new", unsure };
 }
 
-function seenAgain(stored: Sighting, seen: Sighting): Sighting {
-  const askedAt = Math.max(stored.askedAt ?? 0, seen.askedAt ?? 0);
+function mergeRepeatObservation(stored: ObservedFact, incoming: ObservedFact): ObservedFact {
+  const askedAt = Math.max(stored.askedAt ?? 0, incoming.askedAt ?? 0);
   return {
     fact: stored.fact,
-    trueAt: Math.max(stored.trueAt, seen.trueAt),
+    trueAt: Math.max(stored.trueAt, incoming.trueAt),
     askedAt: askedAt > 0 ? askedAt : null,
-    knownAt: Math.max(stored.knownAt, seen.knownAt),
-    replaced: seen.trueAt > stored.trueAt ? seen.replaced : (stored.replaced ?? seen.replaced),
+    knownAt: Math.max(stored.knownAt, incoming.knownAt),
+    replaced: incoming.trueAt > stored.trueAt ? incoming.replaced : (stored.replaced ?? incoming.replaced),
   };
 }
 
-function compare(stored: Sighting, seen: Sighting): { newer: boolean; unsure: boolean } {
-  const firmer = firmness(seen.fact) - firmness(stored.fact);
-  if (firmer !== 0) return { newer: firmer > 0, unsure: false };
+function compare(stored: ObservedFact, incoming: ObservedFact): { newer: boolean; unsure: boolean } {
+  const precedenceGap = precedence(incoming.fact) - precedence(stored.fact);
+  if (precedenceGap !== 0) return { newer: precedenceGap > 0, unsure: false };
 
-  const later = seen.trueAt - stored.trueAt;
-  const tieMs = stored.askedAt === null && seen.askedAt === null ? 0 : FETCH_TIE_MS;
-  // A request sees everything that had reached us before it began. A slow answer is dated too early, by up
-  // to the time that it took.
-  if (seen.askedAt !== null && seen.askedAt >= stored.knownAt)
-    return { newer: later + (seen.knownAt - seen.askedAt) >= -tieMs, unsure: false };
+  const later = incoming.trueAt - stored.trueAt;
+  const tieMs = stored.askedAt === null && incoming.askedAt === null ? 0 : FETCH_TIE_MS;
+  // A response reflects every change that PaidUp had received before the request began. A slow response is
+  // dated too early, by up to the request's duration.
+  if (incoming.askedAt !== null && incoming.askedAt >= stored.knownAt)
+    return { newer: later + (incoming.knownAt - incoming.askedAt) >= -tieMs, unsure: false };
   if (Math.abs(later) > tieMs) return { newer: later > 0, unsure: false };
-  if (stored.askedAt !== null && stored.askedAt > seen.knownAt) return { newer: false, unsure: false };
+  if (stored.askedAt !== null && stored.askedAt > incoming.knownAt) return { newer: false, unsure: false };
 
-  const follows = Number(sameFact(seen.replaced, stored.fact)) - Number(sameFact(stored.replaced, seen.fact));
-  const guess = follows || stage(seen.fact) - stage(stored.fact) || later;
+  const follows =
+    Number(isSameFact(incoming.replaced, stored.fact)) - Number(isSameFact(stored.replaced, incoming.fact));
+  const guess = follows || lifecycleStage(incoming.fact) - lifecycleStage(stored.fact) || later;
   return { newer: guess > 0, unsure: true };
 }
 
-/** A firmer fact wins whatever the times say: a final state, or a fuller form of the object. */
-function firmness(fact: Fact): number {
+/** A fact with higher precedence wins whatever its time. Final states and fuller forms rank higher. */
+function precedence(fact: Fact): number {
   switch (fact.kind) {
     case "subscription":
       return Number(fact.status === "canceled" || fact.status === "incomplete_expired");
@@ -94,8 +95,8 @@ function firmness(fact: Fact): number {
   }
 }
 
-/** How far along its usual course the object is. */
-function stage(fact: Fact): number {
+/** Returns how far the object has progressed through its usual sequence of statuses. */
+function lifecycleStage(fact: Fact): number {
   switch (fact.kind) {
     case "subscription":
       return SUBSCRIPTION_STATUSES.indexOf(fact.status);
@@ -112,12 +113,12 @@ function stage(fact: Fact): number {
   }
 }
 
-/** Keeps what the losing fact knows and the winning one cannot. */
+/** Carries over data that only the losing fact has. */
 function combine(winner: Fact, loser: Fact): Fact {
   if (winner.kind === "price" && loser.kind === "price") {
     return { ...winner, lookupKeys: [...new Set([...winner.lookupKeys, ...loser.lookupKeys])].sort() };
   }
-  // Stripe answers for a deleted customer with its id alone.
+  // For a deleted customer, Stripe returns only the id.
   if (winner.kind === "customer" && loser.kind === "customer" && winner.deleted) {
     const bare = winner.email === null && Object.keys(winner.metadata).length === 0;
     return bare ? { ...loser, deleted: true } : winner;

@@ -1,5 +1,5 @@
-// Selling a plan: which price, whether it may be sold, and what became of an order.
-import { type Billing, listingOf } from "./billing";
+// Rules for selling a plan: which price to use, whether the sale is allowed, and the state of an order.
+import { type Billing, planForItem } from "./billing";
 import type { Catalog, Plan } from "./catalog";
 import type { Price, Subscription } from "./facts";
 import { isLive } from "./subscriptions";
@@ -9,8 +9,8 @@ export type OrderState = (typeof ORDER_STATES)[number];
 
 export const SALE_INTERVALS = ["day", "week", "month", "year", "once"] as const;
 
-/** What the app asked for. Null leaves the choice to the catalog. */
-export type Terms = {
+/** What the app requested. For a null field, the catalog decides. */
+export type OrderTerms = {
   plan: string;
   interval: (typeof SALE_INTERVALS)[number] | null;
   currency: string | null;
@@ -19,10 +19,10 @@ export type Terms = {
 
 export type SalePrice = Pick<Price, "id" | "interval" | "metered">;
 
-/** Where to send the customer. There is no order if they already subscribe, and change their plan there. */
-export type Checkout = { order: string | null; url: string };
+/** Where to send the customer. `order` is null for a subscriber, who changes their plan at that URL. */
+export type CheckoutRedirect = { order: string | null; url: string };
 
-/** Two base plans must never be payable at once. Each add-on has a slot of its own. */
+/** All base plans share one slot, so two can never be payable at once. Each add-on has its own slot. */
 export const slotOf = (plan: Plan) => (plan.addon ? `addon ${plan.key}` : "base");
 
 export function describeInterval({ interval }: Pick<Price, "interval">): string {
@@ -31,10 +31,11 @@ export function describeInterval({ interval }: Pick<Price, "interval">): string 
 }
 
 /**
- * `offers` has the active prices behind each name that the plan lists, in its order. The first name with a price that
- * fits decides, and a monthly price is preferred where no interval is asked for. Several results are a tie.
+ * `offers` holds the active prices for each entry in the plan's `prices`, in order. The first entry with a
+ * matching price wins, and a monthly price is preferred if no interval is requested. More than one result
+ * means that the choice is ambiguous.
  */
-export function pricesFor(offers: Price[][], { interval, currency }: Terms): Price[] {
+export function selectPrices(offers: Price[][], { interval, currency }: OrderTerms): Price[] {
   const first = (wanted: string | null) =>
     offers
       .map((prices) =>
@@ -47,35 +48,35 @@ export function pricesFor(offers: Price[][], { interval, currency }: Terms): Pri
   return (interval ? first(interval) : (first("month") ?? first(null))) ?? [];
 }
 
-/** A subscription beside which this purchase would bill the customer twice. */
-export function rivalSubscription(
+/** Returns a subscription that, together with this purchase, would bill the customer twice. */
+export function findConflictingSubscription(
   billing: Billing,
   catalog: Catalog,
   { plan, price }: { plan: Plan; price: SalePrice },
   now: number,
 ): Subscription | undefined {
-  const isRival = (item: Subscription["items"][number]) => {
-    const listed = listingOf(billing, catalog, item);
+  const isConflicting = (item: Subscription["items"][number]) => {
+    const listed = planForItem(billing, catalog, item);
     if (listed === "ignored") return false;
-    // A price that no plan lists is most often an old base plan, whose customer is locked out and paying again.
+    // An unlisted price is usually an old base plan, whose customer is locked out and trying to pay again.
     if (listed === "unknown") return !plan.addon;
     return plan.addon ? listed.key === plan.key && price.interval !== null : !listed.addon;
   };
   return billing.subscriptions.find((subscription) => {
     const canBill = isLive(billing, subscription, now) || ["unpaid", "paused"].includes(subscription.status);
-    const givesWay = price.interval === null && subscription.cancelAt !== null;
-    return canBill && !givesWay && subscription.items.some(isRival);
+    const isEndingBeforePurchase = price.interval === null && subscription.cancelAt !== null;
+    return canBill && !isEndingBeforePurchase && subscription.items.some(isConflicting);
   });
 }
 
-/** `clearing` is pending too, but the customer has done their part. */
-export function progressOf(billing: Billing, checkoutId: string): OrderState | "clearing" {
+/** `clearing` means that the order is still pending, but the customer has completed Checkout. */
+export function checkoutProgress(billing: Billing, checkoutId: string): OrderState | "clearing" {
   const checkout = billing.checkouts.find(({ id }) => id === checkoutId);
   if (!checkout || checkout.state === "open") return "pending";
   if (checkout.state === "expired" || checkout.state === "failed") return checkout.state;
 
   const status = billing.subscriptions.find(({ id }) => id === checkout.subscription)?.status;
-  // Paid must mean that the plan is there, and the subscription may come in a later event.
+  // `paid` must mean that the plan is granted, and the subscription may arrive in a later event.
   if (checkout.state === "paid")
     return checkout.subscription && (!status || status === "incomplete") ? "clearing" : "paid";
   const bounced = billing.debits.some(({ id, cleared }) => id === checkoutId && !cleared);

@@ -1,28 +1,28 @@
-// The problems that the stored facts show by themselves, with nothing to compare them to.
-import { type Billing, emailOf, listingOf, paymentsFor, withPlans } from "./billing";
+// Detects the problems that are visible in the stored facts alone, without any comparison.
+import { type Billing, emailOf, paymentsFor, planForItem, withPlans } from "./billing";
 import { type Catalog, type Plan, planName, rankOf } from "./catalog";
+import { compareText, distinct, earliest, groupBy } from "./collections";
+import type { Access } from "./entitlement";
 import { payerOfCheckout, type Subscription } from "./facts";
 import type { Problem } from "./findings";
-import { claimsOn } from "./links";
-import { compareText, distinct, earliest, groupBy } from "./collections";
+import { listClaims } from "./links";
 import { formatMoney, type Money } from "./money";
-import { inOneCurrency, monthlyPaid } from "./monthly";
-import { endOf, isInForce, purchasesIn } from "./purchases";
-import type { Access } from "./entitlement";
-import { footingOf, isLive, isRefunded } from "./subscriptions";
+import { monthlyPaid, sumInFirstCurrency } from "./monthly";
+import { isPurchaseValid, purchaseExpiry, purchasesIn } from "./purchases";
+import { isLive, isRefunded, subscriptionStateOf } from "./subscriptions";
 
-/** An account, or one payer that has none. `access` is what it has, or would have once linked. */
-export type Subject = { account: string | null; payers: string[]; billing: Billing; access: Access };
+/** An account, or one unlinked payer. `access` is what it has, or would have once linked. */
+export type ProblemSubject = { account: string | null; payers: string[]; billing: Billing; access: Access };
 
-type Scene = Subject & { catalog: Catalog; now: number };
-type Draft = Pick<Problem, "kind" | "since" | "message"> &
+type ProblemContext = ProblemSubject & { catalog: Catalog; now: number };
+type ProblemDraft = Pick<Problem, "kind" | "since" | "message"> &
   Partial<Problem> & { payer: string; about?: string };
 
-export function problemsOf(subject: Subject, catalog: Catalog, now: number): Problem[] {
-  const scene = { ...subject, catalog, now };
+export function detectProblems(subject: ProblemSubject, catalog: Catalog, now: number): Problem[] {
+  const context = { ...subject, catalog, now };
   const rules = subject.account === null ? [unlinkedPayer] : [linkConflicts, doubleBilled, keptWithoutPay];
   return [...rules, unknownPrices]
-    .flatMap((rule) => rule(scene))
+    .flatMap((rule) => rule(context))
     .map(({ about = "", ...draft }) => ({
       key: `${draft.kind}:${draft.payer}:${about}`,
       cause: "unknown",
@@ -36,44 +36,46 @@ export function problemsOf(subject: Subject, catalog: Catalog, now: number): Pro
     }));
 }
 
-/** " $49 a month", to follow a verb. Nothing where the amount is not known. */
-export function aMonth(monthly: Money | null): string {
+/** Returns text such as " $49 a month" to follow a verb, or an empty string if the amount is unknown. */
+export function formatPerMonth(monthly: Money | null): string {
   return monthly?.amount ? ` ${formatMoney(monthly)} a month` : "";
 }
 
 const AMOUNT_UNKNOWN = " The amount is not known until an invoice for it is paid.";
 
-function liveSubscriptions({ billing, now }: Scene): Subscription[] {
+function liveSubscriptions({ billing, now }: ProblemContext): Subscription[] {
   return billing.subscriptions.filter((subscription) => isLive(billing, subscription, now));
 }
 
-function unlinkedPayer(scene: Scene): Draft[] {
-  const { billing, catalog, now, access, payers } = scene;
-  const subscribed = liveSubscriptions(scene).flatMap((subscription) => {
-    const footing = footingOf(billing, subscription, catalog.policy, now);
-    const due = footing.is === "overdue" ? (footing.graceEnd ?? 0) > now : footing.is !== "suspended";
+function unlinkedPayer(context: ProblemContext): ProblemDraft[] {
+  const { billing, catalog, now, access, payers } = context;
+  const subscribed = liveSubscriptions(context).flatMap((subscription) => {
+    const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
+    const due = state.is === "overdue" ? (state.graceEnd ?? 0) > now : state.is !== "suspended";
     const listed = due ? withPlans(billing, catalog, subscription.items) : [];
     const items = listed.map(({ item }) => item);
     const monthly = monthlyPaid(billing, subscription, now, items);
     return listed.length > 0 ? [{ ...subscription, plans: listed.map(({ plan }) => plan), monthly }] : [];
   });
   const bought = purchasesIn(billing).flatMap((purchase) => {
-    const givesFeatures = (plan: Plan) => !plan.addon || Object.keys(plan.features).length > 0;
-    const stillGives = (plan: Plan) =>
-      (givesFeatures(plan) && (endOf(purchase, plan) ?? Infinity) > now) ||
+    const grantsFeatures = (plan: Plan) => !plan.addon || Object.keys(plan.features).length > 0;
+    const stillGrants = (plan: Plan) =>
+      (grantsFeatures(plan) && (purchaseExpiry(purchase, plan) ?? Infinity) > now) ||
       (plan.credits.once > 0 && purchase.paidAt >= catalog.policy.creditsSince);
-    const listed = isInForce(purchase, catalog.policy) ? withPlans(billing, catalog, purchase.lines) : [];
-    const plans = listed.map(({ plan }) => plan).filter(stillGives);
+    const listed = isPurchaseValid(purchase, catalog.policy)
+      ? withPlans(billing, catalog, purchase.lines)
+      : [];
+    const plans = listed.map(({ plan }) => plan).filter(stillGrants);
     return plans.length > 0 ? [{ id: purchase.id, createdAt: purchase.paidAt, plans }] : [];
   });
 
-  const owed = [...subscribed, ...bought];
+  const paidFor = [...subscribed, ...bought];
   const [payer] = payers;
-  if (!payer || owed.length === 0) return [];
+  if (!payer || paidFor.length === 0) return [];
 
-  const monthly = inOneCurrency(subscribed.map((subscription) => subscription.monthly));
-  const names = distinct(owed.flatMap(({ plans }) => plans.map(({ name }) => name))).join(" and ");
-  let pays = subscribed.length > 0 ? `Pays${aMonth(monthly)} for` : "Bought";
+  const monthly = sumInFirstCurrency(subscribed.map((subscription) => subscription.monthly));
+  const names = distinct(paidFor.flatMap(({ plans }) => plans.map(({ name }) => name))).join(" and ");
+  let pays = subscribed.length > 0 ? `Pays${formatPerMonth(monthly)} for` : "Bought";
   if (access.status === "trialing") pays = "Is on a trial of";
   const caveat = subscribed.length > 0 && !monthly ? AMOUNT_UNKNOWN : "";
   return [
@@ -81,13 +83,13 @@ function unlinkedPayer(scene: Scene): Draft[] {
       kind: "unlinked_payer",
       cause: "no_account",
       payer,
-      expected: access.plan === catalog.defaultPlan.key ? (owed[0]?.plans[0]?.key ?? null) : access.plan,
+      expected: access.plan === catalog.defaultPlan.key ? (paidFor[0]?.plans[0]?.key ?? null) : access.plan,
       monthly,
-      since: earliest(owed.map(({ createdAt }) => createdAt)) ?? now,
+      since: earliest(paidFor.map(({ createdAt }) => createdAt)) ?? now,
       message: `${pays} ${names}, but no account is linked to this payer.${caveat}`,
       evidence: {
         stuck: true,
-        objects: owed.map(({ id }) => id),
+        objects: paidFor.map(({ id }) => id),
         why:
           billing.wrongLinks.length > 0
             ? "Staff unlinked it from a wrong account, and nothing names another."
@@ -97,10 +99,10 @@ function unlinkedPayer(scene: Scene): Draft[] {
   ];
 }
 
-function unknownPrices(scene: Scene): Draft[] {
-  const { billing, catalog, now } = scene;
-  const isUnknown = (item: { price: string }) => listingOf(billing, catalog, item) === "unknown";
-  const subscribed = liveSubscriptions(scene).flatMap((subscription) =>
+function unknownPrices(context: ProblemContext): ProblemDraft[] {
+  const { billing, catalog, now } = context;
+  const isUnknown = (item: { price: string }) => planForItem(billing, catalog, item) === "unknown";
+  const subscribed = liveSubscriptions(context).flatMap((subscription) =>
     subscription.items.filter(isUnknown).map((item) => ({
       payer: subscription.customer,
       price: item.price,
@@ -111,7 +113,7 @@ function unknownPrices(scene: Scene): Draft[] {
     })),
   );
   const bought = purchasesIn(billing)
-    .filter((purchase) => isInForce(purchase, catalog.policy) && !purchase.besideSubscription)
+    .filter((purchase) => isPurchaseValid(purchase, catalog.policy) && !purchase.onSubscriptionInvoice)
     .flatMap(({ id, payer, paidAt, lines }) =>
       lines
         .filter(isUnknown)
@@ -119,11 +121,11 @@ function unknownPrices(scene: Scene): Draft[] {
     );
 
   return [...groupBy([...subscribed, ...bought], ({ payer, price }) => `${payer} ${price}`).values()].flatMap(
-    (uses): Draft[] => {
+    (uses): ProblemDraft[] => {
       const [first] = uses;
       if (!first) return [];
-      const monthly = inOneCurrency(uses.map((use) => use.monthly));
-      const pays = first.recurring ? `Pays${aMonth(monthly)} for` : "Bought";
+      const monthly = sumInFirstCurrency(uses.map((use) => use.monthly));
+      const pays = first.recurring ? `Pays${formatPerMonth(monthly)} for` : "Bought";
       const caveat = first.recurring && !monthly ? AMOUNT_UNKNOWN : "";
       return [
         {
@@ -145,33 +147,33 @@ function unknownPrices(scene: Scene): Draft[] {
   );
 }
 
-function linkConflicts(scene: Scene): Draft[] {
-  const { account, payers, billing, catalog, now } = scene;
-  return payers.flatMap((payer): Draft[] => {
-    const rivals = claimsOn(payer, billing, catalog.link).filter((claim) => claim.account !== account);
-    const [rival] = rivals;
-    if (!rival) return [];
+function linkConflicts(context: ProblemContext): ProblemDraft[] {
+  const { account, payers, billing, catalog, now } = context;
+  return payers.flatMap((payer): ProblemDraft[] => {
+    const otherClaims = listClaims(payer, billing, catalog.link).filter((claim) => claim.account !== account);
+    const [otherClaim] = otherClaims;
+    if (!otherClaim) return [];
 
-    const claimants = distinct([account, ...rivals.map((claim) => claim.account)]);
+    const claimants = distinct([account, ...otherClaims.map((claim) => claim.account)]);
     const checkouts = billing.checkouts.filter((checkout) => payerOfCheckout(checkout) === payer);
-    const carrier = [...billing.subscriptions, ...checkouts].find(({ id }) => id === rival.on);
-    const paying = liveSubscriptions(scene).filter(({ customer }) => customer === payer);
+    const claimingObject = [...billing.subscriptions, ...checkouts].find(({ id }) => id === otherClaim.on);
+    const paying = liveSubscriptions(context).filter(({ customer }) => customer === payer);
     return [
       {
         kind: "link_conflict",
         payer,
-        // The same whichever claimant is linked, so that choosing one does not open the finding again.
+        // The key is the same whichever claimant is linked, so choosing one does not reopen the finding.
         about: claimants.toSorted(compareText).join(" "),
-        monthly: inOneCurrency(paying.map((subscription) => monthlyPaid(billing, subscription, now))),
-        since: carrier?.createdAt ?? now,
-        message: `This customer is linked to ${account}, but ${rival.account} claims it too.`,
+        monthly: sumInFirstCurrency(paying.map((subscription) => monthlyPaid(billing, subscription, now))),
+        since: claimingObject?.createdAt ?? now,
+        message: `This customer is linked to ${account}, but ${otherClaim.account} claims it too.`,
         evidence: {
           claimants,
-          objects: rivals.filter(({ source }) => source !== "app").map(({ on }) => on),
+          objects: otherClaims.filter(({ source }) => source !== "app").map(({ on }) => on),
           why:
-            rival.source === "app"
-              ? `The app's row ${rival.account} names this customer.`
-              : `The ${rival.source} of ${rival.on} names ${rival.account}.`,
+            otherClaim.source === "app"
+              ? `The app's row ${otherClaim.account} names this customer.`
+              : `The ${otherClaim.source} of ${otherClaim.on} names ${otherClaim.account}.`,
         },
       },
     ];
@@ -179,11 +181,11 @@ function linkConflicts(scene: Scene): Draft[] {
 }
 
 /** The live subscriptions that give a base plan, best plan first. */
-function onBasePlans(scene: Scene): { subscription: Subscription; plan: string }[] {
-  const { billing, catalog } = scene;
+function listBasePlanSubscriptions(context: ProblemContext): { subscription: Subscription; plan: string }[] {
+  const { billing, catalog } = context;
   const byRank = (a: { plan: string }, b: { plan: string }) =>
     rankOf(catalog, b.plan) - rankOf(catalog, a.plan);
-  return liveSubscriptions(scene)
+  return liveSubscriptions(context)
     .flatMap((subscription) =>
       withPlans(billing, catalog, subscription.items)
         .filter(({ plan }) => !plan.addon && plan.key !== catalog.defaultPlan.key)
@@ -194,19 +196,21 @@ function onBasePlans(scene: Scene): { subscription: Subscription; plan: string }
     .sort((a, b) => byRank(a, b) || a.subscription.createdAt - b.subscription.createdAt);
 }
 
-function doubleBilled(scene: Scene): Draft[] {
-  const { billing, catalog, now } = scene;
-  const billed = onBasePlans(scene).filter(
+function doubleBilled(context: ProblemContext): ProblemDraft[] {
+  const { billing, catalog, now } = context;
+  const billed = listBasePlanSubscriptions(context).filter(
     ({ subscription }) =>
       subscription.status === "active" && subscription.cancelAt === null && !subscription.collectionPaused,
   );
   const [, ...extra] = billed;
   if (!extra[0]) return [];
 
-  const monthly = inOneCurrency(extra.map(({ subscription }) => monthlyPaid(billing, subscription, now)));
+  const monthly = sumInFirstCurrency(
+    extra.map(({ subscription }) => monthlyPaid(billing, subscription, now)),
+  );
   const names = billed.map(({ plan }) => planName(catalog, plan)).join(" and ");
   const objects = billed.map(({ subscription }) => subscription.id).sort();
-  const cost = monthly?.amount ? `, which costs them${aMonth(monthly)} too much` : "";
+  const cost = monthly?.amount ? `, which costs them${formatPerMonth(monthly)} too much` : "";
   return [
     {
       kind: "double_billed",
@@ -220,17 +224,17 @@ function doubleBilled(scene: Scene): Draft[] {
   ];
 }
 
-/** Access that the policy keeps although no money is coming in for it. */
-function keptWithoutPay(scene: Scene): Draft[] {
-  const { billing, catalog, now, access } = scene;
-  return liveSubscriptions(scene).flatMap((subscription): Draft[] => {
+/** Reports access that the policy keeps although nothing is being paid for it. */
+function keptWithoutPay(context: ProblemContext): ProblemDraft[] {
+  const { billing, catalog, now, access } = context;
+  return liveSubscriptions(context).flatMap((subscription): ProblemDraft[] => {
     const granted = access.sources.find(({ id }) => id === subscription.id)?.plan;
     if (!granted) return [];
 
     const monthly = monthlyPaid(billing, subscription, now);
-    const keeps = `Keeps ${planName(catalog, granted)}${monthly?.amount ? `, worth${aMonth(monthly)},` : ""}`;
+    const keeps = `Keeps ${planName(catalog, granted)}${monthly?.amount ? `, worth${formatPerMonth(monthly)},` : ""}`;
     const draft = { payer: subscription.customer, about: subscription.id, monthly, since: now };
-    const drafts: Draft[] = [];
+    const drafts: ProblemDraft[] = [];
     if (isRefunded(billing, subscription)) {
       drafts.push({
         ...draft,

@@ -1,8 +1,16 @@
 import type { Access } from "./entitlement";
 import { toIso } from "./time";
 
-/** As the API and webhooks give it. The fields are named, so that a new one does not become public unnoticed. */
-export function showAccess({ plan, status, features, periodEnd, graceUntil, pendingPlan, sources }: Access) {
+/** Formats access for the API and webhooks. Fields are listed, so that none becomes public by accident. */
+export function toPublicAccess({
+  plan,
+  status,
+  features,
+  periodEnd,
+  graceUntil,
+  pendingPlan,
+  sources,
+}: Access) {
   return {
     plan,
     status,

@@ -12,16 +12,16 @@ import { DAY } from "./time";
 
 /** One payment for one-time prices. */
 export type Purchase = {
-  /** The invoice's where there is one, so that a purchase seen as a Checkout too is still one purchase. */
+  /** The invoice's id if there is an invoice, so that a purchase also seen as a Checkout counts once. */
   id: string;
-  /** False while a Checkout's invoice is still to come, and so its id is not yet final. */
+  /** False while the Checkout's invoice has not arrived, because the id will then change. */
   idIsFinal: boolean;
   payer: string;
   paidAt: number;
   currency: string | null;
   lines: Line[];
-  /** An extra on a subscription's invoice, such as a set-up fee. */
-  besideSubscription: boolean;
+  /** True for an extra on a subscription's invoice, such as a set-up fee. */
+  onSubscriptionInvoice: boolean;
   reversal: Reversal;
 };
 
@@ -42,7 +42,7 @@ function fromInvoice(billing: Billing, invoice: PaidInvoice): Purchase {
     paidAt: invoice.paidAt,
     currency: invoice.currency,
     lines: invoice.lines.filter((line) => line.billing === "once" && line.amount >= 0),
-    besideSubscription: invoice.subscription !== null,
+    onSubscriptionInvoice: invoice.subscription !== null,
     reversal: reversalOfInvoice(billing, invoice),
   };
 }
@@ -57,15 +57,15 @@ function fromCheckout(billing: Billing, checkout: Checkout): Purchase {
     paidAt: cleared?.at ?? checkout.confirmedAt ?? checkout.createdAt,
     currency: checkout.currency,
     lines: checkout.lines,
-    besideSubscription: false,
+    onSubscriptionInvoice: false,
     reversal: reversalOf(billing, [checkout.payment], 0),
   };
 }
 
-export function isInForce({ reversal }: Purchase, policy: Policy): boolean {
+export function isPurchaseValid({ reversal }: Purchase, policy: Policy): boolean {
   return !reversal.refunded && !(policy.onDispute === "revoke" && reversal.disputes.length > 0);
 }
 
-export function endOf(purchase: Purchase, plan: Plan): number | null {
+export function purchaseExpiry(purchase: Purchase, plan: Plan): number | null {
   return plan.days === null ? null : purchase.paidAt + plan.days * DAY;
 }

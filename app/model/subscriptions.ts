@@ -1,11 +1,11 @@
 import { type Billing, type PaidInvoice, paymentsFor, reversalOfInvoice } from "./billing";
 import type { Policy } from "./catalog";
-import { pricesIn, type Subscription } from "./facts";
 import { earliest } from "./collections";
+import { pricesIn, type Subscription } from "./facts";
 import { DAY } from "./time";
 
-/** Where a subscription stands under the rules. */
-export type Footing =
+/** A subscription's state after the policy is applied. */
+export type SubscriptionState =
   | { is: "paid" | "trial" }
   /** Grace lasts until `graceEnd`, which may have passed. */
   | { is: "overdue"; graceEnd: number | null }
@@ -13,12 +13,12 @@ export type Footing =
   | { is: "suspended"; why: "dispute" | "refund" | "collection_paused" }
   | { is: "not_paid" };
 
-export function footingOf(
+export function subscriptionStateOf(
   billing: Billing,
   subscription: Subscription,
   policy: Policy,
   now: number,
-): Footing {
+): SubscriptionState {
   if (policy.onDispute === "revoke" && isDisputed(billing, subscription)) {
     return { is: "suspended", why: "dispute" };
   }
@@ -44,7 +44,7 @@ export function footingOf(
   }
 }
 
-/** Stripe is still billing for it, or will when its trial ends. */
+/** Whether Stripe is still billing for the subscription, or will when its trial ends. */
 export function isLive(billing: Billing, subscription: Subscription, now: number): boolean {
   return (
     ["active", "trialing", "past_due"].includes(subscription.status) &&
@@ -52,7 +52,7 @@ export function isLive(billing: Billing, subscription: Subscription, now: number
   );
 }
 
-/** The last event may never come: a cancellation's date, or the customer's deletion, is enough. */
+/** The final event may never arrive, so a past cancellation date or a deleted customer also counts. */
 function isCanceled(billing: Billing, subscription: Subscription, now: number): boolean {
   return (
     subscription.status === "canceled" ||
@@ -62,7 +62,7 @@ function isCanceled(billing: Billing, subscription: Subscription, now: number): 
 }
 
 export function isRefunded(billing: Billing, subscription: Subscription): boolean {
-  // Refunding an upgrade that was undone says nothing about the plan that the customer went back to.
+  // The refund of a reverted upgrade does not affect the plan that the customer went back to.
   const paidForUndoneChange = ({ lines }: PaidInvoice) =>
     lines.every(
       ({ billing, amount, price }) =>
@@ -75,7 +75,7 @@ export function isRefunded(billing: Billing, subscription: Subscription): boolea
   return last !== undefined && refunded(last);
 }
 
-/** A dispute of any of its payments counts until it is won, or until the customer pays again. */
+/** A dispute of any of the subscription's payments counts until it is won or the customer pays again. */
 function isDisputed(billing: Billing, subscription: Subscription): boolean {
   if (billing.disputes.length === 0) return false;
   const payments = paymentsFor(billing, subscription);
@@ -90,7 +90,7 @@ export function overdueSince(billing: Billing, subscription: Subscription): numb
   const lastPaid = paymentsFor(billing, subscription).at(-1)?.createdAt ?? 0;
   const unpaid = billing.invoices.filter(
     ({ subscription: id, status, createdAt }) =>
-      // A debt that was written off before the last payment is not what makes it overdue now.
+      // Ignore debts that were written off before the last payment.
       id === subscription.id && (status === "open" || (status === "uncollectible" && createdAt >= lastPaid)),
   );
   const periodStart = Math.max(

@@ -1,8 +1,8 @@
 const ACRONYMS = new Set(["ai", "api", "csv", "pdf", "saml", "scim", "sla", "sms", "sso"]);
 
-/** `more_projects` as "More projects". */
+/** Formats a key as a label: `more_projects` becomes "More projects". */
 export function labelOf(key: string): string {
-  // Each check labels its feature, and most are one plain word.
+  // Fast path: every check labels its feature, and most keys are one lowercase word.
   if (/^[a-z]+$/.test(key) && !ACRONYMS.has(key)) return key.charAt(0).toUpperCase() + key.slice(1);
   const words = key
     .replace(/([a-z])([A-Z])/g, "$1 $2")
@@ -13,9 +13,9 @@ export function labelOf(key: string): string {
 }
 
 /** "1 account", "1,200 accounts". */
-export function counted(count: number, noun: string): string {
+export function formatCount(count: number, noun: string): string {
   return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-/** What a search compares. The databases' own `lower` knows only ASCII. */
+/** Normalises text for searching. The databases' `lower` handles only ASCII. */
 export const searchKey = (text: string) => text.normalize("NFC").toLowerCase();

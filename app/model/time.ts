@@ -1,4 +1,5 @@
-// Every time in PaidUp is milliseconds since the epoch. Stripe's seconds are converted at the border.
+// Every time in PaidUp is in milliseconds since the epoch. Stripe's seconds are converted when objects are
+// parsed.
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;

@@ -1,13 +1,13 @@
 import { type DestinationStream, type Logger, type LoggerOptions, pino } from "pino";
-import type { LogLevel } from "./config/settings";
 import { MINUTE } from "~/model/time";
+import type { LogLevel } from "~/platform/config/settings";
 
-/** An outage fails every poll and every request, a stranger's too, and must not fill the disk as well. */
-export const SAME_ERROR = { most: 20, withinMs: MINUTE };
+/** Limits identical errors. An outage fails every poll and request, and must not fill the disk. */
+export const REPEATED_ERROR_LIMIT = { max: 20, withinMs: MINUTE };
 
 const ignore = () => {};
 
-/** JSON lines on standard error, which leaves standard output to what a command prints. */
+/** Logs JSON lines to standard error, leaving standard output for the commands' own output. */
 export function createLog(level: LogLevel = "info", to: DestinationStream = standardError()): Logger {
   return pino(
     {
@@ -15,20 +15,20 @@ export function createLog(level: LogLevel = "info", to: DestinationStream = stan
       base: null,
       formatters: { level: (label) => ({ level: label }) },
       timestamp: pino.stdTimeFunctions.isoTime,
-      // A driver's error also carries the row or the answer that it is about.
+      // Log only these fields, because a driver's error can also carry the row or the response involved.
       serializers: { err: (error) => ({ type: error?.name, message: error?.message, stack: error?.stack }) },
-      hooks: { logMethod: withoutRepeats() },
+      hooks: { logMethod: limitRepeatedErrors() },
     },
     to,
   );
 }
 
-/** A line that cannot be written, as on a full disk, is lost. Unheard, it would end the process. */
+/** A line that cannot be written is dropped. Without a listener, the error would crash the process. */
 function standardError(): DestinationStream {
   return process.stderr.off("error", ignore).on("error", ignore);
 }
 
-function withoutRepeats(): NonNullable<LoggerOptions["hooks"]>["logMethod"] {
+function limitRepeatedErrors(): NonNullable<LoggerOptions["hooks"]>["logMethod"] {
   const counts = new Map<string, number>();
   let countedSince = performance.now();
   return function (line, write) {
@@ -36,21 +36,21 @@ function withoutRepeats(): NonNullable<LoggerOptions["hooks"]>["logMethod"] {
     if (typeof fields !== "object" || fields === null) return write.apply(this, line);
     const error = "error" in fields ? fields.error : "err" in fields && fields.err;
     if (!error) return write.apply(this, line);
-    if (performance.now() - countedSince > SAME_ERROR.withinMs) {
+    if (performance.now() - countedSince > REPEATED_ERROR_LIMIT.withinMs) {
       counts.clear();
       countedSince = performance.now();
     }
     const key = `${message} ${error}`;
     const count = (counts.get(key) ?? 0) + 1;
     counts.set(key, count);
-    if (count < SAME_ERROR.most) write.apply(this, line);
-    if (count === SAME_ERROR.most)
+    if (count < REPEATED_ERROR_LIMIT.max) write.apply(this, line);
+    if (count === REPEATED_ERROR_LIMIT.max)
       write.call(this, { ...fields, more: "left out for up to a minute" }, String(message));
   };
 }
 
-/** Node.js would print these as plain text, among the JSON lines. */
-export function logProcessTrouble(log: Logger): void {
+/** Logs warnings and uncaught exceptions, which Node.js would print as plain text among the JSON lines. */
+export function logProcessErrors(log: Logger): void {
   process.removeAllListeners("warning").on("warning", ({ message }) => log.warn(message));
   process.on("uncaughtException", (error) => {
     log.fatal({ err: error }, "PaidUp stopped on an unexpected error");

@@ -1,11 +1,11 @@
 import { toIso } from "~/model/time";
 
-const under = (folder: string) => (id: string) => `/${folder}/${encodeURIComponent(id)}`;
+const pathBuilder = (folder: string) => (id: string) => `/${folder}/${encodeURIComponent(id)}`;
 
-export const accountPath = under("accounts");
-export const customerPath = under("customers");
-export const eventPath = under("events");
-export const runPath = under("runs");
+export const accountPath = pathBuilder("accounts");
+export const customerPath = pathBuilder("customers");
+export const eventPath = pathBuilder("events");
+export const runPath = pathBuilder("runs");
 
 export function personPath({
   account,
@@ -24,22 +24,26 @@ export function withQuery(path: string, values: Record<string, string | null | u
   return query.size > 0 ? `${path}?${query}` : path;
 }
 
-/** What an account had in the minute of `at`, or has now. */
-export function pastPath(account: string, at?: number): string {
-  const moment = at === undefined ? "" : toIso(at);
+/** Returns the path of the account's history at the minute of `at`, or at the present if `at` is omitted. */
+export function accountHistoryPath(account: string, at?: number): string {
+  const iso = at === undefined ? "" : toIso(at);
   return withQuery(`${accountPath(account)}/history`, {
-    date: moment.slice(0, 10),
-    time: moment.slice(11, 16),
+    date: iso.slice(0, 10),
+    time: iso.slice(11, 16),
   });
 }
 
-export const messagePath = under("deliveries/sent");
-export const sentPath = (filter: Record<string, string | undefined> = {}) =>
+export const messagePath = pathBuilder("deliveries/sent");
+export const sentMessagesPath = (filter: Record<string, string | undefined> = {}) =>
   withQuery("/deliveries/sent", filter);
-export const endpointPath = under("endpoints");
+export const endpointPath = pathBuilder("endpoints");
 
-/** The pages that a customer's signed link opens. */
-export function customerPaths(token = "") {
+/** Returns the paths of the pages that a customer's signed link opens. */
+export function customerWebhookPaths(token = "") {
   const home = `my-webhooks/${token}`;
-  return { home: `/${home}`, endpoint: under(`${home}/endpoints`), message: under(`${home}/messages`) };
+  return {
+    home: `/${home}`,
+    endpoint: pathBuilder(`${home}/endpoints`),
+    message: pathBuilder(`${home}/messages`),
+  };
 }

@@ -1,9 +1,10 @@
-// Checks what staff and apps send, so that a form and the API refuse the same things in the same words.
+// Validates input from staff and apps, so that forms and the API reject the same values with the same
+// messages.
 import { z } from "zod";
 import { isAccountId, MAX_ACCOUNT_ID_LENGTH } from "~/model/account-id";
-import { Refusal } from "~/model/refusal";
+import { AppError } from "./errors";
 
-export const MAX_REASON_LENGTH = 1000;
+const MAX_REASON_LENGTH = 1000;
 
 export function textUpTo(max: number) {
   return z
@@ -18,7 +19,7 @@ export function textUpTo(max: number) {
 
 export const reasonText = textUpTo(MAX_REASON_LENGTH);
 
-/** It is shown as a link, so no other scheme will do. */
+/** The value is rendered as a link, so only http and https are allowed. */
 export const ticketLink = textUpTo(2000).refine(
   (text) => /^https?:\/\//i.test(text) && URL.canParse(text),
   "must be a link that starts with https://",
@@ -34,10 +35,6 @@ export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unkn
 
   const [issue] = result.error.issues;
   const field = issue?.path.join(".");
-  if (!field) throw new Refusal("invalid", "The body must be a JSON object.");
-  throw new Refusal("invalid", `${field} ${issue?.message}.`, field);
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
+  if (!field) throw new AppError("invalid", "The body must be a JSON object.");
+  throw new AppError("invalid", `${field} ${issue?.message}.`, field);
 }

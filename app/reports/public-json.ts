@@ -1,51 +1,39 @@
-// The JSON that users' programs see, from the API and from commands. Add fields freely; never rename one.
+// Builds the public JSON of the API and the CLI. Fields may be added, but never renamed.
 
-import type { Change, Entitlement } from "~/billing/entitlements/entitlements";
+import type { Order } from "~/billing/checkout/orders";
 import type { LedgerEntry } from "~/billing/credits/ledger";
-import { type OverrideRow, stateOfOverride } from "~/billing/overrides/overrides";
+import type { AccountEntitlement, EntitlementChange } from "~/billing/entitlements/entitlements";
 import type { Finding } from "~/billing/findings/findings";
-import type { EventRow } from "~/webhooks/inbound/events";
+import { type OverrideRecord, stateOfOverride } from "~/billing/overrides/overrides";
 import { isGuest } from "~/model/facts";
-import { showAccess } from "~/model/public-access";
+import { toPublicAccess } from "~/model/public-access";
 import { toIso } from "~/model/time";
 import type { Run, RunChange } from "~/reconcile/runs/runs";
-import type { Order } from "~/billing/checkout/orders";
+import type { EventRow } from "~/webhooks/inbound/events";
 import { fromJson } from "~db/json";
 
-export function showEntitlement(entitlement: Entitlement) {
+export function toPublicEntitlement(entitlement: AccountEntitlement) {
   const { account, credits, version, updatedAt } = entitlement;
-  return { account, ...showAccess(entitlement), credits, version, updatedAt: toIso(updatedAt) };
+  return { account, ...toPublicAccess(entitlement), credits, version, updatedAt: toIso(updatedAt) };
 }
 
-export function showChange({ version, at, cause, before, after }: Change) {
-  return { version, at: toIso(at), cause, before: before && showAccess(before), after: showAccess(after) };
-}
-
-export function showLedgerEntry({
-  at,
-  kind,
-  key,
-  amount,
-  balance,
-  note,
-  actor,
-  resource,
-  resource_until,
-}: LedgerEntry) {
+export function toPublicChange({ version, at, cause, before, after }: EntitlementChange) {
   return {
+    version,
     at: toIso(at),
-    kind,
-    key,
-    amount,
-    balance,
-    note,
-    actor,
-    resource,
-    resourceUntil: toIso(resource_until),
+    cause,
+    before: before && toPublicAccess(before),
+    after: toPublicAccess(after),
   };
 }
 
-export function showOverride(override: OverrideRow, now: number) {
+export function toPublicLedgerEntry(entry: LedgerEntry) {
+  const { kind, key, amount, balance, note, actor, resource } = entry;
+  const resourceUntil = toIso(entry.resource_until);
+  return { at: toIso(entry.at), kind, key, amount, balance, note, actor, resource, resourceUntil };
+}
+
+export function toPublicOverride(override: OverrideRecord, now: number) {
   const { id, effect, plan, feature, reason, actor } = override;
   return {
     id,
@@ -66,11 +54,11 @@ export function showOverride(override: OverrideRow, now: number) {
   };
 }
 
-export function showEvent({ id, type, state, reason, origin, created_at, received_at }: EventRow) {
+export function toPublicEvent({ id, type, state, reason, origin, created_at, received_at }: EventRow) {
   return { id, type, state, reason, origin, createdAt: toIso(created_at), receivedAt: toIso(received_at) };
 }
 
-export function showFinding(finding: Finding) {
+export function toPublicFinding(finding: Finding) {
   const { id, kind, cause, state, account, email, payer, expected, actual, monthly, message, evidence, fix } =
     finding;
   return {
@@ -98,7 +86,8 @@ export function showFinding(finding: Finding) {
   };
 }
 
-export function showRun({ id, state, kind, actor, requestedAt, startedAt, finishedAt, error, report }: Run) {
+export function toPublicRun(run: Run) {
+  const { id, state, kind, actor, requestedAt, startedAt, finishedAt, error, report } = run;
   const { isImport, requests, events, compared, changes, openFindings, catalogImpact, warnings } = report;
   return {
     id,
@@ -125,11 +114,11 @@ export function showRun({ id, state, kind, actor, requestedAt, startedAt, finish
   };
 }
 
-export function showRunChange({ account, outcome, direction, before, after, credits }: RunChange) {
+export function toPublicRunChange({ account, outcome, direction, before, after, credits }: RunChange) {
   return { account, outcome, direction, from: before.plan, to: after.plan, credits };
 }
 
-export function showOrder({ id, state, plan, failure, ...order }: Order) {
+export function toPublicOrder({ id, state, plan, failure, ...order }: Order) {
   return {
     id,
     state,

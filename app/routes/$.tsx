@@ -8,7 +8,7 @@ export async function loader(args: LoaderFunctionArgs): Promise<never> {
 
 export const action = loader;
 
-/** Without a component this would be a resource route, whose 404 has no frame around it. */
+/** Without a component this would be a resource route, and its 404 would lack the dashboard's layout. */
 export default function NotFound() {
   return null;
 }

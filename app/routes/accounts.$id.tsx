@@ -1,58 +1,61 @@
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { pageTitleMeta } from "~/platform/format";
+import { accountHistoryPath, withQuery } from "~/platform/paths";
+import { checkIntent, noteIntent, privacyIntents, unlinkIntent } from "~/routes/shared/accounts.server";
+import { loadAccountView } from "~/ui/account/account.server";
 import { AppCard } from "~/ui/account/app-card";
 import { ChainCard } from "~/ui/account/chain-card";
-import { CheckButton } from "~/ui/account/check-button";
-import { EmailMatch } from "~/ui/account/email-match";
 import { EntitlementCard } from "~/ui/account/entitlement-card";
 import { LedgerCard } from "~/ui/account/ledger-card";
 import { NotesCard } from "~/ui/account/notes-card";
+import { CheckButton, EmailMatchNotice, ProblemNotices } from "~/ui/account/notices";
 import { PrivacyCard } from "~/ui/account/privacy-card";
 import { ReplyCard } from "~/ui/account/reply-card";
 import { StripeCard } from "~/ui/account/stripe-card";
 import { TimelineCard } from "~/ui/account/timeline-card";
-import { Trouble } from "~/ui/account/trouble";
 import { DecisionsCard } from "~/ui/enforcement/decisions-card";
 import { OrdersCard } from "~/ui/enforcement/orders-card";
-import { anyBeingFixed } from "~/ui/findings/finding-list";
+import { hasPendingFix } from "~/ui/findings/finding-list";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Columns } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { Notice, Warning } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
-import { GrantDialog } from "~/ui/overrides/grant-dialog";
+import { PageLayout } from "~/ui/kit/page";
+import { GrantOverrideDialog } from "~/ui/overrides/grant-dialog";
 import { OverrideTable } from "~/ui/overrides/override-table";
-import { useMay } from "~/ui/shell/root-data";
-import { readAccount } from "~/views/account";
-import { titled } from "~/platform/format";
-import { pastPath, withQuery } from "~/platform/paths";
-import { adjust, extend, link, override, revoke } from "./shared/accounts.server";
-import { staffAction } from "./shared/answer.server";
+import { useHasPermission } from "~/ui/shell/root-data";
+import {
+  adjustIntent,
+  extendIntent,
+  linkIntent,
+  overrideIntent,
+  revokeIntent,
+} from "./shared/accounts.server";
+import { staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
-import { privacyIntents } from "./shared/privacy.server";
-import { check, note, unlink } from "./shared/support.server";
 
-export const meta: MetaFunction = ({ params }) => titled(`Account ${params.id}`);
-export const loader = staffLoader("view", ({ services, id, query }) => readAccount(services, id, query));
+export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Account ${params.id}`);
+export const loader = staffLoader("view", ({ services, id, query }) => loadAccountView(services, id, query));
 export const action = staffAction({
   ...findingIntents,
   ...privacyIntents,
-  override,
-  extend,
-  revoke,
-  adjust,
-  note,
-  link,
-  unlink,
-  check,
+  override: overrideIntent,
+  extend: extendIntent,
+  revoke: revokeIntent,
+  adjust: adjustIntent,
+  note: noteIntent,
+  link: linkIntent,
+  unlink: unlinkIntent,
+  check: checkIntent,
 });
 
 export default function Account() {
   const account = useLoaderData<typeof loader>();
-  const audits = useMay("audit");
+  const canAudit = useHasPermission("audit");
   const { id, email, name, findings, verdict, overrides } = account;
   return (
-    <Page
+    <PageLayout
       key={id}
       title={email ?? id}
       back={{ to: "/accounts", text: "Accounts" }}
@@ -65,27 +68,27 @@ export default function Account() {
       actions={
         <>
           <ButtonLink to={withQuery("/deliveries", { customer: id })}>Webhooks</ButtonLink>
-          <ButtonLink to={pastPath(id)}>History</ButtonLink>
-          {audits && <ButtonLink to={withQuery("/audit", { account: id })}>Audit trail</ButtonLink>}
-          <GrantDialog
+          <ButtonLink to={accountHistoryPath(id)}>History</ButtonLink>
+          {canAudit && <ButtonLink to={withQuery("/audit", { account: id })}>Audit trail</ButtonLink>}
+          <GrantOverrideDialog
             account={id}
             {...account.grantable}
-            owed={findings.find(({ evidence }) => evidence.stuck && !evidence.inApp)?.expected}
+            missingPlanKey={findings.find(({ evidence }) => evidence.stuck && !evidence.inApp)?.expected}
           />
         </>
       }
-      busy={anyBeingFixed(findings)}
+      busy={hasPendingFix(findings)}
       live
     >
-      <Trouble {...account} />
+      <ProblemNotices {...account} />
       {account.app?.payingByEmail.map((payer) => (
-        <EmailMatch key={payer} account={id} payer={payer} />
+        <EmailMatchNotice key={payer} account={id} payer={payer} />
       ))}
       {findings.length === 0 && (
         <Notice
-          tone={account.unheard || account.appLags ? "neutral" : verdict.tone}
+          tone={account.unprocessedEvent || account.appLags ? "neutral" : verdict.tone}
           title={verdict.text}
-          action={<CheckButton who={{ account: id }} look={account.unheard ? "primary" : "plain"} />}
+          action={<CheckButton who={{ account: id }} look={account.unprocessedEvent ? "primary" : "plain"} />}
         >
           {account.appLags && "Your app's row said otherwise when it was last read."}
         </Notice>
@@ -123,6 +126,6 @@ export default function Account() {
         <LedgerCard account={id} balance={account.entitlement.credits} entries={account.ledger} />
       </div>
       <PrivacyCard who={{ account: id }} erasedAt={account.erasedAt} />
-    </Page>
+    </PageLayout>
   );
 }

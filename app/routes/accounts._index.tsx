@@ -1,32 +1,30 @@
 import { useLoaderData } from "@remix-run/react";
+import { accountFilterSchema, listAccounts } from "~/billing/accounts/list";
+import { pageTitleMeta } from "~/platform/format";
 import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Options, Select } from "~/ui/kit/fields";
-import { Filters } from "~/ui/kit/filters";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
+import { FilterSelect, Filters } from "~/ui/kit/filters";
+import { PageLayout } from "~/ui/kit/page";
 import { type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
-import { STATUSES, textsOf } from "~/ui/labels";
-import { usePlanName, useRoot } from "~/ui/shell/root-data";
-import { accountFilterSchema, listAccounts } from "~/billing/accounts/list";
-import { titled } from "~/platform/format";
-import { parseFields } from "./shared/answer.server";
+import { STATUS_LABELS } from "~/ui/labels";
+import { usePlanName, useRootData } from "~/ui/shell/root-data";
+import { parseFormFields } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Accounts");
+export const meta = () => pageTitleMeta("Accounts");
 
 export const loader = staffLoader("view", async ({ services: { db, clock }, query }) => {
-  const filter = parseFields(accountFilterSchema, query);
+  const filter = parseFormFields(accountFilterSchema, query);
   return { filter, accounts: await listAccounts(db.read, filter, clock.now(), query.cursor) };
 });
 
 export default function Accounts() {
   const { filter, accounts } = useLoaderData<typeof loader>();
-  const plans = useRoot().signedIn?.plans ?? [];
+  const plans = useRootData().signedIn?.plans ?? [];
   const nameOf = usePlanName();
   const filtered = Object.keys(filter).length > 0;
 
@@ -43,29 +41,30 @@ export default function Accounts() {
     },
     { header: "Id", from: "md", cell: ({ account }) => <Id id={account} shorten={24} /> },
     { header: "Plan", cell: ({ plan }) => nameOf(plan) },
-    { header: "Status", cell: ({ status }) => <Badge {...STATUSES[status]} /> },
+    { header: "Status", cell: ({ status }) => <Badge {...STATUS_LABELS[status]} /> },
     { header: "Changed", from: "sm", kind: "figure", cell: ({ changedAt }) => <Time at={changedAt} /> },
   ];
 
   return (
-    <Page
+    <PageLayout
       title="Accounts"
       lead="Your app's accounts, and what each has now."
       actions={<ExportLinks list="accounts" />}
     >
       <Filters active={filtered}>
-        <Select label="Plan" name="plan" defaultValue={filter.plan}>
-          <Options labels={{ "": "Any", ...Object.fromEntries(plans.map(({ key, name }) => [key, name])) }} />
-        </Select>
-        <Select label="Status" name="status" defaultValue={filter.status}>
-          <Options labels={{ "": "Any", ...textsOf(STATUSES) }} />
-        </Select>
+        <FilterSelect
+          label="Plan"
+          name="plan"
+          value={filter.plan}
+          options={Object.fromEntries(plans.map(({ key, name }) => [key, name]))}
+        />
+        <FilterSelect label="Status" name="status" value={filter.status} options={STATUS_LABELS} />
       </Filters>
       <Card>
         <Table
           label="Accounts"
           columns={columns}
-          rows={accounts.data}
+          rows={accounts}
           keyOf={({ account }) => account}
           empty={
             <Empty title={filtered ? "No account matches these filters" : "No accounts yet"}>
@@ -74,8 +73,7 @@ export default function Accounts() {
             </Empty>
           }
         />
-        <Pager next={accounts.next} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

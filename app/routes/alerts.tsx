@@ -1,58 +1,57 @@
 import { useLoaderData } from "@remix-run/react";
 import type { ReactNode } from "react";
 import { z } from "zod";
-import { nextDigestAt } from "~/reports/alerts/digest";
-import { sendTest, TESTS } from "~/reports/alerts/test-alerts";
+import { pageTitleMeta } from "~/platform/format";
+import { sentMessagesPath } from "~/platform/paths";
+import { loadNextDigestTime } from "~/reports/alerts/digest";
+import { listAlerts } from "~/reports/alerts/notices";
+import { ALERT_TESTS, sendTestAlert } from "~/reports/alerts/test-alerts";
+import { AlertTable } from "~/ui/alerts/alert-table";
 import { Badge } from "~/ui/kit/badge";
 import { Card } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { ActionButton } from "~/ui/kit/forms";
 import { Warning } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
+import { PageLayout } from "~/ui/kit/page";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
-import { AlertTable } from "~/ui/alerts/alert-table";
-import { listAlerts } from "~/reports/alerts/notices";
-import { failingDestinations } from "~/webhooks/outbound/destination-stats";
-import { titled } from "~/platform/format";
-import { sentPath } from "~/platform/paths";
-import { parseFields, staffAction } from "./shared/answer.server";
+import { listFailingDestinations } from "~/webhooks/outbound/destination-stats";
+import { parseFormFields, staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
-import { resultOf } from "./shared/messages.server";
+import { waitForSendResult } from "./shared/messages.server";
 
-export const meta = () => titled("Alerts and mail");
+export const meta = () => pageTitleMeta("Alerts and mail");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
   const { db, config, settings } = services;
   const { slack, email, mute, digest } = config.alerts;
   return {
     alerts: await listAlerts(db.read, { cursor: query.cursor }),
-    failing: await failingDestinations(db.read, ["slack", "mail", "dunning"]),
-    // The rest of Slack's address is its secret.
+    failing: await listFailingDestinations(db.read, ["slack", "mail", "dunning"]),
+    // Only the host is shown, because the rest of a Slack webhook URL is secret.
     slack: slack ? new URL(slack).host : null,
     email,
     mute,
-    digest: { email: digest.email, nextAt: await nextDigestAt(services) },
+    digest: { email: digest.email, nextAt: await loadNextDigestTime(services) },
     from: config.mail?.from.address ?? null,
     dunning: config.dunning.enabled,
     hasAddress: settings.publicUrl !== null || settings.demo,
   };
 });
 
-const testForm = z.object({ test: z.enum(TESTS, "There is no such test.") });
+const testForm = z.object({ test: z.enum(ALERT_TESTS, "There is no such test.") });
 
 export const action = staffAction({
   async testAlert({ services, actor, fields }) {
-    const messages = await sendTest(services, parseFields(testForm, fields).test, actor);
-    return (await Promise.all(messages.map((id) => resultOf(services, id)))).join(" ");
+    const messages = await sendTestAlert(services, parseFormFields(testForm, fields).test, actor);
+    return (await Promise.all(messages.map((id) => waitForSendResult(services, id)))).join(" ");
   },
 });
 
 type Data = ReturnType<typeof useLoaderData<typeof loader>>;
 type Channel = { test: string; name: string; on: boolean; about: ReactNode; button: string | false };
 
-function channelsOf({ slack, email, digest, from, dunning }: Data): Channel[] {
+function buildChannelRows({ slack, email, digest, from, dunning }: Data): Channel[] {
   const button = "Send a test";
   return [
     {
@@ -114,7 +113,7 @@ export default function Alerts() {
   const { alerts, failing, slack, email, mute, hasAddress } = data;
   const isOn = slack !== null || email.length > 0;
   return (
-    <Page
+    <PageLayout
       title="Alerts and mail"
       lead={
         isOn
@@ -129,7 +128,7 @@ export default function Alerts() {
           key={destination}
           tone="bad"
           title={`${name}: the last attempt failed.`}
-          link={{ to: sentPath({ destination }), text: "See the messages" }}
+          link={{ to: sentMessagesPath({ destination }), text: "See the messages" }}
         >
           {answer}
         </Warning>
@@ -140,12 +139,11 @@ export default function Alerts() {
         </Warning>
       )}
       <Card title="Channels" hint={mute.length > 0 ? `Muted: ${mute.join(", ")}` : "set in paidup.yaml"}>
-        <Table label="Channels" columns={COLUMNS} rows={channelsOf(data)} keyOf={({ test }) => test} />
+        <Table label="Channels" columns={COLUMNS} rows={buildChannelRows(data)} keyOf={({ test }) => test} />
       </Card>
       <Card title="Alerts">
-        <AlertTable alerts={alerts.data} />
-        <Pager next={alerts.next} />
+        <AlertTable alerts={alerts} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

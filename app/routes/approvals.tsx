@@ -1,36 +1,34 @@
 import { useLoaderData } from "@remix-run/react";
+import { APPROVAL_LISTS, listApprovalRequestsForStaff } from "~/billing/overrides/approval-list";
 import { approveOverride, declineOverride, withdrawOverride } from "~/billing/overrides/approvals";
-import { counted } from "~/model/text";
+import { formatCount } from "~/model/text";
+import { pageTitleMeta } from "~/platform/format";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
+import { PageLayout } from "~/ui/kit/page";
 import { Tabs } from "~/ui/kit/tabs";
-import { RequestTable } from "~/ui/overrides/request-table";
-import { requestsFor } from "~/billing/overrides/approval-list";
-import { titled } from "~/platform/format";
-import { REQUEST_LISTS } from "~/views/tabs";
-import { whatItHas } from "./shared/accounts.server";
-import { staffAction } from "./shared/answer.server";
-import { staffLoader, tabIn } from "./shared/load.server";
+import { ApprovalRequestTable } from "~/ui/overrides/request-table";
+import { describeCurrentPlan } from "./shared/accounts.server";
+import { staffAction } from "./shared/action.server";
+import { parseTab, staffLoader } from "./shared/load.server";
 
 const TABS = { waiting: "Waiting", decided: "Decided or lapsed" };
 const EMPTY = { waiting: "Nothing is waiting", decided: "No request has been decided yet" };
 
-export const meta = () => titled("Approvals");
+export const meta = () => pageTitleMeta("Approvals");
 
 export const loader = staffLoader("view", async ({ services: { db, clock, config }, staff, query }) => {
-  const list = tabIn(query, REQUEST_LISTS);
+  const list = parseTab(query, APPROVAL_LISTS);
   return {
     list,
     limitDays: config.overrides.approvalOverDays ?? null,
-    requests: await requestsFor(db.read, staff.email, list, clock.now(), query.cursor),
+    requests: await listApprovalRequestsForStaff(db.read, staff.email, list, clock.now(), query.cursor),
   };
 });
 
 export const action = staffAction({
   async approve({ services, actor, fields: { request = "" } }) {
-    return `Approved. ${await whatItHas(services, await approveOverride(services, request, actor))}`;
+    return `Approved. ${await describeCurrentPlan(services, await approveOverride(services, request, actor))}`;
   },
   async decline({ services, actor, fields: { request = "", reason } }) {
     await declineOverride(services, request, { reason }, actor);
@@ -47,14 +45,13 @@ export default function Approvals() {
   const lead =
     limitDays === null
       ? "No override needs a second person. To ask for one, set overrides.approvalOverDays in paidup.yaml."
-      : `An override that runs for more than ${counted(limitDays, "day")} in a row does nothing until a second person approves it: an admin, or someone in finance.`;
+      : `An override that runs for more than ${formatCount(limitDays, "day")} in a row does nothing until a second person approves it: an admin, or someone in finance.`;
   return (
-    <Page title="Approvals" lead={lead} actions={<ExportLinks list="approvals" />}>
-      <Tabs label="Requests" tabs={TABS} names={REQUEST_LISTS} current={list} />
+    <PageLayout title="Approvals" lead={lead} actions={<ExportLinks list="approvals" />}>
+      <Tabs label="Requests" tabs={TABS} current={list} />
       <Card>
-        <RequestTable requests={requests.data} empty={<Empty title={EMPTY[list]} />} />
-        <Pager next={requests.next} />
+        <ApprovalRequestTable requests={requests} empty={<Empty title={EMPTY[list]} />} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

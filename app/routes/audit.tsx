@@ -1,70 +1,65 @@
 import { useLoaderData } from "@remix-run/react";
-import { type Verdict, verifyChain } from "~/platform/audit/chain";
-import { listAudit, readTrail } from "~/platform/audit/trail";
-import { ACTIONS, AuditTable } from "~/ui/audit/audit-table";
+import { type ChainVerification, verifyChain } from "~/platform/audit/chain";
+import { auditFilterSchema, listAuditInPeriod } from "~/platform/audit/list";
+import { listAudit, readAuditTrail } from "~/platform/audit/trail";
+import { formatNumber, pageTitleMeta } from "~/platform/format";
+import { AUDIT_ACTION_LABELS, AuditTable } from "~/ui/audit/audit-table";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Input, Options, Select } from "~/ui/kit/fields";
-import { Filters } from "~/ui/kit/filters";
+import { Input } from "~/ui/kit/fields";
+import { FilterSelect, Filters, PeriodInputs } from "~/ui/kit/filters";
 import { Notice } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
-import { PeriodInputs } from "~/ui/kit/period-inputs";
-import { auditFilterSchema, pageOfAudit } from "~/platform/audit/list";
-import { formatNumber, titled } from "~/platform/format";
-import { parseFields } from "./shared/answer.server";
+import { PageLayout } from "~/ui/kit/page";
+import { parseFormFields } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 
-/** Verifying reads every entry, so a longer trail is verified only when asked. */
-const ALWAYS_VERIFIED_UP_TO = 10_000;
+/** Verifying reads every entry, so a longer trail is verified only on request. */
+const MAX_AUTO_VERIFIED_ENTRIES = 10_000;
 
-export const meta = () => titled("Audit trail");
+export const meta = () => pageTitleMeta("Audit trail");
 
 export const loader = staffLoader("audit", async ({ services: { db }, query }) => {
-  const filter = parseFields(auditFilterSchema, query);
+  const filter = parseFormFields(auditFilterSchema, query);
   const length = (await listAudit(db.read, {}, { limit: 1 })).data[0]?.seq ?? 0;
   return {
     filter,
-    entries: await pageOfAudit(db.read, filter, { cursor: query.cursor }),
-    verdict: length <= ALWAYS_VERIFIED_UP_TO ? await verifyChain(readTrail(db.read)) : null,
+    entries: await listAuditInPeriod(db.read, filter, { cursor: query.cursor }),
+    verdict: length <= MAX_AUTO_VERIFIED_ENTRIES ? await verifyChain(readAuditTrail(db.read)) : null,
   };
 });
 
 export default function Audit() {
   const { filter, entries, verdict } = useLoaderData<typeof loader>();
   return (
-    <Page
+    <PageLayout
       title="Audit trail"
       lead="Who did what, and why. Each entry carries the hash of the one before it."
       actions={<ExportLinks list="audit" />}
     >
       <Verification verdict={verdict} />
       <Filters active={Object.values(filter).some(Boolean)}>
-        <Select label="Act" name="action" defaultValue={filter.action}>
-          <Options labels={{ "": "Any", ...ACTIONS }} />
-        </Select>
+        <FilterSelect label="Act" name="action" value={filter.action} options={AUDIT_ACTION_LABELS} />
         <Input label="By" name="actor" defaultValue={filter.actor} placeholder="Staff email, or api" />
         <Input label="Account" name="account" defaultValue={filter.account} placeholder="Account id" />
         <PeriodInputs {...filter} />
       </Filters>
       <Card>
         <AuditTable
-          entries={entries.data}
+          entries={entries}
           empty={
             <Empty title="No entry matches">
               Emails and ids must match exactly. Clear the filters to see all.
             </Empty>
           }
         />
-        <Pager next={entries.next} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }
 
-function Verification({ verdict }: { verdict: Verdict | null }) {
+function Verification({ verdict }: { verdict: ChainVerification | null }) {
   if (!verdict) {
     const action = <ButtonLink to="/audit/verify">Verify now</ButtonLink>;
     return (

@@ -1,23 +1,23 @@
 import { Form, useLoaderData } from "@remix-run/react";
 import { Download } from "lucide-react";
 import { verifyChain } from "~/platform/audit/chain";
-import { readTrail } from "~/platform/audit/trail";
+import { readAuditTrail } from "~/platform/audit/trail";
+import { formatNumber, pageTitleMeta } from "~/platform/format";
 import { Button, ButtonLink } from "~/ui/kit/button";
 import { Card, Columns } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { Input } from "~/ui/kit/fields";
 import { Notice } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
-import { formatNumber, titled } from "~/platform/format";
+import { PageLayout } from "~/ui/kit/page";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Verify the trail");
+export const meta = () => pageTitleMeta("Verify the trail");
 
 export const loader = staffLoader("audit", async ({ services, query }) => {
   const given = query.head?.toLowerCase();
-  // A hash that was pasted short must not be reported as tampering.
+  // A hash that was pasted incompletely must not be reported as tampering.
   const head = given && /^[0-9a-f]{64}$/.test(given) ? given : undefined;
-  return { given, head, verdict: await verifyChain(readTrail(services.db.read), head) };
+  return { given, head, verdict: await verifyChain(readAuditTrail(services.db.read), head) };
 });
 
 const NOT_PROVEN = [
@@ -30,7 +30,7 @@ const NOT_PROVEN = [
 export default function Verify() {
   const { given, head, verdict } = useLoaderData<typeof loader>();
   return (
-    <Page title="Verify the trail" back={{ to: "/audit", text: "Audit trail" }}>
+    <PageLayout title="Verify the trail" back={{ to: "/audit", text: "Audit trail" }}>
       {given && !head && (
         <Notice tone="warn" title="That is not a hash, so it was not compared.">
           A hash has 64 characters, each a digit or a letter from a to f.
@@ -90,6 +90,6 @@ export default function Verify() {
           ))}
         </ul>
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

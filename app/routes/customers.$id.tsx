@@ -1,54 +1,57 @@
 import { redirect } from "@remix-run/node";
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { pageTitleMeta } from "~/platform/format";
+import { accountPath } from "~/platform/paths";
+import { checkIntent, privacyIntents } from "~/routes/shared/accounts.server";
+import { loadCustomerView } from "~/ui/account/account.server";
 import { ChainCard } from "~/ui/account/chain-card";
-import { CheckButton } from "~/ui/account/check-button";
 import { LinkDialog } from "~/ui/account/link-dialog";
+import { CheckButton, ProblemNotices } from "~/ui/account/notices";
 import { PrivacyCard } from "~/ui/account/privacy-card";
 import { StripeCard } from "~/ui/account/stripe-card";
 import { TimelineCard } from "~/ui/account/timeline-card";
-import { Trouble } from "~/ui/account/trouble";
-import { anyBeingFixed } from "~/ui/findings/finding-list";
+import { hasPendingFix } from "~/ui/findings/finding-list";
 import { Badge } from "~/ui/kit/badge";
 import { Notice } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
-import { readCustomer } from "~/views/account";
-import { titled } from "~/platform/format";
-import { accountPath } from "~/platform/paths";
-import { link } from "./shared/accounts.server";
-import { staffAction } from "./shared/answer.server";
+import { PageLayout } from "~/ui/kit/page";
+import { linkIntent } from "./shared/accounts.server";
+import { staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
-import { privacyIntents } from "./shared/privacy.server";
-import { check } from "./shared/support.server";
 
-export const meta: MetaFunction = ({ params }) => titled(`Customer ${params.id}`);
+export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Customer ${params.id}`);
 
 export const loader = staffLoader("view", async ({ services, id, query }) => {
-  const found = await readCustomer(services, id, query);
+  const found = await loadCustomerView(services, id, query);
   if (!found.customer) throw redirect(accountPath(found.account));
   return found.customer;
 });
 
-export const action = staffAction({ ...findingIntents, ...privacyIntents, link, check });
+export const action = staffAction({
+  ...findingIntents,
+  ...privacyIntents,
+  link: linkIntent,
+  check: checkIntent,
+});
 
-export default function Customer() {
+export default function CustomerPage() {
   const customer = useLoaderData<typeof loader>();
   const { id, email, findings } = customer;
-  // A finding's own button may be this same dialog.
-  const offered = findings.some(
+  // A finding's fix button may already open the link dialog, so do not show the dialog twice.
+  const findingOffersLink = findings.some(
     ({ kind, evidence }) => kind === "unlinked_payer" && !evidence.suggestedAccount,
   );
   return (
-    <Page
+    <PageLayout
       key={id}
       title={email ?? id}
       badge={<Badge tone="neutral" text="No account" />}
       lead="Known to Stripe, but linked to no account in your app."
-      actions={!offered && <LinkDialog values={{ intent: "link", payer: id }} />}
-      busy={anyBeingFixed(findings)}
+      actions={!findingOffersLink && <LinkDialog values={{ intent: "link", payer: id }} />}
+      busy={hasPendingFix(findings)}
     >
-      <Trouble {...customer} />
-      {findings.length === 0 && !customer.unheard && (
+      <ProblemNotices {...customer} />
+      {findings.length === 0 && !customer.unprocessedEvent && (
         <Notice
           tone="neutral"
           title="No finding is open for this customer."
@@ -63,6 +66,6 @@ export default function Customer() {
         <TimelineCard {...customer.timeline} of={{ payer: customer.id }} />
       </div>
       <PrivacyCard who={{ payer: id }} erasedAt={customer.erasedAt} />
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,53 +1,54 @@
 import { useLoaderData } from "@remix-run/react";
-import { MAX_REPLAYS_AT_ONCE } from "~/webhooks/inbound/replay";
 import { distinct } from "~/model/collections";
-import { counted } from "~/model/text";
-import { DeliveryFilters } from "~/ui/inbox/delivery-filters";
+import { formatCount } from "~/model/text";
+import { formatNumber, pageTitleMeta } from "~/platform/format";
+import { DeliveryFilters, DirectionTabs } from "~/ui/deliveries/delivery-filters";
 import { DeliveryTable, RELAY_WARNING } from "~/ui/deliveries/delivery-table";
-import { SourceCard } from "~/ui/deliveries/health";
-import { WebhookWarning } from "~/ui/inbox/webhook-warning";
+import { SourceCard, WebhookWarning } from "~/ui/deliveries/health";
 import { Card, Empty } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
-import { DirectionTabs } from "~/ui/outbox/direction-tabs";
-import { useRelays } from "~/ui/shell/root-data";
-import { deliveryFilterSchema, eventsMatching, listDeliveries, recentEventTypes } from "~/webhooks/inbound/delivery-list";
-import { formatNumber, titled } from "~/platform/format";
-import { webhookHealth } from "~/views/health";
-import { listSources } from "~/views/sources";
-import { parseFields, staffAction } from "./shared/answer.server";
-import { replay, replayMatching } from "./shared/events.server";
+import { PageLayout } from "~/ui/kit/page";
+import { useHasRelay } from "~/ui/shell/root-data";
+import {
+  deliveryFilterSchema,
+  listDeliveries,
+  listMatchingEventIds,
+  listRecentEventTypes,
+} from "~/webhooks/inbound/delivery-list";
+import { listSources, loadWebhookHealth } from "~/webhooks/inbound/health";
+import { MAX_REPLAYS_AT_ONCE } from "~/webhooks/inbound/replay";
+import { parseFormFields, staffAction } from "./shared/action.server";
+import { replayIntent, replayMatchingIntent } from "./shared/events.server";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Webhook deliveries");
+export const meta = () => pageTitleMeta("Webhook deliveries");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
-  const filter = parseFields(deliveryFilterSchema, query);
+  const filter = parseFormFields(deliveryFilterSchema, query);
   const filtered = Object.keys(filter).length > 0;
   return {
     filter,
     filtered,
     deliveries: await listDeliveries(db, filter, { cursor: query.cursor }),
-    replayable: filtered ? (await eventsMatching(db, filter, MAX_REPLAYS_AT_ONCE + 1)).length : 0,
-    mostReplayed: MAX_REPLAYS_AT_ONCE,
-    types: distinct([...(await recentEventTypes(db)), filter.type]),
+    replayable: filtered ? (await listMatchingEventIds(db, filter, MAX_REPLAYS_AT_ONCE + 1)).length : 0,
+    replayLimit: MAX_REPLAYS_AT_ONCE,
+    types: distinct([...(await listRecentEventTypes(db)), filter.type]),
     sources: await listSources(services),
-    health: await webhookHealth(services),
+    health: await loadWebhookHealth(services),
   };
 });
 
-export const action = staffAction({ replay, replayMatching });
+export const action = staffAction({ replay: replayIntent, replayMatching: replayMatchingIntent });
 
 export default function Deliveries() {
-  const { filter, filtered, deliveries, replayable, mostReplayed, types, sources, health } =
+  const { filter, filtered, deliveries, replayable, replayLimit, types, sources, health } =
     useLoaderData<typeof loader>();
   const { accepted, refused, recovered } = health;
-  const relays = useRelays() || sources.some((source) => source.relays);
-  const tooMany = replayable > mostReplayed;
-  const events = counted(Math.min(replayable, mostReplayed), "event");
+  const relays = useHasRelay() || sources.some((source) => source.relays);
+  const tooMany = replayable > replayLimit;
+  const events = formatCount(Math.min(replayable, replayLimit), "event");
 
   const replayAll = replayable > 0 && (
     <FormDialog
@@ -64,7 +65,7 @@ export default function Deliveries() {
   );
 
   return (
-    <Page
+    <PageLayout
       title="Webhook deliveries"
       lead={
         `${sources.length > 0 ? "From Stripe, in" : "In"} the last 24 hours: ${formatNumber(accepted)} accepted, ` +
@@ -83,14 +84,9 @@ export default function Deliveries() {
       <SourceCard sources={sources} />
       <DeliveryFilters {...{ filter, types, relays }} sources={sources.map(({ name }) => name)} />
       <Card>
-        <DeliveryTable
-          relays={relays}
-          deliveries={deliveries.data}
-          empty={<NoDeliveries filtered={filtered} />}
-        />
-        <Pager next={deliveries.next} />
+        <DeliveryTable relays={relays} deliveries={deliveries} empty={<NoDeliveries filtered={filtered} />} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }
 

@@ -1,37 +1,33 @@
-import { Link, type MetaFunction, useLoaderData } from "@remix-run/react";
+import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { pageTitleMeta } from "~/platform/format";
+import { accountPath, eventPath, sentMessagesPath } from "~/platform/paths";
 import { Id } from "~/ui/kit/copy";
+import { TextLink } from "~/ui/kit/links";
 import { MessagePage } from "~/ui/outbox/message-page";
-import { titled } from "~/platform/format";
-import { readMessage } from "~/views/messages";
-import { accountPath, eventPath, sentPath } from "~/platform/paths";
-import { staffAction } from "./shared/answer.server";
+import { loadMessageView } from "~/webhooks/outbound/message-list";
+import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 import { messageIntents } from "./shared/messages.server";
 
-export const meta: MetaFunction = ({ params }) => titled(`Message ${params.id}`);
+export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Message ${params.id}`);
 
 export const loader = staffLoader("view", ({ services, id, query }) =>
-  readMessage(services.db.read, "all", id, query.cursor),
+  loadMessageView(services.db.read, "all", id, query.cursor),
 );
 
-export const action = staffAction(messageIntents("all"));
+export const action = staffAction(messageIntents);
 
 export default function SentMessage() {
   const view = useLoaderData<typeof loader>();
   const { channel, destination, account_id: account, event_id: event } = view.message;
-  const link = (to: string, text: string) => (
-    <Link to={to} className="link">
-      {text}
-    </Link>
-  );
   return (
     <MessagePage
       view={view}
-      back={{ to: sentPath(), text: "Sent messages" }}
+      back={{ to: sentMessagesPath(), text: "Sent messages" }}
       rows={{
-        To: link(sentPath({ destination }), view.to),
-        Account: account && link(accountPath(account), account),
-        Event: channel === "relay" ? link(eventPath(event), event) : <Id id={event} />,
+        To: <TextLink to={sentMessagesPath({ destination })}>{view.to}</TextLink>,
+        Account: account && <TextLink to={accountPath(account)}>{account}</TextLink>,
+        Event: channel === "relay" ? <TextLink to={eventPath(event)}>{event}</TextLink> : <Id id={event} />,
       }}
     />
   );

@@ -1,68 +1,73 @@
 import { useLoaderData } from "@remix-run/react";
-import { parseInput } from "~/platform/validation";
 import { distinct } from "~/model/collections";
-import { messageFilter } from "~/webhooks/outbound/message-log";
+import { pageTitleMeta } from "~/platform/format";
+import { messagePath, sentMessagesPath } from "~/platform/paths";
+import { parseInput } from "~/platform/validation";
+import { DirectionTabs } from "~/ui/deliveries/delivery-filters";
 import { Breakable } from "~/ui/kit/breakable";
 import { Card } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Input, Options, Select } from "~/ui/kit/fields";
-import { Page } from "~/ui/kit/page";
+import { Input } from "~/ui/kit/fields";
+import { FilterSelect } from "~/ui/kit/filters";
 import { MoreLink, RowLink } from "~/ui/kit/links";
+import { PageLayout } from "~/ui/kit/page";
 import { type Column, Table } from "~/ui/kit/table";
-import { DirectionTabs } from "~/ui/outbox/direction-tabs";
-import { FIGURE_COLUMNS, FIGURES_HINT } from "~/ui/outbox/stats";
-import { isSending, MessageLog } from "~/ui/outbox/message-log";
-import { useRoot } from "~/ui/shell/root-data";
-import { type DestinationRow, ownDestinations, withFigures } from "~/webhooks/outbound/destination-stats";
-import { titled } from "~/platform/format";
-import { readLog } from "~/views/messages";
-import { messagePath, sentPath } from "~/platform/paths";
-import { staffAction } from "./shared/answer.server";
+import { hasSendingMessages, MessageLog } from "~/ui/outbox/message-log";
+import { DESTINATION_STATS_COLUMNS, DESTINATION_STATS_HINT } from "~/ui/outbox/stats";
+import { useRootData } from "~/ui/shell/root-data";
+import {
+  type DestinationRow,
+  listOperatorDestinations,
+  loadDestinationRows,
+} from "~/webhooks/outbound/destination-stats";
+import { loadMessageLogView } from "~/webhooks/outbound/message-list";
+import { messageFilter } from "~/webhooks/outbound/message-log";
+import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 import { messageIntents } from "./shared/messages.server";
 
-export const meta = () => titled("Sent messages");
+export const meta = () => pageTitleMeta("Sent messages");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
   const filter = parseInput(messageFilter, query);
-  const destinations = distinct([...(await ownDestinations(services)), filter.destination]);
+  const destinations = distinct([...(await listOperatorDestinations(services)), filter.destination]);
   return {
-    log: await readLog(db, "all", filter, query.cursor),
-    destinations: await withFigures(db, destinations, services.clock.now()),
+    log: await loadMessageLogView(db, "all", filter, query.cursor),
+    destinations: await loadDestinationRows(db, destinations, services.clock.now()),
   };
 });
 
-export const action = staffAction(messageIntents("all"));
+export const action = staffAction(messageIntents);
 
 const COLUMNS: Column<DestinationRow>[] = [
   {
     header: "Destination",
     kind: "main",
     cell: ({ destination, name }) => (
-      <RowLink to={sentPath({ destination })}>
+      <RowLink to={sentMessagesPath({ destination })}>
         <Breakable text={name} />
       </RowLink>
     ),
   },
-  ...FIGURE_COLUMNS,
+  ...DESTINATION_STATS_COLUMNS,
 ];
 
 export default function Sent() {
   const { log, destinations } = useLoaderData<typeof loader>();
   const names = Object.fromEntries(destinations.map(({ destination, name }) => [destination, name]));
   return (
-    <Page
+    <PageLayout
       title="Webhook deliveries"
       lead="All that PaidUp sends: its webhooks, the events that it relays, alerts and mail."
       actions={<ExportLinks list="messages" />}
-      busy={isSending(log, useRoot().now)}
+      busy={hasSendingMessages(log, useRootData().now)}
     >
       <DirectionTabs current="sent" />
       {destinations.length > 0 && (
         <Card
           title="Destinations"
-          hint={FIGURES_HINT}
+          hint={DESTINATION_STATS_HINT}
           action={<MoreLink to="/endpoints">Accounts' endpoints</MoreLink>}
         >
           <Table
@@ -74,11 +79,9 @@ export default function Sent() {
         </Card>
       )}
       <MessageLog log={log} pathOf={messagePath}>
-        <Select label="Destination" name="destination" defaultValue={log.filter.destination}>
-          <Options labels={{ "": "Any", ...names }} />
-        </Select>
+        <FilterSelect label="Destination" name="destination" value={log.filter.destination} options={names} />
         <Input label="Account" name="account" defaultValue={log.filter.account} placeholder="Its id" />
       </MessageLog>
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,37 +1,27 @@
-import { Link, type MetaFunction, useLoaderData } from "@remix-run/react";
-import { parseInput } from "~/platform/validation";
-import { messageFilter } from "~/webhooks/outbound/message-log";
-import { ExportLinks } from "~/ui/kit/export-links";
-import { EndpointPage } from "~/ui/outbox/endpoint-page";
-import { readEndpoint } from "~/views/endpoints";
-import { titled } from "~/platform/format";
+import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { pageTitleMeta } from "~/platform/format";
 import { accountPath, messagePath } from "~/platform/paths";
-import { staffAction } from "./shared/answer.server";
+import { ExportLinks } from "~/ui/kit/export-links";
+import { TextLink } from "~/ui/kit/links";
+import { EndpointPage } from "~/ui/outbox/endpoint-page";
+import { loadEndpointPage } from "~/webhooks/outbound/endpoint-list";
+import { staffAction } from "./shared/action.server";
 import { endpointIntents } from "./shared/endpoints.server";
 import { staffLoader } from "./shared/load.server";
 import { messageIntents } from "./shared/messages.server";
 
-export const meta: MetaFunction = ({ params }) => titled(`Endpoint ${params.id}`);
+export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Endpoint ${params.id}`);
 
-export const loader = staffLoader("view", ({ services: { db, clock }, id, query }) =>
-  readEndpoint(
-    db.read,
-    "all",
-    { id, filter: parseInput(messageFilter, query), cursor: query.cursor },
-    clock.now(),
-  ),
+export const loader = staffLoader("view", ({ services, id, query }) =>
+  loadEndpointPage(services, "all", id, query),
 );
 
-export const action = staffAction({ ...endpointIntents("all"), ...messageIntents("all") });
+export const action = staffAction({ ...endpointIntents, ...messageIntents });
 
 export default function Endpoint() {
   const { endpoint, log } = useLoaderData<typeof loader>();
   const { id, account } = endpoint;
-  const owner = account && (
-    <Link to={accountPath(account)} className="link">
-      {account}
-    </Link>
-  );
+  const owner = account && <TextLink to={accountPath(account)}>{account}</TextLink>;
   return (
     <EndpointPage
       key={id}

@@ -1,43 +1,44 @@
 import { useLoaderData } from "@remix-run/react";
-import { recordAct } from "~/platform/audit/trail";
+import { recordAudit } from "~/platform/audit/trail";
+import { formatDateTime, pageTitleMeta } from "~/platform/format";
+import { endpointPath } from "~/platform/paths";
 import { parseInput } from "~/platform/validation";
-import { endpointFilter } from "~/webhooks/outbound/input";
-import { createWebhookLink } from "~/webhooks/outbound/customer-links";
 import { Card } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Input, Options, Select } from "~/ui/kit/fields";
-import { Filters } from "~/ui/kit/filters";
-import { Page } from "~/ui/kit/page";
+import { Input } from "~/ui/kit/fields";
+import { FilterSelect, Filters } from "~/ui/kit/filters";
+import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
-import { NewEndpointDialog, ShownSecret } from "~/ui/outbox/endpoint-dialogs";
+import { SecretNotice } from "~/ui/kit/secret-notice";
+import { NewEndpointDialog } from "~/ui/outbox/endpoint-dialogs";
 import { EndpointTable, EventTypesCard } from "~/ui/outbox/endpoint-table";
-import { FIGURES_HINT } from "~/ui/outbox/stats";
-import { pageOfEndpoints } from "~/views/endpoints";
-import { formatMinute, titled } from "~/platform/format";
-import { endpointPath } from "~/platform/paths";
-import { staffAction } from "./shared/answer.server";
-import { listIntents } from "./shared/endpoints.server";
+import { DESTINATION_STATS_HINT } from "~/ui/outbox/stats";
+import { createWebhookLink } from "~/webhooks/outbound/customer-links";
+import { listEndpointViews } from "~/webhooks/outbound/endpoint-list";
+import { endpointFilter } from "~/webhooks/outbound/input";
+import { staffAction } from "./shared/action.server";
+import { endpointListIntents } from "./shared/endpoints.server";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Endpoints");
+export const meta = () => pageTitleMeta("Endpoints");
 
 export const loader = staffLoader("view", async ({ services: { db, clock }, query }) => {
   const filter = parseInput(endpointFilter, query);
   return {
     filter,
-    endpoints: await pageOfEndpoints(db.read, "all", filter, { cursor: query.cursor }, clock.now()),
+    endpoints: await listEndpointViews(db.read, "all", filter, { cursor: query.cursor }, clock.now()),
   };
 });
 
 export const action = staffAction({
-  ...listIntents("all"),
+  ...endpointListIntents,
   async createWebhookLink({ services, actor, origin, fields }) {
     const account = parseInput(endpointFilter.required({ account: true }), fields).account.trim();
     const { path, expiresAt } = await createWebhookLink(services, account, {}, actor);
     const act = { at: services.clock.now(), actor, account };
-    await services.db.write((tx) => recordAct(tx, { ...act, action: "endpoint.linked" }));
-    const title = `This link opens the webhooks of ${account} until ${formatMinute(expiresAt)}.`;
+    await services.db.write((tx) => recordAudit(tx, { ...act, action: "endpoint.linked" }));
+    const title = `This link opens the webhooks of ${account} until ${formatDateTime(expiresAt)}.`;
     return { message: "The link is ready.", secret: { title, text: origin + path } };
   },
 });
@@ -45,9 +46,9 @@ export const action = staffAction({
 export default function Endpoints() {
   const { filter, endpoints } = useLoaderData<typeof loader>();
   return (
-    <Page
+    <PageLayout
       title="Endpoints"
-      lead="Where PaidUp sends webhooks. Yours hear of every account, and an account's only of itself."
+      lead="Where PaidUp sends webhooks. Your own endpoints get events for all accounts. A customer's endpoint gets only that customer's."
       actions={
         <>
           <ExportLinks list="endpoints" />
@@ -72,14 +73,17 @@ export default function Endpoints() {
         </>
       }
     >
-      <ShownSecret />
+      <SecretNotice />
       <Filters active={Object.keys(filter).length > 0}>
-        <Select label="State" name="state" defaultValue={filter.state}>
-          <Options labels={{ "": "Any", enabled: "Enabled", disabled: "Disabled" }} />
-        </Select>
+        <FilterSelect
+          label="State"
+          name="state"
+          value={filter.state}
+          options={{ enabled: "Enabled", disabled: "Disabled" }}
+        />
         <Input label="Account" name="account" defaultValue={filter.account} placeholder="Its id" />
       </Filters>
-      <Card title="Endpoints" hint={FIGURES_HINT}>
+      <Card title="Endpoints" hint={DESTINATION_STATS_HINT}>
         <EndpointTable
           endpoints={endpoints.data}
           pathOf={endpointPath}
@@ -88,6 +92,6 @@ export default function Endpoints() {
         <Pager next={endpoints.next} />
       </Card>
       <EventTypesCard />
-    </Page>
+    </PageLayout>
   );
 }

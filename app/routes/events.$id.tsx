@@ -1,49 +1,48 @@
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { planName } from "~/model/catalog";
+import { pageTitleMeta } from "~/platform/format";
 import { PersonLink, StripeId } from "~/ui/account/person";
 import { ReplayButton } from "~/ui/deliveries/delivery-table";
-import { EventHistory } from "~/ui/deliveries/event-history";
-import { RelayCard } from "~/ui/inbox/relay-card";
+import { EventHistory, RelayCard } from "~/ui/deliveries/event-history";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Details, Empty } from "~/ui/kit/card";
 import { Code, Id } from "~/ui/kit/copy";
 import { Notice } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
+import { PageLayout } from "~/ui/kit/page";
 import { Time } from "~/ui/kit/time";
-import { EVENT_STATES, OUTCOMES } from "~/ui/labels";
-import { RunNow } from "~/ui/runs/run-now";
-import { type EventView, readEvent } from "~/webhooks/inbound/event-view";
-import { titled } from "~/platform/format";
-import { staffAction } from "./shared/answer.server";
-import { replay } from "./shared/events.server";
+import { DELIVERY_OUTCOME_LABELS, EVENT_STATE_LABELS } from "~/ui/labels";
+import { RunNowButton } from "~/ui/runs/run-health";
+import { type EventView, loadEventView } from "~/webhooks/inbound/event-view";
+import { staffAction } from "./shared/action.server";
+import { replayIntent } from "./shared/events.server";
 import { staffLoader } from "./shared/load.server";
-import { run } from "./shared/runs.server";
+import { runIntent } from "./shared/runs.server";
 
-export const meta: MetaFunction = ({ params }) => titled(`Event ${params.id}`);
+export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Event ${params.id}`);
 
 export const loader = staffLoader("view", async ({ services, id, query }) => {
   const catalog = await services.catalog(services.db.read);
-  return readEvent(services.db.read, id, (plan) => planName(catalog, plan), query);
+  return loadEventView(services.db.read, id, (plan) => planName(catalog, plan), query);
 });
 
-export const action = staffAction({ replay, run });
+export const action = staffAction({ replay: replayIntent, run: runIntent });
 
 export default function Event() {
   const view = useLoaderData<typeof loader>();
   const { id, type, person, event, payload } = view;
   return (
-    <Page
+    <PageLayout
       title={type ?? id}
       badge={
         <Badge
-          {...(event ? EVENT_STATES[event.state] : OUTCOMES.refused)}
+          {...(event ? EVENT_STATE_LABELS[event.state] : DELIVERY_OUTCOME_LABELS.refused)}
           {...(event?.source && { text: "Stored" })}
         />
       }
       back={{ to: "/deliveries", text: "Webhook deliveries" }}
       busy={event?.state === "pending" || view.relay?.state === "pending"}
     >
-      <Verdict {...view} />
+      <StatusNotice {...view} />
       <Card title="Details" hint={!event && "as the refused delivery claimed them"}>
         <Details
           rows={{
@@ -76,11 +75,11 @@ export default function Event() {
           <Details rows={payload.headers} />
         </Card>
       )}
-    </Page>
+    </PageLayout>
   );
 }
 
-const VERDICTS = {
+const STATE_DESCRIPTIONS = {
   pending: "It is waiting to be processed.",
   processed: "It was processed, and changed nobody's access.",
   ignored: "It was ignored.",
@@ -88,13 +87,13 @@ const VERDICTS = {
   dead: "Every try at processing it failed, so PaidUp gave up.",
 };
 
-function Verdict({ id, event, lastDelivery, latestAttempts: attempts, relay }: EventView) {
+function StatusNotice({ id, event, lastDelivery, latestAttempts: attempts, relay }: EventView) {
   if (!event) {
     return (
       <Notice
         tone="bad"
         title="It was refused, and has not come any other way."
-        action={<RunNow look="primary" />}
+        action={<RunNowButton look="primary" />}
       >
         {lastDelivery?.message} A refused body is never trusted or replayed; a run asks Stripe for the event.
       </Notice>
@@ -103,15 +102,15 @@ function Verdict({ id, event, lastDelivery, latestAttempts: attempts, relay }: E
   const { state, reason, source } = event;
   const change = state === "processed" && attempts.find((attempt) => attempt.change)?.change;
   const refusedByApp = relay?.state === "failed" || relay?.state === "dead";
-  const troubled = state === "failed" || state === "dead";
-  const verdict = source
+  const hasFailed = state === "failed" || state === "dead";
+  const description = source
     ? `It was stored. Events from ${source} never change an entitlement.`
-    : VERDICTS[state];
+    : STATE_DESCRIPTIONS[state];
   return (
     <Notice
-      tone={refusedByApp && !troubled ? "warn" : EVENT_STATES[state].tone}
-      title={change ? `It was processed, and changed an entitlement: ${change}.` : verdict}
-      action={<ReplayButton event={id} source={source} look={troubled ? "primary" : "plain"} />}
+      tone={refusedByApp && !hasFailed ? "warn" : EVENT_STATE_LABELS[state].tone}
+      title={change ? `It was processed, and changed an entitlement: ${change}.` : description}
+      action={<ReplayButton event={id} source={source} look={hasFailed ? "primary" : "plain"} />}
     >
       {reason ?? attempts[0]?.message} {refusedByApp && "Your app has not taken it: its answers are below."}
     </Notice>

@@ -1,40 +1,51 @@
 import { useLoaderData } from "@remix-run/react";
-import { FindingFilters } from "~/ui/findings/finding-filters";
-import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
+import type { FindingQueueFilter } from "~/billing/findings/list";
+import {
+  countFindingQueue,
+  FINDING_QUEUES,
+  type FindingQueue,
+  findingFilterSchema,
+  listFindingQueue,
+  loadQueueTotals,
+} from "~/billing/findings/list";
+import { pageTitleMeta } from "~/platform/format";
+import { FINDING_CAUSE_LABELS } from "~/reconcile/diagnose/causes";
+import { listIncidents } from "~/reconcile/diagnose/incidents";
+import { loadRunHealth } from "~/reconcile/runs/health";
+import { FindingList, hasPendingFix } from "~/ui/findings/finding-list";
 import { IncidentCard } from "~/ui/findings/incident-card";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
+import { FilterSelect, Filters } from "~/ui/kit/filters";
 import { formatAmounts } from "~/ui/kit/money";
-import { Page } from "~/ui/kit/page";
+import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
-import { AsOf, RunWarning } from "~/ui/runs/run-health";
-import { countQueue, findingFilterSchema, listQueue, type Queue, stakeOf } from "~/billing/findings/list";
-import { titled } from "~/platform/format";
-import { runHealth } from "~/views/health";
-import { listIncidents } from "~/views/incidents";
-import { QUEUES } from "~/views/tabs";
-import { parseFields, staffAction } from "./shared/answer.server";
+import { FINDING_KIND_LABELS } from "~/ui/labels";
+import { LastComparedText, RunWarning } from "~/ui/runs/run-health";
+import { parseFormFields, staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
-import { staffLoader, tabIn } from "./shared/load.server";
+import { parseTab, staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Stuck customers");
+export const meta = () => pageTitleMeta("Stuck customers");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
-  const queue = tabIn(query, QUEUES);
-  const filter = parseFields(findingFilterSchema, query);
+  const queue = parseTab(query, FINDING_QUEUES);
+  const filter = parseFormFields(findingFilterSchema, query);
   const now = services.clock.now();
-  const count = (queue: Queue) => countQueue(db, queue, { now });
+  const count = (queue: FindingQueue) => countFindingQueue(db, queue, { now });
   return {
     queue,
     filter,
-    findings: await listQueue(db, queue, { cursor: query.cursor }, { ...filter, now }),
+    findings: await listFindingQueue(db, queue, { cursor: query.cursor }, { ...filter, now }),
     monthly:
-      queue === "stuck" || queue === "other" ? (await stakeOf(db, queue, { ...filter, now })).monthly : [],
+      queue === "stuck" || queue === "other"
+        ? (await loadQueueTotals(db, queue, { ...filter, now })).monthly
+        : [],
     counts: { stuck: await count("stuck"), other: await count("other"), snoozed: await count("snoozed") },
     incidents: await listIncidents(db, now),
-    runs: await runHealth(services),
+    runs: await loadRunHealth(services),
   };
 });
 
@@ -48,7 +59,7 @@ const TABS = {
   dismissed: "Dismissed",
 };
 
-const WORDS: Record<Queue, { title: string; about: string; empty: string }> = {
+const QUEUE_TEXT: Record<FindingQueue, { title: string; about: string; empty: string }> = {
   stuck: {
     title: "Stuck customers",
     about: "They paid in Stripe, and have less than they paid for. The worst off come first.",
@@ -78,30 +89,45 @@ const WORDS: Record<Queue, { title: string; about: string; empty: string }> = {
 
 export default function Findings() {
   const { queue, filter, findings, monthly, counts, incidents, runs } = useLoaderData<typeof loader>();
-  const { title, about, empty } = WORDS[queue];
+  const { title, about, empty } = QUEUE_TEXT[queue];
   return (
-    <Page
+    <PageLayout
       live
       title={title}
       lead={monthly.length > 0 ? `${about} ${formatAmounts(monthly)} per month is at stake.` : about}
       actions={<ExportLinks list="findings" />}
-      busy={anyBeingFixed(findings.data)}
+      busy={hasPendingFix(findings.data)}
     >
       <RunWarning health={runs} />
       <IncidentCard incidents={incidents} />
-      <Tabs label="Findings" tabs={TABS} names={QUEUES} current={queue} counts={counts} />
+      <Tabs label="Findings" tabs={TABS} current={queue} counts={counts} />
       <FindingFilters view={queue} filter={filter} />
       <Card>
         <FindingList
           findings={findings.data}
           empty={
             <Empty title={Object.keys(filter).length > 0 ? "No finding matches these filters" : empty}>
-              <AsOf health={runs} />
+              <LastComparedText health={runs} />
             </Empty>
           }
         />
         <Pager next={findings.next} />
       </Card>
-    </Page>
+    </PageLayout>
+  );
+}
+
+function FindingFilters({ view, filter }: { view: string; filter: FindingQueueFilter }) {
+  return (
+    <Filters active={Object.keys(filter).length > 0} keep={{ view }}>
+      <FilterSelect label="Kind" name="kind" value={filter.kind} options={FINDING_KIND_LABELS} />
+      <FilterSelect label="Cause" name="cause" value={filter.cause} options={FINDING_CAUSE_LABELS} />
+      <FilterSelect
+        label="Where"
+        name="where"
+        value={filter.where}
+        options={{ "": "Anywhere", app: "In your app", paidup: "In PaidUp" }}
+      />
+    </Filters>
   );
 }

@@ -1,30 +1,29 @@
 import { useLoaderData } from "@remix-run/react";
-import { heldCatalog } from "~/platform/install/catalogs";
-import { BRAKE } from "~/model/access-change";
-import { releaseOf } from "~/reconcile/runs/runs";
+import { withEmails } from "~/billing/accounts/people";
+import { BRAKE_THRESHOLDS } from "~/model/access-change";
+import { pageTitleMeta } from "~/platform/format";
+import { findHeldCatalog } from "~/platform/install/catalogs";
+import { listHeldAutoFixes } from "~/reconcile/fix/auto-fix";
+import { findHeldRun, findRunningRun, listRunChangeRows } from "~/reconcile/runs/list";
+import { findReleasingRun } from "~/reconcile/runs/runs";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Page } from "~/ui/kit/page";
-import { HeldAutoFixes, HeldCatalog, HeldRun } from "~/ui/runs/held";
-import { titled } from "~/platform/format";
-import { heldRun } from "~/views/held";
-import { withEmails } from "~/billing/accounts/people";
-import { listChanges, runningRun } from "~/reconcile/runs/list";
-import { heldAutoFixes } from "~/reconcile/fix/auto-fix";
-import { staffAction } from "./shared/answer.server";
+import { PageLayout } from "~/ui/kit/page";
+import { HeldAutoFixesNotice, HeldCatalogSection, HeldRunSection } from "~/ui/runs/held";
+import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
-import { releaseCatalog, releaseRun, run } from "./shared/runs.server";
+import { releaseCatalogIntent, releaseRunIntent, runIntent } from "./shared/runs.server";
 
-export const meta = () => titled("Held changes");
+export const meta = () => pageTitleMeta("Held changes");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
-  const [run, catalog] = [await heldRun(db), await heldCatalog(db)];
+  const [run, catalog] = [await findHeldRun(db), await findHeldCatalog(db)];
   return {
     run: run && {
       run,
-      changes: await listChanges(db, { run: run.id, outcome: "held" }, { cursor: query.cursor }),
-      releasing: (await releaseOf(db, run.id)) !== null,
+      changes: await listRunChangeRows(db, { run: run.id, outcome: "held" }, { cursor: query.cursor }),
+      releasing: (await findReleasingRun(db, run.id)) !== null,
     },
     catalog: catalog && {
       seq: catalog.seq,
@@ -32,25 +31,29 @@ export const loader = staffLoader("view", async ({ services, query }) => {
       impact: catalog.impact,
       changes: await withEmails(db, catalog.impact.examples),
     },
-    inApp: (await heldAutoFixes(db, services.config.app)).length,
-    running: (await runningRun(db)) !== null,
+    inApp: (await listHeldAutoFixes(db, services.config.app)).length,
+    running: (await findRunningRun(db)) !== null,
   };
 });
 
-export const action = staffAction({ releaseRun, releaseCatalog, run });
+export const action = staffAction({
+  releaseRun: releaseRunIntent,
+  releaseCatalog: releaseCatalogIntent,
+  run: runIntent,
+});
 
 export default function Held() {
   const { run, catalog, inApp, running } = useLoaderData<typeof loader>();
   return (
-    <Page
+    <PageLayout
       title="Held changes"
-      lead={`The brake holds any change that would take access from more than ${BRAKE.accounts} accounts and more than ${BRAKE.shareOfPaying * 100}% of those that pay.`}
+      lead={`The brake holds any change that would take access from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay.`}
       actions={run && <ExportLinks list="run-changes" filter={{ run: run.run.id, outcome: "held" }} />}
       busy={running}
     >
-      {inApp > 0 && <HeldAutoFixes count={inApp} byRun={run !== null} />}
-      {run && <HeldRun {...run} />}
-      {catalog && <HeldCatalog {...catalog} />}
+      {inApp > 0 && <HeldAutoFixesNotice count={inApp} byRun={run !== null} />}
+      {run && <HeldRunSection {...run} />}
+      {catalog && <HeldCatalogSection {...catalog} />}
       {!run && !catalog && inApp === 0 && (
         <Card>
           <Empty title="Nothing is held">
@@ -59,6 +62,6 @@ export default function Held() {
           </Empty>
         </Card>
       )}
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,18 +1,17 @@
 import { useLoaderData } from "@remix-run/react";
-import { SCOPES } from "~/admin/keys/scopes";
 import { createKey, listKeys, revokeKey } from "~/admin/keys/keys";
+import { SCOPES } from "~/admin/keys/scopes";
+import { pageTitleMeta } from "~/platform/format";
 import { Card } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Notice } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
+import { PageLayout } from "~/ui/kit/page";
+import { SecretNotice } from "~/ui/kit/secret-notice";
 import { KeyTable, NewKeyDialog } from "~/ui/staff/keys";
-import { ShownOnce } from "~/ui/kit/secret-notice";
-import { titled } from "~/platform/format";
-import { staffAction } from "./shared/answer.server";
+import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("API keys");
+export const meta = () => pageTitleMeta("API keys");
 
 export const loader = staffLoader("administer", async ({ services: { db, settings }, query }) => ({
   keys: await listKeys(db.read, { cursor: query.cursor }),
@@ -34,7 +33,7 @@ export const action = staffAction({
 export default function Keys() {
   const { keys, inEnvironment } = useLoaderData<typeof loader>();
   return (
-    <Page
+    <PageLayout
       title="API keys"
       lead="Give each program its own key, with only the scopes that it needs."
       actions={
@@ -44,16 +43,15 @@ export default function Keys() {
         </>
       }
     >
-      <ShownOnce />
+      <SecretNotice once />
       {inEnvironment && (
         <Notice tone="neutral" title="PAIDUP_API_KEY is set too, and has every scope.">
           To revoke it, remove it from the environment and restart.
         </Notice>
       )}
       <Card>
-        <KeyTable keys={keys.data} />
-        <Pager next={keys.next} />
+        <KeyTable keys={keys} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,21 +1,21 @@
 import { useLoaderData } from "@remix-run/react";
+import { pageTitleMeta } from "~/platform/format";
+import { loadRunHealth } from "~/reconcile/runs/health";
+import { loadLeakSummary } from "~/reports/leaks/summary";
 import { Card, Empty } from "~/ui/kit/card";
 import { formatAmounts } from "~/ui/kit/money";
-import { Page } from "~/ui/kit/page";
+import { PageLayout } from "~/ui/kit/page";
 import { Tabs } from "~/ui/kit/tabs";
-import { CauseTable, MonthTable } from "~/ui/leaks/leak-tables";
+import { LeakCauseTable, LeakMonthTable } from "~/ui/leaks/leak-tables";
 import { LeakTiles, LeakTrend } from "~/ui/leaks/leak-trend";
-import { AsOf, RunWarning } from "~/ui/runs/run-health";
-import { titled } from "~/platform/format";
-import { runHealth } from "~/views/health";
-import { readLeaks } from "~/reports/leaks/summary";
+import { LastComparedText, RunWarning } from "~/ui/runs/run-health";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Leaks");
+export const meta = () => pageTitleMeta("Leaks");
 
 export const loader = staffLoader("view", async ({ services, query }) => ({
-  leaks: await readLeaks(services, query.view),
-  runs: await runHealth(services),
+  leaks: await loadLeakSummary(services, query.view),
+  runs: await loadRunHealth(services),
 }));
 
 export default function Leaks() {
@@ -23,11 +23,11 @@ export default function Leaks() {
   const { totals, currencies, currency } = leaks;
   const atStake = formatAmounts(totals.filter(({ amount }) => amount > 0));
   return (
-    <Page
+    <PageLayout
       title={atStake ? `${atStake} a month is leaking or at risk` : "No money is known to be leaking"}
       lead={
         <>
-          <AsOf health={runs} /> Each figure opens its rows.
+          <LastComparedText health={runs} /> Each figure opens its rows.
         </>
       }
     >
@@ -36,7 +36,6 @@ export default function Leaks() {
         <Tabs
           label="Currencies"
           tabs={Object.fromEntries(currencies.map((name) => [name, name.toUpperCase()]))}
-          names={currencies}
           current={currency}
         />
       )}
@@ -50,10 +49,10 @@ export default function Leaks() {
         <>
           <LeakTiles {...leaks} />
           <LeakTrend {...leaks} />
-          <MonthTable {...leaks} />
-          <CauseTable {...leaks} />
+          <LeakMonthTable {...leaks} />
+          <LeakCauseTable {...leaks} />
         </>
       )}
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,27 +1,28 @@
 import { useLoaderData, useParams } from "@remix-run/react";
+import { customerWebhookPaths } from "~/platform/paths";
 import { Card } from "~/ui/kit/card";
-import { Page } from "~/ui/kit/page";
+import { PageLayout } from "~/ui/kit/page";
+import { SecretNotice } from "~/ui/kit/secret-notice";
 import { Time } from "~/ui/kit/time";
-import { NewEndpointDialog, ShownSecret } from "~/ui/outbox/endpoint-dialogs";
+import { NewEndpointDialog } from "~/ui/outbox/endpoint-dialogs";
 import { EndpointTable, EventTypesCard } from "~/ui/outbox/endpoint-table";
-import { FIGURES_HINT } from "~/ui/outbox/stats";
-import { pageOfEndpoints } from "~/views/endpoints";
-import { customerPaths } from "~/platform/paths";
+import { DESTINATION_STATS_HINT } from "~/ui/outbox/stats";
+import { listEndpointViews } from "~/webhooks/outbound/endpoint-list";
 import { customerAction, customerLoader } from "./shared/customers.server";
-import { listIntents } from "./shared/endpoints.server";
+import { endpointListIntents } from "./shared/endpoints.server";
 
-export const loader = customerLoader(async ({ services: { db, clock }, reach, expiresAt }) => ({
-  endpoints: (await pageOfEndpoints(db.read, reach, {}, {}, clock.now())).data,
+export const loader = customerLoader(async ({ services: { db, clock }, scope, expiresAt }) => ({
+  endpoints: (await listEndpointViews(db.read, scope, {}, {}, clock.now())).data,
   expiresAt,
 }));
 
-export const action = customerAction(listIntents);
+export const action = customerAction(endpointListIntents);
 
 export default function CustomerEndpoints() {
   const { endpoints, expiresAt } = useLoaderData<typeof loader>();
-  const paths = customerPaths(useParams().token);
+  const paths = customerWebhookPaths(useParams().token);
   return (
-    <Page
+    <PageLayout
       title="Your webhooks"
       lead={
         <>
@@ -31,11 +32,11 @@ export default function CustomerEndpoints() {
       }
       actions={<NewEndpointDialog />}
     >
-      <ShownSecret />
-      <Card title="Endpoints" hint={FIGURES_HINT}>
+      <SecretNotice />
+      <Card title="Endpoints" hint={DESTINATION_STATS_HINT}>
         <EndpointTable endpoints={endpoints} pathOf={paths.endpoint} />
       </Card>
       <EventTypesCard />
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,13 +1,13 @@
 import { useLoaderData, useParams } from "@remix-run/react";
+import { customerWebhookPaths } from "~/platform/paths";
 import { Id } from "~/ui/kit/copy";
 import { MessagePage } from "~/ui/outbox/message-page";
-import { readMessage } from "~/views/messages";
-import { customerPaths } from "~/platform/paths";
+import { loadMessageView } from "~/webhooks/outbound/message-list";
 import { customerAction, customerLoader } from "./shared/customers.server";
 import { messageIntents } from "./shared/messages.server";
 
-export const loader = customerLoader(({ services, reach, id, query }) =>
-  readMessage(services.db.read, reach, id, query.cursor),
+export const loader = customerLoader(({ services, scope, id, query }) =>
+  loadMessageView(services.db.read, scope, id, query.cursor),
 );
 
 export const action = customerAction(messageIntents);
@@ -18,7 +18,7 @@ export default function CustomerMessage() {
   return (
     <MessagePage
       view={view}
-      back={{ to: customerPaths(useParams().token).endpoint(destination), text: "The endpoint" }}
+      back={{ to: customerWebhookPaths(useParams().token).endpoint(destination), text: "The endpoint" }}
       rows={{ To: view.to, Event: <Id id={event_id} /> }}
     />
   );

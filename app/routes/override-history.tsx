@@ -1,22 +1,23 @@
 import { useLoaderData } from "@remix-run/react";
+import { listOverrideHistory, overrideHistoryFilterSchema } from "~/billing/overrides/history";
+import { pageTitleMeta } from "~/platform/format";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Input } from "~/ui/kit/fields";
-import { Filters } from "~/ui/kit/filters";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
-import { PeriodInputs } from "~/ui/kit/period-inputs";
-import { HistoryTable } from "~/ui/overrides/history-table";
-import { titled } from "~/platform/format";
-import { historyFilterSchema, pageOfHistory } from "~/billing/overrides/history";
-import { parseFields } from "./shared/answer.server";
+import { Filters, PeriodInputs } from "~/ui/kit/filters";
+import { PageLayout } from "~/ui/kit/page";
+import { OverrideHistoryTable } from "~/ui/overrides/history-table";
+import { parseFormFields } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Override history");
+export const meta = () => pageTitleMeta("Override history");
 
 export const loader = staffLoader("audit", async ({ services: { db, clock }, query }) => {
-  const filter = parseFields(historyFilterSchema, query);
-  return { filter, history: await pageOfHistory(db.read, filter, clock.now(), { cursor: query.cursor }) };
+  const filter = parseFormFields(overrideHistoryFilterSchema, query);
+  return {
+    filter,
+    history: await listOverrideHistory(db.read, filter, clock.now(), { cursor: query.cursor }),
+  };
 });
 
 export default function OverrideHistory() {
@@ -28,7 +29,7 @@ export default function OverrideHistory() {
     <Empty title="No override has been made yet">Each one will stay here for good, however it ends.</Empty>
   );
   return (
-    <Page
+    <PageLayout
       title="Override history"
       lead="Who gave whom what, why, and how it ended. A period shows all that was in force at any time in it."
       actions={<ExportLinks list="override-history" />}
@@ -39,9 +40,8 @@ export default function OverrideHistory() {
         <Input label="Account" name="account" defaultValue={filter.account} placeholder="Account id" />
       </Filters>
       <Card>
-        <HistoryTable rows={history.data} empty={empty} />
-        <Pager next={history.next} />
+        <OverrideHistoryTable rows={history} empty={empty} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

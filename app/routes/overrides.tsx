@@ -1,16 +1,15 @@
 import { useLoaderData } from "@remix-run/react";
+import { countOverrides, listOverrideViews, OVERRIDE_LISTS } from "~/billing/overrides/list";
+import { pageTitleMeta } from "~/platform/format";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Page } from "~/ui/kit/page";
+import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { OverrideTable } from "~/ui/overrides/override-table";
-import { titled } from "~/platform/format";
-import { countOverrides, pageOfOverrides } from "~/views/overrides";
-import { OVERRIDE_LISTS } from "~/views/tabs";
-import { extend, revoke } from "./shared/accounts.server";
-import { staffAction } from "./shared/answer.server";
-import { staffLoader, tabIn } from "./shared/load.server";
+import { extendIntent, revokeIntent } from "./shared/accounts.server";
+import { staffAction } from "./shared/action.server";
+import { parseTab, staffLoader } from "./shared/load.server";
 
 const TABS = { active: "Active", expiring: "Expiring in 7 days", ended: "Ended" };
 const EMPTY = {
@@ -19,28 +18,28 @@ const EMPTY = {
   ended: "No override has ended yet",
 };
 
-export const meta = () => titled("Overrides");
+export const meta = () => pageTitleMeta("Overrides");
 
 export const loader = staffLoader("view", async ({ services: { db, clock }, query }) => {
-  const list = tabIn(query, OVERRIDE_LISTS);
+  const list = parseTab(query, OVERRIDE_LISTS);
   return {
     list,
-    overrides: await pageOfOverrides(db.read, list, clock.now(), { cursor: query.cursor }),
+    overrides: await listOverrideViews(db.read, list, clock.now(), { cursor: query.cursor }),
     counts: await countOverrides(db.read, clock.now()),
   };
 });
 
-export const action = staffAction({ extend, revoke });
+export const action = staffAction({ extend: extendIntent, revoke: revokeIntent });
 
 export default function Overrides() {
   const { list, overrides, counts } = useLoaderData<typeof loader>();
   return (
-    <Page
+    <PageLayout
       title="Overrides"
       lead="Access that staff gave or blocked, whatever Stripe says. Each has a reason and an end."
       actions={<ExportLinks list="overrides" />}
     >
-      <Tabs label="Overrides" tabs={TABS} names={OVERRIDE_LISTS} current={list} counts={counts} />
+      <Tabs label="Overrides" tabs={TABS} current={list} counts={counts} />
       <Card>
         <OverrideTable
           overrides={overrides.data}
@@ -48,6 +47,6 @@ export default function Overrides() {
         />
         <Pager next={overrides.next} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,18 +1,18 @@
 import { useLoaderData } from "@remix-run/react";
-import { labelOf } from "~/model/text";
 import { findStaff } from "~/admin/staff/members";
 import { changePassword, passwordChangeSchema } from "~/admin/staff/own-password";
+import { labelOf } from "~/model/text";
+import { pageTitleMeta } from "~/platform/format";
 import { Card, Details } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { Input } from "~/ui/kit/fields";
-import { Page } from "~/ui/kit/page";
-import { NewPasswordInput } from "~/ui/staff/new-password-input";
-import { ROLE_MEANINGS } from "~/ui/staff/role-select";
-import { titled } from "~/platform/format";
-import { parseFields, staffAction } from "./shared/answer.server";
+import { PageLayout } from "~/ui/kit/page";
+import { NewPasswordInput } from "~/ui/staff/sign-in-forms";
+import { ROLE_DESCRIPTIONS } from "~/ui/staff/staff-table";
+import { parseFormFields, staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Your profile");
+export const meta = () => pageTitleMeta("Your profile");
 
 export const loader = staffLoader("view", async ({ services, staff }) => ({
   ...staff,
@@ -20,11 +20,11 @@ export const loader = staffLoader("view", async ({ services, staff }) => ({
 }));
 
 export const action = staffAction({
-  async changePassword({ services, actor, fields, address, session }) {
+  async changePassword({ services, actor, fields, context, session }) {
     await changePassword(services, {
-      ...parseFields(passwordChangeSchema, fields),
+      ...parseFormFields(passwordChangeSchema, fields),
       email: actor,
-      address,
+      address: context.ip,
       session,
     });
     return "Your password is changed, and your other sessions have ended.";
@@ -52,17 +52,17 @@ export default function Profile() {
     </FormDialog>
   );
   return (
-    <Page title="Your profile" lead="What you do is recorded under your email." actions={change}>
+    <PageLayout title="Your profile" lead="What you do is recorded under your email." actions={change}>
       <Card>
         <Details
           rows={{
             Name: name,
             Email: email,
-            Role: `${labelOf(role)}. ${ROLE_MEANINGS[role]}`,
+            Role: `${labelOf(role)}. ${ROLE_DESCRIPTIONS[role]}`,
             Password: hasPassword ? "Set" : "None. For one, ask an admin to reset it.",
           }}
         />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

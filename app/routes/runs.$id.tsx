@@ -1,47 +1,47 @@
-import { Link, useLoaderData } from "@remix-run/react";
-import { latestRun, type Run, runById } from "~/reconcile/runs/runs";
-import { anyBeingFixed, FindingList } from "~/ui/findings/finding-list";
+import { useLoaderData } from "@remix-run/react";
+import { listFindingsOfRun } from "~/billing/findings/list";
+import { formatDate, formatDuration, formatNumber, pageTitleMeta } from "~/platform/format";
+import { runPath } from "~/platform/paths";
+import { findHeldRun, listRunChangeRows } from "~/reconcile/runs/list";
+import { findLatestRun, getRun, type Run } from "~/reconcile/runs/runs";
+import { FindingList, hasPendingFix } from "~/ui/findings/finding-list";
 import { Badge } from "~/ui/kit/badge";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Columns, Details } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { ExportLinks } from "~/ui/kit/export-links";
+import { TextLink } from "~/ui/kit/links";
 import { Notice } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
+import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Time } from "~/ui/kit/time";
-import { actorName, RUN_STATES } from "~/ui/labels";
+import { actorName, RUN_STATE_LABELS } from "~/ui/labels";
 import { ChangeTable } from "~/ui/runs/change-table";
 import { CatalogPreview } from "~/ui/runs/held";
-import { AcceptFewerRows } from "~/ui/runs/run-now";
-import { RunReading } from "~/ui/runs/run-read-counts";
-import { summaryOf } from "~/ui/runs/summary";
-import { listFindingsOfRun } from "~/billing/findings/list";
-import { formatDate, formatNumber, formatSpan, titled } from "~/platform/format";
-import { heldRun } from "~/views/held";
-import { runPath } from "~/platform/paths";
-import { listChanges } from "~/reconcile/runs/list";
-import { staffAction } from "./shared/answer.server";
+import { AcceptFewerRowsDialog } from "~/ui/runs/run-health";
+import { RunReadCounts } from "~/ui/runs/run-read-counts";
+import { summarizeRun } from "~/ui/runs/summary";
+import { staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
-import { acceptFewerRows } from "./shared/runs.server";
+import { acceptFewerRowsIntent } from "./shared/runs.server";
 
 const ROWS_PER_LIST = 20;
 
-export const meta = () => titled("Drift report");
+export const meta = () => pageTitleMeta("Drift report");
 
 export const loader = staffLoader("view", async ({ services, id, query }) => {
   const db = services.db.read;
   return {
-    run: await runById(db, id),
-    isLatest: (await latestRun(db, { kinds: ["full"], finished: true }))?.id === id,
-    stillHeld: (await heldRun(db))?.id === id,
-    changes: await listChanges(db, { run: id }, { limit: ROWS_PER_LIST, cursor: query.changes }),
+    run: await getRun(db, id),
+    isLatest: (await findLatestRun(db, { kinds: ["full"], finished: true }))?.id === id,
+    stillHeld: (await findHeldRun(db))?.id === id,
+    changes: await listRunChangeRows(db, { run: id }, { limit: ROWS_PER_LIST, cursor: query.changes }),
     findings: await listFindingsOfRun(db, id, { limit: ROWS_PER_LIST, cursor: query.findings }),
   };
 });
 
-export const action = staffAction({ ...findingIntents, acceptFewerRows });
+export const action = staffAction({ ...findingIntents, acceptFewerRows: acceptFewerRowsIntent });
 
 const KINDS = { full: "Run", catch_up: "Catch-up", dry_run: "Dry run" };
 const REPAIRS = { all: "Everything", grants: "Grants only", none: "Nothing" };
@@ -49,20 +49,22 @@ const REPAIRS = { all: "Everything", grants: "Grants only", none: "Nothing" };
 export default function Report() {
   const { run, isLatest, stillHeld, changes, findings } = useLoaderData<typeof loader>();
   return (
-    <Page
+    <PageLayout
       title={`${KINDS[run.kind]} of ${formatDate(run.requestedAt)}`}
-      badge={<Badge {...RUN_STATES[run.state]} />}
+      badge={<Badge {...RUN_STATE_LABELS[run.state]} />}
       back={{ to: `/runs?view=${run.kind}`, text: "Drift reports" }}
-      busy={run.state === "running" || anyBeingFixed(findings.data)}
+      busy={run.state === "running" || hasPendingFix(findings.data)}
     >
       <Notice
-        tone={run.state === "done" && run.report.openFindings > 0 ? "neutral" : RUN_STATES[run.state].tone}
-        title={summaryOf(run)}
+        tone={
+          run.state === "done" && run.report.openFindings > 0 ? "neutral" : RUN_STATE_LABELS[run.state].tone
+        }
+        title={summarizeRun(run)}
         action={
           stillHeld ? (
             <ButtonLink to="/held">Review</ButtonLink>
           ) : (
-            isLatest && run.report.app?.tooFew && <AcceptFewerRows {...run.report.app} />
+            isLatest && run.report.app?.tooFew && <AcceptFewerRowsDialog {...run.report.app} />
           )
         }
       >
@@ -93,9 +95,9 @@ export default function Report() {
       )}
       <Columns>
         <About run={run} />
-        <RunReading run={run} />
+        <RunReadCounts run={run} />
       </Columns>
-    </Page>
+    </PageLayout>
   );
 }
 
@@ -106,14 +108,10 @@ function About({ run: { id, kind, actor, releases, startedAt, finishedAt, report
         rows={{
           "Started by": actorName(actor),
           Started: startedAt && <Time at={startedAt} exact />,
-          Took: startedAt && finishedAt && formatSpan(finishedAt - startedAt),
+          Took: startedAt && finishedAt && formatDuration(finishedAt - startedAt),
           Compared: kind !== "catch_up" && `${formatNumber(report.compared)} accounts and unlinked customers`,
           "May repair": kind !== "dry_run" && REPAIRS[report.repair],
-          Releases: releases && (
-            <Link to={runPath(releases)} className="link">
-              An earlier held run
-            </Link>
-          ),
+          Releases: releases && <TextLink to={runPath(releases)}>An earlier held run</TextLink>,
           Id: <Id id={id} />,
         }}
       />

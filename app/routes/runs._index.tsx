@@ -1,19 +1,16 @@
 import { useLoaderData } from "@remix-run/react";
+import { pageTitleMeta } from "~/platform/format";
+import { loadRunHealth } from "~/reconcile/runs/health";
+import { listRunRows, RUN_LISTS } from "~/reconcile/runs/list";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
+import { PageLayout } from "~/ui/kit/page";
 import { Tabs } from "~/ui/kit/tabs";
-import { AsOf, RunWarning } from "~/ui/runs/run-health";
-import { RunNow } from "~/ui/runs/run-now";
+import { LastComparedText, RunNowButton, RunWarning } from "~/ui/runs/run-health";
 import { RunTable } from "~/ui/runs/run-table";
-import { titled } from "~/platform/format";
-import { runHealth } from "~/views/health";
-import { pageOfRuns } from "~/reconcile/runs/list";
-import { RUN_LISTS } from "~/views/tabs";
-import { staffAction } from "./shared/answer.server";
-import { staffLoader, tabIn } from "./shared/load.server";
-import { run } from "./shared/runs.server";
+import { staffAction } from "./shared/action.server";
+import { parseTab, staffLoader } from "./shared/load.server";
+import { runIntent } from "./shared/runs.server";
 
 const TABS = { full: "Full runs", catch_up: "Catch-ups", dry_run: "Dry runs" };
 const ABOUT = {
@@ -23,40 +20,39 @@ const ABOUT = {
   dry_run: "The command “paidup reconcile --dry-run” shows what a run would change, and changes nothing.",
 };
 
-export const meta = () => titled("Drift reports");
+export const meta = () => pageTitleMeta("Drift reports");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
-  const kind = tabIn(query, RUN_LISTS);
+  const kind = parseTab(query, RUN_LISTS);
   return {
     kind,
-    runs: await pageOfRuns(services.db.read, kind, { cursor: query.cursor }),
-    health: await runHealth(services),
+    runs: await listRunRows(services.db.read, kind, { cursor: query.cursor }),
+    health: await loadRunHealth(services),
   };
 });
 
-export const action = staffAction({ run });
+export const action = staffAction({ run: runIntent });
 
 export default function Runs() {
   const { kind, runs, health } = useLoaderData<typeof loader>();
   const running = health.running !== null;
   return (
-    <Page
+    <PageLayout
       title="Drift reports"
-      lead={<AsOf health={health} />}
+      lead={<LastComparedText health={health} />}
       actions={
         <>
           <ExportLinks list="runs" />
-          <RunNow look="primary" running={running} />
+          <RunNowButton look="primary" running={running} />
         </>
       }
       busy={running}
     >
       <RunWarning health={health} />
-      <Tabs label="Kinds of run" tabs={TABS} names={RUN_LISTS} current={kind} />
+      <Tabs label="Kinds of run" tabs={TABS} current={kind} />
       <Card>
-        <RunTable kind={kind} runs={runs.data} empty={<Empty title="None yet">{ABOUT[kind]}</Empty>} />
-        <Pager next={runs.next} />
+        <RunTable kind={kind} runs={runs} empty={<Empty title="None yet">{ABOUT[kind]}</Empty>} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

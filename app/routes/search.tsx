@@ -1,5 +1,13 @@
 import { redirect } from "@remix-run/node";
 import { useLoaderData } from "@remix-run/react";
+import type { PersonView } from "~/billing/accounts/people";
+import { pageTitleMeta } from "~/platform/format";
+import { personPath } from "~/platform/paths";
+import type { Services } from "~/platform/services";
+import { findInStripe } from "~/reconcile/fix/check-stripe";
+import { parseSearchText, searchRecords } from "~/reports/search";
+import { checkIntent } from "~/routes/shared/accounts.server";
+import { isStripeFailure } from "~/stripe/failure";
 import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
@@ -7,32 +15,25 @@ import { Id } from "~/ui/kit/copy";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { ActionButton } from "~/ui/kit/forms";
 import { Notice } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
+import { PageLayout } from "~/ui/kit/page";
 import { type Column, Table } from "~/ui/kit/table";
-import { titled } from "~/platform/format";
-import { personPath } from "~/platform/paths";
-import type { Person } from "~/billing/accounts/people";
-import { search, searchTextOf } from "~/reports/search";
-import { unseenInStripe } from "~/views/unseen";
-import { staffAction } from "./shared/answer.server";
+import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
-import { check } from "./shared/support.server";
 
-export const meta = () => titled("Search");
+export const meta = () => pageTitleMeta("Search");
 
 export const loader = staffLoader("view", async ({ services, query: { q = "", cursor } }) => {
-  const found = await search(services.db.read, q, cursor);
+  const found = await searchRecords(services.db.read, q, cursor);
   if ("page" in found) throw redirect(found.page);
   const [first, second] = found.people;
-  const only = first && !second && !cursor && personPath(first);
-  if (only) throw redirect(only);
-  return { q, ...found, unseen: first ? null : await unseenInStripe(services, searchTextOf(q)) };
+  const onlyResultPath = first && !second && !cursor && personPath(first);
+  if (onlyResultPath) throw redirect(onlyResultPath);
+  return { q, ...found, stripeResult: first ? null : await searchStripe(services, parseSearchText(q)) };
 });
 
-export const action = staffAction({ check });
+export const action = staffAction({ check: checkIntent });
 
-const COLUMNS: Column<Person>[] = [
+const COLUMNS: Column<PersonView>[] = [
   { header: "Who", kind: "main", cell: (person) => <PersonLink {...person} /> },
   { header: "Id", from: "sm", cell: ({ account, payer }) => <Id id={account ?? payer ?? ""} shorten={32} /> },
   {
@@ -44,18 +45,18 @@ const COLUMNS: Column<Person>[] = [
 ];
 
 export default function Search() {
-  const { q, people, next, unseen } = useLoaderData<typeof loader>();
+  const { q, people, next, stripeResult } = useLoaderData<typeof loader>();
   return (
-    <Page
+    <PageLayout
       title={q ? `Results for “${q}”` : "Search"}
       actions={people.length > 0 && <ExportLinks list="search" />}
     >
-      {unseen?.failure && (
+      {stripeResult?.failure && (
         <Notice tone="warn" title="Stripe could not be asked.">
-          {unseen.failure}
+          {stripeResult.failure}
         </Notice>
       )}
-      {unseen?.payers.map((payer) => (
+      {stripeResult?.payers.map((payer) => (
         <Notice
           key={payer}
           tone="warn"
@@ -73,13 +74,13 @@ export default function Search() {
         <Table
           label="Results"
           columns={COLUMNS}
-          rows={people}
+          rows={{ data: people, next }}
           keyOf={({ account, payer }) => `${account} ${payer}`}
           empty={
             <Empty
               title={
                 q
-                  ? `Nothing matches here${unseen?.payers.length === 0 && !unseen.failure ? ", or in Stripe" : ""}`
+                  ? `Nothing matches here${stripeResult?.payers.length === 0 && !stripeResult.failure ? ", or in Stripe" : ""}`
                   : "Type in the box above"
               }
             >
@@ -88,8 +89,18 @@ export default function Search() {
             </Empty>
           }
         />
-        <Pager next={next} />
       </Card>
-    </Page>
+    </PageLayout>
   );
+}
+
+/** Searches Stripe after a local search found nothing. Null if Stripe cannot look up such a text. */
+async function searchStripe(services: Services, text: string) {
+  try {
+    const payers = await findInStripe(services, text);
+    return payers && { payers, failure: null };
+  } catch (error) {
+    if (!isStripeFailure(error)) throw error;
+    return { payers: [], failure: error.message };
+  }
 }

@@ -1,31 +1,34 @@
 import { type LoaderFunctionArgs, redirect } from "@remix-run/node";
-import { isRefusal, messageOf } from "~/model/refusal";
-import { readCookie, setCookie } from "~/admin/staff/cookies";
-import { safePath } from "~/admin/staff/guards";
-import { providerAddress, signInByProvider } from "~/admin/staff/oidc";
-import { newToken, TOKEN_LENGTH } from "~/staff/tokens";
+import { buildCookieHeader, readCookie } from "~/admin/staff/cookies";
+import { toSafeRedirectPath } from "~/admin/staff/guards";
+import { buildAuthorizationUrl, signInByProvider } from "~/admin/staff/oidc";
+import { errorMessage, isAppError } from "~/platform/errors";
+import { newToken, TOKEN_LENGTH } from "~/platform/tokens";
 
-/** Sends the browser to the provider, and takes it back. The cookie holds a secret, then the page to go on to. */
+/** Redirects to the provider, and handles its callback. The cookie holds a token and the return path. */
 export async function loader({ request, context: { services } }: LoaderFunctionArgs) {
   const { settings, log } = services;
   if (!settings.oidc) return redirect("/sign-in");
   const { search, searchParams } = new URL(request.url);
-  const headers = new Headers(setCookie("provider", null, settings));
+  const headers = new Headers(buildCookieHeader("provider", null, settings));
 
   try {
     if (!["state", "code", "error"].some((name) => searchParams.has(name))) {
-      const attempt = newToken() + Buffer.from(safePath(searchParams.get("next"))).toString("base64url");
-      const address = await providerAddress(settings.oidc, attempt);
-      return redirect(address, { headers: setCookie("provider", attempt, settings) });
+      const attempt =
+        newToken() + Buffer.from(toSafeRedirectPath(searchParams.get("next"))).toString("base64url");
+      const address = await buildAuthorizationUrl(settings.oidc, attempt);
+      return redirect(address, { headers: buildCookieHeader("provider", attempt, settings) });
     }
     const attempt = readCookie(request, "provider", settings);
     if (!attempt) return redirect("/sign-in?provider=failed");
     const token = await signInByProvider(services, settings.oidc, attempt, search);
-    headers.append("Set-Cookie", setCookie("session", token, settings)["Set-Cookie"]);
-    return redirect(safePath(Buffer.from(attempt.slice(TOKEN_LENGTH), "base64url").toString()), { headers });
+    headers.append("Set-Cookie", buildCookieHeader("session", token, settings)["Set-Cookie"]);
+    return redirect(toSafeRedirectPath(Buffer.from(attempt.slice(TOKEN_LENGTH), "base64url").toString()), {
+      headers,
+    });
   } catch (error) {
-    // The message only: the error itself may carry the provider's tokens.
-    log.warn({ error: messageOf(error) }, "A single sign-on failed");
-    return redirect(`/sign-in?provider=${isRefusal(error) ? "unknown" : "failed"}`, { headers });
+    // Log only the message, because the error object may contain the provider's tokens.
+    log.warn({ error: errorMessage(error) }, "A single sign-on failed");
+    return redirect(`/sign-in?provider=${isAppError(error) ? "unknown" : "failed"}`, { headers });
   }
 }

@@ -1,5 +1,5 @@
 import { type ActionFunctionArgs, type LoaderFunctionArgs, redirect } from "@remix-run/node";
-import { setCookie } from "~/admin/staff/cookies";
+import { buildCookieHeader } from "~/admin/staff/cookies";
 import { requireStaff, requireStaffForm } from "~/admin/staff/guards";
 import { endSession } from "~/admin/staff/sessions";
 
@@ -11,5 +11,5 @@ export async function loader(args: LoaderFunctionArgs) {
 export async function action(args: ActionFunctionArgs) {
   const { services, token } = await requireStaffForm(args, "view");
   await endSession(services, token);
-  return redirect("/sign-in", { headers: setCookie("session", null, services.settings) });
+  return redirect("/sign-in", { headers: buildCookieHeader("session", null, services.settings) });
 }

@@ -1,20 +1,18 @@
 import { useLoaderData } from "@remix-run/react";
 import { changeRole, deactivateStaff, inviteStaff, resetPassword } from "~/admin/staff/manage";
 import { listStaff } from "~/admin/staff/members";
+import { pageTitleMeta } from "~/platform/format";
 import { Card } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Input } from "~/ui/kit/fields";
-import { Page } from "~/ui/kit/page";
-import { Pager } from "~/ui/kit/pager";
-import { RoleSelect } from "~/ui/staff/role-select";
-import { ShownOnce } from "~/ui/kit/secret-notice";
-import { StaffTable } from "~/ui/staff/staff-table";
-import { titled } from "~/platform/format";
-import { staffAction } from "./shared/answer.server";
+import { PageLayout } from "~/ui/kit/page";
+import { SecretNotice } from "~/ui/kit/secret-notice";
+import { RoleSelect, StaffTable } from "~/ui/staff/staff-table";
+import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => titled("Staff");
+export const meta = () => pageTitleMeta("Staff");
 
 export const loader = staffLoader("administer", ({ services, query }) =>
   listStaff(services.db.read, { cursor: query.cursor }),
@@ -41,10 +39,10 @@ export const action = staffAction({
   },
 });
 
-export default function Staff() {
-  const { data, next } = useLoaderData<typeof loader>();
+export default function StaffPage() {
+  const members = useLoaderData<typeof loader>();
   return (
-    <Page
+    <PageLayout
       title="Staff"
       lead="Who can sign in, and what each may do."
       actions={
@@ -65,11 +63,10 @@ export default function Staff() {
         </>
       }
     >
-      <ShownOnce />
+      <SecretNotice once />
       <Card>
-        <StaffTable members={data} />
-        <Pager next={next} />
+        <StaffTable members={members} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,24 +1,28 @@
 import { useLoaderData } from "@remix-run/react";
+import { pageTitleMeta } from "~/platform/format";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { Notice } from "~/ui/kit/notice";
-import { Page } from "~/ui/kit/page";
+import { PageLayout } from "~/ui/kit/page";
+import { loadFirstRunView } from "~/ui/setup/first-run.server";
 import { FirstSteps } from "~/ui/setup/first-steps";
-import { readFirstRun } from "~/ui/setup/first-run.server";
-import { titled } from "~/platform/format";
-import { staffAction } from "./shared/answer.server";
+import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
-import { run } from "./shared/runs.server";
+import { runIntent } from "./shared/runs.server";
 
-export const meta = () => titled("Get started");
-export const loader = staffLoader("view", ({ services }) => readFirstRun(services));
-export const action = staffAction({ run });
+export const meta = () => pageTitleMeta("Get started");
+export const loader = staffLoader("view", ({ services }) => loadFirstRunView(services));
+export const action = staffAction({ run: runIntent });
 
 export default function Start() {
   const firstRun = useLoaderData<typeof loader>();
   const started = firstRun.hadWebhook && firstRun.hadRun;
   return (
-    <Page title="Get started" lead="Each step ticks itself off when PaidUp sees it happen." busy={!started}>
+    <PageLayout
+      title="Get started"
+      lead="Each step ticks itself off when PaidUp sees it happen."
+      busy={!started}
+    >
       {started && (
         <Notice
           tone="good"
@@ -33,6 +37,6 @@ export default function Start() {
       <Card>
         <FirstSteps {...firstRun} />
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

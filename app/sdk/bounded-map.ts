@@ -1,6 +1,6 @@
 /**
- * Keeps at most `max` values. The oldest goes first, unless it was read since its last turn. That is nearly
- * as good as dropping the least recently used, and a read moves nothing.
+ * A map that holds at most `max` values, with second-chance eviction: the oldest value is evicted unless it
+ * was read since it was last considered. This is nearly as good as LRU, and a read reorders nothing.
  */
 export class BoundedMap<Value> {
   readonly #slots = new Map<string, { value: Value; wasRead: boolean }>();
@@ -13,7 +13,7 @@ export class BoundedMap<Value> {
     return slot?.value;
   }
 
-  /** Does not count as a use. */
+  /** Reads a value without protecting it from eviction. */
   peek(key: string): Value | undefined {
     return this.#slots.get(key)?.value;
   }

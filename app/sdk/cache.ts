@@ -1,78 +1,78 @@
-import type { RevisedMenu, Snapshot, StreamMessage } from "./protocol";
-import { MINUTE, SECOND } from "../model/time";
+import { MINUTE, SECOND } from "~/model/time";
 import { BoundedMap } from "./bounded-map";
-import { type Connection, Entry } from "./entry";
+import { CacheEntry, type StreamConnection } from "./entry";
 import { PaidUpError } from "./errors";
-import type { Http } from "./http";
-import type { Settings } from "./settings";
+import type { SdkHttpClient } from "./http";
+import type { EntitlementSnapshot, StreamMessage, VersionedFeatureCatalog } from "./protocol";
+import type { SdkSettings } from "./settings";
 
-/** Even with a stream, an entry is asked for again after this, so that no mistake lasts. */
+/** An entry is fetched again after this long even while the stream is open, so a wrong one cannot last. */
 const MAX_AGE_MS = 10 * MINUTE;
-/** For this long after a failure, a known account is answered at once while PaidUp is tried in the background. */
+/** For this long after a failed request, cached accounts are answered without waiting for PaidUp. */
 const OUTAGE_MS = 5 * SECOND;
 const PROBE_EVERY_MS = SECOND;
 
-/** Not if the clock has been set back past `since`. */
+/** Whether less than `ms` has passed since `since`. False if the clock was set back to before it. */
 const isWithin = (ms: number, since: number, now: number) => now >= since && now - since < ms;
 
-export type Found = { entry: Entry; stale: boolean } | { entry?: undefined; error: unknown };
+export type CacheLookup = { entry: CacheEntry; stale: boolean } | { entry?: undefined; error: unknown };
 
-/** What is known of each account, and whether it still holds. Its times are this machine's. */
-export class Cache {
-  menu: RevisedMenu = { revision: 0, plans: [], features: [] };
-  /** Added to this machine's time, it gives the server's, on which grants end. */
+/** Caches each account's entitlement and tracks whether it is valid. Times are on this machine's clock. */
+export class EntitlementCache {
+  menu: VersionedFeatureCatalog = { revision: 0, plans: [], features: [] };
+  /** The server's time minus this machine's time. Grants expire by the server's clock. */
   skewMs = 0;
 
-  readonly #entries: BoundedMap<Entry>;
-  readonly #requests = new Map<string, Promise<Entry>>();
-  #connection: Connection | undefined;
+  readonly #entries: BoundedMap<CacheEntry>;
+  readonly #requests = new Map<string, Promise<CacheEntry>>();
+  #connection: StreamConnection | undefined;
   #failedAt = -Infinity;
   #probedAt = -Infinity;
 
   constructor(
-    private readonly http: Http,
-    private readonly settings: Settings,
+    private readonly http: SdkHttpClient,
+    private readonly settings: SdkSettings,
     private readonly onFallback: (account: string) => void,
   ) {
     this.#entries = new BoundedMap(settings.maxAccounts);
   }
 
-  /** The entry, if it can be used without asking. */
-  fresh(account: string, now: number): Entry | undefined {
+  /** Returns the cached entry if it can be used without a request. */
+  getFresh(account: string, now: number): CacheEntry | undefined {
     const entry = this.#entries.get(account);
     if (!entry || entry.outdatedAt !== null || now < entry.askedAt) return undefined;
-    const holds = this.#connection
+    const isValid = this.#connection
       ? entry.connection === this.#connection && now - entry.askedAt < MAX_AGE_MS
       : now - entry.confirmedAt < this.settings.ttlMs;
-    return holds ? entry : undefined;
+    return isValid ? entry : undefined;
   }
 
-  /** Asks PaidUp, and falls back on what is known. It never throws. */
-  async find(account: string): Promise<Found> {
+  /** Fetches the account from PaidUp, and falls back to the last known entry on failure. Never throws. */
+  async find(account: string): Promise<CacheLookup> {
     const now = Date.now();
-    const known = isWithin(OUTAGE_MS, this.#failedAt, now) && this.#lastKnown(account);
-    if (known) {
+    const lastKnown = isWithin(OUTAGE_MS, this.#failedAt, now) && this.#findLastKnown(account);
+    if (lastKnown) {
       this.onFallback(account);
       if (!isWithin(PROBE_EVERY_MS, this.#probedAt, now)) {
         this.#probedAt = now;
-        this.ask(account).catch(() => {});
+        this.refresh(account).catch(() => {});
       }
-      return { entry: known, stale: true };
+      return { entry: lastKnown, stale: true };
     }
     try {
-      return { entry: await this.ask(account), stale: false };
+      return { entry: await this.refresh(account), stale: false };
     } catch (error) {
       this.onFallback(account);
-      const entry = this.#lastKnown(account);
+      const entry = this.#findLastKnown(account);
       return entry ? { entry, stale: true } : { error };
     }
   }
 
-  /** Checks that arrive together share one request. */
-  ask(account: string): Promise<Entry> {
+  /** Fetches the account. Concurrent calls for one account share a request. */
+  refresh(account: string): Promise<CacheEntry> {
     const pending = this.#requests.get(account);
     if (pending) return pending;
-    const request: Promise<Entry> = this.#request(
+    const request: Promise<CacheEntry> = this.#request(
       account,
       () => this.#requests.get(account) === request,
     ).finally(() => {
@@ -82,47 +82,48 @@ export class Cache {
     return request;
   }
 
-  /** The account has changed, or may have. An answer that is on its way may be from before. */
-  outdate(account: string): void {
+  /** Marks the account as changed. A request in flight is not reused, as it may predate the change. */
+  invalidate(account: string): void {
     this.#requests.delete(account);
     const entry = this.#entries.peek(account);
     if (entry) entry.outdatedAt ??= Date.now();
   }
 
-  hear({ now, menu, changes = [] }: StreamMessage, isFirst: boolean): void {
-    const heardAt = Date.now();
+  handleMessage({ now, menu, changes = [] }: StreamMessage, isFirst: boolean): void {
+    const receivedAt = Date.now();
     if (isFirst) {
-      this.#connection = { heardAt };
+      this.#connection = { lastMessageAt: receivedAt };
       this.#failedAt = -Infinity;
       this.#requests.clear();
     }
     for (const { account, version } of changes) {
       const isKnown = (this.#entries.peek(account)?.entitlement?.version ?? 0) >= version;
-      if (!isKnown) this.outdate(account);
+      if (!isKnown) this.invalidate(account);
     }
-    if (this.#connection) this.#connection.heardAt = heardAt;
+    if (this.#connection) this.#connection.lastMessageAt = receivedAt;
     if (menu) this.menu = menu;
-    this.skewMs = now - heardAt;
+    this.skewMs = now - receivedAt;
   }
 
-  loseStream(): void {
+  handleDisconnect(): void {
     this.#connection = undefined;
   }
 
-  #lastKnown(account: string): Entry | undefined {
+  #findLastKnown(account: string): CacheEntry | undefined {
     const entry = this.#entries.peek(account);
     return entry && Date.now() - entry.confirmedAt < this.settings.staleMs ? entry : undefined;
   }
 
-  async #request(account: string, isLatest: () => boolean): Promise<Entry> {
+  async #request(account: string, isLatest: () => boolean): Promise<CacheEntry> {
     const [askedAt, connection] = [Date.now(), this.#connection];
     const { entitlement, menu, now } = await this.#snapshot(account);
-    // A lower revision is an overtaken answer while the stream is open, and otherwise a restored backup.
+    // While the stream is open, a lower revision is an out-of-order response and is ignored. Otherwise it
+    // means that the server was restored from a backup.
     if (menu.revision > this.menu.revision || (menu.revision < this.menu.revision && !this.#connection))
       this.menu = menu;
     this.skewMs = now - Date.now();
 
-    const entry = new Entry(entitlement, askedAt, connection);
+    const entry = new CacheEntry(entitlement, askedAt, connection);
     const previous = this.#entries.peek(account);
     entry.isLogged = Boolean(previous?.isLogged) && previous?.entitlement?.version === entitlement?.version;
     if (!isLatest()) entry.outdatedAt = askedAt;
@@ -130,10 +131,15 @@ export class Cache {
     return entry;
   }
 
-  async #snapshot(account: string): Promise<Snapshot> {
+  async #snapshot(account: string): Promise<EntitlementSnapshot> {
     try {
       const path = `/snapshot?${new URLSearchParams({ account })}`;
-      const snapshot = await this.http.json<Snapshot | null>("GET", path, undefined, this.settings.timeoutMs);
+      const snapshot = await this.http.json<EntitlementSnapshot | null>(
+        "GET",
+        path,
+        undefined,
+        this.settings.timeoutMs,
+      );
       if (!snapshot?.menu)
         throw new PaidUpError("What answered is not PaidUp: check the url.", "unreachable", 200);
       this.#failedAt = -Infinity;

@@ -1,51 +1,56 @@
-import { check } from "../model/check";
-import type { RevisedMenu, Snapshot } from "./protocol";
+import { checkFeature } from "~/model/check";
 import { nextChange } from "~/model/entitlement";
+import type { EntitlementSnapshot, VersionedFeatureCatalog } from "./protocol";
 import type { Answer } from "./types";
 
-const MAX_KEPT_ANSWERS = 64;
+const MAX_CACHED_ANSWERS = 64;
 
-/** A spell in which the stream missed nothing. It lasted at least until `heardAt`. */
-export type Connection = { heardAt: number };
+/** One unbroken connection to the change stream. It missed no change up to `lastMessageAt`. */
+export type StreamConnection = { lastMessageAt: number };
 
-/** One account as PaidUp last told it. It answers by the model's own check, and keeps each answer while it holds. */
-export class Entry {
-  /** When it became known that there may be something newer. */
+/** One account's entitlement as last fetched. It evaluates checks, and caches each answer while valid. */
+export class CacheEntry {
+  /** When the SDK learned that a newer version may exist. */
   outdatedAt: number | null = null;
-  /** An answer from this version is in the log. */
+  /** Whether an answer from this entitlement version has been logged. */
   isLogged = false;
   readonly #answers = new Map<string, Answer>();
-  #menu: RevisedMenu | undefined;
-  #answersHoldFrom = 0;
-  #answersHoldUntil = 0;
+  #menu: VersionedFeatureCatalog | undefined;
+  #answersValidFrom = 0;
+  #answersValidUntil = 0;
 
   constructor(
-    readonly entitlement: Snapshot["entitlement"],
+    readonly entitlement: EntitlementSnapshot["entitlement"],
     readonly askedAt: number,
-    /** The stream that was open when it was asked for, and so tells of every later change. */
-    readonly connection: Connection | undefined,
+    /** The stream connection that was open when the entry was requested. It reports every later change. */
+    readonly connection: StreamConnection | undefined,
   ) {}
 
-  /** The last moment at which it was surely right. */
+  /** The latest time at which the entry is known to have been correct. */
   get confirmedAt(): number {
-    return Math.max(this.askedAt, Math.min(this.connection?.heardAt ?? 0, this.outdatedAt ?? Infinity));
+    return Math.max(this.askedAt, Math.min(this.connection?.lastMessageAt ?? 0, this.outdatedAt ?? Infinity));
   }
 
-  /** The answer, if it has been given before and nothing has ended since. */
-  kept(menu: RevisedMenu, feature: string, used: number, now: number): Answer | undefined {
-    const holds = menu === this.#menu && now >= this.#answersHoldFrom && now < this.#answersHoldUntil;
-    return holds ? this.#answers.get(keyOf(feature, used)) : undefined;
+  /** The earlier answer to the same check, unless a grant has ended or the feature catalog has changed. */
+  cachedAnswer(
+    menu: VersionedFeatureCatalog,
+    feature: string,
+    used: number,
+    now: number,
+  ): Answer | undefined {
+    const isValid = menu === this.#menu && now >= this.#answersValidFrom && now < this.#answersValidUntil;
+    return isValid ? this.#answers.get(keyOf(feature, used)) : undefined;
   }
 
-  decide(menu: RevisedMenu, feature: string, used: number, now: number): Answer {
-    const hasLapsed = menu !== this.#menu || now < this.#answersHoldFrom || now >= this.#answersHoldUntil;
-    if (hasLapsed || this.#answers.size >= MAX_KEPT_ANSWERS) {
+  decide(menu: VersionedFeatureCatalog, feature: string, used: number, now: number): Answer {
+    const hasExpired = menu !== this.#menu || now < this.#answersValidFrom || now >= this.#answersValidUntil;
+    if (hasExpired || this.#answers.size >= MAX_CACHED_ANSWERS) {
       this.#answers.clear();
       this.#menu = menu;
-      this.#answersHoldFrom = now;
-      this.#answersHoldUntil = (this.entitlement && nextChange(this.entitlement.standing, now)) ?? Infinity;
+      this.#answersValidFrom = now;
+      this.#answersValidUntil = (this.entitlement && nextChange(this.entitlement.standing, now)) ?? Infinity;
     }
-    const answer = Object.freeze(check(this.entitlement ?? undefined, menu, { feature, used }, now));
+    const answer = Object.freeze(checkFeature(this.entitlement ?? undefined, menu, { feature, used }, now));
     this.#answers.set(keyOf(feature, used), answer);
     return answer;
   }

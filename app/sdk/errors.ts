@@ -1,13 +1,13 @@
 import type { Answer } from "./types";
 
-/** PaidUp refused a call or could not be reached. `code` is its problem document's, or `unreachable`. */
+/** Thrown when PaidUp rejects a call, with its `code`, or cannot be reached, with `unreachable`. */
 export class PaidUpError extends Error {
   override readonly name = "PaidUpError";
 
   constructor(
     message: string,
     readonly code: string,
-    /** Null if no answer came. */
+    /** The HTTP status, or null if there was no response. */
     readonly status: number | null,
     readonly field?: string,
   ) {
@@ -15,7 +15,7 @@ export class PaidUpError extends Error {
   }
 }
 
-/** Thrown by `require`. It carries the answer, whole and field by field. Its message is fit to show a customer. */
+/** Thrown by `require`, with the whole answer and its fields. The message is safe to show to a customer. */
 export class AccessDenied extends Error {
   override readonly name = "AccessDenied";
   readonly allowed = false;
@@ -33,6 +33,6 @@ export class AccessDenied extends Error {
   }
 }
 
-/** PaidUp is up and says no to the key, so `whenUnavailable` must not let strangers in. */
-export const isRefusedKey = (error: unknown) =>
+/** Whether PaidUp rejected the API key. That is no outage, so `whenUnavailable` must not allow access. */
+export const isRejectedKey = (error: unknown) =>
   error instanceof PaidUpError && (error.code === "unauthorized" || error.code === "forbidden");

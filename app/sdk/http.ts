@@ -2,18 +2,18 @@ import { PaidUpError } from "./errors";
 
 type Request = { method?: string; body?: unknown; signal: AbortSignal };
 
-export class Http {
+export class SdkHttpClient {
   readonly #url: string;
   readonly #key: string;
   readonly #fetch: typeof fetch | undefined;
 
-  constructor(url: string, key: string, ownFetch?: typeof fetch) {
+  constructor(url: string, key: string, customFetch?: typeof fetch) {
     this.#url = `${url.replace(/\/+(v1\/*)?$/, "")}/v1`;
     this.#key = key;
-    this.#fetch = ownFetch;
+    this.#fetch = customFetch;
   }
 
-  /** Resolves once the headers of a good answer have come. Throws only a PaidUpError. */
+  /** Sends a request and resolves at the headers of a successful response. Throws only PaidUpError. */
   async open(path: string, { method = "GET", body, signal }: Request): Promise<Response> {
     const send = this.#fetch ?? fetch;
     const response = await send(this.#url + path, {
@@ -21,7 +21,7 @@ export class Http {
       headers: { authorization: `Bearer ${this.#key}`, "content-type": "application/json" },
       body: body === undefined ? undefined : JSON.stringify(body),
       redirect: "manual",
-      // Some frameworks' fetch would otherwise keep the answer.
+      // Some frameworks patch `fetch` to cache responses by default.
       cache: "no-store",
       signal,
     }).catch((error) => {
@@ -33,27 +33,30 @@ export class Http {
     throw new PaidUpError(message, code ?? "unreachable", response.status, field);
   }
 
-  /** Ends within `timeoutMs`, even with a `fetch` that ignores its signal. Throws only a PaidUpError. */
+  /** Sends a JSON request. Ends within `timeoutMs`, even if `fetch` does not. Throws only PaidUpError. */
   async json<Answer>(method: string, path: string, body: unknown, timeoutMs: number): Promise<Answer> {
     const controller = new AbortController();
     let timer: ReturnType<typeof setTimeout> | undefined;
-    const late = new Promise<never>((_, reject) => {
+    const timeout = new Promise<never>((_, reject) => {
       timer = setTimeout(() => {
         reject(this.#unreachable(`no answer in ${timeoutMs} ms`));
         controller.abort();
       }, timeoutMs);
     });
-    const answered = this.open(path, { method, body, signal: controller.signal }).then((response) =>
+    const parsed = this.open(path, { method, body, signal: controller.signal }).then((response) =>
       response.json().catch(() => {
         throw this.#unreachable("the answer was cut short, or is not JSON");
       }),
     );
-    return Promise.race([answered, late]).finally(() => clearTimeout(timer));
+    return Promise.race([parsed, timeout]).finally(() => clearTimeout(timer));
   }
 
-  #unreachable(why: unknown): PaidUpError {
-    const cause = why instanceof Error && why.cause instanceof Error && why.cause.message ? why.cause : why;
-    const said = cause instanceof Error ? cause.message : String(cause);
-    return new PaidUpError(`PaidUp could not be reached at ${this.#url}: ${said}.`, "unreachable", null);
+  #unreachable(reason: unknown): PaidUpError {
+    const cause =
+      reason instanceof Error && reason.cause instanceof Error && reason.cause.message
+        ? reason.cause
+        : reason;
+    const detail = cause instanceof Error ? cause.message : String(cause);
+    return new PaidUpError(`PaidUp could not be reached at ${this.#url}: ${detail}.`, "unreachable", null);
   }
 }

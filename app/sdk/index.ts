@@ -1,13 +1,13 @@
 // The client that apps import. It needs only `fetch`, and shares only the model's pure check with the server.
-import type { OrderState } from "../model/orders";
-import { MAX_REPORTED_COUNT } from "./protocol";
-import { SECOND } from "../model/time";
-import { Cache } from "./cache";
+import type { OrderState } from "~/model/orders";
+import { SECOND } from "~/model/time";
+import { EntitlementCache } from "./cache";
 import { AccessDenied } from "./errors";
-import { accountIdOf, Guard } from "./guard";
-import { Http } from "./http";
-import { Reporter } from "./reporter";
-import { type Settings, settingsFrom } from "./settings";
+import { CheckGuard, toAccountId } from "./guard";
+import { SdkHttpClient } from "./http";
+import { MAX_REPORTED_COUNT } from "./protocol";
+import { SdkReporter } from "./reporter";
+import { parseSdkOptions, type SdkSettings } from "./settings";
 import { followChanges } from "./stream";
 import type {
   AccountDetails,
@@ -24,51 +24,53 @@ import { Watchers } from "./watchers";
 export { AccessDenied, PaidUpError } from "./errors";
 export type * from "./types";
 
-/** For the calls that are not checks, some of which wait for Stripe. */
+/** The timeout for calls other than checks. Some of those calls wait for Stripe. */
 const CALL_TIMEOUT_MS = 15 * SECOND;
 
 type AccountId = string | number;
 
-/** Make one for the whole process. */
+/** The PaidUp client. Create one instance for the whole process. */
 export class PaidUp {
-  readonly #settings: Settings;
-  readonly #http: Http;
-  readonly #cache: Cache;
-  readonly #reporter: Reporter;
-  readonly #guard: Guard;
+  readonly #settings: SdkSettings;
+  readonly #http: SdkHttpClient;
+  readonly #cache: EntitlementCache;
+  readonly #reporter: SdkReporter;
+  readonly #guard: CheckGuard;
   readonly #watchers: Watchers;
   readonly #comparing = new Set<Promise<void>>();
   #stopStream: (() => void) | undefined;
   #mayStream: boolean;
 
   constructor(options: Options) {
-    const settings = settingsFrom(options);
+    const settings = parseSdkOptions(options);
     this.#settings = settings;
     this.#mayStream = settings.stream;
-    this.#http = new Http(settings.url, settings.key, options.fetch);
-    this.#cache = new Cache(this.#http, settings, (account) => this.#watchers.tellAgain(account));
-    this.#reporter = new Reporter(this.#http, settings);
-    this.#guard = new Guard(this.#cache, this.#reporter, settings);
+    this.#http = new SdkHttpClient(settings.url, settings.key, options.fetch);
+    this.#cache = new EntitlementCache(this.#http, settings, (account) =>
+      this.#watchers.notifyAgainLater(account),
+    );
+    this.#reporter = new SdkReporter(this.#http, settings);
+    this.#guard = new CheckGuard(this.#cache, this.#reporter, settings);
     this.#watchers = new Watchers(settings.onError);
   }
 
-  /** Whether the account may use the feature. It answers even while PaidUp is down, and within `timeoutMs`. */
+  /** Checks whether the account may use the feature. Answers within `timeoutMs`, even in an outage. */
   async check(account: AccountId, feature: string, options?: CheckOptions): Promise<Answer> {
     if (this.#mayStream) this.#startStream();
     return this.#guard.check(account, feature, options);
   }
 
-  /** As `check`, but throws `AccessDenied` unless it is allowed. */
+  /** Like `check`, but throws `AccessDenied` if the feature is not allowed. */
   async require(account: AccountId, feature: string, options?: CheckOptions): Promise<Answer> {
     const answer = await this.check(account, feature, options);
     if (!answer.allowed) throw new AccessDenied(answer);
     return answer;
   }
 
-  /** Returns the app's own answer at once, and compares it with PaidUp's in the background. It never throws. */
+  /** Returns the app's own answer at once, and compares it with PaidUp's later. Never throws. */
   shadow<Own>(account: AccountId, feature: string, ownAnswer: Own, options?: CheckOptions): Own {
     if (this.#mayStream) this.#startStream();
-    // It is handed back untouched, and a promise must be compared by what it gives.
+    // `ownAnswer` is returned unchanged. If it is a promise, its resolved value is compared.
     const comparing: Promise<void> = Promise.resolve(ownAnswer)
       .then(
         (allowed) => this.#guard.compare(account, feature, Boolean(allowed), options),
@@ -80,25 +82,28 @@ export class PaidUp {
     return ownAnswer;
   }
 
-  /** For an app that keeps the plan in its own session: says which version it has just acted on. It never throws. */
+  /**
+   * Reports the entitlement version that the app has just acted on. For apps that keep the plan in their own
+   * session. Never throws.
+   */
   actedOn(account: AccountId, version: number | null | undefined): void {
-    const id = accountIdOf(account);
+    const id = toAccountId(account);
     if (id === null || typeof version !== "number" || !Number.isInteger(version)) return;
-    // PaidUp would refuse the whole report for it.
+    // An out-of-range version would make PaidUp reject the whole report.
     if (version < 1 || version > MAX_REPORTED_COUNT) return;
-    this.#reporter.action({ account: id, version, at: Date.now() });
+    this.#reporter.addAction({ account: id, version, at: Date.now() });
   }
 
-  /** Calls `listener` whenever the account may have changed. Returns the function that stops it. */
+  /** Calls `listener` whenever the account may have changed. Returns a function that unsubscribes. */
   watch(account: AccountId, listener: () => unknown): () => void {
     if (!this.#settings.stream) throw new TypeError("watch needs the stream, which the options turn off.");
     if (this.#mayStream) this.#startStream();
     return this.#watchers.add(String(account), listener);
   }
 
-  /** Always asks PaidUp, since credits move without a new version. */
+  /** Fetches the account's entitlement. Never cached, because credits change without a new version. */
   async entitlement(account: AccountId): Promise<Entitlement> {
-    return this.#http.json("GET", pathOf(account, "/entitlement"), undefined, CALL_TIMEOUT_MS);
+    return this.#http.json("GET", accountPath(account, "/entitlement"), undefined, CALL_TIMEOUT_MS);
   }
 
   /** Creates or updates the account. */
@@ -106,22 +111,28 @@ export class PaidUp {
     return this.#change("PUT", account, "", details);
   }
 
-  /** The same key again spends nothing. Throws a PaidUpError with the code `too_few_credits`. */
+  /**
+   * Spends credits. Repeating a key spends nothing more. Throws a PaidUpError with the code `too_few_credits`
+   * if the balance is too low.
+   */
   spend(account: AccountId, spend: Spend): Promise<{ credits: number }> {
     return this.#change("POST", account, "/credits/spend", spend);
   }
 
-  /** Send the customer to `url`. `order` is null if they already subscribe, and will change their plan there. */
+  /**
+   * Starts a Checkout. Send the customer to `url`. If the account already subscribes, `order` is null and
+   * `url` is the page for changing the plan.
+   */
   checkout(account: AccountId, sale: Sale): Promise<Checkout> {
     return this.#change("POST", account, "/checkout", sale);
   }
 
-  /** Stripe's billing portal. */
+  /** Returns a link to Stripe's billing portal for the account. */
   async portal(account: AccountId, options: { returnUrl: string }): Promise<{ url: string }> {
-    return this.#http.json("POST", pathOf(account, "/portal"), options, CALL_TIMEOUT_MS);
+    return this.#http.json("POST", accountPath(account, "/portal"), options, CALL_TIMEOUT_MS);
   }
 
-  /** Once it is `paid`, the next check shows what it bought. */
+  /** Fetches an order. Once its state is `paid`, the next check includes what was bought. */
   async order(id: string): Promise<{ id: string; state: OrderState; account: string; plan: string }> {
     type Order = Awaited<ReturnType<PaidUp["order"]>>;
     const order = await this.#http.json<Order>(
@@ -130,11 +141,11 @@ export class PaidUp {
       undefined,
       CALL_TIMEOUT_MS,
     );
-    if (order.state === "paid") this.#cache.outdate(order.account);
+    if (order.state === "paid") this.#cache.invalidate(order.account);
     return order;
   }
 
-  /** Sends one of the app's own events to the account's webhook endpoints. The same key again sends nothing. */
+  /** Sends one of the app's events to the account's endpoints. Repeating a key sends nothing more. */
   async publish(
     account: AccountId,
     event: { type: string; data: object; key?: string },
@@ -142,57 +153,57 @@ export class PaidUp {
     return this.#http.json("POST", "/messages", { ...event, account: String(account) }, CALL_TIMEOUT_MS);
   }
 
-  /** A short-lived link to the page where the account manages its webhook endpoints. */
+  /** Returns a short-lived link to the page where the account manages its webhook endpoints. */
   async webhookLink(
     account: AccountId,
     options: { minutes?: number } = {},
   ): Promise<{ url: string; expiresAt: string }> {
-    return this.#http.json("POST", pathOf(account, "/webhook-link"), options, CALL_TIMEOUT_MS);
+    return this.#http.json("POST", accountPath(account, "/webhook-link"), options, CALL_TIMEOUT_MS);
   }
 
-  /** Sends the log now. Await it before a short-lived process is frozen. It never throws. */
+  /** Sends the buffered decision log. Await this before a short-lived process is frozen. Never throws. */
   async flush(): Promise<void> {
     await Promise.all(this.#comparing);
     await this.#reporter.flush();
   }
 
-  /** Ends the stream, which keeps a process alive, and sends the log. It never throws. */
+  /** Closes the stream, which keeps the process alive, and sends the decision log. Never throws. */
   async close(): Promise<void> {
     this.#mayStream = false;
     this.#stopStream?.();
-    this.#cache.loseStream();
+    this.#cache.handleDisconnect();
     await Promise.all(this.#comparing);
     await this.#reporter.close();
   }
 
-  /** Not in the constructor: a module that is only imported, as by a build, must not hold a connection. */
+  /** Opens the stream on first use, so that importing a module (as a build does) holds no connection. */
   #startStream(): void {
     this.#mayStream = false;
     this.#stopStream = followChanges(this.#http, {
       onMessage: (message, isFirst) => {
-        this.#cache.hear(message, isFirst);
-        this.#watchers.hear(message, isFirst);
+        this.#cache.handleMessage(message, isFirst);
+        this.#watchers.handleMessage(message, isFirst);
       },
-      onBreak: (error) => {
-        this.#cache.loseStream();
+      onDisconnect: (error) => {
+        this.#cache.handleDisconnect();
         if (error) this.#settings.onError(error);
       },
     });
   }
 
-  /** The next check sees what this did, without waiting for the stream. */
+  /** Sends a write and invalidates the account, so that the next check need not wait for the stream. */
   async #change<Result>(method: string, account: AccountId, path: string, body: unknown): Promise<Result> {
     try {
-      return await this.#http.json<Result>(method, pathOf(account, path), body, CALL_TIMEOUT_MS);
+      return await this.#http.json<Result>(method, accountPath(account, path), body, CALL_TIMEOUT_MS);
     } finally {
-      this.#cache.outdate(String(account));
+      this.#cache.invalidate(String(account));
     }
   }
 }
 
-function pathOf(account: AccountId, rest: string): string {
-  const id = accountIdOf(account);
-  // A URL takes dots for steps up the path, and would reach another route.
+function accountPath(account: AccountId, rest: string): string {
+  const id = toAccountId(account);
+  // In a URL, "." and ".." are relative path segments, and would reach another route.
   if (id === null || id === "." || id === "..") throw new TypeError("account must be an account's id.");
   return `/accounts/${encodeURIComponent(id)}${rest}`;
 }

@@ -2,19 +2,19 @@ import { DAY, MINUTE, SECOND } from "../model/time";
 import { PaidUpError } from "./errors";
 import type { Options } from "./types";
 
-export type Settings = Required<Omit<Options, "fetch" | "onError">> & { onError(error: unknown): void };
+export type SdkSettings = Required<Omit<Options, "fetch" | "onError">> & { onError(error: unknown): void };
 
-/** Timers fire at once past this. */
+/** `setTimeout` fires immediately for delays above this. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
-export function settingsFrom(options: Options): Settings {
-  const { stream = true, whenUnavailable = "deny", onError = printNowAndThen() } = options;
+export function parseSdkOptions(options: Options): SdkSettings {
+  const { stream = true, whenUnavailable = "deny", onError = createThrottledLogger() } = options;
   const [url, key] = [options.url, options.key].map((text) => String(text ?? "").trim());
   if (!url || !/^https?:\/\/[^/@\s]+(\/|$)/i.test(url))
     throw new TypeError(
       "url must be PaidUp's address, starting with http:// or https://, with no password in it.",
     );
-  // Checked here, since the error that fetch gives for a bad header would repeat the key.
+  // The key is validated here because fetch's error for an invalid header would include the key.
   if (!key || !/^[!-~]+$/.test(key)) throw new TypeError("key must be a PaidUp API key.");
   if (whenUnavailable !== "deny" && whenUnavailable !== "allow")
     throw new TypeError('whenUnavailable must be "deny" or "allow".');
@@ -36,13 +36,13 @@ export function settingsFrom(options: Options): Settings {
       try {
         onError(error instanceof Error ? error : new Error(String(error)));
       } catch {
-        // A logger that fails must not fail the check.
+        // An error in the app's logger must not fail the check.
       }
     },
   };
 }
 
-function printNowAndThen(): (error: Error) => void {
+function createThrottledLogger(): (error: Error) => void {
   const printedAt = new Map<string, number>();
   return (error) => {
     const kind = error instanceof PaidUpError ? error.code : error.name;

@@ -1,19 +1,19 @@
+import type { SdkHttpClient } from "./http";
 import { HEARTBEAT_MS, type StreamMessage } from "./protocol";
-import type { Http } from "./http";
-import { later } from "./timers";
+import { setBackgroundTimeout } from "./timers";
 
-const SILENCE_MS = 3 * HEARTBEAT_MS;
+const IDLE_TIMEOUT_MS = 3 * HEARTBEAT_MS;
 const FIRST_RETRY_MS = 100;
 const MAX_RETRY_MS = 5000;
 
 export type StreamListener = {
-  /** `isFirst` on each connection: from then on, no change is missed. */
+  /** `isFirst` is true for the first message of each connection. No change after that message is missed. */
   onMessage(message: StreamMessage, isFirst: boolean): void;
-  onBreak(error?: unknown): void;
+  onDisconnect(error?: unknown): void;
 };
 
-/** Follows the server's changes, connecting again for as long as it takes. Returns the function that stops it. */
-export function followChanges(http: Http, listener: StreamListener): () => void {
+/** Subscribes to the server's change stream, and reconnects until the returned function is called. */
+export function followChanges(http: SdkHttpClient, listener: StreamListener): () => void {
   let stopped = false;
   let interrupt = () => {};
   let failures = 0;
@@ -21,13 +21,13 @@ export function followChanges(http: Http, listener: StreamListener): () => void 
   async function listen(): Promise<void> {
     const controller = new AbortController();
     interrupt = () => controller.abort();
-    // A connection can die without either end being told.
-    let cancelWatchdog = later(SILENCE_MS, interrupt);
+    // A connection can drop without either end getting an error.
+    let cancelWatchdog = setBackgroundTimeout(IDLE_TIMEOUT_MS, interrupt);
     try {
       let isFirst = true;
-      for await (const message of messagesIn(await http.open("/changes", { signal: controller.signal }))) {
+      for await (const message of readMessages(await http.open("/changes", { signal: controller.signal }))) {
         cancelWatchdog();
-        cancelWatchdog = later(SILENCE_MS, interrupt);
+        cancelWatchdog = setBackgroundTimeout(IDLE_TIMEOUT_MS, interrupt);
         failures = 0;
         listener.onMessage(message, isFirst);
         isFirst = false;
@@ -41,10 +41,10 @@ export function followChanges(http: Http, listener: StreamListener): () => void 
   async function connect(): Promise<void> {
     const error = await listen().catch((thrown: unknown) => thrown);
     if (stopped) return;
-    // One dropped connection is routine. It is worth telling only if the next fails too.
-    listener.onBreak(failures > 0 ? error : undefined);
+    // One dropped connection is routine, so the error is reported only if the reconnect fails too.
+    listener.onDisconnect(failures > 0 ? error : undefined);
     const waitMs = Math.min(FIRST_RETRY_MS * 2 ** failures++, MAX_RETRY_MS);
-    // Like the connection, the wait for the next keeps a process alive.
+    // This timer is not unref'd: like the open connection, it keeps the process alive.
     const timer = setTimeout(connect, waitMs * (0.5 + Math.random() / 2));
     interrupt = () => clearTimeout(timer);
   }
@@ -56,7 +56,7 @@ export function followChanges(http: Http, listener: StreamListener): () => void 
   };
 }
 
-async function* messagesIn({ body }: Response): AsyncGenerator<StreamMessage> {
+async function* readMessages({ body }: Response): AsyncGenerator<StreamMessage> {
   const reader = body?.getReader();
   const decoder = new TextDecoder();
   let rest = "";

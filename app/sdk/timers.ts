@@ -1,6 +1,9 @@
-/** A timer that keeps no process alive. Outside Node.js a timer has no `unref`, and keeps none anyway. */
-export function later(ms: number, act: () => void): () => void {
-  const timer = setTimeout(act, ms);
+/**
+ * Starts a timer that does not keep the process alive, and returns a function that cancels it. Outside
+ * Node.js, timers have no `unref` and need none.
+ */
+export function setBackgroundTimeout(ms: number, callback: () => void): () => void {
+  const timer = setTimeout(callback, ms);
   Object(timer).unref?.();
   return () => clearTimeout(timer);
 }

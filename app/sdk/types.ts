@@ -1,15 +1,15 @@
-import type { Features } from "../model/catalog";
-import type { CheckAnswer } from "../model/check";
-import type { DecisionReason } from "./protocol";
+import type { Features } from "~/model/catalog";
+import type { CheckAnswer } from "~/model/check";
 import type { Status } from "~/model/entitlement";
+import type { DecisionReason } from "./protocol";
 
-export type { Checkout, OrderState } from "../model/orders";
+export type { CheckoutRedirect as Checkout, OrderState } from "~/model/orders";
 
 export type Options = {
-  /** Where PaidUp is, such as `https://paidup.example.com`. */
+  /** PaidUp's base URL, such as `https://paidup.example.com`. */
   url: string;
   key: string;
-  /** Whether to be told of changes. Turn it off in a short-lived process. On by default. */
+  /** Whether to keep a stream of changes open. Turn it off in a short-lived process. On by default. */
   stream?: boolean;
   /** How long an answer is reused while there is no stream. 1 second by default. */
   ttlMs?: number;
@@ -23,7 +23,10 @@ export type Options = {
   maxAccounts?: number;
   /** The share of allowed checks that is logged, from 0 to 1. 0.01 by default. */
   sample?: number;
-  /** Called with what a check, the stream or the log could not throw. By default each kind is printed once a minute. */
+  /**
+   * Receives errors from checks, the stream and the decision log, none of which throw them. By default each
+   * kind of error is printed once a minute.
+   */
   onError?: (error: Error) => void;
   fetch?: typeof fetch;
 };
@@ -31,14 +34,14 @@ export type Options = {
 export type CheckOptions = {
   /** How much of a limit is already used. */
   used?: number;
-  /** The app's own id for the request, to find it in the log. */
+  /** The app's own id for the request, for finding the check in the decision log. */
   requestId?: string;
 };
 
 export type Answer = Readonly<
   Omit<CheckAnswer, "reason"> & {
     reason: DecisionReason;
-    /** Set if PaidUp could not be asked, so that this may be out of date. */
+    /** Set if PaidUp could not be reached, so the answer may be out of date. */
     stale?: true;
   }
 >;
@@ -75,7 +78,7 @@ export type Sale = {
   interval?: "day" | "week" | "month" | "year" | "once";
   currency?: string;
   quantity?: number;
-  /** `{ORDER_ID}` in either address is replaced by the order's id. */
+  /** `{ORDER_ID}` in `successUrl` or `cancelUrl` is replaced by the order's id. */
   successUrl: string;
   cancelUrl: string;
   key?: string;

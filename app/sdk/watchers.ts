@@ -1,14 +1,14 @@
 import type { StreamMessage } from "./protocol";
 
-/** Who wants to hear that an account may have changed. */
+/** The listeners registered with `watch`, by account. */
 export class Watchers {
   readonly #byAccount = new Map<string, Set<() => void>>();
-  readonly #owed = new Set<string>();
+  readonly #toNotifyAgain = new Set<string>();
 
   constructor(private readonly onError: (error: unknown) => void) {}
 
   add(account: string, listener: () => unknown): () => void {
-    const tell = async () => {
+    const notify = async () => {
       try {
         await listener();
       } catch (error) {
@@ -16,24 +16,27 @@ export class Watchers {
       }
     };
     const listeners = this.#byAccount.get(account) ?? new Set();
-    this.#byAccount.set(account, listeners.add(tell));
+    this.#byAccount.set(account, listeners.add(notify));
     return () => {
-      if (!listeners.delete(tell) || listeners.size > 0) return;
+      if (!listeners.delete(notify) || listeners.size > 0) return;
       this.#byAccount.delete(account);
-      this.#owed.delete(account);
+      this.#toNotifyAgain.delete(account);
     };
   }
 
-  /** A check could not read the account, so its watchers may have missed the change that they were told of. */
-  tellAgain(account: string): void {
-    if (this.#byAccount.has(account)) this.#owed.add(account);
+  /**
+   * Notifies the account's listeners again on the next stream message. Called when a check could not fetch
+   * the account, so a listener may have read stale data.
+   */
+  notifyAgainLater(account: string): void {
+    if (this.#byAccount.has(account)) this.#toNotifyAgain.add(account);
   }
 
-  /** A new connection cannot say what changed before it, so all are told. */
-  hear({ changes = [] }: StreamMessage, isFirst: boolean): void {
+  /** Notifies the changed accounts' listeners, or all on a new connection, which may have missed some. */
+  handleMessage({ changes = [] }: StreamMessage, isFirst: boolean): void {
     const changed = isFirst ? this.#byAccount.keys() : changes.map(({ account }) => account);
-    const accounts = new Set([...changed, ...this.#owed]);
-    this.#owed.clear();
-    for (const account of accounts) for (const tell of [...(this.#byAccount.get(account) ?? [])]) tell();
+    const accounts = new Set([...changed, ...this.#toNotifyAgain]);
+    this.#toNotifyAgain.clear();
+    for (const account of accounts) for (const notify of [...(this.#byAccount.get(account) ?? [])]) notify();
   }
 }

@@ -1,26 +1,26 @@
-import { accountJobs } from "~/billing/settle/jobs";
-import { dunningChannel } from "~/reports/alerts/dunning";
-import { raiseAlerts } from "~/alerts/raise";
-import { hasAlertChannel } from "~/platform/config/alerts";
+import { scrubJobs } from "~/admin/privacy/erase";
 import { pruneJobs, schedulePruning } from "~/admin/privacy/retention";
-import { scrubJobs } from "~/data/scrub-jobs";
 import { sessionJobs } from "~/billing/enforcement/sessions";
-import { eventJobs } from "~/webhooks/inbound/process";
-import { Worker } from "~/platform/jobs/worker";
-import { isRefusal, messageOf } from "~/model/refusal";
+import { accountJobs } from "~/billing/settle/jobs";
+import { readJobs } from "~/billing/sync/reads";
 import { SECOND } from "~/model/time";
+import { hasAlertChannel } from "~/platform/config/alerts";
+import { errorMessage, isAppError } from "~/platform/errors";
+import { Worker } from "~/platform/jobs/worker";
 import { mailChannel } from "~/platform/outbox/mail";
-import { relayChannel } from "~/webhooks/relay/channel";
 import { sendJobs } from "~/platform/outbox/send";
 import { slackChannel } from "~/platform/outbox/slack";
-import { webhookChannel } from "~/webhooks/outbound/channel";
+import type { Services } from "~/platform/services";
 import { fixJobs } from "~/reconcile/fix/fix";
+import { appWriteJobs } from "~/reconcile/fix/write-to-app";
 import { Runner } from "~/reconcile/runs/runner";
 import { queueDueRun } from "~/reconcile/runs/schedule";
-import type { Services } from "~/services";
-import { readJobs } from "~/billing/sync/reads";
-import { mendJobs } from "~/reconcile/fix/write-to-app";
 import { recheckJobs } from "~/reconcile/watched-app/recheck";
+import { dunningChannel } from "~/reports/alerts/dunning";
+import { raiseAlerts } from "~/reports/alerts/raise";
+import { eventJobs } from "~/webhooks/inbound/process";
+import { webhookChannel } from "~/webhooks/outbound/channel";
+import { relayChannel } from "~/webhooks/relay/channel";
 import { pendingMigrations } from "~db/migrate";
 
 const SCHEDULE_CHECK_MS = SECOND;
@@ -49,7 +49,7 @@ export class Background {
         dunning: dunningChannel,
       }),
       ...recheckJobs,
-      ...mendJobs,
+      ...appWriteJobs,
       ...pruneJobs,
       ...scrubJobs,
     });
@@ -61,33 +61,33 @@ export class Background {
     await queueDueRun(services, { atStart: true });
     await services.db.write((tx) => schedulePruning(tx, services.clock.now()));
     this.#schedule = setInterval(() => {
-      this.#look().catch((error) =>
-        services.log.error({ error: messageOf(error) }, "A run could not be scheduled"),
+      this.#checkSchedule().catch((error) =>
+        services.log.error({ error: errorMessage(error) }, "A run could not be scheduled"),
       );
     }, SCHEDULE_CHECK_MS);
     this.#alerts = setInterval(() => {
       this.#alerting = raiseAlerts(services).catch((error) =>
-        services.log.error({ error: messageOf(error) }, "Alerts could not be checked"),
+        services.log.error({ error: errorMessage(error) }, "Alerts could not be checked"),
       );
     }, ALERT_CHECK_MS);
     this.worker.start();
     this.runner.start();
   }
 
-  /** A newer release's jobs and tables are not for this one to work on. */
-  async #look(): Promise<void> {
+  /** Stops the worker if a newer release has migrated the database, whose jobs it may not understand. */
+  async #checkSchedule(): Promise<void> {
     const { db, log } = this.services;
     try {
       await pendingMigrations(db.read);
     } catch (error) {
-      if (!isRefusal(error) || error.code !== "setup") throw error;
+      if (!isAppError(error) || error.code !== "setup") throw error;
       log.error({ error: error.message }, "This worker takes no more work");
       return this.stop();
     }
     await queueDueRun(this.services);
   }
 
-  /** Does all the jobs, queued runs and alerts that are due now. */
+  /** Runs all the jobs, queued runs and alerts that are due. */
   async drain(): Promise<void> {
     do await this.worker.drain();
     while (await this.runner.step());

@@ -1,5 +1,6 @@
-// A body is read before its sender has proved anything, so all the bodies on their way in share one allowance.
-// When it runs out, the greediest or the slowest is cut off. A quick, small webhook is never the one.
+// A request body is read before its sender is authenticated, so all bodies in flight share one set of limits.
+// When a limit is reached, the largest or the oldest body is aborted, so a small, fast webhook always gets
+// through.
 import type { IncomingMessage } from "node:http";
 import type { FastifyInstance, FastifyReply } from "fastify";
 import { SECOND } from "~/model/time";
@@ -7,57 +8,60 @@ import { isUpload } from "./uploads";
 
 export const BODY_LIMITS = { timeoutMs: 30 * SECOND, bytesAtOnce: 64_000_000, bodiesAtOnce: 2000 };
 
-type Arriving = { bytes: number; end(status?: 408 | 503): void };
+type PendingBody = { bytes: number; end(status?: 408 | 503): void };
 
 const hasBody = ({ headers }: IncomingMessage) =>
   headers["transfer-encoding"] !== undefined || Number(headers["content-length"]) > 0;
 
 export function limitBodies(server: FastifyInstance, limits = BODY_LIMITS): void {
-  /** Oldest first. */
-  const arriving = new Map<IncomingMessage, Arriving>();
+  /** In insertion order, so the oldest is first. */
+  const pending = new Map<IncomingMessage, PendingBody>();
   let totalBytes = 0;
 
   server.addHook("onRequest", (request, reply, done) => {
     const { raw } = request;
     if (!hasBody(raw)) return done();
     const { socket } = raw;
-    const body: Arriving = {
+    const body: PendingBody = {
       bytes: 0,
       end(status) {
-        if (!arriving.delete(raw)) return;
+        if (!pending.delete(raw)) return;
         totalBytes -= body.bytes;
         clearTimeout(timer);
-        socket.off("close", ended);
-        if (status && !raw.complete) cutOff(reply, status);
+        socket.off("close", onEnd);
+        if (status && !raw.complete) abortRequest(reply, status);
       },
     };
-    const ended = () => body.end();
+    const onEnd = () => body.end();
     const startTimer = () => setTimeout(() => body.end(408), limits.timeoutMs).unref();
-    // An upload is read only for signed-in staff, and has until the server's own timeout unless it is refused.
+    // An upload is read only for signed-in staff, so only the server's request timeout applies to it. If it
+    // is rejected, the shorter timeout starts.
     let timer = isUpload(request) ? undefined : startTimer();
-    if (!timer) reply.raw.once("finish", () => (timer = arriving.has(raw) ? startTimer() : undefined));
-    raw.once("end", ended);
-    socket.once("close", ended);
-    arriving.set(raw, body);
-    if (arriving.size > limits.bodiesAtOnce) arriving.values().next().value?.end(503);
+    if (!timer) reply.raw.once("finish", () => (timer = pending.has(raw) ? startTimer() : undefined));
+    raw.once("end", onEnd);
+    socket.once("close", onEnd);
+    pending.set(raw, body);
+    if (pending.size > limits.bodiesAtOnce) pending.values().next().value?.end(503);
     done();
   });
 
   server.addHook("preParsing", (request, _reply, payload, done) => {
-    const body = arriving.get(request.raw);
+    const body = pending.get(request.raw);
     if (!body || isUpload(request)) return done();
     payload.on("data", (chunk: Buffer | string) => {
-      if (!arriving.has(request.raw)) return;
+      if (!pending.has(request.raw)) return;
       body.bytes += chunk.length;
       totalBytes += chunk.length;
       while (totalBytes > limits.bytesAtOnce)
-        [...arriving.values()].reduce((most, other) => (other.bytes > most.bytes ? other : most)).end(503);
+        [...pending.values()]
+          .reduce((largest, other) => (other.bytes > largest.bytes ? other : largest))
+          .end(503);
     });
     done();
   });
 }
 
-function cutOff({ raw, request }: FastifyReply, status: 408 | 503): void {
+function abortRequest({ raw, request }: FastifyReply, status: 408 | 503): void {
   const { socket } = request.raw;
   const line = status === 408 ? "408 Request Timeout" : "503 Service Unavailable";
   if (!raw.headersSent && socket.writable) socket.write(`HTTP/1.1 ${line}\r\nconnection: close\r\n\r\n`);

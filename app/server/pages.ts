@@ -3,20 +3,25 @@ import { existsSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import fastifyStatic from "@fastify/static";
-import { createRequestHandler, type ServerBuild } from "@remix-run/node";
+import { type AppLoadContext, createRequestHandler, type ServerBuild } from "@remix-run/node";
 import type { FastifyInstance, FastifyRequest } from "fastify";
-import { Refusal } from "~/model/refusal";
-import type { Services } from "~/services";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
 import { acceptUploads, isUpload, uploadStream } from "./uploads";
 
 const MAX_FORM_BYTES = 64 * 1024;
 
-/** With no `assetsFolder`, Vite serves the assets from source. */
-export type Pages = { build: ServerBuild | (() => Promise<ServerBuild>); assetsFolder: string | null };
+export type PagesBuild = {
+  build: ServerBuild | (() => Promise<ServerBuild>);
+  /** Null if Vite serves the assets from source. */
+  assetsFolder: string | null;
+  /** Added to the load context of every request. */
+  context?: Partial<AppLoadContext>;
+};
 
-export async function loadBuiltPages(buildFolder: string): Promise<Pages> {
+export async function loadBuiltPages(buildFolder: string): Promise<PagesBuild> {
   const entry = resolve(buildFolder, "server", "index.js");
-  if (!existsSync(entry)) throw new Refusal("setup", "The dashboard is not built: run `npm run build`.");
+  if (!existsSync(entry)) throw new AppError("setup", "The dashboard is not built: run `npm run build`.");
   const build: ServerBuild = await import(/* @vite-ignore */ pathToFileURL(entry).href);
   return { build, assetsFolder: resolve(buildFolder, "client") };
 }
@@ -25,7 +30,7 @@ export async function loadBuiltPages(buildFolder: string): Promise<Pages> {
 export async function registerPages(
   server: FastifyInstance,
   services: Services,
-  pages: Pages,
+  pages: PagesBuild,
 ): Promise<void> {
   const { assetsFolder } = pages;
   const { publicUrl } = services.settings;
@@ -49,18 +54,19 @@ export async function registerPages(
       method: ["GET", "POST"],
       url: "/*",
       handler: async (request, reply) => {
-        const origin = ownOrigin(request, publicUrl);
+        const origin = resolveOrigin(request, publicUrl);
         if (!origin) return reply.code(400).send("The Host header is not a host.");
-        if (request.method === "POST" && isFromElsewhere(request, origin)) {
+        if (request.method === "POST" && isCrossOrigin(request, origin)) {
           return reply.code(403).send("This form came from another site. Behind a proxy, set PAIDUP_URL.");
         }
 
         const nonce = randomBytes(16).toString("base64");
-        const response = await handle(toWebRequest(request, origin), { services, ip: request.ip, nonce });
+        const context = { ...pages.context, services, ip: request.ip, nonce };
+        const response = await handle(toWebRequest(request, origin), context);
 
         for (const [name, value] of response.headers) reply.header(name, value);
         reply.header("cache-control", "no-store");
-        reply.header("content-security-policy", contentPolicy(nonce, assetsFolder === null));
+        reply.header("content-security-policy", buildContentSecurityPolicy(nonce, assetsFolder === null));
         return reply.code(response.status).send(response.body ?? undefined);
       },
     });
@@ -70,7 +76,7 @@ export async function registerPages(
 const SECURITY_HEADERS = {
   "x-content-type-options": "nosniff",
   "x-frame-options": "DENY",
-  // "no-referrer" would also blank the Origin of our own forms.
+  // "no-referrer" would also blank the Origin header of the dashboard's own forms.
   "referrer-policy": "same-origin",
   "cross-origin-resource-policy": "same-origin",
   "cross-origin-opener-policy": "same-origin",
@@ -78,7 +84,7 @@ const SECURITY_HEADERS = {
   "x-robots-tag": "noindex",
 };
 
-function contentPolicy(nonce: string, fromSource: boolean): string {
+function buildContentSecurityPolicy(nonce: string, fromSource: boolean): string {
   return [
     "default-src 'self'",
     `script-src 'self' 'nonce-${nonce}'`,
@@ -86,7 +92,7 @@ function contentPolicy(nonce: string, fromSource: boolean): string {
     "form-action 'self'",
     "frame-ancestors 'none'",
     "object-src 'none'",
-    // Vite injects styles, and announces changes over a socket that a worker watches.
+    // Vite injects styles, and sends updates over a WebSocket that it monitors from a blob worker.
     ...(fromSource ? ["style-src 'self' 'unsafe-inline'", "connect-src 'self' ws:", "worker-src blob:"] : []),
   ].join("; ");
 }
@@ -100,24 +106,24 @@ async function serveAssets(scope: FastifyInstance, root: string): Promise<void> 
     decorateReply: false,
     cacheControl: false,
     setHeaders(response, path) {
-      const life = path.startsWith(fingerprinted) ? "max-age=31536000, immutable" : "max-age=3600";
-      response.setHeader("cache-control", `public, ${life}`);
+      const cacheLifetime = path.startsWith(fingerprinted) ? "max-age=31536000, immutable" : "max-age=3600";
+      response.setHeader("cache-control", `public, ${cacheLifetime}`);
     },
   });
 }
 
-/** A proxy may rewrite Host, so a form sent from the public address counts as sent to it. */
-function ownOrigin(request: FastifyRequest, publicUrl: string | null): URL | null {
+/** A proxy may rewrite Host, so a request whose Origin is the public URL counts as addressed to it. */
+function resolveOrigin(request: FastifyRequest, publicUrl: string | null): URL | null {
   if (publicUrl && request.headers.origin === new URL(publicUrl).origin) return new URL(publicUrl);
   const address = `${request.protocol}://${request.host}`;
   return URL.canParse(address) ? new URL(address) : null;
 }
 
-function isFromElsewhere({ headers: { origin } }: FastifyRequest, own: URL): boolean {
-  return origin !== undefined && (!URL.canParse(origin) || new URL(origin).host !== own.host);
+function isCrossOrigin({ headers: { origin } }: FastifyRequest, serverOrigin: URL): boolean {
+  return origin !== undefined && (!URL.canParse(origin) || new URL(origin).host !== serverOrigin.host);
 }
 
-function toWebRequest(request: FastifyRequest, own: URL): Request {
+function toWebRequest(request: FastifyRequest, serverOrigin: URL): Request {
   const headers = new Headers();
   for (const name of ["accept", "content-length", "content-type", "cookie"]) {
     const value = request.headers[name];
@@ -126,5 +132,5 @@ function toWebRequest(request: FastifyRequest, own: URL): Request {
   const form = request.method === "POST" && typeof request.body === "string" ? request.body : null;
   const body = isUpload(request) ? { body: uploadStream(request), duplex: "half" as const } : { body: form };
   const path = request.url.startsWith("/") ? request.url : "/";
-  return new Request(own.origin + path, { method: request.method, headers, ...body });
+  return new Request(serverOrigin.origin + path, { method: request.method, headers, ...body });
 }

@@ -1,10 +1,10 @@
 import { STATUS_CODES } from "node:http";
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { isRefusal, messageOf, type RefusalCode } from "~/model/refusal";
-import type { Services } from "~/services";
-import { idsOf } from "./request-log";
+import { type AppErrorCode, errorMessage, isAppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { requestLogFields } from "./request-log";
 
-export const STATUS_BY_REFUSAL: Record<RefusalCode, number> = {
+export const HTTP_STATUS_BY_ERROR_CODE: Record<AppErrorCode, number> = {
   invalid: 422,
   not_found: 404,
   conflict: 409,
@@ -14,7 +14,7 @@ export const STATUS_BY_REFUSAL: Record<RefusalCode, number> = {
   unavailable: 503,
 };
 
-/** Answers with an RFC 9457 problem document. `code` is for programs and `detail` for people. */
+/** Sends an RFC 9457 problem document. `code` is for programs and `detail` for people. */
 export function sendProblem(
   reply: FastifyReply,
   status: number,
@@ -26,19 +26,21 @@ export function sendProblem(
   return reply.code(status).type("application/problem+json").send(problem);
 }
 
-/** The one place where an error becomes HTTP. */
-export function errorHandler({ log }: Services) {
+/** The one place where an error becomes an HTTP response. */
+export function createErrorHandler({ log }: Services) {
   return (error: unknown, request: FastifyRequest, reply: FastifyReply) => {
     reply.header("x-request-id", request.id);
-    if (isRefusal(error) && error.code === "unavailable")
-      log.warn({ ...idsOf(request), error: error.message }, "A request could not be served");
-    if (isRefusal(error))
-      return sendProblem(reply, STATUS_BY_REFUSAL[error.code], error.code, error.message, error.field);
+    if (isAppError(error)) {
+      const { code, message, field } = error;
+      if (code === "unavailable")
+        log.warn({ ...requestLogFields(request), error: message }, "A request could not be served");
+      return sendProblem(reply, HTTP_STATUS_BY_ERROR_CODE[code], code, message, field);
+    }
 
     const status = error instanceof Error && "statusCode" in error ? Number(error.statusCode) : 500;
-    if (status >= 400 && status < 500) return sendProblem(reply, status, "bad_request", messageOf(error));
+    if (status >= 400 && status < 500) return sendProblem(reply, status, "bad_request", errorMessage(error));
 
-    log.error({ ...idsOf(request), error: messageOf(error) }, "A request failed");
+    log.error({ ...requestLogFields(request), error: errorMessage(error) }, "A request failed");
     return sendProblem(reply, 500, "internal", "The request failed and changed nothing. The log says why.");
   };
 }

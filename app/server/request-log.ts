@@ -2,29 +2,37 @@ import { randomBytes } from "node:crypto";
 import type { IncomingMessage } from "node:http";
 import type { FastifyInstance, FastifyRequest } from "fastify";
 import { z } from "zod";
-import type { Services } from "~/services";
+import type { Services } from "~/platform/services";
 
-const PROCESS_MARK = randomBytes(5).toString("hex");
+const PROCESS_PREFIX = randomBytes(5).toString("hex");
 let count = 0;
 
-/** A proxy's or a caller's own id is kept, so that its log and this one can be joined. */
+/** Keeps an id supplied by a proxy or caller, so that its log can be joined with PaidUp's. */
 export function requestIdOf({ headers }: IncomingMessage): string {
-  const given = headers["x-request-id"];
-  return typeof given === "string" && /^[\w.:=/+-]{1,128}$/.test(given)
-    ? given
-    : `req_${PROCESS_MARK}${++count}`;
+  const header = headers["x-request-id"];
+  return typeof header === "string" && /^[\w.:=/+-]{1,128}$/.test(header)
+    ? header
+    : `req_${PROCESS_PREFIX}${++count}`;
 }
 
 const paramsSchema = z.object({ id: z.string().optional() }).catch({});
 
-/** The route's pattern stands for the address, which may hold a token or an email. */
-export function idsOf({ id: request, method, params, routeOptions: { url: route } }: FastifyRequest) {
+/** Logs the route pattern rather than the URL, which may contain a token or an email. */
+export function requestLogFields({
+  id: request,
+  method,
+  params,
+  routeOptions: { url: route },
+}: FastifyRequest) {
   const { id } = paramsSchema.parse(params);
   const subject = /^\/v1\/(account|event)s\/:id/.exec(route ?? "")?.[1];
   return { request, method, route, ...(subject && { [subject]: id }) };
 }
 
-/** One line for each change asked for with a key. Checks are too many, and strangers must not fill the disk. */
+/**
+ * Logs one line for each mutating request that has a valid key. Checks are too frequent to log, and
+ * unauthenticated requests must not fill the disk.
+ */
 export function logRequests(server: FastifyInstance, { log }: Services): void {
   server.addHook("onRequest", (request, reply, done) => {
     if (request.method === "GET" || request.method === "HEAD") return done();
@@ -32,8 +40,11 @@ export function logRequests(server: FastifyInstance, { log }: Services): void {
     const startedAt = performance.now();
     reply.raw.once("finish", () => {
       if (!request.caller) return;
-      const answer = { status: reply.statusCode, ms: Math.round(performance.now() - startedAt) };
-      log.info({ ...idsOf(request), actor: request.caller.actor, ...answer }, "A request was answered");
+      const responseFields = { status: reply.statusCode, ms: Math.round(performance.now() - startedAt) };
+      log.info(
+        { ...requestLogFields(request), actor: request.caller.actor, ...responseFields },
+        "A request was answered",
+      );
     });
     done();
   });

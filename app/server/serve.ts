@@ -1,27 +1,35 @@
 import type { FastifyInstance } from "fastify";
-import type { Pages } from "~/server/pages";
-import { createBaseServer, createServer, listen } from "~/server/server";
-import type { Services } from "~/services";
+import type { Services } from "~/platform/services";
 import { Background } from "./background";
+import type { PagesBuild } from "./pages";
+import { createBaseServer, createServer, startListening } from "./server";
 
-export type Role = "web" | "worker";
+export type ProcessRole = "web" | "worker";
 
 /** Where the dashboard comes from: the build, or Vite while developing. */
-export type Dashboard = { load(): Promise<Pages>; attach?(server: FastifyInstance): void };
+export type Dashboard = { load(): Promise<PagesBuild>; attach?(server: FastifyInstance): void };
 
-export type Serving = { /** Null for a worker alone. */ url: string | null; stop(): Promise<void> };
+type RunningProcess = {
+  /** Null for a worker-only process. */
+  url: string | null;
+  stop(): Promise<void>;
+};
 
-/** Starts the roles. `stop` finishes the requests and jobs in hand, and closes the database. */
-export async function serve(services: Services, roles: Role[], dashboard: Dashboard): Promise<Serving> {
+/** Starts the given roles. `stop` waits for the requests and jobs in progress, and closes the database. */
+export async function startProcess(
+  services: Services,
+  roles: ProcessRole[],
+  dashboard: Dashboard,
+): Promise<RunningProcess> {
   const { settings } = services;
   let server: FastifyInstance | undefined;
   let url: string | null = null;
   if (roles.includes("web")) {
     server = await createServer(services, await dashboard.load(), dashboard.attach);
-    url = await listen(server, settings);
+    url = await startListening(server, settings);
   } else if (settings.workerPort !== undefined) {
     server = await createBaseServer(services);
-    await listen(server, { host: settings.host, port: settings.workerPort });
+    await startListening(server, { host: settings.host, port: settings.workerPort });
   }
   const background = roles.includes("worker") ? new Background(services) : null;
   await background?.start();

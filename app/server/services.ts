@@ -1,17 +1,23 @@
 import type { Logger } from "pino";
-import type { Config } from "~/platform/config/config";
-import type { Settings, StripeSettings } from "~/platform/config/settings";
-import { createCatalogReader } from "~/platform/install/catalogs";
 import type { Clock } from "~/model/time";
-import type { Services } from "~/services";
-import { type ClientOptions, createStripeClient, type StripeClient } from "~/stripe/client";
-import { ownPace, sharedPace } from "~/stripe/rate-limit";
+import type { Config } from "~/platform/config/config";
+import type { Settings } from "~/platform/config/settings";
+import { createCatalogReader } from "~/platform/install/catalogs";
+import { createLog } from "~/platform/log";
+import type { Services } from "~/platform/services";
+import { explainDrift } from "~/reconcile/diagnose/drift";
+import {
+  createStripeClient,
+  type StripeClient,
+  type StripeClientOptions,
+  type StripeSettings,
+} from "~/stripe/client";
+import { createLocalRateLimiter, createSharedRateLimiter } from "~/stripe/rate-limit";
 import type { Database } from "~db/database";
 import { openDatabase } from "~db/open";
 import type { SqliteOptions } from "~db/sqlite";
-import { createLog } from "~/platform/log";
 
-/** A fifth of Stripe's limit in live mode, and less than half in test mode. The rest is the user's own. */
+/** A fifth of Stripe's limit in live mode, and under half in test mode. The rest is left for the user. */
 const DEFAULT_REQUESTS_PER_SECOND = { live: 20, test: 10 };
 
 export const systemClock: Clock = { now: () => Date.now() };
@@ -22,12 +28,12 @@ export type ServiceOptions = {
   clock?: Clock;
   log?: Logger;
   sqlite?: SqliteOptions;
-  stripe?: Pick<ClientOptions, "fetch" | "backoffMs">;
+  stripe?: Pick<StripeClientOptions, "fetch" | "backoffMs">;
 };
 
 /** Opens and migrates the database. Call `adoptCatalog` before settling anything. */
 export async function openServices({ settings, config, ...options }: ServiceOptions): Promise<Services> {
-  const db = await openDatabase(settings.databaseUrl, { ...options.sqlite, clock: options.clock });
+  const db = await openDatabase(settings.databaseUrl, options.sqlite);
   const clock = options.clock ?? db.clock;
   return {
     settings,
@@ -37,15 +43,18 @@ export async function openServices({ settings, config, ...options }: ServiceOpti
     log: options.log ?? createLog(settings.logLevel),
     stripe: openStripe(settings.stripe, config, { clock, db, ...options.stripe }),
     catalog: createCatalogReader(),
+    explainDrift,
   };
 }
 
 export function openStripe(
   settings: StripeSettings,
   config: Config | null,
-  { db, ...options }: Partial<ClientOptions> & { db?: Database } = {},
+  { db, ...options }: Partial<StripeClientOptions> & { db?: Database } = {},
 ): StripeClient {
   const requestsPerSecond = config?.reconcile.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND[settings.mode];
-  const pace = db ? sharedPace(db, requestsPerSecond) : ownPace(requestsPerSecond);
-  return createStripeClient({ ...settings, clock: systemClock, pace, ...options });
+  const pace = db
+    ? createSharedRateLimiter(db, requestsPerSecond)
+    : createLocalRateLimiter(requestsPerSecond);
+  return createStripeClient({ ...settings, clock: systemClock, rateLimiter: pace, ...options });
 }

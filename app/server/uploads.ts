@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from "fastify";
 
-/** Every other page takes only small forms. */
+/** The only path that accepts uploads. Every other page accepts only small forms. */
 const UPLOAD_PATH = /^\/scan(\.data)?(\?|$)/;
 
 export const isUpload = ({ method, url, headers }: FastifyRequest) =>
@@ -8,12 +8,12 @@ export const isUpload = ({ method, url, headers }: FastifyRequest) =>
   UPLOAD_PATH.test(url) &&
   /^multipart\/form-data\s*(;|$)/i.test(headers["content-type"] ?? "");
 
-/** Leaves a multipart body on the socket, for its route to read once it has authorised the sender. */
+/** Leaves a multipart body unread, so that the route reads it only after authorising the sender. */
 export function acceptUploads(scope: FastifyInstance): void {
   scope.addContentTypeParser("multipart/form-data", (_request, _payload, done) => done(null));
 }
 
-/** Reads nothing until it is asked to. */
+/** Returns a lazy stream, which reads nothing from the socket until it is pulled. */
 export function uploadStream({ raw }: FastifyRequest): ReadableStream<Uint8Array> {
   const chunks = raw.iterator({ destroyOnReturn: false });
   return new ReadableStream(

@@ -1,25 +1,26 @@
-// What Stripe says about the account itself.
-import type { Endpoint } from "./endpoints";
+// Reads the Stripe account's own id and its webhook endpoints.
 import type { StripeClient } from "./client";
-import { unless } from "./failure";
-import { allOf } from "./fetch";
+import type { StripeEndpoint } from "./endpoints";
+import { nullOnFailure } from "./failure";
+import { fetchAllItems } from "./fetch";
 
-/** Null if the key may not read it. */
+/** Returns null if the key lacks permission to read the account. */
 export async function fetchAccountId(stripe: StripeClient): Promise<string | null> {
-  const found = await unless(
+  const found = await nullOnFailure(
     "forbidden",
-    stripe.ask("the account", (sdk) => sdk.accounts.retrieveCurrent()),
+    stripe.call("the account", (sdk) => sdk.accounts.retrieveCurrent()),
   );
-  return found?.answer.id ?? null;
+  return found?.response.id ?? null;
 }
 
-/** Null if the key may not read them. */
-export async function fetchEndpoints(stripe: StripeClient): Promise<Endpoint[] | null> {
-  const request = allOf(stripe, "Webhook Endpoints", (sdk, page) => sdk.webhookEndpoints.list(page));
-  const endpoints = await unless("forbidden", request);
+/** Returns null if the key lacks permission to read webhook endpoints. */
+export async function fetchEndpoints(stripe: StripeClient): Promise<StripeEndpoint[] | null> {
+  const request = fetchAllItems(stripe, "Webhook Endpoints", (sdk, page) => sdk.webhookEndpoints.list(page));
+  const endpoints = await nullOnFailure("forbidden", request);
   return (
     endpoints?.map(({ url, status, enabled_events }) => ({
-      // Other apps' endpoints may hold a password or a token.
+      // Strip credentials and the query string, since other apps' endpoint URLs may contain a password or a
+      // token.
       url: url.replace(/\/\/[^/]*@/, "//").replace(/[?#].*/, ""),
       enabled: status === "enabled",
       events: enabled_events,

@@ -1,78 +1,82 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import Stripe from "stripe";
-import type { StripeSettings } from "~/platform/config/settings";
-import type { Sighting } from "~/model/ordering";
+import type { ObservedFact } from "~/model/ordering";
 import { type Clock, SECOND } from "~/model/time";
-import { unlessAborted } from "./abort";
-import { isStripeFailure, toFailure } from "./failure";
+import { rejectOnAbort } from "./abort";
+import { isStripeFailure, toStripeFailure } from "./failure";
 import { createHttpClient } from "./http";
-import type { Pace } from "./rate-limit";
+import type { StripeRateLimiter } from "./rate-limit";
+
+export type StripeMode = "test" | "live";
+
+export type StripeSettings = { key: string; mode: StripeMode; apiUrl: URL | null };
 
 const TIMEOUT_MS = 20 * SECOND;
 const MAX_RATE_LIMIT_RETRIES = 8;
 const MAX_BACKOFF_STEPS = 32;
 
-/** When an answer was true. */
-export type Stamp = Pick<Sighting, "trueAt" | "askedAt" | "knownAt">;
+/** When a response's data was true in Stripe, when it was requested, and when it was received. */
+export type ResponseStamp = Pick<ObservedFact, "trueAt" | "askedAt" | "knownAt">;
 
-export type ClientOptions = StripeSettings & {
+export type StripeClientOptions = StripeSettings & {
   clock: Clock;
-  pace: Pace;
-  /** The first wait before a retry. It doubles each time. */
+  rateLimiter: StripeRateLimiter;
+  /** The delay before the first retry. It doubles with each retry. */
   backoffMs?: number;
   timeoutMs?: number;
   fetch?: typeof fetch;
 };
 
 export type StripeClient = {
-  /** `what` names the thing being read, for messages. Throws a StripeFailure. */
-  ask<T>(
-    what: string,
+  /** Sends a request. `resourceName` is used in error messages. Throws a StripeFailure. */
+  call<T>(
+    resourceName: string,
     request: (sdk: Stripe) => Promise<Stripe.Response<T>>,
-  ): Promise<{ answer: T; stamp: Stamp }>;
-  /** The same client and rate limit, for work that has no job queue to retry it. */
-  patiently(options?: { signal?: AbortSignal; onRequest?: () => void }): StripeClient;
-  /** Expansions that the key turned out not to allow. */
+  ): Promise<{ response: T; stamp: ResponseStamp }>;
+  /** A client that shares this rate limit and also retries outages, for work that no job will retry. */
+  withOutageRetries(options?: { signal?: AbortSignal; onRequest?: () => void }): StripeClient;
+  /** Object types whose optional expansions the key has been found not to allow. */
   forbiddenExtras: Set<string>;
 };
 
-export function createStripeClient(options: ClientOptions): StripeClient {
-  const { clock, pace, backoffMs = 250 } = options;
+export function createStripeClient(options: StripeClientOptions): StripeClient {
+  const { clock, rateLimiter, backoffMs = 250 } = options;
   const sdk = createSdk(options);
   const forbiddenExtras = new Set<string>();
 
-  async function takeSlot(afterMs: number, signal?: AbortSignal): Promise<void> {
-    const waitMs = await pace(afterMs);
+  async function waitForSlot(afterMs: number, signal?: AbortSignal): Promise<void> {
+    const waitMs = await rateLimiter(afterMs);
     if (waitMs >= 1) await sleep(waitMs, undefined, { signal });
   }
 
-  const withRetries = (
+  const createClient = (
     outageRetries: number,
     signal?: AbortSignal,
     onRequest?: () => void,
   ): StripeClient => ({
     forbiddenExtras,
-    patiently: (patience = {}) => {
-      // Each request of a sweep listens, and Node.js would warn of a leak past ten.
-      if (patience.signal) setMaxListeners(0, patience.signal);
-      return withRetries(4, patience.signal, patience.onRequest);
+    withOutageRetries: (retryOptions = {}) => {
+      // Every request of a sweep adds a listener, and Node.js warns of a leak above ten.
+      if (retryOptions.signal) setMaxListeners(0, retryOptions.signal);
+      return createClient(4, retryOptions.signal, retryOptions.onRequest);
     },
-    async ask(what, request) {
+    async call(resourceName, request) {
       for (let retries = 0, holdMs = 0; ; retries++) {
-        await takeSlot(holdMs, signal);
+        await waitForSlot(holdMs, signal);
         holdMs = 0;
         signal?.throwIfAborted();
         onRequest?.();
         const askedAt = clock.now();
         try {
-          const answer = await unlessAborted(request(sdk), signal);
-          return { answer, stamp: stampOf(answer.lastResponse.headers.date, askedAt, clock.now()) };
+          const response = await rejectOnAbort(request(sdk), signal);
+          return { response, stamp: buildStamp(response.lastResponse.headers.date, askedAt, clock.now()) };
         } catch (error) {
-          const failure = toFailure(error, what);
+          const failure = toStripeFailure(error, resourceName);
           const waitMs = backoffMs * Math.min(2 ** retries, MAX_BACKOFF_STEPS);
           if (isStripeFailure(failure, "rate_limited") && retries < MAX_RATE_LIMIT_RETRIES) {
-            // Every request waits, not just this one: the limit is shared with the user's own checkout.
+            // Delay all requests, not only this one, because Stripe's rate limit is shared with the user's
+            // own checkout.
             holdMs = waitMs;
           } else if (isStripeFailure(failure, "unavailable") && retries < outageRetries) {
             if (waitMs > 0) await sleep(waitMs, undefined, { signal });
@@ -83,16 +87,20 @@ export function createStripeClient(options: ClientOptions): StripeClient {
       }
     },
   });
-  return withRetries(0);
+  return createClient(0);
 }
 
-/** Stripe's `Date` is when it answered, so the request began, on its clock, as long before as it took. */
-function stampOf(date: string | undefined, askedAt: number, knownAt: number): Stamp {
-  const answeredAt = Date.parse(date ?? "");
-  return { trueAt: Number.isNaN(answeredAt) ? askedAt : answeredAt - (knownAt - askedAt), askedAt, knownAt };
+/** Stripe's `Date` header, less the request's duration, is the request's start on Stripe's clock. */
+function buildStamp(date: string | undefined, askedAt: number, knownAt: number): ResponseStamp {
+  const respondedAt = Date.parse(date ?? "");
+  return {
+    trueAt: Number.isNaN(respondedAt) ? askedAt : respondedAt - (knownAt - askedAt),
+    askedAt,
+    knownAt,
+  };
 }
 
-function createSdk({ key, apiUrl, fetch, timeoutMs = TIMEOUT_MS }: ClientOptions): Stripe {
+function createSdk({ key, apiUrl, fetch, timeoutMs = TIMEOUT_MS }: StripeClientOptions): Stripe {
   const secure = apiUrl?.protocol !== "http:";
   return new Stripe(key, {
     telemetry: false,

@@ -1,4 +1,4 @@
-import type { Mode } from "~/platform/config/settings";
+import type { StripeMode } from "./client";
 
 const PATH_BY_PREFIX: Record<string, string> = {
   cus: "customers",
@@ -14,8 +14,8 @@ const PATH_BY_PREFIX: Record<string, string> = {
   evt: "events",
 };
 
-/** The object's page in Stripe's dashboard, or null for objects that have none. */
-export function stripeDashboardUrl(id: string, mode: Mode): string | null {
+/** Returns the URL of the object's page in Stripe's dashboard, or null if it has no page. */
+export function stripeDashboardUrl(id: string, mode: StripeMode): string | null {
   const prefix = /^([a-z]+)_/.exec(id)?.[1] ?? "";
   if (!Object.hasOwn(PATH_BY_PREFIX, prefix)) return null;
   const base = mode === "test" ? "https://dashboard.stripe.com/test" : "https://dashboard.stripe.com";

@@ -1,12 +1,12 @@
 /** A webhook endpoint, as Stripe lists it. */
-export type Endpoint = { url: string; enabled: boolean; events: string[] };
+export type StripeEndpoint = { url: string; enabled: boolean; events: string[] };
 
-export function sends(endpoint: Endpoint, eventType: string): boolean {
+export function receivesEventType(endpoint: StripeEndpoint, eventType: string): boolean {
   return endpoint.enabled && (endpoint.events.includes("*") || endpoint.events.includes(eventType));
 }
 
-/** Those at PaidUp's own address. Where none is, any of them may lead here through a proxy. */
-export function endpointsLeadingTo(publicUrl: string | null, endpoints: Endpoint[]): Endpoint[] {
+/** The endpoints at PaidUp's public URL, or else all, since any could reach PaidUp through a proxy. */
+export function findOwnEndpoints(publicUrl: string | null, endpoints: StripeEndpoint[]): StripeEndpoint[] {
   const own = endpoints.filter(({ url }) => publicUrl !== null && url.startsWith(`${publicUrl}/`));
   return own.length > 0 ? own : endpoints;
 }

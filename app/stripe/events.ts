@@ -1,18 +1,18 @@
 import { z } from "zod";
-import { isRecord } from "~/platform/validation";
-import type { Sighting } from "~/model/ordering";
-import { type ObjectType, READERS } from "./objects";
-import { debitsOf } from "./objects/checkout";
-import { id, orNull, reference, time } from "./objects/fields";
+import { isRecord } from "~/model/collections";
+import type { ObservedFact } from "~/model/ordering";
+import { STRIPE_OBJECT_PARSERS, type StripeObjectType } from "./objects";
+import { extractDebitFacts } from "./objects/checkout";
+import { idField, orNull, referenceField, timeField } from "./objects/fields";
 
-/** What every event says about itself, snapshot or thin. */
-export type Envelope = {
+/** The fields common to snapshot and thin events. */
+export type EventEnvelope = {
   id: string;
   type: string;
   createdAt: number;
   livemode: boolean | null;
   apiVersion: string | null;
-  /** A connected account. For a thin event, the account that it must be fetched from, if it names one. */
+  /** The connected account. For a thin event, it is the account to fetch the object from, if any. */
   account: string | null;
   thin: boolean;
   objectId: string | null;
@@ -28,23 +28,23 @@ const envelopeSchema = z.object({
   id: name,
   type: name,
   object: lenient(z.string()),
-  created: lenient(z.union([time, z.iso.datetime({ offset: true }).transform(Date.parse)])),
+  created: lenient(z.union([timeField, z.iso.datetime({ offset: true }).transform(Date.parse)])),
   livemode: lenient(z.boolean()),
   api_version: lenient(name),
-  account: lenient(id),
-  context: lenient(id),
+  account: lenient(idField),
+  context: lenient(idField),
   data: lenient(z.object({ object: z.unknown().optional(), previous_attributes: z.unknown().optional() })),
-  related_object: lenient(z.object({ id: name.pipe(id) })),
+  related_object: lenient(z.object({ id: name.pipe(idField) })),
 });
 
 const subjectSchema = z.object({
-  id: lenient(name.pipe(id)),
+  id: lenient(name.pipe(idField)),
   object: lenient(z.string()),
-  customer: lenient(reference.pipe(name)),
+  customer: lenient(referenceField.pipe(name)),
 });
 
-/** Null if it is not an event. One with no usable `created` is dated `receivedAt`. */
-export function parseEnvelope(json: unknown, receivedAt: number): Envelope | null {
+/** Returns null if the JSON is not an event. An event without a valid `created` is dated `receivedAt`. */
+export function parseEnvelope(json: unknown, receivedAt: number): EventEnvelope | null {
   const event = envelopeSchema.safeParse(json).data;
   if (!event) return null;
 
@@ -67,7 +67,7 @@ export function parseEnvelope(json: unknown, receivedAt: number): Envelope | nul
   };
 }
 
-const OBJECT_BY_EVENT: [RegExp, ObjectType][] = [
+const OBJECT_BY_EVENT: [RegExp, StripeObjectType][] = [
   [/^customer\.(created|updated|deleted)$/, "customer"],
   [/^customer\.subscription\./, "subscription"],
   [/^invoice\.(?!upcoming$|deleted$)/, "invoice"],
@@ -79,8 +79,8 @@ const OBJECT_BY_EVENT: [RegExp, ObjectType][] = [
   [/^charge\.dispute\./, "dispute"],
 ];
 
-/** The events that an endpoint must send for webhooks alone to keep access right. */
-export const NEEDED_EVENTS = [
+/** The event types that an endpoint must send for webhooks alone to keep access correct. */
+export const REQUIRED_EVENT_TYPES = [
   "checkout.session.completed",
   "checkout.session.async_payment_succeeded",
   "checkout.session.async_payment_failed",
@@ -103,48 +103,61 @@ export const NEEDED_EVENTS = [
   "charge.dispute.closed",
 ];
 
-/** A thin event's type is its snapshot twin's, after `v1.`. */
-export const snapshotType = (type: string) => type.replace(/^v1\./, "");
+/** A thin event's type is the snapshot event's type with the prefix `v1.`. */
+export const toSnapshotType = (type: string) => type.replace(/^v1\./, "");
 
-/** Null for events that have no bearing on access. */
-export function objectTypeOf(eventType: string): ObjectType | null {
-  const type = snapshotType(eventType);
+/** Returns null for events that do not affect access. */
+export function objectTypeOf(eventType: string): StripeObjectType | null {
+  const type = toSnapshotType(eventType);
   return OBJECT_BY_EVENT.find(([pattern]) => pattern.test(type))?.[1] ?? null;
 }
 
-/** What the payload itself says. Null if it is thin, cut off or not understood: then ask Stripe. */
-export function sightingsIn(event: Envelope, type: ObjectType, receivedAt: number): Sighting[] | null {
-  const reading = event.thin ? null : tryToRead(type, event.object, event.type);
-  if (!reading?.whole) return null;
+/** The facts in the payload. Null if the event is thin, truncated or unreadable, and must be fetched. */
+export function extractObservedFacts(
+  event: EventEnvelope,
+  type: StripeObjectType,
+  receivedAt: number,
+): ObservedFact[] | null {
+  const parsed = event.thin ? null : tryParseObject(type, event.object, event.type);
+  if (!parsed?.isComplete) return null;
 
-  const before = event.previous ? tryToRead(type, overlay(event.object, event.previous), event.type) : null;
-  const own = reading.facts.map((fact, index) => ({
+  const before = event.previous
+    ? tryParseObject(type, overlay(event.object, event.previous), event.type)
+    : null;
+  const observations = parsed.facts.map((fact, index) => ({
     ...stampOf(event, receivedAt),
     fact,
     replaced: index === 0 ? (before?.facts[0] ?? null) : null,
   }));
-  return withEventFacts(own, event, receivedAt);
+  return withEventFacts(observations, event, receivedAt);
 }
 
-/** Adds what only the event can tell to the sightings of its object. */
-export function withEventFacts(sightings: Sighting[], event: Envelope, receivedAt: number): Sighting[] {
-  const debits = debitsOf(
-    sightings.map(({ fact }) => fact),
-    snapshotType(event.type),
+/** Adds the facts that only the event has, and not its object: the outcome of a delayed payment. */
+export function withEventFacts(
+  observations: ObservedFact[],
+  event: EventEnvelope,
+  receivedAt: number,
+): ObservedFact[] {
+  const debits = extractDebitFacts(
+    observations.map(({ fact }) => fact),
+    toSnapshotType(event.type),
     event.createdAt,
   );
-  return [...sightings, ...debits.map((fact) => ({ ...stampOf(event, receivedAt), fact, replaced: null }))];
+  return [
+    ...observations,
+    ...debits.map((fact) => ({ ...stampOf(event, receivedAt), fact, replaced: null })),
+  ];
 }
 
-const stampOf = (event: Envelope, receivedAt: number) => ({
+const stampOf = (event: EventEnvelope, receivedAt: number) => ({
   trueAt: event.createdAt,
   askedAt: null,
   knownAt: receivedAt,
 });
 
-function tryToRead(type: ObjectType, raw: unknown, eventType: string) {
+function tryParseObject(type: StripeObjectType, raw: unknown, eventType: string) {
   try {
-    return READERS[type](raw, eventType);
+    return STRIPE_OBJECT_PARSERS[type](raw, eventType);
   } catch (error) {
     if (error instanceof z.ZodError) return null;
     throw error;
@@ -153,7 +166,7 @@ function tryToRead(type: ObjectType, raw: unknown, eventType: string) {
 
 const MAX_OVERLAY_DEPTH = 4;
 
-/** `previous_attributes` holds only the changed keys of a nested object, but a changed array whole. */
+/** Applies `previous_attributes`, which has only an object's changed keys, but all of a changed array. */
 function overlay(base: unknown, changes: unknown, depth = 0): unknown {
   if (!isRecord(base) || !isRecord(changes) || depth > MAX_OVERLAY_DEPTH) return changes;
   const changed = Object.entries(changes).map(([key, value]) => [key, overlay(base[key], value, depth + 1)]);

@@ -1,14 +1,14 @@
-// What an invoice says about collecting it. None of this decides access, so none of it is a fact.
+// Reads an invoice's collection details. They do not affect access, so they are not stored as facts.
 
 import { z } from "zod";
 import type { StripeClient } from "./client";
-import { type Envelope, snapshotType } from "./events";
-import { unless } from "./failure";
-import { id, orNull, reference, time } from "./objects/fields";
+import { type EventEnvelope, toSnapshotType } from "./events";
+import { nullOnFailure } from "./failure";
+import { idField, orNull, referenceField, timeField } from "./objects/fields";
 
 const schema = z
   .object({
-    id,
+    id: idField,
     status: z.string(),
     attempt_count: z.int().min(0).catch(1),
     amount_due: z.number(),
@@ -16,9 +16,9 @@ const schema = z
     currency: z.string(),
     billing_reason: orNull(z.string()),
     customer_email: orNull(z.string()),
-    customer: orNull(reference),
+    customer: orNull(referenceField),
     hosted_invoice_url: orNull(z.url({ protocol: /^https?$/ })).catch(null),
-    next_payment_attempt: orNull(time),
+    next_payment_attempt: orNull(timeField),
   })
   .transform((invoice) => ({
     invoice: invoice.id,
@@ -26,7 +26,7 @@ const schema = z
     status: invoice.status,
     attempt: invoice.attempt_count,
     owed: { amount: invoice.amount_remaining ?? invoice.amount_due, currency: invoice.currency },
-    /** The customer was at the Checkout, and saw it fail. */
+    /** True for a subscription's first payment, which the customer saw fail at Checkout. */
     isFirst: invoice.billing_reason === "subscription_create",
     isChange: invoice.billing_reason === "subscription_update",
     email: invoice.customer_email,
@@ -36,22 +36,27 @@ const schema = z
 
 export type FailedPayment = z.output<typeof schema>;
 
-const isFailure = ({ type }: Envelope) => snapshotType(type) === "invoice.payment_failed";
+const isPaymentFailedEvent = ({ type }: EventEnvelope) => toSnapshotType(type) === "invoice.payment_failed";
 
-export function failedPaymentIn(event: Envelope): FailedPayment | null {
-  return isFailure(event) ? (schema.safeParse(event.object).data ?? null) : null;
+export function parseFailedPayment(event: EventEnvelope): FailedPayment | null {
+  return isPaymentFailedEvent(event) ? (schema.safeParse(event.object).data ?? null) : null;
 }
 
-/** For a thin event, which has no payload to read. */
-export async function fetchFailedPayment(stripe: StripeClient, event: Envelope) {
-  return isFailure(event) && event.objectId ? fetchCollection(stripe, event.objectId) : null;
+/** Fetches the failed payment of a thin event, which has no payload. */
+export async function fetchFailedPayment(stripe: StripeClient, event: EventEnvelope) {
+  return isPaymentFailedEvent(event) && event.objectId
+    ? fetchInvoiceCollection(stripe, event.objectId)
+    : null;
 }
 
-/** As it is now, which may be paid. Null if Stripe does not have it. */
-export async function fetchCollection(stripe: StripeClient, invoice: string): Promise<FailedPayment | null> {
-  const found = await unless(
+/** Fetches the invoice's current state, which may be paid. Returns null if Stripe has no such invoice. */
+export async function fetchInvoiceCollection(
+  stripe: StripeClient,
+  invoice: string,
+): Promise<FailedPayment | null> {
+  const found = await nullOnFailure(
     "missing",
-    stripe.ask("Invoices", (sdk) => sdk.invoices.retrieve(invoice)),
+    stripe.call("Invoices", (sdk) => sdk.invoices.retrieve(invoice)),
   );
-  return found && schema.parse(found.answer);
+  return found && schema.parse(found.response);
 }

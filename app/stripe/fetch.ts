@@ -1,167 +1,182 @@
-// Reads objects from Stripe, whole, as sightings.
+// Fetches complete objects from Stripe and converts them to observed facts.
 
 import type Stripe from "stripe";
 import { z } from "zod";
-import type { Sighting } from "~/model/ordering";
-import type { Stamp, StripeClient } from "./client";
-import { isStripeFailure, StripeFailure, unless } from "./failure";
-import { type ObjectType, READERS } from "./objects";
-import { reference } from "./objects/fields";
+import type { ObservedFact } from "~/model/ordering";
+import type { ResponseStamp, StripeClient } from "./client";
+import { isStripeFailure, nullOnFailure, StripeFailure } from "./failure";
+import { STRIPE_OBJECT_PARSERS, type StripeObjectType } from "./objects";
+import { referenceField } from "./objects/fields";
 import type { PageEnd } from "./ranges";
-import { type Listed, type PageParams, type PageRequest, RESOURCES } from "./resources";
+import {
+  STRIPE_RESOURCES,
+  type StripeListItem,
+  type StripePageParams,
+  type StripePageRequest,
+} from "./resources";
 
 const PAGE_SIZE = 100;
 
-export type Page<Item> = { items: Item[]; stamp: Stamp; end: PageEnd };
+export type StripePage<Item> = { items: Item[]; stamp: ResponseStamp; end: PageEnd };
 
-export async function pageOf<Item extends Listed>(
+export async function fetchPage<Item extends StripeListItem>(
   stripe: StripeClient,
-  what: string,
-  request: PageRequest<Item>,
+  resourceName: string,
+  request: StripePageRequest<Item>,
   cursor: string | null,
-): Promise<Page<Item>> {
-  return toPage(await stripe.ask(what, (sdk) => request(sdk, pageAfter(cursor))), what);
+): Promise<StripePage<Item>> {
+  return toPage(await stripe.call(resourceName, (sdk) => request(sdk, pageAfter(cursor))), resourceName);
 }
 
-export async function* pagesOf<Item extends Listed>(
+export async function* fetchPages<Item extends StripeListItem>(
   stripe: StripeClient,
-  what: string,
-  request: PageRequest<Item>,
-): AsyncGenerator<Page<Item>> {
+  resourceName: string,
+  request: StripePageRequest<Item>,
+): AsyncGenerator<StripePage<Item>> {
   let cursor: string | null = null;
   do {
-    const page: Page<Item> = await pageOf(stripe, what, request, cursor);
+    const page: StripePage<Item> = await fetchPage(stripe, resourceName, request, cursor);
     yield page;
     cursor = page.end?.cursor ?? null;
   } while (cursor);
 }
 
-export async function allOf<Item extends Listed>(
+export async function fetchAllItems<Item extends StripeListItem>(
   stripe: StripeClient,
-  what: string,
-  request: PageRequest<Item>,
+  resourceName: string,
+  request: StripePageRequest<Item>,
 ) {
   const items: Item[] = [];
-  for await (const page of pagesOf(stripe, what, request)) items.push(...page.items);
+  for await (const page of fetchPages(stripe, resourceName, request)) items.push(...page.items);
   return items;
 }
 
-export type ListRequest = (sdk: Stripe, params: PageParams & { expand: string[] }) => ReturnType<PageRequest>;
-/** An object that is not understood, and the customer that it names. */
-export type Unreadable = { customer: string | null; message: string };
-export type SightedPage = { sightings: Sighting[]; unreadable: Unreadable[]; count: number; end: PageEnd };
+export type ListRequest = (
+  sdk: Stripe,
+  params: StripePageParams & { expand: string[] },
+) => ReturnType<StripePageRequest>;
+/** An object that could not be parsed, with its customer if it names one. */
+export type UnreadableObject = { customer: string | null; message: string };
+export type ObservedFactPage = {
+  observations: ObservedFact[];
+  unreadable: UnreadableObject[];
+  count: number;
+  end: PageEnd;
+};
 
-export async function sightPage(
+export async function fetchFactPage(
   stripe: StripeClient,
-  type: ObjectType,
+  type: StripeObjectType,
   request: ListRequest,
   cursor: string | null,
-): Promise<SightedPage> {
-  const answered = await askExpanded(stripe, type, (sdk, paths) =>
+): Promise<ObservedFactPage> {
+  const result = await callWithExpansions(stripe, type, (sdk, paths) =>
     request(sdk, { ...pageAfter(cursor), expand: paths.map((path) => `data.${path}`) }),
   );
-  const { items, stamp, end } = toPage(answered, RESOURCES[type].what);
-  const sightings: Sighting[] = [];
-  const unreadable: Unreadable[] = [];
+  const { items, stamp, end } = toPage(result, STRIPE_RESOURCES[type].resourceName);
+  const observations: ObservedFact[] = [];
+  const unreadable: UnreadableObject[] = [];
   for (const object of items) {
     try {
-      sightings.push(...(await sight(stripe, type, object, stamp)));
+      observations.push(...(await toObservedFacts(stripe, type, object, stamp)));
     } catch (error) {
       if (!isStripeFailure(error, "unreadable")) throw error;
       const customer =
-        type === "customer" ? object.id : z.object({ customer: reference }).safeParse(object).data?.customer;
+        type === "customer"
+          ? object.id
+          : z.object({ customer: referenceField }).safeParse(object).data?.customer;
       unreadable.push({ customer: customer ?? null, message: error.message });
     }
   }
-  return { sightings, unreadable, count: items.length, end };
+  return { observations, unreadable, count: items.length, end };
 }
 
-export async function listAll(
+export async function fetchAllFacts(
   stripe: StripeClient,
-  type: ObjectType,
+  type: StripeObjectType,
   request: ListRequest,
-): Promise<Sighting[]> {
-  const sightings: Sighting[] = [];
+): Promise<ObservedFact[]> {
+  const observations: ObservedFact[] = [];
   let cursor: string | null = null;
   do {
-    const page: SightedPage = await sightPage(stripe, type, request, cursor);
+    const page: ObservedFactPage = await fetchFactPage(stripe, type, request, cursor);
     if (page.unreadable[0]) throw new StripeFailure("unreadable", page.unreadable[0].message);
-    sightings.push(...page.sightings);
+    observations.push(...page.observations);
     cursor = page.end?.cursor ?? null;
   } while (cursor);
-  return sightings;
+  return observations;
 }
 
-/** Null if Stripe has no such object. */
+/** Returns null if Stripe has no such object. */
 export async function fetchObject(
   stripe: StripeClient,
-  type: ObjectType,
+  type: StripeObjectType,
   id: string,
-): Promise<Sighting[] | null> {
-  const found = await unless(
+): Promise<ObservedFact[] | null> {
+  const found = await nullOnFailure(
     "missing",
-    askExpanded(stripe, type, (sdk, paths) => RESOURCES[type].retrieve(sdk, id, paths)),
+    callWithExpansions(stripe, type, (sdk, paths) => STRIPE_RESOURCES[type].retrieve(sdk, id, paths)),
   );
-  return found && sight(stripe, type, found.answer, found.stamp);
+  return found && toObservedFacts(stripe, type, found.response, found.stamp);
 }
 
-function pageAfter(cursor: string | null): PageParams {
+function pageAfter(cursor: string | null): StripePageParams {
   return { limit: PAGE_SIZE, ...(cursor && { starting_after: cursor }) };
 }
 
-function toPage<Item extends Listed>(
-  { answer, stamp }: { answer: Stripe.ApiList<Item>; stamp: Stamp },
-  what: string,
-): Page<Item> {
-  const last = Array.isArray(answer.data) ? answer.data.at(-1) : undefined;
-  // Taking a broken answer for the end of the list would make everything after it look absent.
-  if (!Array.isArray(answer.data) || (answer.has_more && !last)) {
-    throw new StripeFailure("rejected", `Stripe's answer for ${what} is not a list.`);
+function toPage<Item extends StripeListItem>(
+  { response, stamp }: { response: Stripe.ApiList<Item>; stamp: ResponseStamp },
+  resourceName: string,
+): StripePage<Item> {
+  const last = Array.isArray(response.data) ? response.data.at(-1) : undefined;
+  // Treating a malformed response as the end of the list would make all later objects look absent.
+  if (!Array.isArray(response.data) || (response.has_more && !last)) {
+    throw new StripeFailure("rejected", `Stripe's answer for ${resourceName} is not a list.`);
   }
-  const [newest, oldest] = [answer.data[0]?.created ?? 0, last?.created ?? 0];
+  const [newest, oldest] = [response.data[0]?.created ?? 0, last?.created ?? 0];
   return {
-    items: answer.data,
+    items: response.data,
     stamp,
-    end: answer.has_more && last ? { cursor: last.id, newest, oldest } : null,
+    end: response.has_more && last ? { cursor: last.id, newest, oldest } : null,
   };
 }
 
-async function askExpanded<T>(
+async function callWithExpansions<T>(
   stripe: StripeClient,
-  type: ObjectType,
+  type: StripeObjectType,
   request: (sdk: Stripe, paths: string[]) => Promise<Stripe.Response<T>>,
 ) {
-  const { what, expand = [], extras = [] } = RESOURCES[type];
-  const plain = () => stripe.ask(what, (sdk) => request(sdk, expand));
-  if (extras.length === 0 || stripe.forbiddenExtras.has(type)) return plain();
+  const { resourceName, expand = [], extras = [] } = STRIPE_RESOURCES[type];
+  const callWithoutExtras = () => stripe.call(resourceName, (sdk) => request(sdk, expand));
+  if (extras.length === 0 || stripe.forbiddenExtras.has(type)) return callWithoutExtras();
   try {
-    return await stripe.ask(what, (sdk) => request(sdk, [...expand, ...extras]));
+    return await stripe.call(resourceName, (sdk) => request(sdk, [...expand, ...extras]));
   } catch (error) {
     if (!isStripeFailure(error, "forbidden")) throw error;
-    const answered = await plain();
+    const result = await callWithoutExtras();
     stripe.forbiddenExtras.add(type);
-    return answered;
+    return result;
   }
 }
 
-async function sight(
+async function toObservedFacts(
   stripe: StripeClient,
-  type: ObjectType,
-  object: Listed,
-  stamp: Stamp,
-): Promise<Sighting[]> {
-  const { what, embedded } = RESOURCES[type];
-  let reading = read(type, object);
-  if (!reading.whole && embedded) {
-    const data = await allOf(stripe, what, embedded.pages(object.id));
-    reading = read(type, { ...object, [embedded.field]: { data, has_more: false } });
+  type: StripeObjectType,
+  object: StripeListItem,
+  stamp: ResponseStamp,
+): Promise<ObservedFact[]> {
+  const { resourceName, embedded } = STRIPE_RESOURCES[type];
+  let parsed = parseObject(type, object);
+  if (!parsed.isComplete && embedded) {
+    const data = await fetchAllItems(stripe, resourceName, embedded.pages(object.id));
+    parsed = parseObject(type, { ...object, [embedded.field]: { data, has_more: false } });
   }
-  return reading.facts.map((fact) => ({ fact, ...stamp, replaced: null }));
+  return parsed.facts.map((fact) => ({ fact, ...stamp, replaced: null }));
 }
 
-function read(type: ObjectType, object: Listed) {
+function parseObject(type: StripeObjectType, object: StripeListItem) {
   try {
-    return READERS[type](object);
+    return STRIPE_OBJECT_PARSERS[type](object);
   } catch (error) {
     if (!(error instanceof z.ZodError)) throw error;
     const field = error.issues[0]?.path.join(".");

@@ -1,18 +1,18 @@
-import type { ListName } from "~/reconcile/runs/types";
 import type { ListRequest } from "./fetch";
-import type { ObjectType } from "./objects";
+import type { StripeListName } from "./list-progress";
+import type { StripeObjectType } from "./objects";
 import type { CreatedFilter } from "./ranges";
 
 type SweepList = {
-  type: ObjectType;
-  /** A run cannot go on without it. */
+  type: StripeObjectType;
+  /** A run fails if it cannot read this list. */
   required?: true;
-  /** It grows for ever and its old entries do not change, so only the recent ones are read again. */
+  /** The list grows without limit and its old entries do not change, so only recent ones are reread. */
   windowed?: true;
   request(filter: CreatedFilter): ListRequest;
 };
 
-export const SWEEP_LISTS: Record<ListName, SweepList> = {
+export const SWEEP_LISTS: Record<StripeListName, SweepList> = {
   prices: {
     type: "price",
     request: (filter) => (sdk, page) => sdk.prices.list({ active: true, ...filter, ...page }),

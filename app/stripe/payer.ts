@@ -1,64 +1,71 @@
 import { isGuest } from "~/model/facts";
-import type { Sighting } from "~/model/ordering";
+import type { ObservedFact } from "~/model/ordering";
 import type { StripeClient } from "./client";
 import { isStripeFailure } from "./failure";
-import { allOf, fetchObject, listAll, pagesOf } from "./fetch";
-import { READERS } from "./objects";
-import { RESOURCES } from "./resources";
+import { fetchAllFacts, fetchAllItems, fetchObject, fetchPages } from "./fetch";
+import { STRIPE_OBJECT_PARSERS } from "./objects";
+import { STRIPE_RESOURCES } from "./resources";
 
-/** All that Stripe has on one payer, as it is now. What the key may not read is left out. */
-export async function fetchPayer(stripe: StripeClient, payer: string): Promise<Sighting[]> {
+/** Fetches the current state of all of one payer's objects. Objects that the key may not read are omitted. */
+export async function fetchPayer(stripe: StripeClient, payer: string): Promise<ObservedFact[]> {
   if (isGuest(payer)) return fetchGuest(stripe, payer);
 
   const customer = await fetchObject(stripe, "customer", payer);
   if (!customer) return [];
   const ofPayer = { customer: payer };
-  const subscriptions = listAll(stripe, "subscription", (sdk, page) =>
+  const subscriptions = fetchAllFacts(stripe, "subscription", (sdk, page) =>
     sdk.subscriptions.list({ ...ofPayer, status: "all", ...page }),
   );
   const parts = await Promise.all([
-    isDeleted(customer) ? ifAllowed(subscriptions) : subscriptions,
-    ifAllowed(listAll(stripe, "invoice", (sdk, page) => sdk.invoices.list({ ...ofPayer, ...page }))),
-    ifAllowed(
-      listAll(stripe, "checkout", (sdk, page) => sdk.checkout.sessions.list({ ...ofPayer, ...page })),
+    isDeleted(customer) ? emptyIfUnreadable(subscriptions) : subscriptions,
+    emptyIfUnreadable(
+      fetchAllFacts(stripe, "invoice", (sdk, page) => sdk.invoices.list({ ...ofPayer, ...page })),
     ),
-    ifAllowed(fetchReversals(stripe, ofPayer)),
+    emptyIfUnreadable(
+      fetchAllFacts(stripe, "checkout", (sdk, page) => sdk.checkout.sessions.list({ ...ofPayer, ...page })),
+    ),
+    emptyIfUnreadable(fetchReversals(stripe, ofPayer)),
   ]);
   return [...customer, ...parts.flat()];
 }
 
-const isDeleted = ([customer]: Sighting[]) => customer?.fact.kind === "customer" && customer.fact.deleted;
+const isDeleted = ([customer]: ObservedFact[]) => customer?.fact.kind === "customer" && customer.fact.deleted;
 
-async function fetchGuest(stripe: StripeClient, checkoutId: string): Promise<Sighting[]> {
-  const sightings = (await fetchObject(stripe, "checkout", checkoutId)) ?? [];
-  const checkout = sightings[0]?.fact;
-  if (checkout?.kind !== "checkout" || !checkout.payment) return sightings;
-  return [...sightings, ...(await ifAllowed(fetchReversals(stripe, { payment_intent: checkout.payment })))];
+async function fetchGuest(stripe: StripeClient, checkoutId: string): Promise<ObservedFact[]> {
+  const observations = (await fetchObject(stripe, "checkout", checkoutId)) ?? [];
+  const checkout = observations[0]?.fact;
+  if (checkout?.kind !== "checkout" || !checkout.payment) return observations;
+  return [
+    ...observations,
+    ...(await emptyIfUnreadable(fetchReversals(stripe, { payment_intent: checkout.payment }))),
+  ];
 }
 
 async function fetchReversals(
   stripe: StripeClient,
   filter: { customer: string } | { payment_intent: string },
-): Promise<Sighting[]> {
-  const sightings: Sighting[] = [];
-  const pages = pagesOf(stripe, RESOURCES.charge.what, (sdk, page) =>
+): Promise<ObservedFact[]> {
+  const observations: ObservedFact[] = [];
+  const pages = fetchPages(stripe, STRIPE_RESOURCES.charge.resourceName, (sdk, page) =>
     sdk.charges.list({ ...filter, ...page }),
   );
   for await (const { items, stamp } of pages) {
     for (const charge of items.filter(({ paid }) => paid)) {
-      sightings.push(...READERS.charge(charge).facts.map((fact) => ({ fact, ...stamp, replaced: null })));
+      observations.push(
+        ...STRIPE_OBJECT_PARSERS.charge(charge).facts.map((fact) => ({ fact, ...stamp, replaced: null })),
+      );
       if (!charge.disputed) continue;
-      const disputes = listAll(stripe, "dispute", (sdk, page) =>
+      const disputes = fetchAllFacts(stripe, "dispute", (sdk, page) =>
         sdk.disputes.list({ charge: charge.id, ...page }),
       );
-      sightings.push(...(await ifAllowed(disputes)));
+      observations.push(...(await emptyIfUnreadable(disputes)));
     }
   }
-  return sightings;
+  return observations;
 }
 
-/** Stripe may also refuse to filter a list by a deleted customer. */
-async function ifAllowed(request: Promise<Sighting[]>): Promise<Sighting[]> {
+/** Returns no facts if the key lacks permission, or if Stripe rejects a filter by a deleted customer. */
+async function emptyIfUnreadable(request: Promise<ObservedFact[]>): Promise<ObservedFact[]> {
   try {
     return await request;
   } catch (error) {
@@ -67,11 +74,11 @@ async function ifAllowed(request: Promise<Sighting[]>): Promise<Sighting[]> {
   }
 }
 
-/** Stripe's filter minds case, so the address is tried as it is and in lower case. */
+/** Stripe's email filter is case-sensitive, so the address is tried both as given and in lower case. */
 export async function fetchCustomersByEmail(stripe: StripeClient, address: string): Promise<string[]> {
   const ids: string[] = [];
   for (const email of new Set([address.trim(), address.trim().toLowerCase()])) {
-    const found = await allOf(stripe, RESOURCES.customer.what, (sdk, page) =>
+    const found = await fetchAllItems(stripe, STRIPE_RESOURCES.customer.resourceName, (sdk, page) =>
       sdk.customers.list({ email, ...page }),
     );
     ids.push(...found.map(({ id }) => id));

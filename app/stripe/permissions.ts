@@ -1,9 +1,9 @@
-import type { Stamp, StripeClient } from "./client";
+import type { ResponseStamp, StripeClient } from "./client";
 import { isStripeFailure } from "./failure";
-import type { PageRequest } from "./resources";
+import type { StripePageRequest } from "./resources";
 
-/** Each permission that PaidUp uses, by the name that Stripe's key settings give it, and what is lost without it. */
-const PERMISSIONS: { name: string; without: string | null; probe: PageRequest }[] = [
+/** Each permission that PaidUp uses, as Stripe's key settings name it, and what is lost without it. */
+const PERMISSIONS: { name: string; without: string | null; probe: StripePageRequest }[] = [
   { name: "Customers", without: null, probe: (sdk, page) => sdk.customers.list(page) },
   { name: "Subscriptions", without: null, probe: (sdk, page) => sdk.subscriptions.list(page) },
   { name: "Invoices", without: "credits and grace dates", probe: (sdk, page) => sdk.invoices.list(page) },
@@ -30,13 +30,16 @@ const PERMISSIONS: { name: string; without: string | null; probe: PageRequest }[
   },
 ];
 
-/** `without` is null for a permission that PaidUp cannot work without. `stamp` is that of any one answer. */
+/**
+ * Returns the permissions that the key lacks. `without` is null for a required permission. `stamp` comes from
+ * the last successful response.
+ */
 export async function probePermissions(stripe: StripeClient) {
   const lacking: { name: string; without: string | null }[] = [];
-  let stamp: Stamp | undefined;
+  let stamp: ResponseStamp | undefined;
   for (const { name, without, probe } of PERMISSIONS) {
     try {
-      ({ stamp } = await stripe.ask(name, (sdk) => probe(sdk, { limit: 1 })));
+      ({ stamp } = await stripe.call(name, (sdk) => probe(sdk, { limit: 1 })));
     } catch (error) {
       if (!isStripeFailure(error, "forbidden")) throw error;
       lacking.push({ name, without });

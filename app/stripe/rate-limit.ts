@@ -1,16 +1,16 @@
-// Spaces out the requests to Stripe, whose limit is shared with the user's own checkout.
+// Limits the rate of requests to Stripe, whose own limit is shared with the user's checkout.
 import { sql } from "kysely";
 import { MINUTE, SECOND } from "~/model/time";
 import type { Database } from "~db/database";
 
-/** Books the next free moment, `afterMs` from now or later, and returns how long there is to wait for it. */
-export type Pace = (afterMs?: number) => Promise<number>;
+/** Reserves the next free slot that is at least `afterMs` away, and returns the milliseconds to wait. */
+export type StripeRateLimiter = (afterMs?: number) => Promise<number>;
 
 const MICROSECONDS = 1000;
-/** No more requests than this wait at once. A booking further off was made before the clock was set back. */
+/** The most requests that can wait. A reservation further ahead was made before the clock was set back. */
 const MAX_WAITING = 64;
 
-export function ownPace(requestsPerSecond: number): Pace {
+export function createLocalRateLimiter(requestsPerSecond: number): StripeRateLimiter {
   let nextSlot = 0;
   return async (afterMs = 0) => {
     const now = performance.now();
@@ -20,29 +20,29 @@ export function ownPace(requestsPerSecond: number): Pace {
   };
 }
 
-/** One pace for all the processes on a database. While that cannot be written, each keeps its own. */
-export function sharedPace(db: Database, requestsPerSecond: number): Pace {
-  const fallback = ownPace(requestsPerSecond);
+/** One rate limit for all of the database's processes. In an outage, each process uses its own. */
+export function createSharedRateLimiter(db: Database, requestsPerSecond: number): StripeRateLimiter {
+  const fallback = createLocalRateLimiter(requestsPerSecond);
   const gap = Math.ceil((SECOND * MICROSECONDS) / requestsPerSecond);
   if (gap === 0) return fallback;
 
-  const book = (afterMs: number) =>
+  const reserveSlot = (afterMs: number) =>
     db.write(async (tx) => {
       const earliest = Math.round((db.clock.now() + afterMs) * MICROSECONDS);
       const latest = earliest + MINUTE * MICROSECONDS + MAX_WAITING * gap;
-      const later = sql<number>`case when paces.free_at between ${earliest} and ${latest}
+      const nextFreeAt = sql<number>`case when paces.free_at between ${earliest} and ${latest}
         then paces.free_at + ${gap} else excluded.free_at end`;
       const { free_at } = await tx
         .insertInto("paces")
         .values({ name: "stripe", free_at: earliest + gap })
-        .onConflict((conflict) => conflict.column("name").doUpdateSet({ free_at: later }))
+        .onConflict((conflict) => conflict.column("name").doUpdateSet({ free_at: nextFreeAt }))
         .returning("free_at")
         .executeTakeFirstOrThrow();
       return (free_at - gap) / MICROSECONDS;
-    }, "independent");
+    }, "none");
 
   return (afterMs = 0) =>
-    book(afterMs).then(
+    reserveSlot(afterMs).then(
       (slot) => slot - db.clock.now(),
       () => fallback(afterMs),
     );

@@ -1,33 +1,33 @@
 import type Stripe from "stripe";
-import type { ObjectType } from "./objects";
+import type { StripeObjectType } from "./objects";
 
-export type Listed = { id: string; created?: number };
-export type PageParams = { limit: number; starting_after?: string };
-export type PageRequest<Item = Listed> = (
+export type StripeListItem = { id: string; created?: number };
+export type StripePageParams = { limit: number; starting_after?: string };
+export type StripePageRequest<Item = StripeListItem> = (
   sdk: Stripe,
-  page: PageParams,
+  page: StripePageParams,
 ) => Promise<Stripe.Response<Stripe.ApiList<Item>>>;
 
 type Resource = {
-  /** As Stripe's key permissions name it. */
-  what: string;
-  retrieve(sdk: Stripe, id: string, expand: string[]): Promise<Stripe.Response<Listed>>;
-  /** The fact cannot be read without these. */
+  /** The resource's name in Stripe's key permissions. */
+  resourceName: string;
+  retrieve(sdk: Stripe, id: string, expand: string[]): Promise<Stripe.Response<StripeListItem>>;
+  /** Expansions that are required to parse the object. */
   expand?: string[];
-  /** These add detail or save later requests, and are dropped if the key may not read them. */
+  /** Expansions that add detail or save requests. They are dropped if the key may not read them. */
   extras?: string[];
-  /** A list of which the object carries only the start. */
-  embedded?: { field: string; pages(id: string): PageRequest };
+  /** An embedded list of which the object includes only the first page. */
+  embedded?: { field: string; pages(id: string): StripePageRequest };
 };
 
-export const RESOURCES: Record<ObjectType, Resource> = {
+export const STRIPE_RESOURCES: Record<StripeObjectType, Resource> = {
   customer: {
-    what: "Customers",
+    resourceName: "Customers",
     retrieve: (sdk, id, expand) => sdk.customers.retrieve(id, { expand }),
     extras: ["discount.source.coupon"],
   },
   subscription: {
-    what: "Subscriptions",
+    resourceName: "Subscriptions",
     retrieve: (sdk, id, expand) => sdk.subscriptions.retrieve(id, { expand }),
     extras: ["discounts.source.coupon"],
     embedded: {
@@ -36,14 +36,14 @@ export const RESOURCES: Record<ObjectType, Resource> = {
     },
   },
   invoice: {
-    what: "Invoices",
+    resourceName: "Invoices",
     retrieve: (sdk, id, expand) => sdk.invoices.retrieve(id, { expand }),
     extras: ["payments"],
     embedded: { field: "lines", pages: (id) => (sdk, page) => sdk.invoices.listLineItems(id, page) },
   },
-  invoice_payment: { what: "Invoices", retrieve: (sdk, id) => sdk.invoicePayments.retrieve(id) },
+  invoice_payment: { resourceName: "Invoices", retrieve: (sdk, id) => sdk.invoicePayments.retrieve(id) },
   checkout: {
-    what: "Checkout Sessions",
+    resourceName: "Checkout Sessions",
     retrieve: (sdk, id, expand) => sdk.checkout.sessions.retrieve(id, { expand }),
     expand: ["line_items"],
     extras: ["payment_intent"],
@@ -52,12 +52,12 @@ export const RESOURCES: Record<ObjectType, Resource> = {
       pages: (id) => (sdk, page) => sdk.checkout.sessions.listLineItems(id, page),
     },
   },
-  price: { what: "Prices", retrieve: (sdk, id) => sdk.prices.retrieve(id) },
-  charge: { what: "Charges and Refunds", retrieve: (sdk, id) => sdk.charges.retrieve(id) },
+  price: { resourceName: "Prices", retrieve: (sdk, id) => sdk.prices.retrieve(id) },
+  charge: { resourceName: "Charges and Refunds", retrieve: (sdk, id) => sdk.charges.retrieve(id) },
   refund: {
-    what: "Charges and Refunds",
+    resourceName: "Charges and Refunds",
     retrieve: (sdk, id, expand) => sdk.refunds.retrieve(id, { expand }),
     expand: ["charge"],
   },
-  dispute: { what: "Disputes", retrieve: (sdk, id) => sdk.disputes.retrieve(id) },
+  dispute: { resourceName: "Disputes", retrieve: (sdk, id) => sdk.disputes.retrieve(id) },
 };

@@ -1,42 +1,44 @@
 // The only requests that change anything in Stripe.
 import type Stripe from "stripe";
 import type { Metadata } from "~/model/facts";
-import type { Sighting } from "~/model/ordering";
+import type { ObservedFact } from "~/model/ordering";
 import type { SalePrice } from "~/model/orders";
 import type { StripeClient } from "./client";
-import { isStripeFailure, StripeFailure, unless } from "./failure";
-import { type ObjectType, READERS } from "./objects";
+import { isStripeFailure, nullOnFailure, StripeFailure } from "./failure";
+import { STRIPE_OBJECT_PARSERS, type StripeObjectType } from "./objects";
 
-async function write<T>(
+async function sendWrite<T>(
   stripe: StripeClient,
-  what: string,
+  resourceName: string,
   request: (sdk: Stripe) => Promise<Stripe.Response<T>>,
 ) {
   try {
-    return await stripe.ask(what, request);
+    return await stripe.call(resourceName, request);
   } catch (error) {
     if (!isStripeFailure(error, "forbidden")) throw error;
-    throw new StripeFailure("forbidden", `The Stripe key has no permission to write ${what}.`);
+    throw new StripeFailure("forbidden", `The Stripe key has no permission to write ${resourceName}.`);
   }
 }
 
-function sightingsOf(
-  type: ObjectType,
-  { answer, stamp }: Awaited<ReturnType<StripeClient["ask"]>>,
-): Sighting[] {
-  return READERS[type](answer).facts.map((fact) => ({ fact, ...stamp, replaced: null }));
+function toObservedFacts(
+  type: StripeObjectType,
+  { response, stamp }: Awaited<ReturnType<StripeClient["call"]>>,
+): ObservedFact[] {
+  return STRIPE_OBJECT_PARSERS[type](response).facts.map((fact) => ({ fact, ...stamp, replaced: null }));
 }
 
 export type NewCustomer = { email: string | null; name: string | null; metadata: Metadata };
 
-export async function createCustomer(
+export async function createStripeCustomer(
   stripe: StripeClient,
   { email, name, metadata }: NewCustomer,
   idempotencyKey: string,
 ) {
   const params = { email: email ?? undefined, name: name ?? undefined, metadata };
-  const made = await write(stripe, "Customers", (sdk) => sdk.customers.create(params, { idempotencyKey }));
-  return { id: made.answer.id, sightings: sightingsOf("customer", made) };
+  const created = await sendWrite(stripe, "Customers", (sdk) =>
+    sdk.customers.create(params, { idempotencyKey }),
+  );
+  return { id: created.response.id, observations: toObservedFacts("customer", created) };
 }
 
 export type NewCheckout = {
@@ -48,7 +50,11 @@ export type NewCheckout = {
   cancelUrl: string;
 };
 
-export async function createCheckout(stripe: StripeClient, checkout: NewCheckout, idempotencyKey: string) {
+export async function createStripeCheckout(
+  stripe: StripeClient,
+  checkout: NewCheckout,
+  idempotencyKey: string,
+) {
   const { customer, price, quantity, metadata } = checkout;
   const params: Stripe.Checkout.SessionCreateParams = {
     customer,
@@ -57,54 +63,54 @@ export async function createCheckout(stripe: StripeClient, checkout: NewCheckout
     success_url: checkout.successUrl,
     cancel_url: checkout.cancelUrl,
     expand: ["line_items"],
-    // Stripe does not copy a Checkout's metadata to what it makes.
+    // Stripe does not copy a Checkout's metadata to the subscription or payment intent that it creates.
     ...(price.interval
       ? { mode: "subscription", subscription_data: { metadata } }
       : { mode: "payment", payment_intent_data: { metadata } }),
   };
-  const made = await write(stripe, "Checkout Sessions", (sdk) =>
+  const created = await sendWrite(stripe, "Checkout Sessions", (sdk) =>
     sdk.checkout.sessions.create(params, { idempotencyKey }),
   );
-  const { id, url } = made.answer;
+  const { id, url } = created.response;
   if (!url) throw new StripeFailure("rejected", `Stripe made the Checkout ${id} with no address.`);
-  return { id, url, sightings: sightingsOf("checkout", made) };
+  return { id, url, observations: toObservedFacts("checkout", created) };
 }
 
-/** Null if it is no longer open or no longer there, and so cannot be expired. */
-export async function expireCheckout(stripe: StripeClient, id: string): Promise<Sighting[] | null> {
-  const expiring = write(stripe, "Checkout Sessions", (sdk) => sdk.checkout.sessions.expire(id));
-  const expired = await unless("missing", unless("rejected", expiring));
-  return expired && sightingsOf("checkout", expired);
+/** Returns null if the Checkout is not open or does not exist, and so cannot be expired. */
+export async function expireStripeCheckout(stripe: StripeClient, id: string): Promise<ObservedFact[] | null> {
+  const expiring = sendWrite(stripe, "Checkout Sessions", (sdk) => sdk.checkout.sessions.expire(id));
+  const expired = await nullOnFailure("missing", nullOnFailure("rejected", expiring));
+  return expired && toObservedFacts("checkout", expired);
 }
 
-type Portal = { customer: string; returnUrl: string };
+type PortalOptions = { customer: string; returnUrl: string };
 
-export async function createPortal(
+export async function createPortalSession(
   stripe: StripeClient,
-  { customer, returnUrl }: Portal,
+  { customer, returnUrl }: PortalOptions,
   flow?: Stripe.BillingPortal.SessionCreateParams.FlowData,
 ): Promise<string> {
   const params = { customer, return_url: returnUrl, flow_data: flow };
-  return (await write(stripe, "Customer portal", (sdk) => sdk.billingPortal.sessions.create(params))).answer
-    .url;
+  return (await sendWrite(stripe, "Customer portal", (sdk) => sdk.billingPortal.sessions.create(params)))
+    .response.url;
 }
 
 type PlanChange = { subscription: string; price: SalePrice; quantity: number | null; doneUrl: string };
 
-/** The portal's page that confirms this very change, or its front page where Stripe will not offer that. */
-export async function createPlanChange(
+/** The URL of the portal page that confirms this change, or else of the portal's home page. */
+export async function createPlanChangeSession(
   stripe: StripeClient,
-  portal: Portal,
+  portal: PortalOptions,
   change: PlanChange,
 ): Promise<string> {
   const { subscription, price, quantity, doneUrl } = change;
-  const { answer } = await stripe.ask("Subscriptions", (sdk) =>
+  const { response } = await stripe.call("Subscriptions", (sdk) =>
     sdk.subscriptionItems.list({ subscription, limit: 2 }),
   );
-  const [item, other] = answer.data;
-  if (!item || other) return createPortal(stripe, portal);
+  const [item, other] = response.data;
+  if (!item || other) return createPortalSession(stripe, portal);
 
-  const confirming = createPortal(stripe, portal, {
+  const confirming = createPortalSession(stripe, portal, {
     type: "subscription_update_confirm",
     subscription_update_confirm: {
       subscription,
@@ -114,5 +120,5 @@ export async function createPlanChange(
     },
     after_completion: { type: "redirect", redirect: { return_url: doneUrl } },
   });
-  return (await unless("rejected", confirming)) ?? createPortal(stripe, portal);
+  return (await nullOnFailure("rejected", confirming)) ?? createPortalSession(stripe, portal);
 }

@@ -3,21 +3,22 @@ import { SECOND } from "~/model/time";
 
 export const TOLERANCE_SECONDS = 300;
 
-export type SignatureFlaw = {
+export type SignatureError = {
   refusal: "no_signature" | "malformed_signature" | "wrong_signature" | "stale_signature";
   message: string;
 };
 
 /**
- * Null if one of the secrets signed these exact bytes within the tolerance. The SDK's own check is not
- * used because it signs decoded text, not bytes, and tells its reasons apart only in prose.
+ * Returns null if one of the secrets signed these exact bytes within the tolerance, and the error otherwise.
+ * The SDK's own check is not used because it verifies decoded text rather than bytes, and distinguishes its
+ * errors only by message.
  */
-export function flawInSignature(
+export function verifySignature(
   body: Buffer,
   header: string | undefined,
   secrets: string[],
   now: number,
-): SignatureFlaw | null {
+): SignatureError | null {
   if (!header) return { refusal: "no_signature", message: "The request has no Stripe-Signature header." };
 
   const fields = header.split(",").map((field) => field.trim().split("="));
@@ -30,7 +31,7 @@ export function flawInSignature(
   }
 
   const matches = secrets.some((secret) => {
-    const expected = Buffer.from(digestOf(body, secret, timestamp));
+    const expected = Buffer.from(computeSignature(body, secret, timestamp));
     return signatures.some((given) => given.length === expected.length && timingSafeEqual(given, expected));
   });
   if (!matches) {
@@ -39,11 +40,11 @@ export function flawInSignature(
     return { refusal: "wrong_signature", message };
   }
 
-  return staleness(Number(timestamp), now);
+  return verifySignatureAge(Number(timestamp), now);
 }
 
-/** Null if it was signed within the tolerance. An old signature may be a recording, sent again. */
-export function staleness(signedAtSeconds: number, now: number): SignatureFlaw | null {
+/** Returns null if the signature's time is within the tolerance. An old signature may be a replay attack. */
+export function verifySignatureAge(signedAtSeconds: number, now: number): SignatureError | null {
   const age = Math.floor(now / SECOND) - signedAtSeconds;
   if (Math.abs(age) <= TOLERANCE_SECONDS) return null;
   const when = `${Math.abs(age)} seconds ${age > 0 ? "ago" : "in the future"}`;
@@ -51,12 +52,12 @@ export function staleness(signedAtSeconds: number, now: number): SignatureFlaw |
   return { refusal: "stale_signature", message };
 }
 
-/** A `Stripe-Signature` header that Stripe's own libraries accept. Each attempt needs a new one. */
-export function signatureFor(body: Buffer, secret: string, now: number): string {
+/** Builds a `Stripe-Signature` header that Stripe's own libraries accept. Each attempt needs a new header. */
+export function buildSignatureHeader(body: Buffer, secret: string, now: number): string {
   const timestamp = String(Math.floor(now / SECOND));
-  return `t=${timestamp},v1=${digestOf(body, secret, timestamp)}`;
+  return `t=${timestamp},v1=${computeSignature(body, secret, timestamp)}`;
 }
 
-function digestOf(body: Buffer, secret: string, timestamp: string): string {
+function computeSignature(body: Buffer, secret: string, timestamp: string): string {
   return createHmac("sha256", secret).update(`${timestamp}.`).update(body).digest("hex");
 }

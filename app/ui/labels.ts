@@ -1,14 +1,16 @@
-// The words and colours for each state. Red and amber are kept for what needs a person.
+// The label and colour of each state. Red and amber are reserved for states that need a person to act.
 
-import type { FindingCause, FindingKind } from "~/model/findings";
+import type { Status } from "~/model/entitlement";
+import type { FindingKind } from "~/model/findings";
+import type { OrderState } from "~/model/orders";
+import { labelOf } from "~/model/text";
 import type { MessageState } from "~/platform/outbox/types";
 import type { RunState } from "~/reconcile/runs/types";
-import type { Status } from "~/model/entitlement";
-import { labelOf } from "~/model/text";
+import type { DecisionReason } from "~/sdk/protocol";
+import type { Label } from "~/ui/kit/tone";
 import type { DeliveryOutcome, EventState } from "~db/tables/inbox";
-import type { Label } from "./kit/tone";
 
-export const STATUSES: Record<Status, Label> = {
+export const STATUS_LABELS: Record<Status, Label> = {
   active: { text: "Active", tone: "good" },
   trialing: { text: "Trial", tone: "accent" },
   grace: { text: "In grace", tone: "warn" },
@@ -17,14 +19,14 @@ export const STATUSES: Record<Status, Label> = {
   free: { text: "Default", tone: "neutral" },
 };
 
-export const OUTCOMES: Record<DeliveryOutcome, Label> = {
+export const DELIVERY_OUTCOME_LABELS: Record<DeliveryOutcome, Label> = {
   accepted: { text: "Accepted", tone: "good" },
   duplicate: { text: "Duplicate", tone: "neutral" },
   refused: { text: "Refused", tone: "bad" },
   recovered: { text: "Recovered", tone: "accent" },
 };
 
-export const EVENT_STATES: Record<EventState, Label> = {
+export const EVENT_STATE_LABELS: Record<EventState, Label> = {
   pending: { text: "Pending", tone: "accent" },
   processed: { text: "Processed", tone: "good" },
   ignored: { text: "Ignored", tone: "neutral" },
@@ -32,14 +34,14 @@ export const EVENT_STATES: Record<EventState, Label> = {
   dead: { text: "Dead", tone: "bad" },
 };
 
-export const RUN_STATES: Record<RunState, Label> = {
+export const RUN_STATE_LABELS: Record<RunState, Label> = {
   running: { text: "Running", tone: "accent" },
   done: { text: "Done", tone: "good" },
   held: { text: "Held", tone: "warn" },
   failed: { text: "Failed", tone: "bad" },
 };
 
-export const FINDING_KINDS: Record<FindingKind, string> = {
+export const FINDING_KIND_LABELS: Record<FindingKind, string> = {
   locked_out: "Locked out",
   unpaid_access: "Unpaid access",
   wrong_plan: "Wrong plan",
@@ -62,26 +64,22 @@ const STRIPE_TONES = new Map<string, Label["tone"]>([
   ["disputed", "warn"],
 ]);
 
-/** Stripe's word for a subscription or an invoice, which may be one that did not exist yet. */
-export function stripeStatus(status: string): Label {
+/** The label for a subscription's or invoice's status, including statuses that Stripe adds later. */
+export function stripeStatusLabel(status: string): Label {
   return { text: labelOf(status), tone: STRIPE_TONES.get(status) ?? "neutral" };
 }
 
-export function textsOf(labels: Record<string, Label>): Record<string, string> {
-  return Object.fromEntries(Object.entries(labels).map(([name, { text }]) => [name, text]));
-}
-
-const ACTORS = new Map([
+const ACTOR_LABELS = new Map([
   ["system", "PaidUp"],
   ["schedule", "the schedule"],
   ["api", "the API"],
   ["cli", "the command line"],
 ]);
 
-/** To follow "by". Staff go by their email. */
-export const actorName = (actor: string | null) => ACTORS.get(actor ?? "system") ?? actor;
+/** Returns the actor's name, to follow "by". Staff are named by their email. */
+export const actorName = (actor: string | null) => ACTOR_LABELS.get(actor ?? "system") ?? actor;
 
-export const MESSAGE_STATES: Record<MessageState, Label> = {
+export const MESSAGE_STATE_LABELS: Record<MessageState, Label> = {
   pending: { text: "Sending", tone: "accent" },
   delivered: { text: "Delivered", tone: "good" },
   failed: { text: "Retrying", tone: "warn" },
@@ -89,16 +87,20 @@ export const MESSAGE_STATES: Record<MessageState, Label> = {
   abandoned: { text: "Abandoned", tone: "neutral" },
 };
 
-export const CAUSES: Record<FindingCause, string> = {
-  endpoint_missing: "No endpoint",
-  event_not_subscribed: "Event not subscribed",
-  mode_mismatch: "Test and live mixed up",
-  never_delivered: "Never delivered",
-  signature_failed: "Signature refused",
-  handler_error: "Handler failed",
-  silent_write: "Answered 200, wrote nothing",
-  no_account: "No account named",
-  catalog_gap: "Price in no plan",
-  cached_session: "Old plan in a session",
-  unknown: "No known cause",
+export const DECISION_REASON_LABELS: Record<DecisionReason, string> = {
+  granted: "The account has it",
+  not_in_plan: "Not in the plan",
+  limit_reached: "The limit is reached",
+  payment_overdue: "A payment is overdue",
+  blocked: "Blocked by staff",
+  unknown_account: "PaidUp does not know the account",
+  unknown_feature: "No plan has this feature",
+  unavailable: "PaidUp could not be reached",
+};
+
+export const ORDER_LABELS: Record<OrderState, Label> = {
+  pending: { text: "Pending", tone: "accent" },
+  paid: { text: "Paid", tone: "good" },
+  failed: { text: "Failed", tone: "warn" },
+  expired: { text: "Expired", tone: "neutral" },
 };

@@ -1,19 +1,19 @@
-// Columns of values, sent as arrays.
+// Encodes columns of values as PostgreSQL arrays, for bulk inserts.
 import { type Query, withoutNul } from "./connection";
 
 export type ColumnTypes = (table: string) => Promise<Map<string, string>>;
 
-/** A table's types are asked for once. `known` is shared by all the connections to a database. */
-export function columnTypesOn(query: Query, known: Map<string, Map<string, string>>): ColumnTypes {
+/** Queries each table's column types once. All connections to a database share `cache`. */
+export function createColumnTypeLookup(query: Query, cache: Map<string, Map<string, string>>): ColumnTypes {
   return async (table) => {
-    const kept = known.get(table);
-    if (kept) return kept;
+    const cached = cache.get(table);
+    if (cached) return cached;
     const { rows } = await query(
       "select attname::text as name, format_type(atttypid, null) as type from pg_attribute where attrelid = $1::regclass",
       [table],
     );
     const types = new Map<string, string>(rows.map(({ name, type }) => [name, type]));
-    known.set(table, types);
+    cache.set(table, types);
     return types;
   };
 }
@@ -23,8 +23,8 @@ const ELEMENT_TYPE_IDS = new Map([
   ["text", 25],
 ]);
 
-/** PostgreSQL's binary form of an array, in which JSON needs no escaping and bytes no hexadecimal. */
-export function asArray(type: string | undefined, values: unknown[]): unknown {
+/** Uses PostgreSQL's binary array format, in which JSON needs no escaping and bytes need no hex encoding. */
+export function encodeArray(type: string | undefined, values: unknown[]): unknown {
   const typeId = ELEMENT_TYPE_IDS.get(type ?? "");
   if (typeId === undefined) return values;
   const elements = values.map((value) =>

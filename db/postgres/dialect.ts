@@ -9,27 +9,12 @@ import {
   PostgresQueryCompiler,
   PrimitiveValueListNode,
 } from "kysely";
-import type PgBoss from "pg-boss";
-import type { Clock } from "~/model/time";
-import type { Sql, Turn } from "../database";
+import type { LockMode, PostgresEngine, Sql } from "../database";
 import type { Tables } from "../tables";
-import { type ColumnTypes, columnTypesOn } from "./arrays";
+import { createColumnTypeLookup } from "./arrays";
 import type { Query } from "./connection";
 
-export type PostgresEngine = {
-  name: "postgres";
-  /** Null outside a write. */
-  turn: Turn | null;
-  /** The names that this write has locked. */
-  held: Set<string>;
-  query: Query;
-  columnTypes: ColumnTypes;
-  boss: PgBoss;
-  /** The clock by which jobs fall due. */
-  clock: Clock;
-};
-
-/** Sends a list as one array, so that a statement's text does not depend on its length and can be kept. */
+/** Sends a list as one array parameter, so that the SQL is the same at any length and is prepared once. */
 class Compiler extends PostgresQueryCompiler {
   protected override visitBinaryOperation(node: BinaryOperationNode): void {
     const operator = OperatorNode.is(node.operator) ? node.operator.operator : null;
@@ -44,7 +29,7 @@ class Compiler extends PostgresQueryCompiler {
   }
 }
 
-/** Kysely's own driver keeps no statements, and would own the transactions. */
+/** Replaces kysely's own driver, which does not prepare statements and would manage transactions itself. */
 class Driver extends DummyDriver {
   constructor(private readonly query: Query) {
     super();
@@ -57,18 +42,19 @@ class Driver extends DummyDriver {
         return command === "SELECT" ? { rows } : { rows, numAffectedRows: BigInt(rowCount ?? 0) };
       },
       streamQuery() {
-        throw new Error("Long lists are read a page at a time, not streamed.");
+        throw new Error("Streaming is not supported. Read long lists a page at a time.");
       },
     };
   }
 }
 
-export function sqlOn(parts: Omit<PostgresEngine, "columnTypes">, knownTypes = new Map()): Sql {
-  const engine = { ...parts, columnTypes: columnTypesOn(parts.query, knownTypes) };
+export function createPostgresSql(query: Query, lockMode: LockMode | null, knownTypes = new Map()): Sql {
+  const columnTypes = createColumnTypeLookup(query, knownTypes);
+  const engine: PostgresEngine = { name: "postgres", query, lockMode, held: new Set(), columnTypes };
   const kysely = new Kysely<Tables>({
     dialect: {
       createAdapter: () => new PostgresAdapter(),
-      createDriver: () => new Driver(engine.query),
+      createDriver: () => new Driver(query),
       createIntrospector: (db) => new PostgresIntrospector(db),
       createQueryCompiler: () => new Compiler(),
     },

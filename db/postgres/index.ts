@@ -1,63 +1,59 @@
 import pg from "pg";
-import type { Clock } from "~/model/time";
-import type { Database, Turn } from "../database";
-import type { Snapshot } from "../snapshot";
+import type { Database, DatabaseSnapshot, LockMode } from "../database";
 import {
-  asRefusal,
   clientConfig,
   createPool,
+  createQueryFunction,
+  DISABLE_TIMEOUTS,
   prepareSession,
   type Query,
-  queryOn,
-  TAKE_ANY_TIME,
+  wrapOutageError,
 } from "./connection";
-import { sqlOn } from "./dialect";
-import { createBoss, install } from "./install";
-import { Session } from "./session";
+import { createPostgresSql } from "./dialect";
+import { installPostgresSchema } from "./install";
+import { PostgresSession } from "./session";
 import { Transactions, WRITE_CONNECTIONS } from "./transactions";
 
 const READ_CONNECTIONS = 5;
 
 /** Reads have their own connections, so that a check never queues behind writes that wait for a lock. */
-export async function openPostgres(url: string, jobClock?: Clock): Promise<Database> {
+export async function openPostgres(url: string, { migrate = true } = {}): Promise<Database> {
   const readers = createPool(url, READ_CONNECTIONS);
   const writers = createPool(url, WRITE_CONNECTIONS);
-  const session = new Session(url, () => {
-    readers.hangUp();
-    writers.hangUp();
+  const session = new PostgresSession(url, () => {
+    readers.destroyConnections();
+    writers.destroyConnections();
   });
 
   const read: Query = async (text, values) => {
     try {
       const client = await readers.connect();
-      const result = await queryOn(client)(text, values).catch((error) => {
+      const result = await createQueryFunction(client)(text, values).catch((error) => {
         client.release(true);
         throw error;
       });
       client.release();
       return result;
     } catch (error) {
-      throw asRefusal(error);
+      throw wrapOutageError(error);
     }
   };
-  const shared = { name: "postgres", boss: createBoss(read), clock: jobClock ?? session.clock } as const;
   const knownTypes = new Map();
-  const sqlFor = (query: Query, turn: Turn | null) =>
-    sqlOn({ ...shared, query, turn, held: new Set() }, knownTypes);
+  const sqlFor = (query: Query, lockMode: LockMode | null) => createPostgresSql(query, lockMode, knownTypes);
   const transactions = new Transactions(writers, sqlFor, () => session.committed());
 
-  await install(url, (query) => sqlFor(query, "alone"));
+  if (migrate) await installPostgresSchema(url, (query) => sqlFor(query, "exclusive"));
   await session.open();
 
   let closing: Promise<unknown> | undefined;
   return {
     read: sqlFor(read, null),
-    write: (work, turn = "alone") => transactions.write(work, turn),
+    write: (work, lockMode = "exclusive") => transactions.write(work, lockMode),
     onCommit(listener) {
       session.listeners.add(listener);
       return () => session.listeners.delete(listener);
     },
-    unlessTaken: (name, work) => session.unlessTaken(name, work),
+    withTryLock: (name, work) => session.withTryLock(name, work),
     clock: session.clock,
     async close() {
       closing ??= transactions
@@ -68,13 +64,12 @@ export async function openPostgres(url: string, jobClock?: Clock): Promise<Datab
   };
 }
 
-export async function postgresSnapshot(url: string): Promise<Snapshot> {
+export async function openPostgresSnapshot(url: string): Promise<DatabaseSnapshot> {
   const client = new pg.Client(clientConfig(url));
   await client.connect();
   await prepareSession(client);
-  const query = queryOn(client);
-  await query(TAKE_ANY_TIME);
+  const query = createQueryFunction(client);
+  await query(DISABLE_TIMEOUTS);
   await query("set idle_in_transaction_session_timeout = 0; begin isolation level repeatable read read only");
-  const engine = { name: "postgres", turn: null, query, boss: createBoss(query), clock: Date } as const;
-  return { sql: sqlOn({ ...engine, held: new Set() }), close: () => client.end() };
+  return { sql: createPostgresSql(query, null), close: () => client.end() };
 }

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import pg from "pg";
-import { messageOf } from "~/model/refusal";
 import { type Clock, SECOND } from "~/model/time";
+import { errorMessage } from "~/platform/errors";
 import { lockKeyOf } from "../locks";
 import { clientConfig, prepareSession } from "./connection";
 
@@ -10,28 +10,28 @@ const CHANNEL = "paidup_commits";
 const PING_MS = SECOND;
 const PING_TIMEOUT_MS = 10 * SECOND;
 const NOTIFY_GAP_MS = 20;
-/** A smaller difference between two clocks cannot be told from the time that a round trip takes. */
+/** A smaller clock difference cannot be distinguished from round-trip time. */
 const CLOCK_TOLERANCE_MS = 250;
 
 /**
- * The one connection that a process keeps open. It tells and hears of commits, holds the locks that outlast a
- * transaction, and reads the server's clock. It connects again by itself.
+ * The one connection that each process keeps open. It sends and receives commit notifications, holds the
+ * locks that outlast a transaction, and reads the server's clock. It reconnects automatically.
  */
-export class Session {
+export class PostgresSession {
   readonly listeners = new Set<() => void>();
-  /** It runs on the monotonic clock, so that setting this machine's changes nothing. */
+  /** Based on the monotonic clock, so changing this machine's time has no effect. */
   readonly clock: Clock = { now: () => Math.floor(performance.now() + this.#clockOffsetMs) };
   readonly #id = randomUUID();
   readonly #closing = new AbortController();
   #client: pg.Client | undefined;
   #clockOffsetMs = Date.now() - performance.now();
   #watching: Promise<void> | undefined;
-  #telling: Promise<void> | undefined;
-  #hasNews = false;
+  #notifying: Promise<void> | undefined;
+  #hasUnsentNotify = false;
 
   constructor(
     private readonly url: string,
-    private readonly onSilence: () => void,
+    private readonly onTimeout: () => void,
   ) {}
 
   async open(): Promise<void> {
@@ -41,54 +41,57 @@ export class Session {
 
   async close(): Promise<void> {
     this.#closing.abort();
-    await Promise.all([this.#watching, this.#telling]);
+    await Promise.all([this.#watching, this.#notifying]);
     await this.#client?.end();
   }
 
-  /** NOTIFY is sent after the commit: inside it, its server-wide lock would make all commits flush one by one. */
+  /** Sends NOTIFY after the commit. Before it, NOTIFY's global lock would make commits flush one by one. */
   committed(): void {
     this.#wake();
-    this.#hasNews = true;
-    this.#telling ??= this.#tell();
+    this.#hasUnsentNotify = true;
+    this.#notifying ??= this.#sendNotifications();
   }
 
-  async unlessTaken<T>(name: string, work: () => Promise<T>): Promise<T | null> {
+  async withTryLock<T>(name: string, work: () => Promise<T>): Promise<T | null> {
     const client = this.#client;
     const key = lockKeyOf(name);
-    const answer = client && (await this.#ask(client, "select pg_try_advisory_lock($1) as won", [key]));
-    if (!client || !answer?.rows[0].won) return null;
+    const result = client && (await this.#query(client, "select pg_try_advisory_lock($1) as won", [key]));
+    if (!client || !result?.rows[0].won) return null;
     try {
       return await work();
     } finally {
-      // If the connection is gone, so is the lock.
-      await this.#ask(client, "select pg_advisory_unlock($1)", [key]).catch(() => {});
+      // A lost connection has already released the lock.
+      await this.#query(client, "select pg_advisory_unlock($1)", [key]).catch(() => {});
     }
   }
 
-  /** Only the first statement to time out says so: pg then drops the connection, and the others see just that. */
-  #ask(client: pg.Client, text: string, values: string[]): Promise<pg.QueryResult> {
+  /**
+   * Only the first statement to time out reports a timeout. pg then drops the connection, and the others
+   * report only the disconnect.
+   */
+  #query(client: pg.Client, text: string, values: string[]): Promise<pg.QueryResult> {
     return client.query(text, values).catch((error) => {
-      this.#noteSilence(error);
+      this.#reportIfTimeout(error);
       throw error;
     });
   }
 
-  #noteSilence(error: unknown): void {
-    if (/timeout/.test(messageOf(error))) this.onSilence();
+  #reportIfTimeout(error: unknown): void {
+    if (/timeout/.test(errorMessage(error))) this.onTimeout();
   }
 
   #wake(): void {
     for (const listener of this.listeners) listener();
   }
 
-  async #tell(): Promise<void> {
-    while (this.#hasNews) {
-      this.#hasNews = false;
+  async #sendNotifications(): Promise<void> {
+    while (this.#hasUnsentNotify) {
+      this.#hasUnsentNotify = false;
       if (this.#client)
-        await this.#ask(this.#client, "select pg_notify($1, $2)", [CHANNEL, this.#id]).catch(() => {});
+        await this.#query(this.#client, "select pg_notify($1, $2)", [CHANNEL, this.#id]).catch(() => {});
       await sleep(NOTIFY_GAP_MS);
     }
-    this.#telling = undefined;
+    this.#notifying = undefined;
   }
 
   async #connect(): Promise<void> {
@@ -111,10 +114,11 @@ export class Session {
     while (await sleep(PING_MS, true, { signal }).catch(() => false)) {
       try {
         await (this.#client ? this.#readClock(this.#client) : this.#connect());
-        // A notice is lost if its sender dies just after the commit, or while either side is cut off.
+        // Wake listeners on every ping, because a notification is lost if its sender dies just after the
+        // commit or either side is disconnected.
         this.#wake();
       } catch (error) {
-        this.#noteSilence(error);
+        this.#reportIfTimeout(error);
         void this.#client?.end().catch(() => {});
         this.#client = undefined;
       }
@@ -127,7 +131,7 @@ export class Session {
       "select (extract(epoch from clock_timestamp()) * 1000)::bigint as now",
     );
     const answeredAt = this.clock.now();
-    // The server read its clock at some moment between the two, however long the answer waited.
+    // The server read its clock between `sentAt` and `answeredAt`, however long the response was delayed.
     const error = Math.max(rows[0].now - answeredAt, 0) + Math.min(rows[0].now - sentAt, 0);
     if (Math.abs(error) > CLOCK_TOLERANCE_MS) this.#clockOffsetMs += error;
   }

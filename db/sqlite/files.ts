@@ -1,17 +1,16 @@
 import Sqlite from "better-sqlite3";
-import { Refusal } from "~/model/refusal";
-import type { Sql } from "../database";
-import type { Snapshot } from "../snapshot";
+import { AppError } from "~/platform/errors";
+import type { DatabaseSnapshot, Sql } from "../database";
 import { isBusy } from "./group-commit";
-import { withKeptStatements } from "./statements";
+import { createSqliteSql } from "./statements";
 
-export function sqliteSnapshot(file: string): Snapshot {
+export function openSqliteSnapshot(file: string): DatabaseSnapshot {
   const connection = new Sqlite(file, { readonly: true, fileMustExist: true });
   connection.exec("begin");
-  return { sql: withKeptStatements(connection), close: async () => void connection.close() };
+  return { sql: createSqliteSql(connection), close: async () => void connection.close() };
 }
 
-/** Safe while other processes write. Unlike the backup API, it does not start again each time that they do. */
+/** Safe while other processes write. Unlike the backup API, it does not restart after each write. */
 export function vacuumInto(file: string, target: string): void {
   const connection = new Sqlite(file, { readonly: true, fileMustExist: true });
   try {
@@ -21,18 +20,18 @@ export function vacuumInto(file: string, target: string): void {
   }
 }
 
-/** Does `work` in one transaction, with every other process shut out. Refuses if one has the file open. */
-export async function withFileAlone<T>(file: string, work: (tx: Sql) => Promise<T>): Promise<T> {
+/** Runs `work` in one transaction that locks the file. Throws if another process has the file open. */
+export async function withExclusiveFile<T>(file: string, work: (tx: Sql) => Promise<T>): Promise<T> {
   const connection = new Sqlite(file, { fileMustExist: true, timeout: 0 });
   try {
     connection.pragma("locking_mode = exclusive");
     connection.exec("begin exclusive");
-    const result = await work(withKeptStatements(connection));
+    const result = await work(createSqliteSql(connection));
     connection.exec("commit");
     return result;
   } catch (error) {
     if (!isBusy(error)) throw error;
-    throw new Refusal(
+    throw new AppError(
       "conflict",
       `${file} is in use. Stop PaidUp first, or what it stores next would be left behind.`,
     );
@@ -41,11 +40,11 @@ export async function withFileAlone<T>(file: string, work: (tx: Sql) => Promise<
   }
 }
 
-export function assertSound(file: string): void {
+export function assertFileIntegrity(file: string): void {
   const connection = new Sqlite(file, { readonly: true, fileMustExist: true });
   try {
-    const verdict = connection.pragma("integrity_check(1)", { simple: true });
-    if (verdict !== "ok") throw new Refusal("invalid", `The database is damaged (${verdict}).`);
+    const result = connection.pragma("integrity_check(1)", { simple: true });
+    if (result !== "ok") throw new AppError("invalid", `The database is damaged (${result}).`);
   } finally {
     connection.close();
   }

@@ -1,27 +1,27 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import type Sqlite from "better-sqlite3";
-import { Refusal } from "~/model/refusal";
+import { AppError, errorCode, errorMessage } from "~/platform/errors";
+import { Batcher } from "../batch-calls";
 import type { Sql } from "../database";
 
-/** A group holds the event loop, so it commits once it has run this long. */
+/** A group blocks the event loop, so it commits after running this long. */
 const MAX_GROUP_MS = 15;
+const MAX_GROUP_SIZE = 10_000;
 const MAX_LOCK_WAIT_MS = 10_000;
 const LOCK_RETRY_MS = 1;
 
-type Write = {
-  /** Does the work, and returns what tells the caller once the commit is on disk. */
-  run(tx: Sql): Promise<() => void>;
-  fail(error: unknown): void;
-};
+type Work = (tx: Sql) => Promise<unknown>;
 
 /**
- * Lets the writes that arrive together share one commit, and so one flush to disk.
- * Each has its own savepoint: a write that throws is undone alone.
+ * Lets writes that arrive together share one commit, and so one flush to disk. Each has its own savepoint, so
+ * a write that throws is rolled back without affecting the others.
  */
 export class GroupCommit {
   readonly listeners = new Set<() => void>();
-  #waiting: Write[] = [];
-  #flushing: Promise<void> | undefined;
+  readonly #writes = new Batcher<Work, PromiseSettledResult<unknown>>(
+    { limit: MAX_GROUP_SIZE, concurrency: 1 },
+    (take) => this.#commitGroup(() => take(1)[0]),
+  );
 
   constructor(
     private readonly connection: Sqlite.Database,
@@ -30,36 +30,21 @@ export class GroupCommit {
     private readonly maxGroupMs = MAX_GROUP_MS,
   ) {}
 
-  write<T>(work: (tx: Sql) => Promise<T>): Promise<T> {
-    return new Promise((resolve, fail) => {
-      const run = async (tx: Sql) => {
-        const result = await work(tx);
-        return () => resolve(result);
-      };
-      this.#waiting.push({ run, fail: (error) => fail(asRefusal(error)) });
-      this.#flushing ??= this.#flush();
-    });
-  }
-
-  async idle(): Promise<void> {
-    while (this.#flushing) await this.#flushing;
-  }
-
-  async #flush(): Promise<void> {
-    while (this.#waiting.length > 0) {
-      await (this.pauseMs > 0 ? sleep(this.pauseMs) : nextTurn());
-      try {
-        await this.#begin();
-      } catch (error) {
-        for (const write of this.#waiting.splice(0)) write.fail(error);
-        continue;
-      }
-      await this.#commitGroup();
+  async write<T>(work: (tx: Sql) => Promise<T>): Promise<T> {
+    try {
+      const outcome = await this.#writes.add(work);
+      if (outcome.status === "rejected") throw outcome.reason;
+      return outcome.value as T;
+    } catch (error) {
+      throw wrapDiskError(error);
     }
-    this.#flushing = undefined;
   }
 
-  /** Waits for another process's write lock here, since SQLite's own wait would block the event loop. */
+  idle(): Promise<void> {
+    return this.#writes.idle();
+  }
+
+  /** Polls for another process's write lock, because SQLite's own busy wait would block the event loop. */
   async #begin(): Promise<void> {
     const deadline = performance.now() + MAX_LOCK_WAIT_MS;
     for (;;) {
@@ -69,55 +54,51 @@ export class GroupCommit {
       } catch (error) {
         if (!isBusy(error)) throw error;
         if (performance.now() > deadline) {
-          throw new Refusal("unavailable", "The database is locked by another process.");
+          throw new AppError("unavailable", "The database is locked by another process.");
         }
         await sleep(LOCK_RETRY_MS);
       }
     }
   }
 
-  async #commitGroup(): Promise<void> {
+  async #commitGroup(takeNext: () => Work | undefined): Promise<PromiseSettledResult<unknown>[]> {
+    await (this.pauseMs > 0 ? sleep(this.pauseMs) : nextTurn());
+    await this.#begin();
     const deadline = performance.now() + this.maxGroupMs;
-    const group: Write[] = [];
-    const answers: (() => void)[] = [];
+    const outcomes = [];
     try {
-      for (let write = this.#waiting.shift(); write; ) {
-        group.push(write);
-        answers.push(await this.#inSavepoint(write));
-        write = performance.now() < deadline ? this.#waiting.shift() : undefined;
-      }
+      for (let work = takeNext(); work; work = performance.now() < deadline ? takeNext() : undefined)
+        outcomes.push(await this.#inSavepoint(work));
       this.connection.exec("commit");
     } catch (error) {
-      for (const write of group) write.fail(error);
       if (this.connection.inTransaction) this.connection.exec("rollback");
-      return;
+      throw error;
     }
-    for (const answer of answers) answer();
     for (const listener of this.listeners) listener();
+    return outcomes;
   }
 
-  async #inSavepoint(write: Write): Promise<() => void> {
+  async #inSavepoint(work: Work): Promise<PromiseSettledResult<unknown>> {
     this.connection.exec("savepoint one_write");
     try {
-      const answer = await write.run(this.tx);
+      const value = await work(this.tx);
       this.connection.exec("release one_write");
-      return answer;
-    } catch (error) {
+      return { status: "fulfilled", value };
+    } catch (reason) {
       // A full disk makes SQLite roll the whole group back by itself.
-      if (!this.connection.inTransaction) throw error;
+      if (!this.connection.inTransaction) throw reason;
       this.connection.exec("rollback to one_write; release one_write");
-      return () => write.fail(error);
+      return { status: "rejected", reason };
     }
   }
 }
 
-function asRefusal(error: unknown): unknown {
-  const isDiskTrouble =
-    error instanceof Error && "code" in error && /^SQLITE_(FULL|IOERR)/.test(String(error.code));
-  if (!isDiskTrouble) return error;
-  return new Refusal("unavailable", `The database cannot be written (${error.message}). Is its disk full?`);
+function wrapDiskError(error: unknown): unknown {
+  if (!/^SQLITE_(FULL|IOERR)/.test(errorCode(error))) return error;
+  return new AppError(
+    "unavailable",
+    `The database cannot be written (${errorMessage(error)}). Is its disk full?`,
+  );
 }
 
-export function isBusy(error: unknown): boolean {
-  return error instanceof Error && "code" in error && String(error.code).startsWith("SQLITE_BUSY");
-}
+export const isBusy = (error: unknown) => errorCode(error).startsWith("SQLITE_BUSY");

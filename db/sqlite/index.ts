@@ -1,20 +1,20 @@
 import Sqlite from "better-sqlite3";
 import type { Database } from "../database";
 import { GroupCommit, isBusy } from "./group-commit";
-import { withKeptStatements } from "./statements";
+import { createSqliteSql } from "./statements";
 
-/** 32 MB. A page that many commits change is then copied to the main file once. */
+/** 32 MB. With checkpoints this far apart, a page that many commits change is copied only once. */
 const CHECKPOINT_PAGES = 8000;
 const MAX_IDLE_LOG_BYTES = 64_000_000;
-/** SQLite has no way to tell one process of another's commit. */
+/** The polling interval for other processes' commits, of which SQLite gives no notification. */
 const WATCH_MS = 20;
 
 export type SqliteOptions = {
-  /** A pause before each commit, which gives a server on the same file its turn to write. */
+  /** A pause before each commit, so that a server using the same file can take the write lock. */
   pauseMs?: number;
   /**
-   * Only for data that can be made again, such as a simulation's. It skips the flush to disk, and never ends
-   * a group of writes by the real time, which would make the order of the work depend on the machine's load.
+   * Only for data that can be recreated, such as a simulation's. It skips the flush to disk, and never ends a
+   * write group on a timer, which would make the order of work depend on the machine's load.
    */
   disposable?: boolean;
 };
@@ -27,9 +27,9 @@ export function openSqlite(file: string, { pauseMs = 0, disposable = false }: Sq
     writer.pragma(`synchronous = ${disposable ? "OFF" : "FULL"}`);
     // On macOS, a plain fsync stops at the drive's cache.
     writer.pragma("fullfsync = ON");
-    // What is erased or pruned must not stay readable in the file's free pages.
+    // Erased or pruned data must not stay readable in the file's free pages.
     writer.pragma("secure_delete = ON");
-    // The log grows during a backup, and would never shrink again.
+    // The write-ahead log grows during a backup, and would otherwise never shrink.
     writer.pragma(`journal_size_limit = ${MAX_IDLE_LOG_BYTES}`);
     writer.pragma("foreign_keys = ON");
     writer.pragma("temp_store = MEMORY");
@@ -41,7 +41,7 @@ export function openSqlite(file: string, { pauseMs = 0, disposable = false }: Sq
   const reader = new Sqlite(file, { readonly: true });
   const commits = new GroupCommit(
     writer,
-    withKeptStatements(writer),
+    createSqliteSql(writer),
     pauseMs,
     disposable ? Infinity : undefined,
   );
@@ -61,14 +61,15 @@ export function openSqlite(file: string, { pauseMs = 0, disposable = false }: Sq
   }, WATCH_MS).unref();
 
   return {
-    read: withKeptStatements(reader),
+    read: createSqliteSql(reader),
     write: (work) => commits.write(work),
     onCommit(listener) {
       commits.listeners.add(listener);
       return () => commits.listeners.delete(listener);
     },
-    // Leases do this on one machine, where a process is never cut off from the others.
-    unlessTaken: (_name, work) => work(),
+    // SQLite needs no lock here. Leases are enough on one machine, where a process is never partitioned from
+    // the others.
+    withTryLock: (_name, work) => work(),
     clock: { now: () => Date.now() },
     async close() {
       clearInterval(watch);
@@ -79,7 +80,7 @@ export function openSqlite(file: string, { pauseMs = 0, disposable = false }: Sq
   };
 }
 
-/** Of two processes that switch a new file at once, SQLite fails one without waiting, to avoid a deadlock. */
+/** Retries, because SQLite fails one of two processes that switch a new file to WAL at the same time. */
 function useWriteAheadLog(connection: Sqlite.Database, triesLeft = 100): void {
   try {
     connection.pragma("journal_mode = WAL");

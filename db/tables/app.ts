@@ -1,18 +1,18 @@
 export type AppTables = {
-  /** The user's own app, as last read. */
+  /** The rows of the user's app, as last read. */
   app_rows: {
     account_id: string;
     email: string | null;
     customer: string | null;
-    /** The plan in the app's own word. */
+    /** The plan as the app stores it. */
     value: string | null;
-    /** Null where the app says only that it is paid. */
+    /** Null if the app only records that the user has paid. */
     plan: string | null;
     read_at: number;
     read_by: string;
-    /** Set until its id, email and customer have been passed on to the accounts. */
+    /** Set until the row's id, email and customer have been copied to the accounts. */
     unlinked: number;
-    /** When the row was last seen to be right, and the plan that was due then. */
+    /** When the row last matched the entitlement, and the plan that was expected then. */
     agreed_at: number | null;
     agreed_plan: string | null;
   };

@@ -8,7 +8,10 @@ export type OverrideTerms = Pick<
 >;
 
 export type ApprovalTables = {
-  /** Apart from `overrides`, so that no query can take a waiting one for access. Approved, it keeps its id there. */
+  /**
+   * Separate from `overrides`, so that no query can mistake a pending request for access. An approved request
+   * keeps its id in `overrides`.
+   */
   override_requests: {
     seq: Generated<number>;
     id: string;

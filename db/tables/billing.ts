@@ -1,14 +1,14 @@
 import type { Generated } from "kysely";
+import type { CatalogImpact } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
-import type { CatalogImpact } from "~/model/access-change";
+import type { Access, Status, StoredEntitlement } from "~/model/entitlement";
 import type { Fact } from "~/model/facts";
 import type { LinkSource } from "~/model/links";
-import type { Access, Standing, Status } from "~/model/entitlement";
 import type { Json } from "../json";
 
 export type BillingTables = {
-  /** What the install remembers between starts, by name. */
+  /** Install state that persists between starts, by name. */
   memory: { name: string; value: string };
 
   catalogs: {
@@ -25,14 +25,14 @@ export type BillingTables = {
     body: Json<Fact>;
     /** The customer, or a guest's Checkout. Null for shared facts, and for payments not yet traced. */
     payer: string | null;
-    /** A fact with no payer takes that of the fact whose `anchor` is its `parent`. */
+    /** A fact with no payer inherits the payer of the fact whose `anchor` equals its `parent`. */
     anchor: string | null;
     parent: string | null;
     email_key: string | null;
     /** A payer's email and name, and an invoice's number, in lower case. */
     search_text: string | null;
     number_key: string | null;
-    /** Set while Stripe may still change it, so a sweep that does not see it must ask for it. */
+    /** Set while Stripe may still change the object. A sweep that finds it in no list must fetch it. */
     unfinished: number;
     true_at: number;
     asked_at: number | null;
@@ -49,13 +49,13 @@ export type BillingTables = {
     created_at: number;
   };
 
-  /** A `provisional` link still gives way to a stronger claim. */
+  /** A `provisional` link can still be replaced by a stronger claim. */
   links: { payer: string; account_id: string; source: LinkSource; provisional: number; created_at: number };
 
   entitlements: {
     account_id: string;
     version: number;
-    standing: Json<Standing>;
+    standing: Json<StoredEntitlement>;
     /** As of `updated_at`, for lists and counts. A check evaluates `standing` instead. */
     plan: string;
     status: Status;
@@ -72,7 +72,7 @@ export type BillingTables = {
     before: Json<Access> | null;
     after: Json<Access>;
     in_grace: Generated<number>;
-    standing: Json<Standing>;
+    standing: Json<StoredEntitlement>;
   };
 
   overrides: {
@@ -86,18 +86,18 @@ export type BillingTables = {
     actor: string;
     created_at: number;
     expires_at: number;
-    /** The entry that this one takes over from. */
+    /** The override that this one extends and replaces. */
     extends_id: string | null;
     approved_by: string | null;
-    /** When it was revoked or extended, or its expiry once that is on the audit trail. */
+    /** When the override was revoked or extended, or its expiry time once the expiry has been audited. */
     ended_at: number | null;
     revoked_by: string | null;
     revoke_reason: string | null;
-    /** The address of the ticket that asked for it. */
+    /** The URL of the ticket that requested the override. */
     ticket: string | null;
   };
 
-  /** What is left of each grant of credits. The entries are the record; this is their running total. */
+  /** The remainder of each credit grant: a running total of `credit_entries`, the source of truth. */
   credit_lots: {
     account_id: string;
     key: string;

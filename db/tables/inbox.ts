@@ -4,7 +4,7 @@ import type { Json } from "../json";
 
 export type EventState = "pending" | "processed" | "ignored" | "failed" | "dead";
 
-/** `imported` events were listed by the first run: they were made before PaidUp could have missed them. */
+/** `imported` events were listed by the first run. They predate PaidUp, so they do not count as missed. */
 export type EventOrigin = "webhook" | "recovered" | "imported";
 
 export type DeliveryOutcome = "accepted" | "duplicate" | "refused" | "recovered";
@@ -22,7 +22,7 @@ export type InboxTables = {
   events: {
     seq: Generated<number>;
     id: string;
-    /** A name under `sources`, or null for Stripe. */
+    /** A name under `sources` in the config, or null for Stripe. */
     source: string | null;
     type: string;
     origin: EventOrigin;
@@ -47,11 +47,11 @@ export type InboxTables = {
     state: EventState;
     message: string;
     account_id: string | null;
-    /** The version of the entitlement that this attempt made, if it changed one. */
+    /** The entitlement version that this attempt created, if any. */
     version: number | null;
   };
 
-  /** For a refused delivery, `event_id`, `type` and `customer` are what its unverified body claimed. */
+  /** For a refused delivery, `event_id`, `type` and `customer` come from the unverified body. */
   deliveries: {
     seq: Generated<number>;
     at: number;
@@ -69,7 +69,7 @@ export type InboxTables = {
   jobs: {
     seq: Generated<number>;
     lane: Lane;
-    /** Jobs that wait with one key are one job. Cleared when a worker takes it. */
+    /** Waiting jobs with the same key are merged. Cleared when a worker claims the job. */
     key: string | null;
     job: Json<Job>;
     run_at: number;

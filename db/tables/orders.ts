@@ -1,5 +1,5 @@
 import type { Generated } from "kysely";
-import type { OrderState, SalePrice, Terms } from "~/model/orders";
+import type { OrderState, OrderTerms, SalePrice } from "~/model/orders";
 import type { Json } from "../json";
 
 export type OrderTables = {
@@ -7,28 +7,28 @@ export type OrderTables = {
     seq: Generated<number>;
     id: string;
     account_id: string;
-    /** Set while it is pending. An account has one pending order in each slot. */
+    /** Set while the order is pending. An account has at most one pending order per slot. */
     slot: string | null;
     plan: string;
-    terms: Json<Terms>;
+    terms: Json<OrderTerms>;
     price: Json<SalePrice>;
     customer: string;
     success_url: string;
     cancel_url: string;
-    /** Null until Stripe has made the Checkout. Until then nobody can pay. */
+    /** Null until Stripe has created the Checkout. Nobody can pay before then. */
     checkout_id: string | null;
     url: string | null;
     state: OrderState;
     failure: string | null;
     created_at: number;
-    /** How often, and when last, Stripe was asked about it. */
+    /** How many times the order was checked with Stripe, and when it was last checked. */
     checks: number;
     checked_at: number;
   };
 
-  /** The app's own keys. Several can lead to one order. */
+  /** The app's idempotency keys. Several can refer to one order. */
   order_keys: { account_id: string; key: string; order_id: string };
 
-  /** The last minutes' requests for a Checkout or the portal, for their rate limit. */
+  /** Recent requests for a Checkout or the portal, for rate limiting. */
   sale_attempts: { seq: Generated<number>; account_id: string; at: number };
 };

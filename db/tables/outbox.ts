@@ -1,30 +1,30 @@
 import type { Generated } from "kysely";
+import type { PayloadVersion } from "~/platform/outbox/event-types";
 import type { AlertKind } from "~/platform/outbox/notice";
 import type { ChannelName, MessageState } from "~/platform/outbox/types";
-import type { PayloadVersion } from "~/platform/outbox/event-types";
 import type { Json } from "../json";
 
 export type OutboxTables = {
-  /** One thing to send to one destination: a webhook, a relayed event, a Slack post or a mail. */
+  /** One message to one destination: a webhook, a relayed event, a Slack post or a mail. */
   messages: {
     seq: Generated<number>;
     id: string;
     channel: ChannelName;
     destination: string;
-    /** What it tells of. A destination is told of each thing once. */
+    /** The event that the message is about. A destination gets one message per event. */
     event_id: string;
     type: string;
     account_id: string | null;
-    /** Null for a relayed event, whose payload is in the inbox, and for a mail that is yet to be written. */
+    /** Null for a relayed event, whose payload is stored already, and for a mail not yet composed. */
     body: string | null;
     state: MessageState;
-    /** Why it was given up, where no attempt says so. */
+    /** Why sending was stopped, if no attempt records the reason. */
     note: string | null;
-    /** Since it was last queued. */
+    /** Attempts since the message was last queued. */
     attempts: number;
     created_at: number;
     queued_at: number;
-    /** Null once nothing more will be tried. */
+    /** Null once no more attempts will be made. */
     next_at: number | null;
     ended_at: number | null;
   };
@@ -34,11 +34,11 @@ export type OutboxTables = {
     message_id: string;
     destination: string;
     at: number;
-    /** HTTP's or SMTP's. Null if there was no answer. */
+    /** The HTTP or SMTP status. Null if there was no response. */
     status: number | null;
     duration_ms: number;
     failure: "unreachable" | "timeout" | "refused" | null;
-    /** The start of the answer, or why there was none. */
+    /** The start of the response, or the reason that there was none. */
     answer: string;
   };
 
@@ -46,29 +46,29 @@ export type OutboxTables = {
     seq: Generated<number>;
     id: string;
     kind: AlertKind | "digest" | "test";
-    /** Names the incident while it lasts, so that it is raised only once. */
+    /** Identifies the incident while it lasts, so that its alert is raised only once. */
     live_key: string | null;
     title: string;
-    /** The dashboard's page about it. The details name customers, so they are only in the messages. */
+    /** The alert's dashboard page. Its details identify customers, so only the messages store them. */
     path: string;
     raised_at: number;
     cleared_at: number | null;
   };
 
-  /** Where webhooks go. */
+  /** Outgoing webhook endpoints. */
   endpoints: {
     seq: Generated<number>;
     id: string;
-    /** Null for the operator's, which hear of every account. */
+    /** Null for the operator's own endpoints, which get events for all accounts. */
     account_id: string | null;
     url: string;
     description: string | null;
     events: Json<string[]>;
     version: PayloadVersion;
-    /** Newest first. They sign, so they cannot be stored as hashes. */
+    /** Newest first. They are needed for signing, so they cannot be stored as hashes. */
     secrets: Json<{ secret: string; until: number | null }[]>;
     created_at: number;
-    /** Attempts that have failed in a row. */
+    /** The number of consecutive failed attempts. */
     failures: number;
     failing_since: number | null;
     disabled_at: number | null;
@@ -81,10 +81,10 @@ export type OutboxTables = {
 
   destinations: {
     id: string;
-    /** The job that is sending to it. */
+    /** The job that is sending to this destination. */
     held_by: number | null;
     held_at: number;
-    /** It asked to be left alone until then. */
+    /** The destination asked to be sent nothing until this time. */
     paused_until: number;
   };
 };

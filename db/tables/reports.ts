@@ -2,7 +2,7 @@ import type { Generated } from "kysely";
 import type { DecisionReason } from "~/sdk/protocol";
 
 export type ReportTables = {
-  /** The latest reports, so that one that is sent again counts once. */
+  /** The keys of recent SDK reports, so that a resent report is counted once. */
   report_keys: { seq: Generated<number>; key: string };
 
   decisions: {
@@ -15,11 +15,11 @@ export type ReportTables = {
     version: number | null;
     request_id: string | null;
     stale: number;
-    /** In shadow mode, the app's own answer, which is the one that it used. */
+    /** In shadow mode, the result of the app's own check, which is the one that the app used. */
     app_allowed: number | null;
   };
 
-  /** A row lasts until the two answers agree again. */
+  /** A row is kept until the app's check and PaidUp's agree again. */
   shadow_differences: {
     seq: Generated<number>;
     account_id: string;
@@ -34,7 +34,7 @@ export type ReportTables = {
 
   shadow_days: { day: number; feature: string; compared: number; differed: number };
 
-  /** The version that the app last acted on, and the last one that was stale when it did. */
+  /** The version that the app last acted on, and the last version that was stale when the app acted on it. */
   acted_versions: {
     account_id: string;
     version: number;

@@ -1,10 +1,10 @@
 import type { Generated } from "kysely";
-import type { Direction } from "~/model/access-change";
+import type { ChangeDirection } from "~/model/access-change";
+import type { Access } from "~/model/entitlement";
 import type { Fact } from "~/model/facts";
 import type { Evidence, FindingCause, FindingKind, FindingState } from "~/model/findings";
-import type { Sighting } from "~/model/ordering";
+import type { ObservedFact } from "~/model/ordering";
 import type { RunKind, RunReport, RunState } from "~/reconcile/runs/types";
-import type { Access } from "~/model/entitlement";
 import type { Json } from "../json";
 
 export type RunTables = {
@@ -25,14 +25,14 @@ export type RunTables = {
     error: string | null;
   };
 
-  /** What the run in progress read that differs from `facts`. Nothing here affects access. */
+  /** Facts read by the current run that differ from `facts`. Nothing here affects access. */
   staged_facts: {
     id: string;
     kind: Fact["kind"];
     payer: string | null;
     anchor: string | null;
     parent: string | null;
-    sighting: Json<Sighting>;
+    sighting: Json<ObservedFact>;
   };
 
   run_changes: {
@@ -41,7 +41,7 @@ export type RunTables = {
     account_id: string;
     /** `held` by the brake, `left` by the repair setting, or the `preview` of a dry run. */
     outcome: "applied" | "held" | "left" | "preview";
-    direction: Direction;
+    direction: ChangeDirection;
     before: Json<Access>;
     after: Json<Access>;
     credits: number;
@@ -50,9 +50,12 @@ export type RunTables = {
   findings: {
     seq: Generated<number>;
     id: string;
-    /** Names the problem while it lasts, dismissed or not, so that it is found only once. */
+    /** Identifies the problem while it lasts, even if dismissed, so that it opens only one finding. */
     live_key: string | null;
-    /** Seen in the stored `facts` alone, as `drift` between Stripe and the entitlement, in the `app`'s row, or in its `session`. */
+    /**
+     * Where the problem was seen: in the stored `facts` alone, as `drift` between Stripe and the entitlement,
+     * in the `app`'s row, or in the app's `session`.
+     */
     origin: "facts" | "drift" | "app" | "session";
     kind: FindingKind;
     cause: FindingCause;
@@ -73,14 +76,14 @@ export type RunTables = {
     closed_by: string | null;
     close_note: string | null;
     /**
-     * `relayed` is still pending: the app has been sent the events again, and has not yet been read.
-     * `waiting`: all that could be done has been, and only the app can say that it worked.
+     * `relayed` is still pending: the events were resent to the app, which has not been reread yet. `waiting`
+     * means that PaidUp has done all it can, and only the app can confirm the fix.
      */
     fix_state: "pending" | "relayed" | "waiting" | "failed" | "no_effect" | null;
     fix_note: string | null;
     /** The customer has less than they paid for. */
     stuck: Generated<number>;
-    /** It is still open, but out of the queue until then. */
+    /** The finding stays open, but is hidden from the queue until this time. */
     snoozed_until: number | null;
     snooze_reason: string | null;
   };

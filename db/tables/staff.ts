@@ -1,9 +1,12 @@
 import type { Generated } from "kysely";
-import type { StaffRole } from "~/admin/staff/roles";
 import type { Scope } from "~/admin/keys/scopes";
+import type { StaffRole } from "~/admin/staff/roles";
 import type { Json } from "../json";
 
-/** Tokens and the keys of attempts are stored only as hashes, so a copy of the database signs nobody in. */
+/**
+ * Tokens, and the emails and addresses of sign-in attempts, are stored only as hashes, so a copy of the
+ * database cannot be used to sign in.
+ */
 export type StaffTables = {
   staff: {
     id: string;
@@ -20,7 +23,7 @@ export type StaffTables = {
 
   staff_sessions: { token_hash: string; staff_id: string; created_at: number; seen_at: number };
 
-  /** A link with no `staff_id` creates the first admin. One that `sets_password` is an invitation or a reset. */
+  /** A link with no `staff_id` creates the first admin. One with `sets_password` invites or resets. */
   staff_links: { token_hash: string; staff_id: string | null; sets_password: number; expires_at: number };
 
   api_keys: {

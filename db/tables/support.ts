@@ -2,9 +2,9 @@ import type { Generated } from "kysely";
 
 export type SupportTables = {
   notes: { seq: Generated<number>; account_id: string; text: string; actor: string; at: number };
-  /** Links that staff undid. What still claims one is ignored. */
+  /** Links that staff removed as wrong. Any claim that would recreate one is ignored. */
   wrong_links: { payer: string; account_id: string };
-  /** The credits of a payer that was unlinked, until it has an account again. */
+  /** The credits of an unlinked payer, kept until it is linked to an account again. */
   parked_lots: {
     payer: string;
     key: string;

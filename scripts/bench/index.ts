@@ -1,25 +1,25 @@
-// Measures the built product on loopback, each row beside its baseline, and prints the table.
+// Benchmarks the built product on loopback, and prints a table with each result beside its baseline.
 import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
-import { messageOf } from "~/model/refusal";
-import { figure, type Result } from "./harness/figures";
-import { Stage } from "./harness/context";
+import { errorMessage } from "~/platform/errors";
+import { BenchContext } from "./harness/context";
+import { type BenchResult, formatMeasurement } from "./harness/figures";
 import { burst, workers } from "./rows/burst";
-import { route, sdk } from "./rows/checks";
-import { contention } from "./rows/contention";
-import { pages } from "./rows/pages";
-import { growth, sweep } from "./rows/sweep";
+import { measureCheckRoute, measureSdk } from "./rows/checks";
+import { measureContention } from "./rows/contention";
+import { measurePages } from "./rows/pages";
+import { measureGrowth, measureSweep } from "./rows/sweep";
 
-/** Those that add subscribers to the shared stand-in come last. */
-const ROWS: Record<string, (stage: Stage) => Promise<Result[]>> = {
+/** Benchmarks that add subscribers to the shared stand-in must come last. */
+const BENCHMARKS: Record<string, (bench: BenchContext) => Promise<BenchResult[]>> = {
   burst,
   workers,
-  contention,
-  growth,
-  pages,
-  sweep,
-  route,
-  sdk,
+  contention: measureContention,
+  growth: measureGrowth,
+  pages: measurePages,
+  sweep: measureSweep,
+  route: measureCheckRoute,
+  sdk: measureSdk,
 };
 
 const { values, positionals } = parseArgs({
@@ -27,29 +27,29 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
 });
 const scale = Number(values.scale);
-if (!(scale > 0) || positionals.some((name) => !Object.hasOwn(ROWS, name))) {
-  console.error(`Usage: npm run bench -- [${Object.keys(ROWS).join(" | ")} …] [--scale 0.1]`);
+if (!(scale > 0) || positionals.some((name) => !Object.hasOwn(BENCHMARKS, name))) {
+  console.error(`Usage: npm run bench -- [${Object.keys(BENCHMARKS).join(" | ")} …] [--scale 0.1]`);
   process.exit(1);
 }
 
-const line = (...cells: string[]) => console.log(`| ${cells.join(" | ")} |`);
-const stage = new Stage(scale);
+const printRow = (...cells: string[]) => console.log(`| ${cells.join(" | ")} |`);
+const bench = new BenchContext(scale);
 let failed = false;
 console.log(
-  `${cpus().length} cores (${cpus()[0]?.model}), ${figure(totalmem() / 2 ** 30)} GiB, Node.js ${process.versions.node}, scale ${scale}\n`,
+  `${cpus().length} cores (${cpus()[0]?.model}), ${formatMeasurement(totalmem() / 2 ** 30)} GiB, Node.js ${process.versions.node}, scale ${scale}\n`,
 );
-line("Work", "Measured", "Baseline", "Target", "Result");
-line("---", "---", "---", "---", "---");
+printRow("Work", "Measured", "Baseline", "Target", "Result");
+printRow("---", "---", "---", "---", "---");
 
-for (const [name, measure] of Object.entries(ROWS)) {
+for (const [name, measure] of Object.entries(BENCHMARKS)) {
   if (positionals.length > 0 && !positionals.includes(name)) continue;
   try {
-    for (const { work, measured, baseline, target, met } of await measure(stage))
-      line(work, measured, baseline, target, met === null ? "" : met ? "Met" : "**Missed**");
+    for (const { work, measured, baseline, target, met } of await measure(bench))
+      printRow(work, measured, baseline, target, met === null ? "" : met ? "Met" : "**Missed**");
   } catch (error) {
     failed = true;
-    console.error(`The row "${name}" failed. ${messageOf(error)}`);
+    console.error(`The benchmark "${name}" failed. ${errorMessage(error)}`);
   }
 }
-await stage.close();
+await bench.close();
 process.exit(failed ? 1 : 0);

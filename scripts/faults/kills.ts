@@ -1,35 +1,38 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { SECOND } from "~/model/time";
-import { withSnapshot } from "~db/snapshot";
-import { until } from "../support/waiting";
-import type { Rig } from "./harness";
-import type { Scenario } from "./scenario";
+import { withSnapshot } from "~db/open";
+import { pollUntil } from "../support/waiting";
+import type { FaultHarness } from "./harness";
+import type { FaultScenario } from "./scenario";
 import type { ServerProcess } from "./server-process";
 
-/** The rest fall on any process, at any moment. */
-const AIMED_AT_A_SWEEP_EVERY = 10;
+/**
+ * Every nth kill targets a worker during a sweep, as does every kill until one has hit a sweep. The others hit a
+ * random process at a random time.
+ */
+const TARGET_SWEEP_EVERY = 10;
 /** Longer than a killed worker's lease on its run. */
-const SWEEP_PATIENCE_MS = 15 * SECOND;
+const SWEEP_TIMEOUT_MS = 15 * SECOND;
 
-export const kills: Scenario = {
+export const kills: FaultScenario = {
   name: "kills",
-  async play({ rig, load, size }) {
-    // Sweeping without a pause would leave little processor time for starting again.
+  async run({ harness, load, size }) {
+    // Continuous sweeps would leave too little CPU time for restarting processes.
     load.keepsRunsGoing = false;
-    const { random } = rig;
+    const { random } = harness;
     const counts = { web: 0, worker: 0, sweeping: 0, starting: 0 };
     let starting: ServerProcess | null = null;
     for (let kill = 0; kill < size.kills; kill++) {
-      const aims = kill % AIMED_AT_A_SWEEP_EVERY === 0;
-      if (aims) await starting?.ready();
-      if (aims) await load.startRun();
-      const sweeper = aims ? await nextSweeper(rig) : null;
-      const victim: ServerProcess = sweeper ?? starting ?? random.pick(rig.processes);
+      const targetsSweep = kill % TARGET_SWEEP_EVERY === 0 || counts.sweeping === 0;
+      if (targetsSweep) await starting?.ready();
+      if (targetsSweep) await load.startRun();
+      const sweeper = targetsSweep ? await nextSweeper(harness) : null;
+      const victim: ServerProcess = sweeper ?? starting ?? random.pick(harness.processes);
       await sleep(random.between(0, sweeper ? 100 : 300));
       await victim.kill();
       counts[victim.role] += 1;
-      if (sweeper && (await isMidSweep(rig))) counts.sweeping += 1;
-      if (!aims && starting) counts.starting += 1;
+      if (sweeper && (await isMidSweep(harness))) counts.sweeping += 1;
+      if (!targetsSweep && starting) counts.starting += 1;
 
       if ((kill + 1) % 25 === 0) console.error(`  ${kill + 1} of ${size.kills}`);
       victim.start();
@@ -37,20 +40,20 @@ export const kills: Scenario = {
       if (!starting) await victim.ready();
     }
     await starting?.ready();
-    if (counts.sweeping === 0) throw new Error("No kill fell on a sweep.");
+    if (counts.sweeping === 0) throw new Error("No process was killed during a sweep.");
     const { web, worker, sweeping } = counts;
-    return `${web} of web processes and ${worker} of workers; at least ${sweeping} mid-sweep, ${counts.starting} just after a start`;
+    return `killed ${web} web processes and ${worker} workers; at least ${sweeping} mid-sweep, ${counts.starting} just after a start`;
   },
 };
 
-function nextSweeper(rig: Rig) {
+function nextSweeper(harness: FaultHarness) {
   const since = performance.now();
-  const sweeper = () => rig.inRole("worker").find(({ line }) => line.sweptAt > since);
-  return until("a sweep", sweeper, SWEEP_PATIENCE_MS).catch(() => null);
+  const sweeper = () => harness.inRole("worker").find(({ proxy }) => proxy.sweptAt > since);
+  return pollUntil("a sweep", sweeper, SWEEP_TIMEOUT_MS).catch(() => null);
 }
 
-function isMidSweep(rig: Rig): Promise<boolean> {
-  return withSnapshot(rig.databaseUrl, async (db) => {
+function isMidSweep(harness: FaultHarness): Promise<boolean> {
+  return withSnapshot(harness.databaseUrl, async (db) => {
     const begun = db
       .selectFrom("runs")
       .select("id")
@@ -60,13 +63,13 @@ function isMidSweep(rig: Rig): Promise<boolean> {
   });
 }
 
-export const race: Scenario = {
+export const race: FaultScenario = {
   name: "race",
-  async play({ load, client, size }) {
+  async run({ load, client, size }) {
     load.pauseMs = 50;
     await sleep(size.seconds * SECOND);
     const failed = client.count((status) => status === 0 || status >= 500);
-    if (failed > 0) throw new Error(`${failed} requests failed with nothing wrong.`);
+    if (failed > 0) throw new Error(`${failed} requests failed, though no fault was injected.`);
     return `no request failed; ${client.count((status) => status === 402)} spends were refused for too few credits`;
   },
 };

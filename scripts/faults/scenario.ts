@@ -1,15 +1,23 @@
-import type { Client } from "./client";
-import type { Load } from "./load";
-import type { DatabaseKind, Rig } from "./harness";
+import type { FaultClient } from "./client";
+import type { DatabaseKind, FaultHarness } from "./harness";
+import type { FaultLoad } from "./load";
 
-/** How hard a run goes. */
-export type Size = { kills: number; restarts: number; seconds: number };
+/** How many faults the scenarios inject, and for how long. */
+export type ScenarioSize = { kills: number; restarts: number; seconds: number };
 
-export type Scene = { rig: Rig; client: Client; load: Load; size: Size };
+export type ScenarioContext = {
+  harness: FaultHarness;
+  client: FaultClient;
+  load: FaultLoad;
+  size: ScenarioSize;
+};
 
-export type Scenario = {
+export type FaultScenario = {
   name: string;
   only?: DatabaseKind;
-  /** Does its harm while the load runs, and ends it. Returns what it saw; throws if that is wrong. */
-  play(scene: Scene): Promise<string>;
+  /**
+   * Injects the fault while the load runs, and then removes it. Returns a summary, or throws if PaidUp
+   * misbehaved.
+   */
+  run(context: ScenarioContext): Promise<string>;
 };

@@ -2,28 +2,28 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { Role } from "~/server/serve";
-import { until } from "../support/waiting";
-import type { StripeLine } from "./stripe-proxy";
+import type { ProcessRole } from "~/server/serve";
+import { pollUntil } from "../support/waiting";
+import type { StripeProxy } from "./stripe-proxy";
 
 const COMMAND = ["--require", resolve("scripts/faults/wrong-clock.cjs"), resolve("build/cli.js"), "serve"];
-const LOG_KEPT = 3000;
+const LOG_TAIL_LENGTH = 3000;
 
-/** `paidup serve`, as built, in one role. */
+/** One process of the built `paidup serve`, in one role. */
 export class ServerProcess {
   /** Set while a web process is serving. */
   url: string | null = null;
   loggedBytes = 0;
-  /** The end of its log, for each time that it ended without being killed. */
+  /** The tail of the log from each time that the process exited without being killed. */
   readonly crashes: string[] = [];
   #child: ChildProcess | undefined;
   #isReady = false;
   readonly #clockFile: string;
 
   constructor(
-    readonly role: Role,
+    readonly role: ProcessRole,
     name: string,
-    readonly line: StripeLine,
+    readonly proxy: StripeProxy,
     private readonly folder: string,
     private readonly env: Record<string, string>,
   ) {
@@ -51,15 +51,15 @@ export class ServerProcess {
     });
     child.stderr.on("data", (text) => {
       this.loggedBytes += text.length;
-      log = (log + text).slice(-LOG_KEPT);
+      log = (log + text).slice(-LOG_TAIL_LENGTH);
     });
     child.on("close", () => this.#child === child && this.crashes.push(log));
   }
 
   async ready(): Promise<void> {
-    await until(`a ${this.role} process to start`, () => this.#isReady || this.crashes.length > 0);
+    await pollUntil(`a ${this.role} process to start`, () => this.#isReady || this.crashes.length > 0);
     if (this.crashes.length > 0)
-      throw new Error(`A ${this.role} process ended by itself:\n${this.crashes[0]}`);
+      throw new Error(`A ${this.role} process exited unexpectedly:\n${this.crashes[0]}`);
   }
 
   async kill(): Promise<void> {

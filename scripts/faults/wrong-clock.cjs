@@ -1,4 +1,5 @@
-// Loaded before PaidUp. Shifts the time of day by the milliseconds in a file, as if the machine's clock were set.
+// Preloaded into PaidUp. Shifts `Date.now` by the milliseconds in a file, as if the machine's clock had been
+// changed.
 const { readFileSync } = require("node:fs");
 
 const realNow = Date.now;

@@ -1,12 +1,12 @@
-// A PostgreSQL server of the run's own, with its default settings: it may be crashed, and its commits are real ones.
+// A private PostgreSQL server with default settings, so that it can be crashed and its commits are durable.
 import { type ChildProcess, execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, chownSync, mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { messageOf } from "~/model/refusal";
-import { freePort, LOOPBACK, until } from "./waiting";
+import { errorMessage } from "~/platform/errors";
+import { freePort, LOOPBACK, pollUntil } from "./waiting";
 
-/** It refuses to run as root. */
+/** PostgreSQL does not run as root. */
 const NOBODY = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : null;
 
 const program = (name: string) => join(process.env.POSTGRES_BIN ?? "", name);
@@ -30,7 +30,7 @@ export class PostgresServer {
     try {
       execFileSync(program("initdb"), options, { ...NOBODY, cwd: folder, stdio: "pipe" });
     } catch (error) {
-      throw new Error(`Set POSTGRES_BIN to the folder with initdb and postgres (${messageOf(error)}).`);
+      throw new Error(`Set POSTGRES_BIN to the folder with initdb and postgres (${errorMessage(error)}).`);
     }
     const server = new PostgresServer(folder, await freePort());
     await server.start();
@@ -45,10 +45,10 @@ export class PostgresServer {
     child.stderr.on("data", (text) => {
       isReady ||= String(text).includes("ready to accept connections");
     });
-    await until("PostgreSQL to start", () => isReady);
+    await pollUntil("PostgreSQL to start", () => isReady);
   }
 
-  /** SIGINT is an orderly stop. SIGQUIT skips the checkpoint, so the next start recovers as from a crash. */
+  /** SIGINT is a clean shutdown. SIGQUIT skips the checkpoint, so the next start performs crash recovery. */
   async stop(signal: "SIGINT" | "SIGQUIT" = "SIGINT"): Promise<void> {
     const child = this.#process;
     this.#process = undefined;

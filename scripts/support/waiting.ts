@@ -5,15 +5,18 @@ import { SECOND } from "~/model/time";
 
 export const LOOPBACK = "127.0.0.1";
 
-/** The limit only keeps a broken run from going on for ever. A `look` that throws counts as "not yet". */
-export async function until<T>(
+/**
+ * Polls until `check` returns a truthy value. An exception counts as "not yet". The timeout only stops a
+ * broken run from hanging.
+ */
+export async function pollUntil<T>(
   what: string,
-  look: () => T | Promise<T>,
-  limitMs = 180 * SECOND,
+  check: () => T | Promise<T>,
+  timeoutMs = 180 * SECOND,
 ): Promise<NonNullable<T>> {
-  for (const deadline = performance.now() + limitMs; performance.now() < deadline; await sleep(50)) {
+  for (const deadline = performance.now() + timeoutMs; performance.now() < deadline; await sleep(50)) {
     const found = await Promise.resolve()
-      .then(look)
+      .then(check)
       .catch(() => null);
     if (found) return found;
   }

@@ -1,82 +1,85 @@
 import { expect, test } from "vitest";
-import { adjustCredits, spendCredits } from "~/billing/credits/credits";
 import { PRUNE_BATCH, pruneJobs, schedulePruning } from "~/admin/privacy/retention";
-import { replayEvents } from "~/webhooks/inbound/replay";
+import { adjustCredits, spendCredits } from "~/billing/credits/credits";
 import { DAY, HOUR } from "~/model/time";
+import { replayEvents } from "~/webhooks/inbound/replay";
 import { createEndpoint } from "~/webhooks/outbound/endpoints";
 import { countRows } from "~db/rows";
+import { createHarness } from "../support/harness";
 import { startReceiver } from "../support/receivers";
-import { everythingIn } from "../support/rows";
-import { createWorld } from "../support/harness";
+import { dumpAllTables } from "../support/rows";
 
-const count = (world, table) => countRows(world.services.db.read, table);
+const count = (harness, table) => countRows(harness.services.db.read, table);
 
-async function pruneAfter(world, ms) {
-  world.clock.advance(ms);
-  await world.services.db.write((tx) => schedulePruning(tx, world.clock.now()));
-  await world.work();
+async function pruneAfter(harness, ms) {
+  harness.clock.advance(ms);
+  await harness.services.db.write((tx) => schedulePruning(tx, harness.clock.now()));
+  await harness.work();
 }
 
-test("payloads go after 90 days, and a pruned event grants nothing again, however it comes back", async () => {
-  const world = await createWorld();
-  world.stripe.checkout.buy("price_pack", { customer: world.customer("ada") });
-  const events = world.stripe.takeEvents();
-  await world.deliver(events);
-  await spendCredits(world.services, "ada", { amount: 10, key: "one" });
+test("payloads are pruned after 90 days, and a pruned event never grants again, however it is resent", async () => {
+  const harness = await createHarness();
+  harness.stripe.checkout.buy("price_pack", { customer: harness.customer("ada") });
+  const events = harness.stripe.takeEvents();
+  await harness.deliver(events);
+  await spendCredits(harness.services, "ada", { amount: 10, key: "one" });
 
-  await pruneAfter(world, 90 * DAY - HOUR);
-  expect(await count(world, "event_payloads")).toBe(events.length);
-  await world.liveFor(2 * HOUR);
-  expect([await count(world, "event_payloads"), await count(world, "events")]).toEqual([0, events.length]);
+  await pruneAfter(harness, 90 * DAY - HOUR);
+  expect(await count(harness, "event_payloads")).toBe(events.length);
+  await harness.runFor(2 * HOUR);
+  expect([await count(harness, "event_payloads"), await count(harness, "events")]).toEqual([
+    0,
+    events.length,
+  ]);
 
-  for (const event of events) expect((await world.post(event)).outcome).toBe("duplicate");
-  await world.deliver(events.map((event) => ({ ...event, id: `${event.id}_twin` })));
+  for (const event of events) expect((await harness.post(event)).outcome).toBe("duplicate");
+  await harness.deliver(events.map((event) => ({ ...event, id: `${event.id}_twin` })));
   const { id } = events.find(({ type }) => type === "checkout.session.completed");
-  await replayEvents(world.services, [id], "api");
-  await world.reconcile();
-  const replayed = world.services.db.read
+  await replayEvents(harness.services, [id], "api");
+  await harness.reconcile();
+  const replayed = harness.services.db.read
     .selectFrom("event_attempts")
     .select("state")
     .where("trigger", "=", "replay");
   expect(await replayed.execute()).toEqual([{ state: "processed" }]);
-  expect((await world.entitlement("ada")).credits).toBe(40);
+  expect((await harness.entitlement("ada")).credits).toBe(40);
 });
 
 test("it prunes a batch at a time, and leaves a payload that is still to be processed", async () => {
-  const world = await createWorld({ retention: { payloadDays: 7 } });
-  for (let n = 0; n < PRUNE_BATCH + 5; n++) world.customer(`account${n}`);
-  await world.deliver();
-  world.customer("waiting");
-  await world.post(world.stripe.takeEvents()[0]);
-  world.clock.advance(8 * DAY);
+  const harness = await createHarness({ retention: { payloadDays: 7 } });
+  for (let n = 0; n < PRUNE_BATCH + 5; n++) harness.customer(`account${n}`);
+  await harness.deliver();
+  harness.customer("waiting");
+  await harness.post(harness.stripe.takeEvents()[0]);
+  harness.clock.advance(8 * DAY);
 
   const left = [];
   for (let pass = 0; pass < 3; pass++) {
-    await pruneJobs.prune.run(world.services, []);
-    left.push(await count(world, "event_payloads"));
+    await pruneJobs.prune.run(harness.services, []);
+    left.push(await count(harness, "event_payloads"));
   }
   expect(left).toEqual([6, 1, 1]);
 });
 
-test("messages lose their text with the payloads, logs go later, and the record is never pruned", async () => {
-  const world = await createWorld();
-  const { services } = world;
+test("message bodies are pruned with the payloads, logs later, and the permanent records never", async () => {
+  const harness = await createHarness();
+  const { services } = harness;
   const receiver = await startReceiver();
-  await createEndpoint(services, { reach: "all", actor: "api" }, { url: receiver.url });
-  world.stripe.checkout.buy("price_pack", { customer: world.customer("ada") });
-  await world.deliver();
+  await createEndpoint(services, { scope: "all", actor: "api" }, { url: receiver.url });
+  harness.stripe.checkout.buy("price_pack", { customer: harness.customer("ada") });
+  await harness.deliver();
   await adjustCredits(services, "ada", { amount: 5, reason: "Goodwill" }, "api");
-  await world.reconcile("dry_run");
-  const { id } = await world.reconcile();
-  const before = await everythingIn(services.db);
+  await harness.reconcile("dry_run");
+  const { id } = await harness.reconcile();
+  const before = await dumpAllTables(services.db);
 
-  await pruneAfter(world, 91 * DAY);
+  await pruneAfter(harness, 91 * DAY);
   const texts = services.db.read.selectFrom("messages").innerJoin("message_attempts", "message_id", "id");
   expect(await texts.select(["body", "answer"]).distinct().execute()).toEqual([{ body: null, answer: "" }]);
-  expect(await count(world, "deliveries")).toBe(before.deliveries.length);
+  expect(await count(harness, "deliveries")).toBe(before.deliveries.length);
 
-  await pruneAfter(world, 310 * DAY);
-  const after = await everythingIn(services.db);
+  await pruneAfter(harness, 310 * DAY);
+  const after = await dumpAllTables(services.db);
   for (const table of ["deliveries", "event_attempts", "messages", "message_attempts"])
     expect([table, before[table].length > 0, after[table]]).toEqual([table, true, []]);
   expect(after.runs.map((run) => JSON.parse(run).id)).toEqual([id]);

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { ChangeTail } from "~/billing/enforcement/change-tail";
 import { openTestDatabase } from "../support/database";
 
-test("a change whose number commits late is still read, once, even if it began before the tail did", async () => {
+test("a change whose sequence number commits late is read exactly once, even if it began before the tail started", async () => {
   const db = await openTestDatabase();
   const commit = (seq) => {
     const row = { seq, account_id: `a${seq}`, version: 1, at: 0, cause: "{}", after: "{}", standing: "{}" };

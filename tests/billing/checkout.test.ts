@@ -1,19 +1,19 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { unlinkPayer } from "~/accounts/unlink";
+import { MAX_SALE_ATTEMPTS } from "~/billing/checkout/attempts";
+import { unlinkPayer } from "~/billing/links/unlink";
 import { DAY, MINUTE, SECOND } from "~/model/time";
-import { MAX_ATTEMPTS } from "~/selling/attempts";
-import { createServedWorld } from "../support/http";
-import { eventually } from "../support/process";
-import { PLANS } from "../support/harness";
+import { eventually } from "../support/eventually";
+import { TEST_PLANS } from "../support/harness";
+import { createServedHarness } from "../support/http";
 
 const URLS = {
   successUrl: "https://app.example.com/thanks?order={ORDER_ID}",
   cancelUrl: "https://app.example.com/",
 };
 
-async function openShop(config = {}) {
-  const world = await createServedWorld(config);
-  const { stripe, api } = world;
+async function setUpSelling(config = {}) {
+  const harness = await createServedHarness(config);
+  const { stripe, api } = harness;
   await api("PUT", "/accounts/ada", { email: "ada@example.com" });
   const read = async (path) =>
     (
@@ -22,7 +22,7 @@ async function openShop(config = {}) {
       })
     ).json();
   return {
-    world,
+    harness,
     stripe,
     api,
     read,
@@ -40,11 +40,11 @@ async function openShop(config = {}) {
 }
 
 test("the order is written before Stripe is asked, and is named in the Checkout and the subscription", async () => {
-  const { world, stripe, read, sell, pay, writes } = await openShop();
+  const { harness, stripe, read, sell, pay, writes } = await setUpSelling();
   let stored = [];
   stripe.faults.onRequest = async ({ method, resource }) => {
     if (method === "POST" && resource === "checkout/sessions")
-      stored = await world.services.db.read.selectFrom("orders").select("id").execute();
+      stored = await harness.services.db.read.selectFrom("orders").select("id").execute();
   };
   const sale = await sell("pro");
   const { order } = sale.body;
@@ -53,7 +53,7 @@ test("the order is written before Stripe is asked, and is named in the Checkout 
     [{ id: order }],
     `checkout:${order}`,
   ]);
-  expect(await world.entitlement("ada")).toMatchObject({ plan: "free", pendingPlan: "pro" });
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "free", pendingPlan: "pro" });
 
   const paid = pay(sale);
   const metadata = { account_id: "ada", paidup_order: order };
@@ -65,36 +65,36 @@ test("the order is written before Stripe is asked, and is named in the Checkout 
   expect((await read(`customers/${paid.customer}`)).email).toBe("ada@example.com");
 });
 
-test("asking about an order fulfils nothing until it is paid, and then needs no webhook", async () => {
-  const { world, stripe, sell, pay, stateOf } = await openShop();
+test("polling an order grants nothing until it is paid, and then needs no webhook", async () => {
+  const { harness, stripe, sell, pay, stateOf } = await setUpSelling();
   const sale = await sell("pro");
-  expect([await stateOf(sale), (await world.entitlement("ada")).plan]).toEqual(["pending", "free"]);
+  expect([await stateOf(sale), (await harness.entitlement("ada")).plan]).toEqual(["pending", "free"]);
   pay(sale);
   expect(await stateOf(sale)).toBe("paid");
-  expect(await world.entitlement("ada")).toMatchObject({ plan: "pro", credits: 20, pendingPlan: null });
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "pro", credits: 20, pendingPlan: null });
 
-  await world.deliver(stripe.takeEvents().reverse());
-  await world.reconcile();
-  expect([await world.entitlement("ada"), await world.findings()]).toMatchObject([
+  await harness.deliver(stripe.takeEvents().reverse());
+  await harness.reconcile();
+  expect([await harness.entitlement("ada"), await harness.findings()]).toMatchObject([
     { plan: "pro", credits: 20 },
     [],
   ]);
 });
 
-test("an order is not paid while its subscription is still unheard of", async () => {
-  const { world, stripe, sell, pay, stateOf } = await openShop();
+test("an order is not paid until its subscription has been stored", async () => {
+  const { harness, stripe, sell, pay, stateOf } = await setUpSelling();
   const sale = await sell("pro");
   pay(sale);
   const events = stripe.takeEvents();
   stripe.faults.down = true;
-  await world.deliver(events.filter(({ type }) => type === "checkout.session.completed"));
+  await harness.deliver(events.filter(({ type }) => type === "checkout.session.completed"));
   expect(await stateOf(sale)).toBe("pending");
-  await world.deliver(events);
-  expect([await stateOf(sale), (await world.entitlement("ada")).plan]).toEqual(["paid", "pro"]);
+  await harness.deliver(events);
+  expect([await stateOf(sale), (await harness.entitlement("ada")).plan]).toEqual(["paid", "pro"]);
 });
 
-test("a success page that polls asks Stripe once a second, and ever less often", async () => {
-  const { stripe, api, sell, stateOf } = await openShop();
+test("polling an order reads Stripe once a second, then with backoff", async () => {
+  const { stripe, api, sell, stateOf } = await setUpSelling();
   const sale = await sell("pro");
   stripe.requests.clear();
   await Promise.all(Array.from({ length: 10 }, () => api("GET", `/orders/${sale.body.order}`)));
@@ -111,27 +111,27 @@ test.each([
 ])(
   "a bank debit for %s holds off a second sale, and after %s the order is %s",
   async (plan, ending, state, has) => {
-    const { world, stripe, sell, pay, stateOf, checkouts } = await openShop();
+    const { harness, stripe, sell, pay, stateOf, checkouts } = await setUpSelling();
     const sale = await sell(plan);
     const { id } = pay(sale, { bankDebit: true });
     expect(await stateOf(sale)).toBe("pending");
     expect((await sell("team")).status).toBe(409);
     expect(await checkouts()).toEqual(["complete"]);
     stripe.checkout[ending](id);
-    expect([await stateOf(sale), (await world.entitlement("ada")).plan]).toEqual([state, has]);
+    expect([await stateOf(sale), (await harness.entitlement("ada")).plan]).toEqual([state, has]);
   },
 );
 
-test("a run settles the orders that nobody asked about", async () => {
-  const { world, stripe, sell, pay } = await openShop();
-  await world.reconcile();
+test("a run ends the orders that were never polled", async () => {
+  const { harness, stripe, sell, pay } = await setUpSelling();
+  await harness.reconcile();
   pay(await sell("pro"));
   await sell("pro", {}, "bo");
   stripe.advance(DAY + MINUTE);
   await sell("pro", {}, "cy");
   stripe.forgetEvents();
-  await world.reconcile();
-  const rows = await world.services.db.read
+  await harness.reconcile();
+  const rows = await harness.services.db.read
     .selectFrom("orders")
     .select(["state", "slot"])
     .orderBy("seq")
@@ -141,11 +141,11 @@ test("a run settles the orders that nobody asked about", async () => {
     { state: "expired", slot: null },
     { state: "pending", slot: "base" },
   ]);
-  expect((await world.entitlement("ada")).plan).toBe("pro");
+  expect((await harness.entitlement("ada")).plan).toBe("pro");
 });
 
 test("clicks at the same moment, and a second tab later, make one customer and one Checkout", async () => {
-  const { stripe, read, sell, checkouts } = await openShop();
+  const { stripe, read, sell, checkouts } = await setUpSelling();
   const sales = await Promise.all(Array.from({ length: 6 }, () => sell("pro", {}, "newcomer")));
   stripe.advance(MINUTE);
   sales.push(await sell("pro", { cancelUrl: "https://app.example.com/other" }, "newcomer"));
@@ -158,7 +158,7 @@ test("clicks at the same moment, and a second tab later, make one customer and o
 });
 
 test("two plans chosen at once leave one customer, and only one Checkout that can be paid", async () => {
-  const { read, sell, checkouts } = await openShop();
+  const { read, sell, checkouts } = await setUpSelling();
   const sales = await Promise.all(["pro", "team", "starter"].map((plan) => sell(plan)));
   expect(sales.map(({ status }) => status)).toContain(201);
   expect([
@@ -168,20 +168,20 @@ test("two plans chosen at once leave one customer, and only one Checkout that ca
 });
 
 test("choosing another plan expires the first Checkout, but an add-on does not", async () => {
-  const { world, sell, stateOf, checkouts } = await openShop();
+  const { harness, sell, stateOf, checkouts } = await setUpSelling();
   const first = await sell("pro");
   await sell("pack");
   await sell("starter");
   expect([await checkouts(), await stateOf(first)]).toEqual([["expired", "open", "open"], "expired"]);
-  expect((await world.entitlement("ada")).pendingPlan).toBe("starter");
+  expect((await harness.entitlement("ada")).pendingPlan).toBe("starter");
 });
 
 test.each(["customers", "checkout/sessions"])(
-  "an answer about %s that Stripe loses makes no second one",
+  "a lost response from creating %s causes no duplicate",
   async (lost) => {
-    const { stripe, read, sell } = await openShop();
+    const { stripe, read, sell } = await setUpSelling();
     stripe.faults.onRequest = ({ method, resource }) => ({
-      loseAnswer: method === "POST" && resource === lost,
+      loseResponse: method === "POST" && resource === lost,
     });
     expect(await sell("pro")).toMatchObject({
       status: 503,
@@ -192,28 +192,28 @@ test.each(["customers", "checkout/sessions"])(
   },
 );
 
-test("a key gives the same order for good, and a pack can be bought again without it", async () => {
-  const { world, sell, pay, stripe } = await openShop();
+test("a key always returns the same order, and a pack can be bought again without it", async () => {
+  const { harness, sell, pay, stripe } = await setUpSelling();
   const first = await sell("pack", { key: "cart 1", quantity: 2 });
   pay(first);
   stripe.advance(SECOND);
   expect((await sell("pack", { key: "cart 1", quantity: 2 })).body).toEqual(first.body);
   expect(await sell("pro", { key: "cart 1" })).toMatchObject({ status: 409, body: { field: "key" } });
   pay(await sell("pack", { quantity: 2 }));
-  await world.deliver();
-  expect((await world.entitlement("ada")).credits).toBe(200);
+  await harness.deliver();
+  expect((await harness.entitlement("ada")).credits).toBe(200);
 });
 
-test("a subscriber is sent to change plan, even one whose payment PaidUp never heard of", async () => {
-  const { world, stripe, sell, pay, checkouts, writes } = await openShop();
+test("a subscriber is sent to change plan, even if the payment's webhooks were lost", async () => {
+  const { harness, stripe, sell, pay, checkouts, writes } = await setUpSelling();
   const { subscription } = pay(await sell("starter"));
   const change = await sell("pro");
   expect(change).toMatchObject({ status: 200, body: { order: null } });
-  expect([await checkouts(), (await world.entitlement("ada")).plan]).toEqual([["complete"], "starter"]);
+  expect([await checkouts(), (await harness.entitlement("ada")).plan]).toEqual([["complete"], "starter"]);
   await stripe.fetch(change.body.url, { method: "POST" });
   expect(stripe.subscriptions.get(subscription).items).toMatchObject([{ price: "price_pro" }]);
 
-  // For the plan that they have, or where the portal is not set up for switching, it is the portal's front page.
+  // For the current plan, or if the portal does not allow switching, the URL is the portal's front page.
   stripe.settings.portalChangesPlans = false;
   for (const plan of ["pro", "team"]) {
     expect((await sell(plan)).status).toBe(200);
@@ -225,7 +225,7 @@ test("a subscriber is sent to change plan, even one whose payment PaidUp never h
 });
 
 test("a subscription made outside PaidUp, or on a price that no plan lists, also stops a second one", async () => {
-  const { stripe, api, sell } = await openShop();
+  const { stripe, api, sell } = await setUpSelling();
   for (const [account, price] of [
     ["ada", "price_starter"],
     ["bo", "price_unlisted"],
@@ -237,9 +237,9 @@ test("a subscription made outside PaidUp, or on a price that no plan lists, also
   }
 });
 
-test("a plan bought for good is not sold again, and a deleted customer is replaced", async () => {
-  const { world, stripe, sell, pay } = await openShop({
-    plans: { ...PLANS, pass: { ...PLANS.pass, days: undefined } },
+test("a permanent purchase is not sold again, and a deleted customer is replaced", async () => {
+  const { harness, stripe, sell, pay } = await setUpSelling({
+    plans: { ...TEST_PLANS, pass: { ...TEST_PLANS.pass, days: undefined } },
   });
   const { customer } = pay(await sell("pass"));
   stripe.advance(SECOND);
@@ -249,19 +249,19 @@ test("a plan bought for good is not sold again, and a deleted customer is replac
   });
   stripe.customers.delete(customer);
   expect(pay(await sell("pro")).customer).not.toBe(customer);
-  await world.deliver();
-  expect((await world.entitlement("ada")).plan).toBe("pro");
+  await harness.deliver();
+  expect((await harness.entitlement("ada")).plan).toBe("pro");
 });
 
-test("an open Checkout is withdrawn, not offered again, once they have subscribed some other way", async () => {
-  const { stripe, sell, checkouts, writes } = await openShop();
+test("an open Checkout is expired, not reused, once the customer has subscribed another way", async () => {
+  const { stripe, sell, checkouts, writes } = await setUpSelling();
   await sell("pro");
   stripe.subscriptions.create(writes("checkout/sessions")[0].query.get("customer"), "price_starter");
   expect([(await sell("pro")).status, await checkouts()]).toEqual([200, ["expired"]]);
 });
 
 test("a pass is sold again only in its last day", async () => {
-  const { stripe, sell, pay } = await openShop();
+  const { stripe, sell, pay } = await setUpSelling();
   pay(await sell("pass"));
   stripe.advance(28 * DAY);
   expect(await sell("pass")).toMatchObject({
@@ -272,17 +272,17 @@ test("a pass is sold again only in its last day", async () => {
   expect((await sell("pass")).status).toBe(201);
 });
 
-test("neither a customer that Stripe lacks nor an email that it refuses stops a sale", async () => {
-  const { world, api, sell, pay, stateOf } = await openShop();
+test("a sale succeeds despite a customer that Stripe lacks or an email that Stripe rejects", async () => {
+  const { harness, api, sell, pay, stateOf } = await setUpSelling();
   await api("PUT", "/accounts/ada", { email: "no address", stripeCustomerId: "cus_of_the_other_mode" });
   const sale = await sell("pro");
   expect((await sell("pro")).body).toEqual(sale.body);
   pay(sale);
-  expect([await stateOf(sale), (await world.entitlement("ada")).plan]).toEqual(["paid", "pro"]);
+  expect([await stateOf(sale), (await harness.entitlement("ada")).plan]).toEqual(["paid", "pro"]);
 });
 
-test("a failure that Stripe keeps under the customer's key is left behind in minutes", async () => {
-  const { stripe, sell, writes } = await openShop();
+test("a failure that Stripe replays under the customer's idempotency key clears within minutes", async () => {
+  const { stripe, sell, writes } = await setUpSelling();
   const failing = () => writes("customers")[0]?.idempotencyKey;
   stripe.faults.onRequest = ({ idempotencyKey: key }) =>
     key && key === (failing() ?? key) ? { status: 500 } : {};
@@ -292,7 +292,7 @@ test("a failure that Stripe keeps under the customer's key is left behind in min
 });
 
 test("the price comes from the plan: by id, lookup key or product, never archived and never guessed", async () => {
-  const { stripe, api, sell } = await openShop();
+  const { stripe, api, sell } = await setUpSelling();
   let buyers = 0;
   const priceOf = async (plan, more) => {
     const { body } = await sell(plan, more, `buyer${buyers++}`);
@@ -326,8 +326,8 @@ test.each([
   [{ plan: "free" }, /lists no price/],
   [{ successUrl: "javascript:alert(1)" }, /successUrl must be an address/],
   [{ quantity: 0 }, /quantity must be a whole number/],
-])("a sale with %j is refused before Stripe is asked", async (more, detail) => {
-  const { stripe, sell } = await openShop();
+])("a sale with %j is rejected before any request to Stripe", async (more, detail) => {
+  const { stripe, sell } = await setUpSelling();
   expect(await sell("pro", more)).toMatchObject({
     status: 422,
     body: { detail: expect.stringMatching(detail) },
@@ -335,8 +335,8 @@ test.each([
   expect(stripe.requests.count).toBe(0);
 });
 
-test("a key that may only read is named, and the sale works once it may write", async () => {
-  const { stripe, api, sell } = await openShop();
+test("a read-only Stripe key is reported, and the sale works once the key may write", async () => {
+  const { stripe, api, sell } = await setUpSelling();
   await api("PUT", "/accounts/ada", { stripeCustomerId: stripe.customers.create() });
   stripe.faults.readOnly = true;
   const failure = "The Stripe key has no permission to write Checkout Sessions.";
@@ -349,9 +349,9 @@ test("a key that may only read is named, and the sale works once it may write", 
   ]);
 });
 
-test("an account that asks too often waits, and others do not", async () => {
-  const { stripe, sell } = await openShop();
-  for (let n = 0; n < MAX_ATTEMPTS; n++) expect((await sell("pro")).status).toBe(201);
+test("the rate limit applies to each account separately", async () => {
+  const { stripe, sell } = await setUpSelling();
+  for (let n = 0; n < MAX_SALE_ATTEMPTS; n++) expect((await sell("pro")).status).toBe(201);
   expect(await sell("pro")).toMatchObject({
     status: 429,
     body: { detail: expect.stringContaining("in 10 minutes") },
@@ -362,12 +362,12 @@ test("an account that asks too often waits, and others do not", async () => {
 });
 
 test("the portal is for the customer who is billed, and never for one that only an email links", async () => {
-  const { world, stripe, api, sell, writes } = await openShop({ link: { byEmail: true } });
+  const { harness, stripe, api, sell, writes } = await setUpSelling({ link: { byEmail: true } });
   const portal = (account) => api("POST", `/accounts/${account}/portal`, { returnUrl: URLS.cancelUrl });
-  const customers = [world.customer("bo"), world.customer("bo")].sort();
+  const customers = [harness.customer("bo"), harness.customer("bo")].sort();
   stripe.subscriptions.create(customers[1], "price_pro");
   stripe.subscriptions.create(stripe.customers.create({ email: "ada@example.com" }), "price_pro");
-  await world.deliver();
+  await harness.deliver();
 
   expect((await portal("bo")).body.url).toContain("/p/session/");
   expect(Object.fromEntries(writes("billing_portal/sessions")[0].query)).toEqual({
@@ -375,7 +375,7 @@ test("the portal is for the customer who is billed, and never for one that only 
     return_url: URLS.cancelUrl,
   });
   expect([
-    (await world.entitlement("ada")).plan,
+    (await harness.entitlement("ada")).plan,
     (await portal("ada")).status,
     (await sell("team")).status,
   ]).toEqual(["pro", 409, 409]);
@@ -383,8 +383,8 @@ test("the portal is for the customer who is billed, and never for one that only 
 });
 
 test("two clicks make one customer, whatever the time between them", async () => {
-  const { world, stripe, read, sell } = await openShop();
-  stripe.advance(10 * MINUTE - (world.clock.now() % (10 * MINUTE)) - 1);
+  const { harness, stripe, read, sell } = await setUpSelling();
+  stripe.advance(10 * MINUTE - (harness.clock.now() % (10 * MINUTE)) - 1);
   let second = null;
   stripe.faults.onRequest = async ({ method, resource }) => {
     if (method !== "POST" || resource !== "customers" || second) return;
@@ -399,26 +399,26 @@ test("two clicks make one customer, whatever the time between them", async () =>
 test.each([
   [
     "its customer was unlinked",
-    ({ world }, payer) =>
-      unlinkPayer(world.services, { payer, account: "ada" }, { reason: "Not hers" }, "api"),
+    ({ harness }, payer) =>
+      unlinkPayer(harness.services, { payer, account: "ada" }, { reason: "Not hers" }, "api"),
   ],
   ["its customer was deleted", ({ stripe }, customer) => stripe.customers.delete(customer)],
   ["its price was archived", ({ stripe }) => stripe.catalog.archivePrice("price_pro")],
 ])("an open Checkout is replaced once %s", async (_, change) => {
-  const shop = await openShop();
-  const { world, sell, pay, stateOf, writes } = shop;
+  const setup = await setUpSelling();
+  const { harness, sell, pay, stateOf, writes } = setup;
   const first = await sell("pro");
-  await change(shop, writes("checkout/sessions")[0].query.get("customer"));
+  await change(setup, writes("checkout/sessions")[0].query.get("customer"));
   const second = await sell("pro");
   expect([second.status, await stateOf(first)]).toEqual([201, "expired"]);
   pay(second);
-  expect([await stateOf(second), (await world.entitlement("ada")).plan]).toEqual(["paid", "pro"]);
+  expect([await stateOf(second), (await harness.entitlement("ada")).plan]).toEqual(["paid", "pro"]);
 });
 
 test.each(["pro", "team"])(
   "a Checkout that Stripe no longer has does not stop a sale of %s",
   async (plan) => {
-    const { stripe, sell, stateOf } = await openShop();
+    const { stripe, sell, stateOf } = await setUpSelling();
     const first = await sell("pro");
     const gone = first.body.url.split("/").at(-1);
     stripe.faults.onRequest = ({ path }) => (path.includes(gone) ? { status: 404 } : {});
@@ -428,8 +428,8 @@ test.each(["pro", "team"])(
   },
 );
 
-test("a Stripe that does not answer holds up no sale, portal or success page past its deadline", async () => {
-  const { stripe, api, sell, stateOf } = await openShop();
+test("sales, portal requests and order polls time out when Stripe does not respond", async () => {
+  const { stripe, api, sell, stateOf } = await setUpSelling();
   const sale = await sell("pro");
   const deadline = new AbortController();
   const timeouts = vi.spyOn(AbortSignal, "timeout").mockReturnValue(deadline.signal);

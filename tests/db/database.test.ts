@@ -2,7 +2,6 @@ import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { sql } from "kysely";
 import { expect, test, vi } from "vitest";
-import { writeIf } from "~db/database";
 import { textInJson } from "~db/json";
 import { openDatabase } from "~db/open";
 import { newDatabaseUrl, openTestDatabase, temporaryFolder } from "../support/database";
@@ -16,19 +15,19 @@ async function open(url = undefined) {
   return { db, file, put, names };
 }
 
-test.each(["alone", "locking", "independent"])(
-  "of %s writes that arrive together, one that fails is undone alone",
-  async (turn) => {
+test.each(["exclusive", "row", "none"])(
+  "among concurrent writes in lock mode %s, only the one that fails is rolled back",
+  async (lockMode) => {
     const { db, put, names } = await open();
     const failing = db.write(async (tx) => {
       await put(tx, "b");
       throw new Error("no");
-    }, turn);
+    }, lockMode);
     const results = await Promise.allSettled([
-      db.write((tx) => put(tx, "a"), turn),
+      db.write((tx) => put(tx, "a"), lockMode),
       failing,
-      db.write((tx) => put(tx, "c"), turn),
-      db.write((tx) => put(tx, null), turn),
+      db.write((tx) => put(tx, "c"), lockMode),
+      db.write((tx) => put(tx, null), lockMode),
     ]);
     expect(results.map(({ status }) => status)).toEqual(["fulfilled", "rejected", "fulfilled", "rejected"]);
     expect(await names()).toEqual(["a", "c"]);
@@ -44,16 +43,6 @@ test("a read never sees a write that is not committed", async () => {
   expect([seen, await names()]).toEqual([[], ["a"]]);
 });
 
-test("a rehearsed write gives its result and leaves nothing", async () => {
-  const { db, put, names } = await open();
-  const rehearsal = await writeIf(
-    db,
-    (tx) => put(tx, "a").then(() => "done"),
-    () => false,
-  );
-  expect([rehearsal, await names()]).toEqual([{ result: "done", kept: false }, []]);
-});
-
 test("a write waits for another connection's lock without stopping the event loop", async () => {
   const { db, file, put, names } = await open(join(temporaryFolder(), "test.db"));
   const other = new Sqlite(file);
@@ -64,21 +53,21 @@ test("a write waits for another connection's lock without stopping the event loo
   expect(await names()).toEqual(["a"]);
 });
 
-test("a database from a newer release is refused", async () => {
+test("a database from a newer release is rejected", async () => {
   const { db, file } = await open();
   await db.write((tx) => tx.insertInto("migrations").values({ name: "999-later" }).execute());
   await expect(openDatabase(file)).rejects.toThrow(/made by a newer PaidUp/);
 });
 
-test("a commit is heard by another connection to the same database", async () => {
+test("a commit notifies another connection to the same database", async () => {
   const { db, file, put } = await open();
   const other = await open(file);
-  let heard = [];
+  let namesAfterCommit = [];
   other.db.onCommit(async () => {
-    heard = await other.names().catch(() => heard);
+    namesAfterCommit = await other.names().catch(() => namesAfterCommit);
   });
   await db.write((tx) => put(tx, "a"));
-  await vi.waitFor(() => expect(heard).toEqual(["a"]), { timeout: 20_000 });
+  await vi.waitFor(() => expect(namesAfterCommit).toEqual(["a"]), { timeout: 20_000 });
 });
 
 test("text sorts by its bytes, numbers come back as numbers, and odd text in JSON fails no query", async () => {
@@ -93,7 +82,7 @@ test("text sorts by its bytes, numbers come back as numbers, and odd text in JSO
   expect(await query.execute()).toEqual([{ count: 4 }]);
 });
 
-test("a full SQLite file refuses a write, and takes the next once there is room", async () => {
+test("a full SQLite file rejects a write, and accepts the next once there is room", async () => {
   const { db, put, names } = await open(join(temporaryFolder(), "test.db"));
   const limitPages = (count) => db.write((tx) => sql.raw(`pragma max_page_count = ${count}`).execute(tx));
   await limitPages(1);
@@ -105,7 +94,7 @@ test("a full SQLite file refuses a write, and takes the next once there is room"
   expect(await names()).toEqual(["b"]);
 });
 
-test("on SQLite, a kept statement sees a column that was added after it was first run", async () => {
+test("on SQLite, a cached statement returns a column that was added after its first run", async () => {
   const db = await openTestDatabase(join(temporaryFolder(), "paidup.db"));
   await db.write((tx) => sql`create table growing as select 1 as first`.execute(tx));
   const read = async () => (await sql`select * from growing`.execute(db.read)).rows;

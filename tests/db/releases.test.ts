@@ -1,23 +1,23 @@
-// Each release leaves a database in tests/fixtures. Never edit one: add a migration instead.
+// Each release adds a database to tests/fixtures. Never edit a fixture; add a migration instead.
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
+import { restoreBackup } from "~/admin/backup/backup";
 import { verifyChain } from "~/platform/audit/chain";
-import { readTrail } from "~/platform/audit/trail";
-import { restore } from "~/admin/backup/backup";
-import { withSnapshot } from "~db/snapshot";
-import { newPostgresUrl, onPostgres, openTestDatabase, temporaryFolder } from "../support/database";
-import { everythingIn } from "../support/rows";
-import { createStripe, createWorld } from "../support/harness";
+import { readAuditTrail } from "~/platform/audit/trail";
+import { withSnapshot } from "~db/open";
+import { isPostgresTestRun, newPostgresUrl, openTestDatabase, temporaryFolder } from "../support/database";
+import { createHarness, createStripe } from "../support/harness";
+import { dumpAllTables } from "../support/rows";
 
 const RELEASES = readdirSync("tests/fixtures").flatMap((name) => /(.+)\.db\.gz$/.exec(name)?.[1] ?? []);
 
 async function restored(release) {
   const [file, copy] = ["released.db", "paidup.db"].map((name) => join(temporaryFolder(), name));
   writeFileSync(file, gunzipSync(readFileSync(`tests/fixtures/${release}.db.gz`)));
-  const url = onPostgres ? await newPostgresUrl() : copy;
-  await restore(file, url);
+  const url = isPostgresTestRun ? await newPostgresUrl() : copy;
+  await restoreBackup(file, url);
   return { file, url, ...JSON.parse(readFileSync(`tests/fixtures/${release}.json`, "utf8")) };
 }
 
@@ -35,9 +35,9 @@ test.each(RELEASES)(
   "a database of %s keeps every row, and gets the columns of a new one",
   async (release) => {
     const { file, url } = await restored(release);
-    const before = await withSnapshot(file, (read) => everythingIn({ read }));
+    const before = await withSnapshot(file, (read) => dumpAllTables({ read }));
     const db = await openTestDatabase(url);
-    const after = await everythingIn(db);
+    const after = await dumpAllTables(db);
     for (const [table, rows] of Object.entries(before)) {
       const columns = Object.keys(JSON.parse(rows[0] ?? "{}"));
       const kept = after[table].map((row) => JSON.stringify(JSON.parse(row), columns));
@@ -50,12 +50,12 @@ test.each(RELEASES)(
 
 test.each(RELEASES)("a database of %s gives the same answers, and its jobs get done", async (release) => {
   const { url, now, plans, head, entitlements } = await restored(release);
-  const world = await createWorld({ plans }, { url, stripe: createStripe(now) });
+  const harness = await createHarness({ plans }, { url, stripe: createStripe(now) });
   for (const expected of entitlements)
-    expect(await world.entitlement(expected.account)).toMatchObject(expected);
+    expect(await harness.entitlement(expected.account)).toMatchObject(expected);
 
-  await world.background.worker.step(["local"]);
+  await harness.background.worker.step(["local"]);
   for (const account of ["waiting", "grouped"])
-    expect(await world.entitlement(account)).toMatchObject({ plan: "pro", credits: 20 });
-  expect(await verifyChain(readTrail(world.services.db.read), head)).toMatchObject({ intact: true });
+    expect(await harness.entitlement(account)).toMatchObject({ plan: "pro", credits: 20 });
+  expect(await verifyChain(readAuditTrail(harness.services.db.read), head)).toMatchObject({ intact: true });
 });

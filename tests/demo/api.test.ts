@@ -1,22 +1,22 @@
 import Stripe from "stripe";
 import { describe, expect, test } from "vitest";
+import { API_VERSIONS, MovableClock, StripeSandbox } from "~/demo/stripe";
 import { DAY, SECOND } from "~/model/time";
-import { API_VERSIONS, MovableClock, StripeSandbox } from "~/sandbox/stripe";
-import { openShop, START } from "./setup";
+import { openSandbox, SANDBOX_START } from "./setup";
 
 const ids = (list: { data: { id: string }[] }) => list.data.map((object) => object.id);
 
 describe("reading", () => {
   test("answers in the SDK's version, at the clock's time", async () => {
-    const { stripe } = await openShop({ accountId: "acct_ours" });
+    const { stripe } = await openSandbox({ accountId: "acct_ours" });
     const account = await stripe.accounts.retrieveCurrent();
     expect(account.id).toBe("acct_ours");
-    expect(Date.parse(account.lastResponse.headers.date ?? "")).toBe(START);
+    expect(Date.parse(account.lastResponse.headers.date ?? "")).toBe(SANDBOX_START);
     expect(API_VERSIONS.current).toBe(Stripe.API_VERSION);
   });
 
   test("pages newest first, both ways and by time of creation", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+    const { sandbox, stripe, customer } = await openSandbox();
     const all = [customer];
     for (let count = 0; count < 250; count++) {
       if (count % 50 === 0) sandbox.advance(SECOND);
@@ -26,13 +26,13 @@ describe("reading", () => {
     const listed = await stripe.customers.list({ limit: 100 }).autoPagingToArray({ limit: 1000 });
     expect(ids({ data: listed })).toEqual(all);
     expect(ids(await stripe.customers.list({ ending_before: all[20], limit: 5 }))).toEqual(all.slice(15, 20));
-    const created = { gt: START / SECOND + 1, lte: START / SECOND + 3 };
+    const created = { gt: SANDBOX_START / SECOND + 1, lte: SANDBOX_START / SECOND + 3 };
     const range = await stripe.customers.list({ created, limit: 100 });
     expect([ids(range), range.has_more]).toEqual([all.slice(100, 200), false]);
   });
 
   test("finds a customer by present email only, and a deleted one by id only", async () => {
-    const { sandbox, stripe, customer, statusOf } = await openShop();
+    const { sandbox, stripe, customer, statusOf } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "pro");
     sandbox.customers.update(customer, { email: "new@example.com" });
     expect(ids(await stripe.customers.list({ email: "ada@example.com" }))).toEqual([]);
@@ -51,7 +51,7 @@ describe("reading", () => {
   });
 
   test("expands references, and includes payments only when asked", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+    const { sandbox, stripe, customer } = await openSandbox();
     sandbox.subscriptions.create(customer, "pro", { coupon: sandbox.catalog.coupon({ percentOff: 10 }) });
 
     const expand = ["data.discounts.source.coupon", "data.customer", "data.latest_invoice.payments"];
@@ -66,8 +66,8 @@ describe("reading", () => {
     }
   });
 
-  test("cuts embedded lists at ten, and serves them whole elsewhere", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+  test("truncates embedded lists at ten, and serves them in full from their own endpoints", async () => {
+    const { sandbox, stripe, customer } = await openSandbox();
     const prices = Array.from({ length: 12 }, () => sandbox.catalog.price({ amount: 100 }));
     const bought = sandbox.checkout.buy(prices, { customer });
     const [subscription, invoice] = [String(bought.subscription), String(bought.invoice)];
@@ -86,7 +86,7 @@ describe("reading", () => {
   });
 
   test("a lookup key moves to a newer price, and the archived one keeps its subscriber", async () => {
-    const { sandbox, stripe, customer, invoicesOf } = await openShop();
+    const { sandbox, stripe, customer, invoicesOf } = await openSandbox();
     const old = sandbox.catalog.price({ amount: 900, currency: "jpy", lookupKey: "team" });
     const subscription = sandbox.subscriptions.create(customer, old);
     const newer = sandbox.catalog.price({ amount: 1200, currency: "jpy", lookupKey: "team" });
@@ -100,16 +100,16 @@ describe("reading", () => {
   });
 
   test("one seed gives the same account twice, in-process as over a socket", async () => {
-    const live = (seed: number) => {
-      const sandbox = new StripeSandbox({ clock: new MovableClock(START), seed });
+    const eventsFor = (seed: number) => {
+      const sandbox = new StripeSandbox({ clock: new MovableClock(SANDBOX_START), seed });
       sandbox.subscriptions.create(sandbox.customers.create(), sandbox.catalog.price({ amount: 100 }));
       sandbox.advance(70 * DAY);
       return sandbox.takeEvents();
     };
-    expect(live(7)).toEqual(live(7));
-    expect(live(7)[0]?.id).not.toBe(live(8)[0]?.id);
+    expect(eventsFor(7)).toEqual(eventsFor(7));
+    expect(eventsFor(7)[0]?.id).not.toBe(eventsFor(8)[0]?.id);
 
-    const { sandbox, stripe } = await openShop();
+    const { sandbox, stripe } = await openSandbox();
     const httpClient = Stripe.createFetchHttpClient(sandbox.fetch);
     const inProcess = new Stripe(sandbox.settings.key, { ...sandbox.connection, httpClient });
     const overSocket = await stripe.prices.list();
@@ -120,7 +120,7 @@ describe("reading", () => {
 
 describe("errors and faults", () => {
   test("bad requests get Stripe's errors", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+    const { sandbox, stripe, customer } = await openSandbox();
     await expect(stripe.customers.list({ limit: 101 })).rejects.toMatchObject({
       statusCode: 400,
       param: "limit",
@@ -141,7 +141,7 @@ describe("errors and faults", () => {
   });
 
   test("requests can be refused, failed and dropped, and each is logged", async () => {
-    const { sandbox, stripe } = await openShop();
+    const { sandbox, stripe } = await openSandbox();
     const { faults } = sandbox;
     faults.forbidden.add("webhook_endpoints");
     await expect(stripe.webhookEndpoints.list()).rejects.toBeInstanceOf(Stripe.errors.StripePermissionError);
@@ -157,10 +157,10 @@ describe("errors and faults", () => {
     expect([...statuses]).toEqual([403, 429, 503, "dropped", 200]);
   });
 
-  test("an answer can be stale on arrival, or too slow", async () => {
-    const { sandbox, stripe, customer, statusOf } = await openShop();
+  test("a response can be stale on arrival, or too slow", async () => {
+    const { sandbox, stripe, customer, statusOf } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "pro");
-    sandbox.faults.beforeAnswer = () => sandbox.subscriptions.cancel(subscription);
+    sandbox.faults.beforeResponse = () => sandbox.subscriptions.cancel(subscription);
     expect(await statusOf(subscription)).toBe("active");
     sandbox.faults.reset();
     expect(await statusOf(subscription)).toBe("canceled");

@@ -3,10 +3,10 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { API_VERSIONS, type ApiVersion, type StripeSandbox, toThinEvent } from "~/demo/stripe";
+import { isLoopback } from "~/demo/stripe/webhooks";
 import { DAY, SECOND } from "~/model/time";
-import { API_VERSIONS, type ApiVersion, type StripeSandbox, toThinEvent } from "~/sandbox/stripe";
-import { isLoopback } from "~/sandbox/stripe/webhooks/sender";
-import { openShop, START } from "./setup";
+import { openSandbox, SANDBOX_START } from "./setup";
 
 async function openReceiver() {
   const receiver = { url: "", status: 200, deliveries: [] as { body: string; signature: string }[] };
@@ -30,7 +30,7 @@ function lastEvent(sandbox: StripeSandbox) {
 }
 
 async function payloadsIn(eventVersion: ApiVersion) {
-  const { sandbox, customer } = await openShop({ eventVersion });
+  const { sandbox, customer } = await openSandbox({ eventVersion });
   sandbox.subscriptions.create(customer, "pro", { coupon: sandbox.catalog.coupon({ percentOff: 10 }) });
   const byType = Object.fromEntries(sandbox.takeEvents().map((event) => [event.type, event.data.object]));
   return {
@@ -67,7 +67,7 @@ describe("shapes", () => {
   });
 
   test("a thin event verifies, and leads to its object", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+    const { sandbox, stripe, customer } = await openSandbox();
     sandbox.customers.update(customer, { name: "Ada" });
     const { body, headers } = sandbox.signedDelivery(toThinEvent(lastEvent(sandbox)), "whsec_thin");
     const thin = stripe.parseEventNotification(
@@ -76,7 +76,7 @@ describe("shapes", () => {
       "whsec_thin",
       1,
       undefined,
-      START,
+      SANDBOX_START,
     );
     if (thin.type !== "v1.customer.updated") throw new Error(`Unexpected ${thin.type}`);
     expect(await thin.fetchRelatedObject()).toMatchObject({ id: customer, name: "Ada" });
@@ -85,7 +85,7 @@ describe("shapes", () => {
 });
 
 test("events are listed newest first for 30 days, as they were made", async () => {
-  const { sandbox, stripe, customer } = await openShop();
+  const { sandbox, stripe, customer } = await openSandbox();
   sandbox.settings.eventVersion = API_VERSIONS.old;
   const subscription = sandbox.subscriptions.create(customer, "pro-yearly");
   sandbox.settings.eventVersion = API_VERSIONS.current;
@@ -105,7 +105,7 @@ test("events are listed newest first for 30 days, as they were made", async () =
 
 describe("sending", () => {
   test("an event stays pending until its endpoint answers 2xx", async () => {
-    const { sandbox, stripe } = await openShop();
+    const { sandbox, stripe } = await openSandbox();
     const receiver = await openReceiver();
     const { secret } = sandbox.endpoints.create(receiver.url);
     sandbox.endpoints.create(receiver.url, { enabledEvents: ["invoice.paid"] });
@@ -122,13 +122,15 @@ describe("sending", () => {
 
     expect(receiver.deliveries).toHaveLength(2);
     for (const { body, signature } of receiver.deliveries) {
-      expect(stripe.webhooks.constructEvent(body, signature, secret, 1, undefined, START)).toEqual(event);
+      expect(stripe.webhooks.constructEvent(body, signature, secret, 1, undefined, SANDBOX_START)).toEqual(
+        event,
+      );
     }
     expect((await stripe.webhookEndpoints.list()).data[0]).not.toHaveProperty("secret");
   });
 
-  test("on a running clock, what falls due is sent by itself", async () => {
-    const { sandbox } = await openShop();
+  test("on a running clock, due events are sent automatically", async () => {
+    const { sandbox } = await openSandbox();
     const receiver = await openReceiver();
     sandbox.endpoints.create(receiver.url, { enabledEvents: ["checkout.session.expired"] });
     sandbox.checkout.open("pro");
@@ -142,7 +144,7 @@ describe("sending", () => {
     expect(["http://127.0.0.1:3000/x", "http://localhost/x", "http://[::1]/x"].every(isLoopback)).toBe(true);
     expect(["http://app.invalid/", "http://127.0.0.1.app.invalid/", "nonsense"].some(isLoopback)).toBe(false);
 
-    const { sandbox } = await openShop();
+    const { sandbox } = await openSandbox();
     const receiver = await openReceiver();
     sandbox.endpoints.create(receiver.url.replace("http:", "https:"));
     sandbox.customers.create();

@@ -1,10 +1,10 @@
 import { describe, expect, test } from "vitest";
 import { DAY } from "~/model/time";
-import { openShop } from "./setup";
+import { openSandbox } from "./setup";
 
 describe("Checkout", () => {
   test("a subscription is created incomplete and activated in the same second", async () => {
-    const { sandbox, stripe } = await openShop();
+    const { sandbox, stripe } = await openSandbox();
     const bought = sandbox.checkout.buy("pro", {
       clientReferenceId: "user-1",
       metadata: { order: "1" },
@@ -23,7 +23,7 @@ describe("Checkout", () => {
   });
 
   test("a guest has no customer, and is found by the payment", async () => {
-    const { sandbox, stripe } = await openShop();
+    const { sandbox, stripe } = await openSandbox();
     const bought = sandbox.checkout.buy({ price: "pack", quantity: 3 }, { email: "guest@example.com" });
     const { data } = await stripe.checkout.sessions.list({ payment_intent: String(bought.paymentIntent) });
     expect(data).toMatchObject([
@@ -37,7 +37,7 @@ describe("Checkout", () => {
   });
 
   test("a purchase with an invoice is one payment", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+    const { sandbox, stripe, customer } = await openSandbox();
     const bought = sandbox.checkout.buy("pack", { customer, withInvoice: true });
     const payment = { type: "payment_intent", payment_intent: String(bought.paymentIntent) } as const;
     const { data } = await stripe.invoicePayments.list({ payment });
@@ -46,7 +46,7 @@ describe("Checkout", () => {
   });
 
   test.each(["pack", "pro"])("a bank debit for %s clears or fails days later", async (price) => {
-    const { sandbox, stripe, takeTypes } = await openShop();
+    const { sandbox, stripe, takeTypes } = await openSandbox();
     const clears = sandbox.checkout.buy(price, { bankDebit: true });
     const fails = sandbox.checkout.buy(price, { bankDebit: true });
     expect(clears).toMatchObject({ status: "complete", paymentStatus: "unpaid" });
@@ -63,7 +63,7 @@ describe("Checkout", () => {
   });
 
   test("a session left open expires after a day", async () => {
-    const { sandbox, stripe } = await openShop();
+    const { sandbox, stripe } = await openSandbox();
     const id = sandbox.checkout.open("pro");
     sandbox.advance(DAY);
     expect((await stripe.checkout.sessions.list({ status: "expired" })).data).toMatchObject([{ id }]);
@@ -73,7 +73,7 @@ describe("Checkout", () => {
 
 describe("after the sale", () => {
   test("an invoice that was sent can be paid outside Stripe, with no charge", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+    const { sandbox, stripe, customer } = await openSandbox();
     const id = sandbox.invoices.create(customer, "pack", { daysUntilDue: 30 });
     expect(await stripe.invoices.retrieve(id)).toMatchObject({ status: "open", parent: null });
     sandbox.invoices.pay(id, { outsideStripe: true });
@@ -83,7 +83,7 @@ describe("after the sale", () => {
   });
 
   test("refunds add up to a full one, and one that fails is taken off again", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+    const { sandbox, stripe, customer } = await openSandbox();
     const invoice = sandbox.invoices.create(customer, "pack");
     const charge = String(sandbox.invoices.get(invoice).charge);
     sandbox.refunds.create(invoice, { amount: 500 });
@@ -101,7 +101,7 @@ describe("after the sale", () => {
   });
 
   test("an inquiry escalates, is lost, and is won on appeal", async () => {
-    const { sandbox, stripe, customer, takeTypes } = await openShop();
+    const { sandbox, stripe, customer, takeTypes } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "pro");
     sandbox.takeEvents();
     const dispute = sandbox.disputes.open(subscription, { inquiry: true });

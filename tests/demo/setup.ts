@@ -1,14 +1,14 @@
 import Stripe from "stripe";
 import { onTestFinished } from "vitest";
-import { MovableClock, type SandboxOptions, StripeSandbox } from "~/sandbox/stripe";
+import { MovableClock, type SandboxOptions, StripeSandbox } from "~/demo/stripe";
 
-export const START = Date.parse("2027-01-31T10:00:00Z");
+export const SANDBOX_START = Date.parse("2027-01-31T10:00:00Z");
 
-export const day = (seconds: number) => new Date(seconds * 1000).toISOString().slice(0, 10);
+export const formatUnixDay = (seconds: number) => new Date(seconds * 1000).toISOString().slice(0, 10);
 
 /** A listening sandbox with a few prices and one customer, and the real SDK pointed at it. */
-export async function openShop(options: Partial<SandboxOptions> = {}) {
-  const sandbox = new StripeSandbox({ clock: new MovableClock(START), ...options });
+export async function openSandbox(options: Partial<SandboxOptions> = {}) {
+  const sandbox = new StripeSandbox({ clock: new MovableClock(SANDBOX_START), ...options });
   await sandbox.listen();
   onTestFinished(() => sandbox.close());
   const stripe = new Stripe(sandbox.settings.key, { ...sandbox.connection, maxNetworkRetries: 0 });

@@ -1,25 +1,25 @@
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, SECOND } from "~/model/time";
-import { day, openShop, START } from "./setup";
+import { formatUnixDay, openSandbox, SANDBOX_START } from "./setup";
 
 describe("renewing", () => {
   test("the anchor day survives a short month, and each renewal happens at its own time", async () => {
-    const { sandbox, customer, invoicesOf } = await openShop();
+    const { sandbox, customer, invoicesOf } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, { price: "pro", quantity: 2 });
     sandbox.advance(90 * DAY);
     const invoices = await invoicesOf(subscription);
-    expect(invoices.map(({ created }) => day(created))).toEqual([
+    expect(invoices.map(({ created }) => formatUnixDay(created))).toEqual([
       "2027-01-31",
       "2027-02-28",
       "2027-03-31",
       "2027-04-30",
     ]);
     expect(invoices.map((invoice) => invoice.amount_paid)).toEqual([10_000, 10_000, 10_000, 10_000]);
-    expect(sandbox.clock.now()).toBe(START + 90 * DAY);
+    expect(sandbox.clock.now()).toBe(SANDBOX_START + 90 * DAY);
   });
 
   test("a trial is billed at nothing, then in full", async () => {
-    const { sandbox, customer, statusOf, invoicesOf, takeTypes } = await openShop();
+    const { sandbox, customer, statusOf, invoicesOf, takeTypes } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "pro", { trialDays: 14 });
     expect(await statusOf(subscription)).toBe("trialing");
     sandbox.advance(14 * DAY);
@@ -32,7 +32,7 @@ describe("renewing", () => {
   });
 
   test("a trial with no card pauses, and resuming bills a new period", async () => {
-    const { sandbox, customer, statusOf, invoicesOf } = await openShop();
+    const { sandbox, customer, statusOf, invoicesOf } = await openSandbox();
     sandbox.customers.setCard(customer, "none");
     const subscription = sandbox.subscriptions.create(customer, "pro", {
       trialDays: 7,
@@ -43,7 +43,7 @@ describe("renewing", () => {
     sandbox.customers.setCard(customer, "works");
     sandbox.subscriptions.resume(subscription);
     sandbox.advance(30 * DAY);
-    const days = (await invoicesOf(subscription)).map(({ created }) => day(created));
+    const days = (await invoicesOf(subscription)).map(({ created }) => formatUnixDay(created));
     expect(days).toEqual(["2027-01-31", "2027-04-11", "2027-05-11"]);
   });
 
@@ -52,7 +52,7 @@ describe("renewing", () => {
     [{ amountOff: 700, duration: { months: 2 } }, [4300, 4300, 5000]],
     [{ percentOff: 10 }, [4500, 4500, 4500]],
   ] as const)("the coupon %j gives totals of %j", async (coupon, totals) => {
-    const { sandbox, customer, invoicesOf } = await openShop();
+    const { sandbox, customer, invoicesOf } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "pro", {
       coupon: sandbox.catalog.coupon(coupon),
     });
@@ -63,7 +63,7 @@ describe("renewing", () => {
   });
 
   test("metered use is billed in arrears, by tier, while a yearly item waits", async () => {
-    const { sandbox, stripe, customer, invoicesOf } = await openShop();
+    const { sandbox, stripe, customer, invoicesOf } = await openSandbox();
     const tiers = [
       { upTo: 10, amount: 100 },
       { upTo: null, amount: 10 },
@@ -80,9 +80,9 @@ describe("renewing", () => {
   });
 
   test("paused collection voids invoices and leaves the status alone", async () => {
-    const { sandbox, customer, statusOf, invoicesOf } = await openShop();
+    const { sandbox, customer, statusOf, invoicesOf } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "pro");
-    sandbox.subscriptions.pauseCollection(subscription, { resumesAt: START + 40 * DAY });
+    sandbox.subscriptions.pauseCollection(subscription, { resumesAt: SANDBOX_START + 40 * DAY });
     sandbox.advance(30 * DAY);
     expect(await statusOf(subscription)).toBe("active");
     sandbox.advance(30 * DAY);
@@ -95,8 +95,8 @@ describe("renewing", () => {
 });
 
 describe("failing to pay", () => {
-  test("a first payment that fails expires after 23 hours, unless it is made good", async () => {
-    const { sandbox, customer, statusOf, invoicesOf } = await openShop();
+  test("a subscription whose first payment fails expires after 23 hours, unless the invoice is paid", async () => {
+    const { sandbox, customer, statusOf, invoicesOf } = await openSandbox();
     const abandoned = sandbox.subscriptions.create(customer, "pro", { paymentFails: true });
     const rescued = sandbox.subscriptions.create(customer, "pro", { paymentFails: true });
     sandbox.advance(23 * HOUR - SECOND);
@@ -110,12 +110,12 @@ describe("failing to pay", () => {
   test.each(["canceled", "unpaid"] as const)(
     "a renewal is retried, and ends as %s",
     async (afterLastRetry) => {
-      const { sandbox, customer, statusOf, invoicesOf } = await openShop({ afterLastRetry });
+      const { sandbox, customer, statusOf, invoicesOf } = await openSandbox({ afterLastRetry });
       const subscription = sandbox.subscriptions.create(customer, "pro");
       sandbox.customers.setCard(customer, "fails");
       sandbox.advance(28 * DAY);
       expect(await statusOf(subscription)).toBe("past_due");
-      expect(sandbox.nextDueAt()).toBe(START + 31 * DAY);
+      expect(sandbox.nextDueAt()).toBe(SANDBOX_START + 31 * DAY);
       sandbox.advance(15 * DAY);
       expect(await statusOf(subscription)).toBe(afterLastRetry);
       const [, renewal] = await invoicesOf(subscription);
@@ -126,7 +126,7 @@ describe("failing to pay", () => {
   test.each(["retry", "outside Stripe", "void", "uncollectible"] as const)(
     "past due ends by: %s",
     async (way) => {
-      const { sandbox, customer, statusOf } = await openShop();
+      const { sandbox, customer, statusOf } = await openSandbox();
       const subscription = sandbox.subscriptions.create(customer, "pro");
       sandbox.customers.setCard(customer, "fails");
       sandbox.advance(29 * DAY);
@@ -145,7 +145,7 @@ describe("failing to pay", () => {
 
 describe("changing", () => {
   test("an upgrade halfway bills the difference at once, with the old plan first", async () => {
-    const { sandbox, stripe, customer } = await openShop();
+    const { sandbox, stripe, customer } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "basic");
     sandbox.advance(14 * DAY);
     sandbox.takeEvents();
@@ -165,7 +165,7 @@ describe("changing", () => {
   });
 
   test("a switch to yearly bills the whole year as a proration, and no more months", async () => {
-    const { sandbox, customer, invoicesOf } = await openShop();
+    const { sandbox, customer, invoicesOf } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "pro");
     sandbox.advance(14 * DAY);
     sandbox.subscriptions.changePrice(subscription, "pro-yearly");
@@ -176,8 +176,8 @@ describe("changing", () => {
     expect(amounts).toEqual([[5000], [-2500, 50_000], [50_000]]);
   });
 
-  test("seats and add-ons are prorated, and what is given back pays the next invoice", async () => {
-    const { sandbox, customer, invoicesOf } = await openShop();
+  test("seats and add-ons are prorated, and a credit is applied to the next invoice", async () => {
+    const { sandbox, customer, invoicesOf } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "pro");
     sandbox.advance(14 * DAY);
     sandbox.subscriptions.changeQuantity(subscription, 2);
@@ -192,8 +192,8 @@ describe("changing", () => {
   test.each([
     ["paid", "pro", "customer.subscription.pending_update_applied"],
     ["left", "basic", "customer.subscription.pending_update_expired"],
-  ])("a pending update that is %s ends on %s", async (fate, price, event) => {
-    const { sandbox, stripe, customer, takeTypes } = await openShop();
+  ])("a pending update that is %s ends on %s", async (outcome, price, event) => {
+    const { sandbox, stripe, customer, takeTypes } = await openSandbox();
     const subscription = sandbox.subscriptions.create(customer, "basic");
     sandbox.customers.setCard(customer, "fails");
     sandbox.subscriptions.changePrice(subscription, "pro", { onlyIfPaid: true });
@@ -203,7 +203,7 @@ describe("changing", () => {
       pending_update: { subscription_items: [{ price: { id: "pro" } }] },
     });
 
-    if (fate === "paid") sandbox.invoices.pay(subscription);
+    if (outcome === "paid") sandbox.invoices.pay(subscription);
     sandbox.advance(DAY);
     expect(await stripe.subscriptions.retrieve(subscription)).toMatchObject({
       status: "active",
@@ -214,7 +214,7 @@ describe("changing", () => {
   });
 
   test("a scheduled cancellation ends it without another invoice, unless it is undone", async () => {
-    const { sandbox, stripe, customer, statusOf, invoicesOf } = await openShop();
+    const { sandbox, stripe, customer, statusOf, invoicesOf } = await openSandbox();
     const leaving = sandbox.subscriptions.create(customer, "pro");
     const staying = sandbox.subscriptions.create(customer, "pro");
     sandbox.subscriptions.scheduleCancel(leaving);
@@ -225,8 +225,8 @@ describe("changing", () => {
     expect(await stripe.subscriptions.retrieve(leaving)).toMatchObject({
       status: "canceled",
       cancel_at_period_end: false,
-      canceled_at: START / SECOND,
-      ended_at: (START + 28 * DAY) / SECOND,
+      canceled_at: SANDBOX_START / SECOND,
+      ended_at: (SANDBOX_START + 28 * DAY) / SECOND,
     });
     expect(await invoicesOf(leaving)).toHaveLength(1);
     expect(await statusOf(staying)).toBe("active");

@@ -1,16 +1,18 @@
 import { readdirSync, readFileSync } from "node:fs";
 
-export const read = (file) => readFileSync(file, "utf8");
+export const readTextFile = (file) => readFileSync(file, "utf8");
 
-export const PAGES = [
+export const DOC_PAGES = [
   "README.md",
   ...readdirSync("docs")
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];
 
-/** Every fenced block of one language, in every page. */
-export function blocksOf(language) {
+/** Returns every fenced code block of one language in the documentation. */
+export function listCodeBlocks(language) {
   const fence = new RegExp(`\`\`\`${language}\\n([\\s\\S]+?)\`\`\``, "g");
-  return PAGES.flatMap((page) => [...read(page).matchAll(fence)].map(([, text]) => ({ page, text })));
+  return DOC_PAGES.flatMap((page) =>
+    [...readTextFile(page).matchAll(fence)].map(([, text]) => ({ page, text })),
+  );
 }

@@ -1,38 +1,48 @@
-// The manual's commands, run by a shell on the built product.
+// Runs the commands in the documentation in a shell, against the build.
 import { exec } from "node:child_process";
 import { rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
-import { newPostgresUrl } from "../support/database";
-import { createInstall } from "../support/process";
-import { blocksOf, PAGES, read } from "../docs/pages";
+import { DOC_PAGES, listCodeBlocks, readTextFile } from "../docs/pages";
+import { newPostgresUrl, openTestDatabase } from "../support/database";
+import { createInstall, ON_SQLITE } from "../support/process";
+import { skipUnlessAvailable } from "../support/skip";
 
-const COMMANDS = blocksOf("sh")
+const COMMANDS = listCodeBlocks("sh")
   .flatMap(({ text }) => text.replaceAll("\\\n", " ").split("\n"))
   .map((line) => line.replace(/(^|\s+)#.*/, "").trim())
   .filter(Boolean);
 
 const isNpm = (command) => /^(\w+=\S+ )*npm /.test(command);
 
+const isCopyTo = (command) => command.includes("copy-to");
+
+/** Returns a function that runs a command in the install's folder, and rejects if the command fails. */
+const shellIn =
+  ({ folder, env }) =>
+  (command, more = {}) =>
+    promisify(exec)(`paidup() { "${process.execPath}" "${resolve("build/cli.js")}" "$@"; }; ${command}`, {
+      cwd: folder,
+      env: { PATH: process.env.PATH, ...env, ...more },
+    });
+
 test("each npm command names a script", () => {
   const named = COMMANDS.filter(isNpm).map((command) => /npm (?:run )?(\S+)/.exec(command)[1]);
-  expect(Object.keys(JSON.parse(read("package.json")).scripts)).toEqual(expect.arrayContaining(named));
+  expect(Object.keys(JSON.parse(readTextFile("package.json")).scripts)).toEqual(
+    expect.arrayContaining(named),
+  );
 });
 
 test("each other command works, with real values for its placeholders", { timeout: 300_000 }, async () => {
   const install = await createInstall();
-  const { folder, env, stripe } = install;
+  const { folder, stripe } = install;
   install.subscribe("42");
   install.write("users.csv", "id,plan\n42,pro\n");
   const server = await install.serve();
   await server.api("PUT", "/accounts/42", {});
 
-  const shell = (command, more = {}) =>
-    promisify(exec)(`paidup() { "${process.execPath}" "${resolve("build/cli.js")}" "$@"; }; ${command}`, {
-      cwd: folder,
-      env: { PATH: process.env.PATH, ...env, ...more },
-    });
+  const shell = shellIn(install);
   const head = /[0-9a-f]{64}/.exec((await shell("paidup audit verify")).stdout)[0];
   const filled = (command) =>
     command
@@ -43,25 +53,38 @@ test("each other command works, with real values for its placeholders", { timeou
       .replace("rk_live_…", stripe.settings.key)
       .replace("--head HASH", `--head ${head}`);
 
-  const commands = COMMANDS.filter((command) => !isNpm(command));
-  const copies = commands.filter((command) => command.includes("copy-to"));
+  const commands = COMMANDS.filter((command) => !isNpm(command) && !isCopyTo(command));
   expect(commands.length).toBeGreaterThan(8);
-  for (const command of commands.filter((other) => !copies.includes(other))) {
+  for (const command of commands) {
     const drafts = command.endsWith(" init");
     if (drafts) rmSync(join(folder, "paidup.yaml"));
     await shell(filled(command), command.includes("restore") ? { PAIDUP_DATABASE_URL: "restored.db" } : {});
     if (drafts) install.configure({});
   }
+});
 
-  await server.stop();
-  for (const command of process.env.TEST_POSTGRES_URL ? copies : [])
-    await shell(command.replace(/postgres:\/\/\S+/, await newPostgresUrl()));
+test("the copy-to command moves a SQLite install to PostgreSQL", async ({ skip }) => {
+  skipUnlessAvailable(skip, process.env.TEST_POSTGRES_URL, "TEST_POSTGRES_URL is not set.");
+  const install = await createInstall();
+  install.subscribe("42");
+  await install.run(["reconcile"], ON_SQLITE);
+
+  const commands = COMMANDS.filter(isCopyTo);
+  expect(commands).not.toEqual([]);
+  for (const command of commands) {
+    const url = await newPostgresUrl();
+    await shellIn(install)(command.replace(/postgres:\/\/\S+/, url), ON_SQLITE);
+    const { read } = await openTestDatabase(url);
+    expect(await read.selectFrom("entitlements").select(["account_id", "plan"]).execute()).toEqual([
+      { account_id: "42", plan: "pro" },
+    ]);
+  }
 });
 
 test("each command and flag that the text names is in the help", { timeout: 300_000 }, async () => {
   const install = await createInstall();
-  const mentions = PAGES.flatMap((page) =>
-    [...read(page).matchAll(/`paidup ([a-z][^`]*)`/g)].map(([, text]) => text),
+  const mentions = DOC_PAGES.flatMap((page) =>
+    [...readTextFile(page).matchAll(/`paidup ([a-z][^`]*)`/g)].map(([, text]) => text),
   );
   const helps = new Map();
   for (const mention of mentions) {

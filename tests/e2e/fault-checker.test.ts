@@ -1,14 +1,14 @@
-// A check that cannot fail proves nothing. Each fault here is planted in a copy of a database that passed.
+// Proves that the fault checker can fail: each fault is planted in a copy of a database that passed.
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { expect, onTestFinished, test } from "vitest";
-import { withSnapshot } from "~db/snapshot";
+import { withSnapshot } from "~db/open";
 import { vacuumInto } from "~db/sqlite/files";
-import { newBooks } from "../../scripts/faults/books";
-import { play } from "../../scripts/faults/play";
-import { Rig } from "../../scripts/faults/harness";
-import { flawsIn } from "../../scripts/faults/verify";
-import { until } from "../../scripts/support/waiting";
+import { newExpectedState } from "../../scripts/faults/expected-state";
+import { FaultHarness } from "../../scripts/faults/harness";
+import { runScenario } from "../../scripts/faults/run-scenario";
+import { verifyExpectedState } from "../../scripts/faults/verify";
+import { pollUntil } from "../../scripts/support/waiting";
 
 const PAID = "(select min(id) from events where type = 'invoice.paid')";
 const ANY_GRANT = "(select min(seq) from credit_entries where kind = 'grant')";
@@ -34,26 +34,29 @@ const PLANTED = [
   ],
   ["update credit_lots set remaining = remaining + 1", /should have \d+ credits/],
   ["drop trigger audit_no_update; update audit set actor = 'someone' where seq = 1", /Entry 1 was changed/],
-  ["delete from overrides", /is not both stored and on the trail/],
+  ["delete from overrides", /is not stored, or does not have exactly one audit entry/],
 ];
 
-test("the fault runs' checker passes a sound run, and catches each planted fault", {
+test("the fault checker passes a correct run, and catches each planted fault", {
   timeout: 240_000,
 }, async () => {
-  const [rig, books] = [new Rig(1), newBooks()];
-  onTestFinished(() => rig.close());
-  await rig.open("sqlite");
+  const [harness, expected] = [new FaultHarness(1), newExpectedState()];
+  onTestFinished(() => harness.close());
+  await harness.open("sqlite");
   const hasSomeOfEach = () =>
-    books.accounts.size > 5 &&
-    books.overrides.size > 0 &&
-    [...books.accounts.values()].some(({ spends }) => spends.size > 0);
-  const calm = { name: "calm", play: () => until("some of each", hasSomeOfEach) };
-  expect((await play(rig, books, calm, {})).flaws).toEqual([]);
+    expected.accounts.size > 5 &&
+    expected.overrides.size > 0 &&
+    [...expected.accounts.values()].some(({ spends }) => spends.size > 0);
+  const noFault = { name: "no fault", run: () => pollUntil("some of each", hasSomeOfEach) };
+  expect((await runScenario(harness, expected, noFault, {})).errors).toEqual([]);
 
-  for (const [index, [damage, flaw]] of PLANTED.entries()) {
-    const copy = join(rig.folder, `planted-${index}.db`);
-    vacuumInto(rig.databaseUrl, copy);
-    new Sqlite(copy).exec(damage).close();
-    expect((await withSnapshot(copy, (db) => flawsIn(db, books))).join("\n"), damage).toMatch(flaw);
+  for (const [index, [corruption, pattern]] of PLANTED.entries()) {
+    const copy = join(harness.folder, `planted-${index}.db`);
+    vacuumInto(harness.databaseUrl, copy);
+    new Sqlite(copy).exec(corruption).close();
+    expect(
+      (await withSnapshot(copy, (db) => verifyExpectedState(db, expected))).join("\n"),
+      corruption,
+    ).toMatch(pattern);
   }
 });

@@ -1,6 +1,7 @@
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
-import { createInstall, eventually } from "../support/process";
+import { eventually } from "../support/eventually";
+import { createInstall, SHORT_LEASE } from "../support/process";
 import { startReceiver } from "../support/receivers";
 
 test("a kill between commit and send, or in the middle of a send, loses nothing", {
@@ -16,12 +17,12 @@ test("a kill between commit and send, or in the middle of a send, loses nothing"
   expect(receiver.requests).toEqual([]);
 
   receiver.answer = () => {};
-  const second = await install.serve();
+  const second = await install.serve([], SHORT_LEASE);
   await eventually(() => expect(receiver.requests).toHaveLength(1));
   await second.stop("SIGKILL");
 
   receiver.answer = 200;
-  const third = await install.serve();
+  const third = await install.serve([], SHORT_LEASE);
   await eventually(async () =>
     expect((await third.api("GET", "/outbox")).body.data).toMatchObject([{ state: "delivered" }]),
   );

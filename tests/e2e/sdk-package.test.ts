@@ -6,9 +6,14 @@ import { promisify } from "node:util";
 import { runInNewContext } from "node:vm";
 import { PaidUp } from "paidup/sdk";
 import { expect, onTestFinished, test } from "vitest";
-import { API_KEY } from "../support/http";
-import { createInstall, eventually } from "../support/process";
-import { nextNews } from "../sdk/support";
+import { nextNotification } from "../sdk/support";
+import { eventually } from "../support/eventually";
+import { TEST_API_KEY } from "../support/http";
+import { createInstall } from "../support/process";
+
+/** What 0.1.0 exported besides `PaidUp`. Programs that import these must keep compiling. */
+const RELEASED_NAMES =
+  "AccessDenied, AccountDetails, Answer, CheckOptions, Checkout, Entitlement, Options, OrderState, PaidUpError, Sale, Spend";
 
 async function servedWithAda() {
   const install = await createInstall();
@@ -25,9 +30,9 @@ test.each(["SIGTERM", "SIGKILL"])(
   "the guard keeps answering after PaidUp gets %s, and recovers with it",
   async (signal) => {
     const { install, server } = await servedWithAda();
-    const paidup = new PaidUp({ url: server.url, key: API_KEY, timeoutMs: 30_000, onError() {} });
+    const paidup = new PaidUp({ url: server.url, key: TEST_API_KEY, timeoutMs: 30_000, onError() {} });
     onTestFinished(() => paidup.close());
-    await nextNews(paidup, "ada");
+    await nextNotification(paidup, "ada");
     expect((await paidup.check("ada", "export")).allowed).toBe(true);
 
     // An open stream must not hold up a graceful stop.
@@ -38,7 +43,7 @@ test.each(["SIGTERM", "SIGKILL"])(
     await expect(paidup.require("ada", "sso")).rejects.toThrow("SSO requires Team. Your plan is Pro.");
     expect(await paidup.check("bo", "view")).toMatchObject({ allowed: false, reason: "unavailable" });
 
-    const back = nextNews(paidup, "ada");
+    const back = nextNotification(paidup, "ada");
     await install.serve([], { PORT: new URL(server.url).port });
     await back;
     expect(await paidup.check("ada", "export")).not.toHaveProperty("stale");
@@ -49,9 +54,9 @@ test("a change that a worker process makes reaches the stream of a web process",
   const install = await createInstall();
   const web = await install.serve(["--role", "web"]);
   install.start(["serve", "--role", "worker"]);
-  const paidup = new PaidUp({ url: web.url, key: API_KEY, timeoutMs: 30_000, ttlMs: Infinity });
+  const paidup = new PaidUp({ url: web.url, key: TEST_API_KEY, timeoutMs: 30_000, ttlMs: Infinity });
   onTestFinished(() => paidup.close());
-  await nextNews(paidup, "ada");
+  await nextNotification(paidup, "ada");
   expect((await paidup.check("ada", "export")).allowed).toBe(false);
 
   install.subscribe("ada");
@@ -59,14 +64,14 @@ test("a change that a worker process makes reaches the stream of a web process",
   await eventually(async () => expect((await paidup.check("ada", "export")).allowed).toBe(true));
 });
 
-test("paidup-sdk installs alone, loads both ways, has types, and needs nothing of Node.js", {
+test("paidup-sdk installs alone, loads as ESM and CommonJS, has types, and needs no Node.js API", {
   timeout: 120_000,
 }, async () => {
   const { install, server } = await servedWithAda();
   const run = (command, ...args) =>
     promisify(execFile)(command, args, {
       cwd: install.folder,
-      env: { ...process.env, PAIDUP_URL: server.url, PAIDUP_API_KEY: API_KEY },
+      env: { ...process.env, PAIDUP_URL: server.url, PAIDUP_API_KEY: TEST_API_KEY },
     });
   const tarball = readdirSync("build").find((name) => /^paidup-sdk-.*\.tgz$/.test(name));
   install.write("package.json", "{}");
@@ -75,7 +80,7 @@ test("paidup-sdk installs alone, loads both ways, has types, and needs nothing o
     "paidup-sdk",
   ]);
 
-  const options = { url: server.url, key: API_KEY, timeoutMs: 30_000 };
+  const options = { url: server.url, key: TEST_API_KEY, timeoutMs: 30_000 };
   const program = `const paidup = new PaidUp(${JSON.stringify(options)});
     paidup.check("ada", "export").then(({ reason }) => { console.log(reason); paidup.close(); });`;
   install.write("app.mjs", `import { PaidUp } from "paidup-sdk"; ${program}`);
@@ -93,7 +98,8 @@ test("paidup-sdk installs alone, loads both ways, has types, and needs nothing o
 
   install.write(
     "typed.mts",
-    `import { PaidUp } from "paidup-sdk"; ${program}\npaidup.check("ada", "export").then(({ alowed }) => alowed);`,
+    `import type { ${RELEASED_NAMES} } from "paidup-sdk";
+    import { PaidUp } from "paidup-sdk"; ${program}\npaidup.check("ada", "export").then(({ alowed }) => alowed);`,
   );
   const tsc = [
     resolve("node_modules/typescript/bin/tsc"),

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { tripsBrake } from "~/model/access-change";
-import { balanceOf, draw } from "~/model/credits";
+import { balanceOf, drawFromLots } from "~/model/credits";
 import { periodLengths } from "~/model/intervals";
 import { formatMoney, totalsByCurrency } from "~/model/money";
 import { DAY } from "~/model/time";
@@ -62,7 +62,7 @@ test("a draw takes exactly its amount, oldest first, or nothing", () => {
           remaining,
           takenBack: null,
         }));
-        const drawn = draw(lots.toReversed(), wanted);
+        const drawn = drawFromLots(lots.toReversed(), wanted);
         if (wanted > balanceOf(lots)) {
           expect(drawn).toBeNull();
           return;

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { order } from "~/model/ordering";
+import { orderObservations } from "~/model/ordering";
 
 const subscription = (status, price = "price_pro") => ({
   kind: "subscription",
@@ -22,7 +22,8 @@ const fetched = (fact, second, askedAt) => ({
   knownAt: askedAt + 5,
   replaced: null,
 });
-const fold = (sightings) => sightings.reduce((stored, seen) => order(stored, seen).kept, undefined).fact;
+const fold = (observations) =>
+  observations.reduce((stored, incoming) => orderObservations(stored, incoming).kept, undefined).fact;
 
 test("the newest state wins in whatever order the events come, repeats included", () => {
   const history = fc.array(fc.constantFrom("trialing", "active", "past_due", "unpaid", "paused"), {
@@ -40,7 +41,7 @@ test("the newest state wins in whatever order the events come, repeats included"
   );
 });
 
-test("a final state stays, even against a later time", () => {
+test("a final state is kept, even against a later timestamp", () => {
   expect(fold([event(subscription("canceled"), 1), event(subscription("active"), 9)]).status).toBe(
     "canceled",
   );
@@ -51,13 +52,17 @@ test("a final state stays, even against a later time", () => {
 describe("within one second", () => {
   const [starter, pro] = [subscription("active", "price_starter"), subscription("active")];
 
-  test("previous_attributes decide, and Stripe is asked anyway", () => {
+  test("previous_attributes decide, and the object is still reread from Stripe", () => {
     const [first, second] = [event(starter, 5), event(pro, 5, starter)];
-    expect(order(first, second)).toMatchObject({ kept: { fact: pro }, unsure: true });
-    expect(order(second, first)).toMatchObject({ kept: { fact: pro }, unsure: true, outcome: "superseded" });
+    expect(orderObservations(first, second)).toMatchObject({ kept: { fact: pro }, unsure: true });
+    expect(orderObservations(second, first)).toMatchObject({
+      kept: { fact: pro },
+      unsure: true,
+      outcome: "superseded",
+    });
   });
 
-  test("without them, the usual course of statuses decides", () => {
+  test("without previous_attributes, the usual sequence of statuses decides", () => {
     const [incomplete, active] = [event(subscription("incomplete"), 5), event(subscription("active"), 5)];
     expect([fold([incomplete, active]).status, fold([active, incomplete]).status]).toEqual([
       "active",
@@ -65,22 +70,22 @@ describe("within one second", () => {
     ]);
   });
 
-  test("a request made after the event arrived ends the doubt", () => {
-    expect(order(event(starter, 5, null, 100), fetched(pro, 4, 101))).toMatchObject({
+  test("a request made after the event arrived breaks the tie", () => {
+    expect(orderObservations(event(starter, 5, null, 100), fetched(pro, 4, 101))).toMatchObject({
       kept: { fact: pro },
       unsure: false,
     });
   });
 
   test("a page requested before the event arrived does not undo it", () => {
-    expect(order(event(pro, 5, starter, 100), fetched(starter, 5, 90))).toMatchObject({
+    expect(orderObservations(event(pro, 5, starter, 100), fetched(starter, 5, 90))).toMatchObject({
       kept: { fact: pro },
       unsure: true,
     });
   });
 });
 
-test("seeing the same state again protects it from a change that came between", () => {
+test("observing the same state again protects it from a late event dated in between", () => {
   const [active, overdue] = [subscription("active"), subscription("past_due")];
   expect(fold([event(active, 1), fetched(active, 60, 1), event(overdue, 30)]).status).toBe("active");
 });
@@ -94,10 +99,10 @@ test("a deleted customer keeps the metadata that links it", () => {
     deleted: false,
   };
   const bare = { ...customer, email: null, metadata: {}, deleted: true };
-  for (const sightings of [
+  for (const observations of [
     [event(customer, 1), fetched(bare, 9, 1)],
     [fetched(bare, 9, 1), event(customer, 1)],
   ]) {
-    expect(fold(sightings)).toEqual({ ...customer, deleted: true });
+    expect(fold(observations)).toEqual({ ...customer, deleted: true });
   }
 });

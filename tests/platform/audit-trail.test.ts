@@ -1,33 +1,33 @@
 import { expect, test } from "vitest";
 import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
-import { hashOf, verifyChain } from "~/platform/audit/chain";
-import { readTrail } from "~/platform/audit/trail";
 import { DAY, toIso } from "~/model/time";
+import { hashAuditEntry, verifyChain } from "~/platform/audit/chain";
+import { readAuditTrail } from "~/platform/audit/trail";
 import { failInserts } from "../support/database";
-import { createWorld } from "../support/harness";
+import { createHarness } from "../support/harness";
 
 async function withTrail() {
-  const world = await createWorld();
-  const { services } = world;
-  world.customer("ada");
-  await world.deliver();
+  const harness = await createHarness();
+  const { services } = harness;
+  harness.customer("ada");
+  await harness.deliver();
   const grant = (reason, actor = "sam@example.com") =>
     createOverride(
       services,
       "ada",
-      { effect: "grant", plan: "pro", reason, expiresAt: toIso(world.clock.now() + DAY) },
+      { effect: "grant", plan: "pro", reason, expiresAt: toIso(harness.clock.now() + DAY) },
       actor,
     );
   await revokeOverride(services, (await grant("Ticket 1")).id, { reason: "Done" }, "sam@example.com");
   await grant("Ticket 2: naïve \ud800", "half \ud800 a pair");
-  await world.liveFor(2 * DAY);
+  await harness.runFor(2 * DAY);
 
   const entries = [];
-  for await (const entry of readTrail(services.db.read)) entries.push(entry);
-  return { world, entries, grant, db: services.db };
+  for await (const entry of readAuditTrail(services.db.read)) entries.push(entry);
+  return { harness, entries, grant, db: services.db };
 }
 
-test("each act is there with its before and after, and names no customer's email", async () => {
+test("each action is recorded with its before and after, and without the customer's email", async () => {
   const { entries } = await withTrail();
   expect(entries.map(({ action }) => action)).toEqual([
     "override.granted",
@@ -52,11 +52,11 @@ test("the database refuses to change or remove an entry", async () => {
   await expect(db.write((tx) => tx.deleteFrom("audit").execute())).rejects.toThrow("append-only");
 });
 
-test("an act whose entry cannot be written does not happen", async () => {
-  const { world, db, grant } = await withTrail();
+test("an action is rolled back if its audit entry cannot be written", async () => {
+  const { harness, db, grant } = await withTrail();
   await failInserts(db, "audit");
   await expect(grant("Ticket 3")).rejects.toThrow("disk");
-  expect(await world.entitlement("ada")).toMatchObject({ plan: "free" });
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "free" });
 });
 
 test("verification names an edited, rehashed or removed entry, and a head hash shows a removed tail", async () => {
@@ -64,7 +64,7 @@ test("verification names an edited, rehashed or removed entry, and a head hash s
   const edited = { ...entries[1], actor: "someone else" };
   const problemIn = async (trail, head = undefined) => (await verifyChain(trail, head)).problem;
   expect(await problemIn(entries.with(1, edited))).toMatch("Entry 2 was changed");
-  expect(await problemIn(entries.with(1, { ...edited, hash: hashOf(edited) }))).toMatch(
+  expect(await problemIn(entries.with(1, { ...edited, hash: hashAuditEntry(edited) }))).toMatch(
     "Entry 3 does not follow",
   );
   expect(await problemIn(entries.toSpliced(1, 1))).toMatch("Entry 2 is missing");

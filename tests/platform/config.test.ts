@@ -5,6 +5,7 @@ import { describe, expect, test } from "vitest";
 import { loadConfig, parseConfig } from "~/platform/config/config";
 import { draftConfig } from "~/platform/config/draft";
 import { readEnvironment, readSettings } from "~/platform/config/settings";
+import { decodeText } from "~/platform/config/text";
 import { temporaryFolder } from "../support/harness";
 
 const GOOD = `plans:
@@ -65,7 +66,7 @@ test("a variable fills in a value, and its text cannot become structure", () => 
   expect([catalog.plans[1].name, catalog.policy.graceDays]).toEqual(["a: [b", 7]);
 });
 
-test("a variable may stand unquoted in a list", () => {
+test("a variable may be unquoted in a list", () => {
   const text = GOOD.replace("price_1", "$" + "{A}, $" + "{B}");
   expect(catalogOf(text, { A: "price_a", B: "price_b" }).plans[1].prices).toEqual(["price_a", "price_b"]);
 });
@@ -114,7 +115,7 @@ test("a draft is a valid config whatever the products are called", () => {
 });
 
 describe("the environment", () => {
-  test("beats .env, is trimmed, and counts an empty value as not set", () => {
+  test("overrides .env, is trimmed, and treats an empty value as unset", () => {
     const file = join(temporaryFolder(), ".env");
     writeFileSync(
       file,
@@ -137,9 +138,15 @@ describe("the environment", () => {
     [{ PORT: "http" }, /PORT must be a number/],
     [{ PAIDUP_URL: "billing.example.com" }, /PAIDUP_URL must be an address/],
     [{ PAIDUP_API_KEY: "secret" }, /too easy to guess/],
-  ])("refuses %j without repeating a secret", (env, message) => {
+  ])("rejects %j without printing a secret", (env, message) => {
     const attempt = () => readSettings({ STRIPE_SECRET_KEY: "sk_test_a", ...env });
     expect(attempt).toThrow(message);
     expect(attempt).not.toThrow(/_secret/);
   });
+});
+
+test("UTF-16 with no byte order mark takes its byte order from the first character", () => {
+  const text = "a,一一一一,一一一一";
+  const littleEndian = Buffer.from(text, "utf16le");
+  expect([decodeText(littleEndian), decodeText(Buffer.from(littleEndian).swap16())]).toEqual([text, text]);
 });

@@ -1,10 +1,10 @@
 import { expect, test } from "vitest";
-import { parseConfig } from "~/platform/config/config";
-import { billingFrom } from "~/model/billing";
-import { entitle } from "~/model/entitle";
+import { buildBilling } from "~/model/billing";
+import { computeEntitlement } from "~/model/entitle";
 import { accessAt } from "~/model/entitlement";
 import { DAY } from "~/model/time";
-import { verdictOn } from "~/reconcile/diagnose/access-summary";
+import { parseConfig } from "~/platform/config/config";
+import { summarizeAccess } from "~/reconcile/diagnose/access-summary";
 import { NOW } from "../ui/support";
 
 const catalog = parseConfig(`
@@ -31,10 +31,10 @@ const SUBSCRIPTION = {
   items: [{ price: "price_pro", quantity: 1, periodStart: NOW - DAY, periodEnd: NOW + 364 * DAY }],
 };
 
-function verdict(subscription, overrides = []) {
-  const billing = billingFrom(subscription ? [YEARLY, { ...SUBSCRIPTION, ...subscription }] : []);
-  const standing = entitle({ billing, overrides, credits: 0, resourcesUntil: null }, catalog, NOW);
-  return verdictOn({ access: accessAt(standing, NOW), billing, catalog, now: NOW }).text;
+function summaryText(subscription, overrides = []) {
+  const billing = buildBilling(subscription ? [YEARLY, { ...SUBSCRIPTION, ...subscription }] : []);
+  const stored = computeEntitlement({ billing, overrides, credits: 0, resourcesUntil: null }, catalog, NOW);
+  return summarizeAccess({ access: accessAt(stored, NOW), billing, catalog, now: NOW }).text;
 }
 
 test.each([
@@ -56,11 +56,11 @@ test.each([
     "Has Free, because the first payment has not gone through yet. Pro is waiting for payment.",
   ],
 ])("a subscription with %j reads: %s", (subscription, sentence) => {
-  expect(verdict(subscription)).toBe(sentence);
+  expect(summaryText(subscription)).toBe(sentence);
 });
 
 test("an override is named as the reason", () => {
   const override = { id: "ovr_1", effect: "grant", plan: "pro", feature: null, expiresAt: NOW + 7 * DAY };
-  expect(verdict(null, [override])).toBe("Has Pro by an override until 17 Mar 2026.");
-  expect(verdict({}, [{ ...override, effect: "block", plan: null }])).toMatch(/^Staff have blocked/);
+  expect(summaryText(null, [override])).toBe("Has Pro by an override until 17 Mar 2026.");
+  expect(summaryText({}, [{ ...override, effect: "block", plan: null }])).toMatch(/^Staff have blocked/);
 });

@@ -1,121 +1,123 @@
 import { expect, test } from "vitest";
-import { releaseCatalog } from "~/billing/entitlements/catalog-change";
+import { releaseHeldCatalog } from "~/billing/entitlements/catalog-change";
+import { HOUR } from "~/model/time";
 import { listAudit } from "~/platform/audit/trail";
 import { parseConfig } from "~/platform/config/config";
-import { heldCatalog } from "~/platform/install/catalogs";
-import { HOUR } from "~/model/time";
-import { listRunChanges, releaseRun, runById } from "~/reconcile/runs/runs";
-import { configText, createWorld, PLANS } from "../support/harness";
+import { findHeldCatalog } from "~/platform/install/catalogs";
+import { getRun, listRunChanges, releaseHeldRun } from "~/reconcile/runs/runs";
+import { buildTestConfigText, createHarness, TEST_PLANS } from "../support/harness";
 
 const ADMIN = "admin@example.com";
-const WITHOUT_PRO = { plans: { ...PLANS, pro: { ...PLANS.pro, prices: ["pro_yearly"] } } };
+const WITHOUT_PRO = { plans: { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, prices: ["pro_yearly"] } } };
 
 async function thirtyPayers() {
-  const world = await createWorld();
-  const ids = Array.from({ length: 30 }, (_, index) => world.subscribe(`user${index}`));
-  world.stripe.forgetEvents();
-  await world.reconcile();
-  world.stripe.advance(HOUR);
+  const harness = await createHarness();
+  const ids = Array.from({ length: 30 }, (_, index) => harness.subscribe(`user${index}`));
+  harness.stripe.forgetEvents();
+  await harness.reconcile();
+  harness.stripe.advance(HOUR);
   const cancel = (from, to) =>
-    world.stripe.withoutEvents(() => ids.slice(from, to).map((id) => world.stripe.subscriptions.cancel(id)));
+    harness.stripe.withoutEvents(() =>
+      ids.slice(from, to).map((id) => harness.stripe.subscriptions.cancel(id)),
+    );
   const onPro = async () =>
-    (await Promise.all(ids.map((_, index) => world.entitlement(`user${index}`)))).filter(
+    (await Promise.all(ids.map((_, index) => harness.entitlement(`user${index}`)))).filter(
       ({ plan }) => plan === "pro",
     ).length;
-  return { world, cancel, onPro };
+  return { harness, cancel, onPro };
 }
 
 test("ten revocations go through", async () => {
-  const { world, cancel, onPro } = await thirtyPayers();
+  const { harness, cancel, onPro } = await thirtyPayers();
   cancel(0, 10);
-  expect([(await world.reconcile()).state, await onPro()]).toEqual(["done", 20]);
+  expect([(await harness.reconcile()).state, await onPro()]).toEqual(["done", 20]);
 });
 
-test("eleven are held, each night, and grants still go through", async () => {
-  const { world, cancel, onPro } = await thirtyPayers();
+test("eleven revocations are held on every run, and grants still go through", async () => {
+  const { harness, cancel, onPro } = await thirtyPayers();
   cancel(0, 11);
-  world.stripe.withoutEvents(() => world.subscribe("new"));
-  expect(await world.reconcile()).toMatchObject({
+  harness.stripe.withoutEvents(() => harness.subscribe("new"));
+  expect(await harness.reconcile()).toMatchObject({
     state: "held",
     report: { changes: { held: 11, applied: 1 } },
   });
-  expect((await world.reconcile()).state).toBe("held");
-  expect([await onPro(), (await world.entitlement("new")).plan, (await world.findings()).length]).toEqual([
-    30,
-    "pro",
-    11,
-  ]);
+  expect((await harness.reconcile()).state).toBe("held");
+  expect([await onPro(), (await harness.entitlement("new")).plan, (await harness.findings()).length]).toEqual(
+    [30, "pro", 11],
+  );
 });
 
-test("a release reads Stripe again: it spares who has paid since, and holds what the admin never saw", async () => {
-  const { world, cancel, onPro } = await thirtyPayers();
-  const { db } = world.services;
+test("a release rereads Stripe, skips accounts that have paid since, and holds revocations that the admin never saw", async () => {
+  const { harness, cancel, onPro } = await thirtyPayers();
+  const { db } = harness.services;
   cancel(0, 12);
-  const held = await world.reconcile();
-  world.stripe.withoutEvents(() => world.subscribe("user0"));
+  const held = await harness.reconcile();
+  harness.stripe.withoutEvents(() => harness.subscribe("user0"));
   cancel(12, 24);
 
-  const release = await releaseRun(world.services, held.id, ADMIN);
-  await world.work();
-  expect(await runById(db.read, release)).toMatchObject({
+  const release = await releaseHeldRun(harness.services, held.id, ADMIN);
+  await harness.work();
+  expect(await getRun(db.read, release)).toMatchObject({
     state: "held",
     report: { changes: { applied: 12, held: 12 } },
   });
-  expect([await onPro(), (await world.entitlement("user0")).plan]).toEqual([19, "pro"]);
-  expect((await world.findings()).map(({ kind }) => kind)).toEqual(Array(12).fill("unpaid_access"));
+  expect([await onPro(), (await harness.entitlement("user0")).plan]).toEqual([19, "pro"]);
+  expect((await harness.findings()).map(({ kind }) => kind)).toEqual(Array(12).fill("unpaid_access"));
   expect((await listAudit(db.read, { action: "run.released" }, {})).data).toMatchObject([
     { actor: ADMIN, details: { accounts: 12 } },
   ]);
-  await expect(releaseRun(world.services, held.id, ADMIN)).rejects.toThrow(`already released by ${ADMIN}`);
+  await expect(releaseHeldRun(harness.services, held.id, ADMIN)).rejects.toThrow(
+    `already released by ${ADMIN}`,
+  );
 });
 
 test("a catalog that would trip the brake waits, across restarts, until an admin releases it", async () => {
-  const { world, onPro } = await thirtyPayers();
-  await world.reconfigure(WITHOUT_PRO);
-  await world.restart();
-  await world.reconcile();
-  const held = await heldCatalog(world.services.db.read);
+  const { harness, onPro } = await thirtyPayers();
+  await harness.reconfigure(WITHOUT_PRO);
+  await harness.restart();
+  await harness.reconcile();
+  const held = await findHeldCatalog(harness.services.db.read);
   expect([held.impact, await onPro()]).toMatchObject([{ losing: 30, paying: 30 }, 30]);
 
-  await releaseCatalog(world.services, held.seq, ADMIN);
-  await world.work();
+  await releaseHeldCatalog(harness.services, held.seq, ADMIN);
+  await harness.work();
   expect(await onPro()).toBe(0);
-  expect(new Set((await world.findings()).map(({ kind }) => kind))).toEqual(new Set(["unknown_price"]));
+  expect(new Set((await harness.findings()).map(({ kind }) => kind))).toEqual(new Set(["unknown_price"]));
 });
 
 test("putting the file back withdraws the held catalog", async () => {
-  const { world } = await thirtyPayers();
-  await world.reconfigure(WITHOUT_PRO);
-  const { seq } = await heldCatalog(world.services.db.read);
-  await world.reconfigure({});
-  await expect(releaseCatalog(world.services, seq, ADMIN)).rejects.toThrow("no longer waiting");
+  const { harness } = await thirtyPayers();
+  await harness.reconfigure(WITHOUT_PRO);
+  const { seq } = await findHeldCatalog(harness.services.db.read);
+  await harness.reconfigure({});
+  await expect(releaseHeldCatalog(harness.services, seq, ADMIN)).rejects.toThrow("no longer waiting");
 });
 
 test("renaming a plan takes nothing away, so it does not wait", async () => {
-  const { world } = await thirtyPayers();
-  const { pro, team, ...rest } = PLANS;
-  await world.reconfigure({ plans: { ...rest, professional: pro, team } });
-  await world.work();
-  expect(await world.entitlement("user0")).toMatchObject({ plan: "professional", version: 2, credits: 20 });
+  const { harness } = await thirtyPayers();
+  const { pro, team, ...rest } = TEST_PLANS;
+  await harness.reconfigure({ plans: { ...rest, professional: pro, team } });
+  await harness.work();
+  expect(await harness.entitlement("user0")).toMatchObject({ plan: "professional", version: 2, credits: 20 });
 });
 
 test("a dry run shows whom drift and a new catalog would affect, and changes nothing", async () => {
-  const { world, onPro } = await thirtyPayers();
-  world.subscribe("new", "price_team");
-  world.services.config = parseConfig(configText(WITHOUT_PRO));
-  const run = await world.reconcile("dry_run");
+  const { harness, onPro } = await thirtyPayers();
+  harness.subscribe("new", "price_team");
+  harness.services.config = parseConfig(buildTestConfigText(WITHOUT_PRO));
+  const run = await harness.reconcile("dry_run");
 
-  const { data } = await listRunChanges(world.services.db.read, { run: run.id }, { limit: 100 });
+  const { data } = await listRunChanges(harness.services.db.read, { run: run.id }, { limit: 100 });
   expect(data.filter(({ direction }) => direction === "loss")).toHaveLength(30);
   expect(data.find(({ account }) => account === "new")).toMatchObject({
     outcome: "preview",
     after: { plan: "team" },
   });
   expect(run.report.catalogImpact).toMatchObject({ losing: 30 });
-  expect([await onPro(), (await world.check("new", "view")).reason, await world.findings()]).toEqual([
+  expect([await onPro(), (await harness.check("new", "view")).reason, await harness.findings()]).toEqual([
     30,
     "unknown_account",
     [],
   ]);
-  expect(await heldCatalog(world.services.db.read)).toBeNull();
+  expect(await findHeldCatalog(harness.services.db.read)).toBeNull();
 });

@@ -2,10 +2,9 @@ import { parse } from "csv-parse/sync";
 import { expect, test } from "vitest";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { verifyChain } from "~/platform/audit/chain";
-import { recordAct } from "~/platform/audit/trail";
-import { may, STAFF_ROLES } from "~/admin/staff/roles";
-import { FORMATS, streamOf } from "~/reports/exports/formats";
-import { LISTS } from "~/views/exports/lists";
+import { recordAudit } from "~/platform/audit/trail";
+import { EXPORT_FORMATS, toByteStream } from "~/reports/exports/formats";
+import { EXPORTS } from "~/reports/exports/lists";
 import { startInstall } from "../admin/staff/support";
 
 const rowsOf = ({ body }) => parse(body, { columns: true, bom: true });
@@ -17,14 +16,18 @@ test("every list is exported in both formats, only to its roles, and each export
   install.subscribe("bob");
   const query = `measure=rate&currency=usd&account=ada&run=${(await install.reconcile()).id}`;
 
-  for (const role of STAFF_ROLES) {
+  const all = Object.keys(EXPORTS);
+  const notAdminOnly = all.filter((name) => name !== "staff" && name !== "keys");
+  const exportsByRole = { admin: all, support: [], finance: notAdminOnly, auditor: notAdminOnly };
+
+  for (const [role, allowed] of Object.entries(exportsByRole)) {
     const browser = await install.as(role);
-    for (const [name, { permission }] of Object.entries(LISTS)) {
+    for (const name of all) {
       const [csv, json] = [
         await browser.get(`/exports/${name}.csv?${query}`),
         await browser.get(`/exports/${name}.json?${query}`),
       ];
-      const status = may(role, "export") && may(role, permission) ? 200 : 403;
+      const status = allowed.includes(name) ? 200 : 403;
       expect([role, name, csv.statusCode, json.statusCode]).toEqual([role, name, status, status]);
       if (status === 403) continue;
       expect((await install.trail("list.exported"))[0]).toMatchObject({
@@ -55,7 +58,7 @@ test("an export has every page of what the filter matches, and the whole trail v
   const { as, services, trail } = await startInstall();
   await services.db.write(async (tx) => {
     for (let at = 0; at < 2100; at++)
-      await recordAct(tx, { at, actor: at % 2 ? "cli" : "api", action: "run.requested" });
+      await recordAudit(tx, { at, actor: at % 2 ? "cli" : "api", action: "run.requested" });
   });
   const auditor = await as("auditor");
   expect(rowsOf(await auditor.get("/exports/audit.csv?actor=cli&cursor=5"))).toHaveLength(1050);
@@ -94,7 +97,9 @@ test("an export reads only as far as it is downloaded, and numbers stay numbers"
       closed = true;
     }
   }
-  const reader = streamOf(FORMATS.get("csv").write({ columns: ["amount"], rows: endless() })).getReader();
+  const reader = toByteStream(
+    EXPORT_FORMATS.get("csv").write({ columns: ["amount"], rows: endless() }),
+  ).getReader();
   expect(String((await reader.read()).value)).toContain('"amount"\r\n-5\r\n');
   await reader.cancel();
   expect(closed).toBe(true);

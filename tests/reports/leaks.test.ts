@@ -1,19 +1,18 @@
 import { expect, test } from "vitest";
 import { sum } from "~/model/collections";
 import { DAY } from "~/model/time";
-import { askedSchema } from "~/views/leaks/questions";
-import { readFigure } from "~/views/leaks/rows";
-import { readLeaks } from "~/reports/leaks/summary";
-import { worldWithLeaks } from "../support/ledger";
+import { leakParamsSchema, loadLeakFigureView } from "~/reports/leaks/queries";
+import { loadLeakSummary } from "~/reports/leaks/summary";
+import { harnessWithLeaks } from "../support/ledger";
 
 const tableOf = ({ lines }) =>
   Object.fromEntries(
     lines.map(({ leak = "total", months, now }) => [leak, [...months, now].map(({ value }) => value)]),
   );
 
-test("the sums agree with the ledger, worked out line by line", async () => {
-  const { services } = await worldWithLeaks();
-  const usd = await readLeaks(services);
+test("the sums match figures worked out line by line", async () => {
+  const { services } = await harnessWithLeaks();
+  const usd = await loadLeakSummary(services);
 
   // April, May, June so far, and the rate now.
   expect(tableOf(usd)).toEqual({
@@ -37,7 +36,7 @@ test("the sums agree with the ledger, worked out line by line", async () => {
   ]);
   // On 17 May: eve and fay.
   expect(usd.before.value).toBe(3100 + 900);
-  // ann, bob and gus. Not eve, who was dismissed, nor hal, whose problem went on.
+  // ann, bob and gus. Excludes eve, whose finding was dismissed, and hal, whose problem continued.
   expect(usd.recovered).toMatchObject({ value: 3000 + 9300 + 1200, count: 3 });
   // Days: 0, 1, 2, 3, 4, 5, 6, 7 and 10 to detect; 9, 10 and 17 to fix.
   expect([usd.detect.value, usd.fix.value]).toEqual([4 * DAY, 10 * DAY]);
@@ -52,12 +51,12 @@ test("the sums agree with the ledger, worked out line by line", async () => {
   expect(usd.days.at(-1)).toMatchObject({ given: 19_000, unpaid: 0, atRisk: 9900 });
 
   // dee: 45 × 15/30.
-  expect(tableOf(await readLeaks(services, "eur")).total).toEqual([0, 0, 2250, 4500]);
+  expect(tableOf(await loadLeakSummary(services, "eur")).total).toEqual([0, 0, 2250, 4500]);
 });
 
 test("each sum opens rows that add up to it, however they are paged", async () => {
-  const { services } = await worldWithLeaks();
-  const { lines, causes, recovered, before } = await readLeaks(services);
+  const { services } = await harnessWithLeaks();
+  const { lines, causes, recovered, before } = await loadLeakSummary(services);
   const figures = [
     recovered,
     before,
@@ -66,11 +65,11 @@ test("each sum opens rows that add up to it, however they are paged", async () =
   ];
 
   for (const { value, count, to } of figures) {
-    const asked = askedSchema.parse(Object.fromEntries(new URL(to, "http://localhost").searchParams));
+    const params = leakParamsSchema.parse(Object.fromEntries(new URL(to, "http://localhost").searchParams));
     const values = [];
     let cursor = null;
     do {
-      const { rows } = await readFigure(services, asked, { cursor, limit: 2 });
+      const { rows } = await loadLeakFigureView(services, params, { cursor, limit: 2 });
       values.push(...rows.data.map((row) => row.value));
       cursor = rows.next;
     } while (cursor);

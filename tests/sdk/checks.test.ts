@@ -1,25 +1,25 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { adoptCatalog } from "~/billing/entitlements/catalog-change";
-import { parseConfig } from "~/platform/config/config";
-import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
-import { AccessDenied, PaidUp } from "~/sdk";
 import { createKey, revokeKey } from "~/admin/keys/keys";
-import { eventually } from "../support/process";
-import { configText, PLANS } from "../support/harness";
-import { createSdkWorld, nextNews, takeOverTime } from "./support";
+import { adoptCatalog } from "~/billing/entitlements/catalog-change";
+import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
+import { parseConfig } from "~/platform/config/config";
+import { AccessDenied, PaidUp } from "~/sdk";
+import { eventually } from "../support/eventually";
+import { buildTestConfigText, TEST_PLANS } from "../support/harness";
+import { createSdkHarness, freezeSystemClock, nextNotification } from "./support";
 
-const grant = (world, account, terms, ms) =>
-  world.api("POST", `/accounts/${account}/overrides`, {
+const grant = (harness, account, terms, ms) =>
+  harness.api("POST", `/accounts/${account}/overrides`, {
     reason: "A test",
-    expiresAt: toIso(world.clock.now() + ms),
+    expiresAt: toIso(harness.clock.now() + ms),
     ...terms,
   });
 
-test("a cached answer is the check route's, for any account, feature and use", async () => {
-  const { world, streaming } = await createSdkWorld();
-  await world.api("PUT", "/accounts/a%2Fb%20%C3%A9%3F%26%2B", {});
-  await grant(world, "ada", { effect: "block", feature: "view" }, DAY);
+test("a cached answer equals the check route's, for any account, feature and usage", async () => {
+  const { harness, streaming } = await createSdkHarness();
+  await harness.api("PUT", "/accounts/a%2Fb%20%C3%A9%3F%26%2B", {});
+  await grant(harness, "ada", { effect: "block", feature: "view" }, DAY);
   const paidup = await streaming();
   const accounts = ["ada", "bo", "nobody", "a/b é?&+"];
   const questions = fc.tuple(
@@ -28,7 +28,7 @@ test("a cached answer is the check route's, for any account, feature and use", a
     fc.nat(4),
   );
   const agrees = fc.asyncProperty(questions, async ([account, feature, used]) => {
-    const { body } = await world.api(
+    const { body } = await harness.api(
       "GET",
       `/accounts/${encodeURIComponent(account)}/check/${feature}?used=${used}`,
     );
@@ -38,8 +38,8 @@ test("a cached answer is the check route's, for any account, feature and use", a
   expect(paidup.snapshots()).toBe(accounts.length);
 });
 
-test("require throws the answer, and what is no account is denied without asking", async () => {
-  const paidup = (await createSdkWorld()).client();
+test("require throws the answer, and an invalid account id is denied without a request", async () => {
+  const paidup = (await createSdkHarness()).client();
   for (const nobody of [undefined, null, "", {}, "a\nb"])
     expect((await paidup.check(nobody, "view")).reason).toBe("unknown_account");
   expect(paidup.snapshots()).toBe(0);
@@ -66,18 +66,18 @@ test.each([
   [{ key: "pu_a\nb" }, /^key must be a PaidUp API key\.$/],
   [{ staleMs: "1h" }, /staleMs must be a number/],
   [{ whenUnavailable: true }, /"deny" or "allow"/],
-])("the options %j are refused", (options, message) => {
+])("the options %j are rejected", (options, message) => {
   expect(() => new PaidUp({ url: "http://127.0.0.1:9", key: "pu_key", ...options })).toThrow(message);
 });
 
 test("a grant ends on the server's time, with no request and no worker", async () => {
-  const { world, streaming } = await createSdkWorld();
-  await grant(world, "bo", { effect: "grant", plan: "team" }, MINUTE);
-  const pass = takeOverTime();
+  const { harness, streaming } = await createSdkHarness();
+  await grant(harness, "bo", { effect: "grant", plan: "team" }, MINUTE);
+  const advanceClock = freezeSystemClock();
   const paidup = await streaming();
   const allowedAfter = async (ms) => {
-    pass(ms);
-    world.clock.advance(ms);
+    advanceClock(ms);
+    harness.clock.advance(ms);
     return (await paidup.check("bo", "sso")).allowed;
   };
   expect([await allowedAfter(0), await allowedAfter(MINUTE - 1), await allowedAfter(1)]).toEqual([
@@ -89,7 +89,7 @@ test("a grant ends on the server's time, with no request and no worker", async (
 });
 
 test("an upgrade is pushed to every client, and so is a new account", async () => {
-  const { world, subscription, streaming } = await createSdkWorld();
+  const { harness, subscription, streaming } = await createSdkHarness();
   const clients = [await streaming({ ttlMs: DAY }), await streaming({ ttlMs: DAY })];
   const answers = () =>
     Promise.all(
@@ -97,20 +97,23 @@ test("an upgrade is pushed to every client, and so is a new account", async () =
     );
   expect(await answers()).toEqual(["not_in_plan", "unknown_account", "not_in_plan", "unknown_account"]);
 
-  const news = clients.flatMap((paidup) => [nextNews(paidup, "ada"), nextNews(paidup, "cy")]);
-  world.stripe.subscriptions.changePrice(subscription, "price_pro");
-  world.subscribe("cy");
-  await world.deliver();
-  await Promise.all(news);
+  const notifications = clients.flatMap((paidup) => [
+    nextNotification(paidup, "ada"),
+    nextNotification(paidup, "cy"),
+  ]);
+  harness.stripe.subscriptions.changePrice(subscription, "price_pro");
+  harness.subscribe("cy");
+  await harness.deliver();
+  await Promise.all(notifications);
   expect(await answers()).toEqual(Array(4).fill("granted"));
 });
 
 test("a new catalog reaches the cache, even where it changes no version", async () => {
-  const { world, streaming } = await createSdkWorld();
+  const { harness, streaming } = await createSdkHarness();
   const paidup = await streaming();
   expect((await paidup.check("bo", "audit")).reason).toBe("unknown_feature");
-  const plans = { ...PLANS, team: { ...PLANS.team, features: { audit: true } } };
-  await adoptCatalog({ ...world.services, config: parseConfig(configText({ plans })) });
+  const plans = { ...TEST_PLANS, team: { ...TEST_PLANS.team, features: { audit: true } } };
+  await adoptCatalog({ ...harness.services, config: parseConfig(buildTestConfigText({ plans })) });
   await eventually(async () =>
     expect((await paidup.check("bo", "audit")).message).toBe("Audit requires Team. Your plan is Free."),
   );
@@ -118,19 +121,19 @@ test("a new catalog reaches the cache, even where it changes no version", async 
 });
 
 test("what changed while the stream was down is caught up", async () => {
-  const { world, line, streaming } = await createSdkWorld();
+  const { harness, proxy, streaming } = await createSdkHarness();
   const paidup = await streaming({ ttlMs: DAY });
   expect((await paidup.check("bo", "sso")).allowed).toBe(false);
-  line.set("down");
-  await grant(world, "bo", { effect: "grant", plan: "team" }, DAY);
-  const news = nextNews(paidup, "bo");
-  line.set("up");
-  await news;
+  proxy.set("down");
+  await grant(harness, "bo", { effect: "grant", plan: "team" }, DAY);
+  const notifications = nextNotification(paidup, "bo");
+  proxy.set("up");
+  await notifications;
   expect(await paidup.check("bo", "sso")).toMatchObject({ allowed: true, version: 2 });
 });
 
-test("an answer that a change overtakes on its way is not kept", async () => {
-  const { world, streaming } = await createSdkWorld();
+test("a response is not cached if the account changes while it is in flight", async () => {
+  const { harness, streaming } = await createSdkHarness();
   let meanwhile = null;
   const paidup = await streaming({
     async fetch(url, init) {
@@ -141,20 +144,23 @@ test("an answer that a change overtakes on its way is not kept", async () => {
   });
   meanwhile = () => {
     meanwhile = null;
-    return Promise.all([nextNews(paidup, "bo"), grant(world, "bo", { effect: "grant", plan: "team" }, DAY)]);
+    return Promise.all([
+      nextNotification(paidup, "bo"),
+      grant(harness, "bo", { effect: "grant", plan: "team" }, DAY),
+    ]);
   };
   expect((await paidup.check("bo", "sso")).allowed).toBe(false);
   expect((await paidup.check("bo", "sso")).allowed).toBe(true);
 });
 
-test("without the stream an answer is reused for its time, and the client's own writes show at once", async () => {
-  const { world, client } = await createSdkWorld();
-  const pass = takeOverTime();
+test("without the stream an answer is reused for ttlMs, and the client's own writes show immediately", async () => {
+  const { harness, client } = await createSdkHarness();
+  const advanceClock = freezeSystemClock();
   const paidup = client({ stream: false, ttlMs: 5 * SECOND });
   await Promise.all(Array.from({ length: 20 }, () => paidup.check("bo", "sso")));
-  await grant(world, "bo", { effect: "grant", plan: "team" }, DAY);
+  await grant(harness, "bo", { effect: "grant", plan: "team" }, DAY);
   expect([(await paidup.check("bo", "sso")).allowed, paidup.snapshots()]).toEqual([false, 1]);
-  pass(5 * SECOND);
+  advanceClock(5 * SECOND);
   expect((await paidup.check("bo", "sso")).allowed).toBe(true);
 
   expect((await paidup.check(42, "view")).allowed).toBe(false);
@@ -170,7 +176,7 @@ test("without the stream an answer is reused for its time, and the client's own 
 });
 
 test("the app publishes an event once, and links an account to its webhooks", async () => {
-  const paidup = (await createSdkWorld()).client();
+  const paidup = (await createSdkHarness()).client();
   const event = { type: "report.ready", data: { pages: 3 }, key: "report 1" };
   expect(await paidup.publish("ada", event)).toEqual(await paidup.publish("ada", event));
   expect(await paidup.webhookLink("ada", { minutes: 5 })).toMatchObject({
@@ -178,8 +184,8 @@ test("the app publishes an event once, and links an account to its webhooks", as
   });
 });
 
-test("the cache keeps only so many accounts, and the busy one stays", async () => {
-  const paidup = await (await createSdkWorld()).streaming({ maxAccounts: 3 });
+test("the cache is bounded, and keeps a frequently used account", async () => {
+  const paidup = await (await createSdkHarness()).streaming({ maxAccounts: 3 });
   for (let n = 0; n < 10; n++)
     for (const account of ["ada", `visitor${n}`]) await paidup.check(account, "view");
   expect(paidup.snapshots()).toBe(11);
@@ -187,17 +193,17 @@ test("the cache keeps only so many accounts, and the busy one stays", async () =
   expect(paidup.snapshots()).toBe(12);
 });
 
-test("while PaidUp is down, the last answer is served as stale until its time is up, and grants still end", async () => {
-  const { world, line, client } = await createSdkWorld();
-  await grant(world, "bo", { effect: "grant", plan: "team" }, 10 * MINUTE);
-  const pass = takeOverTime();
+test("while PaidUp is down, the last answer is served as stale for staleMs, and grants still end", async () => {
+  const { harness, proxy, client } = await createSdkHarness();
+  await grant(harness, "bo", { effect: "grant", plan: "team" }, 10 * MINUTE);
+  const advanceClock = freezeSystemClock();
   const [strict, lenient] = [{}, { whenUnavailable: "allow" }].map((options) =>
     client({ stream: false, staleMs: HOUR, ...options }),
   );
   for (const paidup of [strict, lenient]) await paidup.check("bo", "sso");
-  line.set("down");
+  proxy.set("down");
 
-  pass(MINUTE);
+  advanceClock(MINUTE);
   expect(await strict.check("bo", "sso")).toMatchObject({ allowed: true, stale: true });
   expect(await strict.check("ada", "view")).toMatchObject({
     allowed: false,
@@ -205,27 +211,27 @@ test("while PaidUp is down, the last answer is served as stale until its time is
     stale: true,
   });
   expect(await lenient.check("ada", "sso")).toMatchObject({ allowed: true, reason: "unavailable" });
-  pass(10 * MINUTE);
+  advanceClock(10 * MINUTE);
   expect(await lenient.check("bo", "sso")).toMatchObject({
     allowed: false,
     reason: "not_in_plan",
     stale: true,
   });
-  pass(HOUR);
+  advanceClock(HOUR);
   expect(await strict.check("bo", "view")).toMatchObject({ allowed: false, reason: "unavailable" });
   expect(strict.errors[0].message).toMatch(/PaidUp could not be reached at http:\/\/127\.0\.0\.1/);
 
-  line.set("up");
+  proxy.set("up");
   expect(await strict.check("bo", "view")).not.toHaveProperty("stale");
 });
 
-test("a server that never answers holds up one check for its timeout, and known accounts no more", async () => {
-  const { line, client } = await createSdkWorld();
-  const pass = takeOverTime();
+test("a server that never responds delays one check by the timeout, and later checks of cached accounts not at all", async () => {
+  const { proxy, client } = await createSdkHarness();
+  const advanceClock = freezeSystemClock();
   const paidup = client({ stream: false, timeoutMs: 1500 });
   await eventually(async () => expect((await paidup.check("ada", "export")).allowed).toBe(true));
-  line.set("hanging");
-  pass(MINUTE);
+  proxy.set("hanging");
+  advanceClock(MINUTE);
   expect(await paidup.check("ada", "export")).toMatchObject({ allowed: true, stale: true });
   expect(paidup.errors.map(({ message }) => message)).toContainEqual(
     expect.stringContaining("no answer in 1500 ms"),
@@ -238,8 +244,8 @@ test("a server that never answers holds up one check for its timeout, and known 
   });
 });
 
-test("a watcher that got a stale answer to its news is told again, though the stream never broke", async () => {
-  const { world, streaming } = await createSdkWorld();
+test("a watcher that read a stale answer is notified again, even though the stream stayed open", async () => {
+  const { harness, streaming } = await createSdkHarness();
   let isFailing = false;
   const paidup = await streaming({
     fetch: (url, init) =>
@@ -249,37 +255,37 @@ test("a watcher that got a stale answer to its news is told again, though the st
   const shown = [];
   paidup.watch("bo", async () => shown.push(await paidup.check("bo", "sso")));
   isFailing = true;
-  await grant(world, "bo", { effect: "grant", plan: "team" }, DAY);
+  await grant(harness, "bo", { effect: "grant", plan: "team" }, DAY);
   await eventually(() => expect(shown[0]).toMatchObject({ allowed: false, stale: true }));
   isFailing = false;
   await paidup.check("ada", "view");
-  await grant(world, "ada", { effect: "grant", plan: "team" }, DAY);
+  await grant(harness, "ada", { effect: "grant", plan: "team" }, DAY);
   await eventually(() => expect(shown.at(-1).allowed).toBe(true));
 });
 
 test("a clock that is set back during an outage does not prolong it", async () => {
-  const { line, client } = await createSdkWorld();
-  const pass = takeOverTime();
+  const { proxy, client } = await createSdkHarness();
+  const advanceClock = freezeSystemClock();
   const paidup = client({ stream: false });
   await paidup.check("bo", "view");
-  line.set("down");
-  pass(MINUTE);
+  proxy.set("down");
+  advanceClock(MINUTE);
   for (const _ of [1, 2]) expect((await paidup.check("bo", "view")).stale).toBe(true);
   await eventually(() => expect(paidup.errors).toHaveLength(2));
-  line.set("up");
-  pass(-HOUR);
+  proxy.set("up");
+  advanceClock(-HOUR);
   expect(await paidup.check("bo", "view")).not.toHaveProperty("stale");
 });
 
-test("a refused key is no outage, and a revoked one loses its stream", async () => {
-  const { world, client, streaming } = await createSdkWorld();
-  const stranger = client({ key: "pu_wrong", whenUnavailable: "allow" });
-  expect((await stranger.check("ada", "view")).allowed).toBe(false);
-  expect(stranger.errors[0]).toMatchObject({ code: "unauthorized", status: 401 });
+test("a rejected key is not treated as an outage, and a revoked key loses its stream", async () => {
+  const { harness, client, streaming } = await createSdkHarness();
+  const unauthorized = client({ key: "pu_wrong", whenUnavailable: "allow" });
+  expect((await unauthorized.check("ada", "view")).allowed).toBe(false);
+  expect(unauthorized.errors[0]).toMatchObject({ code: "unauthorized", status: 401 });
 
   const paidup = await streaming({
-    key: await createKey(world.services, { name: "shop", scopes: ["check"] }, "cli"),
+    key: await createKey(harness.services, { name: "shop", scopes: ["check"] }, "cli"),
   });
-  await revokeKey(world.services, "shop", "cli");
+  await revokeKey(harness.services, "shop", "cli");
   await eventually(() => expect(paidup.errors[0].code).toBe("unauthorized"));
 });

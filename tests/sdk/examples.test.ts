@@ -7,21 +7,21 @@ import { expect, onTestFinished, test } from "vitest";
 import { requireFeature } from "../../examples/express-middleware";
 import { queueExport, runExport } from "../../examples/queued-job";
 import { exportLoader } from "../../examples/remix-loader";
-import { API_KEY } from "../support/http";
-import { createSdkWorld } from "./support";
+import { TEST_API_KEY } from "../support/http";
+import { createSdkHarness } from "./support";
 
 async function withPackage() {
-  const { world, subscription, line } = await createSdkWorld();
+  const { harness, subscription, proxy } = await createSdkHarness();
   const paidup = new PaidUp({
-    url: line.url,
-    key: API_KEY,
+    url: proxy.url,
+    key: TEST_API_KEY,
     stream: false,
     ttlMs: 0,
     timeoutMs: 30_000,
     onError() {},
   });
   onTestFinished(() => paidup.close());
-  return { world, subscription, line, paidup };
+  return { harness, subscription, proxy, paidup };
 }
 
 test("the Remix loader exports for a workspace that pays, and tells another why not", async () => {
@@ -41,8 +41,8 @@ test("the Remix loader exports for a workspace that pays, and tells another why 
   expect(await ask("bo")).toEqual([402, "Export requires Pass. Your plan is Free."]);
 });
 
-test("the Express middleware holds a workspace to its limit, and nobody gets through unnamed", async () => {
-  const { paidup, line } = await withPackage();
+test("the Express middleware enforces a workspace's limit, and denies a request with no workspace", async () => {
+  const { paidup, proxy } = await withPackage();
   let projects = 0;
   const app = express().use((request, response, next) => {
     response.locals.workspace = request.get("workspace");
@@ -61,12 +61,12 @@ test("the Express middleware holds a workspace to its limit, and nobody gets thr
 
   const statuses = [await create({})];
   for (let n = 0; n < 4; n++) statuses.push(await create({ workspace: "ada" }));
-  line.set("down");
+  proxy.set("down");
   expect([...statuses, await create({ workspace: "bo" })]).toEqual([402, 201, 201, 201, 402, 503]);
 });
 
 test("a queued job checks again when it runs, and a retry spends once", async () => {
-  const { world, subscription, paidup } = await withPackage();
+  const { harness, subscription, paidup } = await withPackage();
   const [queue, done] = [[], []];
   const enqueue = async (job) => void queue.push(job);
   const run = (job) => runExport(paidup, job, async ({ id }) => void done.push(id));
@@ -75,8 +75,8 @@ test("a queued job checks again when it runs, and a retry spends once", async ()
 
   await run(queue[0]);
   await run(queue[0]);
-  world.stripe.subscriptions.cancel(subscription);
-  await world.deliver();
+  harness.stripe.subscriptions.cancel(subscription);
+  await harness.deliver();
   expect(await run(queue[1])).toEqual({ skipped: "Export requires Pass. Your plan is Free." });
   expect([done, (await paidup.entitlement("ada")).credits]).toEqual([["1", "1"], 5]);
 });

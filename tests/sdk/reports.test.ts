@@ -1,18 +1,20 @@
 import { expect, test } from "vitest";
-import { chainOf } from "~/reconcile/diagnose/chain";
-import { KEPT_DECISIONS, listDecisions } from "~/billing/enforcement/decisions";
+import { listDecisions, MAX_STORED_DECISIONS } from "~/billing/enforcement/decisions";
+import { loadShadowView } from "~/billing/enforcement/shadow";
 import { DAY, MINUTE, SECOND, toIso } from "~/model/time";
-import { readShadow } from "~/views/shadow";
-import { createSdkWorld, takeOverTime } from "./support";
+import { buildChain } from "~/reconcile/diagnose/chain";
+import { loadAccountSnapshot } from "~/reconcile/diagnose/snapshot";
+import { createSdkHarness, freezeSystemClock } from "./support";
 
-const told = async (world, account) =>
-  (await listDecisions(world.services.db.read, account, { limit: 1000 })).data.reverse();
-const lastStep = async (world, account) => (await chainOf(world.services, { account })).steps.at(-1);
+const decisionsOf = async (harness, account) =>
+  (await listDecisions(harness.services.db.read, account, { limit: 1000 })).data.reverse();
+const lastStep = async (harness, account) =>
+  (await buildChain(harness.services, await loadAccountSnapshot(harness.services, account))).steps.at(-1);
 
-test("every denial is logged with its request, and of the rest each version's first and a sample", async () => {
-  const { world, streaming } = await createSdkWorld();
+test("every denial is logged with its request id, as are the first allow of each version and a sample of the rest", async () => {
+  const { harness, streaming } = await createSdkHarness();
   const [quiet, loud] = [await streaming(), await streaming({ sample: 1 })];
-  expect((await lastStep(world, "ada")).state).toBe("unobserved");
+  expect((await lastStep(harness, "ada")).state).toBe("unobserved");
   for (let n = 0; n < 3; n++) {
     await quiet.check("ada", "export");
     await quiet.check("ada", "sso", { requestId: `req ${n}` });
@@ -27,18 +29,21 @@ test("every denial is logged with its request, and of the rest each version's fi
     version: 1,
     request_id: `req ${n}`,
   });
-  expect(await told(world, "ada")).toMatchObject([
+  expect(await decisionsOf(harness, "ada")).toMatchObject([
     { feature: "export", allowed: 1 },
     denied(0),
     denied(1),
     denied(2),
   ]);
-  expect(await told(world, "bo")).toHaveLength(3);
-  expect(await lastStep(world, "ada")).toMatchObject({ state: "ok", detail: "The app was told version 1." });
+  expect(await decisionsOf(harness, "bo")).toHaveLength(3);
+  expect(await lastStep(harness, "ada")).toMatchObject({
+    state: "ok",
+    detail: "The app was told version 1.",
+  });
 });
 
-test("the log outlasts an outage, and a report whose answer was lost counts once", async () => {
-  const { world, line, client } = await createSdkWorld();
+test("the log survives an outage, and a report whose response was lost counts once", async () => {
+  const { harness, proxy, client } = await createSdkHarness();
   let losing = true;
   const paidup = client({
     stream: false,
@@ -50,20 +55,20 @@ test("the log outlasts an outage, and a report whose answer was lost counts once
   });
   await paidup.check("bo", "sso");
   await paidup.flush();
-  line.set("down");
+  proxy.set("down");
   await paidup.check("ada", "view");
   await paidup.flush();
-  line.set("up");
+  proxy.set("up");
   losing = false;
   await paidup.flush();
-  expect([...(await told(world, "bo")), ...(await told(world, "ada"))]).toMatchObject([
+  expect([...(await decisionsOf(harness, "bo")), ...(await decisionsOf(harness, "ada"))]).toMatchObject([
     { reason: "not_in_plan" },
     { reason: "unavailable", stale: 1, version: null },
   ]);
 });
 
-test("however many wait for the log while PaidUp does not answer, they share two attempts", async () => {
-  const { client } = await createSdkWorld();
+test("concurrent flushes share two attempts while PaidUp does not respond", async () => {
+  const { client } = await createSdkHarness();
   let attempts = 0;
   const paidup = client({
     async fetch() {
@@ -79,8 +84,8 @@ test("however many wait for the log while PaidUp does not answer, they share two
   expect(attempts).toBe(2);
 });
 
-test("a flood of denials with odd text is bounded at both ends, and crowds out no other account", async () => {
-  const { world, streaming } = await createSdkWorld();
+test("a flood of denials with odd text is bounded in the SDK and the server, and evicts no other account's decisions", async () => {
+  const { harness, streaming } = await createSdkHarness();
   const paidup = await streaming();
   await paidup.check("ada", "sso");
   for (let n = 0; n < 6000; n++)
@@ -89,18 +94,18 @@ test("a flood of denials with odd text is bounded at both ends, and crowds out n
   expect(paidup.errors.map(({ message }) => message)).toEqual([
     expect.stringMatching(/log was full, and \d+ decisions were dropped/),
   ]);
-  expect([(await told(world, "bo")).length, (await told(world, "ada")).length]).toEqual([
-    KEPT_DECISIONS.perAccount,
+  expect([(await decisionsOf(harness, "bo")).length, (await decisionsOf(harness, "ada")).length]).toEqual([
+    MAX_STORED_DECISIONS.perAccount,
     1,
   ]);
 });
 
 test("shadow mode gives back the app's own answer, and lists a difference until the two agree", async () => {
-  const { world, line, client } = await createSdkWorld();
+  const { harness, proxy, client } = await createSdkHarness();
   const paidup = client({ stream: false, ttlMs: 0 });
   const shadow = async (list) => {
     await paidup.flush();
-    return readShadow(world.services.db.read, list, {}, world.clock.now());
+    return loadShadowView(harness.services.db.read, list, {}, harness.clock.now());
   };
   const asked = [
     ["bo", true],
@@ -115,33 +120,33 @@ test("shadow mode gives back the app's own answer, and lists a difference until 
     differences: { data: [{ account: "bo", feature: "export", reason: "not_in_plan", times: 2 }] },
   });
 
-  world.clock.advance(SECOND);
+  harness.clock.advance(SECOND);
   expect(await paidup.shadow("ada", "export", Promise.resolve(true))).toBe(true);
   expect((await shadow("gain")).counts).toEqual({ lose: 1, gain: 0 });
 
-  line.set("down");
+  proxy.set("down");
   expect(paidup.shadow("ada", "export", false)).toBe(false);
   await paidup.flush();
-  line.set("up");
+  proxy.set("up");
   expect(await shadow("gain")).toMatchObject({ counts: { gain: 0 }, tallies: [{ compared: 5 }] });
 });
 
 async function withSessions() {
-  const { world, subscription, client } = await createSdkWorld();
-  takeOverTime();
+  const { harness, subscription, client } = await createSdkHarness();
+  freezeSystemClock();
   const paidup = client();
   async function actOn(account, version, afterMs = SECOND) {
-    await world.liveFor(afterMs);
+    await harness.runFor(afterMs);
     paidup.actedOn(account, version);
     await paidup.flush();
-    return world.findings();
+    return harness.findings();
   }
-  return { world, subscription, actOn };
+  return { harness, subscription, actOn };
 }
 
-test("an app that acts on an old version is a finding once it has had its time, until it moves on", async () => {
-  const { world, subscription, actOn } = await withSessions();
-  world.stripe.subscriptions.changePrice(subscription, "price_pro");
+test("an app that acts on an old version gets a finding after the settle time, until it acts on the current one", async () => {
+  const { harness, subscription, actOn } = await withSessions();
+  harness.stripe.subscriptions.changePrice(subscription, "price_pro");
   expect(await actOn("ada", 1, 30 * SECOND)).toEqual([]);
   const [finding] = await actOn("ada", 1, 40 * SECOND);
   expect(finding).toMatchObject({
@@ -152,28 +157,29 @@ test("an app that acts on an old version is a finding once it has had its time, 
     monthly: { amount: 4900, currency: "usd" },
     evidence: { stuck: true },
   });
-  expect(await lastStep(world, "ada")).toMatchObject({ name: "seen", state: "broken" });
+  expect(await lastStep(harness, "ada")).toMatchObject({ name: "seen", state: "broken" });
 
-  // Neither a run, nor a fix with no way into the app, nor a second session that is current proves it gone.
-  await world.reconcile();
-  await world.api("POST", `/findings/${finding.id}/fix`);
+  // The finding is not closed by a run, by a fix that cannot write to the app, or by a second session that is
+  // up to date.
+  await harness.reconcile();
+  await harness.api("POST", `/findings/${finding.id}/fix`);
   await actOn("ada", 2);
   expect(await actOn("ada", 1)).toMatchObject([
     { id: finding.id, fix: { state: "waiting", note: expect.stringMatching(/sign out/) } },
   ]);
 
   expect(await actOn("ada", 2)).toHaveLength(1);
-  await world.liveFor(MINUTE);
-  expect([await world.findings(), await world.findings("resolved")]).toMatchObject([
+  await harness.runFor(MINUTE);
+  expect([await harness.findings(), await harness.findings("resolved")]).toMatchObject([
     [],
     [{ id: finding.id }],
   ]);
 });
 
-test("an old version that gives the same access, or one that never was, is no finding", async () => {
-  const { world, actOn } = await withSessions();
-  await world.liveFor(32 * DAY);
-  expect((await world.entitlement("ada")).version).toBeGreaterThan(1);
+test("an old version with the same access, or a nonexistent version, causes no finding", async () => {
+  const { harness, actOn } = await withSessions();
+  await harness.runFor(32 * DAY);
+  expect((await harness.entitlement("ada")).version).toBeGreaterThan(1);
   for (const [account, version] of [
     ["ada", 1],
     ["ada", 99],
@@ -183,8 +189,8 @@ test("an old version that gives the same access, or one that never was, is no fi
 });
 
 test("a session that outlives a cancellation is a leak, and is right again if the plan comes back", async () => {
-  const { world, subscription, actOn } = await withSessions();
-  world.stripe.subscriptions.cancel(subscription);
+  const { harness, subscription, actOn } = await withSessions();
+  harness.stripe.subscriptions.cancel(subscription);
   expect(await actOn("ada", 1, 2 * MINUTE)).toMatchObject([
     {
       message: "Has Free, but a session in the app still gives Starter.",
@@ -196,18 +202,18 @@ test("a session that outlives a cancellation is a leak, and is right again if th
     effect: "grant",
     plan: "starter",
     reason: "Goodwill",
-    expiresAt: toIso(world.clock.now() + DAY),
+    expiresAt: toIso(harness.clock.now() + DAY),
   };
-  await world.api("POST", "/accounts/ada/overrides", terms);
-  await world.reconcile();
-  expect(await world.findings()).toEqual([]);
+  await harness.api("POST", "/accounts/ada/overrides", terms);
+  await harness.reconcile();
+  expect(await harness.findings()).toEqual([]);
 });
 
-test("a version that cannot be one costs the log none of the denials sent with it", async () => {
-  const { world, client } = await createSdkWorld();
+test("an out-of-range version does not cause the denials in the same report to be lost", async () => {
+  const { harness, client } = await createSdkHarness();
   const paidup = client({ stream: false });
   await paidup.check("bo", "sso");
   paidup.actedOn("bo", Date.now());
   await paidup.flush();
-  expect([await told(world, "bo"), paidup.errors]).toMatchObject([[{ feature: "sso" }], []]);
+  expect([await decisionsOf(harness, "bo"), paidup.errors]).toMatchObject([[{ feature: "sso" }], []]);
 });

@@ -2,79 +2,79 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { onTestFinished, vi } from "vitest";
 import { PaidUp } from "~/sdk";
-import { API_KEY, createServedWorld } from "../support/http";
+import { createServedHarness, TEST_API_KEY } from "../support/http";
 
-/** Stands between the SDK and PaidUp, so that a test can cut the line or let it hang. */
-async function openLine(target) {
+/** A TCP proxy between the SDK and PaidUp, so that a test can drop connections or make them hang. */
+async function startTcpProxy(target) {
   const sockets = new Set();
-  const line = {
+  const proxy = {
     state: "up",
     set(state) {
-      line.state = state;
+      proxy.state = state;
       for (const socket of sockets) socket.destroy();
     },
   };
-  const server = createServer((near) => {
-    sockets.add(near.on("error", () => {}));
-    if (line.state === "down") near.destroy();
-    if (line.state !== "up") return;
-    const far = connect(new URL(target).port, "127.0.0.1").on("error", () => near.destroy());
-    near
-      .on("close", () => far.destroy())
-      .pipe(far)
-      .pipe(near);
+  const server = createServer((clientSocket) => {
+    sockets.add(clientSocket.on("error", () => {}));
+    if (proxy.state === "down") clientSocket.destroy();
+    if (proxy.state !== "up") return;
+    const serverSocket = connect(new URL(target).port, "127.0.0.1").on("error", () => clientSocket.destroy());
+    clientSocket
+      .on("close", () => serverSocket.destroy())
+      .pipe(serverSocket)
+      .pipe(clientSocket);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => {
-    line.set("down");
+    proxy.set("down");
     server.close();
   });
-  return Object.assign(line, { url: `http://127.0.0.1:${server.address().port}` });
+  return Object.assign(proxy, { url: `http://127.0.0.1:${server.address().port}` });
 }
 
 /** Ada has Starter, and Bo the default plan. */
-export async function createSdkWorld(config = {}) {
-  const world = await createServedWorld(config);
-  const subscription = world.subscribe("ada", "price_starter");
-  await world.deliver();
-  await world.api("PUT", "/accounts/bo", {});
-  const line = await openLine(world.url);
+export async function createSdkHarness(config = {}) {
+  const harness = await createServedHarness(config);
+  const subscription = harness.subscribe("ada", "price_starter");
+  await harness.deliver();
+  await harness.api("PUT", "/accounts/bo", {});
+  const proxy = await startTcpProxy(harness.url);
 
   function client(options = {}) {
-    const [asked, errors] = [[], []];
+    const [requested, errors] = [[], []];
     const paidup = new PaidUp({
-      url: line.url,
-      key: API_KEY,
+      url: proxy.url,
+      key: TEST_API_KEY,
       timeoutMs: 30_000,
       sample: 0,
       onError: (error) => errors.push(error),
       fetch(url, init) {
-        asked.push(new URL(url).pathname);
+        requested.push(new URL(url).pathname);
         return fetch(url, init);
       },
       ...options,
     });
     onTestFinished(() => {
-      if (line.state === "hanging") line.set("down");
+      if (proxy.state === "hanging") proxy.set("down");
       return paidup.close();
     });
     return Object.assign(paidup, {
       errors,
-      snapshots: () => asked.filter((path) => path === "/v1/snapshot").length,
+      snapshots: () => requested.filter((path) => path === "/v1/snapshot").length,
     });
   }
 
-  /** A client whose stream is open. */
+  /** Returns a client whose stream is open. */
   async function streaming(options = {}) {
     const paidup = client(options);
-    await nextNews(paidup, "nobody");
+    await nextNotification(paidup, "nobody");
     return paidup;
   }
 
-  return { world, subscription, line, client, streaming };
+  return { harness, subscription, proxy, client, streaming };
 }
 
-export function nextNews(paidup, account) {
+export function nextNotification(paidup, account) {
   return new Promise((resolve) => {
     const stop = paidup.watch(account, () => {
       stop();
@@ -83,8 +83,8 @@ export function nextNews(paidup, account) {
   });
 }
 
-/** Stops this machine's clock, which the SDK reads, and returns what moves it. Timers still run. */
-export function takeOverTime() {
+/** Freezes `Date`, which the SDK reads, and returns a function that advances it. Timers still run. */
+export function freezeSystemClock() {
   vi.useFakeTimers({ toFake: ["Date"] });
   onTestFinished(() => vi.useRealTimers());
   return (ms) => vi.setSystemTime(Date.now() + ms);

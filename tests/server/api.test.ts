@@ -1,18 +1,18 @@
 import { expect, test } from "vitest";
 import { DAY, toIso } from "~/model/time";
-import { createServedWorld } from "../support/http";
-import { START } from "../support/harness";
+import { TEST_START } from "../support/harness";
+import { createServedHarness } from "../support/http";
 
-const GRANT = { effect: "grant", plan: "team", reason: "Ticket 1", expiresAt: toIso(START + DAY) };
+const GRANT = { effect: "grant", plan: "team", reason: "Ticket 1", expiresAt: toIso(TEST_START + DAY) };
 
 async function withAda() {
-  const world = await createServedWorld();
-  const subscription = world.subscribe("ada", "price_starter");
-  await world.deliver();
-  return { world, subscription, api: world.api };
+  const harness = await createServedHarness();
+  const subscription = harness.subscribe("ada", "price_starter");
+  await harness.deliver();
+  return { harness, subscription, api: harness.api };
 }
 
-test("every address under /v1 needs the key, and none works if no key is set", async () => {
+test("every /v1 path needs a key, and no key works if none is configured", async () => {
   const { api } = await withAda();
   for (const path of ["/status", "/findings", "/accounts/ada/check/view", "/nothing"]) {
     expect(await api("GET", path, undefined, "wrong")).toMatchObject({
@@ -20,7 +20,7 @@ test("every address under /v1 needs the key, and none works if no key is set", a
       body: { code: "unauthorized" },
     });
   }
-  const keyless = await createServedWorld({}, { apiKey: null });
+  const keyless = await createServedHarness({}, { apiKey: null });
   expect((await keyless.api("GET", "/status", undefined, "null")).status).toBe(401);
 });
 
@@ -50,9 +50,9 @@ test.each([
     { allowed: false, reason: "limit_reached", message: "Projects is limited to 3. Your plan is Starter." },
   ],
   ["__proto__", { allowed: false, reason: "unknown_feature" }],
-])("a check of %s", async (question, answer) => {
+])("a check of %s", async (path, expected) => {
   const { api } = await withAda();
-  expect(await api("GET", `/accounts/ada/check/${question}`)).toMatchObject({ status: 200, body: answer });
+  expect(await api("GET", `/accounts/ada/check/${path}`)).toMatchObject({ status: 200, body: expected });
 });
 
 test.each([
@@ -82,7 +82,7 @@ test.each([
   ["POST", "/accounts/ada/overrides", { ...GRANT, feature: "sso" }, 422, /either a plan or a feature/],
   ["POST", "/accounts/ada/overrides", { ...GRANT, effect: "block" }, 422, /but no plan/],
   ["POST", "/accounts/ada/overrides", { ...GRANT, expiresAt: "tomorrow" }, 422, /ISO 8601/],
-  ["POST", "/accounts/ada/overrides", { ...GRANT, expiresAt: toIso(START) }, 422, /in the future/],
+  ["POST", "/accounts/ada/overrides", { ...GRANT, expiresAt: toIso(TEST_START) }, 422, /in the future/],
   ["POST", "/accounts/ada/credits/spend", { amount: 7, key: "job" }, 402, /the balance is 6/],
   ["POST", "/accounts/ada/credits/spend", { amount: 1 }, 422, /key is required/],
   [
@@ -101,8 +101,8 @@ test.each([
   });
 });
 
-test("an account's id may be any text, and a field that is left out stays", async () => {
-  const { world, api } = await withAda();
+test("an account id may be any text, and an omitted field keeps its value", async () => {
+  const { harness, api } = await withAda();
   const id = `auth0|5f/é ${"長".repeat(200)}`;
   const path = `/accounts/${encodeURIComponent(id)}`;
   await api("PUT", path, { email: "a@example.com", name: "A" });
@@ -110,7 +110,7 @@ test("an account's id may be any text, and a field that is left out stays", asyn
     status: 200,
     body: { account: id, plan: "free" },
   });
-  const row = await world.services.db.read
+  const row = await harness.services.db.read
     .selectFrom("accounts")
     .selectAll()
     .where("id", "=", id)
@@ -118,9 +118,9 @@ test("an account's id may be any text, and a field that is left out stays", asyn
   expect(row).toMatchObject({ email: "a@example.com", name: null });
 });
 
-test("claiming another account's customer is refused whole", async () => {
-  const { world, api, subscription } = await withAda();
-  const stripeCustomerId = world.stripe.subscriptions.get(subscription).customer;
+test("claiming another account's customer is rejected and creates no account", async () => {
+  const { harness, api, subscription } = await withAda();
+  const stripeCustomerId = harness.stripe.subscriptions.get(subscription).customer;
   expect((await api("PUT", "/accounts/eve", { stripeCustomerId })).status).toBe(409);
   expect((await api("GET", "/accounts/eve/entitlement")).status).toBe(404);
 });
@@ -161,12 +161,12 @@ test("overrides are listed page by page, revoked once, and show in the history",
   ]);
 });
 
-test("busy counts a queued run, but not a timer for later", async () => {
-  const { world, api } = await withAda();
+test("busy counts a queued run, but not a future timer", async () => {
+  const { harness, api } = await withAda();
   expect((await api("GET", "/status")).body).toEqual({ busy: 0 });
   const { id } = (await api("POST", "/reconciliations")).body;
   expect((await api("GET", "/status")).body).toEqual({ busy: 1 });
-  await world.work();
+  await harness.work();
   expect((await api("GET", `/reconciliations/${id}`)).body).toMatchObject({
     state: "done",
     read: { subscriptions: 1 },

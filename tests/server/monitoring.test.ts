@@ -1,29 +1,29 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { pino } from "pino";
 import { expect, test } from "vitest";
-import { readSettings } from "~/platform/config/settings";
-import { MINUTE } from "~/model/time";
-import { STAGE_SECRET } from "~/demo/harness";
-import { createServer } from "~/server/server";
 import { createKey } from "~/admin/keys/keys";
-import { API_KEY } from "../support/http";
-import { eventually } from "../support/process";
-import { createWorld } from "../support/harness";
+import { SANDBOX_WEBHOOK_SECRET } from "~/demo/harness";
+import { MINUTE } from "~/model/time";
+import { readSettings } from "~/platform/config/settings";
+import { eventually } from "../support/eventually";
+import { createHarness } from "../support/harness";
+import { createTestServer, TEST_API_KEY } from "../support/http";
 
-async function served(settings = {}) {
+async function startServer(settings = {}) {
   const lines = [];
   const log = pino({}, { write: (line) => lines.push(JSON.parse(line)) });
-  const world = await createWorld({}, { settings: { apiKey: API_KEY, ...settings }, log });
-  const server = await createServer(world.services, null, (early) => early.get("/ip", ({ ip }) => ip));
-  const get = (url, key = API_KEY) => server.inject({ url, headers: { authorization: `Bearer ${key}` } });
-  return { world, server, get, lines };
+  const harness = await createHarness({}, { settings: { apiKey: TEST_API_KEY, ...settings }, log });
+  const server = await createTestServer(harness.services, null, (early) => early.get("/ip", ({ ip }) => ip));
+  const get = (url, key = TEST_API_KEY) =>
+    server.inject({ url, headers: { authorization: `Bearer ${key}` } });
+  return { harness, server, get, lines };
 }
 
 test("one line joins an event to its customer, its account and the request that brought it", async () => {
-  const { world, server, lines } = await served();
-  const customer = world.customer("ada");
-  const [event] = world.stripe.takeEvents();
-  const { body, headers } = world.stripe.signedDelivery(event, STAGE_SECRET);
+  const { harness, server, lines } = await startServer();
+  const customer = harness.customer("ada");
+  const [event] = harness.stripe.takeEvents();
+  const { body, headers } = harness.stripe.signedDelivery(event, SANDBOX_WEBHOOK_SECRET);
   const post = (id) =>
     server.inject({
       method: "POST",
@@ -33,7 +33,7 @@ test("one line joins an event to its customer, its account and the request that 
     });
   expect((await post("edge-42")).headers["x-request-id"]).toBe("edge-42");
   expect((await post('"><script>')).headers["x-request-id"]).toMatch(/^req_\w+$/);
-  await world.work();
+  await harness.work();
 
   expect(lines).toMatchObject([
     { event: event.id, customer, account: "ada", request: "edge-42", state: "processed" },
@@ -41,8 +41,8 @@ test("one line joins an event to its customer, its account and the request that 
   expect(JSON.stringify(lines)).not.toContain("ada@example.com");
 });
 
-test("a change asked for with a key is logged, and a stranger's request is not", async () => {
-  const { server, lines } = await served();
+test("a mutating request with a valid key is logged, and an unauthenticated request is not", async () => {
+  const { server, lines } = await startServer();
   const put = (key) =>
     server.inject({
       method: "PUT",
@@ -51,26 +51,26 @@ test("a change asked for with a key is logged, and a stranger's request is not",
       headers: { authorization: `Bearer ${key}` },
     });
   await put("pu_unknown");
-  const request = (await put(API_KEY)).headers["x-request-id"];
+  const request = (await put(TEST_API_KEY)).headers["x-request-id"];
   expect(lines).toMatchObject([
     { request, account: "ada", actor: "api", route: "/v1/accounts/:id", status: 200 },
   ]);
 });
 
 test("metrics need their scope, and show the queue's age, the last good run, findings and refusals", async () => {
-  const { world, get } = await served();
-  const keyWith = (scope) => createKey(world.services, { name: scope, scopes: [scope] }, "cli");
+  const { harness, get } = await startServer();
+  const keyWith = (scope) => createKey(harness.services, { name: scope, scopes: [scope] }, "cli");
   expect((await get("/metrics", "pu_unknown")).statusCode).toBe(401);
   expect((await get("/metrics", await keyWith("read"))).statusCode).toBe(403);
 
-  world.subscribe("ada", "price_unlisted");
-  await world.liveFor(MINUTE);
-  const { finishedAt } = await world.reconcile();
-  world.customer("bob");
-  const [event] = world.stripe.takeEvents();
-  await world.post(event, "whsec_wrong");
-  await world.post(event);
-  world.clock.advance(2 * MINUTE);
+  harness.subscribe("ada", "price_unlisted");
+  await harness.runFor(MINUTE);
+  const { finishedAt } = await harness.reconcile();
+  harness.customer("bob");
+  const [event] = harness.stripe.takeEvents();
+  await harness.post(event, "whsec_wrong");
+  await harness.post(event);
+  harness.clock.advance(2 * MINUTE);
 
   const { body, headers } = await get("/metrics", await keyWith("metrics"));
   expect(headers["content-type"]).toMatch(/^text\/plain; version=0.0.4/);
@@ -89,35 +89,37 @@ test("metrics need their scope, and show the queue's age, the last good run, fin
 });
 
 test("a process is alive but not ready once its database is gone, or was upgraded by a newer release", async () => {
-  const { world, get } = await served();
+  const { harness, get } = await startServer();
   const statuses = async () => [(await get("/healthz")).statusCode, (await get("/readyz")).statusCode];
   expect(await statuses()).toEqual([200, 200]);
-  await world.services.db.write((tx) => tx.insertInto("migrations").values({ name: "999-later" }).execute());
+  await harness.services.db.write((tx) =>
+    tx.insertInto("migrations").values({ name: "999-later" }).execute(),
+  );
   expect(await statuses()).toEqual([200, 503]);
-  await world.close();
+  await harness.close();
   expect(await statuses()).toEqual([200, 503]);
   expect((await get("/metrics")).body).toContain("paidup_database_up 0");
 });
 
-test("a worker leaves the jobs alone once a newer release has upgraded the database", async () => {
-  const { world, lines } = await served();
-  const { db } = world.services;
-  await world.background.start();
+test("a worker stops taking jobs once a newer release has upgraded the database", async () => {
+  const { harness, lines } = await startServer();
+  const { db } = harness.services;
+  await harness.background.start();
   await db.write((tx) => tx.insertInto("migrations").values({ name: "999-later" }).execute());
   await eventually(() => expect(lines.map(({ msg }) => msg)).toContain("This worker takes no more work"));
 
-  world.customer("ada");
-  await world.post(world.stripe.takeEvents()[0]);
-  // Several polls.
+  harness.customer("ada");
+  await harness.post(harness.stripe.takeEvents()[0]);
+  // Long enough for several polls.
   await sleep(700);
   expect(await db.read.selectFrom("events").select("state").execute()).toEqual([{ state: "pending" }]);
 });
 
-test("X-Forwarded-For is believed only as far as the proxies are trusted", async () => {
+test("X-Forwarded-For is used only from trusted proxies", async () => {
   const settingsWith = (list) =>
     readSettings({ STRIPE_SECRET_KEY: "sk_test_1", PAIDUP_TRUSTED_PROXIES: list });
   const seenBy = async (list, remoteAddress) => {
-    const { server } = await served({ trustedProxies: settingsWith(list).trustedProxies });
+    const { server } = await startServer({ trustedProxies: settingsWith(list).trustedProxies });
     const headers = { "x-forwarded-for": "192.0.2.1, 198.51.100.7" };
     return (await server.inject({ url: "/ip", remoteAddress, headers })).body;
   };

@@ -1,13 +1,13 @@
 import { expect, test } from "vitest";
 import { DAY, HOUR, toIso } from "~/model/time";
-import { API_KEY, createServedWorld } from "../support/http";
+import { createServedHarness, TEST_API_KEY } from "../support/http";
 import { expectDocumented, expectToMatch, operationFor } from "../support/openapi";
 
-const operationsIn = ({ paths }) => Object.values(paths).flatMap((item) => Object.values(item));
+const listOperations = ({ paths }) => Object.values(paths).flatMap((item) => Object.values(item));
 
-test("the document is served with no key, names each operation once, and refers only to what it has", async () => {
-  const document = await (await fetch(`${(await createServedWorld()).url}/openapi.json`)).json();
-  const names = operationsIn(document).map(({ operationId }) => operationId);
+test("the document needs no key, has unique operation ids, and has no dangling or unused schemas", async () => {
+  const document = await (await fetch(`${(await createServedHarness()).url}/openapi.json`)).json();
+  const names = listOperations(document).map(({ operationId }) => operationId);
   expect(new Set(names).size).toBe(names.length);
   const referred = [...JSON.stringify(document).matchAll(/"\$ref":"([^"]+)"/g)].map(([, target]) => target);
   expect([...new Set(referred)].sort()).toEqual(
@@ -23,7 +23,7 @@ test("the document is served with no key, names each operation once, and refers 
   });
 });
 
-test("an answer with a field too many or too few, or an unlisted status, fails the check", () => {
+test("a response with an extra field, a missing field or an undocumented status fails the check", () => {
   const check = (status, body) => () =>
     expectDocumented({ method: "GET", url: "/v1/status" }, { status, type: "application/json", body });
   check(200, { busy: 0 })();
@@ -31,24 +31,27 @@ test("an answer with a field too many or too few, or an unlisted status, fails t
     expect(wrong).toThrow();
 });
 
-test("every operation's real answer matches the document", async () => {
-  const world = await createServedWorld({ reconcile: { repair: "all" } });
-  const { stripe } = world;
+test("every operation's real response matches the document", async () => {
+  const harness = await createServedHarness({ reconcile: { repair: "all" } });
+  const { stripe } = harness;
   const seen = new Set();
-  /** The world's `api` holds each answer to the document. An empty list would hold nothing. */
+  /**
+   * `api` validates each response against the document. Lists must not be empty, or their items would go
+   * unchecked.
+   */
   async function call(method, path, body) {
-    const answer = await world.api(method, path, body);
-    expect([path, answer.status < 300, answer.body.data?.length !== 0]).toEqual([path, true, true]);
+    const response = await harness.api(method, path, body);
+    expect([path, response.status < 300, response.body.data?.length !== 0]).toEqual([path, true, true]);
     seen.add(operationFor(method, `/v1${path}`).operationId);
-    return answer.body.data?.[0] ?? answer.body;
+    return response.body.data?.[0] ?? response.body;
   }
 
-  const subscriptions = Array.from({ length: 12 }, (_, n) => world.subscribe(`user${n}`));
+  const subscriptions = Array.from({ length: 12 }, (_, n) => harness.subscribe(`user${n}`));
   for (const price of ["price_pro", "price_team"])
     stripe.subscriptions.create(stripe.customers.create(), price);
   const [event] = stripe.takeEvents();
-  await world.deliver([event]);
-  await world.reconcile();
+  await harness.deliver([event]);
+  await harness.reconcile();
   await call("GET", "/status");
   await call("GET", `/events/${event.id}`);
   await call("POST", `/events/${event.id}/replay`);
@@ -56,7 +59,7 @@ test("every operation's real answer matches the document", async () => {
   await call("PUT", "/accounts/user0", { email: "a@example.com" });
   await call("POST", "/accounts/user0/credits/spend", { amount: 1, key: "k", resource: "r", days: 1 });
   await call("POST", "/accounts/user0/credits/adjust", { amount: 1, reason: "A gift" });
-  const until = (days) => ({ reason: "A test", expiresAt: toIso(world.clock.now() + days * DAY) });
+  const until = (days) => ({ reason: "A test", expiresAt: toIso(harness.clock.now() + days * DAY) });
   const first = await call("POST", "/accounts/user0/overrides", {
     effect: "grant",
     plan: "team",
@@ -88,24 +91,27 @@ test("every operation's real answer matches the document", async () => {
   stripe.advance(HOUR);
   stripe.withoutEvents(() => subscriptions.map((id) => stripe.subscriptions.cancel(id)));
   const run = await call("POST", "/reconciliations");
-  await world.work();
+  await harness.work();
   for (const path of ["", `/${run.id}`, `/${run.id}/changes`]) await call("GET", `/reconciliations${path}`);
   await call("POST", `/reconciliations/${run.id}/release`);
 
-  // The server's own address for a health check, which refuses a POST.
-  const endpoint = await call("POST", "/endpoints", { url: `${world.url}/healthz` });
+  // The server's own health check URL, which rejects a POST.
+  const endpoint = await call("POST", "/endpoints", { url: `${harness.url}/healthz` });
   const at = `/endpoints/${endpoint.id}`;
   await call("PATCH", at, { enabled: true });
-  for (const act of ["reveal", "rotate", "test"]) await call("POST", `${at}/${act}`);
-  await world.work();
+  for (const action of ["reveal", "rotate", "test"]) await call("POST", `${at}/${action}`);
+  await harness.work();
   for (const path of ["/endpoints", at, `/outbox/${(await call("GET", "/outbox")).id}/attempts`])
     await call("GET", path);
-  for (const act of ["abandon", "replay"]) await call("POST", `/outbox/${act}`, { destination: endpoint.id });
+  for (const action of ["abandon", "replay"])
+    await call("POST", `/outbox/${action}`, { destination: endpoint.id });
   await call("DELETE", at);
   await call("POST", "/messages", { account: "bo", type: "report.ready", data: {} });
   await call("POST", "/accounts/bo/webhook-link");
 
-  const stream = await fetch(`${world.url}/v1/changes`, { headers: { authorization: `Bearer ${API_KEY}` } });
+  const stream = await fetch(`${harness.url}/v1/changes`, {
+    headers: { authorization: `Bearer ${TEST_API_KEY}` },
+  });
   const { operationId, responses } = operationFor("GET", "/v1/changes");
   for await (const frame of stream.body.pipeThrough(new TextDecoderStream())) {
     expectToMatch(
@@ -116,9 +122,9 @@ test("every operation's real answer matches the document", async () => {
     break;
   }
 
-  const document = await (await fetch(`${world.url}/openapi.json`)).json();
+  const document = await (await fetch(`${harness.url}/openapi.json`)).json();
   expect(
-    operationsIn(document)
+    listOperations(document)
       .map((operation) => operation.operationId)
       .filter((name) => !seen.has(name)),
   ).toEqual([]);

@@ -1,70 +1,87 @@
-// What the simulated business sells, and on what terms.
-import { DAY, toIso } from "~/model/time";
+// The simulated business's plans, prices and policy.
 import type { Random } from "~/demo/random";
-import type { StripeSandbox } from "~/sandbox/stripe";
+import type { StripeSandbox } from "~/demo/stripe";
+import { DAY, toIso } from "~/model/time";
 
-export type Features = Record<string, true | number>;
+export type SimFeatures = Record<string, true | number>;
 
-export type Plan = {
+export type SimPlan = {
   key: string;
   prices: string[];
-  features: Features;
+  features: SimFeatures;
   addon?: boolean;
   days?: number;
   credits?: { once?: number; perMonth?: number };
 };
 
-export const FREE: Plan = {
+export const SIM_FREE_PLAN: SimPlan = {
   key: "free",
   prices: [],
   features: { view: true, forum: true, projects: 1 },
   credits: { once: 25 },
 };
-const PASS: Plan = { key: "pass", prices: ["price_pass"], days: 30, features: { view: true, export: true } };
-const STARTER: Plan = {
+const PASS: SimPlan = {
+  key: "pass",
+  prices: ["price_pass"],
+  days: 30,
+  features: { view: true, export: true },
+};
+const STARTER: SimPlan = {
   key: "starter",
   prices: ["starter-monthly"],
   features: { view: true, export: true, projects: 3 },
   credits: { perMonth: 60 },
 };
-const LIFETIME: Plan = {
+const LIFETIME: SimPlan = {
   key: "lifetime",
   prices: ["price_lifetime"],
   features: { view: true, projects: 20 },
 };
-const PRO: Plan = {
+const PRO: SimPlan = {
   key: "pro",
   prices: ["pro_monthly", "price_pro_yearly"],
   features: { view: true, export: true, api: true, projects: 10 },
   credits: { perMonth: 200 },
 };
-const TEAM: Plan = {
+const TEAM: SimPlan = {
   key: "team",
   prices: ["prod_team"],
   features: { view: true, export: true, api: true, sso: true, projects: 50 },
   credits: { perMonth: 350 },
 };
-const PROJECTS: Plan = {
+const PROJECTS: SimPlan = {
   key: "more_projects",
   addon: true,
   prices: ["price_projects"],
   features: { projects: 5 },
   credits: { perMonth: 10 },
 };
-const USAGE: Plan = {
+const USAGE: SimPlan = {
   key: "usage",
   addon: true,
   prices: ["price_usage"],
   features: { batch: true },
   credits: { perMonth: 7 },
 };
-const PACK: Plan = { key: "pack", addon: true, prices: ["price_pack"], features: {}, credits: { once: 500 } };
+const PACK: SimPlan = {
+  key: "pack",
+  addon: true,
+  prices: ["price_pack"],
+  features: {},
+  credits: { once: 500 },
+};
 
-/** Lowest first. */
-export const PLANS = [FREE, PASS, STARTER, LIFETIME, PRO, TEAM, PROJECTS, USAGE, PACK];
+/** Ordered from the lowest rank to the highest. */
+export const SIM_PLANS = [SIM_FREE_PLAN, PASS, STARTER, LIFETIME, PRO, TEAM, PROJECTS, USAGE, PACK];
 
-/** A price, and the plan that its buyer was promised. `months` is 0 for a one-time price. */
-export type Offer = { id: string; plan: Plan | null; amount: number; months: number; metered?: boolean };
+/** A price, and the plan that it should grant. `months` is 0 for a one-time price. */
+export type SimOffer = {
+  id: string;
+  plan: SimPlan | null;
+  amount: number;
+  months: number;
+  metered?: boolean;
+};
 
 export const OFFERS = {
   starter: { id: "starter-monthly", plan: STARTER, amount: 900, months: 1 },
@@ -79,16 +96,16 @@ export const OFFERS = {
   pass: { id: "price_pass", plan: PASS, amount: 1500, months: 0 },
   lifetime: { id: "price_lifetime", plan: LIFETIME, amount: 29_900, months: 0 },
   pack: { id: "price_pack", plan: PACK, amount: 1000, months: 0 },
-} satisfies Record<string, Offer>;
+} satisfies Record<string, SimOffer>;
 
-export const MOVING_KEY = "pro_monthly";
+export const MOVING_LOOKUP_KEY = "pro_monthly";
 export const COUPONS = { half: "coupon_half", all: "coupon_all" };
 
-export function stock({ catalog }: StripeSandbox): void {
+export function createSimCatalog({ catalog }: StripeSandbox): void {
   const products = new Map(
-    PLANS.map((plan) => [plan, catalog.product(plan.key, { id: `prod_${plan.key}` })]),
+    SIM_PLANS.map((plan) => [plan, catalog.product(plan.key, { id: `prod_${plan.key}` })]),
   );
-  for (const { id, plan, amount, months, metered } of Object.values<Offer>(OFFERS)) {
+  for (const { id, plan, amount, months, metered } of Object.values<SimOffer>(OFFERS)) {
     catalog.price({
       id,
       amount,
@@ -96,29 +113,29 @@ export function stock({ catalog }: StripeSandbox): void {
       product: plan ? products.get(plan) : undefined,
       interval: months === 0 ? "once" : months === 12 ? "year" : "month",
       intervalCount: months % 12 || 1,
-      lookupKey: id === OFFERS.pro.id ? MOVING_KEY : undefined,
+      lookupKey: id === OFFERS.pro.id ? MOVING_LOOKUP_KEY : undefined,
     });
   }
   catalog.coupon({ id: COUPONS.half, percentOff: 50 });
   catalog.coupon({ id: COUPONS.all, percentOff: 100 });
 }
 
-export type Policy = {
+export type SimPolicy = {
   graceDays: number;
   graceFeatures: "all" | string[];
   onRefund: "keep" | "revoke";
   onDispute: "keep" | "revoke";
   onPausedCollection: "keep" | "revoke";
-  /** Null leaves it to the default, which is before every payment here. */
+  /** Null uses the default, which is earlier than every simulated payment. */
   creditsSince: number | null;
-  /** The keys of the plans that have it. */
+  /** The keys of the plans that have `keepWhileCredits` set. */
   keepWhileCredits: string[];
 };
 
-export function randomPolicy(random: Random, start: number): Policy {
+export function randomPolicy(random: Random, start: number): SimPolicy {
   return {
     graceDays: random.pick([0, 3, 7, 14, 40]),
-    graceFeatures: random.pick<Policy["graceFeatures"]>(["all", ["view"], ["export", "projects"]]),
+    graceFeatures: random.pick<SimPolicy["graceFeatures"]>(["all", ["view"], ["export", "projects"]]),
     onRefund: random.pick(["keep", "revoke"]),
     onDispute: random.pick(["keep", "revoke", "revoke"]),
     onPausedCollection: random.pick(["keep", "revoke"]),
@@ -127,11 +144,11 @@ export function randomPolicy(random: Random, start: number): Policy {
   };
 }
 
-/** The text of paidup.yaml. */
-export function configOf({ keepWhileCredits, creditsSince, ...policy }: Policy): string {
-  const plans = PLANS.map(({ key, ...plan }) => [
+/** Returns the text of paidup.yaml. */
+export function buildSimConfig({ keepWhileCredits, creditsSince, ...policy }: SimPolicy): string {
+  const plans = SIM_PLANS.map(({ key, ...plan }) => [
     key,
-    { ...plan, default: key === FREE.key, keepWhileCredits: keepWhileCredits.includes(key) },
+    { ...plan, default: key === SIM_FREE_PLAN.key, keepWhileCredits: keepWhileCredits.includes(key) },
   ]);
   return JSON.stringify({
     plans: Object.fromEntries(plans),

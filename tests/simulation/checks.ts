@@ -1,86 +1,92 @@
-// The assertions. This is where PaidUp's answers meet the oracle's.
+// The simulation's assertions, which compare PaidUp's answers with the oracle's.
 import { isDeepStrictEqual } from "node:util";
-import { entitlementOf } from "~/billing/entitlements/entitlements";
-import { verifyChain } from "~/platform/audit/chain";
-import { readTrail } from "~/platform/audit/trail";
-import { isRefusal } from "~/model/refusal";
+import { loadEntitlement } from "~/billing/entitlements/entitlements";
 import { toIso } from "~/model/time";
-import { type Diary, isKnown } from "./history";
-import { Disagreement } from "~/sandbox/simulation/disagreement";
-import { type Expected, expectedEntitlement } from "./oracle/access";
-import { ALLOWANCE, earningBills, isTakenBack, worthOf } from "~/sandbox/simulation/oracle/credits";
-import type { World } from "./state";
+import { verifyChain } from "~/platform/audit/chain";
+import { readAuditTrail } from "~/platform/audit/trail";
+import { isAppError } from "~/platform/errors";
+import { SimFailure } from "./failure";
+import { isKnownToPaidUp, type SimHistory } from "./history";
+import { expectedEntitlement, type OracleEntitlement } from "./oracle/access";
+import { creditsForBill, earningBills, FREE_CREDITS, isBillReversed } from "./oracle/credits";
+import type { SimState } from "./state";
 
-const FIELDS: (keyof Expected)[] = ["plan", "status", "features", "graceUntil", "periodEnd", "credits"];
+const FIELDS: (keyof OracleEntitlement)[] = [
+  "plan",
+  "status",
+  "features",
+  "graceUntil",
+  "periodEnd",
+  "credits",
+];
 
-/** With a later `now`, it asks what PaidUp would answer if it heard nothing more and no worker ran. */
-export async function assertEntitlement(world: World, diary: Diary, when: string, now = world.now()) {
-  const { policy, tally } = world;
-  const actual = await entitlementOf(world.stage.services.db.read, diary.account, now).catch((error) => {
-    if (isRefusal(error) && error.code === "not_found") return null;
+/** With a later `now`, checks what PaidUp would answer if no more events arrived and no worker ran. */
+export async function assertEntitlement(sim: SimState, history: SimHistory, when: string, now = sim.now()) {
+  const { policy, tally } = sim;
+  const actual = await loadEntitlement(sim.harness.services.db.read, history.account, now).catch((error) => {
+    if (isAppError(error) && error.code === "not_found") return null;
     throw error;
   });
   tally.add("totals", `entitlements compared ${when}`);
-  if (isKnown(diary) !== (actual !== null))
-    throw new Disagreement(`The account is ${actual ? "known, with no link," : "unknown"} ${when}.`, diary);
+  if (isKnownToPaidUp(history) !== (actual !== null))
+    throw new SimFailure(`The account is ${actual ? "known, with no link," : "unknown"} ${when}.`, history);
   if (!actual) return;
 
-  const expected = expectedEntitlement({ diary, policy, now, note: (rule) => tally.add("rules", rule) });
-  const show = (field: keyof Expected, value: unknown) =>
+  const expected = expectedEntitlement({ history, policy, now, note: (rule) => tally.add("rules", rule) });
+  const show = (field: keyof OracleEntitlement, value: unknown) =>
     field !== "credits" && typeof value === "number" ? toIso(value) : JSON.stringify(value);
   const differences = FIELDS.filter((field) => !isDeepStrictEqual(actual[field], expected[field])).map(
     (field) => `  ${field}: PaidUp ${show(field, actual[field])}, oracle ${show(field, expected[field])}`,
   );
   if (differences.length > 0)
-    throw new Disagreement(
+    throw new SimFailure(
       [`The entitlement differs ${when}, at ${toIso(now)}:`, ...differences].join("\n"),
-      diary,
+      history,
     );
 }
 
-/** Matches grants to payments by their size, not by PaidUp's own key, which is the thing on trial. */
-export async function assertGrantedOnce(world: World, diary: Diary): Promise<void> {
-  const bills = earningBills(diary, world.policy);
-  const unclaimed = [ALLOWANCE, ...bills.map(worthOf)];
-  const grants = await world.stage.services.db.read
+/** Matches credit grants to payments by amount, not by PaidUp's own key, because that key is under test. */
+export async function assertGrantedOnce(sim: SimState, history: SimHistory): Promise<void> {
+  const bills = earningBills(history, sim.policy);
+  const unclaimed = [FREE_CREDITS, ...bills.map(creditsForBill)];
+  const grants = await sim.harness.services.db.read
     .selectFrom("credit_entries")
     .select(["key", "amount"])
-    .where("account_id", "=", diary.account)
+    .where("account_id", "=", history.account)
     .where("kind", "=", "grant")
     .where("amount", "!=", 0)
     .execute();
   for (const { key, amount } of grants) {
     const index = unclaimed.indexOf(amount);
-    if (index < 0)
-      throw new Disagreement(`No payment is left to explain the grant of ${amount} for ${key}.`, diary);
+    if (index < 0) throw new SimFailure(`No payment matches the grant of ${amount} for ${key}.`, history);
     unclaimed.splice(index, 1);
   }
-  world.tally.add("totals", "grants matched to a payment", grants.length);
-  world.tally.add("rules", "credits taken back", bills.filter(isTakenBack).length);
+  sim.tally.add("totals", "grants matched to a payment", grants.length);
+  sim.tally.add("rules", "credits taken back", bills.filter(isBillReversed).length);
 }
 
-export async function assertNoVersionFell({ stage, versions, diaries }: World): Promise<void> {
-  const rows = await stage.services.db.read
+export async function assertVersionsMonotonic({ harness, versions, histories }: SimState): Promise<void> {
+  const rows = await harness.services.db.read
     .selectFrom("entitlements")
     .select(["account_id", "version"])
     .execute();
-  const present = new Map(rows.map((row) => [row.account_id, row.version]));
-  for (const diary of diaries) {
-    const [before, now] = [versions.get(diary.account) ?? 0, present.get(diary.account) ?? 0];
-    if (now < before) throw new Disagreement(`The version fell from ${before} to ${now}.`, diary);
-    versions.set(diary.account, now);
+  const current = new Map(rows.map((row) => [row.account_id, row.version]));
+  for (const history of histories) {
+    const [before, now] = [versions.get(history.account) ?? 0, current.get(history.account) ?? 0];
+    if (now < before) throw new SimFailure(`The version fell from ${before} to ${now}.`, history);
+    versions.set(history.account, now);
   }
 }
 
-export async function assertAuditIntact({ stage, tally }: World): Promise<void> {
-  const verdict = await verifyChain(readTrail(stage.services.db.read));
-  if (!verdict.intact) throw new Disagreement(`The audit chain is broken: ${verdict.problem}`);
-  tally.add("totals", "audit entries verified", verdict.entries);
+export async function assertAuditIntact({ harness, tally }: SimState): Promise<void> {
+  const result = await verifyChain(readAuditTrail(harness.services.db.read));
+  if (!result.intact) throw new SimFailure(`The audit chain is broken: ${result.problem}`);
+  tally.add("totals", "audit entries verified", result.entries);
 }
 
-/** Every version, ledger entry and finding, a line each, without the ids that PaidUp draws at random. */
-export async function recordOf({ stage }: World): Promise<string[]> {
-  const db = stage.services.db.read;
+/** Returns one line for each version, ledger entry and finding, without PaidUp's random ids. */
+export async function dumpResults({ harness }: SimState): Promise<string[]> {
+  const db = harness.services.db.read;
   const tables = await Promise.all([
     db.selectFrom("entitlements").select(["account_id", "version"]).orderBy("account_id").execute(),
     db
@@ -109,13 +115,13 @@ export async function recordOf({ stage }: World): Promise<string[]> {
   return tables.flat().map((row) => JSON.stringify(row).replace(/ovr_\w+/g, "override"));
 }
 
-export async function assertUnchanged(world: World, before: string[]): Promise<void> {
-  const after = await recordOf(world);
+export async function assertUnchanged(sim: SimState, before: string[]): Promise<void> {
+  const after = await dumpResults(sim);
   const changes = [
     ...before.filter((line) => !after.includes(line)).map((line) => `  - ${line}`),
     ...after.filter((line) => !before.includes(line)).map((line) => `  + ${line}`),
   ];
   if (changes.length === 0) return;
-  const diary = world.diaries.find(({ account }) => changes.some((line) => line.includes(`"${account}"`)));
-  throw new Disagreement(["A second run changed something:", ...changes].join("\n"), diary);
+  const history = sim.histories.find(({ account }) => changes.some((line) => line.includes(`"${account}"`)));
+  throw new SimFailure(["A second run changed something:", ...changes].join("\n"), history);
 }

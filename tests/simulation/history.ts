@@ -1,51 +1,54 @@
-// What one account's people did, and what the bank and the calendar did to them. The oracle reads nothing else.
-import type { Offer, Plan } from "./catalog";
+// The history of one simulated account: its actions, payments and renewals. The oracle reads nothing else.
+import type { SimOffer, SimPlan } from "./catalog";
 
-export type Item = { offer: Offer; quantity: number };
+export type SimItem = { offer: SimOffer; quantity: number };
 
-/** `share` is how much of the price's interval is billed: 0 for a trial, and negative for unused time. */
-export type Line = Item & { share: number; forChange?: true };
+/**
+ * `share` is the fraction of the price's interval that is billed: 0 for a trial, and negative for unused
+ * time.
+ */
+export type SimLine = SimItem & { share: number; forChange?: true };
 
-export type Refund = { id: string; amount: number; failed: boolean };
-export type Dispute = {
+export type SimRefund = { id: string; amount: number; failed: boolean };
+export type SimDispute = {
   id: string;
   openedAt: number;
   state: "inquiry" | "dropped" | "open" | "won" | "lost";
 };
 
 /** An invoice or a one-time Checkout. */
-export type Bill = {
+export type SimBill = {
   id: string;
   kind: "invoice" | "checkout";
-  lines: Line[];
+  lines: SimLine[];
   amount: number;
   dueAt: number;
   state: "draft" | "open" | "paid" | "void" | "uncollectible";
   paidAt: number | null;
-  /** Money moved through Stripe, so it can be refunded or disputed. */
+  /** Whether the payment goes through Stripe, and so can be refunded or disputed. */
   charged: boolean;
-  /** The bank debit that is under way. */
+  /** The pending bank debit, if any. */
   debit: { checkout: string; invoiced: boolean } | null;
-  refunds: Refund[];
-  dispute: Dispute | null;
+  refunds: SimRefund[];
+  dispute: SimDispute | null;
 };
 
-export type Subscription = {
+export type SimSubscription = {
   id: string;
   status: string;
-  items: Item[];
+  items: SimItem[];
   periodStart: number;
   periodEnd: number;
   cancelAt: number | null;
-  /** Until when collection is paused. */
+  /** When paused collection resumes. Null if collection is not paused. */
   pausedUntil: number | null;
-  /** A change that waits for its bill to be paid. */
-  pending: { items: Item[]; bill: Bill } | null;
+  /** A change that applies when its bill is paid. */
+  pending: { items: SimItem[]; bill: SimBill } | null;
   coupon: string | null;
-  bills: Bill[];
+  bills: SimBill[];
 };
 
-export type Linking =
+export type SimLinkMethod =
   | "api"
   | "staff"
   | "email"
@@ -55,71 +58,71 @@ export type Linking =
   | "client_reference_id";
 
 /** A Stripe customer, or a guest. */
-export type Payer = {
+export type SimPayer = {
   customer: string | null;
-  linking: Linking;
-  /** Something has named the account. */
+  linking: SimLinkMethod;
+  /** Whether metadata, a Checkout, the API or staff have named the payer's account. */
   named: boolean;
   deleted: boolean;
   cardWorks: boolean;
-  subscriptions: Subscription[];
-  purchases: Bill[];
-  /** A Checkout that is open, and what is in it. */
-  basket: { checkout: string; item: Item; withInvoice: boolean } | null;
+  subscriptions: SimSubscription[];
+  purchases: SimBill[];
+  /** The payer's open Checkout and its contents. */
+  openSession: { checkout: string; item: SimItem; withInvoice: boolean } | null;
 };
 
-export type Override = {
+export type SimOverride = {
   id: string;
   effect: "grant" | "block";
-  plan: Plan | null;
+  plan: SimPlan | null;
   feature: string | null;
   until: number;
 };
 
-export type Spend = {
+export type SimSpend = {
   key: string;
   amount: number;
   resourceUntil: number | null;
-  /** The bills whose credits were there to be spent. */
-  from: Bill[];
+  /** The bills whose credits were available at the time of the spend. */
+  from: SimBill[];
 };
 
-export type Diary = {
+export type SimHistory = {
   account: string;
-  /** The app has told PaidUp of the account, and of its email. */
+  /** Whether the app has registered the account and its email with PaidUp. */
   signedUp: boolean;
-  payers: Payer[];
-  overrides: Override[];
-  spends: Spend[];
-  /** For people to read when a seed fails. */
-  story: string[];
+  payers: SimPayer[];
+  overrides: SimOverride[];
+  spends: SimSpend[];
+  /** A readable log, printed when a seed fails. */
+  log: string[];
 };
 
-export function newDiary(account: string): Diary {
-  return { account, signedUp: false, payers: [], overrides: [], spends: [], story: [] };
+export function newSimHistory(account: string): SimHistory {
+  return { account, signedUp: false, payers: [], overrides: [], spends: [], log: [] };
 }
 
-export function newBill(fields: Pick<Bill, "id" | "lines" | "dueAt"> & Partial<Bill>): Bill {
+export function newBill(fields: Pick<SimBill, "id" | "lines" | "dueAt"> & Partial<SimBill>): SimBill {
   const unpaid = { state: "open", paidAt: null, charged: false, debit: null, dispute: null } as const;
   return { kind: "invoice", amount: 0, refunds: [], ...unpaid, ...fields };
 }
 
-export const emailOf = ({ account }: Diary) => `${account}@example.com`;
+export const simEmailOf = ({ account }: SimHistory) => `${account}@example.com`;
 
-export const linkedPayers = ({ payers, signedUp }: Diary) =>
+export const linkedPayers = ({ payers, signedUp }: SimHistory) =>
   payers.filter(({ linking, named }) => named || (linking === "email" && signedUp));
 
-export const isKnown = (diary: Diary) => diary.signedUp || linkedPayers(diary).length > 0;
+export const isKnownToPaidUp = (history: SimHistory) => history.signedUp || linkedPayers(history).length > 0;
 
-export const billsOf = (payers: Payer[]) =>
+export const billsOf = (payers: SimPayer[]) =>
   payers.flatMap(({ subscriptions, purchases }) => [
     ...subscriptions.flatMap(({ bills }) => bills),
     ...purchases,
   ]);
 
-export const total = (numbers: number[]) => numbers.reduce((sum, number) => sum + number, 0);
+export const simSum = (numbers: number[]) => numbers.reduce((sum, number) => sum + number, 0);
 
-export const unrefunded = ({ amount, refunds }: Bill) =>
-  amount - total(refunds.filter(({ failed }) => !failed).map((refund) => refund.amount));
+export const unrefundedAmount = ({ amount, refunds }: SimBill) =>
+  amount - simSum(refunds.filter(({ failed }) => !failed).map((refund) => refund.amount));
 
-export const isRefunded = (bill: Bill) => bill.amount > 0 && unrefunded(bill) === 0;
+export const isBillRefunded = (bill: SimBill) => bill.amount > 0 && unrefundedAmount(bill) === 0;

@@ -1,101 +1,103 @@
-// Faults that the simulation brought to light, each as the shortest story that shows it.
+// Bugs that the simulation found, each reduced to a minimal test.
 import { expect, test } from "vitest";
+import { toThinEvent } from "~/demo/stripe";
 import { DAY } from "~/model/time";
-import { toThinEvent } from "~/sandbox/stripe";
-import { NEEDED_EVENTS } from "~/stripe/events";
-import { createStripe, createWorld, PLANS, START } from "../support/harness";
+import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { createHarness, createStripe, TEST_PLANS, TEST_START } from "../support/harness";
 
 test("a pass bought twice reports the later end", async () => {
-  const world = await createWorld();
-  const customer = world.customer("ada");
+  const harness = await createHarness();
+  const customer = harness.customer("ada");
   for (let bought = 0; bought < 4; bought++) {
-    const paidAt = Math.floor(world.clock.now() / 1000) * 1000;
-    world.stripe.checkout.buy("price_pass", { customer });
-    await world.deliver();
-    expect((await world.entitlement("ada")).periodEnd).toBe(paidAt + 30 * DAY);
-    await world.liveFor(DAY);
+    const paidAt = Math.floor(harness.clock.now() / 1000) * 1000;
+    harness.stripe.checkout.buy("price_pass", { customer });
+    await harness.deliver();
+    expect((await harness.entitlement("ada")).periodEnd).toBe(paidAt + 30 * DAY);
+    await harness.runFor(DAY);
   }
 });
 
-test("an overdue plan that is kept for its credits is there the moment its cancellation falls due", async () => {
-  const world = await createWorld({ plans: { ...PLANS, pro: { ...PLANS.pro, keepWhileCredits: true } } });
-  const { stripe } = world;
-  const customer = world.customer("ada");
+test("an overdue plan with keepWhileCredits is restored as soon as its scheduled cancellation is due", async () => {
+  const harness = await createHarness({
+    plans: { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, keepWhileCredits: true } },
+  });
+  const { stripe } = harness;
+  const customer = harness.customer("ada");
   const subscription = stripe.subscriptions.create(customer, "price_pro");
   stripe.customers.setCard(customer, "fails");
-  stripe.subscriptions.scheduleCancel(subscription, START + 40 * DAY);
-  await world.liveFor(38 * DAY);
-  expect(await world.entitlement("ada")).toMatchObject({ plan: "free", credits: 20 });
+  stripe.subscriptions.scheduleCancel(subscription, TEST_START + 40 * DAY);
+  await harness.runFor(38 * DAY);
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "free", credits: 20 });
 
   // No event comes, and no worker runs.
-  world.clock.advance(3 * DAY);
-  expect(await world.entitlement("ada")).toMatchObject({ plan: "pro", status: "active" });
+  harness.clock.advance(3 * DAY);
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "pro", status: "active" });
 });
 
 test("a discounted upgrade in a period that began on the 31st earns its true share", async () => {
   const stripe = createStripe(Date.parse("2027-01-31T09:00:00Z"));
-  const world = await createWorld({}, { stripe });
+  const harness = await createHarness({}, { stripe });
   const coupon = stripe.catalog.coupon({ percentOff: 50 });
-  const subscription = world.subscribe("ada", "price_pro", { coupon });
-  await world.liveFor(14 * DAY);
+  const subscription = harness.subscribe("ada", "price_pro", { coupon });
+  await harness.runFor(14 * DAY);
 
   stripe.subscriptions.changeQuantity(subscription, 11);
-  await world.deliver();
+  await harness.deliver();
   // Ten more seats of 20 credits, for 14 days of 28.
-  expect((await world.entitlement("ada")).credits).toBe(20 + 100);
+  expect((await harness.entitlement("ada")).credits).toBe(20 + 100);
 });
 
-/** Carries only what an endpoint that follows PaidUp's advice is sent. */
-const neededOnly = (world) => (events) =>
-  world.deliver(events.filter(({ type }) => NEEDED_EVENTS.includes(type)));
+/** Delivers only the event types that PaidUp recommends subscribing to. */
+const neededOnly = (harness) => (events) =>
+  harness.deliver(events.filter(({ type }) => REQUIRED_EVENT_TYPES.includes(type)));
 
-test("the needed events tell of a write-off, so an old debt does not use up a later grace", async () => {
-  const world = await createWorld();
-  const { stripe } = world;
-  const customer = world.customer("ada");
+test("the needed events include write-offs, so an old debt does not use up a later grace period", async () => {
+  const harness = await createHarness();
+  const { stripe } = harness;
+  const customer = harness.customer("ada");
   const subscription = stripe.subscriptions.create(customer, "price_pro");
-  const resumesAt = START + 40 * DAY;
+  const resumesAt = TEST_START + 40 * DAY;
   stripe.subscriptions.pauseCollection(subscription, { behavior: "mark_uncollectible", resumesAt });
-  await world.liveFor(70 * DAY, neededOnly(world));
+  await harness.runFor(70 * DAY, neededOnly(harness));
 
   stripe.customers.setCard(customer, "fails");
-  await world.liveUntil(stripe.subscriptions.get(subscription).periodEnd + DAY, neededOnly(world));
-  expect(await world.entitlement("ada")).toMatchObject({ plan: "pro", status: "grace" });
+  await harness.runUntil(stripe.subscriptions.get(subscription).periodEnd + DAY, neededOnly(harness));
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "pro", status: "grace" });
 });
 
-test("the needed events tell of a lookup key that a price gains", async () => {
-  const world = await createWorld();
-  world.subscribe("ada", "price_unlisted");
-  await world.liveFor(DAY, neededOnly(world));
+test("the needed events include a price gaining a lookup key", async () => {
+  const harness = await createHarness();
+  harness.subscribe("ada", "price_unlisted");
+  await harness.runFor(DAY, neededOnly(harness));
 
-  world.stripe.catalog.moveLookupKey("pro_yearly", "price_unlisted");
-  await world.liveFor(DAY, neededOnly(world));
-  expect((await world.entitlement("ada")).plan).toBe("pro");
+  harness.stripe.catalog.moveLookupKey("pro_yearly", "price_unlisted");
+  await harness.runFor(DAY, neededOnly(harness));
+  expect((await harness.entitlement("ada")).plan).toBe("pro");
 });
 
 test("a discounted move to a new interval on the 31st earns the whole period, even if its invoice comes first", async () => {
   const stripe = createStripe(Date.parse("2027-03-31T09:00:00Z"));
-  const world = await createWorld({}, { stripe });
+  const harness = await createHarness({}, { stripe });
   const coupon = stripe.catalog.coupon({ percentOff: 50 });
-  const subscription = world.subscribe("ada", "price_pro_y", { coupon });
-  await world.deliver();
-  await world.reconcile();
-  const before = (await world.entitlement("ada")).credits;
+  const subscription = harness.subscribe("ada", "price_pro_y", { coupon });
+  await harness.deliver();
+  await harness.reconcile();
+  const before = (await harness.entitlement("ada")).credits;
 
   stripe.subscriptions.changePrice(subscription, "price_pro", { quantity: 20 });
-  await world.deliver(stripe.takeEvents().filter(({ type }) => type === "invoice.paid"));
+  await harness.deliver(stripe.takeEvents().filter(({ type }) => type === "invoice.paid"));
   // Twenty seats for a month, less the whole unused year of one.
-  expect((await world.entitlement("ada")).credits - before).toBe(20 * 20 - 12 * 20);
+  expect((await harness.entitlement("ada")).credits - before).toBe(20 * 20 - 12 * 20);
 });
 
-test("an answer that is slow to arrive still replaces what was known before it was asked for", async () => {
-  const world = await createWorld({ policy: { onPausedCollection: "revoke" } });
-  const subscription = world.subscribe("ada");
-  await world.deliver();
-  await world.reconcile();
+test("a slow response still replaces the facts stored before its request began", async () => {
+  const harness = await createHarness({ policy: { onPausedCollection: "revoke" } });
+  const subscription = harness.subscribe("ada");
+  await harness.deliver();
+  await harness.reconcile();
 
-  world.stripe.subscriptions.pauseCollection(subscription);
-  world.stripe.faults.beforeAnswer = ({ id }) => id === subscription && world.clock.advance(4000);
-  await world.deliver(world.stripe.takeEvents().map(toThinEvent));
-  expect((await world.entitlement("ada")).plan).toBe("free");
+  harness.stripe.subscriptions.pauseCollection(subscription);
+  harness.stripe.faults.beforeResponse = ({ id }) => id === subscription && harness.clock.advance(4000);
+  await harness.deliver(harness.stripe.takeEvents().map(toThinEvent));
+  expect((await harness.entitlement("ada")).plan).toBe("free");
 });

@@ -1,49 +1,59 @@
-// One seed's Stripe account, PaidUp, accounts and clock.
-import { DAY, HOUR, SECOND, toIso } from "~/model/time";
-import { NEEDED_EVENTS } from "~/stripe/events";
+// The state of one seed's simulation: its Stripe stand-in, PaidUp, accounts and clock.
+import { SandboxHarness } from "~/demo/harness";
 import { Random } from "~/demo/random";
-import { Stage } from "~/demo/harness";
-import { API_VERSIONS, MovableClock, StripeSandbox } from "~/sandbox/stripe";
-import { actInStripe } from "~/sandbox/simulation/acts";
-import { Courier } from "./network";
-import { type Diary, newDiary } from "./history";
-import { observe } from "./observe";
-import { configOf, MOVING_KEY, OFFERS, type Offer, type Policy, randomPolicy, stock } from "./catalog";
-import type { Tally } from "./tally";
+import { API_VERSIONS, MovableClock, StripeSandbox } from "~/demo/stripe";
+import { DAY, HOUR, SECOND, toIso } from "~/model/time";
+import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { performRandomAction } from "./actions";
+import {
+  buildSimConfig,
+  createSimCatalog,
+  MOVING_LOOKUP_KEY,
+  OFFERS,
+  randomPolicy,
+  type SimOffer,
+  type SimPolicy,
+} from "./catalog";
+import { newSimHistory, type SimHistory } from "./history";
+import { SimNetwork } from "./network";
+import { observeStripe } from "./observe";
+import type { SimTally } from "./tally";
 
 export const ACCOUNTS_PER_SEED = 10;
 
-export class World {
-  readonly diaries = Array.from({ length: ACCOUNTS_PER_SEED }, (_, index) => newDiary(`account-${index}`));
+export class SimState {
+  readonly histories = Array.from({ length: ACCOUNTS_PER_SEED }, (_, index) =>
+    newSimHistory(`account-${index}`),
+  );
   readonly stripe: StripeSandbox;
-  readonly courier: Courier;
-  /** No webhook is lost, and no run starts before the end. */
-  readonly webhooksAlone: boolean;
-  /** The highest version seen of each account. */
+  readonly network: SimNetwork;
+  /** If set, no webhook is lost and no run starts before the end. */
+  readonly webhooksOnly: boolean;
+  /** The highest entitlement version seen for each account. */
   readonly versions = new Map<string, number>();
-  /** PaidUp's process is not running before this. */
+  /** PaidUp is down until this time. */
   downUntil = 0;
   checkedAt = 0;
-  #pro: Offer = OFFERS.pro;
+  #pro: SimOffer = OFFERS.pro;
 
   private constructor(
-    readonly stage: Stage,
+    readonly harness: SandboxHarness,
     readonly random: Random,
-    readonly policy: Policy,
-    readonly tally: Tally,
+    readonly policy: SimPolicy,
+    readonly tally: SimTally,
   ) {
-    this.stripe = stage.stripe;
-    this.webhooksAlone = random.chance(0.4);
-    const lossRate = this.webhooksAlone ? null : random.pick([0.05, 0.2, 0.5, 0.9]);
-    // Most endpoints get only the events that PaidUp says it needs, which puts that list on trial too.
-    const types = random.chance(0.06) ? null : NEEDED_EVENTS;
-    this.courier = new Courier(this.stripe, random, tally, lossRate, types);
-    this.courier.collect(["price.created"]);
+    this.stripe = harness.stripe;
+    this.webhooksOnly = random.chance(0.4);
+    const lossRate = this.webhooksOnly ? null : random.pick([0.05, 0.2, 0.5, 0.9]);
+    // Most endpoints receive only `REQUIRED_EVENT_TYPES`, which also tests that the list is complete.
+    const types = random.chance(0.06) ? null : REQUIRED_EVENT_TYPES;
+    this.network = new SimNetwork(this.stripe, random, tally, lossRate, types);
+    this.network.collect(["price.created"]);
   }
 
-  static async open(seed: number, databaseUrl: string, tally: Tally): Promise<World> {
+  static async open(seed: number, databaseUrl: string, tally: SimTally): Promise<SimState> {
     const random = new Random(`world ${seed}`);
-    // Late in a month, so that many periods are anchored on a day that other months lack.
+    // Start late in a month, so that many periods are anchored on a day that other months lack.
     const start = Date.UTC(
       random.pick([2027, 2028]),
       random.pick([0, 0, 2, 7, 11]),
@@ -55,10 +65,10 @@ export class World {
       seed,
       afterLastRetry: random.pick(["canceled", "unpaid", "past_due"]),
     });
-    stock(stripe);
+    createSimCatalog(stripe);
     const policy = randomPolicy(random, start);
-    return new World(
-      await Stage.open({ stripe, databaseUrl, config: configOf(policy) }),
+    return new SimState(
+      await SandboxHarness.open({ stripe, databaseUrl, config: buildSimConfig(policy) }),
       random,
       policy,
       tally,
@@ -69,19 +79,21 @@ export class World {
     return this.stripe.clock.now();
   }
 
-  tell(diary: Diary, situation: string, detail = ""): void {
+  logSituation(history: SimHistory, situation: string, detail = ""): void {
     this.tally.add("situations", situation);
-    diary.story.push(`${toIso(this.now())} ${situation} ${detail}`.trim());
+    history.log.push(`${toIso(this.now())} ${situation} ${detail}`.trim());
   }
 
-  /** Moves the clock, and writes down each thing that Stripe does on the way. PaidUp hears nothing yet. */
+  /**
+   * Advances the clock, and records what Stripe does on the way. Events are collected but not delivered yet.
+   */
   advanceTo(time: number): void {
     const { stripe } = this;
     for (let due = stripe.nextDueAt(); due !== null && due <= time; due = stripe.nextDueAt()) {
       this.#mixVersions();
       stripe.advanceTo(due);
-      for (const diary of this.diaries) this.#observe(diary);
-      this.courier.collect();
+      for (const history of this.histories) this.#observe(history);
+      this.network.collect();
     }
     stripe.advanceTo(time);
   }
@@ -90,45 +102,46 @@ export class World {
     this.advanceTo(this.now() + ms);
   }
 
-  act(diary: Diary): void {
+  performAction(history: SimHistory): void {
     const { stripe, random } = this;
-    const insisted: string[] = [];
+    const guaranteedTypes: string[] = [];
     this.tick();
     this.#mixVersions();
-    actInStripe({
+    performRandomAction({
       stripe,
       random,
-      diary,
+      history,
       pro: this.#pro,
-      knownUpTo: this.checkedAt - SECOND,
-      tell: (situation, detail) => this.tell(diary, situation, detail),
-      insistOn: (type) => insisted.push(type),
-      unseen: (act) => {
-        if (!this.webhooksAlone) stripe.withoutEvents(act);
-        return !this.webhooksAlone;
+      syncedUpTo: this.checkedAt - SECOND,
+      logSituation: (situation, detail) => this.logSituation(history, situation, detail),
+      guaranteeDelivery: (type) => guaranteedTypes.push(type),
+      withLostEvents: (action) => {
+        if (!this.webhooksOnly) stripe.withoutEvents(action);
+        return !this.webhooksOnly;
       },
     });
-    this.#observe(diary);
-    this.courier.collect(insisted);
+    this.#observe(history);
+    this.network.collect(guaranteedTypes);
     this.tick();
   }
 
-  /** Those on the old price keep it, and their plan. */
+  /** Moves Pro's lookup key to a new price. Subscribers on the old price keep that price and their plan. */
   moveLookupKey(): void {
     this.tick();
     this.#pro = OFFERS.newPro;
-    this.stripe.catalog.moveLookupKey(MOVING_KEY, this.#pro.id);
-    this.courier.collect(["price.updated"]);
+    this.stripe.catalog.moveLookupKey(MOVING_LOOKUP_KEY, this.#pro.id);
+    this.network.collect(["price.updated"]);
     this.tally.add("situations", "a lookup key moves");
   }
 
   async restart(): Promise<void> {
-    await this.stage.restart();
+    await this.harness.restart();
     this.downUntil = this.now() + this.random.between(0, this.random.pick([0, HOUR, 3 * DAY]));
   }
 
-  #observe(diary: Diary): void {
-    for (const [situation, id] of observe(this.stripe, diary)) this.tell(diary, situation, id);
+  #observe(history: SimHistory): void {
+    for (const [situation, id] of observeStripe(this.stripe, history))
+      this.logSituation(history, situation, id);
   }
 
   #mixVersions(): void {

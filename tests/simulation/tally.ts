@@ -1,15 +1,15 @@
-export type Group = "totals" | "situations" | "chaos" | "rules";
+export type SimTallyGroup = "totals" | "situations" | "faults" | "rules";
 
-/** How often each thing happened, so that a check which never fires will show. */
-export class Tally {
-  readonly counts: Record<Group, Record<string, number>> = {
+/** Counts how often each situation, fault and rule occurred, to reveal checks that are never exercised. */
+export class SimTally {
+  readonly counts: Record<SimTallyGroup, Record<string, number>> = {
     totals: {},
     situations: {},
-    chaos: {},
+    faults: {},
     rules: {},
   };
 
-  add(group: Group, name: string, count = 1): void {
+  add(group: SimTallyGroup, name: string, count = 1): void {
     this.counts[group][name] = (this.counts[group][name] ?? 0) + count;
   }
 

@@ -1,15 +1,15 @@
 // Values that the SDK's types allow, and that the stand-in never sends.
 import { expect, test } from "vitest";
-import { readInvoice } from "~/stripe/objects/invoice";
-import { createWorld } from "../support/harness";
+import { parseInvoice } from "~/stripe/objects/invoice";
+import { createHarness } from "../support/harness";
 
-/** Delivers a new subscriber's events after `change`, and asks Stripe nothing. */
+/** Delivers a new subscriber's events after applying `change` to each, without making any Stripe request. */
 async function subscribedWith(change) {
-  const world = await createWorld();
-  world.subscribe("ada");
-  for (const event of world.stripe.takeEvents()) await world.post(change(structuredClone(event)));
-  while (await world.background.worker.step(["local"]));
-  return world.entitlement("ada");
+  const harness = await createHarness();
+  harness.subscribe("ada");
+  for (const event of harness.stripe.takeEvents()) await harness.post(change(structuredClone(event)));
+  while (await harness.background.worker.step(["local"]));
+  return harness.entitlement("ada");
 }
 
 test("an invoice with billions of metered units still grants its credits", async () => {
@@ -29,7 +29,7 @@ test("a subscription at an interval that Stripe adds later gives its plan", asyn
   expect(entitlement).toMatchObject({ plan: "pro", credits: 0 });
 });
 
-test("an invoice with no status yet says nothing", () => {
+test("an invoice with no status yet gives no facts", () => {
   const invoice = {
     id: "in_1",
     customer: "cus_1",
@@ -38,5 +38,5 @@ test("an invoice with no status yet says nothing", () => {
     created: 1,
     lines: { data: [] },
   };
-  expect(readInvoice({ ...invoice, status: null }).facts).toEqual([]);
+  expect(parseInvoice({ ...invoice, status: null }).facts).toEqual([]);
 });

@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Readers, rangeOf } from "~/stripe/ranges";
+import { buildListRange, ListReaderPool } from "~/stripe/ranges";
 
 const PAGE = 5;
 
-/** Runs of objects: some in one second, some close together, some years apart. */
+/** Creation times in clusters: some in one second, some close together, some years apart. */
 const seconds = fc
   .array(fc.tuple(fc.integer({ min: 1, max: 150 }), fc.constantFrom(0, 0, 1, 7, 3600, 1_000_000)), {
     maxLength: 10,
@@ -14,7 +14,7 @@ const seconds = fc
     return runs.flatMap(([count, step]) => Array.from({ length: count }, () => (created -= step)));
   });
 
-/** Stripe's paging, over objects that are numbered newest first. */
+/** Simulates Stripe's pagination over objects that are numbered newest first. */
 function listOf(times, delays = [0]) {
   const objects = times.map((created, id) => ({ id, created }));
   const list = { read: [], requests: 0, open: 0, mostOpen: 0, failAt: Infinity, readPage };
@@ -47,11 +47,14 @@ test("every object is read exactly once, however they are spread and wherever th
     fc.integer({ min: 1, max: 150 }),
     async (times, waits, failAt) => {
       const list = Object.assign(listOf(times, waits), { failAt });
-      const ranges = [rangeOf(null)];
-      await new Readers().read({ ranges, readPage: list.readPage }).catch(() => {});
+      const ranges = [buildListRange(null)];
+      await new ListReaderPool().read({ ranges, readPage: list.readPage }).catch(() => {});
       expect(list.open).toBe(0);
       list.failAt = Infinity;
-      await new Readers().read({ ranges: JSON.parse(JSON.stringify(ranges)), readPage: list.readPage });
+      await new ListReaderPool().read({
+        ranges: JSON.parse(JSON.stringify(ranges)),
+        readPage: list.readPage,
+      });
 
       expect(list.read.sort((a, b) => a - b)).toEqual(times.map((_, id) => id));
       expect(list.mostOpen).toBeLessThanOrEqual(10);
@@ -66,7 +69,7 @@ test.each([
   ["a short one is not", 4, 1],
 ])("%s", async (_, pages, readers) => {
   const list = listOf(evenly(pages * PAGE), [100]);
-  await new Readers().read({ ranges: [rangeOf(null)], readPage: list.readPage });
+  await new ListReaderPool().read({ ranges: [buildListRange(null)], readPage: list.readPage });
   expect(list.mostOpen).toBe(readers);
   expect(list.requests).toBeLessThanOrEqual(pages * 1.1);
 });

@@ -1,15 +1,15 @@
 import { expect, test } from "vitest";
 import { MINUTE } from "~/model/time";
-import { sharedPace } from "~/stripe/rate-limit";
+import { createSharedRateLimiter } from "~/stripe/rate-limit";
 import { newDatabaseUrl, openTestDatabase } from "../support/database";
 
 async function twoPaces(clock) {
   const url = await newDatabaseUrl();
-  const open = async () => sharedPace({ ...(await openTestDatabase(url)), clock }, 10);
+  const open = async () => createSharedRateLimiter({ ...(await openTestDatabase(url)), clock }, 10);
   return [await open(), await open()];
 }
 
-test("two processes share one budget of requests to Stripe, and both hold back after a 429", async () => {
+test("two processes share one Stripe rate limit, and both back off after a 429", async () => {
   const [one, other] = await twoPaces({ now: () => 1_000_000 });
   const waits = await Promise.all([one(), other(), one(), other()]);
   expect(waits.sort((a, b) => a - b)).toEqual([0, 100, 200, 300]);

@@ -2,12 +2,20 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import axe from "axe-core";
 import { chromium } from "playwright-core";
-import { expect, onTestFinished, test } from "vitest";
+import { test as baseTest, expect, onTestFinished } from "vitest";
+import { skipUnlessAvailable } from "./skip";
 
-const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable"];
+/** The headless shell comes first, because it is the same engine and opens pages much faster. */
+const NAMES = [
+  "chromium-headless-shell",
+  "chromium",
+  "chromium-browser",
+  "google-chrome",
+  "google-chrome-stable",
+];
 
-/** Chromium would otherwise call home by itself. */
-const STAY_LOCAL = [
+/** Without these flags, Chromium makes background requests to the internet. */
+const OFFLINE_FLAGS = [
   "--disable-background-networking",
   "--disable-component-update",
   "--disable-sync",
@@ -25,21 +33,28 @@ function findChromium() {
   return process.env.CHROMIUM_PATH || onPath.find((path) => existsSync(path));
 }
 
+/** Each worker starts one Chromium. `browser` is null if none is installed. */
+const test = baseTest.extend({
+  browser: [
+    // biome-ignore lint/correctness/noEmptyPattern: Vitest requires a fixture to destructure its first argument.
+    async ({}, use) => {
+      const executablePath = findChromium();
+      const browser = executablePath ? await chromium.launch({ executablePath, args: OFFLINE_FLAGS }) : null;
+      await use(browser);
+      await browser?.close();
+    },
+    { scope: "worker" },
+  ],
+});
+
 /**
- * A test in real Chromium. `body` gets a function that opens a page on a server's address.
- * It fails if a page logs an error or asks another host for anything.
+ * Defines a test in real Chromium. `body` gets a function that opens a page on a server's URL. The test fails
+ * if a page logs an error or makes a request to another host.
  */
 export function browserTest(name, body) {
-  test(name, { timeout: 180_000 }, async ({ skip }) => {
-    const executablePath = findChromium();
-    if (!executablePath && process.env.CI) throw new Error(NO_CHROMIUM);
-    if (!executablePath) {
-      console.warn(`Skipped "${name}". ${NO_CHROMIUM}`);
-      skip(NO_CHROMIUM);
-    }
-
-    const browser = await chromium.launch({ executablePath, args: STAY_LOCAL });
-    onTestFinished(() => browser.close());
+  test(name, { timeout: 180_000 }, async ({ browser, skip }) => {
+    skipUnlessAvailable(skip, browser, NO_CHROMIUM);
+    onTestFinished(() => Promise.all(browser.contexts().map((context) => context.close())));
     const problems = [];
 
     await body(async (baseURL, options = {}) => {
@@ -50,7 +65,8 @@ export function browserTest(name, body) {
       });
       context.setDefaultTimeout(WAIT_MS);
       context.on("console", (message) => {
-        // Chromium itself reports a page's own 404, which is the right answer for an address that names nothing.
+        // Chromium logs a page's own 404 as an error, but that status is expected for a URL that does not
+        // exist.
         const ownNotFound =
           message.text().includes("status of 404") && message.location().url.includes("no-such-");
         if (message.type() === "error" && !ownNotFound) problems.push(message.text());
@@ -62,13 +78,13 @@ export function browserTest(name, body) {
       );
       return context.newPage();
     });
-    // Remix logs a reload of data that a click has interrupted.
+    // Remix logs an error when a click aborts a data reload.
     expect(problems.filter((problem) => !problem.startsWith("AbortError"))).toEqual([]);
   });
 }
 
-/** What axe finds against WCAG 2.2 AA on the page as it is now. */
-export async function accessibilityFlaws(page) {
+/** Returns the WCAG 2.2 AA violations that axe finds on the page in its current state. */
+export async function findAccessibilityViolations(page) {
   await page.evaluate(axe.source);
   const tags = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"];
   const { violations } = await page.evaluate((runOnly) => window.axe.run({ runOnly }), tags);

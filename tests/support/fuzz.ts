@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import fc from "fast-check";
 
-/** `FUZZ_SEED=7 FUZZ_TIMES=20 npm test -- tests/fuzz` looks further. */
-export const runs = (count) => ({
+/** For a longer search, run `FUZZ_SEED=7 FUZZ_TIMES=20 npm test -- fuzz`. */
+export const fuzzOptions = (count) => ({
   seed: Number(process.env.FUZZ_SEED ?? 1),
   numRuns: count * Number(process.env.FUZZ_TIMES ?? 1),
   // Shrinking would run against a database that the failure has already changed.
@@ -27,7 +27,7 @@ const NASTY = [
   ...["0000-00-00", "2026-02-30", "9999-12-31", "275760-09-14", "9_9_9", "3_-999999999999999_1", "1_1"],
 ];
 
-/** Text that does not compress, so that it is too long for an index. */
+/** Incompressible text that is too long for a database index. */
 const LONG = createHash("shake256", { outputLength: 3000 }).update("long").digest("base64url");
 
 export const nastyText = fc.oneof(
@@ -58,37 +58,42 @@ export const nastyValue = fc.oneof(
   { arbitrary: fc.jsonValue({ maxDepth: 2 }), weight: 1 },
 );
 
-function pathsIn(value, path = []) {
+function listPaths(value, path = []) {
   if (typeof value !== "object" || value === null) return [path];
-  return [path, ...Object.entries(value).flatMap(([key, child]) => pathsIn(child, [...path, key]))];
+  return [path, ...Object.entries(value).flatMap(([key, child]) => listPaths(child, [...path, key]))];
 }
 
-function replaced(value, [key, ...rest], replacement) {
+function replaceAtPath(value, [key, ...rest], replacement) {
   if (key === undefined) return replacement;
   if (typeof value !== "object" || value === null) return value;
   return Object.assign(Array.isArray(value) ? [...value] : { ...value }, {
-    [key]: replaced(value[key], rest, replacement),
+    [key]: replaceAtPath(value[key], rest, replacement),
   });
 }
 
-/** One of the samples, with one or two of its values replaced. Those that are null in it are mostly never read. */
-export function damaged(samples) {
+/**
+ * Generates a sample with one or two values replaced. Null values are skipped, since PaidUp reads few of
+ * those fields.
+ */
+export function withMutatedValues(samples) {
   return fc.oneof(
     ...samples.map((sample) => {
-      const paths = pathsIn(sample).filter(
+      const paths = listPaths(sample).filter(
         (path) => path.length > 0 && path.reduce((at, key) => at[key], sample) !== null,
       );
       const changes = fc.array(fc.tuple(fc.constantFrom(...paths), nastyValue), {
         minLength: 1,
         maxLength: 2,
       });
-      return changes.map((all) => all.reduce((value, [path, next]) => replaced(value, path, next), sample));
+      return changes.map((all) =>
+        all.reduce((value, [path, next]) => replaceAtPath(value, path, next), sample),
+      );
     }),
   );
 }
 
-/** The bytes with a stretch cut out, and others put in its place. */
-export const spliced = (bytes) =>
+/** Generates the bytes with one range replaced by other bytes. */
+export const withSplicedBytes = (bytes) =>
   fc
     .tuple(fc.nat(bytes.length), fc.nat(40), fc.oneof(fc.uint8Array({ maxLength: 8 }), nastyText))
     .map(([at, cut, put]) =>

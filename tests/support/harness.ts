@@ -1,16 +1,16 @@
-// PaidUp in this process, on the sandbox, with a clock that the test moves.
+// The test harness: PaidUp in this process, connected to the Stripe stand-in, with a clock that the test controls.
 import { onTestFinished } from "vitest";
-import { checkAccess, entitlementOf } from "~/billing/entitlements/entitlements";
+import { checkAccess, loadEntitlement } from "~/billing/entitlements/entitlements";
 import { listFindings } from "~/billing/findings/findings";
-import { Stage } from "~/demo/harness";
-import { MovableClock, StripeSandbox } from "~/sandbox/stripe";
+import { SandboxHarness } from "~/demo/harness";
+import { MovableClock, StripeSandbox } from "~/demo/stripe";
 import { newDatabaseUrl } from "./database";
 
 export { temporaryFolder } from "./database";
 
-export const START = Date.parse("2026-03-10T09:00:00Z");
+export const TEST_START = Date.parse("2026-03-10T09:00:00Z");
 
-export const PLANS = {
+export const TEST_PLANS = {
   free: { default: true, features: { view: true, projects: 1 } },
   pass: { prices: ["price_pass"], days: 30, features: { view: true, export: true } },
   starter: {
@@ -28,8 +28,8 @@ export const PLANS = {
   pack: { addon: true, prices: ["price_pack"], credits: { once: 50 } },
 };
 
-/** A Stripe account that sells what PLANS lists, and one price that it does not. */
-export function createStripe(start = START) {
+/** A Stripe account with the prices in TEST_PLANS, plus one price that no plan lists. */
+export function createStripe(start = TEST_START) {
   const stripe = new StripeSandbox({ clock: new MovableClock(start) });
   const { catalog } = stripe;
   catalog.price({ id: "price_starter", name: "Starter", amount: 900 });
@@ -51,16 +51,22 @@ export function createStripe(start = START) {
   return stripe;
 }
 
-export const configText = (config = {}) => JSON.stringify({ plans: PLANS, ...config }, null, 2);
+export const buildTestConfigText = (config = {}) => JSON.stringify({ plans: TEST_PLANS, ...config }, null, 2);
 
 /** `config` is paidup.yaml as an object. Everything is closed when the test ends. */
-export async function createWorld(
+export async function createHarness(
   config = {},
   { stripe = createStripe(), settings = {}, url = undefined, log = undefined } = {},
 ) {
   const databaseUrl = url ?? (await newDatabaseUrl());
-  const stage = await Stage.open({ stripe, databaseUrl, config: configText(config), settings, log });
-  onTestFinished(() => stage.close());
+  const harness = await SandboxHarness.open({
+    stripe,
+    databaseUrl,
+    config: buildTestConfigText(config),
+    settings,
+    log,
+  });
+  onTestFinished(() => harness.close());
 
   const customer = (account, fields = {}) =>
     stripe.customers.create({
@@ -69,18 +75,18 @@ export async function createWorld(
       ...fields,
     });
 
-  return Object.assign(stage, {
+  return Object.assign(harness, {
     databaseUrl,
     clock: stripe.clock,
-    /** A Stripe customer whose metadata names the account. */
+    /** Creates a Stripe customer whose metadata holds the account id. */
     customer,
-    /** A new customer who subscribes. The events are left for the test to deliver or lose. */
+    /** Creates a customer with a subscription. The test decides whether to deliver or drop the events. */
     subscribe: (account, prices = "price_pro", options = {}) =>
       stripe.subscriptions.create(customer(account), prices, options),
-    reconfigure: (next) => stage.restart({ config: configText(next) }),
-    entitlement: (account) => entitlementOf(stage.services.db.read, account, stripe.clock.now()),
-    check: (account, feature, used) => checkAccess(stage.services, account, { feature, used }),
+    reconfigure: (next) => harness.restart({ config: buildTestConfigText(next) }),
+    entitlement: (account) => loadEntitlement(harness.services.db.read, account, stripe.clock.now()),
+    check: (account, feature, used) => checkAccess(harness.services, account, { feature, used }),
     findings: async (state = "open") =>
-      (await listFindings(stage.services.db.read, { state }, { limit: 1000 })).data,
+      (await listFindings(harness.services.db.read, { state }, { limit: 1000 })).data,
   });
 }

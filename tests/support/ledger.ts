@@ -1,10 +1,11 @@
-// A spring of leaks whose sums are small enough to work out on paper. April and June have 30 days, May has 31.
+// Revenue leaks from April to June, with sums small enough to check by hand. April and June have 30 days, and
+// May has 31.
 
 import { saveAccount } from "~/billing/accounts/accounts";
 import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
-import { createStripe, createWorld } from "./harness";
+import { createHarness, createStripe } from "./harness";
 
-export const on = (date) => Date.parse(`2026-${date}T00:00:00Z`);
+export const dateIn2026 = (date) => Date.parse(`2026-${date}T00:00:00Z`);
 
 const finding = (id, kind, [amount, currency], [since, found, closed], more = {}) => ({
   ...{
@@ -18,7 +19,11 @@ const finding = (id, kind, [amount, currency], [since, found, closed], more = {}
     message: id,
   },
   ...{ cause: "unknown", state: closed ? "resolved" : "open", evidence: "{}" },
-  ...{ since: on(since), opened_at: on(found), closed_at: closed ? on(closed) : null },
+  ...{
+    since: dateIn2026(since),
+    opened_at: dateIn2026(found),
+    closed_at: closed ? dateIn2026(closed) : null,
+  },
   ...more,
 });
 const stuck = (cause) => ({ cause, stuck: 1, evidence: '{"stuck":true}' });
@@ -31,7 +36,7 @@ const FINDINGS = [
   finding("eve", "unpaid_access", [3100, "usd"], ["05-01", "05-06", "05-21"], { state: "dismissed" }),
   finding("fay", "double_billed", [900, "usd"], ["05-01", "05-05"]),
   finding("gus", "refunded_active", [1200, "usd"], ["06-01", "06-01", "06-11"]),
-  // One problem, found first as a payer with no account and then in the app.
+  // One problem, found first as an unlinked payer and then in the app.
   finding("hal", "unlinked_payer", [3000, "usd"], ["06-01", "06-07", "06-11"], stuck("no_account")),
   finding("hal2", "locked_out", [3000, "usd"], ["06-01", "06-11"], {
     ...stuck("no_account"),
@@ -42,38 +47,41 @@ const FINDINGS = [
   finding("jo", "locked_out", [null, null], ["06-01", "06-08"], stuck("silent_write")),
 ];
 
-/** It ends at midnight on 16 June. The grace period and the overrides are lived through; the findings are written out. */
-export async function worldWithLeaks() {
-  const world = await createWorld({}, { stripe: createStripe(on("04-01")) });
-  const { stripe, services } = world;
-  await world.reconcile();
+/**
+ * The clock ends at midnight on 16 June. The grace period and the overrides are simulated, and the findings
+ * are inserted directly.
+ */
+export async function harnessWithLeaks() {
+  const harness = await createHarness({}, { stripe: createStripe(dateIn2026("04-01")) });
+  const { stripe, services } = harness;
+  await harness.reconcile();
   await saveAccount(services, "guest", {}, "api");
-  world.subscribe("starter", "price_starter");
-  const late = world.customer("late");
+  harness.subscribe("starter", "price_starter");
+  const late = harness.customer("late");
   const subscription = stripe.subscriptions.create(late, "price_pro");
   stripe.customers.setCard(late, "fails");
   const grant = (account, terms, until) =>
     createOverride(
       services,
       account,
-      { effect: "grant", ...terms, reason: "A pilot", expiresAt: new Date(on(until)).toISOString() },
+      { effect: "grant", ...terms, reason: "A pilot", expiresAt: new Date(dateIn2026(until)).toISOString() },
       "ada",
     );
 
-  await world.liveUntil(on("05-10"));
+  await harness.runUntil(dateIn2026("05-10"));
   stripe.subscriptions.cancel(subscription);
-  await world.liveUntil(on("06-01"));
+  await harness.runUntil(dateIn2026("06-01"));
   await grant("starter", { plan: "team" }, "07-01");
   const { id } = await grant("guest", { plan: "pro" }, "07-01");
   await grant("guest", { feature: "sso" }, "07-01");
-  await world.liveUntil(on("06-04"));
+  await harness.runUntil(dateIn2026("06-04"));
   await revokeOverride(services, id, { reason: "Over" }, "ada");
-  await world.liveUntil(on("06-16"));
+  await harness.runUntil(dateIn2026("06-16"));
   await services.db.write((tx) =>
     tx
       .insertInto("findings")
       .values(FINDINGS.map((row) => ({ stuck: 0, ...row })))
       .execute(),
   );
-  return world;
+  return harness;
 }

@@ -1,15 +1,16 @@
-// Holds real answers to the OpenAPI document.
+// Validates real responses against the OpenAPI document.
+
 import Ajv from "ajv/dist/2020";
 import addFormats from "ajv-formats";
 import { expect } from "vitest";
-import { openApiDocument } from "~/server/api/openapi";
-import { ROUTES } from "~/server/api/routes";
+import { API_ROUTES } from "~/server/api";
+import { buildOpenApiDocument } from "~/server/api/openapi";
 
-/** The document allows further fields, for later releases. This release must send none that it does not list. */
-const closed = (_key, value) =>
+/** The document allows extra fields, for later releases. This release must send only the documented ones. */
+const forbidExtraProperties = (_key, value) =>
   value?.type === "object" && value.properties ? { additionalProperties: false, ...value } : value;
 
-const document = JSON.parse(JSON.stringify(openApiDocument(ROUTES)), closed);
+const document = JSON.parse(JSON.stringify(buildOpenApiDocument(API_ROUTES)), forbidExtraProperties);
 const ajv = addFormats(new Ajv({ strict: false }));
 const validators = new Map();
 
@@ -29,7 +30,7 @@ export function operationFor(method, url) {
   return found?.[1][method.toLowerCase()];
 }
 
-/** Returns the operation's name, or nothing where there is no such route. */
+/** Returns the operation's id, or undefined if there is no such route. */
 export function expectDocumented({ method, url, sent }, { status, type, body }) {
   const operation = operationFor(method, url);
   if (!operation) return undefined;

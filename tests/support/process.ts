@@ -1,22 +1,27 @@
-// The built command, run as its users run it.
+// Runs the built CLI as a child process, as its users do.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { onTestFinished, vi } from "vitest";
-import { STAGE_SECRET } from "~/demo/harness";
-import { newDatabaseUrl, onPostgres } from "./database";
-import { API_KEY, apiAt } from "./http";
-import { configText, createStripe, temporaryFolder } from "./harness";
+import { onTestFinished } from "vitest";
+import { SANDBOX_WEBHOOK_SECRET } from "~/demo/harness";
+import { isPostgresTestRun, newDatabaseUrl } from "./database";
+import { eventually } from "./eventually";
+import { buildTestConfigText, createStripe, temporaryFolder } from "./harness";
+import { createApiClient, TEST_API_KEY } from "./http";
 
 const CLI = resolve("build/cli.js");
 
-/** For what only a file can get wrong, whichever database the tests are on. */
+/** Forces SQLite, for failures that only a file can have, whichever database the tests are using. */
 export const ON_SQLITE = { PAIDUP_DATABASE_URL: "paidup.db" };
 
-export const eventually = (attempt) => vi.waitFor(attempt, { timeout: 45_000, interval: 50 });
+/** For a test that kills a process, so that the next one takes over its work sooner. */
+export const SHORT_LEASE = { PAIDUP_TEST_LEASE_MS: "3000" };
 
-/** An empty folder with a config, beside a sandbox that listens on loopback and follows real time. */
+/**
+ * Creates an empty folder with a config, and a Stripe stand-in that listens on loopback and follows real
+ * time.
+ */
 export async function createInstall(config = {}) {
   const folder = temporaryFolder();
   const stripe = createStripe(Date.now());
@@ -24,10 +29,10 @@ export async function createInstall(config = {}) {
   const env = {
     STRIPE_API_URL: await stripe.listen(),
     STRIPE_SECRET_KEY: stripe.settings.key,
-    STRIPE_WEBHOOK_SECRET: STAGE_SECRET,
-    PAIDUP_API_KEY: API_KEY,
+    STRIPE_WEBHOOK_SECRET: SANDBOX_WEBHOOK_SECRET,
+    PAIDUP_API_KEY: TEST_API_KEY,
     PORT: "0",
-    ...(onPostgres && { PAIDUP_DATABASE_URL: await newDatabaseUrl() }),
+    ...(isPostgresTestRun && { PAIDUP_DATABASE_URL: await newDatabaseUrl() }),
   };
   onTestFinished(() => stripe.close());
 
@@ -35,7 +40,10 @@ export async function createInstall(config = {}) {
   const configure = (next) =>
     write(
       "paidup.yaml",
-      configText({ ...next, reconcile: { schedule: "off", requestsPerSecond: 1000, ...next.reconcile } }),
+      buildTestConfigText({
+        ...next,
+        reconcile: { schedule: "off", requestsPerSecond: 1000, ...next.reconcile },
+      }),
     );
   configure(config);
 
@@ -65,12 +73,12 @@ export async function createInstall(config = {}) {
     const send = async (event) => {
       const response = await fetch(`${url}/webhooks/stripe`, {
         method: "POST",
-        ...stripe.signedDelivery(event, STAGE_SECRET),
+        ...stripe.signedDelivery(event, SANDBOX_WEBHOOK_SECRET),
       });
       await response.arrayBuffer();
       return response.status;
     };
-    return { ...server, url, api: apiAt(url), send };
+    return { ...server, url, api: createApiClient(url), send };
   }
 
   const subscribe = (account, price = "price_pro") =>

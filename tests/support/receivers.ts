@@ -5,9 +5,9 @@ import { buffer } from "node:stream/consumers";
 import { simpleParser } from "mailparser";
 import { SMTPServer } from "smtp-server";
 import { onTestFinished } from "vitest";
-import { listMessages } from "~/views/messages";
+import { listMessageRows } from "~/webhooks/outbound/message-list";
 
-/** Set `answer` to a status, or to a function that takes the response. */
+/** Starts a webhook receiver. Set `answer` to a status, or to a function that takes the response. */
 export async function startReceiver() {
   const receiver = { url: "", requests: [], connections: 0, answer: 200 as unknown, bodies: () => [] };
   receiver.bodies = () => receiver.requests.map(({ body }) => JSON.parse(body));
@@ -24,9 +24,12 @@ export async function startReceiver() {
   return receiver;
 }
 
-/** It asks for a password. With `tls` it offers a certificate that nobody trusts. Set `refusal` to an SMTP code to turn recipients away. */
+/**
+ * Starts an SMTP server that requires a password. With `tls` it offers an untrusted certificate. Set
+ * `rejectCode` to an SMTP code to reject recipients.
+ */
 export async function startMailServer({ tls = false } = {}) {
-  const mailbox = { mails: [], refusal: null, ponderMs: 0, config: {} };
+  const mailbox = { mails: [], rejectCode: null, delayMs: 0, config: {} };
   const server = new SMTPServer({
     disabledCommands: tls ? [] : ["STARTTLS"],
     allowInsecureAuth: true,
@@ -35,13 +38,13 @@ export async function startMailServer({ tls = false } = {}) {
     onAuth: ({ username, password }, _session, done) =>
       password === "p@ss:word" ? done(null, { user: username }) : done(new Error("Wrong password")),
     onRcptTo: (_address, _session, done) =>
-      done(mailbox.refusal && Object.assign(new Error("Not taken"), { responseCode: mailbox.refusal })),
+      done(mailbox.rejectCode && Object.assign(new Error("Not taken"), { responseCode: mailbox.rejectCode })),
     async onData(stream, { envelope }, done) {
       mailbox.mails.push({
         ...(await simpleParser(stream)),
         rcpt: envelope.rcptTo.map(({ address }) => address),
       });
-      setTimeout(done, mailbox.ponderMs);
+      setTimeout(done, mailbox.delayMs);
     },
   });
   server.on("error", () => {});
@@ -58,7 +61,7 @@ export async function startMailServer({ tls = false } = {}) {
   return mailbox;
 }
 
-/** Oldest first. */
-export async function messagesOf(world, filter = {}) {
-  return (await listMessages(world.services.db.read, "all", filter, { limit: 1000 })).data.toReversed();
+/** Returns the outbox's messages, oldest first. */
+export async function messagesOf(harness, filter = {}) {
+  return (await listMessageRows(harness.services.db.read, "all", filter, { limit: 1000 })).data.toReversed();
 }

@@ -1,7 +1,7 @@
-import { tableNames } from "~db/rows";
+import { listTableNames } from "~db/rows";
 
 /** Every row of every table as text, in an order that is the same on both databases. */
-export async function everythingIn(db) {
+export async function dumpAllTables(db) {
   const asText = (row) =>
     JSON.stringify(
       Object.fromEntries(
@@ -11,7 +11,7 @@ export async function everythingIn(db) {
       ),
     );
   const tables = {};
-  for (const table of await tableNames(db.read))
+  for (const table of await listTableNames(db.read))
     tables[table] = (await db.read.selectFrom(table).selectAll().execute()).map(asText).sort();
   return tables;
 }

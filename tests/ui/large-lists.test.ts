@@ -1,22 +1,22 @@
-// Long lists take other paths than short ones, and must give the same answers.
+// Long lists use different query paths from short lists, and must give the same results.
 import { expect, test } from "vitest";
-import { tallySome } from "~/webhooks/inbound/tallies";
 import { DAY } from "~/model/time";
-import { deliveriesByDay } from "~/views/charts";
-import { eventsMatching, listDeliveries } from "~/webhooks/inbound/delivery-list";
-import { search } from "~/reports/search";
+import { searchRecords } from "~/reports/search";
+import { countDeliveriesByDay } from "~/ui/overview/overview.server";
+import { listDeliveries, listMatchingEventIds } from "~/webhooks/inbound/delivery-list";
+import { tallyNextBatch } from "~/webhooks/inbound/tallies";
 import { insertAll } from "~db/insert";
-import { everyRow } from "~db/paging";
-import { NOW, storeWith } from "./support";
+import { iterateAllRows } from "~db/paging";
+import { NOW, seedDatabase } from "./support";
 
-async function all(rows) {
+async function collect(rows) {
   const found = [];
   for await (const row of rows) found.push(row);
   return found;
 }
 
 test("deliveries count and filter the same before and after they are tallied, even out of order", async () => {
-  const { db } = await storeWith({});
+  const { db } = await seedDatabase({});
   const rows = Array.from({ length: 3000 }, (_, n) => ({
     at: NOW - (n % 700 === 0 ? 1 : 2 - Math.floor(n / 1000)) * DAY,
     outcome: n % 10 === 0 ? "duplicate" : "accepted",
@@ -32,22 +32,22 @@ test("deliveries count and filter the same before and after they are tallied, ev
     await insertAll(tx, "events", events);
   });
   const count = async (filter) =>
-    (await all(everyRow((page) => listDeliveries(db.read, filter, page)))).length;
+    (await collect(iterateAllRows((page) => listDeliveries(db.read, filter, page)))).length;
 
   for (let pass = 0; pass < 2; pass++) {
-    expect((await deliveriesByDay(db.read, NOW, 3)).map(({ accepted }) => accepted)).toEqual([
+    expect((await countDeliveriesByDay(db.read, NOW, 3)).map(({ accepted }) => accepted)).toEqual([
       998, 1004, 998,
     ]);
     expect(await count({ from: "2026-03-09", to: "2026-03-09" })).toBe(1004);
     expect(await count({ to: "2026-03-01" })).toBe(0);
     expect([await count({ state: "processed" }), await count({ state: "dead" })]).toEqual([2998, 2]);
     expect(await count({ state: "processed", outcome: "duplicate" })).toBe(300);
-    expect(await eventsMatching(db.read, { outcome: "accepted" }, 3)).toEqual([
+    expect(await listMatchingEventIds(db.read, { outcome: "accepted" }, 3)).toEqual([
       "evt_1499",
       "evt_1498",
       "evt_1497",
     ]);
-    await tallySome(db, NOW);
+    await tallyNextBatch(db, NOW);
   }
 });
 
@@ -57,14 +57,14 @@ test("search shows each person once over its pages, however many of their record
   const payers = numbers
     .slice(20)
     .flatMap((n) => [`cus_a${n}`, `cus_b${n}`].map((payer) => ({ payer, account_id: `u${n}` })));
-  const { db } = await storeWith({
+  const { db } = await seedDatabase({
     accounts: numbers.map((n) => ({ id: `u${n}`, name_key: n < 60 ? "acme" : null })),
     links: payers,
     facts: payers.map(({ payer }) => ({ id: payer, payer, search_text: "billing@acme.com\n" })),
   });
-  const people = await all(
-    everyRow(async ({ cursor }) => {
-      const { people, next } = await search(db.read, "acme", cursor ?? "");
+  const people = await collect(
+    iterateAllRows(async ({ cursor }) => {
+      const { people, next } = await searchRecords(db.read, "acme", cursor ?? "");
       return { data: people, next };
     }),
   );

@@ -1,11 +1,12 @@
 import { describe, expect, test } from "vitest";
+import { countOverrides } from "~/billing/overrides/list";
+import { buildBilling } from "~/model/billing";
 import { DAY, HOUR } from "~/model/time";
-import { eventsMatching, listDeliveries } from "~/webhooks/inbound/delivery-list";
-import { countOverrides } from "~/views/overrides";
-import { search } from "~/reports/search";
-import { readTimeline } from "~/views/timeline";
-import { unheardEvent } from "~/views/unheard";
-import { NOW, storeWith } from "./support";
+import { findUnprocessedEvent } from "~/reconcile/diagnose/snapshot";
+import { loadTimeline } from "~/reports/history/timeline";
+import { searchRecords } from "~/reports/search";
+import { listDeliveries, listMatchingEventIds } from "~/webhooks/inbound/delivery-list";
+import { NOW, seedDatabase } from "./support";
 
 const PEOPLE = {
   accounts: [
@@ -39,13 +40,13 @@ describe("search", () => {
     ["%", []],
     ["a_a", []],
   ])("for %j finds %j", async (query, expected) => {
-    const { people } = await search((await storeWith(PEOPLE)).db.read, query);
+    const { people } = await searchRecords((await seedDatabase(PEOPLE)).db.read, query);
     expect(people.map(({ account, payer }) => account ?? payer)).toEqual(expected);
   });
 
   test("finds an event that was only ever refused", async () => {
-    const { db } = await storeWith({ deliveries: [{ outcome: "refused", event_id: "evt_1" }] });
-    expect(await search(db.read, "evt_1")).toEqual({ page: "/events/evt_1" });
+    const { db } = await seedDatabase({ deliveries: [{ outcome: "refused", event_id: "evt_1" }] });
+    expect(await searchRecords(db.read, "evt_1")).toEqual({ page: "/events/evt_1" });
   });
 });
 
@@ -77,24 +78,24 @@ describe("deliveries", () => {
     [{ customer: "cus_eve" }, [4], []],
     [{ from: "2026-03-09", to: "2026-03-09" }, [3, 2], ["evt_2", "evt_1"]],
   ])("filtered by %j are %j, and would replay %j", async (filter, seqs, events) => {
-    const { db } = await storeWith(INBOX);
+    const { db } = await seedDatabase(INBOX);
     expect((await listDeliveries(db.read, filter, {})).data.map(({ seq }) => seq)).toEqual(seqs);
-    expect(await eventsMatching(db.read, filter, 10)).toEqual(events);
+    expect(await listMatchingEventIds(db.read, filter, 10)).toEqual(events);
   });
 
-  test("that were refused or died put a customer's page in doubt, until a run has read Stripe", async () => {
-    const { db } = await storeWith(INBOX);
-    expect(await unheardEvent(db.read, ["cus_ada"])).toBeNull();
-    expect(await unheardEvent(db.read, ["cus_bob"])).toMatchObject({ event: "evt_2", stored: true });
-    expect(await unheardEvent(db.read, ["cus_eve"])).toMatchObject({ event: "evt_3", stored: false });
+  test("that were refused or are dead mark a customer's page as possibly stale, until a run has read Stripe", async () => {
+    const { db } = await seedDatabase(INBOX);
+    expect(await findUnprocessedEvent(db.read, ["cus_ada"])).toBeNull();
+    expect(await findUnprocessedEvent(db.read, ["cus_bob"])).toMatchObject({ event: "evt_2", stored: true });
+    expect(await findUnprocessedEvent(db.read, ["cus_eve"])).toMatchObject({ event: "evt_3", stored: false });
 
-    const later = await storeWith({ ...INBOX, runs: [{ started_at: NOW + 1 }] });
-    expect(await unheardEvent(later.db.read, ["cus_eve"])).toBeNull();
+    const later = await seedDatabase({ ...INBOX, runs: [{ started_at: NOW + 1 }] });
+    expect(await findUnprocessedEvent(later.db.read, ["cus_eve"])).toBeNull();
   });
 });
 
 test("an override has ended once its time is up, whether or not the timer has run", async () => {
-  const { db } = await storeWith({
+  const { db } = await seedDatabase({
     overrides: [
       { expires_at: NOW },
       { expires_at: NOW + HOUR, ended_at: NOW - HOUR, revoked_by: "ada" },
@@ -105,17 +106,17 @@ test("an override has ended once its time is up, whether or not the timer has ru
   expect(await countOverrides(db.read, NOW)).toEqual({ active: 2, expiring: 1, ended: 2 });
 });
 
-test("the timeline's pages lose and repeat nothing, though many things share an instant", async () => {
+test("the timeline's pages skip and repeat nothing, even when many entries share a timestamp", async () => {
   const events = Array.from({ length: 50 }, (_, n) => ({
     id: `evt_${n}`,
     customer: "cus_eve",
     created_at: NOW + Math.floor(n / 7),
   }));
-  const { db } = await storeWith({ events });
-  const eve = { account: null, payers: ["cus_eve"], findings: [], overrides: [], payments: [] };
+  const { db } = await seedDatabase({ events });
+  const eve = { account: null, payers: ["cus_eve"], findings: [], overrides: [], billing: buildBilling([]) };
 
-  const pages = [await readTimeline(db.read, eve)];
-  while (pages.at(-1).next) pages.push(await readTimeline(db.read, eve, pages.at(-1).next));
+  const pages = [await loadTimeline(db.read, eve)];
+  while (pages.at(-1).next) pages.push(await loadTimeline(db.read, eve, pages.at(-1).next));
 
   expect(pages.length).toBe(3);
   expect(pages.flatMap(({ data }) => data.map(({ key }) => key))).toEqual(

@@ -1,15 +1,15 @@
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR } from "~/model/time";
-import { deliveriesByDay, findingsByDay } from "~/views/charts";
-import { runHealth, webhookHealth } from "~/views/health";
-import { countHeld } from "~/views/held";
-import { readOverview } from "~/views/overview";
-import { NOW, storeWith } from "./support";
+import { loadRunHealth } from "~/reconcile/runs/health";
+import { countHeldChanges } from "~/reconcile/runs/list";
+import { countDeliveriesByDay, countFindingsByDay, loadOverview } from "~/ui/overview/overview.server";
+import { loadWebhookHealth } from "~/webhooks/inbound/health";
+import { NOW, seedDatabase } from "./support";
 
 const MIDNIGHT = Date.UTC(2026, 2, 10);
 
 test("money at stake is added up within each currency, and a customer is stuck only once", async () => {
-  const services = await storeWith({
+  const services = await seedDatabase({
     findings: [
       { stuck: 1, account_id: "a", amount: 4900, currency: "usd" },
       { stuck: 1, account_id: "a", amount: 500, currency: "usd" },
@@ -21,7 +21,7 @@ test("money at stake is added up within each currency, and a customer is stuck o
       { evidence: JSON.stringify({ why: 'A name with "stuck":true in it' }), amount: 300, currency: "jpy" },
     ],
   });
-  const overview = await readOverview(services);
+  const overview = await loadOverview(services);
 
   expect(overview.stuck).toEqual({
     count: 3,
@@ -39,7 +39,7 @@ test("money at stake is added up within each currency, and a customer is stuck o
 });
 
 test("the charts count by UTC day, and give a quiet day zeros", async () => {
-  const { db } = await storeWith({
+  const { db } = await seedDatabase({
     deliveries: [
       { at: MIDNIGHT - 2 * DAY - 1 },
       { at: MIDNIGHT - 2 * DAY },
@@ -50,12 +50,12 @@ test("the charts count by UTC day, and give a quiet day zeros", async () => {
     findings: [{ opened_at: MIDNIGHT - 1, state: "resolved" }, { state: "dismissed" }, {}, {}],
   });
 
-  expect(await deliveriesByDay(db.read, NOW, 3)).toEqual([
+  expect(await countDeliveriesByDay(db.read, NOW, 3)).toEqual([
     { day: MIDNIGHT - 2 * DAY, accepted: 2, recovered: 0, refused: 0 },
     { day: MIDNIGHT - DAY, accepted: 0, recovered: 0, refused: 0 },
     { day: MIDNIGHT, accepted: 0, recovered: 1, refused: 1 },
   ]);
-  expect(await findingsByDay(db.read, NOW, 2)).toEqual([
+  expect(await countFindingsByDay(db.read, NOW, 2)).toEqual([
     { day: MIDNIGHT - DAY, resolved: 1, dismissed: 0, open: 0 },
     { day: MIDNIGHT, resolved: 0, dismissed: 1, open: 2 },
   ]);
@@ -79,22 +79,22 @@ describe("the last run", () => {
     ],
     ["held", "the brake held it", [nightBefore, { ...lastNight, state: "held" }]],
   ])("is %s when %s", async (state, _why, runs) => {
-    const services = await storeWith({ runs });
-    expect((await runHealth(services)).state).toBe(state);
-    expect(await countHeld(services)).toBe(state === "held" ? 1 : 0);
+    const services = await seedDatabase({ runs });
+    expect((await loadRunHealth(services)).state).toBe(state);
+    expect(await countHeldChanges(services)).toBe(state === "held" ? 1 : 0);
   });
 
-  test("that failed is not when accounts were last compared", async () => {
-    const services = await storeWith({ runs: [nightBefore, { ...lastNight, state: "failed" }] });
-    expect((await runHealth(services)).comparedAt).toBe(nightBefore.finished_at);
+  test("does not count as the last comparison if it failed", async () => {
+    const services = await seedDatabase({ runs: [nightBefore, { ...lastNight, state: "failed" }] });
+    expect((await loadRunHealth(services)).comparedAt).toBe(nightBefore.finished_at);
   });
 
   test("goes stale by its own schedule, or after a day with none", async () => {
-    const services = await storeWith({ runs: [nightBefore] });
+    const services = await seedDatabase({ runs: [nightBefore] });
     services.config.reconcile.schedule = "0 3 * * MON";
-    expect((await runHealth(services)).state).toBe("healthy");
+    expect((await loadRunHealth(services)).state).toBe("healthy");
     services.config.reconcile.schedule = "off";
-    expect((await runHealth(services)).state).toBe("stale");
+    expect((await loadRunHealth(services)).state).toBe("stale");
   });
 });
 
@@ -111,5 +111,5 @@ test.each([
   ],
   ["dead_events", { deliveries: [{}], events: [{ id: "evt_1", state: "dead" }] }, { dead: 1 }],
 ])("webhooks are %s", async (state, tables, figures) => {
-  expect(await webhookHealth(await storeWith(tables))).toMatchObject({ state, ...figures });
+  expect(await loadWebhookHealth(await seedDatabase(tables))).toMatchObject({ state, ...figures });
 });

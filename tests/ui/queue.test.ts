@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { countQueue, listQueue, stakeOf } from "~/billing/findings/list";
-import { search } from "~/reports/search";
-import { NOW, storeWith } from "./support";
+import { countFindingQueue, listFindingQueue, loadQueueTotals } from "~/billing/findings/list";
+import { searchRecords } from "~/reports/search";
+import { NOW, seedDatabase } from "./support";
 
 const stuck = (id, kind, amount, more = {}) => ({
   id,
@@ -22,25 +22,25 @@ const FINDINGS = [
   stuck("asleep", "locked_out", 900, { snoozed_until: NOW + 1 }),
 ];
 
-test("the queue goes by harm, then money, then waiting, across pages", async () => {
-  const { db } = await storeWith({ findings: FINDINGS });
+test("the queue is sorted by severity, then amount, then age, across pages", async () => {
+  const { db } = await seedDatabase({ findings: FINDINGS });
   const ids = [];
   let cursor = null;
   do {
-    const { data, next } = await listQueue(db.read, "stuck", { limit: 2, cursor }, { now: NOW });
+    const { data, next } = await listFindingQueue(db.read, "stuck", { limit: 2, cursor }, { now: NOW });
     ids.push(...data.map(({ id }) => id));
     cursor = next;
   } while (cursor);
   expect(ids).toEqual(["large", "older", "newer", "unpriced", "lesser plan", "credits"]);
-  await expect(listQueue(db.read, "stuck", { cursor: "7" })).rejects.toThrow("cursor");
+  await expect(listFindingQueue(db.read, "stuck", { cursor: "7" })).rejects.toThrow("cursor");
 });
 
 test("a snoozed finding leaves the queue but not the totals", async () => {
-  const { db } = await storeWith({ findings: FINDINGS });
-  expect(await countQueue(db.read, "snoozed", { now: NOW })).toBe(1);
-  expect(await countQueue(db.read, "stuck", { now: NOW })).toBe(6);
-  expect(await countQueue(db.read, "stuck", { where: "app" })).toBe(1);
-  expect((await stakeOf(db.read, "stuck")).count).toBe(7);
+  const { db } = await seedDatabase({ findings: FINDINGS });
+  expect(await countFindingQueue(db.read, "snoozed", { now: NOW })).toBe(1);
+  expect(await countFindingQueue(db.read, "stuck", { now: NOW })).toBe(6);
+  expect(await countFindingQueue(db.read, "stuck", { where: "app" })).toBe(1);
+  expect((await loadQueueTotals(db.read, "stuck")).count).toBe(7);
 });
 
 test.each([
@@ -49,23 +49,23 @@ test.each([
   "#AB12-0007",
   "https://dashboard.stripe.com/acct_1/test/invoices/in_1?tab=a_b",
 ])("search finds %j", async (query) => {
-  const { db } = await storeWith({
+  const { db } = await seedDatabase({
     facts: [
       { id: "cus_1", payer: "cus_1", search_text: "\ndr rosa diaz" },
       { id: "in_1", kind: "invoice", payer: "cus_1", number_key: "ab12-0007" },
       { id: "cus_2", payer: "cus_2", search_text: "\nsomeone else" },
     ],
   });
-  expect((await search(db.read, query)).people).toMatchObject([{ payer: "cus_1" }]);
+  expect((await searchRecords(db.read, query)).people).toMatchObject([{ payer: "cus_1" }]);
 });
 
-test("search goes on from page to page", async () => {
-  const { db } = await storeWith({
+test("search results are paged", async () => {
+  const { db } = await seedDatabase({
     accounts: Array.from({ length: 51 }, (_, n) => ({ id: `team${100 + n}` })),
   });
-  const first = await search(db.read, "team");
+  const first = await searchRecords(db.read, "team");
   expect(first.people).toHaveLength(50);
-  expect(await search(db.read, "team", first.next)).toMatchObject({
+  expect(await searchRecords(db.read, "team", first.next)).toMatchObject({
     people: [{ account: "team150" }],
     next: null,
   });

@@ -3,8 +3,8 @@ import { openTestDatabase } from "../support/database";
 /** Noon on 10 March 2026, UTC. */
 export const NOW = Date.UTC(2026, 2, 10, 12);
 
-/** The columns that a test does not care about. `n` makes each row's id its own. */
-const USUAL = {
+/** Defaults for the columns that a test does not set. `n` makes each row's id unique. */
+const DEFAULT_COLUMNS = {
   accounts: () => ({ created_at: 0 }),
   links: () => ({ source: "api", provisional: 0, created_at: 0 }),
   facts: () => ({ kind: "customer", body: "{}", unfinished: 0, true_at: 0, known_at: 0 }),
@@ -38,15 +38,18 @@ const USUAL = {
   }),
 };
 
-/** A database of rows written out by the test, so that each figure can be checked against them by eye. */
-export async function storeWith(tables) {
+/**
+ * Creates a database from rows that the test spells out, so that each expected figure can be checked against
+ * them by eye.
+ */
+export async function seedDatabase(tables) {
   const db = await openTestDatabase();
   await db.write(async (tx) => {
     for (const [table, rows] of Object.entries(tables)) {
       for (const [n, row] of rows.entries()) {
         await tx
           .insertInto(table)
-          .values({ ...USUAL[table](n), ...row })
+          .values({ ...DEFAULT_COLUMNS[table](n), ...row })
           .execute();
       }
     }

@@ -1,33 +1,33 @@
 import type { Catalog } from "~/model/catalog";
-import type { Services } from "~/services";
+import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 
-/** `db` is null before the first start: a check-up creates nothing. */
-export type Patient = Pick<Services, "stripe" | "settings" | "config" | "clock"> & {
+/** `db` is null before the first start, because the doctor never creates a database. */
+export type DoctorContext = Pick<Services, "stripe" | "settings" | "config" | "clock"> & {
   catalog: Catalog;
   db: Sql | null;
 };
 
-export type Check = {
+export type DoctorCheck = {
   name: string;
-  /** A `warning` may be meant. `unknown` could not be checked. */
+  /** A `warning` may be intentional. `unknown` means that the check could not be made. */
   state: "ok" | "warning" | "problem" | "unknown";
   detail: string;
   remedy: string | null;
 };
 
-export function checksNamed(name: string) {
+export function createCheckBuilders(name: string) {
   const check =
-    (state: Check["state"]) =>
-    (detail: string, remedy: string | null = null): Check => ({ name, state, detail, remedy });
+    (state: DoctorCheck["state"]) =>
+    (detail: string, remedy: string | null = null): DoctorCheck => ({ name, state, detail, remedy });
   return { ok: check("ok"), warning: check("warning"), problem: check("problem"), unknown: check("unknown") };
 }
 
-const MAX_NAMED = 8;
+const MAX_LISTED_NAMES = 8;
 
-export function listed(names: string[]): string {
+export function formatNameList(names: string[]): string {
   return (
-    names.slice(0, MAX_NAMED).join(", ") +
-    (names.length > MAX_NAMED ? ` and ${names.length - MAX_NAMED} more` : "")
+    names.slice(0, MAX_LISTED_NAMES).join(", ") +
+    (names.length > MAX_LISTED_NAMES ? ` and ${names.length - MAX_LISTED_NAMES} more` : "")
   );
 }

@@ -1,20 +1,22 @@
-// The checks that need no answer from Stripe.
+// The doctor's checks that make no request to Stripe.
 
-import { readAppRows } from "~/reconcile/watched-app/database";
-import { heldCatalog } from "~/platform/install/catalogs";
-import { STRIPE_RELAY } from "~/platform/outbox/types";
-import { isRefusal } from "~/model/refusal";
+import { formatCount } from "~/model/text";
 import { DAY, toIso } from "~/model/time";
-import { counted } from "~/model/text";
-import { describeAnswer } from "~/platform/outbox/messages";
-import { latestRun } from "~/reconcile/runs/runs";
-import { CAUSE_MEANINGS } from "~/reconcile/diagnose/causes";
-import { type Check, checksNamed, type Patient } from "./check";
+import { isAppError } from "~/platform/errors";
+import { findHeldCatalog } from "~/platform/install/catalogs";
+import { describeSendResult } from "~/platform/outbox/messages";
+import { STRIPE_RELAY } from "~/platform/outbox/types";
+import { CAUSE_DETAILS } from "~/reconcile/diagnose/causes";
+import { findLatestRun } from "~/reconcile/runs/runs";
+import { readAppRows } from "~/reconcile/watched-app/database";
+import { findLastDelivery, listFailedSignatures } from "~/webhooks/inbound/health";
+import { countOfQuery } from "~db/paging";
+import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
 
 const toMinute = (time: number) => `${toIso(time).slice(0, 16).replace("T", " ")} UTC`;
 
-export async function checkSignatures({ db, settings, clock }: Patient): Promise<Check> {
-  const { ok, warning, problem, unknown } = checksNamed("Signatures");
+export async function checkSignatures({ db, settings, clock }: DoctorContext): Promise<DoctorCheck> {
+  const { ok, warning, problem, unknown } = createCheckBuilders("Signatures");
   if (settings.webhookSecrets.length === 0) {
     return problem(
       "STRIPE_WEBHOOK_SECRET is not set.",
@@ -23,38 +25,29 @@ export async function checkSignatures({ db, settings, clock }: Patient): Promise
   }
   if (!db) return unknown("PaidUp has not served yet, so no webhook has been checked.");
 
-  const recent = db
-    .selectFrom("deliveries")
-    .where("source", "is", null)
-    .select(["seq", "at", "message", "refusal"])
-    .where("at", ">", clock.now() - DAY)
-    .orderBy("seq", "desc");
-  // A request with no signature at all is a scanner's, not Stripe's.
-  const refused = await recent
-    .where("outcome", "=", "refused")
-    .where("refusal", "in", ["wrong_signature", "stale_signature"])
-    .execute();
-  const accepted = await recent.where("outcome", "=", "accepted").limit(1).executeTakeFirst();
-  const [last] = refused;
+  const dayAgo = clock.now() - DAY;
+  const refused = await listFailedSignatures(db, null, "at", dayAgo);
+  const accepted = await findLastDelivery(db, null, "accepted");
+  const last = refused.at(-1);
   if (!last)
-    return accepted
+    return accepted && accepted.at > dayAgo
       ? ok("None was refused in the last 24 hours.")
       : unknown("No webhook has come in the last 24 hours.");
 
-  const detail = `${counted(refused.length, "signature")} failed in the last 24 hours, the latest at ${toMinute(last.at)}. ${last.message}`;
+  const detail = `${formatCount(refused.length, "signature")} failed in the last 24 hours, the latest at ${toMinute(last.at)}. ${last.message}`;
   const remedy =
     last.refusal === "stale_signature"
       ? "Set this server's clock right."
-      : CAUSE_MEANINGS.signature_failed.remedy;
+      : CAUSE_DETAILS.signature_failed.remedy;
   return accepted && accepted.seq > last.seq
     ? warning(`${detail} Later ones were accepted.`, remedy)
     : problem(detail, remedy);
 }
 
-export async function checkRuns({ db }: Patient): Promise<Check> {
-  const { ok, problem, unknown } = checksNamed("Runs");
-  const last = db && (await latestRun(db, { kinds: ["full"], finished: true }));
-  if (db && (await heldCatalog(db))) {
+export async function checkRuns({ db }: DoctorContext): Promise<DoctorCheck> {
+  const { ok, problem, unknown } = createCheckBuilders("Runs");
+  const last = db && (await findLatestRun(db, { kinds: ["full"], finished: true }));
+  if (db && (await findHeldCatalog(db))) {
     return problem(
       "The brake holds a changed catalog, so the last one is still in force.",
       "Release it in the dashboard, or put the config back.",
@@ -68,8 +61,8 @@ export async function checkRuns({ db }: Patient): Promise<Check> {
   return ok(`The last one finished at ${toMinute(last.finishedAt ?? 0)}.`);
 }
 
-export async function checkApp({ config, catalog }: Patient): Promise<Check[]> {
-  const { ok, warning, problem } = checksNamed("The app's query");
+export async function checkApp({ config, catalog }: DoctorContext): Promise<DoctorCheck[]> {
+  const { ok, warning, problem } = createCheckBuilders("The app's query");
   const { watch, planValues } = config.app;
   if (!watch) return [];
 
@@ -80,7 +73,7 @@ export async function checkApp({ config, catalog }: Patient): Promise<Check[]> {
       counts.matchable += rows.filter(({ customer, email }) => customer || email).length;
     }
   } catch (error) {
-    if (!isRefusal(error)) throw error;
+    if (!isAppError(error)) throw error;
     return [
       problem(
         error.message,
@@ -91,7 +84,7 @@ export async function checkApp({ config, catalog }: Patient): Promise<Check[]> {
 
   if (counts.rows === 0)
     return [warning("It runs, but returns no rows.", "Check that it is the right database.")];
-  const detail = `It returns ${counted(counts.rows, "row")}.${watch.fix ? " app.fix was not tried, since it writes." : ""}`;
+  const detail = `It returns ${formatCount(counts.rows, "row")}.${watch.fix ? " app.fix was not tried, since it writes." : ""}`;
   if (counts.matchable > 0) return [ok(detail)];
   return [
     warning(
@@ -101,8 +94,8 @@ export async function checkApp({ config, catalog }: Patient): Promise<Check[]> {
   ];
 }
 
-export async function checkRelay({ config, db }: Patient): Promise<Check[]> {
-  const { ok, problem, unknown } = checksNamed("Relay");
+export async function checkRelay({ config, db }: DoctorContext): Promise<DoctorCheck[]> {
+  const { ok, problem, unknown } = createCheckBuilders("Relay");
   if (!config.app.relay) return [];
   const attempts = db
     ?.selectFrom("message_attempts")
@@ -119,9 +112,7 @@ export async function checkRelay({ config, db }: Patient): Promise<Check[]> {
     .where("state", "in", ["failed", "dead"]);
   const last = await attempts.where("message_id", "in", failing.select("id")).executeTakeFirst();
   if (!last) return [ok("The app has taken every event.")];
-  const { count } = await failing
-    .select(({ fn }) => fn.countAll<number>().as("count"))
-    .executeTakeFirstOrThrow();
-  const detail = `The app has not taken ${counted(count, "event")}. Its last answer: ${describeAnswer(last)}`;
+  const count = await countOfQuery(failing);
+  const detail = `The app has not taken ${formatCount(count, "event")}. Its last answer: ${describeSendResult(last)}`;
   return [problem(detail, "Check app.relay's address and secret, and the app's log.")];
 }

@@ -1,58 +1,58 @@
-import { recall } from "~/platform/install/state";
 import { planForPrice } from "~/model/catalog";
-import { endpointsLeadingTo, sends } from "~/stripe/endpoints";
 import { distinct } from "~/model/collections";
+import { formatCount } from "~/model/text";
 import { SECOND } from "~/model/time";
-import { counted } from "~/model/text";
+import { WRONG_KEY_REMEDY } from "~/platform/install/identity";
+import { getState } from "~/platform/install/state";
 import { fetchAccountId, fetchEndpoints } from "~/stripe/account";
-import type { Stamp } from "~/stripe/client";
-import { NEEDED_EVENTS } from "~/stripe/events";
-import { unless } from "~/stripe/failure";
-import { listAll } from "~/stripe/fetch";
+import type { ResponseStamp } from "~/stripe/client";
+import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
+import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { nullOnFailure } from "~/stripe/failure";
+import { fetchAllFacts } from "~/stripe/fetch";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import { probePermissions } from "~/stripe/permissions";
 import { TOLERANCE_SECONDS } from "~/stripe/signature";
 import { fromJson } from "~db/json";
-import { type Check, checksNamed, listed, type Patient } from "./check";
+import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 
 const NOTICEABLE_SKEW_SECONDS = 30;
 
-export async function checkKey({ stripe, settings, db }: Patient): Promise<Check> {
-  const { ok, problem } = checksNamed("Stripe key");
+export async function checkKey({ stripe, settings, db }: DoctorContext): Promise<DoctorCheck> {
+  const { ok, problem } = createCheckBuilders("Stripe key");
   const { mode, key } = settings.stripe;
   const account = await fetchAccountId(stripe);
   const hasFacts = db && (await db.selectFrom("facts").select("id").limit(1).executeTakeFirst());
   const [ownMode, ownAccount] =
-    db && hasFacts ? [await recall(db, "mode"), await recall(db, "stripeAccount")] : [];
+    db && hasFacts ? [await getState(db, "mode"), await getState(db, "stripeAccount")] : [];
 
-  const remedy = "Use the original key, or a new database in PAIDUP_DATABASE_URL.";
   if (ownMode && ownMode !== mode)
-    return problem(`It is for ${mode} mode, but the database holds ${ownMode} data.`, remedy);
+    return problem(`It is for ${mode} mode, but the database holds ${ownMode} data.`, WRONG_KEY_REMEDY);
   if (account && ownAccount && account !== ownAccount)
-    return problem(`It is for ${account}, but the database holds ${ownAccount}.`, remedy);
+    return problem(`It is for ${account}, but the database holds ${ownAccount}.`, WRONG_KEY_REMEDY);
   return ok(
     `A ${key.startsWith("rk_") ? "restricted" : "secret"} key in ${mode} mode${account ? `, for ${account}` : ""}.`,
   );
 }
 
-export async function checkPermissionsAndClock({ stripe }: Patient): Promise<Check[]> {
-  const { ok, warning, problem } = checksNamed("Permissions");
+export async function checkPermissionsAndClock({ stripe }: DoctorContext): Promise<DoctorCheck[]> {
+  const { ok, warning, problem } = createCheckBuilders("Permissions");
   const { lacking, stamp } = await probePermissions(stripe);
   if (lacking.length === 0) return [ok("The key may read all that PaidUp uses."), checkClock(stamp)];
 
   const names = lacking.map(({ name }) => name).join(", ");
   const remedy = `In Stripe's dashboard, give the key read access to ${names}.`;
-  const verdict = lacking.some(({ without }) => without === null)
+  const permissionsCheck = lacking.some(({ without }) => without === null)
     ? problem(`The key may not read ${names}, so no run can finish.`, remedy)
     : warning(
         `The key may not read ${names}. That costs ${lacking.map(({ without }) => without).join("; ")}.`,
         remedy,
       );
-  return [verdict, checkClock(stamp)];
+  return [permissionsCheck, checkClock(stamp)];
 }
 
-function checkClock(stamp: Stamp | undefined): Check {
-  const { ok, warning, problem, unknown } = checksNamed("Clock");
+function checkClock(stamp: ResponseStamp | undefined): DoctorCheck {
+  const { ok, warning, problem, unknown } = createCheckBuilders("Clock");
   if (!stamp?.askedAt) return unknown("Stripe gave no answer to compare it with.");
   const ahead = Math.round((stamp.askedAt - stamp.trueAt) / SECOND);
   if (Math.abs(ahead) < NOTICEABLE_SKEW_SECONDS)
@@ -64,14 +64,14 @@ function checkClock(stamp: Stamp | undefined): Check {
   );
 }
 
-export async function checkEndpoints({ stripe, settings }: Patient): Promise<Check> {
-  const { ok, warning, problem, unknown } = checksNamed("Webhook endpoint");
+export async function checkEndpoints({ stripe, settings }: DoctorContext): Promise<DoctorCheck> {
+  const { ok, warning, problem, unknown } = createCheckBuilders("Webhook endpoint");
   const all = await fetchEndpoints(stripe);
   if (!all) return unknown("The key may not read Webhook Endpoints.");
 
   const { publicUrl } = settings;
   const address = `${publicUrl ?? "https://YOUR_HOST"}/webhooks/stripe`;
-  const candidates = endpointsLeadingTo(publicUrl, all);
+  const candidates = findOwnEndpoints(publicUrl, all);
   const enabled = candidates.filter((endpoint) => endpoint.enabled);
   if (candidates.length === 0) {
     return problem(
@@ -81,15 +81,17 @@ export async function checkEndpoints({ stripe, settings }: Patient): Promise<Che
   }
   if (enabled.length === 0)
     return problem(
-      `${listed(candidates.map(({ url }) => url))} is disabled.`,
+      `${formatNameList(candidates.map(({ url }) => url))} is disabled.`,
       "Enable it in Stripe's dashboard.",
     );
 
-  const urls = listed(enabled.map(({ url }) => url));
-  const missing = NEEDED_EVENTS.filter((type) => !enabled.some((endpoint) => sends(endpoint, type)));
+  const urls = formatNameList(enabled.map(({ url }) => url));
+  const missing = REQUIRED_EVENT_TYPES.filter(
+    (type) => !enabled.some((endpoint) => receivesEventType(endpoint, type)),
+  );
   if (missing.length > 0)
     return problem(
-      `${urls} is not subscribed to ${counted(missing.length, "event")} that PaidUp needs.`,
+      `${urls} is not subscribed to ${formatCount(missing.length, "event")} that PaidUp needs.`,
       `Add ${missing.join(", ")}.`,
     );
   if (publicUrl && !enabled.some(({ url }) => url === address)) {
@@ -101,16 +103,19 @@ export async function checkEndpoints({ stripe, settings }: Patient): Promise<Che
   return ok(`${urls} gets every event that PaidUp needs.`);
 }
 
-export async function checkPrices({ stripe, catalog, db }: Patient): Promise<Check[]> {
-  const { ok, warning, problem, unknown } = checksNamed("Prices");
+export async function checkPrices({ stripe, catalog, db }: DoctorContext): Promise<DoctorCheck[]> {
+  const { ok, warning, problem, unknown } = createCheckBuilders("Prices");
   const read = async (list: "prices" | "archived_prices") => {
-    const sightings = await unless("forbidden", listAll(stripe, "price", SWEEP_LISTS[list].request({})));
-    return sightings?.map(({ fact }) => fact).filter((fact) => fact.kind === "price");
+    const observations = await nullOnFailure(
+      "forbidden",
+      fetchAllFacts(stripe, "price", SWEEP_LISTS[list].request({})),
+    );
+    return observations?.map(({ fact }) => fact).filter((fact) => fact.kind === "price");
   };
   const [active, archived = []] = [await read("prices"), await read("archived_prices")];
   if (!active) return [unknown("The key may not read Prices.")];
 
-  const checks: Check[] = [];
+  const checks: DoctorCheck[] = [];
   const remedy = "Add each to a plan's prices in the config, or to ignorePrices.";
   const open = db
     ?.selectFrom("findings")
@@ -124,10 +129,13 @@ export async function checkPrices({ stripe, catalog, db }: Patient): Promise<Che
     (price) => planForPrice(catalog, price) === "unknown" && !paid.includes(price.id),
   );
   if (paid.length > 0)
-    checks.push(problem(`Customers pay for ${listed(paid)}, which no plan lists.`, remedy));
+    checks.push(problem(`Customers pay for ${formatNameList(paid)}, which no plan lists.`, remedy));
   if (unlisted.length > 0)
     checks.push(
-      warning(`No plan lists ${listed(unlisted.map(({ id }) => id))}, so a buyer would get nothing.`, remedy),
+      warning(
+        `No plan lists ${formatNameList(unlisted.map(({ id }) => id))}, so a buyer would get nothing.`,
+        remedy,
+      ),
     );
 
   const names = new Set(
@@ -137,12 +145,12 @@ export async function checkPrices({ stripe, catalog, db }: Patient): Promise<Che
   if (absent.length > 0) {
     checks.push(
       warning(
-        `The config lists ${listed(absent)}, but Stripe lists no such price.`,
+        `The config lists ${formatNameList(absent)}, but Stripe lists no such price.`,
         "Check the spelling. Test and live mode have different ids.",
       ),
     );
   }
   return checks.length > 0
     ? checks
-    : [ok(`Stripe has ${counted(active.length, "active price")}, and none is missing from the config.`)];
+    : [ok(`Stripe has ${formatCount(active.length, "active price")}, and none is missing from the config.`)];
 }

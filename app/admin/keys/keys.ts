@@ -1,19 +1,19 @@
 import { z } from "zod";
-import { recordAct } from "~/platform/audit/trail";
+import type { StaffServices } from "~/admin/staff/members";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import { newToken, sha256Hex } from "~/platform/tokens";
 import { parseInput, textUpTo } from "~/platform/validation";
-import { Refusal } from "~/model/refusal";
-import { SCOPES, type Scope } from "./scopes";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
-import { type PageRequest, pageOfQuery } from "~db/paging";
-import type { StaffServices } from "~/admin/staff/members";
-import { digest, newToken } from "~/staff/tokens";
+import { mapPage, type PageRequest, pageOfQuery } from "~db/paging";
+import { SCOPES, type Scope } from "./scopes";
 
 const ENDING_LENGTH = 4;
 
 const keyInput = z.object({
-  // With no @ and no colon, a name in the audit trail cannot pass for a person.
+  // The name cannot contain @ or a colon, so a key cannot be mistaken for a person in the audit trail.
   name: textUpTo(40).regex(
     /^[a-z0-9][a-z0-9._-]*$/,
     "may have only small letters, digits, dots, dashes and _",
@@ -25,63 +25,54 @@ const keyInput = z.object({
 
 /** Returns the key itself. Only its hash is stored, so it can never be shown again. */
 export function createKey({ db, clock }: StaffServices, input: unknown, actor: string): Promise<string> {
-  const { name, ...asked } = parseInput(keyInput, input);
-  const scopes = SCOPES.filter((scope) => asked.scopes.includes(scope));
+  const { name, ...requested } = parseInput(keyInput, input);
+  const scopes = SCOPES.filter((scope) => requested.scopes.includes(scope));
   const [id, token] = [newId("key"), `pu_${newToken()}`];
   return db.write(async (tx) => {
-    // A revoked key keeps its name, so that a name in the audit trail means one key for good.
-    if (await keyNamed(tx, name))
-      throw new Refusal("conflict", `A key has already had the name "${name}". Choose another.`, "name");
+    // A revoked key keeps its name, so that a name in the audit trail always identifies one key.
+    if (await findKeyByName(tx, name))
+      throw new AppError("conflict", `A key has already had the name "${name}". Choose another.`, "name");
     const at = clock.now();
-    const stored = { token_hash: digest(token), ending: token.slice(-ENDING_LENGTH), scopes: toJson(scopes) };
+    const stored = {
+      token_hash: sha256Hex(token),
+      ending: token.slice(-ENDING_LENGTH),
+      scopes: toJson(scopes),
+    };
     await tx
       .insertInto("api_keys")
       .values({ id, name, ...stored, created_by: actor, created_at: at })
       .execute();
-    await recordAct(tx, { at, actor, action: "key.created", subject: id, details: { name, scopes } });
+    await recordAudit(tx, { at, actor, action: "key.created", subject: id, details: { name, scopes } });
     return token;
   });
 }
 
 export function revokeKey({ db, clock }: StaffServices, name: string, actor: string): Promise<void> {
   return db.write(async (tx) => {
-    const key = await keyNamed(tx, name);
-    if (!key) throw new Refusal("not_found", `There is no key named "${name}".`);
-    if (key.revoked_at !== null) throw new Refusal("conflict", `The key "${name}" is already revoked.`);
+    const key = await findKeyByName(tx, name);
+    if (!key) throw new AppError("not_found", `There is no key named "${name}".`);
+    if (key.revoked_at !== null) throw new AppError("conflict", `The key "${name}" is already revoked.`);
     const at = clock.now();
     await tx.updateTable("api_keys").set({ revoked_at: at }).where("id", "=", key.id).execute();
-    await recordAct(tx, { at, actor, action: "key.revoked", subject: key.id, details: { name } });
+    await recordAudit(tx, { at, actor, action: "key.revoked", subject: key.id, details: { name } });
   });
 }
 
-function keyNamed(db: Sql, name: string) {
-  return db
-    .selectFrom("api_keys")
-    .select(["id", "revoked_at", "created_by"])
-    .where("name", "=", name)
-    .executeTakeFirst();
+function findKeyByName(db: Sql, name: string) {
+  return db.selectFrom("api_keys").select(["id", "revoked_at"]).where("name", "=", name).executeTakeFirst();
 }
 
-/** Who is calling the API. */
-export type Caller = { actor: string; scopes: readonly Scope[] };
+export type ApiCaller = { actor: string; scopes: readonly Scope[] };
 
-/** Read for each request, so that a revocation holds at once in every process. */
-export async function callerWithKey(db: Sql, token: string): Promise<Caller | null> {
+/** Called for each request, so that a revocation takes effect immediately in every process. */
+export async function findCallerByKey(db: Sql, token: string): Promise<ApiCaller | null> {
   const key = await db
     .selectFrom("api_keys")
     .select(["name", "scopes"])
-    .where("token_hash", "=", digest(token))
+    .where("token_hash", "=", sha256Hex(token))
     .where("revoked_at", "is", null)
     .executeTakeFirst();
   return key ? { actor: `key:${key.name}`, scopes: fromJson(key.scopes) } : null;
-}
-
-/** Whether an act may be this person's own: done by them, in their name, or with a key that they made. */
-export async function isBehind(db: Sql, email: string, actor: string): Promise<boolean> {
-  const parts = actor.toLowerCase().split(":");
-  if (parts.includes(email)) return true;
-  const [kind, name = ""] = parts;
-  return kind === "key" && (await keyNamed(db, name))?.created_by === email;
 }
 
 export type KeyRow = Awaited<ReturnType<typeof listKeys>>["data"][number];
@@ -91,6 +82,5 @@ export async function listKeys(db: Sql, page: PageRequest) {
     .selectFrom("api_keys")
     .select(["seq", "name", "ending", "scopes"])
     .select(["created_by as createdBy", "created_at as createdAt", "revoked_at as revokedAt"]);
-  const { data: rows, next } = await pageOfQuery(query, page);
-  return { data: rows.map((row) => ({ ...row, scopes: fromJson(row.scopes) })), next };
+  return mapPage(await pageOfQuery(query, page), (row) => ({ ...row, scopes: fromJson(row.scopes) }));
 }

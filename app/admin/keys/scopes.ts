@@ -1,21 +1,5 @@
-/** What an API key may be allowed. Every route under `/v1` needs exactly one. */
-export const SCOPES = [
-  "check",
-  "read",
-  "accounts",
-  "sell",
-  "spend",
-  "credits",
-  "overrides",
-  "repair",
-  "release",
-  "publish",
-  "webhooks",
-  "metrics",
-] as const;
-export type Scope = (typeof SCOPES)[number];
-
-export const SCOPE_MEANINGS: Record<Scope, string> = {
+/** The scopes that an API key can have. Every route under `/v1` requires exactly one. */
+export const SCOPE_DESCRIPTIONS = {
   check: "Check access, read entitlements and log decisions",
   read: "Read history, events, runs, findings and overrides",
   accounts: "Save and link accounts",
@@ -29,3 +13,6 @@ export const SCOPE_MEANINGS: Record<Scope, string> = {
   webhooks: "Manage every endpoint, and read and replay the outbox",
   metrics: "Read /metrics",
 };
+
+export type Scope = keyof typeof SCOPE_DESCRIPTIONS;
+export const SCOPES = Object.keys(SCOPE_DESCRIPTIONS) as Scope[];

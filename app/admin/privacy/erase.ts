@@ -1,54 +1,68 @@
-// Erases who a customer is, and keeps what they paid and may use.
+// Erases a customer's personal details, and keeps their payments and access.
 import { z } from "zod";
-import { erasedAt, erasuresOf, withoutErased } from "~/accounts/erased";
-import { toRow, toSighting } from "~/billing/facts/rows";
-import { loadBilling, writeFactRows } from "~/accounts/facts";
-import { payersOfAccount, soleAccountByEmail, unlinkedPayersByEmail } from "~/accounts/links";
-import { recordAct } from "~/platform/audit/trail";
-import { hasEnded } from "~/model/facts";
-import { parseInput, reasonText } from "~/platform/validation";
-import type { Target } from "~/platform/jobs/types";
+import { findErasureTime, loadErasures, stripErasedData } from "~/billing/accounts/erased";
+import type { Person } from "~/billing/accounts/people";
+import { loadBilling } from "~/billing/facts/billing-loader";
+import { toFactRow, toObservedFact } from "~/billing/facts/rows";
+import { writeFactRows } from "~/billing/facts/store";
+import {
+  findSoleAccountByEmail,
+  listPayersOfAccount,
+  listUnlinkedPayersByEmail,
+} from "~/billing/links/links";
 import { distinct } from "~/model/collections";
-import { Refusal } from "~/model/refusal";
-import type { Services } from "~/services";
+import { hasEnded } from "~/model/facts";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import type { Target } from "~/platform/jobs/types";
+import type { JobHandlers } from "~/platform/jobs/worker";
+import type { Services } from "~/platform/services";
+import { parseInput, reasonText } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
-import { emailsOf, type Mentions, mentionsOf, type Person, personOf } from "./person";
-import { scrub, scrubMentions } from "./scrub";
+import { findMentions, listSubjectEmails, loadDataSubject, type Mentions } from "./person";
+import { scrubMentions, scrubTargets } from "./scrub";
 
 const erasureInput = z.object({ reason: reasonText });
 
-/** Returns whether it is complete. If not, the rest goes as soon as it has been processed or sent. */
+/** Returns whether the erasure is complete. If not, the rest is erased once it is processed or sent. */
 export async function erasePerson(
   services: Services,
-  who: Target,
+  target: Target,
   input: unknown,
   actor: string,
 ): Promise<boolean> {
   const { reason } = parseInput(erasureInput, input);
   const { db } = services;
-  const mentions = await mentionsOf(db.read, await withNamesakes(db.read, await personOf(db.read, who)));
+  const mentions = await findMentions(
+    db.read,
+    await addSameEmailPayers(db.read, await loadDataSubject(db.read, target)),
+  );
 
   return db.write(async (tx) => {
-    const person = await withNamesakes(tx, await personOf(tx, who));
+    const person = await addSameEmailPayers(tx, await loadDataSubject(tx, target));
     return erase(tx, services, person, { mentions, reason, actor });
   });
 }
 
+export const describeErasure = (isComplete: boolean) =>
+  `Their details are erased.${isComplete ? "" : " What still waits to be processed or sent goes right after that."}`;
+
 /** Erases the payers that were linked to an erased account afterwards. */
-export async function eraseLaterPayers(services: Services, account: string): Promise<void> {
-  const laterIn = async (db: Sql): Promise<Person> => {
-    const linked = (await erasedAt(db, { account })) === null ? [] : await payersOfAccount(db, account);
-    const erased = await erasuresOf(db, "payer", linked);
+async function eraseLaterPayers(services: Services, account: string): Promise<void> {
+  const findLaterPayers = async (db: Sql): Promise<Person> => {
+    const linked =
+      (await findErasureTime(db, { account })) === null ? [] : await listPayersOfAccount(db, account);
+    const erased = await loadErasures(db, "payer", linked);
     return { account, payers: linked.filter((payer) => !erased.has(payer)) };
   };
   const { db } = services;
-  const seen = await laterIn(db.read);
+  const seen = await findLaterPayers(db.read);
   if (seen.payers.length === 0) return;
-  const mentions = await mentionsOf(db.read, seen);
+  const mentions = await findMentions(db.read, seen);
   await db.write(async (tx) => {
-    // One that came during the search has a job of its own.
-    const payers = (await laterIn(tx)).payers.filter((payer) => seen.payers.includes(payer));
+    // A payer linked during the search has its own job.
+    const payers = (await findLaterPayers(tx)).payers.filter((payer) => seen.payers.includes(payer));
     const terms = { mentions, reason: "Linked to an erased account", actor: "system" };
     if (payers.length > 0) await erase(tx, services, { account, payers }, terms);
   });
@@ -76,8 +90,8 @@ async function erase(
   }
   if (account !== null) await eraseAccount(tx, account);
   for (const payer of payers) await erasePayer(tx, payer);
-  const isUnmentioned = await scrubMentions(tx, mentions, at);
-  await recordAct(tx, {
+  const areMentionsScrubbed = await scrubMentions(tx, mentions, at);
+  await recordAudit(tx, {
     at,
     actor,
     action: "details.erased",
@@ -87,19 +101,19 @@ async function erase(
   });
 
   const targets = marks.map(({ kind, id }): Target => (kind === "payer" ? { payer: id } : { account: id }));
-  return (await scrub(tx, targets, at)) && isUnmentioned;
+  return (await scrubTargets(tx, targets, at)) && areMentionsScrubbed;
 }
 
-/** For a customer who comes back. The next run reads their details again. */
+/** For a returning customer. The next run reads their details again. */
 export async function liftErasure(
   { db, clock }: Services,
-  who: Target,
+  target: Target,
   input: unknown,
   actor: string,
 ): Promise<void> {
   const { reason } = parseInput(erasureInput, input);
   await db.write(async (tx) => {
-    const { account, payers } = await personOf(tx, who);
+    const { account, payers } = await loadDataSubject(tx, target);
     const lifted = await tx
       .deleteFrom("erasures")
       .where((eb) =>
@@ -110,8 +124,8 @@ export async function liftErasure(
       )
       .returning("id")
       .execute();
-    if (lifted.length === 0) throw new Refusal("conflict", "Their details are not erased.");
-    await recordAct(tx, {
+    if (lifted.length === 0) throw new AppError("conflict", "Their details are not erased.");
+    await recordAudit(tx, {
       at: clock.now(),
       actor,
       action: "details.allowed",
@@ -123,20 +137,21 @@ export async function liftErasure(
 }
 
 /**
- * Adds the payers that have the person's email and no account, such as those of abandoned Checkouts. One that
- * pays is tied to its account by that email alone, and erasing it could lock them out for good.
+ * Adds the unlinked payers that have the person's email, such as those of abandoned Checkouts. Throws if one
+ * of them pays, because only that email ties it to its account, and erasing it could lock them out
+ * permanently.
  */
-async function withNamesakes(db: Sql, person: Person): Promise<Person> {
-  const emails = await emailsOf(db, person);
-  const unlinked = await unlinkedPayersByEmail(db, emails);
-  const account = person.account ?? [...(await soleAccountByEmail(db, emails)).values()][0];
+async function addSameEmailPayers(db: Sql, person: Person): Promise<Person> {
+  const emails = await listSubjectEmails(db, person);
+  const unlinked = await listUnlinkedPayersByEmail(db, emails);
+  const account = person.account ?? [...(await findSoleAccountByEmail(db, emails)).values()][0];
   for (const payer of account === undefined ? [] : unlinked) {
     const { subscriptions, checkouts, wrongLinks } = await loadBilling(db, [payer]);
     const pays =
       subscriptions.some((subscription) => !hasEnded(subscription)) ||
       checkouts.some(({ mode, state }) => mode === "payment" && state === "paid");
     if (pays && !wrongLinks.some((link) => link.account === account))
-      throw new Refusal(
+      throw new AppError(
         "conflict",
         `${payer} pays, and only its email ties it to the account "${account}". Link it first.`,
       );
@@ -158,25 +173,48 @@ async function eraseAccount(tx: Sql, id: string): Promise<void> {
 
 async function erasePayer(tx: Sql, payer: string): Promise<void> {
   const stored = await tx.selectFrom("facts").selectAll().where("payer", "=", payer).execute();
-  const bare = await withoutErased(tx, stored.map(toSighting));
+  const bare = await stripErasedData(tx, stored.map(toObservedFact));
   await writeFactRows(
     tx,
-    bare.map((sighting) => toRow(sighting, payer)),
+    bare.map((observed) => toFactRow(observed, payer)),
   );
 
-  // A sweep may be under way.
+  // A sweep in progress may have staged this payer's facts.
   const staged = await tx.selectFrom("staged_facts").select("sighting").where("payer", "=", payer).execute();
-  for (const sighting of await withoutErased(
+  for (const observed of await stripErasedData(
     tx,
     staged.map((row) => fromJson(row.sighting)),
   )) {
-    const { id, kind } = sighting.fact;
+    const { id, kind } = observed.fact;
     await tx
       .updateTable("staged_facts")
-      .set({ sighting: toJson(sighting) })
+      .set({ sighting: toJson(observed) })
       .where("id", "=", id)
       .where("kind", "=", kind)
       .execute();
   }
   await tx.updateTable("findings").set({ email: null }).where("payer", "=", payer).execute();
 }
+
+/** Jobs that complete erasures, and erase the data that arrives afterwards. */
+export const scrubJobs: Pick<JobHandlers, "scrub" | "scrub_mentions"> = {
+  scrub_mentions: {
+    maxAttempts: Infinity,
+    async run({ db, clock }, jobs) {
+      for (const { job } of jobs) await db.write((tx) => scrubMentions(tx, job, clock.now()));
+    },
+  },
+  scrub: {
+    maxAttempts: Infinity,
+    async run(services, jobs) {
+      for (const { target } of jobs.map(({ job }) => job)) {
+        if ("account" in target) await eraseLaterPayers(services, target.account);
+        await services.db.write(async (tx) => {
+          // The erasure may have been lifted meanwhile.
+          if ((await findErasureTime(tx, target)) !== null)
+            await scrubTargets(tx, [target], services.clock.now());
+        });
+      }
+    },
+  },
+};

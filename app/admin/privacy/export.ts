@@ -1,97 +1,98 @@
-// All that is stored about one person, as JSON.
+// Exports everything stored about one person, as JSON.
 import { sql } from "kysely";
-import { recordAct } from "~/platform/audit/trail";
-import type { Target } from "~/platform/jobs/types";
 import { toIso } from "~/model/time";
-import { parseJson } from "~/senders/sender";
-import type { Services } from "~/services";
+import { recordAudit } from "~/platform/audit/trail";
+import type { Target } from "~/platform/jobs/types";
+import type { Services } from "~/platform/services";
+import { parseJson } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import type { Row } from "~db/rows";
+import type { TableRow } from "~db/rows";
 import type { Tables } from "~db/tables";
-import { mentionsOf, personOf } from "./person";
+import { findMentions, loadDataSubject } from "./person";
 
 type Key = "account" | "payer" | "event" | "message";
 
-/** For each table, the columns that file a row under a person. A new table does not compile until it is here. */
-const FILED_BY: { [Table in keyof Tables]: Partial<Record<Key, keyof Tables[Table] & string>> | null } = {
-  accounts: { account: "id" },
-  links: { account: "account_id" },
-  wrong_links: { account: "account_id" },
-  facts: { payer: "payer" },
-  entitlements: { account: "account_id" },
-  entitlement_changes: { account: "account_id" },
-  credit_entries: { account: "account_id" },
-  credit_lots: { account: "account_id" },
-  parked_lots: { payer: "payer" },
-  overrides: { account: "account_id" },
-  override_requests: { account: "account_id" },
-  orders: { account: "account_id" },
-  order_keys: { account: "account_id" },
-  notes: { account: "account_id" },
-  findings: { account: "account_id", payer: "payer" },
-  run_changes: { account: "account_id" },
-  app_rows: { account: "account_id" },
-  decisions: { account: "account_id" },
-  shadow_differences: { account: "account_id" },
-  acted_versions: { account: "account_id" },
-  endpoints: { account: "account_id" },
-  published_keys: { account: "account_id" },
-  messages: { account: "account_id" },
-  message_attempts: { message: "message_id" },
-  events: { event: "id" },
-  event_payloads: { event: "event_id" },
-  event_attempts: { event: "event_id" },
-  deliveries: { event: "event_id" },
-  audit: { account: "account_id", payer: "subject" },
-  erasures: { account: "id", payer: "id" },
+/** Each table's columns that tie a row to a person. A new table is a compile error until it is listed. */
+const PERSON_COLUMNS: { [Table in keyof Tables]: Partial<Record<Key, keyof Tables[Table] & string>> | null } =
+  {
+    accounts: { account: "id" },
+    links: { account: "account_id" },
+    wrong_links: { account: "account_id" },
+    facts: { payer: "payer" },
+    entitlements: { account: "account_id" },
+    entitlement_changes: { account: "account_id" },
+    credit_entries: { account: "account_id" },
+    credit_lots: { account: "account_id" },
+    parked_lots: { payer: "payer" },
+    overrides: { account: "account_id" },
+    override_requests: { account: "account_id" },
+    orders: { account: "account_id" },
+    order_keys: { account: "account_id" },
+    notes: { account: "account_id" },
+    findings: { account: "account_id", payer: "payer" },
+    run_changes: { account: "account_id" },
+    app_rows: { account: "account_id" },
+    decisions: { account: "account_id" },
+    shadow_differences: { account: "account_id" },
+    acted_versions: { account: "account_id" },
+    endpoints: { account: "account_id" },
+    published_keys: { account: "account_id" },
+    messages: { account: "account_id" },
+    message_attempts: { message: "message_id" },
+    events: { event: "id" },
+    event_payloads: { event: "event_id" },
+    event_attempts: { event: "event_id" },
+    deliveries: { event: "event_id" },
+    audit: { account: "account_id", payer: "subject" },
+    erasures: { account: "id", payer: "id" },
 
-  // Work in progress.
-  ...{
-    staged_facts: null,
-    jobs: null,
-    sale_attempts: null,
-    report_keys: null,
-    destinations: null,
-    paces: null,
-  },
-  // About the install and its staff.
-  ...{
-    migrations: null,
-    memory: null,
-    catalogs: null,
-    runs: null,
-    alerts: null,
-    shadow_days: null,
-    api_keys: null,
-  },
-  ...{ staff: null, staff_sessions: null, staff_links: null, sign_in_attempts: null },
-};
+    // Work in progress.
+    ...{
+      staged_facts: null,
+      jobs: null,
+      sale_attempts: null,
+      report_keys: null,
+      destinations: null,
+      paces: null,
+    },
+    // Data about the install and its staff.
+    ...{
+      migrations: null,
+      memory: null,
+      catalogs: null,
+      runs: null,
+      alerts: null,
+      shadow_days: null,
+      api_keys: null,
+    },
+    ...{ staff: null, staff_sessions: null, staff_links: null, sign_in_attempts: null },
+  };
 
 const SECRET_COLUMNS = ["secrets", "headers"];
 const TIME_COLUMN = /^(at|since)$|_(at|until|since)$/;
 const JSON_COLUMN =
   /^(body|replaced|standing|cause|before|after|terms|price|evidence|details|events|link_keys)$/;
 
-export async function exportPerson({ db, clock }: Services, who: Target, actor: string): Promise<object> {
-  const person = await personOf(db.read, who);
+export async function exportPerson({ db, clock }: Services, target: Target, actor: string): Promise<object> {
+  const person = await loadDataSubject(db.read, target);
   const { account, payers } = person;
   const idsIn = async (table: string, column: string, values: string[]) =>
-    (await rowsWhere(db.read, table, column, values)).map(({ id }) => String(id));
+    (await selectRowsWhere(db.read, table, column, values)).map(({ id }) => String(id));
   const accounts = account === null ? [] : [account];
   const keys: Record<string, string[]> = {
     account: accounts,
     payer: payers,
-    event: [...(await idsIn("events", "customer", payers)), ...(await mentionsOf(db.read, person)).events],
+    event: [...(await idsIn("events", "customer", payers)), ...(await findMentions(db.read, person)).events],
     message: await idsIn("messages", "account_id", accounts),
   };
 
-  const records: Record<string, Row[]> = {};
-  for (const [table, columns] of Object.entries(FILED_BY)) {
-    const found = new Map<string, Row>();
+  const records: Record<string, TableRow[]> = {};
+  for (const [table, columns] of Object.entries(PERSON_COLUMNS)) {
+    const found = new Map<string, TableRow>();
     for (const [key, column] of Object.entries(columns ?? {})) {
-      const rows = await rowsWhere(db.read, table, column, keys[key] ?? []);
-      for (const row of rows.map(readable)) found.set(JSON.stringify(row), row);
+      const rows = await selectRowsWhere(db.read, table, column, keys[key] ?? []);
+      for (const row of rows.map(formatExportRow)) found.set(JSON.stringify(row), row);
     }
     if (found.size > 0)
       records[table] = [...found.values()].sort((a, b) => Number(a.seq ?? 0) - Number(b.seq ?? 0));
@@ -99,19 +100,19 @@ export async function exportPerson({ db, clock }: Services, who: Target, actor: 
 
   const at = clock.now();
   await db.write((tx) =>
-    recordAct(tx, { at, actor, action: "details.exported", account, subject: payers[0] }),
+    recordAudit(tx, { at, actor, action: "details.exported", account, subject: payers[0] }),
   );
   return { exportedAt: toIso(at), account, stripeCustomers: payers, records };
 }
 
-function rowsWhere(db: Sql, table: string, column: string, values: string[]): Promise<Row[]> {
+function selectRowsWhere(db: Sql, table: string, column: string, values: string[]): Promise<TableRow[]> {
   return inChunks(values, async (chunk) => {
-    const query = sql<Row>`select * from ${sql.table(table)} where ${sql.ref(column)} in (${sql.join(chunk)})`;
+    const query = sql<TableRow>`select * from ${sql.table(table)} where ${sql.ref(column)} in (${sql.join(chunk)})`;
     return (await query.execute(db)).rows;
   });
 }
 
-function readable(row: Row): Row {
+function formatExportRow(row: TableRow): TableRow {
   const shown = Object.entries(row).filter(([column]) => !SECRET_COLUMNS.includes(column));
   return Object.fromEntries(
     shown.map(([column, value]) => {

@@ -1,43 +1,39 @@
-// Finds where one person is in the database, for an export or an erasure.
-import { assertAccountExists } from "~/billing/entitlements/entitlements";
-import { accountOfPayer, payersOfAccount } from "~/accounts/links";
-import { mentionOf } from "~/model/erasure";
-import type { Target } from "~/platform/jobs/types";
-import { emailKey } from "~/model/links";
+// Finds one person's data in the database, for an export or an erasure.
+import { buildMentionMatcher } from "~/billing/accounts/erased";
+import { type Person, resolveTarget } from "~/billing/accounts/people";
 import { distinct } from "~/model/collections";
-import { Refusal } from "~/model/refusal";
+import { emailKey } from "~/model/links";
+import { AppError } from "~/platform/errors";
+import type { Target } from "~/platform/jobs/types";
+import { listNewestEvents, listPayloadsWithoutCustomer } from "~/webhooks/inbound/queries";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 
 const BODIES_PER_READ = 100;
 
-/** An account with its payers, or a payer that has none. */
-export type Person = { account: string | null; payers: string[] };
-
 /** The ids of events and messages. */
 export type Mentions = { events: string[]; messages: string[] };
 
-export async function personOf(db: Sql, who: Target): Promise<Person> {
-  if ("account" in who) await assertAccountExists(db, who.account);
-  const account = "account" in who ? who.account : await accountOfPayer(db, who.payer);
-  if (account !== null) return { account, payers: await payersOfAccount(db, account) };
-
-  const payer = "payer" in who ? who.payer : "";
-  const known = db
+export async function loadDataSubject(db: Sql, target: Target): Promise<Person> {
+  const person = await resolveTarget(db, target);
+  if (person.account !== null) return person;
+  const [payer = ""] = person.payers;
+  const fact = await db
     .selectFrom("facts")
     .select("id")
     .where("payer", "=", payer)
-    .unionAll(db.selectFrom("events").select("id").where("customer", "=", payer));
-  if (!(await known.limit(1).executeTakeFirst()))
-    throw new Refusal("not_found", `PaidUp has not heard of the customer ${payer}.`);
-  return { account: null, payers: [payer] };
+    .limit(1)
+    .executeTakeFirst();
+  if (!fact && (await listNewestEvents(db, [payer], 1)).length === 0)
+    throw new AppError("not_found", `PaidUp has not heard of the customer ${payer}.`);
+  return person;
 }
 
-/** An app's column may hold a word such as "none", which would match strangers and their payloads. */
+/** An app's email column may hold a value such as "none", which would match other people's data. */
 const isAddress = (email: string) => email.includes("@");
 
-export async function emailsOf(db: Sql, { account, payers }: Person): Promise<string[]> {
+export async function listSubjectEmails(db: Sql, { account, payers }: Person): Promise<string[]> {
   const own = await db
     .selectFrom("accounts")
     .select("email_key")
@@ -49,17 +45,10 @@ export async function emailsOf(db: Sql, { account, payers }: Person): Promise<st
   return distinct([...own, ...inStripe].map(({ email_key }) => email_key)).filter(isAddress);
 }
 
-/** The ids of the payloads and messages that are filed under nobody, but name the person. It reads all of those. */
-export async function mentionsOf(db: Sql, person: Person): Promise<Mentions> {
-  const isMentioned = mentionOf(await namesOf(db, person));
+/** Scans the payloads and messages that are tied to no customer or account for mentions of the person. */
+export async function findMentions(db: Sql, person: Person): Promise<Mentions> {
+  const isMentioned = buildMentionMatcher(await listIdentifiers(db, person));
 
-  const payloads = db
-    .selectFrom("events")
-    .innerJoin("event_payloads", "event_id", "id")
-    .select(["seq", "id", "body"])
-    .where("customer", "is", null)
-    .orderBy("seq")
-    .limit(BODIES_PER_READ);
   const messages = db
     .selectFrom("messages")
     .select(["seq", "id", "body"])
@@ -68,13 +57,13 @@ export async function mentionsOf(db: Sql, person: Person): Promise<Mentions> {
     .orderBy("seq")
     .limit(BODIES_PER_READ);
   return {
-    events: await idsWhere(isMentioned, (after) => payloads.where("seq", ">", after).execute()),
-    messages: await idsWhere(isMentioned, (after) => messages.where("seq", ">", after).execute()),
+    events: await scanForIds(isMentioned, (after) => listPayloadsWithoutCustomer(db, after, BODIES_PER_READ)),
+    messages: await scanForIds(isMentioned, (after) => messages.where("seq", ">", after).execute()),
   };
 }
 
-/** Their ids in Stripe, and every email still on record: an earlier one, one typed at a Checkout, or the app's. */
-async function namesOf(db: Sql, person: Person): Promise<string[]> {
+/** The person's Stripe ids and every email on record: earlier ones, a Checkout's, and the app's. */
+async function listIdentifiers(db: Sql, person: Person): Promise<string[]> {
   const rows = await inChunks(person.payers, (chunk) =>
     db
       .selectFrom("facts")
@@ -99,11 +88,11 @@ async function namesOf(db: Sql, person: Person): Promise<string[]> {
     ...person.payers,
     ...rows.map(({ anchor }) => anchor),
     ...addresses,
-    ...(await emailsOf(db, person)),
+    ...(await listSubjectEmails(db, person)),
   ]);
 }
 
-async function idsWhere(
+async function scanForIds(
   matches: (text: string) => boolean,
   read: (after: number) => Promise<{ seq: number; id: string; body: Buffer | string | null }[]>,
 ): Promise<string[]> {

@@ -1,44 +1,48 @@
-// Prunes what is past its time, a small batch at a time. Events, facts, entitlements, the ledger, findings
-// and the audit trail are never pruned.
-import { tallySome } from "~/webhooks/inbound/tallies";
-import { recall, remember } from "~/platform/install/state";
-import { enqueue } from "~/jobs/queue";
-import type { Handlers } from "~/platform/jobs/worker";
-import { DAY, HOUR } from "~/model/time";
-import type { Services } from "~/services";
+// Prunes expired data in small batches. Events, facts, entitlements, the ledger, findings and the audit trail
+// are never pruned.
+
+import { type SelectQueryBuilder, sql } from "kysely";
 import { SESSION_MAX_MS } from "~/admin/staff/limits";
+import { DAY, HOUR } from "~/model/time";
+import { getState, setState } from "~/platform/install/state";
+import { enqueue } from "~/platform/jobs/queue";
+import type { JobHandlers } from "~/platform/jobs/worker";
+import type { Services } from "~/platform/services";
+import { pruneDeliveries } from "~/webhooks/inbound/deliveries";
+import { selectEventsWithPayloadNeed, storedNoEvent } from "~/webhooks/inbound/queries";
+import { tallyNextBatch } from "~/webhooks/inbound/tallies";
 import type { Sql } from "~db/database";
-import { dropMessageBodies, dropPayloads, eventsWithNeed } from "~/data/bodies";
+import { dropMessageBodies, dropPayloads } from "./scrub";
 
 export const PRUNE_BATCH = 200;
 const PRUNE_EVERY_MS = HOUR;
 
-/** Raw text from before `payloads` goes, and log rows from before `logs`. */
+/** Raw bodies older than `payloads` are deleted, as are log rows older than `logs`. */
 type Cutoffs = { now: number; payloads: number; logs: number };
 
-/** Returns how many rows it dealt with. After a full batch there may be more. */
-type Step = (tx: Sql, cutoffs: Cutoffs) => Promise<number>;
+/** Returns how many rows it processed. After a full batch there may be more. */
+type PruneStep = (tx: Sql, cutoffs: Cutoffs) => Promise<number>;
 
-const STEPS: Step[] = [
-  payloads,
-  messageBodies,
-  oldestOf("deliveries"),
-  oldestOf("event_attempts"),
-  oldestOf("message_attempts"),
-  endedMessages,
-  minorRuns,
-  sessions,
+const STEPS: PruneStep[] = [
+  prunePayloads,
+  pruneMessageBodies,
+  (tx, { logs }) => pruneDeliveries(tx, logs, PRUNE_BATCH),
+  pruneOldest("event_attempts"),
+  pruneOldest("message_attempts"),
+  pruneEndedMessages,
+  pruneMinorRuns,
+  pruneSessions,
 ];
 
 export function schedulePruning(tx: Sql, runAt: number): Promise<void> {
   return enqueue(tx, [{ job: { kind: "prune" }, runAt }]);
 }
 
-export const pruneJobs: Pick<Handlers, "prune"> = {
-  prune: { maxAttempts: Infinity, run: pruneSome },
+export const pruneJobs: Pick<JobHandlers, "prune"> = {
+  prune: { maxAttempts: Infinity, run: pruneNextBatch },
 };
 
-async function pruneSome({ db, clock, config }: Services): Promise<void> {
+async function pruneNextBatch({ db, clock, config }: Services): Promise<void> {
   const now = clock.now();
   const { payloadDays, logDays } = config.retention;
   const cutoffs = {
@@ -46,48 +50,61 @@ async function pruneSome({ db, clock, config }: Services): Promise<void> {
     payloads: now - payloadDays * DAY,
     logs: now - Math.max(logDays, payloadDays) * DAY,
   };
-  let hasMore = await tallySome(db, now);
+  let hasMore = await tallyNextBatch(db, now);
   for (const step of STEPS)
-    if ((await db.write((tx) => step(tx, cutoffs), "locking")) === PRUNE_BATCH) hasMore = true;
-  await db.write((tx) => schedulePruning(tx, hasMore ? now : now + PRUNE_EVERY_MS), "independent");
+    if ((await db.write((tx) => step(tx, cutoffs), "row")) === PRUNE_BATCH) hasMore = true;
+  await db.write((tx) => schedulePruning(tx, hasMore ? now : now + PRUNE_EVERY_MS), "none");
 }
 
-function takeWhile<Row>(rows: Row[], isOver: (row: Row) => boolean): Row[] {
-  const end = rows.findIndex((row) => !isOver(row));
-  return end === -1 ? rows : rows.slice(0, end);
+type PruneCursor = "payloadsPrunedTo" | "messagesPrunedTo" | "messagesDeletedTo";
+
+/** Returns the rows after the stored cursor, up to the first that has not expired, and advances the cursor. */
+async function takeExpired<Schema, From extends keyof Schema, Row extends { seq: number }>(
+  tx: Sql,
+  cursor: PruneCursor,
+  query: SelectQueryBuilder<Schema, From, Row>,
+  isExpired: (row: Row) => boolean,
+): Promise<Row[]> {
+  const [seq, after] = [sql.ref<number>("seq"), (await getState(tx, cursor)) ?? 0];
+  const next = await query.where(seq, ">", after).orderBy(seq).limit(PRUNE_BATCH).execute();
+  const end = next.findIndex((row) => !isExpired(row));
+  const expired = end === -1 ? next : next.slice(0, end);
+  await setState(tx, cursor, expired.at(-1)?.seq ?? after);
+  return expired;
 }
 
-/** The event's row stays, so the same id is still a duplicate. */
-async function payloads(tx: Sql, cutoffs: Cutoffs): Promise<number> {
-  const after = (await recall(tx, "payloadsPrunedTo")) ?? 0;
-  const next = await eventsWithNeed(tx).where("seq", ">", after).orderBy("seq").limit(PRUNE_BATCH).execute();
-  const old = takeWhile(next, ({ received_at, isNeeded }) => received_at < cutoffs.payloads && !isNeeded);
-  await dropPayloads(
+function takeEndedMessages(tx: Sql, cursor: PruneCursor, cutoff: number) {
+  const messages = tx.selectFrom("messages").select(["seq", "id", "channel", "created_at", "next_at"]);
+  return takeExpired(
     tx,
-    old.map(({ id }) => id),
+    cursor,
+    messages,
+    ({ created_at, next_at }) => created_at < cutoff && next_at === null,
   );
-  await remember(tx, "payloadsPrunedTo", old.at(-1)?.seq ?? after);
-  return old.length;
 }
 
-async function messageBodies(tx: Sql, cutoffs: Cutoffs): Promise<number> {
-  const after = (await recall(tx, "messagesPrunedTo")) ?? 0;
-  const query = tx
-    .selectFrom("messages")
-    .select(["seq", "id", "created_at", "next_at"])
-    .where("seq", ">", after);
-  const next = await query.orderBy("seq").limit(PRUNE_BATCH).execute();
-  const old = takeWhile(next, ({ created_at, next_at }) => created_at < cutoffs.payloads && next_at === null);
-  await dropMessageBodies(
+/** The event's row is kept, so a redelivery with the same id is still a duplicate. */
+async function prunePayloads(tx: Sql, { payloads }: Cutoffs): Promise<number> {
+  const events = selectEventsWithPayloadNeed(tx);
+  const old = await takeExpired(
     tx,
-    old.map(({ id }) => id),
+    "payloadsPrunedTo",
+    events,
+    (row) => row.received_at < payloads && !row.isNeeded,
   );
-  await remember(tx, "messagesPrunedTo", old.at(-1)?.seq ?? after);
-  return old.length;
+  const ids = old.map(({ id }) => id);
+  await dropPayloads(tx, ids);
+  return ids.length;
 }
 
-/** Only the first rows are looked at, so finding nothing to do costs nothing. */
-function oldestOf(table: "deliveries" | "event_attempts" | "message_attempts"): Step {
+async function pruneMessageBodies(tx: Sql, { payloads }: Cutoffs): Promise<number> {
+  const ids = (await takeEndedMessages(tx, "messagesPrunedTo", payloads)).map(({ id }) => id);
+  await dropMessageBodies(tx, ids);
+  return ids.length;
+}
+
+/** Examines only the oldest batch of rows, so the step is cheap when nothing has expired. */
+function pruneOldest(table: "event_attempts" | "message_attempts"): PruneStep {
   return async (tx, { logs }) => {
     const first = tx.selectFrom(table).select("seq").orderBy("seq").limit(PRUNE_BATCH);
     return (
@@ -96,31 +113,22 @@ function oldestOf(table: "deliveries" | "event_attempts" | "message_attempts"): 
   };
 }
 
-/** A relay's row stays with its event's: it says that the app was sent it. */
-async function endedMessages(tx: Sql, { logs }: Cutoffs): Promise<number> {
-  const after = (await recall(tx, "messagesDeletedTo")) ?? 0;
-  const query = tx
-    .selectFrom("messages")
-    .select(["seq", "channel", "created_at", "next_at"])
-    .where("seq", ">", after);
-  const next = await query.orderBy("seq").limit(PRUNE_BATCH).execute();
-  const old = takeWhile(next, ({ created_at, next_at }) => created_at < logs && next_at === null);
+/** A relay's row is kept with its event's, because it records that the event was sent to the app. */
+async function pruneEndedMessages(tx: Sql, { logs }: Cutoffs): Promise<number> {
+  const old = await takeEndedMessages(tx, "messagesDeletedTo", logs);
   const seqs = old.filter(({ channel }) => channel !== "relay").map(({ seq }) => seq);
   await tx.deleteFrom("messages").where("seq", "in", seqs).execute();
-  await remember(tx, "messagesDeletedTo", old.at(-1)?.seq ?? after);
   return old.length;
 }
 
-/** Dry runs, and catch-ups that found nothing. The others are named as the cause of changes. */
-async function minorRuns(tx: Sql, { logs }: Cutoffs): Promise<number> {
+/** Prunes dry runs, and catch-ups that found nothing. Other runs stay, because changes refer to them. */
+async function pruneMinorRuns(tx: Sql, { logs }: Cutoffs): Promise<number> {
   const old = await tx
     .selectFrom("runs")
     .select("id")
     .where("kind", "in", ["catch_up", "dry_run"])
     .where("finished_at", "<", logs)
-    .where((eb) =>
-      eb.not(eb.exists(eb.selectFrom("events").select("seq").whereRef("run_id", "=", "runs.id"))),
-    )
+    .where(storedNoEvent)
     .limit(PRUNE_BATCH)
     .execute();
   const ids = old.map(({ id }) => id);
@@ -131,8 +139,8 @@ async function minorRuns(tx: Sql, { logs }: Cutoffs): Promise<number> {
   return ids.length;
 }
 
-/** There are few, so they all go at once. */
-async function sessions(tx: Sql, { now }: Cutoffs): Promise<number> {
+/** There are few of these rows, so they are deleted without batching. */
+async function pruneSessions(tx: Sql, { now }: Cutoffs): Promise<number> {
   await tx
     .deleteFrom("staff_sessions")
     .where("created_at", "<", now - SESSION_MAX_MS)

@@ -1,16 +1,18 @@
-// Drops an erased person's raw text, each piece once it has been processed or sent.
-import { enqueue } from "~/jobs/queue";
-import type { Target } from "~/platform/jobs/types";
+// Deletes an erased person's raw payloads and messages, each once it has been processed or sent.
+
+import type { SqlBool } from "kysely";
 import { MINUTE } from "~/model/time";
+import { enqueue } from "~/platform/jobs/queue";
+import type { Target } from "~/platform/jobs/types";
+import { selectEventsWithPayloadNeed } from "~/webhooks/inbound/queries";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { dropMessageBodies, dropPayloads, eventsWithNeed } from "~/data/bodies";
 import type { Mentions } from "./person";
 
 const RETRY_MS = MINUTE;
 
-/** Drops the raw text that is no longer needed, and comes back for the rest. Returns whether there was no rest. */
-export async function scrub(tx: Sql, targets: Target[], now: number): Promise<boolean> {
+/** Deletes the raw bodies that are not needed, and retries the rest later. Returns true if none remain. */
+export async function scrubTargets(tx: Sql, targets: Target[], now: number): Promise<boolean> {
   const unfinished: Target[] = [];
   for (const target of targets) {
     const isDone = await ("payer" in target
@@ -26,15 +28,25 @@ export async function scrub(tx: Sql, targets: Target[], now: number): Promise<bo
 }
 
 async function scrubPayer(tx: Sql, payer: string): Promise<boolean> {
-  const events = await eventsWithNeed(tx).where("customer", "=", payer).execute();
-  await dropPayloads(
-    tx,
-    events.filter(({ isNeeded }) => !isNeeded).map(({ id }) => id),
-  );
-  return !events.some(({ isNeeded }) => isNeeded);
+  const events = await selectEventsWithPayloadNeed(tx).where("customer", "=", payer).execute();
+  return (await dropUnneeded(tx, events, dropPayloads)).length === 0;
 }
 
-/** An order's addresses are the app's, and may carry an email in their query. */
+/** Returns the ids of the rows whose bodies are still needed. */
+async function dropUnneeded(
+  tx: Sql,
+  rows: { id: string; isNeeded: SqlBool }[],
+  drop: typeof dropPayloads,
+): Promise<string[]> {
+  const unneeded = rows.filter(({ isNeeded }) => !isNeeded).map(({ id }) => id);
+  await drop(tx, unneeded);
+  return rows.filter(({ isNeeded }) => isNeeded).map(({ id }) => id);
+}
+
+const selectMessagesWithBodyNeed = (db: Sql) =>
+  db.selectFrom("messages").select((eb) => ["id", eb("next_at", "is not", null).as("isNeeded")]);
+
+/** An order's URLs come from the app, and may have an email in their query string. */
 async function scrubAccount(tx: Sql, account: string): Promise<boolean> {
   await tx
     .updateTable("orders")
@@ -48,42 +60,58 @@ async function scrubAccount(tx: Sql, account: string): Promise<boolean> {
     .where("account_id", "=", account)
     .where("success_url", "!=", "");
 
-  const messages = await tx
-    .selectFrom("messages")
-    .select(["id", "next_at"])
-    .where("account_id", "=", account)
-    .execute();
-  await dropMessageBodies(
-    tx,
-    messages.filter(({ next_at }) => next_at === null).map(({ id }) => id),
-  );
-  return messages.every(({ next_at }) => next_at === null) && !(await unopened.executeTakeFirst());
+  const messages = await selectMessagesWithBodyNeed(tx).where("account_id", "=", account).execute();
+  const unsent = await dropUnneeded(tx, messages, dropMessageBodies);
+  return unsent.length === 0 && !(await unopened.executeTakeFirst());
 }
 
-/** As `scrub`, for what is filed under nobody. It may be about others too, who must still be heard of. */
+/**
+ * Like `scrubTargets`, for payloads and messages tied to no customer or account. They may also concern other
+ * people, so they must be processed or sent first.
+ */
 export async function scrubMentions(tx: Sql, mentions: Mentions, now: number): Promise<boolean> {
-  const needed = await inChunks(mentions.events, (chunk) =>
-    eventsWithNeed(tx).where("id", "in", chunk).execute(),
+  const received = await inChunks(mentions.events, (ids) =>
+    selectEventsWithPayloadNeed(tx).where("id", "in", ids).execute(),
   );
-  const unsent = await inChunks(mentions.messages, (chunk) =>
-    tx
-      .selectFrom("messages")
-      .select("id")
-      .where("id", "in", chunk)
-      .where("next_at", "is not", null)
-      .execute(),
+  const sent = await inChunks(mentions.messages, (ids) =>
+    selectMessagesWithBodyNeed(tx).where("id", "in", ids).execute(),
   );
-  const events = needed.filter(({ isNeeded }) => isNeeded).map(({ id }) => id);
-  const messages = unsent.map(({ id }) => id);
-  await dropPayloads(
-    tx,
-    mentions.events.filter((id) => !events.includes(id)),
-  );
-  await dropMessageBodies(
-    tx,
-    mentions.messages.filter((id) => !messages.includes(id)),
-  );
+  const events = await dropUnneeded(tx, received, dropPayloads);
+  const messages = await dropUnneeded(tx, sent, dropMessageBodies);
   if (events.length + messages.length === 0) return true;
   await enqueue(tx, [{ job: { kind: "scrub_mentions", events, messages }, runAt: now + RETRY_MS }]);
   return false;
+}
+
+/** Keeps the rows that record the events and their relays. */
+export async function dropPayloads(tx: Sql, events: string[]): Promise<void> {
+  await inChunks(events, (chunk) => tx.deleteFrom("event_payloads").where("event_id", "in", chunk).execute());
+  const relays = await inChunks(events, (chunk) =>
+    tx
+      .selectFrom("messages")
+      .select("id")
+      .where("event_id", "in", chunk)
+      .where("channel", "=", "relay")
+      .execute(),
+  );
+  const ids = relays.map(({ id }) => id);
+  await dropMessageBodies(tx, ids);
+}
+
+/** Also clears the responses, since a receiver may echo the body. */
+export async function dropMessageBodies(tx: Sql, messages: string[]): Promise<void> {
+  await inChunks(messages, async (chunk) => {
+    await tx
+      .updateTable("messages")
+      .set({ body: null })
+      .where("id", "in", chunk)
+      .where("body", "is not", null)
+      .execute();
+    return tx
+      .updateTable("message_attempts")
+      .set({ answer: "" })
+      .where("message_id", "in", chunk)
+      .where("answer", "!=", "")
+      .execute();
+  });
 }

@@ -1,22 +1,22 @@
 import { z } from "zod";
-import { Refusal } from "~/model/refusal";
-import type { StaffRole } from "./roles";
+import { AppError } from "~/platform/errors";
+import { newToken, sha256Hex } from "~/platform/tokens";
 import type { Sql } from "~db/database";
-import { LINK_LIFE_MS } from "./limits";
-import { addStaff, anyStaff, findStaff, type StaffServices } from "./members";
-import { hashPassword, newPassword } from "./passwords";
+import { STAFF_LINK_TTL_MS } from "./limits";
+import { addStaff, findStaff, hasAnyStaff, type StaffServices } from "./members";
+import { hashPassword, newPasswordSchema } from "./passwords";
+import type { StaffRole } from "./roles";
 import { startSession } from "./sessions";
-import { digest, newToken } from "~/staff/tokens";
 
-/** The path at which the first admin is created, or null once there is any staff. */
+/** Returns the path of a link for creating the first admin, or null if any staff exist. */
 export function createSetupLink({ db, clock }: StaffServices): Promise<string | null> {
   return db.write(async (tx) => {
-    if (await anyStaff(tx)) return null;
+    if (await hasAnyStaff(tx)) return null;
     return `/setup?token=${await issueLink(tx, null, clock.now())}`;
   });
 }
 
-/** A path that signs this person in once. They are added, with no password, if they are new. */
+/** Returns the path of a one-time sign-in link. A person who is not yet staff is added, with no password. */
 export function createSignInLink(
   { db, clock }: StaffServices,
   { email, name, role = "admin" }: { email: string; name: string; role?: StaffRole },
@@ -30,12 +30,12 @@ export function createSignInLink(
   });
 }
 
-/** The path at which this person chooses a password. */
-export async function createPasswordLink(tx: Sql, staffId: string, now: number, lifeMs: number) {
-  return `/welcome?token=${await issueLink(tx, staffId, now, { lifeMs, setsPassword: true })}`;
+/** Returns the path of a link at which the staff member chooses a password. */
+export async function createPasswordLink(tx: Sql, staffId: string, now: number, ttlMs: number) {
+  return `/welcome?token=${await issueLink(tx, staffId, now, { ttlMs, setsPassword: true })}`;
 }
 
-export async function endLinksOf(tx: Sql, staffId: string): Promise<void> {
+export async function deleteStaffLinks(tx: Sql, staffId: string): Promise<void> {
   await tx.deleteFrom("staff_links").where("staff_id", "=", staffId).execute();
 }
 
@@ -43,51 +43,54 @@ async function issueLink(
   tx: Sql,
   staffId: string | null,
   now: number,
-  { lifeMs = LINK_LIFE_MS, setsPassword = false } = {},
+  { ttlMs = STAFF_LINK_TTL_MS, setsPassword = false } = {},
 ): Promise<string> {
   const token = newToken();
   await tx.deleteFrom("staff_links").where("expires_at", "<=", now).execute();
   await tx
     .insertInto("staff_links")
     .values({
-      token_hash: digest(token),
+      token_hash: sha256Hex(token),
       staff_id: staffId,
       sets_password: Number(setsPassword),
-      expires_at: now + lifeMs,
+      expires_at: now + ttlMs,
     })
     .execute();
   return token;
 }
 
-function liveLink(db: Sql, token: string, now: number) {
-  return db.selectFrom("staff_links").where("token_hash", "=", digest(token)).where("expires_at", ">", now);
+function selectValidLink(db: Sql, token: string, now: number) {
+  return db
+    .selectFrom("staff_links")
+    .where("token_hash", "=", sha256Hex(token))
+    .where("expires_at", ">", now);
 }
 
-function staffOfLink(db: Sql, token: string, now: number) {
-  return liveLink(db, token, now)
+function selectStaffByLink(db: Sql, token: string, now: number) {
+  return selectValidLink(db, token, now)
     .innerJoin("staff", "staff.id", "staff_links.staff_id")
     .select(["staff.id", "staff.email"])
     .where("deactivated_at", "is", null);
 }
 
-export function staffOfPasswordLink(db: Sql, token: string, now: number) {
-  return staffOfLink(db, token, now).where("sets_password", "=", 1).executeTakeFirst();
+export function findStaffByPasswordLink(db: Sql, token: string, now: number) {
+  return selectStaffByLink(db, token, now).where("sets_password", "=", 1).executeTakeFirst();
 }
 
-/** Uses the link up. Returns a session's token, or null if the link is unknown, used or expired. */
+/** Consumes the link. Returns a session token, or null if the link is unknown, used or expired. */
 export function signInByLink({ db, clock }: StaffServices, token: string): Promise<string | null> {
   return db.write(async (tx) => {
     const now = clock.now();
-    const staff = await staffOfLink(tx, token, now).where("sets_password", "=", 0).executeTakeFirst();
+    const staff = await selectStaffByLink(tx, token, now).where("sets_password", "=", 0).executeTakeFirst();
     if (!staff) return null;
-    await tx.deleteFrom("staff_links").where("token_hash", "=", digest(token)).execute();
+    await tx.deleteFrom("staff_links").where("token_hash", "=", sha256Hex(token)).execute();
     return startSession(tx, staff, "link", now);
   });
 }
 
 export async function isSetupLink(db: Sql, token: string, now: number): Promise<boolean> {
-  const link = await liveLink(db, token, now).select("staff_id").executeTakeFirst();
-  return link?.staff_id === null && !(await anyStaff(db));
+  const link = await selectValidLink(db, token, now).select("staff_id").executeTakeFirst();
+  return link?.staff_id === null && !(await hasAnyStaff(db));
 }
 
 export const firstAdminSchema = z.object({
@@ -98,21 +101,22 @@ export const firstAdminSchema = z.object({
     .trim()
     .max(254, "That email address is too long.")
     .regex(/^[^\s@]+@[^\s@]+$/, "Enter an email address."),
-  password: newPassword,
+  password: newPasswordSchema,
 });
 
-/** Ends every set-up link, and returns a session's token. */
+/** Invalidates every set-up link, and returns a session token. */
 export async function createFirstAdmin(
-  { db, clock }: StaffServices,
+  { db, clock, passwordCost }: StaffServices,
   { token, name, email, password }: z.infer<typeof firstAdminSchema>,
 ): Promise<string> {
   const requireLink = async (sql: Sql) => {
     if (await isSetupLink(sql, token, clock.now())) return;
-    throw new Refusal("not_found", "This set-up link has been used or has expired.");
+    throw new AppError("not_found", "This set-up link has been used or has expired.");
   };
-  // Once before the slow hash, so that a stranger cannot make us compute it, and again under the lock.
+  // Check before the slow hash, so that an unauthenticated request cannot trigger it, and again under the
+  // lock.
   await requireLink(db.read);
-  const passwordHash = await hashPassword(password);
+  const passwordHash = await hashPassword(password, passwordCost);
 
   return db.write(async (tx) => {
     await requireLink(tx);

@@ -1,103 +1,109 @@
-// What an admin, or the command line, does to staff.
+// Staff management, for admins and the command line.
 import { z } from "zod";
-import { recordAct } from "~/platform/audit/trail";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
 import { parseInput, textUpTo } from "~/platform/validation";
-import { Refusal } from "~/model/refusal";
-import { STAFF_ROLES } from "./roles";
 import type { Sql } from "~db/database";
-import { INVITATION_LIFE_MS, LINK_LIFE_MS } from "./limits";
-import { createPasswordLink, endLinksOf } from "./links";
+import { INVITATION_TTL_MS, STAFF_LINK_TTL_MS } from "./limits";
+import { createPasswordLink, deleteStaffLinks } from "./links";
 import { addStaff, findStaff, type StaffRow, type StaffServices, stateOfStaff } from "./members";
-import { endSessionsOf } from "./sessions";
+import { STAFF_ROLES } from "./roles";
+import { endStaffSessions } from "./sessions";
 
 const role = z.enum(STAFF_ROLES, "must be admin, support, finance or auditor");
 
-const invitation = z.object({
+const invitationSchema = z.object({
   email: textUpTo(254).regex(/^[^\s@:]+@[^\s@:]+$/, "must be an email address"),
   name: textUpTo(100).optional(),
   role,
 });
 
-/** Returns the path of the one-time link. Inviting someone who was deactivated brings them back. */
+/** Returns the path of the one-time link. Inviting a deactivated staff member reactivates them. */
 export function inviteStaff({ db, clock }: StaffServices, input: unknown, actor: string): Promise<string> {
-  const { email, name, role } = parseInput(invitation, input);
+  const { email, name, role } = parseInput(invitationSchema, input);
   return db.write(async (tx) => {
     const at = clock.now();
-    const known = await findStaff(tx, email);
-    if (known?.deactivated_at === null)
-      throw new Refusal(
+    const existing = await findStaff(tx, email);
+    if (existing?.deactivated_at === null)
+      throw new AppError(
         "conflict",
-        `${known.email} is already staff. Reset their password for a new link.`,
+        `${existing.email} is already staff. Reset their password for a new link.`,
         "email",
       );
-    if (role !== "admin" && (await activeAdmins(tx)).length === 0)
-      throw new Refusal("conflict", "There is no admin yet: invite one first.", "role");
+    if (role !== "admin" && (await listActiveAdmins(tx)).length === 0)
+      throw new AppError("conflict", "There is no admin yet: invite one first.", "role");
 
-    if (!known) {
+    if (!existing) {
       const { id } = await addStaff(tx, { email, name: name ?? email, role, passwordHash: null, actor, at });
-      return createPasswordLink(tx, id, at, INVITATION_LIFE_MS);
+      return createPasswordLink(tx, id, at, INVITATION_TTL_MS);
     }
-    const back = { name: name ?? known.name, role, deactivated_at: null, signed_in_at: null };
-    await tx.updateTable("staff").set(back).where("id", "=", known.id).execute();
-    const details = { email: known.email, role };
-    await recordAct(tx, { at, actor, action: "staff.reactivated", subject: known.id, details });
-    return createPasswordLink(tx, known.id, at, INVITATION_LIFE_MS);
+    const reactivation = { name: name ?? existing.name, role, deactivated_at: null, signed_in_at: null };
+    await tx.updateTable("staff").set(reactivation).where("id", "=", existing.id).execute();
+    const details = { email: existing.email, role };
+    await recordAudit(tx, { at, actor, action: "staff.reactivated", subject: existing.id, details });
+    return createPasswordLink(tx, existing.id, at, INVITATION_TTL_MS);
   });
 }
 
-/** It holds from their next request, since a session does not remember a role. */
+/** The new role applies from the staff member's next request, since sessions do not store the role. */
 export function changeRole({ db, clock }: StaffServices, email: string, input: unknown, actor: string) {
   const to = parseInput(z.object({ role }), input).role;
   return db.write(async (tx) => {
-    const staff = await currentStaff(tx, email);
+    const staff = await requireActiveStaff(tx, email);
     if (staff.role === to) return;
     await assertNotLastAdmin(tx, staff);
     await tx.updateTable("staff").set({ role: to }).where("id", "=", staff.id).execute();
     const details = { email: staff.email, from: staff.role, to };
-    await recordAct(tx, { at: clock.now(), actor, action: "staff.role_changed", subject: staff.id, details });
+    await recordAudit(tx, {
+      at: clock.now(),
+      actor,
+      action: "staff.role_changed",
+      subject: staff.id,
+      details,
+    });
   });
 }
 
-/** The old password stops working at once, since a reset often follows a theft. Returns the new link's path. */
+/** Ends the old password at once, since a reset often follows a theft. Returns the new link's path. */
 export function resetPassword({ db, clock }: StaffServices, email: string, actor: string): Promise<string> {
   return db.write(async (tx) => {
     const at = clock.now();
-    const staff = await currentStaff(tx, email);
-    if (staff.email === actor) throw new Refusal("conflict", "Change your own password in your profile.");
-    await shutOut(tx, staff.id);
+    const staff = await requireActiveStaff(tx, email);
+    if (staff.email === actor) throw new AppError("conflict", "Change your own password in your profile.");
+    await revokeCredentials(tx, staff.id);
     const details = { email: staff.email };
-    await recordAct(tx, { at, actor, action: "staff.password_reset", subject: staff.id, details });
-    return createPasswordLink(tx, staff.id, at, LINK_LIFE_MS);
+    await recordAudit(tx, { at, actor, action: "staff.password_reset", subject: staff.id, details });
+    return createPasswordLink(tx, staff.id, at, STAFF_LINK_TTL_MS);
   });
 }
 
 export function deactivateStaff({ db, clock }: StaffServices, email: string, actor: string): Promise<void> {
   return db.write(async (tx) => {
     const at = clock.now();
-    const staff = await currentStaff(tx, email);
+    const staff = await requireActiveStaff(tx, email);
     await assertNotLastAdmin(tx, staff);
-    await shutOut(tx, staff.id);
+    await revokeCredentials(tx, staff.id);
     await tx.updateTable("staff").set({ deactivated_at: at }).where("id", "=", staff.id).execute();
     const details = { email: staff.email };
-    await recordAct(tx, { at, actor, action: "staff.deactivated", subject: staff.id, details });
+    await recordAudit(tx, { at, actor, action: "staff.deactivated", subject: staff.id, details });
   });
 }
 
-async function shutOut(tx: Sql, id: string): Promise<void> {
+async function revokeCredentials(tx: Sql, id: string): Promise<void> {
   await tx.updateTable("staff").set({ password_hash: null }).where("id", "=", id).execute();
-  await endSessionsOf(tx, id);
-  await endLinksOf(tx, id);
+  await endStaffSessions(tx, id);
+  await deleteStaffLinks(tx, id);
 }
 
-async function currentStaff(tx: Sql, email: string): Promise<StaffRow> {
+async function requireActiveStaff(tx: Sql, email: string): Promise<StaffRow> {
   const staff = await findStaff(tx, email);
-  if (!staff) throw new Refusal("not_found", `No member of staff has the email ${email}.`);
+  if (!staff) throw new AppError("not_found", `No member of staff has the email ${email}.`);
   if (staff.deactivated_at !== null)
-    throw new Refusal("conflict", `${staff.email} is deactivated. Invite them again to bring them back.`);
+    throw new AppError("conflict", `${staff.email} is deactivated. Invite them again to bring them back.`);
   return staff;
 }
 
-function activeAdmins(db: Sql): Promise<StaffRow[]> {
+function listActiveAdmins(db: Sql): Promise<StaffRow[]> {
   return db
     .selectFrom("staff")
     .selectAll()
@@ -106,10 +112,10 @@ function activeAdmins(db: Sql): Promise<StaffRow[]> {
     .execute();
 }
 
-/** An admin who has not taken up their invitation may never do so, and does not count. */
+/** An admin who has not accepted their invitation may never do so, and does not count. */
 async function assertNotLastAdmin(tx: Sql, staff: StaffRow): Promise<void> {
   if (staff.role !== "admin") return;
-  const admins = await activeAdmins(tx);
+  const admins = await listActiveAdmins(tx);
   if (admins.some((other) => other.id !== staff.id && stateOfStaff(other) === "active")) return;
-  throw new Refusal("conflict", `${staff.email} is the only admin. Another admin must sign in first.`);
+  throw new AppError("conflict", `${staff.email} is the only admin. Another admin must sign in first.`);
 }

@@ -1,26 +1,32 @@
 import type { Selectable } from "kysely";
-import { recordAct } from "~/platform/audit/trail";
-import type { StaffRole } from "./roles";
-import type { Services } from "~/services";
+import { recordAudit } from "~/platform/audit/trail";
+import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { DEFAULT_PAGE_SIZE, type PageRequest } from "~db/paging";
 import type { Tables } from "~db/tables";
+import type { PasswordCost } from "./passwords";
+import type { StaffRole } from "./roles";
 
 export type Staff = { id: string; email: string; name: string; role: StaffRole };
 
 export type StaffRow = Selectable<Tables["staff"]>;
 
-export type StaffServices = Pick<Services, "db" | "clock">;
+/** Only tests set `passwordCost`, to make hashing quick. */
+export type StaffServices = Pick<Services, "db" | "clock"> & { passwordCost?: PasswordCost };
 
-export const foldEmail = (email: string) => email.trim().toLowerCase();
+export const normalizeStaffEmail = (email: string) => email.trim().toLowerCase();
 
-export async function anyStaff(db: Sql): Promise<boolean> {
+export async function hasAnyStaff(db: Sql): Promise<boolean> {
   return (await db.selectFrom("staff").select("id").limit(1).executeTakeFirst()) !== undefined;
 }
 
 export function findStaff(db: Sql, email: string) {
-  return db.selectFrom("staff").selectAll().where("email", "=", foldEmail(email)).executeTakeFirst();
+  return db
+    .selectFrom("staff")
+    .selectAll()
+    .where("email", "=", normalizeStaffEmail(email))
+    .executeTakeFirst();
 }
 
 type NewStaff = Omit<Staff, "id"> & { passwordHash: string | null; actor: string; at: number };
@@ -29,12 +35,12 @@ export async function addStaff(
   tx: Sql,
   { email, name, role, passwordHash, actor, at }: NewStaff,
 ): Promise<Staff> {
-  const staff = { id: newId("stf"), email: foldEmail(email), name, role };
+  const staff = { id: newId("stf"), email: normalizeStaffEmail(email), name, role };
   await tx
     .insertInto("staff")
     .values({ ...staff, password_hash: passwordHash, created_at: at })
     .execute();
-  await recordAct(tx, {
+  await recordAudit(tx, {
     at,
     actor,
     action: "staff.created",
@@ -49,13 +55,13 @@ export function stateOfStaff({ deactivated_at, password_hash, signed_in_at }: St
   return password_hash === null && signed_in_at === null ? "invited" : "active";
 }
 
-export type Member = Omit<Staff, "id"> & {
+export type StaffListRow = Omit<Staff, "id"> & {
   state: ReturnType<typeof stateOfStaff>;
   addedAt: number;
   signedInAt: number | null;
 };
 
-/** In the order of their emails. The cursor is the last email of the page before. */
+/** Lists staff by email. The cursor is the last email of the previous page. */
 export async function listStaff(db: Sql, { limit = DEFAULT_PAGE_SIZE, cursor }: PageRequest) {
   const query = db
     .selectFrom("staff")
@@ -65,7 +71,7 @@ export async function listStaff(db: Sql, { limit = DEFAULT_PAGE_SIZE, cursor }: 
     .orderBy("email")
     .limit(limit + 1)
     .execute();
-  const data = rows.slice(0, limit).map((row): Member => {
+  const data = rows.slice(0, limit).map((row): StaffListRow => {
     const { email, name, role, created_at: addedAt, signed_in_at: signedInAt } = row;
     return { email, name, role, state: stateOfStaff(row), addedAt, signedInAt };
   });

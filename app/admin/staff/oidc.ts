@@ -1,9 +1,10 @@
-// Sign-in through OpenID Connect. The provider says who someone is; only an invitation makes them staff.
+// Sign-in through OpenID Connect. The provider only identifies the person, who must also have been invited as
+// staff.
 import { createHmac } from "node:crypto";
 import * as client from "openid-client";
 import { z } from "zod";
 import type { OidcSettings } from "~/platform/config/settings";
-import { Refusal } from "~/model/refusal";
+import { AppError } from "~/platform/errors";
 import { findStaff, type StaffServices } from "./members";
 import { startSession } from "./sessions";
 
@@ -17,14 +18,14 @@ function discover({ issuer, clientId, clientSecret }: OidcSettings) {
   });
 }
 
-/** All three come from one cookie, which binds the answer to the browser that asked and leaves nothing to store. */
-function secretsOf(attempt: string) {
+/** Derives all three from one cookie, which binds the response to the browser with no state on a server. */
+function deriveSecrets(attempt: string) {
   const derive = (purpose: string) => createHmac("sha256", attempt).update(purpose).digest("base64url");
   return { state: derive("state"), nonce: derive("nonce"), verifier: derive("verifier") };
 }
 
-export async function providerAddress(settings: OidcSettings, attempt: string): Promise<string> {
-  const { state, nonce, verifier } = secretsOf(attempt);
+export async function buildAuthorizationUrl(settings: OidcSettings, attempt: string): Promise<string> {
+  const { state, nonce, verifier } = deriveSecrets(attempt);
   return client.buildAuthorizationUrl(await discover(settings), {
     redirect_uri: settings.callbackUrl,
     scope: "openid email",
@@ -37,24 +38,24 @@ export async function providerAddress(settings: OidcSettings, attempt: string): 
 
 const verifiedEmail = z.object({ email: z.string(), email_verified: z.literal([true, "true"]) });
 
-/** `search` is the query that the provider sent the browser back with. Returns a session's token. */
+/** `search` is the query string of the provider's callback. Returns a session token. */
 export async function signInByProvider(
   { db, clock }: StaffServices,
   settings: OidcSettings,
   attempt: string,
   search: string,
 ): Promise<string> {
-  const email = verifiedEmail.safeParse(await claimsOf(settings, attempt, search)).data?.email;
+  const email = verifiedEmail.safeParse(await fetchClaims(settings, attempt, search)).data?.email;
   return db.write(async (tx) => {
     const staff = email === undefined ? undefined : await findStaff(tx, email);
     if (staff?.deactivated_at !== null)
-      throw new Refusal("not_found", "The provider gave no verified email of active staff.");
+      throw new AppError("not_found", "The provider gave no verified email of active staff.");
     return startSession(tx, staff, "oidc", clock.now());
   });
 }
 
-async function claimsOf(settings: OidcSettings, attempt: string, search: string): Promise<unknown> {
-  const { state, nonce, verifier } = secretsOf(attempt);
+async function fetchClaims(settings: OidcSettings, attempt: string, search: string): Promise<unknown> {
+  const { state, nonce, verifier } = deriveSecrets(attempt);
   const provider = await discover(settings);
   const tokens = await client.authorizationCodeGrant(provider, new URL(settings.callbackUrl + search), {
     pkceCodeVerifier: verifier,
@@ -62,7 +63,7 @@ async function claimsOf(settings: OidcSettings, attempt: string, search: string)
     expectedNonce: nonce,
   });
   const claims = tokens.claims();
-  // Some providers put the email in the ID token, and others give it only when asked.
+  // Some providers put the email in the ID token, and others return it only from the userinfo endpoint.
   if (!claims || claims.email_verified !== undefined) return claims;
   return client.fetchUserInfo(provider, tokens.access_token, claims.sub);
 }

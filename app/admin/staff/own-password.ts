@@ -1,28 +1,29 @@
 import { z } from "zod";
-import { recordAct } from "~/platform/audit/trail";
-import { Refusal } from "~/model/refusal";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
 import type { Sql } from "~db/database";
-import { endLinksOf, staffOfPasswordLink } from "./links";
+import { deleteStaffLinks, findStaffByPasswordLink } from "./links";
 import type { Staff, StaffServices } from "./members";
-import { hashPassword, newPassword } from "./passwords";
-import { endSessionsOf, startSession } from "./sessions";
-import { withPassword } from "./sign-in";
+import { hashPassword, newPasswordSchema } from "./passwords";
+import { endStaffSessions, startSession } from "./sessions";
+import { withVerifiedPassword } from "./sign-in";
 
-export const welcomeSchema = z.object({ token: z.string(), password: newPassword });
+export const welcomeSchema = z.object({ token: z.string(), password: newPasswordSchema });
 
-/** Uses up an invitation or a reset, and returns a session's token. */
+/** Consumes an invitation or reset link, and returns a session token. */
 export async function choosePassword(
-  { db, clock }: StaffServices,
+  { db, clock, passwordCost }: StaffServices,
   { token, password }: z.infer<typeof welcomeSchema>,
 ): Promise<string> {
   const requireLink = async (sql: Sql) => {
-    const staff = await staffOfPasswordLink(sql, token, clock.now());
-    if (!staff) throw new Refusal("not_found", "This link has been used or has expired.");
+    const staff = await findStaffByPasswordLink(sql, token, clock.now());
+    if (!staff) throw new AppError("not_found", "This link has been used or has expired.");
     return staff;
   };
-  // Once before the slow hash, so that a stranger cannot make us compute it, and again under the lock.
+  // Check before the slow hash, so that an unauthenticated request cannot trigger it, and again under the
+  // lock.
   await requireLink(db.read);
-  const hash = await hashPassword(password);
+  const hash = await hashPassword(password, passwordCost);
 
   return db.write(async (tx) => {
     const staff = await requireLink(tx);
@@ -33,18 +34,25 @@ export async function choosePassword(
 
 export const passwordChangeSchema = z.object({
   current: z.string("Enter your current password."),
-  password: newPassword,
+  password: newPasswordSchema,
 });
 
-type Change = z.infer<typeof passwordChangeSchema> & { email: string; address: string; session: string };
+type PasswordChange = z.infer<typeof passwordChangeSchema> & {
+  email: string;
+  address: string;
+  session: string;
+};
 
-/** Every other session ends. Guesses at the current password are limited as they are at sign-in. */
-export async function changePassword(services: StaffServices, change: Change): Promise<void> {
+/** Ends the staff member's other sessions. Tries of the current password are rate limited as at sign-in. */
+export async function changePassword(services: StaffServices, change: PasswordChange): Promise<void> {
   const { email, address, current, session } = change;
-  const wrong = new Refusal("invalid", "That is not your current password.", "current");
-  const hash = await hashPassword(change.password);
-  await withPassword(services, { email, address, password: current }, wrong, (tx, staff) =>
-    storePassword(tx, staff, hash, services.clock.now(), session),
+  const wrongPasswordError = new AppError("invalid", "That is not your current password.", "current");
+  const hash = await hashPassword(change.password, services.passwordCost);
+  await withVerifiedPassword(
+    services,
+    { email, address, password: current },
+    wrongPasswordError,
+    (tx, staff) => storePassword(tx, staff, hash, services.clock.now(), session),
   );
 }
 
@@ -56,7 +64,7 @@ async function storePassword(
   keptSession?: string,
 ) {
   await tx.updateTable("staff").set({ password_hash: hash }).where("id", "=", id).execute();
-  await endSessionsOf(tx, id, keptSession);
-  await endLinksOf(tx, id);
-  await recordAct(tx, { at, actor: email, action: "staff.password_changed", subject: id });
+  await endStaffSessions(tx, id, keptSession);
+  await deleteStaffLinks(tx, id);
+  await recordAudit(tx, { at, actor: email, action: "staff.password_changed", subject: id });
 }

@@ -1,15 +1,16 @@
-// Who may do what. The server enforces these tables, and pages read them to hide what would be refused.
+// Role permissions. The server enforces these tables, and pages read them to hide controls that the role
+// cannot use.
 
 export const STAFF_ROLES = ["admin", "support", "finance", "auditor"] as const;
 export type StaffRole = (typeof STAFF_ROLES)[number];
 
-const HOLDERS = {
+const ROLES_BY_PERMISSION = {
   view: STAFF_ROLES,
   audit: ["admin", "finance", "auditor"],
   export: ["admin", "finance", "auditor"],
-  mend: ["admin", "support"],
+  repair: ["admin", "support"],
   override: ["admin", "support"],
-  /** Reading all of Stripe, for a run or a scan. */
+  /** Allows reading all of Stripe, for a run or a scan. */
   compare: ["admin", "support", "finance"],
   credits: ["admin", "support", "finance"],
   note: ["admin", "support", "finance"],
@@ -18,30 +19,30 @@ const HOLDERS = {
   administer: ["admin"],
 } satisfies Record<string, readonly StaffRole[]>;
 
-export type Permission = keyof typeof HOLDERS;
+export type Permission = keyof typeof ROLES_BY_PERMISSION;
 
-export function may(role: StaffRole, permission: Permission): boolean {
-  return HOLDERS[permission].some((holder) => holder === role);
+export function hasPermission(role: StaffRole, permission: Permission): boolean {
+  return ROLES_BY_PERMISSION[permission].some((allowed) => allowed === role);
 }
 
-/** What each form's `intent` needs. One that is not listed here is refused, and its control is hidden. */
-const INTENTS = {
-  fix: "mend",
-  fixAll: "mend",
-  dismiss: "mend",
-  link: "mend",
-  unlink: "mend",
-  snooze: "mend",
-  wake: "mend",
-  check: "mend",
+/** The permission that each form `intent` requires. An unlisted one is rejected, and its control hidden. */
+const PERMISSION_BY_INTENT = {
+  fix: "repair",
+  fixAll: "repair",
+  dismiss: "repair",
+  link: "repair",
+  unlink: "repair",
+  snooze: "repair",
+  wake: "repair",
+  check: "repair",
   note: "note",
-  replay: "mend",
-  replayMatching: "mend",
-  replayMessages: "mend",
-  abandonMessages: "mend",
-  testAlert: "mend",
-  testEndpoint: "mend",
-  enableEndpoint: "mend",
+  replay: "repair",
+  replayMatching: "repair",
+  replayMessages: "repair",
+  abandonMessages: "repair",
+  testAlert: "repair",
+  testEndpoint: "repair",
+  enableEndpoint: "repair",
 
   override: "override",
   keep: "override",
@@ -73,15 +74,15 @@ const INTENTS = {
   rotateSecret: "administer",
   createWebhookLink: "administer",
   changePassword: "view",
-
-  // The demo's sample app.
-  pay: "mend",
-  mend: "mend",
-  signInAgain: "mend",
 } satisfies Record<string, Permission>;
 
-export type IntentName = keyof typeof INTENTS;
+export type IntentName = keyof typeof PERMISSION_BY_INTENT;
 
-export function maySend(role: StaffRole, intent: string): boolean {
-  return Object.entries(INTENTS).some(([name, permission]) => name === intent && may(role, permission));
+/** The permissions for the intents of a page that is not part of the dashboard. */
+export type IntentPermissions = Record<string, Permission>;
+
+export function canSubmitIntent(role: StaffRole, intent: string, extra: IntentPermissions = {}): boolean {
+  return Object.entries({ ...extra, ...PERMISSION_BY_INTENT }).some(
+    ([name, permission]) => name === intent && hasPermission(role, permission),
+  );
 }

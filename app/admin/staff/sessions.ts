@@ -1,12 +1,12 @@
-import { recordAct } from "~/platform/audit/trail";
 import { MINUTE } from "~/model/time";
+import { recordAudit } from "~/platform/audit/trail";
+import { newToken, sha256Hex } from "~/platform/tokens";
 import type { Sql } from "~db/database";
 import { SESSION_IDLE_MS, SESSION_MAX_MS } from "./limits";
 import type { Staff, StaffServices } from "./members";
-import { digest, newToken } from "~/staff/tokens";
 
-/** Noting every request would turn each page view into a write. */
-const NOTE_USE_EVERY_MS = 5 * MINUTE;
+/** Updating `seen_at` on every request would turn each page view into a write. */
+const SEEN_AT_UPDATE_INTERVAL_MS = 5 * MINUTE;
 
 /** Returns the token for the cookie. */
 export async function startSession(
@@ -22,10 +22,10 @@ export async function startSession(
     .execute();
   await tx
     .insertInto("staff_sessions")
-    .values({ token_hash: digest(token), staff_id: staff.id, created_at: at, seen_at: at })
+    .values({ token_hash: sha256Hex(token), staff_id: staff.id, created_at: at, seen_at: at })
     .execute();
   await tx.updateTable("staff").set({ signed_in_at: at }).where("id", "=", staff.id).execute();
-  await recordAct(tx, {
+  await recordAudit(tx, {
     at,
     actor: staff.email,
     action: "staff.signed_in",
@@ -35,9 +35,9 @@ export async function startSession(
   return token;
 }
 
-export async function staffOfSession({ db, clock }: StaffServices, token: string): Promise<Staff | null> {
+export async function findStaffBySession({ db, clock }: StaffServices, token: string): Promise<Staff | null> {
   const now = clock.now();
-  const hash = digest(token);
+  const hash = sha256Hex(token);
   const session = await db.read
     .selectFrom("staff_sessions")
     .innerJoin("staff", "staff.id", "staff_sessions.staff_id")
@@ -50,7 +50,7 @@ export async function staffOfSession({ db, clock }: StaffServices, token: string
   if (!session) return null;
 
   const { seen_at, ...staff } = session;
-  if (now - seen_at >= NOTE_USE_EVERY_MS) {
+  if (now - seen_at >= SEEN_AT_UPDATE_INTERVAL_MS) {
     await db.write((tx) =>
       tx.updateTable("staff_sessions").set({ seen_at: now }).where("token_hash", "=", hash).execute(),
     );
@@ -59,13 +59,15 @@ export async function staffOfSession({ db, clock }: StaffServices, token: string
 }
 
 export async function endSession({ db }: StaffServices, token: string): Promise<void> {
-  await db.write((tx) => tx.deleteFrom("staff_sessions").where("token_hash", "=", digest(token)).execute());
+  await db.write((tx) =>
+    tx.deleteFrom("staff_sessions").where("token_hash", "=", sha256Hex(token)).execute(),
+  );
 }
 
-export async function endSessionsOf(tx: Sql, staffId: string, exceptToken = ""): Promise<void> {
+export async function endStaffSessions(tx: Sql, staffId: string, exceptToken = ""): Promise<void> {
   await tx
     .deleteFrom("staff_sessions")
     .where("staff_id", "=", staffId)
-    .where("token_hash", "!=", digest(exceptToken))
+    .where("token_hash", "!=", sha256Hex(exceptToken))
     .execute();
 }

@@ -1,49 +1,49 @@
 import ipaddr from "ipaddr.js";
-import { Refusal } from "~/model/refusal";
 import { MINUTE } from "~/model/time";
+import { AppError } from "~/platform/errors";
+import { sha256Hex } from "~/platform/tokens";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
-import { ATTEMPT_WINDOW_MS, MAX_ATTEMPTS_PER_ADDRESS, MAX_ATTEMPTS_PER_EMAIL } from "./limits";
-import { findStaff, foldEmail, type Staff, type StaffServices } from "./members";
+import { MAX_ATTEMPTS_PER_ADDRESS, MAX_ATTEMPTS_PER_EMAIL, SIGN_IN_WINDOW_MS } from "./limits";
+import { findStaff, normalizeStaffEmail, type Staff, type StaffServices } from "./members";
 import { passwordMatches } from "./passwords";
 import { startSession } from "./sessions";
-import { digest } from "~/staff/tokens";
 
 type Credentials = { email: string; password: string; address: string };
 type Attempt = { email_hash: string; address_hash: string; at: number };
 
-/** Returns a session's token. An unknown email is answered, timed and limited exactly like a wrong password. */
+/** Returns a session token. An unknown email gets the message, timing and limit of a wrong password. */
 export function signIn(services: StaffServices, credentials: Credentials): Promise<string> {
-  const wrong = new Refusal("invalid", "That email and password do not match.");
-  return withPassword(services, credentials, wrong, (tx, staff) =>
+  const wrongPasswordError = new AppError("invalid", "That email and password do not match.");
+  return withVerifiedPassword(services, credentials, wrongPasswordError, (tx, staff) =>
     startSession(tx, staff, "password", services.clock.now()),
   );
 }
 
-/** Does `work` if the password is right, and throws `wrong` if not. */
-export async function withPassword<T>(
-  { db, clock }: StaffServices,
+/** Runs `work` if the password is correct, and throws `wrongPasswordError` otherwise. */
+export async function withVerifiedPassword<T>(
+  { db, clock, passwordCost }: StaffServices,
   credentials: Credentials,
-  wrong: Refusal,
+  wrongPasswordError: AppError,
   work: (tx: Sql, staff: Staff) => Promise<T>,
 ): Promise<T> {
   const attempt = {
-    email_hash: digest(foldEmail(credentials.email)),
-    address_hash: digest(networkOf(credentials.address)),
+    email_hash: sha256Hex(normalizeStaffEmail(credentials.email)),
+    address_hash: sha256Hex(networkOf(credentials.address)),
     at: clock.now(),
   };
-  // Whoever is over the limit costs no write, for which every grant would have to wait.
+  // Check with a read first, so that a client over the limit causes no writes, which would delay grants.
   await assertUnderLimits(db.read, attempt);
-  // Counted before the slow check, so that guesses sent side by side cannot all slip under the limit.
-  await db.write((tx) => countAttempt(tx, attempt));
+  // Record the attempt before the slow hash, so that concurrent guesses cannot all pass the limit.
+  await db.write((tx) => recordSignInAttempt(tx, attempt));
 
   const staff = await findStaff(db.read, credentials.email);
-  const matches = await passwordMatches(credentials.password, staff?.password_hash ?? null);
-  if (!staff || !matches) throw wrong;
+  const matches = await passwordMatches(credentials.password, staff?.password_hash ?? null, passwordCost);
+  if (!staff || !matches) throw wrongPasswordError;
 
   return db.write(async (tx) => {
-    // A reset or a deactivation may have come during the slow check.
-    if ((await findStaff(tx, staff.email))?.password_hash !== staff.password_hash) throw wrong;
+    // The password may have been reset, or the staff member deactivated, during the slow hash.
+    if ((await findStaff(tx, staff.email))?.password_hash !== staff.password_hash) throw wrongPasswordError;
     await tx
       .deleteFrom("sign_in_attempts")
       .where("email_hash", "=", attempt.email_hash)
@@ -53,7 +53,7 @@ export async function withPassword<T>(
   });
 }
 
-/** One subscriber to IPv6 has a whole /64 to send from. */
+/** Groups IPv6 addresses by /64, since one subscriber can send from any address in it. */
 function networkOf(address: string): string {
   if (!ipaddr.isValid(address)) return address;
   const parsed = ipaddr.process(address);
@@ -65,10 +65,10 @@ const LIMITS = [
   ["address_hash", MAX_ATTEMPTS_PER_ADDRESS],
 ] as const;
 
-async function countAttempt(tx: Sql, attempt: Attempt): Promise<void> {
+async function recordSignInAttempt(tx: Sql, attempt: Attempt): Promise<void> {
   await tx
     .deleteFrom("sign_in_attempts")
-    .where("at", "<=", attempt.at - ATTEMPT_WINDOW_MS)
+    .where("at", "<=", attempt.at - SIGN_IN_WINDOW_MS)
     .execute();
   await assertUnderLimits(tx, attempt);
   await tx
@@ -78,8 +78,8 @@ async function countAttempt(tx: Sql, attempt: Attempt): Promise<void> {
 }
 
 async function assertUnderLimits(db: Sql, attempt: Attempt): Promise<void> {
-  const windowStart = attempt.at - ATTEMPT_WINDOW_MS;
-  for (const [column, most] of LIMITS) {
+  const windowStart = attempt.at - SIGN_IN_WINDOW_MS;
+  for (const [column, limit] of LIMITS) {
     const blocking = await db
       .selectFrom("sign_in_attempts")
       .select("at")
@@ -87,11 +87,11 @@ async function assertUnderLimits(db: Sql, attempt: Attempt): Promise<void> {
       .where("at", ">", windowStart)
       .orderBy("at", "desc")
       .limit(1)
-      .offset(most - 1)
+      .offset(limit - 1)
       .executeTakeFirst();
     if (!blocking) continue;
     const minutes = Math.ceil((blocking.at - windowStart) / MINUTE);
     const wait = minutes === 1 ? "a minute" : `${minutes} minutes`;
-    throw new Refusal("too_many_attempts", `Too many attempts. Try again in ${wait}.`);
+    throw new AppError("too_many_attempts", `Too many attempts. Try again in ${wait}.`);
   }
 }

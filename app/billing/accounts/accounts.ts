@@ -1,21 +1,24 @@
 import { z } from "zod";
-import { recall } from "~/platform/install/state";
-import { enqueue } from "~/jobs/queue";
+import { type AccountEntitlement, loadEntitlement } from "~/billing/entitlements/entitlements";
+import { loadFactRows } from "~/billing/facts/store";
+import { changeLink, commitLinks } from "~/billing/links/changes";
+import { listUnlinkedPayersByEmail, loadLinks } from "~/billing/links/links";
+import { clearWrongLink } from "~/billing/links/unlink";
+import { loadSettleContext, type SettleContext, type SettleRequest } from "~/billing/settle/load";
+import { settle } from "~/billing/settle/settle";
 import type { Cause } from "~/model/cause";
-import { accountId, parseInput, textUpTo } from "~/platform/validation";
-import { emailKey } from "~/model/links";
 import { distinct } from "~/model/collections";
-import { Refusal } from "~/model/refusal";
-import { SECOND } from "~/model/time";
+import { emailKey } from "~/model/links";
 import { searchKey } from "~/model/text";
-import type { Services } from "~/services";
+import { SECOND } from "~/model/time";
+import { AppError } from "~/platform/errors";
+import { getState } from "~/platform/install/state";
+import { enqueue } from "~/platform/jobs/queue";
+import type { Services } from "~/platform/services";
+import { accountId, parseInput, textUpTo } from "~/platform/validation";
 import type { Sql } from "~db/database";
-import { type Entitlement, entitlementOf } from "~/billing/entitlements/entitlements";
-import { erasedAt } from "~/accounts/erased";
-import { factRows } from "~/accounts/facts";
-import { linksOf, unlinkedPayersByEmail } from "~/accounts/links";
-import { relink } from "~/accounts/moving";
-import { type Moment, momentOf, type SettleRequest, settle } from "~/accounts/settle";
+import { findErasureTime } from "./erased";
+import { insertMissingAccounts } from "./store";
 
 const optionalText = (max: number) =>
   z.preprocess(
@@ -38,17 +41,17 @@ export async function saveAccount(
   id: string,
   input: unknown,
   actor: string,
-): Promise<Entitlement> {
+): Promise<AccountEntitlement> {
   parseInput(z.object({ id: accountId }), { id });
-  const asked = parseInput(accountInput, input);
-  if (await isAlreadySo(services.db.read, id, asked))
-    return entitlementOf(services.db.read, id, services.clock.now());
+  const requested = parseInput(accountInput, input);
+  if (await isUnchanged(services.db.read, id, requested))
+    return loadEntitlement(services.db.read, id, services.clock.now());
 
-  const { stripeCustomerId, ...given } = asked;
+  const { stripeCustomerId, ...fields } = requested;
   return services.db.write(async (tx) => {
-    const moment = await momentOf(tx, services);
+    const context = await loadSettleContext(tx, services);
     const { email, name } =
-      (await erasedAt(tx, { account: id })) === null ? given : { email: null, name: null };
+      (await findErasureTime(tx, { account: id })) === null ? fields : { email: null, name: null };
     const before = await tx
       .selectFrom("accounts")
       .select("email_key")
@@ -61,59 +64,58 @@ export async function saveAccount(
     };
     await tx
       .insertInto("accounts")
-      .values({ ...details, created_at: moment.now })
+      .values({ ...details, created_at: context.now })
       .onConflict((conflict) => conflict.column("id").doUpdateSet(details))
       .execute();
 
-    if (stripeCustomerId)
-      await linkPayer(tx, moment, { payer: stripeCustomerId, account: id, source: "api", actor });
+    if (stripeCustomerId) {
+      await linkPayer(tx, context, { payer: stripeCustomerId, account: id, source: "api", actor });
+      await enqueueReadIfUnseen(tx, services, stripeCustomerId, actor);
+    }
 
-    if (stripeCustomerId) await readIfUnseen(tx, services, stripeCustomerId, actor);
-
-    // A new email can link a waiting payer, or change which account is suggested for one.
-    const waiting = await unlinkedPayersByEmail(tx, distinct([before?.email_key, emailKey(email)]));
+    // A new email can link an unlinked payer, or change which account is suggested for that payer.
+    const waiting = await listUnlinkedPayersByEmail(tx, distinct([before?.email_key, emailKey(email)]));
     const targets = [{ account: id }, ...waiting.map((payer) => ({ payer }))];
     await settle(
       tx,
-      moment,
+      context,
       targets.map((target) => ({ target, cause: { kind: "account", actor } })),
     );
-    return entitlementOf(tx, id, moment.now);
+    return loadEntitlement(tx, id, context.now);
   });
 }
 
-/** Apps save an account at every sign-in, and on PostgreSQL this write makes all settling wait. */
-async function isAlreadySo(db: Sql, id: string, asked: z.output<typeof accountInput>): Promise<boolean> {
+/** Apps save an account at every sign-in, and on PostgreSQL a needless write would block all settling. */
+async function isUnchanged(db: Sql, id: string, requested: z.output<typeof accountInput>): Promise<boolean> {
   const stored = await db.selectFrom("accounts").selectAll().where("id", "=", id).executeTakeFirst();
-  const { email = stored?.email, name = stored?.name, stripeCustomerId: customer } = asked;
+  const { email = stored?.email, name = stored?.name, stripeCustomerId: customer } = requested;
   if (!stored || email !== stored.email || name !== stored.name) return false;
   if (!customer) return true;
-  const [link] = await linksOf(db, "payer", [customer]);
-  return link?.account === id && !link.provisional && (await factRows(db, [customer])).size > 0;
+  const [link] = await loadLinks(db, "payer", [customer]);
+  return link?.account === id && !link.provisional && (await loadFactRows(db, [customer])).size > 0;
 }
 
 export async function ensureAccount(tx: Sql, services: Services, id: string, cause: Cause): Promise<void> {
-  const created = await tx
-    .insertInto("accounts")
-    .values({ id, created_at: services.clock.now() })
-    .onConflict((conflict) => conflict.column("id").doNothing())
-    .returning("id")
-    .executeTakeFirst();
-  if (created) await settle(tx, await momentOf(tx, services), [{ target: { account: id }, cause }]);
+  const created = await insertMissingAccounts(tx, [id], services.clock.now());
+  if (created.size > 0)
+    await settle(tx, await loadSettleContext(tx, services), [{ target: { account: id }, cause }]);
 }
 
-/** A new customer's own webhook usually arrives within this. */
-const UNSEEN_CUSTOMER_PATIENCE_MS = 2 * SECOND;
+/** A new customer's webhook usually arrives within this time. */
+const UNSEEN_CUSTOMER_DELAY_MS = 2 * SECOND;
 
-/** The customer may have paid long ago, with no event since. An import that is still to come will read it anyway. */
-async function readIfUnseen(
+/**
+ * Reads a customer that has no stored facts, since they may have paid long ago with no event since. Skipped
+ * if the first import, which will read them anyway, is still pending.
+ */
+async function enqueueReadIfUnseen(
   tx: Sql,
   { config, clock }: Services,
   customer: string,
   actor: string,
 ): Promise<void> {
   const { schedule, repair } = config.reconcile;
-  if (repair === "none" || (schedule !== "off" && (await recall(tx, "importedAt")) === undefined)) return;
+  if (repair === "none" || (schedule !== "off" && (await getState(tx, "importedAt")) === undefined)) return;
   const read = {
     ref: { type: "customer", id: customer },
     ifMissing: true,
@@ -121,11 +123,11 @@ async function readIfUnseen(
     payer: customer,
   } as const;
   const job = { kind: "read", ...read, cause: { kind: "link", ref: customer, actor } } as const;
-  if ((await factRows(tx, [customer])).size === 0)
-    await enqueue(tx, [{ job, runAt: clock.now() + UNSEEN_CUSTOMER_PATIENCE_MS }]);
+  if ((await loadFactRows(tx, [customer])).size === 0)
+    await enqueue(tx, [{ job, runAt: clock.now() + UNSEEN_CUSTOMER_DELAY_MS }]);
 }
 
-type LinkOrder = {
+type LinkRequest = {
   payer: string;
   account: string;
   source: "api" | "staff" | "order";
@@ -133,29 +135,33 @@ type LinkOrder = {
   mayMove?: boolean;
 };
 
-/** Links a payer, creating the account if need be, and settles every account that this touches. */
-export async function linkPayer(tx: Sql, moment: Moment, order: LinkOrder): Promise<void> {
-  const { payer, account, source, actor } = order;
-  const [link] = await linksOf(tx, "payer", [payer]);
+/** Links a payer, creating the account if needed, and settles every affected account. */
+export async function linkPayer(tx: Sql, context: SettleContext, request: LinkRequest): Promise<void> {
+  const { payer, account, source, actor } = request;
+  const [link] = await loadLinks(tx, "payer", [payer]);
   const from = link?.account ?? null;
+  const change = { payer, from, to: { payer, account, source, provisional: false }, actor };
   if (from === account) {
-    if (link?.provisional)
-      await tx.updateTable("links").set({ provisional: 0, source }).where("payer", "=", payer).execute();
+    if (link?.provisional) await commitLinks(tx, [change], context.now);
     return;
   }
-  // A link by email was only ever a guess.
-  if (link && link.source !== "email" && !order.mayMove) {
-    throw new Refusal("conflict", `${payer} is already linked to the account "${from}".`, "stripeCustomerId");
+  // A link by email is only a guess, so it can be replaced.
+  if (link && link.source !== "email" && !request.mayMove) {
+    throw new AppError(
+      "conflict",
+      `${payer} is already linked to the account "${from}".`,
+      "stripeCustomerId",
+    );
   }
-  await liftWrongLink(tx, order);
-  await relink(tx, moment, { payer, account, from, source, actor });
+  await clearWrongLink(tx, request);
+  await changeLink(tx, context, change);
 
   const cause = { kind: "link", ref: payer, actor } as const;
   const requests = distinct([account, from]).map((id): SettleRequest => ({ target: { account: id }, cause }));
-  await settle(tx, moment, requests);
+  await settle(tx, context, requests);
 }
 
-/** Links a payer that has no account yet, on a staff member's word. */
+/** Links an unlinked payer at a staff member's request. */
 export async function linkByStaff(
   services: Services,
   payer: string,
@@ -164,23 +170,6 @@ export async function linkByStaff(
 ): Promise<void> {
   parseInput(z.object({ account: accountId }), { account });
   await services.db.write(async (tx) =>
-    linkPayer(tx, await momentOf(tx, services), { payer, account, source: "staff", actor }),
+    linkPayer(tx, await loadSettleContext(tx, services), { payer, account, source: "staff", actor }),
   );
-}
-
-/** Only staff may restore a link that staff undid. The app would do it each time that it saves the account. */
-async function liftWrongLink(tx: Sql, { payer, account, source }: LinkOrder): Promise<void> {
-  const lifted = await tx
-    .deleteFrom("wrong_links")
-    .where("payer", "=", payer)
-    .where("account_id", "=", account)
-    .returning("payer")
-    .executeTakeFirst();
-  if (lifted && source !== "staff") {
-    throw new Refusal(
-      "conflict",
-      `Staff unlinked ${payer} from this account, so only staff can link it again.`,
-      "stripeCustomerId",
-    );
-  }
 }

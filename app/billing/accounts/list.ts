@@ -13,13 +13,13 @@ export const accountFilterSchema = z.object({
 });
 type AccountFilter = z.infer<typeof accountFilterSchema>;
 
-/** In the order of their ids. The cursor is the last id of the page before. */
+/** Lists accounts by id. The cursor is the last id of the previous page. */
 export async function listAccounts(db: Sql, filter: AccountFilter, now: number, cursor = "") {
   let query = db.selectFrom("entitlements").select("account_id").where("account_id", ">", cursor);
   if (filter.plan) query = query.where("plan", "=", filter.plan);
   if (filter.status) query = query.where("status", "=", filter.status);
 
-  // The page is chosen from one narrow index, before any row is read.
+  // The subquery selects the page from one narrow index before any full row is read.
   const rows = await db
     .selectFrom("accounts")
     .innerJoin("entitlements", "entitlements.account_id", "accounts.id")

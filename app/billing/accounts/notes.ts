@@ -1,16 +1,16 @@
 import { z } from "zod";
-import { recordAct } from "~/platform/audit/trail";
+import { assertAccountExists } from "~/billing/entitlements/entitlements";
+import { recordAudit } from "~/platform/audit/trail";
+import type { Services } from "~/platform/services";
 import { parseInput, textUpTo } from "~/platform/validation";
-import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageOfQuery } from "~db/paging";
-import { assertAccountExists } from "~/billing/entitlements/entitlements";
 
 const MAX_NOTE_LENGTH = 2000;
 
 const noteInput = z.object({ note: textUpTo(MAX_NOTE_LENGTH) });
 
-/** The trail says that a note was added but not what it says: notes name people, and the trail cannot be erased. */
+/** The audit entry omits the note's text, because it can identify people and the trail cannot be erased. */
 export async function addNote(
   services: Services,
   account: string,
@@ -22,7 +22,7 @@ export async function addNote(
     const at = services.clock.now();
     await assertAccountExists(tx, account);
     await tx.insertInto("notes").values({ account_id: account, text: note, actor, at }).execute();
-    await recordAct(tx, { at, actor, action: "account.noted", account });
+    await recordAudit(tx, { at, actor, action: "account.noted", account });
   });
 }
 

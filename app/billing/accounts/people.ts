@@ -1,12 +1,16 @@
+import { assertAccountExists } from "~/billing/entitlements/entitlements";
+import { findAccountOfPayer, listPayersOfAccount } from "~/billing/links/links";
 import { distinct, indexBy } from "~/model/collections";
+import type { Target } from "~/platform/jobs/types";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import type { Page } from "~db/paging";
 
-/** An account, or a payer that may have none, with the email that staff know them by. */
-export type Person = { account: string | null; payer: string | null; email: string | null };
+/** An account, or a payer that may have no account, with the email to display for it. */
+export type PersonView = { account: string | null; payer: string | null; email: string | null };
 
-/** Looks up many payers at once. The function that it returns names each. */
-export async function peopleBehind(db: Sql, payers: (string | null)[]) {
+/** Loads the payers in bulk, and returns a function that gives a payer's account and email. */
+export async function loadPeopleByPayer(db: Sql, payers: (string | null)[]) {
   const ids = distinct(payers);
   const links = await inChunks(ids, (chunk) =>
     db
@@ -26,14 +30,14 @@ export async function peopleBehind(db: Sql, payers: (string | null)[]) {
   );
   const [linkOf, factOf] = [indexBy(links, ({ payer }) => payer), indexBy(facts, ({ id }) => id)];
 
-  return (payer: string): Person => ({
+  return (payer: string): PersonView => ({
     payer,
     account: linkOf.get(payer)?.account_id ?? null,
     email: linkOf.get(payer)?.email ?? factOf.get(payer)?.email_key ?? null,
   });
 }
 
-/** Gives each row its account's email or, where the app gave none, one that Stripe has for its payers. */
+/** Adds the account's email to each row: the app's, or else one that Stripe has for its payers. */
 export async function withEmails<Row extends { account: string | null; email?: string | null }>(
   db: Sql,
   rows: Row[],
@@ -53,4 +57,21 @@ export async function withEmails<Row extends { account: string | null; email?: s
   );
   const emails = new Map<string | null, string | null>(found.map(({ id, email }) => [id, email]));
   return rows.map((row) => ({ ...row, email: emails.get(row.account) ?? row.email ?? null }));
+}
+
+/** An account with its payers, or one unlinked payer. */
+export type Person = { account: string | null; payers: string[] };
+
+/** A linked payer resolves to its account. Throws if the account does not exist. */
+export async function resolveTarget(db: Sql, target: Target): Promise<Person> {
+  if ("account" in target) {
+    await assertAccountExists(db, target.account);
+    return { account: target.account, payers: await listPayersOfAccount(db, target.account) };
+  }
+  const account = await findAccountOfPayer(db, target.payer);
+  return { account, payers: account === null ? [target.payer] : await listPayersOfAccount(db, account) };
+}
+
+export async function pageWithEmails<Row extends { account: string | null }>(db: Sql, page: Page<Row>) {
+  return { data: await withEmails(db, page.data), next: page.next };
 }

@@ -1,14 +1,14 @@
-import type { Target, TargetCursor } from "~/platform/jobs/types";
 import { distinct } from "~/model/collections";
+import type { Target, TargetCursor } from "~/platform/jobs/types";
 import type { Sql } from "~db/database";
 
-/** Few enough that one transaction over them does not hold up a webhook. */
+/** Small enough that one transaction over a batch does not delay a webhook. */
 const TARGETS_PER_BATCH = 100;
 
 export const FIRST_TARGET: TargetCursor = { over: "accounts", after: "" };
 
-/** The next batch in a walk over every account, then every payer that has none. */
-export async function targetsAfter(
+/** Returns the next batch in an iteration over every account, then every unlinked payer. */
+export async function listTargetsAfter(
   db: Sql,
   { over, after }: TargetCursor,
   { withStaged = false } = {},

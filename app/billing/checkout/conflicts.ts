@@ -1,46 +1,45 @@
-// What an account already has that stands in the way of a sale.
-import { storedEntitlement } from "~/billing/entitlements/entitlements";
-import { loadBilling } from "~/accounts/facts";
-import { payersOfAccount } from "~/accounts/links";
+// Finds the existing subscriptions and purchases that conflict with a new sale.
+import { findStoredEntitlement } from "~/billing/entitlements/entitlements";
+import { loadBilling } from "~/billing/facts/billing-loader";
+import { listPayersOfAccount } from "~/billing/links/links";
+import { applyFacts } from "~/billing/sync/apply";
 import type { Plan } from "~/model/catalog";
+import { unexpiredAt } from "~/model/entitlement";
 import { isGuest } from "~/model/facts";
-import { rivalSubscription, type SalePrice } from "~/model/orders";
-import { runningAt } from "~/model/entitlement";
+import { findConflictingSubscription, type SalePrice } from "~/model/orders";
 import { DAY } from "~/model/time";
-import type { Services } from "~/services";
-import { unless } from "~/stripe/failure";
-import { fetchObject, listAll } from "~/stripe/fetch";
-import { apply } from "~/sync/apply";
-import { contextOf } from "~/sync/context";
+import type { Services } from "~/platform/services";
+import { nullOnFailure } from "~/stripe/failure";
+import { fetchAllFacts, fetchObject } from "~/stripe/fetch";
 
-export type Ware = { plan: Plan; price: SalePrice };
+export type SaleItem = { plan: Plan; price: SalePrice };
 
-/** Purchases do not add up, so a pass can be bought again only in its last day, or its last tenth if that is less. */
+/** Purchases do not stack, so a pass can be rebought only in its last day, or last tenth if shorter. */
 const renewalMsOf = ({ days }: Plan) => Math.min(1, (days ?? 0) / 10) * DAY;
 
-export async function obstaclesTo(services: Services, account: string, ware: Ware) {
+export async function findSaleConflicts(services: Services, account: string, saleItem: SaleItem) {
   const { db, clock } = services;
-  const { plan } = ware;
-  const payers = await payersOfAccount(db.read, account);
-  const missingCustomers = await readAgain(
+  const { plan } = saleItem;
+  const payers = await listPayersOfAccount(db.read, account);
+  const missingCustomers = await refreshCustomers(
     services,
     payers.filter((payer) => !isGuest(payer)),
   );
 
   const now = clock.now();
-  const { grants = [] } = (await storedEntitlement(db.read, account))?.standing ?? {};
+  const { grants = [] } = (await findStoredEntitlement(db.read, account))?.standing ?? {};
   const bought = grants.filter(
     (grant) => grant.source.type === "purchase" && grant.plan === plan.key && !plan.addon,
   );
-  // Moving from a pass to a subscription is no second purchase.
-  const lasting = ware.price.interval
+  // A time-limited pass does not block a subscription to the same plan.
+  const lasting = saleItem.price.interval
     ? bought.filter(({ until }) => until === null)
-    : runningAt(bought, now + renewalMsOf(plan));
+    : unexpiredAt(bought, now + renewalMsOf(plan));
   return {
-    subscription: rivalSubscription(
+    subscription: findConflictingSubscription(
       await loadBilling(db.read, payers),
       await services.catalog(db.read),
-      ware,
+      saleItem,
       now,
     ),
     owned: lasting.at(-1),
@@ -49,23 +48,22 @@ export async function obstaclesTo(services: Services, account: string, ware: War
 }
 
 /**
- * A lost webhook leaves a payer locked out, and that is just who tries to pay again, so Stripe is asked.
- * Returns the customers that it does not have, such as those of the other mode.
+ * Refreshes the customers and their subscriptions from Stripe, because a payer who is locked out by a lost
+ * webhook is likely to try to pay again. Returns the customers that Stripe does not have, such as those from
+ * the other mode (test or live).
  */
-async function readAgain(services: Services, customers: string[]): Promise<string[]> {
+async function refreshCustomers(services: Services, customers: string[]): Promise<string[]> {
   const { db, stripe } = services;
   const subscriptionsOf = (customer: string) =>
-    listAll(stripe, "subscription", (sdk, page) =>
+    fetchAllFacts(stripe, "subscription", (sdk, page) =>
       sdk.subscriptions.list({ customer, status: "all", ...page }),
     );
   const [found, subscriptions] = await Promise.all([
     Promise.all(customers.map((customer) => fetchObject(stripe, "customer", customer))),
-    Promise.all(customers.map((customer) => unless("missing", subscriptionsOf(customer)))),
+    Promise.all(customers.map((customer) => nullOnFailure("missing", subscriptionsOf(customer)))),
   ]);
-  const sightings = [...found, ...subscriptions].flatMap((some) => some ?? []);
-  if (sightings.length > 0)
-    await db.write(async (tx) =>
-      apply(tx, await contextOf(tx, services), [{ sightings, cause: { kind: "order" } }]),
-    );
+  const observations = [...found, ...subscriptions].flatMap((facts) => facts ?? []);
+  if (observations.length > 0)
+    await db.write(async (tx) => applyFacts(tx, services, [{ observations, cause: { kind: "order" } }]));
   return customers.filter((_, index) => found[index] === null);
 }

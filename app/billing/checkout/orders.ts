@@ -1,39 +1,38 @@
-// An order only follows Stripe's facts. Nothing here grants anything.
+// An order's state is derived from Stripe's facts. Nothing in this file grants access.
 import type { Selectable } from "kysely";
-import { BillingLoader } from "~/accounts/facts";
-import { assertSameAccount } from "~/platform/install/identity";
+import { BillingLoader } from "~/billing/facts/billing-loader";
+import { applyFacts } from "~/billing/sync/apply";
 import { distinct } from "~/model/collections";
-import type { Sighting } from "~/model/ordering";
-import { type OrderState, progressOf } from "~/model/orders";
-import { isRefusal, messageOf, Refusal } from "~/model/refusal";
+import type { ObservedFact } from "~/model/ordering";
+import { checkoutProgress, type OrderState } from "~/model/orders";
 import { MINUTE, SECOND } from "~/model/time";
-import type { Services } from "~/services";
-import { unlessAborted } from "~/stripe/abort";
-import { isStripeFailure, unless } from "~/stripe/failure";
+import { AppError, errorMessage, isAppError } from "~/platform/errors";
+import { assertSameAccount } from "~/platform/install/identity";
+import type { Services } from "~/platform/services";
+import { rejectOnAbort } from "~/stripe/abort";
+import { isStripeFailure, nullOnFailure } from "~/stripe/failure";
 import { fetchObject } from "~/stripe/fetch";
-import { apply } from "~/sync/apply";
-import { contextOf } from "~/sync/context";
 import type { Sql } from "~db/database";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
-import { isTooLate } from "~/selling/attempts";
+import { isTimeoutError } from "./attempts";
 
-/** Stripe keeps a failure under its idempotency key, so an order that has no Checkout by now is given up. */
-const START_PATIENCE_MS = MINUTE;
+/** An order with no Checkout fails after this long. Stripe would answer a retry with the same failure. */
+const START_TIMEOUT_MS = MINUTE;
 const NEVER_STARTED = "Stripe did not make its Checkout.";
 
 const CHECKS_PER_STEP = 30;
 const MAX_CHECK_WAIT_MS = 5 * MINUTE;
-/** A success page is waiting, and can ask again. */
-const CHECK_PATIENCE_MS = 5 * SECOND;
+/** Short, because a success page is waiting and can poll again. */
+const CHECK_TIMEOUT_MS = 5 * SECOND;
 
-type Row = Selectable<Tables["orders"]>;
+type OrderRecord = Selectable<Tables["orders"]>;
 
-/** `clearing`: the customer has paid, and the money or the news of it is on its way. */
-export type Order = Row & { clearing: boolean };
+/** `clearing` means that the customer has paid, but the money or its confirmation has not arrived yet. */
+export type Order = OrderRecord & { clearing: boolean };
 
-/** The rows as the stored facts show them now. */
-async function withProgress(db: Sql, rows: Row[], now: number): Promise<Order[]> {
+/** Returns the orders with their state updated from the stored facts. */
+async function withProgress(db: Sql, rows: OrderRecord[], now: number): Promise<Order[]> {
   const billing = new BillingLoader(db);
   await billing.load(
     distinct(rows.filter(({ state }) => state === "pending").map(({ customer }) => customer)),
@@ -41,10 +40,10 @@ async function withProgress(db: Sql, rows: Row[], now: number): Promise<Order[]>
   return rows.map((row) => {
     if (row.state !== "pending") return { ...row, clearing: false };
     if (row.checkout_id === null) {
-      const givenUp = now - row.created_at >= START_PATIENCE_MS;
-      return { ...row, clearing: false, ...(givenUp && { state: "failed", failure: NEVER_STARTED }) };
+      const hasTimedOut = now - row.created_at >= START_TIMEOUT_MS;
+      return { ...row, clearing: false, ...(hasTimedOut && { state: "failed", failure: NEVER_STARTED }) };
     }
-    const progress = progressOf(billing.of([row.customer]), row.checkout_id);
+    const progress = checkoutProgress(billing.of([row.customer]), row.checkout_id);
     return {
       ...row,
       clearing: progress === "clearing",
@@ -53,17 +52,17 @@ async function withProgress(db: Sql, rows: Row[], now: number): Promise<Order[]>
   });
 }
 
-export async function orderById(db: Sql, id: string, now: number): Promise<Order> {
+export async function getOrder(db: Sql, id: string, now: number): Promise<Order> {
   const [order] = await withProgress(
     db,
     await db.selectFrom("orders").selectAll().where("id", "=", id).execute(),
     now,
   );
-  if (!order) throw new Refusal("not_found", `There is no order "${id}".`);
+  if (!order) throw new AppError("not_found", `There is no order "${id}".`);
   return order;
 }
 
-export async function orderInSlot(
+export async function findOrderInSlot(
   db: Sql,
   account: string,
   slot: string,
@@ -90,7 +89,7 @@ export async function listOrders(
   return { data: await withProgress(db, data, now), next };
 }
 
-/** Frees its slot. An order that has ended stays as it ended. */
+/** Ends a pending order and frees its slot. An order that has already ended is not changed. */
 export async function endOrder(
   tx: Sql,
   id: string,
@@ -105,57 +104,64 @@ export async function endOrder(
     .execute();
 }
 
-/** Stores what Stripe said of an order's objects, and ends the order if that is what they show. */
-export async function followOrder(
+/** Stores the facts read from Stripe for an order, and ends the order if they show that it is over. */
+export async function applyOrderFacts(
   tx: Sql,
   services: Services,
   id: string,
-  sightings: Sighting[],
+  observations: ObservedFact[],
 ): Promise<Order> {
-  const context = await contextOf(tx, services);
-  if (sightings.length > 0) await apply(tx, context, [{ sightings, cause: { kind: "order", ref: id } }]);
-  const order = await orderById(tx, id, context.now);
+  if (observations.length > 0)
+    await applyFacts(tx, services, [{ observations, cause: { kind: "order", ref: id } }]);
+  const order = await getOrder(tx, id, services.clock.now());
   if (order.state !== "pending") await endOrder(tx, id, order.state, order.failure);
   return order;
 }
 
-/** Reads the Checkout and what it made, and stores them together, so that the plan comes with the news. */
-export async function readOrder(services: Services, { id, checkout_id }: Order): Promise<Order> {
+/**
+ * Fetches the Checkout with its subscription and invoice, and stores them in one transaction, so that the
+ * plan is granted by the time the order shows as paid.
+ */
+export async function refreshOrder(services: Services, { id, checkout_id }: Order): Promise<Order> {
   const { db, stripe } = services;
-  const sightings = checkout_id ? await fetchObject(stripe, "checkout", checkout_id) : [];
-  if (sightings === null) return endLostOrder(services, id);
-  const checkout = sightings[0]?.fact;
+  const observations = checkout_id ? await fetchObject(stripe, "checkout", checkout_id) : [];
+  if (observations === null) return endLostOrder(services, id);
+  const checkout = observations[0]?.fact;
   const { subscription, invoice } = checkout?.kind === "checkout" ? checkout : {};
-  const made = await Promise.all([
+  const related = await Promise.all([
     subscription ? fetchObject(stripe, "subscription", subscription) : null,
-    invoice ? unless("forbidden", fetchObject(stripe, "invoice", invoice)) : null,
+    invoice ? nullOnFailure("forbidden", fetchObject(stripe, "invoice", invoice)) : null,
   ]);
   return db.write((tx) =>
-    followOrder(
+    applyOrderFacts(
       tx,
       services,
       id,
-      [...made, sightings].flatMap((some) => some ?? []),
+      [...related, observations].flatMap((facts) => facts ?? []),
     ),
   );
 }
 
-/** Deleting Stripe's test data takes its Checkouts too. The order would otherwise hold its slot for good. */
+/** Frees the slot of an order whose Checkout is gone, as happens when Stripe's test data is deleted. */
 async function endLostOrder(services: Services, id: string): Promise<Order> {
   await assertSameAccount(services, services.stripe);
   return services.db.write(async (tx) => {
-    const { state } = await followOrder(tx, services, id, []);
+    const { state } = await applyOrderFacts(tx, services, id, []);
     if (state === "pending") await endOrder(tx, id, "expired", "Stripe no longer has its Checkout.");
-    return orderById(tx, id, services.clock.now());
+    return getOrder(tx, id, services.clock.now());
   });
 }
 
-/** Whether it is this request's turn to ask Stripe about the order. */
-export async function takeTurn({ db, clock }: Services, order: Order, waitMs: number): Promise<boolean> {
+/** Returns true if this request may fetch the order from Stripe. At most one may every `waitMs`. */
+export async function claimOrderCheck(
+  { db, clock }: Services,
+  order: Order,
+  waitMs: number,
+): Promise<boolean> {
   const now = clock.now();
   if (order.state !== "pending" || order.checkout_id === null || now < order.checked_at + waitMs)
     return false;
-  const taken = await db.write((tx) =>
+  const claimed = await db.write((tx) =>
     tx
       .updateTable("orders")
       .set({ checks: order.checks + 1, checked_at: now })
@@ -164,32 +170,32 @@ export async function takeTurn({ db, clock }: Services, order: Order, waitMs: nu
       .returning("id")
       .executeTakeFirst(),
   );
-  return taken !== undefined;
+  return claimed !== undefined;
 }
 
-/** Asks Stripe about a pending order: once a second at first, and ever less often, since Stripe rations reads. */
+/** Polls Stripe for a pending order: once a second at first, then less often, since reads are limited. */
 export async function checkOrder(services: Services, id: string): Promise<Order> {
-  const order = await orderById(services.db.read, id, services.clock.now());
+  const order = await getOrder(services.db.read, id, services.clock.now());
   const waitMs = Math.min(SECOND * 2 ** Math.floor(order.checks / CHECKS_PER_STEP), MAX_CHECK_WAIT_MS);
-  if (!(await takeTurn(services, order, waitMs))) return order;
+  if (!(await claimOrderCheck(services, order, waitMs))) return order;
   try {
-    return await unlessAborted(readOrder(services, order), AbortSignal.timeout(CHECK_PATIENCE_MS));
+    return await rejectOnAbort(refreshOrder(services, order), AbortSignal.timeout(CHECK_TIMEOUT_MS));
   } catch (error) {
-    if (!isStripeFailure(error) && !isRefusal(error) && !isTooLate(error)) throw error;
+    if (!isStripeFailure(error) && !isAppError(error) && !isTimeoutError(error)) throw error;
     services.log.warn(
-      { order: id, error: messageOf(error) },
+      { order: id, error: errorMessage(error) },
       "An order could not be checked, and is still pending",
     );
-    return orderById(services.db.read, id, services.clock.now());
+    return getOrder(services.db.read, id, services.clock.now());
   }
 }
 
-/** For a run, which has just read every Checkout that was unfinished. */
+/** Ends the pending orders that the facts show as finished. A run calls this after reading Checkouts. */
 export async function endFinishedOrders({ db, clock }: Services): Promise<void> {
   const pending = db.read.selectFrom("orders").selectAll().where("state", "=", "pending");
   let cursor: string | null = null;
   do {
-    const page: Page<Row> = await pageOfQuery(pending, { limit: 200, cursor });
+    const page: Page<OrderRecord> = await pageOfQuery(pending, { limit: 200, cursor });
     await db.write(async (tx) => {
       for (const { id, state, failure } of await withProgress(tx, page.data, clock.now()))
         if (state !== "pending") await endOrder(tx, id, state, failure);

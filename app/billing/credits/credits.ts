@@ -1,17 +1,18 @@
 import { z } from "zod";
-import { recordAct } from "~/platform/audit/trail";
-import { balanceOf, draw, type Lot } from "~/model/credits";
-import { parseInput, reasonText, textUpTo } from "~/platform/validation";
-import { Refusal } from "~/model/refusal";
+import { assertAccountExists } from "~/billing/entitlements/entitlements";
+import { loadSettleContext } from "~/billing/settle/load";
+import { settleAccount } from "~/billing/settle/settle";
+import { balanceOf, drawFromLots, type Lot } from "~/model/credits";
+import { formatCount } from "~/model/text";
 import { DAY } from "~/model/time";
-import { counted } from "~/model/text";
-import type { Services } from "~/services";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { parseInput, reasonText, textUpTo } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { lockRows } from "~db/locks";
-import { assertAccountExists } from "~/billing/entitlements/entitlements";
-import { lotsOf, post } from "./ledger";
-import { momentOf, settleAccount } from "~/accounts/settle";
+import { loadLots, postToLedger } from "./ledger";
 
 const MAX_AMOUNT = 1_000_000_000;
 const MAX_RESOURCE_DAYS = 36_500;
@@ -37,16 +38,16 @@ export const adjustmentInput = z.object({
   reason: reasonText,
 });
 
-/** Returns the balance. A key that has spent before spends nothing more. */
+/** Returns the balance. Repeating an idempotency key spends nothing more. */
 export async function spendCredits(services: Services, account: string, input: unknown): Promise<number> {
   const { amount, key, resource, days } = parseInput(spendInput, input);
   return services.db.write(async (tx) => {
-    const moment = await momentOf(tx, services);
-    const held = await lotsHeld(tx, account);
+    const context = await loadSettleContext(tx, services);
+    const held = await lockAndLoadLots(tx, account);
     const spends = tx.selectFrom("credit_entries").select("seq").where("account_id", "=", account);
     if (await spends.where("spend_key", "=", key).executeTakeFirst()) return balanceOf(held);
 
-    const until = days ? moment.now + Math.round(days * DAY) : null;
+    const until = days ? context.now + Math.round(days * DAY) : null;
     const entry = {
       kind: "spend",
       key,
@@ -55,12 +56,16 @@ export async function spendCredits(services: Services, account: string, input: u
       resource,
       resource_until: until,
     } as const;
-    await post(tx, [{ account, held, changed: drawOrRefuse(held, amount), entries: [entry] }], moment.now);
-    return (await settleAccount(tx, moment, account, { kind: "credits", ref: key })).credits.balance;
-  }, "locking");
+    await postToLedger(
+      tx,
+      [{ account, held, changed: drawOrThrow(held, amount), entries: [entry] }],
+      context.now,
+    );
+    return (await settleAccount(tx, context, account, { kind: "credits", ref: key })).credits.balance;
+  }, "row");
 }
 
-/** Adds or removes credits on a staff member's word. Returns the balance. */
+/** Adds or removes credits at a staff member's request. Returns the balance. */
 export async function adjustCredits(
   services: Services,
   account: string,
@@ -70,19 +75,19 @@ export async function adjustCredits(
   const { amount, reason } = parseInput(adjustmentInput, input);
   const key = newId("adj");
   return services.db.write(async (tx) => {
-    const moment = await momentOf(tx, services);
-    const held = await lotsHeld(tx, account);
+    const context = await loadSettleContext(tx, services);
+    const held = await lockAndLoadLots(tx, account);
     const changed =
       amount > 0
-        ? [{ key, earnedAt: moment.now, remaining: amount, takenBack: null }]
-        : drawOrRefuse(held, -amount);
+        ? [{ key, earnedAt: context.now, remaining: amount, takenBack: null }]
+        : drawOrThrow(held, -amount);
     const entry = { kind: "adjustment", key, amount, note: reason, actor } as const;
-    await post(tx, [{ account, held, changed, entries: [entry] }], moment.now);
+    await postToLedger(tx, [{ account, held, changed, entries: [entry] }], context.now);
 
-    const { credits } = await settleAccount(tx, moment, account, { kind: "credits", ref: key, actor });
+    const { credits } = await settleAccount(tx, context, account, { kind: "credits", ref: key, actor });
     const details = { amount, reason, before: balanceOf(held), after: credits.balance };
-    await recordAct(tx, {
-      at: moment.now,
+    await recordAudit(tx, {
+      at: context.now,
       actor,
       action: "credits.adjusted",
       account,
@@ -93,15 +98,15 @@ export async function adjustCredits(
   });
 }
 
-async function lotsHeld(tx: Sql, account: string): Promise<Lot[]> {
+async function lockAndLoadLots(tx: Sql, account: string): Promise<Lot[]> {
   await assertAccountExists(tx, account);
   await lockRows(tx, "accounts", [account]);
-  return (await lotsOf(tx, [account])).get(account) ?? [];
+  return (await loadLots(tx, [account])).get(account) ?? [];
 }
 
-function drawOrRefuse(held: Lot[], amount: number): Lot[] {
-  const drawn = draw(held, amount);
+function drawOrThrow(held: Lot[], amount: number): Lot[] {
+  const drawn = drawFromLots(held, amount);
   if (drawn) return drawn;
-  const message = `This takes ${counted(amount, "credit")}, and the balance is ${balanceOf(held)}.`;
-  throw new Refusal("too_few_credits", message, "amount");
+  const message = `This takes ${formatCount(amount, "credit")}, and the balance is ${balanceOf(held)}.`;
+  throw new AppError("too_few_credits", message, "amount");
 }

@@ -1,8 +1,8 @@
 import type { Insertable, Selectable } from "kysely";
-import { balanceOf, type Lot } from "~/model/credits";
 import { groupBy, indexBy } from "~/model/collections";
-import { announce } from "~/platform/outbox/publish";
+import { balanceOf, type Lot } from "~/model/credits";
 import { creditsChanged } from "~/platform/outbox/payloads";
+import { publishEvents } from "~/platform/outbox/publish";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { insertAll, upsertAll } from "~db/insert";
@@ -11,15 +11,15 @@ import type { Tables } from "~db/tables";
 
 export type LedgerEntry = Selectable<Tables["credit_entries"]>;
 
-/** Entries for one account, with the lots as they were before and those that the entries change. */
-export type Posting = {
+/** Entries for one account. `held` is its lots beforehand, and `changed` is the lots that they change. */
+export type LedgerPosting = {
   account: string;
   held: Lot[];
   changed: Lot[];
   entries: Omit<Insertable<Tables["credit_entries"]>, "account_id" | "at" | "balance">[];
 };
 
-export async function lotsOf(db: Sql, accounts: string[]): Promise<Map<string, Lot[]>> {
+export async function loadLots(db: Sql, accounts: string[]): Promise<Map<string, Lot[]>> {
   const rows = await inChunks(accounts, (chunk) =>
     db
       .selectFrom("credit_lots")
@@ -30,8 +30,12 @@ export async function lotsOf(db: Sql, accounts: string[]): Promise<Map<string, L
   return groupBy(rows, ({ account_id }) => account_id);
 }
 
+export function toLotColumns({ key, earnedAt, remaining, takenBack }: Lot) {
+  return { key, earned_at: earnedAt, remaining, taken_back: takenBack };
+}
+
 /** The only writer of the ledger. */
-export async function post(tx: Sql, postings: Posting[], now: number): Promise<void> {
+export async function postToLedger(tx: Sql, postings: LedgerPosting[], now: number): Promise<void> {
   const entries = postings.flatMap(({ account, held, entries }) => {
     let balance = balanceOf(held);
     return entries.map((entry) => {
@@ -40,17 +44,14 @@ export async function post(tx: Sql, postings: Posting[], now: number): Promise<v
     });
   });
   const lots = postings.flatMap(({ account, changed }) =>
-    [...indexBy(changed, ({ key }) => key).values()].map(({ key, earnedAt, remaining, takenBack }) => ({
+    [...indexBy(changed, ({ key }) => key).values()].map((lot) => ({
       account_id: account,
-      key,
-      earned_at: earnedAt,
-      remaining,
-      taken_back: takenBack,
+      ...toLotColumns(lot),
     })),
   );
 
   await insertAll(tx, "credit_entries", entries);
-  await announce(
+  await publishEvents(
     tx,
     now,
     entries.filter(({ amount }) => amount !== 0),

@@ -1,16 +1,16 @@
-import type { VersionChange } from "~/sdk/protocol";
 import { MINUTE } from "~/model/time";
+import type { VersionChange } from "~/sdk/protocol";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 
 const ROWS_PER_READ = 1000;
 const MAX_GAPS = 2000;
-/** No write lasts this long, so an older gap is one that was rolled back. */
-const GAP_PATIENCE_MS = MINUTE;
+/** No transaction lasts this long, so an older gap in the sequence comes from a rollback. */
+const GAP_TIMEOUT_MS = MINUTE;
 
 /**
- * Reads each new version once, whichever process made it. On PostgreSQL a later number can commit
- * before an earlier one, so the numbers that were skipped are asked for again.
+ * Reads each new entitlement version once, whichever process wrote it. On PostgreSQL a higher sequence number
+ * can commit before a lower one, so skipped numbers are queried again.
  */
 export class ChangeTail {
   readonly #gapsSince = new Map<number, number>();
@@ -24,7 +24,7 @@ export class ChangeTail {
     const newest = db
       .selectFrom("entitlement_changes")
       .select((eb) => eb.fn.max<number | null>("seq").as("seq"));
-    // It starts a little back, to learn of the gaps that writes in progress will fill.
+    // Start a little before the newest row, to find the gaps that open transactions will fill.
     const tail = new ChangeTail(
       db,
       Math.max(0, ((await newest.executeTakeFirst())?.seq ?? 0) - ROWS_PER_READ),
@@ -33,7 +33,7 @@ export class ChangeTail {
     return tail;
   }
 
-  /** Throws if it can no longer be sure to miss nothing. */
+  /** Returns the changes since the last read. Throws if it has too many gaps to be sure to miss none. */
   async read(): Promise<{ changes: VersionChange[]; more: boolean }> {
     const all = this.db.selectFrom("entitlement_changes").select(["seq", "account_id as account", "version"]);
     const late = await inChunks(this.#gapsSince.keys(), (chunk) => all.where("seq", "in", chunk).execute());
@@ -41,8 +41,7 @@ export class ChangeTail {
 
     const now = performance.now();
     for (const { seq } of late) this.#gapsSince.delete(seq);
-    for (const [seq, since] of this.#gapsSince)
-      if (now - since > GAP_PATIENCE_MS) this.#gapsSince.delete(seq);
+    for (const [seq, since] of this.#gapsSince) if (now - since > GAP_TIMEOUT_MS) this.#gapsSince.delete(seq);
     for (const { seq } of next) {
       if (this.#gapsSince.size + seq - this.last > MAX_GAPS)
         throw new Error("Too many changes are unaccounted for.");

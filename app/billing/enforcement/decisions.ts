@@ -1,16 +1,16 @@
 import type { Selectable } from "kysely";
 import { distinct } from "~/model/collections";
-import type { Decision } from "~/sdk/protocol";
+import type { ReportedDecision } from "~/sdk/protocol";
 import type { Sql } from "~db/database";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 
-/** The first keeps one busy account from crowding out the others. */
-export const KEPT_DECISIONS = { perAccount: 200, inAll: 500_000 };
+/** The per-account limit stops one busy account from evicting the other accounts' decisions. */
+export const MAX_STORED_DECISIONS = { perAccount: 200, total: 500_000 };
 
 export type DecisionRow = Selectable<Tables["decisions"]>;
 
-export async function logDecisions(tx: Sql, decisions: Decision[]): Promise<void> {
+export async function logDecisions(tx: Sql, decisions: ReportedDecision[]): Promise<void> {
   if (decisions.length === 0) return;
   const rows = decisions.map(
     ({ account, at, feature, allowed, reason, version, requestId, stale, appAllowed }) => ({
@@ -24,7 +24,7 @@ export async function logDecisions(tx: Sql, decisions: Decision[]): Promise<void
   const newest = Math.max(...added.map(({ seq }) => seq));
   await tx
     .deleteFrom("decisions")
-    .where("seq", "<=", newest - KEPT_DECISIONS.inAll)
+    .where("seq", "<=", newest - MAX_STORED_DECISIONS.total)
     .execute();
 
   const ranked = tx
@@ -38,8 +38,8 @@ export async function logDecisions(tx: Sql, decisions: Decision[]): Promise<void
     ])
     .where("account_id", "in", distinct(decisions.map(({ account }) => account)))
     .as("ranked");
-  const crowded = tx.selectFrom(ranked).select("seq").where("place", ">", KEPT_DECISIONS.perAccount);
-  await tx.deleteFrom("decisions").where("seq", "in", crowded).execute();
+  const excess = tx.selectFrom(ranked).select("seq").where("place", ">", MAX_STORED_DECISIONS.perAccount);
+  await tx.deleteFrom("decisions").where("seq", "in", excess).execute();
 }
 
 export function listDecisions(db: Sql, account: string, page: PageRequest): Promise<Page<DecisionRow>> {

@@ -1,37 +1,37 @@
-import { messageOf, Refusal } from "~/model/refusal";
-import { HEARTBEAT_MS, type RevisedMenu, type StreamMessage } from "~/sdk/protocol";
-import type { Services } from "~/services";
+import { AppError, errorMessage } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { HEARTBEAT_MS, type StreamMessage, type VersionedFeatureCatalog } from "~/sdk/protocol";
 import { ChangeTail } from "./change-tail";
-import { menuInForce, menuRevision } from "~/enforce/snapshots";
+import { loadFeatureCatalog, loadFeatureCatalogRevision } from "./snapshots";
 
-const MAX_FOLLOWERS = 2000;
-/** Commits wake the feed at once. Polling finds those of other processes on a SQLite file. */
+const MAX_SUBSCRIBERS = 2000;
+/** A commit wakes the feed at once. Polling detects commits that other processes make to a SQLite file. */
 const POLL_MS = 100;
 
-/** After `end`, a follower may have missed something, and must ask again for what it holds. */
-export type Follower = { tell(message: StreamMessage): void; end(): void };
+/** After `end` is called, the subscriber may have missed changes and must refetch whatever it has cached. */
+type FeedSubscriber = { send(message: StreamMessage): void; end(): void };
 
-/** Tells this process's followers of each new version. It reads nothing while there are none. */
-export class Feed {
-  readonly #followers = new Set<Follower>();
-  readonly #joining = new Set<Follower>();
+/** Sends each new entitlement version to this process's subscribers. With none, it runs no queries. */
+export class ChangeFeed {
+  readonly #subscribers = new Set<FeedSubscriber>();
+  readonly #joining = new Set<FeedSubscriber>();
   #running: Promise<void> | undefined;
   #wake = () => {};
   #closed = false;
 
   constructor(private readonly services: Services) {}
 
-  /** Returns the function that stops following. */
-  follow(follower: Follower): () => void {
-    if (this.#closed) throw new Refusal("unavailable", "PaidUp is stopping.");
-    if (this.#followers.size + this.#joining.size >= MAX_FOLLOWERS)
-      throw new Refusal("unavailable", `This process already serves ${MAX_FOLLOWERS} streams.`);
-    this.#joining.add(follower);
+  /** Returns a function that unsubscribes. */
+  subscribe(subscriber: FeedSubscriber): () => void {
+    if (this.#closed) throw new AppError("unavailable", "PaidUp is stopping.");
+    if (this.#subscribers.size + this.#joining.size >= MAX_SUBSCRIBERS)
+      throw new AppError("unavailable", `This process already serves ${MAX_SUBSCRIBERS} streams.`);
+    this.#joining.add(subscriber);
     this.#running ??= this.#run();
     this.#wake();
     return () => {
-      this.#joining.delete(follower);
-      this.#followers.delete(follower);
+      this.#joining.delete(subscriber);
+      this.#subscribers.delete(subscriber);
     };
   }
 
@@ -50,7 +50,7 @@ export class Feed {
       await this.#tail();
     } catch (error) {
       log.warn(
-        { error: messageOf(error) },
+        { error: errorMessage(error) },
         "The streams of changes were ended, and their clients will catch up",
       );
     }
@@ -63,30 +63,33 @@ export class Feed {
   async #tail(): Promise<void> {
     const { db, clock } = this.services;
     const tail = await ChangeTail.fromNow(db.read);
-    let menu: RevisedMenu = await menuInForce(db.read);
-    let toldAt = performance.now();
+    let menu: VersionedFeatureCatalog = await loadFeatureCatalog(db.read);
+    let lastSentAt = performance.now();
 
-    while (this.#followers.size + this.#joining.size > 0) {
-      // Made before the read, so that a commit during the read is not slept through.
+    while (this.#subscribers.size + this.#joining.size > 0) {
+      // The promise is created before the read, so that a commit during the read still wakes the loop.
       const woken = new Promise<void>((resolve) => {
         this.#wake = resolve;
       });
-      const [{ changes, more }, revision] = await Promise.all([tail.read(), menuRevision(db.read)]);
+      const [{ changes, more }, revision] = await Promise.all([
+        tail.read(),
+        loadFeatureCatalogRevision(db.read),
+      ]);
       const isRevised = revision !== menu.revision;
-      if (isRevised) menu = await menuInForce(db.read);
+      if (isRevised) menu = await loadFeatureCatalog(db.read);
 
-      if (changes.length > 0 || isRevised || performance.now() - toldAt >= HEARTBEAT_MS) {
+      if (changes.length > 0 || isRevised || performance.now() - lastSentAt >= HEARTBEAT_MS) {
         const message = {
           now: clock.now(),
           ...(isRevised && { menu }),
           ...(changes.length > 0 && { changes }),
         };
-        for (const follower of this.#followers) follower.tell(message);
-        toldAt = performance.now();
+        for (const subscriber of this.#subscribers) subscriber.send(message);
+        lastSentAt = performance.now();
       }
-      for (const follower of this.#joining) {
-        this.#followers.add(follower);
-        follower.tell({ now: clock.now(), menu });
+      for (const subscriber of this.#joining) {
+        this.#subscribers.add(subscriber);
+        subscriber.send({ now: clock.now(), menu });
       }
       this.#joining.clear();
       await (more ? new Promise(setImmediate) : woken);
@@ -94,9 +97,9 @@ export class Feed {
   }
 
   #endAll(): void {
-    for (const followers of [this.#followers, this.#joining]) {
-      for (const follower of followers) follower.end();
-      followers.clear();
+    for (const subscribers of [this.#subscribers, this.#joining]) {
+      for (const subscriber of subscribers) subscriber.end();
+      subscribers.clear();
     }
   }
 }

@@ -1,7 +1,9 @@
-// What an app says that it was told, and did.
+// Stores the SDK's reports: the decisions that an app received, the versions that it acted on and its shadow
+// tallies.
 
 import { z } from "zod";
-import { momentOf } from "~/accounts/settle";
+import { loadSettleContext } from "~/billing/settle/load";
+import type { Services } from "~/platform/services";
 import { accountId, parseInput } from "~/platform/validation";
 import {
   DECISION_REASONS,
@@ -9,14 +11,13 @@ import {
   MAX_REPORTED_COUNT,
   MAX_REPORTED_TEXT_LENGTH,
 } from "~/sdk/protocol";
-import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { lockRows } from "~db/locks";
 import { logDecisions } from "./decisions";
-import { noteActions } from "./sessions";
-import { noteShadow } from "./shadow";
+import { recordActedVersions } from "./sessions";
+import { recordShadowResults } from "./shadow";
 
-const KEPT_KEYS = 20_000;
+const MAX_STORED_KEYS = 20_000;
 
 const textError = `must be text of 1 to ${MAX_REPORTED_TEXT_LENGTH} characters, with no NUL`;
 const text = z
@@ -52,30 +53,30 @@ export const reportInput = z.object({
   shadow: items({ feature: text, compared: count, differed: count }),
 });
 
-export async function takeReport(services: Services, input: unknown): Promise<void> {
+export async function recordSdkReport(services: Services, input: unknown): Promise<void> {
   const report = parseInput(reportInput, input);
   await services.db.write(async (tx) => {
-    if (!(await isNew(tx, report.key))) return;
+    if (!(await claimReportKey(tx, report.key))) return;
     await lockRows(
       tx,
       "accounts",
       report.actions.map(({ account }) => account),
     );
-    const moment = await momentOf(tx, services);
-    const skewMs = moment.now - (report.sentAt ?? moment.now);
-    const inOrder = <Item extends { at: number }>(all: Item[]) =>
+    const context = await loadSettleContext(tx, services);
+    const skewMs = context.now - (report.sentAt ?? context.now);
+    const toServerTimeline = <Item extends { at: number }>(all: Item[]) =>
       all
-        .map((item) => ({ ...item, at: Math.max(0, Math.min(item.at + skewMs, moment.now)) }))
+        .map((item) => ({ ...item, at: Math.max(0, Math.min(item.at + skewMs, context.now)) }))
         .sort((a, b) => a.at - b.at);
 
-    const decisions = inOrder(report.decisions);
+    const decisions = toServerTimeline(report.decisions);
     await logDecisions(tx, decisions);
-    await noteShadow(tx, moment, decisions, report.shadow);
-    await noteActions(tx, services, inOrder(report.actions));
-  }, "locking");
+    await recordShadowResults(tx, context, decisions, report.shadow);
+    await recordActedVersions(tx, services, toServerTimeline(report.actions));
+  }, "row");
 }
 
-async function isNew(tx: Sql, key: string): Promise<boolean> {
+async function claimReportKey(tx: Sql, key: string): Promise<boolean> {
   const added = await tx
     .insertInto("report_keys")
     .values({ key })
@@ -85,7 +86,7 @@ async function isNew(tx: Sql, key: string): Promise<boolean> {
   if (added)
     await tx
       .deleteFrom("report_keys")
-      .where("seq", "<=", added.seq - KEPT_KEYS)
+      .where("seq", "<=", added.seq - MAX_STORED_KEYS)
       .execute();
   return added !== undefined;
 }

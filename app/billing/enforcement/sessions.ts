@@ -1,16 +1,17 @@
-// Compares the versions that the app acts on with the present ones.
+// Detects stale sessions by comparing the entitlement versions that the app acts on with the current
+// versions.
 import type { Selectable } from "kysely";
-import { loadBilling } from "~/accounts/facts";
-import { payersOfAccount } from "~/accounts/links";
+import { loadBilling } from "~/billing/facts/billing-loader";
 import { reportProblems } from "~/billing/findings/review";
-import { enqueue } from "~/jobs/queue";
-import type { Handlers } from "~/platform/jobs/worker";
+import { listPayersOfAccount } from "~/billing/links/links";
 import type { Cause } from "~/model/cause";
-import type { Problem } from "~/model/findings";
 import { groupBy } from "~/model/collections";
-import type { Action } from "~/sdk/protocol";
-import { outdatedSince, staleSessionOf, type Version } from "~/model/stale-session";
-import type { Services } from "~/services";
+import type { Problem } from "~/model/findings";
+import { detectStaleSession, type EntitlementVersion, outdatedSince } from "~/model/stale-session";
+import { enqueue } from "~/platform/jobs/queue";
+import type { JobHandlers } from "~/platform/jobs/worker";
+import type { Services } from "~/platform/services";
+import type { ReportedAction } from "~/sdk/protocol";
 import type { Sql } from "~db/database";
 import { upsertAll } from "~db/insert";
 import { fromJson } from "~db/json";
@@ -18,19 +19,23 @@ import type { Tables } from "~db/tables";
 
 const VERSIONS_COMPARED = 50;
 
-export type Acted = Selectable<Tables["acted_versions"]>;
+type ActedVersion = Selectable<Tables["acted_versions"]>;
 
-export function lastActed(db: Sql, account: string): Promise<Acted | undefined> {
+export function findActedVersion(db: Sql, account: string): Promise<ActedVersion | undefined> {
   return db.selectFrom("acted_versions").selectAll().where("account_id", "=", account).executeTakeFirst();
 }
 
-/** `actions` are oldest first. One that names an unknown account or version says nothing, and is dropped. */
-export async function noteActions(tx: Sql, services: Services, actions: Action[]): Promise<void> {
+/** `actions` must be oldest first. An action with an unknown account or version is ignored. */
+export async function recordActedVersions(
+  tx: Sql,
+  services: Services,
+  actions: ReportedAction[],
+): Promise<void> {
   const { settleMs } = services.config.app;
-  for (const [account, own] of groupBy(actions, (action) => action.account)) {
-    let acted = await lastActed(tx, account);
-    for (const { version, at } of own) {
-      const versions = await versionsFrom(tx, account, version);
+  for (const [account, ofAccount] of groupBy(actions, (action) => action.account)) {
+    let acted = await findActedVersion(tx, account);
+    for (const { version, at } of ofAccount) {
+      const versions = await loadVersionsSince(tx, account, version);
       if (versions.length === 0) continue;
       acted ??= { account_id: account, version, at, stale_version: null, stale_at: null };
       if (at >= acted.at) acted = { ...acted, version, at };
@@ -46,46 +51,51 @@ export async function noteActions(tx: Sql, services: Services, actions: Action[]
   }
 }
 
-/** Opens, updates or closes the account's finding, by what the app last reported. */
+/** Opens, updates or closes the account's stale-session finding, based on the app's latest report. */
 export async function reviewSession(
   tx: Sql,
   services: Services,
   account: string,
   cause: Cause,
 ): Promise<void> {
-  const problem = await problemOf(tx, services, account);
+  const problem = await findStaleSessionProblem(tx, services, account);
   await reportProblems(tx, "session", [{ account, problem }], cause, services.clock.now());
   if (problem) return;
-  const over = { stale_version: null, stale_at: null };
-  await tx.updateTable("acted_versions").set(over).where("account_id", "=", account).execute();
+  const cleared = { stale_version: null, stale_at: null };
+  await tx.updateTable("acted_versions").set(cleared).where("account_id", "=", account).execute();
 }
 
-async function problemOf(tx: Sql, services: Services, account: string): Promise<Problem | null> {
+async function findStaleSessionProblem(
+  tx: Sql,
+  services: Services,
+  account: string,
+): Promise<Problem | null> {
   const now = services.clock.now();
-  const acted = await lastActed(tx, account);
+  const acted = await findActedVersion(tx, account);
   if (!acted || acted.stale_version === null || acted.stale_at === null) return null;
 
-  if (outdatedSince(await versionsFrom(tx, account, acted.version)) === null) {
-    // Another session of the account may still be stale, so one good report is not yet proof.
+  if (outdatedSince(await loadVersionsSince(tx, account, acted.version)) === null) {
+    // Another session of the account may still be stale, so one up-to-date report does not close the finding
+    // yet.
     const quietAt = acted.stale_at + services.config.app.settleMs;
     if (now >= quietAt) return null;
     await enqueue(tx, [{ job: { kind: "session", account }, runAt: quietAt }]);
   }
-  const payers = await payersOfAccount(tx, account);
+  const payers = await listPayersOfAccount(tx, account);
   const billing = await loadBilling(tx, payers);
-  const versions = await versionsFrom(tx, account, acted.stale_version);
-  return staleSessionOf({ account, payers, billing, versions }, await services.catalog(tx), now);
+  const versions = await loadVersionsSince(tx, account, acted.stale_version);
+  return detectStaleSession({ account, payers, billing, versions }, await services.catalog(tx), now);
 }
 
-/** That version and the latest after it, oldest first. Empty if there is no such version. */
-async function versionsFrom(db: Sql, account: string, version: number): Promise<Version[]> {
-  const own = db
+/** The given version and the most recent ones after it, oldest first. Empty if it does not exist. */
+async function loadVersionsSince(db: Sql, account: string, version: number): Promise<EntitlementVersion[]> {
+  const ofAccount = db
     .selectFrom("entitlement_changes")
     .select(["version", "at", "after"])
     .where("account_id", "=", account);
-  const first = await own.where("version", "=", version).executeTakeFirst();
+  const first = await ofAccount.where("version", "=", version).executeTakeFirst();
   if (!first) return [];
-  const later = await own
+  const later = await ofAccount
     .where("version", ">", version)
     .orderBy("version", "desc")
     .limit(VERSIONS_COMPARED)
@@ -93,7 +103,7 @@ async function versionsFrom(db: Sql, account: string, version: number): Promise<
   return [first, ...later.reverse()].map(({ after, ...row }) => ({ ...row, access: fromJson(after) }));
 }
 
-/** For a run: an entitlement that has changed back leaves an old session right again. */
+/** Reviews every stale session in a run. If an entitlement changed back, an old session is right again. */
 export async function reviewOpenSessions(services: Services, run: string): Promise<void> {
   const { db } = services;
   const stale = db.read
@@ -104,7 +114,7 @@ export async function reviewOpenSessions(services: Services, run: string): Promi
     await db.write((tx) => reviewSession(tx, services, account_id, { kind: "session", run }));
 }
 
-export const sessionJobs: Pick<Handlers, "session"> = {
+export const sessionJobs: Pick<JobHandlers, "session"> = {
   session: {
     async run(services, jobs) {
       for (const { job } of jobs)

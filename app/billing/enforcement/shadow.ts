@@ -1,34 +1,35 @@
-// Where the app's own answers differ from PaidUp's, while it still uses its own.
-import type { Selectable } from "kysely";
-import type { Moment } from "~/accounts/settle";
+import { pageWithEmails } from "~/billing/accounts/people";
+import type { SettleContext } from "~/billing/settle/load";
 import { groupBy, sum } from "~/model/collections";
-import type { Decision, ShadowTally } from "~/sdk/protocol";
 import { DAY } from "~/model/time";
+import { startOfDay } from "~/platform/days";
+import type { ReportedDecision, ShadowTally } from "~/sdk/protocol";
 import type { Sql } from "~db/database";
 import { newValuesOf } from "~db/insert";
-import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
-import type { Tables } from "~db/tables";
+import { countOfQuery, type PageRequest, pageOfQuery } from "~db/paging";
 
-const KEPT_DIFFERENCES = 100_000;
-export const SHADOW_DAYS = 7;
+const MAX_STORED_DIFFERENCES = 100_000;
+const SHADOW_DAYS = 7;
 
-export type Difference = Selectable<Tables["shadow_differences"]>;
+const firstDay = (now: number) => startOfDay(now) - (SHADOW_DAYS - 1) * DAY;
 
-const dayOf = (time: number) => Math.floor(time / DAY) * DAY;
-const firstDay = (now: number) => dayOf(now) - (SHADOW_DAYS - 1) * DAY;
-
-/** `decisions` are oldest first. */
-export async function noteShadow(tx: Sql, moment: Moment, decisions: Decision[], tallies: ShadowTally[]) {
+/** `decisions` must be oldest first. */
+export async function recordShadowResults(
+  tx: Sql,
+  context: SettleContext,
+  decisions: ReportedDecision[],
+  tallies: ShadowTally[],
+) {
   const compared = decisions.filter(({ appAllowed }) => appAllowed !== undefined);
   for (const pair of groupBy(compared, ({ account, feature }) => `${account}\n${feature}`).values()) {
     const agreedAt = pair.findLastIndex(({ allowed, appAllowed }) => allowed === appAllowed);
     await endDifference(tx, pair[agreedAt]);
     await addDifference(tx, pair.slice(agreedAt + 1));
   }
-  if (tallies.length > 0) await addTallies(tx, moment, tallies);
+  if (tallies.length > 0) await addTallies(tx, context, tallies);
 }
 
-async function endDifference(tx: Sql, agreement: Decision | undefined): Promise<void> {
+async function endDifference(tx: Sql, agreement: ReportedDecision | undefined): Promise<void> {
   if (!agreement) return;
   await tx
     .deleteFrom("shadow_differences")
@@ -38,7 +39,7 @@ async function endDifference(tx: Sql, agreement: Decision | undefined): Promise<
     .execute();
 }
 
-async function addDifference(tx: Sql, differing: Decision[]): Promise<void> {
+async function addDifference(tx: Sql, differing: ReportedDecision[]): Promise<void> {
   const [first, last] = [differing[0], differing.at(-1)];
   if (!first || !last) return;
   const { account, feature, appAllowed, reason, requestId = null, at } = last;
@@ -59,19 +60,16 @@ async function addDifference(tx: Sql, differing: Decision[]): Promise<void> {
     .executeTakeFirstOrThrow();
   await tx
     .deleteFrom("shadow_differences")
-    .where("seq", "<=", seq - KEPT_DIFFERENCES)
+    .where("seq", "<=", seq - MAX_STORED_DIFFERENCES)
     .execute();
 }
 
-async function addTallies(tx: Sql, { catalog, now }: Moment, tallies: ShadowTally[]): Promise<void> {
-  // Names that no plan has share one row, so that an app cannot make rows without end.
-  const byFeature = groupBy(tallies, ({ feature }) => (catalog.features.includes(feature) ? feature : ""));
-  const rows = [...byFeature].map(([feature, all]) => ({
-    day: dayOf(now),
-    feature,
-    compared: sum(all.map(({ compared }) => compared)),
-    differed: sum(all.map(({ differed }) => differed)),
-  }));
+async function addTallies(tx: Sql, { catalog, now }: SettleContext, tallies: ShadowTally[]): Promise<void> {
+  // Features that no plan has share one row, so that an app cannot create unlimited rows.
+  const named = tallies.map((tally) =>
+    catalog.features.includes(tally.feature) ? tally : { ...tally, feature: "" },
+  );
+  const rows = sumByFeature(named).map((tally) => ({ day: startOfDay(now), ...tally }));
   await tx
     .insertInto("shadow_days")
     .values(rows)
@@ -85,35 +83,50 @@ async function addTallies(tx: Sql, { catalog, now }: Moment, tallies: ShadowTall
   await tx.deleteFrom("shadow_days").where("day", "<", firstDay(now)).execute();
 }
 
-export type DifferenceFilter = { appAllowed: boolean };
-
-const differences = (db: Sql, { appAllowed }: DifferenceFilter) =>
-  db.selectFrom("shadow_differences").where("app_allowed", "=", Number(appAllowed));
-
-export function listDifferences(
-  db: Sql,
-  filter: DifferenceFilter,
-  page: PageRequest,
-): Promise<Page<Difference>> {
-  return pageOfQuery(differences(db, filter).selectAll(), page);
-}
-
-export async function countDifferences(db: Sql, filter: DifferenceFilter): Promise<number> {
-  const query = differences(db, filter).select((eb) => eb.fn.countAll<number>().as("count"));
-  return (await query.executeTakeFirstOrThrow()).count;
-}
-
-/** By feature, for the last days. An empty name stands for all that no plan has. */
-export async function recentTallies(db: Sql, now: number): Promise<ShadowTally[]> {
+/** Totals per feature for the last `SHADOW_DAYS`. An empty name covers the features that no plan has. */
+export async function listShadowTallies(db: Sql, now: number): Promise<ShadowTally[]> {
   const days = await db
     .selectFrom("shadow_days")
     .selectAll()
     .where("day", ">=", firstDay(now))
     .orderBy("feature")
     .execute();
-  return [...groupBy(days, ({ feature }) => feature)].map(([feature, all]) => ({
+  return sumByFeature(days);
+}
+
+function sumByFeature(tallies: ShadowTally[]): ShadowTally[] {
+  return [...groupBy(tallies, ({ feature }) => feature)].map(([feature, all]) => ({
     feature,
     compared: sum(all.map(({ compared }) => compared)),
     differed: sum(all.map(({ differed }) => differed)),
   }));
+}
+
+export const SHADOW_LISTS = ["lose", "gain"] as const;
+type ShadowList = (typeof SHADOW_LISTS)[number];
+
+/** An account would lose access where the app allowed what PaidUp denies. */
+const selectDifferences = (db: Sql, list: ShadowList) =>
+  db.selectFrom("shadow_differences").where("app_allowed", "=", Number(list === "lose"));
+
+export async function listShadowDifferences(db: Sql, list: ShadowList, page: PageRequest) {
+  const query = selectDifferences(db, list)
+    .select(["seq", "feature", "reason", "times", "account_id as account"])
+    .select(["request_id as requestId", "first_at as firstAt", "last_at as lastAt"]);
+  return pageWithEmails(db, await pageOfQuery(query, page));
+}
+
+export type ShadowView = Awaited<ReturnType<typeof loadShadowView>>;
+
+export async function loadShadowView(db: Sql, list: ShadowList, page: PageRequest, now: number) {
+  return {
+    list,
+    days: SHADOW_DAYS,
+    tallies: await listShadowTallies(db, now),
+    counts: {
+      lose: await countOfQuery(selectDifferences(db, "lose")),
+      gain: await countOfQuery(selectDifferences(db, "gain")),
+    },
+    differences: await listShadowDifferences(db, list, page),
+  };
 }

@@ -1,9 +1,9 @@
-import { surplus } from "~/model/access-change";
+import { extraFeatures } from "~/model/access-change";
 import type { Access, Status } from "~/model/entitlement";
 import { labelOf } from "~/model/text";
 import { formatDate } from "~/platform/format";
 
-const HELD_AS: Record<Status, string> = {
+const STATUS_SUFFIXES: Record<Status, string> = {
   active: "",
   free: "",
   trialing: " (trial)",
@@ -12,17 +12,17 @@ const HELD_AS: Record<Status, string> = {
   blocked: " (blocked)",
 };
 
-/** What one version of an entitlement changed, in a few words. */
+/** Describes in a few words what one version of an entitlement changed. */
 export function describeChange(
   before: Access | null,
   after: Access,
   nameOf: (plan: string) => string,
 ): string {
-  const named = ({ plan, status }: Access) => nameOf(plan) + HELD_AS[status];
-  if (!before) return `Started on ${named(after)}`;
-  if (named(before) !== named(after)) return `${named(before)} → ${named(after)}`;
+  const planLabel = ({ plan, status }: Access) => nameOf(plan) + STATUS_SUFFIXES[status];
+  if (!before) return `Started on ${planLabel(after)}`;
+  if (planLabel(before) !== planLabel(after)) return `${planLabel(before)} → ${planLabel(after)}`;
 
-  const [gained, lost] = [surplus(after, before), surplus(before, after)];
+  const [gained, lost] = [extraFeatures(after, before), extraFeatures(before, after)];
   if (gained.length > 0) return `More access: ${gained.map(labelOf).join(", ")}`;
   if (lost.length > 0) return `Less access: ${lost.map(labelOf).join(", ")}`;
   if (after.pendingPlan !== before.pendingPlan) {
@@ -31,17 +31,17 @@ export function describeChange(
       : "No upgrade is pending any more";
   }
 
-  const [ended, ends] = [endOf(before), endOf(after)];
-  if (ends !== ended)
-    return `${named(after)} ${ends ? `ends on ${formatDate(ends)}` : "is no longer set to end"}`;
+  const [endBefore, endAfter] = [planEndOf(before), planEndOf(after)];
+  if (endAfter !== endBefore)
+    return `${planLabel(after)} ${endAfter ? `ends on ${formatDate(endAfter)}` : "is no longer set to end"}`;
   if (after.periodEnd && after.periodEnd !== before.periodEnd) {
-    return `${named(after)} renewed until ${formatDate(after.periodEnd)}`;
+    return `${planLabel(after)} renewed until ${formatDate(after.periodEnd)}`;
   }
-  return `Still ${named(after)}, on other terms`;
+  return `Still ${planLabel(after)}, on other terms`;
 }
 
-/** When the last grant of the account's plan ends. Null if one of them has no end. */
-export function endOf({ plan, sources }: Access): number | null {
+/** Returns when the last grant of the account's plan ends, or null if any of those grants has no end. */
+export function planEndOf({ plan, sources }: Access): number | null {
   const last = Math.max(
     0,
     ...sources.filter((source) => source.plan === plan).map(({ until }) => until ?? Infinity),

@@ -1,27 +1,31 @@
 import type { Cause } from "~/model/cause";
-import { type CheckAnswer, check, type Question } from "~/model/check";
+import { type CheckAnswer, checkFeature, type FeatureQuery } from "~/model/check";
 import { indexBy } from "~/model/collections";
-import { Refusal } from "~/model/refusal";
 import { type Access, accessAt } from "~/model/entitlement";
-import type { Services } from "~/services";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { batchCallsPerTick, memoizeBy } from "~db/batch-calls";
 import type { Sql } from "~db/database";
-import { eachTurn, oneFor } from "~db/gather";
 import { fromJson } from "~db/json";
 import { type Page, type PageRequest, pageBySeq } from "~db/paging";
 
-export type Entitlement = Access & { account: string; credits: number; version: number; updatedAt: number };
+export type AccountEntitlement = Access & {
+  account: string;
+  credits: number;
+  version: number;
+  updatedAt: number;
+};
 
-export const noSuchAccount = (account: string) =>
-  new Refusal("not_found", `There is no account "${account}".`);
+export const noSuchAccount = (account: string, field?: string) =>
+  new AppError("not_found", `There is no account "${account}".`, field);
 
-export async function assertAccountExists(db: Sql, account: string): Promise<void> {
-  if (!(await db.selectFrom("accounts").select("id").where("id", "=", account).executeTakeFirst())) {
-    throw noSuchAccount(account);
-  }
+export async function assertAccountExists(db: Sql, account: string, field?: string): Promise<void> {
+  if (!(await db.selectFrom("accounts").select("id").where("id", "=", account).executeTakeFirst()))
+    throw noSuchAccount(account, field);
 }
 
-/** As of `now`, even if a timer that is due has not run yet. */
-export async function entitlementOf(db: Sql, account: string, now: number): Promise<Entitlement> {
+/** Evaluates the entitlement at `now`, even if a due timer has not run yet. */
+export async function loadEntitlement(db: Sql, account: string, now: number): Promise<AccountEntitlement> {
   const row = await db
     .selectFrom("entitlements")
     .select(["standing", "version", "updated_at"])
@@ -41,41 +45,50 @@ export async function entitlementOf(db: Sql, account: string, now: number): Prom
   return { account, ...accessAt(fromJson(standing), now), credits: credits ?? 0, version, updatedAt };
 }
 
-export async function storedEntitlement(db: Sql, account: string) {
+export async function findStoredEntitlement(db: Sql, account: string) {
   const query = db.selectFrom("entitlements").select(["standing", "version"]);
   const row = await query.where("account_id", "=", account).executeTakeFirst();
   return row && { standing: fromJson(row.standing), version: row.version };
 }
 
-const CHECKS_AT_ONCE = 128;
+const CHECK_BATCH_SIZE = 128;
 
-/** Checks that arrive together share one query. Nothing is cached, so no process can answer with an old version. */
-const checkerFor = oneFor(({ db, clock, catalog }: Services) =>
-  eachTurn(CHECKS_AT_ONCE, async (asked: { account: string; question: Question }[]) => {
+/** Checks that arrive together share one query. Nothing is cached, so no answer has an old version. */
+const checkerFor = memoizeBy(({ db, clock, catalog }: Services) =>
+  batchCallsPerTick(CHECK_BATCH_SIZE, async (checks: { account: string; featureQuery: FeatureQuery }[]) => {
     const query = db.read.selectFrom("entitlements").select(["account_id", "standing", "version"]);
-    const [rows, menu] = await Promise.all([
+    const [rows, featureCatalog] = await Promise.all([
       query
         .where(
           "account_id",
           "in",
-          asked.map(({ account }) => account),
+          checks.map(({ account }) => account),
         )
         .execute(),
       catalog(db.read),
     ]);
     const [found, now] = [indexBy(rows, ({ account_id }) => account_id), clock.now()];
-    return asked.map(({ account, question }) => {
+    return checks.map(({ account, featureQuery }) => {
       const row = found.get(account);
-      return check(row && { standing: fromJson(row.standing), version: row.version }, menu, question, now);
+      return checkFeature(
+        row && { standing: fromJson(row.standing), version: row.version },
+        featureCatalog,
+        featureQuery,
+        now,
+      );
     });
   }),
 );
 
-export function checkAccess(services: Services, account: string, question: Question): Promise<CheckAnswer> {
-  return checkerFor(services)({ account, question });
+export function checkAccess(
+  services: Services,
+  account: string,
+  featureQuery: FeatureQuery,
+): Promise<CheckAnswer> {
+  return checkerFor(services)({ account, featureQuery });
 }
 
-export type Change = {
+export type EntitlementChange = {
   seq: number;
   version: number;
   at: number;
@@ -84,7 +97,11 @@ export type Change = {
   after: Access;
 };
 
-export function listChanges(db: Sql, account: string, page: PageRequest): Promise<Page<Change>> {
+export function listEntitlementChanges(
+  db: Sql,
+  account: string,
+  page: PageRequest,
+): Promise<Page<EntitlementChange>> {
   return pageBySeq(page, async (before, limit) => {
     const rows = await db
       .selectFrom("entitlement_changes")

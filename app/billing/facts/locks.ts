@@ -1,34 +1,35 @@
-// What lets settling run side by side on PostgreSQL. Whoever changes a fact or a link holds its payer's lock,
-// and then the account's row while it reads and settles. So of two writers, the later one sees all of both.
-import { type Fact, payerOf } from "~/model/facts";
+// The locks that let settles run concurrently on PostgreSQL. A write that changes a fact or a link locks its
+// payer, and then the account's row while it reads and settles. So the later of two writers sees the changes
+// of both.
 import { distinct } from "~/model/collections";
+import { type Fact, payerOf } from "~/model/facts";
 import type { Sql } from "~db/database";
-import { lockNames, runsBesideOthers } from "~db/locks";
-import { type FactRow, keyOf, lineageOf } from "./rows";
+import { isConcurrentWrite, lockNames } from "~db/locks";
+import { type FactRow, factKey, lineageOf } from "./rows";
 
-/** Prices and discounts belong to no payer. They change only in a write that is alone. */
-export const isShared = ({ kind }: Pick<Fact, "kind">) => kind === "price" || kind === "discount";
+/** Prices and discounts belong to no payer. They change only in an exclusive write. */
+export const isSharedFact = ({ kind }: Pick<Fact, "kind">) => kind === "price" || kind === "discount";
 
-/** Each fact's payer, and the ids by which a payment or a refund finds its payer. */
+/** Locks each fact's payer, and the ids through which a payment or a refund is traced to its payer. */
 export function lockFacts(tx: Sql, facts: Fact[]): Promise<void> {
   const names = facts
-    .filter((fact) => !isShared(fact))
+    .filter((fact) => !isSharedFact(fact))
     .flatMap((fact) => {
       const { anchor, parent } = lineageOf(fact);
-      // A guest's Checkout is its own payer, until Stripe gives it a customer.
+      // A guest's Checkout is its own payer, until Stripe assigns it a customer.
       return [payerOf(fact) ?? fact.id, fact.kind === "checkout" ? fact.id : null, anchor, parent];
     });
   return lockNames(tx, distinct(names));
 }
 
 /**
- * Leaves out the shared facts that another write is renewing just now. Nearly every event repeats a price,
- * and waiting for its row would put all the workers in one line.
+ * Leaves out the shared facts that another write has locked. Nearly every event repeats a price, and waiting
+ * for its row would serialise all the workers.
  */
-export async function withoutBusyShared(tx: Sql, rows: FactRow[]): Promise<FactRow[]> {
-  const ids = rows.filter(isShared).map(({ id }) => id);
-  if (ids.length === 0 || !runsBesideOthers(tx)) return rows;
+export async function skipLockedSharedFacts(tx: Sql, rows: FactRow[]): Promise<FactRow[]> {
+  const ids = rows.filter(isSharedFact).map(({ id }) => id);
+  if (ids.length === 0 || !isConcurrentWrite(tx)) return rows;
   const query = tx.selectFrom("facts").select(["id", "kind"]).where("id", "in", ids);
-  const free = new Set((await query.forUpdate().skipLocked().execute()).map(keyOf));
-  return rows.filter((row) => !isShared(row) || free.has(keyOf(row)));
+  const free = new Set((await query.forUpdate().skipLocked().execute()).map(factKey));
+  return rows.filter((row) => !isSharedFact(row) || free.has(factKey(row)));
 }

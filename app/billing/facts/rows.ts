@@ -1,17 +1,17 @@
-// How a fact is laid out as a row, stored or staged.
+// Converts between facts and their rows, both stored and staged.
 import type { Selectable } from "kysely";
 import { type Checkout, type Customer, type Fact, hasEnded, payerOf } from "~/model/facts";
 import { emailKey } from "~/model/links";
-import type { Sighting } from "~/model/ordering";
+import type { ObservedFact } from "~/model/ordering";
 import { searchKey } from "~/model/text";
 import { fromJson, toJson } from "~db/json";
 import type { Tables } from "~db/tables";
 
 export type FactRow = Selectable<Tables["facts"]>;
 
-export const keyOf = ({ kind, id }: Pick<Fact, "kind" | "id">) => `${kind} ${id}`;
+export const factKey = ({ kind, id }: Pick<Fact, "kind" | "id">) => `${kind} ${id}`;
 
-/** A refund or dispute hangs from its payment, and a payment from its invoice or Checkout. */
+/** A refund's or dispute's parent is its payment, and a payment's parent is its invoice or Checkout. */
 export function lineageOf(fact: Fact): { anchor: string | null; parent: string | null } {
   switch (fact.kind) {
     case "invoice":
@@ -28,18 +28,21 @@ export function lineageOf(fact: Fact): { anchor: string | null; parent: string |
   }
 }
 
-/** Finds a fact's payer as far as the facts beside it tell, which saves most lookups. */
-export function payersAmong(facts: Fact[]): (fact: Fact) => string | null {
+/** Resolves a fact's payer from the other facts in the batch, which avoids most database lookups. */
+export function buildPayerResolver(facts: Fact[]): (fact: Fact) => string | null {
   const anchors = new Map(facts.map((fact) => [lineageOf(fact).anchor, fact]));
   const find = (fact: Fact, depth = 0): string | null => {
     const { parent } = lineageOf(fact);
-    const above = parent !== null && depth < 2 ? anchors.get(parent) : undefined;
-    return payerOf(fact) ?? (above ? find(above, depth + 1) : null);
+    const parentFact = parent !== null && depth < 2 ? anchors.get(parent) : undefined;
+    return payerOf(fact) ?? (parentFact ? find(parentFact, depth + 1) : null);
   };
   return (fact) => find(fact);
 }
 
-export function toRow({ fact, trueAt, askedAt, knownAt, replaced }: Sighting, payer: string | null): FactRow {
+export function toFactRow(
+  { fact, trueAt, askedAt, knownAt, replaced }: ObservedFact,
+  payer: string | null,
+): FactRow {
   const hasOwnEmail = fact.kind === "customer" || (fact.kind === "checkout" && fact.customer === null);
   return {
     id: fact.id,
@@ -58,7 +61,7 @@ export function toRow({ fact, trueAt, askedAt, knownAt, replaced }: Sighting, pa
   };
 }
 
-/** PostgreSQL refuses an index entry of more than 2,700 bytes. */
+/** PostgreSQL rejects an index entry of more than 2,700 bytes. */
 const MAX_SEARCH_TEXT = 600;
 
 function searchTextOf(fact: Customer | Checkout): string {
@@ -67,7 +70,7 @@ function searchTextOf(fact: Customer | Checkout): string {
   return text.replaceAll("\0", "").slice(0, MAX_SEARCH_TEXT);
 }
 
-export function toSighting(row: FactRow): Sighting {
+export function toObservedFact(row: FactRow): ObservedFact {
   return {
     fact: fromJson(row.body),
     trueAt: row.true_at,

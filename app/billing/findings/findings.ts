@@ -1,38 +1,41 @@
 import type { Selectable } from "kysely";
 import { z } from "zod";
-import { recordAct } from "~/platform/audit/trail";
-import type { FindingKind, FindingState, Problem } from "~/model/findings";
+import type { FindingState, Problem } from "~/model/findings";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import { type FindingFields, findingEvent } from "~/platform/outbox/payloads";
+import { publishEvents } from "~/platform/outbox/publish";
+import type { Services } from "~/platform/services";
 import { parseInput, reasonText } from "~/platform/validation";
-import { Refusal } from "~/model/refusal";
-import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
-import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
+import { countOfQuery, mapPage, type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
-import { announceFindings } from "~/findings/announce";
 
-export type FindingRow = Selectable<Tables["findings"]>;
+export type FindingRecord = Selectable<Tables["findings"]>;
 
 export type Finding = Omit<Problem, "key"> & {
   seq: number;
   id: string;
   state: FindingState;
   openedAt: number;
-  /** The run that found it. */
+  /** The run that detected the problem. */
   run: string | null;
   closed: { at: number; by: string; note: string | null } | null;
   /** The last fix, unless it closed the finding. */
   fix: { state: "pending" | "waiting" | "failed" | "no_effect"; note: string | null } | null;
 };
 
-export function toFinding(row: FindingRow): Finding {
-  const { seq, id, kind, cause, state, payer, email, expected, actual, since, message, amount, currency } =
-    row;
+export const monthlyOfRow = ({ amount, currency }: Pick<FindingRecord, "amount" | "currency">) =>
+  amount !== null && currency !== null ? { amount, currency } : null;
+
+export function toFinding(row: FindingRecord): Finding {
+  const { seq, id, kind, cause, state, payer, email, expected, actual, since, message } = row;
   return {
     ...{ seq, id, kind, cause, state, payer, email, expected, actual, since, message },
     account: row.account_id,
-    monthly: amount !== null && currency !== null ? { amount, currency } : null,
+    monthly: monthlyOfRow(row),
     evidence: fromJson(row.evidence),
     openedAt: row.opened_at,
     run: row.run_id,
@@ -47,8 +50,8 @@ export function toFinding(row: FindingRow): Finding {
   };
 }
 
-/** The columns that follow the problem as it changes. When it began is not among them. */
-export function columnsOf(problem: Problem) {
+/** Returns the columns that are updated as the problem changes. `since` is not among them. */
+export function problemColumns(problem: Problem) {
   const { kind, cause, payer, email, expected, actual, message, monthly } = problem;
   return {
     ...{ kind, cause, payer, email, expected, actual, message },
@@ -62,69 +65,63 @@ export function columnsOf(problem: Problem) {
 
 export function newFindingRow(
   problem: Problem,
-  origin: FindingRow["origin"],
+  origin: FindingRecord["origin"],
   run: string | undefined,
   now: number,
 ) {
   const opening = { live_key: problem.key, state: "open", since: problem.since, opened_at: now } as const;
-  return { id: newId("fnd"), origin, run_id: run ?? null, ...opening, ...columnsOf(problem) };
+  return { id: newId("fnd"), origin, run_id: run ?? null, ...opening, ...problemColumns(problem) };
 }
 
-export async function findingById(db: Sql, id: string): Promise<Finding> {
+export async function getFinding(db: Sql, id: string): Promise<Finding> {
   const row = await db.selectFrom("findings").selectAll().where("id", "=", id).executeTakeFirst();
-  if (!row) throw new Refusal("not_found", `There is no finding "${id}".`);
+  if (!row) throw new AppError("not_found", `There is no finding "${id}".`);
   return toFinding(row);
 }
 
-export async function openFindingById(db: Sql, id: string): Promise<Finding> {
-  const finding = await findingById(db, id);
-  if (finding.state !== "open") throw new Refusal("conflict", `This finding is already ${finding.state}.`);
+export async function getOpenFinding(db: Sql, id: string): Promise<Finding> {
+  const finding = await getFinding(db, id);
+  if (finding.state !== "open") throw new AppError("conflict", `This finding is already ${finding.state}.`);
   return finding;
 }
 
-export type FindingFilter = {
-  state?: FindingState;
-  kind?: FindingKind;
-  account?: string;
-  payer?: string;
-  run?: string;
-};
-
 export async function listFindings(
   db: Sql,
-  filter: FindingFilter,
+  filter: { state: FindingState; account?: string },
   page: PageRequest,
 ): Promise<Page<Finding>> {
-  let query = db.selectFrom("findings").selectAll();
-  if (filter.state) query = query.where("state", "=", filter.state);
-  if (filter.kind) query = query.where("kind", "=", filter.kind);
+  let query = db.selectFrom("findings").selectAll().where("state", "=", filter.state);
   if (filter.account) query = query.where("account_id", "=", filter.account);
-  if (filter.payer) query = query.where("payer", "=", filter.payer);
-  if (filter.run) query = query.where("run_id", "=", filter.run);
-  const { data, next } = await pageOfQuery(query, page);
-  return { data: data.map(toFinding), next };
+  return mapPage(await pageOfQuery(query, page), toFinding);
 }
 
-export async function countOpenFindings(db: Sql): Promise<number> {
-  const query = db.selectFrom("findings").select((eb) => eb.fn.countAll<number>().as("count"));
-  return (await query.where("state", "=", "open").executeTakeFirstOrThrow()).count;
-}
+export const countOpenFindings = (db: Sql) =>
+  countOfQuery(db.selectFrom("findings").where("state", "=", "open"));
 
-export type Closing = { state: "resolved" | "dismissed"; by: string; note: string; at: number };
+type FindingClosure = { state: "resolved" | "dismissed"; by: string; note: string; at: number };
 
-export function closingColumns({ state, by, note, at }: Closing) {
+export function closureColumns({ state, by, note, at }: FindingClosure) {
   return { state, closed_at: at, closed_by: by, close_note: note, fix_state: null, fix_note: null };
 }
 
-/** For a person's decision about a problem that is still there. Its key stays taken, so it does not open again. */
-export async function closeByDecision(tx: Sql, id: string, closing: Closing): Promise<void> {
+/** Closes a finding whose problem still exists. It keeps its `live_key`, so that it does not reopen. */
+export async function closeByDecision(tx: Sql, id: string, closure: FindingClosure): Promise<void> {
   const closed = await tx
     .updateTable("findings")
-    .set(closingColumns(closing))
+    .set(closureColumns(closure))
     .where("id", "=", id)
     .returningAll()
     .execute();
-  await announceFindings(tx, closing.state, closed, closing.at);
+  await publishFindingEvents(tx, closure.state, closed, closure.at);
+}
+
+/** Releases their keys too, so that they can open again. */
+export async function dismissAppFindings(tx: Sql, note: string, at: number): Promise<void> {
+  const inApp = tx.updateTable("findings").where("origin", "=", "app");
+  const closure = closureColumns({ state: "dismissed", by: "system", note, at });
+  const closed = await inApp.set(closure).where("state", "=", "open").returningAll().execute();
+  await publishFindingEvents(tx, "dismissed", closed, at);
+  await inApp.set({ live_key: null }).execute();
 }
 
 export const dismissalInput = z.object({ reason: reasonText });
@@ -138,9 +135,9 @@ export async function dismissFinding(
   const { reason } = parseInput(dismissalInput, input);
   return services.db.write(async (tx) => {
     const at = services.clock.now();
-    const { kind, account } = await openFindingById(tx, id);
+    const { kind, account } = await getOpenFinding(tx, id);
     await closeByDecision(tx, id, { state: "dismissed", by: actor, note: reason, at });
-    await recordAct(tx, {
+    await recordAudit(tx, {
       at,
       actor,
       action: "finding.dismissed",
@@ -148,14 +145,14 @@ export async function dismissFinding(
       subject: id,
       details: { kind, reason },
     });
-    return findingById(tx, id);
+    return getFinding(tx, id);
   });
 }
 
-export async function noteFix(
+export async function recordFixState(
   tx: Sql,
   id: string,
-  state: NonNullable<FindingRow["fix_state"]>,
+  state: NonNullable<FindingRecord["fix_state"]>,
   note: string | null,
 ): Promise<void> {
   await tx
@@ -166,21 +163,30 @@ export async function noteFix(
     .execute();
 }
 
-const openInApp = (tx: Sql, accounts: string[]) =>
+const updateOpenAppFindings = (tx: Sql, accounts: string[]) =>
   tx
     .updateTable("findings")
     .where("account_id", "in", accounts)
     .where("origin", "=", "app")
     .where("state", "=", "open");
 
-export async function noteRelayed(tx: Sql, account: string, note: string): Promise<void> {
-  await openInApp(tx, [account]).set({ fix_state: "relayed", fix_note: note }).execute();
+export async function markRelayed(tx: Sql, account: string, note: string): Promise<void> {
+  await updateOpenAppFindings(tx, [account]).set({ fix_state: "relayed", fix_note: note }).execute();
 }
 
-export async function noteRelayedInVain(tx: Sql, accounts: string[]): Promise<void> {
+export async function markRelayIneffective(tx: Sql, accounts: string[]): Promise<void> {
   const note = "The events were relayed again, and the app's row is still wrong.";
-  await openInApp(tx, accounts)
+  await updateOpenAppFindings(tx, accounts)
     .where("fix_state", "=", "relayed")
     .set({ fix_state: "no_effect", fix_note: note })
     .execute();
+}
+
+export function publishFindingEvents(
+  tx: Sql,
+  change: "opened" | "resolved" | "dismissed",
+  findings: FindingFields[],
+  now: number,
+): Promise<void> {
+  return publishEvents(tx, now, findings, (finding) => findingEvent(`finding.${change}`, finding));
 }

@@ -1,15 +1,15 @@
 import { sql } from "kysely";
 import { z } from "zod";
-import { type Finding, type FindingRow as StoredFinding, toFinding } from "./findings";
+import { withEmails } from "~/billing/accounts/people";
 import { FINDING_CAUSES, FINDING_KINDS } from "~/model/findings";
 import type { Money } from "~/model/money";
-import { Refusal } from "~/model/refusal";
+import { AppError } from "~/platform/errors";
 import type { Sql } from "~db/database";
 import { DEFAULT_PAGE_SIZE, type Page, type PageRequest, pageOfQuery } from "~db/paging";
-import { withEmails } from "~/billing/accounts/people";
-import type { QUEUES } from "~/views/tabs";
+import { type Finding, type FindingRecord, toFinding } from "./findings";
 
-export type Queue = (typeof QUEUES)[number];
+export const FINDING_QUEUES = ["stuck", "other", "snoozed", "resolved", "dismissed"] as const;
+export type FindingQueue = (typeof FINDING_QUEUES)[number];
 
 export const findingFilterSchema = z.object({
   kind: z.enum(FINDING_KINDS, "There is no such kind of finding.").optional(),
@@ -17,10 +17,10 @@ export const findingFilterSchema = z.object({
   where: z.enum(["app", "paidup"], "A finding is in the app or in PaidUp.").optional(),
 });
 
-/** With `now`, what is snoozed at that time is left out of the open queues. Totals leave nothing out. */
-export type QueueFilter = z.infer<typeof findingFilterSchema> & { now?: number };
+/** If `now` is set, findings snoozed at that time are left out of the open queues. Totals omit `now`. */
+export type FindingQueueFilter = z.infer<typeof findingFilterSchema> & { now?: number };
 
-function inQueue(db: Sql, queue: Queue, { kind, cause, where, now }: QueueFilter = {}) {
+function selectQueue(db: Sql, queue: FindingQueue, { kind, cause, where, now }: FindingQueueFilter = {}) {
   let findings = db.selectFrom("findings");
   if (kind) findings = findings.where("kind", "=", kind);
   if (cause) findings = findings.where("cause", "=", cause);
@@ -33,12 +33,12 @@ function inQueue(db: Sql, queue: Queue, { kind, cause, where, now }: QueueFilter
   return findings.where("stuck", "=", Number(queue === "stuck"));
 }
 
-export type FindingRow = Finding & {
+export type FindingView = Finding & {
   isDrift: boolean;
   snooze: { until: number; reason: string | null } | null;
 };
 
-function toRows(db: Sql, rows: StoredFinding[]): Promise<FindingRow[]> {
+function toRows(db: Sql, rows: FindingRecord[]): Promise<FindingView[]> {
   return withEmails(
     db,
     rows.map((row) => ({
@@ -49,72 +49,75 @@ function toRows(db: Sql, rows: StoredFinding[]): Promise<FindingRow[]> {
   );
 }
 
-/** Having nothing for a payment is worst, then paying wrongly, then what costs only the business. */
-const HARM = sql<number>`case
+/**
+ * Ranks paying and getting nothing highest, then a wrong plan or double billing, then losses to the business
+ * only, then credit gaps.
+ */
+const SEVERITY = sql<number>`case
   when kind in ('locked_out', 'unlinked_payer', 'unknown_price') then 3
   when kind in ('wrong_plan', 'double_billed') then 2
   when kind = 'credit_gap' then 0
   else 1 end`;
-const MONEY = sql<number>`coalesce(amount, 0)`;
+const AMOUNT = sql<number>`coalesce(amount, 0)`;
 
-/** Worst first: by harm, then by money, then by who has waited longest. The cursor is the last row's three. */
-async function pageByHarm(
+/** Sorts by severity, then amount, then age, worst first. The cursor holds the last row's three values. */
+async function pageBySeverity(
   db: Sql,
-  query: ReturnType<typeof inQueue>,
+  query: ReturnType<typeof selectQueue>,
   { limit = DEFAULT_PAGE_SIZE, cursor }: PageRequest,
 ) {
   if (cursor && !/^\d_-?\d{1,15}_\d{1,15}$/.test(cursor))
-    throw new Refusal("invalid", "The cursor is not one that this list gave out.", "cursor");
-  const [harm = 0, money = 0, seq = 0] = cursor?.split("_").map(Number) ?? [];
+    throw new AppError("invalid", "The cursor is not one that this list gave out.", "cursor");
+  const [severity = 0, money = 0, seq = 0] = cursor?.split("_").map(Number) ?? [];
   const rest = cursor
-    ? query.where(sql<boolean>`(${HARM}, ${MONEY}, -seq) < (${harm}, ${money}, ${-seq})`)
+    ? query.where(sql<boolean>`(${SEVERITY}, ${AMOUNT}, -seq) < (${severity}, ${money}, ${-seq})`)
     : query;
   const rows = await rest
     .selectAll()
-    .select(HARM.as("harm"))
-    .orderBy("harm", "desc")
-    .orderBy(MONEY, "desc")
+    .select(SEVERITY.as("severity"))
+    .orderBy("severity", "desc")
+    .orderBy(AMOUNT, "desc")
     .orderBy("seq")
     .limit(limit + 1)
     .execute();
   const last = rows.length > limit ? rows[limit - 1] : undefined;
   return {
     data: await toRows(db, rows.slice(0, limit)),
-    next: last ? `${last.harm}_${last.amount ?? 0}_${last.seq}` : null,
+    next: last ? `${last.severity}_${last.amount ?? 0}_${last.seq}` : null,
   };
 }
 
-async function pageOf(
+async function pageByNewest(
   db: Sql,
-  query: ReturnType<typeof inQueue>,
+  query: ReturnType<typeof selectQueue>,
   page: PageRequest,
-): Promise<Page<FindingRow>> {
+): Promise<Page<FindingView>> {
   const { data: rows, next } = await pageOfQuery(query.selectAll(), page);
   return { data: await toRows(db, rows), next };
 }
 
-export function listQueue(
+export function listFindingQueue(
   db: Sql,
-  queue: Queue,
+  queue: FindingQueue,
   page: PageRequest,
-  filter?: QueueFilter,
-): Promise<Page<FindingRow>> {
-  const inOrder = queue === "resolved" || queue === "dismissed" ? pageOf : pageByHarm;
-  return inOrder(db, inQueue(db, queue, filter), page);
+  filter?: FindingQueueFilter,
+): Promise<Page<FindingView>> {
+  const paginate = queue === "resolved" || queue === "dismissed" ? pageByNewest : pageBySeverity;
+  return paginate(db, selectQueue(db, queue, filter), page);
 }
 
 export function listFindingsOfRun(db: Sql, run: string, page: PageRequest) {
-  return pageOf(db, db.selectFrom("findings").where("run_id", "=", run), page);
+  return pageByNewest(db, db.selectFrom("findings").where("run_id", "=", run), page);
 }
 
-const MAX_FINDINGS_OF_ONE = 100;
+const MAX_FINDINGS_PER_ACCOUNT = 100;
 
-/** Those of an account or of its payers, whatever their state. */
-export async function findingsAbout(
+/** Lists the findings of an account or its payers, newest first. Beyond the limit, closed ones are left out first. */
+export async function listFindingsForAccount(
   db: Sql,
   account: string | null,
   payers: string[],
-): Promise<FindingRow[]> {
+): Promise<FindingView[]> {
   const query = db
     .selectFrom("findings")
     .where((where) =>
@@ -123,21 +126,40 @@ export async function findingsAbout(
         ...payers.map((payer) => where("payer", "=", payer)),
       ]),
     );
-  return (await pageOf(db, query, { limit: MAX_FINDINGS_OF_ONE })).data;
+  const rows = await query
+    .selectAll()
+    .orderBy(sql`state = 'open'`, "desc")
+    .orderBy("seq", "desc")
+    .limit(MAX_FINDINGS_PER_ACCOUNT)
+    .execute();
+  return toRows(
+    db,
+    rows.sort((a, b) => b.seq - a.seq),
+  );
 }
 
-/** A stuck customer counts once, however many findings they have. The other queues count findings. */
-export async function countQueue(db: Sql, queue: Queue, filter?: QueueFilter): Promise<number> {
-  const counted = queue === "stuck" ? sql`count(distinct coalesce(account_id, payer))` : sql`count(*)`;
-  const { count } = await inQueue(db, queue, filter).select(counted.as("count")).executeTakeFirstOrThrow();
+/** The stuck queue counts customers, however many findings each has. The other queues count findings. */
+export async function countFindingQueue(
+  db: Sql,
+  queue: FindingQueue,
+  filter?: FindingQueueFilter,
+): Promise<number> {
+  const countSql = queue === "stuck" ? sql`count(distinct coalesce(account_id, payer))` : sql`count(*)`;
+  const { count } = await selectQueue(db, queue, filter)
+    .select(countSql.as("count"))
+    .executeTakeFirstOrThrow();
   return Number(count);
 }
 
-export type Stake = { count: number; monthly: Money[]; withoutAmount: number };
+type QueueTotals = { count: number; monthly: Money[]; withoutAmount: number };
 
-/** How many are in an open queue, and their money per month, by currency. */
-export async function stakeOf(db: Sql, queue: "stuck" | "other", filter?: QueueFilter): Promise<Stake> {
-  const rows = await inQueue(db, queue, filter)
+/** Returns an open queue's size and its monthly amount in each currency. */
+export async function loadQueueTotals(
+  db: Sql,
+  queue: "stuck" | "other",
+  filter?: FindingQueueFilter,
+): Promise<QueueTotals> {
+  const rows = await selectQueue(db, queue, filter)
     .select(({ fn }) => ["currency", fn.sum("amount").as("amount"), fn.countAll().as("findings")])
     .groupBy("currency")
     .orderBy("findings", "desc")
@@ -147,7 +169,7 @@ export async function stakeOf(db: Sql, queue: "stuck" | "other", filter?: QueueF
     currency ? [{ currency, amount: Number(amount) }] : [],
   );
   return {
-    count: await countQueue(db, queue, filter),
+    count: await countFindingQueue(db, queue, filter),
     monthly: amounts.filter(({ amount }) => amount > 0),
     withoutAmount: Number(rows.find(({ currency }) => currency === null)?.findings ?? 0),
   };

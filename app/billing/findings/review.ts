@@ -1,30 +1,38 @@
-// Keeps one finding per problem: opens what is new, updates what lasts and closes what is gone.
+// Keeps one finding per problem: opens findings for new problems, updates ongoing ones and closes those that
+// are gone.
 
+import { isSameAccess } from "~/model/access-change";
 import type { Cause } from "~/model/cause";
-import { sameAccess } from "~/model/access-change";
-import type { Problem } from "~/model/findings";
 import { distinct, indexBy } from "~/model/collections";
-import type { Access } from "~/model/entitlement";
+import type { SettleResult } from "~/model/decision";
+import type { Problem } from "~/model/findings";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { insertAll } from "~db/insert";
 import { fromJson } from "~db/json";
-import { announceFindings } from "~/findings/announce";
-import { closingColumns, columnsOf, type FindingRow, newFindingRow } from "./findings";
+import {
+  closureColumns,
+  type FindingRecord,
+  newFindingRow,
+  problemColumns,
+  publishFindingEvents,
+} from "./findings";
 
-export type Review = {
-  account: string | null;
-  payers: string[];
-  problems: Problem[];
-  after: Access;
-  credits: { moved: number; balance: number };
-  cause: Cause;
-  /** If not, new problems are only named as unreported. */
+export type FindingReview = {
+  result: SettleResult;
+  /** If false, new problems are returned as unreported, and no finding is opened. */
   mayOpen: boolean;
-  /** The account now reflects a fresh read of Stripe, so no drift is left. */
+  /** The account reflects a fresh read of Stripe, so no drift remains. */
   fresh: boolean;
 };
 
-export const HOW_IT_ENDED: Record<Cause["kind"], string> = {
+export type FindingChanges = {
+  updated: { row: FindingRecord; problem: Problem }[];
+  resolved: { row: FindingRecord; cause: Cause }[];
+  opened: { problem: Problem; origin: FindingRecord["origin"]; cause: Cause }[];
+};
+
+export const RESOLUTION_NOTES: Record<Cause["kind"], string> = {
   webhook: "A webhook put it right.",
   recovered: "A recovered event put it right.",
   replay: "A replay put it right.",
@@ -45,70 +53,79 @@ export const HOW_IT_ENDED: Record<Cause["kind"], string> = {
 };
 
 const resolvedBy = (cause: Cause, at: number) =>
-  closingColumns({ state: "resolved", by: cause.actor ?? "system", note: HOW_IT_ENDED[cause.kind], at });
+  closureColumns({ state: "resolved", by: cause.actor ?? "system", note: RESOLUTION_NOTES[cause.kind], at });
 
-export async function reviewFindings(tx: Sql, reviews: Review[], now: number) {
+/** Compares the problems of a settle with the `live` findings of its accounts and payers. */
+export function planFindings(reviews: FindingReview[], live: FindingRecord[]) {
   const byAccount = indexBy(
-    reviews.filter(({ account }) => account !== null),
-    ({ account }) => account,
+    reviews.filter(({ result }) => result.account !== null),
+    ({ result }) => result.account,
   );
-  const byPayer = new Map<string | null, Review>(
-    reviews.flatMap((review) => review.payers.map((payer) => [payer, review])),
+  const byPayer = new Map<string | null, FindingReview>(
+    reviews.flatMap((review) => review.result.payers.map((payer) => [payer, review])),
   );
   const problems = indexBy(
-    reviews.flatMap((review) => review.problems),
+    reviews.flatMap(({ result }) => result.problems),
     ({ key }): string | null => key,
   );
-  const live = await liveFindings(tx, distinct(byAccount.keys()), distinct(byPayer.keys()));
-  const closedDrift = new Set<string | null>();
+  const changes: FindingChanges = { updated: [], resolved: [], opened: [] };
 
   for (const row of live.filter(({ origin }) => origin === "facts" || origin === "drift")) {
     const problem = problems.get(row.live_key);
-    // A payer that has moved to another account takes its findings along.
+    // When a payer moves to another account, its findings move with it.
     const review = row.origin === "facts" ? byPayer.get(row.payer) : byAccount.get(row.account_id);
-    if (problem) await follow(tx, row, problem);
-    else if (review && (row.origin === "facts" || review.fresh || reachedTarget(row, review))) {
-      await end(tx, row, review.cause, now);
-      if (row.origin === "drift" && row.state === "open") closedDrift.add(row.account_id);
-    }
+    if (problem) changes.updated.push({ row, problem });
+    else if (review && (row.origin === "facts" || review.fresh || hasReachedTarget(row, review.result)))
+      changes.resolved.push({ row, cause: review.result.cause });
   }
 
   const known = new Set(live.map(({ live_key }) => live_key));
   const unreported = new Set<string>();
-  const opening = reviews.flatMap(({ problems, mayOpen, cause }) => {
-    const unknown = problems.filter(({ key }) => !known.has(key));
-    if (mayOpen) return unknown.map((problem) => newFindingRow(problem, "facts", cause.run, now));
-    for (const { key } of unknown) unreported.add(key);
-    return [];
-  });
-  await open(tx, opening, now);
-  return { unreported, closedDrift };
+  for (const { result, mayOpen } of reviews) {
+    for (const problem of result.problems.filter(({ key }) => !known.has(key))) {
+      if (mayOpen) changes.opened.push({ problem, origin: "facts", cause: result.cause });
+      else unreported.add(problem.key);
+    }
+  }
+  return { changes, unreported };
 }
 
-/** Makes each `problem`, or nothing, its account's one live finding of this origin. */
+export async function commitFindings(tx: Sql, changes: FindingChanges, now: number): Promise<void> {
+  for (const { row, problem } of changes.updated) await updateFinding(tx, row, problem);
+  for (const { row, cause } of changes.resolved) await resolveFinding(tx, row, cause, now);
+  const rows = changes.opened.map(({ problem, origin, cause }) =>
+    newFindingRow(problem, origin, cause.run, now),
+  );
+  await insertAll(tx, "findings", rows);
+  await publishFindingEvents(tx, "opened", rows, now);
+}
+
+/** Makes each `problem` its account's only live finding of this origin. Null closes any such finding. */
 export async function reportProblems(
   tx: Sql,
-  origin: Exclude<FindingRow["origin"], "facts">,
-  verdicts: { account: string; problem: Problem | null }[],
+  origin: Exclude<FindingRecord["origin"], "facts">,
+  results: { account: string; problem: Problem | null }[],
   cause: Cause,
   now: number,
 ): Promise<void> {
-  const problems = indexBy(distinct(verdicts.map(({ problem }) => problem)), ({ key }): string | null => key);
-  const live = await liveFindings(
+  const problems = indexBy(distinct(results.map(({ problem }) => problem)), ({ key }): string | null => key);
+  const live = await loadLiveFindings(
     tx,
-    verdicts.map(({ account }) => account),
+    results.map(({ account }) => account),
     [],
   );
+  const changes: FindingChanges = { updated: [], resolved: [], opened: [] };
   for (const row of live.filter((other) => other.origin === origin)) {
     const problem = problems.get(row.live_key);
-    await (problem ? follow(tx, row, problem) : end(tx, row, cause, now));
+    if (problem) changes.updated.push({ row, problem });
+    else changes.resolved.push({ row, cause });
     problems.delete(row.live_key);
   }
-  const opening = [...problems.values()].map((problem) => newFindingRow(problem, origin, cause.run, now));
-  await open(tx, opening, now);
+  changes.opened = [...problems.values()].map((problem) => ({ problem, origin, cause }));
+  await commitFindings(tx, changes, now);
 }
 
-/** Keeps on record drift that was repaired as it was found: once per account and run. */
+/** Records drift that was repaired as soon as it was found, once per account and run. */
 export async function recordRepair(tx: Sql, drift: Problem, cause: Cause, now: number): Promise<void> {
   const sameRun = tx
     .selectFrom("findings")
@@ -125,45 +142,44 @@ export async function recordRepair(tx: Sql, drift: Problem, cause: Cause, now: n
       live_key: null,
     };
     await tx.insertInto("findings").values(row).execute();
-    await announceFindings(tx, "resolved", [row], now);
+    await publishFindingEvents(tx, "resolved", [row], now);
   } else if (earlier.kind === "credit_gap" && drift.kind !== "credit_gap") {
-    await tx.updateTable("findings").set(columnsOf(drift)).where("id", "=", earlier.id).execute();
+    await tx.updateTable("findings").set(problemColumns(drift)).where("id", "=", earlier.id).execute();
   }
 }
 
-async function open(tx: Sql, rows: ReturnType<typeof newFindingRow>[], now: number): Promise<void> {
-  await inChunks(rows, (chunk) => tx.insertInto("findings").values(chunk).execute());
-  await announceFindings(tx, "opened", rows, now);
-}
-
-async function liveFindings(tx: Sql, accounts: string[], payers: string[]): Promise<FindingRow[]> {
+export async function loadLiveFindings(
+  tx: Sql,
+  accounts: string[],
+  payers: string[],
+): Promise<FindingRecord[]> {
   const by = (column: "account_id" | "payer", ids: string[]) =>
     inChunks(ids, (chunk) => tx.selectFrom("findings").selectAll().where(column, "in", chunk).execute());
   const rows = [...(await by("account_id", accounts)), ...(await by("payer", payers))];
   return [...indexBy(rows, ({ id }) => id).values()].filter(({ live_key }) => live_key !== null);
 }
 
-function reachedTarget(row: FindingRow, { after, credits }: Review): boolean {
+function hasReachedTarget(row: FindingRecord, { after, credits }: SettleResult): boolean {
   const { target } = fromJson(row.evidence);
   if (!target) return false;
   if (row.kind === "credit_gap") return credits.moved !== 0 && credits.balance === target.credits;
-  return sameAccess(target.access, after);
+  return isSameAccess(target.access, after);
 }
 
-async function follow(tx: Sql, row: FindingRow, problem: Problem): Promise<void> {
-  const columns = columnsOf(problem);
+async function updateFinding(tx: Sql, row: FindingRecord, problem: Problem): Promise<void> {
+  const columns = problemColumns(problem);
   const stored = new Map(Object.entries(row));
   if (row.state !== "open" || Object.entries(columns).every(([name, value]) => stored.get(name) === value))
     return;
   await tx.updateTable("findings").set(columns).where("id", "=", row.id).execute();
 }
 
-async function end(tx: Sql, row: FindingRow, cause: Cause, now: number): Promise<void> {
+async function resolveFinding(tx: Sql, row: FindingRecord, cause: Cause, now: number): Promise<void> {
   const closing = row.state === "open" ? resolvedBy(cause, now) : {};
   await tx
     .updateTable("findings")
     .set({ ...closing, live_key: null })
     .where("id", "=", row.id)
     .execute();
-  if (row.state === "open") await announceFindings(tx, "resolved", [row], now);
+  if (row.state === "open") await publishFindingEvents(tx, "resolved", [row], now);
 }

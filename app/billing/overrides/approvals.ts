@@ -1,51 +1,62 @@
-// Long overrides wait for a second person.
+// Long overrides need a second person's approval.
 import { z } from "zod";
-import { recordAct } from "~/platform/audit/trail";
-import { parseInput, reasonText } from "~/platform/validation";
-import { Refusal } from "~/model/refusal";
+import { loadSettleContext, type SettleContext } from "~/billing/settle/load";
 import { DAY } from "~/model/time";
-import type { Services } from "~/services";
-import { isBehind } from "~/admin/keys/keys";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { parseInput, reasonText } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
-import { assertNamesAreRight, detailsOf, type Proposal, putInForce } from "./store";
-import { type Moment, momentOf } from "~/accounts/settle";
+import {
+  activateOverride,
+  type OverrideProposal,
+  overrideAuditDetails,
+  validateOverrideTerms,
+} from "./store";
 
-/** Overrides with less than this between them count as one. */
-const BREAK_MS = DAY;
+/** Overrides separated by less than this gap count as one. */
+const MAX_GAP_MS = DAY;
 
-/** Returns whether it waits. */
-export async function grantOrAsk(tx: Sql, { config }: Services, moment: Moment, proposal: Proposal) {
+export async function grantOrRequestApproval(
+  tx: Sql,
+  { config }: Services,
+  context: SettleContext,
+  proposal: OverrideProposal,
+) {
   const { approvalOverDays } = config.overrides;
   const { id, account, terms, expiresAt, actor } = proposal;
-  const { now } = moment;
+  const { now } = context;
   if (
     approvalOverDays === undefined ||
-    expiresAt - (await heldSince(tx, proposal, now)) <= approvalOverDays * DAY
+    expiresAt - (await findContinuousStart(tx, proposal, now)) <= approvalOverDays * DAY
   ) {
-    await putInForce(tx, moment, proposal, null);
-    return false;
+    await activateOverride(tx, context, proposal, null);
+    return { id, waiting: false };
   }
   const times = { created_at: now, expires_at: expiresAt };
   await tx
     .insertInto("override_requests")
     .values({ id, account_id: account, terms: toJson(terms), actor, state: "waiting", ...times })
     .execute();
-  await recordAct(tx, {
+  await recordAudit(tx, {
     at: now,
     actor,
     action: "override.requested",
     account,
     subject: id,
-    details: detailsOf(proposal),
+    details: overrideAuditDetails(proposal),
   });
-  return true;
+  return { id, waiting: true };
 }
 
-/** When the unbroken run of like overrides began, so that short ones in a row cannot dodge the limit. Any plan is like any other. */
-async function heldSince(
+/**
+ * Returns the start of the unbroken series of similar overrides, so that consecutive short ones cannot bypass
+ * the limit. All plan overrides count as similar.
+ */
+async function findContinuousStart(
   tx: Sql,
-  { account, terms: { effect, feature } }: Proposal,
+  { account, terms: { effect, feature } }: OverrideProposal,
   now: number,
 ): Promise<number> {
   const earlier = await tx
@@ -58,24 +69,24 @@ async function heldSince(
     .execute();
   let since = now;
   for (const { created_at, ended_at, expires_at } of earlier) {
-    if ((ended_at ?? expires_at) > since - BREAK_MS) since = Math.min(since, created_at);
+    if ((ended_at ?? expires_at) > since - MAX_GAP_MS) since = Math.min(since, created_at);
   }
   return since;
 }
 
-/** Returns the account. `approver` is a member of staff: no key can approve. */
+/** Returns the account id. `approver` is a member of staff, because API keys cannot approve. */
 export function approveOverride(services: Services, id: string, approver: string): Promise<string> {
   return services.db.write(async (tx) => {
-    const moment = await momentOf(tx, services);
-    const proposal = await waitingProposal(tx, id, moment.now);
-    if (await isBehind(tx, approver, proposal.actor))
-      throw new Refusal(
+    const context = await loadSettleContext(tx, services);
+    const proposal = await getWaitingProposal(tx, id, context.now);
+    if (await isSamePersonAsActor(tx, approver, proposal.actor))
+      throw new AppError(
         "conflict",
         "You asked for this override, or made the key that did. Someone else must approve it.",
       );
-    assertNamesAreRight(proposal.terms, moment.catalog);
-    await decide(tx, proposal, { state: "approved", actor: approver, at: moment.now });
-    await putInForce(tx, moment, proposal, approver);
+    validateOverrideTerms(proposal.terms, context.catalog);
+    await recordApprovalDecision(tx, proposal, { state: "approved", actor: approver, at: context.now });
+    await activateOverride(tx, context, proposal, approver);
     return proposal.account;
   });
 }
@@ -84,25 +95,30 @@ export function declineOverride({ db, clock }: Services, id: string, input: unkn
   const { reason } = parseInput(z.object({ reason: reasonText }), input);
   return db.write(async (tx) => {
     const at = clock.now();
-    await decide(tx, await waitingProposal(tx, id, at), { state: "declined", actor, at, reason });
+    await recordApprovalDecision(tx, await getWaitingProposal(tx, id, at), {
+      state: "declined",
+      actor,
+      at,
+      reason,
+    });
   });
 }
 
 export function withdrawOverride({ db, clock }: Services, id: string, actor: string) {
   return db.write(async (tx) => {
     const at = clock.now();
-    const proposal = await waitingProposal(tx, id, at);
-    if (!(await isBehind(tx, actor, proposal.actor)))
-      throw new Refusal("conflict", "Only the person who asked for it can withdraw it.");
-    await decide(tx, proposal, { state: "withdrawn", actor, at });
+    const proposal = await getWaitingProposal(tx, id, at);
+    if (!(await isSamePersonAsActor(tx, actor, proposal.actor)))
+      throw new AppError("conflict", "Only the person who asked for it can withdraw it.");
+    await recordApprovalDecision(tx, proposal, { state: "withdrawn", actor, at });
   });
 }
 
-async function waitingProposal(tx: Sql, id: string, now: number): Promise<Proposal> {
+async function getWaitingProposal(tx: Sql, id: string, now: number): Promise<OverrideProposal> {
   const row = await tx.selectFrom("override_requests").selectAll().where("id", "=", id).executeTakeFirst();
-  if (!row) throw new Refusal("not_found", `There is no request "${id}".`);
-  if (row.state !== "waiting") throw new Refusal("conflict", `This request has already been ${row.state}.`);
-  if (row.expires_at <= now) throw new Refusal("conflict", "This request has lapsed: its end has passed.");
+  if (!row) throw new AppError("not_found", `There is no request "${id}".`);
+  if (row.state !== "waiting") throw new AppError("conflict", `This request has already been ${row.state}.`);
+  if (row.expires_at <= now) throw new AppError("conflict", "This request has lapsed: its end has passed.");
   return {
     id,
     account: row.account_id,
@@ -112,15 +128,24 @@ async function waitingProposal(tx: Sql, id: string, now: number): Promise<Propos
   };
 }
 
-type Decision = { state: "approved" | "declined" | "withdrawn"; actor: string; at: number; reason?: string };
+type ApprovalDecision = {
+  state: "approved" | "declined" | "withdrawn";
+  actor: string;
+  at: number;
+  reason?: string;
+};
 
-async function decide(tx: Sql, { id, account }: Proposal, { state, actor, at, reason }: Decision) {
+async function recordApprovalDecision(
+  tx: Sql,
+  { id, account }: OverrideProposal,
+  { state, actor, at, reason }: ApprovalDecision,
+) {
   await tx
     .updateTable("override_requests")
     .set({ state, decided_by: actor, decided_at: at, decline_reason: reason ?? null })
     .where("id", "=", id)
     .execute();
-  await recordAct(tx, {
+  await recordAudit(tx, {
     at,
     actor,
     action: `override.${state}`,
@@ -128,4 +153,18 @@ async function decide(tx: Sql, { id, account }: Proposal, { state, actor, at, re
     subject: id,
     details: reason ? { reason } : {},
   });
+}
+
+/** Whether `actor` may be this person: the person, an API call in their name, or a key that they created. */
+export async function isSamePersonAsActor(db: Sql, email: string, actor: string): Promise<boolean> {
+  const parts = actor.toLowerCase().split(":");
+  if (parts.includes(email)) return true;
+  const [kind, name = ""] = parts;
+  if (kind !== "key") return false;
+  const key = await db
+    .selectFrom("api_keys")
+    .select("created_by")
+    .where("name", "=", name)
+    .executeTakeFirst();
+  return key?.created_by === email;
 }

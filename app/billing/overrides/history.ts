@@ -1,18 +1,18 @@
 import { z } from "zod";
-import { type OverrideRow, stateOfOverride } from "./overrides";
-import { entriesAbout } from "~/platform/audit/trail";
+import { pageWithEmails } from "~/billing/accounts/people";
 import { groupBy } from "~/model/collections";
+import { listAuditBySubjects } from "~/platform/audit/trail";
+import { periodBounds, periodSchema } from "~/platform/days";
 import type { Sql } from "~db/database";
-import { type PageRequest, pageOfQuery } from "~db/paging";
-import { withEmails } from "~/billing/accounts/people";
-import { boundsOf, periodSchema } from "~/views/period";
+import { mapPage, type PageRequest, pageOfQuery } from "~db/paging";
+import { toOverrideView } from "./list";
 
-/** The period keeps what was in force at any time in it. `staff` made, approved or revoked it. */
-export const historyFilterSchema = periodSchema.extend({
+/** The period matches overrides in force at any time in it. `staff` made, approved or revoked them. */
+export const overrideHistoryFilterSchema = periodSchema.extend({
   staff: z.string().optional(),
   account: z.string().optional(),
 });
-type HistoryFilter = z.infer<typeof historyFilterSchema>;
+type HistoryFilter = z.infer<typeof overrideHistoryFilterSchema>;
 
 const access = z.object({
   plan: z.string(),
@@ -22,8 +22,8 @@ const access = z.object({
 const changeSchema = z.object({ before: access, after: access });
 export type AccessChange = z.infer<typeof changeSchema>;
 
-function matching(db: Sql, { staff, account, ...period }: HistoryFilter) {
-  const { start, end } = boundsOf(period);
+function selectOverrides(db: Sql, { staff, account, ...period }: HistoryFilter) {
+  const { start, end } = periodBounds(period);
   let query = db
     .selectFrom("overrides")
     .where("created_at", "<", end)
@@ -34,49 +34,30 @@ function matching(db: Sql, { staff, account, ...period }: HistoryFilter) {
   return query.where((is) => is.or(columns.map((column) => is(column, "in", [staff, staff.toLowerCase()]))));
 }
 
-export type HistoryRow = Awaited<ReturnType<typeof pageOfHistory>>["data"][number];
+export type OverrideHistoryRow = Awaited<ReturnType<typeof listOverrideHistory>>["data"][number];
 
-export async function pageOfHistory(db: Sql, filter: HistoryFilter, now: number, page: PageRequest) {
-  const query = matching(db, filter).selectAll();
-  const { data: rows, next } = await pageOfQuery(query, page);
+export async function listOverrideHistory(db: Sql, filter: HistoryFilter, now: number, page: PageRequest) {
+  const rows = await pageOfQuery(selectOverrides(db, filter).selectAll(), page);
+  const ids = rows.data.map(({ id }) => id);
   // The entitlement before and after comes from the audit trail, where it cannot be edited.
-  const entries = groupBy(
-    await entriesAbout(
-      db,
-      rows.map(({ id }) => id),
-    ),
-    ({ subject }) => subject,
-  );
+  const entries = groupBy(await listAuditBySubjects(db, ids), ({ subject }) => subject);
   const changeBy = (id: string, ...actions: string[]) =>
     changeSchema.safeParse(entries.get(id)?.find(({ action }) => actions.includes(action))?.details).data ??
     null;
 
-  return {
-    data: await withEmails(
-      db,
-      rows.map((row) => ({
-        ...toRow(row, now),
-        atStart: changeBy(row.id, "override.granted", "override.extended"),
-        atRevocation: changeBy(row.id, "override.revoked"),
-      })),
-    ),
-    next,
-  };
-}
-
-function toRow(row: OverrideRow, now: number) {
-  const { seq, id, effect, plan, feature, reason, actor } = row;
-  const state = stateOfOverride(row, now);
-  return {
-    ...{ seq, id, effect, plan, feature, reason, actor, state },
-    account: row.account_id,
-    ticket: row.ticket,
-    approvedBy: row.approved_by,
-    extends: row.extends_id,
-    createdAt: row.created_at,
-    expiresAt: row.expires_at,
-    endedAt: state === "active" ? null : (row.ended_at ?? row.expires_at),
-    revokedBy: row.revoked_by,
-    revokeReason: row.revoke_reason,
-  };
+  const history = mapPage(rows, (row) => {
+    const view = toOverrideView(row, now);
+    return {
+      ...view,
+      approvedBy: row.approved_by,
+      extends: row.extends_id,
+      expiresAt: row.expires_at,
+      endedAt: view.active ? null : view.endsAt,
+      revokedBy: row.revoked_by,
+      revokeReason: row.revoke_reason,
+      atStart: changeBy(row.id, "override.granted", "override.extended"),
+      atRevocation: changeBy(row.id, "override.revoked"),
+    };
+  });
+  return pageWithEmails(db, history);
 }

@@ -1,21 +1,22 @@
 import type { Selectable } from "kysely";
 import { z } from "zod";
-import { recordAct } from "~/platform/audit/trail";
+import { assertAccountExists } from "~/billing/entitlements/entitlements";
+import { loadSettleContext } from "~/billing/settle/load";
+import { settleAccount } from "~/billing/settle/settle";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
 import { parseInput, reasonText, textUpTo, ticketLink } from "~/platform/validation";
-import { Refusal } from "~/model/refusal";
-import type { Services } from "~/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
-import { announceOverride } from "~/accounts/announce";
-import { grantOrAsk } from "./approvals";
-import { assertAccountExists } from "~/billing/entitlements/entitlements";
-import { assertNamesAreRight, beforeAndAfter } from "./store";
-import { momentOf, settleAccount } from "~/accounts/settle";
+import { grantOrRequestApproval } from "./approvals";
+import { publishOverrideEvent } from "./events";
+import { beforeAndAfter, validateOverrideTerms } from "./store";
 
-export type OverrideRow = Selectable<Tables["overrides"]>;
-export type OverrideState = "active" | "expired" | "revoked" | "extended";
+export type OverrideRecord = Selectable<Tables["overrides"]>;
+type OverrideState = "active" | "expired" | "revoked" | "extended";
 
 export const overrideInput = z.object({
   effect: z.enum(["grant", "block"], "must be grant or block"),
@@ -31,70 +32,65 @@ export const overrideInput = z.object({
 
 export const revocationInput = z.object({ reason: reasonText });
 
-/** A long one is `waiting` for a second person, and gives nothing yet. */
+/** A long override is returned as `waiting`. It has no effect until a second person approves it. */
 export async function createOverride(services: Services, account: string, input: unknown, actor: string) {
-  const {
-    effect,
-    plan = null,
-    feature = null,
-    ticket = null,
-    reason,
-    ...rest
-  } = parseInput(overrideInput, input);
-  const expiresAt = Date.parse(rest.expiresAt);
-  const id = newId("ovr");
+  const request = parseInput(overrideInput, input);
+  const { effect, plan = null, feature = null, ticket = null, reason } = request;
+  const expiresAt = Date.parse(request.expiresAt);
 
-  const waiting = await services.db.write(async (tx) => {
-    const moment = await momentOf(tx, services);
-    if (expiresAt <= moment.now)
-      throw new Refusal("invalid", "expiresAt must be in the future.", "expiresAt");
-    assertNamesAreRight({ effect, plan, feature }, moment.catalog);
-    await assertAccountExists(tx, account);
-
+  return services.db.write(async (tx) => {
+    const context = await loadSettleContext(tx, services);
+    if (expiresAt <= context.now)
+      throw new AppError("invalid", "expiresAt must be in the future.", "expiresAt");
     const terms = { effect, plan, feature, reason, ticket, extends_id: null };
-    return grantOrAsk(tx, services, moment, { id, account, terms, expiresAt, actor });
+    validateOverrideTerms(terms, context.catalog);
+    await assertAccountExists(tx, account);
+    return grantOrRequestApproval(tx, services, context, {
+      id: newId("ovr"),
+      account,
+      terms,
+      expiresAt,
+      actor,
+    });
   });
-  return { id, waiting };
 }
 
-export async function overrideById(db: Sql, id: string): Promise<OverrideRow> {
+export async function getOverride(db: Sql, id: string): Promise<OverrideRecord> {
   const override = await db.selectFrom("overrides").selectAll().where("id", "=", id).executeTakeFirst();
-  if (!override) throw new Refusal("not_found", `There is no override "${id}".`);
+  if (!override) throw new AppError("not_found", `There is no override "${id}".`);
   return override;
 }
 
-async function activeOverride(db: Sql, id: string, now: number): Promise<OverrideRow> {
-  const override = await overrideById(db, id);
+async function getActiveOverride(db: Sql, id: string, now: number): Promise<OverrideRecord> {
+  const override = await getOverride(db, id);
   const state = stateOfOverride(override, now);
-  if (state !== "active") throw new Refusal("conflict", `This override has already ended: it is ${state}.`);
+  if (state !== "active") throw new AppError("conflict", `This override has already ended: it is ${state}.`);
   return override;
 }
 
 export const extensionInput = overrideInput.pick({ reason: true, expiresAt: true });
 
-/** Makes a new entry with a later end. The earlier one keeps its own reason and expiry. */
+/** Creates a new override with a later expiry. The earlier override keeps its own reason and expiry. */
 export async function extendOverride(services: Services, earlierId: string, input: unknown, actor: string) {
   const { reason, ...rest } = parseInput(extensionInput, input);
   const expiresAt = Date.parse(rest.expiresAt);
-  const id = newId("ovr");
 
-  const waiting = await services.db.write(async (tx) => {
-    const moment = await momentOf(tx, services);
-    const {
-      account_id: account,
-      effect,
-      plan,
-      feature,
-      ticket,
-      ...earlier
-    } = await activeOverride(tx, earlierId, moment.now);
+  return services.db.write(async (tx) => {
+    const context = await loadSettleContext(tx, services);
+    const earlier = await getActiveOverride(tx, earlierId, context.now);
+    const { account_id: account, effect, plan, feature, ticket } = earlier;
     if (expiresAt <= earlier.expires_at)
-      throw new Refusal("invalid", "expiresAt must be later than the override's present end.", "expiresAt");
+      throw new AppError("invalid", "expiresAt must be later than the override's present end.", "expiresAt");
     const terms = { effect, plan, feature, reason, ticket, extends_id: earlierId };
-    assertNamesAreRight(terms, moment.catalog);
-    return grantOrAsk(tx, services, moment, { id, account, terms, expiresAt, actor });
+    validateOverrideTerms(terms, context.catalog);
+    return grantOrRequestApproval(tx, services, context, {
+      id: newId("ovr"),
+      account,
+      terms,
+      expiresAt,
+      actor,
+    });
   });
-  return { id, waiting };
 }
 
 export async function revokeOverride(
@@ -102,25 +98,32 @@ export async function revokeOverride(
   id: string,
   input: unknown,
   actor: string,
-): Promise<OverrideRow> {
+): Promise<OverrideRecord> {
   const { reason } = parseInput(revocationInput, input);
   return services.db.write(async (tx) => {
-    const moment = await momentOf(tx, services);
-    const override = await activeOverride(tx, id, moment.now);
+    const context = await loadSettleContext(tx, services);
+    const override = await getActiveOverride(tx, id, context.now);
 
-    const ending = { ended_at: moment.now, revoked_by: actor, revoke_reason: reason };
+    const ending = { ended_at: context.now, revoked_by: actor, revoke_reason: reason };
     await tx.updateTable("overrides").set(ending).where("id", "=", id).execute();
-    await announceOverride(tx, "override.revoked", id, moment.now);
+    await publishOverrideEvent(tx, "override.revoked", id, context.now);
     const account = override.account_id;
-    const settled = await settleAccount(tx, moment, account, { kind: "override", ref: id, actor });
+    const settled = await settleAccount(tx, context, account, { kind: "override", ref: id, actor });
     const details = { reason, ...beforeAndAfter(settled) };
-    await recordAct(tx, { at: moment.now, actor, action: "override.revoked", account, subject: id, details });
+    await recordAudit(tx, {
+      at: context.now,
+      actor,
+      action: "override.revoked",
+      account,
+      subject: id,
+      details,
+    });
     return { ...override, ...ending };
   });
 }
 
 export function stateOfOverride(
-  { revoked_by, ended_at, expires_at }: OverrideRow,
+  { revoked_by, ended_at, expires_at }: OverrideRecord,
   now: number,
 ): OverrideState {
   if (revoked_by !== null) return "revoked";
@@ -128,13 +131,13 @@ export function stateOfOverride(
   return ended_at === null && expires_at > now ? "active" : "expired";
 }
 
-export type OverrideFilter = { account?: string; state?: "active" | "ended"; endsBefore?: number };
+type OverrideFilter = { account?: string; state?: "active" | "ended"; endsBy?: number };
 
-/** The clock decides, not the timer that marks an override ended. */
-export function overridesMatching(db: Sql, filter: OverrideFilter, now: number) {
+/** Compares expiry with `now`, so the result does not depend on the timer that marks an override as ended. */
+export function buildOverrideQuery(db: Sql, filter: OverrideFilter, now: number) {
   let query = db.selectFrom("overrides");
   if (filter.account) query = query.where("account_id", "=", filter.account);
-  if (filter.endsBefore) query = query.where("expires_at", "<", filter.endsBefore);
+  if (filter.endsBy) query = query.where("expires_at", "<=", filter.endsBy);
   if (!filter.state) return query;
   return query.where((eb) => {
     const active = eb.and([eb("ended_at", "is", null), eb("expires_at", ">", now)]);
@@ -147,6 +150,6 @@ export function listOverrides(
   filter: OverrideFilter,
   page: PageRequest,
   now: number,
-): Promise<Page<OverrideRow>> {
-  return pageOfQuery(overridesMatching(db, filter, now).selectAll(), page);
+): Promise<Page<OverrideRecord>> {
+  return pageOfQuery(buildOverrideQuery(db, filter, now).selectAll(), page);
 }

@@ -1,69 +1,76 @@
-// The jobs that a settle leaves behind.
-import type { Due } from "~/jobs/queue";
-import type { Cause } from "~/model/cause";
-import type { Decision } from "~/model/decision";
-import type { Target } from "~/platform/jobs/types";
-import { earliest } from "~/model/collections";
-import { SECOND } from "~/model/time";
-import type { Moment, Settled } from "~/accounts/settle";
+// The jobs to enqueue after a settle.
 
-/** A payment's events come over several seconds, and look like a problem until the last has arrived. */
+import { hasBillingHistory } from "~/model/billing";
+import type { Cause } from "~/model/cause";
+import { earliest } from "~/model/collections";
+import type { SettleDecision, SettleResult } from "~/model/decision";
+import { accessAt } from "~/model/entitlement";
+import { SECOND } from "~/model/time";
+import type { ScheduledJob } from "~/platform/jobs/queue";
+import type { Target } from "~/platform/jobs/types";
+import type { SettleContext, SettleSubject } from "./load";
+
+/** A payment's events arrive over several seconds, and look like a problem until the last one has arrived. */
 const REPORT_DELAY_MS = 10 * SECOND;
 
-/** These go on to compare with the app by themselves. */
+/** The operations behind these causes compare with the app themselves. */
 const COMPARING_CAUSES: Cause["kind"][] = ["import", "sweep", "fix", "app"];
 
-export type Aftermath = {
-  settled: Settled;
-  decision: Decision;
-  /** It has a problem that is not yet a finding. */
-  unreported: boolean;
-  /** The plan that the last stored version gave, and an override that has expired since. */
-  lastPlan: string;
-  expiredOverride: string | undefined;
+/** What a settle decided for one account, or for a payer that has none. */
+export type AccountPlan = {
+  subject: SettleSubject;
+  decision: SettleDecision;
+  result: SettleResult;
+  expiredOverrides: SettleSubject["overrides"];
 };
 
-export function followUps(aftermath: Aftermath, moment: Moment): Due[] {
-  const { settled, decision, unreported } = aftermath;
-  const { now, app } = moment;
-  const target = settled.account === null ? { payer: settled.payers[0] ?? "" } : { account: settled.account };
+/** `unreported` means that the target has a problem that is not yet a finding. */
+export function buildFollowUpJobs(
+  planned: AccountPlan,
+  unreported: boolean,
+  context: SettleContext,
+): ScheduledJob[] {
+  const { result, decision } = planned;
+  const { now, app } = context;
+  const target = result.account === null ? { payer: result.payers[0] ?? "" } : { account: result.account };
 
-  // A watched app gets its time to name a new payer's account.
-  const patienceMs = REPORT_DELAY_MS + (settled.account === null ? (app?.settleMs ?? 0) : 0);
-  const runAt = earliest([decision.wakeAt, unreported ? now + patienceMs : null]);
-  const timer: Due[] = runAt === null ? [] : [{ job: { kind: "timer", target }, runAt }];
+  // Give a watched app its settling time to identify a new payer's account.
+  const delayMs = REPORT_DELAY_MS + (result.account === null ? (app?.settleMs ?? 0) : 0);
+  const runAt = earliest([decision.wakeAt, unreported ? now + delayMs : null]);
+  const timer: ScheduledJob[] = runAt === null ? [] : [{ job: { kind: "timer", target }, runAt }];
 
-  const silent = settled.cause.kind === "timer" ? decision.silent : [];
+  const silent = result.cause.kind === "timer" ? decision.silent : [];
   const reads = silent.map(
-    ({ id }): Due => ({
+    ({ id }): ScheduledJob => ({
       job: { kind: "read", ref: { type: "subscription", id }, cause: { kind: "silence", ref: id } },
       runAt: now,
     }),
   );
-  return [...timer, ...reads, ...appJobs(aftermath, target, moment)];
+  return [...timer, ...reads, ...buildAppJobs(planned, unreported, target, context)];
 }
 
-function appJobs(
-  { settled, unreported, lastPlan, expiredOverride }: Aftermath,
+function buildAppJobs(
+  { result, subject: { stored }, expiredOverrides }: AccountPlan,
+  unreported: boolean,
   target: Target,
-  { app, now }: Moment,
-): Due[] {
-  const { account, cause, after, billing } = settled;
+  { app, catalog, now }: SettleContext,
+): ScheduledJob[] {
+  const { account, cause, after, billing } = result;
   if (!app) return [];
-  const later: Due = { job: { kind: "recheck", target }, runAt: now + app.settleMs };
-  // A recovered event is looked into once it has been relayed, which may be well after this.
+  const later: ScheduledJob = { job: { kind: "recheck", target }, runAt: now + app.settleMs };
+  // A recovered event is rechecked after it has been relayed, which may be much later.
   const isLive = !COMPARING_CAUSES.includes(cause.kind) && !(cause.kind === "recovered" && app.relays);
 
   if (account === null) {
-    if (!isLive || billing.subscriptions.length + billing.checkouts.length + billing.invoices.length === 0)
-      return [];
+    if (!isLive || !hasBillingHistory(billing)) return [];
     return unreported ? [{ job: { kind: "recheck", target, early: true }, runAt: now }, later] : [later];
   }
 
-  // Granting the plan that is already due is how support bridges a lockout in the app.
+  const lastPlan = stored ? accessAt(stored.standing, stored.updatedAt).plan : catalog.defaultPlan.key;
+  // Support works around a lockout in the app by granting the plan that the account already has.
   const restated = after.sources.some(({ id, plan }) => id === cause.ref && plan === after.plan);
   if (after.plan === lastPlan && !(cause.kind === "override" && restated)) return [];
-  const override = cause.kind === "override" ? cause.ref : expiredOverride;
+  const override = cause.kind === "override" ? cause.ref : expiredOverrides[0]?.id;
   if (!override) return isLive ? [later] : [];
   if (!app.canWrite) return [{ job: { kind: "recheck", target, early: true }, runAt: now }, later];
   const actor = (cause.kind === "override" && cause.actor) || "system";

@@ -1,20 +1,24 @@
-import type { Handlers } from "~/platform/jobs/worker";
-import { resettleSome } from "~/billing/entitlements/catalog-change";
-import { momentOf, settle } from "~/accounts/settle";
+import { resettleNextBatch } from "~/billing/entitlements/catalog-change";
+import type { JobHandlers } from "~/platform/jobs/worker";
+import { loadSettleContext } from "./load";
+import { settle } from "./settle";
 
-/** Neither is ever given up: a version that never rose would leave an app's cache wrong for good. */
-export const accountJobs: Pick<Handlers, "timer" | "resettle"> = {
+/** Both jobs retry forever, because a missed version increase would leave an app's cache wrong. */
+export const accountJobs: Pick<JobHandlers, "timer" | "resettle"> = {
   timer: {
     maxAttempts: Infinity,
     async run(services, jobs) {
       const requests = jobs.map(({ job }) => ({ target: job.target, cause: { kind: "timer" } as const }));
-      await services.db.write(async (tx) => settle(tx, await momentOf(tx, services), requests), "locking");
+      await services.db.write(
+        async (tx) => settle(tx, await loadSettleContext(tx, services), requests),
+        "row",
+      );
     },
   },
   resettle: {
     maxAttempts: Infinity,
     async run(services) {
-      await resettleSome(services);
+      await resettleNextBatch(services);
     },
   },
 };

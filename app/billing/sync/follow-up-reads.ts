@@ -1,25 +1,33 @@
-// What to ask Stripe after storing something. These reads never hold up the grant.
+// The Stripe reads to enqueue after storing facts. These reads never delay the grant.
 
-import { keyOf } from "~/billing/facts/rows";
-import { factRows, payersByAnchor, type Stored } from "~/accounts/facts";
-import type { Moment, Settled } from "~/accounts/settle";
-import type { Due } from "~/jobs/queue";
-import { holdsTheMoney } from "~/model/billing";
-import type { Cause } from "~/model/cause";
+import { factKey } from "~/billing/facts/rows";
+import { loadFactRows, loadPayersByAnchor, type StoreResult } from "~/billing/facts/store";
+import type { SettleContext } from "~/billing/settle/load";
 import { directionOf } from "~/model/access-change";
-import { type Fact, hasEnded, pricesIn } from "~/model/facts";
-import type { JobOf, ObjectRef } from "~/platform/jobs/types";
+import { isOpenOrLost } from "~/model/billing";
+import type { Cause } from "~/model/cause";
 import { distinct } from "~/model/collections";
+import type { SettleResult } from "~/model/decision";
+import { type Fact, hasEnded, pricesIn } from "~/model/facts";
+import type { ScheduledJob } from "~/platform/jobs/queue";
+import type { JobOf, ObjectRef } from "~/platform/jobs/types";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 
-type Outcome = { cause: Cause; stored: Stored[]; settled: Settled | undefined };
+export type SourceOutcome = { cause: Cause; stored: StoreResult[]; settled: SettleResult | undefined };
 type Read = Omit<JobOf<"read">, "kind">;
 
-export async function followUpReads(tx: Sql, moment: Moment, outcomes: Outcome[]): Promise<Due[]> {
-  const reads = outcomes.flatMap((outcome) => [...tieBreakers(outcome), ...confirmations(outcome, moment)]);
+export async function buildFollowUpReads(
+  tx: Sql,
+  context: SettleContext,
+  outcomes: SourceOutcome[],
+): Promise<ScheduledJob[]> {
+  const reads = outcomes.flatMap((outcome) => [
+    ...tieBreakingReads(outcome),
+    ...confirmingReads(outcome, context),
+  ]);
 
-  // A sweep fills its own gaps before it compares.
+  // A sweep fetches its own missing objects before it compares.
   const live = outcomes.filter(({ cause }) => cause.kind !== "sweep" && cause.kind !== "import");
   const gaps = live.flatMap(({ stored, cause }) =>
     stored
@@ -28,26 +36,29 @@ export async function followUpReads(tx: Sql, moment: Moment, outcomes: Outcome[]
         referencesOf(kept.fact, payer).map((gap) => ({ ...gap, cause, ifMissing: true })),
       ),
   );
-  const missing = await missingAmong(
+  const missing = await findMissingRefs(
     tx,
     gaps.map(({ ref }) => ref),
   );
 
   return [...reads, ...gaps.filter(({ ref }) => missing.includes(ref))].map((read) => ({
     job: { kind: "read", ...read },
-    runAt: moment.now,
+    runAt: context.now,
   }));
 }
 
-function tieBreakers({ stored, cause }: Outcome): Read[] {
+function tieBreakingReads({ stored, cause }: SourceOutcome): Read[] {
   return stored.flatMap(({ unsure, kept: { fact } }) => {
     if (!unsure || fact.kind === "discount" || fact.kind === "debit" || fact.kind === "payment") return [];
-    return [{ ref: { type: fact.kind, id: fact.id }, cause: readAfter(cause) }];
+    return [{ ref: { type: fact.kind, id: fact.id }, cause: followUpCause(cause) }];
   });
 }
 
-/** One read of the subscription after an event that changed access, or that contradicts what is stored. */
-function confirmations({ stored: [own], settled, cause }: Outcome, { catalog }: Moment): Read[] {
+/** Rereads the subscription once after an event that changed access, or that contradicts the stored facts. */
+function confirmingReads(
+  { stored: [own], settled, cause }: SourceOutcome,
+  { catalog }: SettleContext,
+): Read[] {
   if (!own || !settled || own.outcome !== "new" || (cause.kind !== "webhook" && cause.kind !== "recovered"))
     return [];
   const { fact } = own.kept;
@@ -65,14 +76,14 @@ function confirmations({ stored: [own], settled, cause }: Outcome, { catalog }: 
     ) ||
     (billed.length > 0 && ["incomplete", "past_due", "unpaid"].includes(subscription.status));
   if (!changedAccess && (!behind || hasEnded(subscription))) return [];
-  return [{ ref: { type: "subscription", id: subscription.id }, cause: readAfter(cause) }];
+  return [{ ref: { type: "subscription", id: subscription.id }, cause: followUpCause(cause) }];
 }
 
-/** What a read after a recovered event changes is part of that repair. */
-const readAfter = (cause: Cause): Cause =>
+/** A change made by the read that follows a recovered event counts as part of the same repair. */
+const followUpCause = (cause: Cause): Cause =>
   cause.kind === "recovered" ? cause : { kind: "read", ref: cause.ref };
 
-/** The objects without which a fact cannot be judged. Their own events may be lost, late or never sent. */
+/** Returns the objects needed to evaluate a fact. Their own events may be lost, late or never sent. */
 function referencesOf(fact: Fact, payer: string | null): Pick<Read, "ref" | "payer">[] {
   const refs: Pick<Read, "ref" | "payer">[] = distinct(pricesIn(fact)).map((id) => ({
     ref: { type: "price", id },
@@ -82,26 +93,26 @@ function referencesOf(fact: Fact, payer: string | null): Pick<Read, "ref" | "pay
 
   if ("customer" in fact) add("customer", fact.customer);
   if ("subscription" in fact) add("subscription", fact.subscription);
-  if (payer === null && takesMoneyBack(fact)) add("payment", fact.payment);
+  if (payer === null && isPaymentReversal(fact)) add("payment", fact.payment);
   return refs;
 }
 
-export function takesMoneyBack(fact: Fact): fact is Extract<Fact, { kind: "charge" | "dispute" }> {
-  return (fact.kind === "charge" && fact.refunded) || (fact.kind === "dispute" && holdsTheMoney(fact));
+export function isPaymentReversal(fact: Fact): fact is Extract<Fact, { kind: "charge" | "dispute" }> {
+  return (fact.kind === "charge" && fact.refunded) || (fact.kind === "dispute" && isOpenOrLost(fact));
 }
 
-export async function missingAmong(db: Sql, refs: ObjectRef[]): Promise<ObjectRef[]> {
-  const rows = await factRows(
+export async function findMissingRefs(db: Sql, refs: ObjectRef[]): Promise<ObjectRef[]> {
+  const rows = await loadFactRows(
     db,
     refs.map(({ id }) => id),
   );
-  const traced = await payersByAnchor(
+  const traced = await loadPayersByAnchor(
     db,
     refs.filter(({ type }) => type === "payment").map(({ id }) => id),
   );
   return refs.filter(({ type, id }) => {
-    const row = rows.get(keyOf({ kind: type, id }));
-    // A payment with no parent was looked for before, and belongs to nothing.
+    const row = rows.get(factKey({ kind: type, id }));
+    // A stored payment with no parent was already looked up, and belongs to nothing.
     if (type === "payment") return !traced.has(id) && row?.parent !== null;
     if (!row) return true;
     const fact = fromJson(row.body);

@@ -1,38 +1,38 @@
-import { type FactRow, toSighting } from "~/billing/facts/rows";
+import { type FactRow, toObservedFact } from "~/billing/facts/rows";
+import type { ObservedFact } from "~/model/ordering";
 import { assertSameMode } from "~/platform/install/identity";
-import type { Handlers } from "~/platform/jobs/worker";
 import type { ObjectRef } from "~/platform/jobs/types";
-import type { Sighting } from "~/model/ordering";
+import type { JobHandlers } from "~/platform/jobs/worker";
 import type { StripeClient } from "~/stripe/client";
-import { unless } from "~/stripe/failure";
+import { nullOnFailure } from "~/stripe/failure";
 import { fetchObject } from "~/stripe/fetch";
-import { missingPrice } from "~/stripe/objects/price";
+import { buildMissingPrice } from "~/stripe/objects/price";
 import { fetchPayer } from "~/stripe/payer";
 import { tracePayment } from "~/stripe/trace";
-import { apply } from "~/sync/apply";
-import { contextOf } from "~/sync/context";
-import { missingAmong } from "./follow-up-reads";
+import { applyFacts } from "./apply";
+import { findMissingRefs } from "./follow-up-reads";
 
-/** A 404 revokes nothing here. Only a run or a fix acts on one, after checking whose key it has. */
+/** A 404 revokes nothing here. Only a run or a fix acts on one, after checking the key's account. */
 export async function fetchRef(
   stripe: StripeClient,
   { type, id }: ObjectRef,
   now: number,
-): Promise<Sighting[]> {
+): Promise<ObservedFact[]> {
   if (type === "payment") return tracePayment(stripe, id, now);
-  const sightings = await fetchObject(stripe, type, id);
-  if (sightings || type !== "price") return sightings ?? [];
-  // An invoice's credits wait for its prices, so one that will never come has to be marked.
-  return [{ fact: missingPrice(id), trueAt: now, askedAt: now, knownAt: now, replaced: null }];
+  const observations = await fetchObject(stripe, type, id);
+  if (observations || type !== "price") return observations ?? [];
+  // An invoice grants no credits until its prices are known, so a price that Stripe does not have must be
+  // marked as missing.
+  return [{ fact: buildMissingPrice(id), trueAt: now, askedAt: now, knownAt: now, replaced: null }];
 }
 
-/** Reads a stored fact's object again. Call it only with a key that is known to be the database's own. */
-export async function fetchAgain(stripe: StripeClient, row: FactRow, now: number): Promise<Sighting[]> {
-  const stored = toSighting(row);
+/** Rereads a stored fact's object. First check that the key is for this database's Stripe account. */
+export async function refetchFact(stripe: StripeClient, row: FactRow, now: number): Promise<ObservedFact[]> {
+  const stored = toObservedFact(row);
   const { fact } = stored;
   if (fact.kind === "discount" || fact.kind === "debit" || fact.kind === "payment") return [];
-  const sightings = await fetchObject(stripe, fact.kind, fact.id);
-  if (sightings || fact.kind !== "subscription") return sightings ?? [];
+  const observations = await fetchObject(stripe, fact.kind, fact.id);
+  if (observations || fact.kind !== "subscription") return observations ?? [];
   return [
     {
       fact: { ...fact, status: "missing" },
@@ -44,22 +44,19 @@ export async function fetchAgain(stripe: StripeClient, row: FactRow, now: number
   ];
 }
 
-export const readJobs: Pick<Handlers, "read"> = {
+export const readJobs: Pick<JobHandlers, "read"> = {
   read: {
     async run(services, jobs) {
       const { db, stripe, clock } = services;
       await assertSameMode(services);
       for (const { ref, cause, ifMissing, payer, wholePayer } of jobs.map(({ job }) => job)) {
-        const wanted = !ifMissing || (await missingAmong(db.read, [ref])).length > 0;
+        const wanted = !ifMissing || (await findMissingRefs(db.read, [ref])).length > 0;
         const read = () => (wholePayer ? fetchPayer(stripe, ref.id) : fetchRef(stripe, ref, clock.now()));
-        // Trying again cannot give the key a permission. Runs name the ones that it lacks.
-        const sightings = (wanted && (await unless("forbidden", read()))) || [];
+        // Retrying cannot fix a missing permission. Runs report the permissions that the key lacks.
+        const observations = (wanted && (await nullOnFailure("forbidden", read()))) || [];
         const also = payer ? [{ target: { payer }, cause }] : [];
-        if (sightings.length + also.length === 0) continue;
-        await db.write(
-          async (tx) => apply(tx, await contextOf(tx, services), [{ sightings, cause }], also),
-          "locking",
-        );
+        if (observations.length + also.length === 0) continue;
+        await db.write((tx) => applyFacts(tx, services, [{ observations, cause }], also), "row");
       }
     },
   },

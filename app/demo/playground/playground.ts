@@ -1,14 +1,14 @@
-import type { Playground } from "./types";
-import { PaidUp } from "~/sdk";
-import type { Services } from "~/services";
 import { createKey } from "~/admin/keys/keys";
-import type { StripeSandbox } from "~/sandbox/stripe";
-import type { SampleApp } from "~/demo/sample-app";
-import { openStorefront } from "~/demo/sample-app/storefront";
+import type { Services } from "~/platform/services";
+import { PaidUp } from "~/sdk";
+import type { SampleApp } from "../sample-app";
+import { openStorefront } from "../sample-app/storefront";
+import type { StripeSandbox } from "../stripe";
+import type { Playground } from "./types";
 
 const NAMES = ["Ada", "Bashir", "Chen", "Dara", "Emeka", "Freya", "Goran", "Hana"];
 
-/** Gives the sample app a key and the SDK, for the PaidUp at `url`. */
+/** Connects the sample app to the PaidUp at `url`, with a new API key and the SDK. */
 export async function openPlayground(app: SampleApp, stripe: StripeSandbox, services: Services, url: string) {
   const key = await createKey(services, { name: "sample-app", scopes: ["check", "accounts", "sell"] }, "cli");
   const onError = (error: Error) =>
@@ -43,7 +43,8 @@ export async function openPlayground(app: SampleApp, stripe: StripeSandbox, serv
       if (app.users.find(id)?.sessionVersion === null) await signIn(id);
       const user = app.users.find(id);
       if (!user) return null;
-      // The other faults leave the row itself wrong, and each is to be shown alone.
+      // The other faults leave the row on the free plan. No version is reported then, so that each fault
+      // causes only one finding.
       if (user.plan !== "free") paidup.actedOn(id, user.sessionVersion);
       return { ...user, paidAt };
     },
@@ -51,7 +52,7 @@ export async function openPlayground(app: SampleApp, stripe: StripeSandbox, serv
 
   return {
     playground,
-    /** As if each user had just asked to export, with the app still going by its own plan column. */
+    /** Runs a shadow check of "export" for every user, with the app still deciding by its own plan column. */
     async shadowEveryone() {
       for (const { id, plan } of app.users.all()) paidup.shadow(id, "export", plan !== "free");
       await paidup.flush();

@@ -1,4 +1,5 @@
-// What the demo lends to its page for breaking the sample app. Nothing else provides one.
+// The controls that the playground page uses to inject faults into the sample app. Only the demo provides
+// them.
 
 export const APP_FAULTS = [
   "none",
@@ -13,11 +14,11 @@ export type AppFault = (typeof APP_FAULTS)[number];
 export type SampleUser = {
   id: string;
   email: string;
-  /** In its row. */
+  /** The plan in the user's database row. */
   plan: string;
-  /** What the signed-in user sees. */
+  /** The plan that the signed-in user sees. */
   sessionPlan: string;
-  /** The entitlement's version that the session holds. Null once the session has been ended. */
+  /** The entitlement version that the session holds. Null once the session has ended. */
   sessionVersion: number | null;
 };
 
@@ -29,6 +30,6 @@ export type Playground = {
   /** A new user signs in to the sample app and pays for Pro. Returns their id. */
   pay(): Promise<string>;
   signInAgain(id: string): Promise<void>;
-  /** The last user who paid through `pay`, who opens a page of the app. */
+  /** Opens a page of the app as the last user who paid through `pay`, and returns that user. */
   latest(): Promise<(SampleUser & { paidAt: number }) | null>;
 };

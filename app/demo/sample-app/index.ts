@@ -1,12 +1,12 @@
-// An app as teams really have one: a users table with a plan column, and a webhook handler that believes what it is sent.
+// A typical app: a users table with a plan column, and a webhook handler that trusts each event's payload.
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { z } from "zod";
-import type { AppFault } from "~/demo/playground/types";
 import type { Clock } from "~/model/time";
-import { flawInSignature } from "~/stripe/signature";
-import { Users } from "./users";
+import { verifySignature } from "~/stripe/signature";
+import type { AppFault } from "../playground/types";
+import { SampleUserStore } from "./users";
 
 const SECRET = "whsec_sample_app";
 const PAYING = ["active", "trialing", "past_due"];
@@ -24,7 +24,7 @@ const subscriptionEvent = z.object({
 
 export class SampleApp {
   fault: AppFault = "none";
-  readonly users: Users;
+  readonly users: SampleUserStore;
   readonly #server = createServer((request, response) => {
     this.#serve(request, response).catch(() => response.destroy());
   });
@@ -33,7 +33,7 @@ export class SampleApp {
     file: string,
     private readonly clock: Clock,
   ) {
-    this.users = new Users(file);
+    this.users = new SampleUserStore(file);
   }
 
   static async start(file: string, clock: Clock): Promise<SampleApp> {
@@ -42,7 +42,7 @@ export class SampleApp {
     return app;
   }
 
-  /** The `app` section of the paidup.yaml that watches it. */
+  /** The `app` section of paidup.yaml for watching this app. */
   get config() {
     const address = this.#server.address();
     const port = typeof address === "object" ? address?.port : null;
@@ -68,7 +68,7 @@ export class SampleApp {
 
   #handle(body: Buffer, signature: string): [status: number, text: string] {
     const secret = this.fault === "wrong_secret" ? "whsec_last_year" : SECRET;
-    if (flawInSignature(body, signature, [secret], this.clock.now())) {
+    if (verifySignature(body, signature, [secret], this.clock.now())) {
       return [400, "Webhook Error: No signatures found matching the expected signature for payload"];
     }
     const event = subscriptionEvent.safeParse(JSON.parse(body.toString())).data;

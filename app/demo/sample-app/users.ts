@@ -1,8 +1,8 @@
 import Sqlite from "better-sqlite3";
-import type { SampleUser } from "~/demo/playground/types";
+import type { SampleUser } from "../playground/types";
 
-/** The sample app's own database. A session keeps the plan that it saw until the user's `session_version` moves. */
-export class Users {
+/** The sample app's database. A session keeps its plan until the user's `session_version` changes. */
+export class SampleUserStore {
   readonly #db: Sqlite.Database;
 
   constructor(readonly file: string) {
@@ -37,7 +37,7 @@ export class Users {
     this.#db.prepare("update users set plan = ? where id = ?").run(plan, id);
   }
 
-  /** `entitlementVersion` is PaidUp's, which the session keeps beside the plan. */
+  /** `entitlementVersion` is PaidUp's version, which the session stores with the plan. */
   signIn(id: string, entitlementVersion: number): void {
     this.#db
       .prepare("replace into sessions select id, plan, session_version, ? from users where id = ?")

@@ -1,11 +1,11 @@
-// What the demo's made-up business sells, in Stripe and in its config.
+// The demo business's products, in Stripe and in paidup.yaml.
 
-import type { Repair } from "~/reconcile/runs/types";
-import type { SampleApp } from "~/demo/sample-app";
-import type { StripeSandbox } from "~/sandbox/stripe";
-import type { Neighbours } from "./mock-services";
+import type { RepairMode } from "~/reconcile/runs/types";
+import type { SampleApp } from "../sample-app";
+import type { StripeSandbox } from "../stripe";
+import type { MockServices } from "./mock-services";
 
-export function stockShop({ catalog }: StripeSandbox): void {
+export function createDemoCatalog({ catalog }: StripeSandbox): void {
   const starter = catalog.product("Starter", { id: "prod_starter" });
   const pro = catalog.product("Pro", { id: "prod_pro" });
   catalog.price({ id: "price_starter", product: starter, amount: 1200 });
@@ -22,9 +22,14 @@ export function stockShop({ catalog }: StripeSandbox): void {
   catalog.coupon({ id: "NONPROFIT", percentOff: 30, duration: "forever" });
 }
 
-export type Edition = { repair: Repair; withOldStarter: boolean; app?: SampleApp; neighbours?: Neighbours };
+type DemoConfigOptions = {
+  repair: RepairMode;
+  withOldStarter: boolean;
+  app?: SampleApp;
+  mocks?: MockServices;
+};
 
-export function configText({ repair, withOldStarter, app, neighbours }: Edition): string {
+export function buildDemoConfig({ repair, withOldStarter, app, mocks }: DemoConfigOptions): string {
   return `
 plans:
   free:
@@ -66,6 +71,6 @@ overrides:
 reconcile:
   repair: ${repair}
 ${app ? `app: ${JSON.stringify(app.config)}` : ""}
-${neighbours?.config ?? ""}
+${mocks?.config ?? ""}
 `;
 }

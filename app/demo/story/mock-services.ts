@@ -1,4 +1,4 @@
-// The servers that the demo's PaidUp talks to, all on loopback: Slack, a mail server, and webhook receivers.
+// Mock servers for the demo, all on loopback: Slack, a mail server and webhook receivers.
 
 import { once } from "node:events";
 import { createServer as createHttpServer } from "node:http";
@@ -7,8 +7,8 @@ import { createInterface } from "node:readline";
 
 export const GITHUB_SECRET = "demo-github-secret";
 
-export class Neighbours {
-  /** The paths that answer 503. */
+export class MockServices {
+  /** The paths that respond with 503. */
   readonly down = new Set<string>();
   readonly #web = createHttpServer((request, response) => {
     const isDown = this.down.has(request.url ?? "");
@@ -16,20 +16,20 @@ export class Neighbours {
       .resume()
       .on("end", () => response.writeHead(isDown ? 503 : 200).end(isDown ? "Upstream unavailable" : "ok"));
   });
-  readonly #mail = createServer(takeMail);
+  readonly #mail = createServer(serveSmtp);
 
-  static async start(): Promise<Neighbours> {
-    const neighbours = new Neighbours();
-    for (const server of [neighbours.#web, neighbours.#mail])
+  static async start(): Promise<MockServices> {
+    const mocks = new MockServices();
+    for (const server of [mocks.#web, mocks.#mail])
       await once(server.listen(0, "127.0.0.1").unref(), "listening");
-    return neighbours;
+    return mocks;
   }
 
   urlOf(path: string): string {
     return `http://127.0.0.1:${portOf(this.#web)}${path}`;
   }
 
-  /** Its part of paidup.yaml. */
+  /** The sections of paidup.yaml that point at these servers. */
   get config(): string {
     return `
 mail: { host: 127.0.0.1, port: ${portOf(this.#mail)}, from: "Billing <billing@example.com>" }
@@ -55,16 +55,16 @@ function portOf(server: Server): number {
   return typeof address === "object" && address ? address.port : 0;
 }
 
-/** Says yes to everything, and keeps nothing. The dashboard shows what was sent. */
-function takeMail(socket: Socket): void {
+/** A minimal SMTP server that accepts and discards every mail. The dashboard shows what was sent. */
+function serveSmtp(socket: Socket): void {
   let inBody = false;
-  const say = (line: string) => socket.write(`${line}\r\n`);
-  say("220 demo");
+  const reply = (line: string) => socket.write(`${line}\r\n`);
+  reply("220 demo");
   createInterface({ input: socket, crlfDelay: Infinity })
     .on("error", () => socket.destroy())
     .on("line", (line) => {
       if (inBody && line !== ".") return;
       inBody = line === "DATA";
-      say(inBody ? "354 Go on" : "250 Taken by the demo's mail server");
+      reply(inBody ? "354 Go on" : "250 Taken by the demo's mail server");
     });
 }

@@ -1,45 +1,45 @@
-// For its last two days PaidUp also sends webhooks and mail, and takes GitHub's webhooks.
+// In the demo's last two days, PaidUp also sends webhooks and mail, and receives GitHub's webhooks.
 
-import { receiveFrom } from "~/webhooks/inbound/sources";
+import { receiveFromSource } from "~/webhooks/inbound/sources";
+import { publishAppEvent } from "~/webhooks/outbound/app-events";
 import { createEndpoint } from "~/webhooks/outbound/endpoints";
-import { publish } from "~/webhooks/outbound/app-events";
 import { github } from "~/webhooks/senders/github";
 import { GITHUB_SECRET } from "./mock-services";
-import { STAFF, type Story } from "./timeline";
+import { DEMO_STAFF, type DemoTimeline } from "./timeline";
 
-export function scheduleSending(story: Story): void {
-  const { stage, stripe, neighbours } = story;
+export function scheduleSending(timeline: DemoTimeline): void {
+  const { harness, stripe, mocks } = timeline;
   const add = (path: string, fields: object) =>
     createEndpoint(
-      stage.services,
-      { reach: "all", actor: STAFF.admin },
-      { url: neighbours.urlOf(path), ...fields },
+      harness.services,
+      { scope: "all", actor: DEMO_STAFF.admin },
+      { url: mocks.urlOf(path), ...fields },
     );
 
-  story.at(story.ago(2.35), async () => {
+  timeline.at(timeline.ago(2.35), async () => {
     await add("/app/paidup", { description: "Clears the app's cache", events: ["entitlement.changed"] });
     await add("/warehouse", { description: "The data warehouse" });
   });
   // An outage that outlasts the retries, which leaves dead letters to replay.
-  story.at(story.ago(0, 10), () => neighbours.down.add("/warehouse"));
-  story.at(story.ago(0, 1.2), () => neighbours.down.delete("/warehouse"));
+  timeline.at(timeline.ago(0, 10), () => mocks.down.add("/warehouse"));
+  timeline.at(timeline.ago(0, 1.2), () => mocks.down.delete("/warehouse"));
 
   // One of a customer's endpoints is down for long enough to be disabled.
-  story.at(story.ago(2.3), async () => {
-    const { account } = await story.subscriber("price_team");
+  timeline.at(timeline.ago(2.3), async () => {
+    const { account } = await timeline.subscriber("price_team");
     await add("/customer/renders", { account, description: "Production", events: ["render.*"] });
     await add("/customer/staging", { account, description: "Staging" });
-    neighbours.down.add("/customer/staging");
+    mocks.down.add("/customer/staging");
     for (let hoursAgo = 52; hoursAgo > 0; hoursAgo -= 5) {
       const event = { account, type: "render.finished", data: { render: `render-${9000 - hoursAgo}` } };
-      story.at(story.ago(0, hoursAgo), () => publish(stage.services, event));
+      timeline.at(timeline.ago(0, hoursAgo), () => publishAppEvent(harness.services, event));
     }
-    story.at(story.ago(0, 1), () => neighbours.down.delete("/customer/staging"));
+    timeline.at(timeline.ago(0, 1), () => mocks.down.delete("/customer/staging"));
   });
 
-  // A month later its renewal fails, inside the two days.
-  story.at(story.ago(31.9), async () => {
-    stripe.customers.setCard((await story.subscriber("price_pro")).customer, "fails");
+  // This subscriber's renewal fails a month later, which is within the last two days.
+  timeline.at(timeline.ago(31.9), async () => {
+    stripe.customers.setCard((await timeline.subscriber("price_pro")).customer, "fails");
   });
 
   for (const [hoursAgo, id, event, action] of [
@@ -48,12 +48,12 @@ export function scheduleSending(story: Story): void {
     [5.9, "b2", "pull_request", "closed"],
     [3, "c3", "release", "published"],
   ] as const) {
-    story.at(story.ago(0, hoursAgo), () => fromGitHub(story, `demo-${id}`, event, action));
+    timeline.at(timeline.ago(0, hoursAgo), () => receiveGitHubEvent(timeline, `demo-${id}`, event, action));
   }
 }
 
-async function fromGitHub(
-  { stage: { services } }: Story,
+async function receiveGitHubEvent(
+  { harness: { services } }: DemoTimeline,
   id: string,
   event: string,
   action: string,
@@ -66,5 +66,5 @@ async function fromGitHub(
     ...request,
     headers: { ...headers, ...github.sign(request, GITHUB_SECRET, services.clock.now()) },
   };
-  if (source) await receiveFrom(services, { ...source, name: "repo" }, signed);
+  if (source) await receiveFromSource(services, { ...source, name: "repo" }, signed);
 }

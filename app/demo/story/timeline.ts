@@ -1,14 +1,14 @@
 import { saveAccount } from "~/billing/accounts/accounts";
 import { DAY, HOUR } from "~/model/time";
-import { NEEDED_EVENTS } from "~/stripe/events";
-import { Random } from "~/demo/random";
-import type { SampleApp } from "~/demo/sample-app";
-import { STAGE_SECRET, type Stage } from "~/demo/harness";
-import type { CheckoutOptions, Prices, SandboxEvent, StripeSandbox } from "~/sandbox/stripe";
-import type { Neighbours } from "./mock-services";
+import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { SANDBOX_WEBHOOK_SECRET, type SandboxHarness } from "../harness";
+import { Random } from "../random";
+import type { SampleApp } from "../sample-app";
+import type { CheckoutOptions, PriceSelection, SandboxEvent, StripeSandbox } from "../stripe";
+import type { MockServices } from "./mock-services";
 
 export const HISTORY_DAYS = 90;
-export const STAFF = {
+export const DEMO_STAFF = {
   admin: "admin@example.com",
   support: "support@example.com",
   finance: "finance@example.com",
@@ -19,71 +19,71 @@ const FIRST_WORDS =
 const SECOND_WORDS =
   "Analytics Atelier Bakery Books Cycles Dental Design Farms Films Foundry Games Health Labs Legal Logistics Media Press Robotics Studio Travel";
 
-export type Business = { account: string; name: string; email: string };
-export type Subscriber = Business & { customer: string; subscription: string };
+export type DemoAccount = { account: string; name: string; email: string };
+export type DemoSubscriber = DemoAccount & { customer: string; subscription: string };
 
-/** Scenes on a timeline that ends now, and what they are played with. */
-export class Story {
+/** A list of scheduled steps that ends at the present, with the helpers that the steps use. */
+export class DemoTimeline {
   readonly random = new Random(7);
-  /** How Stripe's events get to PaidUp at the moment. */
+  /** The current state of webhook delivery from Stripe to PaidUp. */
   webhooks: "working" | "unreachable" | "wrong_secret" = "working";
-  /** Off for the last days, whose incidents are all meant. */
+  /** Whether webhooks are lost at random. Off for the last days, so that open incidents are scripted. */
   flaky = true;
-  #scenes: { at: number; play(): unknown }[] = [];
+  #steps: { at: number; play(): unknown }[] = [];
   #names = FIRST_WORDS.split(" ").flatMap((first) =>
     SECOND_WORDS.split(" ").map((second) => `${first} ${second}`),
   );
   #signedUp = 0;
 
   constructor(
-    readonly stage: Stage,
+    readonly harness: SandboxHarness,
     readonly end: number,
     readonly app: SampleApp,
-    readonly neighbours: Neighbours,
+    readonly mocks: MockServices,
   ) {}
 
   get stripe(): StripeSandbox {
-    return this.stage.stripe;
+    return this.harness.stripe;
   }
 
-  /** So many days and hours before the end. */
+  /** Returns the time that is the given days and hours before the end. */
   ago(days: number, hours = 0): number {
     return this.end - days * DAY - hours * HOUR;
   }
 
-  /** A scene may add later ones. Those past the end are not played. */
+  /** Schedules a step, unless its time is past the end. A step may schedule later steps. */
   at(time: number, play: () => unknown): void {
-    if (time < this.end) this.#scenes.push({ at: time, play });
+    if (time < this.end) this.#steps.push({ at: time, play });
   }
 
   async play(onTime: (time: number) => void): Promise<void> {
-    const carry = (events: SandboxEvent[]) => this.#carry(events);
-    for (let scene = this.#nextScene(); scene; scene = this.#nextScene()) {
-      await this.stage.liveUntil(scene.at, carry);
-      onTime(scene.at);
-      await scene.play();
+    const deliver = (events: SandboxEvent[]) => this.#deliver(events);
+    for (let step = this.#nextStep(); step; step = this.#nextStep()) {
+      await this.harness.runUntil(step.at, deliver);
+      onTime(step.at);
+      await step.play();
       await this.sendWebhooks();
     }
-    await this.stage.liveUntil(this.end, carry);
+    await this.harness.runUntil(this.end, deliver);
   }
 
   sendWebhooks(): Promise<void> {
-    return this.#carry(this.stripe.takeEvents());
+    return this.#deliver(this.stripe.takeEvents());
   }
 
-  /** The app tells PaidUp about a new account. */
-  async signUp(): Promise<Business> {
+  /** Registers a new account with PaidUp, as the app would. */
+  async signUp(): Promise<DemoAccount> {
     const [name = "Spare Parts"] = this.#names.splice(this.random.between(0, this.#names.length - 1), 1);
     const email = `billing@${name.toLowerCase().replace(" ", "")}.example.com`;
     const account = `ws_${1001 + this.#signedUp++}`;
-    await saveAccount(this.stage.services, account, { name, email }, "api");
+    await saveAccount(this.harness.services, account, { name, email }, "api");
     return { account, name, email };
   }
 
-  /** A Checkout that names the account, as an app's own code would make it. */
+  /** Completes a Checkout that names the account, as an app's own code would. */
   checkOut(
-    business: Business & { customer?: string },
-    prices: Prices,
+    business: DemoAccount & { customer?: string },
+    prices: PriceSelection,
     options: CheckoutOptions & { bankDebit?: boolean } = {},
   ) {
     const { account, name, email } = business;
@@ -95,26 +95,26 @@ export class Story {
     };
   }
 
-  async subscriber(prices: Prices, options?: CheckoutOptions): Promise<Subscriber> {
+  async subscriber(prices: PriceSelection, options?: CheckoutOptions): Promise<DemoSubscriber> {
     const business = await this.signUp();
     const { customer, subscription } = this.checkOut(business, prices, options);
     if (!subscription) throw new Error("These prices make no subscription.");
     return { ...business, customer, subscription };
   }
 
-  #nextScene() {
-    this.#scenes.sort((a, b) => a.at - b.at);
-    return this.#scenes.shift();
+  #nextStep() {
+    this.#steps.sort((a, b) => a.at - b.at);
+    return this.#steps.shift();
   }
 
-  async #carry(events: SandboxEvent[]): Promise<void> {
-    const { stage, random } = this;
+  async #deliver(events: SandboxEvent[]): Promise<void> {
+    const { harness, random } = this;
     if (events.length === 0 || this.webhooks === "unreachable") return;
-    const secret = this.webhooks === "wrong_secret" ? "whsec_rolled" : STAGE_SECRET;
+    const secret = this.webhooks === "wrong_secret" ? "whsec_rolled" : SANDBOX_WEBHOOK_SECRET;
     const lost = this.flaky && random.chance(0.015);
-    const sent = lost ? [] : events.filter(({ type }) => NEEDED_EVENTS.includes(type));
+    const sent = lost ? [] : events.filter(({ type }) => REQUIRED_EVENT_TYPES.includes(type));
     const repeated = sent.filter(() => random.chance(0.02));
-    await Promise.all([...sent, ...repeated].map((event) => stage.post(event, secret)));
-    await stage.work();
+    await Promise.all([...sent, ...repeated].map((event) => harness.post(event, secret)));
+    await harness.work();
   }
 }

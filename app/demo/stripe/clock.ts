@@ -1,6 +1,6 @@
 import type { Clock } from "~/model/time";
 
-/** A clock that stands still until it is moved, or that runs at real speed from wherever it stands. */
+/** A test clock. It is frozen until it is set or advanced, and can also run at real speed. */
 export class MovableClock implements Clock {
   #time: number;
   #runningSince: number | null = null;

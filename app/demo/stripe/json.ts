@@ -1,13 +1,13 @@
-export type Json = null | boolean | number | string | Json[] | JsonObject;
-export type JsonObject = { [key: string]: Json | undefined };
+export type SandboxJson = null | boolean | number | string | SandboxJson[] | SandboxJsonObject;
+export type SandboxJsonObject = { [key: string]: SandboxJson | undefined };
 
-export function isJsonObject(value: Json | undefined): value is JsonObject {
+export function isJsonObject(value: SandboxJson | undefined): value is SandboxJsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-/** The old values of what changed, as in `previous_attributes`: hashes key by key, arrays whole. */
-export function previousValues(before: JsonObject, after: JsonObject): JsonObject {
-  const previous: JsonObject = {};
+/** Builds `previous_attributes`. Objects are compared key by key, and arrays as a whole. */
+export function previousValues(before: SandboxJsonObject, after: SandboxJsonObject): SandboxJsonObject {
+  const previous: SandboxJsonObject = {};
   for (const key of Object.keys({ ...before, ...after })) {
     const [was, is] = [before[key], after[key]];
     if (isJsonObject(was) && isJsonObject(is)) {

@@ -1,76 +1,81 @@
-import { CatalogActs } from "./actions/catalog";
-import { CheckoutActs } from "./actions/checkout";
-import { CustomerActs } from "./actions/customers";
-import { DisputeActs } from "~/sandbox/stripe/acts/disputes";
-import { EndpointActs } from "./actions/endpoints";
-import { InvoiceActs } from "./actions/invoices";
-import { RefundActs } from "~/sandbox/stripe/acts/refunds";
-import { SubscriptionActs } from "./actions/subscriptions";
-import { Faults } from "./api/faults";
-import { createHandler, type Handler } from "~/sandbox/stripe/api/handler";
-import { RequestLog } from "~/sandbox/stripe/api/request-log";
-import { fetchThrough, type Listener, listen } from "./api/transports";
+import { CatalogActions } from "./actions/catalog";
+import { CheckoutActions } from "./actions/checkout";
+import { CustomerActions } from "./actions/customers";
+import { EndpointActions } from "./actions/endpoints";
+import { InvoiceActions } from "./actions/invoices";
+import { DisputeActions, RefundActions } from "./actions/reversals";
+import { SubscriptionActions } from "./actions/subscriptions";
+import { SandboxFaults } from "./api/faults";
+import { createSandboxHandler, RequestLog, type SandboxHandler } from "./api/handler";
+import { createSandboxFetch, listenOnLoopback, type SandboxListener } from "./api/transports";
 import type { MovableClock } from "./clock";
 import { renderEvent, type SandboxEvent, type ThinEvent } from "./render/event";
-import { type Settings, World } from "./state/sandbox-state";
-import { repeat } from "~/sandbox/stripe/webhooks/repeat";
-import { type Attempt, post } from "~/sandbox/stripe/webhooks/sender";
-import { type SignedDelivery, sign } from "~/sandbox/stripe/webhooks/signature";
+import { type SandboxSettings, SandboxState } from "./state/sandbox-state";
+import {
+  postSandboxWebhook,
+  runRepeatedly,
+  type SandboxDeliveryAttempt,
+  type SignedDelivery,
+  signSandboxWebhook,
+} from "./webhooks";
 
 const AUTO_SEND_EVERY_MS = 100;
 
-export type SandboxOptions = Partial<Settings> & { clock: MovableClock; seed?: string | number };
+export type SandboxOptions = Partial<SandboxSettings> & { clock: MovableClock; seed?: string | number };
 
-/** One Stripe account: acts change it, time renews it, and the real SDK talks to it. */
+/**
+ * A stand-in for one Stripe account. Actions change its state, advancing the clock renews subscriptions, and
+ * the real Stripe SDK can call its API.
+ */
 export class StripeSandbox {
   readonly clock: MovableClock;
   /** May be changed at any time. */
-  readonly settings: Settings;
-  readonly faults = new Faults();
+  readonly settings: SandboxSettings;
+  readonly faults = new SandboxFaults();
   readonly requests = new RequestLog();
-  /** The API with no socket, for `Stripe.createFetchHttpClient`. */
+  /** Serves the API in-process, for `Stripe.createFetchHttpClient`. */
   readonly fetch: typeof fetch;
 
-  readonly catalog: CatalogActs;
-  readonly customers: CustomerActs;
-  readonly subscriptions: SubscriptionActs;
-  readonly invoices: InvoiceActs;
-  readonly checkout: CheckoutActs;
-  readonly refunds: RefundActs;
-  readonly disputes: DisputeActs;
-  readonly endpoints: EndpointActs;
+  readonly catalog: CatalogActions;
+  readonly customers: CustomerActions;
+  readonly subscriptions: SubscriptionActions;
+  readonly invoices: InvoiceActions;
+  readonly checkout: CheckoutActions;
+  readonly refunds: RefundActions;
+  readonly disputes: DisputeActions;
+  readonly endpoints: EndpointActions;
 
-  readonly #world: World;
-  readonly #handle: Handler;
-  #listener: Listener | null = null;
+  readonly #state: SandboxState;
+  readonly #handle: SandboxHandler;
+  #listener: SandboxListener | null = null;
   #stopRepeating: (() => Promise<void>) | null = null;
 
   constructor({ clock, seed = 1, ...settings }: SandboxOptions) {
-    const world = new World(clock, seed, settings);
-    this.#world = world;
-    this.#handle = createHandler(world, this.faults, this.requests);
+    const state = new SandboxState(clock, seed, settings);
+    this.#state = state;
+    this.#handle = createSandboxHandler(state, this.faults, this.requests);
     this.clock = clock;
-    this.settings = world.settings;
-    this.fetch = fetchThrough(this.#handle);
+    this.settings = state.settings;
+    this.fetch = createSandboxFetch(this.#handle);
 
-    this.catalog = new CatalogActs(world);
-    this.customers = new CustomerActs(world);
-    this.subscriptions = new SubscriptionActs(world);
-    this.invoices = new InvoiceActs(world);
-    this.checkout = new CheckoutActs(world, this.customers);
-    this.refunds = new RefundActs(world);
-    this.disputes = new DisputeActs(world);
-    this.endpoints = new EndpointActs(world);
+    this.catalog = new CatalogActions(state);
+    this.customers = new CustomerActions(state);
+    this.subscriptions = new SubscriptionActions(state);
+    this.invoices = new InvoiceActions(state);
+    this.checkout = new CheckoutActions(state, this.customers);
+    this.refunds = new RefundActions(state);
+    this.disputes = new DisputeActions(state);
+    this.endpoints = new EndpointActions(state);
   }
 
-  /** Serves the API and the pay pages on 127.0.0.1, and gives its URL. */
+  /** Serves the API and the hosted pages on 127.0.0.1, and returns the base URL. */
   async listen(port = 0): Promise<string> {
-    this.#listener ??= await listen(this.#handle, port);
+    this.#listener ??= await listenOnLoopback(this.#handle, port);
     this.settings.pagesUrl = this.#listener.url;
     return this.#listener.url;
   }
 
-  /** The SDK's options for reaching the listening sandbox. */
+  /** The Stripe SDK options for connecting to the listening stand-in. */
   get connection(): { host: string; port: number; protocol: "http"; telemetry: false } {
     if (!this.#listener) throw new Error("The sandbox is not listening.");
     return { host: this.#listener.host, port: this.#listener.port, protocol: "http", telemetry: false };
@@ -83,21 +88,21 @@ export class StripeSandbox {
     await listener?.close();
   }
 
-  /** The API no longer knows the object, and nothing more falls due for it. No event says so. */
+  /** Hides the object from the API and cancels its scheduled tasks, without emitting an event. */
   remove(id: string): void {
-    this.#world.removed.add(id);
+    this.#state.removed.add(id);
   }
 
   nextDueAt(): number | null {
-    return this.#world.agenda.nextDueAt();
+    return this.#state.tasks.nextDueAt();
   }
 
-  /** Does what is due by now, without moving the clock, and says how many things that was. */
+  /** Runs the tasks that are due, without moving the clock. Returns how many ran. */
   runDue(): number {
-    return this.#world.agenda.runDue(this.clock.now());
+    return this.#state.tasks.runDue(this.clock.now());
   }
 
-  /** Moves the clock to `time`, stopping at each thing that falls due on the way. */
+  /** Moves the clock to `time`, running each scheduled task at its due time on the way. */
   advanceTo(time: number): void {
     if (!Number.isFinite(time)) throw new Error(`The clock cannot be moved to ${time}.`);
     for (let due = this.nextDueAt(); due !== null && due <= time; due = this.nextDueAt()) {
@@ -111,46 +116,46 @@ export class StripeSandbox {
     this.advanceTo(this.clock.now() + ms);
   }
 
-  /** The events made since the last call, oldest first. */
+  /** Returns the events emitted since the last call, oldest first. */
   takeEvents(): SandboxEvent[] {
-    return this.#world.untakenEvents.splice(0).map((event) => renderEvent(event, this.#world.view()));
+    return this.#state.untakenEvents.splice(0).map((event) => renderEvent(event, this.#state.view()));
   }
 
-  /** Drops every event so far, taken or not, as if it were older than Stripe keeps them. */
+  /** Drops all events, taken or not, as if they were past Stripe's retention period. */
   forgetEvents(): void {
-    this.#world.untakenEvents = [];
-    this.#world.tables.event.dropBefore(Infinity);
+    this.#state.untakenEvents = [];
+    this.#state.tables.event.dropBefore(Infinity);
   }
 
-  /** Runs synchronous acts without making events, which is much faster for filling a large account. */
-  withoutEvents<T>(acts: () => T): T {
-    const wasSilent = this.#world.silent;
-    this.#world.silent = true;
+  /** Runs synchronous actions without emitting events, which is much faster for filling a large account. */
+  withoutEvents<T>(actions: () => T): T {
+    const wasSilent = this.#state.silent;
+    this.#state.silent = true;
     try {
-      return acts();
+      return actions();
     } finally {
-      this.#world.silent = wasSilent;
+      this.#state.silent = wasSilent;
     }
   }
 
-  /** Signed at the clock's time. It takes any payload, so that a test can alter an event first. */
+  /** Signs any payload at the clock's current time, so that a test can modify an event first. */
   signedDelivery(event: object, secret: string | string[]): SignedDelivery {
-    return sign(event, secret, this.clock.now());
+    return signSandboxWebhook(event, secret, this.clock.now());
   }
 
-  /** Records a 2xx answer from one endpoint, or from all. */
+  /** Records a 2xx response from one endpoint, or from all if no endpoint is given. */
   markDelivered(event: { id: string }, endpointId?: string): void {
-    const record = this.#world.tables.event.find(event.id);
+    const record = this.#state.tables.event.find(event.id);
     if (!record) return;
     record.pendingEndpointIds = record.pendingEndpointIds.filter((id) => endpointId && id !== endpointId);
   }
 
   /** Makes one attempt at each endpoint that is subscribed to the event. */
-  send(event: SandboxEvent | ThinEvent): Promise<Attempt[]> {
-    const endpoints = this.#world.subscribedEndpoints(event.type.replace(/^v1\./, ""));
+  send(event: SandboxEvent | ThinEvent): Promise<SandboxDeliveryAttempt[]> {
+    const endpoints = this.#state.subscribedEndpoints(event.type.replace(/^v1\./, ""));
     return Promise.all(
       endpoints.map(async ({ id, url, secret }) => {
-        const attempt = await post(url, this.signedDelivery(event, secret));
+        const attempt = await postSandboxWebhook(url, this.signedDelivery(event, secret));
         if (attempt.ok) this.markDelivered(event, id);
         return attempt;
       }),
@@ -158,15 +163,15 @@ export class StripeSandbox {
   }
 
   /** Takes the new events and sends them one after another. */
-  async sendNewEvents(): Promise<Attempt[]> {
-    const attempts: Attempt[] = [];
+  async sendNewEvents(): Promise<SandboxDeliveryAttempt[]> {
+    const attempts: SandboxDeliveryAttempt[] = [];
     for (const event of this.takeEvents()) attempts.push(...(await this.send(event)));
     return attempts;
   }
 
-  /** For a clock that follows real time: keeps doing what falls due, and sending every untaken event. */
+  /** For a clock that follows real time: periodically runs the due tasks and sends the new events. */
   startAutoSend(): void {
-    this.#stopRepeating ??= repeat(async () => {
+    this.#stopRepeating ??= runRepeatedly(async () => {
       this.runDue();
       await this.sendNewEvents();
     }, AUTO_SEND_EVERY_MS);

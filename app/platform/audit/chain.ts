@@ -3,7 +3,7 @@ import { z } from "zod";
 
 export const FIRST_PREVIOUS_HASH = "0".repeat(64);
 
-/** One line of an export. */
+/** One audit entry, as it appears on a line of an export. */
 export const auditEntrySchema = z.strictObject({
   seq: z.int(),
   at: z.string(),
@@ -18,7 +18,7 @@ export const auditEntrySchema = z.strictObject({
 export type AuditEntry = z.infer<typeof auditEntrySchema>;
 
 /** Keys are sorted, so an export still verifies after a tool has reordered them. */
-export function hashOf(entry: Omit<AuditEntry, "hash">): string {
+export function hashAuditEntry(entry: Omit<AuditEntry, "hash">): string {
   const { seq, at, actor, action, account, subject, details, previousHash } = entry;
   const text = JSON.stringify([seq, at, actor, action, account, subject, details, previousHash], sortKeys);
   return createHash("sha256").update(text).digest("hex");
@@ -29,17 +29,21 @@ function sortKeys(_key: string, value: unknown): unknown {
   return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
 }
 
-export type Verdict = { intact: true; entries: number; head: string } | { intact: false; problem: string };
+export type ChainVerification =
+  { intact: true; entries: number; head: string } | { intact: false; problem: string };
 
-/** With `head`, a hash noted earlier, it also shows that nothing up to that entry was cut off or rewritten. */
-export async function verifyChain(entries: AsyncIterable<AuditEntry>, head?: string): Promise<Verdict> {
+/** Given `head`, a hash saved earlier, it also proves that no entry up to it was removed or rewritten. */
+export async function verifyChain(
+  entries: AsyncIterable<AuditEntry>,
+  head?: string,
+): Promise<ChainVerification> {
   let count = 0;
   let previousHash = FIRST_PREVIOUS_HASH;
   let headSeen = head === undefined || head === FIRST_PREVIOUS_HASH;
 
   for await (const entry of entries) {
     count += 1;
-    const problem = flawIn(entry, count, previousHash);
+    const problem = validateEntry(entry, count, previousHash);
     if (problem) return { intact: false, problem };
     previousHash = entry.hash;
     headSeen ||= entry.hash === head;
@@ -49,9 +53,9 @@ export async function verifyChain(entries: AsyncIterable<AuditEntry>, head?: str
   return { intact: false, problem: `No entry has the hash ${head}: the trail was cut short or rewritten.` };
 }
 
-function flawIn(entry: AuditEntry, seq: number, previousHash: string): string | null {
+function validateEntry(entry: AuditEntry, seq: number, previousHash: string): string | null {
   if (entry.seq !== seq) return `Entry ${seq} is missing or out of place: entry ${entry.seq} stands there.`;
   if (entry.previousHash !== previousHash) return `Entry ${seq} does not follow from the entry before it.`;
-  if (entry.hash !== hashOf(entry)) return `Entry ${seq} was changed after it was written.`;
+  if (entry.hash !== hashAuditEntry(entry)) return `Entry ${seq} was changed after it was written.`;
   return null;
 }

@@ -1,11 +1,12 @@
 import type { Selectable } from "kysely";
 import { toIso } from "~/model/time";
+import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { lockNames } from "~db/locks";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
-import { type AuditEntry, FIRST_PREVIOUS_HASH, hashOf } from "./chain";
+import { type AuditEntry, FIRST_PREVIOUS_HASH, hashAuditEntry } from "./chain";
 
 const ENTRIES_PER_READ = 1000;
 
@@ -60,20 +61,20 @@ export type AuditAction =
   | "config.changed"
   | "staff.signed_in";
 
-export type Act = {
+type AuditInput = {
   at: number;
   /** A staff member's email, `key:NAME`, `api`, `cli` or `system`. */
   actor: string;
   action: AuditAction;
   account?: string | null;
-  /** The id of what was acted on. */
+  /** The id of the object that the action applies to. */
   subject?: string;
-  /** Never a customer's name or email: the trail cannot be erased. */
+  /** Must not contain a customer's name or email, because audit entries cannot be erased. */
   details?: AuditEntry["details"];
 };
 
-/** Call it in the transaction of the act, so that neither exists without the other. */
-export async function recordAct(tx: Sql, act: Act): Promise<void> {
+/** Call this in the transaction that performs the action, so that both commit together. */
+export async function recordAudit(tx: Sql, input: AuditInput): Promise<void> {
   await lockNames(tx, ["the audit trail"]);
   const last = await tx
     .selectFrom("audit")
@@ -83,32 +84,39 @@ export async function recordAct(tx: Sql, act: Act): Promise<void> {
     .executeTakeFirst();
   const row = {
     seq: (last?.seq ?? 0) + 1,
-    at: act.at,
-    actor: asStored(act.actor),
-    action: act.action,
-    account_id: act.account ? asStored(act.account) : null,
-    subject: act.subject ? asStored(act.subject) : null,
-    details: JSON.stringify(act.details ?? {}),
+    at: input.at,
+    actor: sanitizeForStorage(input.actor),
+    action: input.action,
+    account_id: input.account ? sanitizeForStorage(input.account) : null,
+    subject: input.subject ? sanitizeForStorage(input.subject) : null,
+    details: JSON.stringify(input.details ?? {}),
     previous_hash: last?.hash ?? FIRST_PREVIOUS_HASH,
   };
-  const hash = hashOf(toEntry({ ...row, hash: "" }));
+  const hash = hashAuditEntry(toEntry({ ...row, hash: "" }));
   await tx
     .insertInto("audit")
     .values({ ...row, hash })
     .execute();
 }
 
-/** NUL and half a surrogate pair do not survive every database, and would break their entry's hash. */
-function asStored(text: string): string {
+/** Replaces NUL and lone surrogates, which a database may alter, breaking the entry's hash. */
+function sanitizeForStorage(text: string): string {
   return Buffer.from(text).toString().replaceAll("\0", "\uFFFD");
 }
 
-export type AuditFilter = { account?: string; action?: string; actor?: string; start?: number; end?: number };
+type AuditFilter = {
+  account?: string;
+  action?: string | string[];
+  actor?: string;
+  start?: number;
+  end?: number;
+};
 
 export async function listAudit(db: Sql, filter: AuditFilter, page: PageRequest): Promise<Page<AuditEntry>> {
   let query = db.selectFrom("audit").selectAll();
   if (filter.account) query = query.where("account_id", "=", filter.account);
-  if (filter.action) query = query.where("action", "=", filter.action);
+  if (filter.action)
+    query = query.where("action", typeof filter.action === "string" ? "=" : "in", filter.action);
   if (filter.actor) query = query.where("actor", "=", filter.actor);
   if (filter.start) query = query.where("at", ">=", filter.start);
   if (filter.end !== undefined) query = query.where("at", "<", filter.end);
@@ -116,15 +124,15 @@ export async function listAudit(db: Sql, filter: AuditFilter, page: PageRequest)
   return { data: data.map(toEntry), next };
 }
 
-export async function entriesAbout(db: Sql, subjects: string[]): Promise<AuditEntry[]> {
+export async function listAuditBySubjects(db: Sql, subjects: string[]): Promise<AuditEntry[]> {
   const rows = await inChunks(subjects, (chunk) =>
     db.selectFrom("audit").selectAll().where("subject", "in", chunk).execute(),
   );
   return rows.map(toEntry);
 }
 
-/** The whole trail, oldest first. */
-export async function* readTrail(db: Sql): AsyncGenerator<AuditEntry> {
+/** Streams the whole audit trail, oldest first. */
+export async function* readAuditTrail(db: Sql): AsyncGenerator<AuditEntry> {
   for (let after = Number.MIN_SAFE_INTEGER; ; ) {
     const query = db.selectFrom("audit").selectAll().where("seq", ">", after);
     const rows = await query.orderBy("seq").limit(ENTRIES_PER_READ).execute();
@@ -150,11 +158,30 @@ function toEntry(row: Selectable<Tables["audit"]>): AuditEntry {
   };
 }
 
-/** A row that was tampered with may not be JSON. It must fail verification, not crash it. */
+/** A tampered row may not be valid JSON. That must fail verification rather than throw. */
 function parseDetails(text: string): AuditEntry["details"] {
   try {
     return JSON.parse(text);
   } catch {
     return { unreadable: text };
   }
+}
+
+/** The name of a filter that may contain a customer's email, which the audit trail must not store. */
+const PERSONAL_FILTER = "customer";
+
+type ExportInput = { list: string; format: string; filter: Record<string, unknown>; actor: string };
+
+/** Call this before sending the first row, so that an interrupted download is audited too. */
+export function recordExport(
+  { db, clock }: Services,
+  { list, format, filter, actor }: ExportInput,
+): Promise<void> {
+  const filters = Object.entries(filter).map(([name, value]) =>
+    name === PERSONAL_FILTER || (name === "account" && String(value).includes("@"))
+      ? `${name} (withheld)`
+      : `${name} ${value}`,
+  );
+  const details = { list, format, filter: filters.length > 0 ? filters : null };
+  return db.write((tx) => recordAudit(tx, { at: clock.now(), actor, action: "list.exported", details }));
 }

@@ -1,63 +1,80 @@
-// The `mail`, `alerts` and `dunning` sections.
+// Schemas for the `mail`, `alerts` and `dunning` sections of paidup.yaml.
 import { z } from "zod";
 import { ALERT_KINDS, isMailbox } from "~/platform/outbox/notice";
-import type { Flaw } from "./issues";
-import { address, between, flag, listOf, oneOf, schedule, section, spelled, text } from "./values";
+import type { ConfigIssue } from "./issues";
+import {
+  coerceScalar,
+  configBoolean,
+  configEnum,
+  configList,
+  configSchedule,
+  configSection,
+  configString,
+  configUrl,
+  numberBetween,
+} from "./values";
 
-/** A variable can only hold text, so "a@example.com, b@example.com" is a list too. */
-const mailboxes = z.preprocess(
+/** An environment variable holds only a string, so "a@example.com, b@example.com" is a list too. */
+const mailboxListSchema = z.preprocess(
   (value) => (typeof value === "string" ? value.split(/[,;]/).filter((part) => part.trim()) : value),
-  listOf(text.refine(isMailbox, "must be email addresses, such as [ops@example.com]")),
+  configList(configString.refine(isMailbox, "must be email addresses, such as [ops@example.com]")),
 );
 
-const sender = text
+const senderSchema = configString
   .transform((value) => {
     const [, name = "", address = value] = /^"?(.*?)"?\s*<([^<>]+)>$/.exec(value) ?? [];
     return { name, address: address.trim() };
   })
   .refine(({ address }) => isMailbox(address), 'must be an email address, or "Name <address>"');
 
-export const mail = section({
-  host: text.refine(
+export const mailConfigSchema = configSection({
+  host: configString.refine(
     (host) => /^([\w.-]+|[\da-f]*:[\da-f]*:[\da-f:]*)$/i.test(host),
     "must be a host name alone, such as smtp.example.com",
   ),
-  port: z.preprocess(spelled, between(1, 65_535).int("must be a whole number")).default(587),
-  tls: oneOf("starttls", "implicit", "none").optional(),
-  user: text.optional(),
-  password: text.optional(),
-  from: sender,
-  replyTo: sender.optional(),
+  port: z.preprocess(coerceScalar, numberBetween(1, 65_535).int("must be a whole number")).default(587),
+  tls: configEnum("starttls", "implicit", "none").optional(),
+  user: configString.optional(),
+  password: configString.optional(),
+  from: senderSchema,
+  replyTo: senderSchema.optional(),
 });
 
-export const alerts = section({
-  slack: address.optional(),
-  email: mailboxes.default([]),
-  mute: listOf(oneOf(...ALERT_KINDS)).default([]),
-  digest: section({ schedule: schedule.default("0 8 * * 1"), email: mailboxes.default([]) }).prefault({}),
+export const alertsConfigSchema = configSection({
+  slack: configUrl.optional(),
+  email: mailboxListSchema.default([]),
+  mute: configList(configEnum(...ALERT_KINDS)).default([]),
+  digest: configSection({
+    schedule: configSchedule.default("0 8 * * 1"),
+    email: mailboxListSchema.default([]),
+  }).prefault({}),
 });
 
-export const dunning = section({
-  enabled: flag.default(false),
-  product: text.optional(),
-  payUrl: address.optional(),
+export const dunningConfigSchema = configSection({
+  enabled: configBoolean.default(false),
+  product: configString.optional(),
+  payUrl: configUrl.optional(),
 });
 
-export type MailConfig = z.infer<typeof mail>;
-type Sections = { mail?: MailConfig; alerts: z.infer<typeof alerts>; dunning: z.infer<typeof dunning> };
+export type MailConfig = z.infer<typeof mailConfigSchema>;
+type Sections = {
+  mail?: MailConfig;
+  alerts: z.infer<typeof alertsConfigSchema>;
+  dunning: z.infer<typeof dunningConfigSchema>;
+};
 
 export function hasAlertChannel({ alerts: { slack, email, digest } }: Sections): boolean {
   return slack !== undefined || email.length > 0 || digest.email.length > 0;
 }
 
-export function* flawsInMail({ mail, alerts, dunning }: Sections): Generator<Flaw> {
-  const needing = {
+export function* validateMailConfig({ mail, alerts, dunning }: Sections): Generator<ConfigIssue> {
+  const needsMailByKey = {
     "alerts.email": alerts.email.length > 0,
     "alerts.digest.email": alerts.digest.email.length > 0,
     "dunning.enabled": dunning.enabled,
   };
-  for (const [name, needs] of Object.entries(needing)) {
-    if (needs && !mail)
+  for (const [name, needsMail] of Object.entries(needsMailByKey)) {
+    if (needsMail && !mail)
       yield {
         path: name.split("."),
         message: `${name} needs a mail section, with a host and a from address.`,

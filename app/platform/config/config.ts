@@ -1,20 +1,20 @@
 import { readFileSync, statSync } from "node:fs";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import type { Catalog } from "~/model/catalog";
-import { messageOf, Refusal } from "~/model/refusal";
-import { flawsInMail } from "./alerts";
-import { type AppConfig, appConfigOf, flawsInApp } from "./app";
-import { type Flaw, flawOf, type Path } from "./issues";
-import { featureNamesIn, flawsAcrossPlans, plansIn } from "./plans";
-import { type ConfigFile, configSchema } from "~/config/schema";
+import { AppError, errorCode, errorMessage } from "~/platform/errors";
+import { validateMailConfig } from "./alerts";
+import { type AppConfig, buildAppConfig, validateAppConfig } from "./app";
+import { type ConfigIssue, type ConfigPath, toConfigIssue } from "./issues";
+import { buildPlans, listFeatureNames, validatePlans } from "./plans";
+import { type ConfigFile, configSchema } from "./schema";
 import type { Environment } from "./settings";
-import { flawsInSources, type SourceConfig } from "./sources";
-import { decodeText } from "~/config/text";
+import { type SourceConfig, validateSources } from "./sources";
+import { decodeText } from "./text";
 
 const MAX_CONFIG_BYTES = 1_000_000;
 
 export type Config = {
-  /** The catalog. Where the file sets no `creditsSince`, credits count from `firstStart`. */
+  /** Builds the catalog. If the file sets no `creditsSince`, credits count from `firstStart`. */
   catalogFor(firstStart: number): Catalog;
   reconcile: ConfigFile["reconcile"];
   app: AppConfig;
@@ -25,7 +25,7 @@ export type Config = {
   mail: ConfigFile["mail"];
   alerts: ConfigFile["alerts"];
   dunning: ConfigFile["dunning"];
-  /** Every value that is not part of the catalog, by its dotted name. Some are secrets. */
+  /** Every value outside the catalog, keyed by its dotted name. Some of the values are secrets. */
   values: Record<string, string>;
 };
 
@@ -35,43 +35,45 @@ export function loadConfig(path: string, env: Environment): Config {
     if (statSync(path).size > MAX_CONFIG_BYTES) throw new Error("it is larger than 1 MB");
     bytes = readFileSync(path);
   } catch (error) {
-    if (error instanceof Error && "code" in error && error.code === "ENOENT") {
-      throw new Refusal(
+    if (errorCode(error) === "ENOENT") {
+      throw new AppError(
         "setup",
         `There is no ${path} here: run "paidup init" to draft it, or set PAIDUP_CONFIG.`,
       );
     }
-    throw new Refusal("setup", `Cannot read ${path} (${messageOf(error)}).`);
+    throw new AppError("setup", `Cannot read ${path} (${errorMessage(error)}).`);
   }
   return parseConfig(decodeText(bytes), env, path);
 }
 
 export function parseConfig(text: string, env: Environment = {}, name = "paidup.yaml"): Config {
   const lineCounter = new LineCounter();
-  const document = parseDocument(prepare(text), {
+  const document = parseDocument(normalizeYamlText(text), {
     lineCounter,
     merge: true,
     prettyErrors: false,
   });
-  const refusal = (offset: number, message: string) =>
-    new Refusal("setup", `${name}, line ${lineCounter.linePos(offset).line}: ${message}`);
+  const errorAt = (offset: number, message: string) =>
+    new AppError("setup", `${name}, line ${lineCounter.linePos(offset).line}: ${message}`);
 
-  const [syntax] = document.errors;
-  if (syntax) throw refusal(syntax.pos[0], `this is not valid YAML (${syntax.message}).`);
-  fillInVariables(document, env, refusal);
+  const [syntaxError] = document.errors;
+  if (syntaxError) throw errorAt(syntaxError.pos[0], `this is not valid YAML (${syntaxError.message}).`);
+  substituteVariables(document, env, errorAt);
 
-  const parsed = configSchema.safeParse(valuesIn(document, refusal), { reportInput: true });
-  const [flaw] = parsed.success ? flawsAcrossSections(parsed.data) : [flawOf(parsed.error.issues)];
-  if (flaw || !parsed.success)
-    throw refusal(offsetOf(document, flaw?.path ?? []), flaw?.message ?? "not valid");
+  const parsed = configSchema.safeParse(toPlainValues(document, errorAt), { reportInput: true });
+  const [issue] = parsed.success
+    ? validateAcrossSections(parsed.data)
+    : [toConfigIssue(configSchema, parsed.error.issues)];
+  if (issue || !parsed.success)
+    throw errorAt(findOffset(document, issue?.path ?? []), issue?.message ?? "not valid");
 
   const file = parsed.data;
-  const listed = document.get("plans");
-  const plans = plansIn(file, isMap(listed) ? listed.items.map(({ key }) => String(key)) : []);
+  const plansNode = document.get("plans");
+  const plans = buildPlans(file, isMap(plansNode) ? plansNode.items.map(({ key }) => String(key)) : []);
   const { creditsSince, ...policy } = file.policy;
   return {
     reconcile: file.reconcile,
-    app: appConfigOf(file.app),
+    app: buildAppConfig(file.app),
     overrides: file.overrides,
     sources: new Map(Object.entries(file.sources)),
     retention: file.retention,
@@ -80,11 +82,13 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
     alerts: file.alerts,
     dunning: file.dunning,
     values: Object.fromEntries(
-      Object.entries(file).flatMap(([key, value]) => (IN_CATALOG.includes(key) ? [] : dotted(key, value))),
+      Object.entries(file).flatMap(([key, value]) =>
+        CATALOG_KEYS.includes(key) ? [] : flattenToDottedKeys(key, value),
+      ),
     ),
     catalogFor: (firstStart) => ({
       ...plans,
-      features: featureNamesIn(file),
+      features: listFeatureNames(file),
       ignorePrices: file.ignorePrices,
       policy: { ...policy, creditsSince: creditsSince ? Date.parse(creditsSince) : firstStart },
       link: file.link,
@@ -92,58 +96,59 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
   };
 }
 
-const IN_CATALOG = ["plans", "ignorePrices", "policy", "link"];
+const CATALOG_KEYS = ["plans", "ignorePrices", "policy", "link"];
 
-function dotted(name: string, value: unknown): [string, string][] {
+function flattenToDottedKeys(name: string, value: unknown): [string, string][] {
   if (value === undefined) return [];
   if (typeof value !== "object" || value === null) return [[name, String(value)]];
-  return Object.entries(value).flatMap(([key, child]) => dotted(`${name}.${key}`, child));
+  return Object.entries(value).flatMap(([key, child]) => flattenToDottedKeys(`${name}.${key}`, child));
 }
 
-function* flawsAcrossSections(file: ConfigFile): Generator<Flaw> {
-  yield* flawsAcrossPlans(file);
-  yield* flawsInMail(file);
-  yield* flawsInSources(file.sources);
-  const bases = plansIn(file, []).plans.filter(({ addon }) => !addon);
-  yield* flawsInApp(
+function* validateAcrossSections(file: ConfigFile): Generator<ConfigIssue> {
+  yield* validatePlans(file);
+  yield* validateMailConfig(file);
+  yield* validateSources(file.sources);
+  const basePlans = buildPlans(file, []).plans.filter(({ addon }) => !addon);
+  yield* validateAppConfig(
     file,
-    bases.map(({ key }) => key),
+    basePlans.map(({ key }) => key),
   );
 }
 
-type Refuse = (offset: number, message: string) => Refusal;
+type ErrorFactory = (offset: number, message: string) => AppError;
 
 /**
- * Text pasted from a web page is indented with no-break spaces. Variables are marked with a private
- * character, because their braces would end an unquoted `[list]`.
+ * Replaces no-break spaces, which text pasted from a web page is often indented with. Also wraps each
+ * variable name in a private-use character, because the braces of `${NAME}` are not valid inside an unquoted
+ * `[list]`.
  */
-function prepare(text: string): string {
+function normalizeYamlText(text: string): string {
   return text
     .replace(/\r\n?/g, "\n")
     .replaceAll("\u00a0", " ")
     .replace(/\$\{(\w+)\}/g, "\ue000$1\ue000");
 }
 
-/** In values only, and after parsing, so that a variable's text can never become structure. */
-function fillInVariables(document: Document, env: Environment, refusal: Refuse): void {
+/** Substitutes only in values, after parsing, so that a variable cannot change the YAML's structure. */
+function substituteVariables(document: Document, env: Environment, errorAt: ErrorFactory): void {
   visit(document, {
     Scalar(role, node) {
       if (role === "key" || typeof node.value !== "string") return;
       node.value = node.value.replace(/\ue000(\w+)\ue000/g, (_, variable: string) => {
         const value = Object.hasOwn(env, variable) ? env[variable] : undefined;
-        if (value === undefined) throw refusal(node.range?.[0] ?? 0, `the variable ${variable} is not set.`);
+        if (value === undefined) throw errorAt(node.range?.[0] ?? 0, `the variable ${variable} is not set.`);
         return value;
       });
     },
   });
 }
 
-function valuesIn(document: Document, refusal: Refuse): unknown {
+function toPlainValues(document: Document, errorAt: ErrorFactory): unknown {
   try {
-    // A key with nothing after it means the same as leaving it out, except that a plan may be bare.
+    // A key with no value is treated as absent. The exception is a plan, which may be just a name.
     return withoutNulls(document.toJS(), []) ?? {};
   } catch (error) {
-    throw refusal(0, `this is not valid YAML (${messageOf(error)}).`);
+    throw errorAt(0, `this is not valid YAML (${errorMessage(error)}).`);
   }
 }
 
@@ -151,12 +156,13 @@ function withoutNulls(value: unknown, path: string[]): unknown {
   if (value === null && path.length === 2 && path[0] === "plans") return {};
   if (value === null || typeof value !== "object" || Array.isArray(value)) return value;
   const entries = Object.entries(value).map(([key, child]) => [key, withoutNulls(child, [...path, key])]);
-  // A feature with no value is more likely forgotten than meant to be off, so it stays and is refused.
+  // A feature with no value is more likely a mistake than meant to be off, so it is kept and fails
+  // validation.
   return Object.fromEntries(entries.filter(([, child]) => child !== null || path.at(-1) === "features"));
 }
 
-/** Where the deepest part of `path` that the file has begins. */
-function offsetOf(document: Document, path: Path): number {
+/** Returns the text offset of the deepest part of `path` that exists in the document. */
+function findOffset(document: Document, path: ConfigPath): number {
   let node: unknown = document.contents;
   let offset = 0;
   for (const part of path) {

@@ -1,11 +1,9 @@
-// A first paidup.yaml, from what the Stripe account sells.
+// Drafts a first paidup.yaml from the Stripe account's products and prices.
 import { stringify } from "yaml";
-import type { Price } from "~/model/facts";
-import { monthsIn } from "~/model/intervals";
 import { groupBy } from "~/model/collections";
+import { monthsIn } from "~/model/intervals";
 import { formatMoney } from "~/model/money";
-
-export type Product = { id: string; name: string; archived: boolean; prices: Price[] };
+import type { DraftProduct } from "~/stripe/products";
 
 const MAX_KEY_LENGTH = 40;
 const PRICES_SHOWN = 4;
@@ -36,15 +34,15 @@ reconcile:
   repair: all
 `;
 
-/** Each plan lists its product, not its prices, so that a new price needs no change here. */
-export function draftConfig(products: Product[]): string {
+/** Each plan lists its product, not its prices, so that adding a price in Stripe needs no config change. */
+export function draftConfig(products: DraftProduct[]): string {
   const taken = new Set(["free"]);
-  const plans = cheapestFirst(products.filter(({ prices }) => prices.length > 0)).map((product) => {
+  const plans = sortByPrice(products.filter(({ prices }) => prices.length > 0)).map((product) => {
     const oneTime = product.prices.every(({ interval }) => interval === null);
     return [
-      `  ${quoted(keyFor(product.name, taken))}:`,
-      `    name: ${quoted(product.name.trim() || product.id)}`,
-      `    prices: [${quoted(product.id)}] # ${describePrices(product)}`,
+      `  ${quoteYaml(createPlanKey(product.name, taken))}:`,
+      `    name: ${quoteYaml(product.name.trim() || product.id)}`,
+      `    prices: [${quoteYaml(product.id)}] # ${describePrices(product)}`,
       ...(oneTime ? ["    # days: 30 # without this, a purchase lasts for good"] : []),
       "    features: { paid: true }\n",
     ].join("\n");
@@ -52,13 +50,13 @@ export function draftConfig(products: Product[]): string {
   return HEADER + plans.join("") + FOOTER;
 }
 
-/** A product's name is someone's text: it must not break the YAML, or be read as `${VARIABLE}`. */
-function quoted(text: string): string {
+/** Product names are untrusted text. They must not break the YAML or be read as a `${VARIABLE}`. */
+function quoteYaml(text: string): string {
   const plain = text.replace(/\s+/g, " ").replaceAll("${", "$ {");
   return /^[A-Za-z][\w -]*$/.test(plain) ? stringify(plain, { lineWidth: 0 }).trim() : JSON.stringify(plain);
 }
 
-function keyFor(name: string, taken: Set<string>): string {
+function createPlanKey(name: string, taken: Set<string>): string {
   const words = name
     .toLowerCase()
     .normalize("NFKD")
@@ -71,25 +69,25 @@ function keyFor(name: string, taken: Set<string>): string {
   return key;
 }
 
-/** Purchases first, then subscriptions by their lowest monthly price in the most used currency. */
-function cheapestFirst(products: Product[]): Product[] {
+/** One-time purchases come first, then subscriptions by lowest monthly price in the commonest currency. */
+function sortByPrice(products: DraftProduct[]): DraftProduct[] {
   const byCurrency = groupBy(
     products.flatMap(({ prices }) => prices),
     ({ currency }) => currency,
   );
   const [currency] = [...byCurrency].sort(([, a], [, b]) => b.length - a.length)[0] ?? [];
-  const cost = ({ prices }: Product) => {
+  const cost = ({ prices }: DraftProduct) => {
     const comparable = prices.filter((price) => price.currency === currency && price.unitAmount !== null);
     const amounts = comparable.map(
       ({ unitAmount, interval }) => (unitAmount ?? 0) / (interval ? monthsIn(interval) : 1),
     );
     return Math.min(Number.MAX_SAFE_INTEGER, ...amounts);
   };
-  const recurs = ({ prices }: Product) => Number(prices.some(({ interval }) => interval !== null));
+  const recurs = ({ prices }: DraftProduct) => Number(prices.some(({ interval }) => interval !== null));
   return products.toSorted((a, b) => recurs(a) - recurs(b) || cost(a) - cost(b));
 }
 
-function describePrices({ prices, archived }: Product): string {
+function describePrices({ prices, archived }: DraftProduct): string {
   const shown = prices.slice(0, PRICES_SHOWN).map(({ unitAmount, currency, interval, metered }) => {
     const amount =
       unitAmount === null || !currency || metered

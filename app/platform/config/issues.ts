@@ -1,35 +1,34 @@
-// Says what is wrong with a config, in words that name the fix.
+// Turns config validation errors into messages that say how to fix them.
 import { distance } from "fastest-levenshtein";
 import { z } from "zod";
-import { configSchema } from "~/config/schema";
 
-export type Path = PropertyKey[];
-export type Flaw = { path: Path; message: string };
+export type ConfigPath = PropertyKey[];
+export type ConfigIssue = { path: ConfigPath; message: string };
 
-export const dotted = (path: Path) =>
+const formatConfigPath = (path: ConfigPath) =>
   path
     .filter((part) => typeof part !== "number")
     .map(String)
     .join(".");
 
-export function nearest(word: string, names: string[]): string | undefined {
-  const gap = (name: string) => distance(word.toLowerCase(), name.toLowerCase());
-  return names.toSorted((a, b) => gap(a) - gap(b))[0];
+export function findClosestName(word: string, names: string[]): string | undefined {
+  const distanceTo = (name: string) => distance(word.toLowerCase(), name.toLowerCase());
+  return names.toSorted((a, b) => distanceTo(a) - distanceTo(b))[0];
 }
 
-export function flawOf(issues: z.core.$ZodIssue[]): Flaw {
-  // A misspelt key also makes the right one look missing. The misspelling is what to report.
+export function toConfigIssue(schema: z.ZodType, issues: z.core.$ZodIssue[]): ConfigIssue {
+  // A misspelt key also causes a "missing key" issue for the right spelling. Report the misspelling.
   const issue = issues.find(({ code }) => code === "unrecognized_keys") ?? issues[0];
   if (!issue) return { path: [], message: "is not valid" };
 
-  const name = dotted(issue.path) || "the file";
+  const name = formatConfigPath(issue.path) || "the file";
   switch (issue.code) {
     case "unrecognized_keys": {
       const [key = ""] = issue.keys;
       const path = [...issue.path, key];
       return {
         path,
-        message: `unknown key "${dotted(path)}"; did you mean "${nearest(key, keysAt(issue.path))}"?`,
+        message: `unknown key "${formatConfigPath(path)}"; did you mean "${findClosestName(key, keysAt(schema, issue.path))}"?`,
       };
     }
     case "invalid_key": {
@@ -39,7 +38,7 @@ export function flawOf(issues: z.core.$ZodIssue[]): Flaw {
     case "invalid_value": {
       const values = issue.values.map(String);
       const hint =
-        typeof issue.input === "string" ? `; did you mean "${nearest(issue.input, values)}"?` : ".";
+        typeof issue.input === "string" ? `; did you mean "${findClosestName(issue.input, values)}"?` : ".";
       return { path: issue.path, message: `${name} must be ${values.join(" or ")}${hint}` };
     }
     default: {
@@ -49,8 +48,8 @@ export function flawOf(issues: z.core.$ZodIssue[]): Flaw {
   }
 }
 
-function keysAt(path: Path): string[] {
-  let node = z.toJSONSchema(configSchema, { io: "input", unrepresentable: "any" });
+function keysAt(schema: z.ZodType, path: ConfigPath): string[] {
+  let node = z.toJSONSchema(schema, { io: "input", unrepresentable: "any" });
   for (const part of path) {
     const child = node.properties?.[String(part)] ?? node.additionalProperties;
     if (typeof child === "object") node = { ...child, "~standard": node["~standard"] };

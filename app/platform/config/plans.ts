@@ -1,20 +1,20 @@
 import type { Features, Plan } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import { labelOf } from "~/model/text";
-import { type Flaw, nearest } from "./issues";
-import type { ConfigFile } from "~/config/schema";
+import { type ConfigIssue, findClosestName } from "./issues";
+import type { ConfigFile } from "./schema";
 
 type PlanEntry = ConfigFile["plans"][string];
 
-/** What an account has when the config names no default plan: nothing. */
+/** The default plan's key if the config marks none. Unless the config lists it, it has no features. */
 const IMPLIED_DEFAULT = "free";
 
-export function featureNamesIn({ plans }: ConfigFile): string[] {
+export function listFeatureNames({ plans }: ConfigFile): string[] {
   return distinct(Object.values(plans).flatMap(({ features }) => Object.keys(features)));
 }
 
-/** `order` is the file's own, since an object would move keys that look like numbers to the front. */
-export function plansIn(file: ConfigFile, order: string[]): { plans: Plan[]; defaultPlan: Plan } {
+/** `order` is the plan keys' order in the file. An object loses it, as integer-like keys move first. */
+export function buildPlans(file: ConfigFile, order: string[]): { plans: Plan[]; defaultPlan: Plan } {
   const entries = Object.entries(file.plans).sort(([a], [b]) => order.indexOf(a) - order.indexOf(b));
   const plans = entries.map(([key, entry]) => toPlan(key, entry));
   const defaultKey = entries.find(([, entry]) => entry.default)?.[0] ?? IMPLIED_DEFAULT;
@@ -43,8 +43,8 @@ function toPlan(key: string, entry: PlanEntry): Plan {
   };
 }
 
-/** What is wrong between the plans, where each is right on its own. */
-export function* flawsAcrossPlans(file: ConfigFile): Generator<Flaw> {
+/** Reports conflicts between plans that are each valid on their own. */
+export function* validatePlans(file: ConfigFile): Generator<ConfigIssue> {
   const entries = Object.entries(file.plans);
   const [first, second] = entries.filter(([, plan]) => plan.default);
   if (first && second) {
@@ -74,11 +74,11 @@ export function* flawsAcrossPlans(file: ConfigFile): Generator<Flaw> {
     }
   }
 
-  const features = featureNamesIn(file);
+  const features = listFeatureNames(file);
   const { graceFeatures } = file.policy;
   for (const name of graceFeatures === "all" ? [] : graceFeatures) {
     if (features.includes(name)) continue;
-    const hint = features.length > 0 ? `; did you mean "${nearest(name, features)}"?` : ".";
+    const hint = features.length > 0 ? `; did you mean "${findClosestName(name, features)}"?` : ".";
     yield { path: ["policy", "graceFeatures"], message: `no plan has the feature "${name}"${hint}` };
   }
 }

@@ -1,13 +1,11 @@
 import { readFileSync } from "node:fs";
 import { parse as parseDotenv } from "dotenv";
 import { z } from "zod";
-import { messageOf, Refusal } from "~/model/refusal";
-import { decodeText } from "~/config/text";
+import { AppError, errorCode, errorMessage } from "~/platform/errors";
+import type { StripeSettings } from "~/stripe/client";
+import { decodeText } from "./text";
 
 export type Environment = Record<string, string | undefined>;
-export type Mode = "test" | "live";
-
-export type StripeSettings = { key: string; mode: Mode; apiUrl: URL | null };
 
 export type OidcSettings = { issuer: URL; clientId: string; clientSecret: string; callbackUrl: string };
 
@@ -16,17 +14,19 @@ export type Settings = {
   webhookSecrets: string[];
   databaseUrl: string;
   apiKey: string | null;
-  /** PAIDUP_URL, with no slash at its end. */
+  /** PAIDUP_URL, without a trailing slash. */
   publicUrl: string | null;
   /** Set if staff may sign in through OpenID Connect. */
   oidc?: OidcSettings;
   host: string;
   port: number;
-  /** Where a worker, which has no PORT, answers health checks and metrics. */
+  /** The port on which a worker, which does not listen on PORT, serves health checks and metrics. */
   workerPort?: number;
-  /** Addresses and ranges whose `X-Forwarded-For` is believed. */
+  /** Addresses and ranges whose `X-Forwarded-For` header is trusted. */
   trustedProxies?: string[];
   logLevel?: LogLevel;
+  /** Not a public setting. Tests that kill a process shorten the lease, so that they wait less. */
+  leaseMs?: number;
   /** Set only by `paidup demo`, never from the environment. */
   demo: boolean;
 };
@@ -38,7 +38,7 @@ export type LogLevel = (typeof LOG_LEVELS)[number];
 
 const proxySchema = z.union([z.ipv4(), z.ipv6(), z.cidrv4(), z.cidrv6()]);
 
-/** The process's variables over those of `.env`, trimmed. An empty one counts as not set. */
+/** Merges `.env` with the process's variables, which win. Values are trimmed, and empty means unset. */
 export function readEnvironment(processEnv: Environment = process.env, file = ".env"): Environment {
   const entries = [...Object.entries(readDotenv(file)), ...Object.entries(processEnv)];
   return Object.fromEntries(
@@ -50,21 +50,20 @@ function readDotenv(file: string): Environment {
   try {
     return parseDotenv(decodeText(readFileSync(file)));
   } catch (error) {
-    // A folder named .env is a Python virtual environment.
-    const code = error instanceof Error && "code" in error ? error.code : null;
-    if (code === "ENOENT" || code === "EISDIR") return {};
-    throw new Refusal("setup", `Cannot read ${file} (${messageOf(error)}).`);
+    // A directory named .env is usually a Python virtual environment, so it is ignored.
+    if (["ENOENT", "EISDIR"].includes(errorCode(error))) return {};
+    throw new AppError("setup", `Cannot read ${file} (${errorMessage(error)}).`);
   }
 }
 
-export const databaseUrlIn = (env: Environment) => env.PAIDUP_DATABASE_URL ?? "paidup.db";
-export const configPathIn = (env: Environment) => env.PAIDUP_CONFIG ?? "paidup.yaml";
+export const readDatabaseUrl = (env: Environment) => env.PAIDUP_DATABASE_URL ?? "paidup.db";
+export const readConfigPath = (env: Environment) => env.PAIDUP_CONFIG ?? "paidup.yaml";
 
 export function readSettings(env: Environment): Settings {
   return {
     stripe: readStripeSettings(env),
     webhookSecrets: readWebhookSecrets(env),
-    databaseUrl: databaseUrlIn(env),
+    databaseUrl: readDatabaseUrl(env),
     apiKey: readApiKey(env),
     publicUrl: readPublicUrl(env),
     oidc: readOidc(env),
@@ -72,6 +71,7 @@ export function readSettings(env: Environment): Settings {
     workerPort: readPort(env, "PAIDUP_WORKER_PORT"),
     trustedProxies: readTrustedProxies(env),
     logLevel: readLogLevel(env),
+    leaseMs: Number(env.PAIDUP_TEST_LEASE_MS) || undefined,
     demo: false,
   };
 }
@@ -79,14 +79,14 @@ export function readSettings(env: Environment): Settings {
 export function readStripeSettings(env: Environment): StripeSettings {
   const key = env.STRIPE_SECRET_KEY;
   if (!key) {
-    throw new Refusal("setup", "STRIPE_SECRET_KEY is not set: put a Stripe key in .env or the environment.");
+    throw new AppError("setup", "STRIPE_SECRET_KEY is not set: put a Stripe key in .env or the environment.");
   }
   const mode = /^[sr]k_(test|live)_[!-~]+$/.exec(key)?.[1];
   if (mode !== "test" && mode !== "live") {
-    const what = key.startsWith("pk_") ? "is a publishable key" : "is not a Stripe key";
-    throw new Refusal(
+    const reason = key.startsWith("pk_") ? "is a publishable key" : "is not a Stripe key";
+    throw new AppError(
       "setup",
-      `STRIPE_SECRET_KEY ${what}: it must start with sk_test_, sk_live_, rk_test_ or rk_live_.`,
+      `STRIPE_SECRET_KEY ${reason}: it must start with sk_test_, sk_live_, rk_test_ or rk_live_.`,
     );
   }
   return { key, mode, apiUrl: readUrl(env, "STRIPE_API_URL") };
@@ -100,32 +100,34 @@ function readPort(env: Environment, name: string): number | undefined {
   const port = env[name];
   if (port === undefined) return undefined;
   if (!/^\d{1,5}$/.test(port) || Number(port) > 65_535) {
-    throw new Refusal("setup", `${name} must be a number from 0 to 65535, not "${port}".`);
+    throw new AppError("setup", `${name} must be a number from 0 to 65535, not "${port}".`);
   }
   return Number(port);
 }
 
 function readTrustedProxies(env: Environment): string[] | undefined {
   const entries = env.PAIDUP_TRUSTED_PROXIES?.split(/[\s,]+/).filter(Boolean);
-  const wrong = entries?.find((entry) => !proxySchema.safeParse(entry).success || entry.endsWith("/0"));
-  if (wrong === undefined) return entries;
-  throw new Refusal(
+  const invalidEntry = entries?.find(
+    (entry) => !proxySchema.safeParse(entry).success || entry.endsWith("/0"),
+  );
+  if (invalidEntry === undefined) return entries;
+  throw new AppError(
     "setup",
-    `PAIDUP_TRUSTED_PROXIES must list the proxies' addresses or ranges, such as 127.0.0.1, 10.0.0.0/8, not "${wrong}".`,
+    `PAIDUP_TRUSTED_PROXIES must list the proxies' addresses or ranges, such as 127.0.0.1, 10.0.0.0/8, not "${invalidEntry}".`,
   );
 }
 
 function readLogLevel({ PAIDUP_LOG_LEVEL: given = "info" }: Environment): LogLevel {
-  const level = LOG_LEVELS.find((known) => known === given.toLowerCase());
+  const level = LOG_LEVELS.find((candidate) => candidate === given.toLowerCase());
   if (level) return level;
-  throw new Refusal("setup", `PAIDUP_LOG_LEVEL must be one of ${LOG_LEVELS.join(", ")}, not "${given}".`);
+  throw new AppError("setup", `PAIDUP_LOG_LEVEL must be one of ${LOG_LEVELS.join(", ")}, not "${given}".`);
 }
 
 const readPublicUrl = (env: Environment) => readUrl(env, "PAIDUP_URL")?.href.replace(/\/+$/, "") ?? null;
 
-/** What a link begins with when a command, and not the server, makes it. */
+/** Returns the base URL for links that a CLI command prints. */
 export const readLinkBase = (env: Environment) =>
-  linkBaseOf({ publicUrl: readPublicUrl(env), port: readAddress(env).port });
+  getLinkBase({ publicUrl: readPublicUrl(env), port: readAddress(env).port });
 
 const LOOPBACK = ["127.0.0.1", "[::1]", "localhost"];
 
@@ -134,20 +136,20 @@ function readOidc(env: Environment): OidcSettings | undefined {
   const [issuer, publicUrl] = [readUrl(env, "PAIDUP_OIDC_ISSUER"), readPublicUrl(env)];
   if (!issuer && !clientId && !clientSecret) return undefined;
   if (!issuer || !clientId || !clientSecret || !publicUrl) {
-    throw new Refusal(
+    throw new AppError(
       "setup",
       "Single sign-on needs PAIDUP_OIDC_ISSUER, PAIDUP_OIDC_CLIENT_ID, PAIDUP_OIDC_CLIENT_SECRET and PAIDUP_URL.",
     );
   }
   if (issuer.protocol !== "https:" && !LOOPBACK.includes(issuer.hostname))
-    throw new Refusal("setup", "PAIDUP_OIDC_ISSUER must start with https://, unless it is on loopback.");
+    throw new AppError("setup", "PAIDUP_OIDC_ISSUER must start with https://, unless it is on loopback.");
   return { issuer, clientId, clientSecret, callbackUrl: `${publicUrl}/sign-in/oidc` };
 }
 
 function readWebhookSecrets(env: Environment): string[] {
   const secrets = (env.STRIPE_WEBHOOK_SECRET ?? "").split(",").map((secret) => secret.trim());
   if (secrets.some((secret) => /^([srp]k|we)_/.test(secret))) {
-    throw new Refusal(
+    throw new AppError(
       "setup",
       "STRIPE_WEBHOOK_SECRET must be the endpoint's signing secret, which starts with whsec_.",
     );
@@ -158,7 +160,7 @@ function readWebhookSecrets(env: Environment): string[] {
 function readApiKey(env: Environment): string | null {
   const key = env.PAIDUP_API_KEY;
   if (key && key.length < MIN_API_KEY_LENGTH) {
-    throw new Refusal(
+    throw new AppError(
       "setup",
       `PAIDUP_API_KEY is too easy to guess: use at least ${MIN_API_KEY_LENGTH} characters.`,
     );
@@ -170,12 +172,12 @@ function readUrl(env: Environment, name: string): URL | null {
   const value = env[name];
   if (!value) return null;
   if (!/^https?:\/\//i.test(value) || !URL.canParse(value)) {
-    throw new Refusal("setup", `${name} must be an address that starts with http:// or https://.`);
+    throw new AppError("setup", `${name} must be an address that starts with http:// or https://.`);
   }
   return new URL(value);
 }
 
-/** What a link begins with when no request says where the dashboard is. */
-export function linkBaseOf({ publicUrl, port }: Pick<Settings, "publicUrl" | "port">): string {
+/** Returns the base URL for links that are built outside an HTTP request. */
+export function getLinkBase({ publicUrl, port }: Pick<Settings, "publicUrl" | "port">): string {
   return publicUrl ?? `http://127.0.0.1:${port}`;
 }

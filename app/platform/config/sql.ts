@@ -1,7 +1,7 @@
-/** What `app.fix` may use. */
+/** The named parameters that the `app.fix` statement may use. */
 export const FIX_PARAMETERS = ["id", "plan", "paid", "email", "stripe_customer_id"];
 
-/** Strings, quoted names, comments and PostgreSQL's `::` casts come first, so that a colon in them is left alone. */
+/** Matches strings, quoted names, comments and `::` casts first, so their colons are not parameters. */
 const TOKENS = /'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|\/\*[\s\S]*?\*\/|::+|:([A-Za-z_]\w*)/g;
 
 /** Replaces each `:name` with the database's own placeholder, and lists the names in order. */
@@ -13,7 +13,7 @@ export function withPlaceholders(statement: string, placeholder: (position: numb
   return { text, names };
 }
 
-/** Without its comments and final semicolon, a query can stand inside another. */
+/** Strips line comments and the final semicolon, so the query can be used as a subquery. */
 export function asSubquery(query: string): string {
   const bare = query.replace(TOKENS, (token) => (token.startsWith("--") ? "" : token));
   return bare.replace(/[\s;]+$/, "");

@@ -1,12 +1,12 @@
-import type { Catalog } from "~/model/catalog";
 import type { CatalogImpact } from "~/model/access-change";
+import type { Catalog } from "~/model/catalog";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 
-/** Reads the catalog in force. Pass the transaction when inside one. */
+/** Reads the active catalog. Inside a transaction, pass the transaction. */
 export type CatalogReader = (db: Sql) => Promise<Catalog>;
 
-/** It asks the database each time, since another process may have put a new catalog in force. */
+/** The reader queries on every call, because another process may have activated a new catalog. */
 export function createCatalogReader(): CatalogReader {
   let last: { body: string; catalog: Catalog } | undefined;
   return async (db) => {
@@ -17,10 +17,10 @@ export function createCatalogReader(): CatalogReader {
   };
 }
 
-export type HeldCatalog = { seq: number; catalog: Catalog; impact: CatalogImpact; heldAt: number };
+type HeldCatalogRecord = { seq: number; catalog: Catalog; impact: CatalogImpact; heldAt: number };
 
-/** The changed catalog that waits for an admin, if there is one. */
-export async function heldCatalog(db: Sql): Promise<HeldCatalog | null> {
+/** Returns the changed catalog that is waiting for an admin to release it, if any. */
+export async function findHeldCatalog(db: Sql): Promise<HeldCatalogRecord | null> {
   const row = await db.selectFrom("catalogs").selectAll().where("state", "=", "held").executeTakeFirst();
   if (!row?.impact) return null;
   return { seq: row.seq, catalog: fromJson(row.body), impact: fromJson(row.impact), heldAt: row.created_at };

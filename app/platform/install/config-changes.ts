@@ -1,38 +1,43 @@
-// The catalog has its own entries in the audit trail. These are for the rest of the config.
+// Audits changes to the config, except for the catalog, which has its own audit entries.
 import { randomBytes, scryptSync } from "node:crypto";
-import { recordAct } from "~/platform/audit/trail";
 import { distinct } from "~/model/collections";
-import type { Services } from "~/services";
-import { recall, remember } from "./state";
+import { recordAudit } from "~/platform/audit/trail";
+import type { Services } from "~/platform/services";
+import { getState, setState } from "./state";
 
-/** Any other value may hold a secret, even a query or an address, so the trail says only that it changed. */
-const SHOWN =
+/** Any other value may contain a secret, even a URL, so the audit trail records only that it changed. */
+const NON_SECRET_KEYS =
   /^(reconcile\.|overrides\.|oidc\.|sources\.[\w-]+\.type$|outbound\.|dunning\.enabled|alerts\.(mute|digest\.schedule)|app\.(autoFix|settleSeconds|planValues\.))/;
 
-/** Call it at start. */
+/** Call this at startup. */
 export async function auditConfig({ db, clock, config, settings }: Services): Promise<void> {
   const values = { ...config.values, ...(settings.oidc && { "oidc.issuer": settings.oidc.issuer.href }) };
-  const salt = (await recall(db.read, "config"))?.salt ?? randomBytes(16).toString("hex");
-  // A slow hash, since a database's password may be one that can be guessed.
+  const salt = (await getState(db.read, "config"))?.salt ?? randomBytes(16).toString("hex");
+  // Use a slow hash, because a database password may be guessable.
   const marks = Object.fromEntries(
     Object.entries(values).map(([name, value]) => [
       name,
-      SHOWN.test(name) ? value : scryptSync(value, salt, 16).toString("hex"),
+      NON_SECRET_KEYS.test(name) ? value : scryptSync(value, salt, 16).toString("hex"),
     ]),
   );
 
   await db.write(async (tx) => {
-    const last = (await recall(tx, "config"))?.marks ?? {};
+    const last = (await getState(tx, "config"))?.marks ?? {};
     const changed = distinct(Object.keys({ ...last, ...marks })).filter((name) => last[name] !== marks[name]);
     if (changed.length === 0) return;
-    const changes = changed.map((name) => describe(name, last[name], marks[name]));
-    await remember(tx, "config", { salt, marks });
-    await recordAct(tx, { at: clock.now(), actor: "system", action: "config.changed", details: { changes } });
+    const changes = changed.map((name) => describeChange(name, last[name], marks[name]));
+    await setState(tx, "config", { salt, marks });
+    await recordAudit(tx, {
+      at: clock.now(),
+      actor: "system",
+      action: "config.changed",
+      details: { changes },
+    });
   });
 }
 
-function describe(name: string, from: string | undefined, to: string | undefined): string {
+function describeChange(name: string, from: string | undefined, to: string | undefined): string {
   if (to === undefined) return `${name} removed`;
-  if (!SHOWN.test(name)) return `${name} ${from === undefined ? "set" : "changed"}`;
+  if (!NON_SECRET_KEYS.test(name)) return `${name} ${from === undefined ? "set" : "changed"}`;
   return from === undefined ? `${name} set to ${to}` : `${name} changed from ${from} to ${to}`;
 }

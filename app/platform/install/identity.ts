@@ -1,59 +1,65 @@
-// Keeps one database to one Stripe account and mode. With another key, every payer would look absent.
+// Ties a database to one Stripe account and mode. With another account's key, every payer would appear to be
+// missing.
 
-import { Refusal } from "~/model/refusal";
 import { SECOND } from "~/model/time";
-import type { Services } from "~/services";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
 import { fetchAccountId } from "~/stripe/account";
 import type { StripeClient } from "~/stripe/client";
 import { fetchObject } from "~/stripe/fetch";
 import type { Sql } from "~db/database";
-import { recall, remember } from "./state";
+import { getState, setState } from "./state";
 
 const PROBED_CUSTOMERS = 5;
-const REMEDY = "Use the original key, or a new database in PAIDUP_DATABASE_URL.";
+export const WRONG_KEY_REMEDY = "Use the original key, or a new database in PAIDUP_DATABASE_URL.";
 
-/** Returns the time of the first start, which a dry run is not. Until the database holds a fact, it follows the key's mode. */
-export async function noteStart(tx: Sql, { clock, settings }: Services, forReal: boolean): Promise<number> {
-  if (await isEmpty(tx)) await remember(tx, "mode", settings.stripe.mode);
-  // Stripe's times are whole seconds, and a payment in this same second counts as after it.
-  const firstStart = (await recall(tx, "firstStart")) ?? Math.floor(clock.now() / SECOND) * SECOND;
-  if (forReal) await remember(tx, "firstStart", firstStart);
+/** Returns the time of the first start, dry runs aside. Until a fact is stored, the mode follows the key. */
+export async function recordStart(
+  tx: Sql,
+  { clock, settings }: Services,
+  shouldPersist: boolean,
+): Promise<number> {
+  if (await isEmpty(tx)) await setState(tx, "mode", settings.stripe.mode);
+  // Round down, because Stripe's times are whole seconds and a payment in the same second must count as after
+  // the start.
+  const firstStart = (await getState(tx, "firstStart")) ?? Math.floor(clock.now() / SECOND) * SECOND;
+  if (shouldPersist) await setState(tx, "firstStart", firstStart);
   return firstStart;
 }
 
 export async function assertSameMode({ db, settings }: Services): Promise<void> {
-  const mode = await recall(db.read, "mode");
+  const mode = await getState(db.read, "mode");
   if (mode === settings.stripe.mode) return;
-  throw new Refusal(
+  throw new AppError(
     "conflict",
-    `The key is for ${settings.stripe.mode} mode, but this database holds ${mode} data. ${REMEDY}`,
+    `The key is for ${settings.stripe.mode} mode, but this database holds ${mode} data. ${WRONG_KEY_REMEDY}`,
   );
 }
 
 export async function assertSameAccount(services: Services, stripe: StripeClient): Promise<void> {
   await assertSameMode(services);
   const { db } = services;
-  const known = (await isEmpty(db.read)) ? undefined : await recall(db.read, "stripeAccount");
+  const known = (await isEmpty(db.read)) ? undefined : await getState(db.read, "stripeAccount");
   const current = await fetchAccountId(stripe);
 
   if (known && current && known !== current) {
-    throw new Refusal(
+    throw new AppError(
       "conflict",
-      `The key is for the Stripe account ${current}, but this database holds ${known}. ${REMEDY}`,
+      `The key is for the Stripe account ${current}, but this database holds ${known}. ${WRONG_KEY_REMEDY}`,
     );
   }
-  if (!(known && current) && !(await knowsOurCustomers(db.read, stripe))) {
-    throw new Refusal(
+  if (!(known && current) && !(await hasKnownCustomers(db.read, stripe))) {
+    throw new AppError(
       "conflict",
-      `The key's Stripe account has none of this database's customers. ${REMEDY}`,
+      `The key's Stripe account has none of this database's customers. ${WRONG_KEY_REMEDY}`,
     );
   }
-  if (current && current !== known) await db.write((tx) => remember(tx, "stripeAccount", current));
+  if (current && current !== known) await db.write((tx) => setState(tx, "stripeAccount", current));
 }
 
-/** For a restricted key that may not say whose it is: customers that Stripe once gave us must still exist. */
-async function knowsOurCustomers(db: Sql, stripe: StripeClient): Promise<boolean> {
-  if ((await recall(db, "importedAt")) === undefined) return true;
+/** For a restricted key that cannot read its account id: a customer fetched earlier must still exist. */
+async function hasKnownCustomers(db: Sql, stripe: StripeClient): Promise<boolean> {
+  if ((await getState(db, "importedAt")) === undefined) return true;
   const fetched = db
     .selectFrom("facts")
     .select("id")

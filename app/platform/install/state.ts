@@ -1,12 +1,13 @@
-import type { Mode } from "~/platform/config/settings";
-import type { Endpoint } from "~/stripe/endpoints";
 import type { TargetCursor } from "~/platform/jobs/types";
-import type { ListName } from "~/reconcile/runs/types";
+import type { StripeMode } from "~/stripe/client";
+import type { StripeEndpoint } from "~/stripe/endpoints";
+import type { StripeListName } from "~/stripe/list-progress";
 import type { Sql } from "~db/database";
+import { insertNew } from "~db/insert";
 import { fromJson, toJson } from "~db/json";
 import type { DeliveryOutcome } from "~db/tables/inbox";
 
-/** The deliveries of one UTC day and outcome. `first` and `last` are the `seq` that bound them, whoever sent them. */
+/** One UTC day's deliveries with one outcome. `first` and `last` are their extreme `seq` in any source. */
 export type DeliveryTally = {
   day: number;
   outcome: DeliveryOutcome;
@@ -15,50 +16,50 @@ export type DeliveryTally = {
   last: number;
 };
 
-/** What the install remembers between starts. */
-type Memory = {
+/** The state that persists between starts. */
+type InstallState = {
   firstStart: number;
   /** The Stripe mode and account that this database's facts are from. */
-  mode: Mode;
+  mode: StripeMode;
   stripeAccount: string;
   /** When the first run finished. */
   importedAt: number;
-  /** On Stripe's clock: events made before this have been caught up on. */
+  /** On Stripe's clock. Catch-up has covered the events created before this time. */
   caughtUpTo: number;
-  /** For each windowed list, the span of `created` that runs have applied. A null start is all time. */
-  listsRead: Partial<Record<ListName, { from: number | null; to: number; short: boolean }>>;
-  /** Of the deliveries up to that `seq`. */
+  /** For each windowed list, the range of `created` that runs have applied. A null `from` is unbounded. */
+  listsRead: Partial<Record<StripeListName, { from: number | null; to: number; short: boolean }>>;
+  /** Covers the deliveries with a `seq` up to `upTo`. */
   deliveryTallies: { upTo: number; days: DeliveryTally[] };
-  /** As of the last run. Null if the key may not read them. */
-  endpoints: Endpoint[] | null;
-  /** How many rows the app's query gave in the last run that accepted them. */
+  /** Stripe's webhook endpoints as of the last run. Null if the key may not read them. */
+  endpoints: StripeEndpoint[] | null;
+  /** How many rows the app's query returned in the last run that accepted them. */
   appRows: number;
   /** The config at the last start, with a salted hash in place of each value that may be secret. */
   config: { salt: string; marks: Record<string, string> };
-  /** When the last digest was made, or else when there was first somewhere to send one. */
+  /** When the last digest was created or, before the first, when digests were first configured. */
   digestAt: number;
   /** Signs the links to customers' webhook pages. */
   linkKey: string;
-  /** How far accounts have been settled under a new catalog. Null once all are. */
+  /** The progress of resettling all accounts under a new catalog. Null once finished. */
   resettling: TargetCursor | null;
-  /** The `seq` up to which each kind of pruning has got. */
+  /** The last `seq` that each kind of pruning has reached. */
   payloadsPrunedTo: number;
   messagesPrunedTo: number;
   messagesDeletedTo: number;
 };
 
-export async function recall<Name extends keyof Memory>(
+export async function getState<Name extends keyof InstallState>(
   db: Sql,
   name: Name,
-): Promise<Memory[Name] | undefined> {
+): Promise<InstallState[Name] | undefined> {
   const row = await db.selectFrom("memory").select("value").where("name", "=", name).executeTakeFirst();
-  return row && fromJson<Memory[Name]>(row.value);
+  return row && fromJson<InstallState[Name]>(row.value);
 }
 
-export async function remember<Name extends keyof Memory>(
+export async function setState<Name extends keyof InstallState>(
   tx: Sql,
   name: Name,
-  value: Memory[Name],
+  value: InstallState[Name],
 ): Promise<void> {
   const row = { name, value: toJson(value) };
   await tx
@@ -66,4 +67,14 @@ export async function remember<Name extends keyof Memory>(
     .values(row)
     .onConflict((conflict) => conflict.column("name").doUpdateSet(row))
     .execute();
+}
+
+/** Stores `value` unless another process has stored one first. Returns the stored value. */
+export async function initState<Name extends keyof InstallState>(
+  tx: Sql,
+  name: Name,
+  value: InstallState[Name],
+) {
+  await insertNew(tx, "memory", [{ name, value: toJson(value) }], "name");
+  return (await getState(tx, name)) ?? value;
 }

@@ -1,64 +1,75 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Job, type JobOf, type Lane, LEASE_MS, sizeOf } from "./types";
 import { groupBy, sum } from "~/model/collections";
-import { messageOf } from "~/model/refusal";
 import { MINUTE, SECOND } from "~/model/time";
-import type { Services } from "~/services";
+import { errorMessage } from "~/platform/errors";
+import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
-import { idsIn } from "~/jobs/log-ids";
-import { bringForward, type Claimed, claim, complete, dueLanes, extendLeases, postpone } from "~/jobs/queue";
-import { MAX_ATTEMPTS, retryDelayMs } from "./retries";
+import { leaseExpiry, whileRenewingLease } from "./lease";
+import { takeOverOldQueue } from "./old-queue";
+import {
+  bringJobsForward,
+  type ClaimedJob,
+  claimJobs,
+  completeJobs,
+  listDueLanes,
+  postponeJob,
+  renewJobLeases,
+} from "./queue";
+import { MAX_JOB_ATTEMPTS, retryDelayMs } from "./retries";
+import { type Job, type JobOf, jobSize, type Lane } from "./types";
 
-export type Failure = { message: string /** Null once it is given up. */; retryAt: number | null };
+/** `retryAt` is null if the job will not be retried. */
+export type AttemptFailure = { message: string; retryAt: number | null };
 
-export type JobFailure = { seq: number; error: unknown };
+type JobFailure = { seq: number; error: unknown };
 
 /** A job can run twice, after a crash or a lost lease, so `run` must be safe to repeat. */
-export type Handler<Kind extends Job> = {
-  /** If it throws, each job is tried again alone. One that must not be repeated so returns its failures instead. */
-  run(services: Services, jobs: Claimed<Kind>[]): Promise<JobFailure[]> | Promise<void>;
-  /** Called in the transaction that postpones the job or gives it up. */
-  onFailure?(tx: Sql, claimed: Claimed<Kind>, failure: Failure, now: number): Promise<void>;
+type JobHandler<Kind extends Job> = {
+  /** If this throws, each job is retried alone. A handler that must not repeat returns its failures. */
+  run(services: Services, jobs: ClaimedJob<Kind>[]): Promise<JobFailure[]> | Promise<void>;
+  /** Called in the transaction that postpones or abandons the job. */
+  onFailure?(tx: Sql, claimed: ClaimedJob<Kind>, failure: AttemptFailure, now: number): Promise<void>;
   maxAttempts?: number;
 };
-export type Handlers = { [Kind in Job["kind"]]: Handler<JobOf<Kind>> };
+export type JobHandlers = { [Kind in Job["kind"]]: JobHandler<JobOf<Kind>> };
 
-export const ENDPOINTS_AT_ONCE = 256;
+export const ENDPOINT_CONCURRENCY = 256;
 
-const LANES: { lane: Lane; batch: number; atOnce: number }[] = [
-  { lane: "local", batch: 200, atOnce: 1 },
-  { lane: "urgent", batch: 1, atOnce: 4 },
-  { lane: "background", batch: 1, atOnce: 4 },
-  { lane: "outbox", batch: 1, atOnce: 64 },
-  { lane: "endpoints", batch: 1, atOnce: ENDPOINTS_AT_ONCE },
-  { lane: "app", batch: 50, atOnce: 1 },
+const LANES: { lane: Lane; batch: number; concurrency: number }[] = [
+  { lane: "local", batch: 200, concurrency: 1 },
+  { lane: "urgent", batch: 1, concurrency: 4 },
+  { lane: "background", batch: 1, concurrency: 4 },
+  { lane: "outbox", batch: 1, concurrency: 64 },
+  { lane: "endpoints", batch: 1, concurrency: ENDPOINT_CONCURRENCY },
+  { lane: "app", batch: 50, concurrency: 1 },
 ];
 
-/** Commits wake the worker at once. Polling finds the jobs whose time has come. */
+/** Commits wake the worker immediately. Polling finds scheduled jobs that have become due. */
 const POLL_MS = 200;
-/** A batch costs about as much as this many jobs. After one as large, the next gets a moment to fill. */
+/** A batch's overhead is about that of this many jobs. After such a batch, the next gets time to fill. */
 const BURST_SIZE = 8;
 const FILL_MS = 20;
-/** While there is work in hand, commits come faster than looking after each is worth. */
-const LOOK_EVERY_MS = 10;
+/** While jobs are running, commits are too frequent to poll after each one. */
+const MIN_POLL_INTERVAL_MS = 10;
+const OLD_QUEUE_POLL_MS = 2 * SECOND;
+const ERROR_LOG_INTERVAL_MS = 10 * SECOND;
 
 export class Worker {
-  #leased = new Set<Claimed>();
   #loops = new Map<Promise<void>, Lane>();
-  #looking: Promise<void> | undefined;
-  #mustLook = false;
-  #lookedAt = -Infinity;
+  #polling: Promise<void> | undefined;
+  #pollRequested = false;
+  #lastPollAt = -Infinity;
   #quietUntil = 0;
   #stopping = false;
   #cleanUps: (() => void)[] = [];
-  #heartbeat: NodeJS.Timeout | undefined;
+  #takingOver: Promise<void> | undefined;
 
   constructor(
     private readonly services: Services,
-    private readonly handlers: Handlers,
+    private readonly handlers: JobHandlers,
   ) {}
 
-  /** Works in the background until `stop`. */
+  /** Processes jobs in the background until `stop` is called. */
   start(): void {
     const { clock } = this.services;
     let polledAt = clock.now();
@@ -67,22 +78,24 @@ export class Worker {
       polledAt = clock.now();
       this.#wake();
     }, POLL_MS);
+    const oldQueuePoll = setInterval(() => this.#takeOverOldQueue(), OLD_QUEUE_POLL_MS);
     this.#cleanUps.push(
       () => clearInterval(poll),
+      () => clearInterval(oldQueuePoll),
       this.services.db.onCommit(() => this.#wake()),
     );
     this.#wake();
   }
 
-  /** Resolves once the jobs in hand are done. */
+  /** Resolves once the running jobs have finished. */
   async stop(): Promise<void> {
     this.#stopping = true;
     for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
-    await this.#looking;
+    await Promise.all([this.#polling, this.#takingOver]);
     await Promise.all(this.#loops.keys());
   }
 
-  /** Does one batch from each lane. Returns whether there was anything to do. */
+  /** Runs one batch from each lane. Returns whether there were any jobs. */
   async step(lanes = LANES.map(({ lane }) => lane)): Promise<boolean> {
     let worked = false;
     for (const { lane, batch } of LANES) {
@@ -91,46 +104,52 @@ export class Worker {
     return worked;
   }
 
-  /** Does every job that is due, one after another. */
+  /** Runs every due job, one batch after another. */
   async drain(): Promise<void> {
     while (await this.step());
   }
 
-  /** What was due, or nearly, must not wait for the old time to come again. Requests in hand get a second to commit. */
+  /**
+   * Reschedules the jobs that were due, or nearly due, so that they do not wait for the clock to catch up.
+   * Requests in flight get a second to commit first.
+   */
   #afterClockWasSetBack(oldTime: number): void {
     const { db, clock } = this.services;
-    const mend = () => db.write((tx) => bringForward(tx, clock.now(), oldTime + MINUTE));
-    const timer = setTimeout(() => mend().catch((error) => this.#complain(error)), SECOND);
+    const reschedule = () => db.write((tx) => bringJobsForward(tx, clock.now(), oldTime + MINUTE));
+    const timer = setTimeout(() => reschedule().catch((error) => this.#logQueueError(error)), SECOND);
     this.#cleanUps.push(() => clearTimeout(timer));
   }
 
-  #wake(): void {
-    this.#mustLook = true;
-    this.#looking ??= this.#look()
-      .catch((error) => this.#complain(error))
+  #takeOverOldQueue(): void {
+    this.#takingOver ??= takeOverOldQueue(this.services.db)
+      .catch((error) => this.#logQueueError(error))
       .finally(() => {
-        this.#looking = undefined;
+        this.#takingOver = undefined;
       });
   }
 
-  /** One look serves all the commits that came during the last. */
-  async #look(): Promise<void> {
+  #wake(): void {
+    this.#pollRequested = true;
+    this.#polling ??= this.#poll()
+      .catch((error) => this.#logQueueError(error))
+      .finally(() => {
+        this.#polling = undefined;
+      });
+  }
+
+  /** Wake-ups that arrive during a poll are merged into one more poll. */
+  async #poll(): Promise<void> {
     const { db, clock } = this.services;
-    while (this.#mustLook && !this.#stopping) {
-      const restMs = this.#lookedAt + LOOK_EVERY_MS - performance.now();
+    while (this.#pollRequested && !this.#stopping) {
+      const restMs = this.#lastPollAt + MIN_POLL_INTERVAL_MS - performance.now();
       if (restMs > 0 && this.#loops.size > 0) await sleep(restMs);
-      this.#lookedAt = performance.now();
-      this.#mustLook = false;
+      this.#lastPollAt = performance.now();
+      this.#pollRequested = false;
       const running = [...this.#loops.values()];
       const free = LANES.filter(
-        ({ lane, atOnce }) => running.filter((other) => other === lane).length < atOnce,
+        ({ lane, concurrency }) => running.filter((other) => other === lane).length < concurrency,
       );
-      // Busy lanes too, since asking is also what takes back a dead worker's jobs.
-      const due = await dueLanes(
-        db.read,
-        LANES.map(({ lane }) => lane),
-        clock.now(),
-      );
+      const due = await listDueLanes(db.read, clock.now());
       for (const { lane, batch } of free.filter(({ lane }) => due.includes(lane))) {
         const loop = this.#loop(lane, batch).finally(() => this.#loops.delete(loop));
         this.#loops.set(loop, lane);
@@ -138,12 +157,12 @@ export class Worker {
     }
   }
 
-  /** An outage fails every poll, so it is logged only now and then. */
-  #complain(error: unknown): void {
+  /** An outage fails every poll, so this log line is rate limited. */
+  #logQueueError(error: unknown): void {
     if (performance.now() < this.#quietUntil) return;
-    this.#quietUntil = performance.now() + LEASE_MS;
+    this.#quietUntil = performance.now() + ERROR_LOG_INTERVAL_MS;
     this.services.log.error(
-      { error: messageOf(error) },
+      { error: errorMessage(error) },
       "The job queue cannot be used; it will be tried again",
     );
   }
@@ -153,34 +172,39 @@ export class Worker {
       for (let limit = batch, isFull = true; !this.#stopping; ) {
         const claimed = await this.#doBatch(lane, limit, isFull);
         if (claimed.length === 0) return;
-        const size = sum(claimed.map(({ job }) => sizeOf(job)));
+        const size = sum(claimed.map(({ job }) => jobSize(job)));
         isFull = claimed.length === limit;
-        // Fewer of the jobs that hold many events, or one worker would take a whole backlog from the others.
+        // Claim fewer jobs when each holds many events, or one worker would take the whole backlog from the
+        // others.
         limit = Math.ceil((batch * claimed.length) / size);
         if (size >= BURST_SIZE && !isFull) await sleep(FILL_MS);
       }
     } catch (error) {
-      this.#complain(error);
+      this.#logQueueError(error);
     }
   }
 
-  /** Returns the jobs that it had. */
-  async #doBatch(lane: Lane, limit: number, isLikelyDue = false): Promise<Claimed[]> {
-    const { db, clock } = this.services;
-    if (!isLikelyDue && (await dueLanes(db.read, [lane], clock.now())).length === 0) return [];
-    const claimed = await db.write((tx) => claim(tx, lane, limit, clock.now()), "independent");
-
-    this.#hold(claimed);
-    try {
-      for (const [kind, jobs] of groupBy(claimed, ({ job }) => job.kind))
-        await this.#attempt(this.handlers[kind], jobs);
-    } finally {
-      this.#release(claimed);
-    }
+  /** Returns the jobs that it claimed. */
+  async #doBatch(lane: Lane, limit: number, isLikelyDue = false): Promise<ClaimedJob[]> {
+    const { services } = this;
+    const { db, clock } = services;
+    if (!isLikelyDue && !(await listDueLanes(db.read, clock.now())).includes(lane)) return [];
+    const claimed = await db.write(
+      (tx) => claimJobs(tx, { lane, limit, now: clock.now(), leasedUntil: leaseExpiry(services) }),
+      "none",
+    );
+    await whileRenewingLease(
+      services,
+      (tx, leasedUntil) => renewJobLeases(tx, claimed, leasedUntil),
+      async () => {
+        for (const [kind, jobs] of groupBy(claimed, ({ job }) => job.kind))
+          await this.#attempt(this.handlers[kind], jobs);
+      },
+    );
     return claimed;
   }
 
-  async #attempt(handler: Handler<Job>, jobs: Claimed[]): Promise<void> {
+  async #attempt(handler: JobHandler<Job>, jobs: ClaimedJob[]): Promise<void> {
     const { db } = this.services;
     let failures: JobFailure[];
     try {
@@ -188,51 +212,49 @@ export class Worker {
     } catch (error) {
       const [only] = jobs;
       if (only && jobs.length === 1) return this.#fail(handler, only, error);
-      // One bad job must not take its batch with it.
+      // One bad job must not fail the rest of its batch.
       for (const job of jobs) await this.#attempt(handler, [job]);
       return;
     }
-    const done: Claimed[] = [];
+    const done: ClaimedJob[] = [];
     for (const job of jobs) {
       const failure = failures.find(({ seq }) => seq === job.seq);
       if (failure) await this.#fail(handler, job, failure.error);
       else done.push(job);
     }
-    await db.write((tx) => complete(tx, done), "independent");
+    await db.write((tx) => completeJobs(tx, done), "none");
   }
 
-  async #fail(handler: Handler<Job>, claimed: Claimed, error: unknown): Promise<void> {
+  async #fail(handler: JobHandler<Job>, claimed: ClaimedJob, error: unknown): Promise<void> {
     const { db, clock, log } = this.services;
     const { seq, job, attempt } = claimed;
     const now = clock.now();
-    const givenUp = attempt >= (handler.maxAttempts ?? MAX_ATTEMPTS);
+    const givenUp = attempt >= (handler.maxAttempts ?? MAX_JOB_ATTEMPTS);
     const failure = {
-      message: messageOf(error),
+      message: errorMessage(error),
       retryAt: givenUp ? null : now + retryDelayMs(attempt, (seq % 10) / 10),
     };
 
     await db.write(async (tx) => {
-      await (failure.retryAt === null ? complete(tx, [claimed]) : postpone(tx, claimed, failure.retryAt));
+      await (failure.retryAt === null
+        ? completeJobs(tx, [claimed])
+        : postponeJob(tx, claimed, failure.retryAt));
       await handler.onFailure?.(tx, claimed, failure, now);
     });
-    const line = { ...idsIn(job), job: job.kind, attempt, error: failure.message };
+    const line = { ...jobLogFields(job), job: job.kind, attempt, error: failure.message };
     if (givenUp) log.error(line, "A job was given up");
     else log.warn(line, "A job failed and will be retried");
   }
+}
 
-  #hold(jobs: Claimed[]): void {
-    const { db, clock } = this.services;
-    for (const job of jobs) this.#leased.add(job);
-    // A missed heartbeat only lets another worker repeat the job.
-    const beat = () =>
-      db.write((tx) => extendLeases(tx, [...this.#leased], clock.now()), "independent").catch(() => {});
-    this.#heartbeat ??= setInterval(beat, LEASE_MS / 4).unref();
-  }
-
-  #release(jobs: Claimed[]): void {
-    for (const job of jobs) this.#leased.delete(job);
-    if (this.#leased.size > 0) return;
-    clearInterval(this.#heartbeat);
-    this.#heartbeat = undefined;
-  }
+/** Returns a job's ids under the field names that the rest of the log uses. */
+function jobLogFields(job: Job): Record<string, string | undefined> {
+  if (job.kind === "event" || job.kind === "fetch_event") return { event: job.id, request: job.request };
+  if (job.kind === "events") return { event: job.events.map(({ id }) => id).join() };
+  if (job.kind === "read") return { object: job.ref.id, customer: job.payer, cause: job.cause.ref };
+  const subject = "target" in job ? job.target : job;
+  if ("payer" in subject) return { customer: subject.payer };
+  if ("account" in subject) return { account: subject.account };
+  if ("finding" in subject) return { finding: subject.finding };
+  return "destination" in subject ? { destination: subject.destination } : {};
 }

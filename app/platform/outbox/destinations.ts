@@ -1,50 +1,55 @@
-// One job at a time sends to a destination, so a slow one ties up a single worker and delays no other.
+// One job at a time holds a destination, so a slow destination occupies one worker and delays no others. The
+// hold has no expiry of its own: it lasts as long as the job's lease.
 
-import { MINUTE } from "~/model/time";
+import { leaseMsOf } from "~/platform/jobs/lease";
+import { isJobNotRunning } from "~/platform/jobs/queue";
+import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import { wakeDestinations } from "./messages";
 
-/** Longer than any batch. A job that crashed takes its own turn back sooner; this is for one that was lost. */
-const MAX_TURN_MS = 10 * MINUTE;
-
-/** Null if another job has the turn. That one looks for more work when it ends. */
-export async function takeTurn(tx: Sql, id: string, job: number, now: number) {
+/** Returns null if another job holds the destination. That job checks for more work when it releases it. */
+export async function holdDestination(tx: Sql, services: Services, id: string, job: number) {
+  const [now, leaseMs] = [services.clock.now(), leaseMsOf(services)];
   const held = { held_by: job, held_at: now };
-  const turn = await tx
+  const row = await tx
     .insertInto("destinations")
     .values({ id, paused_until: 0, ...held })
     .onConflict((conflict) =>
       conflict
         .column("id")
         .doUpdateSet(held)
-        .where((is) =>
-          is("destinations.held_by", "is", null)
-            .or("destinations.held_by", "=", job)
-            .or("destinations.held_at", "<", now - MAX_TURN_MS),
+        .where((eb) =>
+          eb.or([
+            eb("destinations.held_by", "is", null),
+            eb("destinations.held_by", "=", job),
+            // A recent hold always counts, because this statement may not see its job's lease yet.
+            eb("destinations.held_at", "<", now - leaseMs).and(isJobNotRunning("destinations.held_by", now)),
+          ]),
         ),
     )
     .returning("paused_until")
     .executeTakeFirst();
-  if (turn) return { paused: turn.paused_until > now };
-  await wakeDestinations(tx, [{ destination: id, next_at: now + MAX_TURN_MS }]);
+  if (row) return { paused: row.paused_until > now };
+  // Check again later, in case the holder never releases the destination.
+  await wakeDestinations(tx, [{ destination: id, next_at: now + leaseMs }]);
   return null;
 }
 
-export async function endTurn(tx: Sql, destination: string, job: number): Promise<void> {
-  const own = await tx
+export async function releaseDestination(tx: Sql, destination: string, job: number): Promise<void> {
+  const released = await tx
     .updateTable("destinations")
     .set({ held_by: null })
     .where("id", "=", destination)
     .where("held_by", "=", job)
     .returning("paused_until")
     .executeTakeFirst();
-  const next = await waitingFor(tx, destination).select("next_at").limit(1).executeTakeFirst();
+  const next = await selectQueuedMessages(tx, destination).select("next_at").limit(1).executeTakeFirst();
   if (typeof next?.next_at !== "number") return;
-  await wakeDestinations(tx, [{ destination, next_at: Math.max(next.next_at, own?.paused_until ?? 0) }]);
+  await wakeDestinations(tx, [{ destination, next_at: Math.max(next.next_at, released?.paused_until ?? 0) }]);
 }
 
-/** In the order in which they are to go. */
-export function waitingFor(db: Sql, destination: string) {
+/** Selects a destination's queued messages in sending order. */
+export function selectQueuedMessages(db: Sql, destination: string) {
   return db
     .selectFrom("messages")
     .where("destination", "=", destination)
@@ -53,13 +58,13 @@ export function waitingFor(db: Sql, destination: string) {
     .orderBy("seq");
 }
 
-export async function pause(tx: Sql, destination: string, until: number): Promise<void> {
+export async function pauseDestination(tx: Sql, destination: string, until: number): Promise<void> {
   await tx.updateTable("destinations").set({ paused_until: until }).where("id", "=", destination).execute();
 }
 
-/** Forgets every wait that the destination asked for or earned, and sends what is waiting now. */
-export async function resume(tx: Sql, destination: string, now: number): Promise<void> {
-  await pause(tx, destination, 0);
+/** Clears the destination's pause and every retry backoff, so that its queued messages are sent now. */
+export async function resumeDestination(tx: Sql, destination: string, now: number): Promise<void> {
+  await pauseDestination(tx, destination, 0);
   await tx
     .updateTable("messages")
     .set({ next_at: now })

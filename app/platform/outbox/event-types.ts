@@ -16,27 +16,33 @@ export const WEBHOOK_TYPES = {
 };
 export type WebhookType = keyof typeof WEBHOOK_TYPES;
 
-export const isOwnType = (type: string) => Object.hasOwn(WEBHOOK_TYPES, type);
+export const isBuiltInEventType = (type: string) => Object.hasOwn(WEBHOOK_TYPES, type);
 
-/** Oldest first. An endpoint stays on the one that it was made with. */
+/** Oldest first. An endpoint keeps the version that it was created with. */
 export const PAYLOAD_VERSIONS = [1] as const;
 export type PayloadVersion = (typeof PAYLOAD_VERSIONS)[number];
-export const LATEST_VERSION: PayloadVersion = 1;
+export const LATEST_PAYLOAD_VERSION: PayloadVersion = 1;
 
 /** `patterns` are types, families such as `finding.*`, or `*`. */
-export function asksFor(patterns: string[], type: string): boolean {
+function matchesEventPatterns(patterns: string[], type: string): boolean {
   return patterns.some((pattern) =>
     pattern.endsWith("*") ? type.startsWith(pattern.slice(0, -1)) : pattern === type,
   );
 }
 
-type Listener = { account: string | null; events: string[] };
+type EndpointFilter = { account: string | null; events: string[] };
 
-/** The app's own events are for its customers. The operator gets one only by naming it or its family. */
-export function hears(
-  { account, events }: Listener,
+/**
+ * Events that the app publishes are meant for its customers. An operator's endpoint gets one only by listing
+ * its type or family, not through `*`.
+ */
+export function shouldReceiveEvent(
+  { account, events }: EndpointFilter,
   event: { account: string | null; type: string },
 ): boolean {
-  if (account !== null) return account === event.account && asksFor(events, event.type);
-  return asksFor(isOwnType(event.type) ? events : events.filter((pattern) => pattern !== "*"), event.type);
+  if (account !== null) return account === event.account && matchesEventPatterns(events, event.type);
+  return matchesEventPatterns(
+    isBuiltInEventType(event.type) ? events : events.filter((pattern) => pattern !== "*"),
+    event.type,
+  );
 }

@@ -1,19 +1,19 @@
 import { createTransport } from "nodemailer";
 import { z } from "zod";
-import type { MailConfig } from "~/platform/config/alerts";
-import { oneLine } from "./notice";
-import { messageOf } from "~/model/refusal";
 import { MINUTE } from "~/model/time";
+import type { MailConfig } from "~/platform/config/alerts";
+import { errorMessage } from "~/platform/errors";
 import { fromJson } from "~db/json";
-import { type Answer, type Channel, MESSAGE_BACKOFF, TIMEOUT_MS } from "~/outbox/channel";
+import { type Channel, MESSAGE_BACKOFF, SEND_TIMEOUT_MS, type SendResult } from "./channel";
+import { toSingleLine } from "./notice";
 
-/** There is no HTML part, so nothing in it can be markup. */
+/** A plain-text mail. There is no HTML part, so its content cannot inject markup. */
 export type Mail = { to: string[]; subject: string; text: string };
 
 export const NO_MAIL = { closed: "There is no mail section in the config." };
 
-/** A server may scan a mail before it answers. Giving up then would send the reader a copy at each attempt. */
-const ANSWER_TIMEOUT_MS = 2 * MINUTE;
+/** A server may scan a mail before it responds. Timing out then would send a duplicate on every retry. */
+const RESPONSE_TIMEOUT_MS = 2 * MINUTE;
 const IMPLICIT_TLS_PORT = 465;
 const LOOPBACK = ["127.0.0.1", "::1", "localhost"];
 
@@ -25,7 +25,7 @@ const smtpError = z.object({
 
 export const mailChannel: Channel = {
   backoff: MESSAGE_BACKOFF,
-  atOnce: 4,
+  batchSize: 4,
   async open({ config: { mail } }) {
     if (!mail) return NO_MAIL;
     return {
@@ -37,46 +37,51 @@ export const mailChannel: Channel = {
   },
 };
 
-/** One attempt. `id` is in the Message-ID, so that a mailbox can drop a repeat. */
-export async function sendMail(config: MailConfig, id: string, { to, subject, text }: Mail): Promise<Answer> {
-  const began = performance.now();
-  const took = () => Math.round(performance.now() - began);
+/** Makes one attempt to send a mail. `id` goes into the Message-ID, so that a mailbox can drop duplicates. */
+export async function sendMail(
+  config: MailConfig,
+  id: string,
+  { to, subject, text }: Mail,
+): Promise<SendResult> {
+  const startedAt = performance.now();
+  const elapsedMs = () => Math.round(performance.now() - startedAt);
   const { from, replyTo } = config;
   try {
-    const { response = "", rejected = [] } = await transportFor(config).sendMail({
+    const { response = "", rejected = [] } = await createSmtpTransport(config).sendMail({
       from,
       replyTo,
       to: to.map((address) => ({ name: "", address })),
-      subject: oneLine(subject),
+      subject: toSingleLine(subject),
       text,
       messageId: `<${id}@${from.address.split("@").at(-1)}>`,
       headers: { "Auto-Submitted": "auto-generated" },
     });
-    const refused = rejected.length > 0 ? ` Refused: ${rejected.join(", ")}.` : "";
-    return { status: 250, duration_ms: took(), failure: null, answer: response.slice(4) + refused };
+    const rejectedNote = rejected.length > 0 ? ` Refused: ${rejected.join(", ")}.` : "";
+    return { status: 250, duration_ms: elapsedMs(), failure: null, answer: response.slice(4) + rejectedNote };
   } catch (error) {
     const { code, command, responseCode: status = null } = smtpError.safeParse(error).data ?? {};
-    const silence = code === "ETIMEDOUT" ? "timeout" : "unreachable";
-    // A wrong password is a 5xx too, but that one can be put right before the next attempt.
+    const connectionFailure = code === "ETIMEDOUT" ? "timeout" : "unreachable";
+    // Only a rejected recipient is permanent. A wrong password is also a 5xx, but it can be fixed before the
+    // next attempt.
     const final = command === "RCPT TO" && status !== null && status >= 500;
     return {
       status,
-      duration_ms: took(),
-      failure: status ? "refused" : silence,
-      answer: messageOf(error),
+      duration_ms: elapsedMs(),
+      failure: status ? "refused" : connectionFailure,
+      answer: errorMessage(error),
       final,
     };
   }
 }
 
-/** Mail leaves this machine in the clear only if the config says so. */
+/** Returns the TLS mode. Mail to another machine is unencrypted only if the config asks for that. */
 export function tlsOf({ host, port, tls }: MailConfig): NonNullable<MailConfig["tls"]> {
   if (tls) return tls;
   if (port === IMPLICIT_TLS_PORT) return "implicit";
   return LOOPBACK.includes(host) ? "none" : "starttls";
 }
 
-function transportFor(config: MailConfig) {
+function createSmtpTransport(config: MailConfig) {
   const { host, port, user, password } = config;
   const tls = tlsOf(config);
   return createTransport({
@@ -86,10 +91,10 @@ function transportFor(config: MailConfig) {
     requireTLS: tls === "starttls",
     ignoreTLS: tls === "none",
     auth: user === undefined ? undefined : { user, pass: password },
-    dnsTimeout: TIMEOUT_MS,
-    connectionTimeout: TIMEOUT_MS,
-    greetingTimeout: TIMEOUT_MS,
-    socketTimeout: ANSWER_TIMEOUT_MS,
+    dnsTimeout: SEND_TIMEOUT_MS,
+    connectionTimeout: SEND_TIMEOUT_MS,
+    greetingTimeout: SEND_TIMEOUT_MS,
+    socketTimeout: RESPONSE_TIMEOUT_MS,
     disableFileAccess: true,
     disableUrlAccess: true,
   });

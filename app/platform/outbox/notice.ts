@@ -13,19 +13,19 @@ export const ALERT_KINDS = [
 ] as const;
 export type AlertKind = (typeof ALERT_KINDS)[number];
 
-/** What staff are told. It is all plain text, and each line may hold a customer's words. */
-export type Notice = { title: string; lines: string[]; path: string };
+/** An alert for staff. It is all plain text, and any line may contain text written by a customer. */
+export type AlertNotice = { title: string; lines: string[]; path: string };
 
 const MAX_LINE_LENGTH = 300;
 
-/** Keeps a stranger's text from starting a line of its own, or turning the text around it backwards. */
-export function oneLine(text: string): string {
+/** Strips line breaks and bidirectional controls, so untrusted text cannot add a line or reverse others. */
+export function toSingleLine(text: string): string {
   const flat = text.replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]+/gu, " ").trim();
-  const letters = [...flat];
-  return letters.length > MAX_LINE_LENGTH ? `${letters.slice(0, MAX_LINE_LENGTH - 1).join("")}…` : flat;
+  const characters = [...flat];
+  return characters.length > MAX_LINE_LENGTH ? `${characters.slice(0, MAX_LINE_LENGTH - 1).join("")}…` : flat;
 }
 
-/** One mailbox, with nothing in it that a mail header could read as a second. */
+/** Whether the text is one email address, with nothing that a mail header could parse as a second. */
 export function isMailbox(text: string): boolean {
   return text.length <= 254 && /^[^\s\p{C}@<>(),;:"\\[\]]+@[\p{L}\p{N}.-]+$/u.test(text);
 }

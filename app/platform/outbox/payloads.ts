@@ -1,40 +1,42 @@
-// What each event carries. Receivers depend on these shapes: within a version, fields are only ever added.
+// The payloads of outbound webhooks. Receivers depend on these shapes, so within a version fields may only be
+// added.
 
 import type { Selectable } from "kysely";
-import { isGuest } from "~/model/facts";
-import { showAccess } from "~/model/public-access";
 import type { Access } from "~/model/entitlement";
+import { isGuest } from "~/model/facts";
+import { toPublicAccess } from "~/model/public-access";
 import { toIso } from "~/model/time";
-import { isOwnType, type PayloadVersion, type WebhookType } from "./event-types";
 import type { FailedPayment } from "~/stripe/failed-payments";
 import type { Tables } from "~db/tables";
+import { isBuiltInEventType, type PayloadVersion, type WebhookType } from "./event-types";
 
 export type WebhookEvent = {
-  /** Set where the same event may be announced twice. */
+  /** Set if the same event may be published twice, so that it is queued only once. */
   id?: string;
   type: string;
   account: string | null;
   data: object;
-  /** Staff's names and words, and what may concern other accounts. Only the operator's endpoints get them. */
+  /** Staff names and notes, and data that may concern other accounts. Only the operator gets these. */
   internal?: object;
 };
 
 type Row<Table extends keyof Tables> = Selectable<Tables[Table]>;
 type TypeOf<Family extends string> = Extract<WebhookType, `${Family}.${string}`>;
 
-/** From the latest shape to each version's. */
+/** Converts a payload from the latest shape to each version's shape. */
 const SHAPES: Record<PayloadVersion, (type: string, data: object) => object> = { 1: (_type, data) => data };
 
-export function bodyOf(
+export function buildWebhookBody(
   event: WebhookEvent & { id: string },
   { version, account_id }: Pick<Row<"endpoints">, "version" | "account_id">,
   now: number,
 ): string {
   const { id, type, account, data, internal } = event;
-  const shown = SHAPES[version](type, account_id === null ? { ...data, ...internal } : data);
-  // The app's own data need not say whose it is, and the operator's endpoints hear of every account.
-  const whose = account_id === null && !isOwnType(type) && { account };
-  return JSON.stringify({ id, type, timestamp: toIso(now), version, ...whose, data: shown });
+  const payload = SHAPES[version](type, account_id === null ? { ...data, ...internal } : data);
+  // The operator's endpoints get events for all accounts, and the data of an app's own event may not name the
+  // account.
+  const accountField = account_id === null && !isBuiltInEventType(type) && { account };
+  return JSON.stringify({ id, type, timestamp: toIso(now), version, ...accountField, data: payload });
 }
 
 export function entitlementChanged(
@@ -46,11 +48,11 @@ export function entitlementChanged(
   }: { account: string; version: number; credits: number; access: Access },
   now: number,
 ): WebhookEvent {
-  const data = { account, ...showAccess(access), credits, version, updatedAt: toIso(now) };
+  const data = { account, ...toPublicAccess(access), credits, version, updatedAt: toIso(now) };
   return { type: "entitlement.changed", account, data };
 }
 
-type Entry = Pick<Row<"credit_entries">, "account_id" | "kind" | "key" | "amount" | "balance"> &
+type CreditEntry = Pick<Row<"credit_entries">, "account_id" | "kind" | "key" | "amount" | "balance"> &
   Partial<Pick<Row<"credit_entries">, "note" | "actor">>;
 
 export function creditsChanged({
@@ -61,7 +63,7 @@ export function creditsChanged({
   balance,
   note,
   actor,
-}: Entry): WebhookEvent {
+}: CreditEntry): WebhookEvent {
   const internal = { note: note ?? null, actor: actor ?? null };
   return { type: "credits.changed", account, data: { account, kind, key, amount, balance }, internal };
 }

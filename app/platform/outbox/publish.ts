@@ -1,47 +1,48 @@
+import type { Selectable } from "kysely";
 import { distinct, groupBy } from "~/model/collections";
 import { DAY } from "~/model/time";
-import { hears } from "./event-types";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson } from "~db/json";
+import type { Tables } from "~db/tables";
+import { shouldReceiveEvent } from "./event-types";
 import { type NewMessage, queueMessages } from "./messages";
-import type { EndpointRow } from "~/webhooks/outbound/endpoints";
-import { bodyOf, type WebhookEvent } from "./payloads";
+import { buildWebhookBody, type WebhookEvent } from "./payloads";
 
-/** A disabled endpoint's events go to the dead-letter list for this long, so that it can catch up. */
-const KEPT_WHILE_DISABLED_MS = 30 * DAY;
+/** For this long, a disabled endpoint's events go to the dead-letter list, so that they can be replayed. */
+const QUEUE_WHILE_DISABLED_MS = 30 * DAY;
 
-type Target = Pick<EndpointRow, "id" | "account_id" | "version">;
+type Target = Pick<Selectable<Tables["endpoints"]>, "id" | "account_id" | "version">;
 
 export const newEventId = () => newId("whk");
 
 /**
- * Queues an event about each item for the endpoints that ask for it. Call it in the transaction of the
- * change. With no endpoint it costs one read, and no event is made.
+ * Queues one event per item for the endpoints that subscribe to it. Call this in the transaction that makes
+ * the change. If there are no endpoints, it costs one read and builds no events.
  */
-export async function announce<Item>(
+export async function publishEvents<Item>(
   tx: Sql,
   now: number,
   items: Item[],
   eventOf: (item: Item) => WebhookEvent,
 ): Promise<void> {
   if (items.length === 0) return;
-  const any = tx.selectFrom("endpoints").select("seq").where("deleted_at", "is", null).limit(1);
-  if (!(await any.executeTakeFirst())) return;
+  const anyEndpoint = tx.selectFrom("endpoints").select("seq").where("deleted_at", "is", null).limit(1);
+  if (!(await anyEndpoint.executeTakeFirst())) return;
   await queueMessages(tx, await fanOut(tx, items.map(eventOf), now), now);
 }
 
 export async function fanOut(tx: Sql, events: WebhookEvent[], now: number): Promise<NewMessage[]> {
-  const listening = tx
+  const eligible = tx
     .selectFrom("endpoints")
     .select(["id", "account_id", "version", "events"])
     .where("deleted_at", "is", null)
-    .where((is) => is("disabled_at", "is", null).or("disabled_at", ">", now - KEPT_WHILE_DISABLED_MS));
+    .where((is) => is("disabled_at", "is", null).or("disabled_at", ">", now - QUEUE_WHILE_DISABLED_MS));
   const rows = [
-    ...(await listening.where("account_id", "is", null).execute()),
+    ...(await eligible.where("account_id", "is", null).execute()),
     ...(await inChunks(distinct(events.map(({ account }) => account)), (chunk) =>
-      listening.where("account_id", "in", chunk).execute(),
+      eligible.where("account_id", "in", chunk).execute(),
     )),
   ];
   const endpoints = groupBy(
@@ -50,21 +51,25 @@ export async function fanOut(tx: Sql, events: WebhookEvent[], now: number): Prom
   );
 
   return events.flatMap((event) => {
-    const identified = { ...event, id: event.id ?? newEventId() };
+    const eventWithId = { ...event, id: event.id ?? newEventId() };
     return [...new Set([null, event.account])]
       .flatMap((owner) => endpoints.get(owner) ?? [])
-      .filter((endpoint) => hears(endpoint, event))
-      .map((endpoint) => messageFor(endpoint, identified, now));
+      .filter((endpoint) => shouldReceiveEvent(endpoint, event))
+      .map((endpoint) => buildWebhookMessage(endpoint, eventWithId, now));
   });
 }
 
-export function messageFor(endpoint: Target, event: WebhookEvent & { id: string }, now: number): NewMessage {
+export function buildWebhookMessage(
+  endpoint: Target,
+  event: WebhookEvent & { id: string },
+  now: number,
+): NewMessage {
   return {
     channel: "webhook",
     destination: endpoint.id,
     event_id: event.id,
     type: event.type,
     account_id: event.account,
-    body: bodyOf(event, endpoint, now),
+    body: buildWebhookBody(event, endpoint, now),
   };
 }

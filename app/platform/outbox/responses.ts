@@ -1,12 +1,12 @@
 import { distinct } from "~/model/collections";
-import { describeAnswer } from "./messages";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { describeSendResult } from "./messages";
 
-type LastAnswer = { at: number; status: number | null; tookMs: number; text: string };
+type LastResponse = { at: number; status: number | null; tookMs: number; text: string };
 
-/** The latest answer to each of these messages. */
-export async function lastAnswers(db: Sql, messages: (string | null)[]) {
+/** Returns the latest attempt's response for each of these messages. */
+export async function loadLastResponses(db: Sql, messages: (string | null)[]) {
   const attempts = await inChunks(distinct(messages), (chunk) => {
     const newest = db
       .selectFrom("message_attempts")
@@ -15,10 +15,10 @@ export async function lastAnswers(db: Sql, messages: (string | null)[]) {
       .groupBy("message_id");
     return db.selectFrom("message_attempts").selectAll().where("seq", "in", newest).execute();
   });
-  return new Map<string | null, LastAnswer>(
+  return new Map<string | null, LastResponse>(
     attempts.map((last) => [
       last.message_id,
-      { at: last.at, status: last.status, tookMs: last.duration_ms, text: describeAnswer(last) },
+      { at: last.at, status: last.status, tookMs: last.duration_ms, text: describeSendResult(last) },
     ]),
   );
 }

@@ -1,25 +1,25 @@
-// The one loop that sends, records each answer, and decides when to try again.
+// The outbox's send loop: sends due messages, records each attempt and schedules retries.
 
-import { type Backoff, retryDelayMs } from "~/platform/jobs/retries";
-import type { Handlers } from "~/platform/jobs/worker";
 import { groupBy } from "~/model/collections";
-import type { ChannelName } from "./types";
-import { messageOf } from "~/model/refusal";
 import { SECOND } from "~/model/time";
-import type { Services } from "~/services";
+import { errorMessage } from "~/platform/errors";
+import { type Backoff, retryDelayMs } from "~/platform/jobs/retries";
+import type { JobHandlers } from "~/platform/jobs/worker";
+import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
-import { type Answer, type Channel, type Courier, MAX_ANSWER_BYTES } from "~/outbox/channel";
-import { ended, type Message } from "./messages";
-import { endTurn, pause, takeTurn, waitingFor } from "./destinations";
+import { type Channel, MAX_RESPONSE_BYTES, type SendResult, type Transport } from "./channel";
+import { holdDestination, pauseDestination, releaseDestination, selectQueuedMessages } from "./destinations";
+import { endedMessageColumns, type Message } from "./messages";
+import type { ChannelName } from "./types";
 
 const MAX_BATCH = 16;
 const TOO_MANY_REQUESTS = 429;
 
 type Channels = Record<ChannelName, Channel>;
 
-export function sendJobs(channels: Channels): Pick<Handlers, "send"> {
+export function sendJobs(channels: Channels): Pick<JobHandlers, "send"> {
   return {
-    // Attempts are counted by message. The job fails only if the database does.
+    // Attempts are limited per message, not per job. The job itself fails only on a database error.
     send: {
       maxAttempts: Infinity,
       async run(services, jobs) {
@@ -32,22 +32,25 @@ export function sendJobs(channels: Channels): Pick<Handlers, "send"> {
 async function sendDue(services: Services, channels: Channels, destination: string, job: number) {
   const { db, clock } = services;
   const due = await db.write(async (tx) => {
-    const now = clock.now();
-    const turn = await takeTurn(tx, destination, job, now);
-    if (!turn) return null;
-    if (turn.paused) return [];
-    return waitingFor(tx, destination).selectAll().where("next_at", "<=", now).limit(MAX_BATCH).execute();
-  }, "locking");
+    const held = await holdDestination(tx, services, destination, job);
+    if (!held) return null;
+    if (held.paused) return [];
+    return selectQueuedMessages(tx, destination)
+      .selectAll()
+      .where("next_at", "<=", clock.now())
+      .limit(MAX_BATCH)
+      .execute();
+  }, "row");
   if (!due) return;
   const channel = due[0] && channels[due[0].channel];
-  if (channel) await sendBatch(services, channel, destination, due.slice(0, channel.atOnce));
-  await db.write((tx) => endTurn(tx, destination, job), "locking");
+  if (channel) await sendBatch(services, channel, destination, due.slice(0, channel.batchSize));
+  await db.write((tx) => releaseDestination(tx, destination, job), "row");
 }
 
 async function sendBatch(services: Services, channel: Channel, destination: string, batch: Message[]) {
-  const courier = await channel.open(services, destination, batch);
-  if ("closed" in courier) {
-    const dead = ended("dead", services.clock.now(), courier.closed);
+  const transport = await channel.open(services, destination, batch);
+  if ("closed" in transport) {
+    const dead = endedMessageColumns("dead", services.clock.now(), transport.closed);
     const seqs = batch.map(({ seq }) => seq);
     await services.db.write((tx) =>
       tx
@@ -59,65 +62,80 @@ async function sendBatch(services: Services, channel: Channel, destination: stri
     );
     return;
   }
-  const lines = groupBy(batch, (message) => courier.lineOf?.(message) ?? message.id);
+  const sequences = groupBy(batch, (message) => transport.orderingKeyOf?.(message) ?? message.id);
   const outcomes = await Promise.allSettled(
-    [...lines.values()].map(async (line) => {
-      for (const message of line) await attempt(services, courier, channel.backoff, message);
+    [...sequences.values()].map(async (sequence) => {
+      for (const message of sequence) await attemptDelivery(services, transport, channel.backoff, message);
     }),
   );
   for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
 }
 
-async function attempt({ db, clock, log }: Services, courier: Courier, backoff: Backoff, message: Message) {
+async function attemptDelivery(
+  { db, clock, log }: Services,
+  transport: Transport,
+  backoff: Backoff,
+  message: Message,
+) {
   const { id, destination } = message;
   const at = clock.now();
-  const result = await courier
-    .send(message)
-    .catch(
-      (error): Answer => ({ status: null, duration_ms: 0, failure: "unreachable", answer: messageOf(error) }),
-    );
+  const result = await transport.send(message).catch(
+    (error): SendResult => ({
+      status: null,
+      duration_ms: 0,
+      failure: "unreachable",
+      answer: errorMessage(error),
+    }),
+  );
   if ("withdrawn" in result) {
-    const abandoned = ended("abandoned", at, result.withdrawn);
-    await db.write((tx) => unchanged(tx, message).set(abandoned).execute());
+    const abandoned = endedMessageColumns("abandoned", at, result.withdrawn);
+    await db.write((tx) => updateUnlessReplayed(tx, message).set(abandoned).execute());
     return;
   }
 
   const { status, duration_ms, failure } = result;
-  const answer = result.answer.slice(0, MAX_ANSWER_BYTES).replaceAll("\0", "");
+  const answer = result.answer.slice(0, MAX_RESPONSE_BYTES).replaceAll("\0", "");
   await db.write(async (tx) => {
     await tx
       .insertInto("message_attempts")
       .values({ message_id: id, destination, at, status, duration_ms, failure, answer })
       .execute();
-    await moveOn(tx, message, result, backoff, clock.now());
-    await courier.afterAttempt?.(tx, message, result);
-  }, "locking");
-  // The answer's text stays out of the log, since a receiver may echo the payload.
+    await updateAfterAttempt(tx, message, result, backoff, clock.now());
+    await transport.afterAttempt?.(tx, message, result);
+  }, "row");
+  // The response body is not logged, because a receiver may echo the payload.
   if (failure) log.warn({ message: id, destination, failure, status }, "A message was not delivered");
 }
 
-/** Matches nothing if the message was replayed while it was on its way. */
-function unchanged(tx: Sql, { seq, queued_at }: Message) {
+/** Starts an update of the message. It matches no row if the message was replayed during the attempt. */
+function updateUnlessReplayed(tx: Sql, { seq, queued_at }: Message) {
   return tx.updateTable("messages").where("seq", "=", seq).where("queued_at", "=", queued_at);
 }
 
-async function moveOn(tx: Sql, message: Message, answer: Answer, backoff: Backoff, now: number) {
+async function updateAfterAttempt(
+  tx: Sql,
+  message: Message,
+  answer: SendResult,
+  backoff: Backoff,
+  now: number,
+) {
   const attempts = message.attempts + 1;
-  const row = unchanged(tx, message).set({ attempts });
-  if (!answer.failure) return void (await row.set(ended("delivered", now)).execute());
+  const row = updateUnlessReplayed(tx, message).set({ attempts });
+  if (!answer.failure) return void (await row.set(endedMessageColumns("delivered", now)).execute());
 
-  const askedMs = Math.min(askedWaitMs(answer.retryAfter, now), backoff.capMs);
-  const waitMs = Math.max(retryDelayMs(attempts, (message.seq * 0.618) % 1, backoff), askedMs);
+  const retryAfterMs = Math.min(parseRetryAfterMs(answer.retryAfter, now), backoff.capMs);
+  const waitMs = Math.max(retryDelayMs(attempts, (message.seq * 0.618) % 1, backoff), retryAfterMs);
   const next =
     answer.final || attempts >= backoff.attempts
-      ? ended("dead", now)
+      ? endedMessageColumns("dead", now)
       : ({ state: "failed", next_at: now + waitMs } as const);
   await row.set(next).where("next_at", "is not", null).execute();
-  if (answer.status === TOO_MANY_REQUESTS && askedMs > 0) await pause(tx, message.destination, now + askedMs);
+  if (answer.status === TOO_MANY_REQUESTS && retryAfterMs > 0)
+    await pauseDestination(tx, message.destination, now + retryAfterMs);
 }
 
-/** `Retry-After` is a number of seconds or an HTTP date. Anything else asks for no wait. */
-function askedWaitMs(header: string | undefined, now: number): number {
+/** Parses `Retry-After`, which is a number of seconds or an HTTP date. Returns 0 for anything else. */
+function parseRetryAfterMs(header: string | undefined, now: number): number {
   const text = header?.trim() ?? "";
   if (/^\d+$/.test(text)) return Number(text) * SECOND;
   return Math.max(0, Date.parse(text) - now) || 0;

@@ -1,21 +1,21 @@
-import { type Channel, MESSAGE_BACKOFF } from "~/outbox/channel";
-import { openAgent, postOnce } from "./post";
+import { type Channel, MESSAGE_BACKOFF } from "./channel";
+import { createUnrestrictedAgent, postOnce } from "./post";
 
-/** Slack refuses a longer text in one block. */
+/** Slack rejects a block with longer text. */
 const MAX_BLOCK_LENGTH = 3000;
 
-const escaped = (text: string) =>
+const escapeText = (text: string) =>
   text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-/** Only the link is markup. The rest is `plain_text`, in which nothing can mention, link or format. */
-export function slackPost(title: string, lines: string[], link: string): string {
+/** Only the link is markup. The rest is `plain_text`, which cannot mention, link or format. */
+export function buildSlackPost(title: string, lines: string[], link: string): string {
   const plain = (text: string) => {
-    const fitted = escaped(text).slice(0, MAX_BLOCK_LENGTH);
-    // A cut must not leave half an entity, or half an emoji.
-    return { type: "plain_text", text: fitted.replace(/&\w*$|\p{Cs}$/u, ""), emoji: false };
+    const truncated = escapeText(text).slice(0, MAX_BLOCK_LENGTH);
+    // Truncation must not leave half of an HTML entity or half of a surrogate pair.
+    return { type: "plain_text", text: truncated.replace(/&\w*$|\p{Cs}$/u, ""), emoji: false };
   };
   return JSON.stringify({
-    text: escaped(title),
+    text: escapeText(title),
     mrkdwn: false,
     unfurl_links: false,
     blocks: [
@@ -23,17 +23,17 @@ export function slackPost(title: string, lines: string[], link: string): string 
       ...(lines.length > 0 ? [{ type: "section", text: plain(lines.join("\n")) }] : []),
       {
         type: "section",
-        text: { type: "mrkdwn", text: `<${escaped(link)}|Open in PaidUp>`, verbatim: true },
+        text: { type: "mrkdwn", text: `<${escapeText(link)}|Open in PaidUp>`, verbatim: true },
       },
     ],
   });
 }
 
 export function slackChannel(): Channel {
-  const through = openAgent();
+  const dispatcher = createUnrestrictedAgent();
   return {
     backoff: MESSAGE_BACKOFF,
-    atOnce: 1,
+    batchSize: 1,
     async open({ config }) {
       const url = config.alerts.slack;
       if (!url) return { closed: "alerts.slack is no longer in the config." };
@@ -41,7 +41,7 @@ export function slackChannel(): Channel {
         send: async ({ body }) =>
           body === null
             ? { withdrawn: "Its text is no longer kept." }
-            : postOnce({ url, body, headers: {}, through }),
+            : postOnce({ url, body, headers: {}, dispatcher }),
       };
     },
   };

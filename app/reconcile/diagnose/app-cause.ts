@@ -1,18 +1,19 @@
-// Why the app's row is wrong although the entitlement is right.
+// Diagnoses why the app's row is wrong although the entitlement is right.
 
-import { recall } from "~/platform/install/state";
-import { endpointsLeadingTo, sends } from "~/stripe/endpoints";
+import type { FindingCause } from "~/model/findings";
 import { MINUTE, SECOND } from "~/model/time";
-import { describeAnswer } from "~/platform/outbox/messages";
-import { relayOf } from "~/webhooks/relay/channel";
-import { relaysIn } from "~/outbox/relays";
-import type { Services } from "~/services";
-import { snapshotType } from "~/stripe/events";
-import { type Diagnosis, diagnose } from "./webhook-cause";
-import type { Sql } from "~db/database";
+import { getState } from "~/platform/install/state";
+import { describeSendResult } from "~/platform/outbox/messages";
+import type { Services } from "~/platform/services";
 import type { Comparison } from "~/reconcile/watched-app/comparisons";
+import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
+import { toSnapshotType } from "~/stripe/events";
+import { listEventsCreatedSince } from "~/webhooks/inbound/queries";
+import { findRelay, listRecentRelays } from "~/webhooks/relay/messages";
+import type { Sql } from "~db/database";
+import { type Diagnosis, diagnoseDrift } from "./webhook-cause";
 
-const EVENTS_LOOKED_AT = 30;
+const MAX_EVENTS_EXAMINED = 30;
 
 /** The events on which apps set a plan. */
 const SETS_PLAN =
@@ -24,24 +25,16 @@ const USUAL_EVENTS = [
   "invoice.paid",
 ];
 
-/** Stripe's own libraries put one of these words in their error, and handlers usually pass it on. */
+/** Stripe's libraries use one of these phrases in their signature error, which handlers usually return. */
 const ABOUT_SIGNATURE = /signature|signing secret|webhook secret/i;
 
-export const setsPlan = (eventType: string) => SETS_PLAN.test(snapshotType(eventType));
+export const setsPlan = (eventType: string) => SETS_PLAN.test(toSnapshotType(eventType));
 
-export type Relayed = Awaited<ReturnType<typeof relayedEvents>>[number];
+type RelayedEvent = Awaited<ReturnType<typeof listRelayedEvents>>[number];
 
-/** The relayed events that could have set this row since it was last right, newest first. */
-export async function relayedEvents(db: Sql, { payers, row }: Comparison) {
-  const events = await db
-    .selectFrom("events")
-    .innerJoin(relaysIn(db), "relays.event_id", "events.id")
-    .select(["id", "type", "relays.state", "queued_at"])
-    .where("customer", "in", [...payers, ""])
-    .where((eb) => eb.or([eb("queued_at", ">=", row?.agreed_at ?? 0), eb("relays.state", "!=", "delivered")]))
-    .orderBy("seq", "desc")
-    .limit(EVENTS_LOOKED_AT)
-    .execute();
+/** Returns the relayed events that could have changed this row since it was last right, newest first. */
+export async function listRelayedEvents(db: Sql, { payers, row }: Comparison) {
+  const events = await listRecentRelays(db, payers, row?.agreed_at ?? 0, MAX_EVENTS_EXAMINED);
   return events.filter(({ type }) => setsPlan(type));
 }
 
@@ -49,7 +42,7 @@ export async function diagnoseApp(
   db: Sql,
   services: Services,
   comparison: Comparison,
-  relayed: Relayed[],
+  relayed: RelayedEvent[],
   since: number,
 ): Promise<Diagnosis> {
   const { config, settings } = services;
@@ -60,7 +53,7 @@ export async function diagnoseApp(
     );
   }
   if (relayed.length > 0) {
-    const diagnosis = await fromRelays(db, relayed, wasOverwritten(comparison));
+    const diagnosis = await diagnoseFromRelays(db, relayed, wasOverwritten(comparison));
     const unsent =
       diagnosis.cause === "silent_write" &&
       (await lacksSubscriptionEvents(db, settings.publicUrl, comparison, relayed));
@@ -71,105 +64,106 @@ export async function diagnoseApp(
   if (payers.length === 0)
     return unknown("No Stripe customer is known for this account, so the plan was set some other way.");
 
-  // Today's endpoints say nothing about what happened before PaidUp was watching.
-  const importedAt = (await recall(db, "importedAt")) ?? Infinity;
+  // The current endpoints are no evidence for what happened before PaidUp was watching.
+  const importedAt = (await getState(db, "importedAt")) ?? Infinity;
   if (!row?.agreed_at && since < importedAt - SECOND)
     return unknown("It began before PaidUp was watching, so no evidence is left.");
 
-  const made = db
-    .selectFrom("events")
-    .select(["id", "type", "origin"])
-    .where("customer", "in", payers)
-    .where("created_at", ">=", since - MINUTE);
-  const stored = (await made.limit(EVENTS_LOOKED_AT).execute()).filter(({ type }) => setsPlan(type));
+  const created = await listEventsCreatedSince(db, payers, since - MINUTE, MAX_EVENTS_EXAMINED);
+  const stored = created.filter(({ type }) => setsPlan(type));
   const events = stored.map(({ id }) => id);
-  if (!config.app.relay) return { ...(await fromEndpoints(db, settings.publicUrl)), events };
+  if (!config.app.relay) return { ...(await diagnoseFromEndpoints(db, settings.publicUrl)), events };
   if (stored.some(({ origin }) => origin === "webhook")) {
-    return {
-      ...unknown(
-        "Its events reached PaidUp but were not relayed, so PaidUp has not seen how the app answered.",
-      ),
+    return unknown(
+      "Its events reached PaidUp but were not relayed, so PaidUp has not seen how the app answered.",
       events,
-    };
+    );
   }
-  // With a relay, the app's webhooks come through PaidUp, so what kept one from PaidUp kept it from the app.
-  return diagnose(db, settings.publicUrl, { payers, cause: { kind: "app" } }, since);
+  // With a relay, the app's webhooks pass through PaidUp, so whatever stopped one reaching PaidUp also
+  // stopped it reaching the app.
+  return diagnoseDrift(db, settings.publicUrl, { payers, cause: { kind: "app" } }, since);
 }
 
-/** The row was seen with the very plan that is still due. */
+/** Whether the row earlier had the same plan that is still expected. */
 export const wasOverwritten = ({ row, expected }: Comparison) => row?.agreed_plan === expected.plan;
 
-const unknown = (why: string): Diagnosis => ({ cause: "unknown", why, events: [] });
+const diagnosed = (cause: FindingCause, why: string, events: string[] = []): Diagnosis => ({
+  cause,
+  why,
+  events,
+});
+const unknown = (why: string, events?: string[]) => diagnosed("unknown", why, events);
 
-/** A handler cannot be blamed for an event that it was never sent. */
+/** Whether subscription events are never sent to the handler, in which case the handler is not at fault. */
 async function lacksSubscriptionEvents(
   db: Sql,
   publicUrl: string | null,
   { billing }: Comparison,
-  relayed: Relayed[],
+  relayed: RelayedEvent[],
 ): Promise<boolean> {
   if (
     billing.subscriptions.length === 0 ||
     relayed.some(({ type }) => type.includes("customer.subscription."))
   )
     return false;
-  const endpoints = endpointsLeadingTo(publicUrl, (await recall(db, "endpoints")) ?? []);
+  const endpoints = findOwnEndpoints(publicUrl, (await getState(db, "endpoints")) ?? []);
   return (
-    endpoints.length > 0 && !endpoints.some((endpoint) => sends(endpoint, "customer.subscription.updated"))
+    endpoints.length > 0 &&
+    !endpoints.some((endpoint) => receivesEventType(endpoint, "customer.subscription.updated"))
   );
 }
 
-async function fromRelays(db: Sql, relayed: Relayed[], overwritten: boolean): Promise<Diagnosis> {
+async function diagnoseFromRelays(
+  db: Sql,
+  relayed: RelayedEvent[],
+  overwritten: boolean,
+): Promise<Diagnosis> {
   const failing = relayed.filter(({ state }) => state === "failed" || state === "dead");
-  const [telling] = failing.length > 0 ? failing : relayed;
+  const [example] = failing.length > 0 ? failing : relayed;
   const events = (failing.length > 0 ? failing : relayed).map(({ id }) => id);
-  const last = telling && (await relayOf(db, telling.id))?.attempts.at(-1);
-  if (!telling || !last) return unknown("The events are still on their way to the app.");
+  const last = example && (await findRelay(db, example.id))?.attempts.at(-1);
+  if (!example || !last) return unknown("The events are still on their way to the app.");
 
-  const said = describeAnswer(last);
-  // A write that did not happen cannot have spoilt a row that was right.
+  const response = describeSendResult(last);
+  // The row was right earlier, so a missing write cannot be the cause.
   if (overwritten)
-    return {
-      ...unknown(
-        `The row was right until after ${telling.type} was relayed. That event, or something else, changed it.`,
-      ),
+    return unknown(
+      `The row was right until after ${example.type} was relayed. That event, or something else, changed it.`,
       events,
-    };
+    );
   if (last.failure === null) {
-    return {
-      cause: "silent_write",
-      why: `The app answered ${last.status} to ${telling.type}, but its row did not change.`,
+    return diagnosed(
+      "silent_write",
+      `The app answered ${last.status} to ${example.type}, but its row did not change.`,
       events,
-    };
+    );
   }
   if (last.failure === "unreachable")
-    return { cause: "never_delivered", why: `The app's handler could not be reached: ${said}.`, events };
+    return diagnosed("never_delivered", `The app's handler could not be reached: ${response}.`, events);
   if (ABOUT_SIGNATURE.test(last.answer))
-    return {
-      cause: "signature_failed",
-      why: `The app refused the signature of ${telling.type} (${said}).`,
+    return diagnosed(
+      "signature_failed",
+      `The app refused the signature of ${example.type} (${response}).`,
       events,
-    };
-  return { cause: "handler_error", why: `The app's handler failed on ${telling.type} (${said}).`, events };
+    );
+  return diagnosed("handler_error", `The app's handler failed on ${example.type} (${response}).`, events);
 }
 
-async function fromEndpoints(db: Sql, publicUrl: string | null): Promise<Diagnosis> {
-  const listed = await recall(db, "endpoints");
-  const theirs = listed?.filter(
+async function diagnoseFromEndpoints(db: Sql, publicUrl: string | null): Promise<Diagnosis> {
+  const listed = await getState(db, "endpoints");
+  const appEndpoints = listed?.filter(
     ({ url, enabled }) => enabled && !(publicUrl && url.startsWith(`${publicUrl}/`)),
   );
-  if (theirs?.length === 0)
-    return {
-      cause: "endpoint_missing",
-      why: "Stripe has no enabled webhook endpoint for the app.",
-      events: [],
-    };
-  if (theirs && !theirs.some((endpoint) => USUAL_EVENTS.some((type) => sends(endpoint, type)))) {
-    return {
-      cause: "event_not_subscribed",
-      why: "No endpoint of the app's is subscribed to payments or subscriptions.",
-      events: [],
-    };
+  if (appEndpoints?.length === 0)
+    return diagnosed("endpoint_missing", "Stripe has no enabled webhook endpoint for the app.");
+  if (
+    appEndpoints &&
+    !appEndpoints.some((endpoint) => USUAL_EVENTS.some((type) => receivesEventType(endpoint, type)))
+  ) {
+    return diagnosed(
+      "event_not_subscribed",
+      "No endpoint of the app's is subscribed to payments or subscriptions.",
+    );
   }
   return unknown(
     "The app takes Stripe's webhooks directly, and Stripe does not say how it answered. With app.relay, PaidUp would see.",

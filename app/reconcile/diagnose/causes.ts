@@ -2,18 +2,18 @@ import type { FindingCause } from "~/model/findings";
 
 export type StepName = "paid" | "event" | "delivered" | "accepted" | "written" | "seen";
 
-type Meaning = {
-  /** The step that it breaks. */
+type CauseDetails = {
+  /** The step of the chain that this cause breaks. */
   step: StepName;
-  /** To follow a count of customers. */
+  /** Text that follows a count of customers. */
   headline: string;
-  /** What to change so that it does not recur, where PaidUp's own intake failed. */
+  /** How to prevent a recurrence, if PaidUp's webhook intake failed. */
   remedy: string;
-  /** The same, where the app's did. */
+  /** How to prevent a recurrence, if the app's webhook handler failed. */
   remedyInApp?: string;
 };
 
-export const CAUSE_MEANINGS: Record<Exclude<FindingCause, "unknown">, Meaning> = {
+export const CAUSE_DETAILS: Record<Exclude<FindingCause, "unknown">, CauseDetails> = {
   endpoint_missing: {
     step: "delivered",
     headline: "Stripe has no webhook endpoint to send to",
@@ -83,6 +83,20 @@ export function remedyFor({
   evidence: { inApp?: boolean };
 }): string | null {
   if (cause === "unknown") return null;
-  const { remedy, remedyInApp } = CAUSE_MEANINGS[cause];
+  const { remedy, remedyInApp } = CAUSE_DETAILS[cause];
   return (evidence.inApp && remedyInApp) || remedy;
 }
+
+export const FINDING_CAUSE_LABELS: Record<FindingCause, string> = {
+  endpoint_missing: "No endpoint",
+  event_not_subscribed: "Event not subscribed",
+  mode_mismatch: "Test and live mixed up",
+  never_delivered: "Never delivered",
+  signature_failed: "Signature refused",
+  handler_error: "Handler failed",
+  silent_write: "Answered 200, wrote nothing",
+  no_account: "No account named",
+  catalog_gap: "Price in no plan",
+  cached_session: "Old plan in a session",
+  unknown: "No known cause",
+};

@@ -1,34 +1,36 @@
-import { unlinkedPayersByEmail } from "~/accounts/links";
-import type { Settled } from "~/accounts/settle";
+import { listUnlinkedPayersByEmail } from "~/billing/links/links";
+import type { SettleContext } from "~/billing/settle/load";
 import { emailOf } from "~/model/billing";
-import { driftOf } from "~/model/drift";
+import { distinct } from "~/model/collections";
+import type { SettleResult } from "~/model/decision";
+import { detectDrift } from "~/model/drift";
 import type { Problem } from "~/model/findings";
 import { emailKey } from "~/model/links";
-import { distinct } from "~/model/collections";
+import type { Settings } from "~/platform/config/settings";
 import type { Sql } from "~db/database";
-import type { ApplyContext } from "~/sync/context";
-import { diagnose } from "./webhook-cause";
+import { diagnoseDrift } from "./webhook-cause";
 
-/** The drift that a settle repaired, or would repair, with its cause. Null if there is none. */
+/** Returns the drift that a settle repaired, or would repair, with its cause. Null if there is none. */
 export async function explainDrift(
   db: Sql,
-  context: ApplyContext,
-  settled: Settled,
+  { publicUrl }: Settings,
+  { catalog, now }: SettleContext,
+  settled: SettleResult,
 ): Promise<Problem | null> {
   const { account } = settled;
   if (account === null) return null;
-  const drift = driftOf({ ...settled, account }, context.catalog, context.now);
+  const drift = detectDrift({ ...settled, account }, catalog, now);
   if (!drift) return null;
 
-  // Someone who may well be paying must not be reported as riding free.
-  const doubt = settled.problems.find(({ kind }) => kind === "unknown_price" || kind === "link_conflict");
-  if (drift.kind === "unpaid_access" && doubt) {
-    const evidence = { ...doubt.evidence, stuck: false, target: drift.evidence.target };
-    return { ...doubt, key: `drift:${doubt.key}`, actual: drift.actual, evidence };
+  // A customer who may be paying must not be reported as having unpaid access.
+  const ambiguity = settled.problems.find(({ kind }) => kind === "unknown_price" || kind === "link_conflict");
+  if (drift.kind === "unpaid_access" && ambiguity) {
+    const evidence = { ...ambiguity.evidence, stuck: false, target: drift.evidence.target };
+    return { ...ambiguity, key: `drift:${ambiguity.key}`, actual: drift.actual, evidence };
   }
 
-  const { cause, why, events } = await diagnose(db, context.publicUrl, settled, drift.since);
-  const possiblySame = drift.evidence.stuck ? [] : await payersLike(db, account, settled);
+  const { cause, why, events } = await diagnoseDrift(db, publicUrl, settled, drift.since);
+  const possiblySame = drift.evidence.stuck ? [] : await findSimilarPayers(db, account, settled);
   return {
     ...drift,
     cause,
@@ -36,12 +38,16 @@ export async function explainDrift(
   };
 }
 
-async function payersLike(db: Sql, account: string, { payers, billing }: Settled): Promise<string[]> {
+async function findSimilarPayers(
+  db: Sql,
+  account: string,
+  { payers, billing }: SettleResult,
+): Promise<string[]> {
   const own = await db
     .selectFrom("accounts")
     .select("email_key")
     .where("id", "=", account)
     .executeTakeFirst();
   const emails = distinct([own?.email_key, ...payers.map((payer) => emailKey(emailOf(billing, payer)))]);
-  return unlinkedPayersByEmail(db, emails);
+  return listUnlinkedPayersByEmail(db, emails);
 }

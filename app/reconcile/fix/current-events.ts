@@ -1,44 +1,39 @@
-// Which stored events are safe to relay again. A naive handler believes whatever it is sent last.
+// Selects the stored events that are safe to relay again. A naive handler applies whichever event it receives
+// last.
 
 import { paymentsFor } from "~/model/billing";
-import { pricesIn } from "~/model/facts";
 import { distinct } from "~/model/collections";
-import { describes } from "~/webhooks/relay/ordering";
-import { relaysIn } from "~/outbox/relays";
-import { snapshotType } from "~/stripe/events";
-import type { Sql } from "~db/database";
+import { pricesIn } from "~/model/facts";
 import type { Comparison } from "~/reconcile/watched-app/comparisons";
+import { toSnapshotType } from "~/stripe/events";
+import { listRelayableEvents } from "~/webhooks/relay/messages";
+import { payloadMatchesFact } from "~/webhooks/relay/ordering";
+import type { Sql } from "~db/database";
 
-const EVENTS_LOOKED_AT = 100;
+const MAX_EVENTS_EXAMINED = 100;
 
-/** The events that say what is true now and nothing else, in the order in which to send them. */
-export async function presentEvents(db: Sql, { payers, billing, paidFor }: Comparison): Promise<string[]> {
-  const rows = await db
-    .selectFrom("events")
-    .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
-    .leftJoin(relaysIn(db), "relays.event_id", "events.id")
-    .select(["id", "type", "object_id", "body", "relays.state as relay"])
-    .where("customer", "in", [...payers, ""])
-    .where((eb) => eb.or([eb("events.state", "!=", "ignored"), eb("origin", "!=", "webhook")]))
-    .orderBy("created_at", "desc")
-    .orderBy("seq", "desc")
-    .limit(EVENTS_LOOKED_AT)
-    .execute();
+/** Returns only the events that describe the current state, in the order in which to send them. */
+export async function listCurrentStateEvents(
+  db: Sql,
+  { payers, billing, paidFor }: Comparison,
+): Promise<string[]> {
+  const rows = await listRelayableEvents(db, payers, MAX_EVENTS_EXAMINED);
   const latest = (
     objects: (string | undefined)[],
     types: RegExp,
     also = (_: (typeof rows)[number]) => true,
   ) =>
     objects.map(
-      (id) => rows.find((row) => row.object_id === id && types.test(snapshotType(row.type)) && also(row))?.id,
+      (id) =>
+        rows.find((row) => row.object_id === id && types.test(toSnapshotType(row.type)) && also(row))?.id,
     );
 
   const sources = paidFor.sources.map(({ id }) => id);
   const granting = billing.subscriptions.filter(({ id }) => sources.includes(id));
-  const describesNow = ({ body, object_id }: (typeof rows)[number]) =>
-    describes(body, billing.subscriptions.find(({ id }) => id === object_id) ?? null);
+  const describesCurrentState = ({ body, object_id }: (typeof rows)[number]) =>
+    payloadMatchesFact(body, billing.subscriptions.find(({ id }) => id === object_id) ?? null);
 
-  // With nothing paid for, it is the ending that the app missed.
+  // If nothing is paid for, the app missed the event that ended access.
   if (sources.length === 0) {
     const [lastEnded] = billing.subscriptions.toSorted(
       (a, b) => (b.endedAt ?? Infinity) - (a.endedAt ?? Infinity) || 0,
@@ -54,7 +49,7 @@ export async function presentEvents(db: Sql, { payers, billing, paidFor }: Compa
       ),
       ...(lastEnded?.status === "active"
         ? []
-        : latest([lastEnded?.id], /^customer\.subscription\./, describesNow)),
+        : latest([lastEnded?.id], /^customer\.subscription\./, describesCurrentState)),
     ]);
   }
 
@@ -78,12 +73,12 @@ export async function presentEvents(db: Sql, { payers, billing, paidFor }: Compa
       checkouts.map(({ id }) => id),
       /^checkout\.session\.(completed|async_payment_succeeded)$/,
     ),
-    // Handlers grant credits on this one, so it goes only if the app never took it.
+    // Handlers grant credits on this event, so resend it only if it was never delivered to the app.
     ...latest(invoices, /^invoice\.paid$/, ({ relay }) => relay !== "delivered"),
     ...latest(
       granting.map(({ id }) => id),
       /^customer\.subscription\.(created|updated|resumed)$/,
-      describesNow,
+      describesCurrentState,
     ),
   ]);
 }

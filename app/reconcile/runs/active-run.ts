@@ -1,25 +1,25 @@
-import type { RunReport } from "./types";
-import type { Services } from "~/services";
+import type { Services } from "~/platform/services";
 import type { StripeClient } from "~/stripe/client";
-import type { Unreadable } from "~/stripe/fetch";
+import type { UnreadableObject } from "~/stripe/fetch";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
 import type { Run } from "./runs";
+import type { RunReport } from "./types";
 
-/** A run while this process is doing it. */
+/** A run that this process is executing. */
 export type ActiveRun = Omit<Run, "startedAt"> & {
   startedAt: number;
   owner: string;
   services: Services;
-  /** Retries by itself, and counts its requests in the report. */
+  /** Retries automatically, and counts its requests in the report. */
   stripe: StripeClient;
   /** Aborted when the process stops or a part of the run fails. */
   signal: AbortSignal;
-  /** Does some of the queue's due jobs. Returns whether there were any. */
-  helpWithJobs(): Promise<boolean>;
+  /** Runs one batch of due jobs. Returns whether there were any. */
+  runDueJobs(): Promise<boolean>;
 };
 
-/** Saves the report, from which the run resumes. It fails if another process has taken the run over. */
+/** Saves the report, from which the run can resume. Throws if another process has taken over the run. */
 export async function checkpoint(tx: Sql, run: ActiveRun): Promise<void> {
   const saved = await tx
     .updateTable("runs")
@@ -37,16 +37,16 @@ export async function enterPhase(run: ActiveRun, phase: RunReport["phase"]): Pro
   await run.services.db.write((tx) => checkpoint(tx, run));
 }
 
-export function warn({ report }: ActiveRun, warning: string): void {
+export function addRunWarning({ report }: ActiveRun, warning: string): void {
   if (!report.warnings.includes(warning)) report.warnings.push(warning);
 }
 
-/** More than this is not one odd object but a change in Stripe, and then the run must fail. */
+/** More unreadable objects than this suggest a change in Stripe's API, so the run fails. */
 const MAX_UNREADABLE = 20;
 
-export function skipUnreadable(run: ActiveRun, { customer, message }: Unreadable): void {
+export function skipUnreadable(run: ActiveRun, { customer, message }: UnreadableObject): void {
   run.report.unsure = [...(run.report.unsure ?? []), customer ?? ""];
   if (run.report.unsure.length > MAX_UNREADABLE)
     throw new Error(`${message} Nor can ${MAX_UNREADABLE} other objects.`);
-  warn(run, `${message} It was skipped, and nothing was taken from its customer.`);
+  addRunWarning(run, `${message} It was skipped, and nothing was taken from its customer.`);
 }

@@ -1,21 +1,22 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { DAY, HOUR, MINUTE, SECOND } from "~/model/time";
+import { getState, setState } from "~/platform/install/state";
+import { isStripeFailure } from "~/stripe/failure";
+import { fetchPage } from "~/stripe/fetch";
+import type { ListRange } from "~/stripe/list-progress";
+import { buildListRange, ListReaderPool, toCreatedFilter } from "~/stripe/ranges";
+import { hasPendingEventsOfRun } from "~/webhooks/inbound/queries";
 import { recoverEvents } from "~/webhooks/inbound/recover";
 import { relayRecovered } from "~/webhooks/relay/queue";
-import { recall, remember } from "~/platform/install/state";
-import type { ListRange } from "./types";
-import { DAY, HOUR, MINUTE, SECOND } from "~/model/time";
-import { isStripeFailure } from "~/stripe/failure";
-import { pageOf } from "~/stripe/fetch";
-import { createdIn, Readers, rangeOf } from "~/stripe/ranges";
-import { type ActiveRun, checkpoint, warn } from "./active-run";
+import { type ActiveRun, addRunWarning, checkpoint } from "./active-run";
 
-/** Stripe keeps events no longer. */
-const REACH_MS = 30 * DAY;
-const FULL_RUN_REACH_MS = 25 * HOUR;
+/** How long Stripe keeps events. */
+const EVENT_RETENTION_MS = 30 * DAY;
+const FULL_RUN_LOOKBACK_MS = 25 * HOUR;
 /** An event can appear in the list some time after it was made. */
 const OVERLAP_MS = 10 * MINUTE;
-/** Between full runs, a newer event is left for its webhook, which is probably on its way. */
-const DELIVERY_PATIENCE_MS = MINUTE;
+/** Between full runs, newer events are skipped, because their webhooks are probably still in flight. */
+const DELIVERY_TIMEOUT_MS = MINUTE;
 const WAIT_STEP_MS = 20;
 
 /** Puts the events that never arrived into the inbox, and waits until each has had its first attempt. */
@@ -24,16 +25,15 @@ export async function catchUp(run: ActiveRun): Promise<void> {
     await recoverMissed(run);
   } catch (error) {
     if (!isStripeFailure(error, "forbidden")) throw error;
-    warn(run, `${error.message} Missed webhooks are repaired by the sweep alone.`);
+    addRunWarning(run, `${error.message} Missed webhooks are repaired by the sweep alone.`);
   } finally {
-    // Even after a failure: what is stored by now will not be recovered again.
+    // Relay even after a failure, because the events stored so far will not be recovered again.
     if (run.report.repair !== "none")
       await run.services.db.write((tx) => relayRecovered(tx, run.services, run.id));
   }
 
-  const pending = run.services.db.read.selectFrom("events").select("id").where("run_id", "=", run.id);
-  while (await pending.where("state", "=", "pending").limit(1).executeTakeFirst()) {
-    if (!(await run.helpWithJobs())) await sleep(WAIT_STEP_MS, undefined, { signal: run.signal });
+  while (await hasPendingEventsOfRun(run.services.db.read, run.id)) {
+    if (!(await run.runDueJobs())) await sleep(WAIT_STEP_MS, undefined, { signal: run.signal });
   }
 }
 
@@ -42,20 +42,23 @@ async function recoverMissed(run: ActiveRun): Promise<void> {
   const { report } = run;
   const isFull = run.kind === "full";
   const now = clock.now();
-  const last = await recall(db.read, "caughtUpTo");
-  const sinceLast = last === undefined ? now - FULL_RUN_REACH_MS : last - OVERLAP_MS;
-  const from = Math.max(now - REACH_MS, isFull ? Math.min(sinceLast, now - FULL_RUN_REACH_MS) : sinceLast);
+  const last = await getState(db.read, "caughtUpTo");
+  const sinceLast = last === undefined ? now - FULL_RUN_LOOKBACK_MS : last - OVERLAP_MS;
+  const from = Math.max(
+    now - EVENT_RETENTION_MS,
+    isFull ? Math.min(sinceLast, now - FULL_RUN_LOOKBACK_MS) : sinceLast,
+  );
 
   let until: number | undefined;
   report.events.read = 0;
   async function readPage(range: ListRange) {
-    const { items, stamp, end } = await pageOf(
+    const { items, stamp, end } = await fetchPage(
       run.stripe,
       "Events",
-      (sdk, page) => sdk.events.list({ ...createdIn(range), ...page }),
+      (sdk, page) => sdk.events.list({ ...toCreatedFilter(range), ...page }),
       range.cursor,
     );
-    until ??= stamp.trueAt - (isFull ? 0 : DELIVERY_PATIENCE_MS);
+    until ??= stamp.trueAt - (isFull ? 0 : DELIVERY_TIMEOUT_MS);
     const newest = isFull ? Infinity : until;
     const due = items.filter(({ created }) => created * SECOND <= newest);
     await db.write(async (tx) => {
@@ -71,7 +74,7 @@ async function recoverMissed(run: ActiveRun): Promise<void> {
     });
     return end;
   }
-  await new Readers().read({ ranges: [rangeOf(from)], readPage });
-  await db.write((tx) => remember(tx, "caughtUpTo", until ?? now));
+  await new ListReaderPool().read({ ranges: [buildListRange(from)], readPage });
+  await db.write((tx) => setState(tx, "caughtUpTo", until ?? now));
   report.events.listed = true;
 }

@@ -1,31 +1,42 @@
-import type { Settled } from "~/accounts/settle";
-import type { Catalog } from "~/model/catalog";
 import { directionOf } from "~/model/access-change";
-import type { RunReport } from "./types";
+import type { Catalog } from "~/model/catalog";
+import type { SettleResult } from "~/model/decision";
+import { hasAccessOrCreditChange } from "~/reconcile/sweep/repair-rules";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
-import { differs } from "~/reconcile/sweep/repair-rules";
 import type { RunChange } from "./runs";
+import type { RunReport } from "./types";
 
-/** Lists on the run's page the accounts whose access or credits differed. A resumed run adds none twice. */
+/** Records each account whose access or credits differed, for the run's page, once even if it resumes. */
 export async function recordChanges(
   tx: Sql,
   run: { id: string },
-  settled: Settled[],
+  settled: SettleResult[],
   outcome: RunChange["outcome"],
   catalog: Catalog,
 ): Promise<void> {
-  const rows = settled.flatMap((one) => {
-    const { account, before, after, credits } = one;
-    if (account === null || !differs(one, catalog)) return [];
-    const change = {
-      direction: directionOf(before, after, catalog),
-      before: toJson(before),
-      after: toJson(after),
-    };
-    return [{ run_id: run.id, account_id: account, outcome, ...change, credits: credits.moved }];
+  const changes = settled.flatMap((result) => {
+    const { account, before, after, credits } = result;
+    if (account === null || !hasAccessOrCreditChange(result, catalog)) return [];
+    const direction = directionOf(before, after, catalog);
+    return [{ account, outcome, direction, before, after, credits: credits.moved }];
   });
+  await insertRunChanges(tx, run.id, changes);
+}
+
+export async function insertRunChanges(
+  tx: Sql,
+  run: string,
+  changes: Omit<RunChange, "seq">[],
+): Promise<void> {
+  const rows = changes.map(({ account, before, after, ...change }) => ({
+    ...change,
+    run_id: run,
+    account_id: account,
+    before: toJson(before),
+    after: toJson(after),
+  }));
   await inChunks(rows, (chunk) =>
     tx
       .insertInto("run_changes")
@@ -47,8 +58,8 @@ export async function countChanges(db: Sql, run: string): Promise<RunReport["cha
   return counts;
 }
 
-/** The accounts whose revocation an admin has seen, and released. */
-export async function releasedBy(
+/** Returns the accounts whose revocations an admin has reviewed and released. */
+export async function loadReleasedAccounts(
   db: Sql,
   { releases }: { releases: string | null },
 ): Promise<Set<string | null>> {

@@ -1,15 +1,20 @@
-import { surplus } from "~/model/access-change";
-import type { RunKind } from "./types";
-import { latestRun, listRunChanges, listRuns, type Run, type RunChange, toRun } from "./runs";
+import { withEmails } from "~/billing/accounts/people";
+import { extraFeatures } from "~/model/access-change";
+import { findHeldCatalog } from "~/platform/install/catalogs";
+import type { Services } from "~/platform/services";
+import { listHeldAutoFixes } from "~/reconcile/fix/auto-fix";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { PageRequest } from "~db/paging";
-import { withEmails } from "~/billing/accounts/people";
+import { findLatestRun, listRunChanges, listRuns, type Run, type RunChange, toRun } from "./runs";
+import type { RunKind } from "./types";
 
-export const runningRun = (db: Sql) => latestRun(db, { kinds: ["full"], finished: false });
+export const RUN_LISTS = ["full", "catch_up", "dry_run"] as const;
 
-/** The last run that got as far as comparing every account. */
-export async function lastComparison(db: Sql): Promise<Run | null> {
+export const findRunningRun = (db: Sql) => findLatestRun(db, { kinds: ["full"], finished: false });
+
+/** Returns the last full run that compared every account. */
+export async function findLastComparisonRun(db: Sql): Promise<Run | null> {
   const compared = db
     .selectFrom("runs")
     .selectAll()
@@ -19,8 +24,8 @@ export async function lastComparison(db: Sql): Promise<Run | null> {
   return row ? toRun(row) : null;
 }
 
-/** Each with how many findings it opened, whether or not it repaired them too. */
-export async function pageOfRuns(db: Sql, kind: RunKind, page: PageRequest) {
+/** Adds to each run the number of findings that it opened, including those that it also repaired. */
+export async function listRunRows(db: Sql, kind: RunKind, page: PageRequest) {
   const { data, next } = await listRuns(db, { kinds: [kind] }, page);
   const counts = await inChunks(data, (runs) =>
     db
@@ -38,9 +43,9 @@ export async function pageOfRuns(db: Sql, kind: RunKind, page: PageRequest) {
   return { data: data.map((run) => ({ ...run, found: foundBy(run) })), next };
 }
 
-export type ChangeRow = Awaited<ReturnType<typeof listChanges>>["data"][number];
+export type RunChangeRow = Awaited<ReturnType<typeof listRunChangeRows>>["data"][number];
 
-export async function listChanges(
+export async function listRunChangeRows(
   db: Sql,
   filter: { run: string; outcome?: RunChange["outcome"] },
   page: PageRequest,
@@ -50,8 +55,20 @@ export async function listChanges(
     ...change,
     from: before.plan,
     to: after.plan,
-    loses: surplus(before, after),
-    gains: surplus(after, before),
+    loses: extraFeatures(before, after),
+    gains: extraFeatures(after, before),
   }));
   return { data: await withEmails(db, changes), next };
+}
+
+/** Each full run supersedes earlier ones, so only the last run that compared accounts can be held. */
+export async function findHeldRun(db: Sql): Promise<Run | null> {
+  const run = await findLastComparisonRun(db);
+  return run?.state === "held" ? run : null;
+}
+
+export async function countHeldChanges(services: Services): Promise<number> {
+  const db = services.db.read;
+  const heldInApp = (await listHeldAutoFixes(db, services.config.app)).length > 0;
+  return [heldInApp || (await findHeldRun(db)), await findHeldCatalog(db)].filter(Boolean).length;
 }

@@ -1,99 +1,101 @@
-import { proposedCatalog, resettleSome } from "~/billing/entitlements/catalog-change";
-import { countPaying } from "~/billing/entitlements/entitlements";
-import { reviewOpenSessions } from "~/billing/enforcement/sessions";
-import { countOpenFindings } from "~/billing/findings/findings";
-import type { WatchedApp } from "~/reconcile/watched-app/database";
-import { assertSameAccount } from "~/platform/install/identity";
-import { recall, remember } from "~/platform/install/state";
-import { isRefusal, Refusal } from "~/model/refusal";
-import type { RunState } from "./types";
 import { endFinishedOrders } from "~/billing/checkout/orders";
-import { fetchEndpoints } from "~/stripe/account";
-import { watchedApp } from "~/watch/app";
-import { type ActiveRun, enterPhase, warn } from "./active-run";
-import { compareWithApp, forgetApp, readApp } from "~/reconcile/watched-app/run-steps";
-import { catchUp } from "./catch-up";
-import { countChanges } from "./changes";
-import { compare, preview } from "~/reconcile/compare";
+import { reviewOpenSessions } from "~/billing/enforcement/sessions";
+import { proposeCatalog, resettleNextBatch } from "~/billing/entitlements/catalog-change";
+import { countPaying } from "~/billing/entitlements/entitlements";
+import { countOpenFindings } from "~/billing/findings/findings";
+import { AppError, isAppError } from "~/platform/errors";
+import { assertSameAccount } from "~/platform/install/identity";
+import { getState, setState } from "~/platform/install/state";
+import { compareWithStripe, previewChanges } from "~/reconcile/sweep/compare";
 import { lookAheadDuring } from "~/reconcile/sweep/look-ahead";
 import { clearStaged } from "~/reconcile/sweep/staging";
-import { sweep } from "~/reconcile/sweep";
-import { rememberWindows } from "~/reconcile/windows";
+import { sweepStripe } from "~/reconcile/sweep/sweep";
+import { saveReadWindows } from "~/reconcile/sweep/windows";
+import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/database";
+import { clearWatchedAppData, compareWithApp, readAppForRun } from "~/reconcile/watched-app/run-steps";
+import { fetchEndpoints } from "~/stripe/account";
+import { type ActiveRun, addRunWarning, enterPhase } from "./active-run";
+import { catchUp } from "./catch-up";
+import { countChanges } from "./changes";
+import type { RunState } from "./types";
 
-/** Does a run from the phase that its report is in. Each phase is safe to repeat. */
-export async function perform(run: ActiveRun): Promise<RunState> {
+/** Executes a run from the phase in its report. Each phase is safe to repeat. */
+export async function performRun(run: ActiveRun): Promise<RunState> {
   const { services, report } = run;
   const { db, clock } = services;
   await assertSameAccount(services, run.stripe);
-  if (report.phase === "waiting") await begin(run);
-  const app = await watchedApp(services);
+  if (report.phase === "waiting") await beginRun(run);
+  const app = await loadWatchedApp(services);
 
   if (report.phase === "catching_up") {
-    if (run.kind === "full") await (app ? tryToReadApp(run, app) : forgetApp(run));
+    if (run.kind === "full") await (app ? tryToReadApp(run, app) : clearWatchedAppData(run));
     if (run.kind === "full") await readEndpoints(run);
     if (run.kind !== "dry_run") await catchUp(run);
     if (run.kind === "catch_up") return "done";
     await enterPhase(run, "reading");
   }
 
-  const proposed = run.kind === "dry_run" ? await proposedCatalog(services) : null;
+  const proposed = run.kind === "dry_run" ? await proposeCatalog(services) : null;
   const catalog = proposed?.catalog ?? (await services.catalog(db.read));
-  let sound = new Set<string>();
+  let unchanged = new Set<string>();
   if (report.phase === "reading") {
-    sound = await lookAheadDuring(run, () => sweep(run, catalog));
+    unchanged = await lookAheadDuring(run, () => sweepStripe(run, catalog));
     await enterPhase(run, "comparing");
   }
 
   if (proposed) {
     report.catalogImpact = proposed.impact;
-    report.openFindings = await preview(run, catalog);
+    report.openFindings = await previewChanges(run, catalog);
     report.changes = await countChanges(db.read, run.id);
     return "done";
   }
 
-  // Otherwise what a new catalog changes would be taken for drift.
-  while (await resettleSome(services)) run.signal.throwIfAborted();
-  const appliedAll = await compare(run, await services.catalog(db.read), sound);
+  // Finish resettling first, or the changes from a new catalog would be reported as drift.
+  while (await resettleNextBatch(services)) run.signal.throwIfAborted();
+  const appliedAll = await compareWithStripe(run, await services.catalog(db.read), unchanged);
   if (app && !report.appError) await compareWithApp(run);
   await endFinishedOrders(services);
   await reviewOpenSessions(services, run.id);
   await db.write(async (tx) => {
-    if (appliedAll) await rememberWindows(tx, run);
-    if (report.isImport) await remember(tx, "importedAt", clock.now());
+    if (appliedAll) await saveReadWindows(tx, run);
+    if (report.isImport) await setState(tx, "importedAt", clock.now());
     report.changes = await countChanges(tx, run.id);
     report.openFindings = await countOpenFindings(tx);
   });
-  if (report.appError) throw new Refusal("unavailable", report.appError);
+  if (report.appError) throw new AppError("unavailable", report.appError);
   return report.changes.held > 0 ? "held" : "done";
 }
 
 /**
- * One odd row fails the run, but only at its end: payers whose webhooks were lost must still be granted.
- * An import stops at once, since without the app's links it would report every payer as unlinked.
+ * An invalid row fails the run only at its end, because payers whose webhooks were lost must still be granted
+ * access. An import fails immediately, since without the app's links it would report every payer as unlinked.
  */
 async function tryToReadApp(run: ActiveRun, app: WatchedApp): Promise<void> {
   try {
     run.report.appError = undefined;
-    await readApp(run, app);
+    await readAppForRun(run, app);
   } catch (error) {
-    if (run.report.isImport || !isRefusal(error)) throw error;
+    if (run.report.isImport || !isAppError(error)) throw error;
     run.report.appError = error.message;
   }
 }
 
-async function begin(run: ActiveRun): Promise<void> {
+async function beginRun(run: ActiveRun): Promise<void> {
   const { db, config } = run.services;
-  run.report.isImport = (await recall(db.read, "importedAt")) === undefined;
+  run.report.isImport = (await getState(db.read, "importedAt")) === undefined;
   run.report.repair = config.reconcile.repair;
   run.report.paying = await countPaying(db.read);
   await db.write(clearStaged);
   await enterPhase(run, "catching_up");
 }
 
-/** They are the evidence for why a webhook never came. */
+/** Stores the endpoints as evidence for diagnosing missing webhooks. */
 async function readEndpoints(run: ActiveRun): Promise<void> {
   const endpoints = await fetchEndpoints(run.stripe);
   if (!endpoints)
-    warn(run, "The Stripe key has no permission to read Webhook Endpoints, so some causes stay unknown.");
-  await run.services.db.write((tx) => remember(tx, "endpoints", endpoints));
+    addRunWarning(
+      run,
+      "The Stripe key has no permission to read Webhook Endpoints, so some causes stay unknown.",
+    );
+  await run.services.db.write((tx) => setState(tx, "endpoints", endpoints));
 }

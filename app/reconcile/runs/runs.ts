@@ -1,23 +1,23 @@
 import type { Selectable } from "kysely";
-import { recordAct } from "~/platform/audit/trail";
-import type { Direction } from "~/model/access-change";
-import { LEASE_MS } from "~/platform/jobs/types";
-import { Refusal } from "~/model/refusal";
-import type { RunKind, RunReport, RunState } from "./types";
+import type { ChangeDirection } from "~/model/access-change";
 import type { Access } from "~/model/entitlement";
-import type { Services } from "~/services";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import { leaseExpiry } from "~/platform/jobs/lease";
+import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
+import type { RunKind, RunReport, RunState } from "./types";
 
 export type Run = {
   seq: number;
   id: string;
   kind: RunKind;
   state: RunState;
-  /** Who asked for it. `schedule` for those that start by themselves. */
+  /** Who requested the run. `schedule` for scheduled runs. */
   actor: string;
   releases: string | null;
   requestedAt: number;
@@ -33,7 +33,7 @@ export function toRun(row: Selectable<Tables["runs"]>): Run {
   return { seq, id, kind, state, actor, releases, ...times, report: fromJson(row.report), error };
 }
 
-/** `owner` reserves the run for one process, so that it is done with that process's key and config. */
+/** `owner` reserves the run for one process, so that it uses that process's key and config. */
 export type RunRequest = {
   kind: RunKind;
   actor: string;
@@ -47,7 +47,7 @@ export async function queueRun(
   services: Services,
   { kind, actor, releases, owner, acceptFewerRows }: RunRequest,
 ): Promise<string> {
-  // A run that has not begun will see all that this one would.
+  // Reuse a queued run that has not started, since it will read everything that this one would.
   const waiting = tx
     .selectFrom("runs")
     .select("id")
@@ -73,7 +73,7 @@ export async function queueRun(
     catalogImpact: null,
     warnings: [],
   };
-  const lease = owner ? { lease_owner: owner, leased_until: now + LEASE_MS } : {};
+  const lease = owner ? { lease_owner: owner, leased_until: leaseExpiry(services) } : {};
   await tx
     .insertInto("runs")
     .values({
@@ -90,13 +90,13 @@ export async function queueRun(
   return id;
 }
 
-/** Asks for a run on someone's behalf, and returns its id. A worker takes it up. */
+/** Queues a run for a worker to execute, and returns its id. */
 export function requestRun(services: Services, request: Omit<RunRequest, "releases">): Promise<string> {
   return services.db.write(async (tx) => {
     const id = await queueRun(tx, services, request);
     const { actor, kind, acceptFewerRows } = request;
     if (actor === "schedule") return id;
-    await recordAct(tx, {
+    await recordAudit(tx, {
       at: services.clock.now(),
       actor,
       action: "run.requested",
@@ -108,37 +108,37 @@ export function requestRun(services: Services, request: Omit<RunRequest, "releas
 }
 
 /**
- * Lets the revocations that a run held go ahead, and returns the id of the run that will apply them.
- * That run reads Stripe again first, so an account that has paid since keeps its access.
+ * Allows the revocations that a run held, and returns the id of the run that will apply them. That run
+ * rereads Stripe first, so an account that has paid since keeps its access.
  */
-export function releaseRun(services: Services, id: string, actor: string): Promise<string> {
+export function releaseHeldRun(services: Services, id: string, actor: string): Promise<string> {
   return services.db.write(async (tx) => {
-    const { state, report } = await runById(tx, id);
-    if (state !== "held") throw new Refusal("conflict", "This run holds nothing.");
-    const earlier = await releaseOf(tx, id);
-    if (earlier) throw new Refusal("conflict", `This run was already released by ${earlier.actor}.`);
+    const { state, report } = await getRun(tx, id);
+    if (state !== "held") throw new AppError("conflict", "This run holds nothing.");
+    const earlier = await findReleasingRun(tx, id);
+    if (earlier) throw new AppError("conflict", `This run was already released by ${earlier.actor}.`);
 
-    const latest = await latestRun(tx, { kinds: ["full"], finished: true });
+    const latest = await findLatestRun(tx, { kinds: ["full"], finished: true });
     if (latest?.id !== id && latest?.state !== "failed")
-      throw new Refusal("conflict", "A later run has replaced this one.");
+      throw new AppError("conflict", "A later run has replaced this one.");
 
     const release = await queueRun(tx, services, { kind: "full", actor, releases: id });
     const details = { accounts: report.changes.held, run: release };
-    await recordAct(tx, { at: services.clock.now(), actor, action: "run.released", subject: id, details });
+    await recordAudit(tx, { at: services.clock.now(), actor, action: "run.released", subject: id, details });
     return release;
   });
 }
 
-/** The run that releases this one, unless it failed. */
-export async function releaseOf(db: Sql, id: string): Promise<Run | null> {
+/** Returns the run that releases the given run, ignoring failed ones. */
+export async function findReleasingRun(db: Sql, id: string): Promise<Run | null> {
   const query = db.selectFrom("runs").selectAll().where("releases", "=", id).where("state", "!=", "failed");
   const row = await query.executeTakeFirst();
   return row ? toRun(row) : null;
 }
 
-export async function runById(db: Sql, id: string): Promise<Run> {
+export async function getRun(db: Sql, id: string): Promise<Run> {
   const row = await db.selectFrom("runs").selectAll().where("id", "=", id).executeTakeFirst();
-  if (!row) throw new Refusal("not_found", `There is no run "${id}".`);
+  if (!row) throw new AppError("not_found", `There is no run "${id}".`);
   return toRun(row);
 }
 
@@ -156,7 +156,7 @@ export async function listRuns(
   return { data: data.map(toRun), next };
 }
 
-export async function latestRun(db: Sql, filter: RunFilter): Promise<Run | null> {
+export async function findLatestRun(db: Sql, filter: RunFilter): Promise<Run | null> {
   return (await listRuns(db, filter, { limit: 1 })).data[0] ?? null;
 }
 
@@ -169,7 +169,7 @@ export type RunChange = {
   seq: number;
   account: string;
   outcome: Tables["run_changes"]["outcome"];
-  direction: Direction;
+  direction: ChangeDirection;
   before: Access;
   after: Access;
   credits: number;

@@ -1,12 +1,12 @@
 import { Cron } from "croner";
-import type { Config } from "~/platform/config/config";
-import type { RunKind } from "./types";
 import { HOUR, MINUTE } from "~/model/time";
-import type { Services } from "~/services";
+import type { Config } from "~/platform/config/config";
+import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
-import { latestRun, queueRun, type Run } from "./runs";
+import { findLatestRun, queueRun, type Run } from "./runs";
+import type { RunKind } from "./types";
 
-/** More often would use up the reads that Stripe allows a small account. */
+/** A shorter interval would use up the reads that Stripe allows a small account. */
 export const CATCH_UP_EVERY_MS = 15 * MINUTE;
 const RETRY_FAILED_RUN_MS = HOUR;
 
@@ -25,21 +25,27 @@ export function nextFullRunAt(
 
 /** Queues the run that is due, if any. The decision is made inside a write, so only one process makes it. */
 export async function queueDueRun(services: Services, { atStart = false } = {}): Promise<void> {
-  if (!(await dueKind(services.db.read, services, atStart))) return;
+  if (!(await findDueRunKind(services.db.read, services, atStart))) return;
   await services.db.write(async (tx) => {
-    const kind = await dueKind(tx, services, atStart);
+    const kind = await findDueRunKind(tx, services, atStart);
     if (kind) await queueRun(tx, services, { kind, actor: "schedule" });
   });
 }
 
-async function dueKind(db: Sql, { config, clock }: Services, atStart: boolean): Promise<RunKind | null> {
+async function findDueRunKind(
+  db: Sql,
+  { config, clock }: Services,
+  atStart: boolean,
+): Promise<RunKind | null> {
   const now = clock.now();
-  const lastFull = await latestRun(db, { kinds: ["full"] });
+  const lastFull = await findLatestRun(db, { kinds: ["full"] });
   const fullAt = nextFullRunAt(config.reconcile, lastFull, now);
-  if (fullAt === null || (await latestRun(db, { kinds: ["full", "catch_up"], finished: false }))) return null;
-  // A restart is how a wrong key gets corrected, so it does not wait out the hour.
+  if (fullAt === null || (await findLatestRun(db, { kinds: ["full", "catch_up"], finished: false })))
+    return null;
+  // A wrong key is corrected by restarting, so after a restart a failed run is retried without the usual
+  // delay.
   if (fullAt <= now || (atStart && lastFull?.state === "failed")) return "full";
 
-  const last = await latestRun(db, { kinds: ["full", "catch_up"] });
+  const last = await findLatestRun(db, { kinds: ["full", "catch_up"] });
   return atStart || (last?.requestedAt ?? 0) + CATCH_UP_EVERY_MS <= now ? "catch_up" : null;
 }

@@ -1,5 +1,5 @@
-/** Blank rows, the headings again, and the rules and counts that database consoles print. */
-export function isFiller(cells: string[], headings: string[]): boolean {
+/** Whether a row is blank, repeats the headings, or is a database console's separator or row count. */
+export function isFillerRow(cells: string[], headings: string[]): boolean {
   const text = cells.join("").trim();
   if (/^[-+=:|\s]*$/.test(text) || /^\(\d+ rows?\)$/.test(text)) return true;
   return cells.every(
@@ -7,8 +7,11 @@ export function isFiller(cells: string[], headings: string[]): boolean {
   );
 }
 
-/** Spreadsheets mark a cell as text with `="…"` or a leading apostrophe, and pasting brings invisible characters. */
-export function unwrap(cell: string): string {
+/**
+ * Strips the `="…"` or apostrophe with which spreadsheets mark text, the name or `mailto:` around an email,
+ * and invisible characters from pasting.
+ */
+export function cleanCell(cell: string): string {
   const text = cell.replace(/[\u200b-\u200f\u2060]/g, "").trim();
   const address = /^(?:[^<>@]*<|mailto:)([^\s<>@]+@[^\s<>@]+)>?$/.exec(text)?.[1];
   return address ?? /^="(.*)"$/.exec(text)?.[1] ?? /^'([^']*)'?$/.exec(text)?.[1] ?? text;

@@ -1,17 +1,18 @@
-// With no config, each of Stripe's products is taken for a plan.
-import { parseConfig } from "~/platform/config/config";
-import { draftConfig, type Product } from "~/platform/config/draft";
+// Drafts a catalog for a scan that has no config. Each Stripe product counts as a plan.
 import type { Catalog, Plan } from "~/model/catalog";
 import { distinct, groupBy } from "~/model/collections";
+import { parseConfig } from "~/platform/config/config";
+import { draftConfig } from "~/platform/config/draft";
+import type { DraftProduct } from "~/stripe/products";
 
-export type Plans = {
+export type ScanPlans = {
   catalog: Catalog;
   planValues: Record<string, string>;
   optionalPlans?: Catalog;
   notes: string[];
 };
 
-export function draftedPlans(products: Product[], now: number): Plans {
+export function draftScanPlans(products: DraftProduct[], now: number): ScanPlans {
   const all = parseConfig(draftConfig(products)).catalogFor(now);
   const productOf = (plan: Plan) => products.find(({ id }) => plan.prices.includes(id));
   const oneTime = all.plans.filter((plan) =>
@@ -24,13 +25,13 @@ export function draftedPlans(products: Product[], now: number): Plans {
     const lookupKeys = productOf(plan)?.prices.flatMap((price) => [price.id, ...price.lookupKeys]) ?? [];
     return distinct([...plan.key.split("_"), ...lookupKeys]).map((word) => ({ word, key: plan.key }));
   });
-  const sole = [...groupBy(words, ({ word }) => word).values()].flatMap(([only, other]) =>
+  const uniqueWords = [...groupBy(words, ({ word }) => word).values()].flatMap(([only, other]) =>
     only && !other ? [only] : [],
   );
-  const telling = sole.filter(
+  const distinctiveWords = uniqueWords.filter(
     ({ word }) => /^[a-z].+/i.test(word) && !/^(free|no|none|plan|paid|active|trial|unpaid)$/.test(word),
   );
-  const planValues = Object.fromEntries(telling.map(({ word, key }) => [word, key]));
+  const planValues = Object.fromEntries(distinctiveWords.map(({ word, key }) => [word, key]));
 
   if (oneTime.length === 0 || oneTime.length === all.plans.length - 1)
     return { catalog: all, planValues, notes };

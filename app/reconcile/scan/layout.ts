@@ -1,54 +1,65 @@
-// Where in a file the table is: which sheet or delimiter, which row of headings, and which columns.
-import { accessColumn, type Chosen, type Columns, chooseColumns, plainHeading } from "~/reconcile/watched-app/columns";
-import { planReader } from "~/reconcile/watched-app/plan-values";
+// Locates the table in a file: the sheet or delimiter, the heading row and the columns.
 import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
-import { isRefusal, Refusal } from "~/model/refusal";
-import { isFiller, unwrap } from "./cells";
+import { AppError, isAppError } from "~/platform/errors";
+import {
+  type ChosenHeadings,
+  type ColumnIndexes,
+  chooseAccessColumn,
+  chooseColumns,
+  normalizeHeading,
+} from "~/reconcile/watched-app/columns";
+import { createPlanParser } from "~/reconcile/watched-app/plan-values";
+import { cleanCell, isFillerRow } from "./cells";
 import type { Sheet, SheetRow } from "./files/sheet";
 
-/** Title rows and notes may stand above the headings. */
+/** Title rows and notes may come before the headings. */
 const HEADING_WITHIN_ROWS = 30;
 const SAMPLE_ROWS = 200;
 
-export type Reading = { catalog: Catalog; planValues: Record<string, string>; chosen: Chosen };
+export type ExportReadOptions = {
+  catalog: Catalog;
+  planValues: Record<string, string>;
+  chosen: ChosenHeadings;
+};
 
-type Layout = { sheet: Sheet; heading: SheetRow; columns: Columns };
+type Layout = { sheet: Sheet; heading: SheetRow; columns: ColumnIndexes };
 
-/** Tries each sheet or delimiter, and each of its first rows as the headings. */
-export async function findLayout(sheets: Sheet[], reading: Reading): Promise<Layout> {
+/** Tries each sheet or delimiter, with each of its first rows as the heading row. */
+export async function findLayout(sheets: Sheet[], options: ExportReadOptions): Promise<Layout> {
   const attempts: Attempt[] = [];
-  for (const sheet of sheets) attempts.push(await bestAttemptIn(sheet, reading));
+  for (const sheet of sheets) attempts.push(await findBestAttempt(sheet, options));
 
   const [found, other] = attempts
     .flatMap(({ layout, score }) => (layout ? [{ layout, score }] : []))
     .sort((a, b) => b.score - a.score);
   if (found && other?.layout.sheet.name) {
-    throw new Refusal(
+    throw new AppError(
       "invalid",
       `Both "${found.layout.sheet.name}" and "${other.layout.sheet.name}" list users. Keep one of them in the file.`,
     );
   }
   if (found) return found.layout;
   throw (
-    attempts.toSorted((a, b) => b.score - a.score)[0]?.refusal ??
-    new Refusal("invalid", "The file has no rows.")
+    attempts.toSorted((a, b) => b.score - a.score)[0]?.error ??
+    new AppError("invalid", "The file has no rows.")
   );
 }
 
-/** `score` tells how much the row looked like headings, so that the likeliest attempt's refusal is the one shown. */
-type Attempt = { score: number; layout?: Layout; refusal?: Refusal };
+/** `score` rates how much the row looks like headings. If all attempts fail, the best one's error shows. */
+type Attempt = { score: number; layout?: Layout; error?: AppError };
 
-async function bestAttemptIn(sheet: Sheet, reading: Reading): Promise<Attempt> {
+async function findBestAttempt(sheet: Sheet, options: ExportReadOptions): Promise<Attempt> {
   const first: SheetRow[] = [];
   try {
     for await (const row of sheet.rows()) {
       if (row.cells.some((cell) => cell.trim()) && first.push(row) > HEADING_WITHIN_ROWS + SAMPLE_ROWS) break;
     }
   } catch (error) {
-    if (!isRefusal(error)) throw error;
-    // With the right delimiter it is met again when the rows are read.
-    if (first.length === 0) return { score: 1, refusal: error };
+    if (!isAppError(error)) throw error;
+    // An error after the first row can be ignored here. If this delimiter is chosen, the error is thrown
+    // again when all rows are read.
+    if (first.length === 0) return { score: 1, error };
   }
 
   let best: Attempt = { score: 0 };
@@ -56,45 +67,46 @@ async function bestAttemptIn(sheet: Sheet, reading: Reading): Promise<Attempt> {
     const isData = heading.cells.filter((cell) => /^(cus_\S+|[^\s@]+@[^\s@]+)$/.test(cell.trim())).length > 0;
     if (isData && heading.cells.filter((cell) => cell.trim()).length > 2) break;
     if (isData) continue;
-    const sample = first.slice(index + 1).filter(({ cells }) => !isFiller(cells, heading.cells));
-    const attempt = attemptWith(
+    const sample = first.slice(index + 1).filter(({ cells }) => !isFillerRow(cells, heading.cells));
+    const attempt = tryHeadingRow(
       sheet,
       heading,
-      sample.map(({ cells }) => cells.map(unwrap)),
-      reading,
+      sample.map(({ cells }) => cells.map(cleanCell)),
+      options,
     );
     if (attempt.score >= best.score) best = attempt;
   }
-  const headless = new Refusal(
+  const noHeadingsError = new AppError(
     "invalid",
     "The file has no row of headings. Add one, such as: id,email,stripe_customer_id,plan",
   );
-  return best.score > 0 ? best : { score: 0, refusal: first.length > 0 ? headless : undefined };
+  return best.score > 0 ? best : { score: 0, error: first.length > 0 ? noHeadingsError : undefined };
 }
 
-function attemptWith(
+function tryHeadingRow(
   sheet: Sheet,
   heading: SheetRow,
   sample: string[][],
-  { catalog, planValues, chosen }: Reading,
+  { catalog, planValues, chosen }: ExportReadOptions,
 ): Attempt {
-  const headings = heading.cells.map(unwrap);
-  const planOf = planReader(catalog, planValues, "plan");
+  const headings = heading.cells.map(cleanCell);
+  const planOf = createPlanParser(catalog, planValues, "plan");
   const namesPaidPlan = (cell: string) =>
     (planOf(cell) ?? catalog.defaultPlan.key) !== catalog.defaultPlan.key;
   const named = headings.filter((cell) => cell.trim()).length;
-  // Values fit under a title row too. Only the headings' own words tell the two apart.
-  const score = Math.min(named, 99) / 100 + knownHeadings(headings, chosen);
+  // Columns can be guessed from their values under a title row too, so the score counts only recognised
+  // heading names.
+  const score = Math.min(named, 99) / 100 + countKnownHeadings(headings, chosen);
   try {
     const guessed = chooseColumns(headings, { chosen, sample, namesPaidPlan });
     const columns =
       chosen.plan === undefined
-        ? withStatusForPlan(guessed, sample, planOf, planReader(catalog, planValues, "status"))
+        ? withStatusForPlan(guessed, sample, planOf, createPlanParser(catalog, planValues, "status"))
         : guessed;
-    const { index } = accessColumn(columns, headings);
+    const { index } = chooseAccessColumn(columns, headings);
     const identities = distinct([columns.id, columns.email, columns.customer]);
     if (identities.length === 0) {
-      throw new Refusal(
+      throw new AppError(
         "invalid",
         `No column has an email, a Stripe customer or an account id. The columns are: ${headings.join(", ")}.`,
       );
@@ -102,18 +114,18 @@ function attemptWith(
     if (![index, ...identities].every((column) => headings[column]?.trim())) return { score: 0 };
     return { score, layout: { sheet, heading: { ...heading, cells: headings }, columns } };
   } catch (error) {
-    if (!isRefusal(error)) throw error;
-    return { score, refusal: error };
+    if (!isAppError(error)) throw error;
+    return { score, error };
   }
 }
 
-/** A column named "subscription" may hold the plan, or the status. Its values tell. */
+/** A column named "subscription" may hold the plan or the status. Its values decide which it is. */
 function withStatusForPlan(
-  columns: Columns,
+  columns: ColumnIndexes,
   sample: string[][],
   asPlan: CellReader,
   asStatus: CellReader,
-): Columns {
+): ColumnIndexes {
   const { plan, ...others } = columns;
   if (plan === undefined || others.status !== undefined) return columns;
   const values = sample.map((row) => row[plan] ?? "").filter((cell) => !/^past[ _-]?due$/i.test(cell));
@@ -123,11 +135,12 @@ function withStatusForPlan(
   return isStatus && !namesPlans ? { ...others, status: plan } : columns;
 }
 
-type CellReader = ReturnType<typeof planReader>;
+type CellReader = ReturnType<typeof createPlanParser>;
 
-function knownHeadings(headings: string[], chosen: Chosen): number {
-  const named = Object.values(chosen).map(plainHeading);
+function countKnownHeadings(headings: string[], chosen: ChosenHeadings): number {
+  const named = Object.values(chosen).map(normalizeHeading);
   return headings.filter(
-    (heading) => named.includes(plainHeading(heading)) || Object.keys(chooseColumns([heading])).length > 0,
+    (heading) =>
+      named.includes(normalizeHeading(heading)) || Object.keys(chooseColumns([heading])).length > 0,
   ).length;
 }

@@ -1,10 +1,16 @@
 import { renderToStaticMarkup } from "react-dom/server";
-import type { Mode } from "~/platform/config/settings";
 import { formatMoney } from "~/model/money";
+import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
-import { counted } from "~/model/text";
-import { type Scan, type Section, sectionsOf } from "./scan";
-import { ALL_AGREE, headingOf, howItWasRead, howMatched, whoIs } from "./text";
+import type { StripeMode } from "~/stripe/client";
+import { groupScanFindings, type Scan, type ScanSection } from "./scan";
+import {
+  describeMatch,
+  describeScanInput,
+  findingSubjectOf,
+  formatSectionHeading,
+  NO_DIFFERENCES_TEXT,
+} from "./text";
 
 const STYLES = `
 :root { color-scheme: light dark; font: 14px/1.5 system-ui, sans-serif; --line: #8884; }
@@ -20,12 +26,12 @@ small { display: block; opacity: 0.75; }
 mark { padding: 0.1rem 0.4rem; }
 `;
 
-/** One file to forward: it loads nothing and runs nothing. React writes the users' text as text. */
-export function reportOf(scan: Scan, mode: Mode): string {
+/** Renders one HTML file that loads nothing and runs no script. React escapes the users' text. */
+export function renderScanReport(scan: Scan, mode: StripeMode): string {
   return `<!doctype html>${renderToStaticMarkup(<Report scan={scan} mode={mode} />)}`;
 }
 
-function Report({ scan, mode }: { scan: Scan; mode: Mode }) {
+function Report({ scan, mode }: { scan: Scan; mode: StripeMode }) {
   const { findings, notes, at } = scan;
   return (
     <html lang="en">
@@ -40,17 +46,17 @@ function Report({ scan, mode }: { scan: Scan; mode: Mode }) {
         <main>
           <h1>
             {findings.length === 0
-              ? ALL_AGREE
-              : `${counted(findings.length, "difference")} between Stripe and the app`}
+              ? NO_DIFFERENCES_TEXT
+              : `${formatCount(findings.length, "difference")} between Stripe and the app`}
           </h1>
           <p>
             Scanned by PaidUp on {toIso(at).slice(0, 16).replace("T", " at ")} UTC.{" "}
             {mode === "test" && <mark>Test mode</mark>}
           </p>
-          {[...howItWasRead(scan), ...notes].map((line) => (
+          {[...describeScanInput(scan), ...notes].map((line) => (
             <p key={line}>{line}</p>
           ))}
-          {sectionsOf(scan).map((section) => (
+          {groupScanFindings(scan).map((section) => (
             <Findings key={section.kind} section={section} />
           ))}
         </main>
@@ -59,10 +65,10 @@ function Report({ scan, mode }: { scan: Scan; mode: Mode }) {
   );
 }
 
-function Findings({ section }: { section: Section }) {
+function Findings({ section }: { section: ScanSection }) {
   return (
     <section>
-      <h2>{headingOf(section)}</h2>
+      <h2>{formatSectionHeading(section)}</h2>
       <table>
         <thead>
           <tr>
@@ -75,8 +81,8 @@ function Findings({ section }: { section: Section }) {
           {section.findings.map((finding) => (
             <tr key={finding.key}>
               <td>
-                {whoIs(finding)}
-                <small>{howMatched(finding)}</small>
+                {findingSubjectOf(finding)}
+                <small>{describeMatch(finding)}</small>
               </td>
               <td>{finding.message}</td>
               <td>{finding.monthly ? formatMoney(finding.monthly) : "–"}</td>

@@ -1,17 +1,17 @@
-// Compares Stripe with the users of an app, and stores nothing.
+// Compares Stripe with an app's users, without storing anything.
 
-import { nearest } from "~/platform/config/issues";
 import type { Catalog } from "~/model/catalog";
-import type { FindingKind } from "~/model/findings";
 import { distinct } from "~/model/collections";
+import type { FindingKind } from "~/model/findings";
 import { type Money, totalsByCurrency } from "~/model/money";
-import { Refusal } from "~/model/refusal";
-import { counted } from "~/model/text";
-import { type Compared, type Comparing, compareRows, type ScanFinding } from "~/scan/compare";
-import type { Users } from "./export";
+import { formatCount } from "~/model/text";
+import { findClosestName } from "~/platform/config/issues";
+import { AppError } from "~/platform/errors";
+import { compareUserRows, type ScanComparison, type ScanContext, type ScanFinding } from "./compare";
+import type { UserExport } from "./export";
 
-export type Scan = Compared &
-  Pick<Users, "columns" | "sheet"> & { at: number; rows: number; notes: string[] };
+export type Scan = ScanComparison &
+  Pick<UserExport, "columns" | "sheet"> & { at: number; rows: number; notes: string[] };
 
 export const SECTION_TITLES: Record<FindingKind, string> = {
   locked_out: "Locked out",
@@ -28,26 +28,26 @@ export const SECTION_TITLES: Record<FindingKind, string> = {
 };
 
 export async function scanUsers(
-  { rows, columns, sheet }: Users,
-  comparing: Comparing,
+  { rows, columns, sheet }: UserExport,
+  context: ScanContext,
   notes: string[] = [],
 ): Promise<Scan> {
-  const { catalog, side, now, known } = comparing;
-  const { findings, matched } = await compareRows(rows, comparing);
+  const { catalog, now, stored } = context;
+  const { findings, matched } = await compareUserRows(rows, context);
   const kinds = Object.keys(SECTION_TITLES);
   findings.sort(
     (a, b) =>
       kinds.indexOf(a.kind) - kinds.indexOf(b.kind) || (b.monthly?.amount ?? 0) - (a.monthly?.amount ?? 0),
   );
 
-  const blind = !known && catalog.plans.some(({ keepWhileCredits }) => keepWhileCredits);
-  const caveat = blind
+  const lacksBalances = !stored && catalog.plans.some(({ keepWhileCredits }) => keepWhileCredits);
+  const caveats = lacksBalances
     ? ["A scan knows no credit balances, so a plan that is kept while credits remain looks unpaid."]
     : [];
   const overdue = rows.filter((row) => row.overdue).length;
   if (overdue > 0) {
-    caveat.push(
-      `Not judged: ${counted(overdue, "user")} with the status past_due, on which apps differ. To judge them, map it to a plan, as in past_due=${catalog.defaultPlan.key}.`,
+    caveats.push(
+      `Not judged: ${formatCount(overdue, "user")} with the status past_due, on which apps differ. To judge them, map it to a plan, as in past_due=${catalog.defaultPlan.key}.`,
     );
   }
   return {
@@ -57,36 +57,36 @@ export async function scanUsers(
     sheet,
     matched,
     findings,
-    notes: [...notes, ...side.warnings, ...caveat],
+    notes: [...notes, ...caveats],
   };
 }
 
-export type Section = { kind: FindingKind; title: string; monthly: Money[]; findings: ScanFinding[] };
+export type ScanSection = { kind: FindingKind; title: string; monthly: Money[]; findings: ScanFinding[] };
 
-export function sectionsOf({ findings }: Scan): Section[] {
+export function groupScanFindings({ findings }: Scan): ScanSection[] {
   return distinct(findings.map(({ kind }) => kind)).map((kind) => {
-    const own = findings.filter((finding) => finding.kind === kind);
+    const ofKind = findings.filter((finding) => finding.kind === kind);
     return {
       kind,
       title: SECTION_TITLES[kind],
-      monthly: totalsByCurrency(distinct(own.map(({ monthly }) => monthly))),
-      findings: own,
+      monthly: totalsByCurrency(distinct(ofKind.map(({ monthly }) => monthly))),
+      findings: ofKind,
     };
   });
 }
 
-/** Reads `word=plan` pairs, as the command line and the upload form take them. */
+/** Parses the `word=plan` pairs from the command line or the upload form. */
 export function parsePlanValues(pairs: string[], catalog: Catalog): Record<string, string> {
   const plans = catalog.plans.filter(({ addon }) => !addon).map(({ key }) => key);
   return Object.fromEntries(
     pairs.map((pair) => {
       const [, word, plan = ""] = /^(.*)=([^=]+)$/.exec(pair)?.map((part) => part.trim()) ?? [];
       if (word === undefined)
-        throw new Refusal("invalid", `"${pair}" must be a word and a plan, such as gold=pro.`, "planValues");
+        throw new AppError("invalid", `"${pair}" must be a word and a plan, such as gold=pro.`, "planValues");
       if (plans.includes(plan)) return [word, plan];
-      throw new Refusal(
+      throw new AppError(
         "invalid",
-        `There is no base plan "${plan}"; did you mean "${nearest(plan, plans)}"?`,
+        `There is no base plan "${plan}"; did you mean "${findClosestName(plan, plans)}"?`,
         "planValues",
       );
     }),

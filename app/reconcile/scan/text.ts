@@ -1,24 +1,24 @@
-// What the terminal and the report both say about a scan.
+// Text about a scan that is shared by the terminal output and the HTML report.
 import { formatMoney } from "~/model/money";
-import { counted } from "~/model/text";
-import type { ScanFinding } from "~/scan/compare";
-import type { Scan, Section } from "./scan";
+import { formatCount } from "~/model/text";
+import type { ScanFinding } from "./compare";
+import type { Scan, ScanSection } from "./scan";
 
 const MATCHES = { customer_id: "Stripe customer id", account_id: "account id", email: "email" };
 
-export function howItWasRead({ rows, columns, sheet, matched }: Scan): string[] {
+export function describeScanInput({ rows, columns, sheet, matched }: Scan): string[] {
   const chosen = Object.entries(columns).map(([role, heading]) => `${role} from "${heading}"`);
-  const ways = Object.entries(MATCHES).flatMap(([by, words]) => {
+  const ways = Object.entries(MATCHES).flatMap(([by, label]) => {
     const count = new Map(Object.entries(matched)).get(by);
-    return count ? [`${count.toLocaleString("en-US")} by ${words}`] : [];
+    return count ? [`${count.toLocaleString("en-US")} by ${label}`] : [];
   });
   return [
-    `Read ${counted(rows, "user")}${sheet ? ` in "${sheet}"` : ""}${chosen.length > 0 ? `: ${chosen.join(", ")}` : ""}.`,
+    `Read ${formatCount(rows, "user")}${sheet ? ` in "${sheet}"` : ""}${chosen.length > 0 ? `: ${chosen.join(", ")}` : ""}.`,
     `Matched to Stripe: ${ways.join(", ") || "none"}. Not in Stripe: ${matched.none.toLocaleString("en-US")}.`,
   ];
 }
 
-export function headingOf({ title, findings, monthly }: Section): string {
+export function formatSectionHeading({ title, findings, monthly }: ScanSection): string {
   const money = monthly
     .filter(({ amount }) => amount > 0)
     .map(formatMoney)
@@ -26,9 +26,9 @@ export function headingOf({ title, findings, monthly }: Section): string {
   return `${title}: ${findings.length.toLocaleString("en-US")}${money && `, ${money} a month`}`;
 }
 
-export const whoIs = ({ email, account, payer }: ScanFinding) => email ?? account ?? payer ?? "";
+export const findingSubjectOf = ({ email, account, payer }: ScanFinding) => email ?? account ?? payer ?? "";
 
-export function howMatched({ row, matchedBy, account, payer, evidence }: ScanFinding): string {
+export function describeMatch({ row, matchedBy, account, payer, evidence }: ScanFinding): string {
   const parts = [
     row === null ? null : `row ${row}`,
     account && `id ${account}`,
@@ -38,4 +38,4 @@ export function howMatched({ row, matchedBy, account, payer, evidence }: ScanFin
   return parts.filter(Boolean).join(", ");
 }
 
-export const ALL_AGREE = "Everyone who pays has their plan, and no one else has one.";
+export const NO_DIFFERENCES_TEXT = "Everyone who pays has their plan, and no one else has one.";

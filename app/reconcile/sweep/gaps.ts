@@ -1,21 +1,21 @@
-// What a sweep must ask for by id, because its lists did not show it.
+// Fetches by id the objects that a sweep needs but did not find in Stripe's lists.
 
-import { keyOf } from "~/billing/facts/rows";
-import { type Fact, hasEnded } from "~/model/facts";
-import type { ObjectRef } from "~/platform/jobs/types";
+import { factKey } from "~/billing/facts/rows";
+import { listOrphanFacts } from "~/billing/facts/store";
+import { findMissingRefs, isPaymentReversal } from "~/billing/sync/follow-up-reads";
+import { fetchRef, refetchFact } from "~/billing/sync/reads";
 import { distinct } from "~/model/collections";
-import type { Sighting } from "~/model/ordering";
-import type { ListName } from "~/reconcile/runs/types";
+import { type Fact, hasEnded } from "~/model/facts";
+import type { ObservedFact } from "~/model/ordering";
+import type { ObjectRef } from "~/platform/jobs/types";
+import { type ActiveRun, addRunWarning, checkpoint } from "~/reconcile/runs/active-run";
 import { isStripeFailure } from "~/stripe/failure";
-import { missingAmong, takesMoneyBack } from "~/billing/sync/follow-up-reads";
-import { fetchAgain, fetchRef } from "~/billing/sync/reads";
+import type { StripeListName } from "~/stripe/list-progress";
 import { chunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { fromJson } from "~db/json";
-import { type ActiveRun, checkpoint, warn } from "~/reconcile/runs/active-run";
-import { adoptStaged, knownPayers, stage, stagedOfKind, stagedWhere } from "./staging";
+import { adoptStaged, iterateStagedFacts, loadKnownPayers, loadStagedFacts, stageFacts } from "./staging";
 
-const REQUESTS_AT_ONCE = 4;
+const MAX_CONCURRENT_REQUESTS = 4;
 const ROWS_PER_READ = 500;
 
 /** The list in which each kind of unfinished object should have appeared. */
@@ -24,17 +24,17 @@ const LIST_BY_KIND = {
   customer: "customers",
   invoice: "open_invoices",
   checkout: "checkouts",
-} satisfies Partial<Record<Fact["kind"], ListName>>;
+} satisfies Partial<Record<Fact["kind"], StripeListName>>;
 
 export async function fillGaps(run: ActiveRun): Promise<void> {
   await fetchAbsent(run);
   await adoptOrphans(run);
-  await fetchRefs(run, await untracedPayments(run.services.db.read));
+  await fetchRefs(run, await findUntracedPayments(run.services.db.read));
   await adoptOrphans(run);
-  await fetchRefs(run, await missingReferences(run.services.db.read));
+  await fetchRefs(run, await findMissingReferences(run.services.db.read));
 }
 
-/** Absence from a list is not proof: objects on test clocks, and deleted customers, are never listed. */
+/** An object missing from a list may exist: test clocks' objects and deleted customers are never listed. */
 async function fetchAbsent(run: ActiveRun): Promise<void> {
   const { db, clock } = run.services;
   const unseen = db.read
@@ -46,7 +46,7 @@ async function fetchAbsent(run: ActiveRun): Promise<void> {
       const staged = eb.selectFrom("staged_facts").select("staged_facts.id");
       return eb.not(eb.exists(staged.whereRef("staged_facts.id", "=", "facts.id")));
     });
-  const lists = new Map<string, ListName>(Object.entries(LIST_BY_KIND));
+  const lists = new Map<string, StripeListName>(Object.entries(LIST_BY_KIND));
 
   for (let after = ""; ; ) {
     const rows = await unseen.where("id", ">", after).orderBy("id").limit(ROWS_PER_READ).execute();
@@ -58,13 +58,13 @@ async function fetchAbsent(run: ActiveRun): Promise<void> {
         run.report.lists[lists.get(kind) ?? "customers"]?.state === "done" &&
         !run.report.unsure?.includes(payer ?? ""),
     );
-    await fetchEach(run, absent, (row) => fetchAgain(run.stripe, row, clock.now()));
+    await fetchEach(run, absent, (row) => refetchFact(run.stripe, row, clock.now()));
   }
 }
 
 async function adoptOrphans({ services: { db } }: ActiveRun): Promise<void> {
   for (const kind of ["payment", "charge", "dispute"] as const) {
-    for await (const orphans of stagedOfKind(db.read, kind, { orphansOnly: true })) {
+    for await (const orphans of iterateStagedFacts(db.read, kind, { orphansOnly: true })) {
       await db.write((tx) =>
         adoptStaged(
           tx,
@@ -75,32 +75,26 @@ async function adoptOrphans({ services: { db } }: ActiveRun): Promise<void> {
   }
 }
 
-/** The payments, however old, that a refund or dispute takes back and that lead to no payer yet. */
-async function untracedPayments(db: Sql): Promise<ObjectRef[]> {
-  const stored = await db
-    .selectFrom("facts")
-    .select("body")
-    .where("payer", "is", null)
-    .where("parent", "is not", null)
-    .execute();
-  const orphans = stored.map(({ body }) => fromJson(body));
+/** Returns the refunded or disputed payments, however old, that are not yet traced to a payer. */
+async function findUntracedPayments(db: Sql): Promise<ObjectRef[]> {
+  const orphans = await listOrphanFacts(db);
   for (const kind of ["charge", "dispute"] as const) {
-    for await (const batch of stagedOfKind(db, kind, { orphansOnly: true }))
+    for await (const batch of iterateStagedFacts(db, kind, { orphansOnly: true }))
       orphans.push(...batch.map(({ fact }) => fact));
   }
-  const payments = distinct(orphans.filter(takesMoneyBack).map(({ payment }) => payment));
-  const known = await knownPayers(db, payments);
-  return missingAmong(
+  const payments = distinct(orphans.filter(isPaymentReversal).map(({ payment }) => payment));
+  const known = await loadKnownPayers(db, payments);
+  return findMissingRefs(
     db,
     payments.filter((id) => !known.has(id)).map((id) => ({ type: "payment", id })),
   );
 }
 
-/** Inline prices are in no list, and nor is a customer who signed up while the customers were being read. */
-async function missingReferences(db: Sql): Promise<ObjectRef[]> {
+/** Inline prices are never listed, nor is a customer who signed up while the list was being read. */
+async function findMissingReferences(db: Sql): Promise<ObjectRef[]> {
   const missing = new Map<string, ObjectRef>();
   for (const kind of ["invoice", "subscription"] as const) {
-    for await (const batch of stagedOfKind(db, kind)) {
+    for await (const batch of iterateStagedFacts(db, kind)) {
       const refs = batch.flatMap(({ fact }): ObjectRef[] => {
         if (fact.kind === "subscription")
           return hasEnded(fact) ? [] : [{ type: "customer", id: fact.customer }];
@@ -109,10 +103,12 @@ async function missingReferences(db: Sql): Promise<ObjectRef[]> {
         return recurring.map(({ price }) => ({ type: "price", id: price }));
       });
       const staged = new Set(
-        (await stagedWhere(db, "id", distinct(refs.map(({ id }) => id)))).map(({ fact }) => keyOf(fact)),
+        (await loadStagedFacts(db, "id", distinct(refs.map(({ id }) => id)))).map(({ fact }) =>
+          factKey(fact),
+        ),
       );
-      const unstaged = refs.filter(({ type, id }) => !staged.has(keyOf({ kind: type, id })));
-      for (const ref of await missingAmong(db, unstaged)) missing.set(`${ref.type} ${ref.id}`, ref);
+      const unstaged = refs.filter(({ type, id }) => !staged.has(factKey({ kind: type, id })));
+      for (const ref of await findMissingRefs(db, unstaged)) missing.set(`${ref.type} ${ref.id}`, ref);
     }
   }
   return [...missing.values()];
@@ -125,18 +121,18 @@ function fetchRefs(run: ActiveRun, refs: ObjectRef[]): Promise<void> {
 async function fetchEach<T>(
   run: ActiveRun,
   items: T[],
-  fetch: (item: T) => Promise<Sighting[]>,
+  fetch: (item: T) => Promise<ObservedFact[]>,
 ): Promise<void> {
   const fetchIfAllowed = (item: T) =>
     fetch(item).catch((error) => {
       if (!isStripeFailure(error, "forbidden")) throw error;
-      warn(run, `${error.message} The run went on without them.`);
+      addRunWarning(run, `${error.message} The run went on without them.`);
       return [];
     });
-  for (const chunk of chunks(items, REQUESTS_AT_ONCE)) {
-    const sightings = (await Promise.all(chunk.map(fetchIfAllowed))).flat();
+  for (const chunk of chunks(items, MAX_CONCURRENT_REQUESTS)) {
+    const observations = (await Promise.all(chunk.map(fetchIfAllowed))).flat();
     await run.services.db.write(async (tx) => {
-      await stage(tx, sightings);
+      await stageFacts(tx, observations);
       await checkpoint(tx, run);
     });
   }

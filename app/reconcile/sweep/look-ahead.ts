@@ -1,36 +1,38 @@
-// Reading Stripe is mostly waiting, and nearly every account turns out to have nothing new. So accounts are settled on
-// their stored facts meanwhile, and one that this leaves as it is needs no second look unless Stripe says otherwise.
+// A sweep mostly waits for Stripe, and nearly every account turns out to be unchanged. So accounts are
+// settled on their stored facts during the wait. An account that this leaves unchanged is skipped later,
+// unless the sweep stages something for it.
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Settled } from "~/accounts/settle";
-import { FIRST_TARGET, targetsAfter } from "~/billing/accounts/targets";
-import type { Target, TargetCursor } from "~/platform/jobs/types";
+import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { distinct } from "~/model/collections";
-import type { Sql } from "~db/database";
+import type { SettleResult } from "~/model/decision";
+import type { Target, TargetCursor } from "~/platform/jobs/types";
 import type { ActiveRun } from "~/reconcile/runs/active-run";
-import { applyWhere } from "~/reconcile/trial";
+import type { Sql } from "~db/database";
+import { applyWhere } from "./apply-staged";
 
-/** Fewer are compared in a moment anyway. */
+/** With fewer paying accounts, the comparison is quick anyway. */
 const MIN_PAYING = 300;
-/** Between batches, so that the readers keep their pace. */
+/** The pause between batches, so that the look-ahead does not slow down the readers. */
 const PAUSE_MS = 40;
 
 const accountsIn = (targets: Target[]) =>
   targets.flatMap((target) => ("account" in target ? [target.account] : []));
 
-/** Anything else is undone, and left for the comparison with its brake. */
-const isSound = ({ version, credits, problems }: Settled) =>
+/** Any other result is left to the comparison, where the brake applies. */
+const isUnchanged = ({ version, credits, problems }: SettleResult) =>
   version === null && credits.moved === 0 && problems.length === 0;
 
-/** Returns the accounts found sound by the time `read` ends. They are not saved: a resumed run looks again. */
+/** Returns the accounts found unchanged by the time `read` ends. A resumed run checks them again. */
 export async function lookAheadDuring(run: ActiveRun, read: () => Promise<void>): Promise<Set<string>> {
-  const sound = new Set<string>();
+  const unchanged = new Set<string>();
   let isReading = run.kind === "full" && run.report.paying >= MIN_PAYING;
 
   async function lookAhead(): Promise<void> {
     for (let cursor: TargetCursor | null = FIRST_TARGET; isReading && cursor?.over === "accounts"; ) {
-      const { targets, next } = await targetsAfter(run.services.db.read, cursor);
-      const refused = new Set((await applyWhere(run, { targets, only: () => false }, isSound)).flat());
-      for (const account of accountsIn(targets.filter((target) => !refused.has(target)))) sound.add(account);
+      const { targets, next } = await listTargetsAfter(run.services.db.read, cursor);
+      const rejected = new Set((await applyWhere(run, { targets, only: () => false }, isUnchanged)).flat());
+      for (const account of accountsIn(targets.filter((target) => !rejected.has(target))))
+        unchanged.add(account);
       cursor = next;
       await sleep(PAUSE_MS);
     }
@@ -41,12 +43,16 @@ export async function lookAheadDuring(run: ActiveRun, read: () => Promise<void>)
   });
   for (const ended of await Promise.allSettled([reading, lookAhead()]))
     if (ended.status === "rejected") throw ended.reason;
-  return sound;
+  return unchanged;
 }
 
-/** Leaves out the sound accounts, unless something is staged for them or they have a finding that may now close. */
-export async function stillInDoubt(db: Sql, targets: Target[], sound: Set<string>): Promise<Target[]> {
-  const accounts = accountsIn(targets).filter((account) => sound.has(account));
+/** Leaves out the unchanged accounts, unless they have staged facts or a live finding that may close. */
+export async function filterTargetsToCompare(
+  db: Sql,
+  targets: Target[],
+  unchanged: Set<string>,
+): Promise<Target[]> {
+  const accounts = accountsIn(targets).filter((account) => unchanged.has(account));
   if (accounts.length === 0) return targets;
   const staged = db
     .selectFrom("links")
@@ -63,8 +69,9 @@ export async function stillInDoubt(db: Sql, targets: Target[], sound: Set<string
     ...(await staged.execute()),
     ...(await found.execute()).filter(({ live_key }) => live_key !== null),
   ];
-  const inDoubt = distinct(rows.map(({ account_id }) => account_id));
+  const mustCompare = distinct(rows.map(({ account_id }) => account_id));
   return targets.filter(
-    (target) => !("account" in target && sound.has(target.account)) || inDoubt.includes(target.account),
+    (target) =>
+      !("account" in target && unchanged.has(target.account)) || mustCompare.includes(target.account),
   );
 }

@@ -1,12 +1,13 @@
-// What a sweep reads waits here until it is compared, so a run that fails or is held has revoked nothing.
+// A sweep's facts are staged here until they are compared, so a run that fails or is held has revoked
+// nothing.
 
-import { withoutErased } from "~/accounts/erased";
-import { keyOf, lineageOf, payersAmong, toRow, toSighting } from "~/billing/facts/rows";
-import { factRows, payersByAnchor, renewFactRows } from "~/accounts/facts";
+import { stripErasedData } from "~/billing/accounts/erased";
 import { lockFacts } from "~/billing/facts/locks";
-import type { Fact } from "~/model/facts";
+import { buildPayerResolver, factKey, lineageOf, toFactRow, toObservedFact } from "~/billing/facts/rows";
+import { loadFactRows, loadPayersByAnchor, refreshFactTimes } from "~/billing/facts/store";
 import { distinct, indexBy } from "~/model/collections";
-import { order, type Sighting } from "~/model/ordering";
+import type { Fact } from "~/model/facts";
+import { type ObservedFact, orderObservations } from "~/model/ordering";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { upsertAll } from "~db/insert";
@@ -14,36 +15,36 @@ import { fromJson, toJson } from "~db/json";
 
 const ROWS_PER_READ = 500;
 
-/** Stages what differs from the stored facts. What agrees only renews their times. */
-export async function stage(tx: Sql, read: Sighting[]): Promise<void> {
-  const sightings = await withoutErased(tx, read);
+/** Stages the facts that differ from the stored ones, and updates the timestamps of those that match. */
+export async function stageFacts(tx: Sql, read: ObservedFact[]): Promise<void> {
+  const observations = await stripErasedData(tx, read);
   await lockFacts(
     tx,
-    sightings.map(({ fact }) => fact),
+    observations.map(({ fact }) => fact),
   );
-  const ids = distinct(sightings.map(({ fact }) => fact.id));
-  const stored = await factRows(tx, ids);
-  const staged = indexBy(await stagedWhere(tx, "id", ids), ({ fact }) => keyOf(fact));
-  const confirmed = new Map<string, ReturnType<typeof toRow>>();
-  const differing = new Map<string, Sighting>();
+  const ids = distinct(observations.map(({ fact }) => fact.id));
+  const stored = await loadFactRows(tx, ids);
+  const staged = indexBy(await loadStagedFacts(tx, "id", ids), ({ fact }) => factKey(fact));
+  const confirmed = new Map<string, ReturnType<typeof toFactRow>>();
+  const differing = new Map<string, ObservedFact>();
 
-  for (const seen of sightings) {
-    const key = keyOf(seen.fact);
+  for (const incoming of observations) {
+    const key = factKey(incoming.fact);
     const row = stored.get(key);
-    const { outcome, kept, unsure } = order(row && toSighting(row), seen);
-    if (row && outcome === "same") confirmed.set(key, toRow(kept, row.payer));
+    const { outcome, kept, unsure } = orderObservations(row && toObservedFact(row), incoming);
+    if (row && outcome === "same") confirmed.set(key, toFactRow(kept, row.payer));
     if (outcome === "new" || unsure)
-      differing.set(key, order(differing.get(key) ?? staged.get(key), seen).kept);
+      differing.set(key, orderObservations(differing.get(key) ?? staged.get(key), incoming).kept);
   }
 
-  await renewFactRows(tx, [...confirmed.values()]);
-  const payerOf = payersAmong(sightings.map(({ fact }) => fact));
-  const rows = [...differing].map(([key, sighting]) => ({
-    id: sighting.fact.id,
-    kind: sighting.fact.kind,
-    payer: payerOf(sighting.fact) ?? stored.get(key)?.payer ?? null,
-    ...lineageOf(sighting.fact),
-    sighting: toJson(sighting),
+  await refreshFactTimes(tx, [...confirmed.values()]);
+  const payerOf = buildPayerResolver(observations.map(({ fact }) => fact));
+  const rows = [...differing].map(([key, observed]) => ({
+    id: observed.fact.id,
+    kind: observed.fact.kind,
+    payer: payerOf(observed.fact) ?? stored.get(key)?.payer ?? null,
+    ...lineageOf(observed.fact),
+    sighting: toJson(observed),
   }));
   await upsertAll(tx, "staged_facts", rows, {
     key: ["id", "kind"],
@@ -51,42 +52,46 @@ export async function stage(tx: Sql, read: Sighting[]): Promise<void> {
   });
 }
 
-export async function stagedWhere(db: Sql, column: "id" | "payer", values: string[]): Promise<Sighting[]> {
+export async function loadStagedFacts(
+  db: Sql,
+  column: "id" | "payer",
+  values: string[],
+): Promise<ObservedFact[]> {
   const rows = await inChunks(values, (chunk) =>
     db.selectFrom("staged_facts").select("sighting").where(column, "in", chunk).execute(),
   );
-  return rows.map(({ sighting }) => fromJson(sighting));
+  return rows.map(({ sighting: observed }) => fromJson(observed));
 }
 
-/** Walks the staged facts of one kind in batches. */
-export async function* stagedOfKind(
+/** Yields the staged facts of one kind in batches. */
+export async function* iterateStagedFacts(
   db: Sql,
   kind: Fact["kind"],
   { orphansOnly = false } = {},
-): AsyncGenerator<Sighting[]> {
+): AsyncGenerator<ObservedFact[]> {
   const ofKind = db.selectFrom("staged_facts").select(["id", "sighting"]).where("kind", "=", kind);
   const query = orphansOnly ? ofKind.where("payer", "is", null) : ofKind;
   for (let after = ""; ; ) {
     const rows = await query.where("id", ">", after).orderBy("id").limit(ROWS_PER_READ).execute();
     const last = rows.at(-1);
     if (!last) return;
-    yield rows.map(({ sighting }) => fromJson(sighting));
+    yield rows.map(({ sighting: observed }) => fromJson(observed));
     after = last.id;
     await new Promise(setImmediate);
   }
 }
 
 /** The payers of the stored or staged facts with these anchors. */
-export async function knownPayers(db: Sql, anchors: string[]): Promise<Map<string | null, string>> {
+export async function loadKnownPayers(db: Sql, anchors: string[]): Promise<Map<string | null, string>> {
   return new Map([
-    ...(await payersByAnchor(db, anchors)),
-    ...(await payersByAnchor(db, anchors, "staged_facts")),
+    ...(await loadPayersByAnchor(db, anchors)),
+    ...(await loadPayersByAnchor(db, anchors, "staged_facts")),
   ]);
 }
 
-/** Gives these staged facts the payer of what they hang from, where that is known. */
+/** Assigns each of these staged facts the payer of its parent, if known. */
 export async function adoptStaged(tx: Sql, orphans: Fact[]): Promise<void> {
-  const payers = await knownPayers(tx, distinct(orphans.map((fact) => lineageOf(fact).parent)));
+  const payers = await loadKnownPayers(tx, distinct(orphans.map((fact) => lineageOf(fact).parent)));
   for (const fact of orphans) {
     const payer = payers.get(lineageOf(fact).parent);
     const row = tx.updateTable("staged_facts").where("id", "=", fact.id).where("kind", "=", fact.kind);

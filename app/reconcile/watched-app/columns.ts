@@ -1,23 +1,19 @@
-// Which of a table's columns say what, from their headings and, where there are any, their values.
-import { nearest } from "~/platform/config/issues";
-import { Refusal } from "~/model/refusal";
-import { isNothing } from "./plan-values";
+// Detects the role of each column in a table, from its headings and, if available, a sample of its values.
+import { findClosestName } from "~/platform/config/issues";
+import { AppError } from "~/platform/errors";
+import { ACCESS_KINDS, type AccessKind, isEmptyCell } from "./plan-values";
 
-export const ROLES = ["id", "email", "customer", "plan", "paid", "status"] as const;
-export type Role = (typeof ROLES)[number];
+export const COLUMN_ROLES = ["id", "email", "customer", "plan", "paid", "status"] as const;
+export type ColumnRole = (typeof COLUMN_ROLES)[number];
 
-/** A `plan` column names the plan. A `paid` or `status` column only says whether there is one. */
-export const ACCESS_KINDS = ["plan", "paid", "status"] as const;
-export type AccessKind = (typeof ACCESS_KINDS)[number];
+/** The column index for each role. */
+export type ColumnIndexes = Partial<Record<ColumnRole, number>>;
 
-/** Each role's place among the columns. */
-export type Columns = Partial<Record<Role, number>>;
+/** The headings that the user specified, by role. */
+export type ChosenHeadings = Partial<Record<ColumnRole, string>>;
 
-/** Headings that the user named, by role. */
-export type Chosen = Partial<Record<Role, string>>;
-
-/** For each role, the headings that mean it, likeliest first. They are matched without case or punctuation. */
-const HEADINGS: Record<Role, RegExp[]> = {
+/** Heading patterns for each role, likeliest first. Matching ignores case and punctuation. */
+const HEADINGS: Record<ColumnRole, RegExp[]> = {
   id: [
     /^id$/,
     /^(account|workspace|team|org|organi[sz]ation|tenant)(id|uuid|no|number)$/,
@@ -43,49 +39,53 @@ const HEADINGS: Record<Role, RegExp[]> = {
   status: [/(subscription|billing|stripe|payment|plan|membership|sub)(status|state)$/, /^status$/],
 };
 
-/** What a role's values look like, where that is unmistakable. */
-const VALUES: Partial<Record<Role, RegExp>> = { email: /^[^\s@]+@[^\s@]+$/, customer: /^cus_\S+$/ };
+/** Value patterns, for the roles whose values are unmistakable. */
+const VALUE_PATTERNS: Partial<Record<ColumnRole, RegExp>> = {
+  email: /^[^\s@]+@[^\s@]+$/,
+  customer: /^cus_\S+$/,
+};
 
-export const plainHeading = (heading: string) =>
+export const normalizeHeading = (heading: string) =>
   heading
     .normalize("NFKD")
     .toLowerCase()
     .replace(/\(.*\)/, "")
     .replace(/[^\p{L}\p{N}]/gu, "");
 
-export type Hints = {
-  chosen?: Chosen;
-  /** The first rows. With them, a column is also known by what it holds. */
+type ColumnHints = {
+  chosen?: ChosenHeadings;
+  /** The first rows. They allow a column to be recognised by its values too. */
   sample?: string[][];
   namesPaidPlan?(cell: string): boolean;
 };
 
-/** It refuses to choose between two columns that fit a role equally well. */
+/** Throws if two columns fit a role equally well. */
 export function chooseColumns(
   headings: string[],
-  { chosen = {}, sample, namesPaidPlan }: Hints = {},
-): Columns {
-  const plain = headings.map(plainHeading);
-  const columns: Columns = {};
-  for (const role of ROLES) {
+  { chosen = {}, sample, namesPaidPlan }: ColumnHints = {},
+): ColumnIndexes {
+  const plain = headings.map(normalizeHeading);
+  const columns: ColumnIndexes = {};
+  for (const role of COLUMN_ROLES) {
     const name = chosen[role];
     if (name !== undefined) columns[role] = indexOfChosen(name, headings);
   }
 
-  // Once the user names one access column, no other is guessed beside it.
+  // If the user specifies one access column, no other access column is guessed.
   const accessIsChosen = ACCESS_KINDS.some((kind) => chosen[kind] !== undefined);
-  const open = ROLES.filter(
+  const open = COLUMN_ROLES.filter(
     (role) => chosen[role] === undefined && !(accessIsChosen && ACCESS_KINDS.some((kind) => kind === role)),
   );
   const valuesAt = (index: number) =>
-    (sample ?? []).map((row) => row[index]?.trim() ?? "").filter((cell) => !isNothing(cell));
+    (sample ?? []).map((row) => row[index]?.trim() ?? "").filter((cell) => !isEmptyCell(cell));
   const share = (index: number, fits: (cell: string) => boolean) =>
     valuesAt(index).filter(fits).length / valuesAt(index).length;
 
   for (const role of open) {
     const free = headings.map((_, index) => index).filter((index) => !Object.values(columns).includes(index));
-    const pattern = VALUES[role];
-    // "Customer" may hold names, and "email_verified" flags. But "stripe_customer_id" is what it says, and a wrong value in it is reported.
+    const pattern = VALUE_PATTERNS[role];
+    // Values can rule out a heading: "Customer" may hold names, and "email_verified" flags. But
+    // "stripe_customer_id" is always trusted, and a wrong value in it is reported.
     const contradicted = (index: number) =>
       pattern && !/stripe.*cus/.test(plain[index] ?? "") && share(index, (cell) => pattern.test(cell)) === 0;
     const byHeading = HEADINGS[role].map((heading) =>
@@ -97,28 +97,29 @@ export function chooseColumns(
         : role === "plan" && namesPaidPlan && share(index, namesPaidPlan) > 0 && !isOtherRole(plain[index]),
     );
     const [first, second] = [...byHeading, byValues].find((fitting) => fitting.length > 0) ?? [];
-    if (first !== undefined && second !== undefined && !holdsTheSame(sample, first, second)) {
-      throw ambiguous(role, headings, first, second);
+    if (first !== undefined && second !== undefined && !hasSameValues(sample, first, second)) {
+      throw ambiguousColumnError(role, headings, first, second);
     }
-    // In an export of a subscriptions or profiles table, `id` is that table's own.
-    const rival =
+    // In an export of a subscriptions or profiles table, `id` is that table's key, not the account's.
+    const alternative =
       role === "id" && first !== undefined && sample
         ? free.find(
             (index) =>
               index !== first &&
               /^(user|account)id$/.test(plain[index] ?? "") &&
-              !holdsTheSame(sample, first, index),
+              !hasSameValues(sample, first, index),
           )
         : undefined;
-    if (first !== undefined && rival !== undefined) throw ambiguous(role, headings, first, rival);
+    if (first !== undefined && alternative !== undefined)
+      throw ambiguousColumnError(role, headings, first, alternative);
     if (first !== undefined) columns[role] = first;
   }
   return columns;
 }
 
-function ambiguous(role: Role, headings: string[], first: number, second: number): Refusal {
+function ambiguousColumnError(role: ColumnRole, headings: string[], first: number, second: number): AppError {
   const both = `"${headings[first]}" (column ${first + 1}) and "${headings[second]}" (column ${second + 1})`;
-  return new Refusal(
+  return new AppError(
     "invalid",
     `Both ${both} could be the ${role} column. Name one with --${role}-column.`,
     role,
@@ -131,25 +132,31 @@ const isOtherRole = (heading = "") =>
     heading,
   );
 
-const holdsTheSame = (sample: string[][] | undefined, a: number, b: number) =>
+const hasSameValues = (sample: string[][] | undefined, a: number, b: number) =>
   sample !== undefined && sample.length > 0 && sample.every((row) => row[a] === row[b]);
 
-/** By heading, or by number for a heading that stands twice. */
+/** Finds a column by heading, or by number for a heading that appears twice. */
 function indexOfChosen(name: string, headings: string[]): number {
   const exact = headings.findIndex((heading) => heading.trim() === name.trim());
-  const index = exact >= 0 ? exact : headings.map(plainHeading).indexOf(plainHeading(name) || "\0");
+  const index = exact >= 0 ? exact : headings.map(normalizeHeading).indexOf(normalizeHeading(name) || "\0");
   if (index >= 0) return index;
   if (/^[1-9]\d*$/.test(name) && Number(name) <= headings.length) return Number(name) - 1;
-  throw new Refusal("invalid", `There is no column "${name}"; did you mean "${nearest(name, headings)}"?`);
+  throw new AppError(
+    "invalid",
+    `There is no column "${name}"; did you mean "${findClosestName(name, headings)}"?`,
+  );
 }
 
-/** The column that says the most about access. */
-export function accessColumn(columns: Columns, headings: string[]): { index: number; kind: AccessKind } {
+/** Returns the most informative access column: `plan`, then `paid`, then `status`. */
+export function chooseAccessColumn(
+  columns: ColumnIndexes,
+  headings: string[],
+): { index: number; kind: AccessKind } {
   for (const kind of ACCESS_KINDS) {
     const index = columns[kind];
     if (index !== undefined) return { index, kind };
   }
-  throw new Refusal(
+  throw new AppError(
     "invalid",
     `No column says which plan a user has, or whether they paid. The columns are: ${headings.slice(0, 40).join(", ")}.`,
     "plan",

@@ -1,23 +1,23 @@
 // Turns comparisons with the app into findings.
 
-import { knownPrices } from "~/accounts/facts";
-import { momentOf } from "~/accounts/settle";
+import { listKnownPrices } from "~/billing/facts/store";
 import { reportProblems } from "~/billing/findings/review";
-import { enqueue } from "~/jobs/queue";
-import { appDriftOf, lastMoveInStripe } from "~/model/app-comparison";
+import { loadSettleContext } from "~/billing/settle/load";
+import { detectAppDrift, lastStripeActivityAt } from "~/model/app-comparison";
 import type { Cause } from "~/model/cause";
+import { groupBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
 import type { Problem } from "~/model/findings";
-import { groupBy } from "~/model/collections";
 import { SECOND } from "~/model/time";
-import type { Services } from "~/services";
+import { enqueue } from "~/platform/jobs/queue";
+import type { Services } from "~/platform/services";
+import { diagnoseApp, listRelayedEvents, wasOverwritten } from "~/reconcile/diagnose/app-cause";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
-import { type Comparison, comparisonsOf } from "./comparisons";
-import { diagnoseApp, relayedEvents, wasOverwritten } from "~/reconcile/diagnose/app-cause";
+import { type Comparison, loadComparisons } from "./comparisons";
 
-/** A run or a link changes the entitlement long after Stripe did, so it says nothing of how long the app has had. */
+/** These causes come long after the change in Stripe, so their time does not show how late the app is. */
 const LATE_CAUSES: Cause["kind"][] = [
   "import",
   "sweep",
@@ -30,51 +30,52 @@ const LATE_CAUSES: Cause["kind"][] = [
   "link",
 ];
 
-export type Judged = {
+export type EvaluatedComparison = {
   comparison: Comparison;
-  problem: Problem | null /** Too young to judge. */;
+  problem: Problem | null;
+  /** The difference is too recent to report. */
   deferred: boolean;
 };
 
 /**
- * Opens, updates and closes these accounts' findings in the app. `readAt` is when the rows were last known
- * to be complete. A difference that is too young is looked at again once it is old enough.
+ * Opens, updates and closes the app findings of these accounts. `readAt` is when the rows were last known to
+ * be complete. A difference that is too recent is rechecked after the app's settling time.
  */
-export async function judge(
+export async function evaluateAppRows(
   tx: Sql,
   services: Services,
   accounts: string[],
   cause: Cause,
   readAt: number,
-): Promise<Judged[]> {
-  const context = await momentOf(tx, services);
+): Promise<EvaluatedComparison[]> {
+  const context = await loadSettleContext(tx, services);
   const { catalog, now } = context;
   let prices: Price[] | undefined;
-  const judged: Judged[] = [];
+  const evaluated: EvaluatedComparison[] = [];
 
-  for (const comparison of await comparisonsOf(tx, accounts, context)) {
+  for (const comparison of await loadComparisons(tx, accounts, context)) {
     const { account, row, expected } = comparison;
-    if (comparison.inDoubt) continue;
-    const differs = appDriftOf(comparison, catalog, [], now);
-    if (!differs || (!differs.evidence.stuck && comparison.unclear)) {
-      judged.push({ comparison, problem: null, deferred: false });
+    if (comparison.hasDrift) continue;
+    const differs = detectAppDrift(comparison, catalog, [], now);
+    if (!differs || (!differs.evidence.stuck && comparison.isAmbiguous)) {
+      evaluated.push({ comparison, problem: null, deferred: false });
       continue;
     }
 
-    const changedAt = await planChangedAt(tx, account, expected.plan);
-    const relayed = await relayedEvents(tx, comparison);
+    const changedAt = await findPlanChangeTime(tx, account, expected.plan);
+    const relayed = await listRelayedEvents(tx, comparison);
     const sentAt = relayed.map(({ state, queued_at }) => (state === "pending" ? Infinity : queued_at));
-    const ripeAt =
-      Math.max(lastMoveInStripe(comparison.billing, now), changedAt ?? 0, ...sentAt) +
+    const reportableAt =
+      Math.max(lastStripeActivityAt(comparison.billing, now), changedAt ?? 0, ...sentAt) +
       services.config.app.settleMs;
-    const deferred = ripeAt > (row?.read_at ?? readAt);
+    const deferred = reportableAt > (row?.read_at ?? readAt);
     if (deferred) {
-      const runAt = Number.isFinite(ripeAt) ? ripeAt : now + SECOND;
+      const runAt = Number.isFinite(reportableAt) ? reportableAt : now + SECOND;
       await enqueue(tx, [{ job: { kind: "recheck", target: { account } }, runAt }]);
     }
 
-    prices ??= await knownPrices(tx);
-    const drift = appDriftOf(comparison, catalog, prices, now) ?? differs;
+    prices ??= await listKnownPrices(tx);
+    const drift = detectAppDrift(comparison, catalog, prices, now) ?? differs;
     const since = Math.max(
       drift.since,
       changedAt ?? wrongSince(comparison, now),
@@ -88,42 +89,35 @@ export async function judge(
         ? { possiblySame: comparison.possiblySame }
         : {};
     const problem = { ...drift, since, cause: why, evidence: { ...drift.evidence, ...evidence, ...warning } };
-    judged.push({ comparison, problem, deferred });
+    evaluated.push({ comparison, problem, deferred });
   }
 
-  const ripe = judged.filter(({ deferred }) => !deferred);
+  const reportable = evaluated.filter(({ deferred }) => !deferred);
   await reportProblems(
     tx,
     "app",
-    ripe.map(({ comparison: { account }, problem }) => ({ account, problem })),
+    reportable.map(({ comparison: { account }, problem }) => ({ account, problem })),
     cause,
     now,
   );
-  const agreeing = ripe.filter(({ problem }) => !problem).map(({ comparison }) => comparison);
+  const agreeing = reportable.filter(({ problem }) => !problem).map(({ comparison }) => comparison);
   for (const [plan, group] of groupBy(agreeing, ({ expected }) => expected.plan)) {
     const agreed = tx
       .updateTable("app_rows")
       .set(({ ref }) => ({ agreed_at: ref("read_at"), agreed_plan: plan }));
-    await inChunks(group, (chunk) =>
-      agreed
-        .where(
-          "account_id",
-          "in",
-          chunk.map(({ account }) => account),
-        )
-        .execute(),
-    );
+    const ids = group.map(({ account }) => account);
+    await inChunks(ids, (chunk) => agreed.where("account_id", "in", chunk).execute());
   }
-  return judged;
+  return evaluated;
 }
 
-/** For a row that was once right, it is Stripe's latest move that the app missed, not the subscription's start. */
+/** A row that was once right has been wrong since Stripe's latest change, not since the start. */
 function wrongSince({ row, billing }: Comparison, now: number): number {
-  return row?.agreed_at ? lastMoveInStripe(billing, now) : 0;
+  return row?.agreed_at ? lastStripeActivityAt(billing, now) : 0;
 }
 
-/** When the entitlement last moved to `plan`, if PaidUp saw that as it happened. */
-async function planChangedAt(db: Sql, account: string, plan: string): Promise<number | null> {
+/** Returns when the entitlement last changed to `plan`, if PaidUp saw the change as it happened. */
+async function findPlanChangeTime(db: Sql, account: string, plan: string): Promise<number | null> {
   const history = db
     .selectFrom("entitlement_changes")
     .select(["at", "cause", "before", "after"])

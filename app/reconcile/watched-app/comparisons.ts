@@ -1,39 +1,40 @@
-import { BillingLoader } from "~/accounts/facts";
-import { loadAccounts } from "~/accounts/holdings";
-import { soleAccountByEmail, unlinkedByEmail } from "~/accounts/links";
-import type { Moment } from "~/accounts/settle";
+import { BillingLoader } from "~/billing/facts/billing-loader";
+import { findSoleAccountByEmail, listUnlinkedByEmail } from "~/billing/links/links";
+import { loadAccounts, type SettleContext } from "~/billing/settle/load";
 import type { AppComparison } from "~/model/app-comparison";
-import { decide } from "~/model/decision";
-import { emailKey, isWrongLink } from "~/model/links";
 import { distinct } from "~/model/collections";
-import { problemsOf } from "~/model/problems";
+import { decideSettlement } from "~/model/decision";
 import { accessAt } from "~/model/entitlement";
+import { emailKey, isWrongLink } from "~/model/links";
+import { detectProblems } from "~/model/problems";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { type StoredRow, storedRows } from "./rows";
+import { loadStoredAppRows, type StoredAppRow } from "./rows";
 
 export type Comparison = AppComparison & {
-  row: StoredRow | null;
-  /** Unlinked payers with the row's email, where other accounts have that email too. */
+  row: StoredAppRow | null;
+  /** The payers and their facts, without those that only an email matches. */
+  linked: Pick<AppComparison, "payers" | "billing">;
+  /** Unlinked payers with the row's email, if other accounts also have that email. */
   possiblySame: string[];
-  /** Stripe and PaidUp's own entitlement are known to differ, so the entitlement is no measure for the app. */
-  inDoubt: boolean;
+  /** The entitlement is known to differ from Stripe, so the app cannot be checked against it. */
+  hasDrift: boolean;
   /** An unknown price or a link conflict, which has its own finding, may explain a plan that looks unpaid. */
-  unclear: boolean;
+  isAmbiguous: boolean;
 };
 
-/** What the app should hold for each account, beside what it was last seen to hold. */
-export async function comparisonsOf(
+/** Pairs each account's expected access with its row in the app, as last read. */
+export async function loadComparisons(
   db: Sql,
   accounts: string[],
-  { catalog, now }: Moment,
+  { catalog, now }: SettleContext,
 ): Promise<Comparison[]> {
   const loader = new BillingLoader(db);
   const records = await loadAccounts(db, accounts, loader);
-  const rows = await storedRows(db, accounts);
+  const rows = await loadStoredAppRows(db, accounts);
   const emails = distinct([...rows.values()].map(({ email }) => emailKey(email)));
-  const unlinked = await unlinkedByEmail(db, emails);
-  const owners = await soleAccountByEmail(db, distinct(unlinked.map(({ email }) => email)));
+  const unlinked = await listUnlinkedByEmail(db, emails);
+  const owners = await findSoleAccountByEmail(db, distinct(unlinked.map(({ email }) => email)));
   await loader.load(unlinked.map(({ payer }) => payer));
   const drifting = await inChunks(accounts, (chunk) =>
     db
@@ -49,36 +50,38 @@ export async function comparisonsOf(
     const { account } = record;
     const row = rows.get(account) ?? null;
     const email = emailKey(row?.email);
-    const alike = unlinked
+    const sameEmailPayers = unlinked
       .filter(
         (other) => other.email === email && !isWrongLink(loader.of([other.payer]), other.payer, account),
       )
       .map(({ payer }) => payer);
-    const isTheirs = owners.get(email) === account;
-    const matchedByEmail = isTheirs ? alike : [];
+    const ownsEmail = owners.get(email) === account;
+    const matchedByEmail = ownsEmail ? sameEmailPayers : [];
     const payers = [...record.payers, ...matchedByEmail];
-    const holdings = { ...record, billing: loader.of(payers) };
+    const state = { ...record, billing: loader.of(payers) };
     const accessWith = (overrides: typeof record.overrides) =>
-      accessAt(decide({ ...holdings, overrides }, catalog, now).standing, now);
+      accessAt(decideSettlement({ ...state, overrides }, catalog, now).standing, now);
     const expected = accessWith(record.overrides);
-    const problems = problemsOf(
-      { account, payers, billing: holdings.billing, access: expected },
+    const problems = detectProblems(
+      { account, payers, billing: state.billing, access: expected },
       catalog,
       now,
     );
-    const claimsAnothers = Boolean(row?.customer && !payers.includes(row.customer));
+    const claimsOtherCustomer = Boolean(row?.customer && !payers.includes(row.customer));
     return {
-      unclear:
-        claimsAnothers || problems.some(({ kind }) => kind === "unknown_price" || kind === "link_conflict"),
+      isAmbiguous:
+        claimsOtherCustomer ||
+        problems.some(({ kind }) => kind === "unknown_price" || kind === "link_conflict"),
       account,
       row,
+      linked: record,
       payers,
       matchedByEmail,
-      possiblySame: isTheirs ? [] : alike,
-      billing: holdings.billing,
+      possiblySame: ownsEmail ? [] : sameEmailPayers,
+      billing: state.billing,
       expected,
       paidFor: record.overrides.length > 0 ? accessWith([]) : expected,
-      inDoubt: drifting.some(({ account_id }) => account_id === account),
+      hasDrift: drifting.some(({ account_id }) => account_id === account),
     };
   });
 }

@@ -1,54 +1,55 @@
-// Reads and mends the user's own database. Each call has a connection of its own, so none is left idle there.
-import type { AppConfig, Watch } from "~/platform/config/app";
-import { asSubquery, withPlaceholders } from "~/platform/config/sql";
+// Reads and writes the user's app database. Each call opens its own connection, so none is left idle there.
 import { isAccountId } from "~/model/account-id";
 import type { AppRow } from "~/model/app-comparison";
 import type { Catalog } from "~/model/catalog";
 import { emailKey } from "~/model/links";
-import { isRefusal, messageOf, Refusal } from "~/model/refusal";
-import { ACCESS_KINDS, accessColumn, type Columns, chooseColumns } from "./columns";
-import type { Driver, Parameter, Table } from "./drivers/driver";
-import { isNothing, planReader } from "./plan-values";
+import type { AppConfig, AppWatchConfig } from "~/platform/config/app";
+import { asSubquery, withPlaceholders } from "~/platform/config/sql";
+import { AppError, errorMessage, isAppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { type ColumnIndexes, chooseAccessColumn, chooseColumns } from "./columns";
+import type { Driver, SqlParameter, TextTable } from "./drivers/driver";
+import { ACCESS_KINDS, createPlanParser, isEmptyCell } from "./plan-values";
 
-export type WatchedApp = Watch & Pick<AppConfig, "planValues"> & { catalog: Catalog };
+export type WatchedApp = AppWatchConfig & Pick<AppConfig, "planValues"> & { catalog: Catalog };
 
 /** Streams every row of the app's query. */
 export async function* readAppRows(app: WatchedApp): AsyncGenerator<AppRow[]> {
   const driver = await connect(app, "read");
   try {
-    let toRows: ((table: Table) => AppRow[]) | undefined;
+    let toRows: ((table: TextTable) => AppRow[]) | undefined;
     for await (const table of driver.stream(asSubquery(app.query))) {
-      toRows ??= rowReader(app, table.headings);
+      toRows ??= createRowParser(app, table.headings);
       yield toRows(table);
     }
   } catch (error) {
-    throw asRefusal(error, app, "read");
+    throw toAppDatabaseError(error, app, "read");
   } finally {
     await driver.close();
   }
 }
 
-export type Lookup = Partial<Record<"id" | "customer" | "email", string[]>>;
+type AppRowLookup = Partial<Record<"id" | "customer" | "email", string[]>>;
 
 /** The rows with any of these ids, customers or emails. A column that the query lacks matches nothing. */
-export function findAppRows(app: WatchedApp, lookup: Lookup): Promise<AppRow[]> {
+export function findAppRows(app: WatchedApp, lookup: AppRowLookup): Promise<AppRow[]> {
   return withDriver(app, "read", async (driver) => {
     const where = (condition: string) =>
       `select * from (${asSubquery(app.query)}) app_rows where ${condition}`;
     const { headings } = await driver.lookUp((condition) => where(`1 = 0 and ${condition}`), "''", [""]);
-    const columns = columnsOf(headings);
-    const toRows = rowReader(app, headings);
+    const columns = resolveColumns(headings);
+    const toRows = createRowParser(app, headings);
 
     const found = new Map<string, AppRow>();
     for (const role of ["id", "customer", "email"] as const) {
       const [values = [], heading] = [lookup[role], headings[columns[role] ?? -1]];
       if (values.length === 0 || heading === undefined) continue;
       const column = role === "email" ? `lower(trim(${driver.quote(heading)}))` : driver.quote(heading);
-      // MySQL takes "7abc" to equal 7, and ignores case, so its answer is checked.
-      const isAskedFor = (row: AppRow) =>
+      // MySQL treats "7abc" as equal to 7, and ignores case, so its results are filtered again here.
+      const isRequested = (row: AppRow) =>
         values.includes((role === "email" ? emailKey(row.email) : row[role]) ?? "");
-      for (const row of toRows(await driver.lookUp(where, column, values)).filter(isAskedFor)) {
-        if ((found.get(row.id) ?? row).plan !== row.plan) throw twoPlans(row.id);
+      for (const row of toRows(await driver.lookUp(where, column, values)).filter(isRequested)) {
+        if ((found.get(row.id) ?? row).plan !== row.plan) throw conflictingPlansError(row.id);
         found.set(row.id, row);
       }
     }
@@ -56,15 +57,15 @@ export function findAppRows(app: WatchedApp, lookup: Lookup): Promise<AppRow[]> 
   });
 }
 
-export const twoPlans = (id: string) =>
-  new Refusal(
+export const conflictingPlansError = (id: string) =>
+  new AppError(
     "invalid",
     `The app's query gives the id ${id} twice, with different plans. It must give one row for each account.`,
   );
 
 /**
- * Runs the fix statement for one row, and rolls it back unless exactly one row changed.
- * `beforeCommit` is where the write is audited, so that there is never a write without a record.
+ * Runs the fix statement for one row, and rolls back unless exactly one row changed. The caller audits the
+ * write in `beforeCommit`, so no write goes unrecorded.
  */
 export function writeAppPlan(
   app: WatchedApp & { fix: string },
@@ -73,7 +74,7 @@ export function writeAppPlan(
   beforeCommit: () => Promise<void>,
 ): Promise<void> {
   return withDriver(app, "write", async (driver) => {
-    const values: Record<string, Parameter> = {
+    const values: Record<string, SqlParameter> = {
       id: row.id,
       plan: next.value,
       paid: next.paid,
@@ -86,7 +87,7 @@ export function writeAppPlan(
       names.map((name) => values[name] ?? null),
       async (changed) => {
         if (changed !== 1)
-          throw new Refusal(
+          throw new AppError(
             "conflict",
             `app.fix would have changed ${changed} rows, not one, so it was rolled back.`,
           );
@@ -96,26 +97,29 @@ export function writeAppPlan(
   });
 }
 
-function columnsOf(headings: string[]): Columns & { id: number } {
+function resolveColumns(headings: string[]): ColumnIndexes & { id: number } {
   const columns = chooseColumns(headings);
   if (columns.id !== undefined) return { ...columns, id: columns.id };
-  throw new Refusal(
+  throw new AppError(
     "invalid",
     `The app's query must return a column named id. It returns: ${headings.join(", ")}.`,
   );
 }
 
-function rowReader({ catalog, planValues }: WatchedApp, headings: string[]): (table: Table) => AppRow[] {
-  const columns = columnsOf(headings);
-  const access = accessColumn(columns, headings);
-  const planOf = planReader(catalog, planValues, access.kind);
+function createRowParser(
+  { catalog, planValues }: WatchedApp,
+  headings: string[],
+): (table: TextTable) => AppRow[] {
+  const columns = resolveColumns(headings);
+  const access = chooseAccessColumn(columns, headings);
+  const planOf = createPlanParser(catalog, planValues, access.kind);
   const others = ACCESS_KINDS.filter((kind) => kind !== access.kind).map((kind) => ({
     index: columns[kind],
-    planOf: planReader(catalog, planValues, kind),
+    planOf: createPlanParser(catalog, planValues, kind),
   }));
   const free = catalog.defaultPlan.key;
-  const refuse = (id: string, index: number | undefined, value: string | null, remedy: string) =>
-    new Refusal(
+  const invalidCellError = (id: string, index: number | undefined, value: string | null, remedy: string) =>
+    new AppError(
       "invalid",
       `The app's row ${id} has ${JSON.stringify(value?.slice(0, 80))} in its column ${headings[index ?? -1]}. ${remedy}`,
     );
@@ -123,30 +127,30 @@ function rowReader({ catalog, planValues }: WatchedApp, headings: string[]): (ta
   return ({ rows }) =>
     rows.map((cells) => {
       const text = (index: number | undefined) =>
-        isNothing(cells[index ?? -1] ?? null) ? null : (cells[index ?? -1]?.trim() ?? null);
+        isEmptyCell(cells[index ?? -1] ?? null) ? null : (cells[index ?? -1]?.trim() ?? null);
       const id = cells[columns.id] ?? "";
       if (!isAccountId(id) || id.includes("\ufffd")) {
-        throw new Refusal(
+        throw new AppError(
           "invalid",
           "A row of the app's query has an id that is empty, too long or not text.",
         );
       }
       const customer = text(columns.customer);
       if (customer && !/^cus_\S+$/.test(customer)) {
-        throw refuse(id, columns.customer, customer, "A Stripe customer's id starts with cus_.");
+        throw invalidCellError(id, columns.customer, customer, "A Stripe customer's id starts with cus_.");
       }
       const value = cells[access.index] ?? null;
       const plan = planOf(value);
       if (plan === undefined)
-        throw refuse(id, access.index, value, "Say which plan that is under app.planValues.");
-      const against = others.find(
+        throw invalidCellError(id, access.index, value, "Say which plan that is under app.planValues.");
+      const contradicting = others.find(
         (other) => plan !== free && text(other.index) && other.planOf(text(other.index)) === free,
       );
-      if (against) {
-        throw refuse(
+      if (contradicting) {
+        throw invalidCellError(
           id,
-          against.index,
-          text(against.index),
+          contradicting.index,
+          text(contradicting.index),
           `But its plan is ${JSON.stringify(value)}: make the query return only the plan that the customer really gets.`,
         );
       }
@@ -163,7 +167,7 @@ async function withDriver<T>(
   try {
     return await work(driver);
   } catch (error) {
-    throw asRefusal(error, app, purpose);
+    throw toAppDatabaseError(error, app, purpose);
   } finally {
     await driver.close();
   }
@@ -179,17 +183,25 @@ async function connect(app: WatchedApp, purpose: "read" | "write"): Promise<Driv
       return await (await import("./drivers/mysql")).openMysqlApp(database, purpose);
     return await (await import("./drivers/sqlite")).openSqliteApp(database, purpose);
   } catch (error) {
-    throw asRefusal(error, app, purpose);
+    throw toAppDatabaseError(error, app, purpose);
   }
 }
 
-function asRefusal(error: unknown, { database }: WatchedApp, purpose: "read" | "write"): Refusal {
-  if (isRefusal(error)) return error;
-  // A host with several addresses fails with one error for each, and no message of its own.
-  const said = messageOf(error instanceof AggregateError ? error.errors[0] : error);
-  const safe = (database.includes("@") ? said.replaceAll(database, "app.database") : said).replace(/\.$/, "");
-  return new Refusal(
+function toAppDatabaseError(error: unknown, { database }: WatchedApp, purpose: "read" | "write"): AppError {
+  if (isAppError(error)) return error;
+  const message = errorMessage(error);
+  const safe = (database.includes("@") ? message.replaceAll(database, "app.database") : message).replace(
+    /\.$/,
+    "",
+  );
+  return new AppError(
     "unavailable",
     `The app's database cannot be ${purpose === "read" ? "read" : "written"}: ${safe}.`,
   );
+}
+
+/** Returns this process's settings for reading the app, or null if no app is watched. */
+export async function loadWatchedApp({ config, db, catalog }: Services): Promise<WatchedApp | null> {
+  const { watch, planValues } = config.app;
+  return watch && { ...watch, planValues, catalog: await catalog(db.read) };
 }

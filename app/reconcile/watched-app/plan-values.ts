@@ -1,8 +1,12 @@
-// The app's own words for its plans.
-import type { Catalog } from "~/model/catalog";
-import type { AccessKind } from "./columns";
+// Maps the values in an app's plan, paid or status column to plan keys.
 
-const NOTHING = [
+import type { Catalog } from "~/model/catalog";
+
+/** A `plan` column holds the plan. A `paid` or `status` column only shows whether the user pays. */
+export const ACCESS_KINDS = ["plan", "paid", "status"] as const;
+export type AccessKind = (typeof ACCESS_KINDS)[number];
+
+const EMPTY_VALUES = [
   "",
   "null",
   "\\n",
@@ -20,7 +24,7 @@ const NOTHING = [
   "—",
 ];
 
-const UNPAID_WORDS: Record<AccessKind, string[]> = {
+const UNPAID_VALUES: Record<AccessKind, string[]> = {
   plan: ["free"],
   paid: ["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "free", "unpaid"],
   status: [
@@ -36,8 +40,11 @@ const UNPAID_WORDS: Record<AccessKind, string[]> = {
   ],
 };
 
-/** None for a plan column, where "1" may be any plan's id. `past_due` is in no list: apps differ on it. */
-const PAID_WORDS: Record<AccessKind, string[]> = {
+/**
+ * Empty for a plan column, where "1" may be any plan's id. `past_due` is in neither list, because apps treat
+ * it differently.
+ */
+const PAID_VALUES: Record<AccessKind, string[]> = {
   plan: [],
   paid: ["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "paid"],
   status: ["active", "trialing", "paid", "subscribed"],
@@ -45,17 +52,17 @@ const PAID_WORDS: Record<AccessKind, string[]> = {
 
 const fold = (word: string) => word.normalize("NFKC").trim().toLowerCase();
 
-export const isNothing = (cell: string | null) => NOTHING.includes(fold(cell ?? ""));
+export const isEmptyCell = (cell: string | null) => EMPTY_VALUES.includes(fold(cell ?? ""));
 
-/** Reads a cell as a plan's key, as null for "paid, on some plan", or as undefined if the word is unknown. */
-export function planReader(catalog: Catalog, planValues: Record<string, string>, kind: AccessKind) {
+/** The parser returns a plan key, null for "paid, on an unnamed plan", or undefined for an unknown value. */
+export function createPlanParser(catalog: Catalog, planValues: Record<string, string>, kind: AccessKind) {
   const free = catalog.defaultPlan.key;
   const bases = catalog.plans.filter(({ addon }) => !addon);
   const meaning = (key: string) => (kind === "plan" || key === free ? key : null);
-  // Later entries win: the config over the plans' own names, and those over the common words.
+  // Later entries win: the config overrides the plans' own names, which override the common values.
   const entries: [string, string | null][] = [
-    ...[...NOTHING, ...UNPAID_WORDS[kind]].map((word): [string, string] => [word, free]),
-    ...PAID_WORDS[kind].map((word): [string, null] => [word, null]),
+    ...[...EMPTY_VALUES, ...UNPAID_VALUES[kind]].map((word): [string, string] => [word, free]),
+    ...PAID_VALUES[kind].map((word): [string, null] => [word, null]),
     ...bases.flatMap(({ key, name, prices }) =>
       [...prices, name].map((word): [string, string | null] => [word, meaning(key)]),
     ),

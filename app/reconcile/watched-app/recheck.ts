@@ -1,33 +1,32 @@
-// Reads single rows again, so that a lockout is found in a minute and not the next night.
+// Rereads single rows of the app, so that a lockout is found within a minute instead of by the nightly run.
 
-import { loadBilling } from "~/accounts/facts";
-import { linksOf } from "~/accounts/links";
-import { momentOf } from "~/accounts/settle";
-import { noteRelayedInVain } from "~/billing/findings/findings";
-import { findAppRows, type WatchedApp } from "./database";
-import type { Handlers } from "~/platform/jobs/worker";
+import { loadBilling } from "~/billing/facts/billing-loader";
+import { markRelayIneffective } from "~/billing/findings/findings";
+import { loadLinks } from "~/billing/links/links";
+import { loadSettleContext } from "~/billing/settle/load";
 import { emailOf } from "~/model/billing";
 import type { Cause } from "~/model/cause";
-import type { Target } from "~/platform/jobs/types";
-import { emailKey } from "~/model/links";
 import { distinct } from "~/model/collections";
-import type { Services } from "~/services";
-import { newId } from "~db/ids";
-import { watchedApp } from "~/watch/app";
+import { emailKey } from "~/model/links";
+import type { Target } from "~/platform/jobs/types";
+import type { JobHandlers } from "~/platform/jobs/worker";
+import type { Services } from "~/platform/services";
 import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
-import { type Judged, judge } from "./compare";
-import { linkRows, storedRows, storeRows } from "./rows";
+import { newId } from "~db/ids";
+import { type EvaluatedComparison, evaluateAppRows } from "./compare";
+import { findAppRows, loadWatchedApp, type WatchedApp } from "./database";
+import { linkAppRows, loadStoredAppRows, storeAppRows } from "./rows";
 
-/** A payer with no account is looked for in the app by its customer id and its email. */
-export async function recheck(
+/** An unlinked payer is looked up in the app by its customer id and its email. */
+export async function recheckAppRows(
   services: Services,
   app: WatchedApp,
   targets: Target[],
   cause: Cause,
-): Promise<Judged[]> {
+): Promise<EvaluatedComparison[]> {
   const { db, clock } = services;
   const payers = distinct(targets.map((target) => ("payer" in target ? target.payer : null)));
-  const links = await linksOf(db.read, "payer", payers);
+  const links = await loadLinks(db.read, "payer", payers);
   const unlinked = payers.filter((payer) => !links.some((link) => link.payer === payer));
   const billing = await loadBilling(db.read, unlinked);
   const ids = distinct([
@@ -41,34 +40,34 @@ export async function recheck(
   const found = rows.map(({ id }) => id);
 
   return db.write(async (tx) => {
-    await storeRows(tx, rows, read);
+    await storeAppRows(tx, rows, read);
     const gone = ids.filter((id) => !found.includes(id));
     if (gone.length > 0) await tx.deleteFrom("app_rows").where("account_id", "in", gone).execute();
-    const fresh = [...(await storedRows(tx, found)).values()].filter((row) => row.unlinked);
-    await linkRows(tx, await momentOf(tx, services), fresh);
-    return judge(tx, services, distinct([...ids, ...found]), cause, read.at);
+    const fresh = [...(await loadStoredAppRows(tx, found)).values()].filter((row) => row.unlinked);
+    await linkAppRows(tx, await loadSettleContext(tx, services), fresh);
+    return evaluateAppRows(tx, services, distinct([...ids, ...found]), cause, read.at);
   });
 }
 
-export const recheckJobs: Pick<Handlers, "recheck"> = {
+export const recheckJobs: Pick<JobHandlers, "recheck"> = {
   recheck: {
     async run(services, jobs) {
-      const app = await watchedApp(services);
+      const app = await loadWatchedApp(services);
       if (!app) return;
-      const judged = await recheck(
+      const evaluated = await recheckAppRows(
         services,
         app,
         jobs.map(({ job }) => job.target),
         { kind: "app" },
       );
-      const wrong = judged
+      const wrong = evaluated
         .filter(({ problem, deferred }) => problem && !deferred)
         .map(({ comparison }) => comparison.account);
       if (wrong.length === 0) return;
 
       await services.db.write(async (tx) => {
         await queueAutoFixes(tx, services, { accounts: wrong });
-        await noteRelayedInVain(tx, wrong);
+        await markRelayIneffective(tx, wrong);
       });
     },
   },

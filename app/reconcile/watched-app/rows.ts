@@ -1,64 +1,62 @@
-// PaidUp's copy of the app's rows, and the accounts and links that follow from them.
+// PaidUp's copy of the app's rows, and the accounts and links derived from them.
 
 import type { Selectable } from "kysely";
-import { erasuresOf } from "~/accounts/erased";
-import { unlinkedPayersByEmail } from "~/accounts/links";
-import { type Moment, settle } from "~/accounts/settle";
-import { twoPlans } from "./database";
+import { loadErasures } from "~/billing/accounts/erased";
+import { saveAccountEmails } from "~/billing/accounts/store";
+import { listUnlinkedPayersByEmail } from "~/billing/links/links";
+import type { SettleContext } from "~/billing/settle/load";
+import { settle } from "~/billing/settle/settle";
 import type { AppRow } from "~/model/app-comparison";
-import type { Target } from "~/platform/jobs/types";
-import { emailKey } from "~/model/links";
 import { distinct, indexBy } from "~/model/collections";
+import { emailKey } from "~/model/links";
+import type { Target } from "~/platform/jobs/types";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { newValuesOf, upsertAll } from "~db/insert";
+import { upsertAll } from "~db/insert";
 import type { Tables } from "~db/tables";
+import { conflictingPlansError } from "./database";
 
-export type StoredRow = Selectable<Tables["app_rows"]>;
+export type StoredAppRow = Selectable<Tables["app_rows"]>;
 
-export async function storedRows(db: Sql, accounts: string[]): Promise<Map<string, StoredRow>> {
+export async function loadStoredAppRows(db: Sql, accounts: string[]): Promise<Map<string, StoredAppRow>> {
   const rows = await inChunks(accounts, (chunk) =>
     db.selectFrom("app_rows").selectAll().where("account_id", "in", chunk).execute(),
   );
   return indexBy(rows, ({ account_id }) => account_id);
 }
 
-/** `read` names one pass over the app, and when it began. Returns how many of the rows were new to that pass. */
-export async function storeRows(tx: Sql, rows: AppRow[], read: { id: string; at: number }): Promise<number> {
-  const stored = await storedRows(
-    tx,
-    rows.map(({ id }) => id),
-  );
-  const erased = await erasuresOf(
-    tx,
-    "account",
-    rows.map(({ id }) => id),
-  );
-  const changed = new Map<string, StoredRow>();
-  let counted = 0;
+/** `read` is the id and start of one pass over the app. Returns how many rows were new to that pass. */
+export async function storeAppRows(
+  tx: Sql,
+  rows: AppRow[],
+  read: { id: string; at: number },
+): Promise<number> {
+  const ids = rows.map(({ id }) => id);
+  const stored = await loadStoredAppRows(tx, ids);
+  const erased = await loadErasures(tx, "account", ids);
+  const changed = new Map<string, StoredAppRow>();
+  let count = 0;
 
-  for (const { id, email: given, customer, value, plan } of rows) {
-    const email = erased.has(id) ? null : given;
+  for (const { id, email: rowEmail, customer, value, plan } of rows) {
+    const email = erased.has(id) ? null : rowEmail;
     const before = stored.get(id);
     if (before?.read_by === read.id) {
-      if (before.plan !== plan) throw twoPlans(id);
+      if (before.plan !== plan) throw conflictingPlansError(id);
       continue;
     }
-    counted += 1;
-    // A single row may have been read again while a long pass was under way.
+    count += 1;
+    // A recheck may have read this row more recently than a long pass did.
     if (before && before.read_at > read.at) continue;
     const unlinked = before?.email === email && before.customer === customer ? before.unlinked : 1;
-    const row = {
-      account_id: id,
-      email,
-      customer,
-      value,
-      plan,
+    const row = { account_id: id, email, customer, value, plan, unlinked };
+    const next = {
+      agreed_at: null,
+      agreed_plan: null,
+      ...before,
+      ...row,
       read_at: read.at,
       read_by: read.id,
-      unlinked,
     };
-    const next = { agreed_at: null, agreed_plan: null, ...before, ...row };
     stored.set(id, next);
     changed.set(id, next);
   }
@@ -67,38 +65,22 @@ export async function storeRows(tx: Sql, rows: AppRow[], read: { id: string; at:
     key: ["account_id"],
     set: ["email", "customer", "value", "plan", "read_at", "read_by", "unlinked"],
   });
-  return counted;
+  return count;
 }
 
-/** Makes an account of each new row, with its email, and lets its customer column claim the customer. */
-export async function linkRows(tx: Sql, moment: Moment, rows: StoredRow[]): Promise<void> {
+/** Creates an account for each new row, with its email, and links the customer in its customer column. */
+export async function linkAppRows(tx: Sql, context: SettleContext, rows: StoredAppRow[]): Promise<void> {
   if (rows.length === 0) return;
   const ids = rows.map(({ account_id }) => account_id);
-  await tx
-    .insertInto("accounts")
-    .values(
-      rows.map(({ account_id: id, email }) => ({
-        id,
-        email,
-        email_key: emailKey(email),
-        created_at: moment.now,
-      })),
-    )
-    .onConflict((conflict) =>
-      conflict
-        .column("id")
-        .doUpdateSet(newValuesOf("email", "email_key"))
-        .where("excluded.email", "is not", null),
-    )
-    .execute();
+  await saveAccountEmails(tx, rows, context.now);
   await tx.updateTable("app_rows").set({ unlinked: 0 }).where("account_id", "in", ids).execute();
 
-  const byEmail = await unlinkedPayersByEmail(tx, distinct(rows.map(({ email }) => emailKey(email))));
+  const byEmail = await listUnlinkedPayersByEmail(tx, distinct(rows.map(({ email }) => emailKey(email))));
   const payers = distinct([...rows.map(({ customer }) => customer), ...byEmail]);
   const targets: Target[] = [...payers.map((payer) => ({ payer })), ...ids.map((account) => ({ account }))];
   await settle(
     tx,
-    moment,
+    context,
     targets.map((target) => ({ target, cause: { kind: "app" } })),
   );
 }

@@ -1,39 +1,38 @@
-// A run's two steps in the user's app: reading it before Stripe, and comparing with it after.
+// A run's two steps on the user's app: reading it before Stripe, and comparing with it afterwards.
 
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { momentOf } from "~/accounts/settle";
-import { FIRST_TARGET, targetsAfter } from "~/billing/accounts/targets";
-import { announceFindings } from "~/findings/announce";
-import { closingColumns, type Finding } from "~/billing/findings/findings";
-import { readAppRows, type WatchedApp } from "./database";
-import { recall, remember } from "~/platform/install/state";
+import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
+import { dismissAppFindings, type Finding } from "~/billing/findings/findings";
+import { loadSettleContext } from "~/billing/settle/load";
+import { formatCount } from "~/model/text";
+import { AppError } from "~/platform/errors";
+import { getState, setState } from "~/platform/install/state";
 import type { TargetCursor } from "~/platform/jobs/types";
-import { Refusal } from "~/model/refusal";
-import { counted } from "~/model/text";
 import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
-import { comparisonsOf } from "./comparisons";
-import { judge } from "./compare";
-import { linkRows, storeRows } from "./rows";
-import { newId } from "~db/ids";
-import { toJson } from "~db/json";
 import { type ActiveRun, checkpoint } from "~/reconcile/runs/active-run";
-import { releasedBy } from "~/reconcile/runs/changes";
+import { insertRunChanges, loadReleasedAccounts } from "~/reconcile/runs/changes";
+import { newId } from "~db/ids";
+import { evaluateAppRows } from "./compare";
+import { loadComparisons } from "./comparisons";
+import { readAppRows, type WatchedApp } from "./database";
+import { linkAppRows, storeAppRows } from "./rows";
 
 const ROWS_PER_WRITE = 100;
-/** This many rows going missing is ordinary churn, whatever the share. */
-const ROWS_THAT_MAY_GO = 3;
+/** Losing this many rows is ordinary churn, whatever share of the total it is. */
+const TOLERATED_ROW_LOSS = 3;
 
 /**
- * The app is read first so that its customer column links before metadata does, and so that it is never
- * ahead of what PaidUp knows of Stripe: someone who pays during the run cannot look unpaid.
+ * The app is read before Stripe for two reasons. Its customer column takes precedence over metadata for
+ * linking. And the app's data is then never newer than Stripe's, so someone who pays during the run cannot
+ * look unpaid.
  */
-export async function readApp(run: ActiveRun, app: WatchedApp): Promise<void> {
+export async function readAppForRun(run: ActiveRun, app: WatchedApp): Promise<void> {
   const { db, clock } = run.services;
   const read = { id: newId("read"), at: clock.now() };
   const progress = {
     rows: 0,
     readAt: read.at,
-    rowsBefore: (await recall(db.read, "appRows")) ?? 0,
+    rowsBefore: (await getState(db.read, "appRows")) ?? 0,
     tooFew: false,
   };
   run.report.app = progress;
@@ -41,18 +40,18 @@ export async function readApp(run: ActiveRun, app: WatchedApp): Promise<void> {
   for await (const rows of readAppRows(app)) {
     run.signal.throwIfAborted();
     await db.write(async (tx) => {
-      progress.rows += await storeRows(tx, rows, read);
+      progress.rows += await storeAppRows(tx, rows, read);
       await checkpoint(tx, run);
     });
   }
 
   const { rows, rowsBefore } = progress;
   const collapsed =
-    (rows === 0 && rowsBefore > 0) || (rows < rowsBefore / 2 && rowsBefore - rows > ROWS_THAT_MAY_GO);
+    (rows === 0 && rowsBefore > 0) || (rows < rowsBefore / 2 && rowsBefore - rows > TOLERATED_ROW_LOSS);
   if (collapsed && !run.report.acceptFewerRows) {
     progress.tooFew = true;
-    const drop = `The app's query returned ${counted(rows, "row")}, far fewer than the ${rowsBefore.toLocaleString("en-US")} before`;
-    throw new Refusal(
+    const drop = `The app's query returned ${formatCount(rows, "row")}, far fewer than the ${rowsBefore.toLocaleString("en-US")} before`;
+    throw new AppError(
       "conflict",
       `${drop}, so nothing was compared. If that is right, run "paidup reconcile --accept-fewer-rows".`,
     );
@@ -60,9 +59,9 @@ export async function readApp(run: ActiveRun, app: WatchedApp): Promise<void> {
 
   await db.write(async (tx) => {
     await tx.deleteFrom("app_rows").where("read_by", "!=", read.id).where("read_at", "<=", read.at).execute();
-    await remember(tx, "appRows", rows);
+    await setState(tx, "appRows", rows);
   });
-  // Only now, so that the app's database is not kept waiting for it.
+  // Link only after reading every row, so that the app database's query is not held open meanwhile.
   for (let more = true; more; run.signal.throwIfAborted()) {
     more = await db.write(async (tx) => {
       const fresh = await tx
@@ -71,7 +70,7 @@ export async function readApp(run: ActiveRun, app: WatchedApp): Promise<void> {
         .where("unlinked", "=", 1)
         .limit(ROWS_PER_WRITE)
         .execute();
-      await linkRows(tx, await momentOf(tx, run.services), fresh);
+      await linkAppRows(tx, await loadSettleContext(tx, run.services), fresh);
       return fresh.length > 0;
     });
   }
@@ -82,57 +81,44 @@ export async function compareWithApp(run: ActiveRun): Promise<void> {
   const { db } = services;
   for (let cursor: TargetCursor | null = FIRST_TARGET; cursor?.over === "accounts"; await nextTurn()) {
     run.signal.throwIfAborted();
-    const { targets, next } = await targetsAfter(db.read, cursor);
+    const { targets, next } = await listTargetsAfter(db.read, cursor);
     const accounts = targets.flatMap((target) => ("account" in target ? [target.account] : []));
-    await db.write((tx) => judge(tx, services, accounts, { kind: "app", run: id }, report.app?.readAt ?? 0));
+    await db.write((tx) =>
+      evaluateAppRows(tx, services, accounts, { kind: "app", run: id }, report.app?.readAt ?? 0),
+    );
     cursor = next;
   }
 
-  const released = await releasedBy(db.read, run);
+  const released = await loadReleasedAccounts(db.read, run);
   await recordHeld(run, await db.write((tx) => queueAutoFixes(tx, services, { released })));
 }
 
-/** Lists what the brake kept `autoFix` from taking away, for the admin who may release it. */
+/** Records the revocations that the brake held back from `autoFix`, for an admin to review and release. */
 async function recordHeld({ services, id }: ActiveRun, held: Finding[]): Promise<void> {
   for (const { account, actual } of held) {
     await services.db.write(async (tx) => {
-      const [comparison] = await comparisonsOf(tx, [account ?? ""], await momentOf(tx, services));
+      const [comparison] = await loadComparisons(tx, [account ?? ""], await loadSettleContext(tx, services));
       if (!comparison) return;
       const { expected } = comparison;
       const change = {
-        direction: "loss",
-        before: toJson({ ...expected, plan: actual ?? "paid" }),
-        after: toJson(expected),
-      } as const;
-      await tx
-        .insertInto("run_changes")
-        .values({ run_id: id, account_id: comparison.account, outcome: "held", ...change, credits: 0 })
-        .onConflict((conflict) => conflict.doNothing())
-        .execute();
+        account: comparison.account,
+        before: { ...expected, plan: actual ?? "paid" },
+        after: expected,
+      };
+      await insertRunChanges(tx, id, [{ ...change, outcome: "held", direction: "loss", credits: 0 }]);
     });
   }
 }
 
-/** Once `app` is taken out of the config, its rows can claim no customer and its findings can never be checked. */
-export async function forgetApp({ services: { db, clock } }: ActiveRun): Promise<void> {
+/**
+ * Cleans up after `app` is removed from the config. Its rows must stop claiming customers, and its findings
+ * can never be rechecked.
+ */
+export async function clearWatchedAppData({ services: { db, clock } }: ActiveRun): Promise<void> {
   if (!(await db.read.selectFrom("app_rows").select("account_id").limit(1).executeTakeFirst())) return;
   await db.write(async (tx) => {
-    const closing = closingColumns({
-      state: "dismissed",
-      by: "system",
-      note: "The app is no longer watched.",
-      at: clock.now(),
-    });
-    const closed = await tx
-      .updateTable("findings")
-      .set(closing)
-      .where("origin", "=", "app")
-      .where("state", "=", "open")
-      .returningAll()
-      .execute();
-    await announceFindings(tx, "dismissed", closed, closing.closed_at);
-    await tx.updateTable("findings").set({ live_key: null }).where("origin", "=", "app").execute();
+    await dismissAppFindings(tx, "The app is no longer watched.", clock.now());
     await tx.deleteFrom("app_rows").execute();
-    await remember(tx, "appRows", 0);
+    await setState(tx, "appRows", 0);
   });
 }

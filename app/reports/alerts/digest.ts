@@ -1,25 +1,25 @@
-// The founders' summary of leaks. Its figures are those of the Leaks page, by the same arithmetic.
+// The scheduled digest of leaks. It computes its figures the same way as the Leaks page.
 
 import { Cron } from "croner";
-import { hasAlertChannel } from "~/platform/config/alerts";
-import { recall, remember } from "~/platform/install/state";
-import type { Notice } from "~/platform/outbox/notice";
-import { figureOf, LEAKS, type Question } from "~/model/leaks";
 import { distinct } from "~/model/collections";
-import { counted } from "~/model/text";
-import type { Services } from "~/services";
-import { LEAK_WORDS } from "~/reports/leaks/labels";
-import { formatDate, formatMinute } from "~/platform/format";
-import { runHealth } from "~/views/health";
-import { readBooks } from "~/views/leaks/books";
-import { notify } from "~/alerts/notices";
+import { computeLeakFigure, LEAKS, type LeakQuery } from "~/model/leaks";
+import { formatCount } from "~/model/text";
+import { hasAlertChannel } from "~/platform/config/alerts";
+import { formatDate, formatDateTime } from "~/platform/format";
+import { getState, setState } from "~/platform/install/state";
+import type { AlertNotice } from "~/platform/outbox/notice";
+import type { Services } from "~/platform/services";
+import { loadRunHealth } from "~/reconcile/runs/health";
+import { LEAK_LABELS } from "~/reports/leaks/labels";
+import { loadLeakHistory } from "~/reports/leaks/queries";
+import { queueAlert } from "./notices";
 import { formatTotals } from "./rule";
 
-/** Null if none is scheduled. It is in the past if one was missed. */
-export async function nextDigestAt({ db, config, clock }: Services): Promise<number | null> {
+/** Returns null if no digest is scheduled. The time is in the past if a digest was missed. */
+export async function loadNextDigestTime({ db, config, clock }: Services): Promise<number | null> {
   const { schedule } = config.alerts.digest;
   if (schedule === "off" || !hasAlertChannel(config)) return null;
-  const last = new Date((await recall(db.read, "digestAt")) ?? clock.now());
+  const last = new Date((await getState(db.read, "digestAt")) ?? clock.now());
   return new Cron(schedule, { timezone: config.reconcile.timezone }).nextRun(last)?.getTime() ?? null;
 }
 
@@ -27,58 +27,61 @@ export async function sendDueDigest(services: Services): Promise<void> {
   const { db, clock, config } = services;
   if (config.alerts.digest.schedule === "off" || !hasAlertChannel(config)) return;
   const now = clock.now();
-  const since = await recall(db.read, "digestAt");
-  if (since === undefined) return db.write((tx) => remember(tx, "digestAt", now));
-  if (((await nextDigestAt(services)) ?? Infinity) > now) return;
+  const since = await getState(db.read, "digestAt");
+  if (since === undefined) return db.write((tx) => setState(tx, "digestAt", now));
+  if (((await loadNextDigestTime(services)) ?? Infinity) > now) return;
 
-  const digest = await digestSince(services, since);
+  const digest = await buildDigest(services, since);
   const { email } = config.alerts.digest;
   await db.write(async (tx) => {
-    if ((await recall(tx, "digestAt")) !== since) return;
-    await remember(tx, "digestAt", now);
-    const readers = email.length > 0 ? { email } : config.alerts;
-    await notify(tx, services, { ...digest, kind: "digest", key: `digest ${since}` }, readers);
+    if ((await getState(tx, "digestAt")) !== since) return;
+    await setState(tx, "digestAt", now);
+    const recipients = email.length > 0 ? { email } : config.alerts;
+    await queueAlert(tx, services, { ...digest, kind: "digest", key: `digest ${since}` }, recipients);
   });
 }
 
-export async function digestSince(services: Services, from: number): Promise<Notice> {
-  const { spells, now } = await readBooks(services);
-  const currencies = distinct(spells.map(({ monthly }) => monthly?.currency));
-  const ask = (question: Pick<Question, "measure" | "leak"> & { to?: number }) => {
+export async function buildDigest(services: Services, from: number): Promise<AlertNotice> {
+  const { periods, now } = await loadLeakHistory(services);
+  const currencies = distinct(periods.map(({ monthly }) => monthly?.currency));
+  const totalsFor = (query: Pick<LeakQuery, "measure" | "leak"> & { to?: number }) => {
     const figures = (currencies.length > 0 ? currencies : ["usd"]).map((currency) => ({
       currency,
-      ...figureOf(spells, { currency, from, to: now, ...question }),
+      ...computeLeakFigure(periods, { currency, from, to: now, ...query }),
     }));
     const totals = figures
       .filter(({ value }) => value > 0)
       .map(({ value, currency }) => ({ amount: value, currency }));
     return {
       money: formatTotals(totals) || "nothing",
-      cases: distinct(figures.flatMap(({ rows }) => rows.map(({ spell: { key } }) => key))).length,
+      cases: distinct(figures.flatMap(({ rows }) => rows.map(({ period: { key } }) => key))).length,
     };
   };
 
-  const leaks = LEAKS.map((leak) => ({ name: LEAK_WORDS[leak].name, ...ask({ measure: "rate", leak }) }));
-  const recovered = ask({ measure: "recovered" });
+  const leaks = LEAKS.map((leak) => ({
+    name: LEAK_LABELS[leak].name,
+    ...totalsFor({ measure: "rate", leak }),
+  }));
+  const recovered = totalsFor({ measure: "recovered" });
   return {
-    title: `Leaks: ${ask({ measure: "rate" }).money} a month is at stake`,
+    title: `Leaks: ${totalsFor({ measure: "rate" }).money} a month is at stake`,
     lines: [
-      `On ${formatDate(from)} it was ${ask({ measure: "rate", to: from }).money}.`,
+      `On ${formatDate(from)} it was ${totalsFor({ measure: "rate", to: from }).money}.`,
       ...leaks
         .filter(({ cases }) => cases > 0)
-        .map(({ name, money, cases }) => `• ${name}: ${money} a month (${counted(cases, "case")})`),
-      `Put right since then: ${counted(recovered.cases, "problem")}, worth ${recovered.money} a month.`,
-      await asOf(services),
+        .map(({ name, money, cases }) => `• ${name}: ${money} a month (${formatCount(cases, "case")})`),
+      `Put right since then: ${formatCount(recovered.cases, "problem")}, worth ${recovered.money} a month.`,
+      await describeLastRun(services),
     ],
     path: "/leaks",
   };
 }
 
-/** "Nothing is at stake" is only as good as the last run. */
-async function asOf(services: Services): Promise<string> {
-  const { state, comparedAt } = await runHealth(services);
+/** Says when accounts were last compared with Stripe, since the digest's figures are no newer than that. */
+async function describeLastRun(services: Services): Promise<string> {
+  const { state, comparedAt } = await loadRunHealth(services);
   if (comparedAt === null) return "No run has compared the accounts with Stripe yet, so leaks may be unseen.";
-  const doubt =
+  const caveat =
     state === "failed" || state === "stale" ? " No run has finished since, so leaks may be unseen." : "";
-  return `Every account was last compared with Stripe on ${formatMinute(comparedAt)}.${doubt}`;
+  return `Every account was last compared with Stripe on ${formatDateTime(comparedAt)}.${caveat}`;
 }

@@ -1,16 +1,16 @@
-import { oneLine } from "~/platform/outbox/notice";
 import { formatMoney, type Money } from "~/model/money";
+import { formatDate, formatDateTime } from "~/platform/format";
 import type { Mail } from "~/platform/outbox/mail";
-import type { Services } from "~/services";
-import { formatDate, formatMinute } from "~/platform/format";
-import { markedByMode } from "~/alerts/notices";
+import { toSingleLine } from "~/platform/outbox/notice";
+import type { Services } from "~/platform/services";
+import { prefixWithMode } from "./notices";
 
-export type Debt = {
+export type DunningDetails = {
   to: string;
   plan: string;
   owed: Money;
   number: string | null;
-  /** `kept`: the plan that is paid for goes on, as when an upgrade could not be charged. */
+  /** `kept` means that the paid plan continues, as when the charge for an upgrade failed. */
   access: { is: "ending"; at: number } | { is: "paused" | "ended" | "kept" };
   /** The invoice is for a change of plan, not a renewal. */
   isChange?: boolean;
@@ -18,35 +18,35 @@ export type Debt = {
   payUrl: string | null;
 };
 
-/** It holds none of the customer's own words, so nobody can use it to send theirs to a stranger. */
-export function dunningMail({ config, settings }: Services, debt: Debt): Mail {
-  const { to, plan, owed, number, access, nextAttemptAt } = debt;
-  const { product, payUrl = debt.payUrl } = config.dunning;
-  const bought = oneLine(product ? `${product} ${plan}` : plan);
-  const owedFor = access.is === "kept" && debt.isChange ? `a change to ${bought}` : bought;
-  const invoice = number ? ` (invoice ${oneLine(number)})` : "";
+/** The mail has no text from the customer, so it cannot be abused to send spam to a third party. */
+export function buildDunningMail({ config, settings }: Services, details: DunningDetails): Mail {
+  const { to, plan, owed, number, access, nextAttemptAt } = details;
+  const { product, payUrl = details.payUrl } = config.dunning;
+  const productName = toSingleLine(product ? `${product} ${plan}` : plan);
+  const chargeName = access.is === "kept" && details.isChange ? `a change to ${productName}` : productName;
+  const invoice = number ? ` (invoice ${toSingleLine(number)})` : "";
   const paragraphs = [
-    `We could not collect your payment of ${formatMoney(owed)} for ${owedFor}${invoice}.`,
-    consequenceOf(access, bought),
+    `We could not collect your payment of ${formatMoney(owed)} for ${chargeName}${invoice}.`,
+    describeConsequence(access, productName),
     payUrl ? `You can pay here:\n${payUrl}` : "Please update your payment method in your billing settings.",
     nextAttemptAt && `We will also try your payment method again on ${formatDate(nextAttemptAt)}.`,
     "If you have just paid, there is nothing more to do.",
   ];
   return {
     to: [to],
-    subject: markedByMode(settings, `Your payment for ${owedFor} failed`),
+    subject: prefixWithMode(settings, `Your payment for ${chargeName} failed`),
     text: `${paragraphs.filter(Boolean).join("\n\n")}\n`,
   };
 }
 
-function consequenceOf(access: Debt["access"], bought: string): string {
+function describeConsequence(access: DunningDetails["access"], productName: string): string {
   switch (access.is) {
     case "ending":
-      return `Unless it is paid, your access to ${bought} ends on ${formatMinute(access.at)}.`;
+      return `Unless it is paid, your access to ${productName} ends on ${formatDateTime(access.at)}.`;
     case "paused":
-      return `Your access to ${bought} is paused until it is paid.`;
+      return `Your access to ${productName} is paused until it is paid.`;
     case "ended":
-      return `Your subscription to ${bought} has ended.`;
+      return `Your subscription to ${productName} has ended.`;
     case "kept":
       return "Your present plan goes on as before.";
   }

@@ -1,72 +1,67 @@
-// Mail to a customer whose payment failed. It is written when it is sent, from what Stripe says then.
+// Mails a customer whose payment failed. The mail is composed at send time, from Stripe's current data.
 
-import { erasedAt } from "~/accounts/erased";
-import { BillingLoader, factRows } from "~/accounts/facts";
-import { isMailbox } from "~/platform/outbox/notice";
+import { findErasureTime } from "~/billing/accounts/erased";
+import { loadBilling } from "~/billing/facts/billing-loader";
+import { loadFactRows } from "~/billing/facts/store";
 import { emailOf, withPlans } from "~/model/billing";
 import { hasEnded, type Subscription } from "~/model/facts";
-import { type Footing, footingOf } from "~/model/subscriptions";
-import { type Channel, MESSAGE_BACKOFF } from "~/outbox/channel";
+import { type SubscriptionState, subscriptionStateOf } from "~/model/subscriptions";
+import { type Channel, MESSAGE_BACKOFF } from "~/platform/outbox/channel";
 import { type Mail, NO_MAIL, sendMail } from "~/platform/outbox/mail";
 import type { Message } from "~/platform/outbox/messages";
-import type { Services } from "~/services";
-import { fetchCollection } from "~/stripe/failed-payments";
+import { setMessageBody } from "~/platform/outbox/messages";
+import { isMailbox } from "~/platform/outbox/notice";
+import type { Services } from "~/platform/services";
+import { fetchInvoiceCollection } from "~/stripe/failed-payments";
 import { fetchObject } from "~/stripe/fetch";
 import { fromJson, toJson } from "~db/json";
-import { type Debt, dunningMail } from "./dunning-text";
+import { buildDunningMail, type DunningDetails } from "./dunning-text";
 
 export const dunningChannel: Channel = {
   backoff: MESSAGE_BACKOFF,
-  atOnce: 4,
+  batchSize: 4,
   async open(services) {
     const { mail, dunning } = services.config;
     if (!mail) return NO_MAIL;
     if (!dunning.enabled) return { closed: "dunning.enabled is off." };
-    const written = new Map<string, Mail>();
+    const mailsById = new Map<string, Mail>();
     return {
       async send(message) {
-        const debt = await debtBehind(services, message);
-        if (typeof debt === "string") return { withdrawn: debt };
-        const letter = dunningMail(services, debt);
-        written.set(message.id, letter);
-        return sendMail(mail, message.id, letter);
+        const details = await loadDunningDetails(services, message);
+        if (typeof details === "string") return { withdrawn: details };
+        const dunningMessage = buildDunningMail(services, details);
+        mailsById.set(message.id, dunningMessage);
+        return sendMail(mail, message.id, dunningMessage);
       },
       async afterAttempt(tx, { id }) {
-        const letter = written.get(id);
-        if (letter)
-          await tx
-            .updateTable("messages")
-            .set({ body: toJson(letter) })
-            .where("id", "=", id)
-            .execute();
+        const dunningMessage = mailsById.get(id);
+        if (dunningMessage) await setMessageBody(tx, id, toJson(dunningMessage));
       },
     };
   },
 };
 
-/** Or why no mail should go. The webhook that says "paid" may have been lost, so Stripe is asked. */
-async function debtBehind(services: Services, message: Message): Promise<Debt | string> {
+/** The mail's details, or why not to send it. Reads Stripe, in case the `invoice.paid` webhook was lost. */
+async function loadDunningDetails(services: Services, message: Message): Promise<DunningDetails | string> {
   const { db, stripe, clock } = services;
   const [id = "", attempt] = message.event_id.split("/");
-  const collection = await fetchCollection(stripe, id);
+  const collection = await fetchInvoiceCollection(stripe, id);
   if (!collection) return "Stripe no longer has the invoice.";
   if (collection.status === "paid") return "The invoice has since been paid.";
   if (collection.status === "void") return "The invoice has since been voided.";
   if (collection.attempt > Number(attempt) && (await hasMail(services, `${id}/${collection.attempt}`)))
     return "A later attempt has a mail of its own.";
 
-  const stored = [...(await factRows(db.read, [id])).values()].map(({ body }) => fromJson(body));
+  const stored = [...(await loadFactRows(db.read, [id])).values()].map(({ body }) => fromJson(body));
   const invoice = stored.find((fact) => fact.kind === "invoice");
   if (!invoice?.subscription) return "The invoice is not a subscription's.";
-  if ((await erasedAt(db.read, { payer: invoice.customer })) !== null)
+  if ((await findErasureTime(db.read, { payer: invoice.customer })) !== null)
     return "The customer's details were erased.";
-  const sightings = (await fetchObject(stripe, "subscription", invoice.subscription)) ?? [];
-  const subscription = sightings.map(({ fact }) => fact).find((fact) => fact.kind === "subscription");
+  const observations = (await fetchObject(stripe, "subscription", invoice.subscription)) ?? [];
+  const subscription = observations.map(({ fact }) => fact).find((fact) => fact.kind === "subscription");
   if (!subscription) return "Stripe no longer has the subscription.";
 
-  const loader = new BillingLoader(db.read);
-  await loader.load([invoice.customer]);
-  const billing = loader.of([invoice.customer]);
+  const billing = await loadBilling(db.read, [invoice.customer]);
   const catalog = await services.catalog(db.read);
   const plans = withPlans(billing, catalog, subscription.items).map(({ plan }) => plan);
   const plan = plans.find(({ addon }) => !addon) ?? plans[0];
@@ -78,17 +73,21 @@ async function debtBehind(services: Services, message: Message): Promise<Debt | 
   if (!to) return "The customer has no usable email address in Stripe.";
 
   const now = clock.now();
-  const access = accessOf(subscription, footingOf(billing, subscription, catalog.policy, now), now);
+  const access = accessOf(subscription, subscriptionStateOf(billing, subscription, catalog.policy, now), now);
   if (!access) return "The subscription gives no access, for a reason other than this invoice.";
   return { ...collection, to, plan: plan.name, number: invoice.number, access };
 }
 
-/** Null where paying would not bring access back. */
-function accessOf(subscription: Subscription, footing: Footing, now: number): Debt["access"] | null {
-  if (hasEnded(subscription) || footing.is === "canceled") return { is: "ended" };
-  if (footing.is === "paid" || footing.is === "trial") return { is: "kept" };
-  if (footing.is !== "overdue") return null;
-  const at = Math.min(footing.graceEnd ?? now, subscription.cancelAt ?? Infinity);
+/** Returns null if paying the invoice would not restore access. */
+function accessOf(
+  subscription: Subscription,
+  state: SubscriptionState,
+  now: number,
+): DunningDetails["access"] | null {
+  if (hasEnded(subscription) || state.is === "canceled") return { is: "ended" };
+  if (state.is === "paid" || state.is === "trial") return { is: "kept" };
+  if (state.is !== "overdue") return null;
+  const at = Math.min(state.graceEnd ?? now, subscription.cancelAt ?? Infinity);
   return at > now ? { is: "ending", at } : { is: "paused" };
 }
 

@@ -1,7 +1,64 @@
+// Stores an alert and queues its Slack post and mail in the outbox.
+
 import { groupBy } from "~/model/collections";
+import { getLinkBase, type Settings } from "~/platform/config/settings";
+import type { Mail } from "~/platform/outbox/mail";
+import { type NewMessage, queueMessages } from "~/platform/outbox/messages";
+import { type AlertNotice, toSingleLine } from "~/platform/outbox/notice";
+import { buildSlackPost } from "~/platform/outbox/slack";
+import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { newId } from "~db/ids";
+import { toJson } from "~db/json";
 import { type PageRequest, pageOfQuery } from "~db/paging";
+import type { Tables } from "~db/tables";
+
+export type AlertRecipients = { slack?: string; email: string[] };
+type Alert = AlertNotice & { kind: Tables["alerts"]["kind"]; key: string | null };
+
+export const prefixWithMode = ({ stripe }: Settings, title: string) =>
+  stripe.mode === "test" ? `[Test mode] ${title}` : title;
+
+/** Returns the alert's id, or null if an alert with this key is already live. */
+export async function queueAlert(
+  tx: Sql,
+  { clock, settings }: Services,
+  alert: Alert,
+  recipients: AlertRecipients,
+) {
+  const { kind, key, path } = alert;
+  const [id, now] = [newId("alr"), clock.now()];
+  const inserted = await tx
+    .insertInto("alerts")
+    .values({ id, kind, live_key: key, title: toSingleLine(alert.title), path, raised_at: now })
+    .onConflict((conflict) => conflict.column("live_key").doNothing())
+    .returning("id")
+    .executeTakeFirst();
+  if (!inserted) return null;
+
+  const title = prefixWithMode(settings, toSingleLine(alert.title));
+  const lines = alert.lines.map(toSingleLine);
+  const link = getLinkBase(settings) + path;
+  const mail: Mail = {
+    to: recipients.email,
+    subject: title,
+    text: `${[title, "", ...lines, "", link].join("\n")}\n`,
+  };
+  const eventFields = { event_id: id, type: `alert.${kind}` };
+  const messages: NewMessage[] = [];
+  if (recipients.slack)
+    messages.push({
+      channel: "slack",
+      destination: "slack",
+      ...eventFields,
+      body: buildSlackPost(title, lines, link),
+    });
+  if (recipients.email.length > 0)
+    messages.push({ channel: "mail", destination: "mail", ...eventFields, body: toJson(mail) });
+  await queueMessages(tx, messages, now);
+  return id;
+}
 
 export type AlertRow = Awaited<ReturnType<typeof listAlerts>>["data"][number];
 

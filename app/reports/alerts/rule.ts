@@ -1,21 +1,21 @@
-import type { AlertKind, Notice } from "~/platform/outbox/notice";
 import { formatMoney, type Money } from "~/model/money";
-import type { Services } from "~/services";
+import type { AlertKind, AlertNotice } from "~/platform/outbox/notice";
+import type { Services } from "~/platform/services";
 
-/** One incident, as it stands now. */
-export type Trouble = Notice & {
+/** The current state of one incident. */
+export type AlertIncident = AlertNotice & {
   kind: AlertKind;
-  /** Tells apart incidents of one kind. */
+  /** Distinguishes incidents of the same kind. */
   about?: string;
-  /** When it last took in another customer, event or override. */
+  /** When the incident last gained a customer, event or override. */
   grewAt?: number;
 };
 
-export type Lookout = (services: Services) => Promise<Trouble[]>;
+export type AlertRule = (services: Services) => Promise<AlertIncident[]>;
 
-export const EXAMPLES_SHOWN = 5;
+export const MAX_ALERT_EXAMPLES = 5;
 
-export function bullets(examples: string[], total: number): string[] {
+export function formatBulletList(examples: string[], total: number): string[] {
   const more = total - examples.length;
   return [...examples.map((example) => `• ${example}`), ...(more > 0 ? [`…and ${more} more.`] : [])];
 }

@@ -1,55 +1,59 @@
-// "Send a test": through the outbox and the real channel, so that it proves what an alert would meet.
+// "Send a test". Test messages go through the outbox and the real channel, so they exercise the same path as
+// an alert.
 
-import { recordAct } from "~/platform/audit/trail";
-import { Refusal } from "~/model/refusal";
 import { DAY } from "~/model/time";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
 import { messageIdOf, queueMessages } from "~/platform/outbox/messages";
-import type { Services } from "~/services";
+import type { Services } from "~/platform/services";
 import { newId } from "~db/ids";
 import { toJson } from "~db/json";
-import { digestSince } from "./digest";
-import { dunningMail } from "./dunning-text";
-import { notify, type Readers } from "~/alerts/notices";
+import { buildDigest } from "./digest";
+import { buildDunningMail } from "./dunning-text";
+import { type AlertRecipients, queueAlert } from "./notices";
 
-export const TESTS = ["slack", "email", "digest", "dunning"] as const;
-type Test = (typeof TESTS)[number];
+export const ALERT_TESTS = ["slack", "email", "digest", "dunning"] as const;
+type AlertTest = (typeof ALERT_TESTS)[number];
 
-/** Returns the ids of its messages. A sample of the customers' mail goes to `actor`, never to a customer. */
-export async function sendTest(services: Services, test: Test, actor: string): Promise<string[]> {
+/** Returns the ids of the queued messages. The sample dunning mail goes to `actor`, never to a customer. */
+export async function sendTestAlert(services: Services, test: AlertTest, actor: string): Promise<string[]> {
   const { db, clock } = services;
-  if (test === "dunning") return [await sendSample(services, actor)];
-  const readers = readersOf(services, test);
-  if (!readers.slack && readers.email.length === 0)
-    throw new Refusal("conflict", "There is nowhere to send it: see the alerts section of paidup.yaml.");
+  if (test === "dunning") return [await sendSampleDunningMail(services, actor)];
+  const recipients = recipientsFor(services, test);
+  if (!recipients.slack && recipients.email.length === 0)
+    throw new AppError("conflict", "There is nowhere to send it: see the alerts section of paidup.yaml.");
 
   const notice =
     test === "digest"
-      ? await digestSince(services, clock.now() - 7 * DAY)
+      ? await buildDigest(services, clock.now() - 7 * DAY)
       : {
           title: "A test alert from PaidUp",
           lines: [`${actor} sent it. Nothing is wrong.`],
           path: "/alerts",
         };
   return db.write(async (tx) => {
-    const id = (await notify(tx, services, { ...notice, kind: "test", key: null }, readers)) ?? "";
-    await recordAct(tx, { at: clock.now(), actor, action: "alert.tested", subject: id, details: { test } });
+    const id = (await queueAlert(tx, services, { ...notice, kind: "test", key: null }, recipients)) ?? "";
+    await recordAudit(tx, { at: clock.now(), actor, action: "alert.tested", subject: id, details: { test } });
     const messages = await tx.selectFrom("messages").select("id").where("event_id", "=", id).execute();
     return messages.map((message) => message.id);
   });
 }
 
-function readersOf({ config: { alerts } }: Services, test: Exclude<Test, "dunning">): Readers {
+function recipientsFor(
+  { config: { alerts } }: Services,
+  test: Exclude<AlertTest, "dunning">,
+): AlertRecipients {
   if (test === "slack") return { slack: alerts.slack, email: [] };
   if (test === "email") return { email: alerts.email };
   return alerts.digest.email.length > 0 ? { email: alerts.digest.email } : alerts;
 }
 
-async function sendSample(services: Services, actor: string): Promise<string> {
+async function sendSampleDunningMail(services: Services, actor: string): Promise<string> {
   const { db, clock, config } = services;
-  if (!config.mail) throw new Refusal("conflict", "There is no mail section in paidup.yaml.");
+  if (!config.mail) throw new AppError("conflict", "There is no mail section in paidup.yaml.");
   const { plans, policy, defaultPlan } = await services.catalog(db.read);
   const now = clock.now();
-  const mail = dunningMail(services, {
+  const mail = buildDunningMail(services, {
     to: actor,
     plan: (plans.findLast(({ addon }) => !addon) ?? defaultPlan).name,
     owed: { amount: 4900, currency: "usd" },
@@ -66,7 +70,7 @@ async function sendSample(services: Services, actor: string): Promise<string> {
       [{ channel: "mail", destination: "mail", event_id: id, type: "alert.test", body }],
       now,
     );
-    await recordAct(tx, {
+    await recordAudit(tx, {
       at: now,
       actor,
       action: "alert.tested",

@@ -1,36 +1,36 @@
 import type { z } from "zod";
-import { parseInput } from "~/platform/validation";
 import type { Permission } from "~/admin/staff/roles";
 import { toIso } from "~/model/time";
-import type { Services } from "~/services";
+import type { Services } from "~/platform/services";
+import { parseInput } from "~/platform/validation";
 import type { Sql } from "~db/database";
-import { everyRow, type Page, type PageRequest } from "~db/paging";
-import type { Cell, Table } from "./formats";
+import { iterateAllRows, type Page, type PageRequest } from "~db/paging";
+import type { ExportCell, ExportTable } from "./formats";
 
-type Reading<Filter> = { db: Sql; filter: Filter; now: number; page: PageRequest; services: Services };
+type ExportContext<Filter> = { db: Sql; filter: Filter; now: number; page: PageRequest; services: Services };
 
-type Columns<Row> = Record<string, (row: Row) => Cell>;
+type Columns<Row> = Record<string, (row: Row) => ExportCell>;
 
-export type List = {
-  /** The permission of the list's page. Exporting needs `export` too. */
+export type ExportDefinition = {
+  /** The permission needed to view the list. Exporting also needs the `export` permission. */
   permission: Permission;
-  /** Refuses a bad filter before any row is read. */
-  open(services: Services, query: unknown): Table & { filter: Record<string, unknown> };
+  /** Throws on an invalid filter before any row is read. */
+  open(services: Services, query: unknown): ExportTable & { filter: Record<string, unknown> };
 };
 
-/** A list that can be exported, read by the same query as its page. */
-export function list<Filter extends Record<string, unknown>, Row>(
+/** Defines an export that uses the same query as the list's page. */
+export function defineExport<Filter extends Record<string, unknown>, Row>(
   permission: Permission,
   schema: z.ZodType<Filter>,
-  read: (reading: Reading<Filter>) => Promise<Page<Row>>,
+  read: (context: ExportContext<Filter>) => Promise<Page<Row>>,
 ) {
   async function* rows(services: Services, filter: Filter, columns: Columns<Row>) {
-    const reading = { db: services.db.read, filter, now: services.clock.now(), services };
-    for await (const row of everyRow((page) => read({ ...reading, page })))
+    const context = { db: services.db.read, filter, now: services.clock.now(), services };
+    for await (const row of iterateAllRows((page) => read({ ...context, page })))
       yield Object.fromEntries(Object.entries(columns).map(([name, cell]) => [name, cell(row)]));
   }
-  // A second step, so that the type of a row is known by the time its columns are checked.
-  const withColumns = (columns: Columns<Row>): List => ({
+  // A separate call, so that TypeScript infers the row type before it checks the columns.
+  const withColumns = (columns: Columns<Row>): ExportDefinition => ({
     permission,
     open(services, query) {
       const filter = parseInput(schema, query);
@@ -40,13 +40,13 @@ export function list<Filter extends Record<string, unknown>, Row>(
   return { withColumns };
 }
 
-/** Columns that are a row's own fields. */
-export function fields<Name extends string>(...names: Name[]) {
-  return Object.fromEntries(names.map((name) => [name, (row: Record<Name, Cell>) => row[name]]));
+/** Builds columns that copy the row's fields of the same names. */
+export function fieldColumns<Name extends string>(...names: Name[]) {
+  return Object.fromEntries(names.map((name) => [name, (row: Record<Name, ExportCell>) => row[name]]));
 }
 
-/** Columns that are a row's times, in ISO 8601. */
-export function times<Name extends string>(...names: Name[]) {
+/** Builds columns that format the row's timestamps as ISO 8601. */
+export function timeColumns<Name extends string>(...names: Name[]) {
   return Object.fromEntries(
     names.map((name) => [name, (row: Record<Name, number | null>) => toIso(row[name])]),
   );

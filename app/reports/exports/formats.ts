@@ -1,13 +1,14 @@
 import { stringify } from "csv-stringify/sync";
 
-export type Cell = string | number | boolean | null | object;
-export type Table = { columns: string[]; rows: AsyncIterable<Record<string, Cell>> };
+export type ExportCell = string | number | boolean | null | object;
+export type ExportTable = { columns: string[]; rows: AsyncIterable<Record<string, ExportCell>> };
 
-/** A spreadsheet runs a cell that starts with one of these, even after spaces or in its full-width form. */
+/** A spreadsheet evaluates a cell that starts with one of these, even after spaces or in full width. */
 const FORMULA = /^[\s\p{Cc}]*[=+\-@＝＋－＠]|^[\t\r\n]/u;
 
-function csvLine(cells: (Cell | undefined)[]): string {
-  // Only text is marked, so a negative number stays a number. Quotes keep a semicolon from starting a cell.
+function csvLine(cells: (ExportCell | undefined)[]): string {
+  // Only strings are escaped, so a negative number stays a number. Quoting stops a semicolon from starting a
+  // new cell.
   const string = (text: string) => (FORMULA.test(text) ? `'${text}` : text);
   return stringify([cells], {
     quoted_string: true,
@@ -16,13 +17,13 @@ function csvLine(cells: (Cell | undefined)[]): string {
   });
 }
 
-async function* csv({ columns, rows }: Table) {
-  // Without the byte order mark, Excel does not read it as UTF-8.
+async function* writeCsv({ columns, rows }: ExportTable) {
+  // Excel reads the file as UTF-8 only if it has a byte order mark.
   yield `\ufeff${csvLine(columns)}`;
   for await (const row of rows) yield csvLine(columns.map((column) => row[column]));
 }
 
-async function* json({ rows }: Table) {
+async function* writeJson({ rows }: ExportTable) {
   let separator = "\n";
   yield "[";
   for await (const row of rows) {
@@ -32,20 +33,20 @@ async function* json({ rows }: Table) {
   yield "\n]\n";
 }
 
-async function* jsonLines({ rows }: Table) {
+async function* writeJsonLines({ rows }: ExportTable) {
   for await (const row of rows) yield `${JSON.stringify(row)}\n`;
 }
 
-export const FORMATS = new Map([
-  ["csv", { type: "text/csv; charset=utf-8", write: csv }],
-  ["json", { type: "application/json", write: json }],
-  ["jsonl", { type: "application/x-ndjson", write: jsonLines }],
+export const EXPORT_FORMATS = new Map([
+  ["csv", { type: "text/csv; charset=utf-8", write: writeCsv }],
+  ["json", { type: "application/json", write: writeJson }],
+  ["jsonl", { type: "application/x-ndjson", write: writeJsonLines }],
 ]);
 
 const CHUNK_LENGTH = 32_000;
 
-/** Reads the database only as fast as the download goes, and stops when it is canceled. */
-export function streamOf(texts: AsyncGenerator<string>): ReadableStream<Uint8Array> {
+/** Pulls text only as fast as the client downloads it, and stops the generator if that is canceled. */
+export function toByteStream(texts: AsyncGenerator<string>): ReadableStream<Uint8Array> {
   return new ReadableStream({
     async pull(controller) {
       let chunk = "";

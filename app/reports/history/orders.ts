@@ -1,7 +1,8 @@
-import { showOrder } from "~/reports/public-json";
 import { listOrders, type Order } from "~/billing/checkout/orders";
+import { toPublicOrder } from "~/reports/public-json";
 import type { Sql } from "~db/database";
 import type { PageRequest } from "~db/paging";
+import { mapPage } from "~db/paging";
 
 function noteOf({ state, clearing, failure }: Order): string | null {
   if (state === "pending")
@@ -10,12 +11,9 @@ function noteOf({ state, clearing, failure }: Order): string | null {
   return state === "expired" ? "They left without paying, or chose another plan." : null;
 }
 
-export type OrderLine = Awaited<ReturnType<typeof pageOfOrders>>["data"][number];
+export type OrderListRow = Awaited<ReturnType<typeof listOrderRows>>["data"][number];
 
-export async function pageOfOrders(db: Sql, account: string, page: PageRequest, now: number) {
-  const { data, next } = await listOrders(db, account, page, now);
-  return {
-    data: data.map((order) => ({ ...showOrder(order), at: order.created_at, note: noteOf(order) })),
-    next,
-  };
+export async function listOrderRows(db: Sql, account: string, page: PageRequest, now: number) {
+  const orders = await listOrders(db, account, page, now);
+  return mapPage(orders, (order) => ({ ...toPublicOrder(order), at: order.created_at, note: noteOf(order) }));
 }

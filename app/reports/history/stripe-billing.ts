@@ -2,27 +2,27 @@ import {
   type Billing,
   emailOf,
   isPaid,
-  listingOf,
-  type Priced,
+  type PricedItem,
+  planForItem,
   type Reversal,
   reversalOfInvoice,
 } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
-import { hasEnded, type Subscription } from "~/model/facts";
 import { earliest, sum } from "~/model/collections";
+import { hasEnded, type Subscription } from "~/model/facts";
 import { monthlyPaid } from "~/model/monthly";
 import { purchasesIn } from "~/model/purchases";
 
 const MAX_ENDED_SUBSCRIPTIONS = 3;
 const MAX_PAYMENTS = 4;
 
-export type StripeSide = ReturnType<typeof stripeSide>;
+export type StripeBillingView = ReturnType<typeof buildStripeBillingView>;
 
-/** What Stripe says about these payers, as last heard. */
-export function stripeSide(billing: Billing, payers: string[], catalog: Catalog, now: number) {
+/** Summarises the stored Stripe facts of these payers. */
+export function buildStripeBillingView(billing: Billing, payers: string[], catalog: Catalog, now: number) {
   const toRow = (subscription: Subscription) => ({
     id: subscription.id,
-    name: namesOf(billing, catalog, subscription.items),
+    name: formatItemNames(billing, catalog, subscription.items),
     status: subscription.status,
     collectionPaused: subscription.collectionPaused,
     monthly: hasEnded(subscription) ? null : monthlyPaid(billing, subscription, now),
@@ -32,7 +32,7 @@ export function stripeSide(billing: Billing, payers: string[], catalog: Catalog,
 
   return {
     payers: payers.map((id) => {
-      const customer = billing.customers.find((known) => known.id === id);
+      const customer = billing.customers.find((candidate) => candidate.id === id);
       return {
         id,
         email: emailOf(billing, id),
@@ -44,14 +44,14 @@ export function stripeSide(billing: Billing, payers: string[], catalog: Catalog,
       ...newest.filter((subscription) => !hasEnded(subscription)),
       ...newest.filter(hasEnded).slice(0, MAX_ENDED_SUBSCRIPTIONS),
     ].map(toRow),
-    payments: paymentsIn(billing, catalog).slice(0, MAX_PAYMENTS),
+    payments: listPaymentRows(billing, catalog).slice(0, MAX_PAYMENTS),
   };
 }
 
-export type Payment = ReturnType<typeof paymentsIn>[number];
+export type PaymentRow = ReturnType<typeof listPaymentRows>[number];
 
-/** The invoices that asked for money, and the purchases that have no invoice. Newest first. */
-export function paymentsIn(billing: Billing, catalog: Catalog) {
+/** Lists the invoices with an amount due and the purchases that have no invoice, newest first. */
+export function listPaymentRows(billing: Billing, catalog: Catalog) {
   const invoiced = billing.invoices
     .filter(({ status, amountDue }) => status !== "draft" && amountDue > 0)
     .map((invoice) => ({
@@ -66,7 +66,7 @@ export function paymentsIn(billing: Billing, catalog: Catalog) {
     .filter(({ id }) => !billing.invoices.some((invoice) => invoice.id === id))
     .map(({ id, lines, paidAt, currency, reversal }) => ({
       id,
-      name: namesOf(billing, catalog, lines),
+      name: formatItemNames(billing, catalog, lines),
       at: paidAt,
       money: currency ? { amount: sum(lines.map((line) => line.amount - line.discount)), currency } : null,
       paid: true,
@@ -75,10 +75,14 @@ export function paymentsIn(billing: Billing, catalog: Catalog) {
   return [...invoiced, ...bought].sort((a, b) => b.at - a.at);
 }
 
-/** "Pro + Seats × 3". A price that no plan lists goes by its id. */
-function namesOf(billing: Billing, catalog: Catalog, items: (Priced & { quantity: number })[]): string {
+/** Formats items as "Pro + Seats × 3". A price that no plan lists is shown by its id. */
+function formatItemNames(
+  billing: Billing,
+  catalog: Catalog,
+  items: (PricedItem & { quantity: number })[],
+): string {
   const names = items.map((item) => {
-    const plan = listingOf(billing, catalog, item);
+    const plan = planForItem(billing, catalog, item);
     return (
       (typeof plan === "string" ? item.price : plan.name) + (item.quantity > 1 ? ` × ${item.quantity}` : "")
     );

@@ -1,6 +1,7 @@
-import { HOW_IT_ENDED } from "~/billing/findings/review";
+import { monthlyOfRow } from "~/billing/findings/findings";
+import { RESOLUTION_NOTES } from "~/billing/findings/review";
 import type { FindingKind } from "~/model/findings";
-import { LEAK_CAUSES, type Leak, type Spell } from "~/model/leaks";
+import { LEAK_CAUSES, type Leak, type LeakPeriod } from "~/model/leaks";
 import type { Sql } from "~db/database";
 
 const LEAKS_BY_KIND: Partial<Record<FindingKind, Leak>> = {
@@ -11,70 +12,60 @@ const LEAKS_BY_KIND: Partial<Record<FindingKind, Leak>> = {
   refunded_active: "refunded",
 };
 
-/** These close a finding although nothing was put right. */
-const NOT_FIXES = [HOW_IT_ENDED.override, HOW_IT_ENDED.timer];
+/** Close notes of findings that ended without being fixed. */
+const UNFIXED_CLOSE_NOTES = [RESOLUTION_NOTES.override, RESOLUTION_NOTES.timer];
 
-function rowsSince(db: Sql, since: number) {
+function loadFindingRows(db: Sql, since: number) {
   return db
     .selectFrom("findings")
-    .select([
-      "id",
-      "kind",
-      "cause",
-      "state",
-      "stuck",
-      "account_id",
-      "payer",
-      "email",
-      "message",
-      "amount",
-      "currency",
-    ])
-    .select(["since", "opened_at", "closed_at", "close_note"])
+    .select(["id", "kind", "cause", "state", "stuck", "account_id", "payer", "email", "message"])
+    .select(["amount", "currency", "since", "opened_at", "closed_at", "close_note"])
     .where((is) => is("closed_at", "is", null).or("closed_at", ">=", since))
     .orderBy("seq")
     .execute();
 }
-type Row = Awaited<ReturnType<typeof rowsSince>>[number];
+type Row = Awaited<ReturnType<typeof loadFindingRows>>[number];
 
-/** The findings about money that were open at any time from `since` on. */
-export async function findingSpells(db: Sql, since: number): Promise<Spell[]> {
-  const latest = new Map<string, Spell>();
-  return (await rowsSince(db, since)).flatMap((row) => {
+/** Returns a leak period for each finding about money that was open at any time since `since`. */
+export async function listFindingLeakPeriods(db: Sql, since: number): Promise<LeakPeriod[]> {
+  const latest = new Map<string, LeakPeriod>();
+  return (await loadFindingRows(db, since)).flatMap((row) => {
     const leak = row.stuck && row.kind !== "credit_gap" ? "locked_out" : LEAKS_BY_KIND[row.kind];
     if (!leak) return [];
-    const spell = toSpell(row, leak);
-    const same = `${leak} ${spell.payer ?? spell.account} ${row.amount} ${row.currency}`;
-    takeOver(latest.get(same), spell, row.opened_at);
-    latest.set(same, spell);
-    return [spell];
+    const period = toLeakPeriod(row, leak);
+    const problemKey = `${leak} ${period.payer ?? period.account} ${row.amount} ${row.currency}`;
+    removeOverlap(latest.get(problemKey), period, row.opened_at);
+    latest.set(problemKey, period);
+    return [period];
   });
 }
 
-function toSpell(row: Row, leak: Leak): Spell {
-  const { amount, currency } = row;
+function toLeakPeriod(row: Row, leak: Leak): LeakPeriod {
   return {
     key: row.id,
     leak,
     account: row.account_id,
     payer: row.payer,
     email: row.email,
-    monthly: amount === null || currency === null ? null : { amount, currency },
+    monthly: monthlyOfRow(row),
     what: row.message,
     from: row.since,
     to: row.closed_at,
     finding: {
-      cause: LEAK_CAUSES.find((own) => own === row.kind) ?? row.cause,
+      cause: LEAK_CAUSES.find((cause) => cause === row.kind) ?? row.cause,
       beganAt: row.since,
       foundAt: row.opened_at,
-      fixed: row.state === "resolved" && !NOT_FIXES.includes(row.close_note ?? ""),
+      fixed: row.state === "resolved" && !UNFIXED_CLOSE_NOTES.includes(row.close_note ?? ""),
     },
   };
 }
 
-/** One problem can close as one finding and go on as another. Its money counts once, and it was not fixed between. */
-function takeOver(earlier: Spell | undefined, spell: Spell, openedAt: number): void {
-  if (!earlier?.finding || earlier.to === null || earlier.to > openedAt || spell.from >= earlier.to) return;
-  spell.from = earlier.to;
+/**
+ * One problem can close as one finding and continue as another. Its money must count once, and the earlier
+ * finding does not count as fixed.
+ */
+function removeOverlap(earlier: LeakPeriod | undefined, period: LeakPeriod, openedAt: number): void {
+  if (!earlier?.finding || earlier.to === null || earlier.to > openedAt || period.from >= earlier.to) return;
+  period.from = earlier.to;
   earlier.finding.fixed = false;
 }

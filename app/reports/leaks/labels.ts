@@ -1,9 +1,9 @@
 import { isDuration, type Leak, type LeakCause, type Measure } from "~/model/leaks";
 import { formatMoney } from "~/model/money";
-import { formatSpan } from "~/platform/format";
-import { CAUSES } from "~/ui/labels";
+import { formatDuration } from "~/platform/format";
+import { FINDING_CAUSE_LABELS } from "~/reconcile/diagnose/causes";
 
-export const LEAK_WORDS: Record<Leak, { name: string; how: string }> = {
+export const LEAK_LABELS: Record<Leak, { name: string; how: string }> = {
   locked_out: {
     name: "Locked-out payers",
     how: "What customers pay while they have less than they paid for. They may ask for it back, or leave.",
@@ -24,14 +24,14 @@ export const LEAK_WORDS: Record<Leak, { name: string; how: string }> = {
   },
 };
 
-export const LEAK_CAUSE_NAMES: Record<LeakCause, string> = {
-  ...CAUSES,
+export const LEAK_CAUSE_LABELS: Record<LeakCause, string> = {
+  ...FINDING_CAUSE_LABELS,
   double_billed: "A second subscription",
   refunded_active: "Refunded, but not canceled",
   not_collecting: "Collection paused",
 };
 
-export const MEASURE_WORDS: Record<Measure, { name: string; column: string; how: string }> = {
+export const MEASURE_LABELS: Record<Measure, { name: string; column: string; how: string }> = {
   rate: {
     name: "At stake per month",
     column: "Per month",
@@ -59,6 +59,6 @@ export const MEASURE_WORDS: Record<Measure, { name: string; column: string; how:
   },
 };
 
-export function formatFigure(value: number, measure: Measure, currency: string): string {
-  return isDuration(measure) ? formatSpan(value) : formatMoney({ amount: value, currency });
+export function formatLeakFigure(value: number, measure: Measure, currency: string): string {
+  return isDuration(measure) ? formatDuration(value) : formatMoney({ amount: value, currency });
 }

@@ -1,30 +1,31 @@
-// Access that is given on purpose: grace periods and overrides. Neither is a finding.
+// Leak periods for access that is given on purpose: grace periods and overrides. Neither is a finding.
 import { sql } from "kysely";
-import { BillingLoader, knownPrices } from "~/accounts/facts";
-import { linksOf } from "~/accounts/links";
-import { priceOfPlan } from "~/model/app-comparison";
-import { type Billing, billingFrom } from "~/model/billing";
+import { BillingLoader } from "~/billing/facts/billing-loader";
+import { listKnownPrices } from "~/billing/facts/store";
+import { loadLinks } from "~/billing/links/links";
+import { estimatePlanPrice } from "~/model/app-comparison";
+import { type Billing, buildBilling } from "~/model/billing";
 import { type Catalog, planByKey, planName } from "~/model/catalog";
-import type { Price } from "~/model/facts";
-import type { Spell } from "~/model/leaks";
 import { distinct, earliest, groupBy } from "~/model/collections";
+import type { Price } from "~/model/facts";
+import type { LeakPeriod } from "~/model/leaks";
 import type { Money } from "~/model/money";
-import { inOneCurrency, monthlyPaid } from "~/model/monthly";
+import { monthlyPaid, sumInFirstCurrency } from "~/model/monthly";
 import { labelOf } from "~/model/text";
 import type { Sql } from "~db/database";
 import { fromJson, textInJson } from "~db/json";
 
-/** Looks up the Stripe facts of many accounts at once. */
-async function billingOf(db: Sql, accounts: string[]): Promise<(account: string) => Billing> {
-  const links = await linksOf(db, "account_id", distinct(accounts));
+/** Loads the Stripe facts of many accounts in bulk. */
+async function loadBillingByAccount(db: Sql, accounts: string[]): Promise<(account: string) => Billing> {
+  const links = await loadLinks(db, "account_id", distinct(accounts));
   const loader = new BillingLoader(db);
   await loader.load(links.map(({ payer }) => payer));
   const byAccount = groupBy(links, ({ account }) => account);
   return (account) => loader.of(byAccount.get(account)?.map(({ payer }) => payer) ?? []);
 }
 
-/** Each version of an entitlement that was in grace, until the next version or the end of the grace. */
-export async function graceSpells(db: Sql, catalog: Catalog, since: number): Promise<Spell[]> {
+/** One period per entitlement version in grace. It ends with the next version or the end of grace. */
+export async function listGraceLeakPeriods(db: Sql, catalog: Catalog, since: number): Promise<LeakPeriod[]> {
   const rows = await db
     .selectFrom("entitlement_changes as own")
     .leftJoin("entitlement_changes as next", (join) =>
@@ -36,14 +37,14 @@ export async function graceSpells(db: Sql, catalog: Catalog, since: number): Pro
     .where("own.in_grace", "=", 1)
     .where((is) => is("next.at", "is", null).or("next.at", ">=", since))
     .execute();
-  const factsOf = await billingOf(
+  const billingFor = await loadBillingByAccount(
     db,
     rows.map(({ account }) => account),
   );
 
   return rows.map(({ seq, account, at, after, replacedAt }) => {
     const { plan, sources, graceUntil } = fromJson(after);
-    const billing = factsOf(account);
+    const billing = billingFor(account);
     const overdue = billing.subscriptions.filter(({ id }) =>
       sources.some((source) => source.id === id && source.plan === plan),
     );
@@ -55,14 +56,18 @@ export async function graceSpells(db: Sql, catalog: Catalog, since: number): Pro
       finding: null,
       leak: "grace",
       what: `Keeps ${planName(catalog, plan)} while a payment is overdue.`,
-      monthly: inOneCurrency(overdue.map((subscription) => monthlyPaid(billing, subscription, at))),
+      monthly: sumInFirstCurrency(overdue.map((subscription) => monthlyPaid(billing, subscription, at))),
       from: at,
       to: earliest([replacedAt, graceUntil]),
     };
   });
 }
 
-export async function overrideSpells(db: Sql, catalog: Catalog, since: number): Promise<Spell[]> {
+export async function listOverrideLeakPeriods(
+  db: Sql,
+  catalog: Catalog,
+  since: number,
+): Promise<LeakPeriod[]> {
   const rows = await db
     .selectFrom("overrides")
     .select([
@@ -87,17 +92,17 @@ export async function overrideSpells(db: Sql, catalog: Catalog, since: number): 
     .where("effect", "=", "grant")
     .where("expires_at", ">=", since)
     .execute();
-  const prices = await knownPrices(db);
-  // With one currency on sale, there is no need to read which each account pays in.
-  const choosing = distinct(prices.map(({ currency }) => currency)).length > 1 ? rows : [];
-  const factsOf = await billingOf(
+  const prices = await listKnownPrices(db);
+  // If all prices are in one currency, there is no need to load each account's currency.
+  const needingCurrency = distinct(prices.map(({ currency }) => currency)).length > 1 ? rows : [];
+  const billingFor = await loadBillingByAccount(
     db,
-    choosing.map(({ account }) => account),
+    needingCurrency.map(({ account }) => account),
   );
 
   return rows.map(({ id, account, plan, feature, reason, before, ...times }) => {
-    const had = before ? fromJson(before).plan : catalog.defaultPlan.key;
-    const currency = factsOf(account).subscriptions.at(-1)?.currency;
+    const previousPlan = before ? fromJson(before).plan : catalog.defaultPlan.key;
+    const currency = billingFor(account).subscriptions.at(-1)?.currency;
     return {
       key: id,
       account,
@@ -105,28 +110,31 @@ export async function overrideSpells(db: Sql, catalog: Catalog, since: number): 
       email: null,
       finding: null,
       leak: "overrides",
-      what: `${plan ? `${planName(catalog, plan)}, on top of ${planName(catalog, had)}` : labelOf(feature ?? "")}: ${reason}`,
-      monthly: plan ? worthOf({ plan, had, currency }, catalog, prices) : null,
+      what: `${plan ? `${planName(catalog, plan)}, on top of ${planName(catalog, previousPlan)}` : labelOf(feature ?? "")}: ${reason}`,
+      monthly: plan ? overrideMonthlyValue({ plan, previousPlan, currency }, catalog, prices) : null,
       from: times.created_at,
       to: times.ended_at ?? times.expires_at,
     };
   });
 }
 
-/** The plan's list price, less that of the plan which the account had. In the account's own currency, if it is sold in that. */
-function worthOf(
-  { plan, had, currency }: { plan: string; had: string; currency?: string | null },
+/** The plan's list price minus that of the previous plan, in the account's currency where possible. */
+function overrideMonthlyValue(
+  { plan, previousPlan, currency }: { plan: string; previousPlan: string; currency?: string | null },
   catalog: Catalog,
   prices: Price[],
 ): Money | null {
-  const listed = (key: string, only?: string | null) =>
-    priceOfPlan(
+  const listPrice = (key: string, inCurrency?: string | null) =>
+    estimatePlanPrice(
       key,
-      billingFrom([]),
+      buildBilling([]),
       catalog,
-      prices.filter((price) => !only || price.currency === only),
+      prices.filter((price) => !inCurrency || price.currency === inCurrency),
     );
-  const price = listed(plan, currency) ?? listed(plan);
+  const price = listPrice(plan, currency) ?? listPrice(plan);
   if (!price || planByKey(catalog, plan)?.addon) return price;
-  return { ...price, amount: Math.max(0, price.amount - (listed(had, price.currency)?.amount ?? 0)) };
+  return {
+    ...price,
+    amount: Math.max(0, price.amount - (listPrice(previousPlan, price.currency)?.amount ?? 0)),
+  };
 }

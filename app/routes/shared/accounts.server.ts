@@ -1,20 +1,28 @@
 import { z } from "zod";
+import { describeErasure, erasePerson, liftErasure } from "~/admin/privacy/erase";
+import type { FormFields } from "~/admin/staff/guards";
 import { linkByStaff } from "~/billing/accounts/accounts";
+import { addNote } from "~/billing/accounts/notes";
 import { adjustCredits } from "~/billing/credits/credits";
-import { assertAccountExists, entitlementOf } from "~/billing/entitlements/entitlements";
-import { createOverride, extendOverride, overrideById, revokeOverride } from "~/billing/overrides/overrides";
+import { assertAccountExists, loadEntitlement } from "~/billing/entitlements/entitlements";
+import { unlinkPayer } from "~/billing/links/unlink";
+import { createOverride, extendOverride, getOverride, revokeOverride } from "~/billing/overrides/overrides";
 import { planName } from "~/model/catalog";
+import { formatCount } from "~/model/text";
 import { DAY, toIso } from "~/model/time";
-import { counted } from "~/model/text";
-import type { Services } from "~/services";
-import type { Fields } from "~/admin/staff/guards";
-import { MAX_OVERRIDE_DAYS } from "~/ui/overrides/days-input";
 import { formatDate } from "~/platform/format";
-import { type Intent, parseFields } from "./answer.server";
+import type { Target } from "~/platform/jobs/types";
+import type { Services } from "~/platform/services";
+import { checkWithStripe } from "~/reconcile/fix/check-stripe";
+import { MAX_OVERRIDE_DAYS } from "~/ui/overrides/days-input";
+import { type Intent, parseFormFields } from "./action.server";
 
-/** Read back after an act, so that the message says what is true and not what was asked for. */
-export async function whatItHas({ db, clock, catalog }: Services, account: string): Promise<string> {
-  const { plan, status } = await entitlementOf(db.read, account, clock.now());
+/** Reads the entitlement back after an action, so that the message reports the result, not the request. */
+export async function describeCurrentPlan(
+  { db, clock, catalog }: Services,
+  account: string,
+): Promise<string> {
+  const { plan, status } = await loadEntitlement(db.read, account, clock.now());
   if (status === "blocked") return `${account} is blocked.`;
   return `${account} now has ${planName(await catalog(db.read), plan)}.`;
 }
@@ -25,12 +33,12 @@ const daysForm = z.object({
   days: z.coerce.number(daysError).int(daysError).min(1, daysError).max(MAX_OVERRIDE_DAYS, daysError),
 });
 
-/** The moment that a form's number of days leads to. */
-export function endIn({ clock }: Services, fields: Fields): number {
-  return clock.now() + parseFields(daysForm, fields).days * DAY;
+/** Returns the time that is the form's number of days from now. */
+export function parseEndTime({ clock }: Services, fields: FormFields): number {
+  return clock.now() + parseFormFields(daysForm, fields).days * DAY;
 }
 
-export const WAITS =
+export const AWAITING_APPROVAL_MESSAGE =
   "Nothing has changed yet: an override this long waits under Approvals for a second person.";
 
 const overrideForm = z.object({
@@ -38,11 +46,11 @@ const overrideForm = z.object({
   what: z.string("Choose what to grant."),
 });
 
-export const override: Intent = async ({ services, actor, fields }) => {
-  const { account, what } = parseFields(overrideForm, fields);
-  const [effect, kind, ...words] = what.split(":");
-  const name = words.join(":");
-  const endsAt = endIn(services, fields);
+export const overrideIntent: Intent = async ({ services, actor, fields }) => {
+  const { account, what } = parseFormFields(overrideForm, fields);
+  const [effect, kind, ...nameParts] = what.split(":");
+  const name = nameParts.join(":");
+  const endsAt = parseEndTime(services, fields);
   const terms = { effect, plan: kind === "plan" ? name : null, feature: kind === "feature" ? name : null };
 
   const { waiting } = await createOverride(
@@ -51,46 +59,85 @@ export const override: Intent = async ({ services, actor, fields }) => {
     { ...terms, reason: fields.reason, ticket: fields.ticket?.trim() || null, expiresAt: toIso(endsAt) },
     actor,
   );
-  if (waiting) return WAITS;
-  const result = kind === "feature" ? "" : ` ${await whatItHas(services, account)}`;
+  if (waiting) return AWAITING_APPROVAL_MESSAGE;
+  const result = kind === "feature" ? "" : ` ${await describeCurrentPlan(services, account)}`;
   return `The override is in force until ${formatDate(endsAt)}.${result}`;
 };
 
-export const extend: Intent = async ({ services, actor, fields }) => {
-  const { id, expires_at } = await overrideById(services.db.read, fields.override ?? "");
-  const endsAt = expires_at + parseFields(daysForm, fields).days * DAY;
+export const extendIntent: Intent = async ({ services, actor, fields }) => {
+  const { id, expires_at } = await getOverride(services.db.read, fields.override ?? "");
+  const endsAt = expires_at + parseFormFields(daysForm, fields).days * DAY;
   const { waiting } = await extendOverride(
     services,
     id,
     { reason: fields.reason, expiresAt: toIso(endsAt) },
     actor,
   );
-  return waiting ? WAITS : `The override now runs until ${formatDate(endsAt)}.`;
+  return waiting ? AWAITING_APPROVAL_MESSAGE : `The override now runs until ${formatDate(endsAt)}.`;
 };
 
-export const revoke: Intent = async ({ services, actor, fields: { override = "", reason } }) => {
+export const revokeIntent: Intent = async ({ services, actor, fields: { override = "", reason } }) => {
   const { account_id } = await revokeOverride(services, override, { reason }, actor);
-  return `The override is revoked. ${await whatItHas(services, account_id)}`;
+  return `The override is revoked. ${await describeCurrentPlan(services, account_id)}`;
 };
 
-export const adjust: Intent = async ({ services, actor, fields: { account = "", amount, reason } }) => {
+export const adjustIntent: Intent = async ({ services, actor, fields: { account = "", amount, reason } }) => {
   const balance = await adjustCredits(services, account, { amount: Number(amount), reason }, actor);
-  return `The balance is now ${counted(balance, "credit")}.`;
+  return `The balance is now ${formatCount(balance, "credit")}.`;
 };
 
-/** A link creates its account, so a mistyped id would hide a payer behind an account that nobody uses. */
-export async function accountToLink({ db }: Services, fields: Fields): Promise<string> {
+/**
+ * Linking creates the account if needed, so a mistyped id would link the payer to an unused account. The
+ * account must exist unless `create` is set.
+ */
+export async function parseAccountToLink({ db }: Services, fields: FormFields): Promise<string> {
   const account = fields.account?.trim() ?? "";
   if (!fields.create) await assertAccountExists(db.read, account);
   return account;
 }
 
-export const link: Intent = async ({ services, actor, fields }) => {
-  const { payer } = parseFields(
+export const linkIntent: Intent = async ({ services, actor, fields }) => {
+  const { payer } = parseFormFields(
     z.object({ payer: z.string().min(1, "The form names no customer.") }),
     fields,
   );
-  const account = await accountToLink(services, fields);
+  const account = await parseAccountToLink(services, fields);
   await linkByStaff(services, payer, account, actor);
-  return `Linked. ${await whatItHas(services, account)}`;
+  return `Linked. ${await describeCurrentPlan(services, account)}`;
 };
+
+export const noteIntent: Intent = async ({ services, actor, fields: { account = "", note } }) => {
+  await addNote(services, account, { note }, actor);
+  return "The note is added.";
+};
+
+export const unlinkIntent: Intent = async ({
+  services,
+  actor,
+  fields: { account = "", payer = "", reason },
+}) => {
+  await unlinkPayer(services, { payer, account }, { reason }, actor);
+  return `Unlinked. ${await describeCurrentPlan(services, account)}`;
+};
+
+export const checkIntent: Intent = async ({ services, actor, fields }) => {
+  const account = await checkWithStripe(
+    services,
+    { account: fields.account ?? null, payer: fields.payer ?? null },
+    actor,
+  );
+  return `Stripe was read just now. ${account === null ? "Nothing there names an account." : await describeCurrentPlan(services, account)}`;
+};
+
+export const parsePersonTarget = ({ account, payer = "" }: { account?: string; payer?: string }): Target =>
+  account ? { account } : { payer };
+
+export const privacyIntents = {
+  async erase({ services, actor, fields }) {
+    return describeErasure(await erasePerson(services, parsePersonTarget(fields), fields, actor));
+  },
+  async liftErasure({ services, actor, fields }) {
+    await liftErasure(services, parsePersonTarget(fields), fields, actor);
+    return "Their details will be stored again from the next run on.";
+  },
+} satisfies Record<string, Intent>;

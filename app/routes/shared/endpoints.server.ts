@@ -1,13 +1,13 @@
-// What staff and customers can both do to an endpoint. They differ only in how far they reach.
+// Endpoint intents shared by staff and customers. The two differ only in which endpoints they may access.
 
-import type { Reach } from "~/webhooks/outbound/message-log";
-import { changeEndpoint, createEndpoint, deleteEndpoint } from "~/webhooks/outbound/endpoints";
+import type { FormFields } from "~/admin/staff/guards";
 import { sendTestEvent } from "~/webhooks/outbound/app-events";
+import { changeEndpoint, createEndpoint, deleteEndpoint } from "~/webhooks/outbound/endpoints";
 import { revealSecret, rotateSecret } from "~/webhooks/outbound/secrets";
-import type { Fields } from "~/admin/staff/guards";
-import { type Asking, resultOf } from "./messages.server";
+import type { SharedIntents } from "./action.server";
+import { waitForSendResult } from "./messages.server";
 
-function termsIn({ url, description, events = "", version }: Fields) {
+function parseEndpointFields({ url, description, events = "", version }: FormFields) {
   const types = events.split(/[\s,;]+/).filter(Boolean);
   return {
     url,
@@ -17,44 +17,44 @@ function termsIn({ url, description, events = "", version }: Fields) {
   };
 }
 
-const shown = (message: string, text: string) => ({ message, secret: { title: "The signing secret", text } });
+const withSecret = (message: string, text: string) => ({
+  message,
+  secret: { title: "The signing secret", text },
+});
 
-/** For the page that lists endpoints. */
-export const listIntents = (reach: Reach) => ({
-  async createEndpoint({ services, actor, fields }: Asking) {
-    const input = { ...termsIn(fields), account: fields.account?.trim() || null };
-    return shown("The endpoint is ready.", (await createEndpoint(services, { reach, actor }, input)).secret);
+/** The intents of the page that lists endpoints. */
+export const endpointListIntents = {
+  async createEndpoint({ services, fields, ...caller }) {
+    const input = { ...parseEndpointFields(fields), account: fields.account?.trim() || null };
+    return withSecret("The endpoint is ready.", (await createEndpoint(services, caller, input)).secret);
   },
-  async deleteEndpoint({ services, actor, fields: { endpoint = "" } }: Asking) {
-    await deleteEndpoint(services, { reach, actor }, endpoint);
+  async deleteEndpoint({ services, fields: { endpoint = "" }, ...caller }) {
+    await deleteEndpoint(services, caller, endpoint);
     return "The endpoint is deleted.";
   },
-});
+} satisfies SharedIntents;
 
-export const endpointIntents = (reach: Reach) => ({
-  async changeEndpoint({ services, actor, fields }: Asking) {
-    await changeEndpoint(services, { reach, actor }, fields.endpoint ?? "", termsIn(fields));
+export const endpointIntents = {
+  async changeEndpoint({ services, fields, ...caller }) {
+    await changeEndpoint(services, caller, fields.endpoint ?? "", parseEndpointFields(fields));
     return "The endpoint is saved.";
   },
-  async enableEndpoint({ services, actor, fields: { endpoint = "" } }: Asking) {
-    await changeEndpoint(services, { reach, actor }, endpoint, { enabled: true });
+  async enableEndpoint({ services, fields: { endpoint = "" }, ...caller }) {
+    await changeEndpoint(services, caller, endpoint, { enabled: true });
     return "The endpoint is enabled. Replay its dead letters to catch up.";
   },
-  async disableEndpoint({ services, actor, fields: { endpoint = "" } }: Asking) {
-    await changeEndpoint(services, { reach, actor }, endpoint, { enabled: false });
+  async disableEndpoint({ services, fields: { endpoint = "" }, ...caller }) {
+    await changeEndpoint(services, caller, endpoint, { enabled: false });
     return "The endpoint is disabled.";
   },
-  async testEndpoint({ services, actor, fields: { endpoint = "" } }: Asking) {
-    return resultOf(services, await sendTestEvent(services, { reach, actor }, endpoint));
+  async testEndpoint({ services, fields: { endpoint = "" }, ...caller }) {
+    return waitForSendResult(services, await sendTestEvent(services, caller, endpoint));
   },
-  async revealSecret({ services, actor, fields: { endpoint = "" } }: Asking) {
-    return shown(
-      "The secret is shown on the page.",
-      await revealSecret(services, { reach, actor }, endpoint),
-    );
+  async revealSecret({ services, fields: { endpoint = "" }, ...caller }) {
+    return withSecret("The secret is shown on the page.", await revealSecret(services, caller, endpoint));
   },
-  async rotateSecret({ services, actor, fields: { endpoint = "", overlapHours } }: Asking) {
+  async rotateSecret({ services, fields: { endpoint = "", overlapHours }, ...caller }) {
     const input = overlapHours ? { overlapHours: Number(overlapHours) } : {};
-    return shown("The secret is rotated.", await rotateSecret(services, { reach, actor }, endpoint, input));
+    return withSecret("The secret is rotated.", await rotateSecret(services, caller, endpoint, input));
   },
-});
+} satisfies SharedIntents;

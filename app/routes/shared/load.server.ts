@@ -1,40 +1,49 @@
-import type { LoaderFunctionArgs } from "@remix-run/node";
-import { isRefusal } from "~/model/refusal";
-import type { Permission } from "~/admin/staff/roles";
-import type { Services } from "~/services";
-import { type Fields, requireStaff } from "~/admin/staff/guards";
+import type { AppLoadContext, LoaderFunctionArgs } from "@remix-run/node";
+import { type FormFields, requireStaff } from "~/admin/staff/guards";
 import type { Staff } from "~/admin/staff/members";
+import type { Permission } from "~/admin/staff/roles";
+import { isAppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
 
-/** `id` is the path's parameter, and `query` holds only the values that are filled in. */
-type Visit = { services: Services; staff: Staff; id: string; query: Partial<Fields> };
+/** `id` is the path parameter. `query` contains only the non-empty query parameters. */
+export type LoaderContext = {
+  services: Services;
+  context: AppLoadContext;
+  id: string;
+  query: Partial<FormFields>;
+};
 
-/** A route's loader. It runs only for staff who have the permission, and a refusal becomes an error page. */
-export function staffLoader<Data>(permission: Permission, load: (visit: Visit) => Promise<Data>) {
-  const loader = async (args: LoaderFunctionArgs): Promise<Data> => {
-    const { services, staff } = await requireStaff(args, permission);
-    return withErrorPages(() =>
-      load({ services, staff, id: args.params.id ?? "", query: queryOf(args.request) }),
-    );
-  };
-  // A test reads this, to prove that no route is without a rule.
+/** Builds a route's loader, which runs only for staff with the permission. */
+export function staffLoader<Data>(
+  permission: Permission,
+  load: (context: LoaderContext & { staff: Staff }) => Promise<Data>,
+) {
+  const loader = async (args: LoaderFunctionArgs) =>
+    runLoader(args, await requireStaff(args, permission), load);
+  // A test reads `permission` to verify that every route is guarded.
   return Object.assign(loader, { permission });
 }
 
-export async function withErrorPages<Data>(load: () => Promise<Data>): Promise<Data> {
+/** Turns an `invalid` or `not_found` AppError into an error page. */
+export async function runLoader<Caller, Data>(
+  { request, params: { id = "" }, context }: LoaderFunctionArgs,
+  caller: Caller,
+  load: (context: LoaderContext & Caller) => Promise<Data>,
+): Promise<Data> {
+  const values = [...new URL(request.url).searchParams].map(([name, value]) => [name, value.trim()]);
+  const query = Object.fromEntries(values.filter(([, value]) => value));
   try {
-    return await load();
+    return await load({ ...caller, services: context.services, context, id, query });
   } catch (error) {
-    if (!isRefusal(error) || (error.code !== "invalid" && error.code !== "not_found")) throw error;
+    if (!isAppError(error) || (error.code !== "invalid" && error.code !== "not_found")) throw error;
     throw new Response(error.message, { status: error.code === "invalid" ? 400 : 404 });
   }
 }
 
-export function queryOf(request: Request): Partial<Fields> {
-  const values = [...new URL(request.url).searchParams].map(([name, value]) => [name, value.trim()]);
-  return Object.fromEntries(values.filter(([, value]) => value));
-}
-
-/** The tab that the address names, or the first. */
-export function tabIn<Name extends string>(query: Partial<Fields>, names: readonly [Name, ...Name[]]): Name {
+/** Returns the tab that `?view=` names, or the first tab. */
+export function parseTab<Name extends string>(
+  query: Partial<FormFields>,
+  names: readonly [Name, ...Name[]],
+): Name {
   return names.find((name) => name === query.view) ?? names[0];
 }

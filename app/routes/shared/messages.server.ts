@@ -1,36 +1,34 @@
-import { Refusal } from "~/model/refusal";
-import { counted } from "~/model/text";
-import { abandonMessages, replayMessages } from "~/outbox/dead-letters";
-import type { Reach } from "~/webhooks/outbound/message-log";
-import type { Services } from "~/services";
-import type { Fields } from "~/admin/staff/guards";
-import { readMessage } from "~/views/messages";
-import { waitFor } from "./wait.server";
+import { formatCount } from "~/model/text";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { abandonMessages, replayMessages } from "~/webhooks/outbound/dead-letters";
+import { loadMessageView } from "~/webhooks/outbound/message-list";
+import { type SharedIntents, waitForWorker } from "./action.server";
 
-export type Asking = { services: Services; actor: string; fields: Fields };
+const NO_MATCH_MESSAGE = "No message matches this filter any more.";
 
-const NONE = "No message matches this filter any more.";
-
-/** Waits a moment for the first attempt, and says how it went. */
-export async function resultOf({ db }: Services, id: string): Promise<string> {
-  const { message, to, answer } = await waitFor(
-    () => readMessage(db.read, "all", id),
+/** Waits briefly for the message's first attempt, and returns its result. Throws if it failed. */
+export async function waitForSendResult({ db }: Services, id: string): Promise<string> {
+  const { message, to, answer } = await waitForWorker(
+    () => loadMessageView(db.read, "all", id),
     ({ message }) => message.state !== "pending",
   );
   if (message.state === "pending") return "It is queued. Its result will appear here.";
   if (message.state === "delivered") return `Delivered (${to}).`;
-  throw new Refusal("unavailable", `Not delivered (${to}). ${message.note ?? answer?.text ?? ""}`);
+  throw new AppError("unavailable", `Not delivered (${to}). ${message.note ?? answer?.text ?? ""}`);
 }
 
-export const messageIntents = (reach: Reach) => ({
-  async replayMessages({ services, actor, fields }: Asking) {
-    const count = await replayMessages(services, reach, fields, actor);
-    if (count === 0) throw new Refusal("conflict", NONE);
-    return fields.id ? resultOf(services, fields.id) : `Queued ${counted(count, "message")} for replay.`;
+export const messageIntents = {
+  async replayMessages({ services, scope, actor, fields }) {
+    const count = await replayMessages(services, scope, fields, actor);
+    if (count === 0) throw new AppError("conflict", NO_MATCH_MESSAGE);
+    return fields.id
+      ? waitForSendResult(services, fields.id)
+      : `Queued ${formatCount(count, "message")} for replay.`;
   },
-  async abandonMessages({ services, actor, fields }: Asking) {
-    const count = await abandonMessages(services, reach, fields, actor);
-    if (count === 0) throw new Refusal("conflict", NONE);
-    return `Abandoned ${counted(count, "message")}.`;
+  async abandonMessages({ services, scope, actor, fields }) {
+    const count = await abandonMessages(services, scope, fields, actor);
+    if (count === 0) throw new AppError("conflict", NO_MATCH_MESSAGE);
+    return `Abandoned ${formatCount(count, "message")}.`;
   },
-});
+} satisfies SharedIntents;

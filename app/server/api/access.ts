@@ -1,48 +1,47 @@
-import { timingSafeEqual } from "node:crypto";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { distinct } from "~/model/collections";
+import { type ApiCaller, findCallerByKey } from "~/admin/keys/keys";
 import { SCOPES, type Scope } from "~/admin/keys/scopes";
-import type { Services } from "~/services";
-import { type Caller, callerWithKey } from "~/admin/keys/keys";
-import { digest } from "~/staff/tokens";
-import { eachTurn } from "~db/gather";
+import { distinct } from "~/model/collections";
+import type { Services } from "~/platform/services";
+import { isEqualInConstantTime } from "~/platform/tokens";
+import { batchCallsPerTick } from "~db/batch-calls";
 import { sendProblem } from "../problems";
 
 declare module "fastify" {
   interface FastifyContextConfig {
-    /** Null for an answer that any valid key may have. */
+    /** Null if any valid key may call the route. */
     scope?: Scope | null;
   }
   interface FastifyInstance {
-    callerOf(request: FastifyRequest): Promise<Caller | null>;
+    callerOf(request: FastifyRequest): Promise<ApiCaller | null>;
   }
   interface FastifyRequest {
-    caller: Caller | null;
+    caller: ApiCaller | null;
   }
 }
 
-/** A route's options. */
-export const needs = (scope: Scope | null) => ({ config: { scope } });
+/** Returns the route options that declare the required scope. */
+export const withScope = (scope: Scope | null) => ({ config: { scope } });
 
-export const refuseScope = (reply: FastifyReply, scope: Scope) =>
+export const sendMissingScope = (reply: FastifyReply, scope: Scope) =>
   sendProblem(reply, 403, "forbidden", `This key lacks the scope "${scope}".`);
 
-const REQUESTS_AT_ONCE = 128;
-const OWNER: Caller = { actor: "api", scopes: SCOPES };
+const MAX_LOOKUP_BATCH = 128;
+const OWNER: ApiCaller = { actor: "api", scopes: SCOPES };
 
-const digestOf = (key: string) => Buffer.from(digest(key));
-
-export function requireKeys(api: FastifyInstance, { db, settings }: Services): void {
-  const ownerKey = settings.apiKey === null ? null : digestOf(settings.apiKey);
-  async function callerWith(authorization: string): Promise<Caller | null> {
+export function requireApiKey(api: FastifyInstance, { db, settings }: Services): void {
+  const { apiKey } = settings;
+  async function authenticate(authorization: string): Promise<ApiCaller | null> {
     const key = /^Bearer +(\S+) *$/i.exec(authorization)?.[1];
     if (!key) return null;
-    return ownerKey && timingSafeEqual(digestOf(key), ownerKey) ? OWNER : callerWithKey(db.read, key);
+    return apiKey !== null && isEqualInConstantTime(key, apiKey) ? OWNER : findCallerByKey(db.read, key);
   }
-  // Requests that arrive together with one key share its lookup.
-  const lookUp = eachTurn(REQUESTS_AT_ONCE, async (headers: string[]) => {
+  // Concurrent requests with the same key share one lookup.
+  const lookUp = batchCallsPerTick(MAX_LOOKUP_BATCH, async (headers: string[]) => {
     const callers = new Map(
-      await Promise.all(distinct(headers).map(async (header) => [header, await callerWith(header)] as const)),
+      await Promise.all(
+        distinct(headers).map(async (header) => [header, await authenticate(header)] as const),
+      ),
     );
     return headers.map((header) => callers.get(header) ?? null);
   });
@@ -59,6 +58,6 @@ export function requireKeys(api: FastifyInstance, { db, settings }: Services): v
       return sendProblem(reply.header("www-authenticate", "Bearer"), 401, "unauthorized", detail);
     }
     const { scope } = request.routeOptions.config;
-    if (scope && !request.caller.scopes.includes(scope)) return refuseScope(reply, scope);
+    if (scope && !request.caller.scopes.includes(scope)) return sendMissingScope(reply, scope);
   });
 }

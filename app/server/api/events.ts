@@ -1,28 +1,28 @@
-import { eventSchema, madeSchema } from "./schemas";
-import { showEvent } from "~/reports/public-json";
-import { eventById } from "~/webhooks/inbound/events";
+import { toPublicEvent } from "~/reports/public-json";
+import { getEvent } from "~/webhooks/inbound/events";
 import { replayEvents } from "~/webhooks/inbound/replay";
-import { route } from "./route";
+import { defineRoute } from "./route";
+import { eventSchema, idResponseSchema } from "./schemas";
 
 export const eventRoutes = [
-  route({
+  defineRoute({
     name: "getEvent",
     summary: "What became of an event",
     method: "GET",
     path: "/events/:id",
     scope: "read",
-    answers: { 200: eventSchema },
-    refusals: ["not_found"],
-    handle: async ({ services, params }) => showEvent(await eventById(services.db.read, params.id)),
+    responseSchemas: { 200: eventSchema },
+    errorCodes: ["not_found"],
+    handle: async ({ services, params }) => toPublicEvent(await getEvent(services.db.read, params.id)),
   }),
-  route({
+  defineRoute({
     name: "replayEvent",
     summary: "Process an event again, and relay it again where there is a relay",
     method: "POST",
     path: "/events/:id/replay",
     scope: "repair",
-    answers: { 202: madeSchema },
-    refusals: ["not_found"],
+    responseSchemas: { 202: idResponseSchema },
+    errorCodes: ["not_found"],
     async handle({ services, params, actor }) {
       await replayEvents(services, [params.id], actor());
       return { id: params.id };

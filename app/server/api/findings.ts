@@ -1,66 +1,66 @@
 import { z } from "zod";
-import { findingSchema, listOf, madeSchema } from "./schemas";
-import { showFinding } from "~/reports/public-json";
-import { dismissalInput, dismissFinding, findingById, listFindings } from "~/billing/findings/findings";
+import { dismissalInput, dismissFinding, getFinding, listFindings } from "~/billing/findings/findings";
 import { FINDING_STATES } from "~/model/findings";
 import { parseInput } from "~/platform/validation";
 import { fixInput, requestFix } from "~/reconcile/fix/fix";
-import { refuseScope } from "./access";
-import { mapPage, pageQuery } from "./requests";
-import { route } from "./route";
+import { toPublicFinding } from "~/reports/public-json";
+import { mapPage } from "~db/paging";
+import { sendMissingScope } from "./access";
+import { defineRoute, pageQuerySchema } from "./route";
+import { findingSchema, idResponseSchema, pageSchema } from "./schemas";
 
 export const findingRoutes = [
-  route({
+  defineRoute({
     name: "listFindings",
     summary: "The findings in one state",
     method: "GET",
     path: "/findings",
     scope: "read",
-    query: pageQuery.extend({
+    query: pageQuerySchema.extend({
       state: z.enum(FINDING_STATES, "must be open, resolved or dismissed").default("open"),
       account: z.string("must be given once").optional(),
     }),
-    answers: { 200: listOf(findingSchema) },
+    responseSchemas: { 200: pageSchema(findingSchema) },
     handle: async ({ services, query }) =>
-      mapPage(await listFindings(services.db.read, query, query), showFinding),
+      mapPage(await listFindings(services.db.read, query, query), toPublicFinding),
   }),
-  route({
+  defineRoute({
     name: "getFinding",
     summary: "One finding",
     method: "GET",
     path: "/findings/:id",
     scope: "read",
-    answers: { 200: findingSchema },
-    refusals: ["not_found"],
-    handle: async ({ services, params }) => showFinding(await findingById(services.db.read, params.id)),
+    responseSchemas: { 200: findingSchema },
+    errorCodes: ["not_found"],
+    handle: async ({ services, params }) => toPublicFinding(await getFinding(services.db.read, params.id)),
   }),
-  route({
+  defineRoute({
     name: "fixFinding",
     summary: "Start a finding's fix",
     method: "POST",
     path: "/findings/:id/fix",
     scope: "repair",
     body: fixInput,
-    answers: { 202: madeSchema },
-    refusals: ["not_found", "conflict"],
+    responseSchemas: { 202: idResponseSchema },
+    errorCodes: ["not_found", "conflict"],
     async handle({ services, params, body, caller, actor, reply }) {
       const input = parseInput(fixInput, body);
-      // Naming the account is linking, whichever route it comes by.
-      if (input.account && !caller.scopes.includes("accounts")) return refuseScope(reply, "accounts");
+      // Naming an account links the payer to it, so this needs the same scope as linking.
+      if (input.account && !caller.scopes.includes("accounts")) return sendMissingScope(reply, "accounts");
       await requestFix(services, params.id, input, actor());
       return { id: params.id };
     },
   }),
-  route({
+  defineRoute({
     name: "dismissFinding",
     summary: "Close a finding without fixing it",
     method: "POST",
     path: "/findings/:id/dismiss",
     scope: "repair",
     body: dismissalInput,
-    answers: { 200: findingSchema },
-    refusals: ["not_found", "conflict"],
+    responseSchemas: { 200: findingSchema },
+    errorCodes: ["not_found", "conflict"],
     handle: async ({ services, params, body, actor }) =>
-      showFinding(await dismissFinding(services, params.id, body, actor())),
+      toPublicFinding(await dismissFinding(services, params.id, body, actor())),
   }),
 ];

@@ -1,50 +1,51 @@
 import { STATUS_CODES } from "node:http";
 import { z } from "zod";
-import { problemSchema } from "./schemas";
-import { SCOPE_MEANINGS } from "~/admin/keys/scopes";
+import { SCOPE_DESCRIPTIONS } from "~/admin/keys/scopes";
 import { version } from "../../../package.json";
-import { STATUS_BY_REFUSAL } from "../problems";
-import { actorInput } from "./requests";
-import type { Description } from "./route";
+import { HTTP_STATUS_BY_ERROR_CODE } from "../problems";
+import type { ApiRouteSpec } from "./route";
+import { actorInputSchema } from "./route";
+import { problemSchema } from "./schemas";
 
-const ALWAYS_POSSIBLE = [400, 401, 403, 422, 503];
+const COMMON_ERROR_STATUSES = [400, 401, 403, 422, 503];
 const COMPONENTS = "#/components/schemas/";
 
-export function openApiDocument(routes: Description[]) {
+export function buildOpenApiDocument(routes: ApiRouteSpec[]) {
   const schemas: Record<string, unknown> = {};
 
-  /** As `input`, an object may have more fields than it lists, and later releases do add some. */
-  function describe(schema: z.ZodType): unknown {
-    // Wrapped, so that a named schema is a reference even at the top.
+  /** Converts in `input` mode, which allows unlisted fields, because later releases add fields. */
+  function toJsonSchema(schema: z.ZodType): unknown {
+    // Wrap the schema in an object, so that a named schema becomes a reference even at the top level.
     const { properties, $defs } = z.toJSONSchema(z.object({ schema }), { io: "input" });
-    const linked = (value: unknown) => JSON.parse(JSON.stringify(value).replaceAll("#/$defs/", COMPONENTS));
+    const rewriteRefs = (value: unknown) =>
+      JSON.parse(JSON.stringify(value).replaceAll("#/$defs/", COMPONENTS));
     for (const [name, { id: _, ...definition }] of Object.entries($defs ?? {}))
-      schemas[name] = linked(definition);
-    return linked(properties?.schema);
+      schemas[name] = rewriteRefs(definition);
+    return rewriteRefs(properties?.schema);
   }
 
-  const content = (type: string, schema: z.ZodType) => ({ [type]: { schema: describe(schema) } });
+  const content = (type: string, schema: z.ZodType) => ({ [type]: { schema: toJsonSchema(schema) } });
 
-  function operationOf(route: Description) {
-    const { name, summary, scope, body, answers, streams, refusals = [] } = route;
-    const refused = [
-      ...ALWAYS_POSSIBLE,
+  function buildOperation(route: ApiRouteSpec) {
+    const { name, summary, scope, body, responseSchemas, streams, errorCodes = [] } = route;
+    const errorStatuses = [
+      ...COMMON_ERROR_STATUSES,
       ...(body ? [413] : []),
-      ...refusals.map((code) => STATUS_BY_REFUSAL[code]),
+      ...errorCodes.map((code) => HTTP_STATUS_BY_ERROR_CODE[code]),
     ];
-    const answerType = streams ? "text/event-stream" : "application/json";
+    const responseType = streams ? "text/event-stream" : "application/json";
     const responses = [
-      ...Object.entries(answers).map(([status, schema]) => ({ status, type: answerType, schema })),
-      ...refused.map((status) => ({ status, type: "application/problem+json", schema: problemSchema })),
+      ...Object.entries(responseSchemas).map(([status, schema]) => ({ status, type: responseType, schema })),
+      ...errorStatuses.map((status) => ({ status, type: "application/problem+json", schema: problemSchema })),
     ];
     return {
       operationId: name,
       summary,
-      description: `Needs the scope \`${scope}\`: ${SCOPE_MEANINGS[scope]}.`,
-      parameters: parametersOf(route),
+      description: `Needs the scope \`${scope}\`: ${SCOPE_DESCRIPTIONS[scope]}.`,
+      parameters: buildParameters(route),
       requestBody: body && {
         required: !body.safeParse({}).success,
-        content: content("application/json", z.strictObject({ ...body.shape, ...actorInput.shape })),
+        content: content("application/json", z.strictObject({ ...body.shape, ...actorInputSchema.shape })),
       },
       responses: Object.fromEntries(
         responses.map(({ status, type, schema }) => [
@@ -58,7 +59,7 @@ export function openApiDocument(routes: Description[]) {
   const paths: Record<string, Record<string, unknown>> = {};
   for (const route of routes) {
     const path = `/v1${route.path.replace(/:(\w+)/g, "{$1}")}`;
-    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationOf(route) };
+    paths[path] = { ...paths[path], [route.method.toLowerCase()]: buildOperation(route) };
   }
   return {
     openapi: "3.1.0",
@@ -69,14 +70,15 @@ export function openApiDocument(routes: Description[]) {
   };
 }
 
-function parametersOf({ path, query = z.object({}) }: Description) {
+function buildParameters({ path, query = z.object({}) }: ApiRouteSpec) {
   const inPath = [...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
     name,
     in: "path",
     required: true,
     schema: { type: "string" },
   }));
-  // A query is text on the wire. Its parsed form is what tells a client that `limit` is a number.
+  // Query values are strings on the wire. The parsed output type is what shows a client that `limit` is a
+  // number.
   const { properties = {} } = z.toJSONSchema(query, { io: "output" });
   const { required = [] } = z.toJSONSchema(query, { io: "input" });
   const inQuery = Object.entries(properties).map(([name, schema]) => ({

@@ -9,69 +9,72 @@ import {
   revocationInput,
   revokeOverride,
 } from "~/billing/overrides/overrides";
-import { listOf, madeSchema, overrideSchema } from "./schemas";
-import { showOverride } from "~/reports/public-json";
-import { mapPage, pageQuery } from "./requests";
-import { route } from "./route";
+import { toPublicOverride } from "~/reports/public-json";
+import { mapPage } from "~db/paging";
+import { defineRoute, pageQuerySchema } from "./route";
+import { idResponseSchema, overrideSchema, pageSchema } from "./schemas";
 
-const madeOrWaiting = { 201: madeSchema, 202: madeSchema.extend({ state: z.literal("waiting") }) };
+const createdOrWaiting = {
+  201: idResponseSchema,
+  202: idResponseSchema.extend({ state: z.literal("waiting") }),
+};
 
-function showMade(reply: FastifyReply, { id, waiting }: { id: string; waiting: boolean }) {
+function sendCreatedOrWaiting(reply: FastifyReply, { id, waiting }: { id: string; waiting: boolean }) {
   return waiting ? reply.code(202).send({ id, state: "waiting" }) : { id };
 }
 
 export const overrideRoutes = [
-  route({
+  defineRoute({
     name: "createOverride",
     summary: "Grant a plan or a feature, or block one, until a time",
     method: "POST",
     path: "/accounts/:id/overrides",
     scope: "overrides",
     body: overrideInput,
-    answers: madeOrWaiting,
-    refusals: ["not_found"],
+    responseSchemas: createdOrWaiting,
+    errorCodes: ["not_found"],
     handle: async ({ services, params, body, actor, reply }) =>
-      showMade(reply, await createOverride(services, params.id, body, actor())),
+      sendCreatedOrWaiting(reply, await createOverride(services, params.id, body, actor())),
   }),
-  route({
+  defineRoute({
     name: "extendOverride",
     summary: "Make a later-ending override that takes over from this one",
     method: "POST",
     path: "/overrides/:id/extend",
     scope: "overrides",
     body: extensionInput,
-    answers: madeOrWaiting,
-    refusals: ["not_found", "conflict"],
+    responseSchemas: createdOrWaiting,
+    errorCodes: ["not_found", "conflict"],
     handle: async ({ services, params, body, actor, reply }) =>
-      showMade(reply, await extendOverride(services, params.id, body, actor())),
+      sendCreatedOrWaiting(reply, await extendOverride(services, params.id, body, actor())),
   }),
-  route({
+  defineRoute({
     name: "revokeOverride",
     summary: "End an override now",
     method: "POST",
     path: "/overrides/:id/revoke",
     scope: "overrides",
     body: revocationInput,
-    answers: { 200: overrideSchema },
-    refusals: ["not_found", "conflict"],
+    responseSchemas: { 200: overrideSchema },
+    errorCodes: ["not_found", "conflict"],
     handle: async ({ services, params, body, actor }) =>
-      showOverride(await revokeOverride(services, params.id, body, actor()), services.clock.now()),
+      toPublicOverride(await revokeOverride(services, params.id, body, actor()), services.clock.now()),
   }),
-  route({
+  defineRoute({
     name: "listOverrides",
     summary: "The overrides",
     method: "GET",
     path: "/overrides",
     scope: "read",
-    query: pageQuery.extend({
+    query: pageQuerySchema.extend({
       account: z.string("must be given once").optional(),
       state: z.enum(["active", "ended"], "must be active or ended").optional(),
     }),
-    answers: { 200: listOf(overrideSchema) },
+    responseSchemas: { 200: pageSchema(overrideSchema) },
     async handle({ services: { db, clock }, query }) {
       const now = clock.now();
       return mapPage(await listOverrides(db.read, query, query, now), (override) =>
-        showOverride(override, now),
+        toPublicOverride(override, now),
       );
     },
   }),

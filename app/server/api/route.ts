@@ -1,87 +1,127 @@
-// A route is declared once. The server and the OpenAPI document are both made from the declaration.
+// Each API route is declared once. Both the server's route and the OpenAPI document are built from the
+// declaration.
 import type { FastifyInstance, FastifyReply } from "fastify";
-import type { z } from "zod";
-import { parseInput } from "~/platform/validation";
-import type { RefusalCode } from "~/model/refusal";
+import { z } from "zod";
+import type { ApiCaller } from "~/admin/keys/keys";
 import type { Scope } from "~/admin/keys/scopes";
-import type { Services } from "~/services";
-import type { Caller } from "~/admin/keys/keys";
-import { needs } from "./access";
-import { actorOf, fieldsOf } from "./requests";
+import { findClosestName } from "~/platform/config/issues";
+import type { AppErrorCode } from "~/platform/errors";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { parseInput, textUpTo } from "~/platform/validation";
+import { DEFAULT_PAGE_SIZE, MAX_PAGE_SIZE } from "~db/paging";
+import { withScope } from "./access";
 
-type NamesIn<Path> = Path extends `${string}:${infer Name}/${infer Rest}`
-  ? Name | NamesIn<Rest>
+type PathParams<Path> = Path extends `${string}:${infer Name}/${infer Rest}`
+  ? Name | PathParams<Rest>
   : Path extends `${string}:${infer Name}`
     ? Name
     : never;
 
-export type Description = {
-  /** OpenAPI's `operationId`. Generated clients are named after it, so it never changes. */
+export type ApiRouteSpec = {
+  /** OpenAPI's `operationId`. Generated clients name their methods after it, so it must never change. */
   name: string;
   summary: string;
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
-  /** Under `/v1`. */
+  /** Relative to `/v1`. */
   path: string;
   scope: Scope;
   query?: z.ZodObject;
-  /** Unknown fields are refused here. The operation checks the rest, as it does for a form. */
+  /** The route rejects unknown fields. Its operation validates the values, as it does for a form. */
   body?: z.ZodObject;
-  /** By status. The lowest is sent unless the handler sets another. */
-  answers: Record<number, z.ZodType>;
-  /** The answer is a stream of server-sent events, whose data `answers` describes. */
+  /** Keyed by status. The lowest status is sent unless the handler sets another. */
+  responseSchemas: Record<number, z.ZodType>;
+  /** The response is a stream of server-sent events, and `responseSchemas` describes each event's data. */
   streams?: true;
-  /** Beyond those of any route: a bad key, bad input and an unavailable database. */
-  refusals?: RefusalCode[];
+  /** Errors beyond those of every route, which are a bad key, bad input and an unavailable database. */
+  errorCodes?: AppErrorCode[];
 };
 
-type Call<Path, Query> = {
+type HandlerContext<Path, Query> = {
   services: Services;
-  params: Record<NamesIn<Path>, string>;
+  params: Record<PathParams<Path>, string>;
   query: Query;
   body: unknown;
-  caller: Caller;
-  /** Who the audit trail names. */
+  caller: ApiCaller;
+  /** Returns the actor to record in the audit trail. */
   actor(): string;
   reply: FastifyReply;
 };
 
-export type Route = Description & { register(api: FastifyInstance, services: Services): void };
+export type ApiRoute = ApiRouteSpec & { register(api: FastifyInstance, services: Services): void };
 
-export function route<
+export function defineRoute<
   Path extends string,
-  Answers extends Description["answers"],
+  Responses extends ApiRouteSpec["responseSchemas"],
   Query extends z.ZodObject = z.ZodObject<Record<string, never>>,
 >({
   handle,
-  ...description
-}: Omit<Description, "path" | "query" | "answers"> & {
+  ...spec
+}: Omit<ApiRouteSpec, "path" | "query" | "responseSchemas"> & {
   path: Path;
   query?: Query;
-  answers: Answers;
-  handle(call: Call<Path, z.output<Query>>): Promise<z.input<Answers[keyof Answers & number]> | FastifyReply>;
-}): Route {
-  const { method, path, scope, query, body, answers } = description;
-  const status = Math.min(...Object.keys(answers).map(Number));
-  const register: Route["register"] = (api, services) => {
+  responseSchemas: Responses;
+  handle(
+    context: HandlerContext<Path, z.output<Query>>,
+  ): Promise<z.input<Responses[keyof Responses & number]> | FastifyReply>;
+}): ApiRoute {
+  const { method, path, scope, query, body, responseSchemas } = spec;
+  const status = Math.min(...Object.keys(responseSchemas).map(Number));
+  const register: ApiRoute["register"] = (api, services) => {
     api.route({
       method,
       url: path,
-      ...needs(scope),
+      ...withScope(scope),
       handler(request, reply) {
         const { caller } = request;
         if (!caller) throw new Error("The request was not authorised.");
         return handle({
           services,
-          // The router fills in each name of the path, and a route with no query schema has no query to read.
-          params: request.params as Record<NamesIn<Path>, string>,
+          // The casts are safe: the router sets every path parameter, and a route with no query schema has an
+          // empty query type.
+          params: request.params as Record<PathParams<Path>, string>,
           query: (query ? parseInput(query, request.query) : {}) as z.output<Query>,
-          body: body && fieldsOf(request.body, body),
+          body: body && rejectUnknownFields(request.body, body),
           caller,
-          actor: () => actorOf(caller, request.body),
+          actor: () => parseActor(caller, request.body),
           reply: reply.code(status),
         });
       },
     });
   };
-  return { ...description, register };
+  return { ...spec, register };
+}
+
+export function queryIntegerSchema(min: number, max: number) {
+  const error = `must be a whole number from ${min} to ${max}`;
+  return z
+    .string(error)
+    .regex(/^\d+$/, error)
+    .transform(Number)
+    .pipe(z.int(error).min(min, error).max(max, error));
+}
+
+export const pageQuerySchema = z.object({
+  limit: queryIntegerSchema(1, MAX_PAGE_SIZE).default(DEFAULT_PAGE_SIZE),
+  cursor: z.string("must be given once").optional(),
+});
+
+export const actorInputSchema = z.object({ actor: textUpTo(255).nullish() });
+
+/** The app may name the person it acts for. The key's prefix tells that name from a staff member's. */
+function parseActor(caller: ApiCaller, body: unknown): string {
+  const { actor } = parseInput(actorInputSchema, body ?? {});
+  return actor ? `${caller.actor}:${actor}` : caller.actor;
+}
+
+/** A misspelt field must not be dropped: a block without `feature` would block the whole account. */
+function rejectUnknownFields(body: unknown, { shape }: { shape: object }): unknown {
+  const known = [...Object.keys(shape), "actor"];
+  const unknown = Object.keys(body ?? {}).find((field) => !known.includes(field));
+  if (unknown === undefined || typeof body !== "object" || Array.isArray(body)) return body ?? {};
+  throw new AppError(
+    "invalid",
+    `There is no field "${unknown}"; did you mean "${findClosestName(unknown, known)}"?`,
+    unknown,
+  );
 }

@@ -1,4 +1,5 @@
-// What the API answers, as schemas. The compiler holds the routes to them, and OpenAPI is made from them.
+// Schemas of the API's responses. Routes are type-checked against them, and the OpenAPI document is generated
+// from them.
 
 import { z } from "zod";
 import { CAUSE_KINDS } from "~/model/cause";
@@ -6,14 +7,14 @@ import { CHECK_REASONS } from "~/model/check";
 import { FINDING_CAUSES, FINDING_KINDS, FINDING_STATES } from "~/model/findings";
 import { ORDER_STATES } from "~/model/orders";
 
-export const time = z.iso.datetime();
+export const isoTimeSchema = z.iso.datetime();
 const text = z.string();
 const direction = z.enum(["gain", "loss", "none"]);
 
-export const listOf = <Item extends z.ZodType>(item: Item) =>
+export const pageSchema = <Item extends z.ZodType>(item: Item) =>
   z.object({ data: z.array(item), next: text.nullable().describe("The cursor of the next page.") });
 
-export const madeSchema = z.object({ id: text });
+export const idResponseSchema = z.object({ id: text });
 export const balanceSchema = z.object({ credits: z.int() });
 
 export const problemSchema = z
@@ -32,20 +33,23 @@ const moneySchema = z
   .meta({ id: "Money" });
 
 export const featuresSchema = z.record(text, z.union([z.literal(true), z.number()]));
-export const sourceSchema = z.object({ type: z.enum(["subscription", "purchase", "override"]), id: text });
+export const grantSourceSchema = z.object({
+  type: z.enum(["subscription", "purchase", "override"]),
+  id: text,
+});
 
 const accessSchema = z.object({
   plan: text,
   status: z.enum(["active", "trialing", "grace", "override", "blocked", "free"]),
   features: featuresSchema,
-  periodEnd: time.nullable(),
-  graceUntil: time.nullable(),
+  periodEnd: isoTimeSchema.nullable(),
+  graceUntil: isoTimeSchema.nullable(),
   pendingPlan: text.nullable(),
-  sources: z.array(sourceSchema.extend({ plan: text.nullable(), until: time.nullable() })),
+  sources: z.array(grantSourceSchema.extend({ plan: text.nullable(), until: isoTimeSchema.nullable() })),
 });
 
 export const entitlementSchema = accessSchema
-  .extend({ account: text, credits: z.int(), version: z.int(), updatedAt: time })
+  .extend({ account: text, credits: z.int(), version: z.int(), updatedAt: isoTimeSchema })
   .meta({ id: "Entitlement" });
 
 export const checkSchema = z
@@ -62,7 +66,7 @@ export const checkSchema = z
 export const changeSchema = z
   .object({
     version: z.int(),
-    at: time,
+    at: isoTimeSchema,
     cause: z.object({
       kind: z.enum(CAUSE_KINDS),
       ref: text.optional(),
@@ -76,7 +80,7 @@ export const changeSchema = z
 
 export const ledgerEntrySchema = z
   .object({
-    at: time,
+    at: isoTimeSchema,
     kind: z.enum(["grant", "clawback", "restore", "spend", "adjustment", "transfer"]),
     key: text,
     amount: z.int(),
@@ -84,7 +88,7 @@ export const ledgerEntrySchema = z
     note: text.nullable(),
     actor: text.nullable(),
     resource: text.nullable(),
-    resourceUntil: time.nullable(),
+    resourceUntil: isoTimeSchema.nullable(),
   })
   .meta({ id: "LedgerEntry" });
 
@@ -98,9 +102,9 @@ export const overrideSchema = z
     feature: text.nullable(),
     reason: text,
     actor: text,
-    createdAt: time,
-    expiresAt: time,
-    endedAt: time.nullable(),
+    createdAt: isoTimeSchema,
+    expiresAt: isoTimeSchema,
+    endedAt: isoTimeSchema.nullable(),
     extends: text.nullable(),
     approvedBy: text.nullable(),
     revokedBy: text.nullable(),
@@ -115,8 +119,8 @@ export const eventSchema = z
     state: z.enum(["pending", "processed", "ignored", "failed", "dead"]),
     reason: text.nullable(),
     origin: z.enum(["webhook", "recovered", "imported"]),
-    createdAt: time,
-    receivedAt: time,
+    createdAt: isoTimeSchema,
+    receivedAt: isoTimeSchema,
   })
   .meta({ id: "Event" });
 
@@ -132,7 +136,7 @@ export const findingSchema = z
     expected: text.nullable(),
     actual: text.nullable(),
     monthly: moneySchema.nullable(),
-    since: time,
+    since: isoTimeSchema,
     message: text,
     where: z.enum(["app", "paidup"]),
     matchedByEmail: z.array(text),
@@ -144,7 +148,7 @@ export const findingSchema = z
     fix: z
       .object({ state: z.enum(["pending", "waiting", "failed", "no_effect"]), note: text.nullable() })
       .nullable(),
-    closedAt: time.nullable(),
+    closedAt: isoTimeSchema.nullable(),
   })
   .meta({ id: "Finding" });
 
@@ -162,9 +166,9 @@ export const runSchema = z
     dryRun: z.boolean(),
     import: z.boolean(),
     actor: text,
-    requestedAt: time,
-    startedAt: time.nullable(),
-    finishedAt: time.nullable(),
+    requestedAt: isoTimeSchema,
+    startedAt: isoTimeSchema.nullable(),
+    finishedAt: isoTimeSchema.nullable(),
     error: text.nullable(),
     warnings: z.array(text),
     requests: z.int(),
@@ -199,6 +203,6 @@ export const orderSchema = z
     quantity: z.int(),
     checkout: text.nullable().describe("Stripe's Checkout Session."),
     failure: text.nullable(),
-    createdAt: time,
+    createdAt: isoTimeSchema,
   })
   .meta({ id: "Order" });

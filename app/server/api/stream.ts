@@ -1,33 +1,33 @@
 import type { FastifyInstance, FastifyReply } from "fastify";
-import { Feed } from "~/billing/enforcement/feed";
+import { ChangeFeed } from "~/billing/enforcement/feed";
+import type { Services } from "~/platform/services";
 import { HEARTBEAT_MS, type StreamMessage } from "~/sdk/protocol";
-import type { Services } from "~/services";
 
-/** A client that falls this far behind is dropped, and catches up when it returns. */
+/** A client that falls this far behind is disconnected, and catches up when it reconnects. */
 const MAX_UNSENT_BYTES = 1_000_000;
 
 const HEADERS = {
   "content-type": "text/event-stream",
   "cache-control": "no-store, no-transform",
-  // Otherwise nginx holds the messages back until it has a buffer full.
+  // Without this header, nginx buffers the messages.
   "x-accel-buffering": "no",
 };
 
 declare module "fastify" {
   interface FastifyInstance {
-    feed: Feed;
+    feed: ChangeFeed;
   }
 }
 
-export function provideFeed(api: FastifyInstance, services: Services): void {
-  api.decorate("feed", new Feed(services));
+export function registerChangeFeed(api: FastifyInstance, services: Services): void {
+  api.decorate("feed", new ChangeFeed(services));
   api.addHook("preClose", () => api.feed.close());
 }
 
 const frames = new WeakMap<StreamMessage, string>();
 
-/** Made once, however many streams it goes to. */
-function frameOf(message: StreamMessage): string {
+/** Serialises a message once, however many streams it is sent to. */
+function toSseFrame(message: StreamMessage): string {
   const frame = frames.get(message) ?? `data: ${JSON.stringify(message)}\n\n`;
   frames.set(message, frame);
   return frame;
@@ -38,20 +38,20 @@ export function streamChanges(reply: FastifyReply): FastifyReply {
   if (request.method === "HEAD") return reply.headers(HEADERS).send();
 
   const end = () => raw.end();
-  const stopFollowing = server.feed.follow({
-    tell: (message) =>
+  const unsubscribe = server.feed.subscribe({
+    send: (message) =>
       raw.writableLength > MAX_UNSENT_BYTES
         ? raw.destroy()
-        : raw.writableEnded || raw.write(frameOf(message)),
+        : raw.writableEnded || raw.write(toSseFrame(message)),
     end,
   });
-  // A key that is revoked must lose the streams that it has open.
+  // Recheck the key periodically, so that revoking it closes its open streams.
   const keyCheck = setInterval(
     () => server.callerOf(request).then((caller) => caller || end(), end),
     HEARTBEAT_MS,
   );
   const stop = () => {
-    stopFollowing();
+    unsubscribe();
     clearInterval(keyCheck);
   };
   raw.once("close", stop).once("finish", stop);

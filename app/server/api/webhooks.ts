@@ -1,206 +1,271 @@
 import { z } from "zod";
-import { listOf, madeSchema, time } from "./schemas";
-import {
-  attemptSchema,
-  endpointSchema,
-  messageSchema,
-  showAttempt,
-  showEndpoint,
-  showMessage,
-} from "~/contract/webhooks";
 import { toIso } from "~/model/time";
-import { abandonMessages, replayMessages } from "~/outbox/dead-letters";
-import { attemptsAt, messageById, messageFilter, pageOfMessages } from "~/webhooks/outbound/message-log";
+import type { MessageAttempt } from "~/platform/outbox/messages";
+import { CHANNELS, MESSAGE_STATES } from "~/platform/outbox/types";
+import { publishAppEvent, publishInput, sendTestEvent } from "~/webhooks/outbound/app-events";
+import { createWebhookLink, linkInput } from "~/webhooks/outbound/customer-links";
+import { abandonMessages, replayMessages } from "~/webhooks/outbound/dead-letters";
+import type { EndpointRow } from "~/webhooks/outbound/endpoints";
 import {
   changeEndpoint,
   createEndpoint,
   deleteEndpoint,
-  endpointById,
+  getEndpoint,
   listEndpoints,
 } from "~/webhooks/outbound/endpoints";
 import { endpointChange, endpointFilter, endpointInput } from "~/webhooks/outbound/input";
-import { createWebhookLink, linkInput } from "~/webhooks/outbound/customer-links";
-import { publish, publishInput, sendTestEvent } from "~/webhooks/outbound/app-events";
+import type { MessageSummary } from "~/webhooks/outbound/message-log";
+import {
+  getMessage,
+  listMessageAttempts,
+  listMessageSummaries,
+  messageFilter,
+} from "~/webhooks/outbound/message-log";
 import { revealSecret, rotateSecret, rotationInput } from "~/webhooks/outbound/secrets";
-import { mapPage, pageQuery } from "./requests";
-import { route } from "./route";
+import { fromJson } from "~db/json";
+import { mapPage } from "~db/paging";
+import { defineRoute, pageQuerySchema } from "./route";
+import { idResponseSchema, isoTimeSchema, pageSchema } from "./schemas";
+
+const text = z.string();
+
+const endpointSchema = z
+  .object({
+    id: text,
+    account: text.nullable().describe("Null for the operator's."),
+    url: text,
+    description: text.nullable(),
+    events: z.array(text),
+    version: z.int().describe("Of the payload."),
+    enabled: z.boolean(),
+    disabledWhy: z.enum(["asked", "failing", "gone"]).nullable(),
+    failingSince: isoTimeSchema.nullable(),
+    createdAt: isoTimeSchema,
+  })
+  .meta({ id: "Endpoint" });
+
+function toPublicEndpoint(endpoint: EndpointRow) {
+  const { id, account_id: account, url, description, version } = endpoint;
+  return {
+    ...{ id, account, url, description, version },
+    events: fromJson(endpoint.events),
+    enabled: endpoint.disabled_at === null,
+    disabledWhy: endpoint.disabled_why,
+    failingSince: toIso(endpoint.failing_since),
+    createdAt: toIso(endpoint.created_at),
+  };
+}
+
+const messageSchema = z
+  .object({
+    id: text,
+    channel: z.enum(CHANNELS),
+    destination: text.describe("For a webhook, its endpoint's id."),
+    event: text.describe("For a webhook, its webhook-id."),
+    type: text,
+    account: text.nullable(),
+    state: z.enum(MESSAGE_STATES),
+    note: text.nullable(),
+    attempts: z.int().describe("Since it was last queued."),
+    createdAt: isoTimeSchema,
+    nextAttemptAt: isoTimeSchema.nullable(),
+  })
+  .meta({ id: "Message" });
+
+function toPublicMessage({ seq: _, createdAt, nextAt, ...message }: MessageSummary) {
+  return { ...message, createdAt: toIso(createdAt), nextAttemptAt: toIso(nextAt) };
+}
+
+const attemptSchema = z
+  .object({
+    at: isoTimeSchema,
+    status: z.int().nullable(),
+    durationMs: z.int(),
+    failure: z.enum(["unreachable", "timeout", "refused"]).nullable(),
+    answer: text.describe("Its first 1,000 bytes, or why there was none."),
+  })
+  .meta({ id: "Attempt" });
+
+function toPublicAttempt({ at, status, duration_ms, failure, answer }: MessageAttempt) {
+  return { at: toIso(at), status, durationMs: duration_ms, failure, answer };
+}
 
 const scope = "webhooks";
 const secretSchema = z.object({ secret: z.string() });
 const countSchema = z.object({
   count: z.int().describe("At most 10,000, the oldest. Ask again for the rest."),
 });
-const by = (actor: () => string) => ({ reach: "all" as const, actor: actor() });
+const asOperator = (actor: () => string) => ({ scope: "all" as const, actor: actor() });
 
-export const webhookRoutes = [
-  route({
+export const outboundWebhookRoutes = [
+  defineRoute({
     name: "createEndpoint",
     summary: "Add an address to send webhooks to, for the operator or for one account",
     method: "POST",
     path: "/endpoints",
     scope,
     body: endpointInput,
-    answers: { 201: madeSchema.extend(secretSchema.shape) },
-    refusals: ["not_found", "conflict"],
-    handle: ({ services, body, actor }) => createEndpoint(services, by(actor), body),
+    responseSchemas: { 201: idResponseSchema.extend(secretSchema.shape) },
+    errorCodes: ["not_found", "conflict"],
+    handle: ({ services, body, actor }) => createEndpoint(services, asOperator(actor), body),
   }),
-  route({
+  defineRoute({
     name: "listEndpoints",
     summary: "The endpoints",
     method: "GET",
     path: "/endpoints",
     scope,
-    query: pageQuery.extend(endpointFilter.shape),
-    answers: { 200: listOf(endpointSchema) },
+    query: pageQuerySchema.extend(endpointFilter.shape),
+    responseSchemas: { 200: pageSchema(endpointSchema) },
     handle: async ({ services, query }) =>
-      mapPage(await listEndpoints(services.db.read, "all", query, query), showEndpoint),
+      mapPage(await listEndpoints(services.db.read, "all", query, query), toPublicEndpoint),
   }),
-  route({
+  defineRoute({
     name: "getEndpoint",
     summary: "One endpoint",
     method: "GET",
     path: "/endpoints/:id",
     scope,
-    answers: { 200: endpointSchema },
-    refusals: ["not_found"],
+    responseSchemas: { 200: endpointSchema },
+    errorCodes: ["not_found"],
     handle: async ({ services, params }) =>
-      showEndpoint(await endpointById(services.db.read, "all", params.id)),
+      toPublicEndpoint(await getEndpoint(services.db.read, "all", params.id)),
   }),
-  route({
+  defineRoute({
     name: "changeEndpoint",
     summary: "Change, enable or disable an endpoint",
     method: "PATCH",
     path: "/endpoints/:id",
     scope,
     body: endpointChange,
-    answers: { 200: endpointSchema },
-    refusals: ["not_found"],
+    responseSchemas: { 200: endpointSchema },
+    errorCodes: ["not_found"],
     handle: async ({ services, params, body, actor }) =>
-      showEndpoint(await changeEndpoint(services, by(actor), params.id, body)),
+      toPublicEndpoint(await changeEndpoint(services, asOperator(actor), params.id, body)),
   }),
-  route({
+  defineRoute({
     name: "deleteEndpoint",
     summary: "Delete an endpoint, and abandon what waits for it",
     method: "DELETE",
     path: "/endpoints/:id",
     scope,
-    answers: { 200: madeSchema },
-    refusals: ["not_found"],
+    responseSchemas: { 200: idResponseSchema },
+    errorCodes: ["not_found"],
     async handle({ services, params, actor }) {
-      await deleteEndpoint(services, by(actor), params.id);
+      await deleteEndpoint(services, asOperator(actor), params.id);
       return { id: params.id };
     },
   }),
-  route({
+  defineRoute({
     name: "revealSecret",
     summary: "An endpoint's signing secret. Reading it is recorded in the audit trail",
     method: "POST",
     path: "/endpoints/:id/reveal",
     scope,
-    answers: { 200: secretSchema },
-    refusals: ["not_found"],
+    responseSchemas: { 200: secretSchema },
+    errorCodes: ["not_found"],
     handle: async ({ services, params, actor }) => ({
-      secret: await revealSecret(services, by(actor), params.id),
+      secret: await revealSecret(services, asOperator(actor), params.id),
     }),
   }),
-  route({
+  defineRoute({
     name: "rotateSecret",
     summary: "Make a new signing secret. The old one signs too until the overlap ends",
     method: "POST",
     path: "/endpoints/:id/rotate",
     scope,
     body: rotationInput,
-    answers: { 200: secretSchema },
-    refusals: ["not_found"],
+    responseSchemas: { 200: secretSchema },
+    errorCodes: ["not_found"],
     handle: async ({ services, params, body, actor }) => ({
-      secret: await rotateSecret(services, by(actor), params.id, body),
+      secret: await rotateSecret(services, asOperator(actor), params.id, body),
     }),
   }),
-  route({
+  defineRoute({
     name: "testEndpoint",
     summary: "Send a test event. The id is that of its message in the outbox",
     method: "POST",
     path: "/endpoints/:id/test",
     scope,
-    answers: { 202: madeSchema },
-    refusals: ["not_found", "conflict"],
+    responseSchemas: { 202: idResponseSchema },
+    errorCodes: ["not_found", "conflict"],
     handle: async ({ services, params, actor }) => ({
-      id: await sendTestEvent(services, by(actor), params.id),
+      id: await sendTestEvent(services, asOperator(actor), params.id),
     }),
   }),
-  route({
+  defineRoute({
     name: "createWebhookLink",
     summary: "A short-lived link to the page where an account manages its own webhooks",
     method: "POST",
     path: "/accounts/:id/webhook-link",
     scope: "publish",
     body: linkInput,
-    answers: { 201: z.object({ url: z.string(), expiresAt: time }) },
-    refusals: ["not_found"],
+    responseSchemas: { 201: z.object({ url: z.string(), expiresAt: isoTimeSchema }) },
+    errorCodes: ["not_found"],
     async handle({ services, params, body, actor, reply: { request } }) {
       const { path, expiresAt } = await createWebhookLink(services, params.id, body, actor());
       const origin = services.settings.publicUrl ?? `${request.protocol}://${request.host}`;
       return { url: origin + path, expiresAt: toIso(expiresAt) };
     },
   }),
-  route({
+  defineRoute({
     name: "publishMessage",
     summary: "Send one of the app's own events to an account's endpoints",
     method: "POST",
     path: "/messages",
     scope: "publish",
     body: publishInput,
-    answers: { 202: madeSchema },
-    refusals: ["not_found", "conflict", "too_many_attempts"],
-    handle: async ({ services, body }) => ({ id: await publish(services, body) }),
+    responseSchemas: { 202: idResponseSchema },
+    errorCodes: ["not_found", "conflict", "too_many_attempts"],
+    handle: async ({ services, body }) => ({ id: await publishAppEvent(services, body) }),
   }),
-  route({
+  defineRoute({
     name: "listOutbox",
     summary: "What PaidUp has sent, or is to send",
     method: "GET",
     path: "/outbox",
     scope,
-    query: pageQuery.extend(messageFilter.shape),
-    answers: { 200: listOf(messageSchema) },
+    query: pageQuerySchema.extend(messageFilter.shape),
+    responseSchemas: { 200: pageSchema(messageSchema) },
     handle: async ({ services, query }) =>
-      mapPage(await pageOfMessages(services.db.read, "all", query, query), showMessage),
+      mapPage(await listMessageSummaries(services.db.read, "all", query, query), toPublicMessage),
   }),
-  route({
+  defineRoute({
     name: "listAttempts",
     summary: "The attempts at one message, with their answers",
     method: "GET",
     path: "/outbox/:id/attempts",
     scope,
-    query: pageQuery,
-    answers: { 200: listOf(attemptSchema) },
-    refusals: ["not_found"],
+    query: pageQuerySchema,
+    responseSchemas: { 200: pageSchema(attemptSchema) },
+    errorCodes: ["not_found"],
     async handle({ services: { db }, params, query }) {
-      const { id } = await messageById(db.read, "all", params.id);
-      return mapPage(await attemptsAt(db.read, id, query), showAttempt);
+      const { id } = await getMessage(db.read, "all", params.id);
+      return mapPage(await listMessageAttempts(db.read, id, query), toPublicAttempt);
     },
   }),
-  route({
+  defineRoute({
     name: "replayMessages",
     summary: "Send one message again, or all that match. With no id or state, the dead letters",
     method: "POST",
     path: "/outbox/replay",
     scope,
     body: messageFilter,
-    answers: { 202: countSchema },
-    refusals: ["not_found", "conflict"],
+    responseSchemas: { 202: countSchema },
+    errorCodes: ["not_found", "conflict"],
     handle: async ({ services, body, actor }) => ({
       count: await replayMessages(services, "all", body, actor()),
     }),
   }),
-  route({
+  defineRoute({
     name: "abandonMessages",
     summary: "Give up one message, or all that match. With no id or state, the dead letters",
     method: "POST",
     path: "/outbox/abandon",
     scope,
     body: messageFilter,
-    answers: { 200: countSchema },
-    refusals: ["not_found", "conflict"],
+    responseSchemas: { 200: countSchema },
+    errorCodes: ["not_found", "conflict"],
     handle: async ({ services, body, actor }) => ({
       count: await abandonMessages(services, "all", body, actor()),
     }),

@@ -1,17 +1,17 @@
 import { z } from "zod";
-import { type Checkout, type Fact, payerOfCheckout } from "~/model/facts";
 import { distinct } from "~/model/collections";
+import { type Checkout, type Fact, payerOfCheckout } from "~/model/facts";
 import {
   amountField,
   emailField,
-  id,
-  listOf,
-  metadata,
+  idField,
+  listField,
+  metadataField,
   orNull,
+  type ParsedStripeObject,
   quantityField,
-  type Reading,
-  reference,
-  time,
+  referenceField,
+  timeField,
 } from "./fields";
 import { priceSchema } from "./price";
 
@@ -24,36 +24,36 @@ const lineSchema = z.object({
 });
 
 const intentSchema = z.union([
-  id.transform((intentId) => ({ id: intentId, created: null, status: null })),
-  z.object({ id, created: time, status: z.string() }),
+  idField.transform((intentId) => ({ id: intentId, created: null, status: null })),
+  z.object({ id: idField, created: timeField, status: z.string() }),
 ]);
 
 const schema = z.object({
-  id,
-  customer: orNull(reference),
+  id: idField,
+  customer: orNull(referenceField),
   mode: z.string(),
   status: orNull(z.string()),
   payment_status: z.string(),
-  created: time.optional(),
-  expires_at: orNull(time),
+  created: timeField.optional(),
+  expires_at: orNull(timeField),
   customer_details: z.object({ email: orNull(emailField) }).nullish(),
   customer_email: orNull(emailField),
   client_reference_id: orNull(z.string()),
-  metadata,
-  subscription: orNull(reference),
-  invoice: orNull(reference),
+  metadata: metadataField,
+  subscription: orNull(referenceField),
+  invoice: orNull(referenceField),
   invoice_creation: z.object({ enabled: z.boolean() }).nullish(),
   payment_intent: orNull(intentSchema),
   currency: orNull(z.string()),
-  line_items: listOf(lineSchema).nullish(),
+  line_items: listField(lineSchema).nullish(),
 });
 type Session = z.infer<typeof schema>;
 
-export function readCheckout(raw: unknown): Reading {
+export function parseCheckout(raw: unknown): ParsedStripeObject {
   const session = schema.parse(raw);
   const state = stateOf(session);
-  // Until it completes, a Checkout with no customer may still get one, so it is nobody's yet.
-  if (!session.customer && (state === "open" || state === "expired")) return { facts: [], whole: true };
+  // A Checkout without a customer may still get one until it completes, so it has no payer yet.
+  if (!session.customer && (state === "open" || state === "expired")) return { facts: [], isComplete: true };
 
   const needsLines = state === "open" || (session.mode === "payment" && state !== "expired");
   const lines = needsLines ? (session.line_items?.data ?? []) : [];
@@ -63,7 +63,8 @@ export function readCheckout(raw: unknown): Reading {
     customer: session.customer,
     mode: session.mode,
     state,
-    // The oldest payloads have no `created`. Those that sell something are fetched, and have it then.
+    // The oldest payloads have no `created`. A Checkout that sells something is fetched, and the fetched
+    // object has it.
     createdAt: session.created ?? 0,
     expiresAt: session.expires_at,
     confirmedAt: session.payment_intent?.created ?? null,
@@ -83,7 +84,7 @@ export function readCheckout(raw: unknown): Reading {
   };
   return {
     facts: [fact, ...distinct(lines.map(({ price }) => price))],
-    whole: !needsLines || Boolean(session.line_items && !session.line_items.has_more),
+    isComplete: !needsLines || Boolean(session.line_items && !session.line_items.has_more),
   };
 }
 
@@ -95,8 +96,8 @@ function stateOf({ status, payment_status, payment_intent }: Session): Checkout[
   return failed ? "failed" : "unpaid";
 }
 
-/** What an `async_payment_*` event adds to its Checkout: when the debit ended, and how. */
-export function debitsOf(facts: Fact[], eventType: string, at: number): Fact[] {
+/** The fact that an `async_payment_*` event adds: when the debit ended, and whether it cleared. */
+export function extractDebitFacts(facts: Fact[], eventType: string, at: number): Fact[] {
   const outcome = /^checkout\.session\.async_payment_(succeeded|failed)$/.exec(eventType)?.[1];
   const checkout = facts.find((fact) => fact.kind === "checkout");
   if (!outcome || !checkout) return [];

@@ -1,18 +1,18 @@
 import { z } from "zod";
 import type { Customer } from "~/model/facts";
 import { discountSchema } from "./discount";
-import { emailField, id, metadata, orNull, type Reading } from "./fields";
+import { emailField, idField, metadataField, orNull, type ParsedStripeObject } from "./fields";
 
 const schema = z.object({
-  id,
+  id: idField,
   email: orNull(emailField),
   name: orNull(z.string()),
-  metadata,
+  metadata: metadataField,
   discount: orNull(discountSchema),
   deleted: z.boolean().nullish(),
 });
 
-export function readCustomer(raw: unknown, eventType?: string): Reading {
+export function parseCustomer(raw: unknown, eventType?: string): ParsedStripeObject {
   const customer = schema.parse(raw);
   const fact: Customer = {
     kind: "customer",
@@ -21,8 +21,9 @@ export function readCustomer(raw: unknown, eventType?: string): Reading {
     name: customer.name,
     metadata: customer.metadata,
     discount: customer.discount?.id ?? null,
-    // The event carries the customer as it was, and only its type says that it is gone.
+    // A `customer.deleted` event carries the customer as it was before, so only the event type shows the
+    // deletion.
     deleted: customer.deleted === true || eventType === "customer.deleted",
   };
-  return { facts: [fact, ...(customer.discount?.facts ?? [])], whole: true };
+  return { facts: [fact, ...(customer.discount?.facts ?? [])], isComplete: true };
 }

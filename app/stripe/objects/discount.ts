@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Discount } from "~/model/facts";
-import { amountField, id, orNull, time } from "./fields";
+import { amountField, idField, orNull, timeField } from "./fields";
 
 const coupon = z
   .object({
@@ -11,19 +11,19 @@ const coupon = z
   .nullish()
   .catch(null);
 
-/** Its id, and its terms if the coupon came expanded. */
+/** Parses a discount's id, and its terms if the coupon is expanded. */
 export const discountSchema = z.union([
-  id.transform((discountId) => ({ id: discountId, facts: [] })),
+  idField.transform((discountId) => ({ id: discountId, facts: [] })),
   z
     .object({
-      id: id.default("discount"),
-      end: orNull(time),
+      id: idField.default("discount"),
+      end: orNull(timeField),
       coupon,
       source: z.object({ coupon }).nullish(),
     })
     .transform((discount) => {
       const terms = discount.source?.coupon ?? discount.coupon;
-      // The oldest discounts have no id, so their terms cannot be stored under one.
+      // Discounts in the oldest API versions have no id, so their terms cannot be stored.
       if (!terms || discount.id === "discount") return { id: discount.id, facts: [] };
       const fact: Discount = {
         kind: "discount",

@@ -1,49 +1,52 @@
-// The field types that Stripe's objects share. Payloads come in any API version, so nothing is required
-// that is not needed, and unknown fields are dropped.
+// Field schemas shared by Stripe's objects. Payloads come in any API version, so only the fields that PaidUp
+// needs are required, and unknown fields are dropped.
 import { z } from "zod";
 import type { Fact, Metadata } from "~/model/facts";
 import { SECOND } from "~/model/time";
 
-/** The object's own fact comes first. `whole` is false if a list in it is cut off or left out. */
-export type Reading = { facts: Fact[]; whole: boolean };
+/** The object's own fact comes first. `isComplete` is false if an embedded list is truncated or missing. */
+export type ParsedStripeObject = { facts: Fact[]; isComplete: boolean };
 
-/** Further than this is not a time that `Date` can hold. */
+/** An upper bound that keeps a timestamp within the range of `Date`. */
 const MAX_SECONDS = 1e11;
 
-/** An id goes into the path of a request, and into both databases, unchanged. */
+/** Matches what is unsafe in an id, which is used unchanged in request paths and in both databases. */
 const UNUSABLE_IN_ID = /[\p{Cc}\p{Cs}]|(^|[/\\])\.\.?([/\\]|$)/u;
 
-export const id = z
+export const idField = z
   .string()
   .min(1)
   .max(255)
   .refine((text) => !UNUSABLE_IN_ID.test(text));
 
-// Stripe's own limits are lower. Past these, a sum or an index would overflow.
+// These bounds are above Stripe's own limits. Larger values would overflow a sum or an index.
 export const amountField = z.number().min(-1e13).max(1e13);
 export const emailField = z.string().max(512);
 
-/** A metered line counts usage, such as tokens or bytes, which can be any number and is never multiplied here. */
+/**
+ * Clamps rather than rejects, because a metered line counts usage, such as tokens or bytes. That can be any
+ * number, and PaidUp never multiplies by it.
+ */
 export const quantityField = z.number().transform((quantity) => Math.min(Math.max(quantity, 0), 1e9));
 
-export const time = z
+export const timeField = z
   .number()
   .min(0)
   .max(MAX_SECONDS)
   .transform((seconds) => Math.floor(seconds) * SECOND);
 
-/** An id, or the object that it was expanded to. */
-export const reference = z.union([id, z.object({ id }).transform((object) => object.id)]);
+/** Accepts an id or an expanded object, and returns the id. */
+export const referenceField = z.union([idField, z.object({ id: idField }).transform((object) => object.id)]);
 
 export function orNull<Schema extends z.ZodType>(schema: Schema) {
   return schema.nullish().transform((value) => value ?? null);
 }
 
-export function listOf<Schema extends z.ZodType>(schema: Schema) {
+export function listField<Schema extends z.ZodType>(schema: Schema) {
   return z.object({ data: z.array(schema), has_more: z.boolean().nullish() });
 }
 
-export const metadata = z
+export const metadataField = z
   .record(z.string(), z.unknown())
   .nullish()
   .catch(null)

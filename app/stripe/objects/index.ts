@@ -1,22 +1,22 @@
-import { readCheckout } from "./checkout";
-import { readCustomer } from "./customer";
-import type { Reading } from "./fields";
-import { readInvoice } from "./invoice";
-import { readCharge, readDispute, readInvoicePayment, readRefund } from "./payments";
-import { readPrice } from "./price";
-import { readSubscription } from "./subscription";
+import { parseCheckout } from "./checkout";
+import { parseCustomer } from "./customer";
+import type { ParsedStripeObject } from "./fields";
+import { parseInvoice } from "./invoice";
+import { parseCharge, parseDispute, parseInvoicePayment, parseRefund } from "./payments";
+import { parsePrice } from "./price";
+import { parseSubscription } from "./subscription";
 
-/** One normaliser per object. Each throws a ZodError on what it cannot understand. */
-export const READERS = {
-  customer: readCustomer,
-  subscription: readSubscription,
-  invoice: readInvoice,
-  invoice_payment: readInvoicePayment,
-  checkout: readCheckout,
-  price: readPrice,
-  charge: readCharge,
-  refund: readRefund,
-  dispute: readDispute,
-} satisfies Record<string, (raw: unknown, eventType?: string) => Reading>;
+/** One parser for each object type. Each throws a ZodError on input that it cannot parse. */
+export const STRIPE_OBJECT_PARSERS = {
+  customer: parseCustomer,
+  subscription: parseSubscription,
+  invoice: parseInvoice,
+  invoice_payment: parseInvoicePayment,
+  checkout: parseCheckout,
+  price: parsePrice,
+  charge: parseCharge,
+  refund: parseRefund,
+  dispute: parseDispute,
+} satisfies Record<string, (raw: unknown, eventType?: string) => ParsedStripeObject>;
 
-export type ObjectType = keyof typeof READERS;
+export type StripeObjectType = keyof typeof STRIPE_OBJECT_PARSERS;

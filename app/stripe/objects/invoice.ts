@@ -1,7 +1,16 @@
 import { z } from "zod";
-import type { Fact, Invoice, InvoiceLine } from "~/model/facts";
 import { distinct, sum } from "~/model/collections";
-import { amountField, id, listOf, orNull, quantityField, type Reading, reference, time } from "./fields";
+import type { Fact, Invoice, InvoiceLine } from "~/model/facts";
+import {
+  amountField,
+  idField,
+  listField,
+  orNull,
+  type ParsedStripeObject,
+  quantityField,
+  referenceField,
+  timeField,
+} from "./fields";
 import { invoicePaymentSchema } from "./payments";
 import { planSchema, priceSchema } from "./price";
 
@@ -10,14 +19,14 @@ const itemDetails = z.object({ proration: z.boolean().nullish() }).nullish();
 const lineSchema = z.object({
   amount: amountField,
   quantity: quantityField.nullish(),
-  period: z.object({ start: time, end: time }),
+  period: z.object({ start: timeField, end: timeField }),
   discount_amounts: z.array(z.object({ amount: amountField })).nullish(),
   // Since `2025-03-31.basil`:
   pricing: z
-    .object({ price_details: orNull(z.object({ price: reference, product: orNull(reference) })) })
+    .object({ price_details: orNull(z.object({ price: referenceField, product: orNull(referenceField) })) })
     .nullish(),
   parent: z.object({ subscription_item_details: itemDetails, invoice_item_details: itemDetails }).nullish(),
-  // Before it:
+  // Before `2025-03-31.basil`:
   price: orNull(priceSchema),
   plan: orNull(planSchema),
   proration: z.boolean().nullish(),
@@ -25,31 +34,31 @@ const lineSchema = z.object({
 });
 
 const schema = z.object({
-  id,
-  customer: orNull(reference),
+  id: idField,
+  customer: orNull(referenceField),
   number: orNull(z.string()),
   status: z.string().nullable(),
   currency: z.string(),
   amount_due: amountField,
-  created: time,
-  due_date: orNull(time),
-  status_transitions: z.object({ finalized_at: orNull(time), paid_at: orNull(time) }).nullish(),
-  lines: listOf(lineSchema),
+  created: timeField,
+  due_date: orNull(timeField),
+  status_transitions: z.object({ finalized_at: orNull(timeField), paid_at: orNull(timeField) }).nullish(),
+  lines: listField(lineSchema),
   // Since `2025-03-31.basil`:
   parent: z
-    .object({ subscription_details: z.object({ subscription: orNull(reference) }).nullish() })
+    .object({ subscription_details: z.object({ subscription: orNull(referenceField) }).nullish() })
     .nullish(),
-  payments: listOf(invoicePaymentSchema).nullish(),
-  // Before it:
-  subscription: orNull(reference),
-  payment_intent: orNull(reference),
-  charge: orNull(reference),
+  payments: listField(invoicePaymentSchema).nullish(),
+  // Before `2025-03-31.basil`:
+  subscription: orNull(referenceField),
+  payment_intent: orNull(referenceField),
+  charge: orNull(referenceField),
 });
 
-export function readInvoice(raw: unknown): Reading {
+export function parseInvoice(raw: unknown): ParsedStripeObject {
   const invoice = schema.parse(raw);
   if (invoice.status === null || invoice.status === "draft" || !invoice.customer)
-    return { facts: [], whole: true };
+    return { facts: [], isComplete: true };
 
   const paid = invoice.status === "paid";
   const lines = paid ? invoice.lines.data : [];
@@ -69,8 +78,8 @@ export function readInvoice(raw: unknown): Reading {
     lines: lines.flatMap(toLine),
   };
 
-  const oldPayment = paid ? (invoice.payment_intent ?? invoice.charge) : null;
-  const payments: Fact[] = oldPayment ? [{ kind: "payment", id: oldPayment, invoice: invoice.id }] : [];
+  const legacyPayment = paid ? (invoice.payment_intent ?? invoice.charge) : null;
+  const payments: Fact[] = legacyPayment ? [{ kind: "payment", id: legacyPayment, invoice: invoice.id }] : [];
   return {
     facts: [
       fact,
@@ -78,13 +87,14 @@ export function readInvoice(raw: unknown): Reading {
       ...payments,
       ...(invoice.payments?.data.flat() ?? []),
     ],
-    whole: !(paid && invoice.lines.has_more),
+    isComplete: !(paid && invoice.lines.has_more),
   };
 }
 
 function toLine(line: z.infer<typeof lineSchema>): InvoiceLine[] {
-  const old = line.price ?? line.plan;
-  const sold = line.pricing?.price_details ?? (old && { price: old.id, product: old.product });
+  const legacyPrice = line.price ?? line.plan;
+  const sold =
+    line.pricing?.price_details ?? (legacyPrice && { price: legacyPrice.id, product: legacyPrice.product });
   if (!sold) return [];
 
   const ofSubscription = line.parent?.subscription_item_details;

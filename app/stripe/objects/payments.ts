@@ -1,13 +1,14 @@
-// The objects that tie money to what it paid for, and those that take it back.
+// Parses invoice payments and charges, which tie a payment to an invoice, and refunds and disputes, which
+// reverse it.
 import { z } from "zod";
 import type { Fact } from "~/model/facts";
-import { amountField, id, orNull, type Reading, reference, time } from "./fields";
+import { amountField, idField, orNull, type ParsedStripeObject, referenceField, timeField } from "./fields";
 
 export const invoicePaymentSchema = z
   .object({
-    invoice: reference,
+    invoice: referenceField,
     status: z.string(),
-    payment: z.object({ payment_intent: orNull(reference), charge: orNull(reference) }),
+    payment: z.object({ payment_intent: orNull(referenceField), charge: orNull(referenceField) }),
   })
   .transform(({ invoice, status, payment }): Fact[] => {
     const paymentId = payment.payment_intent ?? payment.charge;
@@ -15,46 +16,46 @@ export const invoicePaymentSchema = z
   });
 
 export const chargeSchema = z.object({
-  id,
+  id: idField,
   amount: amountField,
   refunded: z.boolean(),
-  payment_intent: orNull(reference),
-  customer: orNull(reference),
+  payment_intent: orNull(referenceField),
+  customer: orNull(referenceField),
   /** Before `2025-03-31.basil`. */
-  invoice: orNull(reference),
+  invoice: orNull(referenceField),
 });
 
 const disputeSchema = z.object({
-  id,
-  charge: reference,
-  payment_intent: orNull(reference),
+  id: idField,
+  charge: referenceField,
+  payment_intent: orNull(referenceField),
   status: z.string(),
-  created: time,
+  created: timeField,
 });
 
-export function readInvoicePayment(raw: unknown): Reading {
-  return { facts: invoicePaymentSchema.parse(raw), whole: true };
+export function parseInvoicePayment(raw: unknown): ParsedStripeObject {
+  return { facts: invoicePaymentSchema.parse(raw), isComplete: true };
 }
 
-export function readCharge(raw: unknown): Reading {
+export function parseCharge(raw: unknown): ParsedStripeObject {
   const { id, amount, refunded, payment_intent, invoice } = chargeSchema.parse(raw);
   const payment = payment_intent ?? id;
   const facts: Fact[] = [{ kind: "charge", id, payment, amount, refunded }];
   if (invoice) facts.push({ kind: "payment", id: payment, invoice });
-  return { facts, whole: true };
+  return { facts, isComplete: true };
 }
 
-/** Only the charge says whether it is refunded in full, so a refund is whole only with its charge expanded. */
-export function readRefund(raw: unknown): Reading {
+/** Only the charge shows whether it is fully refunded, so a refund needs its charge expanded. */
+export function parseRefund(raw: unknown): ParsedStripeObject {
   const { charge } = z.object({ charge: z.unknown().optional() }).parse(raw);
-  if (!charge) return { facts: [], whole: true };
-  return typeof charge === "string" ? { facts: [], whole: false } : readCharge(charge);
+  if (!charge) return { facts: [], isComplete: true };
+  return typeof charge === "string" ? { facts: [], isComplete: false } : parseCharge(charge);
 }
 
-export function readDispute(raw: unknown): Reading {
+export function parseDispute(raw: unknown): ParsedStripeObject {
   const { id, charge, payment_intent, status, created } = disputeSchema.parse(raw);
   return {
     facts: [{ kind: "dispute", id, payment: payment_intent ?? charge, status, createdAt: created }],
-    whole: true,
+    isComplete: true,
   };
 }

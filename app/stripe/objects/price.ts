@@ -1,9 +1,10 @@
 import { z } from "zod";
 import type { Price } from "~/model/facts";
-import { amountField, id, orNull, type Reading, reference } from "./fields";
+import { amountField, idField, orNull, type ParsedStripeObject, referenceField } from "./fields";
 
 const recurrence = z.object({
-  // Stripe may add one. It must not make the subscription unreadable, which would leave its payer with nothing.
+  // Stripe may add an interval. An unknown interval must not make the subscription unreadable, or its payer
+  // would get no access.
   interval: z.union([z.enum(["day", "week", "month", "year"]), z.string().transform(() => null)]),
   interval_count: z.int().positive().nullish(),
   usage_type: z.string().nullish(),
@@ -12,7 +13,7 @@ const recurrence = z.object({
 /** A decimal amount is a string in a webhook, and an object from the SDK. */
 const decimal = z.coerce.number().nullish().catch(null);
 
-const shared = { id, product: orNull(reference), currency: orNull(z.string()) };
+const shared = { id: idField, product: orNull(referenceField), currency: orNull(z.string()) };
 
 export const priceSchema = z
   .object({
@@ -27,20 +28,23 @@ export const priceSchema = z
     const unitAmount = price.transform_quantity
       ? null
       : (price.unit_amount ?? price.unit_amount_decimal ?? null);
-    return priceFact("full", price, price.lookup_key, price.recurring, unitAmount);
+    return buildPriceFact("full", price, price.lookup_key, price.recurring, unitAmount);
   });
 
-/** Before prices, Stripe had plans. A plan's id is its price's. */
+/** Stripe's legacy Plan object, which Price replaced. A plan has the same id as its price. */
 export const planSchema = recurrence
   .extend({ ...shared, amount: orNull(amountField), transform_usage: z.unknown().optional() })
-  .transform((plan) => priceFact("plan", plan, null, plan, plan.transform_usage ? null : plan.amount));
+  .transform((plan) => buildPriceFact("plan", plan, null, plan, plan.transform_usage ? null : plan.amount));
 
-export const readPrice = (raw: unknown): Reading => ({ facts: [priceSchema.parse(raw)], whole: true });
+export const parsePrice = (raw: unknown): ParsedStripeObject => ({
+  facts: [priceSchema.parse(raw)],
+  isComplete: true,
+});
 
-export const missingPrice = (priceId: string): Price =>
-  priceFact("missing", { id: priceId, product: null, currency: null }, null, null, null);
+export const buildMissingPrice = (priceId: string): Price =>
+  buildPriceFact("missing", { id: priceId, product: null, currency: null }, null, null, null);
 
-function priceFact(
+function buildPriceFact(
   detail: Price["detail"],
   price: Pick<Price, "id" | "product" | "currency">,
   lookupKey: string | null,

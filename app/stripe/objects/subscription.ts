@@ -1,12 +1,21 @@
 import { z } from "zod";
-import { hasEnded, type Price, type Subscription } from "~/model/facts";
 import { compareText, distinct, earliest } from "~/model/collections";
+import { hasEnded, type Price, type Subscription } from "~/model/facts";
 import { discountSchema } from "./discount";
-import { id, listOf, metadata, orNull, quantityField, type Reading, reference, time } from "./fields";
+import {
+  idField,
+  listField,
+  metadataField,
+  orNull,
+  type ParsedStripeObject,
+  quantityField,
+  referenceField,
+  timeField,
+} from "./fields";
 import { planSchema, priceSchema } from "./price";
 
-/** On the subscription before `2025-03-31.basil`, and on each item since. */
-const period = { current_period_start: orNull(time), current_period_end: orNull(time) };
+/** These fields are on the subscription before `2025-03-31.basil`, and on each item from that version on. */
+const period = { current_period_start: orNull(timeField), current_period_end: orNull(timeField) };
 
 const priced = z.union([
   z.object({ price: priceSchema }).transform(({ price }) => ({ price })),
@@ -18,27 +27,27 @@ const item = z
   .and(priced);
 
 const schema = z.object({
-  id,
-  customer: reference,
+  id: idField,
+  customer: referenceField,
   status: z.string(),
   currency: orNull(z.string()),
-  created: time,
+  created: timeField,
   ...period,
-  items: listOf(item),
-  trial_end: orNull(time),
-  cancel_at: orNull(time),
+  items: listField(item),
+  trial_end: orNull(timeField),
+  cancel_at: orNull(timeField),
   cancel_at_period_end: z.boolean().nullish(),
-  ended_at: orNull(time),
+  ended_at: orNull(timeField),
   pause_collection: z.unknown().optional(),
   pending_update: orNull(
-    z.object({ expires_at: orNull(time), subscription_items: z.array(priced).nullish() }),
+    z.object({ expires_at: orNull(timeField), subscription_items: z.array(priced).nullish() }),
   ),
   discount: orNull(discountSchema),
   discounts: z.array(discountSchema).nullish(),
-  metadata,
+  metadata: metadataField,
 });
 
-export function readSubscription(raw: unknown): Reading {
+export function parseSubscription(raw: unknown): ParsedStripeObject {
   const subscription = schema.parse(raw);
   const items = subscription.items.data
     .map(({ price, quantity, current_period_start, current_period_end, discounts }) => ({
@@ -77,6 +86,6 @@ export function readSubscription(raw: unknown): Reading {
   };
   return {
     facts: [fact, ...prices, ...pendingPrices, ...discounts.flatMap(({ facts }) => facts)],
-    whole: !subscription.items.has_more && (items.length > 0 || hasEnded(fact)),
+    isComplete: !subscription.items.has_more && (items.length > 0 || hasEnded(fact)),
   };
 }

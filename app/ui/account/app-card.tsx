@@ -1,12 +1,12 @@
-import type { AppSide } from "./app-side.server";
-import { Badge } from "../kit/badge";
-import { Breakable } from "../kit/breakable";
-import { Card, Details, Empty } from "../kit/card";
-import { Id } from "../kit/copy";
-import { Time } from "../kit/time";
-import { usePlanName } from "../shell/root-data";
+import { Badge } from "~/ui/kit/badge";
+import { Breakable } from "~/ui/kit/breakable";
+import { Card, Details, Empty } from "~/ui/kit/card";
+import { Id } from "~/ui/kit/copy";
+import { Time } from "~/ui/kit/time";
+import { usePlanName } from "~/ui/shell/root-data";
+import type { AppRowView } from "./app-side.server";
 
-export function AppCard({ row }: NonNullable<AppSide>) {
+export function AppCard({ row }: NonNullable<AppRowView>) {
   const nameOf = usePlanName();
   return (
     <Card title="Your app" hint="what they really get">

@@ -1,19 +1,19 @@
 import { Check, EyeOff, type LucideIcon, Minus, X } from "lucide-react";
-import type { Chain, Step } from "~/reconcile/diagnose/chain";
 import { eventPath } from "~/platform/paths";
-import { Breakable } from "../kit/breakable";
-import { Card } from "../kit/card";
+import type { Chain, Step } from "~/reconcile/diagnose/chain";
+import { Breakable } from "~/ui/kit/breakable";
+import { Card } from "~/ui/kit/card";
 import { MoreLink } from "~/ui/kit/links";
-import { TONES, type Tone } from "../kit/tone";
+import { TONES, type Tone } from "~/ui/kit/tone";
 
-const MARKS: Record<Step["state"], { icon: LucideIcon; tone: Tone; text: string }> = {
+const STEP_STYLES: Record<Step["state"], { icon: LucideIcon; tone: Tone; text: string }> = {
   ok: { icon: Check, tone: "good", text: "worked" },
   broken: { icon: X, tone: "bad", text: "broke here" },
   unobserved: { icon: EyeOff, tone: "neutral", text: "cannot see" },
   skipped: { icon: Minus, tone: "neutral", text: "skipped" },
 };
 
-export function ChainCard({ steps, event, remedy }: Omit<Chain, "finding">) {
+export function ChainCard({ steps, event, remedy }: Chain) {
   return (
     <Card
       title="From payment to access"
@@ -35,7 +35,7 @@ export function ChainCard({ steps, event, remedy }: Omit<Chain, "finding">) {
 }
 
 function ChainStep({ title, state, detail }: Step) {
-  const { icon: Icon, tone, text } = MARKS[state];
+  const { icon: Icon, tone, text } = STEP_STYLES[state];
   const broken = state === "broken";
   return (
     <li className={`min-w-0 xl:min-w-39 px-4 py-2.5 ${broken ? "flex-2 bg-bad-soft" : "flex-1 bg-surface"}`}>

@@ -1,13 +1,13 @@
-import type { Entitlement } from "~/billing/entitlements/entitlements";
+import type { AccountEntitlement } from "~/billing/entitlements/entitlements";
 import { labelOf } from "~/model/text";
 import { formatDate, formatNumber } from "~/platform/format";
-import { Badge } from "../kit/badge";
-import { Card, Details } from "../kit/card";
-import { Time } from "../kit/time";
-import { STATUSES } from "../labels";
-import { usePlanName } from "../shell/root-data";
+import { Badge } from "~/ui/kit/badge";
+import { Card, Details } from "~/ui/kit/card";
+import { Time } from "~/ui/kit/time";
+import { STATUS_LABELS } from "~/ui/labels";
+import { usePlanName } from "~/ui/shell/root-data";
 
-export function EntitlementCard({ version, updatedAt, ...access }: Entitlement) {
+export function EntitlementCard({ version, updatedAt, ...access }: AccountEntitlement) {
   const nameOf = usePlanName();
   const features = Object.entries(access.features).map(([name, allowance]) => (
     <Badge
@@ -32,7 +32,7 @@ export function EntitlementCard({ version, updatedAt, ...access }: Entitlement) 
         rows={{
           Plan: (
             <span className="flex items-center gap-2 font-medium">
-              {nameOf(access.plan)} <Badge {...STATUSES[access.status]} />
+              {nameOf(access.plan)} <Badge {...STATUS_LABELS[access.status]} />
             </span>
           ),
           Features: features.length > 0 ? <span className="flex flex-wrap gap-1">{features}</span> : "None",

@@ -1,17 +1,16 @@
 import type { LedgerEntry } from "~/billing/credits/ledger";
-import { counted } from "~/model/text";
+import { formatCount } from "~/model/text";
 import { formatDate, formatNumber, formatSigned } from "~/platform/format";
+import { Card, Empty } from "~/ui/kit/card";
+import { FormDialog } from "~/ui/kit/dialog";
+import { ExportLinks } from "~/ui/kit/export-links";
+import { Input, ReasonInput } from "~/ui/kit/fields";
+import { type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import { actorName } from "~/ui/labels";
 import type { Page } from "~db/paging";
-import { Card, Empty } from "../kit/card";
-import { FormDialog } from "../kit/dialog";
-import { ExportLinks } from "../kit/export-links";
-import { Input, ReasonInput } from "../kit/fields";
-import { Pager } from "../kit/pager";
-import { type Column, Table } from "../kit/table";
-import { Time } from "../kit/time";
-import { actorName } from "../labels";
 
-const KINDS: Record<LedgerEntry["kind"], string> = {
+const KIND_LABELS: Record<LedgerEntry["kind"], string> = {
   grant: "Granted",
   clawback: "Taken back",
   restore: "Restored",
@@ -31,7 +30,7 @@ const COLUMNS: Column<LedgerEntry>[] = [
     kind: "main",
     cell: (entry) => (
       <>
-        <span className="mr-1 font-medium">{KINDS[entry.kind]}</span>{" "}
+        <span className="mr-1 font-medium">{KIND_LABELS[entry.kind]}</span>{" "}
         <span className="text-muted">{noteOf(entry)}</span>
       </>
     ),
@@ -49,7 +48,7 @@ export function LedgerCard({ account, balance, entries }: Props) {
       small
       opener="Adjust balance"
       title="Adjust the balance"
-      about={`The balance is ${counted(balance, "credit")}. It cannot go below zero.`}
+      about={`The balance is ${formatCount(balance, "credit")}. It cannot go below zero.`}
       submit="Adjust"
       values={{ intent: "adjust", account }}
     >
@@ -77,11 +76,11 @@ export function LedgerCard({ account, balance, entries }: Props) {
       <Table
         label="Credit ledger"
         columns={COLUMNS}
-        rows={entries.data}
+        rows={entries}
         keyOf={({ seq }) => seq}
         empty={<Empty title="No credits yet">Payments for plans with credits add them here.</Empty>}
+        cursorName="credits"
       />
-      <Pager next={entries.next} name="credits" />
     </Card>
   );
 }

@@ -1,9 +1,9 @@
 import type { ButtonStyle } from "../kit/button";
 import { FormDialog } from "../kit/dialog";
 import { Checkbox, Input, ReasonInput } from "../kit/fields";
-import type { Hidden } from "../kit/forms";
+import type { HiddenFields } from "../kit/forms";
 
-export function LinkDialog({ values, ...style }: ButtonStyle & { values: Hidden }) {
+export function LinkDialog({ values, ...style }: ButtonStyle & { values: HiddenFields }) {
   return (
     <FormDialog
       {...style}

@@ -1,11 +1,11 @@
-import type { AccountView } from "~/views/account";
-import { Button } from "../kit/button";
-import { Card } from "../kit/card";
-import { ExportLinks } from "../kit/export-links";
-import { PostForm, useSending } from "../kit/forms";
-import { Pager } from "../kit/pager";
-import { Aside } from "../kit/table";
-import { Time } from "../kit/time";
+import { Button } from "~/ui/kit/button";
+import { Card } from "~/ui/kit/card";
+import { ExportLinks } from "~/ui/kit/export-links";
+import { PostForm, useSending } from "~/ui/kit/forms";
+import { Pager } from "~/ui/kit/pager";
+import { Aside } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import type { AccountView } from "./account.server";
 
 export function NotesCard({ account, notes }: { account: string; notes: AccountView["notes"] }) {
   const values = { intent: "note", account };
@@ -15,7 +15,7 @@ export function NotesCard({ account, notes }: { account: string; notes: AccountV
       hint="only staff see them"
       action={notes.data.length > 0 && <ExportLinks small list="notes" filter={{ account }} />}
     >
-      {/* A new note gives a new form, which empties it. */}
+      {/* The key changes with each new note, which remounts the form and clears its input. */}
       <PostForm key={notes.data[0]?.seq} values={values} className="flex gap-2 px-4 py-3">
         <input
           name="note"

@@ -1,17 +1,21 @@
 import { ArrowUpRight } from "lucide-react";
-import { stripeDashboardUrl } from "~/stripe/dashboard-url";
+import type { PersonView } from "~/billing/accounts/people";
 import { personPath } from "~/platform/paths";
-import type { Person } from "~/billing/accounts/people";
-import { Id } from "../kit/copy";
+import { stripeDashboardUrl } from "~/stripe/dashboard-url";
+import { Id } from "~/ui/kit/copy";
 import { RowLink } from "~/ui/kit/links";
-import { useRoot } from "../shell/root-data";
+import { useRootData } from "~/ui/shell/root-data";
 
-export function PersonLink({ account, payer = null, email }: Omit<Person, "payer"> & Partial<Person>) {
+export function PersonLink({
+  account,
+  payer = null,
+  email,
+}: Omit<PersonView, "payer"> & Partial<PersonView>) {
   const to = personPath({ account, payer });
   return to && <RowLink to={to}>{email ? <Email address={email} /> : (account ?? payer)}</RowLink>;
 }
 
-/** On a narrow screen it wraps at the @. */
+/** Lets the address wrap after the @ on a narrow screen. */
 function Email({ address }: { address: string }) {
   const at = address.indexOf("@") + 1;
   return (
@@ -23,9 +27,9 @@ function Email({ address }: { address: string }) {
   );
 }
 
-/** Stripe's own page for an object. The demo's objects have none. */
+/** The object's URL in Stripe's dashboard. Null in the demo, whose objects are not in Stripe. */
 function useStripeUrl(id: string): string | null {
-  const { mode, demo } = useRoot();
+  const { mode, demo } = useRootData();
   return demo ? null : stripeDashboardUrl(id, mode);
 }
 

@@ -1,20 +1,20 @@
 import { Download } from "lucide-react";
 import type { Target } from "~/platform/jobs/types";
 import { withQuery } from "~/platform/paths";
-import { ButtonLink } from "../kit/button";
-import { Card } from "../kit/card";
-import { FormDialog } from "../kit/dialog";
-import { ReasonInput } from "../kit/fields";
-import { Time } from "../kit/time";
-import { useMay } from "../shell/root-data";
+import { ButtonLink } from "~/ui/kit/button";
+import { Card } from "~/ui/kit/card";
+import { FormDialog } from "~/ui/kit/dialog";
+import { ReasonInput } from "~/ui/kit/fields";
+import { Time } from "~/ui/kit/time";
+import { useHasPermission } from "~/ui/shell/root-data";
 
-const ERASING =
+const ERASURE_WARNING =
   "Their name, email, metadata, notes and raw payloads are removed for good, and no run or webhook brings them " +
   "back. Access, credits, ids and the audit trail stay. Nothing changes in Stripe, your app or your backups.";
 
 export function PrivacyCard({ who, erasedAt }: { who: Target; erasedAt: number | null }) {
-  const administers = useMay("administer");
-  if (!administers && erasedAt === null) return null;
+  const canAdminister = useHasPermission("administer");
+  if (!canAdminister && erasedAt === null) return null;
   return (
     <Card title="Personal details">
       <div className="flex flex-wrap items-center gap-2 px-4 py-3">
@@ -27,7 +27,7 @@ export function PrivacyCard({ who, erasedAt }: { who: Target; erasedAt: number |
             </>
           )}
         </p>
-        {administers && (
+        {canAdminister && (
           <ButtonLink to={withQuery("/personal-details", who)} reloadDocument>
             <Download aria-hidden /> Export details
           </ButtonLink>
@@ -36,7 +36,7 @@ export function PrivacyCard({ who, erasedAt }: { who: Target; erasedAt: number |
           <FormDialog
             opener="Erase details…"
             title="Erase their personal details"
-            about={ERASING}
+            about={ERASURE_WARNING}
             submit="Erase for good"
             danger
             values={{ intent: "erase", ...who }}

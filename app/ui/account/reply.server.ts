@@ -1,33 +1,26 @@
-// What support can paste into the ticket. It promises nothing that the records do not show.
-import type { Access } from "~/model/entitlement";
+// Builds a reply that support can paste into a ticket. The reply claims only what the stored data shows.
+import { planEndOf } from "~/billing/entitlements/describe";
+import { planName } from "~/model/catalog";
 import { DAY } from "~/model/time";
-import { endOf } from "~/billing/entitlements/describe";
-import type { FindingRow } from "~/billing/findings/list";
 import { formatDate } from "~/platform/format";
+import { explainNoPlan } from "~/reconcile/diagnose/access-summary";
+import type { AccountSnapshot } from "~/reconcile/diagnose/snapshot";
 
-type Scene = {
-  access: Access;
-  /** Whatever their state, newest first. */
-  findings: FindingRow[];
-  /** Something newer than the records may have happened, or the app has not caught up with them. */
-  unsure: boolean;
-  /** Why the account has only the default plan, where a subscription tells. */
-  whyNot: string | null;
-  nameOf(plan: string): string;
-  now: number;
-};
+/** `unsure` is true if the stored data may be behind Stripe, or the app has not caught up with it. */
+type ReplyContext = AccountSnapshot & { unsure: boolean };
 
 const SIGN_IN_AGAIN = "If you do not see it yet, please sign out and in again.";
 
-export function replyFor(scene: Scene): string {
-  return `Hello,\n\n${bodyFor(scene)}`;
+export function buildSupportReply(context: ReplyContext): string {
+  return `Hello,\n\n${buildReplyBody(context)}`;
 }
 
-function bodyFor(scene: Scene): string {
-  const { access, findings, unsure, nameOf, now } = scene;
+function buildReplyBody(context: ReplyContext): string {
+  const { access, findings, unsure, catalog, now } = context;
+  const plan = planName(catalog, access.plan);
   const open = findings.filter(({ state }) => state === "open");
   if (open.length > 0 && open.every(({ kind, evidence }) => kind === "stale_session" && evidence.stuck)) {
-    return `Thank you for telling us. Your account has ${nameOf(access.plan)}, but you were signed in before it changed. Please sign out and in again to see it, and do not pay again.`;
+    return `Thank you for telling us. Your account has ${plan}, but you were signed in before it changed. Please sign out and in again to see it, and do not pay again.`;
   }
   if (open.some(({ evidence }) => evidence.stuck) && access.status !== "override") {
     return (
@@ -47,15 +40,16 @@ function bodyFor(scene: Scene): string {
   if (justFixed && access.status === "active") {
     return (
       `Your payment went through, but a fault on our side kept it from reaching your account. ` +
-      `That is fixed, and you now have ${nameOf(access.plan)}. ${SIGN_IN_AGAIN} We are sorry for the trouble.`
+      `That is fixed, and you now have ${plan}. ${SIGN_IN_AGAIN} We are sorry for the trouble.`
     );
   }
-  return `Thank you for writing. ${standingOf(scene)}`;
+  return `Thank you for writing. ${describeAccess(context, plan)}`;
 }
 
-function standingOf({ access, whyNot, nameOf }: Scene): string {
-  const plan = nameOf(access.plan);
-  const end = endOf(access);
+function describeAccess(context: ReplyContext, plan: string): string {
+  const { access } = context;
+  const whyNot = explainNoPlan(context);
+  const end = planEndOf(access);
   const until = end ? ` until ${formatDate(end)}` : "";
   switch (access.status) {
     case "active":

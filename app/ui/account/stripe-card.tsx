@@ -1,22 +1,22 @@
 import type { ReactNode } from "react";
-import { isGuest } from "~/model/facts";
+import type { FindingView } from "~/billing/findings/list";
 import { distinct } from "~/model/collections";
+import { isGuest } from "~/model/facts";
 import { formatMoney } from "~/model/money";
-import type { FindingRow } from "~/billing/findings/list";
 import { formatDate } from "~/platform/format";
-import type { StripeSide } from "~/reports/history/stripe-billing";
-import { Badge } from "../kit/badge";
-import { Breakable } from "../kit/breakable";
-import { Card, Details, Empty } from "../kit/card";
-import { Monthly } from "../kit/money";
-import { stripeStatus } from "../labels";
-import { usePlanName } from "../shell/root-data";
+import type { StripeBillingView } from "~/reports/history/stripe-billing";
+import { Badge } from "~/ui/kit/badge";
+import { Breakable } from "~/ui/kit/breakable";
+import { Card, Details, Empty } from "~/ui/kit/card";
+import { Monthly } from "~/ui/kit/money";
+import { stripeStatusLabel } from "~/ui/labels";
+import { usePlanName } from "~/ui/shell/root-data";
 import { UnlinkDialog } from "./link-dialog";
 import { StripeId, StripeLink } from "./person";
 
-type Props = StripeSide & { account?: string; drift?: FindingRow };
+type Props = StripeBillingView & { account?: string; drift?: FindingView };
 
-/** `drift` is what a run saw in Stripe and did not apply. While there is any, the stored facts are the old ones. */
+/** `drift` is a difference that a run found and did not apply. It means that the stored facts are old. */
 export function StripeCard({ account, payers, subscriptions, payments, drift }: Props) {
   const none = drift ? null : "None";
   if (payers.length === 0) {
@@ -46,7 +46,7 @@ export function StripeCard({ account, payers, subscriptions, payments, drift }: 
               ))}
             </Stack>
           ),
-          "Pays for now": drift && <Unapplied drift={drift} />,
+          "Pays for now": drift && <UnappliedDrift drift={drift} />,
           [drift ? "Before that" : "Subscription"]:
             subscriptions.length === 0 ? (
               none
@@ -73,7 +73,7 @@ export function StripeCard({ account, payers, subscriptions, payments, drift }: 
   );
 }
 
-function Unapplied({ drift: { evidence, monthly } }: { drift: FindingRow }) {
+function UnappliedDrift({ drift: { evidence, monthly } }: { drift: FindingView }) {
   const nameOf = usePlanName();
   const sources = evidence.target?.access.sources.filter(({ type }) => type !== "override") ?? [];
   const plans = distinct(sources.map(({ plan }) => plan)).map(nameOf);
@@ -101,7 +101,7 @@ function Stack({ children }: { children: ReactNode }) {
   return <div className="grid grid-cols-1 gap-2.5">{children}</div>;
 }
 
-function Payer({ id, name, email, deleted }: StripeSide["payers"][number]) {
+function Payer({ id, name, email, deleted }: StripeBillingView["payers"][number]) {
   return (
     <div>
       <p>
@@ -127,12 +127,12 @@ function Subscription({
   collectionPaused,
   monthly,
   next,
-}: StripeSide["subscriptions"][number]) {
+}: StripeBillingView["subscriptions"][number]) {
   return (
     <div>
       <p className="flex flex-wrap items-center gap-x-2">
         <span className="font-medium">{name}</span>
-        <Badge {...stripeStatus(status)} />
+        <Badge {...stripeStatusLabel(status)} />
         {collectionPaused && <Badge tone="warn" text="Collection paused" />}
         {monthly && monthly.amount > 0 && (
           <span className="ml-auto">
@@ -152,13 +152,13 @@ function Subscription({
   );
 }
 
-function Payment({ id, name, at, money, status }: StripeSide["payments"][number]) {
+function Payment({ id, name, at, money, status }: StripeBillingView["payments"][number]) {
   return (
     <p title={`${name}, ${id}`} className="flex items-center gap-2">
       <span className="shrink-0 tabular-nums">
         <StripeLink id={id}>{formatDate(at)}</StripeLink>
       </span>
-      <Badge {...stripeStatus(status)} />
+      <Badge {...stripeStatusLabel(status)} />
       <span className="ml-auto whitespace-nowrap tabular-nums">{money && formatMoney(money)}</span>
     </p>
   );

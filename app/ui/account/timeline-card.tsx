@@ -8,17 +8,17 @@ import {
   TriangleAlert,
   Webhook,
 } from "lucide-react";
-import type { Moment } from "~/views/timeline";
-import type { Page } from "~db/paging";
-import { Card, Empty } from "../kit/card";
-import { ExportLinks } from "../kit/export-links";
-import { Pager } from "../kit/pager";
+import type { TimelineEntry } from "~/reports/history/timeline";
+import { Card, Empty } from "~/ui/kit/card";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { RowLink } from "~/ui/kit/links";
-import { Aside } from "../kit/table";
-import { Time } from "../kit/time";
-import { TONES, type Tone } from "../kit/tone";
+import { Pager } from "~/ui/kit/pager";
+import { Aside } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import { TONES, type Tone } from "~/ui/kit/tone";
+import type { Page } from "~db/paging";
 
-const MARKS: Record<Moment["kind"], { icon: LucideIcon; tone: Tone }> = {
+const KIND_STYLES: Record<TimelineEntry["kind"], { icon: LucideIcon; tone: Tone }> = {
   access: { icon: KeyRound, tone: "accent" },
   event: { icon: Webhook, tone: "neutral" },
   payment: { icon: Banknote, tone: "good" },
@@ -32,15 +32,15 @@ export function TimelineCard({
   data,
   next,
   of,
-}: Page<Moment> & { of: { account: string } | { payer: string } }) {
+}: Page<TimelineEntry> & { of: { account: string } | { payer: string } }) {
   return (
     <Card title="Timeline" hint="newest first" action={<ExportLinks small list="timeline" filter={of} />}>
       {data.length === 0 ? (
         <Empty title="Nothing has happened yet">Stripe's events and changes of access appear here.</Empty>
       ) : (
         <ol className="px-4 pt-3">
-          {data.map((moment) => (
-            <Entry key={moment.key} moment={moment} />
+          {data.map((entry) => (
+            <TimelineItem key={entry.key} entry={entry} />
           ))}
         </ol>
       )}
@@ -49,8 +49,8 @@ export function TimelineCard({
   );
 }
 
-function Entry({ moment: { at, kind, title, detail, to } }: { moment: Moment }) {
-  const { icon: Icon, tone } = MARKS[kind];
+function TimelineItem({ entry: { at, kind, title, detail, to } }: { entry: TimelineEntry }) {
+  const { icon: Icon, tone } = KIND_STYLES[kind];
   return (
     <li className="relative flex gap-3 pb-3 before:absolute before:top-5 before:bottom-0 before:left-2.5 before:border-l last:before:hidden">
       <span

@@ -1,13 +1,14 @@
 import { Link } from "@remix-run/react";
-import type { AlertRow } from "~/reports/alerts/notices";
 import { messagePath } from "~/platform/paths";
+import type { AlertRow } from "~/reports/alerts/notices";
 import { Badge } from "~/ui/kit/badge";
 import { Empty } from "~/ui/kit/card";
 import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
 import type { Label } from "~/ui/kit/tone";
-import { MESSAGE_STATES } from "~/ui/labels";
+import { MESSAGE_STATE_LABELS } from "~/ui/labels";
+import type { Page } from "~db/paging";
 
 const STATES: Record<NonNullable<AlertRow["state"]>, Label> = {
   ongoing: { text: "Ongoing", tone: "warn" },
@@ -29,7 +30,7 @@ function Sent({ messages }: AlertRow) {
           className="inline-flex min-h-6 items-center gap-1 hover:underline"
         >
           {channel === "slack" ? "Slack" : "Mail"}
-          {state !== "delivered" && <Badge {...MESSAGE_STATES[state]} />}
+          {state !== "delivered" && <Badge {...MESSAGE_STATE_LABELS[state]} />}
         </Link>
       ))}
     </span>
@@ -56,7 +57,7 @@ const COLUMNS: Column<AlertRow>[] = [
   { header: "Raised", from: "sm", kind: "figure", cell: ({ raisedAt }) => <Time at={raisedAt} /> },
 ];
 
-export function AlertTable({ alerts }: { alerts: AlertRow[] }) {
+export function AlertTable({ alerts }: { alerts: Page<AlertRow> }) {
   const empty = (
     <Empty title="No alert has been raised">
       Each incident sends one, with a link to the page that deals with it.

@@ -1,10 +1,10 @@
+import type { AccessChange } from "~/billing/overrides/history";
 import type { Features } from "~/model/catalog";
 import { allowanceOf } from "~/model/entitlement";
 import { labelOf } from "~/model/text";
-import type { AccessChange } from "~/billing/overrides/history";
-import { usePlanName } from "../shell/root-data";
+import { usePlanName } from "~/ui/shell/root-data";
 
-export function listFeatures(features: Features): string {
+export function formatFeatureList(features: Features): string {
   const names = Object.entries(features).map(
     ([name, limit]) => labelOf(name) + (limit === true ? "" : ` (${limit})`),
   );
@@ -17,17 +17,17 @@ function onlyIn(features: Features, other: Features): Features {
   );
 }
 
-/** The plan before and after, or the features that differ where the plan stayed. */
+/** Shows the plan before and after, or the features that differ if the plan is the same. */
 export function BeforeAndAfter({ before, after }: AccessChange) {
   const nameOf = usePlanName();
-  const named = ({ plan, status }: typeof before) => (status === "blocked" ? "Blocked" : nameOf(plan));
-  if (named(before) !== named(after)) return `${named(before)} → ${named(after)}`;
+  const planLabel = ({ plan, status }: typeof before) => (status === "blocked" ? "Blocked" : nameOf(plan));
+  if (planLabel(before) !== planLabel(after)) return `${planLabel(before)} → ${planLabel(after)}`;
 
-  const [had, has] = [onlyIn(before.features, after.features), onlyIn(after.features, before.features)];
-  // A limit that moved is told once, by its new value.
-  for (const name of Object.keys(has)) delete had[name];
-  const parts = [named(after)];
-  if (Object.keys(has).length > 0) parts.push(`now with ${listFeatures(has)}`);
-  if (Object.keys(had).length > 0) parts.push(`now without ${listFeatures(had)}`);
-  return parts.length > 1 ? parts.join(", ") : `${named(after)}, unchanged`;
+  const [removed, added] = [onlyIn(before.features, after.features), onlyIn(after.features, before.features)];
+  // A changed limit is listed once, with its new value.
+  for (const name of Object.keys(added)) delete removed[name];
+  const parts = [planLabel(after)];
+  if (Object.keys(added).length > 0) parts.push(`now with ${formatFeatureList(added)}`);
+  if (Object.keys(removed).length > 0) parts.push(`now without ${formatFeatureList(removed)}`);
+  return parts.length > 1 ? parts.join(", ") : `${planLabel(after)}, unchanged`;
 }

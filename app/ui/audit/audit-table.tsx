@@ -1,17 +1,18 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
+import { labelOf } from "~/model/text";
 import type { AuditEntry } from "~/platform/audit/chain";
 import type { AuditAction } from "~/platform/audit/trail";
-import { labelOf } from "~/model/text";
-import { formatExact } from "~/platform/format";
+import { formatExactTime } from "~/platform/format";
 import { accountPath, customerPath, eventPath, messagePath, runPath } from "~/platform/paths";
-import { Id } from "../kit/copy";
+import { Id } from "~/ui/kit/copy";
 import { RowLink } from "~/ui/kit/links";
-import { Aside, type Column, Table } from "../kit/table";
-import { Time } from "../kit/time";
-import { actorName } from "../labels";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import { actorName } from "~/ui/labels";
+import type { Page } from "~db/paging";
 
-export const ACTIONS: Record<string, string> = {
+export const AUDIT_ACTION_LABELS: Record<string, string> = {
   "override.granted": "Granted an override",
   "override.extended": "Extended an override",
   "override.requested": "Asked for a long override",
@@ -65,18 +66,18 @@ export const ACTIONS: Record<string, string> = {
 
 const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
-function detailsOf({ details }: AuditEntry): string {
-  const written = (value: unknown): string => {
-    // An override's entry holds the whole access before and after it. The plan and status tell the story.
+function formatDetails({ details }: AuditEntry): string {
+  const formatValue = (value: unknown): string => {
+    // An override's entry contains the full access before and after. Showing the plan and status is enough.
     if (value instanceof Object && "plan" in value && "status" in value)
       return `${value.plan} (${value.status})`;
-    if (Array.isArray(value)) return value.map(written).join(", ");
+    if (Array.isArray(value)) return value.map(formatValue).join(", ");
     if (typeof value !== "string") return JSON.stringify(value);
-    return ISO_TIME.test(value) && Date.parse(value) ? formatExact(Date.parse(value)) : value;
+    return ISO_TIME.test(value) && Date.parse(value) ? formatExactTime(Date.parse(value)) : value;
   };
   return Object.entries(details)
     .filter(([, value]) => value !== null)
-    .map(([name, value]) => `${labelOf(name)}: ${written(value)}`)
+    .map(([name, value]) => `${labelOf(name)}: ${formatValue(value)}`)
     .join(" · ");
 }
 
@@ -99,12 +100,12 @@ const COLUMNS: Column<AuditEntry>[] = [
     kind: "main",
     cell: (entry) => (
       <>
-        <span className="mr-1 font-medium">{ACTIONS[entry.action] ?? entry.action}</span>{" "}
+        <span className="mr-1 font-medium">{AUDIT_ACTION_LABELS[entry.action] ?? entry.action}</span>{" "}
         {entry.subject && <Subject id={entry.subject} />}
         <Aside>
           <span className="md:hidden">By {actorName(entry.actor)}. </span>
           {entry.account && <span className="sm:hidden">For {entry.account}. </span>}
-          {detailsOf(entry)}
+          {formatDetails(entry)}
         </Aside>
       </>
     ),
@@ -128,7 +129,7 @@ const COLUMNS: Column<AuditEntry>[] = [
   },
 ];
 
-export function AuditTable({ entries, empty }: { entries: AuditEntry[]; empty: ReactNode }) {
+export function AuditTable({ entries, empty }: { entries: Page<AuditEntry>; empty: ReactNode }) {
   return (
     <Table label="Audit trail" columns={COLUMNS} rows={entries} keyOf={({ seq }) => seq} empty={empty} />
   );

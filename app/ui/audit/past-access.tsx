@@ -1,16 +1,16 @@
 import type { Status } from "~/model/entitlement";
 import { labelOf } from "~/model/text";
-import { formatExact, formatNumber } from "~/platform/format";
-import type { Held } from "~/reports/history/past-access";
+import { formatExactTime, formatNumber } from "~/platform/format";
+import type { PastAccessView } from "~/reports/history/past-access";
 import { Card, Columns, Details, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { Notice } from "~/ui/kit/notice";
 import { Aside } from "~/ui/kit/table";
 import { actorName } from "~/ui/labels";
 import { usePlanName } from "~/ui/shell/root-data";
-import { listFeatures } from "./access-change";
+import { formatFeatureList } from "./access-change";
 
-const BECAUSE: Record<Exclude<Status, "blocked">, string> = {
+const STATUS_REASONS: Record<Exclude<Status, "blocked">, string> = {
   active: "because it was paid for",
   trialing: "as a trial",
   grace: "in grace, after a failed payment",
@@ -18,7 +18,7 @@ const BECAUSE: Record<Exclude<Status, "blocked">, string> = {
   free: "the default plan",
 };
 
-const KINDS: Record<Held["reasons"][number]["kind"], string> = {
+const REASON_LABELS: Record<PastAccessView["reasons"][number]["kind"], string> = {
   paid: "Paid for",
   trial: "A trial of",
   grace: "Grace on",
@@ -27,20 +27,29 @@ const KINDS: Record<Held["reasons"][number]["kind"], string> = {
   block: "An override blocked",
 };
 
-export function HeldThen({ at, plan, status, features, credits, reasons, version }: Held & { at: number }) {
+export function PastAccess({
+  at,
+  plan,
+  status,
+  features,
+  credits,
+  reasons,
+  version,
+}: PastAccessView & { at: number }) {
   const nameOf = usePlanName();
-  const had = status === "blocked" ? "was blocked by an override" : `had ${nameOf(plan)}, ${BECAUSE[status]}`;
+  const summary =
+    status === "blocked" ? "was blocked by an override" : `had ${nameOf(plan)}, ${STATUS_REASONS[status]}`;
   return (
     <>
-      <Notice tone="accent" title={`On ${formatExact(at)}, it ${had}.`} />
+      <Notice tone="accent" title={`On ${formatExactTime(at)}, it ${summary}.`} />
       <Columns>
         <Card title="What it had">
           <Details
             rows={{
               Plan: nameOf(plan),
-              Features: listFeatures(features),
+              Features: formatFeatureList(features),
               Credits: formatNumber(credits),
-              Version: `${version.number}, recorded on ${formatExact(version.at)} ${version.why}`,
+              Version: `${version.number}, recorded on ${formatExactTime(version.at)} ${version.why}`,
               Cause: version.ref && <Id id={version.ref} />,
             }}
           />
@@ -56,13 +65,13 @@ export function HeldThen({ at, plan, status, features, credits, reasons, version
   );
 }
 
-function Reason({ kind, id, plan, until, override }: Held["reasons"][number]) {
+function Reason({ kind, id, plan, until, override }: PastAccessView["reasons"][number]) {
   const nameOf = usePlanName();
   return (
     <div className="wrap-anywhere border-b px-4 py-3 last:border-0">
       <p className="font-medium">
-        {KINDS[kind]} {plan ? nameOf(plan) : labelOf(override?.feature ?? "all access")}
-        {until && `, until ${formatExact(until)}`}
+        {REASON_LABELS[kind]} {plan ? nameOf(plan) : labelOf(override?.feature ?? "all access")}
+        {until && `, until ${formatExactTime(until)}`}
       </p>
       {override && (
         <p>

@@ -1,7 +1,7 @@
 import { lazy, Suspense, useEffect, useState } from "react";
 import { formatDate, formatNumber } from "~/platform/format";
 import { RowLink } from "~/ui/kit/links";
-import { type Column, Table } from "../kit/table";
+import { type Column, Table } from "~/ui/kit/table";
 
 const DailyBars = lazy(() => import("./daily-bars"));
 
@@ -12,19 +12,19 @@ const SWATCHES = {
   bad: "bg-(--chart-bad)",
 };
 
-export type Series<Key extends string> = { key: Key; text: string; color: keyof typeof SWATCHES };
+type Series<Key extends string> = { key: Key; text: string; color: keyof typeof SWATCHES };
 
-export type ChartProps<Key extends string = string> = {
+type ChartProps<Key extends string = string> = {
   /** What the bars count, such as "Deliveries per day". */
   unit: string;
   series: Series<Key>[];
   days: ({ day: number } & Record<Key, number>)[];
   format?(value: number): string;
-  /** Where a day of the table leads. */
+  /** Returns the link for a day in the table view. */
   linkOf?(day: number): string;
 };
 
-/** Stacked bars, one a day. The library is large and draws only in a browser, so its space is kept while it loads. */
+/** One stacked bar per day. The chart library is large and needs a browser, so it is loaded lazily. */
 export function DailyChart<Key extends string>({
   unit,
   series,
@@ -66,7 +66,7 @@ export function DailyChart<Key extends string>({
       <details>
         <summary className="w-fit py-1 text-muted text-xs hover:text-ink">Show as a table</summary>
         <div
-          // biome-ignore lint/a11y/noNoninteractiveTabindex: what scrolls must be reachable by keyboard
+          // biome-ignore lint/a11y/noNoninteractiveTabindex: a scrollable region must be reachable by keyboard
           tabIndex={0}
           className="mb-2 max-h-72 overflow-y-auto rounded-md border"
         >

@@ -1,7 +1,6 @@
 import type { ReactNode } from "react";
+import { formatExactTime } from "~/platform/format";
 import type { MessageState } from "~/platform/outbox/types";
-import type { DeliveryRow } from "~/webhooks/inbound/delivery-list";
-import { formatExact } from "~/platform/format";
 import { eventPath } from "~/platform/paths";
 import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
@@ -11,8 +10,10 @@ import { ActionButton } from "~/ui/kit/forms";
 import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
-import { EVENT_STATES, MESSAGE_STATES, OUTCOMES } from "~/ui/labels";
-import { useRelays } from "~/ui/shell/root-data";
+import { DELIVERY_OUTCOME_LABELS, EVENT_STATE_LABELS, MESSAGE_STATE_LABELS } from "~/ui/labels";
+import { useHasRelay } from "~/ui/shell/root-data";
+import type { DeliveryRow } from "~/webhooks/inbound/delivery-list";
+import type { Page } from "~db/paging";
 
 export const RELAY_WARNING =
   "Your app's handler is sent the old event again, unchanged. One that believes whatever it was sent " +
@@ -23,7 +24,7 @@ export function ReplayButton({
   source,
   ...style
 }: ButtonStyle & { event: string; source: string | null }) {
-  if (useRelays() && source === null) {
+  if (useHasRelay() && source === null) {
     return (
       <FormDialog
         {...style}
@@ -45,7 +46,7 @@ export function ReplayButton({
 const RELAY_HEADER = "Your app";
 
 const COLUMNS: Column<DeliveryRow>[] = [
-  { header: "Delivery", cell: ({ outcome }) => <Badge {...OUTCOMES[outcome]} /> },
+  { header: "Delivery", cell: ({ outcome }) => <Badge {...DELIVERY_OUTCOME_LABELS[outcome]} /> },
   { header: "Event", kind: "main", cell: (delivery) => <EventCell {...delivery} /> },
   {
     header: "Customer",
@@ -78,8 +79,8 @@ const COLUMNS: Column<DeliveryRow>[] = [
 ];
 
 function EventCell({ at, source, event, type, outcome, message, state, reason, relay, answer }: DeliveryRow) {
-  const trouble = state === "failed" || state === "dead" ? reason : null;
-  const note = outcome === "refused" ? message : trouble;
+  const failureReason = state === "failed" || state === "dead" ? reason : null;
+  const note = outcome === "refused" ? message : failureReason;
   return (
     <>
       {event ? (
@@ -105,9 +106,9 @@ function Relay({ relay, answer }: Pick<DeliveryRow, "answer"> & { relay: Message
   return (
     <span
       className="text-muted tabular-nums"
-      title={answer ? `${formatExact(answer.at)}: ${answer.text}` : undefined}
+      title={answer ? `${formatExactTime(answer.at)}: ${answer.text}` : undefined}
     >
-      {relay !== "delivered" && <Badge {...MESSAGE_STATES[relay]} />}{" "}
+      {relay !== "delivered" && <Badge {...MESSAGE_STATE_LABELS[relay]} />}{" "}
       {answer && `${answer.status ?? "No answer"} in ${answer.tookMs} ms`}
     </span>
   );
@@ -118,7 +119,7 @@ function Processing({ state, outcome, source }: DeliveryRow) {
     return <span className="text-muted">{state ? "Came another way" : "Not stored"}</span>;
   if (!state) return null;
   if (source) return <span className="text-muted">Stored</span>;
-  const label = EVENT_STATES[state];
+  const label = EVENT_STATE_LABELS[state];
   return state === "processed" || state === "ignored" ? (
     <span className="text-muted">{label.text}</span>
   ) : (
@@ -126,7 +127,7 @@ function Processing({ state, outcome, source }: DeliveryRow) {
   );
 }
 
-type Props = { deliveries: DeliveryRow[]; relays: boolean; empty: ReactNode };
+type Props = { deliveries: Page<DeliveryRow>; relays: boolean; empty: ReactNode };
 
 export function DeliveryTable({ deliveries, relays, empty }: Props) {
   const columns = relays ? COLUMNS : COLUMNS.filter(({ header }) => header !== RELAY_HEADER);

@@ -1,19 +1,21 @@
-import { Link } from "@remix-run/react";
 import { labelOf } from "~/model/text";
-import type { EventView } from "~/webhooks/inbound/event-view";
 import { formatNumber } from "~/platform/format";
-import { accountPath } from "~/platform/paths";
+import { accountPath, messagePath } from "~/platform/paths";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
-import { Pager } from "~/ui/kit/pager";
+import { MoreLink, TextLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
-import { EVENT_STATES, OUTCOMES } from "~/ui/labels";
+import { DELIVERY_OUTCOME_LABELS, EVENT_STATE_LABELS, MESSAGE_STATE_LABELS } from "~/ui/labels";
+import { AttemptTable } from "~/ui/outbox/attempt-table";
+import type { EventView } from "~/webhooks/inbound/event-view";
 
-const ATTEMPTS: Column<EventView["attempts"]["data"][number]>[] = [
+const ATTEMPT_COLUMNS: Column<EventView["attempts"]["data"][number]>[] = [
   {
     header: "Result",
-    cell: ({ state }) => <Badge {...EVENT_STATES[state]} {...(state === "failed" && { text: "Failed" })} />,
+    cell: ({ state }) => (
+      <Badge {...EVENT_STATE_LABELS[state]} {...(state === "failed" && { text: "Failed" })} />
+    ),
   },
   {
     header: "What happened",
@@ -23,10 +25,7 @@ const ATTEMPTS: Column<EventView["attempts"]["data"][number]>[] = [
         {message}
         {change && account && (
           <Aside>
-            <Link to={accountPath(account)} className="link">
-              {account}
-            </Link>
-            , version {version}: {change}
+            <TextLink to={accountPath(account)}>{account}</TextLink>, version {version}: {change}
           </Aside>
         )}
       </>
@@ -36,16 +35,20 @@ const ATTEMPTS: Column<EventView["attempts"]["data"][number]>[] = [
   { header: "When", kind: "figure", cell: ({ at }) => <Time at={at} /> },
 ];
 
-const DELIVERED = {
+const OUTCOME_DESCRIPTIONS = {
   accepted: "The signature matched, and the event was stored.",
   duplicate: "The event was already stored.",
   refused: "It was refused.",
   recovered: "No webhook got through. It was found in Stripe's list of events.",
 };
 
-const DELIVERIES: Column<EventView["deliveries"]["data"][number]>[] = [
-  { header: "Outcome", cell: ({ outcome }) => <Badge {...OUTCOMES[outcome]} /> },
-  { header: "Detail", kind: "main", cell: ({ outcome, message }) => message ?? DELIVERED[outcome] },
+const DELIVERY_COLUMNS: Column<EventView["deliveries"]["data"][number]>[] = [
+  { header: "Outcome", cell: ({ outcome }) => <Badge {...DELIVERY_OUTCOME_LABELS[outcome]} /> },
+  {
+    header: "Detail",
+    kind: "main",
+    cell: ({ outcome, message }) => message ?? OUTCOME_DESCRIPTIONS[outcome],
+  },
   { header: "Size", kind: "figure", from: "sm", cell: ({ bytes }) => `${formatNumber(bytes)} bytes` },
   { header: "When", kind: "figure", cell: ({ at }) => <Time at={at} /> },
 ];
@@ -57,28 +60,40 @@ export function EventHistory({ event, attempts, deliveries }: EventView) {
         <Card title="Attempts" hint="and what each changed">
           <Table
             label="Attempts"
-            columns={ATTEMPTS}
-            rows={attempts.data}
+            columns={ATTEMPT_COLUMNS}
+            rows={attempts}
             keyOf={({ seq }) => seq}
             empty={<Empty title="It has not been processed." />}
+            cursorName="attempts"
           />
-          <Pager next={attempts.next} name="attempts" />
         </Card>
       )}
       <Card title="Deliveries">
         <Table
           label="Deliveries"
-          columns={DELIVERIES}
-          rows={deliveries.data}
+          columns={DELIVERY_COLUMNS}
+          rows={deliveries}
           keyOf={({ seq }) => seq}
           empty={
             <Empty title="No delivery is on record">
               The event was read from Stripe's list, not sent to PaidUp.
             </Empty>
           }
+          cursorName="deliveries"
         />
-        <Pager next={deliveries.next} name="deliveries" />
       </Card>
     </>
+  );
+}
+
+export function RelayCard({ id, state, attempts }: NonNullable<EventView["relay"]>) {
+  return (
+    <Card
+      title="Relay to your app"
+      hint={<Badge {...MESSAGE_STATE_LABELS[state]} />}
+      action={<MoreLink to={messagePath(id)}>See the message</MoreLink>}
+    >
+      <AttemptTable label="Relay attempts" attempts={attempts.toReversed()} />
+    </Card>
   );
 }

@@ -1,11 +1,13 @@
+import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
 import { withQuery } from "~/platform/paths";
-import type { SourceRow } from "~/views/sources";
 import { Badge } from "~/ui/kit/badge";
 import { Card } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { RowLink } from "~/ui/kit/links";
+import { Warning } from "~/ui/kit/notice";
 import { type Column, Table } from "~/ui/kit/table";
+import type { SourceRow, WebhookHealth } from "~/webhooks/inbound/health";
 
 const COLUMNS: Column<SourceRow>[] = [
   {
@@ -35,4 +37,38 @@ export function SourceCard({ sources }: { sources: SourceRow[] }) {
       <Table label="Other senders" columns={COLUMNS} rows={sources} keyOf={({ name }) => name} />
     </Card>
   );
+}
+
+/** Shows nothing unless a person must act. */
+export function WebhookWarning({ health: { state, refusal, dead } }: { health: WebhookHealth }) {
+  switch (state) {
+    case "no_secret":
+      return (
+        <Warning tone="bad" title="PaidUp has no signing secret, so it cannot accept webhooks.">
+          Set STRIPE_WEBHOOK_SECRET to the endpoint's secret, and restart.
+        </Warning>
+      );
+    case "refusing":
+      return (
+        <Warning
+          tone="bad"
+          title="The latest webhook was refused."
+          link={{ to: "/deliveries?outcome=refused", text: "See refusals" }}
+        >
+          {refusal}
+        </Warning>
+      );
+    case "dead_events":
+      return (
+        <Warning
+          tone="bad"
+          title={`PaidUp gave up on ${formatCount(dead, "event")} after every retry failed.`}
+          link={{ to: "/deliveries?state=dead", text: "See dead events" }}
+        >
+          Replay once the cause is gone.
+        </Warning>
+      );
+    default:
+      return null;
+  }
 }

@@ -1,18 +1,17 @@
 import type { DecisionRow } from "~/billing/enforcement/decisions";
 import { labelOf } from "~/model/text";
-import type { Page } from "~db/paging";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Pager } from "~/ui/kit/pager";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
-import { REASONS } from "~/ui/enforce/words";
+import { DECISION_REASON_LABELS } from "~/ui/labels";
+import type { Page } from "~db/paging";
 
 function noteOf({ reason, stale, app_allowed }: DecisionRow): string {
   return [
-    reason !== "granted" && REASONS[reason],
+    reason !== "granted" && DECISION_REASON_LABELS[reason],
     stale === 1 && reason !== "unavailable" && "From its cache, while PaidUp could not be reached",
     app_allowed !== null && `Shadow mode: the app's own answer, ${app_allowed ? "yes" : "no"}, was used`,
   ]
@@ -56,13 +55,13 @@ export function DecisionsCard({ account, decisions }: { account: string; decisio
       <Table
         label="What the app was told"
         columns={COLUMNS}
-        rows={decisions.data}
+        rows={decisions}
         keyOf={({ seq }) => seq}
         empty={
           <Empty title="Nothing is logged">The app has not asked the SDK about this account lately.</Empty>
         }
+        cursorName="told"
       />
-      <Pager next={decisions.next} name="told" />
     </Card>
   );
 }

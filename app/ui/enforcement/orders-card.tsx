@@ -1,16 +1,15 @@
-import type { OrderLine } from "~/reports/history/orders";
-import type { Page } from "~db/paging";
+import type { OrderListRow } from "~/reports/history/orders";
 import { Badge } from "~/ui/kit/badge";
 import { Card } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { Pager } from "~/ui/kit/pager";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
+import { ORDER_LABELS } from "~/ui/labels";
 import { usePlanName } from "~/ui/shell/root-data";
-import { ORDER_LABELS } from "~/ui/enforce/words";
+import type { Page } from "~db/paging";
 
-function Bought({ plan, quantity, note }: OrderLine) {
+function PlanCell({ plan, quantity, note }: OrderListRow) {
   return (
     <>
       <span className="font-medium">{usePlanName()(plan)}</span>
@@ -20,23 +19,22 @@ function Bought({ plan, quantity, note }: OrderLine) {
   );
 }
 
-const COLUMNS: Column<OrderLine>[] = [
-  { header: "Plan", kind: "main", cell: (order) => <Bought {...order} /> },
+const COLUMNS: Column<OrderListRow>[] = [
+  { header: "Plan", kind: "main", cell: (order) => <PlanCell {...order} /> },
   { header: "State", cell: ({ state }) => <Badge {...ORDER_LABELS[state]} /> },
   { header: "Price", from: "xl", cell: ({ price }) => <Id id={price} /> },
   { header: "Order", from: "md", cell: ({ id }) => <Id id={id} /> },
   { header: "When", kind: "figure", cell: ({ at }) => <Time at={at} /> },
 ];
 
-export function OrdersCard({ account, orders }: { account: string; orders: Page<OrderLine> }) {
+export function OrdersCard({ account, orders }: { account: string; orders: Page<OrderListRow> }) {
   return (
     <Card
       title="Orders"
       hint="Checkouts that the app started through PaidUp"
       action={<ExportLinks small list="orders" filter={{ account }} />}
     >
-      <Table label="Orders" columns={COLUMNS} rows={orders.data} keyOf={({ id }) => id} />
-      <Pager next={orders.next} name="orders" />
+      <Table label="Orders" columns={COLUMNS} rows={orders} keyOf={({ id }) => id} cursorName="orders" />
     </Card>
   );
 }

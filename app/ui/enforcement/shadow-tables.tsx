@@ -1,19 +1,19 @@
 import { Link } from "@remix-run/react";
-import type { ShadowTally } from "~/sdk/protocol";
+import type { ShadowView } from "~/billing/enforcement/shadow";
 import { labelOf } from "~/model/text";
 import { formatNumber } from "~/platform/format";
 import { accountPath } from "~/platform/paths";
-import type { ShadowView } from "~/views/shadow";
+import type { ShadowTally } from "~/sdk/protocol";
 import { Breakable } from "~/ui/kit/breakable";
 import { Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
-import { REASONS } from "~/ui/enforce/words";
+import { DECISION_REASON_LABELS } from "~/ui/labels";
 
 type Difference = ShadowView["differences"]["data"][number];
 
-function Who({ account, email, reason }: Difference) {
+function AccountCell({ account, email, reason }: Difference) {
   const name = <Breakable text={email ?? account} />;
   if (reason === "unknown_account") return <span className="font-medium">{name}</span>;
   return (
@@ -23,15 +23,15 @@ function Who({ account, email, reason }: Difference) {
   );
 }
 
-const DIFFERENCES: Column<Difference>[] = [
-  { header: "Account", kind: "main", cell: (row) => <Who {...row} /> },
+const DIFFERENCE_COLUMNS: Column<Difference>[] = [
+  { header: "Account", kind: "main", cell: (row) => <AccountCell {...row} /> },
   {
     header: "Feature, and PaidUp's reason",
     kind: "wrap",
     cell: ({ feature, reason }) => (
       <>
         {labelOf(feature)}
-        <Aside>{REASONS[reason]}</Aside>
+        <Aside>{DECISION_REASON_LABELS[reason]}</Aside>
       </>
     ),
   },
@@ -45,12 +45,12 @@ const DIFFERENCES: Column<Difference>[] = [
   { header: "Last", from: "sm", kind: "figure", cell: ({ lastAt }) => <Time at={lastAt} /> },
 ];
 
-export function DifferenceTable({ list, differences }: ShadowView) {
+export function ShadowDifferenceTable({ list, differences }: ShadowView) {
   return (
     <Table
       label="Differences"
-      columns={DIFFERENCES}
-      rows={differences.data}
+      columns={DIFFERENCE_COLUMNS}
+      rows={differences}
       keyOf={({ seq }) => seq}
       empty={
         <Empty title={`Nobody would ${list} access`}>
@@ -61,11 +61,11 @@ export function DifferenceTable({ list, differences }: ShadowView) {
   );
 }
 
-/** Rounded down, so that 100% means every one. */
-const agreement = ({ compared, differed }: ShadowTally) =>
+/** Rounds down, so that 100% means that no comparison differed. */
+const formatAgreement = ({ compared, differed }: ShadowTally) =>
   `${Math.floor((1 - differed / (compared || 1)) * 1000) / 10}%`;
 
-const TALLIES: Column<ShadowTally>[] = [
+const TALLY_COLUMNS: Column<ShadowTally>[] = [
   {
     header: "Feature",
     kind: "main",
@@ -73,11 +73,16 @@ const TALLIES: Column<ShadowTally>[] = [
   },
   { header: "Compared", kind: "figure", cell: ({ compared }) => formatNumber(compared) },
   { header: "Differed", kind: "figure", cell: ({ differed }) => formatNumber(differed) },
-  { header: "Agreed", kind: "figure", cell: agreement },
+  { header: "Agreed", kind: "figure", cell: formatAgreement },
 ];
 
-export function TallyTable({ tallies }: ShadowView) {
+export function ShadowTallyTable({ tallies }: ShadowView) {
   return (
-    <Table label="Comparisons by feature" columns={TALLIES} rows={tallies} keyOf={({ feature }) => feature} />
+    <Table
+      label="Comparisons by feature"
+      columns={TALLY_COLUMNS}
+      rows={tallies}
+      keyOf={({ feature }) => feature}
+    />
   );
 }

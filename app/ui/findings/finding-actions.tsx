@@ -1,21 +1,21 @@
-import type { FindingRow } from "~/billing/findings/list";
-import { LinkDialog } from "../account/link-dialog";
-import { Button } from "../kit/button";
-import { FormDialog } from "../kit/dialog";
-import { Options, ReasonInput, Select } from "../kit/fields";
-import { ActionButton } from "../kit/forms";
-import { DaysInput } from "../overrides/days-input";
-import { useRoot } from "../shell/root-data";
+import type { FindingView } from "~/billing/findings/list";
+import { LinkDialog } from "~/ui/account/link-dialog";
+import { Button } from "~/ui/kit/button";
+import { FormDialog } from "~/ui/kit/dialog";
+import { ReasonInput, Select } from "~/ui/kit/fields";
+import { ActionButton } from "~/ui/kit/forms";
+import { DaysInput } from "~/ui/overrides/days-input";
+import { useRootData } from "~/ui/shell/root-data";
 import { FindingWarnings } from "./finding-warnings";
 
-type Props = { finding: FindingRow; small?: boolean };
+type Props = { finding: FindingView; small?: boolean };
 
 export function FindingActions({ finding, small }: Props) {
   return (
     <>
-      <Fix finding={finding} small={small} />
-      {canKeep(finding) && <Keep finding={finding} small={small} />}
-      <Snooze finding={finding} small={small} />
+      <FixButton finding={finding} small={small} />
+      {canKeep(finding) && <KeepAsOverrideDialog finding={finding} small={small} />}
+      <SnoozeButton finding={finding} small={small} />
       <FormDialog
         look="quiet"
         small={small}
@@ -31,8 +31,8 @@ export function FindingActions({ finding, small }: Props) {
   );
 }
 
-/** One button, named for what it will do. Only a fix that needs a choice, or takes access away, asks first. */
-function Fix({ finding, small }: Props) {
+/** The button is labelled with what it does. It opens a dialog only for a choice or to remove access. */
+function FixButton({ finding, small }: Props) {
   const { id, kind, evidence, fix } = finding;
   const differs = finding.isDrift || (evidence.inApp && kind !== "unlinked_payer");
   const values = { intent: "fix", finding: id };
@@ -52,7 +52,7 @@ function Fix({ finding, small }: Props) {
       </ActionButton>
     );
   }
-  if (differs && !evidence.stuck) return <TakeAway finding={finding} small={small} />;
+  if (differs && !evidence.stuck) return <RemoveAccessDialog finding={finding} small={small} />;
   if (differs) {
     return (
       <ActionButton {...style} values={values}>
@@ -61,7 +61,7 @@ function Fix({ finding, small }: Props) {
     );
   }
 
-  if (kind === "link_conflict") return <ChooseAccount finding={finding} small={small} />;
+  if (kind === "link_conflict") return <ChooseAccountDialog finding={finding} small={small} />;
   if (kind !== "unlinked_payer" || evidence.inApp) {
     return (
       <ActionButton small={small} values={values}>
@@ -77,8 +77,8 @@ function Fix({ finding, small }: Props) {
   );
 }
 
-function Snooze({ finding: { id, snooze }, small }: Props) {
-  const { now } = useRoot();
+function SnoozeButton({ finding: { id, snooze }, small }: Props) {
+  const { now } = useRootData();
   if (snooze && snooze.until > now) {
     return (
       <ActionButton look="quiet" small={small} values={{ intent: "wake", finding: id }}>
@@ -96,16 +96,16 @@ function Snooze({ finding: { id, snooze }, small }: Props) {
       submit="Snooze finding"
       values={{ intent: "snooze", finding: id }}
     >
-      <DaysInput usual={3} />
+      <DaysInput defaultDays={3} />
       <ReasonInput placeholder="Waiting for their answer in ticket 4821" />
     </FormDialog>
   );
 }
 
-const canKeep = ({ kind, account, evidence }: FindingRow) =>
+const canKeep = ({ kind, account, evidence }: FindingView) =>
   account !== null && evidence.stuck === false && (kind === "unpaid_access" || kind === "wrong_plan");
 
-function Keep({ finding: { id, message }, small }: Props) {
+function KeepAsOverrideDialog({ finding: { id, message }, small }: Props) {
   return (
     <FormDialog
       look="quiet"
@@ -116,22 +116,22 @@ function Keep({ finding: { id, message }, small }: Props) {
       submit="Keep it"
       values={{ intent: "keep", finding: id }}
     >
-      <DaysInput usual={30} />
+      <DaysInput defaultDays={30} />
       <ReasonInput placeholder="A partner's account, free by agreement" />
     </FormDialog>
   );
 }
 
-function TakeAway({ finding: { id, kind, message, evidence }, small }: Props) {
-  const what = kind === "credit_gap" ? "Take back credits" : "Remove access";
+function RemoveAccessDialog({ finding: { id, kind, message, evidence }, small }: Props) {
+  const label = kind === "credit_gap" ? "Take back credits" : "Remove access";
   return (
     <FormDialog
       danger
       small={small}
-      opener={what}
-      title={`${what}?`}
+      opener={label}
+      title={`${label}?`}
       about={`${message} PaidUp reads Stripe again first, and takes only what is still not paid for.`}
-      submit={what}
+      submit={label}
       values={{ intent: "fix", finding: id }}
     >
       <FindingWarnings {...evidence} />
@@ -139,7 +139,7 @@ function TakeAway({ finding: { id, kind, message, evidence }, small }: Props) {
   );
 }
 
-function ChooseAccount({ finding: { id, message, evidence }, small }: Props) {
+function ChooseAccountDialog({ finding: { id, message, evidence }, small }: Props) {
   const claimants = evidence.claimants ?? [];
   const labels = claimants.map((account, index) => [
     account,
@@ -152,12 +152,15 @@ function ChooseAccount({ finding: { id, message, evidence }, small }: Props) {
       title="Whose customer is this?"
       about={`${message} What the customer pays for, and their unspent credits, go to the account that you choose.`}
       submit="Link"
-      // The rival may be an account that only Stripe's metadata has named so far.
+      // The other account may exist only in Stripe's metadata so far, so it may have to be created.
       values={{ intent: "fix", finding: id, create: "on" }}
     >
-      <Select label="Account" name="account" defaultValue={claimants[0]}>
-        <Options labels={Object.fromEntries(labels)} />
-      </Select>
+      <Select
+        label="Account"
+        name="account"
+        defaultValue={claimants[0]}
+        options={Object.fromEntries(labels)}
+      />
     </FormDialog>
   );
 }

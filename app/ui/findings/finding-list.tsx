@@ -1,27 +1,28 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
-import type { FindingRow } from "~/billing/findings/list";
+import type { FindingView } from "~/billing/findings/list";
 import { formatDate } from "~/platform/format";
 import { accountPath, customerPath, eventPath } from "~/platform/paths";
-import { PersonLink } from "../account/person";
-import { Badge } from "../kit/badge";
-import { Monthly } from "../kit/money";
-import { Notice } from "../kit/notice";
-import { Time } from "../kit/time";
-import { actorName, FINDING_KINDS } from "../labels";
-import { useRoot } from "../shell/root-data";
+import { PersonLink } from "~/ui/account/person";
+import { Badge } from "~/ui/kit/badge";
+import { TextLink } from "~/ui/kit/links";
+import { Monthly } from "~/ui/kit/money";
+import { Notice } from "~/ui/kit/notice";
+import { Time } from "~/ui/kit/time";
+import { actorName, FINDING_KIND_LABELS } from "~/ui/labels";
+import { useRootData } from "~/ui/shell/root-data";
 import { FindingActions } from "./finding-actions";
 import { FindingWarnings } from "./finding-warnings";
 
-export const anyBeingFixed = (findings: FindingRow[]) =>
+export const hasPendingFix = (findings: FindingView[]) =>
   findings.some(({ state, fix }) => state === "open" && fix?.state === "pending");
 
-function toneOf({ state, evidence }: FindingRow) {
+function toneOf({ state, evidence }: FindingView) {
   if (state !== "open") return "neutral";
   return evidence.stuck ? "bad" : "warn";
 }
 
-export function FindingList({ findings, empty }: { findings: FindingRow[]; empty?: ReactNode }) {
+export function FindingList({ findings, empty }: { findings: FindingView[]; empty?: ReactNode }) {
   if (findings.length === 0) return empty;
   return (
     <ul className="divide-y">
@@ -33,13 +34,13 @@ export function FindingList({ findings, empty }: { findings: FindingRow[]; empty
           <div className="wrap-anywhere min-w-0">
             <div className="flex flex-wrap items-center gap-x-2">
               <PersonLink account={finding.account} payer={finding.payer} email={finding.email} />
-              <Badge tone={toneOf(finding)} text={FINDING_KINDS[finding.kind]} />
+              <Badge tone={toneOf(finding)} text={FINDING_KIND_LABELS[finding.kind]} />
               {finding.evidence.inApp && <Badge tone="neutral" text="In your app" />}
             </div>
             <p className="mt-0.5">
               {finding.message}{" "}
               <span className="text-muted">
-                <Why finding={finding} />
+                <FindingExplanation finding={finding} />
               </span>
             </p>
             {finding.state === "open" && <FindingWarnings {...finding.evidence} />}
@@ -57,7 +58,7 @@ export function FindingList({ findings, empty }: { findings: FindingRow[]; empty
             {finding.state === "open" ? (
               <FindingActions finding={finding} small />
             ) : (
-              <Closing finding={finding} />
+              <ClosedNote finding={finding} />
             )}
           </div>
         </li>
@@ -66,12 +67,12 @@ export function FindingList({ findings, empty }: { findings: FindingRow[]; empty
   );
 }
 
-/** An open finding as the first line of its account's page. */
-export function FindingNotice({ finding }: { finding: FindingRow }) {
+/** Shows an open finding at the top of its account's page. */
+export function FindingNotice({ finding }: { finding: FindingView }) {
   return (
     <Notice tone={toneOf(finding)} title={finding.message} action={<FindingActions finding={finding} />}>
       <p>
-        Began <Time at={finding.since} />. <Why finding={finding} />
+        Began <Time at={finding.since} />. <FindingExplanation finding={finding} />
       </p>
       <FindingWarnings {...finding.evidence} />
       <FixNote finding={finding} />
@@ -79,22 +80,15 @@ export function FindingNotice({ finding }: { finding: FindingRow }) {
   );
 }
 
-function Why({ finding }: { finding: FindingRow }) {
+function FindingExplanation({ finding }: { finding: FindingView }) {
   const { why, events, suggestedAccount } = finding.evidence;
   const [event] = events ?? [];
   return (
     <>
       {suggestedAccount ? (
         <>
-          The{" "}
-          <Link to={customerPath(finding.payer ?? "")} className="link">
-            payer
-          </Link>{" "}
-          has the same email as{" "}
-          <Link to={accountPath(suggestedAccount)} className="link">
-            {suggestedAccount}
-          </Link>
-          .
+          The <TextLink to={customerPath(finding.payer ?? "")}>payer</TextLink> has the same email as{" "}
+          <TextLink to={accountPath(suggestedAccount)}>{suggestedAccount}</TextLink>.
         </>
       ) : (
         why
@@ -108,8 +102,8 @@ function Why({ finding }: { finding: FindingRow }) {
   );
 }
 
-function FixNote({ finding: { state, fix, closed, snooze } }: { finding: FindingRow }) {
-  const { now } = useRoot();
+function FixNote({ finding: { state, fix, closed, snooze } }: { finding: FindingView }) {
+  const { now } = useRootData();
   if (state === "dismissed") return <p className="mt-0.5 text-muted">Reason: {closed?.note}</p>;
   if (state === "open" && snooze && snooze.until > now) {
     return (
@@ -122,7 +116,7 @@ function FixNote({ finding: { state, fix, closed, snooze } }: { finding: Finding
   return <p className={`mt-1 font-medium ${fix.state === "failed" ? "text-bad" : "text-ink"}`}>{fix.note}</p>;
 }
 
-function Closing({ finding: { state, closed } }: { finding: FindingRow }) {
+function ClosedNote({ finding: { state, closed } }: { finding: FindingView }) {
   if (!closed) return null;
   return (
     <p className="wrap-anywhere md:text-right">

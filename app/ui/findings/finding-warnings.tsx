@@ -1,15 +1,12 @@
-import { Link } from "@remix-run/react";
 import type { Evidence } from "~/model/findings";
 import { customerPath } from "~/platform/paths";
+import { TextLink } from "~/ui/kit/links";
 
-/** Where an email, and nothing firmer, stands behind a finding or speaks against it. */
+/** Warns when a finding rests only on an email match, or when such a match suggests that it is wrong. */
 export function FindingWarnings({ matchedByEmail = [], possiblySame = [] }: Evidence) {
   const warning = (payer: string, before: string, after: string) => (
     <p key={payer} className="wrap-anywhere mt-1 text-warn">
-      {before}{" "}
-      <Link to={customerPath(payer)} className="link">
-        {payer}
-      </Link>
+      {before} <TextLink to={customerPath(payer)}>{payer}</TextLink>
       {after}
     </p>
   );

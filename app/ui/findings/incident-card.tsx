@@ -1,15 +1,15 @@
-import { counted } from "~/model/text";
-import { formatMoment } from "~/platform/format";
-import type { IncidentRow } from "~/views/incidents";
-import { Badge } from "../kit/badge";
-import { Button } from "../kit/button";
-import { Card } from "../kit/card";
-import { FormDialog } from "../kit/dialog";
-import { formatAmounts } from "../kit/money";
-import { useRoot } from "../shell/root-data";
+import { formatCount } from "~/model/text";
+import { formatRecentTime } from "~/platform/format";
+import type { IncidentRow } from "~/reconcile/diagnose/incidents";
+import { Badge } from "~/ui/kit/badge";
+import { Button } from "~/ui/kit/button";
+import { Card } from "~/ui/kit/card";
+import { FormDialog } from "~/ui/kit/dialog";
+import { formatAmounts } from "~/ui/kit/money";
+import { useRootData } from "~/ui/shell/root-data";
 
 export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
-  const { now } = useRoot();
+  const { now } = useRootData();
   if (incidents.length === 0) return null;
   return (
     <Card title="Incidents" hint="findings with one cause">
@@ -18,7 +18,7 @@ export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
           <div key={incident.key} className="flex flex-wrap items-center gap-x-6 gap-y-2 px-4 py-3">
             <div className="min-w-0 flex-1 basis-80">
               <p className="font-medium">
-                {counted(incident.customers, "customer")} since {formatMoment(incident.since, now)}:{" "}
+                {formatCount(incident.customers, "customer")} since {formatRecentTime(incident.since, now)}:{" "}
                 {incident.headline}. {incident.inApp && <Badge tone="neutral" text="In your app" />}
               </p>
               <p className="mt-0.5 text-muted">{incident.remedy}</p>
@@ -45,13 +45,13 @@ function FixAll({ incident: { preview, left, fixing } }: { incident: IncidentRow
       </Button>
     );
   if (preview.length === 0) return null;
-  const others = left > 0 ? ` This leaves ${counted(left, "other")} open.` : "";
+  const others = left > 0 ? ` This leaves ${formatCount(left, "other")} open.` : "";
   return (
     <FormDialog
       small
       danger={preview.some(({ takesAway }) => takesAway)}
       opener={`Preview ${preview.length === 1 ? "the fix" : `${preview.length} fixes`}`}
-      title={`Fix ${counted(preview.length, "finding")}?`}
+      title={`Fix ${formatCount(preview.length, "finding")}?`}
       about={`Each is read from Stripe again, put right, and closed only once a fresh look agrees.${others}`}
       submit="Fix them"
       values={{ intent: "fixAll", findings: preview.map(({ id }) => id).join(" ") }}

@@ -1,6 +1,6 @@
 import { createElement, Fragment } from "react";
 
-/** Lets an email, an address or an event's name wrap at its @, a slash or a dot, and not in the middle of a word. */
+/** Lets an email, URL or event name wrap after an @, a slash or a dot rather than in the middle of a word. */
 export function Breakable({ text }: { text: string }) {
   const parts = text.split(/(?<=[@./])(?=[a-z])/i);
   return createElement(

@@ -39,6 +39,6 @@ export function ButtonLink({ look, small, className, ...rest }: LinkProps & Butt
   return <Link className={classOf({ look, small }, className)} {...rest} />;
 }
 
-export function Spinner() {
+function Spinner() {
   return <LoaderCircle aria-hidden className="size-3.5 shrink-0 motion-safe:animate-spin" />;
 }

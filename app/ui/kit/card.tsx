@@ -21,7 +21,7 @@ export function Columns({ children }: { children: ReactNode }) {
   return <div className="grid gap-4 md:grid-cols-2">{children}</div>;
 }
 
-/** Says why there is nothing, and what to do. */
+/** An empty state, which says why there is nothing to show and what to do. */
 export function Empty({ title, children }: { title: string; children?: ReactNode }) {
   return (
     <div className="wrap-anywhere px-6 py-9 text-center">
@@ -31,7 +31,7 @@ export function Empty({ title, children }: { title: string; children?: ReactNode
   );
 }
 
-/** Names beside values. A value that is null or false leaves its row out. */
+/** A list of names and values. A row whose value is null, undefined or false is omitted. */
 export function Details({ rows }: { rows: Record<string, ReactNode> }) {
   const shown = Object.entries(rows).filter(
     ([, value]) => value !== null && value !== undefined && value !== false,

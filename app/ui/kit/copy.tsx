@@ -16,7 +16,7 @@ export function useCopy(text: string) {
       await navigator.clipboard.writeText(text);
       setCopied(true);
     } catch {
-      // Browsers keep the clipboard from pages served over plain HTTP.
+      // The Clipboard API is not available on pages served over plain HTTP.
       window.prompt("Copy this:", text);
     }
   }
@@ -39,7 +39,7 @@ export function CopyButton({ text, label }: { text: string; label: string }) {
   );
 }
 
-/** `shorten` shows only that many characters, and still copies them all. */
+/** `shorten` limits the number of characters shown. The full id is still copied. */
 export function Id({ id, shorten }: { id: string; shorten?: number }) {
   return (
     <span className="inline-flex max-w-full items-center gap-0.5 align-bottom">
@@ -51,7 +51,7 @@ export function Id({ id, shorten }: { id: string; shorten?: number }) {
   );
 }
 
-/** `wrap` is for prose. */
+/** Set `wrap` to wrap long lines, as for prose. */
 export function Code({ text, label, wrap }: { text: string; label: string; wrap?: boolean }) {
   return (
     <div className="relative bg-canvas">
@@ -59,7 +59,7 @@ export function Code({ text, label, wrap }: { text: string; label: string; wrap?
         <CopyButton text={text} label={`Copy ${label}`} />
       </div>
       <pre
-        // biome-ignore lint/a11y/noNoninteractiveTabindex: what scrolls must be reachable by keyboard
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: a scrollable region must be reachable by keyboard
         tabIndex={0}
         className={`-outline-offset-2 max-h-[32rem] overflow-auto p-4 font-mono text-xs leading-5 ${wrap ? "wrap-anywhere whitespace-pre-wrap pr-12" : ""}`}
       >

@@ -1,23 +1,22 @@
-import { type ReactNode, useEffect, useId, useRef } from "react";
-import { useMaySend } from "../shell/root-data";
+import { type ReactNode, type RefObject, useEffect, useId, useRef } from "react";
+import { useCanSubmit } from "~/ui/shell/root-data";
 import { Button, type ButtonStyle } from "./button";
-import { useDialogFocus } from "./dialog-focus";
 import { Fieldset } from "./fields";
-import { type Hidden, PostForm, useSending } from "./forms";
+import { type HiddenFields, PostForm, useSending } from "./forms";
 import { useOutcome } from "./outcome";
 
 type Props = ButtonStyle & {
-  /** The text of the button that opens it. */
+  /** The text of the button that opens the dialog. */
   opener: string;
   title: string;
   about: ReactNode;
   submit: string;
   danger?: boolean;
-  values: Hidden;
+  values: HiddenFields;
   children?: ReactNode;
 };
 
-/** An action that needs input or a second look. It is a native popover, so it opens before JavaScript loads. */
+/** A dialog for input or confirmation. It is a native popover, so it opens before JavaScript loads. */
 export function FormDialog({ opener, title, about, submit, danger, values, children, ...style }: Props) {
   const id = useId();
   const panel = useRef<HTMLDivElement>(null);
@@ -35,7 +34,7 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
     panel.current?.querySelector("form")?.reset();
   }, [outcome]);
 
-  if (!useMaySend(values.intent)) return null;
+  if (!useCanSubmit(values.intent)) return null;
   return (
     <>
       <Button popovertarget={id} aria-haspopup="dialog" {...style}>
@@ -56,7 +55,7 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
               <h2 className="font-semibold text-base">{title}</h2>
               <p className="wrap-anywhere mt-1 text-muted">{about}</p>
             </div>
-            <Fieldset refusal={outcome?.ok ? undefined : outcome}>{children}</Fieldset>
+            <Fieldset error={outcome?.ok ? undefined : outcome}>{children}</Fieldset>
           </div>
           <div className="flex justify-end gap-2 border-t bg-canvas px-5 py-3">
             <Button popovertarget={id}>Cancel</Button>
@@ -68,4 +67,44 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
       </div>
     </>
   );
+}
+
+const CONTROLS = "a[href], input:not([type=hidden]), select, button:enabled";
+
+/** A native popover neither takes focus nor traps it. This does both, and restores focus on close. */
+function useDialogFocus(panel: RefObject<HTMLElement>): void {
+  useEffect(() => {
+    const dialog = panel.current;
+    if (!dialog) return;
+    const controls = () => [...dialog.querySelectorAll<HTMLElement>(CONTROLS)];
+    const opener = dialog.previousElementSibling;
+
+    const onToggle = () => {
+      const { activeElement, body } = document;
+      if (dialog.matches(":popover-open")) {
+        if (!dialog.contains(activeElement))
+          controls()
+            .find((control) => !control.matches("a"))
+            ?.focus();
+      } else if (
+        opener instanceof HTMLElement &&
+        (activeElement === body || dialog.contains(activeElement))
+      ) {
+        opener.focus({ preventScroll: true });
+      }
+    };
+    const trapFocus = (event: KeyboardEvent) => {
+      if (event.key !== "Tab" || !dialog.matches(":popover-open")) return;
+      const inOrder = event.shiftKey ? controls().reverse() : controls();
+      if (dialog.contains(document.activeElement) && document.activeElement !== inOrder.at(-1)) return;
+      event.preventDefault();
+      inOrder[0]?.focus();
+    };
+    dialog.addEventListener("toggle", onToggle);
+    document.addEventListener("keydown", trapFocus);
+    return () => {
+      dialog.removeEventListener("toggle", onToggle);
+      document.removeEventListener("keydown", trapFocus);
+    };
+  }, [panel]);
 }

@@ -1,21 +1,21 @@
 import { useLocation } from "@remix-run/react";
 import { Download } from "lucide-react";
-import type { ListName } from "~/views/exports/lists";
 import { withQuery } from "~/platform/paths";
-import { useMay } from "../shell/root-data";
+import type { ExportName } from "~/reports/exports/lists";
+import { useHasPermission } from "~/ui/shell/root-data";
 import { ButtonLink } from "./button";
 
 type Props = {
-  list: ListName;
-  /** What the page filters by, beyond its own query. */
+  list: ExportName;
+  /** Filters to add to those in the page's query string. */
   filter?: Record<string, string>;
   small?: boolean;
 };
 
-/** Downloads every page of a list, with the filter that the reader sees. */
+/** Links that download every page of a list with the current filter. */
 export function ExportLinks({ list, filter, small }: Props) {
   const { cursor: _, ...query } = Object.fromEntries(new URLSearchParams(useLocation().search));
-  if (!useMay("export")) return null;
+  if (!useHasPermission("export")) return null;
   return ["CSV", "JSON"].map((format) => (
     <ButtonLink
       key={format}

@@ -2,16 +2,16 @@ import { ChevronDown } from "lucide-react";
 import { type ComponentProps, createContext, type ReactNode, useContext, useId } from "react";
 import type { Outcome } from "./outcome";
 
-const RefusalContext = createContext<Outcome | undefined>(undefined);
+const FormErrorContext = createContext<Outcome | undefined>(undefined);
 
-/** A form's inputs, and under them why it was refused. The input at fault is marked. */
-export function Fieldset({ refusal, children }: { refusal?: Outcome; children: ReactNode }) {
+/** Shows a form's inputs with its error message below them, and marks the invalid input. */
+export function Fieldset({ error, children }: { error?: Outcome; children: ReactNode }) {
   return (
     <div className="grid gap-3.5">
-      <RefusalContext.Provider value={refusal}>{children}</RefusalContext.Provider>
-      {refusal && (
+      <FormErrorContext.Provider value={error}>{children}</FormErrorContext.Provider>
+      {error && (
         <p role="alert" className="rounded-md border border-bad-line bg-bad-soft px-3 py-2 text-bad">
-          {refusal.message}
+          {error.message}
         </p>
       )}
     </div>
@@ -26,7 +26,7 @@ type ControlProps = Pick<
 
 function Field({ label, name, hint, control }: Labelled & { control(props: ControlProps): ReactNode }) {
   const id = useId();
-  const invalid = useContext(RefusalContext)?.field === name;
+  const invalid = useContext(FormErrorContext)?.field === name;
   const described = hint && `${id}hint`;
   return (
     <div className="grid min-w-0 content-start gap-1">
@@ -53,10 +53,14 @@ export function Input({ label, name, hint, ...rest }: Labelled & ComponentProps<
   return <Field label={label} name={name} hint={hint} control={(props) => <input {...props} {...rest} />} />;
 }
 
-export function Select({ label, name, hint, ...rest }: Labelled & ComponentProps<"select">) {
+type SelectProps = Labelled & ComponentProps<"select"> & { options?: Record<string, string> };
+
+export function Select({ label, name, hint, options = {}, children, ...rest }: SelectProps) {
   const control = (props: ControlProps) => (
     <div className="relative">
-      <select {...props} {...rest} className={`${props.className} appearance-none truncate pr-7`} />
+      <select {...props} {...rest} className={`${props.className} appearance-none truncate pr-7`}>
+        {children ?? <SelectOptions labels={options} />}
+      </select>
       <ChevronDown
         aria-hidden
         className="pointer-events-none absolute top-2.25 right-2 size-3.5 text-muted"
@@ -66,7 +70,7 @@ export function Select({ label, name, hint, ...rest }: Labelled & ComponentProps
   return <Field label={label} name={name} hint={hint} control={control} />;
 }
 
-export function Options({ labels }: { labels: Record<string, string> }) {
+export function SelectOptions({ labels }: { labels: Record<string, string> }) {
   return Object.entries(labels).map(([value, text]) => (
     <option key={value} value={value}>
       {text}

@@ -2,11 +2,13 @@ import { Form, useLocation, useSubmit } from "@remix-run/react";
 import type { FormEvent, ReactNode } from "react";
 import { withQuery } from "~/platform/paths";
 import { Button, ButtonLink } from "./button";
+import { Input, Select } from "./fields";
+import type { Label } from "./tone";
 
-/** `keep` is the part of the address that is no filter, such as the tab. */
+/** `keep` holds the query parameters that are not filters, such as the tab. */
 type Props = { active: boolean; keep?: Record<string, string>; children: ReactNode };
 
-/** A form that keeps its inputs in the URL. A choice from a list applies at once. */
+/** A filter form that keeps its values in the URL. Changing a select applies the filter immediately. */
 export function Filters({ active, keep = {}, children }: Props) {
   const { pathname, search } = useLocation();
   const submit = useSubmit();
@@ -38,5 +40,25 @@ export function Filters({ active, keep = {}, children }: Props) {
         )}
       </div>
     </Form>
+  );
+}
+
+type SelectProps = { label: string; name: string; value?: string; options: Record<string, string | Label> };
+
+/** The first option is "Any", unless `options` has its own text for the empty value. */
+export function FilterSelect({ value, options, ...field }: SelectProps) {
+  const texts = Object.entries(options).map(([key, label]) => [
+    key,
+    typeof label === "string" ? label : label.text,
+  ]);
+  return <Select {...field} defaultValue={value} options={{ "": "Any", ...Object.fromEntries(texts) }} />;
+}
+
+export function PeriodInputs({ from, to }: { from?: string; to?: string }) {
+  return (
+    <>
+      <Input label="From" name="from" type="date" defaultValue={from} />
+      <Input label="To" name="to" type="date" defaultValue={to} />
+    </>
   );
 }

@@ -1,14 +1,17 @@
 import { Form, type FormProps, useNavigation } from "@remix-run/react";
 import type { ReactNode } from "react";
-import { useMaySend, useRoot } from "../shell/root-data";
+import { useCanSubmit, useRootData } from "../shell/root-data";
 import { Button, type ButtonStyle } from "./button";
 
-export type Hidden = Record<string, string>;
+export type HiddenFields = Record<string, string>;
 
-/** Every form that changes something: it carries the CSRF token, and `values` as hidden inputs. A role that may not send it sees none. */
-export function PostForm({ values, children, ...rest }: FormProps & { values?: Hidden }) {
-  const { csrf } = useRoot();
-  if (!useMaySend(values?.intent)) return null;
+/**
+ * The form for every mutation. It sends the CSRF token and `values` as hidden inputs, and renders nothing if
+ * the role may not send the intent.
+ */
+export function PostForm({ values, children, ...rest }: FormProps & { values?: HiddenFields }) {
+  const { csrf } = useRootData();
+  if (!useCanSubmit(values?.intent)) return null;
   return (
     <Form method="post" replace preventScrollReset {...rest}>
       {Object.entries({ ...values, csrf }).map(([name, value]) => (
@@ -19,17 +22,17 @@ export function PostForm({ values, children, ...rest }: FormProps & { values?: H
   );
 }
 
-/** True from when the form with these values is sent until the page shows its result. */
-export function useSending(values: Hidden = {}): boolean {
+/** Returns true from when the form with these values is submitted until the page shows its result. */
+export function useSending(values: HiddenFields = {}): boolean {
   const { formData, formMethod } = useNavigation();
   return (
     formMethod === "POST" && Object.entries(values).every(([name, value]) => formData?.get(name) === value)
   );
 }
 
-type Props = ButtonStyle & { values: Hidden; busy?: boolean; children: ReactNode };
+type Props = ButtonStyle & { values: HiddenFields; busy?: boolean; children: ReactNode };
 
-/** An action that needs no input. `busy` keeps it pending while a worker finishes it. */
+/** A button for an action that needs no input. `busy` keeps it pending while a worker finishes the action. */
 export function ActionButton({ values, busy, ...button }: Props) {
   const sending = useSending(values);
   return (

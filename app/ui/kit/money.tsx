@@ -1,6 +1,6 @@
 import { formatMoney, type Money } from "~/model/money";
 
-/** Totals stay apart by currency. */
+/** Joins amounts with "+", since different currencies are never summed. */
 export function formatAmounts(amounts: Money[]): string {
   return amounts.map((money) => formatMoney(money)).join(" + ");
 }

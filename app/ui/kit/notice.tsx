@@ -4,7 +4,7 @@ import { TONES, type Tone } from "./tone";
 
 type Props = { tone: Tone; title: ReactNode; action?: ReactNode; children?: ReactNode };
 
-/** A page's answer in one sentence, with the button that acts on it. */
+/** Shows a page's main message in one sentence, with the button that acts on it. */
 export function Notice({ tone, title, action, children }: Props) {
   const { icon: Icon, text, panel } = TONES[tone];
   return (
@@ -30,7 +30,7 @@ type WarningProps = {
   children?: ReactNode;
 };
 
-/** Trouble that is not what the page is about. It keeps to one line, so that the page's own answer stays in view. */
+/** Shows a problem that is not the page's subject, in one line, so that the main message stays in view. */
 export function Warning({ tone, title, link, children }: WarningProps) {
   const { icon: Icon, text, panel } = TONES[tone];
   return (

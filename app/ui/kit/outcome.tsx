@@ -3,23 +3,24 @@ import { X } from "lucide-react";
 import { useEffect, useState } from "react";
 import { TONES } from "./tone";
 
-/** What an action answers. `dialog` names the dialog whose form was sent, and `field` the input that was wrong. */
+/** The result of an action. `dialog` names the dialog whose form was sent, and `field` the bad input. */
 export type Outcome = {
   ok: boolean;
   message: string;
   dialog?: string;
   field?: string;
-  /** A link or key that is shown only this once. */
+  /** A link or key that is shown only once. */
   secret?: { title: string; text: string };
 };
 
 const TOAST_MS = 10_000;
 
-/** The last action's outcome. Remix forgets it when the page refreshes itself; this keeps it until cleared. */
+/** The last action's outcome, kept until it is cleared, because Remix drops it when the page revalidates. */
 export function useOutcome<More = unknown>() {
-  const answered = useActionData<() => Outcome & More>();
-  // The answer comes before the page's new data, and must not announce what the page does not show yet.
-  const latest = useNavigation().state === "idle" ? answered : undefined;
+  const actionData = useActionData<() => Outcome & More>();
+  // Action data arrives before the reloaded page data. Wait, so that the message does not report a change
+  // that the page does not show yet.
+  const latest = useNavigation().state === "idle" ? actionData : undefined;
   const [state, setState] = useState({ outcome: latest, cleared: false });
   if (latest && latest !== state.outcome) setState({ outcome: latest, cleared: false });
   return [state.cleared ? undefined : state.outcome, () => setState({ ...state, cleared: true })] as const;
@@ -27,7 +28,7 @@ export function useOutcome<More = unknown>() {
 
 export function OutcomeToast() {
   const [outcome, clear] = useOutcome();
-  // A new outcome restarts the timer, a new render must not.
+  // A new outcome restarts the timer, but a re-render must not.
   useEffect(() => {
     if (!outcome?.ok) return;
     const timer = setTimeout(clear, TOAST_MS);
@@ -35,7 +36,7 @@ export function OutcomeToast() {
   }, [outcome]);
 
   const toast = outcome && <Toast outcome={outcome} onClose={clear} />;
-  // A dialog shows its own refusal, unless there is no script to keep it open.
+  // A dialog shows its own error. Without JavaScript the dialog does not stay open, so the toast shows it.
   const inDialog = outcome?.dialog !== undefined && !outcome.ok;
   return (
     <div role="status" className="pointer-events-none fixed inset-x-4 bottom-5 z-30 flex justify-center">

@@ -1,26 +1,34 @@
-import { Link } from "@remix-run/react";
+import { Link, useNavigation, useRevalidator } from "@remix-run/react";
 import { ChevronLeft } from "lucide-react";
-import type { ReactNode } from "react";
+import { type ReactNode, useEffect } from "react";
 import { Breakable } from "./breakable";
 import { OutcomeToast } from "./outcome";
-import { useRefresh } from "./refresh";
 
 type Props = {
   title: string;
-  /** Beside the title. */
+  /** Shown beside the title. */
   badge?: ReactNode;
-  /** Under the title. */
+  /** Shown under the title. */
   lead?: ReactNode;
   back?: { to: string; text: string };
   actions?: ReactNode;
-  /** Something on the page is still being worked on, so it reloads its data often. */
+  /** Work is in progress, so the page reloads its data frequently. */
   busy?: boolean;
-  /** It is a queue that people leave open, so it reloads its data now and then. */
+  /** People leave the page open, so it reloads its data periodically. */
   live?: boolean;
   children: ReactNode;
 };
 
-export function Page({ title, badge, lead, back, actions, busy = false, live = false, children }: Props) {
+export function PageLayout({
+  title,
+  badge,
+  lead,
+  back,
+  actions,
+  busy = false,
+  live = false,
+  children,
+}: Props) {
   useRefresh(busy, live);
   return (
     <div className="mx-auto grid max-w-[76rem] grid-cols-1 gap-4 px-4 pt-6 pb-20 lg:px-8">
@@ -48,4 +56,27 @@ export function Page({ title, badge, lead, back, actions, busy = false, live = f
       <OutcomeToast />
     </div>
   );
+}
+
+const BUSY_REFRESH_MS = 1000;
+const LIVE_REFRESH_MS = 10_000;
+
+/** Reloads the page's data often while `busy`, periodically while `live`, and when its tab is shown. */
+function useRefresh(busy: boolean, live: boolean): void {
+  const { revalidate, state } = useRevalidator();
+  const navigation = useNavigation();
+  const idle = state === "idle" && navigation.state === "idle";
+
+  useEffect(() => {
+    if (!idle) return;
+    const refresh = () => {
+      if (document.visibilityState === "visible" && navigator.onLine) revalidate();
+    };
+    const timer = busy || live ? setInterval(refresh, busy ? BUSY_REFRESH_MS : LIVE_REFRESH_MS) : undefined;
+    document.addEventListener("visibilitychange", refresh);
+    return () => {
+      clearInterval(timer);
+      document.removeEventListener("visibilitychange", refresh);
+    };
+  }, [busy, live, idle, revalidate]);
 }

@@ -2,7 +2,10 @@ import { useLocation } from "@remix-run/react";
 import { ChevronRight, ChevronsLeft } from "lucide-react";
 import { ButtonLink } from "./button";
 
-/** `name` tells apart several lists on one page. Paging one of those keeps the reader's place. */
+/**
+ * `name` is the cursor's query parameter, which distinguishes several lists on one page. Paging a named list
+ * keeps the scroll position.
+ */
 export function Pager({ next, name = "cursor" }: { next: string | null; name?: string }) {
   const { pathname, search } = useLocation();
   const atStart = !new URLSearchParams(search).has(name);

@@ -1,17 +1,19 @@
 import type { Key, ReactNode } from "react";
+import type { Page } from "~db/paging";
+import { Pager } from "./pager";
 
 const SHOWN_FROM = { sm: "max-sm:hidden", md: "max-md:hidden", xl: "max-xl:hidden" };
 
 export type Column<Row> = {
   header: string;
   cell(row: Row): ReactNode;
-  /** `main` takes the spare width, `wrap` breaks on a narrow screen, `figure` and `action` sit on the right. */
+  /** `main` takes the spare width, `wrap` wraps when narrow, and `figure` and `action` align right. */
   kind?: "main" | "wrap" | "figure" | "action";
-  /** Left out on screens narrower than this. */
+  /** The column is hidden on screens narrower than this breakpoint. */
   from?: keyof typeof SHOWN_FROM;
 };
 
-const KINDS = {
+const KIND_CLASSES = {
   plain: "whitespace-nowrap text-left",
   main: "wrap-anywhere w-full min-w-32 text-left",
   wrap: "max-md:wrap-anywhere text-left max-md:min-w-28 md:whitespace-nowrap",
@@ -22,15 +24,27 @@ const KINDS = {
 type Props<Row> = {
   label: string;
   columns: Column<Row>[];
-  rows: Row[];
+  /** A page of rows is followed by its pager, whose query parameter is `cursorName`. */
+  rows: Row[] | Page<Row>;
+  cursorName?: string;
   keyOf(row: Row): Key;
   empty?: ReactNode;
 };
 
-export function Table<Row>({ label, columns, rows, keyOf, empty }: Props<Row>) {
+export function Table<Row>({ rows, cursorName, ...props }: Props<Row>) {
+  if (Array.isArray(rows)) return <RowTable rows={rows} {...props} />;
+  return (
+    <>
+      <RowTable rows={rows.data} {...props} />
+      <Pager next={rows.next} name={cursorName} />
+    </>
+  );
+}
+
+function RowTable<Row>({ label, columns, rows, keyOf, empty }: Omit<Props<Row>, "rows"> & { rows: Row[] }) {
   if (rows.length === 0) return empty;
   const classOf = ({ kind, from }: Column<Row>) =>
-    `px-2.5 py-2 sm:px-3 sm:first:pl-4 sm:last:pr-4 ${KINDS[kind ?? "plain"]} ${from ? SHOWN_FROM[from] : ""}`;
+    `px-2.5 py-2 sm:px-3 sm:first:pl-4 sm:last:pr-4 ${KIND_CLASSES[kind ?? "plain"]} ${from ? SHOWN_FROM[from] : ""}`;
 
   return (
     <div className="relative overflow-x-auto">
@@ -60,7 +74,7 @@ export function Table<Row>({ label, columns, rows, keyOf, empty }: Props<Row>) {
   );
 }
 
-/** A cell's quieter second line. */
+/** A muted second line in a cell. */
 export function Aside({ children }: { children: ReactNode }) {
   return <span className="mt-0.5 block font-normal text-muted text-xs">{children}</span>;
 }

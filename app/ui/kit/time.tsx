@@ -1,20 +1,20 @@
 import { toIso } from "~/model/time";
-import { formatExact, formatRelative } from "~/platform/format";
-import { useRoot } from "../shell/root-data";
+import { formatExactTime, formatRelative } from "~/platform/format";
+import { useRootData } from "~/ui/shell/root-data";
 
-/** Relative, with the UTC time on hover; `exact` writes that out beside it. */
+/** Shows a relative time, with the UTC time on hover. `exact` shows both inline. */
 export function Time({ at, exact }: { at: number; exact?: boolean }) {
-  const relative = formatRelative(at, useRoot().now);
+  const relative = formatRelative(at, useRootData().now);
   if (!exact) {
     return (
-      <time dateTime={toIso(at)} title={formatExact(at)} className="whitespace-nowrap">
+      <time dateTime={toIso(at)} title={formatExactTime(at)} className="whitespace-nowrap">
         {relative}
       </time>
     );
   }
   return (
     <time dateTime={toIso(at)}>
-      {formatExact(at)} <span className="whitespace-nowrap text-muted">({relative})</span>
+      {formatExactTime(at)} <span className="whitespace-nowrap text-muted">({relative})</span>
     </time>
   );
 }

@@ -1,6 +1,6 @@
 import { CircleAlert, CircleCheck, Info, type LucideIcon, TriangleAlert } from "lucide-react";
 
-/** `warn` and `bad` are only for what needs a person. */
+/** Use `warn` and `bad` only for states that need a person to act. */
 export type Tone = "neutral" | "accent" | "good" | "warn" | "bad";
 
 export type Label = { text: string; tone: Tone };

@@ -1,18 +1,18 @@
 import { isDuration } from "~/model/leaks";
-import { formatDate, formatExact } from "~/platform/format";
-import type { FigureView } from "~/views/leaks/rows";
-import { PersonLink } from "../account/person";
-import { Badge } from "../kit/badge";
-import { Empty } from "../kit/card";
-import { Monthly } from "../kit/money";
-import { Aside, type Column, Table } from "../kit/table";
-import { useRoot } from "../shell/root-data";
-import { formatFigure, LEAK_WORDS, MEASURE_WORDS } from "~/reports/leaks/labels";
+import { formatDate, formatExactTime } from "~/platform/format";
+import { formatLeakFigure, LEAK_LABELS, MEASURE_LABELS } from "~/reports/leaks/labels";
+import type { LeakFigureView } from "~/reports/leaks/queries";
+import { PersonLink } from "~/ui/account/person";
+import { Badge } from "~/ui/kit/badge";
+import { Empty } from "~/ui/kit/card";
+import { Monthly } from "~/ui/kit/money";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { useRootData } from "~/ui/shell/root-data";
 
-const dated = (time: number) => <span title={formatExact(time)}>{formatDate(time)}</span>;
+const renderDate = (time: number) => <span title={formatExactTime(time)}>{formatDate(time)}</span>;
 
-export function FigureRows({ question: { measure, currency }, rows }: FigureView) {
-  const { now } = useRoot();
+export function LeakFigureTable({ question: { measure, currency }, rows }: LeakFigureView) {
+  const { now } = useRootData();
   type Row = (typeof rows.data)[number];
   const rate: Column<Row> = {
     header: "Amount",
@@ -27,25 +27,25 @@ export function FigureRows({ question: { measure, currency }, rows }: FigureView
       cell: ({ account, payer, email, leak, what }) => (
         <>
           <PersonLink account={account} payer={payer} email={email} />{" "}
-          <Badge tone="neutral" text={LEAK_WORDS[leak].name} />
+          <Badge tone="neutral" text={LEAK_LABELS[leak].name} />
           <Aside>{what}</Aside>
         </>
       ),
     },
-    { header: "From", kind: "figure", from: "md", cell: ({ from }) => dated(from) },
+    { header: "From", kind: "figure", from: "md", cell: ({ from }) => renderDate(from) },
     {
       header: "Until",
       kind: "figure",
       from: "md",
-      cell: ({ to }) => (to === null || to > now ? "Still going" : dated(to)),
+      cell: ({ to }) => (to === null || to > now ? "Still going" : renderDate(to)),
     },
     ...(measure === "accrued" ? [rate] : []),
     {
-      header: MEASURE_WORDS[measure].column,
+      header: MEASURE_LABELS[measure].column,
       kind: "figure",
       cell: ({ value, monthly }) =>
         monthly || isDuration(measure) ? (
-          <span className="font-medium">{formatFigure(value, measure, currency)}</span>
+          <span className="font-medium">{formatLeakFigure(value, measure, currency)}</span>
         ) : (
           <span className="text-muted">No price</span>
         ),
@@ -55,7 +55,7 @@ export function FigureRows({ question: { measure, currency }, rows }: FigureView
     <Table
       label="Rows"
       columns={columns}
-      rows={rows.data}
+      rows={rows}
       keyOf={({ key }) => key}
       empty={<Empty title="Nothing counts towards this figure" />}
     />

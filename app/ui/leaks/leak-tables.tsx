@@ -1,12 +1,11 @@
 import { Link } from "@remix-run/react";
 import { formatMoney } from "~/model/money";
 import { formatDate, formatMonth } from "~/platform/format";
+import { LEAK_CAUSE_LABELS, LEAK_LABELS } from "~/reports/leaks/labels";
 import type { LeakSummary, LinkedFigure } from "~/reports/leaks/summary";
-import { Card, Empty } from "../kit/card";
-import { ExportLinks } from "../kit/export-links";
-import { Aside, type Column, Table } from "../kit/table";
-
-import { LEAK_CAUSE_NAMES, LEAK_WORDS } from "~/reports/leaks/labels";
+import { Card, Empty } from "~/ui/kit/card";
+import { ExportLinks } from "~/ui/kit/export-links";
+import { Aside, type Column, Table } from "~/ui/kit/table";
 
 function Amount({
   figure: { value, count, to },
@@ -28,10 +27,10 @@ function Amount({
   );
 }
 
-/** A phone has room for this month alone, and a tablet for three. */
+/** Breakpoints by months ago: a phone shows only this month, and a tablet shows three months. */
 const SHOWN_FROM = [undefined, "sm", "md"] as const;
 
-export function MonthTable({ lines, months, currency }: LeakSummary) {
+export function LeakMonthTable({ lines, months, currency }: LeakSummary) {
   type Line = (typeof lines)[number];
   const amount = (line: Line, figure?: LinkedFigure) =>
     figure && <Amount figure={figure} currency={currency} bold={!line.leak} />;
@@ -51,9 +50,9 @@ export function MonthTable({ lines, months, currency }: LeakSummary) {
       cell: ({ leak }) =>
         leak ? (
           <>
-            <span className="font-medium">{LEAK_WORDS[leak].name}</span>
+            <span className="font-medium">{LEAK_LABELS[leak].name}</span>
             <span className="max-md:hidden">
-              <Aside>{LEAK_WORDS[leak].how}</Aside>
+              <Aside>{LEAK_LABELS[leak].how}</Aside>
             </span>
           </>
         ) : (
@@ -74,12 +73,12 @@ export function MonthTable({ lines, months, currency }: LeakSummary) {
   );
 }
 
-export function CauseTable({ causes, currency, months: [from = 0] }: LeakSummary) {
+export function LeakCauseTable({ causes, currency, months: [from = 0] }: LeakSummary) {
   const columns: Column<(typeof causes)[number]>[] = [
     {
       header: "Cause",
       kind: "main",
-      cell: ({ cause }) => <span className="font-medium">{LEAK_CAUSE_NAMES[cause]}</span>,
+      cell: ({ cause }) => <span className="font-medium">{LEAK_CAUSE_LABELS[cause]}</span>,
     },
     {
       header: "Recovered / mo",

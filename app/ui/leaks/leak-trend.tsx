@@ -1,13 +1,13 @@
 import { formatMoney } from "~/model/money";
+import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
-import { counted } from "~/model/text";
-import { formatDay, formatSpan } from "~/platform/format";
-import type { LeakSummary, LinkedFigure } from "~/reports/leaks/summary";
+import { formatDay, formatDuration } from "~/platform/format";
 import { withQuery } from "~/platform/paths";
-import { DailyChart } from "../charts/daily-chart";
-import { Card } from "../kit/card";
-import { Tile, TileRow } from "../kit/tile";
-import type { Label } from "../kit/tone";
+import type { LeakSummary, LinkedFigure } from "~/reports/leaks/summary";
+import { DailyChart } from "~/ui/charts/daily-chart";
+import { Card } from "~/ui/kit/card";
+import { Tile, TileRow } from "~/ui/kit/tile";
+import type { Label } from "~/ui/kit/tone";
 
 function trendOf(now: number, before: number): Label {
   if (now === before) return { text: "No change", tone: "neutral" };
@@ -24,8 +24,9 @@ export function LeakTiles({
   months: [from = 0],
 }: LeakSummary) {
   const money = ({ value }: LinkedFigure) => formatMoney({ amount: value, currency });
-  const span = ({ value, count }: LinkedFigure) => (count > 0 ? formatSpan(value) : "None yet");
-  const among = ({ count }: LinkedFigure) => `${counted(count, "finding")} since ${formatDay(from)}`;
+  const span = ({ value, count }: LinkedFigure) => (count > 0 ? formatDuration(value) : "None yet");
+  const findingCount = ({ count }: LinkedFigure) =>
+    `${formatCount(count, "finding")} since ${formatDay(from)}`;
   return (
     <TileRow>
       <Tile
@@ -37,13 +38,13 @@ export function LeakTiles({
         {before ? `30 days ago it was ${money(before)}` : "under 30 days to compare with"}
       </Tile>
       <Tile to={recovered.to} name="Recovered per month" value={money(recovered)}>
-        by fixing {among(recovered)}
+        by fixing {findingCount(recovered)}
       </Tile>
       <Tile to={detect.to} name="Time to detect" value={span(detect)}>
-        median of {among(detect)}
+        median of {findingCount(detect)}
       </Tile>
       <Tile to={fix.to} name="Time to fix" value={span(fix)}>
-        median of {among(fix)}
+        median of {findingCount(fix)}
       </Tile>
     </TileRow>
   );
@@ -51,7 +52,7 @@ export function LeakTiles({
 
 export function LeakTrend({ currency, days }: LeakSummary) {
   return (
-    <Card title="Trend" hint={`last ${counted(days.length, "day")}`}>
+    <Card title="Trend" hint={`last ${formatCount(days.length, "day")}`}>
       <DailyChart
         unit={`${currency.toUpperCase()} per month, at each day's end`}
         format={(amount) => formatMoney({ amount, currency })}

@@ -1,9 +1,9 @@
-import type { MessageAttempt } from "~/platform/outbox/messages";
 import { formatNumber } from "~/platform/format";
-import { Badge } from "../kit/badge";
-import { Empty } from "../kit/card";
-import { type Column, Table } from "../kit/table";
-import { Time } from "../kit/time";
+import type { MessageAttempt } from "~/platform/outbox/messages";
+import { Badge } from "~/ui/kit/badge";
+import { Empty } from "~/ui/kit/card";
+import { type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
 
 const COLUMNS: Column<MessageAttempt>[] = [
   {

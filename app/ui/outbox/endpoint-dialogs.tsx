@@ -1,13 +1,10 @@
 import type { ReactNode } from "react";
 import { PAYLOAD_VERSIONS } from "~/platform/outbox/event-types";
-import type { EndpointView } from "~/views/endpoints";
-import { CopyButton } from "../kit/copy";
-import { FormDialog } from "../kit/dialog";
-import { Input, Options, Select } from "../kit/fields";
-import { Notice } from "../kit/notice";
-import { useOutcome } from "../kit/outcome";
+import { FormDialog } from "~/ui/kit/dialog";
+import { Input, Select } from "~/ui/kit/fields";
+import type { EndpointView } from "~/webhooks/outbound/endpoint-list";
 
-function Terms({ endpoint }: { endpoint?: EndpointView }) {
+function EndpointInputs({ endpoint }: { endpoint?: EndpointView }) {
   return (
     <>
       <Input
@@ -35,7 +32,7 @@ function Terms({ endpoint }: { endpoint?: EndpointView }) {
   );
 }
 
-/** `children` are the inputs that only staff have. */
+/** `children` are extra inputs that only staff see. */
 export function NewEndpointDialog({ children }: { children?: ReactNode }) {
   return (
     <FormDialog
@@ -46,13 +43,13 @@ export function NewEndpointDialog({ children }: { children?: ReactNode }) {
       submit="Add"
       values={{ intent: "createEndpoint" }}
     >
-      <Terms />
+      <EndpointInputs />
       {children}
     </FormDialog>
   );
 }
 
-export function EditDialog({ endpoint }: { endpoint: EndpointView }) {
+export function EditEndpointDialog({ endpoint }: { endpoint: EndpointView }) {
   return (
     <FormDialog
       opener="Edit"
@@ -61,15 +58,18 @@ export function EditDialog({ endpoint }: { endpoint: EndpointView }) {
       submit="Save"
       values={{ intent: "changeEndpoint", endpoint: endpoint.id }}
     >
-      <Terms endpoint={endpoint} />
-      <Select label="Payload version" name="version" defaultValue={endpoint.version}>
-        <Options labels={Object.fromEntries(PAYLOAD_VERSIONS.map((version) => [version, String(version)]))} />
-      </Select>
+      <EndpointInputs endpoint={endpoint} />
+      <Select
+        label="Payload version"
+        name="version"
+        defaultValue={endpoint.version}
+        options={Object.fromEntries(PAYLOAD_VERSIONS.map((version) => [version, String(version)]))}
+      />
     </FormDialog>
   );
 }
 
-export function RotateDialog({ id }: { id: string }) {
+export function RotateSecretDialog({ id }: { id: string }) {
   return (
     <FormDialog
       small
@@ -79,14 +79,17 @@ export function RotateDialog({ id }: { id: string }) {
       submit="Rotate"
       values={{ intent: "rotateSecret", endpoint: id }}
     >
-      <Select label="The old secret works for" name="overlapHours" defaultValue="24">
-        <Options labels={{ 0: "No time: it has leaked", 1: "An hour", 24: "A day", 168: "A week" }} />
-      </Select>
+      <Select
+        label="The old secret works for"
+        name="overlapHours"
+        defaultValue="24"
+        options={{ 0: "No time: it has leaked", 1: "An hour", 24: "A day", 168: "A week" }}
+      />
     </FormDialog>
   );
 }
 
-export function DeleteDialog({ id, url }: EndpointView) {
+export function DeleteEndpointDialog({ id, url }: EndpointView) {
   return (
     <FormDialog
       small
@@ -98,19 +101,5 @@ export function DeleteDialog({ id, url }: EndpointView) {
       submit="Delete"
       values={{ intent: "deleteEndpoint", endpoint: id }}
     />
-  );
-}
-
-/** The secret or link that the last action gave. It is gone with the page. */
-export function ShownSecret() {
-  const secret = useOutcome()[0]?.secret;
-  if (!secret) return null;
-  return (
-    <Notice tone="accent" title={secret.title}>
-      <span className="mt-1 flex items-center justify-between gap-2 rounded-md border bg-canvas px-3 py-2 text-ink">
-        <code className="min-w-0 select-all font-mono text-xs">{secret.text}</code>
-        <CopyButton text={secret.text} label="Copy it" />
-      </span>
-    </Notice>
   );
 }

@@ -1,55 +1,58 @@
 import type { ReactNode } from "react";
-import type { EndpointView } from "~/views/endpoints";
 import { formatNumber } from "~/platform/format";
-import type { MessageLog as Log } from "~/views/messages";
-import { Badge } from "../kit/badge";
-import { Card, Columns, Details } from "../kit/card";
-import { Id } from "../kit/copy";
-import { ActionButton } from "../kit/forms";
-import { Notice } from "../kit/notice";
-import { Page } from "../kit/page";
-import { Time } from "../kit/time";
-import { useRoot } from "../shell/root-data";
-import { EditDialog, RotateDialog, ShownSecret } from "./endpoint-dialogs";
-import { eventsOf, stateOf } from "./endpoint-table";
-import { FIGURES_HINT, formatMs, formatRate } from "./stats";
-import { isSending, MessageLog } from "./message-log";
+import { Badge } from "~/ui/kit/badge";
+import { Card, Columns, Details } from "~/ui/kit/card";
+import { Id } from "~/ui/kit/copy";
+import { ActionButton } from "~/ui/kit/forms";
+import { Notice } from "~/ui/kit/notice";
+import { PageLayout } from "~/ui/kit/page";
+import { SecretNotice } from "~/ui/kit/secret-notice";
+import { Time } from "~/ui/kit/time";
+import { useRootData } from "~/ui/shell/root-data";
+import type { EndpointView } from "~/webhooks/outbound/endpoint-list";
+import type { MessageLogView as Log } from "~/webhooks/outbound/message-list";
+import { EditEndpointDialog, RotateSecretDialog } from "./endpoint-dialogs";
+import { endpointStateLabel, formatEndpointEvents } from "./endpoint-table";
+import { hasSendingMessages, MessageLog } from "./message-log";
+import { DESTINATION_STATS_HINT, formatMs, formatRate } from "./stats";
 
 type Props = {
   endpoint: EndpointView;
   log: Log;
   back: string;
   pathOf(message: string): string;
-  /** What only staff see. */
+  /** These two are set only on the staff page. */
   owner?: ReactNode;
   actions?: ReactNode;
 };
 
 export function EndpointPage({ endpoint, log, back, pathOf, owner, actions }: Props) {
   const { id, url, description, disabledAt } = endpoint;
-  const on = (intent: string) => ({ intent, endpoint: id });
+  const valuesFor = (intent: string) => ({ intent, endpoint: id });
   return (
-    <Page
+    <PageLayout
       title={url}
-      badge={<Badge {...stateOf(endpoint)} />}
+      badge={<Badge {...endpointStateLabel(endpoint)} />}
       lead={description}
       back={{ to: back, text: "Endpoints" }}
-      busy={isSending(log, useRoot().now)}
+      busy={hasSendingMessages(log, useRootData().now)}
       live
       actions={
         <>
           {actions}
-          <EditDialog endpoint={endpoint} />
-          {disabledAt === null && <ActionButton values={on("disableEndpoint")}>Disable</ActionButton>}
-          {disabledAt === null && <ActionButton values={on("testEndpoint")}>Send a test event</ActionButton>}
+          <EditEndpointDialog endpoint={endpoint} />
+          {disabledAt === null && <ActionButton values={valuesFor("disableEndpoint")}>Disable</ActionButton>}
+          {disabledAt === null && (
+            <ActionButton values={valuesFor("testEndpoint")}>Send a test event</ActionButton>
+          )}
         </>
       }
     >
-      <Trouble {...endpoint} />
-      <ShownSecret />
+      <FailureNotice {...endpoint} />
+      <SecretNotice />
       <Columns>
-        <Settings endpoint={endpoint} owner={owner} />
-        <Card title="Delivery" hint={FIGURES_HINT}>
+        <SettingsCard endpoint={endpoint} owner={owner} />
+        <Card title="Delivery" hint={DESTINATION_STATS_HINT}>
           <Details
             rows={{
               Success: `${formatRate(endpoint.successRate) ?? "–"} of ${formatNumber(endpoint.attempts)}`,
@@ -62,18 +65,18 @@ export function EndpointPage({ endpoint, log, back, pathOf, owner, actions }: Pr
         </Card>
       </Columns>
       <MessageLog log={log} pathOf={pathOf} fixed />
-    </Page>
+    </PageLayout>
   );
 }
 
-function Settings({ endpoint, owner }: Pick<Props, "endpoint" | "owner">) {
+function SettingsCard({ endpoint, owner }: Pick<Props, "endpoint" | "owner">) {
   const { id, version, overlapUntil } = endpoint;
   const secretActions = (
     <>
       <ActionButton small values={{ intent: "revealSecret", endpoint: id }}>
         Show the secret
       </ActionButton>
-      <RotateDialog id={id} />
+      <RotateSecretDialog id={id} />
     </>
   );
   return (
@@ -81,8 +84,8 @@ function Settings({ endpoint, owner }: Pick<Props, "endpoint" | "owner">) {
       <Details
         rows={{
           Endpoint: <Id id={id} />,
-          "Hears of": owner,
-          Events: eventsOf(endpoint),
+          "Events for": owner,
+          Events: formatEndpointEvents(endpoint),
           Payload: `Version ${version}`,
           "Old secret ends": overlapUntil && <Time at={overlapUntil} exact />,
           Added: <Time at={endpoint.createdAt} />,
@@ -92,20 +95,20 @@ function Settings({ endpoint, owner }: Pick<Props, "endpoint" | "owner">) {
   );
 }
 
-const WHY_DISABLED = {
+const DISABLED_REASONS = {
   asked: "It was disabled on request",
   failing: "It kept failing, so it was disabled",
   gone: "It answered 410 Gone, so it was disabled",
 };
 
-function Trouble({ id, disabledAt, disabledWhy, failingSince }: EndpointView) {
+function FailureNotice({ id, disabledAt, disabledWhy, failingSince }: EndpointView) {
   if (disabledAt && disabledWhy) {
     return (
       <Notice
         tone={disabledWhy === "asked" ? "neutral" : "bad"}
         title={
           <>
-            {WHY_DISABLED[disabledWhy]} <Time at={disabledAt} />.
+            {DISABLED_REASONS[disabledWhy]} <Time at={disabledAt} />.
           </>
         }
         action={

@@ -1,27 +1,29 @@
+import { formatCount } from "~/model/text";
 import { WEBHOOK_TYPES } from "~/platform/outbox/event-types";
-import { counted } from "~/model/text";
-import type { EndpointView } from "~/views/endpoints";
-import { Badge } from "../kit/badge";
-import { Breakable } from "../kit/breakable";
-import { Card, Empty } from "../kit/card";
+import { Badge } from "~/ui/kit/badge";
+import { Breakable } from "~/ui/kit/breakable";
+import { Card, Empty } from "~/ui/kit/card";
 import { RowLink } from "~/ui/kit/links";
-import { Aside, type Column, Table } from "../kit/table";
-import type { Label } from "../kit/tone";
-import { DeleteDialog } from "./endpoint-dialogs";
-import { FIGURE_COLUMNS, formatRate } from "./stats";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import type { Label } from "~/ui/kit/tone";
+import type { EndpointView } from "~/webhooks/outbound/endpoint-list";
+import { DeleteEndpointDialog } from "./endpoint-dialogs";
+import { DESTINATION_STATS_COLUMNS, formatRate } from "./stats";
 
-export function stateOf({ disabledWhy, failingSince }: EndpointView): Label {
+export function endpointStateLabel({ disabledWhy, failingSince }: EndpointView): Label {
   if (disabledWhy) return { text: "Disabled", tone: disabledWhy === "asked" ? "neutral" : "bad" };
   return failingSince ? { text: "Failing", tone: "warn" } : { text: "Enabled", tone: "good" };
 }
 
-export const eventsOf = ({ events }: EndpointView) =>
+export const formatEndpointEvents = ({ events }: EndpointView) =>
   events.join() === "*" ? "All events" : events.join(", ");
 
-/** For a screen with no room for their columns. */
-function figuresInWords({ successRate, dead }: EndpointView): string {
+/** Summarises the statistics for screens too narrow for their columns. */
+function formatStats({ successRate, dead }: EndpointView): string {
   const rate = formatRate(successRate);
-  return [rate && `${rate} success`, dead > 0 && counted(dead, "dead letter")].filter(Boolean).join(" · ");
+  return [rate && `${rate} success`, dead > 0 && formatCount(dead, "dead letter")]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 type Props = {
@@ -32,7 +34,7 @@ type Props = {
 
 export function EndpointTable({ endpoints, pathOf, ownerOf }: Props) {
   const columns: Column<EndpointView>[] = [
-    { header: "State", from: "sm", cell: (endpoint) => <Badge {...stateOf(endpoint)} /> },
+    { header: "State", from: "sm", cell: (endpoint) => <Badge {...endpointStateLabel(endpoint)} /> },
     {
       header: "Endpoint",
       kind: "main",
@@ -42,17 +44,19 @@ export function EndpointTable({ endpoints, pathOf, ownerOf }: Props) {
             <Breakable text={endpoint.url} />
           </RowLink>
           <Aside>
-            {[ownerOf?.(endpoint), endpoint.description, eventsOf(endpoint)].filter(Boolean).join(" · ")}
+            {[ownerOf?.(endpoint), endpoint.description, formatEndpointEvents(endpoint)]
+              .filter(Boolean)
+              .join(" · ")}
           </Aside>
           <span className="mt-1 flex flex-wrap items-center gap-x-2 text-muted text-xs sm:hidden">
-            <Badge {...stateOf(endpoint)} />
-            {figuresInWords(endpoint)}
+            <Badge {...endpointStateLabel(endpoint)} />
+            {formatStats(endpoint)}
           </span>
         </>
       ),
     },
-    ...FIGURE_COLUMNS.map((column) => ({ from: "sm" as const, ...column })),
-    { header: "Actions", kind: "action", cell: (endpoint) => <DeleteDialog {...endpoint} /> },
+    ...DESTINATION_STATS_COLUMNS.map((column) => ({ from: "sm" as const, ...column })),
+    { header: "Actions", kind: "action", cell: (endpoint) => <DeleteEndpointDialog {...endpoint} /> },
   ];
   const empty = (
     <Empty title="There is no endpoint here">Add one, and events are sent to it as they happen.</Empty>

@@ -1,12 +1,12 @@
 import type { Message } from "~/platform/outbox/messages";
 import { RELAY_WARNING } from "~/ui/deliveries/delivery-table";
-import type { ButtonStyle } from "../kit/button";
-import { FormDialog } from "../kit/dialog";
-import { ActionButton } from "../kit/forms";
+import type { ButtonStyle } from "~/ui/kit/button";
+import { FormDialog } from "~/ui/kit/dialog";
+import { ActionButton } from "~/ui/kit/forms";
 
 type Props = ButtonStyle & { message: Pick<Message, "id" | "state" | "channel"> & { isClosed: boolean } };
 
-export function ReplayMessage({ message: { id, state, channel, isClosed }, ...style }: Props) {
+export function ReplayMessageButton({ message: { id, state, channel, isClosed }, ...style }: Props) {
   if (isClosed || state === "pending" || (channel === "dunning" && state === "delivered")) return null;
   const values = { intent: "replayMessages", id };
   if (channel === "relay" && state === "delivered") {
@@ -29,7 +29,7 @@ export function ReplayMessage({ message: { id, state, channel, isClosed }, ...st
   );
 }
 
-export function AbandonMessage({ message: { id, state } }: Props) {
+export function AbandonMessageButton({ message: { id, state } }: Props) {
   if (state === "delivered" || state === "abandoned") return null;
   return <ActionButton values={{ intent: "abandonMessages", id }}>Abandon</ActionButton>;
 }

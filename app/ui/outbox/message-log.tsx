@@ -1,28 +1,27 @@
 import type { ReactNode } from "react";
-import { counted } from "~/model/text";
-import type { MessageLog as Log, MessageRow } from "~/views/messages";
-import { Badge } from "../kit/badge";
-import { Card, Empty } from "../kit/card";
-import { FormDialog } from "../kit/dialog";
-import { Input, Options, Select } from "../kit/fields";
-import { Filters } from "../kit/filters";
-import { Pager } from "../kit/pager";
+import { formatCount } from "~/model/text";
+import { Badge } from "~/ui/kit/badge";
+import { Card, Empty } from "~/ui/kit/card";
+import { FormDialog } from "~/ui/kit/dialog";
+import { Input } from "~/ui/kit/fields";
+import { FilterSelect, Filters } from "~/ui/kit/filters";
 import { RowLink } from "~/ui/kit/links";
-import { Aside, type Column, Table } from "../kit/table";
-import { Time } from "../kit/time";
-import { MESSAGE_STATES, textsOf } from "../labels";
-import { ReplayMessage } from "./message-actions";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import { MESSAGE_STATE_LABELS } from "~/ui/labels";
+import type { MessageLogView as Log, MessageRow } from "~/webhooks/outbound/message-list";
+import { ReplayMessageButton } from "./message-actions";
 
 type Props = {
   log: Log;
   pathOf(message: string): string;
-  /** Set where the page is about one destination, which is then no filter and no column. */
+  /** Set if the page is about one destination, which is then no filter and is not shown in each row. */
   fixed?: boolean;
-  /** More filters. */
+  /** Extra filter inputs. */
   children?: ReactNode;
 };
 
-export const isSending = ({ messages }: Log, now: number) =>
+export const hasSendingMessages = ({ messages }: Log, now: number) =>
   messages.data.some(({ state, nextAt }) => state === "pending" && (nextAt ?? now) <= now);
 
 export function MessageLog({ log, pathOf, fixed = false, children }: Props) {
@@ -34,9 +33,7 @@ export function MessageLog({ log, pathOf, fixed = false, children }: Props) {
     <>
       <Filters active={filtered}>
         {children}
-        <Select label="State" name="state" defaultValue={filter.state}>
-          <Options labels={{ "": "Any", ...textsOf(MESSAGE_STATES) }} />
-        </Select>
+        <FilterSelect label="State" name="state" value={filter.state} options={MESSAGE_STATE_LABELS} />
         <Input label="Type" name="type" defaultValue={filter.type} placeholder="Any" />
         <div className="col-span-2 grid gap-2 sm:w-96! sm:grid-cols-2">
           <Input label="From (UTC)" name="from" type="datetime-local" defaultValue={filter.from} />
@@ -44,8 +41,7 @@ export function MessageLog({ log, pathOf, fixed = false, children }: Props) {
         </div>
       </Filters>
       <Card title="Messages" action={<RangeActions {...log} />}>
-        <Table label="Messages" columns={columns} rows={messages.data} keyOf={({ id }) => id} empty={empty} />
-        <Pager next={messages.next} />
+        <Table label="Messages" columns={columns} rows={messages} keyOf={({ id }) => id} empty={empty} />
       </Card>
     </>
   );
@@ -58,8 +54,8 @@ function RangeActions({ filter, replayable, abandonable }: Log) {
       {replayable > 0 && (
         <FormDialog
           small
-          opener={`Replay ${counted(replayable, noun)}`}
-          title={`Replay the ${counted(replayable, noun)} of this filter?`}
+          opener={`Replay ${formatCount(replayable, noun)}`}
+          title={`Replay the ${formatCount(replayable, noun)} of this filter?`}
           about="Each is sent again as it was, oldest first, with the same id."
           submit="Replay"
           values={{ intent: "replayMessages", ...filter }}
@@ -69,8 +65,8 @@ function RangeActions({ filter, replayable, abandonable }: Log) {
         <FormDialog
           small
           danger
-          opener={`Abandon ${counted(abandonable, noun)}`}
-          title={`Abandon the ${counted(abandonable, noun)} of this filter?`}
+          opener={`Abandon ${formatCount(abandonable, noun)}`}
+          title={`Abandon the ${formatCount(abandonable, noun)} of this filter?`}
           about="They will not be tried again. They stay in the log, and can still be replayed."
           submit="Abandon"
           values={{ intent: "abandonMessages", ...filter }}
@@ -82,7 +78,7 @@ function RangeActions({ filter, replayable, abandonable }: Log) {
 
 function columnsFor(pathOf: Props["pathOf"], fixed: boolean): Column<MessageRow>[] {
   return [
-    { header: "State", cell: ({ state }) => <Badge {...MESSAGE_STATES[state]} /> },
+    { header: "State", cell: ({ state }) => <Badge {...MESSAGE_STATE_LABELS[state]} /> },
     {
       header: "Message",
       kind: "main",
@@ -127,7 +123,7 @@ function columnsFor(pathOf: Props["pathOf"], fixed: boolean): Column<MessageRow>
       from: "sm",
       cell: (message) => (
         <span className="-my-1 flex">
-          <ReplayMessage message={message} look="quiet" small />
+          <ReplayMessageButton message={message} look="quiet" small />
         </span>
       ),
     },

@@ -1,18 +1,18 @@
 import type { ReactNode } from "react";
-import type { MessageView } from "~/views/messages";
-import { Badge } from "../kit/badge";
-import { Card, Details } from "../kit/card";
-import { Code, Id } from "../kit/copy";
-import { Notice } from "../kit/notice";
-import { Page } from "../kit/page";
-import { Pager } from "../kit/pager";
-import { Time } from "../kit/time";
-import { MESSAGE_STATES } from "../labels";
-import { useRoot } from "../shell/root-data";
+import { Badge } from "~/ui/kit/badge";
+import { Card, Details } from "~/ui/kit/card";
+import { Code, Id } from "~/ui/kit/copy";
+import { Notice } from "~/ui/kit/notice";
+import { PageLayout } from "~/ui/kit/page";
+import { Pager } from "~/ui/kit/pager";
+import { Time } from "~/ui/kit/time";
+import { MESSAGE_STATE_LABELS } from "~/ui/labels";
+import { useRootData } from "~/ui/shell/root-data";
+import type { MessageView } from "~/webhooks/outbound/message-list";
 import { AttemptTable } from "./attempt-table";
-import { AbandonMessage, ReplayMessage } from "./message-actions";
+import { AbandonMessageButton, ReplayMessageButton } from "./message-actions";
 
-const VERDICTS = {
+const STATE_DESCRIPTIONS = {
   pending: "It is waiting to be sent.",
   failed: "It has not got through, and will be tried again.",
   delivered: "It was delivered.",
@@ -20,22 +20,27 @@ const VERDICTS = {
   abandoned: "It was abandoned, and will not be sent.",
 };
 
-/** `rows` are the details that depend on who is reading. */
+/** `rows` are the details that differ between the staff page and the customer page. */
 type Props = { view: MessageView; back: { to: string; text: string }; rows: Record<string, ReactNode> };
 
 export function MessagePage({ view, back, rows }: Props) {
   const { message, content, answer, attempts } = view;
   const { id, state, note, created_at, next_at } = message;
-  const busy = (next_at ?? Infinity) <= useRoot().now;
+  const busy = (next_at ?? Infinity) <= useRootData().now;
   return (
-    <Page title={message.type} badge={<Badge {...MESSAGE_STATES[state]} />} back={back} busy={busy}>
+    <PageLayout
+      title={message.type}
+      badge={<Badge {...MESSAGE_STATE_LABELS[state]} />}
+      back={back}
+      busy={busy}
+    >
       <Notice
-        tone={MESSAGE_STATES[state].tone}
-        title={VERDICTS[state]}
+        tone={MESSAGE_STATE_LABELS[state].tone}
+        title={STATE_DESCRIPTIONS[state]}
         action={
           <>
-            <ReplayMessage message={message} look={state === "dead" ? "primary" : "plain"} />
-            <AbandonMessage message={message} />
+            <ReplayMessageButton message={message} look={state === "dead" ? "primary" : "plain"} />
+            <AbandonMessageButton message={message} />
           </>
         }
       >
@@ -61,6 +66,6 @@ export function MessagePage({ view, back, rows }: Props) {
           <Code label="the content" text={content} wrap />
         </Card>
       )}
-    </Page>
+    </PageLayout>
   );
 }

@@ -1,16 +1,16 @@
-import type { Figures } from "~/webhooks/outbound/destination-stats";
 import { formatNumber } from "~/platform/format";
 import { Badge } from "~/ui/kit/badge";
 import type { Column } from "~/ui/kit/table";
+import type { DestinationStats } from "~/webhooks/outbound/destination-stats";
 
-/** Rounded down, so that 100% means that nothing failed. */
+/** Rounds down, so that 100% means that nothing failed. */
 export const formatRate = (rate: number | null) =>
   rate === null ? null : `${Math.floor(rate * 1000) / 10}%`;
 export const formatMs = (ms: number | null) => (ms === null ? null : `${formatNumber(ms)} ms`);
 
-export const FIGURES_HINT = "over the last 1,000 attempts within a week";
+export const DESTINATION_STATS_HINT = "over the last 1,000 attempts within a week";
 
-export const FIGURE_COLUMNS: Column<Figures>[] = [
+export const DESTINATION_STATS_COLUMNS: Column<DestinationStats>[] = [
   { header: "Attempts", kind: "figure", from: "md", cell: ({ attempts }) => formatNumber(attempts) },
   { header: "Success", kind: "figure", cell: ({ successRate }) => formatRate(successRate) },
   { header: "Median", kind: "figure", from: "sm", cell: ({ medianMs }) => formatMs(medianMs) },

@@ -6,9 +6,9 @@ export const MAX_OVERRIDE_DAYS = 3650;
 
 const PRESETS = { 1: "1 day", 3: "3 days", 7: "1 week", 30: "30 days" };
 
-/** How long something lasts: typed, or one click on a usual length. */
-export function DaysInput({ usual }: { usual: number }) {
-  const [days, setDays] = useState(String(usual));
+/** An input for a number of days, with buttons for common durations. */
+export function DaysInput({ defaultDays }: { defaultDays: number }) {
+  const [days, setDays] = useState(String(defaultDays));
   return (
     <div className="grid grid-cols-[5rem_1fr] items-end gap-2">
       <Input

@@ -1,15 +1,15 @@
 import { labelOf } from "~/model/text";
-import { FormDialog } from "../kit/dialog";
-import { Input, Options, ReasonInput, Select } from "../kit/fields";
-import type { PlanName } from "../shell/root-data";
+import { FormDialog } from "~/ui/kit/dialog";
+import { Input, ReasonInput, Select, SelectOptions } from "~/ui/kit/fields";
+import type { PlanName } from "~/ui/shell/root-data";
 import { DaysInput } from "./days-input";
 
-export type Grantable = { plans: PlanName[]; features: string[] };
+type GrantOptions = { plans: PlanName[]; features: string[] };
 
-/** `owed` is the plan that they pay for and lack. With it the form comes filled in. */
-type Props = Grantable & { account: string; owed?: string | null };
+/** `missingPlanKey` is a plan that the account pays for but lacks. If it is set, the form is prefilled. */
+type Props = GrantOptions & { account: string; missingPlanKey?: string | null };
 
-const REASONS = [
+const SUGGESTED_REASONS = [
   "Access while their billing is put right",
   "Access while a bank transfer clears",
   "A longer trial",
@@ -17,9 +17,9 @@ const REASONS = [
 ];
 
 /** Each option's value is `effect:kind:name`. */
-export function GrantDialog({ account, plans, features, owed }: Props) {
-  const owedPlan = plans.find(({ key }) => key === owed);
-  const ofFeatures = (effect: string, prefix: string) =>
+export function GrantOverrideDialog({ account, plans, features, missingPlanKey }: Props) {
+  const missingPlan = plans.find(({ key }) => key === missingPlanKey);
+  const featureOptions = (effect: string, prefix: string) =>
     Object.fromEntries(features.map((name) => [`${effect}:feature:${name}`, prefix + labelOf(name)]));
   return (
     <FormDialog
@@ -29,27 +29,29 @@ export function GrantDialog({ account, plans, features, owed }: Props) {
       submit="Apply override"
       values={{ intent: "override", account }}
     >
-      <Select label="Access" name="what" defaultValue={owedPlan && `grant:plan:${owedPlan.key}`}>
+      <Select label="Access" name="what" defaultValue={missingPlan && `grant:plan:${missingPlan.key}`}>
         <optgroup label="Grant a plan">
-          <Options labels={Object.fromEntries(plans.map(({ key, name }) => [`grant:plan:${key}`, name]))} />
+          <SelectOptions
+            labels={Object.fromEntries(plans.map(({ key, name }) => [`grant:plan:${key}`, name]))}
+          />
         </optgroup>
         <optgroup label="Grant one feature">
-          <Options labels={ofFeatures("grant", "")} />
+          <SelectOptions labels={featureOptions("grant", "")} />
         </optgroup>
         <optgroup label="Block">
-          <Options
-            labels={{ "block:account:": "Block the whole account", ...ofFeatures("block", "Block ") }}
+          <SelectOptions
+            labels={{ "block:account:": "Block the whole account", ...featureOptions("block", "Block ") }}
           />
         </optgroup>
       </Select>
-      <DaysInput usual={7} />
+      <DaysInput defaultDays={7} />
       <ReasonInput
         placeholder="Type one, or choose from the list"
         list="override-reasons"
-        defaultValue={owedPlan && REASONS[0]}
+        defaultValue={missingPlan && SUGGESTED_REASONS[0]}
       />
       <datalist id="override-reasons">
-        {REASONS.map((reason) => (
+        {SUGGESTED_REASONS.map((reason) => (
           <option key={reason} value={reason} />
         ))}
       </datalist>

@@ -1,18 +1,19 @@
-import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
-import { formatDate, formatExact } from "~/platform/format";
-import type { HistoryRow } from "~/billing/overrides/history";
-import { pastPath } from "~/platform/paths";
-import { BeforeAndAfter } from "../audit/access-change";
-import { Aside, type Column, Table } from "../kit/table";
-import { actorName } from "../labels";
-import { Terms } from "./override-summary";
+import type { OverrideHistoryRow } from "~/billing/overrides/history";
+import { formatDate, formatExactTime } from "~/platform/format";
+import { accountHistoryPath } from "~/platform/paths";
+import { BeforeAndAfter } from "~/ui/audit/access-change";
+import { TextLink } from "~/ui/kit/links";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { actorName } from "~/ui/labels";
+import type { Page } from "~db/paging";
+import { OverrideSummary } from "./override-summary";
 
-const ENDINGS = { active: "In force until", expired: "Expired", revoked: "Revoked", extended: "Extended" };
+const END_LABELS = { active: "In force until", expired: "Expired", revoked: "Revoked", extended: "Extended" };
 
-const Day = ({ at }: { at: number }) => <span title={formatExact(at)}>{formatDate(at)}</span>;
+const Day = ({ at }: { at: number }) => <span title={formatExactTime(at)}>{formatDate(at)}</span>;
 
-function Began({ createdAt, actor, approvedBy }: HistoryRow) {
+function StartCell({ createdAt, actor, approvedBy }: OverrideHistoryRow) {
   return (
     <>
       Made <Day at={createdAt} />
@@ -22,10 +23,10 @@ function Began({ createdAt, actor, approvedBy }: HistoryRow) {
   );
 }
 
-function Ended({ state, endedAt, expiresAt, revokedBy }: HistoryRow) {
+function EndCell({ state, endedAt, expiresAt, revokedBy }: OverrideHistoryRow) {
   return (
     <>
-      {ENDINGS[state]} <Day at={endedAt ?? expiresAt} />
+      {END_LABELS[state]} <Day at={endedAt ?? expiresAt} />
       {revokedBy && <Aside>by {actorName(revokedBy)}</Aside>}
       {endedAt !== null && endedAt < expiresAt && (
         <Aside>
@@ -36,12 +37,12 @@ function Ended({ state, endedAt, expiresAt, revokedBy }: HistoryRow) {
   );
 }
 
-function Change({ account, createdAt, atStart, atRevocation }: HistoryRow) {
+function ChangeCell({ account, createdAt, atStart, atRevocation }: OverrideHistoryRow) {
   return (
     <>
-      <Link to={pastPath(account, createdAt)} className="link">
+      <TextLink to={accountHistoryPath(account, createdAt)}>
         {atStart ? <BeforeAndAfter {...atStart} /> : "Not in the trail"}
-      </Link>
+      </TextLink>
       {atRevocation && (
         <Aside>
           then <BeforeAndAfter {...atRevocation} />
@@ -51,23 +52,23 @@ function Change({ account, createdAt, atStart, atRevocation }: HistoryRow) {
   );
 }
 
-const COLUMNS: Column<HistoryRow>[] = [
+const COLUMNS: Column<OverrideHistoryRow>[] = [
   {
     header: "Override",
     kind: "main",
     cell: (row) => (
       <>
-        <Terms {...row} extension={row.extends !== null} />
+        <OverrideSummary {...row} extension={row.extends !== null} />
         {row.revokeReason && <Aside>Revoked: {row.revokeReason}</Aside>}
         <div className="mt-2 grid gap-1.5 sm:grid-cols-3 xl:hidden">
           <p>
-            <Change {...row} />
+            <ChangeCell {...row} />
           </p>
           <p>
-            <Began {...row} />
+            <StartCell {...row} />
           </p>
           <p>
-            <Ended {...row} />
+            <EndCell {...row} />
           </p>
         </div>
       </>
@@ -78,15 +79,15 @@ const COLUMNS: Column<HistoryRow>[] = [
     from: "xl",
     cell: (row) => (
       <div className="w-44 whitespace-normal">
-        <Change {...row} />
+        <ChangeCell {...row} />
       </div>
     ),
   },
-  { header: "Start", from: "xl", cell: (row) => <Began {...row} /> },
-  { header: "End", from: "xl", cell: (row) => <Ended {...row} /> },
+  { header: "Start", from: "xl", cell: (row) => <StartCell {...row} /> },
+  { header: "End", from: "xl", cell: (row) => <EndCell {...row} /> },
 ];
 
-export function HistoryTable({ rows, empty }: { rows: HistoryRow[]; empty: ReactNode }) {
+export function OverrideHistoryTable({ rows, empty }: { rows: Page<OverrideHistoryRow>; empty: ReactNode }) {
   return (
     <Table label="Override history" columns={COLUMNS} rows={rows} keyOf={({ id }) => id} empty={empty} />
   );

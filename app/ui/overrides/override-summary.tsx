@@ -14,8 +14,8 @@ type Props = {
   extension: boolean;
 };
 
-/** Whom an override is for, what it does and why. */
-export function Terms({ account, email, effect, plan, feature, reason, ticket, extension }: Props) {
+/** Shows an override's account, effect and reason. */
+export function OverrideSummary({ account, email, effect, plan, feature, reason, ticket, extension }: Props) {
   const nameOf = usePlanName();
   const what = plan ? nameOf(plan) : labelOf(feature ?? "all access");
   return (

@@ -1,23 +1,24 @@
 import type { ReactNode } from "react";
+import type { OverrideView } from "~/billing/overrides/list";
 import { labelOf } from "~/model/text";
-import type { OverrideRow } from "~/views/overrides";
-import { PersonLink } from "../account/person";
-import { Badge } from "../kit/badge";
-import { FormDialog } from "../kit/dialog";
-import { ReasonInput } from "../kit/fields";
-import { Aside, type Column, Table } from "../kit/table";
-import { Time } from "../kit/time";
-import { actorName } from "../labels";
-import { usePlanName } from "../shell/root-data";
-import { ExtendDialog } from "./extend-dialog";
+import { formatDate } from "~/platform/format";
+import { PersonLink } from "~/ui/account/person";
+import { Badge } from "~/ui/kit/badge";
+import { FormDialog } from "~/ui/kit/dialog";
+import { ReasonInput } from "~/ui/kit/fields";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import { actorName } from "~/ui/labels";
+import { usePlanName } from "~/ui/shell/root-data";
+import { DaysInput } from "./days-input";
 import { TicketLink } from "./override-summary";
 
-type Row = OverrideRow & { email?: string | null };
+type Row = OverrideView & { email?: string | null };
 
-/** The account's column appears when the rows come with an email, as they do in lists of many accounts. */
+/** The account is shown only if the rows have an `email` field, as they do in lists of many accounts. */
 export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: ReactNode }) {
   const nameOf = usePlanName();
-  const whatOf = ({ plan, feature }: Row) => (plan ? nameOf(plan) : labelOf(feature ?? "all access"));
+  const targetLabel = ({ plan, feature }: Row) => (plan ? nameOf(plan) : labelOf(feature ?? "all access"));
 
   const columns: Column<Row>[] = [
     {
@@ -29,7 +30,7 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
             {row.email !== undefined && <PersonLink account={row.account} email={row.email} />}
             <Badge
               tone={row.active && row.effect === "grant" ? "accent" : "neutral"}
-              text={`${row.effect === "grant" ? "Grants" : "Blocks"} ${whatOf(row)}`}
+              text={`${row.effect === "grant" ? "Grants" : "Blocks"} ${targetLabel(row)}`}
             />
           </span>
           <span className="mt-0.5 block text-muted">
@@ -70,8 +71,8 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
       cell: (row) =>
         row.active && (
           <div className="flex justify-end gap-1.5 max-sm:flex-col">
-            <ExtendDialog {...row} />
-            <Revoke row={row} what={whatOf(row)} />
+            <ExtendOverrideDialog {...row} />
+            <RevokeDialog row={row} what={targetLabel(row)} />
           </div>
         ),
     });
@@ -79,7 +80,7 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
   return <Table label="Overrides" columns={columns} rows={overrides} keyOf={({ id }) => id} empty={empty} />;
 }
 
-function Revoke({ row: { id, effect, account }, what }: { row: Row; what: string }) {
+function RevokeDialog({ row: { id, effect, account }, what }: { row: Row; what: string }) {
   return (
     <FormDialog
       small
@@ -91,6 +92,22 @@ function Revoke({ row: { id, effect, account }, what }: { row: Row; what: string
       values={{ intent: "revoke", override: id }}
     >
       <ReasonInput placeholder="No longer needed" />
+    </FormDialog>
+  );
+}
+
+function ExtendOverrideDialog({ id, endsAt }: { id: string; endsAt: number }) {
+  return (
+    <FormDialog
+      small
+      opener="Extend"
+      title="Extend this override"
+      about={`The days are added after ${formatDate(endsAt)}. The extension is a new entry, and this one stays on record.`}
+      submit="Extend override"
+      values={{ intent: "extend", override: id }}
+    >
+      <DaysInput defaultDays={7} />
+      <ReasonInput placeholder="The transfer has still not cleared" />
     </FormDialog>
   );
 }

@@ -1,26 +1,27 @@
 import type { ReactNode } from "react";
+import type { ApprovalRequestRow } from "~/billing/overrides/approval-list";
 import { labelOf } from "~/model/text";
-import type { RequestRow } from "~/billing/overrides/approval-list";
-import { formatDate, formatSpan } from "~/platform/format";
-import { FormDialog } from "../kit/dialog";
-import { ReasonInput } from "../kit/fields";
-import { ActionButton } from "../kit/forms";
-import { Aside, type Column, Table } from "../kit/table";
-import { Time } from "../kit/time";
-import { actorName } from "../labels";
-import { useMay } from "../shell/root-data";
-import { Terms } from "./override-summary";
+import { formatDate, formatDuration } from "~/platform/format";
+import { FormDialog } from "~/ui/kit/dialog";
+import { ReasonInput } from "~/ui/kit/fields";
+import { ActionButton } from "~/ui/kit/forms";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import { actorName } from "~/ui/labels";
+import { useHasPermission } from "~/ui/shell/root-data";
+import type { Page } from "~db/paging";
+import { OverrideSummary } from "./override-summary";
 
-const COLUMNS: Column<RequestRow>[] = [
+const COLUMNS: Column<ApprovalRequestRow>[] = [
   {
     header: "Request",
     kind: "main",
     cell: (row) => (
       <>
-        <Terms {...row} extension={row.extends_id !== null} />
+        <OverrideSummary {...row} extension={row.extends_id !== null} />
         <Aside>
           Asked <Time at={row.askedAt} /> by {actorName(row.actor)}, for{" "}
-          {formatSpan(row.expiresAt - row.askedAt)}, until {formatDate(row.expiresAt)}
+          {formatDuration(row.expiresAt - row.askedAt)}, until {formatDate(row.expiresAt)}
         </Aside>
         {row.decidedBy && (
           <Aside>
@@ -34,13 +35,19 @@ const COLUMNS: Column<RequestRow>[] = [
   { header: "Decision", kind: "action", cell: (row) => <Decision {...row} /> },
 ];
 
-export function RequestTable({ requests, empty }: { requests: RequestRow[]; empty: ReactNode }) {
+export function ApprovalRequestTable({
+  requests,
+  empty,
+}: {
+  requests: Page<ApprovalRequestRow>;
+  empty: ReactNode;
+}) {
   return <Table label="Requests" columns={COLUMNS} rows={requests} keyOf={({ id }) => id} empty={empty} />;
 }
 
-function Decision({ id, state, own }: RequestRow) {
-  const approves = useMay("approve");
-  if (state !== "waiting" || !(own || approves)) return labelOf(state);
+function Decision({ id, state, own }: ApprovalRequestRow) {
+  const canApprove = useHasPermission("approve");
+  if (state !== "waiting" || !(own || canApprove)) return labelOf(state);
   if (own) {
     return (
       <ActionButton small values={{ intent: "withdraw", request: id }}>

@@ -1,12 +1,14 @@
 import { formatNumber } from "~/platform/format";
-import type { Overview } from "~/views/overview";
+import { DailyChart } from "~/ui/charts/daily-chart";
+import { Card, Columns } from "~/ui/kit/card";
 import { formatAmounts } from "~/ui/kit/money";
 import { Tile, TileRow } from "~/ui/kit/tile";
 import { Time } from "~/ui/kit/time";
 import type { Label } from "~/ui/kit/tone";
-import { useRoot } from "~/ui/shell/root-data";
+import { useRootData } from "~/ui/shell/root-data";
+import type { OverviewView } from "./overview.server";
 
-const WEBHOOK_STATES: Record<Overview["webhooks"]["state"], Label> = {
+const WEBHOOK_STATES: Record<OverviewView["webhooks"]["state"], Label> = {
   no_secret: { text: "No secret", tone: "bad" },
   refusing: { text: "Refusing", tone: "bad" },
   dead_events: { text: "Dead events", tone: "bad" },
@@ -15,7 +17,7 @@ const WEBHOOK_STATES: Record<Overview["webhooks"]["state"], Label> = {
   healthy: { text: "Healthy", tone: "good" },
 };
 
-const RUN_HEALTH: Record<Overview["runs"]["state"], Label> = {
+const RUN_HEALTH: Record<OverviewView["runs"]["state"], Label> = {
   never: { text: "Not run", tone: "warn" },
   failed: { text: "Failed", tone: "bad" },
   held: { text: "Held", tone: "warn" },
@@ -23,7 +25,7 @@ const RUN_HEALTH: Record<Overview["runs"]["state"], Label> = {
   healthy: { text: "Done", tone: "good" },
 };
 
-export function Tiles({ stuck, other, webhooks, runs }: Overview) {
+export function OverviewTiles({ stuck, other, webhooks, runs }: OverviewView) {
   const unpriced = stuck.withoutAmount > 0 ? `, plus ${formatNumber(stuck.withoutAmount)} unpriced` : "";
   return (
     <TileRow>
@@ -55,8 +57,8 @@ export function Tiles({ stuck, other, webhooks, runs }: Overview) {
   );
 }
 
-function NextRun({ running, nextAt }: Overview["runs"]) {
-  const { now } = useRoot();
+function NextRun({ running, nextAt }: OverviewView["runs"]) {
+  const { now } = useRootData();
   if (running) return "Another is running now";
   if (nextAt === null) return "The schedule is off";
   if (nextAt <= now) return "The next is due now";
@@ -64,5 +66,35 @@ function NextRun({ running, nextAt }: Overview["runs"]) {
     <>
       Next <Time at={nextAt} />
     </>
+  );
+}
+
+export function OverviewCharts({ deliveries, findings }: OverviewView["charts"]) {
+  const span = `last ${deliveries.length} days`;
+  return (
+    <Columns>
+      <Card title="Webhook deliveries" hint={span}>
+        <DailyChart
+          unit="Deliveries per day"
+          days={deliveries}
+          series={[
+            { key: "accepted", text: "Accepted", color: "main" },
+            { key: "recovered", text: "Recovered", color: "warn" },
+            { key: "refused", text: "Refused", color: "bad" },
+          ]}
+        />
+      </Card>
+      <Card title="Drift" hint={span}>
+        <DailyChart
+          unit="New findings per day"
+          days={findings}
+          series={[
+            { key: "resolved", text: "Resolved", color: "main" },
+            { key: "dismissed", text: "Dismissed", color: "quiet" },
+            { key: "open", text: "Still open", color: "bad" },
+          ]}
+        />
+      </Card>
+    </Columns>
   );
 }

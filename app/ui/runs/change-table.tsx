@@ -1,27 +1,28 @@
 import { labelOf } from "~/model/text";
 import { formatSigned } from "~/platform/format";
-import type { ChangeRow } from "~/reconcile/runs/list";
-import { PersonLink } from "../account/person";
-import { Badge } from "../kit/badge";
-import { Aside, type Column, Table } from "../kit/table";
-import type { Label } from "../kit/tone";
-import { usePlanName } from "../shell/root-data";
+import type { RunChangeRow } from "~/reconcile/runs/list";
+import { PersonLink } from "~/ui/account/person";
+import { Badge } from "~/ui/kit/badge";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import type { Label } from "~/ui/kit/tone";
+import { usePlanName } from "~/ui/shell/root-data";
 
-const OUTCOMES: Record<ChangeRow["outcome"], Label> = {
+const OUTCOMES: Record<RunChangeRow["outcome"], Label> = {
   applied: { text: "Repaired", tone: "good" },
   held: { text: "Held", tone: "warn" },
   left: { text: "Left for staff", tone: "neutral" },
   preview: { text: "Preview", tone: "neutral" },
 };
 
-/** A run's change to one account, or one that a changed catalog would make. */
-export type Change = Pick<ChangeRow, "account" | "email" | "from" | "to" | "loses"> &
-  Partial<Pick<ChangeRow, "gains" | "credits" | "outcome">>;
+/** A run's change to one account, or a change that a new catalog would make. */
+export type ChangeTableRow = Pick<RunChangeRow, "account" | "email" | "from" | "to" | "loses"> &
+  Partial<Pick<RunChangeRow, "gains" | "credits" | "outcome">>;
 
-export function ChangeTable({ changes }: { changes: Change[] }) {
+export function ChangeTable({ changes }: { changes: ChangeTableRow[] }) {
   const nameOf = usePlanName();
-  const planOf = ({ from, to }: Change) => (from === to ? nameOf(from) : `${nameOf(from)} → ${nameOf(to)}`);
-  const columns: Column<Change>[] = [
+  const planOf = ({ from, to }: ChangeTableRow) =>
+    from === to ? nameOf(from) : `${nameOf(from)} → ${nameOf(to)}`;
+  const columns: Column<ChangeTableRow>[] = [
     {
       header: "Account",
       kind: "wrap",
@@ -30,7 +31,7 @@ export function ChangeTable({ changes }: { changes: Change[] }) {
           <PersonLink account={change.account} email={change.email} />
           <span className="sm:hidden">
             <Aside>{planOf(change)}</Aside>
-            <Aside>{effectOf(change)}</Aside>
+            <Aside>{describeEffect(change)}</Aside>
           </span>
         </>
       ),
@@ -40,7 +41,7 @@ export function ChangeTable({ changes }: { changes: Change[] }) {
       header: "Effect",
       kind: "main",
       from: "sm",
-      cell: (change) => <span className="text-muted">{effectOf(change)}</span>,
+      cell: (change) => <span className="text-muted">{describeEffect(change)}</span>,
     },
   ];
   if (changes.some(({ outcome }) => outcome)) {
@@ -56,7 +57,7 @@ export function ChangeTable({ changes }: { changes: Change[] }) {
   );
 }
 
-function effectOf({ loses, gains = [], credits }: Change): string {
+function describeEffect({ loses, gains = [], credits }: ChangeTableRow): string {
   return [
     loses.length > 0 && `Less: ${loses.map(labelOf).join(", ")}.`,
     gains.length > 0 && `More: ${gains.map(labelOf).join(", ")}.`,

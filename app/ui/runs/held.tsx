@@ -1,30 +1,30 @@
 import { type CatalogImpact, tripsBrake } from "~/model/access-change";
-import { counted } from "~/model/text";
-import type { Run } from "~/reconcile/runs/runs";
+import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
 import { runPath } from "~/platform/paths";
-import type { Page } from "~db/paging";
-import { Button } from "../kit/button";
-import { Card } from "../kit/card";
-import { FormDialog } from "../kit/dialog";
-import { ExportLinks } from "../kit/export-links";
-import { Notice, Warning } from "../kit/notice";
-import { Pager } from "../kit/pager";
+import type { Run } from "~/reconcile/runs/runs";
+import { Button } from "~/ui/kit/button";
+import { Card } from "~/ui/kit/card";
+import { FormDialog } from "~/ui/kit/dialog";
+import { ExportLinks } from "~/ui/kit/export-links";
 import { MoreLink } from "~/ui/kit/links";
-import { Time } from "../kit/time";
-import { type Change, ChangeTable } from "./change-table";
-import { RunNow } from "./run-now";
+import { Notice, Warning } from "~/ui/kit/notice";
+import { Pager } from "~/ui/kit/pager";
+import { Time } from "~/ui/kit/time";
+import type { Page } from "~db/paging";
+import { ChangeTable, type ChangeTableRow } from "./change-table";
+import { RunNowButton } from "./run-health";
 
-const outOf = (losing: number, paying: number) =>
-  `${counted(losing, "account")}, with ${formatNumber(paying)} paying in all`;
+const formatAffected = (losing: number, paying: number) =>
+  `${formatCount(losing, "account")}, with ${formatNumber(paying)} paying in all`;
 
-export function HeldRun({
+export function HeldRunSection({
   run,
   changes,
   releasing,
 }: {
   run: Run;
-  changes: Page<Change>;
+  changes: Page<ChangeTableRow>;
   releasing: boolean;
 }) {
   const {
@@ -38,7 +38,7 @@ export function HeldRun({
       look="primary"
       danger
       opener="Release the run"
-      title={`Take access from ${counted(held, "account")}?`}
+      title={`Take access from ${formatCount(held, "account")}?`}
       about="PaidUp reads Stripe again, and takes access only from those of them that still do not pay for it."
       submit="Release"
       values={{ intent: "releaseRun", run: run.id }}
@@ -46,9 +46,13 @@ export function HeldRun({
   );
   return (
     <>
-      <Notice tone="warn" title={`A run would take access from ${outOf(held, paying)}.`} action={release}>
+      <Notice
+        tone="warn"
+        title={`A run would take access from ${formatAffected(held, paying)}.`}
+        action={release}
+      >
         Held <Time at={run.finishedAt ?? run.requestedAt} />; they keep their access meanwhile. Look up a few
-        in Stripe first. If Stripe is wrong, mend it there and run again.
+        in Stripe first. If Stripe is wrong, fix it there and run again.
       </Notice>
       <Card title="Who would lose access" action={<MoreLink to={runPath(run.id)}>See the run</MoreLink>}>
         <ChangeTable changes={changes.data} />
@@ -58,9 +62,14 @@ export function HeldRun({
   );
 }
 
-type CatalogProps = { seq: number; heldAt: number; impact: CatalogImpact; changes: Change[] };
+type CatalogProps = { seq: number; heldAt: number; impact: CatalogImpact; changes: ChangeTableRow[] };
 
-export function HeldCatalog({ seq, heldAt, impact: { losing, gaining, paying }, changes }: CatalogProps) {
+export function HeldCatalogSection({
+  seq,
+  heldAt,
+  impact: { losing, gaining, paying },
+  changes,
+}: CatalogProps) {
   const affected = losing + gaining;
   const release = (
     <FormDialog
@@ -68,7 +77,7 @@ export function HeldCatalog({ seq, heldAt, impact: { losing, gaining, paying }, 
       danger
       opener="Release the catalog"
       title="Put the changed catalog in force?"
-      about={`Every account is settled again under it, and ${counted(losing, "account")} will lose access.`}
+      about={`Every account is settled again under it, and ${formatCount(losing, "account")} will lose access.`}
       submit="Release"
       values={{ intent: "releaseCatalog", catalog: String(seq) }}
     />
@@ -77,7 +86,7 @@ export function HeldCatalog({ seq, heldAt, impact: { losing, gaining, paying }, 
     <>
       <Notice
         tone="warn"
-        title={`A changed catalog would take access from ${outOf(losing, paying)}.`}
+        title={`A changed catalog would take access from ${formatAffected(losing, paying)}.`}
         action={release}
       >
         Held <Time at={heldAt} />; the one before it stays in force meanwhile. If the change is a mistake, put
@@ -98,7 +107,7 @@ export function CatalogWarning({ impact }: { impact: CatalogImpact }) {
   return (
     <Warning
       tone="warn"
-      title={`A changed catalog would take access from ${counted(impact.losing, "account")}, so the brake held it.`}
+      title={`A changed catalog would take access from ${formatCount(impact.losing, "account")}, so the brake held it.`}
       link={{ to: "/held", text: "Review" }}
     >
       The old plans stay in force.
@@ -106,28 +115,28 @@ export function CatalogWarning({ impact }: { impact: CatalogImpact }) {
   );
 }
 
-/** What a dry run learned about a catalog that is not in force. */
+/** Shows a dry run's estimate of the effect of a catalog that is not in force. */
 export function CatalogPreview({ impact: { losing, gaining, paying } }: { impact: CatalogImpact }) {
   return (
     <Notice
       tone="neutral"
-      title={`The config file's catalog would take access from ${counted(losing, "account")} and give more to ${formatNumber(gaining)}.`}
+      title={`The config file's catalog would take access from ${formatCount(losing, "account")} and give more to ${formatNumber(gaining)}.`}
     >
       {tripsBrake(losing, paying) && "That would trip the brake, so it would wait for an admin."}
     </Notice>
   );
 }
 
-/** Only a run can be released, so what rechecks have piled up waits for one to list it. */
-export function HeldAutoFixes({ count, byRun }: { count: number; byRun: boolean }) {
+/** Only a run can be released, so automatic fixes held during rechecks wait until a run lists them. */
+export function HeldAutoFixesNotice({ count, byRun }: { count: number; byRun: boolean }) {
   return (
     <Notice
       tone="warn"
-      title={`app.autoFix would take a paid plan from ${counted(count, "account")} in your app, so the brake held it.`}
+      title={`app.autoFix would take a paid plan from ${formatCount(count, "account")} in your app, so the brake held it.`}
       action={
         <>
           <MoreLink to="/findings?view=other">See the findings</MoreLink>
-          {!byRun && <RunNow />}
+          {!byRun && <RunNowButton />}
         </>
       }
     >

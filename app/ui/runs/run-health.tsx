@@ -1,11 +1,16 @@
-import { counted } from "~/model/text";
-import type { RunHealth } from "~/views/health";
+import { RefreshCw } from "lucide-react";
+import { formatCount } from "~/model/text";
+import { formatNumber } from "~/platform/format";
 import { runPath } from "~/platform/paths";
-import { Warning } from "../kit/notice";
-import { Time } from "../kit/time";
+import type { RunHealth } from "~/reconcile/runs/health";
+import type { ButtonStyle } from "~/ui/kit/button";
+import { FormDialog } from "~/ui/kit/dialog";
+import { ActionButton } from "~/ui/kit/forms";
+import { Warning } from "~/ui/kit/notice";
+import { Time } from "~/ui/kit/time";
 
-/** What must follow any claim that nothing is wrong. */
-export function AsOf({ health: { comparedAt } }: { health: RunHealth }) {
+/** Says when accounts were last compared with Stripe. Show this with any claim that nothing is wrong. */
+export function LastComparedText({ health: { comparedAt } }: { health: RunHealth }) {
   if (comparedAt === null) return "No run has compared the accounts with Stripe yet.";
   return (
     <>
@@ -46,7 +51,7 @@ export function RunWarning({ health }: { health: RunHealth }) {
       return (
         <Warning
           tone="warn"
-          title={`The last run would take access from ${counted(last.report.changes.held, "account")}, so the brake held it.`}
+          title={`The last run would take access from ${formatCount(last.report.changes.held, "account")}, so the brake held it.`}
           link={{ to: "/held", text: "Review" }}
         >
           They keep their access until an admin releases the run.
@@ -63,4 +68,25 @@ export function RunWarning({ health }: { health: RunHealth }) {
     default:
       return null;
   }
+}
+
+export function RunNowButton({ running = false, ...style }: ButtonStyle & { running?: boolean }) {
+  return (
+    <ActionButton values={{ intent: "run" }} busy={running} {...style}>
+      <RefreshCw aria-hidden className="in-aria-busy:hidden" />
+      {running ? "Running" : "Run now"}
+    </ActionButton>
+  );
+}
+
+export function AcceptFewerRowsDialog({ rows, rowsBefore }: { rows: number; rowsBefore: number }) {
+  return (
+    <FormDialog
+      opener="Accept fewer rows"
+      title={`Does your app really have ${formatCount(rows, "row")} now?`}
+      about={`It had ${formatNumber(rowsBefore)}. A new run compares what is there, and reports each payer whose row is gone.`}
+      submit="Accept and run"
+      values={{ intent: "acceptFewerRows" }}
+    />
+  );
 }

@@ -1,12 +1,12 @@
-import { LISTS } from "~/reconcile/runs/types";
 import { labelOf } from "~/model/text";
-import type { Run } from "~/reconcile/runs/runs";
 import { formatDate, formatNumber } from "~/platform/format";
+import type { Run } from "~/reconcile/runs/runs";
+import { STRIPE_LISTS } from "~/stripe/list-progress";
 import { Badge } from "~/ui/kit/badge";
 import { Card } from "~/ui/kit/card";
 
-export function RunReading({ run: { report, state } }: { run: Run }) {
-  const lists = LISTS.flatMap((name) => {
+export function RunReadCounts({ run: { report, state } }: { run: Run }) {
+  const lists = STRIPE_LISTS.flatMap((name) => {
     const list = report.lists[name];
     return list ? [{ name: labelOf(name), ...list }] : [];
   });

@@ -1,12 +1,12 @@
 import type { ChangeEvent } from "react";
-import type { Role } from "~/reconcile/watched-app/columns";
-import { Button } from "../kit/button";
-import { Card } from "../kit/card";
-import { Fieldset, Input } from "../kit/fields";
-import { PostForm, useSending } from "../kit/forms";
-import type { Outcome } from "../kit/outcome";
+import type { ColumnRole } from "~/reconcile/watched-app/columns";
+import { Button } from "~/ui/kit/button";
+import { Card } from "~/ui/kit/card";
+import { Fieldset, Input } from "~/ui/kit/fields";
+import { PostForm, useSending } from "~/ui/kit/forms";
+import type { Outcome } from "~/ui/kit/outcome";
 
-const COLUMN_LABELS: Record<Role, string> = {
+const COLUMN_LABELS: Record<ColumnRole, string> = {
   id: "Id column",
   email: "Email column",
   customer: "Customer column",
@@ -15,7 +15,7 @@ const COLUMN_LABELS: Record<Role, string> = {
   status: "Status column",
 };
 
-export function ScanForm({ maxBytes, refusal }: { maxBytes: number; refusal?: Outcome }) {
+export function ScanForm({ maxBytes, error }: { maxBytes: number; error?: Outcome }) {
   const limit = `${maxBytes / 1_000_000} MB`;
   const checkSize = ({ target }: ChangeEvent<HTMLInputElement>) =>
     target.setCustomValidity(
@@ -24,7 +24,7 @@ export function ScanForm({ maxBytes, refusal }: { maxBytes: number; refusal?: Ou
   return (
     <Card>
       <PostForm encType="multipart/form-data" className="grid gap-4 p-4">
-        <Fieldset refusal={refusal}>
+        <Fieldset error={error}>
           <Input
             label="Export of your users"
             name="file"

@@ -1,11 +1,11 @@
 import { Download } from "lucide-react";
 import { formatNumber } from "~/platform/format";
+import { Button } from "~/ui/kit/button";
+import { Card } from "~/ui/kit/card";
+import { Monthly } from "~/ui/kit/money";
+import { Notice } from "~/ui/kit/notice";
+import { Aside, type Column, Table } from "~/ui/kit/table";
 import type { ScanView } from "./scan.server";
-import { Button } from "../kit/button";
-import { Card } from "../kit/card";
-import { Monthly } from "../kit/money";
-import { Notice } from "../kit/notice";
-import { Aside, type Column, Table } from "../kit/table";
 
 const COLUMNS: Column<ScanView["sections"][number]["rows"][number]>[] = [
   { header: "Who", kind: "wrap", cell: ({ who }) => <span className="font-medium">{who}</span> },
@@ -27,7 +27,7 @@ const COLUMNS: Column<ScanView["sections"][number]["rows"][number]>[] = [
   },
 ];
 
-/** The report came with the answer, because the server keeps nothing to make it from later. */
+/** The report comes with the scan's response, because the server stores nothing to build it from later. */
 function download(html: string): void {
   const href = URL.createObjectURL(new Blob([html], { type: "text/html" }));
   Object.assign(document.createElement("a"), { href, download: "paidup-scan.html" }).click();

@@ -1,22 +1,28 @@
-import type { Mode } from "~/platform/config/settings";
-import { reportOf } from "~/reconcile/scan/report";
-import { type Scan, sectionsOf } from "~/reconcile/scan/scan";
-import { ALL_AGREE, headingOf, howItWasRead, howMatched, whoIs } from "~/reconcile/scan/text";
+import { renderScanReport } from "~/reconcile/scan/report";
+import { groupScanFindings, type Scan } from "~/reconcile/scan/scan";
+import {
+  describeMatch,
+  describeScanInput,
+  findingSubjectOf,
+  formatSectionHeading,
+  NO_DIFFERENCES_TEXT,
+} from "~/reconcile/scan/text";
+import type { StripeMode } from "~/stripe/client";
 
-/** Nothing is stored, so there is no next page to ask for. The report has every row. */
+/** A scan is not stored, so its result cannot be paged. The downloadable report has every row. */
 const ROWS_PER_SECTION = 25;
 
-export type ScanView = ReturnType<typeof showScan>;
+export type ScanView = ReturnType<typeof toScanView>;
 
-export function showScan(scan: Scan, mode: Mode) {
-  const sections = sectionsOf(scan).map((section) => ({
-    heading: headingOf(section),
+export function toScanView(scan: Scan, mode: StripeMode) {
+  const sections = groupScanFindings(scan).map((section) => ({
+    heading: formatSectionHeading(section),
     more: Math.max(0, section.findings.length - ROWS_PER_SECTION),
     rows: section.findings.slice(0, ROWS_PER_SECTION).map((finding, place) => ({
       place,
-      who: whoIs(finding),
+      who: findingSubjectOf(finding),
       message: finding.message,
-      matched: howMatched(finding),
+      matched: describeMatch(finding),
       monthly: finding.monthly,
     })),
   }));
@@ -25,9 +31,9 @@ export function showScan(scan: Scan, mode: Mode) {
       sections
         .map(({ heading }) => `${heading}.`)
         .slice(0, 3)
-        .join(" ") || ALL_AGREE,
-    notes: [...howItWasRead(scan), ...scan.notes],
+        .join(" ") || NO_DIFFERENCES_TEXT,
+    notes: [...describeScanInput(scan), ...scan.notes],
     sections,
-    report: reportOf(scan, mode),
+    report: renderScanReport(scan, mode),
   };
 }

@@ -1,40 +1,37 @@
-import { recall } from "~/platform/install/state";
-import type { Services } from "~/services";
-import { NEEDED_EVENTS } from "~/stripe/events";
+import { getState } from "~/platform/install/state";
+import type { Services } from "~/platform/services";
+import { loadRunHealth } from "~/reconcile/runs/health";
+import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { hasReceivedWebhook, loadWebhookHealth } from "~/webhooks/inbound/health";
 import type { Sql } from "~db/database";
-import { runHealth, webhookHealth } from "~/views/health";
 
-async function firstsIn(db: Sql) {
-  const webhook = await db
-    .selectFrom("events")
-    .select("seq")
-    .where("source", "is", null)
-    .where("origin", "=", "webhook")
-    .limit(1)
-    .executeTakeFirst();
-  return { hadWebhook: webhook !== undefined, hadRun: (await recall(db, "importedAt")) !== undefined };
+async function loadMilestones(db: Sql) {
+  return {
+    hadWebhook: await hasReceivedWebhook(db),
+    hadRun: (await getState(db, "importedAt")) !== undefined,
+  };
 }
 
-/** An install has started once it has had its first webhook and its first run. */
-export async function hasStarted(db: Sql): Promise<boolean> {
-  const { hadWebhook, hadRun } = await firstsIn(db);
+/** Set-up is complete once the install has had its first webhook and its first run. */
+export async function isSetupComplete(db: Sql): Promise<boolean> {
+  const { hadWebhook, hadRun } = await loadMilestones(db);
   return hadWebhook && hadRun;
 }
 
-export type FirstRun = Awaited<ReturnType<typeof readFirstRun>>;
+export type FirstRunView = Awaited<ReturnType<typeof loadFirstRunView>>;
 
-export async function readFirstRun(services: Services) {
+export async function loadFirstRunView(services: Services) {
   const { db, settings, config } = services;
   const { plans, defaultPlan } = await services.catalog(db.read);
   return {
-    ...(await firstsIn(db.read)),
+    ...(await loadMilestones(db.read)),
     plans: plans.filter(({ key }) => key !== defaultPlan.key).map(({ name }) => name),
     hasSecret: settings.webhookSecrets.length > 0,
     publicUrl: settings.publicUrl,
     port: settings.port,
-    events: NEEDED_EVENTS,
+    events: REQUIRED_EVENT_TYPES,
     watchesApp: config.app.watch !== null,
-    refusal: (await webhookHealth(services)).refusal,
-    runs: await runHealth(services),
+    refusal: (await loadWebhookHealth(services)).refusal,
+    runs: await loadRunHealth(services),
   };
 }

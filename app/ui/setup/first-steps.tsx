@@ -1,10 +1,10 @@
-import { Link } from "@remix-run/react";
 import { Check } from "lucide-react";
 import type { ReactNode } from "react";
-import type { FirstRun } from "./first-run.server";
-import { CopyButton, Id } from "../kit/copy";
-import { TONES } from "../kit/tone";
-import { RunNow } from "../runs/run-now";
+import { CopyButton, Id } from "~/ui/kit/copy";
+import { TextLink } from "~/ui/kit/links";
+import { TONES } from "~/ui/kit/tone";
+import { RunNowButton } from "~/ui/runs/run-health";
+import type { FirstRunView } from "./first-run.server";
 
 export function FirstSteps({
   plans,
@@ -17,7 +17,7 @@ export function FirstSteps({
   refusal,
   runs,
   watchesApp,
-}: FirstRun) {
+}: FirstRunView) {
   return (
     <ol className="divide-y">
       <Step number={1} title="List your plans" done={plans.length > 0}>
@@ -59,7 +59,7 @@ export function FirstSteps({
         number={3}
         title="Read Stripe for the first time"
         done={hadRun}
-        action={!hadRun && <RunNow look="primary" running={runs.running !== null} />}
+        action={!hadRun && <RunNowButton look="primary" running={runs.running !== null} />}
       >
         <p>
           The first run loads your customers and what they pay for, and reports what is wrong. It changes
@@ -72,10 +72,7 @@ export function FirstSteps({
       <Step number={4} title="Compare with your app, if you like" done={watchesApp}>
         <p>
           Add an app section to paidup.yaml, and PaidUp watches your users table. The{" "}
-          <Link to="/doctor" className="link">
-            doctor
-          </Link>{" "}
-          checks all of the above.
+          <TextLink to="/doctor">doctor</TextLink> checks all of the above.
         </p>
       </Step>
     </ol>

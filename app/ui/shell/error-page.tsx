@@ -17,8 +17,8 @@ export function describeError(error: unknown): { title: string; message: string 
         "PaidUp could not be reached, or could not show this page. Try again; its log has the details.",
     };
   }
-  const ours = error.status !== 405 && typeof error.data === "string";
-  return { title, message: ours ? error.data : "This page takes no such form." };
+  const hasOwnMessage = error.status !== 405 && typeof error.data === "string";
+  return { title, message: hasOwnMessage ? error.data : "This page takes no such form." };
 }
 
 export function ErrorPage({ error }: { error: unknown }) {

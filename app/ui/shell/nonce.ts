@@ -1,4 +1,4 @@
 import { createContext } from "react";
 
-/** Set on the server only: a browser hides the nonce from scripts. */
+/** The Content Security Policy nonce. Only the server sets it, since browsers hide it from scripts. */
 export const NonceContext = createContext<string | undefined>(undefined);

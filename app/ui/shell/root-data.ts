@@ -1,50 +1,56 @@
 import { useMatches, useRouteLoaderData } from "@remix-run/react";
-import type { Mode } from "~/platform/config/settings";
-import { may, maySend, type Permission } from "~/admin/staff/roles";
+import { createContext, useContext } from "react";
 import type { Staff } from "~/admin/staff/members";
-import type { Sidebar } from "~/views/sidebar";
+import { canSubmitIntent, hasPermission, type IntentPermissions, type Permission } from "~/admin/staff/roles";
+import type { StripeMode } from "~/stripe/client";
+import type { SidebarView } from "./sidebar.server";
 import type { Theme } from "./theme";
 
 export type PlanName = { key: string; name: string };
 
-/** What every page knows. It is loaded again on each navigation, so `now` keeps up with the server's clock. */
+/** Data available to every page. It is reloaded on each navigation, so `now` follows the server's clock. */
 export type RootData = {
   now: number;
-  mode: Mode;
+  mode: StripeMode;
   demo: boolean;
   theme: Theme;
   csrf: string;
-  signedIn: ({ staff: Staff; plans: PlanName[] } & Sidebar) | null;
+  signedIn: ({ staff: Staff; plans: PlanName[] } & SidebarView) | null;
 };
 
-export function useRoot(): RootData {
+export function useRootData(): RootData {
   const data = useRouteLoaderData<RootData>("root");
   if (!data) throw new Error("The root loader has not run.");
   return data;
 }
 
-/** A plan that has left the catalog is shown by its key. */
+/** A plan that is not in the catalog is shown by its key. */
 export function usePlanName(): (key: string) => string {
-  const plans = useRoot().signedIn?.plans;
+  const plans = useRootData().signedIn?.plans;
   return (key) => plans?.find((plan) => plan.key === key)?.name ?? key;
 }
 
-/** Whether Stripe's events go on to the user's own handler. */
-export const useRelays = () => useRoot().signedIn?.relays ?? false;
+/** Whether Stripe's events are relayed to the user's own handler. */
+export const useHasRelay = () => useRootData().signedIn?.relays ?? false;
 
-export function useMay(permission: Permission): boolean {
-  const { signedIn } = useRoot();
-  return signedIn !== null && may(signedIn.staff.role, permission);
+export function useHasPermission(permission: Permission): boolean {
+  const { signedIn } = useRootData();
+  return signedIn !== null && hasPermission(signedIn.staff.role, permission);
 }
 
-/** The `handle` of the pages that are for the app's customers. They look the same to staff who open them. */
-export const FOR_CUSTOMERS = "for customers";
-export const useIsForCustomers = () => useMatches().some(({ handle }) => handle === FOR_CUSTOMERS);
+/** The route `handle` of the pages for the app's customers. These pages look the same to signed-in staff. */
+export const CUSTOMER_PAGE_HANDLE = "for customers";
+export const useIsCustomerPage = () => useMatches().some(({ handle }) => handle === CUSTOMER_PAGE_HANDLE);
 
-/** Whether to show a form. One with no intent belongs to a page that has its own rule. */
-export function useMaySend(intent: string | undefined): boolean {
-  const { signedIn } = useRoot();
+export const ExtraIntentsContext = createContext<IntentPermissions>({});
+
+/** Whether to show a form with this intent. One with no intent is shown, since its page does the check. */
+export function useCanSubmit(intent: string | undefined): boolean {
+  const { signedIn } = useRootData();
+  const extra = useContext(ExtraIntentsContext);
   return (
-    useIsForCustomers() || intent === undefined || (signedIn !== null && maySend(signedIn.staff.role, intent))
+    useIsCustomerPage() ||
+    intent === undefined ||
+    (signedIn !== null && canSubmitIntent(signedIn.staff.role, intent, extra))
   );
 }

@@ -10,8 +10,8 @@ export function SearchBox() {
   useEffect(() => {
     function focusOnShortcut(event: KeyboardEvent) {
       const typing = event.target instanceof Element && event.target.matches("input, select, textarea");
-      const wanted = event.metaKey || event.ctrlKey ? event.key === "k" : event.key === "/" && !typing;
-      if (!wanted) return;
+      const isShortcut = event.metaKey || event.ctrlKey ? event.key === "k" : event.key === "/" && !typing;
+      if (!isShortcut) return;
       event.preventDefault();
       input.current?.focus();
       input.current?.select();

@@ -1,16 +1,14 @@
 import { useLocation, useNavigation } from "@remix-run/react";
-import { Menu } from "lucide-react";
+import { FlaskConical, Menu } from "lucide-react";
 import { type ReactNode, useEffect, useRef } from "react";
-import { Button } from "../kit/button";
-import { Brand } from "./brand";
-import { ModeBanner } from "./mode-banner";
-import { useIsForCustomers, useRoot } from "./root-data";
+import { Button } from "~/ui/kit/button";
+import { useIsCustomerPage, useRootData } from "./root-data";
 import { SearchBox } from "./search-box";
-import { Sidebar, type SignedIn } from "./sidebar";
+import { Brand, Sidebar, type SignedInData } from "./sidebar";
 
 export function Shell({ children }: { children: ReactNode }) {
-  const { signedIn } = useRoot();
-  if (useIsForCustomers()) {
+  const { signedIn } = useRootData();
+  if (useIsCustomerPage()) {
     return (
       <>
         <ModeBanner />
@@ -22,13 +20,13 @@ export function Shell({ children }: { children: ReactNode }) {
   return (
     <>
       <ModeBanner />
-      <Doorway>{children}</Doorway>
+      <AuthLayout>{children}</AuthLayout>
     </>
   );
 }
 
-/** The frame of the pages that a stranger may see. */
-export function Doorway({ children }: { children: ReactNode }) {
+/** The layout of the pages that are shown before sign-in. */
+export function AuthLayout({ children }: { children: ReactNode }) {
   return (
     <main className="mx-auto grid w-full max-w-sm gap-6 px-4 pt-[14vh] pb-10">
       <div className="justify-self-center">
@@ -39,7 +37,7 @@ export function Doorway({ children }: { children: ReactNode }) {
   );
 }
 
-function Dashboard({ signedIn, children }: { signedIn: SignedIn; children: ReactNode }) {
+function Dashboard({ signedIn, children }: { signedIn: SignedInData; children: ReactNode }) {
   const menu = useRef<HTMLDivElement>(null);
   const { key } = useLocation();
   const loading = useNavigation().state !== "idle";
@@ -57,7 +55,7 @@ function Dashboard({ signedIn, children }: { signedIn: SignedIn; children: React
       >
         Skip to content
       </a>
-      {/* A drawer on a narrow screen, and always there on a wide one. */}
+      {/* A drawer on a narrow screen, and always visible on a wide screen. */}
       <div
         ref={menu}
         id="menu"
@@ -82,5 +80,25 @@ function Dashboard({ signedIn, children }: { signedIn: SignedIn; children: React
       </div>
       <main id="main">{children}</main>
     </div>
+  );
+}
+
+function ModeBanner() {
+  const { demo, mode } = useRootData();
+  if (!demo && mode === "live") return null;
+  return (
+    <aside
+      aria-label="Mode"
+      className="flex h-7 items-center justify-center gap-2 whitespace-nowrap bg-[#b8480a] px-3 text-white text-xs"
+    >
+      <FlaskConical aria-hidden className="size-3.5" />
+      <strong className="font-semibold">{demo ? "Demo, in test mode" : "Test mode"}</strong>
+      <span>
+        {demo ? "Every customer is made up." : "No real payments are shown."}
+        <span className="max-sm:hidden">
+          {demo ? " Nothing here reaches Stripe." : " The key is a test key."}
+        </span>
+      </span>
+    </aside>
   );
 }

@@ -11,31 +11,34 @@ import {
   LockKeyhole,
   LogOut,
   type LucideIcon,
+  Monitor,
+  Moon,
   OctagonPause,
   Rocket,
   ScrollText,
   Send,
   Stamp,
   Stethoscope,
+  Sun,
   Ticket,
   TrendingDown,
   UserCog,
   Users,
   Webhook,
 } from "lucide-react";
-import { may, type Permission } from "~/admin/staff/roles";
+import { useState } from "react";
+import { hasPermission, type Permission } from "~/admin/staff/roles";
 import { formatNumber } from "~/platform/format";
-import { Badge } from "../kit/badge";
-import { Button } from "../kit/button";
-import { PostForm } from "../kit/forms";
-import type { Tone } from "../kit/tone";
-import { Brand } from "./brand";
-import type { RootData } from "./root-data";
-import { ThemeSwitch } from "./theme-switch";
+import { Badge } from "~/ui/kit/badge";
+import { Button } from "~/ui/kit/button";
+import { PostForm } from "~/ui/kit/forms";
+import type { Tone } from "~/ui/kit/tone";
+import { type RootData, useRootData } from "./root-data";
+import { themeCookie } from "./theme";
 
-export type SignedIn = NonNullable<RootData["signedIn"]>;
+export type SignedInData = NonNullable<RootData["signedIn"]>;
 
-/** `also` is a folder of pages that belong under the item. */
+/** `also` is another path prefix under which the item is highlighted. */
 type Item = {
   to: string;
   text: string;
@@ -46,14 +49,17 @@ type Item = {
   needs?: Permission;
 };
 
-function groupsFor({ stuck, held, waiting, started, playground }: SignedIn): Record<string, Item[]> {
+function buildNavGroups(
+  { stuck, held, waiting, started }: SignedInData,
+  demo: boolean,
+): Record<string, Item[]> {
   return {
     "": [
       { to: "/", text: "Overview", icon: LayoutDashboard },
       { to: "/findings", text: "Stuck customers", icon: LockKeyhole, count: stuck, tone: "bad" },
       { to: "/accounts", text: "Accounts", icon: Users, also: "/customers" },
       { to: "/leaks", text: "Leaks", icon: TrendingDown },
-      ...(playground ? [{ to: "/playground", text: "Break the sample app", icon: Hammer }] : []),
+      ...(demo ? [{ to: "/playground", text: "Break the sample app", icon: Hammer }] : []),
     ],
     Stripe: [
       { to: "/deliveries", text: "Webhook deliveries", icon: Webhook, also: "/events" },
@@ -79,19 +85,20 @@ function groupsFor({ stuck, held, waiting, started, playground }: SignedIn): Rec
   };
 }
 
-export function Sidebar({ signedIn }: { signedIn: SignedIn }) {
+export function Sidebar({ signedIn }: { signedIn: SignedInData }) {
   const { name, email, role } = signedIn.staff;
+  const { demo } = useRootData();
   return (
     <>
       <Link to="/" className="flex h-13 shrink-0 items-center px-5">
         <Brand />
       </Link>
       <nav aria-label="Main" className="grid flex-1 content-start gap-5 overflow-y-auto px-3 py-2">
-        {Object.entries(groupsFor(signedIn)).map(([heading, items]) => (
+        {Object.entries(buildNavGroups(signedIn, demo)).map(([heading, items]) => (
           <div key={heading} className="grid gap-0.5">
             {heading && <p className="px-2 pb-1 font-medium text-muted text-xs">{heading}</p>}
             {items
-              .filter(({ needs = "view" }) => may(role, needs))
+              .filter(({ needs = "view" }) => hasPermission(role, needs))
               .map((item) => (
                 <NavItem key={item.to} {...item} />
               ))}
@@ -126,5 +133,39 @@ function NavItem({ to, text, icon: Icon, also, count = 0, tone = "neutral" }: It
       <span className="flex-1">{text}</span>
       {count > 0 && <Badge tone={tone} text={formatNumber(count)} />}
     </Link>
+  );
+}
+
+const CYCLE = {
+  system: { icon: Monitor, next: "light" },
+  light: { icon: Sun, next: "dark" },
+  dark: { icon: Moon, next: "system" },
+} as const;
+
+function ThemeSwitch() {
+  const [theme, setTheme] = useState(useRootData().theme);
+  const { icon: Icon, next } = CYCLE[theme];
+  const label = `Theme: ${theme}. Switch to ${next}`;
+
+  function cycle() {
+    // biome-ignore lint/suspicious/noDocumentCookie: the Cookie Store API is not available over plain HTTP
+    document.cookie = themeCookie(next);
+    document.documentElement.dataset.theme = next;
+    setTheme(next);
+  }
+
+  return (
+    <Button look="quiet" small aria-label={label} title={label} onClick={cycle}>
+      <Icon aria-hidden />
+    </Button>
+  );
+}
+
+export function Brand() {
+  return (
+    <span className="flex items-center gap-2 font-semibold text-base tracking-tight">
+      <img src="/favicon.svg" alt="" width={22} height={22} />
+      PaidUp
+    </span>
   );
 }

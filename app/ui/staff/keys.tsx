@@ -1,12 +1,13 @@
-import { SCOPE_MEANINGS, SCOPES } from "~/admin/keys/scopes";
 import type { KeyRow } from "~/admin/keys/keys";
-import { Badge } from "../kit/badge";
-import { Empty } from "../kit/card";
-import { FormDialog } from "../kit/dialog";
-import { Input } from "../kit/fields";
-import { Aside, type Column, Table } from "../kit/table";
-import { Time } from "../kit/time";
-import { actorName } from "../labels";
+import { SCOPE_DESCRIPTIONS, SCOPES } from "~/admin/keys/scopes";
+import { Badge } from "~/ui/kit/badge";
+import { Empty } from "~/ui/kit/card";
+import { FormDialog } from "~/ui/kit/dialog";
+import { Input } from "~/ui/kit/fields";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import { actorName } from "~/ui/labels";
+import type { Page } from "~db/paging";
 
 const COLUMNS: Column<KeyRow>[] = [
   {
@@ -34,15 +35,15 @@ const COLUMNS: Column<KeyRow>[] = [
       </>
     ),
   },
-  { header: "Actions", kind: "action", cell: (key) => <Revoke {...key} /> },
+  { header: "Actions", kind: "action", cell: (key) => <RevokeCell {...key} /> },
 ];
 
-export function KeyTable({ keys }: { keys: KeyRow[] }) {
+export function KeyTable({ keys }: { keys: Page<KeyRow> }) {
   const empty = <Empty title="No key yet">Create one for your app to check access through the API.</Empty>;
   return <Table label="API keys" columns={COLUMNS} rows={keys} keyOf={({ name }) => name} empty={empty} />;
 }
 
-function Revoke({ name, revokedAt }: KeyRow) {
+function RevokeCell({ name, revokedAt }: KeyRow) {
   if (revokedAt !== null) {
     return (
       <span className="text-muted">
@@ -80,7 +81,7 @@ export function NewKeyDialog() {
           <label key={scope} className="grid grid-cols-[auto_4.25rem_1fr] items-start gap-2 py-1">
             <input type="checkbox" name={scope} className="mt-0.75 size-3.5 accent-accent-solid" />
             <span className="font-medium">{scope}</span>
-            <span className="text-muted">{SCOPE_MEANINGS[scope]}</span>
+            <span className="text-muted">{SCOPE_DESCRIPTIONS[scope]}</span>
           </label>
         ))}
       </fieldset>

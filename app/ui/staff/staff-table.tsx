@@ -1,20 +1,23 @@
+import { useState } from "react";
+import type { StaffListRow } from "~/admin/staff/members";
+import { STAFF_ROLES, type StaffRole } from "~/admin/staff/roles";
 import { labelOf } from "~/model/text";
-import type { Member } from "~/admin/staff/members";
-import { Badge } from "../kit/badge";
-import { FormDialog } from "../kit/dialog";
-import { Aside, type Column, Table } from "../kit/table";
-import { Time } from "../kit/time";
-import type { Label } from "../kit/tone";
-import { useRoot } from "../shell/root-data";
-import { RoleSelect } from "./role-select";
+import { Badge } from "~/ui/kit/badge";
+import { FormDialog } from "~/ui/kit/dialog";
+import { Select } from "~/ui/kit/fields";
+import { Aside, type Column, Table } from "~/ui/kit/table";
+import { Time } from "~/ui/kit/time";
+import type { Label } from "~/ui/kit/tone";
+import { useRootData } from "~/ui/shell/root-data";
+import type { Page } from "~db/paging";
 
-const STATES: Record<Member["state"], Label> = {
+const STATES: Record<StaffListRow["state"], Label> = {
   active: { text: "Active", tone: "good" },
   invited: { text: "Invited", tone: "accent" },
   deactivated: { text: "Deactivated", tone: "neutral" },
 };
 
-const COLUMNS: Column<Member>[] = [
+const COLUMNS: Column<StaffListRow>[] = [
   {
     header: "Who",
     kind: "main",
@@ -36,13 +39,13 @@ const COLUMNS: Column<Member>[] = [
   },
 ];
 
-export function StaffTable({ members }: { members: Member[] }) {
+export function StaffTable({ members }: { members: Page<StaffListRow> }) {
   return <Table label="Staff" columns={COLUMNS} rows={members} keyOf={({ email }) => email} />;
 }
 
-/** Admins change each other, so that nobody locks themselves out by a slip. */
-function Actions({ email, role, state }: Member) {
-  if (useRoot().signedIn?.staff.email === email) return <span className="text-muted">You</span>;
+/** An admin's own row has no actions, so that nobody locks themselves out by accident. */
+function Actions({ email, role, state }: StaffListRow) {
+  if (useRootData().signedIn?.staff.email === email) return <span className="text-muted">You</span>;
   return (
     <div className="flex justify-end gap-1.5 max-md:flex-col">
       <FormDialog
@@ -73,5 +76,26 @@ function Actions({ email, role, state }: Member) {
         values={{ intent: "deactivate", email }}
       />
     </div>
+  );
+}
+
+export const ROLE_DESCRIPTIONS: Record<StaffRole, string> = {
+  admin: "Does everything, and alone manages staff and keys and releases the brake.",
+  support: "Fixes findings, replays events, grants overrides and adjusts credits.",
+  finance: "Approves long overrides, adjusts credits, reads the audit trail and exports.",
+  auditor: "Reads and exports the records, the audit trail included, and changes nothing.",
+};
+
+export function RoleSelect({ current }: { current: StaffRole }) {
+  const [role, setRole] = useState(current);
+  return (
+    <Select
+      label="Role"
+      name="role"
+      hint={ROLE_DESCRIPTIONS[role]}
+      value={role}
+      onChange={({ target }) => setRole(STAFF_ROLES.find((option) => option === target.value) ?? current)}
+      options={Object.fromEntries(STAFF_ROLES.map((option) => [option, labelOf(option)]))}
+    />
   );
 }

@@ -1,17 +1,15 @@
 import { sql } from "kysely";
 import { z } from "zod";
-import { deliveryTallies } from "./tallies";
+import { loadPeopleByPayer } from "~/billing/accounts/people";
 import { earliest } from "~/model/collections";
-import { type MessageState, relayDestination, STRIPE } from "~/platform/outbox/types";
 import { DAY } from "~/model/time";
-import { relaysIn } from "~/outbox/relays";
+import { periodBounds, periodSchema } from "~/platform/days";
+import { loadLastResponses } from "~/platform/outbox/responses";
+import { type MessageState, relayDestination, STRIPE } from "~/platform/outbox/types";
+import { relaysSubquery } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageBySeq, unindexed } from "~db/paging";
-import { lastAnswers } from "~/platform/outbox/responses";
-import { peopleBehind } from "~/billing/accounts/people";
-import { boundsOf } from "~/views/period";
-
-const date = z.iso.date("Write a date as 2026-03-31.").optional();
+import { loadDeliveryTallies } from "./tallies";
 
 /** `from` and `to` are UTC days, both included. `customer` is a Stripe customer, an account or an email. */
 export const deliveryFilterSchema = z.object({
@@ -21,45 +19,46 @@ export const deliveryFilterSchema = z.object({
   relay: z.enum(["failing", "delivered"], "There is no such state of a relay.").optional(),
   type: z.string().optional(),
   customer: z.string().optional(),
-  from: date,
-  to: date,
+  ...periodSchema.shape,
 });
 export type DeliveryFilter = z.infer<typeof deliveryFilterSchema>;
 
 const relayStates = (relay: "failing" | "delivered"): MessageState[] =>
   relay === "failing" ? ["failed", "dead"] : [relay];
 
-function matching(db: Sql, { source, outcome, state, relay, type, customer, from, to }: DeliveryFilter) {
+function selectDeliveries(
+  db: Sql,
+  { source, outcome, state, relay, type, customer, from, to }: DeliveryFilter,
+) {
   let query = db
     .selectFrom("deliveries")
     .leftJoin("events", "events.id", "deliveries.event_id")
-    .leftJoin(relaysIn(db), "relays.event_id", "events.id");
-  if (source)
-    query = query.where(
-      "deliveries.source",
-      source === STRIPE ? "is" : "=",
-      source === STRIPE ? null : source,
-    );
+    .leftJoin(relaysSubquery(db), "relays.event_id", "events.id");
+  if (source === STRIPE) query = query.where("deliveries.source", "is", null);
+  else if (source) query = query.where("deliveries.source", "=", source);
   if (outcome) query = query.where("outcome", "=", outcome);
   if (state) query = query.where(unindexed("events.state"), "=", state).where("outcome", "!=", "refused");
   if (relay) query = query.where(unindexed("relays.state"), "in", relayStates(relay));
   if (type) query = query.where("deliveries.type", "=", type);
-  if (customer) query = query.where("deliveries.customer", "in", payersNamed(db, customer));
+  if (customer) query = query.where("deliveries.customer", "in", selectPayersByName(db, customer));
   if (from) query = query.where(unindexed("at", "number"), ">=", Date.parse(from));
   if (to) query = query.where(unindexed("at", "number"), "<", Date.parse(to) + DAY);
   return query;
 }
 
-const FEW = 2000;
+const MAX_SELECTIVE_MATCHES = 2000;
 
 /**
- * Walking back from the newest delivery is quick only if many match. So if one part of the filter matches few,
- * this gives those to start from.
+ * Scanning back from the newest delivery is fast only if many deliveries match. If one condition of the
+ * filter matches few, this returns a subquery of those matches to start from.
  */
-async function fewAmong(db: Sql, { source, outcome, state, relay, type, customer }: DeliveryFilter) {
+async function findSelectiveSubquery(
+  db: Sql,
+  { source, outcome, state, relay, type, customer }: DeliveryFilter,
+) {
   const all = db.selectFrom("deliveries").select("deliveries.seq");
   const parts = [
-    customer && all.where("customer", "in", payersNamed(db, customer)),
+    customer && all.where("customer", "in", selectPayersByName(db, customer)),
     state &&
       db
         .selectFrom("events")
@@ -81,24 +80,26 @@ async function fewAmong(db: Sql, { source, outcome, state, relay, type, customer
   for (const part of parts) {
     if (!part) continue;
     const seqs = db.selectFrom(sql<{ seq: number }>`${part}`.as("part")).select("seq");
-    if (!(await seqs.limit(1).offset(FEW).executeTakeFirst())) return seqs;
+    if (!(await seqs.limit(1).offset(MAX_SELECTIVE_MATCHES).executeTakeFirst())) return seqs;
   }
   return null;
 }
 
-/** The lowest and highest `seq` of the period, which may have nothing. */
-async function boundsOfPeriod(db: Sql, period: DeliveryFilter): Promise<[number, number]> {
+/** Returns the lowest and highest `seq` in the period, or [0, 0] if the period has no deliveries. */
+async function loadSeqBounds(db: Sql, period: DeliveryFilter): Promise<[number, number]> {
   if (!period.from && !period.to) return [0, Number.MAX_SAFE_INTEGER];
-  const { start, end } = boundsOf(period);
-  const days = (await deliveryTallies(db)).filter(({ day }) => start <= day && day < end);
+  const { start, end } = periodBounds(period);
+  const days = (await loadDeliveryTallies(db)).filter(({ day }) => start <= day && day < end);
   return [earliest(days.map(({ first }) => first)) ?? 0, Math.max(0, ...days.map(({ last }) => last))];
 }
 
-/** Gives the matching deliveries below a `seq`, newest first. */
-async function newestMatching(db: Sql, filter: DeliveryFilter) {
-  const few = await fewAmong(db, filter);
-  const [first, last] = await boundsOfPeriod(db, filter);
-  const query = few ? matching(db, filter).where("deliveries.seq", "in", few) : matching(db, filter);
+/** Returns a function that selects the matching deliveries below a `seq`, newest first. */
+async function buildPageQuery(db: Sql, filter: DeliveryFilter) {
+  const selective = await findSelectiveSubquery(db, filter);
+  const [first, last] = await loadSeqBounds(db, filter);
+  const query = selective
+    ? selectDeliveries(db, filter).where("deliveries.seq", "in", selective)
+    : selectDeliveries(db, filter);
   return (before: number) =>
     query
       .where("deliveries.seq", ">=", first)
@@ -106,7 +107,7 @@ async function newestMatching(db: Sql, filter: DeliveryFilter) {
       .orderBy("deliveries.seq", "desc");
 }
 
-function payersNamed(db: Sql, name: string) {
+function selectPayersByName(db: Sql, name: string) {
   const email = name.toLowerCase();
   const withEmail = db.selectFrom("accounts").select("id").where("email_key", "=", email);
   return db
@@ -121,40 +122,38 @@ export type DeliveryRow = Awaited<ReturnType<typeof listDeliveries>>["data"][num
 
 export function listDeliveries(db: Sql, filter: DeliveryFilter, page: PageRequest) {
   return pageBySeq(page, async (before, limit) => {
-    const rows = await (await newestMatching(db, filter))(before)
-      .select("deliveries.source")
-      .select(["deliveries.seq", "at", "outcome", "message", "deliveries.type", "deliveries.customer"])
-      .select([
-        "deliveries.event_id as event",
-        "events.state",
-        "events.reason",
-        "relays.state as relay",
-        "relays.message_id",
-      ])
+    const rows = await (await buildPageQuery(db, filter))(before)
+      .select(["deliveries.source", "deliveries.seq", "at", "outcome", "message", "deliveries.type"])
+      .select(["deliveries.customer", "deliveries.event_id as event", "events.state", "events.reason"])
+      .select(["relays.state as relay", "relays.message_id"])
       .limit(limit)
       .execute();
-    const personOf = await peopleBehind(
+    const personOf = await loadPeopleByPayer(
       db,
       rows.map(({ customer }) => customer),
     );
-    const answers = await lastAnswers(
+    const responses = await loadLastResponses(
       db,
       rows.map(({ message_id }) => message_id),
     );
     return rows.map(({ customer, message_id, ...row }) => ({
       ...row,
-      answer: answers.get(message_id) ?? null,
+      answer: responses.get(message_id) ?? null,
       person: customer ? personOf(customer) : null,
     }));
   });
 }
 
-/** The stored events that the matching deliveries carried, the last delivered first. A refused body was never stored. */
-export async function eventsMatching(db: Sql, filter: DeliveryFilter, limit: number): Promise<string[]> {
-  const below = await newestMatching(db, filter);
+/** The stored events of the matching deliveries, last delivered first. A refused delivery has none. */
+export async function listMatchingEventIds(
+  db: Sql,
+  filter: DeliveryFilter,
+  limit: number,
+): Promise<string[]> {
+  const pageBefore = await buildPageQuery(db, filter);
   const events = new Set<string>();
   for (let before = Number.MAX_SAFE_INTEGER; events.size < limit; ) {
-    const rows = await below(before)
+    const rows = await pageBefore(before)
       .select(["events.id", "deliveries.seq"])
       .where("events.id", "is not", null)
       .limit(limit)
@@ -166,11 +165,11 @@ export async function eventsMatching(db: Sql, filter: DeliveryFilter, limit: num
   return [...events].slice(0, limit);
 }
 
-const TYPES_FROM_LAST_EVENTS = 5000;
+const RECENT_EVENTS_SAMPLED = 5000;
 
-/** Suggestions for the filter. They come from recent events only, so the page stays quick on a large inbox. */
-export async function recentEventTypes(db: Sql): Promise<string[]> {
-  const recent = db.selectFrom("events").select("type").orderBy("seq", "desc").limit(TYPES_FROM_LAST_EVENTS);
+/** Suggestions for the type filter. Only recent events are read, so the page stays fast on a large log. */
+export async function listRecentEventTypes(db: Sql): Promise<string[]> {
+  const recent = db.selectFrom("events").select("type").orderBy("seq", "desc").limit(RECENT_EVENTS_SAMPLED);
   const rows = await db.selectFrom(recent.as("recent")).select("type").distinct().orderBy("type").execute();
   return rows.map(({ type }) => type);
 }

@@ -1,13 +1,13 @@
+import type { SourceOutcome } from "~/billing/sync/follow-up-reads";
 import { type Catalog, planName } from "~/model/catalog";
-import { counted } from "~/model/text";
-import type { Applied } from "~/sync/apply";
-import type { Attempt } from "./events";
+import { formatCount } from "~/model/text";
+import type { EventAttempt } from "./events";
 
-/** What an event did, for its page and for the API's `reason`. */
+/** Describes what an event did, for its page and for the API's `reason`. */
 export function describeEffect(
-  source: Applied["sources"][number] | undefined,
+  source: SourceOutcome | undefined,
   catalog: Catalog,
-): Pick<Attempt, "state" | "message" | "account" | "version"> {
+): Pick<EventAttempt, "state" | "message" | "account" | "version"> {
   const own = source?.stored[0];
   if (!source || !own)
     return { state: "ignored", message: "Its object is a draft, or belongs to no payer yet." };
@@ -36,7 +36,7 @@ export function describeEffect(
   }
   if (credits.moved !== 0) {
     sentences.push(
-      `${credits.moved > 0 ? "Granted" : "Took back"} ${counted(Math.abs(credits.moved), "credit")}.`,
+      `${credits.moved > 0 ? "Granted" : "Took back"} ${formatCount(Math.abs(credits.moved), "credit")}.`,
     );
   }
   return { state: "processed", message: sentences.join(" "), account, version };

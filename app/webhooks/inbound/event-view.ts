@@ -1,47 +1,46 @@
-import { Refusal } from "~/model/refusal";
-import { relayOf } from "~/webhooks/relay/channel";
+import { loadPeopleByPayer } from "~/billing/accounts/people";
+import { describeChange } from "~/billing/entitlements/describe";
+import { AppError } from "~/platform/errors";
+import { findRelay } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { type PageRequest, pageBySeq, pageOfQuery } from "~db/paging";
-import { describeChange } from "~/billing/entitlements/describe";
-import { peopleBehind } from "~/billing/accounts/people";
+import { findEvent } from "./events";
 
 const MAX_PAYLOAD_CHARACTERS = 200_000;
 
 type Cursors = { attempts?: string; deliveries?: string };
 
-export type EventView = Awaited<ReturnType<typeof readEvent>>;
+export type EventView = Awaited<ReturnType<typeof loadEventView>>;
 
-/** An event that was only ever refused has deliveries and nothing else. */
-export async function readEvent(
+/** If every delivery of the event was refused, the view has the deliveries but no stored event. */
+export async function loadEventView(
   db: Sql,
   id: string,
   nameOf: (plan: string) => string,
   cursors: Cursors = {},
 ) {
-  const event = await db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
-  const {
-    data: [lastDelivery],
-  } = await deliveriesOf(db, id, { limit: 1 });
-  const claimed = event ?? lastDelivery;
-  if (!claimed) throw new Refusal("not_found", `PaidUp has never received an event ${id}.`);
+  const event = await findEvent(db, id);
+  const [lastDelivery] = (await listEventDeliveries(db, id, { limit: 1 })).data;
+  const eventOrDelivery = event ?? lastDelivery;
+  if (!eventOrDelivery) throw new AppError("not_found", `PaidUp has never received an event ${id}.`);
 
-  const { type, customer } = claimed;
+  const { type, customer } = eventOrDelivery;
   return {
     id,
     type,
-    person: customer ? (await peopleBehind(db, [customer]))(customer) : null,
+    person: customer ? (await loadPeopleByPayer(db, [customer]))(customer) : null,
     event: event ?? null,
     lastDelivery,
-    latestAttempts: (await attemptsAt(db, id, nameOf, {})).data,
-    deliveries: await deliveriesOf(db, id, { cursor: cursors.deliveries }),
-    attempts: await attemptsAt(db, id, nameOf, { cursor: cursors.attempts }),
-    relay: await relayOf(db, id),
-    payload: await payloadOf(db, id),
+    latestAttempts: (await listEventAttempts(db, id, nameOf, {})).data,
+    deliveries: await listEventDeliveries(db, id, { cursor: cursors.deliveries }),
+    attempts: await listEventAttempts(db, id, nameOf, { cursor: cursors.attempts }),
+    relay: await findRelay(db, id),
+    payload: await loadPayload(db, id),
   };
 }
 
-async function attemptsAt(db: Sql, id: string, nameOf: (plan: string) => string, page: PageRequest) {
+async function listEventAttempts(db: Sql, id: string, nameOf: (plan: string) => string, page: PageRequest) {
   const query = db
     .selectFrom("event_attempts as attempts")
     .leftJoin("entitlement_changes as changes", (join) =>
@@ -63,16 +62,16 @@ async function attemptsAt(db: Sql, id: string, nameOf: (plan: string) => string,
   return { data: attempts, next };
 }
 
-/** What the newest attempt at an event did, in a sentence. */
-export async function lastAttemptAt(db: Sql, id: string): Promise<string> {
+/** Returns the message of the latest attempt to process the event. */
+export async function loadLastAttemptMessage(db: Sql, id: string): Promise<string> {
   const attempts = db.selectFrom("event_attempts").select("message").where("event_id", "=", id);
   return (await attempts.orderBy("seq", "desc").limit(1).executeTakeFirst())?.message ?? "";
 }
 
-async function payloadOf(db: Sql, id: string) {
+async function loadPayload(db: Sql, id: string) {
   const row = await db.selectFrom("event_payloads").selectAll().where("event_id", "=", id).executeTakeFirst();
   if (!row) return null;
-  const text = readable(row.body);
+  const text = formatPayload(row.body);
   return {
     body: text.slice(0, MAX_PAYLOAD_CHARACTERS),
     cut: text.length > MAX_PAYLOAD_CHARACTERS,
@@ -80,8 +79,8 @@ async function payloadOf(db: Sql, id: string) {
   };
 }
 
-/** JSON is indented. Other senders may send forms, or anything else. The decoder drops a byte order mark. */
-function readable(body: Buffer): string {
+/** Indents JSON, and leaves other bodies, such as forms, as they are. Drops a byte order mark. */
+function formatPayload(body: Buffer): string {
   const text = new TextDecoder().decode(body);
   try {
     return JSON.stringify(JSON.parse(text), null, 2);
@@ -90,7 +89,7 @@ function readable(body: Buffer): string {
   }
 }
 
-function deliveriesOf(db: Sql, id: string, page: PageRequest) {
+function listEventDeliveries(db: Sql, id: string, page: PageRequest) {
   const query = db
     .selectFrom("deliveries")
     .select(["seq", "at", "outcome", "message", "type", "customer", "bytes"])

@@ -1,43 +1,54 @@
+// The only module that writes events and their attempts.
+
 import type { Selectable } from "kysely";
-import { enqueue } from "~/jobs/queue";
-import type { Arrived, Job } from "~/platform/jobs/types";
 import { groupBy } from "~/model/collections";
-import { Refusal } from "~/model/refusal";
-import type { Envelope } from "~/stripe/events";
+import { AppError } from "~/platform/errors";
+import { enqueue } from "~/platform/jobs/queue";
+import type { Job, ReceivedEventRef } from "~/platform/jobs/types";
+import type { EventEnvelope } from "~/stripe/events";
 import { chunks, inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { insertAll, insertNew } from "~db/insert";
 import { toJson } from "~db/json";
 import type { Tables } from "~db/tables";
 import type { EventOrigin, EventState } from "~db/tables/inbox";
+import { setDeliveredCustomer } from "./deliveries";
 
 export type EventRow = Selectable<Tables["events"]>;
 
 const EVENTS_PER_JOB = 32;
 
-type NewEvent = { event: Envelope; body: Buffer; headers: Record<string, string>; now: number };
+export type NewEvent = {
+  /** An event from a sender other than Stripe has only an id and a type. */
+  event: Pick<EventEnvelope, "id" | "type"> & Partial<EventEnvelope>;
+  body: Buffer;
+  headers: Record<string, string>;
+  now: number;
+};
 
-/** Returns the ids of those that were not stored already. */
+/** Returns the ids of the events that were not already stored. */
 export async function insertEvents(
   tx: Sql,
   events: NewEvent[],
-  { origin, run }: { origin: EventOrigin; run: string | null },
+  { origin, run, source }: { origin: EventOrigin; run?: string; source?: string },
 ): Promise<Set<string>> {
-  const rows = events.map(({ event, now }) => ({
+  const rows = events.map(({ event: { livemode = null, ...event }, now }) => ({
     id: event.id,
+    source,
     type: event.type,
     origin,
     run_id: run,
-    livemode: event.livemode === null ? null : Number(event.livemode),
+    livemode: livemode === null ? null : Number(livemode),
     api_version: event.apiVersion,
     customer: event.customer,
     object_id: event.objectId,
-    created_at: event.createdAt,
+    created_at: event.createdAt ?? now,
     received_at: now,
-    state: "pending" as const,
+    // Only Stripe's events need processing.
+    state: source === undefined ? ("pending" as const) : ("processed" as const),
   }));
   const added = await insertNew(tx, "events", rows, "id");
-  // Of two with one id, only the first was added.
+  // If two events share an id, only the first was inserted.
   const payloads = events
     .filter(({ event }) => added.delete(event.id))
     .map(({ event, body, headers }) => ({ event_id: event.id, body, headers: toJson(headers) }));
@@ -45,8 +56,33 @@ export async function insertEvents(
   return new Set(payloads.map(({ event_id }) => event_id));
 }
 
-/** Each job is a row to write, claim and delete, so events that arrive together share one. */
-export function queueEvents(tx: Sql, arrived: Arrived[], runAt: number): Promise<void> {
+/** A new delivery reopens an event that is dead, or that a run recovered and left unapplied. */
+export async function reopenEvents(tx: Sql, ids: string[]): Promise<string[]> {
+  if (ids.length === 0) return [];
+  const reopened = await tx
+    .updateTable("events")
+    .set({ origin: "webhook", state: "pending", reason: null })
+    .where("id", "in", ids)
+    .where((eb) =>
+      eb.or([eb("state", "=", "dead"), eb("state", "=", "ignored").and("origin", "!=", "webhook")]),
+    )
+    .returning("id")
+    .execute();
+  return reopened.map(({ id }) => id);
+}
+
+export async function queueReplays(tx: Sql, ids: string[], actor: string, now: number): Promise<void> {
+  await inChunks(ids, (chunk) =>
+    tx.updateTable("events").set({ state: "pending", reason: null }).where("id", "in", chunk).execute(),
+  );
+  await enqueue(
+    tx,
+    ids.map((id) => ({ job: { kind: "fetch_event", id, replayedBy: actor }, runAt: now })),
+  );
+}
+
+/** Each job is a row to write, claim and delete, so events that arrive together share one job. */
+export function queueEvents(tx: Sql, arrived: ReceivedEventRef[], runAt: number): Promise<void> {
   const jobs = chunks(arrived, EVENTS_PER_JOB).map((events): Job => {
     const [only, second] = events;
     return only && !second ? { kind: "event", ...only } : { kind: "events", events };
@@ -57,28 +93,30 @@ export function queueEvents(tx: Sql, arrived: Arrived[], runAt: number): Promise
   );
 }
 
-export const claimsOf = ({ id, type, customer }: Envelope) => ({ event_id: id, type, customer });
+export function findEvent(db: Sql, id: string): Promise<EventRow | undefined> {
+  return db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
+}
 
-export async function eventById(db: Sql, id: string): Promise<EventRow> {
-  const event = await db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
-  if (!event) throw new Refusal("not_found", `The event "${id}" was never stored.`);
+export async function getEvent(db: Sql, id: string): Promise<EventRow> {
+  const event = await findEvent(db, id);
+  if (!event) throw new AppError("not_found", `The event "${id}" was never stored.`);
   return event;
 }
 
-export type Attempt = {
+export type EventAttempt = {
   event: string;
   trigger: "arrival" | "retry" | "replay";
   state: EventState;
-  /** What happened, in a sentence. It is the event's `reason` too, unless it was processed. */
+  /** What happened, in a sentence. It also becomes the event's `reason`, unless the event was processed. */
   message: string;
   account?: string | null;
   version?: number | null;
-  /** For events whose payload does not say whose they are. */
+  /** Set for events whose payload does not identify the customer. */
   customer?: string | null;
 };
 
-/** Logs each attempt, and gives its event the state in which it ended. */
-export async function recordAttempts(tx: Sql, attempts: Attempt[], now: number): Promise<void> {
+/** Logs each attempt, and sets its event's state to the attempt's result. */
+export async function recordAttempts(tx: Sql, attempts: EventAttempt[], now: number): Promise<void> {
   await insertAll(
     tx,
     "event_attempts",
@@ -93,44 +131,33 @@ export async function recordAttempts(tx: Sql, attempts: Attempt[], now: number):
     })),
   );
 
-  const reasonOf = ({ state, message }: Attempt) => (state === "processed" ? null : message);
-  for (const [first, ...rest] of groupBy(
-    attempts,
-    (attempt) => `${attempt.state} ${reasonOf(attempt)}`,
-  ).values()) {
+  const reasonOf = ({ state, message }: EventAttempt) => (state === "processed" ? null : message);
+  for (const group of groupBy(attempts, (attempt) => `${attempt.state} ${reasonOf(attempt)}`).values()) {
+    const [first] = group;
     if (!first) continue;
     const update = tx.updateTable("events").set({ state: first.state, reason: reasonOf(first) });
-    await inChunks([first, ...rest], (chunk) =>
-      update
-        .where(
-          "id",
-          "in",
-          chunk.map(({ event }) => event),
-        )
-        .execute(),
-    );
+    await inChunks(idsOf(group), (ids) => update.where("id", "in", ids).execute());
   }
 
-  for (const { event, customer } of attempts.filter((attempt) => attempt.customer)) {
+  for (const { event, customer } of attempts) {
+    if (!customer) continue;
     await tx.updateTable("events").set({ customer }).where("id", "=", event).execute();
-    await tx.updateTable("deliveries").set({ customer }).where("event_id", "=", event).execute();
+    await setDeliveredCustomer(tx, event, customer);
   }
-  await scrubIfErased(tx, attempts, now);
+  await scrubIfErased(tx, idsOf(attempts), now);
 }
 
-/** Stripe goes on sending a customer's details after they were erased here. */
-async function scrubIfErased(tx: Sql, attempts: Attempt[], now: number): Promise<void> {
-  const erased = await inChunks(attempts, (chunk) =>
+const idsOf = (attempts: EventAttempt[]) => attempts.map(({ event }) => event);
+
+/** Stripe keeps sending a customer's details after they were erased in PaidUp. */
+async function scrubIfErased(tx: Sql, events: string[], now: number): Promise<void> {
+  const erased = await inChunks(events, (chunk) =>
     tx
       .selectFrom("events")
       .innerJoin("erasures", "erasures.id", "events.customer")
       .select("erasures.id as payer")
       .where("kind", "=", "payer")
-      .where(
-        "events.id",
-        "in",
-        chunk.map(({ event }) => event),
-      )
+      .where("events.id", "in", chunk)
       .execute(),
   );
   await enqueue(

@@ -1,45 +1,51 @@
-// Turns stored events into facts and settles them.
+// Turns stored events into facts, and settles their accounts.
 
-import { assertSameMode } from "~/platform/install/identity";
-import { type Claimed, enqueue } from "~/jobs/queue";
-import type { Failure, Handlers } from "~/platform/jobs/worker";
+import { applyFacts } from "~/billing/sync/apply";
 import type { Cause } from "~/model/cause";
-import type { JobOf } from "~/platform/jobs/types";
 import { indexBy } from "~/model/collections";
-import type { Sighting } from "~/model/ordering";
-import { messageOf } from "~/model/refusal";
-import { parseJson } from "~/senders/sender";
-import type { Services } from "~/services";
-import { type Envelope, objectTypeOf, parseEnvelope, sightingsIn, withEventFacts } from "~/stripe/events";
-import { type FailedPayment, failedPaymentIn, fetchFailedPayment } from "~/stripe/failed-payments";
+import type { ObservedFact } from "~/model/ordering";
+import { errorMessage } from "~/platform/errors";
+import { assertSameMode } from "~/platform/install/identity";
+import { type ClaimedJob, enqueue } from "~/platform/jobs/queue";
+import type { JobOf } from "~/platform/jobs/types";
+import type { AttemptFailure, JobHandlers } from "~/platform/jobs/worker";
+import type { Services } from "~/platform/services";
+import {
+  type EventEnvelope,
+  extractObservedFacts,
+  objectTypeOf,
+  parseEnvelope,
+  withEventFacts,
+} from "~/stripe/events";
+import { type FailedPayment, fetchFailedPayment, parseFailedPayment } from "~/stripe/failed-payments";
 import { fetchObject } from "~/stripe/fetch";
-import type { ObjectType } from "~/stripe/objects";
-import { apply } from "~/sync/apply";
-import { contextOf } from "~/sync/context";
+import type { StripeObjectType } from "~/stripe/objects";
+import { parseJson } from "~/webhooks/senders/sender";
 import { chunks, inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { lockRows } from "~db/locks";
 import { describeEffect } from "./effects";
-import { type Attempt, type EventRow, eventById, recordAttempts } from "./events";
-import { tellOfFailedPayments } from "./failed-payments";
-import { type Home, homeOf, whyForeign } from "~/inbox/foreign";
+import { type EventAttempt, type EventRow, getEvent, recordAttempts } from "./events";
+import { notifyOfFailedPayments } from "./failed-payments";
+import { explainForeignEvent, loadStripeIdentity, type StripeIdentity } from "./foreign";
 
-type EventJob = Claimed<JobOf<"event" | "fetch_event">>;
-type Usable = { event: Envelope; type: ObjectType; objectId: string };
-type Work = { claimed: EventJob; row: EventRow };
-type Outcome = Work & ({ ignored: string } | { sightings: Sighting[]; failed: FailedPayment | null });
-type Done = Work & { attempt: Attempt | undefined };
+type EventJob = ClaimedJob<JobOf<"event" | "fetch_event">>;
+type UsableEvent = { event: EventEnvelope; type: StripeObjectType; objectId: string };
+type EventWork = { claimed: EventJob; row: EventRow };
+type EventOutcome = EventWork &
+  ({ ignored: string } | { observations: ObservedFact[]; failed: FailedPayment | null });
+type FinishedEvent = EventWork & { attempt: EventAttempt | undefined };
 
 const EVENTS_PER_WRITE = 200;
 
-export const eventJobs: Pick<Handlers, "event" | "events" | "fetch_event"> = {
-  // Attempts are counted by event. This job fails only if the database does.
+export const eventJobs: Pick<JobHandlers, "event" | "events" | "fetch_event"> = {
+  // Attempts are counted per event. This job fails only if the database does.
   events: { run: processGroups, maxAttempts: Infinity },
-  event: { run: processPayloads, onFailure: noteFailure },
-  fetch_event: { run: processFetched, onFailure: noteFailure },
+  event: { run: processPayloads, onFailure: recordFailure },
+  fetch_event: { run: processFetched, onFailure: recordFailure },
 };
 
-async function processGroups(services: Services, groups: Claimed<JobOf<"events">>[]): Promise<void> {
+async function processGroups(services: Services, groups: ClaimedJob<JobOf<"events">>[]): Promise<void> {
   const { db, clock, log } = services;
   const all = groups.flatMap(({ job, seq, attempt }) =>
     job.events.map((event): EventJob => ({ job: { kind: "event", ...event }, seq, attempt })),
@@ -49,16 +55,16 @@ async function processGroups(services: Services, groups: Claimed<JobOf<"events">
       await processPayloads(services, jobs);
     } catch (error) {
       log.warn(
-        { events: jobs.length, error: messageOf(error) },
+        { events: jobs.length, error: errorMessage(error) },
         "Events failed together and will be tried apart",
       );
       const singly = jobs.map(({ job }) => ({ job, runAt: clock.now() }));
-      await db.write((tx) => enqueue(tx, singly), "independent");
+      await db.write((tx) => enqueue(tx, singly), "none");
     }
   }
 }
 
-/** Needs no network. An event that does is handed to the other lane. */
+/** Needs no network. An event whose object must be fetched is handed to the `urgent` lane. */
 async function processPayloads(services: Services, jobs: EventJob[]): Promise<void> {
   const done = await services.db.write(async (tx) => {
     await lockRows(
@@ -66,13 +72,14 @@ async function processPayloads(services: Services, jobs: EventJob[]): Promise<vo
       "events",
       jobs.map(({ job }) => job.id),
     );
-    const outcomes: Outcome[] = [];
+    const outcomes: EventOutcome[] = [];
     const toFetch: EventJob[] = [];
     for (const { usable, ...work } of await loadWork(tx, jobs)) {
-      const sightings =
-        "ignored" in usable ? null : sightingsIn(usable.event, usable.type, work.row.received_at);
+      const observations =
+        "ignored" in usable ? null : extractObservedFacts(usable.event, usable.type, work.row.received_at);
       if ("ignored" in usable) outcomes.push({ ...work, ...usable });
-      else if (sightings) outcomes.push({ ...work, sightings, failed: failedPaymentIn(usable.event) });
+      else if (observations)
+        outcomes.push({ ...work, observations, failed: parseFailedPayment(usable.event) });
       else toFetch.push(work.claimed);
     }
     const runAt = services.clock.now();
@@ -80,44 +87,49 @@ async function processPayloads(services: Services, jobs: EventJob[]): Promise<vo
       tx,
       toFetch.map(({ job }) => ({ job: { ...job, kind: "fetch_event" }, runAt })),
     );
-    return finish(tx, services, outcomes);
-  }, "locking");
-  logDone(services, done);
+    return applyOutcomes(tx, services, outcomes);
+  }, "row");
+  logFinishedEvents(services, done);
 }
 
 async function processFetched(services: Services, jobs: EventJob[]): Promise<void> {
   for (const { usable, ...work } of await loadWork(services.db.read, jobs)) {
-    const outcome = "ignored" in usable ? usable : await fetchFor(services, usable, work);
+    const outcome = "ignored" in usable ? usable : await fetchEventObject(services, usable, work);
     const done = await services.db.write(async (tx) => {
-      // A crash can hand an event over twice, and the other job may have finished while Stripe answered.
+      // After a crash an event can have two jobs, and the other may have finished during the request to
+      // Stripe.
       await lockRows(tx, "events", [work.row.id]);
-      const isStillWanted = isWanted(await eventById(tx, work.row.id), work.claimed);
-      return isStillWanted ? finish(tx, services, [{ ...work, ...outcome }]) : [];
-    }, "locking");
-    logDone(services, done);
+      const stillNeedsProcessing = needsProcessing(await getEvent(tx, work.row.id), work.claimed);
+      return stillNeedsProcessing ? applyOutcomes(tx, services, [{ ...work, ...outcome }]) : [];
+    }, "row");
+    logFinishedEvents(services, done);
   }
 }
 
-async function fetchFor(services: Services, { event, type, objectId }: Usable, { claimed, row }: Work) {
+async function fetchEventObject(
+  services: Services,
+  { event, type, objectId }: UsableEvent,
+  { claimed, row }: EventWork,
+) {
   await assertSameMode(services);
   const fetched = await fetchObject(services.stripe, type, objectId);
   if (!fetched) return { ignored: `Stripe does not have the ${type.replace("_", " ")} ${objectId}.` };
 
-  // Whoever replays a payment wants the access that it paid for, and that is on the subscription.
+  // A payment is replayed to restore the access that it paid for, so fetch its subscription too.
   const own = fetched[0]?.fact;
   const subscription = replayerOf(claimed) && own && "subscription" in own ? own.subscription : null;
   const related = subscription ? await fetchObject(services.stripe, "subscription", subscription) : null;
   return {
-    sightings: [...withEventFacts(fetched, event, row.received_at), ...(related ?? [])],
-    failed: event.thin ? await fetchFailedPayment(services.stripe, event) : failedPaymentIn(event),
+    observations: [...withEventFacts(fetched, event, row.received_at), ...(related ?? [])],
+    failed: event.thin ? await fetchFailedPayment(services.stripe, event) : parseFailedPayment(event),
   };
 }
 
-/** Skips events that are already done, as after a crash between the work and the end of its job. */
+/** Skips events that are already processed, as after a crash between processing and completing the job. */
 async function loadWork(
   db: Sql,
   jobs: EventJob[],
-): Promise<(Work & { usable: Usable | { ignored: string } })[]> {
+): Promise<(EventWork & { usable: UsableEvent | { ignored: string } })[]> {
   const rows = await inChunks(jobs, (chunk) =>
     db
       .selectFrom("events")
@@ -132,27 +144,27 @@ async function loadWork(
       .execute(),
   );
   const byId = indexBy(rows, ({ id }) => id);
-  const home = await homeOf(db);
+  const identity = await loadStripeIdentity(db);
 
   return jobs.flatMap((claimed) => {
     const row = byId.get(claimed.job.id);
-    if (!row || !isWanted(row, claimed)) return [];
+    if (!row || !needsProcessing(row, claimed)) return [];
     const event = row.body ? parseEnvelope(parseJson(row.body), row.received_at) : thinEnvelopeOf(row);
     if (!event) throw new Error("The stored payload cannot be read.");
-    return [{ claimed, row, usable: screen(event, home) }];
+    return [{ claimed, row, usable: screenEvent(event, identity) }];
   });
 }
 
-/** Once its payload is pruned or erased, an event still says which object to ask Stripe for. */
-function thinEnvelopeOf(row: EventRow): Envelope {
+/** After its payload is pruned or erased, an event's row still identifies the object to fetch from Stripe. */
+function thinEnvelopeOf(row: EventRow): EventEnvelope {
   const { id, type, customer, created_at: createdAt, object_id: objectId, api_version: apiVersion } = row;
   const livemode = row.livemode === null ? null : row.livemode === 1;
   const unknown = { account: null, object: undefined, previous: undefined };
   return { id, type, customer, createdAt, objectId, apiVersion, livemode, thin: true, ...unknown };
 }
 
-function screen(event: Envelope, home: Home): Usable | { ignored: string } {
-  const foreign = whyForeign(event, home);
+function screenEvent(event: EventEnvelope, identity: StripeIdentity): UsableEvent | { ignored: string } {
+  const foreign = explainForeignEvent(event, identity);
   if (foreign) return { ignored: foreign };
   const type = objectTypeOf(event.type);
   if (!type) return { ignored: "This type of event has no bearing on access." };
@@ -160,19 +172,22 @@ function screen(event: Envelope, home: Home): Usable | { ignored: string } {
   return { event, type, objectId: event.objectId };
 }
 
-async function finish(tx: Sql, services: Services, outcomes: Outcome[]): Promise<Done[]> {
-  const context = await contextOf(tx, services);
-  const usable = outcomes.filter((outcome) => "sightings" in outcome);
-  const { sources } = await apply(
+async function applyOutcomes(
+  tx: Sql,
+  services: Services,
+  outcomes: EventOutcome[],
+): Promise<FinishedEvent[]> {
+  const usable = outcomes.filter((outcome) => "observations" in outcome);
+  const { sources, context } = await applyFacts(
     tx,
-    context,
-    usable.map((work) => ({ sightings: work.sightings, cause: causeOf(work) })),
+    services,
+    usable.map((work) => ({ observations: work.observations, cause: causeOf(work) })),
   );
-  const applied = new Map<Outcome, (typeof sources)[number] | undefined>(
+  const applied = new Map<EventOutcome, (typeof sources)[number] | undefined>(
     usable.map((work, index) => [work, sources[index]]),
   );
 
-  const attempts = outcomes.map((outcome): Attempt => {
+  const attempts = outcomes.map((outcome): EventAttempt => {
     const attempt = { event: outcome.row.id, trigger: triggerOf(outcome.claimed) };
     if ("ignored" in outcome) return { ...attempt, state: "ignored", message: outcome.ignored };
     const source = applied.get(outcome);
@@ -180,7 +195,7 @@ async function finish(tx: Sql, services: Services, outcomes: Outcome[]): Promise
     return { ...attempt, customer, ...describeEffect(source, context.catalog) };
   });
   await recordAttempts(tx, attempts, context.now);
-  await tellOfFailedPayments(
+  await notifyOfFailedPayments(
     tx,
     services,
     usable.flatMap((work) => {
@@ -191,9 +206,10 @@ async function finish(tx: Sql, services: Services, outcomes: Outcome[]): Promise
   return outcomes.map((work, index) => ({ ...work, attempt: attempts[index] }));
 }
 
-function logDone({ log }: Services, done: Done[]): void {
+function logFinishedEvents({ log }: Services, done: FinishedEvent[]): void {
   for (const { claimed, row, attempt } of done) {
-    // A first run imports thousands, which would bury the link that creates the first admin.
+    // The first run imports thousands of events, whose log lines would bury the link that creates the first
+    // admin.
     if (causeOf({ claimed, row }).kind === "import") continue;
     const { state, account, customer, version } = attempt ?? {};
     const ids = { event: row.id, customer: row.customer ?? customer, account, request: claimed.job.request };
@@ -201,31 +217,31 @@ function logDone({ log }: Services, done: Done[]): void {
   }
 }
 
-async function noteFailure(
+async function recordFailure(
   tx: Sql,
   claimed: EventJob,
-  { message, retryAt }: Failure,
+  { message, retryAt }: AttemptFailure,
   now: number,
 ): Promise<void> {
-  // A commit whose answer was lost fails its job, though the event has taken effect.
-  if (!isWanted(await eventById(tx, claimed.job.id), claimed)) return;
+  // If a commit's acknowledgement is lost, the job fails although the event was processed.
+  if (!needsProcessing(await getEvent(tx, claimed.job.id), claimed)) return;
   const state = retryAt === null ? "dead" : "failed";
   await recordAttempts(tx, [{ event: claimed.job.id, trigger: triggerOf(claimed), state, message }], now);
 }
 
 const replayerOf = ({ job }: EventJob) => (job.kind === "fetch_event" ? job.replayedBy : undefined);
 
-const isWanted = ({ state }: EventRow, claimed: EventJob) =>
+const needsProcessing = ({ state }: EventRow, claimed: EventJob) =>
   state === "pending" || state === "failed" || replayerOf(claimed) !== undefined;
 
-function triggerOf(claimed: EventJob): Attempt["trigger"] {
+function triggerOf(claimed: EventJob): EventAttempt["trigger"] {
   if (claimed.attempt > 1) return "retry";
   return replayerOf(claimed) ? "replay" : "arrival";
 }
 
 const CAUSE_BY_ORIGIN = { webhook: "webhook", recovered: "recovered", imported: "import" } as const;
 
-function causeOf({ claimed, row }: Work): Cause {
+function causeOf({ claimed, row }: EventWork): Cause {
   const actor = replayerOf(claimed);
   if (actor) return { kind: "replay", ref: row.id, actor };
   const run = row.origin === "webhook" ? null : row.run_id;

@@ -1,48 +1,35 @@
-import { NEEDED_EVENTS, parseEnvelope } from "~/stripe/events";
+import { parseEnvelope, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import type { Sql } from "~db/database";
-import { insertAll } from "~db/insert";
-import { claimsOf, insertEvents, queueEvents, recordAttempts } from "./events";
+import { logDeliveries } from "./deliveries";
+import { insertEvents, queueEvents, recordAttempts } from "./events";
 
-export type Recovery = { run: string; isImport: boolean; apply: boolean; now: number };
+type RecoveryOptions = { run: string; isImport: boolean; apply: boolean; now: number };
 
-/** Stores those of Stripe's listed events that never arrived. Returns how many of them were real misses. */
+/** Stores the events in Stripe's list that never arrived. Returns how many count as missed deliveries. */
 export async function recoverEvents(
   tx: Sql,
   listed: { id: string }[],
-  { run, isImport, apply, now }: Recovery,
+  { run, isImport, apply, now }: RecoveryOptions,
 ): Promise<number> {
   if (listed.length === 0) return 0;
-  const stored = await tx
-    .selectFrom("events")
-    .select("id")
-    .where(
-      "id",
-      "in",
-      listed.map(({ id }) => id),
-    )
-    .execute();
+  const ids = listed.map(({ id }) => id);
+  const stored = await tx.selectFrom("events").select("id").where("id", "in", ids).execute();
   const known = new Set(stored.map(({ id }) => id));
   const unknown = listed.flatMap((json) => {
     const event = known.has(json.id) ? null : parseEnvelope(json, now);
     return event ? [{ event, body: Buffer.from(JSON.stringify(json, null, 2)), headers: {}, now }] : [];
   });
-  // The webhook of one may have arrived this very moment.
+  // An event's webhook may have arrived since the check above.
   const isAdded = await insertEvents(tx, unknown, { origin: isImport ? "imported" : "recovered", run });
   const added = [...isAdded];
 
-  // Events from before the import, or of types that no endpoint need send, are not failures of delivery.
+  // Events from before the import, or of types that no endpoint needs to send, are not delivery failures.
   const missed = unknown.filter(
-    ({ event }) => !isImport && isAdded.has(event.id) && NEEDED_EVENTS.includes(event.type),
+    ({ event }) => !isImport && isAdded.has(event.id) && REQUIRED_EVENT_TYPES.includes(event.type),
   );
-  await insertAll(
+  await logDeliveries(
     tx,
-    "deliveries",
-    missed.map(({ event, body }) => ({
-      at: now,
-      outcome: "recovered" as const,
-      bytes: body.length,
-      ...claimsOf(event),
-    })),
+    missed.map((delivery) => ({ ...delivery, outcome: "recovered" })),
   );
 
   if (apply) {

@@ -1,43 +1,42 @@
-import { accountOfPayer } from "~/accounts/links";
-import { recordAct } from "~/platform/audit/trail";
-import { enqueue } from "~/jobs/queue";
+import { findAccountOfPayer } from "~/billing/links/links";
 import { distinct, groupBy } from "~/model/collections";
-import { Refusal } from "~/model/refusal";
-import { parseJson } from "~/senders/sender";
-import type { Services } from "~/services";
-import { type Envelope, parseEnvelope } from "~/stripe/events";
+import { recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import { type EventEnvelope, parseEnvelope } from "~/stripe/events";
+import { relayOwnEvents } from "~/webhooks/relay/queue";
+import { parseJson } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { type EventRow, eventById } from "./events";
-import { relayIfOurs } from "~/webhooks/relay/queue";
-import { replayFrom } from "./sources";
+import { type EventRow, getEvent, queueReplays } from "./events";
+import { replayFromSource } from "./sources";
 
-/** Each replay is a request to Stripe, whose reads are rationed. */
+/** Each replay is a request to Stripe, which limits reads. */
 export const MAX_REPLAYS_AT_ONCE = 1000;
 
 /**
- * Reads each event's object as it is now, and settles: here, it cannot bring back an old state or grant twice.
- * A relay gets the event again as it was, which a naive handler may take for news.
+ * Reads each event's object in its current state and settles, so a replay cannot restore an old state or
+ * grant twice in PaidUp. A relay resends the original event, which a naive handler may treat as new.
  */
 export async function replayEvents(services: Services, eventIds: string[], actor: string): Promise<void> {
   const ids = distinct(eventIds);
   if (ids.length > MAX_REPLAYS_AT_ONCE) {
-    throw new Refusal("invalid", `At most ${MAX_REPLAYS_AT_ONCE} events can be replayed at once.`);
+    throw new AppError("invalid", `At most ${MAX_REPLAYS_AT_ONCE} events can be replayed at once.`);
   }
   await services.db.write(async (tx) => {
     const at = services.clock.now();
     const events: EventRow[] = [];
     for (const id of ids) {
-      const event = await eventById(tx, id);
+      const event = await getEvent(tx, id);
       const { type, customer } = event;
-      const account = customer && (await accountOfPayer(tx, customer));
-      await recordAct(tx, { at, actor, action: "event.replayed", account, subject: id, details: { type } });
+      const account = customer && (await findAccountOfPayer(tx, customer));
+      await recordAudit(tx, { at, actor, action: "event.replayed", account, subject: id, details: { type } });
       events.push(event);
     }
     events.sort((a, b) => a.seq - b.seq);
     for (const [source, own] of groupBy(events, (event) => event.source)) {
       const ownIds = own.map(({ id }) => id);
-      if (source !== null) await replayFrom(tx, services, source, ownIds);
+      if (source !== null) await replayFromSource(tx, services, source, ownIds);
       else await replayFromStripe(tx, services, ownIds, actor);
     }
   });
@@ -45,21 +44,34 @@ export async function replayEvents(services: Services, eventIds: string[], actor
 
 async function replayFromStripe(tx: Sql, services: Services, ids: string[], actor: string): Promise<void> {
   await queueReplays(tx, ids, actor, services.clock.now());
-  if (services.config.app.relay) await relayIfOurs(tx, services, await envelopesOf(tx, ids));
+  if (services.config.app.relay) await relayOwnEvents(tx, services, await loadEnvelopes(tx, ids));
 }
 
-export async function queueReplays(tx: Sql, ids: string[], actor: string, now: number): Promise<void> {
-  await inChunks(ids, (chunk) =>
-    tx.updateTable("events").set({ state: "pending", reason: null }).where("id", "in", chunk).execute(),
+/** Replays those of the events that were ignored or given up on. */
+export async function replayUnappliedEvents(
+  tx: Sql,
+  ids: string[],
+  actor: string,
+  now: number,
+): Promise<void> {
+  const unapplied = await inChunks(ids, (chunk) =>
+    tx
+      .selectFrom("events")
+      .select("id")
+      .where("state", "in", ["ignored", "dead"])
+      .where("id", "in", chunk)
+      .execute(),
   );
-  await enqueue(
+  await queueReplays(
     tx,
-    ids.map((id) => ({ job: { kind: "fetch_event", id, replayedBy: actor }, runAt: now })),
+    unapplied.map(({ id }) => id),
+    actor,
+    now,
   );
 }
 
 /** Oldest first. */
-async function envelopesOf(tx: Sql, ids: string[]): Promise<Envelope[]> {
+async function loadEnvelopes(tx: Sql, ids: string[]): Promise<EventEnvelope[]> {
   const stored = tx
     .selectFrom("events")
     .innerJoin("event_payloads", "event_id", "id")

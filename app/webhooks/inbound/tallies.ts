@@ -1,25 +1,26 @@
-// Deliveries by day. A job adds them up, so that neither a webhook nor a page has to.
+// Daily counts of deliveries. A job computes them, so that neither webhooks nor pages have to.
 import { sql } from "kysely";
-import { type DeliveryTally, recall, remember } from "~/platform/install/state";
 import { groupBy } from "~/model/collections";
-import { DAY, MINUTE } from "~/model/time";
+import { MINUTE } from "~/model/time";
+import { startOfDaySql } from "~/platform/days";
+import { type DeliveryTally, getState, setState } from "~/platform/install/state";
 import type { Database, Sql } from "~db/database";
 
 const ROWS_PER_STEP = 20_000;
-/** On PostgreSQL a row can commit after one with a higher `seq`, but not this long after. */
+/** On PostgreSQL a row can commit after a row with a higher `seq`, but never this much later. */
 const COMMITTED_AFTER_MS = 10 * MINUTE;
 
-const NOTHING = { upTo: 0, days: [] };
+const EMPTY_TALLIES = { upTo: 0, days: [] };
 
-/** Includes the deliveries that the job has not got to. */
-export async function deliveryTallies(db: Sql): Promise<DeliveryTally[]> {
-  const { upTo, days } = (await recall(db, "deliveryTallies")) ?? NOTHING;
-  return merged([...days, ...(await talliesOf(db, upTo, Number.MAX_SAFE_INTEGER))]);
+/** Includes the deliveries that the job has not counted yet. */
+export async function loadDeliveryTallies(db: Sql): Promise<DeliveryTally[]> {
+  const { upTo, days } = (await getState(db, "deliveryTallies")) ?? EMPTY_TALLIES;
+  return mergeTallies([...days, ...(await countDeliveries(db, upTo, Number.MAX_SAFE_INTEGER))]);
 }
 
-/** Returns whether there may be more. What it writes is right by itself, so two at once do no harm. */
-export async function tallySome(db: Database, now: number): Promise<boolean> {
-  const { upTo, days } = (await recall(db.read, "deliveryTallies")) ?? NOTHING;
+/** Returns whether there may be more to count. Each write is a whole result, so concurrent calls are safe. */
+export async function tallyNextBatch(db: Database, now: number): Promise<boolean> {
+  const { upTo, days } = (await getState(db.read, "deliveryTallies")) ?? EMPTY_TALLIES;
   const next = db.read.selectFrom("deliveries").select(["seq", "at"]).where("seq", ">", upTo);
   const { last, rows } = await db.read
     .selectFrom(next.orderBy("seq").limit(ROWS_PER_STEP).as("next"))
@@ -27,16 +28,19 @@ export async function tallySome(db: Database, now: number): Promise<boolean> {
     .where("at", "<", now - COMMITTED_AFTER_MS)
     .executeTakeFirstOrThrow();
   if (!last) return false;
-  const tallies = { upTo: last, days: merged([...days, ...(await talliesOf(db.read, upTo, last))]) };
-  await db.write((tx) => remember(tx, "deliveryTallies", tallies), "independent");
+  const tallies = {
+    upTo: last,
+    days: mergeTallies([...days, ...(await countDeliveries(db.read, upTo, last))]),
+  };
+  await db.write((tx) => setState(tx, "deliveryTallies", tallies), "none");
   return Number(rows) === ROWS_PER_STEP;
 }
 
-function talliesOf(db: Sql, after: number, upTo: number): Promise<DeliveryTally[]> {
+function countDeliveries(db: Sql, after: number, upTo: number): Promise<DeliveryTally[]> {
   return db
     .selectFrom("deliveries")
     .select(({ fn }) => [
-      sql<number>`at - at % ${sql.lit(DAY)}`.as("day"),
+      startOfDaySql("at").as("day"),
       "outcome",
       sql<number>`count(*) - count(source)`.as("fromStripe"),
       fn.min("seq").as("first"),
@@ -48,7 +52,7 @@ function talliesOf(db: Sql, after: number, upTo: number): Promise<DeliveryTally[
     .execute();
 }
 
-function merged(tallies: DeliveryTally[]): DeliveryTally[] {
+function mergeTallies(tallies: DeliveryTally[]): DeliveryTally[] {
   const groups = groupBy(tallies, ({ day, outcome }) => `${day} ${outcome}`);
   return [...groups.values()].map((group) =>
     group.reduce((a, b) => ({

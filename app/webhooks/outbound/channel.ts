@@ -1,25 +1,31 @@
-import { recordAct } from "~/platform/audit/trail";
 import { DAY } from "~/model/time";
+import { recordAudit } from "~/platform/audit/trail";
+import { type Channel, MESSAGE_BACKOFF, type SendResult } from "~/platform/outbox/channel";
+import { queueMessages } from "~/platform/outbox/messages";
+import { endpointEvent } from "~/platform/outbox/payloads";
+import { createRecyclingAgent, createUnrestrictedAgent, postOnce } from "~/platform/outbox/post";
+import { fanOut } from "~/platform/outbox/publish";
 import { standardHeaders } from "~/webhooks/senders/standard";
 import type { Sql } from "~db/database";
-import { type Answer, type Channel, MESSAGE_BACKOFF } from "~/outbox/channel";
-import { queueMessages } from "~/platform/outbox/messages";
-import { openAgent, postOnce, renewed } from "~/platform/outbox/post";
-import { fanOut } from "~/platform/outbox/publish";
+import { createGuardedAgent } from "./address-guard";
 import type { EndpointRow } from "./endpoints";
-import { guardedAgent } from "./address-guard";
-import { endpointEvent } from "~/platform/outbox/payloads";
-import { secretsOf } from "./secrets";
+import { activeSecretsOf } from "./secrets";
 
-/** Both must hold, so that neither a busy endpoint's short outage nor a quiet one's two bad days disables it. */
-export const DISABLE_AFTER = { failures: 20, ms: DAY };
+/**
+ * An endpoint is disabled only when both limits are reached. So neither a busy endpoint's short outage nor a
+ * quiet endpoint's few failures over two days disables it.
+ */
+const DISABLE_AFTER = { failures: 20, ms: DAY };
 const GONE = 410;
 
 export function webhookChannel(): Channel {
-  const [open, guarded] = [renewed(openAgent), renewed(guardedAgent)];
+  const [open, guarded] = [
+    createRecyclingAgent(createUnrestrictedAgent),
+    createRecyclingAgent(createGuardedAgent),
+  ];
   return {
     backoff: MESSAGE_BACKOFF,
-    atOnce: 8,
+    batchSize: 8,
     async open({ db, clock, config }, id) {
       const endpoint = await db.read
         .selectFrom("endpoints")
@@ -34,23 +40,23 @@ export function webhookChannel(): Channel {
         async send({ event_id, body }) {
           if (body === null) return { withdrawn: "Its payload is no longer kept." };
           const now = clock.now();
-          const secrets = secretsOf(endpoint, now).map(({ secret }) => secret);
+          const secrets = activeSecretsOf(endpoint, now).map(({ secret }) => secret);
           const headers = standardHeaders(event_id, Buffer.from(body), secrets, now);
-          return postOnce({ url: endpoint.url, body, headers, through: agentFor(endpoint.url) });
+          return postOnce({ url: endpoint.url, body, headers, dispatcher: agentFor(endpoint.url) });
         },
-        afterAttempt: (tx, _message, answer) => keepScore(tx, endpoint, answer, clock.now()),
+        afterAttempt: (tx, _message, answer) => trackEndpointFailures(tx, endpoint, answer, clock.now()),
       };
     },
   };
 }
 
-async function keepScore(
+async function trackEndpointFailures(
   tx: Sql,
   endpoint: EndpointRow,
-  { failure, status }: Answer,
+  { failure, status }: SendResult,
   now: number,
 ): Promise<void> {
-  // An answer from an address that has since been changed says nothing about the new one.
+  // If the URL changed during the attempt, the result does not count against the new URL.
   const row = tx
     .updateTable("endpoints")
     .where("id", "=", endpoint.id)
@@ -59,23 +65,23 @@ async function keepScore(
   if (!failure)
     return void (await row.set({ failures: 0, failing_since: null }).where("failures", ">", 0).execute());
 
-  const score = await row
+  const streak = await row
     .set(({ eb, fn, val }) => ({
       failures: eb("failures", "+", 1),
       failing_since: fn.coalesce("failing_since", val(now)),
     }))
     .returning(["failures", "failing_since"])
     .executeTakeFirst();
-  if (!score) return;
-  const { failures, failing_since } = score;
+  if (!streak) return;
+  const { failures, failing_since } = streak;
   const keepsFailing = failures >= DISABLE_AFTER.failures && now - (failing_since ?? now) >= DISABLE_AFTER.ms;
   if (!keepsFailing && status !== GONE) return;
 
-  const why = status === GONE ? "gone" : "failing";
-  await row.set({ disabled_at: now, disabled_why: why }).execute();
-  const told = await fanOut(tx, [endpointEvent("endpoint.disabled", endpoint)], now);
-  const others = told.filter(({ destination }) => destination !== endpoint.id);
+  const reason = status === GONE ? "gone" : "failing";
+  await row.set({ disabled_at: now, disabled_why: reason }).execute();
+  const messages = await fanOut(tx, [endpointEvent("endpoint.disabled", endpoint)], now);
+  const others = messages.filter(({ destination }) => destination !== endpoint.id);
   await queueMessages(tx, others, now);
-  const act = { at: now, actor: "system", account: endpoint.account_id, subject: endpoint.id };
-  await recordAct(tx, { ...act, action: "endpoint.disabled", details: { why, failures } });
+  const auditFields = { at: now, actor: "system", account: endpoint.account_id, subject: endpoint.id };
+  await recordAudit(tx, { ...auditFields, action: "endpoint.disabled", details: { why: reason, failures } });
 }

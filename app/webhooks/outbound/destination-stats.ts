@@ -1,14 +1,15 @@
-// Where messages go, and how well they get there.
+// Names and delivery statistics of the outbox's destinations.
 
 import { distinct } from "~/model/collections";
-import { relayDestination, STRIPE_RELAY } from "~/platform/outbox/types";
 import { DAY } from "~/model/time";
-import { describeAnswer } from "~/platform/outbox/messages";
-import type { Services } from "~/services";
+import { describeSendResult } from "~/platform/outbox/messages";
+import { relayDestination, STRIPE_RELAY } from "~/platform/outbox/types";
+import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { UNDELIVERED } from "./message-log";
 
-const FIGURES_SPAN_MS = 7 * DAY;
+const STATS_WINDOW_MS = 7 * DAY;
 const MAX_ATTEMPTS_READ = 1000;
 
 const NAMES = new Map([
@@ -18,12 +19,12 @@ const NAMES = new Map([
   ["dunning", "Mail to customers"],
 ]);
 
-/** Looks up many at once. The function that it returns names each. */
-export async function destinationNames(db: Sql, rows: { destination: string }[]) {
+/** Loads the names in bulk, and returns a function that gives a destination's display name. */
+export async function loadDestinationNames(db: Sql, rows: { destination: string }[]) {
   const endpoints = await inChunks(distinct(rows.map(({ destination }) => destination)), (chunk) =>
     db.selectFrom("endpoints").select(["id", "url"]).where("id", "in", chunk).execute(),
   );
-  // A query may hold the receiver's own token, and these names go into alerts.
+  // Strip the query string, which may contain the receiver's token, because these names appear in alerts.
   const names = new Map([
     ...NAMES,
     ...endpoints.map(({ id, url }) => [id, url.replace(/\?.*/, "")] as const),
@@ -32,30 +33,30 @@ export async function destinationNames(db: Sql, rows: { destination: string }[])
     names.get(destination) ?? destination.replace(relayDestination(""), "Relay of ");
 }
 
-export type Figures = Awaited<ReturnType<typeof figuresOf>>;
+export type DestinationStats = Awaited<ReturnType<typeof loadDestinationStats>>;
 
-/** Of the last 1,000 attempts within a week. Latency counts only those that were answered. */
-export async function figuresOf(db: Sql, destination: string, now: number) {
+/** Covers the last 1,000 attempts within a week. Latency counts only the attempts that got a response. */
+export async function loadDestinationStats(db: Sql, destination: string, now: number) {
   const attempts = await db
     .selectFrom("message_attempts")
     .select(["status", "failure", "duration_ms"])
     .where("destination", "=", destination)
-    .where("at", ">", now - FIGURES_SPAN_MS)
+    .where("at", ">", now - STATS_WINDOW_MS)
     .orderBy("at", "desc")
     .limit(MAX_ATTEMPTS_READ)
     .execute();
   const states = await db
     .selectFrom("messages")
     .select(({ fn }) => ["state", fn.countAll().as("count")])
-    .where("state", "in", ["pending", "failed", "dead"])
+    .where("state", "in", UNDELIVERED)
     .where("destination", "=", destination)
     .groupBy("state")
     .execute();
 
   const inState = (state: string) => Number(states.find((row) => row.state === state)?.count ?? 0);
-  const times = attempts.flatMap(({ status, duration_ms }) => (status === null ? [] : [duration_ms]));
-  times.sort((a, b) => a - b);
-  const percentile = (share: number) => times[Math.ceil(share * times.length) - 1] ?? null;
+  const durations = attempts.flatMap(({ status, duration_ms }) => (status === null ? [] : [duration_ms]));
+  durations.sort((a, b) => a - b);
+  const percentile = (share: number) => durations[Math.ceil(share * durations.length) - 1] ?? null;
   const succeeded = attempts.filter(({ failure }) => failure === null).length;
   return {
     attempts: attempts.length,
@@ -67,22 +68,26 @@ export async function figuresOf(db: Sql, destination: string, now: number) {
   };
 }
 
-export type DestinationRow = Figures & { destination: string; name: string };
+export type DestinationRow = DestinationStats & { destination: string; name: string };
 
-export async function withFigures(db: Sql, destinations: string[], now: number): Promise<DestinationRow[]> {
+export async function loadDestinationRows(
+  db: Sql,
+  destinations: string[],
+  now: number,
+): Promise<DestinationRow[]> {
   const rows = destinations.map((destination) => ({ destination }));
-  const nameOf = await destinationNames(db, rows);
+  const nameOf = await loadDestinationNames(db, rows);
   return Promise.all(
     destinations.map(async (destination) => ({
       destination,
       name: nameOf(destination),
-      ...(await figuresOf(db, destination, now)),
+      ...(await loadDestinationStats(db, destination, now)),
     })),
   );
 }
 
-/** The operator's own. */
-export async function ownDestinations({ db, config }: Services): Promise<string[]> {
+/** Lists the destinations that belong to the operator rather than to an account. */
+export async function listOperatorDestinations({ db, config }: Services): Promise<string[]> {
   const { app, alerts, mail, dunning, sources } = config;
   const relays = [...sources].map(([name, { relay }]) => [relayDestination(name), relay] as const);
   const inUse = {
@@ -105,14 +110,14 @@ export async function ownDestinations({ db, config }: Services): Promise<string[
   ];
 }
 
-/** Those whose latest attempt failed. */
-export async function failingDestinations(db: Sql, destinations: string[]) {
+/** Returns the destinations whose latest attempt failed. */
+export async function listFailingDestinations(db: Sql, destinations: string[]) {
   const failing = [];
   for (const destination of destinations) {
     const attempts = db.selectFrom("message_attempts").selectAll().where("destination", "=", destination);
     const last = await attempts.orderBy("at", "desc").orderBy("seq", "desc").limit(1).executeTakeFirst();
-    if (last?.failure) failing.push({ destination, answer: describeAnswer(last) });
+    if (last?.failure) failing.push({ destination, answer: describeSendResult(last) });
   }
-  const nameOf = await destinationNames(db, failing);
+  const nameOf = await loadDestinationNames(db, failing);
   return failing.map((row) => ({ ...row, name: nameOf(row.destination) }));
 }

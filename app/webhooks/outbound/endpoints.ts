@@ -1,70 +1,72 @@
 import { randomBytes } from "node:crypto";
 import type { Selectable } from "kysely";
-import { type AuditAction, recordAct } from "~/platform/audit/trail";
-import { parseInput } from "~/platform/validation";
+import { assertAccountExists } from "~/billing/entitlements/entitlements";
 import { distinct } from "~/model/collections";
+import { type AuditAction, recordAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import { resumeDestination } from "~/platform/outbox/destinations";
+import { LATEST_PAYLOAD_VERSION } from "~/platform/outbox/event-types";
+import { endMessages } from "~/platform/outbox/messages";
 import { ENDPOINT_PREFIX } from "~/platform/outbox/types";
-import { Refusal } from "~/model/refusal";
-import { LATEST_VERSION } from "~/platform/outbox/event-types";
-import type { Services } from "~/services";
+import type { Services } from "~/platform/services";
+import { parseInput } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { toJson } from "~db/json";
 import { type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
-import { assertUnhurried } from "~/outbox/link-limit";
-import type { Reach } from "./message-log";
-import { ended } from "~/platform/outbox/messages";
-import { resume } from "~/platform/outbox/destinations";
 import { mayBePublic } from "./address-guard";
+import { enforceLinkRateLimit } from "./customer-links";
 import { assertNoTypo, type EndpointFilter, endpointChange, endpointInput } from "./input";
+import { type OutboxScope, selectMessages, UNDELIVERED } from "./message-log";
 
-/** For each account, and for the operator. */
+/** The limit applies to each account separately, and to the operator. */
 export const MAX_ENDPOINTS = 16;
 
 export type EndpointRow = Selectable<Tables["endpoints"]>;
 
-/** Who asks, and how far they reach. */
-export type Asker = { reach: Reach; actor: string };
+/** Who makes a request, and which endpoints they may access. */
+export type EndpointCaller = { scope: OutboxScope; actor: string };
 
 export const newSecret = () => `whsec_${randomBytes(32).toString("base64")}`;
 
-function endpointsIn(db: Sql, reach: Reach) {
+function selectEndpoints(db: Sql, scope: OutboxScope) {
   const endpoints = db.selectFrom("endpoints").selectAll().where("deleted_at", "is", null);
-  return reach === "all" ? endpoints : endpoints.where("account_id", "=", reach.account);
+  return scope === "all" ? endpoints : endpoints.where("account_id", "=", scope.account);
 }
 
-/** Another account's is answered as one that does not exist. */
-export async function endpointById(db: Sql, reach: Reach, id: string): Promise<EndpointRow> {
-  const found = /^ep_\w+$/.test(id) && (await endpointsIn(db, reach).where("id", "=", id).executeTakeFirst());
-  if (!found) throw new Refusal("not_found", "There is no such endpoint.");
+/** Throws `not_found` if the endpoint does not exist or is outside the caller's scope. */
+export async function getEndpoint(db: Sql, scope: OutboxScope, id: string): Promise<EndpointRow> {
+  const found =
+    /^ep_\w+$/.test(id) && (await selectEndpoints(db, scope).where("id", "=", id).executeTakeFirst());
+  if (!found) throw new AppError("not_found", "There is no such endpoint.");
   return found;
 }
 
-export function listEndpoints(db: Sql, reach: Reach, { account, state }: EndpointFilter, page: PageRequest) {
-  let query = endpointsIn(db, reach);
+export function listEndpoints(
+  db: Sql,
+  scope: OutboxScope,
+  { account, state }: EndpointFilter,
+  page: PageRequest,
+) {
+  let query = selectEndpoints(db, scope);
   if (account !== undefined) query = query.where("account_id", "=", account);
   if (state) query = query.where("disabled_at", state === "enabled" ? "is" : "is not", null);
   return pageOfQuery(query, page);
 }
 
-export async function assertAccount(db: Sql, account: string): Promise<void> {
-  if (!(await db.selectFrom("accounts").select("id").where("id", "=", account).executeTakeFirst()))
-    throw new Refusal("not_found", `There is no account "${account}".`, "account");
-}
-
-export function createEndpoint(services: Services, { reach, actor }: Asker, input: unknown) {
+export function createEndpoint(services: Services, { scope, actor }: EndpointCaller, input: unknown) {
   const {
     url,
     events = ["*"],
     description = null,
-    version = LATEST_VERSION,
+    version = LATEST_PAYLOAD_VERSION,
     ...rest
   } = parseInput(endpointInput, input);
-  const account = reach === "all" ? (rest.account ?? null) : reach.account;
+  const account = scope === "all" ? (rest.account ?? null) : scope.account;
   const [id, secret] = [newId(ENDPOINT_PREFIX), newSecret()];
   const columns = {
-    url: addressFor(services, account, url),
+    url: validateEndpointUrl(services, account, url),
     events: eventsColumn(events),
     description,
     version,
@@ -72,13 +74,13 @@ export function createEndpoint(services: Services, { reach, actor }: Asker, inpu
 
   return services.db.write(async (tx) => {
     const at = services.clock.now();
-    await assertUnhurried(tx, reach, at);
-    if (account !== null) await assertAccount(tx, account);
-    const others = await endpointsIn(tx, "all")
+    await enforceLinkRateLimit(tx, scope, at);
+    if (account !== null) await assertAccountExists(tx, account, "account");
+    const others = await selectEndpoints(tx, "all")
       .where("account_id", account === null ? "is" : "=", account)
       .execute();
     if (others.length >= MAX_ENDPOINTS)
-      throw new Refusal(
+      throw new AppError(
         "conflict",
         `There are ${MAX_ENDPOINTS} endpoints already, which is the most. Delete one first.`,
       );
@@ -88,21 +90,21 @@ export function createEndpoint(services: Services, { reach, actor }: Asker, inpu
       .insertInto("endpoints")
       .values({ id, account_id: account, ...columns, secrets, failures: 0, created_at: at })
       .execute();
-    const details = { events, ...hostOf(account, columns.url) };
-    await recordAct(tx, { at, actor, action: "endpoint.created", account, subject: id, details });
+    const details = { events, ...auditHostDetails(account, columns.url) };
+    await recordAudit(tx, { at, actor, action: "endpoint.created", account, subject: id, details });
     return { id, secret };
   });
 }
 
-/** Messages that are waiting go to the new address at once. They keep the body that they were made with. */
-export function changeEndpoint(services: Services, asker: Asker, id: string, input: unknown) {
+/** If the URL changes, queued messages are sent to the new one at once, with their bodies unchanged. */
+export function changeEndpoint(services: Services, caller: EndpointCaller, id: string, input: unknown) {
   const change = parseInput(endpointChange, input);
   const { url, events, description, version, enabled } = change;
   const details = { changed: Object.keys(change), ...(events && { events }), enabled: enabled ?? null };
 
-  return actOn(services, asker, id, async (tx, endpoint, now) => {
+  return withAuditedEndpoint(services, caller, id, async (tx, endpoint, now) => {
     const { account_id: account, disabled_at } = endpoint;
-    const address = url && addressFor(services, account, url);
+    const address = url && validateEndpointUrl(services, account, url);
     const moved = address !== undefined && address !== endpoint.url;
     await tx
       .updateTable("endpoints")
@@ -115,57 +117,57 @@ export function changeEndpoint(services: Services, asker: Asker, id: string, inp
       })
       .where("id", "=", id)
       .execute();
-    if (moved) await resume(tx, id, now);
+    if (moved) await resumeDestination(tx, id, now);
     return {
       action: "endpoint.changed",
-      details: { ...details, ...(moved && hostOf(account, address)) },
-      result: await endpointById(tx, "all", id),
+      details: { ...details, ...(moved && auditHostDetails(account, address)) },
+      result: await getEndpoint(tx, "all", id),
     };
   });
 }
 
-/** Its row stays, with no secret, so that the log can still say where its messages went. */
-export function deleteEndpoint(services: Services, asker: Asker, id: string): Promise<void> {
-  return actOn(services, asker, id, async (tx, _endpoint, now) => {
+/** Erases the endpoint's secrets. Its row stays, so that the log can show where its messages went. */
+export function deleteEndpoint(services: Services, caller: EndpointCaller, id: string): Promise<void> {
+  return withAuditedEndpoint(services, caller, id, async (tx, _endpoint, now) => {
     await tx
       .updateTable("endpoints")
       .set({ deleted_at: now, secrets: toJson([]) })
       .where("id", "=", id)
       .execute();
-    await tx
-      .updateTable("messages")
-      .set(ended("abandoned", now, "The endpoint was deleted."))
-      .where("destination", "=", id)
-      .where("state", "in", ["pending", "failed", "dead"])
-      .execute();
+    const undelivered = selectMessages(tx, "all", { destination: id }).where("state", "in", UNDELIVERED);
+    await endMessages(tx, undelivered.select("seq"), "abandoned", now, "The endpoint was deleted.");
     return { action: "endpoint.deleted", result: undefined };
   });
 }
 
-type Acted<T> = { action: AuditAction; details?: Parameters<typeof recordAct>[1]["details"]; result: T };
+type AuditedResult<T> = {
+  action: AuditAction;
+  details?: Parameters<typeof recordAudit>[1]["details"];
+  result: T;
+};
 
-/** Does `work` on an endpoint that the asker reaches, and records it in the audit trail. */
-export function actOn<T>(
+/** Runs `work` in a transaction on an endpoint in the caller's scope, and audits the action. */
+export function withAuditedEndpoint<T>(
   { db, clock }: Services,
-  { reach, actor }: Asker,
+  { scope, actor }: EndpointCaller,
   id: string,
-  work: (tx: Sql, endpoint: EndpointRow, now: number) => Promise<Acted<T>>,
+  work: (tx: Sql, endpoint: EndpointRow, now: number) => Promise<AuditedResult<T>>,
 ): Promise<T> {
   return db.write(async (tx) => {
     const at = clock.now();
-    await assertUnhurried(tx, reach, at);
-    const endpoint = await endpointById(tx, reach, id);
+    await enforceLinkRateLimit(tx, scope, at);
+    const endpoint = await getEndpoint(tx, scope, id);
     const { action, details, result } = await work(tx, endpoint, at);
-    await recordAct(tx, { at, actor, action, account: endpoint.account_id, subject: id, details });
+    await recordAudit(tx, { at, actor, action, account: endpoint.account_id, subject: id, details });
     return result;
   });
 }
 
-function addressFor({ config }: Services, account: string | null, text: string): string {
+function validateEndpointUrl({ config }: Services, account: string | null, text: string): string {
   const url = new URL(text);
   url.hash = "";
   if (account === null || config.outbound.allowPrivateAddresses || mayBePublic(url)) return url.href;
-  throw new Refusal(
+  throw new AppError(
     "invalid",
     "url must be on the public internet, not a private, loopback or link-local address.",
     "url",
@@ -177,7 +179,10 @@ function eventsColumn(events: string[]) {
   return toJson(distinct(events));
 }
 
-/** An auditor needs to know where every account's events go. A customer's host may name them, and the trail is for good. */
-const hostOf = (account: string | null, url: string) => ({
+/**
+ * The host of an operator's endpoint is audited, because that endpoint gets every account's events. A
+ * customer's host is left out, because it may identify them and the audit trail is permanent.
+ */
+const auditHostDetails = (account: string | null, url: string) => ({
   host: account === null ? new URL(url).host : null,
 });

@@ -1,10 +1,10 @@
-// What may be said about an endpoint, by a key, by staff or by a customer.
+// Input schemas for webhook endpoints, shared by the API, the dashboard and the customer's page.
 
 import { distance } from "fastest-levenshtein";
 import { z } from "zod";
+import { AppError } from "~/platform/errors";
+import { isBuiltInEventType, PAYLOAD_VERSIONS, WEBHOOK_TYPES } from "~/platform/outbox/event-types";
 import { accountId, textUpTo } from "~/platform/validation";
-import { Refusal } from "~/model/refusal";
-import { isOwnType, PAYLOAD_VERSIONS, WEBHOOK_TYPES } from "~/platform/outbox/event-types";
 
 const MAX_EVENT_TYPES = 100;
 const MAX_TYPO_LETTERS = 2;
@@ -53,13 +53,20 @@ export const endpointFilter = z.object({
 });
 export type EndpointFilter = z.infer<typeof endpointFilter>;
 
-/** The app's own types can be anything, so a slip in one of PaidUp's would otherwise pass, and never fire. */
+/**
+ * Rejects a near miss of one of PaidUp's event types. The app may use any type of its own, so a typo would
+ * otherwise be accepted and never fire.
+ */
 export function assertNoTypo(type: string, field: string): void {
-  if (isOwnType(type)) return;
+  if (isBuiltInEventType(type)) return;
   const types = Object.keys(WEBHOOK_TYPES);
-  const known = type.endsWith(".*") ? types.map((own) => own.replace(/\w+$/, "*")) : types;
+  const known = type.endsWith(".*") ? types.map((builtIn) => builtIn.replace(/\w+$/, "*")) : types;
   const limit = type.endsWith(".*") ? 1 : MAX_TYPO_LETTERS;
-  const meant = known.find((own) => distance(own, type.toLowerCase()) <= limit);
-  if (meant && meant !== type)
-    throw new Refusal("invalid", `There is no event "${type}"; did you mean PaidUp's "${meant}"?`, field);
+  const suggestion = known.find((builtIn) => distance(builtIn, type.toLowerCase()) <= limit);
+  if (suggestion && suggestion !== type)
+    throw new AppError(
+      "invalid",
+      `There is no event "${type}"; did you mean PaidUp's "${suggestion}"?`,
+      field,
+    );
 }

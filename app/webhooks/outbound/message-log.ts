@@ -1,12 +1,12 @@
-// Finds messages, for the log's pages and for the acts on them.
+// Queries on messages, for the message log and for replaying and abandoning.
 
 import { z } from "zod";
-import { MESSAGE_STATES } from "~/platform/outbox/types";
-import { Refusal } from "~/model/refusal";
 import { DAY, MINUTE } from "~/model/time";
+import { AppError } from "~/platform/errors";
+import type { Message } from "~/platform/outbox/messages";
+import { MESSAGE_STATES, type MessageState } from "~/platform/outbox/types";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageOfQuery, unindexed } from "~db/paging";
-import type { Message } from "~/platform/outbox/messages";
 
 const timeError = "must be a day or a time in UTC, such as 2026-03-31 or 2026-03-31T14:05";
 const time = z.union([z.iso.date(), z.iso.datetime({ local: true, offset: true })], timeError);
@@ -15,7 +15,7 @@ const name = z
   .max(300, "is too long")
   .regex(/^[^\0]*$/, "contains a NUL character");
 
-/** `from` and `to` are about when a message was made. Each includes the day or minute that it names. */
+/** `from` and `to` filter by creation time. Each includes the whole day or minute that it names. */
 export const messageFilter = z.object({
   id: name.optional(),
   destination: name.optional(),
@@ -28,8 +28,10 @@ export const messageFilter = z.object({
 });
 export type MessageFilter = z.infer<typeof messageFilter>;
 
-/** Staff and keys reach everything. A customer reaches only what goes to their own account's endpoints. */
-export type Reach = "all" | { account: string };
+/** Staff and API keys access everything. A customer accesses only their own endpoints and messages. */
+export type OutboxScope = "all" | { account: string };
+
+export const UNDELIVERED: MessageState[] = ["pending", "failed", "dead"];
 
 const startOf = (text: string) => Date.parse(/T[\d:.]+$/.test(text) ? `${text}Z` : text);
 
@@ -38,14 +40,15 @@ function endOf(text: string): number {
   return startOf(text) + (/T\d\d:\d\d:/.test(text) ? 1 : MINUTE);
 }
 
-export function messagesMatching(db: Sql, reach: Reach, filter: MessageFilter) {
+export function selectMessages(db: Sql, scope: OutboxScope, filter: MessageFilter) {
   const { id, destination, state, event, type, account, from, to } = filter;
-  // Nearly all messages are delivered, and there are few types, so those are the last things to look them up by.
+  // Nearly all messages are delivered and there are few types, so the state and type indexes are used only
+  // when nothing more selective is.
   const isRare = state !== undefined && state !== "delivered";
   let query = db.selectFrom("messages");
-  if (reach !== "all") {
-    const own = db.selectFrom("endpoints").select("id").where("account_id", "=", reach.account);
-    query = query.where("destination", "in", own);
+  if (scope !== "all") {
+    const accountEndpoints = db.selectFrom("endpoints").select("id").where("account_id", "=", scope.account);
+    query = query.where("destination", "in", accountEndpoints);
   }
   if (id !== undefined) query = query.where("id", "=", id);
   if (destination !== undefined) query = query.where("destination", "=", destination);
@@ -62,27 +65,27 @@ export function messagesMatching(db: Sql, reach: Reach, filter: MessageFilter) {
     .selectFrom("messages")
     .where("created_at", ">=", from ? startOf(from) : 0)
     .where("created_at", "<", to ? endOf(to) : Number.MAX_SAFE_INTEGER);
-  const edge = (end: "min" | "max") =>
+  const seqBound = (end: "min" | "max") =>
     period.select(({ fn }) => fn.agg<number>(end, [unindexed("seq", "number")]).as("seq"));
-  return query.where("seq", ">=", edge("min")).where("seq", "<=", edge("max"));
+  return query.where("seq", ">=", seqBound("min")).where("seq", "<=", seqBound("max"));
 }
 
-export async function messageById(db: Sql, reach: Reach, id: string): Promise<Message> {
-  const message = await messagesMatching(db, reach, { id }).selectAll().executeTakeFirst();
-  if (!message) throw new Refusal("not_found", "There is no such message.");
+export async function getMessage(db: Sql, scope: OutboxScope, id: string): Promise<Message> {
+  const message = await selectMessages(db, scope, { id }).selectAll().executeTakeFirst();
+  if (!message) throw new AppError("not_found", "There is no such message.");
   return message;
 }
 
-export type MessageSummary = Awaited<ReturnType<typeof pageOfMessages>>["data"][number];
+export type MessageSummary = Awaited<ReturnType<typeof listMessageSummaries>>["data"][number];
 
-/** Without their bodies. */
-export function pageOfMessages(db: Sql, reach: Reach, filter: MessageFilter, page: PageRequest) {
-  const query = messagesMatching(db, reach, filter)
+/** Returns a page of messages, without their bodies. */
+export function listMessageSummaries(db: Sql, scope: OutboxScope, filter: MessageFilter, page: PageRequest) {
+  const query = selectMessages(db, scope, filter)
     .select(["seq", "id", "channel", "destination", "event_id as event", "type", "account_id as account"])
     .select(["state", "note", "attempts", "created_at as createdAt", "next_at as nextAt"]);
   return pageOfQuery(query, page);
 }
 
-export function attemptsAt(db: Sql, message: string, page: PageRequest) {
+export function listMessageAttempts(db: Sql, message: string, page: PageRequest) {
   return pageOfQuery(db.selectFrom("message_attempts").selectAll().where("message_id", "=", message), page);
 }

@@ -1,35 +1,38 @@
-// Passes received events on to the handler that the app already has, so that PaidUp sees each answer.
+// Relays received events to the app's existing webhook handler, so that PaidUp can record each response.
 
-import { type Due, enqueue } from "~/jobs/queue";
-import { JOB_BACKOFF } from "~/platform/jobs/retries";
 import { indexBy } from "~/model/collections";
-import { type MessageState, relayDestination, STRIPE, sourceOfRelay } from "~/platform/outbox/types";
 import { SECOND } from "~/model/time";
-import type { Services } from "~/services";
+import type { Config } from "~/platform/config/config";
+import { enqueue, type ScheduledJob } from "~/platform/jobs/queue";
+import { JOB_BACKOFF } from "~/platform/jobs/retries";
+import type { Channel } from "~/platform/outbox/channel";
+import { queueMessagesAgain } from "~/platform/outbox/messages";
+import { createUnrestrictedAgent, type PostRequest, postOnce } from "~/platform/outbox/post";
+import { relayDestination, STRIPE, sourceOfRelay } from "~/platform/outbox/types";
+import type { Services } from "~/platform/services";
+import { buildSignatureHeader } from "~/stripe/signature";
+import { senderOf } from "~/webhooks/senders";
+import { STORED_QUERY_HEADER } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
-import type { Channel } from "~/outbox/channel";
-import { correctionOf } from "./ordering";
-import { type MessageAttempt, messageIdOf, queueMessages } from "~/platform/outbox/messages";
-import { openAgent, postOnce } from "~/platform/outbox/post";
-import { signerFor } from "~/outbox/relay-requests";
+import { findCorrectingEvent } from "./ordering";
 
 const TIMEOUT_MS = 20 * SECOND;
-/** With waits of up to an hour, about the three days for which Stripe itself would try. */
+/** With waits of up to an hour, 75 attempts last about three days, which is how long Stripe retries. */
 const BACKOFF = { ...JOB_BACKOFF, attempts: 75 };
 
-/** A payment's events come over a few seconds, and the row is judged after the last. */
+/** A payment's events arrive over a few seconds. The app's row is rechecked after the last of them. */
 const BURST_MS = 5 * SECOND;
 
-/** They are sent in this order, as far as one customer's are concerned. Does nothing if there is no relay. */
+/** Queues events for relay, each customer's in the order given. Does nothing if the source has no relay. */
 export async function queueRelays(
   tx: Sql,
   { config, clock }: Services,
   eventIds: string[],
   source = STRIPE,
 ): Promise<void> {
-  if (!signerFor(config, source)) return;
+  if (!relaySignerFor(config, source)) return;
   const events = await inChunks(eventIds, (chunk) =>
     tx.selectFrom("events").select(["id", "type"]).where("id", "in", chunk).execute(),
   );
@@ -40,38 +43,18 @@ export async function queueRelays(
       ? [{ channel: "relay" as const, destination: relayDestination(source), event_id: id, type }]
       : [];
   });
-  // An event that went before is put at the back of the queue. Its id, and so its attempts, stay.
-  await inChunks(
-    messages.map(({ destination, event_id }) => messageIdOf(destination, event_id)),
-    (chunk) => tx.deleteFrom("messages").where("id", "in", chunk).execute(),
-  );
-  await queueMessages(tx, messages, clock.now());
-}
-
-export async function relayOf(
-  db: Sql,
-  eventId: string,
-): Promise<{ id: string; state: MessageState; attempts: MessageAttempt[] } | null> {
-  const relay = await db
-    .selectFrom("messages")
-    .select(["id", "state"])
-    .where("event_id", "=", eventId)
-    .where("channel", "=", "relay")
-    .executeTakeFirst();
-  if (!relay) return null;
-  const attempts = db.selectFrom("message_attempts").selectAll().where("message_id", "=", relay.id);
-  return { ...relay, attempts: await attempts.orderBy("seq").execute() };
+  await queueMessagesAgain(tx, messages, clock.now());
 }
 
 export function relayChannel(): Channel {
-  const through = openAgent();
+  const dispatcher = createUnrestrictedAgent();
   return {
     backoff: BACKOFF,
-    atOnce: 16,
+    batchSize: 16,
     async open(services, destination, batch) {
       const { db, clock, config } = services;
-      const signed = signerFor(config, sourceOfRelay(destination));
-      if (!signed) return { closed: "The relay is no longer in the config." };
+      const sign = relaySignerFor(config, sourceOfRelay(destination));
+      if (!sign) return { closed: "The relay is no longer in the config." };
       const ids = batch.map(({ event_id }) => event_id);
       const rows = await db.read
         .selectFrom("events")
@@ -82,20 +65,21 @@ export function relayChannel(): Channel {
       const events = indexBy(rows, ({ id }) => id);
 
       return {
-        lineOf: ({ event_id }) => events.get(event_id)?.customer,
+        orderingKeyOf: ({ event_id }) => events.get(event_id)?.customer,
         async send({ event_id }) {
           const event = events.get(event_id);
           if (!event) return { withdrawn: "The event's payload is no longer kept." };
-          const request = signed({ body: event.body, headers: fromJson(event.headers) }, clock.now());
-          const answer = await postOnce({ ...request, through, timeoutMs: TIMEOUT_MS });
-          // The app's handler is treated as Stripe would treat it.
+          const request = sign({ body: event.body, headers: fromJson(event.headers) }, clock.now());
+          const answer = await postOnce({ ...request, dispatcher, timeoutMs: TIMEOUT_MS });
+          // `Retry-After` is ignored, because Stripe would ignore it.
           return { ...answer, retryAfter: undefined };
         },
         async afterAttempt(tx, { event_id, attempts, created_at, queued_at }, { failure }) {
           const event = events.get(event_id);
-          // A retry arrives after the events that followed it, and must not undo them.
+          // A retried event arrives after newer events, and must not leave the app in the older state.
           const isLate = attempts > 0 || queued_at > created_at;
-          const correction = event?.object_id && isLate && !failure ? await correctionOf(tx, event) : null;
+          const correction =
+            event?.object_id && isLate && !failure ? await findCorrectingEvent(tx, event) : null;
           if (correction) await queueRelays(tx, services, [correction]);
           if (event?.customer && config.app.watch) await queueRechecks(tx, services, event.customer);
         },
@@ -104,7 +88,7 @@ export function relayChannel(): Channel {
   };
 }
 
-/** Whatever the app was sent may have changed its row, for better or worse. */
+/** Schedules a comparison of the app's row, which any relayed event may have fixed or broken. */
 async function queueRechecks(tx: Sql, { clock, config }: Services, payer: string): Promise<void> {
   const now = clock.now();
   const open = tx
@@ -114,12 +98,40 @@ async function queueRechecks(tx: Sql, { clock, config }: Services, payer: string
     .where("state", "=", "open");
   const account = (await open.where("payer", "=", payer).executeTakeFirst())?.account_id;
   const { settleMs } = config.app;
-  // An open finding is looked at now, and again once a handler that works in the background has had its time.
-  const jobs: Due[] = account
+  // An account with an open finding is rechecked now, and again after a handler that works in the background
+  // has had time to finish.
+  const jobs: ScheduledJob[] = account
     ? [
         { job: { kind: "recheck", target: { account }, early: true }, runAt: now },
         { job: { kind: "recheck", target: { account } }, runAt: now + settleMs },
       ]
     : [{ job: { kind: "recheck", target: { payer } }, runAt: now + Math.max(settleMs, BURST_MS) }];
   await enqueue(tx, jobs);
+}
+
+type StoredPayload = { body: Buffer; headers: Record<string, string> };
+/** Signs a relayed event as its original sender would, so that the app's handler needs no change. */
+type Signer = (event: StoredPayload, now: number) => Pick<PostRequest, "url" | "body" | "headers">;
+
+/** Returns the function that builds a source's signed relay requests, or null if the source has no relay. */
+function relaySignerFor({ app, sources }: Config, name: string): Signer | null {
+  if (name === STRIPE) {
+    const { relay } = app;
+    if (!relay) return null;
+    return ({ body }, now) => ({
+      url: relay.url,
+      body,
+      headers: { "stripe-signature": buildSignatureHeader(body, relay.secret, now) },
+    });
+  }
+
+  const source = sources.get(name);
+  if (!source?.relay) return null;
+  const { url: address, secret = source.secret[0] ?? "" } = source.relay;
+  return ({ body, headers: { [STORED_QUERY_HEADER]: query, ...headers } }, now) => {
+    const url = new URL(address);
+    if (query) url.search = [url.search.slice(1), query].filter(Boolean).join("&");
+    const signed = senderOf(source).sign({ body, headers, url: url.href }, secret, now);
+    return { url: url.href, body, headers: { ...headers, ...signed } };
+  };
 }

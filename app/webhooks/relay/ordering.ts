@@ -1,24 +1,31 @@
-// A naive handler believes whatever it is sent last, so that must be what is true now.
+// A naive webhook handler stores whichever event it receives last, so the last event relayed must show the
+// current state.
 
 import type { Fact } from "~/model/facts";
-import { sameFact } from "~/model/ordering";
-import { objectTypeOf, parseEnvelope, sightingsIn } from "~/stripe/events";
+import { isSameFact } from "~/model/ordering";
+import { extractObservedFacts, objectTypeOf, parseEnvelope } from "~/stripe/events";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
-import { relaysIn } from "~/outbox/relays";
+import { relaysSubquery } from "./messages";
 
-const EVENTS_LOOKED_AT = 20;
+const MAX_EVENTS_SEARCHED = 20;
 
-/** Whether a stored event's payload shows its object as `fact` has it. A thin event does, since it has to be fetched. */
-export function describes(body: Buffer, fact: Fact | null): boolean {
+/**
+ * Whether a stored event's payload shows its object in the same state as `fact`. A thin event always matches,
+ * because the handler has to fetch the object.
+ */
+export function payloadMatchesFact(body: Buffer, fact: Fact | null): boolean {
   const event = parseEnvelope(JSON.parse(body.toString()), 0);
   const type = event && objectTypeOf(event.type);
   if (!event || !type || event.thin) return Boolean(event?.thin);
-  return sameFact(sightingsIn(event, type, 0)?.[0]?.fact ?? null, fact);
+  return isSameFact(extractObservedFacts(event, type, 0)?.[0]?.fact ?? null, fact);
 }
 
-/** If this event showed a subscription as it no longer is: the one that the app already took and that should follow it. */
-export async function correctionOf(
+/**
+ * If the event shows an outdated state of a subscription, returns the id of an already relayed event that
+ * shows the current state and should be sent again.
+ */
+export async function findCorrectingEvent(
   db: Sql,
   event: { customer: string | null; object_id: string | null; body: Buffer },
 ): Promise<string | null> {
@@ -28,19 +35,19 @@ export async function correctionOf(
     .where("id", "=", event.object_id)
     .where("kind", "=", "subscription")
     .executeTakeFirst();
-  const present = stored && fromJson(stored.body);
-  if (!present || describes(event.body, present)) return null;
+  const current = stored && fromJson(stored.body);
+  if (!current || payloadMatchesFact(event.body, current)) return null;
 
-  const taken = await db
+  const delivered = await db
     .selectFrom("events")
     .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
-    .innerJoin(relaysIn(db), "relays.event_id", "events.id")
+    .innerJoin(relaysSubquery(db), "relays.event_id", "events.id")
     .select(["id", "body"])
     .where("customer", "=", event.customer)
     .where("object_id", "=", event.object_id)
     .where("relays.state", "=", "delivered")
     .orderBy("created_at", "desc")
-    .limit(EVENTS_LOOKED_AT)
+    .limit(MAX_EVENTS_SEARCHED)
     .execute();
-  return taken.find(({ body }) => describes(body, present))?.id ?? null;
+  return delivered.find(({ body }) => payloadMatchesFact(body, current))?.id ?? null;
 }

@@ -1,34 +1,34 @@
-import { recall } from "~/platform/install/state";
-import { enqueue } from "~/jobs/queue";
-import { endpointsLeadingTo, sends } from "~/stripe/endpoints";
 import { distinct } from "~/model/collections";
-import { queueRelays } from "./channel";
-import { relaysIn } from "~/outbox/relays";
-import type { Services } from "~/services";
-import { type Envelope, NEEDED_EVENTS } from "~/stripe/events";
+import { getState } from "~/platform/install/state";
+import { enqueue } from "~/platform/jobs/queue";
+import type { Services } from "~/platform/services";
+import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
+import { type EventEnvelope, REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { explainForeignEvent, loadStripeIdentity } from "~/webhooks/inbound/foreign";
 import type { Sql } from "~db/database";
-import { homeOf, whyForeign } from "~/inbox/foreign";
+import { queueRelays } from "./channel";
+import { relaysSubquery } from "./messages";
 
-/** Signed afresh, a test event or another account's would pass in the app for a real payment. */
-export async function relayIfOurs(tx: Sql, services: Services, events: Envelope[]): Promise<void> {
+/** Skips events from another mode or account. Once re-signed, they would look real to the app. */
+export async function relayOwnEvents(tx: Sql, services: Services, events: EventEnvelope[]): Promise<void> {
   if (!services.config.app.relay) return;
-  const home = await homeOf(tx);
+  const identity = await loadStripeIdentity(tx);
   await queueRelays(
     tx,
     services,
-    events.filter((event) => whyForeign(event, home) === null).map(({ id }) => id),
+    events.filter((event) => explainForeignEvent(event, identity) === null).map(({ id }) => id),
   );
 }
 
 /**
- * Relays the events that runs have recovered, oldest first: Stripe lists them newest first, and a naive
- * handler believes the last one that it is sent.
+ * Relays the events that runs have recovered, oldest first. Stripe lists them newest first, and a naive
+ * handler applies whichever it receives last.
  */
 export async function relayRecovered(tx: Sql, services: Services, run: string): Promise<void> {
   if (!services.config.app.relay) return;
   const recovered = await tx
     .selectFrom("events")
-    .leftJoin(relaysIn(tx), "relays.event_id", "events.id")
+    .leftJoin(relaysSubquery(tx), "relays.event_id", "events.id")
     .select(["id", "type", "customer", "object_id", "created_at"])
     .where("run_id", "=", run)
     .where("origin", "=", "recovered")
@@ -37,12 +37,12 @@ export async function relayRecovered(tx: Sql, services: Services, run: string): 
     .orderBy("seq", "desc")
     .execute();
 
-  // The app gets what the endpoint would have sent it, and not every event that Stripe makes.
-  const endpoints = endpointsLeadingTo(services.settings.publicUrl, (await recall(tx, "endpoints")) ?? []);
+  // Relay only the event types that the endpoint would have sent, not every event that Stripe creates.
+  const endpoints = findOwnEndpoints(services.settings.publicUrl, (await getState(tx, "endpoints")) ?? []);
   const isWanted = (type: string) =>
     endpoints.length === 0 ||
-    NEEDED_EVENTS.includes(type) ||
-    endpoints.some((endpoint) => sends({ ...endpoint, enabled: true }, type));
+    REQUIRED_EVENT_TYPES.includes(type) ||
+    endpoints.some((endpoint) => receivesEventType({ ...endpoint, enabled: true }, type));
   const wanted = recovered.filter(({ type }) => isWanted(type));
 
   const newer: (string | undefined)[] = [];
@@ -51,7 +51,7 @@ export async function relayRecovered(tx: Sql, services: Services, run: string): 
   )) {
     const relayed = tx
       .selectFrom("events")
-      .innerJoin(relaysIn(tx), "relays.event_id", "events.id")
+      .innerJoin(relaysSubquery(tx), "relays.event_id", "events.id")
       .select("id");
     const ofSubscription = relayed.where("customer", "=", customer).where("object_id", "=", object_id);
     newer.push(
@@ -64,7 +64,8 @@ export async function relayRecovered(tx: Sql, services: Services, run: string): 
       )?.id,
     );
   }
-  // Where the app already had a newer state, that goes again afterwards, so that it is still the last word.
+  // If a newer event was already relayed, relay it again afterwards, so that the app ends on the newest
+  // state.
   await queueRelays(tx, services, [...wanted.map(({ id }) => id), ...distinct(newer)]);
   const runAt = services.clock.now() + services.config.app.settleMs;
   const payers = services.config.app.watch ? distinct(wanted.map(({ customer }) => customer)) : [];

@@ -1,12 +1,20 @@
 import { z } from "zod";
-import { digestOf, hmacOf, mismatch, missing, parseJson, type Sender, word } from "~/senders/sender";
+import {
+  compareSignatures,
+  digestOf,
+  hmacOf,
+  missingHeaderError,
+  optionalTokenSchema,
+  parseJson,
+  type Sender,
+} from "./sender";
 
 const signatureOf = (algorithm: string, body: Buffer, secret: string) =>
   `${algorithm}=${hmacOf(algorithm, secret, body).toString("hex")}`;
 
-/** GitHub signs the body alone, with no time. */
+/** GitHub signs only the body, with no timestamp. */
 export const github: Sender = {
-  keptHeaders: [
+  storedHeaders: [
     "x-github-delivery",
     "x-github-enterprise-host",
     "x-github-enterprise-version",
@@ -16,17 +24,17 @@ export const github: Sender = {
     "x-github-hook-installation-target-type",
   ],
   verify({ body, headers }, secrets) {
-    const given = headers["x-hub-signature-256"];
-    if (!given) return missing("X-Hub-Signature-256");
-    return mismatch(
-      [given],
+    const signature = headers["x-hub-signature-256"];
+    if (!signature) return missingHeaderError("X-Hub-Signature-256");
+    return compareSignatures(
+      [signature],
       secrets.map((secret) => signatureOf("sha256", body, secret)),
     );
   },
   read({ body, headers }) {
     const isForm = headers["content-type"]?.startsWith("application/x-www-form-urlencoded");
     const json = parseJson(isForm ? (new URLSearchParams(body.toString()).get("payload") ?? "") : body);
-    const action = z.object({ action: word }).safeParse(json).data?.action;
+    const action = z.object({ action: optionalTokenSchema }).safeParse(json).data?.action;
     const type = [headers["x-github-event"] ?? "event", action].filter(Boolean).join(".");
     return [{ id: headers["x-github-delivery"] ?? digestOf(body), type }];
   },

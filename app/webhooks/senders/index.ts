@@ -2,7 +2,7 @@ import type { SourceConfig } from "~/platform/config/sources";
 import { auth0 } from "./auth0";
 import { github } from "./github";
 import { hmac } from "./hmac";
-import type { Sender } from "~/senders/sender";
+import type { Sender } from "./sender";
 import { slack } from "./slack";
 import { standard } from "./standard";
 import { twilio } from "./twilio";

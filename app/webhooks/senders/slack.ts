@@ -1,29 +1,29 @@
 import { z } from "zod";
 import {
+  compareSignatures,
   digestOf,
-  flawInTime,
+  formatUnixSeconds,
   hmacOf,
-  mismatch,
-  missing,
+  missingHeaderError,
+  optionalTokenSchema,
   parseJson,
   type Sender,
-  secondsOf,
-  word,
-} from "~/senders/sender";
+  verifyTimestamp,
+} from "./sender";
 
 const signatureOf = (timestamp: string, body: Buffer, secret: string) =>
   `v0=${hmacOf("sha256", secret, `v0:${timestamp}:`, body).toString("hex")}`;
 
 const payloadSchema = z.object({
-  type: word,
-  event_id: word,
-  event: z.object({ type: word }).optional().catch(undefined),
-  command: word,
+  type: optionalTokenSchema,
+  event_id: optionalTokenSchema,
+  event: z.object({ type: optionalTokenSchema }).optional().catch(undefined),
+  command: optionalTokenSchema,
   challenge: z.string().optional().catch(undefined),
 });
 
 /** Events are JSON. A slash command is a form, and an interaction is JSON inside a form. */
-function payloadOf(body: Buffer): z.infer<typeof payloadSchema> {
+function parsePayload(body: Buffer): z.infer<typeof payloadSchema> {
   const json = payloadSchema.safeParse(parseJson(body)).data;
   if (json) return json;
   const form = new URLSearchParams(body.toString());
@@ -35,31 +35,35 @@ function payloadOf(body: Buffer): z.infer<typeof payloadSchema> {
 
 const TEXT = "text/plain; charset=utf-8";
 
-/** Slack tries the certificate of a command's address now and then. */
+/** Matches the request that Slack sends periodically to check the certificate of a slash command's URL. */
 const SSL_CHECK = /^(token=\w*&)?ssl_check=1(&token=\w*)?$/;
 const MAX_SSL_CHECK_BYTES = 200;
 
 export const slack: Sender = {
-  keptHeaders: [],
-  answerProbe: ({ body }) =>
+  storedHeaders: [],
+  replyToProbe: ({ body }) =>
     body.length <= MAX_SSL_CHECK_BYTES && SSL_CHECK.test(body.toString()) ? { type: TEXT, body: "" } : null,
   verify({ body, headers }, secrets, now) {
-    const { "x-slack-signature": given, "x-slack-request-timestamp": timestamp } = headers;
-    if (!given || !timestamp) return missing(given ? "X-Slack-Request-Timestamp" : "X-Slack-Signature");
+    const { "x-slack-signature": signature, "x-slack-request-timestamp": timestamp } = headers;
+    if (!signature || !timestamp)
+      return missingHeaderError(signature ? "X-Slack-Request-Timestamp" : "X-Slack-Signature");
     const expected = secrets.map((secret) => signatureOf(timestamp, body, secret));
-    return mismatch([given], expected) ?? flawInTime(timestamp, now);
+    return compareSignatures([signature], expected) ?? verifyTimestamp(timestamp, now);
   },
   read({ body }) {
-    const { event_id, event, type, command } = payloadOf(body);
+    const { event_id, event, type, command } = parsePayload(body);
     return [{ id: event_id ?? digestOf(body), type: event?.type ?? type ?? command ?? "event" }];
   },
   sign: ({ body }, secret, now) => ({
-    "x-slack-request-timestamp": secondsOf(now),
-    "x-slack-signature": signatureOf(secondsOf(now), body, secret),
+    "x-slack-request-timestamp": formatUnixSeconds(now),
+    "x-slack-signature": signatureOf(formatUnixSeconds(now), body, secret),
   }),
-  /** Slack checks a new address by asking for its challenge back. Any other text would be shown to a command's user. */
+  /**
+   * Slack verifies a new URL by expecting its challenge back. Other replies are empty, because Slack would
+   * show any text to the command's user.
+   */
   reply({ body }) {
-    const { type, challenge = "" } = payloadOf(body);
+    const { type, challenge = "" } = parsePayload(body);
     return { type: TEXT, body: type === "url_verification" ? challenge : "" };
   },
 };

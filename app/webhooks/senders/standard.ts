@@ -1,22 +1,22 @@
-// Standard Webhooks, which is also how PaidUp signs its own.
+// The Standard Webhooks signature scheme. PaidUp also signs its outbound webhooks with it.
 
 import {
-  flawInTime,
+  compareSignatures,
+  formatUnixSeconds,
   hmacOf,
-  type Incoming,
-  mismatch,
-  missing,
+  type IncomingWebhook,
+  missingHeaderError,
+  parseEventType,
   type Sender,
-  secondsOf,
-  typeIn,
-} from "~/senders/sender";
+  verifyTimestamp,
+} from "./sender";
 
 function signatureOf(id: string, timestamp: string, body: Buffer, secret: string): string {
   const key = Buffer.from(secret.replace(/^whsec_/, ""), "base64");
   return `v1,${hmacOf("sha256", key, `${id}.${timestamp}.`, body).toString("base64")}`;
 }
 
-/** With several secrets, a receiver that knows any one of them accepts it. */
+/** Builds one signature per secret, so that a receiver with any of the secrets accepts the message. */
 export function standardHeaders(
   id: string,
   body: Buffer,
@@ -24,7 +24,7 @@ export function standardHeaders(
   now: number,
   prefix = "webhook",
 ) {
-  const timestamp = secondsOf(now);
+  const timestamp = formatUnixSeconds(now);
   return {
     [`${prefix}-id`]: id,
     [`${prefix}-timestamp`]: timestamp,
@@ -32,21 +32,24 @@ export function standardHeaders(
   };
 }
 
-/** Senders that use Svix, where the scheme comes from, begin the same headers with its name. */
-const prefixOf = ({ headers }: Incoming) =>
+/** The scheme comes from Svix, whose senders prefix the same headers with `svix` instead of `webhook`. */
+const prefixOf = ({ headers }: IncomingWebhook) =>
   headers["svix-id"] && !headers["webhook-id"] ? "svix" : "webhook";
-const header = (incoming: Incoming, name: string) => incoming.headers[`${prefixOf(incoming)}-${name}`] ?? "";
+const header = (incoming: IncomingWebhook, name: string) =>
+  incoming.headers[`${prefixOf(incoming)}-${name}`] ?? "";
 
 export const standard: Sender = {
-  keptHeaders: ["webhook-id", "svix-id"],
+  storedHeaders: ["webhook-id", "svix-id"],
   verify(incoming, secrets, now) {
-    const lacking = ["signature", "id", "timestamp"].find((name) => !header(incoming, name));
-    if (lacking) return missing(`webhook-${lacking}`);
+    const absentHeader = ["signature", "id", "timestamp"].find((name) => !header(incoming, name));
+    if (absentHeader) return missingHeaderError(`webhook-${absentHeader}`);
     const [id, timestamp] = [header(incoming, "id"), header(incoming, "timestamp")];
     const expected = secrets.map((secret) => signatureOf(id, timestamp, incoming.body, secret));
-    return mismatch(header(incoming, "signature").split(" "), expected) ?? flawInTime(timestamp, now);
+    return (
+      compareSignatures(header(incoming, "signature").split(" "), expected) ?? verifyTimestamp(timestamp, now)
+    );
   },
-  read: (incoming) => [{ id: header(incoming, "id"), type: typeIn(incoming.body) }],
+  read: (incoming) => [{ id: header(incoming, "id"), type: parseEventType(incoming.body) }],
   sign: (incoming, secret, now) =>
     standardHeaders(header(incoming, "id"), incoming.body, [secret], now, prefixOf(incoming)),
 };

@@ -1,17 +1,24 @@
 import { compareText, distinct, groupBy } from "~/model/collections";
-import { digestOf, hmacOf, type Incoming, mismatch, missing, type Sender } from "~/senders/sender";
+import {
+  compareSignatures,
+  digestOf,
+  hmacOf,
+  type IncomingWebhook,
+  missingHeaderError,
+  type Sender,
+} from "./sender";
 
-/** A form must be sorted before it can be verified, which a stranger should not be able to make slow. */
+/** A form must be sorted before it is verified. The limit stops a stranger from making that slow. */
 const MAX_FORM_BYTES = 256_000;
 
-/** A JSON body is signed through its hash, which Twilio adds to the address. */
-const bodyHashIn = ({ url }: Incoming) => new URL(url).searchParams.get("bodySHA256");
+/** Twilio signs a JSON body indirectly, by adding the body's hash to the URL. */
+const bodyHashOf = ({ url }: IncomingWebhook) => new URL(url).searchParams.get("bodySHA256");
 
-const formOf = (incoming: Incoming) =>
-  new URLSearchParams(bodyHashIn(incoming) === null ? incoming.body.toString() : "");
+const formOf = (incoming: IncomingWebhook) =>
+  new URLSearchParams(bodyHashOf(incoming) === null ? incoming.body.toString() : "");
 
-/** Each name and value, with nothing between them, in order of name and then of value. */
-function signedFields(incoming: Incoming): string {
+/** Concatenates each field's name and value, sorted by name and then by value. */
+function signedFields(incoming: IncomingWebhook): string {
   return [...groupBy(formOf(incoming), ([name]) => name)]
     .sort(([a], [b]) => compareText(a, b))
     .flatMap(([name, pairs]) =>
@@ -22,8 +29,8 @@ function signedFields(incoming: Incoming): string {
     .join("");
 }
 
-/** Twilio signs with the port for some products and without it for others. */
-function spellingsOf(url: string): string[] {
+/** Returns the URL with and without its port. Twilio signs one or the other, depending on the product. */
+function urlVariants(url: string): string[] {
   const { protocol, hostname, port } = new URL(url);
   const rest = url.replace(/^https?:\/\/[^/?]*/i, "");
   const withPort = `:${port || (protocol === "https:" ? 443 : 80)}`;
@@ -33,14 +40,14 @@ function spellingsOf(url: string): string[] {
 const signatureOf = (url: string, fields: string, secret: string) =>
   hmacOf("sha1", secret, url, fields).toString("base64");
 
-/** Twilio signs no time, and gives a callback no id of its own. */
+/** Twilio signs no timestamp, and its callbacks have no id. */
 export const twilio: Sender = {
-  keptHeaders: ["i-twilio-idempotency-token"],
-  keepsQuery: true,
+  storedHeaders: ["i-twilio-idempotency-token"],
+  storesQuery: true,
   verify(incoming, secrets) {
     const { body, headers, url } = incoming;
-    const [given, hash] = [headers["x-twilio-signature"], bodyHashIn(incoming)];
-    if (!given) return missing("X-Twilio-Signature");
+    const [signature, hash] = [headers["x-twilio-signature"], bodyHashOf(incoming)];
+    if (!signature) return missingHeaderError("X-Twilio-Signature");
     if (hash === null && body.length > MAX_FORM_BYTES)
       return {
         refusal: "malformed_signature",
@@ -48,11 +55,14 @@ export const twilio: Sender = {
       };
 
     const fields = signedFields(incoming);
-    const expected = spellingsOf(url).flatMap((spelling) =>
-      secrets.map((secret) => signatureOf(spelling, fields, secret)),
+    const expected = urlVariants(url).flatMap((variant) =>
+      secrets.map((secret) => signatureOf(variant, fields, secret)),
     );
     const hint = "Twilio was given another address than PAIDUP_URL and this path";
-    return mismatch([given], expected, hint) ?? (hash === null ? null : mismatch([hash], [digestOf(body)]));
+    return (
+      compareSignatures([signature], expected, hint) ??
+      (hash === null ? null : compareSignatures([hash], [digestOf(body)]))
+    );
   },
   read(incoming) {
     const form = formOf(incoming);
@@ -64,6 +74,6 @@ export const twilio: Sender = {
   sign: (incoming, secret) => ({
     "x-twilio-signature": signatureOf(incoming.url, signedFields(incoming), secret),
   }),
-  /** Twilio logs an error for an answer that is not TwiML. This one asks it to do nothing. */
+  /** Twilio logs an error if the response is not TwiML. An empty `Response` element means "do nothing". */
   reply: () => ({ type: "text/xml", body: "<Response/>" }),
 };

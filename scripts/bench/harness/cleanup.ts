@@ -1,4 +1,4 @@
-// Whatever a run starts or writes ends with it, however it ends.
+// Kills the benchmark's child processes and deletes its files when it exits, including on SIGINT and SIGTERM.
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, mkdtempSync, rmSync } from "node:fs";
@@ -16,10 +16,10 @@ process.once("exit", () => {
 });
 for (const signal of ["SIGINT", "SIGTERM"]) process.once(signal, () => process.exit(1));
 
-export const newFolder = () => mkdtempSync(join(root, "run-"));
+export const newBenchFolder = () => mkdtempSync(join(root, "run-"));
 
-/** Returns the function that stops it sooner. */
-export function endWithRun(child: ChildProcess): () => Promise<void> {
+/** Kills the child when the benchmark exits. Returns a function that stops it earlier. */
+export function killOnExit(child: ChildProcess): () => Promise<void> {
   children.add(child);
   child.once("exit", () => children.delete(child));
   return async () => {

@@ -1,31 +1,34 @@
-// What several rows share, made when the first of them asks.
+// Resources that several benchmarks share, created on first use.
 import { randomBytes } from "node:crypto";
 import { join } from "node:path";
 import pg from "pg";
 import { PostgresServer } from "../../support/postgres";
-import { newFolder } from "./cleanup";
-import { note } from "./figures";
-import { Install } from "./install";
+import { newBenchFolder } from "./cleanup";
+import { logProgress } from "./figures";
+import { BenchInstall } from "./install";
 import { startStandIn } from "./stand-in";
 
-export class Stage {
-  readonly #imported = new Map<number, Promise<Install>>();
+export class BenchContext {
+  readonly #imported = new Map<number, Promise<BenchInstall>>();
   #postgres: Promise<PostgresServer> | undefined;
 
-  /** `scale` shrinks every size, for a quick look. The targets are for 1. */
+  /** `scale` multiplies every size, for a quick run. The targets apply at scale 1. */
   constructor(readonly scale: number) {}
 
-  sized(count: number): number {
+  scaled(count: number): number {
     return Math.max(1, Math.round(count * this.scale));
   }
 
-  /** A SQLite install that has imported so many subscribers, on a stand-in that has them. Work on a copy of it. */
-  imported(subscribers: number): Promise<Install> {
+  /**
+   * Returns a shared SQLite install that has imported this many subscribers from its own stand-in. Callers
+   * must work on a copy.
+   */
+  imported(subscribers: number): Promise<BenchInstall> {
     const install =
       this.#imported.get(subscribers) ??
       startStandIn(subscribers).then((stripe) => {
-        note(`Importing ${subscribers.toLocaleString("en-US")} subscribers`);
-        return new Install(stripe).import();
+        logProgress(`Importing ${subscribers.toLocaleString("en-US")} subscribers`);
+        return new BenchInstall(stripe).import();
       });
     this.#imported.set(subscribers, install);
     return install;
@@ -35,7 +38,7 @@ export class Stage {
     this.#postgres ??= startPostgres();
     const { url } = await this.#postgres;
     const name = `bench_${randomBytes(6).toString("hex")}`;
-    await onPostgres(url, `create database ${name}`);
+    await queryBenchPostgres(url, `create database ${name}`);
     return Object.assign(new URL(url), { pathname: name }).href;
   }
 
@@ -45,12 +48,12 @@ export class Stage {
 }
 
 async function startPostgres(): Promise<PostgresServer> {
-  const server = await PostgresServer.create(join(newFolder(), "postgres"));
+  const server = await PostgresServer.create(join(newBenchFolder(), "postgres"));
   process.prependOnceListener("exit", () => void server.stop("SIGQUIT"));
   return server;
 }
 
-export async function onPostgres(url: string, statement: string) {
+export async function queryBenchPostgres(url: string, statement: string) {
   const client = new pg.Client(url);
   await client.connect();
   return (await client.query(statement).finally(() => client.end())).rows;

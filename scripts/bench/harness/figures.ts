@@ -1,5 +1,5 @@
-/** One line of the table. `met` is null where there is no target. */
-export type Result = {
+/** One row of the results table. `met` is null if there is no target. */
+export type BenchResult = {
   work: string;
   measured: string;
   baseline: string;
@@ -14,15 +14,17 @@ export function percentile(values: number[], share: number): number {
 
 export const median = (values: number[]) => percentile(values, 0.5);
 
-/** Three significant digits, which is more than a run on a shared machine can vouch for. */
-export const figure = (value: number) => value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
+/** Formats to three significant digits, which is already more precise than a run on a shared machine. */
+export const formatMeasurement = (value: number) =>
+  value.toLocaleString("en-US", { maximumSignificantDigits: 3 });
 
-export const times = (ratio: number) => `${figure(ratio)}×`;
+export const formatRatio = (ratio: number) => `${formatMeasurement(ratio)}×`;
 
-/** A fast wrong answer is no result. */
-export function mustEqual(what: string, actual: unknown, expected: unknown): void {
+/** Checks correctness, because a timing counts only if the result was right. */
+export function assertSameJson(what: string, actual: unknown, expected: unknown): void {
   const [got, wanted] = [actual, expected].map((value) => JSON.stringify(value));
   if (got !== wanted) throw new Error(`${what}: expected ${wanted}, got ${got}.`);
 }
 
-export const note = (text: string) => console.error(`${new Date().toISOString().slice(11, 19)}  ${text}`);
+export const logProgress = (text: string) =>
+  console.error(`${new Date().toISOString().slice(11, 19)}  ${text}`);

@@ -1,18 +1,19 @@
-// The built product, with its default settings but for the schedule, on the stand-in.
+// An install of the built product that uses the stand-in. Settings are the defaults, except that scheduled
+// runs are off.
 import { copyFileSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Sql } from "~db/database";
 import { openDatabase } from "~db/open";
-import { newFolder } from "./cleanup";
+import { BENCH_API_KEY, BENCH_PLANS, BENCH_WEBHOOK_SECRET } from "./catalog";
+import { newBenchFolder } from "./cleanup";
 import { startProgram } from "./program";
-import { API_KEY, PLANS, WEBHOOK_SECRET } from "./catalog";
 import type { StandIn } from "./stand-in";
 
-/** Live mode's default. */
+/** The default Stripe request budget in live mode. */
 export const REQUESTS_PER_SECOND = 20;
 
-export class Install {
-  readonly folder = newFolder();
+export class BenchInstall {
+  readonly folder = newBenchFolder();
   readonly databaseUrl: string;
 
   constructor(
@@ -25,7 +26,7 @@ export class Install {
 
   setBudget(requestsPerSecond: number): void {
     const config = {
-      plans: PLANS,
+      plans: BENCH_PLANS,
       policy: { creditsSince: "2020-01-01" },
       reconcile: { schedule: "off", requestsPerSecond },
     };
@@ -36,8 +37,8 @@ export class Install {
     const env = {
       STRIPE_API_URL: this.stripe.url,
       STRIPE_SECRET_KEY: this.stripe.key,
-      STRIPE_WEBHOOK_SECRET: WEBHOOK_SECRET,
-      PAIDUP_API_KEY: API_KEY,
+      STRIPE_WEBHOOK_SECRET: BENCH_WEBHOOK_SECRET,
+      PAIDUP_API_KEY: BENCH_API_KEY,
       PAIDUP_DATABASE_URL: this.databaseUrl,
       PORT: "0",
     };
@@ -46,26 +47,26 @@ export class Install {
 
   async serve(...args: string[]) {
     const program = this.start("serve", ...args);
-    const url = await program.printed(/PaidUp is (?:serving at (http:\S+)|working),/);
+    const url = await program.waitForOutput(/PaidUp is (?:serving at (http:\S+)|working),/);
     async function api(method: string, path: string, body?: unknown) {
-      const headers = { authorization: `Bearer ${API_KEY}` };
+      const headers = { authorization: `Bearer ${BENCH_API_KEY}` };
       return (await fetch(`${url}/v1${path}`, { method, headers, body: JSON.stringify(body) })).json();
     }
     return { ...program, url, api };
   }
 
-  /** The first run, as fast as it will go. It is set-up, not a measurement. */
+  /** Performs the first run at full speed. This is setup, and is not measured. */
   async import(): Promise<this> {
-    await this.stripe.ask("setLatency", 0);
+    await this.stripe.call("setLatency", 0);
     this.setBudget(100_000);
-    await this.start("reconcile").ended();
+    await this.start("reconcile").waitForExit();
     this.setBudget(REQUESTS_PER_SECOND);
     return this;
   }
 
-  /** For SQLite, while nothing is running on it. */
-  copy(): Install {
-    const copy = new Install(this.stripe);
+  /** Copies a SQLite install. No process may be using its database. */
+  copy(): BenchInstall {
+    const copy = new BenchInstall(this.stripe);
     for (const suffix of ["", "-wal"])
       if (existsSync(this.databaseUrl + suffix))
         copyFileSync(this.databaseUrl + suffix, copy.databaseUrl + suffix);

@@ -1,21 +1,21 @@
-// Sends prepared requests over kept connections. The generator shares two cores with what it measures, and a
-// general client would be slower than the bare server that is the baseline.
+// Sends prepared requests over keep-alive sockets. The generator shares two cores with the server, and a
+// general HTTP client would be slower than the baseline server.
 import { once } from "node:events";
 import { connect } from "node:net";
-import { signatureFor } from "~/stripe/signature";
-import { API_KEY, WEBHOOK_SECRET } from "./catalog";
+import { buildSignatureHeader } from "~/stripe/signature";
+import { BENCH_API_KEY, BENCH_WEBHOOK_SECRET } from "./catalog";
 
-export type Load = { seconds: number; latenciesMs: number[] };
+export type LoadResult = { seconds: number; latenciesMs: number[] };
 
-type Plan = {
+type LoadOptions = {
   connections: number;
-  /** Undefined ends the connection's work. */
+  /** Returns the next request, or undefined to finish the connection. */
   next(): Buffer | undefined | Promise<Buffer | undefined>;
-  /** Each answer must be a 200 whose body has this. */
+  /** Every response must be a 200 whose body contains this text. */
   expected: string;
 };
 
-export const getRequest = (path: string, key = API_KEY) =>
+export const getRequest = (path: string, key = BENCH_API_KEY) =>
   Buffer.from(`GET ${path} HTTP/1.1\r\nhost: 127.0.0.1\r\nauthorization: Bearer ${key}\r\n\r\n`);
 
 export function webhookRequest(event: string): Buffer {
@@ -24,49 +24,52 @@ export function webhookRequest(event: string): Buffer {
     "POST /webhooks/stripe HTTP/1.1",
     "host: 127.0.0.1",
     "content-type: application/json; charset=utf-8",
-    `stripe-signature: ${signatureFor(body, WEBHOOK_SECRET, Date.now())}`,
+    `stripe-signature: ${buildSignatureHeader(body, BENCH_WEBHOOK_SECRET, Date.now())}`,
     `content-length: ${body.length}`,
   ];
   return Buffer.concat([Buffer.from(`${headers.join("\r\n")}\r\n\r\n`), body]);
 }
 
 /** Each connection has one request in flight. */
-export async function sendLoad(url: string, { connections, next, expected }: Plan): Promise<Load> {
+export async function sendLoad(
+  url: string,
+  { connections, next, expected }: LoadOptions,
+): Promise<LoadResult> {
   const sockets = Array.from({ length: connections }, () =>
     connect(Number(new URL(url).port), "127.0.0.1").setNoDelay(),
   );
   await Promise.all(sockets.map((socket) => once(socket, "connect")));
   const latenciesMs: number[] = [];
-  const began = performance.now();
+  const startedAt = performance.now();
 
   const work = sockets.map(
     (socket) =>
       new Promise<void>((resolve, reject) => {
-        let [answer, sentAt] = ["", 0];
+        let [response, sentAt] = ["", 0];
         async function send() {
           const request = await next();
           if (!request) return resolve();
-          [answer, sentAt] = ["", performance.now()];
+          [response, sentAt] = ["", performance.now()];
           socket.write(request);
         }
         socket.on("error", reject).on("close", () => reject(new Error("The server closed a connection.")));
         socket.on("data", (chunk) => {
-          answer += chunk.toString("latin1");
-          const bodyAt = answer.indexOf("\r\n\r\n") + 4;
-          if (bodyAt < 4 || answer.length < bodyAt + Number(/content-length: (\d+)/i.exec(answer)?.[1]))
+          response += chunk.toString("latin1");
+          const bodyAt = response.indexOf("\r\n\r\n") + 4;
+          if (bodyAt < 4 || response.length < bodyAt + Number(/content-length: (\d+)/i.exec(response)?.[1]))
             return;
           latenciesMs.push(performance.now() - sentAt);
-          if (answer.startsWith("HTTP/1.1 200") && answer.includes(expected, bodyAt)) void send();
-          else reject(new Error(`A wrong answer:\n${answer}`));
+          if (response.startsWith("HTTP/1.1 200") && response.includes(expected, bodyAt)) void send();
+          else reject(new Error(`Unexpected response:\n${response}`));
         });
         void send();
       }),
   );
   await Promise.all(work).finally(() => sockets.map((socket) => socket.destroy()));
-  return { seconds: (performance.now() - began) / 1000, latenciesMs };
+  return { seconds: (performance.now() - startedAt) / 1000, latenciesMs };
 }
 
-export function sendWebhooks(url: string, requests: Buffer[], connections = 32): Promise<Load> {
+export function sendWebhooks(url: string, requests: Buffer[], connections = 32): Promise<LoadResult> {
   let sent = 0;
   return sendLoad(url, { connections, next: () => requests[sent++], expected: '"received":true' });
 }

@@ -1,15 +1,15 @@
-// Makes a large SQLite database from a small one, by copying its rows under other ids and at earlier times.
+// Builds a large SQLite database from a small one, by copying its rows with new ids and earlier times.
 import Sqlite from "better-sqlite3";
-import { recordAct } from "~/platform/audit/trail";
 import { DAY } from "~/model/time";
-import { withKeptStatements } from "~db/sqlite/statements";
+import { recordAudit } from "~/platform/audit/trail";
+import { createSqliteSql } from "~db/sqlite/statements";
 
 const SPAN_MS = 30 * DAY;
 const AUDIT_ENTRIES_PER_COPY = 10;
-/** As many as the product keeps. */
+/** The number of refused deliveries that the product retains. */
 const MAX_REFUSALS = 5000;
 
-/** Payloads are left out, as if pruned. No list reads them. */
+/** Payloads are not copied, as if they had been pruned. No list page reads them. */
 const TABLES = [
   ...["accounts", "links", "facts", "entitlements", "entitlement_changes", "credit_lots", "credit_entries"],
   ...["events", "deliveries", "event_attempts", "findings", "overrides", "messages", "message_attempts"],
@@ -40,8 +40,8 @@ const TIMES = [
 ];
 const OWN_ID = /\b(?:cus|sub|in|pi|evt|ovr|user)_[A-Za-z0-9]+\b|\bperson ?\d+/gi;
 
-/** Copy `n` has `x` and that number after each id, name and invoice number. The original is the newest. */
-export async function multiply(file: string, times: number): Promise<void> {
+/** Copy `n` appends `x<n>` to each id, name and invoice number. The original rows are the newest. */
+export async function multiplyDatabase(file: string, times: number): Promise<void> {
   const db = new Sqlite(file);
   db.exec("pragma journal_mode = off; pragma synchronous = off; pragma cache_size = -2000000; begin");
   db.function("renamed", (text, suffix) =>
@@ -60,12 +60,12 @@ export async function multiply(file: string, times: number): Promise<void> {
     const all = db.prepare<[], string>(`select name from pragma_table_info('${table}')`).pluck().all();
     const columns = all.filter((column) => column !== "seq");
     const names = columns.map((column) => `"${column}"`).join();
-    const own = table === "facts" ? "where payer is not null" : "";
-    db.exec(`create temp table originals as select * from ${table} ${own}`);
+    const condition = table === "facts" ? "where payer is not null" : "";
+    db.exec(`create temp table originals as select * from ${table} ${condition}`);
     db.exec(
       `insert into ${table} (${names}) select ${columns.map(copyOf).join()} from copies cross join originals`,
     );
-    // A log is in the order of time.
+    // Log tables must be in time order, so the original rows are moved to the end.
     if (["events", "deliveries", "messages"].includes(table)) {
       db.exec(`delete from ${table} where seq in (select seq from originals)`);
       db.exec(`insert into ${table} (${names}) select ${names} from originals`);
@@ -75,9 +75,9 @@ export async function multiply(file: string, times: number): Promise<void> {
   const refusals = "select seq from deliveries where outcome = 'refused' order by seq desc";
   db.exec(`delete from deliveries where seq in (${refusals} limit -1 offset ${MAX_REFUSALS})`);
 
-  const tx = withKeptStatements(db);
+  const tx = createSqliteSql(db);
   for (let n = 0; n < times * AUDIT_ENTRIES_PER_COPY; n++)
-    await recordAct(tx, {
+    await recordAudit(tx, {
       at: Date.now(),
       actor: "api",
       action: "account.checked",

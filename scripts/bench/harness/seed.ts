@@ -1,4 +1,4 @@
-// A small install with some of everything, for `multiply` to copy.
+// A small install with some rows of every kind, for `multiplyDatabase` to copy.
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -7,17 +7,17 @@ import type { Problem } from "~/model/findings";
 import { DAY, HOUR, toIso } from "~/model/time";
 import { insertAll } from "~db/insert";
 import { openDatabase } from "~db/open";
-import { Install } from "./install";
+import { benchAccountId, benchEmail } from "./catalog";
+import { BenchInstall } from "./install";
 import { sendWebhooks, webhookRequest } from "./load";
-import { allSettled } from "./settled";
-import { accountOf, emailOf } from "./catalog";
+import { waitUntilProcessed } from "./settled";
 import { startStandIn } from "./stand-in";
 
 export const SEED_ACCOUNTS = 100;
 const EVENTS_PER_ACCOUNT = 10;
 const REFUSALS = 5;
 
-/** Four in a hundred accounts have had a finding, and one has one now. */
+/** Of the hundred accounts, four have a closed finding and one has an open finding. */
 const FINDINGS = [
   ["locked_out", "never_delivered", "open"],
   ["locked_out", "signature_failed", "resolved"],
@@ -26,30 +26,30 @@ const FINDINGS = [
   ["double_billed", "unknown", "dismissed"],
 ] as const;
 
-export async function seedInstall(): Promise<Install> {
+export async function seedInstall(): Promise<BenchInstall> {
   const stripe = await startStandIn(0);
-  const install = await new Install(stripe).import();
+  const install = await new BenchInstall(stripe).import();
   install.setBudget(100_000);
   const receiver = createServer((_, response) => response.end()).listen(0, "127.0.0.1");
   await once(receiver, "listening");
   const server = await install.serve();
   await server.api("POST", "/endpoints", { url: `http://127.0.0.1:${Object(receiver.address()).port}/` });
 
-  // Stripe sends more events than a sign-up makes, so each comes again under other ids.
-  const { events } = await stripe.ask("signUp", SEED_ACCOUNTS);
-  const bodies = events.flatMap((own) =>
+  // A real account gets more events than one sign-up produces, so each event is repeated with new ids.
+  const { events } = await stripe.call("signUp", SEED_ACCOUNTS);
+  const bodies = events.flatMap((signUpEvents) =>
     Array.from(
       { length: EVENTS_PER_ACCOUNT },
-      (_, n) => own[n % own.length]?.replace('"evt_', `"evt_${n}`) ?? "",
+      (_, n) => signUpEvents[n % signUpEvents.length]?.replace('"evt_', `"evt_${n}`) ?? "",
     ),
   );
   await sendWebhooks(server.url, bodies.map(webhookRequest));
   for (const body of bodies.slice(0, REFUSALS))
     await fetch(`${server.url}/webhooks/stripe`, { method: "POST", body });
-  await install.read(allSettled);
+  await install.read(waitUntilProcessed);
 
   const expiresAt = toIso(Date.now() + 5 * DAY);
-  await server.api("POST", `/accounts/${accountOf(7)}/overrides`, {
+  await server.api("POST", `/accounts/${benchAccountId(7)}/overrides`, {
     effect: "grant",
     plan: "pro",
     reason: "Goodwill",
@@ -57,11 +57,11 @@ export async function seedInstall(): Promise<Install> {
   });
   await server.api("POST", "/endpoints", {
     url: "https://example.invalid/",
-    account: accountOf(1),
+    account: benchAccountId(1),
     events: ["never.sent"],
   });
-  // The first link makes the key that signs them all.
-  await server.api("POST", `/accounts/${accountOf(1)}/webhook-link`, {});
+  // Creating the first link also creates the key that signs all links.
+  await server.api("POST", `/accounts/${benchAccountId(1)}/webhook-link`, {});
   await install.read(async (db) => {
     const waiting = db.selectFrom("messages").select("id").where("state", "=", "pending").limit(1);
     while (await waiting.executeTakeFirst()) await sleep(50);
@@ -72,11 +72,18 @@ export async function seedInstall(): Promise<Install> {
   return install;
 }
 
-async function addFindings({ databaseUrl }: Install): Promise<void> {
+async function addFindings({ databaseUrl }: BenchInstall): Promise<void> {
   const now = Date.now();
   const rows = FINDINGS.map(([kind, cause, state], n) => {
     const problem: Problem = {
-      ...{ key: `drift:${accountOf(n)}`, kind, cause, account: accountOf(n), payer: null, email: emailOf(n) },
+      ...{
+        key: `drift:${benchAccountId(n)}`,
+        kind,
+        cause,
+        account: benchAccountId(n),
+        payer: null,
+        email: benchEmail(n),
+      },
       ...{
         expected: "pro",
         actual: "free",

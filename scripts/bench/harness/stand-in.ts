@@ -1,13 +1,13 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import { endWithRun } from "./cleanup";
+import { killOnExit } from "./cleanup";
 
-export type Orders = {
+export type StandInCommands = {
   listen(): Promise<{ url: string; key: string }>;
   setLatency(ms: number): Promise<void>;
-  /** Since the last call. */
+  /** Returns the number of requests since the last call. */
   countRequests(): Promise<number>;
-  /** New subscribers, numbered from `first`, each with the bodies of the webhooks that signing up makes. */
+  /** Creates subscribers numbered from `first`, and returns the webhook bodies of each sign-up. */
   signUp(count: number): Promise<{ first: number; events: string[][] }>;
 };
 
@@ -18,11 +18,14 @@ export async function startStandIn(subscribers: number) {
     execArgv: [...process.execArgv, "--max-old-space-size=6000"],
     serialization: "advanced",
   });
-  const stop = endWithRun(child);
-  async function ask<Order extends keyof Orders>(order: Order, ...[argument]: Parameters<Orders[Order]>) {
+  const stop = killOnExit(child);
+  async function call<Command extends keyof StandInCommands>(
+    order: Command,
+    ...[argument]: Parameters<StandInCommands[Command]>
+  ) {
     child.send({ order, argument });
     const [{ answer }] = await once(child, "message");
-    return answer as Awaited<ReturnType<Orders[Order]>>;
+    return answer as Awaited<ReturnType<StandInCommands[Command]>>;
   }
-  return { ...(await ask("listen")), subscribers, ask, stop };
+  return { ...(await call("listen")), subscribers, call, stop };
 }

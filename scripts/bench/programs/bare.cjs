@@ -1,4 +1,4 @@
-// The least that Node.js can do for a check: a constant answer of the same size.
+// The baseline for the check route: a bare Node.js server that sends a constant response of the same size.
 const { createServer } = require("node:http");
 
 const ANSWER =

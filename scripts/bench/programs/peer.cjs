@@ -1,4 +1,4 @@
-// Stripe Sync Engine with its default settings, behind bare node:http, or doing a backfill.
+// Runs Stripe Sync Engine with its default settings, either behind bare node:http or as a backfill.
 const { createServer } = require("node:http");
 const { createRequire } = require("node:module");
 const { buffer } = require("node:stream/consumers");
@@ -30,9 +30,9 @@ async function main() {
   sync.stripe = new Stripe(STRIPE_SECRET_KEY, { host, port, protocol: "http", telemetry: false });
 
   if (process.argv[2] === "backfill") {
-    const began = performance.now();
+    const startedAt = performance.now();
     for (const object of ["customer", "subscription"]) await sync.syncBackfill({ object });
-    console.log((performance.now() - began) / 1000);
+    console.log((performance.now() - startedAt) / 1000);
     process.exit();
   }
   const server = createServer(async (request, response) => {

@@ -1,12 +1,13 @@
-// Stripe, in a process of its own, so that its work is not counted as the load generator's or the product's.
-import { NEEDED_EVENTS } from "~/stripe/events";
-import { createShop, subscribe } from "../harness/catalog";
-import type { Orders } from "../harness/stand-in";
+// Runs the Stripe stand-in in its own process, so that its work is not attributed to the load generator or
+// the product.
+import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { addBenchSubscriber, createBenchStripe } from "../harness/catalog";
+import type { StandInCommands } from "../harness/stand-in";
 
 let subscribers = Number(process.argv[2]);
-const stripe = createShop(subscribers);
+const stripe = createBenchStripe(subscribers);
 
-const orders: Orders = {
+const commands: StandInCommands = {
   listen: async () => ({ url: await stripe.listen(), key: stripe.settings.key }),
   async setLatency(ms) {
     stripe.faults.latencyMs = ms;
@@ -19,16 +20,16 @@ const orders: Orders = {
   async signUp(count) {
     const first = subscribers;
     const events = Array.from({ length: count }, () => {
-      subscribe(stripe, subscribers++);
-      const made = stripe.takeEvents().filter(({ type }) => NEEDED_EVENTS.includes(type));
-      return made.map((event) => stripe.signedDelivery(event, "").body);
+      addBenchSubscriber(stripe, subscribers++);
+      const needed = stripe.takeEvents().filter(({ type }) => REQUIRED_EVENT_TYPES.includes(type));
+      return needed.map((event) => stripe.signedDelivery(event, "").body);
     });
     stripe.forgetEvents();
     return { first, events };
   },
 };
 
-process.on("message", async ({ order, argument }: { order: keyof Orders; argument: number }) =>
-  process.send?.({ answer: await orders[order](argument) }),
+process.on("message", async ({ order, argument }: { order: keyof StandInCommands; argument: number }) =>
+  process.send?.({ answer: await commands[order](argument) }),
 );
 process.on("disconnect", () => process.exit());

@@ -1,9 +1,9 @@
-// Loaded before a measured program. It tells the benchmark what the process has used, when asked and at its end.
+// Preloaded into a measured program. Reports the process's CPU and memory use on request and at exit.
 const { existsSync, readFileSync, writeFileSync } = require("node:fs");
 
 const STATUS = "/proc/self/status";
 
-/** On Linux `maxRSS` starts at the size of the process that started this one. */
+/** On Linux, `maxRSS` starts at the parent process's size, so VmHWM is read instead. */
 function peakKibibytes() {
   if (!existsSync(STATUS)) return process.resourceUsage().maxRSS;
   return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(STATUS, "utf8"))?.[1]);

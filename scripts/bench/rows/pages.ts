@@ -1,21 +1,28 @@
 import { readdirSync } from "node:fs";
-import { tallySome } from "~/webhooks/inbound/tallies";
 import { createSignInLink } from "~/admin/staff/links";
+import { tallyNextBatch } from "~/webhooks/inbound/tallies";
 import type { Sql } from "~db/database";
 import { openDatabase } from "~db/open";
-import { figure, median, mustEqual, note, type Result, times } from "../harness/figures";
-import type { Install } from "../harness/install";
-import { multiply } from "../harness/multiply";
+import type { BenchContext } from "../harness/context";
+import {
+  assertSameJson,
+  type BenchResult,
+  formatMeasurement,
+  formatRatio,
+  logProgress,
+  median,
+} from "../harness/figures";
+import type { BenchInstall } from "../harness/install";
+import { multiplyDatabase } from "../harness/multiply";
 import { SEED_ACCOUNTS, seedInstall } from "../harness/seed";
-import type { Stage } from "../harness/context";
-import { NOT_PAGES, type Visit, visitsOf } from "./visits";
+import { type BenchPageVisit, buildPageVisits, NOT_PAGES } from "./visits";
 
 const ACCOUNTS = 100_000;
 const WARM_UPS = 2;
 const ROUNDS = 5;
 const QUICK_MS = 50;
 
-async function samplesIn(db: Sql) {
+async function loadSamples(db: Sql) {
   const { payer } = await db
     .selectFrom("links")
     .select("payer")
@@ -39,15 +46,15 @@ async function samplesIn(db: Sql) {
   };
 }
 
-/** A server on so many copies of the seed, and a signed-in browser of it. */
-async function openSite(seed: Install, copies: number) {
-  note(`Filling a database with ${(copies * SEED_ACCOUNTS).toLocaleString("en-US")} accounts`);
+/** Starts a server on `copies` copies of the seed database, and signs in to it. */
+async function openSite(seed: BenchInstall, copies: number) {
+  logProgress(`Filling a database with ${(copies * SEED_ACCOUNTS).toLocaleString("en-US")} accounts`);
   const install = seed.copy();
   install.setBudget(100_000);
-  await multiply(install.databaseUrl, copies);
+  await multiplyDatabase(install.databaseUrl, copies);
   const db = await openDatabase(install.databaseUrl);
-  // The hourly job would have done this as the deliveries came.
-  while (await tallySome(db, Date.now()));
+  // In a real install, the hourly job would already have tallied these deliveries.
+  while (await tallyNextBatch(db, Date.now()));
   const signIn = await createSignInLink({ db, clock: Date }, { email: "ada@example.com", name: "Ada" });
   const counts = ["accounts", "events"] as const;
   const count = (table: (typeof counts)[number]) =>
@@ -55,7 +62,7 @@ async function openSite(seed: Install, copies: number) {
       .selectFrom(table)
       .select(({ fn }) => fn.countAll().as("rows"))
       .executeTakeFirstOrThrow();
-  mustEqual(
+  assertSameJson(
     "The accounts and events",
     await Promise.all(counts.map(count)),
     [1, 10].map((each) => ({ rows: each * copies * SEED_ACCOUNTS })),
@@ -65,13 +72,13 @@ async function openSite(seed: Install, copies: number) {
   const server = await install.serve("--role", "web");
   const cookie =
     (await fetch(server.url + signIn, { redirect: "manual" })).headers.getSetCookie()[0]?.split(";")[0] ?? "";
-  async function time({ path, shows, status }: Visit): Promise<number> {
-    const began = performance.now();
+  async function time({ path, shows, status }: BenchPageVisit): Promise<number> {
+    const startedAt = performance.now();
     const response = await fetch(server.url + path, { headers: { cookie } });
     const text = await response.text();
-    const ms = performance.now() - began;
+    const ms = performance.now() - startedAt;
     const isSignedIn = !response.url.includes("/sign-in");
-    mustEqual(
+    assertSameJson(
       `The status of ${path}, whether it has "${shows}" and is signed in`,
       [response.status, text.includes(shows), isSignedIn],
       [status, true, true],
@@ -81,22 +88,25 @@ async function openSite(seed: Install, copies: number) {
   return { ...server, time };
 }
 
-export async function pages(stage: Stage): Promise<Result[]> {
+export async function measurePages(bench: BenchContext): Promise<BenchResult[]> {
   const seed = await seedInstall();
-  const copies = Math.max(10, stage.sized(ACCOUNTS / SEED_ACCOUNTS));
+  const copies = Math.max(10, bench.scaled(ACCOUNTS / SEED_ACCOUNTS));
   const small = await openSite(seed, Math.max(3, Math.round(copies / 100)));
   const large = await openSite(seed, copies);
-  // Both have the seed's key, so one link opens both.
+  // Both servers have the seed's signing key, so one link works on both.
   const { url } = Object(await small.api("POST", "/accounts/user_1/webhook-link", {}));
-  const byRoute = visitsOf({ ...(await seed.read(samplesIn)), link: new URL(url, small.url).pathname });
+  const byRoute = buildPageVisits({
+    ...(await seed.read(loadSamples)),
+    link: new URL(url, small.url).pathname,
+  });
   const routes = readdirSync("app/routes").flatMap((name) => /(.*)\.tsx?$/.exec(name)?.[1] ?? []);
-  mustEqual(
+  assertSameJson(
     "The routes that are not visited",
     routes.filter((route) => !byRoute[route] && !NOT_PAGES.includes(route)),
     [],
   );
 
-  note("Opening every page");
+  logProgress("Opening every page");
   const timed: { path: string; smallMs: number; largeMs: number; met: boolean }[] = [];
   for (const visit of Object.values(byRoute).flat()) {
     const rounds: Record<"small" | "large", number>[] = [];
@@ -109,9 +119,10 @@ export async function pages(stage: Stage): Promise<Result[]> {
   }
   await Promise.all([small, large, seed.stripe].map(({ stop }) => stop()));
 
-  const target = `Within ${times(2)}, or under ${QUICK_MS} ms`;
+  const target = `Within ${formatRatio(2)}, or under ${QUICK_MS} ms`;
   const missed = timed.filter(({ met }) => !met);
-  const medianOf = (size: "smallMs" | "largeMs") => `${figure(median(timed.map((one) => one[size])))} ms`;
+  const medianOf = (size: "smallMs" | "largeMs") =>
+    `${formatMeasurement(median(timed.map((page) => page[size])))} ms`;
   return [
     {
       work: `${timed.length} pages, filters and searches, at ${(copies * SEED_ACCOUNTS).toLocaleString("en-US")} accounts`,
@@ -122,8 +133,8 @@ export async function pages(stage: Stage): Promise<Result[]> {
     },
     ...missed.map(({ path, smallMs, largeMs }) => ({
       work: `\`${path}\``,
-      measured: `${figure(largeMs)} ms: ${times(largeMs / smallMs)}`,
-      baseline: `${figure(smallMs)} ms`,
+      measured: `${formatMeasurement(largeMs)} ms: ${formatRatio(largeMs / smallMs)}`,
+      baseline: `${formatMeasurement(smallMs)} ms`,
       target,
       met: false,
     })),

@@ -1,25 +1,26 @@
-// What the pages row opens: each route, with filters and searches that match much, little and nothing.
+// The URLs that the pages benchmark opens: each route, with filters and searches that match many rows, few
+// rows and none.
 import { DAY, toIso } from "~/model/time";
 
-export type Samples = Record<
+export type BenchSampleIds = Record<
   "customer" | "invoice" | "event" | "message" | "endpoint" | "ownEndpoint" | "run" | "link",
   string
 >;
 
-/** `shows` must be in the answer. Unless `status` says otherwise, that must be a 200, after any redirects. */
-export type Visit = { path: string; shows: string; status?: number };
+/** The response must contain `shows`, and must have `status` (by default 200) after any redirects. */
+export type BenchPageVisit = { path: string; shows: string; status?: number };
 
 const day = (ago: number) => toIso(Date.now() - ago * DAY).slice(0, 10);
-const at = (path: string, shows = "<h1", status = 200): Visit => ({ path, shows, status });
+const at = (path: string, shows = "<h1", status = 200): BenchPageVisit => ({ path, shows, status });
 const each = (path: string, queries: Record<string, string | undefined>) =>
   Object.entries(queries).map(([query, shows]) => at(query ? `${path}?${query}` : path, shows));
 const any = undefined;
 const NONE = "No delivery matches";
 
-/** They sign in or out, or only frame other routes. */
+/** Routes that only sign in, sign out or wrap other routes. */
 export const NOT_PAGES = ["sign-in_.link", "sign-in_.oidc", "sign-out", "my-webhooks.$token"];
 
-export const visitsOf = ({
+export const buildPageVisits = ({
   customer,
   invoice,
   event,
@@ -28,7 +29,7 @@ export const visitsOf = ({
   ownEndpoint,
   run,
   link,
-}: Samples): Record<string, Visit[]> => ({
+}: BenchSampleIds): Record<string, BenchPageVisit[]> => ({
   $: [at("/nothing", "<h1", 404)],
   _index: [at("/", "less than they paid for")],
   "accounts._index": each("/accounts", {

@@ -14,7 +14,7 @@ function guardedRoutes(routes) {
   });
 }
 
-test("a stranger is sent to sign-in by every page, every loader asked for alone and every action", async () => {
+test("every page, directly requested loader and action redirects a signed-out visitor to sign-in", async () => {
   const { routes, admin, visitor } = await startPages();
   await admin();
   const stranger = visitor();
@@ -29,13 +29,13 @@ test("a stranger is sent to sign-in by every page, every loader asked for alone 
     for (const { statusCode, headers, body } of responses) {
       expect([id, statusCode, headers.location?.split("?")[0], body]).toEqual([id, 302, "/sign-in", ""]);
     }
-    const alone = await stranger.get(`${dataUrl}?_routes=${encodeURIComponent(id)}`);
-    expect([id, alone.body]).toEqual([id, expect.stringMatching(/"redirect","\/sign-in/)]);
+    const loaderResponse = await stranger.get(`${dataUrl}?_routes=${encodeURIComponent(id)}`);
+    expect([id, loaderResponse.body]).toEqual([id, expect.stringMatching(/"redirect","\/sign-in/)]);
   }
   expect((await stranger.get("/_root.data?_routes=root")).body).not.toMatch(/stuck|ada@/);
 });
 
-test("every action refuses a form without its own session's token", async () => {
+test("every action rejects a form without its own session's CSRF token", async () => {
   const { routes, admin, visitor } = await startPages();
   const ada = await admin();
   const other = visitor();

@@ -1,38 +1,93 @@
 import Fastify from "fastify";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, test } from "vitest";
+import { createKey } from "~/admin/keys/keys";
+import { SCOPES } from "~/admin/keys/scopes";
 import { parseConfig } from "~/platform/config/config";
 import { auditConfig } from "~/platform/install/config-changes";
-import { SCOPES } from "~/admin/keys/scopes";
-import { requireKeys } from "~/server/api/access";
-import { createServer } from "~/server/server";
-import { createKey } from "~/admin/keys/keys";
-import { API_KEY } from "../../support/http";
-import { configText, createWorld } from "../../support/harness";
+import { requireApiKey } from "~/server/api/access";
+import { buildTestConfigText, createHarness } from "../../support/harness";
+import { createTestServer, TEST_API_KEY } from "../../support/http";
 import { startInstall } from "./support";
 
 const call = (server, key, method, url, payload) =>
   server.inject({ method, url, payload, payloadAsStream: true, headers: { authorization: `Bearer ${key}` } });
 
+/** It follows docs/staff.md, and must not be derived from the routes' own scopes. */
+const ROUTES_BY_SCOPE = {
+  check: [
+    "GET /accounts/:id/entitlement",
+    "GET /accounts/:id/check/:feature",
+    "GET /snapshot",
+    "GET /changes",
+    "POST /reports",
+  ],
+  read: [
+    "GET /accounts/:id/history",
+    "GET /accounts/:id/credits",
+    "GET /accounts/:id/orders",
+    "GET /overrides",
+    "GET /events/:id",
+    "GET /status",
+    "GET /reconciliations",
+    "GET /reconciliations/:id",
+    "GET /reconciliations/:id/changes",
+    "GET /findings",
+    "GET /findings/:id",
+  ],
+  accounts: ["PUT /accounts/:id"],
+  sell: ["POST /accounts/:id/checkout", "POST /accounts/:id/portal", "GET /orders/:id"],
+  spend: ["POST /accounts/:id/credits/spend"],
+  credits: ["POST /accounts/:id/credits/adjust"],
+  overrides: ["POST /accounts/:id/overrides", "POST /overrides/:id/extend", "POST /overrides/:id/revoke"],
+  repair: [
+    "POST /events/:id/replay",
+    "POST /reconciliations",
+    "POST /findings/:id/fix",
+    "POST /findings/:id/dismiss",
+  ],
+  release: ["POST /reconciliations/:id/release"],
+  publish: ["POST /messages", "POST /accounts/:id/webhook-link"],
+  webhooks: [
+    "POST /endpoints",
+    "GET /endpoints",
+    "GET /endpoints/:id",
+    "PATCH /endpoints/:id",
+    "DELETE /endpoints/:id",
+    "POST /endpoints/:id/reveal",
+    "POST /endpoints/:id/rotate",
+    "POST /endpoints/:id/test",
+    "GET /outbox",
+    "GET /outbox/:id/attempts",
+    "POST /outbox/replay",
+    "POST /outbox/abandon",
+  ],
+};
+
 test("every route under /v1 needs one scope, which PAIDUP_API_KEY has", async () => {
-  const { services } = await createWorld({}, { settings: { apiKey: API_KEY } });
+  const { services } = await createHarness({}, { settings: { apiKey: TEST_API_KEY } });
   const routes = [];
-  const server = await createServer(services, null, (early) =>
+  const server = await createTestServer(services, null, (early) =>
     early.addHook("onRoute", (route) => routes.push(route)),
   );
-  onTestFinished(() => server.close());
   const keys = {};
   for (const scope of SCOPES)
     keys[scope] = await createKey(services, { name: scope, scopes: [scope] }, "cli");
 
   const api = routes.filter(({ url }) => url.startsWith("/v1/") && url !== "/v1/*");
-  expect(api.length).toBeGreaterThan(20);
-  for (const { method, url, config } of api) {
+  const scopeByRoute = new Map(
+    Object.entries(ROUTES_BY_SCOPE).flatMap(([scope, names]) => names.map((name) => [name, scope])),
+  );
+  const nameOf = ({ method, url }) => `${method.replace("HEAD", "GET")} ${url.slice("/v1".length)}`;
+  expect(new Set(api.map(nameOf))).toEqual(new Set(scopeByRoute.keys()));
+  for (const route of api) {
+    const { method, url } = route;
     const admitted = [];
-    for (const [name, key] of Object.entries({ ...keys, owner: API_KEY, stranger: "pu_unknown" })) {
+    for (const [name, key] of Object.entries({ ...keys, owner: TEST_API_KEY, stranger: "pu_unknown" })) {
       const { statusCode } = await call(server, key, method, url.replaceAll(":", ""));
+      expect(statusCode, `${method} ${url} with the key ${name}`).toBeLessThan(500);
       if (statusCode !== (name === "stranger" ? 401 : 403)) admitted.push(name);
     }
-    expect([method, url, admitted]).toEqual([method, url, [config.scope, "owner"]]);
+    expect([method, url, admitted]).toEqual([method, url, [scopeByRoute.get(nameOf(route)), "owner"]]);
   }
   expect(
     (await call(server, keys.repair, "POST", "/v1/reconciliations", { acceptFewerRows: true })).statusCode,
@@ -44,15 +99,20 @@ test("every route under /v1 needs one scope, which PAIDUP_API_KEY has", async ()
 
 test("a route with no scope cannot be added", async () => {
   const api = Fastify();
-  requireKeys(api, (await createWorld()).services);
+  requireApiKey(api, (await createHarness()).services);
   expect(() => api.get("/new", () => "")).toThrow("names no scope");
 });
 
 test("a key is shown once, stored as a hash, named in the trail and revoked at once", async () => {
   const { as, server, services, trail } = await startInstall();
   const admin = await as("admin");
-  const made = await admin.act("/keys", { intent: "createKey", name: "shop", accounts: "on", credits: "on" });
-  const [key] = /pu_[\w-]{43}/.exec(made.body);
+  const created = await admin.postWithCsrf("/keys", {
+    intent: "createKey",
+    name: "shop",
+    accounts: "on",
+    credits: "on",
+  });
+  const [key] = /pu_[\w-]{43}/.exec(created.body);
 
   await call(server, key, "PUT", "/v1/accounts/ada", {});
   await call(server, key, "POST", "/v1/accounts/ada/credits/adjust", {
@@ -65,7 +125,7 @@ test("a key is shown once, stored as a hash, named in the trail and revoked at o
   const stored = [await services.db.read.selectFrom("api_keys").selectAll().execute(), await trail()];
   expect(JSON.stringify(stored) + (await admin.get("/keys")).body).not.toContain(key);
 
-  await admin.act("/keys", { intent: "revokeKey", name: "shop" });
+  await admin.postWithCsrf("/keys", { intent: "revokeKey", name: "shop" });
   expect((await call(server, key, "PUT", "/v1/accounts/ada", {})).statusCode).toBe(401);
   await expect(createKey(services, { name: "shop", scopes: ["read"] }, "cli")).rejects.toThrow("already had");
 });
@@ -74,7 +134,7 @@ test("a changed config is audited once, without its secrets", async () => {
   const { services, trail } = await startInstall();
   const start = (secret, more) => {
     const app = { database: `postgres://app:${secret}@127.0.0.1/app`, query: "select id, plan from users" };
-    return auditConfig({ ...services, config: parseConfig(configText({ app, ...more })) });
+    return auditConfig({ ...services, config: parseConfig(buildTestConfigText({ app, ...more })) });
   };
   await start("hunter2", { overrides: { approvalOverDays: 30 } });
   await start("hunter3", { reconcile: { repair: "none" } });

@@ -1,10 +1,10 @@
-// Against a real provider, on loopback.
+// Runs against a real OpenID Connect provider on loopback.
 import { once } from "node:events";
 import { createServer } from "node:http";
 import Provider from "oidc-provider";
 import { expect, onTestFinished, test } from "vitest";
-import { readSettings } from "~/platform/config/settings";
 import { deactivateStaff, inviteStaff } from "~/admin/staff/manage";
+import { readSettings } from "~/platform/config/settings";
 import { startInstall } from "./support";
 
 const ENV = {
@@ -39,7 +39,7 @@ async function startWithProvider() {
     await inviteStaff(install.services, { email: `${name}@example.com`, role: "support" }, "cli");
   await deactivateStaff(install.services, "gone@example.com", "cli");
 
-  /** Goes through the provider's forms, and returns the path that it sends the browser back to. */
+  /** Submits the provider's forms, and returns the callback path that it redirects to. */
   async function visitProvider(browser, login, change = (address) => address) {
     const cookies = new Map();
     const prompts = ["login", "consent"];
@@ -75,7 +75,7 @@ test("only invited, active staff with a verified email get in", async () => {
   });
 });
 
-test("an answer is refused in another browser, or with another state, nonce or challenge", async () => {
+test("a callback is rejected in another browser, or with another state, nonce or challenge", async () => {
   const { visitor, visitProvider } = await startWithProvider();
   const other = visitor();
   await other.get("/sign-in/oidc");
@@ -91,7 +91,7 @@ test("an answer is refused in another browser, or with another state, nonce or c
   }
 });
 
-test("half a set-up, or a provider without TLS, is refused at start", () => {
+test("incomplete settings, or a provider without TLS, are rejected at start", () => {
   expect(() => readSettings(ENV)).toThrow("Single sign-on needs");
   expect(() => readSettings({ ...ENV, PAIDUP_OIDC_ISSUER: "http://id.example.com" })).toThrow("https://");
 });

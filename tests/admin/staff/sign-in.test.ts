@@ -1,10 +1,10 @@
 import { describe, expect, test, vi } from "vitest";
-import { listAudit } from "~/platform/audit/trail";
-import { DAY, HOUR, MINUTE } from "~/model/time";
-import { safePath } from "~/admin/staff/guards";
+import { toSafeRedirectPath } from "~/admin/staff/guards";
 import { createSetupLink, createSignInLink } from "~/admin/staff/links";
 import { signIn } from "~/admin/staff/sign-in";
-import { ADMIN, alertIn, startPages } from "./support";
+import { DAY, HOUR, MINUTE } from "~/model/time";
+import { listAudit } from "~/platform/audit/trail";
+import { ADMIN, findAlertText, startPages } from "./support";
 
 describe("the first admin", () => {
   test("is created by the printed link, signed in and audited, and no link works after that", async () => {
@@ -28,8 +28,10 @@ describe("the first admin", () => {
     const link = await createSetupLink(services);
     const ada = visitor();
 
-    expect(alertIn(await ada.submit(link, { ...ADMIN, password: "short" }))).toMatch(/at least 12/);
-    expect(alertIn(await ada.submit(link, { ...ADMIN, token: "guessed" }))).toMatch(/used or has expired/);
+    expect(findAlertText(await ada.submit(link, { ...ADMIN, password: "short" }))).toMatch(/at least 12/);
+    expect(findAlertText(await ada.submit(link, { ...ADMIN, token: "guessed" }))).toMatch(
+      /used or has expired/,
+    );
     advance(DAY);
     expect((await ada.get(link)).body).toMatch(/used or has expired/);
     expect(await services.db.read.selectFrom("staff").selectAll().execute()).toEqual([]);
@@ -50,14 +52,14 @@ describe("a password", () => {
     expect(await ada.isSignedIn()).toBe(true);
   });
 
-  test("is refused in the same words for a wrong one, an unknown email and staff who have none", async () => {
+  test("gets the same error if it is wrong, the email is unknown or the staff member has no password", async () => {
     const { services, admin, visitor } = await startPages();
     await admin();
     await createSignInLink(services, { email: "link@example.com", name: "Link" });
 
     for (const email of [ADMIN.email, "nobody@example.com", "link@example.com"]) {
       const response = await visitor().submit("/sign-in", { email, password: "" });
-      expect([response.statusCode, alertIn(response)]).toEqual([
+      expect([response.statusCode, findAlertText(response)]).toEqual([
         200,
         "That email and password do not match.",
       ]);
@@ -76,7 +78,7 @@ describe("a password", () => {
 
     advance(5 * MINUTE);
     const refused = await visitor().submit("/sign-in", ADMIN);
-    expect([refused.statusCode, alertIn(refused)]).toEqual([
+    expect([refused.statusCode, findAlertText(refused)]).toEqual([
       429,
       "Too many attempts. Try again in 10 minutes.",
     ]);
@@ -84,7 +86,7 @@ describe("a password", () => {
     expect((await visitor().submit("/sign-in", ADMIN)).statusCode).toBe(302);
   });
 
-  test("can be tried thirty times from an address, which stops nobody else", async () => {
+  test("can be tried thirty times from an address, without blocking other addresses", async () => {
     const { services, admin, visitor } = await startPages();
     await admin();
     await Promise.allSettled(
@@ -93,7 +95,7 @@ describe("a password", () => {
       ),
     );
 
-    // Grants would wait for each write of a stranger who keeps on.
+    // A blocked client must cause no writes, since each write would delay grants.
     const write = vi.spyOn(services.db, "write");
     expect((await visitor("192.0.2.1").submit("/sign-in", ADMIN)).statusCode).toBe(429);
     expect(write).not.toHaveBeenCalled();
@@ -101,7 +103,19 @@ describe("a password", () => {
   });
 });
 
-test("a sign-in link lands on the overview, once, and a peek does not use it up", async () => {
+test("a password is hashed at OWASP's cost by default, and each hash is checked at its own cost", async () => {
+  const { services, admin, visitor } = await startPages();
+  const { passwordCost } = services;
+  services.passwordCost = undefined;
+  await admin();
+  const { password_hash } = await services.db.read.selectFrom("staff").selectAll().executeTakeFirst();
+  expect(password_hash).toMatch(/^scrypt\$32768\$8\$3\$/);
+
+  services.passwordCost = passwordCost;
+  expect((await visitor().submit("/sign-in", ADMIN)).statusCode).toBe(302);
+});
+
+test("a sign-in link opens the overview once, and a HEAD request does not consume it", async () => {
   const { services, visitor, advance } = await startPages();
   const [link, late] = [await createSignInLink(services, ADMIN), await createSignInLink(services, ADMIN)];
   const [first, second] = [visitor(), visitor()];
@@ -172,4 +186,4 @@ test.each([
   "/.//example.com",
   "x",
   "",
-])("sign-in does not lead on to %j", (path) => expect(safePath(path)).toBe("/"));
+])("sign-in does not redirect to %j", (path) => expect(toSafeRedirectPath(path)).toBe("/"));

@@ -1,18 +1,20 @@
 import Fastify from "fastify";
 import { pino } from "pino";
 import { onTestFinished } from "vitest";
+import { csrfTokenFor } from "~/admin/staff/cookies";
+import { createSetupLink, createSignInLink } from "~/admin/staff/links";
 import { listAudit } from "~/platform/audit/trail";
 import { parseConfig } from "~/platform/config/config";
 import { loadBuiltPages, registerPages } from "~/server/pages";
-import { createServer } from "~/server/server";
-import { csrfTokenFor } from "~/admin/staff/cookies";
-import { createSetupLink, createSignInLink } from "~/admin/staff/links";
 import { openTestDatabase } from "../../support/database";
-import { createWorld } from "../../support/harness";
+import { createHarness } from "../../support/harness";
+import { createTestServer } from "../../support/http";
 
 export const ADMIN = { name: "Ada", email: "ada@example.com", password: "a long enough password" };
 
-/** The built pages on an empty database, with a clock that the test moves. */
+const CHEAP_PASSWORD_COST = { N: 16, r: 1, p: 1 };
+
+/** Serves the built pages on an empty database, with a clock that the test controls. */
 export async function startPages(settings = {}) {
   const db = await openTestDatabase();
   let now = Date.UTC(2026, 2, 3, 12);
@@ -22,6 +24,7 @@ export async function startPages(settings = {}) {
     catalog: async () => ({ plans: [] }),
     config: parseConfig("plans: { free: }"),
     log: pino({ level: "error" }),
+    passwordCost: CHEAP_PASSWORD_COST,
     settings: { stripe: { mode: "test" }, publicUrl: null, demo: false, ...settings },
   };
   const server = Fastify();
@@ -29,7 +32,7 @@ export async function startPages(settings = {}) {
   await registerPages(server, services, pages);
   onTestFinished(() => server.close());
 
-  const visitor = (address = "127.0.0.1") => new Visitor(server, address);
+  const visitor = (address = "127.0.0.1") => new TestBrowser(server, address);
   return {
     services,
     routes: pages.build.routes,
@@ -46,25 +49,27 @@ export async function startPages(settings = {}) {
   };
 }
 
-/** A whole install behind the built pages. `as` returns the browser of `ROLE@example.com`. */
+/**
+ * Serves the built pages on a full harness. `as` returns a browser signed in as `ROLE@example.com`.
+ */
 export async function startInstall(config = {}, settings = {}) {
-  const world = await createWorld(config, { settings });
+  const harness = await createHarness(config, { settings });
+  harness.services.passwordCost = CHEAP_PASSWORD_COST;
   const pages = await loadBuiltPages("build");
-  const server = await createServer(world.services, pages);
-  onTestFinished(() => server.close());
+  const server = await createTestServer(harness.services, pages);
 
-  const visitor = () => new Visitor(server, "127.0.0.1");
+  const visitor = () => new TestBrowser(server, "127.0.0.1");
   async function as(role, email = `${role}@example.com`) {
     const browser = visitor();
-    await browser.get(await createSignInLink(world.services, { email, name: role, role }));
+    await browser.get(await createSignInLink(harness.services, { email, name: role, role }));
     return browser;
   }
-  const trail = async (action) => (await listAudit(world.services.db.read, { action }, {})).data;
-  return Object.assign(world, { server, routes: pages.build.routes, visitor, as, trail });
+  const trail = async (action) => (await listAudit(harness.services.db.read, { action }, {})).data;
+  return Object.assign(harness, { server, routes: pages.build.routes, visitor, as, trail });
 }
 
 /** A browser with no JavaScript: it keeps cookies and sends forms. */
-class Visitor {
+class TestBrowser {
   cookies = {};
 
   constructor(
@@ -104,8 +109,8 @@ class Visitor {
     return this.post(url, { ...(await this.hiddenFields(url)), ...fields }, headers);
   }
 
-  /** Sends a form with the session's token, whether or not a page offers it. */
-  async act(url, fields) {
+  /** Posts a form with the session's CSRF token, whether or not any page shows that form. */
+  async postWithCsrf(url, fields) {
     return this.post(url, { csrf: csrfTokenFor(this.cookies.paidup_session ?? ""), ...fields });
   }
 
@@ -114,10 +119,10 @@ class Visitor {
   }
 }
 
-export const alertIn = (response) => /role="alert"[^>]*>([^<]*)/.exec(response.body)?.[1];
+export const findAlertText = (response) => /role="alert"[^>]*>([^<]*)/.exec(response.body)?.[1];
 
-/** What comes before a session. */
-const OPEN = [
+/** Routes that need no session. */
+const PUBLIC_ROUTES = [
   "root",
   "routes/sign-in",
   "routes/sign-in_.link",
@@ -126,9 +131,11 @@ const OPEN = [
   "routes/welcome",
 ];
 
-/** For the app's customers. A signed link opens them, and a session does not. */
-export const BY_LINK = "routes/my-webhooks";
+/** The routes for the app's customers, which need a signed link rather than a session. */
+export const SIGNED_LINK_ROUTE_PREFIX = "routes/my-webhooks";
 
-/** Every other route is for staff, so a new one is covered without being listed. */
+/** Treats every other route as a staff route, so that new routes are tested without being listed. */
 export const staffRoutes = (routes) =>
-  Object.values(routes).filter(({ id }) => !OPEN.includes(id) && !id.startsWith(BY_LINK));
+  Object.values(routes).filter(
+    ({ id }) => !PUBLIC_ROUTES.includes(id) && !id.startsWith(SIGNED_LINK_ROUTE_PREFIX),
+  );

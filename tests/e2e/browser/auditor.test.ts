@@ -1,31 +1,31 @@
 import { readFileSync } from "node:fs";
 import { expect } from "vitest";
-import { createOverride } from "~/billing/overrides/overrides";
-import { verifyChain } from "~/platform/audit/chain";
-import { readExport } from "~/platform/audit/export-file";
-import { DAY, toIso } from "~/model/time";
 import { createSignInLink } from "~/admin/staff/links";
-import { accessibilityFlaws, browserTest } from "../../support/browser";
-import { createWorld, START } from "../../support/harness";
-import { goTo, press, sendDialog, serve, signUp, told } from "./support";
+import { createOverride } from "~/billing/overrides/overrides";
+import { DAY, toIso } from "~/model/time";
+import { verifyChain } from "~/platform/audit/chain";
+import { readAuditExportFile } from "~/platform/audit/export-file";
+import { browserTest, findAccessibilityViolations } from "../../support/browser";
+import { createHarness, TEST_START } from "../../support/harness";
+import { goTo, press, sendDialog, serveDashboard, signUp, waitForToast } from "./support";
 
 async function start(open) {
-  const world = await createWorld({ overrides: { approvalOverDays: 30 } });
+  const harness = await createHarness({ overrides: { approvalOverDays: 30 } });
   const grant = (plan, reason, day) =>
     createOverride(
-      world.services,
+      harness.services,
       "ada",
-      { effect: "grant", plan, reason, expiresAt: toIso(START + day * DAY) },
+      { effect: "grant", plan, reason, expiresAt: toIso(TEST_START + day * DAY) },
       "sam@example.com",
     );
-  await signUp(world, "ada");
+  await signUp(harness, "ada");
   await grant("team", "A pilot", 5);
-  world.clock.set(START + 10 * DAY);
+  harness.clock.set(TEST_START + 10 * DAY);
   await grant("pro", "A charity", 300);
-  const page = await open(await serve(world));
-  const become = async (role) =>
-    page.goto(await createSignInLink(world.services, { email: `${role}@example.com`, name: role, role }));
-  return { page, become };
+  const page = await open(await serveDashboard(harness));
+  const signInAs = async (role) =>
+    page.goto(await createSignInLink(harness.services, { email: `${role}@example.com`, name: role, role }));
+  return { page, signInAs };
 }
 
 async function download(page, name) {
@@ -35,15 +35,15 @@ async function download(page, name) {
 }
 
 browserTest("an auditor sees who gave what, asks about a date, exports and verifies", async (open) => {
-  const { page, become } = await start(open);
-  await become("finance");
+  const { page, signInAs } = await start(open);
+  await signInAs("finance");
   await page.goto("/accounts/ada");
   await page.getByText("An override waits for a second person").waitFor();
   await goTo(page, "Approvals");
   await press(page, "Approve");
-  await told(page, "ada now has Pro");
+  await waitForToast(page, "ada now has Pro");
 
-  await become("auditor");
+  await signInAs("auditor");
   await goTo(page, "Override history");
   await page.getByRole("row", { name: /A charity.*Free → Pro.*approved by finance@/ }).waitFor();
   await page.getByLabel("To", { exact: true }).fill("2026-03-12");
@@ -62,35 +62,35 @@ browserTest("an auditor sees who gave what, asks about a date, exports and verif
   await goTo(page, "Audit trail");
   await page.getByRole("row", { name: /Exported a list/ }).waitFor();
   await page.getByRole("link", { name: "Compare with a kept hash" }).click();
-  const { head } = await verifyChain(readExport(await download(page, "Download the whole trail")));
-  for (const [hash, answer] of [
+  const { head } = await verifyChain(readAuditExportFile(await download(page, "Download the whole trail")));
+  for (const [hash, expectedText] of [
     [head, "holds your hash"],
     ["a".repeat(64), "cut short or rewritten"],
     ["abc", "not a hash"],
   ]) {
     await page.getByLabel("Head hash").fill(hash);
     await press(page, "Verify");
-    await page.getByText(answer).waitFor();
+    await page.getByText(expectedText).waitFor();
   }
 });
 
 browserTest(
-  "an admin invites and makes a key, and the pages of staff and auditors have no accessibility flaw",
+  "an admin invites and makes a key, and the pages of staff and auditors have no accessibility violations",
   async (open) => {
-    const { page, become } = await start(open);
-    await become("admin");
+    const { page, signInAs } = await start(open);
+    await signInAs("admin");
     await goTo(page, "API keys");
     await press(page, "Create key");
     await page.getByLabel("Name").fill("shop");
     await page.getByLabel("Spend credits").check();
-    expect(await accessibilityFlaws(page)).toEqual([]);
+    expect(await findAccessibilityViolations(page)).toEqual([]);
     await press(page, "Create");
     await page.getByText(/^pu_[\w-]{43}$/).waitFor();
 
     await goTo(page, "Staff");
     await sendDialog(page, "Invite", { Email: "sam@example.com" }, "Make link");
     const link = await page.getByText("/welcome?token=").innerText();
-    // The link outlasts the message that announced it.
+    // The link stays visible after the toast is closed.
     await press(page, "Close message");
     await page.getByText(link).waitFor();
 
@@ -103,11 +103,11 @@ browserTest(
         await page.setViewportSize({ width, height: 900 });
         await page.emulateMedia({ colorScheme });
         const fits = await page.evaluate(() => document.documentElement.scrollWidth <= window.innerWidth);
-        expect({ path, width, fits, flaws: await accessibilityFlaws(page) }).toEqual({
+        expect({ path, width, fits, violations: await findAccessibilityViolations(page) }).toEqual({
           path,
           width,
           fits: true,
-          flaws: [],
+          violations: [],
         });
       }
     };
@@ -129,6 +129,6 @@ browserTest(
     await press(page, "Save and sign in");
     await goTo(page, "Approvals");
     await press(page, "Withdraw");
-    await told(page, "withdrawn");
+    await waitForToast(page, "withdrawn");
   },
 );

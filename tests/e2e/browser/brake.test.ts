@@ -1,72 +1,74 @@
 import { expect } from "vitest";
 import { HOUR } from "~/model/time";
+import { createWatchedHarness, FIX } from "../../reconcile/watched-app/support";
 import { browserTest } from "../../support/browser";
-import { createWorld, PLANS } from "../../support/harness";
-import { createWatchedWorld, FIX } from "../../reconcile/watched-app/support";
-import { actsInTrail, goTo, search, sendDialog, signedIn, told } from "./support";
+import { createHarness, TEST_PLANS } from "../../support/harness";
+import { goTo, openSignedInPage, readAuditRows, sendDialog, submitSearch, waitForToast } from "./support";
 
-async function worldOfTwelvePayers() {
-  const world = await createWorld();
-  const subscriptions = Array.from({ length: 12 }, (_, n) => world.subscribe(`user_${n}`));
-  await world.deliver();
-  await world.reconcile();
-  world.stripe.advance(HOUR);
-  return { world, subscriptions };
+async function setUpTwelvePayers() {
+  const harness = await createHarness();
+  const subscriptions = Array.from({ length: 12 }, (_, n) => harness.subscribe(`user_${n}`));
+  await harness.deliver();
+  await harness.reconcile();
+  harness.stripe.advance(HOUR);
+  return { harness, subscriptions };
 }
 
 browserTest("an admin releases a held run, and adjusts a balance", async (open) => {
-  const { world, subscriptions } = await worldOfTwelvePayers();
-  world.stripe.withoutEvents(() => {
-    for (const id of subscriptions) world.stripe.subscriptions.cancel(id);
+  const { harness, subscriptions } = await setUpTwelvePayers();
+  harness.stripe.withoutEvents(() => {
+    for (const id of subscriptions) harness.stripe.subscriptions.cancel(id);
   });
-  world.stripe.advance(HOUR);
-  await world.reconcile();
-  const page = await signedIn(world, open);
+  harness.stripe.advance(HOUR);
+  await harness.reconcile();
+  const page = await openSignedInPage(harness, open);
 
   await page.getByText("The last run would take access from 12 accounts").waitFor();
   await page.getByRole("link", { name: "Review" }).click();
   await page.getByText("user_3@example.com").waitFor();
   expect(await page.getByRole("cell", { name: "Pro → Free" }).count()).toBe(12);
-  expect((await world.entitlement("user_3")).plan).toBe("pro");
+  expect((await harness.entitlement("user_3")).plan).toBe("pro");
 
   await sendDialog(page, "Release the run", {}, "Release");
   await page.getByText("Nothing is held").waitFor();
-  expect((await world.entitlement("user_3")).plan).toBe("free");
+  expect((await harness.entitlement("user_3")).plan).toBe("free");
 
-  await search(page, "user_3");
+  await submitSearch(page, "user_3");
   await sendDialog(page, "Adjust balance", { "Credits to add": "-21", Reason: "Too many" }, "Adjust");
   await page.getByRole("alert").getByText("This takes 21 credits, and the balance is 20.").waitFor();
   await page.keyboard.press("Escape");
   await sendDialog(page, "Adjust balance", { "Credits to add": "5", Reason: "A failed export" }, "Adjust");
-  await told(page, "The balance is now 25 credits.");
+  await waitForToast(page, "The balance is now 25 credits.");
   const newest = page.getByRole("table", { name: "Credit ledger" }).getByRole("row").nth(1);
   expect(await newest.innerText()).toMatch(/Adjusted.*A failed export.*\+5\s+25/s);
 
-  expect((await actsInTrail(page)).slice(0, 2)).toEqual([
+  expect((await readAuditRows(page)).slice(0, 2)).toEqual([
     expect.stringMatching(/Adjusted credits.*A failed export/s),
     expect.stringMatching(/Released a held run/),
   ]);
 });
 
 browserTest("an admin releases a changed catalog that would take a feature from everyone", async (open) => {
-  const { world } = await worldOfTwelvePayers();
-  await world.reconfigure({ plans: { ...PLANS, pro: { ...PLANS.pro, features: { view: true } } } });
-  const page = await signedIn(world, open);
+  const { harness } = await setUpTwelvePayers();
+  await harness.reconfigure({
+    plans: { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, features: { view: true } } },
+  });
+  const page = await openSignedInPage(harness, open);
 
   await page.getByText("A changed catalog would take access from 12 accounts").waitFor();
   await goTo(page, "Held changes");
-  expect((await world.check("user_3", "export")).allowed).toBe(true);
+  expect((await harness.check("user_3", "export")).allowed).toBe(true);
 
   await sendDialog(page, "Release the catalog", {}, "Release");
-  await told(page, "The catalog is in force");
-  await expect.poll(() => world.check("user_3", "export")).toMatchObject({ allowed: false });
+  await waitForToast(page, "The catalog is in force");
+  await expect.poll(() => harness.check("user_3", "export")).toMatchObject({ allowed: false });
 });
 
-browserTest("an admin releases the revocations that the brake kept autoFix from", async (open) => {
-  const { world, app } = await createWatchedWorld({ fix: FIX, autoFix: "all" });
+browserTest("an admin releases autoFix revocations that the brake held", async (open) => {
+  const { harness, app } = await createWatchedHarness({ fix: FIX, autoFix: "all" });
   for (let id = 1; id <= 12; id++) app.add(id, "pro");
-  await world.reconcile();
-  const page = await signedIn(world, open);
+  await harness.reconcile();
+  const page = await openSignedInPage(harness, open);
 
   await goTo(page, "Held changes");
   await page.getByText("app.autoFix would take a paid plan from 12 accounts in your app").waitFor();

@@ -1,13 +1,13 @@
 import { expect } from "vitest";
 import { browserTest } from "../../support/browser";
-import { worldWithLeaks } from "../../support/ledger";
-import { createWorld } from "../../support/harness";
-import { goTo, press, signedIn } from "./support";
+import { createHarness } from "../../support/harness";
+import { harnessWithLeaks } from "../../support/ledger";
+import { goTo, openSignedInPage, press } from "./support";
 
 browserTest(
   "a founder sees what is leaking, whether it is getting better, and the rows behind a figure",
   async (open) => {
-    const page = await signedIn(await worldWithLeaks(), open);
+    const page = await openSignedInPage(await harnessWithLeaks(), open);
     await page.getByRole("link", { name: "Leaks" }).click();
     await page.getByRole("heading", { name: "$289 + €45 a month is leaking or at risk" }).waitFor();
     expect(await page.getByRole("link", { name: "At stake per month" }).innerText()).toMatch(
@@ -36,26 +36,26 @@ browserTest(
 );
 
 browserTest("a new install is guided to its first run and its first webhook", async (open) => {
-  const world = await createWorld();
-  const page = await signedIn(world, open);
+  const harness = await createHarness();
+  const page = await openSignedInPage(harness, open);
   await page.getByRole("link", { name: "Finish setting up" }).click();
-  // The overview has a button of the same name.
+  // Wait for the navigation, because the overview also has a "Run now" button.
   await page.getByRole("heading", { level: 1, name: "Get started" }).waitFor();
   await press(page, "Run now");
   await page.getByRole("heading", { name: /Read Stripe for the first time\s*: done/ }).waitFor();
 
-  world.customer("sam");
-  const [event] = world.stripe.takeEvents();
-  await world.post(event, "whsec_wrong");
+  harness.customer("sam");
+  const [event] = harness.stripe.takeEvents();
+  await harness.post(event, "whsec_wrong");
   await page.getByText("A webhook came, and was refused. The signature does not match").waitFor();
-  await world.post(event);
+  await harness.post(event);
   await page.getByRole("link", { name: "See what it found" }).click();
   await page.getByRole("heading", { name: "Nobody is stuck" }).waitFor();
   expect(await page.getByRole("link", { name: "Get started" }).count()).toBe(0);
 });
 
 browserTest("the theme follows the system until it is switched, and is remembered", async (open) => {
-  const page = await signedIn(await createWorld(), open, { colorScheme: "light" });
+  const page = await openSignedInPage(await createHarness(), open, { colorScheme: "light" });
   const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
   await page.locator(".recharts-surface").first().waitFor();
   const light = await background();

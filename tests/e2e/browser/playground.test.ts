@@ -1,32 +1,35 @@
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
-import { HOUR } from "~/model/time";
-import { SampleApp } from "~/demo/sample-app";
+import { SANDBOX_WEBHOOK_SECRET } from "~/demo/harness";
 import { openPlayground } from "~/demo/playground/playground";
-import { STAGE_SECRET } from "~/demo/harness";
-import { accessibilityFlaws, browserTest } from "../../support/browser";
-import { createStripe, createWorld, temporaryFolder } from "../../support/harness";
-import { createWatchedWorld, FIX } from "../../reconcile/watched-app/support";
-import { goTo, press, sendDialog, signedIn, told } from "./support";
+import { SampleApp } from "~/demo/sample-app";
+import { HOUR } from "~/model/time";
+import { createWatchedHarness, FIX } from "../../reconcile/watched-app/support";
+import { browserTest, findAccessibilityViolations } from "../../support/browser";
+import { createHarness, createStripe, temporaryFolder } from "../../support/harness";
+import { goTo, openSignedInPage, press, sendDialog, waitForToast } from "./support";
 
 async function expectAccessible(page) {
   for (const colorScheme of ["light", "dark"]) {
     await page.emulateMedia({ colorScheme });
-    expect(await accessibilityFlaws(page)).toEqual([]);
+    expect(await findAccessibilityViolations(page)).toEqual([]);
   }
 }
 
 async function visitPlayground(open) {
   const stripe = createStripe();
   const app = await SampleApp.start(join(temporaryFolder(), "app.db"), stripe.clock);
-  const endpoint = stripe.endpoints.create("http://127.0.0.1/", { secret: STAGE_SECRET });
-  const world = await createWorld({ app: { ...app.config, settleSeconds: 1 } }, { stripe });
-  await world.reconcile();
+  const endpoint = stripe.endpoints.create("http://127.0.0.1/", { secret: SANDBOX_WEBHOOK_SECRET });
+  const harness = await createHarness(
+    { app: { ...app.config, settleSeconds: 1 } },
+    { stripe, settings: { demo: true } },
+  );
+  await harness.reconcile();
   stripe.advance(HOUR);
-  const page = await signedIn(world, open);
-  const sample = await openPlayground(app, stripe, world.services, new URL(page.url()).origin);
-  world.services.playground = sample.playground;
-  await page.reload();
+  const context = {};
+  const page = await openSignedInPage(harness, open, {}, context);
+  const sample = await openPlayground(app, stripe, harness.services, new URL(page.url()).origin);
+  context.playground = sample.playground;
   stripe.endpoints.update(endpoint.id, { url: new URL("/webhooks/stripe", page.url()).href });
   stripe.startAutoSend();
   onTestFinished(async () => {
@@ -38,21 +41,21 @@ async function visitPlayground(open) {
   const tryIt = (fault) => press(page.getByRole("region", { name: fault }), "Try it");
   const brokenStep = (text) =>
     page.getByRole("listitem").filter({ hasText: "broke here" }).filter({ hasText: text }).waitFor();
-  return { world, app, page, tryIt, brokenStep };
+  return { harness, app, page, tryIt, brokenStep };
 }
 
 browserTest(
   "the sample app's write is broken, PaidUp names the cause, and the fix changes the row",
   async (open) => {
-    const { world, app, page, tryIt, brokenStep } = await visitPlayground(open);
+    const { harness, app, page, tryIt, brokenStep } = await visitPlayground(open);
     await tryIt("The handler writes nothing");
     await brokenStep(/Written.*The app answered 200 to .*, but its row did not change/);
     await page.getByText("plan = 'free'").waitFor();
-    expect(await world.findings()).toMatchObject([{ kind: "locked_out", cause: "silent_write" }]);
+    expect(await harness.findings()).toMatchObject([{ kind: "locked_out", cause: "silent_write" }]);
     await expectAccessible(page);
 
     await press(page, "Restore access");
-    await told(page, "The app was read again, and its row for ws_9001 is right.");
+    await waitForToast(page, "The app was read again, and its row for ws_9001 is right.");
     await page.getByText("plan = 'pro'").waitFor();
     expect(app.users.find("ws_9001")).toMatchObject({ plan: "pro", sessionPlan: "pro" });
 
@@ -89,13 +92,13 @@ browserTest("each other fault breaks its own step, and a stale session is found 
 browserTest(
   "an incident is fixed after a preview, access is kept, and fewer rows are accepted",
   async (open) => {
-    const { world, stripe, app } = await createWatchedWorld({ relay: true, fix: FIX }, (app) =>
+    const { harness, stripe, app } = await createWatchedHarness({ relay: true, fix: FIX }, (app) =>
       app.add(9, "pro"),
     );
     app.handler = "silent";
     for (const id of [1, 2]) stripe.subscriptions.create(app.add(id, "free"), "price_pro");
-    await world.liveFor(HOUR);
-    const page = await signedIn(world, open);
+    await harness.runFor(HOUR);
+    const page = await openSignedInPage(harness, open);
 
     await page
       .getByText(/2 customers since Tuesday \d\d:\d\d UTC: the app answered 200 and wrote nothing/)
@@ -110,14 +113,14 @@ browserTest(
     await page.goto("/findings?view=other");
     await sendDialog(page, "Keep as an override", { Reason: "A partner" }, "Keep it");
     await page.getByText("No other finding is open").waitFor();
-    expect((await world.entitlement("9")).status).toBe("override");
+    expect((await harness.entitlement("9")).status).toBe("override");
 
     app.db.exec("delete from users");
     await page.goto("/");
     await press(page, "Run now");
     await page.getByRole("link", { name: "See the report" }).click();
     await sendDialog(page, "Accept fewer rows", {}, "Accept and run");
-    await told(page, "The run finished.");
+    await waitForToast(page, "The run finished.");
 
     expect((await page.request.get("/playground")).status()).toBe(404);
   },
@@ -126,14 +129,14 @@ browserTest(
 browserTest(
   "a payer that only an email ties to the app's row is fixed with a warning, then linked",
   async (open) => {
-    const { world, app } = await createWatchedWorld({ fix: FIX }, (app, stripe) => {
+    const { harness, app } = await createWatchedHarness({ fix: FIX }, (app, stripe) => {
       stripe.subscriptions.create(app.add(1, "free", { customer: false }), "price_pro");
     });
-    const page = await signedIn(world, open);
+    const page = await openSignedInPage(harness, open);
     await page.goto("/accounts/1");
     await page.getByText("Only the email ties this account to").waitFor();
     await press(page, "Restore access");
-    await told(page, "its row for 1 is right.");
+    await waitForToast(page, "its row for 1 is right.");
     expect(app.plan(1)).toBe("pro");
     await press(page, "Link to this account");
     await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();

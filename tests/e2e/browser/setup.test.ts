@@ -3,19 +3,19 @@ import { readFileSync } from "node:fs";
 import { request } from "node:http";
 import { text } from "node:stream/consumers";
 import { expect } from "vitest";
-import { accessibilityFlaws, browserTest } from "../../support/browser";
-import { createWorld } from "../../support/harness";
-import { goTo, press, signedIn } from "./support";
+import { browserTest, findAccessibilityViolations } from "../../support/browser";
+import { createHarness } from "../../support/harness";
+import { goTo, openSignedInPage, press } from "./support";
 
 const csv = (content) => ({ name: "users.csv", mimeType: "text/csv", buffer: Buffer.from(content) });
 
 browserTest(
   "an export is scanned with the user's own columns, and its report is downloaded",
   async (open) => {
-    const world = await createWorld();
-    world.subscribe("sam");
-    await world.reconcile();
-    const page = await signedIn(world, open);
+    const harness = await createHarness();
+    harness.subscribe("sam");
+    await harness.reconcile();
+    const page = await openSignedInPage(harness, open);
     await goTo(page, "Scan an export");
 
     await page
@@ -29,12 +29,12 @@ browserTest(
     await press(page, "Scan");
     await page.getByRole("heading", { name: "Locked out: 1, $49 a month" }).waitFor();
     await page.getByRole("cell", { name: "<b>kim</b>@example.com" }).waitFor();
-    expect(await accessibilityFlaws(page)).toEqual([]);
+    expect(await findAccessibilityViolations(page)).toEqual([]);
 
     const [download] = await Promise.all([page.waitForEvent("download"), press(page, "Download the report")]);
     expect(readFileSync(await download.path(), "utf8")).toContain("sam@example.com");
-    expect(await world.findings()).toEqual([]);
-    expect(await world.services.db.read.selectFrom("accounts").select("id").execute()).toEqual([
+    expect(await harness.findings()).toEqual([]);
+    expect(await harness.services.db.read.selectFrom("accounts").select("id").execute()).toEqual([
       { id: "sam" },
     ]);
 
@@ -48,11 +48,11 @@ browserTest(
   },
 );
 
-browserTest("an upload is answered before its end if it is a stranger's or too large", async (open) => {
-  const page = await signedIn(await createWorld(), open);
+browserTest("an unauthenticated or oversized upload is rejected before it finishes", async (open) => {
+  const page = await openSignedInPage(await createHarness(), open);
   const cookie = (await page.context().cookies()).map(({ name, value }) => `${name}=${value}`).join("; ");
 
-  /** Sends so many megabytes, and never finishes. */
+  /** Sends this many megabytes, and never ends the request. */
   async function upload(headers, megabytes) {
     const type = { "content-type": "multipart/form-data; boundary=x" };
     const sending = request(new URL("/scan", page.url()), {

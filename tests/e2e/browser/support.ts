@@ -1,33 +1,35 @@
 import { onTestFinished } from "vitest";
+import { createSignInLink } from "~/admin/staff/links";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { HOUR } from "~/model/time";
 import { loadBuiltPages } from "~/server/pages";
-import { createServer, listen } from "~/server/server";
-import { createSignInLink } from "~/admin/staff/links";
-import { createWorld } from "../../support/harness";
+import { createServer, startListening } from "~/server/server";
+import { createHarness } from "../../support/harness";
 
-/** Serves the world as it stands, with its workers running and its clock ticking. Returns the address. */
-export async function serve(world) {
-  const server = await createServer(world.services, await loadBuiltPages("build"));
+/**
+ * Serves the harness with its workers running and its clock following real time. Returns the URL.
+ */
+export async function serveDashboard(harness, context = {}) {
+  const server = await createServer(harness.services, { ...(await loadBuiltPages("build")), context });
   onTestFinished(() => {
     server.server.closeAllConnections();
     return server.close();
   });
-  world.clock.followRealTime();
-  world.background.worker.start();
-  world.background.runner.start();
-  return listen(server, { host: "127.0.0.1", port: 0 });
+  harness.clock.followRealTime();
+  harness.background.worker.start();
+  harness.background.runner.start();
+  return startListening(server, { host: "127.0.0.1", port: 0 });
 }
 
-/** A page on the overview, signed in as ada@example.com. */
-export async function signedIn(world, open, options = {}) {
-  const page = await open(await serve(world), options);
-  await page.goto(await createSignInLink(world.services, { email: "ada@example.com", name: "Ada" }));
+/** Opens the overview, signed in as ada@example.com. */
+export async function openSignedInPage(harness, open, options = {}, context = {}) {
+  const page = await open(await serveDashboard(harness, context), options);
+  await page.goto(await createSignInLink(harness.services, { email: "ada@example.com", name: "Ada" }));
   return page;
 }
 
-export function signUp(world, account) {
-  return saveAccount(world.services, account, { email: `${account}@example.com` }, "api");
+export function signUp(harness, account) {
+  return saveAccount(harness.services, account, { email: `${account}@example.com` }, "api");
 }
 
 export async function goTo(page, section) {
@@ -35,7 +37,7 @@ export async function goTo(page, section) {
   await page.getByRole("heading", { level: 1, name: section }).waitFor();
 }
 
-export async function search(page, text) {
+export async function submitSearch(page, text) {
   await page.getByRole("searchbox").fill(text);
   await page.keyboard.press("Enter");
 }
@@ -52,22 +54,24 @@ export async function sendDialog(page, opener, inputs, submit) {
 }
 
 /** Waits for an action's result message. */
-export const told = (page, text) => page.getByRole("status").getByText(text).waitFor();
+export const waitForToast = (page, text) => page.getByRole("status").getByText(text).waitFor();
 
-export async function actsInTrail(page) {
+export async function readAuditRows(page) {
   await goTo(page, "Audit trail");
   await page.getByText("The chain is intact").waitFor();
   return page.getByRole("row").filter({ hasText: "ada@example.com" }).allInnerTexts();
 }
 
-/** Sam pays for Pro, but the webhooks are signed with the wrong secret, and the run may not repair. */
-export async function worldWhereSamIsStuck() {
-  const world = await createWorld({ reconcile: { repair: "none" } });
-  await world.reconcile();
-  await signUp(world, "sam");
-  world.subscribe("sam");
-  for (const event of world.stripe.takeEvents()) await world.post(event, "whsec_wrong");
-  world.stripe.advance(HOUR);
-  await world.reconcile();
-  return world;
+/**
+ * Sam pays for Pro, but the webhooks are signed with the wrong secret and the run's repairs are turned off.
+ */
+export async function setUpStuckCustomer() {
+  const harness = await createHarness({ reconcile: { repair: "none" } });
+  await harness.reconcile();
+  await signUp(harness, "sam");
+  harness.subscribe("sam");
+  for (const event of harness.stripe.takeEvents()) await harness.post(event, "whsec_wrong");
+  harness.stripe.advance(HOUR);
+  await harness.reconcile();
+  return harness;
 }

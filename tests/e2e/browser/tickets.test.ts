@@ -1,16 +1,16 @@
 import { expect } from "vitest";
-import { accessibilityFlaws, browserTest } from "../../support/browser";
-import { createWorld } from "../../support/harness";
+import { browserTest, findAccessibilityViolations } from "../../support/browser";
+import { createHarness } from "../../support/harness";
 import {
-  actsInTrail,
   goTo,
+  openSignedInPage,
   press,
-  search,
+  readAuditRows,
   sendDialog,
-  signedIn,
+  setUpStuckCustomer,
   signUp,
-  told,
-  worldWhereSamIsStuck,
+  submitSearch,
+  waitForToast,
 } from "./support";
 
 const focused = (page) =>
@@ -26,8 +26,10 @@ async function tabTo(page, name) {
 browserTest(
   "support goes from the ticket's email to a verified fix and a reply, by keyboard alone",
   async (open) => {
-    const world = await worldWhereSamIsStuck();
-    const page = await signedIn(world, open, { permissions: ["clipboard-read", "clipboard-write"] });
+    const harness = await setUpStuckCustomer();
+    const page = await openSignedInPage(harness, open, {
+      permissions: ["clipboard-read", "clipboard-write"],
+    });
     await page.locator(".recharts-surface").first().waitFor();
     await page.keyboard.press("/");
     await page.keyboard.type("sam@example.com\n");
@@ -36,7 +38,7 @@ browserTest(
     await tabTo(page, "Grant override");
     await page.keyboard.press("Enter");
     await expect.poll(() => focused(page)).toBe("what");
-    expect(await accessibilityFlaws(page)).toEqual([]);
+    expect(await findAccessibilityViolations(page)).toEqual([]);
     await page.keyboard.press("Shift+Tab");
     expect(await focused(page)).toBe("Apply override");
     await page.keyboard.press("Tab");
@@ -56,25 +58,25 @@ browserTest(
     expect(inStripe).toMatch(/^https:\/\/dashboard\.stripe\.com\/test\/subscriptions\/sub_/);
 
     await goTo(page, "Accounts");
-    await search(page, inStripe);
+    await submitSearch(page, inStripe);
     await page.getByRole("heading", { name: "sam@example.com" }).waitFor();
   },
 );
 
 browserTest("support snoozes, bridges with an override and leaves a note", async (open) => {
-  const world = await worldWhereSamIsStuck();
-  const page = await signedIn(world, open);
+  const harness = await setUpStuckCustomer();
+  const page = await openSignedInPage(harness, open);
   await goTo(page, "Stuck customers");
   await page.getByLabel("Kind").selectOption("Wrong plan");
   await page.getByText("No finding matches these filters").waitFor();
   await page.getByRole("link", { name: "Clear" }).click();
   await sendDialog(page, "Snooze", { Reason: "Waiting for them" }, "Snooze finding");
-  await told(page, "Snoozed until 13 Mar 2026.");
+  await waitForToast(page, "Snoozed until 13 Mar 2026.");
   await page.getByRole("link", { name: "Snoozed 1" }).click();
   await press(page, "Wake");
   await page.getByText("No finding is snoozed").waitFor();
 
-  await search(page, "sam");
+  await submitSearch(page, "sam");
   await press(page, "Grant override");
   await press(page.getByRole("dialog"), "3 days");
   await page.getByLabel("Ticket link").fill("javascript:alert(1)");
@@ -83,7 +85,7 @@ browserTest("support snoozes, bridges with an override and leaves a note", async
   await expect.poll(() => focused(page)).toBe("ticket");
   await page.getByLabel("Ticket link").fill("https://help.example.com/tickets/7");
   await press(page, "Apply override");
-  await told(page, "in force until 13 Mar 2026. sam now has Pro.");
+  await waitForToast(page, "in force until 13 Mar 2026. sam now has Pro.");
   expect(await page.getByRole("link", { name: "Ticket" }).getAttribute("href")).toBe(
     "https://help.example.com/tickets/7",
   );
@@ -92,39 +94,36 @@ browserTest("support snoozes, bridges with an override and leaves a note", async
   await press(page, "Add note");
   await page.getByText("<b>Sam Smith</b> called").waitFor();
 
-  const acts = await actsInTrail(page);
+  const acts = await readAuditRows(page);
   expect(acts.slice(0, 4).join()).toMatch(
     /Added a note.*Granted an override.*Ended a snooze.*Snoozed a finding/s,
   );
   expect(acts.join()).not.toContain("Sam Smith");
 });
 
-browserTest(
-  "a customer that PaidUp never heard of is found in Stripe, and a wrong link is undone",
-  async (open) => {
-    const world = await createWorld();
-    await world.reconcile();
-    await signUp(world, "lee");
-    for (const account of ["kim", "lee"]) world.subscribe(account);
-    const page = await signedIn(world, open);
+browserTest("a customer unknown to PaidUp is found in Stripe, and a wrong link is undone", async (open) => {
+  const harness = await createHarness();
+  await harness.reconcile();
+  await signUp(harness, "lee");
+  for (const account of ["kim", "lee"]) harness.subscribe(account);
+  const page = await openSignedInPage(harness, open);
 
-    await search(page, "nobody@example.com");
-    await page.getByText("Nothing matches here, or in Stripe").waitFor();
-    await search(page, "kim@example.com");
-    await press(page, "Fetch from Stripe");
-    await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
+  await submitSearch(page, "nobody@example.com");
+  await page.getByText("Nothing matches here, or in Stripe").waitFor();
+  await submitSearch(page, "kim@example.com");
+  await press(page, "Fetch from Stripe");
+  await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
 
-    await search(page, "lee@example.com");
-    await page.getByRole("heading", { name: "lee@example.com" }).waitFor();
-    await press(page, "Check Stripe now");
-    await told(page, "lee now has Pro.");
-    await sendDialog(page, "Unlink", { Reason: "Not their card" }, "Unlink customer");
-    await told(page, "Unlinked. lee now has Free.");
+  await submitSearch(page, "lee@example.com");
+  await page.getByRole("heading", { name: "lee@example.com" }).waitFor();
+  await press(page, "Check Stripe now");
+  await waitForToast(page, "lee now has Pro.");
+  await sendDialog(page, "Unlink", { Reason: "Not their card" }, "Unlink customer");
+  await waitForToast(page, "Unlinked. lee now has Free.");
 
-    world.stripe.faults.down = true;
-    await press(page, "Check Stripe now");
-    await told(page, "Stripe");
-    await search(page, "other@example.com");
-    await page.getByText("Stripe could not be asked.").waitFor();
-  },
-);
+  harness.stripe.faults.down = true;
+  await press(page, "Check Stripe now");
+  await waitForToast(page, "Stripe");
+  await submitSearch(page, "other@example.com");
+  await page.getByText("Stripe could not be asked.").waitFor();
+});

@@ -1,58 +1,67 @@
 import { Webhook } from "standardwebhooks";
 import { expect } from "vitest";
 import { MINUTE } from "~/model/time";
-import { MAX_ACTS_PER_MINUTE } from "~/outbox/link-limit";
+import { MAX_LINK_ACTIONS_PER_MINUTE } from "~/webhooks/outbound/customer-links";
+import { browserTest, findAccessibilityViolations } from "../../support/browser";
+import { eventually } from "../../support/eventually";
+import { createHarness, createStripe } from "../../support/harness";
+import { createApiClient, TEST_API_KEY } from "../../support/http";
 import { messagesOf, startReceiver } from "../../support/receivers";
-import { accessibilityFlaws, browserTest } from "../../support/browser";
-import { API_KEY, apiAt } from "../../support/http";
-import { eventually } from "../../support/process";
-import { createStripe, createWorld } from "../../support/harness";
-import { actsInTrail, goTo, press, sendDialog, serve, signedIn, signUp, told } from "./support";
+import {
+  goTo,
+  openSignedInPage,
+  press,
+  readAuditRows,
+  sendDialog,
+  serveDashboard,
+  signUp,
+  waitForToast,
+} from "./support";
 
 const heading = (page, name) => page.getByRole("heading", { level: 1, name }).waitFor();
 
-async function twoAccounts() {
-  const options = { stripe: createStripe(Date.now()), settings: { apiKey: API_KEY } };
-  const world = await createWorld({ outbound: { allowPrivateAddresses: true } }, options);
-  for (const account of ["ada", "bob"]) await signUp(world, account);
-  return world;
+async function setUpTwoAccounts() {
+  const options = { stripe: createStripe(Date.now()), settings: { apiKey: TEST_API_KEY } };
+  const harness = await createHarness({ outbound: { allowPrivateAddresses: true } }, options);
+  for (const account of ["ada", "bob"]) await signUp(harness, account);
+  return harness;
 }
 
 browserTest("a customer adds an endpoint by their link, tests it, and replays what failed", async (open) => {
-  const world = await twoAccounts();
-  const [url, receiver] = [await serve(world), await startReceiver()];
+  const harness = await setUpTwoAccounts();
+  const [url, receiver] = [await serveDashboard(harness), await startReceiver()];
   const page = await open(url, { viewport: { width: 375, height: 800 } });
-  const isSound = async () => {
+  const expectFitsAndAccessible = async () => {
     const fits = await page.evaluate(() => document.documentElement.scrollWidth <= window.innerWidth);
-    expect([fits, await accessibilityFlaws(page)]).toEqual([true, []]);
+    expect([fits, await findAccessibilityViolations(page)]).toEqual([true, []]);
   };
-  await page.goto((await apiAt(url)("POST", "/accounts/ada/webhook-link", {})).body.url);
+  await page.goto((await createApiClient(url)("POST", "/accounts/ada/webhook-link", {})).body.url);
   await heading(page, "Your webhooks");
   await sendDialog(page, "Add an endpoint", { Address: receiver.url, Events: "report.*" }, "Add");
   const secret = await page.getByText(/^whsec_/).innerText();
-  await isSound();
+  await expectFitsAndAccessible();
 
   await page.getByRole("link", { name: receiver.url }).click();
   await heading(page, receiver.url);
   receiver.answer = (response) => response.writeHead(500).end("<b>Out of disk</b>");
   await press(page, "Send a test event");
-  await told(page, "500: <b>Out of disk</b>");
+  await waitForToast(page, "500: <b>Out of disk</b>");
   await press(page, "Show the secret");
   await page.getByText(secret).waitFor();
-  await isSound();
+  await expectFitsAndAccessible();
 
   await page.getByRole("link", { name: "endpoint.test" }).click();
   await heading(page, "endpoint.test");
   receiver.answer = 200;
   await press(page, "Retry now");
-  await told(page, "Delivered");
-  await isSound();
+  await waitForToast(page, "Delivered");
+  await expectFitsAndAccessible();
   const { body, headers } = receiver.requests[1];
   expect(new Webhook(secret).verify(body, headers)).toMatchObject({ data: { account: "ada" } });
 
   await page.getByRole("link", { name: "The endpoint" }).click();
   await press(page, "Disable");
-  await told(page, "The endpoint is disabled.");
+  await waitForToast(page, "The endpoint is disabled.");
   await page.getByRole("link", { name: "endpoint.test" }).click();
   await heading(page, "endpoint.test");
   expect(await page.getByRole("button", { name: "Replay" }).count()).toBe(0);
@@ -61,20 +70,20 @@ browserTest("a customer adds an endpoint by their link, tests it, and replays wh
 browserTest(
   "one account's link cannot see or replay another's deliveries, or open the dashboard",
   async (open) => {
-    const world = await twoAccounts();
-    const url = await serve(world);
-    const api = apiAt(url);
-    const [ada, bob, own] = [await startReceiver(), await startReceiver(), await startReceiver()];
+    const harness = await setUpTwoAccounts();
+    const url = await serveDashboard(harness);
+    const api = createApiClient(url);
+    const [ada, bob, operator] = [await startReceiver(), await startReceiver(), await startReceiver()];
     for (const [receiver, account] of [
       [ada, "ada"],
       [bob, "bob"],
-      [own, null],
+      [operator, null],
     ]) {
       Object.assign(receiver, (await api("POST", "/endpoints", { url: receiver.url, account })).body);
     }
     for (const account of ["ada", "bob"])
       await api("POST", `/accounts/${account}/credits/adjust`, { amount: 5, reason: "A gift" });
-    await eventually(async () => expect(await messagesOf(world, { state: "delivered" })).toHaveLength(4));
+    await eventually(async () => expect(await messagesOf(harness, { state: "delivered" })).toHaveLength(4));
     const linkOf = async (account) => (await api("POST", `/accounts/${account}/webhook-link`, {})).body.url;
     const link = await linkOf("ada");
 
@@ -86,9 +95,9 @@ browserTest(
     await heading(page, ada.url);
     expect(await page.getByRole("link", { name: "credits.changed" }).count()).toBe(1);
 
-    // The operator's message about Ada is not hers either.
-    for (const other of [bob, own]) {
-      const [{ id }] = await messagesOf(world, { destination: other.id });
+    // Ada cannot see the operator's message either, although it is about her account.
+    for (const other of [bob, operator]) {
+      const [{ id }] = await messagesOf(harness, { destination: other.id });
       for (const path of ["", `/endpoints/${ada.id}?destination=${other.id}&id=${id}`])
         expect(await (await get(link + path)).text()).not.toContain(other.url);
       for (const path of [`/endpoints/${other.id}`, `/messages/${id}`, `/messages/${id}.data`]) {
@@ -124,8 +133,8 @@ browserTest(
     ]);
 
     await press(page, "Replay");
-    await told(page, "Delivered");
-    expect([ada, bob, own].map(({ requests }) => requests.length)).toEqual([2, 1, 2]);
+    await waitForToast(page, "Delivered");
+    expect([ada, bob, operator].map(({ requests }) => requests.length)).toEqual([2, 1, 2]);
 
     const token = link.split("/").at(-1);
     for (const path of ["/", "/endpoints", "/deliveries/sent", "/exports/messages.csv"])
@@ -135,9 +144,9 @@ browserTest(
     expect((await get(spliced)).status()).toBe(403);
 
     const reveal = () => post(`/endpoints/${ada.id}`, { intent: "revealSecret", endpoint: ada.id });
-    for (let count = 0; count < MAX_ACTS_PER_MINUTE; count++) await reveal();
+    for (let count = 0; count < MAX_LINK_ACTIONS_PER_MINUTE; count++) await reveal();
     expect(await reveal()).toContain("too many changes");
-    world.clock.advance(16 * MINUTE);
+    harness.clock.advance(16 * MINUTE);
     expect([(await get(link)).status(), await reveal()]).toEqual([
       403,
       expect.stringContaining("This link has expired"),
@@ -146,9 +155,9 @@ browserTest(
 );
 
 browserTest("an admin adds an endpoint, rotates its secret, and opens a customer's page", async (open) => {
-  const world = await twoAccounts();
+  const harness = await setUpTwoAccounts();
   const receiver = await startReceiver();
-  const page = await signedIn(world, open);
+  const page = await openSignedInPage(harness, open);
   await goTo(page, "Endpoints");
   await sendDialog(page, "Add an endpoint", { Address: receiver.url, Events: "finding.open" }, "Add");
   await page.getByRole("alert").getByText('did you mean PaidUp\'s "finding.opened"').waitFor();
@@ -159,10 +168,10 @@ browserTest("an admin adds an endpoint, rotates its secret, and opens a customer
   await sendDialog(page, "Rotate", {}, "Rotate");
   await page.getByText("Old secret ends").waitFor();
   await press(page, "Send a test event");
-  await told(page, "Delivered");
+  await waitForToast(page, "Delivered");
   expect(receiver.requests[0].headers["webhook-signature"].split(" ")).toHaveLength(2);
-  expect(await accessibilityFlaws(page)).toEqual([]);
-  expect((await actsInTrail(page)).join()).toMatch(/Sent a test event.*Rotated.*Added an endpoint/s);
+  expect(await findAccessibilityViolations(page)).toEqual([]);
+  expect((await readAuditRows(page)).join()).toMatch(/Sent a test event.*Rotated.*Added an endpoint/s);
 
   await goTo(page, "Endpoints");
   await sendDialog(page, "Link to a customer's page", { Account: "bob" }, "Make the link");

@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
+import { TEST_PLANS } from "../../support/harness";
 import { createInstall, ON_SQLITE } from "../../support/process";
-import { PLANS } from "../../support/harness";
 
 describe("bad input gets one sentence and a failing exit", () => {
   test.each([
@@ -73,7 +73,7 @@ test("reconcile exits 2 with findings and 1 on failure, and a dry run leaves a c
     expect.stringMatching(/unlinked_payer +\[2Jx@example.com: Pays \$49/),
   ]);
 
-  install.configure({ plans: { ...PLANS, pro: { ...PLANS.pro, prices: ["pro_yearly"] } } });
+  install.configure({ plans: { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, prices: ["pro_yearly"] } } });
   const preview = await install.run(["reconcile", "--dry-run", "--json"]);
   expect(JSON.parse(preview.stdout)).toMatchObject({
     dryRun: true,
@@ -107,7 +107,7 @@ test("an export verifies offline however it was saved, and an edit or a missing 
   expect((await install.run(["audit", "verify", "--file", "/dev/null"])).stderr).toContain("has no entries");
 });
 
-test("explain shows the broken step for an email, and says so when it knows nobody", async () => {
+test("explain shows the broken step for an email, and reports an unknown person", async () => {
   const install = await createInstall({ reconcile: { repair: "none" } });
   await install.run(["reconcile"]);
   const { stripe } = install;

@@ -1,14 +1,14 @@
 import fc from "fast-check";
-import { strToU8, zipSync } from "fflate";
+import { gzipSync, strToU8, zipSync } from "fflate";
 import { describe, expect, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
-import { readExport } from "~/reconcile/scan/export";
-import { configText } from "../../support/harness";
+import { readUserExport } from "~/reconcile/scan/export";
+import { buildTestConfigText } from "../../support/harness";
 import { workbook } from "./workbook";
 
-const catalog = parseConfig(configText()).catalogFor(0);
+const catalog = parseConfig(buildTestConfigText()).catalogFor(0);
 const read = (content, { chosen = {}, planValues = {} } = {}) =>
-  readExport(Buffer.from(content), { catalog, chosen, planValues });
+  readUserExport(Buffer.from(content), { catalog, chosen, planValues });
 const usersIn = async (...file) =>
   (await read(...file)).rows.map(({ id, email, customers, plan }) => [id, email, customers[0] ?? null, plan]);
 
@@ -32,6 +32,9 @@ test.each([
   ],
   ["a sep= line", `sep=|\n${table([HEADINGS, ...USERS], "|")}`],
   ["UTF-16 and tabs", Buffer.from(`\ufeff${table([HEADINGS, ...USERS], "\t", "\r\n")}`, "utf16le")],
+  ["UTF-16 with no byte order mark", Buffer.from(CLEAN, "utf16le")],
+  ["big-endian UTF-16 with no byte order mark", Buffer.from(CLEAN, "utf16le").swap16()],
+  ["a title that starts like an image file", `BMW dealers\n${CLEAN}`],
   ["Windows-1252", Buffer.from(CLEAN, "latin1")],
   ["two exports joined", `${CLEAN}\ufeff${CLEAN}`],
   [
@@ -108,7 +111,7 @@ test("a user on several rows is one user with several customers", async () => {
   ]);
 });
 
-describe("what is ambiguous or unknown is refused", () => {
+describe("ambiguous or unknown input is rejected", () => {
   const LAPSED = "email,plan,status\na@x.test,pro,active\nb@x.test,pro,canceled\n";
 
   test.each([
@@ -136,12 +139,15 @@ describe("what is ambiguous or unknown is refused", () => {
     [workbook({ May: [HEADINGS, ...USERS], June: [HEADINGS, ...USERS] }), /Both "May" and "June" list users/],
     [zipSync({ "users.csv": strToU8(CLEAN) }), /zip archive/],
     [Buffer.from("d0cf11e0a1b11ae1", "hex"), /old or password-protected Excel file/],
+    [gzipSync(strToU8(CLEAN)), /compressed with gzip/],
+    ["%PDF-1.7\n", /is a PDF/],
+    ["SQLite format 3\0", /is a SQLite database/],
     ["\n", /empty/],
-  ])("with the place and the remedy (%#)", async (content, message) => {
+  ])("with the location and the remedy (%#)", async (content, message) => {
     await expect(read(content)).rejects.toThrow(message);
   });
 
-  test("until the user says what is meant", async () => {
+  test("unless the user chooses the columns or plan values", async () => {
     const plans = async (options) => (await usersIn(LAPSED, options)).map((user) => user[3]);
     expect(await plans({ chosen: { plan: "plan" } })).toEqual(["pro", "pro"]);
     expect(await plans({ chosen: { plan: "PLAN", status: "3" } })).toEqual(["pro", "free"]);
@@ -150,7 +156,7 @@ describe("what is ambiguous or unknown is refused", () => {
   });
 });
 
-test("a damaged file is read or refused, and never crashes the reader", async () => {
+test("a damaged file is read or rejected, and never crashes the reader", async () => {
   const damage = fc.tuple(
     fc.constantFrom(CLEAN, JSON.stringify(RECORDS)),
     fc.nat(130),
@@ -163,7 +169,7 @@ test("a damaged file is read or refused, and never crashes the reader", async ()
         () => "read",
         (error) => error.name,
       );
-      expect(["read", "Refusal"]).toContain(outcome);
+      expect(["read", "AppError"]).toContain(outcome);
     }),
     { seed: 1, numRuns: 400 },
   );

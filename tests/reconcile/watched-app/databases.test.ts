@@ -1,13 +1,15 @@
-// The same cases on each database that an app may have. `.ci/run` starts the servers; without them, they are skipped.
+// Runs the same cases on each supported app database. `.ci/run` starts the servers; without them, their cases
+// are skipped.
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import mysql from "mysql2/promise";
 import pg from "pg";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
 import { findAppRows, readAppRows, writeAppPlan } from "~/reconcile/watched-app/database";
-import { configText, temporaryFolder } from "../../support/harness";
+import { buildTestConfigText, temporaryFolder } from "../../support/harness";
+import { skipUnlessAvailable } from "../../support/skip";
 
 const { TEST_POSTGRES_URL, TEST_MYSQL_URL } = process.env;
 const BIG_ID = "9007199254740993";
@@ -41,12 +43,16 @@ async function readAll(app) {
   return batches;
 }
 
-for (const [name, available] of Object.entries({
-  SQLite: true,
-  PostgreSQL: TEST_POSTGRES_URL,
-  MySQL: TEST_MYSQL_URL,
+for (const [name, variable] of Object.entries({
+  SQLite: null,
+  PostgreSQL: "TEST_POSTGRES_URL",
+  MySQL: "TEST_MYSQL_URL",
 })) {
-  describe.skipIf(!available)(name, () => {
+  describe(name, () => {
+    beforeEach(({ skip }) =>
+      skipUnlessAvailable(skip, !variable || process.env[variable], `${variable} is not set.`),
+    );
+
     async function createApp(rows = 3) {
       const { database, run, close } = await OPENERS[name]();
       const table = `users_${randomUUID().slice(0, 8)}`;
@@ -66,7 +72,7 @@ for (const [name, available] of Object.entries({
         query: `select id, email, stripe_id, plan from ${table} where email like '%@%' order by id;`,
         fix: `update ${table} set plan = :plan, paid = :paid where id = :id -- not :this`,
         planValues: {},
-        catalog: parseConfig(configText()).catalogFor(0),
+        catalog: parseConfig(buildTestConfigText()).catalogFor(0),
       };
       return { app, table, run };
     }

@@ -1,4 +1,5 @@
-// A user's own app: a users table in SQLite, and a handler that checks signatures with Stripe's own library.
+// A mock of a user's app: a users table in SQLite, and a webhook handler that verifies signatures with
+// Stripe's own library.
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { join } from "node:path";
@@ -8,14 +9,14 @@ import Stripe from "stripe";
 import { onTestFinished } from "vitest";
 import { HOUR } from "~/model/time";
 import { requestFix } from "~/reconcile/fix/fix";
-import { createStripe, createWorld, temporaryFolder } from "../../support/harness";
+import { createHarness, createStripe, temporaryFolder } from "../../support/harness";
 
-export const STAFF = "support@example.com";
+export const TEST_STAFF_EMAIL = "support@example.com";
 export const FIX = "update users set plan = :plan where id = :id";
 const SECRET = "whsec_app";
 
-/** `arrange` runs before the import. With `relay`, Stripe's events go on to the app's handler. */
-export async function createWatchedWorld(
+/** `arrange` runs before the import. With `relay`, Stripe's events are relayed to the app's handler. */
+export async function createWatchedHarness(
   { relay = false, config = {}, ...section } = {},
   arrange = (_app, _stripe) => {},
 ) {
@@ -32,16 +33,17 @@ export async function createWatchedWorld(
     ...(relay && { relay: { url: await app.listen(), secret: SECRET } }),
     ...section,
   };
-  const world = await createWorld({ ...config, app: settings }, { stripe });
-  const run = await world.reconcile();
+  const harness = await createHarness({ ...config, app: settings }, { stripe });
+  const run = await harness.reconcile();
   stripe.advance(HOUR);
 
   const fix = async (finding) => {
-    await requestFix(world.services, finding.id, {}, STAFF);
-    await world.work();
+    await requestFix(harness.services, finding.id, {}, TEST_STAFF_EMAIL);
+    await harness.work();
   };
-  const found = async () => (await world.findings()).map(({ kind, account }) => `${kind} ${account}`).sort();
-  return { world, stripe, app, run, fix, found, settings };
+  const found = async () =>
+    (await harness.findings()).map(({ kind, account }) => `${kind} ${account}`).sort();
+  return { harness, stripe, app, run, fix, found, settings };
 }
 
 function createApp(stripe) {
@@ -80,7 +82,7 @@ function createApp(stripe) {
     },
   };
 
-  /** Naive on purpose: it believes whatever it was sent last. */
+  /** Deliberately naive: it applies whichever event it received last. */
   function handle(body, signature) {
     const secret = app.handler === "wrong secret" ? "whsec_stale" : SECRET;
     let event = null;

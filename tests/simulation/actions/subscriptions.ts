@@ -1,50 +1,56 @@
 import { DAY } from "~/model/time";
-import type { Item, Subscription } from "../history";
-import { observe, thisSecond } from "../observe";
-import { COUPONS, OFFERS, type Offer } from "../catalog";
-import { checkoutFor, customersIn, linksByCheckout, metadataFor, someCustomer } from "~/sandbox/simulation/acts/payers";
-import { type Act, act, type Scene } from "~/sandbox/simulation/acts/scene";
+import { COUPONS, OFFERS, type SimOffer } from "../catalog";
+import type { SimItem, SimSubscription } from "../history";
+import { currentSecond, observeStripe } from "../observe";
+import { type SimAction, type SimActionContext, simAction } from "./context";
+import {
+  activeCustomersOf,
+  checkoutOptionsFor,
+  linksByCheckout,
+  pickOrCreateCustomer,
+  randomAccountMetadata,
+} from "./payers";
 
 const LIVE = ["active", "trialing", "past_due"];
 
-export const subscriptionsIn = (scene: Scene, statuses = LIVE) =>
-  customersIn(scene)
+export const subscriptionsWithStatus = (context: SimActionContext, statuses = LIVE) =>
+  activeCustomersOf(context)
     .flatMap(({ subscriptions }) => subscriptions)
     .filter(({ status }) => statuses.includes(status));
 
-export const describeItems = (items: Item[]) =>
+export const describeItems = (items: SimItem[]) =>
   items.map(({ offer, quantity }) => `${quantity} × ${offer.id}`).join(", ");
 
-export function someBaseOffer({ random, pro }: Scene): Offer {
+export function randomBaseOffer({ random, pro }: SimActionContext): SimOffer {
   const { starter, proYearly, team, teamQuarterly, unlisted } = OFFERS;
   return random.chance(0.04)
     ? unlisted
     : random.pick([starter, starter, pro, pro, team, proYearly, teamQuarterly]);
 }
 
-function someItems(scene: Scene): Item[] {
-  const { random } = scene;
+function randomItems(context: SimActionContext): SimItem[] {
+  const { random } = context;
   const projects = { offer: OFFERS.projects, quantity: random.between(1, 3) };
   if (random.chance(0.04)) return [projects];
-  const base = { offer: someBaseOffer(scene), quantity: random.pick([1, 1, 1, 2, 5]) };
+  const base = { offer: randomBaseOffer(context), quantity: random.pick([1, 1, 1, 2, 5]) };
   const addons = [projects, { offer: OFFERS.usage, quantity: 1 }];
   return [base, ...addons.filter(() => base.offer.months === 1 && random.chance(0.15))];
 }
 
-function subscribe(scene: Scene): void {
-  const { stripe, random, tell } = scene;
-  const payer = someCustomer(scene);
-  const items = someItems(scene);
+function subscribe(context: SimActionContext): void {
+  const { stripe, random, logSituation } = context;
+  const payer = pickOrCreateCustomer(context);
+  const items = randomItems(context);
   const prices = items.map(({ offer, quantity }) => ({ price: offer.id, quantity }));
   const trialDays = random.pick([0, 0, 0, 7, 14]);
   const coupon = random.chance(0.15) ? random.pick([COUPONS.half, COUPONS.all]) : undefined;
-  const metadata = payer.linking === "subscription metadata" ? metadataFor(scene) : {};
+  const metadata = payer.linking === "subscription metadata" ? randomAccountMetadata(context) : {};
   const terms = { trialDays, coupon };
 
   const checkout =
     linksByCheckout(payer) || random.chance(0.3)
       ? stripe.checkout.buy(prices, {
-          ...checkoutFor(payer, scene),
+          ...checkoutOptionsFor(payer, context),
           ...terms,
           subscriptionMetadata: metadata,
           bankDebit: random.chance(0.15),
@@ -60,11 +66,11 @@ function subscribe(scene: Scene): void {
   if (linksByCheckout(payer) || payer.linking === "subscription metadata") payer.named = true;
 
   const { status, periodEnd } = stripe.subscriptions.get(id);
-  const subscription: Subscription = {
+  const subscription: SimSubscription = {
     id,
     status,
     items,
-    periodStart: thisSecond(stripe),
+    periodStart: currentSecond(stripe),
     periodEnd,
     cancelAt: null,
     pausedUntil: null,
@@ -73,78 +79,85 @@ function subscribe(scene: Scene): void {
     bills: [],
   };
   payer.subscriptions.push(subscription);
-  observe(stripe, scene.diary);
+  observeStripe(stripe, context.history);
   const [first] = subscription.bills;
   if (first && checkout?.paymentStatus === "unpaid") first.debit = { checkout: checkout.id, invoiced: true };
 
-  tell(`subscribes${checkout ? " by Checkout" : ""}: ${status}`, `${id} ${describeItems(items)}`);
-  if (coupon) tell(`uses ${coupon}`);
-  if (new Date(stripe.clock.now()).getUTCDate() >= 29) tell("subscribes on the 29th to 31st");
+  logSituation(`subscribes${checkout ? " by Checkout" : ""}: ${status}`, `${id} ${describeItems(items)}`);
+  if (coupon) logSituation(`uses ${coupon}`);
+  if (new Date(stripe.clock.now()).getUTCDate() >= 29) logSituation("subscribes on the 29th to 31st");
 }
 
-const subscribeIf = (weight: number, hasOne: boolean): Act =>
-  act(
+const subscribeIf = (weight: number, hasOne: boolean): SimAction =>
+  simAction(
     weight,
-    (scene) => (subscriptionsIn(scene).length > 0 === hasOne ? [scene] : []),
-    (scene) => subscribe(scene),
+    (context) => (subscriptionsWithStatus(context).length > 0 === hasOne ? [context] : []),
+    (context) => subscribe(context),
   );
 
-const where = (test: (subscription: Subscription) => boolean) => (scene: Scene) =>
-  subscriptionsIn(scene).filter(test);
+const where = (test: (subscription: SimSubscription) => boolean) => (context: SimActionContext) =>
+  subscriptionsWithStatus(context).filter(test);
 
-function scheduleCancel({ id }: Subscription, { stripe, random, tell }: Scene): void {
-  const way = random.pick(["at the period's end", "in the portal", "on a date"]);
-  if (way === "at the period's end") stripe.subscriptions.cancelAtPeriodEnd(id);
-  else if (way === "in the portal") stripe.subscriptions.scheduleCancel(id);
+function scheduleCancel({ id }: SimSubscription, { stripe, random, logSituation }: SimActionContext): void {
+  const method = random.pick(["at the period's end", "in the portal", "on a date"]);
+  if (method === "at the period's end") stripe.subscriptions.cancelAtPeriodEnd(id);
+  else if (method === "in the portal") stripe.subscriptions.scheduleCancel(id);
   else stripe.subscriptions.scheduleCancel(id, stripe.clock.now() + random.between(1, 40) * DAY);
-  tell(`schedules a cancellation ${way}`, id);
+  logSituation(`schedules a cancellation ${method}`, id);
 }
 
-function pauseCollection(subscription: Subscription, { stripe, random, tell }: Scene): void {
+function pauseCollection(
+  subscription: SimSubscription,
+  { stripe, random, logSituation }: SimActionContext,
+): void {
   const behavior = random.pick(["void", "keep_as_draft", "mark_uncollectible"]);
-  const resumesAt = random.chance(0.4) ? thisSecond(stripe) + random.between(1, 40) * DAY : undefined;
+  const resumesAt = random.chance(0.4) ? currentSecond(stripe) + random.between(1, 40) * DAY : undefined;
   stripe.subscriptions.pauseCollection(subscription.id, { behavior, resumesAt });
   subscription.pausedUntil = resumesAt ?? Infinity;
-  tell(`collection is paused: ${behavior}`, subscription.id);
+  logSituation(`collection is paused: ${behavior}`, subscription.id);
 }
 
-function resumeCollection(subscription: Subscription, { stripe, tell }: Scene): void {
+function resumeCollection(subscription: SimSubscription, { stripe, logSituation }: SimActionContext): void {
   stripe.subscriptions.resumeCollection(subscription.id);
   subscription.pausedUntil = null;
-  tell("collection is resumed", subscription.id);
+  logSituation("collection is resumed", subscription.id);
 }
 
-const simply =
+const callStripe =
   (verb: "cancel" | "undoCancel" | "pause" | "resume", situation: string) =>
-  ({ id }: Subscription, { stripe, tell }: Scene) => {
+  ({ id }: SimSubscription, { stripe, logSituation }: SimActionContext) => {
     stripe.subscriptions[verb](id);
-    tell(situation, id);
+    logSituation(situation, id);
   };
 
-const isEnding = ({ cancelAt }: Subscription) => cancelAt !== null;
-const isPaused = ({ pausedUntil }: Subscription) => pausedUntil !== null;
-const isCollecting = (subscription: Subscription) => !isPaused(subscription);
+const isEnding = ({ cancelAt }: SimSubscription) => cancelAt !== null;
+const isPaused = ({ pausedUntil }: SimSubscription) => pausedUntil !== null;
+const isCollecting = (subscription: SimSubscription) => !isPaused(subscription);
 
-export const SUBSCRIPTION_ACTS = [
+export const SUBSCRIPTION_ACTIONS = [
   subscribeIf(25, false),
   subscribeIf(1.5, true),
-  act(
+  simAction(
     1.5,
-    (scene) => subscriptionsIn(scene, [...LIVE, "unpaid", "paused"]),
-    simply("cancel", "cancels at once"),
+    (context) => subscriptionsWithStatus(context, [...LIVE, "unpaid", "paused"]),
+    callStripe("cancel", "cancels at once"),
   ),
-  act(2.5, subscriptionsIn, scheduleCancel),
-  act(6, where(isEnding), simply("undoCancel", "undoes the cancellation")),
-  act(1.2, where(isCollecting), pauseCollection),
-  act(5, where(isPaused), resumeCollection),
-  act(1, (scene) => subscriptionsIn(scene, ["active", "trialing"]), simply("pause", "pauses")),
-  act(30, (scene) => subscriptionsIn(scene, ["paused"]), simply("resume", "resumes")),
-  act(
+  simAction(2.5, subscriptionsWithStatus, scheduleCancel),
+  simAction(6, where(isEnding), callStripe("undoCancel", "undoes the cancellation")),
+  simAction(1.2, where(isCollecting), pauseCollection),
+  simAction(5, where(isPaused), resumeCollection),
+  simAction(
+    1,
+    (context) => subscriptionsWithStatus(context, ["active", "trialing"]),
+    callStripe("pause", "pauses"),
+  ),
+  simAction(30, (context) => subscriptionsWithStatus(context, ["paused"]), callStripe("resume", "resumes")),
+  simAction(
     4,
     where(({ items }) => items.some(({ offer }) => offer.metered)),
-    ({ id }, { stripe, random, tell }) => {
+    ({ id }, { stripe, random, logSituation }) => {
       stripe.subscriptions.reportUsage(id, OFFERS.usage.id, random.between(1, 500));
-      tell("uses a metered price", id);
+      logSituation("uses a metered price", id);
     },
   ),
 ];

@@ -1,30 +1,37 @@
-// How an account's grants combine, written apart from the model.
-import { type Features, FREE, PLANS, type Policy } from "../catalog";
-import { expectedBalance } from "~/sandbox/simulation/oracle/credits";
-import { type Given, grantsOf, type Question } from "./grants";
+// The oracle's rules for combining an account's grants, written independently of the model.
+import { SIM_FREE_PLAN, SIM_PLANS, type SimFeatures, type SimPolicy } from "../catalog";
+import { expectedBalance } from "./credits";
+import { expectedGrants, type OracleGrant, type OracleQuery } from "./grants";
 
-export type Expected = {
+export type OracleEntitlement = {
   plan: string;
   status: string;
-  features: Features;
+  features: SimFeatures;
   graceUntil: number | null;
   periodEnd: number | null;
   credits: number;
 };
 
-const PREFERRED: Given["status"][] = ["active", "override", "trialing", "grace"];
+const PREFERRED: OracleGrant["status"][] = ["active", "override", "trialing", "grace"];
 const NEVER = Number.MAX_SAFE_INTEGER;
 
-export function expectedEntitlement(question: Question): Expected {
-  const { diary, policy, now, note } = question;
-  const credits = expectedBalance(diary, policy);
-  const overrides = diary.overrides.filter(({ until }) => until > now);
+export function expectedEntitlement(query: OracleQuery): OracleEntitlement {
+  const { history, policy, now, note } = query;
+  const credits = expectedBalance(history, policy);
+  const overrides = history.overrides.filter(({ until }) => until > now);
   if (overrides.some(({ effect, feature }) => effect === "block" && feature === null)) {
     note("account blocked");
-    return { plan: FREE.key, status: "blocked", features: {}, graceUntil: null, periodEnd: null, credits };
+    return {
+      plan: SIM_FREE_PLAN.key,
+      status: "blocked",
+      features: {},
+      graceUntil: null,
+      periodEnd: null,
+      credits,
+    };
   }
 
-  const all = grantsOf(question);
+  const all = expectedGrants(query);
   const paysForBase = all.some(
     ({ plan, status, by }) => !plan.addon && status === "active" && by !== "credits",
   );
@@ -32,14 +39,16 @@ export function expectedEntitlement(question: Question): Expected {
   if (grants.length < all.length) note("paid beats trial");
 
   const bases = grants.filter(({ plan }) => !plan.addon).sort(strongestFirst);
-  const [named] = bases;
-  if (named) note(`plan by ${named.by}, ${named.status}`);
+  const [strongest] = bases;
+  if (strongest) note(`plan by ${strongest.by}, ${strongest.status}`);
   if (bases.length > 1) note("several base plans");
 
-  const features: Features = bases.every(({ status }) => status === "grace") ? { ...FREE.features } : {};
-  for (const grant of bases) unite(features, featuresOf(grant, policy), Math.max);
+  const features: SimFeatures = bases.every(({ status }) => status === "grace")
+    ? { ...SIM_FREE_PLAN.features }
+    : {};
+  for (const grant of bases) mergeFeatures(features, featuresOf(grant, policy), Math.max);
   for (const grant of grants.filter(({ plan }) => plan.addon)) {
-    unite(features, featuresOf(grant, policy), (held, limit) => held + limit * grant.quantity);
+    mergeFeatures(features, featuresOf(grant, policy), (current, limit) => current + limit * grant.quantity);
     if (grant.plan.features.projects) note("an add-on adds to a limit");
   }
 
@@ -54,32 +63,36 @@ export function expectedEntitlement(question: Question): Expected {
     .filter((grant) => !grant.plan.addon || Object.keys(featuresOf(grant, policy)).length > 0)
     .flatMap(({ graceUntil }) => graceUntil ?? []);
   return {
-    plan: (named?.plan ?? FREE).key,
-    status: named?.status ?? (ofFeatures("grant").length > 0 ? "override" : "free"),
+    plan: (strongest?.plan ?? SIM_FREE_PLAN).key,
+    status: strongest?.status ?? (ofFeatures("grant").length > 0 ? "override" : "free"),
     features,
     graceUntil: graceEnds.length > 0 ? Math.min(...graceEnds) : null,
-    periodEnd: named?.periodEnd ?? null,
+    periodEnd: strongest?.periodEnd ?? null,
     credits,
   };
 }
 
-function strongestFirst(a: Given, b: Given): number {
+function strongestFirst(a: OracleGrant, b: OracleGrant): number {
   return (
-    PLANS.indexOf(b.plan) - PLANS.indexOf(a.plan) ||
+    SIM_PLANS.indexOf(b.plan) - SIM_PLANS.indexOf(a.plan) ||
     Number(a.by === "credits") - Number(b.by === "credits") ||
     PREFERRED.indexOf(a.status) - PREFERRED.indexOf(b.status) ||
     (b.periodEnd ?? NEVER) - (a.periodEnd ?? NEVER)
   );
 }
 
-function featuresOf({ plan, status }: Given, { graceFeatures }: Policy): Features {
+function featuresOf({ plan, status }: OracleGrant, { graceFeatures }: SimPolicy): SimFeatures {
   if (status !== "grace" || graceFeatures === "all") return plan.features;
   return Object.fromEntries(Object.entries(plan.features).filter(([name]) => graceFeatures.includes(name)));
 }
 
-function unite(features: Features, more: Features, combine: (held: number, limit: number) => number): void {
+function mergeFeatures(
+  features: SimFeatures,
+  more: SimFeatures,
+  combine: (current: number, limit: number) => number,
+): void {
   for (const [name, value] of Object.entries(more)) {
-    const held = features[name] ?? 0;
-    features[name] = value === true || held === true ? true : combine(held, value);
+    const current = features[name] ?? 0;
+    features[name] = value === true || current === true ? true : combine(current, value);
   }
 }

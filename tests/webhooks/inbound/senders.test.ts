@@ -1,4 +1,4 @@
-// Each sender's own published example, and what must be refused beside it.
+// Tests each sender's own published example, and the variations of it that must be refused.
 import { describe, expect, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
 import { senderOf } from "~/webhooks/senders";
@@ -98,7 +98,7 @@ describe.each(Object.entries(EXAMPLES))(
       expect([refusal({}), refusal({}, [other, ...config.secret])]).toEqual([null, null]);
     });
 
-    test("refuses another body, another secret, a cut signature and none", () => {
+    test("refuses a changed body, a wrong secret, a truncated signature and a missing signature", () => {
       const cut = Object.fromEntries(
         Object.entries(headers).map(([key, value]) => [key, value.slice(0, -2)]),
       );
@@ -119,7 +119,7 @@ describe.each(Object.entries(EXAMPLES))(
       });
 
     if (at)
-      test("refuses it after five minutes, and before", () => {
+      test("refuses a timestamp more than five minutes in the past or future", () => {
         const seconds = [300, 301, -301];
         expect(seconds.map((later) => refusal({}, config.secret, now + later * 1000))).toEqual([
           null,
@@ -129,7 +129,7 @@ describe.each(Object.entries(EXAMPLES))(
       });
 
     if (source.type === "twilio")
-      test("refuses it at another address", () => {
+      test("refuses the signature for a different URL", () => {
         expect(refusal({ url: url.replace("foo=1", "foo=2") })).toBe("wrong_signature");
       });
   },
@@ -148,6 +148,6 @@ test.each([
   [{ type: "standard", secret: "whsec_" }, "must be base64"],
   [{ type: "slack", secret: "a" }, "cannot name a source", "stripe"],
   [{ type: "slack", secret: "a" }, "cannot name a source", "my source"],
-])("the source %j is refused: %s", (source, message, name = "it") => {
+])("the source %j is rejected: %s", (source, message, name = "it") => {
   expect(() => configOf(source, name)).toThrow(message);
 });

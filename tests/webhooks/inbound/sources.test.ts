@@ -2,19 +2,19 @@ import { createHmac } from "node:crypto";
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
 import { HOUR, MINUTE } from "~/model/time";
+import { isSetupComplete } from "~/ui/setup/first-run.server";
 import { listDeliveries } from "~/webhooks/inbound/delivery-list";
-import { readEvent } from "~/webhooks/inbound/event-view";
-import { hasStarted } from "~/ui/setup/first-run.server";
-import { webhookHealth } from "~/views/health";
+import { loadEventView } from "~/webhooks/inbound/event-view";
+import { loadWebhookHealth } from "~/webhooks/inbound/health";
+import { createServedHarness } from "../../support/http";
 import { messagesOf, startReceiver } from "../../support/receivers";
-import { createServedWorld } from "../../support/http";
 
-const HOME = "https://paidup.example.com";
+const PUBLIC_URL = "https://paidup.example.com";
 const STANDARD = "whsec_c291cmNlLXNlY3JldC1zb3VyY2U=";
 const hmac = (algorithm, secret, text, encoding = "hex") =>
   createHmac(algorithm, secret).update(text).digest(encoding);
 
-async function receiving(config = {}) {
+async function setUpSources(config = {}) {
   const app = await startReceiver();
   const relay = { url: app.url, secret: "the app's" };
   const sources = {
@@ -24,9 +24,9 @@ async function receiving(config = {}) {
     logins: { type: "auth0", secret: "Bearer s4", relay: { url: app.url } },
     mailer: { type: "standard", secret: STANDARD },
   };
-  const world = await createServedWorld({ sources, ...config }, { publicUrl: HOME });
+  const harness = await createServedHarness({ sources, ...config }, { publicUrl: PUBLIC_URL });
   const post = async (path, body, headers = {}) => {
-    const response = await fetch(`${world.url}/webhooks/${path}`, { method: "POST", body, headers });
+    const response = await fetch(`${harness.url}/webhooks/${path}`, { method: "POST", body, headers });
     return {
       status: response.status,
       text: await response.text(),
@@ -42,20 +42,20 @@ async function receiving(config = {}) {
       cookie: "proxy=secret",
     });
   const log = async (filter = {}) =>
-    (await listDeliveries(world.services.db.read, filter, {})).data.toReversed();
-  return { world, app, post, fromGitHub, log };
+    (await listDeliveries(harness.services.db.read, filter, {})).data.toReversed();
+  return { harness, app, post, fromGitHub, log };
 }
 
 test("an event is stored once, relayed as its sender would sign it, retried, and replayed", async () => {
-  const { world, app, fromGitHub, log } = await receiving();
+  const { harness, app, fromGitHub, log } = await setUpSources();
   app.answer = 500;
   const answers = await Promise.all([fromGitHub("d1"), fromGitHub("d1")]);
   expect(answers.map(({ text }) => JSON.parse(text).duplicate).sort()).toEqual([false, true]);
-  await world.work();
+  await harness.work();
   app.answer = 200;
-  await world.liveFor(MINUTE);
-  expect((await world.api("POST", "/events/repo:d1/replay")).status).toBe(202);
-  await world.work();
+  await harness.runFor(MINUTE);
+  expect((await harness.api("POST", "/events/repo:d1/replay")).status).toBe(202);
+  await harness.work();
 
   const body = '{"action":"opened"}';
   const headers = {
@@ -69,27 +69,29 @@ test("an event is stored once, relayed as its sender would sign it, retried, and
     { outcome: "duplicate" },
   ]);
   expect(await log({ source: "stripe" })).toEqual([]);
-  expect(JSON.stringify(await readEvent(world.services.db.read, "repo:d1", String))).not.toContain("proxy=");
+  expect(JSON.stringify(await loadEventView(harness.services.db.read, "repo:d1", String))).not.toContain(
+    "proxy=",
+  );
 });
 
 test("a Stripe event from another source changes no entitlement, even when replayed, and hides no real one", async () => {
-  const { world, fromGitHub } = await receiving();
-  world.subscribe("ada");
-  const events = world.stripe.takeEvents();
+  const { harness, fromGitHub } = await setUpSources();
+  harness.subscribe("ada");
+  const events = harness.stripe.takeEvents();
   for (const event of events) {
     await fromGitHub(event.id, JSON.stringify(event));
-    await world.api("POST", `/events/repo:${event.id}/replay`);
+    await harness.api("POST", `/events/repo:${event.id}/replay`);
   }
-  await world.liveFor(HOUR);
-  expect((await world.api("GET", "/accounts/ada/entitlement")).status).toBe(404);
-  await world.deliver(events);
-  expect((await world.entitlement("ada")).plan).toBe("pro");
+  await harness.runFor(HOUR);
+  expect((await harness.api("GET", "/accounts/ada/entitlement")).status).toBe(404);
+  await harness.deliver(events);
+  expect((await harness.entitlement("ada")).plan).toBe("pro");
 });
 
-test("a source's refusals are logged and alerted as its own, and say nothing of Stripe's health", async () => {
+test("a source's refused deliveries are logged and alerted separately, and do not affect Stripe's webhook health", async () => {
   const slack = await startReceiver();
-  const { world, post, fromGitHub, log } = await receiving({ alerts: { slack: slack.url } });
-  await world.reconcile();
+  const { harness, post, fromGitHub, log } = await setUpSources({ alerts: { slack: slack.url } });
+  await harness.reconcile();
   await fromGitHub("d0");
   for (const id of ["d1", "d2", "d3"]) expect((await fromGitHub(id, "{}", "wrong")).status).toBe(400);
   const others = [
@@ -98,23 +100,23 @@ test("a source's refusals are logged and alerted as its own, and say nothing of 
     await post("constructor", "{}"),
   ];
   expect(others.map(({ status }) => status)).toEqual([413, 404, 404]);
-  expect((await fetch(`${world.url}/webhooks/repo`)).status).toBe(405);
-  await world.work();
+  expect((await fetch(`${harness.url}/webhooks/repo`)).status).toBe(405);
+  await harness.work();
 
   expect(await log({ outcome: "refused" })).toMatchObject(Array(4).fill({ source: "repo", event: null }));
-  expect([(await webhookHealth(world.services)).state, await hasStarted(world.services.db.read)]).toEqual([
-    "silent",
-    false,
-  ]);
+  expect([
+    (await loadWebhookHealth(harness.services)).state,
+    await isSetupComplete(harness.services.db.read),
+  ]).toEqual(["silent", false]);
   expect(slack.bodies().map(({ text }) => text)).toEqual([
     expect.stringContaining("Webhooks from repo are being refused"),
   ]);
 });
 
 test("Slack's challenge is answered only if it is signed, and a retried event is a duplicate", async () => {
-  const { world, post, log } = await receiving();
+  const { harness, post, log } = await setUpSources();
   const fromSlack = (json, secret = "s2") => {
-    const [body, timestamp] = [JSON.stringify(json), String(Math.floor(world.clock.now() / 1000))];
+    const [body, timestamp] = [JSON.stringify(json), String(Math.floor(harness.clock.now() / 1000))];
     const signature = `v0=${hmac("sha256", secret, `v0:${timestamp}:${body}`)}`;
     return post("chat", body, { "x-slack-request-timestamp": timestamp, "x-slack-signature": signature });
   };
@@ -131,7 +133,7 @@ test("Slack's challenge is answered only if it is signed, and a retried event is
 
   const event = { type: "event_callback", event_id: "Ev1", event: { type: "app_mention" } };
   await fromSlack(event);
-  world.stripe.advance(MINUTE);
+  harness.stripe.advance(MINUTE);
   expect(await fromSlack(event)).toMatchObject({ status: 200, text: "" });
   expect((await log({ type: "app_mention" })).map(({ outcome }) => outcome)).toEqual([
     "accepted",
@@ -139,8 +141,8 @@ test("Slack's challenge is answered only if it is signed, and a retried event is
   ]);
 });
 
-test("Twilio is verified at the public address, and relayed with its query, signed for the app's", async () => {
-  const { world, app, post, log } = await receiving();
+test("Twilio is verified against the public URL, and relayed with its query and a signature for the app's URL", async () => {
+  const { harness, app, post, log } = await setUpSources();
   const body = "MessageStatus=delivered&Body=caf%C3%A9+%26+tea";
   const signed = (url, secret) =>
     hmac("sha1", secret, `${url}?order=7Bodycafé & teaMessageStatusdelivered`, "base64");
@@ -149,12 +151,12 @@ test("Twilio is verified at the public address, and relayed with its query, sign
       "content-type": "application/x-www-form-urlencoded",
       "x-twilio-signature": signed(`${url}/webhooks/sms`, "s3"),
     });
-  expect(await fromTwilio(world.url)).toMatchObject({
+  expect(await fromTwilio(harness.url)).toMatchObject({
     status: 400,
     text: expect.stringContaining("PAIDUP_URL"),
   });
-  expect(await fromTwilio(HOME)).toMatchObject({ status: 200, text: "<Response/>" });
-  await world.work();
+  expect(await fromTwilio(PUBLIC_URL)).toMatchObject({ status: 200, text: "<Response/>" });
+  await harness.work();
 
   const headers = {
     "content-type": "application/x-www-form-urlencoded",
@@ -162,14 +164,14 @@ test("Twilio is verified at the public address, and relayed with its query, sign
   };
   expect(app.requests).toMatchObject([{ url: "/hook?order=7", body, headers }]);
   const [{ event, type }] = await log({ outcome: "accepted" });
-  expect([type, (await readEvent(world.services.db.read, event, String)).payload.body]).toEqual([
+  expect([type, (await loadEventView(harness.services.db.read, event, String)).payload.body]).toEqual([
     "message.delivered",
     body,
   ]);
 });
 
 test("each log of Auth0's batches is an event, in any of its formats, and the token is not stored", async () => {
-  const { world, app, post, log } = await receiving();
+  const { harness, app, post, log } = await setUpSources();
   const entry = (id) => JSON.stringify({ log_id: id, data: { type: "s" } });
   const fromAuth0 = async (body, authorization = "Bearer s4") =>
     (await post("logins", body, { authorization })).status;
@@ -181,7 +183,7 @@ test("each log of Auth0's batches is an event, in any of its formats, and the to
     await fromAuth0(`${entry("6")}\nnot json`),
     await fromAuth0(`[${Array(1001).fill("{}")}]`),
   ]).toEqual([200, 200, 200, 400, 400, 400]);
-  await world.work();
+  await harness.work();
 
   expect((await log({ outcome: "accepted" })).map(({ event }) => event)).toEqual(
     [1, 2, 3, 4].map((id) => `logins:${id}`),
@@ -193,13 +195,13 @@ test("each log of Auth0's batches is an event, in any of its formats, and the to
     entry("4"),
   ]);
   expect(app.requests[0].headers.authorization).toBe("Bearer s4");
-  const stored = await world.services.db.read.selectFrom("event_payloads").select("headers").execute();
+  const stored = await harness.services.db.read.selectFrom("event_payloads").select("headers").execute();
   expect(JSON.stringify(stored)).not.toContain("s4");
 });
 
 test("what Standard Webhooks' own library signs is accepted, under Svix's names too", async () => {
-  const { world, post, log } = await receiving();
-  const [body, now] = ['{"type":"email.sent"}', new Date(world.clock.now())];
+  const { harness, post, log } = await setUpSources();
+  const [body, now] = ['{"type":"email.sent"}', new Date(harness.clock.now())];
   for (const prefix of ["webhook", "svix"]) {
     await post("mailer", body, {
       [`${prefix}-id`]: "m1",
@@ -208,11 +210,11 @@ test("what Standard Webhooks' own library signs is accepted, under Svix's names 
     });
   }
   expect(await log()).toMatchObject([{ outcome: "accepted", type: "email.sent" }, { outcome: "duplicate" }]);
-  expect(await messagesOf(world)).toEqual([]);
+  expect(await messagesOf(harness)).toEqual([]);
 });
 
-test("Slack's unsigned check of the certificate is answered, and is no event and no refusal", async () => {
-  const { post, log } = await receiving();
+test("Slack's unsigned certificate check is answered, and is not logged as a delivery", async () => {
+  const { post, log } = await setUpSources();
   expect([await post("chat", "ssl_check=1&token=t"), await log()]).toMatchObject([
     { status: 200, text: "" },
     [],
@@ -225,7 +227,7 @@ test("Slack's unsigned check of the certificate is answered, and is no event and
     expect((await post(source, body)).status).toBe(400);
 });
 
-test("an hmac source relays the headers that it is told to keep, and no others", async () => {
+test("an hmac source relays only the headers listed in keepHeaders", async () => {
   const app = await startReceiver();
   const shop = {
     type: "hmac",
@@ -234,13 +236,13 @@ test("an hmac source relays the headers that it is told to keep, and no others",
     keepHeaders: "X-Shop",
     relay: { url: app.url },
   };
-  const { world, post } = await receiving({ sources: { shop } });
+  const { harness, post } = await setUpSources({ sources: { shop } });
   await post("shop", "{}", { "x-sig": hmac("sha256", "s5", "{}"), "x-shop": "acme", "x-other": "1" });
-  await world.work();
+  await harness.work();
   expect(app.requests.map(({ headers }) => [headers["x-shop"], headers["x-other"]])).toEqual([
     ["acme", undefined],
   ]);
-  await expect(world.reconfigure({ sources: { shop: { ...shop, keepHeaders: ["Host"] } } })).rejects.toThrow(
-    "cannot be relayed",
-  );
+  await expect(
+    harness.reconfigure({ sources: { shop: { ...shop, keepHeaders: ["Host"] } } }),
+  ).rejects.toThrow("cannot be relayed");
 });

@@ -1,9 +1,10 @@
-// Addresses here are only judged, never connected to. Each connection is to a server that the test started.
+// The addresses in this file are only classified, never connected to. Every connection is to a server that
+// the test started.
 import { expect, test } from "vitest";
-import { MAX_ORIGINS, openAgent, postOnce, renewed } from "~/platform/outbox/post";
-import { guardedAgent, isPublicAddress, mayBePublic } from "~/webhooks/outbound/address-guard";
-import { createServedWorld } from "../../support/http";
-import { eventually } from "../../support/process";
+import { createRecyclingAgent, createUnrestrictedAgent, MAX_ORIGINS, postOnce } from "~/platform/outbox/post";
+import { createGuardedAgent, isPublicAddress, mayBePublic } from "~/webhooks/outbound/address-guard";
+import { eventually } from "../../support/eventually";
+import { createServedHarness } from "../../support/http";
 import { messagesOf, startReceiver } from "../../support/receivers";
 
 test("only addresses on the internet are public", () => {
@@ -26,8 +27,8 @@ test("only addresses on the internet are public", () => {
   expect(outside.filter(isPublicAddress)).toEqual(outside);
 });
 
-test("however an address is spelt, it is judged as the connection would read it", () => {
-  const judged = (host) => mayBePublic(new URL(`http://${host}/`));
+test("every notation of an address is classified as the connection would parse it", () => {
+  const isAllowedHost = (host) => mayBePublic(new URL(`http://${host}/`));
   const inside = [
     "2130706433",
     "0x7f.1",
@@ -37,27 +38,29 @@ test("however an address is spelt, it is judged as the connection would read it"
     "[::ffff:127.0.0.1]",
     "①②⑦.0.0.1",
   ];
-  expect([...inside, "LOCALHOST", "localhost.", "a.localhost", "db", "db.internal"].filter(judged)).toEqual(
-    [],
+  expect(
+    [...inside, "LOCALHOST", "localhost.", "a.localhost", "db", "db.internal"].filter(isAllowedHost),
+  ).toEqual([]);
+  expect(["hooks.example.com", "93.184.215.14:8443", "[2606:2800:21f:cb07::1]"].every(isAllowedHost)).toBe(
+    true,
   );
-  expect(["hooks.example.com", "93.184.215.14:8443", "[2606:2800:21f:cb07::1]"].every(judged)).toBe(true);
 });
 
-const post = (url, through) => postOnce({ url, body: "{}", headers: {}, through });
-const named = ({ url }) => url.replace("127.0.0.1", "hooks.example.test");
+const post = (url, dispatcher) => postOnce({ url, body: "{}", headers: {}, dispatcher });
+const withHostname = ({ url }) => url.replace("127.0.0.1", "hooks.example.test");
 const REFUSED = { failure: "unreachable", answer: expect.stringContaining("private") };
 
 test("a name that resolves to loopback, or loopback itself, is never connected to", async () => {
   const receiver = await startReceiver();
-  const agent = guardedAgent(async () => ["127.0.0.1"]);
-  expect([await post(named(receiver), agent), await post(receiver.url, agent)]).toMatchObject([
+  const agent = createGuardedAgent(async () => ["127.0.0.1"]);
+  expect([await post(withHostname(receiver), agent), await post(receiver.url, agent)]).toMatchObject([
     REFUSED,
     REFUSED,
   ]);
   expect(
     await post(
-      named(receiver),
-      guardedAgent(async () => []),
+      withHostname(receiver),
+      createGuardedAgent(async () => []),
     ),
   ).toMatchObject({
     answer: "No address was found for hooks.example.test.",
@@ -65,74 +68,74 @@ test("a name that resolves to loopback, or loopback itself, is never connected t
   expect(receiver.connections).toBe(0);
 });
 
-test("each connection goes to the address that was checked for it, and one bad address spoils the rest", async () => {
+test("each connection goes to the address that was checked for it, and one disallowed address blocks the whole name", async () => {
   const receiver = await startReceiver();
   receiver.answer = (response) => response.writeHead(200, { connection: "close" }).end();
   // For this test, 127.0.0.1 stands for the internet and 127.0.0.2 for the operator's network.
   const answers = [["127.0.0.1"], ["127.0.0.2"], ["127.0.0.1", "127.0.0.2"]];
-  const agent = guardedAgent(
+  const agent = createGuardedAgent(
     async () => answers.shift(),
     (address) => address === "127.0.0.1",
   );
   const results = [];
-  for (let count = 0; count < 3; count++) results.push(await post(named(receiver), agent));
+  for (let count = 0; count < 3; count++) results.push(await post(withHostname(receiver), agent));
   expect([results, receiver.connections]).toMatchObject([[{ status: 200 }, REFUSED, REFUSED], 1]);
 });
 
 test("the socket's own address is checked before anything is written to it", async () => {
   const receiver = await startReceiver();
-  const verdicts = [true, false];
-  const agent = guardedAgent(
+  const decisions = [true, false];
+  const agent = createGuardedAgent(
     async () => ["127.0.0.1"],
-    () => verdicts.shift(),
+    () => decisions.shift(),
   );
-  expect([await post(named(receiver), agent), receiver.requests]).toMatchObject([REFUSED, []]);
+  expect([await post(withHostname(receiver), agent), receiver.requests]).toMatchObject([REFUSED, []]);
 });
 
-test("an account's endpoint on loopback is refused when it is made and when it is used; the operator's is not", async () => {
+test("an account's endpoint on loopback is rejected on creation and on sending, but the operator's is allowed", async () => {
   const receiver = await startReceiver();
-  const world = await createServedWorld();
-  const made = async (fields) =>
-    (await world.api("POST", "/endpoints", { url: receiver.url, ...fields })).body;
-  await world.api("PUT", "/accounts/ada", {});
-  expect(await made({ account: "ada" })).toMatchObject({ status: 422, field: "url" });
+  const harness = await createServedHarness();
+  const create = async (fields) =>
+    (await harness.api("POST", "/endpoints", { url: receiver.url, ...fields })).body;
+  await harness.api("PUT", "/accounts/ada", {});
+  expect(await create({ account: "ada" })).toMatchObject({ status: 422, field: "url" });
 
-  const { outbound } = world.services.config;
+  const { outbound } = harness.services.config;
   outbound.allowPrivateAddresses = true;
-  const [ada, own] = [await made({ account: "ada" }), await made({})];
+  const [ada, own] = [await create({ account: "ada" }), await create({})];
   outbound.allowPrivateAddresses = false;
-  expect((await world.api("PATCH", `/endpoints/${ada.id}`, { url: `${receiver.url}/2` })).status).toBe(422);
-  for (const { id } of [ada, own]) await world.api("POST", `/endpoints/${id}/test`);
-  await world.work();
-  expect(await messagesOf(world)).toMatchObject([
+  expect((await harness.api("PATCH", `/endpoints/${ada.id}`, { url: `${receiver.url}/2` })).status).toBe(422);
+  for (const { id } of [ada, own]) await harness.api("POST", `/endpoints/${id}/test`);
+  await harness.work();
+  expect(await messagesOf(harness)).toMatchObject([
     { answer: { text: REFUSED.answer } },
     { state: "delivered" },
   ]);
   expect(receiver.connections).toBe(1);
 });
 
-test("a receiver that never answers is given up on", async () => {
+test("a request to a receiver that never responds times out", async () => {
   const receiver = await startReceiver();
   receiver.answer = () => {};
-  const through = guardedAgent(undefined, () => true);
-  expect(await postOnce({ url: receiver.url, body: "", headers: {}, through, timeoutMs: 100 })).toMatchObject(
-    {
-      failure: "timeout",
-    },
-  );
+  const dispatcher = createGuardedAgent(undefined, () => true);
+  expect(
+    await postOnce({ url: receiver.url, body: "", headers: {}, dispatcher, timeoutMs: 100 }),
+  ).toMatchObject({
+    failure: "timeout",
+  });
 });
 
-test("the pools of addresses long gone are let go, and a request in hand still ends", async () => {
+test("the agent is replaced after too many origins, and a request in flight still completes", async () => {
   const receiver = await startReceiver();
   const held = [];
   receiver.answer = (response) => held.push(response);
-  const agentFor = renewed(openAgent);
+  const agentFor = createRecyclingAgent(createUnrestrictedAgent);
   const first = agentFor(receiver.url);
-  const inHand = postOnce({ url: receiver.url, body: "{}", headers: {}, through: first });
+  const inFlight = postOnce({ url: receiver.url, body: "{}", headers: {}, dispatcher: first });
   await eventually(() => expect(held).toHaveLength(1));
 
   const agents = Array.from({ length: MAX_ORIGINS }, (_, n) => agentFor(`https://host${n}.invalid`));
   expect([agents.lastIndexOf(first), first.closed]).toEqual([MAX_ORIGINS - 2, true]);
   held[0].end("ok");
-  expect(await inHand).toMatchObject({ status: 200, answer: "ok" });
+  expect(await inFlight).toMatchObject({ status: 200, answer: "ok" });
 });

@@ -1,36 +1,36 @@
 import { Webhook } from "standardwebhooks";
 import { describe, expect, test, vi } from "vitest";
-import { ENDPOINTS_AT_ONCE } from "~/platform/jobs/worker";
 import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
-import { MAX_ACTS_PER_MINUTE } from "~/outbox/link-limit";
+import { ENDPOINT_CONCURRENCY } from "~/platform/jobs/worker";
 import { queueMessages } from "~/platform/outbox/messages";
-import { MAX_ENDPOINTS } from "~/webhooks/outbound/endpoints";
-import { MAX_WAITING, sendTestEvent } from "~/webhooks/outbound/app-events";
 import { Background } from "~/server/background";
-import { figuresOf } from "~/webhooks/outbound/destination-stats";
-import { createServedWorld } from "../../support/http";
-import { eventually } from "../../support/process";
+import { MAX_QUEUED_PER_ENDPOINT, sendTestEvent } from "~/webhooks/outbound/app-events";
+import { MAX_LINK_ACTIONS_PER_MINUTE } from "~/webhooks/outbound/customer-links";
+import { loadDestinationStats } from "~/webhooks/outbound/destination-stats";
+import { MAX_ENDPOINTS } from "~/webhooks/outbound/endpoints";
+import { eventually } from "../../support/eventually";
+import { createServedHarness } from "../../support/http";
 import { messagesOf, startReceiver } from "../../support/receivers";
 
-async function sending(config = {}) {
-  const world = await createServedWorld({ outbound: { allowPrivateAddresses: true }, ...config });
-  const { api } = world;
+async function setUpWebhooks(config = {}) {
+  const harness = await createServedHarness({ outbound: { allowPrivateAddresses: true }, ...config });
+  const { api } = harness;
   for (const account of ["ada", "bob"]) await api("PUT", `/accounts/${account}`, {});
   const endpoint = async (fields = {}) => {
     const receiver = await startReceiver();
-    const made = await api("POST", "/endpoints", { url: receiver.url, ...fields });
-    expect(made.status).toBe(201);
-    return Object.assign(receiver, made.body, { types: () => receiver.bodies().map(({ type }) => type) });
+    const created = await api("POST", "/endpoints", { url: receiver.url, ...fields });
+    expect(created.status).toBe(201);
+    return Object.assign(receiver, created.body, { types: () => receiver.bodies().map(({ type }) => type) });
   };
   const publish = (fields = {}) =>
     api("POST", "/messages", { account: "ada", type: "report.ready", data: {}, ...fields });
   const attempts = async ({ id }) => (await api("GET", `/outbox/${id}/attempts`)).body.data.toReversed();
-  return { world, api, endpoint, publish, attempts };
+  return { harness, api, endpoint, publish, attempts };
 }
 
-/** The library reads the system's clock, so that is set to the world's. */
-function verify(world, secret, { body, headers }) {
-  const now = vi.spyOn(Date, "now").mockReturnValue(world.clock.now());
+/** The library reads the system clock, so `Date.now` is mocked to return the test clock's time. */
+function verify(harness, secret, { body, headers }) {
+  const now = vi.spyOn(Date, "now").mockReturnValue(harness.clock.now());
   try {
     return new Webhook(secret).verify(body, headers);
   } finally {
@@ -40,13 +40,13 @@ function verify(world, secret, { body, headers }) {
 
 describe("events", () => {
   test("a payment sends the entitlement as the API shows it, and Standard Webhooks' own library accepts it", async () => {
-    const { world, api, endpoint } = await sending();
+    const { harness, api, endpoint } = await setUpWebhooks();
     const own = await endpoint({ events: ["entitlement.changed"] });
-    world.subscribe("ada");
-    await world.deliver();
+    harness.subscribe("ada");
+    await harness.deliver();
 
     const request = own.requests.at(-1);
-    expect(verify(world, own.secret, request)).toEqual({
+    expect(verify(harness, own.secret, request)).toEqual({
       id: request.headers["webhook-id"],
       type: "entitlement.changed",
       timestamp: expect.stringMatching(/^2026-03-10T/),
@@ -54,33 +54,35 @@ describe("events", () => {
       data: (await api("GET", "/accounts/ada/entitlement")).body,
     });
     expect(own.bodies().at(-1).data).toMatchObject({ plan: "pro", credits: 20 });
-    expect(() => verify(world, own.secret, { ...request, body: `${request.body} ` })).toThrow("No matching");
+    expect(() => verify(harness, own.secret, { ...request, body: `${request.body} ` })).toThrow(
+      "No matching",
+    );
   });
 
-  test("each kind is sent: all to the operator, and to an account only its own, without staff's words", async () => {
-    const { world, api, endpoint } = await sending();
+  test("the operator gets every event, and an account gets only its own, without staff notes", async () => {
+    const { harness, api, endpoint } = await setUpWebhooks();
     const [all, ada, bob] = [
       await endpoint(),
       await endpoint({ account: "ada" }),
       await endpoint({ account: "bob" }),
     ];
     const credits = await endpoint({ events: ["credits.*"] });
-    const grant = (days) => ({ reason: "Staff's words", expiresAt: toIso(world.clock.now() + days * DAY) });
+    const grant = (days) => ({ reason: "Staff's words", expiresAt: toIso(harness.clock.now() + days * DAY) });
     const override = async () =>
       (await api("POST", "/accounts/ada/overrides", { effect: "grant", plan: "team", ...grant(1) })).body.id;
     await api("POST", `/overrides/${await override()}/revoke`, { reason: "Staff's words" });
     await api("POST", `/overrides/${await override()}/extend`, grant(2));
     await api("POST", "/accounts/ada/credits/adjust", { amount: 5, reason: "Staff's words" });
 
-    const customer = world.customer("ada");
-    const [, second] = [1, 2, 3].map(() => world.stripe.subscriptions.create(customer, "price_pro"));
-    await world.liveFor(HOUR);
-    await api("POST", `/findings/${(await world.findings())[0].id}/dismiss`, { reason: "Staff's words" });
-    const unlisted = world.stripe.subscriptions.create(customer, "price_unlisted");
-    await world.liveFor(HOUR);
-    for (const id of [second, unlisted]) world.stripe.subscriptions.cancel(id);
-    world.stripe.customers.setCard(customer, "fails");
-    await world.liveFor(32 * DAY);
+    const customer = harness.customer("ada");
+    const [, second] = [1, 2, 3].map(() => harness.stripe.subscriptions.create(customer, "price_pro"));
+    await harness.runFor(HOUR);
+    await api("POST", `/findings/${(await harness.findings())[0].id}/dismiss`, { reason: "Staff's words" });
+    const unlisted = harness.stripe.subscriptions.create(customer, "price_unlisted");
+    await harness.runFor(HOUR);
+    for (const id of [second, unlisted]) harness.stripe.subscriptions.cancel(id);
+    harness.stripe.customers.setCard(customer, "fails");
+    await harness.runFor(32 * DAY);
 
     expect([...new Set(all.types())].sort()).toEqual([
       ...[
@@ -103,21 +105,21 @@ describe("events", () => {
     });
   });
 
-  test("a change that is rehearsed and undone sends nothing", async () => {
-    const { world, endpoint } = await sending();
-    await world.reconcile();
+  test("a dry run sends nothing", async () => {
+    const { harness, endpoint } = await setUpWebhooks();
+    await harness.reconcile();
     const own = await endpoint();
-    world.subscribe("ada");
-    world.stripe.forgetEvents();
-    world.stripe.advance(HOUR);
-    expect((await world.reconcile("dry_run")).report.changes.preview).toBe(1);
-    expect(await messagesOf(world)).toEqual([]);
-    await world.reconcile();
+    harness.subscribe("ada");
+    harness.stripe.forgetEvents();
+    harness.stripe.advance(HOUR);
+    expect((await harness.reconcile("dry_run")).report.changes.preview).toBe(1);
+    expect(await messagesOf(harness)).toEqual([]);
+    await harness.reconcile();
     expect(own.types().filter((type) => type === "entitlement.changed")).toHaveLength(1);
   });
 
-  test("the app's own go once to that account's endpoints, however often they are published", async () => {
-    const { world, endpoint, publish } = await sending();
+  test("the app's own events go to that account's endpoints once, however often they are published", async () => {
+    const { harness, endpoint, publish } = await setUpWebhooks();
     const [ada, bob, all] = [
       await endpoint({ account: "ada" }),
       await endpoint({ account: "bob" }),
@@ -128,7 +130,7 @@ describe("events", () => {
       publish({ key: "r1", data: { a: 1, b: "\u0000é" } }),
       publish({ key: "r1", data: { b: "\u0000é", a: 1 } }),
     ]);
-    await world.work();
+    await harness.work();
     const [{ body }] = answers;
     expect(answers).toMatchObject([202, 202].map((status) => ({ status, body })));
     expect(ada.bodies()).toMatchObject([{ id: body.id, data: { a: 1, b: "\u0000é" } }]);
@@ -140,30 +142,30 @@ describe("events", () => {
 });
 
 test("a rotated secret signs beside the new one until the overlap ends", async () => {
-  const { world, api, endpoint, publish } = await sending();
+  const { harness, api, endpoint, publish } = await setUpWebhooks();
   const ada = await endpoint({ account: "ada" });
   const rotate = async (body) => (await api("POST", `/endpoints/${ada.id}/rotate`, body)).body.secret;
   const accepted = async (...secrets) => {
     await publish();
-    await world.work();
+    await harness.work();
     return secrets.map((secret) => {
       try {
-        return Boolean(verify(world, secret, ada.requests.at(-1)));
+        return Boolean(verify(harness, secret, ada.requests.at(-1)));
       } catch {
         return false;
       }
     });
   };
   const second = await rotate({});
-  world.stripe.advance(23 * HOUR);
+  harness.stripe.advance(23 * HOUR);
   expect(await accepted(ada.secret, second)).toEqual([true, true]);
-  world.stripe.advance(HOUR);
+  harness.stripe.advance(HOUR);
   expect(await accepted(ada.secret, second)).toEqual([false, true]);
   const third = await rotate({ overlapHours: 0 });
   expect(await accepted(second, third)).toEqual([false, true]);
   expect((await api("POST", `/endpoints/${ada.id}/reveal`)).body.secret).toBe(third);
 
-  const trail = await world.services.db.read.selectFrom("audit").selectAll().execute();
+  const trail = await harness.services.db.read.selectFrom("audit").selectAll().execute();
   const shown = [trail, await api("GET", "/endpoints"), await api("GET", `/endpoints/${ada.id}`)];
   expect(JSON.stringify(shown)).not.toContain("whsec_");
   expect(trail.map(({ action }) => action)).toContain("endpoint.revealed");
@@ -171,37 +173,37 @@ test("a rotated secret signs beside the new one until the overlap ends", async (
 
 describe("a message that fails", () => {
   test("backs off for eight attempts, lands in the dead-letter list, and is replayed with its id", async () => {
-    const { world, api, endpoint, publish, attempts } = await sending();
+    const { harness, api, endpoint, publish, attempts } = await setUpWebhooks();
     const ada = await endpoint({ account: "ada" });
     ada.answer = 500;
     await publish();
-    await world.liveFor(3 * DAY);
+    await harness.runFor(3 * DAY);
 
     const [message] = (await api("GET", "/outbox?state=dead")).body.data;
     const times = (await attempts(message)).map(({ at }) => Date.parse(at));
-    const stretches = times.slice(1).map((at, n) => (at - times[n]) / (MINUTE * 2 ** n));
-    expect(stretches).toHaveLength(7);
-    for (const stretch of stretches) expect(stretch).toSatisfy((value) => value >= 1 && value <= 1.101);
+    const ratios = times.slice(1).map((at, n) => (at - times[n]) / (MINUTE * 2 ** n));
+    expect(ratios).toHaveLength(7);
+    for (const ratio of ratios) expect(ratio).toSatisfy((value) => value >= 1 && value <= 1.101);
 
     ada.answer = 200;
     expect((await api("POST", "/outbox/replay", { id: message.id })).body).toEqual({ count: 1 });
-    await world.work();
-    expect(await messagesOf(world)).toMatchObject([{ state: "delivered" }]);
-    expect(verify(world, ada.secret, ada.requests[8]).id).toBe(message.event);
+    await harness.work();
+    expect(await messagesOf(harness)).toMatchObject([{ state: "delivered" }]);
+    expect(verify(harness, ada.secret, ada.requests[8]).id).toBe(message.event);
     expect(new Set(ada.requests.map(({ body }) => body)).size).toBe(1);
-    expect(await figuresOf(world.services.db.read, ada.id, world.clock.now())).toMatchObject({
+    expect(await loadDestinationStats(harness.services.db.read, ada.id, harness.clock.now())).toMatchObject({
       attempts: 9,
       successRate: 1 / 9,
       dead: 0,
     });
   });
 
-  test("beside others does not come back with them", async () => {
-    const { world, endpoint, publish } = await sending();
+  test("together with others is retried at a different time from them", async () => {
+    const { harness, endpoint, publish } = await setUpWebhooks();
     (await endpoint({ account: "ada" })).answer = 500;
     for (let count = 0; count < 5; count++) await publish();
-    await world.work();
-    expect(new Set((await messagesOf(world)).map(({ nextAt }) => nextAt)).size).toBe(5);
+    await harness.work();
+    expect(new Set((await messagesOf(harness)).map(({ nextAt }) => nextAt)).size).toBe(5);
   });
 
   test.each([
@@ -211,40 +213,40 @@ describe("a message that fails", () => {
     ["less than the backoff", () => "1", MINUTE],
     ["nonsense", () => "soon", MINUTE],
   ])("honours a Retry-After of %s", async (_, header, waitMs) => {
-    const { world, endpoint, publish } = await sending();
-    const now = world.clock.now();
+    const { harness, endpoint, publish } = await setUpWebhooks();
+    const now = harness.clock.now();
     (await endpoint({ account: "ada" })).answer = (response) =>
       response.writeHead(503, { "retry-after": header(now) }).end();
     await publish();
-    await world.work();
-    const [{ nextAt }] = await messagesOf(world);
+    await harness.work();
+    const [{ nextAt }] = await messagesOf(harness);
     expect(nextAt - now - waitMs).toSatisfy((over) => over > -SECOND && over < 7 * SECOND);
   });
 
   test("with a 429 holds back the endpoint's other messages too", async () => {
-    const { world, endpoint, publish } = await sending();
+    const { harness, endpoint, publish } = await setUpWebhooks();
     const ada = await endpoint({ account: "ada" });
     ada.answer = (response) => response.writeHead(429, { "retry-after": "600" }).end();
     await publish();
-    await world.work();
+    await harness.work();
     ada.answer = 200;
     await publish();
-    await world.liveFor(9 * MINUTE);
+    await harness.runFor(9 * MINUTE);
     expect(ada.requests).toHaveLength(1);
-    await world.liveFor(2 * MINUTE);
+    await harness.runFor(2 * MINUTE);
     expect(ada.requests).toHaveLength(3);
   });
 
   test("with a 429 does not hold back the endpoint's new address", async () => {
-    const { world, api, endpoint, publish } = await sending();
+    const { harness, api, endpoint, publish } = await setUpWebhooks();
     const [ada, moved] = [await endpoint({ account: "ada" }), await startReceiver()];
     ada.answer = (response) => response.writeHead(429, { "retry-after": "86400" }).end();
     for (const step of [1, 2]) {
       await publish({ data: { step } });
-      await world.work();
+      await harness.work();
     }
     await api("PATCH", `/endpoints/${ada.id}`, { url: moved.url });
-    await world.work();
+    await harness.work();
     expect(
       moved
         .bodies()
@@ -254,23 +256,23 @@ describe("a message that fails", () => {
   });
 
   test("can be replayed or abandoned with the others of a time range", async () => {
-    const { world, api, endpoint, publish } = await sending();
+    const { harness, api, endpoint, publish } = await setUpWebhooks();
     const ada = await endpoint({ account: "ada" });
     ada.answer = 500;
     for (let count = 0; count < 3; count++) {
       await publish();
-      await world.liveFor(3 * HOUR);
+      await harness.runFor(3 * HOUR);
     }
     ada.answer = 200;
     expect((await api("POST", "/outbox/abandon", { to: "2026-03-10T09:00" })).body.count).toBe(1);
     const range = { from: "2026-03-10T13:00:00+02:00", to: "2026-03-10T13:00:00Z" };
     expect((await api("POST", "/outbox/replay", range)).body.count).toBe(1);
-    await world.work();
-    expect((await messagesOf(world)).map(({ state }) => state)).toEqual(["abandoned", "delivered", "dead"]);
+    await harness.work();
+    expect((await messagesOf(harness)).map(({ state }) => state)).toEqual(["abandoned", "delivered", "dead"]);
   });
 
-  test("follows no redirect, and reads only the start of an endless answer", async () => {
-    const { world, endpoint, publish, attempts } = await sending();
+  test("follows no redirect, and reads only the start of an endless response", async () => {
+    const { harness, endpoint, publish, attempts } = await setUpWebhooks();
     const [moved, endless, elsewhere] = [
       await endpoint({ account: "ada" }),
       await endpoint({ account: "ada" }),
@@ -279,8 +281,8 @@ describe("a message that fails", () => {
     moved.answer = (response) => response.writeHead(307, { location: elsewhere.url }).end();
     endless.answer = (response) => response.writeHead(200).write("x".repeat(100_000));
     await publish();
-    await world.work();
-    const of = async ({ id }) => attempts((await messagesOf(world, { destination: id }))[0]);
+    await harness.work();
+    const of = async ({ id }) => attempts((await messagesOf(harness, { destination: id }))[0]);
     expect([await of(moved), elsewhere.connections]).toMatchObject([
       [{ status: 307, failure: "refused" }],
       0,
@@ -291,15 +293,15 @@ describe("a message that fails", () => {
 
 test("an endpoint that keeps failing is disabled with an alert, and catches up once it is enabled", async () => {
   const slack = await startReceiver();
-  const { world, api, endpoint, publish } = await sending({ alerts: { slack: slack.url } });
+  const { harness, api, endpoint, publish } = await setUpWebhooks({ alerts: { slack: slack.url } });
   const [ada, own] = [await endpoint({ account: "ada" }), await endpoint()];
   const isEnabled = async () => (await api("GET", `/endpoints/${ada.id}`)).body.enabled;
   ada.answer = 500;
   for (let count = 0; count < 4; count++) await publish();
-  await world.liveFor(DAY);
+  await harness.runFor(DAY);
   expect(await isEnabled()).toBe(true);
   await publish();
-  await world.liveFor(HOUR);
+  await harness.runFor(HOUR);
   expect([await isEnabled(), own.types()]).toEqual([false, ["endpoint.disabled"]]);
   expect(slack.bodies().map(({ text }) => text)).toEqual([
     expect.stringContaining("disabled 1 webhook endpoint"),
@@ -308,86 +310,88 @@ test("an endpoint that keeps failing is disabled with an alert, and catches up o
   ada.answer = 200;
   ada.requests.length = 0;
   await publish();
-  await world.work();
+  await harness.work();
   expect([(await api("POST", "/outbox/replay", {})).body.count, ada.requests]).toEqual([0, []]);
   await api("PATCH", `/endpoints/${ada.id}`, { enabled: true });
   await api("POST", "/outbox/replay", { destination: ada.id });
-  await world.work();
+  await harness.work();
   expect(ada.requests).toHaveLength(6);
 });
 
-test("410 Gone disables at once, and deleting abandons what waits", async () => {
-  const { world, api, endpoint } = await sending();
+test("410 Gone disables an endpoint immediately, and deleting it abandons its messages", async () => {
+  const { harness, api, endpoint } = await setUpWebhooks();
   const own = await endpoint({ events: ["credits.changed"] });
   own.answer = 410;
   await api("POST", `/endpoints/${own.id}/test`);
-  await world.work();
+  await harness.work();
   expect((await api("GET", "/endpoints?state=disabled")).body.data).toMatchObject([{ disabledWhy: "gone" }]);
   await api("DELETE", `/endpoints/${own.id}`);
-  expect(await messagesOf(world)).toMatchObject([{ type: "endpoint.test", state: "abandoned" }]);
+  expect(await messagesOf(harness)).toMatchObject([{ type: "endpoint.test", state: "abandoned" }]);
   expect((await api("GET", `/endpoints/${own.id}`)).status).toBe(404);
 });
 
 test("endpoints that hang, with a backlog, delay no other", async () => {
-  const { world, endpoint, publish } = await sending();
+  const { harness, endpoint, publish } = await setUpWebhooks();
   const hanging = [];
   const held = [];
   for (let count = 0; count < 6; count++) hanging.push(await endpoint({ account: "ada" }));
   for (const receiver of hanging) receiver.answer = (response) => held.push(response);
   const bob = await endpoint({ account: "bob" });
   for (let count = 0; count < 50; count++) await publish();
-  world.background.worker.start();
+  harness.background.worker.start();
   await eventually(() => expect(held).toHaveLength(6 * 8));
 
   await publish();
   await publish({ account: "bob" });
   await eventually(() => expect(bob.requests).toHaveLength(1));
-  expect([held.length, await messagesOf(world, { state: "failed" })]).toEqual([6 * 8, []]);
+  expect([held.length, await messagesOf(harness, { state: "failed" })]).toEqual([6 * 8, []]);
 
   for (const receiver of hanging) receiver.answer = 200;
   for (const response of held) response.end();
   await eventually(() => expect(hanging.map(({ requests }) => requests.length)).toEqual(Array(6).fill(51)));
 });
 
-test("more hanging endpoints than a worker serves keep no relay waiting", async () => {
+test("relays are not delayed when more endpoints hang than a worker can serve", async () => {
   const [hanging, app] = [await startReceiver(), await startReceiver()];
-  const { world, api, publish } = await sending({ app: { relay: { url: app.url, secret: "whsec_app" } } });
+  const { harness, api, publish } = await setUpWebhooks({
+    app: { relay: { url: app.url, secret: "whsec_app" } },
+  });
   const held = [];
   hanging.answer = (response) => held.push(response);
-  for (let n = 0; n <= ENDPOINTS_AT_ONCE / MAX_ENDPOINTS; n++) {
+  for (let n = 0; n <= ENDPOINT_CONCURRENCY / MAX_ENDPOINTS; n++) {
     const account = `slow${n}`;
     await api("PUT", `/accounts/${account}`, {});
     for (let count = 0; count < MAX_ENDPOINTS; count++)
       await api("POST", "/endpoints", { url: hanging.url, account });
     await publish({ account });
   }
-  world.background.worker.start();
-  await eventually(() => expect(held).toHaveLength(ENDPOINTS_AT_ONCE));
+  harness.background.worker.start();
+  await eventually(() => expect(held).toHaveLength(ENDPOINT_CONCURRENCY));
 
-  world.customer("ada");
-  await world.post(world.stripe.takeEvents()[0]);
+  harness.customer("ada");
+  await harness.post(harness.stripe.takeEvents()[0]);
   await eventually(() => expect(app.requests).toHaveLength(1));
-  expect([held.length, await messagesOf(world, { state: "failed" })]).toEqual([ENDPOINTS_AT_ONCE, []]);
+  expect([held.length, await messagesOf(harness, { state: "failed" })]).toEqual([ENDPOINT_CONCURRENCY, []]);
   hanging.answer = 200;
   for (const response of held) response.end();
 });
 
 test("two workers send each message once while more are being queued", async () => {
-  const { world, endpoint, publish } = await sending();
+  const { harness, endpoint, publish } = await setUpWebhooks();
   const receivers = [await endpoint({ account: "ada" }), await endpoint({ account: "ada" })];
-  const second = new Background(world.services).worker;
-  for (const worker of [world.background.worker, second]) worker.start();
+  const second = new Background(harness.services).worker;
+  for (const worker of [harness.background.worker, second]) worker.start();
   await Promise.all(Array.from({ length: 100 }, () => publish()));
-  await eventually(async () => expect(await messagesOf(world, { state: "delivered" })).toHaveLength(200));
+  await eventually(async () => expect(await messagesOf(harness, { state: "delivered" })).toHaveLength(200));
   await second.stop();
   expect(receivers.map(({ requests }) => requests.length)).toEqual([100, 100]);
 });
 
-test("bad input is refused by name", async () => {
-  const { api, publish } = await sending();
+test("bad input is rejected with an error that names the problem", async () => {
+  const { api, publish } = await setUpWebhooks();
   const url = "http://127.0.0.1:9/hook";
   const deep = JSON.parse(`${'{"a":'.repeat(40)}1${"}".repeat(40)}`);
-  const refusals = [
+  const cases = [
     [api("POST", "/endpoints", { url: "ftp://example.com" }), 422, "url must be an address"],
     [api("POST", "/endpoints", { url: "http://me:pw@127.0.0.1:9/" }), 422, "password"],
     [api("POST", "/endpoints", { url, events: [] }), 422, "at least one"],
@@ -402,28 +406,28 @@ test("bad input is refused by name", async () => {
     [publish({ account: "nobody" }), 404, "no account"],
     [api("POST", "/outbox/replay", { from: "yesterday" }), 422, "from must be"],
   ];
-  for (const [answer, status, said] of refusals)
-    expect(await answer).toMatchObject({ status, body: { detail: expect.stringContaining(said) } });
+  for (const [answer, status, detail] of cases)
+    expect(await answer).toMatchObject({ status, body: { detail: expect.stringContaining(detail) } });
 
   for (let count = 0; count < MAX_ENDPOINTS; count++)
     await api("POST", "/endpoints", { url, account: "bob" });
   expect((await api("POST", "/endpoints", { url, account: "bob" })).status).toBe(409);
 });
 
-test("an endpoint whose queue is full keeps the app's events from no other", async () => {
-  const { world, endpoint, publish } = await sending();
+test("an endpoint whose queue is full does not block the app's events for other endpoints", async () => {
+  const { harness, endpoint, publish } = await setUpWebhooks();
   const full = await endpoint({ account: "ada" });
-  const backlog = Array.from({ length: MAX_WAITING }, (_, n) => ({
+  const backlog = Array.from({ length: MAX_QUEUED_PER_ENDPOINT }, (_, n) => ({
     ...{ channel: "webhook", destination: full.id, event_id: `e${n}`, type: "a" },
     delayMs: DAY,
   }));
-  await world.services.db.write((tx) => queueMessages(tx, backlog, world.clock.now()));
+  await harness.services.db.write((tx) => queueMessages(tx, backlog, harness.clock.now()));
   expect((await publish()).status).toBe(429);
 
   const other = await endpoint({ account: "ada" });
   const { status, body } = await publish();
-  await world.work();
-  expect([status, await messagesOf(world, { event: body.id })]).toMatchObject([
+  await harness.work();
+  expect([status, await messagesOf(harness, { event: body.id })]).toMatchObject([
     202,
     [
       { destination: full.id, state: "dead", note: expect.stringContaining("10,000 messages") },
@@ -432,19 +436,21 @@ test("an endpoint whose queue is full keeps the app's events from no other", asy
   ]);
 });
 
-test("a link allows so many acts a minute, sent at once or between other entries of the trail", async () => {
-  const { world, api, endpoint } = await sending();
+test("a webhook link is rate limited, for concurrent actions and with other audit entries in between", async () => {
+  const { harness, api, endpoint } = await setUpWebhooks();
   const [ada, bob] = [await endpoint({ account: "ada" }), await endpoint({ account: "bob" })];
   const test = ({ id }, account) =>
-    sendTestEvent(world.services, { reach: { account }, actor: "link:api" }, id).then(
+    sendTestEvent(harness.services, { scope: { account }, actor: "link:api" }, id).then(
       () => "sent",
       ({ code }) => code,
     );
-  const burst = await Promise.all(Array.from({ length: 2 * MAX_ACTS_PER_MINUTE }, () => test(ada, "ada")));
-  expect(burst.filter((result) => result === "sent")).toHaveLength(MAX_ACTS_PER_MINUTE);
+  const burst = await Promise.all(
+    Array.from({ length: 2 * MAX_LINK_ACTIONS_PER_MINUTE }, () => test(ada, "ada")),
+  );
+  expect(burst.filter((result) => result === "sent")).toHaveLength(MAX_LINK_ACTIONS_PER_MINUTE);
 
   expect((await api("POST", `/endpoints/${ada.id}/reveal`)).status).toBe(200);
   expect([await test(ada, "ada"), await test(bob, "bob")]).toEqual(["too_many_attempts", "sent"]);
-  world.stripe.advance(MINUTE);
+  harness.stripe.advance(MINUTE);
   expect(await test(ada, "ada")).toBe("sent");
 });

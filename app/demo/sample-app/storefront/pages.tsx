@@ -1,28 +1,28 @@
 import type { ReactNode } from "react";
 import type { Answer, OrderState } from "~/sdk";
-import { Frame } from "~/demo/stripe/pages/frame";
+import { SandboxPageFrame } from "../../stripe/pages/frame";
 
 const BANNER = "The sample app. It has no billing code: it asks PaidUp.";
 
-/** Every open tab draws its features again whenever the app says that the account has changed. */
-const STAY_CURRENT = `new EventSource("/changes").onmessage = async () => {
+/** Makes every open tab reload its feature list when the app reports that the account has changed. */
+const LIVE_UPDATE_SCRIPT = `new EventSource("/changes").onmessage = async () => {
   document.getElementById("features").innerHTML = await (await fetch("/features")).text();
 };`;
 
-export const SignIn = () => (
-  <Frame title="Welcome" banner={BANNER}>
+export const StorefrontSignIn = () => (
+  <SandboxPageFrame title="Welcome" banner={BANNER}>
     <p>Sign in, open a second tab, and buy a plan in either. Both unlock.</p>
     <form method="post" action="/sign-in">
       <button type="submit" className="main">
         Sign in as a new customer
       </button>
     </form>
-  </Frame>
+  </SandboxPageFrame>
 );
 
-export type Feature = { name: string; answer: Answer };
+export type StorefrontFeature = { name: string; answer: Answer };
 
-export const Features = ({ features }: { features: Feature[] }) => (
+export const StorefrontFeatureList = ({ features }: { features: StorefrontFeature[] }) => (
   <>
     {features.map(({ name, answer }) => (
       <div key={name} className="row">
@@ -35,11 +35,11 @@ export const Features = ({ features }: { features: Feature[] }) => (
   </>
 );
 
-export const Home = ({ email, features }: { email: string; features: Feature[] }) => (
-  <Frame title="Your workspace" banner={BANNER}>
+export const StorefrontHome = ({ email, features }: { email: string; features: StorefrontFeature[] }) => (
+  <SandboxPageFrame title="Your workspace" banner={BANNER}>
     <p className="quiet">Signed in as {email}</p>
     <div id="features" aria-live="polite">
-      <Features features={features} />
+      <StorefrontFeatureList features={features} />
     </div>
     <form method="post" action="/buy">
       <button type="submit" name="plan" value="starter" className="main">
@@ -55,15 +55,15 @@ export const Home = ({ email, features }: { email: string; features: Feature[] }
     <form method="post" action="/sign-in">
       <button type="submit">Start again as a new customer</button>
     </form>
-    <script dangerouslySetInnerHTML={{ __html: STAY_CURRENT }} />
-  </Frame>
+    <script dangerouslySetInnerHTML={{ __html: LIVE_UPDATE_SCRIPT }} />
+  </SandboxPageFrame>
 );
 
-export const Note = ({ title, children }: { title: string; children?: ReactNode }) => (
-  <Frame title={title} banner={BANNER}>
+export const StorefrontMessage = ({ title, children }: { title: string; children?: ReactNode }) => (
+  <SandboxPageFrame title={title} banner={BANNER}>
     <p>{children}</p>
     <a href="/">Back to your workspace</a>
-  </Frame>
+  </SandboxPageFrame>
 );
 
 const ORDER_TITLES: Record<Exclude<OrderState, "paid">, string> = {
@@ -72,6 +72,8 @@ const ORDER_TITLES: Record<Exclude<OrderState, "paid">, string> = {
   expired: "This order has expired",
 };
 
-export const Unpaid = ({ state }: { state: keyof typeof ORDER_TITLES }) => (
-  <Note title={ORDER_TITLES[state]}>Coming to this page unlocks nothing. Only a payment does.</Note>
+export const UnpaidOrderPage = ({ state }: { state: keyof typeof ORDER_TITLES }) => (
+  <StorefrontMessage title={ORDER_TITLES[state]}>
+    Coming to this page unlocks nothing. Only a payment does.
+  </StorefrontMessage>
 );

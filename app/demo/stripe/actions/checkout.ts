@@ -1,67 +1,68 @@
 import { DAY } from "~/model/time";
-import { costOf, discountsOn, sum } from "~/demo/stripe/billing/amounts";
-import { chargeIntent, createIntent, type Outcome } from "~/demo/stripe/billing/charging";
-import { redeem } from "~/demo/stripe/billing/discounts";
-import { collect, draftInvoice, finalize, markPaid } from "~/demo/stripe/billing/invoicing";
-import { oneTimeLine } from "~/demo/stripe/billing/lines";
-import { expireIncomplete, reviewStanding } from "~/demo/stripe/billing/status";
-import { startSubscription } from "~/demo/stripe/billing/subscribing";
-import type { CheckoutSession, Customer, Metadata } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import type { CustomerActs } from "./customers";
-import { livingCustomer, type Prices, readBasket } from "./orders";
+import { costOf, discountsOn, sumAmounts } from "../billing/amounts";
+import { type ChargeOutcome, chargeIntent, createIntent } from "../billing/charging";
+import { redeemCoupon } from "../billing/discounts";
+import { collectInvoice, draftInvoice, finalizeInvoice, markPaid } from "../billing/invoicing";
+import { oneTimeLine } from "../billing/lines";
+import { expireIncomplete, updateStatusFromInvoices } from "../billing/status";
+import { startSubscription } from "../billing/subscribing";
+import type { SandboxCheckoutSession, SandboxCustomer, SandboxMetadata } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import type { CustomerActions } from "./customers";
+import { type PriceSelection, parseCart, requireSandboxCustomer } from "./orders";
 import { type CheckoutSummary, intentOfCheckout, summariseCheckout } from "./summaries";
 
 const SESSION_LIFETIME_MS = DAY;
 
 export type CheckoutOptions = {
-  /** Without one the buyer is a guest, unless a subscription, an invoice or `createCustomer` needs one. */
+  /** If omitted, the buyer is a guest, unless a subscription, invoice or `createCustomer` needs one. */
   customer?: string;
   createCustomer?: boolean;
   email?: string;
   clientReferenceId?: string;
-  metadata?: Metadata;
-  subscriptionMetadata?: Metadata;
-  paymentMetadata?: Metadata;
+  metadata?: SandboxMetadata;
+  subscriptionMetadata?: SandboxMetadata;
+  paymentMetadata?: SandboxMetadata;
   successUrl?: string;
   cancelUrl?: string;
   coupon?: string;
   currency?: string;
   trialDays?: number;
-  /** In payment mode, also makes an invoice for the purchase once it is paid. */
+  /** In payment mode, also creates an invoice once the purchase is paid. */
   withInvoice?: boolean;
 };
 
-/** A bank debit completes the session unpaid, until `clearDebit` or `failDebit`. */
-export type PayOptions = { bankDebit?: boolean };
+/** With a bank debit, the session completes but stays unpaid until `clearDebit` or `failDebit`. */
+type PayOptions = { bankDebit?: boolean };
 
-const totalOf = ({ lines }: CheckoutSession) => sum(lines.map((line) => line.amount - line.discountAmount));
+const totalOf = ({ lines }: SandboxCheckoutSession) =>
+  sumAmounts(lines.map((line) => line.amount - line.discountAmount));
 
 /** A session is in subscription mode if any of its prices recurs, and otherwise in payment mode. */
-export class CheckoutActs {
+export class CheckoutActions {
   constructor(
-    private readonly world: World,
-    private readonly customers: CustomerActs,
+    private readonly state: SandboxState,
+    private readonly customers: CustomerActions,
   ) {}
 
   /** Opens a session and completes it. */
-  buy(prices: Prices, options: CheckoutOptions & PayOptions = {}): CheckoutSummary {
+  buy(prices: PriceSelection, options: CheckoutOptions & PayOptions = {}): CheckoutSummary {
     return this.complete(this.open(prices, options), options);
   }
 
-  open(prices: Prices, options: CheckoutOptions = {}): string {
-    const { world } = this;
+  open(prices: PriceSelection, options: CheckoutOptions = {}): string {
+    const { state } = this;
     const { trialDays = 0, withInvoice = false } = options;
-    const { purchases, currency, coupon } = readBasket(world, prices, options);
-    const customer = options.customer === undefined ? null : livingCustomer(world, options.customer);
+    const { purchases, currency, coupon } = parseCart(state, prices, options);
+    const customer = options.customer === undefined ? null : requireSandboxCustomer(state, options.customer);
     const mode = purchases.some(({ price }) => price.interval) ? "subscription" : "payment";
     const amounts = purchases.map(({ price, quantity }) =>
       price.metered || (price.interval && trialDays > 0) ? 0 : costOf(price, quantity, currency),
     );
     const discounts = discountsOn(amounts, coupon);
 
-    const row = world.newRow(world.settings.livemode ? "cs_live" : "cs_test");
-    const session = world.tables["checkout.session"].add({
+    const row = state.newRow(state.settings.livemode ? "cs_live" : "cs_test");
+    const session = state.tables["checkout.session"].add({
       object: "checkout.session",
       ...row,
       mode,
@@ -74,12 +75,12 @@ export class CheckoutActs {
       metadata: { ...options.metadata },
       subscriptionMetadata: { ...options.subscriptionMetadata },
       paymentMetadata: { ...options.paymentMetadata },
-      url: `${world.settings.pagesUrl}/c/pay/${row.id}`,
+      url: `${state.settings.pagesUrl}/c/pay/${row.id}`,
       successUrl: options.successUrl ?? "https://app.sandbox.invalid/thanks",
       cancelUrl: options.cancelUrl ?? null,
       currency,
       lines: purchases.map((purchase, index) => ({
-        id: world.nextId("li"),
+        id: state.nextId("li"),
         amount: amounts[index] ?? 0,
         discountAmount: discounts[index] ?? 0,
         ...purchase,
@@ -87,28 +88,28 @@ export class CheckoutActs {
       coupon,
       trialDays,
       withInvoice,
-      expiresAt: world.now() + SESSION_LIFETIME_MS,
+      expiresAt: state.now() + SESSION_LIFETIME_MS,
       subscription: null,
       invoice: null,
       intent: null,
     });
     const expire = () => this.expire(session.id);
-    world.schedule(session, session.expiresAt, () => session.status === "open", expire);
+    state.schedule(session, session.expiresAt, () => session.status === "open", expire);
     return session.id;
   }
 
   get(id: string): CheckoutSummary {
-    return summariseCheckout(this.world.tables["checkout.session"].get(id));
+    return summariseCheckout(this.state.tables["checkout.session"].get(id));
   }
 
   complete(id: string, options: PayOptions = {}): CheckoutSummary {
-    const { world } = this;
-    const session = this.#stillOpen(id);
+    const { state } = this;
+    const session = this.#requireOpen(id);
     const outcome = options.bankDebit ? "pending" : "succeeded";
     const customerId =
       session.customer?.id ??
       (session.createsCustomer ? this.customers.create({ email: session.email }) : null);
-    session.customer = customerId === null ? null : livingCustomer(world, customerId);
+    session.customer = customerId === null ? null : requireSandboxCustomer(state, customerId);
 
     if (session.customer && session.mode === "subscription")
       this.#subscribe(session, session.customer, outcome);
@@ -117,33 +118,33 @@ export class CheckoutActs {
     session.status = "complete";
     if (totalOf(session) === 0) session.paymentStatus = "no_payment_required";
     else if (intentOfCheckout(session)?.status !== "processing") session.paymentStatus = "paid";
-    world.tables["checkout.session"].reindex(session);
-    world.emit("checkout.session.completed", session);
+    state.tables["checkout.session"].reindex(session);
+    state.emit("checkout.session.completed", session);
     return summariseCheckout(session);
   }
 
   expire(id: string): void {
-    const session = this.#stillOpen(id);
+    const session = this.#requireOpen(id);
     session.status = "expired";
-    this.world.emit("checkout.session.expired", session);
+    this.state.emit("checkout.session.expired", session);
   }
 
   clearDebit(id: string): CheckoutSummary {
-    return this.#concludeDebit(id, "succeeded");
+    return this.#finishDebit(id, "succeeded");
   }
 
   failDebit(id: string): CheckoutSummary {
-    return this.#concludeDebit(id, "failed");
+    return this.#finishDebit(id, "failed");
   }
 
-  #stillOpen(id: string): CheckoutSession {
-    const session = this.world.tables["checkout.session"].get(id);
+  #requireOpen(id: string): SandboxCheckoutSession {
+    const session = this.state.tables["checkout.session"].get(id);
     if (session.status !== "open") throw new Error(`The Checkout Session ${id} is ${session.status}.`);
     return session;
   }
 
-  #subscribe(session: CheckoutSession, customer: Customer, outcome: Outcome): void {
-    session.subscription = startSubscription(this.world, {
+  #subscribe(session: SandboxCheckoutSession, customer: SandboxCustomer, outcome: ChargeOutcome): void {
+    session.subscription = startSubscription(this.state, {
       customer,
       purchases: session.lines,
       currency: session.currency,
@@ -157,50 +158,50 @@ export class CheckoutActs {
     session.invoice = session.subscription.invoices[0] ?? null;
   }
 
-  #payOnce(session: CheckoutSession, outcome: Outcome): void {
+  #payOnce(session: SandboxCheckoutSession, outcome: ChargeOutcome): void {
     const { customer, email, currency } = session;
     const amount = totalOf(session);
     if (amount > 0) {
-      session.intent = createIntent(this.world, { customer, email, currency, amount, invoice: null });
+      session.intent = createIntent(this.state, { customer, email, currency, amount, invoice: null });
       session.intent.metadata = session.paymentMetadata;
-      chargeIntent(this.world, session.intent, outcome);
+      chargeIntent(this.state, session.intent, outcome);
     }
     if (amount === 0 || outcome === "succeeded") this.#invoicePurchase(session);
   }
 
-  #invoicePurchase(session: CheckoutSession): void {
-    const { world } = this;
+  #invoicePurchase(session: SandboxCheckoutSession): void {
+    const { state } = this;
     const { customer, currency, coupon } = session;
     if (!session.withInvoice || !customer) return;
-    session.invoice = draftInvoice(world, {
+    session.invoice = draftInvoice(state, {
       customer,
       currency,
       reason: "manual",
-      lines: session.lines.map((line) => oneTimeLine(line, currency, world.now())),
-      discount: coupon && redeem(world, coupon, customer, null),
+      lines: session.lines.map((line) => oneTimeLine(line, currency, state.now())),
+      discount: coupon && redeemCoupon(state, coupon, customer, null),
     });
-    finalize(world, session.invoice, session.intent);
-    markPaid(world, session.invoice);
+    finalizeInvoice(state, session.invoice, session.intent);
+    markPaid(state, session.invoice);
   }
 
-  #concludeDebit(id: string, outcome: "succeeded" | "failed"): CheckoutSummary {
-    const { world } = this;
-    const session = world.tables["checkout.session"].get(id);
+  #finishDebit(id: string, outcome: "succeeded" | "failed"): CheckoutSummary {
+    const { state } = this;
+    const session = state.tables["checkout.session"].get(id);
     const intent = intentOfCheckout(session);
     if (intent?.status !== "processing") throw new Error(`The Checkout Session ${id} awaits no bank debit.`);
 
     const { subscription, invoice } = session;
     if (subscription && invoice) {
-      collect(world, invoice, outcome);
-      if (outcome === "succeeded") reviewStanding(world, subscription);
-      else if (subscription.status === "incomplete") expireIncomplete(world, subscription);
+      collectInvoice(state, invoice, outcome);
+      if (outcome === "succeeded") updateStatusFromInvoices(state, subscription);
+      else if (subscription.status === "incomplete") expireIncomplete(state, subscription);
     } else {
-      chargeIntent(world, intent, outcome);
+      chargeIntent(state, intent, outcome);
       if (outcome === "succeeded") this.#invoicePurchase(session);
     }
 
     if (outcome === "succeeded") session.paymentStatus = "paid";
-    world.emit(`checkout.session.async_payment_${outcome}`, session);
+    state.emit(`checkout.session.async_payment_${outcome}`, session);
     return summariseCheckout(session);
   }
 }

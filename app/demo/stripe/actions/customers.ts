@@ -1,17 +1,17 @@
-import { endSubscription } from "~/demo/stripe/billing/status";
-import type { Card, Metadata } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { livingCustomer, mergeMetadata } from "./orders";
+import { endSubscription } from "../billing/status";
+import type { SandboxCard, SandboxMetadata } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import { mergeMetadata, requireSandboxCustomer } from "./orders";
 
-export type CustomerDetails = { email?: string | null; name?: string | null; metadata?: Metadata };
+type CustomerDetails = { email?: string | null; name?: string | null; metadata?: SandboxMetadata };
 
-export class CustomerActs {
-  constructor(private readonly world: World) {}
+export class CustomerActions {
+  constructor(private readonly state: SandboxState) {}
 
-  create(options: CustomerDetails & { id?: string; card?: Card } = {}): string {
-    const customer = this.world.tables.customer.add({
+  create(options: CustomerDetails & { id?: string; card?: SandboxCard } = {}): string {
+    const customer = this.state.tables.customer.add({
       object: "customer",
-      ...this.world.newRow("cus", options.id),
+      ...this.state.newRow("cus", options.id),
       email: options.email ?? null,
       name: options.name ?? null,
       metadata: { ...options.metadata },
@@ -22,31 +22,31 @@ export class CustomerActs {
       invoiceCount: 0,
       subscriptions: [],
     });
-    this.world.emit("customer.created", customer);
+    this.state.emit("customer.created", customer);
     return customer.id;
   }
 
   update(id: string, details: CustomerDetails): void {
-    const customer = livingCustomer(this.world, id);
+    const customer = requireSandboxCustomer(this.state, id);
     const { email = customer.email, name = customer.name } = details;
     const metadata = mergeMetadata(customer.metadata, details.metadata);
-    this.world.change("customer.updated", customer, () => Object.assign(customer, { email, name, metadata }));
-    this.world.tables.customer.reindex(customer);
+    this.state.change("customer.updated", customer, () => Object.assign(customer, { email, name, metadata }));
+    this.state.tables.customer.reindex(customer);
   }
 
-  /** Decides the fate of every charge from now on. It retries nothing by itself. */
-  setCard(id: string, card: Card): void {
-    livingCustomer(this.world, id).card = card;
+  /** Sets whether the customer's future charges succeed. Does not retry any failed payment. */
+  setCard(id: string, card: SandboxCard): void {
+    requireSandboxCustomer(this.state, id).card = card;
   }
 
-  /** Cancels the customer's subscriptions too. */
+  /** Deletes the customer and cancels their subscriptions. */
   delete(id: string): void {
-    const customer = livingCustomer(this.world, id);
+    const customer = requireSandboxCustomer(this.state, id);
     for (const subscription of customer.subscriptions) {
-      if (subscription.endedAt === null) endSubscription(this.world, subscription, "cancellation_requested");
+      if (subscription.endedAt === null) endSubscription(this.state, subscription, "cancellation_requested");
     }
-    // The event carries the customer as it last was; only the API answers with the stub.
-    this.world.emit("customer.deleted", customer);
+    // The event has the full customer as it was before deletion. Only the API returns the deleted stub.
+    this.state.emit("customer.deleted", customer);
     customer.deleted = true;
     customer.card = "none";
   }

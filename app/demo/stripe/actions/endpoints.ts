@@ -1,29 +1,29 @@
-import type { Endpoint } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
+import type { SandboxEndpoint } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
 
-export type EndpointDetails = Pick<Endpoint, "url" | "enabledEvents" | "status" | "secret">;
+type EndpointDetails = Pick<SandboxEndpoint, "url" | "enabledEvents" | "status" | "secret">;
 
-export class EndpointActs {
-  constructor(private readonly world: World) {}
+export class EndpointActions {
+  constructor(private readonly state: SandboxState) {}
 
-  /** Enabled for every event unless told otherwise. Any URL can be listed, but only loopback is sent to. */
+  /** The endpoint gets every event by default. Any URL is accepted, but only loopback ones are called. */
   create(url: string, options: Partial<Omit<EndpointDetails, "url">> = {}): { id: string; secret: string } {
-    const { id, secret } = this.world.tables.webhook_endpoint.add({
+    const { id, secret } = this.state.tables.webhook_endpoint.add({
       object: "webhook_endpoint",
-      ...this.world.newRow("we"),
+      ...this.state.newRow("we"),
       url,
       enabledEvents: options.enabledEvents ?? ["*"],
       status: options.status ?? "enabled",
-      secret: options.secret ?? this.world.nextId("whsec"),
+      secret: options.secret ?? this.state.nextId("whsec"),
     });
     return { id, secret };
   }
 
   update(id: string, changes: Partial<EndpointDetails>): void {
-    Object.assign(this.world.tables.webhook_endpoint.get(id), changes);
+    Object.assign(this.state.tables.webhook_endpoint.get(id), changes);
   }
 
   delete(id: string): void {
-    this.world.removed.add(this.world.tables.webhook_endpoint.get(id).id);
+    this.state.removed.add(this.state.tables.webhook_endpoint.get(id).id);
   }
 }

@@ -1,85 +1,87 @@
 import { DAY } from "~/model/time";
-import { followInvoice } from "~/demo/stripe/billing/changes";
-import { redeem } from "~/demo/stripe/billing/discounts";
+import { applyInvoiceToSubscription } from "../billing/changes";
+import { redeemCoupon } from "../billing/discounts";
 import {
-  collect,
+  collectInvoice,
   draftInvoice,
-  finalize,
+  finalizeInvoice,
   markPaidOutsideStripe,
   markUncollectible,
   voidInvoice,
-} from "~/demo/stripe/billing/invoicing";
-import { oneTimeLine } from "~/demo/stripe/billing/lines";
-import { collectWithRetries } from "~/demo/stripe/billing/status";
-import type { Invoice, Metadata } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { livingCustomer, type Prices, readBasket } from "./orders";
+} from "../billing/invoicing";
+import { oneTimeLine } from "../billing/lines";
+import { collectWithRetries } from "../billing/status";
+import type { SandboxInvoice, SandboxMetadata } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import { type PriceSelection, parseCart, requireSandboxCustomer } from "./orders";
 import { type InvoiceSummary, summariseInvoice } from "./summaries";
 
-export type InvoiceOptions = {
+type InvoiceOptions = {
   /** Sends the invoice and leaves it open, instead of charging the card. */
   daysUntilDue?: number;
   coupon?: string;
   currency?: string;
-  metadata?: Metadata;
+  metadata?: SandboxMetadata;
 };
 
-const isUnsettled = ({ status }: Invoice) => status !== "paid" && status !== "void";
+const isUnsettled = ({ status }: SandboxInvoice) => status !== "paid" && status !== "void";
 
-/** `pay`, `void` and `markUncollectible` take an invoice's id, or a subscription's for its newest open one. */
-export class InvoiceActs {
-  constructor(private readonly world: World) {}
+/** Each action takes an invoice id, or a subscription id to mean its newest open invoice. */
+export class InvoiceActions {
+  constructor(private readonly state: SandboxState) {}
 
-  /** A one-off invoice for one-time prices. */
-  create(customerId: string, prices: Prices, options: InvoiceOptions = {}): string {
-    const { world } = this;
-    const customer = livingCustomer(world, customerId);
-    const { purchases, currency, coupon } = readBasket(world, prices, options);
+  /** Creates a one-off invoice for one-time prices. */
+  create(customerId: string, prices: PriceSelection, options: InvoiceOptions = {}): string {
+    const { state } = this;
+    const customer = requireSandboxCustomer(state, customerId);
+    const { purchases, currency, coupon } = parseCart(state, prices, options);
     if (purchases.some(({ price }) => price.interval))
       throw new Error("A one-off invoice takes one-time prices.");
 
-    const invoice = draftInvoice(world, {
+    const invoice = draftInvoice(state, {
       customer,
       currency,
       reason: "manual",
-      lines: purchases.map((purchase) => oneTimeLine(purchase, currency, world.now())),
-      discount: coupon && redeem(world, coupon, customer, null),
+      lines: purchases.map((purchase) => oneTimeLine(purchase, currency, state.now())),
+      discount: coupon && redeemCoupon(state, coupon, customer, null),
       metadata: options.metadata,
-      dueAt: options.daysUntilDue === undefined ? null : world.now() + options.daysUntilDue * DAY,
+      dueAt: options.daysUntilDue === undefined ? null : state.now() + options.daysUntilDue * DAY,
     });
-    if (invoice.dueAt === null || invoice.amountDue === 0) collectWithRetries(world, invoice);
-    else finalize(world, invoice);
+    if (invoice.dueAt === null || invoice.amountDue === 0) collectWithRetries(state, invoice);
+    else finalizeInvoice(state, invoice);
     return invoice.id;
   }
 
   get(id: string): InvoiceSummary {
-    return summariseInvoice(this.world.tables.invoice.get(id));
+    return summariseInvoice(this.state.tables.invoice.get(id));
   }
 
-  /** The invoices of a subscription or a customer, oldest first. */
+  /** Lists the invoices of a subscription or a customer, oldest first. */
   of(id: string): InvoiceSummary[] {
-    const { invoice, subscription, customer } = this.world.tables;
+    const { invoice, subscription, customer } = this.state.tables;
     const invoices = subscription.find(id)?.invoices ?? invoice.candidates("customer", customer.get(id).id);
     return invoices.map(summariseInvoice);
   }
 
-  /** Always succeeds, as if on the invoice's page with another card. The card on file stays as it was. */
+  /** Always succeeds, like paying with another card on the invoice page. The saved card stays. */
   pay(id: string, options: { outsideStripe?: boolean } = {}): string {
-    return this.#settle(id, (world, invoice) =>
-      options.outsideStripe ? markPaidOutsideStripe(world, invoice) : collect(world, invoice, "succeeded"),
+    return this.#resolve(id, (state, invoice) =>
+      options.outsideStripe
+        ? markPaidOutsideStripe(state, invoice)
+        : collectInvoice(state, invoice, "succeeded"),
     );
   }
 
   void(id: string): string {
-    return this.#settle(id, voidInvoice);
+    return this.#resolve(id, voidInvoice);
   }
 
   markUncollectible(id: string): string {
-    return this.#settle(id, markUncollectible);
+    return this.#resolve(id, markUncollectible);
   }
 
-  #settle(id: string, act: (world: World, invoice: Invoice) => void): string {
-    const { tables } = this.world;
+  #resolve(id: string, action: (state: SandboxState, invoice: SandboxInvoice) => void): string {
+    const { tables } = this.state;
     const subscription = tables.subscription.find(id);
     const invoice = subscription
       ? subscription.invoices.findLast(({ status }) => status === "open")
@@ -89,8 +91,8 @@ export class InvoiceActs {
     if (invoice.payment?.intent.status === "processing") {
       throw new Error(`The invoice ${invoice.id} is waiting for a bank debit.`);
     }
-    act(this.world, invoice);
-    followInvoice(this.world, invoice);
+    action(this.state, invoice);
+    applyInvoiceToSubscription(this.state, invoice);
     return invoice.id;
   }
 }

@@ -1,40 +1,40 @@
-import { costOf, requireCount } from "~/demo/stripe/billing/amounts";
-import type { Coupon, Customer, Purchase } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
+import { costOf, requireCount } from "../billing/amounts";
+import type { SandboxCoupon, SandboxCustomer, SandboxPurchase } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
 
 type Choice = string | { price: string; quantity?: number };
 
-/** What is bought: a price's id, a price with a quantity, or several of either. */
-export type Prices = Choice | Choice[];
+/** The prices to buy: a price id, a price with a quantity, or a list of either. */
+export type PriceSelection = Choice | Choice[];
 
-export type Basket = { purchases: Purchase[]; currency: string; coupon: Coupon | null };
+type SandboxCart = { purchases: SandboxPurchase[]; currency: string; coupon: SandboxCoupon | null };
 
-export function readPurchase(world: World, choice: Choice, currency?: string): Purchase {
+export function parseCartItem(state: SandboxState, choice: Choice, currency?: string): SandboxPurchase {
   const { price: id, quantity = 1 } = typeof choice === "string" ? { price: choice } : choice;
-  const price = world.tables.price.get(id);
+  const price = state.tables.price.get(id);
   if (!price.active) throw new Error(`The price ${id} is archived.`);
-  // Throws for a currency that the price lacks, before anything has been changed.
+  // Throws if the price lacks the currency, before any state has changed.
   costOf(price, requireCount(quantity, "A quantity"), currency ?? price.currency);
   return { price, quantity };
 }
 
-export function readBasket(
-  world: World,
-  prices: Prices,
+export function parseCart(
+  state: SandboxState,
+  prices: PriceSelection,
   options: { currency?: string; coupon?: string },
-): Basket {
+): SandboxCart {
   const choices = [prices].flat();
   if (choices[0] === undefined) throw new Error("At least one price is needed.");
-  const currency = options.currency ?? readPurchase(world, choices[0]).price.currency;
+  const currency = options.currency ?? parseCartItem(state, choices[0]).price.currency;
   return {
-    purchases: choices.map((choice) => readPurchase(world, choice, currency)),
+    purchases: choices.map((choice) => parseCartItem(state, choice, currency)),
     currency,
-    coupon: options.coupon === undefined ? null : world.tables.coupon.get(options.coupon),
+    coupon: options.coupon === undefined ? null : state.tables.coupon.get(options.coupon),
   };
 }
 
-export function livingCustomer(world: World, id: string): Customer {
-  const customer = world.tables.customer.get(id);
+export function requireSandboxCustomer(state: SandboxState, id: string): SandboxCustomer {
+  const customer = state.tables.customer.get(id);
   if (customer.deleted) throw new Error(`The customer ${id} was deleted.`);
   return customer;
 }

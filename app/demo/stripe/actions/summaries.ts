@@ -1,8 +1,8 @@
-// What acts tell their callers about an object: ids, and times in milliseconds.
-import { nextRenewalAt } from "~/demo/stripe/billing/renewal";
-import type { CheckoutSession, Invoice, Subscription } from "~/demo/stripe/state/records";
+// The plain summaries that actions return. Related objects are ids, and times are in milliseconds.
+import { nextRenewalAt } from "../billing/renewal";
+import type { SandboxCheckoutSession, SandboxInvoice, SandboxSubscription } from "../state/records";
 
-export function summariseSubscription(subscription: Subscription) {
+export function summariseSubscription(subscription: SandboxSubscription) {
   return {
     id: subscription.id,
     customer: subscription.customer.id,
@@ -15,7 +15,7 @@ export function summariseSubscription(subscription: Subscription) {
   };
 }
 
-export function summariseInvoice(invoice: Invoice) {
+export function summariseInvoice(invoice: SandboxInvoice) {
   return {
     id: invoice.id,
     status: invoice.status,
@@ -30,10 +30,10 @@ export function summariseInvoice(invoice: Invoice) {
   };
 }
 
-export const intentOfCheckout = (session: CheckoutSession) =>
+export const intentOfCheckout = (session: SandboxCheckoutSession) =>
   session.intent ?? session.invoice?.payment?.intent;
 
-export function summariseCheckout(session: CheckoutSession) {
+export function summariseCheckout(session: SandboxCheckoutSession) {
   return {
     id: session.id,
     status: session.status,

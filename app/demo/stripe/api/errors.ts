@@ -1,6 +1,6 @@
-import type { JsonObject } from "~/demo/stripe/json";
+import type { SandboxJsonObject } from "../json";
 
-export class ApiError extends Error {
+export class SandboxApiError extends Error {
   constructor(
     readonly status: number,
     message: string,
@@ -9,32 +9,35 @@ export class ApiError extends Error {
     super(message);
   }
 
-  get body(): JsonObject {
+  get body(): SandboxJsonObject {
     const type = this.status >= 500 ? "api_error" : "invalid_request_error";
     return { error: { type, message: this.message, ...this.details } };
   }
 }
 
 export const badRequest = (message: string, param: string, code?: string) =>
-  new ApiError(400, message, { param, code });
+  new SandboxApiError(400, message, { param, code });
 
-/** Stripe answers 404 for an id in the path, and 400 for one in a parameter. */
-export const noSuch = (noun: string, id: string, param = "id") =>
-  new ApiError(param === "id" ? 404 : 400, `No such ${noun}: '${id}'`, { code: "resource_missing", param });
+/** Stripe responds with 404 for an unknown id in the path, and 400 for one in a parameter. */
+export const resourceMissingError = (noun: string, id: string, param = "id") =>
+  new SandboxApiError(param === "id" ? 404 : 400, `No such ${noun}: '${id}'`, {
+    code: "resource_missing",
+    param,
+  });
 
-export function notPermitted(resource: string, access = "read"): ApiError {
+export function notPermittedError(resource: string, access = "read"): SandboxApiError {
   const permission = `rak_${resource.replace("/", "_").replace(/s$/, "")}_${access}`;
-  return new ApiError(
+  return new SandboxApiError(
     403,
     "The provided key does not have the required permissions for this endpoint. " +
       `Having the '${permission}' permission would allow this request to continue.`,
   );
 }
 
-/** What Stripe would say with a status that a fault asks for. */
-export function errorWithStatus(status: number, resource: string): ApiError {
-  if (status === 403) return notPermitted(resource);
-  if (status === 429) return new ApiError(429, "Request rate limit exceeded.", { code: "rate_limit" });
-  if (status === 404) return new ApiError(404, "No such object.", { code: "resource_missing" });
-  return new ApiError(status, "The sandbox was told to fail this request.");
+/** Returns the error that Stripe would send with an injected status. */
+export function errorWithStatus(status: number, resource: string): SandboxApiError {
+  if (status === 403) return notPermittedError(resource);
+  if (status === 429) return new SandboxApiError(429, "Request rate limit exceeded.", { code: "rate_limit" });
+  if (status === 404) return new SandboxApiError(404, "No such object.", { code: "resource_missing" });
+  return new SandboxApiError(status, "The sandbox was told to fail this request.");
 }

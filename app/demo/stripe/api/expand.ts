@@ -1,16 +1,16 @@
-import { isJsonObject, type Json, type JsonObject } from "~/demo/stripe/json";
-import { renderCurrencyOptions, renderTiers } from "~/demo/stripe/render/catalog";
-import { renderCheckoutLine } from "~/demo/stripe/render/checkout";
-import { render } from "~/demo/stripe/render/record";
-import { COLLECTIONS, embeddedList, isListedKind } from "~/demo/stripe/render/view";
-import type { AnyRecord, Kind } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { badRequest, notPermitted } from "./errors";
+import { isJsonObject, type SandboxJson, type SandboxJsonObject } from "../json";
+import { renderCurrencyOptions, renderTiers } from "../render/catalog";
+import { renderCheckoutLine } from "../render/checkout";
+import { renderRecord } from "../render/record";
+import { COLLECTIONS, embeddedList, isListedKind } from "../render/view";
+import type { SandboxRecord, SandboxRecordKind } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import { badRequest, notPermittedError } from "./errors";
 
 const MAX_DEPTH = 4;
 
-/** The fields that hold an id, with the kind of object that it names. */
-const REFERENCES = new Map<string, Kind>([
+/** Maps each expandable field to the kind of object that its id refers to. */
+const REFERENCES = new Map<string, SandboxRecordKind>([
   ["charge", "charge"],
   ["coupon", "coupon"],
   ["customer", "customer"],
@@ -25,13 +25,16 @@ const REFERENCES = new Map<string, Kind>([
   ["subscription", "subscription"],
 ]);
 
-/** The fields that are absent unless they are asked for. */
-function includables(world: World, { object: kind, id }: JsonObject): Record<string, () => Json | undefined> {
+/** Returns renderers for the fields that are omitted unless they are expanded. */
+function includableFields(
+  state: SandboxState,
+  { object: kind, id }: SandboxJsonObject,
+): Record<string, () => SandboxJson | undefined> {
   const known = typeof kind === "string" && typeof id === "string" && isListedKind(kind);
-  const record = known ? world.tables[kind].find(id) : undefined;
-  const view = world.view();
-  const listOf = (rows: AnyRecord[], url: string) =>
-    embeddedList(rows.filter((row) => world.isVisible(row)).reverse(), url, (row) => render(row, view));
+  const record = known ? state.tables[kind].find(id) : undefined;
+  const view = state.view();
+  const listOf = (rows: SandboxRecord[], url: string) =>
+    embeddedList(rows.filter((row) => state.isVisible(row)).reverse(), url, (row) => renderRecord(row, view));
 
   switch (record?.object) {
     case "invoice":
@@ -56,31 +59,36 @@ function includables(world: World, { object: kind, id }: JsonObject): Record<str
 }
 
 /** Expands one dotted path in place. */
-export function expand(world: World, body: JsonObject, path: string, forbidden: ReadonlySet<string>): void {
+export function expandPath(
+  state: SandboxState,
+  body: SandboxJsonObject,
+  path: string,
+  forbidden: ReadonlySet<string>,
+): void {
   const fields = path.split(".");
   if (fields.length > MAX_DEPTH) {
     const message = `You cannot expand more than ${MAX_DEPTH} levels of a property. Property: ${path}`;
     throw badRequest(message, "expand", "property_expansion_max_depth");
   }
-  const refusal = () => badRequest(`This property cannot be expanded (${path}).`, "expand");
+  const notExpandableError = () => badRequest(`This property cannot be expanded (${path}).`, "expand");
 
-  function resolve(value: Json, field: string, rest: string[]): Json {
+  function resolve(value: SandboxJson, field: string, rest: string[]): SandboxJson {
     if (value === null) return null;
     if (Array.isArray(value)) return value.map((element) => resolve(element, field, rest));
     if (isJsonObject(value)) return descend(value, rest);
 
     const kind = REFERENCES.get(field);
-    if (!kind || typeof value !== "string") throw refusal();
-    if (isListedKind(kind) && forbidden.has(COLLECTIONS[kind])) throw notPermitted(COLLECTIONS[kind]);
-    const record = world.findVisible(kind, value);
-    return record ? descend(render(record, world.view()), rest) : value;
+    if (!kind || typeof value !== "string") throw notExpandableError();
+    if (isListedKind(kind) && forbidden.has(COLLECTIONS[kind])) throw notPermittedError(COLLECTIONS[kind]);
+    const record = state.findVisible(kind, value);
+    return record ? descend(renderRecord(record, state.view()), rest) : value;
   }
 
-  function descend(object: JsonObject, [field, ...rest]: string[]): JsonObject {
+  function descend(object: SandboxJsonObject, [field, ...rest]: string[]): SandboxJsonObject {
     if (field === undefined || object.deleted) return object;
     if (!Object.hasOwn(object, field)) {
-      const include = new Map(Object.entries(includables(world, object))).get(field);
-      if (!include) throw refusal();
+      const include = new Map(Object.entries(includableFields(state, object))).get(field);
+      if (!include) throw notExpandableError();
       object[field] = include();
     }
     const value = object[field];

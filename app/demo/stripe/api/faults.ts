@@ -1,44 +1,44 @@
-import type { Resource } from "./routes";
+import type { SandboxResource } from "./routes";
 
-export type ApiRequest = {
+export type SandboxApiRequest = {
   method: string;
   path: string;
-  /** From the address, or from the body of a POST. */
+  /** The parameters from the URL, or from the body of a POST. */
   query: URLSearchParams;
   idempotencyKey: string | null;
-  resource: Resource | null;
+  resource: SandboxResource | null;
   /** The id in the path, if there is one. */
   id: string | null;
 };
 
-export type Fault = {
+export type SandboxFault = {
   delayMs?: number;
-  /** Answers with this status and Stripe's error for it. */
+  /** Responds with this status and Stripe's error for it. */
   status?: number;
   /** Sets `Stripe-Should-Retry`. */
   shouldRetry?: boolean;
-  /** Closes the connection with no answer. */
+  /** Closes the connection without handling the request. */
   drop?: boolean;
-  /** Does what was asked, and then closes the connection with no answer. */
-  loseAnswer?: boolean;
+  /** Handles the request, and then closes the connection without responding. */
+  loseResponse?: boolean;
 };
 
-// biome-ignore lint/suspicious/noConfusingVoidType: a hook that only watches or acts returns nothing
-export type FaultHook = (request: ApiRequest) => Fault | void | Promise<Fault | void>;
+// biome-ignore lint/suspicious/noConfusingVoidType: a hook that injects no fault returns nothing
+type FaultHook = (request: SandboxApiRequest) => SandboxFault | void | Promise<SandboxFault | void>;
 
-export class Faults {
+export class SandboxFaults {
   /** Drops every connection. */
   down = false;
-  /** Real time that every answer takes. */
+  /** The delay, in real time, that is added to every response. */
   latencyMs = 0;
-  /** Answered with 403, as for a restricted key. */
-  readonly forbidden = new Set<Resource>();
-  /** Every write is answered with 403. */
+  /** Requests for these resources get a 403, as with a restricted key. */
+  readonly forbidden = new Set<SandboxResource>();
+  /** If set, every write gets a 403. */
   readOnly = false;
-  /** Runs before the objects are read. */
+  /** Runs before the request is handled. */
   onRequest: FaultHook | null = null;
-  /** Runs after they are read and before the answer leaves, so whatever it changes makes the answer stale. */
-  beforeAnswer: ((request: ApiRequest) => unknown) | null = null;
+  /** Runs between building and sending the response, so any change that it makes leaves that stale. */
+  beforeResponse: ((request: SandboxApiRequest) => unknown) | null = null;
 
   reset(): void {
     this.down = false;
@@ -46,6 +46,6 @@ export class Faults {
     this.forbidden.clear();
     this.readOnly = false;
     this.onRequest = null;
-    this.beforeAnswer = null;
+    this.beforeResponse = null;
   }
 }

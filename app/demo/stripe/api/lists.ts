@@ -1,11 +1,11 @@
-// The filters of each list, beyond those that its table has an index for.
-import type { ListedKind } from "~/demo/stripe/render/view";
-import type { AnyRecord, EventRecord, Subscription } from "~/demo/stripe/state/records";
-import type { Table } from "~/demo/stripe/state/table";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { badRequest, noSuch } from "./errors";
-import { type Page, pageOfTable, type Test } from "./paging";
-import type { Query } from "./query";
+// The filters of each list endpoint, apart from those that a table index serves.
+import type { ListedKind } from "../render/view";
+import type { SandboxEventRecord, SandboxRecord, SandboxSubscription } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import type { SandboxTable } from "../state/table";
+import { badRequest, resourceMissingError } from "./errors";
+import { pageOfTable, type SandboxListPage, type SandboxRowFilter } from "./paging";
+import type { SandboxParams } from "./query";
 
 const MAX_EVENT_TYPES = 20;
 const MAX_LOOKUP_KEYS = 10;
@@ -15,20 +15,25 @@ const SUBSCRIPTION_STATUSES = [
   ...["all", "ended"],
 ];
 
-function equals<T>(wanted: string | boolean | undefined, field: (row: T) => unknown): Test<T> {
+function equals<T>(wanted: string | boolean | undefined, field: (row: T) => unknown): SandboxRowFilter<T> {
   return (row) => wanted === undefined || field(row) === wanted;
 }
 
-function among<T>(query: Query, name: string, most: number, field: (row: T) => string | null): Test<T> {
+function among<T>(
+  query: SandboxParams,
+  name: string,
+  limit: number,
+  field: (row: T) => string | null,
+): SandboxRowFilter<T> {
   const wanted: (string | null)[] = query.list(name);
-  if (wanted.length > most) throw badRequest(`${name} may hold at most ${most} values.`, name);
+  if (wanted.length > limit) throw badRequest(`${name} may hold at most ${limit} values.`, name);
   return (row) => wanted.length === 0 || wanted.includes(field(row));
 }
 
-function subscriptionTests(query: Query): Test<Subscription>[] {
+function subscriptionFilters(query: SandboxParams): SandboxRowFilter<SandboxSubscription>[] {
   const status = query.oneOf("status", SUBSCRIPTION_STATUSES);
   const price = query.text("price");
-  const hasStatus: Test<Subscription> = (subscription) => {
+  const hasStatus: SandboxRowFilter<SandboxSubscription> = (subscription) => {
     if (status === undefined) return subscription.status !== "canceled";
     if (status === "ended") return subscription.endedAt !== null;
     return status === "all" || subscription.status === status;
@@ -36,7 +41,7 @@ function subscriptionTests(query: Query): Test<Subscription>[] {
   return [hasStatus, ({ items }) => price === undefined || items.some((item) => item.price.id === price)];
 }
 
-function eventTests(query: Query): Test<EventRecord>[] {
+function eventFilters(query: SandboxParams): SandboxRowFilter<SandboxEventRecord>[] {
   const type = query.text("type");
   if (type !== undefined && query.list("types").length > 0) {
     throw badRequest("Pass only one of type and types.", "types");
@@ -50,14 +55,20 @@ function eventTests(query: Query): Test<EventRecord>[] {
   ];
 }
 
-export function listRecords(world: World, kind: ListedKind, query: Query): Page<AnyRecord> {
-  const { tables } = world;
-  const page = <T extends AnyRecord>(table: Table<T>, tests: Test<NoInfer<T>>[] = []) =>
-    pageOfTable(table, query, [(row) => world.isVisible(row), ...tests]);
+export function listRecords(
+  state: SandboxState,
+  kind: ListedKind,
+  query: SandboxParams,
+): SandboxListPage<SandboxRecord> {
+  const { tables } = state;
+  const page = <T extends SandboxRecord>(
+    table: SandboxTable<T>,
+    filters: SandboxRowFilter<NoInfer<T>>[] = [],
+  ) => pageOfTable(table, query, [(row) => state.isVisible(row), ...filters]);
 
   const customer = "customer" in tables[kind].indexes ? query.text("customer") : undefined;
-  if (customer !== undefined && !world.findVisible("customer", customer)) {
-    throw noSuch("customer", customer, "customer");
+  if (customer !== undefined && !state.findVisible("customer", customer)) {
+    throw resourceMissingError("customer", customer, "customer");
   }
 
   switch (kind) {
@@ -78,7 +89,7 @@ export function listRecords(world: World, kind: ListedKind, query: Query): Page<
         among(query, "lookup_keys", MAX_LOOKUP_KEYS, (row) => row.lookupKey),
       ]);
     case "subscription":
-      return page(tables.subscription, subscriptionTests(query));
+      return page(tables.subscription, subscriptionFilters(query));
     case "invoice":
       return page(tables.invoice, [equals(query.oneOf("status", INVOICE_STATUSES), (row) => row.status)]);
     case "invoice_payment":
@@ -94,7 +105,7 @@ export function listRecords(world: World, kind: ListedKind, query: Query): Page<
         equals(query.oneOf("status", ["open", "complete", "expired"]), (row) => row.status),
       ]);
     case "event":
-      return page(tables.event, eventTests(query));
+      return page(tables.event, eventFilters(query));
     case "coupon":
       return page(tables.coupon);
     case "payment_intent":

@@ -1,7 +1,7 @@
 import { badRequest } from "./errors";
 
-/** A request's parameters. It remembers which were read, so that none is silently ignored. */
-export class Query {
+/** A request's parameters. Tracks which have been read, so that unknown parameters can be rejected. */
+export class SandboxParams {
   readonly #unread: Set<string>;
 
   constructor(private readonly params: URLSearchParams) {
@@ -59,7 +59,7 @@ export class Query {
     return entries.map(([, value]) => value);
   }
 
-  refuseUnread(): void {
+  rejectUnread(): void {
     const [name] = this.#unread;
     if (name !== undefined)
       throw badRequest(`Received unknown parameter: ${name}`, name, "parameter_unknown");

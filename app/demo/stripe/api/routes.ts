@@ -1,48 +1,64 @@
-import type { JsonObject } from "~/demo/stripe/json";
-import { renderCheckoutLine } from "~/demo/stripe/render/checkout";
-import { renderEvent, toThinEvent } from "~/demo/stripe/render/event";
-import { renderLine } from "~/demo/stripe/render/invoice-line";
-import { render } from "~/demo/stripe/render/record";
-import { renderItem } from "~/demo/stripe/render/subscription";
-import { COLLECTIONS, isListedKind, type ListedKind } from "~/demo/stripe/render/view";
-import type { AnyRecord } from "~/demo/stripe/state/records";
-import type { Table } from "~/demo/stripe/state/table";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { ApiError, badRequest, noSuch } from "./errors";
+import type { SandboxJsonObject } from "../json";
+import { renderCheckoutLine } from "../render/checkout";
+import { renderEvent, toThinEvent } from "../render/event";
+import { renderLine } from "../render/invoice-line";
+import { renderRecord } from "../render/record";
+import { renderItem } from "../render/subscription";
+import { COLLECTIONS, isListedKind, type ListedKind } from "../render/view";
+import type { SandboxRecord } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import type { SandboxTable } from "../state/table";
+import { badRequest, resourceMissingError, SandboxApiError } from "./errors";
 import { listRecords } from "./lists";
-import { type Page, pageOfChildren } from "./paging";
-import type { Query } from "./query";
-import { createCheckout, createCustomer, createPortal, expireCheckout, type Write } from "./writes";
+import { pageOfChildren, type SandboxListPage } from "./paging";
+import type { SandboxParams } from "./query";
+import {
+  handleCreateCheckout,
+  handleCreateCustomer,
+  handleCreatePortal,
+  handleExpireCheckout,
+  type SandboxWriteHandler,
+} from "./writes";
 
-export type Resource = (typeof COLLECTIONS)[ListedKind] | "account" | "subscription_items" | "billing_portal";
+export type SandboxResource =
+  (typeof COLLECTIONS)[ListedKind] | "account" | "subscription_items" | "billing_portal";
 
-type Call = { world: World; query: Query; path: string; id: string };
-type Route = { pattern: RegExp; resource: Resource; answer: (call: Call) => JsonObject };
+type Call = { state: SandboxState; query: SandboxParams; path: string; id: string };
+type Route = { pattern: RegExp; resource: SandboxResource; respond: (call: Call) => SandboxJsonObject };
 
-function route(path: string, resource: Resource, answer: Route["answer"]): Route {
-  return { pattern: new RegExp(`^${path.replace(":id", "([^/]+)")}$`), resource, answer };
+function route(path: string, resource: SandboxResource, respond: Route["respond"]): Route {
+  return { pattern: new RegExp(`^${path.replace(":id", "([^/]+)")}$`), resource, respond };
 }
 
-function visible<T extends AnyRecord>(world: World, table: Table<T>, id: string, param?: string): T {
+function getVisible<T extends SandboxRecord>(
+  state: SandboxState,
+  table: SandboxTable<T>,
+  id: string,
+  param?: string,
+): T {
   const record = table.find(id);
-  if (!record || !world.isVisible(record)) throw noSuch(table.noun, id, param);
+  if (!record || !state.isVisible(record)) throw resourceMissingError(table.noun, id, param);
   return record;
 }
 
-function list<T>(url: string, page: Page<T>, renderRow: (row: T) => JsonObject): JsonObject {
+function list<T>(
+  url: string,
+  page: SandboxListPage<T>,
+  renderRow: (row: T) => SandboxJsonObject,
+): SandboxJsonObject {
   return { object: "list", data: page.rows.map(renderRow), has_more: page.hasMore, url };
 }
 
 function collectionRoutes(kind: ListedKind): Route[] {
   const resource = COLLECTIONS[kind];
   return [
-    route(`/v1/${resource}`, resource, ({ world, query, path }) =>
-      list(path, listRecords(world, kind, query), (record) => render(record, world.view())),
+    route(`/v1/${resource}`, resource, ({ state, query, path }) =>
+      list(path, listRecords(state, kind, query), (record) => renderRecord(record, state.view())),
     ),
-    route(`/v1/${resource}/:id`, resource, ({ world, id }) => {
-      const record = world.findVisible(kind, id);
-      if (!record) throw noSuch(world.tables[kind].noun, id);
-      return render(record, world.view());
+    route(`/v1/${resource}/:id`, resource, ({ state, id }) => {
+      const record = state.findVisible(kind, id);
+      if (!record) throw resourceMissingError(state.tables[kind].noun, id);
+      return renderRecord(record, state.view());
     }),
   ];
 }
@@ -50,8 +66,8 @@ function collectionRoutes(kind: ListedKind): Route[] {
 const ROUTES: Route[] = [
   ...Object.keys(COLLECTIONS).filter(isListedKind).flatMap(collectionRoutes),
 
-  route("/v1/account", "account", ({ world }) => ({
-    id: world.settings.accountId,
+  route("/v1/account", "account", ({ state }) => ({
+    id: state.settings.accountId,
     object: "account",
     business_profile: { name: "Sandbox" },
     charges_enabled: true,
@@ -62,59 +78,60 @@ const ROUTES: Route[] = [
     type: "standard",
   })),
 
-  route("/v1/invoices/:id/lines", "invoices", ({ world, query, path, id }) => {
-    const invoice = visible(world, world.tables.invoice, id);
+  route("/v1/invoices/:id/lines", "invoices", ({ state, query, path, id }) => {
+    const invoice = getVisible(state, state.tables.invoice, id);
     return list(path, pageOfChildren(invoice.lines, query), (line) =>
-      renderLine(line, invoice, world.view()),
+      renderLine(line, invoice, state.view()),
     );
   }),
 
-  route("/v1/checkout/sessions/:id/line_items", "checkout/sessions", ({ world, query, path, id }) => {
-    const session = visible(world, world.tables["checkout.session"], id);
+  route("/v1/checkout/sessions/:id/line_items", "checkout/sessions", ({ state, query, path, id }) => {
+    const session = getVisible(state, state.tables["checkout.session"], id);
     const page = pageOfChildren(session.lines, query);
-    return list(path, page, (line) => renderCheckoutLine(line, session, world.view()));
+    return list(path, page, (line) => renderCheckoutLine(line, session, state.view()));
   }),
 
-  route("/v1/subscription_items", "subscription_items", ({ world, query, path }) => {
+  route("/v1/subscription_items", "subscription_items", ({ state, query, path }) => {
     const id = query.text("subscription");
     if (!id) throw badRequest("Missing required param: subscription.", "subscription", "parameter_missing");
-    const subscription = visible(world, world.tables.subscription, id, "subscription");
+    const subscription = getVisible(state, state.tables.subscription, id, "subscription");
     const page = pageOfChildren(subscription.items, query);
-    return list(path, page, (item) => renderItem(item, subscription, world.view()));
+    return list(path, page, (item) => renderItem(item, subscription, state.view()));
   }),
 
-  route("/v1/subscription_items/:id", "subscription_items", ({ world, id }) => {
-    const subscription = world.itemOwners.get(id);
+  route("/v1/subscription_items/:id", "subscription_items", ({ state, id }) => {
+    const subscription = state.itemOwners.get(id);
     const item = subscription?.items.find((item) => item.id === id);
-    if (!subscription || !item || !world.isVisible(subscription)) throw noSuch("subscription item", id);
-    return renderItem(item, subscription, world.view());
+    if (!subscription || !item || !state.isVisible(subscription))
+      throw resourceMissingError("subscription item", id);
+    return renderItem(item, subscription, state.view());
   }),
 
-  route("/v2/core/events/:id", "events", ({ world, id }) =>
-    toThinEvent(renderEvent(visible(world, world.tables.event, id), world.view())),
+  route("/v2/core/events/:id", "events", ({ state, id }) =>
+    toThinEvent(renderEvent(getVisible(state, state.tables.event, id), state.view())),
   ),
 ];
 
-function writeRoute(path: string, resource: Resource, write: Write): Route {
+function writeRoute(path: string, resource: SandboxResource, write: SandboxWriteHandler): Route {
   return route(path, resource, (call) => {
-    const act = write(call);
+    const execute = write(call);
     call.query.list("expand");
-    call.query.refuseUnread();
-    return act();
+    call.query.rejectUnread();
+    return execute();
   });
 }
 
 const WRITE_ROUTES: Route[] = [
-  writeRoute("/v1/customers", "customers", createCustomer),
-  writeRoute("/v1/checkout/sessions", "checkout/sessions", createCheckout),
-  writeRoute("/v1/checkout/sessions/:id/expire", "checkout/sessions", expireCheckout),
-  writeRoute("/v1/billing_portal/sessions", "billing_portal", createPortal),
+  writeRoute("/v1/customers", "customers", handleCreateCustomer),
+  writeRoute("/v1/checkout/sessions", "checkout/sessions", handleCreateCheckout),
+  writeRoute("/v1/checkout/sessions/:id/expire", "checkout/sessions", handleExpireCheckout),
+  writeRoute("/v1/billing_portal/sessions", "billing_portal", handleCreatePortal),
 ];
 
-export type Match = {
-  resource: Resource | null;
+export type SandboxRouteMatch = {
+  resource: SandboxResource | null;
   id: string | null;
-  answer(world: World, query: Query): JsonObject;
+  respond(state: SandboxState, query: SandboxParams): SandboxJsonObject;
 };
 
 function decode(segment: string): string {
@@ -125,18 +142,18 @@ function decode(segment: string): string {
   }
 }
 
-export function matchRoute(method: string, path: string): Match {
-  for (const { pattern, resource, answer } of { GET: ROUTES, POST: WRITE_ROUTES }[method] ?? []) {
+export function matchRoute(method: string, path: string): SandboxRouteMatch {
+  for (const { pattern, resource, respond } of { GET: ROUTES, POST: WRITE_ROUTES }[method] ?? []) {
     const match = pattern.exec(path);
     if (!match) continue;
     const id = match[1] === undefined ? null : decode(match[1]);
-    return { resource, id, answer: (world, query) => answer({ world, query, path, id: id ?? "" }) };
+    return { resource, id, respond: (state, query) => respond({ state, query, path, id: id ?? "" }) };
   }
   return {
     resource: null,
     id: null,
-    answer() {
-      throw new ApiError(404, `Unrecognized request URL (${method}: ${path}).`);
+    respond() {
+      throw new SandboxApiError(404, `Unrecognized request URL (${method}: ${path}).`);
     },
   };
 }

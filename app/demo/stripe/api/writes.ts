@@ -1,29 +1,34 @@
-// What the API lets a key change: all that selling needs.
-import { CheckoutActs } from "~/demo/stripe/actions/checkout";
-import { CustomerActs } from "~/demo/stripe/actions/customers";
-import type { JsonObject } from "~/demo/stripe/json";
-import { render } from "~/demo/stripe/render/record";
-import type { AnyRecord, PortalSession } from "~/demo/stripe/state/records";
-import type { Table } from "~/demo/stripe/state/table";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { badRequest, noSuch } from "./errors";
-import type { Query } from "./query";
+// The API's write endpoints. Only those that selling needs are implemented.
+import { CheckoutActions } from "../actions/checkout";
+import { CustomerActions } from "../actions/customers";
+import type { SandboxJsonObject } from "../json";
+import { renderRecord } from "../render/record";
+import type { SandboxPortalSession, SandboxRecord } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import type { SandboxTable } from "../state/table";
+import { badRequest, resourceMissingError } from "./errors";
+import type { SandboxParams } from "./query";
 
-type Call = { world: World; query: Query; id: string };
+type Call = { state: SandboxState; query: SandboxParams; id: string };
 
-/** Reads the parameters, and returns the act. Nothing changes until all of them have been accepted. */
-export type Write = (call: Call) => () => JsonObject;
+/** Validates the parameters and returns the write as a function, so that a bad request changes nothing. */
+export type SandboxWriteHandler = (call: Call) => () => SandboxJsonObject;
 
-const checkoutOf = (world: World) => new CheckoutActs(world, new CustomerActs(world));
+const checkoutActionsOf = (state: SandboxState) => new CheckoutActions(state, new CustomerActions(state));
 
-function named<T extends AnyRecord>(world: World, table: Table<T>, id: string, param: string): T {
+function getRecord<T extends SandboxRecord>(
+  state: SandboxState,
+  table: SandboxTable<T>,
+  id: string,
+  param: string,
+): T {
   const record = table.find(id);
-  if (!record || !world.isVisible(record) || ("deleted" in record && record.deleted))
-    throw noSuch(table.noun, id, param);
+  if (!record || !state.isVisible(record) || ("deleted" in record && record.deleted))
+    throw resourceMissingError(table.noun, id, param);
   return record;
 }
 
-export const createCustomer: Write = ({ world, query }) => {
+export const handleCreateCustomer: SandboxWriteHandler = ({ state, query }) => {
   const details = {
     email: query.text("email"),
     name: query.text("name"),
@@ -31,13 +36,14 @@ export const createCustomer: Write = ({ world, query }) => {
   };
   if (details.email && !/^\S+@\S+$/.test(details.email))
     throw badRequest(`Invalid email address: ${details.email}`, "email", "email_invalid");
-  return () => render(world.tables.customer.get(new CustomerActs(world).create(details)), world.view());
+  return () =>
+    renderRecord(state.tables.customer.get(new CustomerActions(state).create(details)), state.view());
 };
 
-export const createCheckout: Write = ({ world, query }) => {
-  const price = named(
-    world,
-    world.tables.price,
+export const handleCreateCheckout: SandboxWriteHandler = ({ state, query }) => {
+  const price = getRecord(
+    state,
+    state.tables.price,
     query.required("line_items[0][price]"),
     "line_items[0][price]",
   );
@@ -53,7 +59,7 @@ export const createCheckout: Write = ({ world, query }) => {
     );
 
   const options = {
-    customer: named(world, world.tables.customer, query.required("customer"), "customer").id,
+    customer: getRecord(state, state.tables.customer, query.required("customer"), "customer").id,
     clientReferenceId: query.text("client_reference_id"),
     metadata: query.metadata("metadata"),
     successUrl: query.required("success_url"),
@@ -63,54 +69,54 @@ export const createCheckout: Write = ({ world, query }) => {
       : { paymentMetadata: query.metadata("payment_intent_data[metadata]") }),
   };
   return () => {
-    const id = checkoutOf(world).open({ price: price.id, quantity }, options);
-    return render(world.tables["checkout.session"].get(id), world.view());
+    const id = checkoutActionsOf(state).open({ price: price.id, quantity }, options);
+    return renderRecord(state.tables["checkout.session"].get(id), state.view());
   };
 };
 
-export const expireCheckout: Write = ({ world, id }) => {
-  const session = named(world, world.tables["checkout.session"], id, "id");
+export const handleExpireCheckout: SandboxWriteHandler = ({ state, id }) => {
+  const session = getRecord(state, state.tables["checkout.session"], id, "id");
   if (session.status !== "open")
     throw badRequest(`Only an open Checkout Session can be expired. This one is ${session.status}.`, "id");
   return () => {
-    checkoutOf(world).expire(id);
-    return render(session, world.view());
+    checkoutActionsOf(state).expire(id);
+    return renderRecord(session, state.view());
   };
 };
 
-export const createPortal: Write = ({ world, query }) => {
-  const customer = named(world, world.tables.customer, query.required("customer"), "customer");
+export const handleCreatePortal: SandboxWriteHandler = ({ state, query }) => {
+  const customer = getRecord(state, state.tables.customer, query.required("customer"), "customer");
   const returnUrl = query.text("return_url") ?? null;
   const change = query.oneOf("flow_data[type]", ["subscription_update_confirm"])
-    ? readChange(world, query)
+    ? readChange(state, query)
     : null;
   if (change && change.subscription.customer !== customer)
     throw badRequest("The subscription is another customer's.", "flow_data");
   return () => {
-    const id = world.nextId("bps");
-    world.portals.set(id, { customer, returnUrl, change });
-    const url = `${world.settings.pagesUrl}/p/session/${id}`;
+    const id = state.nextId("bps");
+    state.portals.set(id, { customer, returnUrl, change });
+    const url = `${state.settings.pagesUrl}/p/session/${id}`;
     return { id, object: "billing_portal.session", customer: customer.id, return_url: returnUrl, url };
   };
 };
 
-function readChange(world: World, query: Query): PortalSession["change"] {
+function readChange(state: SandboxState, query: SandboxParams): SandboxPortalSession["change"] {
   const field = (name: string) => `flow_data[subscription_update_confirm]${name}`;
-  const subscription = named(
-    world,
-    world.tables.subscription,
+  const subscription = getRecord(
+    state,
+    state.tables.subscription,
     query.required(field("[subscription]")),
     "flow_data",
   );
   const [item, other] = subscription.items;
   if (item?.id !== query.required(field("[items][0][id]")) || other)
     throw badRequest("The item must be the subscription's only one.", "flow_data");
-  if (!world.settings.portalChangesPlans)
+  if (!state.settings.portalChangesPlans)
     throw badRequest("The portal's configuration does not allow subscriptions to be updated.", "flow_data");
   query.oneOf("flow_data[after_completion][type]", ["redirect"]);
   return {
     subscription,
-    price: named(world, world.tables.price, query.required(field("[items][0][price]")), "flow_data"),
+    price: getRecord(state, state.tables.price, query.required(field("[items][0][price]")), "flow_data"),
     quantity: query.integer(field("[items][0][quantity]")),
     doneUrl: query.text("flow_data[after_completion][redirect][return_url]") ?? null,
   };

@@ -1,9 +1,9 @@
-import type { Invoice, Item, Subscription } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { cardOutcome, collect, draftInvoice } from "./invoicing";
+import type { SandboxInvoice, SandboxItem, SandboxSubscription } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import { cardOutcome, collectInvoice, draftInvoice } from "./invoicing";
 import { prorationLines } from "./lines";
-import { bill, nextRenewalAt, scheduleRenewal } from "./renewal";
-import { discardPendingUpdate, reviewStanding } from "./status";
+import { billSubscriptionInvoice, nextRenewalAt, scheduleRenewal } from "./renewal";
+import { discardPendingUpdate, updateStatusFromInvoices } from "./status";
 import { PAYMENT_WINDOW_MS } from "./subscribing";
 
 export type ChangeOptions = {
@@ -13,63 +13,68 @@ export type ChangeOptions = {
   onlyIfPaid?: boolean;
 };
 
-function setItems(world: World, subscription: Subscription, items: Item[]): void {
+function setItems(state: SandboxState, subscription: SandboxSubscription, items: SandboxItem[]): void {
   subscription.items = items;
-  for (const item of items) world.itemOwners.set(item.id, subscription);
+  for (const item of items) state.itemOwners.set(item.id, subscription);
   subscription.pendingUpdate = null;
   if (subscription.cancelAtPeriodEnd) subscription.cancelAt = nextRenewalAt(subscription);
-  scheduleRenewal(world, subscription);
+  scheduleRenewal(state, subscription);
 }
 
-function holdUpdate(world: World, subscription: Subscription, items: Item[], invoice: Invoice): void {
-  const expiresAt = Math.min(world.now() + PAYMENT_WINDOW_MS, nextRenewalAt(subscription));
+function holdUpdate(
+  state: SandboxState,
+  subscription: SandboxSubscription,
+  items: SandboxItem[],
+  invoice: SandboxInvoice,
+): void {
+  const expiresAt = Math.min(state.now() + PAYMENT_WINDOW_MS, nextRenewalAt(subscription));
   const pending = { items, invoice, expiresAt };
   subscription.pendingUpdate = pending;
-  const expire = () => discardPendingUpdate(world, subscription);
-  world.schedule(subscription, expiresAt, () => subscription.pendingUpdate === pending, expire);
+  const expire = () => discardPendingUpdate(state, subscription);
+  state.schedule(subscription, expiresAt, () => subscription.pendingUpdate === pending, expire);
 }
 
-/** Replaces the items, billing the difference at once. Items that stay the same must be the same objects. */
+/** Replaces the items and invoices the prorations at once. Pass unchanged items as the same objects. */
 export function changeItems(
-  world: World,
-  subscription: Subscription,
-  items: Item[],
+  state: SandboxState,
+  subscription: SandboxSubscription,
+  items: SandboxItem[],
   { prorate = true, onlyIfPaid = false }: ChangeOptions,
-): Invoice | null {
+): SandboxInvoice | null {
   const { customer, currency, status } = subscription;
   if (status === "incomplete") throw new Error(`The subscription ${subscription.id} is still incomplete.`);
   const billed = prorate && status !== "trialing" && status !== "paused";
-  const lines = billed ? prorationLines(subscription, items, world.now()) : [];
-  discardPendingUpdate(world, subscription);
+  const lines = billed ? prorationLines(subscription, items, state.now()) : [];
+  discardPendingUpdate(state, subscription);
 
-  const invoice = world.change("customer.subscription.updated", subscription, () => {
+  const invoice = state.change("customer.subscription.updated", subscription, () => {
     const reason = "subscription_update";
     const draft =
-      lines.length > 0 ? draftInvoice(world, { customer, currency, subscription, lines, reason }) : null;
-    if (draft && onlyIfPaid) collect(world, draft, cardOutcome(customer));
-    if (draft?.status === "open") holdUpdate(world, subscription, items, draft);
-    else setItems(world, subscription, items);
+      lines.length > 0 ? draftInvoice(state, { customer, currency, subscription, lines, reason }) : null;
+    if (draft && onlyIfPaid) collectInvoice(state, draft, cardOutcome(customer));
+    if (draft?.status === "open") holdUpdate(state, subscription, items, draft);
+    else setItems(state, subscription, items);
     return draft;
   });
 
-  if (invoice?.status === "draft") bill(world, subscription, invoice);
-  else if (invoice?.status === "paid") reviewStanding(world, subscription);
+  if (invoice?.status === "draft") billSubscriptionInvoice(state, subscription, invoice);
+  else if (invoice?.status === "paid") updateStatusFromInvoices(state, subscription);
   return invoice;
 }
 
-/** Carries an invoice's being paid, voided or written off over to its subscription. */
-export function followInvoice(world: World, invoice: Invoice): void {
+/** Updates the subscription after its invoice is paid, voided or marked uncollectible. */
+export function applyInvoiceToSubscription(state: SandboxState, invoice: SandboxInvoice): void {
   const { subscription } = invoice;
   if (!subscription) return;
 
   const pending = subscription.pendingUpdate;
   if (pending?.invoice === invoice && invoice.status === "paid") {
-    world.change("customer.subscription.updated", subscription, () =>
-      setItems(world, subscription, pending.items),
+    state.change("customer.subscription.updated", subscription, () =>
+      setItems(state, subscription, pending.items),
     );
-    world.emit("customer.subscription.pending_update_applied", subscription);
+    state.emit("customer.subscription.pending_update_applied", subscription);
   } else if (pending?.invoice === invoice) {
-    discardPendingUpdate(world, subscription);
+    discardPendingUpdate(state, subscription);
   }
-  reviewStanding(world, subscription);
+  updateStatusFromInvoices(state, subscription);
 }

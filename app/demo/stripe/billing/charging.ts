@@ -1,7 +1,7 @@
-import type { Charge, PaymentIntent } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
+import type { SandboxCharge, SandboxPaymentIntent } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
 
-export type Outcome = Charge["status"];
+export type ChargeOutcome = SandboxCharge["status"];
 
 const EFFECTS = {
   succeeded: { status: "succeeded", event: "payment_intent.succeeded" },
@@ -10,26 +10,30 @@ const EFFECTS = {
 } as const;
 
 export function createIntent(
-  world: World,
-  fields: Pick<PaymentIntent, "customer" | "email" | "invoice" | "amount" | "currency">,
-): PaymentIntent {
-  const intent = world.tables.payment_intent.add({
+  state: SandboxState,
+  fields: Pick<SandboxPaymentIntent, "customer" | "email" | "invoice" | "amount" | "currency">,
+): SandboxPaymentIntent {
+  const intent = state.tables.payment_intent.add({
     object: "payment_intent",
-    ...world.newRow("pi"),
+    ...state.newRow("pi"),
     ...fields,
     status: "requires_payment_method",
     charge: null,
   });
-  world.emit("payment_intent.created", intent);
+  state.emit("payment_intent.created", intent);
   return intent;
 }
 
-/** Makes a new charge, or concludes the bank debit that is under way. */
-export function chargeIntent(world: World, intent: PaymentIntent, outcome: Outcome): void {
+/** Creates a new charge, or completes the pending bank debit. */
+export function chargeIntent(
+  state: SandboxState,
+  intent: SandboxPaymentIntent,
+  outcome: ChargeOutcome,
+): void {
   if (intent.charge?.status !== "pending") {
-    intent.charge = world.tables.charge.add({
+    intent.charge = state.tables.charge.add({
       object: "charge",
-      ...world.newRow(outcome === "pending" ? "py" : "ch"),
+      ...state.newRow(outcome === "pending" ? "py" : "ch"),
       intent,
       method: outcome === "pending" ? "us_bank_account" : "card",
       status: outcome,
@@ -39,6 +43,6 @@ export function chargeIntent(world: World, intent: PaymentIntent, outcome: Outco
   }
   intent.charge.status = outcome;
   intent.status = EFFECTS[outcome].status;
-  world.emit(`charge.${outcome}`, intent.charge);
-  world.emit(EFFECTS[outcome].event, intent);
+  state.emit(`charge.${outcome}`, intent.charge);
+  state.emit(EFFECTS[outcome].event, intent);
 }

@@ -1,48 +1,52 @@
-import type { Coupon, Customer, Discount, Subscription } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
+import type { SandboxCoupon, SandboxCustomer, SandboxDiscount, SandboxSubscription } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
 import { addMonths } from "./calendar";
 
-export function redeem(
-  world: World,
-  coupon: Coupon,
-  customer: Customer,
+export function redeemCoupon(
+  state: SandboxState,
+  coupon: SandboxCoupon,
+  customer: SandboxCustomer,
   subscriptionId: string | null,
-): Discount {
+): SandboxDiscount {
   coupon.timesRedeemed++;
-  const discount = world.tables.discount.add({
+  const discount = state.tables.discount.add({
     object: "discount",
-    ...world.newRow("di"),
+    ...state.newRow("di"),
     coupon,
     customer,
     subscriptionId,
-    end: coupon.months === null ? null : addMonths(world.now(), coupon.months),
+    end: coupon.months === null ? null : addMonths(state.now(), coupon.months),
   });
-  world.emit("customer.discount.created", discount);
+  state.emit("customer.discount.created", discount);
   return discount;
 }
 
-export function dropDiscount(world: World, subscription: Subscription): void {
+export function dropDiscount(state: SandboxState, subscription: SandboxSubscription): void {
   const { discount } = subscription;
   if (!discount) return;
-  world.change("customer.subscription.updated", subscription, () => {
+  state.change("customer.subscription.updated", subscription, () => {
     subscription.discount = null;
   });
-  world.emit("customer.discount.deleted", discount);
+  state.emit("customer.discount.deleted", discount);
 }
 
-/** Makes no event about the subscription: the caller knows whether it is new or changed. */
-export function attachCoupon(world: World, subscription: Subscription, coupon: Coupon): void {
-  const discount = redeem(world, coupon, subscription.customer, subscription.id);
+/** Emits no subscription event. The caller emits `created` or `updated` as appropriate. */
+export function attachCoupon(
+  state: SandboxState,
+  subscription: SandboxSubscription,
+  coupon: SandboxCoupon,
+): void {
+  const discount = redeemCoupon(state, coupon, subscription.customer, subscription.id);
   subscription.discount = discount;
   if (discount.end === null) return;
-  world.schedule(
+  state.schedule(
     subscription,
     discount.end,
     () => subscription.discount === discount && subscription.endedAt === null,
-    () => dropDiscount(world, subscription),
+    () => dropDiscount(state, subscription),
   );
 }
 
-export function dropUsedDiscount(world: World, subscription: Subscription): void {
-  if (subscription.discount?.coupon.duration === "once") dropDiscount(world, subscription);
+export function dropUsedDiscount(state: SandboxState, subscription: SandboxSubscription): void {
+  if (subscription.discount?.coupon.duration === "once") dropDiscount(state, subscription);
 }

@@ -1,36 +1,41 @@
-// The life of one invoice. What it means for the subscription is in `standing.ts`.
-import { invoicePrefix } from "~/demo/stripe/render/customer";
-import type { Customer, Invoice, LineDraft, PaymentIntent } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { discountsOn, sum } from "./amounts";
-import { chargeIntent, createIntent, type Outcome } from "./charging";
+// The lifecycle of one invoice. Its effect on the subscription's status is in `status.ts`.
+import { invoicePrefix } from "../render/customer";
+import type {
+  SandboxCustomer,
+  SandboxInvoice,
+  SandboxLineDraft,
+  SandboxPaymentIntent,
+} from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import { discountsOn, sumAmounts } from "./amounts";
+import { type ChargeOutcome, chargeIntent, createIntent } from "./charging";
 
-type InvoiceDraft = Pick<Invoice, "customer" | "currency" | "reason"> &
-  Partial<Pick<Invoice, "subscription" | "discount" | "metadata" | "periodStart" | "dueAt">> & {
-    lines: LineDraft[];
+type InvoiceDraft = Pick<SandboxInvoice, "customer" | "currency" | "reason"> &
+  Partial<Pick<SandboxInvoice, "subscription" | "discount" | "metadata" | "periodStart" | "dueAt">> & {
+    lines: SandboxLineDraft[];
   };
 
-export const cardOutcome = (customer: Customer): Outcome =>
+export const cardOutcome = (customer: SandboxCustomer): ChargeOutcome =>
   customer.card === "works" ? "succeeded" : "failed";
 
-function addToBalance({ customer, currency }: Invoice, amount: number): void {
+function addToBalance({ customer, currency }: SandboxInvoice, amount: number): void {
   customer.balances[currency] = (customer.balances[currency] ?? 0) + amount;
 }
 
-function applyBalance(invoice: Invoice): void {
+function applyBalance(invoice: SandboxInvoice): void {
   invoice.startingBalance = invoice.customer.balances[invoice.currency] ?? 0;
   invoice.amountDue = Math.max(0, invoice.total + invoice.startingBalance);
 }
 
-export function draftInvoice(world: World, draft: InvoiceDraft): Invoice {
+export function draftInvoice(state: SandboxState, draft: InvoiceDraft): SandboxInvoice {
   const { customer, subscription = null, discount = null } = draft;
   const discountable = draft.lines.map((line) => (line.proration ? 0 : line.amount));
   const discounts = discountsOn(discountable, discount?.coupon ?? null);
-  const subtotal = sum(draft.lines.map((line) => line.amount));
+  const subtotal = sumAmounts(draft.lines.map((line) => line.amount));
 
-  const invoice = world.tables.invoice.add({
+  const invoice = state.tables.invoice.add({
     object: "invoice",
-    ...world.newRow("in"),
+    ...state.newRow("in"),
     customer,
     customerEmail: customer.email,
     subscription,
@@ -41,15 +46,15 @@ export function draftInvoice(world: World, draft: InvoiceDraft): Invoice {
     currency: draft.currency,
     number: null,
     lines: draft.lines.map((line, index) => ({
-      id: world.nextId("il"),
-      invoiceItemId: line.proration || !line.itemId ? world.nextId("ii") : null,
+      id: state.nextId("il"),
+      invoiceItemId: line.proration || !line.itemId ? state.nextId("ii") : null,
       discountAmount: discounts[index] ?? 0,
       ...line,
     })),
     discount,
-    periodStart: draft.periodStart ?? world.now(),
+    periodStart: draft.periodStart ?? state.now(),
     subtotal,
-    total: subtotal - sum(discounts),
+    total: subtotal - sumAmounts(discounts),
     startingBalance: 0,
     amountDue: 0,
     attempts: 0,
@@ -64,12 +69,16 @@ export function draftInvoice(world: World, draft: InvoiceDraft): Invoice {
   });
   applyBalance(invoice);
   subscription?.invoices.push(invoice);
-  world.emit("invoice.created", invoice);
+  state.emit("invoice.created", invoice);
   return invoice;
 }
 
-/** `paidBy` is a Checkout's payment, which came first and owes nothing to the customer's balance. */
-export function finalize(world: World, invoice: Invoice, paidBy: PaymentIntent | null = null): void {
+/** `paidBy` is a Checkout payment made before the invoice. The customer's balance is not applied to it. */
+export function finalizeInvoice(
+  state: SandboxState,
+  invoice: SandboxInvoice,
+  paidBy: SandboxPaymentIntent | null = null,
+): void {
   if (invoice.status !== "draft") return;
   const { customer, currency } = invoice;
   if (paidBy) Object.assign(invoice, { startingBalance: 0, amountDue: paidBy.amount });
@@ -78,93 +87,93 @@ export function finalize(world: World, invoice: Invoice, paidBy: PaymentIntent |
   customer.currency ??= currency;
   invoice.number = `${invoicePrefix(customer)}-${String(++customer.invoiceCount).padStart(4, "0")}`;
   invoice.status = "open";
-  invoice.finalizedAt = world.now();
+  invoice.finalizedAt = state.now();
 
   if (invoice.amountDue > 0) {
     const fields = { customer, email: customer.email, invoice, amount: invoice.amountDue, currency };
-    const intent = paidBy ?? createIntent(world, fields);
+    const intent = paidBy ?? createIntent(state, fields);
     intent.invoice = invoice;
-    invoice.payment = world.tables.invoice_payment.add({
+    invoice.payment = state.tables.invoice_payment.add({
       object: "invoice_payment",
-      ...world.newRow("inpay"),
+      ...state.newRow("inpay"),
       invoice,
       intent,
       status: "open",
       closedAt: null,
     });
   }
-  world.emit("invoice.finalized", invoice);
+  state.emit("invoice.finalized", invoice);
 }
 
-function update(world: World, invoice: Invoice, changes: Partial<Invoice>): void {
-  world.change("invoice.updated", invoice, () => Object.assign(invoice, changes));
+function update(state: SandboxState, invoice: SandboxInvoice, changes: Partial<SandboxInvoice>): void {
+  state.change("invoice.updated", invoice, () => Object.assign(invoice, changes));
 }
 
-function cancelPayment(world: World, { payment }: Invoice): void {
+function cancelPayment(state: SandboxState, { payment }: SandboxInvoice): void {
   if (!payment) return;
   payment.status = "canceled";
-  payment.closedAt = world.now();
+  payment.closedAt = state.now();
   payment.intent.status = "canceled";
-  world.emit("payment_intent.canceled", payment.intent);
+  state.emit("payment_intent.canceled", payment.intent);
 }
 
-export function markPaid(world: World, invoice: Invoice): void {
+export function markPaid(state: SandboxState, invoice: SandboxInvoice): void {
   const { payment } = invoice;
   const attempts = invoice.attempts + (payment ? 1 : 0);
-  update(world, invoice, { status: "paid", paidAt: world.now(), nextAttemptAt: null, attempts });
-  world.emit("invoice.paid", invoice);
-  world.emit("invoice.payment_succeeded", invoice);
+  update(state, invoice, { status: "paid", paidAt: state.now(), nextAttemptAt: null, attempts });
+  state.emit("invoice.paid", invoice);
+  state.emit("invoice.payment_succeeded", invoice);
   if (!payment) return;
   payment.status = "paid";
-  payment.closedAt = world.now();
-  world.emit("invoice_payment.paid", payment);
+  payment.closedAt = state.now();
+  state.emit("invoice_payment.paid", payment);
 }
 
-/** One attempt to be paid. An invoice with nothing due is paid whatever the outcome would have been. */
-export function collect(
-  world: World,
-  invoice: Invoice,
-  outcome: Outcome,
+/** Makes one payment attempt. An invoice with nothing due is marked paid regardless of `outcome`. */
+export function collectInvoice(
+  state: SandboxState,
+  invoice: SandboxInvoice,
+  outcome: ChargeOutcome,
   retryAt: number | null = null,
 ): void {
-  finalize(world, invoice);
-  if (invoice.payment) chargeIntent(world, invoice.payment.intent, outcome);
+  finalizeInvoice(state, invoice);
+  if (invoice.payment) chargeIntent(state, invoice.payment.intent, outcome);
 
   if (!invoice.payment || outcome === "succeeded") {
-    markPaid(world, invoice);
+    markPaid(state, invoice);
   } else if (outcome === "failed") {
-    update(world, invoice, { attempts: invoice.attempts + 1, nextAttemptAt: retryAt });
-    world.emit("invoice.payment_failed", invoice);
+    update(state, invoice, { attempts: invoice.attempts + 1, nextAttemptAt: retryAt });
+    state.emit("invoice.payment_failed", invoice);
   }
 }
 
-/** There is no charge, and so no `invoice.payment_succeeded`. */
-export function markPaidOutsideStripe(world: World, invoice: Invoice): void {
-  finalize(world, invoice);
-  cancelPayment(world, invoice);
-  update(world, invoice, {
+/** There is no charge, so `invoice.payment_succeeded` is not emitted. */
+export function markPaidOutsideStripe(state: SandboxState, invoice: SandboxInvoice): void {
+  finalizeInvoice(state, invoice);
+  cancelPayment(state, invoice);
+  update(state, invoice, {
     status: "paid",
-    paidAt: world.now(),
+    paidAt: state.now(),
     nextAttemptAt: null,
     paidOutsideStripe: true,
   });
-  world.emit("invoice.paid", invoice);
+  state.emit("invoice.paid", invoice);
 }
 
-export function voidInvoice(world: World, invoice: Invoice): void {
-  finalize(world, invoice);
-  cancelPayment(world, invoice);
+export function voidInvoice(state: SandboxState, invoice: SandboxInvoice): void {
+  finalizeInvoice(state, invoice);
+  cancelPayment(state, invoice);
   addToBalance(invoice, invoice.amountDue - invoice.total);
-  update(world, invoice, { status: "void", voidedAt: world.now(), nextAttemptAt: null });
-  world.emit("invoice.voided", invoice);
+  update(state, invoice, { status: "void", voidedAt: state.now(), nextAttemptAt: null });
+  state.emit("invoice.voided", invoice);
 }
 
-export function markUncollectible(world: World, invoice: Invoice): void {
-  finalize(world, invoice);
-  update(world, invoice, { status: "uncollectible", uncollectibleAt: world.now(), nextAttemptAt: null });
-  world.emit("invoice.marked_uncollectible", invoice);
+export function markUncollectible(state: SandboxState, invoice: SandboxInvoice): void {
+  finalizeInvoice(state, invoice);
+  update(state, invoice, { status: "uncollectible", uncollectibleAt: state.now(), nextAttemptAt: null });
+  state.emit("invoice.marked_uncollectible", invoice);
 }
 
-export function stopRetrying(world: World, invoice: Invoice): void {
-  if (invoice.nextAttemptAt !== null) update(world, invoice, { nextAttemptAt: null });
+export function stopRetrying(state: SandboxState, invoice: SandboxInvoice): void {
+  if (invoice.nextAttemptAt !== null) update(state, invoice, { nextAttemptAt: null });
 }

@@ -1,9 +1,9 @@
-import type { Item, LineDraft, Purchase, Subscription } from "~/demo/stripe/state/records";
+import type { SandboxItem, SandboxLineDraft, SandboxPurchase, SandboxSubscription } from "../state/records";
 import { costOf } from "./amounts";
 
-const label = ({ price, quantity }: Purchase) => `${quantity} × ${price.product.name}`;
+const label = ({ price, quantity }: SandboxPurchase) => `${quantity} × ${price.product.name}`;
 
-export function oneTimeLine(purchase: Purchase, currency: string, now: number): LineDraft {
+export function oneTimeLine(purchase: SandboxPurchase, currency: string, now: number): SandboxLineDraft {
   return {
     price: purchase.price,
     quantity: purchase.quantity,
@@ -17,20 +17,24 @@ export function oneTimeLine(purchase: Purchase, currency: string, now: number): 
   };
 }
 
-/** The item's present period, in full. A metered item is billed for what was used in it. */
-export function periodLine(item: Item, currency: string): LineDraft {
+/** The line for the item's whole current period. A metered item is billed for its usage in that period. */
+export function periodLine(item: SandboxItem, currency: string): SandboxLineDraft {
   const purchase = { price: item.price, quantity: item.price.metered ? item.usage : item.quantity };
   return { ...oneTimeLine(purchase, currency, item.periodStart), periodEnd: item.periodEnd, itemId: item.id };
 }
 
-export function trialLine(item: Item, currency: string): LineDraft {
+export function trialLine(item: SandboxItem, currency: string): SandboxLineDraft {
   return { ...periodLine(item, currency), amount: 0, description: `Free trial for ${label(item)}` };
 }
 
-function remainingTimeLine(item: Item, subscription: Subscription, now: number): LineDraft {
+function remainingTimeLine(
+  item: SandboxItem,
+  subscription: SandboxSubscription,
+  now: number,
+): SandboxLineDraft {
   const line = periodLine(item, subscription.currency);
   const share = Math.max(0, item.periodEnd - now) / (item.periodEnd - item.periodStart);
-  // A proration cannot be discounted afterwards: Stripe works it out from the discounted price.
+  // Proration lines are not discountable, because Stripe calculates them from the already discounted price.
   const payable = 1 - (subscription.discount?.coupon.percentOff ?? 0) / 100;
   return {
     ...line,
@@ -41,7 +45,7 @@ function remainingTimeLine(item: Item, subscription: Subscription, now: number):
   };
 }
 
-function lastBilled(item: Item, subscription: Subscription): LineDraft["credits"] {
+function lastBilled(item: SandboxItem, subscription: SandboxSubscription): SandboxLineDraft["credits"] {
   for (const invoice of subscription.invoices.toReversed()) {
     const line = invoice.lines.findLast((line) => line.itemId === item.id && !line.credits);
     if (line && invoice.status !== "void") return { invoiceId: invoice.id, lineId: line.id };
@@ -49,7 +53,7 @@ function lastBilled(item: Item, subscription: Subscription): LineDraft["credits"
   return null;
 }
 
-function unusedTimeLine(item: Item, subscription: Subscription, now: number): LineDraft {
+function unusedTimeLine(item: SandboxItem, subscription: SandboxSubscription, now: number): SandboxLineDraft {
   const line = remainingTimeLine(item, subscription, now);
   return {
     ...line,
@@ -59,9 +63,13 @@ function unusedTimeLine(item: Item, subscription: Subscription, now: number): Li
   };
 }
 
-/** Credits for the items that go, then charges for those that come. A changed item is in both. */
-export function prorationLines(subscription: Subscription, next: Item[], now: number): LineDraft[] {
-  const only = (items: Item[], notIn: Item[]) =>
+/** Returns credits for removed items, then charges for added items. A changed item appears in both. */
+export function prorationLines(
+  subscription: SandboxSubscription,
+  next: SandboxItem[],
+  now: number,
+): SandboxLineDraft[] {
+  const only = (items: SandboxItem[], notIn: SandboxItem[]) =>
     items.filter((item) => !notIn.includes(item) && !item.price.metered);
   return [
     ...only(subscription.items, next).map((item) => unusedTimeLine(item, subscription, now)),

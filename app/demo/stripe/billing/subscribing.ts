@@ -1,41 +1,45 @@
 import { DAY, HOUR } from "~/model/time";
 import type {
-  Coupon,
-  Customer,
-  Item,
-  Metadata,
-  Purchase,
-  Subscription,
+  SandboxCoupon,
+  SandboxCustomer,
+  SandboxItem,
+  SandboxMetadata,
+  SandboxPurchase,
+  SandboxSubscription,
   TrialEndBehavior,
-} from "~/demo/stripe/state/records";
-import { type World, wholeSecond } from "~/demo/stripe/state/sandbox-state";
+} from "../state/records";
+import { type SandboxState, wholeSecond } from "../state/sandbox-state";
 import { periodEndAfter } from "./calendar";
-import type { Outcome } from "./charging";
+import type { ChargeOutcome } from "./charging";
 import { attachCoupon, dropUsedDiscount } from "./discounts";
-import { collect, draftInvoice } from "./invoicing";
+import { collectInvoice, draftInvoice } from "./invoicing";
 import { oneTimeLine, periodLine, trialLine } from "./lines";
 import { scheduleRenewal } from "./renewal";
-import { expireIncomplete, reviewStanding } from "./status";
+import { expireIncomplete, updateStatusFromInvoices } from "./status";
 
-/** How long Stripe waits for a first payment, or for that of a pending update. */
+/** How long Stripe waits for the payment of a first invoice or a pending update. */
 export const PAYMENT_WINDOW_MS = 23 * HOUR;
 const TRIAL_NOTICE_MS = 3 * DAY;
 
-type Order = {
-  customer: Customer;
-  /** One-time prices among them go on the first invoice. */
-  purchases: Purchase[];
+type SubscriptionParams = {
+  customer: SandboxCustomer;
+  /** Any one-time prices are added to the first invoice. */
+  purchases: SandboxPurchase[];
   currency: string;
-  coupon: Coupon | null;
+  coupon: SandboxCoupon | null;
   trialDays: number;
   withoutCard: TrialEndBehavior;
-  metadata: Metadata;
-  outcome: Outcome;
+  metadata: SandboxMetadata;
+  outcome: ChargeOutcome;
   startsIncomplete: boolean;
 };
 
-export function newItem(world: World, { price, quantity }: Purchase, trialEnd: number | null): Item {
-  const now = world.now();
+export function newItem(
+  state: SandboxState,
+  { price, quantity }: SandboxPurchase,
+  trialEnd: number | null,
+): SandboxItem {
+  const now = state.now();
   return {
     price,
     quantity,
@@ -43,26 +47,26 @@ export function newItem(world: World, { price, quantity }: Purchase, trialEnd: n
     periodStart: now,
     periodEnd: trialEnd ?? periodEndAfter(now, now, price),
     usage: 0,
-    ...world.newRow("si"),
+    ...state.newRow("si"),
   };
 }
 
-function addSubscription(world: World, order: Order): Subscription {
-  const recurring = order.purchases.filter(({ price }) => price.interval);
+function addSubscription(state: SandboxState, params: SubscriptionParams): SandboxSubscription {
+  const recurring = params.purchases.filter(({ price }) => price.interval);
   if (recurring.length === 0) throw new Error("A subscription needs a recurring price.");
-  const trialEnd = order.trialDays > 0 ? wholeSecond(world.now() + order.trialDays * DAY) : null;
+  const trialEnd = params.trialDays > 0 ? wholeSecond(state.now() + params.trialDays * DAY) : null;
 
-  const subscription = world.tables.subscription.add({
+  const subscription = state.tables.subscription.add({
     object: "subscription",
-    ...world.newRow("sub"),
-    customer: order.customer,
+    ...state.newRow("sub"),
+    customer: params.customer,
     status: "incomplete",
-    currency: order.currency,
-    items: recurring.map((purchase) => newItem(world, purchase, trialEnd)),
-    metadata: { ...order.metadata },
+    currency: params.currency,
+    items: recurring.map((purchase) => newItem(state, purchase, trialEnd)),
+    metadata: { ...params.metadata },
     discount: null,
     trialEnd,
-    withoutCard: order.withoutCard,
+    withoutCard: params.withoutCard,
     cancelAt: null,
     cancelAtPeriodEnd: false,
     canceledAt: null,
@@ -72,42 +76,44 @@ function addSubscription(world: World, order: Order): Subscription {
     pendingUpdate: null,
     invoices: [],
   });
-  order.customer.subscriptions.push(subscription);
-  for (const item of subscription.items) world.itemOwners.set(item.id, subscription);
-  if (order.coupon) attachCoupon(world, subscription, order.coupon);
+  params.customer.subscriptions.push(subscription);
+  for (const item of subscription.items) state.itemOwners.set(item.id, subscription);
+  if (params.coupon) attachCoupon(state, subscription, params.coupon);
   return subscription;
 }
 
-export function startSubscription(world: World, order: Order): Subscription {
-  const { customer, currency, outcome } = order;
-  const now = world.now();
-  const subscription = addSubscription(world, order);
+export function startSubscription(state: SandboxState, params: SubscriptionParams): SandboxSubscription {
+  const { customer, currency, outcome } = params;
+  const now = state.now();
+  const subscription = addSubscription(state, params);
   const { trialEnd, discount } = subscription;
 
   const lines = [
-    ...order.purchases.filter(({ price }) => !price.interval).map((one) => oneTimeLine(one, currency, now)),
+    ...params.purchases
+      .filter(({ price }) => !price.interval)
+      .map((purchase) => oneTimeLine(purchase, currency, now)),
     ...subscription.items.map((item) => (trialEnd === null ? periodLine : trialLine)(item, currency)),
   ];
   const reason = "subscription_create";
-  const invoice = draftInvoice(world, { customer, currency, subscription, discount, lines, reason });
+  const invoice = draftInvoice(state, { customer, currency, subscription, discount, lines, reason });
 
-  if (invoice.amountDue === 0 || (outcome === "succeeded" && !order.startsIncomplete)) {
+  if (invoice.amountDue === 0 || (outcome === "succeeded" && !params.startsIncomplete)) {
     subscription.status = trialEnd === null ? "active" : "trialing";
   }
-  world.emit("customer.subscription.created", subscription);
-  collect(world, invoice, outcome);
-  reviewStanding(world, subscription);
-  if (invoice.subtotal > 0) dropUsedDiscount(world, subscription);
+  state.emit("customer.subscription.created", subscription);
+  collectInvoice(state, invoice, outcome);
+  updateStatusFromInvoices(state, subscription);
+  if (invoice.subtotal > 0) dropUsedDiscount(state, subscription);
 
-  scheduleRenewal(world, subscription);
+  scheduleRenewal(state, subscription);
   if (subscription.status === "incomplete" && outcome === "failed") {
-    const expire = () => expireIncomplete(world, subscription);
-    world.schedule(subscription, now + PAYMENT_WINDOW_MS, () => subscription.status === "incomplete", expire);
+    const expire = () => expireIncomplete(state, subscription);
+    state.schedule(subscription, now + PAYMENT_WINDOW_MS, () => subscription.status === "incomplete", expire);
   }
   if (trialEnd !== null) {
-    const warn = () => world.emit("customer.subscription.trial_will_end", subscription);
+    const warn = () => state.emit("customer.subscription.trial_will_end", subscription);
     const at = Math.max(now, trialEnd - TRIAL_NOTICE_MS);
-    world.schedule(subscription, at, () => subscription.status === "trialing", warn);
+    state.schedule(subscription, at, () => subscription.status === "trialing", warn);
   }
   return subscription;
 }

@@ -1,5 +1,7 @@
 import type { ReactElement, ReactNode } from "react";
 import { renderToStaticMarkup } from "react-dom/server";
+import { formatMoney } from "~/model/money";
+import type { SandboxPrice } from "../state/records";
 
 const STYLE = `
 body { margin: 0; font: 15px/1.5 system-ui, sans-serif; color: #1c2024; background: #f4f5f7 }
@@ -17,8 +19,8 @@ button.main { color: #fff; background: #3d4bc7; border-color: #3d4bc7 }
 
 type Props = { title: string; banner: string; children: ReactNode };
 
-/** The look of every page that stands in for someone else's. */
-export function Frame({ title, banner, children }: Props) {
+/** The layout of the stand-in's hosted pages and of the sample app's pages. */
+export function SandboxPageFrame({ title, banner, children }: Props) {
   return (
     <html lang="en">
       <head>
@@ -39,16 +41,24 @@ export function Frame({ title, banner, children }: Props) {
   );
 }
 
-export type Page = { status: number; headers: Record<string, string>; body: string };
+export type SandboxPageResponse = { status: number; headers: Record<string, string>; body: string };
 
-export const show = (page: ReactElement, status = 200): Page => ({
+export const htmlResponse = (page: ReactElement, status = 200): SandboxPageResponse => ({
   status,
   headers: { "content-type": "text/html; charset=utf-8", "cache-control": "no-store" },
   body: `<!doctype html>${renderToStaticMarkup(page)}`,
 });
 
-export const redirect = (location: string, headers = {}): Page => ({
+export const redirectResponse = (location: string, headers = {}): SandboxPageResponse => ({
   status: 303,
   headers: { location: encodeURI(location).replaceAll("%25", "%"), ...headers },
   body: "",
 });
+
+export const SANDBOX_BANNER = "A stand-in for Stripe. No money moves.";
+
+export function formatSandboxPrice({ interval }: SandboxPrice, amount: number, currency: string): string {
+  const every =
+    interval && (interval.count === 1 ? ` a ${interval.unit}` : ` every ${interval.count} ${interval.unit}s`);
+  return formatMoney({ amount, currency }) + (every ?? "");
+}

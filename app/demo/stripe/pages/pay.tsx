@@ -1,24 +1,34 @@
-import { CheckoutActs } from "~/demo/stripe/actions/checkout";
-import { CustomerActs } from "~/demo/stripe/actions/customers";
-import type { CheckoutSession } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { Frame, type Page, redirect, show } from "./frame";
-import { BANNER, costWords } from "~/sandbox/stripe/pages/words";
+import { CheckoutActions } from "../actions/checkout";
+import { CustomerActions } from "../actions/customers";
+import type { SandboxCheckoutSession } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import {
+  formatSandboxPrice,
+  htmlResponse,
+  redirectResponse,
+  SANDBOX_BANNER,
+  SandboxPageFrame,
+  type SandboxPageResponse,
+} from "./frame";
 
-export function payPage(world: World, session: CheckoutSession, form: URLSearchParams | null): Page {
-  if (!form || session.status !== "open") return show(<Pay {...session} />);
+export function payPage(
+  state: SandboxState,
+  session: SandboxCheckoutSession,
+  form: URLSearchParams | null,
+): SandboxPageResponse {
+  if (!form || session.status !== "open") return htmlResponse(<Pay {...session} />);
 
   const how = form.get("how");
-  const waiting = world.untakenEvents.length;
-  new CheckoutActs(world, new CustomerActs(world)).complete(session.id, { bankDebit: how === "debit" });
-  if (how === "unheard") world.untakenEvents.length = waiting;
-  return redirect(session.successUrl.replaceAll("{CHECKOUT_SESSION_ID}", session.id));
+  const eventCountBefore = state.untakenEvents.length;
+  new CheckoutActions(state, new CustomerActions(state)).complete(session.id, { bankDebit: how === "debit" });
+  if (how === "unheard") state.untakenEvents.length = eventCountBefore;
+  return redirectResponse(session.successUrl.replaceAll("{CHECKOUT_SESSION_ID}", session.id));
 }
 
-function Pay({ status, lines, currency, email, cancelUrl }: CheckoutSession) {
+function Pay({ status, lines, currency, email, cancelUrl }: SandboxCheckoutSession) {
   const titles = { open: "Pay", complete: "This has been paid", expired: "This Checkout has expired" };
   return (
-    <Frame title={titles[status]} banner={BANNER}>
+    <SandboxPageFrame title={titles[status]} banner={SANDBOX_BANNER}>
       <p className="quiet">{email}</p>
       {lines.map(({ id, price, quantity, amount, discountAmount }) => (
         <div key={id} className="row">
@@ -26,7 +36,7 @@ function Pay({ status, lines, currency, email, cancelUrl }: CheckoutSession) {
             {price.product.name}
             {quantity > 1 && ` × ${quantity}`}
           </span>
-          <strong>{costWords(price, amount - discountAmount, currency)}</strong>
+          <strong>{formatSandboxPrice(price, amount - discountAmount, currency)}</strong>
         </div>
       ))}
       {status === "open" && (
@@ -43,6 +53,6 @@ function Pay({ status, lines, currency, email, cancelUrl }: CheckoutSession) {
         </form>
       )}
       {cancelUrl && <a href={cancelUrl}>Back</a>}
-    </Frame>
+    </SandboxPageFrame>
   );
 }

@@ -1,25 +1,35 @@
-import { SubscriptionActs } from "~/demo/stripe/actions/subscriptions";
-import { costOf } from "~/demo/stripe/billing/amounts";
-import type { PortalSession } from "~/demo/stripe/state/records";
-import type { World } from "~/demo/stripe/state/sandbox-state";
-import { Frame, type Page, redirect, show } from "./frame";
-import { BANNER, costWords } from "~/sandbox/stripe/pages/words";
+import { SubscriptionActions } from "../actions/subscriptions";
+import { costOf } from "../billing/amounts";
+import type { SandboxPortalSession } from "../state/records";
+import type { SandboxState } from "../state/sandbox-state";
+import {
+  formatSandboxPrice,
+  htmlResponse,
+  redirectResponse,
+  SANDBOX_BANNER,
+  SandboxPageFrame,
+  type SandboxPageResponse,
+} from "./frame";
 
-export function portalPage(world: World, portal: PortalSession, form: URLSearchParams | null): Page {
+export function portalPage(
+  state: SandboxState,
+  portal: SandboxPortalSession,
+  form: URLSearchParams | null,
+): SandboxPageResponse {
   const { customer, change, returnUrl } = portal;
-  const acts = new SubscriptionActs(world);
+  const actions = new SubscriptionActions(state);
   const live = () => customer.subscriptions.filter(({ endedAt }) => endedAt === null);
 
   if (form && change && live().includes(change.subscription)) {
-    acts.changePrice(change.subscription.id, change.price.id, { quantity: change.quantity });
+    actions.changePrice(change.subscription.id, change.price.id, { quantity: change.quantity });
     portal.change = null;
-    if (change.doneUrl) return redirect(change.doneUrl);
+    if (change.doneUrl) return redirectResponse(change.doneUrl);
   }
   const canceled = live().find(({ id }) => id === form?.get("cancel"));
-  if (canceled) acts.cancel(canceled.id);
+  if (canceled) actions.cancel(canceled.id);
 
-  return show(
-    <Frame title={portal.change ? "Change your plan" : "Your billing"} banner={BANNER}>
+  return htmlResponse(
+    <SandboxPageFrame title={portal.change ? "Change your plan" : "Your billing"} banner={SANDBOX_BANNER}>
       <p className="quiet">{customer.email}</p>
       {live().length === 0 && <p>You have no subscription.</p>}
       {live().map(({ id, items, currency }) => (
@@ -28,7 +38,7 @@ export function portalPage(world: World, portal: PortalSession, form: URLSearchP
             {items
               .map(
                 ({ price, quantity }) =>
-                  `${price.product.name}, ${costWords(price, costOf(price, quantity, currency), currency)}`,
+                  `${price.product.name}, ${formatSandboxPrice(price, costOf(price, quantity, currency), currency)}`,
               )
               .join(" and ")}
           </span>
@@ -50,12 +60,16 @@ export function portalPage(world: World, portal: PortalSession, form: URLSearchP
         </form>
       )}
       {returnUrl && <a href={returnUrl}>Back</a>}
-    </Frame>,
+    </SandboxPageFrame>,
   );
 }
 
-function NewPrice({ subscription: { currency }, price, quantity }: NonNullable<PortalSession["change"]>) {
-  const cost = costWords(price, costOf(price, quantity ?? 1, currency), currency);
+function NewPrice({
+  subscription: { currency },
+  price,
+  quantity,
+}: NonNullable<SandboxPortalSession["change"]>) {
+  const cost = formatSandboxPrice(price, costOf(price, quantity ?? 1, currency), currency);
   return (
     <div className="row">
       <strong>

@@ -1,10 +1,10 @@
-import type { JsonObject } from "~/demo/stripe/json";
-import type { Coupon, Discount, Price, Product } from "~/demo/stripe/state/records";
-import { head, isCurrent, seconds, type View } from "./view";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxCoupon, SandboxDiscount, SandboxPrice, SandboxProduct } from "../state/records";
+import { commonFields, isCurrentVersion, type RenderContext, toStripeSeconds } from "./view";
 
-export function renderProduct(product: Product, view: View): JsonObject {
+export function renderProduct(product: SandboxProduct, view: RenderContext): SandboxJsonObject {
   return {
-    ...head(product, view),
+    ...commonFields(product, view),
     active: product.active,
     default_price: product.defaultPrice ?? null,
     description: null,
@@ -13,13 +13,13 @@ export function renderProduct(product: Product, view: View): JsonObject {
     metadata: { ...product.metadata },
     name: product.name,
     type: "service",
-    updated: seconds(product.created),
+    updated: toStripeSeconds(product.created),
   };
 }
 
-function sharedByPriceAndPlan(price: Price, view: View): JsonObject {
+function sharedByPriceAndPlan(price: SandboxPrice, view: RenderContext): SandboxJsonObject {
   return {
-    ...head(price, view),
+    ...commonFields(price, view),
     active: price.active,
     billing_scheme: price.tiers ? "tiered" : "per_unit",
     currency: price.currency,
@@ -30,7 +30,7 @@ function sharedByPriceAndPlan(price: Price, view: View): JsonObject {
   };
 }
 
-function recurring({ interval, metered }: Price): JsonObject | null {
+function recurring({ interval, metered }: SandboxPrice): SandboxJsonObject | null {
   if (!interval) return null;
   return {
     interval: interval.unit,
@@ -40,7 +40,7 @@ function recurring({ interval, metered }: Price): JsonObject | null {
   };
 }
 
-export function renderPrice(price: Price, view: View): JsonObject {
+export function renderPrice(price: SandboxPrice, view: RenderContext): SandboxJsonObject {
   return {
     ...sharedByPriceAndPlan(price, view),
     custom_unit_amount: null,
@@ -54,7 +54,7 @@ export function renderPrice(price: Price, view: View): JsonObject {
   };
 }
 
-export function renderPlan(price: Price, view: View): JsonObject {
+export function renderPlan(price: SandboxPrice, view: RenderContext): SandboxJsonObject {
   return {
     ...sharedByPriceAndPlan(price, view),
     ...recurring(price),
@@ -64,7 +64,7 @@ export function renderPlan(price: Price, view: View): JsonObject {
   };
 }
 
-export function renderTiers(price: Price): JsonObject[] | undefined {
+export function renderTiers(price: SandboxPrice): SandboxJsonObject[] | undefined {
   return price.tiers?.map((tier) => ({
     up_to: tier.upTo,
     unit_amount: tier.amount,
@@ -72,16 +72,16 @@ export function renderTiers(price: Price): JsonObject[] | undefined {
   }));
 }
 
-export function renderCurrencyOptions(price: Price): JsonObject {
+export function renderCurrencyOptions(price: SandboxPrice): SandboxJsonObject {
   const amounts = { [price.currency]: price.tiers ? null : price.amount, ...price.otherCurrencies };
   return Object.fromEntries(
     Object.entries(amounts).map(([currency, amount]) => [currency, { unit_amount: amount }]),
   );
 }
 
-export function renderCoupon(coupon: Coupon, view: View): JsonObject {
+export function renderCoupon(coupon: SandboxCoupon, view: RenderContext): SandboxJsonObject {
   return {
-    ...head(coupon, view),
+    ...commonFields(coupon, view),
     amount_off: coupon.amountOff,
     currency: coupon.currency,
     duration: coupon.duration,
@@ -96,17 +96,17 @@ export function renderCoupon(coupon: Coupon, view: View): JsonObject {
   };
 }
 
-export function renderDiscount(discount: Discount, view: View): JsonObject {
+export function renderDiscount(discount: SandboxDiscount, view: RenderContext): SandboxJsonObject {
   return {
     id: discount.id,
     object: "discount",
     customer: discount.customer.id,
-    end: seconds(discount.end),
+    end: toStripeSeconds(discount.end),
     promotion_code: null,
-    start: seconds(discount.created),
+    start: toStripeSeconds(discount.created),
     subscription: discount.subscriptionId,
     subscription_item: null,
-    ...(isCurrent(view)
+    ...(isCurrentVersion(view)
       ? { source: { type: "coupon", coupon: discount.coupon.id } }
       : { coupon: renderCoupon(discount.coupon, view) }),
   };

@@ -1,13 +1,13 @@
-import type { JsonObject } from "~/demo/stripe/json";
-import type { CheckoutSession } from "~/demo/stripe/state/records";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxCheckoutSession } from "../state/records";
 import { renderPrice } from "./catalog";
-import { head, seconds, type View } from "./view";
+import { commonFields, type RenderContext, toStripeSeconds } from "./view";
 
 export function renderCheckoutLine(
-  line: CheckoutSession["lines"][number],
-  session: CheckoutSession,
-  view: View,
-): JsonObject {
+  line: SandboxCheckoutSession["lines"][number],
+  session: SandboxCheckoutSession,
+  view: RenderContext,
+): SandboxJsonObject {
   return {
     id: line.id,
     object: "item",
@@ -23,12 +23,15 @@ export function renderCheckoutLine(
   };
 }
 
-export function renderCheckoutSession(session: CheckoutSession, view: View): JsonObject {
+export function renderCheckoutSession(
+  session: SandboxCheckoutSession,
+  view: RenderContext,
+): SandboxJsonObject {
   const subtotal = session.lines.reduce((sum, line) => sum + line.amount, 0);
   const discount = session.lines.reduce((sum, line) => sum + line.discountAmount, 0);
   const details = { address: null, email: session.email, name: session.customer?.name ?? null, phone: null };
   return {
-    ...head(session, view),
+    ...commonFields(session, view),
     amount_subtotal: subtotal,
     amount_total: subtotal - discount,
     cancel_url: session.cancelUrl,
@@ -39,7 +42,7 @@ export function renderCheckoutSession(session: CheckoutSession, view: View): Jso
     customer_details: session.status === "complete" ? details : null,
     customer_email: null,
     discounts: session.coupon ? [{ coupon: session.coupon.id, promotion_code: null }] : [],
-    expires_at: seconds(session.expiresAt),
+    expires_at: toStripeSeconds(session.expiresAt),
     invoice: session.invoice?.id ?? null,
     invoice_creation: session.mode === "payment" ? { enabled: session.withInvoice } : null,
     metadata: { ...session.metadata },

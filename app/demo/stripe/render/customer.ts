@@ -1,13 +1,13 @@
-import type { JsonObject } from "~/demo/stripe/json";
-import type { Customer } from "~/demo/stripe/state/records";
-import { head, type View } from "./view";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxCustomer } from "../state/records";
+import { commonFields, type RenderContext } from "./view";
 
-export const invoicePrefix = (customer: Customer): string => customer.id.slice(-8).toUpperCase();
+export const invoicePrefix = (customer: SandboxCustomer): string => customer.id.slice(-8).toUpperCase();
 
-export function renderCustomer(customer: Customer, view: View): JsonObject {
+export function renderCustomer(customer: SandboxCustomer, view: RenderContext): SandboxJsonObject {
   if (customer.deleted) return { id: customer.id, object: "customer", deleted: true };
   return {
-    ...head(customer, view),
+    ...commonFields(customer, view),
     address: null,
     balance: customer.balances[customer.currency ?? ""] ?? 0,
     currency: customer.currency,

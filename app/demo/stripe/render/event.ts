@@ -1,7 +1,7 @@
 import { SECOND } from "~/model/time";
-import type { JsonObject } from "~/demo/stripe/json";
-import type { Endpoint, EventRecord } from "~/demo/stripe/state/records";
-import { COLLECTIONS, head, isListedKind, type View } from "./view";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxEndpoint, SandboxEventRecord } from "../state/records";
+import { COLLECTIONS, commonFields, isListedKind, type RenderContext } from "./view";
 
 export type SandboxEvent = {
   id: string;
@@ -13,7 +13,10 @@ export type SandboxEvent = {
   livemode: boolean;
   pending_webhooks: number;
   request: { id: null; idempotency_key: null };
-  data: { object: JsonObject & { id: string; object: string }; previous_attributes?: JsonObject };
+  data: {
+    object: SandboxJsonObject & { id: string; object: string };
+    previous_attributes?: SandboxJsonObject;
+  };
 };
 
 export type ThinEvent = {
@@ -26,9 +29,9 @@ export type ThinEvent = {
   snapshot_event: string;
 };
 
-export function renderEvent(event: EventRecord, view: View): SandboxEvent {
+export function renderEvent(event: SandboxEventRecord, view: RenderContext): SandboxEvent {
   return {
-    ...head(event, view),
+    ...commonFields(event, view),
     object: "event",
     type: event.type,
     api_version: event.apiVersion,
@@ -38,7 +41,7 @@ export function renderEvent(event: EventRecord, view: View): SandboxEvent {
   };
 }
 
-/** The same event, with the same id, as a thin event destination would get it. */
+/** Converts an event to the thin form that an event destination would receive. The id stays the same. */
 export function toThinEvent(event: SandboxEvent): ThinEvent {
   const { id, object: type } = event.data.object;
   return {
@@ -52,10 +55,10 @@ export function toThinEvent(event: SandboxEvent): ThinEvent {
   };
 }
 
-/** Stripe shows an endpoint's secret only when it is created. */
-export function renderEndpoint(endpoint: Endpoint, view: View): JsonObject {
+/** Omits the secret, which Stripe shows only when the endpoint is created. */
+export function renderEndpoint(endpoint: SandboxEndpoint, view: RenderContext): SandboxJsonObject {
   return {
-    ...head(endpoint, view),
+    ...commonFields(endpoint, view),
     api_version: null,
     application: null,
     description: null,

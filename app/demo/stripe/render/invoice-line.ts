@@ -1,9 +1,9 @@
-import type { JsonObject } from "~/demo/stripe/json";
-import type { Invoice, Line } from "~/demo/stripe/state/records";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxInvoice, SandboxLine } from "../state/records";
 import { renderPlan, renderPrice } from "./catalog";
-import { API_VERSIONS, isCurrent, seconds, type View } from "./view";
+import { API_VERSIONS, isCurrentVersion, type RenderContext, toStripeSeconds } from "./view";
 
-function origin(line: Line, invoice: Invoice): JsonObject {
+function origin(line: SandboxLine, invoice: SandboxInvoice): SandboxJsonObject {
   const { credits } = line;
   return {
     invoice_item: line.invoiceItemId,
@@ -16,7 +16,7 @@ function origin(line: Line, invoice: Invoice): JsonObject {
   };
 }
 
-function currentFields(line: Line, invoice: Invoice): JsonObject {
+function currentFields(line: SandboxLine, invoice: SandboxInvoice): SandboxJsonObject {
   const type = line.itemId ? "subscription_item_details" : "invoice_item_details";
   const hasUnitAmount = !line.proration && !line.price.tiers && line.quantity > 0;
   return {
@@ -37,9 +37,9 @@ function currentFields(line: Line, invoice: Invoice): JsonObject {
   };
 }
 
-function oldFields(line: Line, invoice: Invoice, view: View): JsonObject {
+function oldFields(line: SandboxLine, invoice: SandboxInvoice, view: RenderContext): SandboxJsonObject {
   const plan = line.price.interval && renderPlan(line.price, view);
-  // A one-time price has no plan to stand for it, so it is shown in every version.
+  // A one-time price has no `plan`, so its `price` is included in both old versions.
   const planOnly = plan && view.version === API_VERSIONS.veryOld;
   return {
     ...origin(line, invoice),
@@ -49,7 +49,11 @@ function oldFields(line: Line, invoice: Invoice, view: View): JsonObject {
   };
 }
 
-export function renderLine(line: Line, invoice: Invoice, view: View): JsonObject {
+export function renderLine(
+  line: SandboxLine,
+  invoice: SandboxInvoice,
+  view: RenderContext,
+): SandboxJsonObject {
   const discount = line.proration ? null : invoice.discount;
   return {
     id: line.id,
@@ -63,8 +67,8 @@ export function renderLine(line: Line, invoice: Invoice, view: View): JsonObject
     invoice: invoice.id,
     livemode: view.livemode,
     metadata: line.invoiceItemId ? {} : { ...invoice.subscriptionMetadata },
-    period: { start: seconds(line.periodStart), end: seconds(line.periodEnd) },
+    period: { start: toStripeSeconds(line.periodStart), end: toStripeSeconds(line.periodEnd) },
     quantity: line.quantity,
-    ...(isCurrent(view) ? currentFields(line, invoice) : oldFields(line, invoice, view)),
+    ...(isCurrentVersion(view) ? currentFields(line, invoice) : oldFields(line, invoice, view)),
   };
 }

@@ -1,10 +1,10 @@
-import type { JsonObject } from "~/demo/stripe/json";
-import type { Invoice, InvoicePayment } from "~/demo/stripe/state/records";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxInvoice, SandboxInvoicePayment } from "../state/records";
 import { renderDiscount } from "./catalog";
 import { renderLine } from "./invoice-line";
-import { embeddedList, head, isCurrent, seconds, type View } from "./view";
+import { commonFields, embeddedList, isCurrentVersion, type RenderContext, toStripeSeconds } from "./view";
 
-function currentFields(invoice: Invoice): JsonObject {
+function currentFields(invoice: SandboxInvoice): SandboxJsonObject {
   return {
     amount_paid_off_stripe: invoice.paidOutsideStripe ? invoice.amountDue : 0,
     parent: invoice.subscription && {
@@ -19,7 +19,7 @@ function currentFields(invoice: Invoice): JsonObject {
   };
 }
 
-function oldFields(invoice: Invoice, view: View): JsonObject {
+function oldFields(invoice: SandboxInvoice, view: RenderContext): SandboxJsonObject {
   return {
     charge: invoice.payment?.intent.charge?.id ?? null,
     discount: invoice.discount && renderDiscount(invoice.discount, view),
@@ -32,12 +32,12 @@ function oldFields(invoice: Invoice, view: View): JsonObject {
   };
 }
 
-export function renderInvoice(invoice: Invoice, view: View): JsonObject {
+export function renderInvoice(invoice: SandboxInvoice, view: RenderContext): SandboxJsonObject {
   const { id, discount, status } = invoice;
   const amountPaid = status === "paid" ? invoice.amountDue : 0;
   return {
-    ...head(invoice, view),
-    ...(isCurrent(view) ? currentFields(invoice) : oldFields(invoice, view)),
+    ...commonFields(invoice, view),
+    ...(isCurrentVersion(view) ? currentFields(invoice) : oldFields(invoice, view)),
     amount_due: invoice.amountDue,
     amount_overpaid: 0,
     amount_paid: amountPaid,
@@ -53,23 +53,23 @@ export function renderInvoice(invoice: Invoice, view: View): JsonObject {
     customer_name: invoice.customer.name,
     description: null,
     discounts: discount ? [discount.id] : [],
-    due_date: seconds(invoice.dueAt),
-    effective_at: seconds(invoice.finalizedAt),
+    due_date: toStripeSeconds(invoice.dueAt),
+    effective_at: toStripeSeconds(invoice.finalizedAt),
     ending_balance: status === "draft" ? null : Math.min(0, invoice.startingBalance + invoice.total),
     hosted_invoice_url: status === "draft" ? null : `https://invoice.sandbox.invalid/i/${id}`,
     lines: embeddedList(invoice.lines, `/v1/invoices/${id}/lines`, (line) => renderLine(line, invoice, view)),
     metadata: { ...invoice.metadata },
-    next_payment_attempt: seconds(invoice.nextAttemptAt),
+    next_payment_attempt: toStripeSeconds(invoice.nextAttemptAt),
     number: invoice.number,
-    period_end: seconds(invoice.created),
-    period_start: seconds(invoice.periodStart),
+    period_end: toStripeSeconds(invoice.created),
+    period_start: toStripeSeconds(invoice.periodStart),
     starting_balance: invoice.startingBalance,
     status,
     status_transitions: {
-      finalized_at: seconds(invoice.finalizedAt),
-      marked_uncollectible_at: seconds(invoice.uncollectibleAt),
-      paid_at: seconds(invoice.paidAt),
-      voided_at: seconds(invoice.voidedAt),
+      finalized_at: toStripeSeconds(invoice.finalizedAt),
+      marked_uncollectible_at: toStripeSeconds(invoice.uncollectibleAt),
+      paid_at: toStripeSeconds(invoice.paidAt),
+      voided_at: toStripeSeconds(invoice.voidedAt),
     },
     subtotal: invoice.subtotal,
     subtotal_excluding_tax: invoice.subtotal,
@@ -82,10 +82,10 @@ export function renderInvoice(invoice: Invoice, view: View): JsonObject {
   };
 }
 
-export function renderInvoicePayment(payment: InvoicePayment, view: View): JsonObject {
+export function renderInvoicePayment(payment: SandboxInvoicePayment, view: RenderContext): SandboxJsonObject {
   const { intent, status } = payment;
   return {
-    ...head(payment, view),
+    ...commonFields(payment, view),
     amount_paid: status === "paid" ? intent.amount : null,
     amount_requested: intent.amount,
     currency: intent.currency,
@@ -94,8 +94,8 @@ export function renderInvoicePayment(payment: InvoicePayment, view: View): JsonO
     payment: { type: "payment_intent", payment_intent: intent.id },
     status,
     status_transitions: {
-      canceled_at: status === "canceled" ? seconds(payment.closedAt) : null,
-      paid_at: status === "paid" ? seconds(payment.closedAt) : null,
+      canceled_at: status === "canceled" ? toStripeSeconds(payment.closedAt) : null,
+      paid_at: status === "paid" ? toStripeSeconds(payment.closedAt) : null,
     },
   };
 }

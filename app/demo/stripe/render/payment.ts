@@ -1,7 +1,7 @@
 import { DAY } from "~/model/time";
-import type { JsonObject } from "~/demo/stripe/json";
-import type { Charge, Dispute, PaymentIntent, Refund } from "~/demo/stripe/state/records";
-import { head, isCurrent, seconds, type View } from "./view";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxCharge, SandboxDispute, SandboxPaymentIntent, SandboxRefund } from "../state/records";
+import { commonFields, isCurrentVersion, type RenderContext, toStripeSeconds } from "./view";
 
 const EVIDENCE_DUE_MS = 14 * DAY;
 
@@ -10,19 +10,20 @@ const FAILURES = {
   us_bank_account: { code: "insufficient_funds", message: "The bank account has insufficient funds." },
 };
 
-const failureOf = (charge: Charge | null) => (charge?.status === "failed" ? FAILURES[charge.method] : null);
+const failureOf = (charge: SandboxCharge | null) =>
+  charge?.status === "failed" ? FAILURES[charge.method] : null;
 
-const invoiceLink = (intent: PaymentIntent, view: View): JsonObject =>
-  isCurrent(view) ? {} : { invoice: intent.invoice?.id ?? null };
+const invoiceLink = (intent: SandboxPaymentIntent, view: RenderContext): SandboxJsonObject =>
+  isCurrentVersion(view) ? {} : { invoice: intent.invoice?.id ?? null };
 
-export function amountRefunded(charge: Charge): number {
+export function amountRefunded(charge: SandboxCharge): number {
   return charge.refunds.reduce((sum, refund) => sum + (refund.status === "failed" ? 0 : refund.amount), 0);
 }
 
-export function renderPaymentIntent(intent: PaymentIntent, view: View): JsonObject {
+export function renderPaymentIntent(intent: SandboxPaymentIntent, view: RenderContext): SandboxJsonObject {
   const failure = failureOf(intent.charge);
   return {
-    ...head(intent, view),
+    ...commonFields(intent, view),
     ...invoiceLink(intent, view),
     amount: intent.amount,
     amount_received: intent.status === "succeeded" ? intent.amount : 0,
@@ -39,11 +40,11 @@ export function renderPaymentIntent(intent: PaymentIntent, view: View): JsonObje
   };
 }
 
-export function renderCharge(charge: Charge, view: View): JsonObject {
+export function renderCharge(charge: SandboxCharge, view: RenderContext): SandboxJsonObject {
   const { intent, status } = charge;
   const refunded = amountRefunded(charge);
   return {
-    ...head(charge, view),
+    ...commonFields(charge, view),
     ...invoiceLink(intent, view),
     amount: intent.amount,
     amount_captured: status === "failed" ? 0 : intent.amount,
@@ -67,14 +68,14 @@ export function renderCharge(charge: Charge, view: View): JsonObject {
   };
 }
 
-export function renderRefund(refund: Refund): JsonObject {
+export function renderRefund(refund: SandboxRefund): SandboxJsonObject {
   const { intent } = refund.charge;
   return {
     id: refund.id,
     object: "refund",
     amount: refund.amount,
     charge: refund.charge.id,
-    created: seconds(refund.created),
+    created: toStripeSeconds(refund.created),
     currency: intent.currency,
     ...(refund.status === "failed" ? { failure_reason: "expired_or_canceled_card" } : {}),
     metadata: {},
@@ -84,16 +85,16 @@ export function renderRefund(refund: Refund): JsonObject {
   };
 }
 
-export function renderDispute(dispute: Dispute, view: View): JsonObject {
+export function renderDispute(dispute: SandboxDispute, view: RenderContext): SandboxJsonObject {
   const { intent } = dispute.charge;
   return {
-    ...head(dispute, view),
+    ...commonFields(dispute, view),
     amount: dispute.amount,
     balance_transactions: [],
     charge: dispute.charge.id,
     currency: intent.currency,
     evidence: {},
-    evidence_details: { due_by: seconds(dispute.created + EVIDENCE_DUE_MS), past_due: false },
+    evidence_details: { due_by: toStripeSeconds(dispute.created + EVIDENCE_DUE_MS), past_due: false },
     is_charge_refundable: !dispute.fundsWithdrawn,
     metadata: {},
     payment_intent: intent.id,

@@ -1,5 +1,5 @@
-import type { JsonObject } from "~/demo/stripe/json";
-import type { AnyRecord } from "~/demo/stripe/state/records";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxRecord } from "../state/records";
 import { renderCoupon, renderDiscount, renderPrice, renderProduct } from "./catalog";
 import { renderCheckoutSession } from "./checkout";
 import { renderCustomer } from "./customer";
@@ -7,10 +7,10 @@ import { renderEndpoint, renderEvent } from "./event";
 import { renderInvoice, renderInvoicePayment } from "./invoice";
 import { renderCharge, renderDispute, renderPaymentIntent, renderRefund } from "./payment";
 import { renderSubscription } from "./subscription";
-import type { View } from "./view";
+import type { RenderContext } from "./view";
 
-/** Stripe's JSON for a record. It shares nothing with the record, so callers may keep or alter it. */
-export function render(record: AnyRecord, view: View): JsonObject {
+/** Returns Stripe's JSON for a record, as a copy that callers may keep or modify. */
+export function renderRecord(record: SandboxRecord, view: RenderContext): SandboxJsonObject {
   switch (record.object) {
     case "product":
       return renderProduct(record, view);

@@ -1,18 +1,25 @@
-import type { JsonObject } from "~/demo/stripe/json";
-import type { Item, Subscription } from "~/demo/stripe/state/records";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxItem, SandboxSubscription } from "../state/records";
 import { renderDiscount, renderPlan, renderPrice } from "./catalog";
-import { embeddedList, head, isCurrent, seconds, type View } from "./view";
+import { commonFields, embeddedList, isCurrentVersion, type RenderContext, toStripeSeconds } from "./view";
 
-function period(item: Item): JsonObject {
-  return { current_period_start: seconds(item.periodStart), current_period_end: seconds(item.periodEnd) };
+function period(item: SandboxItem): SandboxJsonObject {
+  return {
+    current_period_start: toStripeSeconds(item.periodStart),
+    current_period_end: toStripeSeconds(item.periodEnd),
+  };
 }
 
-export function renderItem(item: Item, subscription: Subscription, view: View): JsonObject {
+export function renderItem(
+  item: SandboxItem,
+  subscription: SandboxSubscription,
+  view: RenderContext,
+): SandboxJsonObject {
   return {
     id: item.id,
     object: "subscription_item",
-    created: seconds(item.created),
-    ...(isCurrent(view) ? period(item) : {}),
+    created: toStripeSeconds(item.created),
+    ...(isCurrentVersion(view) ? period(item) : {}),
     discounts: [],
     metadata: {},
     plan: renderPlan(item.price, view),
@@ -23,23 +30,29 @@ export function renderItem(item: Item, subscription: Subscription, view: View): 
   };
 }
 
-function versionedFields({ items: [first], discount }: Subscription, view: View): JsonObject {
-  if (isCurrent(view))
+function versionedFields(
+  { items: [first], discount }: SandboxSubscription,
+  view: RenderContext,
+): SandboxJsonObject {
+  if (isCurrentVersion(view))
     return { billing_mode: { type: "flexible", flexible: { proration_discounts: "included" } } };
   return { ...(first && period(first)), discount: discount && renderDiscount(discount, view) };
 }
 
-export function renderSubscription(subscription: Subscription, view: View): JsonObject {
+export function renderSubscription(
+  subscription: SandboxSubscription,
+  view: RenderContext,
+): SandboxJsonObject {
   const { id, items, pauseCollection, pendingUpdate, trialEnd } = subscription;
   const only = items.length === 1 ? items[0] : undefined;
-  const itemOf = (item: Item) => renderItem(item, subscription, view);
+  const itemOf = (item: SandboxItem) => renderItem(item, subscription, view);
   return {
-    ...head(subscription, view),
+    ...commonFields(subscription, view),
     ...versionedFields(subscription, view),
-    billing_cycle_anchor: seconds(items[0]?.anchor ?? subscription.created),
-    cancel_at: seconds(subscription.cancelAt),
+    billing_cycle_anchor: toStripeSeconds(items[0]?.anchor ?? subscription.created),
+    cancel_at: toStripeSeconds(subscription.cancelAt),
     cancel_at_period_end: subscription.cancelAtPeriodEnd,
-    canceled_at: seconds(subscription.canceledAt),
+    canceled_at: toStripeSeconds(subscription.canceledAt),
     cancellation_details: { comment: null, feedback: null, reason: subscription.cancelReason },
     collection_method: "charge_automatically",
     currency: subscription.currency,
@@ -48,17 +61,17 @@ export function renderSubscription(subscription: Subscription, view: View): Json
     default_payment_method: null,
     description: null,
     discounts: subscription.discount ? [subscription.discount.id] : [],
-    ended_at: seconds(subscription.endedAt),
+    ended_at: toStripeSeconds(subscription.endedAt),
     items: embeddedList(items, `/v1/subscription_items?subscription=${id}`, itemOf),
     latest_invoice: subscription.invoices.at(-1)?.id ?? null,
     metadata: { ...subscription.metadata },
     pause_collection: pauseCollection && {
       behavior: pauseCollection.behavior,
-      resumes_at: seconds(pauseCollection.resumesAt),
+      resumes_at: toStripeSeconds(pauseCollection.resumesAt),
     },
     pending_update: pendingUpdate && {
       billing_cycle_anchor: null,
-      expires_at: seconds(pendingUpdate.expiresAt),
+      expires_at: toStripeSeconds(pendingUpdate.expiresAt),
       subscription_items: pendingUpdate.items.map(itemOf),
       trial_end: null,
       trial_from_plan: null,
@@ -66,11 +79,11 @@ export function renderSubscription(subscription: Subscription, view: View): Json
     plan: only ? renderPlan(only.price, view) : null,
     quantity: only?.quantity ?? null,
     schedule: null,
-    start_date: seconds(subscription.created),
+    start_date: toStripeSeconds(subscription.created),
     status: subscription.status,
     test_clock: null,
-    trial_end: seconds(trialEnd),
+    trial_end: toStripeSeconds(trialEnd),
     trial_settings: { end_behavior: { missing_payment_method: subscription.withoutCard } },
-    trial_start: trialEnd === null ? null : seconds(subscription.created),
+    trial_start: trialEnd === null ? null : toStripeSeconds(subscription.created),
   };
 }

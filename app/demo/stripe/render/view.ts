@@ -1,34 +1,43 @@
 import { SECOND } from "~/model/time";
-import type { JsonObject } from "~/demo/stripe/json";
-import type { Kind, Row } from "~/demo/stripe/state/records";
+import type { SandboxJsonObject } from "../json";
+import type { SandboxRecordKind, SandboxRow } from "../state/records";
 
 export const API_VERSIONS = {
   current: "2026-12-16.endive",
   /** Before basil: periods on the subscription, prices on lines, the charge on the invoice. */
   old: "2024-06-20",
-  /** As `old`, but a subscription's invoice line has a `plan` and no `price`. */
+  /** Like `old`, but a subscription's invoice line has a `plan` and no `price`. */
   veryOld: "2019-12-03",
 } as const;
 
 export type ApiVersion = (typeof API_VERSIONS)[keyof typeof API_VERSIONS];
-export type View = { version: ApiVersion; livemode: boolean };
+export type RenderContext = { version: ApiVersion; livemode: boolean };
 
-export const isCurrent = (view: View): boolean => view.version === API_VERSIONS.current;
+export const isCurrentVersion = (view: RenderContext): boolean => view.version === API_VERSIONS.current;
 
-export function seconds(time: number): number;
-export function seconds(time: number | null): number | null;
-export function seconds(time: number | null): number | null {
+export function toStripeSeconds(time: number): number;
+export function toStripeSeconds(time: number | null): number | null;
+export function toStripeSeconds(time: number | null): number | null {
   return time === null ? null : Math.floor(time / SECOND);
 }
 
-/** The fields that nearly every object opens with. */
-export function head(record: Row & { object: Kind }, view: View) {
-  return { id: record.id, object: record.object, created: seconds(record.created), livemode: view.livemode };
+/** Returns the fields that nearly every Stripe object has. */
+export function commonFields(record: SandboxRow & { object: SandboxRecordKind }, view: RenderContext) {
+  return {
+    id: record.id,
+    object: record.object,
+    created: toStripeSeconds(record.created),
+    livemode: view.livemode,
+  };
 }
 
 const EMBEDDED_LIMIT = 10;
 
-export function embeddedList<T>(rows: T[], url: string, renderRow: (row: T) => JsonObject): JsonObject {
+export function embeddedList<T>(
+  rows: T[],
+  url: string,
+  renderRow: (row: T) => SandboxJsonObject,
+): SandboxJsonObject {
   return {
     object: "list",
     data: rows.slice(0, EMBEDDED_LIMIT).map(renderRow),
@@ -38,7 +47,7 @@ export function embeddedList<T>(rows: T[], url: string, renderRow: (row: T) => J
   };
 }
 
-/** Where each kind lives, under `/v1/`. A discount has no address of its own. */
+/** The path of each kind under `/v1/`. Discounts have no endpoint. */
 export const COLLECTIONS = {
   product: "products",
   price: "prices",
@@ -54,7 +63,7 @@ export const COLLECTIONS = {
   "checkout.session": "checkout/sessions",
   webhook_endpoint: "webhook_endpoints",
   event: "events",
-} as const satisfies Record<Exclude<Kind, "discount">, string>;
+} as const satisfies Record<Exclude<SandboxRecordKind, "discount">, string>;
 
 export type ListedKind = keyof typeof COLLECTIONS;
 

@@ -5,8 +5,8 @@ const SHORT_PREFIXES = new Set(["acct", "cus", "prod", "si", "req", "coupon"]);
 
 export type NextId = (prefix: string) => string;
 
-/** Each prefix counts by itself, so that one more request or event does not rename every later customer. */
-export function idSource(seed: string | number): NextId {
+/** Each prefix has its own counter, so that an extra event does not change the ids of later customers. */
+export function createIdGenerator(seed: string | number): NextId {
   const counts = new Map<string, number>();
   return (prefix) => {
     const count = (counts.get(prefix) ?? 0) + 1;

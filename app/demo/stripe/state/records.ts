@@ -1,37 +1,37 @@
-// What the sandbox remembers. Records point at each other directly, and their times are milliseconds that
-// fall on whole seconds. `render/` turns them into Stripe's JSON.
+// The stand-in's stored records. They reference each other directly, and their times are milliseconds rounded
+// down to whole seconds. `render/` converts them to Stripe's JSON.
 
-export type Metadata = Record<string, string>;
-export type Row = { id: string; created: number; sequence: number };
+export type SandboxMetadata = Record<string, string>;
+export type SandboxRow = { id: string; created: number; sequence: number };
 
-export type Product = Row & {
+export type SandboxProduct = SandboxRow & {
   object: "product";
   name: string;
   active: boolean;
-  metadata: Metadata;
+  metadata: SandboxMetadata;
   defaultPrice?: string;
 };
 
-export type Interval = { unit: "day" | "week" | "month" | "year"; count: number };
-export type Tier = { upTo: number | null; amount: number; flatAmount?: number };
+export type SandboxInterval = { unit: "day" | "week" | "month" | "year"; count: number };
+export type SandboxTier = { upTo: number | null; amount: number; flatAmount?: number };
 
-export type Price = Row & {
+export type SandboxPrice = SandboxRow & {
   object: "price";
-  product: Product;
+  product: SandboxProduct;
   active: boolean;
   currency: string;
   amount: number;
   otherCurrencies: Record<string, number>;
-  interval: Interval | null;
+  interval: SandboxInterval | null;
   metered: boolean;
-  tiers: Tier[] | null;
+  tiers: SandboxTier[] | null;
   tiersMode: "graduated" | "volume";
   lookupKey: string | null;
   nickname: string | null;
-  metadata: Metadata;
+  metadata: SandboxMetadata;
 };
 
-export type Coupon = Row & {
+export type SandboxCoupon = SandboxRow & {
   object: "coupon";
   name: string | null;
   percentOff: number | null;
@@ -42,35 +42,35 @@ export type Coupon = Row & {
   timesRedeemed: number;
 };
 
-export type Discount = Row & {
+export type SandboxDiscount = SandboxRow & {
   object: "discount";
-  coupon: Coupon;
-  customer: Customer;
+  coupon: SandboxCoupon;
+  customer: SandboxCustomer;
   subscriptionId: string | null;
   end: number | null;
 };
 
-export type Card = "works" | "fails" | "none";
+export type SandboxCard = "works" | "fails" | "none";
 
-export type Customer = Row & {
+export type SandboxCustomer = SandboxRow & {
   object: "customer";
   email: string | null;
   name: string | null;
-  metadata: Metadata;
-  card: Card;
+  metadata: SandboxMetadata;
+  card: SandboxCard;
   deleted: boolean;
   currency: string | null;
-  /** By currency. Negative is credit, as left by a downgrade. */
+  /** The balance in each currency. A negative balance is credit, such as a downgrade leaves. */
   balances: Record<string, number>;
   invoiceCount: number;
-  subscriptions: Subscription[];
+  subscriptions: SandboxSubscription[];
 };
 
 export type SubscriptionStatus =
   "incomplete" | "incomplete_expired" | "trialing" | "active" | "past_due" | "unpaid" | "paused" | "canceled";
 
-export type Item = Row & {
-  price: Price;
+export type SandboxItem = SandboxRow & {
+  price: SandboxPrice;
   quantity: number;
   anchor: number;
   periodStart: number;
@@ -82,14 +82,14 @@ export type PauseBehavior = "void" | "keep_as_draft" | "mark_uncollectible";
 export type TrialEndBehavior = "create_invoice" | "pause" | "cancel";
 export type CancelReason = "cancellation_requested" | "payment_failed" | "payment_disputed";
 
-export type Subscription = Row & {
+export type SandboxSubscription = SandboxRow & {
   object: "subscription";
-  customer: Customer;
+  customer: SandboxCustomer;
   status: SubscriptionStatus;
   currency: string;
-  items: Item[];
-  metadata: Metadata;
-  discount: Discount | null;
+  items: SandboxItem[];
+  metadata: SandboxMetadata;
+  discount: SandboxDiscount | null;
   trialEnd: number | null;
   withoutCard: TrialEndBehavior;
   cancelAt: number | null;
@@ -98,12 +98,12 @@ export type Subscription = Row & {
   cancelReason: CancelReason | null;
   endedAt: number | null;
   pauseCollection: { behavior: PauseBehavior; resumesAt: number | null } | null;
-  pendingUpdate: { items: Item[]; invoice: Invoice; expiresAt: number } | null;
-  invoices: Invoice[];
+  pendingUpdate: { items: SandboxItem[]; invoice: SandboxInvoice; expiresAt: number } | null;
+  invoices: SandboxInvoice[];
 };
 
-export type LineDraft = {
-  price: Price;
+export type SandboxLineDraft = {
+  price: SandboxPrice;
   quantity: number;
   amount: number;
   description: string;
@@ -111,28 +111,32 @@ export type LineDraft = {
   periodEnd: number;
   itemId: string | null;
   proration: boolean;
-  /** For unused time: the line that had billed it. */
+  /** On a credit for unused time, the line that originally billed that time. */
   credits: { invoiceId: string; lineId: string } | null;
 };
 
-export type Line = LineDraft & { id: string; invoiceItemId: string | null; discountAmount: number };
+export type SandboxLine = SandboxLineDraft & {
+  id: string;
+  invoiceItemId: string | null;
+  discountAmount: number;
+};
 
 export type InvoiceStatus = "draft" | "open" | "paid" | "void" | "uncollectible";
 export type BillingReason = "subscription_create" | "subscription_cycle" | "subscription_update" | "manual";
 
-export type Invoice = Row & {
+export type SandboxInvoice = SandboxRow & {
   object: "invoice";
-  customer: Customer;
+  customer: SandboxCustomer;
   customerEmail: string | null;
-  subscription: Subscription | null;
-  subscriptionMetadata: Metadata;
-  metadata: Metadata;
+  subscription: SandboxSubscription | null;
+  subscriptionMetadata: SandboxMetadata;
+  metadata: SandboxMetadata;
   status: InvoiceStatus;
   reason: BillingReason;
   currency: string;
   number: string | null;
-  lines: Line[];
-  discount: Discount | null;
+  lines: SandboxLine[];
+  discount: SandboxDiscount | null;
   periodStart: number;
   subtotal: number;
   total: number;
@@ -146,41 +150,41 @@ export type Invoice = Row & {
   voidedAt: number | null;
   uncollectibleAt: number | null;
   paidOutsideStripe: boolean;
-  payment: InvoicePayment | null;
+  payment: SandboxInvoicePayment | null;
 };
 
-export type InvoicePayment = Row & {
+export type SandboxInvoicePayment = SandboxRow & {
   object: "invoice_payment";
-  invoice: Invoice;
-  intent: PaymentIntent;
+  invoice: SandboxInvoice;
+  intent: SandboxPaymentIntent;
   status: "open" | "paid" | "canceled";
   closedAt: number | null;
 };
 
-export type PaymentIntent = Row & {
+export type SandboxPaymentIntent = SandboxRow & {
   object: "payment_intent";
-  customer: Customer | null;
+  customer: SandboxCustomer | null;
   email: string | null;
-  invoice: Invoice | null;
+  invoice: SandboxInvoice | null;
   amount: number;
   currency: string;
   status: "requires_payment_method" | "processing" | "succeeded" | "canceled";
-  charge: Charge | null;
-  metadata?: Metadata;
+  charge: SandboxCharge | null;
+  metadata?: SandboxMetadata;
 };
 
-export type Charge = Row & {
+export type SandboxCharge = SandboxRow & {
   object: "charge";
-  intent: PaymentIntent;
+  intent: SandboxPaymentIntent;
   method: "card" | "us_bank_account";
   status: "succeeded" | "pending" | "failed";
   disputed: boolean;
-  refunds: Refund[];
+  refunds: SandboxRefund[];
 };
 
-export type Refund = Row & {
+export type SandboxRefund = SandboxRow & {
   object: "refund";
-  charge: Charge;
+  charge: SandboxCharge;
   amount: number;
   status: "succeeded" | "failed";
 };
@@ -197,56 +201,56 @@ export type DisputeStatus =
   | "lost"
   | "prevented";
 
-export type Dispute = Row & {
+export type SandboxDispute = SandboxRow & {
   object: "dispute";
-  charge: Charge;
+  charge: SandboxCharge;
   amount: number;
   reason: string;
   status: DisputeStatus;
   fundsWithdrawn: boolean;
 };
 
-export type Purchase = { price: Price; quantity: number };
+export type SandboxPurchase = { price: SandboxPrice; quantity: number };
 
-export type CheckoutSession = Row & {
+export type SandboxCheckoutSession = SandboxRow & {
   object: "checkout.session";
   mode: "subscription" | "payment";
   status: "open" | "complete" | "expired";
   paymentStatus: "paid" | "unpaid" | "no_payment_required";
-  customer: Customer | null;
+  customer: SandboxCustomer | null;
   email: string | null;
   clientReferenceId: string | null;
-  metadata: Metadata;
-  subscriptionMetadata: Metadata;
+  metadata: SandboxMetadata;
+  subscriptionMetadata: SandboxMetadata;
   currency: string;
-  lines: (Purchase & { id: string; amount: number; discountAmount: number })[];
-  coupon: Coupon | null;
+  lines: (SandboxPurchase & { id: string; amount: number; discountAmount: number })[];
+  coupon: SandboxCoupon | null;
   trialDays: number;
   withInvoice: boolean;
   createsCustomer: boolean;
-  paymentMetadata: Metadata;
+  paymentMetadata: SandboxMetadata;
   url: string;
   successUrl: string;
   cancelUrl: string | null;
   expiresAt: number;
-  subscription: Subscription | null;
-  invoice: Invoice | null;
-  intent: PaymentIntent | null;
+  subscription: SandboxSubscription | null;
+  invoice: SandboxInvoice | null;
+  intent: SandboxPaymentIntent | null;
 };
 
-export type PortalSession = {
-  customer: Customer;
+export type SandboxPortalSession = {
+  customer: SandboxCustomer;
   returnUrl: string | null;
-  /** The change of plan that it asks the customer to confirm. */
+  /** The plan change that the customer is asked to confirm. */
   change: {
-    subscription: Subscription;
-    price: Price;
+    subscription: SandboxSubscription;
+    price: SandboxPrice;
     quantity: number | undefined;
     doneUrl: string | null;
   } | null;
 };
 
-export type Endpoint = Row & {
+export type SandboxEndpoint = SandboxRow & {
   object: "webhook_endpoint";
   url: string;
   enabledEvents: string[];
@@ -254,30 +258,30 @@ export type Endpoint = Row & {
   secret: string;
 };
 
-export type EventRecord = Row & {
+export type SandboxEventRecord = SandboxRow & {
   object: "event";
   type: string;
   apiVersion: string;
-  /** Kept as text: a snapshot that nothing can alter, at a fraction of the memory. */
+  /** Stored as JSON text, which is immutable and uses far less memory than objects. */
   data: string;
   pendingEndpointIds: string[];
 };
 
-export type AnyRecord =
-  | Product
-  | Price
-  | Coupon
-  | Discount
-  | Customer
-  | Subscription
-  | Invoice
-  | InvoicePayment
-  | PaymentIntent
-  | Charge
-  | Refund
-  | Dispute
-  | CheckoutSession
-  | Endpoint
-  | EventRecord;
+export type SandboxRecord =
+  | SandboxProduct
+  | SandboxPrice
+  | SandboxCoupon
+  | SandboxDiscount
+  | SandboxCustomer
+  | SandboxSubscription
+  | SandboxInvoice
+  | SandboxInvoicePayment
+  | SandboxPaymentIntent
+  | SandboxCharge
+  | SandboxRefund
+  | SandboxDispute
+  | SandboxCheckoutSession
+  | SandboxEndpoint
+  | SandboxEventRecord;
 
-export type Kind = AnyRecord["object"];
+export type SandboxRecordKind = SandboxRecord["object"];

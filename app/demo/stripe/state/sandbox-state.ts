@@ -1,26 +1,34 @@
 import { type Clock, DAY, SECOND } from "~/model/time";
-import { type JsonObject, previousValues } from "~/demo/stripe/json";
-import { render } from "~/demo/stripe/render/record";
-import { API_VERSIONS, type ApiVersion, type View } from "~/demo/stripe/render/view";
-import { Agenda } from "./task-queue";
-import { idSource, type NextId } from "./ids";
-import type { AnyRecord, Endpoint, EventRecord, Kind, PortalSession, Row, Subscription } from "./records";
-import { createTables } from "~/sandbox/stripe/state/tables";
+import { previousValues, type SandboxJsonObject } from "../json";
+import { renderRecord } from "../render/record";
+import { API_VERSIONS, type ApiVersion, type RenderContext } from "../render/view";
+import { createIdGenerator, type NextId } from "./ids";
+import type {
+  SandboxEndpoint,
+  SandboxEventRecord,
+  SandboxPortalSession,
+  SandboxRecord,
+  SandboxRecordKind,
+  SandboxRow,
+  SandboxSubscription,
+} from "./records";
+import { createTables } from "./table";
+import { SandboxTaskQueue } from "./task-queue";
 
-export const EVENT_RETENTION_MS = 30 * DAY;
+const EVENT_RETENTION_MS = 30 * DAY;
 
-export type Settings = {
+export type SandboxSettings = {
   accountId: string;
-  /** The one API key that is accepted. */
+  /** The only API key that is accepted. */
   key: string;
   livemode: boolean;
-  /** The version in which new events are rendered. The API itself always answers in the current one. */
+  /** The API version that new events are rendered in. API responses always use the current version. */
   eventVersion: ApiVersion;
-  /** The wait before each retry of a failed payment, counted from the attempt before it. */
+  /** The wait before each retry of a failed payment, counted from the previous attempt. */
   retryAfterDays: number[];
-  /** What a subscription becomes when its last retry fails. */
+  /** The status that a subscription gets when its last retry fails. */
   afterLastRetry: "canceled" | "unpaid" | "past_due";
-  /** Where the pay page and the portal are. */
+  /** The base URL of the Checkout and portal pages. */
   pagesUrl: string;
   /** Whether the portal is set up to let customers switch plans. */
   portalChangesPlans: boolean;
@@ -28,35 +36,35 @@ export type Settings = {
 
 export const wholeSecond = (time: number): number => Math.floor(time / SECOND) * SECOND;
 
-/** Everything that one Stripe account holds, and the making of events about it. */
-export class World {
+/** All the state of one stand-in Stripe account, and the methods that emit its events. */
+export class SandboxState {
   readonly tables = createTables();
-  readonly agenda = new Agenda();
-  /** Ids that the API denies all knowledge of. */
+  readonly tasks = new SandboxTaskQueue();
+  /** Ids that the API treats as nonexistent. */
   readonly removed = new Set<string>();
-  readonly itemOwners = new Map<string, Subscription>();
-  readonly portals = new Map<string, PortalSession>();
+  readonly itemOwners = new Map<string, SandboxSubscription>();
+  readonly portals = new Map<string, SandboxPortalSession>();
   readonly nextId: NextId;
-  readonly settings: Settings;
-  untakenEvents: EventRecord[] = [];
+  readonly settings: SandboxSettings;
+  untakenEvents: SandboxEventRecord[] = [];
   silent = false;
   #sequence = 0;
 
   constructor(
     readonly clock: Clock,
     seed: string | number,
-    chosen: Partial<Settings>,
+    overrides: Partial<SandboxSettings>,
   ) {
-    this.nextId = idSource(seed);
+    this.nextId = createIdGenerator(seed);
     this.settings = {
-      accountId: chosen.accountId ?? this.nextId("acct"),
-      key: chosen.key ?? `sk_${chosen.livemode ? "live" : "test"}_sandbox`,
-      livemode: chosen.livemode ?? false,
-      eventVersion: chosen.eventVersion ?? API_VERSIONS.current,
-      retryAfterDays: chosen.retryAfterDays ?? [3, 5, 7],
-      afterLastRetry: chosen.afterLastRetry ?? "canceled",
-      pagesUrl: chosen.pagesUrl ?? "https://checkout.sandbox.invalid",
-      portalChangesPlans: chosen.portalChangesPlans ?? true,
+      accountId: overrides.accountId ?? this.nextId("acct"),
+      key: overrides.key ?? `sk_${overrides.livemode ? "live" : "test"}_sandbox`,
+      livemode: overrides.livemode ?? false,
+      eventVersion: overrides.eventVersion ?? API_VERSIONS.current,
+      retryAfterDays: overrides.retryAfterDays ?? [3, 5, 7],
+      afterLastRetry: overrides.afterLastRetry ?? "canceled",
+      pagesUrl: overrides.pagesUrl ?? "https://checkout.sandbox.invalid",
+      portalChangesPlans: overrides.portalChangesPlans ?? true,
     };
   }
 
@@ -64,29 +72,29 @@ export class World {
     return wholeSecond(this.clock.now());
   }
 
-  newRow(prefix: string, id: string = this.nextId(prefix)): Row {
+  newRow(prefix: string, id: string = this.nextId(prefix)): SandboxRow {
     return { id, created: this.now(), sequence: this.#sequence++ };
   }
 
-  view(version: ApiVersion = API_VERSIONS.current): View {
+  view(version: ApiVersion = API_VERSIONS.current): RenderContext {
     return { version, livemode: this.settings.livemode };
   }
 
-  isVisible(record: AnyRecord): boolean {
+  isVisible(record: SandboxRecord): boolean {
     if (this.removed.has(record.id)) return false;
     return record.object !== "event" || record.created >= this.now() - EVENT_RETENTION_MS;
   }
 
-  findVisible(kind: Kind, id: string): AnyRecord | undefined {
+  findVisible(kind: SandboxRecordKind, id: string): SandboxRecord | undefined {
     const record = this.tables[kind].find(id);
     return record && this.isVisible(record) ? record : undefined;
   }
 
-  schedule(owner: Row, at: number, stillWanted: () => boolean, run: () => void): void {
-    this.agenda.add(at, () => !this.removed.has(owner.id) && stillWanted(), run);
+  schedule(owner: SandboxRow, at: number, stillWanted: () => boolean, run: () => void): void {
+    this.tasks.add(at, () => !this.removed.has(owner.id) && stillWanted(), run);
   }
 
-  subscribedEndpoints(type: string): Endpoint[] {
+  subscribedEndpoints(type: string): SandboxEndpoint[] {
     return this.tables.webhook_endpoint.rows.filter(
       (endpoint) =>
         endpoint.status === "enabled" &&
@@ -95,12 +103,12 @@ export class World {
     );
   }
 
-  emit(type: string, record: AnyRecord): void {
+  emit(type: string, record: SandboxRecord): void {
     if (!this.silent) this.#addEvent(type, { object: this.#snapshot(record) });
   }
 
-  /** Runs `mutate`, and makes an event with `previous_attributes` if that changed what Stripe shows. */
-  change<T>(type: string, record: AnyRecord, mutate: () => T): T {
+  /** Runs `mutate`, and emits an event with `previous_attributes` if the record's rendered JSON changed. */
+  change<T>(type: string, record: SandboxRecord, mutate: () => T): T {
     const before = this.silent ? null : this.#snapshot(record);
     const result = mutate();
     if (!before) return result;
@@ -111,11 +119,11 @@ export class World {
     return result;
   }
 
-  #snapshot(record: AnyRecord): JsonObject {
-    return render(record, this.view(this.settings.eventVersion));
+  #snapshot(record: SandboxRecord): SandboxJsonObject {
+    return renderRecord(record, this.view(this.settings.eventVersion));
   }
 
-  #addEvent(type: string, data: JsonObject): void {
+  #addEvent(type: string, data: SandboxJsonObject): void {
     const events = this.tables.event;
     const event = events.add({
       object: "event",
@@ -127,8 +135,8 @@ export class World {
     });
     this.untakenEvents.push(event);
 
-    // A day's worth at a time, because each drop moves the whole array.
-    const horizon = event.created - EVENT_RETENTION_MS;
-    if ((events.rows[0] ?? event).created < horizon - DAY) events.dropBefore(horizon);
+    // Expired events are dropped a day at a time, because each drop shifts the whole array.
+    const cutoff = event.created - EVENT_RETENTION_MS;
+    if ((events.rows[0] ?? event).created < cutoff - DAY) events.dropBefore(cutoff);
   }
 }

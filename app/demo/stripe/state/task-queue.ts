@@ -2,8 +2,8 @@ type Task = { at: number; order: number; stillWanted: () => boolean; run: () => 
 
 const precedes = (a: Task, b: Task) => (a.at - b.at || a.order - b.order) < 0;
 
-/** What will fall due, as a binary heap. A task is never withdrawn: it says whether it is still wanted. */
-export class Agenda {
+/** The scheduled tasks, in a binary heap. An obsolete task stays, and is skipped by `stillWanted`. */
+export class SandboxTaskQueue {
   readonly #heap: Task[] = [];
   #added = 0;
 

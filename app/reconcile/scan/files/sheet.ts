@@ -1,9 +1,10 @@
-/** `number` is the row's place in the file, as a person would count it in their editor. */
+/** `number` is the row number that a person would see in their editor or spreadsheet. */
 export type SheetRow = {
   number: number;
-  cells: string[] /** The file stops in the middle of it. */;
+  cells: string[];
+  /** Set on the last row if no line break follows it, so it may be truncated. */
   cutOff?: boolean;
 };
 
-/** One way to read a file as a table. A file may allow several: delimiters, or the sheets of a workbook. */
+/** One way to read a file as a table. A file has one per delimiter, or one per sheet of a workbook. */
 export type Sheet = { name: string | null; rows(): AsyncIterable<SheetRow> | Iterable<SheetRow> };

@@ -1,10 +1,10 @@
+// The library's Node.js reader is avoided, because it streams the archive and hangs on some damaged ones.
 import { unzipSync } from "fflate";
-// Its reader for Node.js streams the archive, and never ends on some damaged ones.
 import readWorkbook from "read-excel-file/universal";
-import { isRefusal, Refusal } from "~/model/refusal";
+import { AppError, isAppError } from "~/platform/errors";
 import type { Sheet } from "./sheet";
 
-/** A workbook is compressed XML, so its own size says little about what reading it takes. */
+/** A workbook is compressed XML, so its file size is a poor guide to the memory needed to read it. */
 const MAX_UNPACKED_BYTES = 300_000_000;
 
 export async function workbookSheets(bytes: Buffer): Promise<Sheet[]> {
@@ -16,8 +16,8 @@ export async function workbookSheets(bytes: Buffer): Promise<Sheet[]> {
       rows: () => data.map((cells, index) => ({ number: index + 1, cells: cells.map(cellText) })),
     }));
   } catch (error) {
-    if (isRefusal(error)) throw error;
-    throw new Refusal(
+    if (isAppError(error)) throw error;
+    throw new AppError(
       "invalid",
       "The file is a zip archive but not a readable xlsx workbook. Unpack it, or save it as CSV.",
     );
@@ -33,7 +33,7 @@ function assertSmallEnough(bytes: Buffer): void {
     },
   });
   if (unpacked > MAX_UNPACKED_BYTES)
-    throw new Refusal("invalid", "The workbook unpacks to more than 300 MB. Save it as CSV.");
+    throw new AppError("invalid", "The workbook unpacks to more than 300 MB. Save it as CSV.");
 }
 
 function cellText(cell: unknown): string {

@@ -1,4 +1,5 @@
-import mysql, { type FieldPacket, type ResultSetHeader, type RowDataPacket } from "mysql2";
+import type { FieldPacket, ResultSetHeader, RowDataPacket } from "mysql2";
+import mysql from "mysql2";
 import {
   CONNECT_TIMEOUT_MS,
   cellText,
@@ -16,7 +17,7 @@ export const openMysqlApp: OpenDriver = async (url, purpose) => {
     dateStrings: true,
     rowsAsArray: true,
   });
-  // A lost connection also fails the query in hand, which is where it is reported.
+  // A lost connection also fails the current query, and is reported there.
   connection.on("error", () => {});
   const client = connection.promise();
   const timeout = STATEMENT_TIMEOUT_MS;
@@ -65,7 +66,7 @@ export const openMysqlApp: OpenDriver = async (url, purpose) => {
       await client.commit();
     },
 
-    // Whatever was not committed ends with the connection.
+    // Closing the connection rolls back any uncommitted work.
     close: async () => connection.destroy(),
   };
 };

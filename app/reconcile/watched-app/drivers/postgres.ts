@@ -8,7 +8,7 @@ import {
   STATEMENT_TIMEOUT_MS,
 } from "./driver";
 
-/** Not a value of the column's type, such as "ws_1" for an integer id. */
+/** The error codes for a value that does not fit the column's type, such as "ws_1" for an integer id. */
 const WRONG_TYPE = ["22P02", "22003"];
 
 export const openPostgresApp: OpenDriver = async (url, purpose) => {
@@ -18,12 +18,13 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     types: { getTypeParser: () => String },
   });
-  // A lost connection also fails the query in hand, which is where it is reported.
+  // A lost connection also fails the current query, and is reported there.
   client.on("error", () => {});
   await client.connect();
 
   async function run(text: string, values: unknown[] = [], timeoutMs = STATEMENT_TIMEOUT_MS) {
-    // The extended protocol takes one statement only, so a query cannot commit its way out of being read-only.
+    // The extended protocol allows only one statement, so a query cannot escape the read-only transaction by
+    // committing.
     const query = {
       text,
       values,
@@ -72,7 +73,7 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
         return await select(query(`${column} in (${list})`), values);
       } catch (error) {
         if (!(error instanceof pg.DatabaseError) || !WRONG_TYPE.includes(error.code ?? "")) throw error;
-        // This cannot use the column's index, so it is not tried first.
+        // The cast prevents use of the column's index, so this is only the fallback.
         return select(query(`cast(${column} as text) in (${list})`), values);
       }
     },
@@ -83,7 +84,7 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
       await run("commit");
     },
 
-    // Whatever was not committed ends with the connection.
+    // Closing the connection rolls back any uncommitted work.
     close: () => client.end(),
   };
 };

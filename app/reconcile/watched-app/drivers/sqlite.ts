@@ -1,7 +1,7 @@
 import Sqlite from "better-sqlite3";
 import { ansiQuote, cellText, type OpenDriver, ROWS_PER_BATCH } from "./driver";
 
-/** SQLite waits for a lock on the event loop, so it may not wait long. A job or the next run tries again. */
+/** SQLite blocks the event loop while it waits for a lock, so the wait is short. A job or run retries. */
 const LOCK_WAIT_MS = 1000;
 
 export const openSqliteApp: OpenDriver = async (url, purpose) => {
@@ -27,7 +27,7 @@ export const openSqliteApp: OpenDriver = async (url, purpose) => {
     },
 
     async lookUp(query, column, values) {
-      // A computed column has no affinity, so there 7 is not equal to '7'.
+      // A computed column has no type affinity, so 7 does not equal '7' there. Bind both forms.
       const both = [...values, ...values.filter((value) => /^\d{1,18}$/.test(value)).map(BigInt)];
       const statement = prepare(query(`${column} in (${both.map(() => "?").join(", ")})`));
       return {

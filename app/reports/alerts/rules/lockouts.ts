@@ -1,18 +1,24 @@
 import { sql } from "kysely";
-import { CAUSE_MEANINGS, remedyFor } from "~/reconcile/diagnose/causes";
+import { withEmails } from "~/billing/accounts/people";
 import { groupBy, sum } from "~/model/collections";
 import { totalsByCurrency } from "~/model/money";
+import { formatCount } from "~/model/text";
 import { MINUTE } from "~/model/time";
-import { counted } from "~/model/text";
 import { withQuery } from "~/platform/paths";
-import { withEmails } from "~/billing/accounts/people";
-import { bullets, EXAMPLES_SHOWN, formatTotals, type Lookout, type Trouble } from "~/reports/alerts/rule";
+import { CAUSE_DETAILS, remedyFor } from "~/reconcile/diagnose/causes";
+import {
+  type AlertIncident,
+  type AlertRule,
+  formatBulletList,
+  formatTotals,
+  MAX_ALERT_EXAMPLES,
+} from "../rule";
 
 /** Long enough for an automatic fix to work, and for the rest of an incident's findings to open. */
-const PATIENCE_MS = MINUTE;
+const ALERT_DELAY_MS = MINUTE;
 
-/** Customers who have less than they paid for, by cause: the incidents of the "Stuck customers" page. */
-export const lockouts: Lookout = async ({ db: { read: db }, clock }) => {
+/** Reports customers who have less than they paid for, grouped by cause as on "Stuck customers". */
+export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => {
   const now = clock.now();
   const stuck = db
     .selectFrom("findings")
@@ -32,17 +38,17 @@ export const lockouts: Lookout = async ({ db: { read: db }, clock }) => {
     .groupBy(["cause", "origin", "currency"])
     .execute();
 
-  const troubles: Trouble[] = [];
-  for (const [about, group] of groupBy(rows, ({ cause, origin }) => `${placeOf(origin)} ${cause}`)) {
+  const incidents: AlertIncident[] = [];
+  for (const [about, group] of groupBy(rows, ({ cause, origin }) => `${locationOf(origin)} ${cause}`)) {
     const [{ cause, origin } = { cause: "unknown" as const, origin: "" }] = group;
-    if (group.every(({ first }) => first > now - PATIENCE_MS)) continue;
+    if (group.every(({ first }) => first > now - ALERT_DELAY_MS)) continue;
     const inApp = origin === "app";
     const newest = await stuck
       .select(["account_id as account", "payer", "email", "message"])
       .where("cause", "=", cause)
       .where("origin", inApp ? "=" : "!=", "app")
       .orderBy("seq", "desc")
-      .limit(EXAMPLES_SHOWN)
+      .limit(MAX_ALERT_EXAMPLES)
       .execute();
     const examples = (await withEmails(db, newest)).map(
       ({ email, account, payer, message }) => `${email ?? account ?? payer}: ${message}`,
@@ -51,22 +57,22 @@ export const lockouts: Lookout = async ({ db: { read: db }, clock }) => {
     const totals = totalsByCurrency(
       group.flatMap(({ amount, currency }) => (currency ? [{ amount: Number(amount), currency }] : [])),
     );
-    const why = cause === "unknown" ? "" : `: ${CAUSE_MEANINGS[cause].headline}`;
+    const why = cause === "unknown" ? "" : `: ${CAUSE_DETAILS[cause].headline}`;
     const remedy = remedyFor({ cause, evidence: { inApp } });
-    troubles.push({
+    incidents.push({
       kind: "locked_out",
       about,
       grewAt: Math.max(...group.map(({ last }) => last)),
-      title: `${counted(customers, "paying customer")} ${customers === 1 ? "is" : "are"} locked out${why}`,
+      title: `${formatCount(customers, "paying customer")} ${customers === 1 ? "is" : "are"} locked out${why}`,
       lines: [
         ...(totals.length > 0 ? [`At stake: ${formatTotals(totals)} a month.`] : []),
-        ...bullets(examples, customers),
+        ...formatBulletList(examples, customers),
         ...(remedy ? [remedy] : []),
       ],
-      path: withQuery("/findings", { cause, where: placeOf(origin) }),
+      path: withQuery("/findings", { cause, where: locationOf(origin) }),
     });
   }
-  return troubles;
+  return incidents;
 };
 
-const placeOf = (origin: string) => (origin === "app" ? "app" : "paidup");
+const locationOf = (origin: string) => (origin === "app" ? "app" : "paidup");

@@ -1,17 +1,17 @@
-// Trouble with what PaidUp sends.
+// Alert rules for outgoing messages.
 
+import { formatCount } from "~/model/text";
 import { DAY } from "~/model/time";
-import { counted } from "~/model/text";
-import { destinationNames } from "~/webhooks/outbound/destination-stats";
-import { sentPath } from "~/platform/paths";
-import { bullets, EXAMPLES_SHOWN, type Lookout } from "~/reports/alerts/rule";
+import { sentMessagesPath } from "~/platform/paths";
+import { loadDestinationNames } from "~/webhooks/outbound/destination-stats";
+import { type AlertRule, formatBulletList, MAX_ALERT_EXAMPLES } from "../rule";
 
-/** A customer may never come back to one, so it does not count for ever. */
-const DISABLED_COUNTS_MS = 7 * DAY;
+/** A customer may never re-enable an endpoint, so it is reported only for this long. */
+const DISABLED_ALERT_WINDOW_MS = 7 * DAY;
 
-/** Customers see to their own. An alert that could not be sent raises no other, or each would feed the next. */
-export const deadLetters: Lookout = async ({ db: { read: db } }) => {
-  const own = db
+/** Ignores customers' own endpoints, and undeliverable alerts, since alerting on those would loop. */
+export const detectDeadLetters: AlertRule = async ({ db: { read: db } }) => {
+  const operatorEndpoints = db
     .selectFrom("endpoints")
     .select("id")
     .where("account_id", "is", null)
@@ -20,32 +20,32 @@ export const deadLetters: Lookout = async ({ db: { read: db } }) => {
     .selectFrom("messages")
     .select(({ fn }) => ["destination", fn.countAll().as("count"), fn.max("ended_at").as("last")])
     .where("state", "=", "dead")
-    .where((is) => is("channel", "in", ["relay", "dunning"]).or("destination", "in", own))
+    .where((is) => is("channel", "in", ["relay", "dunning"]).or("destination", "in", operatorEndpoints))
     .groupBy("destination")
     .execute();
-  const nameOf = await destinationNames(db, groups);
+  const nameOf = await loadDestinationNames(db, groups);
   return groups.map(({ destination, count, last }) => ({
     kind: "dead_letters",
     about: destination,
     grewAt: last ?? undefined,
-    title: `PaidUp gave up on sending ${counted(Number(count), "message")} (${nameOf(destination)})`,
+    title: `PaidUp gave up on sending ${formatCount(Number(count), "message")} (${nameOf(destination)})`,
     lines: ["They are in the dead-letter list. Replay them once the cause is gone, or abandon them."],
-    path: sentPath({ destination, state: "dead" }),
+    path: sentMessagesPath({ destination, state: "dead" }),
   }));
 };
 
-export const disabledEndpoints: Lookout = async ({ db: { read: db }, clock }) => {
+export const detectDisabledEndpoints: AlertRule = async ({ db: { read: db }, clock }) => {
   const disabled = await db
     .selectFrom("endpoints")
     .select(["url", "account_id", "disabled_at"])
     .where("disabled_why", "in", ["failing", "gone"])
-    .where("disabled_at", ">", clock.now() - DISABLED_COUNTS_MS)
+    .where("disabled_at", ">", clock.now() - DISABLED_ALERT_WINDOW_MS)
     .where("deleted_at", "is", null)
     .orderBy("disabled_at", "desc")
     .execute();
   if (!disabled[0]) return [];
   const examples = disabled
-    .slice(0, EXAMPLES_SHOWN)
+    .slice(0, MAX_ALERT_EXAMPLES)
     .map(
       ({ url, account_id }) =>
         `${new URL(url).host} (${account_id === null ? "your own" : `account ${account_id}`})`,
@@ -54,9 +54,9 @@ export const disabledEndpoints: Lookout = async ({ db: { read: db }, clock }) =>
     {
       kind: "endpoint_disabled",
       grewAt: disabled[0].disabled_at ?? undefined,
-      title: `PaidUp disabled ${counted(disabled.length, "webhook endpoint")} that kept failing`,
+      title: `PaidUp disabled ${formatCount(disabled.length, "webhook endpoint")} that kept failing`,
       lines: [
-        ...bullets(examples, disabled.length),
+        ...formatBulletList(examples, disabled.length),
         "Events are kept in the dead-letter list. Enable an endpoint once it works, and replay them.",
       ],
       path: "/endpoints?state=disabled",

@@ -1,67 +1,67 @@
-import { DAY } from "~/model/time";
-import { counted } from "~/model/text";
-import { countWaiting, pageOfRequests } from "~/billing/overrides/approval-list";
-import { formatMinute } from "~/platform/format";
 import { withEmails } from "~/billing/accounts/people";
+import { countWaitingApprovals, listApprovalRequests } from "~/billing/overrides/approval-list";
+import { buildOverrideQuery } from "~/billing/overrides/overrides";
+import { formatCount } from "~/model/text";
+import { DAY } from "~/model/time";
+import { formatDateTime } from "~/platform/format";
 import type { OverrideTerms } from "~db/tables/approvals";
-import { bullets, EXAMPLES_SHOWN, type Lookout } from "~/reports/alerts/rule";
+import { type AlertRule, formatBulletList, MAX_ALERT_EXAMPLES } from "../rule";
 
 const MAX_WARNING_MS = 3 * DAY;
-/** A short override is not announced as it is made, but in its last quarter. */
-const WARNED_SHARE = 0.25;
+/** A short override is reported in the last quarter of its duration, rather than as soon as it is created. */
+const WARNING_FRACTION = 0.25;
 
-type Shown = Pick<OverrideTerms, "effect" | "plan" | "feature"> & { account: string; email: string | null };
+type OverrideDescription = Pick<OverrideTerms, "effect" | "plan" | "feature"> & {
+  account: string;
+  email: string | null;
+};
 
-function describe({ effect, plan, feature, account, email }: Shown): string {
+function describe({ effect, plan, feature, account, email }: OverrideDescription): string {
   return `${email ?? account}: ${effect} of ${plan ?? feature ?? "the whole account"}`;
 }
 
-export const endingOverrides: Lookout = async ({ db: { read: db }, clock }) => {
+export const detectEndingOverrides: AlertRule = async ({ db: { read: db }, clock }) => {
   const now = clock.now();
-  const rows = await db
-    .selectFrom("overrides")
+  const rows = await buildOverrideQuery(db, { state: "active", endsBy: now + MAX_WARNING_MS }, now)
     .select(["account_id as account", "effect", "plan", "feature", "created_at", "expires_at"])
-    .where("ended_at", "is", null)
-    .where("expires_at", ">", now)
-    .where("expires_at", "<=", now + MAX_WARNING_MS)
     .execute();
   const ending = rows
     .map((row) => {
-      const warningMs = Math.min(MAX_WARNING_MS, (row.expires_at - row.created_at) * WARNED_SHARE);
+      const warningMs = Math.min(MAX_WARNING_MS, (row.expires_at - row.created_at) * WARNING_FRACTION);
       return { ...row, warnAt: row.expires_at - warningMs };
     })
     .filter(({ warnAt }) => warnAt <= now)
     .sort((a, b) => b.warnAt - a.warnAt);
   if (!ending[0]) return [];
-  const examples = (await withEmails(db, ending.slice(0, EXAMPLES_SHOWN))).map(
-    (row) => `${describe(row)}, ends on ${formatMinute(row.expires_at)}`,
+  const examples = (await withEmails(db, ending.slice(0, MAX_ALERT_EXAMPLES))).map(
+    (row) => `${describe(row)}, ends on ${formatDateTime(row.expires_at)}`,
   );
   return [
     {
       kind: "override_ending",
       grewAt: ending[0].warnAt,
-      title: `${counted(ending.length, "override")} will end soon`,
-      lines: bullets(examples, ending.length),
+      title: `${formatCount(ending.length, "override")} will end soon`,
+      lines: formatBulletList(examples, ending.length),
       path: "/overrides?view=expiring",
     },
   ];
 };
 
-export const waitingApprovals: Lookout = async ({ db: { read: db }, clock }) => {
+export const detectWaitingApprovals: AlertRule = async ({ db: { read: db }, clock }) => {
   const now = clock.now();
-  const { data: newest } = await pageOfRequests(db, "waiting", now, { limit: EXAMPLES_SHOWN });
+  const { data: newest } = await listApprovalRequests(db, "waiting", now, { limit: MAX_ALERT_EXAMPLES });
   if (!newest[0]) return [];
-  const count = await countWaiting(db, now);
+  const count = await countWaitingApprovals(db, now);
   const examples = newest.map(
     (row) =>
-      `${describe(row)} until ${formatMinute(row.expiresAt)}, asked for by ${row.actor}: ${row.reason}`,
+      `${describe(row)} until ${formatDateTime(row.expiresAt)}, asked for by ${row.actor}: ${row.reason}`,
   );
   return [
     {
       kind: "approval_waiting",
       grewAt: newest[0].askedAt,
-      title: `${counted(count, "override")} ${count === 1 ? "awaits" : "await"} approval`,
-      lines: bullets(examples, count),
+      title: `${formatCount(count, "override")} ${count === 1 ? "awaits" : "await"} approval`,
+      lines: formatBulletList(examples, count),
       path: "/approvals",
     },
   ];

@@ -1,24 +1,27 @@
-import { heldCatalog } from "~/platform/install/catalogs";
-import { counted } from "~/model/text";
-import { listRuns, type Run } from "~/reconcile/runs/runs";
-import { formatMinute } from "~/platform/format";
-import { runHealth } from "~/views/health";
-import { heldRun } from "~/views/held";
+import { formatCount } from "~/model/text";
+import { formatDateTime } from "~/platform/format";
+import { findHeldCatalog } from "~/platform/install/catalogs";
 import { runPath } from "~/platform/paths";
-import { heldAutoFixes } from "~/reconcile/fix/auto-fix";
-import type { Lookout, Trouble } from "~/reports/alerts/rule";
+import { listHeldAutoFixes } from "~/reconcile/fix/auto-fix";
+import { loadRunHealth } from "~/reconcile/runs/health";
+import { findHeldRun } from "~/reconcile/runs/list";
+import { listRuns, type Run } from "~/reconcile/runs/runs";
+import type { AlertIncident, AlertRule } from "../rule";
 
-/** An hour's worth. One catch-up that fails is made up for by the next. */
+/** One hour of catch-ups. A single failed catch-up is covered by the next. */
 const FAILED_CATCH_UPS = 4;
 
-export const failedRuns: Lookout = async (services) => {
-  const { state, last, nextAt, running } = await runHealth(services);
-  if (last && state === "failed") return [failure("A run failed, so some drift may be unseen", last)];
+export const detectFailedRuns: AlertRule = async (services) => {
+  const { state, last, nextAt, running } = await loadRunHealth(services);
+  if (last && state === "failed")
+    return [toFailedRunIncident("A run failed, so some drift may be unseen", last)];
 
   const filter: Parameters<typeof listRuns>[1] = { kinds: ["full", "catch_up"], finished: true };
   const { data: recent } = await listRuns(services.db.read, filter, { limit: FAILED_CATCH_UPS });
   if (recent[0] && recent.filter((run) => run.state === "failed").length === FAILED_CATCH_UPS)
-    return [failure("Catch-ups keep failing, so lost webhooks are not being recovered", recent[0])];
+    return [
+      toFailedRunIncident("Catch-ups keep failing, so lost webhooks are not being recovered", recent[0]),
+    ];
 
   if (state !== "stale" || nextAt === null) return [];
   const why = running ? "One has begun, and has not finished." : "None has begun.";
@@ -26,27 +29,27 @@ export const failedRuns: Lookout = async (services) => {
     {
       kind: "run_overdue",
       title: "A run is overdue, so some drift may be unseen",
-      lines: [`It was due on ${formatMinute(nextAt)}. ${why}`],
+      lines: [`It was due on ${formatDateTime(nextAt)}. ${why}`],
       path: "/runs",
     },
   ];
 };
 
-function failure(title: string, { id, error }: Run): Trouble {
+function toFailedRunIncident(title: string, { id, error }: Run): AlertIncident {
   return { kind: "run_failed", title, lines: error ? [error] : [], path: runPath(id) };
 }
 
-export const heldChanges: Lookout = async ({ db: { read: db }, config }) => {
-  const run = await heldRun(db);
-  const accounts = (run?.report.changes.held ?? 0) || (await heldAutoFixes(db, config.app)).length;
+export const detectHeldChanges: AlertRule = async ({ db: { read: db }, config }) => {
+  const run = await findHeldRun(db);
+  const accounts = (run?.report.changes.held ?? 0) || (await listHeldAutoFixes(db, config.app)).length;
   const titles = {
     run:
       (run || accounts > 0) &&
-      `The brake held a run that would take access from ${counted(accounts, "account")}`,
-    catalog: (await heldCatalog(db)) && "The brake held a changed catalog that would take access away",
+      `The brake held a run that would take access from ${formatCount(accounts, "account")}`,
+    catalog: (await findHeldCatalog(db)) && "The brake held a changed catalog that would take access away",
   };
   const lines = ["Nobody loses access until an admin reviews it and releases it."];
-  return Object.entries(titles).flatMap(([about, title]): Trouble[] =>
+  return Object.entries(titles).flatMap(([about, title]): AlertIncident[] =>
     title ? [{ kind: "run_held", about, title, lines, path: "/held" }] : [],
   );
 };

@@ -1,0 +1,83 @@
+import { type Billing, buildBilling } from "~/model/billing";
+import { distinct, groupBy } from "~/model/collections";
+import { discountsIn, type Fact, pricesIn } from "~/model/facts";
+import { inChunks } from "~db/batches";
+import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
+import { factKey } from "./rows";
+import { loadFactRows, type PendingFacts, withPendingFacts } from "./store";
+
+/** Loads the facts of many payers at once, and builds the `Billing` for any group of them. */
+export class BillingLoader {
+  #byPayer = new Map<string, { facts: Fact[] } & Pick<Billing, "appClaims" | "wrongLinks">>();
+  #shared = new Map<string, Fact>();
+
+  constructor(
+    private readonly db: Sql,
+    private readonly pending: PendingFacts = new Map(),
+  ) {}
+
+  async load(payers: string[]): Promise<void> {
+    const { db, pending } = this;
+    const wanted = payers.filter((payer) => !this.#byPayer.has(payer));
+    const stored = await inChunks(wanted, (chunk) =>
+      db.selectFrom("facts").select(["id", "kind", "payer", "body"]).where("payer", "in", chunk).execute(),
+    );
+    const claims = await inChunks(wanted, (chunk) =>
+      db
+        .selectFrom("app_rows")
+        .select(["customer as payer", "account_id as account"])
+        .where("customer", "in", chunk)
+        .$narrowType<{ payer: string }>()
+        .execute(),
+    );
+    const wrongLinks = await inChunks(wanted, (chunk) =>
+      db
+        .selectFrom("wrong_links")
+        .select(["payer", "account_id as account"])
+        .where("payer", "in", chunk)
+        .execute(),
+    );
+
+    const rowsOf = groupByPayer(withPendingFacts(stored, "payer", wanted, pending));
+    const claimsOf = groupByPayer(claims);
+    const wrongLinksOf = groupByPayer(wrongLinks);
+    const referenced = wanted.flatMap((payer) => {
+      const facts = rowsOf(payer).map(({ body }) => fromJson(body));
+      this.#byPayer.set(payer, { facts, appClaims: claimsOf(payer), wrongLinks: wrongLinksOf(payer) });
+      return sharedKeysIn(facts);
+    });
+
+    const missing = referenced.filter((key) => !this.#shared.has(factKey(key))).map(({ id }) => id);
+    for (const [key, row] of await loadFactRows(db, missing, pending))
+      this.#shared.set(key, fromJson(row.body));
+  }
+
+  of(payers: string[]): Billing {
+    const loaded = payers.flatMap((payer) => this.#byPayer.get(payer) ?? []);
+    const own = loaded.flatMap(({ facts }) => facts);
+    return buildBilling(
+      [...own, ...distinct(sharedKeysIn(own).map((key) => this.#shared.get(factKey(key))))],
+      loaded.flatMap(({ appClaims }) => appClaims),
+      loaded.flatMap(({ wrongLinks }) => wrongLinks),
+    );
+  }
+}
+
+export async function loadBilling(db: Sql, payers: string[]): Promise<Billing> {
+  const loader = new BillingLoader(db);
+  await loader.load(payers);
+  return loader.of(payers);
+}
+
+function groupByPayer<Row extends { payer: string | null }>(rows: Row[]): (payer: string) => Row[] {
+  const groups = groupBy(rows, ({ payer }) => payer);
+  return (payer) => groups.get(payer) ?? [];
+}
+
+function sharedKeysIn(facts: Fact[]): Pick<Fact, "kind" | "id">[] {
+  return [
+    ...distinct(facts.flatMap(pricesIn)).map((id) => ({ kind: "price" as const, id })),
+    ...distinct(facts.flatMap(discountsIn)).map((id) => ({ kind: "discount" as const, id })),
+  ];
+}

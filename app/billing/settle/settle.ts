@@ -1,0 +1,98 @@
+// Settling has three steps: `loadSettleState` reads, `planSettle` decides, and `commitSettle` writes.
+
+import { type LedgerPosting, postToLedger } from "~/billing/credits/ledger";
+import { commitTransfers } from "~/billing/credits/transfers";
+import { commitFindings } from "~/billing/findings/review";
+import { commitLinks } from "~/billing/links/changes";
+import { endExpiredOverride } from "~/billing/overrides/events";
+import type { Cause } from "~/model/cause";
+import type { SettleResult } from "~/model/decision";
+import { accessAt } from "~/model/entitlement";
+import { enqueue } from "~/platform/jobs/queue";
+import { entitlementChanged } from "~/platform/outbox/payloads";
+import { publishEvents } from "~/platform/outbox/publish";
+import type { Sql } from "~db/database";
+import { insertAll, upsertAll } from "~db/insert";
+import { toJson } from "~db/json";
+import type { AccountPlan } from "./follow-ups";
+import { loadSettleState, type SettleContext, type SettleRequest } from "./load";
+import { isPaying, planSettle, type SettlePlan } from "./plan";
+
+/** Links each target whose facts identify an account, evaluates the model, and stores what changed. */
+export async function settle(
+  tx: Sql,
+  context: SettleContext,
+  requests: SettleRequest[],
+): Promise<SettleResult[]> {
+  const plan = planSettle(await loadSettleState(tx, context, requests), context);
+  await commitSettle(tx, plan, context.now);
+  return plan.results;
+}
+
+export async function settleAccount(
+  tx: Sql,
+  context: SettleContext,
+  account: string,
+  cause: Cause,
+): Promise<SettleResult> {
+  const [settled] = await settle(tx, context, [{ target: { account }, cause }]);
+  if (!settled) throw new Error(`There is no account ${account} to settle`);
+  return settled;
+}
+
+/** The only writer of entitlements. The plan's state must have been loaded in the same transaction. */
+export async function commitSettle(tx: Sql, plan: SettlePlan, now: number): Promise<void> {
+  // A new account has no row to lock. If another write creates it meanwhile, both insert its first version,
+  // and the database reruns the loser.
+  await commitLinks(tx, plan.links, now);
+  await commitTransfers(tx, plan.transfers, now);
+  await writeEntitlements(tx, plan.accounts, now);
+  await postToLedger(tx, plan.accounts.flatMap(toLedgerPosting), now);
+  for (const { subject, expiredOverrides } of plan.accounts)
+    for (const override of expiredOverrides) await endExpiredOverride(tx, subject.account, override, now);
+  await commitFindings(tx, plan.findings, now);
+  await enqueue(tx, plan.jobs);
+}
+
+async function writeEntitlements(tx: Sql, accounts: AccountPlan[], now: number): Promise<void> {
+  const changes = accounts.flatMap(({ subject: { stored }, result }) => {
+    const { account, version, cause, after, entitlements, credits } = result;
+    if (account === null || version === null) return [];
+    const shared = { account_id: account, version, standing: toJson(entitlements.after) };
+    const paying = Number(isPaying(entitlements.after));
+    const before = stored ? toJson(accessAt(stored.standing, stored.updatedAt)) : null;
+    const inGrace = Number(after.status === "grace");
+    return {
+      current: { ...shared, plan: after.plan, status: after.status, paying, updated_at: now },
+      history: { ...shared, at: now, cause: toJson(cause), before, after: toJson(after), in_grace: inGrace },
+      event: { account, version, access: after, credits: credits.balance },
+    };
+  });
+
+  await upsertAll(
+    tx,
+    "entitlements",
+    changes.map(({ current }) => current),
+    {
+      key: ["account_id"],
+      set: ["version", "standing", "plan", "status", "paying", "updated_at"],
+    },
+  );
+  await insertAll(
+    tx,
+    "entitlement_changes",
+    changes.map(({ history }) => history),
+  );
+  await publishEvents(
+    tx,
+    now,
+    changes.map(({ event }) => event),
+    (event) => entitlementChanged(event, now),
+  );
+}
+
+function toLedgerPosting({ subject: { account, lots }, decision: { moves } }: AccountPlan): LedgerPosting[] {
+  if (account === null) return [];
+  const entries = moves.map(({ kind, amount, earning: { key, note } }) => ({ kind, amount, key, note }));
+  return [{ account, held: lots, changed: moves.map(({ lot }) => lot), entries }];
+}

@@ -1,0 +1,106 @@
+import { z } from "zod";
+import { alertsConfigSchema, dunningConfigSchema, mailConfigSchema } from "./alerts";
+import { sourcesConfigSchema } from "./sources";
+import {
+  coerceScalar,
+  configBoolean,
+  configCount,
+  configEnum,
+  configSchedule,
+  configSection,
+  configString,
+  configStringList,
+  configTimeZone,
+  configUrl,
+  numberBetween,
+} from "./values";
+
+const MAX_DAYS = 36_500;
+
+const key = z.string().regex(/^[\p{L}\p{N}][\p{L}\p{N} _.:-]{0,63}$/u);
+const recordOf = <Value extends z.ZodType>(value: Value) => z.record(key, value, "must be a set of names");
+
+const allowance = z.preprocess(
+  coerceScalar,
+  z.union([z.boolean(), configCount], "must be true, false or a limit that is a whole number"),
+);
+
+const plan = configSection({
+  name: configString.optional(),
+  default: configBoolean.default(false),
+  addon: configBoolean.default(false),
+  prices: configStringList.default([]),
+  days: z.preprocess(coerceScalar, numberBetween(0.01, MAX_DAYS)).optional(),
+  features: recordOf(allowance).default({}),
+  credits: configSection({ once: configCount.default(0), perMonth: configCount.default(0) }).prefault({}),
+  keepWhileCredits: configBoolean.default(false),
+});
+
+const keepOrRevoke = configEnum("keep", "revoke");
+const dateError = "must be a date such as 2026-01-01";
+
+const policy = configSection({
+  graceDays: z.preprocess(coerceScalar, numberBetween(0, 365)).default(3),
+  graceFeatures: z
+    .union([configEnum("all"), configStringList], "must be all, or a list of features")
+    .default("all"),
+  onRefund: keepOrRevoke.default("keep"),
+  onDispute: keepOrRevoke.default("revoke"),
+  onPausedCollection: keepOrRevoke.default("keep"),
+  creditsSince: z
+    .union([z.iso.date(dateError), z.iso.datetime({ offset: true, error: dateError })], dateError)
+    .optional(),
+});
+
+const link = configSection({
+  metadataKeys: configStringList.default(["account_id", "accountId", "user_id", "userId"]),
+  byEmail: configBoolean.default(false),
+});
+
+const reconcile = configSection({
+  schedule: configSchedule.default("0 3 * * *"),
+  timezone: configTimeZone.default("UTC"),
+  repair: configEnum("all", "grants", "none").default("all"),
+  requestsPerSecond: z.preprocess(coerceScalar, numberBetween(0.1, 100_000)).optional(),
+});
+
+const app = configSection({
+  database: configString.optional(),
+  query: configString.optional(),
+  fix: configString.optional(),
+  planValues: z
+    .record(z.string(), configString, "must be a set of the app's words, each with a plan")
+    .default({}),
+  autoFix: configEnum("none", "grants", "all").default("none"),
+  settleSeconds: z.preprocess(coerceScalar, numberBetween(0, 86_400)).default(60),
+  relay: configSection({ url: configUrl, secret: configString }).optional(),
+});
+
+const overrides = configSection({
+  approvalOverDays: z.preprocess(coerceScalar, numberBetween(0, MAX_DAYS)).optional(),
+});
+
+/** The minimum is four days because Stripe and the relay both retry a webhook for three. */
+const retentionDays = z.preprocess(coerceScalar, numberBetween(4, MAX_DAYS));
+const retention = configSection({
+  payloadDays: retentionDays.default(90),
+  logDays: retentionDays.default(400),
+});
+
+export const configSchema = configSection({
+  plans: recordOf(plan).refine((plans) => Object.keys(plans).length > 0, "must list at least one plan"),
+  ignorePrices: configStringList.default([]),
+  policy: policy.prefault({}),
+  link: link.prefault({}),
+  reconcile: reconcile.prefault({}),
+  app: app.prefault({}),
+  overrides: overrides.prefault({}),
+  sources: sourcesConfigSchema.default({}),
+  retention: retention.prefault({}),
+  outbound: configSection({ allowPrivateAddresses: configBoolean.default(false) }).prefault({}),
+  mail: mailConfigSchema.optional(),
+  alerts: alertsConfigSchema.prefault({}),
+  dunning: dunningConfigSchema.prefault({}),
+});
+
+export type ConfigFile = z.infer<typeof configSchema>;

@@ -1,0 +1,30 @@
+import type { Logger } from "pino";
+import type { Catalog } from "~/model/catalog";
+import type { SettleResult } from "~/model/decision";
+import type { Problem } from "~/model/findings";
+import type { Clock } from "~/model/time";
+import type { Config } from "~/platform/config/config";
+import type { Settings } from "~/platform/config/settings";
+import type { CatalogReader } from "~/platform/install/catalogs";
+import type { StripeClient } from "~/stripe/client";
+import type { Database, Sql } from "~db/database";
+
+/** The dependencies of every operation. They are passed in, so tests and the demo can supply their own. */
+export type Services = {
+  db: Database;
+  clock: Clock;
+  log: Logger;
+  stripe: StripeClient;
+  settings: Settings;
+  /** The config file as this process read it. Access follows `catalog`, which can lag behind the file. */
+  config: Config;
+  /** Reads the active catalog. */
+  catalog: CatalogReader;
+  /** Names the cause of a repair. Billing records repairs, but may not import the diagnosis. */
+  explainDrift(
+    db: Sql,
+    settings: Settings,
+    at: { catalog: Catalog; now: number },
+    settled: SettleResult,
+  ): Promise<Problem | null>;
+};

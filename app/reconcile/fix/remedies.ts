@@ -1,0 +1,125 @@
+// What the fix does for each kind of finding. A remedy never closes a finding. It settles or rechecks, which
+// closes the finding only if the problem is gone.
+
+import { reviewSession } from "~/billing/enforcement/sessions";
+import type { Finding } from "~/billing/findings/findings";
+import { resync } from "~/billing/sync/resync";
+import type { FindingKind } from "~/model/findings";
+import type { Services } from "~/platform/services";
+import { loadWatchedApp } from "~/reconcile/watched-app/database";
+import { recheckAppRows } from "~/reconcile/watched-app/recheck";
+import { isStripeFailure } from "~/stripe/failure";
+import { replayUnappliedEvents } from "~/webhooks/inbound/replay";
+import { type AppWriteRequest, writePlanToApp } from "./write-to-app";
+
+/** What to record if the finding is still open afterwards. A relay records its own state. */
+type RemedyResult = { state: "waiting" | "no_effect"; note: string } | { state: "relayed" };
+
+type FixCause = { kind: "fix"; ref: string; actor: string };
+type Remedy = (services: Services, finding: Finding, cause: FixCause) => Promise<RemedyResult>;
+
+export const REMEDIES: Record<FindingKind, Remedy> = {
+  locked_out: correctAccess,
+  unpaid_access: correctAccess,
+  wrong_plan: correctAccess,
+  unlinked_payer: correctAccess,
+  unknown_price: recheckBilling,
+  link_conflict: recheckBilling,
+  double_billed: recheckBilling,
+  refunded_active: recheckBilling,
+  not_collecting: recheckBilling,
+  credit_gap: recheckBilling,
+  stale_session: endSession,
+};
+
+function correctAccess(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {
+  return (finding.evidence.inApp ? correctAppRow : correctEntitlement)(services, finding, cause);
+}
+
+/** Rereads Stripe, and then writes the account's plan to the app too. */
+async function correctEntitlement(
+  services: Services,
+  finding: Finding,
+  cause: FixCause,
+): Promise<RemedyResult> {
+  const account = await resyncAndReplay(services, finding, cause);
+  const app = await loadWatchedApp(services);
+  if (app && account) {
+    await writePlanToApp(services, app, {
+      account,
+      cause,
+      stripeIsFresh: true,
+      ...revocationLimits(finding),
+    });
+    await recheckAppRows(services, app, [{ account }], cause);
+  }
+  return stillOpen(finding);
+}
+
+async function correctAppRow(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {
+  const { account, stripeIsFresh } = await resync(services, finding, cause).then(
+    (account) => ({ account, stripeIsFresh: true }),
+    (error) => {
+      // A Stripe outage must not keep a known payer locked out of the app.
+      if (!finding.evidence.stuck || !isStripeFailure(error)) throw error;
+      return { account: finding.account, stripeIsFresh: false };
+    },
+  );
+  const app = await loadWatchedApp(services);
+  if (!app || !account) return stillOpen(finding);
+  const result = await writePlanToApp(services, app, {
+    account,
+    cause,
+    stripeIsFresh,
+    ...revocationLimits(finding),
+  });
+  return result.state === "right" ? stillOpen(finding) : result;
+}
+
+/** For problems that a person corrects in Stripe or in the config. It writes nothing to the app. */
+async function recheckBilling(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {
+  const account = await resyncAndReplay(services, finding, cause);
+  const app = await loadWatchedApp(services);
+  if (app && account) await recheckAppRows(services, app, [{ account }], cause);
+  return stillOpen(finding);
+}
+
+const SESSION_NOTES = {
+  written:
+    "app.fix was run, which should end the session. This closes once the app reports a current version.",
+  byHand:
+    "PaidUp cannot end a session without app.fix. Ask the customer to sign out and in again: this closes once the app reports a current version.",
+};
+
+/** Only the app can confirm that a session has ended, so the finding waits for the app's next report. */
+async function endSession(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {
+  const { account } = finding;
+  if (account === null) return stillOpen(finding);
+  const app = await loadWatchedApp(services);
+  const request = { account, cause, stripeIsFresh: false, mayRevoke: "nothing", evenIfRight: true } as const;
+  const result = app?.fix ? await writePlanToApp(services, app, request) : null;
+  await services.db.write((tx) => reviewSession(tx, services, account, cause));
+  if (result?.state === "no_effect") return result;
+  return { state: "waiting", note: result ? SESSION_NOTES.written : SESSION_NOTES.byHand };
+}
+
+/** Returns the finding's account, which the reread may have linked. */
+async function resyncAndReplay(
+  services: Services,
+  finding: Finding,
+  cause: FixCause,
+): Promise<string | null> {
+  const account = await resync(services, finding, cause);
+  const { events = [] } = finding.evidence;
+  await services.db.write((tx) => replayUnappliedEvents(tx, events, cause.actor, services.clock.now()));
+  return account;
+}
+
+/** Rereading Stripe can turn a grant into a revocation, which nobody requested. */
+function revocationLimits({ evidence }: Finding): Pick<AppWriteRequest, "mayRevoke" | "warnedOf"> {
+  return { mayRevoke: evidence.stuck ? "nothing" : "anything", warnedOf: evidence.possiblySame };
+}
+
+function stillOpen({ evidence: { why = "" } }: Finding): RemedyResult {
+  return { state: "no_effect", note: `Stripe was read again, and this is still so. ${why}`.trim() };
+}

@@ -1,0 +1,220 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { BillingLoader } from "~/billing/facts/billing-loader";
+import { listKnownPrices } from "~/billing/facts/store";
+import { detectAppDrift } from "~/model/app-comparison";
+import { type Billing, emailOf } from "~/model/billing";
+import type { Catalog } from "~/model/catalog";
+import { compareText, distinct, groupBy } from "~/model/collections";
+import { monthlyPaidForAccess } from "~/model/drift";
+import { computeEntitlement, type Override } from "~/model/entitle";
+import { accessAt } from "~/model/entitlement";
+import type { Price } from "~/model/facts";
+import type { Problem } from "~/model/findings";
+import { emailKey } from "~/model/links";
+import { detectProblems } from "~/model/problems";
+import { AppError } from "~/platform/errors";
+import { chunks } from "~db/batches";
+import type { Sql } from "~db/database";
+import { createPayerMatcher, type MatchedBy, type PayerMatch } from "./match";
+import type { UserRow } from "./user-row";
+
+export type ScanFinding = Problem & { row: number | null; matchedBy: MatchedBy | null };
+
+/** The data that a PaidUp install has in addition to Stripe's. A standalone scan has none of it. */
+export type StoredScanData = {
+  links: Map<string, string>;
+  overrides: Map<string, Override[]>;
+  credits: Map<string, number>;
+};
+
+export type ScanContext = {
+  catalog: Catalog;
+  /** Holds Stripe's facts: the install's own database, or a temporary one. */
+  facts: Sql;
+  now: number;
+  stored?: StoredScanData;
+  /**
+   * Plans that can explain a paid row, but that a row is never required to have. Without a config, a one-time
+   * product could be a credit pack or merchandise.
+   */
+  optionalPlans?: Catalog;
+};
+
+export type ScanComparison = { findings: ScanFinding[]; matched: Record<MatchedBy | "none", number> };
+
+/** If an export has this many customer ids and Stripe has none of them, the API key is probably wrong. */
+const MIN_IDS_TO_SUSPECT_KEY = 5;
+const MATCH_PRIORITY: MatchedBy[] = ["customer_id", "account_id", "email"];
+
+export async function compareUserRows(rows: UserRow[], context: ScanContext): Promise<ScanComparison> {
+  const { catalog, facts, stored } = context;
+  const payers = await listPayers(facts);
+  const customers = rows.flatMap((row) => row.customers);
+  if (customers.length >= MIN_IDS_TO_SUSPECT_KEY && !customers.some((customer) => payers.has(customer))) {
+    throw new AppError(
+      "invalid",
+      `None of the ${customers.length} Stripe customers in the export exists for this key. Is it for the other mode, or another Stripe account?`,
+    );
+  }
+
+  const matchPayer = createPayerMatcher(rows, catalog, stored?.links);
+  const matches: PayerMatch[] = [];
+  const contested = new Set<UserRow>();
+  const unmatched: ScanFinding[] = [];
+  const conflicts: ScanFinding[] = [];
+  await forEachWithBilling(
+    facts,
+    [...payers],
+    (payer) => [payer],
+    (payer, billing) => {
+      const found = matchPayer(payer, billing);
+      if (!found) return unmatched.push(...unmatchedProblems(payer, billing, context));
+      matches.push(found.match);
+      if (found.rivals.length === 0) return;
+      for (const row of [found.match.row, ...found.rivals]) contested.add(row);
+      conflicts.push(linkConflictProblem(found.match, found.rivals, billing, context));
+    },
+  );
+
+  const byRow = groupBy(matches, ({ row }) => row);
+  const payersOf = (row: UserRow) => byRow.get(row)?.map(({ payer }) => payer) ?? [];
+  const unmatchedByEmail = groupBy(unmatched, ({ email }) => emailKey(email));
+  // Sorted, so that a tie between two prices of a plan is decided the same way in every database.
+  const prices = (await listKnownPrices(facts)).sort((a, b) => compareText(a.id, b.id));
+  const findings = [...unmatched, ...conflicts];
+  const matched = { customer_id: 0, account_id: 0, email: 0, none: 0 };
+  await forEachWithBilling(facts, rows, payersOf, (row, billing) => {
+    const rowMatches = byRow.get(row) ?? [];
+    matched[bestMatchedBy(rowMatches) ?? "none"] += 1;
+    const sameEmail = row.email ? (unmatchedByEmail.get(emailKey(row.email)) ?? []) : [];
+    findings.push(
+      ...rowProblems(row, rowMatches, { billing, prices, contested: contested.has(row), sameEmail }, context),
+    );
+  });
+  return { findings, matched };
+}
+
+async function listPayers(db: Sql): Promise<Set<string>> {
+  const query = db.selectFrom("facts").select("payer").distinct().where("payer", "is not", null);
+  return new Set(distinct((await query.orderBy("payer").execute()).map(({ payer }) => payer)));
+}
+
+/** Loads a batch at a time, so that memory use does not grow with the Stripe account. */
+async function forEachWithBilling<Item>(
+  db: Sql,
+  items: Item[],
+  payersOf: (item: Item) => string[],
+  visit: (item: Item, billing: Billing) => void,
+): Promise<void> {
+  for (const batch of chunks(items)) {
+    const loader = new BillingLoader(db);
+    await loader.load(batch.flatMap(payersOf));
+    // Only the scanned rows speak for the app, so what an install has stored about it is left out.
+    for (const item of batch) visit(item, { ...loader.of(payersOf(item)), appClaims: [], wrongLinks: [] });
+    await nextTurn();
+  }
+}
+
+const bestMatchedBy = (matches: PayerMatch[]) =>
+  MATCH_PRIORITY.find((by) => matches.some((match) => match.by === by)) ?? null;
+const nameOf = (row: UserRow) => row.id ?? row.email ?? row.customers[0] ?? "";
+
+function accessOf(billing: Billing, catalog: Catalog, now: number, overrides: Override[] = [], credits = 0) {
+  return accessAt(
+    computeEntitlement({ billing, overrides, credits, resourcesUntil: null }, catalog, now),
+    now,
+  );
+}
+
+function rowProblems(
+  row: UserRow,
+  matches: PayerMatch[],
+  {
+    billing,
+    prices,
+    contested,
+    sameEmail,
+  }: { billing: Billing; prices: Price[]; contested: boolean; sameEmail: ScanFinding[] },
+  { catalog, now, stored, optionalPlans }: ScanContext,
+): ScanFinding[] {
+  const payers = matches.map(({ payer }) => payer);
+  const account = nameOf(row);
+  const credits = stored?.credits.get(account);
+  const expected = accessOf(billing, catalog, now, stored?.overrides.get(account), credits);
+  const accessWithoutOverrides = accessOf(billing, optionalPlans ?? catalog, now, [], credits);
+  // Link conflicts are detected between rows in `compareUserRows`. Here, any metadata that names another id
+  // would look like a conflict.
+  const problems = detectProblems({ account, payers, billing, access: expected }, catalog, now).filter(
+    ({ kind }) => kind !== "link_conflict",
+  );
+
+  const matchedByEmail = matches.filter(({ by }) => by === "email").map(({ payer }) => payer);
+  const drift = detectAppDrift(
+    { account, row, payers, matchedByEmail, billing, expected, paidFor: accessWithoutOverrides },
+    catalog,
+    prices,
+    now,
+  );
+  const unclear = contested || problems.some(({ kind }) => kind === "unknown_price");
+  if (drift && !row.overdue && (drift.evidence.stuck || !unclear)) {
+    const possiblySame = drift.evidence.stuck ? [] : sameEmail.flatMap(({ payer }) => payer ?? []);
+    problems.push({
+      ...drift,
+      payer: drift.payer ?? row.customers[0] ?? null,
+      evidence: { ...drift.evidence, possiblySame },
+    });
+  }
+  return problems.map((problem) => ({
+    ...problem,
+    account: row.id,
+    email: row.email ?? problem.email,
+    actual: row.plan,
+    row: row.number,
+    matchedBy: matches.find(({ payer }) => payer === problem.payer)?.by ?? bestMatchedBy(matches),
+  }));
+}
+
+function unmatchedProblems(payer: string, billing: Billing, { catalog, now }: ScanContext): ScanFinding[] {
+  return detectProblems(
+    { account: null, payers: [payer], billing, access: accessOf(billing, catalog, now) },
+    catalog,
+    now,
+  ).map((problem) => ({
+    ...problem,
+    message: problem.message.replace(
+      "no account is linked to this payer",
+      "no one row has this payer's id or email",
+    ),
+    evidence: {
+      ...problem.evidence,
+      why: problem.kind === "unlinked_payer" ? undefined : problem.evidence.why,
+    },
+    row: null,
+    matchedBy: null,
+  }));
+}
+
+function linkConflictProblem(
+  { payer, row, by }: PayerMatch,
+  rivals: UserRow[],
+  billing: Billing,
+  { catalog, now }: ScanContext,
+): ScanFinding {
+  const claimants = [row, ...rivals].map(nameOf);
+  return {
+    key: `link_conflict:${payer}`,
+    kind: "link_conflict",
+    cause: "unknown",
+    account: row.id,
+    payer,
+    email: row.email ?? emailOf(billing, payer),
+    expected: null,
+    actual: row.plan,
+    monthly: monthlyPaidForAccess(billing, catalog, accessOf(billing, catalog, now), now),
+    since: now,
+    message: `Several users claim this one Stripe customer: ${claimants.slice(0, 5).join(", ")}.`,
+    evidence: { claimants },
+    row: row.number,
+    matchedBy: by,
+  };
+}

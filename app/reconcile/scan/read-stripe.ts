@@ -1,0 +1,59 @@
+import { listKnownPrices, listOrphanFacts, storeObservedFacts } from "~/billing/facts/store";
+import { isPaymentReversal } from "~/billing/sync/follow-up-reads";
+import type { Catalog } from "~/model/catalog";
+import type { ObservedFact } from "~/model/ordering";
+import { oldestRelevantPaymentTime } from "~/model/payment-history";
+import type { StripeClient } from "~/stripe/client";
+import { nullOnFailure } from "~/stripe/failure";
+import { fetchPayer } from "~/stripe/payer";
+import { type ListConsumer, readStripeLists } from "~/stripe/read-lists";
+import { tracePayment } from "~/stripe/trace";
+import type { TemporaryDatabase } from "~db/sqlite/temporary";
+
+/**
+ * Customers on test clocks are missing from lists and must be fetched by id. More missing customers than this
+ * suggests a wrong key or mode instead.
+ */
+const MAX_FETCHED_BY_ID = 100;
+
+export type StripeScanOptions = {
+  catalog: Catalog;
+  now: number;
+  /** Customers to fetch by id if no list includes them. */
+  expected: string[];
+  onProgress?(progress: ListConsumer["progress"]): void;
+};
+
+/** Stores what a first run would read in `db`. Returns a warning for anything that could not be read. */
+export async function readStripeForScan(
+  stripe: StripeClient,
+  db: TemporaryDatabase,
+  { catalog, now, expected, onProgress }: StripeScanOptions,
+): Promise<string[]> {
+  const warnings = new Set<string>();
+  const progress = {};
+  const store = (observations: ObservedFact[]) => db.write((tx) => storeObservedFacts(tx, observations));
+  // A scan has no credit balances, so it skips the old payments that matter only for credits.
+  const withoutCredits = { ...catalog, policy: { ...catalog.policy, creditsSince: now } };
+  await readStripeLists(stripe, {
+    progress,
+    findOldest: async () => oldestRelevantPaymentTime(withoutCredits, await listKnownPrices(db.read), now),
+    storePage({ observations, unreadable }) {
+      for (const { message } of unreadable) warnings.add(message);
+      return store(observations);
+    },
+    afterPage: () => onProgress?.(progress),
+    onForbidden: (message) => warnings.add(`${message} The scan went on without them.`),
+  });
+
+  const customers = await db.read.selectFrom("facts").select("id").where("kind", "=", "customer").execute();
+  const listed = new Set(customers.map(({ id }) => id));
+  const absent = expected.filter((id) => !listed.has(id));
+  for (const id of absent.slice(0, MAX_FETCHED_BY_ID)) await store(await fetchPayer(stripe, id));
+
+  for (const { kind, payment } of (await listOrphanFacts(db.read)).filter(isPaymentReversal)) {
+    if (kind === "dispute")
+      await store((await nullOnFailure("forbidden", tracePayment(stripe, payment, now))) ?? []);
+  }
+  return [...warnings];
+}

@@ -1,0 +1,277 @@
+import { resolveTarget } from "~/billing/accounts/people";
+import { describeChange } from "~/billing/entitlements/describe";
+import { loadBilling } from "~/billing/facts/billing-loader";
+import type { FindingView } from "~/billing/findings/list";
+import { listFindingsForAccount } from "~/billing/findings/list";
+import type { OverrideView } from "~/billing/overrides/list";
+import { listAccountOverrides } from "~/billing/overrides/list";
+import { planName } from "~/model/catalog";
+import type { Cause } from "~/model/cause";
+import { groupBy } from "~/model/collections";
+import { formatMoney } from "~/model/money";
+import { formatCount, labelOf } from "~/model/text";
+import { MINUTE } from "~/model/time";
+import type { AuditEntry } from "~/platform/audit/chain";
+import { listAudit } from "~/platform/audit/trail";
+import { AppError } from "~/platform/errors";
+import type { Target } from "~/platform/jobs/types";
+import { describeSendResult } from "~/platform/outbox/messages";
+import { eventPath, messagePath, runPath } from "~/platform/paths";
+import type { Services } from "~/platform/services";
+import { setsPlan } from "~/reconcile/diagnose/app-cause";
+import type { PersonSnapshot } from "~/reconcile/diagnose/snapshot";
+import { listRefusedDeliveries, listTimelineEvents } from "~/webhooks/inbound/queries";
+import { listRelayAttempts } from "~/webhooks/relay/messages";
+import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
+import type { Page } from "~db/paging";
+import { listPaymentRows, type PaymentRow } from "./stripe-billing";
+
+const ENTRIES_PER_PAGE = 20;
+/** More than one page, so that a page can be extended to include every entry with its last timestamp. */
+const ROWS_PER_SOURCE = 200;
+
+/** Relay attempts and audit entries are not filtered by the cursor, so more of them are read. */
+const MAX_RELAY_ATTEMPTS = 500;
+const MAX_AUDIT_ENTRIES = 1200;
+const AUDITED_ACTIONS = ["app.written", "app.write_failed", "account.unlinked"];
+
+export type TimelineEntry = {
+  key: string;
+  at: number;
+  kind: "access" | "event" | "payment" | "trouble" | "resolved" | "staff" | "mail";
+  title: string;
+  detail: string | null;
+  to: string | null;
+};
+
+type TimelineInput = Pick<
+  PersonSnapshot,
+  "account" | "payers" | "billing" | "findings" | "overrides" | "catalog"
+>;
+
+/** Loads only what the timeline needs. A linked payer gets its account's timeline. */
+export async function loadTimelineOf(
+  { db: { read: db }, clock, catalog }: Services,
+  target: Target,
+  cursor?: string,
+) {
+  const { account, payers } = await resolveTarget(db, target);
+  const input = {
+    account,
+    payers,
+    billing: await loadBilling(db, payers),
+    findings: await listFindingsForAccount(db, account, payers),
+    overrides: account === null ? [] : await listAccountOverrides(db, account, clock.now()),
+    catalog: await catalog(db),
+  };
+  return loadTimeline(db, input, cursor);
+}
+
+/** Loads a page of the timeline of an account or a payer, newest first. The cursor is a timestamp. */
+export async function loadTimeline(
+  db: Sql,
+  input: TimelineInput,
+  cursor?: string,
+): Promise<Page<TimelineEntry>> {
+  if (cursor && !/^\d{1,15}$/.test(cursor)) throw new AppError("invalid", "The timeline has no such page.");
+  const before = cursor ? Number(cursor) : Number.MAX_SAFE_INTEGER;
+
+  const { account, payers, billing, findings, overrides, catalog } = input;
+  const nameOf = (plan: string) => planName(catalog, plan);
+  const audited =
+    account === null
+      ? []
+      : (await listAudit(db, { account, action: AUDITED_ACTIONS }, { limit: MAX_AUDIT_ENTRIES })).data;
+
+  // The sort is stable, so this order lists effects above their causes when they share a timestamp.
+  const entries = [
+    ...findings.flatMap(toFindingClosedEntries),
+    ...audited.filter(({ action }) => action === "app.written").map(toAppWriteEntry),
+    ...audited.filter(({ action }) => action === "app.write_failed").map(toFailedWriteEntry),
+    ...(account === null ? [] : await listMailEntries(db, account)),
+    ...(await listRelayEntries(db, payers)),
+    ...(account === null ? [] : await listChangeEntries(db, account, nameOf, before)),
+    ...findings.map(toFindingOpenedEntry),
+    ...overrides.flatMap((override) => toOverrideEntries(override, nameOf)),
+    ...listPaymentRows(billing, catalog).flatMap(toPaymentEntries),
+    ...(account === null ? [] : await listLinkEntries(db, account)),
+    ...audited.filter(({ action }) => action === "account.unlinked").map(toUnlinkEntry),
+    ...(await listEventEntries(db, payers, before)),
+    ...(await listRefusedDeliveryEntries(db, payers, before)),
+  ]
+    .filter(({ at }) => at < before)
+    .sort((a, b) => b.at - a.at);
+
+  const oldest = entries[ENTRIES_PER_PAGE - 1]?.at ?? 0;
+  const data = entries.filter(({ at }) => at >= oldest);
+  return { data, next: data.length < entries.length ? String(oldest) : null };
+}
+
+export const CHANGE_CAUSE_PHRASES: Record<Cause["kind"], string> = {
+  webhook: "after a webhook",
+  recovered: "after a missed event was recovered",
+  replay: "after a replay",
+  read: "after asking Stripe",
+  silence: "after asking Stripe, since a period ended with no news",
+  import: "in the first import",
+  sweep: "in a run",
+  fix: "by a fix",
+  override: "by an override",
+  timer: "when its time ran out",
+  link: "when a customer was linked or unlinked",
+  account: "when the app saved the account",
+  app: "when the app's database was read",
+  order: "when Stripe was asked about an order",
+  session: "when the app reported a session",
+  credits: "when its credits changed",
+  catalog: "when the plans changed",
+};
+
+function buildEntry(
+  key: string,
+  at: number,
+  kind: TimelineEntry["kind"],
+  title: string,
+  detail: string | null,
+  to: string | null = null,
+): TimelineEntry {
+  return { key, at, kind, title, detail, to };
+}
+
+async function listChangeEntries(db: Sql, account: string, nameOf: (plan: string) => string, until: number) {
+  const rows = await db
+    .selectFrom("entitlement_changes")
+    .select(["version", "at", "cause", "before", "after"])
+    .where("account_id", "=", account)
+    .where("at", "<", until)
+    .orderBy("version", "desc")
+    .limit(ROWS_PER_SOURCE)
+    .execute();
+  return rows.map(({ version, at, cause, before, after }) => {
+    const { kind, ref, run, actor } = fromJson(cause);
+    const title = describeChange(before ? fromJson(before) : null, fromJson(after), nameOf);
+    const detail = `Version ${version}, ${CHANGE_CAUSE_PHRASES[kind]}${actor ? ` (${actor})` : ""}`;
+    const to = ref?.startsWith("evt_") ? eventPath(ref) : run && runPath(run);
+    return buildEntry(`version ${version}`, at, "access", title, detail, to);
+  });
+}
+
+async function listEventEntries(db: Sql, payers: string[], until: number) {
+  const rows = await listTimelineEvents(db, payers, until, ROWS_PER_SOURCE);
+  return rows.map(({ id, type, origin, state, reason, created_at }) => {
+    const title = origin === "recovered" ? `${type} (recovered)` : type;
+    return state === "failed" || state === "dead"
+      ? buildEntry(id, created_at, "trouble", title, reason, eventPath(id))
+      : buildEntry(id, created_at, "event", title, null, eventPath(id));
+  });
+}
+
+/** One payment sends several webhooks, so those refused in one minute for one reason become one entry. */
+async function listRefusedDeliveryEntries(db: Sql, payers: string[], until: number) {
+  const rows = await listRefusedDeliveries(db, payers, Math.ceil(until / MINUTE) * MINUTE, ROWS_PER_SOURCE);
+  const bursts = groupBy(rows, ({ at, message }) => `${Math.floor(at / MINUTE)} ${message}`);
+  return [...bursts.values()].flatMap(([newest, ...rest]) => {
+    if (!newest) return [];
+    const { seq, at, type, message, event_id } = newest;
+    const title =
+      rest.length > 0 ? `${rest.length + 1} webhooks refused` : `Webhook refused: ${type ?? "unreadable"}`;
+    return buildEntry(`delivery ${seq}`, at, "trouble", title, message, event_id && eventPath(event_id));
+  });
+}
+
+/** Retries of an event that got the same status are merged into one entry, at the time of the latest attempt. */
+async function listRelayEntries(db: Sql, payers: string[]) {
+  const attempts = (await listRelayAttempts(db, payers, MAX_RELAY_ATTEMPTS)).filter(({ type }) =>
+    setsPlan(type),
+  );
+  const groups = groupBy(attempts, ({ event_id, status }) => `${event_id} ${status}`);
+  return [...groups.values()].flatMap(([last, ...earlier]) => {
+    if (!last) return [];
+    const { seq, at, type, status, failure, event_id } = last;
+    const times = earlier.length > 0 ? ` (${formatCount(earlier.length + 1, "attempt")})` : "";
+    const title = failure ? `The app did not take ${type}` : `Relayed ${type}: ${status}`;
+    const detail = failure && describeSendResult(last) + times;
+    return buildEntry(`relay ${seq}`, at, failure ? "trouble" : "event", title, detail, eventPath(event_id));
+  });
+}
+
+/** Lists the mail about failed payments, so that support can see what the customer has already been sent. */
+async function listMailEntries(db: Sql, account: string) {
+  const mails = await db
+    .selectFrom("messages")
+    .select(["id", "state", "ended_at", "created_at"])
+    .where("account_id", "=", account)
+    .where("channel", "=", "dunning")
+    .where("state", "in", ["delivered", "dead"])
+    .orderBy("seq", "desc")
+    .limit(ROWS_PER_SOURCE)
+    .execute();
+  return mails.map(({ id, state, ended_at, created_at }) => {
+    const failed = state === "dead";
+    const title = failed
+      ? "The mail about a failed payment did not get through"
+      : "Mailed about a failed payment";
+    return buildEntry(id, ended_at ?? created_at, failed ? "trouble" : "mail", title, null, messagePath(id));
+  });
+}
+
+const LINKED_BY = {
+  api: "By the app",
+  staff: "By staff",
+  order: "By an order",
+  app: "By the customer column in the app's database",
+  metadata: "By its metadata in Stripe",
+  client_reference_id: "By its Checkout's client_reference_id",
+  email: "By its email",
+};
+
+async function listLinkEntries(db: Sql, account: string) {
+  const rows = await db.selectFrom("links").selectAll().where("account_id", "=", account).execute();
+  return rows.map(({ payer, source, created_at }) =>
+    buildEntry(`link ${payer}`, created_at, "staff", `Linked to ${payer}`, LINKED_BY[source]),
+  );
+}
+
+function toUnlinkEntry({ seq, at, actor, subject, details }: AuditEntry) {
+  const title = `${actor} unlinked ${subject}`;
+  return buildEntry(`unlink ${seq}`, Date.parse(at), "staff", title, String(details.reason));
+}
+
+function toAppWriteEntry({ seq, at, actor, details: { before, after } }: AuditEntry) {
+  const title = `Wrote to the app: ${JSON.stringify(before)} → ${JSON.stringify(after)}`;
+  return buildEntry(`write ${seq}`, Date.parse(at), "access", title, `By ${actor}`);
+}
+
+function toFailedWriteEntry({ seq, at, details: { error } }: AuditEntry) {
+  return buildEntry(`write ${seq}`, Date.parse(at), "trouble", "Could not write to the app", String(error));
+}
+
+function toPaymentEntries({ id, at, paid, money, name, status }: PaymentRow): TimelineEntry[] {
+  const detail = status === "paid" ? name : `${name}, later ${status}`;
+  return paid
+    ? [buildEntry(`paid ${id}`, at, "payment", money ? `Paid ${formatMoney(money)}` : "Paid", detail)]
+    : [];
+}
+
+function toFindingOpenedEntry({ id, openedAt, message, evidence }: FindingView): TimelineEntry {
+  return buildEntry(id, openedAt, "trouble", `Found: ${message}`, evidence.why ?? null);
+}
+
+function toFindingClosedEntries({ id, state, kind, closed }: FindingView): TimelineEntry[] {
+  if (!closed) return [];
+  const title = `${labelOf(kind)}: ${state}${closed.by ? ` by ${closed.by}` : ""}`;
+  return [
+    buildEntry(`${id} closed`, closed.at, state === "resolved" ? "resolved" : "staff", title, closed.note),
+  ];
+}
+
+function toOverrideEntries(override: OverrideView, nameOf: (plan: string) => string): TimelineEntry[] {
+  const { id, effect, plan, feature, actor, reason, revoked } = override;
+  const what = plan ? nameOf(plan) : labelOf(feature ?? "all access");
+  const title = `${actor} ${effect === "grant" ? "granted" : "blocked"} ${what}`;
+  const created = buildEntry(id, override.createdAt, "staff", title, reason);
+  if (!revoked) return [created];
+  const revocation = `${revoked.by} revoked the override`;
+  return [buildEntry(`${id} revoked`, override.endsAt, "staff", revocation, revoked.reason), created];
+}

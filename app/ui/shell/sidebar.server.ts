@@ -1,0 +1,18 @@
+import { countFindingQueue } from "~/billing/findings/list";
+import { countWaitingApprovals } from "~/billing/overrides/approval-list";
+import type { Services } from "~/platform/services";
+import { countHeldChanges } from "~/reconcile/runs/list";
+import { isSetupComplete } from "~/ui/setup/first-run.server";
+
+export type SidebarView = Awaited<ReturnType<typeof loadSidebarView>>;
+
+export async function loadSidebarView(services: Services) {
+  const { db, config } = services;
+  return {
+    started: await isSetupComplete(db.read),
+    relays: Boolean(config.app.relay),
+    stuck: await countFindingQueue(db.read, "stuck", { now: services.clock.now() }),
+    waiting: await countWaitingApprovals(db.read, services.clock.now()),
+    held: await countHeldChanges(services),
+  };
+}

@@ -1,0 +1,60 @@
+// The only module that writes the delivery log.
+
+import type { Insertable } from "kysely";
+import type { Sql } from "~db/database";
+import { insertAll } from "~db/insert";
+import type { Tables } from "~db/tables";
+import type { DeliveryOutcome } from "~db/tables/inbox";
+
+/** The limit is per source, so that a flood at one source cannot evict the evidence about another. */
+export const MAX_REFUSALS_KEPT = 5000;
+
+export type NewDelivery = Insertable<Tables["deliveries"]>;
+type DeliveredEvent = { id: string; type: string; customer?: string | null };
+
+export const deliveryEventColumns = ({ id, type, customer }: DeliveredEvent) => ({
+  event_id: id,
+  type,
+  customer,
+});
+
+export function logDeliveries(
+  tx: Sql,
+  deliveries: { event: DeliveredEvent; body: Buffer; now: number; outcome: DeliveryOutcome }[],
+  source?: string,
+): Promise<void> {
+  const rows = deliveries.map(({ event, body, now, outcome }) => ({
+    at: now,
+    source,
+    outcome,
+    bytes: body.length,
+    ...deliveryEventColumns(event),
+  }));
+  return insertAll(tx, "deliveries", rows);
+}
+
+/** Also deletes each source's oldest refusals beyond the limit. */
+export async function storeRefusals(tx: Sql, rows: NewDelivery[]): Promise<void> {
+  await insertAll(tx, "deliveries", rows);
+  for (const source of new Set(rows.map((row) => row.source ?? null))) {
+    const refused = selectDeliveriesFrom(tx, source).select("seq").where("outcome", "=", "refused");
+    const firstTooOld = refused.orderBy("seq", "desc").limit(1).offset(MAX_REFUSALS_KEPT);
+    const tooOld = refused.where("seq", "<=", firstTooOld);
+    await tx.deleteFrom("deliveries").where("seq", "in", tooOld).execute();
+  }
+}
+
+export async function setDeliveredCustomer(tx: Sql, event: string, customer: string): Promise<void> {
+  await tx.updateTable("deliveries").set({ customer }).where("event_id", "=", event).execute();
+}
+
+/** Deletes those of the oldest `limit` deliveries that came before `cutoff`, and returns how many. */
+export async function pruneDeliveries(tx: Sql, cutoff: number, limit: number): Promise<number> {
+  const oldest = tx.selectFrom("deliveries").select("seq").orderBy("seq").limit(limit);
+  const expired = tx.deleteFrom("deliveries").where("seq", "in", oldest).where("at", "<", cutoff);
+  return (await expired.returning("seq").execute()).length;
+}
+
+/** A null `source` means Stripe. */
+export const selectDeliveriesFrom = (db: Sql, source: string | null) =>
+  db.selectFrom("deliveries").where("source", source === null ? "is" : "=", source);

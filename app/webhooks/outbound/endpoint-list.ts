@@ -1,0 +1,52 @@
+import type { Services } from "~/platform/services";
+import { parseInput } from "~/platform/validation";
+import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
+import type { PageRequest } from "~db/paging";
+import { loadDestinationStats } from "./destination-stats";
+import { type EndpointRow, getEndpoint, listEndpoints } from "./endpoints";
+import type { EndpointFilter } from "./input";
+import { loadMessageLogView } from "./message-list";
+import { messageFilter, type OutboxScope } from "./message-log";
+import { activeSecretsOf } from "./secrets";
+
+export type EndpointView = Awaited<ReturnType<typeof toEndpointView>>;
+
+/** Pages get this view and never the row, which contains the secrets. */
+async function toEndpointView(db: Sql, endpoint: EndpointRow, now: number) {
+  const { id, account_id: account, url, description, version } = endpoint;
+  return {
+    ...{ id, account, url, description, version },
+    events: fromJson(endpoint.events),
+    createdAt: endpoint.created_at,
+    failingSince: endpoint.failing_since,
+    disabledAt: endpoint.disabled_at,
+    disabledWhy: endpoint.disabled_why,
+    overlapUntil: activeSecretsOf(endpoint, now)[1]?.until ?? null,
+    ...(await loadDestinationStats(db, id, now)),
+  };
+}
+
+export async function listEndpointViews(
+  db: Sql,
+  scope: OutboxScope,
+  filter: EndpointFilter,
+  page: PageRequest,
+  now: number,
+) {
+  const { data, next } = await listEndpoints(db, scope, filter, page);
+  return { data: await Promise.all(data.map((endpoint) => toEndpointView(db, endpoint, now))), next };
+}
+
+export async function loadEndpointPage(
+  { db, clock }: Services,
+  scope: OutboxScope,
+  id: string,
+  query: PageRequest,
+) {
+  const filter = { ...parseInput(messageFilter, query), destination: id };
+  return {
+    endpoint: await toEndpointView(db.read, await getEndpoint(db.read, scope, id), clock.now()),
+    log: await loadMessageLogView(db.read, scope, filter, query.cursor),
+  };
+}

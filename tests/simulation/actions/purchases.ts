@@ -1,0 +1,124 @@
+import { OFFERS } from "../catalog";
+import { billsOf, newBill, type SimBill, type SimItem, type SimPayer } from "../history";
+import { currentSecond } from "../observe";
+import { type SimActionContext, simAction } from "./context";
+import {
+  activeCustomersOf,
+  checkoutOptionsFor,
+  linksByCheckout,
+  newGuest,
+  pickOrCreateCustomer,
+} from "./payers";
+import { describeItems } from "./subscriptions";
+
+function randomItem({ random }: SimActionContext): SimItem {
+  const offer = random.chance(0.1) ? OFFERS.lifetime : random.pick([OFFERS.pass, OFFERS.pack]);
+  return { offer, quantity: offer === OFFERS.pack ? random.between(1, 3) : 1 };
+}
+
+const priceOf = ({ offer, quantity }: SimItem) => ({ price: offer.id, quantity });
+
+function openCheckout(context: SimActionContext): void {
+  const { stripe, random, logSituation } = context;
+  const payer = random.chance(0.25) ? newGuest(context) : pickOrCreateCustomer(context);
+  const item = randomItem(context);
+  const withInvoice = payer.customer !== null && random.chance(0.35);
+  const checkout = stripe.checkout.open(priceOf(item), {
+    ...checkoutOptionsFor(payer, context),
+    withInvoice,
+  });
+  payer.openSession = { checkout, item, withInvoice };
+  if (random.chance(0.8)) completeCheckout(payer, context);
+  else logSituation("leaves a Checkout open", checkout);
+}
+
+function completeCheckout(payer: SimPayer, { stripe, random, logSituation }: SimActionContext): void {
+  if (!payer.openSession) return;
+  const { checkout, item, withInvoice } = payer.openSession;
+  payer.openSession = null;
+  if (stripe.checkout.get(checkout).status === "expired") {
+    logSituation("finds the Checkout expired", checkout);
+    return;
+  }
+
+  const bankDebit = random.chance(0.25);
+  stripe.checkout.complete(checkout, { bankDebit });
+  if (linksByCheckout(payer)) payer.named = true;
+  const now = currentSecond(stripe);
+  payer.purchases.push(
+    newBill({
+      id: checkout,
+      kind: "checkout",
+      lines: [{ ...item, share: 1 }],
+      amount: item.offer.amount * item.quantity,
+      dueAt: now,
+      charged: true,
+      ...(bankDebit ? { debit: { checkout, invoiced: withInvoice } } : { state: "paid", paidAt: now }),
+    }),
+  );
+  const method = `${bankDebit ? "bank debit" : "card"}${withInvoice ? ", with an invoice" : ""}`;
+  logSituation(`buys in Checkout by ${method}`, `${checkout} ${describeItems([item])}`);
+}
+
+function buyByInvoice(context: SimActionContext): void {
+  const { stripe, random, logSituation } = context;
+  const payer = pickOrCreateCustomer(context);
+  const item = randomItem(context);
+  const daysUntilDue = random.chance(0.4) ? 14 : undefined;
+  const id = stripe.invoices.create(payer.customer, priceOf(item), { daysUntilDue });
+  payer.purchases.push(
+    newBill({ id, lines: [{ ...item, share: 1 }], dueAt: currentSecond(stripe), charged: true }),
+  );
+  logSituation("buys by invoice", `${id} ${describeItems([item])}`);
+}
+
+function finishDebit(
+  bill: SimBill,
+  { stripe, random, logSituation, guaranteeDelivery, withLostEvents }: SimActionContext,
+): void {
+  if (!bill.debit) return;
+  const { checkout, invoiced } = bill.debit;
+  bill.debit = null;
+  if (random.chance(0.25)) {
+    stripe.checkout.failDebit(checkout);
+    bill.state = "void";
+    logSituation("a bank debit fails", bill.id);
+    return;
+  }
+
+  // Only the event records when a debit cleared, so the expected payment time depends on whether PaidUp
+  // receives it.
+  const clear = () => void stripe.checkout.clearDebit(checkout);
+  const hidden = !invoiced && random.chance(0.4) && withLostEvents(clear);
+  if (!hidden) {
+    clear();
+    if (bill.kind === "checkout") guaranteeDelivery("checkout.session.async_payment_succeeded");
+  }
+  bill.state = "paid";
+  bill.paidAt = hidden ? bill.dueAt : currentSecond(stripe);
+  logSituation(hidden ? "a bank debit clears, and its events are lost" : "a bank debit clears", bill.id);
+}
+
+function resolveInvoice(bill: SimBill, { stripe, random, logSituation }: SimActionContext): void {
+  const outcome = random.pick(["paid late", "paid late", "paid outside Stripe", "voided", "written off"]);
+  if (outcome === "voided") stripe.invoices.void(bill.id);
+  else if (outcome === "written off") stripe.invoices.markUncollectible(bill.id);
+  else stripe.invoices.pay(bill.id, { outsideStripe: outcome === "paid outside Stripe" });
+  if (outcome === "paid outside Stripe") bill.charged = false;
+  logSituation(`an invoice is ${outcome}`, bill.id);
+}
+
+const isUnpaidInvoice = ({ kind, state, debit }: SimBill) =>
+  kind === "invoice" && !debit && (state === "open" || state === "uncollectible");
+
+export const PURCHASE_ACTIONS = [
+  simAction(4, (context) => [context], openCheckout),
+  simAction(1.5, (context) => [context], buyByInvoice),
+  simAction(20, ({ history }) => history.payers.filter(({ openSession }) => openSession), completeCheckout),
+  simAction(
+    20,
+    ({ history }) => billsOf(history.payers).filter(({ debit, state }) => debit && state === "open"),
+    finishDebit,
+  ),
+  simAction(7, (context) => billsOf(activeCustomersOf(context)).filter(isUnpaidInvoice), resolveInvoice),
+];

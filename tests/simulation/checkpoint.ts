@@ -1,0 +1,67 @@
+// A checkpoint stops the faults, lets PaidUp catch up, and then requires it to agree with the oracle.
+import { DAY } from "~/model/time";
+import { releaseHeldRun } from "~/reconcile/runs/runs";
+import { assertEntitlement, assertGrantedOnce, assertUnchanged, dumpResults } from "./checks";
+import { SimFailure } from "./failure";
+import { postWebhooks } from "./faults";
+import type { SimState } from "./state";
+
+/** Longer than the sum of the clock ticks in one checkpoint. */
+const QUIET_MS = 500;
+
+/** Stops the faults, delivers the guaranteed webhooks and retries the failed jobs. */
+export async function stopFaultsAndDrain(sim: SimState): Promise<void> {
+  const { harness, stripe } = sim;
+  stripe.faults.reset();
+  sim.downUntil = 0;
+  for (;;) {
+    await postWebhooks(sim, sim.network.takeDue({ includeGuaranteed: true }));
+    await harness.work();
+    const retry = await harness.services.db.read
+      .selectFrom("jobs")
+      .select("run_at")
+      .where("attempts", ">", 0)
+      .orderBy("run_at")
+      .executeTakeFirst();
+    const renewal = stripe.nextDueAt() ?? Infinity;
+    const next = retry?.run_at ?? (renewal < sim.now() + QUIET_MS ? renewal : null);
+    if (next !== null) sim.advanceTo(Math.max(next, sim.now() + 1));
+    else if (!sim.network.hasGuaranteedPending()) return;
+  }
+}
+
+async function runWithoutFaults({ harness, tally }: SimState): Promise<void> {
+  const run = await harness.reconcile();
+  tally.add("totals", "runs");
+  if (run.state === "done") return;
+  if (run.state !== "held") throw new SimFailure(`A run failed, though no fault was injected: ${run.error}`);
+  await releaseHeldRun(harness.services, run.id, "simulation");
+  await harness.work();
+  tally.add("totals", "held runs released");
+}
+
+export async function compareAllWithOracle(sim: SimState, when: string): Promise<void> {
+  for (const history of sim.histories) {
+    await assertEntitlement(sim, history, when);
+    await assertGrantedOnce(sim, history);
+    const later = sim.now() + sim.random.between(1, 40 * DAY);
+    await assertEntitlement(sim, history, "at a future time", later);
+  }
+}
+
+export async function checkAfterRun(sim: SimState): Promise<void> {
+  // With no events to catch up on, the sweep must find every change by itself.
+  if (sim.random.chance(0.7)) {
+    sim.stripe.forgetEvents();
+    sim.tally.add("faults", "runs after all events expired");
+  }
+  await runWithoutFaults(sim);
+  await compareAllWithOracle(sim, "after one run");
+}
+
+export async function checkSecondRun(sim: SimState): Promise<void> {
+  const before = await dumpResults(sim);
+  await runWithoutFaults(sim);
+  await assertUnchanged(sim, before);
+  sim.tally.add("totals", "second runs that changed nothing");
+}

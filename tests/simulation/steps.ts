@@ -1,0 +1,97 @@
+// Plans and runs the steps of one simulation, from its first day to its last check.
+import { DAY, HOUR, SECOND } from "~/model/time";
+import { simulateOverride, simulateSignUpAndLinks, simulateSpend } from "./app-actions";
+import { checkAfterRun, checkSecondRun, compareAllWithOracle, stopFaultsAndDrain } from "./checkpoint";
+import { assertAuditIntact, assertVersionsMonotonic } from "./checks";
+import { assertResumed, deliverDueWebhooks, runWithFaults, startFaults } from "./faults";
+import type { SimHistory } from "./history";
+import type { SimState } from "./state";
+
+type Step = { at: number; run(): unknown };
+
+export async function runSimSteps(sim: SimState): Promise<void> {
+  const { random, stripe } = sim;
+  // A few simulations last long enough for a yearly renewal.
+  const end = sim.now() + (random.chance(0.02) ? 400 : random.between(62, 100)) * DAY;
+  const interruptedRuns: string[] = [];
+  const steps = planSteps(sim, end, interruptedRuns);
+
+  // Deliver the `price.created` events first, so that PaidUp sees the lookup key before it moves.
+  await stopFaultsAndDrain(sim);
+  startFaults(sim);
+
+  for (const { at, run } of steps) {
+    for (let due = stripe.nextDueAt(); due !== null && due < at; due = stripe.nextDueAt()) {
+      sim.advanceTo(due);
+      if (random.chance(0.4)) await deliverDueWebhooks(sim);
+    }
+    sim.advanceTo(Math.max(at, sim.now() + 1));
+    await run();
+    await assertVersionsMonotonic(sim);
+  }
+
+  await checkpoint(sim, interruptedRuns);
+  if (sim.webhooksOnly) await checkAfterRun(sim);
+  await checkSecondRun(sim);
+  await assertVersionsMonotonic(sim);
+  await assertAuditIntact(sim);
+}
+
+function planSteps(sim: SimState, end: number, interruptedRuns: string[]): Step[] {
+  const { random, webhooksOnly } = sim;
+  const start = sim.now();
+  const atRandomTimes = (count: number, run: Step["run"]) =>
+    Array.from({ length: count }, () => ({ at: random.between(start, end), run }));
+
+  const steps = [
+    ...sim.histories.flatMap((history) =>
+      atRandomTimes(random.between(2, 7), () => simulateActivity(sim, history)).concat({
+        at: start + random.between(HOUR, 4 * DAY),
+        run: () => simulateActivity(sim, history),
+      }),
+    ),
+    ...atRandomTimes(random.between(0, 1), async () => {
+      sim.moveLookupKey();
+      // A credit grant is never revised, so PaidUp must see the move before it values an invoice.
+      await stopFaultsAndDrain(sim);
+      startFaults(sim);
+    }),
+    ...atRandomTimes(webhooksOnly ? 0 : random.between(1, 2), async () => {
+      const id = sim.now() < sim.downUntil ? null : await runWithFaults(sim);
+      if (id) interruptedRuns.push(id);
+    }),
+    ...atRandomTimes(webhooksOnly ? 5 : 2, async () => {
+      await checkpoint(sim, interruptedRuns);
+      for (const history of sim.histories) if (random.chance(0.4)) await simulateSpend(sim, history);
+      startFaults(sim);
+    }),
+    { at: end, run: () => deliverDueWebhooks(sim) },
+  ];
+  return steps.sort((a, b) => a.at - b.at);
+}
+
+/** Performs one or more actions for an account, close together in time. */
+async function simulateActivity(sim: SimState, history: SimHistory): Promise<void> {
+  const { random } = sim;
+  for (let more = true; more; ) {
+    sim.performAction(history);
+    const second = Math.floor(sim.now() / SECOND);
+    if (random.chance(0.7)) await deliverDueWebhooks(sim);
+    more = random.chance(0.35);
+    if (more) sim.tick(random.between(1, random.pick([1, 1, 3 * SECOND, HOUR])));
+    if (more && Math.floor(sim.now() / SECOND) === second)
+      sim.logSituation(history, "acts again in the same second");
+  }
+  if (sim.now() < sim.downUntil) return;
+  await simulateSignUpAndLinks(sim, history);
+  if (history.signedUp && random.chance(0.12)) await simulateOverride(sim, history);
+  await deliverDueWebhooks(sim);
+}
+
+async function checkpoint(sim: SimState, interruptedRuns: string[]): Promise<void> {
+  await stopFaultsAndDrain(sim);
+  for (const id of interruptedRuns.splice(0)) await assertResumed(sim, id);
+  if (sim.webhooksOnly) await compareAllWithOracle(sim, "after webhooks alone");
+  else await checkAfterRun(sim);
+  sim.checkedAt = sim.now();
+}
