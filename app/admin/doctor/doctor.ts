@@ -1,7 +1,9 @@
 import type { Services } from "~/platform/services";
 import { isStripeFailure } from "~/stripe/failure";
+import { checkApp } from "./app-checks";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
-import { checkApp, checkRelay, checkRuns, checkSignatures } from "./install-checks";
+import { checkRuns, checkSignatures } from "./install-checks";
+import { checkRelay } from "./relay-checks";
 import { checkEndpoints, checkKey, checkPermissionsAndClock, checkPrices } from "./stripe-checks";
 
 type DoctorReport = { checks: DoctorCheck[]; reachedStripe: boolean };
