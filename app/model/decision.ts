@@ -43,6 +43,12 @@ export type SettleResult = Omit<AccessDifference, "account"> & {
 /** How long to wait for a renewal's webhook before reading the subscription from Stripe. */
 const RENEWAL_TIMEOUT_MS = 5 * SECOND;
 
+/** When the subscription's next renewal counts as overdue. Null if no renewal is expected. */
+export function renewalDueAt(billing: Billing, subscription: Subscription, now: number): number | null {
+  const periodEnd = earliest(subscription.items.map((item) => item.periodEnd));
+  return periodEnd !== null && isLive(billing, subscription, now) ? periodEnd + RENEWAL_TIMEOUT_MS : null;
+}
+
 /** Computes the ledger before the entitlement, because a credit balance can keep a canceled plan active. */
 export function decideSettlement(state: AccountState, catalog: Catalog, now: number): SettleDecision {
   const { billing, overrides, lots, resourcesUntil } = state;
@@ -51,9 +57,8 @@ export function decideSettlement(state: AccountState, catalog: Catalog, now: num
   const standing = computeEntitlement({ billing, overrides, credits, resourcesUntil }, catalog, now);
 
   const renewals = billing.subscriptions.flatMap((subscription) => {
-    const periodEnd = earliest(subscription.items.map((item) => item.periodEnd));
-    const awaited = periodEnd !== null && isLive(billing, subscription, now);
-    return awaited ? [{ subscription, dueAt: periodEnd + RENEWAL_TIMEOUT_MS }] : [];
+    const dueAt = renewalDueAt(billing, subscription, now);
+    return dueAt === null ? [] : [{ subscription, dueAt }];
   });
   // Back off: the longer a renewal is overdue, the less often Stripe is read.
   const nextReadTimes = renewals.map(({ dueAt }) =>

@@ -127,6 +127,17 @@ export async function refreshFactTimes(tx: Sql, rows: FactRow[]): Promise<void> 
   });
 }
 
+/** Stops sweeps from asking for an object that Stripe does not have. Storing its fact again undoes this. */
+export async function markVanished(tx: Sql, { id, kind, known_at }: FactRow): Promise<void> {
+  await tx
+    .updateTable("facts")
+    .set({ unfinished: 0 })
+    .where("id", "=", id)
+    .where("kind", "=", kind)
+    .where("known_at", "=", known_at)
+    .execute();
+}
+
 /** The payers of the facts with these anchors. */
 export async function loadPayersByAnchor(
   db: Sql,

@@ -42,7 +42,12 @@ export function buildFollowUpJobs(
   const silent = result.cause.kind === "timer" ? decision.silent : [];
   const reads = silent.map(
     ({ id }): ScheduledJob => ({
-      job: { kind: "read", ref: { type: "subscription", id }, cause: { kind: "silence", ref: id } },
+      job: {
+        kind: "read",
+        ref: { type: "subscription", id },
+        cause: { kind: "silence", ref: id },
+        ifMissing: true,
+      },
       runAt: now,
     }),
   );

@@ -61,7 +61,9 @@ function confirmingReads(
 ): Read[] {
   if (!own || !settled || own.outcome !== "new" || (cause.kind !== "webhook" && cause.kind !== "recovered"))
     return [];
-  const { fact } = own.kept;
+  const { fact, askedAt } = own.kept;
+  // The subscription of a thin event has just been read.
+  if (fact.kind === "subscription" && askedAt !== null) return [];
   const named = "subscription" in fact ? fact.subscription : null;
   const subscription = settled.billing.subscriptions.find(({ id }) => id === (named ?? fact.id));
   if (!subscription) return [];

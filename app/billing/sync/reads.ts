@@ -1,7 +1,11 @@
+import { loadBilling } from "~/billing/facts/billing-loader";
 import { type FactRow, toObservedFact } from "~/billing/facts/rows";
+import { loadFactsBy } from "~/billing/facts/store";
+import { distinct } from "~/model/collections";
+import { renewalDueAt } from "~/model/decision";
 import type { ObservedFact } from "~/model/ordering";
 import { assertSameMode } from "~/platform/install/identity";
-import type { ObjectRef } from "~/platform/jobs/types";
+import type { JobOf, ObjectRef } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { StripeClient } from "~/stripe/client";
 import { nullOnFailure } from "~/stripe/failure";
@@ -9,6 +13,7 @@ import { fetchObject } from "~/stripe/fetch";
 import { buildMissingPrice } from "~/stripe/objects/price";
 import { fetchPayer } from "~/stripe/payer";
 import { tracePayment } from "~/stripe/trace";
+import type { Sql } from "~db/database";
 import { applyFacts } from "./apply";
 import { findMissingRefs } from "./follow-up-reads";
 
@@ -44,13 +49,24 @@ export async function refetchFact(stripe: StripeClient, row: FactRow, now: numbe
   ];
 }
 
+/** A webhook may bring what a read was queued for while it waits. For `silence`, that is the renewal. */
+async function isStillMissing(db: Sql, { ref, cause }: JobOf<"read">, now: number): Promise<boolean> {
+  if (cause.kind !== "silence" || ref.type !== "subscription")
+    return (await findMissingRefs(db, [ref])).length > 0;
+  const rows = await loadFactsBy(db, "id", [ref.id]);
+  const billing = await loadBilling(db, distinct(rows.map(({ payer }) => payer)));
+  const subscription = billing.subscriptions.find(({ id }) => id === ref.id);
+  return !subscription || (renewalDueAt(billing, subscription, now) ?? Infinity) <= now;
+}
+
 export const readJobs: Pick<JobHandlers, "read"> = {
   read: {
     async run(services, jobs) {
       const { db, stripe, clock } = services;
       await assertSameMode(services);
-      for (const { ref, cause, ifMissing, payer, wholePayer } of jobs.map(({ job }) => job)) {
-        const wanted = !ifMissing || (await findMissingRefs(db.read, [ref])).length > 0;
+      for (const { job } of jobs) {
+        const { ref, cause, ifMissing, payer, wholePayer } = job;
+        const wanted = !ifMissing || (await isStillMissing(db.read, job, clock.now()));
         const read = () => (wholePayer ? fetchPayer(stripe, ref.id) : fetchRef(stripe, ref, clock.now()));
         // Retrying cannot fix a missing permission. Runs report the permissions that the key lacks.
         const observations = (wanted && (await nullOnFailure("forbidden", read()))) || [];

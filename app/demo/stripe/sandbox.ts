@@ -93,6 +93,11 @@ export class StripeSandbox {
     this.#state.removed.add(id);
   }
 
+  /** Shows a removed object in the API again. */
+  restore(id: string): void {
+    this.#state.removed.delete(id);
+  }
+
   nextDueAt(): number | null {
     return this.#state.tasks.nextDueAt();
   }

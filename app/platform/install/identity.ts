@@ -6,8 +6,9 @@ import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { fetchAccountId } from "~/stripe/account";
 import type { StripeClient } from "~/stripe/client";
-import { fetchObject } from "~/stripe/fetch";
-import type { Sql } from "~db/database";
+import { fetchObject, fetchPage } from "~/stripe/fetch";
+import { memoizeBy } from "~db/batch-calls";
+import type { Database, Sql } from "~db/database";
 import { getState, setState } from "./state";
 
 const PROBED_CUSTOMERS = 5;
@@ -36,11 +37,24 @@ export async function assertSameMode({ db, settings }: Services): Promise<void> 
   );
 }
 
-export async function assertSameAccount(services: Services, stripe: StripeClient): Promise<void> {
+/** What Stripe has said about this process's key. `account` is null if the key may not read it. */
+type KeyAnswers = { account?: string | null; hasKnownCustomers?: boolean };
+
+/** A process keeps its key, and a key keeps its account, so asking each time would only use up reads. */
+const keyAnswersOf = memoizeBy((_db: Database): KeyAnswers => ({}));
+
+/** `askAgain` notices a permission that was added to the key, or test data that was deleted. */
+export async function assertSameAccount(
+  services: Services,
+  stripe: StripeClient,
+  { askAgain = false } = {},
+): Promise<void> {
   await assertSameMode(services);
   const { db } = services;
+  const answers = keyAnswersOf(db);
   const known = (await isEmpty(db.read)) ? undefined : await getState(db.read, "stripeAccount");
-  const current = await fetchAccountId(stripe);
+  if (askAgain || answers.account === undefined) answers.account = await fetchAccountId(stripe);
+  const current = answers.account;
 
   if (known && current && known !== current) {
     throw new AppError(
@@ -48,7 +62,10 @@ export async function assertSameAccount(services: Services, stripe: StripeClient
       `The key is for the Stripe account ${current}, but this database holds ${known}. ${WRONG_KEY_REMEDY}`,
     );
   }
-  if (!(known && current) && !(await hasKnownCustomers(db.read, stripe))) {
+  const isProven = Boolean(known && current);
+  if (!isProven && (askAgain || answers.hasKnownCustomers === undefined))
+    answers.hasKnownCustomers = await hasKnownCustomers(db.read, stripe);
+  if (!isProven && answers.hasKnownCustomers === false) {
     throw new AppError(
       "conflict",
       `The key's Stripe account has none of this database's customers. ${WRONG_KEY_REMEDY}`,
@@ -57,17 +74,25 @@ export async function assertSameAccount(services: Services, stripe: StripeClient
   if (current && current !== known) await db.write((tx) => setState(tx, "stripeAccount", current));
 }
 
-/** For a restricted key that cannot read its account id: a customer fetched earlier must still exist. */
-async function hasKnownCustomers(db: Sql, stripe: StripeClient): Promise<boolean> {
-  if ((await getState(db, "importedAt")) === undefined) return true;
+/**
+ * For a restricted key that cannot read its account id: a customer fetched earlier must still exist. Returns
+ * undefined, without a request, if there is no such customer to look for.
+ */
+async function hasKnownCustomers(db: Sql, stripe: StripeClient): Promise<boolean | undefined> {
+  if ((await getState(db, "importedAt")) === undefined) return undefined;
   const fetched = db
     .selectFrom("facts")
     .select("id")
     .where("kind", "=", "customer")
     .where("asked_at", "is not", null);
   const customers = await fetched.where("unfinished", "=", 1).limit(PROBED_CUSTOMERS).execute();
+  if (customers.length === 0) return undefined;
   for (const { id } of customers) if (await fetchObject(stripe, "customer", id)) return true;
-  return customers.length === 0;
+
+  // Those few may have vanished while others remain.
+  const { items } = await fetchPage(stripe, "Customers", (sdk, page) => sdk.customers.list(page), null);
+  const listed = items.map(({ id }) => id);
+  return listed.length > 0 && (await fetched.where("id", "in", listed).executeTakeFirst()) !== undefined;
 }
 
 async function isEmpty(db: Sql): Promise<boolean> {

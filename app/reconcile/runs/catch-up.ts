@@ -19,12 +19,16 @@ const OVERLAP_MS = 10 * MINUTE;
 const DELIVERY_TIMEOUT_MS = MINUTE;
 const WAIT_STEP_MS = 20;
 
-/** Puts the events that never arrived into the inbox, and waits until each has had its first attempt. */
-export async function catchUp(run: ActiveRun): Promise<void> {
+/**
+ * Puts the events that never arrived into the inbox, and waits until each has had its first attempt. `extent`
+ * decides how far back they are listed.
+ */
+export async function catchUp(run: ActiveRun, extent: "full" | "catch_up"): Promise<void> {
   try {
-    await recoverMissed(run);
+    await recoverMissed(run, extent === "full");
   } catch (error) {
     if (!isStripeFailure(error, "forbidden")) throw error;
+    run.report.events.forbidden = true;
     addRunWarning(run, `${error.message} Missed webhooks are repaired by the sweep alone.`);
   } finally {
     // Relay even after a failure, because the events stored so far will not be recovered again.
@@ -37,10 +41,9 @@ export async function catchUp(run: ActiveRun): Promise<void> {
   }
 }
 
-async function recoverMissed(run: ActiveRun): Promise<void> {
+async function recoverMissed(run: ActiveRun, isFull: boolean): Promise<void> {
   const { db, clock } = run.services;
   const { report } = run;
-  const isFull = run.kind === "full";
   const now = clock.now();
   const last = await getState(db.read, "caughtUpTo");
   const sinceLast = last === undefined ? now - FULL_RUN_LOOKBACK_MS : last - OVERLAP_MS;

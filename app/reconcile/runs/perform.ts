@@ -23,14 +23,18 @@ import type { RunState } from "./types";
 export async function performRun(run: ActiveRun): Promise<RunState> {
   const { services, report } = run;
   const { db, clock } = services;
-  await assertSameAccount(services, run.stripe);
+  await assertSameAccount(services, run.stripe, { askAgain: run.kind !== "catch_up" && !report.retry });
   if (report.phase === "waiting") await beginRun(run);
   const app = await loadWatchedApp(services);
 
   if (report.phase === "catching_up") {
     if (run.kind === "full") await (app ? tryToReadApp(run, app) : clearWatchedAppData(run));
+    if (report.retry === "app" && report.appError) {
+      await catchUp(run, "catch_up");
+      throw new AppError("unavailable", report.appError);
+    }
     if (run.kind === "full") await readEndpoints(run);
-    if (run.kind !== "dry_run") await catchUp(run);
+    if (run.kind !== "dry_run") await catchUp(run, run.kind);
     if (run.kind === "catch_up") return "done";
     await enterPhase(run, "reading");
   }

@@ -10,6 +10,7 @@ import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
+import { countFailedSweeps } from "./retries";
 import type { RunKind, RunReport, RunState } from "./types";
 
 export type Run = {
@@ -40,29 +41,34 @@ export type RunRequest = {
   releases?: string;
   owner?: string;
   acceptFewerRows?: boolean;
+  retry?: RunReport["retry"];
 };
 
 export async function queueRun(
   tx: Sql,
   services: Services,
-  { kind, actor, releases, owner, acceptFewerRows }: RunRequest,
+  { kind, actor, releases, owner, acceptFewerRows, retry }: RunRequest,
 ): Promise<string> {
-  // Reuse a queued run that has not started, since it will read everything that this one would.
+  // Reuse a queued run that has not started, since it will read everything that this one would. A retry
+  // may stop early, so it is not reused.
   const waiting = tx
     .selectFrom("runs")
-    .select("id")
+    .select(["id", "report"])
     .where("state", "=", "running")
     .where("started_at", "is", null);
   const same = await waiting.where("kind", "=", kind).where("lease_owner", "is", null).executeTakeFirst();
-  if (same && !releases && !owner && !acceptFewerRows) return same.id;
+  if (same && !fromJson(same.report).retry && !releases && !owner && !acceptFewerRows) return same.id;
 
   const now = services.clock.now();
   const id = newId("run");
+  const previous = kind === "full" ? await findLatestRun(tx, { kinds: ["full"], finished: true }) : null;
   const report: RunReport = {
     phase: "waiting",
     isImport: false,
     repair: services.config.reconcile.repair,
     acceptFewerRows,
+    retry,
+    earlierFailedSweeps: countFailedSweeps(previous) || undefined,
     requests: 0,
     events: { read: 0, recovered: 0 },
     lists: {},

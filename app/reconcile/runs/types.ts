@@ -19,8 +19,15 @@ export type RunReport = {
   appError?: string;
   /** Set once staff confirm that the app really has far fewer rows than before. */
   acceptFewerRows?: boolean;
-  /** `listed` is set if the API key may read Stripe's events and all of them were read. */
-  events: { read: number; recovered: number; listed?: true };
+  /**
+   * Set if the schedule is retrying a failed run. `app` means that only the app could not be read, so Stripe
+   * is swept again only once it can be.
+   */
+  retry?: "run" | "app";
+  /** How many of the failed runs directly before this one failed during or after their sweep. */
+  earlierFailedSweeps?: number;
+  /** `listed` is set if all of Stripe's events were read, and `forbidden` if the API key may not read them. */
+  events: { read: number; recovered: number; listed?: true; forbidden?: true };
   lists: Partial<Record<StripeListName, ListProgress>>;
   /** Accounts with a paid grant when the run began, for the brake. */
   paying: number;

@@ -1,10 +1,10 @@
 // Fetches by id the objects that a sweep needs but did not find in Stripe's lists.
 
-import { factKey } from "~/billing/facts/rows";
-import { listOrphanFacts } from "~/billing/facts/store";
+import { type FactRow, factKey } from "~/billing/facts/rows";
+import { listOrphanFacts, markVanished } from "~/billing/facts/store";
 import { findMissingRefs, isPaymentReversal } from "~/billing/sync/follow-up-reads";
 import { fetchRef, refetchFact } from "~/billing/sync/reads";
-import { distinct } from "~/model/collections";
+import { distinct, groupBy } from "~/model/collections";
 import { type Fact, hasEnded } from "~/model/facts";
 import type { ObservedFact } from "~/model/ordering";
 import type { ObjectRef } from "~/platform/jobs/types";
@@ -36,7 +36,7 @@ export async function fillGaps(run: ActiveRun): Promise<void> {
 
 /** An object missing from a list may exist: test clocks' objects and deleted customers are never listed. */
 async function fetchAbsent(run: ActiveRun): Promise<void> {
-  const { db, clock } = run.services;
+  const { db } = run.services;
   const unseen = db.read
     .selectFrom("facts")
     .selectAll()
@@ -58,8 +58,16 @@ async function fetchAbsent(run: ActiveRun): Promise<void> {
         run.report.lists[lists.get(kind) ?? "customers"]?.state === "done" &&
         !run.report.unsure?.includes(payer ?? ""),
     );
-    await fetchEach(run, absent, (row) => refetchFact(run.stripe, row, clock.now()));
+    for (const ofKind of groupBy(absent, ({ kind }) => kind).values())
+      await fetchEach(run, ofKind, (row) => refetchOrMarkVanished(run, row));
   }
+}
+
+async function refetchOrMarkVanished(run: ActiveRun, row: FactRow): Promise<ObservedFact[]> {
+  const { db, clock } = run.services;
+  const observations = await refetchFact(run.stripe, row, clock.now());
+  if (observations.length === 0 && run.kind === "full") await db.write((tx) => markVanished(tx, row), "row");
+  return observations;
 }
 
 async function adoptOrphans({ services: { db } }: ActiveRun): Promise<void> {
@@ -114,10 +122,12 @@ async function findMissingReferences(db: Sql): Promise<ObjectRef[]> {
   return [...missing.values()];
 }
 
-function fetchRefs(run: ActiveRun, refs: ObjectRef[]): Promise<void> {
-  return fetchEach(run, refs, (ref) => fetchRef(run.stripe, ref, run.services.clock.now()));
+async function fetchRefs(run: ActiveRun, refs: ObjectRef[]): Promise<void> {
+  for (const ofType of groupBy(refs, ({ type }) => type).values())
+    await fetchEach(run, ofType, (ref) => fetchRef(run.stripe, ref, run.services.clock.now()));
 }
 
+/** The items are of one type, so if the key is refused a whole batch, the rest are not asked for. */
 async function fetchEach<T>(
   run: ActiveRun,
   items: T[],
@@ -127,13 +137,15 @@ async function fetchEach<T>(
     fetch(item).catch((error) => {
       if (!isStripeFailure(error, "forbidden")) throw error;
       addRunWarning(run, `${error.message} The run went on without them.`);
-      return [];
+      return null;
     });
   for (const chunk of chunks(items, MAX_CONCURRENT_REQUESTS)) {
-    const observations = (await Promise.all(chunk.map(fetchIfAllowed))).flat();
+    const answers = await Promise.all(chunk.map(fetchIfAllowed));
+    if (answers.every((answer) => answer === null)) return;
+    const observations = answers.flatMap((answer) => answer ?? []);
     await run.services.db.write(async (tx) => {
       await stageFacts(tx, observations);
       await checkpoint(tx, run);
-    });
+    }, "row");
   }
 }

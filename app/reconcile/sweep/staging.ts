@@ -4,7 +4,7 @@
 import { stripErasedData } from "~/billing/accounts/erased";
 import { lockFacts } from "~/billing/facts/locks";
 import { buildPayerResolver, factKey, lineageOf, toFactRow, toObservedFact } from "~/billing/facts/rows";
-import { loadFactRows, loadPayersByAnchor, refreshFactTimes } from "~/billing/facts/store";
+import { loadFactRows, loadPayersByAnchor, refreshFactTimes, writeFactRows } from "~/billing/facts/store";
 import { distinct, indexBy } from "~/model/collections";
 import type { Fact } from "~/model/facts";
 import { type ObservedFact, orderObservations } from "~/model/ordering";
@@ -38,6 +38,11 @@ export async function stageFacts(tx: Sql, read: ObservedFact[]): Promise<void> {
   }
 
   await refreshFactTimes(tx, [...confirmed.values()]);
+  const reappeared = [...confirmed].filter(([key, row]) => row.unfinished !== stored.get(key)?.unfinished);
+  await writeFactRows(
+    tx,
+    reappeared.map(([, row]) => row),
+  );
   const payerOf = buildPayerResolver(observations.map(({ fact }) => fact));
   const rows = [...differing].map(([key, observed]) => ({
     id: observed.fact.id,
