@@ -16,6 +16,7 @@ import { endpoints } from "./migrations/013-endpoints";
 import { sources } from "./migrations/014-sources";
 import { production } from "./migrations/015-production";
 import { largeLists } from "./migrations/016-large-lists";
+import { brake } from "./migrations/017-brake";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -35,6 +36,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "014-sources": sources,
   "015-production": production,
   "016-large-lists": largeLists,
+  "017-brake": brake,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

@@ -1,5 +1,12 @@
 export type AppErrorCode =
-  "invalid" | "not_found" | "conflict" | "too_few_credits" | "too_many_attempts" | "setup" | "unavailable";
+  | "invalid"
+  | "forbidden"
+  | "not_found"
+  | "conflict"
+  | "too_few_credits"
+  | "too_many_attempts"
+  | "setup"
+  | "unavailable";
 
 /** An expected error with a message for the user. It becomes a response, a form message or an exit code. */
 export class AppError extends Error {

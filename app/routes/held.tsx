@@ -3,13 +3,13 @@ import { withEmails } from "~/billing/accounts/people";
 import { BRAKE_THRESHOLDS } from "~/model/access-change";
 import { pageTitleMeta } from "~/platform/format";
 import { findHeldCatalog } from "~/platform/install/catalogs";
-import { listHeldAutoFixes } from "~/reconcile/fix/auto-fix";
+import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { findHeldRun, findRunningRun, listRunChangeRows } from "~/reconcile/runs/list";
 import { findReleasingRun } from "~/reconcile/runs/runs";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
-import { HeldAutoFixesNotice, HeldCatalogSection, HeldRunSection } from "~/ui/runs/held";
+import { HeldAccountsNotice, HeldCatalogSection, HeldRunSection } from "~/ui/runs/held";
 import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 import { releaseCatalogIntent, releaseRunIntent, runIntent } from "./shared/runs.server";
@@ -31,7 +31,7 @@ export const loader = staffLoader("view", async ({ services, query }) => {
       impact: catalog.impact,
       changes: await withEmails(db, catalog.impact.examples),
     },
-    inApp: (await listHeldAutoFixes(db, services.config.app)).length,
+    accounts: (await loadHeldAccounts(db, services.config)).accounts,
     running: (await findRunningRun(db)) !== null,
   };
 });
@@ -43,18 +43,19 @@ export const action = staffAction({
 });
 
 export default function Held() {
-  const { run, catalog, inApp, running } = useLoaderData<typeof loader>();
+  const { run, catalog, accounts, running } = useLoaderData<typeof loader>();
+  const listed = run?.run.report.changes.held ?? 0;
   return (
     <PageLayout
       title="Held changes"
-      lead={`The brake holds any change that would take access from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay.`}
+      lead={`The brake holds automatic changes once they would take access, within 24 hours, from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay.`}
       actions={run && <ExportLinks list="run-changes" filter={{ run: run.run.id, outcome: "held" }} />}
       busy={running}
     >
-      {inApp > 0 && <HeldAutoFixesNotice count={inApp} byRun={run !== null} />}
+      {accounts !== listed && <HeldAccountsNotice accounts={accounts} listed={listed} running={running} />}
       {run && <HeldRunSection {...run} />}
       {catalog && <HeldCatalogSection {...catalog} />}
-      {!run && !catalog && inApp === 0 && (
+      {!run && !catalog && accounts === 0 && (
         <Card>
           <Empty title="Nothing is held">
             If a run, a change to the plans or app.autoFix trips the brake, it waits here for an admin to

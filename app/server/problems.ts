@@ -6,6 +6,7 @@ import { requestLogFields } from "./request-log";
 
 export const HTTP_STATUS_BY_ERROR_CODE: Record<AppErrorCode, number> = {
   invalid: 422,
+  forbidden: 403,
   not_found: 404,
   conflict: 409,
   too_few_credits: 402,

@@ -47,6 +47,14 @@ export type RunTables = {
     credits: number;
   };
 
+  /** The last time that a sweep or `app.autoFix` took access from each account, for the brake. */
+  revocations: {
+    account_id: string;
+    at: number;
+    /** An admin has released the brake since, or released this revocation, so it does not count. */
+    released: number;
+  };
+
   findings: {
     seq: Generated<number>;
     id: string;
@@ -81,6 +89,10 @@ export type RunTables = {
      */
     fix_state: "pending" | "relayed" | "waiting" | "failed" | "no_effect" | null;
     fix_note: string | null;
+    /** Identifies the state and config on which the last fix reached the app. */
+    fix_basis: string | null;
+    /** When the brake first held this finding's fix. */
+    held_at: number | null;
     /** The customer has less than they paid for. */
     stuck: Generated<number>;
     /** The finding stays open, but is hidden from the queue until this time. */

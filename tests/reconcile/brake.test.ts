@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { releaseHeldCatalog } from "~/billing/entitlements/catalog-change";
-import { HOUR } from "~/model/time";
+import { DAY, HOUR } from "~/model/time";
 import { listAudit } from "~/platform/audit/trail";
 import { parseConfig } from "~/platform/config/config";
 import { findHeldCatalog } from "~/platform/install/catalogs";
@@ -69,6 +69,26 @@ test("a release rereads Stripe, skips accounts that have paid since, and holds r
   await expect(releaseHeldRun(harness.services, held.id, ADMIN)).rejects.toThrow(
     `already released by ${ADMIN}`,
   );
+});
+
+test("runs count what earlier runs took in the last 24 hours, and a hold outlasts that time", async () => {
+  const { harness, cancel, onPro } = await thirtyPayers();
+  const stateAfter = async (from, to) => {
+    cancel(from, to);
+    return [(await harness.reconcile()).state, await onPro()];
+  };
+  expect(await stateAfter(0, 6)).toEqual(["done", 24]);
+  harness.stripe.advance(DAY);
+  expect(await stateAfter(6, 12)).toEqual(["done", 18]);
+  await harness.restart();
+  expect(await stateAfter(12, 17)).toEqual(["held", 18]);
+  harness.stripe.advance(2 * DAY);
+  const held = await harness.reconcile();
+  expect([held.state, await onPro()]).toEqual(["held", 18]);
+
+  await releaseHeldRun(harness.services, held.id, ADMIN);
+  await harness.work();
+  expect(await stateAfter(17, 27)).toEqual(["done", 3]);
 });
 
 test("a catalog that would trip the brake waits, across restarts, until an admin releases it", async () => {

@@ -6,6 +6,7 @@ import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, HOUR, MINUTE, toIso } from "~/model/time";
 import { requestFix } from "~/reconcile/fix/fix";
 import { createHarness, TEST_PLANS } from "../support/harness";
+import { asSupport } from "../support/requester";
 
 const STAFF = "support@example.com";
 const ENDPOINT = "https://billing.example.com/webhooks/stripe";
@@ -15,7 +16,7 @@ async function watching(config = {}, settings = {}) {
   await harness.reconcile();
   harness.stripe.advance(HOUR);
   const fix = async (finding, input = {}) => {
-    await requestFix(harness.services, finding.id, input, STAFF);
+    await requestFix(harness.services, finding.id, input, asSupport(STAFF));
     await harness.work();
   };
   return { harness, stripe: harness.stripe, fix };

@@ -10,6 +10,7 @@ import { raiseAlerts } from "~/reports/alerts/raise";
 import { sendTestAlert } from "~/reports/alerts/test-alerts";
 import { createHarness } from "../support/harness";
 import { messagesOf, startMailServer, startReceiver } from "../support/receivers";
+import { asSupport } from "../support/requester";
 
 const PUBLIC_URL = "https://paidup.example.com";
 
@@ -98,7 +99,7 @@ describe("an incident", () => {
     ]);
 
     const ids = (await harness.findings()).map(({ id }) => id);
-    await requestFixes(harness.services, ids, "support@example.com");
+    await requestFixes(harness.services, ids, asSupport("support@example.com"));
     await later(MINUTE);
     const alerts = await harness.services.db.read.selectFrom("alerts").select("cleared_at").execute();
     expect(alerts).toEqual([{ cleared_at: expect.any(Number) }]);

@@ -8,6 +8,7 @@ import { requestFixes } from "~/reconcile/fix/fix";
 import { replayEvents } from "~/webhooks/inbound/replay";
 import { findRelay } from "~/webhooks/relay/messages";
 import { createWatchedHarness, TEST_STAFF_EMAIL } from "../reconcile/watched-app/support";
+import { asSupport } from "../support/requester";
 
 async function relayed() {
   const customers = [];
@@ -234,7 +235,7 @@ test("findings with one cause are one incident, with one fix", async () => {
     await requestFixes(
       harness.services,
       incident.preview.map(({ id }) => id),
-      TEST_STAFF_EMAIL,
+      asSupport(TEST_STAFF_EMAIL),
     ),
   ).toBe(3);
   await harness.work();

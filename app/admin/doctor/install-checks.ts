@@ -3,6 +3,7 @@
 import { formatCount } from "~/model/text";
 import { DAY, toIso } from "~/model/time";
 import { findHeldCatalog } from "~/platform/install/catalogs";
+import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { CAUSE_DETAILS } from "~/reconcile/diagnose/causes";
 import { findLatestRun } from "~/reconcile/runs/runs";
 import { findLastDelivery, listFailedSignatures } from "~/webhooks/inbound/health";
@@ -39,7 +40,7 @@ export async function checkSignatures({ db, settings, clock }: DoctorContext): P
     : problem(detail, remedy);
 }
 
-export async function checkRuns({ db }: DoctorContext): Promise<DoctorCheck> {
+export async function checkRuns({ db, config }: DoctorContext): Promise<DoctorCheck> {
   const { ok, problem, unknown } = createCheckBuilders("Runs");
   const last = db && (await findLatestRun(db, { kinds: ["full"], finished: true }));
   if (db && (await findHeldCatalog(db))) {
@@ -48,9 +49,16 @@ export async function checkRuns({ db }: DoctorContext): Promise<DoctorCheck> {
       "Release it in the dashboard, or put the config back.",
     );
   }
-  if (!last) return unknown("No run has finished yet.");
+  if (!db || !last) return unknown("No run has finished yet.");
   if (last.state === "failed")
     return problem(`The last run failed. ${last.error}`, 'Put that right, then run "paidup reconcile".');
+  const { accounts } = await loadHeldAccounts(db, config);
+  if (accounts > 0) {
+    return problem(
+      `The brake holds changes that would take access from ${formatCount(accounts, "account")}.`,
+      "Review and release them in the dashboard.",
+    );
+  }
   if (last.state === "held")
     return problem("The brake held the last run's revocations.", "Review and release them in the dashboard.");
   return ok(`The last one finished at ${toMinute(last.finishedAt ?? 0)}.`);

@@ -32,6 +32,7 @@ const PERSON_COLUMNS: { [Table in keyof Tables]: Partial<Record<Key, keyof Table
     notes: { account: "account_id" },
     findings: { account: "account_id", payer: "payer" },
     run_changes: { account: "account_id" },
+    revocations: { account: "account_id" },
     app_rows: { account: "account_id" },
     decisions: { account: "account_id" },
     shadow_differences: { account: "account_id" },

@@ -7,6 +7,7 @@ import { type FindingFields, findingEvent } from "~/platform/outbox/payloads";
 import { publishEvents } from "~/platform/outbox/publish";
 import type { Services } from "~/platform/services";
 import { parseInput, reasonText } from "~/platform/validation";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
@@ -25,6 +26,10 @@ export type Finding = Omit<Problem, "key"> & {
   closed: { at: number; by: string; note: string | null } | null;
   /** The last fix, unless it closed the finding. */
   fix: { state: "pending" | "waiting" | "failed" | "no_effect"; note: string | null } | null;
+  /** Identifies the state and config on which the last fix reached the app. */
+  fixBasis: string | null;
+  /** The brake holds its fix until an admin releases it. */
+  isHeld: boolean;
 };
 
 export const monthlyOfRow = ({ amount, currency }: Pick<FindingRecord, "amount" | "currency">) =>
@@ -47,6 +52,8 @@ export function toFinding(row: FindingRecord): Finding {
       state: row.fix_state === "relayed" ? "pending" : row.fix_state,
       note: row.fix_note,
     },
+    fixBasis: row.fix_basis,
+    isHeld: row.held_at !== null && state === "open" && (row.origin === "drift" || !row.stuck),
   };
 }
 
@@ -152,7 +159,7 @@ export async function dismissFinding(
 export async function recordFixState(
   tx: Sql,
   id: string,
-  state: NonNullable<FindingRecord["fix_state"]>,
+  state: FindingRecord["fix_state"],
   note: string | null,
 ): Promise<void> {
   await tx
@@ -161,6 +168,18 @@ export async function recordFixState(
     .where("id", "=", id)
     .where("state", "=", "open")
     .execute();
+}
+
+export async function recordFixesPending(tx: Sql, ids: string[]): Promise<void> {
+  const pending = tx
+    .updateTable("findings")
+    .set({ fix_state: "pending", fix_note: null, fix_basis: null, held_at: null })
+    .where("state", "=", "open");
+  await inChunks(ids, (chunk) => pending.where("id", "in", chunk).execute());
+}
+
+export async function recordFixBasis(tx: Sql, id: string, basis: string): Promise<void> {
+  await tx.updateTable("findings").set({ fix_basis: basis }).where("id", "=", id).execute();
 }
 
 const updateOpenAppFindings = (tx: Sql, accounts: string[]) =>
@@ -175,7 +194,7 @@ export async function markRelayed(tx: Sql, account: string, note: string): Promi
 }
 
 export async function markRelayIneffective(tx: Sql, accounts: string[]): Promise<void> {
-  const note = "The events were relayed again, and the app's row is still wrong.";
+  const note = "The fix had no effect: the events were relayed again, and the app's row is still wrong.";
   await updateOpenAppFindings(tx, accounts)
     .where("fix_state", "=", "relayed")
     .set({ fix_state: "no_effect", fix_note: note })

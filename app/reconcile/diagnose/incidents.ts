@@ -13,7 +13,7 @@ async function listOpenFindingsWithCause(db: Sql) {
   const rows = await db
     .selectFrom("findings")
     .select(["id", "kind", "cause", "account_id as account", "payer", "email", "message", "since"])
-    .select(["amount", "currency", "evidence", "fix_state", "snoozed_until"])
+    .select(["amount", "currency", "evidence", "fix_state", "held_at", "snoozed_until"])
     .where("state", "=", "open")
     .where("cause", "!=", "unknown")
     .$narrowType<{ cause: keyof typeof CAUSE_DETAILS }>()
@@ -23,7 +23,9 @@ async function listOpenFindingsWithCause(db: Sql) {
 }
 type IncidentFinding = Awaited<ReturnType<typeof listOpenFindingsWithCause>>[number];
 
-function needsNoChoice({ kind, evidence }: IncidentFinding): boolean {
+function needsNoChoice({ kind, evidence, held_at }: IncidentFinding): boolean {
+  // What the brake holds is applied by releasing it.
+  if (held_at !== null && !evidence.stuck) return false;
   if (kind === "unlinked_payer") return evidence.suggestedAccount !== undefined;
   return kind !== "unknown_price" && !evidence.possiblySame;
 }

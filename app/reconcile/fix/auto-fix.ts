@@ -1,68 +1,130 @@
+import { createHash } from "node:crypto";
 import { countPaying } from "~/billing/entitlements/entitlements";
-import { type Finding, recordFixState, toFinding } from "~/billing/findings/findings";
-import { tripsBrake } from "~/model/access-change";
+import { type Finding, recordFixesPending, recordFixState, toFinding } from "~/billing/findings/findings";
+import { listHeldAccounts, markHeld } from "~/billing/findings/holds";
+import { distinct } from "~/model/collections";
+import type { AppConfig } from "~/platform/config/app";
 import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
+import { confirmRevocation, consultBrake, lockBrake } from "~/reconcile/brake/brake";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 
 export const AUTO_FIX_ACTOR = "autoFix";
 
 type AutoFixScope =
-  /** After a recheck: these accounts' findings, if no fix was tried on them yet. */
+  /** After a recheck: these accounts' findings. */
   | { accounts: string[] }
   /** After a run: every finding, and the revocations that an admin released. */
   | { released: Set<string | null> };
 
 /** Queues the fixes that `app.autoFix` allows. Returns the revocations that the brake held. */
-export async function queueAutoFixes(
-  tx: Sql,
-  { config, clock }: Services,
-  scope: AutoFixScope,
-): Promise<Finding[]> {
-  const { autoFix } = config.app;
-  if (autoFix === "none") return [];
+export async function queueAutoFixes(tx: Sql, services: Services, scope: AutoFixScope): Promise<Finding[]> {
+  const { config, clock } = services;
+  const isRun = "released" in scope;
+  if (config.app.autoFix === "none" && !isRun) return [];
 
-  const open = await listAutoFixable(tx);
-  const isReleased = ({ account }: Finding) => "released" in scope && scope.released.has(account);
-  const revocations = autoFix === "all" ? open.filter(({ evidence }) => !evidence.stuck) : [];
-  const unreleased = revocations.filter((finding) => !isReleased(finding));
-  const held = tripsBrake(unreleased.length, await countPaying(tx)) ? unreleased : [];
+  await lockBrake(tx);
+  const rows = isRun
+    ? await selectOpenInApp(tx).execute()
+    : await inChunks(scope.accounts, (chunk) =>
+        selectOpenInApp(tx).where("account_id", "in", chunk).execute(),
+      );
+  const due = rows.map(toFinding).filter((finding) => isDue(finding, config.app, isRun));
+  const revocations = due.filter(({ evidence }) => !evidence.stuck);
+  const held = isRun || revocations.length > 0 ? await holdRevocations(tx, services, revocations, scope) : [];
 
-  const allowed = [
-    ...open.filter(({ evidence }) => evidence.stuck),
-    ...(held.length > 0 ? revocations.filter(isReleased) : revocations),
-  ];
-  const due = allowed.filter(
-    ({ account, fix }) => "released" in scope || (fix === null && scope.accounts.includes(account ?? "")),
-  );
-  for (const { id } of due) await recordFixState(tx, id, "pending", null);
+  const isHeld = new Set(held);
+  const ids = due.filter((finding) => !isHeld.has(finding)).map(({ id }) => id);
+  await recordFixesPending(tx, ids);
   await enqueue(
     tx,
-    due.map(({ id }) => ({ job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR }, runAt: clock.now() })),
+    ids.map((id) => ({ job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR }, runAt: clock.now() })),
   );
   return held;
 }
 
-async function listAutoFixable(db: Sql): Promise<Finding[]> {
-  const rows = await db
-    .selectFrom("findings")
-    .selectAll()
-    .where("state", "=", "open")
-    .where("origin", "=", "app")
-    .execute();
+const selectOpenInApp = (db: Sql) =>
+  db.selectFrom("findings").selectAll().where("state", "=", "open").where("origin", "=", "app");
+
+const accountsOf = (findings: Finding[]) => distinct(findings.map(({ account }) => account));
+
+function isAutoFixable({ kind, evidence }: Finding, { autoFix }: AppConfig): boolean {
+  if (autoFix === "none" || (autoFix === "grants" && !evidence.stuck)) return false;
   // A match by email is not enough evidence to grant or revoke access without a person's review.
-  return rows
-    .map(toFinding)
-    .filter(
-      ({ kind, evidence }) => kind !== "unlinked_payer" && !evidence.matchedByEmail && !evidence.possiblySame,
-    );
+  return kind !== "unlinked_payer" && !evidence.matchedByEmail && !evidence.possiblySame;
 }
 
-/** The revocations that the brake holds back from `autoFix`, whether a run or a recheck found them. */
-export async function listHeldAutoFixes(db: Sql, { autoFix }: Services["config"]["app"]): Promise<Finding[]> {
-  if (autoFix !== "all") return [];
-  const revocations = (await listAutoFixable(db)).filter(
-    ({ evidence, fix }) => !evidence.stuck && fix?.state !== "pending",
-  );
-  return tripsBrake(revocations.length, await countPaying(db)) ? revocations : [];
+function isDue(finding: Finding, app: AppConfig, isRun: boolean): boolean {
+  const { fix, fixBasis } = finding;
+  if (!isAutoFixable(finding, app) || fix?.state === "pending") return false;
+  if (fix === null) return true;
+  if (fix.state === "no_effect" && fixBasis !== null) return fixBasis !== computeFixBasis(finding, app);
+  // The fix failed, or stopped before it reached the app.
+  return isRun;
+}
+
+/** A hash of what decides a fix's outcome. While it stays the same, a fix would only do the same again. */
+export function computeFixBasis({ expected, actual, evidence }: Finding, app: AppConfig): string {
+  const { watch, relay, planValues } = app;
+  // Credentials are left out, because a password could be guessed from a fast hash.
+  const addresses = [watch?.database, relay?.url].map((url) => url?.replace(/\/\/.*@/, "//").split("?")[0]);
+  const basis = [expected, actual, evidence.objects, watch?.query, watch?.fix, planValues, addresses];
+  return createHash("sha256").update(JSON.stringify(basis)).digest("hex");
+}
+
+/** Returns those that must wait for an admin, and counts the others as taken. */
+async function holdRevocations(
+  tx: Sql,
+  { config, clock }: Services,
+  revocations: Finding[],
+  scope: AutoFixScope,
+): Promise<Finding[]> {
+  const now = clock.now();
+  const accounts = accountsOf(revocations);
+  const heldBefore = await listHeldAccounts(tx, "app");
+  const isRun = "released" in scope;
+  const others = isRun ? [] : [...heldBefore, ...(await listUndecidedAccounts(tx, config.app))];
+  const brake = await consultBrake(tx, {
+    origin: "app",
+    waiting: [...accounts, ...others],
+    released: isRun ? scope.released : new Set(),
+    paying: await countPaying(tx),
+    now,
+  });
+  await brake.record(accounts.filter(brake.allows));
+
+  const held = new Set(accounts.filter((account) => !brake.allows(account)));
+  await markHeld(tx, "app", [...held], now);
+  const noLongerHeld = isRun ? heldBefore.filter((account) => !held.has(account)) : [];
+  await markHeld(tx, "app", noLongerHeld, null);
+  return revocations.filter(({ account }) => held.has(account ?? ""));
+}
+
+/** The revocations that a run in progress has found, and will put to the brake only at its end. */
+async function listUndecidedAccounts(db: Sql, app: AppConfig): Promise<string[]> {
+  const rows = await selectOpenInApp(db)
+    .where("stuck", "=", 0)
+    .where("held_at", "is", null)
+    .where("fix_state", "is", null)
+    .execute();
+  return accountsOf(rows.map(toFinding).filter((finding) => isAutoFixable(finding, app)));
+}
+
+/**
+ * Whether a queued automatic fix may still run. While it waited, the config may have changed, or the finding
+ * may have turned from a grant into a revocation that the brake has not seen.
+ */
+export async function confirmAutoFix(services: Services, finding: Finding): Promise<boolean> {
+  const { id, account, evidence } = finding;
+  const isAllowed = isAutoFixable(finding, services.config.app);
+  if (isAllowed && evidence.stuck) return true;
+
+  return services.db.write(async (tx) => {
+    const now = services.clock.now();
+    if (isAllowed && account !== null && (await confirmRevocation(tx, account, now))) return true;
+    await recordFixState(tx, id, null, null);
+    if (account !== null) await enqueue(tx, [{ job: { kind: "recheck", target: { account } }, runAt: now }]);
+    return false;
+  }, "row");
 }

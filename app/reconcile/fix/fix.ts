@@ -5,6 +5,8 @@ import {
   type Finding,
   getFinding,
   getOpenFinding,
+  recordFixBasis,
+  recordFixesPending,
   recordFixState,
 } from "~/billing/findings/findings";
 import { createOverride } from "~/billing/overrides/overrides";
@@ -16,6 +18,8 @@ import type { JobOf } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { accountId, parseInput } from "~/platform/validation";
+import { requireExclusiveLock } from "~db/locks";
+import { AUTO_FIX_ACTOR, computeFixBasis, confirmAutoFix } from "./auto-fix";
 import { REMEDIES } from "./remedies";
 
 /** Each fix makes several requests to Stripe. */
@@ -23,6 +27,15 @@ export const MAX_FIXES_AT_ONCE = 1000;
 
 /** `account` is the account to link, for an unlinked payer or a link conflict. */
 export const fixInput = z.object({ account: accountId.nullish() });
+
+/** What the requester may do beyond fixing. A fix that would do one of these things needs that permission. */
+export type FixRequester = {
+  actor: string;
+  /** How a link is made, or null if the requester may not link. Only staff may undo an unlink by staff. */
+  linksAs: "staff" | "api" | null;
+  /** May apply a revocation that the brake holds. */
+  mayRelease: boolean;
+};
 
 /**
  * The one-click fix. If the remedy is a link, the link is made immediately. A job then rereads the payer from
@@ -33,9 +46,10 @@ export async function requestFix(
   services: Services,
   id: string,
   input: unknown,
-  actor: string,
+  requester: FixRequester,
 ): Promise<void> {
   const chosen = parseInput(fixInput, input ?? {}).account;
+  const { actor, linksAs } = requester;
   await services.db.write(async (tx) => {
     const context = await loadSettleContext(tx, services);
     const { now } = context;
@@ -46,6 +60,10 @@ export async function requestFix(
 
     const { kind, payer } = finding;
     const linkTo = accountToLink(finding, chosen);
+    assertPermitted(finding, linkTo, requester);
+    if (linkTo) requireExclusiveLock(tx);
+    await recordFixesPending(tx, [id]);
+    await enqueue(tx, [{ job: { kind: "fix", finding: id, actor }, runAt: now }]);
     const details = { kind, expected: finding.expected, actual: finding.actual, linkedTo: linkTo };
     await recordAudit(tx, {
       at: now,
@@ -55,15 +73,26 @@ export async function requestFix(
       subject: id,
       details,
     });
-    await recordFixState(tx, id, "pending", null);
-    await enqueue(tx, [{ job: { kind: "fix", finding: id, actor }, runAt: now }]);
-    if (!linkTo || !payer) return;
+    if (!linkTo || !payer || !linksAs) return;
 
     const isChoice = kind === "link_conflict";
     if (isChoice)
       await closeByDecision(tx, id, { state: "resolved", by: actor, note: `${linkTo} was chosen.`, at: now });
-    await linkPayer(tx, context, { payer, account: linkTo, source: "staff", actor, mayMove: isChoice });
-  });
+    await linkPayer(tx, context, { payer, account: linkTo, source: linksAs, actor, mayMove: isChoice });
+  }, "row");
+}
+
+function assertPermitted({ isHeld }: Finding, linkTo: string | null, { linksAs, mayRelease }: FixRequester) {
+  if (linkTo && !linksAs)
+    throw new AppError(
+      "forbidden",
+      'This fix links a payer to an account, and this key lacks the scope "accounts".',
+    );
+  if (isHeld && !mayRelease)
+    throw new AppError(
+      "forbidden",
+      'The brake holds this change. Applying it needs an admin, or a key with the scope "release".',
+    );
 }
 
 function accountToLink({ kind, evidence }: Finding, chosen: string | null | undefined): string | null {
@@ -93,18 +122,31 @@ async function runFix(services: Services, { finding: id, actor }: JobOf<"fix">):
   const finding = await getFinding(services.db.read, id);
   // The finding closed while this job was waiting, so there is no reason to write to the app.
   if (finding.evidence.inApp && finding.state !== "open") return;
+  if (actor === AUTO_FIX_ACTOR && !(await confirmAutoFix(services, finding))) return;
+
   const result = await REMEDIES[finding.kind](services, finding, { kind: "fix", ref: id, actor });
-  if (result.state !== "relayed")
-    await services.db.write((tx) => recordFixState(tx, id, result.state, result.note));
+  await services.db.write(async (tx) => {
+    if (result.state !== "relayed") await recordFixState(tx, id, result.state, result.note);
+    // The remedy may have updated the finding, so it is read again.
+    const after = await getFinding(tx, id);
+    if (after.state === "open" && after.evidence.inApp && !("notTried" in result))
+      await recordFixBasis(tx, id, computeFixBasis(after, services.config.app));
+  }, "row");
 }
 
 /** Fixes the findings that a preview showed, so that none is fixed unseen. Returns how many were open. */
-export async function requestFixes(services: Services, ids: string[], actor: string): Promise<number> {
+export async function requestFixes(
+  services: Services,
+  ids: string[],
+  requester: FixRequester,
+): Promise<number> {
   if (ids.length > MAX_FIXES_AT_ONCE)
     throw new AppError("invalid", `At most ${MAX_FIXES_AT_ONCE} findings can be fixed at once.`);
   const findings = await Promise.all(ids.map((id) => getFinding(services.db.read, id)));
   const open = findings.filter(({ state }) => state === "open");
-  await Promise.all(open.map(({ id }) => requestFix(services, id, {}, actor)));
+  // Check them all first, so that a refused request fixes none.
+  for (const finding of open) assertPermitted(finding, accountToLink(finding, null), requester);
+  await Promise.all(open.map(({ id }) => requestFix(services, id, {}, requester)));
   return open.length;
 }
 

@@ -10,10 +10,10 @@ import { loadWatchedApp } from "~/reconcile/watched-app/database";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { isStripeFailure } from "~/stripe/failure";
 import { replayUnappliedEvents } from "~/webhooks/inbound/replay";
-import { type AppWriteRequest, writePlanToApp } from "./write-to-app";
+import { type AppWriteRequest, type AppWriteResult, writePlanToApp } from "./write-to-app";
 
 /** What to record if the finding is still open afterwards. A relay records its own state. */
-type RemedyResult = { state: "waiting" | "no_effect"; note: string } | { state: "relayed" };
+type RemedyResult = { state: "waiting"; note: string } | Exclude<AppWriteResult, { state: "right" }>;
 
 type FixCause = { kind: "fix"; ref: string; actor: string };
 type Remedy = (services: Services, finding: Finding, cause: FixCause) => Promise<RemedyResult>;

@@ -21,7 +21,11 @@ import { queueRelays } from "~/webhooks/relay/channel";
 import type { Sql } from "~db/database";
 import { listCurrentStateEvents } from "./current-events";
 
-export type AppWriteResult = { state: "right" } | { state: "relayed" } | { state: "no_effect"; note: string };
+export type AppWriteResult =
+  | { state: "right" }
+  | { state: "relayed" }
+  /** With `notTried`, the fix stopped before it reached the app, for a reason that may pass. */
+  | { state: "no_effect"; note: string; notTried?: true };
 
 export type AppWriteRequest = {
   account: string;
@@ -58,14 +62,14 @@ export async function writePlanToApp(
   if (rowMatchesPlan(row, expected, app.catalog) && !request.evenIfRight) return { state: "right" };
   const objection =
     wouldReduceAccess(comparison, app.catalog) && explainBlockedRevocation(comparison, request, app.catalog);
-  if (objection) return noEffect(`Nothing was taken away: ${objection}.`);
+  if (objection) return { state: "no_effect", note: `Nothing was taken away: ${objection}.`, notTried: true };
   if (app.fix === null) return relayAgain(services, comparison);
 
   await runFixStatement(services, { ...app, fix: app.fix }, row, expected.plan, cause);
   const after = await recheckAndCompare(services, app, request);
   if (after.row && rowMatchesPlan(after.row, after.expected, app.catalog)) return { state: "right" };
   return noEffect(
-    `app.fix changed one row, but app.query still gives ${JSON.stringify(after.row?.value ?? null)}.`,
+    `The fix had no effect: app.fix changed one row, but app.query still gives ${JSON.stringify(after.row?.value ?? null)}.`,
   );
 }
 

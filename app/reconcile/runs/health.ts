@@ -1,5 +1,6 @@
 import { DAY, HOUR } from "~/model/time";
 import type { Services } from "~/platform/services";
+import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { findLastComparisonRun, findRunningRun } from "~/reconcile/runs/list";
 import { findLatestRun, type Run } from "~/reconcile/runs/runs";
 import { nextFullRunAt } from "~/reconcile/runs/schedule";
@@ -16,6 +17,8 @@ export type RunHealth = {
   comparedAt: number | null;
   running: Run | null;
   nextAt: number | null;
+  /** The accounts that the brake holds now, which may have changed since the last run. */
+  heldAccounts: number;
 };
 
 export async function loadRunHealth(services: Services): Promise<RunHealth> {
@@ -27,6 +30,7 @@ export async function loadRunHealth(services: Services): Promise<RunHealth> {
     comparedAt: (await findLastComparisonRun(db))?.finishedAt ?? null,
     running: await findRunningRun(db),
     nextAt: nextFullRunAt(schedule, last, now),
+    heldAccounts: (await loadHeldAccounts(db, services.config)).accounts,
   };
 }
 

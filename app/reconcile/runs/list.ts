@@ -2,7 +2,7 @@ import { withEmails } from "~/billing/accounts/people";
 import { extraFeatures } from "~/model/access-change";
 import { findHeldCatalog } from "~/platform/install/catalogs";
 import type { Services } from "~/platform/services";
-import { listHeldAutoFixes } from "~/reconcile/fix/auto-fix";
+import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { PageRequest } from "~db/paging";
@@ -69,6 +69,6 @@ export async function findHeldRun(db: Sql): Promise<Run | null> {
 
 export async function countHeldChanges(services: Services): Promise<number> {
   const db = services.db.read;
-  const heldInApp = (await listHeldAutoFixes(db, services.config.app)).length > 0;
-  return [heldInApp || (await findHeldRun(db)), await findHeldCatalog(db)].filter(Boolean).length;
+  const { accounts } = await loadHeldAccounts(db, services.config);
+  return [accounts > 0 || (await findHeldRun(db)), await findHeldCatalog(db)].filter(Boolean).length;
 }

@@ -5,6 +5,7 @@ import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import { leaseExpiry } from "~/platform/jobs/lease";
 import type { Services } from "~/platform/services";
+import { resetBrake } from "~/reconcile/brake/brake";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
@@ -128,6 +129,7 @@ export function releaseHeldRun(services: Services, id: string, actor: string): P
     if (latest?.id !== id && latest?.state !== "failed")
       throw new AppError("conflict", "A later run has replaced this one.");
 
+    await resetBrake(tx);
     const release = await queueRun(tx, services, { kind: "full", actor, releases: id });
     const details = { accounts: report.changes.held, run: release };
     await recordAudit(tx, { at: services.clock.now(), actor, action: "run.released", subject: id, details });

@@ -3,12 +3,13 @@
 
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { type PendingFacts, planFacts, storeObservedFacts } from "~/billing/facts/store";
+import { markHeld } from "~/billing/findings/holds";
 import { reportProblems } from "~/billing/findings/review";
-import { tripsBrake } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
 import type { SettleResult } from "~/model/decision";
 import type { ObservedFact } from "~/model/ordering";
 import type { Target, TargetCursor } from "~/platform/jobs/types";
+import { consultBrake } from "~/reconcile/brake/brake";
 import { explainDrift } from "~/reconcile/diagnose/drift";
 import type { ActiveRun } from "~/reconcile/runs/active-run";
 import { checkpoint } from "~/reconcile/runs/active-run";
@@ -62,7 +63,8 @@ export async function compareWithStripe(
 /** Applies the changes that take something away, unless they trip the brake. Returns those still waiting. */
 async function applyRevocations(run: ActiveRun, revocations: Target[][], catalog: Catalog) {
   const { paying, unsure } = run.report;
-  const released = await loadReleasedAccounts(run.services.db.read, run);
+  const { db, clock } = run.services;
+  const released = await loadReleasedAccounts(db.read, run);
   const takesNothing = (result: SettleResult) => canApplyImmediately("all", result, catalog);
   let waiting = revocations;
   const applyToWaiting = async (allows: (result: SettleResult) => boolean) => {
@@ -71,17 +73,25 @@ async function applyRevocations(run: ActiveRun, revocations: Target[][], catalog
     for (const targets of batches) waiting.push(...(await applyWhere(run, { targets }, allows)));
   };
 
+  const isSure = ({ payers }: SettleResult) => !payers.some((payer) => unsure?.includes(payer));
+
   // Count from new plans, because a payer that was linked later in the comparison may have removed a loss.
-  const losing = new Set<string | null>();
-  if (tripsBrake(waiting.flat().length, paying)) {
-    await applyToWaiting((result) => {
-      if (losesAccess(result, catalog) && !released.has(result.account)) losing.add(result.account);
-      return takesNothing(result);
-    });
-  }
-  const braked = tripsBrake(losing.size, paying);
-  const mayRevoke = ({ account, payers }: SettleResult) =>
-    !payers.some((payer) => unsure?.includes(payer)) && (!braked || released.has(account));
+  const losing = new Set<string>();
+  await applyToWaiting((result) => {
+    if (result.account !== null && losesAccess(result, catalog) && isSure(result)) losing.add(result.account);
+    return takesNothing(result);
+  });
+
+  const { braked, allowed } = await db.write(async (tx) => {
+    const question = { origin: "drift", released, paying, now: clock.now() } as const;
+    const brake = await consultBrake(tx, { ...question, waiting: [...losing] });
+    const accounts = [...losing].filter(brake.allows);
+    await brake.record(accounts);
+    return { braked: brake.isTripped, allowed: new Set<string | null>(accounts) };
+  }, "row");
+  const mayRevoke = (result: SettleResult) =>
+    isSure(result) &&
+    (losesAccess(result, catalog) ? allowed.has(result.account) : !braked || released.has(result.account));
   if (!braked || released.size > 0)
     await applyToWaiting((result) => takesNothing(result) || mayRevoke(result));
   return { braked, waiting };
@@ -148,6 +158,8 @@ function reportUnapplied(run: ActiveRun, targets: Target[], outcome: "held" | "l
       });
     }
     await reportProblems(tx, "drift", drifts, runCause(run), context.now);
+    const accounts = drifts.map(({ account }) => account);
+    await markHeld(tx, "drift", accounts, outcome === "held" ? context.now : null);
     await checkpoint(tx, run);
   }, "row");
 }

@@ -11,6 +11,7 @@ import type { TargetCursor } from "~/platform/jobs/types";
 import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
 import { type ActiveRun, checkpoint } from "~/reconcile/runs/active-run";
 import { insertRunChanges, loadReleasedAccounts } from "~/reconcile/runs/changes";
+import { chunks } from "~db/batches";
 import { newId } from "~db/ids";
 import { evaluateAppRows } from "./compare";
 import { loadComparisons } from "./comparisons";
@@ -95,18 +96,16 @@ export async function compareWithApp(run: ActiveRun): Promise<void> {
 
 /** Records the revocations that the brake held back from `autoFix`, for an admin to review and release. */
 async function recordHeld({ services, id }: ActiveRun, held: Finding[]): Promise<void> {
-  for (const { account, actual } of held) {
+  for (const batch of chunks(held, ROWS_PER_WRITE)) {
+    const plans = new Map(batch.map(({ account, actual }) => [account ?? "", actual ?? "paid"]));
     await services.db.write(async (tx) => {
-      const [comparison] = await loadComparisons(tx, [account ?? ""], await loadSettleContext(tx, services));
-      if (!comparison) return;
-      const { expected } = comparison;
-      const change = {
-        account: comparison.account,
-        before: { ...expected, plan: actual ?? "paid" },
-        after: expected,
-      };
-      await insertRunChanges(tx, id, [{ ...change, outcome: "held", direction: "loss", credits: 0 }]);
-    });
+      const comparisons = await loadComparisons(tx, [...plans.keys()], await loadSettleContext(tx, services));
+      const changes = comparisons.map(({ account, expected }) => {
+        const before = { ...expected, plan: plans.get(account) ?? "paid" };
+        return { account, before, after: expected, outcome: "held", direction: "loss", credits: 0 } as const;
+      });
+      await insertRunChanges(tx, id, changes);
+    }, "row");
   }
 }
 

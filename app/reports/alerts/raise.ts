@@ -41,6 +41,7 @@ const FOLLOW_UP_MS_BY_KIND: Partial<Record<AlertKind, number>> = {
   endpoint_disabled: HOUR,
   override_ending: HOUR,
   approval_waiting: 15 * MINUTE,
+  run_held: 15 * MINUTE,
 };
 
 type Alert = Selectable<Tables["alerts"]>;

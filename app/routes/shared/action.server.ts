@@ -9,7 +9,7 @@ import {
   requireVisitorForm,
   toSafeRedirectPath,
 } from "~/admin/staff/guards";
-import { canSubmitIntent, type IntentName, type Permission } from "~/admin/staff/roles";
+import { canSubmitIntent, type IntentName, type Permission, type StaffRole } from "~/admin/staff/roles";
 import { labelOf } from "~/model/text";
 import { AppError, type AppErrorCode, isAppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
@@ -21,6 +21,7 @@ import type { EndpointCaller } from "~/webhooks/outbound/endpoints";
 type FormContext = EndpointCaller & { services: Services; fields: FormFields };
 
 type StaffFormContext = FormContext & {
+  role: StaffRole;
   /** The session token. */
   session: string;
   context: AppLoadContext;
@@ -61,7 +62,7 @@ export function staffAction<Name extends IntentName | NoInfer<Extra>, Extra exte
     if (Object.hasOwn(intents, intent) && !canSubmitIntent(staff.role, intent, extraPermissions))
       throw forbiddenResponse(staff);
     const origin = services.settings.publicUrl ?? new URL(args.request.url).origin;
-    const caller = { actor: staff.email, scope: "all", session: token } as const;
+    const caller = { actor: staff.email, role: staff.role, scope: "all", session: token } as const;
     return dispatchIntent(intents, { ...caller, services, fields, context: args.context, origin });
   };
   return Object.assign(action, { intents: Object.keys(intents) });

@@ -1,3 +1,4 @@
+import { canSubmitIntent, hasPermission, type StaffRole } from "~/admin/staff/roles";
 import { loadEntitlement } from "~/billing/entitlements/entitlements";
 import { dismissFinding, type Finding, getFinding } from "~/billing/findings/findings";
 import { snoozeFinding, unsnoozeFinding } from "~/billing/findings/snooze";
@@ -8,7 +9,7 @@ import { AppError } from "~/platform/errors";
 import { formatDate } from "~/platform/format";
 import type { Services } from "~/platform/services";
 import { loadAccountSnapshot } from "~/reconcile/diagnose/snapshot";
-import { keepAsOverride, requestFix, requestFixes } from "~/reconcile/fix/fix";
+import { type FixRequester, keepAsOverride, requestFix, requestFixes } from "~/reconcile/fix/fix";
 import { toAppRowView } from "~/ui/account/app-side.server";
 import {
   AWAITING_APPROVAL_MESSAGE,
@@ -19,10 +20,16 @@ import {
 import type { Intent } from "./action.server";
 import { waitForWorker } from "./action.server";
 
-const fix: Intent = async ({ services, actor, fields }) => {
+const toRequester = (actor: string, role: StaffRole): FixRequester => ({
+  actor,
+  linksAs: canSubmitIntent(role, "link") ? "staff" : null,
+  mayRelease: hasPermission(role, "release"),
+});
+
+const fix: Intent = async ({ services, actor, role, fields }) => {
   const { finding: id = "" } = fields;
   const account = fields.account === undefined ? null : await parseAccountToLink(services, fields);
-  await requestFix(services, id, { account }, actor);
+  await requestFix(services, id, { account }, toRequester(actor, role));
 
   const finding = await waitForWorker(
     () => getFinding(services.db.read, id),
@@ -68,9 +75,9 @@ const dismiss: Intent = async ({ services, actor, fields: { finding = "", reason
 };
 
 /** `findings` is the space-separated list of ids that the preview showed. */
-const fixAll: Intent = async ({ services, actor, fields: { findings = "" } }) => {
+const fixAll: Intent = async ({ services, actor, role, fields: { findings = "" } }) => {
   const ids = findings.split(" ").filter(Boolean);
-  await requestFixes(services, ids, actor);
+  await requestFixes(services, ids, toRequester(actor, role));
   const after = await waitForWorker(
     () => Promise.all(ids.map((id) => getFinding(services.db.read, id))),
     (all) => all.every(({ fix }) => fix?.state !== "pending"),

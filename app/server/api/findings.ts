@@ -43,11 +43,15 @@ export const findingRoutes = [
     body: fixInput,
     responseSchemas: { 202: idResponseSchema },
     errorCodes: ["not_found", "conflict"],
-    async handle({ services, params, body, caller, actor, reply }) {
+    async handle({ services, params, body, caller: { scopes }, actor, reply }) {
       const input = parseInput(fixInput, body);
-      // Naming an account links the payer to it, so this needs the same scope as linking.
-      if (input.account && !caller.scopes.includes("accounts")) return sendMissingScope(reply, "accounts");
-      await requestFix(services, params.id, input, actor());
+      const mayLink = scopes.includes("accounts");
+      if (input.account && !mayLink) return sendMissingScope(reply, "accounts");
+      await requestFix(services, params.id, input, {
+        actor: actor(),
+        linksAs: mayLink ? "api" : null,
+        mayRelease: scopes.includes("release"),
+      });
       return { id: params.id };
     },
   }),

@@ -102,7 +102,7 @@ function FindingExplanation({ finding }: { finding: FindingView }) {
   );
 }
 
-function FixNote({ finding: { state, fix, closed, snooze } }: { finding: FindingView }) {
+function FixNote({ finding: { state, fix, closed, snooze, isHeld } }: { finding: FindingView }) {
   const { now } = useRootData();
   if (state === "dismissed") return <p className="mt-0.5 text-muted">Reason: {closed?.note}</p>;
   if (state === "open" && snooze && snooze.until > now) {
@@ -112,6 +112,8 @@ function FixNote({ finding: { state, fix, closed, snooze } }: { finding: Finding
       </p>
     );
   }
+  if (isHeld)
+    return <p className="mt-1 font-medium">The brake holds this change until an admin releases it.</p>;
   if (state !== "open" || !fix?.note) return null;
   return <p className={`mt-1 font-medium ${fix.state === "failed" ? "text-bad" : "text-ink"}`}>{fix.note}</p>;
 }

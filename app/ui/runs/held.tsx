@@ -127,23 +127,29 @@ export function CatalogPreview({ impact: { losing, gaining, paying } }: { impact
   );
 }
 
-/** Only a run can be released, so automatic fixes held during rechecks wait until a run lists them. */
-export function HeldAutoFixesNotice({ count, byRun }: { count: number; byRun: boolean }) {
+type HeldAccountsProps = { accounts: number; listed: number; running: boolean };
+
+/** Shown if the held run's list is out of date. Only a run can be released, so a new one must list them. */
+export function HeldAccountsNotice({ accounts, listed, running }: HeldAccountsProps) {
   return (
     <Notice
       tone="warn"
-      title={`app.autoFix would take a paid plan from ${formatCount(count, "account")} in your app, so the brake held it.`}
+      title={
+        accounts > 0
+          ? `The brake holds changes that would take access from ${formatCount(accounts, "account")}.`
+          : "None of the accounts in the run below is still waiting."
+      }
       action={
         <>
           <MoreLink to="/findings?view=other">See the findings</MoreLink>
-          {!byRun && <RunNowButton />}
+          <RunNowButton running={running} />
         </>
       }
     >
-      Their rows are untouched.{" "}
-      {byRun
-        ? "Releasing the run below writes to those that it lists."
-        : "A run lists them here, for an admin to release."}
+      {accounts > 0 && "They keep their access meanwhile. "}
+      {listed > 0
+        ? `The run below listed ${formatNumber(listed)} when it finished. A new run brings the list up to date.`
+        : "Start a run to list them here, for an admin to release."}
     </Notice>
   );
 }

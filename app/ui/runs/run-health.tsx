@@ -19,8 +19,31 @@ export function LastComparedText({ health: { comparedAt } }: { health: RunHealth
   );
 }
 
-/** Shows nothing while the last run is healthy. */
+/** Shows nothing while the last run is healthy and the brake holds nothing. */
 export function RunWarning({ health }: { health: RunHealth }) {
+  const { state, last, heldAccounts } = health;
+  const isOnlyTheRun = state === "held" && [0, last?.report.changes.held].includes(heldAccounts);
+  return (
+    <>
+      {(state !== "held" || isOnlyTheRun) && <LastRunWarning health={health} />}
+      {heldAccounts > 0 && !isOnlyTheRun && <HeldAccountsWarning accounts={heldAccounts} />}
+    </>
+  );
+}
+
+function HeldAccountsWarning({ accounts }: { accounts: number }) {
+  return (
+    <Warning
+      tone="warn"
+      title={`The brake holds changes that would take access from ${formatCount(accounts, "account")}.`}
+      link={{ to: "/held", text: "Review" }}
+    >
+      They keep their access until an admin releases the brake.
+    </Warning>
+  );
+}
+
+function LastRunWarning({ health }: { health: RunHealth }) {
   const { state, last, running } = health;
   if (!last) {
     const title = running ? "The first run is reading Stripe." : "PaidUp has not read Stripe yet.";

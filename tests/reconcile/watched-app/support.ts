@@ -10,6 +10,7 @@ import { onTestFinished } from "vitest";
 import { HOUR } from "~/model/time";
 import { requestFix } from "~/reconcile/fix/fix";
 import { createHarness, createStripe, temporaryFolder } from "../../support/harness";
+import { asSupport } from "../../support/requester";
 
 export const TEST_STAFF_EMAIL = "support@example.com";
 export const FIX = "update users set plan = :plan where id = :id";
@@ -38,7 +39,7 @@ export async function createWatchedHarness(
   stripe.advance(HOUR);
 
   const fix = async (finding) => {
-    await requestFix(harness.services, finding.id, {}, TEST_STAFF_EMAIL);
+    await requestFix(harness.services, finding.id, {}, asSupport(TEST_STAFF_EMAIL));
     await harness.work();
   };
   const found = async () =>

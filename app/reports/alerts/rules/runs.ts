@@ -1,11 +1,14 @@
 import { formatCount } from "~/model/text";
+import { MINUTE } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
 import { findHeldCatalog } from "~/platform/install/catalogs";
+import { loadBacklog } from "~/platform/jobs/queue";
 import { runPath } from "~/platform/paths";
-import { listHeldAutoFixes } from "~/reconcile/fix/auto-fix";
+import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { loadRunHealth } from "~/reconcile/runs/health";
-import { findHeldRun } from "~/reconcile/runs/list";
+import { findHeldRun, findRunningRun } from "~/reconcile/runs/list";
 import { listRuns, type Run } from "~/reconcile/runs/runs";
+import type { Sql } from "~db/database";
 import type { AlertIncident, AlertRule } from "../rule";
 
 /** One hour of catch-ups. A single failed catch-up is covered by the next. */
@@ -39,17 +42,42 @@ function toFailedRunIncident(title: string, { id, error }: Run): AlertIncident {
   return { kind: "run_failed", title, lines: error ? [error] : [], path: runPath(id) };
 }
 
-export const detectHeldChanges: AlertRule = async ({ db: { read: db }, config }) => {
-  const run = await findHeldRun(db);
-  const accounts = (run?.report.changes.held ?? 0) || (await listHeldAutoFixes(db, config.app)).length;
-  const titles = {
-    run:
-      (run || accounts > 0) &&
-      `The brake held a run that would take access from ${formatCount(accounts, "account")}`,
-    catalog: (await findHeldCatalog(db)) && "The brake held a changed catalog that would take access away",
-  };
-  const lines = ["Nobody loses access until an admin reviews it and releases it."];
-  return Object.entries(titles).flatMap(([about, title]): AlertIncident[] =>
-    title ? [{ kind: "run_held", about, title, lines, path: "/held" }] : [],
-  );
+export const detectHeldChanges: AlertRule = async (services) => {
+  const catalog = await findHeldCatalog(services.db.read);
+  const incidents = await detectHeldAccounts(services);
+  if (!catalog) return incidents;
+  const title = `The brake held a changed catalog that would take something from ${formatCount(catalog.impact.losing, "account")}`;
+  return [...incidents, { ...HELD_NOTICE, about: "catalog", title, grewAt: catalog.heldAt }];
 };
+
+const HELD_NOTICE = {
+  kind: "run_held",
+  lines: ["Nobody loses access until an admin reviews it and releases it."],
+  path: "/held",
+} satisfies Partial<AlertIncident>;
+
+/** How long an alert waits for rechecks that may add to its number. */
+const MAX_WAIT_FOR_RECHECKS_MS = 5 * MINUTE;
+
+/** A new alert waits while accounts are still being added, so that it gives the whole number. */
+const detectHeldAccounts: AlertRule = async ({ db: { read: db }, config, clock }) => {
+  const { accounts, since, latest } = await loadHeldAccounts(db, config);
+  if (since === null || latest === null) return [];
+
+  const now = clock.now();
+  const running = await findRunningRun(db);
+  const comparingSince = running?.report.phase === "comparing" ? running.startedAt : null;
+  const hasRechecks = await hasRechecksDue(db, now + config.app.settleMs);
+  const isCounting = (heldAt: number) =>
+    heldAt >= (comparingSince ?? Infinity) ||
+    (hasRechecks && heldAt <= now && now - heldAt < MAX_WAIT_FOR_RECHECKS_MS);
+  if (isCounting(since)) return [];
+
+  const what = (await findHeldRun(db))?.report.changes.held === accounts ? "a run" : "changes";
+  const title = `The brake held ${what} that would take access from ${formatCount(accounts, "account")}`;
+  return [{ ...HELD_NOTICE, about: "run", title, grewAt: comparingSince === null ? latest : since }];
+};
+
+async function hasRechecksDue(db: Sql, by: number): Promise<boolean> {
+  return (await loadBacklog(db, by)).some(({ lane }) => lane === "app");
+}
