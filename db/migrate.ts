@@ -17,6 +17,7 @@ import { sources } from "./migrations/014-sources";
 import { production } from "./migrations/015-production";
 import { largeLists } from "./migrations/016-large-lists";
 import { brake } from "./migrations/017-brake";
+import { queues } from "./migrations/018-queues";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -37,6 +38,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "015-production": production,
   "016-large-lists": largeLists,
   "017-brake": brake,
+  "018-queues": queues,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

@@ -17,16 +17,18 @@ export async function doctorCommand({ json = false }): Promise<number> {
   const db = databaseExists(settings.databaseUrl) ? await openDatabase(settings.databaseUrl) : null;
   const line = createProgressLine();
   line.show("Checking the set-up against Stripe…");
+  // On PostgreSQL, PaidUp takes its time from the database server.
+  const clock = db?.clock ?? systemClock;
   const context = {
     settings,
     config,
-    clock: systemClock,
+    clock,
     catalog: config.catalogFor(0),
     db: db?.read ?? null,
   };
   const { checks, reachedStripe } = await runDoctor({
     ...context,
-    stripe: openStripe(settings.stripe, config, { db: db ?? undefined }),
+    stripe: openStripe(settings.stripe, config, { clock, db: db ?? undefined }),
   }).finally(() => {
     line.clear();
     return db?.close();

@@ -1,5 +1,6 @@
 import { adoptCatalog, proposeCatalog } from "~/billing/entitlements/catalog-change";
 import { listFindings } from "~/billing/findings/findings";
+import { checkClockAtStart } from "~/platform/clock/watch";
 import { auditConfig } from "~/platform/install/config-changes";
 import { drainOldQueue } from "~/platform/jobs/old-queue";
 import { createLog } from "~/platform/log";
@@ -36,6 +37,7 @@ export async function reconcileCommand({
   const { db } = services;
   try {
     await drainOldQueue(services.settings.databaseUrl);
+    await checkClockAtStart(services);
     if (!dryRun) await auditConfig(services);
     await (dryRun ? proposeCatalog(services) : adoptCatalog(services));
     const run = await runWithProgress(services, dryRun, acceptFewerRows);

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createSetupLink } from "~/admin/staff/links";
 import { adoptCatalog } from "~/billing/entitlements/catalog-change";
 import { SECOND } from "~/model/time";
+import { checkClockAtStart } from "~/platform/clock/watch";
 import { AppError, errorMessage } from "~/platform/errors";
 import { auditConfig } from "~/platform/install/config-changes";
 import { assertSameMode } from "~/platform/install/identity";
@@ -27,6 +28,7 @@ export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: 
   const log = createLog(settings.logLevel);
   logProcessErrors(log);
   const services = await openServices({ ...setup, log });
+  await checkClockAtStart(services);
   await auditConfig(services);
   await adoptCatalog(services);
   const stop = waitForStopSignal();

@@ -3,6 +3,7 @@ import type { Catalog } from "~/model/catalog";
 import type { SettleResult } from "~/model/decision";
 import type { Problem } from "~/model/findings";
 import type { Clock } from "~/model/time";
+import type { CheckedClock } from "~/platform/clock/checked-clock";
 import type { Config } from "~/platform/config/config";
 import type { Settings } from "~/platform/config/settings";
 import type { CatalogReader } from "~/platform/install/catalogs";
@@ -13,6 +14,8 @@ import type { Database, Sql } from "~db/database";
 export type Services = {
   db: Database;
   clock: Clock;
+  /** The same clock, unless the caller supplied one of its own, as tests and the demo do. */
+  checkedClock: CheckedClock | null;
   log: Logger;
   stripe: StripeClient;
   settings: Settings;

@@ -1,7 +1,7 @@
 import { useLoaderData } from "@remix-run/react";
 import { formatCount } from "~/model/text";
 import { pageTitleMeta } from "~/platform/format";
-import { WebhookWarning } from "~/ui/deliveries/health";
+import { RelayWarnings, WebhookWarning } from "~/ui/deliveries/health";
 import { FindingList, hasPendingFix } from "~/ui/findings/finding-list";
 import { IncidentCard } from "~/ui/findings/incident-card";
 import { ButtonLink } from "~/ui/kit/button";
@@ -58,6 +58,7 @@ export default function OverviewPage() {
       <RunWarning health={runs} />
       {heldCatalog && <CatalogWarning impact={heldCatalog} />}
       <WebhookWarning health={webhooks} />
+      <RelayWarnings health={overview.relay} />
       <OverviewTiles {...overview} />
       <IncidentCard incidents={incidents} />
       {worstStuck.data.length > 0 && (

@@ -4,7 +4,7 @@ import { formatCount } from "~/model/text";
 import { formatNumber, pageTitleMeta } from "~/platform/format";
 import { DeliveryFilters, DirectionTabs } from "~/ui/deliveries/delivery-filters";
 import { DeliveryTable, RELAY_WARNING } from "~/ui/deliveries/delivery-table";
-import { SourceCard, WebhookWarning } from "~/ui/deliveries/health";
+import { RelayWarnings, SourceCard, WebhookWarning } from "~/ui/deliveries/health";
 import { Card, Empty } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
@@ -18,6 +18,7 @@ import {
 } from "~/webhooks/inbound/delivery-list";
 import { listSources, loadWebhookHealth } from "~/webhooks/inbound/health";
 import { MAX_REPLAYS_AT_ONCE } from "~/webhooks/inbound/replay";
+import { loadRelayHealth } from "~/webhooks/relay/health";
 import { parseFormFields, staffAction } from "./shared/action.server";
 import { replayIntent, replayMatchingIntent } from "./shared/events.server";
 import { staffLoader } from "./shared/load.server";
@@ -37,13 +38,14 @@ export const loader = staffLoader("view", async ({ services, query }) => {
     types: distinct([...(await listRecentEventTypes(db)), filter.type]),
     sources: await listSources(services),
     health: await loadWebhookHealth(services),
+    relay: await loadRelayHealth(services),
   };
 });
 
 export const action = staffAction({ replay: replayIntent, replayMatching: replayMatchingIntent });
 
 export default function Deliveries() {
-  const { filter, filtered, deliveries, replayable, replayLimit, types, sources, health } =
+  const { filter, filtered, deliveries, replayable, replayLimit, types, sources, health, relay } =
     useLoaderData<typeof loader>();
   const { accepted, refused, recovered } = health;
   const relays = useHasRelay() || sources.some((source) => source.relays);
@@ -81,6 +83,7 @@ export default function Deliveries() {
     >
       <DirectionTabs current="received" />
       <WebhookWarning health={health} />
+      <RelayWarnings health={relay} />
       <SourceCard sources={sources} />
       <DeliveryFilters {...{ filter, types, relays }} sources={sources.map(({ name }) => name)} />
       <Card>

@@ -1,4 +1,5 @@
 import type { FastifyInstance } from "fastify";
+import { watchClock } from "~/platform/clock/watch";
 import type { Services } from "~/platform/services";
 import { Background } from "./background";
 import type { PagesBuild } from "./pages";
@@ -31,12 +32,13 @@ export async function startProcess(
     server = await createBaseServer(services);
     await startListening(server, { host: settings.host, port: settings.workerPort });
   }
+  const stopWatchingClock = watchClock(services);
   const background = roles.includes("worker") ? new Background(services) : null;
   await background?.start();
   return {
     url,
     async stop() {
-      await Promise.all([server?.close(), background?.stop()]);
+      await Promise.all([server?.close(), background?.stop(), stopWatchingClock()]);
       await services.db.close();
     },
   };

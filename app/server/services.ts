@@ -1,5 +1,6 @@
 import type { Logger } from "pino";
 import type { Clock } from "~/model/time";
+import { openCheckedClock } from "~/platform/clock/watch";
 import type { Config } from "~/platform/config/config";
 import type { Settings } from "~/platform/config/settings";
 import { createCatalogReader } from "~/platform/install/catalogs";
@@ -12,6 +13,7 @@ import {
   type StripeClientOptions,
   type StripeSettings,
 } from "~/stripe/client";
+import { prioritize } from "~/stripe/priorities";
 import { createLocalRateLimiter, createSharedRateLimiter } from "~/stripe/rate-limit";
 import type { Database } from "~db/database";
 import { openDatabase } from "~db/open";
@@ -34,14 +36,17 @@ export type ServiceOptions = {
 /** Opens and migrates the database. Call `adoptCatalog` before settling anything. */
 export async function openServices({ settings, config, ...options }: ServiceOptions): Promise<Services> {
   const db = await openDatabase(settings.databaseUrl, options.sqlite);
-  const clock = options.clock ?? db.clock;
+  const checkedClock = options.clock ? null : await openCheckedClock(db.read, db.clock);
+  const clock = options.clock ?? checkedClock ?? db.clock;
+  const onStripeTime = checkedClock?.compare.bind(checkedClock);
   return {
     settings,
     config,
     clock,
+    checkedClock,
     db,
     log: options.log ?? createLog(settings.logLevel),
-    stripe: openStripe(settings.stripe, config, { clock, db, ...options.stripe }),
+    stripe: openStripe(settings.stripe, config, { clock, db, onStripeTime, ...options.stripe }),
     catalog: createCatalogReader(),
     explainDrift,
   };
@@ -56,5 +61,10 @@ export function openStripe(
   const pace = db
     ? createSharedRateLimiter(db, requestsPerSecond)
     : createLocalRateLimiter(requestsPerSecond);
-  return createStripeClient({ ...settings, clock: systemClock, rateLimiter: pace, ...options });
+  return createStripeClient({
+    ...settings,
+    clock: systemClock,
+    waitForSlot: prioritize(pace, requestsPerSecond),
+    ...options,
+  });
 }

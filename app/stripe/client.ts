@@ -5,8 +5,8 @@ import type { ObservedFact } from "~/model/ordering";
 import { type Clock, SECOND } from "~/model/time";
 import { rejectOnAbort } from "./abort";
 import { isStripeFailure, toStripeFailure } from "./failure";
-import { createHttpClient } from "./http";
-import type { StripeRateLimiter } from "./rate-limit";
+import { createHttpClient, type OnStripeTime } from "./http";
+import type { Priority, WaitForSlot } from "./priorities";
 
 export type StripeMode = "test" | "live";
 
@@ -14,6 +14,7 @@ export type StripeSettings = { key: string; mode: StripeMode; apiUrl: URL | null
 
 const TIMEOUT_MS = 20 * SECOND;
 const MAX_RATE_LIMIT_RETRIES = 8;
+const OUTAGE_RETRIES = 4;
 const MAX_BACKOFF_STEPS = 32;
 
 /** When a response's data was true in Stripe, when it was requested, and when it was received. */
@@ -21,11 +22,12 @@ export type ResponseStamp = Pick<ObservedFact, "trueAt" | "askedAt" | "knownAt">
 
 export type StripeClientOptions = StripeSettings & {
   clock: Clock;
-  rateLimiter: StripeRateLimiter;
+  waitForSlot: WaitForSlot;
   /** The delay before the first retry. It doubles with each retry. */
   backoffMs?: number;
   timeoutMs?: number;
   fetch?: typeof fetch;
+  onStripeTime?: OnStripeTime;
 };
 
 export type StripeClient = {
@@ -34,36 +36,38 @@ export type StripeClient = {
     resourceName: string,
     request: (sdk: Stripe) => Promise<Stripe.Response<T>>,
   ): Promise<{ response: T; stamp: ResponseStamp }>;
+  /** A client whose requests have this priority within the rate limit. The default is `person`. */
+  withPriority(priority: Priority): StripeClient;
   /** A client that shares this rate limit and also retries outages, for work that no job will retry. */
   withOutageRetries(options?: { signal?: AbortSignal; onRequest?: () => void }): StripeClient;
   /** Object types whose optional expansions the key has been found not to allow. */
   forbiddenExtras: Set<string>;
 };
 
+type CallOptions = {
+  priority: Priority;
+  outageRetries: number;
+  signal?: AbortSignal;
+  onRequest?: () => void;
+};
+
 export function createStripeClient(options: StripeClientOptions): StripeClient {
-  const { clock, rateLimiter, backoffMs = 250 } = options;
+  const { clock, waitForSlot, backoffMs = 250 } = options;
   const sdk = createSdk(options);
   const forbiddenExtras = new Set<string>();
 
-  async function waitForSlot(afterMs: number, signal?: AbortSignal): Promise<void> {
-    const waitMs = await rateLimiter(afterMs);
-    if (waitMs >= 1) await sleep(waitMs, undefined, { signal });
-  }
-
-  const createClient = (
-    outageRetries: number,
-    signal?: AbortSignal,
-    onRequest?: () => void,
-  ): StripeClient => ({
+  const createClient = (call: CallOptions): StripeClient => ({
     forbiddenExtras,
-    withOutageRetries: (retryOptions = {}) => {
+    withPriority: (priority) => createClient({ ...call, priority }),
+    withOutageRetries: ({ signal, onRequest } = {}) => {
       // Every request of a sweep adds a listener, and Node.js warns of a leak above ten.
-      if (retryOptions.signal) setMaxListeners(0, retryOptions.signal);
-      return createClient(4, retryOptions.signal, retryOptions.onRequest);
+      if (signal) setMaxListeners(0, signal);
+      return createClient({ ...call, outageRetries: OUTAGE_RETRIES, signal, onRequest });
     },
     async call(resourceName, request) {
+      const { priority, outageRetries, signal, onRequest } = call;
       for (let retries = 0, holdMs = 0; ; retries++) {
-        await waitForSlot(holdMs, signal);
+        await waitForSlot(priority, holdMs, signal);
         holdMs = 0;
         signal?.throwIfAborted();
         onRequest?.();
@@ -87,11 +91,13 @@ export function createStripeClient(options: StripeClientOptions): StripeClient {
       }
     },
   });
-  return createClient(0);
+  return createClient({ priority: "person", outageRetries: 0 });
 }
 
 /** Stripe's `Date` header, less the request's duration, is the request's start on Stripe's clock. */
-function buildStamp(date: string | undefined, askedAt: number, knownAt: number): ResponseStamp {
+function buildStamp(date: string | undefined, startedAt: number, knownAt: number): ResponseStamp {
+  // If the clock was set back during the request, a negative duration would date the response in the future.
+  const askedAt = Math.min(startedAt, knownAt);
   const respondedAt = Date.parse(date ?? "");
   return {
     trueAt: Number.isNaN(respondedAt) ? askedAt : respondedAt - (knownAt - askedAt),
@@ -100,13 +106,19 @@ function buildStamp(date: string | undefined, askedAt: number, knownAt: number):
   };
 }
 
-function createSdk({ key, apiUrl, fetch, timeoutMs = TIMEOUT_MS }: StripeClientOptions): Stripe {
+function createSdk({
+  key,
+  apiUrl,
+  fetch,
+  onStripeTime,
+  timeoutMs = TIMEOUT_MS,
+}: StripeClientOptions): Stripe {
   const secure = apiUrl?.protocol !== "http:";
   return new Stripe(key, {
     telemetry: false,
     maxNetworkRetries: 0,
     timeout: timeoutMs,
-    httpClient: createHttpClient(timeoutMs, fetch),
+    httpClient: createHttpClient(timeoutMs, fetch, onStripeTime),
     ...(apiUrl && {
       host: apiUrl.hostname.replace(/^\[|\]$/g, ""),
       port: apiUrl.port || (secure ? 443 : 80),

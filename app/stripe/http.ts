@@ -8,14 +8,29 @@ type Response = Awaited<ReturnType<HttpClient["makeRequest"]>>;
 
 const TOO_MANY_REQUESTS = 429;
 
-export function createHttpClient(timeoutMs: number, customFetch?: typeof fetch): HttpClient {
+const isTransient = (status: number) => status === TOO_MANY_REQUESTS || status >= 500;
+
+/** Receives the time in each response's `Date` header, and how long the request took. */
+export type OnStripeTime = (time: number, durationMs: number) => void;
+
+export function createHttpClient(
+  timeoutMs: number,
+  customFetch?: typeof fetch,
+  onStripeTime?: OnStripeTime,
+): HttpClient {
   const client = customFetch ? Stripe.createFetchHttpClient(customFetch) : Stripe.createNodeHttpClient();
   return {
     getClientName: () => client.getClientName(),
     async makeRequest(...request) {
-      const deadline = performance.now() + timeoutMs;
+      const startedAt = performance.now();
       const response = await client.makeRequest(...request);
-      const body = readBody(response, deadline);
+      const body = readBody(response, startedAt + timeoutMs).then((json) => {
+        // A 429 or a 5xx may be a gateway's, whose clock can be as wrong as this machine's.
+        const time = Date.parse(String(response.getHeaders().date));
+        if (time && !isTransient(response.getStatusCode()))
+          onStripeTime?.(time, performance.now() - startedAt);
+        return json;
+      });
       // The SDK does not read the body of a response that it will retry, so avoid an unhandled rejection.
       body.catch(() => {});
       return Object.assign(response, { toJSON: () => body });
@@ -33,7 +48,7 @@ async function readBody(response: Response, deadline: number): Promise<unknown> 
   } catch (error) {
     // A gateway's 429 or 5xx means the same as Stripe's. A gateway's 403 or 404 says nothing about the key or
     // the object.
-    if (status === TOO_MANY_REQUESTS || status >= 500) return { error: {} };
+    if (isTransient(status)) return { error: {} };
     throw error;
   } finally {
     clearTimeout(timer);

@@ -17,6 +17,8 @@ export type OutboxTables = {
     account_id: string | null;
     /** Null for a relayed event, whose payload is stored already, and for a mail not yet composed. */
     body: string | null;
+    /** A destination's messages with the same key are sent in order. A relayed event's is its customer. */
+    ordering_key: string | null;
     state: MessageState;
     /** Why sending was stopped, if no attempt records the reason. */
     note: string | null;
@@ -86,5 +88,7 @@ export type OutboxTables = {
     held_at: number;
     /** The destination asked to be sent nothing until this time. */
     paused_until: number;
+    /** For a relay: when an attempt failed, if none has succeeded since. */
+    failing_since: number | null;
   };
 };

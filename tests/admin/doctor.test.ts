@@ -70,7 +70,7 @@ test("a clock that is off is measured against Stripe's", async () => {
   const client = openStripe(settings.stripe, null, {
     clock,
     fetch: stripe.fetch,
-    rateLimiter: async () => 0,
+    waitForSlot: async () => {},
   });
   const checkup = await runDoctor({
     ...harness.services,
@@ -80,6 +80,6 @@ test("a clock that is off is measured against Stripe's", async () => {
     catalog: await catalog(db.read),
   });
   expect(failedChecks(checkup)).toEqual([
-    expect.stringMatching(/Clock, problem: It is 360 seconds ahead of/),
+    expect.stringMatching(/Clock, problem: It is 6 minutes ahead of/),
   ]);
 });

@@ -27,6 +27,9 @@ const columnsIn = async (db) =>
     .flatMap(({ name, columns }) => columns.map((column) => `${name}.${column.name}`))
     .sort();
 
+/** Timers and pruning have a lane of their own since 0.1.0. */
+const withTimersLane = (row) => row.replace(/("key":"(?:timer [^"]+|prune)","lane":)"\w+"/, '$1"timers"');
+
 test("this version has its fixture", () => {
   expect(RELEASES).toContain(JSON.parse(readFileSync("package.json", "utf8")).version);
 });
@@ -41,7 +44,7 @@ test.each(RELEASES)(
     for (const [table, rows] of Object.entries(before)) {
       const columns = Object.keys(JSON.parse(rows[0] ?? "{}"));
       const kept = after[table].map((row) => JSON.stringify(JSON.parse(row), columns));
-      expect(kept, table).toEqual(expect.arrayContaining(rows));
+      expect(kept, table).toEqual(expect.arrayContaining(table === "jobs" ? rows.map(withTimersLane) : rows));
     }
     // This fails when a migration that has already run somewhere is edited.
     expect(await columnsIn(db)).toEqual(await columnsIn(await openTestDatabase()));

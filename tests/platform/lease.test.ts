@@ -12,12 +12,12 @@ test("a worker renews the lease of a job for as long as it runs", async () => {
   await db.write((tx) => enqueue(tx, [{ job: { kind: "prune" }, runAt: 0 }]));
   let finish = null;
   const run = () => new Promise((resolve) => (finish = resolve));
-  const working = new Worker(services, { prune: { run } }).step(["background"]);
+  const working = new Worker(services, { prune: { run } }).step(["timers"]);
   await eventually(() => expect(finish).not.toBeNull());
 
   clock.advance(LEASE_MS);
-  await eventually(async () => expect(await listDueLanes(db.read, clock.now())).not.toContain("background"));
-  expect(await listDueLanes(db.read, clock.now() + 201)).toContain("background");
+  await eventually(async () => expect(await listDueLanes(db.read, clock.now())).not.toContain("timers"));
+  expect(await listDueLanes(db.read, clock.now() + 201)).toContain("timers");
   finish();
   await working;
 });
@@ -32,12 +32,12 @@ test("a destination is held for as long as its job's lease", async () => {
   });
   const holdAs = (job) => db.write((tx) => holdDestination(tx, services, "slack", job));
   const other = holder.seq + 100;
-  expect([await holdAs(holder.seq), await holdAs(other)]).toEqual([{ paused: false }, null]);
+  expect([await holdAs(holder.seq), await holdAs(other)]).toMatchObject([{ job: holder.seq }, null]);
 
   clock.advance(100 * LEASE_MS);
   await db.write((tx) => renewJobLeases(tx, [holder], clock.now() + LEASE_MS));
   expect(await holdAs(other)).toBeNull();
 
   clock.advance(LEASE_MS + 1);
-  expect([await holdAs(other), await holdAs(holder.seq)]).toEqual([{ paused: false }, null]);
+  expect([await holdAs(other), await holdAs(holder.seq)]).toMatchObject([{ job: other }, null]);
 });

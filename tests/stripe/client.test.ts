@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
 import { createStripeClient } from "~/stripe/client";
+import { prioritize } from "~/stripe/priorities";
 import { createLocalRateLimiter } from "~/stripe/rate-limit";
 
 async function createClient(respond, options = {}) {
@@ -14,7 +15,7 @@ async function createClient(respond, options = {}) {
     key: "sk_test_1",
     apiUrl,
     clock: Date,
-    rateLimiter: createLocalRateLimiter(1000),
+    waitForSlot: prioritize(createLocalRateLimiter(1000), 1000),
     backoffMs: 0,
     ...options,
   });

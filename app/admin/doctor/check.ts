@@ -4,6 +4,7 @@ import type { Sql } from "~db/database";
 
 /** `db` is null before the first start, because the doctor never creates a database. */
 export type DoctorContext = Pick<Services, "stripe" | "settings" | "config" | "clock"> & {
+  checkedClock?: Services["checkedClock"];
   catalog: Catalog;
   db: Sql | null;
 };

@@ -1,22 +1,18 @@
 import { planForPrice } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import { formatCount } from "~/model/text";
-import { SECOND } from "~/model/time";
 import { WRONG_KEY_REMEDY } from "~/platform/install/identity";
 import { getState } from "~/platform/install/state";
 import { fetchAccountId, fetchEndpoints } from "~/stripe/account";
-import type { ResponseStamp } from "~/stripe/client";
 import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { nullOnFailure } from "~/stripe/failure";
 import { fetchAllFacts } from "~/stripe/fetch";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import { probePermissions } from "~/stripe/permissions";
-import { TOLERANCE_SECONDS } from "~/stripe/signature";
 import { fromJson } from "~db/json";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
-
-const NOTICEABLE_SKEW_SECONDS = 30;
+import { checkClock } from "./clock-checks";
 
 export async function checkKey({ stripe, settings, db }: DoctorContext): Promise<DoctorCheck> {
   const { ok, problem } = createCheckBuilders("Stripe key");
@@ -35,10 +31,11 @@ export async function checkKey({ stripe, settings, db }: DoctorContext): Promise
   );
 }
 
-export async function checkPermissionsAndClock({ stripe }: DoctorContext): Promise<DoctorCheck[]> {
+export async function checkPermissionsAndClock(context: DoctorContext): Promise<DoctorCheck[]> {
   const { ok, warning, problem } = createCheckBuilders("Permissions");
-  const { lacking, stamp } = await probePermissions(stripe);
-  if (lacking.length === 0) return [ok("The key may read all that PaidUp uses."), checkClock(stamp)];
+  const { lacking, stamp } = await probePermissions(context.stripe);
+  const clockCheck = await checkClock(context, stamp);
+  if (lacking.length === 0) return [ok("The key may read all that PaidUp uses."), clockCheck];
 
   const names = lacking.map(({ name }) => name).join(", ");
   const remedy = `In Stripe's dashboard, give the key read access to ${names}.`;
@@ -48,20 +45,7 @@ export async function checkPermissionsAndClock({ stripe }: DoctorContext): Promi
         `The key may not read ${names}. That costs ${lacking.map(({ without }) => without).join("; ")}.`,
         remedy,
       );
-  return [permissionsCheck, checkClock(stamp)];
-}
-
-function checkClock(stamp: ResponseStamp | undefined): DoctorCheck {
-  const { ok, warning, problem, unknown } = createCheckBuilders("Clock");
-  if (!stamp?.askedAt) return unknown("Stripe gave no answer to compare it with.");
-  const ahead = Math.round((stamp.askedAt - stamp.trueAt) / SECOND);
-  if (Math.abs(ahead) < NOTICEABLE_SKEW_SECONDS)
-    return ok(`It is within ${NOTICEABLE_SKEW_SECONDS} seconds of Stripe's.`);
-  const detail = `It is ${Math.abs(ahead)} seconds ${ahead > 0 ? "ahead of" : "behind"} Stripe's. Past ${TOLERANCE_SECONDS}, every webhook is refused.`;
-  return (Math.abs(ahead) > TOLERANCE_SECONDS ? problem : warning)(
-    detail,
-    "Turn on time synchronisation (NTP) on this server.",
-  );
+  return [permissionsCheck, clockCheck];
 }
 
 export async function checkEndpoints({ stripe, settings }: DoctorContext): Promise<DoctorCheck> {

@@ -49,7 +49,7 @@ export async function withRetryingStripe<T>(
   const signal = AbortSignal.timeout(STRIPE_TIMEOUT_MS);
   try {
     return await rejectOnAbort(
-      work({ ...services, stripe: services.stripe.withOutageRetries({ signal }) }),
+      work({ ...services, stripe: services.stripe.withPriority("buyer").withOutageRetries({ signal }) }),
       signal,
     );
   } catch (error) {

@@ -23,6 +23,8 @@ import { lockNames, lockRows, requireExclusiveLock } from "~db/locks";
 export type SettleContext = {
   catalog: Catalog;
   now: number;
+  /** Set while `now` may be wrong, so that no override is ended for good. */
+  isClockInDoubt?: boolean;
   /** Set if the user's own app is watched. */
   app?: { settleMs: number; canWrite: boolean; relays: boolean };
 };
@@ -57,12 +59,13 @@ export type SettleState = {
 
 export async function loadSettleContext(
   tx: Sql,
-  { catalog, clock, config }: Services,
+  { catalog, clock, checkedClock, config }: Services,
 ): Promise<SettleContext> {
   const { watch, settleMs, relay } = config.app;
   return {
     catalog: await catalog(tx),
     now: clock.now(),
+    isClockInDoubt: checkedClock?.isTrusted === false,
     ...(watch && { app: { settleMs, canWrite: watch.fix !== null, relays: relay !== undefined } }),
   };
 }

@@ -61,7 +61,7 @@ export function planSettle(state: SettleState, context: SettleContext): SettlePl
 function planAccount(
   subject: SettleSubject,
   emptyEntitlement: StoredEntitlement,
-  { catalog, now }: SettleContext,
+  { catalog, now, isClockInDoubt }: SettleContext,
 ): AccountPlan {
   const { account, payers, billing, stored, overrides, request } = subject;
   const decision = decideSettlement(subject, catalog, now);
@@ -91,7 +91,7 @@ function planAccount(
     subject,
     decision,
     result,
-    expiredOverrides: overrides.filter(({ expiresAt }) => expiresAt <= now),
+    expiredOverrides: overrides.filter(({ expiresAt }) => expiresAt <= now && !isClockInDoubt),
   };
 }
 

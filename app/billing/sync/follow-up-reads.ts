@@ -44,6 +44,8 @@ export async function buildFollowUpReads(
   return [...reads, ...gaps.filter(({ ref }) => missing.includes(ref))].map((read) => ({
     job: { kind: "read", ...read },
     runAt: context.now,
+    // A new payment may give no access until its price, its customer or its subscription is known.
+    lane: read.ifMissing && read.cause.kind === "webhook" ? "urgent" : "background",
   }));
 }
 

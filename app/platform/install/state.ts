@@ -19,6 +19,10 @@ export type DeliveryTally = {
 /** The state that persists between starts. */
 type InstallState = {
   firstStart: number;
+  /** A recent time on a trusted clock. A process that starts long after it compares its clock with Stripe's. */
+  clockSeenAt: number;
+  /** When the system's clock was last seen to differ from Stripe's, and by how much. */
+  wrongClock: { at: number; aheadMs: number };
   /** The Stripe mode and account that this database's facts are from. */
   mode: StripeMode;
   stripeAccount: string;

@@ -10,7 +10,8 @@ import { fromJson, toJson } from "~db/json";
 import { isUnleased } from "./lease";
 import { type Job, LANES, type Lane, type Target } from "./types";
 
-export type ScheduledJob = { job: Job; runAt: number };
+/** `lane` replaces the usual lane of the job's kind. */
+export type ScheduledJob = { job: Job; runAt: number; lane?: Lane };
 
 /** `seq` identifies the job, and stays the same across retries. */
 export type ClaimedJob<Kind extends Job = Job> = { seq: number; job: Kind; attempt: number };
@@ -21,14 +22,14 @@ type LaneBacklog = { lane: Lane; jobs: number; ageMs: number };
 const LANE_OF: Record<Job["kind"], Lane> = {
   event: "local",
   events: "local",
-  timer: "local",
+  timer: "timers",
   resettle: "local",
   session: "local",
   fetch_event: "urgent",
-  fix: "urgent",
-  mend: "urgent",
+  fix: "requested",
+  mend: "requested",
   read: "background",
-  prune: "background",
+  prune: "timers",
   scrub: "background",
   scrub_mentions: "background",
   send: "outbox",
@@ -37,6 +38,11 @@ const LANE_OF: Record<Job["kind"], Lane> = {
 
 const laneOf = (job: Job): Lane =>
   job.kind === "send" && job.destination.startsWith(`${ENDPOINT_PREFIX}_`) ? "endpoints" : LANE_OF[job.kind];
+
+/** A person waits for this many jobs, such as one payment's events. They leave more than that to run. */
+const MAX_JOBS_WAITED_FOR = 10;
+
+export const laneForRequest = (jobs: number): Lane => (jobs > MAX_JOBS_WAITED_FOR ? "bulk" : "requested");
 
 const nameOf = (target: Target) =>
   "account" in target ? `account ${target.account}` : `payer ${target.payer}`;
@@ -64,20 +70,25 @@ function keyOf(job: Job): string | null {
   }
 }
 
-/** Jobs with the same key are merged into one, which runs at the earliest of their times. */
+/**
+ * Jobs with the same key are merged into one, which runs at the earliest of their times. Jobs in different
+ * lanes are not merged, so a click never waits for the same work that was queued in bulk.
+ */
 export async function enqueue(tx: Sql, jobs: ScheduledJob[]): Promise<void> {
-  const merged = new Map<string | number, ScheduledJob & { key: string | null }>();
-  for (const [index, { job, runAt }] of jobs.entries()) {
-    const key = keyOf(job);
+  const merged = new Map<string | number, Required<ScheduledJob> & { key: string | null }>();
+  for (const [index, { job, runAt, lane = laneOf(job) }] of jobs.entries()) {
+    const name = keyOf(job);
+    const key = name === null || lane === laneOf(job) ? name : `${name} in ${lane}`;
     const earlier = merged.get(key ?? index);
-    if (!earlier || runAt < earlier.runAt) merged.set(key ?? index, { key, job, runAt: Math.ceil(runAt) });
+    if (!earlier || runAt < earlier.runAt)
+      merged.set(key ?? index, { key, job, lane, runAt: Math.ceil(runAt) });
   }
   const sendKeys = [...merged.values()].flatMap(({ key, job }) => (key && job.kind === "send" ? [key] : []));
   for (const { key, run_at } of await shareWaitingJobs(tx, sendKeys)) {
     if (key && run_at <= (merged.get(key)?.runAt ?? 0)) merged.delete(key);
   }
-  const rows = [...merged.values()].map(({ key, job, runAt }) => ({
-    lane: laneOf(job),
+  const rows = [...merged.values()].map(({ key, job, lane, runAt }) => ({
+    lane,
     key,
     job: toJson(job),
     run_at: runAt,

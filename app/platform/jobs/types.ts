@@ -45,11 +45,25 @@ export const jobSize = (job: Job) => (job.kind === "events" ? job.events.length 
 export type JobOf<Kind extends Job["kind"]> = Extract<Job, { kind: Kind }>;
 
 /**
- * Lanes never block each other:
+ * Each lane has its own worker slots, so no lane delays or starves another.
  * - `local` jobs need no network, so a slow Stripe delays no grant.
- * - `urgent` reads, which someone is waiting for, do not queue behind `background` reads.
+ * - `timers` hold what is done because time has passed. They wait while the clock is not trusted.
+ * - Jobs that read Stripe have a lane for each reason: `urgent` for a buyer who is waiting, `requested` for a
+ *   person who clicked, `bulk` for fixes and replays made in bulk, `recovery` for the events that a run found,
+ *   and `background` for confirming reads.
  * - A slow handler or database in the user's `app` delays only the jobs that use it.
  * - Customers' `endpoints` that hang delay no relay or alert in the `outbox` lane.
  */
-export const LANES = ["local", "urgent", "background", "outbox", "endpoints", "app"] as const;
+export const LANES = [
+  "local",
+  "timers",
+  "urgent",
+  "requested",
+  "bulk",
+  "recovery",
+  "background",
+  "outbox",
+  "endpoints",
+  "app",
+] as const;
 export type Lane = (typeof LANES)[number];

@@ -3,6 +3,7 @@ import { groupBy, sum } from "~/model/collections";
 import { MINUTE, SECOND } from "~/model/time";
 import { errorMessage } from "~/platform/errors";
 import type { Services } from "~/platform/services";
+import type { Priority } from "~/stripe/priorities";
 import type { Sql } from "~db/database";
 import { leaseExpiry, whileRenewingLease } from "./lease";
 import { takeOverOldQueue } from "./old-queue";
@@ -16,7 +17,7 @@ import {
   renewJobLeases,
 } from "./queue";
 import { MAX_JOB_ATTEMPTS, retryDelayMs } from "./retries";
-import { type Job, type JobOf, jobSize, type Lane } from "./types";
+import { type Job, type JobOf, jobSize, LANES, type Lane } from "./types";
 
 /** `retryAt` is null if the job will not be retried. */
 export type AttemptFailure = { message: string; retryAt: number | null };
@@ -25,8 +26,15 @@ type JobFailure = { seq: number; error: unknown };
 
 /** A job can run twice, after a crash or a lost lease, so `run` must be safe to repeat. */
 type JobHandler<Kind extends Job> = {
-  /** If this throws, each job is retried alone. A handler that must not repeat returns its failures. */
-  run(services: Services, jobs: ClaimedJob<Kind>[]): Promise<JobFailure[]> | Promise<void>;
+  /**
+   * If this throws, each job is retried alone. A handler that must not repeat returns its failures. `stopping`
+   * is aborted when the worker stops.
+   */
+  run(
+    services: Services,
+    jobs: ClaimedJob<Kind>[],
+    stopping: AbortSignal,
+  ): Promise<JobFailure[]> | Promise<void>;
   /** Called in the transaction that postpones or abandons the job. */
   onFailure?(tx: Sql, claimed: ClaimedJob<Kind>, failure: AttemptFailure, now: number): Promise<void>;
   maxAttempts?: number;
@@ -35,14 +43,19 @@ export type JobHandlers = { [Kind in Job["kind"]]: JobHandler<JobOf<Kind>> };
 
 export const ENDPOINT_CONCURRENCY = 256;
 
-const LANES: { lane: Lane; batch: number; concurrency: number }[] = [
-  { lane: "local", batch: 200, concurrency: 1 },
-  { lane: "urgent", batch: 1, concurrency: 4 },
-  { lane: "background", batch: 1, concurrency: 4 },
-  { lane: "outbox", batch: 1, concurrency: 64 },
-  { lane: "endpoints", batch: 1, concurrency: ENDPOINT_CONCURRENCY },
-  { lane: "app", batch: 50, concurrency: 1 },
-];
+/** `priority` is that of the lane's requests to Stripe. */
+const LANE_LIMITS: Record<Lane, { batch: number; concurrency: number; priority: Priority }> = {
+  local: { batch: 200, concurrency: 1, priority: "buyer" },
+  timers: { batch: 200, concurrency: 1, priority: "confirming" },
+  urgent: { batch: 1, concurrency: 4, priority: "buyer" },
+  requested: { batch: 1, concurrency: 4, priority: "person" },
+  bulk: { batch: 1, concurrency: 4, priority: "bulk" },
+  recovery: { batch: 1, concurrency: 4, priority: "bulk" },
+  background: { batch: 1, concurrency: 4, priority: "confirming" },
+  outbox: { batch: 1, concurrency: 64, priority: "confirming" },
+  endpoints: { batch: 1, concurrency: ENDPOINT_CONCURRENCY, priority: "confirming" },
+  app: { batch: 50, concurrency: 1, priority: "buyer" },
+};
 
 /** Commits wake the worker immediately. Polling finds scheduled jobs that have become due. */
 const POLL_MS = 200;
@@ -60,7 +73,7 @@ export class Worker {
   #pollRequested = false;
   #lastPollAt = -Infinity;
   #quietUntil = 0;
-  #stopping = false;
+  readonly #stop = new AbortController();
   #cleanUps: (() => void)[] = [];
   #takingOver: Promise<void> | undefined;
 
@@ -89,18 +102,17 @@ export class Worker {
 
   /** Resolves once the running jobs have finished. */
   async stop(): Promise<void> {
-    this.#stopping = true;
+    this.#stop.abort();
     for (const cleanUp of this.#cleanUps.splice(0)) cleanUp();
     await Promise.all([this.#polling, this.#takingOver]);
     await Promise.all(this.#loops.keys());
   }
 
   /** Runs one batch from each lane. Returns whether there were any jobs. */
-  async step(lanes = LANES.map(({ lane }) => lane)): Promise<boolean> {
+  async step(lanes: readonly Lane[] = LANES): Promise<boolean> {
     let worked = false;
-    for (const { lane, batch } of LANES) {
-      if (lanes.includes(lane) && (await this.#doBatch(lane, batch)).length > 0) worked = true;
-    }
+    for (const lane of lanes)
+      if ((await this.#doBatch(lane, LANE_LIMITS[lane].batch)).length > 0) worked = true;
     return worked;
   }
 
@@ -115,7 +127,7 @@ export class Worker {
    */
   #afterClockWasSetBack(oldTime: number): void {
     const { db, clock } = this.services;
-    const reschedule = () => db.write((tx) => bringJobsForward(tx, clock.now(), oldTime + MINUTE));
+    const reschedule = () => db.write((tx) => bringJobsForward(tx, clock.now(), oldTime + MINUTE), "none");
     const timer = setTimeout(() => reschedule().catch((error) => this.#logQueueError(error)), SECOND);
     this.#cleanUps.push(() => clearTimeout(timer));
   }
@@ -140,18 +152,18 @@ export class Worker {
   /** Wake-ups that arrive during a poll are merged into one more poll. */
   async #poll(): Promise<void> {
     const { db, clock } = this.services;
-    while (this.#pollRequested && !this.#stopping) {
+    while (this.#pollRequested && !this.#stop.signal.aborted) {
       const restMs = this.#lastPollAt + MIN_POLL_INTERVAL_MS - performance.now();
       if (restMs > 0 && this.#loops.size > 0) await sleep(restMs);
       this.#lastPollAt = performance.now();
       this.#pollRequested = false;
       const running = [...this.#loops.values()];
       const free = LANES.filter(
-        ({ lane, concurrency }) => running.filter((other) => other === lane).length < concurrency,
+        (lane) => running.filter((other) => other === lane).length < LANE_LIMITS[lane].concurrency,
       );
       const due = await listDueLanes(db.read, clock.now());
-      for (const { lane, batch } of free.filter(({ lane }) => due.includes(lane))) {
-        const loop = this.#loop(lane, batch).finally(() => this.#loops.delete(loop));
+      for (const lane of free.filter((lane) => due.includes(lane))) {
+        const loop = this.#loop(lane).finally(() => this.#loops.delete(loop));
         this.#loops.set(loop, lane);
       }
     }
@@ -167,9 +179,10 @@ export class Worker {
     );
   }
 
-  async #loop(lane: Lane, batch: number): Promise<void> {
+  async #loop(lane: Lane): Promise<void> {
+    const { batch } = LANE_LIMITS[lane];
     try {
-      for (let limit = batch, isFull = true; !this.#stopping; ) {
+      for (let limit = batch, isFull = true; !this.#stop.signal.aborted; ) {
         const claimed = await this.#doBatch(lane, limit, isFull);
         if (claimed.length === 0) return;
         const size = sum(claimed.map(({ job }) => jobSize(job)));
@@ -186,9 +199,10 @@ export class Worker {
 
   /** Returns the jobs that it claimed. */
   async #doBatch(lane: Lane, limit: number, isLikelyDue = false): Promise<ClaimedJob[]> {
-    const { services } = this;
-    const { db, clock } = services;
+    const { db, clock, checkedClock, stripe } = this.services;
+    if (lane === "timers" && checkedClock?.isTrusted === false) return [];
     if (!isLikelyDue && !(await listDueLanes(db.read, clock.now())).includes(lane)) return [];
+    const services = { ...this.services, stripe: stripe.withPriority(LANE_LIMITS[lane].priority) };
     const claimed = await db.write(
       (tx) => claimJobs(tx, { lane, limit, now: clock.now(), leasedUntil: leaseExpiry(services) }),
       "none",
@@ -198,22 +212,22 @@ export class Worker {
       (tx, leasedUntil) => renewJobLeases(tx, claimed, leasedUntil),
       async () => {
         for (const [kind, jobs] of groupBy(claimed, ({ job }) => job.kind))
-          await this.#attempt(this.handlers[kind], jobs);
+          await this.#attempt(services, this.handlers[kind], jobs);
       },
     );
     return claimed;
   }
 
-  async #attempt(handler: JobHandler<Job>, jobs: ClaimedJob[]): Promise<void> {
-    const { db } = this.services;
+  async #attempt(services: Services, handler: JobHandler<Job>, jobs: ClaimedJob[]): Promise<void> {
+    const { db } = services;
     let failures: JobFailure[];
     try {
-      failures = (await handler.run(this.services, jobs)) ?? [];
+      failures = (await handler.run(services, jobs, this.#stop.signal)) ?? [];
     } catch (error) {
       const [only] = jobs;
       if (only && jobs.length === 1) return this.#fail(handler, only, error);
       // One bad job must not fail the rest of its batch.
-      for (const job of jobs) await this.#attempt(handler, [job]);
+      for (const job of jobs) await this.#attempt(services, handler, [job]);
       return;
     }
     const done: ClaimedJob[] = [];

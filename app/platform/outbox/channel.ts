@@ -21,12 +21,10 @@ export type SendResult = Pick<MessageAttempt, "status" | "duration_ms" | "failur
   final?: boolean;
 };
 
-/** Sends one batch to one destination. */
+/** Sends messages to one destination. */
 export type Transport = {
   /** Returns `withdrawn`, with the reason, if the message is obsolete and was not sent. */
   send(message: Message): Promise<SendResult | { withdrawn: string }>;
-  /** Messages with the same key are sent in sequence. All others are sent concurrently. */
-  orderingKeyOf?(message: Message): string | null | undefined;
   /** Called in the transaction that records the attempt. */
   afterAttempt?(tx: Sql, message: Message, result: SendResult): Promise<void>;
 };
@@ -35,9 +33,15 @@ export type Channel = {
   backoff: Backoff;
   /** The most messages that are sent to one destination at a time. */
   batchSize: number;
+  /** If set, slow attempts do not count towards `batchSize`, and only this limits them. */
+  maxInFlight?: number;
+  /** A message is given up this long after it was queued, however few attempts it has had. */
+  retryForMs?: number;
+  /** Whether the destination is probed during an outage, and its backlog sent as soon as that ends. */
+  tracksOutages?: boolean;
   /**
-   * Returns `closed`, with the reason, if the destination cannot be used. The batch then goes to the
-   * dead-letter list with that reason as its note.
+   * Returns `closed`, with the reason, if the destination cannot be used. The messages that are due then go
+   * to the dead-letter list with that reason as their note.
    */
-  open(services: Services, destination: string, batch: Message[]): Promise<Transport | { closed: string }>;
+  open(services: Services, destination: string): Promise<Transport | { closed: string }>;
 };

@@ -7,8 +7,15 @@ import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import { wakeDestinations } from "./messages";
 
+export type Hold = { destination: string; job: number; at: number };
+
 /** Returns null if another job holds the destination. That job checks for more work when it releases it. */
-export async function holdDestination(tx: Sql, services: Services, id: string, job: number) {
+export async function holdDestination(
+  tx: Sql,
+  services: Services,
+  id: string,
+  job: number,
+): Promise<Hold | null> {
   const [now, leaseMs] = [services.clock.now(), leaseMsOf(services)];
   const held = { held_by: job, held_at: now };
   const row = await tx
@@ -27,20 +34,31 @@ export async function holdDestination(tx: Sql, services: Services, id: string, j
           ]),
         ),
     )
-    .returning("paused_until")
+    .returning("id")
     .executeTakeFirst();
-  if (row) return { paused: row.paused_until > now };
+  if (row) return { destination: id, job, at: now };
   // Check again later, in case the holder never releases the destination.
   await wakeDestinations(tx, [{ destination: id, next_at: now + leaseMs }]);
   return null;
 }
 
-export async function releaseDestination(tx: Sql, destination: string, job: number): Promise<void> {
+/** False if the destination is paused, or if another process has taken over the job. */
+export async function mayStillSend(db: Sql, { destination, job, at }: Hold, now: number): Promise<boolean> {
+  const row = await db
+    .selectFrom("destinations")
+    .selectAll()
+    .where("id", "=", destination)
+    .executeTakeFirst();
+  return row?.held_by === job && row.held_at === at && row.paused_until <= now;
+}
+
+export async function releaseDestination(tx: Sql, { destination, job, at }: Hold): Promise<void> {
   const released = await tx
     .updateTable("destinations")
     .set({ held_by: null })
     .where("id", "=", destination)
     .where("held_by", "=", job)
+    .where("held_at", "=", at)
     .returning("paused_until")
     .executeTakeFirst();
   const next = await selectQueuedMessages(tx, destination).select("next_at").limit(1).executeTakeFirst();

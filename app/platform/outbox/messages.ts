@@ -11,7 +11,7 @@ export type Message = Selectable<Tables["messages"]>;
 export type MessageAttempt = Selectable<Tables["message_attempts"]>;
 
 export type NewMessage = Pick<Message, "channel" | "destination" | "event_id" | "type"> &
-  Partial<Pick<Message, "account_id" | "body">> & { delayMs?: number };
+  Partial<Pick<Message, "account_id" | "body" | "ordering_key">> & { delayMs?: number };
 
 /** The same event for the same destination gets the same id, and so is queued only once. */
 export function stableId(prefix: string, ...parts: string[]): string {
@@ -22,15 +22,17 @@ export const messageIdOf = (destination: string, eventId: string) => stableId("m
 
 /** Queues messages. Messages for one destination get their first attempts in the order given. */
 export async function queueMessages(tx: Sql, messages: NewMessage[], now: number): Promise<void> {
-  const rows = messages.map(({ delayMs = 0, account_id = null, body = null, ...message }) => ({
-    ...{ ...message, account_id, body },
-    id: messageIdOf(message.destination, message.event_id),
-    state: "pending" as const,
-    attempts: 0,
-    created_at: now,
-    queued_at: now,
-    next_at: now + delayMs,
-  }));
+  const rows = messages.map(
+    ({ delayMs = 0, account_id = null, body = null, ordering_key = null, ...message }) => ({
+      ...{ ...message, account_id, body, ordering_key },
+      id: messageIdOf(message.destination, message.event_id),
+      state: "pending" as const,
+      attempts: 0,
+      created_at: now,
+      queued_at: now,
+      next_at: now + delayMs,
+    }),
+  );
   await inChunks(rows, (chunk) =>
     tx
       .insertInto("messages")

@@ -8,6 +8,7 @@ export const ALERT_KINDS = [
   "run_overdue",
   "override_ending",
   "approval_waiting",
+  "relay_failing",
   "dead_letters",
   "endpoint_disabled",
 ] as const;

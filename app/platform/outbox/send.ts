@@ -1,19 +1,30 @@
-// The outbox's send loop: sends due messages, records each attempt and schedules retries.
+// The outbox's send loop. Messages with the same ordering key form a sequence, which is sent in order.
+// Sequences run independently: when one ends, the next starts, however long the others take.
 
-import { groupBy } from "~/model/collections";
+import { distinct, groupBy } from "~/model/collections";
 import { SECOND } from "~/model/time";
-import { errorMessage } from "~/platform/errors";
-import { type Backoff, retryDelayMs } from "~/platform/jobs/retries";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
-import { type Channel, MAX_RESPONSE_BYTES, type SendResult, type Transport } from "./channel";
-import { holdDestination, pauseDestination, releaseDestination, selectQueuedMessages } from "./destinations";
-import { endedMessageColumns, type Message } from "./messages";
+import { sendSequence } from "./attempts";
+import type { Channel } from "./channel";
+import {
+  type Hold,
+  holdDestination,
+  mayStillSend,
+  releaseDestination,
+  selectQueuedMessages,
+} from "./destinations";
+import { endMessages, type Message } from "./messages";
 import type { ChannelName } from "./types";
 
-const MAX_BATCH = 16;
-const TOO_MANY_REQUESTS = 429;
+/** After this long, a sequence stops counting towards `batchSize`, if the channel has a `maxInFlight`. */
+const SLOW_SEQUENCE_MS = SECOND;
+/** How often a job that waits for slow sequences looks for new messages. */
+const POLL_MS = { relay: 100, other: SECOND };
+/** There may be more endpoints than worker slots, so a job starts no more messages after this long. */
+const MAX_JOB_MS = 10 * SECOND;
+const MAX_SEQUENCE_LENGTH = 100;
 
 type Channels = Record<ChannelName, Channel>;
 
@@ -22,121 +33,107 @@ export function sendJobs(channels: Channels): Pick<JobHandlers, "send"> {
     // Attempts are limited per message, not per job. The job itself fails only on a database error.
     send: {
       maxAttempts: Infinity,
-      async run(services, jobs) {
-        for (const { seq, job } of jobs) await sendDue(services, channels, job.destination, seq);
+      async run(services, jobs, stopping) {
+        const { db, clock } = services;
+        for (const { seq, job } of jobs) {
+          const hold = await db.write((tx) => holdDestination(tx, services, job.destination, seq), "row");
+          if (!hold) continue;
+          const first = await selectDue(db.read, hold, clock.now()).limit(1).executeTakeFirst();
+          if (first) await sendWhileDue(services, channels[first.channel], hold, stopping);
+          await db.write((tx) => releaseDestination(tx, hold), "row");
+        }
       },
     },
   };
 }
 
-async function sendDue(services: Services, channels: Channels, destination: string, job: number) {
+const sequenceKeyOf = ({ ordering_key, id }: Message) => ordering_key ?? id;
+
+const selectDue = (db: Sql, { destination }: Hold, now: number) =>
+  selectQueuedMessages(db, destination).selectAll().where("next_at", "<=", now);
+
+async function sendWhileDue(services: Services, channel: Channel, hold: Hold, stopping: AbortSignal) {
   const { db, clock } = services;
-  const due = await db.write(async (tx) => {
-    const held = await holdDestination(tx, services, destination, job);
-    if (!held) return null;
-    if (held.paused) return [];
-    return selectQueuedMessages(tx, destination)
-      .selectAll()
-      .where("next_at", "<=", clock.now())
-      .limit(MAX_BATCH)
-      .execute();
-  }, "row");
-  if (!due) return;
-  const channel = due[0] && channels[due[0].channel];
-  if (channel) await sendBatch(services, channel, destination, due.slice(0, channel.batchSize));
-  await db.write((tx) => releaseDestination(tx, destination, job), "row");
-}
+  const { batchSize, maxInFlight } = channel;
+  const deadline = maxInFlight ? Infinity : performance.now() + MAX_JOB_MS;
+  /** When each running sequence started. */
+  const running = new Map<string, number>();
+  const errors: unknown[] = [];
+  let ended = 0;
+  let onEnded = () => {};
 
-async function sendBatch(services: Services, channel: Channel, destination: string, batch: Message[]) {
-  const transport = await channel.open(services, destination, batch);
-  if ("closed" in transport) {
-    const dead = endedMessageColumns("dead", services.clock.now(), transport.closed);
-    const seqs = batch.map(({ seq }) => seq);
-    await services.db.write((tx) =>
-      tx
-        .updateTable("messages")
-        .set(dead)
-        .where("seq", "in", seqs)
-        .where("next_at", "is not", null)
-        .execute(),
-    );
-    return;
-  }
-  const sequences = groupBy(batch, (message) => transport.orderingKeyOf?.(message) ?? message.id);
-  const outcomes = await Promise.allSettled(
-    [...sequences.values()].map(async (sequence) => {
-      for (const message of sequence) await attemptDelivery(services, transport, channel.backoff, message);
-    }),
-  );
-  for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
-}
-
-async function attemptDelivery(
-  { db, clock, log }: Services,
-  transport: Transport,
-  backoff: Backoff,
-  message: Message,
-) {
-  const { id, destination } = message;
-  const at = clock.now();
-  const result = await transport.send(message).catch(
-    (error): SendResult => ({
-      status: null,
-      duration_ms: 0,
-      failure: "unreachable",
-      answer: errorMessage(error),
-    }),
-  );
-  if ("withdrawn" in result) {
-    const abandoned = endedMessageColumns("abandoned", at, result.withdrawn);
-    await db.write((tx) => updateUnlessReplayed(tx, message).set(abandoned).execute());
-    return;
+  function countFreeSlots(): number {
+    if (!maxInFlight) return batchSize - running.size;
+    const recent = [...running.values()].filter((at) => performance.now() - at < SLOW_SEQUENCE_MS);
+    return Math.min(batchSize - recent.length, maxInFlight - running.size);
   }
 
-  const { status, duration_ms, failure } = result;
-  const answer = result.answer.slice(0, MAX_RESPONSE_BYTES).replaceAll("\0", "");
-  await db.write(async (tx) => {
-    await tx
-      .insertInto("message_attempts")
-      .values({ message_id: id, destination, at, status, duration_ms, failure, answer })
-      .execute();
-    await updateAfterAttempt(tx, message, result, backoff, clock.now());
-    await transport.afterAttempt?.(tx, message, result);
+  async function startSequences(newestFirst: boolean): Promise<void> {
+    const limit = countFreeSlots();
+    const isOver = stopping.aborted || errors.length > 0 || performance.now() > deadline;
+    if (limit <= 0 || isOver || !(await mayStillSend(db.read, hold, clock.now()))) return;
+    const sequences = await loadSequences(services, hold, { limit, newestFirst, busy: [...running.keys()] });
+    const messages = [...sequences.values()].flat();
+    if (messages.length === 0) return;
+
+    const transport = await channel.open(services, hold.destination);
+    if ("closed" in transport) return giveUp(services, messages, transport.closed);
+    for (const [key, sequence] of sequences) {
+      running.set(key, performance.now());
+      void sendSequence(services, { channel, transport, stopping }, sequence)
+        .catch((error) => errors.push(error))
+        .finally(() => {
+          running.delete(key);
+          ended += 1;
+          onEnded();
+        });
+    }
+  }
+
+  for (let round = 0; round === 0 || running.size > 0 || ended > 0; round++) {
+    ended = 0;
+    await startSequences(round % 2 === 1).catch((error) => errors.push(error));
+    if (ended > 0 || running.size === 0) continue;
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, maxInFlight ? POLL_MS.relay : POLL_MS.other);
+      onEnded = () => resolve(clearTimeout(timer));
+    });
+  }
+  if (errors.length > 0) throw errors[0];
+}
+
+/**
+ * Chooses up to `limit` sequences that have a message due, oldest first. With `newestFirst`, the first is the
+ * ordering key with the newest message, so that a buyer does not wait behind a backlog.
+ */
+async function loadSequences(
+  { db, clock }: Services,
+  hold: Hold,
+  { limit, newestFirst, busy }: { limit: number; newestFirst: boolean; busy: string[] },
+): Promise<Map<string, Message[]>> {
+  const due = selectDue(db.read, hold, clock.now()).where(({ eb, fn }) =>
+    eb(fn.coalesce("ordering_key", "id"), "not in", [...busy, ""]),
+  );
+  const oldest = await due.limit(limit).execute();
+  const byNewest = due.clearOrderBy().orderBy("next_at", "desc").orderBy("seq", "desc");
+  const newest = newestFirst && oldest.length === limit && (await byNewest.limit(1).executeTakeFirst());
+  const chosen = newest && newest.ordering_key !== null ? [newest, ...oldest.slice(0, -1)] : oldest;
+
+  const sequences = groupBy(chosen, sequenceKeyOf);
+  for (const key of distinct(chosen.map(({ ordering_key }) => ordering_key))) {
+    // Earlier messages that wait for a retry go first, so the sequence arrives in order if it arrives at all.
+    const ofKey = selectQueuedMessages(db.read, hold.destination).where("ordering_key", "=", key).selectAll();
+    const first = await ofKey.clearOrderBy().orderBy("seq").limit(MAX_SEQUENCE_LENGTH).execute();
+    const isAnyDue = first.some(({ next_at }) => (next_at ?? Infinity) <= clock.now());
+    if (isAnyDue) sequences.set(key, first);
+  }
+  return sequences;
+}
+
+async function giveUp({ db, clock }: Services, messages: Message[], reason: string): Promise<void> {
+  const seqs = messages.map(({ seq }) => seq);
+  await db.write((tx) => {
+    const queued = tx.selectFrom("messages").select("seq").where("next_at", "is not", null);
+    return endMessages(tx, queued.where("seq", "in", seqs), "dead", clock.now(), reason);
   }, "row");
-  // The response body is not logged, because a receiver may echo the payload.
-  if (failure) log.warn({ message: id, destination, failure, status }, "A message was not delivered");
-}
-
-/** Starts an update of the message. It matches no row if the message was replayed during the attempt. */
-function updateUnlessReplayed(tx: Sql, { seq, queued_at }: Message) {
-  return tx.updateTable("messages").where("seq", "=", seq).where("queued_at", "=", queued_at);
-}
-
-async function updateAfterAttempt(
-  tx: Sql,
-  message: Message,
-  answer: SendResult,
-  backoff: Backoff,
-  now: number,
-) {
-  const attempts = message.attempts + 1;
-  const row = updateUnlessReplayed(tx, message).set({ attempts });
-  if (!answer.failure) return void (await row.set(endedMessageColumns("delivered", now)).execute());
-
-  const retryAfterMs = Math.min(parseRetryAfterMs(answer.retryAfter, now), backoff.capMs);
-  const waitMs = Math.max(retryDelayMs(attempts, (message.seq * 0.618) % 1, backoff), retryAfterMs);
-  const next =
-    answer.final || attempts >= backoff.attempts
-      ? endedMessageColumns("dead", now)
-      : ({ state: "failed", next_at: now + waitMs } as const);
-  await row.set(next).where("next_at", "is not", null).execute();
-  if (answer.status === TOO_MANY_REQUESTS && retryAfterMs > 0)
-    await pauseDestination(tx, message.destination, now + retryAfterMs);
-}
-
-/** Parses `Retry-After`, which is a number of seconds or an HTTP date. Returns 0 for anything else. */
-function parseRetryAfterMs(header: string | undefined, now: number): number {
-  const text = header?.trim() ?? "";
-  if (/^\d+$/.test(text)) return Number(text) * SECOND;
-  return Math.max(0, Date.parse(text) - now) || 0;
 }

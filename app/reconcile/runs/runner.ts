@@ -108,8 +108,10 @@ export class Runner {
   async #execute(claimed: Run & { startedAt: number }): Promise<void> {
     const { services, worker } = this;
     const { signal } = this.#stop;
-    const stripe = services.stripe.withOutageRetries({ signal, onRequest: () => claimed.report.requests++ });
-    const runDueJobs = () => worker.step(["local", "urgent"]);
+    const stripe = services.stripe
+      .withPriority("bulk")
+      .withOutageRetries({ signal, onRequest: () => claimed.report.requests++ });
+    const runDueJobs = () => worker.step(["local", "urgent", "recovery"]);
     const run: ActiveRun = { ...claimed, owner: this.#owner, services, stripe, signal, runDueJobs };
     try {
       await this.#finish(run, await performRun(run), null);

@@ -1,5 +1,6 @@
 import { Cron } from "croner";
 import { HOUR, MINUTE } from "~/model/time";
+import { CLOCK_TOLERANCE_MS } from "~/platform/clock/checked-clock";
 import type { Config } from "~/platform/config/config";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
@@ -16,12 +17,17 @@ export function nextFullRunAt(reconcile: Config["reconcile"], last: Run | null, 
   if (reconcile.schedule === "off") return null;
   if (!last) return now;
   const retry = last.state === "failed" ? last.requestedAt + retryDelayMs(last) : Infinity;
-  const next = Math.min(nextScheduledAfter(reconcile, last), retry);
+  const next = Math.min(nextScheduledAfter(reconcile, last, now), retry);
   return Number.isFinite(next) ? next : null;
 }
 
-function nextScheduledAfter({ schedule, timezone }: Config["reconcile"], { requestedAt }: Run): number {
-  return new Cron(schedule, { timezone }).nextRun(new Date(requestedAt))?.getTime() ?? Infinity;
+/** True for a run made while the clock was ahead. Its times say nothing about when the next one is due. */
+export const isDatedInFuture = ({ requestedAt, finishedAt }: Run, now: number) =>
+  Math.max(requestedAt, finishedAt ?? 0) > now + CLOCK_TOLERANCE_MS;
+
+function nextScheduledAfter({ schedule, timezone }: Config["reconcile"], last: Run, now: number): number {
+  if (isDatedInFuture(last, now)) return now;
+  return new Cron(schedule, { timezone }).nextRun(new Date(last.requestedAt))?.getTime() ?? Infinity;
 }
 
 /** Queues the run that is due, if any. The decision is made inside a write, so only one process makes it. */
@@ -43,7 +49,7 @@ async function findDueRun(
   const fullAt = nextFullRunAt(config.reconcile, lastFull, now);
   if (fullAt === null || (await findLatestRun(db, { kinds: ["full", "catch_up"], finished: false })))
     return null;
-  if (!lastFull || nextScheduledAfter(config.reconcile, lastFull) <= now) return { kind: "full" };
+  if (!lastFull || nextScheduledAfter(config.reconcile, lastFull, now) <= now) return { kind: "full" };
   // A wrong key is corrected by restarting, so after a restart a failed run is retried without the usual
   // delay.
   if (lastFull.state === "failed" && (atStart || fullAt <= now))
@@ -51,5 +57,6 @@ async function findDueRun(
 
   const last = (await findLatestRun(db, { kinds: ["full", "catch_up"] })) ?? lastFull;
   const everyMs = last.report.events.forbidden ? FORBIDDEN_CATCH_UP_EVERY_MS : CATCH_UP_EVERY_MS;
-  return atStart || last.requestedAt + everyMs <= now ? { kind: "catch_up" } : null;
+  const isDue = last.requestedAt + everyMs <= now || isDatedInFuture(last, now);
+  return atStart || isDue ? { kind: "catch_up" } : null;
 }

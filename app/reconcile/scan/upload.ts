@@ -31,7 +31,11 @@ export async function scanUpload(
   }
   return withTemporaryDatabase(async (facts) => {
     const expected = users.rows.flatMap(({ customers }) => customers);
-    const warnings = await readStripeForScan(stripe.withOutageRetries(), facts, { catalog, now, expected });
+    const warnings = await readStripeForScan(stripe.withPriority("bulk").withOutageRetries(), facts, {
+      catalog,
+      now,
+      expected,
+    });
     return scanUsers(users, { catalog, now, stored, facts: facts.read }, warnings);
   });
 }

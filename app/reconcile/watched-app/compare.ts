@@ -9,6 +9,7 @@ import { groupBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
 import type { Problem } from "~/model/findings";
 import { SECOND } from "~/model/time";
+import { CLOCK_TOLERANCE_MS } from "~/platform/clock/checked-clock";
 import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
 import { diagnoseApp, listRelayedEvents, wasOverwritten } from "~/reconcile/diagnose/app-cause";
@@ -62,7 +63,7 @@ export async function evaluateAppRows(
       continue;
     }
 
-    const changedAt = await findPlanChangeTime(tx, account, expected.plan);
+    const changedAt = await findPlanChangeTime(tx, account, expected.plan, now);
     const relayed = await listRelayedEvents(tx, comparison);
     const sentAt = relayed.map(({ state, queued_at }) => (state === "pending" ? Infinity : queued_at));
     const reportableAt =
@@ -117,7 +118,12 @@ function wrongSince({ row, billing }: Comparison, now: number): number {
 }
 
 /** Returns when the entitlement last changed to `plan`, if PaidUp saw the change as it happened. */
-async function findPlanChangeTime(db: Sql, account: string, plan: string): Promise<number | null> {
+async function findPlanChangeTime(
+  db: Sql,
+  account: string,
+  plan: string,
+  now: number,
+): Promise<number | null> {
   const history = db
     .selectFrom("entitlement_changes")
     .select(["at", "cause", "before", "after"])
@@ -125,6 +131,8 @@ async function findPlanChangeTime(db: Sql, account: string, plan: string): Promi
   for (const change of await history.orderBy("version", "desc").limit(20).execute()) {
     if (fromJson(change.after).plan !== plan) return null;
     if (change.before !== null && fromJson(change.before).plan === plan) continue;
+    // A clock that was ahead dated the change in the future, which is no time to wait for.
+    if (change.at > now + CLOCK_TOLERANCE_MS) return null;
     return LATE_CAUSES.includes(fromJson(change.cause).kind) ? null : change.at;
   }
   return null;

@@ -13,7 +13,7 @@ import { queueAlert } from "./notices";
 import type { AlertIncident, AlertRule } from "./rule";
 import { detectDeadEvents, detectWebhookOutages } from "./rules/intake";
 import { detectLockouts } from "./rules/lockouts";
-import { detectDeadLetters, detectDisabledEndpoints } from "./rules/outbox";
+import { detectDeadLetters, detectDisabledEndpoints, detectRelayOutages } from "./rules/outbox";
 import { detectEndingOverrides, detectWaitingApprovals } from "./rules/overrides";
 import { detectFailedRuns, detectHeldChanges } from "./rules/runs";
 
@@ -27,6 +27,7 @@ const ALERT_RULES: Record<AlertKind, AlertRule> = {
   run_held: detectHeldChanges,
   override_ending: detectEndingOverrides,
   approval_waiting: detectWaitingApprovals,
+  relay_failing: detectRelayOutages,
   dead_letters: detectDeadLetters,
   endpoint_disabled: detectDisabledEndpoints,
 };

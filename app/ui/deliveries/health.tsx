@@ -1,6 +1,6 @@
 import { formatCount } from "~/model/text";
-import { formatNumber } from "~/platform/format";
-import { withQuery } from "~/platform/paths";
+import { formatDateTime, formatNumber } from "~/platform/format";
+import { sentMessagesPath, withQuery } from "~/platform/paths";
 import { Badge } from "~/ui/kit/badge";
 import { Card } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
@@ -8,6 +8,7 @@ import { RowLink } from "~/ui/kit/links";
 import { Warning } from "~/ui/kit/notice";
 import { type Column, Table } from "~/ui/kit/table";
 import type { SourceRow, WebhookHealth } from "~/webhooks/inbound/health";
+import type { RelayHealth } from "~/webhooks/relay/health";
 
 const COLUMNS: Column<SourceRow>[] = [
   {
@@ -37,6 +38,19 @@ export function SourceCard({ sources }: { sources: SourceRow[] }) {
       <Table label="Other senders" columns={COLUMNS} rows={sources} keyOf={({ name }) => name} />
     </Card>
   );
+}
+
+export function RelayWarnings({ health }: { health: RelayHealth }) {
+  return health.outages.map(({ destination, name, since, waiting, answer }) => (
+    <Warning
+      key={destination}
+      tone="bad"
+      title={`${name}: no event has been accepted since ${formatDateTime(since)}.`}
+      link={{ to: sentMessagesPath({ destination }), text: "See what is waiting" }}
+    >
+      PaidUp holds {formatCount(waiting, "event")} and keeps trying. The last attempt: {answer}
+    </Warning>
+  ));
 }
 
 /** Shows nothing unless a person must act. */

@@ -25,7 +25,16 @@ const RUN_HEALTH: Record<OverviewView["runs"]["state"], Label> = {
   healthy: { text: "Done", tone: "good" },
 };
 
-export function OverviewTiles({ stuck, other, webhooks, runs }: OverviewView) {
+/** The worse of how webhooks arrive and how they are relayed. */
+function webhookLabelOf({ state }: OverviewView["webhooks"], relay: OverviewView["relay"]): Label {
+  const own = WEBHOOK_STATES[state];
+  if (own.tone === "bad" || relay.undelivered === 0) return own;
+  return relay.outages.length > 0
+    ? { text: "Relay down", tone: "bad" }
+    : { text: "Relay errors", tone: "warn" };
+}
+
+export function OverviewTiles({ stuck, other, webhooks, relay, runs }: OverviewView) {
   const unpriced = stuck.withoutAmount > 0 ? `, plus ${formatNumber(stuck.withoutAmount)} unpriced` : "";
   return (
     <TileRow>
@@ -40,10 +49,11 @@ export function OverviewTiles({ stuck, other, webhooks, runs }: OverviewView) {
       <Tile
         to="/deliveries"
         name="Webhooks, 24 hours"
-        label={WEBHOOK_STATES[webhooks.state]}
+        label={webhookLabelOf(webhooks, relay)}
         value={formatNumber(webhooks.accepted)}
       >
         accepted; {formatNumber(webhooks.refused)} refused, {formatNumber(webhooks.recovered)} recovered
+        {relay.undelivered > 0 && `; ${formatNumber(relay.undelivered)} not taken by your app`}
       </Tile>
       <Tile
         to="/runs"

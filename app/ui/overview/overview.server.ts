@@ -7,6 +7,7 @@ import { listIncidents } from "~/reconcile/diagnose/incidents";
 import { loadRunHealth } from "~/reconcile/runs/health";
 import { loadWebhookHealth } from "~/webhooks/inbound/health";
 import { loadDeliveryTallies } from "~/webhooks/inbound/tallies";
+import { loadRelayHealth } from "~/webhooks/relay/health";
 import type { Sql } from "~db/database";
 
 const CHART_DAYS = 60;
@@ -23,6 +24,7 @@ export async function loadOverview(services: Services) {
     worstStuck: await listFindingQueue(db, "stuck", { limit: STUCK_SHOWN }, { now }),
     incidents: await listIncidents(db, now),
     webhooks: await loadWebhookHealth(services),
+    relay: await loadRelayHealth(services),
     runs: await loadRunHealth(services),
     heldCatalog: (await findHeldCatalog(db))?.impact ?? null,
     charts: {

@@ -3,7 +3,7 @@
 import type { Selectable } from "kysely";
 import { groupBy } from "~/model/collections";
 import { AppError } from "~/platform/errors";
-import { enqueue } from "~/platform/jobs/queue";
+import { enqueue, laneForRequest } from "~/platform/jobs/queue";
 import type { Job, ReceivedEventRef } from "~/platform/jobs/types";
 import type { EventEnvelope } from "~/stripe/events";
 import { chunks, inChunks } from "~db/batches";
@@ -77,7 +77,11 @@ export async function queueReplays(tx: Sql, ids: string[], actor: string, now: n
   );
   await enqueue(
     tx,
-    ids.map((id) => ({ job: { kind: "fetch_event", id, replayedBy: actor }, runAt: now })),
+    ids.map((id) => ({
+      job: { kind: "fetch_event", id, replayedBy: actor },
+      runAt: now,
+      lane: laneForRequest(ids.length),
+    })),
   );
 }
 

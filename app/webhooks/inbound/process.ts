@@ -64,7 +64,7 @@ async function processGroups(services: Services, groups: ClaimedJob<JobOf<"event
   }
 }
 
-/** Needs no network. An event whose object must be fetched is handed to the `urgent` lane. */
+/** Needs no network. An event whose object must be fetched is handed to a lane that reads Stripe. */
 async function processPayloads(services: Services, jobs: EventJob[]): Promise<void> {
   const done = await services.db.write(async (tx) => {
     await lockRows(
@@ -73,19 +73,23 @@ async function processPayloads(services: Services, jobs: EventJob[]): Promise<vo
       jobs.map(({ job }) => job.id),
     );
     const outcomes: EventOutcome[] = [];
-    const toFetch: EventJob[] = [];
+    const toFetch: EventWork[] = [];
     for (const { usable, ...work } of await loadWork(tx, jobs)) {
       const observations =
         "ignored" in usable ? null : extractObservedFacts(usable.event, usable.type, work.row.received_at);
       if ("ignored" in usable) outcomes.push({ ...work, ...usable });
       else if (observations)
         outcomes.push({ ...work, observations, failed: parseFailedPayment(usable.event) });
-      else toFetch.push(work.claimed);
+      else toFetch.push(work);
     }
     const runAt = services.clock.now();
     await enqueue(
       tx,
-      toFetch.map(({ job }) => ({ job: { ...job, kind: "fetch_event" }, runAt })),
+      toFetch.map(({ claimed: { job }, row }) => ({
+        job: { ...job, kind: "fetch_event" },
+        runAt,
+        lane: row.origin === "webhook" ? "urgent" : "recovery",
+      })),
     );
     return applyOutcomes(tx, services, outcomes);
   }, "row");

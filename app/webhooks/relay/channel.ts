@@ -1,7 +1,7 @@
 // Relays received events to the app's existing webhook handler, so that PaidUp can record each response.
 
 import { indexBy } from "~/model/collections";
-import { SECOND } from "~/model/time";
+import { DAY, SECOND } from "~/model/time";
 import type { Config } from "~/platform/config/config";
 import { enqueue, type ScheduledJob } from "~/platform/jobs/queue";
 import { JOB_BACKOFF } from "~/platform/jobs/retries";
@@ -19,8 +19,8 @@ import { fromJson } from "~db/json";
 import { findCorrectingEvent } from "./ordering";
 
 const TIMEOUT_MS = 20 * SECOND;
-/** With waits of up to an hour, 75 attempts last about three days, which is how long Stripe retries. */
-const BACKOFF = { ...JOB_BACKOFF, attempts: 75 };
+/** Stripe retries for this long too. */
+const RETRY_FOR_MS = 3 * DAY;
 
 /** A payment's events arrive over a few seconds. The app's row is rechecked after the last of them. */
 const BURST_MS = 5 * SECOND;
@@ -34,14 +34,20 @@ export async function queueRelays(
 ): Promise<void> {
   if (!relaySignerFor(config, source)) return;
   const events = await inChunks(eventIds, (chunk) =>
-    tx.selectFrom("events").select(["id", "type"]).where("id", "in", chunk).execute(),
+    tx.selectFrom("events").select(["id", "type", "customer"]).where("id", "in", chunk).execute(),
   );
   const byId = indexBy(events, ({ id }) => id);
   const messages = eventIds.flatMap((id) => {
-    const type = byId.get(id)?.type;
-    return type
-      ? [{ channel: "relay" as const, destination: relayDestination(source), event_id: id, type }]
-      : [];
+    const event = byId.get(id);
+    if (!event) return [];
+    const { type, customer: ordering_key } = event;
+    return {
+      channel: "relay" as const,
+      destination: relayDestination(source),
+      event_id: id,
+      type,
+      ordering_key,
+    };
   });
   await queueMessagesAgain(tx, messages, clock.now());
 }
@@ -49,25 +55,21 @@ export async function queueRelays(
 export function relayChannel(): Channel {
   const dispatcher = createUnrestrictedAgent();
   return {
-    backoff: BACKOFF,
+    backoff: { ...JOB_BACKOFF, attempts: Infinity },
+    retryForMs: RETRY_FOR_MS,
     batchSize: 16,
-    async open(services, destination, batch) {
+    maxInFlight: 128,
+    tracksOutages: true,
+    async open(services, destination) {
       const { db, clock, config } = services;
       const sign = relaySignerFor(config, sourceOfRelay(destination));
       if (!sign) return { closed: "The relay is no longer in the config." };
-      const ids = batch.map(({ event_id }) => event_id);
-      const rows = await db.read
-        .selectFrom("events")
-        .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
-        .select(["id", "customer", "object_id", "body", "headers"])
-        .where("id", "in", ids)
-        .execute();
-      const events = indexBy(rows, ({ id }) => id);
+      const sent = new Map<string, Awaited<ReturnType<typeof loadRelayedEvent>>>();
 
       return {
-        orderingKeyOf: ({ event_id }) => events.get(event_id)?.customer,
         async send({ event_id }) {
-          const event = events.get(event_id);
+          const event = await loadRelayedEvent(db.read, event_id);
+          sent.set(event_id, event);
           if (!event) return { withdrawn: "The event's payload is no longer kept." };
           const request = sign({ body: event.body, headers: fromJson(event.headers) }, clock.now());
           const answer = await postOnce({ ...request, dispatcher, timeoutMs: TIMEOUT_MS });
@@ -75,7 +77,7 @@ export function relayChannel(): Channel {
           return { ...answer, retryAfter: undefined };
         },
         async afterAttempt(tx, { event_id, attempts, created_at, queued_at }, { failure }) {
-          const event = events.get(event_id);
+          const event = sent.get(event_id);
           // A retried event arrives after newer events, and must not leave the app in the older state.
           const isLate = attempts > 0 || queued_at > created_at;
           const correction =
@@ -86,6 +88,15 @@ export function relayChannel(): Channel {
       };
     },
   };
+}
+
+function loadRelayedEvent(db: Sql, id: string) {
+  return db
+    .selectFrom("events")
+    .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
+    .select(["customer", "object_id", "body", "headers"])
+    .where("id", "=", id)
+    .executeTakeFirst();
 }
 
 /** Schedules a comparison of the app's row, which any relayed event may have fixed or broken. */

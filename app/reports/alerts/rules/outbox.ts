@@ -1,13 +1,33 @@
 // Alert rules for outgoing messages.
 
 import { formatCount } from "~/model/text";
-import { DAY } from "~/model/time";
+import { DAY, MINUTE } from "~/model/time";
+import { formatDateTime } from "~/platform/format";
 import { sentMessagesPath } from "~/platform/paths";
 import { loadDestinationNames } from "~/webhooks/outbound/destination-stats";
+import { loadRelayHealth } from "~/webhooks/relay/health";
 import { type AlertRule, formatBulletList, MAX_ALERT_EXAMPLES } from "../rule";
 
 /** A customer may never re-enable an endpoint, so it is reported only for this long. */
 const DISABLED_ALERT_WINDOW_MS = 7 * DAY;
+
+/** Long enough for a deploy of the app. */
+const RELAY_OUTAGE_ALERT_MS = 10 * MINUTE;
+
+export const detectRelayOutages: AlertRule = async (services) => {
+  const { outages } = await loadRelayHealth(services, RELAY_OUTAGE_ALERT_MS);
+  return outages.map(({ destination, name, since, waiting, answer }) => ({
+    kind: "relay_failing",
+    about: destination,
+    title: `Your app is not taking events (${name})`,
+    lines: [
+      `It has accepted none since ${formatDateTime(since)}, and PaidUp holds ${formatCount(waiting, "event")} for it.`,
+      `The last attempt: ${answer}`,
+      "PaidUp keeps trying for three days. Once the app accepts one, the others follow in each customer's order.",
+    ],
+    path: sentMessagesPath({ destination }),
+  }));
+};
 
 /** Ignores customers' own endpoints, and undeliverable alerts, since alerting on those would loop. */
 export const detectDeadLetters: AlertRule = async ({ db: { read: db } }) => {

@@ -1,0 +1,125 @@
+// Sends one sequence of messages, records each attempt and schedules retries.
+
+import { SECOND } from "~/model/time";
+import { errorMessage } from "~/platform/errors";
+import { retryDelayMs } from "~/platform/jobs/retries";
+import type { Services } from "~/platform/services";
+import type { Sql } from "~db/database";
+import { type Channel, MAX_RESPONSE_BYTES, type SendResult, type Transport } from "./channel";
+import { pauseDestination } from "./destinations";
+import { endedMessageColumns, type Message } from "./messages";
+import { trackOutage } from "./outages";
+
+const TOO_MANY_REQUESTS = 429;
+/**
+ * How long a new message waits behind one that failed. That covers two retries. Waiting longer would let one
+ * event that the handler can never take keep a customer from their access.
+ */
+const WAIT_BEHIND_FAILURE_MS = 5 * SECOND;
+
+type Sender = { channel: Channel; transport: Transport; stopping: AbortSignal };
+
+export async function sendSequence(services: Services, sender: Sender, sequence: Message[]): Promise<void> {
+  const { db, clock } = services;
+  let isBehindFailure = false;
+  for (const [index, message] of sequence.entries()) {
+    if (index > 0 && sender.stopping.aborted) return;
+    if (index > 0 && !(await isStillQueued(db.read, message))) continue;
+    const waitUntil = message.queued_at + WAIT_BEHIND_FAILURE_MS;
+    if (isBehindFailure && message.attempts === 0 && waitUntil > clock.now()) {
+      await db.write((tx) => updateIfQueued(tx, message).set({ next_at: waitUntil }).execute(), "row");
+      continue;
+    }
+    const result = await attemptDelivery(services, sender, message);
+    // A 4xx is the handler's decision about that one message, and a retry is unlikely to change it.
+    if (result?.failure && (result.status ?? 500) >= 500) isBehindFailure = true;
+  }
+}
+
+/** Returns null if the message was withdrawn. */
+async function attemptDelivery(
+  { db, clock, log }: Services,
+  { channel, transport }: Sender,
+  message: Message,
+): Promise<SendResult | null> {
+  const { id, destination } = message;
+  const at = clock.now();
+  const result = await transport.send(message).catch(
+    (error): SendResult => ({
+      status: null,
+      duration_ms: 0,
+      failure: "unreachable",
+      answer: errorMessage(error),
+    }),
+  );
+  if ("withdrawn" in result) {
+    const abandoned = endedMessageColumns("abandoned", at, result.withdrawn);
+    await db.write((tx) => updateUnlessReplayed(tx, message).set(abandoned).execute(), "row");
+    return null;
+  }
+
+  const { status, duration_ms, failure } = result;
+  const answer = result.answer.slice(0, MAX_RESPONSE_BYTES).replaceAll("\0", "");
+  await db.write(async (tx) => {
+    await tx
+      .insertInto("message_attempts")
+      .values({ message_id: id, destination, at, status, duration_ms, failure, answer })
+      .execute();
+    await updateAfterAttempt(tx, message, result, channel, clock.now());
+    if (channel.tracksOutages) await trackOutage(tx, message, result, clock.now());
+    await transport.afterAttempt?.(tx, message, result);
+  }, "row");
+  // The response body is not logged, because a receiver may echo the payload.
+  if (failure) log.warn({ message: id, destination, failure, status }, "A message was not delivered");
+  return result;
+}
+
+/** False if the message was abandoned or replayed while earlier ones of its sequence were sent. */
+async function isStillQueued(db: Sql, { seq, queued_at }: Message): Promise<boolean> {
+  const row = db.selectFrom("messages").select(["queued_at", "next_at"]).where("seq", "=", seq);
+  const current = await row.executeTakeFirst();
+  return current?.queued_at === queued_at && current.next_at !== null;
+}
+
+/** Starts an update of the message. It matches no row if the message was replayed during the attempt. */
+function updateUnlessReplayed(tx: Sql, { seq, queued_at }: Message) {
+  return tx.updateTable("messages").where("seq", "=", seq).where("queued_at", "=", queued_at);
+}
+
+const updateIfQueued = (tx: Sql, message: Message) =>
+  updateUnlessReplayed(tx, message).where("next_at", "is not", null);
+
+async function updateAfterAttempt(
+  tx: Sql,
+  message: Message,
+  answer: SendResult,
+  { backoff, retryForMs = Infinity }: Channel,
+  now: number,
+) {
+  const attempts = message.attempts + 1;
+  if (!answer.failure) {
+    const delivered = { attempts, ...endedMessageColumns("delivered", now) };
+    return void (await updateUnlessReplayed(tx, message).set(delivered).execute());
+  }
+
+  const retryAfterMs = Math.min(parseRetryAfterMs(answer.retryAfter, now), backoff.capMs);
+  const waitMs = Math.max(retryDelayMs(attempts, (message.seq * 0.618) % 1, backoff), retryAfterMs);
+  const isLastAttempt =
+    attempts >= backoff.attempts || (attempts > 1 && now - message.queued_at >= retryForMs);
+  const next =
+    answer.final || isLastAttempt
+      ? endedMessageColumns("dead", now)
+      : ({ state: "failed", next_at: now + waitMs } as const);
+  await updateIfQueued(tx, message)
+    .set({ attempts, ...next })
+    .execute();
+  if (answer.status === TOO_MANY_REQUESTS && retryAfterMs > 0)
+    await pauseDestination(tx, message.destination, now + retryAfterMs);
+}
+
+/** Parses `Retry-After`, which is a number of seconds or an HTTP date. Returns 0 for anything else. */
+function parseRetryAfterMs(header: string | undefined, now: number): number {
+  const text = header?.trim() ?? "";
+  if (/^\d+$/.test(text)) return Number(text) * SECOND;
+  return Math.max(0, Date.parse(text) - now) || 0;
+}

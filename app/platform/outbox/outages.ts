@@ -1,0 +1,81 @@
+// An outage of a destination lasts from a failure until the next success. During it, one message is retried
+// often. When it ends, the messages that failed during it are sent at once.
+
+import { MINUTE } from "~/model/time";
+import type { Sql } from "~db/database";
+import type { SendResult } from "./channel";
+import { selectQueuedMessages } from "./destinations";
+import { describeSendResult, type Message } from "./messages";
+
+/** A handler that answers with an error is tried less often, since each attempt runs the user's code. */
+const PROBE_EVERY_MS = { unreachable: MINUTE, failing: 5 * MINUTE };
+const GATEWAY_STATUSES = [502, 503];
+/** After a shorter outage, a message that has failed this often keeps its backoff. It may never succeed. */
+const SHORT_OUTAGE = { ms: MINUTE, attempts: 8 };
+
+/** Call this in the transaction that records the attempt, after the message's own retry is scheduled. */
+export async function trackOutage(tx: Sql, message: Message, result: SendResult, now: number): Promise<void> {
+  const { destination } = message;
+  const { failing_since: since } = await tx
+    .selectFrom("destinations")
+    .select("failing_since")
+    .where("id", "=", destination)
+    .executeTakeFirstOrThrow();
+  if (!result.failure) return since === null ? undefined : endOutage(tx, destination, since, now);
+
+  const isUnreachable = result.failure === "unreachable" || GATEWAY_STATUSES.includes(result.status ?? 0);
+  // A message that keeps failing while others succeed says nothing about the destination.
+  if (since === null && message.attempts > 0 && !isUnreachable) return;
+  if (since === null) await setFailingSince(tx, destination, now);
+
+  const probeAt = now + (isUnreachable ? PROBE_EVERY_MS.unreachable : PROBE_EVERY_MS.failing);
+  const sooner = selectQueuedMessages(tx, destination).select("seq").where("next_at", "<=", probeAt);
+  if (await sooner.limit(1).executeTakeFirst()) return;
+  await tx
+    .updateTable("messages")
+    .set({ next_at: probeAt })
+    .where("seq", "=", message.seq)
+    .where("next_at", ">", probeAt)
+    .execute();
+}
+
+function setFailingSince(tx: Sql, destination: string, since: number | null) {
+  return tx.updateTable("destinations").set({ failing_since: since }).where("id", "=", destination).execute();
+}
+
+async function endOutage(tx: Sql, destination: string, since: number, now: number): Promise<void> {
+  await setFailingSince(tx, destination, null);
+  // An attempt that timed out began some time before the outage was recorded.
+  const attempted = tx
+    .selectFrom("message_attempts")
+    .select("message_id")
+    .where("destination", "=", destination)
+    .where("at", ">=", since - MINUTE);
+  await tx
+    .updateTable("messages")
+    .set({ next_at: now })
+    .where("destination", "=", destination)
+    .where("next_at", ">", now)
+    .where("id", "in", attempted)
+    .$if(now - since < SHORT_OUTAGE.ms, (update) => update.where("attempts", "<", SHORT_OUTAGE.attempts))
+    .execute();
+}
+
+export type Outage = { destination: string; since: number; waiting: number; answer: string };
+
+/** Lists the destinations that have accepted nothing since a failure before `before`, and have messages waiting. */
+export async function listOutages(db: Sql, before: number): Promise<Outage[]> {
+  const failing = db.selectFrom("destinations").selectAll().where("failing_since", "<=", before);
+  const outages: Outage[] = [];
+  for (const { id: destination, failing_since } of await failing.orderBy("id").execute()) {
+    const { waiting } = await selectQueuedMessages(db, destination)
+      .clearOrderBy()
+      .select(({ fn }) => fn.countAll<number>().as("waiting"))
+      .executeTakeFirstOrThrow();
+    const attempts = db.selectFrom("message_attempts").selectAll().where("destination", "=", destination);
+    const last = await attempts.orderBy("at", "desc").orderBy("seq", "desc").limit(1).executeTakeFirst();
+    if (waiting > 0 && last && failing_since !== null)
+      outages.push({ destination, since: failing_since, waiting, answer: describeSendResult(last) });
+  }
+  return outages;
+}
