@@ -79,7 +79,5 @@ test("a clock that is off is measured against Stripe's", async () => {
     db: db.read,
     catalog: await catalog(db.read),
   });
-  expect(failedChecks(checkup)).toEqual([
-    expect.stringMatching(/Clock, problem: It is 6 minutes ahead of/),
-  ]);
+  expect(failedChecks(checkup)).toEqual([expect.stringMatching(/Clock, problem: It is 6 minutes ahead of/)]);
 });

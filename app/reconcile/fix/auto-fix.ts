@@ -3,6 +3,7 @@ import { countPaying } from "~/billing/entitlements/entitlements";
 import { type Finding, recordFixesPending, recordFixState, toFinding } from "~/billing/findings/findings";
 import { listHeldAccounts, markHeld } from "~/billing/findings/holds";
 import { distinct } from "~/model/collections";
+import { HOUR } from "~/model/time";
 import type { AppConfig } from "~/platform/config/app";
 import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
@@ -11,6 +12,9 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 
 export const AUTO_FIX_ACTOR = "autoFix";
+
+/** A customer whose lockout is newer than this has probably just paid, and is waiting. */
+const BUYER_WAITS_MS = HOUR;
 
 type AutoFixScope =
   /** After a recheck: these accounts' findings. */
@@ -35,11 +39,19 @@ export async function queueAutoFixes(tx: Sql, services: Services, scope: AutoFix
   const held = isRun || revocations.length > 0 ? await holdRevocations(tx, services, revocations, scope) : [];
 
   const isHeld = new Set(held);
-  const ids = due.filter((finding) => !isHeld.has(finding)).map(({ id }) => id);
-  await recordFixesPending(tx, ids);
+  const allowed = due.filter((finding) => !isHeld.has(finding));
+  await recordFixesPending(
+    tx,
+    allowed.map(({ id }) => id),
+  );
+  const runAt = clock.now();
   await enqueue(
     tx,
-    ids.map((id) => ({ job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR }, runAt: clock.now() })),
+    allowed.map(({ id, evidence, since }) => ({
+      job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR },
+      runAt,
+      lane: !isRun && evidence.stuck && runAt - since < BUYER_WAITS_MS ? "urgent" : "bulk",
+    })),
   );
   return held;
 }

@@ -13,7 +13,7 @@ import { createOverride } from "~/billing/overrides/overrides";
 import { loadSettleContext } from "~/billing/settle/load";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
-import { enqueue } from "~/platform/jobs/queue";
+import { enqueue, laneForRequest } from "~/platform/jobs/queue";
 import type { JobOf } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
@@ -47,6 +47,7 @@ export async function requestFix(
   id: string,
   input: unknown,
   requester: FixRequester,
+  lane = laneForRequest(1),
 ): Promise<void> {
   const chosen = parseInput(fixInput, input ?? {}).account;
   const { actor, linksAs } = requester;
@@ -63,7 +64,7 @@ export async function requestFix(
     assertPermitted(finding, linkTo, requester);
     if (linkTo) requireExclusiveLock(tx);
     await recordFixesPending(tx, [id]);
-    await enqueue(tx, [{ job: { kind: "fix", finding: id, actor }, runAt: now }]);
+    await enqueue(tx, [{ job: { kind: "fix", finding: id, actor }, runAt: now, lane }]);
     const details = { kind, expected: finding.expected, actual: finding.actual, linkedTo: linkTo };
     await recordAudit(tx, {
       at: now,
@@ -146,7 +147,9 @@ export async function requestFixes(
   const open = findings.filter(({ state }) => state === "open");
   // Check them all first, so that a refused request fixes none.
   for (const finding of open) assertPermitted(finding, accountToLink(finding, null), requester);
-  await Promise.all(open.map(({ id }) => requestFix(services, id, {}, requester)));
+  await Promise.all(
+    open.map(({ id }) => requestFix(services, id, {}, requester, laneForRequest(open.length))),
+  );
   return open.length;
 }
 

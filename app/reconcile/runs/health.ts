@@ -3,7 +3,7 @@ import type { Services } from "~/platform/services";
 import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { findLastComparisonRun, findRunningRun } from "~/reconcile/runs/list";
 import { findLatestRun, type Run } from "~/reconcile/runs/runs";
-import { nextFullRunAt } from "~/reconcile/runs/schedule";
+import { isDatedInFuture, nextFullRunAt } from "~/reconcile/runs/schedule";
 
 /** How late a scheduled run may be before the last run counts as stale. */
 const RUN_OVERDUE_AFTER_MS = 2 * HOUR;
@@ -37,6 +37,7 @@ export async function loadRunHealth(services: Services): Promise<RunHealth> {
 function stateOf(last: Run | null, schedule: Schedule, now: number): RunHealth["state"] {
   if (!last?.finishedAt) return "never";
   if (last.state === "failed" || last.state === "held") return last.state;
+  if (isDatedInFuture(last, now)) return "stale";
   // If the schedule is off, the last run still goes stale, as if runs were nightly.
   const dueAt = nextFullRunAt(schedule, last, now) ?? last.finishedAt + DAY;
   return now > dueAt + RUN_OVERDUE_AFTER_MS ? "stale" : "healthy";
