@@ -18,6 +18,7 @@ import { production } from "./migrations/015-production";
 import { largeLists } from "./migrations/016-large-lists";
 import { brake } from "./migrations/017-brake";
 import { queues } from "./migrations/018-queues";
+import { eventTwins } from "./migrations/019-event-twins";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -39,6 +40,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "016-large-lists": largeLists,
   "017-brake": brake,
   "018-queues": queues,
+  "019-event-twins": eventTwins,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

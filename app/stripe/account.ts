@@ -1,7 +1,8 @@
 // Reads the Stripe account's own id and its webhook endpoints.
 import type { StripeClient } from "./client";
 import type { StripeEndpoint } from "./endpoints";
-import { nullOnFailure } from "./failure";
+import { isThinType, toSnapshotType } from "./events";
+import { nullOnFailure, nullOnRefusal } from "./failure";
 import { fetchAllItems } from "./fetch";
 
 /** Returns null if the key lacks permission to read the account. */
@@ -13,17 +14,48 @@ export async function fetchAccountId(stripe: StripeClient): Promise<string | nul
   return found?.response.id ?? null;
 }
 
-/** Returns null if the key lacks permission to read webhook endpoints. */
-export async function fetchEndpoints(stripe: StripeClient): Promise<StripeEndpoint[] | null> {
+/** Names what the key may lack when `fetchEndpoints` returns null. */
+export const describeEndpointPermissions = (receivesThinEvents: boolean) =>
+  receivesThinEvents ? "Webhook Endpoints or Event Destinations" : "Webhook Endpoints";
+
+type ListedEndpoint = { url: string; status: string; enabled_events: string[] };
+
+/**
+ * Lists the endpoints for snapshot events and for thin ones. Returns null if the key may not read the first
+ * kind, or may not read the second although thin events are known to arrive.
+ */
+export async function fetchEndpoints(
+  stripe: StripeClient,
+  { receivesThinEvents }: { receivesThinEvents: boolean },
+): Promise<StripeEndpoint[] | null> {
   const request = fetchAllItems(stripe, "Webhook Endpoints", (sdk, page) => sdk.webhookEndpoints.list(page));
-  const endpoints = await nullOnFailure("forbidden", request);
+  const listed = await nullOnFailure("forbidden", request);
+  if (!listed) return null;
+  const thin = await fetchThinEndpoints(stripe);
+  const showsThin = listed.some(({ enabled_events }) => enabled_events.some(isThinType));
+  if (!thin && receivesThinEvents && !showsThin) return null;
+
+  return [...listed, ...(thin ?? [])].map(({ url, status, enabled_events }) => ({
+    // Strip credentials and the query string, since other apps' endpoint URLs may contain a password or a
+    // token.
+    url: url.replace(/\/\/[^/]*@/, "//").replace(/[?#].*/, ""),
+    enabled: status === "enabled",
+    events: enabled_events.map(toSnapshotType),
+  }));
+}
+
+/** An account can have far fewer event destinations than fit on one page. */
+async function fetchThinEndpoints(stripe: StripeClient): Promise<ListedEndpoint[] | null> {
+  const found = await nullOnRefusal(
+    stripe.call("Event Destinations", (sdk) =>
+      sdk.v2.core.eventDestinations.list({ include: ["webhook_endpoint.url"], limit: 100 }),
+    ),
+  );
   return (
-    endpoints?.map(({ url, status, enabled_events }) => ({
-      // Strip credentials and the query string, since other apps' endpoint URLs may contain a password or a
-      // token.
-      url: url.replace(/\/\/[^/]*@/, "//").replace(/[?#].*/, ""),
-      enabled: status === "enabled",
-      events: enabled_events,
-    })) ?? null
+    found?.response.data.flatMap(({ event_payload, webhook_endpoint, status, enabled_events }) =>
+      event_payload === "thin" && webhook_endpoint?.url
+        ? [{ url: webhook_endpoint.url, status, enabled_events }]
+        : [],
+    ) ?? null
   );
 }

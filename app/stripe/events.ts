@@ -15,6 +15,10 @@ export type EventEnvelope = {
   /** The connected account. For a thin event, it is the account to fetch the object from, if any. */
   account: string | null;
   thin: boolean;
+  /** The snapshot event that a thin event names as its twin. */
+  twinId: string | null;
+  /** The API request that caused the event, if one did. */
+  requestId: string | null;
   objectId: string | null;
   customer: string | null;
   object: unknown;
@@ -34,6 +38,9 @@ const envelopeSchema = z.object({
   account: lenient(idField),
   context: lenient(idField),
   data: lenient(z.object({ object: z.unknown().optional(), previous_attributes: z.unknown().optional() })),
+  request: lenient(referenceField),
+  reason: lenient(z.object({ request: referenceField })),
+  snapshot_event: lenient(name),
   related_object: lenient(z.object({ id: name.pipe(idField) })),
 });
 
@@ -60,6 +67,8 @@ export function parseEnvelope(json: unknown, receivedAt: number): EventEnvelope 
     apiVersion: event.api_version,
     account: thin ? (event.context?.split("/").at(-1) ?? null) : event.account,
     thin,
+    twinId: thin && event.snapshot_event !== event.id ? event.snapshot_event : null,
+    requestId: thin ? (event.reason?.request ?? null) : event.request,
     objectId,
     customer: objectTypeOf(event.type) === "customer" ? objectId : (subject?.customer ?? null),
     object: event.data?.object,
@@ -105,6 +114,8 @@ export const REQUIRED_EVENT_TYPES = [
 
 /** A thin event's type is the snapshot event's type with the prefix `v1.`. */
 export const toSnapshotType = (type: string) => type.replace(/^v1\./, "");
+
+export const isThinType = (type: string) => type.startsWith("v1.");
 
 /** Returns null for events that do not affect access. */
 export function objectTypeOf(eventType: string): StripeObjectType | null {

@@ -30,6 +30,11 @@ export async function nullOnFailure<T>(kind: StripeFailureKind, request: Promise
   }
 }
 
+/** Resolves to null if Stripe answers that it will not serve the request, which no retry would change. */
+export function nullOnRefusal<T>(request: Promise<T>): Promise<T | null> {
+  return nullOnFailure("forbidden", nullOnFailure("missing", nullOnFailure("rejected", request)));
+}
+
 /** `resourceName` names the resource in the message, such as "subscriptions". */
 export function toStripeFailure(error: unknown, resourceName: string): unknown {
   if (!(error instanceof Stripe.errors.StripeError)) return error;

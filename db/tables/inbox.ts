@@ -31,6 +31,8 @@ export type InboxTables = {
     api_version: string | null;
     customer: string | null;
     object_id: string | null;
+    /** The id of the same change as a thin event, or as a snapshot event if this one is thin. */
+    twin_id: string | null;
     created_at: number;
     received_at: number;
     state: EventState;
@@ -63,6 +65,8 @@ export type InboxTables = {
     event_id: string | null;
     type: string | null;
     customer: string | null;
+    /** Only for a refused thin event, whose id is not the one that a run recovers. */
+    object_id: string | null;
     bytes: number;
   };
 

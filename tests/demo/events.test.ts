@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { text } from "node:stream/consumers";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { API_VERSIONS, type ApiVersion, type StripeSandbox, toThinEvent } from "~/demo/stripe";
+import { API_VERSIONS, type ApiVersion, type StripeSandbox, toThinNotification } from "~/demo/stripe";
 import { isLoopback } from "~/demo/stripe/webhooks";
 import { DAY, SECOND } from "~/model/time";
 import { openSandbox, SANDBOX_START } from "./setup";
@@ -69,7 +69,8 @@ describe("shapes", () => {
   test("a thin event verifies, and leads to its object", async () => {
     const { sandbox, stripe, customer } = await openSandbox();
     sandbox.customers.update(customer, { name: "Ada" });
-    const { body, headers } = sandbox.signedDelivery(toThinEvent(lastEvent(sandbox)), "whsec_thin");
+    const twin = lastEvent(sandbox);
+    const { body, headers } = sandbox.signedDelivery(toThinNotification(twin), "whsec_thin");
     const thin = stripe.parseEventNotification(
       body,
       headers["stripe-signature"],
@@ -80,7 +81,9 @@ describe("shapes", () => {
     );
     if (thin.type !== "v1.customer.updated") throw new Error(`Unexpected ${thin.type}`);
     expect(await thin.fetchRelatedObject()).toMatchObject({ id: customer, name: "Ada" });
-    expect(await thin.fetchEvent()).toMatchObject({ id: thin.id });
+    expect(await thin.fetchEvent()).toMatchObject({ id: thin.id, snapshot_event: twin.id });
+    expect(thin.id).not.toBe(twin.id);
+    expect(thin.snapshot_event).toBeUndefined();
   });
 });
 

@@ -3,13 +3,14 @@ import { distinct } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { WRONG_KEY_REMEDY } from "~/platform/install/identity";
 import { getState } from "~/platform/install/state";
-import { fetchAccountId, fetchEndpoints } from "~/stripe/account";
+import { describeEndpointPermissions, fetchAccountId, fetchEndpoints } from "~/stripe/account";
 import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { nullOnFailure } from "~/stripe/failure";
 import { fetchAllFacts } from "~/stripe/fetch";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import { probePermissions } from "~/stripe/permissions";
+import { receivesThinEvents } from "~/webhooks/inbound/twins";
 import { fromJson } from "~db/json";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 import { checkClock } from "./clock-checks";
@@ -48,10 +49,11 @@ export async function checkPermissionsAndClock(context: DoctorContext): Promise<
   return [permissionsCheck, clockCheck];
 }
 
-export async function checkEndpoints({ stripe, settings }: DoctorContext): Promise<DoctorCheck> {
+export async function checkEndpoints({ stripe, settings, db }: DoctorContext): Promise<DoctorCheck> {
   const { ok, warning, problem, unknown } = createCheckBuilders("Webhook endpoint");
-  const all = await fetchEndpoints(stripe);
-  if (!all) return unknown("The key may not read Webhook Endpoints.");
+  const hasThin = db ? await receivesThinEvents(db) : false;
+  const all = await fetchEndpoints(stripe, { receivesThinEvents: hasThin });
+  if (!all) return unknown(`The key may not read ${describeEndpointPermissions(hasThin)}.`);
 
   const { publicUrl } = settings;
   const address = `${publicUrl ?? "https://YOUR_HOST"}/webhooks/stripe`;
@@ -69,7 +71,7 @@ export async function checkEndpoints({ stripe, settings }: DoctorContext): Promi
       "Enable it in Stripe's dashboard.",
     );
 
-  const urls = formatNameList(enabled.map(({ url }) => url));
+  const urls = formatNameList(distinct(enabled.map(({ url }) => url)));
   const missing = REQUIRED_EVENT_TYPES.filter(
     (type) => !enabled.some((endpoint) => receivesEventType(endpoint, type)),
   );

@@ -9,7 +9,7 @@ import { SandboxFaults } from "./api/faults";
 import { createSandboxHandler, RequestLog, type SandboxHandler } from "./api/handler";
 import { createSandboxFetch, listenOnLoopback, type SandboxListener } from "./api/transports";
 import type { MovableClock } from "./clock";
-import { renderEvent, type SandboxEvent, type ThinEvent } from "./render/event";
+import { renderEvent, type SandboxEvent, type ThinEvent, toThinNotification } from "./render/event";
 import { type SandboxSettings, SandboxState } from "./state/sandbox-state";
 import {
   postSandboxWebhook,
@@ -157,7 +157,7 @@ export class StripeSandbox {
 
   /** Makes one attempt at each endpoint that is subscribed to the event. */
   send(event: SandboxEvent | ThinEvent): Promise<SandboxDeliveryAttempt[]> {
-    const endpoints = this.#state.subscribedEndpoints(event.type.replace(/^v1\./, ""));
+    const endpoints = this.#state.subscribedEndpoints(event.type);
     return Promise.all(
       endpoints.map(async ({ id, url, secret }) => {
         const attempt = await postSandboxWebhook(url, this.signedDelivery(event, secret));
@@ -170,7 +170,8 @@ export class StripeSandbox {
   /** Takes the new events and sends them one after another. */
   async sendNewEvents(): Promise<SandboxDeliveryAttempt[]> {
     const attempts: SandboxDeliveryAttempt[] = [];
-    for (const event of this.takeEvents()) attempts.push(...(await this.send(event)));
+    for (const event of this.takeEvents())
+      attempts.push(...(await this.send(event)), ...(await this.send(toThinNotification(event))));
     return attempts;
   }
 

@@ -30,6 +30,8 @@ type InstallState = {
   importedAt: number;
   /** On Stripe's clock. Catch-up has covered the events created before this time. */
   caughtUpTo: number;
+  /** Set by the first thin event. From then on, each event is compared with its possible twins. */
+  receivesThinEvents: true;
   /** For each windowed list, the range of `created` that runs have applied. A null `from` is unbounded. */
   listsRead: Partial<Record<StripeListName, { from: number | null; to: number; short: boolean }>>;
   /** Covers the deliveries with a `seq` up to `upTo`. */

@@ -6,7 +6,7 @@ import { fetchPage } from "~/stripe/fetch";
 import type { ListRange } from "~/stripe/list-progress";
 import { buildListRange, ListReaderPool, toCreatedFilter } from "~/stripe/ranges";
 import { hasPendingEventsOfRun } from "~/webhooks/inbound/queries";
-import { recoverEvents } from "~/webhooks/inbound/recover";
+import { identifyAmbiguousTwins, listPossibleTwins, recoverEvents } from "~/webhooks/inbound/recover";
 import { relayRecovered } from "~/webhooks/relay/queue";
 import { type ActiveRun, addRunWarning, checkpoint } from "./active-run";
 
@@ -18,6 +18,8 @@ const OVERLAP_MS = 10 * MINUTE;
 /** Between full runs, newer events are skipped, because their webhooks are probably still in flight. */
 const DELIVERY_TIMEOUT_MS = MINUTE;
 const WAIT_STEP_MS = 20;
+/** Bounds the memory taken by listed events that wait to be paired with thin ones. */
+const MAX_POSSIBLE_TWINS = 500;
 
 /**
  * Puts the events that never arrived into the inbox, and waits until each has had its first attempt. `extent`
@@ -54,6 +56,27 @@ async function recoverMissed(run: ActiveRun, isFull: boolean): Promise<void> {
 
   let until: number | undefined;
   report.events.read = 0;
+  const recover = (listed: { id: string }[]) =>
+    db.write(async (tx) => {
+      const recovery = {
+        run: run.id,
+        isImport: report.isImport,
+        apply: report.repair !== "none",
+        now: clock.now(),
+      };
+      report.events.recovered += await recoverEvents(tx, listed, recovery);
+      await checkpoint(tx, run);
+    }, "row");
+
+  // Similar changes may be on different pages, and pairing has to see them together.
+  const possibleTwins: { id: string }[] = [];
+  async function recoverPossibleTwins() {
+    const listed = possibleTwins.splice(0);
+    if (listed.length === 0) return;
+    await identifyAmbiguousTwins(run.services, run.stripe, listed);
+    await recover(listed);
+  }
+
   async function readPage(range: ListRange) {
     const { items, stamp, end } = await fetchPage(
       run.stripe,
@@ -64,20 +87,14 @@ async function recoverMissed(run: ActiveRun, isFull: boolean): Promise<void> {
     until ??= stamp.trueAt - (isFull ? 0 : DELIVERY_TIMEOUT_MS);
     const newest = isFull ? Infinity : until;
     const due = items.filter(({ created }) => created * SECOND <= newest);
-    await db.write(async (tx) => {
-      const recovery = {
-        run: run.id,
-        isImport: report.isImport,
-        apply: report.repair !== "none",
-        now: clock.now(),
-      };
-      report.events.recovered += await recoverEvents(tx, due, recovery);
-      report.events.read += items.length;
-      await checkpoint(tx, run);
-    });
+    const deferred = await listPossibleTwins(run.services, due);
+    report.events.read += items.length;
+    await recover(due.filter((event) => !deferred.includes(event)));
+    if (possibleTwins.push(...deferred) >= MAX_POSSIBLE_TWINS) await recoverPossibleTwins();
     return end;
   }
   await new ListReaderPool().read({ ranges: [buildListRange(from)], readPage });
-  await db.write((tx) => setState(tx, "caughtUpTo", until ?? now));
+  await recoverPossibleTwins();
+  await db.write((tx) => setState(tx, "caughtUpTo", until ?? now), "row");
   report.events.listed = true;
 }

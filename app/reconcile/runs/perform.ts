@@ -13,7 +13,8 @@ import { sweepStripe } from "~/reconcile/sweep/sweep";
 import { saveReadWindows } from "~/reconcile/sweep/windows";
 import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/database";
 import { clearWatchedAppData, compareWithApp, readAppForRun } from "~/reconcile/watched-app/run-steps";
-import { fetchEndpoints } from "~/stripe/account";
+import { describeEndpointPermissions, fetchEndpoints } from "~/stripe/account";
+import { receivesThinEvents } from "~/webhooks/inbound/twins";
 import { type ActiveRun, addRunWarning, enterPhase } from "./active-run";
 import { catchUp } from "./catch-up";
 import { countChanges } from "./changes";
@@ -95,11 +96,12 @@ async function beginRun(run: ActiveRun): Promise<void> {
 
 /** Stores the endpoints as evidence for diagnosing missing webhooks. */
 async function readEndpoints(run: ActiveRun): Promise<void> {
-  const endpoints = await fetchEndpoints(run.stripe);
+  const hasThin = await receivesThinEvents(run.services.db.read);
+  const endpoints = await fetchEndpoints(run.stripe, { receivesThinEvents: hasThin });
   if (!endpoints)
     addRunWarning(
       run,
-      "The Stripe key has no permission to read Webhook Endpoints, so some causes stay unknown.",
+      `The Stripe key has no permission to read ${describeEndpointPermissions(hasThin)}, so some causes stay unknown.`,
     );
   await run.services.db.write((tx) => setState(tx, "endpoints", endpoints));
 }

@@ -16,11 +16,12 @@ export type EventView = Awaited<ReturnType<typeof loadEventView>>;
 /** If every delivery of the event was refused, the view has the deliveries but no stored event. */
 export async function loadEventView(
   db: Sql,
-  id: string,
+  idOrTwinId: string,
   nameOf: (plan: string) => string,
   cursors: Cursors = {},
 ) {
-  const event = await findEvent(db, id);
+  const event = await findEvent(db, idOrTwinId);
+  const id = event?.id ?? idOrTwinId;
   const [lastDelivery] = (await listEventDeliveries(db, id, { limit: 1 })).data;
   const eventOrDelivery = event ?? lastDelivery;
   if (!eventOrDelivery) throw new AppError("not_found", `PaidUp has never received an event ${id}.`);

@@ -42,6 +42,7 @@ export async function insertEvents(
     api_version: event.apiVersion,
     customer: event.customer,
     object_id: event.objectId,
+    twin_id: event.twinId,
     created_at: event.createdAt ?? now,
     received_at: now,
     // Only Stripe's events need processing.
@@ -54,6 +55,23 @@ export async function insertEvents(
     .map(({ event, body, headers }) => ({ event_id: event.id, body, headers: toJson(headers) }));
   await insertAll(tx, "event_payloads", payloads);
   return new Set(payloads.map(({ event_id }) => event_id));
+}
+
+/** Records the twin of each stored event. A thin event also gains the customer that only its twin names. */
+export async function saveTwins(
+  tx: Sql,
+  twins: { eventId: string; twin: Pick<EventEnvelope, "id" | "customer"> }[],
+): Promise<void> {
+  for (const { eventId, twin } of twins) {
+    await tx
+      .updateTable("events")
+      .set(({ fn, val }) => ({
+        twin_id: fn.coalesce("twin_id", val(twin.id)),
+        customer: fn.coalesce("customer", val(twin.customer)),
+      }))
+      .where("id", "=", eventId)
+      .execute();
+  }
 }
 
 /** A new delivery reopens an event that is dead, or that a run recovered and left unapplied. */
@@ -97,8 +115,11 @@ export function queueEvents(tx: Sql, arrived: ReceivedEventRef[], runAt: number)
   );
 }
 
-export function findEvent(db: Sql, id: string): Promise<EventRow | undefined> {
-  return db.selectFrom("events").selectAll().where("id", "=", id).executeTakeFirst();
+/** Finds an event by its own id, or by its twin's. */
+export async function findEvent(db: Sql, id: string): Promise<EventRow | undefined> {
+  const findBy = (column: "id" | "twin_id") =>
+    db.selectFrom("events").selectAll().where(column, "=", id).executeTakeFirst();
+  return (await findBy("id")) ?? findBy("twin_id");
 }
 
 export async function getEvent(db: Sql, id: string): Promise<EventRow> {

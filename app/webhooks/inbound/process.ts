@@ -163,7 +163,7 @@ async function loadWork(
 function thinEnvelopeOf(row: EventRow): EventEnvelope {
   const { id, type, customer, created_at: createdAt, object_id: objectId, api_version: apiVersion } = row;
   const livemode = row.livemode === null ? null : row.livemode === 1;
-  const unknown = { account: null, object: undefined, previous: undefined };
+  const unknown = { account: null, twinId: null, requestId: null, object: undefined, previous: undefined };
   return { id, type, customer, createdAt, objectId, apiVersion, livemode, thin: true, ...unknown };
 }
 

@@ -2,6 +2,7 @@
 
 import { type ExpressionBuilder, sql } from "kysely";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { MAX_TWIN_GAP_MS } from "~/stripe/twins";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { Tables } from "~db/tables";
@@ -64,21 +65,45 @@ export function listRefusedDeliveries(db: Sql, payers: string[], before: number,
 /** Whether any webhook carried the event, even a refused one. */
 export async function wasSentAsWebhook(db: Sql, event: string): Promise<boolean> {
   const deliveries = db.selectFrom("deliveries").select("seq").where("event_id", "=", event);
-  return (await deliveries.where("outcome", "!=", "recovered").executeTakeFirst()) !== undefined;
+  const own = await deliveries.where("outcome", "!=", "recovered").executeTakeFirst();
+  return (own ?? (await selectRefusedTwins(db, [event]).select("seq").executeTakeFirst())) !== undefined;
+}
+
+/** Selects the refused deliveries that claimed to be the thin form of these events. */
+function selectRefusedTwins(db: Sql, events: string[]) {
+  return db
+    .selectFrom("deliveries")
+    .where("outcome", "=", "refused")
+    .where("object_id", "is not", null)
+    .where(({ exists, selectFrom }) =>
+      exists(
+        selectFrom("events")
+          .select("id")
+          .where("events.id", "in", events)
+          .whereRef("events.object_id", "=", "deliveries.object_id")
+          .where("deliveries.type", "=", sql<string>`'v1.' || events.type`)
+          .where("deliveries.at", ">=", sql<number>`events.created_at - ${MAX_TWIN_GAP_MS}`),
+      ),
+    );
 }
 
 /**
  * Finds the last delivery of these events whose signature was refused. With no events, finds the last such
  * delivery that claimed to be about the payers and whose event was never stored.
  */
-export function findSignatureRefusal(db: Sql, events: string[], payers: string[], since: number) {
+export async function findSignatureRefusal(db: Sql, events: string[], payers: string[], since: number) {
   const refusals = db
     .selectFrom("deliveries")
     .select("message")
     .where("refusal", "in", ["no_signature", "malformed_signature", "wrong_signature", "stale_signature"])
     .orderBy("seq", "desc")
     .limit(1);
-  if (events.length > 0) return refusals.where("event_id", "in", events).executeTakeFirst();
+  if (events.length > 0) {
+    const own = await refusals.where("event_id", "in", events).executeTakeFirst();
+    return (
+      own ?? refusals.where("seq", "in", selectRefusedTwins(db, events).select("seq")).executeTakeFirst()
+    );
+  }
   return refusals
     .where("customer", "in", payers)
     .where("at", ">=", since)
@@ -112,7 +137,10 @@ export async function findLastFailedDelivery(
 
 /** Whether the event is stored, or a refused delivery claimed its id. */
 export async function isKnownEventId(db: Sql, id: string): Promise<boolean> {
-  const events = db.selectFrom("events").select("seq").where("id", "=", id);
+  const events = db
+    .selectFrom("events")
+    .select("seq")
+    .where((is) => is("id", "=", id).or("twin_id", "=", id));
   const deliveries = db.selectFrom("deliveries").select("seq").where("event_id", "=", id);
   return (await events.unionAll(deliveries).executeTakeFirst()) !== undefined;
 }

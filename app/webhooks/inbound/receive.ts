@@ -7,9 +7,11 @@ import { parseJson } from "~/webhooks/senders/sender";
 import { Batcher, memoizeBy } from "~db/batch-calls";
 import type { Sql } from "~db/database";
 import type { DeliveryRefusal } from "~db/tables/inbox";
+import { acceptTwins } from "./accept-twins";
 import { deliveryEventColumns, logDeliveries } from "./deliveries";
 import { insertEvents, type NewEvent, queueEvents, reopenEvents } from "./events";
 import { logRefusal } from "./refusals";
+import { matchTwins, mayHaveTwins, type TwinMatch } from "./twins";
 
 export const MAX_BODY_BYTES = 5_000_000;
 /** The largest unverified body that is parsed. */
@@ -76,6 +78,7 @@ export async function refuseDelivery(
     bytes,
     source,
     ...(hint && deliveryEventColumns(hint)),
+    object_id: hint?.thin ? hint.objectId : null,
   });
   return { outcome, refusal, message };
 }
@@ -89,22 +92,45 @@ type Outcome = "accepted" | "duplicate";
 // An `AppError` means that the database is unavailable. Any other error may come from one event.
 const retrySeparately = (error: unknown) => !isAppError(error);
 
-const batcherFor = memoizeBy(
-  (services: Services) =>
-    new Batcher<IncomingEvent, Outcome>({ limit: MAX_BATCH_SIZE, retrySeparately }, (take) => {
-      // Events join the batch until its write starts. A write that runs again must store the same events.
-      let arrivals: IncomingEvent[] | undefined;
-      return services.db.write((tx) => {
+const batcherFor = memoizeBy((services: Services) => {
+  // Twins arrive together, so comparing them needs locks. An install with no thin events does without.
+  let comparesTwins = false;
+  return new Batcher<IncomingEvent, Outcome>({ limit: MAX_BATCH_SIZE, retrySeparately }, (take) => {
+    // Events join the batch until its write starts. A write that runs again must store the same events.
+    let arrivals: IncomingEvent[] | undefined;
+    return services.db.write(
+      async (tx) => {
         arrivals ??= take();
-        return storeAll(tx, services, arrivals);
-      }, "none");
-    }),
-);
+        const events = arrivals.map(({ event }) => event);
+        const mustCompare = await mayHaveTwins(tx, events);
+        comparesTwins ||= mustCompare;
+        return storeAll(tx, services, arrivals, mustCompare ? await matchTwins(tx, events) : new Map());
+      },
+      comparesTwins ? "row" : "none",
+    );
+  });
+});
 
 const storeEvent = (services: Services, arrival: IncomingEvent) => batcherFor(services).add(arrival);
 
-async function storeAll(tx: Sql, services: Services, arrivals: IncomingEvent[]): Promise<Outcome[]> {
-  const added = await insertEvents(tx, arrivals, { origin: "webhook" });
+/** The delivery of a twin counts as another delivery of the event that is stored. */
+async function storeAll(
+  tx: Sql,
+  services: Services,
+  delivered: IncomingEvent[],
+  twins: Map<string, TwinMatch>,
+): Promise<Outcome[]> {
+  const added = await insertEvents(
+    tx,
+    delivered.filter(({ event }) => !twins.has(event.id)),
+    { origin: "webhook" },
+  );
+  await acceptTwins(tx, services, [...twins.values()]);
+
+  const arrivals = delivered.map(({ event, ...arrival }) => ({
+    ...arrival,
+    event: { ...event, id: twins.get(event.id)?.eventId ?? event.id },
+  }));
   const known = arrivals.map(({ event }) => event.id).filter((id) => !added.has(id));
   const fresh = new Set([...added, ...(await reopenEvents(tx, known))]);
   const outcomes = arrivals.map(({ event }): Outcome => (fresh.delete(event.id) ? "accepted" : "duplicate"));

@@ -28,9 +28,17 @@ export async function replayEvents(services: Services, eventIds: string[], actor
     const events: EventRow[] = [];
     for (const id of ids) {
       const event = await getEvent(tx, id);
+      if (events.some(({ seq }) => seq === event.seq)) continue;
       const { type, customer } = event;
       const account = customer && (await findAccountOfPayer(tx, customer));
-      await recordAudit(tx, { at, actor, action: "event.replayed", account, subject: id, details: { type } });
+      await recordAudit(tx, {
+        at,
+        actor,
+        action: "event.replayed",
+        account,
+        subject: event.id,
+        details: { type },
+      });
       events.push(event);
     }
     events.sort((a, b) => a.seq - b.seq);

@@ -1,7 +1,7 @@
 import type { SandboxEndpoint } from "../state/records";
 import type { SandboxState } from "../state/sandbox-state";
 
-type EndpointDetails = Pick<SandboxEndpoint, "url" | "enabledEvents" | "status" | "secret">;
+type EndpointDetails = Pick<SandboxEndpoint, "url" | "enabledEvents" | "payload" | "status" | "secret">;
 
 export class EndpointActions {
   constructor(private readonly state: SandboxState) {}
@@ -13,6 +13,7 @@ export class EndpointActions {
       ...this.state.newRow("we"),
       url,
       enabledEvents: options.enabledEvents ?? ["*"],
+      payload: options.payload ?? "snapshot",
       status: options.status ?? "enabled",
       secret: options.secret ?? this.state.nextId("whsec"),
     });

@@ -117,6 +117,6 @@ export function listRecords(
     case "dispute":
       return page(tables.dispute);
     case "webhook_endpoint":
-      return page(tables.webhook_endpoint);
+      return page(tables.webhook_endpoint, [(row) => row.payload === "snapshot"]);
   }
 }

@@ -1,6 +1,6 @@
 import type { SandboxJsonObject } from "../json";
 import { renderCheckoutLine } from "../render/checkout";
-import { renderEvent, toThinEvent } from "../render/event";
+import { renderEvent, renderEventDestination, toSnapshotId, toThinEvent } from "../render/event";
 import { renderLine } from "../render/invoice-line";
 import { renderRecord } from "../render/record";
 import { renderItem } from "../render/subscription";
@@ -21,7 +21,11 @@ import {
 } from "./writes";
 
 export type SandboxResource =
-  (typeof COLLECTIONS)[ListedKind] | "account" | "subscription_items" | "billing_portal";
+  | (typeof COLLECTIONS)[ListedKind]
+  | "account"
+  | "subscription_items"
+  | "billing_portal"
+  | "event_destinations";
 
 type Call = { state: SandboxState; query: SandboxParams; path: string; id: string };
 type Route = { pattern: RegExp; resource: SandboxResource; respond: (call: Call) => SandboxJsonObject };
@@ -107,9 +111,22 @@ const ROUTES: Route[] = [
     return renderItem(item, subscription, state.view());
   }),
 
-  route("/v2/core/events/:id", "events", ({ state, id }) =>
-    toThinEvent(renderEvent(getVisible(state, state.tables.event, id), state.view())),
-  ),
+  route("/v2/core/events/:id", "events", ({ state, id }) => {
+    const twin = toSnapshotId(id);
+    if (!twin) throw resourceMissingError("event", id);
+    return toThinEvent(renderEvent(getVisible(state, state.tables.event, twin), state.view()));
+  }),
+
+  route("/v2/core/event_destinations", "event_destinations", ({ state, query }) => {
+    const includesUrl = query.list("include").includes("webhook_endpoint.url");
+    const visible = state.tables.webhook_endpoint.rows.filter((row) => state.isVisible(row));
+    const data = visible.slice(0, query.integer("limit") ?? 20);
+    return {
+      data: data.map((row) => renderEventDestination(row, state.view(), includesUrl)),
+      next_page_url: null,
+      previous_page_url: null,
+    };
+  }),
 ];
 
 function writeRoute(path: string, resource: SandboxResource, write: SandboxWriteHandler): Route {

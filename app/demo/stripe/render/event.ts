@@ -26,7 +26,7 @@ export type ThinEvent = {
   created: string;
   livemode: boolean;
   related_object: { id: string; type: string; url: string } | null;
-  snapshot_event: string;
+  snapshot_event?: string;
 };
 
 export function renderEvent(event: SandboxEventRecord, view: RenderContext): SandboxEvent {
@@ -41,17 +41,56 @@ export function renderEvent(event: SandboxEventRecord, view: RenderContext): San
   };
 }
 
-/** Converts an event to the thin form that an event destination would receive. The id stays the same. */
+const THIN_ID_PREFIX = "evt_thin_";
+const reverse = (text: string) => [...text].reverse().join("");
+
+/** The stand-in stores only snapshot events, so a thin event's id is derived from its twin's. */
+const toThinId = (id: string) => THIN_ID_PREFIX + reverse(id.slice("evt_".length));
+
+/** Returns null if the id is not a thin event's. */
+export const toSnapshotId = (id: string) =>
+  id.startsWith(THIN_ID_PREFIX) ? `evt_${reverse(id.slice(THIN_ID_PREFIX.length))}` : null;
+
+/** The thin twin of an event, as the API returns it. */
 export function toThinEvent(event: SandboxEvent): ThinEvent {
   const { id, object: type } = event.data.object;
   return {
-    id: event.id,
+    id: toThinId(event.id),
     object: "v2.core.event",
     type: `v1.${event.type}`,
     created: new Date(event.created * SECOND).toISOString(),
     livemode: event.livemode,
     related_object: isListedKind(type) ? { id, type, url: `/v1/${COLLECTIONS[type]}/${id}` } : null,
     snapshot_event: event.id,
+  };
+}
+
+/** The thin twin as it is pushed, where Stripe does not promise the id of the snapshot event. */
+export function toThinNotification(event: SandboxEvent): ThinEvent {
+  const { snapshot_event: _, ...notification } = toThinEvent(event);
+  return notification;
+}
+
+/** An endpoint as version 2 of the API lists it. The URL is null unless the request asks for it. */
+export function renderEventDestination(
+  endpoint: SandboxEndpoint,
+  view: RenderContext,
+  includesUrl: boolean,
+): SandboxJsonObject {
+  const created = new Date(endpoint.created).toISOString();
+  return {
+    id: endpoint.id,
+    object: "v2.core.event_destination",
+    created,
+    description: "",
+    enabled_events: [...endpoint.enabledEvents],
+    event_payload: endpoint.payload,
+    livemode: view.livemode,
+    name: endpoint.id,
+    status: endpoint.status,
+    type: "webhook_endpoint",
+    updated: created,
+    webhook_endpoint: { signing_secret: null, url: includesUrl ? endpoint.url : null },
   };
 }
 

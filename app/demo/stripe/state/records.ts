@@ -253,7 +253,9 @@ export type SandboxPortalSession = {
 export type SandboxEndpoint = SandboxRow & {
   object: "webhook_endpoint";
   url: string;
+  /** The types of thin events begin with `v1.`. */
   enabledEvents: string[];
+  payload: "snapshot" | "thin";
   status: "enabled" | "disabled";
   secret: string;
 };

@@ -99,6 +99,7 @@ export class SandboxState {
       (endpoint) =>
         endpoint.status === "enabled" &&
         this.isVisible(endpoint) &&
+        (endpoint.payload === "thin") === type.startsWith("v1.") &&
         endpoint.enabledEvents.some((enabled) => enabled === "*" || enabled === type),
     );
   }
