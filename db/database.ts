@@ -11,7 +11,7 @@ export type Sql = Kysely<Tables> & { readonly engine: SqliteEngine | PostgresEng
 /**
  * Which writes may run concurrently with a write on PostgreSQL. On SQLite every write is exclusive.
  * - `exclusive`: only `none` writes, across all processes.
- * - `row`: other `row` writes too. It must lock whatever it reads in order to change it (see `locks.ts`).
+ * - `row`, the default: other `row` writes too. It must lock whatever it reads in order to change it (see `locks.ts`).
  * - `none`: any write. Each statement must be correct regardless of what happened since the previous one.
  */
 export type LockMode = "exclusive" | "row" | "none";

@@ -1,5 +1,5 @@
 // Locks for writes in `row` mode, held until the commit. They do nothing in an exclusive write or
-// outside a write. To avoid deadlocks, take them in this order: events, names, accounts, the audit trail.
+// outside a write. To avoid deadlocks, take them in this order: events, the app's rows, names, accounts, the audit trail.
 import { createHash } from "node:crypto";
 import { sql } from "kysely";
 import type { Sql } from "./database";
@@ -21,18 +21,21 @@ export function requireExclusiveLock(tx: Sql): void {
 export const isExclusiveLockRequired = (error: unknown) =>
   error instanceof Error && error.name === EXCLUSIVE_LOCK_REQUIRED;
 
+const ID_COLUMNS = { accounts: "id", app_rows: "account_id", events: "id", orders: "id" } as const;
+
 /** Returns the ids that it could not lock because they have no row yet. */
-export async function lockRows(tx: Sql, table: "accounts" | "events", ids: string[]): Promise<string[]> {
+export async function lockRows(tx: Sql, table: keyof typeof ID_COLUMNS, ids: string[]): Promise<string[]> {
   if (ids.length === 0 || !heldLockNames(tx)) return [];
+  const id = sql.ref<string>(ID_COLUMNS[table]);
   const rows = await tx
     .selectFrom(table)
-    .select("id")
-    .where("id", "in", ids)
-    .orderBy("id")
+    .select(id.as("id"))
+    .where(id, "in", ids)
+    .orderBy(id)
     .forUpdate()
     .execute();
-  const locked = new Set(rows.map(({ id }) => id));
-  return ids.filter((id) => !locked.has(id));
+  const locked = new Set(rows.map((row) => row.id));
+  return ids.filter((each) => !locked.has(each));
 }
 
 /** Takes advisory locks on things that may have no row yet, such as a payer seen for the first time. */

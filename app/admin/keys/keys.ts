@@ -44,7 +44,7 @@ export function createKey({ db, clock }: StaffServices, input: unknown, actor: s
       .execute();
     await recordAudit(tx, { at, actor, action: "key.created", subject: id, details: { name, scopes } });
     return token;
-  });
+  }, "exclusive");
 }
 
 export function revokeKey({ db, clock }: StaffServices, name: string, actor: string): Promise<void> {
@@ -55,7 +55,7 @@ export function revokeKey({ db, clock }: StaffServices, name: string, actor: str
     const at = clock.now();
     await tx.updateTable("api_keys").set({ revoked_at: at }).where("id", "=", key.id).execute();
     await recordAudit(tx, { at, actor, action: "key.revoked", subject: key.id, details: { name } });
-  });
+  }, "exclusive");
 }
 
 function findKeyByName(db: Sql, name: string) {

@@ -42,7 +42,7 @@ export async function erasePerson(
   return db.write(async (tx) => {
     const person = await addSameEmailPayers(tx, await loadDataSubject(tx, target));
     return erase(tx, services, person, { mentions, reason, actor });
-  });
+  }, "exclusive");
 }
 
 export const describeErasure = (isComplete: boolean) =>
@@ -65,7 +65,7 @@ async function eraseLaterPayers(services: Services, account: string): Promise<vo
     const payers = (await findLaterPayers(tx)).payers.filter((payer) => seen.payers.includes(payer));
     const terms = { mentions, reason: "Linked to an erased account", actor: "system" };
     if (payers.length > 0) await erase(tx, services, { account, payers }, terms);
-  });
+  }, "exclusive");
 }
 
 async function erase(
@@ -133,7 +133,7 @@ export async function liftErasure(
       subject: payers[0],
       details: { reason },
     });
-  });
+  }, "exclusive");
 }
 
 /**
@@ -201,7 +201,7 @@ export const scrubJobs: Pick<JobHandlers, "scrub" | "scrub_mentions"> = {
   scrub_mentions: {
     maxAttempts: Infinity,
     async run({ db, clock }, jobs) {
-      for (const { job } of jobs) await db.write((tx) => scrubMentions(tx, job, clock.now()));
+      for (const { job } of jobs) await db.write((tx) => scrubMentions(tx, job, clock.now()), "exclusive");
     },
   },
   scrub: {
@@ -213,7 +213,7 @@ export const scrubJobs: Pick<JobHandlers, "scrub" | "scrub_mentions"> = {
           // The erasure may have been lifted meanwhile.
           if ((await findErasureTime(tx, target)) !== null)
             await scrubTargets(tx, [target], services.clock.now());
-        });
+        }, "exclusive");
       }
     },
   },

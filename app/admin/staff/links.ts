@@ -2,6 +2,7 @@ import { z } from "zod";
 import { AppError } from "~/platform/errors";
 import { newToken, sha256Hex } from "~/platform/tokens";
 import type { Sql } from "~db/database";
+import { lockNames } from "~db/locks";
 import { STAFF_LINK_TTL_MS } from "./limits";
 import { addStaff, findStaff, hasAnyStaff, type StaffServices } from "./members";
 import { hashPassword, newPasswordSchema } from "./passwords";
@@ -13,7 +14,7 @@ export function createSetupLink({ db, clock }: StaffServices): Promise<string | 
   return db.write(async (tx) => {
     if (await hasAnyStaff(tx)) return null;
     return `/setup?token=${await issueLink(tx, null, clock.now())}`;
-  });
+  }, "exclusive");
 }
 
 /** Returns the path of a one-time sign-in link. A person who is not yet staff is added, with no password. */
@@ -27,7 +28,7 @@ export function createSignInLink(
       (await findStaff(tx, email)) ??
       (await addStaff(tx, { email, name, role, passwordHash: null, actor: "system", at }));
     return `/sign-in/link?token=${await issueLink(tx, staff.id, at)}`;
-  });
+  }, "exclusive");
 }
 
 /** Returns the path of a link at which the staff member chooses a password. */
@@ -78,13 +79,17 @@ export function findStaffByPasswordLink(db: Sql, token: string, now: number) {
 }
 
 /** Consumes the link. Returns a session token, or null if the link is unknown, used or expired. */
-export function signInByLink({ db, clock }: StaffServices, token: string): Promise<string | null> {
+export async function signInByLink({ db, clock }: StaffServices, token: string): Promise<string | null> {
+  const findOwner = (sql: Sql) =>
+    selectStaffByLink(sql, token, clock.now()).where("sets_password", "=", 0).executeTakeFirst();
+  // Anyone can send a token, so a wrong one must cause no write.
+  if (!(await findOwner(db.read))) return null;
   return db.write(async (tx) => {
-    const now = clock.now();
-    const staff = await selectStaffByLink(tx, token, now).where("sets_password", "=", 0).executeTakeFirst();
+    await lockNames(tx, [`staff link ${sha256Hex(token)}`]);
+    const staff = await findOwner(tx);
     if (!staff) return null;
     await tx.deleteFrom("staff_links").where("token_hash", "=", sha256Hex(token)).execute();
-    return startSession(tx, staff, "link", now);
+    return startSession(tx, staff, "link", clock.now());
   });
 }
 
@@ -124,5 +129,5 @@ export async function createFirstAdmin(
     const at = clock.now();
     const staff = await addStaff(tx, { email, name, role: "admin", passwordHash, actor: "system", at });
     return startSession(tx, staff, "setup", at);
-  });
+  }, "exclusive");
 }

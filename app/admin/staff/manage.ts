@@ -42,7 +42,7 @@ export function inviteStaff({ db, clock }: StaffServices, input: unknown, actor:
     const details = { email: existing.email, role };
     await recordAudit(tx, { at, actor, action: "staff.reactivated", subject: existing.id, details });
     return createPasswordLink(tx, existing.id, at, INVITATION_TTL_MS);
-  });
+  }, "exclusive");
 }
 
 /** The new role applies from the staff member's next request, since sessions do not store the role. */
@@ -61,7 +61,7 @@ export function changeRole({ db, clock }: StaffServices, email: string, input: u
       subject: staff.id,
       details,
     });
-  });
+  }, "exclusive");
 }
 
 /** Ends the old password at once, since a reset often follows a theft. Returns the new link's path. */
@@ -74,7 +74,7 @@ export function resetPassword({ db, clock }: StaffServices, email: string, actor
     const details = { email: staff.email };
     await recordAudit(tx, { at, actor, action: "staff.password_reset", subject: staff.id, details });
     return createPasswordLink(tx, staff.id, at, STAFF_LINK_TTL_MS);
-  });
+  }, "exclusive");
 }
 
 export function deactivateStaff({ db, clock }: StaffServices, email: string, actor: string): Promise<void> {
@@ -86,7 +86,7 @@ export function deactivateStaff({ db, clock }: StaffServices, email: string, act
     await tx.updateTable("staff").set({ deactivated_at: at }).where("id", "=", staff.id).execute();
     const details = { email: staff.email };
     await recordAudit(tx, { at, actor, action: "staff.deactivated", subject: staff.id, details });
-  });
+  }, "exclusive");
 }
 
 async function revokeCredentials(tx: Sql, id: string): Promise<void> {

@@ -29,7 +29,7 @@ export async function choosePassword(
     const staff = await requireLink(tx);
     await storePassword(tx, staff, hash, clock.now());
     return startSession(tx, staff, "link", clock.now());
-  });
+  }, "exclusive");
 }
 
 export const passwordChangeSchema = z.object({

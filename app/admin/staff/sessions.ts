@@ -59,9 +59,11 @@ export async function findStaffBySession({ db, clock }: StaffServices, token: st
 }
 
 export async function endSession({ db }: StaffServices, token: string): Promise<void> {
-  await db.write((tx) =>
-    tx.deleteFrom("staff_sessions").where("token_hash", "=", sha256Hex(token)).execute(),
-  );
+  const hash = sha256Hex(token);
+  // Anyone can send a cookie, so a wrong one must cause no write.
+  const known = db.read.selectFrom("staff_sessions").select("staff_id").where("token_hash", "=", hash);
+  if (!(await known.executeTakeFirst())) return;
+  await db.write((tx) => tx.deleteFrom("staff_sessions").where("token_hash", "=", hash).execute());
 }
 
 export async function endStaffSessions(tx: Sql, staffId: string, exceptToken = ""): Promise<void> {

@@ -4,6 +4,7 @@ import { AppError } from "~/platform/errors";
 import { sha256Hex } from "~/platform/tokens";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
+import { lockNames } from "~db/locks";
 import { MAX_ATTEMPTS_PER_ADDRESS, MAX_ATTEMPTS_PER_EMAIL, SIGN_IN_WINDOW_MS } from "./limits";
 import { findStaff, normalizeStaffEmail, type Staff, type StaffServices } from "./members";
 import { passwordMatches } from "./passwords";
@@ -42,6 +43,7 @@ export async function withVerifiedPassword<T>(
   if (!staff || !matches) throw wrongPasswordError;
 
   return db.write(async (tx) => {
+    await lockNames(tx, [`sign-in ${attempt.email_hash}`]);
     // The password may have been reset, or the staff member deactivated, during the slow hash.
     if ((await findStaff(tx, staff.email))?.password_hash !== staff.password_hash) throw wrongPasswordError;
     await tx
@@ -66,6 +68,7 @@ const LIMITS = [
 ] as const;
 
 async function recordSignInAttempt(tx: Sql, attempt: Attempt): Promise<void> {
+  await lockNames(tx, [`sign-in ${attempt.email_hash}`, `sign-in ${attempt.address_hash}`]);
   await tx
     .deleteFrom("sign_in_attempts")
     .where("at", "<=", attempt.at - SIGN_IN_WINDOW_MS)

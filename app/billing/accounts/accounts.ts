@@ -17,6 +17,7 @@ import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
 import { accountId, parseInput, textUpTo } from "~/platform/validation";
 import type { Sql } from "~db/database";
+import { lockNames, lockRows } from "~db/locks";
 import { findErasureTime } from "./erased";
 import { insertMissingAccounts } from "./store";
 
@@ -57,6 +58,9 @@ export async function saveAccount(
       .select("email_key")
       .where("id", "=", id)
       .executeTakeFirst();
+    // A new email can link an unlinked payer, or change which account is suggested for that payer.
+    const waiting = await listUnlinkedPayersByEmail(tx, distinct([before?.email_key, emailKey(email)]));
+    await lockNames(tx, distinct([stripeCustomerId || null, ...waiting]));
     const details = {
       id,
       ...(name !== undefined && { name, name_key: name && searchKey(name) }),
@@ -73,8 +77,6 @@ export async function saveAccount(
       await enqueueReadIfUnseen(tx, services, stripeCustomerId, actor);
     }
 
-    // A new email can link an unlinked payer, or change which account is suggested for that payer.
-    const waiting = await listUnlinkedPayersByEmail(tx, distinct([before?.email_key, emailKey(email)]));
     const targets = [{ account: id }, ...waiting.map((payer) => ({ payer }))];
     await settle(
       tx,
@@ -85,7 +87,7 @@ export async function saveAccount(
   });
 }
 
-/** Apps save an account at every sign-in, and on PostgreSQL a needless write would block all settling. */
+/** Apps save an account at every sign-in, and most of those calls need no write. */
 async function isUnchanged(db: Sql, id: string, requested: z.output<typeof accountInput>): Promise<boolean> {
   const stored = await db.selectFrom("accounts").selectAll().where("id", "=", id).executeTakeFirst();
   const { email = stored?.email, name = stored?.name, stripeCustomerId: customer } = requested;
@@ -138,6 +140,8 @@ type LinkRequest = {
 /** Links a payer, creating the account if needed, and settles every affected account. */
 export async function linkPayer(tx: Sql, context: SettleContext, request: LinkRequest): Promise<void> {
   const { payer, account, source, actor } = request;
+  await lockNames(tx, [payer]);
+  await lockRows(tx, "accounts", [account]);
   const [link] = await loadLinks(tx, "payer", [payer]);
   const from = link?.account ?? null;
   const change = { payer, from, to: { payer, account, source, provisional: false }, actor };

@@ -1,5 +1,6 @@
 // Shared by Checkout and portal requests: the per-account rate limit, and the mapping of Stripe failures to
 // AppErrors.
+
 import { formatCount } from "~/model/text";
 import { MINUTE } from "~/model/time";
 import { AppError } from "~/platform/errors";
@@ -7,14 +8,19 @@ import type { Services } from "~/platform/services";
 import { rejectOnAbort } from "~/stripe/abort";
 import { isStripeFailure, type StripeFailure } from "~/stripe/failure";
 import type { Sql } from "~db/database";
+import { lockNames } from "~db/locks";
 
 const WINDOW_MS = 10 * MINUTE;
 export const MAX_SALE_ATTEMPTS = 30;
 /** A customer is waiting, and the SDK's own timeout is only a little longer. */
 const STRIPE_TIMEOUT_MS = 10_000;
 
+/** Makes one write at a time count an account's attempts, choose its customer or place its order. */
+export const lockSales = (tx: Sql, account: string) => lockNames(tx, [`sales to ${account}`]);
+
 /** Throws if the account is over its rate limit. Attempts are stored, so that all processes share it. */
 export async function recordSaleAttempt(tx: Sql, account: string, now: number): Promise<void> {
+  await lockSales(tx, account);
   await tx
     .deleteFrom("sale_attempts")
     .where("at", "<=", now - WINDOW_MS)

@@ -13,7 +13,7 @@ import { createPlanChangeSession, createPortalSession } from "~/stripe/selling";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
-import { recordSaleAttempt, withRetryingStripe } from "./attempts";
+import { lockSales, recordSaleAttempt, withRetryingStripe } from "./attempts";
 import { findSaleConflicts, type SaleItem } from "./conflicts";
 import { findOrCreateCustomer, listBillableCustomers } from "./customers";
 import {
@@ -148,6 +148,7 @@ async function placeOrder(
   customer: string,
 ): Promise<Order> {
   const { account, plan, terms, request } = sale;
+  await lockSales(tx, account);
   const now = services.clock.now();
   const existing = await findOrderByKey(tx, sale, now);
   if (existing) return existing;

@@ -11,7 +11,7 @@ import { sha256Hex } from "~/platform/tokens";
 import { nullOnFailure } from "~/stripe/failure";
 import { createStripeCustomer, type NewCustomer } from "~/stripe/selling";
 import type { Sql } from "~db/database";
-import { findFirstSaleAttemptAt } from "./attempts";
+import { findFirstSaleAttemptAt, lockSales } from "./attempts";
 
 /** Puts the account id in the metadata used for linking, so that a fresh database would link it too. */
 export const accountMetadata = ({ link }: Catalog, account: string): Metadata => ({
@@ -73,6 +73,7 @@ export async function findOrCreateCustomer(
     (await create({ email: null, name: null, metadata }));
 
   return db.write(async (tx) => {
+    await lockSales(tx, account);
     const context = await loadSettleContext(tx, services);
     const winner = await findUsable(tx);
     if (winner) return winner;

@@ -1,10 +1,12 @@
 // Creates and expires the Checkout Session of an order.
+
 import type { CheckoutRedirect } from "~/model/orders";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { isStripeFailure } from "~/stripe/failure";
 import { createStripeCheckout, expireStripeCheckout } from "~/stripe/selling";
 import { fromJson } from "~db/json";
+import { lockRows } from "~db/locks";
 import { isTransientStripeFailure } from "./attempts";
 import { accountMetadata } from "./customers";
 import { applyOrderFacts, endOrder, getOrder, type Order, refreshOrder } from "./orders";
@@ -32,6 +34,7 @@ export async function openCheckout(services: Services, order: Order): Promise<Ch
   });
 
   const url = await db.write(async (tx) => {
+    await lockRows(tx, "orders", [id]);
     const current = await getOrder(tx, id, clock.now());
     if (current.url || current.state !== "pending") return current.url;
     await tx
@@ -51,6 +54,7 @@ export async function openCheckout(services: Services, order: Order): Promise<Ch
 export async function cancelOrder(services: Services, id: string): Promise<Order> {
   const { db, stripe, clock } = services;
   const order = await db.write(async (tx) => {
+    await lockRows(tx, "orders", [id]);
     const { checkout_id } = await getOrder(tx, id, clock.now());
     // The order has no Checkout, so no customer has a URL to pay at.
     if (checkout_id === null) await endOrder(tx, id, "expired");

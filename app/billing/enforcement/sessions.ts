@@ -1,5 +1,6 @@
 // Detects stale sessions by comparing the entitlement versions that the app acts on with the current
 // versions.
+
 import type { Selectable } from "kysely";
 import { loadBilling } from "~/billing/facts/billing-loader";
 import { reportProblems } from "~/billing/findings/review";
@@ -15,6 +16,7 @@ import type { ReportedAction } from "~/sdk/protocol";
 import type { Sql } from "~db/database";
 import { upsertAll } from "~db/insert";
 import { fromJson } from "~db/json";
+import { lockRows } from "~db/locks";
 import type { Tables } from "~db/tables";
 
 const VERSIONS_COMPARED = 50;
@@ -58,6 +60,7 @@ export async function reviewSession(
   account: string,
   cause: Cause,
 ): Promise<void> {
+  await lockRows(tx, "accounts", [account]);
   const problem = await findStaleSessionProblem(tx, services, account);
   await reportProblems(tx, "session", [{ account, problem }], cause, services.clock.now());
   if (problem) return;

@@ -153,7 +153,7 @@ export async function dismissFinding(
       details: { kind, reason },
     });
     return getFinding(tx, id);
-  });
+  }, "exclusive");
 }
 
 export async function recordFixState(

@@ -33,7 +33,7 @@ export async function snoozeFinding(
       subject: id,
       details: { kind, reason, until: toIso(until) },
     });
-  });
+  }, "exclusive");
 }
 
 export async function unsnoozeFinding(services: Services, id: string, actor: string): Promise<void> {
@@ -45,5 +45,5 @@ export async function unsnoozeFinding(services: Services, id: string, actor: str
       .where("id", "=", id)
       .execute();
     await recordAudit(tx, { at: services.clock.now(), actor, action: "finding.woken", account, subject: id });
-  });
+  }, "exclusive");
 }

@@ -46,7 +46,7 @@ export const changesAccount = ({ from, to }: LinkChange) => from !== (to?.accoun
 /** A change with an actor is audited. Missing accounts are created. */
 export async function commitLinks(tx: Sql, changes: LinkChange[], now: number): Promise<void> {
   const moves = changes.filter(changesAccount);
-  if (moves.some(({ from, actor }) => from !== null || actor)) requireExclusiveLock(tx);
+  if (moves.some(({ from }) => from !== null)) requireExclusiveLock(tx);
   const accounts = distinct(moves.map(({ to }) => to?.account)).sort();
   await insertMissingAccounts(tx, accounts, now);
 

@@ -44,7 +44,7 @@ export async function unlinkPayer(
       { target: { account }, cause },
       { target: { payer }, cause },
     ]);
-  });
+  }, "exclusive");
 }
 
 /**

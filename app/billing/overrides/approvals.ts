@@ -88,7 +88,7 @@ export function approveOverride(services: Services, id: string, approver: string
     await recordApprovalDecision(tx, proposal, { state: "approved", actor: approver, at: context.now });
     await activateOverride(tx, context, proposal, approver);
     return proposal.account;
-  });
+  }, "exclusive");
 }
 
 export function declineOverride({ db, clock }: Services, id: string, input: unknown, actor: string) {
@@ -101,7 +101,7 @@ export function declineOverride({ db, clock }: Services, id: string, input: unkn
       at,
       reason,
     });
-  });
+  }, "exclusive");
 }
 
 export function withdrawOverride({ db, clock }: Services, id: string, actor: string) {
@@ -111,7 +111,7 @@ export function withdrawOverride({ db, clock }: Services, id: string, actor: str
     if (!(await isSamePersonAsActor(tx, actor, proposal.actor)))
       throw new AppError("conflict", "Only the person who asked for it can withdraw it.");
     await recordApprovalDecision(tx, proposal, { state: "withdrawn", actor, at });
-  });
+  }, "exclusive");
 }
 
 async function getWaitingProposal(tx: Sql, id: string, now: number): Promise<OverrideProposal> {

@@ -9,6 +9,7 @@ import type { Services } from "~/platform/services";
 import { parseInput, reasonText, textUpTo, ticketLink } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
+import { lockRows } from "~db/locks";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 import { grantOrRequestApproval } from "./approvals";
@@ -45,6 +46,7 @@ export async function createOverride(services: Services, account: string, input:
     const terms = { effect, plan, feature, reason, ticket, extends_id: null };
     validateOverrideTerms(terms, context.catalog);
     await assertAccountExists(tx, account);
+    await lockRows(tx, "accounts", [account]);
     return grantOrRequestApproval(tx, services, context, {
       id: newId("ovr"),
       account,
@@ -90,7 +92,7 @@ export async function extendOverride(services: Services, earlierId: string, inpu
       expiresAt,
       actor,
     });
-  });
+  }, "exclusive");
 }
 
 export async function revokeOverride(
@@ -119,7 +121,7 @@ export async function revokeOverride(
       details,
     });
     return { ...override, ...ending };
-  });
+  }, "exclusive");
 }
 
 export function stateOfOverride(

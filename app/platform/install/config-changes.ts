@@ -33,7 +33,7 @@ export async function auditConfig({ db, clock, config, settings }: Services): Pr
       action: "config.changed",
       details: { changes },
     });
-  });
+  }, "exclusive");
 }
 
 function describeChange(name: string, from: string | undefined, to: string | undefined): string {

@@ -11,7 +11,7 @@ import { toJson } from "~db/json";
 import type { ActiveRun } from "./active-run";
 import { countChanges } from "./changes";
 import { performRun } from "./perform";
-import { getRun, type Run, type RunRequest, requestRun, toRun } from "./runs";
+import { getRun, lockRuns, type Run, type RunRequest, requestRun, toRun } from "./runs";
 import type { RunState } from "./types";
 
 const POLL_MS = 100;
@@ -79,6 +79,7 @@ export class Runner {
   async #leaseAndExecute(): Promise<boolean> {
     const { db, clock } = this.services;
     const run = await db.write(async (tx) => {
+      await lockRuns(tx);
       const next = await this.#nextFree(tx);
       if (!next) return null;
       const startedAt = next.started_at ?? clock.now();

@@ -9,6 +9,7 @@ import { resetBrake } from "~/reconcile/brake/brake";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
+import { lockNames } from "~db/locks";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 import { countFailedSweeps } from "./retries";
@@ -45,11 +46,15 @@ export type RunRequest = {
   retry?: RunReport["retry"];
 };
 
+/** Makes one write at a time decide whether to queue a run or to start one. */
+export const lockRuns = (tx: Sql) => lockNames(tx, ["the queue of runs"]);
+
 export async function queueRun(
   tx: Sql,
   services: Services,
   { kind, actor, releases, owner, acceptFewerRows, retry }: RunRequest,
 ): Promise<string> {
+  await lockRuns(tx);
   // Reuse a queued run that has not started, since it will read everything that this one would. A retry
   // may stop early, so it is not reused.
   const waiting = tx
@@ -134,7 +139,7 @@ export function releaseHeldRun(services: Services, id: string, actor: string): P
     const details = { accounts: report.changes.held, run: release };
     await recordAudit(tx, { at: services.clock.now(), actor, action: "run.released", subject: id, details });
     return release;
-  });
+  }, "exclusive");
 }
 
 /** Returns the run that releases the given run, ignoring failed ones. */

@@ -5,7 +5,7 @@ import type { Config } from "~/platform/config/config";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import { retryDelayMs, retryKindOf } from "./retries";
-import { findLatestRun, queueRun, type Run, type RunRequest } from "./runs";
+import { findLatestRun, lockRuns, queueRun, type Run, type RunRequest } from "./runs";
 
 /** A shorter interval would use up the reads that Stripe allows a small account. */
 export const CATCH_UP_EVERY_MS = 15 * MINUTE;
@@ -34,9 +34,10 @@ function nextScheduledAfter({ schedule, timezone }: Config["reconcile"], last: R
 export async function queueDueRun(services: Services, { atStart = false } = {}): Promise<void> {
   if (!(await findDueRun(services.db.read, services, atStart))) return;
   await services.db.write(async (tx) => {
+    await lockRuns(tx);
     const due = await findDueRun(tx, services, atStart);
     if (due) await queueRun(tx, services, { ...due, actor: "schedule" });
-  }, "exclusive");
+  });
 }
 
 async function findDueRun(

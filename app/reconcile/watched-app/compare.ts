@@ -16,6 +16,7 @@ import { diagnoseApp, listRelayedEvents, wasOverwritten } from "~/reconcile/diag
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
+import { lockRows } from "~db/locks";
 import { type Comparison, loadComparisons } from "./comparisons";
 
 /** These causes come long after the change in Stripe, so their time does not show how late the app is. */
@@ -49,6 +50,8 @@ export async function evaluateAppRows(
   cause: Cause,
   readAt: number,
 ): Promise<EvaluatedComparison[]> {
+  await lockRows(tx, "app_rows", accounts);
+  await lockRows(tx, "accounts", accounts);
   const context = await loadSettleContext(tx, services);
   const { catalog, now } = context;
   let prices: Price[] | undefined;

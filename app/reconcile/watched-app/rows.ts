@@ -13,6 +13,7 @@ import type { Target } from "~/platform/jobs/types";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { upsertAll } from "~db/insert";
+import { lockNames, lockRows } from "~db/locks";
 import type { Tables } from "~db/tables";
 import { conflictingPlansError } from "./database";
 
@@ -32,6 +33,7 @@ export async function storeAppRows(
   read: { id: string; at: number },
 ): Promise<number> {
   const ids = rows.map(({ id }) => id);
+  await lockRows(tx, "app_rows", ids);
   const stored = await loadStoredAppRows(tx, ids);
   const erased = await loadErasures(tx, "account", ids);
   const changed = new Map<string, StoredAppRow>();
@@ -72,11 +74,12 @@ export async function storeAppRows(
 export async function linkAppRows(tx: Sql, context: SettleContext, rows: StoredAppRow[]): Promise<void> {
   if (rows.length === 0) return;
   const ids = rows.map(({ account_id }) => account_id);
-  await saveAccountEmails(tx, rows, context.now);
   await tx.updateTable("app_rows").set({ unlinked: 0 }).where("account_id", "in", ids).execute();
 
   const byEmail = await listUnlinkedPayersByEmail(tx, distinct(rows.map(({ email }) => emailKey(email))));
   const payers = distinct([...rows.map(({ customer }) => customer), ...byEmail]);
+  await lockNames(tx, payers);
+  await saveAccountEmails(tx, rows, context.now);
   const targets: Target[] = [...payers.map((payer) => ({ payer })), ...ids.map((account) => ({ account }))];
   await settle(
     tx,

@@ -12,6 +12,7 @@ import type { Services } from "~/platform/services";
 import { loadRunHealth } from "~/reconcile/runs/health";
 import { LEAK_LABELS } from "~/reports/leaks/labels";
 import { loadLeakHistory } from "~/reports/leaks/queries";
+import { lockNames } from "~db/locks";
 import { queueAlert } from "./notices";
 import { formatTotals } from "./rule";
 
@@ -34,6 +35,7 @@ export async function sendDueDigest(services: Services): Promise<void> {
   const digest = await buildDigest(services, since);
   const { email } = config.alerts.digest;
   await db.write(async (tx) => {
+    await lockNames(tx, ["the digest"]);
     if ((await getState(tx, "digestAt")) !== since) return;
     await setState(tx, "digestAt", now);
     const recipients = email.length > 0 ? { email } : config.alerts;

@@ -9,6 +9,7 @@ import type { Services } from "~/platform/services";
 import { parseInput } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { enforceLinkRateLimit } from "./customer-links";
+import { lockEndpoints } from "./endpoints";
 import {
   getMessage,
   type MessageFilter,
@@ -87,6 +88,7 @@ function defineMessageAction(
     const { id: subject, account: filteredAccount, ...range } = withDefaultState(filter);
     return db.write(async (tx) => {
       const at = clock.now();
+      await lockEndpoints(tx);
       await enforceLinkRateLimit(tx, scope, at);
       const message = subject === undefined ? null : await getMessage(tx, scope, subject);
       const count = await change(tx, scope, filter, at);

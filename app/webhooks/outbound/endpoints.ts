@@ -13,12 +13,16 @@ import { parseInput } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { toJson } from "~db/json";
+import { lockNames } from "~db/locks";
 import { type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 import { mayBePublic } from "./address-guard";
 import { enforceLinkRateLimit } from "./customer-links";
 import { assertNoTypo, type EndpointFilter, endpointChange, endpointInput } from "./input";
 import { type OutboxScope, selectMessages, UNDELIVERED } from "./message-log";
+
+/** Makes one write at a time change endpoints or their dead letters, so that each counts towards the limits. */
+export const lockEndpoints = (tx: Sql) => lockNames(tx, ["the endpoints"]);
 
 /** The limit applies to each account separately, and to the operator. */
 export const MAX_ENDPOINTS = 16;
@@ -74,6 +78,7 @@ export function createEndpoint(services: Services, { scope, actor }: EndpointCal
 
   return services.db.write(async (tx) => {
     const at = services.clock.now();
+    await lockEndpoints(tx);
     await enforceLinkRateLimit(tx, scope, at);
     if (account !== null) await assertAccountExists(tx, account, "account");
     const others = await selectEndpoints(tx, "all")
@@ -155,6 +160,7 @@ export function withAuditedEndpoint<T>(
 ): Promise<T> {
   return db.write(async (tx) => {
     const at = clock.now();
+    await lockEndpoints(tx);
     await enforceLinkRateLimit(tx, scope, at);
     const endpoint = await getEndpoint(tx, scope, id);
     const { action, details, result } = await work(tx, endpoint, at);

@@ -1,0 +1,84 @@
+// On PostgreSQL, everyday work must not take the one exclusive lock, and must be right without it.
+import { expect, test } from "vitest";
+import { createSignInLink, signInByLink } from "~/admin/staff/links";
+import { endSession } from "~/admin/staff/sessions";
+import { signIn } from "~/admin/staff/sign-in";
+import { saveAccount } from "~/billing/accounts/accounts";
+import { startCheckout } from "~/billing/checkout/checkout";
+import { createOverride } from "~/billing/overrides/overrides";
+import { DAY, MINUTE, toIso } from "~/model/time";
+import { loadWatchedApp } from "~/reconcile/watched-app/database";
+import { recheckAppRows } from "~/reconcile/watched-app/recheck";
+import { createWatchedHarness, FIX } from "../reconcile/watched-app/support";
+import { isPostgresTestRun } from "../support/database";
+import { createHarness } from "../support/harness";
+
+/** Returns the list that gets the lock mode of each write from now on. */
+function recordLockModes({ db }) {
+  const [modes, write] = [[], db.write];
+  db.write = (work, mode) => write((tx) => (modes.push(tx.engine.lockMode) ? work(tx) : null), mode);
+  return modes;
+}
+
+test("a stranger's sign-in link or cookie causes no write", async () => {
+  const { services } = await createHarness();
+  const modes = recordLockModes(services);
+  await endSession(services, "x");
+  expect([await signInByLink(services, "x"), modes]).toEqual([null, []]);
+});
+
+test("a sign-in link that is opened twice at once signs in once", async () => {
+  const { services } = await createHarness();
+  const token = (await createSignInLink(services, { email: "ada@example.com", name: "Ada" })).split("=")[1];
+  const sessions = await Promise.all([1, 2, 3].map(() => signInByLink(services, token)));
+  expect(sessions.filter(Boolean)).toHaveLength(1);
+});
+
+test.runIf(isPostgresTestRun)(
+  "sales, rechecks, fixes, sign-ins and runs take no exclusive lock",
+  async () => {
+    let buyer = "";
+    const { harness, stripe, app } = await createWatchedHarness({ fix: FIX, autoFix: "all" }, (app) => {
+      buyer = app.add(1, "free");
+    });
+    const { services } = harness;
+    const modes = recordLockModes(services);
+
+    stripe.subscriptions.create(buyer, "price_pro");
+    await harness.runFor(5 * MINUTE);
+    await saveAccount(services, "ada", { stripeCustomerId: stripe.customers.create({}) }, "api");
+    const urls = { successUrl: "https://app.example.com/done", cancelUrl: "https://app.example.com" };
+    await startCheckout(services, "bob", { plan: "starter", ...urls }, "api");
+    const terms = {
+      effect: "grant",
+      feature: "sso",
+      reason: "A trial",
+      expiresAt: toIso(harness.clock.now() + DAY),
+    };
+    await createOverride(services, "ada", terms, "api");
+    const guess = { email: "eve@example.com", password: "a wrong password", address: "127.0.0.1" };
+    await expect(signIn(services, guess)).rejects.toThrow("do not match");
+    const run = await harness.reconcile();
+
+    expect([app.plan(1), run.state, new Set(modes)]).toEqual(["pro", "done", new Set(["row", "none"])]);
+  },
+);
+
+test("a webhook, a saved account and a recheck that meet on one customer leave it linked and paid", async () => {
+  const { harness, stripe, app, found } = await createWatchedHarness({}, (app) => app.add(100, "free"));
+  const { services, background } = harness;
+  const watched = await loadWatchedApp(services);
+  for (let id = 1; id <= 10; id++) {
+    const customer = app.add(id, "pro");
+    stripe.subscriptions.create(customer, "price_pro");
+    await Promise.all(stripe.takeEvents().map((event) => harness.post(event)));
+    await Promise.all([
+      background.worker.step(["local"]),
+      saveAccount(services, String(id), { stripeCustomerId: customer }, "api"),
+      recheckAppRows(services, watched, [{ account: String(id) }], { kind: "app" }),
+    ]);
+    expect((await harness.entitlement(String(id))).plan).toBe("pro");
+  }
+  await harness.runFor(5 * MINUTE);
+  expect(await found()).toEqual([]);
+});
