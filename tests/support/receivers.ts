@@ -26,10 +26,10 @@ export async function startReceiver() {
 
 /**
  * Starts an SMTP server that requires a password. With `tls` it offers an untrusted certificate. Set
- * `rejectCode` to an SMTP code to reject recipients.
+ * `rejectCode` to an SMTP code to reject all recipients, or `rejectCodes[address]` to reject one.
  */
 export async function startMailServer({ tls = false } = {}) {
-  const mailbox = { mails: [], rejectCode: null, delayMs: 0, config: {} };
+  const mailbox = { mails: [], rejectCode: null, rejectCodes: {}, delayMs: 0, config: {} };
   const server = new SMTPServer({
     disabledCommands: tls ? [] : ["STARTTLS"],
     allowInsecureAuth: true,
@@ -37,8 +37,10 @@ export async function startMailServer({ tls = false } = {}) {
     closeTimeout: 100,
     onAuth: ({ username, password }, _session, done) =>
       password === "p@ss:word" ? done(null, { user: username }) : done(new Error("Wrong password")),
-    onRcptTo: (_address, _session, done) =>
-      done(mailbox.rejectCode && Object.assign(new Error("Not taken"), { responseCode: mailbox.rejectCode })),
+    onRcptTo({ address }, _session, done) {
+      const responseCode = mailbox.rejectCodes[address] ?? mailbox.rejectCode;
+      done(responseCode && Object.assign(new Error("Not taken"), { responseCode }));
+    },
     async onData(stream, { envelope }, done) {
       mailbox.mails.push({
         ...(await simpleParser(stream)),

@@ -1,14 +1,22 @@
 import { createTransport } from "nodemailer";
 import { z } from "zod";
+import { formatCount } from "~/model/text";
 import { MINUTE } from "~/model/time";
 import type { MailConfig } from "~/platform/config/alerts";
 import { errorMessage } from "~/platform/errors";
-import { fromJson } from "~db/json";
+import { fromJson, toJson } from "~db/json";
 import { type Channel, MESSAGE_BACKOFF, SEND_TIMEOUT_MS, type SendResult } from "./channel";
+import { setMessageBody } from "./messages";
 import { toSingleLine } from "./notice";
 
 /** A plain-text mail. There is no HTML part, so its content cannot inject markup. */
-export type Mail = { to: string[]; subject: string; text: string };
+export type Mail = {
+  to: string[];
+  subject: string;
+  text: string;
+  /** Set while only some recipients have the mail. The next attempt goes to these others alone. */
+  refused?: string[];
+};
 
 export const NO_MAIL = { closed: "There is no mail section in the config." };
 
@@ -17,61 +25,108 @@ const RESPONSE_TIMEOUT_MS = 2 * MINUTE;
 const IMPLICIT_TLS_PORT = 465;
 const LOOPBACK = ["127.0.0.1", "::1", "localhost"];
 
-const smtpError = z.object({
-  code: z.string().optional(),
-  command: z.string().optional(),
+/** Old servers send 552 for too many recipients, which RFC 5321 says to treat as temporary. */
+const TOO_MANY_RECIPIENTS = 552;
+
+const refusalSchema = z.object({
+  recipient: z.string(),
+  response: z.string(),
   responseCode: z.number().optional(),
+});
+type Refusal = z.infer<typeof refusalSchema>;
+
+/** What nodemailer reports, in a result or an error. */
+const smtpReport = z.object({
+  code: z.string().optional(),
+  responseCode: z.number().optional(),
+  rejectedErrors: z.array(refusalSchema).optional(),
 });
 
 export const mailChannel: Channel = {
   backoff: MESSAGE_BACKOFF,
   batchSize: 4,
-  async open({ config: { mail } }) {
-    if (!mail) return NO_MAIL;
+  async open({ config }) {
+    if (!config.mail) return NO_MAIL;
+    const server = config.mail;
+    const changedMails = new Map<string, Mail>();
     return {
-      send: async ({ id, body }) =>
-        body === null
-          ? { withdrawn: "Its text is no longer kept." }
-          : sendMail(mail, id, fromJson<Mail>(body)),
+      async send({ id, body }) {
+        if (body === null) return { withdrawn: "Its text is no longer kept." };
+        const mail = fromJson<Mail>(body);
+        const { refused, ...result } = await sendMail(server, id, mail);
+        // Once everyone has the mail the list is removed, so that a replay goes to everyone again.
+        if (refused || (mail.refused && !result.failure)) changedMails.set(id, { ...mail, refused });
+        return result;
+      },
+      async afterAttempt(tx, { id }) {
+        const mail = changedMails.get(id);
+        if (mail) await setMessageBody(tx, id, toJson(mail));
+      },
     };
   },
 };
 
-/** Makes one attempt to send a mail. `id` goes into the Message-ID, so that a mailbox can drop duplicates. */
+/**
+ * Makes one attempt to send a mail. `id` goes into the Message-ID, so that a mailbox can drop duplicates. If
+ * the server takes the mail for only some recipients, the attempt fails and `refused` lists the others.
+ */
 export async function sendMail(
   config: MailConfig,
   id: string,
-  { to, subject, text }: Mail,
-): Promise<SendResult> {
+  { to, subject, text, refused = to }: Mail,
+): Promise<SendResult & Pick<Mail, "refused">> {
   const startedAt = performance.now();
   const elapsedMs = () => Math.round(performance.now() - startedAt);
+  const toAddresses = (list: string[]) => list.map((address) => ({ name: "", address }));
   const { from, replyTo } = config;
   try {
-    const { response = "", rejected = [] } = await createSmtpTransport(config).sendMail({
+    const sent = await createSmtpTransport(config).sendMail({
       from,
       replyTo,
-      to: to.map((address) => ({ name: "", address })),
+      to: toAddresses(to),
+      envelope: { from: from.address, to: toAddresses(refused) },
       subject: toSingleLine(subject),
       text,
       messageId: `<${id}@${from.address.split("@").at(-1)}>`,
       headers: { "Auto-Submitted": "auto-generated" },
     });
-    const rejectedNote = rejected.length > 0 ? ` Refused: ${rejected.join(", ")}.` : "";
-    return { status: 250, duration_ms: elapsedMs(), failure: null, answer: response.slice(4) + rejectedNote };
+    const { rejectedErrors: refusals = [] } = smtpReport.parse(sent);
+    if (refusals.length === 0)
+      return { status: 250, duration_ms: elapsedMs(), failure: null, answer: sent.response?.slice(4) ?? "" };
+
+    const result = describeRefusals(refusals, to.length);
+    return {
+      ...result,
+      duration_ms: elapsedMs(),
+      final: result.final && refusals.every(({ responseCode }) => responseCode !== TOO_MANY_RECIPIENTS),
+      refused: refusals.map(({ recipient }) => recipient),
+    };
   } catch (error) {
-    const { code, command, responseCode: status = null } = smtpError.safeParse(error).data ?? {};
+    const { code, responseCode: status = null, rejectedErrors = [] } = smtpReport.safeParse(error).data ?? {};
+    if (rejectedErrors.length > 0)
+      return { ...describeRefusals(rejectedErrors, to.length), duration_ms: elapsedMs() };
     const connectionFailure = code === "ETIMEDOUT" ? "timeout" : "unreachable";
-    // Only a rejected recipient is permanent. A wrong password is also a 5xx, but it can be fixed before the
-    // next attempt.
-    const final = command === "RCPT TO" && status !== null && status >= 500;
     return {
       status,
       duration_ms: elapsedMs(),
       failure: status ? "refused" : connectionFailure,
       answer: errorMessage(error),
-      final,
     };
   }
+}
+
+/** Only a refused recipient is permanent. A wrong password is also a 5xx, but it can be put right in time. */
+function describeRefusals(refusals: Refusal[], recipients: number): Omit<SendResult, "duration_ms"> {
+  const temporary = refusals.find(({ responseCode = 0 }) => responseCode < 500);
+  const reasons = refusals.map(({ recipient, response }) => `${recipient} (${response})`).join(", ");
+  const others = recipients - refusals.length;
+  const taken = others > 0 ? `Sent to ${others} of ${formatCount(recipients, "recipient")}. ` : "";
+  return {
+    status: (temporary ?? refusals[0])?.responseCode ?? null,
+    failure: "refused",
+    answer: `${taken}The server refused ${reasons}.`,
+    final: !temporary,
+  };
 }
 
 /** Returns the TLS mode. Mail to another machine is unencrypted only if the config asks for that. */
