@@ -1,6 +1,6 @@
 // The signed link that opens one account's webhooks page. The link is the page's only credential.
 
-import { createHmac, randomBytes } from "node:crypto";
+import { createCipheriv, createDecipheriv, createHmac, hkdfSync, randomBytes } from "node:crypto";
 import { z } from "zod";
 import { assertAccountExists } from "~/billing/entitlements/entitlements";
 import { MINUTE } from "~/model/time";
@@ -20,9 +20,32 @@ export const linkInput = z.object({
   minutes: z.int(minutesError).min(1, minutesError).max(MAX_MINUTES, minutesError).optional(),
 });
 
-const claims = z.tuple([z.string(), z.number(), z.string()]);
+/** The account, the expiry time, and the encrypted name of whoever requested the link. */
+const claims = z.tuple([z.string(), z.number(), z.object({ by: z.string() })]);
 
 const signatureOf = (key: string, text: string) => createHmac("sha256", key).update(text).digest("base64url");
+
+const CIPHER = "aes-256-ctr";
+const IV_BYTES = 16;
+/** The name is padded to a multiple of this, so that its length does not tell who it is. */
+const PADDED_LENGTH = 64;
+
+const cipherKeyOf = (key: string) => Buffer.from(hkdfSync("sha256", key, "", "webhook link actor", 32));
+
+/** A customer can read the token, and must not learn who works here. The token's signature covers this. */
+function encryptActor(key: string, actor: string): string {
+  const iv = randomBytes(IV_BYTES);
+  const json = JSON.stringify(actor);
+  const padded = json + " ".repeat(PADDED_LENGTH - (Buffer.byteLength(json) % PADDED_LENGTH));
+  const cipher = createCipheriv(CIPHER, cipherKeyOf(key), iv);
+  return Buffer.concat([iv, cipher.update(padded), cipher.final()]).toString("base64url");
+}
+
+function decryptActor(key: string, encrypted: string): string {
+  const bytes = Buffer.from(encrypted, "base64url");
+  const cipher = createDecipheriv(CIPHER, cipherKeyOf(key), bytes.subarray(0, IV_BYTES));
+  return JSON.parse(Buffer.concat([cipher.update(bytes.subarray(IV_BYTES)), cipher.final()]).toString());
+}
 
 /** `actor` is whoever requested the link. Actions through the link are audited as `link:<actor>`. */
 export async function createWebhookLink(
@@ -37,7 +60,8 @@ export async function createWebhookLink(
     (await getState(db.read, "linkKey")) ??
     (await db.write((tx) => initState(tx, "linkKey", randomBytes(32).toString("hex"))));
   const expiresAt = clock.now() + minutes * MINUTE;
-  const text = Buffer.from(JSON.stringify([account, expiresAt, actor])).toString("base64url");
+  const by = encryptActor(key, actor);
+  const text = Buffer.from(JSON.stringify([account, expiresAt, { by }])).toString("base64url");
   return { path: `/my-webhooks/${text}~${signatureOf(key, text)}`, expiresAt };
 }
 
@@ -51,8 +75,11 @@ export async function verifyWebhookLink(
   const [text = ""] = token.split("~");
   const key = await getState(db.read, "linkKey");
   if (!key || !isEqualInConstantTime(token, `${text}~${signatureOf(key, text)}`)) return null;
-  const [account, expiresAt, actor] = claims.parse(JSON.parse(Buffer.from(text, "base64url").toString()));
-  return expiresAt > clock.now() ? { scope: { account }, actor: `link:${actor}`, expiresAt } : null;
+  // A link from 0.1.0 has the name in plain text, and counts as expired.
+  const { data } = claims.safeParse(JSON.parse(Buffer.from(text, "base64url").toString()));
+  if (!data || data[1] <= clock.now()) return null;
+  const [account, expiresAt, { by }] = data;
+  return { scope: { account }, actor: `link:${decryptActor(key, by)}`, expiresAt };
 }
 
 /** Each action adds an audit entry, and may cause a request to a third party's server. */
