@@ -131,12 +131,13 @@ const entitlements = await Promise.all(
   accounts.map(({ id }) => loadEntitlement(services.db.read, id, now())),
 );
 await harness.close();
-const { rows, head } = await backUp(databaseUrl, backup);
+const { rows, audit } = await backUp(databaseUrl, backup);
+if (!audit.intact) throw new Error(audit.problem);
 const empty = Object.keys(rows).filter((table) => rows[table] === 0 && !MAY_BE_EMPTY.includes(table));
 if (empty.length > 0) throw new Error(`The fixture has no rows in: ${empty.join(", ")}.`);
 
 const name = `tests/fixtures/${manifest.version}`;
-const expected = { now: now(), plans: PLANS, head, entitlements };
+const expected = { now: now(), plans: PLANS, head: audit.head, entitlements };
 writeFileSync(`${name}.db.gz`, gzipSync(readFileSync(backup), { level: 9 }));
 writeFileSync(`${name}.json`, `${JSON.stringify(expected, null, 2)}\n`);
 console.log(`Wrote ${name}.db.gz and ${name}.json.`);

@@ -40,12 +40,17 @@ async function transfer(
 ): Promise<void> {
   const line = createProgressLine();
   line.show("Copying…");
-  const { rows, auditEntries, head } = await work((table, count) =>
+  const { rows, audit } = await work((table, count) =>
     line.show(`Copying ${table}: ${formatCount(count, "row")}`),
   ).finally(line.clear);
   const counts = Object.values(rows);
   console.log(`${summary}: ${formatCount(sum(counts), "row")} in ${formatCount(counts.length, "table")}.`);
-  console.log(`The audit trail is intact. Entries: ${auditEntries}. Head hash: ${head}`);
+  if (audit.intact) {
+    console.log(`The audit trail is intact. Entries: ${audit.entries}. Head hash: ${audit.head}`);
+    return;
+  }
+  console.log(`The audit trail is not intact. ${audit.problem}`);
+  console.error("Warning: the audit chain is broken. The copy is complete, and keeps the break as it is.");
 }
 
 export function exportDetailsCommand(id: string): Promise<void> {

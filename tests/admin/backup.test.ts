@@ -1,12 +1,13 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import Sqlite from "better-sqlite3";
+import { sql } from "kysely";
 import { describe, expect, test } from "vitest";
 import { backUp, restoreBackup } from "~/admin/backup/backup";
 import { copyToPostgres } from "~/admin/backup/copy";
+import { checkAuditTrail } from "~/admin/doctor/install-checks";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, toIso } from "~/model/time";
-import { countRows } from "~db/rows";
 import {
   emptyDatabaseUrl,
   isPostgresTestRun,
@@ -51,10 +52,12 @@ async function expectToResume({ stripe }, url) {
 test("a restored install has its jobs and timers, and carries on", async () => {
   const harness = await busyHarness();
   const [file, url] = [newFile("backup.db"), await emptyDatabaseUrl()];
-  const { head } = await backUp(harness.databaseUrl, file);
+  const { audit } = await backUp(harness.databaseUrl, file);
   expect(statSync(file).mode & 0o777).toBe(0o600);
   const bytes = readFileSync(file);
-  expect(await restoreBackup(file, url)).toMatchObject({ head, auditEntries: 1 });
+  expect(await restoreBackup(file, url)).toMatchObject({
+    audit: { intact: true, head: audit.head, entries: 1 },
+  });
   expect(readFileSync(file).equals(bytes)).toBe(true);
   await expectToResume(harness, url);
 });
@@ -83,7 +86,7 @@ test("only its owner can read a new SQLite file and its log", async () => {
   expect([file, `${file}-wal`].map((path) => statSync(path).mode & 0o777)).toEqual([0o600, 0o600]);
 });
 
-test("nothing is overwritten, and a damaged or newer backup restores nothing", async () => {
+test("nothing is overwritten, and another kind of file or a newer backup restores nothing", async () => {
   const harness = await busyHarness();
   const folder = temporaryFolder();
   const [file, target] = [join(folder, "backup.db"), join(folder, "new.db")];
@@ -93,11 +96,33 @@ test("nothing is overwritten, and a damaged or newer backup restores nothing", a
   await expect(restoreBackup(file, harness.databaseUrl)).rejects.toThrow(/already (exists|holds)/);
   await expect(restoreBackup("package.json", target)).rejects.toThrow("as a PaidUp database");
 
-  new Sqlite(file).exec("drop trigger audit_no_update; update audit set actor = 'someone'").close();
-  await expect(restoreBackup(file, target)).rejects.toThrow("Entry 1 was changed");
   new Sqlite(file).exec("insert into migrations values ('999-later')").close();
   await expect(restoreBackup(file, target)).rejects.toThrow("made by a newer PaidUp");
   expect(readdirSync(folder)).toEqual(["backup.db"]);
+});
+
+test.each([
+  ["update audit set actor = 'someone' where seq = 1", "Entry 1 was changed"],
+  ["update audit set details = '{' where seq = 2", "Entry 2 was changed"],
+  ["update audit set at = 9000000000000000 where seq = 1", "Entry 1 was changed"],
+  ["delete from audit where seq = 1", "Entry 1 is missing"],
+])("a chain broken by %j is backed up and restored as it is, and reported", async (change, problem) => {
+  const harness = await busyHarness();
+  await harness.runFor(2 * DAY);
+  const { db } = harness.services;
+  const triggers = isPostgresTestRun ? ["append_only on audit"] : ["audit_no_update", "audit_no_delete"];
+  for (const statement of [...triggers.map((name) => `drop trigger ${name}`), change])
+    await db.write((tx) => sql.raw(statement).execute(tx));
+
+  const [file, url] = [newFile("backup.db"), await emptyDatabaseUrl()];
+  const broken = { audit: { intact: false, problem: expect.stringContaining(problem) } };
+  expect(await backUp(harness.databaseUrl, file)).toMatchObject(broken);
+  expect(await restoreBackup(file, url)).toMatchObject(broken);
+  const restored = await openTestDatabase(url);
+  expect(await dumpAllTables(restored)).toEqual(await dumpAllTables(db));
+  expect(await checkAuditTrail({ db: restored.read })).toMatchObject([
+    { state: "problem", detail: expect.stringContaining(problem) },
+  ]);
 });
 
 describe.runIf(isPostgresTestRun)("copy-to", () => {
@@ -115,11 +140,12 @@ describe.runIf(isPostgresTestRun)("copy-to", () => {
     expect(existsSync(file)).toBe(true);
   });
 
-  test("copies nothing if the chain is broken", async () => {
+  test("copies a broken chain as it is, and reports it", async () => {
     const [file, url] = [newFile(), await newPostgresUrl()];
     await (await busyHarness(file)).close();
     new Sqlite(file).exec("drop trigger audit_no_update; update audit set actor = 'someone'").close();
-    await expect(copyToPostgres(file, url)).rejects.toThrow("not intact");
-    expect(await countRows((await openTestDatabase(url)).read, "accounts")).toBe(0);
+    expect((await copyToPostgres(file, url)).audit.problem).toContain("Entry 1 was changed");
+    const { read } = await openTestDatabase(url);
+    expect(await read.selectFrom("audit").select("actor").execute()).toEqual([{ actor: "someone" }]);
   });
 });

@@ -1,4 +1,5 @@
-import { verifyChain } from "~/platform/audit/chain";
+import { createHash } from "node:crypto";
+import { type ChainVerification, verifyChain } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import type { Sql } from "~db/database";
@@ -7,7 +8,7 @@ import { countRows, finishLoading, insertTableRows, listTableNames, readTableBat
 import { withExclusiveFile } from "~db/sqlite/files";
 
 /** A summary of a copy, read back from the copy itself. */
-export type DatabaseContents = { rows: Record<string, number>; auditEntries: number; head: string };
+export type DatabaseContents = { rows: Record<string, number>; audit: ChainVerification };
 export type OnProgress = (table: string, rows: number) => void;
 
 /** Copies a SQLite install into an empty PostgreSQL database, atomically. */
@@ -46,7 +47,7 @@ export async function copyToPostgres(
   }
 }
 
-/** Throws unless the copy has the same row counts, and an intact audit chain with the same last hash. */
+/** Throws unless the copy has the same row counts and audit entries. A broken chain is copied as it is. */
 export async function copyTables(source: Sql, tx: Sql, onProgress?: OnProgress): Promise<DatabaseContents> {
   const expected: Record<string, number> = {};
   for (const table of await listTableNames(source)) {
@@ -58,26 +59,26 @@ export async function copyTables(source: Sql, tx: Sql, onProgress?: OnProgress):
       onProgress?.(table, copied);
     }
   }
-  const last = await source
-    .selectFrom("audit")
-    .select("hash")
-    .orderBy("seq", "desc")
-    .limit(1)
-    .executeTakeFirst();
   await finishLoading(tx, source);
 
-  const contents = await loadDatabaseContents(tx, last?.hash);
+  const contents = await loadDatabaseContents(tx);
   const short = Object.keys(expected).find((table) => contents.rows[table] !== expected[table]);
   if (short)
     throw new Error(`The copy of ${short} has ${contents.rows[short]} rows, not ${expected[short]}.`);
+  if ((await digestAuditTrail(tx)) !== (await digestAuditTrail(source)))
+    throw new Error("The copy of the audit trail differs from the original.");
   return contents;
 }
 
-export async function loadDatabaseContents(db: Sql, head?: string): Promise<DatabaseContents> {
-  const verification = await verifyChain(readAuditTrail(db), head);
-  if (!verification.intact)
-    throw new AppError("invalid", `The audit trail is not intact. ${verification.problem}`);
+/** Compares copies without relying on the chain's own hashes, which prove nothing once it is broken. */
+async function digestAuditTrail(db: Sql): Promise<string> {
+  const digest = createHash("sha256");
+  for await (const entry of readAuditTrail(db)) digest.update(JSON.stringify(entry));
+  return digest.digest("hex");
+}
+
+export async function loadDatabaseContents(db: Sql): Promise<DatabaseContents> {
   const rows: Record<string, number> = {};
   for (const table of await listTableNames(db)) rows[table] = await countRows(db, table);
-  return { rows, auditEntries: verification.entries, head: verification.head };
+  return { rows, audit: await verifyChain(readAuditTrail(db)) };
 }

@@ -38,6 +38,7 @@ export type AuditAction =
   | "run.released"
   | "catalog.adopted"
   | "catalog.held"
+  | "catalog.discarded"
   | "staff.created"
   | "staff.role_changed"
   | "staff.password_changed"
@@ -147,7 +148,8 @@ export async function* readAuditTrail(db: Sql): AsyncGenerator<AuditEntry> {
 function toEntry(row: Selectable<Tables["audit"]>): AuditEntry {
   return {
     seq: row.seq,
-    at: toIso(row.at),
+    // A tampered row may hold no valid time.
+    at: Number.isNaN(new Date(row.at).getTime()) ? String(row.at) : toIso(row.at),
     actor: row.actor,
     action: row.action,
     account: row.account_id,
