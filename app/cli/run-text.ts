@@ -1,6 +1,6 @@
 // Formats a run's progress and result for the terminal.
 import type { Finding } from "~/billing/findings/findings";
-import { type CatalogImpact, tripsBrake } from "~/model/access-change";
+import { type CatalogImpact, catalogMustWait } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import type { Run, RunChange } from "~/reconcile/runs/runs";
 
@@ -73,11 +73,10 @@ function formatSection(heading: string, rows: string[]): string[] {
   return ["", `${heading} (${rows.length}):`, ...rows.slice(0, MAX_LISTED).map((row) => `  ${row}`), ...more];
 }
 
-function describeImpact({ gaining, losing, paying }: CatalogImpact): string {
+function describeImpact(impact: CatalogImpact): string {
+  const { gaining, losing } = impact;
   const effect = `The changed catalog gives more to ${formatCount(gaining, "account")} and less to ${losing}.`;
-  return tripsBrake(losing, paying)
-    ? `${effect} That trips the brake, so it would wait for an admin.`
-    : effect;
+  return catalogMustWait(impact) ? `${effect} That trips the brake, so it would wait for an admin.` : effect;
 }
 
 function describeChange({ account, before, after, direction, credits }: RunChange): string {

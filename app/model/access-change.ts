@@ -35,6 +35,13 @@ export type CatalogImpact = {
   paying: number;
   gaining: number;
   losing: number;
+  /** The catalog was already replaced once. Its impact then counts every kind of loss, even a future one. */
+  wasReplaced?: boolean;
   /** The first few affected accounts, with losses before gains. */
   examples: { account: string; direction: ChangeDirection; from: string; to: string; loses: string[] }[];
 };
+
+/** A catalog that was already replaced probably comes from an outdated file, so any loss holds it. */
+export function catalogMustWait({ losing, paying, wasReplaced }: CatalogImpact): boolean {
+  return wasReplaced ? losing > 0 : tripsBrake(losing, paying);
+}

@@ -11,7 +11,7 @@ import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { OverviewCharts, OverviewTiles } from "~/ui/overview/figures";
 import { loadOverview, type OverviewView } from "~/ui/overview/overview.server";
-import { CatalogWarning } from "~/ui/runs/held";
+import { CatalogFileWarning, CatalogWarning } from "~/ui/runs/held";
 import { LastComparedText, RunNowButton, RunWarning } from "~/ui/runs/run-health";
 import { useRootData } from "~/ui/shell/root-data";
 import { staffAction } from "./shared/action.server";
@@ -56,7 +56,8 @@ export default function OverviewPage() {
         </Notice>
       )}
       <RunWarning health={runs} />
-      {heldCatalog && <CatalogWarning impact={heldCatalog} />}
+      {heldCatalog && <CatalogWarning {...heldCatalog} />}
+      <CatalogFileWarning differences={overview.catalogDifferences} />
       <WebhookWarning health={webhooks} />
       <RelayWarnings health={overview.relay} />
       <OverviewTiles {...overview} />

@@ -1,24 +1,37 @@
 import { useLoaderData } from "@remix-run/react";
 import { withEmails } from "~/billing/accounts/people";
+import { summarizeHeld } from "~/billing/findings/holds";
 import { BRAKE_THRESHOLDS } from "~/model/access-change";
 import { pageTitleMeta } from "~/platform/format";
-import { findHeldCatalog } from "~/platform/install/catalogs";
+import { loadCatalogStatus } from "~/platform/install/catalogs";
 import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { findHeldRun, findRunningRun, listRunChangeRows } from "~/reconcile/runs/list";
 import { findReleasingRun } from "~/reconcile/runs/runs";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
-import { HeldAccountsNotice, HeldCatalogSection, HeldRunSection } from "~/ui/runs/held";
+import {
+  CatalogFileWarning,
+  HeldAccountsNotice,
+  HeldAutoFixesWarning,
+  HeldCatalogSection,
+  HeldRunSection,
+} from "~/ui/runs/held";
 import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
-import { releaseCatalogIntent, releaseRunIntent, runIntent } from "./shared/runs.server";
+import {
+  discardCatalogIntent,
+  releaseCatalogIntent,
+  releaseRunIntent,
+  runIntent,
+} from "./shared/runs.server";
 
 export const meta = () => pageTitleMeta("Held changes");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
-  const [run, catalog] = [await findHeldRun(db), await findHeldCatalog(db)];
+  const run = await findHeldRun(db);
+  const { held: catalog, differences } = await loadCatalogStatus(db, services.config);
   return {
     run: run && {
       run,
@@ -28,10 +41,13 @@ export const loader = staffLoader("view", async ({ services, query }) => {
     catalog: catalog && {
       seq: catalog.seq,
       heldAt: catalog.heldAt,
+      isFromFile: catalog.isFromFile,
       impact: catalog.impact,
       changes: await withEmails(db, catalog.impact.examples),
     },
+    differences: catalog?.isFromFile ? [] : differences,
     accounts: (await loadHeldAccounts(db, services.config)).accounts,
+    inApp: services.config.app.autoFix === "all" ? (await summarizeHeld(db, ["app"])).accounts : 0,
     running: (await findRunningRun(db)) !== null,
   };
 });
@@ -39,11 +55,12 @@ export const loader = staffLoader("view", async ({ services, query }) => {
 export const action = staffAction({
   releaseRun: releaseRunIntent,
   releaseCatalog: releaseCatalogIntent,
+  discardCatalog: discardCatalogIntent,
   run: runIntent,
 });
 
 export default function Held() {
-  const { run, catalog, accounts, running } = useLoaderData<typeof loader>();
+  const { run, catalog, differences, accounts, inApp, running } = useLoaderData<typeof loader>();
   const listed = run?.run.report.changes.held ?? 0;
   return (
     <PageLayout
@@ -52,7 +69,9 @@ export default function Held() {
       actions={run && <ExportLinks list="run-changes" filter={{ run: run.run.id, outcome: "held" }} />}
       busy={running}
     >
+      <CatalogFileWarning differences={differences} />
       {accounts !== listed && <HeldAccountsNotice accounts={accounts} listed={listed} running={running} />}
+      {inApp > 0 && <HeldAutoFixesWarning accounts={inApp} />}
       {run && <HeldRunSection {...run} />}
       {catalog && <HeldCatalogSection {...catalog} />}
       {!run && !catalog && accounts === 0 && (

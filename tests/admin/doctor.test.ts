@@ -20,7 +20,7 @@ const failedChecks = ({ checks }) =>
 
 test("a healthy set-up passes every check", async () => {
   const checkup = await runDoctorOnServices((await createHealthyHarness()).harness.services);
-  expect([failedChecks(checkup), checkup.checks.length]).toEqual([[], 9]);
+  expect([failedChecks(checkup), checkup.checks.length]).toEqual([[], 11]);
 });
 
 test.each([

@@ -2,7 +2,7 @@ import type { Services } from "~/platform/services";
 import { isStripeFailure } from "~/stripe/failure";
 import { checkApp } from "./app-checks";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
-import { checkRuns, checkSignatures } from "./install-checks";
+import { checkAuditTrail, checkCatalog, checkRuns, checkSignatures } from "./install-checks";
 import { checkRelay } from "./relay-checks";
 import { checkEndpoints, checkKey, checkPermissionsAndClock, checkPrices } from "./stripe-checks";
 
@@ -26,7 +26,7 @@ export async function runDoctor(context: DoctorContext): Promise<DoctorReport> {
     checks.push(createCheckBuilders("Stripe").problem(error.message, remedy));
   }
 
-  for (const check of [checkSignatures, checkRuns, checkApp, checkRelay])
+  for (const check of [checkSignatures, checkRuns, checkCatalog, checkAuditTrail, checkApp, checkRelay])
     checks.push(...[await check(context)].flat());
   return { checks, reachedStripe };
 }

@@ -2,12 +2,14 @@
 
 import { formatCount } from "~/model/text";
 import { DAY, toIso } from "~/model/time";
-import { findHeldCatalog } from "~/platform/install/catalogs";
+import { verifyChain } from "~/platform/audit/chain";
+import { readAuditTrail } from "~/platform/audit/trail";
+import { loadCatalogStatus } from "~/platform/install/catalogs";
 import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { CAUSE_DETAILS } from "~/reconcile/diagnose/causes";
 import { findLatestRun } from "~/reconcile/runs/runs";
 import { findLastDelivery, listFailedSignatures } from "~/webhooks/inbound/health";
-import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
+import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 
 const toMinute = (time: number) => `${toIso(time).slice(0, 16).replace("T", " ")} UTC`;
 
@@ -43,12 +45,6 @@ export async function checkSignatures({ db, settings, clock }: DoctorContext): P
 export async function checkRuns({ db, config }: DoctorContext): Promise<DoctorCheck> {
   const { ok, problem, unknown } = createCheckBuilders("Runs");
   const last = db && (await findLatestRun(db, { kinds: ["full"], finished: true }));
-  if (db && (await findHeldCatalog(db))) {
-    return problem(
-      "The brake holds a changed catalog, so the last one is still in force.",
-      "Release it in the dashboard, or put the config back.",
-    );
-  }
   if (!db || !last) return unknown("No run has finished yet.");
   if (last.state === "failed")
     return problem(`The last run failed. ${last.error}`, 'Put that right, then run "paidup reconcile".');
@@ -62,4 +58,44 @@ export async function checkRuns({ db, config }: DoctorContext): Promise<DoctorCh
   if (last.state === "held")
     return problem("The brake held the last run's revocations.", "Review and release them in the dashboard.");
   return ok(`The last one finished at ${toMinute(last.finishedAt ?? 0)}.`);
+}
+
+export async function checkCatalog({ db, config }: DoctorContext): Promise<DoctorCheck[]> {
+  if (!db) return [];
+  const { ok, warning, problem } = createCheckBuilders("Catalog");
+  const { differences, held } = await loadCatalogStatus(db, config);
+  const comparison =
+    differences.length > 0
+      ? `The catalog in force differs from the config file in ${formatNameList(differences)}.`
+      : "The catalog in force is the config file's.";
+  if (!held)
+    return [
+      differences.length > 0
+        ? warning(comparison, "Give every process the same file, and restart them.")
+        : ok(comparison),
+    ];
+
+  const which = held.isFromFile ? "the file's catalog" : "a catalog from another file";
+  const why = `${held.impact.wasReplaced ? "was already replaced and " : ""}would take something from ${formatCount(held.impact.losing, "account")}`;
+  return [
+    problem(
+      `${comparison} The brake holds ${which}, which ${why}.`,
+      held.isFromFile
+        ? "Release it in the dashboard, or put the config back."
+        : "Discard or release it in the dashboard.",
+    ),
+  ];
+}
+
+export async function checkAuditTrail({ db }: DoctorContext): Promise<DoctorCheck[]> {
+  if (!db) return [];
+  const { ok, problem } = createCheckBuilders("Audit trail");
+  const verification = await verifyChain(readAuditTrail(db));
+  if (verification.intact) return [ok(`It is intact. Entries: ${verification.entries}.`)];
+  return [
+    problem(
+      `The audit trail is not intact: its hash chain is broken. ${verification.problem}`,
+      "Compare it with an earlier backup or export to see what was changed. Backups still work, and keep the break.",
+    ),
+  ];
 }

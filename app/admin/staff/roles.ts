@@ -57,6 +57,7 @@ const PERMISSION_BY_INTENT = {
   acceptFewerRows: "release",
   releaseRun: "release",
   releaseCatalog: "release",
+  discardCatalog: "release",
 
   erase: "administer",
   liftErasure: "administer",

@@ -1,65 +1,100 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
-import { loadSettleContext, loadSettleState } from "~/billing/settle/load";
-import { planSettle } from "~/billing/settle/plan";
+import { loadSettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
-import { type CatalogImpact, directionOf, extraFeatures, tripsBrake } from "~/model/access-change";
+import { type CatalogImpact, catalogMustWait } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
-import { findHeldCatalog } from "~/platform/install/catalogs";
+import {
+  findActiveCatalog,
+  findHeldCatalog,
+  isSameCatalog,
+  wasCatalogReplaced,
+} from "~/platform/install/catalogs";
 import { recordStart } from "~/platform/install/identity";
 import { getState, setState } from "~/platform/install/state";
 import { enqueue } from "~/platform/jobs/queue";
-import type { TargetCursor } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
-import { countPaying } from "./entitlements";
+import { computeCatalogImpact } from "./catalog-impact";
 
-const MAX_EXAMPLES = 200;
+/** `impact` is null if the catalog is the active one. It was computed against the catalog `activeSeq`. */
+type CatalogProposal = { catalog: Catalog; impact: CatalogImpact | null; activeSeq: number };
 
 /** Returns the config file's catalog and, if it differs from the active one, its impact. */
 export async function proposeCatalog(
   services: Services,
   { starting = false } = {},
-): Promise<{ catalog: Catalog; impact: CatalogImpact | null }> {
+): Promise<CatalogProposal> {
   const { db, config, clock } = services;
-  const catalog = await db.write(async (tx) => {
-    const proposed = config.catalogFor(await recordStart(tx, services, starting));
-    const isFirst = !(await tx.selectFrom("catalogs").select("seq").limit(1).executeTakeFirst());
-    if (isFirst) await insertCatalog(tx, proposed, "in_force", null, clock.now());
-    return proposed;
-  });
-  const unchanged = toJson(catalog) === toJson(await services.catalog(db.read));
-  return { catalog, impact: unchanged ? null : await computeCatalogImpact(db.read, catalog, clock.now()) };
+  const { catalog, active } = await db.write(async (tx) => {
+    const catalog = config.catalogFor(await recordStart(tx, services, starting));
+    const active = (await findActiveCatalog(tx)) ?? {
+      catalog,
+      seq: await insertCatalog(tx, catalog, "in_force", null, clock.now()),
+    };
+    return { catalog, active };
+  }, "exclusive");
+  if (isSameCatalog(catalog, active.catalog)) return { catalog, impact: null, activeSeq: active.seq };
+
+  const replacedBy = (await wasCatalogReplaced(db.read, catalog)) ? active.catalog : null;
+  const impact = await computeCatalogImpact(db.read, catalog, replacedBy, clock.now());
+  return { catalog, impact, activeSeq: active.seq };
 }
 
-/** Activates the config file's catalog, unless that would trip the brake. Call this once, at startup. */
+/** Activates the config file's catalog, unless it must wait for an admin. Call this once, at startup. */
 export async function adoptCatalog(services: Services): Promise<"unchanged" | "adopted" | "held"> {
-  const { catalog, impact } = await proposeCatalog(services, { starting: true });
-  return services.db.write(async (tx) => {
+  const { catalog, impact, activeSeq } = await proposeCatalog(services, { starting: true });
+  const outcome = await services.db.write(async (tx) => {
+    // Another process activated a catalog meanwhile, so the impact is out of date.
+    if ((await findActiveCatalog(tx))?.seq !== activeSeq) return null;
     const now = services.clock.now();
     const held = await findHeldCatalog(tx);
-    const mustWait = impact !== null && tripsBrake(impact.losing, impact.paying);
-    if (mustWait && held && toJson(held.catalog) === toJson(catalog)) return "held";
+    const mustWait = impact !== null && catalogMustWait(impact);
+    if (mustWait && held && isSameCatalog(held.catalog, catalog)) {
+      await tx
+        .updateTable("catalogs")
+        .set({ impact: toJson(impact) })
+        .where("seq", "=", held.seq)
+        .execute();
+      return "held";
+    }
 
-    await tx.updateTable("catalogs").set({ state: "replaced" }).where("state", "=", "held").execute();
+    await withdrawHeldCatalog(tx);
     if (impact === null) return "unchanged";
     const seq = await insertCatalog(tx, catalog, "held", impact, now);
     if (mustWait) await recordCatalogAudit(tx, "catalog.held", { seq, impact }, "system", now);
     else await activateCatalog(tx, { seq, impact }, "system", now);
     return mustWait ? "held" : "adopted";
-  });
+  }, "exclusive");
+  return outcome ?? adoptCatalog(services);
 }
+
+const withdrawHeldCatalog = (tx: Sql) =>
+  tx.updateTable("catalogs").set({ state: "replaced" }).where("state", "=", "held").execute();
 
 /** `seq` names the held catalog that the admin reviewed, so that a newer one is never released unseen. */
 export async function releaseHeldCatalog(services: Services, seq: number, actor: string): Promise<void> {
+  await services.db.write(
+    async (tx) => activateCatalog(tx, await getHeldCatalog(tx, seq), actor, services.clock.now()),
+    "exclusive",
+  );
+}
+
+/** For a catalog that came from an outdated process. It is held again if such a process starts again. */
+export async function discardHeldCatalog(services: Services, seq: number, actor: string): Promise<void> {
   await services.db.write(async (tx) => {
-    const held = await findHeldCatalog(tx);
-    if (held?.seq !== seq) throw new AppError("conflict", "This catalog is no longer waiting.");
-    await activateCatalog(tx, held, actor, services.clock.now());
-  });
+    const held = await getHeldCatalog(tx, seq);
+    await withdrawHeldCatalog(tx);
+    await recordCatalogAudit(tx, "catalog.discarded", held, actor, services.clock.now());
+  }, "exclusive");
+}
+
+async function getHeldCatalog(tx: Sql, seq: number): Promise<AssessedCatalog> {
+  const held = await findHeldCatalog(tx);
+  if (held?.seq !== seq) throw new AppError("conflict", "This catalog is no longer waiting.");
+  return held;
 }
 
 type AssessedCatalog = { seq: number; impact: CatalogImpact };
@@ -89,7 +124,7 @@ async function activateCatalog(
 
 function recordCatalogAudit(
   tx: Sql,
-  action: "catalog.held" | "catalog.adopted",
+  action: "catalog.held" | "catalog.adopted" | "catalog.discarded",
   { seq, impact }: AssessedCatalog,
   actor: string,
   at: number,
@@ -119,31 +154,4 @@ export function resettleNextBatch(services: Services): Promise<boolean> {
     if (next) await enqueue(tx, [{ job: { kind: "resettle" }, runAt: context.now }]);
     return next !== null;
   });
-}
-
-async function computeCatalogImpact(db: Sql, catalog: Catalog, now: number): Promise<CatalogImpact> {
-  const context = { catalog, now };
-  const impact: CatalogImpact = { paying: await countPaying(db), gaining: 0, losing: 0, examples: [] };
-  for (let cursor: TargetCursor | null = FIRST_TARGET; cursor?.over === "accounts"; await nextTurn()) {
-    const { targets, next } = await listTargetsAfter(db, cursor);
-    const requests = targets.map((target) => ({ target, cause: { kind: "catalog" } as const }));
-    const { results } = planSettle(await loadSettleState(db, context, requests), context);
-    for (const { account, before, after, settledAt } of results) {
-      if (account === null || settledAt === null) continue;
-      const direction = directionOf(before, after, catalog);
-      if (direction === "none") continue;
-      const count = direction === "loss" ? ++impact.losing : ++impact.gaining;
-      const example = {
-        account,
-        direction,
-        from: before.plan,
-        to: after.plan,
-        loses: extraFeatures(before, after),
-      };
-      if (count <= MAX_EXAMPLES) impact.examples.push(example);
-    }
-    cursor = next;
-  }
-  impact.examples.sort((a, b) => Number(b.direction === "loss") - Number(a.direction === "loss"));
-  return impact;
 }

@@ -1,7 +1,11 @@
+import { isDeepStrictEqual } from "node:util";
 import type { CatalogImpact } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
+import { distinct } from "~/model/collections";
+import type { Config } from "~/platform/config/config";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
+import { getState } from "./state";
 
 /** Reads the active catalog. Inside a transaction, pass the transaction. */
 export type CatalogReader = (db: Sql) => Promise<Catalog>;
@@ -24,4 +28,61 @@ export async function findHeldCatalog(db: Sql): Promise<HeldCatalogRecord | null
   const row = await db.selectFrom("catalogs").selectAll().where("state", "=", "held").executeTakeFirst();
   if (!row?.impact) return null;
   return { seq: row.seq, catalog: fromJson(row.body), impact: fromJson(row.impact), heldAt: row.created_at };
+}
+
+/** The order of a plan's features makes no difference. */
+export const isSameCatalog = (a: Catalog, b: Catalog) => listCatalogDifferences(a, b).length === 0;
+
+/** Names the keys of the config file in which two catalogs differ. */
+function listCatalogDifferences(a: Catalog, b: Catalog): string[] {
+  const [left, right] = [toConfigKeys(a), toConfigKeys(b)];
+  const names = distinct([...left.keys(), ...right.keys()]);
+  const differences = names.filter((name) => !isDeepStrictEqual(left.get(name), right.get(name)));
+  const sharedPlans = (own: Catalog, other: Map<string, unknown>) =>
+    own.plans.map(({ key }) => key).filter((key) => other.has(`plans.${key}`));
+  const isSameOrder = isDeepStrictEqual(sharedPlans(a, right), sharedPlans(b, left));
+  return isSameOrder ? differences : [...differences, "the order of plans"];
+}
+
+function toConfigKeys({ plans, defaultPlan, features, ignorePrices, policy, link }: Catalog) {
+  const granted = new Set(plans.flatMap((plan) => Object.keys(plan.features)));
+  return new Map<string, unknown>([
+    ...plans.map((plan) => [`plans.${plan.key}`, [plan, plan.key === defaultPlan.key]] as const),
+    ["the features that no plan grants", features.filter((name) => !granted.has(name)).sort()],
+    ["ignorePrices", ignorePrices],
+    ...Object.entries(policy).map(([name, value]) => [`policy.${name}`, value] as const),
+    ...Object.entries(link).map(([name, value]) => [`link.${name}`, value] as const),
+  ]);
+}
+
+export async function findActiveCatalog(db: Sql): Promise<{ seq: number; catalog: Catalog } | null> {
+  const row = await db.selectFrom("catalogs").selectAll().where("state", "=", "in_force").executeTakeFirst();
+  return row ? { seq: row.seq, catalog: fromJson(row.body) } : null;
+}
+
+export async function wasCatalogReplaced(db: Sql, catalog: Catalog): Promise<boolean> {
+  const rows = await db
+    .selectFrom("catalogs")
+    .select("body")
+    .distinct()
+    .where("state", "=", "replaced")
+    .execute();
+  return rows.some(({ body }) => isSameCatalog(fromJson(body), catalog));
+}
+
+export type CatalogStatus = {
+  /** The keys in which this process's config file differs from the catalog in force. */
+  differences: string[];
+  /** `isFromFile` is false if another process proposed the held catalog. */
+  held: (HeldCatalogRecord & { isFromFile: boolean }) | null;
+};
+
+export async function loadCatalogStatus(db: Sql, config: Pick<Config, "catalogFor">): Promise<CatalogStatus> {
+  const [active, held] = [await findActiveCatalog(db), await findHeldCatalog(db)];
+  if (!active) return { differences: [], held: null };
+  const inFile = config.catalogFor((await getState(db, "firstStart")) ?? active.catalog.policy.creditsSince);
+  return {
+    differences: listCatalogDifferences(active.catalog, inFile),
+    held: held && { ...held, isFromFile: isSameCatalog(held.catalog, inFile) },
+  };
 }

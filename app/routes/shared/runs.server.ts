@@ -1,4 +1,4 @@
-import { releaseHeldCatalog } from "~/billing/entitlements/catalog-change";
+import { discardHeldCatalog, releaseHeldCatalog } from "~/billing/entitlements/catalog-change";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { getRun, releaseHeldRun, requestRun } from "~/reconcile/runs/runs";
@@ -18,6 +18,11 @@ export const releaseRunIntent: Intent = async ({ services, actor, fields: { run 
 export const releaseCatalogIntent: Intent = async ({ services, actor, fields }) => {
   await releaseHeldCatalog(services, Number(fields.catalog), actor);
   return "The catalog is in force, and every account is being settled under it.";
+};
+
+export const discardCatalogIntent: Intent = async ({ services, actor, fields }) => {
+  await discardHeldCatalog(services, Number(fields.catalog), actor);
+  return "Discarded. The catalog in force stays as it is.";
 };
 
 async function describeRunResult({ db }: Services, id: string): Promise<string> {

@@ -156,6 +156,7 @@ const catalogImpactSchema = z.object({
   paying: z.int(),
   gaining: z.int(),
   losing: z.int(),
+  wasReplaced: z.boolean().optional(),
   examples: z.array(z.object({ account: text, direction, from: text, to: text, loses: z.array(text) })),
 });
 

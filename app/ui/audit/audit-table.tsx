@@ -40,6 +40,7 @@ export const AUDIT_ACTION_LABELS: Record<string, string> = {
   "run.released": "Released a held run",
   "catalog.adopted": "Put a catalog in force",
   "catalog.held": "Held a changed catalog",
+  "catalog.discarded": "Discarded a held catalog",
   "staff.created": "Added staff",
   "staff.signed_in": "Signed in",
   "staff.role_changed": "Changed a role",

@@ -1,7 +1,7 @@
 import { listFindingQueue, loadQueueTotals } from "~/billing/findings/list";
 import { sum } from "~/model/collections";
 import { listRecentDays, startOfDaySql } from "~/platform/days";
-import { findHeldCatalog } from "~/platform/install/catalogs";
+import { loadCatalogStatus } from "~/platform/install/catalogs";
 import type { Services } from "~/platform/services";
 import { listIncidents } from "~/reconcile/diagnose/incidents";
 import { loadRunHealth } from "~/reconcile/runs/health";
@@ -18,6 +18,7 @@ export type OverviewView = Awaited<ReturnType<typeof loadOverview>>;
 export async function loadOverview(services: Services) {
   const db = services.db.read;
   const now = services.clock.now();
+  const { held, differences } = await loadCatalogStatus(db, services.config);
   return {
     stuck: await loadQueueTotals(db, "stuck"),
     other: await loadQueueTotals(db, "other"),
@@ -26,7 +27,8 @@ export async function loadOverview(services: Services) {
     webhooks: await loadWebhookHealth(services),
     relay: await loadRelayHealth(services),
     runs: await loadRunHealth(services),
-    heldCatalog: (await findHeldCatalog(db))?.impact ?? null,
+    heldCatalog: held && { impact: held.impact, isFromFile: held.isFromFile },
+    catalogDifferences: held?.isFromFile ? [] : differences,
     charts: {
       deliveries: await countDeliveriesByDay(db, now, CHART_DAYS),
       findings: await countFindingsByDay(db, now, CHART_DAYS),

@@ -1,4 +1,4 @@
-import { type CatalogImpact, tripsBrake } from "~/model/access-change";
+import { type CatalogImpact, catalogMustWait } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
 import { runPath } from "~/platform/paths";
@@ -7,6 +7,7 @@ import { Button } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
+import { ActionButton } from "~/ui/kit/forms";
 import { MoreLink } from "~/ui/kit/links";
 import { Notice, Warning } from "~/ui/kit/notice";
 import { Pager } from "~/ui/kit/pager";
@@ -62,35 +63,49 @@ export function HeldRunSection({
   );
 }
 
-type CatalogProps = { seq: number; heldAt: number; impact: CatalogImpact; changes: ChangeTableRow[] };
+type CatalogProps = {
+  seq: number;
+  heldAt: number;
+  isFromFile: boolean;
+  impact: CatalogImpact;
+  changes: ChangeTableRow[];
+};
 
-export function HeldCatalogSection({
-  seq,
-  heldAt,
-  impact: { losing, gaining, paying },
-  changes,
-}: CatalogProps) {
+const describeCatalog = ({ wasReplaced }: CatalogImpact) =>
+  wasReplaced
+    ? "A catalog that was already replaced would take something from"
+    : "A changed catalog would take access from";
+
+export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }: CatalogProps) {
+  const { losing, gaining, paying, wasReplaced } = impact;
   const affected = losing + gaining;
-  const release = (
-    <FormDialog
-      look="primary"
-      danger
-      opener="Release the catalog"
-      title="Put the changed catalog in force?"
-      about={`Every account is settled again under it, and ${formatCount(losing, "account")} will lose access.`}
-      submit="Release"
-      values={{ intent: "releaseCatalog", catalog: String(seq) }}
-    />
+  const actions = (
+    <>
+      {!isFromFile && (
+        <ActionButton values={{ intent: "discardCatalog", catalog: String(seq) }}>Discard</ActionButton>
+      )}
+      <FormDialog
+        look="primary"
+        danger
+        opener="Release the catalog"
+        title="Put the changed catalog in force?"
+        about={`Every account is settled again under it, and ${formatCount(losing, "account")} will lose ${wasReplaced ? "something" : "access"}.`}
+        submit="Release"
+        values={{ intent: "releaseCatalog", catalog: String(seq) }}
+      />
+    </>
   );
   return (
     <>
       <Notice
         tone="warn"
-        title={`A changed catalog would take access from ${formatAffected(losing, paying)}.`}
-        action={release}
+        title={`${describeCatalog(impact)} ${formatAffected(losing, paying)}.`}
+        action={actions}
       >
-        Held <Time at={heldAt} />; the one before it stays in force meanwhile. If the change is a mistake, put
-        the config file back and restart.
+        Held <Time at={heldAt} />; the one before it stays in force meanwhile.{" "}
+        {isFromFile
+          ? "It is the one in this server's config file. If the change is a mistake, put the file right and restart."
+          : "It is not the one in this server's config file, so another process started with it. Discard it, unless you mean to use it."}
       </Notice>
       <Card
         title="Whom the catalog would affect"
@@ -103,26 +118,36 @@ export function HeldCatalogSection({
   );
 }
 
-export function CatalogWarning({ impact }: { impact: CatalogImpact }) {
+export function CatalogWarning({ impact, isFromFile }: { impact: CatalogImpact; isFromFile: boolean }) {
   return (
     <Warning
       tone="warn"
-      title={`A changed catalog would take access from ${formatCount(impact.losing, "account")}, so the brake held it.`}
+      title={`${describeCatalog(impact)} ${formatCount(impact.losing, "account")}, so the brake held it.`}
       link={{ to: "/held", text: "Review" }}
     >
-      The old plans stay in force.
+      The plans in force stay as they were{isFromFile && ", so they differ from the config file"}.
+    </Warning>
+  );
+}
+
+/** For a file whose catalog is neither in force nor held, because another process has since proposed its own. */
+export function CatalogFileWarning({ differences }: { differences: string[] }) {
+  if (differences.length === 0) return null;
+  return (
+    <Warning tone="warn" title="The catalog in force differs from this server's config file.">
+      They differ in {differences.join(", ")}. Give every process the same file, and restart them.
     </Warning>
   );
 }
 
 /** Shows a dry run's estimate of the effect of a catalog that is not in force. */
-export function CatalogPreview({ impact: { losing, gaining, paying } }: { impact: CatalogImpact }) {
+export function CatalogPreview({ impact }: { impact: CatalogImpact }) {
   return (
     <Notice
       tone="neutral"
-      title={`The config file's catalog would take access from ${formatCount(losing, "account")} and give more to ${formatNumber(gaining)}.`}
+      title={`The config file's catalog would take access from ${formatCount(impact.losing, "account")} and give more to ${formatNumber(impact.gaining)}.`}
     >
-      {tripsBrake(losing, paying) && "That would trip the brake, so it would wait for an admin."}
+      {catalogMustWait(impact) && "That would trip the brake, so it would wait for an admin."}
     </Notice>
   );
 }
@@ -151,5 +176,16 @@ export function HeldAccountsNotice({ accounts, listed, running }: HeldAccountsPr
         ? `The run below listed ${formatNumber(listed)} when it finished. A new run brings the list up to date.`
         : "Start a run to list them here, for an admin to release."}
     </Notice>
+  );
+}
+
+export function HeldAutoFixesWarning({ accounts }: { accounts: number }) {
+  return (
+    <Warning
+      tone="neutral"
+      title={`app.autoFix would take a paid plan from ${formatCount(accounts, "account")} in your app.`}
+    >
+      Their rows are untouched until a run that lists them is released.
+    </Warning>
   );
 }

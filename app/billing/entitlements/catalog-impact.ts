@@ -1,0 +1,81 @@
+// Plans every account under a catalog that is not in force, to say whom it would affect.
+
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
+import { loadSettleState } from "~/billing/settle/load";
+import { planSettle } from "~/billing/settle/plan";
+import { type CatalogImpact, directionOf, extraFeatures } from "~/model/access-change";
+import type { Catalog } from "~/model/catalog";
+import { listCatalogLosses } from "~/model/catalog-losses";
+import { indexBy } from "~/model/collections";
+import type { SettleResult } from "~/model/decision";
+import type { Target, TargetCursor } from "~/platform/jobs/types";
+import type { Sql } from "~db/database";
+import { countPaying } from "./entitlements";
+
+const MAX_EXAMPLES = 200;
+
+type AccountImpact = CatalogImpact["examples"][number];
+
+/** `replacedBy` is the active catalog, if `catalog` was already replaced once. */
+export async function computeCatalogImpact(
+  db: Sql,
+  catalog: Catalog,
+  replacedBy: Catalog | null,
+  now: number,
+): Promise<CatalogImpact> {
+  const impact: CatalogImpact = { paying: await countPaying(db), gaining: 0, losing: 0, examples: [] };
+  if (replacedBy) impact.wasReplaced = true;
+  for (let cursor: TargetCursor | null = FIRST_TARGET; cursor?.over === "accounts"; await nextTurn()) {
+    const { targets, next } = await listTargetsAfter(db, cursor);
+    const changes = replacedBy
+      ? await compareCatalogs(db, targets, replacedBy, catalog, now)
+      : await compareWithStored(db, targets, catalog, now);
+    for (const change of changes.filter(({ direction }) => direction !== "none")) {
+      const count = change.direction === "loss" ? ++impact.losing : ++impact.gaining;
+      if (count <= MAX_EXAMPLES) impact.examples.push(change);
+    }
+    cursor = next;
+  }
+  impact.examples.sort((a, b) => Number(b.direction === "loss") - Number(a.direction === "loss"));
+  return impact;
+}
+
+async function planUnder(db: Sql, targets: Target[], catalog: Catalog, now: number) {
+  const context = { catalog, now };
+  const requests = targets.map((target) => ({ target, cause: { kind: "catalog" } as const }));
+  const { results } = planSettle(await loadSettleState(db, context, requests), context);
+  return results.flatMap(({ account, ...result }) =>
+    account === null || result.settledAt === null ? [] : [{ ...result, account }],
+  );
+}
+
+async function compareWithStored(db: Sql, targets: Target[], catalog: Catalog, now: number) {
+  return (await planUnder(db, targets, catalog, now)).map(
+    ({ account, before, after }): AccountImpact => ({
+      account,
+      direction: directionOf(before, after, catalog),
+      from: before.plan,
+      to: after.plan,
+      loses: extraFeatures(before, after),
+    }),
+  );
+}
+
+/** Stored entitlements are not used, since during a deploy they may not reflect the active catalog yet. */
+async function compareCatalogs(db: Sql, targets: Target[], active: Catalog, catalog: Catalog, now: number) {
+  const current = indexBy(await planUnder(db, targets, active, now), ({ account }) => account);
+  const under = (catalog: Catalog, { entitlements, credits }: SettleResult) => ({
+    catalog,
+    entitlement: entitlements.after,
+    credits: credits.balance,
+  });
+  return (await planUnder(db, targets, catalog, now)).flatMap((result): AccountImpact[] => {
+    const { account, after } = result;
+    const had = current.get(account);
+    if (!had) return [];
+    const loses = listCatalogLosses(under(active, had), under(catalog, result), now);
+    const direction = loses.length > 0 ? "loss" : directionOf(had.after, after, catalog);
+    return [{ account, direction, from: had.after.plan, to: after.plan, loses }];
+  });
+}

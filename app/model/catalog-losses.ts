@@ -1,0 +1,88 @@
+// Lists everything that an account would lose if one catalog took the place of another, now or later.
+import { extraFeatures } from "./access-change";
+import { type Catalog, type Policy, planByKey, rankOf } from "./catalog";
+import { distinct } from "./collections";
+import { type Access, accessAt, type StoredEntitlement } from "./entitlement";
+
+/** An account as settled under one catalog. */
+export type AccountUnderCatalog = { catalog: Catalog; entitlement: StoredEntitlement; credits: number };
+
+/** Returns the names of lost features, and a few words for each other loss. */
+export function listCatalogLosses(
+  before: AccountUnderCatalog,
+  after: AccountUnderCatalog,
+  now: number,
+): string[] {
+  const lossesAt = (time: number) =>
+    listAccessLosses(accessAt(before.entitlement, time), accessAt(after.entitlement, time), before, after);
+  const changeTimes = [...before.entitlement.grants, ...after.entitlement.grants]
+    .flatMap(({ from = null, until }) => [from, until])
+    .filter((time): time is number => time !== null && time > now);
+
+  const immediate = lossesAt(now);
+  const endsSooner = immediate.length === 0 && changeTimes.some((time) => lossesAt(time).length > 0);
+  return distinct([
+    ...immediate,
+    endsSooner ? "time left" : null,
+    after.credits < before.credits ? "credits" : null,
+    ...listWorseTerms(before, after, now),
+  ]);
+}
+
+function listAccessLosses(
+  had: Access,
+  has: Access,
+  before: AccountUnderCatalog,
+  { catalog }: AccountUnderCatalog,
+): string[] {
+  const isUpgrade =
+    had.plan === before.catalog.defaultPlan.key ||
+    (planByKey(catalog, had.plan) && rankOf(catalog, has.plan) > rankOf(catalog, had.plan));
+  const losesAddon = had.sources.some(
+    ({ plan }) => planByKey(before.catalog, plan)?.addon && !has.sources.some((kept) => kept.plan === plan),
+  );
+  return distinct([
+    had.plan !== has.plan && !isUpgrade ? "plan" : null,
+    losesAddon ? "add-on" : null,
+    ...extraFeatures(had, has),
+  ]);
+}
+
+/** Terms that change nothing today, but would at the next renewal, failed payment, refund or cancellation. */
+function listWorseTerms(before: AccountUnderCatalog, after: AccountUnderCatalog, now: number) {
+  const sourcesOf = ({ entitlement }: AccountUnderCatalog) =>
+    accessAt(entitlement, now).sources.filter(({ type }) => type !== "override");
+  const subscribedPlans = (account: AccountUnderCatalog) =>
+    distinct(
+      sourcesOf(account).map(({ type, plan }) =>
+        type === "subscription" ? planByKey(account.catalog, plan) : null,
+      ),
+    );
+  const monthlyCredits = (account: AccountUnderCatalog) =>
+    subscribedPlans(account).reduce((total, { credits }) => total + credits.perMonth, 0);
+  const keepsPlan = (account: AccountUnderCatalog) =>
+    subscribedPlans(account).some(({ keepWhileCredits }) => keepWhileCredits);
+
+  const [old, next] = [before.catalog.policy, after.catalog.policy];
+  const pays = sourcesOf(before).length > 0;
+  const subscribes = subscribedPlans(before).length > 0;
+  const isStricter = (rule: "onRefund" | "onDispute" | "onPausedCollection") =>
+    old[rule] === "keep" && next[rule] === "revoke";
+  const features = subscribedPlans(before).flatMap(({ features }) => Object.keys(features));
+  const losesGraceFeature = features.some((name) => keepsInGrace(old, name) && !keepsInGrace(next, name));
+
+  const losses = {
+    "monthly credits":
+      monthlyCredits(after) < monthlyCredits(before) ||
+      (monthlyCredits(before) > 0 && next.creditsSince > Math.max(old.creditsSince, now)),
+    "access while credits remain": keepsPlan(before) && !keepsPlan(after),
+    "grace period": subscribes && (next.graceDays < old.graceDays || losesGraceFeature),
+    "access after a refund": pays && isStricter("onRefund"),
+    "access during a dispute": pays && isStricter("onDispute"),
+    "access while collection is paused": subscribes && isStricter("onPausedCollection"),
+  };
+  return Object.entries(losses).flatMap(([loss, applies]) => (applies ? [loss] : []));
+}
+
+const keepsInGrace = ({ graceDays, graceFeatures }: Policy, feature: string) =>
+  graceDays > 0 && (graceFeatures === "all" || graceFeatures.includes(feature));
