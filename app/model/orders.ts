@@ -17,7 +17,11 @@ export type OrderTerms = {
   quantity: number;
 };
 
-export type SalePrice = Pick<Price, "id" | "interval" | "metered">;
+/** An active price. `currencies` has its own currency first, and then those of its `currency_options`. */
+export type OfferedPrice = Price & { currencies: string[] };
+
+/** `currency` is set if the price has several and the app chose one. Otherwise Checkout chooses. */
+export type SalePrice = Pick<Price, "id" | "interval" | "metered"> & { currency?: string };
 
 /** Where to send the customer. `order` is null for a subscriber, who changes their plan at that URL. */
 export type CheckoutRedirect = { order: string | null; url: string };
@@ -32,19 +36,20 @@ export function describeInterval({ interval }: Pick<Price, "interval">): string 
 
 /**
  * `offers` holds the active prices for each entry in the plan's `prices`, in order. The first entry with a
- * matching price wins, and a monthly price is preferred if no interval is requested. More than one result
- * means that the choice is ambiguous.
+ * matching price wins, and a monthly price is preferred if no interval is requested. A price in the
+ * currency is preferred to one that has it as an option. More than one result means that the choice is
+ * ambiguous.
  */
-export function selectPrices(offers: Price[][], { interval, currency }: OrderTerms): Price[] {
-  const first = (wanted: string | null) =>
+export function selectPrices(offers: OfferedPrice[][], { interval, currency }: OrderTerms): OfferedPrice[] {
+  const firstThat = (wanted: string | null, fits: (price: OfferedPrice) => boolean) =>
     offers
       .map((prices) =>
-        prices.filter(
-          (price) =>
-            (!wanted || describeInterval(price) === wanted) && (!currency || price.currency === currency),
-        ),
+        prices.filter((price) => (!wanted || describeInterval(price) === wanted) && fits(price)),
       )
       .find((prices) => prices.length > 0);
+  const first = (wanted: string | null) =>
+    firstThat(wanted, (price) => !currency || price.currency === currency) ??
+    firstThat(wanted, (price) => price.currencies.includes(currency ?? ""));
   return (interval ? first(interval) : (first("month") ?? first(null))) ?? [];
 }
 

@@ -112,6 +112,10 @@ export const REQUIRED_EVENT_TYPES = [
   "charge.dispute.closed",
 ];
 
+/** Stripe's CLI refuses to forward unless the events are named. */
+export const buildListenCommand = (port: number) =>
+  `stripe listen --forward-to localhost:${port}/webhooks/stripe --events ${REQUIRED_EVENT_TYPES.join(",")}`;
+
 /** A thin event's type is the snapshot event's type with the prefix `v1.`. */
 export const toSnapshotType = (type: string) => type.replace(/^v1\./, "");
 

@@ -1,4 +1,5 @@
 import Stripe from "stripe";
+import { redactKeys } from "./keys";
 
 export type StripeFailureKind =
   "missing" | "forbidden" | "refused_key" | "rate_limited" | "unavailable" | "rejected" | "unreadable";
@@ -40,7 +41,7 @@ export function toStripeFailure(error: unknown, resourceName: string): unknown {
   if (!(error instanceof Stripe.errors.StripeError)) return error;
 
   const status = error.statusCode;
-  const stripeMessage = error.message.replace(/\b[sr]k_\w+/g, "[key]").slice(0, 300);
+  const stripeMessage = redactKeys(error.message).slice(0, 300);
   if (status === 401)
     return new StripeFailure("refused_key", "Stripe refused the key: check STRIPE_SECRET_KEY.");
   if (status === 403)

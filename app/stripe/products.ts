@@ -1,11 +1,12 @@
-import { indexBy } from "~/model/collections";
+import type Stripe from "stripe";
+import { distinct, indexBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
-import type { ObservedFact } from "~/model/ordering";
+import type { OfferedPrice } from "~/model/orders";
 import type { StripeClient } from "./client";
-import { nullOnFailure } from "./failure";
+import { nullOnFailure, StripeFailure } from "./failure";
 import { fetchAllFacts, fetchAllItems } from "./fetch";
 import { SWEEP_LISTS } from "./lists";
-import { parsePrice } from "./objects/price";
+import { priceSchema } from "./objects/price";
 
 export type DraftProduct = { id: string; name: string; archived: boolean; prices: Price[] };
 
@@ -28,38 +29,46 @@ export async function fetchProducts(stripe: StripeClient): Promise<DraftProduct[
   }));
 }
 
-const extractPrices = (found: Pick<ObservedFact, "fact">[] | null) =>
-  (found ?? []).flatMap(({ fact }) => (fact.kind === "price" ? [fact] : []));
+function toOffer(raw: Stripe.Price): OfferedPrice[] {
+  const price = priceSchema.safeParse(raw).data;
+  if (!price) throw new StripeFailure("unreadable", `Stripe's price ${raw.id} cannot be understood.`);
+  const currencies = distinct([price.currency, ...Object.keys(raw.currency_options ?? {})]);
+  return raw.active ? [{ ...price, currencies }] : [];
+}
 
-async function fetchPriceById(stripe: StripeClient, id: string): Promise<Price[]> {
+async function fetchPriceById(stripe: StripeClient, id: string, expand: string[]): Promise<OfferedPrice[]> {
   const found = await nullOnFailure(
     "missing",
-    stripe.call("Prices", (sdk) => sdk.prices.retrieve(id)),
+    stripe.call("Prices", (sdk) => sdk.prices.retrieve(id, { expand })),
   );
-  return found?.response.active
-    ? extractPrices(parsePrice(found.response).facts.map((fact) => ({ fact })))
-    : [];
+  return found ? toOffer(found.response) : [];
 }
 
 async function fetchPricesByFilter(
   stripe: StripeClient,
   filter: { product: string } | { lookup_keys: string[] },
+  expand: string[],
 ) {
-  const listing = fetchAllFacts(stripe, "price", (sdk, page) =>
-    sdk.prices.list({ active: true, ...filter, ...page }),
+  const listing = fetchAllItems(stripe, "Prices", (sdk, page) =>
+    sdk.prices.list({ active: true, ...filter, ...page, expand: expand.map((path) => `data.${path}`) }),
   );
-  return extractPrices(await nullOnFailure("missing", listing));
+  return ((await nullOnFailure("missing", listing)) ?? []).flatMap(toOffer);
 }
 
 /**
  * `name` is a price id, a lookup key or a product id. Custom ids have no identifying prefix, so each kind is
  * tried, the likeliest first.
  */
-export async function fetchSellablePrices(stripe: StripeClient, name: string): Promise<Price[]> {
+export async function fetchSellablePrices(
+  stripe: StripeClient,
+  name: string,
+  { withCurrencies }: { withCurrencies: boolean },
+): Promise<OfferedPrice[]> {
+  const expand = withCurrencies ? ["currency_options"] : [];
   const [price, key, product] = [
-    () => fetchPriceById(stripe, name),
-    () => fetchPricesByFilter(stripe, { lookup_keys: [name] }),
-    () => fetchPricesByFilter(stripe, { product: name }),
+    () => fetchPriceById(stripe, name, expand),
+    () => fetchPricesByFilter(stripe, { lookup_keys: [name] }, expand),
+    () => fetchPricesByFilter(stripe, { product: name }, expand),
   ];
   const likeliest = name.startsWith("price_") ? price : name.startsWith("prod_") ? product : key;
   for (const lookup of new Set([likeliest, price, key, product])) {

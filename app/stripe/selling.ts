@@ -59,6 +59,7 @@ export async function createStripeCheckout(
   const params: Stripe.Checkout.SessionCreateParams = {
     customer,
     line_items: [{ price: price.id, ...(!price.metered && { quantity }) }],
+    currency: price.currency,
     metadata,
     success_url: checkout.successUrl,
     cancel_url: checkout.cancelUrl,

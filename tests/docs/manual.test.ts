@@ -4,13 +4,21 @@ import { expect, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
 import { WEBHOOK_TYPES } from "~/platform/outbox/event-types";
 import { ALERT_KINDS } from "~/platform/outbox/notice";
-import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { buildListenCommand, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { DOC_PAGES, listCodeBlocks, readTextFile } from "./pages";
 
 test("the README lists exactly the events that PaidUp needs", () => {
   const rows = [...readTextFile("README.md").matchAll(/\| `([a-z._]+\.)` +\| (.+) \|/g)];
   const listed = rows.flatMap(([, prefix, names]) => names.match(/[a-z_]+/g).map((name) => prefix + name));
   expect(listed.sort()).toEqual(REQUIRED_EVENT_TYPES.toSorted());
+});
+
+test("every command that forwards Stripe's events is the one that the first-run page shows", () => {
+  const shown = [...DOC_PAGES, ".env.example"].flatMap(
+    (page) => readTextFile(page).match(/stripe listen -[^`\n]*/g) ?? [],
+  );
+  expect([...new Set(shown)]).toEqual([buildListenCommand(3000)]);
+  expect(shown[0].split(" --events ")[1].split(",")).toEqual(REQUIRED_EVENT_TYPES);
 });
 
 test("the example config is valid, and shows the real defaults", () => {

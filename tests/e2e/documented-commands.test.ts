@@ -16,6 +16,9 @@ const COMMANDS = listCodeBlocks("sh")
 
 const isNpm = (command) => /^(\w+=\S+ )*npm /.test(command);
 
+/** Stripe's CLI would connect to Stripe. The tests of the manual check its text instead. */
+const isStripeCli = (command) => command.startsWith("stripe ");
+
 const isCopyTo = (command) => command.includes("copy-to");
 
 /** Returns a function that runs a command in the install's folder, and rejects if the command fails. */
@@ -53,7 +56,9 @@ test("each other command works, with real values for its placeholders", { timeou
       .replace("rk_live_…", stripe.settings.key)
       .replace("--head HASH", `--head ${head}`);
 
-  const commands = COMMANDS.filter((command) => !isNpm(command) && !isCopyTo(command));
+  const commands = COMMANDS.filter(
+    (command) => !isNpm(command) && !isCopyTo(command) && !isStripeCli(command),
+  );
   expect(commands.length).toBeGreaterThan(8);
   for (const command of commands) {
     const drafts = command.endsWith(" init");

@@ -8,6 +8,7 @@ import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { nullOnFailure } from "~/stripe/failure";
 import { fetchAllFacts } from "~/stripe/fetch";
+import { isRestrictedKey } from "~/stripe/keys";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import { probePermissions } from "~/stripe/permissions";
 import { receivesThinEvents } from "~/webhooks/inbound/twins";
@@ -28,7 +29,7 @@ export async function checkKey({ stripe, settings, db }: DoctorContext): Promise
   if (account && ownAccount && account !== ownAccount)
     return problem(`It is for ${account}, but the database holds ${ownAccount}.`, WRONG_KEY_REMEDY);
   return ok(
-    `A ${key.startsWith("rk_") ? "restricted" : "secret"} key in ${mode} mode${account ? `, for ${account}` : ""}.`,
+    `A ${isRestrictedKey(key) ? "restricted" : "secret"} key in ${mode} mode${account ? `, for ${account}` : ""}.`,
   );
 }
 

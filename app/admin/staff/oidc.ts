@@ -10,8 +10,24 @@ import { startSession } from "./sessions";
 
 const TIMEOUT_SECONDS = 10;
 
-function discover({ issuer, clientId, clientSecret }: OidcSettings) {
-  return client.discovery(issuer, clientId, undefined, client.ClientSecretBasic(clientSecret), {
+/**
+ * Uses `client_secret_basic`, unless the provider offers only `client_secret_post`. The library's own form of
+ * it also escapes `-`, `_` and `.`, which Google does not decode. Unescaped, they mean the same to a provider
+ * that does.
+ */
+function authenticateClient({ clientId, clientSecret }: OidcSettings): client.ClientAuth {
+  return (server, metadata, body, headers) => {
+    const methods = server.token_endpoint_auth_methods_supported ?? [];
+    if (methods.includes("client_secret_post") && !methods.includes("client_secret_basic"))
+      return client.ClientSecretPost(clientSecret)(server, metadata, body, headers);
+    const encoded = [clientId, clientSecret].map((part) => encodeURIComponent(part).replaceAll("%20", "+"));
+    headers.set("authorization", `Basic ${btoa(encoded.join(":"))}`);
+  };
+}
+
+function discover(settings: OidcSettings) {
+  const { issuer, clientId } = settings;
+  return client.discovery(issuer, clientId, undefined, authenticateClient(settings), {
     timeout: TIMEOUT_SECONDS,
     // The settings allow plain HTTP only on loopback.
     execute: issuer.protocol === "http:" ? [client.allowInsecureRequests] : [],
@@ -36,7 +52,18 @@ export async function buildAuthorizationUrl(settings: OidcSettings, attempt: str
   }).href;
 }
 
-const verifiedEmail = z.object({ email: z.string(), email_verified: z.literal([true, "true"]) });
+/**
+ * Microsoft Entra sends no `email_verified`. Its `xms_edov` says that the owner of the email's domain is
+ * verified, and comes as a boolean or as text.
+ */
+const verifiedEmail = z.union([
+  z.object({ email: z.string(), email_verified: z.literal([true, "true"]) }),
+  z.object({
+    email: z.string(),
+    email_verified: z.undefined().optional(),
+    xms_edov: z.literal([true, "true", "True", "1", 1]),
+  }),
+]);
 
 /** `search` is the query string of the provider's callback. Returns a session token. */
 export async function signInByProvider(
@@ -46,10 +73,15 @@ export async function signInByProvider(
   search: string,
 ): Promise<string> {
   const email = verifiedEmail.safeParse(await fetchClaims(settings, attempt, search)).data?.email;
+  if (email === undefined)
+    throw new AppError(
+      "not_found",
+      "The provider gave no email that it marks email_verified. In Microsoft Entra, add the optional claims email and xms_edov to the ID token.",
+    );
   return db.write(async (tx) => {
-    const staff = email === undefined ? undefined : await findStaff(tx, email);
+    const staff = await findStaff(tx, email);
     if (staff?.deactivated_at !== null)
-      throw new AppError("not_found", "The provider gave no verified email of active staff.");
+      throw new AppError("not_found", "The provider's email is not that of active staff.");
     return startSession(tx, staff, "oidc", clock.now());
   });
 }
@@ -64,6 +96,6 @@ async function fetchClaims(settings: OidcSettings, attempt: string, search: stri
   });
   const claims = tokens.claims();
   // Some providers put the email in the ID token, and others return it only from the userinfo endpoint.
-  if (!claims || claims.email_verified !== undefined) return claims;
+  if (!claims || claims.email_verified !== undefined || claims.xms_edov !== undefined) return claims;
   return client.fetchUserInfo(provider, tokens.access_token, claims.sub);
 }

@@ -23,15 +23,20 @@ export async function choosePriceForSale(
   const offers = [];
   for (const name of plan.prices) {
     offers.push(
-      (await fetchSellablePrices(stripe, name)).filter((price) => planForPrice(catalog, price) === plan),
+      (await fetchSellablePrices(stripe, name, { withCurrencies: terms.currency !== null })).filter(
+        (price) => planForPrice(catalog, price) === plan,
+      ),
     );
-    if (selectPrices(offers, { ...terms, interval: terms.interval ?? "month" }).length > 0) break;
+    const [best] = selectPrices(offers, { ...terms, interval: terms.interval ?? "month" });
+    if (best && (!terms.currency || best.currency === terms.currency)) break;
   }
 
   const matching = selectPrices(offers, terms);
   const [first, second] = matching;
   if (!first) {
-    const sold = distinct(offers.flat().map((price) => `${describeInterval(price)} (${price.currency})`));
+    const sold = distinct(
+      offers.flat().map((price) => `${describeInterval(price)} (${price.currencies.join(", ")})`),
+    );
     if (sold.length === 0)
       throw new AppError("setup", `None of the prices of "${plan.key}" is active in Stripe.`);
     const field =
@@ -46,7 +51,15 @@ export async function choosePriceForSale(
   }
   const preferred = second && first.product ? await fetchDefaultPrice(stripe, first.product) : first.id;
   const price = matching.find(({ id }) => id === preferred);
-  if (price) return { id: price.id, interval: price.interval, metered: price.metered };
+  if (price) {
+    const { id, interval, metered, currencies } = price;
+    return {
+      id,
+      interval,
+      metered,
+      ...(terms.currency && currencies.length > 1 && { currency: terms.currency }),
+    };
+  }
   const ids = matching.map(({ id }) => id).join(", ");
   throw new AppError(
     "setup",

@@ -3,6 +3,7 @@ import { parse as parseDotenv } from "dotenv";
 import { z } from "zod";
 import { AppError, errorCode, errorMessage } from "~/platform/errors";
 import type { StripeSettings } from "~/stripe/client";
+import { modeOfKey } from "~/stripe/keys";
 import { decodeText } from "./text";
 
 export type Environment = Record<string, string | undefined>;
@@ -81,12 +82,12 @@ export function readStripeSettings(env: Environment): StripeSettings {
   if (!key) {
     throw new AppError("setup", "STRIPE_SECRET_KEY is not set: put a Stripe key in .env or the environment.");
   }
-  const mode = /^[sr]k_(test|live)_[!-~]+$/.exec(key)?.[1];
-  if (mode !== "test" && mode !== "live") {
+  const mode = modeOfKey(key);
+  if (!mode) {
     const reason = key.startsWith("pk_") ? "is a publishable key" : "is not a Stripe key";
     throw new AppError(
       "setup",
-      `STRIPE_SECRET_KEY ${reason}: it must start with sk_test_, sk_live_, rk_test_ or rk_live_.`,
+      `STRIPE_SECRET_KEY ${reason}: it must start with sk_test_, sk_live_, rk_test_, rk_live_ or rkcs_test_.`,
     );
   }
   return { key, mode, apiUrl: readUrl(env, "STRIPE_API_URL") };

@@ -1,7 +1,7 @@
 import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import { loadRunHealth } from "~/reconcile/runs/health";
-import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { buildListenCommand, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { hasReceivedWebhook, loadWebhookHealth } from "~/webhooks/inbound/health";
 import type { Sql } from "~db/database";
 
@@ -28,7 +28,7 @@ export async function loadFirstRunView(services: Services) {
     plans: plans.filter(({ key }) => key !== defaultPlan.key).map(({ name }) => name),
     hasSecret: settings.webhookSecrets.length > 0,
     publicUrl: settings.publicUrl,
-    port: settings.port,
+    listenCommand: buildListenCommand(settings.port),
     events: REQUIRED_EVENT_TYPES,
     watchesApp: config.app.watch !== null,
     refusal: (await loadWebhookHealth(services)).refusal,

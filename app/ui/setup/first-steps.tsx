@@ -1,6 +1,6 @@
 import { Check } from "lucide-react";
 import type { ReactNode } from "react";
-import { CopyButton, Id } from "~/ui/kit/copy";
+import { Code, CopyButton, Id } from "~/ui/kit/copy";
 import { TextLink } from "~/ui/kit/links";
 import { TONES } from "~/ui/kit/tone";
 import { RunNowButton } from "~/ui/runs/run-health";
@@ -12,7 +12,7 @@ export function FirstSteps({
   hadWebhook,
   hadRun,
   publicUrl,
-  port,
+  listenCommand,
   events,
   refusal,
   runs,
@@ -31,10 +31,13 @@ export function FirstSteps({
             In Stripe, add a webhook endpoint at <Id id={`${publicUrl}/webhooks/stripe`} />
           </p>
         ) : (
-          <p>
-            In Stripe, add a webhook endpoint at this server's public address, ending in /webhooks/stripe. On
-            your own computer, run <Id id={`stripe listen --forward-to localhost:${port}/webhooks/stripe`} />
-          </p>
+          <>
+            <p>
+              In Stripe, add a webhook endpoint at this server's public address, ending in /webhooks/stripe.
+              On your own computer, run this instead:
+            </p>
+            <Code text={listenCommand} label="the command" wrap />
+          </>
         )}
         <details>
           <summary className="w-fit py-0.5">The {events.length} events that it must send</summary>

@@ -14,15 +14,21 @@ const ENV = {
   PAIDUP_OIDC_CLIENT_SECRET: "the client's secret",
 };
 
-async function startWithProvider() {
+/** `intercept` sees each request first, and returns true if it has answered it. */
+async function startWithProvider({ env = {}, client = {}, options = {}, intercept = () => false } = {}) {
   const server = createServer().listen(0, "127.0.0.1");
   await once(server, "listening");
   onTestFinished(() => void server.close().closeAllConnections());
   const issuer = `http://127.0.0.1:${server.address().port}`;
-  const { oidc } = readSettings({ ...ENV, PAIDUP_OIDC_ISSUER: issuer });
+  const { oidc } = readSettings({ ...ENV, ...env, PAIDUP_OIDC_ISSUER: issuer });
   const provider = new Provider(issuer, {
     clients: [
-      { client_id: oidc.clientId, client_secret: oidc.clientSecret, redirect_uris: [oidc.callbackUrl] },
+      {
+        client_id: oidc.clientId,
+        client_secret: oidc.clientSecret,
+        redirect_uris: [oidc.callbackUrl],
+        ...client,
+      },
     ],
     claims: { email: ["email", "email_verified"] },
     pkce: { required: () => true },
@@ -30,8 +36,10 @@ async function startWithProvider() {
       accountId: email,
       claims: () => ({ sub: email, email, email_verified: !email.startsWith("unverified") }),
     }),
+    ...options,
   });
-  server.on("request", provider.callback());
+  const handle = provider.callback();
+  server.on("request", (request, response) => intercept(request, response) || handle(request, response));
 
   const install = await startInstall({}, { oidc });
   await install.as("admin");
@@ -57,7 +65,13 @@ async function startWithProvider() {
     }
     return address.slice(ENV.PAIDUP_URL.length);
   }
-  return Object.assign(install, { visitProvider });
+
+  async function canSignIn(login) {
+    const browser = install.visitor();
+    await browser.get(await visitProvider(browser, login));
+    return browser.isSignedIn();
+  }
+  return Object.assign(install, { visitProvider, canSignIn });
 }
 
 test("only invited, active staff with a verified email get in", async () => {
@@ -89,6 +103,55 @@ test("a callback is rejected in another browser, or with another state, nonce or
     const { headers } = await browser.get(await visitProvider(browser, "sam@example.com", change));
     expect([name, headers.location]).toEqual([name, "/sign-in?provider=failed"]);
   }
+});
+
+test("Google, which does not decode a client's credentials, accepts them", async () => {
+  const [id, secret] = ["1234-abc_def.apps.googleusercontent.com", "GOCSPX-a_b-c"];
+  const { canSignIn } = await startWithProvider({
+    env: { PAIDUP_OIDC_CLIENT_ID: id, PAIDUP_OIDC_CLIENT_SECRET: secret },
+    options: { conformIdTokenClaims: false },
+    intercept: ({ url, headers }, response) =>
+      url === "/token" &&
+      headers.authorization !== `Basic ${btoa(`${id}:${secret}`)}` &&
+      response.writeHead(401, { "content-type": "application/json" }).end('{"error":"invalid_client"}'),
+  });
+  expect([await canSignIn("sam@example.com"), await canSignIn("unverified@example.com")]).toEqual([
+    true,
+    false,
+  ]);
+});
+
+test.each(["client_secret_basic", "client_secret_post"])(
+  "a provider that allows only %s accepts a secret full of punctuation",
+  async (method) => {
+    const { canSignIn } = await startWithProvider({
+      env: { PAIDUP_OIDC_CLIENT_ID: "urn:paid-up", PAIDUP_OIDC_CLIENT_SECRET: "a+b/c= d:%41~.&!*'()" },
+      client: { token_endpoint_auth_method: method },
+      options: { clientAuthMethods: [method] },
+    });
+    expect(await canSignIn("sam@example.com")).toBe(true);
+  },
+);
+
+test("Entra's xms_edov marks an email as verified, in each of its forms", async () => {
+  let sent = {};
+  const { canSignIn } = await startWithProvider({
+    options: {
+      // Entra puts optional claims only in the ID token.
+      conformIdTokenClaims: false,
+      claims: { email: ["email", "email_verified", "xms_edov"] },
+      findAccount: (_, email) => ({
+        accountId: email,
+        claims: (use) => ({ sub: email, email, ...(use === "id_token" && sent) }),
+      }),
+    },
+  });
+  const verified = [true, "true", "1"].map((xms_edov) => ({ xms_edov }));
+  const unverified = [false, "false", "0", undefined].map((xms_edov) => ({ xms_edov }));
+  const admitted = [];
+  for (sent of [...verified, ...unverified, { xms_edov: true, email_verified: false }])
+    if (await canSignIn("sam@example.com")) admitted.push(sent);
+  expect(admitted).toEqual(verified);
 });
 
 test("incomplete settings, or a provider without TLS, are rejected at start", () => {

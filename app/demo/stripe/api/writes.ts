@@ -57,8 +57,12 @@ export const handleCreateCheckout: SandboxWriteHandler = ({ state, query }) => {
       "A quantity is needed unless the price is metered, and refused if it is.",
       "line_items[0][quantity]",
     );
+  const currency = query.text("currency");
+  if (currency !== undefined && currency !== price.currency && !(currency in price.otherCurrencies))
+    throw badRequest(`The price does not support the currency ${currency}.`, "currency");
 
   const options = {
+    currency,
     customer: getRecord(state, state.tables.customer, query.required("customer"), "customer").id,
     clientReferenceId: query.text("client_reference_id"),
     metadata: query.metadata("metadata"),
