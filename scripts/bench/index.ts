@@ -4,6 +4,7 @@ import { parseArgs } from "node:util";
 import { errorMessage } from "~/platform/errors";
 import { BenchContext } from "./harness/context";
 import { type BenchResult, formatMeasurement } from "./harness/figures";
+import { measureBacklog } from "./rows/backlog";
 import { burst, workers } from "./rows/burst";
 import { measureCheckRoute, measureSdk } from "./rows/checks";
 import { measureContention } from "./rows/contention";
@@ -15,6 +16,7 @@ const BENCHMARKS: Record<string, (bench: BenchContext) => Promise<BenchResult[]>
   burst,
   workers,
   contention: measureContention,
+  backlog: measureBacklog,
   growth: measureGrowth,
   pages: measurePages,
   sweep: measureSweep,

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { MINUTE, SECOND } from "~/model/time";
+import { DAY, MINUTE, SECOND } from "~/model/time";
 import { pollUntil } from "../support/waiting";
 import type { FaultScenario } from "./scenario";
 import { PROXY_FAULTS, type ProxyFault } from "./stripe-proxy";
@@ -25,12 +25,11 @@ export const wrongClocks: FaultScenario = {
   name: "clock",
   async run({ harness, size, load }) {
     load.pauseMs = 500;
-    // With SQLite all processes share one machine's clock, which must stay within the signature's five-minute
-    // tolerance.
-    const steps = harness.postgres ? [10, -10, 0] : [4, -4, 0];
-    for (const minutes of steps) {
+    // With SQLite all processes share one machine's clock.
+    const steps = [10 * DAY, -10 * MINUTE, 0];
+    for (const offsetMs of steps) {
       for (const [index, server] of harness.processes.entries())
-        server.setClock(minutes * MINUTE * (harness.postgres && index % 2 === 1 ? -1 : 1));
+        server.setClock(offsetMs * (harness.postgres && index % 2 === 1 ? -1 : 1));
       // Restart one process, to cover starting with a wrong clock as well as a clock that changes while
       // running.
       const restarted = harness.random.pick(harness.inRole("web"));
@@ -39,7 +38,7 @@ export const wrongClocks: FaultScenario = {
       await Promise.all([restarted.ready(), sleep((size.seconds * SECOND) / steps.length)]);
     }
     return harness.postgres
-      ? "half of the clocks 10 minutes ahead and half behind, then swapped"
-      : "the clock 4 minutes ahead, then 4 behind";
+      ? "half of the clocks 10 days ahead and half behind, then 10 minutes the other way"
+      : "the clock 10 days ahead, then 10 minutes behind";
   },
 };

@@ -15,6 +15,7 @@ export const REQUESTS_PER_SECOND = 20;
 export class BenchInstall {
   readonly folder = newBenchFolder();
   readonly databaseUrl: string;
+  #app: object | undefined;
 
   constructor(
     readonly stripe: StandIn,
@@ -29,8 +30,15 @@ export class BenchInstall {
       plans: BENCH_PLANS,
       policy: { creditsSince: "2020-01-01" },
       reconcile: { schedule: "off", requestsPerSecond },
+      app: this.#app,
     };
     writeFileSync(join(this.folder, "paidup.yaml"), JSON.stringify(config));
+  }
+
+  /** Sets the config's `app` section. */
+  watch(app: object): void {
+    this.#app = app;
+    this.setBudget(REQUESTS_PER_SECOND);
   }
 
   start(...args: string[]) {
