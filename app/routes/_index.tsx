@@ -23,10 +23,13 @@ export const meta = () => pageTitleMeta("Overview");
 export const loader = staffLoader("view", ({ services }) => loadOverview(services));
 export const action = staffAction({ ...findingIntents, run: runIntent });
 
-function headlineOf({ stuck: { count }, runs }: OverviewView): string {
+function headlineOf({ stuck: { count }, runs, relay }: OverviewView): string {
   if (count > 0)
     return `${formatCount(count, "customer")} ${count === 1 ? "has" : "have"} less than they paid for`;
-  return runs.state === "healthy" ? "Nobody is stuck" : "Nobody is known to be stuck";
+  // An event that the app has not taken may be a payment that it knows nothing of.
+  return runs.state === "healthy" && relay.undelivered === 0
+    ? "Nobody is stuck"
+    : "Nobody is known to be stuck";
 }
 
 export default function OverviewPage() {
