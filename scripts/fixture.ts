@@ -76,8 +76,11 @@ function subscribe(account: string) {
 }
 
 async function seedBilling(): Promise<void> {
+  const leaver = stripe.customers.create({ metadata: { account_id: "left" } });
+  const ended = stripe.subscriptions.create(leaver, "price_pro");
   await harness.reconcile();
   subscribe("missed");
+  stripe.subscriptions.cancel(ended);
   stripe.forgetEvents();
   await harness.reconcile();
   await createEndpoint(services, { scope: "all", actor: ADMIN }, { url: UNREACHABLE_URL });

@@ -1,9 +1,18 @@
 import { expect } from "vitest";
+import { adoptCatalog } from "~/billing/entitlements/catalog-change";
 import { HOUR } from "~/model/time";
 import { createWatchedHarness, FIX } from "../../reconcile/watched-app/support";
 import { browserTest } from "../../support/browser";
 import { createHarness, TEST_PLANS } from "../../support/harness";
-import { goTo, openSignedInPage, readAuditRows, sendDialog, submitSearch, waitForToast } from "./support";
+import {
+  goTo,
+  openSignedInPage,
+  press,
+  readAuditRows,
+  sendDialog,
+  submitSearch,
+  waitForToast,
+} from "./support";
 
 async function setUpTwelvePayers() {
   const harness = await createHarness();
@@ -77,4 +86,22 @@ browserTest("an admin releases autoFix revocations that the brake held", async (
   await sendDialog(page, "Release the run", {}, "Release");
   await page.getByText("Nothing is held").waitFor();
   await expect.poll(() => app.plan(3)).toBe("free");
+});
+
+browserTest("an admin discards a catalog that an outdated process started with", async (open) => {
+  const { team: _, ...yesterday } = TEST_PLANS;
+  const harness = await createHarness({ plans: yesterday });
+  const outdated = harness.services.config;
+  await harness.reconfigure({});
+  harness.subscribe("ada", "price_team");
+  await harness.deliver();
+  await adoptCatalog({ ...harness.services, config: outdated });
+  const page = await openSignedInPage(harness, open);
+
+  await page.getByText("A catalog that was already replaced would take something from 1 account").waitFor();
+  await goTo(page, "Held changes");
+  await page.getByRole("cell", { name: "Team → Free" }).waitFor();
+  await press(page, "Discard");
+  await page.getByText("Nothing is held").waitFor();
+  expect((await harness.entitlement("ada")).plan).toBe("team");
 });
