@@ -144,6 +144,21 @@ describe("the brake", () => {
     expect(titles().slice(1)).toEqual(["The brake held changes that would take access from 28 accounts"]);
   });
 
+  test("gives no partial number while a run is still finding accounts", async () => {
+    const { harness, app } = await withPayers(0);
+    const insert = app.db.prepare("insert into users values (?, null, null, 'pro')");
+    app.db.transaction(() => Array.from({ length: 450 }, (_, id) => insert.run(id)))();
+    const titles = new Set();
+    let isRunning = true;
+    const run = harness.reconcile().finally(() => (isRunning = false));
+    for (let last = false; !last; await new Promise(setImmediate)) {
+      last = !isRunning;
+      for (const { title } of await detectHeldChanges(harness.services)) titles.add(title);
+    }
+    await run;
+    expect([...titles]).toEqual(["The brake held a run that would take access from 450 accounts"]);
+  });
+
   test("counts what a run holds together with what was held after it", async () => {
     const { harness, stripe, cancel, cancelOneByOne } = await withPayers(25);
     stripe.withoutEvents(() => cancel(0, 12));
