@@ -102,3 +102,18 @@ test("in a rolling deploy each process says how it stands, and an admin discards
   expect([(await harness.entitlement("ada")).plan, await adoptCatalog(old)]).toEqual(["free", "unchanged"]);
   expect(await stateIn(current)).toEqual(["warning", true, undefined, ["plans.team"]]);
 });
+
+test("a held catalog's number follows new subscribers, and is not released while it is out of date", async () => {
+  const { harness, held } = await deploy(without("team"), {}, "price_team");
+  await harness.reconfigure(without("team"));
+  harness.subscribe("bob", "price_team");
+  await harness.reconcile();
+  const { seq, impact } = await held();
+  expect(impact.losing).toBe(2);
+
+  harness.subscribe("cy", "price_team");
+  await harness.deliver();
+  await expect(releaseHeldCatalog(harness.services, seq, ADMIN)).rejects.toThrow("from 3 accounts");
+  await releaseHeldCatalog(harness.services, seq, ADMIN);
+  expect(await held()).toBeNull();
+});

@@ -3,6 +3,7 @@ import { loadSettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
 import { type CatalogImpact, catalogMustWait } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
+import { formatCount } from "~/model/text";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import {
@@ -53,11 +54,7 @@ export async function adoptCatalog(services: Services): Promise<"unchanged" | "a
     const held = await findHeldCatalog(tx);
     const mustWait = impact !== null && catalogMustWait(impact);
     if (mustWait && held && isSameCatalog(held.catalog, catalog)) {
-      await tx
-        .updateTable("catalogs")
-        .set({ impact: toJson(impact) })
-        .where("seq", "=", held.seq)
-        .execute();
+      await storeImpact(tx, { seq: held.seq, impact });
       return "held";
     }
 
@@ -74,8 +71,36 @@ export async function adoptCatalog(services: Services): Promise<"unchanged" | "a
 const withdrawHeldCatalog = (tx: Sql) =>
   tx.updateTable("catalogs").set({ state: "replaced" }).where("state", "=", "held").execute();
 
+/** Accounts come and go while a catalog waits, so this computes its impact again. */
+export async function reassessHeldCatalog({ db, clock, catalog }: Services): Promise<CatalogImpact | null> {
+  const held = await findHeldCatalog(db.read);
+  if (!held) return null;
+  const replacedBy = held.impact.wasReplaced ? await catalog(db.read) : null;
+  const impact = await computeCatalogImpact(db.read, held.catalog, replacedBy, clock.now());
+  await db.write((tx) => storeImpact(tx, { seq: held.seq, impact }), "row");
+  return impact;
+}
+
+const storeImpact = (tx: Sql, { seq, impact }: AssessedCatalog) =>
+  tx
+    .updateTable("catalogs")
+    .set({ impact: toJson(impact) })
+    .where("seq", "=", seq)
+    .execute();
+
+/** On a busy install the number changes all the time, so a release tolerates a slightly higher one. */
+const TOLERATED_GROWTH = 1.05;
+
 /** `seq` names the held catalog that the admin reviewed, so that a newer one is never released unseen. */
 export async function releaseHeldCatalog(services: Services, seq: number, actor: string): Promise<void> {
+  const reviewed = await getHeldCatalog(services.db.read, seq);
+  const losing = (await reassessHeldCatalog(services))?.losing ?? 0;
+  if (losing > reviewed.impact.losing * TOLERATED_GROWTH) {
+    throw new AppError(
+      "conflict",
+      `It would now take something from ${formatCount(losing, "account")}. Review them, and release it again.`,
+    );
+  }
   await services.db.write(
     async (tx) => activateCatalog(tx, await getHeldCatalog(tx, seq), actor, services.clock.now()),
     "exclusive",

@@ -1,6 +1,10 @@
 import { endFinishedOrders } from "~/billing/checkout/orders";
 import { reviewOpenSessions } from "~/billing/enforcement/sessions";
-import { proposeCatalog, resettleNextBatch } from "~/billing/entitlements/catalog-change";
+import {
+  proposeCatalog,
+  reassessHeldCatalog,
+  resettleNextBatch,
+} from "~/billing/entitlements/catalog-change";
 import { countPaying } from "~/billing/entitlements/entitlements";
 import { countOpenFindings } from "~/billing/findings/findings";
 import { AppError, isAppError } from "~/platform/errors";
@@ -59,6 +63,7 @@ export async function performRun(run: ActiveRun): Promise<RunState> {
   while (await resettleNextBatch(services)) run.signal.throwIfAborted();
   const appliedAll = await compareWithStripe(run, await services.catalog(db.read), unchanged);
   if (app && !report.appError) await compareWithApp(run);
+  await reassessHeldCatalog(services);
   await endFinishedOrders(services);
   await reviewOpenSessions(services, run.id);
   await db.write(async (tx) => {

@@ -1,5 +1,7 @@
+import { join } from "node:path";
+import Sqlite from "better-sqlite3";
 import { expect, test } from "vitest";
-import { emptyDatabaseUrl } from "../../support/database";
+import { emptyDatabaseUrl, temporaryFolder } from "../../support/database";
 import { eventually } from "../../support/eventually";
 import { createInstall } from "../../support/process";
 
@@ -34,4 +36,23 @@ test("a backup taken while webhooks pour in holds every event that had got its 2
     plan: "pro",
     credits: 20,
   });
+});
+
+test("a backup of a broken audit chain succeeds and says so, as does its restore", async () => {
+  const install = await createInstall();
+  await (await install.serve()).stop();
+  const folder = temporaryFolder();
+  const [source, backup, restored] = ["source", "backup", "restored"].map((name) =>
+    join(folder, `${name}.db`),
+  );
+  await install.run(["backup", source]);
+  new Sqlite(source).exec("insert into audit values (9, 0, 'eve', 'x', null, null, '{}', '', '')").close();
+
+  const broken = {
+    code: 0,
+    stdout: expect.stringContaining("is missing or out of place"),
+    stderr: expect.stringContaining("the audit chain is broken"),
+  };
+  expect(await install.run(["backup", backup], { PAIDUP_DATABASE_URL: source })).toMatchObject(broken);
+  expect(await install.run(["restore", backup], { PAIDUP_DATABASE_URL: restored })).toMatchObject(broken);
 });
