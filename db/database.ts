@@ -5,6 +5,9 @@ import type { ColumnTypes } from "./postgres/arrays";
 import type { Query } from "./postgres/connection";
 import type { Tables } from "./tables";
 
+/** On PostgreSQL, a process needs a connection for its session, one to read and one to write. */
+export const MIN_DATABASE_CONNECTIONS = 3;
+
 /** Runs queries. Inside `write` it is the transaction. Outside, it reads committed data. */
 export type Sql = Kysely<Tables> & { readonly engine: SqliteEngine | PostgresEngine };
 

@@ -2,13 +2,17 @@ import { closeSync, openSync } from "node:fs";
 import { AppError, errorMessage, isAppError } from "~/platform/errors";
 import type { Database, DatabaseSnapshot, Sql } from "./database";
 import { migrate } from "./migrate";
+import type { PostgresOptions } from "./postgres";
 import { openSqlite, type SqliteOptions } from "./sqlite";
 import { openSqliteSnapshot } from "./sqlite/files";
 
 export const isPostgresUrl = (url: string) => /^postgres(ql)?:\/\//i.test(url);
 
 /** Opens the database, creating a SQLite file if need be, and brings its tables up to date. */
-export async function openDatabase(url: string, options: SqliteOptions = {}): Promise<Database> {
+export async function openDatabase(
+  url: string,
+  { connections, ...options }: SqliteOptions & Pick<PostgresOptions, "connections"> = {},
+): Promise<Database> {
   if (!isPostgresUrl(url) && (/^[a-z][a-z0-9+]*:\/\//i.test(url) || url === ":memory:")) {
     throw new AppError(
       "setup",
@@ -17,7 +21,7 @@ export async function openDatabase(url: string, options: SqliteOptions = {}): Pr
   }
   let db: Database | undefined;
   try {
-    if (isPostgresUrl(url)) return await (await import("./postgres")).openPostgres(url);
+    if (isPostgresUrl(url)) return await (await import("./postgres")).openPostgres(url, { connections });
     createPrivateFile(url);
     db = openSqlite(url, options);
     await db.write(migrate);
@@ -25,10 +29,9 @@ export async function openDatabase(url: string, options: SqliteOptions = {}): Pr
   } catch (error) {
     await db?.close();
     if (isAppError(error)) throw error;
-    throw new AppError(
-      "setup",
-      `Cannot write to the database ${nameOfDatabase(url)} (${reasonOf(error)}); check its address.`,
-    );
+    const problem = `Cannot write to the database ${nameOfDatabase(url)} (${reasonOf(error)})`;
+    const remedy = await findConnectionRemedy(url, error);
+    throw new AppError("setup", remedy ? `${problem}. ${remedy}` : `${problem}; check its address.`);
   }
 }
 
@@ -39,6 +42,11 @@ function createPrivateFile(file: string): void {
   } catch {
     // Either the file exists, or SQLite will report why it cannot be created.
   }
+}
+
+async function findConnectionRemedy(url: string, error: unknown): Promise<string | undefined> {
+  if (!isPostgresUrl(url)) return undefined;
+  return (await import("./postgres/connection")).findRemedy(error);
 }
 
 const reasonOf = (error: unknown) => errorMessage(error).replace(/\.$/, "");
@@ -60,10 +68,10 @@ export async function withSnapshot<T>(url: string, work: (db: Sql) => Promise<T>
     await snapshot.sql.selectFrom("migrations").select("name").execute();
   } catch (error) {
     await snapshot?.close();
-    throw new AppError(
-      "setup",
-      `Cannot read ${nameOfDatabase(url)} as a PaidUp database (${reasonOf(error)}).`,
-    );
+    if (isAppError(error)) throw error;
+    const problem = `Cannot read ${nameOfDatabase(url)} as a PaidUp database (${reasonOf(error)}).`;
+    const remedy = await findConnectionRemedy(url, error);
+    throw new AppError("setup", remedy ? `${problem} ${remedy}` : problem);
   }
   return work(snapshot.sql).finally(snapshot.close);
 }

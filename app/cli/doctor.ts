@@ -14,7 +14,8 @@ const STATE_LABELS: Record<DoctorCheck["state"], string> = {
 
 export async function doctorCommand({ json = false }): Promise<number> {
   const { settings, config } = loadSettingsAndConfig();
-  const db = databaseExists(settings.databaseUrl) ? await openDatabase(settings.databaseUrl) : null;
+  const { databaseUrl, databaseConnections: connections } = settings;
+  const db = databaseExists(databaseUrl) ? await openDatabase(databaseUrl, { connections }) : null;
   const line = createProgressLine();
   line.show("Checking the set-up against Stripe…");
   // On PostgreSQL, PaidUp takes its time from the database server.

@@ -12,7 +12,7 @@ import { openServices } from "~/server/services";
 import { loadHeldCatalogWarning, loadSettingsAndConfig, waitForStopSignal } from "./setup";
 
 /** Less than the 30 seconds that Kubernetes and most hosts allow for a graceful shutdown. */
-const STOP_TIMEOUT_MS = 25 * SECOND;
+const DEFAULT_STOP_SECONDS = 25;
 
 export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: Dashboard): Promise<void> {
   const roles: ProcessRole[] = role ? [role] : ["web", "worker"];
@@ -48,7 +48,8 @@ export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: 
 
   await stop;
   services.log.info("Stopping once the requests and jobs in hand are done");
+  const timeoutMs = (settings.stopSeconds ?? DEFAULT_STOP_SECONDS) * SECOND;
   const stopped = serving.stop().then(() => true);
-  if (await Promise.race([stopped, sleep(STOP_TIMEOUT_MS, false)])) return;
+  if (await Promise.race([stopped, sleep(timeoutMs, false)])) return;
   services.log.warn("Stopped with work in hand. Another worker, or the next start, will do it again");
 }

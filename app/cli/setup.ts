@@ -2,7 +2,13 @@ import { existsSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
 import { formatCount } from "~/model/text";
 import { loadConfig } from "~/platform/config/config";
-import { readConfigPath, readDatabaseUrl, readEnvironment, readSettings } from "~/platform/config/settings";
+import {
+  readConfigPath,
+  readDatabaseConnections,
+  readDatabaseUrl,
+  readEnvironment,
+  readSettings,
+} from "~/platform/config/settings";
 import { AppError } from "~/platform/errors";
 import { findHeldCatalog } from "~/platform/install/catalogs";
 import { createLog } from "~/platform/log";
@@ -46,7 +52,8 @@ export async function requireDatabaseUrl(): Promise<string> {
 }
 
 export async function withDatabase(work: (db: Database) => Promise<void>): Promise<void> {
-  const db = await openDatabase(await requireDatabaseUrl());
+  const connections = readDatabaseConnections(readEnvironment());
+  const db = await openDatabase(await requireDatabaseUrl(), { connections });
   await work(db).finally(() => db.close());
 }
 

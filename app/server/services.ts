@@ -35,7 +35,10 @@ export type ServiceOptions = {
 
 /** Opens and migrates the database. Call `adoptCatalog` before settling anything. */
 export async function openServices({ settings, config, ...options }: ServiceOptions): Promise<Services> {
-  const db = await openDatabase(settings.databaseUrl, options.sqlite);
+  const db = await openDatabase(settings.databaseUrl, {
+    ...options.sqlite,
+    connections: settings.databaseConnections,
+  });
   const checkedClock = options.clock ? null : await openCheckedClock(db.read, db.clock);
   const clock = options.clock ?? checkedClock ?? db.clock;
   const onStripeTime = checkedClock?.compare.bind(checkedClock);

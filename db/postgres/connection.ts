@@ -1,12 +1,13 @@
 // Configures PostgreSQL connections to accept and return values as SQLite does.
 import pg from "pg";
 import { SECOND } from "~/model/time";
-import { AppError, errorCode, errorMessage } from "~/platform/errors";
+import { AppError, errorCode, errorMessage, isAppError } from "~/platform/errors";
+import { findTlsRemedy, parsePostgresUrl } from "./url";
 
 /** PaidUp's tables have a schema of their own, so the database may be shared with an app. */
 export const SCHEMA = "paidup";
 
-const CONNECT_TIMEOUT_MS = 10 * SECOND;
+export const CONNECT_TIMEOUT_MS = 10 * SECOND;
 const MAX_PREPARED_STATEMENTS = 500;
 /** A multi-row insert has different SQL for each row count, so it is not worth preparing. */
 const MAX_PREPARED_PARAMETERS = 64;
@@ -48,7 +49,7 @@ export function clientConfig(url: string): pg.ClientConfig {
   types.setTypeParser(pg.types.builtins.NUMERIC, Number);
   types.setTypeParser(pg.types.builtins.BOOL, (text) => Number(text === "t"));
   return {
-    connectionString: url,
+    ...parsePostgresUrl(url),
     types,
     pipeline: true,
     keepAlive: true,
@@ -58,25 +59,19 @@ export function clientConfig(url: string): pg.ClientConfig {
   };
 }
 
-export async function prepareSession(client: pg.ClientBase): Promise<void> {
-  // A lost connection fails the query that uses it. Without a listener, the error would also crash the
-  // process.
+/** A lost connection fails the query that uses it. Without a listener, it would also crash the process. */
+export const ignoreErrorEvents = <Client extends pg.ClientBase>(client: Client) =>
   client.on("error", () => {});
-  await client.query(SESSION_SETTINGS);
+
+/** For a connection's first statements. A full pooler accepts a client, and then makes them wait. */
+export function queryWithTimeout(client: pg.ClientBase, text: string): Promise<QueryResult> {
+  const query = { text, query_timeout: CONNECT_TIMEOUT_MS };
+  return client.query(query);
 }
 
-/** `destroyConnections` fails queries that wait on an unresponsive server. TCP would take minutes. */
-export function createPool(url: string, max: number): pg.Pool & { destroyConnections(): void } {
-  const pool = new pg.Pool({ ...clientConfig(url), max, onConnect: prepareSession });
-  const clients = new Set<pg.PoolClient>();
-  pool.on("connect", (client) => clients.add(client));
-  pool.on("remove", (client) => clients.delete(client));
-  pool.on("error", () => {});
-  return Object.assign(pool, {
-    destroyConnections() {
-      for (const client of clients) client.connection.stream.destroy();
-    },
-  });
+/** Only for a connection that is known to be PaidUp's own (see `pooler.ts`). */
+export async function prepareSession(client: pg.ClientBase): Promise<void> {
+  await queryWithTimeout(client, SESSION_SETTINGS);
 }
 
 const statementNames = new Map<string, string>();
@@ -106,10 +101,37 @@ const OUTAGE_CODES = /^(08|53|57P|58|55P03|25006|25P03|E[A-Z]+$|EAI_|ERR_(SSL|TL
 /** The pg client's own errors have no code. */
 const OUTAGE_MESSAGES = /^(Connection terminated|Client .* not queryable|timeout|Query read timeout)/;
 
+/** The words of PgBouncer, Supavisor, Pgpool-II and Neon's proxy, which do not use PostgreSQL's code. */
+const POOLER_IS_FULL =
+  /no more connections allowed|max ?client.* reached|too many (clients|connections|database connection attempts)/i;
+
+export const isTooManyConnections = (error: unknown) =>
+  errorCode(error) === "53300" || (error instanceof pg.DatabaseError && POOLER_IS_FULL.test(error.message));
+
+/** A fatal error ends the connection, so no statement is to blame. Poolers report their own failures so. */
+const isFatal = (error: unknown) => error instanceof pg.DatabaseError && error.severity === "FATAL";
+
+/** The other errors may quote a user's text. */
+const isTlsFailure = (error: unknown) =>
+  !isAppError(error) && !(error instanceof pg.DatabaseError) && findTlsRemedy(error) !== undefined;
+
 export const isOutage = (error: unknown) =>
-  OUTAGE_CODES.test(errorCode(error)) || OUTAGE_MESSAGES.test(errorMessage(error));
+  OUTAGE_CODES.test(errorCode(error)) ||
+  OUTAGE_MESSAGES.test(errorMessage(error)) ||
+  isTooManyConnections(error) ||
+  isFatal(error) ||
+  isTlsFailure(error);
 
 export function wrapOutageError(error: unknown): unknown {
   if (!isOutage(error)) return error;
   return new AppError("unavailable", `The database is unavailable (${errorMessage(error)}).`);
+}
+
+/** Returns what to change, for an error at start-up whose cause is not the address. */
+export function findRemedy(error: unknown): string | undefined {
+  if (isTooManyConnections(error))
+    return "The server or its pooler has no free connection. Raise its limit, or lower PAIDUP_DATABASE_CONNECTIONS in PaidUp's other processes.";
+  if (errorMessage(error) === "Query read timeout")
+    return "It accepted the connection and then did not answer. If it is a pooler, its pool is probably full.";
+  return findTlsRemedy(error);
 }

@@ -1,33 +1,43 @@
-import pg from "pg";
 import type { Database, DatabaseSnapshot, LockMode } from "../database";
-import {
-  clientConfig,
-  createPool,
-  createQueryFunction,
-  DISABLE_TIMEOUTS,
-  prepareSession,
-  type Query,
-  wrapOutageError,
-} from "./connection";
+import { createQueryFunction, DISABLE_TIMEOUTS, type Query, wrapOutageError } from "./connection";
 import { createPostgresSql } from "./dialect";
 import { installPostgresSchema } from "./install";
+import { Connections } from "./pools";
 import { PostgresSession } from "./session";
-import { Transactions, WRITE_CONNECTIONS } from "./transactions";
+import { Transactions } from "./transactions";
 
-const READ_CONNECTIONS = 5;
+export type PostgresOptions = {
+  /** The most connections that are open at once. By default it depends on the server's own limit. */
+  connections?: number;
+  migrate?: boolean;
+};
 
-/** Reads have their own connections, so that a check never queues behind writes that wait for a lock. */
-export async function openPostgres(url: string, { migrate = true } = {}): Promise<Database> {
-  const readers = createPool(url, READ_CONNECTIONS);
-  const writers = createPool(url, WRITE_CONNECTIONS);
-  const session = new PostgresSession(url, () => {
-    readers.destroyConnections();
-    writers.destroyConnections();
-  });
+export async function openPostgres(
+  url: string,
+  { connections: limit, migrate = true }: PostgresOptions = {},
+): Promise<Database> {
+  const connections = new Connections(url);
+  const session = new PostgresSession(connections);
+  const knownTypes = new Map();
+  const sqlFor = (query: Query, lockMode: LockMode | null) => createPostgresSql(query, lockMode, knownTypes);
+  try {
+    const client = await connections.openDedicated();
+    try {
+      const query = createQueryFunction(client);
+      await connections.setLimit(query, limit);
+      if (migrate) await installPostgresSchema(query, sqlFor(query, "exclusive"));
+    } finally {
+      await client.end();
+    }
+    await session.open();
+  } catch (error) {
+    await connections.close();
+    throw error;
+  }
 
   const read: Query = async (text, values) => {
     try {
-      const client = await readers.connect();
+      const client = await connections.readers.acquire();
       const result = await createQueryFunction(client)(text, values).catch((error) => {
         client.release(true);
         throw error;
@@ -38,12 +48,7 @@ export async function openPostgres(url: string, { migrate = true } = {}): Promis
       throw wrapOutageError(error);
     }
   };
-  const knownTypes = new Map();
-  const sqlFor = (query: Query, lockMode: LockMode | null) => createPostgresSql(query, lockMode, knownTypes);
-  const transactions = new Transactions(writers, sqlFor, () => session.committed());
-
-  if (migrate) await installPostgresSchema(url, (query) => sqlFor(query, "exclusive"));
-  await session.open();
+  const transactions = new Transactions(connections.writers, sqlFor, () => session.committed());
 
   let closing: Promise<unknown> | undefined;
   return {
@@ -58,16 +63,16 @@ export async function openPostgres(url: string, { migrate = true } = {}): Promis
     async close() {
       closing ??= transactions
         .idle()
-        .then(() => Promise.all([session.close(), readers.end(), writers.end()]));
+        .then(() => session.close())
+        .then(() => connections.close());
       await closing;
     },
   };
 }
 
 export async function openPostgresSnapshot(url: string): Promise<DatabaseSnapshot> {
-  const client = new pg.Client(clientConfig(url));
-  await client.connect();
-  await prepareSession(client);
+  const connections = new Connections(url);
+  const client = await connections.openDedicated().finally(() => connections.close());
   const query = createQueryFunction(client);
   await query(DISABLE_TIMEOUTS);
   await query("set idle_in_transaction_session_timeout = 0; begin isolation level repeatable read read only");

@@ -1,16 +1,8 @@
 // Sets up a PostgreSQL database: the schema, the migrations, and what SQLite has built in.
-import pg from "pg";
 import { AppError } from "~/platform/errors";
 import type { Sql } from "../database";
 import { migrate, pendingMigrations } from "../migrate";
-import {
-  clientConfig,
-  createQueryFunction,
-  DISABLE_TIMEOUTS,
-  prepareSession,
-  type Query,
-  SCHEMA,
-} from "./connection";
+import { DISABLE_TIMEOUTS, type Query, SCHEMA } from "./connection";
 import { WRITE_LOCK } from "./transactions";
 
 const MIN_SERVER_VERSION = 14;
@@ -28,24 +20,19 @@ const HELPERS = String.raw`
 /** Without it, each claim sorts all the jobs that are due at the same time. SQLite's indexes end in `seq`. */
 const JOB_ORDER_INDEX = "jobs_in_order";
 
-/** Brings the schema up to date. Meanwhile, all writes are blocked except those in lock mode `none`. */
-export async function installPostgresSchema(url: string, sqlFor: (query: Query) => Sql): Promise<void> {
-  const client = new pg.Client(clientConfig(url));
-  await client.connect();
-  try {
-    await prepareSession(client);
-    const query = createQueryFunction(client);
-    await assertUsable(query);
-    if (await isUpToDate(query, sqlFor(query))) return;
+/**
+ * Brings the schema up to date. Meanwhile, all writes are blocked except those in lock mode `none`. The caller
+ * must then close the connection, which releases the lock.
+ */
+export async function installPostgresSchema(query: Query, db: Sql): Promise<void> {
+  await assertUsable(query);
+  if (await isUpToDate(query, db)) return;
 
-    await query(DISABLE_TIMEOUTS);
-    await query(`set lock_timeout = 0; select pg_advisory_lock(${WRITE_LOCK})`);
-    await query(`begin; ${HELPERS}`);
-    await migrate(sqlFor(query));
-    await query(`create index if not exists ${JOB_ORDER_INDEX} on jobs (lane, run_at, seq); commit`);
-  } finally {
-    await client.end();
-  }
+  await query(DISABLE_TIMEOUTS);
+  await query(`set lock_timeout = 0; select pg_advisory_lock(${WRITE_LOCK})`);
+  await query(`begin; ${HELPERS}`);
+  await migrate(db);
+  await query(`create index if not exists ${JOB_ORDER_INDEX} on jobs (lane, run_at, seq); commit`);
 }
 
 async function assertUsable(query: Query): Promise<void> {

@@ -1,10 +1,10 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
-import pg from "pg";
+import type pg from "pg";
 import { type Clock, SECOND } from "~/model/time";
 import { errorMessage } from "~/platform/errors";
 import { lockKeyOf } from "../locks";
-import { clientConfig, prepareSession } from "./connection";
+import type { Connections } from "./pools";
 
 const CHANNEL = "paidup_commits";
 const PING_MS = SECOND;
@@ -29,10 +29,7 @@ export class PostgresSession {
   #notifying: Promise<void> | undefined;
   #hasUnsentNotify = false;
 
-  constructor(
-    private readonly url: string,
-    private readonly onTimeout: () => void,
-  ) {}
+  constructor(private readonly connections: Connections) {}
 
   async open(): Promise<void> {
     await this.#connect();
@@ -77,7 +74,7 @@ export class PostgresSession {
   }
 
   #reportIfTimeout(error: unknown): void {
-    if (/timeout/.test(errorMessage(error))) this.onTimeout();
+    if (/timeout/.test(errorMessage(error))) this.connections.destroyPooled();
   }
 
   #wake(): void {
@@ -95,10 +92,8 @@ export class PostgresSession {
   }
 
   async #connect(): Promise<void> {
-    const client = new pg.Client({ ...clientConfig(this.url), query_timeout: PING_TIMEOUT_MS });
+    const client = await this.connections.openDedicated({ query_timeout: PING_TIMEOUT_MS });
     try {
-      await client.connect();
-      await prepareSession(client);
       client.on("notification", ({ payload }) => payload !== this.#id && this.#wake());
       await client.query(`set synchronous_commit = off; set idle_session_timeout = '30s'; listen ${CHANNEL}`);
       await this.#readClock(client);

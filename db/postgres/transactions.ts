@@ -1,14 +1,20 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type pg from "pg";
 import { errorCode } from "~/platform/errors";
 import { Batcher } from "../batch-calls";
 import type { LockMode, Sql } from "../database";
 import { isExclusiveLockRequired, lockKeyOf } from "../locks";
 import { createQueryFunction, isOutage, type Query, wrapOutageError } from "./connection";
+import type { Pool } from "./pools";
 
-/** The maximum number of open transactions per lock mode in one process. */
-const MAX_CONCURRENT: Record<LockMode, number> = { exclusive: 1, row: 3, none: 2 };
-export const WRITE_CONNECTIONS = MAX_CONCURRENT.exclusive + MAX_CONCURRENT.row + MAX_CONCURRENT.none;
+/**
+ * The most open transactions per lock mode in one process. With three connections or more, writes that wait
+ * for a lock always leave one for intake.
+ */
+function maxConcurrent(lockMode: LockMode, connections: number): number {
+  const none = connections >= 5 ? 2 : 1;
+  return { exclusive: 1, row: Math.max(connections - none - 1, 1), none }[lockMode];
+}
+
 const MAX_GROUP_SIZE = 64;
 
 /** The name must never change, because processes of different releases share this lock. */
@@ -33,17 +39,19 @@ type Work = (tx: Sql) => Promise<unknown>;
  * concurrently on its pipelined connection, so a group takes as many round trips as a single write.
  */
 export class Transactions {
-  readonly #writes = {
-    exclusive: this.#createBatcher("exclusive", 1),
-    row: this.#createBatcher("row", 1),
-    none: this.#createBatcher("none", MAX_GROUP_SIZE),
-  };
+  readonly #writes: Record<LockMode, Batcher<Work, unknown>>;
 
   constructor(
-    private readonly pool: pg.Pool,
+    private readonly pool: Pool,
     private readonly sqlFor: (query: Query, lockMode: LockMode) => Sql,
     private readonly committed: () => void,
-  ) {}
+  ) {
+    this.#writes = {
+      exclusive: this.#createBatcher("exclusive", 1),
+      row: this.#createBatcher("row", 1),
+      none: this.#createBatcher("none", MAX_GROUP_SIZE),
+    };
+  }
 
   async write<T>(work: (tx: Sql) => Promise<T>, lockMode: LockMode): Promise<T> {
     try {
@@ -61,7 +69,8 @@ export class Transactions {
 
   #createBatcher(lockMode: LockMode, limit: number): Batcher<Work, unknown> {
     const retrySeparately = (error: unknown) => !isUnavailable(error);
-    return new Batcher({ limit, concurrency: MAX_CONCURRENT[lockMode], retrySeparately }, async (take) => {
+    const concurrency = maxConcurrent(lockMode, this.pool.size);
+    return new Batcher({ limit, concurrency, retrySeparately }, async (take) => {
       await nextTurn();
       return this.#transact(take(), lockMode).catch((error) => {
         // Fail the waiting writes too. Each would wait just as long to fail in the same way, while more pile up.
@@ -73,7 +82,7 @@ export class Transactions {
 
   async #transact(group: Work[], lockMode: LockMode): Promise<unknown[]> {
     if (group.length === 0) return [];
-    const client = await this.pool.connect();
+    const client = await this.pool.acquire();
     const send = createQueryFunction(client);
     // The first failed statement is the cause. Later ones only report that the transaction is aborted.
     let failure: unknown;

@@ -4,6 +4,7 @@ import { z } from "zod";
 import { AppError, errorCode, errorMessage } from "~/platform/errors";
 import type { StripeSettings } from "~/stripe/client";
 import { modeOfKey } from "~/stripe/keys";
+import { MIN_DATABASE_CONNECTIONS } from "~db/database";
 import { decodeText } from "./text";
 
 export type Environment = Record<string, string | undefined>;
@@ -14,6 +15,8 @@ export type Settings = {
   stripe: StripeSettings;
   webhookSecrets: string[];
   databaseUrl: string;
+  /** The most connections that this process opens to PostgreSQL. */
+  databaseConnections?: number;
   apiKey: string | null;
   /** PAIDUP_URL, without a trailing slash. */
   publicUrl: string | null;
@@ -26,6 +29,8 @@ export type Settings = {
   /** Addresses and ranges whose `X-Forwarded-For` header is trusted. */
   trustedProxies?: string[];
   logLevel?: LogLevel;
+  /** How long a stopping process may take to finish its work. */
+  stopSeconds?: number;
   /** Not a public setting. Tests that kill a process shorten the lease, so that they wait less. */
   leaseMs?: number;
   /** Set only by `paidup demo`, never from the environment. */
@@ -58,6 +63,8 @@ function readDotenv(file: string): Environment {
 }
 
 export const readDatabaseUrl = (env: Environment) => env.PAIDUP_DATABASE_URL ?? "paidup.db";
+export const readDatabaseConnections = (env: Environment) =>
+  readWholeNumber(env, "PAIDUP_DATABASE_CONNECTIONS", MIN_DATABASE_CONNECTIONS);
 export const readConfigPath = (env: Environment) => env.PAIDUP_CONFIG ?? "paidup.yaml";
 
 export function readSettings(env: Environment): Settings {
@@ -65,6 +72,7 @@ export function readSettings(env: Environment): Settings {
     stripe: readStripeSettings(env),
     webhookSecrets: readWebhookSecrets(env),
     databaseUrl: readDatabaseUrl(env),
+    databaseConnections: readDatabaseConnections(env),
     apiKey: readApiKey(env),
     publicUrl: readPublicUrl(env),
     oidc: readOidc(env),
@@ -72,6 +80,7 @@ export function readSettings(env: Environment): Settings {
     workerPort: readPort(env, "PAIDUP_WORKER_PORT"),
     trustedProxies: readTrustedProxies(env),
     logLevel: readLogLevel(env),
+    stopSeconds: readWholeNumber(env, "PAIDUP_STOP_SECONDS", 1),
     leaseMs: Number(env.PAIDUP_TEST_LEASE_MS) || undefined,
     demo: false,
   };
@@ -104,6 +113,13 @@ function readPort(env: Environment, name: string): number | undefined {
     throw new AppError("setup", `${name} must be a number from 0 to 65535, not "${port}".`);
   }
   return Number(port);
+}
+
+function readWholeNumber(env: Environment, name: string, least: number): number | undefined {
+  const value = env[name];
+  if (value === undefined) return undefined;
+  if (/^\d{1,4}$/.test(value) && Number(value) >= least) return Number(value);
+  throw new AppError("setup", `${name} must be a whole number from ${least} to 9999, not "${value}".`);
 }
 
 function readTrustedProxies(env: Environment): string[] | undefined {

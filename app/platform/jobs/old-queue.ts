@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type PgBoss from "pg-boss";
 import { sum } from "~/model/collections";
-import type { Database, Sql } from "~db/database";
+import { type Database, MIN_DATABASE_CONNECTIONS, type Sql } from "~db/database";
 import { insertAll } from "~db/insert";
 import type { Json } from "~db/json";
 import { isPostgresUrl, withSnapshot } from "~db/open";
@@ -43,7 +43,10 @@ export async function takeOverOldQueue(db: Database): Promise<void> {
 /** For commands that start no worker. It runs no migration, and 0.1.0 can run the moved jobs too. */
 export async function drainOldQueue(url: string): Promise<void> {
   if (!isPostgresUrl(url) || (await withSnapshot(url, countOldQueueJobs)) === 0) return;
-  const db = await (await import("~db/postgres")).openPostgres(url, { migrate: false });
+  const db = await (await import("~db/postgres")).openPostgres(url, {
+    migrate: false,
+    connections: MIN_DATABASE_CONNECTIONS,
+  });
   try {
     // The jobs of a killed worker can be moved only when their leases expire.
     for (const deadline = Date.now() + 2 * LEASE_MS; Date.now() < deadline; await sleep(POLL_MS)) {

@@ -1,0 +1,136 @@
+// PaidUp's own database behind a real PgBouncer that the user's app shares.
+import { join } from "node:path";
+import { sql } from "kysely";
+import pg from "pg";
+import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
+import { backUp, restoreBackup } from "~/admin/backup/backup";
+import { copyToPostgres } from "~/admin/backup/copy";
+import { openDatabase } from "~db/open";
+import { wrapOutageError } from "~db/postgres/connection";
+import { transactionPoolerError } from "~db/postgres/pooler";
+import { isPostgresTestRun, newDatabaseUrl, openTestDatabase, temporaryFolder } from "../support/database";
+import { eventually } from "../support/eventually";
+import { PGBOUNCER, queryPostgres, startPgBouncer } from "../support/servers";
+import { skipUnlessAvailable } from "../support/skip";
+
+const SESSION_STATE = `select pg_backend_pid() as pid,
+  array(select name from pg_settings where source = 'session' and name <> 'application_name') as settings,
+  array(select name from pg_prepared_statements) as statements,
+  array(select pg_listening_channels()) as channels,
+  array(select objid from pg_locks where pid = pg_backend_pid() and locktype = 'advisory') as locks`;
+
+/** Holds `count` of the pool's server connections at once, and returns the state of each. */
+async function inspectPool(url, count) {
+  const clients = Array.from({ length: count }, () => new pg.Client(url));
+  const states = [];
+  for (const client of clients) {
+    await client.connect();
+    await client.query("begin");
+    states.push((await client.query(SESSION_STATE)).rows[0]);
+  }
+  for (const client of clients) await client.query("rollback").then(() => client.end());
+  return states.sort((a, b) => a.pid - b.pid);
+}
+
+const write = (db, lockMode = "row") => db.write((tx) => sql`select pg_sleep(0.01)`.execute(tx), lockMode);
+
+describe.runIf(isPostgresTestRun)("behind PgBouncer", () => {
+  beforeEach(({ skip }) => skipUnlessAvailable(skip, PGBOUNCER, "pgbouncer is not installed."));
+
+  test.each([
+    { default_pool_size: 1 },
+    { default_pool_size: 3 },
+    { default_pool_size: 2, server_round_robin: 1 },
+    { default_pool_size: 3, server_round_robin: 1 },
+  ])("every command refuses transaction mode, and leaves nothing on its connections: %o", async (pool) => {
+    const { url } = await startPgBouncer(await newDatabaseUrl(), { pool_mode: "transaction", ...pool });
+    const before = await inspectPool(url, pool.default_pool_size);
+    const file = join(temporaryFolder(), "paidup.db");
+    await (await openDatabase(file)).close();
+
+    for (const command of [
+      () => openDatabase(url),
+      () => backUp(url, `${file}.backup`),
+      () => restoreBackup(file, url),
+      () => copyToPostgres(file, url),
+    ])
+      await expect(command()).rejects.toThrow(/PgBouncer, in transaction mode.*port 5432.*without -pooler/);
+    expect(await inspectPool(url, pool.default_pool_size)).toEqual(before);
+  });
+
+  test("it refuses transaction mode while the app keeps the pool busy, and statement mode", async () => {
+    const target = await newDatabaseUrl();
+    const { url } = await startPgBouncer(target, { pool_mode: "transaction", default_pool_size: 4 });
+    const app = new pg.Pool({ connectionString: url, max: 3 });
+    let isBusy = true;
+    const load = [1, 2, 3].map(async () => {
+      while (isBusy) expect((await app.query("show search_path")).rows[0].search_path).toContain("public");
+    });
+    for (let attempt = 0; attempt < 10; attempt++)
+      await expect(openDatabase(url)).rejects.toThrow("transaction mode");
+    isBusy = false;
+    await Promise.all(load).finally(() => app.end());
+
+    const statementMode = await startPgBouncer(target, { pool_mode: "statement" });
+    await expect(openDatabase(statementMode.url)).rejects.toThrow("shares each connection");
+  });
+
+  test("session mode works, until the pooler comes back in transaction mode", async () => {
+    const target = await newDatabaseUrl();
+    const pooler = await startPgBouncer(target, { pool_mode: "session" });
+    const [one, other] = [await openTestDatabase(pooler.url), await openTestDatabase(pooler.url)];
+    await Promise.all([write(one), write(other, "exclusive")]);
+    expect(await one.withTryLock("runs", () => other.withTryLock("runs", async () => "taken"))).toBeNull();
+    await backUp(pooler.url, join(temporaryFolder(), "backup.db"));
+    await other.close();
+
+    await pooler.stop();
+    const settings = { listen_port: pooler.port, default_pool_size: 1 };
+    const changed = await startPgBouncer(target, { ...settings, pool_mode: "transaction" });
+    const before = await inspectPool(changed.url, 1);
+    await expect(write(one)).rejects.toMatchObject({ code: "unavailable" });
+    await expect(sql`select 1`.execute(one.read)).rejects.toMatchObject({ code: "unavailable" });
+    expect(await inspectPool(changed.url, 1)).toEqual(before);
+
+    await changed.stop();
+    await startPgBouncer(target, { listen_port: pooler.port, pool_mode: "session" });
+    await eventually(() => write(one));
+  });
+
+  test("a pooler with no room for another client is an outage, and writes share the connections there are", async () => {
+    const { url } = await startPgBouncer(await newDatabaseUrl(), {
+      pool_mode: "session",
+      max_client_conn: 3,
+    });
+    const db = await openDatabase(url, { connections: 12 });
+    onTestFinished(() => db.close());
+    const other = new pg.Client(url);
+    await other.connect();
+    await expect(write(db)).rejects.toMatchObject({ code: "unavailable" });
+    await expect(openDatabase(url)).rejects.toThrow("has no free connection");
+
+    await other.end();
+    await eventually(() => write(db));
+    await Promise.all(["row", "row", "row", "none", "exclusive"].map((lockMode) => write(db, lockMode)));
+    await expect(queryPostgres(url, "select 1")).rejects.toThrow("no more connections");
+  });
+});
+
+test.each([
+  [
+    "aws-0-eu-west-1.pooler.supabase.com",
+    6543,
+    /Supabase's pooler.*aws-0-eu-west-1.pooler.supabase.com:5432/,
+  ],
+  ["ep-a-1-pooler.eu-west-2.aws.neon.tech", 5432, /Neon's pooler.* ep-a-1.eu-west-2.aws.neon.tech/],
+])("the refusal of %s names the address to use", (host, port, message) => {
+  expect(transactionPoolerError({ host, port }).message).toMatch(message);
+});
+
+test.each(["Max client connections reached", "(EMAXCONNSESSION) max clients reached in session mode"])(
+  "Supavisor's %s is an outage, although its code is that of an internal error",
+  (message) => {
+    const error = Object.assign(new pg.DatabaseError(message, 0, "error"), { code: "XX000" });
+    expect(wrapOutageError(error)).toMatchObject({ code: "unavailable" });
+  },
+);
