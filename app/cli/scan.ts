@@ -59,9 +59,10 @@ export async function scanCommand(file: string | undefined, options: Options): P
     const chosen = Object.fromEntries(
       COLUMN_ROLES.flatMap((role) => (options[`${role}Column`] ? [[role, options[`${role}Column`]]] : [])),
     );
+    const notes = [...plans.notes];
     const users = bytes
       ? await readUserExport(bytes, { catalog, planValues, chosen })
-      : await readAppUsers(config, { ...plans, planValues });
+      : await readAppUsers(config, { ...plans, planValues }, (warning) => notes.push(warning));
 
     scan = await withTemporaryDatabase(async (db) => {
       const warnings = await readStripeForScan(stripe, db, {
@@ -75,7 +76,7 @@ export async function scanCommand(file: string | undefined, options: Options): P
         },
       });
       line.show("Comparing…");
-      return scanUsers(users, { ...plans, facts: db.read, now: Date.now() }, [...plans.notes, ...warnings]);
+      return scanUsers(users, { ...plans, facts: db.read, now: Date.now() }, [...notes, ...warnings]);
     });
   } finally {
     line.clear();
@@ -111,7 +112,11 @@ async function readWithinLimit(file: string): Promise<Buffer> {
   }
 }
 
-async function readAppUsers(config: Config | null, { catalog, planValues }: ScanPlans): Promise<UserExport> {
+async function readAppUsers(
+  config: Config | null,
+  { catalog, planValues }: ScanPlans,
+  warn: (warning: string) => void,
+): Promise<UserExport> {
   const watch = config?.app.watch;
   if (!watch)
     throw new AppError(
@@ -119,7 +124,7 @@ async function readAppUsers(config: Config | null, { catalog, planValues }: Scan
       "Name an export of your users to scan, or set app.database and app.query in the config.",
     );
   const users = new Map<string, UserRow>();
-  for await (const batch of readAppRows({ ...watch, catalog, planValues })) {
+  for await (const batch of readAppRows({ ...watch, catalog, planValues }, warn)) {
     for (const { id, email, customer, plan } of batch) {
       const earlier = users.get(id);
       if (earlier && earlier.plan !== plan) throw conflictingPlansError(id);

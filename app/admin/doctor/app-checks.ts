@@ -1,16 +1,18 @@
 import { formatCount } from "~/model/text";
 import { isAppError } from "~/platform/errors";
+import { getState } from "~/platform/install/state";
 import { readAppRows } from "~/reconcile/watched-app/database";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
 
-export async function checkApp({ config, catalog }: DoctorContext): Promise<DoctorCheck[]> {
+export async function checkApp({ config, catalog, db }: DoctorContext): Promise<DoctorCheck[]> {
   const { ok, warning, problem } = createCheckBuilders("The app's query");
   const { watch, planValues } = config.app;
   if (!watch) return [];
 
   const counts = { rows: 0, matchable: 0 };
+  const hiddenRows: string[] = [];
   try {
-    for await (const rows of readAppRows({ ...watch, planValues, catalog })) {
+    for await (const rows of readAppRows({ ...watch, planValues, catalog }, (why) => hiddenRows.push(why))) {
       counts.rows += rows.length;
       counts.matchable += rows.filter(({ customer, email }) => customer || email).length;
     }
@@ -24,9 +26,18 @@ export async function checkApp({ config, catalog }: DoctorContext): Promise<Doct
     ];
   }
 
-  if (counts.rows === 0)
-    return [warning("It runs, but returns no rows.", "Check that it is the right database.")];
+  if (counts.rows === 0) {
+    const wasAccepted = db !== null && (await getState(db, "appRows")) === 0;
+    const remedy =
+      'Check that it is the right database. If it is, run "paidup reconcile --accept-fewer-rows".';
+    return [
+      wasAccepted
+        ? warning("It runs, but returns no rows.", hiddenRows[0] ?? "Check that it is the right database.")
+        : problem("It returns no rows, so runs fail.", hiddenRows[0] ?? remedy),
+    ];
+  }
   const detail = `It returns ${formatCount(counts.rows, "row")}.${watch.fix ? " app.fix was not tried, since it writes." : ""}`;
+  if (hiddenRows[0]) return [warning(`${detail} That may not be all of them.`, hiddenRows[0])];
   if (counts.matchable > 0) return [ok(detail)];
   return [
     warning(

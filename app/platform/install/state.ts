@@ -38,8 +38,8 @@ type InstallState = {
   deliveryTallies: { upTo: number; days: DeliveryTally[] };
   /** Stripe's webhook endpoints as of the last run. Null if the key may not read them. */
   endpoints: StripeEndpoint[] | null;
-  /** How many rows the app's query returned in the last run that accepted them. */
-  appRows: number;
+  /** How many rows the app's query returned in the last run that accepted them. Null once no app is watched. */
+  appRows: number | null;
   /** The config at the last start, with a salted hash in place of each value that may be secret. */
   config: { salt: string; marks: Record<string, string> };
   /** When the last digest was created or, before the first, when digests were first configured. */

@@ -13,8 +13,8 @@ export type RunReport = {
   isImport: boolean;
   repair: RepairMode;
   requests: number;
-  /** Set if an app is watched. */
-  app?: { rows: number; rowsBefore: number; readAt: number; tooFew: boolean };
+  /** Set if an app is watched. With `mayHideRows`, an account that has no row is not compared. */
+  app?: { rows: number; rowsBefore: number; readAt: number; tooFew: boolean; mayHideRows?: boolean };
   /** Why the app could not be compared. */
   appError?: string;
   /** Set once staff confirm that the app really has far fewer rows than before. */

@@ -13,12 +13,19 @@ import { ACCESS_KINDS, createPlanParser, isEmptyCell } from "./plan-values";
 
 export type WatchedApp = AppWatchConfig & Pick<AppConfig, "planValues"> & { catalog: Catalog };
 
+/** Called if the database may have left rows out, in which case a missing row is no evidence. */
+type OnHiddenRows = (warning: string) => void;
+
 /** Streams every row of the app's query. */
-export async function* readAppRows(app: WatchedApp): AsyncGenerator<AppRow[]> {
+export async function* readAppRows(app: WatchedApp, onHiddenRows?: OnHiddenRows): AsyncGenerator<AppRow[]> {
   const driver = await connect(app, "read");
   try {
     let toRows: ((table: TextTable) => AppRow[]) | undefined;
-    for await (const table of driver.stream(asSubquery(app.query))) {
+    for await (const table of driver.stream(
+      asSubquery(app.query),
+      (headings) => resolveColumns(headings).id,
+    )) {
+      if (table.hiddenRowsWarning) onHiddenRows?.(table.hiddenRowsWarning);
       toRows ??= createRowParser(app, table.headings);
       yield toRows(table);
     }
@@ -32,7 +39,11 @@ export async function* readAppRows(app: WatchedApp): AsyncGenerator<AppRow[]> {
 type AppRowLookup = Partial<Record<"id" | "customer" | "email", string[]>>;
 
 /** The rows with any of these ids, customers or emails. A column that the query lacks matches nothing. */
-export function findAppRows(app: WatchedApp, lookup: AppRowLookup): Promise<AppRow[]> {
+export function findAppRows(
+  app: WatchedApp,
+  lookup: AppRowLookup,
+  onHiddenRows?: OnHiddenRows,
+): Promise<AppRow[]> {
   return withDriver(app, "read", async (driver) => {
     const where = (condition: string) =>
       `select * from (${asSubquery(app.query)}) app_rows where ${condition}`;
@@ -48,7 +59,9 @@ export function findAppRows(app: WatchedApp, lookup: AppRowLookup): Promise<AppR
       // MySQL treats "7abc" as equal to 7, and ignores case, so its results are filtered again here.
       const isRequested = (row: AppRow) =>
         values.includes((role === "email" ? emailKey(row.email) : row[role]) ?? "");
-      for (const row of toRows(await driver.lookUp(where, column, values)).filter(isRequested)) {
+      const table = await driver.lookUp(where, column, values);
+      if (table.hiddenRowsWarning) onHiddenRows?.(table.hiddenRowsWarning);
+      for (const row of toRows(table).filter(isRequested)) {
         if ((found.get(row.id) ?? row).plan !== row.plan) throw conflictingPlansError(row.id);
         found.set(row.id, row);
       }

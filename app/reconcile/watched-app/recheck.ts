@@ -36,16 +36,20 @@ export async function recheckAppRows(
 
   const read = { id: newId("read"), at: clock.now() };
   const email = distinct(unlinked.map((payer) => emailKey(emailOf(billing, payer))));
-  const rows = await findAppRows(app, { id: ids, customer: unlinked, email });
+  let mayHideRows = false;
+  const rows = await findAppRows(app, { id: ids, customer: unlinked, email }, () => {
+    mayHideRows = true;
+  });
   const found = rows.map(({ id }) => id);
+  // A row that may only be hidden is not known to be gone, so its copy and its findings stay as they are.
+  const gone = mayHideRows ? [] : ids.filter((id) => !found.includes(id));
 
   return db.write(async (tx) => {
     await storeAppRows(tx, rows, read);
-    const gone = ids.filter((id) => !found.includes(id));
     if (gone.length > 0) await tx.deleteFrom("app_rows").where("account_id", "in", gone).execute();
     const fresh = [...(await loadStoredAppRows(tx, found)).values()].filter((row) => row.unlinked);
     await linkAppRows(tx, await loadSettleContext(tx, services), fresh);
-    return evaluateAppRows(tx, services, distinct([...ids, ...found]), cause, read.at);
+    return evaluateAppRows(tx, services, distinct([...gone, ...found]), cause, read.at);
   });
 }
 

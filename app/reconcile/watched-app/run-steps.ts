@@ -9,14 +9,14 @@ import { AppError } from "~/platform/errors";
 import { getState, setState } from "~/platform/install/state";
 import type { TargetCursor } from "~/platform/jobs/types";
 import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
-import { type ActiveRun, checkpoint } from "~/reconcile/runs/active-run";
+import { type ActiveRun, addRunWarning, checkpoint } from "~/reconcile/runs/active-run";
 import { insertRunChanges, loadReleasedAccounts } from "~/reconcile/runs/changes";
 import { chunks } from "~db/batches";
 import { newId } from "~db/ids";
 import { evaluateAppRows } from "./compare";
 import { loadComparisons } from "./comparisons";
 import { readAppRows, type WatchedApp } from "./database";
-import { linkAppRows, storeAppRows } from "./rows";
+import { linkAppRows, loadStoredAppRows, storeAppRows } from "./rows";
 
 const ROWS_PER_WRITE = 100;
 /** Losing this many rows is ordinary churn, whatever share of the total it is. */
@@ -30,15 +30,15 @@ const TOLERATED_ROW_LOSS = 3;
 export async function readAppForRun(run: ActiveRun, app: WatchedApp): Promise<void> {
   const { db, clock } = run.services;
   const read = { id: newId("read"), at: clock.now() };
-  const progress = {
-    rows: 0,
-    readAt: read.at,
-    rowsBefore: (await getState(db.read, "appRows")) ?? 0,
-    tooFew: false,
-  };
+  const accepted = (await getState(db.read, "appRows")) ?? null;
+  const progress = { rows: 0, readAt: read.at, rowsBefore: accepted ?? 0, tooFew: false, mayHideRows: false };
   run.report.app = progress;
 
-  for await (const rows of readAppRows(app)) {
+  const onHiddenRows = (warning: string) => {
+    progress.mayHideRows = true;
+    addRunWarning(run, warning);
+  };
+  for await (const rows of readAppRows(app, onHiddenRows)) {
     run.signal.throwIfAborted();
     await db.write(async (tx) => {
       progress.rows += await storeAppRows(tx, rows, read);
@@ -48,10 +48,13 @@ export async function readAppForRun(run: ActiveRun, app: WatchedApp): Promise<vo
 
   const { rows, rowsBefore } = progress;
   const collapsed =
-    (rows === 0 && rowsBefore > 0) || (rows < rowsBefore / 2 && rowsBefore - rows > TOLERATED_ROW_LOSS);
+    (rows === 0 && accepted !== 0) || (rows < rowsBefore / 2 && rowsBefore - rows > TOLERATED_ROW_LOSS);
   if (collapsed && !run.report.acceptFewerRows) {
     progress.tooFew = true;
-    const drop = `The app's query returned ${formatCount(rows, "row")}, far fewer than the ${rowsBefore.toLocaleString("en-US")} before`;
+    const drop =
+      accepted === null
+        ? "The app's query returned no rows"
+        : `The app's query returned ${formatCount(rows, "row")}, far fewer than the ${rowsBefore.toLocaleString("en-US")} before`;
     throw new AppError(
       "conflict",
       `${drop}, so nothing was compared. If that is right, run "paidup reconcile --accept-fewer-rows".`,
@@ -83,7 +86,8 @@ export async function compareWithApp(run: ActiveRun): Promise<void> {
   for (let cursor: TargetCursor | null = FIRST_TARGET; cursor?.over === "accounts"; await nextTurn()) {
     run.signal.throwIfAborted();
     const { targets, next } = await listTargetsAfter(db.read, cursor);
-    const accounts = targets.flatMap((target) => ("account" in target ? [target.account] : []));
+    const all = targets.flatMap((target) => ("account" in target ? [target.account] : []));
+    const accounts = report.app?.mayHideRows ? [...(await loadStoredAppRows(db.read, all)).keys()] : all;
     await db.write((tx) =>
       evaluateAppRows(tx, services, accounts, { kind: "app", run: id }, report.app?.readAt ?? 0),
     );
@@ -118,6 +122,6 @@ export async function clearWatchedAppData({ services: { db, clock } }: ActiveRun
   await db.write(async (tx) => {
     await dismissAppFindings(tx, "The app is no longer watched.", clock.now());
     await tx.deleteFrom("app_rows").execute();
-    await setState(tx, "appRows", 0);
+    await setState(tx, "appRows", null);
   });
 }

@@ -107,7 +107,7 @@ export function AcceptFewerRowsDialog({ rows, rowsBefore }: { rows: number; rows
     <FormDialog
       opener="Accept fewer rows"
       title={`Does your app really have ${formatCount(rows, "row")} now?`}
-      about={`It had ${formatNumber(rowsBefore)}. A new run compares what is there, and reports each payer whose row is gone.`}
+      about={`${rowsBefore > 0 ? `It had ${formatNumber(rowsBefore)}. ` : ""}A new run compares what is there, and reports each payer whose row is gone.`}
       submit="Accept and run"
       values={{ intent: "acceptFewerRows" }}
     />

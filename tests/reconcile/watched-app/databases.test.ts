@@ -9,6 +9,7 @@ import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
 import { findAppRows, readAppRows, writeAppPlan } from "~/reconcile/watched-app/database";
 import { buildTestConfigText, temporaryFolder } from "../../support/harness";
+import { PGBOUNCER, startPgBouncer } from "../../support/servers";
 import { skipUnlessAvailable } from "../../support/skip";
 
 const { TEST_POSTGRES_URL, TEST_MYSQL_URL } = process.env;
@@ -24,6 +25,23 @@ const OPENERS = {
     const client = new pg.Client(TEST_POSTGRES_URL);
     await client.connect();
     return { database: TEST_POSTGRES_URL, run: (text) => client.query(text), close: () => client.end() };
+  },
+  // One server connection serves every client, and keeps whatever a client sets on it.
+  async "PostgreSQL behind a transaction pooler"() {
+    const { url } = await startPgBouncer(TEST_POSTGRES_URL, {
+      pool_mode: "transaction",
+      default_pool_size: 1,
+    });
+    const client = new pg.Client(url);
+    await client.connect();
+    async function close() {
+      const { rows } =
+        await client.query(`select name from pg_settings where source = 'session' and name <> 'application_name'
+        union all select name from pg_prepared_statements union all select name from pg_cursors`);
+      await client.end();
+      expect(rows).toEqual([]);
+    }
+    return { database: url, run: (text) => client.query(text), close };
   },
   async MySQL() {
     const client = await mysql.createConnection(TEST_MYSQL_URL);
@@ -46,12 +64,14 @@ async function readAll(app) {
 for (const [name, variable] of Object.entries({
   SQLite: null,
   PostgreSQL: "TEST_POSTGRES_URL",
+  "PostgreSQL behind a transaction pooler": "TEST_POSTGRES_URL",
   MySQL: "TEST_MYSQL_URL",
 })) {
   describe(name, () => {
-    beforeEach(({ skip }) =>
-      skipUnlessAvailable(skip, !variable || process.env[variable], `${variable} is not set.`),
-    );
+    beforeEach(({ skip }) => {
+      skipUnlessAvailable(skip, !variable || process.env[variable], `${variable} is not set.`);
+      skipUnlessAvailable(skip, !name.endsWith("pooler") || PGBOUNCER, "pgbouncer is not installed.");
+    });
 
     async function createApp(rows = 3) {
       const { database, run, close } = await OPENERS[name]();

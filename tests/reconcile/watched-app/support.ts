@@ -35,7 +35,14 @@ export async function createWatchedHarness(
     ...section,
   };
   const harness = await createHarness({ ...config, app: settings }, { stripe });
-  const run = await harness.reconcile();
+  // Some apps start with no users, which a first run refuses unless it is told to accept that.
+  stripe.advance(1);
+  const run = await harness.background.runner.runNow({
+    kind: "full",
+    actor: "schedule",
+    acceptFewerRows: app.isEmpty(),
+  });
+  await harness.work();
   stripe.advance(HOUR);
 
   const fix = async (finding) => {
@@ -69,6 +76,7 @@ function createApp(stripe) {
       );
       return stripeCustomer;
     },
+    isEmpty: () => !db.prepare("select 1 from users").get(),
     plan: (id) => db.prepare("select plan from users where id = ?").pluck().get(id),
     async listen() {
       const server = createServer(async (request, response) => {

@@ -1,5 +1,12 @@
-/** Every cell is text, so that an id is never rounded. */
-export type TextTable = { headings: string[]; rows: (string | null)[][] };
+import { errorMessage } from "~/platform/errors";
+
+export type TextTable = {
+  headings: string[];
+  /** Every cell is text, so that an id is never rounded. */
+  rows: (string | null)[][];
+  /** Set if the database may have left rows out. It says why. */
+  hiddenRowsWarning?: string | null;
+};
 export type SqlParameter = string | boolean | null;
 
 export const ROWS_PER_BATCH = 1000;
@@ -11,8 +18,11 @@ export const STATEMENT_TIMEOUT_MS = 30_000;
 export type Driver = {
   quote(name: string): string;
   placeholder(position: number): string;
-  /** Reads in batches, without buffering the whole result. It yields a first batch even with no rows. */
-  stream(query: string): AsyncGenerator<TextTable>;
+  /**
+   * Reads in batches, without buffering the whole result. It yields a first batch even with no rows. A server
+   * that limits the size of a result is read in pages, ordered by the column that `findIdColumn` chooses.
+   */
+  stream(query: string, findIdColumn: (headings: string[]) => number): AsyncGenerator<TextTable>;
   /** Selects the rows whose `column` is in `values`. `query` builds the SQL from that condition. */
   lookUp(query: (condition: string) => string, column: string, values: string[]): Promise<TextTable>;
   /** Calls `confirm` with the number of changed rows, and commits only if it does not throw. */
@@ -24,8 +34,11 @@ export type Driver = {
   close(): Promise<void>;
 };
 
-/** For `read`, the connection is made read-only in the database itself. */
+/** For `read`, the database itself refuses any write. */
 export type OpenDriver = (url: string, purpose: "read" | "write") => Promise<Driver>;
+
+export const withRemedy = (error: unknown, remedy: string | undefined) =>
+  remedy ? new Error(`${errorMessage(error).replace(/\.$/, "")}. ${remedy}`) : error;
 
 export const ansiQuote = (name: string) => `"${name.replaceAll('"', '""')}"`;
 

@@ -1,4 +1,5 @@
 import pg from "pg";
+import { findTlsRemedy, parsePostgresUrl } from "~db/postgres/url";
 import {
   ansiQuote,
   CONNECT_TIMEOUT_MS,
@@ -6,21 +7,25 @@ import {
   type OpenDriver,
   ROWS_PER_BATCH,
   STATEMENT_TIMEOUT_MS,
+  withRemedy,
 } from "./driver";
+import { checkRowSecurity } from "./row-security";
 
 /** The error codes for a value that does not fit the column's type, such as "ws_1" for an integer id. */
 const WRONG_TYPE = ["22P02", "22003"];
 
 export const openPostgresApp: OpenDriver = async (url, purpose) => {
   const client = new pg.Client({
-    connectionString: url,
+    ...parsePostgresUrl(url),
     application_name: "paidup",
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     types: { getTypeParser: () => String },
   });
   // A lost connection also fails the current query, and is reported there.
   client.on("error", () => {});
-  await client.connect();
+  await client.connect().catch((error) => {
+    throw withRemedy(error, findTlsRemedy(error));
+  });
 
   async function run(text: string, values: unknown[] = [], timeoutMs = STATEMENT_TIMEOUT_MS) {
     // The extended protocol allows only one statement, so a query cannot escape the read-only transaction by
@@ -48,7 +53,12 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
 
   async function select(text: string, values: string[]) {
     await begin();
-    return run(text, values).finally(() => run("rollback"));
+    try {
+      const table = await run(text, values);
+      return { ...table, hiddenRowsWarning: await checkRowSecurity(run, text, values) };
+    } finally {
+      await run("rollback");
+    }
   }
 
   return {
@@ -59,9 +69,12 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
       const timeoutMs = 10 * STATEMENT_TIMEOUT_MS;
       await begin(timeoutMs);
       await run(`declare paidup_rows no scroll cursor for ${query}`);
-      for (let full = true; full; ) {
-        const batch = await run(`fetch ${ROWS_PER_BATCH} from paidup_rows`, [], timeoutMs);
-        full = batch.rows.length === ROWS_PER_BATCH;
+      const runSlowly = (text: string, values?: unknown[]) => run(text, values, timeoutMs);
+      const fetchBatch = () => runSlowly(`fetch ${ROWS_PER_BATCH} from paidup_rows`);
+      let batch = await fetchBatch();
+      yield { ...batch, hiddenRowsWarning: await checkRowSecurity(runSlowly, query, []) };
+      while (batch.rows.length === ROWS_PER_BATCH) {
+        batch = await fetchBatch();
         yield batch;
       }
       await run("rollback");
