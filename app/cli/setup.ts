@@ -25,8 +25,11 @@ export function loadSettingsAndConfig(): Pick<ServiceOptions, "settings" | "conf
 export async function loadHeldCatalogWarning({ db }: Services): Promise<string | null> {
   const held = await findHeldCatalog(db.read);
   if (!held) return null;
-  const effect = `would take access from ${formatCount(held.impact.losing, "account")}`;
-  return `The changed catalog ${effect}, so the last one stays in force until an admin releases it in the dashboard.`;
+  const accounts = formatCount(held.impact.losing, "account");
+  const effect = held.impact.wasReplaced
+    ? `A catalog that was already replaced would take something from ${accounts}`
+    : `The changed catalog would take access from ${accounts}`;
+  return `${effect}, so the last one stays in force until an admin releases it in the dashboard.`;
 }
 
 /** Resolves on the first SIGINT or SIGTERM. Repeating the signal ends the process immediately. */
