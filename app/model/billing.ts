@@ -1,6 +1,14 @@
 import { type Catalog, type Plan, planForPrice } from "./catalog";
-import { compareText, indexBy, sum } from "./collections";
-import type { Dispute, Fact, FactOf, Invoice, Subscription } from "./facts";
+import { compareText, distinct, indexBy, sum } from "./collections";
+import {
+  customerAccountOf,
+  type Dispute,
+  type Fact,
+  type FactOf,
+  type Invoice,
+  payerOf,
+  type Subscription,
+} from "./facts";
 
 /** One account's facts grouped by kind. Each list is sorted by id, so no result depends on arrival order. */
 export type Billing = {
@@ -67,6 +75,12 @@ export function emailOf(billing: Billing, payer: string): string | null {
   const named = ({ id }: { id: string }) => id === payer;
   const atCheckout = billing.checkouts.find((checkout) => named(checkout) || checkout.customer === payer);
   return billing.customers.find(named)?.email ?? atCheckout?.email ?? null;
+}
+
+/** The ids by which the user's app may name this payer: its own, and its id in Accounts v2. */
+export function idsOfPayer({ customers, subscriptions }: Billing, payer: string): string[] {
+  const own = [...customers, ...subscriptions].filter((fact) => payerOf(fact) === payer);
+  return distinct([payer, ...own.map(customerAccountOf)]);
 }
 
 /** False for a customer who has never begun to buy anything. */

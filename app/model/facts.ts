@@ -11,6 +11,8 @@ export type Customer = {
   metadata: Metadata;
   discount: string | null;
   deleted: boolean;
+  /** The customer's id in Accounts v2. Events in older API versions leave it out. */
+  customerAccount?: string;
 };
 
 export type Price = {
@@ -62,6 +64,7 @@ export type Subscription = {
   pendingUpdate: { prices: string[]; expiresAt: number | null } | null;
   discounts: string[];
   metadata: Metadata;
+  customerAccount?: string;
 };
 
 export type Line = {
@@ -161,6 +164,9 @@ export function payerOf(fact: Fact): string | null {
       return null;
   }
 }
+
+export const customerAccountOf = (fact: Fact): string | null =>
+  ("customerAccount" in fact && fact.customerAccount) || null;
 
 export function pricesIn(fact: Fact): string[] {
   switch (fact.kind) {

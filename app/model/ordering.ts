@@ -1,4 +1,4 @@
-import type { Fact } from "./facts";
+import { customerAccountOf, type Fact } from "./facts";
 import { SECOND } from "./time";
 
 /** A fact, with the times needed to order it against other versions of the same object. */
@@ -29,20 +29,24 @@ const SUBSCRIPTION_STATUSES = ["incomplete", "trialing", "paused", "active", "pa
 const CHECKOUT_STATES = ["open", "unpaid", "failed"];
 
 /** Facts are always built with their fields in the same order, so equal facts have equal JSON. */
-export const isSameFact = (a: Fact | null, b: Fact | null) => JSON.stringify(a) === JSON.stringify(b);
+const isIdentical = (a: unknown, b: unknown) => JSON.stringify(a) === JSON.stringify(b);
+
+/** Whether both show the object in the same state, whichever API version each came in. */
+export const isSameFact = (a: Fact | null, b: Fact | null) =>
+  isIdentical({ ...a, customerAccount: undefined }, { ...b, customerAccount: undefined });
 
 /** Chooses between the stored version and an incoming one. The result does not depend on arrival order. */
 export function orderObservations(stored: ObservedFact | undefined, incoming: ObservedFact): OrderingResult {
   if (!stored) return { kept: incoming, outcome: "new", unsure: false };
 
-  if (isSameFact(stored.fact, combine(incoming.fact, stored.fact))) {
+  if (isIdentical(stored.fact, combine(incoming.fact, stored.fact))) {
     return { kept: mergeRepeatObservation(stored, incoming), outcome: "same", unsure: false };
   }
 
   const { newer, unsure } = compare(stored, incoming);
   const [winner, loser] = newer ? [incoming, stored] : [stored, incoming];
   const kept = { ...winner, fact: combine(winner.fact, loser.fact) };
-  return { kept, outcome: isSameFact(kept.fact, stored.fact) ? "superseded" : "new", unsure };
+  return { kept, outcome: isIdentical(kept.fact, stored.fact) ? "superseded" : "new", unsure };
 }
 
 function mergeRepeatObservation(stored: ObservedFact, incoming: ObservedFact): ObservedFact {
@@ -121,7 +125,11 @@ function combine(winner: Fact, loser: Fact): Fact {
   // For a deleted customer, Stripe returns only the id.
   if (winner.kind === "customer" && loser.kind === "customer" && winner.deleted) {
     const bare = winner.email === null && Object.keys(winner.metadata).length === 0;
-    return bare ? { ...loser, deleted: true } : winner;
+    if (bare) return { ...loser, deleted: true };
   }
-  return winner;
+  const customerAccount = customerAccountOf(loser);
+  const mayLackAccount = winner.kind === "customer" || winner.kind === "subscription";
+  return customerAccount && mayLackAccount && !winner.customerAccount
+    ? { ...winner, customerAccount }
+    : winner;
 }

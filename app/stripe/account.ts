@@ -2,7 +2,7 @@
 import type { StripeClient } from "./client";
 import type { StripeEndpoint } from "./endpoints";
 import { isThinType, toSnapshotType } from "./events";
-import { nullOnFailure, nullOnRefusal } from "./failure";
+import { nullOnAnyFailure, nullOnFailure } from "./failure";
 import { fetchAllItems } from "./fetch";
 
 /** Returns null if the key lacks permission to read the account. */
@@ -46,7 +46,7 @@ export async function fetchEndpoints(
 
 /** An account can have far fewer event destinations than fit on one page. */
 async function fetchThinEndpoints(stripe: StripeClient): Promise<ListedEndpoint[] | null> {
-  const found = await nullOnRefusal(
+  const found = await nullOnAnyFailure(
     stripe.call("Event Destinations", (sdk) =>
       sdk.v2.core.eventDestinations.list({ include: ["webhook_endpoint.url"], limit: 100 }),
     ),

@@ -48,6 +48,7 @@ const subjectSchema = z.object({
   id: lenient(name.pipe(idField)),
   object: lenient(z.string()),
   customer: lenient(referenceField.pipe(name)),
+  customer_account: lenient(referenceField.pipe(name)),
 });
 
 /** Returns null if the JSON is not an event. An event without a valid `created` is dated `receivedAt`. */
@@ -70,7 +71,10 @@ export function parseEnvelope(json: unknown, receivedAt: number): EventEnvelope 
     twinId: thin && event.snapshot_event !== event.id ? event.snapshot_event : null,
     requestId: thin ? (event.reason?.request ?? null) : event.request,
     objectId,
-    customer: objectTypeOf(event.type) === "customer" ? objectId : (subject?.customer ?? null),
+    customer:
+      objectTypeOf(event.type) === "customer"
+        ? objectId
+        : (subject?.customer ?? subject?.customer_account ?? null),
     object: event.data?.object,
     previous: event.data?.previous_attributes,
   };

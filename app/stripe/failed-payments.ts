@@ -4,7 +4,7 @@ import { z } from "zod";
 import type { StripeClient } from "./client";
 import { type EventEnvelope, toSnapshotType } from "./events";
 import { nullOnFailure } from "./failure";
-import { idField, orNull, referenceField, timeField } from "./objects/fields";
+import { idField, orNull, payerFields, payerIn, timeField } from "./objects/fields";
 
 const schema = z
   .object({
@@ -16,13 +16,13 @@ const schema = z
     currency: z.string(),
     billing_reason: orNull(z.string()),
     customer_email: orNull(z.string()),
-    customer: orNull(referenceField),
+    ...payerFields,
     hosted_invoice_url: orNull(z.url({ protocol: /^https?$/ })).catch(null),
     next_payment_attempt: orNull(timeField),
   })
   .transform((invoice) => ({
     invoice: invoice.id,
-    customer: invoice.customer,
+    customer: payerIn(invoice),
     status: invoice.status,
     attempt: invoice.attempt_count,
     owed: { amount: invoice.amount_remaining ?? invoice.amount_due, currency: invoice.currency },

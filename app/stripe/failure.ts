@@ -31,9 +31,12 @@ export async function nullOnFailure<T>(kind: StripeFailureKind, request: Promise
   }
 }
 
-/** Resolves to null if Stripe answers that it will not serve the request, which no retry would change. */
-export function nullOnRefusal<T>(request: Promise<T>): Promise<T | null> {
-  return nullOnFailure("forbidden", nullOnFailure("missing", nullOnFailure("rejected", request)));
+/** For a request that only adds detail, such as one to version 2 of the API, which not every key may use. */
+export function nullOnAnyFailure<T>(request: Promise<T>): Promise<T | null> {
+  return request.catch((error) => {
+    if (isStripeFailure(error)) return null;
+    throw error;
+  });
 }
 
 /** `resourceName` names the resource in the message, such as "subscriptions". */

@@ -6,7 +6,7 @@ import type { ObservedFact } from "~/model/ordering";
 import type { ResponseStamp, StripeClient } from "./client";
 import { isStripeFailure, nullOnFailure, StripeFailure } from "./failure";
 import { STRIPE_OBJECT_PARSERS, type StripeObjectType } from "./objects";
-import { referenceField } from "./objects/fields";
+import { payerFields, payerIn } from "./objects/fields";
 import type { PageEnd } from "./ranges";
 import {
   STRIPE_RESOURCES,
@@ -82,9 +82,7 @@ export async function fetchFactPage(
     } catch (error) {
       if (!isStripeFailure(error, "unreadable")) throw error;
       const customer =
-        type === "customer"
-          ? object.id
-          : z.object({ customer: referenceField }).safeParse(object).data?.customer;
+        type === "customer" ? object.id : z.object(payerFields).transform(payerIn).safeParse(object).data;
       unreadable.push({ customer: customer ?? null, message: error.message });
     }
   }

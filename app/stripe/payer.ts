@@ -1,6 +1,7 @@
 import { isGuest } from "~/model/facts";
 import type { ObservedFact } from "~/model/ordering";
 import type { StripeClient } from "./client";
+import { customerParam, isCustomerAccountId } from "./customer-ids";
 import { isStripeFailure } from "./failure";
 import { fetchAllFacts, fetchAllItems, fetchObject, fetchPages } from "./fetch";
 import { STRIPE_OBJECT_PARSERS } from "./objects";
@@ -12,7 +13,7 @@ export async function fetchPayer(stripe: StripeClient, payer: string): Promise<O
 
   const customer = await fetchObject(stripe, "customer", payer);
   if (!customer) return [];
-  const ofPayer = { customer: payer };
+  const ofPayer = customerParam(payer);
   const subscriptions = fetchAllFacts(stripe, "subscription", (sdk, page) =>
     sdk.subscriptions.list({ ...ofPayer, status: "all", ...page }),
   );
@@ -24,7 +25,8 @@ export async function fetchPayer(stripe: StripeClient, payer: string): Promise<O
     emptyIfUnreadable(
       fetchAllFacts(stripe, "checkout", (sdk, page) => sdk.checkout.sessions.list({ ...ofPayer, ...page })),
     ),
-    emptyIfUnreadable(fetchReversals(stripe, ofPayer)),
+    // Charges cannot be listed by account.
+    isCustomerAccountId(payer) ? [] : emptyIfUnreadable(fetchReversals(stripe, { customer: payer })),
   ]);
   return [...customer, ...parts.flat()];
 }

@@ -4,6 +4,7 @@ import type { Metadata } from "~/model/facts";
 import type { ObservedFact } from "~/model/ordering";
 import type { SalePrice } from "~/model/orders";
 import type { StripeClient } from "./client";
+import { customerParam } from "./customer-ids";
 import { isStripeFailure, nullOnFailure, StripeFailure } from "./failure";
 import { STRIPE_OBJECT_PARSERS, type StripeObjectType } from "./objects";
 
@@ -57,7 +58,7 @@ export async function createStripeCheckout(
 ) {
   const { customer, price, quantity, metadata } = checkout;
   const params: Stripe.Checkout.SessionCreateParams = {
-    customer,
+    ...customerParam(customer),
     line_items: [{ price: price.id, ...(!price.metered && { quantity }) }],
     currency: price.currency,
     metadata,
@@ -91,7 +92,7 @@ export async function createPortalSession(
   { customer, returnUrl }: PortalOptions,
   flow?: Stripe.BillingPortal.SessionCreateParams.FlowData,
 ): Promise<string> {
-  const params = { customer, return_url: returnUrl, flow_data: flow };
+  const params = { ...customerParam(customer), return_url: returnUrl, flow_data: flow };
   return (await sendWrite(stripe, "Customer portal", (sdk) => sdk.billingPortal.sessions.create(params)))
     .response.url;
 }

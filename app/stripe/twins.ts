@@ -5,7 +5,7 @@ import { groupBy } from "~/model/collections";
 import { SECOND } from "~/model/time";
 import type { StripeClient } from "./client";
 import { isThinType, parseEnvelope, toSnapshotType } from "./events";
-import { nullOnRefusal } from "./failure";
+import { nullOnAnyFailure } from "./failure";
 
 /** Stripe does not promise that twins have the same time. */
 export const MAX_TWIN_GAP_MS = 5 * SECOND;
@@ -77,6 +77,6 @@ export function pairTwins<Arrived extends TwinCandidate>(
 export async function fetchSnapshotId(stripe: StripeClient, thinId: string): Promise<string | null> {
   // The SDK's `v2.core.events.retrieve` drops the response's headers, which the client reads.
   const path = `/v2/core/events/${encodeURIComponent(thinId)}`;
-  const found = await nullOnRefusal(stripe.call("Events", (sdk) => sdk.rawRequest("GET", path)));
+  const found = await nullOnAnyFailure(stripe.call("Events", (sdk) => sdk.rawRequest("GET", path)));
   return found && (parseEnvelope(found.response, found.stamp.knownAt)?.twinId ?? null);
 }

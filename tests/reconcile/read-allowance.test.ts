@@ -1,9 +1,10 @@
 // Stripe allows a small account 10,000 reads a month, and the user's own code shares them.
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "~/model/time";
 import { findLatestRun, listRuns } from "~/reconcile/runs/runs";
 import { CATCH_UP_EVERY_MS, queueDueRun } from "~/reconcile/runs/schedule";
-import { createHarness } from "../support/harness";
+import { createHarness, temporaryFolder } from "../support/harness";
 import { createWatchedHarness } from "./watched-app/support";
 
 /** Moves the clock as a running worker would see it, with every webhook delivered. */
@@ -15,8 +16,8 @@ async function followSchedule(harness, ms) {
   }
 }
 
-async function imported(count = 1, forbidden = []) {
-  const harness = await createHarness();
+async function imported(count = 1, forbidden = [], options = {}) {
+  const harness = await createHarness({}, options);
   const { stripe } = harness;
   for (const resource of forbidden) stripe.faults.forbidden.add(resource);
   const ids = Array.from({ length: count }, (_, index) => harness.subscribe(`user${index}`, "price_pro_y"));
@@ -37,7 +38,8 @@ test.each([
 ])(
   "an idle install with %s stays under 4,000 reads a month, and catches up every quarter hour",
   async (_, days, forbidden, most) => {
-    const { harness, stripe } = await imported(20, forbidden);
+    // The count is the same on both databases, and thousands of runs are quicker on SQLite.
+    const { harness, stripe } = await imported(20, forbidden, { url: join(temporaryFolder(), "paidup.db") });
     await followSchedule(harness, days * DAY);
     expect(stripe.requests.count).toBeLessThanOrEqual(most);
 

@@ -16,8 +16,10 @@ import { getState } from "~/platform/install/state";
 import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
 import { accountId, parseInput, textUpTo } from "~/platform/validation";
+import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import type { Sql } from "~db/database";
 import { lockNames, lockRows } from "~db/locks";
+import { resolveCustomerId } from "./customer-account";
 import { findErasureTime } from "./erased";
 import { insertMissingAccounts } from "./store";
 
@@ -31,8 +33,8 @@ export const accountInput = z.object({
   email: optionalText(512),
   name: optionalText(512),
   stripeCustomerId: optionalText(255).refine(
-    (id) => !id || /^cus_\S+$/.test(id),
-    "must be a Stripe customer's id, which starts with cus_",
+    (id) => !id || isCustomerId(id) || isCustomerAccountId(id),
+    "must be a Stripe customer's id, which starts with cus_, or with acct_ in Accounts v2",
   ),
 });
 
@@ -45,6 +47,7 @@ export async function saveAccount(
 ): Promise<AccountEntitlement> {
   parseInput(z.object({ id: accountId }), { id });
   const requested = parseInput(accountInput, input);
+  requested.stripeCustomerId &&= await resolveCustomerId(services, requested.stripeCustomerId);
   if (await isUnchanged(services.db.read, id, requested))
     return loadEntitlement(services.db.read, id, services.clock.now());
 

@@ -9,6 +9,7 @@ import { isGuest } from "~/model/facts";
 import { findConflictingSubscription, type SalePrice } from "~/model/orders";
 import { DAY } from "~/model/time";
 import type { Services } from "~/platform/services";
+import { customerParam } from "~/stripe/customer-ids";
 import { nullOnFailure } from "~/stripe/failure";
 import { fetchAllFacts, fetchObject } from "~/stripe/fetch";
 
@@ -56,7 +57,7 @@ async function refreshCustomers(services: Services, customers: string[]): Promis
   const { db, stripe } = services;
   const subscriptionsOf = (customer: string) =>
     fetchAllFacts(stripe, "subscription", (sdk, page) =>
-      sdk.subscriptions.list({ customer, status: "all", ...page }),
+      sdk.subscriptions.list({ ...customerParam(customer), status: "all", ...page }),
     );
   const [found, subscriptions] = await Promise.all([
     Promise.all(customers.map((customer) => fetchObject(stripe, "customer", customer))),

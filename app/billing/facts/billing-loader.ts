@@ -1,6 +1,6 @@
 import { type Billing, buildBilling } from "~/model/billing";
 import { distinct, groupBy } from "~/model/collections";
-import { discountsIn, type Fact, pricesIn } from "~/model/facts";
+import { customerAccountOf, discountsIn, type Fact, pricesIn } from "~/model/facts";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
@@ -23,7 +23,12 @@ export class BillingLoader {
     const stored = await inChunks(wanted, (chunk) =>
       db.selectFrom("facts").select(["id", "kind", "payer", "body"]).where("payer", "in", chunk).execute(),
     );
-    const claims = await inChunks(wanted, (chunk) =>
+    const rowsOf = groupByPayer(withPendingFacts(stored, "payer", wanted, pending));
+    const loaded = wanted.map((payer) => {
+      const facts = rowsOf(payer).map(({ body }) => fromJson(body));
+      return { payer, facts, ids: distinct([payer, ...facts.map(customerAccountOf)]) };
+    });
+    const claims = await inChunks(distinct(loaded.flatMap(({ ids }) => ids)), (chunk) =>
       db
         .selectFrom("app_rows")
         .select(["customer as payer", "account_id as account"])
@@ -39,12 +44,11 @@ export class BillingLoader {
         .execute(),
     );
 
-    const rowsOf = groupByPayer(withPendingFacts(stored, "payer", wanted, pending));
     const claimsOf = groupByPayer(claims);
     const wrongLinksOf = groupByPayer(wrongLinks);
-    const referenced = wanted.flatMap((payer) => {
-      const facts = rowsOf(payer).map(({ body }) => fromJson(body));
-      this.#byPayer.set(payer, { facts, appClaims: claimsOf(payer), wrongLinks: wrongLinksOf(payer) });
+    const referenced = loaded.flatMap(({ payer, facts, ids }) => {
+      const appClaims = ids.flatMap(claimsOf).map(({ account }) => ({ payer, account }));
+      this.#byPayer.set(payer, { facts, appClaims, wrongLinks: wrongLinksOf(payer) });
       return sharedKeysIn(facts);
     });
 

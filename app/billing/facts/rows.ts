@@ -11,9 +11,15 @@ export type FactRow = Selectable<Tables["facts"]>;
 
 export const factKey = ({ kind, id }: Pick<Fact, "kind" | "id">) => `${kind} ${id}`;
 
-/** A refund's or dispute's parent is its payment, and a payment's parent is its invoice or Checkout. */
+/**
+ * An anchor is another id by which a fact's payer is found. A refund's or dispute's parent is its payment, and
+ * a payment's parent is its invoice or Checkout.
+ */
 export function lineageOf(fact: Fact): { anchor: string | null; parent: string | null } {
   switch (fact.kind) {
+    case "customer":
+    case "subscription":
+      return { anchor: fact.customerAccount ?? null, parent: null };
     case "invoice":
       return { anchor: fact.id, parent: null };
     case "checkout":

@@ -8,6 +8,7 @@ import { assertSameMode } from "~/platform/install/identity";
 import type { JobOf, ObjectRef } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { StripeClient } from "~/stripe/client";
+import { isCustomerAccountId } from "~/stripe/customer-ids";
 import { nullOnFailure } from "~/stripe/failure";
 import { fetchObject } from "~/stripe/fetch";
 import { buildMissingPrice } from "~/stripe/objects/price";
@@ -24,7 +25,9 @@ export async function fetchRef(
   now: number,
 ): Promise<ObservedFact[]> {
   if (type === "payment") return tracePayment(stripe, id, now);
-  const observations = await fetchObject(stripe, type, id);
+  const request = fetchObject(stripe, type, id);
+  // Stripe may refuse to show an account as a customer, which must not fail a run.
+  const observations = await (isCustomerAccountId(id) ? nullOnFailure("rejected", request) : request);
   if (observations || type !== "price") return observations ?? [];
   // An invoice grants no credits until its prices are known, so a price that Stripe does not have must be
   // marked as missing.

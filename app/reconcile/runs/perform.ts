@@ -16,6 +16,7 @@ import { clearStaged } from "~/reconcile/sweep/staging";
 import { sweepStripe } from "~/reconcile/sweep/sweep";
 import { saveReadWindows } from "~/reconcile/sweep/windows";
 import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/database";
+import { describeUnknownCustomers } from "~/reconcile/watched-app/rows";
 import { clearWatchedAppData, compareWithApp, readAppForRun } from "~/reconcile/watched-app/run-steps";
 import { describeEndpointPermissions, fetchEndpoints } from "~/stripe/account";
 import { receivesThinEvents } from "~/webhooks/inbound/twins";
@@ -62,7 +63,11 @@ export async function performRun(run: ActiveRun): Promise<RunState> {
   // Finish resettling first, or the changes from a new catalog would be reported as drift.
   while (await resettleNextBatch(services)) run.signal.throwIfAborted();
   const appliedAll = await compareWithStripe(run, await services.catalog(db.read), unchanged);
-  if (app && !report.appError) await compareWithApp(run);
+  if (app && !report.appError) {
+    await compareWithApp(run);
+    const warning = await describeUnknownCustomers(db.read);
+    if (warning) addRunWarning(run, warning);
+  }
   await reassessHeldCatalog(services);
   await endFinishedOrders(services);
   await reviewOpenSessions(services, run.id);

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { BillingLoader } from "~/billing/facts/billing-loader";
-import { listKnownPrices } from "~/billing/facts/store";
+import { listKnownPrices, loadPayersByAnchor } from "~/billing/facts/store";
 import { detectAppDrift } from "~/model/app-comparison";
 import { type Billing, emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
@@ -13,6 +13,7 @@ import type { Problem } from "~/model/findings";
 import { emailKey } from "~/model/links";
 import { detectProblems } from "~/model/problems";
 import { AppError } from "~/platform/errors";
+import { isCustomerAccountId } from "~/stripe/customer-ids";
 import { chunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { createPayerMatcher, type MatchedBy, type PayerMatch } from "./match";
@@ -50,7 +51,10 @@ export async function compareUserRows(rows: UserRow[], context: ScanContext): Pr
   const { catalog, facts, stored } = context;
   const payers = await listPayers(facts);
   const customers = rows.flatMap((row) => row.customers);
-  if (customers.length >= MIN_IDS_TO_SUSPECT_KEY && !customers.some((customer) => payers.has(customer))) {
+  const knowsAny =
+    customers.some((customer) => payers.has(customer)) ||
+    (await loadPayersByAnchor(facts, customers.filter(isCustomerAccountId))).size > 0;
+  if (customers.length >= MIN_IDS_TO_SUSPECT_KEY && !knowsAny) {
     throw new AppError(
       "invalid",
       `None of the ${customers.length} Stripe customers in the export exists for this key. Is it for the other mode, or another Stripe account?`,

@@ -1,4 +1,4 @@
-import type { Billing } from "~/model/billing";
+import { type Billing, idsOfPayer } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import { emailKey, listOwners } from "~/model/links";
@@ -32,7 +32,9 @@ export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Ma
   const directory = { byId: (id: string) => byId.get(id), byEmail: (email: string) => byEmail.get(email) };
 
   return (payer: string, billing: Billing): { match: PayerMatch; rivals: UserRow[] } | null => {
-    const customerRows = distinct([byCustomer.get(payer), ...(moreByCustomer.get(payer) ?? [])]);
+    const customerRows = distinct(
+      idsOfPayer(billing, payer).flatMap((id) => [byCustomer.get(id), ...(moreByCustomer.get(id) ?? [])]),
+    );
     const linked = links?.get(payer);
     const known = distinct([...customerRows, linked === undefined ? null : byId.get(linked)]);
     const owners = listOwners(payer, billing, catalog.link, directory).filter(

@@ -4,6 +4,7 @@ import type { Catalog } from "~/model/catalog";
 import type { ObservedFact } from "~/model/ordering";
 import { oldestRelevantPaymentTime } from "~/model/payment-history";
 import type { StripeClient } from "~/stripe/client";
+import { isCustomerId } from "~/stripe/customer-ids";
 import { nullOnFailure } from "~/stripe/failure";
 import { fetchPayer } from "~/stripe/payer";
 import { type ListConsumer, readStripeLists } from "~/stripe/read-lists";
@@ -48,7 +49,7 @@ export async function readStripeForScan(
 
   const customers = await db.read.selectFrom("facts").select("id").where("kind", "=", "customer").execute();
   const listed = new Set(customers.map(({ id }) => id));
-  const absent = expected.filter((id) => !listed.has(id));
+  const absent = expected.filter((id) => isCustomerId(id) && !listed.has(id));
   for (const id of absent.slice(0, MAX_FETCHED_BY_ID)) await store(await fetchPayer(stripe, id));
 
   for (const { kind, payment } of (await listOrphanFacts(db.read)).filter(isPaymentReversal)) {

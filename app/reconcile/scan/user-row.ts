@@ -7,6 +7,7 @@ import {
   createPlanParser,
   isEmptyCell,
 } from "~/reconcile/watched-app/plan-values";
+import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import type { SheetRow } from "./files/sheet";
 import type { ExportReadOptions } from "./layout";
 
@@ -65,8 +66,11 @@ export function createUserRowReader(headings: string[], columns: ColumnIndexes, 
         "A spreadsheet has rounded this id. Export it again without opening it, or with the column as text.",
       );
     }
-    if (customer && !/^cus_\S+$/.test(customer))
-      throw cellError(columns.customer, "A Stripe customer's id starts with cus_.");
+    if (customer && !isCustomerId(customer) && !isCustomerAccountId(customer))
+      throw cellError(
+        columns.customer,
+        "A Stripe customer's id starts with cus_, or with acct_ in Accounts v2.",
+      );
 
     const user = { number, id, email, customers: distinct([customer]) };
     if ((id || email || customer) && isOverdue(row)) return { ...user, plan: null, overdue: true };

@@ -1,6 +1,7 @@
 // Detects the role of each column in a table, from its headings and, if available, a sample of its values.
 import { findClosestName } from "~/platform/config/issues";
 import { AppError } from "~/platform/errors";
+import { isCustomerAccountId } from "~/stripe/customer-ids";
 import { ACCESS_KINDS, type AccessKind, isEmptyCell } from "./plan-values";
 
 export const COLUMN_ROLES = ["id", "email", "customer", "plan", "paid", "status"] as const;
@@ -25,7 +26,7 @@ const HEADINGS: Record<ColumnRole, RegExp[]> = {
     /^(user|account|primary|login|owner)s?e?mail(address)?$/,
     /email|courriel|correo/,
   ],
-  customer: [/stripe.*cus/, /^stripe(id)?$/, /^customer(id)?$/],
+  customer: [/stripe.*cus/, /^stripe(id)?$/, /^customer(id)?$/, /^customeraccount(id)?$/],
   plan: [
     /^(plan|tier)$/,
     /^(current|user|account|billing|subscription|pricing)?(plan|tier|package)(name|key|type|slug|level)?$/,
@@ -87,7 +88,9 @@ export function chooseColumns(
     // Values can rule out a heading: "Customer" may hold names, and "email_verified" flags. But
     // "stripe_customer_id" is always trusted, and a wrong value in it is reported.
     const contradicted = (index: number) =>
-      pattern && !/stripe.*cus/.test(plain[index] ?? "") && share(index, (cell) => pattern.test(cell)) === 0;
+      pattern &&
+      !/stripe.*cus/.test(plain[index] ?? "") &&
+      share(index, (cell) => pattern.test(cell) || isAccountUnderCustomerHeading(cell, plain[index])) === 0;
     const byHeading = HEADINGS[role].map((heading) =>
       free.filter((index) => heading.test(plain[index] ?? "") && !contradicted(index)),
     );
@@ -125,6 +128,10 @@ function ambiguousColumnError(role: ColumnRole, headings: string[], first: numbe
     role,
   );
 }
+
+/** Under any other heading, an `acct_…` is more likely a connected account than a payer. */
+const isAccountUnderCustomerHeading = (cell: string, heading = "") =>
+  heading.startsWith("customer") && isCustomerAccountId(cell);
 
 const isOtherRole = (heading = "") =>
   [...HEADINGS.paid, ...HEADINGS.status].some((pattern) => pattern.test(heading)) ||

@@ -2,6 +2,7 @@ import { BillingLoader } from "~/billing/facts/billing-loader";
 import { findSoleAccountByEmail, listUnlinkedByEmail } from "~/billing/links/links";
 import { loadAccounts, type SettleContext } from "~/billing/settle/load";
 import type { AppComparison } from "~/model/app-comparison";
+import { idsOfPayer } from "~/model/billing";
 import { distinct } from "~/model/collections";
 import { decideSettlement } from "~/model/decision";
 import { accessAt } from "~/model/entitlement";
@@ -67,7 +68,9 @@ export async function loadComparisons(
       catalog,
       now,
     );
-    const claimsOtherCustomer = Boolean(row?.customer && !payers.includes(row.customer));
+    const claimsOtherCustomer = Boolean(
+      row?.customer && !payers.flatMap((payer) => idsOfPayer(state.billing, payer)).includes(row.customer),
+    );
     return {
       isAmbiguous:
         claimsOtherCustomer ||

@@ -149,9 +149,6 @@ function createRowParser(
         );
       }
       const customer = text(columns.customer);
-      if (customer && !/^cus_\S+$/.test(customer)) {
-        throw invalidCellError(id, columns.customer, customer, "A Stripe customer's id starts with cus_.");
-      }
       const value = cells[access.index] ?? null;
       const plan = planOf(value);
       if (plan === undefined)

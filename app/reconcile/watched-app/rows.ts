@@ -1,15 +1,18 @@
 // PaidUp's copy of the app's rows, and the accounts and links derived from them.
 
-import type { Selectable } from "kysely";
+import { type Selectable, sql } from "kysely";
 import { loadErasures } from "~/billing/accounts/erased";
 import { saveAccountEmails } from "~/billing/accounts/store";
+import { loadPayersByAnchor } from "~/billing/facts/store";
 import { listUnlinkedPayersByEmail } from "~/billing/links/links";
 import type { SettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
 import type { AppRow } from "~/model/app-comparison";
 import { distinct, indexBy } from "~/model/collections";
 import { emailKey } from "~/model/links";
+import { formatCount } from "~/model/text";
 import type { Target } from "~/platform/jobs/types";
+import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { upsertAll } from "~db/insert";
@@ -18,6 +21,10 @@ import type { Tables } from "~db/tables";
 import { conflictingPlansError } from "./database";
 
 export type StoredAppRow = Selectable<Tables["app_rows"]>;
+
+/** The customer column may hold anything, and is indexed. */
+const MAX_CUSTOMER_LENGTH = 255;
+const MAX_ROWS_NAMED = 5;
 
 export async function loadStoredAppRows(db: Sql, accounts: string[]): Promise<Map<string, StoredAppRow>> {
   const rows = await inChunks(accounts, (chunk) =>
@@ -39,8 +46,9 @@ export async function storeAppRows(
   const changed = new Map<string, StoredAppRow>();
   let count = 0;
 
-  for (const { id, email: rowEmail, customer, value, plan } of rows) {
+  for (const { id, email: rowEmail, customer: rowCustomer, value, plan } of rows) {
     const email = erased.has(id) ? null : rowEmail;
+    const customer = rowCustomer?.replaceAll("\0", "").slice(0, MAX_CUSTOMER_LENGTH) ?? null;
     const before = stored.get(id);
     if (before?.read_by === read.id) {
       if (before.plan !== plan) throw conflictingPlansError(id);
@@ -77,7 +85,10 @@ export async function linkAppRows(tx: Sql, context: SettleContext, rows: StoredA
   await tx.updateTable("app_rows").set({ unlinked: 0 }).where("account_id", "in", ids).execute();
 
   const byEmail = await listUnlinkedPayersByEmail(tx, distinct(rows.map(({ email }) => emailKey(email))));
-  const payers = distinct([...rows.map(({ customer }) => customer), ...byEmail]);
+  const named = distinct(rows.map(({ customer }) => customer));
+  // An Accounts v2 id that is not known yet is linked when its customer's facts arrive.
+  const byAccountId = await loadPayersByAnchor(tx, named.filter(isCustomerAccountId));
+  const payers = distinct([...named.filter(isCustomerId), ...byAccountId.values(), ...byEmail]);
   await lockNames(tx, payers);
   await saveAccountEmails(tx, rows, context.now);
   const targets: Target[] = [...payers.map((payer) => ({ payer })), ...ids.map((account) => ({ account }))];
@@ -86,4 +97,21 @@ export async function linkAppRows(tx: Sql, context: SettleContext, rows: StoredA
     context,
     targets.map((target) => ({ target, cause: { kind: "app" } })),
   );
+}
+
+/** Returns a warning if the customer column of some rows names nothing that could be a payer. */
+export async function describeUnknownCustomers(db: Sql): Promise<string | null> {
+  const unknown = db
+    .selectFrom("app_rows")
+    .where(sql<boolean>`(substr(customer, 1, 4) != 'cus_' or customer like '% %')`)
+    .where(({ not, exists, selectFrom }) =>
+      not(exists(selectFrom("facts").select("id").whereRef("facts.anchor", "=", "app_rows.customer"))),
+    );
+  const first = await unknown.select("account_id").orderBy("account_id").limit(MAX_ROWS_NAMED).execute();
+  if (first.length === 0) return null;
+  const { count } = await unknown
+    .select(({ fn }) => fn.countAll<number>().as("count"))
+    .executeTakeFirstOrThrow();
+  const ids = first.map(({ account_id }) => account_id).join(", ") + (count > first.length ? ", …" : "");
+  return `In ${formatCount(count, "row")} of the app (${ids}), the customer is neither a cus_ id nor the acct_ id of a Stripe customer. Such a row is matched by metadata or email, and is not checked for unpaid access.`;
 }

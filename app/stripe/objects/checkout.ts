@@ -9,6 +9,8 @@ import {
   metadataField,
   orNull,
   type ParsedStripeObject,
+  payerFields,
+  payerIn,
   quantityField,
   referenceField,
   timeField,
@@ -30,7 +32,7 @@ const intentSchema = z.union([
 
 const schema = z.object({
   id: idField,
-  customer: orNull(referenceField),
+  ...payerFields,
   mode: z.string(),
   status: orNull(z.string()),
   payment_status: z.string(),
@@ -51,16 +53,17 @@ type Session = z.infer<typeof schema>;
 
 export function parseCheckout(raw: unknown): ParsedStripeObject {
   const session = schema.parse(raw);
+  const customer = payerIn(session);
   const state = stateOf(session);
   // A Checkout without a customer may still get one until it completes, so it has no payer yet.
-  if (!session.customer && (state === "open" || state === "expired")) return { facts: [], isComplete: true };
+  if (!customer && (state === "open" || state === "expired")) return { facts: [], isComplete: true };
 
   const needsLines = state === "open" || (session.mode === "payment" && state !== "expired");
   const lines = needsLines ? (session.line_items?.data ?? []) : [];
   const fact: Checkout = {
     kind: "checkout",
     id: session.id,
-    customer: session.customer,
+    customer,
     mode: session.mode,
     state,
     // The oldest payloads have no `created`. A Checkout that sells something is fetched, and the fetched

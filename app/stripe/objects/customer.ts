@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Customer } from "~/model/facts";
 import { discountSchema } from "./discount";
-import { emailField, idField, metadataField, orNull, type ParsedStripeObject } from "./fields";
+import { emailField, idField, metadataField, orNull, type ParsedStripeObject, payerFields } from "./fields";
 
 const schema = z.object({
   id: idField,
@@ -10,6 +10,7 @@ const schema = z.object({
   metadata: metadataField,
   discount: orNull(discountSchema),
   deleted: z.boolean().nullish(),
+  customer_account: payerFields.customer_account,
 });
 
 export function parseCustomer(raw: unknown, eventType?: string): ParsedStripeObject {
@@ -24,6 +25,7 @@ export function parseCustomer(raw: unknown, eventType?: string): ParsedStripeObj
     // A `customer.deleted` event carries the customer as it was before, so only the event type shows the
     // deletion.
     deleted: customer.deleted === true || eventType === "customer.deleted",
+    ...(customer.customer_account && { customerAccount: customer.customer_account }),
   };
   return { facts: [fact, ...(customer.discount?.facts ?? [])], isComplete: true };
 }

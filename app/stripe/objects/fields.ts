@@ -42,6 +42,15 @@ export function orNull<Schema extends z.ZodType>(schema: Schema) {
   return schema.nullish().transform((value) => value ?? null);
 }
 
+/** With Accounts v2, Stripe names a payer in both fields. The account stands in if there is no customer. */
+export const payerFields = {
+  customer: orNull(referenceField),
+  customer_account: orNull(referenceField).catch(null),
+};
+
+export const payerIn = (object: { customer: string | null; customer_account: string | null }) =>
+  object.customer ?? object.customer_account;
+
 export function listField<Schema extends z.ZodType>(schema: Schema) {
   return z.object({ data: z.array(schema), has_more: z.boolean().nullish() });
 }

@@ -7,6 +7,8 @@ import {
   listField,
   orNull,
   type ParsedStripeObject,
+  payerFields,
+  payerIn,
   quantityField,
   referenceField,
   timeField,
@@ -35,7 +37,7 @@ const lineSchema = z.object({
 
 const schema = z.object({
   id: idField,
-  customer: orNull(referenceField),
+  ...payerFields,
   number: orNull(z.string()),
   status: z.string().nullable(),
   currency: z.string(),
@@ -57,7 +59,8 @@ const schema = z.object({
 
 export function parseInvoice(raw: unknown): ParsedStripeObject {
   const invoice = schema.parse(raw);
-  if (invoice.status === null || invoice.status === "draft" || !invoice.customer)
+  const customer = payerIn(invoice);
+  if (invoice.status === null || invoice.status === "draft" || !customer)
     return { facts: [], isComplete: true };
 
   const paid = invoice.status === "paid";
@@ -66,7 +69,7 @@ export function parseInvoice(raw: unknown): ParsedStripeObject {
   const fact: Invoice = {
     kind: "invoice",
     id: invoice.id,
-    customer: invoice.customer,
+    customer,
     subscription: invoice.parent?.subscription_details?.subscription ?? invoice.subscription,
     number: invoice.number,
     status: invoice.status,

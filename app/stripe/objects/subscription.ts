@@ -8,8 +8,9 @@ import {
   metadataField,
   orNull,
   type ParsedStripeObject,
+  payerFields,
+  payerIn,
   quantityField,
-  referenceField,
   timeField,
 } from "./fields";
 import { planSchema, priceSchema } from "./price";
@@ -28,7 +29,7 @@ const item = z
 
 const schema = z.object({
   id: idField,
-  customer: referenceField,
+  ...payerFields,
   status: z.string(),
   currency: orNull(z.string()),
   created: timeField,
@@ -47,8 +48,11 @@ const schema = z.object({
   metadata: metadataField,
 });
 
+const requiredPayer = z.object({ customer: idField });
+
 export function parseSubscription(raw: unknown): ParsedStripeObject {
   const subscription = schema.parse(raw);
+  const { customer } = requiredPayer.parse({ customer: payerIn(subscription) });
   const items = subscription.items.data
     .map(({ price, quantity, current_period_start, current_period_end, discounts }) => ({
       price: price.id,
@@ -67,7 +71,7 @@ export function parseSubscription(raw: unknown): ParsedStripeObject {
   const fact: Subscription = {
     kind: "subscription",
     id: subscription.id,
-    customer: subscription.customer,
+    customer,
     status: subscription.status,
     currency: subscription.currency ?? prices[0]?.currency ?? null,
     createdAt: subscription.created,
@@ -83,6 +87,7 @@ export function parseSubscription(raw: unknown): ParsedStripeObject {
     },
     discounts: distinct(discounts.map((discount) => discount.id)),
     metadata: subscription.metadata,
+    ...(subscription.customer_account && { customerAccount: subscription.customer_account }),
   };
   return {
     facts: [fact, ...prices, ...pendingPrices, ...discounts.flatMap(({ facts }) => facts)],

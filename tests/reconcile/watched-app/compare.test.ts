@@ -123,7 +123,6 @@ describe("a run fails, and closes no finding, if the app", () => {
       "update users set plan = 'gold' where id = 2",
       /row 2 has "gold" in its column plan.*planValues/,
     ],
-    ["has a wrong customer id", "update users set stripe_customer_id = 'sub_1'", /"sub_1".*starts with cus_/],
     ["is suddenly empty", "delete from users", /returned 0 rows, far fewer than the 6 before/],
   ])("%s", async (_name, change, error) => {
     const { harness, app, found } = await createWatchedHarness({}, drifted);

@@ -8,10 +8,11 @@ type CustomerDetails = { email?: string | null; name?: string | null; metadata?:
 export class CustomerActions {
   constructor(private readonly state: SandboxState) {}
 
-  create(options: CustomerDetails & { id?: string; card?: SandboxCard } = {}): string {
+  create(options: CustomerDetails & { id?: string; account?: string; card?: SandboxCard } = {}): string {
     const customer = this.state.tables.customer.add({
       object: "customer",
       ...this.state.newRow("cus", options.id),
+      account: options.account ?? null,
       email: options.email ?? null,
       name: options.name ?? null,
       metadata: { ...options.metadata },

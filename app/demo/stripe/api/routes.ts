@@ -60,7 +60,12 @@ function collectionRoutes(kind: ListedKind): Route[] {
       list(path, listRecords(state, kind, query), (record) => renderRecord(record, state.view())),
     ),
     route(`/v1/${resource}/:id`, resource, ({ state, id }) => {
-      const record = state.findVisible(kind, id);
+      // A customer can also be retrieved by its id in Accounts v2.
+      const isAccount = kind === "customer" && id.startsWith("acct_");
+      const customer = isAccount
+        ? state.tables.customer.rows.find(({ account }) => account === id)
+        : undefined;
+      const record = state.findVisible(kind, customer?.id ?? id);
       if (!record) throw resourceMissingError(state.tables[kind].noun, id);
       return renderRecord(record, state.view());
     }),

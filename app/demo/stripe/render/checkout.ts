@@ -1,6 +1,7 @@
 import type { SandboxJsonObject } from "../json";
 import type { SandboxCheckoutSession } from "../state/records";
 import { renderPrice } from "./catalog";
+import { customerAccountField } from "./customer";
 import { commonFields, type RenderContext, toStripeSeconds } from "./view";
 
 export function renderCheckoutLine(
@@ -38,6 +39,7 @@ export function renderCheckoutSession(
     client_reference_id: session.clientReferenceId,
     currency: session.currency,
     customer: session.customer?.id ?? null,
+    ...customerAccountField(session.customer, view),
     customer_creation: session.createsCustomer ? "always" : "if_required",
     customer_details: session.status === "complete" ? details : null,
     customer_email: null,

@@ -1,8 +1,12 @@
 import type { SandboxJsonObject } from "../json";
 import type { SandboxCustomer } from "../state/records";
-import { commonFields, type RenderContext } from "./view";
+import { commonFields, isCurrentVersion, type RenderContext } from "./view";
 
 export const invoicePrefix = (customer: SandboxCustomer): string => customer.id.slice(-8).toUpperCase();
+
+/** Older API versions do not have this field. */
+export const customerAccountField = (customer: SandboxCustomer | null, view: RenderContext) =>
+  isCurrentVersion(view) && { customer_account: customer?.account ?? null };
 
 export function renderCustomer(customer: SandboxCustomer, view: RenderContext): SandboxJsonObject {
   if (customer.deleted) return { id: customer.id, object: "customer", deleted: true };
@@ -11,6 +15,7 @@ export function renderCustomer(customer: SandboxCustomer, view: RenderContext): 
     address: null,
     balance: customer.balances[customer.currency ?? ""] ?? 0,
     currency: customer.currency,
+    ...customerAccountField(customer, view),
     default_source: null,
     delinquent: customer.subscriptions.some(({ status }) => status === "past_due" || status === "unpaid"),
     description: null,

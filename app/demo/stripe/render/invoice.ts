@@ -1,6 +1,7 @@
 import type { SandboxJsonObject } from "../json";
 import type { SandboxInvoice, SandboxInvoicePayment } from "../state/records";
 import { renderDiscount } from "./catalog";
+import { customerAccountField } from "./customer";
 import { renderLine } from "./invoice-line";
 import { commonFields, embeddedList, isCurrentVersion, type RenderContext, toStripeSeconds } from "./view";
 
@@ -49,6 +50,7 @@ export function renderInvoice(invoice: SandboxInvoice, view: RenderContext): San
     collection_method: invoice.dueAt === null ? "charge_automatically" : "send_invoice",
     currency: invoice.currency,
     customer: invoice.customer.id,
+    ...customerAccountField(invoice.customer, view),
     customer_email: invoice.customerEmail,
     customer_name: invoice.customer.name,
     description: null,

@@ -1,6 +1,7 @@
 import type { SandboxJsonObject } from "../json";
 import type { SandboxItem, SandboxSubscription } from "../state/records";
 import { renderDiscount, renderPlan, renderPrice } from "./catalog";
+import { customerAccountField } from "./customer";
 import { commonFields, embeddedList, isCurrentVersion, type RenderContext, toStripeSeconds } from "./view";
 
 function period(item: SandboxItem): SandboxJsonObject {
@@ -57,6 +58,7 @@ export function renderSubscription(
     collection_method: "charge_automatically",
     currency: subscription.currency,
     customer: subscription.customer.id,
+    ...customerAccountField(subscription.customer, view),
     days_until_due: null,
     default_payment_method: null,
     description: null,

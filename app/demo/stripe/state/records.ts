@@ -54,6 +54,8 @@ export type SandboxCard = "works" | "fails" | "none";
 
 export type SandboxCustomer = SandboxRow & {
   object: "customer";
+  /** The customer's id in Accounts v2, if it has one. */
+  account: string | null;
   email: string | null;
   name: string | null;
   metadata: SandboxMetadata;
