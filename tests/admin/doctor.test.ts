@@ -46,6 +46,10 @@ test.each([
     ({ harness }) => harness.post({ id: "evt_1" }, "whsec_other"),
     /Signatures, problem: 1 signature failed.*STRIPE_WEBHOOK_SECRET/,
   ],
+  [
+    ({ app }) => app.db.exec("update users set stripe_customer_id = 'sub_1'"),
+    /app's query, warning: .*In 1 row, the customer is not/,
+  ],
   [({ app }) => app.db.exec("drop table users"), /app's query, problem: .*no such table/],
   [
     ({ app, harness }) => {

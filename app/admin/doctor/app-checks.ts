@@ -2,6 +2,7 @@ import { formatCount } from "~/model/text";
 import { isAppError } from "~/platform/errors";
 import { getState } from "~/platform/install/state";
 import { readAppRows } from "~/reconcile/watched-app/database";
+import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
 
 export async function checkApp({ config, catalog, db }: DoctorContext): Promise<DoctorCheck[]> {
@@ -9,12 +10,15 @@ export async function checkApp({ config, catalog, db }: DoctorContext): Promise<
   const { watch, planValues } = config.app;
   if (!watch) return [];
 
-  const counts = { rows: 0, matchable: 0 };
+  const counts = { rows: 0, matchable: 0, oddCustomers: 0 };
   const hiddenRows: string[] = [];
   try {
     for await (const rows of readAppRows({ ...watch, planValues, catalog }, (why) => hiddenRows.push(why))) {
       counts.rows += rows.length;
       counts.matchable += rows.filter(({ customer, email }) => customer || email).length;
+      counts.oddCustomers += rows.filter(
+        ({ customer }) => customer && !isCustomerId(customer) && !isCustomerAccountId(customer),
+      ).length;
     }
   } catch (error) {
     if (!isAppError(error)) throw error;
@@ -38,6 +42,14 @@ export async function checkApp({ config, catalog, db }: DoctorContext): Promise<
   }
   const detail = `It returns ${formatCount(counts.rows, "row")}.${watch.fix ? " app.fix was not tried, since it writes." : ""}`;
   if (hiddenRows[0]) return [warning(`${detail} That may not be all of them.`, hiddenRows[0])];
+  if (counts.oddCustomers > 0) {
+    return [
+      warning(
+        `${detail} In ${formatCount(counts.oddCustomers, "row")}, the customer is not a Stripe customer's id.`,
+        "Return an id that starts with cus_ or acct_ as stripe_customer_id, or null.",
+      ),
+    ];
+  }
   if (counts.matchable > 0) return [ok(detail)];
   return [
     warning(

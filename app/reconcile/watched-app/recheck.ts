@@ -4,7 +4,7 @@ import { loadBilling } from "~/billing/facts/billing-loader";
 import { markRelayIneffective } from "~/billing/findings/findings";
 import { loadLinks } from "~/billing/links/links";
 import { loadSettleContext } from "~/billing/settle/load";
-import { emailOf } from "~/model/billing";
+import { emailOf, idsOfPayer } from "~/model/billing";
 import type { Cause } from "~/model/cause";
 import { distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
@@ -35,9 +35,10 @@ export async function recheckAppRows(
   ]);
 
   const read = { id: newId("read"), at: clock.now() };
+  const customer = unlinked.flatMap((payer) => idsOfPayer(billing, payer));
   const email = distinct(unlinked.map((payer) => emailKey(emailOf(billing, payer))));
   let mayHideRows = false;
-  const rows = await findAppRows(app, { id: ids, customer: unlinked, email }, () => {
+  const rows = await findAppRows(app, { id: ids, customer, email }, () => {
     mayHideRows = true;
   });
   const found = rows.map(({ id }) => id);
