@@ -1,5 +1,5 @@
 # From the project's root: docker build -f deploy/Dockerfile -t paidup .
-ARG NODE_VERSION=22
+ARG NODE_VERSION=26
 
 FROM node:${NODE_VERSION}-bookworm AS build
 WORKDIR /opt/paidup
@@ -16,6 +16,8 @@ USER node
 WORKDIR /data
 VOLUME /data
 ENV HOST=0.0.0.0 PORT=3000 PAIDUP_WORKER_PORT=3000 PAIDUP_CONFIG=/etc/paidup/paidup.yaml
+# `docker stop` kills the process after 10 seconds.
+ENV PAIDUP_STOP_SECONDS=8
 EXPOSE 3000
 HEALTHCHECK --interval=10s --start-period=30s \
   CMD ["node", "-e", "fetch(`http://127.0.0.1:${process.env.PORT}/readyz`).then((answer) => process.exit(answer.ok ? 0 : 1))"]

@@ -11,6 +11,8 @@ x-paidup: &paidup
     HOST: 0.0.0.0
     PORT: "3000"
     PAIDUP_WORKER_PORT: "3000"
+    # Within stop_grace_period.
+    PAIDUP_STOP_SECONDS: "25"
   volumes:
     - ../paidup.yaml:/etc/paidup/paidup.yaml:ro
     - files:/data

@@ -10,7 +10,10 @@ import { eventually } from "./eventually";
 import { buildTestConfigText, createStripe, temporaryFolder } from "./harness";
 import { createApiClient, TEST_API_KEY } from "./http";
 
-const CLI = resolve("build/cli.js");
+/** A folder in which `.ci/package` has installed the package, and another Node.js. */
+const { TEST_PACKAGE } = process.env;
+export const NODE = TEST_PACKAGE ? join(TEST_PACKAGE, "node") : process.execPath;
+const CLI = TEST_PACKAGE ? join(TEST_PACKAGE, "node_modules/.bin/paidup") : resolve("build/cli.js");
 
 /** Forces SQLite, for failures that only a file can have, whichever database the tests are using. */
 export const ON_SQLITE = { PAIDUP_DATABASE_URL: "paidup.db" };
@@ -48,7 +51,7 @@ export async function createInstall(config = {}) {
   configure(config);
 
   function start(args, more = {}) {
-    const child = spawn(process.execPath, [CLI, ...args], {
+    const child = spawn(NODE, [CLI, ...args], {
       cwd: folder,
       env: { PATH: process.env.PATH, ...env, ...more },
     });
