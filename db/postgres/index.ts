@@ -53,7 +53,7 @@ export async function openPostgres(
   let closing: Promise<unknown> | undefined;
   return {
     read: sqlFor(read, null),
-    write: (work, lockMode = "exclusive") => transactions.write(work, lockMode),
+    write: (work, lockMode = "row") => transactions.write(work, lockMode),
     onCommit(listener) {
       session.listeners.add(listener);
       return () => session.listeners.delete(listener);

@@ -40,7 +40,7 @@ export async function copyToPostgres(
             );
         }
         return copyTables(source, tx, onProgress);
-      }),
+      }, "exclusive"),
     );
   } finally {
     await target.close();

@@ -51,8 +51,7 @@ async function pruneNextBatch({ db, clock, config }: Services): Promise<void> {
     logs: now - Math.max(logDays, payloadDays) * DAY,
   };
   let hasMore = await tallyNextBatch(db, now);
-  for (const step of STEPS)
-    if ((await db.write((tx) => step(tx, cutoffs), "row")) === PRUNE_BATCH) hasMore = true;
+  for (const step of STEPS) if ((await db.write((tx) => step(tx, cutoffs))) === PRUNE_BATCH) hasMore = true;
   await db.write((tx) => schedulePruning(tx, hasMore ? now : now + PRUNE_EVERY_MS), "none");
 }
 

@@ -62,7 +62,7 @@ export async function spendCredits(services: Services, account: string, input: u
       context.now,
     );
     return (await settleAccount(tx, context, account, { kind: "credits", ref: key })).credits.balance;
-  }, "row");
+  });
 }
 
 /** Adds or removes credits at a staff member's request. Returns the balance. */

@@ -73,7 +73,7 @@ export async function recordSdkReport(services: Services, input: unknown): Promi
     await logDecisions(tx, decisions);
     await recordShadowResults(tx, context, decisions, report.shadow);
     await recordActedVersions(tx, services, toServerTimeline(report.actions));
-  }, "row");
+  });
 }
 
 async function claimReportKey(tx: Sql, key: string): Promise<boolean> {

@@ -18,6 +18,7 @@ import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
+import { lockNames } from "~db/locks";
 import { computeCatalogImpact } from "./catalog-impact";
 
 /** `impact` is null if the catalog is the active one. It was computed against the catalog `activeSeq`. */
@@ -77,7 +78,7 @@ export async function reassessHeldCatalog({ db, clock, catalog }: Services): Pro
   if (!held) return null;
   const replacedBy = held.impact.wasReplaced ? await catalog(db.read) : null;
   const impact = await computeCatalogImpact(db.read, held.catalog, replacedBy, clock.now());
-  await db.write((tx) => storeImpact(tx, { seq: held.seq, impact }), "row");
+  await db.write((tx) => storeImpact(tx, { seq: held.seq, impact }));
   return impact;
 }
 
@@ -166,6 +167,7 @@ export async function resettleAll(tx: Sql, now: number): Promise<void> {
 /** Settles the next batch under the active catalog. Returns false once none is left. */
 export function resettleNextBatch(services: Services): Promise<boolean> {
   return services.db.write(async (tx) => {
+    await lockNames(tx, ["resettling"]);
     const cursor = await getState(tx, "resettling");
     if (!cursor) return false;
     const context = await loadSettleContext(tx, services);

@@ -9,10 +9,7 @@ export const accountJobs: Pick<JobHandlers, "timer" | "resettle"> = {
     maxAttempts: Infinity,
     async run(services, jobs) {
       const requests = jobs.map(({ job }) => ({ target: job.target, cause: { kind: "timer" } as const }));
-      await services.db.write(
-        async (tx) => settle(tx, await loadSettleContext(tx, services), requests),
-        "row",
-      );
+      await services.db.write(async (tx) => settle(tx, await loadSettleContext(tx, services), requests));
     },
   },
   resettle: {

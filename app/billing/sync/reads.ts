@@ -75,7 +75,7 @@ export const readJobs: Pick<JobHandlers, "read"> = {
         const observations = (wanted && (await nullOnFailure("forbidden", read()))) || [];
         const also = payer ? [{ target: { payer }, cause }] : [];
         if (observations.length + also.length === 0) continue;
-        await db.write((tx) => applyFacts(tx, services, [{ observations, cause }], also), "row");
+        await db.write((tx) => applyFacts(tx, services, [{ observations, cause }], also));
       }
     },
   },

@@ -16,7 +16,7 @@ type Times = { now: number; future: number };
 
 export async function repairFutureTimes({ db, clock }: Services): Promise<void> {
   for (const repair of [repairQueues, repairRecords, resettleAccounts]) {
-    await db.write((tx) => repair(tx, { now: clock.now(), future: clock.now() + CLOCK_TOLERANCE_MS }), "row");
+    await db.write((tx) => repair(tx, { now: clock.now(), future: clock.now() + CLOCK_TOLERANCE_MS }));
   }
 }
 

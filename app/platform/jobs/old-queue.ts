@@ -37,7 +37,7 @@ export async function takeOverOldQueue(db: Database): Promise<void> {
   if ((await countOldQueueJobs(db.read)) === 0) return;
   // `expire` opens a transaction of its own, so it cannot run inside a write.
   await (await openOldQueue(db.read))?.expire();
-  for (const lane of LANES) while ((await db.write((tx) => moveBatch(tx, lane), "row")) === BATCH_SIZE);
+  for (const lane of LANES) while ((await db.write((tx) => moveBatch(tx, lane))) === BATCH_SIZE);
 }
 
 /** For commands that start no worker. It runs no migration, and 0.1.0 can run the moved jobs too. */

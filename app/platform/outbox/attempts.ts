@@ -27,7 +27,7 @@ export async function sendSequence(services: Services, sender: Sender, sequence:
     if (index > 0 && !(await isStillQueued(db.read, message))) continue;
     const waitUntil = message.queued_at + WAIT_BEHIND_FAILURE_MS;
     if (isBehindFailure && message.attempts === 0 && waitUntil > clock.now()) {
-      await db.write((tx) => updateIfQueued(tx, message).set({ next_at: waitUntil }).execute(), "row");
+      await db.write((tx) => updateIfQueued(tx, message).set({ next_at: waitUntil }).execute());
       continue;
     }
     const result = await attemptDelivery(services, sender, message);
@@ -54,7 +54,7 @@ async function attemptDelivery(
   );
   if ("withdrawn" in result) {
     const abandoned = endedMessageColumns("abandoned", at, result.withdrawn);
-    await db.write((tx) => updateUnlessReplayed(tx, message).set(abandoned).execute(), "row");
+    await db.write((tx) => updateUnlessReplayed(tx, message).set(abandoned).execute());
     return null;
   }
 
@@ -68,7 +68,7 @@ async function attemptDelivery(
     await updateAfterAttempt(tx, message, result, channel, clock.now());
     if (channel.tracksOutages) await trackOutage(tx, message, result, clock.now());
     await transport.afterAttempt?.(tx, message, result);
-  }, "row");
+  });
   // The response body is not logged, because a receiver may echo the payload.
   if (failure) log.warn({ message: id, destination, failure, status }, "A message was not delivered");
   return result;

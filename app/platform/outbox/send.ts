@@ -36,11 +36,11 @@ export function sendJobs(channels: Channels): Pick<JobHandlers, "send"> {
       async run(services, jobs, stopping) {
         const { db, clock } = services;
         for (const { seq, job } of jobs) {
-          const hold = await db.write((tx) => holdDestination(tx, services, job.destination, seq), "row");
+          const hold = await db.write((tx) => holdDestination(tx, services, job.destination, seq));
           if (!hold) continue;
           const first = await selectDue(db.read, hold, clock.now()).limit(1).executeTakeFirst();
           if (first) await sendWhileDue(services, channels[first.channel], hold, stopping);
-          await db.write((tx) => releaseDestination(tx, hold), "row");
+          await db.write((tx) => releaseDestination(tx, hold));
         }
       },
     },
@@ -135,5 +135,5 @@ async function giveUp({ db, clock }: Services, messages: Message[], reason: stri
   await db.write((tx) => {
     const queued = tx.selectFrom("messages").select("seq").where("next_at", "is not", null);
     return endMessages(tx, queued.where("seq", "in", seqs), "dead", clock.now(), reason);
-  }, "row");
+  });
 }

@@ -138,5 +138,5 @@ export async function confirmAutoFix(services: Services, finding: Finding): Prom
     await recordFixState(tx, id, null, null);
     if (account !== null) await enqueue(tx, [{ job: { kind: "recheck", target: { account } }, runAt: now }]);
     return false;
-  }, "row");
+  });
 }

@@ -80,7 +80,7 @@ export async function requestFix(
     if (isChoice)
       await closeByDecision(tx, id, { state: "resolved", by: actor, note: `${linkTo} was chosen.`, at: now });
     await linkPayer(tx, context, { payer, account: linkTo, source: linksAs, actor, mayMove: isChoice });
-  }, "row");
+  });
 }
 
 function assertPermitted({ isHeld }: Finding, linkTo: string | null, { linksAs, mayRelease }: FixRequester) {
@@ -132,7 +132,7 @@ async function runFix(services: Services, { finding: id, actor }: JobOf<"fix">):
     const after = await getFinding(tx, id);
     if (after.state === "open" && after.evidence.inApp && !("notTried" in result))
       await recordFixBasis(tx, id, computeFixBasis(after, services.config.app));
-  }, "row");
+  });
 }
 
 /** Fixes the findings that a preview showed, so that none is fixed unseen. Returns how many were open. */

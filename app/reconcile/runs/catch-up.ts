@@ -66,7 +66,7 @@ async function recoverMissed(run: ActiveRun, isFull: boolean): Promise<void> {
       };
       report.events.recovered += await recoverEvents(tx, listed, recovery);
       await checkpoint(tx, run);
-    }, "row");
+    });
 
   // Similar changes may be on different pages, and pairing has to see them together.
   const possibleTwins: { id: string }[] = [];
@@ -95,6 +95,6 @@ async function recoverMissed(run: ActiveRun, isFull: boolean): Promise<void> {
   }
   await new ListReaderPool().read({ ranges: [buildListRange(from)], readPage });
   await recoverPossibleTwins();
-  await db.write((tx) => setState(tx, "caughtUpTo", until ?? now), "row");
+  await db.write((tx) => setState(tx, "caughtUpTo", until ?? now));
   report.events.listed = true;
 }

@@ -79,7 +79,7 @@ export async function applyWhere(
     }
     await checkpoint(tx, run);
     return rejected;
-  }, "row");
+  });
 }
 
 const belongsTo =

@@ -88,7 +88,7 @@ async function applyRevocations(run: ActiveRun, revocations: Target[][], catalog
     const accounts = [...losing].filter(brake.allows);
     await brake.record(accounts);
     return { braked: brake.isTripped, allowed: new Set<string | null>(accounts) };
-  }, "row");
+  });
   const mayRevoke = (result: SettleResult) =>
     isSure(result) &&
     (losesAccess(result, catalog) ? allowed.has(result.account) : !braked || released.has(result.account));
@@ -110,7 +110,7 @@ export async function previewChanges(run: ActiveRun, catalog: Catalog): Promise<
       await recordChanges(tx, run, results, "preview", catalog);
       await checkpoint(tx, run);
       return results;
-    }, "row");
+    });
     for (const result of settled) {
       for (const { key } of result.problems) problems.add(key);
       if (hasAccessOrCreditChange(result, catalog) && !run.report.isImport)
@@ -161,5 +161,5 @@ function reportUnapplied(run: ActiveRun, targets: Target[], outcome: "held" | "l
     const accounts = drifts.map(({ account }) => account);
     await markHeld(tx, "drift", accounts, outcome === "held" ? context.now : null);
     await checkpoint(tx, run);
-  }, "row");
+  });
 }

@@ -66,7 +66,7 @@ async function fetchAbsent(run: ActiveRun): Promise<void> {
 async function refetchOrMarkVanished(run: ActiveRun, row: FactRow): Promise<ObservedFact[]> {
   const { db, clock } = run.services;
   const observations = await refetchFact(run.stripe, row, clock.now());
-  if (observations.length === 0 && run.kind === "full") await db.write((tx) => markVanished(tx, row), "row");
+  if (observations.length === 0 && run.kind === "full") await db.write((tx) => markVanished(tx, row));
   return observations;
 }
 
@@ -146,6 +146,6 @@ async function fetchEach<T>(
     await run.services.db.write(async (tx) => {
       await stageFacts(tx, observations);
       await checkpoint(tx, run);
-    }, "row");
+    });
   }
 }

@@ -17,7 +17,7 @@ export async function sweepStripe(run: ActiveRun, catalog: Catalog): Promise<voi
       await db.write(async (tx) => {
         await stageFacts(tx, page.observations);
         await checkpoint(tx, run);
-      }, "row");
+      });
     },
     afterPage: () => db.write((tx) => checkpoint(tx, run), "none"),
     onForbidden: (message) => addRunWarning(run, `${message} The run went on without them.`),

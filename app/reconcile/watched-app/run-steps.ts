@@ -109,7 +109,7 @@ async function recordHeld({ services, id }: ActiveRun, held: Finding[]): Promise
         return { account, before, after: expected, outcome: "held", direction: "loss", credits: 0 } as const;
       });
       await insertRunChanges(tx, id, changes);
-    }, "row");
+    });
   }
 }
 

@@ -92,7 +92,7 @@ async function processPayloads(services: Services, jobs: EventJob[]): Promise<vo
       })),
     );
     return applyOutcomes(tx, services, outcomes);
-  }, "row");
+  });
   logFinishedEvents(services, done);
 }
 
@@ -105,7 +105,7 @@ async function processFetched(services: Services, jobs: EventJob[]): Promise<voi
       await lockRows(tx, "events", [work.row.id]);
       const stillNeedsProcessing = needsProcessing(await getEvent(tx, work.row.id), work.claimed);
       return stillNeedsProcessing ? applyOutcomes(tx, services, [{ ...work, ...outcome }]) : [];
-    }, "row");
+    });
     logFinishedEvents(services, done);
   }
 }
@@ -227,6 +227,7 @@ async function recordFailure(
   { message, retryAt }: AttemptFailure,
   now: number,
 ): Promise<void> {
+  await lockRows(tx, "events", [claimed.job.id]);
   // If a commit's acknowledgement is lost, the job fails although the event was processed.
   if (!needsProcessing(await getEvent(tx, claimed.job.id), claimed)) return;
   const state = retryAt === null ? "dead" : "failed";

@@ -37,7 +37,7 @@ export async function identifyAmbiguousTwins(
 ): Promise<void> {
   for (const eventId of await listAmbiguousThinEvents(db.read, parseAll(listed, clock.now()))) {
     const id = await fetchSnapshotId(stripe, eventId);
-    if (id) await db.write((tx) => saveTwins(tx, [{ eventId, twin: { id, customer: null } }]), "row");
+    if (id) await db.write((tx) => saveTwins(tx, [{ eventId, twin: { id, customer: null } }]));
   }
 }
 

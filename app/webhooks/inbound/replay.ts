@@ -47,7 +47,7 @@ export async function replayEvents(services: Services, eventIds: string[], actor
       if (source !== null) await replayFromSource(tx, services, source, ownIds);
       else await replayFromStripe(tx, services, ownIds, actor);
     }
-  });
+  }, "exclusive");
 }
 
 async function replayFromStripe(tx: Sql, services: Services, ids: string[], actor: string): Promise<void> {

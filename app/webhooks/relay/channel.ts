@@ -34,13 +34,19 @@ export async function queueRelays(
 ): Promise<void> {
   if (!relaySignerFor(config, source)) return;
   const events = await inChunks(eventIds, (chunk) =>
-    tx.selectFrom("events").select(["id", "type", "customer"]).where("id", "in", chunk).execute(),
+    tx
+      .selectFrom("events")
+      .select(["id", "type", "customer", "object_id"])
+      .where("id", "in", chunk)
+      .execute(),
   );
   const byId = indexBy(events, ({ id }) => id);
   const messages = eventIds.flatMap((id) => {
     const event = byId.get(id);
     if (!event) return [];
-    const { type, customer: ordering_key } = event;
+    // A thin event names no customer, so it is ordered among the events of its object.
+    const { type, customer, object_id } = event;
+    const ordering_key = customer ?? object_id;
     return {
       channel: "relay" as const,
       destination: relayDestination(source),
