@@ -64,14 +64,20 @@ export const ignoreErrorEvents = <Client extends pg.ClientBase>(client: Client) 
   client.on("error", () => {});
 
 /** For a connection's first statements. A full pooler accepts a client, and then makes them wait. */
-export function queryWithTimeout(client: pg.ClientBase, text: string): Promise<QueryResult> {
-  const query = { text, query_timeout: CONNECT_TIMEOUT_MS };
+export function queryWithTimeout(
+  client: pg.ClientBase,
+  text: string,
+  timeoutMs = CONNECT_TIMEOUT_MS,
+): Promise<QueryResult> {
+  const query = { text, query_timeout: timeoutMs };
   return client.query(query);
 }
 
+export const isQueryTimeout = (error: unknown) => errorMessage(error) === "Query read timeout";
+
 /** Only for a connection that is known to be PaidUp's own (see `pooler.ts`). */
-export async function prepareSession(client: pg.ClientBase): Promise<void> {
-  await queryWithTimeout(client, SESSION_SETTINGS);
+export async function prepareSession(client: pg.ClientBase, timeoutMs?: number): Promise<void> {
+  await queryWithTimeout(client, SESSION_SETTINGS, timeoutMs);
 }
 
 const statementNames = new Map<string, string>();
@@ -131,7 +137,7 @@ export function wrapOutageError(error: unknown): unknown {
 export function findRemedy(error: unknown): string | undefined {
   if (isTooManyConnections(error))
     return "The server or its pooler has no free connection. Raise its limit, or lower PAIDUP_DATABASE_CONNECTIONS in PaidUp's other processes.";
-  if (errorMessage(error) === "Query read timeout")
+  if (isQueryTimeout(error))
     return "It accepted the connection and then did not answer. If it is a pooler, its pool is probably full.";
   return findTlsRemedy(error);
 }

@@ -30,6 +30,7 @@ export async function openPostgres(
       await client.end();
     }
     await session.open();
+    await connections.reserve();
   } catch (error) {
     await connections.close();
     throw error;

@@ -6,6 +6,7 @@ import {
   CONNECT_TIMEOUT_MS,
   clientConfig,
   ignoreErrorEvents,
+  isQueryTimeout,
   isTooManyConnections,
   prepareSession,
   type Query,
@@ -21,6 +22,8 @@ const DEFAULT_SHARE_OF_SERVER = 1 / 3;
 const MAX_WRITERS = 6;
 /** How long a pool stays at its present size after the server has refused it another connection. */
 const GROWTH_PAUSE_MS = 10 * SECOND;
+/** A full PgBouncer queues a new client. A pool that has other connections soon uses those instead. */
+const POOLER_QUEUE_TIMEOUT_MS = SECOND;
 
 /** `least` ignores the nulls, which stand for no limit. */
 const SERVER_LIMIT = `select least(
@@ -42,8 +45,8 @@ export class Connections {
 
   constructor(url: string) {
     this.#config = clientConfig(url);
-    this.readers = new Pool(this.#config, (client) => this.#preparePooled(client));
-    this.writers = new Pool(this.#config, (client) => this.#preparePooled(client));
+    this.readers = new Pool(this.#config, (client, hasOthers) => this.#preparePooled(client, hasOthers));
+    this.writers = new Pool(this.#config, (client, hasOthers) => this.#preparePooled(client, hasOthers));
   }
 
   /** Sizes the pools. Without a limit from the user, it takes a share of what the server allows. */
@@ -74,6 +77,13 @@ export class Connections {
     }
   }
 
+  /** Opens one connection in each pool if there is room, so that neither can take all that the server has left. */
+  async reserve(): Promise<void> {
+    await Promise.allSettled(
+      [this.writers, this.readers].map(async (pool) => (await pool.acquire()).release()),
+    );
+  }
+
   /** Fails the queries that wait on an unresponsive server. TCP would take minutes. */
   destroyPooled(): void {
     this.readers.destroyConnections();
@@ -96,10 +106,10 @@ export class Connections {
     return "proxy";
   }
 
-  async #preparePooled(client: pg.PoolClient): Promise<void> {
+  async #preparePooled(client: pg.PoolClient, hasOthers: boolean): Promise<void> {
     if (!this.#route && !(await isDirectConnection(client)))
       throw new Error("Connection terminated, and the pooler has not been checked again yet");
-    await prepareSession(client);
+    await prepareSession(client, hasOthers && this.#route === "proxy" ? POOLER_QUEUE_TIMEOUT_MS : undefined);
   }
 }
 
@@ -107,17 +117,20 @@ export class Pool {
   size = 1;
   readonly #pool: pg.Pool;
   readonly #clients = new Set<pg.PoolClient>();
-  readonly #prepared = new WeakSet<pg.PoolClient>();
+  readonly #prepared = new Set<pg.PoolClient>();
   #growthPausedUntil = 0;
 
   constructor(
     config: pg.ClientConfig,
-    private readonly prepare: (client: pg.PoolClient) => Promise<void>,
+    private readonly prepare: (client: pg.PoolClient, hasOthers: boolean) => Promise<void>,
   ) {
     // One connection is kept when idle, so that PaidUp goes on working if others fill the server.
     this.#pool = new pg.Pool({ ...config, min: 1, max: this.size });
     this.#pool.on("connect", (client) => this.#clients.add(ignoreErrorEvents(client)));
-    this.#pool.on("remove", (client) => this.#clients.delete(client));
+    this.#pool.on("remove", (client) => {
+      this.#clients.delete(client);
+      this.#prepared.delete(client);
+    });
     this.#pool.on("error", () => {});
   }
 
@@ -128,10 +141,9 @@ export class Pool {
       try {
         return await this.#acquirePrepared();
       } catch (error) {
-        const open = this.#clients.size;
-        if (!isTooManyConnections(error) || this.#pool.totalCount === 0 || performance.now() > deadline)
-          throw error;
-        this.#pool.options.max = Math.max(Math.min(open, this.size), 1);
+        const isFull = isTooManyConnections(error) || isQueryTimeout(error);
+        if (!isFull || this.#pool.totalCount === 0 || performance.now() > deadline) throw error;
+        this.#pool.options.max = Math.max(this.#prepared.size, 1);
         this.#growthPausedUntil = performance.now() + GROWTH_PAUSE_MS;
       }
     }
@@ -154,7 +166,7 @@ export class Pool {
   async #acquirePrepared(): Promise<pg.PoolClient> {
     const client = await this.acquireUnprepared();
     if (this.#prepared.has(client)) return client;
-    await this.prepare(client).catch((error) => {
+    await this.prepare(client, this.#prepared.size > 0).catch((error) => {
       client.release(true);
       throw error;
     });

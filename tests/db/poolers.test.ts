@@ -97,6 +97,20 @@ describe.runIf(isPostgresTestRun)("behind PgBouncer", () => {
     await eventually(() => write(one));
   });
 
+  test("in session mode, a pool that is smaller than PaidUp's limit fails no read or write", async () => {
+    const { url } = await startPgBouncer(await newDatabaseUrl(), {
+      pool_mode: "session",
+      default_pool_size: 3,
+    });
+    const db = await openTestDatabase(url);
+    await db.write(() => sql`select 1`.execute(db.read), "row");
+    const reads = [1, 2, 3].map(() => sql`select pg_sleep(0.01)`.execute(db.read));
+    const writes = ["row", "none", "exclusive"].map((lockMode) => write(db, lockMode));
+    expect((await Promise.all([...reads, ...writes])).map(({ rows }) => rows.length)).toEqual(
+      Array(6).fill(1),
+    );
+  });
+
   test("a pooler with no room for another client is an outage, and writes share the connections there are", async () => {
     const { url } = await startPgBouncer(await newDatabaseUrl(), {
       pool_mode: "session",
