@@ -172,7 +172,6 @@ describe.runIf(isPostgresTestRun)("on a hosted PostgreSQL", () => {
     const first = await openDatabase(ownUrl("first"), { connections: 12 });
     const second = await openDatabase(ownUrl("second"), { connections: 30 });
     onTestFinished(() => Promise.all([first.close(), second.close()]).then(() => {}));
-    for (const db of [first, second]) await db.write(() => sql`select 1`.execute(db.read), "row");
     await Promise.all([startLoad(first), startLoad(second)]);
     expect((await countConnections("first")) + (await countConnections("second"))).toBeLessThanOrEqual(17);
   });

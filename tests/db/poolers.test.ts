@@ -103,7 +103,6 @@ describe.runIf(isPostgresTestRun)("behind PgBouncer", () => {
       default_pool_size: 3,
     });
     const db = await openTestDatabase(url);
-    await db.write(() => sql`select 1`.execute(db.read), "row");
     const reads = [1, 2, 3].map(() => sql`select pg_sleep(0.01)`.execute(db.read));
     const writes = ["row", "none", "exclusive"].map((lockMode) => write(db, lockMode));
     expect((await Promise.all([...reads, ...writes])).map(({ rows }) => rows.length)).toEqual(
@@ -111,20 +110,23 @@ describe.runIf(isPostgresTestRun)("behind PgBouncer", () => {
     );
   });
 
-  test("a pooler with no room for another client is an outage, and writes share the connections there are", async () => {
+  test("a pooler with no room for a connection to write with is an outage", async () => {
+    const { url } = await startPgBouncer(await newDatabaseUrl(), {
+      pool_mode: "session",
+      max_client_conn: 2,
+    });
+    await expect(write(await openTestDatabase(url))).rejects.toMatchObject({ code: "unavailable" });
+    await expect(openDatabase(url)).rejects.toThrow("has no free connection");
+  });
+
+  test("if the pooler refuses more clients, reads and writes share the connections there are", async () => {
     const { url } = await startPgBouncer(await newDatabaseUrl(), {
       pool_mode: "session",
       max_client_conn: 3,
     });
     const db = await openDatabase(url, { connections: 12 });
     onTestFinished(() => db.close());
-    const other = new pg.Client(url);
-    await other.connect();
-    await expect(write(db)).rejects.toMatchObject({ code: "unavailable" });
-    await expect(openDatabase(url)).rejects.toThrow("has no free connection");
-
-    await other.end();
-    await eventually(() => write(db));
+    await Promise.all([1, 2, 3].map(() => sql`select pg_sleep(0.01)`.execute(db.read)));
     await Promise.all(["row", "row", "row", "none", "exclusive"].map((lockMode) => write(db, lockMode)));
     await expect(queryPostgres(url, "select 1")).rejects.toThrow("no more connections");
   });
