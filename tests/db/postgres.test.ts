@@ -237,7 +237,7 @@ describe.runIf(isPostgresTestRun)("on PostgreSQL", () => {
     const settling = await holdWriteOpen(one, (tx) => lockNames(tx, ["cus_1"]));
     await other.write((tx) => lockNames(tx, ["cus_2"]), "row");
     const order = [];
-    const exclusive = other.write(async () => order.push("exclusive"));
+    const exclusive = other.write(async () => order.push("exclusive"), "exclusive");
     await waitUntilBlocked(one);
     await other.write(async () => order.push("none"), "none");
     await Promise.all([settling.commit(), exclusive]);

@@ -22,7 +22,7 @@ const DEFAULT_COLUMNS = {
     state: "done",
     actor: "system",
     requested_at: 0,
-    report: "{}",
+    report: '{"lists":{}}',
   }),
   overrides: (n) => ({
     id: `ovr_${n}`,

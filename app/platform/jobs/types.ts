@@ -55,8 +55,8 @@ export type JobOf<Kind extends Job["kind"]> = Extract<Job, { kind: Kind }>;
  * - Customers' `endpoints` that hang delay no relay or alert in the `outbox` lane.
  */
 export const LANES = [
-  "local",
   "timers",
+  "local",
   "urgent",
   "requested",
   "bulk",
