@@ -1,6 +1,6 @@
 // Formats a run's progress and result for the terminal.
 import type { Finding } from "~/billing/findings/findings";
-import { type CatalogImpact, catalogMustWait } from "~/model/access-change";
+import { type CatalogImpact, catalogMustWait, describeHeldCatalog } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import type { Run, RunChange } from "~/reconcile/runs/runs";
 
@@ -76,7 +76,9 @@ function formatSection(heading: string, rows: string[]): string[] {
 function describeImpact(impact: CatalogImpact): string {
   const { gaining, losing } = impact;
   const effect = `The changed catalog gives more to ${formatCount(gaining, "account")} and less to ${losing}.`;
-  return catalogMustWait(impact) ? `${effect} That trips the brake, so it would wait for an admin.` : effect;
+  if (!catalogMustWait(impact)) return effect;
+  const reason = impact.wasReplaced ? ` ${describeHeldCatalog(impact)}.` : "";
+  return `${effect}${reason} That trips the brake, so it would wait for an admin.`;
 }
 
 function describeChange({ account, before, after, direction, credits }: RunChange): string {

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { setFlagsFromString } from "node:v8";
-import { formatCount } from "~/model/text";
+import { describeHeldCatalog } from "~/model/access-change";
 import { loadConfig } from "~/platform/config/config";
 import {
   readConfigPath,
@@ -25,11 +25,7 @@ export function loadSettingsAndConfig(): Pick<ServiceOptions, "settings" | "conf
 export async function loadHeldCatalogWarning({ db }: Services): Promise<string | null> {
   const held = await findHeldCatalog(db.read);
   if (!held) return null;
-  const accounts = formatCount(held.impact.losing, "account");
-  const effect = held.impact.wasReplaced
-    ? `A catalog that was already replaced would take something from ${accounts}`
-    : `The changed catalog would take access from ${accounts}`;
-  return `${effect}, so the last one stays in force until an admin releases it in the dashboard.`;
+  return `${describeHeldCatalog(held.impact)}, so the last one stays in force until an admin releases it in the dashboard.`;
 }
 
 /** Resolves on the first SIGINT or SIGTERM. Repeating the signal ends the process immediately. */

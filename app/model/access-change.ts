@@ -1,5 +1,6 @@
 import { type Catalog, planByKey, rankOf } from "./catalog";
 import { type Access, allowanceOf } from "./entitlement";
+import { formatCount } from "./text";
 
 export type ChangeDirection = "gain" | "loss" | "none";
 
@@ -37,11 +38,24 @@ export type CatalogImpact = {
   losing: number;
   /** The catalog was already replaced once. Its impact then counts every kind of loss, even a future one. */
   wasReplaced?: boolean;
+  /** What such a catalog lacks that the next buyer may need, such as "the plan team". */
+  lacks?: string[];
   /** The first few affected accounts, with losses before gains. */
   examples: { account: string; direction: ChangeDirection; from: string; to: string; loses: string[] }[];
 };
 
 /** A catalog that was already replaced probably comes from an outdated file, so any loss holds it. */
-export function catalogMustWait({ losing, paying, wasReplaced }: CatalogImpact): boolean {
-  return wasReplaced ? losing > 0 : tripsBrake(losing, paying);
+export function catalogMustWait({ losing, paying, wasReplaced, lacks = [] }: CatalogImpact): boolean {
+  return wasReplaced ? losing > 0 || lacks.length > 0 : tripsBrake(losing, paying);
 }
+
+/** Says why a catalog is held, as the rest of a sentence that starts with the catalog. */
+export function describeCatalogLoss({ losing, wasReplaced, lacks = [] }: CatalogImpact): string {
+  const takes = `would take ${wasReplaced ? "something" : "access"} from ${formatCount(losing, "account")}`;
+  if (losing > 0 || lacks.length === 0) return takes;
+  return `lacks ${new Intl.ListFormat("en").format(lacks)}`;
+}
+
+/** A whole sentence, without its full stop. */
+export const describeHeldCatalog = (impact: CatalogImpact) =>
+  `${impact.wasReplaced ? "A catalog that was already replaced" : "A changed catalog"} ${describeCatalogLoss(impact)}`;

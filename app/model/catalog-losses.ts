@@ -29,6 +29,22 @@ export function listCatalogLosses(
   ]);
 }
 
+/** Names what `outdated` lacks of the plans, prices and link rules that give a new buyer access under `active`. */
+export function listLacksForBuyers(active: Catalog, outdated: Catalog): string[] {
+  const missing = (names: string[], from: string[]) => names.filter((name) => !from.includes(name));
+  const sold = active.plans.flatMap(({ key, prices }) => {
+    const plan = planByKey(outdated, key);
+    if (!plan) return prices.length > 0 ? [`the plan ${key}`] : [];
+    return missing(prices, plan.prices).map((name) => `${name} in the plan ${key}`);
+  });
+  const keys = missing(active.link.metadataKeys, outdated.link.metadataKeys);
+  return distinct([
+    ...sold,
+    ...keys.map((key) => `the metadata key ${key}`),
+    active.link.byEmail && !outdated.link.byEmail ? "linking by email" : null,
+  ]);
+}
+
 function listAccessLosses(
   had: Access,
   has: Access,

@@ -58,6 +58,31 @@ test.each([
   expect(await adoptCatalog(processWith(yesterday))).toBe("adopted");
 });
 
+test.each([
+  ["the plan team", without("team"), {}],
+  ["price_pass in the plan pass", withPlan("pass", { prices: ["price_old_pass"] }), {}],
+  [
+    "the metadata key org",
+    { link: { metadataKeys: ["account_id"] } },
+    { link: { metadataKeys: ["account_id", "org"] } },
+  ],
+  ["linking by email", {}, { link: { byEmail: true } }],
+])(
+  "yesterday's catalog waits if it lacks %s, which only the next buyer needs",
+  async (lack, yesterday, today) => {
+    const { harness, held } = await deploy(yesterday, today);
+    await harness.reconfigure(yesterday);
+    expect((await held()).impact).toMatchObject({ losing: 0, lacks: [lack] });
+    const { services } = harness;
+    const [{ detail }] = await checkCatalog({ ...services, db: services.db.read });
+    expect(detail).toContain(`was already replaced and lacks ${lack}.`);
+
+    harness.subscribe("bob", "price_team");
+    await harness.deliver();
+    expect((await harness.entitlement("bob")).plan).toBe("team");
+  },
+);
+
 test("a new catalog that takes from one account still does not wait", async () => {
   const { processWith } = await deploy({});
   expect(await adoptCatalog(processWith(proWith({ api: false })))).toBe("adopted");

@@ -1,5 +1,6 @@
 // The doctor's checks of PaidUp's own records.
 
+import { describeCatalogLoss } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { DAY, toIso } from "~/model/time";
 import { verifyChain } from "~/platform/audit/chain";
@@ -76,7 +77,7 @@ export async function checkCatalog({ db, config }: DoctorContext): Promise<Docto
     ];
 
   const which = held.isFromFile ? "the file's catalog" : "a catalog from another file";
-  const why = `${held.impact.wasReplaced ? "was already replaced and " : ""}would take something from ${formatCount(held.impact.losing, "account")}`;
+  const why = `${held.impact.wasReplaced ? "was already replaced and " : ""}${describeCatalogLoss(held.impact)}`;
   return [
     problem(
       `${comparison} The brake holds ${which}, which ${why}.`,

@@ -6,7 +6,7 @@ import { loadSettleState } from "~/billing/settle/load";
 import { planSettle } from "~/billing/settle/plan";
 import { type CatalogImpact, directionOf, extraFeatures } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
-import { listCatalogLosses } from "~/model/catalog-losses";
+import { listCatalogLosses, listLacksForBuyers } from "~/model/catalog-losses";
 import { indexBy } from "~/model/collections";
 import type { SettleResult } from "~/model/decision";
 import type { Target, TargetCursor } from "~/platform/jobs/types";
@@ -25,7 +25,10 @@ export async function computeCatalogImpact(
   now: number,
 ): Promise<CatalogImpact> {
   const impact: CatalogImpact = { paying: await countPaying(db), gaining: 0, losing: 0, examples: [] };
-  if (replacedBy) impact.wasReplaced = true;
+  if (replacedBy) {
+    impact.wasReplaced = true;
+    impact.lacks = listLacksForBuyers(replacedBy, catalog);
+  }
   for (let cursor: TargetCursor | null = FIRST_TARGET; cursor?.over === "accounts"; await nextTurn()) {
     const { targets, next } = await listTargetsAfter(db, cursor);
     const changes = replacedBy

@@ -157,6 +157,7 @@ const catalogImpactSchema = z.object({
   gaining: z.int(),
   losing: z.int(),
   wasReplaced: z.boolean().optional(),
+  lacks: z.array(text).optional(),
   examples: z.array(z.object({ account: text, direction, from: text, to: text, loses: z.array(text) })),
 });
 

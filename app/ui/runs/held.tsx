@@ -1,4 +1,4 @@
-import { type CatalogImpact, catalogMustWait } from "~/model/access-change";
+import { type CatalogImpact, catalogMustWait, describeHeldCatalog } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
 import { runPath } from "~/platform/paths";
@@ -71,13 +71,8 @@ type CatalogProps = {
   changes: ChangeTableRow[];
 };
 
-const describeCatalog = ({ wasReplaced }: CatalogImpact) =>
-  wasReplaced
-    ? "A catalog that was already replaced would take something from"
-    : "A changed catalog would take access from";
-
 export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }: CatalogProps) {
-  const { losing, gaining, paying, wasReplaced } = impact;
+  const { losing, gaining, paying } = impact;
   const affected = losing + gaining;
   const actions = (
     <>
@@ -89,7 +84,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
         danger
         opener="Release the catalog"
         title="Put the changed catalog in force?"
-        about={`Every account is settled again under it, and ${formatCount(losing, "account")} will lose ${wasReplaced ? "something" : "access"}.`}
+        about={`${describeHeldCatalog(impact)}. Every account is settled again under it.`}
         submit="Release"
         values={{ intent: "releaseCatalog", catalog: String(seq) }}
       />
@@ -99,7 +94,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
     <>
       <Notice
         tone="warn"
-        title={`${describeCatalog(impact)} ${formatAffected(losing, paying)}.`}
+        title={`${describeHeldCatalog(impact)}${losing > 0 ? `, with ${formatNumber(paying)} paying in all` : ", so a new buyer could get nothing"}.`}
         action={actions}
       >
         Held <Time at={heldAt} />; the one before it stays in force meanwhile.{" "}
@@ -107,13 +102,15 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
           ? "It is the one in this server's config file. If the change is a mistake, put the file right and restart."
           : "It is not the one in this server's config file, so another process started with it. Discard it, unless you mean to use it."}
       </Notice>
-      <Card
-        title="Whom the catalog would affect"
-        action={<ExportLinks small list="held-catalog" />}
-        hint={changes.length < affected && `the first ${changes.length} of ${formatNumber(affected)}`}
-      >
-        <ChangeTable changes={changes} />
-      </Card>
+      {affected > 0 && (
+        <Card
+          title="Whom the catalog would affect"
+          action={<ExportLinks small list="held-catalog" />}
+          hint={changes.length < affected && `the first ${changes.length} of ${formatNumber(affected)}`}
+        >
+          <ChangeTable changes={changes} />
+        </Card>
+      )}
     </>
   );
 }
@@ -122,7 +119,7 @@ export function CatalogWarning({ impact, isFromFile }: { impact: CatalogImpact; 
   return (
     <Warning
       tone="warn"
-      title={`${describeCatalog(impact)} ${formatCount(impact.losing, "account")}, so the brake held it.`}
+      title={`${describeHeldCatalog(impact)}, so the brake held it.`}
       link={{ to: "/held", text: "Review" }}
     >
       The plans in force stay as they were{isFromFile && ", so they differ from the config file"}.
@@ -147,6 +144,7 @@ export function CatalogPreview({ impact }: { impact: CatalogImpact }) {
       tone="neutral"
       title={`The config file's catalog would take access from ${formatCount(impact.losing, "account")} and give more to ${formatNumber(impact.gaining)}.`}
     >
+      {catalogMustWait(impact) && impact.wasReplaced && `${describeHeldCatalog(impact)}. `}
       {catalogMustWait(impact) && "That would trip the brake, so it would wait for an admin."}
     </Notice>
   );

@@ -1,3 +1,4 @@
+import { describeCatalogLoss } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { MINUTE } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
@@ -46,7 +47,7 @@ export const detectHeldChanges: AlertRule = async (services) => {
   const catalog = await findHeldCatalog(services.db.read);
   const incidents = await detectHeldAccounts(services);
   if (!catalog) return incidents;
-  const title = `The brake held a changed catalog that would take something from ${formatCount(catalog.impact.losing, "account")}`;
+  const title = `The brake held a changed catalog that ${describeCatalogLoss(catalog.impact)}`;
   return [...incidents, { ...HELD_NOTICE, about: "catalog", title, grewAt: catalog.heldAt }];
 };
 
