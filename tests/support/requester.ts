@@ -1,2 +1,2 @@
-/** Who asks for a fix: a member of support, who may link payers but not release the brake. */
-export const asSupport = (actor) => ({ actor, linksAs: "staff", mayRelease: false });
+/** Who asks for a fix: a member of support, who may link payers. */
+export const asSupport = (actor) => ({ actor, linksAs: "staff" });

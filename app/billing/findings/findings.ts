@@ -28,7 +28,7 @@ export type Finding = Omit<Problem, "key"> & {
   fix: { state: "pending" | "waiting" | "failed" | "no_effect"; note: string | null } | null;
   /** Identifies the state and config on which the last fix reached the app. */
   fixBasis: string | null;
-  /** The brake holds its fix until an admin releases it. */
+  /** The brake holds its automatic fix until an admin releases it. */
   isHeld: boolean;
 };
 

@@ -28,13 +28,10 @@ export const MAX_FIXES_AT_ONCE = 1000;
 /** `account` is the account to link, for an unlinked payer or a link conflict. */
 export const fixInput = z.object({ account: accountId.nullish() });
 
-/** What the requester may do beyond fixing. A fix that would do one of these things needs that permission. */
 export type FixRequester = {
   actor: string;
   /** How a link is made, or null if the requester may not link. Only staff may undo an unlink by staff. */
   linksAs: "staff" | "api" | null;
-  /** May apply a revocation that the brake holds. */
-  mayRelease: boolean;
 };
 
 /**
@@ -46,11 +43,10 @@ export async function requestFix(
   services: Services,
   id: string,
   input: unknown,
-  requester: FixRequester,
+  { actor, linksAs }: FixRequester,
   lane = laneForRequest(1),
 ): Promise<void> {
   const chosen = parseInput(fixInput, input ?? {}).account;
-  const { actor, linksAs } = requester;
   await services.db.write(async (tx) => {
     const context = await loadSettleContext(tx, services);
     const { now } = context;
@@ -61,7 +57,11 @@ export async function requestFix(
 
     const { kind, payer } = finding;
     const linkTo = accountToLink(finding, chosen);
-    assertPermitted(finding, linkTo, requester);
+    if (linkTo && !linksAs)
+      throw new AppError(
+        "forbidden",
+        'This fix links a payer to an account, and this key lacks the scope "accounts".',
+      );
     if (linkTo) requireExclusiveLock(tx);
     await recordFixesPending(tx, [id]);
     await enqueue(tx, [{ job: { kind: "fix", finding: id, actor }, runAt: now, lane }]);
@@ -81,19 +81,6 @@ export async function requestFix(
       await closeByDecision(tx, id, { state: "resolved", by: actor, note: `${linkTo} was chosen.`, at: now });
     await linkPayer(tx, context, { payer, account: linkTo, source: linksAs, actor, mayMove: isChoice });
   });
-}
-
-function assertPermitted({ isHeld }: Finding, linkTo: string | null, { linksAs, mayRelease }: FixRequester) {
-  if (linkTo && !linksAs)
-    throw new AppError(
-      "forbidden",
-      'This fix links a payer to an account, and this key lacks the scope "accounts".',
-    );
-  if (isHeld && !mayRelease)
-    throw new AppError(
-      "forbidden",
-      'The brake holds this change. Applying it needs an admin, or a key with the scope "release".',
-    );
 }
 
 function accountToLink({ kind, evidence }: Finding, chosen: string | null | undefined): string | null {
@@ -145,8 +132,11 @@ export async function requestFixes(
     throw new AppError("invalid", `At most ${MAX_FIXES_AT_ONCE} findings can be fixed at once.`);
   const findings = await Promise.all(ids.map((id) => getFinding(services.db.read, id)));
   const open = findings.filter(({ state }) => state === "open");
-  // Check them all first, so that a refused request fixes none.
-  for (const finding of open) assertPermitted(finding, accountToLink(finding, null), requester);
+  if (open.some(({ isHeld }) => isHeld))
+    throw new AppError(
+      "conflict",
+      "The brake holds some of these changes. An admin can release them under Held changes.",
+    );
   await Promise.all(
     open.map(({ id }) => requestFix(services, id, {}, requester, laneForRequest(open.length))),
   );

@@ -1,4 +1,4 @@
-import { canSubmitIntent, hasPermission, type StaffRole } from "~/admin/staff/roles";
+import { canSubmitIntent, type StaffRole } from "~/admin/staff/roles";
 import { loadEntitlement } from "~/billing/entitlements/entitlements";
 import { dismissFinding, type Finding, getFinding } from "~/billing/findings/findings";
 import { snoozeFinding, unsnoozeFinding } from "~/billing/findings/snooze";
@@ -23,7 +23,6 @@ import { waitForWorker } from "./action.server";
 const toRequester = (actor: string, role: StaffRole): FixRequester => ({
   actor,
   linksAs: canSubmitIntent(role, "link") ? "staff" : null,
-  mayRelease: hasPermission(role, "release"),
 });
 
 const fix: Intent = async ({ services, actor, role, fields }) => {

@@ -47,11 +47,7 @@ export const findingRoutes = [
       const input = parseInput(fixInput, body);
       const mayLink = scopes.includes("accounts");
       if (input.account && !mayLink) return sendMissingScope(reply, "accounts");
-      await requestFix(services, params.id, input, {
-        actor: actor(),
-        linksAs: mayLink ? "api" : null,
-        mayRelease: scopes.includes("release"),
-      });
+      await requestFix(services, params.id, input, { actor: actor(), linksAs: mayLink ? "api" : null });
       return { id: params.id };
     },
   }),

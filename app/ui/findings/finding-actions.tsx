@@ -5,7 +5,7 @@ import { FormDialog } from "~/ui/kit/dialog";
 import { ReasonInput, Select } from "~/ui/kit/fields";
 import { ActionButton } from "~/ui/kit/forms";
 import { DaysInput } from "~/ui/overrides/days-input";
-import { useHasPermission, useRootData } from "~/ui/shell/root-data";
+import { useRootData } from "~/ui/shell/root-data";
 import { FindingWarnings } from "./finding-warnings";
 
 type Props = { finding: FindingView; small?: boolean };
@@ -37,9 +37,7 @@ function FixButton({ finding, small }: Props) {
   const differs = finding.isDrift || (evidence.inApp && kind !== "unlinked_payer");
   const values = { intent: "fix", finding: id };
   const style = { small, look: evidence.stuck ? "primary" : "plain" } as const;
-  const mayRelease = useHasPermission("release");
 
-  if (finding.isHeld && !mayRelease) return null;
   if (fix?.state === "pending") {
     return (
       <Button {...style} pending>

@@ -113,7 +113,7 @@ function FixNote({ finding: { state, fix, closed, snooze, isHeld } }: { finding:
     );
   }
   if (isHeld)
-    return <p className="mt-1 font-medium">The brake holds this change until an admin releases it.</p>;
+    return <p className="mt-1 font-medium">The brake holds the automatic fix until an admin releases it.</p>;
   if (state !== "open" || !fix?.note) return null;
   return <p className={`mt-1 font-medium ${fix.state === "failed" ? "text-bad" : "text-ink"}`}>{fix.note}</p>;
 }

@@ -20,8 +20,8 @@ export const linkInput = z.object({
   minutes: z.int(minutesError).min(1, minutesError).max(MAX_MINUTES, minutesError).optional(),
 });
 
-/** The account, the expiry time, and the encrypted name of whoever requested the link. */
-const claims = z.tuple([z.string(), z.number(), z.object({ by: z.string() })]);
+/** The account, the expiry time, and the encrypted name of whoever requested the link. In 0.1.0 it was plain. */
+const claims = z.tuple([z.string(), z.number(), z.object({ by: z.string() }).or(z.string())]);
 
 const signatureOf = (key: string, text: string) => createHmac("sha256", key).update(text).digest("base64url");
 
@@ -75,11 +75,9 @@ export async function verifyWebhookLink(
   const [text = ""] = token.split("~");
   const key = await getState(db.read, "linkKey");
   if (!key || !isEqualInConstantTime(token, `${text}~${signatureOf(key, text)}`)) return null;
-  // A link from 0.1.0 has the name in plain text, and counts as expired.
-  const { data } = claims.safeParse(JSON.parse(Buffer.from(text, "base64url").toString()));
-  if (!data || data[1] <= clock.now()) return null;
-  const [account, expiresAt, { by }] = data;
-  return { scope: { account }, actor: `link:${decryptActor(key, by)}`, expiresAt };
+  const [account, expiresAt, name] = claims.parse(JSON.parse(Buffer.from(text, "base64url").toString()));
+  const actor = typeof name === "string" ? name : decryptActor(key, name.by);
+  return expiresAt > clock.now() ? { scope: { account }, actor: `link:${actor}`, expiresAt } : null;
 }
 
 /** Each action adds an audit entry, and may cause a request to a third party's server. */

@@ -59,7 +59,7 @@ test("no key can undo an unlink by staff through a fix, though staff can", async
   expect(await linkedTo()).toBe("eve");
 });
 
-test("a fix that would apply what the brake holds needs the scope for releasing", async () => {
+test("the scope for repairs is enough to fix one finding that the brake holds, as in 0.1.0", async () => {
   const { harness, fixWith } = await setUp();
   const ids = Array.from({ length: 11 }, (_, index) => harness.subscribe(`user${index}`));
   await harness.deliver();
@@ -68,8 +68,5 @@ test("a fix that would apply what the brake holds needs the scope for releasing"
   harness.stripe.withoutEvents(() => ids.map((id) => harness.stripe.subscriptions.cancel(id)));
   await harness.reconcile();
 
-  expect([(await fixWith(["repair"])).status, (await harness.findings()).length]).toEqual([403, 11]);
-  expect([(await fixWith(["repair", "release"])).status, (await harness.findings()).length]).toEqual([
-    202, 10,
-  ]);
+  expect([(await fixWith(["repair"])).status, (await harness.findings()).length]).toEqual([202, 10]);
 });

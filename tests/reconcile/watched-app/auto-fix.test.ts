@@ -110,15 +110,14 @@ describe("the brake", () => {
     expect(lost()).toBe(12);
   });
 
-  test("is not bypassed by a fix that someone who may not release it asks for", async () => {
+  test("lets staff fix one held account at a time, but not many at once", async () => {
     const { harness, cancel, lost, held } = await withPayers(12);
     cancel(0, 12);
     await harness.deliver();
     const ids = (await harness.findings()).map(({ id }) => id);
     const support = asSupport(TEST_STAFF_EMAIL);
-    await expect(requestFix(harness.services, ids[0], {}, support)).rejects.toThrow("The brake holds");
     await expect(requestFixes(harness.services, ids, support)).rejects.toThrow("The brake holds");
-    await requestFix(harness.services, ids[0], {}, { ...support, mayRelease: true });
+    await requestFix(harness.services, ids[0], {}, support);
     await harness.work();
     expect([lost(), await held()]).toEqual([1, 11]);
   });

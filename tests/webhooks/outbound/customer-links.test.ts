@@ -32,11 +32,14 @@ test("a link does not reveal who made it, though what is done through it is audi
   expect(await verifyWebhookLink(services, token)).toBeNull();
 });
 
-test("a link from 0.1.0 counts as expired", async () => {
+test("a link from 0.1.0 works until it expires", async () => {
   const { services, clock, tokenBy } = await setUp();
   await tokenBy(STAFF);
   const text = Buffer.from(JSON.stringify(["ada", clock.now() + MINUTE, STAFF])).toString("base64url");
   const key = await getState(services.db.read, "linkKey");
   const signature = createHmac("sha256", key).update(text).digest("base64url");
-  expect(await verifyWebhookLink(services, `${text}~${signature}`)).toBeNull();
+  const token = `${text}~${signature}`;
+  expect(await verifyWebhookLink(services, token)).toMatchObject({ actor: `link:${STAFF}` });
+  clock.advance(MINUTE);
+  expect(await verifyWebhookLink(services, token)).toBeNull();
 });
