@@ -71,8 +71,8 @@ function isDue(finding: Finding, app: AppConfig, isRun: boolean): boolean {
   const { fix, fixBasis } = finding;
   if (!isAutoFixable(finding, app) || fix?.state === "pending") return false;
   if (fix === null) return true;
-  if (fix.state === "no_effect" && fixBasis !== null) return fixBasis !== computeFixBasis(finding, app);
-  // The fix failed, or stopped before it reached the app.
+  if (fixBasis !== null) return fixBasis !== computeFixBasis(finding, app);
+  // The fix met an error that may pass, or stopped before it reached the app.
   return isRun;
 }
 

@@ -18,6 +18,7 @@ import type { JobOf } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { accountId, parseInput } from "~/platform/validation";
+import { RowCountError } from "~/reconcile/watched-app/database";
 import { requireExclusiveLock } from "~db/locks";
 import { AUTO_FIX_ACTOR, computeFixBasis, confirmAutoFix } from "./auto-fix";
 import { REMEDIES } from "./remedies";
@@ -112,7 +113,11 @@ async function runFix(services: Services, { finding: id, actor }: JobOf<"fix">):
   if (finding.evidence.inApp && finding.state !== "open") return;
   if (actor === AUTO_FIX_ACTOR && !(await confirmAutoFix(services, finding))) return;
 
-  const result = await REMEDIES[finding.kind](services, finding, { kind: "fix", ref: id, actor });
+  const remedy = REMEDIES[finding.kind](services, finding, { kind: "fix", ref: id, actor });
+  const result = await remedy.catch((error) => {
+    if (!(error instanceof RowCountError)) throw error;
+    return { state: "failed", note: error.message } as const;
+  });
   await services.db.write(async (tx) => {
     if (result.state !== "relayed") await recordFixState(tx, id, result.state, result.note);
     // The remedy may have updated the finding, so it is read again.

@@ -76,6 +76,13 @@ export const conflictingPlansError = (id: string) =>
     `The app's query gives the id ${id} twice, with different plans. It must give one row for each account.`,
   );
 
+/** The fix statement matched no row or several. It would do the same if it were run again. */
+export class RowCountError extends AppError {
+  constructor(changed: number) {
+    super("conflict", `app.fix would have changed ${changed} rows, not one, so it was rolled back.`);
+  }
+}
+
 /**
  * Runs the fix statement for one row, and rolls back unless exactly one row changed. The caller audits the
  * write in `beforeCommit`, so no write goes unrecorded.
@@ -99,11 +106,7 @@ export function writeAppPlan(
       text,
       names.map((name) => values[name] ?? null),
       async (changed) => {
-        if (changed !== 1)
-          throw new AppError(
-            "conflict",
-            `app.fix would have changed ${changed} rows, not one, so it was rolled back.`,
-          );
+        if (changed !== 1) throw new RowCountError(changed);
         await beforeCommit();
       },
     );

@@ -1,10 +1,11 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { checkRuns } from "~/admin/doctor/install-checks";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import { listAudit } from "~/platform/audit/trail";
 import { requestFix, requestFixes } from "~/reconcile/fix/fix";
 import { loadRunHealth } from "~/reconcile/runs/health";
 import { releaseHeldRun } from "~/reconcile/runs/runs";
+import * as appDatabase from "~/reconcile/watched-app/database";
 import { detectHeldChanges } from "~/reports/alerts/rules/runs";
 import { createHarness } from "../../support/harness";
 import { startMailServer } from "../../support/receivers";
@@ -213,6 +214,30 @@ describe("a fix that had no effect", () => {
     await harness.reconcile();
     expect(await writes()).toBe(8);
   });
+
+  test.each(["id = :id and 0", "id = :id or 1"])(
+    "is not repeated if it is rolled back: where %s",
+    async (where) => {
+      const { harness, app, settings } = await withPayers(2, {
+        fix: `update users set plan = :plan where ${where}`,
+      });
+      const update = vi.spyOn(appDatabase, "writeAppPlan");
+      onTestFinished(() => update.mockRestore());
+      app.db.exec("update users set plan = 'free' where id = 1");
+      for (let run = 0; run < 2; run++) {
+        await harness.reconcile();
+        await harness.runFor(5 * MINUTE);
+      }
+      expect(update).toHaveBeenCalledOnce();
+      expect(await harness.findings()).toMatchObject([
+        { fix: { state: "failed", note: expect.stringContaining("rolled back") } },
+      ]);
+
+      await harness.reconfigure({ app: { ...settings, fix: FIX } });
+      await harness.reconcile();
+      expect(app.plan(1)).toBe("pro");
+    },
+  );
 
   test("is not repeated if it relays events again", async () => {
     const { harness, stripe, app } = await createWatchedHarness({ relay: true, autoFix: "grants" });
