@@ -1,10 +1,11 @@
 import { useLoaderData } from "@remix-run/react";
 import { withEmails } from "~/billing/accounts/people";
-import { summarizeHeld } from "~/billing/findings/holds";
+import { type HeldSummary, summarizeHeld } from "~/billing/findings/holds";
 import { BRAKE_THRESHOLDS } from "~/model/access-change";
 import { pageTitleMeta } from "~/platform/format";
 import { loadCatalogStatus } from "~/platform/install/catalogs";
 import { loadHeldAccounts } from "~/reconcile/brake/brake";
+import { loadHeldFixes } from "~/reconcile/fix/held-fixes";
 import { findHeldRun, findRunningRun, listRunChangeRows } from "~/reconcile/runs/list";
 import { findReleasingRun } from "~/reconcile/runs/runs";
 import { Card, Empty } from "~/ui/kit/card";
@@ -15,6 +16,7 @@ import {
   HeldAccountsNotice,
   HeldAutoFixesWarning,
   HeldCatalogSection,
+  HeldFixesSection,
   HeldRunSection,
 } from "~/ui/runs/held";
 import { staffAction } from "./shared/action.server";
@@ -22,6 +24,7 @@ import { staffLoader } from "./shared/load.server";
 import {
   discardCatalogIntent,
   releaseCatalogIntent,
+  releaseFixesIntent,
   releaseRunIntent,
   runIntent,
 } from "./shared/runs.server";
@@ -32,7 +35,11 @@ export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
   const run = await findHeldRun(db);
   const { held: catalog, differences } = await loadCatalogStatus(db, services.config);
+  const fixes = await loadHeldFixes(services);
+  // The numbers for the run's section leave out the fixes, which have a section of their own.
+  const inRun = ({ accounts }: HeldSummary) => accounts - (fixes?.accounts ?? 0);
   return {
+    fixes,
     run: run && {
       run,
       changes: await listRunChangeRows(db, { run: run.id, outcome: "held" }, { cursor: query.cursor }),
@@ -46,21 +53,22 @@ export const loader = staffLoader("view", async ({ services, query }) => {
       changes: await withEmails(db, catalog.impact.examples),
     },
     differences: catalog?.isFromFile ? [] : differences,
-    accounts: (await loadHeldAccounts(db, services.config)).accounts,
-    inApp: services.config.app.autoFix === "all" ? (await summarizeHeld(db, ["app"])).accounts : 0,
+    accounts: inRun(await loadHeldAccounts(db, services.config)),
+    inApp: services.config.app.autoFix === "all" ? inRun(await summarizeHeld(db, ["app"])) : 0,
     running: (await findRunningRun(db)) !== null,
   };
 });
 
 export const action = staffAction({
   releaseRun: releaseRunIntent,
+  releaseFixes: releaseFixesIntent,
   releaseCatalog: releaseCatalogIntent,
   discardCatalog: discardCatalogIntent,
   run: runIntent,
 });
 
 export default function Held() {
-  const { run, catalog, differences, accounts, inApp, running } = useLoaderData<typeof loader>();
+  const { run, fixes, catalog, differences, accounts, inApp, running } = useLoaderData<typeof loader>();
   const listed = run?.run.report.changes.held ?? 0;
   return (
     <PageLayout
@@ -70,11 +78,12 @@ export default function Held() {
       busy={running}
     >
       <CatalogFileWarning differences={differences} />
+      {fixes && <HeldFixesSection {...fixes} />}
       {accounts !== listed && <HeldAccountsNotice accounts={accounts} listed={listed} running={running} />}
       {inApp > 0 && <HeldAutoFixesWarning accounts={inApp} />}
       {run && <HeldRunSection {...run} />}
       {catalog && <HeldCatalogSection {...catalog} />}
-      {!run && !catalog && accounts === 0 && (
+      {!run && !fixes && !catalog && accounts === 0 && (
         <Card>
           <Empty title="Nothing is held">
             If a run, a change to the plans or app.autoFix trips the brake, it waits here for an admin to

@@ -56,6 +56,7 @@ const PERMISSION_BY_INTENT = {
   run: "compare",
   acceptFewerRows: "release",
   releaseRun: "release",
+  releaseFixes: "release",
   releaseCatalog: "release",
   discardCatalog: "release",
 

@@ -8,7 +8,7 @@ import type { Sql } from "~db/database";
 export type HeldOrigin = "drift" | "app";
 
 /** Dismissing drift does not stop a run from repairing it, so that finding is still held. */
-const selectHeldFindings = (db: Sql, origins: HeldOrigin[]) =>
+export const selectHeldFindings = (db: Sql, origins: HeldOrigin[]) =>
   db
     .selectFrom("findings")
     .where("held_at", "is not", null)

@@ -36,6 +36,7 @@ export type AuditAction =
   | "app.write_failed"
   | "run.requested"
   | "run.released"
+  | "fixes.released"
   | "catalog.adopted"
   | "catalog.held"
   | "catalog.discarded"

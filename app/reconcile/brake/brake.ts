@@ -55,18 +55,17 @@ export async function consultBrake(tx: Sql, question: BrakeQuestion): Promise<Br
   return {
     isTripped,
     allows: (account) => !isTripped || released.has(account),
-    record: (accounts) =>
-      upsertAll(
-        tx,
-        "revocations",
-        accounts.map((account) => ({
-          account_id: account,
-          at: now,
-          released: Number(released.has(account)),
-        })),
-        { key: ["account_id"], set: ["at", "released"] },
-      ),
+    record: (accounts) => recordRevocations(tx, accounts, released, now),
   };
+}
+
+function recordRevocations(tx: Sql, accounts: string[], released: Set<string | null>, at: number) {
+  const rows = accounts.map((account) => ({
+    account_id: account,
+    at,
+    released: Number(released.has(account)),
+  }));
+  return upsertAll(tx, "revocations", rows, { key: ["account_id"], set: ["at", "released"] });
 }
 
 /**
@@ -89,6 +88,12 @@ export async function confirmRevocation(tx: Sql, account: string, now: number): 
 export async function resetBrake(tx: Sql): Promise<void> {
   await lockBrake(tx);
   await tx.updateTable("revocations").set({ released: 1 }).where("released", "=", 0).execute();
+}
+
+/** Lets `app.autoFix` take access from these accounts, and starts the count again. */
+export async function releaseAccounts(tx: Sql, accounts: string[], now: number): Promise<void> {
+  await resetBrake(tx);
+  await recordRevocations(tx, accounts, new Set(accounts), now);
 }
 
 /** The accounts that the brake holds now, each counted once, whether a run or a recheck found it. */

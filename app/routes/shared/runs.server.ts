@@ -1,6 +1,8 @@
 import { discardHeldCatalog, releaseHeldCatalog } from "~/billing/entitlements/catalog-change";
+import { formatCount } from "~/model/text";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
+import { releaseHeldFixes } from "~/reconcile/fix/held-fixes";
 import { getRun, releaseHeldRun, requestRun } from "~/reconcile/runs/runs";
 import { summarizeRun } from "~/ui/runs/summary";
 import type { Intent } from "./action.server";
@@ -14,6 +16,11 @@ export const acceptFewerRowsIntent: Intent = async ({ services, actor }) =>
 
 export const releaseRunIntent: Intent = async ({ services, actor, fields: { run = "" } }) =>
   `Released. ${await describeRunResult(services, await releaseHeldRun(services, run, actor))}`;
+
+export const releaseFixesIntent: Intent = async ({ services, actor, fields }) => {
+  const accounts = await releaseHeldFixes(services, Number(fields.latest), actor);
+  return `Released. app.autoFix is now fixing ${formatCount(accounts, "account")}.`;
+};
 
 export const releaseCatalogIntent: Intent = async ({ services, actor, fields }) => {
   await releaseHeldCatalog(services, Number(fields.catalog), actor);

@@ -38,6 +38,7 @@ export const AUDIT_ACTION_LABELS: Record<string, string> = {
   "app.write_failed": "Could not change the plan in the app",
   "run.requested": "Started a run",
   "run.released": "Released a held run",
+  "fixes.released": "Released held fixes",
   "catalog.adopted": "Put a catalog in force",
   "catalog.held": "Held a changed catalog",
   "catalog.discarded": "Discarded a held catalog",

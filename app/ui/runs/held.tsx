@@ -63,6 +63,41 @@ export function HeldRunSection({
   );
 }
 
+type HeldFixesProps = { accounts: number; latest: number; changes: ChangeTableRow[] };
+
+export function HeldFixesSection({ accounts, latest, changes }: HeldFixesProps) {
+  const release = (
+    <FormDialog
+      look="primary"
+      danger
+      opener="Release the fixes"
+      title={`Take access from ${formatCount(accounts, "account")}?`}
+      about="PaidUp reads Stripe again, and changes your app's row only for those of them that still do not pay for it."
+      submit="Release"
+      values={{ intent: "releaseFixes", latest: String(latest) }}
+    />
+  );
+  return (
+    <>
+      <Notice
+        tone="warn"
+        title={`app.autoFix would take access from ${formatCount(accounts, "account")} in your app.`}
+        action={release}
+      >
+        The latest was held <Time at={latest} />. Their rows are untouched meanwhile. Look up a few in Stripe
+        first.
+      </Notice>
+      <Card
+        title="Whose row would change"
+        action={<MoreLink to="/findings?view=other">See the findings</MoreLink>}
+        hint={changes.length < accounts && `the first ${changes.length} of ${formatNumber(accounts)}`}
+      >
+        <ChangeTable changes={changes} />
+      </Card>
+    </>
+  );
+}
+
 type CatalogProps = {
   seq: number;
   heldAt: number;

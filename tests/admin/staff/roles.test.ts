@@ -67,6 +67,7 @@ const ROLES_BY_ROUTE = {
     run: NOT_AUDITOR,
     releaseRun: ADMIN,
     releaseCatalog: ADMIN,
+    releaseFixes: ADMIN,
     discardCatalog: ADMIN,
   },
   "/keys": { GET: ADMIN, createKey: ADMIN, revokeKey: ADMIN },

@@ -88,6 +88,26 @@ browserTest("an admin releases autoFix revocations that the brake held", async (
   await expect.poll(() => app.plan(3)).toBe("free");
 });
 
+browserTest("an admin releases in one step what autoFix held between runs", async (open) => {
+  const ids = [];
+  const { harness, stripe, app } = await createWatchedHarness(
+    { fix: FIX, autoFix: "all", settleSeconds: 0 },
+    (app, stripe) => {
+      for (let id = 1; id <= 12; id++) ids.push(stripe.subscriptions.create(app.add(id, "pro"), "price_pro"));
+    },
+  );
+  for (const id of ids) stripe.subscriptions.cancel(id);
+  await harness.deliver();
+  const page = await openSignedInPage(harness, open);
+
+  await goTo(page, "Held changes");
+  await page.getByText("app.autoFix would take access from 12 accounts in your app").waitFor();
+  expect(await page.getByRole("cell", { name: "Pro → Free" }).count()).toBe(12);
+  await sendDialog(page, "Release the fixes", {}, "Release");
+  await page.getByText("Nothing is held").waitFor();
+  await expect.poll(() => app.plan(3)).toBe("free");
+});
+
 browserTest("an admin discards a catalog that an outdated process started with", async (open) => {
   const { team: _, ...yesterday } = TEST_PLANS;
   const harness = await createHarness({ plans: yesterday });

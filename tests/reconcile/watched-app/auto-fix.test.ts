@@ -3,6 +3,7 @@ import { checkRuns } from "~/admin/doctor/install-checks";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import { listAudit } from "~/platform/audit/trail";
 import { requestFix, requestFixes } from "~/reconcile/fix/fix";
+import { loadHeldFixes, releaseHeldFixes } from "~/reconcile/fix/held-fixes";
 import { loadRunHealth } from "~/reconcile/runs/health";
 import { releaseHeldRun } from "~/reconcile/runs/runs";
 import * as appDatabase from "~/reconcile/watched-app/database";
@@ -72,6 +73,27 @@ describe("the brake", () => {
     expect([lost(), await held()]).toEqual([15, 0]);
     await cancelOneByOne(15, 26);
     expect([lost(), await held()]).toEqual([25, 1]);
+  });
+
+  test("releases in one step what it held between runs, but only what the admin saw and nobody pays for", async () => {
+    const { harness, stripe, app, cancel, cancelOneByOne, lost, held } = await withPayers(16);
+    const { services } = harness;
+    cancel(0, 12);
+    await harness.deliver();
+    const reviewed = await loadHeldFixes(services);
+    expect([reviewed.accounts, reviewed.changes[0]]).toMatchObject([12, { from: "pro", to: "free" }]);
+
+    stripe.advance(MINUTE);
+    await cancelOneByOne(12, 13);
+    const customer = app.db.prepare("select stripe_customer_id from users where id = 1").pluck().get();
+    stripe.withoutEvents(() => stripe.subscriptions.create(customer, "price_pro"));
+    expect(await releaseHeldFixes(services, reviewed.latest, ADMIN)).toBe(12);
+    await expect(releaseHeldFixes(services, reviewed.latest, ADMIN)).rejects.toThrow("no longer waiting");
+    await harness.work();
+    expect([lost(), await held(), app.plan(1), app.plan(13)]).toEqual([11, 1, "pro", "pro"]);
+
+    await cancelOneByOne(13, 16);
+    expect(lost()).toBe(14);
   });
 
   test("counts only the last 24 hours, and shares the count with the sweep", async () => {
