@@ -13,6 +13,8 @@ const project = (
     // Each worker imports the source once, so a test must restore any global state that it changes.
     isolate: false,
     restoreMocks: true,
+    // Node.js loads the built pages itself. Vite's source map of them is too large for its own stack traces.
+    server: { deps: { external: [/\/build\/server\//] } },
     // The CLI sets this too. React's development build renders pages far more slowly.
     env: { NODE_ENV: "production" },
     testTimeout: 60_000,
