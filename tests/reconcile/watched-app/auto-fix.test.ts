@@ -166,6 +166,18 @@ describe("the brake", () => {
     expect(titles().slice(1)).toEqual(["The brake held changes that would take access from 28 accounts"]);
   });
 
+  test("gives no partial number while cancellations keep coming", async () => {
+    const { harness, stripe, cancelOneByOne } = await withPayers(13);
+    await cancelOneByOne(0, 12);
+    stripe.advance(500);
+    expect(await detectHeldChanges(harness.services)).toEqual([]);
+    await cancelOneByOne(12, 13);
+    stripe.advance(5000);
+    expect(await detectHeldChanges(harness.services)).toMatchObject([
+      { title: expect.stringContaining("3 accounts") },
+    ]);
+  });
+
   test("gives no partial number while a run is still finding accounts", async () => {
     const { harness, app } = await withPayers(0);
     const insert = app.db.prepare("insert into users values (?, null, null, 'pro')");

@@ -1,6 +1,6 @@
 import { describeCatalogLoss } from "~/model/access-change";
 import { formatCount } from "~/model/text";
-import { MINUTE } from "~/model/time";
+import { MINUTE, SECOND } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
 import { findHeldCatalog } from "~/platform/install/catalogs";
 import { loadBacklog } from "~/platform/jobs/queue";
@@ -57,8 +57,10 @@ const HELD_NOTICE = {
   path: "/held",
 } satisfies Partial<AlertIncident>;
 
-/** How long an alert waits for rechecks that may add to its number. */
-const MAX_WAIT_FOR_RECHECKS_MS = 5 * MINUTE;
+/** The longest that an alert waits for further holds between runs. */
+const MAX_WAIT_MS = 5 * MINUTE;
+/** A hold this recent is probably one of a series, such as a script's cancellations. */
+const QUIET_MS = 3 * SECOND;
 
 /** A new alert waits while accounts are still being added, so that it gives the whole number. */
 const detectHeldAccounts: AlertRule = async ({ db: { read: db }, config, clock }) => {
@@ -68,13 +70,14 @@ const detectHeldAccounts: AlertRule = async ({ db: { read: db }, config, clock }
   const now = clock.now();
   const running = await findRunningRun(db);
   const comparingSince = running?.report.phase === "comparing" ? running.startedAt : null;
-  const hasRechecks = await hasRechecksDue(db, now + config.app.settleMs);
-  const isCounting = (heldAt: number) =>
-    heldAt >= (comparingSince ?? Infinity) ||
-    (hasRechecks && heldAt <= now && now - heldAt < MAX_WAIT_FOR_RECHECKS_MS);
-  if (isCounting(since)) return [];
+  if (comparingSince !== null && since >= comparingSince) return [];
 
-  const what = (await findHeldRun(db))?.report.changes.held === accounts ? "a run" : "changes";
+  const isOneRun = (await findHeldRun(db))?.report.changes.held === accounts;
+  const mayGrow =
+    (!isOneRun && now - latest < QUIET_MS) || (await hasRechecksDue(db, now + config.app.settleMs));
+  if (mayGrow && since <= now && now - since < MAX_WAIT_MS) return [];
+
+  const what = isOneRun ? "a run" : "changes";
   const title = `The brake held ${what} that would take access from ${formatCount(accounts, "account")}`;
   return [{ ...HELD_NOTICE, about: "run", title, grewAt: comparingSince === null ? latest : since }];
 };
