@@ -1,11 +1,16 @@
 // A transaction pooler lends each server connection to one client after another, so whatever PaidUp set on one
 // would reach the user's app. These checks find such a pooler, and leave nothing on the connection themselves.
+import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import type pg from "pg";
-import { AppError } from "~/platform/errors";
+import { SECOND } from "~/model/time";
+import { AppError, errorCode } from "~/platform/errors";
 import { queryWithTimeout } from "./connection";
 
 /** In a busy pool, a client may get the same server connection a few times in a row by chance. */
 const ROUNDS = 6;
+const NOTIFICATION_TIMEOUT_MS = 3 * SECOND;
+const READ_ONLY_STANDBY = "25006";
 
 /** A proxy that pins a session at its first SET, as RDS Proxy does, is safe. The rollback undoes the SET. */
 const REQUEST_PINNING = "begin; set lock_timeout = '10s'; rollback";
@@ -19,11 +24,16 @@ export async function isDirectConnection(client: pg.ClientBase): Promise<boolean
   return "processID" in client && client.processID === (await readServerPid(client));
 }
 
-/**
- * Whether each of two clients keeps a server connection to itself. A pool that reuses its latest connection,
- * or has only one, gives both clients the same. A pool that rotates gives one client two in a row.
- */
+/** Whether each of two clients keeps a server connection to itself. */
 export async function keepsSessionsApart(first: pg.ClientBase, second: pg.ClientBase): Promise<boolean> {
+  return (await keepOwnServerPids(first, second)) && (await isNotifiedWhileIdle(first, second));
+}
+
+/**
+ * A pool that reuses its latest connection, or has only one, gives both clients the same. A pool that rotates
+ * gives one client two in a row.
+ */
+async function keepOwnServerPids(first: pg.ClientBase, second: pg.ClientBase): Promise<boolean> {
   const clients = [first, second];
   for (const client of clients) await queryWithTimeout(client, REQUEST_PINNING);
   const pids = new Map<pg.ClientBase, number>();
@@ -36,6 +46,43 @@ export async function keepsSessionsApart(first: pg.ClientBase, second: pg.Client
     }
   }
   return true;
+}
+
+/**
+ * Several poolers may share one address, and two idle ones give each client a steady connection. But only in
+ * session mode does a client have that connection between transactions, when notifications arrive.
+ */
+async function isNotifiedWhileIdle(listener: pg.ClientBase, sender: pg.ClientBase): Promise<boolean> {
+  const channel = `paidup_${randomUUID().replaceAll("-", "")}`;
+  const timeout = new AbortController();
+  const notified = once(listener, "notification", { signal: timeout.signal }).then(
+    () => true,
+    () => false,
+  );
+  const pid = await readServerPid(listener);
+  try {
+    await queryWithTimeout(listener, `listen ${channel}`);
+  } catch (error) {
+    // A standby has no notifications, and a backup may still be read from it.
+    if (errorCode(error) === READ_ONLY_STANDBY) return true;
+    throw error;
+  }
+  try {
+    await queryWithTimeout(sender, `notify ${channel}`);
+    const timer = setTimeout(() => timeout.abort(), NOTIFICATION_TIMEOUT_MS);
+    return await notified.finally(() => clearTimeout(timer));
+  } finally {
+    await stopListening(listener, channel, pid);
+  }
+}
+
+/** Behind a transaction pooler, it may take several tries to reach the connection that is listening. */
+async function stopListening(client: pg.ClientBase, channel: string, pid: number): Promise<void> {
+  for (let round = 0; round < ROUNDS; round++) {
+    // Statements that are sent together run on one connection, and each has its own result.
+    const results = await queryWithTimeout(client, `unlisten ${channel}; select pg_backend_pid() as pid`);
+    if ([results].flat().at(-1)?.rows[0].pid === pid) return;
+  }
 }
 
 export function transactionPoolerError({ host, port }: Pick<pg.Client, "host" | "port">): AppError {

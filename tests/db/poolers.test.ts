@@ -1,5 +1,8 @@
 // PaidUp's own database behind a real PgBouncer that the user's app shares.
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
+import { pipeline } from "node:stream";
 import { sql } from "kysely";
 import pg from "pg";
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
@@ -10,7 +13,7 @@ import { wrapOutageError } from "~db/postgres/connection";
 import { transactionPoolerError } from "~db/postgres/pooler";
 import { isPostgresTestRun, newDatabaseUrl, openTestDatabase, temporaryFolder } from "../support/database";
 import { eventually } from "../support/eventually";
-import { PGBOUNCER, queryPostgres, startPgBouncer } from "../support/servers";
+import { PGBOUNCER, queryPostgres, startPgBouncer, withUrl } from "../support/servers";
 import { skipUnlessAvailable } from "../support/skip";
 
 const SESSION_STATE = `select pg_backend_pid() as pid,
@@ -30,6 +33,18 @@ async function inspectPool(url, count) {
   }
   for (const client of clients) await client.query("rollback").then(() => client.end());
   return states.sort((a, b) => a.pid - b.pid);
+}
+
+/** A TCP proxy that sends each new connection to the next of the addresses. */
+async function startLoadBalancer(urls) {
+  let count = 0;
+  const proxy = createServer({ noDelay: true }, (near) => {
+    const { hostname, port } = new URL(urls[count++ % urls.length]);
+    pipeline(near, connect({ host: hostname, port: Number(port), noDelay: true }), near, () => {});
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void proxy.close());
+  return withUrl(urls[0], { port: proxy.address().port });
 }
 
 const write = (db, lockMode = "row") => db.write((tx) => sql`select pg_sleep(0.01)`.execute(tx), lockMode);
@@ -73,6 +88,25 @@ describe.runIf(isPostgresTestRun)("behind PgBouncer", () => {
 
     const statementMode = await startPgBouncer(target, { pool_mode: "statement" });
     await expect(openDatabase(statementMode.url)).rejects.toThrow("shares each connection");
+  });
+
+  test("it refuses transaction mode when several poolers share one address", async () => {
+    const target = await newDatabaseUrl();
+    const start = async () => (await startPgBouncer(target, { pool_mode: "transaction" })).url;
+    const urls = [await start(), await start()];
+    const inspect = () => Promise.all(urls.map((url) => inspectPool(url, 1)));
+    const before = await inspect();
+    await expect(openDatabase(await startLoadBalancer(urls))).rejects.toThrow("transaction mode");
+    expect(await inspect()).toEqual(before);
+  });
+
+  test("several poolers in session mode work, and so does a plain TCP proxy", async () => {
+    const target = await newDatabaseUrl();
+    const start = async () => (await startPgBouncer(target, { pool_mode: "session" })).url;
+    for (const urls of [[await start(), await start()], [target]]) {
+      const db = await openDatabase(await startLoadBalancer(urls));
+      expect((await write(db).finally(() => db.close())).rows).toHaveLength(1);
+    }
   });
 
   test("session mode works, until the pooler comes back in transaction mode", async () => {
