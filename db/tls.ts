@@ -50,15 +50,23 @@ export function readAuthorities(parameter: string, file: string): string | undef
   return files.map((path) => readPemFile(`${parameter}=system`, path)).join("\n");
 }
 
-export type TlsFailure = "untrusted" | "wrong_host" | "not_offered" | "required";
+export type TlsFailure = "bad_file" | "expired" | "untrusted" | "wrong_host" | "not_offered" | "required";
 
 /** These match messages, because mysql2 replaces the code of every TLS error with its own. */
 const TLS_FAILURES: [TlsFailure, RegExp][] = [
+  ["bad_file", /^\S+ names .*, which (cannot be read|is not a PEM file)/],
+  ["expired", /certificate (has expired|is not yet valid)/],
   ["untrusted", /self.signed certificate|unable to (get|verify) .*certificate|certificate signature failure/],
   ["wrong_host", /does not match certificate's/],
   ["not_offered", /does not support (SSL|secure) connection/],
-  ["required", /no encryption$|SSL.*required|connection is insecure|insecure transport|must use SSL/i],
+  ["required", /no encryption$|SSL[\w/ ]* required|connection is insecure|insecure transport|must use SSL/i],
 ];
+
+export const COMMON_TLS_REMEDIES = {
+  bad_file: "Name a PEM file that PaidUp's user can read. A relative path starts at the working folder.",
+  expired:
+    "Check this machine's clock, and renew the server's certificate or download the current CA certificate.",
+};
 
 export const classifyTlsFailure = (error: unknown) =>
   TLS_FAILURES.find(([, pattern]) => pattern.test(errorMessage(error)))?.[0];

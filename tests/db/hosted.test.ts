@@ -1,12 +1,15 @@
 // docs/hosted-databases.md, on a PostgreSQL that has a private CA, requires TLS and allows 20 connections.
-import { copyFileSync } from "node:fs";
+import { copyFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { rootCertificates } from "node:tls";
 import { sql } from "kysely";
+import pg from "pg";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { parseConfig } from "~/platform/config/config";
 import { readDatabaseConnections } from "~/platform/config/settings";
 import { findAppRows, writeAppPlan } from "~/reconcile/watched-app/database";
 import { openDatabase, withSnapshot } from "~db/open";
+import { parsePostgresUrl } from "~db/postgres/url";
 import { listCodeBlocks, readTextFile } from "../docs/pages";
 import { isPostgresTestRun, openTestDatabase, temporaryFolder } from "../support/database";
 import { buildTestConfigText, createHarness } from "../support/harness";
@@ -95,7 +98,10 @@ describe.runIf(isPostgresTestRun)("on a hosted PostgreSQL", () => {
     ["localhost", "sslmode=verify-full&sslrootcert=CA&channel_binding=require", /^connected/],
     ["localhost", "sslmode=require&sslrootcert=CA", /^connected/],
     ["localhost", "sslrootcert=CA", /^connected/],
-    ["127.0.0.1", "sslmode=verify-ca&sslrootcert=CA", /^connected/],
+    ["localhost", "sslmode=verify-ca&sslrootcert=CA", /^connected/],
+    ["127.0.0.1", "sslmode=verify-ca&sslrootcert=CA&uselibpqcompat=true", /^connected/],
+    ["127.0.0.1", "sslmode=verify-ca&sslrootcert=CA", /host name that is on.*uselibpqcompat=true/],
+    ["localhost", "sslrootcert=CA&sslnegotiation=direct", /^connected/],
     ["127.0.0.1", "sslmode=no-verify", /^connected/],
     ["127.0.0.1", "sslmode=require&uselibpqcompat=true", /^connected/],
     ["localhost", "", /only TLS.*sslmode=verify-full/],
@@ -113,7 +119,7 @@ describe.runIf(isPostgresTestRun)("on a hosted PostgreSQL", () => {
     ["127.0.0.1", "sslmode=verify-full&sslrootcert=CA", /host name that is on the server's certificate/],
     ["127.0.0.1", "sslmode=require&sslrootcert=CA", /host name that is on/],
     ["localhost", "sslrootcert=/missing.crt", /sslrootcert names \/missing.crt, which cannot be read/],
-    ["localhost", "sslrootcert=package.json", /not a PEM file/],
+    ["localhost", "sslrootcert=package.json", /not a PEM file.*Name a PEM file/],
   ])("%s?%s gives %s", async (hostname, parameters, outcome) => {
     const search = parameters.replace("=CA", `=${server.ca}`).replace("=OTHER", `=${server.otherCa}`);
     const url = urlOf("owner", { hostname, search });
@@ -133,7 +139,7 @@ describe.runIf(isPostgresTestRun)("on a hosted PostgreSQL", () => {
 
   test("with the system's authorities, verify-ca checks the host too", async () => {
     trustAsSystem(server.ca);
-    const search = "sslmode=verify-ca&sslrootcert=system";
+    const search = "sslmode=verify-ca&sslrootcert=system&uselibpqcompat=true";
     await expect(openDatabase(urlOf("owner", { hostname: "127.0.0.1", search }))).rejects.toThrow(
       "host name",
     );
@@ -186,6 +192,28 @@ describe.runIf(isPostgresTestRun)("on a hosted PostgreSQL", () => {
     expect(await web.entitlement("account 19")).toMatchObject({ plan: "pro" });
     expect(await countConnections("busy")).toBeLessThanOrEqual(10);
   });
+});
+
+test("a URL that pg understands gets exactly the checks that pg itself would make", () => {
+  const file = join(temporaryFolder(), "ca.crt");
+  writeFileSync(file, rootCertificates[0]);
+  const checksOf = (config) => {
+    const { ssl } = new pg.Client(config).connectionParameters;
+    return { tls: !!ssl, authority: ssl.rejectUnauthorized !== false, host: !ssl.checkServerIdentity };
+  };
+  const modes = ["disable", "DISABLE", "allow", "prefer", "require", "verify-ca", "verify-full", "no-verify"];
+  const parts = [
+    [...modes.map((mode) => `sslmode=${mode}`), "ssl=true", "ssl=0", "ssl=no-verify"],
+    ["", `sslrootcert=${file}`],
+    ["", "uselibpqcompat=true"],
+    ["", "ssl-mode=DISABLED", "sslaccept=accept_invalid_certs", "sslaccept=strict"],
+  ];
+  const queries = parts.reduce((all, part) => all.flatMap((query) => part.map((one) => `${query}&${one}`)));
+  // pg refuses this combination.
+  for (const query of queries.filter((one) => !one.includes("verify-ca&&uselibpqcompat"))) {
+    const url = `postgres://host/db?${query}`;
+    expect(checksOf(parsePostgresUrl(url)), query).toEqual(checksOf(url));
+  }
 });
 
 test.each(["2", "0", "ten", "5.5"])("PAIDUP_DATABASE_CONNECTIONS=%s is refused", (value) => {

@@ -45,8 +45,9 @@ export function findAppRows(
   onHiddenRows?: OnHiddenRows,
 ): Promise<AppRow[]> {
   return withDriver(app, "read", async (driver) => {
+    // The line break ends a MySQL `#` comment.
     const where = (condition: string) =>
-      `select * from (${asSubquery(app.query)}) app_rows where ${condition}`;
+      `select * from (${asSubquery(app.query)}\n) app_rows where ${condition}`;
     const { headings } = await driver.lookUp((condition) => where(`1 = 0 and ${condition}`), "''", [""]);
     const columns = resolveColumns(headings);
     const toRows = createRowParser(app, headings);

@@ -59,9 +59,18 @@ test.each([
   ["ssl-mode=VERIFY_IDENTITY&ssl-ca=CA", /IP: 127.0.0.1 is not in the cert.*VERIFY_CA/],
   ["sslaccept=strict&sslcert=CA", /does not match certificate/],
   ["ssl-ca=/missing.pem", /ssl-ca names \/missing.pem, which cannot be read/],
-  ["ssl-mode=REQUIERD", /does not know this use of ssl-mode/],
+  ["ssl-mode=REQUIERD", /does not know this use of ssl-mode.*ssl-ca=FILE\.$/],
   ["tls-version=TLSv1.3", /does not know this use of tls-version/],
-  ["ssl={}&ssl-mode=VERIFY_IDENTITY", /both ssl and ssl-mode/],
+  ['ssl={"rejectUnauthorized":false}&ssl-mode=REQUIRED', /^encrypted/],
+  ['ssl={"rejectUnauthorized":false}&sslaccept=strict', /does not trust/],
+  ["ssl={}&ssl-mode=DISABLED", /does not trust/],
+  ["ssl={}&ssl-ca=CA", /^encrypted/],
+  ["ssl=Amazon%20RDS&ssl-mode=REQUIRED", /does not trust/],
+  ["sslmode=no-verify", /^encrypted/],
+  ["ssl=required", /^encrypted/],
+  ["ssl-mode=DISABLED&ssl-ca=CA", /^plain/],
+  ["useSSL=false&verifyServerCertificate=true&enabledTLSProtocols=TLSv1.2", /^plain/],
+  ["ssl_disabled=true", /^plain/],
 ])("?%s gives %s", async (parameters, outcome) => {
   const [{ folder }] = await (await openServer())("select @@datadir as folder");
   const url = `${TEST_MYSQL_URL}?${parameters.replace(/=CA$/, `=${join(folder, "ca.pem")}`)}`;
@@ -131,6 +140,20 @@ test("a result that a proxy cuts off with no error is not taken as whole", async
   expect(await readAll(buildApp(url, "select id, plan from users limit 1000"))).toHaveLength(1000);
 });
 
+test("a query may have comments and repeated columns, also if its result is a round number of rows", async () => {
+  const { url } = await createUsers(1000);
+  const query = "select id, plan from users";
+  for (const text of [
+    `# all\r\n${query}`,
+    `# the user's\n-- plan's name\n${query} # all`,
+    `${query}; /* all */`,
+    "select id, plan, 1 as n, 2 as n from users",
+    `with rows_ as (${query}) select * from rows_`,
+  ])
+    expect(await readAll(buildApp(url, text)), text).toHaveLength(1000);
+  expect(await findAppRows(buildApp(url, `${query} # all`), { id: [String(2 ** 53)] })).toHaveLength(1);
+});
+
 test("a connection that is lost in the middle of a result fails the read", async () => {
   const { run, url, name } = await createUsers(1500);
   // Two million rows, which cannot all be in transit at once.
@@ -169,5 +192,7 @@ test("nothing is set or left prepared on the session, and still a query cannot c
 
   for (const query of ["drop table users", "/*! truncate users */", "with x as (select 1) delete from users"])
     await expect(readAll({ ...app, query })).rejects.toThrow(/must be a SELECT|READ ONLY/);
+  const several = buildApp(`${url}?multipleStatements=true`, `${app.query}; drop table users`);
+  await expect(readAll(several)).rejects.toThrow("syntax");
   expect(await readAll({ ...app, query: `# all\n/* of them */ (${app.query})` })).toHaveLength(1);
 });

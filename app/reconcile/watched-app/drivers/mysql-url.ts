@@ -1,7 +1,8 @@
 // Turns a mysql:// URL into mysql2's options. Hosts spell TLS in many ways, of which mysql2 knows only `ssl`.
 import { connect, isIP } from "node:net";
-import type { ConnectionOptions } from "mysql2";
+import mysql, { type ConnectionOptions, type SslOptions } from "mysql2";
 import {
+  COMMON_TLS_REMEDIES,
   classifyTlsFailure,
   readAuthorities,
   readPemFile,
@@ -16,18 +17,23 @@ type TlsCheck = (typeof TLS_CHECKS)[number];
 const onOrOff = (check: TlsCheck) => ({ true: check, 1: check, false: "off", 0: "off" }) as const;
 
 /** The spellings of MySQL's own client, libpq, Prisma, Go, JDBC and PyMySQL, without case, `-` or `_`. */
-const TLS_SWITCHES = new Map<string, Record<string, TlsCheck>>([
+const TLS_MODES = new Map<string, Record<string, TlsCheck>>([
   [
     "sslmode",
     {
       ...{ disabled: "off", preferred: "prefer", required: "encrypt", verifyidentity: "host" },
       ...{ disable: "off", prefer: "prefer", require: "encrypt", verifyfull: "host", verifyca: "authority" },
+      ...{ none: "off", allow: "prefer", noverify: "encrypt" },
     },
   ],
   ["sslaccept", { strict: "host", acceptinvalidcerts: "encrypt" }],
-  ["ssl", onOrOff("host")],
+  ["ssl", { ...onOrOff("host"), require: "encrypt", required: "encrypt" }],
   ["tls", { ...onOrOff("host"), skipverify: "encrypt", preferred: "prefer" }],
   ["usessl", onOrOff("encrypt")],
+  ["ssldisabled", { true: "off", 1: "off", false: "prefer", 0: "prefer" }],
+]);
+/** Like the files, these mean nothing once a mode has turned TLS off. */
+const TLS_DETAILS = new Map<string, Record<string, TlsCheck>>([
   ["requiressl", onOrOff("encrypt")],
   ["verifyservercertificate", onOrOff("authority")],
   ["sslverifycert", onOrOff("authority")],
@@ -38,23 +44,23 @@ const TLS_PARAMETERS = /ssl|tls|certificate/i;
 
 const normalize = (word: string) => word.toLowerCase().replaceAll(/[-_]/g, "");
 
-/** Refuses a TLS parameter that it does not know, because ignoring one would connect in plain text. */
+/** Refuses a TLS parameter that it does not know, because ignoring one could connect in plain text. */
 export function parseMysqlUrl(fullUrl: string): { options: ConnectionOptions; isTlsOptional: boolean } {
-  const { url: uri, taken } = takeUrlParameters(fullUrl.replace(/^mariadb:/, "mysql:"), TLS_PARAMETERS);
-  const ssl = taken.get("ssl") ?? "";
-  if (ssl.startsWith("{") || ssl.includes("Amazon RDS")) {
-    // These are mysql2's own forms, which say everything about TLS.
-    const other = [...taken.keys()].find((name) => name !== "ssl");
-    if (other) throw new Error(`its URL has both ssl and ${other}; keep one of them`);
-    const own = `${uri}${uri.includes("?") ? "&" : "?"}ssl=${encodeURIComponent(ssl)}`;
-    return { options: { uri: own }, isTlsOptional: false };
-  }
+  // With `multipleStatements`, a second statement could end the read-only transaction.
+  const { url } = takeUrlParameters(fullUrl.replace(/^mariadb:/, "mysql:"), /^multipleStatements$/);
+  const { url: uri, taken } = takeUrlParameters(url, TLS_PARAMETERS);
+  const plain = { options: { uri }, isTlsOptional: false };
+  const own = readOwnSslOptions(taken.get("ssl") ?? "");
+  if (own) taken.set("ssl", "required");
 
+  const asked = [...taken].flatMap((pair) =>
+    TLS_MODES.has(normalize(pair[0])) ? readTlsCheck(...pair) : [],
+  );
+  if (asked.length > 0 && asked.every((check) => check === "off")) return plain;
   const files = new Map<string, [parameter: string, file: string]>();
-  const asked: TlsCheck[] = [];
   for (const [name, value] of taken) {
     if (TLS_FILES.includes(normalize(name))) files.set(normalize(name), [name, value]);
-    else asked.push(readTlsSwitch(name, value));
+    else asked.push(readTlsCheck(name, value));
   }
   // Prisma's `sslcert` is the authority. A client's own certificate comes with a key.
   const [key, cert] = [files.get("sslkey"), files.get("sslcert")];
@@ -63,26 +69,34 @@ export function parseMysqlUrl(fullUrl: string): { options: ConnectionOptions; is
   if (key) asked.push("encrypt");
 
   const check = TLS_CHECKS.findLast((candidate) => asked.includes(candidate)) ?? "off";
-  if (check === "off") return { options: { uri }, isTlsOptional: false };
+  if (check === "off") return plain;
   // Anyone can get a certificate from a public authority, so with those the host must be checked too.
-  const verifyIdentity =
-    check === "host" || (check === "authority" && (authority?.[1] ?? "system") === "system");
-  const options = {
-    uri,
-    ssl: {
-      rejectUnauthorized: check === "authority" || check === "host",
-      verifyIdentity,
-      ca: authority && readAuthorities(...authority),
-      cert: key && cert && readPemFile(...cert),
-      key: key && readPemFile(...key),
-    },
-    ...(verifyIdentity && socketForIpAddress(new URL(uri))),
+  const isPublic = authority ? authority[1] === "system" : !own?.ca;
+  const checksHost = check === "host" || (check === "authority" && isPublic);
+  const ssl: SslOptions = {
+    ...own,
+    rejectUnauthorized:
+      check === "authority" || check === "host" || (own !== null && own.rejectUnauthorized !== false),
+    ...(checksHost && { verifyIdentity: true }),
+    ...(authority && { ca: readAuthorities(...authority) }),
+    ...(key && { key: readPemFile(...key), cert: cert && readPemFile(...cert) }),
   };
+  const options = { uri, ssl, ...(checksHost && socketForIpAddress(new URL(uri))) };
   return { options, isTlsOptional: check === "prefer" };
 }
 
-function readTlsSwitch(name: string, value: string): TlsCheck {
-  const checks = TLS_SWITCHES.get(normalize(name)) ?? {};
+/** mysql2's own forms of `ssl` are its options as JSON, and the name of a set of authorities that it ships. */
+function readOwnSslOptions(ssl: string): SslOptions | null {
+  if (!/^\s*\{|Amazon RDS/.test(ssl)) return null;
+  // mysql2 exports its parser, but declares no type for it.
+  const { ConnectionConfig } = mysql as unknown as {
+    ConnectionConfig: new (url: string) => { ssl: SslOptions };
+  };
+  return new ConnectionConfig(`mysql://host?ssl=${encodeURIComponent(ssl)}`).ssl;
+}
+
+function readTlsCheck(name: string, value: string): TlsCheck {
+  const checks = TLS_MODES.get(normalize(name)) ?? TLS_DETAILS.get(normalize(name)) ?? {};
   const check = Object.hasOwn(checks, normalize(value)) ? checks[normalize(value)] : undefined;
   if (check) return check;
   throw new Error(
@@ -101,6 +115,7 @@ function socketForIpAddress({ hostname, port }: URL): Pick<ConnectionOptions, "s
 }
 
 const TLS_REMEDIES: Record<TlsFailure, string> = {
+  ...COMMON_TLS_REMEDIES,
   untrusted:
     "The server's certificate is from an authority that PaidUp does not trust. Download your provider's CA certificate, and add ssl-ca=FILE to the URL.",
   wrong_host:

@@ -1,7 +1,7 @@
 // Nothing is set on the session, so nothing can reach the app through a proxy that shares connections.
 import type { Connection, ConnectionOptions, FieldPacket, ResultSetHeader, RowDataPacket } from "mysql2";
 import mysql from "mysql2";
-import { errorMessage } from "~/platform/errors";
+import { errorCode, errorMessage } from "~/platform/errors";
 import { classifyTlsFailure } from "~db/tls";
 import {
   CONNECT_TIMEOUT_MS,
@@ -21,8 +21,11 @@ const NO_LIMIT = 1_000_000_000;
 const TOO_MANY_ROWS = /row count exceeded/i;
 /** Vitess's own default limit. */
 const ROWS_PER_PAGE = 10_000;
+/** A query that cannot be a subquery, such as one with two columns of one name, cannot be counted. */
+const NOT_A_SUBQUERY = ["ER_DUP_FIELDNAME", "ER_PARSE_ERROR"];
 /** A statement such as DROP would end the read-only transaction, and then run. MySQL executes `/*!` comments. */
-const IS_SELECT = /^(?:[\s(]|#.*\n|\/\*(?!M?!)(?:(?!\*\/)[\s\S])*\*\/)*(?:select|with|table)\b/i;
+const IS_SELECT =
+  /^(?:[\s(]|(?:#|--(?=\s))[^\n]*\n|\/\*(?!M?!)(?:(?!\*\/)[\s\S])*\*\/)*(?:select|with|table)\b/i;
 
 export const openMysqlApp: OpenDriver = async (url, purpose) => {
   const connection = await connect(url).catch((error) => {
@@ -78,12 +81,14 @@ export const openMysqlApp: OpenDriver = async (url, purpose) => {
   }
 
   async function assertComplete(sql: string, count: number): Promise<void> {
-    const [rows] = await execute<RowDataPacket[]>(
-      `select count(*) from (${sql}) app_rows`,
-      [],
-      10 * STATEMENT_TIMEOUT_MS,
+    const counting = `select count(*) from (${sql}\n) app_rows`;
+    const total = await execute<RowDataPacket[]>(counting, [], 10 * STATEMENT_TIMEOUT_MS).then(
+      ([rows]) => Number(rows[0]?.[0]),
+      (error) => {
+        if (NOT_A_SUBQUERY.includes(errorCode(error))) return count;
+        throw error;
+      },
     );
-    const total = Number(rows[0]?.[0]);
     if (total > count) throw new Error(`the server sent only ${count} of the query's ${total} rows`);
   }
 
@@ -92,7 +97,7 @@ export const openMysqlApp: OpenDriver = async (url, purpose) => {
    * ends the read, because the server's limit may be less than a page.
    */
   async function* streamPages(sql: string, findIdColumn: (headings: string[]) => number) {
-    const source = `select * from (${sql}) app_rows`;
+    const source = `select * from (${sql}\n) app_rows`;
     const { headings } = await select(`${source} limit 0`);
     const idColumn = findIdColumn(headings);
     const id = quote(headings[idColumn] ?? "");

@@ -15,15 +15,7 @@ import { checkRowSecurity } from "./row-security";
 const WRONG_TYPE = ["22P02", "22003"];
 
 export const openPostgresApp: OpenDriver = async (url, purpose) => {
-  const client = new pg.Client({
-    ...parsePostgresUrl(url),
-    application_name: "paidup",
-    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-    types: { getTypeParser: () => String },
-  });
-  // A lost connection also fails the current query, and is reported there.
-  client.on("error", () => {});
-  await client.connect().catch((error) => {
+  const client = await connect(url).catch((error) => {
     throw withRemedy(error, findTlsRemedy(error));
   });
 
@@ -101,3 +93,16 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
     close: () => client.end(),
   };
 };
+
+async function connect(url: string): Promise<pg.Client> {
+  const client = new pg.Client({
+    ...parsePostgresUrl(url),
+    application_name: "paidup",
+    connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+    types: { getTypeParser: () => String },
+  });
+  // A lost connection also fails the current query, and is reported there.
+  client.on("error", () => {});
+  await client.connect();
+  return client;
+}
