@@ -79,8 +79,9 @@ export const conflictingPlansError = (id: string) =>
 
 /** The fix statement matched no row or several. It would do the same if it were run again. */
 export class RowCountError extends AppError {
-  constructor(changed: number) {
-    super("conflict", `app.fix would have changed ${changed} rows, not one, so it was rolled back.`);
+  constructor(changed: number, advice?: string) {
+    const problem = `app.fix would have changed ${changed} rows, not one, so it was rolled back.`;
+    super("conflict", advice ? `${problem} ${advice}` : problem);
   }
 }
 
@@ -106,8 +107,8 @@ export function writeAppPlan(
     await driver.update(
       text,
       names.map((name) => values[name] ?? null),
-      async (changed) => {
-        if (changed !== 1) throw new RowCountError(changed);
+      async (changed, advice) => {
+        if (changed !== 1) throw new RowCountError(changed, advice);
         await beforeCommit();
       },
     );

@@ -4,7 +4,7 @@ import { beforeEach, expect, onTestFinished, test } from "vitest";
 import { checkApp } from "~/admin/doctor/app-checks";
 import { HOUR } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
-import { findAppRows, loadWatchedApp, readAppRows } from "~/reconcile/watched-app/database";
+import { findAppRows, loadWatchedApp, readAppRows, writeAppPlan } from "~/reconcile/watched-app/database";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { buildTestConfigText, createHarness } from "../../support/harness";
 import { queryPostgres, withUrl } from "../../support/servers";
@@ -38,6 +38,9 @@ async function createApp(setUp, query = JOIN) {
 }
 
 const ALL = "create policy everything on subs for select to READER using (true);";
+const USERS_OPEN = "alter table users enable row level security; create policy p on users using (true);";
+const PARTITIONS = `alter table subs rename to old; create table subs (like old) partition by list (plan);
+  create table rest partition of subs default; insert into subs table old; alter table subs enable row level security;`;
 const VIEW = `create view accounts as ${JOIN};`;
 const FROM_VIEW = "select * from accounts";
 const planFunction = (security) =>
@@ -97,6 +100,33 @@ test.each([
     VIEW,
     "select a.id, s.plan from accounts a left join subs s on s.user_id = a.id",
   ],
+  [
+    "fails",
+    "a partitioned table whose policy shows nothing",
+    `${PARTITIONS} create policy p on subs using (user_id = current_setting('app.user', true))`,
+    JOIN,
+  ],
+  ["fails", "a table after a comma", USERS_OPEN, "select id, plan from users u, subs where user_id = id"],
+  [
+    "fails",
+    "a join in parentheses",
+    USERS_OPEN,
+    "select id, plan from (subs right join users on user_id = id)",
+  ],
+  [
+    "fails",
+    "a WITH query that has its table's name",
+    USERS_OPEN,
+    `with subs as (select * from subs) ${JOIN}`,
+  ],
+  ["fails", "a function, after a table that is open", USERS_OPEN + planFunction("invoker"), FROM_FUNCTION],
+  [
+    "fails",
+    "a function that a view and a policy both call",
+    `${USERS_OPEN} ${planFunction("invoker")} create policy q on users using (plan_of(id) = 'pro');
+     create view accounts as ${FROM_FUNCTION}`,
+    FROM_VIEW,
+  ],
   ["fails", "a function", planFunction("invoker"), FROM_FUNCTION],
   ["warns", "a policy that shows some rows", "create policy p on subs using (user_id = 'ada')", JOIN],
   [
@@ -111,6 +141,27 @@ test.each([
     "works",
     "a policy that depends only on the role",
     "create policy p on subs using (current_user = 'READER')",
+    JOIN,
+  ],
+  ["works", "such a policy on a partitioned table", `${PARTITIONS} ${ALL}`, JOIN],
+  [
+    "works",
+    "a column with the name of a table that only a view reads",
+    `${USERS_OPEN} create view plans as select user_id, plan as subs from subs`,
+    "select id, coalesce(subs, 'free') as plan from users join plans on user_id = id order by id, subs",
+  ],
+  [
+    "works",
+    "a WITH query with the name of a table that only a view reads",
+    `${USERS_OPEN} create view plans as select * from subs`,
+    `with subs as (select * from plans) ${JOIN}`,
+  ],
+  [
+    "works",
+    "a closed table that only another policy's function reads",
+    `create table admins (id text); alter table admins enable row level security;
+     create function is_admin() returns boolean language sql stable as 'select count(*) > 0 from admins';
+     create policy a on subs using (is_admin()); create policy z on subs using (is_admin()); ${ALL}`,
     JOIN,
   ],
   ["works", "a role that bypasses it", "alter role READER bypassrls", JOIN],
@@ -151,6 +202,23 @@ test.each([
         : { plans: ["free", "pro"], warnings: [expect.stringMatching(/may hide rows of \w+\.subs from/)] },
     );
   }
+});
+
+test("a fix that changes no row says when row-level security applies to it", async () => {
+  const { run, settings } = await createApp(`${ALL} grant update on subs to READER`);
+  const fix = (id) =>
+    writeAppPlan(
+      { ...settings, fix: "update subs set plan = :plan where user_id = :id" },
+      { id },
+      { value: "free" },
+      async () => {},
+    );
+  const { message } = await fix("ada").catch((error) => error);
+  expect(message).toMatch(/changed 0 rows.*Row-level security applies to .*subs/);
+  await run(/create policy .*/.exec(message)[0]);
+  await fix("ada");
+  await run("alter role READER bypassrls");
+  await expect(fix("nobody")).rejects.toThrow(/rolled back\.$/);
 });
 
 async function watch(setUp) {

@@ -25,11 +25,11 @@ export type Driver = {
   stream(query: string, findIdColumn: (headings: string[]) => number): AsyncGenerator<TextTable>;
   /** Selects the rows whose `column` is in `values`. `query` builds the SQL from that condition. */
   lookUp(query: (condition: string) => string, column: string, values: string[]): Promise<TextTable>;
-  /** Calls `confirm` with the number of changed rows, and commits only if it does not throw. */
+  /** Calls `confirm` with the number of changed rows and any advice on it, and commits unless that throws. */
   update(
     statement: string,
     parameters: SqlParameter[],
-    confirm: (changed: number) => Promise<void>,
+    confirm: (changed: number, advice?: string) => Promise<void>,
   ): Promise<void>;
   close(): Promise<void>;
 };

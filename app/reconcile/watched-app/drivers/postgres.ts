@@ -9,7 +9,7 @@ import {
   STATEMENT_TIMEOUT_MS,
   withRemedy,
 } from "./driver";
-import { checkRowSecurity } from "./row-security";
+import { checkRowSecurity, explainUnchangedRow } from "./row-security";
 
 /** The error codes for a value that does not fit the column's type, such as "ws_1" for an integer id. */
 const WRONG_TYPE = ["22P02", "22003"];
@@ -85,7 +85,8 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
 
     async update(statement, parameters, confirm) {
       await begin();
-      await confirm((await run(statement, parameters)).changed);
+      const { changed } = await run(statement, parameters);
+      await confirm(changed, changed === 0 ? await explainUnchangedRow(run) : undefined);
       await run("commit");
     },
 

@@ -3,6 +3,7 @@
 import pg from "pg";
 import { AppError } from "~/platform/errors";
 import { ansiQuote } from "./driver";
+import { findTableNames } from "./table-names";
 
 /** Runs a statement in the transaction that has just run the app's query. Every cell is text. */
 type Run = (text: string, values?: unknown[]) => Promise<{ rows: (string | null)[][] }>;
@@ -17,11 +18,14 @@ type Relation = {
   sources: string[];
   /** For a view, the role whose policies apply to its sources. Null means the reader. */
   readsAs: string | null;
-  /** It is in the plan as a partition or because a policy reads it, unless the query names it too. */
+  /** It is in the plan as a partition or because a policy or its function reads it, unless the query names it too. */
   isIncidental: boolean;
   /** Whether the reader may select from it. */
   isReadable: boolean;
 };
+
+/** Most databases have none, and then need no access to `pg_locks`, which a host may revoke. */
+const ANY_ROW_SECURITY = "select 1 from pg_class where relrowsecurity limit 1";
 
 /** A transaction keeps a lock on each relation that it has read, also through views and functions. */
 const LOCKED_RELATIONS = `
@@ -38,12 +42,21 @@ const LOCKED_RELATIONS = `
       where case when option_name = 'security_invoker' then option_value::boolean end) then pg_get_userbyid(c.relowner) end,
     'isIncidental', exists (select from pg_inherits where inhrelid = c.oid and inhparent in (select oid from locked))
       or exists (select from pg_depend d join pg_policy p on d.classid = 'pg_policy'::regclass and d.objid = p.oid
-        where d.refclassid = 'pg_class'::regclass and d.refobjid = c.oid
-          and p.polrelid <> c.oid and p.polrelid in (select oid from locked)),
+          left join pg_proc f on d.refclassid = 'pg_proc'::regclass and d.refobjid = f.oid
+        where p.polrelid <> c.oid and p.polrelid in (select oid from locked)
+          and (d.refclassid = 'pg_class'::regclass and d.refobjid = c.oid
+            or lower(c.relname) = any(regexp_split_to_array(lower(f.prosrc), '\\W+')))),
     'isReadable', has_schema_privilege(n.oid, 'usage') and has_any_column_privilege(c.oid, 'select'))
   from locked c join pg_namespace n on n.oid = c.relnamespace
   where exists (select from locked where relrowsecurity)
   order by n.nspname, c.relname`;
+
+/** The functions that the query in $1 or its views call, and that read as the caller. */
+const CALLED_FUNCTIONS = String.raw`
+  select pg_get_functiondef(oid) from pg_proc
+  where prokind = 'f' and not prosecdef and pronamespace <> 'pg_catalog'::regnamespace and lower(proname) in (
+    select (regexp_matches(lower(source), '(\w+)"?\s*\(', 'g'))[1]
+    from (select $1 union all select pg_get_viewdef(unnest($2::oid[]))) sources (source))`;
 
 /** A row is visible if any permissive policy and every restrictive one allows it. */
 const VISIBILITY = `
@@ -58,7 +71,7 @@ const VISIBILITY = `
       and not exists (select from policies where not permissive and not always) then 'all'
     when not exists (select from policies where by_row) then 'all_or_none'
     else 'some' end,
-    pg_relation_size(c.oid) > 0
+    pg_relation_size(c.oid) > 0 or exists (select from pg_partition_tree(c.oid) where pg_relation_size(relid) > 0)
   from pg_class c, pg_roles r where c.oid = $1 and r.rolname = coalesce($2, current_user)`;
 
 /** A table that the query reads, as `role` or else as the reader. */
@@ -70,10 +83,13 @@ type Restriction = { table: Relation; role: string; hides: "all" | "some" };
  * null. It must run in the query's transaction, after the query has returned its first rows.
  */
 export async function checkRowSecurity(run: Run, query: string, values: string[]): Promise<string | null> {
+  if ((await run(ANY_ROW_SECURITY)).rows.length === 0) return null;
   const relations: Relation[] = (await run(LOCKED_RELATIONS)).rows.map(([json]) => JSON.parse(json ?? ""));
-  const traced = traceAccesses(relations, query);
+  if (relations.length === 0) return null;
+  const functions = await run(CALLED_FUNCTIONS, [query, relations.map(({ oid }) => oid)]);
+  const traced = traceAccesses(relations, [query, ...functions.rows.map(([source]) => source ?? "")]);
   const direct = await findRestrictions(run, traced);
-  // What is left was read by a function, whose role is unknown.
+  // What is left was read by another function, whose role is unknown.
   const untraced = relations.filter(
     (table) =>
       table.hasRowSecurity && !table.isIncidental && !traced.some((access) => access.table === table),
@@ -105,23 +121,25 @@ export async function checkRowSecurity(run: Run, query: string, values: string[]
   );
 }
 
-const NAME = String.raw`(?:"(?:[^"]|"")+"|[\p{L}_][\p{L}\d_$]*)`;
-/** A name, with its schema if it has one, wherever a table could be named. */
-const TABLE_NAMES = new RegExp(
-  String.raw`(?<=(?:\b(?:from|join|only|table)\b|[,(])\s*)(?:(${NAME})\s*\.\s*)?(${NAME})(?![\p{L}\d_$"]|\s*\.)`,
-  "giu",
-);
+const RESTRICTED_WRITES = `
+  select relation::regclass, quote_ident(current_user) from pg_locks l join pg_class c on c.oid = l.relation
+  where pid = pg_backend_pid() and mode = 'RowExclusiveLock' and not relispartition and row_security_active(c.oid)`;
 
-/** Follows the relations that the query names through their views, to the tables with row-level security. */
-function traceAccesses(relations: Relation[], query: string): Access[] {
-  const unquote = (name: string) =>
-    name.startsWith('"') ? name.slice(1, -1).replaceAll('""', '"') : name.toLowerCase();
-  const names = [...query.replaceAll(/\/\*.*?\*\//gs, " ").matchAll(TABLE_NAMES)];
+/** For a statement that has just changed no row. Returns what to check, if a policy may be the reason. */
+export async function explainUnchangedRow(run: Run): Promise<string | undefined> {
+  if ((await run(ANY_ROW_SECURITY)).rows.length === 0) return undefined;
+  const [table, role] = (await run(RESTRICTED_WRITES)).rows[0] ?? [];
+  if (!table) return undefined;
+  return `Row-level security applies to ${table}. If the row is there, the role needs a policy for updates: create policy paidup_fix on ${table} for update to ${role} using (true);`;
+}
+
+/** Follows the relations that the SQL texts name through their views, to the tables with row-level security. */
+function traceAccesses(relations: Relation[], texts: string[]): Access[] {
+  const names = texts.flatMap(findTableNames);
   const named = relations.filter((relation) =>
     names.some(
-      ([, schema, name = ""]) =>
-        unquote(name) === relation.name &&
-        (schema ? unquote(schema) === relation.schema : relation.isOnSearchPath),
+      ({ schema, name }) =>
+        name === relation.name && (schema ? schema === relation.schema : relation.isOnSearchPath),
     ),
   );
   const follow = (table: Relation, role: string | null): Access[] => [
