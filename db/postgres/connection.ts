@@ -19,6 +19,8 @@ const MAX_PREPARED_PARAMETERS = 64;
  *
  * A prepared statement planned on a nearly empty table would keep scanning the whole table as it grows, until
  * the server next analyses it. So indexes are always preferred, as in SQLite.
+ *
+ * The name is not sent on connecting, because PgBouncer would leave it on a connection that the app shares.
  */
 const SESSION_SETTINGS = `
   set search_path = ${SCHEMA};
@@ -30,6 +32,7 @@ const SESSION_SETTINGS = `
   set tcp_keepalives_interval = '5s';
   set jit = off;
   set enable_seqscan = off;
+  select set_config('application_name', 'paidup', false) where current_setting('application_name') = '';
   select set_config(name, 'lz4', false) from pg_settings where name = 'default_toast_compression' and 'lz4' = any(enumvals);
   select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'`;
 
@@ -55,7 +58,6 @@ export function clientConfig(url: string): pg.ClientConfig {
     keepAlive: true,
     keepAliveInitialDelayMillis: 10 * SECOND,
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-    fallback_application_name: "paidup",
   };
 }
 

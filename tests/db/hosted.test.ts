@@ -197,6 +197,9 @@ describe.runIf(isPostgresTestRun)("on a hosted PostgreSQL", () => {
 test("a URL that pg understands gets exactly the checks that pg itself would make", () => {
   const file = join(temporaryFolder(), "ca.crt");
   writeFileSync(file, rootCertificates[0]);
+  // pg warns that its next major version will check less.
+  const warning = vi.spyOn(process, "emitWarning").mockReturnValue();
+  onTestFinished(() => warning.mockRestore());
   const checksOf = (config) => {
     const { ssl } = new pg.Client(config).connectionParameters;
     return { tls: !!ssl, authority: ssl.rejectUnauthorized !== false, host: !ssl.checkServerIdentity };

@@ -8,16 +8,19 @@ import pg from "pg";
 import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import { backUp, restoreBackup } from "~/admin/backup/backup";
 import { copyToPostgres } from "~/admin/backup/copy";
+import { parseConfig } from "~/platform/config/config";
+import { findAppRows, readAppRows, writeAppPlan } from "~/reconcile/watched-app/database";
 import { openDatabase } from "~db/open";
 import { wrapOutageError } from "~db/postgres/connection";
 import { transactionPoolerError } from "~db/postgres/pooler";
 import { isPostgresTestRun, newDatabaseUrl, openTestDatabase, temporaryFolder } from "../support/database";
 import { eventually } from "../support/eventually";
+import { buildTestConfigText } from "../support/harness";
 import { PGBOUNCER, queryPostgres, startPgBouncer, withUrl } from "../support/servers";
 import { skipUnlessAvailable } from "../support/skip";
 
 const SESSION_STATE = `select pg_backend_pid() as pid,
-  array(select name from pg_settings where source = 'session' and name <> 'application_name') as settings,
+  array(select name from pg_settings where source = 'session') as settings,
   array(select name from pg_prepared_statements) as statements,
   array(select pg_listening_channels()) as channels,
   array(select objid from pg_locks where pid = pg_backend_pid() and locktype = 'advisory') as locks`;
@@ -88,6 +91,25 @@ describe.runIf(isPostgresTestRun)("behind PgBouncer", () => {
 
     const statementMode = await startPgBouncer(target, { pool_mode: "statement" });
     await expect(openDatabase(statementMode.url)).rejects.toThrow("shares each connection");
+  });
+
+  test("reading and fixing the app through transaction mode leaves nothing on its connection", async () => {
+    const target = await newDatabaseUrl();
+    await queryPostgres(target, "create table users as select 'ada' as id, 'free' as plan");
+    const { url } = await startPgBouncer(target, { pool_mode: "transaction", default_pool_size: 1 });
+    const before = await inspectPool(url, 1);
+    const app = {
+      database: url,
+      query: "select id, plan, current_setting('application_name') as email from users",
+      fix: "update users set plan = :plan where id = :id",
+      planValues: {},
+      catalog: parseConfig(buildTestConfigText()).catalogFor(0),
+    };
+    await writeAppPlan(app, { id: "ada" }, { value: "pro" }, async () => {});
+    const rows = await findAppRows(app, { id: ["ada"] });
+    for await (const batch of readAppRows(app)) rows.push(...batch);
+    expect(rows).toMatchObject(Array(2).fill({ plan: "pro", email: "paidup" }));
+    expect(await inspectPool(url, 1)).toEqual(before);
   });
 
   test("it refuses transaction mode when several poolers share one address", async () => {

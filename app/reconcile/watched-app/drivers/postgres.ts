@@ -40,7 +40,8 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
   // Settings stay inside the transaction, so they cannot leak to the app through a connection pooler.
   async function begin(timeoutMs = STATEMENT_TIMEOUT_MS) {
     await run(purpose === "read" ? "begin read only" : "begin");
-    await run(`set local statement_timeout = ${timeoutMs}`);
+    await run(`select set_config('statement_timeout', '${timeoutMs}', true),
+      set_config('application_name', coalesce(nullif(current_setting('application_name'), ''), 'paidup'), true)`);
   }
 
   async function select(text: string, values: string[]) {
@@ -98,7 +99,6 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
 async function connect(url: string): Promise<pg.Client> {
   const client = new pg.Client({
     ...parsePostgresUrl(url),
-    application_name: "paidup",
     connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
     types: { getTypeParser: () => String },
   });
