@@ -48,6 +48,16 @@ export async function lockNames(tx: Sql, names: string[]): Promise<void> {
   await sql`select count(pg_advisory_xact_lock(key)) from unnest(${keys}::bigint[]) as key`.execute(tx);
 }
 
+/**
+ * Takes an advisory lock if it is free, in any mode. A write in `none` mode must not wait for a contested row,
+ * because the writes that share its transaction hold other rows in no fixed order.
+ */
+export async function tryLockName(tx: Sql, name: string): Promise<boolean> {
+  if (tx.engine.name !== "postgres") return true;
+  const { rows } = await sql`select 1 where pg_try_advisory_xact_lock(${lockKeyOf(name)})`.execute(tx);
+  return rows.length > 0;
+}
+
 /** Hashes a name, because PostgreSQL identifies advisory locks by number. */
 export function lockKeyOf(name: string): string {
   return createHash("sha256").update(`paidup ${name}`).digest().readBigInt64BE().toString();

@@ -5,10 +5,14 @@ import { endSession } from "~/admin/staff/sessions";
 import { signIn } from "~/admin/staff/sign-in";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { startCheckout } from "~/billing/checkout/checkout";
+import { lockFacts } from "~/billing/facts/locks";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, MINUTE, toIso } from "~/model/time";
+import { setState } from "~/platform/install/state";
 import { loadWatchedApp } from "~/reconcile/watched-app/database";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
+import { createSharedRateLimiter } from "~/stripe/rate-limit";
+import { lockNames } from "~db/locks";
 import { createWatchedHarness, FIX } from "../reconcile/watched-app/support";
 import { isPostgresTestRun } from "../support/database";
 import { createHarness } from "../support/harness";
@@ -81,4 +85,34 @@ test("a webhook, a saved account and a recheck that meet on one customer leave i
   }
   await harness.runFor(5 * MINUTE);
   expect(await found()).toEqual([]);
+});
+
+test.runIf(isPostgresTestRun)("a payment takes its payer's lock together with its invoice's", async () => {
+  const harness = await createHarness();
+  const customer = harness.customer("ada");
+  harness.stripe.subscriptions.create(customer, "price_pro");
+  await harness.deliver();
+  const { db } = harness.services;
+  const stored = db.read.selectFrom("facts").select("body").where("kind", "=", "payment");
+  const payment = JSON.parse((await stored.executeTakeFirstOrThrow()).body);
+  const held = await db.write(async (tx) => {
+    await lockFacts(tx, [payment]);
+    return [...tx.engine.held];
+  });
+  expect(held).toEqual(expect.arrayContaining([payment.invoice, customer]));
+});
+
+test.runIf(isPostgresTestRun)("a request that waits for the rate limit's row delays no webhook", async () => {
+  const { db } = (await createHarness()).services;
+  const reserve = createSharedRateLimiter(db, 10);
+  await reserve();
+  const waiting = await db.write(async (tx) => {
+    await lockNames(tx, ["the Stripe rate limit"]);
+    await tx.selectFrom("paces").selectAll().forUpdate().execute();
+    const slot = reserve();
+    // This write shares its transaction with the reservation, as a webhook's would.
+    await db.write((other) => setState(other, "digestAt", 1), "none");
+    return { slot };
+  });
+  expect(await waiting.slot).toBeLessThanOrEqual(100);
 });

@@ -23,3 +23,9 @@ test("a clock that is set back does not stall the requests", async () => {
   now -= 10 * MINUTE;
   expect([await pace(), await pace()]).toEqual([0, 100]);
 });
+
+test("a clock that is set back while a slot is reserved does not delay that request", async () => {
+  const times = [60 * MINUTE];
+  const [pace] = await twoPaces({ now: () => times.pop() ?? 0 });
+  expect(await pace()).toBe(0);
+});

@@ -3,6 +3,7 @@
 // of both.
 import { distinct } from "~/model/collections";
 import { type Fact, payerOf } from "~/model/facts";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { isConcurrentWrite, lockNames } from "~db/locks";
 import { type FactRow, factKey, lineageOf } from "./rows";
@@ -11,7 +12,8 @@ import { type FactRow, factKey, lineageOf } from "./rows";
 export const isSharedFact = ({ kind }: Pick<Fact, "kind">) => kind === "price" || kind === "discount";
 
 /** Locks each fact's payer, and the ids through which a payment or a refund is traced to its payer. */
-export function lockFacts(tx: Sql, facts: Fact[]): Promise<void> {
+export async function lockFacts(tx: Sql, facts: Fact[]): Promise<void> {
+  if (!isConcurrentWrite(tx)) return;
   const names = facts
     .filter((fact) => !isSharedFact(fact))
     .flatMap((fact) => {
@@ -19,7 +21,12 @@ export function lockFacts(tx: Sql, facts: Fact[]): Promise<void> {
       // A guest's Checkout is its own payer, until Stripe assigns it a customer.
       return [payerOf(fact) ?? fact.id, fact.kind === "checkout" ? fact.id : null, anchor, parent];
     });
-  return lockNames(tx, distinct(names));
+  // A payment names no payer. Locking that payer only later would deadlock with the event of its invoice.
+  const parents = distinct(facts.map((fact) => (payerOf(fact) ? null : lineageOf(fact).parent)));
+  const traced = await inChunks(parents, (chunk) =>
+    tx.selectFrom("facts").select("payer").where("anchor", "in", chunk).execute(),
+  );
+  await lockNames(tx, distinct([...names, ...traced.map(({ payer }) => payer)]));
 }
 
 /**
