@@ -67,6 +67,16 @@ test("an error that passes within seconds does not change a customer's order", a
   expect(app.accepted).toEqual(idsOf(events));
 });
 
+test("an error that passes does not change the order of events that have waited long either", async () => {
+  const { harness, app, buy } = await relayed();
+  const events = buy("ada");
+  app.statusFor = () => (app.requests.length <= 2 ? 500 : 200);
+  for (const event of events) await harness.post(event);
+  harness.clock.advance(MINUTE);
+  await harness.runFor(10 * SECOND);
+  expect(app.accepted).toEqual(idsOf(events));
+});
+
 test.each([
   [400, 0],
   [500, 6 * SECOND],
@@ -142,4 +152,16 @@ test("another customer's first success releases the backlog at once", async () =
   app.statusFor = () => 200;
   await harness.deliver(buy("bob"));
   expect(acceptedOf(ada)).toEqual(idsOf(ada));
+});
+
+test("a customer whose events always fail does not hide the end of an outage", async () => {
+  const { harness, app, buy, acceptedOf } = await relayed();
+  app.statusFor = () => 500;
+  const [ada, bob] = [buy("ada").slice(0, 1), buy("bob").slice(0, 1)];
+  await harness.deliver([...ada, ...bob]);
+  await harness.runFor(3 * HOUR);
+  const lastTried = JSON.parse(app.requests.at(-1).body).id;
+  app.statusFor = ({ id }) => (id === lastTried ? 500 : 200);
+  await harness.runFor(5 * MINUTE + SECOND);
+  expect(acceptedOf([...ada, ...bob])).toHaveLength(1);
 });

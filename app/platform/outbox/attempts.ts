@@ -8,37 +8,43 @@ import type { Sql } from "~db/database";
 import { type Channel, MAX_RESPONSE_BYTES, type SendResult, type Transport } from "./channel";
 import { pauseDestination } from "./destinations";
 import { endedMessageColumns, type Message } from "./messages";
-import { trackOutage } from "./outages";
+import { endOutage, trackFailure } from "./outages";
 
 const TOO_MANY_REQUESTS = 429;
 /**
- * How long a new message waits behind one that failed. That covers two retries. Waiting longer would let one
- * event that the handler can never take keep a customer from their access.
+ * Later messages wait behind one that fails until it has had this many attempts, and new ones for at least this
+ * long. Waiting longer would let one event that the handler can never take keep a customer from their access.
  */
-const WAIT_BEHIND_FAILURE_MS = 5 * SECOND;
+const WAIT_BEHIND_FAILURE = { attempts: 3, ms: 5 * SECOND };
 
 type Sender = { channel: Channel; transport: Transport; stopping: AbortSignal };
 
 export async function sendSequence(services: Services, sender: Sender, sequence: Message[]): Promise<void> {
   const { db, clock } = services;
-  let isBehindFailure = false;
+  let firstFailed: Message | undefined;
   for (const [index, message] of sequence.entries()) {
     if (index > 0 && sender.stopping.aborted) return;
     if (index > 0 && !(await isStillQueued(db.read, message))) continue;
-    const waitUntil = message.queued_at + WAIT_BEHIND_FAILURE_MS;
-    if (isBehindFailure && message.attempts === 0 && waitUntil > clock.now()) {
+    const waitUntil = firstFailed ? waitBehind(firstFailed, message, clock.now()) : 0;
+    if (waitUntil > clock.now()) {
       await db.write((tx) => updateIfQueued(tx, message).set({ next_at: waitUntil }).execute());
       continue;
     }
     const result = await attemptDelivery(services, sender, message);
     // A 4xx is the handler's decision about that one message, and a retry is unlikely to change it.
-    if (result?.failure && (result.status ?? 500) >= 500) isBehindFailure = true;
+    if (result?.failure && (result.status ?? 500) >= 500) firstFailed ??= message;
   }
+}
+
+/** Returns until when `message` waits. A retry of the failed message that succeeds ends the wait sooner. */
+function waitBehind(failed: Message, message: Message, now: number): number {
+  if (failed.attempts + 1 < WAIT_BEHIND_FAILURE.attempts) return now + WAIT_BEHIND_FAILURE.ms;
+  return message.attempts === 0 ? message.queued_at + WAIT_BEHIND_FAILURE.ms : 0;
 }
 
 /** Returns null if the message was withdrawn. */
 async function attemptDelivery(
-  { db, clock, log }: Services,
+  { db, clock, checkedClock, log }: Services,
   { channel, transport }: Sender,
   message: Message,
 ): Promise<SendResult | null> {
@@ -60,13 +66,16 @@ async function attemptDelivery(
 
   const { status, duration_ms, failure } = result;
   const answer = result.answer.slice(0, MAX_RESPONSE_BYTES).replaceAll("\0", "");
+  // A clock that is wrongly ahead must not give a message up.
+  const limits = checkedClock?.isTrusted === false ? { backoff: channel.backoff } : channel;
   await db.write(async (tx) => {
+    if (channel.tracksOutages && !failure) await endOutage(tx, destination, clock.now());
     await tx
       .insertInto("message_attempts")
       .values({ message_id: id, destination, at, status, duration_ms, failure, answer })
       .execute();
-    await updateAfterAttempt(tx, message, result, channel, clock.now());
-    if (channel.tracksOutages) await trackOutage(tx, message, result, clock.now());
+    await updateAfterAttempt(tx, message, result, limits, clock.now());
+    if (channel.tracksOutages && failure) await trackFailure(tx, message, result, clock.now());
     await transport.afterAttempt?.(tx, message, result);
   });
   // The response body is not logged, because a receiver may echo the payload.
@@ -93,7 +102,7 @@ async function updateAfterAttempt(
   tx: Sql,
   message: Message,
   answer: SendResult,
-  { backoff, retryForMs = Infinity }: Channel,
+  { backoff, retryForMs = Infinity }: Pick<Channel, "backoff" | "retryForMs">,
   now: number,
 ) {
   const attempts = message.attempts + 1;

@@ -1,5 +1,5 @@
-// An outage of a destination lasts from a failure until the next success. During it, one message is retried
-// often. When it ends, the messages that failed during it are sent at once.
+// An outage of a destination lasts from a failure until the next success. During it, a message is retried
+// every few minutes. When it ends, the messages that failed during it are sent at once.
 
 import { MINUTE } from "~/model/time";
 import type { Sql } from "~db/database";
@@ -13,37 +13,44 @@ const GATEWAY_STATUSES = [502, 503];
 /** After a shorter outage, a message that has failed this often keeps its backoff. It may never succeed. */
 const SHORT_OUTAGE = { ms: MINUTE, attempts: 8 };
 
-/** Call this in the transaction that records the attempt, after the message's own retry is scheduled. */
-export async function trackOutage(tx: Sql, message: Message, result: SendResult, now: number): Promise<void> {
+/** Call this in the transaction that records a failed attempt, after the message's own retry is scheduled. */
+export async function trackFailure(
+  tx: Sql,
+  message: Message,
+  result: SendResult,
+  now: number,
+): Promise<void> {
   const { destination } = message;
-  const { failing_since: since } = await tx
-    .selectFrom("destinations")
-    .select("failing_since")
-    .where("id", "=", destination)
-    .executeTakeFirstOrThrow();
-  if (!result.failure) return since === null ? undefined : endOutage(tx, destination, since, now);
-
+  const since = await getFailingSince(tx, destination);
   const isUnreachable = result.failure === "unreachable" || GATEWAY_STATUSES.includes(result.status ?? 0);
   // A message that keeps failing while others succeed says nothing about the destination.
   if (since === null && message.attempts > 0 && !isUnreachable) return;
   if (since === null) await setFailingSince(tx, destination, now);
 
+  // The messages take turns, since one that can never succeed would hide the end of the outage.
+  const next = selectQueuedMessages(tx, destination).select("seq").limit(1);
   const probeAt = now + (isUnreachable ? PROBE_EVERY_MS.unreachable : PROBE_EVERY_MS.failing);
-  const sooner = selectQueuedMessages(tx, destination).select("seq").where("next_at", "<=", probeAt);
-  if (await sooner.limit(1).executeTakeFirst()) return;
   await tx
     .updateTable("messages")
     .set({ next_at: probeAt })
-    .where("seq", "=", message.seq)
+    .where("seq", "=", next)
     .where("next_at", ">", probeAt)
     .execute();
+}
+
+async function getFailingSince(tx: Sql, destination: string): Promise<number | null> {
+  const row = tx.selectFrom("destinations").select("failing_since").where("id", "=", destination);
+  return (await row.executeTakeFirstOrThrow()).failing_since;
 }
 
 function setFailingSince(tx: Sql, destination: string, since: number | null) {
   return tx.updateTable("destinations").set({ failing_since: since }).where("id", "=", destination).execute();
 }
 
-async function endOutage(tx: Sql, destination: string, since: number, now: number): Promise<void> {
+/** Call this first in the transaction that records a success. Holding a message's lock here could deadlock. */
+export async function endOutage(tx: Sql, destination: string, now: number): Promise<void> {
+  const since = await getFailingSince(tx, destination);
+  if (since === null) return;
   await setFailingSince(tx, destination, null);
   // An attempt that timed out began some time before the outage was recorded.
   const attempted = tx
