@@ -15,12 +15,12 @@ const LONG_PAUSE_MS = 15 * MINUTE;
 export class CheckedClock implements Clock {
   /** False from a long pause until Stripe has answered. Nothing irreversible may be done then. */
   #isTrusted = true;
-  /** True from a jump until Stripe has answered. */
-  #hasJumped = false;
+  /** False from the start, and from a jump, until Stripe has answered. */
+  #isCompared = false;
   #correctionMs = 0;
   /** The system's time less the monotonic time, which changes only if the system's clock is set. */
   #epoch: number;
-  #lastTime: number;
+  #lastTrustedTime: number;
 
   /** `lastTime` is the latest time that an earlier process saved. */
   constructor(
@@ -29,7 +29,7 @@ export class CheckedClock implements Clock {
     private readonly monotonic: Clock = performance,
   ) {
     this.#epoch = system.now() - monotonic.now();
-    this.#lastTime = lastTime;
+    this.#lastTrustedTime = lastTime;
     this.now();
   }
 
@@ -39,13 +39,16 @@ export class CheckedClock implements Clock {
     const jumpMs = Math.round(epoch - this.#epoch);
     this.#epoch = epoch;
     if (Math.abs(jumpMs) > CLOCK_TOLERANCE_MS) {
-      this.#correct(this.#correctionMs - jumpMs);
-      this.#hasJumped = true;
+      // A clock that is in doubt and jumps towards the last trusted time has probably been put right.
+      const gapMs = time + this.#correctionMs - this.#lastTrustedTime;
+      const isPutRight = !this.#isTrusted && Math.abs(gapMs) < Math.abs(gapMs - jumpMs);
+      if (!isPutRight) this.#correct(this.#correctionMs - jumpMs);
+      this.#isCompared = false;
     }
     const now = time + this.#correctionMs;
-    if (now > this.#lastTime + LONG_PAUSE_MS || now < this.#lastTime - CLOCK_TOLERANCE_MS)
+    if (now > this.#lastTrustedTime + LONG_PAUSE_MS || now < this.#lastTrustedTime - CLOCK_TOLERANCE_MS)
       this.#isTrusted = false;
-    this.#lastTime = now;
+    if (this.#isTrusted) this.#lastTrustedTime = now;
     return now;
   }
 
@@ -55,7 +58,7 @@ export class CheckedClock implements Clock {
   }
 
   get needsComparison(): boolean {
-    return !this.isTrusted || this.#hasJumped;
+    return !this.isTrusted || !this.#isCompared;
   }
 
   /** How far the system's clock is ahead of Stripe's. It is 0 within the tolerance, and null if not known. */
@@ -69,9 +72,9 @@ export class CheckedClock implements Clock {
     const [earliest, latest] = [stripeTime, stripeTime + SECOND + durationMs];
     const errorMs = Math.max(earliest - now, 0) + Math.min(latest - now, 0);
     if (Math.abs(errorMs) > PRECISION_MS) this.#correct(this.#correctionMs + Math.round(errorMs));
-    this.#hasJumped = false;
+    this.#isCompared = true;
     this.#isTrusted = true;
-    this.#lastTime = this.system.now() + this.#correctionMs;
+    this.#lastTrustedTime = this.system.now() + this.#correctionMs;
   }
 
   #correct(correctionMs: number): void {

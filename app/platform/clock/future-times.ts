@@ -15,7 +15,7 @@ const LONGEST_JOB_WAIT_MS = HOUR + 10 * MINUTE;
 type Times = { now: number; future: number };
 
 export async function repairFutureTimes({ db, clock }: Services): Promise<void> {
-  for (const repair of [repairQueues, repairRecords, resettleAccounts]) {
+  for (const repair of [repairQueues, repairRecords, repairFirstStart, resettleAccounts]) {
     await db.write((tx) => repair(tx, { now: clock.now(), future: clock.now() + CLOCK_TOLERANCE_MS }));
   }
 }
@@ -52,7 +52,11 @@ async function repairQueues(tx: Sql, { now, future }: Times): Promise<void> {
         .selectFrom("message_attempts")
         .select("at")
         .whereRef("message_id", "=", "messages.id");
-      return is("queued_at", ">", future).or(is.exists(attempts.where("at", ">", future)));
+      return is.or([
+        is("queued_at", ">", future),
+        is.exists(attempts.where("at", ">", future)),
+        is("channel", "=", "relay").and("next_at", ">", now + LONGEST_JOB_WAIT_MS),
+      ]);
     })
     .execute();
 }
@@ -61,6 +65,11 @@ async function repairRecords(tx: Sql, { now, future }: Times): Promise<void> {
   // A row that seems to have been read later is skipped by every other read.
   await tx.updateTable("app_rows").set({ read_at: 0 }).where("read_at", ">", future).execute();
   await tx.updateTable("app_rows").set({ agreed_at: now }).where("agreed_at", ">", future).execute();
+  // So is a fact, when a run looks for objects that are gone or an event is close in time to a read.
+  const facts = tx.updateTable("facts").where("unfinished", "=", 1).where("known_at", ">", future);
+  await facts.where("asked_at", ">", future).set({ asked_at: now }).execute();
+  await facts.set({ known_at: now }).execute();
+  await tx.updateTable("orders").set({ checked_at: 0 }).where("checked_at", ">", future).execute();
   const findings = tx.updateTable("findings").where("state", "=", "open").where("opened_at", ">", future);
   await findings.set({ opened_at: now }).execute();
   const alerts = tx.updateTable("alerts").set({ live_key: null }).where("live_key", "is not", null);
@@ -71,6 +80,14 @@ async function repairRecords(tx: Sql, { now, future }: Times): Promise<void> {
   if (((await getState(tx, "digestAt")) ?? 0) > future) await setState(tx, "digestAt", now);
   const windows = Object.values((await getState(tx, "listsRead")) ?? {});
   if (windows.some(({ to }) => to > future)) await setState(tx, "listsRead", {});
+}
+
+/** Payments from before the first start earn no credits. That start was no later than the first event. */
+async function repairFirstStart(tx: Sql, { now, future }: Times): Promise<void> {
+  if (((await getState(tx, "firstStart")) ?? 0) <= future) return;
+  const first = await tx.selectFrom("event_attempts").select("at").orderBy("at").limit(1).executeTakeFirst();
+  // A payment is made shortly before its event is processed.
+  await setState(tx, "firstStart", Math.min(first?.at ?? now, now) - MINUTE);
 }
 
 /** An account that was settled at a time in the future may have lost access that it still has. */

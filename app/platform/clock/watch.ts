@@ -1,5 +1,5 @@
-// Compares the clock with Stripe's when there is a reason to doubt it. Every other response from Stripe is a
-// comparison too, so a process whose clock runs evenly makes no request for this.
+// Compares the clock with Stripe's at the start, and when there is a reason to doubt it. Every other response
+// from Stripe is a comparison too, so a process whose clock runs evenly makes no more requests for this.
 import { type Clock, MINUTE, SECOND } from "~/model/time";
 import { errorMessage } from "~/platform/errors";
 import { formatDuration } from "~/platform/format";
@@ -22,11 +22,9 @@ export async function openCheckedClock(db: Sql, system: Clock): Promise<CheckedC
 
 /** Call this before a process stores anything. It never fails because of Stripe. */
 export async function checkClockAtStart(services: Services): Promise<void> {
-  const { db, checkedClock } = services;
+  const { checkedClock } = services;
   if (!checkedClock) return;
-  // The time of the first start decides for good which payments earn credits.
-  const isFirstStart = (await getState(db.read, "firstStart")) === undefined;
-  if (isFirstStart || !checkedClock.isTrusted) await compareWithStripe(services);
+  await compareWithStripe(services);
   if (!checkedClock.isTrusted) return;
   await repairFutureTimes(services);
   await saveTime(services, checkedClock);
