@@ -165,3 +165,30 @@ test("a customer whose events always fail does not hide the end of an outage", a
   await harness.runFor(5 * MINUTE + SECOND);
   expect(acceptedOf([...ada, ...bob])).toHaveLength(1);
 });
+
+test.each([
+  [503, 0],
+  [500, 1],
+  [400, 1],
+])(
+  "an outage with %d that ends amid retries changes the order of at most %d customers",
+  async (status, most) => {
+    const { harness, app, buy, acceptedOf } = await relayed();
+    const purchases = Array.from({ length: 20 }, (_, index) => buy(`buyer${index}`).slice(0, 3));
+    const firstEvents = idsOf(purchases.map(([first]) => first));
+    // The app comes back at the worst moment: just as a later event is tried.
+    let isUp = false;
+    app.statusFor = ({ id }) => {
+      isUp ||= !firstEvents.includes(id);
+      return isUp ? 200 : status;
+    };
+    await harness.deliver(purchases.flat());
+    await harness.runFor(MINUTE);
+    isUp = true;
+    await harness.runFor(2 * MINUTE);
+
+    expect(new Set(app.accepted).size).toBe(60);
+    const reordered = purchases.filter((events) => acceptedOf(events).join() !== idsOf(events).join());
+    expect(reordered).toHaveLength(most);
+  },
+);

@@ -1,4 +1,4 @@
-// Sends one sequence of messages, records each attempt and schedules retries.
+// Makes one attempt at a message, records it and schedules the retry.
 
 import { SECOND } from "~/model/time";
 import { errorMessage } from "~/platform/errors";
@@ -11,41 +11,11 @@ import { endedMessageColumns, type Message } from "./messages";
 import { endOutage, trackFailure } from "./outages";
 
 const TOO_MANY_REQUESTS = 429;
-/**
- * Later messages wait behind one that fails until it has had this many attempts, and new ones for at least this
- * long. Waiting longer would let one event that the handler can never take keep a customer from their access.
- */
-const WAIT_BEHIND_FAILURE = { attempts: 3, ms: 5 * SECOND };
-
-type Sender = { channel: Channel; transport: Transport; stopping: AbortSignal };
-
-export async function sendSequence(services: Services, sender: Sender, sequence: Message[]): Promise<void> {
-  const { db, clock } = services;
-  let firstFailed: Message | undefined;
-  for (const [index, message] of sequence.entries()) {
-    if (index > 0 && sender.stopping.aborted) return;
-    if (index > 0 && !(await isStillQueued(db.read, message))) continue;
-    const waitUntil = firstFailed ? waitBehind(firstFailed, message, clock.now()) : 0;
-    if (waitUntil > clock.now()) {
-      await db.write((tx) => updateIfQueued(tx, message).set({ next_at: waitUntil }).execute());
-      continue;
-    }
-    const result = await attemptDelivery(services, sender, message);
-    // A 4xx is the handler's decision about that one message, and a retry is unlikely to change it.
-    if (result?.failure && (result.status ?? 500) >= 500) firstFailed ??= message;
-  }
-}
-
-/** Returns until when `message` waits. A retry of the failed message that succeeds ends the wait sooner. */
-function waitBehind(failed: Message, message: Message, now: number): number {
-  if (failed.attempts + 1 < WAIT_BEHIND_FAILURE.attempts) return now + WAIT_BEHIND_FAILURE.ms;
-  return message.attempts === 0 ? message.queued_at + WAIT_BEHIND_FAILURE.ms : 0;
-}
 
 /** Returns null if the message was withdrawn. */
-async function attemptDelivery(
+export async function attemptDelivery(
   { db, clock, checkedClock, log }: Services,
-  { channel, transport }: Sender,
+  { channel, transport }: { channel: Channel; transport: Transport },
   message: Message,
 ): Promise<SendResult | null> {
   const { id, destination } = message;
@@ -83,19 +53,12 @@ async function attemptDelivery(
   return result;
 }
 
-/** False if the message was abandoned or replayed while earlier ones of its sequence were sent. */
-async function isStillQueued(db: Sql, { seq, queued_at }: Message): Promise<boolean> {
-  const row = db.selectFrom("messages").select(["queued_at", "next_at"]).where("seq", "=", seq);
-  const current = await row.executeTakeFirst();
-  return current?.queued_at === queued_at && current.next_at !== null;
-}
-
 /** Starts an update of the message. It matches no row if the message was replayed during the attempt. */
 function updateUnlessReplayed(tx: Sql, { seq, queued_at }: Message) {
   return tx.updateTable("messages").where("seq", "=", seq).where("queued_at", "=", queued_at);
 }
 
-const updateIfQueued = (tx: Sql, message: Message) =>
+export const updateIfQueued = (tx: Sql, message: Message) =>
   updateUnlessReplayed(tx, message).where("next_at", "is not", null);
 
 async function updateAfterAttempt(
@@ -118,7 +81,7 @@ async function updateAfterAttempt(
   const next =
     answer.final || isLastAttempt
       ? endedMessageColumns("dead", now)
-      : ({ state: "failed", next_at: now + waitMs } as const);
+      : ({ state: "failed", note: null, next_at: now + waitMs } as const);
   await updateIfQueued(tx, message)
     .set({ attempts, ...next })
     .execute();

@@ -13,6 +13,10 @@ const GATEWAY_STATUSES = [502, 503];
 /** After a shorter outage, a message that has failed this often keeps its backoff. It may never succeed. */
 const SHORT_OUTAGE = { ms: MINUTE, attempts: 8 };
 
+/** True if the request did not get as far as the handler. */
+export const isUnreachable = ({ failure, status }: SendResult) =>
+  failure === "unreachable" || GATEWAY_STATUSES.includes(status ?? 0);
+
 /** Call this in the transaction that records a failed attempt, after the message's own retry is scheduled. */
 export async function trackFailure(
   tx: Sql,
@@ -22,14 +26,16 @@ export async function trackFailure(
 ): Promise<void> {
   const { destination } = message;
   const since = await getFailingSince(tx, destination);
-  const isUnreachable = result.failure === "unreachable" || GATEWAY_STATUSES.includes(result.status ?? 0);
   // A message that keeps failing while others succeed says nothing about the destination.
-  if (since === null && message.attempts > 0 && !isUnreachable) return;
+  if (since === null && message.attempts > 0 && !isUnreachable(result)) return;
   if (since === null) await setFailingSince(tx, destination, now);
+  await scheduleProbe(tx, destination, result, now);
+}
 
-  // The messages take turns, since one that can never succeed would hide the end of the outage.
+/** The messages take turns, since one that can never succeed would hide the end of the outage. */
+export async function scheduleProbe(tx: Sql, destination: string, result: SendResult, now: number) {
   const next = selectQueuedMessages(tx, destination).select("seq").limit(1);
-  const probeAt = now + (isUnreachable ? PROBE_EVERY_MS.unreachable : PROBE_EVERY_MS.failing);
+  const probeAt = now + (isUnreachable(result) ? PROBE_EVERY_MS.unreachable : PROBE_EVERY_MS.failing);
   await tx
     .updateTable("messages")
     .set({ next_at: probeAt })
@@ -38,7 +44,7 @@ export async function trackFailure(
     .execute();
 }
 
-async function getFailingSince(tx: Sql, destination: string): Promise<number | null> {
+export async function getFailingSince(tx: Sql, destination: string): Promise<number | null> {
   const row = tx.selectFrom("destinations").select("failing_since").where("id", "=", destination);
   return (await row.executeTakeFirstOrThrow()).failing_since;
 }
@@ -63,7 +69,7 @@ export async function endOutage(tx: Sql, destination: string, now: number): Prom
     .set({ next_at: now })
     .where("destination", "=", destination)
     .where("next_at", ">", now)
-    .where("id", "in", attempted)
+    .where((is) => is("id", "in", attempted).or("attempts", "=", 0))
     .$if(now - since < SHORT_OUTAGE.ms, (update) => update.where("attempts", "<", SHORT_OUTAGE.attempts))
     .execute();
 }

@@ -6,7 +6,6 @@ import { SECOND } from "~/model/time";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
-import { sendSequence } from "./attempts";
 import type { Channel } from "./channel";
 import {
   type Hold,
@@ -16,6 +15,7 @@ import {
   selectQueuedMessages,
 } from "./destinations";
 import { endMessages, type Message } from "./messages";
+import { sendSequence } from "./sequence";
 import type { ChannelName } from "./types";
 
 /** After this long, a sequence stops counting towards `batchSize`, if the channel has a `maxInFlight`. */
@@ -58,6 +58,7 @@ async function sendWhileDue(services: Services, channel: Channel, hold: Hold, st
   const deadline = maxInFlight ? Infinity : performance.now() + MAX_JOB_MS;
   /** When each running sequence started. */
   const running = new Map<string, number>();
+  const passing = new Set<Message[]>();
   const errors: unknown[] = [];
   let ended = 0;
   let onEnded = () => {};
@@ -80,7 +81,7 @@ async function sendWhileDue(services: Services, channel: Channel, hold: Hold, st
     if ("closed" in transport) return giveUp(services, messages, transport.closed);
     for (const [key, sequence] of sequences) {
       running.set(key, performance.now());
-      void sendSequence(services, { channel, transport, stopping }, sequence)
+      void sendSequence(services, { channel, transport, stopping, passing }, sequence)
         .catch((error) => errors.push(error))
         .finally(() => {
           running.delete(key);

@@ -9,7 +9,7 @@ import type { Comparison } from "~/reconcile/watched-app/comparisons";
 import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
 import { toSnapshotType } from "~/stripe/events";
 import { listEventsCreatedSince } from "~/webhooks/inbound/queries";
-import { findRelay, listRecentRelays } from "~/webhooks/relay/messages";
+import { findRelay, listRecentRelays, listRelayAttempts } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { type Diagnosis, diagnoseDrift } from "./webhook-cause";
 
@@ -53,7 +53,7 @@ export async function diagnoseApp(
     );
   }
   if (relayed.length > 0) {
-    const diagnosis = await diagnoseFromRelays(db, relayed, wasOverwritten(comparison));
+    const diagnosis = await diagnoseFromRelays(db, payers, relayed, wasOverwritten(comparison));
     const unsent =
       diagnosis.cause === "silent_write" &&
       (await lacksSubscriptionEvents(db, settings.publicUrl, comparison, relayed));
@@ -115,26 +115,27 @@ async function lacksSubscriptionEvents(
 
 async function diagnoseFromRelays(
   db: Sql,
+  payers: string[],
   relayed: RelayedEvent[],
   overwritten: boolean,
 ): Promise<Diagnosis> {
   const failing = relayed.filter(({ state }) => state === "failed" || state === "dead");
   const [example] = failing.length > 0 ? failing : relayed;
   const events = (failing.length > 0 ? failing : relayed).map(({ id }) => id);
-  const last = example && (await findRelay(db, example.id))?.attempts.at(-1);
-  if (!example || !last) return unknown("The events are still on their way to the app.");
+  const last = example && (await findLastAttempt(db, payers, example));
+  if (!last) return unknown("The events are still on their way to the app.");
 
   const response = describeSendResult(last);
   // The row was right earlier, so a missing write cannot be the cause.
   if (overwritten)
     return unknown(
-      `The row was right until after ${example.type} was relayed. That event, or something else, changed it.`,
+      `The row was right until after ${last.type} was relayed. That event, or something else, changed it.`,
       events,
     );
   if (last.failure === null) {
     return diagnosed(
       "silent_write",
-      `The app answered ${last.status} to ${example.type}, but its row did not change.`,
+      `The app answered ${last.status} to ${last.type}, but its row did not change.`,
       events,
     );
   }
@@ -143,10 +144,17 @@ async function diagnoseFromRelays(
   if (ABOUT_SIGNATURE.test(last.answer))
     return diagnosed(
       "signature_failed",
-      `The app refused the signature of ${example.type} (${response}).`,
+      `The app refused the signature of ${last.type} (${response}).`,
       events,
     );
-  return diagnosed("handler_error", `The app's handler failed on ${example.type} (${response}).`, events);
+  return diagnosed("handler_error", `The app's handler failed on ${last.type} (${response}).`, events);
+}
+
+/** An event that failed without an attempt waits behind an earlier one, whose attempt is the evidence. */
+async function findLastAttempt(db: Sql, payers: string[], { id, type, state }: RelayedEvent) {
+  const own = (await findRelay(db, id))?.attempts.at(-1);
+  if (own || state !== "failed") return own && { ...own, type };
+  return (await listRelayAttempts(db, payers, MAX_EVENTS_EXAMINED)).find(({ failure }) => failure !== null);
 }
 
 async function diagnoseFromEndpoints(db: Sql, publicUrl: string | null): Promise<Diagnosis> {
