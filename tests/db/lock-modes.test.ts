@@ -7,7 +7,7 @@ import { saveAccount } from "~/billing/accounts/accounts";
 import { startCheckout } from "~/billing/checkout/checkout";
 import { lockFacts } from "~/billing/facts/locks";
 import { createOverride } from "~/billing/overrides/overrides";
-import { DAY, MINUTE, toIso } from "~/model/time";
+import { DAY, MINUTE, SECOND, toIso } from "~/model/time";
 import { setState } from "~/platform/install/state";
 import { loadWatchedApp } from "~/reconcile/watched-app/database";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
@@ -116,3 +116,20 @@ test.runIf(isPostgresTestRun)("a request that waits for the rate limit's row del
   });
   expect(await waiting.slot).toBeLessThanOrEqual(100);
 });
+
+test.runIf(isPostgresTestRun)(
+  "a catch-up counts every event that its concurrent readers recover",
+  async () => {
+    const harness = await createHarness();
+    const { stripe } = harness;
+    await harness.reconcile();
+    // Enough pages, over enough time, for the list to be split among several readers.
+    for (let count = 0; count < 2500; count++) {
+      stripe.advance(10 * SECOND);
+      stripe.customers.create({});
+    }
+    const missed = stripe.takeEvents().length;
+    stripe.advance(5 * MINUTE);
+    expect((await harness.reconcile("catch_up")).report.events.recovered).toBe(missed);
+  },
+);

@@ -64,7 +64,9 @@ async function recoverMissed(run: ActiveRun, isFull: boolean): Promise<void> {
         apply: report.repair !== "none",
         now: clock.now(),
       };
-      report.events.recovered += await recoverEvents(tx, listed, recovery);
+      // Pages are stored concurrently, so the total must be read after the `await`.
+      const recovered = await recoverEvents(tx, listed, recovery);
+      report.events.recovered += recovered;
       await checkpoint(tx, run);
     });
 
