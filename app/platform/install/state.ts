@@ -19,7 +19,7 @@ export type DeliveryTally = {
 /** The state that persists between starts. */
 type InstallState = {
   firstStart: number;
-  /** A recent time on a trusted clock. A process that starts long after it compares its clock with Stripe's. */
+  /** A recent time on a trusted clock. A process that starts long after it doubts its clock until Stripe answers. */
   clockSeenAt: number;
   /** When the system's clock was last seen to differ from Stripe's, and by how much. */
   wrongClock: { at: number; aheadMs: number };

@@ -93,6 +93,11 @@ export async function queueMessagesAgain(tx: Sql, messages: NewMessage[], now: n
   await queueMessages(tx, messages, now);
 }
 
+export function findLatestAttempt(db: Sql, destination: string): Promise<MessageAttempt | undefined> {
+  const attempts = db.selectFrom("message_attempts").selectAll().where("destination", "=", destination);
+  return attempts.orderBy("at", "desc").orderBy("seq", "desc").limit(1).executeTakeFirst();
+}
+
 /** Formats an attempt's result, such as "500: Internal Server Error", or why there was no response. */
 export function describeSendResult({ status, answer }: Pick<MessageAttempt, "status" | "answer">): string {
   const text = answer.replace(/\s+/g, " ").trim().slice(0, 160);

@@ -3,9 +3,10 @@
 
 import { MINUTE } from "~/model/time";
 import type { Sql } from "~db/database";
+import { countOfQuery } from "~db/paging";
 import type { SendResult } from "./channel";
 import { selectQueuedMessages } from "./destinations";
-import { describeSendResult, type Message } from "./messages";
+import { describeSendResult, findLatestAttempt, type Message } from "./messages";
 
 /** A handler that answers with an error is tried less often, since each attempt runs the user's code. */
 const PROBE_EVERY_MS = { unreachable: MINUTE, failing: 5 * MINUTE };
@@ -81,12 +82,8 @@ export async function listOutages(db: Sql, before: number): Promise<Outage[]> {
   const failing = db.selectFrom("destinations").selectAll().where("failing_since", "<=", before);
   const outages: Outage[] = [];
   for (const { id: destination, failing_since } of await failing.orderBy("id").execute()) {
-    const { waiting } = await selectQueuedMessages(db, destination)
-      .clearOrderBy()
-      .select(({ fn }) => fn.countAll<number>().as("waiting"))
-      .executeTakeFirstOrThrow();
-    const attempts = db.selectFrom("message_attempts").selectAll().where("destination", "=", destination);
-    const last = await attempts.orderBy("at", "desc").orderBy("seq", "desc").limit(1).executeTakeFirst();
+    const waiting = await countOfQuery(selectQueuedMessages(db, destination).clearOrderBy());
+    const last = await findLatestAttempt(db, destination);
     if (waiting > 0 && last && failing_since !== null)
       outages.push({ destination, since: failing_since, waiting, answer: describeSendResult(last) });
   }

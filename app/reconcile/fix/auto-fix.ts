@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { countPaying } from "~/billing/entitlements/entitlements";
 import { type Finding, recordFixesPending, recordFixState, toFinding } from "~/billing/findings/findings";
 import { listHeldAccounts, markHeld } from "~/billing/findings/holds";
@@ -7,6 +6,7 @@ import { HOUR } from "~/model/time";
 import type { AppConfig } from "~/platform/config/app";
 import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
+import { sha256Hex } from "~/platform/tokens";
 import { confirmRevocation, consultBrake, lockBrake } from "~/reconcile/brake/brake";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -82,7 +82,7 @@ export function computeFixBasis({ expected, actual, evidence }: Finding, app: Ap
   // Credentials are left out, because a password could be guessed from a fast hash.
   const addresses = [watch?.database, relay?.url].map((url) => url?.replace(/\/\/.*@/, "//").split("?")[0]);
   const basis = [expected, actual, evidence.objects, watch?.query, watch?.fix, planValues, addresses];
-  return createHash("sha256").update(JSON.stringify(basis)).digest("hex");
+  return sha256Hex(JSON.stringify(basis));
 }
 
 /** Returns those that must wait for an admin, and counts the others as taken. */

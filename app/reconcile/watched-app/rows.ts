@@ -17,6 +17,7 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { upsertAll } from "~db/insert";
 import { lockNames, lockRows } from "~db/locks";
+import { countOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 import { conflictingPlansError } from "./database";
 
@@ -109,9 +110,7 @@ export async function describeUnknownCustomers(db: Sql): Promise<string | null> 
     );
   const first = await unknown.select("account_id").orderBy("account_id").limit(MAX_ROWS_NAMED).execute();
   if (first.length === 0) return null;
-  const { count } = await unknown
-    .select(({ fn }) => fn.countAll<number>().as("count"))
-    .executeTakeFirstOrThrow();
+  const count = await countOfQuery(unknown);
   const ids = first.map(({ account_id }) => account_id).join(", ") + (count > first.length ? ", …" : "");
   return `In ${formatCount(count, "row")} of the app (${ids}), the customer is neither a cus_ id nor the acct_ id of a Stripe customer. Such a row is matched by metadata or email, and is not checked for unpaid access.`;
 }

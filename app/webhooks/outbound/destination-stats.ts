@@ -2,7 +2,7 @@
 
 import { distinct } from "~/model/collections";
 import { DAY } from "~/model/time";
-import { describeSendResult } from "~/platform/outbox/messages";
+import { describeSendResult, findLatestAttempt } from "~/platform/outbox/messages";
 import { relayDestination, STRIPE_RELAY } from "~/platform/outbox/types";
 import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
@@ -114,8 +114,7 @@ export async function listOperatorDestinations({ db, config }: Services): Promis
 export async function listFailingDestinations(db: Sql, destinations: string[]) {
   const failing = [];
   for (const destination of destinations) {
-    const attempts = db.selectFrom("message_attempts").selectAll().where("destination", "=", destination);
-    const last = await attempts.orderBy("at", "desc").orderBy("seq", "desc").limit(1).executeTakeFirst();
+    const last = await findLatestAttempt(db, destination);
     if (last?.failure) failing.push({ destination, answer: describeSendResult(last) });
   }
   const nameOf = await loadDestinationNames(db, failing);

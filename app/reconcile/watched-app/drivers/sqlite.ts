@@ -1,7 +1,7 @@
 // No lock that blocks the app is held across an `await`, and no wait for the app's locks blocks this process.
 import { setTimeout as sleep } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
-import { errorCode } from "~/platform/errors";
+import { isBusy } from "~db/sqlite/group-commit";
 import { ansiQuote, cellText, type OpenDriver, ROWS_PER_BATCH } from "./driver";
 
 /** After this, the job or run fails and is retried. */
@@ -17,7 +17,7 @@ async function retryWhileLocked<T>(attempt: () => T): Promise<T> {
     try {
       return attempt();
     } catch (error) {
-      if (!errorCode(error).startsWith("SQLITE_BUSY") || performance.now() > deadline) throw error;
+      if (!isBusy(error) || performance.now() > deadline) throw error;
     }
   }
 }
