@@ -12,10 +12,17 @@ import { endOutage, trackFailure } from "./outages";
 
 const TOO_MANY_REQUESTS = 429;
 
+export type AttemptContext = {
+  channel: Channel;
+  transport: Transport;
+  /** Counts the destination's successes in this job. Each is counted before its commit, which may end an outage. */
+  successes: { count: number };
+};
+
 /** Returns null if the message was withdrawn. */
 export async function attemptDelivery(
   { db, clock, checkedClock, log }: Services,
-  { channel, transport }: { channel: Channel; transport: Transport },
+  { channel, transport, successes }: AttemptContext,
   message: Message,
 ): Promise<SendResult | null> {
   const { id, destination } = message;
@@ -35,6 +42,7 @@ export async function attemptDelivery(
   }
 
   const { status, duration_ms, failure } = result;
+  if (!failure) successes.count += 1;
   const answer = result.answer.slice(0, MAX_RESPONSE_BYTES).replaceAll("\0", "");
   // A clock that is wrongly ahead must not give a message up.
   const limits = checkedClock?.isTrusted === false ? { backoff: channel.backoff } : channel;

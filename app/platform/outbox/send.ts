@@ -59,6 +59,7 @@ async function sendWhileDue(services: Services, channel: Channel, hold: Hold, st
   /** When each running sequence started. */
   const running = new Map<string, number>();
   const passing = new Set<Message[]>();
+  const successes = { count: 0 };
   const errors: unknown[] = [];
   let ended = 0;
   let onEnded = () => {};
@@ -81,7 +82,7 @@ async function sendWhileDue(services: Services, channel: Channel, hold: Hold, st
     if ("closed" in transport) return giveUp(services, messages, transport.closed);
     for (const [key, sequence] of sequences) {
       running.set(key, performance.now());
-      void sendSequence(services, { channel, transport, stopping, passing }, sequence)
+      void sendSequence(services, { channel, transport, stopping, passing, successes }, sequence)
         .catch((error) => errors.push(error))
         .finally(() => {
           running.delete(key);

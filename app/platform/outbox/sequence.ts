@@ -4,8 +4,8 @@
 import { HOUR, MINUTE, SECOND } from "~/model/time";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
-import { attemptDelivery, updateIfQueued } from "./attempts";
-import type { Channel, SendResult, Transport } from "./channel";
+import { type AttemptContext, attemptDelivery, updateIfQueued } from "./attempts";
+import type { SendResult } from "./channel";
 import type { Message } from "./messages";
 import { getFailingSince, isUnreachable, scheduleProbe } from "./outages";
 
@@ -15,19 +15,23 @@ const WAIT_BEHIND_FAILURE = { attempts: 3, ms: 5 * SECOND };
 const WAIT_WHILE_UNREACHABLE_MS = 10 * MINUTE;
 const MAX_WAIT_MS = HOUR;
 
-type Sender = {
-  channel: Channel;
-  transport: Transport;
+type Sender = AttemptContext & {
   stopping: AbortSignal;
   /** The destination's sequences that are passing a failed message during an outage. There is at most one. */
   passing: Set<Message[]>;
 };
 
-type Failure = { message: Message; result: SendResult };
+/** `successesBefore` is the sender's count when the attempt began. */
+type Failure = { message: Message; result: SendResult; successesBefore: number };
 
 export async function sendSequence(services: Services, sender: Sender, sequence: Message[]): Promise<void> {
   const { db, clock } = services;
-  const { stopping, passing } = sender;
+  const { stopping, passing, successes } = sender;
+  async function attempt(message: Message, successesBefore = successes.count): Promise<Failure | undefined> {
+    const result = await attemptDelivery(services, sender, message);
+    return result?.failure ? { message, result, successesBefore } : undefined;
+  }
+
   let failure: Failure | undefined;
   try {
     for (const [index, message] of sequence.entries()) {
@@ -35,11 +39,15 @@ export async function sendSequence(services: Services, sender: Sender, sequence:
       if (index > 0 && (await findNextAttempt(db.read, message)) === null) continue;
       if (failure) {
         const failingSince = await getFailingSince(db.read, message.destination);
+        const retryAt = await findNextAttempt(db.read, failure.message);
         // The failed message is due again, as when the outage has just ended, so the sequence starts over.
-        if (((await findNextAttempt(db.read, failure.message)) ?? Infinity) <= clock.now()) return;
+        if (retryAt !== null && retryAt <= clock.now()) return;
         const rest = sequence.slice(index);
         if (isRetryAwaited(failure, message, clock.now())) return await waitBriefly(services, rest);
-        if (failingSince !== null) {
+        if (retryAt !== null && successes.count > failure.successesBefore) {
+          // The destination may have come back during the failed attempt, so that is repeated, once.
+          failure = await attempt({ ...failure.message, attempts: failure.message.attempts + 1 }, Infinity);
+        } else if (failingSince !== null) {
           const isDown =
             isUnreachable(failure.result) && clock.now() - failingSince < WAIT_WHILE_UNREACHABLE_MS;
           if (isDown || (passing.size > 0 && !passing.has(sequence)))
@@ -47,8 +55,8 @@ export async function sendSequence(services: Services, sender: Sender, sequence:
           passing.add(sequence);
         }
       }
-      const result = await attemptDelivery(services, sender, message);
-      if (result?.failure) failure ??= { message, result };
+      const failed = await attempt(message);
+      failure ??= failed;
     }
   } finally {
     passing.delete(sequence);
