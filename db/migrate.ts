@@ -22,6 +22,7 @@ import { eventTwins } from "./migrations/019-event-twins";
 import { findingAmounts } from "./migrations/020-finding-amounts";
 import { linkShares } from "./migrations/021-link-shares";
 import { overrideTerms } from "./migrations/022-override-terms";
+import { appFields } from "./migrations/023-app-fields";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -47,6 +48,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "020-finding-amounts": findingAmounts,
   "021-link-shares": linkShares,
   "022-override-terms": overrideTerms,
+  "023-app-fields": appFields,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

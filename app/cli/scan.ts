@@ -20,8 +20,9 @@ import {
   NO_DIFFERENCES_TEXT,
 } from "~/reconcile/scan/text";
 import type { UserRow } from "~/reconcile/scan/user-row";
+import { readAppRows } from "~/reconcile/watched-app/app";
 import { COLUMN_ROLES, type ColumnRole } from "~/reconcile/watched-app/columns";
-import { conflictingPlansError, readAppRows } from "~/reconcile/watched-app/database";
+import { conflictingPlansError } from "~/reconcile/watched-app/row-parser";
 import { toPublicFinding } from "~/reports/public-json";
 import { openStripe } from "~/server/services";
 import { fetchProducts } from "~/stripe/products";
@@ -124,8 +125,8 @@ async function readAppUsers(
       "Name an export of your users to scan, or set app.database and app.query in the config.",
     );
   const users = new Map<string, UserRow>();
-  for await (const batch of readAppRows({ ...watch, catalog, planValues }, warn)) {
-    for (const { id, email, customer, plan } of batch) {
+  for await (const batch of readAppRows({ ...watch, catalog, planValues, exempt: config.app.exempt }, warn)) {
+    for (const { id, email, customer, plan, fields } of batch) {
       const earlier = users.get(id);
       if (earlier && earlier.plan !== plan) throw conflictingPlansError(id);
       users.set(id, {
@@ -133,6 +134,7 @@ async function readAppUsers(
         id,
         email,
         plan,
+        fields,
         customers: distinct([...(earlier?.customers ?? []), customer]),
       });
     }
@@ -143,6 +145,7 @@ async function readAppUsers(
 function toScanJson({ findings, at, rows, columns, matched, notes }: Scan) {
   const serialized = findings.map((finding, index) => ({
     ...toPublicFinding({
+      ...{ field: null, expectedValue: null, actualValue: null },
       ...finding,
       seq: index,
       id: `scan_${index + 1}`,

@@ -1,5 +1,6 @@
 // Compares a row of the user's app with the account's entitlement. Both scans and watched apps use this
 // comparison.
+import type { AppRow } from "./app-row";
 import { barePaymentEvidence, describeBarePayments } from "./bare-payments";
 import { type Billing, emailOf, withPlans } from "./billing";
 import { type Catalog, planByKey, planForPrice, planName, rankOf } from "./catalog";
@@ -15,20 +16,10 @@ import { monthlyListed } from "./monthly";
 import { purchasesIn } from "./purchases";
 import { accessEndOf } from "./subscriptions";
 
-export type AppRow = {
-  id: string;
-  email: string | null;
-  customer: string | null;
-  /** The plan as the app stores it. */
-  value: string | null;
-  /** A plan key. Null if the app only records that the user has paid. */
-  plan: string | null;
-};
-
 export type AppComparison = {
   account: string;
   /** Null if the app has no such row. */
-  row: Pick<AppRow, "email" | "plan"> | null;
+  row: Pick<AppRow, "email" | "plan" | "fields"> | null;
   /** Includes the payers that are matched to the row only by email. */
   payers: string[];
   matchedByEmail: string[];

@@ -15,6 +15,10 @@ export const FINDING_KINDS = [
   "stale_session",
   "unpaid_invoice",
   "unused_payment",
+  "field_mismatch",
+  "over_limit",
+  "unknown_customer",
+  "unreadable_row",
 ] as const;
 export type FindingKind = (typeof FINDING_KINDS)[number];
 
@@ -67,6 +71,9 @@ export type Evidence = {
   target?: { access: Access; credits: number };
 };
 
+/** A time is ISO 8601 text. */
+export type FieldValue = string | number | string[] | null;
+
 /** A problem detected by a comparison. Once stored, it is called a finding. */
 export type Problem = {
   /** Identifies the problem, and stays the same for as long as the problem lasts. */
@@ -78,6 +85,10 @@ export type Problem = {
   email: string | null;
   expected: string | null;
   actual: string | null;
+  /** The field of the app's row, or the feature, that the problem is about. */
+  field?: string | null;
+  expectedValue?: FieldValue;
+  actualValue?: FieldValue;
   monthly: Money | null;
   /** Money that is not monthly, such as an invoice's. */
   amount: Money | null;

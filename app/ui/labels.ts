@@ -55,6 +55,10 @@ export const FINDING_KIND_LABELS: Record<FindingKind, string> = {
   stale_session: "Stale session",
   unpaid_invoice: "Unpaid invoice",
   unused_payment: "Unused payment",
+  field_mismatch: "Wrong value in the app",
+  over_limit: "Uses more than is paid for",
+  unknown_customer: "Unknown Stripe customer",
+  unreadable_row: "Unreadable row",
 };
 
 const STRIPE_TONES = new Map<string, Label["tone"]>([

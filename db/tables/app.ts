@@ -1,3 +1,6 @@
+import type { AppFields } from "~/model/app-row";
+import type { Json } from "../json";
+
 export type AppTables = {
   /** The rows of the user's app, as last read. */
   app_rows: {
@@ -8,6 +11,8 @@ export type AppTables = {
     value: string | null;
     /** Null if the app only records that the user has paid. */
     plan: string | null;
+    /** Null if the row has only a plan. */
+    fields: Json<AppFields> | null;
     read_at: number;
     read_by: string;
     /** Set until the row's id, email and customer have been copied to the accounts. */
@@ -15,5 +20,13 @@ export type AppTables = {
     /** When the row last matched the entitlement, and the plan that was expected then. */
     agreed_at: number | null;
     agreed_plan: string | null;
+  };
+
+  /** The people in each account, as `app.members` last gave them. They are used only to find accounts. */
+  app_members: {
+    /** In lower case. */
+    email: string;
+    account_id: string;
+    read_by: string;
   };
 };

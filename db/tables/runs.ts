@@ -2,7 +2,7 @@ import type { Generated } from "kysely";
 import type { ChangeDirection } from "~/model/access-change";
 import type { Access } from "~/model/entitlement";
 import type { Fact } from "~/model/facts";
-import type { Evidence, FindingCause, FindingKind, FindingState } from "~/model/findings";
+import type { Evidence, FieldValue, FindingCause, FindingKind, FindingState } from "~/model/findings";
 import type { ObservedFact } from "~/model/ordering";
 import type { RunKind, RunReport, RunState } from "~/reconcile/runs/types";
 import type { Json } from "../json";
@@ -73,6 +73,9 @@ export type RunTables = {
     email: string | null;
     expected: string | null;
     actual: string | null;
+    field: string | null;
+    expected_value: Json<FieldValue> | null;
+    actual_value: Json<FieldValue> | null;
     /** Per month. */
     amount: number | null;
     currency: string | null;

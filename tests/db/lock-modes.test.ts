@@ -9,7 +9,7 @@ import { lockFacts } from "~/billing/facts/locks";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, MINUTE, SECOND, toIso } from "~/model/time";
 import { setState } from "~/platform/install/state";
-import { loadWatchedApp } from "~/reconcile/watched-app/database";
+import { loadWatchedApp } from "~/reconcile/watched-app/app";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { createSharedRateLimiter } from "~/stripe/rate-limit";
 import { lockNames } from "~db/locks";

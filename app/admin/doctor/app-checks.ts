@@ -1,19 +1,21 @@
 import { formatCount } from "~/model/text";
 import { isAppError } from "~/platform/errors";
 import { getState } from "~/platform/install/state";
-import { readAppRows } from "~/reconcile/watched-app/database";
+import { readAppRows } from "~/reconcile/watched-app/app";
 import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
 
 export async function checkApp({ config, catalog, db }: DoctorContext): Promise<DoctorCheck[]> {
   const { ok, warning, problem } = createCheckBuilders("The app's query");
-  const { watch, planValues } = config.app;
+  const { watch, planValues, exempt } = config.app;
   if (!watch) return [];
 
   const counts = { rows: 0, matchable: 0, oddCustomers: 0 };
   const hiddenRows: string[] = [];
   try {
-    for await (const rows of readAppRows({ ...watch, planValues, catalog }, (why) => hiddenRows.push(why))) {
+    for await (const rows of readAppRows({ ...watch, planValues, exempt, catalog }, (why) =>
+      hiddenRows.push(why),
+    )) {
       counts.rows += rows.length;
       counts.matchable += rows.filter(({ customer, email }) => customer || email).length;
       counts.oddCustomers += rows.filter(

@@ -17,7 +17,7 @@ import type { Tables } from "~db/tables";
 
 export type FindingRecord = Selectable<Tables["findings"]>;
 
-export type Finding = Omit<Problem, "key"> & {
+export type Finding = Required<Omit<Problem, "key">> & {
   seq: number;
   id: string;
   state: FindingState;
@@ -43,6 +43,9 @@ export function toFinding(row: FindingRecord): Finding {
     account: row.account_id,
     monthly: monthlyOfRow(row),
     amount: toMoney(row.total_amount, row.total_currency),
+    field: row.field,
+    expectedValue: row.expected_value === null ? null : fromJson(row.expected_value),
+    actualValue: row.actual_value === null ? null : fromJson(row.actual_value),
     evidence: fromJson(row.evidence),
     openedAt: row.opened_at,
     run: row.run_id,
@@ -62,9 +65,13 @@ export function toFinding(row: FindingRecord): Finding {
 /** Returns the columns that are updated as the problem changes. `since` is not among them. */
 export function problemColumns(problem: Problem) {
   const { kind, cause, payer, email, expected, actual, message, monthly, amount } = problem;
+  const { field = null, expectedValue = null, actualValue = null } = problem;
   return {
     ...{ kind, cause, payer, email, expected, actual, message },
     account_id: problem.account,
+    field,
+    expected_value: expectedValue === null ? null : toJson(expectedValue),
+    actual_value: actualValue === null ? null : toJson(actualValue),
     amount: monthly?.amount ?? null,
     currency: monthly?.currency ?? null,
     total_amount: amount?.amount ?? null,

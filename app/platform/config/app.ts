@@ -5,18 +5,25 @@ import { FIX_PARAMETERS, withPlaceholders } from "./sql";
 
 type AppSection = ConfigFile["app"];
 
-export type AppConfig = Omit<AppSection, "database" | "query" | "fix" | "settleSeconds"> & {
+export type AppConfig = Omit<AppSection, "database" | "query" | "members" | "fix" | "settleSeconds"> & {
   /** Null unless both `app.database` and `app.query` are set. */
   watch: AppWatchConfig | null;
   settleMs: number;
 };
 
-export type AppWatchConfig = { database: string; query: string; fix: string | null };
+export type AppWatchConfig = { database: string; query: string; members: string | null; fix: string | null };
 
-export function buildAppConfig({ database, query, fix, settleSeconds, ...rest }: AppSection): AppConfig {
+export function buildAppConfig({
+  database,
+  query,
+  members,
+  fix,
+  settleSeconds,
+  ...rest
+}: AppSection): AppConfig {
   return {
     ...rest,
-    watch: database && query ? { database, query, fix: fix ?? null } : null,
+    watch: database && query ? { database, query, members: members ?? null, fix: fix ?? null } : null,
     settleMs: settleSeconds * 1000,
   };
 }
@@ -26,6 +33,7 @@ export function* validateAppConfig({ app }: ConfigFile, basePlans: string[]): Ge
   if (app.database && !app.query) yield issue("database", "app.database needs an app.query to run on it.");
   if (!app.database && (app.query || app.fix))
     yield issue(app.query ? "query" : "fix", "app.database is missing.");
+  if (!app.database && app.members) yield issue("members", "app.members needs an app.database to run on.");
   if (app.database?.includes("://") && !/^(postgres(ql)?|mysql|mariadb|sqlite|file):/.test(app.database)) {
     yield issue("database", "app.database must be a SQLite file, or start with postgres:// or mysql://.");
   }

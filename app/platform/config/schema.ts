@@ -6,6 +6,7 @@ import {
   configBoolean,
   configCount,
   configEnum,
+  configList,
   configSchedule,
   configSection,
   configString,
@@ -88,10 +89,16 @@ const reconcile = configSection({
   requestsPerSecond: z.preprocess(coerceScalar, numberBetween(0.1, 100_000)).optional(),
 });
 
+const emailDomain = configString
+  .transform((domain) => domain.replace(/^@/, "").toLowerCase())
+  .refine((domain) => /^[^\s@*/,]+$/.test(domain), "must be a domain such as example.com");
+
 const app = configSection({
   database: configString.optional(),
   query: configString.optional(),
+  members: configString.optional(),
   fix: configString.optional(),
+  exempt: configSection({ emailDomains: configList(emailDomain).default([]) }).prefault({}),
   planValues: z
     .record(z.string(), configString, "must be a set of the app's words, each with a plan")
     .default({}),

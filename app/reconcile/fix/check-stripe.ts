@@ -7,7 +7,7 @@ import { payerOf } from "~/model/facts";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
-import { loadWatchedApp } from "~/reconcile/watched-app/database";
+import { loadWatchedApp } from "~/reconcile/watched-app/app";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { fetchObject } from "~/stripe/fetch";
 import type { StripeObjectType } from "~/stripe/objects";

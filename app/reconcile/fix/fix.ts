@@ -19,7 +19,7 @@ import type { JobOf } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { accountId, parseInput } from "~/platform/validation";
-import { RowCountError } from "~/reconcile/watched-app/database";
+import { RowCountError } from "~/reconcile/watched-app/database-fix";
 import { requireExclusiveLock } from "~db/locks";
 import { AUTO_FIX_ACTOR, computeFixBasis, confirmAutoFix } from "./auto-fix";
 import { REMEDIES } from "./remedies";

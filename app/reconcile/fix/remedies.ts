@@ -6,7 +6,7 @@ import type { Finding } from "~/billing/findings/findings";
 import { resync } from "~/billing/sync/resync";
 import type { FindingKind } from "~/model/findings";
 import type { Services } from "~/platform/services";
-import { loadWatchedApp } from "~/reconcile/watched-app/database";
+import { loadWatchedApp } from "~/reconcile/watched-app/app";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { isStripeFailure } from "~/stripe/failure";
 import { replayUnappliedEvents } from "~/webhooks/inbound/replay";
@@ -33,6 +33,10 @@ export const REMEDIES: Record<FindingKind, Remedy> = {
   unused_payment: recheckBilling,
   credit_gap: recheckBilling,
   stale_session: endSession,
+  field_mismatch: correctAccess,
+  over_limit: recheckBilling,
+  unknown_customer: recheckBilling,
+  unreadable_row: recheckBilling,
 };
 
 function correctAccess(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {

@@ -15,7 +15,7 @@ import { lookAheadDuring } from "~/reconcile/sweep/look-ahead";
 import { clearStaged } from "~/reconcile/sweep/staging";
 import { sweepStripe } from "~/reconcile/sweep/sweep";
 import { saveReadWindows } from "~/reconcile/sweep/windows";
-import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/database";
+import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/app";
 import { describeUnknownCustomers } from "~/reconcile/watched-app/rows";
 import { clearWatchedAppData, compareWithApp, readAppForRun } from "~/reconcile/watched-app/run-steps";
 import { describeEndpointPermissions, fetchEndpoints } from "~/stripe/account";

@@ -27,6 +27,10 @@ export const SECTION_TITLES: Record<FindingKind, string> = {
   not_collecting: "Not being charged",
   credit_gap: "Missing credits",
   stale_session: "Have a stale session",
+  field_mismatch: "Have the right plan, with wrong seats, dates or add-ons",
+  over_limit: "Use more than they pay for",
+  unknown_customer: "Name a customer that Stripe has never had",
+  unreadable_row: "Have a value that cannot be read",
 };
 
 export async function scanUsers(

@@ -1,3 +1,4 @@
+import type { AppFields } from "~/model/app-row";
 import { distinct } from "~/model/collections";
 import { AppError } from "~/platform/errors";
 import { type ColumnIndexes, chooseAccessColumn } from "~/reconcile/watched-app/columns";
@@ -18,6 +19,7 @@ export type UserRow = {
   email: string | null;
   customers: string[];
   plan: string | null;
+  fields: AppFields;
   /** Set if the row's status is `past_due`, which gives access in some apps and not in others. */
   overdue?: boolean;
 };
@@ -72,7 +74,7 @@ export function createUserRowReader(headings: string[], columns: ColumnIndexes, 
         "A Stripe customer's id starts with cus_, or with acct_ in Accounts v2.",
       );
 
-    const user = { number, id, email, customers: distinct([customer]) };
+    const user = { number, id, email, customers: distinct([customer]), fields: {} };
     if ((id || email || customer) && isOverdue(row)) return { ...user, plan: null, overdue: true };
     const plan = planIn(row);
     if (id || email || customer) return { ...user, plan };

@@ -1,23 +1,17 @@
-// Reads and writes the user's app database. Each call opens its own connection, so none is left idle there.
-import { isAccountId } from "~/model/account-id";
-import type { AppRow } from "~/model/app-comparison";
-import type { Catalog } from "~/model/catalog";
+// Reads the user's app database. Each call opens its own connection, so none is left idle there.
+import type { AppRow } from "~/model/app-row";
 import { emailKey } from "~/model/links";
-import type { AppConfig, AppWatchConfig } from "~/platform/config/app";
-import { asSubquery, withPlaceholders } from "~/platform/config/sql";
+import { asSubquery } from "~/platform/config/sql";
 import { AppError, errorMessage, isAppError } from "~/platform/errors";
-import type { Services } from "~/platform/services";
-import { type ColumnIndexes, chooseAccessColumn, chooseColumns } from "./columns";
-import type { Driver, SqlParameter, TextTable } from "./drivers/driver";
-import { ACCESS_KINDS, createPlanParser, isEmptyCell } from "./plan-values";
-
-export type WatchedApp = AppWatchConfig & Pick<AppConfig, "planValues"> & { catalog: Catalog };
-
-/** Called if the database may have left rows out, in which case a missing row is no evidence. */
-type OnHiddenRows = (warning: string) => void;
+import type { Driver, TextTable } from "./drivers/driver";
+import { conflictingPlansError, createRowParser, resolveColumns } from "./row-parser";
+import type { AppRowLookup, OnHiddenRows, WatchedApp } from "./types";
 
 /** Streams every row of the app's query. */
-export async function* readAppRows(app: WatchedApp, onHiddenRows?: OnHiddenRows): AsyncGenerator<AppRow[]> {
+export async function* readDatabaseRows(
+  app: WatchedApp,
+  onHiddenRows?: OnHiddenRows,
+): AsyncGenerator<AppRow[]> {
   const driver = await connect(app, "read");
   try {
     let toRows: ((table: TextTable) => AppRow[]) | undefined;
@@ -36,10 +30,8 @@ export async function* readAppRows(app: WatchedApp, onHiddenRows?: OnHiddenRows)
   }
 }
 
-type AppRowLookup = Partial<Record<"id" | "customer" | "email", string[]>>;
-
 /** The rows with any of these ids, customers or emails. A column that the query lacks matches nothing. */
-export function findAppRows(
+export function findDatabaseRows(
   app: WatchedApp,
   lookup: AppRowLookup,
   onHiddenRows?: OnHiddenRows,
@@ -71,109 +63,7 @@ export function findAppRows(
   });
 }
 
-export const conflictingPlansError = (id: string) =>
-  new AppError(
-    "invalid",
-    `The app's query gives the id ${id} twice, with different plans. It must give one row for each account.`,
-  );
-
-/** The fix statement matched no row or several. It would do the same if it were run again. */
-export class RowCountError extends AppError {
-  constructor(changed: number, advice?: string) {
-    const problem = `app.fix would have changed ${changed} rows, not one, so it was rolled back.`;
-    super("conflict", advice ? `${problem} ${advice}` : problem);
-  }
-}
-
-/**
- * Runs the fix statement for one row, and rolls back unless exactly one row changed. The caller audits the
- * write in `beforeCommit`, so no write goes unrecorded.
- */
-export function writeAppPlan(
-  app: WatchedApp & { fix: string },
-  row: AppRow,
-  next: { value: string; paid: boolean },
-  beforeCommit: () => Promise<void>,
-): Promise<void> {
-  return withDriver(app, "write", async (driver) => {
-    const values: Record<string, SqlParameter> = {
-      id: row.id,
-      plan: next.value,
-      paid: next.paid,
-      email: row.email,
-      stripe_customer_id: row.customer,
-    };
-    const { text, names } = withPlaceholders(asSubquery(app.fix), driver.placeholder);
-    await driver.update(
-      text,
-      names.map((name) => values[name] ?? null),
-      async (changed, advice) => {
-        if (changed !== 1) throw new RowCountError(changed, advice);
-        await beforeCommit();
-      },
-    );
-  });
-}
-
-function resolveColumns(headings: string[]): ColumnIndexes & { id: number } {
-  const columns = chooseColumns(headings);
-  if (columns.id !== undefined) return { ...columns, id: columns.id };
-  throw new AppError(
-    "invalid",
-    `The app's query must return a column named id. It returns: ${headings.join(", ")}.`,
-  );
-}
-
-function createRowParser(
-  { catalog, planValues }: WatchedApp,
-  headings: string[],
-): (table: TextTable) => AppRow[] {
-  const columns = resolveColumns(headings);
-  const access = chooseAccessColumn(columns, headings);
-  const planOf = createPlanParser(catalog, planValues, access.kind);
-  const others = ACCESS_KINDS.filter((kind) => kind !== access.kind).map((kind) => ({
-    index: columns[kind],
-    planOf: createPlanParser(catalog, planValues, kind),
-  }));
-  const free = catalog.defaultPlan.key;
-  const invalidCellError = (id: string, index: number | undefined, value: string | null, remedy: string) =>
-    new AppError(
-      "invalid",
-      `The app's row ${id} has ${JSON.stringify(value?.slice(0, 80))} in its column ${headings[index ?? -1]}. ${remedy}`,
-    );
-
-  return ({ rows }) =>
-    rows.map((cells) => {
-      const text = (index: number | undefined) =>
-        isEmptyCell(cells[index ?? -1] ?? null) ? null : (cells[index ?? -1]?.trim() ?? null);
-      const id = cells[columns.id] ?? "";
-      if (!isAccountId(id) || id.includes("\ufffd")) {
-        throw new AppError(
-          "invalid",
-          "A row of the app's query has an id that is empty, too long or not text.",
-        );
-      }
-      const customer = text(columns.customer);
-      const value = cells[access.index] ?? null;
-      const plan = planOf(value);
-      if (plan === undefined)
-        throw invalidCellError(id, access.index, value, "Say which plan that is under app.planValues.");
-      const contradicting = others.find(
-        (other) => plan !== free && text(other.index) && other.planOf(text(other.index)) === free,
-      );
-      if (contradicting) {
-        throw invalidCellError(
-          id,
-          contradicting.index,
-          text(contradicting.index),
-          `But its plan is ${JSON.stringify(value)}: make the query return only the plan that the customer really gets.`,
-        );
-      }
-      return { id, email: text(columns.email), customer, value, plan };
-    });
-}
-
-async function withDriver<T>(
+export async function withDriver<T>(
   app: WatchedApp,
   purpose: "read" | "write",
   work: (driver: Driver) => Promise<T>,
@@ -213,10 +103,4 @@ function toAppDatabaseError(error: unknown, { database }: WatchedApp, purpose: "
     "unavailable",
     `The app's database cannot be ${purpose === "read" ? "read" : "written"}: ${safe}.`,
   );
-}
-
-/** Returns this process's settings for reading the app, or null if no app is watched. */
-export async function loadWatchedApp({ config, db, catalog }: Services): Promise<WatchedApp | null> {
-  const { watch, planValues } = config.app;
-  return watch && { ...watch, planValues, catalog: await catalog(db.read) };
 }

@@ -14,8 +14,8 @@ import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
 import { newId } from "~db/ids";
+import { findAppRows, loadWatchedApp, type WatchedApp } from "./app";
 import { type EvaluatedComparison, evaluateAppRows } from "./compare";
-import { findAppRows, loadWatchedApp, type WatchedApp } from "./database";
 import { linkAppRows, loadStoredAppRows, storeAppRows } from "./rows";
 
 /** An unlinked payer is looked up in the app by its customer id and its email. */

@@ -7,7 +7,7 @@ import { loadPayersByAnchor } from "~/billing/facts/store";
 import { listUnlinkedPayersByEmail } from "~/billing/links/links";
 import type { SettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
-import type { AppRow } from "~/model/app-comparison";
+import type { AppFields, AppRow } from "~/model/app-row";
 import { distinct, indexBy } from "~/model/collections";
 import { emailKey } from "~/model/links";
 import { formatCount } from "~/model/text";
@@ -16,12 +16,24 @@ import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { upsertAll } from "~db/insert";
+import { fromJson, toJson } from "~db/json";
 import { lockNames, lockRows } from "~db/locks";
 import { countOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
-import { conflictingPlansError } from "./database";
+import { conflictingPlansError } from "./row-parser";
 
-export type StoredAppRow = Selectable<Tables["app_rows"]>;
+type AppRowRecord = Selectable<Tables["app_rows"]>;
+export type StoredAppRow = Omit<AppRowRecord, "fields"> & { fields: AppFields };
+
+export const toStoredAppRow = (row: AppRowRecord): StoredAppRow => ({
+  ...row,
+  fields: row.fields === null ? {} : fromJson(row.fields),
+});
+
+const toRecord = (row: StoredAppRow): AppRowRecord => ({
+  ...row,
+  fields: Object.keys(row.fields).length > 0 ? toJson(row.fields) : null,
+});
 
 /** The customer column may hold anything, and is indexed. */
 const MAX_CUSTOMER_LENGTH = 255;
@@ -31,7 +43,7 @@ export async function loadStoredAppRows(db: Sql, accounts: string[]): Promise<Ma
   const rows = await inChunks(accounts, (chunk) =>
     db.selectFrom("app_rows").selectAll().where("account_id", "in", chunk).execute(),
   );
-  return indexBy(rows, ({ account_id }) => account_id);
+  return indexBy(rows.map(toStoredAppRow), ({ account_id }) => account_id);
 }
 
 /** `read` is the id and start of one pass over the app. Returns how many rows were new to that pass. */
@@ -47,7 +59,7 @@ export async function storeAppRows(
   const changed = new Map<string, StoredAppRow>();
   let count = 0;
 
-  for (const { id, email: rowEmail, customer: rowCustomer, value, plan } of rows) {
+  for (const { id, email: rowEmail, customer: rowCustomer, value, plan, fields } of rows) {
     const email = erased.has(id) ? null : rowEmail;
     const customer = rowCustomer?.replaceAll("\0", "").slice(0, MAX_CUSTOMER_LENGTH) ?? null;
     const before = stored.get(id);
@@ -59,7 +71,7 @@ export async function storeAppRows(
     // A recheck may have read this row more recently than a long pass did.
     if (before && before.read_at > read.at) continue;
     const unlinked = before?.email === email && before.customer === customer ? before.unlinked : 1;
-    const row = { account_id: id, email, customer, value, plan, unlinked };
+    const row = { account_id: id, email, customer, value, plan, fields, unlinked };
     const next = {
       agreed_at: null,
       agreed_plan: null,
@@ -72,9 +84,9 @@ export async function storeAppRows(
     changed.set(id, next);
   }
 
-  await upsertAll(tx, "app_rows", [...changed.values()], {
+  await upsertAll(tx, "app_rows", [...changed.values()].map(toRecord), {
     key: ["account_id"],
-    set: ["email", "customer", "value", "plan", "read_at", "read_by", "unlinked"],
+    set: ["email", "customer", "value", "plan", "fields", "read_at", "read_by", "unlinked"],
   });
   return count;
 }
@@ -83,7 +95,7 @@ export async function storeAppRows(
 export async function linkAppRows(
   tx: Sql,
   context: SettleContext,
-  rows: StoredAppRow[],
+  rows: Pick<StoredAppRow, "account_id" | "email" | "customer">[],
   { run, alsoPayers = [] }: { run?: string; alsoPayers?: string[] },
 ): Promise<void> {
   if (rows.length + alsoPayers.length === 0) return;

@@ -13,9 +13,9 @@ import { type ActiveRun, addRunWarning, checkpoint } from "~/reconcile/runs/acti
 import { insertRunChanges, loadReleasedAccounts } from "~/reconcile/runs/changes";
 import { chunks } from "~db/batches";
 import { newId } from "~db/ids";
+import { readAppRows, type WatchedApp } from "./app";
 import { evaluateAppRows } from "./compare";
 import { loadComparisons } from "./comparisons";
-import { readAppRows, type WatchedApp } from "./database";
 import { linkAppRows, loadStoredAppRows, storeAppRows } from "./rows";
 
 const ROWS_PER_WRITE = 100;

@@ -6,7 +6,7 @@ import { requestFix, requestFixes } from "~/reconcile/fix/fix";
 import { loadHeldFixes, releaseHeldFixes } from "~/reconcile/fix/held-fixes";
 import { loadRunHealth } from "~/reconcile/runs/health";
 import { releaseHeldRun } from "~/reconcile/runs/runs";
-import * as appDatabase from "~/reconcile/watched-app/database";
+import * as appDatabase from "~/reconcile/watched-app/database-fix";
 import { detectHeldChanges } from "~/reports/alerts/rules/runs";
 import { createHarness } from "../../support/harness";
 import { startMailServer } from "../../support/receivers";

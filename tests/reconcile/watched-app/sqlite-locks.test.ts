@@ -4,7 +4,8 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import Sqlite from "better-sqlite3";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
-import { findAppRows, readAppRows, writeAppPlan } from "~/reconcile/watched-app/database";
+import { findAppRows, readAppRows } from "~/reconcile/watched-app/app";
+import { writeAppPlan } from "~/reconcile/watched-app/database-fix";
 import { buildTestConfigText, temporaryFolder } from "../../support/harness";
 
 describe.each(["delete", "wal"])("in journal mode %s", (mode) => {
