@@ -6,6 +6,7 @@ import { type Billing, emailOf, withPlans } from "./billing";
 import { type Catalog, planByKey, planForPrice, planName, rankOf } from "./catalog";
 import { distinct, earliest } from "./collections";
 import { monthlyPaidForAccess } from "./drift";
+import type { Override } from "./entitle";
 import type { Access } from "./entitlement";
 import type { Price } from "./facts";
 import type { FindingKind, Problem } from "./findings";
@@ -27,7 +28,14 @@ export type AppComparison = {
   expected: Access;
   /** The access that the account would have without overrides. */
   paidFor: Access;
+  /** Excludes revoked overrides. */
+  overrides: Override[];
 };
+
+/** Nothing may be taken from an exempt account, unless staff have blocked it. */
+export function isProtectedByExemption({ row, expected }: Pick<AppComparison, "row" | "expected">): boolean {
+  return row?.fields.exempt !== undefined && expected.status !== "blocked";
+}
 
 export function rowMatchesPlan(
   row: Pick<AppRow, "plan">,

@@ -28,6 +28,16 @@ export function limitPerUnit({ features, perUnit = {}, addon }: Plan, name: stri
   return forOne === true || step === true ? Infinity : step;
 }
 
+/** The limit that the plan's quantity counts. Null if no one limit stands out. */
+export function seatFeatureOf({ features, perUnit = {} }: Plan): string | null {
+  const growing = Object.keys(perUnit);
+  if (growing.length === 0) return typeof features.seats === "number" ? "seats" : null;
+  if (growing.includes("seats")) return "seats";
+  return (
+    growing.find((name) => growing.length === 1 || (perUnit[name] === 1 && features[name] === 1)) ?? null
+  );
+}
+
 /** How many units an item buys. Null for a metered item, whose usage is not a number of seats. */
 export function unitsOf(billing: Billing, item: { price: string; quantity: number }): number | null {
   return billing.prices.get(item.price)?.metered ? null : item.quantity;

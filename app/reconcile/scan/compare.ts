@@ -193,7 +193,16 @@ function rowProblems(
 
   const matchedByEmail = matches.filter(({ by }) => by === "email").map(({ payer }) => payer);
   const drift = detectAppDrift(
-    { account, row, payers, matchedByEmail, billing, expected, paidFor: accessWithoutOverrides },
+    {
+      account,
+      row,
+      payers,
+      matchedByEmail,
+      billing,
+      expected,
+      paidFor: accessWithoutOverrides,
+      overrides: stored?.overrides.get(account) ?? [],
+    },
     catalog,
     prices,
     now,

@@ -98,6 +98,7 @@ export async function loadComparisons(
       billing: state.billing,
       expected,
       paidFor: record.overrides.length > 0 ? accessWith([]) : expected,
+      overrides: record.overrides,
       hasDrift: drifting.some(({ account_id }) => account_id === account),
     };
   });

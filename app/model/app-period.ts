@@ -1,0 +1,98 @@
+// Judges the time at which the user's app ends an account's access.
+import type { AppComparison } from "./app-comparison";
+import type { AppFields } from "./app-row";
+import type { PlanSource } from "./app-values";
+import { type Billing, isPaid } from "./billing";
+import type { Catalog } from "./catalog";
+import { earliest } from "./collections";
+import { opensCurrentPeriod } from "./invoices";
+import { DAY, HOUR } from "./time";
+
+/** Covers a time that was stored in another time zone, or cut to midnight. */
+const EARLY_TOLERANCE_MS = DAY;
+/** A date's whole day counts, and in the app's time zone it may last this much longer than in UTC. */
+const DATE_TOLERANCE_MS = 12 * HOUR;
+/** Apps add a day or two, so that a late webhook locks nobody out. */
+export const LATE_TOLERANCE_MS = 3 * DAY;
+/** Stripe charges about an hour after a renewal, and many apps move the end only when the invoice is paid. */
+const RENEWAL_PAYMENT_MS = 2 * HOUR;
+/** An end this far ahead is an app's way to store that there is none. */
+const NO_END_MS = 20 * 365 * DAY;
+
+export type PeriodJudgment =
+  | { is: "right" | "early" | "late" }
+  /** `until` is when the end can be judged. */
+  | { is: "not_checked"; why: string; until?: number };
+
+/** When the row stops giving access. A date with no time includes that whole day. */
+export function rowEndOf({ periodEnd, periodEndIsDate }: AppFields): number | null {
+  return periodEnd === undefined ? null : periodEnd + (periodEndIsDate ? DAY : 0);
+}
+
+/** `sources` are those of a paid plan, and `rowEnd` is the row's end. */
+export function judgePeriodEnd(
+  { row, billing }: AppComparison,
+  rowEnd: number,
+  sources: PlanSource[],
+  { policy }: Catalog,
+  now: number,
+): PeriodJudgment {
+  const subscriptions = sources.filter((source) => source.type === "subscription");
+  if (subscriptions.some(({ state }) => state === "kept"))
+    return { is: "not_checked", why: "The plan lasts while credits remain, so it has no fixed end." };
+
+  const end = sources[0]?.end ?? null;
+  const renewing = subscriptions.filter(({ state }) => state === "renewing");
+  if (renewing.some((source) => source.end === null))
+    return { is: "not_checked", why: "Stripe gives no end for this subscription's period." };
+  // Each renewal moves the end on, so it need not cover an override or a pass that lasts longer.
+  const needed = earliest([end ?? now + NO_END_MS, ...renewing.map((source) => source.end)]) ?? now;
+  const tolerance = row?.fields.periodEndIsDate ? DATE_TOLERANCE_MS : EARLY_TOLERANCE_MS;
+  const lateTolerance = (graceDays: number) => Math.max(LATE_TOLERANCE_MS, (graceDays + 1) * DAY);
+
+  if (rowEnd < needed - tolerance) {
+    const until = earliest(renewing.map((source) => awaitsPaymentUntil(billing, source, rowEnd + tolerance)));
+    if (until === null || until <= now) return { is: "early" };
+    return {
+      is: "not_checked",
+      why: "The subscription has just renewed, and its invoice is not paid yet.",
+      until,
+    };
+  }
+
+  // Stripe's own period end is right too, although grace or a cancellation ends the access before it.
+  const latest = Math.max(
+    (end ?? Infinity) + LATE_TOLERANCE_MS,
+    ...subscriptions.flatMap(({ subscription: { items, invoiced } }) =>
+      items.map(
+        ({ periodEnd }) =>
+          (periodEnd ?? 0) + lateTolerance(invoiced ? policy.invoicedGraceDays : policy.graceDays),
+      ),
+    ),
+  );
+  if (rowEnd <= latest + (row?.fields.periodEndIsDate ? DAY : 0)) return { is: "right" };
+  if (renewing.some((source) => (source.end ?? 0) <= now))
+    return { is: "not_checked", why: "The period has ended, and Stripe has not reported its renewal yet." };
+  if (renewing.length > 0 && rowEnd > now + NO_END_MS)
+    return { is: "not_checked", why: "The app stores no real end while the subscription renews." };
+  if (sources.every(({ type }) => type === "override"))
+    return { is: "not_checked", why: "The override ends the plan, whatever end the app stores." };
+  return { is: "late" };
+}
+
+/** Until when a row that covers the last period may wait for the renewal's payment. Null if it may not. */
+function awaitsPaymentUntil(
+  billing: Billing,
+  { subscription, items }: Extract<PlanSource, { type: "subscription" }>,
+  coveredUntil: number,
+): number | null {
+  const renewedAt = Math.max(0, ...items.map(({ periodStart }) => periodStart ?? 0));
+  if (renewedAt <= subscription.createdAt || coveredUntil < renewedAt) return null;
+  const isRenewalPaid = billing.invoices.some(
+    (invoice) =>
+      invoice.subscription === subscription.id &&
+      isPaid(invoice) &&
+      opensCurrentPeriod(invoice, subscription),
+  );
+  return isRenewalPaid ? null : renewedAt + RENEWAL_PAYMENT_MS;
+}
