@@ -27,21 +27,31 @@ export function sendProblem(
   return reply.code(status).type("application/problem+json").send(problem);
 }
 
-/** The one place where an error becomes an HTTP response. */
-export function createErrorHandler({ log }: Services) {
+type Problem = { status: number; code: string; detail: string; field?: string };
+
+/** The one place where an error becomes an HTTP status. It logs the errors that are not the caller's. */
+export function describeError({ log }: Services, error: unknown, request: FastifyRequest): Problem {
+  if (isAppError(error)) {
+    const { code, message, field } = error;
+    if (code === "unavailable")
+      log.warn({ ...requestLogFields(request), error: message }, "A request could not be served");
+    return { status: HTTP_STATUS_BY_ERROR_CODE[code], code, detail: message, field };
+  }
+
+  const status = error instanceof Error && "statusCode" in error ? Number(error.statusCode) : 500;
+  if (status >= 400 && status < 500) return { status, code: "bad_request", detail: errorMessage(error) };
+
+  log.error({ ...requestLogFields(request), error: errorMessage(error) }, "A request failed");
+  return {
+    status: 500,
+    code: "internal",
+    detail: "The request failed and changed nothing. The log says why.",
+  };
+}
+
+export function createErrorHandler(services: Services) {
   return (error: unknown, request: FastifyRequest, reply: FastifyReply) => {
-    reply.header("x-request-id", request.id);
-    if (isAppError(error)) {
-      const { code, message, field } = error;
-      if (code === "unavailable")
-        log.warn({ ...requestLogFields(request), error: message }, "A request could not be served");
-      return sendProblem(reply, HTTP_STATUS_BY_ERROR_CODE[code], code, message, field);
-    }
-
-    const status = error instanceof Error && "statusCode" in error ? Number(error.statusCode) : 500;
-    if (status >= 400 && status < 500) return sendProblem(reply, status, "bad_request", errorMessage(error));
-
-    log.error({ ...requestLogFields(request), error: errorMessage(error) }, "A request failed");
-    return sendProblem(reply, 500, "internal", "The request failed and changed nothing. The log says why.");
+    const { status, code, detail, field } = describeError(services, error, request);
+    return sendProblem(reply.header("x-request-id", request.id), status, code, detail, field);
   };
 }

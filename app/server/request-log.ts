@@ -15,6 +15,10 @@ export function requestIdOf({ headers }: IncomingMessage): string {
     : `req_${PROCESS_PREFIX}${++count}`;
 }
 
+/** The request's id, if the caller supplied it. An id that PaidUp made up is in no log of the caller's. */
+export const callersRequestId = ({ id, headers }: FastifyRequest) =>
+  headers["x-request-id"] === id ? id : undefined;
+
 const paramsSchema = z.object({ id: z.string().optional() }).catch({});
 
 /** Logs the route pattern rather than the URL, which may contain a token or an email. */
@@ -39,7 +43,7 @@ export function logRequests(server: FastifyInstance, { log }: Services): void {
     reply.header("x-request-id", request.id);
     const startedAt = performance.now();
     reply.raw.once("finish", () => {
-      if (!request.caller) return;
+      if (!request.caller || request.routeOptions.config.isCheck) return;
       const responseFields = { status: reply.statusCode, ms: Math.round(performance.now() - startedAt) };
       log.info(
         { ...requestLogFields(request), actor: request.caller.actor, ...responseFields },

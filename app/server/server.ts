@@ -1,10 +1,12 @@
 import type { Socket } from "node:net";
 import { type FastifyInstance, fastify } from "fastify";
+import { denialLogOf } from "~/billing/enforcement/denials";
 import { MAX_ACCOUNT_ID_LENGTH } from "~/model/account-id";
 import { MINUTE, SECOND } from "~/model/time";
 import { AppError, errorMessage } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { API_ROUTES, apiRoutes } from "./api";
+import { ofrepRoutes } from "./api/ofrep";
 import { buildOpenApiDocument } from "./api/openapi";
 import { limitBodies } from "./body-limits";
 import { monitoringRoutes } from "./monitoring";
@@ -30,6 +32,8 @@ export async function createServer(
   server.get("/openapi.json", () => (openApi ??= buildOpenApiDocument(API_ROUTES)));
   await server.register((scope) => inboundWebhookRoutes(scope, services));
   await server.register((scope) => apiRoutes(scope, services), { prefix: "/v1" });
+  await server.register((scope) => ofrepRoutes(scope, services));
+  server.addHook("onClose", () => denialLogOf(services).close());
   if (pages) await registerPages(server, services, pages);
   return server;
 }

@@ -122,6 +122,15 @@ test("every operation's real response matches the document", async () => {
     break;
   }
 
+  for (const url of ["/ofrep/v1/evaluate/flags", "/ofrep/v1/evaluate/flags/projects"]) {
+    const sent = { context: { targetingKey: "bo", used: 1 } };
+    const request = { method: "POST", headers: { "x-api-key": TEST_API_KEY }, body: JSON.stringify(sent) };
+    const body = await (await fetch(harness.url + url, request)).json();
+    seen.add(
+      expectDocumented({ method: "POST", url, sent }, { status: 200, type: "application/json", body }),
+    );
+  }
+
   const document = await (await fetch(`${harness.url}/openapi.json`)).json();
   expect(
     listOperations(document)

@@ -11,6 +11,8 @@ declare module "fastify" {
   interface FastifyContextConfig {
     /** Null if any valid key may call the route. */
     scope?: Scope | null;
+    /** The route is a POST that changes nothing, and is left out of the request log. */
+    isCheck?: boolean;
   }
   interface FastifyInstance {
     callerOf(request: FastifyRequest): Promise<ApiCaller | null>;
@@ -29,7 +31,12 @@ export const sendMissingScope = (reply: FastifyReply, scope: Scope) =>
 const MAX_LOOKUP_BATCH = 128;
 const OWNER: ApiCaller = { actor: "api", scopes: SCOPES };
 
-export function requireApiKey(api: FastifyInstance, { db, settings }: Services): void {
+/** `alsoHeader` names a header that may hold the bare key, in place of `Authorization`. */
+export function requireApiKey(
+  api: FastifyInstance,
+  { db, settings }: Services,
+  { alsoHeader }: { alsoHeader?: string } = {},
+): void {
   const { apiKey } = settings;
   async function authenticate(authorization: string): Promise<ApiCaller | null> {
     const key = /^Bearer +(\S+) *$/i.exec(authorization)?.[1];
@@ -45,7 +52,10 @@ export function requireApiKey(api: FastifyInstance, { db, settings }: Services):
     );
     return headers.map((header) => callers.get(header) ?? null);
   });
-  api.decorate("callerOf", ({ headers }) => lookUp(headers.authorization ?? ""));
+  api.decorate("callerOf", ({ headers }) => {
+    const bareKey = alsoHeader && headers[alsoHeader];
+    return lookUp(bareKey ? `Bearer ${bareKey}` : (headers.authorization ?? ""));
+  });
 
   api.decorateRequest("caller", null);
   api.addHook("onRoute", ({ method, url, config }) => {

@@ -2,6 +2,7 @@ import { z } from "zod";
 import { accountInput, saveAccount } from "~/billing/accounts/accounts";
 import { adjustCredits, adjustmentInput, spendCredits, spendInput } from "~/billing/credits/credits";
 import { listLedger } from "~/billing/credits/ledger";
+import { denialLogOf } from "~/billing/enforcement/denials";
 import {
   assertAccountExists,
   checkAccess,
@@ -10,6 +11,7 @@ import {
 } from "~/billing/entitlements/entitlements";
 import { toPublicChange, toPublicEntitlement, toPublicLedgerEntry } from "~/reports/public-json";
 import { mapPage } from "~db/paging";
+import { callersRequestId } from "../request-log";
 import { defineRoute, pageQuerySchema, queryIntegerSchema } from "./route";
 import {
   balanceSchema,
@@ -52,8 +54,11 @@ export const accountRoutes = [
     scope: "check",
     query: z.object({ used: queryIntegerSchema(0, Number.MAX_SAFE_INTEGER).optional() }),
     responseSchemas: { 200: checkSchema },
-    handle: ({ services, params, query }) =>
-      checkAccess(services, params.id, { feature: params.feature, used: query.used }),
+    async handle({ services, params: { id: account, feature }, query, reply }) {
+      const answer = await checkAccess(services, account, { feature, used: query.used });
+      denialLogOf(services).record({ account, feature, requestId: callersRequestId(reply.request) }, answer);
+      return answer;
+    },
   }),
   defineRoute({
     name: "listChanges",

@@ -5,6 +5,7 @@ import { requireApiKey, withScope } from "./access";
 import { accountRoutes } from "./accounts";
 import { eventRoutes } from "./events";
 import { findingRoutes } from "./findings";
+import { acceptJsonBodies } from "./json-bodies";
 import { overrideRoutes } from "./overrides";
 import type { ApiRoute } from "./route";
 import { runRoutes } from "./runs";
@@ -24,28 +25,10 @@ export const API_ROUTES: ApiRoute[] = [
   ...outboundWebhookRoutes,
 ];
 
-const MAX_BODY_BYTES = 100_000;
-
 export async function apiRoutes(api: FastifyInstance, services: Services): Promise<void> {
   requireApiKey(api, services);
   registerChangeFeed(api, services);
-
-  api.addHook("onRequest", (_request, reply, done) => {
-    reply.headers({ "cache-control": "no-store", "x-content-type-options": "nosniff" });
-    done();
-  });
-
-  // Parse every body as JSON whatever its Content-Type. Accept an empty body, which clients often label as
-  // JSON.
-  api.removeAllContentTypeParsers();
-  api.addContentTypeParser("*", { parseAs: "string", bodyLimit: MAX_BODY_BYTES }, (_request, body, done) => {
-    const text = String(body).trim();
-    try {
-      done(null, text ? JSON.parse(text) : undefined);
-    } catch {
-      done(Object.assign(new Error("The body is not valid JSON."), { statusCode: 400 }));
-    }
-  });
+  acceptJsonBodies(api);
 
   for (const route of API_ROUTES) route.register(api, services);
   api.all("/*", withScope(null), (request, reply) =>

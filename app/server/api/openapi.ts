@@ -3,6 +3,12 @@ import { z } from "zod";
 import { SCOPE_DESCRIPTIONS } from "~/admin/keys/scopes";
 import { version } from "../../../package.json";
 import { HTTP_STATUS_BY_ERROR_CODE } from "../problems";
+import {
+  evaluationFailureSchema,
+  evaluationRequestSchema,
+  evaluationSchema,
+  OFREP_FLAGS_PATH,
+} from "./ofrep";
 import type { ApiRouteSpec } from "./route";
 import { actorInputSchema } from "./route";
 import { problemSchema } from "./schemas";
@@ -56,21 +62,65 @@ export function buildOpenApiDocument(routes: ApiRouteSpec[]) {
     };
   }
 
+  /** The protocol has its own bodies, and leaves only those of 401 and 403 open. */
+  function buildOfrepOperation(operationId: string, summary: string, answer: z.ZodType, statuses: number[]) {
+    const contentOf = (status: number) => {
+      if (status === 304) return undefined;
+      if (status === 401 || status === 403) return content("application/problem+json", problemSchema);
+      return content("application/json", status === 200 ? answer : evaluationFailureSchema);
+    };
+    return {
+      operationId,
+      summary,
+      description: "OpenFeature's remote evaluation protocol. Needs the scope `check`.",
+      security: [{ key: [] }, { keyHeader: [] }],
+      requestBody: { required: true, content: content("application/json", evaluationRequestSchema) },
+      responses: Object.fromEntries(
+        [200, 400, 401, 403, 413, 503, ...statuses].map((status) => [
+          status,
+          { description: STATUS_CODES[status], content: contentOf(status) },
+        ]),
+      ),
+    };
+  }
+
   const paths: Record<string, Record<string, unknown>> = {};
   for (const route of routes) {
-    const path = `/v1${route.path.replace(/:(\w+)/g, "{$1}")}`;
+    const path = toTemplate(`/v1${route.path}`);
     paths[path] = { ...paths[path], [route.method.toLowerCase()]: buildOperation(route) };
   }
+  const oneFlag = `${OFREP_FLAGS_PATH}/:feature`;
+  paths[toTemplate(oneFlag)] = {
+    post: {
+      ...buildOfrepOperation("evaluateFlag", "Whether an account may use a feature", evaluationSchema, [404]),
+      parameters: buildParameters({ path: oneFlag }),
+    },
+  };
+  const allFlags = z.object({ flags: z.array(evaluationSchema) });
+  paths[OFREP_FLAGS_PATH] = {
+    post: {
+      ...buildOfrepOperation("evaluateFlags", "Which features an account may use", allFlags, [304]),
+      parameters: [{ name: "If-None-Match", in: "header", required: false, schema: { type: "string" } }],
+    },
+  };
   return {
     openapi: "3.1.0",
     info: { title: "PaidUp", version },
     security: [{ key: [] }],
     paths,
-    components: { schemas, securitySchemes: { key: { type: "http", scheme: "bearer" } } },
+    components: {
+      schemas,
+      securitySchemes: {
+        key: { type: "http", scheme: "bearer" },
+        keyHeader: { type: "apiKey", in: "header", name: "X-API-Key" },
+      },
+    },
   };
 }
 
-function buildParameters({ path, query = z.object({}) }: ApiRouteSpec) {
+const toTemplate = (path: string) => path.replace(/:(\w+)/g, "{$1}");
+
+function buildParameters({ path, query = z.object({}) }: Pick<ApiRouteSpec, "path" | "query">) {
   const inPath = [...path.matchAll(/:(\w+)/g)].map(([, name]) => ({
     name,
     in: "path",

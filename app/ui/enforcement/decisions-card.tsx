@@ -49,7 +49,7 @@ export function DecisionsCard({ account, decisions }: { account: string; decisio
   return (
     <Card
       title="What the app was told"
-      hint="every denial, and a sample of the rest"
+      hint="the latest denials, and a sample of what the SDK allowed"
       action={<ExportLinks small list="decisions" filter={{ account }} />}
     >
       <Table
@@ -58,7 +58,7 @@ export function DecisionsCard({ account, decisions }: { account: string; decisio
         rows={decisions}
         keyOf={({ seq }) => seq}
         empty={
-          <Empty title="Nothing is logged">The app has not asked the SDK about this account lately.</Empty>
+          <Empty title="Nothing is logged">No check of this account was denied or sampled lately.</Empty>
         }
         cursorName="told"
       />
