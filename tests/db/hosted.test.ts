@@ -8,7 +8,7 @@ import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test
 import { parseConfig } from "~/platform/config/config";
 import { readDatabaseConnections } from "~/platform/config/settings";
 import { findAppRows } from "~/reconcile/watched-app/app";
-import { writeAppPlan } from "~/reconcile/watched-app/database-fix";
+import { writeAppRow } from "~/reconcile/watched-app/write-row";
 import { openDatabase, withSnapshot } from "~db/open";
 import { parsePostgresUrl } from "~db/postgres/url";
 import { listCodeBlocks, readTextFile } from "../docs/pages";
@@ -23,7 +23,7 @@ const { POSTGRES_BIN } = process.env;
 const buildApp = (database) => ({
   database,
   query: "select id, email, stripe_customer_id, plan from users",
-  fix: "update users set plan = :plan where id = :id",
+  fix: ["update users set plan = :plan where id = :id"],
   planValues: {},
   catalog: parseConfig(buildTestConfigText()).catalogFor(0),
 });
@@ -81,7 +81,7 @@ describe.runIf(isPostgresTestRun)("on a hosted PostgreSQL", () => {
     const address = { port, search: searchParams.toString() };
 
     const app = buildApp(urlOf("paidup_reader", address));
-    await writeAppPlan(app, { id: "ada" }, { value: host, paid: true }, async () => {});
+    await writeAppRow(app, { id: "ada", plan: host, paid: true }, async () => {});
     const rows = await findAppRows(
       { ...app, planValues: { [host]: "pro" } },
       { id: ["ada"] },

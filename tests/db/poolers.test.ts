@@ -10,7 +10,7 @@ import { backUp, restoreBackup } from "~/admin/backup/backup";
 import { copyToPostgres } from "~/admin/backup/copy";
 import { parseConfig } from "~/platform/config/config";
 import { findAppRows, readAppRows } from "~/reconcile/watched-app/app";
-import { writeAppPlan } from "~/reconcile/watched-app/database-fix";
+import { writeAppRow } from "~/reconcile/watched-app/write-row";
 import { openDatabase } from "~db/open";
 import { wrapOutageError } from "~db/postgres/connection";
 import { transactionPoolerError } from "~db/postgres/pooler";
@@ -102,11 +102,11 @@ describe.runIf(isPostgresTestRun)("behind PgBouncer", () => {
     const app = {
       database: url,
       query: "select id, plan, current_setting('application_name') as email from users",
-      fix: "update users set plan = :plan where id = :id",
+      fix: ["update users set plan = :plan where id = :id"],
       planValues: {},
       catalog: parseConfig(buildTestConfigText()).catalogFor(0),
     };
-    await writeAppPlan(app, { id: "ada" }, { value: "pro" }, async () => {});
+    await writeAppRow(app, { id: "ada", plan: "pro" }, async () => {});
     const rows = await findAppRows(app, { id: ["ada"] });
     for await (const batch of readAppRows(app)) rows.push(...batch);
     expect(rows).toMatchObject(Array(2).fill({ plan: "pro", email: "paidup" }));

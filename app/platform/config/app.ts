@@ -1,7 +1,8 @@
 // The `app` section of paidup.yaml, which describes the user's own application.
+
+import { validateFix } from "./fix";
 import { type ConfigIssue, findClosestName } from "./issues";
 import type { ConfigFile } from "./schema";
-import { FIX_PARAMETERS, withPlaceholders } from "./sql";
 
 type AppSection = ConfigFile["app"];
 
@@ -11,7 +12,12 @@ export type AppConfig = Omit<AppSection, "database" | "query" | "members" | "fix
   settleMs: number;
 };
 
-export type AppWatchConfig = { database: string; query: string; members: string | null; fix: string | null };
+export type AppWatchConfig = {
+  database: string;
+  query: string;
+  members: string | null;
+  fix: string[] | null;
+};
 
 export function buildAppConfig({
   database,
@@ -41,19 +47,7 @@ export function* validateAppConfig({ app }: ConfigFile, basePlans: string[]): Ge
     yield issue("autoFix", "app.autoFix needs app.database, and app.fix or app.relay to fix with.");
   }
 
-  if (app.fix) {
-    const { names } = withPlaceholders(app.fix, () => "?");
-    const unknown = names.find((name) => !FIX_PARAMETERS.includes(name));
-    if (unknown)
-      yield issue(
-        "fix",
-        `app.fix has no parameter :${unknown}; did you mean :${findClosestName(unknown, FIX_PARAMETERS)}?`,
-      );
-    if (!names.includes("plan") && !names.includes("paid"))
-      yield issue("fix", "app.fix must use :plan or :paid.");
-    if (names.every((name) => name === "plan" || name === "paid"))
-      yield issue("fix", "app.fix must use :id to name its row.");
-  }
+  if (app.fix) yield* validateFix(app.fix);
 
   for (const [word, plan] of Object.entries(app.planValues)) {
     if (basePlans.includes(plan)) continue;

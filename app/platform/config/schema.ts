@@ -97,7 +97,9 @@ const app = configSection({
   database: configString.optional(),
   query: configString.optional(),
   members: configString.optional(),
-  fix: configString.optional(),
+  fix: configList(configString)
+    .refine((statements) => statements.length > 0, "must have a statement")
+    .optional(),
   exempt: configSection({ emailDomains: configList(emailDomain).default([]) }).prefault({}),
   planValues: z
     .record(z.string(), configString, "must be a set of the app's words, each with a plan")

@@ -1,6 +1,3 @@
-/** The named parameters that the `app.fix` statement may use. */
-export const FIX_PARAMETERS = ["id", "plan", "paid", "email", "stripe_customer_id"];
-
 /** Matches strings, quoted names, comments and `::` casts first, so their colons are not parameters. */
 const TOKENS = /'(?:[^']|'')*'|"[^"]*"|`[^`]*`|--[^\n]*|\/\*[\s\S]*?\*\/|::+|:([A-Za-z_]\w*)/g;
 
@@ -18,3 +15,6 @@ export function asSubquery(query: string): string {
   const bare = query.replace(TOKENS, (token) => (token.startsWith("--") ? "" : token));
   return bare.replace(/[\s;]+$/, "");
 }
+
+export const hasSeveralStatements = (text: string) =>
+  /;\s*(insert|update|delete|replace|merge|with|call)\b/i.test(text.replace(TOKENS, " "));

@@ -86,7 +86,9 @@ export function computeFixBasis({ expected, actual, evidence }: Finding, app: Ap
   const { watch, relay, planValues } = app;
   // Credentials are left out, because a password could be guessed from a fast hash.
   const addresses = [watch?.database, relay?.url].map((url) => url?.replace(/\/\/.*@/, "//").split("?")[0]);
-  const basis = [expected, actual, evidence.objects, watch?.query, watch?.fix, planValues, addresses];
+  // One statement is hashed as plain text, so that the hashes that 0.1.0 stored still match.
+  const fix = watch?.fix?.length === 1 ? watch.fix[0] : watch?.fix;
+  const basis = [expected, actual, evidence.objects, watch?.query, fix, planValues, addresses];
   return sha256Hex(JSON.stringify(basis));
 }
 

@@ -19,7 +19,7 @@ import type { JobOf } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { accountId, parseInput } from "~/platform/validation";
-import { RowCountError } from "~/reconcile/watched-app/database-fix";
+import { FixRefusedError } from "~/reconcile/watched-app/fix-types";
 import { requireExclusiveLock } from "~db/locks";
 import { AUTO_FIX_ACTOR, computeFixBasis, confirmAutoFix } from "./auto-fix";
 import { REMEDIES } from "./remedies";
@@ -116,7 +116,7 @@ async function runFix(services: Services, { finding: id, actor }: JobOf<"fix">):
 
   const remedy = REMEDIES[finding.kind](services, finding, { kind: "fix", ref: id, actor });
   const result = await remedy.catch((error) => {
-    if (!(error instanceof RowCountError)) throw error;
+    if (!(error instanceof FixRefusedError)) throw error;
     return { state: "failed", note: error.message } as const;
   });
   await services.db.write(async (tx) => {

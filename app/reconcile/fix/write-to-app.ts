@@ -5,24 +5,22 @@ import { markRelayed } from "~/billing/findings/findings";
 import { resync } from "~/billing/sync/resync";
 import { rowMatchesPlan, wouldReduceAccess } from "~/model/app-comparison";
 import { listKeptBarePayments } from "~/model/bare-payments";
-import { type Catalog, planName } from "~/model/catalog";
+import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
-import { distinct } from "~/model/collections";
 import { formatMoney } from "~/model/money";
 import { recordAudit } from "~/platform/audit/trail";
+import { FIX_FIELDS } from "~/platform/config/fix";
 import { errorMessage } from "~/platform/errors";
 import { enqueue } from "~/platform/jobs/queue";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/app";
 import { type Comparison, loadComparisons } from "~/reconcile/watched-app/comparisons";
-import { writeAppPlan } from "~/reconcile/watched-app/database-fix";
-import { isEmptyCell } from "~/reconcile/watched-app/plan-values";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
-import type { StoredAppRow } from "~/reconcile/watched-app/rows";
+import { writeAppRow } from "~/reconcile/watched-app/write-row";
 import { queueRelays } from "~/webhooks/relay/channel";
-import type { Sql } from "~db/database";
 import { listCurrentStateEvents } from "./current-events";
+import { buildFixParameters, type ComparisonWithRow } from "./parameters";
 
 export type AppWriteResult =
   | { state: "right" }
@@ -73,7 +71,7 @@ export async function writePlanToApp(
   if (objection) return { state: "no_effect", note: `Nothing was taken away: ${objection}.`, notTried: true };
   if (app.fix === null) return relayAgain(services, comparison);
 
-  await runFixStatement(services, { ...app, fix: app.fix }, row, expected.plan, cause);
+  await runFixStatement(services, app, { ...comparison, row }, request);
   const after = await recheckAndCompare(services, app, request);
   if (after.row && rowMatchesPlan(after.row, after.expected, app.catalog)) return { state: "right" };
   return noEffect(
@@ -141,26 +139,23 @@ async function relayAgain(services: Services, comparison: Comparison): Promise<A
 }
 
 async function runFixStatement(
-  services: Services,
-  app: WatchedApp & { fix: string },
-  row: StoredAppRow,
-  plan: string,
-  cause: AppWriteRequest["cause"],
+  { db, clock }: Services,
+  app: WatchedApp,
+  comparison: ComparisonWithRow,
+  { cause, mayRevoke }: AppWriteRequest,
 ) {
-  const { db, clock } = services;
-  // If the row's value already means this plan, keep that value.
-  const value =
-    row.plan === plan && row.value !== null ? row.value : await choosePlanValue(db.read, app, plan);
-  const next = { value, paid: plan !== app.catalog.defaultPlan.key };
+  const { row, expected } = comparison;
+  const mayReduce = mayRevoke !== "nothing" && wouldReduceAccess(comparison, app.catalog) ? FIX_FIELDS : [];
+  const parameters = await buildFixParameters(db.read, app, comparison, mayReduce, clock.now());
   const audit = (action: "app.written" | "app.write_failed", more = {}) => {
-    const details = { plan, before: row.value, after: next.value, ...more };
+    const details = { plan: expected.plan, before: row.value, after: parameters.plan, ...more };
     const entry = { actor: cause.actor, action, account: row.account_id, subject: cause.ref, details };
     return db.write((tx) => recordAudit(tx, { at: clock.now(), ...entry }));
   };
 
   let recorded = false;
   try {
-    await writeAppPlan(app, { ...row, id: row.account_id }, next, async () => {
+    await writeAppRow(app, parameters, async () => {
       await audit("app.written");
       recorded = true;
     });
@@ -168,33 +163,6 @@ async function runFixStatement(
     if (recorded) await audit("app.write_failed", { error: errorMessage(error) });
     throw error;
   }
-}
-
-/**
- * Chooses the value that the app uses for a plan. Several values may mean the plan, and not all are safe to
- * write ("trial", "banned"), so it prefers the plan's own name if rows use it, then the most common value.
- * The config's value is used only if no row has the plan.
- */
-async function choosePlanValue(db: Sql, { planValues, catalog }: WatchedApp, plan: string): Promise<string> {
-  const paid = plan !== catalog.defaultPlan.key;
-  const rows = await db
-    .selectFrom("app_rows")
-    .select("value")
-    .where((eb) => (paid ? eb.or([eb("plan", "=", plan), eb("plan", "is", null)]) : eb("plan", "=", plan)))
-    .groupBy("value")
-    .orderBy((eb) => eb.fn.countAll(), "desc")
-    .orderBy("value")
-    .execute();
-  if (rows.length === 0) return Object.keys(planValues).find((word) => planValues[word] === plan) ?? plan;
-
-  const inUse = distinct(rows.map(({ value }) => (isEmptyCell(value) ? null : value)));
-  const ownNames = [plan, planName(catalog, plan)].map((name) => name.toLowerCase());
-  const commonestIsEmpty = isEmptyCell(rows[0]?.value ?? null);
-  return (
-    inUse.find((word) => ownNames.includes(word.toLowerCase())) ??
-    (commonestIsEmpty ? undefined : inUse[0]) ??
-    plan
-  );
 }
 
 export const appWriteJobs: Pick<JobHandlers, "mend"> = {

@@ -255,7 +255,7 @@ describe("a fix that had no effect", () => {
       const { harness, app, settings } = await withPayers(2, {
         fix: `update users set plan = :plan where ${where}`,
       });
-      const update = vi.spyOn(appDatabase, "writeAppPlan");
+      const update = vi.spyOn(appDatabase, "runFixStatements");
       onTestFinished(() => update.mockRestore());
       app.db.exec("update users set plan = 'free' where id = 1");
       for (let run = 0; run < 2; run++) {

@@ -7,7 +7,7 @@ import mysql from "mysql2/promise";
 import { beforeEach, expect, onTestFinished, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
 import { findAppRows, readAppRows } from "~/reconcile/watched-app/app";
-import { writeAppPlan } from "~/reconcile/watched-app/database-fix";
+import { writeAppRow } from "~/reconcile/watched-app/write-row";
 import { buildTestConfigText } from "../../support/harness";
 import { withUrl } from "../../support/servers";
 import { skipUnlessAvailable } from "../../support/skip";
@@ -180,10 +180,9 @@ test("nothing is set or left prepared on the session, and still a query cannot c
     "select id, plan from users",
   );
   const [row] = await findAppRows(app, { id: (await readAll(app)).map(({ id }) => id) });
-  await writeAppPlan(
-    { ...app, fix: "update users set plan = :plan where id = :id" },
-    row,
-    { value: "pro" },
+  await writeAppRow(
+    { ...app, fix: ["update users set plan = :plan where id = :id"] },
+    { id: row.id, plan: "pro" },
     async () => {},
   );
   const commands = (code) => sent.split(`\0\0\0${String.fromCharCode(code)}`).length - 1;

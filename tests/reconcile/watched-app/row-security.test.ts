@@ -5,8 +5,8 @@ import { checkApp } from "~/admin/doctor/app-checks";
 import { HOUR } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
 import { findAppRows, loadWatchedApp, readAppRows } from "~/reconcile/watched-app/app";
-import { writeAppPlan } from "~/reconcile/watched-app/database-fix";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
+import { writeAppRow } from "~/reconcile/watched-app/write-row";
 import { buildTestConfigText, createHarness } from "../../support/harness";
 import { queryPostgres, withUrl } from "../../support/servers";
 import { skipUnlessAvailable } from "../../support/skip";
@@ -208,10 +208,9 @@ test.each([
 test("a fix that changes no row says when row-level security applies to it", async () => {
   const { run, settings } = await createApp(`${ALL} grant update on subs to READER`);
   const fix = (id) =>
-    writeAppPlan(
-      { ...settings, fix: "update subs set plan = :plan where user_id = :id" },
-      { id },
-      { value: "free" },
+    writeAppRow(
+      { ...settings, fix: ["update subs set plan = :plan where user_id = :id"] },
+      { id, plan: "free" },
       async () => {},
     );
   const { message } = await fix("ada").catch((error) => error);

@@ -5,7 +5,7 @@ import Sqlite from "better-sqlite3";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
 import { findAppRows, readAppRows } from "~/reconcile/watched-app/app";
-import { writeAppPlan } from "~/reconcile/watched-app/database-fix";
+import { writeAppRow } from "~/reconcile/watched-app/write-row";
 import { buildTestConfigText, temporaryFolder } from "../../support/harness";
 
 describe.each(["delete", "wal"])("in journal mode %s", (mode) => {
@@ -20,12 +20,11 @@ describe.each(["delete", "wal"])("in journal mode %s", (mode) => {
     const app = {
       database,
       query: "select id, plan from users",
-      fix: "update users set plan = :plan, writes = writes + 1 where id = :id",
+      fix: ["update users set plan = :plan, writes = writes + 1 where id = :id"],
       planValues: {},
       catalog: parseConfig(buildTestConfigText()).catalogFor(0),
     };
-    const fix = (id, audit = async () => {}) =>
-      writeAppPlan(app, { id }, { value: "pro", paid: true }, audit);
+    const fix = (id, audit = async () => {}) => writeAppRow(app, { id, plan: "pro", paid: true }, audit);
     const fixed = () => db.prepare("select id, writes from users where plan = 'pro'").raw().all();
     return { db, app, fix, fixed };
   }

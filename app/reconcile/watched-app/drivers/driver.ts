@@ -7,7 +7,8 @@ export type TextTable = {
   /** Set if the database may have left rows out. It says why. */
   hiddenRowsWarning?: string | null;
 };
-export type SqlParameter = string | boolean | null;
+export type SqlParameter = string | number | boolean | Date | string[] | null;
+export type SqlStatement = { text: string; parameters: SqlParameter[] };
 
 export const ROWS_PER_BATCH = 1000;
 export const CONNECT_TIMEOUT_MS = 10_000;
@@ -25,11 +26,13 @@ export type Driver = {
   stream(query: string, findIdColumn: (headings: string[]) => number): AsyncGenerator<TextTable>;
   /** Selects the rows whose `column` is in `values`. `query` builds the SQL from that condition. */
   lookUp(query: (condition: string) => string, column: string, values: string[]): Promise<TextTable>;
-  /** Calls `confirm` with the number of changed rows and any advice on it, and commits unless that throws. */
+  /**
+   * Runs the statements in one transaction. It calls `confirm` with the number of rows that each changed and any
+   * advice on them, and commits unless that throws.
+   */
   update(
-    statement: string,
-    parameters: SqlParameter[],
-    confirm: (changed: number, advice?: string) => Promise<void>,
+    statements: SqlStatement[],
+    confirm: (changed: number[], advice?: string) => Promise<void>,
   ): Promise<void>;
   close(): Promise<void>;
 };

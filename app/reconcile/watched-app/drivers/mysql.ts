@@ -27,6 +27,10 @@ const NOT_A_SUBQUERY = ["ER_DUP_FIELDNAME", "ER_PARSE_ERROR"];
 const IS_SELECT =
   /^(?:[\s(]|(?:#|--(?=\s))[^\n]*\n|\/\*(?!M?!)(?:(?!\*\/)[\s\S])*\*\/)*(?:select|with|table)\b/i;
 
+const IS_INSERT = /^(?:\s|#[^\n]*\n|\/\*(?:(?!\*\/)[\s\S])*\*\/)*(?:insert|replace)\b/i;
+
+type MysqlValue = string | boolean | null;
+
 export const openMysqlApp: OpenDriver = async (url, purpose) => {
   const connection = await connect(url).catch((error) => {
     throw withRemedy(error, findMysqlTlsRemedy(error));
@@ -38,7 +42,7 @@ export const openMysqlApp: OpenDriver = async (url, purpose) => {
 
   async function execute<Result extends RowDataPacket[] | ResultSetHeader>(
     sql: string,
-    values: SqlParameter[],
+    values: MysqlValue[],
     timeout = STATEMENT_TIMEOUT_MS,
   ) {
     const result = await client.execute<Result>({ sql, timeout }, values);
@@ -46,7 +50,7 @@ export const openMysqlApp: OpenDriver = async (url, purpose) => {
     return result;
   }
 
-  async function select(sql: string, values: SqlParameter[] = [], timeout?: number): Promise<TextTable> {
+  async function select(sql: string, values: MysqlValue[] = [], timeout?: number): Promise<TextTable> {
     await begin();
     const [rows, fields] = await execute<RowDataPacket[]>(sql, values, timeout);
     await send("rollback");
@@ -140,10 +144,14 @@ export const openMysqlApp: OpenDriver = async (url, purpose) => {
     lookUp: (query, column, values) =>
       select(`${query(`${column} in (${values.map(() => "?").join(", ")})`)} limit ${NO_LIMIT}`, values),
 
-    async update(sql, parameters, confirm) {
+    async update(statements, confirm) {
       await begin();
-      const [{ affectedRows }] = await execute<ResultSetHeader>(sql, parameters);
-      await confirm(affectedRows);
+      const changed: number[] = [];
+      for (const { text, parameters } of statements) {
+        const [result] = await execute<ResultSetHeader>(text, parameters.map(toMysqlValue));
+        changed.push(countChangedRows(text, result));
+      }
+      await confirm(changed);
       await send("commit");
     },
 
@@ -151,6 +159,22 @@ export const openMysqlApp: OpenDriver = async (url, purpose) => {
     close: async () => connection.destroy(),
   };
 };
+
+/** A time is bound in UTC with no zone, which is how DATETIME columns are read. */
+function toMysqlValue(value: SqlParameter): MysqlValue {
+  if (value instanceof Date) return value.toISOString().slice(0, 19).replace("T", " ");
+  if (Array.isArray(value)) return value.join(",");
+  return typeof value === "number" ? String(value) : value;
+}
+
+/**
+ * MySQL counts a row twice if an upsert updates or replaces it. `info` begins with the number of records, and is
+ * empty for an insert of one.
+ */
+function countChangedRows(statement: string, { affectedRows, info }: ResultSetHeader): number {
+  const records = Number(/\d+/.exec(info)?.[0] ?? 1);
+  return IS_INSERT.test(statement) && records === 1 && affectedRows === 2 ? 1 : affectedRows;
+}
 
 async function connect(url: string): Promise<Connection> {
   const { options, isTlsOptional } = parseMysqlUrl(url);

@@ -9,6 +9,7 @@ import {
   STATEMENT_TIMEOUT_MS,
   withRemedy,
 } from "./driver";
+import { toPostgresValues } from "./postgres-parameters";
 import { checkRowSecurity, explainUnchangedRow } from "./row-security";
 
 /** The error codes for a value that does not fit the column's type, such as "ws_1" for an integer id. */
@@ -84,10 +85,12 @@ export const openPostgresApp: OpenDriver = async (url, purpose) => {
       }
     },
 
-    async update(statement, parameters, confirm) {
+    async update(statements, confirm) {
       await begin();
-      const { changed } = await run(statement, parameters);
-      await confirm(changed, changed === 0 ? await explainUnchangedRow(run) : undefined);
+      const changed: number[] = [];
+      for (const statement of statements)
+        changed.push((await run(statement.text, await toPostgresValues(client, run, statement))).changed);
+      await confirm(changed, changed.some(Boolean) ? undefined : await explainUnchangedRow(run));
       await run("commit");
     },
 

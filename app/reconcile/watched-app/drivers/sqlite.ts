@@ -1,8 +1,17 @@
 // No lock that blocks the app is held across an `await`, and no wait for the app's locks blocks this process.
 import { setTimeout as sleep } from "node:timers/promises";
+import { isDeepStrictEqual } from "node:util";
 import Sqlite from "better-sqlite3";
+import { sum } from "~/model/collections";
 import { isBusy } from "~db/sqlite/group-commit";
-import { ansiQuote, cellText, type OpenDriver, ROWS_PER_BATCH } from "./driver";
+import {
+  ansiQuote,
+  cellText,
+  type OpenDriver,
+  ROWS_PER_BATCH,
+  type SqlParameter,
+  type SqlStatement,
+} from "./driver";
 
 /** After this, the job or run fails and is retried. */
 const LOCK_TIMEOUT_MS = 5000;
@@ -20,6 +29,13 @@ async function retryWhileLocked<T>(attempt: () => T): Promise<T> {
       if (!isBusy(error) || performance.now() > deadline) throw error;
     }
   }
+}
+
+/** The driver binds a number as a real, which a text column would store as "5.0". */
+function toSqliteValue(value: SqlParameter): string | bigint | null {
+  if (value instanceof Date) return value.toISOString();
+  if (Array.isArray(value)) return value.join(",");
+  return typeof value === "boolean" || typeof value === "number" ? BigInt(value) : value;
 }
 
 export const openSqliteApp: OpenDriver = async (url, purpose) => {
@@ -42,14 +58,16 @@ export const openSqliteApp: OpenDriver = async (url, purpose) => {
     return { headings, cursor: statement.iterate() };
   }
 
-  /** Returns the number of changed rows, and commits only if that is `expected`. */
-  function write(statement: string, parameters: unknown[], expected: number | null): number {
+  /** Returns the number of rows that each statement changed, and commits only if those are `expected`. */
+  function write(statements: SqlStatement[], expected: number[] | null): number[] {
     db.exec("begin immediate");
     try {
-      const { changes } = db.prepare(statement).run(...parameters);
+      const changed = statements.map(
+        ({ text, parameters }) => db.prepare(text).run(...parameters.map(toSqliteValue)).changes,
+      );
       db.pragma(`busy_timeout = ${COMMIT_WAIT_MS}`);
-      if (changes === expected) db.exec("commit");
-      return changes;
+      if (isDeepStrictEqual(changed, expected)) db.exec("commit");
+      return changed;
     } finally {
       if (db.inTransaction) db.exec("rollback");
       db.pragma("busy_timeout = 0");
@@ -83,14 +101,13 @@ export const openSqliteApp: OpenDriver = async (url, purpose) => {
       });
     },
 
-    // A write locks the whole file. So the statement is tried and rolled back, and run again once confirmed.
-    async update(statement, parameters, confirm) {
-      const bound = parameters.map((value) => (typeof value === "boolean" ? BigInt(value) : value));
-      const expected = await retryWhileLocked(() => write(statement, bound, null));
+    // A write locks the whole file. So the statements are tried and rolled back, and run again once confirmed.
+    async update(statements, confirm) {
+      const expected = await retryWhileLocked(() => write(statements, null));
       await confirm(expected);
-      const changed = await retryWhileLocked(() => write(statement, bound, expected));
-      if (changed !== expected)
-        throw new Error(`app.fix would have changed ${changed} rows after all, so it was rolled back`);
+      const changed = await retryWhileLocked(() => write(statements, expected));
+      if (!isDeepStrictEqual(changed, expected))
+        throw new Error(`app.fix would have changed ${sum(changed)} rows after all, so it was rolled back`);
     },
 
     close: async () => void db.close(),
