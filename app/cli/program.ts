@@ -55,6 +55,10 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .option("--plan-column <heading>", "the column that names the plan")
     .option("--paid-column <heading>", "a column that says paid or not")
     .option("--status-column <heading>", "a column with the subscription's status")
+    .option("--quantity-column <heading>", "a column with the seats that the app allows")
+    .option("--period-end-column <heading>", "a column with the time at which the app ends access")
+    .option("--addons-column <heading>", "a column that lists add-ons")
+    .option("--exempt-column <heading>", "a column that marks access as intended")
     .option(
       "--plan-value <word=plan>",
       "what a word of yours means; may be repeated",

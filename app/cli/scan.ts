@@ -1,13 +1,14 @@
 import { createReadStream, existsSync, statSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { distinct } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
+import type { AppWatchConfig } from "~/platform/config/app";
 import { type Config, loadConfig } from "~/platform/config/config";
 import { readConfigPath, readEnvironment, readStripeSettings } from "~/platform/config/settings";
 import { AppError, errorMessage, isAppError } from "~/platform/errors";
+import { readAppUsers } from "~/reconcile/scan/app-users";
 import { draftScanPlans, type ScanPlans } from "~/reconcile/scan/drafted-plans";
-import { readUserExport, type UserExport } from "~/reconcile/scan/export";
+import { readUserExport } from "~/reconcile/scan/export";
 import { exportTooLargeError, MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
 import { readStripeForScan } from "~/reconcile/scan/read-stripe";
 import { renderScanReport } from "~/reconcile/scan/report";
@@ -19,13 +20,10 @@ import {
   formatSectionHeading,
   NO_DIFFERENCES_TEXT,
 } from "~/reconcile/scan/text";
-import type { UserRow } from "~/reconcile/scan/user-row";
-import { readAppRows } from "~/reconcile/watched-app/app";
-import { COLUMN_ROLES, type ColumnRole } from "~/reconcile/watched-app/columns";
-import { conflictingPlansError } from "~/reconcile/watched-app/row-parser";
+import { COLUMN_ROLES, type ColumnRole, FIELD_ROLES, type FieldRole } from "~/reconcile/watched-app/columns";
 import { toPublicFinding } from "~/reports/public-json";
 import { openStripe } from "~/server/services";
-import { fetchProducts } from "~/stripe/products";
+import { fetchPrices, fetchProducts } from "~/stripe/products";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
 import { createProgressLine, sanitizeForTerminal } from "./progress";
 import { collectGarbageSooner } from "./setup";
@@ -33,7 +31,7 @@ import { collectGarbageSooner } from "./setup";
 const MAX_LISTED = 25;
 
 type Options = { json?: boolean; html?: string; planValue?: string[] } & Partial<
-  Record<`${ColumnRole}Column`, string>
+  Record<`${ColumnRole | Exclude<FieldRole, "period_end"> | "periodEnd"}Column`, string>
 >;
 
 export async function scanCommand(file: string | undefined, options: Options): Promise<number> {
@@ -52,18 +50,24 @@ export async function scanCommand(file: string | undefined, options: Options): P
   let scan: Scan;
   try {
     line.show("Reading the users…");
+    const products = bytes && !config ? await fetchProducts(stripe) : [];
     const plans: ScanPlans = config
       ? { catalog: config.catalogFor(now), planValues: config.app.planValues, notes: [] }
-      : draftScanPlans(bytes ? await fetchProducts(stripe) : [], now);
+      : draftScanPlans(products, now);
     const { catalog } = plans;
     const planValues = { ...plans.planValues, ...parsePlanValues(options.planValue ?? [], catalog) };
     const chosen = Object.fromEntries(
-      COLUMN_ROLES.flatMap((role) => (options[`${role}Column`] ? [[role, options[`${role}Column`]]] : [])),
+      [...COLUMN_ROLES, ...FIELD_ROLES].flatMap((role) => {
+        const heading = options[role === "period_end" ? "periodEndColumn" : (`${role}Column` as const)];
+        return heading ? [[role, heading]] : [];
+      }),
     );
-    const notes = [...plans.notes];
+    const { notes } = plans;
+    const reading = { catalog, planValues, exempt: config?.app.exempt ?? { emailDomains: [] } };
+    const loadPrices = async () => (config ? fetchPrices(stripe) : products.flatMap(({ prices }) => prices));
     const users = bytes
-      ? await readUserExport(bytes, { catalog, planValues, chosen })
-      : await readAppUsers(config, { ...plans, planValues }, (warning) => notes.push(warning));
+      ? await readUserExport(bytes, { ...reading, chosen, now, prices: await loadPrices() })
+      : await readAppUsers({ ...requireWatch(config), ...reading, loadPrices }, now);
 
     scan = await withTemporaryDatabase(async (db) => {
       const warnings = await readStripeForScan(stripe, db, {
@@ -113,36 +117,15 @@ async function readWithinLimit(file: string): Promise<Buffer> {
   }
 }
 
-async function readAppUsers(
-  config: Config | null,
-  { catalog, planValues }: ScanPlans,
-  warn: (warning: string) => void,
-): Promise<UserExport> {
-  const watch = config?.app.watch;
-  if (!watch)
-    throw new AppError(
-      "setup",
-      "Name an export of your users to scan, or set app.database and app.query in the config.",
-    );
-  const users = new Map<string, UserRow>();
-  for await (const batch of readAppRows({ ...watch, catalog, planValues, exempt: config.app.exempt }, warn)) {
-    for (const { id, email, customer, plan, fields } of batch) {
-      const earlier = users.get(id);
-      if (earlier && earlier.plan !== plan) throw conflictingPlansError(id);
-      users.set(id, {
-        number: null,
-        id,
-        email,
-        plan,
-        fields,
-        customers: distinct([...(earlier?.customers ?? []), customer]),
-      });
-    }
-  }
-  return { rows: [...users.values()], columns: {}, sheet: null };
+function requireWatch(config: Config | null): AppWatchConfig {
+  if (config?.app.watch) return config.app.watch;
+  throw new AppError(
+    "setup",
+    "Name an export of your users to scan, or set app.database and app.query in the config.",
+  );
 }
 
-function toScanJson({ findings, at, rows, columns, matched, notes }: Scan) {
+function toScanJson({ findings, at, rows, columns, ignoredColumns, matched, notes }: Scan) {
   const serialized = findings.map((finding, index) => ({
     ...toPublicFinding({
       ...{ field: null, expectedValue: null, actualValue: null },
@@ -158,7 +141,7 @@ function toScanJson({ findings, at, rows, columns, matched, notes }: Scan) {
     row: finding.row,
     matchedBy: finding.matchedBy,
   }));
-  return { findings: serialized, scannedAt: toIso(at), rows, columns, matched, notes };
+  return { findings: serialized, scannedAt: toIso(at), rows, columns, ignoredColumns, matched, notes };
 }
 
 function describe(scan: Scan): string[] {

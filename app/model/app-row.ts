@@ -1,7 +1,14 @@
 // What the user's app stores about one account.
 
 /** A cell that PaidUp cannot interpret. `role` is `plan`, `quantity`, `period_end`, `addons` or `used_FEATURE`. */
-export type UnreadableCell = { role: string; column: string; value: string; why: string };
+export type UnreadableCell = {
+  role: string;
+  column: string;
+  value: string;
+  why: string;
+  /** Set if the row names a paid plan beside a status such as `canceled`. */
+  ended?: true;
+};
 
 /** An absent field is not checked: the app has no such column, or the cell is empty or unreadable. */
 export type AppFields = {
@@ -15,6 +22,8 @@ export type AppFields = {
   used?: Record<string, number>;
   /** Why the access is intended. */
   exempt?: string;
+  /** The plan that an ended subscription's row names. The row's `value` is then null, since it gives no plan. */
+  endedValue?: string;
   unreadable?: UnreadableCell[];
 };
 

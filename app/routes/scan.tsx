@@ -5,7 +5,7 @@ import { formatCount } from "~/model/text";
 import { pageTitleMeta } from "~/platform/format";
 import { MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
 import { scanUpload } from "~/reconcile/scan/upload";
-import { COLUMN_ROLES } from "~/reconcile/watched-app/columns";
+import { COLUMN_ROLES, FIELD_ROLES } from "~/reconcile/watched-app/columns";
 import { type Outcome, useOutcome } from "~/ui/kit/outcome";
 import { PageLayout } from "~/ui/kit/page";
 import { type ScanView, toScanView } from "~/ui/scan/scan.server";
@@ -25,7 +25,7 @@ export async function action(args: ActionFunctionArgs) {
   return withFormErrors({ dialog: "scan" }, async () => {
     const { fields, file } = await readUpload(args.request, token);
     const chosen = Object.fromEntries(
-      COLUMN_ROLES.flatMap((role) => (fields[role] ? [[role, fields[role]]] : [])),
+      [...COLUMN_ROLES, ...FIELD_ROLES].flatMap((role) => (fields[role] ? [[role, fields[role]]] : [])),
     );
     const planValues = (fields.planValues ?? "").split(",").filter((pair) => pair.trim());
     const scan = await scanUpload(services, file, { chosen, planValues });

@@ -17,17 +17,22 @@ export type DraftProduct = {
   prices: Price[];
 };
 
-/** Includes archived products and prices, since they can still have subscribers. */
-export async function fetchProducts(stripe: StripeClient): Promise<DraftProduct[]> {
-  const [products, ...lists] = await Promise.all([
-    fetchAllItems(stripe, "Products", (sdk, page) => sdk.products.list(page)),
+/** Includes archived prices, since they can still have subscribers. */
+export async function fetchPrices(stripe: StripeClient): Promise<Price[]> {
+  const lists = await Promise.all([
     fetchAllFacts(stripe, "price", SWEEP_LISTS.prices.request({})),
     fetchAllFacts(stripe, "price", SWEEP_LISTS.archived_prices.request({})),
   ]);
   const facts = lists.flat().map(({ fact }) => fact);
-  const prices = [...indexBy(facts, ({ id }) => id).values()].filter(
-    (fact): fact is Price => fact.kind === "price",
-  );
+  return [...indexBy(facts, ({ id }) => id).values()].filter((fact): fact is Price => fact.kind === "price");
+}
+
+/** Includes archived products. */
+export async function fetchProducts(stripe: StripeClient): Promise<DraftProduct[]> {
+  const [products, prices] = await Promise.all([
+    fetchAllItems(stripe, "Products", (sdk, page) => sdk.products.list(page)),
+    fetchPrices(stripe),
+  ]);
   return products.map(({ id, name, active, unit_label }) => ({
     id,
     name,

@@ -1,27 +1,43 @@
+import { listKnownPrices } from "~/billing/facts/store";
 import { formatCount } from "~/model/text";
 import { isAppError } from "~/platform/errors";
 import { getState } from "~/platform/install/state";
-import { readAppRows } from "~/reconcile/watched-app/app";
+import { collectAppRows } from "~/reconcile/watched-app/survey";
+import type { WatchedApp } from "~/reconcile/watched-app/types";
 import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
-import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
+import { fetchPrices } from "~/stripe/products";
+import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 
-export async function checkApp({ config, catalog, db }: DoctorContext): Promise<DoctorCheck[]> {
+export async function checkApp({
+  config,
+  catalog,
+  db,
+  stripe,
+  clock,
+}: DoctorContext): Promise<DoctorCheck[]> {
   const { ok, warning, problem } = createCheckBuilders("The app's query");
   const { watch, planValues, exempt } = config.app;
   if (!watch) return [];
 
-  const counts = { rows: 0, matchable: 0, oddCustomers: 0 };
+  const counts = { rows: 0, matchable: 0, oddCustomers: 0, unreadable: 0 };
   const hiddenRows: string[] = [];
+  const ignored = new Set<string>();
   try {
-    for await (const rows of readAppRows({ ...watch, planValues, exempt, catalog }, (why) =>
-      hiddenRows.push(why),
-    )) {
-      counts.rows += rows.length;
-      counts.matchable += rows.filter(({ customer, email }) => customer || email).length;
-      counts.oddCustomers += rows.filter(
-        ({ customer }) => customer && !isCustomerId(customer) && !isCustomerAccountId(customer),
-      ).length;
-    }
+    const app: WatchedApp = {
+      ...{ ...watch, planValues, exempt, catalog },
+      // If Stripe cannot be read, its own check says so.
+      loadPrices: () => fetchPrices(stripe).catch(() => (db ? listKnownPrices(db) : [])),
+      onIgnoredColumns(headings) {
+        for (const heading of headings) ignored.add(heading);
+      },
+    };
+    const rows = await collectAppRows(app, clock.now(), (why) => hiddenRows.push(why));
+    counts.rows = rows.length;
+    counts.matchable = rows.filter(({ customer, email }) => customer || email).length;
+    counts.oddCustomers = rows.filter(
+      ({ customer }) => customer && !isCustomerId(customer) && !isCustomerAccountId(customer),
+    ).length;
+    counts.unreadable = rows.filter(({ fields }) => fields.unreadable).length;
   } catch (error) {
     if (!isAppError(error)) throw error;
     return [
@@ -42,8 +58,19 @@ export async function checkApp({ config, catalog, db }: DoctorContext): Promise<
         : problem("It returns no rows, so runs fail.", hiddenRows[0] ?? remedy),
     ];
   }
-  const detail = `It returns ${formatCount(counts.rows, "row")}.${watch.fix ? " app.fix was not tried, since it writes." : ""}`;
-  if (hiddenRows[0]) return [warning(`${detail} That may not be all of them.`, hiddenRows[0])];
+  const notCompared =
+    ignored.size > 0 ? ` These columns are not compared: ${formatNameList([...ignored])}.` : "";
+  const detail = `It returns ${formatCount(counts.rows, "row")}.${notCompared}${watch.fix ? " app.fix was not tried, since it writes." : ""}`;
+  if (hiddenRows[0])
+    return [warning(`${detail} Some rows or columns may not have been checked.`, hiddenRows[0])];
+  if (counts.unreadable > 0) {
+    return [
+      warning(
+        `${detail} In ${formatCount(counts.unreadable, "row")}, a value cannot be read.`,
+        "A run opens a finding for each, which names the value.",
+      ),
+    ];
+  }
   if (counts.oddCustomers > 0) {
     return [
       warning(

@@ -1,3 +1,4 @@
+import type { TableShape } from "~/model/app-table";
 import type { TargetCursor } from "~/platform/jobs/types";
 import type { StripeMode } from "~/stripe/client";
 import type { StripeEndpoint } from "~/stripe/endpoints";
@@ -42,6 +43,8 @@ type InstallState = {
   endpoints: StripeEndpoint[] | null;
   /** How many rows the app's query returned in the last run that accepted them. Null once no app is watched. */
   appRows: number | null;
+  /** What the last complete read showed about the app's table, and the columns that PaidUp does not compare. */
+  appShape: (TableShape & { ignoredColumns: string[] }) | null;
   /** The config at the last start, with a salted hash in place of each value that may be secret. */
   config: { salt: string; marks: Record<string, string> };
   /** When the last digest was created or, before the first, when digests were first configured. */

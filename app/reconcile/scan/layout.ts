@@ -1,5 +1,4 @@
 // Locates the table in a file: the sheet or delimiter, the heading row and the columns.
-import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import { AppError, isAppError } from "~/platform/errors";
 import {
@@ -9,6 +8,7 @@ import {
   chooseColumns,
   normalizeHeading,
 } from "~/reconcile/watched-app/columns";
+import type { FieldOptions } from "~/reconcile/watched-app/fields";
 import { createPlanParser } from "~/reconcile/watched-app/plan-values";
 import { cleanCell, isFillerRow } from "./cells";
 import type { Sheet, SheetRow } from "./files/sheet";
@@ -17,10 +17,10 @@ import type { Sheet, SheetRow } from "./files/sheet";
 const HEADING_WITHIN_ROWS = 30;
 const SAMPLE_ROWS = 200;
 
-export type ExportReadOptions = {
-  catalog: Catalog;
+export type ExportReadOptions = FieldOptions & {
   planValues: Record<string, string>;
   chosen: ChosenHeadings;
+  now: number;
 };
 
 type Layout = { sheet: Sheet; heading: SheetRow; columns: ColumnIndexes };
@@ -87,10 +87,10 @@ function tryHeadingRow(
   sheet: Sheet,
   heading: SheetRow,
   sample: string[][],
-  { catalog, planValues, chosen }: ExportReadOptions,
+  { catalog, planValues, chosen, prices }: ExportReadOptions,
 ): Attempt {
   const headings = heading.cells.map(cleanCell);
-  const planOf = createPlanParser(catalog, planValues, "plan");
+  const planOf = createPlanParser(catalog, planValues, "plan", prices);
   const namesPaidPlan = (cell: string) =>
     (planOf(cell) ?? catalog.defaultPlan.key) !== catalog.defaultPlan.key;
   const named = headings.filter((cell) => cell.trim()).length;

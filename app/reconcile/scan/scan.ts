@@ -11,7 +11,7 @@ import { compareUserRows, type ScanComparison, type ScanContext, type ScanFindin
 import type { UserExport } from "./export";
 
 export type Scan = ScanComparison &
-  Pick<UserExport, "columns" | "sheet"> & { at: number; rows: number; notes: string[] };
+  Pick<UserExport, "columns" | "ignoredColumns" | "sheet"> & { at: number; rows: number; notes: string[] };
 
 export const SECTION_TITLES: Record<FindingKind, string> = {
   locked_out: "Locked out",
@@ -34,7 +34,7 @@ export const SECTION_TITLES: Record<FindingKind, string> = {
 };
 
 export async function scanUsers(
-  { rows, columns, sheet }: UserExport,
+  { rows, columns, ignoredColumns, sheet, notes: unchecked }: UserExport,
   context: ScanContext,
   notes: string[] = [],
 ): Promise<Scan> {
@@ -62,10 +62,11 @@ export async function scanUsers(
     at: now,
     rows: rows.length,
     columns,
+    ignoredColumns,
     sheet,
     matched,
     findings,
-    notes: [...notes, ...caveats],
+    notes: [...notes, ...unchecked, ...caveats],
   };
 }
 

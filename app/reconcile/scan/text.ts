@@ -6,7 +6,15 @@ import type { Scan, ScanSection } from "./scan";
 
 const MATCHES = { customer_id: "Stripe customer id", account_id: "account id", email: "email" };
 
-export function describeScanInput({ rows, columns, sheet, matched }: Scan): string[] {
+const MAX_HEADINGS_NAMED = 12;
+
+function listHeadings(headings: string[]): string {
+  const named = headings.slice(0, MAX_HEADINGS_NAMED).map((heading) => `"${heading}"`);
+  const rest = headings.length - named.length;
+  return `${named.join(", ")}${rest > 0 ? ` and ${formatCount(rest, "more column")}` : ""}`;
+}
+
+export function describeScanInput({ rows, columns, ignoredColumns, sheet, matched }: Scan): string[] {
   const chosen = Object.entries(columns).map(([role, heading]) => `${role} from "${heading}"`);
   const ways = Object.entries(MATCHES).flatMap(([by, label]) => {
     const count = new Map(Object.entries(matched)).get(by);
@@ -14,6 +22,7 @@ export function describeScanInput({ rows, columns, sheet, matched }: Scan): stri
   });
   return [
     `Read ${formatCount(rows, "user")}${sheet ? ` in "${sheet}"` : ""}${chosen.length > 0 ? `: ${chosen.join(", ")}` : ""}.`,
+    ...(ignoredColumns.length > 0 ? [`Not compared: ${listHeadings(ignoredColumns)}.`] : []),
     `Matched to Stripe: ${ways.join(", ") || "none"}. Not in Stripe: ${matched.none.toLocaleString("en-US")}.`,
   ];
 }

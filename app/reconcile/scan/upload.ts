@@ -1,8 +1,10 @@
+import { listKnownPrices } from "~/billing/facts/store";
 import { loadLinks } from "~/billing/links/links";
 import { groupBy, indexBy } from "~/model/collections";
 import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import type { ChosenHeadings } from "~/reconcile/watched-app/columns";
+import { fetchPrices } from "~/stripe/products";
 import type { Sql } from "~db/database";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
 import type { StoredScanData } from "./compare";
@@ -22,11 +24,21 @@ export async function scanUpload(
   const { db, config, clock, stripe } = services;
   const catalog = await services.catalog(db.read);
   const planValues = { ...config.app.planValues, ...parsePlanValues(options.planValues ?? [], catalog) };
-  const users = await readUserExport(bytes, { catalog, planValues, chosen: options.chosen ?? {} });
-
+  const isImported = (await getState(db.read, "importedAt")) !== undefined;
+  const prices = await (isImported ? listKnownPrices(db.read) : fetchPrices(stripe));
   const now = clock.now();
+  const { exempt } = config.app;
+  const users = await readUserExport(bytes, {
+    catalog,
+    planValues,
+    prices,
+    exempt,
+    now,
+    chosen: options.chosen ?? {},
+  });
+
   const stored = await loadStoredScanData(db.read);
-  if ((await getState(db.read, "importedAt")) !== undefined) {
+  if (isImported) {
     const note = "Stripe's side is what PaidUp has stored from its webhooks and runs.";
     return scanUsers(users, { catalog, now, stored, facts: db.read }, [note]);
   }

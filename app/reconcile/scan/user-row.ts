@@ -1,7 +1,9 @@
 import type { AppFields } from "~/model/app-row";
 import { distinct } from "~/model/collections";
+import { withoutAccess } from "~/model/several-rows";
 import { AppError } from "~/platform/errors";
 import { type ColumnIndexes, chooseAccessColumn } from "~/reconcile/watched-app/columns";
+import { createFieldReader, type FieldColumn } from "~/reconcile/watched-app/fields";
 import {
   ACCESS_KINDS,
   type AccessKind,
@@ -25,7 +27,13 @@ export type UserRow = {
 };
 
 /** Returns a function that parses a row into a user, or into null for a note or total under the table. */
-export function createUserRowReader(headings: string[], columns: ColumnIndexes, options: ExportReadOptions) {
+export function createUserRowReader(
+  headings: string[],
+  columns: ColumnIndexes,
+  fieldColumns: FieldColumn[],
+  options: ExportReadOptions,
+) {
+  const readFields = createFieldReader(headings, fieldColumns, options);
   const free = options.catalog.defaultPlan.key;
   const main = chooseAccessColumn(columns, headings);
   const { planIn, namesPlan, namesPaidPlan, isOverdue } = createAccessReader(headings, columns, options);
@@ -74,10 +82,13 @@ export function createUserRowReader(headings: string[], columns: ColumnIndexes, 
         "A Stripe customer's id starts with cus_, or with acct_ in Accounts v2.",
       );
 
-    const user = { number, id, email, customers: distinct([customer]), fields: {} };
+    const user = { number, id, email, customers: distinct([customer]), fields: readFields(cells, email) };
     if ((id || email || customer) && isOverdue(row)) return { ...user, plan: null, overdue: true };
     const plan = planIn(row);
-    if (id || email || customer) return { ...user, plan };
+    if (id || email || customer)
+      return plan === free && namesPaidPlan(cellAt(row, main.index))
+        ? withoutAccess({ ...user, plan }, options.catalog)
+        : { ...user, plan };
     if (plan === free) return null;
     throw cellError(main.index, "But the row has no id, email or Stripe customer to say whose plan that is.");
   };
@@ -90,14 +101,14 @@ export function createUserRowReader(headings: string[], columns: ColumnIndexes, 
 function createAccessReader(
   headings: string[],
   columns: ColumnIndexes,
-  { catalog, planValues, chosen }: ExportReadOptions,
+  { catalog, planValues, chosen, prices }: ExportReadOptions,
 ) {
   const free = catalog.defaultPlan.key;
   const plans = catalog.plans.filter(({ addon }) => !addon).map(({ key }) => key);
   const readerOf = (kind: AccessKind, index: number) => ({
     kind,
     index,
-    planOf: createPlanParser(catalog, planValues, kind),
+    planOf: createPlanParser(catalog, planValues, kind, prices),
   });
   const first = chooseAccessColumn(columns, headings);
   const main = readerOf(first.kind, first.index);

@@ -1,4 +1,5 @@
 // Reads the rows of the watched app.
+import { listKnownPrices } from "~/billing/facts/store";
 import type { AppRow } from "~/model/app-row";
 import type { Services } from "~/platform/services";
 import { findDatabaseRows, readDatabaseRows } from "./database";
@@ -9,7 +10,8 @@ export type { WatchedApp };
 /** Returns this process's settings for reading the app, or null if no app is watched. */
 export async function loadWatchedApp({ config, db, catalog }: Services): Promise<WatchedApp | null> {
   const { watch, planValues, exempt } = config.app;
-  return watch && { ...watch, planValues, exempt, catalog: await catalog(db.read) };
+  const loadPrices = () => listKnownPrices(db.read);
+  return watch && { ...watch, planValues, exempt, catalog: await catalog(db.read), loadPrices };
 }
 
 /** Streams every row. One account may have several. */
@@ -17,7 +19,7 @@ export function readAppRows(app: WatchedApp, onHiddenRows?: OnHiddenRows): Async
   return readDatabaseRows(app, onHiddenRows);
 }
 
-/** The rows with any of these ids, customers or emails. */
+/** Every row of the accounts that have any of these ids, customers or emails. */
 export function findAppRows(
   app: WatchedApp,
   lookup: AppRowLookup,

@@ -7,11 +7,15 @@ import { ACCESS_KINDS, type AccessKind, isEmptyCell } from "./plan-values";
 export const COLUMN_ROLES = ["id", "email", "customer", "plan", "paid", "status"] as const;
 export type ColumnRole = (typeof COLUMN_ROLES)[number];
 
+/** The optional columns besides `used_FEATURE`. A guess could raise false alarms, so only these names count. */
+export const FIELD_ROLES = ["quantity", "period_end", "addons", "exempt"] as const;
+export type FieldRole = (typeof FIELD_ROLES)[number];
+
 /** The column index for each role. */
 export type ColumnIndexes = Partial<Record<ColumnRole, number>>;
 
 /** The headings that the user specified, by role. */
-export type ChosenHeadings = Partial<Record<ColumnRole, string>>;
+export type ChosenHeadings = Partial<Record<ColumnRole | FieldRole, string>>;
 
 /** Heading patterns for each role, likeliest first. Matching ignores case and punctuation. */
 const HEADINGS: Record<ColumnRole, RegExp[]> = {
@@ -53,6 +57,10 @@ export const normalizeHeading = (heading: string) =>
     .replace(/\(.*\)/, "")
     .replace(/[^\p{L}\p{N}]/gu, "");
 
+const isFieldHeading = (heading: string) =>
+  /^used[_ ]/i.test(heading) ||
+  FIELD_ROLES.some((role) => normalizeHeading(role) === normalizeHeading(heading));
+
 type ColumnHints = {
   chosen?: ChosenHeadings;
   /** The first rows. They allow a column to be recognised by its values too. */
@@ -83,7 +91,9 @@ export function chooseColumns(
     valuesAt(index).filter(fits).length / valuesAt(index).length;
 
   for (const role of open) {
-    const free = headings.map((_, index) => index).filter((index) => !Object.values(columns).includes(index));
+    const free = headings
+      .map((_, index) => index)
+      .filter((index) => !Object.values(columns).includes(index) && !isFieldHeading(headings[index] ?? ""));
     const pattern = VALUE_PATTERNS[role];
     // Values can rule out a heading: "Customer" may hold names, and "email_verified" flags. But
     // "stripe_customer_id" is always trusted, and a wrong value in it is reported.
@@ -143,7 +153,7 @@ const hasSameValues = (sample: string[][] | undefined, a: number, b: number) =>
   sample !== undefined && sample.length > 0 && sample.every((row) => row[a] === row[b]);
 
 /** Finds a column by heading, or by number for a heading that appears twice. */
-function indexOfChosen(name: string, headings: string[]): number {
+export function indexOfChosen(name: string, headings: string[]): number {
   const exact = headings.findIndex((heading) => heading.trim() === name.trim());
   const index = exact >= 0 ? exact : headings.map(normalizeHeading).indexOf(normalizeHeading(name) || "\0");
   if (index >= 0) return index;

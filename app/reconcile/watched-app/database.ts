@@ -1,10 +1,11 @@
 // Reads the user's app database. Each call opens its own connection, so none is left idle there.
 import type { AppRow } from "~/model/app-row";
+import { distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
 import { asSubquery } from "~/platform/config/sql";
 import { AppError, errorMessage, isAppError } from "~/platform/errors";
-import type { Driver, TextTable } from "./drivers/driver";
-import { conflictingPlansError, createRowParser, resolveColumns } from "./row-parser";
+import type { Driver } from "./drivers/driver";
+import { createRowParser, NO_ID, resolveColumns } from "./row-parser";
 import type { AppRowLookup, OnHiddenRows, WatchedApp } from "./types";
 
 /** Streams every row of the app's query. */
@@ -14,7 +15,7 @@ export async function* readDatabaseRows(
 ): AsyncGenerator<AppRow[]> {
   const driver = await connect(app, "read");
   try {
-    let toRows: ((table: TextTable) => AppRow[]) | undefined;
+    let toRows: ReturnType<typeof createRowParser> | undefined;
     for await (const table of driver.stream(
       asSubquery(app.query),
       (headings) => resolveColumns(headings).id,
@@ -44,22 +45,22 @@ export function findDatabaseRows(
     const columns = resolveColumns(headings);
     const toRows = createRowParser(app, headings);
 
-    const found = new Map<string, AppRow>();
-    for (const role of ["id", "customer", "email"] as const) {
-      const [values = [], heading] = [lookup[role], headings[columns[role] ?? -1]];
-      if (values.length === 0 || heading === undefined) continue;
+    async function find(role: keyof AppRowLookup, values: string[] = []): Promise<AppRow[]> {
+      const heading = headings[columns[role] ?? -1];
+      if (values.length === 0 || heading === undefined) return [];
       const column = role === "email" ? `lower(trim(${driver.quote(heading)}))` : driver.quote(heading);
-      // MySQL treats "7abc" as equal to 7, and ignores case, so its results are filtered again here.
-      const isRequested = (row: AppRow) =>
-        values.includes((role === "email" ? emailKey(row.email) : row[role]) ?? "");
       const table = await driver.lookUp(where, column, values);
       if (table.hiddenRowsWarning) onHiddenRows?.(table.hiddenRowsWarning);
-      for (const row of toRows(table).filter(isRequested)) {
-        if ((found.get(row.id) ?? row).plan !== row.plan) throw conflictingPlansError(row.id);
-        found.set(row.id, row);
-      }
+      // MySQL treats "7abc" as equal to 7, and ignores case, so its results are filtered again here.
+      return (await toRows(table)).filter(
+        (row) =>
+          row.id !== NO_ID && values.includes((role === "email" ? emailKey(row.email) : row[role]) ?? ""),
+      );
     }
-    return [...found.values()];
+
+    // An account's other rows may have another customer or email, so its rows are always read by id.
+    const others = [...(await find("customer", lookup.customer)), ...(await find("email", lookup.email))];
+    return find("id", distinct([...(lookup.id ?? []), ...others.map(({ id }) => id)]));
   });
 }
 

@@ -1,6 +1,8 @@
 // Maps the values in an app's plan, paid or status column to plan keys.
 
-import type { Catalog } from "~/model/catalog";
+import { type Catalog, type Plan, planForPrice } from "~/model/catalog";
+import { distinct, groupBy } from "~/model/collections";
+import type { PriceNames } from "~/model/facts";
 
 /** A `plan` column holds the plan. A `paid` or `status` column only shows whether the user pays. */
 export const ACCESS_KINDS = ["plan", "paid", "status"] as const;
@@ -50,21 +52,66 @@ const PAID_VALUES: Record<AccessKind, string[]> = {
   status: ["active", "trialing", "paid", "subscribed"],
 };
 
-const fold = (word: string) => word.normalize("NFKC").trim().toLowerCase();
+export const fold = (word: string) => word.normalize("NFKC").trim().toLowerCase();
 
 export const isEmptyCell = (cell: string | null) => EMPTY_VALUES.includes(fold(cell ?? ""));
 
+/** Returns undefined for a word that means neither true nor false. */
+export function parseFlag(cell: string | null): boolean | undefined {
+  if (isEmptyCell(cell) || UNPAID_VALUES.paid.includes(fold(cell ?? ""))) return false;
+  return PAID_VALUES.paid.includes(fold(cell ?? "")) ? true : undefined;
+}
+
+/** What each id, lookup key and product of these prices names. A product with prices in two plans names none. */
+export function listPriceNames(catalog: Catalog, prices: PriceNames[]): [string, Plan | "ignored"][] {
+  const matches = prices.flatMap((price) => {
+    const match = planForPrice(catalog, price);
+    return match === "unknown" ? [] : [{ price, match }];
+  });
+  const byProduct = [...groupBy(matches, ({ price }) => price.product)].flatMap(
+    ([product, group]): [string, Plan | "ignored"][] => {
+      const [only = "ignored", other] = distinct(
+        group.map(({ match }) => (match === "ignored" ? null : match)),
+      );
+      return product === null || other ? [] : [[product, only]];
+    },
+  );
+  const named = (namesOf: (price: PriceNames) => (string | null)[]) =>
+    matches.flatMap(({ price, match }) =>
+      distinct(namesOf(price)).map((name): [string, Plan | "ignored"] => [name, match]),
+    );
+  // Later entries win, so a lookup key that has moved means the price that has it now.
+  return [
+    ...byProduct,
+    ...named(({ lookupKeys }) => lookupKeys),
+    ...named(({ id, lookupKey }) => [id, lookupKey]),
+  ];
+}
+
 /** The parser returns a plan key, null for "paid, on an unnamed plan", or undefined for an unknown value. */
-export function createPlanParser(catalog: Catalog, planValues: Record<string, string>, kind: AccessKind) {
+export function createPlanParser(
+  catalog: Catalog,
+  planValues: Record<string, string>,
+  kind: AccessKind,
+  prices: PriceNames[] = [],
+) {
   const free = catalog.defaultPlan.key;
   const bases = catalog.plans.filter(({ addon }) => !addon);
   const meaning = (key: string) => (kind === "plan" || key === free ? key : null);
   // Later entries win: the config overrides the plans' own names, which override the common values.
   const entries: [string, string | null][] = [
+    // A table of subscription items has rows for add-ons, which give no plan.
+    ...catalog.plans
+      .flatMap((plan) => (plan.addon ? plan.prices : []))
+      .map((name): [string, string] => [name, free]),
+    ...listPriceNames(catalog, prices).map(([name, plan]): [string, string | null] => [
+      name,
+      plan === "ignored" || plan.addon ? free : meaning(plan.key),
+    ]),
     ...[...EMPTY_VALUES, ...UNPAID_VALUES[kind]].map((word): [string, string] => [word, free]),
     ...PAID_VALUES[kind].map((word): [string, null] => [word, null]),
-    ...bases.flatMap(({ key, name, prices }) =>
-      [...prices, name].map((word): [string, string | null] => [word, meaning(key)]),
+    ...bases.flatMap(({ key, name, prices: listed }) =>
+      [...listed, name].map((word): [string, string | null] => [word, meaning(key)]),
     ),
     ...bases.map(({ key }): [string, string | null] => [key, meaning(key)]),
     ...Object.entries(planValues).map(([word, key]): [string, string | null] => [word, meaning(key)]),

@@ -44,12 +44,12 @@ export async function recheckAppRows(
   const rows = await findAppRows(app, { id: ids, customer, email }, () => {
     mayHideRows = true;
   });
-  const found = rows.map(({ id }) => id);
+  const found = distinct(rows.map(({ id }) => id));
   // A row that may only be hidden is not known to be gone, so its copy and its findings stay as they are.
   const gone = mayHideRows ? [] : ids.filter((id) => !found.includes(id));
 
   return db.write(async (tx) => {
-    await storeAppRows(tx, rows, read);
+    await storeAppRows(tx, rows, read, app.catalog);
     if (gone.length > 0) await tx.deleteFrom("app_rows").where("account_id", "in", gone).execute();
     const fresh = [...(await loadStoredAppRows(tx, found)).values()].filter((row) => row.unlinked);
     // A link that was kept for a paid row gives way once that row changes.

@@ -8,9 +8,12 @@ import { listUnlinkedPayersByEmail } from "~/billing/links/links";
 import type { SettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
 import type { AppFields, AppRow } from "~/model/app-row";
+import { applyShape, PLAIN_TABLE, showsHistory } from "~/model/app-table";
+import type { Catalog } from "~/model/catalog";
 import { distinct, indexBy } from "~/model/collections";
 import { emailKey } from "~/model/links";
 import { formatCount } from "~/model/text";
+import { getState } from "~/platform/install/state";
 import type { Target } from "~/platform/jobs/types";
 import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import { inChunks } from "~db/batches";
@@ -20,7 +23,8 @@ import { fromJson, toJson } from "~db/json";
 import { lockNames, lockRows } from "~db/locks";
 import { countOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
-import { conflictingPlansError } from "./row-parser";
+import { NO_ID } from "./row-parser";
+import { mergeAppRows } from "./survey";
 
 type AppRowRecord = Selectable<Tables["app_rows"]>;
 export type StoredAppRow = Omit<AppRowRecord, "fields"> & { fields: AppFields };
@@ -46,30 +50,39 @@ export async function loadStoredAppRows(db: Sql, accounts: string[]): Promise<Ma
   return indexBy(rows.map(toStoredAppRow), ({ account_id }) => account_id);
 }
 
-/** `read` is the id and start of one pass over the app. Returns how many rows were new to that pass. */
+/**
+ * Stores one row for each account. `read` is the id and start of one pass over the app. Returns how many
+ * accounts were new to that pass, and whether any has rows that show a history.
+ */
 export async function storeAppRows(
   tx: Sql,
   rows: AppRow[],
   read: { id: string; at: number },
-): Promise<number> {
-  const ids = rows.map(({ id }) => id);
+  catalog: Catalog,
+): Promise<{ count: number; hasHistory: boolean }> {
+  const named = rows.filter(({ id }) => id !== NO_ID);
+  const ids = distinct(named.map(({ id }) => id));
   await lockRows(tx, "app_rows", ids);
   const stored = await loadStoredAppRows(tx, ids);
   const erased = await loadErasures(tx, "account", ids);
+  const shape = (await getState(tx, "appShape")) ?? PLAIN_TABLE;
   const changed = new Map<string, StoredAppRow>();
-  let count = 0;
+  const result = { count: 0, hasHistory: false };
 
-  for (const { id, email: rowEmail, customer: rowCustomer, value, plan, fields } of rows) {
-    const email = erased.has(id) ? null : rowEmail;
-    const customer = rowCustomer?.replaceAll("\0", "").slice(0, MAX_CUSTOMER_LENGTH) ?? null;
+  for (const raw of named) {
+    const { id } = raw;
     const before = stored.get(id);
-    if (before?.read_by === read.id) {
-      if (before.plan !== plan) throw conflictingPlansError(id);
-      continue;
-    }
-    count += 1;
+    const earlier = changed.get(id) ?? (before?.read_by === read.id ? before : undefined);
+    const own = applyShape(raw, shape, catalog);
+    if (earlier) result.hasHistory ||= showsHistory(earlier, own);
+    else result.count += 1;
     // A recheck may have read this row more recently than a long pass did.
     if (before && before.read_at > read.at) continue;
+
+    const merged = earlier ? mergeAppRows({ ...earlier, id }, own, catalog, read.at) : own;
+    const { value, plan, fields } = merged;
+    const email = erased.has(id) ? null : merged.email;
+    const customer = merged.customer?.replaceAll("\0", "").slice(0, MAX_CUSTOMER_LENGTH) ?? null;
     const unlinked = before?.email === email && before.customer === customer ? before.unlinked : 1;
     const row = { account_id: id, email, customer, value, plan, fields, unlinked };
     const next = {
@@ -80,7 +93,6 @@ export async function storeAppRows(
       read_at: read.at,
       read_by: read.id,
     };
-    stored.set(id, next);
     changed.set(id, next);
   }
 
@@ -88,7 +100,7 @@ export async function storeAppRows(
     key: ["account_id"],
     set: ["email", "customer", "value", "plan", "fields", "read_at", "read_by", "unlinked"],
   });
-  return count;
+  return result;
 }
 
 /** Creates an account for each new row, with its email, and links the customer in its customer column. */

@@ -2,8 +2,10 @@
 
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
+import { listKnownPrices } from "~/billing/facts/store";
 import { dismissAppFindings, type Finding } from "~/billing/findings/findings";
 import { loadSettleContext } from "~/billing/settle/load";
+import { describeUnreadableColumn, isSameShape, PLAIN_TABLE } from "~/model/app-table";
 import { formatCount } from "~/model/text";
 import { AppError } from "~/platform/errors";
 import { getState, setState } from "~/platform/install/state";
@@ -11,12 +13,14 @@ import type { TargetCursor } from "~/platform/jobs/types";
 import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
 import { type ActiveRun, addRunWarning, checkpoint } from "~/reconcile/runs/active-run";
 import { insertRunChanges, loadReleasedAccounts } from "~/reconcile/runs/changes";
+import { fetchPrices } from "~/stripe/products";
 import { chunks } from "~db/batches";
 import { newId } from "~db/ids";
 import { readAppRows, type WatchedApp } from "./app";
 import { evaluateAppRows } from "./compare";
 import { loadComparisons } from "./comparisons";
 import { linkAppRows, loadStoredAppRows, storeAppRows } from "./rows";
+import { Survey } from "./survey";
 
 const ROWS_PER_WRITE = 100;
 /** Losing this many rows is ordinary churn, whatever share of the total it is. */
@@ -28,23 +32,12 @@ const TOLERATED_ROW_LOSS = 3;
  * look unpaid.
  */
 export async function readAppForRun(run: ActiveRun, app: WatchedApp): Promise<void> {
-  const { db, clock } = run.services;
-  const read = { id: newId("read"), at: clock.now() };
+  const { db } = run.services;
   const accepted = (await getState(db.read, "appRows")) ?? null;
-  const progress = { rows: 0, readAt: read.at, rowsBefore: accepted ?? 0, tooFew: false, mayHideRows: false };
-  run.report.app = progress;
-
-  const onHiddenRows = (warning: string) => {
-    progress.mayHideRows = true;
-    addRunWarning(run, warning);
-  };
-  for await (const rows of readAppRows(app, onHiddenRows)) {
-    run.signal.throwIfAborted();
-    await db.write(async (tx) => {
-      progress.rows += await storeAppRows(tx, rows, read);
-      await checkpoint(tx, run);
-    });
-  }
+  let pass = await storeAllRows(run, app, accepted ?? 0);
+  // The rows were stored as the last run's shape says, so a new shape needs them read again.
+  if (pass.shapeChanged) pass = await storeAllRows(run, app, accepted ?? 0);
+  const { read, progress } = pass;
 
   const { rows, rowsBefore } = progress;
   const collapsed =
@@ -78,6 +71,48 @@ export async function readAppForRun(run: ActiveRun, app: WatchedApp): Promise<vo
       return fresh.length > 0;
     });
   }
+}
+
+async function storeAllRows(run: ActiveRun, app: WatchedApp, rowsBefore: number) {
+  const { db, clock } = run.services;
+  const read = { id: newId("read"), at: clock.now() };
+  const progress = { rows: 0, readAt: read.at, rowsBefore, tooFew: false, mayHideRows: false };
+  run.report.app = progress;
+
+  const onHiddenRows = (warning: string) => {
+    progress.mayHideRows = true;
+    addRunWarning(run, warning);
+  };
+  let ignoredColumns: string[] = [];
+  const source: WatchedApp = {
+    ...app,
+    // The app is read before Stripe, so it may name a price that is not stored yet.
+    loadPrices: async () => [...(await listKnownPrices(db.read)), ...(await fetchPrices(run.stripe))],
+    onIgnoredColumns(headings) {
+      ignoredColumns = headings;
+    },
+  };
+  const survey = new Survey();
+  for await (const rows of readAppRows(source, onHiddenRows)) {
+    run.signal.throwIfAborted();
+    survey.add(rows);
+    const { count, hasHistory } = await db.write(async (tx) => {
+      const stored = await storeAppRows(tx, rows, read, app.catalog);
+      await checkpoint(tx, run);
+      return stored;
+    });
+    progress.rows += count;
+    survey.hasHistory ||= hasHistory;
+  }
+  survey.assertMostlyReadable();
+
+  const { shape } = survey;
+  const withoutId = survey.describeRowsWithoutId();
+  if (withoutId) onHiddenRows(withoutId);
+  for (const column of shape.unreadableColumns) addRunWarning(run, describeUnreadableColumn(column));
+  const before = (await getState(db.read, "appShape")) ?? PLAIN_TABLE;
+  await db.write((tx) => setState(tx, "appShape", { ...shape, ignoredColumns }));
+  return { read, progress, shapeChanged: !isSameShape(before, shape) };
 }
 
 export async function compareWithApp(run: ActiveRun): Promise<void> {
@@ -122,6 +157,8 @@ export async function clearWatchedAppData({ services: { db, clock } }: ActiveRun
   await db.write(async (tx) => {
     await dismissAppFindings(tx, "The app is no longer watched.", clock.now());
     await tx.deleteFrom("app_rows").execute();
+    await tx.deleteFrom("app_members").execute();
     await setState(tx, "appRows", null);
+    await setState(tx, "appShape", null);
   });
 }

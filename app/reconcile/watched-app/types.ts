@@ -1,7 +1,15 @@
 import type { Catalog } from "~/model/catalog";
+import type { PriceNames } from "~/model/facts";
 import type { AppConfig, AppWatchConfig } from "~/platform/config/app";
 
-export type WatchedApp = AppWatchConfig & Pick<AppConfig, "planValues" | "exempt"> & { catalog: Catalog };
+export type WatchedApp = AppWatchConfig &
+  Pick<AppConfig, "planValues" | "exempt"> & {
+    catalog: Catalog;
+    /** Returns Stripe's prices, for an app that stores ids which the config does not list. */
+    loadPrices?: () => Promise<PriceNames[]>;
+    /** Called with the headings of the columns that are not compared. */
+    onIgnoredColumns?: (headings: string[]) => void;
+  };
 
 export type AppRowLookup = Partial<Record<"id" | "customer" | "email", string[]>>;
 

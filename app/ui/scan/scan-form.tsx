@@ -1,18 +1,22 @@
 import type { ChangeEvent } from "react";
-import type { ColumnRole } from "~/reconcile/watched-app/columns";
+import type { ColumnRole, FieldRole } from "~/reconcile/watched-app/columns";
 import { Button } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
 import type { Outcome } from "~/ui/kit/outcome";
 
-const COLUMN_LABELS: Record<ColumnRole, string> = {
+const COLUMN_LABELS: Record<ColumnRole | FieldRole, string> = {
   id: "Id column",
   email: "Email column",
   customer: "Customer column",
   plan: "Plan column",
   paid: "Paid column",
   status: "Status column",
+  quantity: "Seats allowed column",
+  period_end: "End of access column",
+  addons: "Add-ons column",
+  exempt: "Exempt column",
 };
 
 export function ScanForm({ maxBytes, error }: { maxBytes: number; error?: Outcome }) {

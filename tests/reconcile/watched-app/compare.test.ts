@@ -119,8 +119,8 @@ describe("a run fails, and closes no finding, if the app", () => {
   test.each([
     ["cannot be read", "alter table users rename to people", /cannot be read: no such table: users/],
     [
-      "has an unknown word",
-      "update users set plan = 'gold' where id = 2",
+      "has an unknown word in most rows",
+      "update users set plan = 'gold' where id >= 2",
       /row 2 has "gold" in its column plan.*planValues/,
     ],
     ["is suddenly empty", "delete from users", /returned 0 rows, far fewer than the 6 before/],
@@ -139,9 +139,9 @@ describe("a run fails, and closes no finding, if the app", () => {
     expect(run).toMatchObject({ state: "failed", error: expect.stringMatching(/"canceled".*really gets/) });
   });
 
-  test("has an invalid row, though payers whose webhooks were lost are still granted", async () => {
+  test("has mostly invalid rows, though payers whose webhooks were lost are still granted", async () => {
     const { harness, stripe, app } = await createWatchedHarness({}, drifted);
-    app.db.exec("update users set plan = 'gold' where id = 6");
+    app.db.exec("update users set plan = 'gold'");
     stripe.withoutEvents(() => harness.subscribe("new"));
     expect([(await harness.reconcile()).state, (await harness.entitlement("new")).plan]).toEqual([
       "failed",

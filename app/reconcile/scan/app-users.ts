@@ -1,0 +1,18 @@
+import { distinct } from "~/model/collections";
+import { collectAppRows } from "~/reconcile/watched-app/survey";
+import type { WatchedApp } from "~/reconcile/watched-app/types";
+import type { UserExport } from "./export";
+
+/** Reads the watched app in place of a file. */
+export async function readAppUsers(app: WatchedApp, now: number): Promise<UserExport> {
+  const users: UserExport = { rows: [], columns: {}, ignoredColumns: [], sheet: null, notes: [] };
+  const onIgnoredColumns = (headings: string[]) => {
+    users.ignoredColumns = headings;
+  };
+  const rows = await collectAppRows({ ...app, onIgnoredColumns }, now, (note) => users.notes.push(note));
+  users.rows = rows.map(({ id, email, customer, plan, fields }) => ({
+    ...{ number: null, id, email, plan, fields },
+    customers: distinct([customer]),
+  }));
+  return users;
+}
