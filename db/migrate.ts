@@ -23,6 +23,7 @@ import { findingAmounts } from "./migrations/020-finding-amounts";
 import { linkShares } from "./migrations/021-link-shares";
 import { overrideTerms } from "./migrations/022-override-terms";
 import { appFields } from "./migrations/023-app-fields";
+import { customerLookups } from "./migrations/024-customer-lookups";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -49,6 +50,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "021-link-shares": linkShares,
   "022-override-terms": overrideTerms,
   "023-app-fields": appFields,
+  "024-customer-lookups": customerLookups,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

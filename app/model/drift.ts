@@ -5,7 +5,9 @@ import { type Billing, emailOf, paymentsFor, withPlans } from "./billing";
 import { type Catalog, planName } from "./catalog";
 import { distinct, earliest } from "./collections";
 import type { Access } from "./entitlement";
-import type { FindingKind, Problem } from "./findings";
+import type { InvoiceLine, Subscription } from "./facts";
+import { type FindingKind, type Problem, withStart } from "./findings";
+import { billedUntil, hasRenewedSince, itemsChangedAt } from "./item-history";
 import type { Money } from "./money";
 import { formatPerMonth } from "./money";
 import { monthlyListed, monthlyPaid, sumInFirstCurrency } from "./monthly";
@@ -13,6 +15,7 @@ import { isSetUpFee, purchasesIn } from "./purchases";
 import { quantityPaidFor } from "./seats";
 import { accessEndOf, itemsPaidFor, SUSPENSION_REASONS, subscriptionStateOf } from "./subscriptions";
 import { formatCount, withQuantity } from "./text";
+import { SECOND } from "./time";
 
 export type AccessDifference = {
   account: string;
@@ -60,7 +63,7 @@ export function detectDrift(difference: AccessDifference, catalog: Catalog, now:
       expected: null,
       actual: null,
       monthly: monthlyPaidForAccess(billing, catalog, after, now),
-      since: credits.since ?? now,
+      ...withStart(credits.since, common.evidence, now),
       message: gain
         ? `Paid for ${amount} that the ledger lacks.`
         : `Still has ${amount} from a reversed payment.`,
@@ -79,9 +82,10 @@ export function detectDrift(difference: AccessDifference, catalog: Catalog, now:
     expected: after.plan,
     actual: before.plan,
     monthly,
-    since: Math.min(
+    ...withStart(
+      gain ? gainedAt(difference, sources, catalog) : lostAt(difference, sources, catalog, now),
+      common.evidence,
       now,
-      (gain ? gainedAt(difference, sources) : lostAt(difference, sources, catalog, now)) ?? now,
     ),
     message: formatMessage(kind, difference, monthly, catalog, now),
   };
@@ -126,29 +130,51 @@ export function monthlyListedForAccess(billing: Billing, catalog: Catalog, acces
   );
 }
 
-/** Returns the time of the first payment that the stored entitlement did not reflect. */
-function gainedAt({ billing, before, settledAt }: AccessDifference, sources: string[]): number | null {
+/** Returns the time of the first payment or change that the stored entitlement did not reflect. */
+function gainedAt(difference: AccessDifference, sources: string[], catalog: Catalog): number | null {
+  const { billing, before, settledAt } = difference;
   const isNew = (id: string) => !before.sources.some((source) => source.id === id);
   const subscribed = billing.subscriptions
     .filter(({ id }) => sources.includes(id))
     .map((subscription) => {
+      const { id, createdAt } = subscription;
+      // While a subscription gives its access in full, a renewal adds nothing. Only a change of its items does.
+      if (!isNew(id) && before.status !== "grace") return changedAt(difference, subscription, catalog);
       const unseen = paymentsFor(billing, subscription).find(({ paidAt }) => paidAt >= (settledAt ?? 0));
-      return unseen?.paidAt ?? (isNew(subscription.id) ? subscription.createdAt : null);
+      const wasNeverSeen = createdAt >= (settledAt ?? 0) || !hasRenewedSince(subscription, createdAt);
+      return unseen?.paidAt ?? (isNew(id) && wasNeverSeen ? createdAt : null);
     });
   const bought = purchasesIn(billing).filter(({ id }) => sources.includes(id) && isNew(id));
   return earliest([...subscribed, ...bought.map(({ paidAt }) => paidAt)]);
 }
 
 function lostAt(
-  { billing }: AccessDifference,
+  difference: AccessDifference,
   sources: string[],
   catalog: Catalog,
   now: number,
 ): number | null {
-  const ends = billing.subscriptions
-    .filter(({ id }) => sources.includes(id))
-    .map((subscription) => accessEndOf(billing, subscription, catalog.policy, now));
-  return earliest(ends);
+  const { billing, before, after } = difference;
+  const subscriptions = billing.subscriptions.filter(({ id }) => sources.includes(id));
+  const ends = subscriptions.map((subscription) => accessEndOf(billing, subscription, catalog.policy, now));
+  const changes = subscriptions
+    .filter(({ id }) => after.sources.some((source) => source.id === id))
+    .map((subscription) => changedAt(difference, subscription, catalog));
+  const gives = ({ sources }: Access, key: string) => sources.some(({ plan }) => plan === key);
+  const isRemovedAddon = (line: InvoiceLine) =>
+    withPlans(billing, catalog, [line]).some(
+      ({ plan }) => plan.addon && gives(before, plan.key) && !gives(after, plan.key),
+    );
+  const times = [...ends, ...changes, billedUntil(billing, isRemovedAddon, now)];
+  return earliest(times.filter((time) => time !== null && time <= now));
+}
+
+/** When the subscription's items changed, if that was after the entitlement was last stored. */
+function changedAt({ billing, settledAt }: AccessDifference, subscription: Subscription, catalog: Catalog) {
+  const items = withPlans(billing, catalog, itemsPaidFor(billing, subscription)).map(({ item }) => item);
+  const at = itemsChangedAt(billing, subscription, items);
+  // Stripe's times are whole seconds.
+  return at !== null && at > subscription.createdAt && at + SECOND > (settledAt ?? 0) ? at : null;
 }
 
 function formatMessage(

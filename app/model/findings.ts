@@ -43,6 +43,10 @@ export type FindingState = (typeof FINDING_STATES)[number];
 export type Evidence = {
   /** Set if the customer has less than they paid for. Support calls these customers stuck. */
   stuck?: boolean;
+  /** When the app will end access that is due for longer. Until then, the customer does not count as stuck. */
+  lockoutAt?: number;
+  /** Set if nothing shows when the problem began, so that it is dated from when it was first seen. */
+  startUnknown?: true;
   /** Set if the entitlement is right and the app's own row or session is wrong. */
   inApp?: boolean;
   /** Payers matched to the account only by email. */
@@ -70,6 +74,15 @@ export type Evidence = {
   /** What the account should have. The finding closes when the account reaches it. */
   target?: { access: Access; credits: number };
 };
+
+/** Whether the customer lacks something today. A warning in advance does not count. */
+export const isStuckNow = ({ stuck = false, lockoutAt }: Evidence) => stuck && lockoutAt === undefined;
+
+/** A problem's start with its evidence. If `began` is null, the problem begins now, and the evidence says so. */
+export function withStart(began: number | null, { startUnknown: _, ...evidence }: Evidence, now: number) {
+  const flagged: Evidence = began === null ? { ...evidence, startUnknown: true } : evidence;
+  return { since: Math.min(began ?? now, now), evidence: flagged };
+}
 
 /** A time is ISO 8601 text. */
 export type FieldValue = string | number | string[] | null;

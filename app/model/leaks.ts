@@ -14,6 +14,7 @@ export const LEAK_CAUSES = [
   "not_collecting",
   "unpaid_invoice",
   "unused_payment",
+  "over_limit",
 ] as const;
 export type LeakCause = (typeof LEAK_CAUSES)[number];
 

@@ -33,6 +33,27 @@ export function monthlyListed(
   return perMonth(billing, subscription, items, amountOf);
 }
 
+/**
+ * What `units` more units of the item would add to the monthly bill or, if negative, what that many of its
+ * units cost. Null for a price that is not per unit, and for a discount whose terms are not known.
+ */
+export function monthlyForUnits(
+  billing: Billing,
+  subscription: Subscription,
+  item: SubscriptionItem,
+  units: number,
+  now: number,
+): Money | null {
+  const discounts = recurringDiscounts(billing, subscription, now);
+  const change = listAmount(billing, subscription, { ...item, quantity: units });
+  if (discounts === null || change === null || item.discounted) return null;
+  if (subscription.status === "trialing") return perMonth(billing, subscription, [item], () => 0);
+  // A fixed amount off is used up once, so only the difference between two bills shows what units add.
+  const list = sum(subscription.items.map((each) => listAmount(billing, subscription, each) ?? 0));
+  const billFor = (amount: number) => discounts.reduce(applyDiscount, amount);
+  return perMonth(billing, subscription, [item], () => Math.abs(billFor(list + change) - billFor(list)));
+}
+
 /** A finding has a single amount, so this sums the known amounts that share the first one's currency. */
 export function sumInFirstCurrency(amounts: (Money | null)[]): Money | null {
   return totalsByCurrency(amounts.filter((amount) => amount !== null))[0] ?? null;
@@ -80,14 +101,18 @@ function lastBilled(billing: Billing, subscription: Subscription, item: Subscrip
 
 /** The share of the list price that is left to pay, or null if a discount's terms are not known. */
 function shareAfterDiscounts(billing: Billing, subscription: Subscription, now: number): number | null {
+  const discounts = recurringDiscounts(billing, subscription, now);
+  if (discounts === null) return null;
+  const list = sum(subscription.items.map((item) => listAmount(billing, subscription, item) ?? 0));
+  return list === 0 ? 1 : discounts.reduce(applyDiscount, list) / list;
+}
+
+function recurringDiscounts(billing: Billing, subscription: Subscription, now: number): Discount[] | null {
   const fallback = billing.customers.find(({ id }) => id === subscription.customer)?.discount;
   const ids = subscription.discounts.length === 0 && fallback ? [fallback] : subscription.discounts;
   const discounts = ids.flatMap((id) => billing.discounts.get(id) ?? []);
   if (discounts.length < ids.length) return null;
-
-  const list = sum(subscription.items.map((item) => listAmount(billing, subscription, item) ?? 0));
-  const recurring = discounts.filter(({ once, endsAt }) => !once && (endsAt === null || endsAt > now));
-  return list === 0 ? 1 : recurring.reduce(applyDiscount, list) / list;
+  return discounts.filter(({ once, endsAt }) => !once && (endsAt === null || endsAt > now));
 }
 
 function applyDiscount(amount: number, { percentOff, amountOff }: Discount): number {

@@ -24,3 +24,12 @@ export const searchKey = (text: string) => text.normalize("NFC").toLowerCase();
 export function withQuantity(name: string, quantity: number | null = null): string {
   return quantity === null ? name : `${name} × ${quantity.toLocaleString("en-US")}`;
 }
+
+const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+
+export const formatMonth = (time: number) => MONTHS[new Date(time).getUTCMonth()] ?? "";
+
+export const formatDay = (time: number) => `${new Date(time).getUTCDate()} ${formatMonth(time)}`;
+
+/** "3 Mar 2026", in UTC. */
+export const formatDate = (time: number) => `${formatDay(time)} ${new Date(time).getUTCFullYear()}`;

@@ -1,23 +1,15 @@
 // Formats in UTC and English on every machine, so that the server and the browser render the same text.
-import { formatCount } from "~/model/text";
+import { formatCount, formatDate } from "~/model/text";
 import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
 
+export { formatDate, formatDay, formatMonth } from "~/model/text";
+
 const NUMBER = new Intl.NumberFormat("en-US");
-const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 
 export const formatNumber = (value: number) => NUMBER.format(value);
 
 /** Uses a true minus sign, which has the same width as the plus sign. */
 export const formatSigned = (value: number) => `${value < 0 ? "−" : "+"}${formatNumber(Math.abs(value))}`;
-
-export function formatDay(time: number): string {
-  const date = new Date(time);
-  return `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]}`;
-}
-
-export const formatMonth = (time: number) => MONTHS[new Date(time).getUTCMonth()] ?? "";
-
-export const formatDate = (time: number) => `${formatDay(time)} ${new Date(time).getUTCFullYear()}`;
 
 export const formatExactTime = (time: number) => `${formatDate(time)}, ${toIso(time).slice(11, 19)} UTC`;
 

@@ -22,6 +22,9 @@ export type AppTables = {
     agreed_plan: string | null;
   };
 
+  /** Stripe's answer for each customer that a row names and no list had. */
+  customer_lookups: { customer: string; found: number };
+
   /** The people in each account, as `app.members` last gave them. They are used only to find accounts. */
   app_members: {
     /** In lower case. */

@@ -1,6 +1,6 @@
 import type { Selectable } from "kysely";
 import { z } from "zod";
-import type { FindingState, Problem } from "~/model/findings";
+import { type FindingState, isStuckNow, type Problem } from "~/model/findings";
 import { toMoney } from "~/model/money";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
@@ -77,7 +77,7 @@ export function problemColumns(problem: Problem) {
     total_amount: amount?.amount ?? null,
     total_currency: amount?.currency ?? null,
     evidence: toJson(problem.evidence),
-    stuck: Number(problem.evidence.stuck ?? false),
+    stuck: Number(isStuckNow(problem.evidence)),
   };
 }
 

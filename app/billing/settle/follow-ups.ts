@@ -1,5 +1,6 @@
 // The jobs to enqueue after a settle.
 
+import { hasComparedFields, overridesChangeFields } from "~/model/app-changes";
 import { hasBillingHistory } from "~/model/billing";
 import type { Cause } from "~/model/cause";
 import { earliest } from "~/model/collections";
@@ -15,6 +16,8 @@ const REPORT_DELAY_MS = 10 * SECOND;
 
 /** The operations behind these causes compare with the app themselves. */
 const COMPARING_CAUSES: Cause["kind"][] = ["import", "sweep", "fix", "app"];
+
+const STRIPE_CAUSES: Cause["kind"][] = ["webhook", "recovered", "replay", "read", "silence"];
 
 /** What a settle decided for one account, or for a payer that has none. */
 export type AccountPlan = {
@@ -69,7 +72,7 @@ function buildLookUps({ subject, result }: AccountPlan, { app, now }: SettleCont
 }
 
 function buildAppJobs(
-  { result, subject: { stored }, expiredOverrides }: AccountPlan,
+  { result, subject: { stored, appFields = {} }, expiredOverrides }: AccountPlan,
   unreported: boolean,
   target: Target,
   { app, catalog, now }: SettleContext,
@@ -85,11 +88,20 @@ function buildAppJobs(
     return unreported ? [{ job: { kind: "recheck", target, early: true }, runAt: now }, later] : [later];
   }
 
-  const lastPlan = stored ? accessAt(stored.standing, stored.updatedAt).plan : catalog.defaultPlan.key;
+  const last = stored && accessAt(stored.standing, stored.updatedAt);
+  const lastPlan = last?.plan ?? catalog.defaultPlan.key;
+  const override = cause.kind === "override" ? cause.ref : expiredOverrides[0]?.id;
   // Support works around a lockout in the app by granting the plan that the account already has.
   const restated = after.sources.some(({ id, plan }) => id === cause.ref && plan === after.plan);
-  if (after.plan === lastPlan && !(cause.kind === "override" && restated)) return [];
-  const override = cause.kind === "override" ? cause.ref : expiredOverrides[0]?.id;
+  const changesRow =
+    after.plan !== lastPlan ||
+    (cause.kind === "override" && restated) ||
+    (override !== undefined && last !== undefined && overridesChangeFields(last, after, appFields, catalog));
+  if (!changesRow) {
+    // A quantity or a paid invoice may be news to the app although the entitlement stays the same.
+    const isNews = result.version !== null || STRIPE_CAUSES.includes(cause.kind);
+    return isLive && isNews && hasComparedFields(appFields) ? [later] : [];
+  }
   if (!override) return isLive ? [later] : [];
   if (!app.canWrite) return [{ job: { kind: "recheck", target, early: true }, runAt: now }, later];
   const actor = (cause.kind === "override" && cause.actor) || "system";

@@ -5,6 +5,7 @@ import type { FindingRecord } from "~/billing/findings/findings";
 import { loadLiveFindings } from "~/billing/findings/review";
 import { loadLinks, suggestAccounts } from "~/billing/links/links";
 import { findLinkChanges, findRelatedChanges, loadRivalClaims } from "~/billing/links/review";
+import type { AppFields } from "~/model/app-row";
 import { emailOf, hasBillingHistory } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { distinct, indexBy } from "~/model/collections";
@@ -14,6 +15,7 @@ import { withoutEarlyInvoices } from "~/model/shared-customers";
 import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
 import { lockNames, lockRows, requireExclusiveLock } from "~db/locks";
 import { type AccountRecord, loadAccounts } from "./load-accounts";
 import { isLeftToComparison, resolveRequests, reviewsLinks, type SettleRequest } from "./requests";
@@ -37,6 +39,8 @@ export type SettleSubject = Omit<AccountRecord, "account"> & {
   rivals: Map<string, Claim[]>;
   /** The payers for which a row of the watched app, once read, may name another account. */
   payersToLookUp: string[];
+  /** What the account's row in the watched app had besides its plan, when it was last read. */
+  appFields?: AppFields;
 };
 
 /** Everything that `planSettle` needs from the database. */
@@ -124,6 +128,12 @@ export async function loadSettleState(
     const link = linkOf.get(payer);
     return link !== undefined && mayBeShared(link, billing.of([payer]), catalog);
   };
+  const appFields =
+    app &&
+    (await loadAppFields(
+      db,
+      records.map(({ account }) => account),
+    ));
   const accounts = records.flatMap((record) => {
     const request = resolved.byAccount.get(record.account);
     if (!request) return [];
@@ -139,6 +149,7 @@ export async function loadSettleState(
       request,
       rivals,
       payersToLookUp: toLookUp.map(({ payer }) => payer),
+      appFields: appFields?.get(record.account),
     };
   });
   await billing.load([...resolved.byPayer.keys()]);
@@ -179,6 +190,15 @@ export async function loadSettleState(
         .execute(),
     ),
   };
+}
+
+async function loadAppFields(db: Sql, accounts: string[]): Promise<Map<string, AppFields>> {
+  const rows = await inChunks(accounts, (chunk) =>
+    db.selectFrom("app_rows").select(["account_id", "fields"]).where("account_id", "in", chunk).execute(),
+  );
+  return new Map(
+    rows.flatMap(({ account_id, fields }) => (fields === null ? [] : [[account_id, fromJson(fields)]])),
+  );
 }
 
 async function lockAndLoadAccounts(db: Sql, ids: string[], billing: BillingLoader, links: LinkChange[]) {

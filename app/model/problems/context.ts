@@ -18,8 +18,9 @@ export type ProblemSubject = {
 };
 
 export type ProblemContext = ProblemSubject & { catalog: Catalog; now: number };
-export type ProblemDraft = Pick<Problem, "kind" | "since" | "message"> &
-  Partial<Problem> & { payer: string; about?: string };
+/** A null `since` means that the start is unknown. */
+export type ProblemDraft = Pick<Problem, "kind" | "message"> &
+  Partial<Omit<Problem, "since">> & { payer: string; about?: string; since: number | null };
 
 export const AMOUNT_UNKNOWN = " The amount is not known until an invoice for it is paid.";
 

@@ -2,7 +2,8 @@ import { extraFeatures } from "../access-change";
 import { withPlans } from "../billing";
 import { type Plan, RULES_EDITION, rankOf } from "../catalog";
 import { sum } from "../collections";
-import type { Subscription } from "../facts";
+import type { InvoiceLine, Subscription, SubscriptionItem } from "../facts";
+import { itemStartedAt } from "../item-history";
 import { formatPerMonth, type Money } from "../money";
 import { monthlyPaid, sumInFirstCurrency } from "../monthly";
 import { isPurchaseValid, listPurchasedPlans, purchasesIn } from "../purchases";
@@ -17,6 +18,8 @@ type BilledPlan = HeldPlan & {
   subscription: Subscription;
   monthly: Money | null;
   monthlyForPlan: Money | null;
+  /** A function, because few accounts need it. */
+  since(): number;
 };
 
 export function doubleBilled(context: ProblemContext): ProblemDraft[] {
@@ -58,11 +61,19 @@ function listBilledPlans(context: ProblemContext): BilledPlan[] {
       if (!best || monthlyForPlan?.amount === 0) return [];
       const { plan } = best;
       const units = sum(bases.map((base) => (base.plan === plan ? (unitsOf(billing, base.item) ?? 0) : 0)));
-      return [
-        { subscription, plan, units, monthly: monthlyPaid(billing, subscription, now), monthlyForPlan },
-      ];
+      const monthly = monthlyPaid(billing, subscription, now);
+      const since = () => basePlanSince(context, subscription, best.item);
+      return [{ subscription, plan, units, monthly, monthlyForPlan, since }];
     })
     .sort((a, b) => byRank(a, b) || a.subscription.createdAt - b.subscription.createdAt);
+}
+
+/** A subscription may have begun on a free price, or with only an add-on. */
+function basePlanSince(context: ProblemContext, subscription: Subscription, item: SubscriptionItem): number {
+  const { billing, catalog } = context;
+  const isBase = (line: InvoiceLine) =>
+    line.amount > 0 && withPlans(billing, catalog, [line]).some(({ plan }) => isPaidBasePlan(plan, context));
+  return itemStartedAt(billing, subscription, item, isBase) ?? subscription.createdAt;
 }
 
 function findBestLifetimePurchase(context: ProblemContext) {
@@ -115,7 +126,7 @@ function besideLifetime(
       kind: "double_billed",
       key: `double_billed:${purchase.id} ${subscription.id}`,
       payer: subscription.customer,
-      since: Math.max(purchase.paidAt, subscription.createdAt),
+      since: Math.max(purchase.paidAt, one.since()),
     } as const;
     if (addsUnits(one, lifetime, [lifetime, ...billed])) {
       const message = `Bought ${nameWithUnits(lifetime)} for life, and also pays${formatPerMonth(monthly)} for ${nameWithUnits(one)}.`;
@@ -150,7 +161,7 @@ function besideEachOther(billed: BilledPlan[]): ProblemDraft[] {
       key: `double_billed:${objects.join(" ")}`,
       payer: extra[0].subscription.customer,
       monthly,
-      since: Math.max(...billed.map(({ subscription }) => subscription.createdAt)),
+      since: Math.max(...billed.map((one) => one.since())),
       message: `Pays for ${names.join(" and ")} at once${cost}.`,
       evidence: { objects, ...advice },
     },

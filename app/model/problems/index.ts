@@ -1,7 +1,7 @@
 // Detects the problems that are visible in the stored facts alone, without any comparison.
 import { emailOf } from "../billing";
 import type { Catalog } from "../catalog";
-import type { Problem } from "../findings";
+import { type Problem, withStart } from "../findings";
 import type { ProblemSubject } from "./context";
 import { doubleBilled } from "./double-billed";
 import { keptWithoutPay } from "./kept-without-pay";
@@ -34,7 +34,7 @@ export function detectProblems(subject: ProblemSubject, catalog: Catalog, now: n
       actual: subject.account === null ? null : subject.access.plan,
       monthly: null,
       amount: null,
-      evidence: {},
       ...draft,
+      ...withStart(draft.since, draft.evidence ?? {}, now),
     }));
 }

@@ -24,7 +24,7 @@ export function keptWithoutPay(context: ProblemContext): ProblemDraft[] {
 
     const monthly = monthlyPaid(billing, subscription, now, itemsPaidFor(billing, subscription));
     const keeps = `Keeps ${planName(catalog, granted)}${monthly?.amount ? `, worth${formatPerMonth(monthly)},` : ""}`;
-    const draft = { payer: subscription.customer, about: subscription.id, monthly, since: now };
+    const draft = { payer: subscription.customer, about: subscription.id, monthly, since: null };
     const drafts: ProblemDraft[] = [];
     const refunded = findRefundedPayment(billing, subscription);
     if (refunded) {
@@ -68,7 +68,7 @@ export function keptWithoutPay(context: ProblemContext): ProblemDraft[] {
   return [...ofSubscriptions, ...lostPurchases(context)];
 }
 
-function lostPurchases({ billing, catalog, now, access }: ProblemContext): ProblemDraft[] {
+function lostPurchases({ billing, catalog, access }: ProblemContext): ProblemDraft[] {
   if (billing.disputes.length === 0) return [];
   return purchasesIn(billing).flatMap(({ id, payer, currency, reversal }): ProblemDraft[] => {
     const granted = access.sources.find((source) => source.id === id)?.plan;
@@ -79,7 +79,7 @@ function lostPurchases({ billing, catalog, now, access }: ProblemContext): Probl
         payer,
         about: id,
         amount: toMoney(reversal.paid, currency),
-        since: now,
+        since: null,
         message: `Keeps ${planName(catalog, granted)} although a dispute of its payment was lost.`,
         evidence: {
           objects: [id],

@@ -21,7 +21,7 @@ export function linkConflicts(context: ProblemContext): ProblemDraft[] {
         // The key is the same whichever claimant is linked, so choosing one does not reopen the finding.
         about: claimants.toSorted(compareText).join(" "),
         monthly: sumInFirstCurrency(paying.map((subscription) => monthlyPaid(billing, subscription, now))),
-        since: claimingObject?.createdAt ?? now,
+        since: claimingObject?.createdAt ?? null,
         message: `This customer is linked to ${account}, but ${otherClaim.account} claims it too.`,
         evidence: {
           claimants,

@@ -48,7 +48,7 @@ function keptUnits(
       payer: purchase.payer,
       about: `${purchase.id} ${price}`,
       amount,
-      since: now,
+      since: null,
       message,
       evidence: {
         objects: [purchase.id],

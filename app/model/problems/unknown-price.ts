@@ -1,6 +1,7 @@
 import { planForItem } from "../billing";
 import { earliest, groupBy } from "../collections";
 import type { Subscription } from "../facts";
+import { itemStartedAt } from "../item-history";
 import { formatPerMonth } from "../money";
 import { monthlyPaid, sumInFirstCurrency } from "../monthly";
 import { isPurchaseValid, purchasesIn } from "../purchases";
@@ -17,7 +18,7 @@ export function unknownPrices(context: ProblemContext): ProblemDraft[] {
         payer: subscription.customer,
         price: item.price,
         object: subscription.id,
-        since: subscription.createdAt,
+        since: itemStartedAt(billing, subscription, item),
         monthly: monthlyPaid(billing, subscription, now, [item]),
         recurring: true,
       })),
@@ -44,7 +45,7 @@ export function unknownPrices(context: ProblemContext): ProblemDraft[] {
           payer: first.payer,
           about: first.price,
           monthly,
-          since: earliest(uses.map(({ since }) => since)) ?? now,
+          since: earliest(uses.map(({ since }) => since)),
           message: `${pays} the price ${first.price}, which no plan lists, and so gets nothing for it.${caveat}`,
           evidence: {
             stuck: true,

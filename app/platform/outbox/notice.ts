@@ -1,5 +1,6 @@
 export const ALERT_KINDS = [
   "locked_out",
+  "lockout_ahead",
   "dead_events",
   "signatures_failing",
   "events_missing",

@@ -8,6 +8,7 @@ import { toMoney } from "~/model/money";
 import { toPublicAccess } from "~/model/public-access";
 import { toIso } from "~/model/time";
 import type { FailedPayment } from "~/stripe/failed-payments";
+import { fromJson } from "~db/json";
 import type { Tables } from "~db/tables";
 import { isBuiltInEventType, type PayloadVersion, type WebhookType } from "./event-types";
 
@@ -96,6 +97,7 @@ export type FindingFields = Pick<
   Row<"findings">,
   | ("id" | "kind" | "cause" | "account_id" | "payer" | "email" | "message")
   | ("expected" | "actual" | "amount" | "currency" | "total_amount" | "total_currency" | "since")
+  | ("field" | "expected_value" | "actual_value")
 >;
 
 export function findingEvent(type: TypeOf<"finding">, finding: FindingFields): WebhookEvent {
@@ -110,6 +112,9 @@ export function findingEvent(type: TypeOf<"finding">, finding: FindingFields): W
       stripeCustomerId: payer === null || isGuest(payer) ? null : payer,
       monthly: toMoney(finding.amount, finding.currency),
       amount: toMoney(finding.total_amount, finding.total_currency),
+      field: finding.field,
+      expectedValue: finding.expected_value === null ? null : fromJson(finding.expected_value),
+      actualValue: finding.actual_value === null ? null : fromJson(finding.actual_value),
     },
   };
 }

@@ -16,6 +16,7 @@ import { clearStaged } from "~/reconcile/sweep/staging";
 import { sweepStripe } from "~/reconcile/sweep/sweep";
 import { saveReadWindows } from "~/reconcile/sweep/windows";
 import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/app";
+import { lookUpUnlistedCustomers } from "~/reconcile/watched-app/customer-lookups";
 import { describeUnknownCustomers } from "~/reconcile/watched-app/rows";
 import { clearWatchedAppData, compareWithApp, readAppForRun } from "~/reconcile/watched-app/run-steps";
 import { describeEndpointPermissions, fetchEndpoints } from "~/stripe/account";
@@ -64,6 +65,7 @@ export async function performRun(run: ActiveRun): Promise<RunState> {
   while (await resettleNextBatch(services)) run.signal.throwIfAborted();
   const appliedAll = await compareWithStripe(run, await services.catalog(db.read), unchanged);
   if (app && !report.appError) {
+    await lookUpUnlistedCustomers(run);
     await compareWithApp(run);
     const warning = await describeUnknownCustomers(db.read);
     if (warning) addRunWarning(run, warning);

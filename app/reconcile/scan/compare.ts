@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { BillingLoader } from "~/billing/facts/billing-loader";
 import { listKnownPrices, loadPayersByAnchor } from "~/billing/facts/store";
-import { detectAppDrift, rowShowsMoreThan } from "~/model/app-comparison";
+import { rowShowsMoreThan } from "~/model/app-comparison";
+import { detectAppProblems, isAboutAccess, isAboutExcess } from "~/model/app-problems";
 import { type Billing, emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { compareText, distinct, groupBy } from "~/model/collections";
@@ -192,7 +193,7 @@ function rowProblems(
   const problems = detectProblems({ account, payers, billing, access: expected }, catalog, now);
 
   const matchedByEmail = matches.filter(({ by }) => by === "email").map(({ payer }) => payer);
-  const drift = detectAppDrift(
+  const drifts = detectAppProblems(
     {
       account,
       row,
@@ -208,8 +209,9 @@ function rowProblems(
     now,
   );
   const unclear = contested || problems.some(({ kind }) => kind === "unknown_price");
-  if (drift && !row.overdue && (drift.evidence.stuck || !unclear)) {
-    const possiblySame = drift.evidence.stuck ? [] : sameEmail.flatMap(({ payer }) => payer ?? []);
+  for (const drift of drifts) {
+    if (isAboutExcess(drift) ? unclear || row.overdue : isAboutAccess(drift) && row.overdue) continue;
+    const possiblySame = isAboutExcess(drift) ? sameEmail.flatMap(({ payer }) => payer ?? []) : [];
     problems.push({
       ...drift,
       payer: drift.payer ?? row.customers[0] ?? null,

@@ -1,43 +1,47 @@
 // Turns comparisons with the app into findings.
 
 import { listKnownPrices } from "~/billing/facts/store";
-import { reportProblems } from "~/billing/findings/review";
+import { toFinding } from "~/billing/findings/findings";
+import { loadLiveFindings, reportProblems } from "~/billing/findings/review";
 import { loadSettleContext } from "~/billing/settle/load";
-import { detectAppDrift, lastStripeActivityAt } from "~/model/app-comparison";
+import { lastStripeActivityAt } from "~/model/app-comparison";
+import { judgeRow } from "~/model/app-fields";
+import {
+  detectAppProblems,
+  isAboutAccess,
+  isAboutExcess,
+  isAboutPlan,
+  isAboutUnreadCell,
+} from "~/model/app-problems";
 import type { Cause } from "~/model/cause";
-import { groupBy } from "~/model/collections";
+import { earliest, groupBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
-import type { Problem } from "~/model/findings";
+import { type Problem, withStart } from "~/model/findings";
 import { SECOND } from "~/model/time";
-import { CLOCK_TOLERANCE_MS } from "~/platform/clock/checked-clock";
-import { enqueue } from "~/platform/jobs/queue";
+import { enqueue, type ScheduledJob } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
-import { diagnoseApp, listRelayedEvents, wasOverwritten } from "~/reconcile/diagnose/app-cause";
+import { diagnoseApp, listRelayedEvents } from "~/reconcile/diagnose/app-cause";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { fromJson } from "~db/json";
 import { lockRows } from "~db/locks";
 import { type Comparison, loadComparisons } from "./comparisons";
-
-/** These causes come long after the change in Stripe, so their time does not show how late the app is. */
-const LATE_CAUSES: Cause["kind"][] = [
-  "import",
-  "sweep",
-  "recovered",
-  "silence",
-  "replay",
-  "fix",
-  "app",
-  "account",
-  "link",
-];
+import {
+  earliestPossibleStart,
+  findChangeTime,
+  findLastSubscriptionEvent,
+  findStart,
+  listAccountsBeingWritten,
+} from "./timing";
 
 export type EvaluatedComparison = {
   comparison: Comparison;
-  problem: Problem | null;
-  /** The difference is too recent to report. */
-  deferred: boolean;
+  problems: Problem[];
+  /** The differences that are too recent to report. */
+  deferred: Problem[];
 };
+
+type ReviewContext = { tx: Sql; services: Services; now: number; beingWritten: Set<string> };
+type ReviewedProblem = { problem: Problem; reportableAt: number };
 
 /**
  * Opens, updates and closes the app findings of these accounts. `readAt` is when the rows were last known to
@@ -55,57 +59,145 @@ export async function evaluateAppRows(
   const context = await loadSettleContext(tx, services);
   const { catalog, now } = context;
   let prices: Price[] | undefined;
+  let beingWritten: Set<string> | undefined;
   const evaluated: EvaluatedComparison[] = [];
+  const rechecks: ScheduledJob[] = [];
 
   for (const comparison of await loadComparisons(tx, accounts, context)) {
-    const { account, row, expected } = comparison;
     if (comparison.hasDrift) continue;
-    const differs = detectAppDrift(comparison, catalog, [], now);
-    if (!differs || comparison.overruled.length > 0 || (!differs.evidence.stuck && comparison.isAmbiguous)) {
-      evaluated.push({ comparison, problem: null, deferred: false });
+    const judgment = judgeRow(comparison, catalog, now);
+    const detect = (known: Price[]) =>
+      detectAppProblems(comparison, catalog, known, now, judgment).filter((each) =>
+        isEstablished(each, comparison),
+      );
+    let reviewed: ReviewedProblem[] = [];
+    if (detect([]).length > 0) {
+      prices ??= await listKnownPrices(tx);
+      beingWritten ??= await listAccountsBeingWritten(tx);
+      reviewed = await reviewProblems(
+        { tx, services, now, beingWritten },
+        comparison,
+        detect(prices),
+        judgment.lapsedAt,
+      );
+    }
+
+    const isDeferred = ({ reportableAt }: ReviewedProblem) =>
+      reportableAt > (comparison.row?.read_at ?? readAt);
+    const deferred = reviewed.filter(isDeferred);
+    const runAt = earliest([
+      judgment.changesAt,
+      ...deferred.map(({ reportableAt }) => (Number.isFinite(reportableAt) ? reportableAt : now + SECOND)),
+    ]);
+    if (runAt !== null)
+      rechecks.push({ job: { kind: "recheck", target: { account: comparison.account } }, runAt });
+    evaluated.push({
+      comparison,
+      problems: reviewed.filter((each) => !isDeferred(each)).map(({ problem }) => problem),
+      deferred: deferred.map(({ problem }) => problem),
+    });
+  }
+
+  await enqueue(tx, rechecks);
+  const unjudged = await loadUnjudgedFindings(tx, evaluated);
+  const results = evaluated.flatMap(({ comparison: { account }, problems }) =>
+    [null, ...(unjudged.get(account) ?? []), ...problems].map((problem) => ({ account, problem })),
+  );
+  await reportProblems(tx, "app", results, cause, now);
+  await recordAgreement(tx, evaluated);
+  return evaluated;
+}
+
+/** Leaves out what a doubt about the account's payers may explain. */
+function isEstablished(problem: Problem, { overruled, isAmbiguous }: Comparison): boolean {
+  if (!isAboutAccess(problem) && !isAboutExcess(problem)) return true;
+  return overruled.length === 0 && !(isAmbiguous && isAboutExcess(problem));
+}
+
+/** Dates each problem, finds its cause, and says from when a read of the row may report it. */
+async function reviewProblems(
+  { tx, services, now, beingWritten }: ReviewContext,
+  comparison: Comparison,
+  problems: Problem[],
+  lapsedAt: number | null,
+): Promise<ReviewedProblem[]> {
+  const { account, billing } = comparison;
+  const reviewed: ReviewedProblem[] = [];
+  for (const problem of problems) {
+    if (!isAboutAccess(problem) && !isAboutExcess(problem)) {
+      reviewed.push({ problem, reportableAt: 0 });
+      continue;
+    }
+    const changedAt = await findChangeTime(tx, comparison, problem, now);
+    const relayed = await listRelayedEvents(tx, comparison);
+    const activity = [
+      lastStripeActivityAt(billing, now),
+      changedAt ?? 0,
+      isAboutPlan(problem) ? 0 : await findLastSubscriptionEvent(tx, comparison, now),
+      ...relayed.map(({ state, queued_at }) => (state === "pending" ? Infinity : queued_at)),
+    ];
+    // The app may have moved its end on since the row was read.
+    const settledAt = Math.max(Math.max(...activity) + services.config.app.settleMs, lapsedAt ?? 0);
+    const reportableAt = beingWritten.has(account) ? Infinity : settledAt;
+    // The use of a limit grows in the app, so no change in Stripe dates it and no webhook causes it.
+    if (!isAboutAccess(problem)) {
+      reviewed.push({ problem, reportableAt });
       continue;
     }
 
-    const changedAt = await findPlanChangeTime(tx, account, expected.plan, now);
-    const relayed = await listRelayedEvents(tx, comparison);
-    const sentAt = relayed.map(({ state, queued_at }) => (state === "pending" ? Infinity : queued_at));
-    const reportableAt =
-      Math.max(lastStripeActivityAt(comparison.billing, now), changedAt ?? 0, ...sentAt) +
-      services.config.app.settleMs;
-    const deferred = reportableAt > (row?.read_at ?? readAt);
-    if (deferred) {
-      const runAt = Number.isFinite(reportableAt) ? reportableAt : now + SECOND;
-      await enqueue(tx, [{ job: { kind: "recheck", target: { account } }, runAt }]);
-    }
-
-    prices ??= await listKnownPrices(tx);
-    const drift = detectAppDrift(comparison, catalog, prices, now) ?? differs;
-    const since = Math.max(
-      drift.since,
-      changedAt ?? wrongSince(comparison, now),
-      wasOverwritten(comparison) ? (row?.agreed_at ?? 0) : 0,
-    );
-    const isStartKnown = since < now || changedAt !== null || Boolean(row?.agreed_at);
-    const { cause: why, ...evidence } = row
-      ? await diagnoseApp(tx, services, comparison, relayed, isStartKnown ? since : null)
-      : { cause: drift.cause };
-    const warning =
-      !drift.evidence.stuck && comparison.possiblySame.length > 0
-        ? { possiblySame: comparison.possiblySame }
-        : {};
-    const problem = { ...drift, since, cause: why, evidence: { ...drift.evidence, ...evidence, ...warning } };
-    evaluated.push({ comparison, problem, deferred });
+    const began = findStart(comparison, problem, changedAt, now);
+    const { row } = comparison;
+    // The diagnosis takes an unchanged plan to mean that the row was overwritten, but this field was due to change.
+    const wasMissed = row !== null && Boolean(problem.field) && began !== null;
+    const diagnosed = wasMissed ? { ...comparison, row: { ...row, agreed_plan: null } } : comparison;
+    const { cause, ...diagnosis } = row
+      ? await diagnoseApp(tx, services, diagnosed, relayed, began ?? earliestPossibleStart(comparison, now))
+      : { cause: problem.cause };
+    const { possiblySame } = comparison;
+    const warning = !problem.evidence.stuck && possiblySame.length > 0 && { possiblySame };
+    const evidence = { ...problem.evidence, ...diagnosis, ...warning };
+    reviewed.push({ problem: { ...problem, cause, ...withStart(began, evidence, now) }, reportableAt });
   }
+  return reviewed;
+}
 
-  const reportable = evaluated.filter(({ deferred }) => !deferred);
-  await reportProblems(
-    tx,
-    "app",
-    reportable.map(({ comparison: { account }, problem }) => ({ account, problem })),
-    cause,
-    now,
+/** The live findings that must stay as they are, because what they are about is unreadable or still settling. */
+async function loadUnjudgedFindings(
+  tx: Sql,
+  evaluated: EvaluatedComparison[],
+): Promise<Map<string | null, Problem[]>> {
+  const unsure = evaluated.filter(
+    ({ comparison, deferred }) => deferred.length > 0 || comparison.row?.fields.unreadable,
   );
-  const agreeing = reportable.filter(({ problem }) => !problem).map(({ comparison }) => comparison);
+  const live = await loadLiveFindings(
+    tx,
+    unsure.map(({ comparison }) => comparison.account),
+    [],
+  );
+  const kept = live.flatMap((record) => {
+    const own = unsure.find(({ comparison }) => comparison.account === record.account_id);
+    if (!own || record.origin !== "app" || record.live_key === null) return [];
+    const problem = { ...toFinding(record), key: record.live_key };
+    const { comparison, problems, deferred } = own;
+    const isSettling = deferred.some(
+      (other) =>
+        other.key === problem.key ||
+        (isAboutPlan(other) && isAboutAccess(problem)) ||
+        (isAboutAccess(other) && isAboutPlan(problem)),
+    );
+    // A plan that is known to be wrong takes the place of the other findings about access.
+    const isUnread =
+      comparison.row !== null && isAboutUnreadCell(problem, comparison.row) && !problems.some(isAboutPlan);
+    return isSettling || isUnread ? problem : [];
+  });
+  return groupBy(kept, ({ account }) => account);
+}
+
+async function recordAgreement(tx: Sql, evaluated: EvaluatedComparison[]): Promise<void> {
+  const agreeing = evaluated
+    .filter(({ problems, deferred }) => ![...problems, ...deferred].some(isAboutAccess))
+    .map(({ comparison }) => comparison)
+    .filter(({ row, unknownCustomer }) => row && !row.fields.unreadable && !unknownCustomer);
   for (const [plan, group] of groupBy(agreeing, ({ expected }) => expected.plan)) {
     const agreed = tx
       .updateTable("app_rows")
@@ -113,31 +205,4 @@ export async function evaluateAppRows(
     const ids = group.map(({ account }) => account);
     await inChunks(ids, (chunk) => agreed.where("account_id", "in", chunk).execute());
   }
-  return evaluated;
-}
-
-/** A row that was once right has been wrong since Stripe's latest change, not since the start. */
-function wrongSince({ row, billing }: Comparison, now: number): number {
-  return row?.agreed_at ? lastStripeActivityAt(billing, now) : 0;
-}
-
-/** Returns when the entitlement last changed to `plan`, if PaidUp saw the change as it happened. */
-async function findPlanChangeTime(
-  db: Sql,
-  account: string,
-  plan: string,
-  now: number,
-): Promise<number | null> {
-  const history = db
-    .selectFrom("entitlement_changes")
-    .select(["at", "cause", "before", "after"])
-    .where("account_id", "=", account);
-  for (const change of await history.orderBy("version", "desc").limit(20).execute()) {
-    if (fromJson(change.after).plan !== plan) return null;
-    if (change.before !== null && fromJson(change.before).plan === plan) continue;
-    // A clock that was ahead dated the change in the future, which is no time to wait for.
-    if (change.at > now + CLOCK_TOLERANCE_MS) return null;
-    return LATE_CAUSES.includes(fromJson(change.cause).kind) ? null : change.at;
-  }
-  return null;
 }

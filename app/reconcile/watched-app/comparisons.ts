@@ -1,4 +1,5 @@
 import { BillingLoader } from "~/billing/facts/billing-loader";
+import { loadRowsWithPayers } from "~/billing/links/dependence";
 import { findSoleAccountByEmail, listUnlinkedByEmail } from "~/billing/links/links";
 import { loadRivalClaims } from "~/billing/links/review";
 import type { SettleContext } from "~/billing/settle/load";
@@ -14,6 +15,7 @@ import { detectProblems } from "~/model/problems";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
+import { listCustomersNotFound } from "./customer-lookups";
 import { loadStoredAppRows, type StoredAppRow } from "./rows";
 
 export type Comparison = AppComparison & {
@@ -24,7 +26,7 @@ export type Comparison = AppComparison & {
   possiblySame: string[];
   /** The entitlement is known to differ from Stripe, so the app cannot be checked against it. */
   hasDrift: boolean;
-  /** An unknown price or a link conflict, which has its own finding, may explain a plan that looks unpaid. */
+  /** An unknown price or customer, or a link conflict, which has its own finding, may explain a plan that looks unpaid. */
   isAmbiguous: boolean;
   /** The payers that Stripe ties to this account, and the app to another. They must not change this row. */
   overruled: string[];
@@ -55,7 +57,23 @@ export async function loadComparisons(
   const links = records.flatMap((record) => record.links);
   const rivals = await loadRivalClaims(db, { catalog, now }, links, loader);
   const isAnyPaid = [...rows.values()].some(({ plan }) => plan !== catalog.defaultPlan.key);
-  const claimants = isAnyPaid && catalog.rulesEdition >= 2 ? await listClaimants(db) : [];
+  const conflicts = isAnyPaid ? await listLinkConflicts(db) : [];
+  const undecided = catalog.rulesEdition >= 2 ? conflicts.filter(({ state }) => state === "open") : [];
+  const decided = conflicts.filter(({ state }) => state === "resolved");
+  const strangers = records.filter(({ account, payers, billing }) => {
+    const customer = rows.get(account)?.customer;
+    return customer && !payers.flatMap((payer) => idsOfPayer(billing, payer)).includes(customer);
+  });
+  const named = await loadRowsWithPayers(
+    db,
+    strangers.map(({ account }) => account),
+  );
+  await loader.load(distinct(named.map(({ payer }) => payer)));
+  const unlisted = records.flatMap(({ account, billing }) => {
+    const customer = rows.get(account)?.customer;
+    return customer && !billing.customers.some(({ id }) => id === customer) ? customer : [];
+  });
+  const notFound = await listCustomersNotFound(db, unlisted);
 
   return records.map((record) => {
     const { account } = record;
@@ -73,19 +91,39 @@ export async function loadComparisons(
     const accessWith = (overrides: typeof record.overrides) =>
       accessAt(decideSettlement({ ...state, overrides }, catalog, now).standing, now);
     const expected = accessWith(record.overrides);
-    const problems = detectProblems(
-      { account, payers, links: record.links, rivals, billing: state.billing, access: expected },
-      catalog,
-      now,
-    );
-    const claimsOtherCustomer = Boolean(
-      row?.customer && !payers.flatMap((payer) => idsOfPayer(state.billing, payer)).includes(row.customer),
-    );
+    const findDoubt = () => {
+      const payer = named.find((other) => other.account === account)?.payer ?? null;
+      // Staff have said that the customer in this row is not this account's.
+      const isRuledOut =
+        payer !== null &&
+        (isWrongLink(loader.of([payer]), payer, account) ||
+          decided.some((conflict) => conflict.payer === payer && conflict.claimants.includes(account)));
+      const ownIds = payers.flatMap((own) => idsOfPayer(state.billing, own));
+      if (row?.customer && !ownIds.includes(row.customer) && !isRuledOut) return true;
+      if (undecided.some(({ claimants }) => claimants.includes(account))) return true;
+      const subject = {
+        account,
+        payers,
+        links: record.links,
+        rivals,
+        billing: state.billing,
+        access: expected,
+      };
+      return detectProblems(subject, catalog, now).some(
+        ({ kind, key }) =>
+          kind === "unknown_price" ||
+          (kind === "link_conflict" && !decided.some((conflict) => conflict.key === key)),
+      );
+    };
+    const unknownCustomer = notFound.find((customer) => customer === row?.customer);
+    let isAmbiguous: boolean | undefined;
     return {
-      isAmbiguous:
-        claimsOtherCustomer ||
-        claimants.includes(account) ||
-        problems.some(({ kind }) => kind === "unknown_price" || kind === "link_conflict"),
+      // Computed on demand, because a row that agrees never needs it.
+      get isAmbiguous() {
+        isAmbiguous ??= unknownCustomer !== undefined || findDoubt();
+        return isAmbiguous;
+      },
+      unknownCustomer,
       overruled: record.links
         .filter((link) => isOverruled(link, account, loader.of([link.payer]), catalog))
         .map(({ payer }) => payer),
@@ -104,13 +142,16 @@ export async function loadComparisons(
   });
 }
 
-/** The accounts between which staff have yet to choose. */
-async function listClaimants(db: Sql): Promise<string[]> {
+/** A conflict that is resolved and still live was decided by choosing an account. */
+async function listLinkConflicts(db: Sql) {
   const conflicts = await db
     .selectFrom("findings")
-    .select("evidence")
-    .where("state", "=", "open")
-    .where("kind", "=", "link_conflict")
+    .select(["live_key as key", "state", "payer", "evidence"])
+    .where("live_key", ">=", "link_conflict:")
+    .where("live_key", "<", "link_conflict;")
     .execute();
-  return conflicts.flatMap(({ evidence }) => fromJson(evidence).claimants ?? []);
+  return conflicts.map(({ evidence, ...conflict }) => ({
+    ...conflict,
+    claimants: fromJson(evidence).claimants ?? [],
+  }));
 }

@@ -4,11 +4,12 @@ import { BillingLoader, loadBilling } from "~/billing/facts/billing-loader";
 import { markRelayIneffective } from "~/billing/findings/findings";
 import { loadLinks } from "~/billing/links/links";
 import { loadSettleContext } from "~/billing/settle/load";
+import { isAboutAccess } from "~/model/app-problems";
 import { emailOf, idsOfPayer } from "~/model/billing";
 import type { Cause } from "~/model/cause";
 import { distinct } from "~/model/collections";
 import { isOverruled, needsAppRead } from "~/model/link-rules";
-import { accountsOf, emailKey, listClaims, type StoredLink } from "~/model/links";
+import { accountsOf, emailKey, isChosen, listClaims, type StoredLink } from "~/model/links";
 import type { Target } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
@@ -63,15 +64,16 @@ async function findDoubtedLinks({ db, catalog }: Services, links: StoredLink[]) 
   const rules = await catalog(db.read);
   const loader = new BillingLoader(db.read);
   await loader.load(distinct(links.map(({ payer }) => payer)));
-  const doubted = links
-    .map((link) => ({ link, billing: loader.of([link.payer]) }))
-    .filter(({ link, billing }) => needsAppRead(link, billing, rules, true));
+  const all = links.map((link) => ({ link, billing: loader.of([link.payer]) }));
+  const doubted = all.filter(({ link, billing }) => needsAppRead(link, billing, rules, true));
+  // An account that was not chosen may still have the plan in its row.
+  const chosen = all.filter(({ link }) => isChosen(link));
   return {
     overruled: doubted
       .filter(({ link, billing }) => accountsOf(link).some((id) => isOverruled(link, id, billing, rules)))
       .map(({ link }) => link.payer),
     customers: distinct(doubted.flatMap(({ link, billing }) => idsOfPayer(billing, link.payer))),
-    accounts: doubted.flatMap(({ link, billing }) => [
+    accounts: [...doubted, ...chosen].flatMap(({ link, billing }) => [
       ...accountsOf(link),
       ...listClaims(link.payer, billing, rules.link).map(({ account }) => account),
     ]),
@@ -90,7 +92,7 @@ export const recheckJobs: Pick<JobHandlers, "recheck"> = {
         { kind: "app" },
       );
       const wrong = evaluated
-        .filter(({ problem, deferred }) => problem && !deferred)
+        .filter(({ problems }) => problems.some(isAboutAccess))
         .map(({ comparison }) => comparison.account);
       if (wrong.length === 0) return;
 

@@ -13,6 +13,7 @@ import { queueAlert } from "./notices";
 import type { AlertIncident, AlertRule } from "./rule";
 import { detectDeadEvents, detectWebhookOutages } from "./rules/intake";
 import { detectLockouts } from "./rules/lockouts";
+import { detectLockoutsAhead } from "./rules/lockouts-ahead";
 import { detectMoneyFindings } from "./rules/money";
 import { detectDeadLetters, detectDisabledEndpoints, detectRelayOutages } from "./rules/outbox";
 import { detectEndingOverrides, detectWaitingApprovals } from "./rules/overrides";
@@ -20,6 +21,7 @@ import { detectFailedRuns, detectHeldChanges } from "./rules/runs";
 
 const ALERT_RULES: Record<AlertKind, AlertRule> = {
   locked_out: detectLockouts,
+  lockout_ahead: detectLockoutsAhead,
   unpaid_invoice: detectMoneyFindings,
   unused_payment: detectMoneyFindings,
   double_billed: detectMoneyFindings,

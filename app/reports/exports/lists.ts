@@ -47,6 +47,9 @@ const MONTHLY_COLUMNS = {
   currency: ({ monthly }: Pick<FindingView, "monthly">) => monthly?.currency ?? null,
 };
 
+const toCell = (value: FindingView["actualValue"] = null) =>
+  Array.isArray(value) ? value.join(", ") : value;
+
 const FINDING_COLUMNS = {
   ...fieldColumns(
     "id",
@@ -64,6 +67,10 @@ const FINDING_COLUMNS = {
   ...MONTHLY_COLUMNS,
   amountMinorUnits: ({ amount }: Pick<FindingView, "amount">) => amount?.amount ?? null,
   amountCurrency: ({ amount }: Pick<FindingView, "amount">) => amount?.currency ?? null,
+  field: ({ field }: Pick<FindingView, "field">) => field ?? null,
+  expectedValue: ({ expectedValue }: Pick<FindingView, "expectedValue">) => toCell(expectedValue),
+  actualValue: ({ actualValue }: Pick<FindingView, "actualValue">) => toCell(actualValue),
+  startUnknown: ({ evidence }: Pick<FindingView, "evidence">) => evidence.startUnknown ?? false,
 };
 
 const OVERRIDE_COLUMNS = fieldColumns(

@@ -9,6 +9,8 @@ const LEAKS_BY_KIND: Partial<Record<FindingKind, Leak>> = {
   not_collecting: "unpaid",
   unpaid_invoice: "unpaid",
   stale_session: "unpaid",
+  field_mismatch: "unpaid",
+  over_limit: "unpaid",
   double_billed: "double_billed",
   refunded_active: "refunded",
 };
@@ -20,7 +22,7 @@ function loadFindingRows(db: Sql, since: number) {
   return db
     .selectFrom("findings")
     .select(["id", "kind", "cause", "state", "stuck", "account_id", "payer", "email", "message"])
-    .select(["amount", "currency", "since", "opened_at", "closed_at", "close_note"])
+    .select(["amount", "currency", "since", "opened_at", "closed_at", "close_note", "field"])
     .select(({ selectFrom }) =>
       selectFrom("overrides")
         .select("overrides.id")
@@ -43,6 +45,8 @@ export async function listFindingLeakPeriods(db: Sql, since: number): Promise<Le
   const latest = new Map<string, LeakPeriod>();
   return (await loadFindingRows(db, since)).flatMap((row) => {
     const leak = row.stuck && row.kind !== "credit_gap" ? "locked_out" : LEAKS_BY_KIND[row.kind];
+    // An end that is still ahead costs nothing yet, whether it is too early or too late.
+    if (row.kind === "field_mismatch" && row.field === "period_end") return [];
     // With no monthly amount, the access is in grace, which is counted apart, or was not given at all.
     if (!leak || (row.kind === "unpaid_invoice" && row.amount === null)) return [];
     // Staff explained this access as paid outside Stripe, so it never was a leak.

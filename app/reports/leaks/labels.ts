@@ -11,7 +11,7 @@ export const LEAK_LABELS: Record<Leak, { name: string; how: string }> = {
   double_billed: { name: "Billed twice", how: "What each extra subscription costs its customer." },
   unpaid: {
     name: "Unpaid access",
-    how: "The price of plans that nothing pays for, whose invoices are unpaid, or whose collection is paused.",
+    how: "The price of plans, seats and add-ons that nothing pays for, whose invoices are unpaid, or whose collection is paused.",
   },
   refunded: {
     name: "Refunded, still active",
@@ -31,6 +31,7 @@ export const LEAK_CAUSE_LABELS: Record<LeakCause, string> = {
   not_collecting: "Collection paused",
   unpaid_invoice: "Invoice not paid",
   unused_payment: "Paid after it ended",
+  over_limit: "Use that is not billed",
 };
 
 export const MEASURE_LABELS: Record<Measure, { name: string; column: string; how: string }> = {

@@ -132,6 +132,8 @@ export const eventSchema = z
   })
   .meta({ id: "Event" });
 
+const fieldValueSchema = z.union([text, z.number(), z.array(text)]).nullable();
+
 export const findingSchema = z
   .object({
     id: text,
@@ -143,9 +145,14 @@ export const findingSchema = z
     stripeCustomerId: text.nullable(),
     expected: text.nullable(),
     actual: text.nullable(),
+    field: text.nullable().describe("The field of the app's row, or for `over_limit` the feature."),
+    expectedValue: fieldValueSchema.describe("What `field` should be. A time is ISO 8601 text."),
+    actualValue: fieldValueSchema.describe("What the app has."),
     monthly: moneySchema.nullable(),
     amount: moneySchema.nullable(),
     since: isoTimeSchema,
+    startUnknown: z.boolean().describe("If true, `since` is when the problem was first seen."),
+    lockoutAt: isoTimeSchema.nullable().describe("When the app will end access that is due for longer."),
     message: text,
     where: z.enum(["app", "paidup"]),
     matchedByEmail: z.array(text),

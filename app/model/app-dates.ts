@@ -1,0 +1,93 @@
+// When a row of the app and the entitlement began to differ, as far as Stripe's facts show it. Each function
+// returns null if they do not: a row that is wrong today may have been right until yesterday.
+import type { AppComparison } from "./app-comparison";
+import type { RowJudgment } from "./app-fields";
+import { LATE_TOLERANCE_MS } from "./app-period";
+import type { PlanSource } from "./app-values";
+import { type Billing, type PricedItem, planForItem, withPlans } from "./billing";
+import type { Catalog } from "./catalog";
+import { earliest } from "./collections";
+import { billedUntil, hasRenewedSince, itemStartedAt, itemsChangedAt, listBilledSpans } from "./item-history";
+import { lastAccessEnd } from "./last-access";
+import { purchasesIn } from "./purchases";
+import { itemsPaidFor } from "./subscriptions";
+
+const isOfPlan = (billing: Billing, catalog: Catalog, key: string | null) => (item: PricedItem) => {
+  const plan = planForItem(billing, catalog, item);
+  return typeof plan !== "string" && plan.key === key;
+};
+
+/** When each subscription and purchase began to pay for `plan`. `isRecent` means that none renewed since. */
+function listStarts({ billing, expected }: AppComparison, plan: string, catalog: Catalog) {
+  const ids = expected.sources.flatMap((source) => (source.plan === plan ? source.id : []));
+  const isSame = isOfPlan(billing, catalog, plan);
+  const subscribed = billing.subscriptions
+    .filter(({ id }) => ids.includes(id))
+    .map((subscription) => {
+      const item = itemsPaidFor(billing, subscription).find(isSame);
+      const at = item ? itemStartedAt(billing, subscription, item, isSame) : null;
+      const { createdAt } = subscription;
+      return { at, createdAt, isRecent: !hasRenewedSince(subscription, at ?? createdAt) };
+    });
+  const bought = purchasesIn(billing)
+    .filter(({ id }) => ids.includes(id))
+    .map(({ paidAt }) => ({ at: paidAt, createdAt: paidAt, isRecent: true }));
+  return [...subscribed, ...bought];
+}
+
+export function planDiffersSince(
+  comparison: AppComparison,
+  { lapsedAt }: RowJudgment,
+  catalog: Catalog,
+  now: number,
+): number | null {
+  const { row, expected, billing } = comparison;
+  if (expected.plan === catalog.defaultPlan.key)
+    return expected.status === "blocked" ? null : lastAccessEnd(billing, catalog, now);
+
+  const starts = listStarts(comparison, expected.plan, catalog);
+  const paidSince = earliest(starts.map(({ createdAt }) => createdAt));
+  if (!row) return paidSince;
+  const isFree = row.plan === catalog.defaultPlan.key;
+  // An app that sets the plan back when the period ends still shows when that was.
+  const endedAt = lapsedAt ?? (isFree && (row.fields.periodEnd ?? now) < now ? row.fields.periodEnd : null);
+  if (typeof endedAt === "number") return paidSince === null ? null : Math.max(endedAt, paidSince);
+  // After a renewal, either the first payment or that renewal may have been missed.
+  if (isFree) return starts.every(({ isRecent }) => isRecent) ? paidSince : null;
+
+  const isRowsPlan = isOfPlan(billing, catalog, row.plan);
+  const hadRowsPlan = billing.invoices.some(({ lines }) => lines.some(isRowsPlan));
+  return earliest(starts.map(({ at, isRecent }) => (isRecent || hadRowsPlan ? at : null)));
+}
+
+/** Known only if the row has a quantity that was billed before the present one. */
+export function quantityDiffersSince(billing: Billing, sources: PlanSource[], actual: number): number | null {
+  const [source, other] = sources;
+  if (source?.type !== "subscription" || other) return null;
+  const { subscription, items } = source;
+  const hadIt = listBilledSpans(billing, subscription).some(({ line }) => line.quantity === actual);
+  return hadIt ? itemsChangedAt(billing, subscription, items) : null;
+}
+
+/** Known only if the row still has the end of the last period. */
+export function earlyEndSince(sources: PlanSource[], rowEnd: number): number | null {
+  const renewals = sources.flatMap((source) =>
+    source.type === "subscription" ? source.items.map(({ periodStart }) => periodStart) : [],
+  );
+  return earliest(renewals.filter((at) => at !== null && Math.abs(rowEnd - at) <= 2 * LATE_TOLERANCE_MS));
+}
+
+export function addonsDifferSince(
+  comparison: AppComparison,
+  { missing, unpaid }: { missing: string[]; unpaid: string[] },
+  catalog: Catalog,
+  now: number,
+): number | null {
+  const { billing } = comparison;
+  const added = missing
+    .flatMap((key) => listStarts(comparison, key, catalog))
+    .map(({ at, createdAt, isRecent }) => (isRecent || at !== createdAt ? at : null));
+  const isUnpaid = (line: PricedItem) =>
+    withPlans(billing, catalog, [line]).some(({ plan }) => unpaid.includes(plan.key));
+  return earliest([...added, billedUntil(billing, isUnpaid, now)]);
+}
