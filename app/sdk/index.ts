@@ -21,6 +21,7 @@ import type {
 } from "./types";
 import { Watchers } from "./watchers";
 
+export * from "./connector";
 export { AccessDenied, PaidUpError } from "./errors";
 export type * from "./types";
 
