@@ -121,7 +121,7 @@ function requireWatch(config: Config | null): AppWatchConfig {
   if (config?.app.watch) return config.app.watch;
   throw new AppError(
     "setup",
-    "Name an export of your users to scan, or set app.database and app.query in the config.",
+    "Name an export of your users to scan, or set app.database and app.query, or app.connector, in the config.",
   );
 }
 

@@ -8,6 +8,21 @@ import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import { fetchPrices } from "~/stripe/products";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 
+const SQL_WORDS = {
+  name: "The app's query",
+  remedy: "Check app.database and app.query. The query should return id, email, stripe_customer_id and plan.",
+  source: "Check that it is the right database.",
+  fix: "app.fix",
+};
+
+const CONNECTOR_WORDS = {
+  name: "The app's connector",
+  remedy:
+    "Check app.connector and the function. Its rows should have id, email, stripe_customer_id and plan.",
+  source: "Check that it reads the right table.",
+  fix: "accounts.fix",
+};
+
 export async function checkApp({
   config,
   catalog,
@@ -15,9 +30,10 @@ export async function checkApp({
   stripe,
   clock,
 }: DoctorContext): Promise<DoctorCheck[]> {
-  const { ok, warning, problem } = createCheckBuilders("The app's query");
   const { watch, planValues, exempt } = config.app;
   if (!watch) return [];
+  const words = watch.connector ? CONNECTOR_WORDS : SQL_WORDS;
+  const { ok, warning, problem } = createCheckBuilders(words.name);
 
   const counts = { rows: 0, matchable: 0, oddCustomers: 0, unreadable: 0 };
   const hiddenRows: string[] = [];
@@ -40,27 +56,21 @@ export async function checkApp({
     counts.unreadable = rows.filter(({ fields }) => fields.unreadable).length;
   } catch (error) {
     if (!isAppError(error)) throw error;
-    return [
-      problem(
-        error.message,
-        "Check app.database and app.query. The query should return id, email, stripe_customer_id and plan.",
-      ),
-    ];
+    return [problem(error.message, words.remedy)];
   }
 
   if (counts.rows === 0) {
     const wasAccepted = db !== null && (await getState(db, "appRows")) === 0;
-    const remedy =
-      'Check that it is the right database. If it is, run "paidup reconcile --accept-fewer-rows".';
+    const remedy = `${words.source} If it is, run "paidup reconcile --accept-fewer-rows".`;
     return [
       wasAccepted
-        ? warning("It runs, but returns no rows.", hiddenRows[0] ?? "Check that it is the right database.")
+        ? warning("It runs, but returns no rows.", hiddenRows[0] ?? words.source)
         : problem("It returns no rows, so runs fail.", hiddenRows[0] ?? remedy),
     ];
   }
   const notCompared =
     ignored.size > 0 ? ` These columns are not compared: ${formatNameList([...ignored])}.` : "";
-  const detail = `It returns ${formatCount(counts.rows, "row")}.${notCompared}${watch.fix ? " app.fix was not tried, since it writes." : ""}`;
+  const detail = `It returns ${formatCount(counts.rows, "row")}.${notCompared}${watch.fix || watch.connector ? ` ${words.fix} was not tried, since it writes.` : ""}`;
   if (hiddenRows[0])
     return [warning(`${detail} Some rows or columns may not have been checked.`, hiddenRows[0])];
   if (counts.unreadable > 0) {

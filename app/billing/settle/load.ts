@@ -64,7 +64,9 @@ export async function loadSettleContext(
     catalog: await catalog(tx),
     now: clock.now(),
     isClockInDoubt: checkedClock?.isTrusted === false,
-    ...(watch && { app: { settleMs, canWrite: watch.fix !== null, relays: relay !== undefined } }),
+    ...(watch && {
+      app: { settleMs, canWrite: Boolean(watch.fix ?? watch.connector), relays: relay !== undefined },
+    }),
   };
 }
 

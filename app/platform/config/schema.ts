@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { alertsConfigSchema, dunningConfigSchema, mailConfigSchema } from "./alerts";
+import { connectorConfigSchema } from "./connector";
 import { sourcesConfigSchema } from "./sources";
 import {
   coerceScalar,
@@ -96,6 +97,7 @@ const emailDomain = configString
 const app = configSection({
   database: configString.optional(),
   query: configString.optional(),
+  connector: connectorConfigSchema.optional(),
   members: configString.optional(),
   fix: configList(configString)
     .refine((statements) => statements.length > 0, "must have a statement")

@@ -41,7 +41,7 @@ export const sourcesConfigSchema = z.record(z.string(), sourceConfigSchema, "mus
 
 export type SourceConfig = z.infer<typeof sourceConfigSchema>;
 
-const STANDARD_SECRET = /^(whsec_)?[A-Za-z\d+/]{16,}={0,2}$/;
+export const STANDARD_SECRET = /^(whsec_)?[A-Za-z\d+/]{16,}={0,2}$/;
 
 export function* validateSources(all: Record<string, SourceConfig>): Generator<ConfigIssue> {
   for (const [name, config] of Object.entries(all)) {

@@ -45,6 +45,8 @@ type InstallState = {
   appRows: number | null;
   /** What the last complete read showed about the app's table, and the columns that PaidUp does not compare. */
   appShape: (TableShape & { ignoredColumns: string[] }) | null;
+  /** The keys in the connector's last complete listing. A row that leaves one out is empty there. */
+  connectorColumns: string[];
   /** The config at the last start, with a salted hash in place of each value that may be secret. */
   config: { salt: string; marks: Record<string, string> };
   /** When the last digest was created or, before the first, when digests were first configured. */

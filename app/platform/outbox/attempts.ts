@@ -98,7 +98,7 @@ async function updateAfterAttempt(
 }
 
 /** Parses `Retry-After`, which is a number of seconds or an HTTP date. Returns 0 for anything else. */
-function parseRetryAfterMs(header: string | undefined, now: number): number {
+export function parseRetryAfterMs(header: string | undefined, now: number): number {
   const text = header?.trim() ?? "";
   if (/^\d+$/.test(text)) return Number(text) * SECOND;
   return Math.max(0, Date.parse(text) - now) || 0;

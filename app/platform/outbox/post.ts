@@ -10,6 +10,8 @@ export type PostRequest = {
   headers: Record<string, string>;
   dispatcher: Dispatcher;
   timeoutMs?: number;
+  /** The rest of a longer response is not read. */
+  maxResponseBytes?: number;
 };
 
 /** Creates an agent with no address restrictions, for URLs that the operator chose. */
@@ -22,6 +24,7 @@ export async function postOnce({
   headers,
   dispatcher,
   timeoutMs = SEND_TIMEOUT_MS,
+  maxResponseBytes = MAX_RESPONSE_BYTES,
 }: PostRequest): Promise<SendResult> {
   const startedAt = performance.now();
   const elapsedMs = () => Math.round(performance.now() - startedAt);
@@ -35,7 +38,7 @@ export async function postOnce({
       signal,
     });
     const { statusCode: status } = response;
-    const answer = await readBodyPrefix(response.body).catch(() => "");
+    const answer = await readBodyPrefix(response.body, maxResponseBytes).catch(() => "");
     const [retryAfter] = [response.headers["retry-after"]].flat();
     return { status, duration_ms: elapsedMs(), failure: status < 300 ? null : "refused", answer, retryAfter };
   } catch (error) {
@@ -49,13 +52,15 @@ export async function postOnce({
 }
 
 /** Reads the start of a response. Leaving the loop closes the connection, so the rest is not downloaded. */
-async function readBodyPrefix(body: Readable): Promise<string> {
-  let bytes = Buffer.alloc(0);
+async function readBodyPrefix(body: Readable, maxBytes: number): Promise<string> {
+  const chunks: Buffer[] = [];
+  let length = 0;
   for await (const chunk of body) {
-    bytes = Buffer.concat([bytes, chunk]);
-    if (bytes.length >= MAX_RESPONSE_BYTES) break;
+    chunks.push(chunk);
+    length += chunk.length;
+    if (length >= maxBytes) break;
   }
-  return bytes.subarray(0, MAX_RESPONSE_BYTES).toString();
+  return Buffer.concat(chunks, Math.min(length, maxBytes)).toString();
 }
 
 export const MAX_ORIGINS = 1000;

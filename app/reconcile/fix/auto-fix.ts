@@ -85,7 +85,9 @@ function isDue(finding: Finding, app: AppConfig, isRun: boolean): boolean {
 export function computeFixBasis({ expected, actual, evidence }: Finding, app: AppConfig): string {
   const { watch, relay, planValues } = app;
   // Credentials are left out, because a password could be guessed from a fast hash.
-  const addresses = [watch?.database, relay?.url].map((url) => url?.replace(/\/\/.*@/, "//").split("?")[0]);
+  const addresses = [watch?.database ?? watch?.connector?.url, relay?.url].map(
+    (url) => url?.replace(/\/\/.*@/, "//").split("?")[0],
+  );
   // One statement is hashed as plain text, so that the hashes that 0.1.0 stored still match.
   const fix = watch?.fix?.length === 1 ? watch.fix[0] : watch?.fix;
   const basis = [expected, actual, evidence.objects, watch?.query, fix, planValues, addresses];

@@ -11,7 +11,7 @@ import { withDriver } from "./database";
 import type { Driver, SqlParameter } from "./drivers/driver";
 import { type BeforeCommit, type FixParameters, FixRefusedError } from "./fix-types";
 import { resolveColumns } from "./row-parser";
-import type { WatchedApp } from "./types";
+import type { DatabaseApp } from "./types";
 
 /** The codes of SQLite, PostgreSQL and MySQL for a null in a NOT NULL column. */
 const NULL_REFUSED = ["SQLITE_CONSTRAINT_NOTNULL", "23502", "ER_BAD_NULL_ERROR"];
@@ -21,7 +21,7 @@ const HISTORY_ADVICE =
 
 /** Runs the statements in one transaction. It commits if one changes a row and none changes several. */
 export function runFixStatements(
-  app: WatchedApp,
+  app: DatabaseApp,
   statements: string[],
   parameters: FixParameters,
   beforeCommit: BeforeCommit,
@@ -65,7 +65,7 @@ function toSqlValues(parameters: FixParameters): Record<FixParameterName, SqlPar
  */
 async function readMissingKeys(
   driver: Driver,
-  { query }: WatchedApp,
+  { query }: DatabaseApp,
   parameters: FixParameters,
   used: FixParameterName[],
 ) {

@@ -6,11 +6,11 @@ import { asSubquery } from "~/platform/config/sql";
 import { AppError, errorMessage, isAppError } from "~/platform/errors";
 import type { Driver } from "./drivers/driver";
 import { createRowParser, NO_ID, resolveColumns } from "./row-parser";
-import type { AppRowLookup, OnHiddenRows, WatchedApp } from "./types";
+import type { AppRowLookup, DatabaseApp, OnHiddenRows } from "./types";
 
 /** Streams every row of the app's query. */
 export async function* readDatabaseRows(
-  app: WatchedApp,
+  app: DatabaseApp,
   onHiddenRows?: OnHiddenRows,
 ): AsyncGenerator<AppRow[]> {
   const driver = await connect(app, "read");
@@ -33,7 +33,7 @@ export async function* readDatabaseRows(
 
 /** The rows with any of these ids, customers or emails. A column that the query lacks matches nothing. */
 export function findDatabaseRows(
-  app: WatchedApp,
+  app: DatabaseApp,
   lookup: AppRowLookup,
   onHiddenRows?: OnHiddenRows,
 ): Promise<AppRow[]> {
@@ -65,7 +65,7 @@ export function findDatabaseRows(
 }
 
 export async function withDriver<T>(
-  app: WatchedApp,
+  app: DatabaseApp,
   purpose: "read" | "write",
   work: (driver: Driver) => Promise<T>,
 ): Promise<T> {
@@ -80,7 +80,7 @@ export async function withDriver<T>(
 }
 
 /** Each driver is loaded only if it is used. */
-async function connect(app: WatchedApp, purpose: "read" | "write"): Promise<Driver> {
+async function connect(app: DatabaseApp, purpose: "read" | "write"): Promise<Driver> {
   const { database } = app;
   try {
     if (/^postgres(ql)?:/.test(database))
@@ -93,7 +93,7 @@ async function connect(app: WatchedApp, purpose: "read" | "write"): Promise<Driv
   }
 }
 
-function toAppDatabaseError(error: unknown, { database }: WatchedApp, purpose: "read" | "write"): AppError {
+function toAppDatabaseError(error: unknown, { database }: DatabaseApp, purpose: "read" | "write"): AppError {
   if (isAppError(error)) return error;
   const message = errorMessage(error);
   const safe = (database.includes("@") ? message.replaceAll(database, "app.database") : message).replace(

@@ -32,3 +32,9 @@ export class FixRefusedError extends AppError {
     super("conflict", message);
   }
 }
+
+export class ReadOnlyAppError extends FixRefusedError {
+  constructor() {
+    super("The app's connector is read-only. Give it a fix, set app.relay, or change the row by hand.");
+  }
+}

@@ -19,6 +19,7 @@ import { newId } from "~db/ids";
 import { readAppRows, type WatchedApp } from "./app";
 import { evaluateAppRows } from "./compare";
 import { loadComparisons } from "./comparisons";
+import { lookUpUnlistedPayers, recoverSkippedRows } from "./connector/missing-rows";
 import { linkAppRows, loadStoredAppRows, storeAppRows } from "./rows";
 import { Survey } from "./survey";
 
@@ -37,26 +38,32 @@ export async function readAppForRun(run: ActiveRun, app: WatchedApp): Promise<vo
   let pass = await storeAllRows(run, app, accepted ?? 0);
   // The rows were stored as the last run's shape says, so a new shape needs them read again.
   if (pass.shapeChanged) pass = await storeAllRows(run, app, accepted ?? 0);
-  const { read, progress } = pass;
+  const { read, progress, source } = pass;
 
   const { rows, rowsBefore } = progress;
   const collapsed =
     (rows === 0 && accepted !== 0) || (rows < rowsBefore / 2 && rowsBefore - rows > TOLERATED_ROW_LOSS);
   if (collapsed && !run.report.acceptFewerRows) {
     progress.tooFew = true;
+    const subject = app.connector ? "The app's connector" : "The app's query";
     const drop =
       accepted === null
-        ? "The app's query returned no rows"
-        : `The app's query returned ${formatCount(rows, "row")}, far fewer than the ${rowsBefore.toLocaleString("en-US")} before`;
+        ? `${subject} returned no rows`
+        : `${subject} returned ${formatCount(rows, "row")}, far fewer than the ${rowsBefore.toLocaleString("en-US")} before`;
     throw new AppError(
       "conflict",
       `${drop}, so nothing was compared. If that is right, run "paidup reconcile --accept-fewer-rows".`,
     );
   }
 
+  const skipped = app.connector ? await recoverSkippedRows(run, source, read) : 0;
+  progress.rows += skipped;
+  progress.mayHideRows ||= skipped > 0;
+
   await db.write(async (tx) => {
+    if (source.listedColumns) await setState(tx, "connectorColumns", source.listedColumns);
     await tx.deleteFrom("app_rows").where("read_by", "!=", read.id).where("read_at", "<=", read.at).execute();
-    await setState(tx, "appRows", rows);
+    await setState(tx, "appRows", progress.rows);
   });
   // Link only after reading every row, so that the app database's query is not held open meanwhile.
   for (let more = true; more; run.signal.throwIfAborted()) {
@@ -91,6 +98,10 @@ async function storeAllRows(run: ActiveRun, app: WatchedApp, rowsBefore: number)
     onIgnoredColumns(headings) {
       ignoredColumns = headings;
     },
+    onListedColumns(headings) {
+      source.listedColumns = headings;
+    },
+    signal: run.signal,
   };
   const survey = new Survey();
   for await (const rows of readAppRows(source, onHiddenRows)) {
@@ -112,7 +123,7 @@ async function storeAllRows(run: ActiveRun, app: WatchedApp, rowsBefore: number)
   for (const column of shape.unreadableColumns) addRunWarning(run, describeUnreadableColumn(column));
   const before = (await getState(db.read, "appShape")) ?? PLAIN_TABLE;
   await db.write((tx) => setState(tx, "appShape", { ...shape, ignoredColumns }));
-  return { read, progress, shapeChanged: !isSameShape(before, shape) };
+  return { read, progress, source, shapeChanged: !isSameShape(before, shape) };
 }
 
 export async function compareWithApp(run: ActiveRun): Promise<void> {
@@ -122,6 +133,7 @@ export async function compareWithApp(run: ActiveRun): Promise<void> {
     run.signal.throwIfAborted();
     const { targets, next } = await listTargetsAfter(db.read, cursor);
     const all = targets.flatMap((target) => ("account" in target ? [target.account] : []));
+    await lookUpUnlistedPayers(run, all);
     const accounts = report.app?.mayHideRows ? [...(await loadStoredAppRows(db.read, all)).keys()] : all;
     await db.write((tx) =>
       evaluateAppRows(tx, services, accounts, { kind: "app", run: id }, report.app?.readAt ?? 0),

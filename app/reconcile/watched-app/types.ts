@@ -9,7 +9,15 @@ export type WatchedApp = AppWatchConfig &
     loadPrices?: () => Promise<PriceNames[]>;
     /** Called with the headings of the columns that are not compared. */
     onIgnoredColumns?: (headings: string[]) => void;
+    /** The keys in a connector's last complete listing, and what is called with those of a new one. */
+    listedColumns?: string[];
+    onListedColumns?: (headings: string[]) => void;
+    /** Ends the waits between a connector's retries. */
+    signal?: AbortSignal;
   };
+
+/** An app that is read with SQL. */
+export type DatabaseApp = Extract<WatchedApp, { database: string }>;
 
 export type AppRowLookup = Partial<Record<"id" | "customer" | "email", string[]>>;
 
