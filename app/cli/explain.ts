@@ -6,7 +6,7 @@ import { summarizeAccess } from "~/reconcile/diagnose/access-summary";
 import { buildChain, type Step } from "~/reconcile/diagnose/chain";
 import { loadAccountSnapshot, loadPayerSnapshot, openFindingsOf } from "~/reconcile/diagnose/snapshot";
 import { findLatestRun } from "~/reconcile/runs/runs";
-import { searchRecords } from "~/reports/search";
+import { searchWithMembers } from "~/reports/search";
 import { getEvent } from "~/webhooks/inbound/events";
 import { sanitizeForTerminal } from "./progress";
 import { withServices } from "./setup";
@@ -45,11 +45,17 @@ export const explainCommand = (who: string) =>
     );
   });
 
-async function findPeople({ db }: Services, who: string): Promise<PersonView[]> {
+async function findPeople(services: Services, who: string): Promise<PersonView[]> {
+  const { db } = services;
   const text = who.startsWith("evt_") ? ((await getEvent(db.read, who)).customer ?? who) : who;
-  const found = await searchRecords(db.read, text);
-  const people = "people" in found ? found.people : [];
-  const exact = people.filter(({ email }) => email?.trim().toLowerCase() === text.toLowerCase());
+  const found = await searchWithMembers(services, text);
+  if ("page" in found) return [];
+  const { people, members, warning } = found;
+  if (warning) console.error(`Members may be missing. ${sanitizeForTerminal(warning)}`);
+  const exact = people.filter(
+    ({ account, email }) =>
+      members.includes(account ?? "") || email?.trim().toLowerCase() === text.toLowerCase(),
+  );
   return exact.length > 0 ? exact : people;
 }
 

@@ -17,13 +17,14 @@ export function withoutAccess<Row extends AccessRow>(row: Row, catalog: Catalog)
 }
 
 /** The best row comes first. A current row with an unknown plan may give more than any other. */
-const STANDINGS = ["unknown", "current", "expired", "unknown_ended", "free"] as const;
+const STANDINGS = ["unknown", "current", "addons_only", "expired", "unknown_ended", "free"] as const;
 
 function standingOf(row: AccessRow, catalog: Catalog, now: number): (typeof STANDINGS)[number] {
   const expired = (row.fields.periodEnd ?? Infinity) <= now;
   const cell = planCellOf(row);
   if (cell) return cell.ended || expired ? "unknown_ended" : "unknown";
-  if (row.plan === catalog.defaultPlan.key) return "free";
+  if (row.plan === catalog.defaultPlan.key)
+    return row.fields.addons?.length && !expired ? "addons_only" : "free";
   return expired ? "expired" : "current";
 }
 
@@ -42,9 +43,9 @@ export function mergeRows<Row extends AccessRow>(a: Row, b: Row, catalog: Catalo
   const [best, other] = (lead ?? (a.email === emails[0] ? 1 : -1)) > 0 ? [a, b] : [b, a];
 
   const fields: AppFields = { ...best.fields };
-  const gives = (row: Row) => ["current", "free"].includes(standingOf(row, catalog, now));
+  const gives = (row: Row) => ["current", "addons_only"].includes(standingOf(row, catalog, now));
   if (fields.addons && other.fields.addons && gives(other))
-    fields.addons = distinct([...(gives(best) ? fields.addons : []), ...other.fields.addons]).sort();
+    fields.addons = distinct([...fields.addons, ...other.fields.addons]).sort();
   // Two current subscriptions to one plan may or may not add up in the app.
   const isSecond = other.plan === best.plan && standingOf(other, catalog, now) === "current";
   if (isSecond && (other.fields.quantity !== fields.quantity || other.fields.periodEnd !== fields.periodEnd))

@@ -4,6 +4,8 @@ import { listKnownPrices } from "~/billing/facts/store";
 import { listAccountsOfPayers } from "~/billing/links/sharing";
 import { distinct } from "~/model/collections";
 import { eventPath, runPath } from "~/platform/paths";
+import type { Services } from "~/platform/services";
+import { findAccountsOfMember } from "~/reconcile/watched-app/members";
 import { isKnownEventId, selectPayersOfPaymentObject } from "~/webhooks/inbound/queries";
 import type { Sql } from "~db/database";
 import { contains, keyContains } from "~db/text";
@@ -19,6 +21,19 @@ export function parseSearchText(query: string): string {
   const text = query.trim().slice(0, MAX_QUERY_LENGTH);
   const path = /^(?:https?:\/\/)?dashboard\.stripe\.com(\/[^?#]*)/i.exec(text)?.[1] ?? "";
   return path.split("/").findLast((part) => /^(?!acct_)[a-z]{2,5}_\w+$/.test(part)) ?? text;
+}
+
+/** Also finds the accounts that have a member with this email. `warning` says why some may be missing. */
+export async function searchWithMembers(services: Services, query: string, cursor = "") {
+  const found = await searchRecords(services.db.read, query, cursor);
+  if ("page" in found) return found;
+  const { accounts, warning } = await findAccountsOfMember(services, parseSearchText(query));
+  const members = await withEmails(
+    services.db.read,
+    (cursor ? [] : accounts).map((account): PersonView => ({ account, payer: null, email: null })),
+  );
+  const others = found.people.filter(({ account }) => account === null || !accounts.includes(account));
+  return { people: [...members, ...others], next: found.next, members: accounts, warning };
 }
 
 /** An exact id or invoice number wins. Otherwise it matches parts of emails, names and account ids. */

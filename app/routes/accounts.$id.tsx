@@ -6,6 +6,7 @@ import { loadAccountView } from "~/ui/account/account.server";
 import { AppCard } from "~/ui/account/app-card";
 import { ChainCard } from "~/ui/account/chain-card";
 import { EntitlementCard } from "~/ui/account/entitlement-card";
+import { FieldsCard } from "~/ui/account/fields-card";
 import { LedgerCard } from "~/ui/account/ledger-card";
 import { NotesCard } from "~/ui/account/notes-card";
 import { CheckButton, EmailMatchNotice, ProblemNotices } from "~/ui/account/notices";
@@ -54,6 +55,8 @@ export default function Account() {
   const account = useLoaderData<typeof loader>();
   const canAudit = useHasPermission("audit");
   const { id, email, name, findings, verdict, overrides } = account;
+  const isAppUnchecked = Boolean(account.app?.error) || account.app?.fields[0]?.verdict === "not_checked";
+  const isUnsure = account.unprocessedEvent !== null || account.appLags || isAppUnchecked;
   return (
     <PageLayout
       key={id}
@@ -86,11 +89,13 @@ export default function Account() {
       ))}
       {findings.length === 0 && (
         <Notice
-          tone={account.unprocessedEvent || account.appLags ? "neutral" : verdict.tone}
-          title={verdict.text}
-          action={<CheckButton who={{ account: id }} look={account.unprocessedEvent ? "primary" : "plain"} />}
+          tone={account.appLags ? "warn" : isUnsure ? "neutral" : verdict.tone}
+          title={account.appLags ? "Your app differs from what PaidUp last read from Stripe." : verdict.text}
+          action={<CheckButton who={{ account: id }} look={isUnsure ? "primary" : "plain"} />}
         >
-          {account.appLags && "Your app's row said otherwise when it was last read."}
+          {account.appLags &&
+            "The difference is new, or was dismissed. Check Stripe to see which side is right."}
+          {!account.appLags && isAppUnchecked && "The plan in your app could not be checked just now."}
         </Notice>
       )}
       {account.waiting > 0 && (
@@ -102,6 +107,7 @@ export default function Account() {
           It does nothing until it is approved.
         </Warning>
       )}
+      {account.app && <FieldsCard {...account.app} />}
       <ChainCard {...account.chain} />
       <div
         className={`grid grid-cols-1 gap-4 md:grid-cols-2 ${account.app ? "xl:grid-cols-[8fr_7fr_7fr]" : ""}`}

@@ -5,7 +5,7 @@ import { pageTitleMeta } from "~/platform/format";
 import { personPath } from "~/platform/paths";
 import type { Services } from "~/platform/services";
 import { findInStripe } from "~/reconcile/fix/check-stripe";
-import { parseSearchText, searchRecords } from "~/reports/search";
+import { parseSearchText, searchWithMembers } from "~/reports/search";
 import { checkIntent } from "~/routes/shared/accounts.server";
 import { isStripeFailure } from "~/stripe/failure";
 import { PersonLink } from "~/ui/account/person";
@@ -23,10 +23,10 @@ import { staffLoader } from "./shared/load.server";
 export const meta = () => pageTitleMeta("Search");
 
 export const loader = staffLoader("view", async ({ services, query: { q = "", cursor } }) => {
-  const found = await searchRecords(services.db.read, q, cursor);
+  const found = await searchWithMembers(services, q, cursor);
   if ("page" in found) throw redirect(found.page);
   const [first, second] = found.people;
-  const onlyResultPath = first && !second && !cursor && personPath(first);
+  const onlyResultPath = first && !second && !cursor && !found.warning && personPath(first);
   if (onlyResultPath) throw redirect(onlyResultPath);
   return { q, ...found, stripeResult: first ? null : await searchStripe(services, parseSearchText(q)) };
 });
@@ -45,12 +45,17 @@ const COLUMNS: Column<PersonView>[] = [
 ];
 
 export default function Search() {
-  const { q, people, next, stripeResult } = useLoaderData<typeof loader>();
+  const { q, people, next, warning, stripeResult } = useLoaderData<typeof loader>();
   return (
     <PageLayout
       title={q ? `Results for “${q}”` : "Search"}
       actions={people.length > 0 && <ExportLinks list="search" />}
     >
+      {warning && (
+        <Notice tone="warn" title="Accounts in which this person is only a member may be missing.">
+          {warning}
+        </Notice>
+      )}
       {stripeResult?.failure && (
         <Notice tone="warn" title="Stripe could not be asked.">
           {stripeResult.failure}

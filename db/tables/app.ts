@@ -24,12 +24,4 @@ export type AppTables = {
 
   /** Stripe's answer for each customer that a row names and no list had. */
   customer_lookups: { customer: string; found: number };
-
-  /** The people in each account, as `app.members` last gave them. They are used only to find accounts. */
-  app_members: {
-    /** In lower case. */
-    email: string;
-    account_id: string;
-    read_by: string;
-  };
 };

@@ -70,6 +70,8 @@ test("every operation's real response matches the document", async () => {
   await call("POST", `/overrides/${second.id}/revoke`, { reason: "Done" });
   for (const path of ["entitlement", "check/projects?used=1", "history", "credits"])
     await call("GET", `/accounts/user0/${path}`);
+  await call("PUT", "/accounts/user0", { email: "user0@example.com" });
+  await call("GET", "/accounts?email=user0@example.com");
   await call("GET", "/overrides");
   await call("POST", "/reports", { key: "k", actions: [{ account: "user0", version: 1, at: 0 }] });
 

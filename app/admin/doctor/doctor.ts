@@ -3,6 +3,7 @@ import { isStripeFailure } from "~/stripe/failure";
 import { checkApp } from "./app-checks";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
 import { checkAuditTrail, checkCatalog, checkRuns, checkSignatures } from "./install-checks";
+import { checkMembers } from "./members-check";
 import { checkRelay } from "./relay-checks";
 import { checkEndpoints, checkKey, checkPermissionsAndClock, checkPrices } from "./stripe-checks";
 
@@ -26,7 +27,15 @@ export async function runDoctor(context: DoctorContext): Promise<DoctorReport> {
     checks.push(createCheckBuilders("Stripe").problem(error.message, remedy));
   }
 
-  for (const check of [checkSignatures, checkRuns, checkCatalog, checkAuditTrail, checkApp, checkRelay])
+  for (const check of [
+    checkSignatures,
+    checkRuns,
+    checkCatalog,
+    checkAuditTrail,
+    checkApp,
+    checkMembers,
+    checkRelay,
+  ])
     checks.push(...[await check(context)].flat());
   return { checks, reachedStripe };
 }

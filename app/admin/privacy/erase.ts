@@ -193,7 +193,7 @@ async function eraseAccount(tx: Sql, id: string): Promise<void> {
     .execute();
   for (const table of ["app_rows", "findings"] as const)
     await tx.updateTable(table).set({ email: null }).where("account_id", "=", id).execute();
-  for (const table of ["notes", "decisions", "app_members"] as const)
+  for (const table of ["notes", "decisions"] as const)
     await tx.deleteFrom(table).where("account_id", "=", id).execute();
 }
 

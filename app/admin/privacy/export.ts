@@ -39,7 +39,6 @@ const PERSON_COLUMNS: { [Table in keyof Tables]: Partial<Record<Key, keyof Table
     run_changes: { account: "account_id" },
     revocations: { account: "account_id" },
     app_rows: { account: "account_id" },
-    app_members: { account: "account_id" },
     decisions: { account: "account_id" },
     shadow_differences: { account: "account_id" },
     acted_versions: { account: "account_id" },

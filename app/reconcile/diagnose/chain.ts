@@ -2,7 +2,7 @@
 
 import type { Finding } from "~/billing/findings/findings";
 import { keepOwnEvents } from "~/billing/links/sharing";
-import { rowMatchesPlan } from "~/model/app-comparison";
+import { USED_PREFIX } from "~/model/app-fields";
 import { describeBarePayments } from "~/model/bare-payments";
 import { planName } from "~/model/catalog";
 import { distinct } from "~/model/collections";
@@ -16,6 +16,7 @@ import { listEventsById, listNewestEvents, wasSentAsWebhook } from "~/webhooks/i
 import { findRelay } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { describeUnpaidInvoices } from "./access-summary";
+import { judgeAppFields } from "./account-verdict";
 import { setsPlan } from "./app-cause";
 import { CAUSE_DETAILS, remedyFor, type StepName } from "./causes";
 import { type AccountSnapshot, openFindingsOf, type PersonSnapshot } from "./snapshot";
@@ -48,6 +49,7 @@ const BREAKING_KINDS: FindingKind[] = [
   "unknown_price",
   "wrong_plan",
   "unpaid_access",
+  "field_mismatch",
   "stale_session",
   "credit_gap",
 ];
@@ -165,17 +167,19 @@ async function deliverySteps(
   return { delivered: ok("It reached PaidUp."), accepted: ok("Its signature was right, and it was stored.") };
 }
 
-function writtenStep({ catalog, app, access: { plan, version }, comparison }: AccountSnapshot): StepResult {
-  const { row, expected } = comparison;
+function writtenStep(snapshot: AccountSnapshot): StepResult {
+  const { catalog, app, access, comparison } = snapshot;
+  const [{ row }, { plan, version }] = [comparison, access];
   const entitled = `The entitlement is ${planName(catalog, plan)}, at version ${version}.`;
   if (!app) return ok(entitled);
-  if (!row) return unobserved(`${entitled} The app's row has not been read.`);
+  if (!row) return unobserved(`${entitled} No row of the app has this id.`);
 
   const rowText = `The app's row says ${JSON.stringify(row.value)}`;
-  if (rowMatchesPlan(row, expected, catalog)) return ok(`${entitled} ${rowText}.`);
-  return unobserved(
-    `${entitled} ${rowText}, which is no finding: it is too recent, dismissed, or explained by an override.`,
-  );
+  const verdicts = judgeAppFields(snapshot).filter(({ field }) => !field.startsWith(USED_PREFIX));
+  const wrong = verdicts.filter(({ verdict }) => verdict === "wrong").map(({ field }) => field);
+  if (wrong.length > 0) return unobserved(`${entitled} ${rowText}. It differs in ${wrong.join(" and ")}.`);
+  const why = verdicts[0]?.verdict === "not_checked" && verdicts[0].why;
+  return why ? unobserved(`${entitled} ${rowText}. ${why}`) : ok(`${entitled} ${rowText}.`);
 }
 
 const MAX_DECISIONS_EXAMINED = 20;

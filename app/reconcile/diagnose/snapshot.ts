@@ -10,6 +10,7 @@ import { loadSettleContext } from "~/billing/settle/load";
 import type { Services } from "~/platform/services";
 import { findLastComparisonRun } from "~/reconcile/runs/list";
 import { loadComparisons } from "~/reconcile/watched-app/comparisons";
+import { readFreshRow } from "~/reconcile/watched-app/fresh-row";
 import { findLastFailedDelivery } from "~/webhooks/inbound/queries";
 import type { Sql } from "~db/database";
 
@@ -41,6 +42,26 @@ export async function loadAccountSnapshot(services: Services, account: string) {
     decisions,
     actedVersion,
   };
+}
+
+/** Puts the app's present row in place of the stored one. `appError` says why the stored one stayed. */
+export async function withFreshAppRow(
+  services: Services,
+  snapshot: AccountSnapshot,
+): Promise<AccountSnapshot & { appError: string | null }> {
+  if (!snapshot.app) return { ...snapshot, appError: null };
+  const { account, comparison } = snapshot;
+  const fresh = await readFreshRow(services, account);
+  if ("error" in fresh) return { ...snapshot, appError: fresh.error };
+  const history = comparison.row ?? {
+    account_id: account,
+    read_by: "",
+    unlinked: 1,
+    agreed_at: null,
+    agreed_plan: null,
+  };
+  const row = fresh.row && { ...history, ...fresh.row, read_at: fresh.readAt };
+  return { ...snapshot, comparison: { ...comparison, row }, appError: null };
 }
 
 /** For a payer that is linked to no account. */

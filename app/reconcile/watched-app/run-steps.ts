@@ -169,7 +169,6 @@ export async function clearWatchedAppData({ services: { db, clock } }: ActiveRun
   await db.write(async (tx) => {
     await dismissAppFindings(tx, "The app is no longer watched.", clock.now());
     await tx.deleteFrom("app_rows").execute();
-    await tx.deleteFrom("app_members").execute();
     await setState(tx, "appRows", null);
     await setState(tx, "appShape", null);
   });

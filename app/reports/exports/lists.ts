@@ -31,7 +31,7 @@ import { listOrderRows } from "~/reports/history/orders";
 import { loadTimelineOf } from "~/reports/history/timeline";
 import { leakParamsSchema, loadLeakFigureView } from "~/reports/leaks/queries";
 import { loadLeakSummary } from "~/reports/leaks/summary";
-import { searchRecords } from "~/reports/search";
+import { searchWithMembers } from "~/reports/search";
 import { deliveryFilterSchema, listDeliveries } from "~/webhooks/inbound/delivery-list";
 import { listEndpointViews } from "~/webhooks/outbound/endpoint-list";
 import { endpointFilter } from "~/webhooks/outbound/input";
@@ -269,8 +269,8 @@ export const EXPORTS = {
     ),
     ({ services, filter, page }) => loadTimelineOf(services, filter, page.cursor ?? undefined),
   ).withColumns({ ...timeColumns("at"), ...fieldColumns("kind", "title", "detail") }),
-  search: defineExport("view", z.object({ q: z.string().catch("") }), async ({ db, filter, page }) => {
-    const found = await searchRecords(db, filter.q, page.cursor ?? undefined);
+  search: defineExport("view", z.object({ q: z.string().catch("") }), async ({ services, filter, page }) => {
+    const found = await searchWithMembers(services, filter.q, page.cursor ?? undefined);
     return "people" in found ? { data: found.people, next: found.next } : { data: [], next: null };
   }).withColumns(fieldColumns("account", "payer", "email")),
   "held-catalog": defineExport("view", z.object({}), async ({ db }) => ({

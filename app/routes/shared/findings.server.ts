@@ -9,6 +9,7 @@ import { toIso } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import { formatDate } from "~/platform/format";
 import type { Services } from "~/platform/services";
+import { judgeAppFields } from "~/reconcile/diagnose/account-verdict";
 import { loadAccountSnapshot } from "~/reconcile/diagnose/snapshot";
 import {
   type FixRequester,
@@ -17,7 +18,6 @@ import {
   requestFix,
   requestFixes,
 } from "~/reconcile/fix/fix";
-import { toAppRowView } from "~/ui/account/app-side.server";
 import {
   AWAITING_APPROVAL_MESSAGE,
   describeCurrentPlan,
@@ -74,7 +74,7 @@ async function describeFixResult(services: Services, { kind, payer, ...finding }
 /** The finding closes shortly before the fix reaches the app, so this waits for the app's row. */
 async function describeAppLag(services: Services, account: string): Promise<string> {
   const lags = await waitForWorker(
-    async () => toAppRowView(await loadAccountSnapshot(services, account))?.row?.agrees === false,
+    async () => judgeAppFields(await loadAccountSnapshot(services, account))[0]?.verdict === "wrong",
     (lags) => !lags,
   );
   return lags ? " Your app's row does not show it yet." : "";

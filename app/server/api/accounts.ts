@@ -9,6 +9,10 @@ import {
   listEntitlementChanges,
   loadEntitlement,
 } from "~/billing/entitlements/entitlements";
+import { accountPath } from "~/platform/paths";
+import { textUpTo } from "~/platform/validation";
+import { VERDICT_STATES } from "~/reconcile/diagnose/account-verdict";
+import { listAccountsByEmail } from "~/reports/accounts-by-email";
 import { toPublicChange, toPublicEntitlement, toPublicLedgerEntry } from "~/reports/public-json";
 import { mapPage } from "~db/paging";
 import { callersRequestId } from "../request-log";
@@ -22,7 +26,35 @@ import {
   pageSchema,
 } from "./schemas";
 
+const foundAccountsSchema = pageSchema(
+  z.object({
+    id: z.string(),
+    email: z.string().nullable(),
+    plan: z.string(),
+    state: z.enum(VERDICT_STATES),
+    verdict: z.string().describe("One sentence for support."),
+    url: z.string().describe("The account's page in the dashboard."),
+  }),
+).extend({ warning: z.string().nullable().describe("Why accounts of members may be missing.") });
+
 export const accountRoutes = [
+  defineRoute({
+    name: "findAccounts",
+    summary: "The accounts whose payer or member has an email, each with its verdict",
+    method: "GET",
+    path: "/accounts",
+    scope: "read",
+    query: pageQuerySchema.extend({ email: textUpTo(320) }),
+    responseSchemas: { 200: foundAccountsSchema },
+    async handle({ services, query, reply: { request } }) {
+      const origin = services.settings.publicUrl ?? `${request.protocol}://${request.host}`;
+      const { data, ...rest } = await listAccountsByEmail(services, query);
+      return {
+        data: data.map((account) => ({ ...account, url: origin + accountPath(account.id) })),
+        ...rest,
+      };
+    },
+  }),
   defineRoute({
     name: "saveAccount",
     summary: "Create or update an account, and link it to its Stripe customer",

@@ -8,24 +8,30 @@ import { countWaitingApprovals } from "~/billing/overrides/approval-list";
 import { emailOf } from "~/model/billing";
 import { isShared } from "~/model/links";
 import { listSharers } from "~/model/shared-customers";
-import { AppError } from "~/platform/errors";
+import { AppError, isAppError } from "~/platform/errors";
 import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
 import { summarizeAccess } from "~/reconcile/diagnose/access-summary";
+import { judgeAppFields, listBlockedFeatures } from "~/reconcile/diagnose/account-verdict";
 import { buildChain } from "~/reconcile/diagnose/chain";
 import {
+  type AccountSnapshot,
   findUnprocessedEvent,
   loadAccountSnapshot,
   loadPayerSnapshot,
+  openFindingsOf,
   type PersonSnapshot,
+  withFreshAppRow,
 } from "~/reconcile/diagnose/snapshot";
+import { loadWatchedApp } from "~/reconcile/watched-app/app";
+import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { listOrderRows } from "~/reports/history/orders";
 import { buildStripeBillingView } from "~/reports/history/stripe-billing";
 import { loadTimeline } from "~/reports/history/timeline";
 import { loadGrantOptions } from "~/ui/overrides/grant-options.server";
 import type { Sql } from "~db/database";
 import { pageBySeq } from "~db/paging";
-import { toAppRowView } from "./app-side.server";
+import { loadAppRowView } from "./app-side.server";
 import { buildSupportReply } from "./reply.server";
 
 const LEDGER_ENTRIES_PER_PAGE = 10;
@@ -39,7 +45,7 @@ export type AccountView = Awaited<ReturnType<typeof loadAccountView>>;
 
 export async function loadAccountView(services: Services, id: string, cursors: Cursors = {}) {
   const db = services.db.read;
-  const snapshot = await loadAccountSnapshot(services, id);
+  const snapshot = await loadWithFreshRow(services, id);
   const { access, now, decisions } = snapshot;
   const [shared, row, notes, ledger, orders, waiting] = await Promise.all([
     loadSharedSections(services, snapshot, { account: id }, cursors),
@@ -54,11 +60,8 @@ export async function loadAccountView(services: Services, id: string, cursors: C
 
   const [customer] = shared.stripe.payers;
   const overrides = snapshot.overrides.filter(({ active }) => active);
-  const blocked = overrides.flatMap(({ effect, feature }) =>
-    effect === "block" && feature ? [feature] : [],
-  );
-  const app = toAppRowView(snapshot);
-  const appLags = app?.row?.agrees === false;
+  const app = await loadAppRowView(db, snapshot);
+  const appLags = app?.fields.some(({ verdict }) => verdict === "wrong") ?? false;
   return {
     ...shared,
     sharedWith: Object.fromEntries(
@@ -68,7 +71,7 @@ export async function loadAccountView(services: Services, id: string, cursors: C
     email: row.email ?? customer?.email ?? null,
     name: row.name ?? customer?.name ?? null,
     findings: [...suggested, ...shared.findings],
-    verdict: summarizeAccess(snapshot, blocked),
+    verdict: summarizeAccess(snapshot, listBlockedFeatures(snapshot)),
     reply: buildSupportReply({
       ...snapshot,
       findings: [...suggested, ...snapshot.findings],
@@ -83,6 +86,25 @@ export async function loadAccountView(services: Services, id: string, cursors: C
       : null,
     grantable: await loadGrantOptions(db, id, snapshot),
   };
+}
+
+/** If someone has corrected the row since it was stored, its findings close before they are shown. */
+async function loadWithFreshRow(services: Services, id: string) {
+  const stored = await loadAccountSnapshot(services, id);
+  const fresh = await withFreshAppRow(services, stored);
+  const differs = (snapshot: AccountSnapshot) =>
+    judgeAppFields(snapshot).some(({ verdict }) => verdict === "wrong");
+  const hasFinding = openFindingsOf(stored).some(({ evidence }) => evidence.inApp);
+  const isCorrected = hasFinding && fresh.comparison.row !== null && differs(stored) && !differs(fresh);
+  const app = isCorrected ? await loadWatchedApp(services) : null;
+  if (!app) return fresh;
+  try {
+    await recheckAppRows(services, app, [{ account: id }], { kind: "app" });
+  } catch (error) {
+    if (!isAppError(error)) throw error;
+    return fresh;
+  }
+  return { ...(await loadAccountSnapshot(services, id)), appError: null };
 }
 
 /** Loads the page of a customer or guest. For a linked payer it returns only the account to show instead. */

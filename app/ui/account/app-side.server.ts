@@ -1,23 +1,38 @@
-import { rowMatchesPlan } from "~/model/app-comparison";
 import { purchasesIn } from "~/model/purchases";
+import { listStripeFields } from "~/model/stripe-fields";
+import { getState } from "~/platform/install/state";
+import { judgeAppFields } from "~/reconcile/diagnose/account-verdict";
 import type { AccountSnapshot } from "~/reconcile/diagnose/snapshot";
+import type { Sql } from "~db/database";
 
-export type AppRowView = ReturnType<typeof toAppRowView>;
+export type AppRowView = Awaited<ReturnType<typeof loadAppRowView>>;
 
-/** Returns the account's row in the user's app as it was last read, or null if no app is watched. */
-export function toAppRowView({ app, catalog, comparison }: AccountSnapshot) {
+/** Returns the account's row in the user's app and its verdicts, or null if no app is watched. */
+export async function loadAppRowView(db: Sql, snapshot: AccountSnapshot & { appError: string | null }) {
+  const { app, catalog, comparison, now, appError } = snapshot;
   if (!app) return null;
-  if (!comparison.row) return { row: null, payingByEmail: [] };
 
   const { row, expected, matchedByEmail, billing, hasDrift } = comparison;
-  const { value, plan, email, customer, read_at: readAt } = row;
-  // While PaidUp itself differs from Stripe, agreement between the app and PaidUp proves nothing.
-  const agrees = hasDrift ? null : rowMatchesPlan(row, expected, catalog);
+  // The stored facts are behind Stripe while there is drift, so they must not be shown as Stripe's.
+  const drift = snapshot.findings.find(({ isDrift, state }) => isDrift && state === "open");
+  const stripe = hasDrift ? { plan: drift?.expected ?? null } : listStripeFields(comparison, catalog, now);
+  const inStripe = new Map(Object.entries(stripe));
+  const fields = judgeAppFields(snapshot).map((verdict) => ({
+    ...verdict,
+    stripe: inStripe.get(verdict.field) ?? null,
+  }));
   const paying = billing.subscriptions.filter(({ id }) =>
     expected.sources.some((source) => source.id === id),
   );
   return {
-    row: { value, plan, email, customer, readAt, agrees },
+    row: row && {
+      ...{ value: row.value, plan: row.plan, email: row.email, customer: row.customer },
+      exempt: row.fields.exempt ?? null,
+      readAt: row.read_at,
+    },
+    fields,
+    error: appError,
+    ignoredColumns: (await getState(db, "appShape"))?.ignoredColumns ?? [],
     /** Payers matched only by email. They explain the app's row, but grant nothing until linked. */
     payingByEmail: matchedByEmail.filter(
       (payer) =>

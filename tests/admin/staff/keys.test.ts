@@ -22,6 +22,7 @@ const ROUTES_BY_SCOPE = {
     "POST /reports",
   ],
   read: [
+    "GET /accounts",
     "GET /accounts/:id/history",
     "GET /accounts/:id/credits",
     "GET /accounts/:id/orders",
