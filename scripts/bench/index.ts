@@ -8,6 +8,7 @@ import { measureBacklog } from "./rows/backlog";
 import { burst, workers } from "./rows/burst";
 import { measureCheckRoute, measureSdk } from "./rows/checks";
 import { measureContention } from "./rows/contention";
+import { measureFields } from "./rows/fields";
 import { measurePages } from "./rows/pages";
 import { measureGrowth, measureSweep } from "./rows/sweep";
 
@@ -18,6 +19,7 @@ const BENCHMARKS: Record<string, (bench: BenchContext) => Promise<BenchResult[]>
   contention: measureContention,
   backlog: measureBacklog,
   growth: measureGrowth,
+  fields: measureFields,
   pages: measurePages,
   sweep: measureSweep,
   route: measureCheckRoute,

@@ -15,6 +15,9 @@ export const REQUESTS_PER_SECOND = 20;
 export class BenchInstall {
   readonly folder = newBenchFolder();
   readonly databaseUrl: string;
+  /** The build that runs. */
+  program = "build/cli.js";
+  plans: object = BENCH_PLANS;
   #app: object | undefined;
 
   constructor(
@@ -27,7 +30,7 @@ export class BenchInstall {
 
   setBudget(requestsPerSecond: number): void {
     const config = {
-      plans: BENCH_PLANS,
+      plans: this.plans,
       policy: { creditsSince: "2020-01-01" },
       reconcile: { schedule: "off", requestsPerSecond },
       app: this.#app,
@@ -50,7 +53,7 @@ export class BenchInstall {
       PAIDUP_DATABASE_URL: this.databaseUrl,
       PORT: "0",
     };
-    return startProgram("build/cli.js", args, { cwd: this.folder, env });
+    return startProgram(this.program, args, { cwd: this.folder, env });
   }
 
   async serve(...args: string[]) {
