@@ -70,7 +70,7 @@ export async function scanCommand(file: string | undefined, options: Options): P
       : await readAppUsers({ ...requireWatch(config), ...reading, loadPrices }, now);
 
     scan = await withTemporaryDatabase(async (db) => {
-      const warnings = await readStripeForScan(stripe, db, {
+      const { warnings, unknownCustomers } = await readStripeForScan(stripe, db, {
         catalog: plans.optionalPlans ?? catalog,
         now,
         expected: users.rows.flatMap(({ customers }) => customers),
@@ -81,7 +81,10 @@ export async function scanCommand(file: string | undefined, options: Options): P
         },
       });
       line.show("Comparing…");
-      return scanUsers(users, { ...plans, facts: db.read, now: Date.now() }, [...notes, ...warnings]);
+      return scanUsers(users, { ...plans, unknownCustomers, facts: db.read, now: Date.now() }, [
+        ...notes,
+        ...warnings,
+      ]);
     });
   } finally {
     line.clear();

@@ -35,6 +35,8 @@ export type ScanContext = {
   facts: Sql;
   now: number;
   stored?: StoredScanData;
+  /** The customers that Stripe was asked for, and has never had. */
+  unknownCustomers?: Set<string>;
   /**
    * Plans that can explain a paid row, but that a row is never required to have. Without a config, a one-time
    * product could be a credit pack or merchandise.
@@ -183,7 +185,7 @@ function rowProblems(
     contested,
     sameEmail,
   }: { billing: Billing; prices: Price[]; contested: boolean; sameEmail: ScanFinding[] },
-  { catalog, now, stored, optionalPlans }: ScanContext,
+  { catalog, now, stored, optionalPlans, unknownCustomers }: ScanContext,
 ): ScanFinding[] {
   const payers = matches.map(({ payer }) => payer);
   const account = nameOf(row);
@@ -197,6 +199,7 @@ function rowProblems(
     {
       account,
       row,
+      unknownCustomer: row.customers.find((customer) => unknownCustomers?.has(customer)),
       payers,
       matchedByEmail,
       billing,

@@ -1,8 +1,10 @@
 import { listKnownPrices, listOrphanFacts, storeObservedFacts } from "~/billing/facts/store";
 import { isPaymentReversal } from "~/billing/sync/follow-up-reads";
 import type { Catalog } from "~/model/catalog";
+import { distinct } from "~/model/collections";
 import type { ObservedFact } from "~/model/ordering";
 import { oldestRelevantPaymentTime } from "~/model/payment-history";
+import { formatCount } from "~/model/text";
 import type { StripeClient } from "~/stripe/client";
 import { isCustomerId } from "~/stripe/customer-ids";
 import { nullOnFailure } from "~/stripe/failure";
@@ -25,12 +27,12 @@ export type StripeScanOptions = {
   onProgress?(progress: ListConsumer["progress"]): void;
 };
 
-/** Stores what a first run would read in `db`. Returns a warning for anything that could not be read. */
+/** Stores what a first run would read in `db`. Returns a warning for anything that could not be read, and the expected customers that Stripe has never had. */
 export async function readStripeForScan(
   stripe: StripeClient,
   db: TemporaryDatabase,
   { catalog, now, expected, onProgress }: StripeScanOptions,
-): Promise<string[]> {
+): Promise<{ warnings: string[]; unknownCustomers: Set<string> }> {
   const warnings = new Set<string>();
   const progress = {};
   const store = (observations: ObservedFact[]) => db.write((tx) => storeObservedFacts(tx, observations));
@@ -49,12 +51,21 @@ export async function readStripeForScan(
 
   const customers = await db.read.selectFrom("facts").select("id").where("kind", "=", "customer").execute();
   const listed = new Set(customers.map(({ id }) => id));
-  const absent = expected.filter((id) => isCustomerId(id) && !listed.has(id));
-  for (const id of absent.slice(0, MAX_FETCHED_BY_ID)) await store(await fetchPayer(stripe, id));
+  const absent = distinct(expected.filter((id) => isCustomerId(id) && !listed.has(id)));
+  const unknownCustomers = new Set<string>();
+  for (const id of absent.slice(0, MAX_FETCHED_BY_ID)) {
+    const observations = await fetchPayer(stripe, id);
+    if (observations.length === 0) unknownCustomers.add(id);
+    await store(observations);
+  }
+  if (absent.length > MAX_FETCHED_BY_ID) {
+    const rest = formatCount(absent.length - MAX_FETCHED_BY_ID, "customer id");
+    warnings.add(`Not checked: whether Stripe ever had ${rest} that its list of customers lacks.`);
+  }
 
   for (const { kind, payment } of (await listOrphanFacts(db.read)).filter(isPaymentReversal)) {
     if (kind === "dispute")
       await store((await nullOnFailure("forbidden", tracePayment(stripe, payment, now))) ?? []);
   }
-  return [...warnings];
+  return { warnings: [...warnings], unknownCustomers };
 }

@@ -40,16 +40,26 @@ export async function scanUpload(
   const stored = await loadStoredScanData(db.read);
   if (isImported) {
     const note = "Stripe's side is what PaidUp has stored from its webhooks and runs.";
-    return scanUsers(users, { catalog, now, stored, facts: db.read }, [note]);
+    const unknown = await db.read
+      .selectFrom("customer_lookups")
+      .select("customer")
+      .where("found", "=", 0)
+      .execute();
+    const unknownCustomers = new Set(unknown.map(({ customer }) => customer));
+    return scanUsers(users, { catalog, now, stored, unknownCustomers, facts: db.read }, [note]);
   }
   return withTemporaryDatabase(async (facts) => {
     const expected = users.rows.flatMap(({ customers }) => customers);
-    const warnings = await readStripeForScan(stripe.withPriority("bulk").withOutageRetries(), facts, {
-      catalog,
-      now,
-      expected,
-    });
-    return scanUsers(users, { catalog, now, stored, facts: facts.read }, warnings);
+    const { warnings, unknownCustomers } = await readStripeForScan(
+      stripe.withPriority("bulk").withOutageRetries(),
+      facts,
+      {
+        catalog,
+        now,
+        expected,
+      },
+    );
+    return scanUsers(users, { catalog, now, stored, unknownCustomers, facts: facts.read }, warnings);
   });
 }
 

@@ -10,13 +10,13 @@ import { inChunks } from "~db/batches";
 import { loadWatchedApp } from "./app";
 import { normalizeHeading } from "./columns";
 import { withDriver } from "./database";
-import type { WatchedApp } from "./types";
+import type { DatabaseApp } from "./types";
 
 /** `warning` is set if some members may be missing from `accounts`, and says why. */
 export type MemberLookup = { accounts: string[]; warning: string | null };
 
 /** Throws if the app cannot be read. */
-export function queryMembers(app: WatchedApp, members: string, email: string): Promise<MemberLookup> {
+export function queryMembers(app: DatabaseApp, members: string, email: string): Promise<MemberLookup> {
   return withDriver(app, "read", async (driver) => {
     const where = (condition: string) =>
       `select * from (${asSubquery(members)}\n) members where ${condition}`;

@@ -3,6 +3,7 @@ import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, toIso } from "~/model/time";
 import { scanUpload } from "~/reconcile/scan/upload";
 import { createHarness } from "../../support/harness";
+import { createSeatHarness } from "../../support/seats";
 import { brief, csvOf, FOUND, seedDifferences } from "./support";
 
 test("an upload has the same findings before and after the first run, and takes overrides into account", async () => {
@@ -102,3 +103,31 @@ test.each([false, true])(
     expect(await scan("pro")).toEqual([]);
   },
 );
+
+test("a scan compares seats, dates, add-ons and use, and names a customer that Stripe never had", async () => {
+  const harness = await createSeatHarness({ app: { exempt: { emailDomains: ["acme.test"] } } });
+  const { stripe, clock } = harness;
+  const team = (id, { quantity = 5, days = 31, addons = "", used = 5, plan = "price_team" } = {}) => {
+    const customer = stripe.customers.create();
+    stripe.subscriptions.create(customer, [{ price: "price_team", quantity: 5 }]);
+    return [id, "", customer, plan, quantity, toIso(clock.now() + days * DAY), addons, used];
+  };
+  const deleted = stripe.customers.create();
+  stripe.customers.delete(deleted);
+  const rows = [
+    ["id", "email", "stripe_customer_id", "plan", "quantity", "period_end", "addons", "used_seats"],
+    ...[team("fine"), team("short", { quantity: 3, used: 3 }), team("early", { days: 9 })],
+    ...[team("extra", { addons: "more" }), team("crowded", { used: 7 })],
+    ["typo", "", "cus_neverExisted", "free"],
+    ["left", "", deleted, "free"],
+    ["staff", "qa@acme.test", "", "team"],
+  ];
+  const { findings } = await scanUpload(harness.services, Buffer.from(rows.join("\n")));
+  expect(findings.map(({ kind, field, account }) => `${kind} ${field} ${account}`).sort()).toEqual([
+    "field_mismatch addons extra",
+    "field_mismatch period_end early",
+    "field_mismatch quantity short",
+    "over_limit seats crowded",
+    "unknown_customer stripe_customer_id typo",
+  ]);
+});
