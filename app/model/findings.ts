@@ -1,3 +1,4 @@
+import type { Cause } from "./cause";
 import type { Access } from "./entitlement";
 import type { Money } from "./money";
 
@@ -49,6 +50,8 @@ export type Evidence = {
   startUnknown?: true;
   /** Set if the entitlement is right and the app's own row or session is wrong. */
   inApp?: boolean;
+  /** Set once `cause` has put the entitlement right, until the watched app's row has been judged. */
+  awaitsApp?: { origin: "facts" | "drift"; cause: Cause };
   /** Payers matched to the account only by email. */
   matchedByEmail?: string[];
   /** Why the problem happened, in a sentence. */

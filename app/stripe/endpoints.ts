@@ -6,7 +6,10 @@ export function receivesEventType(endpoint: StripeEndpoint, eventType: string): 
 }
 
 /** The endpoints at PaidUp's public URL, or else all, since any could reach PaidUp through a proxy. */
-export function findOwnEndpoints(publicUrl: string | null, endpoints: StripeEndpoint[]): StripeEndpoint[] {
+export function findOwnEndpoints<Endpoint extends { url: string }>(
+  publicUrl: string | null,
+  endpoints: Endpoint[],
+): Endpoint[] {
   const own = endpoints.filter(({ url }) => publicUrl !== null && url.startsWith(`${publicUrl}/`));
   return own.length > 0 ? own : endpoints;
 }

@@ -1,6 +1,7 @@
 import type { Selectable } from "kysely";
 import { z } from "zod";
 import { type FindingState, isStuckNow, type Problem } from "~/model/findings";
+import { isAboutAccess } from "~/model/app-problems";
 import { toMoney } from "~/model/money";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
@@ -193,20 +194,35 @@ export async function recordFixBasis(tx: Sql, id: string, basis: string): Promis
   await tx.updateTable("findings").set({ fix_basis: basis }).where("id", "=", id).execute();
 }
 
-const updateOpenAppFindings = (tx: Sql, accounts: string[]) =>
-  tx
-    .updateTable("findings")
-    .where("account_id", "in", accounts)
-    .where("origin", "=", "app")
-    .where("state", "=", "open");
+export function auditFixRequest(
+  tx: Sql,
+  finding: Finding,
+  actor: string,
+  at: number,
+  linkedTo: string | null = null,
+) {
+  const { id, kind, expected, actual, field, expectedValue, actualValue } = finding;
+  // An unreadable cell may hold personal details, which the audit trail must not.
+  const values = field && isAboutAccess(finding) ? { field, expectedValue, actualValue } : {};
+  const details = { kind, expected, actual, ...values, linkedTo };
+  const account = linkedTo ?? finding.account;
+  return recordAudit(tx, { at, actor, action: "finding.fix_requested", account, subject: id, details });
+}
 
-export async function markRelayed(tx: Sql, account: string, note: string): Promise<void> {
-  await updateOpenAppFindings(tx, [account]).set({ fix_state: "relayed", fix_note: note }).execute();
+const updateOpenAppFindings = (tx: Sql) =>
+  tx.updateTable("findings").where("origin", "=", "app").where("state", "=", "open");
+
+export async function markRelayed(tx: Sql, id: string, note: string): Promise<void> {
+  await updateOpenAppFindings(tx)
+    .where("id", "=", id)
+    .set({ fix_state: "relayed", fix_note: note })
+    .execute();
 }
 
 export async function markRelayIneffective(tx: Sql, accounts: string[]): Promise<void> {
-  const note = "The fix had no effect: the events were relayed again, and the app's row is still wrong.";
-  await updateOpenAppFindings(tx, accounts)
+  const note = "The fix had no effect: events were sent to the app's handler, and its row is still wrong.";
+  await updateOpenAppFindings(tx)
+    .where("account_id", "in", accounts)
     .where("fix_state", "=", "relayed")
     .set({ fix_state: "no_effect", fix_note: note })
     .execute();

@@ -3,13 +3,24 @@
 
 import { isSameAccess } from "~/model/access-change";
 import type { Cause } from "~/model/cause";
-import { distinct, indexBy } from "~/model/collections";
+import { distinct, groupBy, indexBy } from "~/model/collections";
 import type { SettleResult } from "~/model/decision";
 import type { Problem } from "~/model/findings";
+import { recordAudit } from "~/platform/audit/trail";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { insertAll } from "~db/insert";
 import { fromJson } from "~db/json";
+import {
+  continueFinding,
+  findPredecessor,
+  type Handover,
+  handoverColumns,
+  hasWorsened,
+  isAbsorbed,
+  mayPassToApp,
+  undoHandover,
+} from "./continuity";
 import {
   closureColumns,
   type FindingRecord,
@@ -30,8 +41,12 @@ export type FindingReview = {
 
 export type FindingChanges = {
   updated: { row: FindingRecord; problem: Problem }[];
-  /** `staysClosed` keeps the key, so that the finding does not open again when its override has run out. */
-  resolved: { row: FindingRecord; cause: Cause; staysClosed?: true }[];
+  /**
+   * `staysClosed` keeps the key, so that the finding does not open again when its override has run out.
+   * `isAbsorbed` means that the problem goes on as part of another finding.
+   */
+  resolved: { row: FindingRecord; cause: Cause; staysClosed?: true; isAbsorbed?: boolean }[];
+  handedOver: Handover[];
   opened: { problem: Problem; origin: FindingRecord["origin"]; cause: Cause }[];
 };
 
@@ -55,11 +70,13 @@ export const RESOLUTION_NOTES: Record<Cause["kind"], string> = {
   catalog: "The catalog changed.",
 };
 
-const resolvedBy = (cause: Cause, at: number) =>
+export const ABSORBED_NOTE = "It is now part of the finding about this account's access.";
+
+export const resolvedBy = (cause: Cause, at: number) =>
   closureColumns({ state: "resolved", by: cause.actor ?? "system", note: RESOLUTION_NOTES[cause.kind], at });
 
 /** Compares the problems of a settle with the `live` findings of its accounts and payers. */
-export function planFindings(reviews: FindingReview[], live: FindingRecord[]) {
+export function planFindings(reviews: FindingReview[], live: FindingRecord[], isAppWatched: boolean) {
   const byAccount = indexBy(
     reviews.filter(({ result }) => result.account !== null),
     ({ result }) => result.account,
@@ -71,7 +88,7 @@ export function planFindings(reviews: FindingReview[], live: FindingRecord[]) {
     reviews.flatMap(({ result }) => result.problems),
     ({ key }): string | null => key,
   );
-  const changes: FindingChanges = { updated: [], resolved: [], opened: [] };
+  const changes: FindingChanges = { updated: [], resolved: [], handedOver: [], opened: [] };
   const known = new Set(live.map(({ live_key }) => live_key));
 
   for (const row of live.filter(({ origin }) => origin === "facts" || origin === "drift")) {
@@ -86,8 +103,12 @@ export function planFindings(reviews: FindingReview[], live: FindingRecord[]) {
       if (row.state === "open")
         changes.resolved.push({ row, cause: { kind: "override" }, staysClosed: true });
     } else if (problem) changes.updated.push({ row, problem });
-    else if (review && (row.origin === "facts" || review.fresh || hasReachedTarget(row, review.result)))
-      changes.resolved.push({ row, cause: review.result.cause });
+    else if (review && (row.origin === "facts" || review.fresh || hasReachedTarget(row, review.result))) {
+      const { account, cause } = review.result;
+      if (isAppWatched && account !== null && mayPassToApp(row))
+        changes.handedOver.push({ row, account, cause });
+      else changes.resolved.push({ row, cause });
+    }
   }
 
   const unreported = new Set<string>();
@@ -105,6 +126,12 @@ export function planFindings(reviews: FindingReview[], live: FindingRecord[]) {
 export async function commitFindings(tx: Sql, changes: FindingChanges, now: number): Promise<void> {
   for (const { row, problem } of changes.updated) await updateFinding(tx, row, problem);
   for (const resolution of changes.resolved) await resolveFinding(tx, resolution, now);
+  for (const { row, account, cause } of changes.handedOver)
+    await tx
+      .updateTable("findings")
+      .set(handoverColumns(row, account, cause))
+      .where("id", "=", row.id)
+      .execute();
   const rows = changes.opened.map(({ problem, origin, cause }) =>
     newFindingRow(problem, origin, cause.run, now),
   );
@@ -112,7 +139,10 @@ export async function commitFindings(tx: Sql, changes: FindingChanges, now: numb
   await publishFindingEvents(tx, "opened", rows, now);
 }
 
-/** Makes each `problem` its account's only live finding of this origin. Null closes any such finding. */
+/**
+ * Makes the problems their accounts' only live findings of this origin. An account may be listed with several
+ * problems, or with null for none.
+ */
 export async function reportProblems(
   tx: Sql,
   origin: Exclude<FindingRecord["origin"], "facts">,
@@ -120,44 +150,34 @@ export async function reportProblems(
   cause: Cause,
   now: number,
 ): Promise<void> {
-  const problems = indexBy(distinct(results.map(({ problem }) => problem)), ({ key }): string | null => key);
-  const live = await loadLiveFindings(
-    tx,
-    results.map(({ account }) => account),
-    [],
-  );
-  const changes: FindingChanges = { updated: [], resolved: [], opened: [] };
+  const problems = distinct(results.map(({ problem }) => problem));
+  const unmatched = indexBy(problems, ({ key }): string | null => key);
+  const live = await loadLiveFindings(tx, distinct(results.map(({ account }) => account)), []);
+  const changes: FindingChanges = { updated: [], resolved: [], handedOver: [], opened: [] };
+  const ended = new Set<FindingRecord>();
   for (const row of live.filter((other) => other.origin === origin)) {
-    const problem = problems.get(row.live_key);
-    if (problem) changes.updated.push({ row, problem });
-    else changes.resolved.push({ row, cause });
-    problems.delete(row.live_key);
+    const problem = unmatched.get(row.live_key);
+    if (!problem || hasWorsened(row, problem)) ended.add(row);
+    else {
+      changes.updated.push({ row, problem });
+      unmatched.delete(row.live_key);
+    }
   }
-  changes.opened = [...problems.values()].map((problem) => ({ problem, origin, cause }));
-  await commitFindings(tx, changes, now);
-}
 
-/** Records drift that was repaired as soon as it was found, once per account and run. */
-export async function recordRepair(tx: Sql, drift: Problem, cause: Cause, now: number): Promise<void> {
-  const sameRun = tx
-    .selectFrom("findings")
-    .select(["id", "kind"])
-    .where("run_id", "=", cause.run ?? "");
-  const earlier = await sameRun
-    .where("account_id", "=", drift.account)
-    .where("origin", "=", "drift")
-    .executeTakeFirst();
-  if (!earlier) {
-    const row = {
-      ...newFindingRow(drift, "drift", cause.run, now),
-      ...resolvedBy(cause, now),
-      live_key: null,
-    };
-    await tx.insertInto("findings").values(row).execute();
-    await publishFindingEvents(tx, "resolved", [row], now);
-  } else if (earlier.kind === "credit_gap" && drift.kind !== "credit_gap") {
-    await tx.updateTable("findings").set(problemColumns(drift)).where("id", "=", earlier.id).execute();
+  const endedByAccount = groupBy([...ended], ({ account_id }) => account_id);
+  for (const problem of unmatched.values()) {
+    const candidates = endedByAccount.get(problem.account)?.filter((row) => ended.has(row)) ?? [];
+    const predecessor = origin === "app" ? findPredecessor(candidates, problem) : undefined;
+    if (predecessor) {
+      await continueFinding(tx, predecessor, problem, now);
+      ended.delete(predecessor);
+    } else changes.opened.push({ problem, origin, cause });
   }
+  changes.resolved = [...ended].map((row) => {
+    const remaining = problems.filter(({ account }) => account === row.account_id);
+    return { row, cause, isAbsorbed: isAbsorbed(row, remaining) };
+  });
+  await commitFindings(tx, changes, now);
 }
 
 export async function loadLiveFindings(
@@ -194,14 +214,42 @@ async function updateFinding(tx: Sql, row: FindingRecord, problem: Problem): Pro
 
 async function resolveFinding(
   tx: Sql,
-  { row, cause, staysClosed }: FindingChanges["resolved"][number],
+  resolution: FindingChanges["resolved"][number],
   now: number,
 ): Promise<void> {
-  const closing = row.state === "open" ? resolvedBy(cause, now) : {};
-  await tx
-    .updateTable("findings")
-    .set({ ...closing, live_key: staysClosed ? row.live_key : null })
-    .where("id", "=", row.id)
-    .execute();
-  if (row.state === "open") await publishFindingEvents(tx, "resolved", [row], now);
+  const { row, staysClosed, isAbsorbed } = resolution;
+  const update = tx.updateTable("findings").where("id", "=", row.id);
+  const live_key = staysClosed ? row.live_key : null;
+  if (row.state !== "open") {
+    await update.set({ live_key }).execute();
+    return;
+  }
+
+  const handover = undoHandover(row);
+  const cause = handover?.cause ?? resolution.cause;
+  const closure = { ...resolvedBy(cause, now), ...(isAbsorbed && { close_note: ABSORBED_NOTE }) };
+  await update.set({ ...handover?.columns, ...closure, live_key }).execute();
+  await publishFindingEvents(tx, "resolved", [{ ...row, ...handover?.columns }], now);
+  if (row.fix_state === null || isAbsorbed) return;
+  await recordAudit(tx, {
+    at: now,
+    actor: "system",
+    action: "finding.verified",
+    account: row.account_id,
+    subject: row.id,
+    details: {
+      kind: row.kind,
+      field: row.field,
+      checked: RECORDS_CHECKED[row.origin],
+      note: closure.close_note,
+    },
+  });
 }
+
+/** What was seen to be right when a finding of each origin closed. */
+const RECORDS_CHECKED: Record<FindingRecord["origin"], string> = {
+  facts: "stripe",
+  drift: "entitlement",
+  app: "app",
+  session: "session",
+};

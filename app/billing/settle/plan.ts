@@ -1,6 +1,7 @@
 // Decides what a settle changes. It does no I/O, so a plan can be inspected and then committed or dropped.
 
 import { planTransfers, type TransferPlan } from "~/billing/credits/transfers";
+import { buildHandoverJobs } from "~/billing/findings/continuity";
 import { type FindingChanges, planFindings } from "~/billing/findings/review";
 import { buildBilling } from "~/model/billing";
 import { type Cause, isMoveInRun } from "~/model/cause";
@@ -29,7 +30,7 @@ export type SettlePlan = {
 const REPORTING_CAUSES: Cause["kind"][] = ["timer", "import", "sweep", "fix", "catalog"];
 
 export function planSettle(state: SettleState, context: SettleContext): SettlePlan {
-  const { catalog, now } = context;
+  const { catalog, now, app } = context;
   const storedLots = new Map(
     state.subjects.flatMap(({ account, lots }) => (account === null ? [] : [[account, lots]])),
   );
@@ -49,7 +50,7 @@ export function planSettle(state: SettleState, context: SettleContext): SettlePl
     sharers: listSharers(subject.links, subject.account),
     fresh: subject.request.fresh ?? false,
   }));
-  const { changes, unreported } = planFindings(reviews, state.findings);
+  const { changes, unreported } = planFindings(reviews, state.findings, app !== undefined);
   const jobs = accounts.flatMap((account) =>
     buildFollowUpJobs(
       account,
@@ -57,6 +58,7 @@ export function planSettle(state: SettleState, context: SettleContext): SettlePl
       context,
     ),
   );
+  if (app) jobs.push(...changes.handedOver.flatMap((handover) => buildHandoverJobs(handover, app, now)));
   return { accounts, results, links: state.links, transfers, findings: changes, jobs };
 }
 

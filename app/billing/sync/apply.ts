@@ -8,7 +8,7 @@ import {
   planFacts,
   type StoreResult,
 } from "~/billing/facts/store";
-import { recordRepair } from "~/billing/findings/review";
+import { recordRepair } from "~/billing/findings/repairs";
 import {
   loadSettleContext,
   loadSettleState,
@@ -95,14 +95,17 @@ export async function commitApply(tx: Sql, services: Services, plan: ApplyPlan):
   await enqueue(tx, await buildFollowUpReads(tx, context, sources));
   if (facts.results.some((result) => changesPlanOfPrice(result, context))) await resettleAll(tx, context.now);
 
-  // If the settle closed an open drift finding, that finding already records the repair.
-  const closed = settle.findings.resolved.filter(({ row }) => row.origin === "drift" && row.state === "open");
+  // If the settle ended an open drift finding, that finding already records the repair.
+  const { resolved, handedOver } = settle.findings;
+  const closed = [...resolved, ...handedOver].filter(
+    ({ row }) => row.origin === "drift" && row.state === "open",
+  );
   for (const result of settle.results.filter(({ cause }) => REPAIR_CAUSES.includes(cause.kind))) {
     if (closed.some(({ row }) => row.account_id === result.account)) continue;
     const drift = await services.explainDrift(tx, services.settings, context, result);
     // An unknown price or a link conflict is already an open finding of its own.
     if (drift && drift.kind !== "unknown_price" && drift.kind !== "link_conflict")
-      await recordRepair(tx, drift, result.cause, context.now);
+      await recordRepair(tx, drift, result.cause, context);
   }
 }
 

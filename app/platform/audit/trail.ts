@@ -29,12 +29,14 @@ export type AuditAction =
   | "credits.adjusted"
   | "purchase.taken_back"
   | "event.replayed"
-  | "finding.fixed"
+  | "finding.fix_requested"
+  | "finding.verified"
   | "finding.dismissed"
   | "finding.snoozed"
   | "finding.woken"
   | "app.written"
   | "app.write_failed"
+  | "app.relayed"
   | "run.requested"
   | "run.released"
   | "fixes.released"
@@ -118,8 +120,9 @@ type AuditFilter = {
 export async function listAudit(db: Sql, filter: AuditFilter, page: PageRequest): Promise<Page<AuditEntry>> {
   let query = db.selectFrom("audit").selectAll();
   if (filter.account) query = query.where("account_id", "=", filter.account);
-  if (filter.action)
-    query = query.where("action", typeof filter.action === "string" ? "=" : "in", filter.action);
+  // 0.1.0 wrote the request for a fix as `finding.fixed`.
+  const action = filter.action === "finding.fix_requested" ? [filter.action, "finding.fixed"] : filter.action;
+  if (action) query = query.where("action", typeof action === "string" ? "=" : "in", action);
   if (filter.actor) query = query.where("actor", "=", filter.actor);
   if (filter.start) query = query.where("at", ">=", filter.start);
   if (filter.end !== undefined) query = query.where("at", "<", filter.end);

@@ -1,5 +1,11 @@
 import { countPaying } from "~/billing/entitlements/entitlements";
-import { type Finding, recordFixesPending, recordFixState, toFinding } from "~/billing/findings/findings";
+import {
+  auditFixRequest,
+  type Finding,
+  recordFixesPending,
+  recordFixState,
+  toFinding,
+} from "~/billing/findings/findings";
 import { listHeldAccounts, markHeld } from "~/billing/findings/holds";
 import { loadUnconfirmedLinkTimes } from "~/billing/links/links";
 import { distinct } from "~/model/collections";
@@ -9,8 +15,10 @@ import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
 import { sha256Hex } from "~/platform/tokens";
 import { confirmRevocation, consultBrake, lockBrake } from "~/reconcile/brake/brake";
+import { listWrittenFields } from "~/reconcile/watched-app/write-row";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { fieldToWrite } from "./fields";
 
 export const AUTO_FIX_ACTOR = "autoFix";
 
@@ -46,6 +54,7 @@ export async function queueAutoFixes(tx: Sql, services: Services, scope: AutoFix
     allowed.map(({ id }) => id),
   );
   const now = clock.now();
+  for (const finding of allowed) await auditFixRequest(tx, finding, AUTO_FIX_ACTOR, now);
   // The app gets its settling time to name the customer in another row. The fix reads the app before it writes.
   const linkedAt = await loadUnconfirmedLinkTimes(tx, accountsOf(allowed));
   await enqueue(
@@ -64,12 +73,17 @@ const selectOpenInApp = (db: Sql) =>
 
 const accountsOf = (findings: Finding[]) => distinct(findings.map(({ account }) => account));
 
-function isAutoFixable({ kind, evidence }: Finding, { autoFix }: AppConfig): boolean {
-  if (autoFix === "none" || (autoFix === "grants" && !evidence.stuck)) return false;
+function isAutoFixable(finding: Finding, { autoFix, watch }: AppConfig): boolean {
+  const { evidence } = finding;
+  if (autoFix === "none" || (autoFix === "grants" && !evidence.stuck) || evidence.awaitsApp) return false;
+  const field = fieldToWrite(finding);
+  const written = watch ? listWrittenFields(watch) : [];
+  // With nothing to write with, the fix is the relay.
+  if (!field || (written.length > 0 && !written.includes(field))) return false;
   // A payment with no invoice may have bought this access, which only a person can judge.
   if (evidence.barePayments) return false;
   // A match by email is not enough evidence to grant or revoke access without a person's review.
-  return kind !== "unlinked_payer" && !evidence.matchedByEmail && !evidence.possiblySame;
+  return !evidence.matchedByEmail && !evidence.possiblySame;
 }
 
 function isDue(finding: Finding, app: AppConfig, isRun: boolean): boolean {
@@ -82,7 +96,8 @@ function isDue(finding: Finding, app: AppConfig, isRun: boolean): boolean {
 }
 
 /** A hash of what decides a fix's outcome. While it stays the same, a fix would only do the same again. */
-export function computeFixBasis({ expected, actual, evidence }: Finding, app: AppConfig): string {
+export function computeFixBasis(finding: Finding, app: AppConfig): string {
+  const { kind, expected, actual, field, expectedValue, actualValue, evidence } = finding;
   const { watch, relay, planValues } = app;
   // Credentials are left out, because a password could be guessed from a fast hash.
   const addresses = [watch?.database ?? watch?.connector?.url, relay?.url].map(
@@ -91,7 +106,7 @@ export function computeFixBasis({ expected, actual, evidence }: Finding, app: Ap
   // One statement is hashed as plain text, so that the hashes that 0.1.0 stored still match.
   const fix = watch?.fix?.length === 1 ? watch.fix[0] : watch?.fix;
   const basis = [expected, actual, evidence.objects, watch?.query, fix, planValues, addresses];
-  return sha256Hex(JSON.stringify(basis));
+  return sha256Hex(JSON.stringify(field ? [...basis, kind, field, expectedValue, actualValue] : basis));
 }
 
 /** Returns those that must wait for an admin, and counts the others as taken. */

@@ -13,19 +13,15 @@ import type { Sql } from "~db/database";
 const MAX_EVENTS_EXAMINED = 100;
 
 /** Returns only the events that describe the current state, in the order in which to send them. */
-export async function listCurrentStateEvents(
-  db: Sql,
-  { payers, billing, paidFor }: Comparison,
-): Promise<string[]> {
+export async function listCurrentStateEvents(db: Sql, { payers, billing, paidFor }: Comparison) {
   const rows = await listRelayableEvents(db, payers, MAX_EVENTS_EXAMINED);
   const latest = (
     objects: (string | undefined)[],
     types: RegExp,
     also = (_: (typeof rows)[number]) => true,
   ) =>
-    objects.map(
-      (id) =>
-        rows.find((row) => row.object_id === id && types.test(toSnapshotType(row.type)) && also(row))?.id,
+    objects.map((id) =>
+      rows.find((row) => row.object_id === id && types.test(toSnapshotType(row.type)) && also(row)),
     );
 
   const sources = paidFor.sources.map(({ id }) => id);

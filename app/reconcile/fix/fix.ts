@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { linkPayer } from "~/billing/accounts/accounts";
 import {
+  auditFixRequest,
   closeByDecision,
   type Finding,
   getFinding,
@@ -12,7 +13,6 @@ import {
 import { createOverride } from "~/billing/overrides/overrides";
 import { loadSettleContext } from "~/billing/settle/load";
 import { toIso } from "~/model/time";
-import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import { enqueue, laneForRequest } from "~/platform/jobs/queue";
 import type { JobOf } from "~/platform/jobs/types";
@@ -67,15 +67,7 @@ export async function requestFix(
     if (linkTo) requireExclusiveLock(tx);
     await recordFixesPending(tx, [id]);
     await enqueue(tx, [{ job: { kind: "fix", finding: id, actor }, runAt: now, lane }]);
-    const details = { kind, expected: finding.expected, actual: finding.actual, linkedTo: linkTo };
-    await recordAudit(tx, {
-      at: now,
-      actor,
-      action: "finding.fixed",
-      account: linkTo ?? finding.account,
-      subject: id,
-      details,
-    });
+    await auditFixRequest(tx, finding, actor, now, linkTo);
     if (!linkTo || !payer || !linksAs) return;
 
     const isChoice = kind === "link_conflict";
@@ -86,7 +78,8 @@ export async function requestFix(
 }
 
 function accountToLink({ kind, evidence }: Finding, chosen: string | null | undefined): string | null {
-  if (kind === "unlinked_payer" && !evidence.inApp) return chosen ?? evidence.suggestedAccount ?? null;
+  if (kind === "unlinked_payer" && !evidence.inApp && !evidence.awaitsApp)
+    return chosen ?? evidence.suggestedAccount ?? null;
   if (!chosen) return null;
   if (kind !== "link_conflict")
     throw new AppError("invalid", "This finding is not fixed by linking an account.", "account");
@@ -114,7 +107,9 @@ async function runFix(services: Services, { finding: id, actor }: JobOf<"fix">):
   if (finding.evidence.inApp && finding.state !== "open") return;
   if (actor === AUTO_FIX_ACTOR && !(await confirmAutoFix(services, finding))) return;
 
-  const remedy = REMEDIES[finding.kind](services, finding, { kind: "fix", ref: id, actor });
+  // Once only the app is left, the remedy is the same whatever the finding began as.
+  const kind = finding.evidence.awaitsApp ? "wrong_plan" : finding.kind;
+  const remedy = REMEDIES[kind](services, finding, { kind: "fix", ref: id, actor });
   const result = await remedy.catch((error) => {
     if (!(error instanceof FixRefusedError)) throw error;
     return { state: "failed", note: error.message } as const;

@@ -16,7 +16,7 @@ const MAX_LISTED = 200;
 
 async function listHeldFixes(db: Sql) {
   const held = selectHeldFindings(db, ["app"])
-    .select(["account_id as account", "actual", "expected", "held_at as heldAt"])
+    .select(["account_id as account", "actual", "expected", "field", "held_at as heldAt"])
     .$narrowType<{ account: string; expected: string; heldAt: number }>()
     .orderBy("held_at")
     .orderBy("account_id");
@@ -34,7 +34,11 @@ export async function loadHeldFixes({ db, config }: Services) {
   const changes = held
     .slice(0, MAX_LISTED)
     .map(({ account, actual, expected }) => ({ account, from: actual ?? "paid", to: expected, loses: [] }));
-  return { accounts: held.length, latest, changes: await withEmails(db.read, changes) };
+  return {
+    accounts: distinct(held.map(({ account }) => account)).length,
+    latest,
+    changes: await withEmails(db.read, changes),
+  };
 }
 
 /**

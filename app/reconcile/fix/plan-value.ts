@@ -39,22 +39,31 @@ export async function choosePlanValue(db: Sql, app: WatchedApp, row: StoredAppRo
     return withOwnPrice(configured ?? plan, configured ?? ofOtherPlan?.value ?? plan);
   }
 
-  const words = distinct(ofPlan.map(({ value }) => (isEmptyCell(value) ? null : value)));
+  // The price of an add-on, or an ignored one, reads as the default plan but is no word for it.
+  const prices = paid ? [] : await listKnownPrices(db);
+  const isPrice = (word: string) =>
+    prices.some((price) => namesPrice(price, word) && planForPrice(catalog, price) !== catalog.defaultPlan);
+  const words = distinct(ofPlan.map(({ value }) => (isEmptyCell(value) ? null : value))).filter(
+    (word) => !isPrice(word),
+  );
   const commonest = isEmptyCell(ofPlan[0]?.value ?? null) ? undefined : words[0];
   return withOwnPrice(words.find(isOwnName) ?? commonest ?? plan);
 }
 
-/** Lists the readable values of the plan column, the most common first. */
+/** Lists the readable values of the plan column, the most common first. Ended subscriptions have none. */
 async function listValuesInUse(db: Sql) {
   const rows = await db
     .selectFrom("app_rows")
     .select(({ fn }) => ["value", "plan", fn.min("fields").as("fields")])
+    .where((is) => is("fields", "is", null).or("fields", "not like", '%"endedValue"%'))
     .groupBy(["value", "plan"])
     .orderBy((eb) => eb.fn.countAll(), "desc")
     .orderBy("value")
     .execute();
   return rows.filter(({ fields }) => !fields || !hasUnreadablePlan({ fields: fromJson(fields) }));
 }
+
+const namesPrice = (price: Price, word: string) => STRIPE_NAMES.some((name) => price[name] === word);
 
 /** If `example` is a price id, product id or lookup key, returns the same name of this customer's own price. */
 async function nameOwnPrice(db: Sql, { catalog }: WatchedApp, example: string, due: AppValues) {

@@ -2,16 +2,20 @@
 // closes the finding only if the problem is gone.
 
 import { reviewSession } from "~/billing/enforcement/sessions";
-import type { Finding } from "~/billing/findings/findings";
+import { type Finding, getFinding } from "~/billing/findings/findings";
 import { resync } from "~/billing/sync/resync";
 import type { FindingKind } from "~/model/findings";
 import type { Services } from "~/platform/services";
 import { loadWatchedApp } from "~/reconcile/watched-app/app";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
+import { listWrittenFields } from "~/reconcile/watched-app/write-row";
 import { isStripeFailure } from "~/stripe/failure";
 import { replayUnappliedEvents } from "~/webhooks/inbound/replay";
+import { AUTO_FIX_ACTOR } from "./auto-fix";
+import type { FixScope } from "./choose-method";
+import { fieldToWrite } from "./fields";
 import { takeBackUnits } from "./take-back";
-import { type AppWriteRequest, type AppWriteResult, writePlanToApp } from "./write-to-app";
+import { type AppWriteResult, correctApp } from "./write-to-app";
 
 /** What to record if the finding is still open afterwards. A relay records its own state. */
 type RemedyResult = { state: "waiting"; note: string } | Exclude<AppWriteResult, { state: "right" }>;
@@ -43,7 +47,7 @@ function correctAccess(services: Services, finding: Finding, cause: FixCause): P
   return (finding.evidence.inApp ? correctAppRow : correctEntitlement)(services, finding, cause);
 }
 
-/** Rereads Stripe, and then writes the account's plan to the app too. */
+/** Rereads Stripe. If that puts the entitlement right, the finding passes to the app, which is corrected too. */
 async function correctEntitlement(
   services: Services,
   finding: Finding,
@@ -51,16 +55,15 @@ async function correctEntitlement(
 ): Promise<RemedyResult> {
   const account = await resyncAndReplay(services, finding, cause);
   const app = await loadWatchedApp(services);
-  if (app && account) {
-    await writePlanToApp(services, app, {
-      account,
-      cause,
-      stripeIsFresh: true,
-      ...revocationLimits(finding),
-    });
-    await recheckAppRows(services, app, [{ account }], cause);
-  }
-  return stillOpen(finding);
+  if (!app || !account) return stillOpen(finding);
+  const result = await correctApp(services, app, {
+    account,
+    cause,
+    stripeIsFresh: true,
+    ...scopeOf(finding, cause.actor),
+  });
+  const { evidence } = await getFinding(services.db.read, finding.id);
+  return evidence.inApp || evidence.awaitsApp ? toRemedyResult(result) : stillOpen(finding);
 }
 
 async function correctAppRow(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {
@@ -74,16 +77,25 @@ async function correctAppRow(services: Services, finding: Finding, cause: FixCau
   );
   const app = await loadWatchedApp(services);
   if (!app || !account) return stillOpen(finding);
-  const result = await writePlanToApp(services, app, {
+  const result = await correctApp(services, app, {
     account,
     cause,
     stripeIsFresh,
-    ...revocationLimits(finding),
+    ...scopeOf(finding, cause.actor),
   });
-  return result.state === "right" ? stillOpen(finding) : result;
+  return toRemedyResult(result);
 }
 
-/** For problems that a person corrects in Stripe or in the config. It writes nothing to the app. */
+/** A finding that is still open after a correct write has another difference left, which it now describes. */
+function toRemedyResult(result: AppWriteResult): RemedyResult {
+  if (result.state !== "right") return result;
+  return {
+    state: "waiting",
+    note: "What the fix was for is right now. This closes once the rest of the row is.",
+  };
+}
+
+/** For problems that a person corrects in Stripe, in the app or in the config. It writes nothing to the app. */
 async function recheckBilling(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {
   const account = await resyncAndReplay(services, finding, cause);
   const app = await loadWatchedApp(services);
@@ -103,7 +115,7 @@ async function takeBackRefunded(
   const app = await loadWatchedApp(services);
   if (app && result?.account && result.before.plan !== result.after.plan) {
     const mayRevoke = { plan: result.before.plan };
-    await writePlanToApp(services, app, { account: result.account, cause, stripeIsFresh: true, mayRevoke });
+    await correctApp(services, app, { account: result.account, cause, stripeIsFresh: true, mayRevoke });
   }
   return stillOpen(finding);
 }
@@ -121,7 +133,7 @@ async function endSession(services: Services, finding: Finding, cause: FixCause)
   if (account === null) return stillOpen(finding);
   const app = await loadWatchedApp(services);
   const request = { account, cause, stripeIsFresh: false, mayRevoke: "nothing", evenIfRight: true } as const;
-  const result = app?.fix ? await writePlanToApp(services, app, request) : null;
+  const result = app && listWrittenFields(app).length > 0 ? await correctApp(services, app, request) : null;
   await services.db.write((tx) => reviewSession(tx, services, account, cause));
   if (result?.state === "no_effect") return result;
   return { state: "waiting", note: result ? SESSION_NOTES.written : SESSION_NOTES.byHand };
@@ -140,14 +152,19 @@ async function resyncAndReplay(
 }
 
 /** Rereading Stripe can turn a grant into a revocation, which nobody requested. */
-function revocationLimits({ evidence }: Finding): Pick<AppWriteRequest, "mayRevoke" | "warnedOf"> {
-  const { stuck, possiblySame = [], barePayments = [] } = evidence;
+export function scopeOf(finding: Finding, actor?: string): FixScope {
+  const { stuck, possiblySame = [], barePayments = [] } = finding.evidence;
+  const field = finding.kind === "field_mismatch" ? fieldToWrite(finding) : null;
+  const taking = field ? { field } : "anything";
   return {
-    mayRevoke: stuck ? "nothing" : "anything",
+    mayRevoke: stuck ? "nothing" : taking,
+    ...(field && { field }),
     warnedOf: [...possiblySame, ...barePayments.map(({ id }) => id)],
+    isAutomatic: actor === AUTO_FIX_ACTOR,
   };
 }
 
-function stillOpen({ evidence: { why = "" } }: Finding): RemedyResult {
-  return { state: "no_effect", note: `Stripe was read again, and this is still so. ${why}`.trim() };
+function stillOpen({ evidence: { why = "", inApp } }: Finding): RemedyResult {
+  const read = inApp ? "Stripe and the app were" : "Stripe was";
+  return { state: "no_effect", note: `${read} read again, and this is still so. ${why}`.trim() };
 }

@@ -31,12 +31,14 @@ export const AUDIT_ACTION_LABELS: Record<string, string> = {
   "credits.adjusted": "Adjusted credits",
   "purchase.taken_back": "Took back what was refunded",
   "event.replayed": "Replayed an event",
-  "finding.fixed": "Ran a finding's fix",
+  "finding.fix_requested": "Asked for a finding's fix",
+  "finding.verified": "Verified that a problem is gone",
   "finding.dismissed": "Dismissed a finding",
   "finding.snoozed": "Snoozed a finding",
   "finding.woken": "Ended a snooze",
-  "app.written": "Changed the plan in the app",
-  "app.write_failed": "Could not change the plan in the app",
+  "app.written": "Wrote to the app",
+  "app.write_failed": "Could not write to the app",
+  "app.relayed": "Sent events to the app as a fix",
   "run.requested": "Started a run",
   "run.released": "Released a held run",
   "fixes.released": "Released held fixes",
@@ -67,6 +69,10 @@ export const AUDIT_ACTION_LABELS: Record<string, string> = {
   "config.changed": "Read a changed config",
 } satisfies Record<AuditAction, string>;
 
+/** 0.1.0 wrote the request for a fix as `finding.fixed`. */
+const labelAction = (action: string) =>
+  AUDIT_ACTION_LABELS[action === "finding.fixed" ? "finding.fix_requested" : action] ?? action;
+
 const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
 function formatDetails({ details }: AuditEntry): string {
@@ -74,7 +80,9 @@ function formatDetails({ details }: AuditEntry): string {
     // An override's entry contains the full access before and after. Showing the plan and status is enough.
     if (value instanceof Object && "plan" in value && "status" in value)
       return `${value.plan} (${value.status})`;
-    if (Array.isArray(value)) return value.map(formatValue).join(", ");
+    if (value instanceof Object && "parameter" in value && "after" in value)
+      return `${value.parameter} ${"before" in value ? formatValue(value.before) : "(not read)"} → ${formatValue(value.after)}`;
+    if (Array.isArray(value)) return value.map(formatValue).join(", ") || "none";
     if (typeof value !== "string") return JSON.stringify(value);
     return ISO_TIME.test(value) && Date.parse(value) ? formatExactTime(Date.parse(value)) : value;
   };
@@ -103,7 +111,7 @@ const COLUMNS: Column<AuditEntry>[] = [
     kind: "main",
     cell: (entry) => (
       <>
-        <span className="mr-1 font-medium">{AUDIT_ACTION_LABELS[entry.action] ?? entry.action}</span>{" "}
+        <span className="mr-1 font-medium">{labelAction(entry.action)}</span>{" "}
         {entry.subject && <Subject id={entry.subject} />}
         <Aside>
           <span className="md:hidden">By {actorName(entry.actor)}. </span>

@@ -1,21 +1,23 @@
 // Relays received events to the app's existing webhook handler, so that PaidUp can record each response.
 
-import { indexBy } from "~/model/collections";
+import { distinct, indexBy } from "~/model/collections";
 import { DAY, SECOND } from "~/model/time";
 import type { Config } from "~/platform/config/config";
 import { enqueue, type ScheduledJob } from "~/platform/jobs/queue";
 import { JOB_BACKOFF } from "~/platform/jobs/retries";
 import type { Channel } from "~/platform/outbox/channel";
-import { queueMessagesAgain } from "~/platform/outbox/messages";
+import { type Message, queueMessages, queueMessagesAgain } from "~/platform/outbox/messages";
 import { createUnrestrictedAgent, type PostRequest, postOnce } from "~/platform/outbox/post";
 import { relayDestination, STRIPE, sourceOfRelay } from "~/platform/outbox/types";
 import type { Services } from "~/platform/services";
+import { parseEnvelope } from "~/stripe/events";
 import { buildSignatureHeader } from "~/stripe/signature";
 import { senderOf } from "~/webhooks/senders";
 import { STORED_QUERY_HEADER } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { fromJson } from "~db/json";
+import { fromJson, toJson } from "~db/json";
+import { isMadeEventId, MADE_EVENT_HEADERS, type UnstoredEvent } from "./made-events";
 import { findCorrectingEvent } from "./ordering";
 
 const TIMEOUT_MS = 20 * SECOND;
@@ -58,6 +60,19 @@ export async function queueRelays(
   await queueMessagesAgain(tx, messages, clock.now());
 }
 
+/** Queues events that are not in the inbox, so each message keeps its own body. */
+export function queueUnstoredRelays(tx: Sql, account: string, events: UnstoredEvent[], now: number) {
+  const common = { channel: "relay", destination: relayDestination(STRIPE), account_id: account } as const;
+  const messages = events.map(({ id, type, customer, body }) => ({
+    ...common,
+    event_id: id,
+    type,
+    ordering_key: customer,
+    body,
+  }));
+  return queueMessages(tx, messages, now);
+}
+
 export function relayChannel(): Channel {
   const dispatcher = createUnrestrictedAgent();
   return {
@@ -73,12 +88,14 @@ export function relayChannel(): Channel {
       const sent = new Map<string, Awaited<ReturnType<typeof loadRelayedEvent>>>();
 
       return {
-        async send({ event_id }) {
-          const event = await loadRelayedEvent(db.read, event_id);
+        async send(message) {
+          const { event_id } = message;
+          const event = await loadRelayedEvent(db.read, message);
           sent.set(event_id, event);
           if (!event) return { withdrawn: "The event's payload is no longer kept." };
           const request = sign({ body: event.body, headers: fromJson(event.headers) }, clock.now());
-          const answer = await postOnce({ ...request, dispatcher, timeoutMs: TIMEOUT_MS });
+          const headers = { ...request.headers, ...(isMadeEventId(event_id) && MADE_EVENT_HEADERS) };
+          const answer = await postOnce({ ...request, headers, dispatcher, timeoutMs: TIMEOUT_MS });
           // `Retry-After` is ignored, because Stripe would ignore it.
           return { ...answer, retryAfter: undefined };
         },
@@ -96,7 +113,16 @@ export function relayChannel(): Channel {
   };
 }
 
-function loadRelayedEvent(db: Sql, id: string) {
+async function loadRelayedEvent(db: Sql, { event_id: id, body, ordering_key }: Message) {
+  if (body !== null) {
+    const object_id = parseEnvelope(JSON.parse(body), 0)?.objectId ?? null;
+    return {
+      customer: ordering_key,
+      object_id,
+      body: Buffer.from(body),
+      headers: toJson<Record<string, string>>({}),
+    };
+  }
   return db
     .selectFrom("events")
     .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
@@ -113,16 +139,18 @@ async function queueRechecks(tx: Sql, { clock, config }: Services, payer: string
     .select("account_id")
     .where("origin", "=", "app")
     .where("state", "=", "open");
-  const account = (await open.where("payer", "=", payer).executeTakeFirst())?.account_id;
+  const accounts = distinct(
+    (await open.where("payer", "=", payer).execute()).map(({ account_id }) => account_id),
+  );
   const { settleMs } = config.app;
   // An account with an open finding is rechecked now, and again after a handler that works in the background
   // has had time to finish.
-  const jobs: ScheduledJob[] = account
-    ? [
-        { job: { kind: "recheck", target: { account }, early: true }, runAt: now },
-        { job: { kind: "recheck", target: { account } }, runAt: now + settleMs },
-      ]
-    : [{ job: { kind: "recheck", target: { payer } }, runAt: now + Math.max(settleMs, BURST_MS) }];
+  const jobs = accounts.flatMap((account): ScheduledJob[] => [
+    { job: { kind: "recheck", target: { account }, early: true }, runAt: now },
+    { job: { kind: "recheck", target: { account } }, runAt: now + settleMs },
+  ]);
+  if (jobs.length === 0)
+    jobs.push({ job: { kind: "recheck", target: { payer } }, runAt: now + Math.max(settleMs, BURST_MS) });
   await enqueue(tx, jobs);
 }
 

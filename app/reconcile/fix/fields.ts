@@ -1,0 +1,33 @@
+// Which field of the app's row a finding needs written, and the words for it. Pages import this file too.
+import { isAboutAccess } from "~/model/app-problems";
+import type { Problem } from "~/model/findings";
+import type { FixField } from "~/platform/config/fix";
+
+export const FIELD_NAMES: Record<FixField, string> = {
+  plan: "the plan",
+  quantity: "the seats",
+  period_end: "the period's end",
+  addons: "the add-ons",
+};
+
+export const nameFields = (fields: FixField[]) => fields.map((name) => FIELD_NAMES[name]).join(" and ");
+
+const isFixField = (name: string): name is FixField => Object.hasOwn(FIELD_NAMES, name);
+
+/** Null if no write to the app corrects the finding. */
+export function fieldToWrite({
+  kind,
+  field,
+  evidence,
+}: Pick<Problem, "kind" | "field" | "evidence">): FixField | null {
+  if (evidence.awaitsApp) return "plan";
+  if (!evidence.inApp || !isAboutAccess({ kind }) || kind === "unlinked_payer") return null;
+  return field && isFixField(field) ? field : "plan";
+}
+
+export function explainUnwritable(field: FixField, written: FixField[], hasRelay = false): string {
+  const orRelay = hasRelay ? "" : " or app.relay";
+  if (written.length === 0)
+    return `PaidUp has no way to change the app: set app.fix${orRelay}, or change the row by hand.`;
+  return `PaidUp cannot change ${FIELD_NAMES[field]} in the app: add :${field} to app.fix, or change the row by hand.`;
+}
