@@ -5,6 +5,7 @@ import { Id } from "~/ui/kit/copy";
 import { TextLink } from "~/ui/kit/links";
 import { MessagePage } from "~/ui/outbox/message-page";
 import { loadMessageView } from "~/webhooks/outbound/message-list";
+import { isMadeEventId } from "~/webhooks/relay/made-events";
 import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 import { messageIntents } from "./shared/messages.server";
@@ -27,7 +28,9 @@ export default function SentMessage() {
       rows={{
         To: <TextLink to={sentMessagesPath({ destination })}>{view.to}</TextLink>,
         Account: account && <TextLink to={accountPath(account)}>{account}</TextLink>,
-        Event: channel === "relay" ? <TextLink to={eventPath(event)}>{event}</TextLink> : <Id id={event} />,
+        Origin: isMadeEventId(event) && "Made by PaidUp for a fix, from the present subscription. Stripe never sent it.",
+        // Only a relay of an event from the inbox has no account.
+        Event: channel === "relay" && account === null ? <TextLink to={eventPath(event)}>{event}</TextLink> : <Id id={event} />,
       }}
     />
   );

@@ -1,3 +1,6 @@
+import { redirect } from "@remix-run/node";
+import { messagePath } from "~/platform/paths";
+import { findUnstoredRelay } from "~/webhooks/relay/messages";
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { planName } from "~/model/catalog";
 import { pageTitleMeta } from "~/platform/format";
@@ -21,6 +24,8 @@ import { runIntent } from "./shared/runs.server";
 export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Event ${params.id}`);
 
 export const loader = staffLoader("view", async ({ services, id, query }) => {
+  const message = await findUnstoredRelay(services.db.read, id);
+  if (message) throw redirect(messagePath(message));
   const catalog = await services.catalog(services.db.read);
   return loadEventView(services.db.read, id, (plan) => planName(catalog, plan), query);
 });

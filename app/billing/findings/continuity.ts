@@ -3,11 +3,11 @@
 
 import { isAboutAccess, isAboutPlan } from "~/model/app-problems";
 import type { Cause } from "~/model/cause";
-import type { Problem } from "~/model/findings";
+import type { Evidence, Problem } from "~/model/findings";
 import type { ScheduledJob } from "~/platform/jobs/queue";
 import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
-import { type FindingRecord, problemColumns } from "./findings";
+import { type FindingRecord, problemColumns, publishFindingEvents } from "./findings";
 
 /** PaidUp's record was put right by `cause`, and the app's row of `account` has yet to be read. */
 export type Handover = { row: FindingRecord; account: string; cause: Cause };
@@ -30,7 +30,7 @@ export function handoverColumns(
     live_key: `app:awaiting:${id}`,
     account_id: account,
     message: message + AWAITS_APP,
-    evidence: toJson({ ...kept, awaitsApp: { origin: origin === "facts" ? "facts" : "drift", cause } }),
+    evidence: toJson<Evidence>({ ...kept, awaitsApp: { origin: origin === "facts" ? "facts" : "drift", cause } }),
     held_at: null,
   } as const;
 }
@@ -63,13 +63,17 @@ export function buildHandoverJobs(
 
 const awaitsApp = ({ evidence }: FindingRecord) => fromJson(evidence).awaitsApp !== undefined;
 
+/** Whether both give the customer less than is due, or both more. */
+const isSameDirection = (row: FindingRecord, { evidence }: Problem) =>
+  Boolean(fromJson(row.evidence).stuck) === Boolean(evidence.stuck);
+
 /** Of the account's findings whose own problem is no longer reported, returns the one that `problem` continues. */
 export function findPredecessor(ended: FindingRecord[], problem: Problem): FindingRecord | undefined {
   if (!isAboutAccess(problem)) return undefined;
   const candidates = ended.filter(
     (row) =>
       row.state === "open" &&
-      row.stuck === Number(problem.evidence.stuck ?? false) &&
+      isSameDirection(row, problem) &&
       (isAboutPlan(row) || awaitsApp(row) || (row.kind === "field_mismatch" && isAboutPlan(problem))),
   );
   const rank = (row: FindingRecord) =>
@@ -80,29 +84,38 @@ export function findPredecessor(ended: FindingRecord[], problem: Problem): Findi
 /** Whether the finding is no longer reported only because it is now a detail of one of these problems. */
 export function isAbsorbed(row: FindingRecord, problems: Problem[]): boolean {
   if (row.kind === "field_mismatch") return problems.some(isAboutPlan);
-  const isSameDirection = ({ evidence }: Problem) => row.stuck === Number(evidence.stuck ?? false);
-  return awaitsApp(row) && problems.some((problem) => isAboutAccess(problem) && isSameDirection(problem));
+  return awaitsApp(row) && problems.some((problem) => isAboutAccess(problem) && isSameDirection(row, problem));
+}
+
+/** A finding keeps its `since`, and so also keeps whether that is known. */
+export function updatedColumns(row: FindingRecord, problem: Problem) {
+  const { startUnknown: _, ...evidence } = problem.evidence;
+  const { startUnknown } = fromJson(row.evidence);
+  return problemColumns({ ...problem, evidence: { ...evidence, ...(startUnknown && { startUnknown }) } });
 }
 
 export async function continueFinding(tx: Sql, row: FindingRecord, problem: Problem, now: number) {
+  const update = tx.updateTable("findings").set({ live_key: problem.key }).where("id", "=", row.id);
+  if (row.kind !== "field_mismatch") {
+    await update.set(updatedColumns(row, problem)).execute();
+    return;
+  }
   // A lockout is dated, alerted and counted from when it began, and a snooze of its warning does not cover it.
-  const escalation = row.kind === "field_mismatch" && {
-    since: problem.since,
-    opened_at: now,
-    snoozed_until: null,
-    snooze_reason: null,
-  };
-  await tx
-    .updateTable("findings")
-    .set({ ...problemColumns(problem), live_key: problem.key, ...escalation })
-    .where("id", "=", row.id)
-    .execute();
+  const escalation = { since: problem.since, opened_at: now, snoozed_until: null, snooze_reason: null };
+  const escalated = await update.set({ ...problemColumns(problem), ...escalation }).returningAll().execute();
+  await publishFindingEvents(tx, "opened", escalated, now);
 }
 
+/** Whether the row cannot be judged on this finding, because the cell that it is about is unreadable. */
+export const isUnjudged = (row: FindingRecord, problems: Problem[]) =>
+  (isAboutAccess(row) || awaitsApp(row)) &&
+  problems.some(({ kind, field }) => kind === "unreadable_row" && (field === "plan" || field === row.field));
+
 /** Whether a dismissed difference in a number or a list has grown or changed its direction. */
-export function hasWorsened(row: FindingRecord, { expectedValue, actualValue, evidence }: Problem): boolean {
+export function hasWorsened(row: FindingRecord, problem: Problem): boolean {
+  const { expectedValue, actualValue } = problem;
   if (row.state !== "dismissed" || row.expected_value === null || row.actual_value === null) return false;
-  if (row.stuck !== Number(evidence.stuck ?? false)) return true;
+  if (!isSameDirection(row, problem)) return true;
   const [expected, actual] = [fromJson(row.expected_value), fromJson(row.actual_value)];
   if (Array.isArray(expected) && Array.isArray(actual)) {
     const known = listDifferences(expected, actual);

@@ -203,7 +203,7 @@ export function auditFixRequest(
 ) {
   const { id, kind, expected, actual, field, expectedValue, actualValue } = finding;
   // An unreadable cell may hold personal details, which the audit trail must not.
-  const values = field && isAboutAccess(finding) ? { field, expectedValue, actualValue } : {};
+  const values = field !== null && isAboutAccess(finding) && { field, expectedValue, actualValue };
   const details = { kind, expected, actual, ...values, linkedTo };
   const account = linkedTo ?? finding.account;
   return recordAudit(tx, { at, actor, action: "finding.fix_requested", account, subject: id, details });

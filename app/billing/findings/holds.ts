@@ -7,9 +7,6 @@ import type { Sql } from "~db/database";
 /** The sweep's revocations have `drift` findings, and those of `app.autoFix` have `app` findings. */
 export type HeldOrigin = "drift" | "app";
 
-/** An account may have these beside a finding that is held. A person corrects them. */
-const NEVER_AUTO_FIXED = ["over_limit", "unknown_customer", "unreadable_row"] as const;
-
 /** Dismissing drift does not stop a run from repairing it, so that finding is still held. */
 export const selectHeldFindings = (db: Sql, origins: HeldOrigin[]) =>
   db
@@ -27,11 +24,16 @@ export async function markHeld(tx: Sql, origin: HeldOrigin, accounts: string[], 
       .set({ held_at: at })
       .where("account_id", "in", chunk)
       .where("origin", "=", origin)
-      .where("kind", "not in", NEVER_AUTO_FIXED)
       .where("live_key", "is not", null)
       .where("held_at", at === null ? "is not" : "is", null)
       .execute(),
   );
+}
+
+/** An account may have several findings in the app, of which only the revocations are held. */
+export async function markFindingsHeld(tx: Sql, ids: string[], at: number) {
+  const unheld = tx.updateTable("findings").set({ held_at: at }).where("held_at", "is", null);
+  await inChunks(ids, (chunk) => unheld.where("id", "in", chunk).execute());
 }
 
 export async function listHeldAccounts(db: Sql, origin: HeldOrigin): Promise<string[]> {

@@ -20,12 +20,13 @@ import {
   isAbsorbed,
   mayPassToApp,
   undoHandover,
+  updatedColumns,
+  isUnjudged,
 } from "./continuity";
 import {
   closureColumns,
   type FindingRecord,
   newFindingRow,
-  problemColumns,
   publishFindingEvents,
 } from "./findings";
 
@@ -173,9 +174,9 @@ export async function reportProblems(
       ended.delete(predecessor);
     } else changes.opened.push({ problem, origin, cause });
   }
-  changes.resolved = [...ended].map((row) => {
+  changes.resolved = [...ended].flatMap((row) => {
     const remaining = problems.filter(({ account }) => account === row.account_id);
-    return { row, cause, isAbsorbed: isAbsorbed(row, remaining) };
+    return isUnjudged(row, remaining) ? [] : { row, cause, isAbsorbed: isAbsorbed(row, remaining) };
   });
   await commitFindings(tx, changes, now);
 }
@@ -205,7 +206,7 @@ function hasReachedTarget(row: FindingRecord, { after, credits }: SettleResult):
 }
 
 async function updateFinding(tx: Sql, row: FindingRecord, problem: Problem): Promise<void> {
-  const columns = problemColumns(problem);
+  const columns = updatedColumns(row, problem);
   const stored = new Map(Object.entries(row));
   if (row.state !== "open" || Object.entries(columns).every(([name, value]) => stored.get(name) === value))
     return;

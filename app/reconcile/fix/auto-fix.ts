@@ -6,7 +6,7 @@ import {
   recordFixState,
   toFinding,
 } from "~/billing/findings/findings";
-import { listHeldAccounts, markHeld } from "~/billing/findings/holds";
+import { listHeldAccounts, markFindingsHeld, markHeld } from "~/billing/findings/holds";
 import { loadUnconfirmedLinkTimes } from "~/billing/links/links";
 import { distinct } from "~/model/collections";
 import { HOUR } from "~/model/time";
@@ -131,10 +131,11 @@ async function holdRevocations(
   await brake.record(accounts.filter(brake.allows));
 
   const held = new Set(accounts.filter((account) => !brake.allows(account)));
-  await markHeld(tx, "app", [...held], now);
+  const heldFindings = revocations.filter(({ account }) => held.has(account ?? ""));
+  await markFindingsHeld(tx, heldFindings.map(({ id }) => id), now);
   const noLongerHeld = isRun ? heldBefore.filter((account) => !held.has(account)) : [];
   await markHeld(tx, "app", noLongerHeld, null);
-  return revocations.filter(({ account }) => held.has(account ?? ""));
+  return heldFindings;
 }
 
 /** The revocations that a run in progress has found, and will put to the brake only at its end. */
@@ -144,7 +145,7 @@ async function listUndecidedAccounts(db: Sql, app: AppConfig): Promise<string[]>
     .where("held_at", "is", null)
     .where("fix_state", "is", null)
     .execute();
-  return accountsOf(rows.map(toFinding).filter((finding) => isAutoFixable(finding, app)));
+  return accountsOf(rows.map(toFinding).filter((finding) => !finding.evidence.stuck && isAutoFixable(finding, app)));
 }
 
 /**

@@ -13,8 +13,8 @@ import { explainUnwritable, FIELD_NAMES, nameFields } from "./fields";
 import { type ComparisonWithRow, chooseFieldValues } from "./parameters";
 
 export type FixScope = {
-  /** What may be taken: `anything`, `nothing`, one field, or, for an override, only the plan that it granted. */
-  mayRevoke: "anything" | "nothing" | { field: FixField } | { plan: string };
+  /** What may be taken: `anything`, `nothing`, one field, or, for an override, only what it granted. */
+  mayRevoke: "anything" | "nothing" | { field: FixField } | { plan: string; fields?: FixField[] };
   /** The field that the fix is for. Without it, the fix is for all that is wrong. */
   field?: FixField;
   /** The unlinked payers, and the payments with no invoice, that the requester was warned about. */
@@ -91,8 +91,8 @@ function assessRow(comparison: ComparisonWithRow, { mayRevoke }: FixScope, catal
   const givesPlan = verdictOn("plan")?.gives === "less";
   const takesPlan = wouldReduceAccess(comparison, catalog) && !givesPlan;
   const takesAll = mayRevoke !== "nothing" && (takesPlan || (mayRevoke === "anything" && !givesPlan));
-  const ownField = typeof mayRevoke === "object" && "field" in mayRevoke ? [mayRevoke.field] : [];
-  const mayReduce = takesAll ? FIX_FIELDS : ownField;
+  const named = typeof mayRevoke === "string" ? [] : "field" in mayRevoke ? [mayRevoke.field] : mayRevoke.fields;
+  const mayReduce = takesAll ? FIX_FIELDS : (named ?? []);
 
   const due = expectedAppValues(comparison, catalog, now);
   const next = chooseFieldValues(comparison, mayReduce, catalog, now);

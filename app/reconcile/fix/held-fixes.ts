@@ -33,7 +33,7 @@ export async function loadHeldFixes({ db, config }: Services) {
   if (latest === undefined) return null;
   const changes = held
     .slice(0, MAX_LISTED)
-    .map(({ account, actual, expected }) => ({ account, from: actual ?? "paid", to: expected, loses: [] }));
+    .map(({ account, actual, expected, field }) => ({ account, from: actual ?? "paid", to: expected, loses: field ? [field] : [] }));
   return {
     accounts: distinct(held.map(({ account }) => account)).length,
     latest,

@@ -1,5 +1,5 @@
 // Shows what a finding's fix would do to the app. It uses what was last read, and reads neither Stripe nor the app.
-import { getOpenFinding } from "~/billing/findings/findings";
+import { getFinding } from "~/billing/findings/findings";
 import type { Services } from "~/platform/services";
 import { loadWatchedApp } from "~/reconcile/watched-app/app";
 import { loadComparisons } from "~/reconcile/watched-app/comparisons";
@@ -15,8 +15,9 @@ export type FixPreview = { method: "write" | "relay" | "none"; note: string; val
 
 export async function previewFix(services: Services, id: string): Promise<FixPreview> {
   const { db, clock, config } = services;
-  const finding = await getOpenFinding(db.read, id);
+  const finding = await getFinding(db.read, id);
   const none = (note: string): FixPreview => ({ method: "none", note, values: [] });
+  if (finding.state !== "open") return none(`This finding is already ${finding.state}.`);
   const app = await loadWatchedApp(services);
   if (!app) return none("No app is watched, so nothing is written to one.");
   if (finding.evidence.target && !finding.evidence.awaitsApp)

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from "node:util";
+import { z } from "zod";
 import { resolveTarget } from "~/billing/accounts/people";
 import { describeChange } from "~/billing/entitlements/describe";
 import { loadBilling } from "~/billing/facts/billing-loader";
@@ -24,6 +26,7 @@ import type { Services } from "~/platform/services";
 import { setsPlan } from "~/reconcile/diagnose/app-cause";
 import type { PersonSnapshot } from "~/reconcile/diagnose/snapshot";
 import { listRefusedDeliveries, listTimelineEvents } from "~/webhooks/inbound/queries";
+import { isMadeEventId } from "~/webhooks/relay/made-events";
 import { listRelayAttempts } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
@@ -194,7 +197,8 @@ async function listRelayEntries(db: Sql, { account, payers }: TimelineInput) {
     if (!last) return [];
     const { seq, at, type, status, failure, event_id } = last;
     const times = earlier.length > 0 ? ` (${formatCount(earlier.length + 1, "attempt")})` : "";
-    const title = failure ? `The app did not take ${type}` : `Relayed ${type}: ${status}`;
+    const name = isMadeEventId(event_id) ? `${type} (made by PaidUp)` : type;
+    const title = failure ? `The app did not take ${name}` : `Relayed ${name}: ${status}`;
     const detail = failure && describeSendResult(last) + times;
     return buildEntry(`relay ${seq}`, at, failure ? "trouble" : "event", title, detail, eventPath(event_id));
   });
@@ -249,8 +253,15 @@ function toUnlinkEntry({ seq, at, actor, subject, details }: AuditEntry) {
   return buildEntry(`unlink ${seq}`, Date.parse(at), "staff", title, String(details.reason));
 }
 
-function toAppWriteEntry({ seq, at, actor, details: { before, after } }: AuditEntry) {
-  const title = `Wrote to the app: ${JSON.stringify(before)} → ${JSON.stringify(after)}`;
+const writtenValuesSchema = z.array(z.object({ parameter: z.string(), before: z.json().optional(), after: z.json() }));
+
+function toAppWriteEntry({ seq, at, actor, details: { before, after, changes } }: AuditEntry) {
+  const describe = (from: unknown, to: unknown) => `${JSON.stringify(from)} → ${JSON.stringify(to)}`;
+  const others = (writtenValuesSchema.safeParse(changes).data ?? [])
+    .filter((change) => change.before !== undefined && !isDeepStrictEqual(change.before, change.after))
+    .map((change) => `${change.parameter} ${describe(change.before, change.after)}`);
+  const plan = before === after && others.length > 0 ? [] : [describe(before, after)];
+  const title = `Wrote to the app: ${[...plan, ...others].join(", ")}`;
   return buildEntry(`write ${seq}`, Date.parse(at), "access", title, `By ${actor}`);
 }
 

@@ -1,16 +1,16 @@
 import { canSubmitIntent, type StaffRole } from "~/admin/staff/roles";
 import { loadEntitlement } from "~/billing/entitlements/entitlements";
 import { dismissFinding, type Finding, getFinding } from "~/billing/findings/findings";
+import { ABSORBED_NOTE } from "~/billing/findings/review";
 import { snoozeFinding, unsnoozeFinding } from "~/billing/findings/snooze";
 import { loadLinks } from "~/billing/links/links";
+import { isAboutAccess } from "~/model/app-problems";
 import { accountsOf } from "~/model/links";
 import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import { formatDate } from "~/platform/format";
 import type { Services } from "~/platform/services";
-import { judgeAppFields } from "~/reconcile/diagnose/account-verdict";
-import { loadAccountSnapshot } from "~/reconcile/diagnose/snapshot";
 import {
   type FixRequester,
   givePaidTime,
@@ -43,6 +43,7 @@ const fix: Intent = async ({ services, actor, role, fields }) => {
   );
   switch (finding.fix?.state) {
     case undefined:
+      if (finding.closed?.note === ABSORBED_NOTE) return `This is not fixed yet. ${ABSORBED_NOTE}`;
       return `Fixed. ${await describeFixResult(services, finding)}`;
     case "pending":
       return "The fix is under way. Its result will appear here.";
@@ -61,23 +62,17 @@ async function describeFixResult(services: Services, { kind, payer, ...finding }
   const account = accountsOf(link).find((id) => id === finding.account) ?? link?.account ?? finding.account;
   if (!account) return "Stripe shows that the problem is gone.";
   if (kind === "stale_session") return `The app now acts on a version that is right for ${account}.`;
-  if (finding.evidence.inApp) return `The app was read again, and its row for ${account} is right.`;
+  const inApp = `The app was read again, and its row for ${account} is right.`;
+  if (finding.evidence.inApp) return isAboutAccess({ kind }) ? inApp : "The app was read again, and this is gone.";
   if (finding.evidence.returned) {
     const { credits } = await loadEntitlement(db.read, account, clock.now());
     return `${await describeCurrentPlan(services, account)} The balance is ${formatCount(credits, "credit")}.`;
   }
+  // With a watched app, such a finding closes only once the app's row has been read again.
+  const isAppChecked = services.config.app.watch !== null && isAboutAccess({ kind });
   if (kind !== "credit_gap")
-    return (await describeCurrentPlan(services, account)) + (await describeAppLag(services, account));
+    return (await describeCurrentPlan(services, account)) + (isAppChecked ? " Your app was read again, and agrees." : "");
   return `${account} now has ${formatCount((await loadEntitlement(db.read, account, clock.now())).credits, "credit")}.`;
-}
-
-/** The finding closes shortly before the fix reaches the app, so this waits for the app's row. */
-async function describeAppLag(services: Services, account: string): Promise<string> {
-  const lags = await waitForWorker(
-    async () => judgeAppFields(await loadAccountSnapshot(services, account))[0]?.verdict === "wrong",
-    (lags) => !lags,
-  );
-  return lags ? " Your app's row does not show it yet." : "";
 }
 
 const dismiss: Intent = async ({ services, actor, fields: { finding = "", reason } }) => {
@@ -94,7 +89,9 @@ const fixAll: Intent = async ({ services, actor, role, fields: { findings = "" }
     (all) => all.every(({ fix }) => fix?.state !== "pending"),
   );
   const left = after.filter(({ state }) => state === "open").length;
-  if (left === 0) return `Fixed and verified ${formatCount(ids.length, "finding")}.`;
+  const fixed = formatCount(ids.length, "finding");
+  if (left === 0)
+    return services.config.app.watch ? `Fixed and verified ${fixed}.` : `Fixed ${fixed} in PaidUp's own record.`;
   return `Fixed ${ids.length - left} of ${ids.length} so far. Each of the others says how its fix is going.`;
 };
 

@@ -3,11 +3,26 @@ import { dismissalInput, dismissFinding, getFinding, listFindings } from "~/bill
 import { FINDING_STATES } from "~/model/findings";
 import { parseInput } from "~/platform/validation";
 import { fixInput, requestFix } from "~/reconcile/fix/fix";
+import { previewFix } from "~/reconcile/fix/preview";
 import { toPublicFinding } from "~/reports/public-json";
 import { mapPage } from "~db/paging";
 import { sendMissingScope } from "./access";
 import { defineRoute, pageQuerySchema } from "./route";
 import { findingSchema, idResponseSchema, pageSchema } from "./schemas";
+
+const parameterValue = z.union([z.string(), z.number(), z.boolean(), z.array(z.string())]).nullable();
+
+const fixPreviewSchema = z.object({
+  method: z.enum(["write", "relay", "none"]),
+  note: z.string(),
+  values: z.array(
+    z.object({
+      parameter: z.string(),
+      before: parameterValue.optional().describe("Absent if the app gave no value."),
+      after: parameterValue,
+    }),
+  ),
+});
 
 export const findingRoutes = [
   defineRoute({
@@ -33,6 +48,16 @@ export const findingRoutes = [
     responseSchemas: { 200: findingSchema },
     errorCodes: ["not_found"],
     handle: async ({ services, params }) => toPublicFinding(await getFinding(services.db.read, params.id)),
+  }),
+  defineRoute({
+    name: "previewFix",
+    summary: "What a finding's fix would write to the app",
+    method: "GET",
+    path: "/findings/:id/fix",
+    scope: "read",
+    responseSchemas: { 200: fixPreviewSchema },
+    errorCodes: ["not_found"],
+    handle: ({ services, params }) => previewFix(services, params.id),
   }),
   defineRoute({
     name: "fixFinding",

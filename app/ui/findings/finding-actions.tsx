@@ -1,14 +1,12 @@
 import type { FindingView } from "~/billing/findings/list";
 import { formatDate } from "~/platform/format";
-import { LinkDialog } from "~/ui/account/link-dialog";
-import { Button } from "~/ui/kit/button";
 import { FormDialog } from "~/ui/kit/dialog";
-import { ReasonInput, Select } from "~/ui/kit/fields";
+import { ReasonInput } from "~/ui/kit/fields";
 import { ActionButton } from "~/ui/kit/forms";
 import { CategorySelect } from "~/ui/overrides/category";
 import { DaysInput } from "~/ui/overrides/days-input";
 import { usePlanName, useRootData } from "~/ui/shell/root-data";
-import { FindingWarnings } from "./finding-warnings";
+import { FixButton } from "./fix-button";
 
 type Props = { finding: FindingView; small?: boolean };
 
@@ -31,53 +29,6 @@ export function FindingActions({ finding, small }: Props) {
         <ReasonInput placeholder="Agreed with the customer in ticket 4821" />
       </FormDialog>
     </>
-  );
-}
-
-/** The button is labelled with what it does. It opens a dialog only for a choice or to remove access. */
-function FixButton({ finding, small }: Props) {
-  const { id, kind, evidence, fix } = finding;
-  const differs = finding.isDrift || (evidence.inApp && kind !== "unlinked_payer");
-  const values = { intent: "fix", finding: id };
-  const style = { small, look: evidence.stuck ? "primary" : "plain" } as const;
-
-  if (fix?.state === "pending") {
-    return (
-      <Button {...style} pending>
-        {evidence.inApp ? "Fixing" : "Asking Stripe"}
-      </Button>
-    );
-  }
-  if (kind === "stale_session") {
-    return (
-      <ActionButton {...style} values={values}>
-        Refresh the session
-      </ActionButton>
-    );
-  }
-  if (evidence.returned || (differs && !evidence.stuck))
-    return <RemoveAccessDialog finding={finding} small={small} />;
-  if (differs) {
-    return (
-      <ActionButton {...style} values={values}>
-        {kind === "credit_gap" ? "Grant credits" : "Restore access"}
-      </ActionButton>
-    );
-  }
-
-  if (kind === "link_conflict") return <ChooseAccountDialog finding={finding} small={small} />;
-  if (kind !== "unlinked_payer" || evidence.inApp) {
-    return (
-      <ActionButton small={small} values={values}>
-        Check again
-      </ActionButton>
-    );
-  }
-  if (!evidence.suggestedAccount) return <LinkDialog {...style} values={values} />;
-  return (
-    <ActionButton {...style} values={{ ...values, account: evidence.suggestedAccount }}>
-      <span className="max-w-36 truncate">Link to {evidence.suggestedAccount}</span>
-    </ActionButton>
   );
 }
 
@@ -146,46 +97,3 @@ function GiveTimeDialog({ finding: { id, message, evidence }, small }: Props) {
   );
 }
 
-function RemoveAccessDialog({ finding: { id, kind, message, evidence }, small }: Props) {
-  const remove = evidence.returned ? "Take back" : "Remove access";
-  const label = kind === "credit_gap" ? "Take back credits" : remove;
-  return (
-    <FormDialog
-      danger
-      small={small}
-      opener={label}
-      title={`${label}?`}
-      about={`${message} PaidUp reads Stripe again first, and takes only what is still not paid for.`}
-      submit={label}
-      values={{ intent: "fix", finding: id }}
-    >
-      <FindingWarnings {...evidence} />
-    </FormDialog>
-  );
-}
-
-function ChooseAccountDialog({ finding: { id, message, evidence }, small }: Props) {
-  const claimants = evidence.claimants ?? [];
-  const labels = claimants.map((account, index) => [
-    account,
-    index === 0 ? `${account} (linked now)` : account,
-  ]);
-  return (
-    <FormDialog
-      small={small}
-      opener="Choose account"
-      title="Whose customer is this?"
-      about={`${message} What the customer pays for, and their unspent credits, go to the account that you choose.`}
-      submit="Link"
-      // The other account may exist only in Stripe's metadata so far, so it may have to be created.
-      values={{ intent: "fix", finding: id, create: "on" }}
-    >
-      <Select
-        label="Account"
-        name="account"
-        defaultValue={claimants[0]}
-        options={Object.fromEntries(labels)}
-      />
-    </FormDialog>
-  );
-}

@@ -12,6 +12,7 @@ import { Time } from "~/ui/kit/time";
 import { actorName, FINDING_KIND_LABELS } from "~/ui/labels";
 import { useRootData } from "~/ui/shell/root-data";
 import { FindingActions } from "./finding-actions";
+import { useUnwritableNote } from "./fix-button";
 import { FindingWarnings } from "./finding-warnings";
 
 export const hasPendingFix = (findings: FindingView[]) =>
@@ -114,7 +115,9 @@ function FindingExplanation({ finding }: { finding: FindingView }) {
   );
 }
 
-function FixNote({ finding: { state, fix, closed, snooze, isHeld } }: { finding: FindingView }) {
+function FixNote({ finding }: { finding: FindingView }) {
+  const { state, fix, closed, snooze, isHeld } = finding;
+  const unwritable = useUnwritableNote(finding);
   const { now } = useRootData();
   if (state === "dismissed") return <p className="mt-0.5 text-muted">Reason: {closed?.note}</p>;
   if (state === "open" && snooze && snooze.until > now) {
@@ -126,7 +129,8 @@ function FixNote({ finding: { state, fix, closed, snooze, isHeld } }: { finding:
   }
   if (isHeld)
     return <p className="mt-1 font-medium">The brake holds the automatic fix until an admin releases it.</p>;
-  if (state !== "open" || !fix?.note) return null;
+  if (state !== "open") return null;
+  if (!fix?.note) return unwritable && <p className="mt-0.5 text-muted">{unwritable}</p>;
   return <p className={`mt-1 font-medium ${fix.state === "failed" ? "text-bad" : "text-ink"}`}>{fix.note}</p>;
 }
 

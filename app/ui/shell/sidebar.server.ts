@@ -2,6 +2,7 @@ import { countFindingQueue } from "~/billing/findings/list";
 import { countWaitingApprovals } from "~/billing/overrides/approval-list";
 import type { Services } from "~/platform/services";
 import { countHeldChanges } from "~/reconcile/runs/list";
+import { listWrittenFields } from "~/reconcile/watched-app/write-row";
 import { isSetupComplete } from "~/ui/setup/first-run.server";
 
 export type SidebarView = Awaited<ReturnType<typeof loadSidebarView>>;
@@ -11,6 +12,7 @@ export async function loadSidebarView(services: Services) {
   return {
     started: await isSetupComplete(db.read),
     relays: Boolean(config.app.relay),
+    writtenFields: config.app.watch ? listWrittenFields(config.app.watch) : [],
     stuck: await countFindingQueue(db.read, "stuck", { now: services.clock.now() }),
     waiting: await countWaitingApprovals(db.read, services.clock.now()),
     held: await countHeldChanges(services),

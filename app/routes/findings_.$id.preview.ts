@@ -1,0 +1,7 @@
+import { previewFix } from "~/reconcile/fix/preview";
+import { staffLoader } from "./shared/load.server";
+
+export const loader = staffLoader("view", ({ services, id }) => previewFix(services, id));
+
+/** A dialog loads its preview each time that it opens. */
+export const shouldRevalidate = () => false;
