@@ -28,9 +28,16 @@ export default function SentMessage() {
       rows={{
         To: <TextLink to={sentMessagesPath({ destination })}>{view.to}</TextLink>,
         Account: account && <TextLink to={accountPath(account)}>{account}</TextLink>,
-        Origin: isMadeEventId(event) && "Made by PaidUp for a fix, from the present subscription. Stripe never sent it.",
+        Origin:
+          isMadeEventId(event) &&
+          "Made by PaidUp for a fix, from the present subscription. Stripe never sent it.",
         // Only a relay of an event from the inbox has no account.
-        Event: channel === "relay" && account === null ? <TextLink to={eventPath(event)}>{event}</TextLink> : <Id id={event} />,
+        Event:
+          channel === "relay" && account === null ? (
+            <TextLink to={eventPath(event)}>{event}</TextLink>
+          ) : (
+            <Id id={event} />
+          ),
       }}
     />
   );

@@ -1,9 +1,8 @@
 import { redirect } from "@remix-run/node";
-import { messagePath } from "~/platform/paths";
-import { findUnstoredRelay } from "~/webhooks/relay/messages";
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { planName } from "~/model/catalog";
 import { pageTitleMeta } from "~/platform/format";
+import { messagePath } from "~/platform/paths";
 import { PersonLink, StripeId } from "~/ui/account/person";
 import { ReplayButton } from "~/ui/deliveries/delivery-table";
 import { EventHistory, RelayCard } from "~/ui/deliveries/event-history";
@@ -16,6 +15,7 @@ import { Time } from "~/ui/kit/time";
 import { DELIVERY_OUTCOME_LABELS, EVENT_STATE_LABELS } from "~/ui/labels";
 import { RunNowButton } from "~/ui/runs/run-health";
 import { type EventView, loadEventView } from "~/webhooks/inbound/event-view";
+import { findUnstoredRelay } from "~/webhooks/relay/messages";
 import { staffAction } from "./shared/action.server";
 import { replayIntent } from "./shared/events.server";
 import { staffLoader } from "./shared/load.server";

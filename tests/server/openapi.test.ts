@@ -87,6 +87,7 @@ test("every operation's real response matches the document", async () => {
 
   const dismissed = await call("GET", "/findings");
   await call("GET", `/findings/${dismissed.id}`);
+  await call("GET", `/findings/${dismissed.id}/fix`);
   await call("POST", `/findings/${dismissed.id}/dismiss`, { reason: "Known" });
   await call("POST", `/findings/${(await call("GET", "/findings")).id}/fix`, { account: "bo" });
 

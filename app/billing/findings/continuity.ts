@@ -30,7 +30,10 @@ export function handoverColumns(
     live_key: `app:awaiting:${id}`,
     account_id: account,
     message: message + AWAITS_APP,
-    evidence: toJson<Evidence>({ ...kept, awaitsApp: { origin: origin === "facts" ? "facts" : "drift", cause } }),
+    evidence: toJson<Evidence>({
+      ...kept,
+      awaitsApp: { origin: origin === "facts" ? "facts" : "drift", cause },
+    }),
     held_at: null,
   } as const;
 }
@@ -84,7 +87,9 @@ export function findPredecessor(ended: FindingRecord[], problem: Problem): Findi
 /** Whether the finding is no longer reported only because it is now a detail of one of these problems. */
 export function isAbsorbed(row: FindingRecord, problems: Problem[]): boolean {
   if (row.kind === "field_mismatch") return problems.some(isAboutPlan);
-  return awaitsApp(row) && problems.some((problem) => isAboutAccess(problem) && isSameDirection(row, problem));
+  return (
+    awaitsApp(row) && problems.some((problem) => isAboutAccess(problem) && isSameDirection(row, problem))
+  );
 }
 
 /** A finding keeps its `since`, and so also keeps whether that is known. */
@@ -102,7 +107,10 @@ export async function continueFinding(tx: Sql, row: FindingRecord, problem: Prob
   }
   // A lockout is dated, alerted and counted from when it began, and a snooze of its warning does not cover it.
   const escalation = { since: problem.since, opened_at: now, snoozed_until: null, snooze_reason: null };
-  const escalated = await update.set({ ...problemColumns(problem), ...escalation }).returningAll().execute();
+  const escalated = await update
+    .set({ ...problemColumns(problem), ...escalation })
+    .returningAll()
+    .execute();
   await publishFindingEvents(tx, "opened", escalated, now);
 }
 

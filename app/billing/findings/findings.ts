@@ -1,7 +1,7 @@
 import type { Selectable } from "kysely";
 import { z } from "zod";
-import { type FindingState, isStuckNow, type Problem } from "~/model/findings";
 import { isAboutAccess } from "~/model/app-problems";
+import { type FindingState, isStuckNow, type Problem } from "~/model/findings";
 import { toMoney } from "~/model/money";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";

@@ -18,17 +18,12 @@ import {
   handoverColumns,
   hasWorsened,
   isAbsorbed,
+  isUnjudged,
   mayPassToApp,
   undoHandover,
   updatedColumns,
-  isUnjudged,
 } from "./continuity";
-import {
-  closureColumns,
-  type FindingRecord,
-  newFindingRow,
-  publishFindingEvents,
-} from "./findings";
+import { closureColumns, type FindingRecord, newFindingRow, publishFindingEvents } from "./findings";
 
 export type FindingReview = {
   result: SettleResult;

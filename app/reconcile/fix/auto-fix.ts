@@ -132,7 +132,11 @@ async function holdRevocations(
 
   const held = new Set(accounts.filter((account) => !brake.allows(account)));
   const heldFindings = revocations.filter(({ account }) => held.has(account ?? ""));
-  await markFindingsHeld(tx, heldFindings.map(({ id }) => id), now);
+  await markFindingsHeld(
+    tx,
+    heldFindings.map(({ id }) => id),
+    now,
+  );
   const noLongerHeld = isRun ? heldBefore.filter((account) => !held.has(account)) : [];
   await markHeld(tx, "app", noLongerHeld, null);
   return heldFindings;
@@ -145,7 +149,9 @@ async function listUndecidedAccounts(db: Sql, app: AppConfig): Promise<string[]>
     .where("held_at", "is", null)
     .where("fix_state", "is", null)
     .execute();
-  return accountsOf(rows.map(toFinding).filter((finding) => !finding.evidence.stuck && isAutoFixable(finding, app)));
+  return accountsOf(
+    rows.map(toFinding).filter((finding) => !finding.evidence.stuck && isAutoFixable(finding, app)),
+  );
 }
 
 /**

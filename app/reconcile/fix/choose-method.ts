@@ -1,4 +1,5 @@
 // Decides how the app's row is to be corrected, if at all. A fix and its preview both use this decision.
+import type { OverrideRecord } from "~/billing/overrides/overrides";
 import { isProtectedByExemption, rowMatchesPlan, wouldReduceAccess } from "~/model/app-comparison";
 import { compareAppFields, diffAddons } from "~/model/app-fields";
 import { expectedAppValues } from "~/model/app-values";
@@ -14,7 +15,7 @@ import { type ComparisonWithRow, chooseFieldValues } from "./parameters";
 
 export type FixScope = {
   /** What may be taken: `anything`, `nothing`, one field, or, for an override, only what it granted. */
-  mayRevoke: "anything" | "nothing" | { field: FixField } | { plan: string; fields?: FixField[] };
+  mayRevoke: "anything" | "nothing" | { field: FixField } | { plan: string; override?: OverrideRecord };
   /** The field that the fix is for. Without it, the fix is for all that is wrong. */
   field?: FixField;
   /** The unlinked payers, and the payments with no invoice, that the requester was warned about. */
@@ -91,8 +92,7 @@ function assessRow(comparison: ComparisonWithRow, { mayRevoke }: FixScope, catal
   const givesPlan = verdictOn("plan")?.gives === "less";
   const takesPlan = wouldReduceAccess(comparison, catalog) && !givesPlan;
   const takesAll = mayRevoke !== "nothing" && (takesPlan || (mayRevoke === "anything" && !givesPlan));
-  const named = typeof mayRevoke === "string" ? [] : "field" in mayRevoke ? [mayRevoke.field] : mayRevoke.fields;
-  const mayReduce = takesAll ? FIX_FIELDS : (named ?? []);
+  const mayReduce = takesAll ? FIX_FIELDS : listReducibleFields(mayRevoke, comparison, catalog, now);
 
   const due = expectedAppValues(comparison, catalog, now);
   const next = chooseFieldValues(comparison, mayReduce, catalog, now);
@@ -122,6 +122,31 @@ function assessRow(comparison: ComparisonWithRow, { mayRevoke }: FixScope, catal
     isMore && verdictOn(name)?.gives ? name : [],
   );
   return { wrong, excess, takesPlan, mayReduce };
+}
+
+/** The end of an override lowers a field only if the override explains all that the row has too much. */
+function listReducibleFields(
+  mayRevoke: FixScope["mayRevoke"],
+  comparison: ComparisonWithRow,
+  catalog: Catalog,
+  now: number,
+) {
+  if (typeof mayRevoke === "string") return [];
+  if ("field" in mayRevoke) return [mayRevoke.field];
+  if (!mayRevoke.override) return [];
+  const { effect, plan, add, quantity: granted, expires_at } = mayRevoke.override;
+  const { quantity = 0, periodEnd = 0, addons = [] } = comparison.row.fields;
+  const due = expectedAppValues(comparison, catalog, now);
+  const { unpaid } = diffAddons(due.addons, addons, comparison, catalog);
+  const isBlocked = (key: string) =>
+    effect === "block" && comparison.expected.sources.some((source) => source.plan === key);
+  const isExplained = {
+    plan: false,
+    quantity: quantity <= (granted ?? (due.quantity ?? 0) + (add ?? 0)),
+    period_end: plan === due.plan && periodEnd <= expires_at,
+    addons: unpaid.every((key) => key === plan || isBlocked(key)),
+  };
+  return FIX_FIELDS.filter((name) => isExplained[name]);
 }
 
 /** Whether the fix would take something, which needs a fresh read of Stripe. */

@@ -3,7 +3,7 @@
 
 import { withEmails } from "~/billing/accounts/people";
 import { selectHeldFindings } from "~/billing/findings/holds";
-import { distinct } from "~/model/collections";
+import { distinct, groupBy } from "~/model/collections";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
@@ -31,14 +31,14 @@ export async function loadHeldFixes({ db, config }: Services) {
   const held = config.app.autoFix === "all" ? await listHeldFixes(db.read) : [];
   const latest = held.at(-1)?.heldAt;
   if (latest === undefined) return null;
-  const changes = held
-    .slice(0, MAX_LISTED)
-    .map(({ account, actual, expected, field }) => ({ account, from: actual ?? "paid", to: expected, loses: field ? [field] : [] }));
-  return {
-    accounts: distinct(held.map(({ account }) => account)).length,
-    latest,
-    changes: await withEmails(db.read, changes),
-  };
+  const byAccount = [...groupBy(held, ({ account }) => account)];
+  const changes = byAccount.slice(0, MAX_LISTED).map(([account, findings]) => ({
+    account,
+    from: findings[0]?.actual ?? "paid",
+    to: findings[0]?.expected ?? "",
+    loses: distinct(findings.map(({ field }) => field)),
+  }));
+  return { accounts: byAccount.length, latest, changes: await withEmails(db.read, changes) };
 }
 
 /**

@@ -1,5 +1,6 @@
 // Corrects the app's row. This happens only at staff's request, for an override, or under `app.autoFix`.
 
+import { getOverride } from "~/billing/overrides/overrides";
 import { resync } from "~/billing/sync/resync";
 import type { Cause } from "~/model/cause";
 import { toIso } from "~/model/time";
@@ -144,7 +145,10 @@ export const appWriteJobs: Pick<JobHandlers, "mend"> = {
       for (const { account, from, cause, actor } of jobs.map(({ job }) => job)) {
         await correctApp(services, app, {
           account,
-          mayRevoke: { plan: from },
+          mayRevoke: {
+            plan: from,
+            override: cause.ref ? await getOverride(services.db.read, cause.ref) : undefined,
+          },
           cause: { ...cause, actor },
           stripeIsFresh: false,
         });

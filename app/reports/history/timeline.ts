@@ -253,7 +253,9 @@ function toUnlinkEntry({ seq, at, actor, subject, details }: AuditEntry) {
   return buildEntry(`unlink ${seq}`, Date.parse(at), "staff", title, String(details.reason));
 }
 
-const writtenValuesSchema = z.array(z.object({ parameter: z.string(), before: z.json().optional(), after: z.json() }));
+const writtenValuesSchema = z.array(
+  z.object({ parameter: z.string(), before: z.json().optional(), after: z.json() }),
+);
 
 function toAppWriteEntry({ seq, at, actor, details: { before, after, changes } }: AuditEntry) {
   const describe = (from: unknown, to: unknown) => `${JSON.stringify(from)} → ${JSON.stringify(to)}`;

@@ -63,7 +63,8 @@ async function describeFixResult(services: Services, { kind, payer, ...finding }
   if (!account) return "Stripe shows that the problem is gone.";
   if (kind === "stale_session") return `The app now acts on a version that is right for ${account}.`;
   const inApp = `The app was read again, and its row for ${account} is right.`;
-  if (finding.evidence.inApp) return isAboutAccess({ kind }) ? inApp : "The app was read again, and this is gone.";
+  if (finding.evidence.inApp)
+    return isAboutAccess({ kind }) ? inApp : "The app was read again, and this is gone.";
   if (finding.evidence.returned) {
     const { credits } = await loadEntitlement(db.read, account, clock.now());
     return `${await describeCurrentPlan(services, account)} The balance is ${formatCount(credits, "credit")}.`;
@@ -71,7 +72,10 @@ async function describeFixResult(services: Services, { kind, payer, ...finding }
   // With a watched app, such a finding closes only once the app's row has been read again.
   const isAppChecked = services.config.app.watch !== null && isAboutAccess({ kind });
   if (kind !== "credit_gap")
-    return (await describeCurrentPlan(services, account)) + (isAppChecked ? " Your app was read again, and agrees." : "");
+    return (
+      (await describeCurrentPlan(services, account)) +
+      (isAppChecked ? " Your app was read again, and agrees." : "")
+    );
   return `${account} now has ${formatCount((await loadEntitlement(db.read, account, clock.now())).credits, "credit")}.`;
 }
 
@@ -91,7 +95,9 @@ const fixAll: Intent = async ({ services, actor, role, fields: { findings = "" }
   const left = after.filter(({ state }) => state === "open").length;
   const fixed = formatCount(ids.length, "finding");
   if (left === 0)
-    return services.config.app.watch ? `Fixed and verified ${fixed}.` : `Fixed ${fixed} in PaidUp's own record.`;
+    return services.config.app.watch
+      ? `Fixed and verified ${fixed}.`
+      : `Fixed ${fixed} in PaidUp's own record.`;
   return `Fixed ${ids.length - left} of ${ids.length} so far. Each of the others says how its fix is going.`;
 };
 

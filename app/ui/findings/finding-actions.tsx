@@ -96,4 +96,3 @@ function GiveTimeDialog({ finding: { id, message, evidence }, small }: Props) {
     </FormDialog>
   );
 }
-

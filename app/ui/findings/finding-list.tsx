@@ -12,8 +12,8 @@ import { Time } from "~/ui/kit/time";
 import { actorName, FINDING_KIND_LABELS } from "~/ui/labels";
 import { useRootData } from "~/ui/shell/root-data";
 import { FindingActions } from "./finding-actions";
-import { useUnwritableNote } from "./fix-button";
 import { FindingWarnings } from "./finding-warnings";
+import { useUnwritableNote } from "./fix-button";
 
 export const hasPendingFix = (findings: FindingView[]) =>
   findings.some(({ state, fix }) => state === "open" && fix?.state === "pending");

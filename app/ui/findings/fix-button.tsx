@@ -58,7 +58,8 @@ export function FixButton({ finding, small }: Props) {
       </ActionButton>
     );
   }
-  if (evidence.returned || (differs && !evidence.stuck)) return <TakeDialog finding={finding} small={small} />;
+  if (evidence.returned || (differs && !evidence.stuck))
+    return <TakeDialog finding={finding} small={small} />;
   if (differs) {
     return (
       <>

@@ -10,7 +10,9 @@ function formatValue(value: ParameterChange["before"]): string {
   if (value === undefined) return "Not read";
   if (value === null) return "null";
   if (Array.isArray(value)) return value.join(", ") || "None";
-  return typeof value === "string" && ISO_TIME.test(value) ? formatExactTime(Date.parse(value)) : String(value);
+  return typeof value === "string" && ISO_TIME.test(value)
+    ? formatExactTime(Date.parse(value))
+    : String(value);
 }
 
 /** Shows what the fix would write. It belongs inside a dialog, and loads each time that the dialog opens. */

@@ -34,6 +34,7 @@ const ROUTES_BY_SCOPE = {
     "GET /reconciliations/:id/changes",
     "GET /findings",
     "GET /findings/:id",
+    "GET /findings/:id/fix",
   ],
   accounts: ["PUT /accounts/:id"],
   sell: ["POST /accounts/:id/checkout", "POST /accounts/:id/portal", "GET /orders/:id"],

@@ -63,6 +63,7 @@ const ROLES_BY_ROUTE = {
   "/events/:id": { GET: EVERYONE, replay: ADMIN_SUPPORT, run: NOT_AUDITOR },
   "/exports/:id": { GET: NOT_SUPPORT },
   "/findings": { GET: EVERYONE, ...FINDING_FORMS },
+  "/findings/:id/preview": { GET: EVERYONE },
   "/held": {
     GET: EVERYONE,
     run: NOT_AUDITOR,

@@ -41,9 +41,10 @@ export function createSandboxHandler(
     if (resource && faults.readOnly && method === "POST") throw notPermittedError(resource, "write");
   }
 
-  function perform(request: SandboxApiRequest, match: SandboxRouteMatch) {
+  function perform(request: SandboxApiRequest, match: SandboxRouteMatch, asked: string | null) {
+    const version = Object.values(API_VERSIONS).find((known) => known === asked);
     const query = new SandboxParams(request.query);
-    const body = match.respond(state, query);
+    const body = match.respond(state, query, version);
     for (const path of query.list("expand")) expandPath(state, body, path, faults.forbidden);
     query.rejectUnread();
     return { status: 200, body: JSON.stringify(body) };
@@ -65,7 +66,7 @@ export function createSandboxHandler(
     try {
       authorize(incoming, match, fault);
       const { idempotencyKey: key, path, query } = request;
-      const execute = () => perform(request, match);
+      const execute = () => perform(request, match, incoming.header("stripe-version"));
       return {
         headers,
         ...(key ? keys.once(key, `${path}?${query}`, state.clock.now(), execute) : execute()),

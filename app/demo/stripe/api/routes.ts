@@ -5,7 +5,7 @@ import { renderEvent, renderEventDestination, toSnapshotId, toThinEvent } from "
 import { renderLine } from "../render/invoice-line";
 import { renderRecord } from "../render/record";
 import { renderItem } from "../render/subscription";
-import { COLLECTIONS, isListedKind, type ListedKind } from "../render/view";
+import { type ApiVersion, COLLECTIONS, isListedKind, type ListedKind } from "../render/view";
 import type { SandboxRecord } from "../state/records";
 import type { SandboxState } from "../state/sandbox-state";
 import type { SandboxTable } from "../state/table";
@@ -28,7 +28,7 @@ export type SandboxResource =
   | "billing_portal"
   | "event_destinations";
 
-type Call = { state: SandboxState; query: SandboxParams; path: string; id: string };
+type Call = { state: SandboxState; query: SandboxParams; path: string; id: string; version?: ApiVersion };
 type Route = { pattern: RegExp; resource: SandboxResource; respond: (call: Call) => SandboxJsonObject };
 
 function route(path: string, resource: SandboxResource, respond: Route["respond"]): Route {
@@ -60,7 +60,7 @@ function collectionRoutes(kind: ListedKind): Route[] {
     route(`/v1/${resource}`, resource, ({ state, query, path }) =>
       list(path, listRecords(state, kind, query), (record) => renderRecord(record, state.view())),
     ),
-    route(`/v1/${resource}/:id`, resource, ({ state, id }) => {
+    route(`/v1/${resource}/:id`, resource, ({ state, id, version }) => {
       // A customer can also be retrieved by its id in Accounts v2.
       const isAccount = kind === "customer" && id.startsWith("acct_");
       const customer = isAccount
@@ -68,7 +68,7 @@ function collectionRoutes(kind: ListedKind): Route[] {
         : undefined;
       const record = state.findVisible(kind, customer?.id ?? id);
       if (!record) throw resourceMissingError(state.tables[kind].noun, id);
-      return renderRecord(record, state.view());
+      return renderRecord(record, { ...state.view(), ...(version && { version }) });
     }),
   ];
 }
@@ -161,7 +161,8 @@ const WRITE_ROUTES: Route[] = [
 export type SandboxRouteMatch = {
   resource: SandboxResource | null;
   id: string | null;
-  respond(state: SandboxState, query: SandboxParams): SandboxJsonObject;
+  /** Only the retrieval of one object follows the `version` that a request asks for. */
+  respond(state: SandboxState, query: SandboxParams, version?: ApiVersion): SandboxJsonObject;
 };
 
 function decode(segment: string): string {
@@ -177,7 +178,11 @@ export function matchRoute(method: string, path: string): SandboxRouteMatch {
     const match = pattern.exec(path);
     if (!match) continue;
     const id = match[1] === undefined ? null : decode(match[1]);
-    return { resource, id, respond: (state, query) => respond({ state, query, path, id: id ?? "" }) };
+    return {
+      resource,
+      id,
+      respond: (state, query, version) => respond({ state, query, version, path, id: id ?? "" }),
+    };
   }
   return {
     resource: null,

@@ -1,0 +1,145 @@
+import { expect, test } from "vitest";
+import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
+import { DAY, MINUTE, toIso } from "~/model/time";
+import { parseConfig } from "~/platform/config/config";
+import { loadHeldFixes, releaseHeldFixes } from "~/reconcile/fix/held-fixes";
+import { previewFix } from "~/reconcile/fix/preview";
+import { buildTestConfigText, TEST_START } from "../../support/harness";
+import { createOrgHarness, FIX_ALL } from "./support";
+
+const day = (days) => toIso(TEST_START + days * DAY);
+
+test("a fix gives what is missing, takes only what it was asked to, and audits each value", async () => {
+  const { harness, app, about, fix, found, audited } = await createOrgHarness({ fix: FIX_ALL }, (app) => {
+    app.add("lapsed", { period_end: day(5), quantity: 9, addons: "more" });
+    app.add("both", { quantity: 3, period_end: day(400) });
+    app.add("comp", { plan: "free", quantity: 50, period_end: day(900), exempt: "Partner" });
+    app.add("dated", { period_end: day(5).slice(0, 10) });
+    app.add("odd", { plan: "free", quantity: "lots" });
+    app.addFree("gone", { plan: "team", quantity: 4, period_end: day(60), addons: "more" });
+  });
+  const lockout = await about("lapsed");
+  const paidUntil = app.paidUntil("lapsed");
+  const values = [
+    { parameter: "quantity", before: 9, after: 9 },
+    { parameter: "period_end", before: day(5), after: paidUntil },
+    { parameter: "addons", before: ["more"], after: ["more"] },
+  ];
+  expect(await previewFix(harness.services, lockout.id)).toMatchObject({
+    method: "write",
+    values: [{ parameter: "id" }, { parameter: "plan", before: "team", after: "team" }, ...values],
+  });
+  expect(app.row("lapsed").period_end).toBe(day(5));
+
+  await fix(lockout);
+  expect(app.row("lapsed")).toMatchObject({ period_end: paidUntil, quantity: 9, addons: "more" });
+  expect(await audited({ account: "lapsed" })).toMatchObject([
+    { action: "finding.fix_requested", actor: "sam@example.com", subject: lockout.id },
+    { action: "app.written", details: { changes: values, rowsChanged: [1, 1] } },
+    { action: "finding.verified", subject: lockout.id, details: { checked: "app" } },
+  ]);
+
+  await fix(await about("lapsed", "quantity"));
+  await fix(await about("both", "quantity"));
+  for (const account of ["comp", "dated", "gone"]) await fix(await about(account));
+  const unreadable = (await harness.findings()).find(
+    ({ account, kind }) => account === "odd" && kind === "locked_out",
+  );
+  await fix(unreadable);
+  expect(["lapsed", "both", "comp", "dated", "gone", "odd"].map(app.row)).toMatchObject([
+    { quantity: 5, addons: "more" },
+    { quantity: 5, period_end: day(400) },
+    { plan: "team", quantity: 50, period_end: day(900) },
+    { period_end: paidUntil.slice(0, 10) },
+    { plan: "free", quantity: null, period_end: toIso(harness.clock.now()), addons: "" },
+    { plan: "free", quantity: "lots" },
+  ]);
+  expect(await found()).toEqual([
+    "field_mismatch addons lapsed",
+    "field_mismatch period_end both",
+    "locked_out odd",
+    "unreadable_row quantity odd",
+  ]);
+});
+
+test("an app that stores price ids gets the one that this customer pays", async () => {
+  const { app, about, fix } = await createOrgHarness({ fix: FIX_ALL }, (app) => {
+    for (const id of ["a", "b"]) app.add(id, { plan: "price_team_y" }, { price: "price_team_y" });
+    for (const id of ["c", "d", "e"]) app.add(id, { plan: "business" });
+    app.add("monthly", { plan: null });
+    app.add("moved", { plan: "price_team_y", period_end: day(5) });
+  });
+  for (const account of ["monthly", "moved"]) await fix(await about(account));
+  expect([app.row("monthly").plan, app.row("moved").plan]).toEqual(["price_team", "price_team"]);
+});
+
+test("autoFix leaves what the fix does not write or a person must correct, and repeats nothing", async () => {
+  const fix = [
+    "update orgs set plan = :plan where id = :id",
+    "update orgs set quantity = :quantity where id = :id and id != 'deaf'",
+  ];
+  const { harness, about, found, audited, ...world } = await createOrgHarness(
+    { fix, autoFix: "all" },
+    (app) => {
+      app.add("short", { quantity: 2 });
+      app.add("deaf", { quantity: 2 });
+      app.add("lapsed", { period_end: day(5) });
+      app.add("crowded", { used_seats: 12 });
+      app.add("odd", { plan: "business" });
+    },
+  );
+  await harness.reconcile();
+  await harness.runFor(5 * MINUTE);
+  expect(await found()).toEqual([
+    "field_mismatch quantity deaf",
+    "locked_out period_end lapsed",
+    "over_limit seats crowded",
+    "unreadable_row plan odd",
+  ]);
+  expect((await about("deaf")).fix.note).toMatch(/still gives 2 for the seats. Statement 2 changed no row/);
+  const requests = await audited({ action: "finding.fix_requested", actor: "autoFix" });
+  expect(requests.map(({ account }) => account).sort()).toEqual(["deaf", "short"]);
+  expect(await audited({ action: "finding.verified" })).toMatchObject([{ account: "short" }]);
+
+  for (const account of ["lapsed", "crowded"]) await world.fix(await about(account));
+  expect((await about("lapsed")).fix.note).toContain("add :period_end to app.fix");
+  expect(await audited({ action: "app.written" })).toHaveLength(2);
+});
+
+test("the brake holds automatic cuts of seats, and not the same accounts' gains", async () => {
+  const ids = Array.from({ length: 12 }, (_, index) => `org${index}`);
+  const { harness, app, found } = await createOrgHarness({ fix: FIX_ALL, autoFix: "all" }, (app) => {
+    for (const id of ids) app.add(id, {}, { addon: true });
+  });
+  for (const id of ids) app.set(id, { quantity: 20, addons: null });
+  await harness.reconcile();
+  await harness.work();
+  expect(ids.map(app.row)).toMatchObject(ids.map(() => ({ quantity: 20, addons: "more" })));
+  expect(await harness.findings()).toMatchObject(ids.map(() => ({ field: "quantity", isHeld: true })));
+
+  await releaseHeldFixes(harness.services, (await loadHeldFixes(harness.services))?.latest ?? 0, "admin");
+  await harness.work();
+  expect([await found(), app.row("org0").quantity]).toEqual([[], 5]);
+});
+
+test("extra seats from an override are written, and taken back when it is revoked", async () => {
+  const { harness, app, found } = await createOrgHarness({ fix: FIX_ALL }, (app) => app.add("acme"));
+  const terms = { effect: "grant", feature: "seats", add: 3, reason: "Trial", expiresAt: day(15) };
+  const { id } = await createOverride(harness.services, "acme", terms, "sam");
+  await harness.work();
+  expect(app.row("acme").quantity).toBe(8);
+  await revokeOverride(harness.services, id, { reason: "Over" }, "sam");
+  await harness.work();
+  expect([app.row("acme").quantity, await found()]).toEqual([5, []]);
+});
+
+test.each([
+  [[], "must have a statement"],
+  [[FIX_ALL[0], "update orgs set quantity = :quantity"], "statement 2 of app.fix must use :id"],
+  [[FIX_ALL[0], "update orgs set ends = :period_ends where id = :id"], "did you mean :period_end?"],
+  [FIX_ALL.join("; "), "Write them as a list"],
+  ["update orgs set seen = 1 where id = :id", "must use :plan or :paid"],
+])("the fix %j is refused", (fix, message) => {
+  const app = { database: "app.db", query: "select * from orgs", fix };
+  expect(() => parseConfig(buildTestConfigText({ app }))).toThrow(message);
+});
