@@ -16,8 +16,7 @@ export type WatchedAppTiming = { settleMs: number; relays: boolean };
 
 const AWAITS_APP = " PaidUp's own record is right now, and your app has yet to be seen to agree.";
 
-export const mayPassToApp = (row: Pick<FindingRecord, "state" | "kind" | "stuck">) =>
-  row.state === "open" && (isAboutPlan(row) || (row.kind === "unknown_price" && row.stuck === 1));
+export const mayPassToApp = (row: FindingRecord) => row.state === "open" && isAboutPlan(row);
 
 export function handoverColumns(
   { id, origin, message, evidence }: Pick<FindingRecord, "id" | "origin" | "message" | "evidence">,
@@ -77,7 +76,7 @@ export function findPredecessor(ended: FindingRecord[], problem: Problem): Findi
     (row) =>
       row.state === "open" &&
       isSameDirection(row, problem) &&
-      (isAboutPlan(row) || awaitsApp(row) || (row.kind === "field_mismatch" && isAboutPlan(problem))),
+      (isAboutPlan(row) || (row.kind === "field_mismatch" && isAboutPlan(problem))),
   );
   const rank = (row: FindingRecord) =>
     row.kind !== "field_mismatch" ? 0 : row.field === problem.field ? 1 : 2;
@@ -86,7 +85,8 @@ export function findPredecessor(ended: FindingRecord[], problem: Problem): Findi
 
 /** Whether the finding is no longer reported only because it is now a detail of one of these problems. */
 export function isAbsorbed(row: FindingRecord, problems: Problem[]): boolean {
-  if (row.kind === "field_mismatch") return problems.some(isAboutPlan);
+  if (row.kind === "field_mismatch")
+    return problems.some((problem) => isAboutPlan(problem) && !problem.evidence.awaitsApp);
   return (
     awaitsApp(row) && problems.some((problem) => isAboutAccess(problem) && isSameDirection(row, problem))
   );
@@ -113,11 +113,6 @@ export async function continueFinding(tx: Sql, row: FindingRecord, problem: Prob
     .execute();
   await publishFindingEvents(tx, "opened", escalated, now);
 }
-
-/** Whether the row cannot be judged on this finding, because the cell that it is about is unreadable. */
-export const isUnjudged = (row: FindingRecord, problems: Problem[]) =>
-  (isAboutAccess(row) || awaitsApp(row)) &&
-  problems.some(({ kind, field }) => kind === "unreadable_row" && (field === "plan" || field === row.field));
 
 /** Whether a dismissed difference in a number or a list has grown or changed its direction. */
 export function hasWorsened(row: FindingRecord, problem: Problem): boolean {

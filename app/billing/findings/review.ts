@@ -18,7 +18,6 @@ import {
   handoverColumns,
   hasWorsened,
   isAbsorbed,
-  isUnjudged,
   mayPassToApp,
   undoHandover,
   updatedColumns,
@@ -169,9 +168,9 @@ export async function reportProblems(
       ended.delete(predecessor);
     } else changes.opened.push({ problem, origin, cause });
   }
-  changes.resolved = [...ended].flatMap((row) => {
+  changes.resolved = [...ended].map((row) => {
     const remaining = problems.filter(({ account }) => account === row.account_id);
-    return isUnjudged(row, remaining) ? [] : { row, cause, isAbsorbed: isAbsorbed(row, remaining) };
+    return { row, cause, isAbsorbed: isAbsorbed(row, remaining) };
   });
   await commitFindings(tx, changes, now);
 }

@@ -4,6 +4,7 @@ import { withEmails } from "~/billing/accounts/people";
 import { monthlyOfRow } from "~/billing/findings/findings";
 import { distinct, groupBy } from "~/model/collections";
 import { totalsByCurrency } from "~/model/money";
+import { fieldToWrite } from "~/reconcile/fix/fields";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { CAUSE_DETAILS, remedyFor } from "./causes";
@@ -13,7 +14,7 @@ async function listOpenFindingsWithCause(db: Sql) {
   const rows = await db
     .selectFrom("findings")
     .select(["id", "kind", "cause", "account_id as account", "payer", "email", "message", "since"])
-    .select(["amount", "currency", "evidence", "fix_state", "held_at", "snoozed_until"])
+    .select(["amount", "currency", "evidence", "fix_state", "field", "held_at", "snoozed_until"])
     .where("state", "=", "open")
     .where("cause", "!=", "unknown")
     .$narrowType<{ cause: keyof typeof CAUSE_DETAILS }>()
@@ -49,8 +50,9 @@ export async function listIncidents(db: Sql, now: number) {
     const previewed = findings
       .filter((finding) => needsNoChoice(finding) && (finding.snoozed_until ?? 0) <= now)
       .slice(0, FIXES_PER_PREVIEW)
-      .map(({ id, account, payer, email, message, evidence }) => ({
+      .map(({ id, kind, field, account, payer, email, message, evidence }) => ({
         ...{ id, account, payer, email, message },
+        writes: fieldToWrite({ kind, field, evidence }),
         takesAway: !evidence.stuck,
         byEmail: Boolean(evidence.matchedByEmail ?? evidence.suggestedAccount),
       }));

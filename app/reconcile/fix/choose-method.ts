@@ -8,8 +8,6 @@ import type { Catalog } from "~/model/catalog";
 import { formatMoney } from "~/model/money";
 import { FIX_FIELDS, type FixField } from "~/platform/config/fix";
 import type { Comparison } from "~/reconcile/watched-app/comparisons";
-import type { WatchedApp } from "~/reconcile/watched-app/types";
-import { listWrittenFields } from "~/reconcile/watched-app/write-row";
 import { explainUnwritable, FIELD_NAMES, nameFields } from "./fields";
 import { type ComparisonWithRow, chooseFieldValues } from "./parameters";
 
@@ -26,6 +24,9 @@ export type FixScope = {
   isAutomatic?: boolean;
 };
 
+/** `written` lists the fields that a write to the app sets. */
+export type FixMeans = { catalog: Catalog; written: FixField[]; hasRelay: boolean };
+
 export type FixMethod =
   | { is: "right" }
   /** With `notTried`, the reason may pass without a change to the row, to Stripe or to the config. */
@@ -35,8 +36,7 @@ export type FixMethod =
   | { is: "relay"; comparison: ComparisonWithRow; fields: FixField[]; atRisk: FixField[] };
 
 export function chooseFixMethod(
-  app: WatchedApp,
-  hasRelay: boolean,
+  { catalog, written, hasRelay }: FixMeans,
   { row, ...rest }: Comparison,
   scope: FixScope,
   now: number,
@@ -45,14 +45,13 @@ export function chooseFixMethod(
   const stopped = (note: string) => ({ ...none(note), notTried: true }) as const;
   if (!row) return none(`The app has no row with the id ${rest.account}.`);
   const comparison = { ...rest, row };
-  const written = listWrittenFields(app);
   const unreadable = row.fields.unreadable?.find(({ role }) => ["plan", ...written].includes(role));
   if (unreadable) {
     const cell = `${JSON.stringify(unreadable.value)} in ${unreadable.column}`;
     return stopped(`Nothing was written: the app's row has ${cell}, which PaidUp cannot interpret.`);
   }
 
-  const { wrong, excess, takesPlan, mayReduce } = assessRow(comparison, scope, app.catalog, now);
+  const { wrong, excess, takesPlan, mayReduce } = assessRow(comparison, scope, catalog, now);
   const fields =
     scope.field && !wrong.includes("plan") ? wrong.filter((name) => name === scope.field) : wrong;
   const main = fields.find((name) => name === scope.field) ?? fields[0];
@@ -63,7 +62,7 @@ export function chooseFixMethod(
       `Nothing was written: the app has the customer ${overruled} in the row of another account.`,
     );
   const takes = takesPlan || excess.some((name) => mayReduce.includes(name));
-  const objection = takes && explainBlockedRevocation(comparison, scope, takesPlan, app.catalog);
+  const objection = takes && explainBlockedRevocation(comparison, scope, takesPlan, catalog);
   if (objection) return stopped(`Nothing was taken away: ${objection}.`);
 
   const canWrite =
@@ -74,7 +73,7 @@ export function chooseFixMethod(
     return none(`No event of Stripe's describes an override. ${explainUnwritable(main, written, true)}`);
 
   const isExempt = isProtectedByExemption(comparison);
-  const hasAccess = isExempt || row.plan !== app.catalog.defaultPlan.key;
+  const hasAccess = isExempt || row.plan !== catalog.defaultPlan.key;
   const atRisk = hasAccess ? excess.filter((name) => isExempt || !mayReduce.includes(name)) : [];
   if (atRisk.length > 0 && (isExempt || scope.isAutomatic)) {
     const whose = isExempt ? "this exempt account" : "the account";

@@ -107,9 +107,7 @@ async function runFix(services: Services, { finding: id, actor }: JobOf<"fix">):
   if (finding.evidence.inApp && finding.state !== "open") return;
   if (actor === AUTO_FIX_ACTOR && !(await confirmAutoFix(services, finding))) return;
 
-  // Once only the app is left, the remedy is the same whatever the finding began as.
-  const kind = finding.evidence.awaitsApp ? "wrong_plan" : finding.kind;
-  const remedy = REMEDIES[kind](services, finding, { kind: "fix", ref: id, actor });
+  const remedy = REMEDIES[finding.kind](services, finding, { kind: "fix", ref: id, actor });
   const result = await remedy.catch((error) => {
     if (!(error instanceof FixRefusedError)) throw error;
     return { state: "failed", note: error.message } as const;

@@ -27,7 +27,9 @@ export async function previewFix(services: Services, id: string): Promise<FixPre
   const [comparison] = await loadComparisons(db.read, accounts, { catalog: app.catalog, now });
   if (!comparison) return none("This finding is not about a value that PaidUp writes to the app.");
 
-  const method = chooseFixMethod(app, config.app.relay !== undefined, comparison, scopeOf(finding), now);
+  const written = listWrittenFields(app);
+  const means = { catalog: app.catalog, written, hasRelay: config.app.relay !== undefined };
+  const method = chooseFixMethod(means, comparison, scopeOf(finding), now);
   switch (method.is) {
     case "right":
       return none("The row was right when it was last read, so the fix only reads it again.");
@@ -39,7 +41,7 @@ export async function previewFix(services: Services, id: string): Promise<FixPre
     }
     case "write": {
       const parameters = await buildFixParameters(db.read, app, method.comparison, method.mayReduce, now);
-      const unwritten = method.fields.filter((field) => !listWrittenFields(app).includes(field));
+      const unwritten = method.fields.filter((field) => !written.includes(field));
       const gap = unwritten.length > 0 ? ` They do not include ${nameFields(unwritten)}.` : "";
       const note = `These values are written to your app, unless a fresh read changes them.${gap}`;
       return { method: "write", note, values: listChanges(app, method.comparison.row, parameters) };

@@ -122,7 +122,7 @@ async function takeBackRefunded(
 
 const SESSION_NOTES = {
   written:
-    "app.fix was run, which should end the session. This closes once the app reports a current version.",
+    "The app's row was written again, which should end the session. This closes once the app reports a current version.",
   byHand:
     "PaidUp cannot end a session without app.fix. Ask the customer to sign out and in again: this closes once the app reports a current version.",
 };

@@ -11,6 +11,7 @@ import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/app";
 import { type Comparison, loadComparisons } from "~/reconcile/watched-app/comparisons";
+import { ReadOnlyAppError } from "~/reconcile/watched-app/fix-types";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import type { StoredAppRow } from "~/reconcile/watched-app/rows";
 import { listWrittenFields, writeAppRow } from "~/reconcile/watched-app/write-row";
@@ -40,7 +41,7 @@ export async function correctApp(
   const { account, cause } = request;
   const { clock, config } = services;
   // No event describes an override, so one is only ever written.
-  const mayRelay = config.app.relay !== undefined && cause.kind !== "override";
+  const hasRelay = config.app.relay !== undefined && cause.kind !== "override";
   let comparison = await recheckAndCompare(services, app, request);
   if (!request.stripeIsFresh && wouldTake(comparison, request, app.catalog, clock.now())) {
     // Use the `fix` cause. With the override's cause, settling would queue this same job again.
@@ -48,13 +49,20 @@ export async function correctApp(
     comparison = await recheckAndCompare(services, app, request);
   }
 
-  let method = chooseFixMethod(app, mayRelay, comparison, request, clock.now());
+  const means = { catalog: app.catalog, written: listWrittenFields(app), hasRelay };
+  let method = chooseFixMethod(means, comparison, request, clock.now());
   if (method.is === "write") {
-    const changed = await writeAndAudit(services, app, method, cause);
+    const changed = await writeAndAudit(services, app, method, cause).catch((error) => {
+      if (error instanceof ReadOnlyAppError && hasRelay) return null;
+      throw error;
+    });
     comparison = await recheckAndCompare(services, app, request);
-    const scope = { ...request, evenIfRight: false };
-    method = chooseFixMethod(app, mayRelay, comparison, scope, clock.now());
-    if (method.is === "write") return { state: "no_effect", note: explainNoEffect(app, method, changed) };
+    // Only the result shows which fields a connector writes, so the relay gets what it left wrong.
+    const isRelayLeft = changed === null || (app.connector && hasRelay && !request.isAutomatic);
+    const left = isRelayLeft ? { ...means, written: [] } : means;
+    method = chooseFixMethod(left, comparison, { ...request, evenIfRight: false }, clock.now());
+    if (method.is === "write")
+      return { state: "no_effect", note: explainNoEffect(app, method, changed ?? []) };
   }
   if (method.is === "right") return { state: "right" };
   if (method.is === "none")
@@ -127,7 +135,7 @@ function explainNoEffect(
   const unwritten = fields.flatMap((field) =>
     written.includes(field) ? [] : ` ${explainUnwritable(field, written)}`,
   );
-  const [wrote, source] = changed.length > 0 ? ["app.fix ran", "app.query"] : ["the app accepted it", "it"];
+  const [wrote, source] = app.connector ? ["the connector accepted it", "it"] : ["app.fix ran", "app.query"];
   return `The fix had no effect: ${wrote}, but ${source} still gives ${stale.join(" and ")}.${idle.join("")}${unwritten.join("")}`;
 }
 

@@ -6,6 +6,7 @@ import { listKnownPrices } from "~/billing/facts/store";
 import { dismissAppFindings, type Finding } from "~/billing/findings/findings";
 import { loadSettleContext } from "~/billing/settle/load";
 import { describeUnreadableColumn, isSameShape, PLAIN_TABLE } from "~/model/app-table";
+import { groupBy } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { AppError } from "~/platform/errors";
 import { getState, setState } from "~/platform/install/state";
@@ -147,12 +148,16 @@ export async function compareWithApp(run: ActiveRun): Promise<void> {
 
 /** Records the revocations that the brake held back from `autoFix`, for an admin to review and release. */
 async function recordHeld({ services, id }: ActiveRun, held: Finding[]): Promise<void> {
-  for (const batch of chunks(held, ROWS_PER_WRITE)) {
-    const plans = new Map(batch.map(({ account, actual }) => [account ?? "", actual ?? "paid"]));
+  const byAccount = groupBy(held, ({ account }) => account ?? "");
+  for (const accounts of chunks([...byAccount.keys()], ROWS_PER_WRITE)) {
     await services.db.write(async (tx) => {
-      const comparisons = await loadComparisons(tx, [...plans.keys()], await loadSettleContext(tx, services));
+      const comparisons = await loadComparisons(tx, accounts, await loadSettleContext(tx, services));
       const changes = comparisons.map(({ account, expected }) => {
-        const before = { ...expected, plan: plans.get(account) ?? "paid" };
+        const findings = byAccount.get(account) ?? [];
+        // A field that would be lowered is listed like a feature that would be lost.
+        const lowered = findings.flatMap(({ field }) => (field ? [[field, true] as const] : []));
+        const features = { ...expected.features, ...Object.fromEntries(lowered) };
+        const before = { ...expected, features, plan: findings[0]?.actual ?? "paid" };
         return { account, before, after: expected, outcome: "held", direction: "loss", credits: 0 } as const;
       });
       await insertRunChanges(tx, id, changes);

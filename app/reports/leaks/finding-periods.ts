@@ -1,5 +1,5 @@
 import { monthlyOfRow } from "~/billing/findings/findings";
-import { RESOLUTION_NOTES } from "~/billing/findings/review";
+import { ABSORBED_NOTE, RESOLUTION_NOTES } from "~/billing/findings/review";
 import type { FindingKind } from "~/model/findings";
 import { LEAK_CAUSES, type Leak, type LeakPeriod } from "~/model/leaks";
 import type { Sql } from "~db/database";
@@ -16,7 +16,7 @@ const LEAKS_BY_KIND: Partial<Record<FindingKind, Leak>> = {
 };
 
 /** Close notes of findings that ended without being fixed. */
-const UNFIXED_CLOSE_NOTES = [RESOLUTION_NOTES.override, RESOLUTION_NOTES.timer];
+const UNFIXED_CLOSE_NOTES = [RESOLUTION_NOTES.override, RESOLUTION_NOTES.timer, ABSORBED_NOTE];
 
 function loadFindingRows(db: Sql, since: number) {
   return db

@@ -3,6 +3,7 @@ import type { ReactNode } from "react";
 import type { FindingView } from "~/billing/findings/list";
 import { formatDate } from "~/platform/format";
 import { accountPath, customerPath, eventPath } from "~/platform/paths";
+import { fieldToWrite } from "~/reconcile/fix/fields";
 import { PersonLink, StripeId } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
 import { TextLink } from "~/ui/kit/links";
@@ -17,6 +18,8 @@ import { useUnwritableNote } from "./fix-button";
 
 export const hasPendingFix = (findings: FindingView[]) =>
   findings.some(({ state, fix }) => state === "open" && fix?.state === "pending");
+
+const labelStart = ({ evidence }: FindingView) => (evidence.startUnknown ? "First seen" : "Began");
 
 function toneOf({ state, evidence }: FindingView) {
   if (state !== "open") return "neutral";
@@ -52,7 +55,7 @@ export function FindingList({ findings, empty }: { findings: FindingView[]; empt
               <AtStake {...finding} />
             </span>
             <span className="whitespace-nowrap text-muted text-xs">
-              Began <Time at={finding.since} />
+              {labelStart(finding)} <Time at={finding.since} />
             </span>
           </div>
           <div className="flex flex-wrap gap-1 md:flex-row-reverse md:[&>:first-child>button]:min-w-32 md:[&>button:first-child]:min-w-32">
@@ -73,7 +76,7 @@ export function FindingNotice({ finding }: { finding: FindingView }) {
   return (
     <Notice tone={toneOf(finding)} title={finding.message} action={<FindingActions finding={finding} />}>
       <p>
-        Began <Time at={finding.since} />. <FindingExplanation finding={finding} />
+        {labelStart(finding)} <Time at={finding.since} />. <FindingExplanation finding={finding} />
       </p>
       <FindingWarnings {...finding.evidence} />
       <FixNote finding={finding} />
@@ -117,7 +120,7 @@ function FindingExplanation({ finding }: { finding: FindingView }) {
 
 function FixNote({ finding }: { finding: FindingView }) {
   const { state, fix, closed, snooze, isHeld } = finding;
-  const unwritable = useUnwritableNote(finding);
+  const unwritable = useUnwritableNote()(fieldToWrite(finding));
   const { now } = useRootData();
   if (state === "dismissed") return <p className="mt-0.5 text-muted">Reason: {closed?.note}</p>;
   if (state === "open" && snooze && snooze.until > now) {

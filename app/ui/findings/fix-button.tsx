@@ -27,18 +27,18 @@ function labelFix(finding: FindingView): string {
   return FIELD_LABELS[field][evidence.stuck ? "give" : "take"];
 }
 
-/** Says why PaidUp cannot make the change that the finding needs in the app. Null if it can, or need not. */
-export function useUnwritableNote(finding: FindingView): string | null {
+/** Returns a function that says why PaidUp cannot change a field in the app, or null if it can. */
+export function useUnwritableNote(): (field: FixField | null) => string | null {
   const written = useRootData().signedIn?.writtenFields ?? [];
   const hasRelay = useHasRelay();
-  const field = fieldToWrite(finding);
-  return field && !hasRelay && !written.includes(field) ? explainUnwritable(field, written) : null;
+  return (field) =>
+    field && !hasRelay && !written.includes(field) ? explainUnwritable(field, written) : null;
 }
 
 /** The button is labelled with what it does. It opens a dialog only for a choice or to take something away. */
 export function FixButton({ finding, small }: Props) {
   const { id, kind, evidence, fix } = finding;
-  const isUnwritable = useUnwritableNote(finding) !== null;
+  const isUnwritable = useUnwritableNote()(fieldToWrite(finding)) !== null;
   const writes = fieldToWrite(finding) !== null && !isUnwritable;
   const differs = finding.isDrift || writes;
   const values = { intent: "fix", finding: id };

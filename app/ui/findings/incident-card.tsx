@@ -7,6 +7,7 @@ import { Card } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { formatAmounts } from "~/ui/kit/money";
 import { useRootData } from "~/ui/shell/root-data";
+import { useUnwritableNote } from "./fix-button";
 
 export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
   const { now } = useRootData();
@@ -37,8 +38,11 @@ export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
   );
 }
 
-function FixAll({ incident: { preview, left, fixing } }: { incident: IncidentRow }) {
-  if (fixing)
+function FixAll({ incident }: { incident: IncidentRow }) {
+  const explain = useUnwritableNote();
+  const preview = incident.preview.filter(({ writes }) => explain(writes) === null);
+  const left = incident.left + incident.preview.length - preview.length;
+  if (incident.fixing)
     return (
       <Button small pending>
         Fixing

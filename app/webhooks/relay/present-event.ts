@@ -42,11 +42,7 @@ export async function findPresentEvent(
     if (isUsable) return { id: found.id, type: found.type, customer: subscription.customer, body };
   }
   // An endpoint with no version of its own gets the account's, in which Stripe also lists events.
-  return makeEvent(
-    services,
-    subscription,
-    version ?? search?.version ?? (await findLatestVersion(db.read, false)),
-  );
+  return makeEvent(services, subscription, version ?? search?.version ?? (await fetchAccountVersion(stripe)));
 }
 
 async function searchEvents(stripe: StripeClient, { id }: Subscription) {
@@ -73,7 +69,7 @@ const wasRelayed = (db: Sql, id: string) =>
 
 /** The version of the webhooks that PaidUp passes on, or else the one that is set on its endpoint. */
 async function findHandlerVersion({ db, stripe, settings }: Services): Promise<string | null> {
-  const received = await findLatestVersion(db.read, true);
+  const received = await findReceivedVersion(db.read);
   if (received) return received;
   const request = fetchAllItems(stripe, "Webhook Endpoints", (sdk, page) => sdk.webhookEndpoints.list(page));
   const enabled =
@@ -84,7 +80,15 @@ async function findHandlerVersion({ db, stripe, settings }: Services): Promise<s
   return another ? null : version;
 }
 
-async function findLatestVersion(db: Sql, ofWebhook: boolean): Promise<string | null> {
+async function fetchAccountVersion(stripe: StripeClient): Promise<string | null> {
+  const newest = await nullOnFailure(
+    "forbidden",
+    stripe.call("Events", (sdk) => sdk.events.list({ limit: 1 })),
+  );
+  return newest?.response.data[0]?.api_version ?? null;
+}
+
+async function findReceivedVersion(db: Sql): Promise<string | null> {
   const newest = db
     .selectFrom("events")
     .select(["seq", "source", "origin", "api_version"])
@@ -93,7 +97,7 @@ async function findLatestVersion(db: Sql, ofWebhook: boolean): Promise<string | 
     .selectFrom(newest.limit(MAX_WEBHOOKS_EXAMINED).as("newest"))
     .select("api_version")
     .where("source", "is", null)
-    .where("origin", ofWebhook ? "=" : "!=", "webhook")
+    .where("origin", "=", "webhook")
     .where("api_version", "is not", null)
     .orderBy("seq", "desc")
     .limit(1)

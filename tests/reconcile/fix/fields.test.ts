@@ -2,8 +2,8 @@ import { expect, test } from "vitest";
 import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
 import { DAY, MINUTE, toIso } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
-import { loadHeldFixes, releaseHeldFixes } from "~/reconcile/fix/held-fixes";
 import { previewFix } from "~/reconcile/fix/preview";
+import { releaseHeldRun } from "~/reconcile/runs/runs";
 import { buildTestConfigText, TEST_START } from "../../support/harness";
 import { createOrgHarness, FIX_ALL } from "./support";
 
@@ -51,7 +51,7 @@ test("a fix gives what is missing, takes only what it was asked to, and audits e
     { quantity: 5, period_end: day(400) },
     { plan: "team", quantity: 50, period_end: day(900) },
     { period_end: paidUntil.slice(0, 10) },
-    { plan: "free", quantity: null, period_end: toIso(harness.clock.now()), addons: "" },
+    { plan: "free", quantity: null, period_end: expect.stringContaining(day(10).slice(0, 10)), addons: "" },
     { plan: "free", quantity: "lots" },
   ]);
   expect(await found()).toEqual([
@@ -112,12 +112,12 @@ test("the brake holds automatic cuts of seats, and not the same accounts' gains"
     for (const id of ids) app.add(id, {}, { addon: true });
   });
   for (const id of ids) app.set(id, { quantity: 20, addons: null });
-  await harness.reconcile();
+  const run = await harness.reconcile();
   await harness.work();
   expect(ids.map(app.row)).toMatchObject(ids.map(() => ({ quantity: 20, addons: "more" })));
   expect(await harness.findings()).toMatchObject(ids.map(() => ({ field: "quantity", isHeld: true })));
 
-  await releaseHeldFixes(harness.services, (await loadHeldFixes(harness.services))?.latest ?? 0, "admin");
+  await releaseHeldRun(harness.services, run.id, "admin");
   await harness.work();
   expect([await found(), app.row("org0").quantity]).toEqual([[], 5]);
 });
