@@ -3,6 +3,8 @@
 import { getOverride } from "~/billing/overrides/overrides";
 import { resync } from "~/billing/sync/resync";
 import type { Cause } from "~/model/cause";
+import { sum } from "~/model/collections";
+import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
 import { recordAudit } from "~/platform/audit/trail";
 import type { FixField } from "~/platform/config/fix";
@@ -135,7 +137,10 @@ function explainNoEffect(
   const unwritten = fields.flatMap((field) =>
     written.includes(field) ? [] : ` ${explainUnwritable(field, written)}`,
   );
-  const [wrote, source] = app.connector ? ["the connector accepted it", "it"] : ["app.fix ran", "app.query"];
+  const rows = sum(changed) === 1 ? "one row" : formatCount(sum(changed), "row");
+  const [wrote, source] = app.connector
+    ? ["the connector accepted it", "it"]
+    : [`app.fix changed ${rows}`, "app.query"];
   return `The fix had no effect: ${wrote}, but ${source} still gives ${stale.join(" and ")}.${idle.join("")}${unwritten.join("")}`;
 }
 

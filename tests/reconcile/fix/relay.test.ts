@@ -21,19 +21,24 @@ async function createRelayedApp(section, arrange) {
   const world = await createOrgHarness({ ...section, handle }, (app, stripe) => {
     stripe.settings.eventVersion = API_VERSIONS.old;
     stripe.withoutEvents(() => arrange(app, stripe));
-    stripe.customers.create({ email: "visitor@example.com" });
   });
   return { ...world, received, handler };
 }
 
 test("with no event left, PaidUp sends one of its own in the handler's version, and does not store it", async () => {
-  const { harness, app, about, fix, found, received } = await createRelayedApp({}, (app, stripe) => {
+  const { harness, stripe, app, about, fix, found, received } = await createRelayedApp({}, (app, stripe) => {
     app.add("locked", { plan: "free" });
     app.add("gone");
     stripe.subscriptions.cancel(app.subscriptions.gone);
     app.add("comp", { plan: "free", quantity: 50, exempt: "Partner" });
   });
-  for (const account of ["locked", "gone", "comp"]) await fix(await about(account));
+  // At first only the account's events show the version. Then a webhook does, although the account moves on.
+  stripe.customers.create({ email: "visitor@example.com" });
+  await fix(await about("locked"));
+  await harness.deliver();
+  stripe.settings.eventVersion = API_VERSIONS.current;
+  stripe.customers.create({ email: "another@example.com" });
+  for (const account of ["gone", "comp"]) await fix(await about(account));
   const made = {
     id: expect.stringMatching(/^evt_paidup_/),
     api_version: API_VERSIONS.old,
@@ -42,6 +47,7 @@ test("with no event left, PaidUp sends one of its own in the handler's version, 
   };
   expect(received).toMatchObject([
     { ...made, type: "customer.subscription.updated" },
+    { type: "customer.created", header: undefined },
     { ...made, type: "customer.subscription.deleted" },
   ]);
   expect([app.row("locked").plan, app.row("gone").plan, await found()]).toEqual([
