@@ -1,8 +1,9 @@
 // Builds the dashboard with Vite and the CLI with esbuild, both without bundling dependencies, and then the
-// SDK.
+// SDK and the connectors' files.
 
 import { chmodSync, rmSync } from "node:fs";
 import { build } from "esbuild";
+import { buildConnectors } from "./build-connectors.js";
 import { buildSdk } from "./build-sdk.js";
 import { markBuilt } from "./freshness.js";
 import { runPackageCommand } from "./run.js";
@@ -24,4 +25,5 @@ await build({
 });
 chmodSync("build/cli.js", 0o755);
 await buildSdk();
+buildConnectors();
 markBuilt();

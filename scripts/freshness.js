@@ -16,6 +16,7 @@ const SOURCES = [
   "tailwind.config.ts",
   "vite.config.ts",
   "scripts/build.js",
+  "scripts/build-connectors.js",
   "scripts/build-sdk.js",
 ];
 

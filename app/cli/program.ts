@@ -4,6 +4,7 @@ import { STAFF_ROLES } from "~/admin/staff/roles";
 import { errorMessage } from "~/platform/errors";
 import type { Dashboard } from "~/server/serve";
 import manifest from "../../package.json";
+import { CONNECTOR_PLATFORMS } from "./connector-platforms";
 
 /**
  * Each command is imported only when it runs, so that `--help` does not load the server. A command that
@@ -24,6 +25,11 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .command("init")
     .description("draft paidup.yaml from the Stripe account's products and prices")
     .option("--force", "replace the file if it exists")
+    .addOption(
+      new Option("--connector <platform>", "also write a file to paste into an app that has no SQL").choices(
+        Object.keys(CONNECTOR_PLATFORMS),
+      ),
+    )
     .action(async (options) => (await import("./init")).initCommand(options));
 
   program

@@ -127,12 +127,16 @@ type ErrorFactory = (offset: number, message: string) => AppError;
  * variable name in a private-use character, because the braces of `${NAME}` are not valid inside an unquoted
  * `[list]`.
  */
-function normalizeYamlText(text: string): string {
+export function normalizeYamlText(text: string): string {
   return text
     .replace(/\r\n?/g, "\n")
     .replaceAll("\u00a0", " ")
     .replace(/\$\{(\w+)\}/g, "\ue000$1\ue000");
 }
+
+/** Undoes the wrapping of variable names. */
+export const restoreVariables = (text: string) =>
+  text.replace(/\ue000(\w+)\ue000/g, (_, variable: string) => `\${${variable}}`);
 
 /** Substitutes only in values, after parsing, so that a variable cannot change the YAML's structure. */
 function substituteVariables(document: Document, env: Environment, errorAt: ErrorFactory): void {
