@@ -3,10 +3,10 @@ import type { AppComparison } from "./app-comparison";
 import type { AppFields } from "./app-row";
 import type { PlanSource } from "./app-values";
 import { type Billing, isPaid } from "./billing";
-import type { Catalog } from "./catalog";
+import { type Catalog, type Plan, planByKey } from "./catalog";
 import { earliest } from "./collections";
 import { opensCurrentPeriod } from "./invoices";
-import { DAY, HOUR } from "./time";
+import { DAY, HOUR, MINUTE } from "./time";
 
 /** Covers a time that was stored in another time zone, or cut to midnight. */
 const EARLY_TOLERANCE_MS = DAY;
@@ -16,6 +16,8 @@ const DATE_TOLERANCE_MS = 12 * HOUR;
 export const LATE_TOLERANCE_MS = 3 * DAY;
 /** Stripe charges about an hour after a renewal, and many apps move the end only when the invoice is paid. */
 const RENEWAL_PAYMENT_MS = 2 * HOUR;
+/** The longest that a row which gives no access any more may pass as right. */
+export const MAX_TOLERATED_LAPSE_MS = EARLY_TOLERANCE_MS + RENEWAL_PAYMENT_MS;
 /** An end this far ahead is an app's way to store that there is none. */
 const NO_END_MS = 20 * 365 * DAY;
 
@@ -31,12 +33,13 @@ export function rowEndOf({ periodEnd, periodEndIsDate }: AppFields): number | nu
 
 /** `sources` are those of a paid plan, and `rowEnd` is the row's end. */
 export function judgePeriodEnd(
-  { row, billing }: AppComparison,
+  { row, billing, expected }: AppComparison,
   rowEnd: number,
   sources: PlanSource[],
-  { policy }: Catalog,
+  catalog: Catalog,
   now: number,
 ): PeriodJudgment {
+  const { policy } = catalog;
   const subscriptions = sources.filter((source) => source.type === "subscription");
   if (subscriptions.some(({ state }) => state === "kept"))
     return { is: "not_checked", why: "The plan lasts while credits remain, so it has no fixed end." };
@@ -47,7 +50,13 @@ export function judgePeriodEnd(
     return { is: "not_checked", why: "Stripe gives no end for this subscription's period." };
   // Each renewal moves the end on, so it need not cover an override or a pass that lasts longer.
   const needed = earliest([end ?? now + NO_END_MS, ...renewing.map((source) => source.end)]) ?? now;
-  const tolerance = row?.fields.periodEndIsDate ? DATE_TOLERANCE_MS : EARLY_TOLERANCE_MS;
+  const tolerance = Math.min(
+    row?.fields.periodEndIsDate ? DATE_TOLERANCE_MS : EARLY_TOLERANCE_MS,
+    maxToleranceOf(
+      sources.find((source) => source.end === needed),
+      planByKey(catalog, expected.plan),
+    ),
+  );
   const lateTolerance = (graceDays: number) => Math.max(LATE_TOLERANCE_MS, (graceDays + 1) * DAY);
 
   if (rowEnd < needed - tolerance) {
@@ -78,6 +87,15 @@ export function judgePeriodEnd(
   if (sources.every(({ type }) => type === "override"))
     return { is: "not_checked", why: "The override ends the plan, whatever end the app stores." };
   return { is: "late" };
+}
+
+/** A day's tolerance would hide the whole of a day pass or a short grace. PaidUp writes an override's end itself. */
+function maxToleranceOf(source: PlanSource | undefined, plan: Plan | undefined): number {
+  if (!source || source.end === null) return Infinity;
+  if (source.type === "override") return MINUTE;
+  if (source.type === "purchase") return ((plan?.days ?? Infinity) * DAY) / 4;
+  const start = earliest(source.items.map(({ periodStart }) => periodStart));
+  return start === null ? Infinity : Math.max(MINUTE, (source.end - start) / 4);
 }
 
 /** Until when a row that covers the last period may wait for the renewal's payment. Null if it may not. */

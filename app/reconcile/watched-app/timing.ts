@@ -1,6 +1,7 @@
 // When a difference between the app and the entitlement began, and when the app has had its time to react.
 
 import { lastStripeActivityAt } from "~/model/app-comparison";
+import { MAX_TOLERATED_LAPSE_MS } from "~/model/app-period";
 import { isAboutPlan } from "~/model/app-problems";
 import type { Cause } from "~/model/cause";
 import type { Access } from "~/model/entitlement";
@@ -97,6 +98,8 @@ export function findStart(
   const seenSince = agreedAt ?? (inStripe === null ? now - DAY : 0);
   if (changedAt !== null && changedAt >= seenSince) return Math.max(inStripe ?? 0, changedAt);
   if (inStripe === null || agreedAt === null || inStripe >= agreedAt) return inStripe;
+  // An end that had only just passed was still tolerated then.
+  if (problem.field === "period_end" && inStripe >= agreedAt - MAX_TOLERATED_LAPSE_MS) return inStripe;
   // The row was right after that time, unless it was compared with an entitlement that was behind Stripe.
   return isAboutPlan(problem) && row?.agreed_plan !== expected.plan ? inStripe : null;
 }

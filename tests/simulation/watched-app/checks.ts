@@ -5,7 +5,7 @@ import { SimFailure } from "../failure";
 import { linkedPayers, type SimHistory } from "../history";
 import type { SimState } from "../state";
 import type { SimApp } from "./app";
-import { expectedPaidPlan, expectedPlan } from "./handler";
+import { expectedPlan } from "./handler";
 
 /** Call this after a run. Staff then fix most of what it found. */
 export async function checkWatchedApp(sim: SimState): Promise<void> {
@@ -57,8 +57,7 @@ async function assertFindingMatchesRow(sim: SimState, app: SimApp, history: SimH
   const fail = (problem: string) =>
     new SimFailure(`The app's row has ${has} and is due ${due}, but ${problem}.`, history);
 
-  // An override explains a difference, whether or not it has reached the app.
-  if (has === due || has === expectedPaidPlan(sim, history)) {
+  if (has === due) {
     if (finding) throw fail(`${finding.kind} is open`);
     sim.tally.add("totals", "app rows right, with no finding");
     return null;
