@@ -5,7 +5,7 @@ import type { PlanSource } from "./app-values";
 import { type Billing, isPaid } from "./billing";
 import { type Catalog, type Plan, planByKey } from "./catalog";
 import { earliest } from "./collections";
-import { opensCurrentPeriod } from "./invoices";
+import type { Subscription } from "./facts";
 import { DAY, HOUR, MINUTE } from "./time";
 
 /** Covers a time that was stored in another time zone, or cut to midnight. */
@@ -48,8 +48,12 @@ export function judgePeriodEnd(
   const renewing = subscriptions.filter(({ state }) => state === "renewing");
   if (renewing.some((source) => source.end === null))
     return { is: "not_checked", why: "Stripe gives no end for this subscription's period." };
-  // Each renewal moves the end on, so it need not cover an override or a pass that lasts longer.
-  const needed = earliest([end ?? now + NO_END_MS, ...renewing.map((source) => source.end)]) ?? now;
+  // Each renewal of any item moves the end on, so it need not cover a longer item, an override or a pass.
+  const active = subscriptions.filter(({ subscription }) =>
+    ["active", "trialing"].includes(subscription.status),
+  );
+  const renewals = active.flatMap(({ subscription }) => subscription.items.map(({ periodEnd }) => periodEnd));
+  const needed = earliest([end ?? now + NO_END_MS, ...renewals]) ?? now;
   const tolerance = Math.min(
     row?.fields.periodEndIsDate ? DATE_TOLERANCE_MS : EARLY_TOLERANCE_MS,
     maxToleranceOf(
@@ -60,7 +64,9 @@ export function judgePeriodEnd(
   const lateTolerance = (graceDays: number) => Math.max(LATE_TOLERANCE_MS, (graceDays + 1) * DAY);
 
   if (rowEnd < needed - tolerance) {
-    const until = earliest(renewing.map((source) => awaitsPaymentUntil(billing, source, rowEnd + tolerance)));
+    const until = earliest(
+      active.map(({ subscription }) => awaitsPaymentUntil(billing, subscription, rowEnd + tolerance)),
+    );
     if (until === null || until <= now) return { is: "early" };
     return {
       is: "not_checked",
@@ -101,16 +107,14 @@ function maxToleranceOf(source: PlanSource | undefined, plan: Plan | undefined):
 /** Until when a row that covers the last period may wait for the renewal's payment. Null if it may not. */
 function awaitsPaymentUntil(
   billing: Billing,
-  { subscription, items }: Extract<PlanSource, { type: "subscription" }>,
+  subscription: Subscription,
   coveredUntil: number,
 ): number | null {
-  const renewedAt = Math.max(0, ...items.map(({ periodStart }) => periodStart ?? 0));
+  const renewedAt = Math.max(0, ...subscription.items.map(({ periodStart }) => periodStart ?? 0));
   if (renewedAt <= subscription.createdAt || coveredUntil < renewedAt) return null;
   const isRenewalPaid = billing.invoices.some(
     (invoice) =>
-      invoice.subscription === subscription.id &&
-      isPaid(invoice) &&
-      opensCurrentPeriod(invoice, subscription),
+      invoice.subscription === subscription.id && isPaid(invoice) && invoice.createdAt >= renewedAt,
   );
   return isRenewalPaid ? null : renewedAt + RENEWAL_PAYMENT_MS;
 }

@@ -107,6 +107,20 @@ const ended = subscription({ status: "canceled", endedAt: NOW - 9 * DAY });
 
 test.each([
   ["is in another time zone", [subscription()], [], { periodEnd: END - 11 * HOUR }, []],
+  [
+    "is a monthly add-on's",
+    [
+      subscription({
+        items: [
+          { ...ITEM, periodEnd: END + 300 * DAY },
+          { ...ITEM, price: "price_sso" },
+        ],
+      }),
+    ],
+    [],
+    { periodEnd: END },
+    [],
+  ],
   ["is two days early", [subscription()], [], { periodEnd: END - 2 * DAY }, ["field_mismatch"]],
   ["includes the grace days", [subscription()], [], { periodEnd: END + 14 * DAY }, []],
   [
