@@ -67,7 +67,7 @@ const QUEUE_TEXT: Record<FindingQueue, { title: string; about: string; empty: st
   },
   other: {
     title: "Other findings",
-    about: "Nobody is locked out by these, but the money is wrong.",
+    about: "Nobody is locked out by these now, but the money or a value in your app is wrong.",
     empty: "No other finding is open",
   },
   snoozed: {

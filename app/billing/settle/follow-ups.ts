@@ -3,7 +3,7 @@
 import { hasComparedFields, overridesChangeFields } from "~/model/app-changes";
 import { hasBillingHistory } from "~/model/billing";
 import type { Cause } from "~/model/cause";
-import { earliest } from "~/model/collections";
+import { distinct, earliest } from "~/model/collections";
 import type { SettleDecision, SettleResult } from "~/model/decision";
 import { accessAt } from "~/model/entitlement";
 import { SECOND } from "~/model/time";
@@ -90,25 +90,27 @@ function buildAppJobs(
 
   const last = stored && accessAt(stored.standing, stored.updatedAt);
   const lastPlan = last?.plan ?? catalog.defaultPlan.key;
-  const override = cause.kind === "override" ? cause.ref : expiredOverrides[0]?.id;
+  const overrides = distinct([
+    cause.kind === "override" ? cause.ref : null,
+    ...expiredOverrides.map(({ id }) => id),
+  ]);
   // Support works around a lockout in the app by granting the plan that the account already has.
   const restated = after.sources.some(({ id, plan }) => id === cause.ref && plan === after.plan);
   const changesRow =
     after.plan !== lastPlan ||
     (cause.kind === "override" && restated) ||
-    (override !== undefined && last !== undefined && overridesChangeFields(last, after, appFields, catalog));
+    (overrides.length > 0 && last !== undefined && overridesChangeFields(last, after, appFields, catalog));
   if (!changesRow) {
     // A quantity or a paid invoice may be news to the app although the entitlement stays the same.
     const isNews = result.version !== null || STRIPE_CAUSES.includes(cause.kind);
     return isLive && isNews && hasComparedFields(appFields) ? [later] : [];
   }
-  if (!override) return isLive ? [later] : [];
+  if (overrides.length === 0) return isLive ? [later] : [];
   if (!app.canWrite) return [{ job: { kind: "recheck", target, early: true }, runAt: now }, later];
   const actor = (cause.kind === "override" && cause.actor) || "system";
-  return [
-    {
-      job: { kind: "mend", account, from: lastPlan, actor, cause: { kind: "override", ref: override } },
-      runAt: now,
-    },
-  ];
+  // Each write takes back only what its own override gave.
+  return overrides.map((ref) => ({
+    job: { kind: "mend", account, from: lastPlan, actor, cause: { kind: "override", ref } },
+    runAt: now,
+  }));
 }

@@ -3,6 +3,7 @@ import { planEndOf } from "~/billing/entitlements/describe";
 import { listKeptBarePayments } from "~/model/bare-payments";
 import { planName } from "~/model/catalog";
 import { distinct } from "~/model/collections";
+import { isStuckNow } from "~/model/findings";
 import { formatMoney } from "~/model/money";
 import { isPaidElsewhere } from "~/model/overrides";
 import { subscriptionStateOf } from "~/model/subscriptions";
@@ -27,13 +28,15 @@ function buildReplyBody(context: ReplyContext): string {
   if (open.length > 0 && open.every(({ kind, evidence }) => kind === "stale_session" && evidence.stuck)) {
     return `Thank you for telling us. Your account has ${plan}, but you were signed in before it changed. Please sign out and in again to see it, and do not pay again.`;
   }
-  const stuck = open.filter(({ kind, evidence }) => evidence.stuck && kind !== "unused_payment");
+  const stuck = open.filter(({ kind, evidence }) => isStuckNow(evidence) && kind !== "unused_payment");
   if (stuck.length > 0 && access.status !== "override") {
     return (
       "Thank you for telling us. We can see your payment, and your account does not show all of it yet. " +
       "We are putting that right and will write as soon as it is done. Please do not pay again."
     );
   }
+  if (open.some(({ evidence }) => evidence.lockoutAt !== undefined))
+    return `Thank you for writing. You have ${plan}, but your account shows it ending too early. We are correcting that date, and you do not need to pay again.`;
   const aboutMoney = open.flatMap((finding) => describeMoneyFinding(finding, context) ?? []);
   if (aboutMoney.length > 0) return `Thank you for writing. ${distinct(aboutMoney).join("\n\n")}`;
   if (unsure)
@@ -41,7 +44,10 @@ function buildReplyBody(context: ReplyContext): string {
 
   const justFixed = findings.some(
     ({ kind, state, evidence, closed }) =>
-      state === "resolved" && evidence.stuck && kind !== "unused_payment" && (closed?.at ?? 0) > now - DAY,
+      state === "resolved" &&
+      isStuckNow(evidence) &&
+      kind !== "unused_payment" &&
+      (closed?.at ?? 0) > now - DAY,
   );
   if (justFixed && access.status === "active") {
     return (

@@ -1,6 +1,7 @@
 import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
 import type { FindingView } from "~/billing/findings/list";
+import { isStuckNow } from "~/model/findings";
 import { formatDate } from "~/platform/format";
 import { accountPath, customerPath, eventPath } from "~/platform/paths";
 import { fieldToWrite } from "~/reconcile/fix/fields";
@@ -23,7 +24,7 @@ const labelStart = ({ evidence }: FindingView) => (evidence.startUnknown ? "Firs
 
 function toneOf({ state, evidence }: FindingView) {
   if (state !== "open") return "neutral";
-  return evidence.stuck ? "bad" : "warn";
+  return isStuckNow(evidence) ? "bad" : "warn";
 }
 
 export function FindingList({ findings, empty }: { findings: FindingView[]; empty?: ReactNode }) {
@@ -93,11 +94,16 @@ const REMEDIED_IN_STRIPE: FindingView["kind"][] = [
 ];
 
 function FindingExplanation({ finding }: { finding: FindingView }) {
-  const { why, events, suggestedAccount } = finding.evidence;
+  const { why, events, suggestedAccount, lockoutAt } = finding.evidence;
   const [event] = events ?? [];
   const [object] = finding.evidence.objects ?? [];
   return (
     <>
+      {lockoutAt !== undefined && finding.state === "open" && (
+        <span className="font-medium text-ink">
+          The lockout begins <Time at={lockoutAt} />.{" "}
+        </span>
+      )}
       {suggestedAccount ? (
         <>
           The <TextLink to={customerPath(finding.payer ?? "")}>payer</TextLink> has the same email as{" "}
