@@ -52,7 +52,9 @@ export function judgePeriodEnd(
   const active = subscriptions.filter(({ subscription }) =>
     ["active", "trialing"].includes(subscription.status),
   );
-  const renewals = active.flatMap(({ subscription }) => subscription.items.map(({ periodEnd }) => periodEnd));
+  const renewals = active.flatMap(({ subscription: { items, cancelAt } }) =>
+    items.map(({ periodEnd }) => periodEnd).filter((at) => at !== null && at < (cancelAt ?? Infinity)),
+  );
   const needed = earliest([end ?? now + NO_END_MS, ...renewals]) ?? now;
   const tolerance = Math.min(
     row?.fields.periodEndIsDate ? DATE_TOLERANCE_MS : EARLY_TOLERANCE_MS,
