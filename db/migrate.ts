@@ -24,6 +24,7 @@ import { linkShares } from "./migrations/021-link-shares";
 import { overrideTerms } from "./migrations/022-override-terms";
 import { appFields } from "./migrations/023-app-fields";
 import { customerLookups } from "./migrations/024-customer-lookups";
+import { failedDeliveries } from "./migrations/025-failed-deliveries";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -51,6 +52,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "022-override-terms": overrideTerms,
   "023-app-fields": appFields,
   "024-customer-lookups": customerLookups,
+  "025-failed-deliveries": failedDeliveries,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

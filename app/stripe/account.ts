@@ -1,4 +1,5 @@
 // Reads the Stripe account's own id and its webhook endpoints.
+import { SECOND } from "~/model/time";
 import type { StripeClient } from "./client";
 import type { StripeEndpoint } from "./endpoints";
 import { isThinType, toSnapshotType } from "./events";
@@ -18,7 +19,7 @@ export async function fetchAccountId(stripe: StripeClient): Promise<string | nul
 export const describeEndpointPermissions = (receivesThinEvents: boolean) =>
   receivesThinEvents ? "Webhook Endpoints or Event Destinations" : "Webhook Endpoints";
 
-type ListedEndpoint = { url: string; status: string; enabled_events: string[] };
+type ListedEndpoint = { url: string; status: string; enabled_events: string[]; created: number };
 
 /**
  * Lists the endpoints for snapshot events and for thin ones. Returns null if the key may not read the first
@@ -35,12 +36,13 @@ export async function fetchEndpoints(
   const showsThin = listed.some(({ enabled_events }) => enabled_events.some(isThinType));
   if (!thin && receivesThinEvents && !showsThin) return null;
 
-  return [...listed, ...(thin ?? [])].map(({ url, status, enabled_events }) => ({
+  return [...listed, ...(thin ?? [])].map(({ url, status, enabled_events, created }) => ({
     // Strip credentials and the query string, since other apps' endpoint URLs may contain a password or a
     // token.
     url: url.replace(/\/\/[^/]*@/, "//").replace(/[?#].*/, ""),
     enabled: status === "enabled",
     events: enabled_events.map(toSnapshotType),
+    createdAt: created * SECOND,
   }));
 }
 
@@ -52,9 +54,9 @@ async function fetchThinEndpoints(stripe: StripeClient): Promise<ListedEndpoint[
     ),
   );
   return (
-    found?.response.data.flatMap(({ event_payload, webhook_endpoint, status, enabled_events }) =>
+    found?.response.data.flatMap(({ event_payload, webhook_endpoint, status, enabled_events, created }) =>
       event_payload === "thin" && webhook_endpoint?.url
-        ? [{ url: webhook_endpoint.url, status, enabled_events }]
+        ? [{ url: webhook_endpoint.url, status, enabled_events, created: Date.parse(created) / SECOND }]
         : [],
     ) ?? null
   );

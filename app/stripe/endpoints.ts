@@ -1,5 +1,5 @@
-/** A webhook endpoint, as Stripe lists it. */
-export type StripeEndpoint = { url: string; enabled: boolean; events: string[] };
+/** A webhook endpoint, as Stripe lists it. A list that 0.1.0 stored has no `createdAt`. */
+export type StripeEndpoint = { url: string; enabled: boolean; events: string[]; createdAt?: number };
 
 export function receivesEventType(endpoint: StripeEndpoint, eventType: string): boolean {
   return endpoint.enabled && (endpoint.events.includes("*") || endpoint.events.includes(eventType));

@@ -37,6 +37,8 @@ export type InboxTables = {
     received_at: number;
     state: EventState;
     reason: string | null;
+    /** How many endpoints had not accepted the event when Stripe was asked. Null if it was not asked. */
+    failed_deliveries: number | null;
   };
 
   event_payloads: { event_id: string; body: Buffer; headers: Json<Record<string, string>> };

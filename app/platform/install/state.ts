@@ -31,6 +31,8 @@ type InstallState = {
   importedAt: number;
   /** On Stripe's clock. Catch-up has covered the events created before this time. */
   caughtUpTo: number;
+  /** Stripe's events have been read for the findings that were opened up to this time. */
+  eventHistoryReadAt: number;
   /** Set by the first thin event. From then on, each event is compared with its possible twins. */
   receivesThinEvents: true;
   /** For each windowed list, the range of `created` that runs have applied. A null `from` is unbounded. */

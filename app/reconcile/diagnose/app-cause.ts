@@ -6,12 +6,20 @@ import { MINUTE, SECOND } from "~/model/time";
 import { getState } from "~/platform/install/state";
 import { describeSendResult } from "~/platform/outbox/messages";
 import type { Services } from "~/platform/services";
+import { EVENT_RETENTION_MS } from "~/reconcile/runs/catch-up";
 import type { Comparison } from "~/reconcile/watched-app/comparisons";
 import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
 import { toSnapshotType } from "~/stripe/events";
 import { listEventsCreatedSince } from "~/webhooks/inbound/queries";
 import { findRelay, listRecentRelays, listRelayAttempts } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
+import type { DueEvent } from "./due-events";
+import {
+  diagnoseDirectDelivery,
+  type EndpointContext,
+  splitEndpoints,
+  UNSEEN_ANSWER,
+} from "./stripe-deliveries";
 import { type Diagnosis, diagnoseDrift } from "./webhook-cause";
 
 const MAX_EVENTS_EXAMINED = 30;
@@ -31,7 +39,7 @@ const ABOUT_SIGNATURE = /signature|signing secret|webhook secret/i;
 
 export const setsPlan = (eventType: string) => SETS_PLAN.test(toSnapshotType(eventType));
 
-type RelayedEvent = Awaited<ReturnType<typeof listRelayedEvents>>[number];
+export type RelayedEvent = Awaited<ReturnType<typeof listRelayedEvents>>[number];
 
 /** Returns the relayed events that could have changed this row since it was last right, newest first. */
 export async function listRelayedEvents(db: Sql, { account, payers, row }: Comparison) {
@@ -43,23 +51,31 @@ export async function listRelayedEvents(db: Sql, { account, payers, row }: Compa
   );
 }
 
-/** `since` is null if the row was never seen right, and nothing shows when it went wrong. */
+type AppEvidence = {
+  relayed: RelayedEvent[];
+  /** The events that should have changed the row. */
+  due: DueEvent[];
+  /** Null if the row was never seen right, and nothing shows when it went wrong. */
+  since: number | null;
+};
+
 export async function diagnoseApp(
   db: Sql,
   services: Services,
   comparison: Comparison,
-  relayed: RelayedEvent[],
-  since: number | null,
+  { relayed: all, due, since }: AppEvidence,
 ): Promise<Diagnosis> {
   const { config, settings } = services;
   const { payers, row } = comparison;
-  if (wasOverwritten(comparison) && relayed.length === 0) {
+  const overwritten = wasOverwritten(comparison);
+  if (overwritten && all.length === 0) {
     return unknown(
       "The row was right before, and the plan has not changed since: something else wrote to it.",
     );
   }
+  const relayed = overwritten ? all : selectBlamed(all, due, since);
   if (relayed.length > 0) {
-    const diagnosis = await diagnoseFromRelays(db, payers, relayed, wasOverwritten(comparison));
+    const diagnosis = await diagnoseFromRelays(db, payers, relayed, overwritten);
     const unsent =
       diagnosis.cause === "silent_write" &&
       (await lacksSubscriptionEvents(db, settings.publicUrl, comparison, relayed));
@@ -70,16 +86,27 @@ export async function diagnoseApp(
   if (payers.length === 0)
     return unknown("No Stripe customer is known for this account, so the plan was set some other way.");
 
-  if (since === null) return unknown("It is not known when this began, so no evidence can be tied to it.");
-  // The current endpoints are no evidence for what happened before PaidUp was watching.
   const importedAt = (await getState(db, "importedAt")) ?? services.clock.now();
-  if (!row?.agreed_at && since < importedAt - SECOND)
-    return unknown("It began before PaidUp was watching, so no evidence is left.");
+  const endpoints = (await getState(db, "endpoints")) ?? null;
+  const context = { endpoints, publicUrl: settings.publicUrl, isReplaced: config.app.relay !== undefined };
+  const [first, ...others] = due;
+  if (first && (!config.app.relay || first.created_at < importedAt - SECOND))
+    return { ...diagnoseDirectDelivery([first, ...others], context), events: due.map(({ id }) => id) };
 
-  const created = await listEventsCreatedSince(db, payers, since - MINUTE, MAX_EVENTS_EXAMINED);
+  if (since === null)
+    return unknown("It is not known when this began, and no recent event should have changed it.");
+  // The current endpoints are no evidence for a change that has no event.
+  if (!row?.agreed_at && since < importedAt - SECOND) {
+    const isExpired = since < importedAt - EVENT_RETENTION_MS;
+    return unknown(
+      `It began before PaidUp was watching, and ${isExpired ? "Stripe keeps its events for only 30 days" : "no event for it was found"}.`,
+    );
+  }
+
+  const created = first ? due : await listEventsCreatedSince(db, payers, since - MINUTE, MAX_EVENTS_EXAMINED);
   const stored = created.filter(({ type }) => setsPlan(type));
   const events = stored.map(({ id }) => id);
-  if (!config.app.relay) return { ...(await diagnoseFromEndpoints(db, settings.publicUrl)), events };
+  if (!config.app.relay) return { ...diagnoseFromEndpoints(context), events };
   if (stored.some(({ origin }) => origin === "webhook")) {
     return unknown(
       "Its events reached PaidUp but were not relayed, so PaidUp has not seen how the app answered.",
@@ -89,6 +116,12 @@ export async function diagnoseApp(
   // With a relay, the app's webhooks pass through PaidUp, so whatever stopped one reaching PaidUp also
   // stopped it reaching the app.
   return diagnoseDrift(db, settings.publicUrl, { payers, cause: { kind: "app" } }, since);
+}
+
+/** Thin or pruned events do not show what they changed. Then those since the difference began are blamed. */
+function selectBlamed(relayed: RelayedEvent[], due: DueEvent[], since: number | null): RelayedEvent[] {
+  if (due.length > 0) return due.flatMap(({ id }) => relayed.filter((event) => event.id === id));
+  return since === null ? [] : relayed.filter(({ queued_at }) => queued_at >= since - MINUTE);
 }
 
 /** Whether the row earlier had the same plan that is still expected. */
@@ -164,23 +197,16 @@ async function findLastAttempt(db: Sql, payers: string[], { id, type, state }: R
   return (await listRelayAttempts(db, payers, MAX_EVENTS_EXAMINED)).find(({ failure }) => failure !== null);
 }
 
-async function diagnoseFromEndpoints(db: Sql, publicUrl: string | null): Promise<Diagnosis> {
-  const listed = await getState(db, "endpoints");
-  const appEndpoints = listed?.filter(
-    ({ url, enabled }) => enabled && !(publicUrl && url.startsWith(`${publicUrl}/`)),
-  );
-  if (appEndpoints?.length === 0)
+/** For a change whose event is not stored. */
+function diagnoseFromEndpoints(context: EndpointContext): Diagnosis {
+  if (!context.endpoints) return unknown(UNSEEN_ANSWER);
+  const { others } = splitEndpoints(context, false);
+  if (others.length === 0)
     return diagnosed("endpoint_missing", "Stripe has no enabled webhook endpoint for the app.");
-  if (
-    appEndpoints &&
-    !appEndpoints.some((endpoint) => USUAL_EVENTS.some((type) => receivesEventType(endpoint, type)))
-  ) {
-    return diagnosed(
-      "event_not_subscribed",
-      "No endpoint of the app's is subscribed to payments or subscriptions.",
-    );
-  }
-  return unknown(
-    "The app takes Stripe's webhooks directly, and Stripe does not say how it answered. With app.relay, PaidUp would see.",
+  if (others.some((endpoint) => USUAL_EVENTS.some((type) => receivesEventType(endpoint, type))))
+    return unknown(UNSEEN_ANSWER);
+  return diagnosed(
+    "event_not_subscribed",
+    "No endpoint of the app's is subscribed to payments or subscriptions.",
   );
 }

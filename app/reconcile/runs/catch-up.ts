@@ -11,7 +11,7 @@ import { relayRecovered } from "~/webhooks/relay/queue";
 import { type ActiveRun, addRunWarning, checkpoint } from "./active-run";
 
 /** How long Stripe keeps events. */
-const EVENT_RETENTION_MS = 30 * DAY;
+export const EVENT_RETENTION_MS = 30 * DAY;
 const FULL_RUN_LOOKBACK_MS = 25 * HOUR;
 /** An event can appear in the list some time after it was made. */
 const OVERLAP_MS = 10 * MINUTE;

@@ -13,6 +13,7 @@ import {
   isAboutPlan,
   isAboutUnreadCell,
 } from "~/model/app-problems";
+import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import { earliest, groupBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
@@ -20,18 +21,13 @@ import { type Problem, withStart } from "~/model/findings";
 import { SECOND } from "~/model/time";
 import { enqueue, type ScheduledJob } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
-import { diagnoseApp, listRelayedEvents } from "~/reconcile/diagnose/app-cause";
+import { listRelayedEvents } from "~/reconcile/diagnose/app-cause";
+import { diagnoseAppProblem } from "~/reconcile/diagnose/app-problem";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { lockRows } from "~db/locks";
 import { type Comparison, loadComparisons } from "./comparisons";
-import {
-  earliestPossibleStart,
-  findChangeTime,
-  findLastSubscriptionEvent,
-  findStart,
-  listAccountsBeingWritten,
-} from "./timing";
+import { findChange, findLastSubscriptionEvent, findStart, listAccountsBeingWritten } from "./timing";
 
 export type EvaluatedComparison = {
   comparison: Comparison;
@@ -40,7 +36,13 @@ export type EvaluatedComparison = {
   deferred: Problem[];
 };
 
-type ReviewContext = { tx: Sql; services: Services; now: number; beingWritten: Set<string> };
+type ReviewContext = {
+  tx: Sql;
+  services: Services;
+  catalog: Catalog;
+  now: number;
+  beingWritten: Set<string>;
+};
 type ReviewedProblem = { problem: Problem; reportableAt: number };
 
 /**
@@ -75,7 +77,7 @@ export async function evaluateAppRows(
       prices ??= await listKnownPrices(tx);
       beingWritten ??= await listAccountsBeingWritten(tx);
       reviewed = await reviewProblems(
-        { tx, services, now, beingWritten },
+        { tx, services, catalog, now, beingWritten },
         comparison,
         detect(prices),
         judgment.lapsedAt,
@@ -116,7 +118,7 @@ function isEstablished(problem: Problem, { overruled, isAmbiguous }: Comparison)
 
 /** Dates each problem, finds its cause, and says from when a read of the row may report it. */
 async function reviewProblems(
-  { tx, services, now, beingWritten }: ReviewContext,
+  { tx, services, catalog, now, beingWritten }: ReviewContext,
   comparison: Comparison,
   problems: Problem[],
   lapsedAt: number | null,
@@ -128,7 +130,8 @@ async function reviewProblems(
       reviewed.push({ problem, reportableAt: 0 });
       continue;
     }
-    const changedAt = await findChangeTime(tx, comparison, problem, now);
+    const change = await findChange(tx, comparison, problem, now);
+    const changedAt = change?.at ?? null;
     const relayed = await listRelayedEvents(tx, comparison);
     const activity = [
       lastStripeActivityAt(billing, now),
@@ -145,14 +148,17 @@ async function reviewProblems(
       continue;
     }
 
-    const began = findStart(comparison, problem, changedAt, now);
-    const { row } = comparison;
-    // The diagnosis takes an unchanged plan to mean that the row was overwritten, but this field was due to change.
-    const wasMissed = row !== null && Boolean(problem.field) && began !== null;
-    const diagnosed = wasMissed ? { ...comparison, row: { ...row, agreed_plan: null } } : comparison;
-    const { cause, ...diagnosis } = row
-      ? await diagnoseApp(tx, services, diagnosed, relayed, began ?? earliestPossibleStart(comparison, now))
-      : { cause: problem.cause };
+    const start = findStart(comparison, problem, changedAt, now);
+    const changedBy = changedAt !== null && start === changedAt ? (change?.by ?? null) : null;
+    const { cause, began, ...diagnosis } = comparison.row
+      ? await diagnoseAppProblem(tx, services, comparison, problem, {
+          catalog,
+          now,
+          relayed,
+          began: start,
+          changedBy,
+        })
+      : { cause: problem.cause, began: start };
     const { possiblySame } = comparison;
     const warning = !problem.evidence.stuck && possiblySame.length > 0 && { possiblySame };
     const evidence = { ...problem.evidence, ...diagnosis, ...warning };

@@ -11,6 +11,7 @@ import { formatCount } from "~/model/text";
 import { AppError } from "~/platform/errors";
 import { getState, setState } from "~/platform/install/state";
 import type { TargetCursor } from "~/platform/jobs/types";
+import { readEventHistory } from "~/reconcile/diagnose/event-history";
 import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
 import { type ActiveRun, addRunWarning, checkpoint } from "~/reconcile/runs/active-run";
 import { insertRunChanges, loadReleasedAccounts } from "~/reconcile/runs/changes";
@@ -130,17 +131,21 @@ async function storeAllRows(run: ActiveRun, app: WatchedApp, rowsBefore: number)
 export async function compareWithApp(run: ActiveRun): Promise<void> {
   const { services, id, report } = run;
   const { db } = services;
+  const evaluate = (accounts: string[]) =>
+    db.write((tx) =>
+      evaluateAppRows(tx, services, accounts, { kind: "app", run: id }, report.app?.readAt ?? 0),
+    );
   for (let cursor: TargetCursor | null = FIRST_TARGET; cursor?.over === "accounts"; await nextTurn()) {
     run.signal.throwIfAborted();
     const { targets, next } = await listTargetsAfter(db.read, cursor);
     const all = targets.flatMap((target) => ("account" in target ? [target.account] : []));
     await lookUpUnlistedPayers(run, all);
     const accounts = report.app?.mayHideRows ? [...(await loadStoredAppRows(db.read, all)).keys()] : all;
-    await db.write((tx) =>
-      evaluateAppRows(tx, services, accounts, { kind: "app", run: id }, report.app?.readAt ?? 0),
-    );
+    await evaluate(accounts);
     cursor = next;
   }
+
+  for (const accounts of chunks(await readEventHistory(run), ROWS_PER_WRITE)) await evaluate(accounts);
 
   const released = await loadReleasedAccounts(db.read, run);
   await recordHeld(run, await db.write((tx) => queueAutoFixes(tx, services, { released })));

@@ -43,13 +43,13 @@ function partOf(access: Access, problem: Problem): string {
   ]);
 }
 
-/** Returns when that part of the entitlement last changed, if PaidUp saw the change as it happened. */
-export async function findChangeTime(
+/** Returns when and why that part of the entitlement last changed, if PaidUp saw the change as it happened. */
+export async function findChange(
   db: Sql,
   { account, expected }: Comparison,
   problem: Problem,
   now: number,
-): Promise<number | null> {
+): Promise<{ at: number; by: Cause["kind"] } | null> {
   const due = partOf(expected, problem);
   const history = db
     .selectFrom("entitlement_changes")
@@ -63,7 +63,9 @@ export async function findChangeTime(
     const { kind } = fromJson(change.cause);
     // An account that loses a payer had the plan rightly until that moment.
     const isUnlink = kind === "link" && change.before !== null && !problem.evidence.stuck;
-    return LATE_CAUSES.includes(kind) && !isUnlink ? null : change.at;
+    if (LATE_CAUSES.includes(kind) && !isUnlink) return null;
+    const hadOverride = change.before !== null && fromJson(change.before).status === "override";
+    return { at: change.at, by: kind === "timer" && hadOverride ? "override" : kind };
   }
   return null;
 }

@@ -74,6 +74,10 @@ export async function saveTwins(
   }
 }
 
+export async function saveFailedDeliveries(tx: Sql, id: string, count: number): Promise<void> {
+  await tx.updateTable("events").set({ failed_deliveries: count }).where("id", "=", id).execute();
+}
+
 /** A new delivery reopens an event that is dead, or that a run recovered and left unapplied. */
 export async function reopenEvents(tx: Sql, ids: string[]): Promise<string[]> {
   if (ids.length === 0) return [];
