@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { z } from "zod";
-import type { Clock } from "~/model/time";
+import { type Clock, SECOND, toIso } from "~/model/time";
 import { verifySignature } from "~/stripe/signature";
 import type { AppFault } from "../playground/types";
 import { SampleUserStore } from "./users";
@@ -17,7 +17,15 @@ const subscriptionEvent = z.object({
     object: z.object({
       customer: z.string(),
       status: z.string(),
-      items: z.object({ data: z.array(z.object({ price: z.object({ id: z.string() }) })) }),
+      items: z.object({
+        data: z.array(
+          z.object({
+            price: z.object({ id: z.string() }),
+            quantity: z.number().optional(),
+            current_period_end: z.number(),
+          }),
+        ),
+      }),
     }),
   }),
 });
@@ -48,8 +56,11 @@ export class SampleApp {
     const port = typeof address === "object" ? address?.port : null;
     return {
       database: this.users.file,
-      query: "select id, email, stripe_customer_id, plan from users",
-      fix: "update users set plan = :plan, session_version = session_version + 1 where id = :id",
+      query: `select id, email, stripe_customer_id, plan, seats as quantity, paid_until as period_end, addons,
+        (select nullif(count(*), 0) from members where user_id = id) as used_seats, comp_reason as exempt from users`,
+      members: "select user_id as account_id, email from members",
+      fix: `update users set plan = :plan, seats = :quantity, paid_until = :period_end, addons = :addons,
+        session_version = session_version + 1 where id = :id`,
       settleSeconds: 2,
       relay: { url: `http://127.0.0.1:${port}/stripe/webhook`, secret: SECRET },
     };
@@ -76,9 +87,17 @@ export class SampleApp {
       return [500, "TypeError: Cannot read properties of undefined (reading 'id')"];
     if (event && this.fault !== "silent") {
       const { customer, status, items } = event.data.object;
-      const bought = /^price_(starter|pro|team)/.exec(items.data[0]?.price.id ?? "")?.[1];
-      const plan = (PAYING.includes(status) && bought) || "free";
-      this.users.setPlan(customer, plan, { endSessions: this.fault !== "stale_session" });
+      const paid = PAYING.includes(status) ? items.data : [];
+      const plan = /^price_(starter|pro(?!jects)|team|business)/.exec(paid[0]?.price.id ?? "")?.[1] ?? "free";
+      // Only Business is sold by the seat, and only its access ends on a date.
+      const seats = plan === "business" ? paid[0] : undefined;
+      const terms = {
+        plan,
+        seats: seats?.quantity ?? null,
+        paid_until: seats ? toIso(seats.current_period_end * SECOND) : null,
+        addons: paid.some(({ price }) => price.id === "price_projects") ? "more_projects" : "",
+      };
+      this.users.setSubscription(customer, terms, { endSessions: this.fault !== "stale_session" });
     }
     return [200, '{"received":true}'];
   }

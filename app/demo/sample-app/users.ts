@@ -1,6 +1,8 @@
 import Sqlite from "better-sqlite3";
 import type { SampleUser } from "../playground/types";
 
+type SubscriptionTerms = { plan: string; seats: number | null; paid_until: string | null; addons: string };
+
 /** The sample app's database. A session keeps its plan until the user's `session_version` changes. */
 export class SampleUserStore {
   readonly #db: Sqlite.Database;
@@ -11,8 +13,10 @@ export class SampleUserStore {
       pragma journal_mode = wal;
       pragma synchronous = off;
       create table users (
-        id text primary key, email text, stripe_customer_id text, plan text, session_version integer default 0
+        id text primary key, email text, stripe_customer_id text, plan text, session_version integer default 0,
+        seats integer, paid_until text, addons text, comp_reason text
       );
+      create table members (user_id text, email text);
       create table sessions (user_id text primary key, plan text, version integer, entitlement_version integer);
     `);
   }
@@ -25,12 +29,27 @@ export class SampleUserStore {
       .run(user);
   }
 
-  setPlan(customer: string, plan: string, { endSessions }: { endSessions: boolean }): void {
+  /** Sets the columns that are given. */
+  setTerms(id: string, terms: Partial<SubscriptionTerms & { comp_reason: string }>): void {
+    const columns = Object.keys(terms).map((name) => `${name} = :${name}`);
+    this.#db.prepare(`update users set ${columns.join(", ")} where id = :id`).run({ ...terms, id });
+  }
+
+  addMember(id: string, email: string): void {
+    this.#db.prepare("insert into members values (?, ?)").run(id, email);
+  }
+
+  setSubscription(
+    customer: string,
+    terms: SubscriptionTerms,
+    { endSessions }: { endSessions: boolean },
+  ): void {
     this.#db
       .prepare(
-        "update users set plan = ?, session_version = session_version + ? where stripe_customer_id = ?",
+        `update users set plan = :plan, seats = :seats, paid_until = :paid_until, addons = :addons,
+          session_version = session_version + :step where stripe_customer_id = :customer`,
       )
-      .run(plan, Number(endSessions), customer);
+      .run({ ...terms, step: Number(endSessions), customer });
   }
 
   copyPlan(id: string, plan: string): void {

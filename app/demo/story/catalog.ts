@@ -15,7 +15,10 @@ export function createDemoCatalog({ catalog }: StripeSandbox): void {
   catalog.price({ id: "price_pro_eur", product: pro, amount: 4500, currency: "eur" });
   catalog.price({ id: "price_pro_yearly", product: pro, amount: 49_000, interval: "year" });
   catalog.price({ id: "price_team", product: catalog.product("Team", { id: "prod_team" }), amount: 19_900 });
-  catalog.price({ id: "price_business", name: "Business", amount: 5900 });
+  const business = catalog.product("Business", { id: "prod_business" });
+  catalog.price({ id: "price_business", product: business, amount: 5900 });
+  catalog.makeDefault("price_business");
+  catalog.price({ id: "price_business_yearly", product: business, amount: 59_000, interval: "year" });
   catalog.price({ id: "price_projects", name: "More projects", amount: 500 });
   catalog.price({ id: "price_pass", name: "30-day pass", amount: 2900, interval: "once" });
   catalog.price({ id: "price_pack", name: "100 credits", amount: 1500, interval: "once" });
@@ -56,7 +59,7 @@ plans:
     credits: { perMonth: 250 }
     keepWhileCredits: true
   business:
-    prices: [price_business]
+    prices: [prod_business]
     features:
       { view: true, export: true, api: true, sso: true, seats: { perUnit: 1 }, projects: { base: 50, perUnit: 5 } }
   more_projects:

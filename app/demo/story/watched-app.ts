@@ -1,13 +1,20 @@
 // In the demo's last hours, PaidUp also watches the sample app, where a bad deploy locks some payers out.
+import { loadSettleContext } from "~/billing/settle/load";
+import { expectedAppValues } from "~/model/app-values";
+import { toIso } from "~/model/time";
+import { loadComparisons } from "~/reconcile/watched-app/comparisons";
 import type { SampleApp } from "../sample-app";
 import { buildDemoConfig } from "./catalog";
+import { scheduleTeams } from "./teams";
 import type { DemoTimeline } from "./timeline";
 
 export function scheduleWatching(timeline: DemoTimeline): void {
   const { harness, stripe, app, mocks } = timeline;
+  const faults = scheduleTeams(timeline);
   timeline.at(timeline.ago(0, 4.5), async () => {
     await harness.reconcile();
     await fillUsers(timeline, app);
+    for (const plantFault of faults) plantFault();
     await harness.restart({ config: buildDemoConfig({ repair: "none", withOldStarter: true, app, mocks }) });
     await harness.reconcile();
   });
@@ -52,4 +59,13 @@ async function fillUsers({ harness }: DemoTimeline, app: SampleApp): Promise<voi
     .execute();
   const manuallyUpgraded = users.find(({ plan, customer }) => plan === "free" && customer === null);
   for (const user of users) app.users.add(user === manuallyUpgraded ? { ...user, plan: "pro" } : user);
+
+  const { services } = harness;
+  const context = await loadSettleContext(services.db.read, services);
+  const ids = users.map(({ id }) => id);
+  for (const comparison of await loadComparisons(services.db.read, ids, context)) {
+    const { plan, quantity, periodEnd, addons } = expectedAppValues(comparison, context.catalog, context.now);
+    const seats = plan === "business" && { seats: quantity, paid_until: toIso(periodEnd) };
+    app.users.setTerms(comparison.account, { addons: addons.join(), ...seats });
+  }
 }
