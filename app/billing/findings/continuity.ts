@@ -92,10 +92,12 @@ export function isAbsorbed(row: FindingRecord, problems: Problem[]): boolean {
   );
 }
 
-/** A finding keeps its `since`, and so also keeps whether that is known. */
+/** A finding keeps its `since` and whether that is known, unless an earlier start has come to light. */
 export function updatedColumns(row: FindingRecord, problem: Problem) {
   const { startUnknown: _, ...evidence } = problem.evidence;
   const { startUnknown } = fromJson(row.evidence);
+  if (startUnknown && !problem.evidence.startUnknown && problem.since < row.since)
+    return { ...problemColumns(problem), since: problem.since };
   return problemColumns({ ...problem, evidence: { ...evidence, ...(startUnknown && { startUnknown }) } });
 }
 
