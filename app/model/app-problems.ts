@@ -209,7 +209,6 @@ function draftUnknownCustomer(
 
   return {
     kind: "unknown_customer",
-    field: "stripe_customer_id",
     expectedValue: null,
     actualValue: customer,
     monthly: null,

@@ -294,7 +294,7 @@ test("Stripe is asked once for a customer that no list has, and an outage is no 
   [asked, status] = [0, 0];
   await harness.reconcile();
   await harness.reconcile();
-  expect([asked, await harness.found()]).toEqual([1, ["typo unknown_customer stripe_customer_id"]]);
+  expect([asked, await harness.found()]).toEqual([1, ["typo unknown_customer"]]);
   set("typo", { stripe_customer_id: null });
   await harness.reconcile();
   expect(await harness.found()).toEqual([]);
