@@ -94,7 +94,7 @@ export async function diagnoseApp(
     return { ...diagnoseDirectDelivery([first, ...others], context), events: due.map(({ id }) => id) };
 
   if (since === null)
-    return unknown("It is not known when this began, and no recent event should have changed it.");
+    return unknown("It is not known when this began, and no event that should have changed it was found.");
   // The current endpoints are no evidence for a change that has no event.
   if (!row?.agreed_at && since < importedAt - SECOND) {
     const isExpired = since < importedAt - EVENT_RETENTION_MS;

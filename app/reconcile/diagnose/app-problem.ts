@@ -5,6 +5,7 @@ import { loadLiveFindings } from "~/billing/findings/review";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import type { FindingCause, Problem } from "~/model/findings";
+import { HOUR } from "~/model/time";
 import type { Services } from "~/platform/services";
 import type { Comparison } from "~/reconcile/watched-app/comparisons";
 import { earliestPossibleStart } from "~/reconcile/watched-app/timing";
@@ -19,6 +20,8 @@ const OWN_CHANGES: Partial<Record<Cause["kind"], string>> = {
   link: "The account's link to a Stripe customer changed, and that did not reach the app.",
   catalog: "A change to the config changed the account's access, and that did not reach the app.",
 };
+
+const RAN_OUT = "The access ran out, as a grace period or a pass does. Stripe makes no event for that.";
 
 /** Stripe shows only the present endpoints, so correcting one must not move the blame to the app's handler. */
 const SET_UP_CAUSES: FindingCause[] = ["endpoint_missing", "event_not_subscribed"];
@@ -45,12 +48,18 @@ export async function diagnoseAppProblem(
   if (ownChange) return { cause: "unknown", why: ownChange, events: [], began };
 
   const { events: due, missedAt } = await findDueEvents(db, comparison, problem, began, catalog);
+  const isCancellation = comparison.billing.subscriptions.some(
+    ({ cancelAt }) => cancelAt !== null && began !== null && Math.abs(cancelAt - began) < HOUR,
+  );
+  if (due.length === 0 && (changedBy === "timer" || changedBy === "credits") && !isCancellation)
+    return { cause: "unknown", why: RAN_OUT, events: [], began };
+
   const start = began ?? missedAt;
   // An unchanged plan usually means that the row was overwritten, but not if the row was due to change.
   const wasMissed =
     (Boolean(problem.field) && start !== null) || (due[0]?.created_at ?? 0) > (row?.agreed_at ?? 0);
   const diagnosed = row && wasMissed ? { ...comparison, row: { ...row, agreed_plan: null } } : comparison;
-  const since = start ?? earliestPossibleStart(comparison, now);
+  const since = start ?? due[0]?.created_at ?? earliestPossibleStart(comparison, now);
   const diagnosis = await diagnoseApp(db, services, diagnosed, { relayed, due, since });
   if (!due[0] || relayed.length > 0) return { ...diagnosis, began: start };
 

@@ -30,6 +30,11 @@ const VERDICT_LABELS: Record<FieldVerdict["verdict"], Label> = {
 const labelOfField = (field: string) =>
   FIELD_LABELS.get(field) ?? `${labelOf(field.slice(USED_PREFIX.length))} in use`;
 
+function VerdictBadge({ field, verdict }: Field) {
+  const isOver = verdict === "wrong" && field.startsWith(USED_PREFIX);
+  return <Badge {...VERDICT_LABELS[verdict]} {...(isOver && { text: "Too many" })} />;
+}
+
 /** Shows Stripe, PaidUp and the app side by side, with a verdict for each field. */
 export function FieldsCard({ fields, row, error }: View) {
   const nameOf = usePlanName();
@@ -60,17 +65,29 @@ export function FieldsCard({ fields, row, error }: View) {
   }
 
   const columns: Column<Field>[] = [
-    { header: "Field", cell: ({ field }) => <span className="font-medium">{labelOfField(field)}</span> },
-    { header: "Stripe", kind: "wrap", cell: ({ field, stripe }) => show(field, stripe) },
-    { header: "PaidUp", kind: "wrap", cell: showExpected },
-    { header: "Your app", kind: "wrap", cell: showActual },
+    {
+      header: "Field",
+      kind: "value",
+      cell: (field) => (
+        <>
+          <span className="font-medium">{labelOfField(field.field)}</span>
+          <span className="mt-1 block sm:hidden">
+            <VerdictBadge {...field} />
+          </span>
+        </>
+      ),
+    },
+    { header: "Stripe", kind: "value", cell: ({ field, stripe }) => show(field, stripe) },
+    { header: "PaidUp", kind: "value", cell: showExpected },
+    { header: "Your app", kind: "value", cell: showActual },
     {
       header: "Result",
       kind: "main",
-      cell: ({ verdict, why }) => (
+      from: "sm",
+      cell: (field) => (
         <>
-          <Badge {...VERDICT_LABELS[verdict]} />
-          {why && <Aside>{why}</Aside>}
+          <VerdictBadge {...field} />
+          {field.why && <Aside>{field.why}</Aside>}
         </>
       ),
     },

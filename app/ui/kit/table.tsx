@@ -8,7 +8,7 @@ export type Column<Row> = {
   header: string;
   cell(row: Row): ReactNode;
   /** `main` takes the spare width, `wrap` wraps when narrow, and `figure` and `action` align right. */
-  kind?: "main" | "wrap" | "figure" | "action";
+  kind?: "main" | "wrap" | "value" | "figure" | "action";
   /** The column is hidden on screens narrower than this breakpoint. */
   from?: keyof typeof SHOWN_FROM;
 };
@@ -17,6 +17,7 @@ const KIND_CLASSES = {
   plain: "whitespace-nowrap text-left",
   main: "wrap-anywhere w-full min-w-32 text-left",
   wrap: "max-md:wrap-anywhere text-left max-md:min-w-28 md:whitespace-nowrap",
+  value: "max-sm:wrap-anywhere text-left sm:min-w-28 xl:min-w-44",
   figure: "whitespace-nowrap text-right tabular-nums",
   action: "whitespace-nowrap text-right",
 };
