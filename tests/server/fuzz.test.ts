@@ -59,6 +59,7 @@ async function withData() {
 /** The query parameters without which a route rejects the request. */
 function requiredQueryOf(path, ids) {
   if (/^\/leaks\/rows|^\/exports\/leaks/.test(path)) return { currency: "usd", measure: "accrued" };
+  if (path === "/v1/accounts") return { email: "ada@example.com" };
   if (path.startsWith("/exports/run-")) return { run: ids.runs };
   const needsAccount =
     /\/(snapshot|personal-details|exports\/(versions|credits|decisions|notes|orders|timeline))/.test(path);

@@ -7,7 +7,7 @@ const SHOWN_FROM = { sm: "max-sm:hidden", md: "max-md:hidden", xl: "max-xl:hidde
 export type Column<Row> = {
   header: string;
   cell(row: Row): ReactNode;
-  /** `main` takes the spare width, `wrap` wraps when narrow, and `figure` and `action` align right. */
+  /** `main` takes the spare width, `wrap` and `value` wrap when narrow, and `figure` and `action` align right. */
   kind?: "main" | "wrap" | "value" | "figure" | "action";
   /** The column is hidden on screens narrower than this breakpoint. */
   from?: keyof typeof SHOWN_FROM;
