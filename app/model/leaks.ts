@@ -31,8 +31,8 @@ export type LeakPeriod = {
   from: number;
   /** Null while no end is known. */
   to: number | null;
-  /** `fixed` is false if the problem was dismissed, covered by an override, or expired. */
-  finding: { cause: LeakCause; beganAt: number; foundAt: number; fixed: boolean } | null;
+  /** `fixed` is false if the problem was dismissed, covered by an override, or expired. `beganAt` may be unknown. */
+  finding: { cause: LeakCause; beganAt: number | null; foundAt: number; fixed: boolean } | null;
 };
 
 export const MEASURES = ["rate", "accrued", "recovered", "detect", "fix"] as const;
@@ -77,7 +77,9 @@ const VALUE_BY_MEASURE: Record<
   accrued,
   recovered: (period, query) => (fixedAt(period, query) === null ? null : amountOf(period)),
   detect: ({ finding }, query) =>
-    finding && isWithin(finding.foundAt, query) ? Math.max(0, finding.foundAt - finding.beganAt) : null,
+    finding && finding.beganAt !== null && isWithin(finding.foundAt, query)
+      ? Math.max(0, finding.foundAt - finding.beganAt)
+      : null,
   fix(period, query) {
     const at = fixedAt(period, query);
     return at === null ? null : at - (period.finding?.foundAt ?? at);

@@ -158,6 +158,9 @@ export async function countFindingQueue(
   return Number(count);
 }
 
+/** A wrong end that is still ahead costs nothing yet. */
+const MONTHLY_AT_STAKE = sql<number>`case when kind = 'field_mismatch' and field = 'period_end' then 0 else amount end`;
+
 type QueueTotals = { count: number; monthly: Money[]; withoutAmount: number };
 
 /** Returns an open queue's size and its monthly amount in each currency. */
@@ -167,7 +170,7 @@ export async function loadQueueTotals(
   filter?: FindingQueueFilter,
 ): Promise<QueueTotals> {
   const rows = await selectQueue(db, queue, filter)
-    .select(({ fn }) => ["currency", fn.sum("amount").as("amount"), fn.countAll().as("findings")])
+    .select(({ fn }) => ["currency", fn.sum(MONTHLY_AT_STAKE).as("amount"), fn.countAll().as("findings")])
     .groupBy("currency")
     .orderBy("findings", "desc")
     .orderBy("currency")

@@ -3,6 +3,7 @@ import { ABSORBED_NOTE, RESOLUTION_NOTES } from "~/billing/findings/review";
 import type { FindingKind } from "~/model/findings";
 import { LEAK_CAUSES, type Leak, type LeakPeriod } from "~/model/leaks";
 import type { Sql } from "~db/database";
+import { fromJson } from "~db/json";
 
 const LEAKS_BY_KIND: Partial<Record<FindingKind, Leak>> = {
   unpaid_access: "unpaid",
@@ -22,7 +23,7 @@ function loadFindingRows(db: Sql, since: number) {
   return db
     .selectFrom("findings")
     .select(["id", "kind", "cause", "state", "stuck", "account_id", "payer", "email", "message"])
-    .select(["amount", "currency", "since", "opened_at", "closed_at", "close_note", "field"])
+    .select(["amount", "currency", "since", "opened_at", "closed_at", "close_note", "field", "evidence"])
     .select(({ selectFrom }) =>
       selectFrom("overrides")
         .select("overrides.id")
@@ -72,7 +73,7 @@ function toLeakPeriod(row: Row, leak: Leak): LeakPeriod {
     to: row.closed_at,
     finding: {
       cause: LEAK_CAUSES.find((cause) => cause === row.kind) ?? row.cause,
-      beganAt: row.since,
+      beganAt: fromJson(row.evidence).startUnknown ? null : row.since,
       foundAt: row.opened_at,
       fixed: row.state === "resolved" && !UNFIXED_CLOSE_NOTES.includes(row.close_note ?? ""),
     },

@@ -53,7 +53,7 @@ export const MEASURE_LABELS: Record<Measure, { name: string; column: string; how
   detect: {
     name: "Time to detect",
     column: "Took",
-    how: "The median time from when a problem began to when PaidUp found it.",
+    how: "The median time from when a problem began to when PaidUp found it. Those whose start is unknown do not count.",
   },
   fix: {
     name: "Time to fix",

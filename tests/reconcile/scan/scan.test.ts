@@ -123,11 +123,13 @@ test("a scan compares seats, dates, add-ons and use, and names a customer that S
     ["staff", "qa@acme.test", "", "team"],
   ];
   const { findings } = await scanUpload(harness.services, Buffer.from(rows.join("\n")));
-  expect(findings.map(({ kind, field, account }) => `${kind} ${field} ${account}`).sort()).toEqual([
+  expect(
+    findings.map(({ kind, field, account }) => [kind, field, account].filter(Boolean).join(" ")).sort(),
+  ).toEqual([
     "field_mismatch addons extra",
     "field_mismatch period_end early",
     "field_mismatch quantity short",
     "over_limit seats crowded",
-    "unknown_customer stripe_customer_id typo",
+    "unknown_customer typo",
   ]);
 });

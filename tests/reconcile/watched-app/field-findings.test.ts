@@ -73,6 +73,7 @@ test("each wrong field is one finding, with its money, and only lost revenue is 
     "addon_unpaid",
     "generous",
   ]);
+  expect(leaks.find(({ account }) => account === "crowded").finding.beganAt).toBeNull();
   expect(await countFindingQueue(db, "stuck")).toBe(3);
 });
 
