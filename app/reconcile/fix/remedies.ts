@@ -132,7 +132,8 @@ async function endSession(services: Services, finding: Finding, cause: FixCause)
   const { account } = finding;
   if (account === null) return stillOpen(finding);
   const app = await loadWatchedApp(services);
-  const request = { account, cause, stripeIsFresh: false, mayRevoke: "nothing", evenIfRight: true } as const;
+  const scope = { mayRevoke: "nothing", field: "plan", evenIfRight: true } as const;
+  const request = { account, cause, stripeIsFresh: false, ...scope };
   const result = app && listWrittenFields(app).length > 0 ? await correctApp(services, app, request) : null;
   await services.db.write((tx) => reviewSession(tx, services, account, cause));
   if (result?.state === "no_effect") return result;

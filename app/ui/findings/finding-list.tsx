@@ -34,7 +34,7 @@ export function FindingList({ findings, empty }: { findings: FindingView[]; empt
       {findings.map((finding) => (
         <li
           key={finding.id}
-          className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_17rem]"
+          className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_17rem] xl:grid-cols-[1fr_8rem_21rem]"
         >
           <div className="wrap-anywhere min-w-0">
             <div className="flex flex-wrap items-center gap-x-2">

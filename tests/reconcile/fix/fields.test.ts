@@ -1,7 +1,10 @@
 import { expect, test } from "vitest";
 import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
 import { DAY, MINUTE, toIso } from "~/model/time";
+import { recordAudit } from "~/platform/audit/trail";
 import { parseConfig } from "~/platform/config/config";
+import { sha256Hex } from "~/platform/tokens";
+import { computeFixBasis } from "~/reconcile/fix/auto-fix";
 import { previewFix } from "~/reconcile/fix/preview";
 import { releaseHeldRun } from "~/reconcile/runs/runs";
 import { buildTestConfigText, TEST_START } from "../../support/harness";
@@ -131,6 +134,27 @@ test("extra seats from an override are written, and taken back when it is revoke
   await revokeOverride(harness.services, id, { reason: "Over" }, "sam");
   await harness.work();
   expect([app.row("acme").quantity, await found()]).toEqual([5, []]);
+});
+
+test("what 0.1.0 stored about a fix still means the same", async () => {
+  const { harness, about, audited, settings } = await createOrgHarness({ fix: FIX_ALL[0] }, (app) => {
+    app.add("acme", { plan: "free" });
+  });
+  const { db, config } = harness.services;
+  const finding = await about("acme");
+  const released = [
+    "team",
+    "free",
+    finding.evidence.objects,
+    settings.query,
+    FIX_ALL[0],
+    {},
+    [settings.database, null],
+  ];
+  expect(computeFixBasis(finding, config.app)).toBe(sha256Hex(JSON.stringify(released)));
+
+  await db.write((tx) => recordAudit(tx, { at: TEST_START, actor: "sam", action: "finding.fixed" }));
+  expect(await audited({ action: "finding.fix_requested" })).toMatchObject([{ action: "finding.fixed" }]);
 });
 
 test.each([

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { API_VERSIONS } from "~/demo/stripe/render/view";
-import { MINUTE } from "~/model/time";
+import { MINUTE, toIso } from "~/model/time";
 import { loadTimelineOf } from "~/reports/history/timeline";
 import { createOrgHarness, FIX_ALL } from "./support";
 
@@ -28,16 +28,23 @@ async function createRelayedApp(section, arrange) {
 test("with no event left, PaidUp sends one of its own in the handler's version, and does not store it", async () => {
   const { harness, stripe, app, about, fix, found, received } = await createRelayedApp({}, (app, stripe) => {
     app.add("locked", { plan: "free" });
+    app.add("lapsed", { period_end: toIso(stripe.clock.now() + MINUTE) });
     app.add("gone");
     stripe.subscriptions.cancel(app.subscriptions.gone);
     app.add("comp", { plan: "free", quantity: 50, exempt: "Partner" });
   });
-  // At first only the account's events show the version. Then a webhook does, although the account moves on.
+  // The version is shown first by the account's events, then by the endpoint, and then by a webhook.
   stripe.customers.create({ email: "visitor@example.com" });
   await fix(await about("locked"));
-  await harness.deliver();
+  const webhooks = stripe.takeEvents();
   stripe.settings.eventVersion = API_VERSIONS.current;
   stripe.customers.create({ email: "another@example.com" });
+  const endpoint = stripe.endpoints.create("https://billing.example.com/hook", {
+    apiVersion: API_VERSIONS.old,
+  });
+  await fix(await about("lapsed"));
+  stripe.endpoints.delete(endpoint.id);
+  await harness.deliver(webhooks);
   for (const account of ["gone", "comp"]) await fix(await about(account));
   const made = {
     id: expect.stringMatching(/^evt_paidup_/),
@@ -46,6 +53,7 @@ test("with no event left, PaidUp sends one of its own in the handler's version, 
     header: "made",
   };
   expect(received).toMatchObject([
+    { ...made, type: "customer.subscription.updated" },
     { ...made, type: "customer.subscription.updated" },
     { type: "customer.created", header: undefined },
     { ...made, type: "customer.subscription.deleted" },
@@ -94,4 +102,13 @@ test("a field that app.fix does not write is relayed: with Stripe's event, and t
     7,
     ["over_limit seats acme"],
   ]);
+});
+
+test("an app whose connector is read-only is repaired through the relay", async () => {
+  const { stripe, app, about, fix, found } = await createRelayedApp({ readOnlyConnector: true }, (app) => {
+    app.add("acme", { quantity: 2 });
+  });
+  stripe.customers.create({ email: "visitor@example.com" });
+  await fix(await about("acme"));
+  expect([app.row("acme").quantity, await found()]).toEqual([5, []]);
 });

@@ -19,7 +19,10 @@ export const FIX_ALL = [
 ];
 
 /** `arrange` runs ten days before the first run. `handle` makes the app's handler the relay. */
-export async function createOrgHarness({ config = {}, handle = undefined, ...section }, arrange) {
+export async function createOrgHarness(
+  { config = {}, handle = undefined, readOnlyConnector = false, ...section },
+  arrange,
+) {
   const stripe = createSeatStripe();
   const file = join(temporaryFolder(), "app.db");
   const db = new Sqlite(file);
@@ -65,7 +68,10 @@ export async function createOrgHarness({ config = {}, handle = undefined, ...sec
   stripe.forgetEvents();
 
   const relay = handle && { url: await listen(stripe, handle), secret: "whsec_app" };
-  const settings = { database: file, query: "select * from orgs", settleSeconds: 0, relay, ...section };
+  const source = readOnlyConnector
+    ? { connector: await serveConnector(db) }
+    : { database: file, query: "select * from orgs" };
+  const settings = { ...source, settleSeconds: 0, relay, ...section };
   const harness = await createHarness({ plans: SEAT_PLANS, ...config, app: settings }, { stripe });
   await harness.reconcile();
   stripe.advance(HOUR);
@@ -89,17 +95,32 @@ export async function createOrgHarness({ config = {}, handle = undefined, ...sec
   };
 }
 
-async function listen(stripe, handle) {
-  const server = createServer(async (request, response) => {
-    const { headers } = request;
-    const [body, signature] = [await buffer(request), headers["stripe-signature"]];
+async function serveConnector(db) {
+  const url = await serve((body, _, response) => {
+    const { type, id } = JSON.parse(body);
+    if (type === "accounts.fix") return response.writeHead(501).end();
+    const data = db.prepare("select * from orgs where id = coalesce(?, id)").all(id ?? null);
+    response.setHeader("content-type", "application/json").end(JSON.stringify({ data, next: null }));
+  });
+  return { url, secret: `whsec_${Buffer.alloc(32, "k").toString("base64")}` };
+}
+
+function listen(stripe, handle) {
+  return serve((body, headers, response) => {
+    const signature = headers["stripe-signature"];
     handle(
       Stripe.webhooks.constructEvent(body, signature, "whsec_app", 300, undefined, stripe.clock.now()),
       headers,
     );
     response.end();
   });
+}
+
+async function serve(respond) {
+  const server = createServer(async (request, response) =>
+    respond(await buffer(request), request.headers, response),
+  );
   await once(server.listen(0, "127.0.0.1"), "listening");
   onTestFinished(() => server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}/stripe/webhook`;
+  return `http://127.0.0.1:${server.address().port}/`;
 }

@@ -1,7 +1,10 @@
 import type { SandboxEndpoint } from "../state/records";
 import type { SandboxState } from "../state/sandbox-state";
 
-type EndpointDetails = Pick<SandboxEndpoint, "url" | "enabledEvents" | "payload" | "status" | "secret">;
+type EndpointDetails = Pick<
+  SandboxEndpoint,
+  "url" | "enabledEvents" | "payload" | "status" | "secret" | "apiVersion"
+>;
 
 export class EndpointActions {
   constructor(private readonly state: SandboxState) {}
@@ -15,6 +18,7 @@ export class EndpointActions {
       enabledEvents: options.enabledEvents ?? ["*"],
       payload: options.payload ?? "snapshot",
       status: options.status ?? "enabled",
+      apiVersion: options.apiVersion,
       secret: options.secret ?? this.state.nextId("whsec"),
     });
     return { id, secret };

@@ -98,7 +98,7 @@ export function renderEventDestination(
 export function renderEndpoint(endpoint: SandboxEndpoint, view: RenderContext): SandboxJsonObject {
   return {
     ...commonFields(endpoint, view),
-    api_version: null,
+    api_version: endpoint.apiVersion ?? null,
     application: null,
     description: null,
     enabled_events: [...endpoint.enabledEvents],

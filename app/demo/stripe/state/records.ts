@@ -262,6 +262,8 @@ export type SandboxEndpoint = SandboxRow & {
   payload: "snapshot" | "thin";
   status: "enabled" | "disabled";
   secret: string;
+  /** It is only listed. Events are rendered in the account's `eventVersion`. */
+  apiVersion?: string;
 };
 
 export type SandboxEventRecord = SandboxRow & {
