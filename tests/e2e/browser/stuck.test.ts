@@ -69,7 +69,7 @@ browserTest(
     expect((await readAuditRows(page)).slice(0, 3)).toEqual([
       expect.stringMatching(/Granted an override.*Sorry for the trouble/s),
       expect.stringMatching(/Replayed an event.*invoice\.paid/s),
-      expect.stringMatching(/Ran a finding's fix.*sam/s),
+      expect.stringMatching(/Asked for a finding's fix.*sam/s),
     ]);
   },
 );
