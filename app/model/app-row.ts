@@ -16,6 +16,8 @@ export type AppFields = {
   periodEnd?: number;
   /** Set if the app stores a date with no time. `periodEnd` is then the start of that day in UTC. */
   periodEndIsDate?: true;
+  /** Set if that date was given as a midnight, so that the column may hold a time after all. */
+  periodEndHasTime?: true;
   /** The add-ons' keys, sorted. */
   addons?: string[];
   /** How much of each limit is in use. */

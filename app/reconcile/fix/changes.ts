@@ -1,11 +1,12 @@
 // Lists what a write changes, for its preview and for the audit trail.
 import type { FieldValue } from "~/model/findings";
-import { SECOND, toIso } from "~/model/time";
+import { SECOND } from "~/model/time";
 import type { FixParameterName } from "~/platform/config/fix";
 import type { FixParameters } from "~/reconcile/watched-app/fix-types";
 import type { StoredAppRow } from "~/reconcile/watched-app/rows";
 import type { WatchedApp } from "~/reconcile/watched-app/types";
 import { listFixParameters } from "~/reconcile/watched-app/write-row";
+import { formatPeriodEnd } from "./parameters";
 
 export type ParameterValue = FieldValue | boolean;
 
@@ -17,7 +18,7 @@ export function listChanges(
   row: StoredAppRow,
   parameters: FixParameters,
 ): ParameterChange[] {
-  const { quantity, periodEnd, periodEndIsDate, addons } = row.fields;
+  const { quantity, periodEnd, addons } = row.fields;
   const before: Partial<Record<FixParameterName, ParameterValue>> = {
     id: row.account_id,
     email: row.email ?? undefined,
@@ -28,7 +29,7 @@ export function listChanges(
     addons,
     addons_json: addons,
     ...(periodEnd !== undefined && {
-      period_end: toIso(periodEnd).slice(0, periodEndIsDate ? 10 : undefined),
+      period_end: formatPeriodEnd(periodEnd, row.fields),
       period_end_unix: Math.floor(periodEnd / SECOND),
     }),
   };

@@ -2,6 +2,7 @@
 // that the fix was not meant to take.
 import { isProtectedByExemption } from "~/model/app-comparison";
 import { compareAppFields, diffAddons } from "~/model/app-fields";
+import type { AppFields } from "~/model/app-row";
 import { type AppValues, expectedAppValues } from "~/model/app-values";
 import type { Catalog } from "~/model/catalog";
 import { compareText, distinct } from "~/model/collections";
@@ -32,7 +33,6 @@ export async function buildFixParameters(
   const { quantity, periodEnd, addons } = chooseFieldValues(comparison, mayReduce, app.catalog, now);
   const subscriber = billing.subscriptions.find(({ id }) => id === due.subscriptionId)?.customer;
   const customers = linked.payers.filter(isCustomerId);
-  const periodEndText = toIso(periodEnd);
   return {
     id: row.account_id,
     email: row.email,
@@ -44,12 +44,17 @@ export async function buildFixParameters(
     product_id: due.productId,
     status: due.status,
     quantity,
-    period_end: row.fields.periodEndIsDate ? (periodEndText?.slice(0, 10) ?? null) : periodEndText,
+    period_end: periodEnd === null ? null : formatPeriodEnd(periodEnd, row.fields),
     period_end_unix: periodEnd === null ? null : Math.floor(periodEnd / SECOND),
     // The app may end access then, which an exempt account must keep.
     cancel_at: isProtectedByExemption(comparison) ? null : toIso(due.cancelAt),
     addons,
   };
+}
+
+/** A date in a column that holds times would end the access at the midnight before it is due to end. */
+export function formatPeriodEnd(time: number, { periodEndIsDate, periodEndHasTime }: AppFields): string {
+  return periodEndIsDate && !periodEndHasTime ? toIso(time).slice(0, 10) : toIso(time);
 }
 
 export function chooseFieldValues(

@@ -24,18 +24,21 @@ const TIMESTAMP =
   /^(\d{4})[-/](\d\d)[-/](\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?$/i;
 /** JavaScript's and HTTP's own forms, which name the month and the time zone. */
 const WITH_MONTH_NAME = /^[a-z]{3},? .*\b\d{4} .*\b(GMT|UTC)/i;
+/** Unix time and a time with an offset, as in PostgreSQL's `timestamptz`, name a moment even at midnight. */
+const INSTANT = /^[\d.]+$|:\d\d(\.\d+)? ?[+-]\d\d(:?\d\d)?$/;
 /** A smaller number may be a spreadsheet's day number, or a date such as 20270105. */
 const MIN_UNIX_SECONDS = 1e8;
 const MIN_UNIX_MS = 1e11;
 const MAX_TIME = Date.UTC(10_000, 0, 1);
 
 /** A time with no zone is read as UTC. 03/04/2027 is refused, because it has two meanings. */
-export function parsePeriodEnd(text: string): Pick<AppFields, "periodEnd" | "periodEndIsDate"> | undefined {
+export function parsePeriodEnd(text: string): AppFields | undefined {
   if (NO_END.test(text)) return {};
   const time = parseTime(text);
   if (!(time > 0 && time < MAX_TIME)) return undefined;
-  // Spreadsheets and some databases give a date as midnight.
-  return { periodEnd: time, ...(time % DAY === 0 && { periodEndIsDate: true }) };
+  if (time % DAY !== 0 || INSTANT.test(text)) return { periodEnd: time };
+  // Spreadsheets, JavaScript and some databases give a date as midnight.
+  return { periodEnd: time, periodEndIsDate: true, ...(text.includes(":") && { periodEndHasTime: true }) };
 }
 
 function parseTime(text: string): number {

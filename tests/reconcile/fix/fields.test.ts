@@ -18,6 +18,7 @@ test("a fix gives what is missing, takes only what it was asked to, and audits e
     app.add("both", { quantity: 3, period_end: day(400) });
     app.add("comp", { plan: "free", quantity: 50, period_end: day(900), exempt: "Partner" });
     app.add("dated", { period_end: day(5).slice(0, 10) });
+    app.add("midnight", { period_end: "2026-03-15T00:00:00.000Z" });
     app.add("odd", { plan: "free", quantity: "lots" });
     app.addFree("gone", { plan: "team", quantity: 4, period_end: day(60), addons: "more" });
   });
@@ -44,7 +45,8 @@ test("a fix gives what is missing, takes only what it was asked to, and audits e
 
   await fix(await about("lapsed", "quantity"));
   await fix(await about("both", "quantity"));
-  for (const account of ["comp", "dated", "gone"]) await fix(await about(account));
+  for (const account of ["comp", "dated", "midnight", "gone"]) await fix(await about(account));
+  expect(app.row("midnight").period_end).toBe(paidUntil);
   const unreadable = (await harness.findings()).find(
     ({ account, kind }) => account === "odd" && kind === "locked_out",
   );
