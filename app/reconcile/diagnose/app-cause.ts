@@ -1,6 +1,7 @@
 // Diagnoses why the app's row is wrong although the entitlement is right.
 
 import { keepOwnEvents } from "~/billing/links/sharing";
+import { distinct } from "~/model/collections";
 import type { FindingCause } from "~/model/findings";
 import { MINUTE, SECOND } from "~/model/time";
 import { getState } from "~/platform/install/state";
@@ -83,6 +84,8 @@ export async function diagnoseApp(
       "The webhook endpoint is not subscribed to customer.subscription.updated, so the app was never told.";
     return unsent ? { ...diagnosis, cause: "event_not_subscribed", why } : diagnosis;
   }
+  if (payers.length === 0 && row?.customer)
+    return unknown(`The row names the customer ${row.customer}, which is not linked to this account.`);
   if (payers.length === 0)
     return unknown("No Stripe customer is known for this account, so the plan was set some other way.");
 
@@ -167,11 +170,13 @@ async function diagnoseFromRelays(
 
   const response = describeSendResult(last);
   // The row was right earlier, so a missing write cannot be the cause.
-  if (overwritten)
+  if (overwritten) {
+    const types = distinct(relayed.map(({ type }) => type)).sort();
     return unknown(
-      `The row was right until after ${last.type} was relayed. That event, or something else, changed it.`,
+      `The row was right before these were relayed: ${types.join(", ")}. The handler, or something else, changed it.`,
       events,
     );
+  }
   if (last.failure === null) {
     return diagnosed(
       "silent_write",

@@ -8,7 +8,7 @@ import type { FindingCause, Problem } from "~/model/findings";
 import { HOUR } from "~/model/time";
 import type { Services } from "~/platform/services";
 import type { Comparison } from "~/reconcile/watched-app/comparisons";
-import { earliestPossibleStart } from "~/reconcile/watched-app/timing";
+import { type AccessChange, earliestPossibleStart } from "~/reconcile/watched-app/timing";
 import type { Sql } from "~db/database";
 import { diagnoseApp, type RelayedEvent } from "./app-cause";
 import { findDueEvents } from "./due-events";
@@ -32,18 +32,29 @@ type ProblemContext = {
   relayed: RelayedEvent[];
   /** When the difference began, if that is known. */
   began: number | null;
-  /** What changed the entitlement then, if PaidUp saw it. */
-  changedBy: Cause["kind"] | null;
+  /** The last change to the part of the entitlement that the problem is about. */
+  change: AccessChange | null;
 };
+
+/** Returns what changed the entitlement, if that change is the one that the row lacks. */
+function findChanger({ row, linked }: Comparison, change: AccessChange | null, began: number | null) {
+  if (!change?.isLate) return change?.at === began ? change.by : null;
+  // The lockout dates from the payment, but the app had no way to tell whose payment that was.
+  const isStrangerLinked = linked.links.some(
+    ({ source, payer }) => source === "staff" && payer !== row?.customer,
+  );
+  return change.by === "link" && isStrangerLinked && change.at > (row?.agreed_at ?? 0) ? change.by : null;
+}
 
 export async function diagnoseAppProblem(
   db: Sql,
   services: Services,
   comparison: Comparison,
   problem: Problem,
-  { catalog, now, relayed, began, changedBy }: ProblemContext,
+  { catalog, now, relayed, began, change }: ProblemContext,
 ): Promise<Diagnosis & { began: number | null }> {
   const { account, row } = comparison;
+  const changedBy = findChanger(comparison, change, began);
   const ownChange = changedBy && OWN_CHANGES[changedBy];
   if (ownChange) return { cause: "unknown", why: ownChange, events: [], began };
 
@@ -56,8 +67,8 @@ export async function diagnoseAppProblem(
 
   const start = began ?? missedAt;
   // An unchanged plan usually means that the row was overwritten, but not if the row was due to change.
-  const wasMissed =
-    (Boolean(problem.field) && start !== null) || (due[0]?.created_at ?? 0) > (row?.agreed_at ?? 0);
+  const dueAt = Math.max(due[0]?.created_at ?? 0, change?.at ?? 0);
+  const wasMissed = (Boolean(problem.field) && start !== null) || dueAt > (row?.agreed_at ?? 0);
   const diagnosed = row && wasMissed ? { ...comparison, row: { ...row, agreed_plan: null } } : comparison;
   const since = start ?? due[0]?.created_at ?? earliestPossibleStart(comparison, now);
   const diagnosis = await diagnoseApp(db, services, diagnosed, { relayed, due, since });

@@ -27,7 +27,13 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { lockRows } from "~db/locks";
 import { type Comparison, loadComparisons } from "./comparisons";
-import { findChange, findLastSubscriptionEvent, findStart, listAccountsBeingWritten } from "./timing";
+import {
+  earliestUsableRead,
+  findChange,
+  findLastSubscriptionEvent,
+  findStart,
+  listAccountsBeingWritten,
+} from "./timing";
 
 export type EvaluatedComparison = {
   comparison: Comparison;
@@ -63,23 +69,25 @@ export async function evaluateAppRows(
   let prices: Price[] | undefined;
   let beingWritten: Set<string> | undefined;
   const evaluated: EvaluatedComparison[] = [];
+  const agreeing: Comparison[] = [];
   const rechecks: ScheduledJob[] = [];
 
   for (const comparison of await loadComparisons(tx, accounts, context)) {
     if (comparison.hasDrift) continue;
     const judgment = judgeRow(comparison, catalog, now);
-    const detect = (known: Price[]) =>
-      detectAppProblems(comparison, catalog, known, now, judgment).filter((each) =>
-        isEstablished(each, comparison),
-      );
+    const detect = (known: Price[]) => detectAppProblems(comparison, catalog, known, now, judgment);
+    const isReportable = (problem: Problem) => isEstablished(problem, comparison);
+    const differences = detect([]);
+    // A difference that is in doubt is not reported, but the row has not been seen to be right either.
+    if (!differences.some(isAboutAccess)) agreeing.push(comparison);
     let reviewed: ReviewedProblem[] = [];
-    if (detect([]).length > 0) {
+    if (differences.some(isReportable)) {
       prices ??= await listKnownPrices(tx);
       beingWritten ??= await listAccountsBeingWritten(tx);
       reviewed = await reviewProblems(
         { tx, services, catalog, now, beingWritten },
         comparison,
-        detect(prices),
+        detect(prices).filter(isReportable),
         judgment.lapsedAt,
       );
     }
@@ -106,7 +114,7 @@ export async function evaluateAppRows(
     [null, ...(unjudged.get(account) ?? []), ...problems].map((problem) => ({ account, problem })),
   );
   await reportProblems(tx, "app", results, cause, now);
-  await recordAgreement(tx, evaluated);
+  await recordAgreement(tx, agreeing);
   return evaluated;
 }
 
@@ -131,7 +139,7 @@ async function reviewProblems(
       continue;
     }
     const change = await findChange(tx, comparison, problem, now);
-    const changedAt = change?.at ?? null;
+    const changedAt = change && !change.isLate ? change.at : null;
     const relayed = await listRelayedEvents(tx, comparison);
     const activity = [
       lastStripeActivityAt(billing, now),
@@ -140,7 +148,8 @@ async function reviewProblems(
       ...relayed.map(({ state, queued_at }) => (state === "pending" ? Infinity : queued_at)),
     ];
     // The app may have moved its end on since the row was read.
-    const settledAt = Math.max(Math.max(...activity) + services.config.app.settleMs, lapsedAt ?? 0);
+    const freshAt = Math.max(lapsedAt ?? 0, earliestUsableRead(change));
+    const settledAt = Math.max(Math.max(...activity) + services.config.app.settleMs, freshAt);
     const reportableAt = beingWritten.has(account) ? Infinity : settledAt;
     // The use of a limit grows in the app, so no change in Stripe dates it and no webhook causes it.
     if (!isAboutAccess(problem)) {
@@ -149,14 +158,13 @@ async function reviewProblems(
     }
 
     const start = findStart(comparison, problem, changedAt, now);
-    const changedBy = changedAt !== null && start === changedAt ? (change?.by ?? null) : null;
     const { cause, began, ...diagnosis } = comparison.row
       ? await diagnoseAppProblem(tx, services, comparison, problem, {
           catalog,
           now,
           relayed,
           began: start,
-          changedBy,
+          change,
         })
       : { cause: problem.cause, began: start };
     const { possiblySame } = comparison;
@@ -199,11 +207,10 @@ async function loadUnjudgedFindings(
   return groupBy(kept, ({ account }) => account);
 }
 
-async function recordAgreement(tx: Sql, evaluated: EvaluatedComparison[]): Promise<void> {
-  const agreeing = evaluated
-    .filter(({ problems, deferred }) => ![...problems, ...deferred].some(isAboutAccess))
-    .map(({ comparison }) => comparison)
-    .filter(({ row, unknownCustomer }) => row && !row.fields.unreadable && !unknownCustomer);
+async function recordAgreement(tx: Sql, comparisons: Comparison[]): Promise<void> {
+  const agreeing = comparisons.filter(
+    ({ row, unknownCustomer }) => row && !row.fields.unreadable && !unknownCustomer,
+  );
   for (const [plan, group] of groupBy(agreeing, ({ expected }) => expected.plan)) {
     const agreed = tx
       .updateTable("app_rows")

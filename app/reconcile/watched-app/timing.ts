@@ -24,6 +24,8 @@ const LATE_CAUSES: Cause["kind"][] = [
   "account",
   "link",
 ];
+/** A run reads the app first, so what it then learns from Stripe in these ways may be newer than the row. */
+const RUN_CAUSES: Cause["kind"][] = ["sweep", "recovered"];
 const MAX_CHANGES_EXAMINED = 20;
 
 /** The part of an account's access that a problem is about, as text to compare. */
@@ -43,13 +45,16 @@ function partOf(access: Access, problem: Problem): string {
   ]);
 }
 
-/** Returns when and why that part of the entitlement last changed, if PaidUp saw the change as it happened. */
+/** With `isLate`, PaidUp learned of the change only at `at`, and it may have happened long before. */
+export type AccessChange = { at: number; by: Cause["kind"]; isLate: boolean };
+
+/** Returns when and why that part of the entitlement last changed. */
 export async function findChange(
   db: Sql,
   { account, expected }: Comparison,
   problem: Problem,
   now: number,
-): Promise<{ at: number; by: Cause["kind"] } | null> {
+): Promise<AccessChange | null> {
   const due = partOf(expected, problem);
   const history = db
     .selectFrom("entitlement_changes")
@@ -63,12 +68,16 @@ export async function findChange(
     const { kind } = fromJson(change.cause);
     // An account that loses a payer had the plan rightly until that moment.
     const isUnlink = kind === "link" && change.before !== null && !problem.evidence.stuck;
-    if (LATE_CAUSES.includes(kind) && !isUnlink) return null;
+    const isLate = LATE_CAUSES.includes(kind) && !isUnlink;
     const hadOverride = change.before !== null && fromJson(change.before).status === "override";
-    return { at: change.at, by: kind === "timer" && hadOverride ? "override" : kind };
+    return { at: change.at, by: kind === "timer" && hadOverride ? "override" : kind, isLate };
   }
   return null;
 }
+
+/** The time before which a read of the row is no evidence that the app missed the change. */
+export const earliestUsableRead = (change: AccessChange | null) =>
+  change && RUN_CAUSES.includes(change.by) ? change.at : 0;
 
 /** A change that is billed with the next renewal shows in no invoice, so only its event tells its time. */
 export async function findLastSubscriptionEvent(
