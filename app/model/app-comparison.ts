@@ -10,6 +10,7 @@ import { monthsIn } from "./intervals";
 import type { Money } from "./money";
 import { monthlyListed } from "./monthly";
 import { purchasesIn } from "./purchases";
+import { isPerUnit, limitPerUnit, seatFeatureOf } from "./seats";
 
 export type AppComparison = {
   account: string;
@@ -51,12 +52,28 @@ export function rowShowsMoreThan(row: Pick<AppRow, "plan">, expected: Access, ca
   return row.plan === null || rankOf(catalog, row.plan) > rankOf(catalog, expected.plan);
 }
 
-/** The plan's monthly list price on the customer's latest subscription to it, or for a new customer. */
+/** Apps store a quantity this high to mean that there is no limit. */
+const NO_LIMIT_QUANTITY = 999;
+
+/** How many units of its plan a row gives: its quantity or, if that sets no limit, those in use. */
+export function unitsOfRow(row: AppComparison["row"], catalog: Catalog): number {
+  const plan = planByKey(catalog, row?.plan ?? null);
+  if (!row || !plan || !isPerUnit(plan)) return 1;
+  const { quantity = NO_LIMIT_QUANTITY, used } = row.fields;
+  if (quantity < NO_LIMIT_QUANTITY) return Math.max(1, quantity);
+  const seats = seatFeatureOf(plan);
+  const included = seats === null ? undefined : plan.features[seats];
+  if (seats === null || typeof included !== "number") return 1;
+  return 1 + Math.ceil(Math.max(0, (used?.[seats] ?? 0) - included) / limitPerUnit(plan, seats));
+}
+
+/** The plan's monthly list price on the customer's latest subscription to it, or else that of `units` units. */
 export function estimatePlanPrice(
   key: string | null,
   billing: Billing,
   catalog: Catalog,
   prices: Price[],
+  units = 1,
 ): Money | null {
   const isWantedPlan = (plan: { key: string; addon: boolean }) =>
     key === null ? !plan.addon : plan.key === key;
@@ -77,7 +94,12 @@ export function estimatePlanPrice(
       return [];
     const place = plan.prices.findIndex((name) => [id, product, lookupKey].includes(name));
     return [
-      { months: monthsIn(interval), place, amount: Math.round(unitAmount / monthsIn(interval)), currency },
+      {
+        months: monthsIn(interval),
+        place,
+        amount: Math.round((unitAmount * units) / monthsIn(interval)),
+        currency,
+      },
     ];
   });
   // Prefer monthly to yearly, then the config's order. A product's highest price is usually its current one.

@@ -187,6 +187,8 @@ function judgeQuantity({ quantity: actual }: AppFields, context: Context): Field
     // An app may store the whole limit, with the seats that the plan includes and that add-ons give.
     const seats = seatFeatureOf(plan);
     const limit = seats === null ? undefined : allowanceOf(comparison.expected.features, seats);
+    if (seats === null && !isPerUnit(plan) && expected === 1 && actual === 0)
+      return notChecked("The plan is not sold by the seat.");
     if (actual === limit || (limit === true && actual > expected)) return RIGHT;
     if (!isPerUnit(plan) && seats !== null && actual === allowanceOf(comparison.paidFor.features, seats))
       return RIGHT;

@@ -1,9 +1,9 @@
 // Turns the comparison of a row into problems, one for each cause. Scans and watched apps both use it.
-import { type AppComparison, estimatePlanPrice } from "./app-comparison";
+import { type AppComparison, estimatePlanPrice, unitsOfRow } from "./app-comparison";
 import { planDiffersSince } from "./app-dates";
 import { type AppProblemDraft, describeWrongFields, draftFieldProblems } from "./app-field-problems";
 import { judgeRow, type RowJudgment, USED_PREFIX } from "./app-fields";
-import { type AppRow, hasUnreadablePlan } from "./app-row";
+import { type AppRow, hasUnreadablePlan, type UnreadableCell } from "./app-row";
 import { barePaymentEvidence, describeBarePayments } from "./bare-payments";
 import { emailOf, planForItem, priceOfItem } from "./billing";
 import { type Catalog, planName } from "./catalog";
@@ -115,7 +115,7 @@ function draftPlanProblem(
   const { plan, fields, lapsedAt } = judgment;
   const monthly =
     kind === "unpaid_access"
-      ? estimatePlanPrice(row?.plan ?? null, billing, catalog, prices)
+      ? estimatePlanPrice(row?.plan ?? null, billing, catalog, prices, unitsOfRow(row, catalog))
       : monthlyPaidForAccess(billing, catalog, expected, now);
   const end = lapsedAt === null ? undefined : fields.find(({ field }) => field === "period_end");
   // The other columns of a row that has no plan are expected to be stale.
@@ -177,7 +177,11 @@ function draftUnreadableRow(
     .filter((item) => planForItem(billing, catalog, item) === "unknown")
     .map((item) => priceOfItem(billing, item))
     .flatMap(({ id, product, lookupKey }) => [id, product, lookupKey]);
-  const cells = row.fields.unreadable.filter(({ value }) => !unknownPrices.includes(value));
+  const namesOne = ({ role, value }: UnreadableCell) =>
+    (role === "addons" ? value.split(/[\s"{}[\],;|]+/) : [value]).some((word) =>
+      unknownPrices.includes(word),
+    );
+  const cells = row.fields.unreadable.filter((cell) => !namesOne(cell));
   const first = cells.find(({ role }) => role === "plan") ?? cells[0];
   if (!first) return [];
   const values = cells.map(({ column, value }) => `${JSON.stringify(value)} in its column ${column}`);

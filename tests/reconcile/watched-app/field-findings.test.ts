@@ -300,3 +300,44 @@ test("Stripe is asked once for a customer that no list has, and an outage is no 
   await harness.reconcile();
   expect(await harness.found()).toEqual([]);
 });
+
+test("a change that the app takes during a run is not judged by the row from before it", async () => {
+  const { stripe, add, set, rowFor, watch } = createOrganizations();
+  const subscriptions = { downgraded: add("downgraded", "price_team"), grown: add("grown", seats(5)) };
+  const missed = add("missed", seats(5));
+  const harness = await watch();
+  stripe.advance(DAY);
+  stripe.faults.onRequest = ({ path }) => {
+    if (path !== "/v1/subscriptions") return;
+    stripe.faults.reset();
+    stripe.advance(MINUTE);
+    stripe.subscriptions.changePrice(subscriptions.downgraded, "price_pro", { prorate: "later" });
+    for (const id of [subscriptions.grown, missed])
+      stripe.subscriptions.changeQuantity(id, 9, { prorate: "later" });
+    for (const [account, id] of Object.entries(subscriptions)) set(account, rowFor(id));
+  };
+  await harness.reconcile();
+  expect(await harness.found()).toEqual(["missed field_mismatch quantity"]);
+  expect((await harness.about("missed")).evidence.why).not.toContain("something else wrote");
+});
+
+test("unpaid seats are worth their price, and an unlisted add-on or a flat plan's 0 adds no finding", async () => {
+  const { add, set, watch } = createOrganizations();
+  set("ten", { plan: "pro", quantity: 10, used_seats: 4 });
+  set("unlimited", { plan: "pro", quantity: 9999, used_seats: 4 });
+  add("unlisted", ["price_pro", "price_unlisted"], { addons: '["price_pro","price_unlisted"]' });
+  add("flat", "price_starter", { quantity: 0 });
+  const plans = {
+    free: { default: true },
+    starter: { prices: ["price_starter"], features: { projects: 3 } },
+    pro: { prices: ["prod_pro"], features: { seats: { perUnit: 1 } } },
+  };
+  const harness = await watch({}, { plans });
+  expect(await harness.found()).toEqual([
+    "ten unpaid_access",
+    "unlimited unpaid_access",
+    "unlisted unknown_price",
+  ]);
+  expect((await harness.about("ten")).monthly.amount).toBe(10 * 4900);
+  expect((await harness.about("unlimited")).monthly.amount).toBe(4 * 4900);
+});
