@@ -15,10 +15,10 @@ import { renderScanReport } from "~/reconcile/scan/report";
 import { groupScanFindings, parsePlanValues, type Scan, scanUsers } from "~/reconcile/scan/scan";
 import {
   describeMatch,
+  describeNoDifferences,
   describeScanInput,
   findingSubjectOf,
   formatSectionHeading,
-  NO_DIFFERENCES_TEXT,
 } from "~/reconcile/scan/text";
 import { COLUMN_ROLES, type ColumnRole, FIELD_ROLES, type FieldRole } from "~/reconcile/watched-app/columns";
 import { toPublicFinding } from "~/reports/public-json";
@@ -148,7 +148,7 @@ function toScanJson({ findings, at, rows, columns, ignoredColumns, matched, note
 }
 
 function describe(scan: Scan): string[] {
-  if (scan.findings.length === 0) return ["", NO_DIFFERENCES_TEXT];
+  if (scan.findings.length === 0) return ["", describeNoDifferences(scan)];
   return groupScanFindings(scan).flatMap((section) => {
     const rest = section.findings.length - MAX_LISTED;
     return [

@@ -8,6 +8,7 @@ import { AppError } from "~/platform/errors";
 import { COLUMN_ROLES } from "~/reconcile/watched-app/columns";
 import { chooseFieldColumns } from "~/reconcile/watched-app/fields";
 import { cleanCell, isFillerRow } from "./cells";
+import { findDateOrder, toYearFirst } from "./dates";
 import { parseSheets } from "./files";
 import { type ExportReadOptions, findLayout } from "./layout";
 import { createUserRowReader, type UserRow } from "./user-row";
@@ -24,18 +25,25 @@ export type UserExport = {
 
 export async function readUserExport(bytes: Buffer, options: ExportReadOptions): Promise<UserExport> {
   const { sheet, heading, columns } = await findLayout(await parseSheets(bytes), options);
-  const fieldColumns = chooseFieldColumns(heading.cells, options);
+  // Only a config can say which products are add-ons.
+  const hasAddons = options.catalog.plans.some(({ addon }) => addon);
+  const fieldColumns = chooseFieldColumns(heading.cells, options).filter(
+    ({ role }) => role !== "addons" || options.chosen.addons !== undefined || hasAddons,
+  );
   const toRow = createUserRowReader(heading.cells, columns, fieldColumns, options);
   // Only a status or an end can tell a user's old rows from a row that is wrong.
-  const mayHaveHistory =
-    columns.status !== undefined || fieldColumns.some(({ role }) => role === "period_end");
+  const endColumn = fieldColumns.find(({ role }) => role === "period_end")?.index;
+  const mayHaveHistory = columns.status !== undefined || endColumn !== undefined;
+  const dateOrder = endColumn === undefined ? null : await findDateOrder(sheet, endColumn);
+  const clean = (cell: string, index: number) =>
+    index === endColumn ? toYearFirst(cleanCell(cell), dateOrder) : cleanCell(cell);
   const users = new Map<string, UserRow>();
   const tally = new ColumnTally();
   const unreadable: UserRow[] = [];
 
   for await (const { number, cells, cutOff } of sheet.rows()) {
     if (number <= heading.number || isFillerRow(cells, heading.cells)) continue;
-    const row = toRow({ number, cells: cells.map(cleanCell), cutOff });
+    const row = toRow({ number, cells: cells.map(clean), cutOff });
     if (!row) continue;
     tally.add(row);
     if (row.fields.unreadable) unreadable.push(row);
@@ -44,8 +52,9 @@ export async function readUserExport(bytes: Buffer, options: ExportReadOptions):
   if (users.size === 0) throw new AppError("invalid", "The file has headings, but no users under them.");
 
   const shape = { hasHistory: false, unreadableColumns: tally.listUnreadableColumns() };
+  // A column that was only found by its heading must not stop the scan, so its bad values become findings.
   for (const row of unreadable) {
-    const [cell] = withoutUnreadableColumns(row, shape).fields.unreadable ?? [];
+    const cell = row.fields.unreadable?.find(({ role }) => Object.hasOwn(options.chosen, role));
     if (!cell) continue;
     const where = `Row ${row.number} has ${JSON.stringify(cell.value)} in the column "${cell.column}".`;
     throw new AppError("invalid", `${where} ${cell.why}`);

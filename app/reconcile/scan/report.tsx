@@ -6,10 +6,10 @@ import type { StripeMode } from "~/stripe/client";
 import { groupScanFindings, type Scan, type ScanSection } from "./scan";
 import {
   describeMatch,
+  describeNoDifferences,
   describeScanInput,
   findingSubjectOf,
   formatSectionHeading,
-  NO_DIFFERENCES_TEXT,
 } from "./text";
 
 const STYLES = `
@@ -46,7 +46,7 @@ function Report({ scan, mode }: { scan: Scan; mode: StripeMode }) {
         <main>
           <h1>
             {findings.length === 0
-              ? NO_DIFFERENCES_TEXT
+              ? describeNoDifferences(scan)
               : `${formatCount(findings.length, "difference")} between Stripe and the app`}
           </h1>
           <p>

@@ -11,7 +11,13 @@ import { compareUserRows, type ScanComparison, type ScanContext, type ScanFindin
 import type { UserExport } from "./export";
 
 export type Scan = ScanComparison &
-  Pick<UserExport, "columns" | "ignoredColumns" | "sheet"> & { at: number; rows: number; notes: string[] };
+  Pick<UserExport, "columns" | "ignoredColumns" | "sheet"> & {
+    at: number;
+    rows: number;
+    notes: string[];
+    /** How many users were not judged in full, and how many have only a paid flag or a status for a plan. */
+    partlyChecked: Record<"exempt" | "overdue" | "withoutPlanName", number>;
+  };
 
 export const SECTION_TITLES: Record<FindingKind, string> = {
   locked_out: "Locked out",
@@ -58,7 +64,12 @@ export async function scanUsers(
       `Not judged: ${formatCount(overdue, "user")} with the status past_due, on which apps differ. To judge them, map it to a plan, as in past_due=${catalog.defaultPlan.key}.`,
     );
   }
+  const paid = rows.filter(({ plan, overdue }) => plan !== catalog.defaultPlan.key && !overdue);
+  const exempt = rows.filter(({ fields }) => fields.exempt).length;
+  if (exempt > 0) caveats.push(`Not checked for unpaid access: ${formatCount(exempt, "exempt user")}.`);
+  const withoutPlanName = paid.filter(({ plan }) => plan === null).length;
   return {
+    partlyChecked: { exempt, overdue, withoutPlanName },
     at: now,
     rows: rows.length,
     columns,

@@ -45,4 +45,14 @@ export function describeMatch({ row, matchedBy, account, payer, evidence }: Scan
   return parts.filter(Boolean).join(", ");
 }
 
-export const NO_DIFFERENCES_TEXT = "Everyone who pays has their plan, and no one else has one.";
+/** The verdict of a scan with no findings. It claims only what was compared. */
+export function describeNoDifferences({ partlyChecked: { exempt, overdue, withoutPlanName } }: Scan): string {
+  const others = [
+    ...(exempt > 0 ? [formatCount(exempt, "exempt user")] : []),
+    ...(overdue > 0 ? [`${formatCount(overdue, "user")} with the status past_due`] : []),
+  ];
+  const who = others.length > 0 ? `Leaving out ${others.join(" and ")}, everyone` : "Everyone";
+  return withoutPlanName > 0
+    ? `${who} who pays has access, and no one else does. Which plan they have was not checked.`
+    : `${who} who pays has their plan, and no one else has one.`;
+}

@@ -2,10 +2,10 @@ import { renderScanReport } from "~/reconcile/scan/report";
 import { groupScanFindings, type Scan } from "~/reconcile/scan/scan";
 import {
   describeMatch,
+  describeNoDifferences,
   describeScanInput,
   findingSubjectOf,
   formatSectionHeading,
-  NO_DIFFERENCES_TEXT,
 } from "~/reconcile/scan/text";
 import type { StripeMode } from "~/stripe/client";
 
@@ -32,7 +32,7 @@ export function toScanView(scan: Scan, mode: StripeMode) {
       sections
         .map(({ heading }) => `${heading}.`)
         .slice(0, 3)
-        .join(" ") || NO_DIFFERENCES_TEXT,
+        .join(" ") || describeNoDifferences(scan),
     notes: [...describeScanInput(scan), ...scan.notes],
     sections,
     report: renderScanReport(scan, mode),

@@ -174,3 +174,19 @@ test("a damaged file is read or rejected, and never crashes the reader", async (
     { seed: 1, numRuns: 400 },
   );
 });
+
+test.each([
+  ["3/4/2027", "1/22/2027 2:30 PM", ["2027-03-04T00:00", "2027-01-22T14:30"]],
+  ["03/04/2027", "22/01/2027 9:05", ["2027-04-03T00:00", "2027-01-22T09:05"]],
+  ["03.04.2027", "04.03.2027", ["2027-04-03T00:00", "2027-03-04T00:00"]],
+  ["3-Apr-2027", "January 22, 2027", ["2027-04-03T00:00", "2027-01-22T00:00"]],
+  ["03/04/2027", "04/03/2027", [undefined, undefined]],
+])(
+  "the ends %s and %s, as a spreadsheet saves them, are read unless they are ambiguous",
+  async (a, b, ends) => {
+    const { rows } = await read(`id,plan,period_end\n1,pro,"${a}"\n2,pro,"${b}"\n`);
+    expect(rows.map(({ fields }) => fields.periodEnd)).toEqual(
+      ends.map((end) => end && Date.parse(`${end}Z`)),
+    );
+  },
+);

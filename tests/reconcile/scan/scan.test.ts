@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, toIso } from "~/model/time";
+import { describeNoDifferences } from "~/reconcile/scan/text";
 import { scanUpload } from "~/reconcile/scan/upload";
 import { createHarness } from "../../support/harness";
 import { createSeatHarness } from "../../support/seats";
@@ -132,4 +133,22 @@ test("a scan compares seats, dates, add-ons and use, and names a customer that S
     "over_limit seats crowded",
     "unknown_customer typo",
   ]);
+});
+
+test("an optional column stops a scan only if it was named, and the all-clear claims only what was checked", async () => {
+  const harness = await createHarness({ plans: { free: { default: true }, pro: { prices: ["price_pro"] } } });
+  harness.subscribe("ada");
+  const scan = (text, chosen = {}) => scanUpload(harness.services, Buffer.from(text), { chosen });
+  const odd = "email,plan,quantity,addons\nada@example.com,pro,unlimited,sso\n";
+  expect(await scan(odd)).toMatchObject({
+    findings: [{ kind: "unreadable_row", field: "quantity", row: 2 }],
+    ignoredColumns: ["addons"],
+  });
+  await expect(scan(odd, { quantity: "quantity" })).rejects.toThrow('Row 2 has "unlimited"');
+
+  const verdict = async (text) => describeNoDifferences(await scan(text));
+  expect(await verdict("email,plan,exempt\nada@example.com,pro,\nbo@example.com,pro,Partner\n")).toBe(
+    "Leaving out 1 exempt user, everyone who pays has their plan, and no one else has one.",
+  );
+  expect(await verdict("email,paid\nada@example.com,true\n")).toMatch(/Which plan they have was not checked/);
 });
