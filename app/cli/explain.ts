@@ -1,10 +1,17 @@
 import type { PersonView } from "~/billing/accounts/people";
+import { USED_PREFIX } from "~/model/app-fields";
 import { toIso } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { summarizeAccess } from "~/reconcile/diagnose/access-summary";
+import { judgeAppFields } from "~/reconcile/diagnose/account-verdict";
 import { buildChain, type Step } from "~/reconcile/diagnose/chain";
-import { loadAccountSnapshot, loadPayerSnapshot, openFindingsOf } from "~/reconcile/diagnose/snapshot";
+import {
+  type AccountSnapshot,
+  loadAccountSnapshot,
+  loadPayerSnapshot,
+  openFindingsOf,
+} from "~/reconcile/diagnose/snapshot";
 import { findLatestRun } from "~/reconcile/runs/runs";
 import { searchWithMembers } from "~/reports/search";
 import { getEvent } from "~/webhooks/inbound/events";
@@ -59,21 +66,29 @@ async function findPeople(services: Services, who: string): Promise<PersonView[]
   return exact.length > 0 ? exact : people;
 }
 
+/** What is due is not said to be what the account has, unless the app's row agrees. */
+function summarize(snapshot: AccountSnapshot): string {
+  const verdicts = judgeAppFields(snapshot).filter(({ field }) => !field.startsWith(USED_PREFIX));
+  if (verdicts.some(({ verdict }) => verdict === "wrong"))
+    return "Your app differs from what PaidUp last read from Stripe.";
+  const [plan] = verdicts;
+  if (plan?.verdict === "not_checked") return `Not checked in your app. ${plan.why ?? ""}`;
+  const { expected, billing } = snapshot.comparison;
+  return summarizeAccess({ ...snapshot, access: expected, billing }).text;
+}
+
 async function explain(services: Services, { account, payer, email }: PersonView): Promise<string[]> {
   const snapshot = await (account === null
     ? loadPayerSnapshot(services, payer ?? "")
     : loadAccountSnapshot(services, account));
-  const { comparison } = snapshot;
   const { steps, remedy } = await buildChain(services, snapshot);
   const summary =
-    comparison &&
-    !steps.some(({ state }) => state === "broken") &&
-    summarizeAccess({ ...snapshot, access: comparison.expected, billing: comparison.billing });
+    snapshot.account !== null && !steps.some(({ state }) => state === "broken") && summarize(snapshot);
 
   return [
     `${account === null ? `Payer ${payer}` : `Account ${account}`}${email ? ` (${email})` : ""}`,
     ...openFindingsOf(snapshot).map(({ kind, cause, message }) => `${message} [${kind}, cause: ${cause}]`),
-    ...(summary ? [summary.text] : []),
+    ...(summary ? [summary] : []),
     "",
     ...steps.map(
       ({ state, title, detail }) => `  ${STATE_LABELS[state].padEnd(7)}${title.padEnd(17)}${detail}`,

@@ -31,8 +31,12 @@ export async function judgeAccount(
   snapshot: AccountSnapshot,
 ): Promise<{ state: (typeof VERDICT_STATES)[number]; text: string }> {
   const open = openFindingsOf(snapshot);
-  const finding = open.find(({ evidence }) => evidence.stuck) ?? open[0];
-  if (finding) return { state: "wrong", text: finding.message };
+  const finding =
+    open.find(({ evidence }) => evidence.stuck) ??
+    open.find(({ kind }) => kind !== "unreadable_row") ??
+    open[0];
+  if (finding)
+    return { state: finding.kind === "unreadable_row" ? "not_checked" : "wrong", text: finding.message };
 
   const verdicts = judgeAppFields(snapshot);
   if (verdicts.some(({ verdict }) => verdict === "wrong"))

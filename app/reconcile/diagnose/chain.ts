@@ -134,9 +134,11 @@ function paidStep(snapshot: PersonSnapshot, finding: Finding | null): StepResult
     return { state: "broken", detail: `${formatMoney(reversed.amount)} was paid, and went back.` };
   const unpaid = comparison && describeUnpaidInvoices({ access: comparison.paidFor, billing, catalog, now });
   if (unpaid) return { state: unpaid.isLate ? "broken" : "unobserved", detail: unpaid.text };
-  const monthly = finding
-    ? finding.monthly
-    : comparison && monthlyPaidForAccess(billing, catalog, comparison.paidFor, now);
+  // The amount of a finding about one field is only the part that is at stake.
+  const monthly =
+    finding && finding.kind !== "field_mismatch"
+      ? finding.monthly
+      : comparison && monthlyPaidForAccess(billing, catalog, comparison.paidFor, now);
   const at = formatPerMonth(monthly);
   return ok(`Stripe shows ${planName(catalog, plan)}${at && `, at${at}`}.`);
 }

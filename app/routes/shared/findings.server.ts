@@ -1,6 +1,7 @@
 import { canSubmitIntent, type StaffRole } from "~/admin/staff/roles";
 import { loadEntitlement } from "~/billing/entitlements/entitlements";
 import { dismissFinding, type Finding, getFinding } from "~/billing/findings/findings";
+import { listFindingsForAccount } from "~/billing/findings/list";
 import { ABSORBED_NOTE } from "~/billing/findings/review";
 import { snoozeFinding, unsnoozeFinding } from "~/billing/findings/snooze";
 import { loadLinks } from "~/billing/links/links";
@@ -62,6 +63,11 @@ async function describeFixResult(services: Services, { kind, payer, ...finding }
   const account = accountsOf(link).find((id) => id === finding.account) ?? link?.account ?? finding.account;
   if (!account) return "Stripe shows that the problem is gone.";
   if (kind === "stale_session") return `The app now acts on a version that is right for ${account}.`;
+  const others = (await listFindingsForAccount(db.read, account, [])).filter(
+    ({ state, evidence }) => state === "open" && evidence.inApp,
+  );
+  if (finding.evidence.inApp && others.length > 0)
+    return `The app was read again, and this is gone. Its row for ${account} still has ${formatCount(others.length, "other finding")}.`;
   const inApp = `The app was read again, and its row for ${account} is right.`;
   if (finding.evidence.inApp)
     return isAboutAccess({ kind }) ? inApp : "The app was read again, and this is gone.";
@@ -70,7 +76,7 @@ async function describeFixResult(services: Services, { kind, payer, ...finding }
     return `${await describeCurrentPlan(services, account)} The balance is ${formatCount(credits, "credit")}.`;
   }
   // With a watched app, such a finding closes only once the app's row has been read again.
-  const isAppChecked = services.config.app.watch !== null && isAboutAccess({ kind });
+  const isAppChecked = services.config.app.watch !== null && isAboutAccess({ kind }) && others.length === 0;
   if (kind !== "credit_gap")
     return (
       (await describeCurrentPlan(services, account)) +

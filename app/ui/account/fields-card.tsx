@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import { type FieldVerdict, USED_PREFIX } from "~/model/app-fields";
+import { groupBy } from "~/model/collections";
 import type { FieldValue } from "~/model/findings";
 import { labelOf } from "~/model/text";
 import { formatDate, formatExactTime } from "~/platform/format";
@@ -109,6 +110,18 @@ export function FieldsCard({ fields, row, error }: View) {
         </p>
       )}
       <Table label="Fields" columns={columns} rows={fields} keyOf={({ field }) => field} />
+      {/* A phone has no room for the last column, which gives these reasons. */}
+      {[
+        ...groupBy(
+          fields.filter(({ why }) => why),
+          ({ why }) => why,
+        ),
+      ].map(([why, some]) => (
+        <p key={why} className="wrap-anywhere border-t px-4 py-2 text-muted sm:hidden">
+          <span className="font-medium">{some.map(({ field }) => labelOfField(field)).join(", ")}:</span>{" "}
+          {why}
+        </p>
+      ))}
     </Card>
   );
 }

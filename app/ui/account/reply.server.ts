@@ -7,6 +7,7 @@ import { isStuckNow } from "~/model/findings";
 import { formatMoney } from "~/model/money";
 import { isPaidElsewhere } from "~/model/overrides";
 import { subscriptionStateOf } from "~/model/subscriptions";
+import { labelOf } from "~/model/text";
 import { DAY } from "~/model/time";
 import { formatDate } from "~/platform/format";
 import { explainNoPlan } from "~/reconcile/diagnose/access-summary";
@@ -59,7 +60,7 @@ function buildReplyBody(context: ReplyContext): string {
 }
 
 function describeMoneyFinding(
-  { kind, amount, evidence }: ReplyContext["findings"][number],
+  { kind, amount, evidence, field, expectedValue, actualValue }: ReplyContext["findings"][number],
   { billing, catalog }: ReplyContext,
 ): string | null {
   const money = amount ? formatMoney(amount) : "";
@@ -87,6 +88,8 @@ function describeMoneyFinding(
         : "Please tell us if you would like it refunded.";
       return `We received ${money} for your plan after your subscription had ended, so it did not restart the subscription. ${choice}`;
     }
+    case "over_limit":
+      return `Your account uses ${actualValue} ${labelOf(field ?? "").toLowerCase()}, and your plan includes ${expectedValue}. Please tell us whether you would like to add more or to use fewer.`;
     case "refunded_active":
       return evidence.returned
         ? `We have paid back ${money} of your order. You keep the part of the order that was not paid back.`

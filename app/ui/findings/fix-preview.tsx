@@ -7,7 +7,7 @@ import type { FixPreview } from "~/reconcile/fix/preview";
 const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
 function formatValue(value: ParameterChange["before"]): string {
-  if (value === undefined) return "Not read";
+  if (value === undefined) return "No value read";
   if (value === null) return "null";
   if (Array.isArray(value)) return value.join(", ") || "None";
   return typeof value === "string" && ISO_TIME.test(value)

@@ -18,6 +18,7 @@ export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => 
       "origin",
       "currency",
       sql<number>`count(distinct coalesce(account_id, payer))`.as("customers"),
+      sql<number>`count(case when kind = 'field_mismatch' then 1 end)`.as("partial"),
       fn.sum("amount").as("amount"),
       fn.min("opened_at").as("first"),
       fn.max("opened_at").as("last"),
@@ -40,11 +41,15 @@ export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => 
     );
     const why = cause === "unknown" ? "" : `: ${CAUSE_DETAILS[cause].headline}`;
     const remedy = remedyFor({ cause, evidence: { inApp } });
+    // A customer with too few seats or a missing add-on can still get in.
+    const [one, many] = group.some(({ partial }) => Number(partial) > 0)
+      ? ["has less than they paid for", "have less than they paid for"]
+      : ["is locked out", "are locked out"];
     incidents.push({
       kind: "locked_out",
       about,
       grewAt: Math.max(...group.map(({ last }) => last)),
-      title: `${formatCount(customers, "paying customer")} ${customers === 1 ? "is" : "are"} locked out${why}`,
+      title: `${formatCount(customers, "paying customer")} ${customers === 1 ? one : many}${why}`,
       lines: [
         ...(totals.length > 0 ? [`At stake: ${formatTotals(totals)} a month.`] : []),
         ...formatBulletList(examples, customers),

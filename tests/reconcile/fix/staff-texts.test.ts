@@ -1,0 +1,26 @@
+// What staff are told about a finding that concerns one field.
+import { expect, test } from "vitest";
+import { listAccountsByEmail } from "~/reports/accounts-by-email";
+import { detectLockouts } from "~/reports/alerts/rules/lockouts";
+import { loadAccountView } from "~/ui/account/account.server";
+import { createOrgHarness, FIX_ALL } from "./support";
+
+test("the steps, the reply, the alert and the verdict are true of seats and of an unreadable row", async () => {
+  const { harness } = await createOrgHarness({ fix: FIX_ALL }, (app) => {
+    app.add("fine");
+    app.add("short", { quantity: 3 });
+    app.add("crowded", { used_seats: 12 });
+    app.add("odd", { plan: "gold" });
+  });
+  const { services } = harness;
+  const paidStep = async (id) => (await loadAccountView(services, id)).chain.steps[0].detail;
+  expect(await paidStep("short")).toBe(await paidStep("fine"));
+  expect((await loadAccountView(services, "crowded")).reply).toContain(
+    "uses 12 seats, and your plan includes 5",
+  );
+  expect(await detectLockouts(services)).toMatchObject([
+    { title: "1 paying customer has less than they paid for" },
+  ]);
+  const { data } = await listAccountsByEmail(services, { email: "odd@example.com", limit: 1 });
+  expect(data).toMatchObject([{ id: "odd", state: "not_checked" }]);
+});
