@@ -45,7 +45,12 @@ async function find(query, request) {
 }
 
 async function fix(account, request) {
-  await entityOf(request).update(account.id, toChanges(account, FIELDS));
+  const entity = entityOf(request);
+  // Base44 updates a record by its own id, which is not the account's if FIELDS.id names another field.
+  const records = FIELDS.id === "id" ? [account] : await entity.filter({ [FIELDS.id]: account.id });
+  if (records.length !== 1)
+    throw new Error(`The account has ${records.length} records, so none was changed.`);
+  await entity.update(records[0].id, toChanges(account, FIELDS));
 }
 
 Deno.serve((request) =>

@@ -20,7 +20,7 @@ const FIELDS = {
 // Change this to true to stop PaidUp from writing.
 const READ_ONLY = false;
 
-// As written, list, find and fix use a JSON file that holds a list of accounts. Rewrite them for your store.
+// As written, list, find and fix use a JSON list with one record for each account. Rewrite them for your store.
 const FILE = "accounts.json";
 const readAccounts = () => JSON.parse(readFileSync(FILE, "utf8"));
 const idOf = (record) => String(record[FIELDS.id]);

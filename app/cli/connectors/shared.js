@@ -20,7 +20,8 @@ export async function findByAny(query, fields, findBy) {
   const records = new Map();
   for (const [column, value] of Object.entries(query)) {
     if (!fields[column] || !value) continue;
-    for (const record of await findBy(fields[column], value, column)) records.set(record[fields.id], record);
+    for (const record of await findBy(fields[column], value, column))
+      records.set(JSON.stringify(record), record);
   }
   return [...records.values()];
 }

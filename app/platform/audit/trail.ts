@@ -34,6 +34,7 @@ export type AuditAction =
   | "finding.dismissed"
   | "finding.snoozed"
   | "finding.woken"
+  | "app.write_requested"
   | "app.written"
   | "app.write_failed"
   | "app.relayed"

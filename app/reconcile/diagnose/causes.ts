@@ -62,7 +62,7 @@ export const CAUSE_DETAILS: Record<Exclude<FindingCause, "unknown">, CauseDetail
     remedy:
       "Put the account's id in the metadata of the customer or the subscription. A Checkout's client_reference_id works too, unless link.clientReferenceId is false.",
     remedyInApp:
-      "Check that app.query returns every account, and that Checkouts carry the same id that it does.",
+      "Check that the app's query or connector returns every account, and that Checkouts carry the same id.",
   },
   catalog_gap: {
     step: "written",

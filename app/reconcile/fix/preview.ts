@@ -43,7 +43,9 @@ export async function previewFix(services: Services, id: string): Promise<FixPre
       const parameters = await buildFixParameters(db.read, app, method.comparison, method.mayReduce, now);
       const unwritten = method.fields.filter((field) => !written.includes(field));
       const gap = unwritten.length > 0 ? ` They do not include ${nameFields(unwritten)}.` : "";
-      const note = `These values are written to your app, unless a fresh read changes them.${gap}`;
+      const note = app.connector
+        ? "These values are sent to your app, unless a fresh read changes them. Its connector decides which it writes."
+        : `These values are written to your app, unless a fresh read changes them.${gap}`;
       return { method: "write", note, values: listChanges(app, method.comparison.row, parameters) };
     }
   }

@@ -53,7 +53,7 @@ export async function relayPresentState(
     if (event) unstored.push(event);
   }
   if (stored.length + unstored.length === 0)
-    return "No event describes the present state, so none is safe to relay. Set app.fix, or change the row by hand.";
+    return "No event describes the present state, so none is safe to relay. Change the row by hand, or give the app a fix that writes it.";
 
   const events = [...stored, ...unstored].map(({ id }) => id);
   await db.write(async (tx) => {

@@ -8,19 +8,17 @@ import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
 import { recordAudit } from "~/platform/audit/trail";
 import type { FixField } from "~/platform/config/fix";
-import { errorMessage } from "~/platform/errors";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/app";
 import { type Comparison, loadComparisons } from "~/reconcile/watched-app/comparisons";
-import { ReadOnlyAppError } from "~/reconcile/watched-app/fix-types";
+import { FixRefusedError, ReadOnlyAppError } from "~/reconcile/watched-app/fix-types";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import type { StoredAppRow } from "~/reconcile/watched-app/rows";
-import { listWrittenFields, writeAppRow } from "~/reconcile/watched-app/write-row";
-import { listChanges } from "./changes";
-import { chooseFixMethod, type FixMethod, type FixScope, wouldTake } from "./choose-method";
+import { listWrittenFields } from "~/reconcile/watched-app/write-row";
+import { auditConnectorResult, type WriteMethod, writeAndAudit } from "./audited-write";
+import { chooseFixMethod, type FixScope, wouldTake } from "./choose-method";
 import { explainUnwritable, FIELD_NAMES } from "./fields";
-import { buildFixParameters } from "./parameters";
 import { relayPresentState } from "./relay-fix";
 
 export type AppWriteResult =
@@ -59,6 +57,7 @@ export async function correctApp(
       throw error;
     });
     comparison = await recheckAndCompare(services, app, request);
+    if (app.connector && changed) await auditConnectorResult(services, method, comparison.row, cause);
     // Only the result shows which fields a connector writes, so the relay gets what it left wrong.
     const isRelayLeft = changed === null || (app.connector && hasRelay && !request.isAutomatic);
     const left = isRelayLeft ? { ...means, written: [] } : means;
@@ -85,43 +84,6 @@ async function recheckAndCompare(
   });
   if (!comparison) throw new Error(`There is no account ${account}.`);
   return comparison;
-}
-
-type WriteMethod = Extract<FixMethod, { is: "write" }>;
-
-/** The audit trail cannot be erased, so it gets no email. The plan has keys of its own, as in 0.1.0. */
-const NOT_IN_CHANGES = ["id", "email", "plan"];
-
-/** Returns how many rows each statement changed. */
-async function writeAndAudit(
-  { db, clock }: Services,
-  app: WatchedApp,
-  { comparison, mayReduce }: WriteMethod,
-  cause: AppWriteRequest["cause"],
-): Promise<number[]> {
-  const { row, expected } = comparison;
-  const parameters = await buildFixParameters(db.read, app, comparison, mayReduce, clock.now());
-  const others = listChanges(app, row, parameters).filter(
-    ({ parameter }) => !NOT_IN_CHANGES.includes(parameter),
-  );
-  const audit = (action: "app.written" | "app.write_failed", more = {}) => {
-    const plan = { plan: expected.plan, before: row.value, after: parameters.plan };
-    const details = { ...plan, ...(others.length > 0 && { changes: others }), ...more };
-    const entry = { actor: cause.actor, action, account: row.account_id, subject: cause.ref, details };
-    return db.write((tx) => recordAudit(tx, { at: clock.now(), ...entry }));
-  };
-
-  let recorded: number[] | undefined;
-  try {
-    await writeAppRow(app, parameters, async (changed = []) => {
-      await audit("app.written", changed.length > 1 ? { rowsChanged: changed } : {});
-      recorded = changed;
-    });
-  } catch (error) {
-    if (recorded) await audit("app.write_failed", { error: errorMessage(error) });
-    throw error;
-  }
-  return recorded ?? [];
 }
 
 function explainNoEffect(
@@ -164,6 +126,9 @@ export const appWriteJobs: Pick<JobHandlers, "mend"> = {
           },
           cause: { ...cause, actor },
           stripeIsFresh: false,
+        }).catch((error) => {
+          // The refusal is audited already, and a retry would get the same answer.
+          if (!(app.connector && error instanceof FixRefusedError)) throw error;
         });
       }
     },

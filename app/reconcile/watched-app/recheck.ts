@@ -17,7 +17,7 @@ import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
 import { newId } from "~db/ids";
 import { findAppRows, loadWatchedApp, type WatchedApp } from "./app";
 import { type EvaluatedComparison, evaluateAppRows } from "./compare";
-import { linkAppRows, loadStoredAppRows, storeAppRows } from "./rows";
+import { linkAppRows, listAppRowIdsByEmail, loadStoredAppRows, storeAppRows } from "./rows";
 
 /** An unlinked payer is looked up in the app by its customer id and its email. */
 export async function recheckAppRows(
@@ -41,8 +41,10 @@ export async function recheckAppRows(
   const read = { id: newId("read"), at: clock.now() };
   const customer = [...unlinked.flatMap((payer) => idsOfPayer(billing, payer)), ...doubted.customers];
   const email = distinct(unlinked.map((payer) => emailKey(emailOf(billing, payer))));
+  // A connector may match an email only as it is spelt, so rows that are known to have it are read by id too.
+  const known = app.connector ? await listAppRowIdsByEmail(db.read, email) : [];
   let mayHideRows = false;
-  const rows = await findAppRows(app, { id: ids, customer, email }, () => {
+  const rows = await findAppRows(app, { id: [...ids, ...known], customer, email }, () => {
     mayHideRows = true;
   });
   const found = distinct(rows.map(({ id }) => id));

@@ -76,7 +76,7 @@ function createCellsParser(app: WatchedApp, headings: string[], prices: PriceNam
       column: headings[index] ?? "",
       value: toStoredText(cells[index] ?? ""),
       why: ended
-        ? `But its plan is ${JSON.stringify(stored)}: make the query return only the plan that the customer really gets.`
+        ? `But its plan is ${JSON.stringify(stored)}: make the app return only the plan that the customer really gets.`
         : "Say which plan that is under app.planValues.",
       ...(ended && { ended: true }),
     };

@@ -50,6 +50,18 @@ export async function loadStoredAppRows(db: Sql, accounts: string[]): Promise<Ma
   return indexBy(rows.map(toStoredAppRow), ({ account_id }) => account_id);
 }
 
+export async function listAppRowIdsByEmail(db: Sql, emailKeys: string[]): Promise<string[]> {
+  const rows = await inChunks(emailKeys, (chunk) =>
+    db
+      .selectFrom("accounts")
+      .innerJoin("app_rows", "app_rows.account_id", "accounts.id")
+      .select("accounts.id")
+      .where("accounts.email_key", "in", chunk)
+      .execute(),
+  );
+  return rows.map(({ id }) => id);
+}
+
 /**
  * Stores one row for each account. `read` is the id and start of one pass over the app. Returns how many
  * accounts were new to that pass, and whether any has rows that show a history.

@@ -40,7 +40,7 @@ const ROWS_PER_SOURCE = 200;
 /** Relay attempts and audit entries are not filtered by the cursor, so more of them are read. */
 const MAX_RELAY_ATTEMPTS = 500;
 const MAX_AUDIT_ENTRIES = 1200;
-const AUDITED_ACTIONS = ["app.written", "app.write_failed", "account.unlinked"];
+const AUDITED_ACTIONS = ["app.written", "app.write_requested", "app.write_failed", "account.unlinked"];
 
 export type TimelineEntry = {
   key: string;
@@ -96,6 +96,7 @@ export async function loadTimeline(
     ...findings.flatMap(toFindingClosedEntries),
     ...audited.filter(({ action }) => action === "app.written").map(toAppWriteEntry),
     ...audited.filter(({ action }) => action === "app.write_failed").map(toFailedWriteEntry),
+    ...audited.filter(({ action }) => action === "app.write_requested").map(toAppWriteEntry),
     ...(account === null ? [] : await listMailEntries(db, account)),
     ...(await listRelayEntries(db, input)),
     ...(account === null ? [] : await listChangeEntries(db, account, nameOf, before)),
@@ -128,7 +129,7 @@ export const CHANGE_CAUSE_PHRASES: Record<Cause["kind"], string> = {
   timer: "when its time ran out",
   link: "when a customer was linked or unlinked",
   account: "when the app saved the account",
-  app: "when the app's database was read",
+  app: "when the app was read",
   order: "when Stripe was asked about an order",
   session: "when the app reported a session",
   credits: "when its credits changed",
@@ -228,7 +229,7 @@ const LINKED_BY = {
   api: "By the app",
   staff: "By staff",
   order: "By an order",
-  app: "By the customer column in the app's database",
+  app: "By the customer column in the app",
   metadata: "By its metadata in Stripe",
   client_reference_id: "By its Checkout's client_reference_id",
   email: "By its email",
@@ -257,18 +258,19 @@ const writtenValuesSchema = z.array(
   z.object({ parameter: z.string(), before: z.json().optional(), after: z.json() }),
 );
 
-function toAppWriteEntry({ seq, at, actor, details: { before, after, changes } }: AuditEntry) {
+function toAppWriteEntry({ seq, at, actor, action, details: { before, after, changes } }: AuditEntry) {
   const describe = (from: unknown, to: unknown) => `${JSON.stringify(from)} → ${JSON.stringify(to)}`;
   const others = (writtenValuesSchema.safeParse(changes).data ?? [])
     .filter((change) => change.before !== undefined && !isDeepStrictEqual(change.before, change.after))
     .map((change) => `${change.parameter} ${describe(change.before, change.after)}`);
   const plan = before === after && others.length > 0 ? [] : [describe(before, after)];
-  const title = `Wrote to the app: ${[...plan, ...others].join(", ")}`;
-  return buildEntry(`write ${seq}`, Date.parse(at), "access", title, `By ${actor}`);
+  const isWritten = action === "app.written";
+  const title = `${isWritten ? "Wrote to the app" : "Asked the app to write"}: ${[...plan, ...others].join(", ")}`;
+  return buildEntry(`write ${seq}`, Date.parse(at), isWritten ? "access" : "staff", title, `By ${actor}`);
 }
 
 function toFailedWriteEntry({ seq, at, details: { error } }: AuditEntry) {
-  return buildEntry(`write ${seq}`, Date.parse(at), "trouble", "Could not write to the app", String(error));
+  return buildEntry(`write ${seq}`, Date.parse(at), "trouble", "A write to the app failed", String(error));
 }
 
 function toPaymentEntries({ id, at, paid, money, name, status }: PaymentRow): TimelineEntry[] {

@@ -36,8 +36,9 @@ export const AUDIT_ACTION_LABELS: Record<string, string> = {
   "finding.dismissed": "Dismissed a finding",
   "finding.snoozed": "Snoozed a finding",
   "finding.woken": "Ended a snooze",
+  "app.write_requested": "Asked the app to write",
   "app.written": "Wrote to the app",
-  "app.write_failed": "Could not write to the app",
+  "app.write_failed": "A write to the app failed",
   "app.relayed": "Sent events to the app as a fix",
   "run.requested": "Started a run",
   "run.released": "Released a held run",
@@ -75,14 +76,28 @@ const labelAction = (action: string) =>
 
 const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
+/** A write is stored with every parameter, but only those that it changed are worth reading. */
+const isUnchanged = (value: unknown) =>
+  value instanceof Object &&
+  "parameter" in value &&
+  "before" in value &&
+  "after" in value &&
+  JSON.stringify(value.before) === JSON.stringify(value.after);
+
 function formatDetails({ details }: AuditEntry): string {
   const formatValue = (value: unknown): string => {
     // An override's entry contains the full access before and after. Showing the plan and status is enough.
     if (value instanceof Object && "plan" in value && "status" in value)
       return `${value.plan} (${value.status})`;
     if (value instanceof Object && "parameter" in value && "after" in value)
-      return `${value.parameter} ${"before" in value ? formatValue(value.before) : "(not read)"} → ${formatValue(value.after)}`;
-    if (Array.isArray(value)) return value.map(formatValue).join(", ") || "none";
+      return `${value.parameter} ${"before" in value ? formatValue(value.before) : "(no value read)"} → ${formatValue(value.after)}`;
+    if (Array.isArray(value))
+      return (
+        value
+          .filter((item) => !isUnchanged(item))
+          .map(formatValue)
+          .join(", ") || "none"
+      );
     if (typeof value !== "string") return JSON.stringify(value);
     return ISO_TIME.test(value) && Date.parse(value) ? formatExactTime(Date.parse(value)) : value;
   };

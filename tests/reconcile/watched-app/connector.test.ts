@@ -1,12 +1,15 @@
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
 import { checkApp } from "~/admin/doctor/app-checks";
-import { HOUR } from "~/model/time";
+import { createOverride } from "~/billing/overrides/overrides";
+import { DAY, HOUR, toIso } from "~/model/time";
+import { listAudit } from "~/platform/audit/trail";
 import { parseConfig } from "~/platform/config/config";
 import { requestFix } from "~/reconcile/fix/fix";
 import { CONNECTOR_LIMITS, readFromConnector } from "~/reconcile/watched-app/connector/client";
 import { findConnectorRows } from "~/reconcile/watched-app/connector/find";
 import { readConnectorRows } from "~/reconcile/watched-app/connector/list";
+import { loadTimelineOf } from "~/reports/history/timeline";
 import { newSecret } from "~/webhooks/outbound/endpoints";
 import { buildTestConfigText, createHarness, createStripe } from "../../support/harness";
 import { startReceiver } from "../../support/receivers";
@@ -116,6 +119,57 @@ test("a fix that the app accepts and does not make stays open, and a read-only a
   expect(fixesSent().map(({ id }) => id)).toEqual(["locked", "rider"]);
 });
 
+test("the audit trail says that the app was written only once its row shows that", async () => {
+  const { harness, app, fix, fixesSent } = await startWatching();
+  const trail = async (account) =>
+    (await listAudit(harness.services.db.read, { account }, { limit: 100 })).data
+      .filter(({ action }) => action.startsWith("app."))
+      .reverse()
+      .map(({ action, details }) => (details.error ? details.error : action));
+  app.intercept = ({ account }, response) => account && response.writeHead(501).end();
+  await fix("locked");
+  app.intercept = ({ account }) => account && "<html>Sign in</html>";
+  await fix("locked");
+  app.intercept = () => undefined;
+  await fix("locked");
+  expect(await trail("locked")).toEqual([
+    ...["app.write_requested", expect.stringMatching(/read-only/)],
+    ...["app.write_requested", expect.stringMatching(/had not changed/)],
+    ...["app.write_requested", "app.written"],
+  ]);
+  const { data } = await loadTimelineOf(harness.services, { account: "locked" });
+  expect(data.map(({ title }) => title).filter((title) => title.startsWith("Wrote"))).toEqual([
+    'Wrote to the app: null → "pro"',
+  ]);
+
+  app.intercept = ({ account }, response) => account && response.writeHead(504).end();
+  await fix("rider");
+  expect(await trail("rider")).toEqual(["app.write_requested", expect.stringMatching(/may have written/)]);
+
+  // A read-only app is asked once for an override too, which is then a finding.
+  app.intercept = ({ account }, response) => account && response.writeHead(501).end();
+  const terms = {
+    effect: "grant",
+    plan: "pro",
+    reason: "Trial",
+    expiresAt: toIso(harness.clock.now() + DAY),
+  };
+  await createOverride(harness.services, "guest", terms, "api");
+  await harness.runFor(HOUR);
+  expect(fixesSent().filter(({ id }) => id === "guest")).toHaveLength(1);
+  expect(await harness.findings()).toContainEqual(expect.objectContaining({ account: "guest" }));
+});
+
+test("a known row whose email has capitals is read again, though the app matches emails exactly", async () => {
+  const { harness, stripe, app, found } = await startWatching({}, (app) => {
+    app.rows.push({ id: "ada", email: "Ada@Example.com" });
+  });
+  stripe.subscriptions.create(stripe.customers.create({ email: "ada@example.com" }), "price_pro");
+  await harness.runFor(HOUR);
+  expect(await found()).toContain("locked_out ada");
+  expect(app.calls()).toContainEqual({ type: "accounts.find", id: "ada" });
+});
+
 test("a read-only app is fixed through the relay, if there is one", async () => {
   const handler = await startReceiver();
   const { harness, app, found, fix } = await startWatching({
@@ -212,6 +266,15 @@ test("JSON values mean what a query's do, and no id is rounded", async () => {
   expect([wrapped.id, wrapped.plan, wrapped.fields]).toEqual(["65a1", "free", { periodEnd, addons: [] }]);
   expect(nested).toMatchObject({ plan: null, fields: { unreadable: [{ value: '{"name":"pro"}' }] } });
   expect(withoutId.map(({ id }) => id)).toEqual(["", "", ""]);
+});
+
+test.each([
+  '{ "$date": { "$numberLong": "1800000000000" } }',
+  '{ "seconds": 1800000000, "nanoseconds": 0, "type": "firestore/timestamp/1.0" }',
+])("%s is a time", async (time) => {
+  const app = await startApp();
+  app.intercept = () => `{ "next": null, "data": [{ "id": 1, "plan": "pro", "period_end": ${time} }] }`;
+  expect(await listAll(app)).toMatchObject([{ fields: { periodEnd: 1_800_000_000_000 } }]);
 });
 
 test("lookups are filtered again, give all of an account's rows, and run a few at a time", async () => {

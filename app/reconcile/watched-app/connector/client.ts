@@ -99,7 +99,9 @@ export async function sendFix(
   const result = await post(connection, call);
   if (!result.failure) return;
   if (result.status === 501) throw new ReadOnlyAppError();
-  const error = connectorError(describeFailure(call, result));
+  const mayBeWritten = result.status === null || result.status >= 500;
+  const doubt = mayBeWritten ? " The app may have written the fix all the same." : "";
+  const error = connectorError(describeFailure(call, result) + doubt);
   // A secret that is being rotated is refused only for a while.
   throw mayPass(result.status) || result.status === 401 ? error : new FixRefusedError(error.message);
 }

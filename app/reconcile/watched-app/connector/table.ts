@@ -20,11 +20,18 @@ export function rowsOf(answer: unknown, type: string): JsonRow[] {
 
 const number = z.instanceof(LosslessNumber).transform(String);
 
-/** How MongoDB and Firestore write ids and times in JSON. */
+const extendedNumber = z.union([
+  z.strictObject({ $numberLong: z.string() }).transform(({ $numberLong }) => $numberLong),
+  z.strictObject({ $numberInt: z.string() }).transform(({ $numberInt }) => $numberInt),
+]);
+
+/** How MongoDB and Firestore write ids, numbers and times in JSON. Firestore's two SDKs differ. */
 const wrappedValue = z.union([
   z.strictObject({ $oid: z.string() }).transform(({ $oid }) => $oid),
-  z.strictObject({ $date: z.union([z.string(), number]) }).transform(({ $date }) => $date),
+  z.strictObject({ $date: z.union([z.string(), number, extendedNumber]) }).transform(({ $date }) => $date),
   z.strictObject({ _seconds: number, _nanoseconds: number }).transform(({ _seconds }) => _seconds),
+  z.object({ seconds: number, nanoseconds: number }).transform(({ seconds }) => seconds),
+  extendedNumber,
 ]);
 
 /** Any other list or object stays JSON, so that a column which cannot hold one reports it as unreadable. */
