@@ -190,6 +190,8 @@ function judgeQuantity({ quantity: actual }: AppFields, context: Context): Field
     if (seats === null && !isPerUnit(plan) && expected === 1 && actual === 0)
       return notChecked("The plan is not sold by the seat.");
     if (actual === limit || (limit === true && actual > expected)) return RIGHT;
+    // A plan with no seats of its own may get them from an add-on or a pass.
+    if (seats === null && actual === allowanceOf(comparison.paidFor.features, "seats")) return RIGHT;
     if (!isPerUnit(plan) && seats !== null && actual === allowanceOf(comparison.paidFor.features, seats))
       return RIGHT;
     if (actual > expected && actual <= expected + unitsAwaitingPayment(context))
@@ -238,7 +240,8 @@ export function diffAddons(
     if (Object.keys(plan.features).every((name) => allowanceOf(access.features, name) === true)) return false;
     const isBlocked = access.sources.some((source) => source.plan === key);
     const isOutstanding = billing.subscriptions.some(
-      ({ id, items }) =>
+      ({ id, items, status }) =>
+        status !== "canceled" &&
         access.sources.some((source) => source.id === id) &&
         withPlans(billing, catalog, items).some((each) => each.plan === plan),
     );
