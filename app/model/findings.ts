@@ -52,6 +52,10 @@ export type Evidence = {
   inApp?: boolean;
   /** Set once `cause` has put the entitlement right, until the watched app's row has been judged. */
   awaitsApp?: { origin: "facts" | "drift"; cause: Cause };
+  /** Why an open finding about the app can be neither confirmed nor closed for now, in a sentence. */
+  doubt?: string;
+  /** The fields that the app's handler may lower if the fix, which is meant to give, sends it an event. */
+  relayMayLower?: ("plan" | "quantity" | "period_end" | "addons")[];
   /** Payers matched to the account only by email. */
   matchedByEmail?: string[];
   /** Why the problem happened, in a sentence. */

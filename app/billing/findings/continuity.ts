@@ -16,15 +16,20 @@ export type WatchedAppTiming = { settleMs: number; relays: boolean };
 
 const AWAITS_APP = " PaidUp's own record is right now, and your app has yet to be seen to agree.";
 
-export const mayPassToApp = (row: FindingRecord) => row.state === "open" && isAboutPlan(row);
+export const mayPassToApp = (row: FindingRecord) =>
+  row.state === "open" && (isAboutPlan(row) || row.kind === "unknown_price");
 
 export function handoverColumns(
-  { id, origin, message, evidence }: Pick<FindingRecord, "id" | "origin" | "message" | "evidence">,
+  row: Pick<FindingRecord, "id" | "kind" | "origin" | "message" | "evidence"> & { fix_state?: string | null },
   account: string,
   cause: Cause,
 ) {
+  const { id, kind, origin, message, evidence } = row;
   const { suggestedAccount: _, ...kept } = fromJson(evidence);
+  // The result of "Check again" on an unknown price says nothing about a fix of the app.
+  const hasStaleNote = kind === "unknown_price" && row.fix_state !== "pending";
   return {
+    ...(hasStaleNote && { fix_state: null, fix_note: null }),
     origin: "app",
     live_key: `app:awaiting:${id}`,
     account_id: account,
@@ -76,7 +81,7 @@ export function findPredecessor(ended: FindingRecord[], problem: Problem): Findi
     (row) =>
       row.state === "open" &&
       isSameDirection(row, problem) &&
-      (isAboutPlan(row) || (row.kind === "field_mismatch" && isAboutPlan(problem))),
+      (isAboutPlan(row) || awaitsApp(row) || (row.kind === "field_mismatch" && isAboutPlan(problem))),
   );
   const rank = (row: FindingRecord) =>
     row.kind !== "field_mismatch" ? 0 : row.field === problem.field ? 1 : 2;
@@ -85,7 +90,7 @@ export function findPredecessor(ended: FindingRecord[], problem: Problem): Findi
 
 /** Whether the finding is no longer reported only because it is now a detail of one of these problems. */
 export function isAbsorbed(row: FindingRecord, problems: Problem[]): boolean {
-  if (row.kind === "field_mismatch")
+  if (row.kind === "field_mismatch" || row.kind === "over_limit")
     return problems.some((problem) => isAboutPlan(problem) && !problem.evidence.awaitsApp);
   return (
     awaitsApp(row) && problems.some((problem) => isAboutAccess(problem) && isSameDirection(row, problem))

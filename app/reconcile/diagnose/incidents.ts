@@ -27,6 +27,7 @@ type IncidentFinding = Awaited<ReturnType<typeof listOpenFindingsWithCause>>[num
 function needsNoChoice({ kind, evidence, held_at }: IncidentFinding): boolean {
   // What the brake holds is applied by releasing it.
   if (held_at !== null && !evidence.stuck) return false;
+  if (evidence.doubt || evidence.relayMayLower) return false;
   if (kind === "unlinked_payer") return evidence.suggestedAccount !== undefined;
   return kind !== "unknown_price" && !evidence.possiblySame && !evidence.barePayments;
 }

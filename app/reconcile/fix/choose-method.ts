@@ -18,6 +18,8 @@ export type FixScope = {
   field?: FixField;
   /** The unlinked payers, and the payments with no invoice, that the requester was warned about. */
   warnedOf?: string[];
+  /** If set, an event is sent only if it puts no other field at risk than these, which the requester was warned of. */
+  relayMayLower?: FixField[];
   /** Runs `app.fix` even on a correct row, for its side effects, such as ending sessions. */
   evenIfRight?: boolean;
   /** Set for `autoFix`. */
@@ -79,6 +81,11 @@ export function chooseFixMethod(
     const whose = isExempt ? "this exempt account" : "the account";
     return none(`No event was sent, because the handler might also lower ${nameFields(atRisk)} of ${whose}.`);
   }
+  const unwarned = atRisk.filter((name) => scope.relayMayLower?.includes(name) === false);
+  if (unwarned.length > 0)
+    return stopped(
+      `No event was sent, because the handler might also lower ${nameFields(unwarned)}. Ask for the fix again to accept that.`,
+    );
   return { is: "relay", comparison, fields, atRisk };
 }
 

@@ -14,12 +14,13 @@ export const nameFields = (fields: FixField[]) => fields.map((name) => FIELD_NAM
 
 const isFixField = (name: string): name is FixField => Object.hasOwn(FIELD_NAMES, name);
 
-/** Null if no write to the app corrects the finding. */
+/** Null if no write to the app corrects the finding, or if it is in doubt. */
 export function fieldToWrite({
   kind,
   field,
   evidence,
 }: Pick<Problem, "kind" | "field" | "evidence">): FixField | null {
+  if (evidence.doubt) return null;
   if (evidence.awaitsApp) return "plan";
   if (!evidence.inApp || !isAboutAccess({ kind }) || kind === "unlinked_payer") return null;
   return field && isFixField(field) ? field : "plan";

@@ -21,8 +21,8 @@ import type { Services } from "~/platform/services";
 import { accountId, parseInput } from "~/platform/validation";
 import { FixRefusedError } from "~/reconcile/watched-app/fix-types";
 import { requireExclusiveLock } from "~db/locks";
-import { AUTO_FIX_ACTOR, computeFixBasis, confirmAutoFix } from "./auto-fix";
-import { REMEDIES } from "./remedies";
+import { AUTO_FIX_ACTOR, computeFixBasis, confirmAutoFix, queueAutoFixes } from "./auto-fix";
+import { chooseRemedy } from "./remedies";
 
 /** Each fix makes several requests to Stripe. */
 export const MAX_FIXES_AT_ONCE = 1000;
@@ -107,7 +107,7 @@ async function runFix(services: Services, { finding: id, actor }: JobOf<"fix">):
   if (finding.evidence.inApp && finding.state !== "open") return;
   if (actor === AUTO_FIX_ACTOR && !(await confirmAutoFix(services, finding))) return;
 
-  const remedy = REMEDIES[finding.kind](services, finding, { kind: "fix", ref: id, actor });
+  const remedy = chooseRemedy(finding)(services, finding, { kind: "fix", ref: id, actor });
   const result = await remedy.catch((error) => {
     if (!(error instanceof FixRefusedError)) throw error;
     return { state: "failed", note: error.message } as const;
@@ -118,6 +118,9 @@ async function runFix(services: Services, { finding: id, actor }: JobOf<"fix">):
     const after = await getFinding(tx, id);
     if (after.state === "open" && after.evidence.inApp && !("notTried" in result))
       await recordFixBasis(tx, id, computeFixBasis(after, services.config.app));
+    // A fix that gives keeps what the row has too much of, and that now has a finding of its own.
+    if (finding.evidence.stuck && after.state === "resolved" && after.account !== null)
+      await queueAutoFixes(tx, services, { accounts: [after.account] });
   });
 }
 

@@ -23,7 +23,7 @@ type RemedyResult = { state: "waiting"; note: string } | Exclude<AppWriteResult,
 type FixCause = { kind: "fix"; ref: string; actor: string };
 type Remedy = (services: Services, finding: Finding, cause: FixCause) => Promise<RemedyResult>;
 
-export const REMEDIES: Record<FindingKind, Remedy> = {
+const REMEDIES: Record<FindingKind, Remedy> = {
   locked_out: correctAccess,
   unpaid_access: correctAccess,
   wrong_plan: correctAccess,
@@ -42,6 +42,11 @@ export const REMEDIES: Record<FindingKind, Remedy> = {
   unknown_customer: recheckBilling,
   unreadable_row: recheckBilling,
 };
+
+export function chooseRemedy({ kind, evidence }: Finding): Remedy {
+  if (evidence.doubt) return recheckDoubt;
+  return evidence.awaitsApp ? correctAccess : REMEDIES[kind];
+}
 
 function correctAccess(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {
   return (finding.evidence.inApp ? correctAppRow : correctEntitlement)(services, finding, cause);
@@ -100,7 +105,18 @@ async function recheckBilling(services: Services, finding: Finding, cause: FixCa
   const account = await resyncAndReplay(services, finding, cause);
   const app = await loadWatchedApp(services);
   if (app && account) await recheckAppRows(services, app, [{ account }], cause);
-  return stillOpen(finding);
+  // The finding may have passed to the app meanwhile.
+  return stillOpen(await getFinding(services.db.read, finding.id));
+}
+
+/** Staff were offered only a check, so nothing is written even if the doubt is gone. */
+async function recheckDoubt(services: Services, finding: Finding, cause: FixCause): Promise<RemedyResult> {
+  await recheckBilling(services, finding, cause);
+  return {
+    state: "no_effect",
+    note: "Stripe and the app were read again, and this stays open.",
+    notTried: true,
+  };
 }
 
 /** A refunded subscription is canceled in Stripe. Only packs and passes are taken back here. */
@@ -154,13 +170,14 @@ async function resyncAndReplay(
 
 /** Rereading Stripe can turn a grant into a revocation, which nobody requested. */
 export function scopeOf(finding: Finding, actor?: string): FixScope {
-  const { stuck, possiblySame = [], barePayments = [] } = finding.evidence;
+  const { stuck, possiblySame = [], barePayments = [], relayMayLower = [] } = finding.evidence;
   const field = finding.kind === "field_mismatch" ? fieldToWrite(finding) : null;
   const taking = field ? { field } : "anything";
   return {
     mayRevoke: stuck ? "nothing" : taking,
     ...(field && { field }),
     warnedOf: [...possiblySame, ...barePayments.map(({ id }) => id)],
+    ...(stuck && { relayMayLower }),
     isAutomatic: actor === AUTO_FIX_ACTOR,
   };
 }

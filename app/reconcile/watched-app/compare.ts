@@ -1,18 +1,11 @@
 // Turns comparisons with the app into findings.
 
 import { listKnownPrices } from "~/billing/facts/store";
-import { toFinding } from "~/billing/findings/findings";
-import { loadLiveFindings, reportProblems } from "~/billing/findings/review";
+import { reportProblems } from "~/billing/findings/review";
 import { loadSettleContext } from "~/billing/settle/load";
 import { lastStripeActivityAt } from "~/model/app-comparison";
 import { judgeRow } from "~/model/app-fields";
-import {
-  detectAppProblems,
-  isAboutAccess,
-  isAboutExcess,
-  isAboutPlan,
-  isAboutUnreadCell,
-} from "~/model/app-problems";
+import { detectAppProblems, isAboutAccess, isAboutExcess, isAboutPlan } from "~/model/app-problems";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import { earliest, groupBy } from "~/model/collections";
@@ -23,6 +16,7 @@ import { enqueue, type ScheduledJob } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
 import { listRelayedEvents } from "~/reconcile/diagnose/app-cause";
 import { diagnoseAppProblem } from "~/reconcile/diagnose/app-problem";
+import { assessRelayRisk } from "~/reconcile/fix/relay-risk";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { lockRows } from "~db/locks";
@@ -34,13 +28,9 @@ import {
   findStart,
   listAccountsBeingWritten,
 } from "./timing";
+import { type EvaluatedComparison, loadUnjudgedFindings } from "./unjudged";
 
-export type EvaluatedComparison = {
-  comparison: Comparison;
-  problems: Problem[];
-  /** The differences that are too recent to report. */
-  deferred: Problem[];
-};
+export type { EvaluatedComparison };
 
 type ReviewContext = {
   tx: Sql;
@@ -109,7 +99,7 @@ export async function evaluateAppRows(
   }
 
   await enqueue(tx, rechecks);
-  const unjudged = await loadUnjudgedFindings(tx, evaluated);
+  const unjudged = await loadUnjudgedFindings(tx, evaluated, catalog, now);
   const results = evaluated.flatMap(({ comparison: { account }, problems }) =>
     [null, ...(unjudged.get(account) ?? []), ...problems].map((problem) => ({ account, problem })),
   );
@@ -169,42 +159,11 @@ async function reviewProblems(
       : { cause: problem.cause, began: start };
     const { possiblySame } = comparison;
     const warning = !problem.evidence.stuck && possiblySame.length > 0 && { possiblySame };
-    const evidence = { ...problem.evidence, ...diagnosis, ...warning };
+    const risk = assessRelayRisk(services.config.app, comparison, problem, catalog, now);
+    const evidence = { ...problem.evidence, ...diagnosis, ...warning, ...risk };
     reviewed.push({ problem: { ...problem, cause, ...withStart(began, evidence, now) }, reportableAt });
   }
   return reviewed;
-}
-
-/** The live findings that must stay as they are, because what they are about is unreadable or still settling. */
-async function loadUnjudgedFindings(
-  tx: Sql,
-  evaluated: EvaluatedComparison[],
-): Promise<Map<string | null, Problem[]>> {
-  const unsure = evaluated.filter(
-    ({ comparison, deferred }) => deferred.length > 0 || comparison.row?.fields.unreadable,
-  );
-  const live = await loadLiveFindings(
-    tx,
-    unsure.map(({ comparison }) => comparison.account),
-    [],
-  );
-  const kept = live.flatMap((record) => {
-    const own = unsure.find(({ comparison }) => comparison.account === record.account_id);
-    if (!own || record.origin !== "app" || record.live_key === null) return [];
-    const problem = { ...toFinding(record), key: record.live_key };
-    const { comparison, problems, deferred } = own;
-    const isSettling = deferred.some(
-      (other) =>
-        other.key === problem.key ||
-        (isAboutPlan(other) && isAboutAccess(problem)) ||
-        (isAboutAccess(other) && isAboutPlan(problem)),
-    );
-    // A plan that is known to be wrong takes the place of the other findings about access.
-    const isUnread =
-      comparison.row !== null && isAboutUnreadCell(problem, comparison.row) && !problems.some(isAboutPlan);
-    return isSettling || isUnread ? problem : [];
-  });
-  return groupBy(kept, ({ account }) => account);
 }
 
 async function recordAgreement(tx: Sql, comparisons: Comparison[]): Promise<void> {

@@ -131,17 +131,19 @@ async function storeAllRows(run: ActiveRun, app: WatchedApp, rowsBefore: number)
 export async function compareWithApp(run: ActiveRun): Promise<void> {
   const { services, id, report } = run;
   const { db } = services;
-  const evaluate = (accounts: string[]) =>
-    db.write((tx) =>
+  const evaluate = async (all: string[]) => {
+    // A row that may only be hidden is not known to be gone.
+    const accounts = report.app?.mayHideRows ? [...(await loadStoredAppRows(db.read, all)).keys()] : all;
+    await db.write((tx) =>
       evaluateAppRows(tx, services, accounts, { kind: "app", run: id }, report.app?.readAt ?? 0),
     );
+  };
   for (let cursor: TargetCursor | null = FIRST_TARGET; cursor?.over === "accounts"; await nextTurn()) {
     run.signal.throwIfAborted();
     const { targets, next } = await listTargetsAfter(db.read, cursor);
     const all = targets.flatMap((target) => ("account" in target ? [target.account] : []));
     await lookUpUnlistedPayers(run, all);
-    const accounts = report.app?.mayHideRows ? [...(await loadStoredAppRows(db.read, all)).keys()] : all;
-    await evaluate(accounts);
+    await evaluate(all);
     cursor = next;
   }
 

@@ -7,8 +7,13 @@ import { TextLink } from "~/ui/kit/links";
 
 const MAX_PAYMENTS = 3;
 
-/** Warns when a finding rests only on an email match, or when such a match or a payment suggests that it is wrong. */
-export function FindingWarnings({ matchedByEmail = [], possiblySame = [], barePayments = [] }: Evidence) {
+/** Warns when a finding rests only on an email match, is in doubt, or may be wrong because of a match or a payment. */
+export function FindingWarnings({
+  matchedByEmail = [],
+  possiblySame = [],
+  barePayments = [],
+  doubt,
+}: Evidence) {
   const warning = (payer: string, before: string, after: string) => (
     <p key={payer} className="wrap-anywhere mt-1 text-warn">
       {before} <TextLink to={customerPath(payer)}>{payer}</TextLink>
@@ -17,6 +22,7 @@ export function FindingWarnings({ matchedByEmail = [], possiblySame = [], barePa
   );
   return (
     <>
+      {doubt && <p className="wrap-anywhere mt-1 text-warn">{doubt}</p>}
       {matchedByEmail.map((payer) =>
         warning(payer, "Only the email ties this account to", ". Check that it is the same person."),
       )}

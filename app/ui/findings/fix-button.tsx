@@ -1,6 +1,6 @@
 import type { FindingView } from "~/billing/findings/list";
 import type { FixField } from "~/platform/config/fix";
-import { explainUnwritable, fieldToWrite } from "~/reconcile/fix/fields";
+import { explainUnwritable, fieldToWrite, nameFields } from "~/reconcile/fix/fields";
 import { LinkDialog } from "~/ui/account/link-dialog";
 import { Button } from "~/ui/kit/button";
 import { FormDialog } from "~/ui/kit/dialog";
@@ -58,7 +58,7 @@ export function FixButton({ finding, small }: Props) {
       </ActionButton>
     );
   }
-  if (evidence.returned || (differs && !evidence.stuck))
+  if (evidence.returned || (differs && (!evidence.stuck || evidence.relayMayLower)))
     return <TakeDialog finding={finding} small={small} />;
   if (differs) {
     return (
@@ -107,13 +107,16 @@ function PreviewDialog({ finding, small }: Props) {
 function TakeDialog({ finding, small }: Props) {
   const { id, message, evidence } = finding;
   const label = labelFix(finding);
+  const takes = evidence.relayMayLower
+    ? `This may also lower ${nameFields(evidence.relayMayLower)}, where your app gives more than is paid for.`
+    : "PaidUp reads Stripe again first, and takes only what is still not paid for.";
   return (
     <FormDialog
       danger
       small={small}
       opener={label}
       title={`${label}?`}
-      about={`${message} PaidUp reads Stripe again first, and takes only what is still not paid for.`}
+      about={`${message} ${takes}`}
       submit={label}
       values={{ intent: "fix", finding: id }}
     >

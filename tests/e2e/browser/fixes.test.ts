@@ -24,3 +24,16 @@ browserTest("support previews a fix's values, and is offered no fix that cannot 
   await waitForToast(page, "The app was read again");
   expect(app.row("lapsed")).toMatchObject({ quantity: 5, period_end: app.paidUntil("lapsed") });
 });
+
+browserTest("a fix that gives through the relay asks first if the event may lower seats", async (open) => {
+  const { harness } = await createOrgHarness({ handle() {} }, (app) => {
+    app.add("lapsed", { period_end: toIso(TEST_START + 5 * DAY), quantity: 9 });
+  });
+  const page = await openSignedInPage(harness, open);
+  await page.goto("/findings", { waitUntil: "networkidle" });
+  await press(page, "Restore access");
+  const dialog = page.getByRole("dialog", { name: "Restore access?" });
+  await dialog.getByText("webhook handler gets").waitFor();
+  expect(await dialog.innerText()).toContain("This may also lower the seats");
+  expect(await harness.findings()).toMatchObject([{ fix: null }]);
+});

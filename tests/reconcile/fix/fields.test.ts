@@ -8,6 +8,7 @@ import { computeFixBasis } from "~/reconcile/fix/auto-fix";
 import { previewFix } from "~/reconcile/fix/preview";
 import { releaseHeldRun } from "~/reconcile/runs/runs";
 import { buildTestConfigText, TEST_START } from "../../support/harness";
+import { SEAT_PLANS } from "../../support/seats";
 import { createOrgHarness, FIX_ALL } from "./support";
 
 const day = (days) => toIso(TEST_START + days * DAY);
@@ -109,6 +110,41 @@ test("autoFix leaves what the fix does not write or a person must correct, and r
   for (const account of ["lapsed", "crowded"]) await world.fix(await about(account));
   expect((await about("lapsed")).fix.note).toContain("add :period_end to app.fix");
   expect(await audited({ action: "app.written" })).toHaveLength(2);
+});
+
+test("autoFix goes on to take the seats that its fix of a lockout kept", async () => {
+  const { app, found } = await createOrgHarness({ fix: FIX_ALL, autoFix: "all" }, (app) =>
+    app.add("acme", { plan: "starter", quantity: 9 }),
+  );
+  expect([app.row("acme"), await found()]).toMatchObject([{ plan: "team", quantity: 5 }, []]);
+});
+
+test("an add-on ends with its subscription, although credits keep the plan", async () => {
+  const team = { ...SEAT_PLANS.team, credits: { perMonth: 10 }, keepWhileCredits: true };
+  const { harness, stripe, app, found } = await createOrgHarness(
+    { config: { plans: { ...SEAT_PLANS, team }, policy: { creditsSince: day(-1) } } },
+    (app) => app.add("acme", {}, { addon: true }),
+  );
+  stripe.subscriptions.cancel(app.subscriptions.acme);
+  await harness.deliver();
+  expect(await found()).toEqual(["field_mismatch addons acme"]);
+});
+
+test("a row may hold the seats that an add-on gives to a plan that has none", async () => {
+  const starter = { prices: ["price_starter"], features: { view: true } };
+  const { found } = await createOrgHarness(
+    { config: { plans: { ...SEAT_PLANS, starter } } },
+    (app, stripe) => {
+      for (const [id, quantity] of Object.entries({ right: 3, wrong: 4 })) {
+        const customer = app.addFree(id, { plan: "starter", quantity, addons: "more" });
+        stripe.subscriptions.create(customer, [
+          { price: "price_starter" },
+          { price: "price_projects", quantity: 3 },
+        ]);
+      }
+    },
+  );
+  expect(await found()).toEqual(["field_mismatch quantity wrong"]);
 });
 
 test("the brake holds automatic cuts of seats, and not the same accounts' gains", async () => {

@@ -112,3 +112,23 @@ test("an app whose connector is read-only is repaired through the relay", async 
   await fix(await about("acme"));
   expect([app.row("acme").quantity, await found()]).toEqual([5, []]);
 });
+
+test("an event that may lower seats is sent only for a finding that warned of it", async () => {
+  const { stripe, app, about, fix, received } = await createRelayedApp({}, (app, stripe) => {
+    const period_end = toIso(stripe.clock.now() + MINUTE);
+    app.add("known", { period_end, quantity: 9 });
+    app.add("grown", { period_end });
+  });
+  stripe.customers.create({ email: "visitor@example.com" });
+  const [known, grown] = [await about("known"), await about("grown")];
+  expect([known.evidence.relayMayLower, grown.evidence.relayMayLower]).toEqual([["quantity"], undefined]);
+
+  app.set("grown", { quantity: 9 });
+  await fix(grown);
+  expect([received, await about("grown")]).toMatchObject([
+    [],
+    { evidence: { relayMayLower: ["quantity"] }, fix: { note: expect.stringContaining("lower the seats") } },
+  ]);
+  await fix(await about("grown"));
+  expect(app.row("grown")).toMatchObject({ quantity: 5, period_end: app.paidUntil("grown") });
+});
