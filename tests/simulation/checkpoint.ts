@@ -8,6 +8,7 @@ import { postWebhooks } from "./faults";
 import { checkMoney } from "./money-checks";
 import type { SimState } from "./state";
 import { checkWatchedApp } from "./watched-app/checks";
+import { runFieldHandler } from "./watched-app/field-handler";
 
 /** Longer than the sum of the clock ticks in one checkpoint. */
 const QUIET_MS = 500;
@@ -71,6 +72,8 @@ export async function checkAfterRun(sim: SimState): Promise<void> {
     sim.stripe.forgetEvents();
     sim.tally.add("faults", "runs after all events expired");
   }
+  // Renewals since the last step have moved the ends.
+  if (sim.app?.storesFields) runFieldHandler(sim, sim.app);
   await runWithoutFaults(sim);
   await compareAllWithOracle(sim, "after one run");
   await checkMoney(sim);

@@ -28,7 +28,7 @@ test("a simulation with a watched app, the brake and catalog edits agrees with t
   expect((await simulate(112, tally, await newDatabaseUrl())).failure).toBeNull();
   expect(Object.keys(tally.counts.totals)).toEqual(
     expect.arrayContaining([
-      "app rows right, with no finding",
+      "app rows with fields whose handler missed nothing",
       "catalog edits adopted at once",
       expect.stringMatching(/^entitlements compared after a held (run|catalog) is released$/),
     ]),

@@ -80,7 +80,7 @@ export class SimState {
     createSimCatalog(stripe);
     const policy = randomPolicy(random, start);
     const variant = variantOf(seed);
-    const app = variant.watchesApp ? new SimApp(folder, new Random(`app ${seed}`), variant.autoFix) : null;
+    const app = variant.watchesApp ? new SimApp(folder, new Random(`app ${seed}`), variant) : null;
     return new SimState(
       await SandboxHarness.open({ stripe, databaseUrl, config: buildSimConfig(policy, app?.config) }),
       random,

@@ -5,6 +5,7 @@
 export const variantOf = (seed: number) =>
   ({
     watchesApp: seed % 10 < 3,
+    storesFields: seed % 13 > 5,
     autoFix: seed % 3 === 0 ? "none" : seed % 3 === 1 ? "grants" : "all",
     tripsBrake: seed % 7 === 0,
     editsCatalog: seed % 11 < 4,

@@ -30,6 +30,9 @@ export type OracleGrant = {
   status: "active" | "override" | "trialing" | "grace";
   periodEnd: number | null;
   graceUntil: number | null;
+  subscription?: SimSubscription;
+  /** When an override expires. */
+  until?: number;
 };
 
 /**
@@ -49,7 +52,7 @@ export function expectedGrants(query: OracleQuery): OracleGrant[] {
   const terms = { by: "override", status: "override", periodEnd: null, graceUntil: null } as const;
   const byStaff = history.overrides.flatMap((override) => {
     const plan = override.plan && listedPlan(override.plan, policy);
-    return plan && override.until > now ? [{ plan, quantity: 1, ...terms }] : [];
+    return plan && override.until > now ? [{ plan, quantity: 1, ...terms, until: override.until }] : [];
   });
   return [...paidFor, ...byStaff];
 }
@@ -65,7 +68,7 @@ function fromSubscription(subscription: SimSubscription, query: OracleQuery): Or
     const plan = listedPlan(offer.plan, query.policy);
     if (!plan) query.note("nothing: unlisted price");
     if (!plan || (terms.by === "credits" && !query.policy.keepWhileCredits.includes(plan.key))) return [];
-    return [{ plan, quantity, ...grant }];
+    return [{ plan, quantity, ...grant, subscription }];
   });
 }
 

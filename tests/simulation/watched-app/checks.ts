@@ -1,15 +1,17 @@
 // Compares the watched app's rows, and PaidUp's findings about them, with the oracle.
 import { requestFix } from "~/reconcile/fix/fix";
+import { fromJson } from "~db/json";
 import { SIM_FREE_PLAN, simRankOf } from "../catalog";
 import { SimFailure } from "../failure";
 import { linkedPayers, type SimHistory } from "../history";
 import type { SimState } from "../state";
 import type { SimApp } from "./app";
+import { checkFields } from "./field-checks";
 import { expectedPlan } from "./handler";
 
 /** Call this after a run. Staff then fix most of what it found. */
 export async function checkWatchedApp(sim: SimState): Promise<void> {
-  const { app, harness, tally } = sim;
+  const { app, tally } = sim;
   if (!app) return;
   for (const [account, history] of app.strangers) {
     if (app.planOf({ account }) !== SIM_FREE_PLAN.key)
@@ -17,18 +19,22 @@ export async function checkWatchedApp(sim: SimState): Promise<void> {
     tally.add("totals", "strangers with a buyer's id left alone");
   }
   for (const [history, user] of app.users) {
-    assertWriteWasAllowed(sim, app, history, user.lastSeen);
-    const finding = await assertFindingMatchesRow(sim, app, history);
-    if (finding && app.random.chance(0.7)) {
-      await requestFix(harness.services, finding, {}, { actor: "simulation", linksAs: null });
-      await harness.work();
-      if (await assertFindingMatchesRow(sim, app, history))
-        throw new SimFailure(`A fix left the app's row on ${app.planOf(history)}.`, history);
-      sim.logSituation(history, "staff fix the app's row", `to ${app.planOf(history)}`);
-      tally.add("totals", "app rows made right by a fix");
-    }
-    user.lastSeen = app.planOf(history);
+    if (app.storesFields) await checkFields(sim, app, history);
+    else await checkPlan(sim, app, history, user.lastSeen.plan);
+    user.lastSeen = app.rowOf(history);
   }
+}
+
+async function checkPlan(sim: SimState, app: SimApp, history: SimHistory, lastSeen: string): Promise<void> {
+  assertWriteWasAllowed(sim, app, history, lastSeen);
+  const finding = await assertFindingMatchesRow(sim, app, history);
+  if (!finding || !app.random.chance(0.7)) return;
+  await requestFix(sim.harness.services, finding, {}, { actor: "simulation", linksAs: null });
+  await sim.harness.work();
+  if (await assertFindingMatchesRow(sim, app, history))
+    throw new SimFailure(`A fix left the app's row on ${app.planOf(history)}.`, history);
+  sim.logSituation(history, "staff fix the app's row", `to ${app.planOf(history)}`);
+  sim.tally.add("totals", "app rows made right by a fix");
 }
 
 /** Only `autoFix` and overrides write to the app unasked. */
@@ -48,11 +54,15 @@ const mayAutoFix = ({ config: { autoFix } }: SimApp, takesAway: boolean) =>
 async function assertFindingMatchesRow(sim: SimState, app: SimApp, history: SimHistory) {
   const open = await sim.harness.services.db.read
     .selectFrom("findings")
-    .select(["id", "kind", "origin", "expected", "actual"])
+    .select(["id", "kind", "origin", "expected", "actual", "evidence"])
     .where("account_id", "=", history.account)
     .where("state", "=", "open")
     .execute();
-  const [finding, another] = open.filter(({ origin }) => origin === "app");
+  // An unknown price may leave an earlier finding open as it was.
+  const mayDoubt = open.some(({ kind }) => kind === "unknown_price");
+  const [finding, another] = open.filter(
+    ({ origin, evidence }) => origin === "app" && !(mayDoubt && fromJson(evidence).doubt),
+  );
   const [has, due] = [app.planOf(history), expectedPlan(sim, history)];
   const fail = (problem: string) =>
     new SimFailure(`The app's row has ${has} and is due ${due}, but ${problem}.`, history);
@@ -63,7 +73,7 @@ async function assertFindingMatchesRow(sim: SimState, app: SimApp, history: SimH
     return null;
   }
   const hasTooMuch = simRankOf(has) > simRankOf(due);
-  if (!finding && hasTooMuch && open.some(({ kind }) => kind === "unknown_price")) {
+  if (!finding && hasTooMuch && mayDoubt) {
     sim.tally.add("totals", "app rows wrong, with a finding: unknown_price");
     return null;
   }

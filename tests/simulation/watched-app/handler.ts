@@ -3,6 +3,8 @@ import { listedPlans } from "../catalog";
 import { linkedPayers, type SimHistory } from "../history";
 import { expectedEntitlement } from "../oracle/access";
 import type { SimState } from "../state";
+import type { SimApp } from "./app";
+import { runFieldHandler } from "./field-handler";
 
 export const expectedPlan = (sim: SimState, history: SimHistory) =>
   expectedEntitlement({ history, policy: sim.policy, now: sim.now(), note() {} }).plan;
@@ -14,10 +16,15 @@ export const expectedPaidPlan = (sim: SimState, history: SimHistory) =>
 export function runAppHandler(sim: SimState): void {
   const { app } = sim;
   if (!app) return;
+  if (app.storesFields) runFieldHandler(sim, app);
+  else runPlanHandler(sim, app);
+}
+
+function runPlanHandler(sim: SimState, app: SimApp): void {
   for (const [history, user] of app.users) {
     const paid = expectedPaidPlan(sim, history);
-    if (paid === user.handled) continue;
-    user.handled = paid;
+    if (paid === user.due.plan) continue;
+    user.due = { ...user.due, plan: paid };
 
     const outcome = app.random.pick(["applies", "applies", "applies", "misses", "botches"]);
     const others = listedPlans(sim.policy).filter(({ key, addon }) => !addon && key !== paid);
