@@ -1,4 +1,5 @@
 // What can be told about the app's table only from all of its rows.
+import { rowEndOf } from "./app-period";
 import type { AppRow, UnreadableCell } from "./app-row";
 import type { Catalog } from "./catalog";
 import { type AccessRow, hasEndedStatus, withoutAccess } from "./several-rows";
@@ -25,8 +26,13 @@ type ValueRow = Pick<AppRow, "value" | "plan" | "fields">;
 export const showsHistory = (a: ValueRow, b: ValueRow) =>
   a.value !== b.value || a.plan !== b.plan || a.fields.endedValue !== b.fields.endedValue;
 
-export function applyShape(row: AppRow, shape: TableShape, catalog: Catalog): AppRow {
-  if (!shape.hasHistory || !hasEndedStatus(row)) return withoutUnreadableColumns(row, shape);
+/** Such a row gives no access, whether the app goes by its status or by its plan and end. */
+export const hasEndedAndExpired = (row: AppRow, now: number) =>
+  hasEndedStatus(row) && (rowEndOf(row.fields) ?? Infinity) <= now;
+
+export function applyShape(row: AppRow, shape: TableShape, catalog: Catalog, now: number): AppRow {
+  const isOver = shape.hasHistory ? hasEndedStatus(row) : hasEndedAndExpired(row, now);
+  if (!isOver) return withoutUnreadableColumns(row, shape);
   const ended = withoutAccess(row, catalog);
   return { ...ended, value: null, fields: { ...ended.fields, endedValue: row.value ?? "" } };
 }

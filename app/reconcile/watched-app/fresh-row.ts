@@ -40,7 +40,7 @@ async function readRow(services: Services, account: string): Promise<FreshRow> {
   const warnings: string[] = [];
   const found = await findAppRows(app, { id: [account] }, (warning) => warnings.push(warning));
   const shape = (await getState(db, "appShape")) ?? PLAIN_TABLE;
-  const [first, ...others] = found.map((row) => applyShape(row, shape, app.catalog));
+  const [first, ...others] = found.map((row) => applyShape(row, shape, app.catalog, readAt));
   if (!first) return warnings[0] ? { error: warnings[0] } : { row: null, readAt };
 
   const row = others.reduce((merged, other) => mergeAppRows(merged, other, app.catalog, readAt), first);

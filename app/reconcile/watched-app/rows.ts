@@ -85,7 +85,7 @@ export async function storeAppRows(
     const { id } = raw;
     const before = stored.get(id);
     const earlier = changed.get(id) ?? (before?.read_by === read.id ? before : undefined);
-    const own = applyShape(raw, shape, catalog);
+    const own = applyShape(raw, shape, catalog, read.at);
     if (earlier) result.hasHistory ||= showsHistory(earlier, own);
     else result.count += 1;
     // A recheck may have read this row more recently than a long pass did.

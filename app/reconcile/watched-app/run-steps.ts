@@ -108,7 +108,7 @@ async function storeAllRows(run: ActiveRun, app: WatchedApp, rowsBefore: number)
   const survey = new Survey();
   for await (const rows of readAppRows(source, onHiddenRows)) {
     run.signal.throwIfAborted();
-    survey.add(rows);
+    survey.add(rows, read.at);
     const { count, hasHistory } = await db.write(async (tx) => {
       const stored = await storeAppRows(tx, rows, read, app.catalog);
       await checkpoint(tx, run);

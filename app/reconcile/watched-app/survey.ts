@@ -4,6 +4,7 @@ import {
   applyShape,
   ColumnTally,
   describeUnreadableColumn,
+  hasEndedAndExpired,
   showsHistory,
   type TableShape,
 } from "~/model/app-table";
@@ -17,9 +18,9 @@ import type { OnHiddenRows, WatchedApp } from "./types";
 
 type Fault = "id" | "plan" | "ended";
 
-function faultOf(row: AppRow): Fault | null {
+function faultOf(row: AppRow, now: number): Fault | null {
   if (row.id === NO_ID) return "id";
-  if (hasEndedStatus(row)) return "ended";
+  if (hasEndedStatus(row)) return hasEndedAndExpired(row, now) ? null : "ended";
   return hasUnreadablePlan(row) ? "plan" : null;
 }
 
@@ -35,11 +36,11 @@ export class Survey {
   private readonly columns = new ColumnTally();
   private readonly faults = new Map<Fault, { count: number; first: AppRow }>();
 
-  add(rows: AppRow[]): void {
+  add(rows: AppRow[], now: number): void {
     this.rows += rows.length;
     for (const row of rows) {
       this.columns.add(row);
-      const fault = faultOf(row);
+      const fault = faultOf(row, now);
       if (!fault) continue;
       const { count = 0, first = row } = this.faults.get(fault) ?? {};
       this.faults.set(fault, { count: count + 1, first });
@@ -84,7 +85,7 @@ export async function collectAppRows(app: WatchedApp, now: number, warn: OnHidde
   const first = new Map<string, AppRow>();
   const more: AppRow[] = [];
   for await (const rows of readAppRows(app, warn)) {
-    survey.add(rows);
+    survey.add(rows, now);
     for (const row of rows.filter(({ id }) => id !== NO_ID)) {
       const earlier = first.get(row.id);
       if (earlier) more.push(row);
@@ -100,11 +101,11 @@ export async function collectAppRows(app: WatchedApp, now: number, warn: OnHidde
   ])
     if (warning) warn(warning);
 
-  for (const [id, row] of first) first.set(id, applyShape(row, shape, app.catalog));
+  for (const [id, row] of first) first.set(id, applyShape(row, shape, app.catalog, now));
   for (const row of more)
     first.set(
       row.id,
-      mergeAppRows(first.get(row.id) ?? row, applyShape(row, shape, app.catalog), app.catalog, now),
+      mergeAppRows(first.get(row.id) ?? row, applyShape(row, shape, app.catalog, now), app.catalog, now),
     );
   return [...first.values()];
 }

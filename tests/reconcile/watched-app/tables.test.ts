@@ -35,6 +35,16 @@ test("a table of subscriptions is judged by account, and its ended rows give not
   expect(await found()).toEqual(["unpaid_access 4"]);
 });
 
+test("with no history, a canceled row whose end has passed gives nothing, even if most rows are such", async () => {
+  const query = `select id, stripe_customer_id, plan, 'canceled' as status,
+    case id when 4 then '2026-04-01' else '2026-02-01' end as period_end from users`;
+  const { run, found } = await createWatchedHarness({ query }, (app, stripe) => {
+    addPayers(app, stripe, ["pro"]);
+    for (const id of [2, 3, 4]) app.add(id, "pro");
+  });
+  expect([run.state, await found()]).toEqual(["done", ["locked_out 1", "unreadable_row 4"]]);
+});
+
 test("a column that means something else, and a row with no id, are warnings", async () => {
   const query = "select nullif(id, 5) as id, stripe_customer_id, plan, 'a few' as quantity from users";
   const { run, found } = await createWatchedHarness({ query }, (app, stripe) =>
