@@ -39,6 +39,7 @@ export function initConnector(platform: ConnectorPlatform, configPath: string, e
   } else {
     console.log(`${configPath} was not changed, because ${config.obstacle}. Its app section needs:`);
     console.log(`  connector: { url: "${connector.url}", secret: "${connector.secret}" }`);
+    console.log("That takes the place of database, query, fix and members.");
   }
   const all = [...steps, 'Run "paidup doctor".'];
   console.log(`\nNext:\n${all.map((step, index) => `${index + 1}. ${step}`).join("\n")}`);

@@ -77,6 +77,7 @@ test("a bad request gets the protocol's status and code, and a key needs the sco
     [{ context: "ada" }, 400, "INVALID_CONTEXT", /context must be an object/],
     [about(42), 400, "INVALID_CONTEXT", /targetingKey must be an account's id/],
     [about("a\0b"), 400, "INVALID_CONTEXT", /targetingKey must be an account's id/],
+    [about("ada", { used: -1 }), 400, "INVALID_CONTEXT", /used must be a whole number/],
     [about("ada", { used: 1.5 }), 400, "INVALID_CONTEXT", /used must be a whole number/],
     [about("ada", { note: "x".repeat(100_000) }), 413, "GENERAL", /too large/],
   ];
@@ -85,6 +86,8 @@ test("a bad request gets the protocol's status and code, and a key needs the sco
     expect(await evaluate("/export", payload)).toMatchObject({ status, body: { key: "export", ...failure } });
     expect(await evaluate("", payload)).toMatchObject({ status, body: failure });
   }
+
+  expect(await evaluate("/a/b", about("ada"))).toMatchObject({ status: 404, body: { errorCode: "GENERAL" } });
 
   const reader = await createKey(services, { name: "reader", scopes: ["read"] }, "cli");
   for (const path of ["", "/export"]) {

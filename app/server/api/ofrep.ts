@@ -10,15 +10,16 @@ import type { Services } from "~/platform/services";
 import { sha256Hex } from "~/platform/tokens";
 import { describeError } from "../problems";
 import { callersRequestId } from "../request-log";
-import { requireApiKey } from "./access";
+import { requireApiKey, withScope } from "./access";
 import { acceptJsonBodies } from "./json-bodies";
 import { queryIntegerSchema } from "./route";
 
 export const OFREP_FLAGS_PATH = "/ofrep/v1/evaluate/flags";
 
+const usedError = "must be a whole number from 0 up";
 const usedSchema = z.union(
-  [z.int().min(0), queryIntegerSchema(0, Number.MAX_SAFE_INTEGER)],
-  "must be a whole number from 0 up",
+  [z.int(usedError).min(0, usedError), queryIntegerSchema(0, Number.MAX_SAFE_INTEGER)],
+  usedError,
 );
 const accountError = `must be an account's id, as text of up to ${MAX_ACCOUNT_ID_LENGTH} characters`;
 
@@ -112,6 +113,14 @@ export async function ofrepRoutes(api: FastifyInstance, services: Services): Pro
     if (request.headers["if-none-match"]?.includes(tag)) return reply.code(304).send();
     return reply.type("application/json").send(body);
   });
+
+  // Without this, a provider with a wrong address would get the sign-in page.
+  api.all("/ofrep/*", withScope(null), (request, reply) =>
+    sendFailure(reply, 404, {
+      errorCode: "GENERAL",
+      errorDetails: `There is no route for ${request.method} at this address.`,
+    }),
+  );
 }
 
 const targetingKeySchema = z.object({
