@@ -11,6 +11,8 @@ import { createHarness } from "../support/harness";
 import { createTestServer } from "../support/http";
 import { expectDocumented } from "../support/openapi";
 
+const NO_ROUTE = "/a/b";
+
 async function startInstall(options = {}) {
   const harness = await createHarness({}, options);
   harness.stripe.subscriptions.cancelAtPeriodEnd(harness.subscribe("ada", "price_starter"));
@@ -24,7 +26,7 @@ async function startInstall(options = {}) {
     const { statusCode: status, headers: answered } = response;
     if (status === 304) return { status, body: response.body };
     const answer = { status, type: answered["content-type"], body: response.json(), etag: answered.etag };
-    expect(expectDocumented({ method: "POST", url }, answer)).toBeDefined();
+    if (path !== NO_ROUTE) expect(expectDocumented({ method: "POST", url }, answer)).toBeDefined();
     return answer;
   }
   const told = async (account) =>
@@ -87,7 +89,10 @@ test("a bad request gets the protocol's status and code, and a key needs the sco
     expect(await evaluate("", payload)).toMatchObject({ status, body: failure });
   }
 
-  expect(await evaluate("/a/b", about("ada"))).toMatchObject({ status: 404, body: { errorCode: "GENERAL" } });
+  expect(await evaluate(NO_ROUTE, about("ada"))).toMatchObject({
+    status: 404,
+    body: { errorCode: "GENERAL" },
+  });
 
   const reader = await createKey(services, { name: "reader", scopes: ["read"] }, "cli");
   for (const path of ["", "/export"]) {

@@ -12,6 +12,8 @@ import {
 } from "~/billing/findings/findings";
 import { createOverride } from "~/billing/overrides/overrides";
 import { loadSettleContext } from "~/billing/settle/load";
+import { planByKey } from "~/model/catalog";
+import { hasLimitByQuantity } from "~/model/seats";
 import { toIso } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import { enqueue, laneForRequest } from "~/platform/jobs/queue";
@@ -20,6 +22,7 @@ import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { accountId, parseInput } from "~/platform/validation";
 import { FixRefusedError } from "~/reconcile/watched-app/fix-types";
+import { loadStoredAppRows } from "~/reconcile/watched-app/rows";
 import { requireExclusiveLock } from "~db/locks";
 import { AUTO_FIX_ACTOR, computeFixBasis, confirmAutoFix, queueAutoFixes } from "./auto-fix";
 import { chooseRemedy } from "./remedies";
@@ -152,13 +155,20 @@ export async function keepAsOverride(
   terms: { reason: unknown; expiresAt: unknown; category?: unknown },
   actor: string,
 ) {
-  const { account, actual, evidence } = await getOpenFinding(services.db.read, id);
-  if (account === null || evidence.stuck !== false)
+  const { kind, account, actual, evidence } = await getOpenFinding(services.db.read, id);
+  if (account === null || evidence.stuck !== false || kind === "field_mismatch")
     throw new AppError("invalid", "This finding is not about access that could be kept.");
   // If the app only records "paid", any paid plan explains the finding.
-  const { plans, defaultPlan } = await services.catalog(services.db.read);
+  const catalog = await services.catalog(services.db.read);
+  const { plans, defaultPlan } = catalog;
   const plan = actual ?? plans.find(({ key, addon }) => !addon && key !== defaultPlan.key)?.key;
-  return createOverride(services, account, { effect: "grant", plan, ...terms }, actor);
+  // Without the row's own quantity, its other seats would be unpaid, and autoFix would remove them.
+  const row = evidence.inApp
+    ? (await loadStoredAppRows(services.db.read, [account])).get(account)
+    : undefined;
+  const granted = planByKey(catalog, plan ?? null);
+  const quantity = (granted && hasLimitByQuantity(granted) && row?.fields.quantity) || undefined;
+  return createOverride(services, account, { effect: "grant", plan, quantity, ...terms }, actor);
 }
 
 /** Gives the plan that an unused payment was for, until the end of the time that it paid for. */
