@@ -129,7 +129,7 @@ function draftPlanProblem(
     message: formatMessage(kind, comparison, lapsedAt, monthly, catalog) + details,
     evidence: {
       stuck: plan.gives !== "more",
-      ...(!row && { why: `The app's query returns no row with the id ${account}.` }),
+      ...(!row && { why: `The app has no row with the id ${account}.` }),
     },
   };
 }
