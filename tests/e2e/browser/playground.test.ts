@@ -61,7 +61,12 @@ browserTest(
 
     await page.getByRole("link", { name: "Open the account" }).click();
     await page.getByText('Wrote to the app: "free" → "pro"').waitFor();
-    await page.getByRole("region", { name: "Field by field" }).getByText("Agrees").first().waitFor();
+    await page
+      .getByRole("region", { name: "Field by field" })
+      .getByText("Agrees")
+      .filter({ visible: true })
+      .first()
+      .waitFor();
     await expectAccessible(page);
   },
 );
