@@ -56,22 +56,23 @@ export function listPlanSources(
       return { type, end: until, lines: bought.flatMap((each) => (each.plan.key === plan ? each.item : [])) };
     }
     const subscription = billing.subscriptions.find((other) => other.id === id);
-    return subscription ? toSubscriptionSource(billing, subscription, plan, until, catalog, now) : [];
+    return subscription ? toSubscriptionSource({ billing, expected }, subscription, until, catalog, now) : [];
   });
   const endOf = ({ end }: PlanSource) => end ?? Number.MAX_SAFE_INTEGER;
   return sources.sort((a, b) => endOf(b) - endOf(a));
 }
 
 function toSubscriptionSource(
-  billing: Billing,
+  { billing, expected: { plan, status } }: Pick<AppComparison, "expected" | "billing">,
   subscription: Subscription,
-  plan: string,
   until: number | null,
   catalog: Catalog,
   now: number,
 ): PlanSource {
   const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
-  const paid = state.is === "upgrade_declined" && (state.graceEnd ?? 0) <= now ? state.paidItems : null;
+  // A grace period that would withhold a feature does not replace what was paid for.
+  const isInGrace = state.is === "upgrade_declined" && (state.graceEnd ?? 0) > now && status === "grace";
+  const paid = state.is === "upgrade_declined" && !isInGrace ? state.paidItems : null;
   const own = itemsOfPlan(billing, catalog, paid ?? subscription.items, plan);
   const items =
     own.length > 0 ? own : itemsOfPlan(billing, catalog, itemsPaidFor(billing, subscription), plan);

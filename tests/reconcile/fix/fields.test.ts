@@ -147,6 +147,17 @@ test("a row may hold the seats that an add-on gives to a plan that has none", as
   expect(await found()).toEqual(["field_mismatch quantity wrong"]);
 });
 
+test("seats whose invoice is overdue are not due if grace does not give them", async () => {
+  const policy = { graceFeatures: ["view"], invoicedGraceDays: 30 };
+  const { found } = await createOrgHarness({ config: { policy } }, (app, stripe) => {
+    const customer = app.addFree("acme", { plan: "starter", quantity: 1 });
+    const subscription = stripe.subscriptions.create(customer, "price_starter", { daysUntilDue: 7 });
+    stripe.invoices.pay(subscription);
+    stripe.subscriptions.changeQuantity(subscription, 3);
+  });
+  expect(await found()).toEqual(["unpaid_invoice acme"]);
+});
+
 test("the brake holds automatic cuts of seats, and not the same accounts' gains", async () => {
   const ids = Array.from({ length: 12 }, (_, index) => `org${index}`);
   const { harness, app, found } = await createOrgHarness({ fix: FIX_ALL, autoFix: "all" }, (app) => {

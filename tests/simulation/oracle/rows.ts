@@ -34,8 +34,13 @@ export function expectedRow(query: OracleQuery): DueRow {
   const isPaying = all.some((each) => !each.plan.addon && each.status === "active" && each.by !== "credits");
   const inForce = status === "blocked" ? [] : all.filter((each) => each.status !== "trialing" || !isPaying);
   const grants = inForce.filter((each) => each.plan.key === plan);
+  const { graceFeatures } = query.policy;
+  const gives = (grant: OracleGrant, name: string) =>
+    name in features && (grant.status !== "grace" || graceFeatures === "all" || graceFeatures.includes(name));
   const addons = inForce
-    .filter(({ plan }) => plan.addon && Object.keys(plan.features).some((name) => name in features))
+    .filter(
+      (grant) => grant.plan.addon && Object.keys(grant.plan.features).some((name) => gives(grant, name)),
+    )
     .map(({ plan }) => plan.key);
   const end = Math.max(...grants.map(endOf));
   return {
@@ -102,8 +107,10 @@ const hasUnpaidChange = (query: OracleQuery) =>
   subscriptionsOf(query).some(({ bills }) => bills.some(({ change, state }) => change && state !== "paid"));
 
 function judgeQuantity({ quantity }: SimRow, due: DueRow, query: OracleQuery): OracleVerdict {
+  // An override gives the account's usual quantity, which the oracle does not compute.
+  if (due.grants.some(({ by }) => by === "override")) return "unsure";
   if (quantity === null || quantity === due.quantity || quantity === due.seats) return "right";
-  if (due.quantity === null || due.grants.some(({ by }) => by === "override")) return "unsure";
+  if (due.quantity === null) return "unsure";
   if (quantity < due.quantity) return "less";
   return hasUnpaidChange(query) ? "unsure" : "more";
 }

@@ -7,7 +7,7 @@ import { linkedPayers, type SimHistory } from "../history";
 import { expectedRow, judgeSimRow, type SimRow } from "../oracle/rows";
 import type { SimState } from "../state";
 import type { SimApp } from "./app";
-import { isSameRow, queryOf } from "./field-handler";
+import { isSameRow, queryOf, rowToStore } from "./field-handler";
 
 /** One fix for the plan, and one for each field that it had to keep. */
 const MAX_FIXES = 4;
@@ -84,7 +84,7 @@ async function assertFindingsMatchRow(sim: SimState, app: SimApp, history: SimHi
   if (findings.length < inApp.length && !hasUnknownPrice) throw fail("a finding is in doubt for no reason");
 
   const hasOverride = history.overrides.some(({ until }) => until > query.now);
-  const missedNothing = !hasOverride && isSameRow(row, app.users.get(history)?.due ?? row);
+  const missedNothing = !hasOverride && isSameRow(row, rowToStore(sim, app, history).row);
   if (missedNothing) {
     if (findings.some(({ about }) => about !== "seats")) throw fail("the handler missed nothing");
     if (isAfterRun) sim.tally.add("totals", "app rows with fields whose handler missed nothing");

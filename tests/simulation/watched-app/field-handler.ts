@@ -15,7 +15,7 @@ export const queryOf = (sim: SimState, history: SimHistory) => ({
 export const isSameRow = (a: SimRow, b: SimRow) => JSON.stringify(a) === JSON.stringify(b);
 
 /** The app knows nothing of overrides. Each of its habits is one that the manual tolerates. */
-function rowToStore(sim: SimState, { habit }: SimApp, history: SimHistory) {
+export function rowToStore(sim: SimState, { habit }: SimApp, history: SimHistory) {
   const { plan, quantity, end, addons, seats, grants } = expectedRow(
     queryOf(sim, { ...history, overrides: [] }),
   );
