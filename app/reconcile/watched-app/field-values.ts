@@ -14,6 +14,8 @@ export function parseAmount(text: string): number | undefined {
 }
 
 export function parseCount(text: string): number | undefined {
+  // In much of Europe, 1.000 is a thousand.
+  if (/^\d{1,3}\.\d{3}$/.test(text)) return undefined;
   const amount = parseAmount(text);
   return Number.isInteger(amount) ? amount : undefined;
 }

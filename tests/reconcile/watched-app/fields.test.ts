@@ -77,7 +77,7 @@ describe("a cell of the app", () => {
 
   test.each([
     ...["03/04/2027", "2027-02-30", "46400", "20270131", "soon"].map((cell) => ["period_end", cell]),
-    ...["2.5", "-1", "many"].map((cell) => ["quantity", cell]),
+    ...["2.5", "1.000", "-1", "many"].map((cell) => ["quantity", cell]),
     ...["more, mystery", "[1", "price_unlisted"].map((cell) => ["addons", cell]),
     ["used_seats", "all"],
   ])("%s %j is unreadable, and the plan is still read", async (role, value) => {
