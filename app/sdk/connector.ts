@@ -14,12 +14,14 @@ export type ConnectorAccount = {
   email: string | null;
   stripe_customer_id: string | null;
   subscription_id: string | null;
+  /** The app's own word for the plan. */
   plan: string;
   paid: boolean;
   price_id: string | null;
   product_id: string | null;
   status: string | null;
   quantity: number | null;
+  /** A date with no time, if that is what the row has. */
   period_end: string | null;
   period_end_unix: number | null;
   cancel_at: string | null;

@@ -1,24 +1,8 @@
 import { AppError } from "~/platform/errors";
+import type { ConnectorAccount } from "~/sdk/connector";
 
-/** What the app should store for one account. Times are ISO 8601 text. */
-export type FixParameters = {
-  id: string;
-  email: string | null;
-  stripe_customer_id: string | null;
-  subscription_id: string | null;
-  /** The app's own word for the plan. */
-  plan: string;
-  paid: boolean;
-  price_id: string | null;
-  product_id: string | null;
-  status: string | null;
-  quantity: number | null;
-  /** A date with no time, if that is what the row has. */
-  period_end: string | null;
-  period_end_unix: number | null;
-  cancel_at: string | null;
-  addons: string[];
-};
+/** The parameters of `app.fix`, which a connector is sent too. */
+export type FixParameters = ConnectorAccount;
 
 /**
  * Audits the write before it becomes final, and stops it by throwing. `changed` is the number of rows that each

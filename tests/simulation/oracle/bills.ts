@@ -75,9 +75,11 @@ export function paidBeforeDeclinedChange(subscription: SimSubscription): OracleP
     return bill.state !== "draft" && (behind || (!invoiced && bill.failed && bill.state === "open"));
   };
   const changes = bills.filter((bill) => bill.change && isDeclined(bill));
-  const followsPaidTime = ({ change, createdAt }: SimBill) =>
+  // A pause ends the period that was paid for, so the bill for resuming always follows it.
+  const followsPaidTime = ({ change, createdAt, resumes }: SimBill) =>
     !change &&
-    !changes.some((bill) => bill.createdAt < createdAt && createdAt < (bill.change?.periodEnd ?? 0));
+    (resumes ||
+      !changes.some((bill) => bill.createdAt < createdAt && createdAt < (bill.change?.periodEnd ?? 0)));
   const declined = bills
     .slice(bills.findLastIndex((bill) => wasPaidInTime(bill) || followsPaidTime(bill)) + 1)
     .filter((bill) => changes.includes(bill));
