@@ -1,5 +1,5 @@
 import type { PersonView } from "~/billing/accounts/people";
-import { USED_PREFIX } from "~/model/app-fields";
+import { USED_PREFIX } from "~/model/app/fields";
 import { toIso } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";

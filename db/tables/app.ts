@@ -1,4 +1,4 @@
-import type { AppFields } from "~/model/app-row";
+import type { AppFields } from "~/model/app/row";
 import type { Json } from "../json";
 
 export type AppTables = {

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { compareAppFields } from "~/model/app-fields";
-import { detectAppProblems } from "~/model/app-problems";
-import { expectedAppValues } from "~/model/app-values";
+import { compareAppFields } from "~/model/app/fields";
+import { detectAppProblems } from "~/model/app/problems";
+import { expectedAppValues } from "~/model/app/values";
 import { buildBilling } from "~/model/billing";
 import { computeEntitlement } from "~/model/entitle";
 import { accessAt } from "~/model/entitlement";

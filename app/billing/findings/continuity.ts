@@ -1,7 +1,7 @@
 // One finding lasts from the first sign of a problem until the customer's real access is right. So a finding
 // about PaidUp's own record passes to the watched app, and a finding about the app may change its kind.
 
-import { isAboutAccess, isAboutPlan } from "~/model/app-problems";
+import { isAboutAccess, isAboutPlan } from "~/model/app/problems";
 import type { Cause } from "~/model/cause";
 import type { Evidence, Problem } from "~/model/findings";
 import type { ScheduledJob } from "~/platform/jobs/queue";

@@ -1,6 +1,6 @@
 import type { Selectable } from "kysely";
 import { z } from "zod";
-import { isAboutAccess } from "~/model/app-problems";
+import { isAboutAccess } from "~/model/app/problems";
 import { type FindingState, isStuckNow, type Problem } from "~/model/findings";
 import { toMoney } from "~/model/money";
 import { recordAudit } from "~/platform/audit/trail";

@@ -1,6 +1,6 @@
 // Records drift that a run or a read repaired as soon as it was found.
 
-import { isAboutPlan } from "~/model/app-problems";
+import { isAboutPlan } from "~/model/app/problems";
 import type { Cause } from "~/model/cause";
 import type { Problem } from "~/model/findings";
 import { enqueue } from "~/platform/jobs/queue";

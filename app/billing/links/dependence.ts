@@ -3,7 +3,7 @@
 import { BillingLoader } from "~/billing/facts/billing-loader";
 import { loadPayersByAnchor, type PendingFacts } from "~/billing/facts/store";
 import { loadAccounts } from "~/billing/settle/load-accounts";
-import { rowShowsMoreThan } from "~/model/app-comparison";
+import { rowShowsMoreThan } from "~/model/app/comparison";
 import type { Catalog } from "~/model/catalog";
 import { distinct, indexBy } from "~/model/collections";
 import { decideSettlement } from "~/model/decision";

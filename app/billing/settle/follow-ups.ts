@@ -1,6 +1,6 @@
 // The jobs to enqueue after a settle.
 
-import { hasComparedFields, overridesChangeFields } from "~/model/app-changes";
+import { hasComparedFields, overridesChangeFields } from "~/model/app/changes";
 import { hasBillingHistory } from "~/model/billing";
 import type { Cause } from "~/model/cause";
 import { distinct, earliest } from "~/model/collections";

@@ -5,7 +5,7 @@ import type { FindingRecord } from "~/billing/findings/findings";
 import { loadLiveFindings } from "~/billing/findings/review";
 import { loadLinks, suggestAccounts } from "~/billing/links/links";
 import { findLinkChanges, findRelatedChanges, loadRivalClaims } from "~/billing/links/review";
-import type { AppFields } from "~/model/app-row";
+import type { AppFields } from "~/model/app/row";
 import { emailOf, hasBillingHistory } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { distinct, indexBy } from "~/model/collections";

@@ -1,6 +1,6 @@
 // In the demo's last hours, PaidUp also watches the sample app, where a bad deploy locks some payers out.
 import { loadSettleContext } from "~/billing/settle/load";
-import { expectedAppValues } from "~/model/app-values";
+import { expectedAppValues } from "~/model/app/values";
 import { toIso } from "~/model/time";
 import { loadComparisons } from "~/reconcile/watched-app/comparisons";
 import type { SampleApp } from "../sample-app";

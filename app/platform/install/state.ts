@@ -1,4 +1,4 @@
-import type { TableShape } from "~/model/app-table";
+import type { TableShape } from "~/model/app/table";
 import type { TargetCursor } from "~/platform/jobs/types";
 import type { StripeMode } from "~/stripe/client";
 import type { StripeEndpoint } from "~/stripe/endpoints";

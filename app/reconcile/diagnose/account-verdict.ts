@@ -1,5 +1,5 @@
 // Says in one sentence whether an account has what it should, from what PaidUp last read.
-import { compareAppFields, type FieldVerdict } from "~/model/app-fields";
+import { compareAppFields, type FieldVerdict } from "~/model/app/fields";
 import type { Sql } from "~db/database";
 import { summarizeAccess } from "./access-summary";
 import { type AccountSnapshot, findUnprocessedEvent, openFindingsOf } from "./snapshot";

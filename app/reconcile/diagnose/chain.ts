@@ -2,7 +2,7 @@
 
 import type { Finding } from "~/billing/findings/findings";
 import { keepOwnEvents } from "~/billing/links/sharing";
-import { USED_PREFIX } from "~/model/app-fields";
+import { USED_PREFIX } from "~/model/app/fields";
 import { describeBarePayments } from "~/model/bare-payments";
 import { planName } from "~/model/catalog";
 import { distinct } from "~/model/collections";

@@ -1,9 +1,9 @@
 // Finds the event that should have changed an app's row, so that no other event takes the blame.
 
 import { keepOwnEvents } from "~/billing/links/sharing";
+import { describeChange, type SubscriptionChange } from "~/model/app/subscription-change";
 import type { Catalog } from "~/model/catalog";
 import type { Problem } from "~/model/findings";
-import { describeChange, type SubscriptionChange } from "~/model/subscription-change";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import type { Comparison } from "~/reconcile/watched-app/comparisons";
 import { extractObservedFacts, parseEnvelope, toSnapshotType } from "~/stripe/events";

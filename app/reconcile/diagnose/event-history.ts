@@ -3,7 +3,7 @@
 
 import { loadErasures } from "~/billing/accounts/erased";
 import { toFinding } from "~/billing/findings/findings";
-import { isAboutAccess } from "~/model/app-problems";
+import { isAboutAccess } from "~/model/app/problems";
 import { distinct } from "~/model/collections";
 import { DAY, HOUR, MINUTE, SECOND } from "~/model/time";
 import { getState, setState } from "~/platform/install/state";

@@ -1,8 +1,8 @@
 // Decides how the app's row is to be corrected, if at all. A fix and its preview both use this decision.
 import type { OverrideRecord } from "~/billing/overrides/overrides";
-import { isProtectedByExemption, rowMatchesPlan, wouldReduceAccess } from "~/model/app-comparison";
-import { compareAppFields, diffAddons } from "~/model/app-fields";
-import { expectedAppValues } from "~/model/app-values";
+import { isProtectedByExemption, rowMatchesPlan, wouldReduceAccess } from "~/model/app/comparison";
+import { compareAppFields, diffAddons } from "~/model/app/fields";
+import { expectedAppValues } from "~/model/app/values";
 import { listKeptBarePayments } from "~/model/bare-payments";
 import type { Catalog } from "~/model/catalog";
 import { formatMoney } from "~/model/money";

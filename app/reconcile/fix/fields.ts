@@ -1,5 +1,5 @@
 // Which field of the app's row a finding needs written, and the words for it. Pages import this file too.
-import { isAboutAccess } from "~/model/app-problems";
+import { isAboutAccess } from "~/model/app/problems";
 import type { Problem } from "~/model/findings";
 import type { FixField } from "~/platform/config/fix";
 

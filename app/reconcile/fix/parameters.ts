@@ -1,9 +1,9 @@
 // Chooses the values that a fix writes. They are those that are due, except where that would take something
 // that the fix was not meant to take.
-import { isProtectedByExemption } from "~/model/app-comparison";
-import { compareAppFields, diffAddons } from "~/model/app-fields";
-import type { AppFields } from "~/model/app-row";
-import { type AppValues, expectedAppValues } from "~/model/app-values";
+import { isProtectedByExemption } from "~/model/app/comparison";
+import { compareAppFields, diffAddons } from "~/model/app/fields";
+import type { AppFields } from "~/model/app/row";
+import { type AppValues, expectedAppValues } from "~/model/app/values";
 import type { Catalog } from "~/model/catalog";
 import { compareText, distinct } from "~/model/collections";
 import { SECOND, toIso } from "~/model/time";

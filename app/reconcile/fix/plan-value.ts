@@ -1,7 +1,7 @@
 // Chooses `:plan`, the value that the app itself uses for a plan.
 import { listKnownPrices } from "~/billing/facts/store";
-import { hasUnreadablePlan } from "~/model/app-row";
-import type { AppValues } from "~/model/app-values";
+import { hasUnreadablePlan } from "~/model/app/row";
+import type { AppValues } from "~/model/app/values";
 import { planForPrice, planName } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import type { Price } from "~/model/facts";

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { BillingLoader } from "~/billing/facts/billing-loader";
 import { listKnownPrices, loadPayersByAnchor } from "~/billing/facts/store";
-import { rowShowsMoreThan } from "~/model/app-comparison";
-import { detectAppProblems, isAboutAccess, isAboutExcess } from "~/model/app-problems";
+import { rowShowsMoreThan } from "~/model/app/comparison";
+import { detectAppProblems, isAboutAccess, isAboutExcess } from "~/model/app/problems";
 import { type Billing, emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { compareText, distinct, groupBy } from "~/model/collections";

@@ -1,9 +1,10 @@
 // Parses an export of users into rows that can be compared with Stripe. Ambiguous input is rejected, never
 // guessed at.
-import { ColumnTally, describeUnreadableColumn, withoutUnreadableColumns } from "~/model/app-table";
+
+import { mergeRows } from "~/model/app/several-rows";
+import { ColumnTally, describeUnreadableColumn, withoutUnreadableColumns } from "~/model/app/table";
 import { distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
-import { mergeRows } from "~/model/several-rows";
 import { AppError } from "~/platform/errors";
 import { COLUMN_ROLES } from "~/reconcile/watched-app/columns";
 import { chooseFieldColumns } from "~/reconcile/watched-app/fields";

@@ -1,6 +1,6 @@
-import type { AppFields } from "~/model/app-row";
+import type { AppFields } from "~/model/app/row";
+import { withoutAccess } from "~/model/app/several-rows";
 import { distinct } from "~/model/collections";
-import { withoutAccess } from "~/model/several-rows";
 import { AppError } from "~/platform/errors";
 import { type ColumnIndexes, chooseAccessColumn } from "~/reconcile/watched-app/columns";
 import { createFieldReader, type FieldColumn } from "~/reconcile/watched-app/fields";

@@ -1,6 +1,6 @@
 // Reads the rows of the watched app, with SQL or through its connector.
 import { listKnownPrices } from "~/billing/facts/store";
-import type { AppRow } from "~/model/app-row";
+import type { AppRow } from "~/model/app/row";
 import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import { connectTo } from "./connector/client";

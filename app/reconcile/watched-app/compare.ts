@@ -3,9 +3,9 @@
 import { listKnownPrices } from "~/billing/facts/store";
 import { reportProblems } from "~/billing/findings/review";
 import { loadSettleContext } from "~/billing/settle/load";
-import { lastStripeActivityAt } from "~/model/app-comparison";
-import { judgeRow } from "~/model/app-fields";
-import { detectAppProblems, isAboutAccess, isAboutExcess, isAboutPlan } from "~/model/app-problems";
+import { lastStripeActivityAt } from "~/model/app/comparison";
+import { judgeRow } from "~/model/app/fields";
+import { detectAppProblems, isAboutAccess, isAboutExcess, isAboutPlan } from "~/model/app/problems";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import { earliest, groupBy } from "~/model/collections";

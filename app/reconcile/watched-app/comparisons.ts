@@ -4,7 +4,7 @@ import { findSoleAccountByEmail, listUnlinkedByEmail } from "~/billing/links/lin
 import { loadRivalClaims } from "~/billing/links/review";
 import type { SettleContext } from "~/billing/settle/load";
 import { loadAccounts } from "~/billing/settle/load-accounts";
-import type { AppComparison } from "~/model/app-comparison";
+import type { AppComparison } from "~/model/app/comparison";
 import { idsOfPayer } from "~/model/billing";
 import { distinct } from "~/model/collections";
 import { decideSettlement } from "~/model/decision";

@@ -1,5 +1,5 @@
 // Reads the user's app database. Each call opens its own connection, so none is left idle there.
-import type { AppRow } from "~/model/app-row";
+import type { AppRow } from "~/model/app/row";
 import { distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
 import { asSubquery } from "~/platform/config/sql";

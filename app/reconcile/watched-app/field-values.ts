@@ -1,7 +1,7 @@
 // Parses one cell of an optional column. Each parser returns undefined for a value that it cannot interpret.
 import { parse as parseCsv } from "csv-parse/sync";
 import { z } from "zod";
-import type { AppFields } from "~/model/app-row";
+import type { AppFields } from "~/model/app/row";
 import { type Catalog, grantsFeatures, type Plan } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import type { PriceNames } from "~/model/facts";

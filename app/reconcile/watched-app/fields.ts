@@ -1,6 +1,6 @@
 // Reads the optional columns of a row. They mean the same in a query, an export and a connector's answer.
 import { LRUCache } from "lru-cache";
-import type { AppFields, UnreadableCell } from "~/model/app-row";
+import type { AppFields, UnreadableCell } from "~/model/app/row";
 import { type Catalog, listLimitNames } from "~/model/catalog";
 import type { PriceNames } from "~/model/facts";
 import { emailKey } from "~/model/links";

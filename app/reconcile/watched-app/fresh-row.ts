@@ -2,8 +2,8 @@
 // finding, because Stripe was not read with it: a customer who has just paid would look unpaid.
 import { setTimeout as sleep } from "node:timers/promises";
 import { findErasureTime } from "~/billing/accounts/erased";
-import type { AppRow } from "~/model/app-row";
-import { applyShape, PLAIN_TABLE } from "~/model/app-table";
+import type { AppRow } from "~/model/app/row";
+import { applyShape, PLAIN_TABLE } from "~/model/app/table";
 import { SECOND } from "~/model/time";
 import { errorMessage } from "~/platform/errors";
 import { getState } from "~/platform/install/state";

@@ -4,7 +4,7 @@ import { BillingLoader, loadBilling } from "~/billing/facts/billing-loader";
 import { markRelayIneffective } from "~/billing/findings/findings";
 import { loadLinks } from "~/billing/links/links";
 import { loadSettleContext } from "~/billing/settle/load";
-import { isAboutAccess } from "~/model/app-problems";
+import { isAboutAccess } from "~/model/app/problems";
 import { emailOf, idsOfPayer } from "~/model/billing";
 import type { Cause } from "~/model/cause";
 import { distinct } from "~/model/collections";

@@ -1,6 +1,6 @@
 // Turns the text that the app gives into rows. A value that cannot be interpreted is recorded in its row.
 import { isAccountId } from "~/model/account-id";
-import type { AppRow, UnreadableCell } from "~/model/app-row";
+import type { AppRow, UnreadableCell } from "~/model/app/row";
 import type { PriceNames } from "~/model/facts";
 import { AppError } from "~/platform/errors";
 import { type ColumnIndexes, chooseAccessColumn, chooseColumns } from "./columns";

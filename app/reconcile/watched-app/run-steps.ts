@@ -5,7 +5,7 @@ import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { listKnownPrices } from "~/billing/facts/store";
 import { dismissAppFindings, type Finding } from "~/billing/findings/findings";
 import { loadSettleContext } from "~/billing/settle/load";
-import { describeUnreadableColumn, isSameShape, PLAIN_TABLE } from "~/model/app-table";
+import { describeUnreadableColumn, isSameShape, PLAIN_TABLE } from "~/model/app/table";
 import { groupBy } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { AppError } from "~/platform/errors";

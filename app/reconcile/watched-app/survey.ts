@@ -1,5 +1,6 @@
 // Judges one complete read of the app: the shape of its table, and whether enough of it is readable.
-import { type AppRow, hasUnreadablePlan } from "~/model/app-row";
+import { type AppRow, hasUnreadablePlan } from "~/model/app/row";
+import { hasEndedStatus, mergeRows } from "~/model/app/several-rows";
 import {
   applyShape,
   ColumnTally,
@@ -7,9 +8,8 @@ import {
   hasEndedAndExpired,
   showsHistory,
   type TableShape,
-} from "~/model/app-table";
+} from "~/model/app/table";
 import type { Catalog } from "~/model/catalog";
-import { hasEndedStatus, mergeRows } from "~/model/several-rows";
 import { formatCount } from "~/model/text";
 import { AppError } from "~/platform/errors";
 import { readAppRows } from "./app";

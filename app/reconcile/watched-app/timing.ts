@@ -1,8 +1,8 @@
 // When a difference between the app and the entitlement began, and when the app has had its time to react.
 
-import { lastStripeActivityAt } from "~/model/app-comparison";
-import { MAX_TOLERATED_LAPSE_MS } from "~/model/app-period";
-import { isAboutPlan } from "~/model/app-problems";
+import { lastStripeActivityAt } from "~/model/app/comparison";
+import { MAX_TOLERATED_LAPSE_MS } from "~/model/app/period";
+import { isAboutPlan } from "~/model/app/problems";
 import type { Cause } from "~/model/cause";
 import type { Access } from "~/model/entitlement";
 import type { Problem } from "~/model/findings";

@@ -2,7 +2,7 @@
 
 import { toFinding } from "~/billing/findings/findings";
 import { loadLiveFindings } from "~/billing/findings/review";
-import { detectAppProblems, isAboutAccess, isAboutPlan, isAboutUnreadCell } from "~/model/app-problems";
+import { detectAppProblems, isAboutAccess, isAboutPlan, isAboutUnreadCell } from "~/model/app/problems";
 import { planForItem } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { groupBy } from "~/model/collections";

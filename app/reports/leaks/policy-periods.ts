@@ -3,7 +3,7 @@ import { sql } from "kysely";
 import { BillingLoader } from "~/billing/facts/billing-loader";
 import { listKnownPrices } from "~/billing/facts/store";
 import { groupLinksByAccount, loadLinks } from "~/billing/links/links";
-import { estimatePlanPrice } from "~/model/app-comparison";
+import { estimatePlanPrice } from "~/model/app/comparison";
 import { type Billing, buildBilling } from "~/model/billing";
 import { type Catalog, planByKey, planName } from "~/model/catalog";
 import { distinct, earliest } from "~/model/collections";

@@ -5,7 +5,7 @@ import { listFindingsForAccount } from "~/billing/findings/list";
 import { ABSORBED_NOTE } from "~/billing/findings/review";
 import { snoozeFinding, unsnoozeFinding } from "~/billing/findings/snooze";
 import { loadLinks } from "~/billing/links/links";
-import { isAboutAccess } from "~/model/app-problems";
+import { isAboutAccess } from "~/model/app/problems";
 import { accountsOf } from "~/model/links";
 import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";

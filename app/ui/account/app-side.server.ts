@@ -1,5 +1,5 @@
+import { listStripeFields } from "~/model/app/stripe-fields";
 import { purchasesIn } from "~/model/purchases";
-import { listStripeFields } from "~/model/stripe-fields";
 import { getState } from "~/platform/install/state";
 import { judgeAppFields } from "~/reconcile/diagnose/account-verdict";
 import type { AccountSnapshot } from "~/reconcile/diagnose/snapshot";

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { type FieldVerdict, USED_PREFIX } from "~/model/app-fields";
+import { type FieldVerdict, USED_PREFIX } from "~/model/app/fields";
 import { groupBy } from "~/model/collections";
 import type { FieldValue } from "~/model/findings";
 import { labelOf } from "~/model/text";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { mergeRows } from "~/model/several-rows";
+import { mergeRows } from "~/model/app/several-rows";
 import { DAY } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
 import { readUserExport } from "~/reconcile/scan/export";

@@ -1,5 +1,5 @@
 // Looks up single accounts through the connector.
-import type { AppRow } from "~/model/app-row";
+import type { AppRow } from "~/model/app/row";
 import { distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
 import { chunks } from "~db/batches";

@@ -1,7 +1,7 @@
 // Reads every row through the connector.
 import { LosslessNumber, stringify } from "lossless-json";
 import { isAccountId } from "~/model/account-id";
-import type { AppRow } from "~/model/app-row";
+import type { AppRow } from "~/model/app/row";
 import { isRecord } from "~/model/collections";
 import { sha256Hex } from "~/platform/tokens";
 import { fromJson, type Json, toJson } from "~db/json";

@@ -1,16 +1,17 @@
 // What a row of the user's app is compared with, in scans and watched apps alike.
-import type { AppRow } from "./app-row";
-import { type Billing, withPlans } from "./billing";
-import { type Catalog, planByKey, planForPrice, rankOf } from "./catalog";
-import { distinct } from "./collections";
-import type { Override } from "./entitle";
-import type { Access } from "./entitlement";
-import type { Price } from "./facts";
-import { monthsIn } from "./intervals";
-import type { Money } from "./money";
-import { monthlyListed } from "./monthly";
-import { purchasesIn } from "./purchases";
-import { isPerUnit, limitPerUnit, seatFeatureOf } from "./seats";
+
+import { type Billing, withPlans } from "../billing";
+import { type Catalog, planByKey, planForPrice, rankOf } from "../catalog";
+import { distinct } from "../collections";
+import type { Override } from "../entitle";
+import type { Access } from "../entitlement";
+import type { Price } from "../facts";
+import { monthsIn } from "../intervals";
+import type { Money } from "../money";
+import { monthlyListed } from "../monthly";
+import { purchasesIn } from "../purchases";
+import { isPerUnit, limitPerUnit, seatFeatureOf } from "../seats";
+import type { AppRow } from "./row";
 
 export type AppComparison = {
   account: string;

@@ -1,16 +1,23 @@
 // When a row of the app and the entitlement began to differ, as far as Stripe's facts show it. Each function
 // returns null if they do not: a row that is wrong today may have been right until yesterday.
-import type { AppComparison } from "./app-comparison";
-import type { RowJudgment } from "./app-fields";
-import { LATE_TOLERANCE_MS } from "./app-period";
-import type { PlanSource } from "./app-values";
-import { type Billing, type PricedItem, planForItem, withPlans } from "./billing";
-import type { Catalog } from "./catalog";
-import { earliest } from "./collections";
-import { billedUntil, hasRenewedSince, itemStartedAt, itemsChangedAt, listBilledSpans } from "./item-history";
+
+import { type Billing, type PricedItem, planForItem, withPlans } from "../billing";
+import type { Catalog } from "../catalog";
+import { earliest } from "../collections";
+import {
+  billedUntil,
+  hasRenewedSince,
+  itemStartedAt,
+  itemsChangedAt,
+  listBilledSpans,
+} from "../item-history";
+import { purchasesIn } from "../purchases";
+import { itemsPaidFor } from "../subscriptions";
+import type { AppComparison } from "./comparison";
+import type { RowJudgment } from "./fields";
 import { lastAccessEnd } from "./last-access";
-import { purchasesIn } from "./purchases";
-import { itemsPaidFor } from "./subscriptions";
+import { LATE_TOLERANCE_MS } from "./period";
+import type { PlanSource } from "./values";
 
 const isOfPlan = (billing: Billing, catalog: Catalog, key: string | null) => (item: PricedItem) => {
   const plan = planForItem(billing, catalog, item);

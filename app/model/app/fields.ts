@@ -1,12 +1,16 @@
 // Judges each field of a row of the user's app: right, wrong or not checked.
-import {
-  type AppComparison,
-  isProtectedByExemption,
-  rowMatchesPlan,
-  rowShowsMoreThan,
-} from "./app-comparison";
-import { judgePeriodEnd, LATE_TOLERANCE_MS, rowEndOf } from "./app-period";
-import { type AppFields, hasUnreadablePlan } from "./app-row";
+
+import { withPlans } from "../billing";
+import { type Catalog, grantsFeatures, planByKey } from "../catalog";
+import { earliest } from "../collections";
+import { allowanceOf } from "../entitlement";
+import type { FieldValue } from "../findings";
+import { isPerUnit, limitPerUnit, seatFeatureOf } from "../seats";
+import { toIso } from "../time";
+import { type AppComparison, isProtectedByExemption, rowMatchesPlan, rowShowsMoreThan } from "./comparison";
+import { lastAccessEnd } from "./last-access";
+import { judgePeriodEnd, LATE_TOLERANCE_MS, rowEndOf } from "./period";
+import { type AppFields, hasUnreadablePlan } from "./row";
 import {
   expectedAddons,
   expectedQuantity,
@@ -14,15 +18,7 @@ import {
   listPlanSources,
   type PlanSource,
   unitsOfSource,
-} from "./app-values";
-import { withPlans } from "./billing";
-import { type Catalog, grantsFeatures, planByKey } from "./catalog";
-import { earliest } from "./collections";
-import { allowanceOf } from "./entitlement";
-import type { FieldValue } from "./findings";
-import { lastAccessEnd } from "./last-access";
-import { isPerUnit, limitPerUnit, seatFeatureOf } from "./seats";
-import { toIso } from "./time";
+} from "./values";
 
 export type FieldVerdict = {
   /** `plan`, `quantity`, `period_end`, `addons` or `used_FEATURE`. */

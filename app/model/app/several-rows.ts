@@ -1,7 +1,8 @@
 // Judges several rows of one account together, such as a table of subscriptions with its history.
-import type { AppFields, AppRow } from "./app-row";
-import { type Catalog, rankOf } from "./catalog";
-import { distinct } from "./collections";
+
+import { type Catalog, rankOf } from "../catalog";
+import { distinct } from "../collections";
+import type { AppFields, AppRow } from "./row";
 
 export type AccessRow = Pick<AppRow, "email" | "plan" | "fields">;
 

@@ -1,14 +1,15 @@
 // What the user's app should store for an account. The values follow the entitlement, and not Stripe's raw
 // subscription, which may show an upgrade that was never paid for.
-import type { AppComparison } from "./app-comparison";
-import { type Billing, withPlans } from "./billing";
-import { type Catalog, type Plan, planByKey } from "./catalog";
-import { compareText, distinct, earliest, sum } from "./collections";
-import { type Access, allowanceOf } from "./entitlement";
-import type { Line, Subscription, SubscriptionItem } from "./facts";
-import { listPurchasedPlans, purchasesIn } from "./purchases";
-import { isPerUnit, seatFeatureOf, unitsOf, usualQuantity } from "./seats";
-import { itemsPaidFor, subscriptionStateOf } from "./subscriptions";
+
+import { type Billing, withPlans } from "../billing";
+import { type Catalog, type Plan, planByKey } from "../catalog";
+import { compareText, distinct, earliest, sum } from "../collections";
+import { type Access, allowanceOf } from "../entitlement";
+import type { Line, Subscription, SubscriptionItem } from "../facts";
+import { listPurchasedPlans, purchasesIn } from "../purchases";
+import { isPerUnit, seatFeatureOf, unitsOf, usualQuantity } from "../seats";
+import { itemsPaidFor, subscriptionStateOf } from "../subscriptions";
+import type { AppComparison } from "./comparison";
 
 export type AppValues = {
   plan: string;

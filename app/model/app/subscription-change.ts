@@ -1,9 +1,10 @@
 // What one change to a subscription means for the columns of an app's row.
-import type { AppRow } from "./app-row";
-import { type Billing, withPlans } from "./billing";
-import { type Catalog, grantsFeatures, rankOf } from "./catalog";
-import { distinct, sum } from "./collections";
-import type { Subscription } from "./facts";
+
+import { type Billing, withPlans } from "../billing";
+import { type Catalog, grantsFeatures, rankOf } from "../catalog";
+import { distinct, sum } from "../collections";
+import type { Subscription } from "../facts";
+import type { AppRow } from "./row";
 
 /** The columns, as an app that copies the subscription would set them. */
 type CopiedColumns = { plan: string; quantity: number; period_end: string; addons: string };

@@ -1,7 +1,8 @@
 // What can be told about the app's table only from all of its rows.
-import { rowEndOf } from "./app-period";
-import type { AppRow, UnreadableCell } from "./app-row";
-import type { Catalog } from "./catalog";
+
+import type { Catalog } from "../catalog";
+import { rowEndOf } from "./period";
+import type { AppRow, UnreadableCell } from "./row";
 import { type AccessRow, hasEndedStatus, withoutAccess } from "./several-rows";
 
 export type TableShape = {

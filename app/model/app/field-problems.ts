@@ -1,20 +1,21 @@
 // The problems of a row whose plan is right: its quantity, period end, add-ons and use of limits.
-import { type AppComparison, estimatePlanPrice } from "./app-comparison";
-import { addonsDifferSince, earlyEndSince, quantityDiffersSince } from "./app-dates";
-import { diffAddons, type FieldVerdict, type RowJudgment, USED_PREFIX } from "./app-fields";
-import { rowEndOf } from "./app-period";
-import { expectedAddons, type PlanSource, unitsOfSource } from "./app-values";
-import { withPlans } from "./billing";
-import { type Catalog, type Plan, planByKey, planName } from "./catalog";
-import { sum } from "./collections";
-import { monthlyPaidForAccess } from "./drift";
-import type { Price } from "./facts";
-import type { FieldValue, Problem } from "./findings";
-import { formatMoney, type Money } from "./money";
-import { monthlyForUnits, monthlyPaid, sumInFirstCurrency } from "./monthly";
-import { limitPerUnit, seatFeatureOf } from "./seats";
-import { itemsPaidFor } from "./subscriptions";
-import { formatDate, labelOf } from "./text";
+
+import { withPlans } from "../billing";
+import { type Catalog, type Plan, planByKey, planName } from "../catalog";
+import { sum } from "../collections";
+import { monthlyPaidForAccess } from "../drift";
+import type { Price } from "../facts";
+import type { FieldValue, Problem } from "../findings";
+import { formatMoney, type Money } from "../money";
+import { monthlyForUnits, monthlyPaid, sumInFirstCurrency } from "../monthly";
+import { limitPerUnit, seatFeatureOf } from "../seats";
+import { itemsPaidFor } from "../subscriptions";
+import { formatDate, labelOf } from "../text";
+import { type AppComparison, estimatePlanPrice } from "./comparison";
+import { addonsDifferSince, earlyEndSince, quantityDiffersSince } from "./dates";
+import { diffAddons, type FieldVerdict, type RowJudgment, USED_PREFIX } from "./fields";
+import { rowEndOf } from "./period";
+import { expectedAddons, type PlanSource, unitsOfSource } from "./values";
 
 /** A null `since` means that the start is unknown. */
 export type AppProblemDraft = Pick<

@@ -1,12 +1,13 @@
 // Judges the time at which the user's app ends an account's access.
-import type { AppComparison } from "./app-comparison";
-import type { AppFields } from "./app-row";
-import type { PlanSource } from "./app-values";
-import { type Billing, isPaid } from "./billing";
-import { type Catalog, type Plan, planByKey } from "./catalog";
-import { earliest } from "./collections";
-import type { Subscription } from "./facts";
-import { DAY, HOUR, MINUTE } from "./time";
+
+import { type Billing, isPaid } from "../billing";
+import { type Catalog, type Plan, planByKey } from "../catalog";
+import { earliest } from "../collections";
+import type { Subscription } from "../facts";
+import { DAY, HOUR, MINUTE } from "../time";
+import type { AppComparison } from "./comparison";
+import type { AppFields } from "./row";
+import type { PlanSource } from "./values";
 
 /** Covers a time that was stored in another time zone, or cut to midnight. */
 const EARLY_TOLERANCE_MS = DAY;

@@ -1,13 +1,14 @@
 // What Stripe itself shows for the fields that an app stores. It differs from the entitlement during grace, a
 // declined upgrade or an override.
-import type { AppComparison } from "./app-comparison";
-import { withPlans } from "./billing";
-import { type Catalog, grantsFeatures, rankOf } from "./catalog";
-import { distinct, sum } from "./collections";
-import type { FieldValue } from "./findings";
-import { unitsOf } from "./seats";
-import { isLive } from "./subscriptions";
-import { toIso } from "./time";
+
+import { withPlans } from "../billing";
+import { type Catalog, grantsFeatures, rankOf } from "../catalog";
+import { distinct, sum } from "../collections";
+import type { FieldValue } from "../findings";
+import { unitsOf } from "../seats";
+import { isLive } from "../subscriptions";
+import { toIso } from "../time";
+import type { AppComparison } from "./comparison";
 
 export function listStripeFields(
   { billing, paidFor }: Pick<AppComparison, "billing" | "paidFor">,

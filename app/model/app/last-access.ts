@@ -1,8 +1,8 @@
-import type { Billing } from "./billing";
-import type { Catalog } from "./catalog";
-import { distinct } from "./collections";
-import { isPurchaseValid, listPurchasedPlans, purchasesIn } from "./purchases";
-import { accessEndOf } from "./subscriptions";
+import type { Billing } from "../billing";
+import type { Catalog } from "../catalog";
+import { distinct } from "../collections";
+import { isPurchaseValid, listPurchasedPlans, purchasesIn } from "../purchases";
+import { accessEndOf } from "../subscriptions";
 
 /** When the last of the subscriptions and passes stopped giving access. Null if none is known to have. */
 export function lastAccessEnd(billing: Billing, catalog: Catalog, now: number): number | null {

@@ -1,9 +1,10 @@
 // Which changes of an entitlement concern the fields that an app's row has besides its plan.
-import type { AppFields } from "./app-row";
-import { expectedAddons } from "./app-values";
-import { type Catalog, planByKey } from "./catalog";
-import { type Access, allowanceOf } from "./entitlement";
-import { seatFeatureOf } from "./seats";
+
+import { type Catalog, planByKey } from "../catalog";
+import { type Access, allowanceOf } from "../entitlement";
+import { seatFeatureOf } from "../seats";
+import type { AppFields } from "./row";
+import { expectedAddons } from "./values";
 
 /** An unreadable cell counts, because the next write by the app may correct it. */
 export const hasComparedFields = ({ quantity, periodEnd, addons, used, unreadable }: AppFields) =>

@@ -1,21 +1,22 @@
 // Turns the comparison of a row into problems, one for each cause. Scans and watched apps both use it.
-import { type AppComparison, estimatePlanPrice, unitsOfRow } from "./app-comparison";
-import { planDiffersSince } from "./app-dates";
-import { type AppProblemDraft, describeWrongFields, draftFieldProblems } from "./app-field-problems";
-import { judgeRow, type RowJudgment, USED_PREFIX } from "./app-fields";
-import { type AppRow, hasUnreadablePlan, type UnreadableCell } from "./app-row";
-import { barePaymentEvidence, describeBarePayments } from "./bare-payments";
-import { emailOf, planForItem, priceOfItem } from "./billing";
-import { type Catalog, planName } from "./catalog";
-import { distinct } from "./collections";
-import { monthlyPaidForAccess } from "./drift";
-import type { Access } from "./entitlement";
-import type { Price } from "./facts";
-import { type FindingKind, type Problem, withStart } from "./findings";
-import { formatPerMonth, type Money } from "./money";
-import { purchasesIn } from "./purchases";
-import { isLive } from "./subscriptions";
-import { formatDate } from "./text";
+
+import { barePaymentEvidence, describeBarePayments } from "../bare-payments";
+import { emailOf, planForItem, priceOfItem } from "../billing";
+import { type Catalog, planName } from "../catalog";
+import { distinct } from "../collections";
+import { monthlyPaidForAccess } from "../drift";
+import type { Access } from "../entitlement";
+import type { Price } from "../facts";
+import { type FindingKind, type Problem, withStart } from "../findings";
+import { formatPerMonth, type Money } from "../money";
+import { purchasesIn } from "../purchases";
+import { isLive } from "../subscriptions";
+import { formatDate } from "../text";
+import { type AppComparison, estimatePlanPrice, unitsOfRow } from "./comparison";
+import { planDiffersSince } from "./dates";
+import { type AppProblemDraft, describeWrongFields, draftFieldProblems } from "./field-problems";
+import { judgeRow, type RowJudgment, USED_PREFIX } from "./fields";
+import { type AppRow, hasUnreadablePlan, type UnreadableCell } from "./row";
 
 const PLAN_KINDS: FindingKind[] = ["locked_out", "unpaid_access", "wrong_plan", "unlinked_payer"];
 
