@@ -1,4 +1,3 @@
-import { distinct } from "~/model/collections";
 import { collectAppRows } from "~/reconcile/watched-app/survey";
 import type { WatchedApp } from "~/reconcile/watched-app/types";
 import type { UserExport } from "./export";
@@ -11,8 +10,12 @@ export async function readAppUsers(app: WatchedApp, now: number): Promise<UserEx
   };
   const rows = await collectAppRows({ ...app, onIgnoredColumns }, now, (note) => users.notes.push(note));
   users.rows = rows.map(({ id, email, customer, plan, fields }) => ({
-    ...{ number: null, id, email, plan, fields },
-    customers: distinct([customer]),
+    number: null,
+    id,
+    email,
+    plan,
+    fields,
+    customers: customer ? [customer] : [],
   }));
   return users;
 }

@@ -1,6 +1,5 @@
 import type { AppFields } from "~/model/app/row";
 import { withoutAccess } from "~/model/app/several-rows";
-import { distinct } from "~/model/collections";
 import { AppError } from "~/platform/errors";
 import { type ColumnIndexes, chooseAccessColumn } from "~/reconcile/watched-app/columns";
 import { createFieldReader, type FieldColumn } from "~/reconcile/watched-app/fields";
@@ -82,13 +81,22 @@ export function createUserRowReader(
         "A Stripe customer's id starts with cus_, or with acct_ in Accounts v2.",
       );
 
-    const user = { number, id, email, customers: distinct([customer]), fields: readFields(cells, email) };
-    if ((id || email || customer) && isOverdue(row)) return { ...user, plan: null, overdue: true };
-    const plan = planIn(row);
+    const overdue = Boolean(id || email || customer) && isOverdue(row);
+    const plan = overdue ? null : planIn(row);
+    // Every row stays in memory, and an object that is built by spreading takes several times as much.
+    const user = {
+      number,
+      id,
+      email,
+      customers: customer ? [customer] : [],
+      plan,
+      fields: readFields(cells, email),
+    };
+    if (overdue) return { ...user, overdue };
     if (id || email || customer)
       return plan === free && namesPaidPlan(cellAt(row, main.index))
-        ? withoutAccess({ ...user, plan }, options.catalog)
-        : { ...user, plan };
+        ? withoutAccess(user, options.catalog)
+        : user;
     if (plan === free) return null;
     throw cellError(main.index, "But the row has no id, email or Stripe customer to say whose plan that is.");
   };

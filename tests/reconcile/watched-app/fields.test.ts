@@ -173,9 +173,9 @@ describe("an export", () => {
     expect(ignoredColumns).toEqual(["name"]);
   });
 
-  test("stops at a bad cell, but leaves out a column that is mostly unreadable", async () => {
+  test("stops at a bad cell in a column that was named, and leaves out a column that is mostly unreadable", async () => {
     const lines = (ends) => ["id,plan,period_end", ...ends.map((end, index) => `${index},team,${end}`)];
-    await expect(read(lines(["2027-01-31", "soon"]))).rejects.toThrow(
+    await expect(read(lines(["2027-01-31", "soon"]), { period_end: "period_end" })).rejects.toThrow(
       /Row 3 has "soon" in the column "period_end"/,
     );
     const { rows, notes } = await read(lines(Array(4).fill("1/31/2027")));
