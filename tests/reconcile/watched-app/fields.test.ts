@@ -178,10 +178,10 @@ describe("an export", () => {
     await expect(read(lines(["2027-01-31", "soon"]), { period_end: "period_end" })).rejects.toThrow(
       /Row 3 has "soon" in the column "period_end"/,
     );
-    const { rows, notes } = await read(lines(Array(4).fill("1/31/2027")));
+    const { rows, notes } = await read(lines(Array(4).fill("next month")));
     expect([rows[0].fields, notes]).toEqual([
       {},
-      [expect.stringMatching(/"period_end" was not checked.*1\/31\/2027/)],
+      [expect.stringMatching(/"period_end" was not checked.*next month/)],
     ]);
   });
 });
