@@ -13,7 +13,7 @@ import {
   opensPeriod,
   standingInvoice,
 } from "./invoices";
-import { DAY } from "./time";
+import { DAY, HOUR } from "./time";
 
 /** The invoices of the changes that were not paid, and the items from before them. */
 export type DeclinedUpgrade = { invoices: Invoice[]; paidItems: SubscriptionItem[] };
@@ -44,7 +44,8 @@ export function findDeclinedUpgrade(billing: Billing, subscription: Subscription
     .slice(firstUnsettled)
     .filter((invoice) => isDeclined(invoice, subscription) && tookEffect(invoice));
   const opener = earlier.findLast((invoice) => opensPeriod(invoice, subscription));
-  if (declined.length === 0 || (opener && !isPaid(standingInvoice(billing, opener)))) return null;
+  const wasPaidInTime = (invoice: Invoice) => isPaid(invoice) && invoice.paidAt <= (endedAt ?? Infinity);
+  if (declined.length === 0 || (opener && !wasPaidInTime(standingInvoice(billing, opener)))) return null;
 
   if (declined.some((invoice) => restartsPeriod(invoice, opener))) return null;
   // A renewal's invoice is a draft for an hour, and no event tells of it.
@@ -87,8 +88,12 @@ function endsBefore({ lines, createdAt }: Invoice, declined: Invoice[]): boolean
 
 /** Resuming a subscription or ending its trial bills a whole period of the same interval, and changes no item. */
 function restartsPeriod(invoice: Invoice, opener: Invoice | undefined): boolean {
-  const lines = linesInAdvance(invoice);
-  if (lines.some(({ billing }) => billing !== "period")) return false;
+  const all = linesInAdvance(invoice);
+  const lines = all.filter(({ billing }) => billing === "period");
+  // The prorations of earlier changes wait for the next invoice, and say nothing about what that one is for.
+  const isOwnProration = ({ billing, periodStart }: InvoiceLine) =>
+    billing !== "period" && (lines.length === 0 || periodStart >= invoice.createdAt - HOUR);
+  if (all.some(isOwnProration)) return false;
   const lengthOf = ({ periodStart, periodEnd }: InvoiceLine) => periodEnd - periodStart;
   // Two months or years differ by up to three days.
   const hasOtherInterval = (old: InvoiceLine) =>

@@ -32,6 +32,17 @@ test("a failed payment on resuming does not bring back a year that was credited"
   expect(await afterRun(4 * DAY)).toMatchObject({ plan: "free" });
 });
 
+test("a failed payment on resuming does not undo a downgrade whose prorations it carries", async () => {
+  const { stripe, customer, subscription, afterRun } = await subscribe("price_team");
+  stripe.advance(DAY);
+  stripe.subscriptions.changePrice(subscription, "price_pro", { prorate: "later", quantity: 4 });
+  stripe.subscriptions.pause(subscription);
+  await afterRun(DAY);
+  stripe.customers.setCard(customer, "fails");
+  stripe.subscriptions.resume(subscription);
+  expect(await afterRun(DAY)).toMatchObject({ plan: "pro", status: "grace" });
+});
+
 test("a paid year outlasts the renewals of a declined change to a monthly price", async () => {
   const { stripe, customer, subscription, afterRun } = await subscribe("price_pro_y");
   stripe.settings.afterLastRetry = "unpaid";

@@ -84,7 +84,8 @@ export function paidBeforeDeclinedChange(subscription: SimSubscription): OracleP
     .slice(bills.findLastIndex((bill) => wasPaidInTime(bill) || followsPaidTime(bill)) + 1)
     .filter((bill) => changes.includes(bill));
   const [first] = declined;
-  if (!first?.change || openerBefore(first, subscription)?.state !== "paid") return null;
+  const opener = first && openerBefore(first, subscription);
+  if (!first?.change || opener?.state !== "paid" || !wasPaidInTime(opener)) return null;
   return { items: first.change.before, until: first.change.periodEnd, declined };
 }
 
