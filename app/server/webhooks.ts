@@ -4,6 +4,7 @@ import type { Services } from "~/platform/services";
 import { MAX_BODY_BYTES, receiveStripeWebhook, refuseDelivery } from "~/webhooks/inbound/receive";
 import { receiveFromSource, type SourceReceipt, type WebhookSource } from "~/webhooks/inbound/sources";
 import { createErrorHandler, sendProblem } from "./problems";
+import { publicUrlOf } from "./public-url";
 
 const STRIPE_PATH = "/webhooks/stripe";
 
@@ -47,7 +48,7 @@ export async function inboundWebhookRoutes(server: FastifyInstance, services: Se
       return sendProblem(reply, 404, "not_found", detail);
     }
     if (request.method !== "POST") return sendMethodNotAllowed(reply);
-    const url = (services.settings.publicUrl ?? `${request.protocol}://${request.host}`) + request.url;
+    const url = publicUrlOf(services, request) + request.url;
     if (!URL.canParse(url)) return sendProblem(reply, 400, "bad_request", "The Host header is not a host.");
     return sendReceipt(reply, await receiveFromSource(services, source, { ...deliveryOf(request), url }));
   });

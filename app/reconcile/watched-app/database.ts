@@ -38,18 +38,14 @@ export function findDatabaseRows(
   onHiddenRows?: OnHiddenRows,
 ): Promise<AppRow[]> {
   return withDriver(app, "read", async (driver) => {
-    // The line break ends a MySQL `#` comment.
-    const where = (condition: string) =>
-      `select * from (${asSubquery(app.query)}\n) app_rows where ${condition}`;
-    const { headings } = await driver.lookUp((condition) => where(`1 = 0 and ${condition}`), "''", [""]);
+    const { headings, lookUp } = await prepareLookUp(driver, app.query);
     const columns = resolveColumns(headings);
     const toRows = createRowParser(app, headings);
 
     async function find(role: keyof AppRowLookup, values: string[] = []): Promise<AppRow[]> {
       const heading = headings[columns[role] ?? -1];
       if (values.length === 0 || heading === undefined) return [];
-      const column = role === "email" ? `lower(trim(${driver.quote(heading)}))` : driver.quote(heading);
-      const table = await driver.lookUp(where, column, values);
+      const table = await lookUp(heading, values, { isEmail: role === "email" });
       if (table.hiddenRowsWarning) onHiddenRows?.(table.hiddenRowsWarning);
       // MySQL treats "7abc" as equal to 7, and ignores case, so its results are filtered again here.
       return (await toRows(table)).filter(
@@ -62,6 +58,18 @@ export function findDatabaseRows(
     const others = [...(await find("customer", lookup.customer)), ...(await find("email", lookup.email))];
     return find("id", distinct([...(lookup.id ?? []), ...others.map(({ id }) => id)]));
   });
+}
+
+/** Returns the query's headings, and a function that selects its rows by the values of one column. */
+export async function prepareLookUp(driver: Driver, query: string) {
+  // The line break ends a MySQL `#` comment.
+  const where = (condition: string) => `select * from (${asSubquery(query)}\n) app_rows where ${condition}`;
+  const { headings } = await driver.lookUp((condition) => where(`1 = 0 and ${condition}`), "''", [""]);
+  function lookUp(heading: string, values: string[], { isEmail }: { isEmail: boolean }) {
+    const column = driver.quote(heading);
+    return driver.lookUp(where, isEmail ? `lower(trim(${column}))` : column, values);
+  }
+  return { headings, lookUp };
 }
 
 export async function withDriver<T>(

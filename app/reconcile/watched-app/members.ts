@@ -3,13 +3,12 @@ import { loadErasures } from "~/billing/accounts/erased";
 import { isAccountId } from "~/model/account-id";
 import { distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
-import { asSubquery } from "~/platform/config/sql";
 import { AppError, isAppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
 import { loadWatchedApp } from "./app";
 import { normalizeHeading } from "./columns";
-import { withDriver } from "./database";
+import { prepareLookUp, withDriver } from "./database";
 import type { DatabaseApp } from "./types";
 
 /** `warning` is set if some members may be missing from `accounts`, and says why. */
@@ -18,18 +17,14 @@ export type MemberLookup = { accounts: string[]; warning: string | null };
 /** Throws if the app cannot be read. */
 export function queryMembers(app: DatabaseApp, members: string, email: string): Promise<MemberLookup> {
   return withDriver(app, "read", async (driver) => {
-    const where = (condition: string) =>
-      `select * from (${asSubquery(members)}\n) members where ${condition}`;
-    const { headings } = await driver.lookUp((condition) => where(`1 = 0 and ${condition}`), "''", [""]);
+    const { headings, lookUp } = await prepareLookUp(driver, members);
     const names = headings.map(normalizeHeading);
     const [idAt, emailAt] = [names.indexOf("accountid"), names.indexOf("email")];
     if (idAt < 0 || emailAt < 0) {
       const found = headings.join(", ");
       throw new AppError("invalid", `app.members must return account_id and email. It returns: ${found}.`);
     }
-    const table = await driver.lookUp(where, `lower(trim(${driver.quote(headings[emailAt] ?? "")}))`, [
-      email,
-    ]);
+    const table = await lookUp(headings[emailAt] ?? "", [email], { isEmail: true });
     // MySQL also matches letters that differ in their accents.
     const rows = table.rows.filter((row) => emailKey(row[emailAt]) === email);
     return {

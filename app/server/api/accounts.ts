@@ -14,6 +14,7 @@ import { textUpTo } from "~/platform/validation";
 import { VERDICT_STATES } from "~/reconcile/diagnose/account-verdict";
 import { listAccountsByEmail } from "~/reports/accounts-by-email";
 import { toPublicChange, toPublicEntitlement, toPublicLedgerEntry } from "~/reports/public-json";
+import { publicUrlOf } from "~/server/public-url";
 import { mapPage } from "~db/paging";
 import { callersRequestId } from "../request-log";
 import { defineRoute, pageQuerySchema, queryIntegerSchema } from "./route";
@@ -47,7 +48,7 @@ export const accountRoutes = [
     query: pageQuerySchema.extend({ email: textUpTo(320) }),
     responseSchemas: { 200: foundAccountsSchema },
     async handle({ services, query, reply: { request } }) {
-      const origin = services.settings.publicUrl ?? `${request.protocol}://${request.host}`;
+      const origin = publicUrlOf(services, request);
       const { data, ...rest } = await listAccountsByEmail(services, query);
       return {
         data: data.map((account) => ({ ...account, url: origin + accountPath(account.id) })),

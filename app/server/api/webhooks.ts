@@ -2,6 +2,7 @@ import { z } from "zod";
 import { toIso } from "~/model/time";
 import type { MessageAttempt } from "~/platform/outbox/messages";
 import { CHANNELS, MESSAGE_STATES } from "~/platform/outbox/types";
+import { publicUrlOf } from "~/server/public-url";
 import { publishAppEvent, publishInput, sendTestEvent } from "~/webhooks/outbound/app-events";
 import { createWebhookLink, linkInput } from "~/webhooks/outbound/customer-links";
 import { abandonMessages, replayMessages } from "~/webhooks/outbound/dead-letters";
@@ -204,7 +205,7 @@ export const outboundWebhookRoutes = [
     errorCodes: ["not_found"],
     async handle({ services, params, body, actor, reply: { request } }) {
       const { path, expiresAt } = await createWebhookLink(services, params.id, body, actor());
-      const origin = services.settings.publicUrl ?? `${request.protocol}://${request.host}`;
+      const origin = publicUrlOf(services, request);
       return { url: origin + path, expiresAt: toIso(expiresAt) };
     },
   }),
