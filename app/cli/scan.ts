@@ -7,12 +7,11 @@ import { type Config, loadConfig } from "~/platform/config/config";
 import { readConfigPath, readEnvironment, readStripeSettings } from "~/platform/config/settings";
 import { AppError, errorMessage, isAppError } from "~/platform/errors";
 import { readAppUsers } from "~/reconcile/scan/app-users";
-import { draftScanPlans, type ScanPlans } from "~/reconcile/scan/drafted-plans";
 import { readUserExport } from "~/reconcile/scan/export";
 import { exportTooLargeError, MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
-import { readStripeForScan } from "~/reconcile/scan/read-stripe";
 import { renderScanReport } from "~/reconcile/scan/report";
-import { groupScanFindings, parsePlanValues, type Scan, scanUsers } from "~/reconcile/scan/scan";
+import { groupScanFindings, parsePlanValues, type Scan } from "~/reconcile/scan/scan";
+import { type ScanProgress, scanStandalone, type UserReading } from "~/reconcile/scan/standalone";
 import {
   describeMatch,
   describeNoDifferences,
@@ -23,8 +22,6 @@ import {
 import { COLUMN_ROLES, type ColumnRole, FIELD_ROLES, type FieldRole } from "~/reconcile/watched-app/columns";
 import { toPublicFinding } from "~/reports/public-json";
 import { openStripe } from "~/server/services";
-import { fetchPrices, fetchProducts } from "~/stripe/products";
-import { withTemporaryDatabase } from "~db/sqlite/temporary";
 import { createProgressLine, sanitizeForTerminal } from "./progress";
 import { collectGarbageSooner } from "./setup";
 
@@ -44,51 +41,25 @@ export async function scanCommand(file: string | undefined, options: Options): P
     throw new AppError("invalid", "--html would overwrite the export.");
   const bytes = file === undefined ? null : await readWithinLimit(file);
   const stripe = openStripe(settings, config).withOutageRetries();
-  const now = Date.now();
+  const chosen = Object.fromEntries(
+    [...COLUMN_ROLES, ...FIELD_ROLES].flatMap((role) => {
+      const heading = options[role === "period_end" ? "periodEndColumn" : (`${role}Column` as const)];
+      return heading ? [[role, heading]] : [];
+    }),
+  );
+  if (!bytes) requireWatch(config);
+
+  function readUsers({ catalog, planValues: known, prices, now }: UserReading) {
+    const planValues = { ...known, ...parsePlanValues(options.planValue ?? [], catalog) };
+    const reading = { catalog, planValues, exempt: config?.app.exempt ?? { emailDomains: [] } };
+    return bytes
+      ? readUserExport(bytes, { ...reading, chosen, now, prices })
+      : readAppUsers({ ...requireWatch(config), ...reading, loadPrices: async () => prices }, now);
+  }
 
   const line = createProgressLine();
-  let scan: Scan;
-  try {
-    line.show("Reading the users…");
-    const products = bytes && !config ? await fetchProducts(stripe) : [];
-    const plans: ScanPlans = config
-      ? { catalog: config.catalogFor(now), planValues: config.app.planValues, notes: [] }
-      : draftScanPlans(products, now);
-    const { catalog } = plans;
-    const planValues = { ...plans.planValues, ...parsePlanValues(options.planValue ?? [], catalog) };
-    const chosen = Object.fromEntries(
-      [...COLUMN_ROLES, ...FIELD_ROLES].flatMap((role) => {
-        const heading = options[role === "period_end" ? "periodEndColumn" : (`${role}Column` as const)];
-        return heading ? [[role, heading]] : [];
-      }),
-    );
-    const { notes } = plans;
-    const reading = { catalog, planValues, exempt: config?.app.exempt ?? { emailDomains: [] } };
-    const loadPrices = async () => (config ? fetchPrices(stripe) : products.flatMap(({ prices }) => prices));
-    const users = bytes
-      ? await readUserExport(bytes, { ...reading, chosen, now, prices: await loadPrices() })
-      : await readAppUsers({ ...requireWatch(config), ...reading, loadPrices }, now);
-
-    scan = await withTemporaryDatabase(async (db) => {
-      const { warnings, unknownCustomers } = await readStripeForScan(stripe, db, {
-        catalog: plans.optionalPlans ?? catalog,
-        now,
-        expected: users.rows.flatMap(({ customers }) => customers),
-        onProgress(progress) {
-          const count = (noun: "customer" | "subscription" | "invoice") =>
-            formatCount(progress[`${noun}s`]?.read ?? 0, noun);
-          line.show(`Reading Stripe: ${count("customer")}, ${count("subscription")}, ${count("invoice")}…`);
-        },
-      });
-      line.show("Comparing…");
-      return scanUsers(users, { ...plans, unknownCustomers, facts: db.read, now: Date.now() }, [
-        ...notes,
-        ...warnings,
-      ]);
-    });
-  } finally {
-    line.clear();
-  }
+  const onProgress = (progress: ScanProgress) => line.show(describeProgress(progress));
+  const { scan } = await scanStandalone({ stripe, config, readUsers, onProgress }).finally(line.clear);
 
   const preamble = [...describeScanInput(scan), ...scan.notes].map(sanitizeForTerminal).join("\n");
   if (options.json) console.error(preamble);
@@ -99,6 +70,13 @@ export async function scanCommand(file: string | undefined, options: Options): P
   );
   if (options.html) writeReport(options.html, renderScanReport(scan, settings.mode));
   return scan.findings.length > 0 ? 2 : 0;
+}
+
+function describeProgress(progress: ScanProgress): string {
+  if (progress.step !== "stripe") return progress.step === "users" ? "Reading the users…" : "Comparing…";
+  const count = (noun: "customer" | "subscription" | "invoice") =>
+    formatCount(progress.lists[`${noun}s`]?.read ?? 0, noun);
+  return `Reading Stripe: ${count("customer")}, ${count("subscription")}, ${count("invoice")}…`;
 }
 
 /** `-` means standard input. A pipe has no known size, so the bytes are also counted as they arrive. */

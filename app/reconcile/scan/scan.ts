@@ -10,11 +10,25 @@ import { AppError } from "~/platform/errors";
 import { compareUserRows, type ScanComparison, type ScanContext, type ScanFinding } from "./compare";
 import type { UserExport } from "./export";
 
+/** One likely set-up problem that explains many findings. `findings` is how many. */
+export type ScanPattern = { message: string; remedy: string; findings: number };
+
+/** Where Stripe's side came from. */
+export type ScanSource = {
+  kind: "live" | "stored" | "export";
+  /** The time at which Stripe's side was known to be true. Null if that is unknown. */
+  asOf: number | null;
+  /** Why Stripe's side may be out of date. If it is set, no finding or all-clear is a present fact. */
+  doubt: string | null;
+};
+
 export type Scan = ScanComparison &
   Pick<UserExport, "columns" | "ignoredColumns" | "sheet"> & {
     at: number;
     rows: number;
     notes: string[];
+    patterns: ScanPattern[];
+    source: ScanSource;
     /** How many users were not judged in full, and how many have only a paid flag or a status for a plan. */
     partlyChecked: Record<"exempt" | "overdue" | "withoutPlanName", number>;
   };
@@ -43,6 +57,7 @@ export async function scanUsers(
   { rows, columns, ignoredColumns, sheet, notes: unchecked }: UserExport,
   context: ScanContext,
   notes: string[] = [],
+  source: ScanSource = { kind: "live", asOf: context.now, doubt: null },
 ): Promise<Scan> {
   const { catalog, now, stored } = context;
   const { findings, matched } = await compareUserRows(rows, context);
@@ -77,6 +92,8 @@ export async function scanUsers(
     sheet,
     matched,
     findings,
+    patterns: [],
+    source,
     notes: [...notes, ...unchecked, ...caveats],
   };
 }
