@@ -48,7 +48,7 @@ export type ScanComparison = { findings: ScanFinding[]; matched: Record<MatchedB
 
 /** If an export has this many customer ids and Stripe has none of them, the API key is probably wrong. */
 const MIN_IDS_TO_SUSPECT_KEY = 5;
-const MATCH_PRIORITY: MatchedBy[] = ["customer_id", "account_id", "email"];
+const MATCH_PRIORITY: MatchedBy[] = ["customer_id", "subscription_id", "account_id", "email"];
 
 export async function compareUserRows(rows: UserRow[], context: ScanContext): Promise<ScanComparison> {
   const { catalog, facts, stored } = context;
@@ -89,7 +89,7 @@ export async function compareUserRows(rows: UserRow[], context: ScanContext): Pr
   // Sorted, so that a tie between two prices of a plan is decided the same way in every database.
   const prices = (await listKnownPrices(facts)).sort((a, b) => compareText(a.id, b.id));
   const findings = [...unmatched, ...conflicts];
-  const matched = { customer_id: 0, account_id: 0, email: 0, none: 0 };
+  const matched = { customer_id: 0, subscription_id: 0, account_id: 0, email: 0, none: 0 };
   await forEachWithBilling(facts, rows, payersOf, (row, billing) => {
     const rowMatches = byRow.get(row) ?? [];
     matched[bestMatchedBy(rowMatches) ?? "none"] += 1;
@@ -118,7 +118,7 @@ async function findConflicts(
       stored?.overrides.get(account),
       stored?.credits.get(account),
     );
-    if (!row.overdue && rowShowsMoreThan(row, access, optionalPlans)) unexplained.add(row);
+    if (!row.unjudged && rowShowsMoreThan(row, access, optionalPlans)) unexplained.add(row);
   });
 
   const standing = disputed.flatMap(({ matches: [match], rivals, overruled }) => {
@@ -213,7 +213,7 @@ function rowProblems(
   );
   const unclear = contested || problems.some(({ kind }) => kind === "unknown_price");
   for (const drift of drifts) {
-    if (isAboutExcess(drift) ? unclear || row.overdue : isAboutAccess(drift) && row.overdue) continue;
+    if (isAboutExcess(drift) ? unclear || row.unjudged : isAboutAccess(drift) && row.unjudged) continue;
     const possiblySame = isAboutExcess(drift) ? sameEmail.flatMap(({ payer }) => payer ?? []) : [];
     problems.push({
       ...drift,

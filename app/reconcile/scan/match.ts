@@ -14,7 +14,7 @@ import {
 import { divideCustomer } from "~/model/shared-customers";
 import type { UserRow } from "./user-row";
 
-export type MatchedBy = "customer_id" | "account_id" | "email";
+export type MatchedBy = "customer_id" | "subscription_id" | "account_id" | "email";
 
 /** One account's part of a customer that pays for several. */
 export type PayerPart = { account: string; link: StoredLink };
@@ -32,6 +32,7 @@ export type PayerMatches = {
 
 /** pandas writes the id 101 as 101.0 if its column has any empty cell. */
 const idOf = ({ id }: UserRow) => id?.replace(/^(\d+)\.0$/, "$1");
+const stripeIdOf = (row: UserRow) => (row.customers.length > 0 ? "customer_id" : "subscription_id");
 const accountOf = (row: UserRow) => idOf(row) ?? `row ${row.number}`;
 
 /**
@@ -40,22 +41,28 @@ const accountOf = (row: UserRow) => idOf(row) ?? `row ${row.number}`;
  */
 export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Map<string, StoredLink>) {
   // There may be a million rows, so these maps reference the rows directly, with no wrapper objects.
-  const byCustomer = new Map<string, UserRow>();
-  const moreByCustomer = new Map<string, UserRow[]>();
+  const byStripeId = new Map<string, UserRow>();
+  const moreByStripeId = new Map<string, UserRow[]>();
   /** The value is null if several rows have the email. */
   const byEmail = new Map<string | null, UserRow | null>();
+  const byOtherEmail = new Map<string | null, UserRow | null>();
   const byId = new Map<string | undefined, UserRow>();
   for (const row of rows) {
-    for (const customer of row.customers) {
-      if (!byCustomer.has(customer)) byCustomer.set(customer, row);
-      else if (!moreByCustomer.get(customer)?.push(row)) moreByCustomer.set(customer, [row]);
+    for (const id of row.subscriptions ? [...row.customers, ...row.subscriptions] : row.customers) {
+      if (!byStripeId.has(id)) byStripeId.set(id, row);
+      else if (!moreByStripeId.get(id)?.push(row)) moreByStripeId.set(id, [row]);
     }
+    for (const other of row.otherEmails?.map(emailKey) ?? [])
+      byOtherEmail.set(other, byOtherEmail.has(other) ? null : row);
     const email = emailKey(row.email);
     byEmail.set(email, byEmail.has(email) ? null : row);
     byId.set(idOf(row), row);
   }
 
-  const directory = { byId: (id: string) => byId.get(id), byEmail: (email: string) => byEmail.get(email) };
+  const directory = {
+    byId: (id: string) => byId.get(id),
+    byEmail: (email: string) => (byEmail.has(email) ? byEmail : byOtherEmail).get(email),
+  };
 
   function matchParts(payer: string, facts: Billing, customerRows: UserRow[]): PayerMatches | null {
     const stored = links?.get(payer);
@@ -71,7 +78,9 @@ export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Ma
     const parts = accountsOf(link).map((account) => ({ account, link }));
     const matches = parts.flatMap((part): PayerMatch[] => {
       const row = rowOf(part.account);
-      return row ? [{ payer, row, by: customerRows.includes(row) ? "customer_id" : "account_id", part }] : [];
+      return row
+        ? [{ payer, row, by: customerRows.includes(row) ? stripeIdOf(row) : "account_id", part }]
+        : [];
     });
     // Metadata that names no row at all holds some other kind of id.
     if (matches.length === 0) return null;
@@ -86,7 +95,10 @@ export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Ma
 
   return (payer: string, billing: Billing): PayerMatches | null => {
     const customerRows = distinct(
-      idsOfPayer(billing, payer).flatMap((id) => [byCustomer.get(id), ...(moreByCustomer.get(id) ?? [])]),
+      [...idsOfPayer(billing, payer), ...billing.subscriptions.map(({ id }) => id)].flatMap((id) => [
+        byStripeId.get(id),
+        ...(moreByStripeId.get(id) ?? []),
+      ]),
     );
     const divided = matchParts(payer, billing, customerRows);
     if (divided) return divided;
@@ -105,7 +117,7 @@ export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Ma
     const overruled = hasAuthority ? others.filter((other) => !firm.includes(other)) : [];
     const byClaim = owners[0]?.source === "email" ? "email" : "account_id";
     return {
-      matches: [{ payer, row, by: customerRows.length > 0 ? "customer_id" : byClaim }],
+      matches: [{ payer, row, by: customerRows.length > 0 ? stripeIdOf(row) : byClaim }],
       unmatched: [],
       rivals: others.filter((other) => !overruled.includes(other)),
       overruled,

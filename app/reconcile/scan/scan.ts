@@ -4,10 +4,10 @@ import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import type { FindingKind } from "~/model/findings";
 import { type Money, totalsByCurrency } from "~/model/money";
-import { formatCount } from "~/model/text";
 import { findClosestName } from "~/platform/config/issues";
 import { AppError } from "~/platform/errors";
 import { compareUserRows, type ScanComparison, type ScanContext, type ScanFinding } from "./compare";
+import { type Coverage, describeCoverage, measureCoverage } from "./coverage";
 import type { UserExport } from "./export";
 
 /** One likely set-up problem that explains many findings. `findings` is how many. */
@@ -23,14 +23,13 @@ export type ScanSource = {
 };
 
 export type Scan = ScanComparison &
-  Pick<UserExport, "columns" | "ignoredColumns" | "sheet"> & {
+  Omit<UserExport, "rows" | "notes"> & {
     at: number;
     rows: number;
     notes: string[];
     patterns: ScanPattern[];
     source: ScanSource;
-    /** How many users were not judged in full, and how many have only a paid flag or a status for a plan. */
-    partlyChecked: Record<"exempt" | "overdue" | "withoutPlanName", number>;
+    coverage: Coverage;
   };
 
 export const SECTION_TITLES: Record<FindingKind, string> = {
@@ -54,7 +53,7 @@ export const SECTION_TITLES: Record<FindingKind, string> = {
 };
 
 export async function scanUsers(
-  { rows, columns, ignoredColumns, sheet, notes: unchecked }: UserExport,
+  { rows, notes: unchecked, ...input }: UserExport,
   context: ScanContext,
   notes: string[] = [],
   source: ScanSource = { kind: "live", asOf: context.now, doubt: null },
@@ -73,28 +72,17 @@ export async function scanUsers(
   const caveats = lacksBalances
     ? ["A scan knows no credit balances, so a plan that is kept while credits remain looks unpaid."]
     : [];
-  const overdue = rows.filter((row) => row.overdue).length;
-  if (overdue > 0) {
-    caveats.push(
-      `Not judged: ${formatCount(overdue, "user")} with the status past_due, on which apps differ. To judge them, map it to a plan, as in past_due=${catalog.defaultPlan.key}.`,
-    );
-  }
-  const paid = rows.filter(({ plan, overdue }) => plan !== catalog.defaultPlan.key && !overdue);
-  const exempt = rows.filter(({ fields }) => fields.exempt).length;
-  if (exempt > 0) caveats.push(`Not checked for unpaid access: ${formatCount(exempt, "exempt user")}.`);
-  const withoutPlanName = paid.filter(({ plan }) => plan === null).length;
+  const coverage = measureCoverage(rows, catalog);
   return {
-    partlyChecked: { exempt, overdue, withoutPlanName },
+    ...input,
+    coverage,
     at: now,
     rows: rows.length,
-    columns,
-    ignoredColumns,
-    sheet,
     matched,
     findings,
     patterns: [],
     source,
-    notes: [...notes, ...unchecked, ...caveats],
+    notes: [...notes, ...unchecked, ...describeCoverage(coverage), ...caveats],
   };
 }
 

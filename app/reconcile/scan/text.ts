@@ -4,7 +4,12 @@ import { formatCount } from "~/model/text";
 import type { ScanFinding } from "./compare";
 import type { Scan, ScanSection } from "./scan";
 
-const MATCHES = { customer_id: "Stripe customer id", account_id: "account id", email: "email" };
+const MATCHES = {
+  customer_id: "Stripe customer id",
+  subscription_id: "subscription id",
+  account_id: "account id",
+  email: "email",
+};
 
 const MAX_HEADINGS_NAMED = 12;
 
@@ -46,12 +51,10 @@ export function describeMatch({ row, matchedBy, account, payer, evidence }: Scan
 }
 
 /** The verdict of a scan with no findings. It claims only what was compared. */
-export function describeNoDifferences({ partlyChecked: { exempt, overdue, withoutPlanName } }: Scan): string {
-  const others = [
-    ...(exempt > 0 ? [formatCount(exempt, "exempt user")] : []),
-    ...(overdue > 0 ? [`${formatCount(overdue, "user")} with the status past_due`] : []),
-  ];
-  const who = others.length > 0 ? `Leaving out ${others.join(" and ")}, everyone` : "Everyone";
+export function describeNoDifferences({ rows, coverage: { judged, exempt, withoutPlanName } }: Scan): string {
+  if (judged < rows)
+    return `No difference was found for ${formatCount(judged, "user")}, but ${formatCount(rows - judged, "user")} could not be judged.`;
+  const who = exempt > 0 ? `Leaving out ${formatCount(exempt, "exempt user")}, everyone` : "Everyone";
   return withoutPlanName > 0
     ? `${who} who pays has access, and no one else does. Which plan they have was not checked.`
     : `${who} who pays has their plan, and no one else has one.`;

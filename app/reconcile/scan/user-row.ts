@@ -21,8 +21,12 @@ export type UserRow = {
   customers: string[];
   plan: string | null;
   fields: AppFields;
-  /** Set if the row's status is `past_due`, which gives access in some apps and not in others. */
-  overdue?: boolean;
+  /** Further addresses of the user, or of the account's members. */
+  otherEmails?: string[];
+  /** Kept only for a row that names no customer. */
+  subscriptions?: string[];
+  /** Why the row's access is not judged, as the end of "3 users …", such as "whose status is past_due". */
+  unjudged?: string;
 };
 
 /** Returns a function that parses a row into a user, or into null for a note or total under the table. */
@@ -92,7 +96,7 @@ export function createUserRowReader(
       plan,
       fields: readFields(cells, email),
     };
-    if (overdue) return { ...user, overdue };
+    if (overdue) return { ...user, unjudged: "whose status is past_due" };
     if (id || email || customer)
       return plan === free && namesPaidPlan(cellAt(row, main.index))
         ? withoutAccess(user, options.catalog)
