@@ -8,7 +8,7 @@ import { readDatabaseUrl, readEnvironment } from "~/platform/config/settings";
 import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
 import { nameOfDatabase } from "~db/open";
-import { createProgressLine } from "./progress";
+import { withProgress } from "./progress";
 import { requireDatabaseUrl, withServices } from "./setup";
 
 export async function backupCommand(file: string): Promise<void> {
@@ -38,11 +38,7 @@ async function transfer(
   summary: string,
   work: (onProgress: OnProgress) => Promise<DatabaseContents>,
 ): Promise<void> {
-  const line = createProgressLine();
-  line.show("Copying…");
-  const { rows, audit } = await work((table, count) =>
-    line.show(`Copying ${table}: ${formatCount(count, "row")}`),
-  ).finally(line.clear);
+  const { rows, audit } = await withProgress("Copying…", (line) => work(line.show));
   const counts = Object.values(rows);
   console.log(`${summary}: ${formatCount(sum(counts), "row")} in ${formatCount(counts.length, "table")}.`);
   if (audit.intact) {
@@ -70,6 +66,7 @@ function withPerson(id: string, work: (services: Services, who: Target) => Promi
   return withServices(async (services) => {
     const account = services.db.read.selectFrom("accounts").select("id").where("id", "=", id);
     const isPayer = /^(cus|cs)_/.test(id) && !(await account.executeTakeFirst());
-    console.log(await work(services, isPayer ? { payer: id } : { account: id }));
+    const who = isPayer ? { payer: id } : { account: id };
+    console.log(await withProgress("Searching the stored records…", () => work(services, who)));
   });
 }

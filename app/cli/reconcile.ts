@@ -10,7 +10,7 @@ import { toPublicFinding, toPublicRun, toPublicRunChange } from "~/reports/publi
 import { Background } from "~/server/background";
 import { openServices } from "~/server/services";
 import { iterateAllRows, type Page, type PageRequest } from "~db/paging";
-import { createProgressLine, sanitizeForTerminal } from "./progress";
+import { createProgressLine, sanitizeForTerminal, withProgress } from "./progress";
 import { describeRunProgress, describeRunResult } from "./run-text";
 import {
   collectGarbageSooner,
@@ -29,17 +29,21 @@ export async function reconcileCommand({
   acceptFewerRows = false,
 }): Promise<number> {
   collectGarbageSooner();
-  const services = await openServices({
-    ...loadSettingsAndConfig(),
-    log: createLog("silent"),
-    sqlite: { pauseMs: WRITE_PAUSE_MS },
-  });
+  const services = await withProgress("Opening the database…", () =>
+    openServices({
+      ...loadSettingsAndConfig(),
+      log: createLog("silent"),
+      sqlite: { pauseMs: WRITE_PAUSE_MS },
+    }),
+  );
   const { db } = services;
   try {
-    await drainOldQueue(services.settings.databaseUrl);
-    await checkClockAtStart(services);
-    if (!dryRun) await auditConfig(services);
-    await (dryRun ? proposeCatalog(services) : adoptCatalog(services));
+    await withProgress("Checking the clock and the catalog…", async () => {
+      await drainOldQueue(services.settings.databaseUrl);
+      await checkClockAtStart(services);
+      if (!dryRun) await auditConfig(services);
+      await (dryRun ? proposeCatalog(services) : adoptCatalog(services));
+    });
     const run = await runWithProgress(services, dryRun, acceptFewerRows);
     const findings = await readAllPages((page) => listFindings(db.read, { state: "open" }, page));
     const changes = await readAllPages((page) => listRunChanges(db.read, { run: run.id }, page));
@@ -71,10 +75,11 @@ async function runWithProgress(services: Services, dryRun: boolean, acceptFewerR
   const line = createProgressLine();
   let ticker: NodeJS.Timeout | undefined;
   const startProgress = (id: string) => {
-    ticker = setInterval(
-      async () => line.show(describeRunProgress(await getRun(services.db.read, id))),
-      PROGRESS_EVERY_MS,
-    );
+    ticker = setInterval(async () => {
+      const run = await getRun(services.db.read, id);
+      // The run may have ended during that read.
+      if (ticker) line.show(describeRunProgress(run));
+    }, PROGRESS_EVERY_MS);
   };
   void waitForStopSignal().then(() => runner.stop());
 
@@ -88,6 +93,7 @@ async function runWithProgress(services: Services, dryRun: boolean, acceptFewerR
     return run;
   } finally {
     clearInterval(ticker);
+    ticker = undefined;
     line.clear();
   }
 }

@@ -9,6 +9,8 @@ import { assertSameMode } from "~/platform/install/identity";
 import { createLog, logProcessErrors } from "~/platform/log";
 import { type Dashboard, type ProcessRole, startProcess } from "~/server/serve";
 import { openServices } from "~/server/services";
+import { showImportProgress } from "./import-progress";
+import { createLoggedLines, withProgress } from "./progress";
 import { loadHeldCatalogWarning, loadSettingsAndConfig, waitForStopSignal } from "./setup";
 
 /** Less than the 30 seconds that Kubernetes and most hosts allow for a graceful shutdown. */
@@ -27,7 +29,11 @@ export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: 
 
   const log = createLog(settings.logLevel);
   logProcessErrors(log);
-  const services = await openServices({ ...setup, log });
+  const services = await withProgress(
+    "Opening the database…",
+    () => openServices({ ...setup, log }),
+    createLoggedLines((text) => log.info(text)),
+  );
   await checkClockAtStart(services);
   await auditConfig(services);
   await adoptCatalog(services);
@@ -46,7 +52,12 @@ export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: 
   if (held) services.log.warn(held);
   await assertSameMode(services).catch((error) => services.log.error(errorMessage(error)));
 
+  const importing = new AbortController();
+  // A database that cannot be read is reported by the work that needs it.
+  showImportProgress(services, importing.signal).catch(() => {});
+
   await stop;
+  importing.abort();
   services.log.info("Stopping once the requests and jobs in hand are done");
   const timeoutMs = (settings.stopSeconds ?? DEFAULT_STOP_SECONDS) * SECOND;
   const stopped = serving.stop().then(() => true);

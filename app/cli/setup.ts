@@ -16,6 +16,7 @@ import type { Services } from "~/platform/services";
 import { openServices, type ServiceOptions } from "~/server/services";
 import type { Database } from "~db/database";
 import { isPostgresUrl, openDatabase, withSnapshot } from "~db/open";
+import { withProgress } from "./progress";
 
 export function loadSettingsAndConfig(): Pick<ServiceOptions, "settings" | "config"> {
   const env = readEnvironment();
@@ -52,14 +53,18 @@ export async function requireDatabaseUrl(): Promise<string> {
 
 export async function withDatabase(work: (db: Database) => Promise<void>): Promise<void> {
   const connections = readDatabaseConnections(readEnvironment());
-  const db = await openDatabase(await requireDatabaseUrl(), { connections });
+  const db = await withProgress("Opening the database…", async () =>
+    openDatabase(await requireDatabaseUrl(), { connections }),
+  );
   await work(db).finally(() => db.close());
 }
 
 export async function withServices(work: (services: Services) => Promise<void>): Promise<void> {
   const setup = loadSettingsAndConfig();
   await assertDatabaseExists(setup.settings.databaseUrl);
-  const services = await openServices({ ...setup, log: createLog("silent") });
+  const services = await withProgress("Opening the database…", () =>
+    openServices({ ...setup, log: createLog("silent") }),
+  );
   await work(services).finally(() => services.db.close());
 }
 

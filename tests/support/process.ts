@@ -35,6 +35,8 @@ export async function createInstall(config = {}) {
     STRIPE_WEBHOOK_SECRET: SANDBOX_WEBHOOK_SECRET,
     PAIDUP_API_KEY: TEST_API_KEY,
     PORT: "0",
+    // A busy machine would otherwise add lines of progress to standard error.
+    PAIDUP_TEST_PROGRESS_MS: "600000",
     ...(isPostgresTestRun && { PAIDUP_DATABASE_URL: await newDatabaseUrl() }),
   };
   onTestFinished(() => stripe.close());

@@ -23,10 +23,14 @@ export async function backUp(url: string, file: string, onProgress?: OnProgress)
   await drainOldQueue(url);
   return withSnapshot(url, async (source) => {
     const pending = (await pendingMigrations(source)).map(([name]) => name);
-    return writeNewDatabase(file, async (draft) => {
-      if (!isPostgresUrl(url)) return vacuumInto(url, draft);
-      await withExclusiveFile(draft, (tx) => dump(source, tx, pending, onProgress));
-    });
+    return writeNewDatabase(
+      file,
+      async (draft) => {
+        if (!isPostgresUrl(url)) return vacuumInto(url, draft);
+        await withExclusiveFile(draft, (tx) => dump(source, tx, pending, onProgress));
+      },
+      onProgress,
+    );
   });
 }
 
@@ -48,12 +52,12 @@ export async function restoreBackup(
 ): Promise<DatabaseContents> {
   await withSnapshot(file, pendingMigrations);
   const copy = async (draft: string) => vacuumInto(file, draft);
-  if (!isPostgresUrl(url)) return writeNewDatabase(url, copy);
+  if (!isPostgresUrl(url)) return writeNewDatabase(url, copy, onProgress);
 
   // Use a scratch file, because copying migrates its source and the backup must stay unchanged.
   const scratch = join(await mkdtemp(join(tmpdir(), "paidup-restore-")), "paidup.db");
   try {
-    await writeNewDatabase(scratch, copy);
+    await writeNewDatabase(scratch, copy, onProgress);
     return await copyToPostgres(scratch, url, onProgress);
   } finally {
     await rm(dirname(scratch), { recursive: true, force: true });
@@ -64,6 +68,7 @@ export async function restoreBackup(
 async function writeNewDatabase(
   file: string,
   fill: (draft: string) => Promise<void>,
+  onProgress?: OnProgress,
 ): Promise<DatabaseContents> {
   // SQLite would apply a leftover write-ahead log to the new file, and corrupt it.
   const existing = [file, `${file}-wal`].find((path) => existsSync(path));
@@ -74,7 +79,9 @@ async function writeNewDatabase(
   try {
     await (await open(draft, "wx", 0o600)).close();
     await fill(draft);
+    onProgress?.("Checking the new file…");
     assertFileIntegrity(draft);
+    onProgress?.("Counting its rows, and verifying its audit trail…");
     const contents = await withSnapshot(draft, (db) => loadDatabaseContents(db));
     await flush(draft);
     await rename(draft, file);

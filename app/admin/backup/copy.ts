@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import { formatCount } from "~/model/text";
 import { type ChainVerification, verifyChain } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
@@ -9,7 +10,8 @@ import { withExclusiveFile } from "~db/sqlite/files";
 
 /** A summary of a copy, read back from the copy itself. */
 export type DatabaseContents = { rows: Record<string, number>; audit: ChainVerification };
-export type OnProgress = (table: string, rows: number) => void;
+/** Called with a description of the present step. */
+export type OnProgress = (step: string) => void;
 
 /** Copies a SQLite install into an empty PostgreSQL database, atomically. */
 export async function copyToPostgres(
@@ -56,9 +58,10 @@ export async function copyTables(source: Sql, tx: Sql, onProgress?: OnProgress):
     for await (const batch of readTableBatches(source, table)) {
       await insertTableRows(tx, table, batch);
       copied += batch.length;
-      onProgress?.(table, copied);
+      onProgress?.(`Copying ${table}: ${formatCount(copied, "row")}…`);
     }
   }
+  onProgress?.("Checking the copy…");
   await finishLoading(tx, source);
 
   const contents = await loadDatabaseContents(tx);

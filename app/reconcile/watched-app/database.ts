@@ -8,6 +8,15 @@ import type { Driver } from "./drivers/driver";
 import { createRowParser, NO_ID, resolveColumns } from "./row-parser";
 import type { AppRowLookup, DatabaseApp, OnHiddenRows } from "./types";
 
+type AppDatabase = Pick<DatabaseApp, "database">;
+
+export type Dialect = "postgres" | "mysql" | "sqlite";
+
+export function dialectOf(database: string): Dialect {
+  if (/^postgres(ql)?:/.test(database)) return "postgres";
+  return /^(mysql|mariadb):/.test(database) ? "mysql" : "sqlite";
+}
+
 /** Streams every row of the app's query. */
 export async function* readDatabaseRows(
   app: DatabaseApp,
@@ -73,7 +82,7 @@ export async function prepareLookUp(driver: Driver, query: string) {
 }
 
 export async function withDriver<T>(
-  app: DatabaseApp,
+  app: AppDatabase,
   purpose: "read" | "write",
   work: (driver: Driver) => Promise<T>,
 ): Promise<T> {
@@ -88,12 +97,12 @@ export async function withDriver<T>(
 }
 
 /** Each driver is loaded only if it is used. */
-async function connect(app: DatabaseApp, purpose: "read" | "write"): Promise<Driver> {
+async function connect(app: AppDatabase, purpose: "read" | "write"): Promise<Driver> {
   const { database } = app;
   try {
-    if (/^postgres(ql)?:/.test(database))
+    if (dialectOf(database) === "postgres")
       return await (await import("./drivers/postgres")).openPostgresApp(database, purpose);
-    if (/^(mysql|mariadb):/.test(database))
+    if (dialectOf(database) === "mysql")
       return await (await import("./drivers/mysql")).openMysqlApp(database, purpose);
     return await (await import("./drivers/sqlite")).openSqliteApp(database, purpose);
   } catch (error) {
@@ -101,7 +110,7 @@ async function connect(app: DatabaseApp, purpose: "read" | "write"): Promise<Dri
   }
 }
 
-function toAppDatabaseError(error: unknown, { database }: DatabaseApp, purpose: "read" | "write"): AppError {
+function toAppDatabaseError(error: unknown, { database }: AppDatabase, purpose: "read" | "write"): AppError {
   if (isAppError(error)) return error;
   const message = errorMessage(error);
   const safe = (database.includes("@") ? message.replaceAll(database, "app.database") : message).replace(
