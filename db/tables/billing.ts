@@ -33,6 +33,8 @@ export type BillingTables = {
     /** A payer's email and name, and an invoice's number, in lower case. */
     search_text: string | null;
     number_key: string | null;
+    /** The sorted prices of a subscription that is active, trialing or past due, for counting subscribers. */
+    subscribed_prices: Json<string[]> | null;
     /** Set while Stripe may still change the object. A sweep that finds it in no list must fetch it. */
     unfinished: number;
     true_at: number;

@@ -59,12 +59,18 @@ export function toFactRow(
     email_key: hasOwnEmail ? emailKey(fact.email) : null,
     search_text: hasOwnEmail ? searchTextOf(fact) : null,
     number_key: fact.kind === "invoice" ? (fact.number?.toLowerCase() ?? null) : null,
+    subscribed_prices: subscribedPricesOf(fact),
     unfinished: Number(isUnfinished(fact)),
     true_at: trueAt,
     asked_at: askedAt,
     known_at: knownAt,
     replaced: replaced && toJson(replaced),
   };
+}
+
+function subscribedPricesOf(fact: Fact) {
+  if (fact.kind !== "subscription" || !["active", "trialing", "past_due"].includes(fact.status)) return null;
+  return toJson(fact.items.map(({ price }) => price).sort());
 }
 
 /** PostgreSQL rejects an index entry of more than 2,700 bytes. */

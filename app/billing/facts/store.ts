@@ -110,6 +110,7 @@ export async function writeFactRows(tx: Sql, rows: FactRow[]): Promise<void> {
       "email_key",
       "search_text",
       "number_key",
+      "subscribed_prices",
       "unfinished",
       "true_at",
       "asked_at",
