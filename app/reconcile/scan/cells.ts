@@ -16,3 +16,7 @@ export function cleanCell(cell: string): string {
   const address = /^(?:[^<>@]*<|mailto:)([^\s<>@]+@[^\s<>@]+)>?$/.exec(text)?.[1];
   return address ?? /^="(.*)"$/.exec(text)?.[1] ?? /^'([^']*)'?$/.exec(text)?.[1] ?? text;
 }
+
+const MAX_SHOWN = 80;
+
+export const quoteCell = (cell: string) => JSON.stringify(cell.slice(0, MAX_SHOWN));

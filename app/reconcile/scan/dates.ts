@@ -1,6 +1,5 @@
 // A spreadsheet saves dates in its own locale. Only the whole column shows whether the day or the month is first.
-import { cleanCell } from "./cells";
-import type { Sheet } from "./files/sheet";
+import type { Table } from "./layout/table";
 
 const NUMERIC_DATE = /^(\d\d?)([/.-])(\d\d?)\2(\d{4})(?:,? (\d\d?):(\d\d(?::\d\d)?) ?([AP]M)?)?$/i;
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -10,9 +9,9 @@ const NAME_THEN_DAY = /^(?<name>[a-z]{3})[a-z]*\.? (?<day>\d\d?),? (?<year>\d{4}
 type DateOrder = "day_first" | "month_first";
 
 /** Returns null if no date in the column has a number above 12 to tell by. */
-export async function findDateOrder(sheet: Sheet, column: number): Promise<DateOrder | null> {
-  for await (const { cells } of sheet.rows()) {
-    const cell = cleanCell(cells[column] ?? "");
+export async function findDateOrder(table: Table, column: number): Promise<DateOrder | null> {
+  for await (const { cells } of table.rows()) {
+    const cell = cells[column] ?? "";
     // This spares an ordinary export a second pass.
     if (/^\d{4}/.test(cell)) return null;
     const [, first, separator, second] = NUMERIC_DATE.exec(cell) ?? [];

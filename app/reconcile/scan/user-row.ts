@@ -1,17 +1,18 @@
 import type { AppFields } from "~/model/app/row";
 import { withoutAccess } from "~/model/app/several-rows";
+import { distinct } from "~/model/collections";
 import { AppError } from "~/platform/errors";
-import { type ColumnIndexes, chooseAccessColumn } from "~/reconcile/watched-app/columns";
-import { createFieldReader, type FieldColumn } from "~/reconcile/watched-app/fields";
-import {
-  ACCESS_KINDS,
-  type AccessKind,
-  createPlanParser,
-  isEmptyCell,
-} from "~/reconcile/watched-app/plan-values";
+import { normalizeHeading } from "~/reconcile/watched-app/columns";
+import { parsePeriodEnd } from "~/reconcile/watched-app/field-values";
+import { createFieldReader } from "~/reconcile/watched-app/fields";
+import { isEmptyCell, parseFlag } from "~/reconcile/watched-app/plan-values";
 import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
-import type { SheetRow } from "./files/sheet";
-import type { ExportReadOptions } from "./layout";
+import type { AccessReader } from "./access";
+import { quoteCell } from "./cells";
+import { listEmails } from "./emails";
+import type { FurtherColumn, Layout } from "./layout/roles";
+import type { TableRow } from "./layout/table";
+import type { ExportReadOptions } from "./options";
 
 export type UserRow = {
   /** The row's number in the file. Null for a row that comes from the watched app. */
@@ -25,169 +26,132 @@ export type UserRow = {
   otherEmails?: string[];
   /** Kept only for a row that names no customer. */
   subscriptions?: string[];
-  /** Why the row's access is not judged, as the end of "3 users …", such as "whose status is past_due". */
+  /** Why the row's access is not judged, as the end of "3 users …", such as "who cannot sign in". */
   unjudged?: string;
 };
 
-/** Returns a function that parses a row into a user, or into null for a note or total under the table. */
-export function createUserRowReader(
-  headings: string[],
-  columns: ColumnIndexes,
-  fieldColumns: FieldColumn[],
-  options: ExportReadOptions,
-) {
-  const readFields = createFieldReader(headings, fieldColumns, options);
+/** The reader returns null for a note or a total under the table, and "deleted" for a deleted row. */
+export function createUserRowReader(layout: Layout, access: AccessReader, options: ExportReadOptions) {
+  const { table, columns, further, doubt } = layout;
+  const { headings } = table;
+  const readFields = createFieldReader(headings, layout.fields, options);
+  const readEmails = createEmailReader(layout);
   const free = options.catalog.defaultPlan.key;
-  const main = chooseAccessColumn(columns, headings);
-  const { planIn, namesPlan, namesPaidPlan, isOverdue } = createAccessReader(headings, columns, options);
+  const indexesOf = (role: FurtherColumn["role"]) =>
+    further.filter((column) => column.role === role).map(({ index }) => index);
+  const [deleted, disabled, complimentary, trialEnds] = [
+    indexesOf("deleted"),
+    indexesOf("disabled"),
+    indexesOf("complimentary"),
+    indexesOf("trial_end"),
+  ];
 
-  return (row: SheetRow): UserRow | null => {
-    const { number, cells, cutOff } = row;
-    const [id = null, email = null, customer = null] = [columns.id, columns.email, columns.customer].map(
-      (index) => textAt(row, index),
+  function findExemption(row: TableRow): string | undefined {
+    if (complimentary.some((index) => isSet(row, index))) return "Marked as complimentary";
+    const isOnTrial = trialEnds.some(
+      (index) => (parsePeriodEnd(cellAt(row, index))?.periodEnd ?? 0) > options.now,
     );
-    const cellError = (index: number | undefined, remedy: string) =>
-      invalidCellError(row, headings, index, remedy);
+    return isOnTrial ? "On a trial" : undefined;
+  }
 
-    const filled = cells.filter(Boolean);
+  return (row: TableRow): UserRow | "deleted" | null => {
+    const [id, customer, subscription] = [
+      textAt(row, columns.id),
+      textAt(row, columns.customer),
+      textAt(row, layout.subscription),
+    ];
+    const [email = null, ...otherEmails] = readEmails(row);
+    const filled = row.cells.filter(Boolean);
     const identifiesUser =
-      email?.includes("@") || customer?.startsWith("cus_") || /^(?!total)\S+$/i.test(id ?? "");
+      email?.includes("@") ||
+      /^(cus|sub)_/.test(customer ?? subscription ?? "") ||
+      /^(?!total)\S+$/i.test(id ?? "");
     const isNote =
-      (filled.length === 1 && !namesPlan(row)) || /^(sub|grand )?totals?\b/i.test(filled[0] ?? "");
+      (filled.length === 1 && !access.isKnown(cellAt(row, access.main.index))) ||
+      /^(sub|grand )?totals?\b/i.test(filled[0] ?? "");
     if (isNote && !identifiesUser) return null;
 
-    if (cells.slice(headings.length).some(Boolean)) {
-      const remedy = "A value with the delimiter in it needs quotes.";
-      throw new AppError(
-        "invalid",
-        `Row ${number} has ${cells.length} cells under ${headings.length} headings. ${remedy}`,
-      );
-    }
-    if (cutOff && cells.length <= main.index)
-      throw new AppError("invalid", `Row ${number} stops short. The file may have been cut off.`);
-    // Exporters may omit a row's trailing empty cells. But a short row that ends with a paid plan has its
-    // cells shifted.
-    if (cells.length <= main.index && namesPaidPlan(cells.at(-1) ?? "")) {
-      throw new AppError(
-        "invalid",
-        `Row ${number} has ${cells.length} cells under ${headings.length} headings, so its plan is in the wrong column.`,
-      );
-    }
+    assertWholeRow(row, layout, access);
     if (/^\d([.,]\d+)?E\+\d+$/i.test(id ?? "")) {
-      throw cellError(
-        columns.id,
-        "A spreadsheet has rounded this id. Export it again without opening it, or with the column as text.",
-      );
+      const remedy =
+        "A spreadsheet has rounded this id. Export it again without opening it, or with the column as text.";
+      throw invalidCellError(row, headings, columns.id, remedy);
     }
-    if (customer && !isCustomerId(customer) && !isCustomerAccountId(customer))
-      throw cellError(
-        columns.customer,
-        "A Stripe customer's id starts with cus_, or with acct_ in Accounts v2.",
-      );
+    if (customer && !isCustomerId(customer) && !isCustomerAccountId(customer)) {
+      const remedy = "A Stripe customer's id starts with cus_, or with acct_ in Accounts v2.";
+      throw invalidCellError(row, headings, columns.customer, remedy);
+    }
+    if (deleted.some((index) => isSet(row, index))) return "deleted";
 
-    const overdue = Boolean(id || email || customer) && isOverdue(row);
-    const plan = overdue ? null : planIn(row);
+    const { plan, ended, exempt = findExemption(row), unjudged } = access.read(row);
+    if (!(id || email || customer || subscription)) {
+      if (plan === free) return null;
+      const remedy = "But the row has no id, email or Stripe customer to say whose plan that is.";
+      throw invalidCellError(row, headings, access.main.index, remedy);
+    }
+
     // Every row stays in memory, and an object that is built by spreading takes several times as much.
-    const user = {
-      number,
+    const fields = readFields(row.cells, email);
+    if (exempt) fields.exempt ??= exempt;
+    const user: UserRow = {
+      number: row.number,
       id,
       email,
       customers: customer ? [customer] : [],
       plan,
-      fields: readFields(cells, email),
+      fields,
     };
-    if (overdue) return { ...user, unjudged: "whose status is past_due" };
-    if (id || email || customer)
-      return plan === free && namesPaidPlan(cellAt(row, main.index))
-        ? withoutAccess(user, options.catalog)
-        : user;
-    if (plan === free) return null;
-    throw cellError(main.index, "But the row has no id, email or Stripe customer to say whose plan that is.");
+    if (ended) user.fields = withoutAccess(user, options.catalog).fields;
+    if (otherEmails.length > 0) user.otherEmails = otherEmails;
+    if (subscription && !customer) user.subscriptions = [subscription];
+    const isDisabled = plan !== free && disabled.some((index) => parseFlag(cellAt(row, index)));
+    const reason = doubt ?? (isDisabled ? "who cannot sign in" : unjudged);
+    if (reason) user.unjudged = reason;
+    return user;
   };
 }
 
-/**
- * The plan column determines the plan. A paid or status column can only remove the plan, and only if the user
- * chose that column explicitly.
- */
-function createAccessReader(
-  headings: string[],
-  columns: ColumnIndexes,
-  { catalog, planValues, chosen, prices }: ExportReadOptions,
-) {
-  const free = catalog.defaultPlan.key;
-  const plans = catalog.plans.filter(({ addon }) => !addon).map(({ key }) => key);
-  const readerOf = (kind: AccessKind, index: number) => ({
-    kind,
-    index,
-    planOf: createPlanParser(catalog, planValues, kind, prices),
-  });
-  const first = chooseAccessColumn(columns, headings);
-  const main = readerOf(first.kind, first.index);
-  const others = ACCESS_KINDS.flatMap((kind) => {
-    const index = columns[kind];
-    return index === undefined || kind === main.kind ? [] : [readerOf(kind, index)];
-  });
-
-  function read(row: SheetRow, { index, planOf }: typeof main): string | null {
-    const word = cellAt(row, index);
-    const plan = planOf(word);
-    if (plan !== undefined) return plan;
-    const remedy = `Say what that means with --plan-value "${word.slice(0, MAX_SHOWN)}=PLAN", or under app.planValues.`;
-    throw invalidCellError(row, headings, index, `${remedy} The plans are ${plans.join(", ")}.`);
-  }
-
-  /**
-   * Whether another column contradicts the plan. "active" beside the free plan does not, because it may be
-   * the status of the account itself.
-   */
-  function contradicts(plan: string | null, other: typeof main, row: SheetRow): boolean {
-    const otherPlan = textAt(row, other.index) === null ? undefined : other.planOf(cellAt(row, other.index));
-    return plan === free ? otherPlan === null && other.kind === "paid" : otherPlan === free;
-  }
-
-  function planIn(row: SheetRow): string | null {
-    const plan = read(row, main);
-    for (const other of others) {
-      if (chosen[other.kind] !== undefined) {
-        if (read(row, other) === free) return free;
-      } else if (contradicts(plan, other, row)) {
-        const explanation = `But its "${headings[main.index]}" is "${cellAt(row, main.index)}", so it is unclear whether this user has access.`;
-        const choices = `Pass --${main.kind}-column alone to go by that, or --${other.kind}-column too to need both.`;
-        throw invalidCellError(row, headings, other.index, `${explanation} ${choices}`);
-      }
-    }
-    return plan;
-  }
-
-  const namesPlan = (row: SheetRow) =>
-    cellAt(row, main.index) !== "" && main.planOf(cellAt(row, main.index)) !== undefined;
-  const isOverdue = (row: SheetRow) =>
-    [main, ...others.filter(({ kind }) => chosen[kind] !== undefined)].some(
-      ({ kind, index, planOf }) =>
-        kind === "status" &&
-        /^past[ _-]?due$/i.test(cellAt(row, index)) &&
-        planOf(cellAt(row, index)) === undefined,
-    );
-  const namesPaidPlan = (cell: string) => ![undefined, free].includes(main.planOf(cell) ?? undefined);
-  return { planIn, namesPlan, namesPaidPlan, isOverdue };
+/** The user's own address comes first. */
+function createEmailReader({ table, columns, further }: Layout) {
+  const primaryId = table.headings.map(normalizeHeading).indexOf("primaryemailaddressid");
+  const others = further.filter(({ role }) => role === "other_emails");
+  return (row: TableRow): string[] => {
+    const own = textAt(row, columns.email);
+    const emails = own ? listEmails(own, cellAt(row, primaryId)) : [];
+    if (others.length === 0) return emails;
+    const more = others.flatMap(({ index }) => listEmails(cellAt(row, index)));
+    return distinct([...emails, ...more.filter((email) => email.includes("@"))]);
+  };
 }
 
-const MAX_SHOWN = 80;
+function assertWholeRow(row: TableRow, { table: { headings, width } }: Layout, access: AccessReader): void {
+  const { number, cells, length, extra, cutOff } = row;
+  const count = `Row ${number} has ${length} cells under ${width} headings`;
+  if (extra) throw new AppError("invalid", `${count}. A value with the delimiter in it needs quotes.`);
+  // A field of JSON is as far along the row as the column that holds it.
+  const reach = ({ index }: { index: number }) =>
+    index < width ? index : headings.findIndex((name) => headings[index]?.startsWith(`${name}.`));
+  const isShort = length <= reach(access.main);
+  if (cutOff && (isShort || access.others.some((column) => length <= reach(column))))
+    throw new AppError("invalid", `Row ${number} stops short. The file may have been cut off.`);
+  // Exporters may omit a row's trailing empty cells. But a short row that ends with a paid plan has its cells shifted.
+  if (isShort && access.namesPaidPlan(cells[length - 1] ?? ""))
+    throw new AppError("invalid", `${count}, so its plan is in the wrong column.`);
+}
 
-const cellAt = ({ cells }: SheetRow, index: number | undefined) => cells[index ?? -1] ?? "";
-const textAt = (row: SheetRow, index: number | undefined) =>
+const cellAt = ({ cells }: TableRow, index: number | undefined) => cells[index ?? -1] ?? "";
+const textAt = (row: TableRow, index: number | undefined) =>
   isEmptyCell(cellAt(row, index)) ? null : cellAt(row, index);
+/** A flag, a date or an id counts as set. MySQL's zero date does not. */
+const isSet = (row: TableRow, index: number) =>
+  parseFlag(cellAt(row, index)) !== false && !/^000[01]-/.test(cellAt(row, index));
 
 function invalidCellError(
-  row: SheetRow,
+  row: TableRow,
   headings: string[],
   index: number | undefined,
   remedy: string,
 ): AppError {
-  const value = JSON.stringify(cellAt(row, index).slice(0, MAX_SHOWN));
-  return new AppError(
-    "invalid",
-    `Row ${row.number} has ${value} in the column "${headings[index ?? -1]}". ${remedy}`,
-  );
+  const where = `Row ${row.number} has ${quoteCell(cellAt(row, index))} in the column "${headings[index ?? -1]}".`;
+  return new AppError("invalid", `${where} ${remedy}`);
 }

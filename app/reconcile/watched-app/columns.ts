@@ -44,9 +44,16 @@ const HEADINGS: Record<ColumnRole, RegExp[]> = {
   status: [/(subscription|billing|stripe|payment|plan|membership|sub)(status|state)$/, /^status$/],
 };
 
+/** The headings of common products' exports. A query names its own columns, so it needs none of these. */
+const EXPORT_HEADINGS: Partial<Record<ColumnRole, RegExp[]>> = {
+  id: [/^(local|reference|billable)id$/],
+  customer: [/^paymentprocessoruserid$/],
+  plan: [/^(tiers|plans|products)$|striperole$/, /^(stripe)?price$|lookupkey$/],
+};
+
 /** Value patterns, for the roles whose values are unmistakable. */
 const VALUE_PATTERNS: Partial<Record<ColumnRole, RegExp>> = {
-  email: /^[^\s@]+@[^\s@]+$/,
+  email: /^[^\s@]+@[^\s@]+$|^\[.*@|^[^\s@]+@[^\s@]+[,;|] /,
   customer: /^cus_\S+$/,
 };
 
@@ -61,74 +68,94 @@ const isFieldHeading = (heading: string) =>
   /^used[_ ]/i.test(heading) ||
   FIELD_ROLES.some((role) => normalizeHeading(role) === normalizeHeading(heading));
 
+/** A field of JSON, such as `public_metadata.tier`, is known by the name inside its container. */
+export const withoutContainer = (heading: string) =>
+  heading.replace(/^[^.]*(meta_?data|meta|claims|attributes|data|properties|settings|profile|fields)\./i, "");
+
+const patternsOf = (role: ColumnRole, isExport: boolean) =>
+  isExport ? [...HEADINGS[role], ...(EXPORT_HEADINGS[role] ?? [])] : HEADINGS[role];
+
+export const isKnownHeading = (heading: string) =>
+  COLUMN_ROLES.some((role) =>
+    patternsOf(role, true).some((pattern) => pattern.test(normalizeHeading(heading))),
+  );
+
 type ColumnHints = {
   chosen?: ChosenHeadings;
-  /** The first rows. They allow a column to be recognised by its values too. */
+  /** The roles that are not guessed, and the columns that get no role by guess. */
+  skip?: readonly ColumnRole[];
+  reserved?: number[];
+  /** Some of the rows. They allow a column to be recognised by its values too. */
   sample?: string[][];
   namesPaidPlan?(cell: string): boolean;
+  /** Called in place of throwing. The role then goes to the first of the columns. */
+  onAmbiguous?(role: ColumnRole, indexes: number[]): void;
 };
 
 /** Throws if two columns fit a role equally well. */
-export function chooseColumns(
-  headings: string[],
-  { chosen = {}, sample, namesPaidPlan }: ColumnHints = {},
-): ColumnIndexes {
-  const plain = headings.map(normalizeHeading);
+export function chooseColumns(headings: string[], hints: ColumnHints = {}): ColumnIndexes {
+  const { chosen = {}, skip = [], reserved = [], sample, onAmbiguous } = hints;
   const columns: ColumnIndexes = {};
   for (const role of COLUMN_ROLES) {
     const name = chosen[role];
     if (name !== undefined) columns[role] = indexOfChosen(name, headings);
   }
 
-  // If the user specifies one access column, no other access column is guessed.
-  const accessIsChosen = ACCESS_KINDS.some((kind) => chosen[kind] !== undefined);
-  const open = COLUMN_ROLES.filter(
-    (role) => chosen[role] === undefined && !(accessIsChosen && ACCESS_KINDS.some((kind) => kind === role)),
-  );
+  for (const role of COLUMN_ROLES.filter((role) => chosen[role] === undefined && !skip.includes(role))) {
+    const taken = [...reserved, ...Object.values(columns)];
+    const free = [...headings.keys()].filter(
+      (index) => !taken.includes(index) && !isFieldHeading(headings[index] ?? ""),
+    );
+    const [first, ...others] = listBestFits(role, headings, free, hints);
+    if (first === undefined) continue;
+    columns[role] = first;
+    const rivals = others.filter((other) => !hasSameValues(sample, first, other));
+    if (rivals[0] === undefined) continue;
+    if (!onAmbiguous) throw ambiguousColumnError(role, headings, first, rivals[0]);
+    onAmbiguous(role, [first, ...rivals]);
+  }
+  return columns;
+}
+
+function listBestFits(
+  role: ColumnRole,
+  headings: string[],
+  free: number[],
+  { sample, namesPaidPlan }: ColumnHints,
+): number[] {
+  const plain = headings.map(normalizeHeading);
   const valuesAt = (index: number) =>
     (sample ?? []).map((row) => row[index]?.trim() ?? "").filter((cell) => !isEmptyCell(cell));
   const share = (index: number, fits: (cell: string) => boolean) =>
     valuesAt(index).filter(fits).length / valuesAt(index).length;
 
-  for (const role of open) {
-    const free = headings
-      .map((_, index) => index)
-      .filter((index) => !Object.values(columns).includes(index) && !isFieldHeading(headings[index] ?? ""));
-    const pattern = VALUE_PATTERNS[role];
-    // Values can rule out a heading: "Customer" may hold names, and "email_verified" flags. But
-    // "stripe_customer_id" is always trusted, and a wrong value in it is reported.
-    const contradicted = (index: number) =>
-      pattern &&
-      !/stripe.*cus/.test(plain[index] ?? "") &&
-      share(index, (cell) => pattern.test(cell) || isAccountUnderCustomerHeading(cell, plain[index])) === 0;
-    const byHeading = HEADINGS[role].map((heading) =>
-      free.filter((index) => heading.test(plain[index] ?? "") && !contradicted(index)),
-    );
-    const byValues = free.filter((index) =>
-      pattern
-        ? share(index, (cell) => pattern.test(cell)) > 0.5
-        : role === "plan" && namesPaidPlan && share(index, namesPaidPlan) > 0 && !isOtherRole(plain[index]),
-    );
-    const [first, second] = [...byHeading, byValues].find((fitting) => fitting.length > 0) ?? [];
-    if (first !== undefined && second !== undefined && !hasSameValues(sample, first, second)) {
-      throw ambiguousColumnError(role, headings, first, second);
-    }
-    // In an export of a subscriptions or profiles table, `id` is that table's key, not the account's.
-    const alternative =
-      role === "id" && first !== undefined && sample
-        ? free.find(
-            (index) =>
-              index !== first &&
-              /^(user|account)id$/.test(plain[index] ?? "") &&
-              !hasSameValues(sample, first, index),
-          )
-        : undefined;
-    if (first !== undefined && alternative !== undefined)
-      throw ambiguousColumnError(role, headings, first, alternative);
-    if (first !== undefined) columns[role] = first;
-  }
-  return columns;
+  const pattern = VALUE_PATTERNS[role];
+  // Values can rule out a heading: "Customer" may hold names, and "email_verified" flags. But
+  // "stripe_customer_id" is always trusted, and a wrong value in it is reported.
+  const contradicted = (index: number) =>
+    pattern
+      ? !/stripe.*cus/.test(plain[index] ?? "") &&
+        share(index, (cell) => pattern.test(cell) || isAccountUnderCustomerHeading(cell, plain[index])) === 0
+      : share(index, (cell) => cell.startsWith('{"')) > 0;
+  const patterns = patternsOf(role, sample !== undefined);
+  const byHeading = patterns.flatMap((heading) => {
+    const fitting = (nameOf: (index: number) => string) =>
+      free.filter((index) => heading.test(nameOf(index)) && !contradicted(index));
+    const inner = (index: number) => normalizeHeading(withoutContainer(headings[index] ?? ""));
+    return [fitting((index) => plain[index] ?? ""), sample && role !== "id" ? fitting(inner) : []];
+  });
+  const byValues = free.filter((index) =>
+    pattern
+      ? share(index, (cell) => pattern.test(cell) && !/^\{"/.test(cell)) > 0.5 && !isConstant(valuesAt(index))
+      : role === "plan" && namesPaidPlan && share(index, namesPaidPlan) > 0 && !isOtherRole(plain[index]),
+  );
+  const best = [...byHeading, byValues].find((fitting) => fitting.length > 0) ?? [];
+  const filled = best.filter((index) => valuesAt(index).length > 0);
+  return filled.length > 0 ? filled : best;
 }
+
+/** One address on every row is that of whoever created the rows. */
+const isConstant = (values: string[]) => values.length > 2 && new Set(values).size === 1;
 
 function ambiguousColumnError(role: ColumnRole, headings: string[], first: number, second: number): AppError {
   const both = `"${headings[first]}" (column ${first + 1}) and "${headings[second]}" (column ${second + 1})`;

@@ -57,10 +57,12 @@ function parseTime(text: string): number {
   return Date.parse(`${year}-${month}-${day}T${clock}${offset}`);
 }
 
-const jsonList = z.array(z.string().nullable());
+const jsonList = z.array(
+  z.union([z.string().nullable(), z.object({ name: z.string() }).transform(({ name }) => name)]),
+);
 
-/** Reads a JSON list, a PostgreSQL array, or text with commas. */
-function splitList(text: string): string[] | undefined {
+/** Reads a JSON list of names or of objects with a name, a PostgreSQL array, or text with commas. */
+export function splitList(text: string): string[] | undefined {
   try {
     if (text.startsWith("[")) return distinct(jsonList.parse(JSON.parse(text)));
     const items = text.replace(/^\{(.*)\}$/s, "$1");

@@ -39,6 +39,10 @@ const UNPAID_VALUES: Record<AccessKind, string[]> = {
     "paused",
     "incomplete",
     "incomplete_expired",
+    "deleted",
+    "ended",
+    "lapsed",
+    "churned",
   ],
 };
 
@@ -49,7 +53,7 @@ const UNPAID_VALUES: Record<AccessKind, string[]> = {
 const PAID_VALUES: Record<AccessKind, string[]> = {
   plan: [],
   paid: ["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "paid"],
-  status: ["active", "trialing", "paid", "subscribed"],
+  status: ["active", "trialing", "paid", "subscribed", "lifetime", "cancel_at_period_end", "non_renewing"],
 };
 
 export const fold = (word: string) => word.normalize("NFKC").trim().toLowerCase();
@@ -60,6 +64,12 @@ export const isEmptyCell = (cell: string | null) => EMPTY_VALUES.includes(fold(c
 export function parseFlag(cell: string | null): boolean | undefined {
   if (isEmptyCell(cell) || UNPAID_VALUES.paid.includes(fold(cell ?? ""))) return false;
   return PAID_VALUES.paid.includes(fold(cell ?? "")) ? true : undefined;
+}
+
+/** Whether a common status gives access. Returns undefined for any other word. */
+export function parseStatus(cell: string): boolean | undefined {
+  if (isEmptyCell(cell) || UNPAID_VALUES.status.includes(fold(cell))) return false;
+  return PAID_VALUES.status.includes(fold(cell)) ? true : undefined;
 }
 
 /** What each id, lookup key and product of these prices names. A product with prices in two plans names none. */

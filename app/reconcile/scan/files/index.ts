@@ -2,6 +2,7 @@ import { filetypename } from "magic-bytes.js";
 import { decodeText } from "~/platform/config/text";
 import { AppError } from "~/platform/errors";
 import { delimitedSheets } from "./delimited";
+import { firebaseSheets, isFirebaseCsv } from "./firebase";
 import { jsonSheets } from "./json";
 import type { Sheet } from "./sheet";
 import { workbookSheets } from "./workbook";
@@ -40,6 +41,7 @@ export async function parseSheets(bytes: Buffer): Promise<Sheet[]> {
   // Text copied from a chat or a wiki may be in a code fence. The fence lines are blanked, not removed, so
   // that row numbers do not shift.
   const bare = text.replace(/^```\w*[ \t]*$/gm, "");
+  if (isFirebaseCsv(bare)) return firebaseSheets(bare);
   const json = bare.replace(/^[ \t]*(\/\/|#).*$/gm, "");
   return /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(json) ? jsonSheets(json) : delimitedSheets(bare);
 }

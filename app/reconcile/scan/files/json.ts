@@ -4,7 +4,7 @@ import { AppError, errorMessage } from "~/platform/errors";
 import type { Sheet } from "./sheet";
 
 const MAX_DEPTH = 3;
-const MAX_COLUMNS = 2000;
+export const MAX_COLUMNS = 2000;
 
 /** Parses JSON but keeps numbers as text, so that a long id is not rounded. */
 const parseExactly = (text: string) => parse(text, null, (digits) => digits);
@@ -22,6 +22,17 @@ export function jsonSheets(text: string): Sheet[] {
   if (Array.isArray(whole)) return [sheetOf(null, numbered(whole))];
   const lists = findLists(whole).map(([name, list]) => sheetOf(name, numbered(list)));
   return lists.length > 0 ? lists : [sheetOf(null, numbered([whole]))];
+}
+
+/** Returns the fields of a cell that holds a JSON object, and none for any other cell. */
+export function parseJsonCell(cell: string): [string, string][] {
+  if (!/^\{\s*"/.test(cell)) return [];
+  try {
+    const value = parseExactly(cell);
+    return isRecord(value) ? flatten(value) : [];
+  } catch {
+    return [];
+  }
 }
 
 function findLists(value: unknown, path: string[] = []): [string, unknown[]][] {
