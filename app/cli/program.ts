@@ -65,10 +65,13 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .option("--period-end-column <heading>", "a column with the time at which the app ends access")
     .option("--addons-column <heading>", "a column that lists add-ons")
     .option("--exempt-column <heading>", "a column that marks access as intended")
+    .option("--ignore-column <heading>", "a column to leave out; may be repeated", collect)
+    .option("--sheet <name>", "the sheet, or the list in a JSON file, that has the users")
+    .option("--plan-value <word=plan>", "which plan a word of yours means; may be repeated", collect)
     .option(
-      "--plan-value <word=plan>",
-      "what a word of yours means; may be repeated",
-      (pair, pairs: string[] = []) => [...pairs, pair],
+      "--value <word=meaning>",
+      "a word of yours means access, no_access, exempt or not_judged; may be repeated",
+      collect,
     )
     .action(async (file, options) => exit(await (await import("./scan")).scanCommand(file, options)));
 
@@ -100,6 +103,8 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
   addDataCommands(program);
   return program;
 }
+
+const collect = (value: string, earlier: string[] = []) => [...earlier, value];
 
 export async function runCli(argv: string[], dashboard: Dashboard): Promise<void> {
   // A reader such as `head` may close the pipe early, which is not a failure.

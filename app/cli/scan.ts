@@ -1,7 +1,6 @@
 import { createReadStream, existsSync, statSync, writeFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { formatCount } from "~/model/text";
-import { toIso } from "~/model/time";
 import type { AppWatchConfig } from "~/platform/config/app";
 import { type Config, loadConfig } from "~/platform/config/config";
 import { readConfigPath, readEnvironment, readStripeSettings } from "~/platform/config/settings";
@@ -9,27 +8,25 @@ import { AppError, errorMessage, isAppError } from "~/platform/errors";
 import { readAppUsers } from "~/reconcile/scan/app-users";
 import { readUserExport } from "~/reconcile/scan/export";
 import { exportTooLargeError, MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
+import { mergeAnswers } from "~/reconcile/scan/questions";
 import { renderScanReport } from "~/reconcile/scan/report";
-import { groupScanFindings, parsePlanValues, type Scan } from "~/reconcile/scan/scan";
+import { parsePlanValues } from "~/reconcile/scan/scan";
 import { type ScanProgress, scanStandalone, type UserReading } from "~/reconcile/scan/standalone";
-import {
-  describeMatch,
-  describeNoDifferences,
-  describeScanInput,
-  findingSubjectOf,
-  formatSectionHeading,
-} from "~/reconcile/scan/text";
 import { COLUMN_ROLES, type ColumnRole, FIELD_ROLES, type FieldRole } from "~/reconcile/watched-app/columns";
-import { toPublicFinding } from "~/reports/public-json";
 import { openStripe } from "~/server/services";
-import { createProgressLine, sanitizeForTerminal } from "./progress";
+import { createProgressLine } from "./progress";
+import { printScan } from "./scan-output";
+import { createAsker, offerToSave, parseValueMeanings } from "./scan-questions";
 import { collectGarbageSooner } from "./setup";
 
-const MAX_LISTED = 25;
-
-type Options = { json?: boolean; html?: string; planValue?: string[] } & Partial<
-  Record<`${ColumnRole | Exclude<FieldRole, "period_end"> | "periodEnd"}Column`, string>
->;
+type Options = {
+  json?: boolean;
+  html?: string;
+  planValue?: string[];
+  value?: string[];
+  ignoreColumn?: string[];
+  sheet?: string;
+} & Partial<Record<`${ColumnRole | Exclude<FieldRole, "period_end"> | "periodEnd"}Column`, string>>;
 
 export async function scanCommand(file: string | undefined, options: Options): Promise<number> {
   collectGarbageSooner();
@@ -48,27 +45,36 @@ export async function scanCommand(file: string | undefined, options: Options): P
     }),
   );
   if (!bytes) requireWatch(config);
+  const given = mergeAnswers(config?.scan ?? {}, {
+    sheet: options.sheet,
+    values: parseValueMeanings(options.value ?? []),
+  });
+  const line = createProgressLine();
+  const asker = createAsker(line);
 
   function readUsers({ catalog, planValues: known, prices, now }: UserReading) {
     const planValues = { ...known, ...parsePlanValues(options.planValue ?? [], catalog) };
     const reading = { catalog, planValues, exempt: config?.app.exempt ?? { emailDomains: [] } };
     return bytes
-      ? readUserExport(bytes, { ...reading, chosen, now, prices })
+      ? asker.read((answered) =>
+          readUserExport(bytes, {
+            ...reading,
+            chosen,
+            ignored: options.ignoreColumn,
+            answers: mergeAnswers(given, answered),
+            now,
+            prices,
+          }),
+        )
       : readAppUsers({ ...requireWatch(config), ...reading, loadPrices: async () => prices }, now);
   }
 
-  const line = createProgressLine();
   const onProgress = (progress: ScanProgress) => line.show(describeProgress(progress));
-  const { scan } = await scanStandalone({ stripe, config, readUsers, onProgress }).finally(line.clear);
+  const { scan, draft } = await scanStandalone({ stripe, config, readUsers, onProgress }).finally(line.clear);
 
-  const preamble = [...describeScanInput(scan), ...scan.notes].map(sanitizeForTerminal).join("\n");
-  if (options.json) console.error(preamble);
-  console.log(
-    options.json
-      ? JSON.stringify(toScanJson(scan), null, 2)
-      : `${preamble}\n${describe(scan).map(sanitizeForTerminal).join("\n")}`,
-  );
+  printScan(scan, options.json ?? false);
   if (options.html) writeReport(options.html, renderScanReport(scan, settings.mode));
+  await offerToSave(asker.answers(), { path, draft, env });
   return scan.findings.length > 0 ? 2 : 0;
 }
 
@@ -104,43 +110,6 @@ function requireWatch(config: Config | null): AppWatchConfig {
     "setup",
     "Name an export of your users to scan, or set app.database and app.query, or app.connector, in the config.",
   );
-}
-
-function toScanJson({ findings, at, rows, columns, ignoredColumns, matched, notes }: Scan) {
-  const serialized = findings.map((finding, index) => ({
-    ...toPublicFinding({
-      ...{ field: null, expectedValue: null, actualValue: null },
-      ...finding,
-      seq: index,
-      id: `scan_${index + 1}`,
-      state: "open",
-      openedAt: at,
-      run: null,
-      closed: null,
-      fix: null,
-    }),
-    row: finding.row,
-    matchedBy: finding.matchedBy,
-  }));
-  return { findings: serialized, scannedAt: toIso(at), rows, columns, ignoredColumns, matched, notes };
-}
-
-function describe(scan: Scan): string[] {
-  if (scan.findings.length === 0) return ["", describeNoDifferences(scan)];
-  return groupScanFindings(scan).flatMap((section) => {
-    const rest = section.findings.length - MAX_LISTED;
-    return [
-      "",
-      formatSectionHeading(section),
-      ...section.findings
-        .slice(0, MAX_LISTED)
-        .flatMap((finding) => [
-          `  ${findingSubjectOf(finding)}: ${finding.message}`,
-          `    ${describeMatch(finding)}`,
-        ]),
-      ...(rest > 0 ? [`  … and ${rest} more; --html or --json lists them all.`] : []),
-    ];
-  });
 }
 
 function writeReport(path: string, html: string): void {

@@ -4,11 +4,18 @@ import { requireStaff } from "~/admin/staff/guards";
 import { formatCount } from "~/model/text";
 import { pageTitleMeta } from "~/platform/format";
 import { MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
+import { isUnclearFileError } from "~/reconcile/scan/questions";
 import { scanUpload } from "~/reconcile/scan/upload";
 import { COLUMN_ROLES, FIELD_ROLES } from "~/reconcile/watched-app/columns";
-import { type Outcome, useOutcome } from "~/ui/kit/outcome";
+import { useOutcome } from "~/ui/kit/outcome";
 import { PageLayout } from "~/ui/kit/page";
-import { type ScanView, toScanView } from "~/ui/scan/scan.server";
+import {
+  type MappingView,
+  readAnswers,
+  type ScanView,
+  toMappingView,
+  toScanView,
+} from "~/ui/scan/scan.server";
 import { ScanForm } from "~/ui/scan/scan-form";
 import { ScanResult } from "~/ui/scan/scan-result";
 import { withFormErrors } from "./shared/action.server";
@@ -24,37 +31,42 @@ export async function action(args: ActionFunctionArgs) {
   // Setting `dialog` shows an error inside the form rather than in a toast.
   return withFormErrors({ dialog: "scan" }, async () => {
     const { fields, file } = await readUpload(args.request, token);
+    // The page no longer has a field for each role, or `planValues`, but a script may still send them.
     const chosen = Object.fromEntries(
       [...COLUMN_ROLES, ...FIELD_ROLES].flatMap((role) => (fields[role] ? [[role, fields[role]]] : [])),
     );
     const planValues = (fields.planValues ?? "").split(",").filter((pair) => pair.trim());
-    const scan = await scanUpload(services, file, { chosen, planValues });
-    return {
-      ok: true,
-      message: `Scanned ${formatCount(scan.rows, "user")}.`,
-      scan: toScanView(scan, services.settings.stripe.mode),
-    };
+    const answers = readAnswers(fields);
+    try {
+      const scan = await scanUpload(services, file, { chosen, planValues, answers });
+      return {
+        ok: true,
+        message: `Scanned ${formatCount(scan.rows, "user")}.`,
+        scan: toScanView(scan, services.settings.stripe.mode),
+        mapping: toMappingView(scan.preview ?? [], [], answers),
+      };
+    } catch (error) {
+      if (!isUnclearFileError(error)) throw error;
+      const { questions, preview } = error;
+      const fault = questions.find(({ choices }) => choices.length === 0);
+      const message =
+        fault?.text ??
+        `Answer ${questions.length > 1 ? "these questions" : "this question"}, so that nothing is guessed.`;
+      return { ok: false, dialog: "scan", message, mapping: toMappingView(preview, questions, answers) };
+    }
   });
 }
 
 export default function ScanPage() {
   const { maxBytes } = useLoaderData<typeof loader>();
-  const [outcome] = useOutcome<{ scan?: ScanView }>();
+  const [outcome, clear] = useOutcome<{ scan?: ScanView; mapping?: MappingView }>();
   return (
     <PageLayout
       title="Scan an export"
       lead="Compares a list of your users with Stripe. Nothing of the file is stored, and nothing is changed."
     >
-      <ScanForm maxBytes={maxBytes} error={outcome?.ok === false ? rewordForForm(outcome) : undefined} />
+      <ScanForm maxBytes={maxBytes} outcome={outcome} onNewFile={clear} />
       {outcome?.scan && <ScanResult {...outcome.scan} />}
     </PageLayout>
   );
-}
-
-/** The scan's error messages name command-line flags. This replaces the flags with the form's fields. */
-function rewordForForm(error: Outcome): Outcome {
-  const message = error.message
-    .replace(/--(\w+)-column/g, "the form's $1 column")
-    .replace(/--plan-value/g, "your words for the plans, as");
-  return { ...error, message };
 }

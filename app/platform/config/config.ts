@@ -18,6 +18,7 @@ export type Config = {
   catalogFor(firstStart: number): Catalog;
   reconcile: ConfigFile["reconcile"];
   app: AppConfig;
+  scan: ConfigFile["scan"];
   overrides: ConfigFile["overrides"];
   sources: Map<string, SourceConfig>;
   retention: ConfigFile["retention"];
@@ -74,6 +75,7 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
   return {
     reconcile: file.reconcile,
     app: buildAppConfig(file.app),
+    scan: file.scan,
     overrides: file.overrides,
     sources: new Map(Object.entries(file.sources)),
     retention: file.retention,

@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { alertsConfigSchema, dunningConfigSchema, mailConfigSchema } from "./alerts";
 import { connectorConfigSchema } from "./connector";
+import { scanConfigSchema } from "./scan";
 import { sourcesConfigSchema } from "./sources";
 import {
   coerceScalar,
@@ -129,6 +130,7 @@ export const configSchema = configSection({
   link: link.prefault({}),
   reconcile: reconcile.prefault({}),
   app: app.prefault({}),
+  scan: scanConfigSchema.prefault({}),
   overrides: overrides.prefault({}),
   sources: sourcesConfigSchema.default({}),
   retention: retention.prefault({}),

@@ -80,7 +80,7 @@ export class AccessReader {
       if (access.plan !== this.free || other.unjudged !== PAST_DUE_REASON) access.unjudged ??= other.unjudged;
 
       if (access.plan !== this.free && other.plan === this.free) {
-        if (!decides) this.noteContradiction(column, row, mainCell);
+        if (!decides && !this.meanings.has(fold(cell))) this.noteContradiction(column, row, mainCell);
         return { plan: this.free, ended: true };
       }
       if (access.plan !== this.free || other.plan === this.free) continue;

@@ -1,6 +1,7 @@
 // Parses an export of users into rows that can be compared with Stripe. What is ambiguous becomes a question.
 
 import { ColumnTally, describeUnreadableColumn, withoutUnreadableColumns } from "~/model/app/table";
+import { planByKey } from "~/model/catalog";
 import { groupBy } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { AppError, isAppError } from "~/platform/errors";
@@ -27,7 +28,12 @@ export type UserExport = {
   notes: string[];
 };
 
-export async function readUserExport(bytes: Buffer, options: ExportReadOptions): Promise<UserExport> {
+export async function readUserExport(bytes: Buffer, given: ExportReadOptions): Promise<UserExport> {
+  // An answer may name a plan that the catalog has lost since, and is then asked again.
+  const answered = Object.entries(given.answers?.planValues ?? {}).filter(
+    ([, key]) => planByKey(given.catalog, key)?.addon === false,
+  );
+  const options = { ...given, planValues: { ...given.planValues, ...Object.fromEntries(answered) } };
   const layout = await findLayout(await parseSheets(bytes), options);
   try {
     return await readUsers(layout, options);

@@ -1,91 +1,157 @@
 import { renderToStaticMarkup } from "react-dom/server";
 import { formatMoney } from "~/model/money";
-import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
+import { formatNumber } from "~/platform/format";
 import type { StripeMode } from "~/stripe/client";
+import { REPORT_STYLES } from "./report-styles";
 import { groupScanFindings, type Scan, type ScanSection } from "./scan";
+import { SECTION_MEANINGS, summarizeScan } from "./summary";
 import {
   describeMatch,
-  describeNoDifferences,
   describeScanInput,
   findingSubjectOf,
   formatSectionHeading,
+  formatSectionMoney,
 } from "./text";
 
-const STYLES = `
-:root { color-scheme: light dark; font: 14px/1.5 system-ui, sans-serif; --line: #8884; }
-body { max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
-h1 { font-size: 1.5rem; margin-bottom: 0.25rem; }
-h2 { font-size: 1.05rem; margin: 2rem 0 0.5rem; }
-p { margin: 0.2rem 0; }
-table { width: 100%; border-collapse: collapse; table-layout: fixed; }
-th, td { padding: 0.45rem 0.75rem 0.45rem 0; border-bottom: 1px solid var(--line); text-align: left; vertical-align: top; overflow-wrap: anywhere; }
-th:first-child { width: 38%; }
-th:last-child, td:last-child { width: 6rem; padding-right: 0; text-align: right; font-variant-numeric: tabular-nums; }
-small { display: block; opacity: 0.75; }
-mark { padding: 0.1rem 0.4rem; }
-`;
-
 /** Renders one HTML file that loads nothing and runs no script. React escapes the users' text. */
-export function renderScanReport(scan: Scan, mode: StripeMode): string {
+export function renderScanReport(scan: Scan, mode: StripeMode | null): string {
   return `<!doctype html>${renderToStaticMarkup(<Report scan={scan} mode={mode} />)}`;
 }
 
-function Report({ scan, mode }: { scan: Scan; mode: StripeMode }) {
-  const { findings, notes, at } = scan;
+function Report({ scan, mode }: { scan: Scan; mode: StripeMode | null }) {
+  const sections = groupScanFindings(scan);
+  const time = toIso(scan.at);
   return (
     <html lang="en">
       <head>
         <meta charSet="utf-8" />
         <meta name="viewport" content="width=device-width, initial-scale=1" />
         <meta httpEquiv="content-security-policy" content="default-src 'none'; style-src 'unsafe-inline'" />
-        <title>PaidUp scan</title>
-        <style>{STYLES}</style>
+        <title>{`PaidUp scan, ${time.slice(0, 10)}`}</title>
+        <style>{REPORT_STYLES}</style>
       </head>
       <body>
         <main>
-          <h1>
-            {findings.length === 0
-              ? describeNoDifferences(scan)
-              : `${formatCount(findings.length, "difference")} between Stripe and the app`}
-          </h1>
-          <p>
-            Scanned by PaidUp on {toIso(at).slice(0, 16).replace("T", " at ")} UTC.{" "}
+          <header>
+            <svg viewBox="0 0 32 32" aria-hidden="true">
+              <rect width="32" height="32" rx="8" fill="#544fdc" />
+              <path
+                d="M8 17.5l5.5 5.5L24 10m-6.5 0H24v6.5"
+                fill="none"
+                stroke="#fff"
+                strokeWidth="3"
+                strokeLinecap="round"
+                strokeLinejoin="round"
+              />
+            </svg>
+            <strong>PaidUp</strong>
+            <span className="muted">Stripe compared with the app's users</span>
             {mode === "test" && <mark>Test mode</mark>}
-          </p>
-          {[...describeScanInput(scan), ...notes].map((line) => (
-            <p key={line}>{line}</p>
-          ))}
-          {groupScanFindings(scan).map((section) => (
+            <time dateTime={time}>{time.slice(0, 16).replace("T", " at ")} UTC</time>
+          </header>
+          <Summary scan={scan} />
+          {sections.length > 1 && <Contents sections={sections} />}
+          {sections.map((section) => (
             <Findings key={section.kind} section={section} />
           ))}
+          <section>
+            <div>
+              <h2>What was compared</h2>
+            </div>
+            <ul>
+              {[...describeScanInput(scan), ...scan.notes].map((line) => (
+                <li key={line}>{line}</li>
+              ))}
+            </ul>
+          </section>
         </main>
       </body>
     </html>
   );
 }
 
-function Findings({ section }: { section: ScanSection }) {
+function Summary({ scan }: { scan: Scan }) {
+  const { headline, doubt, figures } = summarizeScan(scan);
+  return (
+    <>
+      <h1>{headline}</h1>
+      {doubt && <aside>{doubt}</aside>}
+      {scan.patterns.map(({ message, remedy }) => (
+        <aside key={message}>
+          <strong>Probably a set-up problem: {message}</strong>
+          <p>{remedy}</p>
+        </aside>
+      ))}
+      <dl>
+        {figures.map(({ name, value, detail }) => (
+          <div key={name}>
+            <dt>{name}</dt>
+            <dd>
+              <strong>{value}</strong>
+              <small>{detail}</small>
+            </dd>
+          </div>
+        ))}
+      </dl>
+    </>
+  );
+}
+
+function Contents({ sections }: { sections: ScanSection[] }) {
   return (
     <section>
-      <h2>{formatSectionHeading(section)}</h2>
+      <div>
+        <h2>Summary</h2>
+      </div>
+      <table>
+        <thead>
+          <tr>
+            <th>Finding</th>
+            <th>What it means</th>
+            <th className="figure">At stake</th>
+          </tr>
+        </thead>
+        <tbody>
+          {sections.map((section) => (
+            <tr key={section.kind}>
+              <td>
+                <a href={`#${section.kind}`}>{section.title}</a>: {formatNumber(section.findings.length)}
+              </td>
+              <td>{SECTION_MEANINGS[section.kind]}</td>
+              <td className="figure">{formatSectionMoney(section) || "–"}</td>
+            </tr>
+          ))}
+        </tbody>
+      </table>
+    </section>
+  );
+}
+
+function Findings({ section }: { section: ScanSection }) {
+  return (
+    <section id={section.kind}>
+      <div>
+        <h2>{formatSectionHeading(section)}</h2>
+        <p className="muted">{SECTION_MEANINGS[section.kind]}</p>
+      </div>
       <table>
         <thead>
           <tr>
             <th>Who</th>
             <th>What is wrong</th>
-            <th>At stake</th>
+            <th className="figure">At stake</th>
           </tr>
         </thead>
         <tbody>
           {section.findings.map((finding) => (
             <tr key={finding.key}>
               <td>
-                {findingSubjectOf(finding)}
+                <strong>{findingSubjectOf(finding)}</strong>
                 <small>{describeMatch(finding)}</small>
               </td>
               <td>{finding.message}</td>
-              <td>{formatAtStake(finding)}</td>
+              <td className="figure">{formatAtStake(finding)}</td>
             </tr>
           ))}
         </tbody>

@@ -1,6 +1,7 @@
 // Text about a scan that is shared by the terminal output and the HTML report.
 import { formatTotals, type Money } from "~/model/money";
 import { formatCount } from "~/model/text";
+import { formatNumber } from "~/platform/format";
 import type { ScanFinding } from "./compare";
 import type { Scan, ScanSection } from "./scan";
 
@@ -11,7 +12,14 @@ const MATCHES = {
   email: "email",
 };
 
-const MAX_HEADINGS_NAMED = 12;
+const USE_NAMES = new Map([
+  ["period_end", "end of access"],
+  ["addons", "add-ons"],
+  ["other_emails", "further emails"],
+  ["trial_end", "end of trial"],
+]);
+
+const MAX_HEADINGS_NAMED = 30;
 
 function listHeadings(headings: string[]): string {
   const named = headings.slice(0, MAX_HEADINGS_NAMED).map((heading) => `"${heading}"`);
@@ -19,23 +27,31 @@ function listHeadings(headings: string[]): string {
   return `${named.join(", ")}${rest > 0 ? ` and ${formatCount(rest, "more column")}` : ""}`;
 }
 
+export const describeUse = (use: string) => USE_NAMES.get(use) ?? use.replaceAll("_", " ");
+
 export function describeScanInput({ rows, columns, ignoredColumns, sheet, matched }: Scan): string[] {
-  const chosen = Object.entries(columns).map(([role, heading]) => `${role} from "${heading}"`);
+  const chosen = Object.entries(columns).map(([use, heading]) => `${describeUse(use)} from "${heading}"`);
   const ways = Object.entries(MATCHES).flatMap(([by, label]) => {
     const count = new Map(Object.entries(matched)).get(by);
-    return count ? [`${count.toLocaleString("en-US")} by ${label}`] : [];
+    return count ? [`${formatNumber(count)} by ${label}`] : [];
   });
   return [
     `Read ${formatCount(rows, "user")}${sheet ? ` in "${sheet}"` : ""}${chosen.length > 0 ? `: ${chosen.join(", ")}` : ""}.`,
-    ...(ignoredColumns.length > 0 ? [`Not compared: ${listHeadings(ignoredColumns)}.`] : []),
-    `Matched to Stripe: ${ways.join(", ") || "none"}. Not in Stripe: ${matched.none.toLocaleString("en-US")}.`,
+    ...(ignoredColumns.length > 0 ? [`Ignored columns: ${listHeadings(ignoredColumns)}.`] : []),
+    `Matched to Stripe: ${ways.join(", ") || "none"}. Matched to no Stripe customer: ${formatNumber(matched.none)}.`,
   ];
 }
 
-export function formatSectionHeading({ title, findings, monthly, amounts }: ScanSection): string {
+/** Returns "" if no money is known to be at stake. */
+export function formatSectionMoney({ monthly, amounts }: Pick<ScanSection, "monthly" | "amounts">): string {
   const format = (totals: Money[]) => formatTotals(totals.filter(({ amount }) => amount > 0));
   const [money, total] = [format(monthly), format(amounts)];
-  return `${title}: ${findings.length.toLocaleString("en-US")}${total && `, ${total} in all`}${money && `, ${money} a month`}`;
+  return [total && `${total} in all`, money && `${money} a month`].filter(Boolean).join(", ");
+}
+
+export function formatSectionHeading(section: ScanSection): string {
+  const money = formatSectionMoney(section);
+  return `${section.title}: ${formatNumber(section.findings.length)}${money && `, ${money}`}`;
 }
 
 export const findingSubjectOf = ({ email, account, payer }: ScanFinding) => email ?? account ?? payer ?? "";
@@ -48,14 +64,4 @@ export function describeMatch({ row, matchedBy, account, payer, evidence }: Scan
     evidence.possiblySame?.[0] && `may be the payer ${evidence.possiblySame.join(" or ")}`,
   ];
   return parts.filter(Boolean).join(", ");
-}
-
-/** The verdict of a scan with no findings. It claims only what was compared. */
-export function describeNoDifferences({ rows, coverage: { judged, exempt, withoutPlanName } }: Scan): string {
-  if (judged < rows)
-    return `No difference was found for ${formatCount(judged, "user")}, but ${formatCount(rows - judged, "user")} could not be judged.`;
-  const who = exempt > 0 ? `Leaving out ${formatCount(exempt, "exempt user")}, everyone` : "Everyone";
-  return withoutPlanName > 0
-    ? `${who} who pays has access, and no one else does. Which plan they have was not checked.`
-    : `${who} who pays has their plan, and no one else has one.`;
 }

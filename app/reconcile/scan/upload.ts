@@ -9,6 +9,7 @@ import type { Sql } from "~db/database";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
 import type { StoredScanData } from "./compare";
 import { readUserExport } from "./export";
+import { type Answers, mergeAnswers } from "./questions";
 import { readStripeForScan } from "./read-stripe";
 import { parsePlanValues, type Scan, scanUsers } from "./scan";
 
@@ -19,7 +20,7 @@ import { parsePlanValues, type Scan, scanUsers } from "./scan";
 export async function scanUpload(
   services: Services,
   bytes: Buffer,
-  options: { chosen?: ChosenHeadings; planValues?: string[] } = {},
+  options: { chosen?: ChosenHeadings; planValues?: string[]; answers?: Answers } = {},
 ): Promise<Scan> {
   const { db, config, clock, stripe } = services;
   const catalog = await services.catalog(db.read);
@@ -35,6 +36,7 @@ export async function scanUpload(
     exempt,
     now,
     chosen: options.chosen ?? {},
+    answers: mergeAnswers(config.scan, options.answers ?? {}),
   });
 
   const stored = await loadStoredScanData(db.read);

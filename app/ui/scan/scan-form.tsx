@@ -1,60 +1,45 @@
-import type { ChangeEvent } from "react";
-import type { ColumnRole, FieldRole } from "~/reconcile/watched-app/columns";
+import { type ChangeEvent, useRef } from "react";
 import { Button } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { Fieldset, Input } from "~/ui/kit/fields";
 import { PostForm, useSending } from "~/ui/kit/forms";
 import type { Outcome } from "~/ui/kit/outcome";
+import { Mapping } from "./mapping";
+import type { MappingView } from "./scan.server";
 
-const COLUMN_LABELS: Record<ColumnRole | FieldRole, string> = {
-  id: "Id column",
-  email: "Email column",
-  customer: "Customer column",
-  plan: "Plan column",
-  paid: "Paid column",
-  status: "Status column",
-  quantity: "Seats allowed column",
-  period_end: "End of access column",
-  addons: "Add-ons column",
-  exempt: "Exempt column",
-};
+type Props = { maxBytes: number; outcome?: Outcome & { mapping?: MappingView }; onNewFile(): void };
 
-export function ScanForm({ maxBytes, error }: { maxBytes: number; error?: Outcome }) {
+export function ScanForm({ maxBytes, outcome, onNewFile }: Props) {
   const limit = `${maxBytes / 1_000_000} MB`;
-  const checkSize = ({ target }: ChangeEvent<HTMLInputElement>) =>
+  const hasChosenFile = useRef(false);
+  function checkFile({ target }: ChangeEvent<HTMLInputElement>) {
     target.setCustomValidity(
       (target.files?.[0]?.size ?? 0) > maxBytes ? `The file is larger than ${limit}.` : "",
     );
+    // The answers were about the last file.
+    if (hasChosenFile.current) onNewFile();
+    hasChosenFile.current = true;
+  }
+
+  const mapping = outcome?.mapping;
+  const hasQuestions = Boolean(mapping?.questions.length);
   return (
     <Card>
-      <PostForm encType="multipart/form-data" className="grid gap-4 p-4">
-        <Fieldset error={error}>
+      <PostForm encType="multipart/form-data" className="grid grid-cols-1 gap-4 p-4">
+        <Fieldset error={outcome?.ok === false && !hasQuestions ? outcome : undefined}>
           <Input
             label="Export of your users"
             name="file"
             type="file"
             required
-            onChange={checkSize}
-            hint={`CSV, JSON or xlsx, up to ${limit}, with a plan column and an id, email or Stripe customer.`}
+            onChange={checkFile}
+            hint={`CSV, JSON or xlsx, up to ${limit}, with a plan or status, and an id, email or Stripe customer.`}
             className="w-full rounded-md border border-edge border-dashed p-3 file:mr-3 file:h-7 file:rounded-md file:bg-hover file:px-2.5 file:font-medium"
           />
-          <details>
-            <summary className="w-fit py-0.5 font-medium">Choose the columns yourself</summary>
-            <div className="mt-2 grid grid-cols-2 gap-3 md:grid-cols-3">
-              {Object.entries(COLUMN_LABELS).map(([role, label]) => (
-                <Input key={role} label={label} name={role} placeholder="Its heading" autoComplete="off" />
-              ))}
-              <div className="col-span-full">
-                <Input
-                  label="Your words for the plans"
-                  name="planValues"
-                  placeholder="gold=pro, basic=starter"
-                  autoComplete="off"
-                />
-              </div>
-            </div>
-          </details>
         </Fieldset>
+        {outcome && mapping && (
+          <Mapping key={mapping.answers} {...mapping} lead={outcome.message} isOpen={!outcome.ok} />
+        )}
         <Button type="submit" look="primary" pending={useSending()} className="justify-self-start">
           Scan
         </Button>

@@ -34,12 +34,12 @@ function download(html: string): void {
   URL.revokeObjectURL(href);
 }
 
-export function ScanResult({ verdict, notes, sections, report }: ScanView) {
+export function ScanResult({ summary, patterns, notes, sections, report }: ScanView) {
   return (
     <>
       <Notice
-        tone={sections.length > 0 ? "warn" : "good"}
-        title={verdict}
+        tone={summary.tone}
+        title={summary.headline}
         action={
           <Button onClick={() => download(report)}>
             <Download aria-hidden />
@@ -47,13 +47,25 @@ export function ScanResult({ verdict, notes, sections, report }: ScanView) {
           </Button>
         }
       >
-        {notes.join(" ")}
+        {summary.doubt}
       </Notice>
+      {patterns.map(({ message, remedy }) => (
+        <Notice key={message} tone="warn" title={`Probably a set-up problem: ${message}`}>
+          {remedy}
+        </Notice>
+      ))}
       {sections.map(({ heading, rows, more }) => (
         <Card key={heading} title={heading} hint={more > 0 && `the report lists ${formatNumber(more)} more`}>
           <Table label={heading} columns={COLUMNS} rows={rows} keyOf={({ place }) => place} />
         </Card>
       ))}
+      <Card title="What was compared">
+        <ul className="wrap-anywhere list-disc py-3 pr-4 pl-8">
+          {notes.map((note) => (
+            <li key={note}>{note}</li>
+          ))}
+        </ul>
+      </Card>
     </>
   );
 }

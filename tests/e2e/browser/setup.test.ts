@@ -22,10 +22,13 @@ browserTest(
       .getByLabel("Export of your users")
       .setInputFiles(csv("id;email;niveau\nsam;sam@example.com;gratuit\nkim;<b>kim</b>@example.com;or\n"));
     await press(page, "Scan");
-    await page.getByRole("alert").getByText("No column says which plan").waitFor();
-    await page.getByText("Choose the columns yourself").click();
-    await page.getByLabel("Plan column").fill("niveau");
-    await page.getByLabel("Your words for the plans").fill("gratuit=free, or=pro");
+    await page.getByRole("cell", { name: "gratuit · or" }).waitFor();
+    expect(await findAccessibilityViolations(page)).toEqual([]);
+    await page.getByLabel("Read niveau as").selectOption("Plan");
+    await press(page, "Scan");
+    await page.getByRole("group", { name: /"gratuit"/ }).getByLabel("The plan Free").check();
+    await page.getByRole("group", { name: /"or"/ }).getByLabel("The plan Pro").check();
+    expect(await page.locator("main").innerText()).not.toContain("--");
     await press(page, "Scan");
     await page.getByRole("heading", { name: "Locked out: 1, $49 a month" }).waitFor();
     await page.getByRole("cell", { name: "<b>kim</b>@example.com" }).waitFor();

@@ -129,7 +129,7 @@ describe("ambiguous or unknown input is rejected", () => {
     ["email,plan,Plan\na@x.test,pro,free\n", /Both "plan" \(column 2\) and "Plan" \(column 3\)/],
     ["id;email\n1;a@x.test\n", /No column says which plan.*id, email/],
     ["name,plan\nAda,pro\n", /No column has an email, a Stripe customer or an account id/],
-    ["id,user_id,email,plan\n1,2,a@x.test,pro\n", /Both "id" \(column 1\) and "user_id"/],
+    ["id,account_id,email,plan\n1,2,a@x.test,pro\n", /"id" or "account_id"\? Name it with --id-column/],
     ["email,plan,is_paid\na@x.test,,true\n", /Row 2 has "true" in the column "is_paid".*unclear/],
     ["id,email,name,plan\n1,a@x.test,pro\n2,b@x.test,Bob,free\n", /Row 2 has 3 cells.*wrong column/],
     ['email,name,plan\na@x.test,"Bob,free\nb@x.test,Cy,free\nc@x.test,Di",pro\n', /Row 2 has a stray quote/],
