@@ -13,7 +13,7 @@ import { createApiClient, TEST_API_KEY } from "./http";
 /** A folder in which `.ci/package` has installed the package, and another Node.js. */
 const { TEST_PACKAGE } = process.env;
 export const NODE = TEST_PACKAGE ? join(TEST_PACKAGE, "node") : process.execPath;
-const CLI = TEST_PACKAGE ? join(TEST_PACKAGE, "node_modules/.bin/paidup") : resolve("build/cli.js");
+export const CLI = TEST_PACKAGE ? join(TEST_PACKAGE, "node_modules/.bin/paidup") : resolve("build/cli.js");
 
 /** Forces SQLite, for failures that only a file can have, whichever database the tests are using. */
 export const ON_SQLITE = { PAIDUP_DATABASE_URL: "paidup.db" };

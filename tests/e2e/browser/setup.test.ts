@@ -26,7 +26,10 @@ browserTest(
     expect(await findAccessibilityViolations(page)).toEqual([]);
     await page.getByLabel("Read niveau as").selectOption("Plan");
     await press(page, "Scan");
-    await page.getByRole("group", { name: /"gratuit"/ }).getByLabel("The plan Free").check();
+    await page
+      .getByRole("group", { name: /"gratuit"/ })
+      .getByLabel("The plan Free")
+      .check();
     await page.getByRole("group", { name: /"or"/ }).getByLabel("The plan Pro").check();
     expect(await page.locator("main").innerText()).not.toContain("--");
     await press(page, "Scan");

@@ -4,6 +4,7 @@ import Sqlite from "better-sqlite3";
 import { expect, test } from "vitest";
 import { brief, csvOf, FOUND, seedDifferences } from "../../reconcile/scan/support";
 import { createInstall } from "../../support/process";
+import { startOnTerminal } from "../../support/terminal";
 
 test("a scan says who differs and how each was matched, writes a safe report, and stores nothing", async () => {
   const install = await createInstall();
@@ -63,4 +64,24 @@ test("it exits 0 with no differences, and 1 for an oversized file or a key that 
     { code: 1, stderr: expect.stringContaining("larger than 100 MB") },
     0,
   ]);
+});
+
+test("a terminal asks what a pipe stops at, and the saved answers serve the next scan", async ({ skip }) => {
+  const install = await createInstall();
+  rmSync(join(install.folder, "paidup.yaml"));
+  for (const account of ["1", "2"]) install.subscribe(account);
+  install.write("users.csv", "id,plan,tier,status\n1,old,gold,active\n2,old,gold,on_hold\n");
+  const scan = ["scan", "users.csv"];
+  expect(await install.run(scan)).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining("--plan-column"),
+  });
+
+  const terminal = startOnTerminal(install, scan, skip);
+  for (const text of ["99", "2", "The plan Pro", "They have no access", "y"]) await terminal.answer(text);
+  expect(await terminal.ended).toMatchObject({ code: 2, screen: expect.stringContaining("Locked out: 1") });
+  expect(await install.run(scan)).toMatchObject({
+    code: 2,
+    stdout: expect.stringContaining("Locked out: 1"),
+  });
 });
