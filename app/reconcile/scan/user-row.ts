@@ -10,8 +10,9 @@ import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
 import type { AccessReader } from "./access";
 import { quoteCell } from "./cells";
 import { listEmails } from "./emails";
+import { parseJsonCell } from "./files/json";
 import type { FurtherColumn, Layout } from "./layout/roles";
-import type { TableRow } from "./layout/table";
+import { ownColumnOf, type TableRow } from "./layout/table";
 import type { ExportReadOptions } from "./options";
 
 export type UserRow = {
@@ -124,19 +125,26 @@ function createEmailReader({ table, columns, further }: Layout) {
   };
 }
 
-function assertWholeRow(row: TableRow, { table: { headings, width } }: Layout, access: AccessReader): void {
+function assertWholeRow(row: TableRow, { table }: Layout, access: AccessReader): void {
+  const { headings, width } = table;
   const { number, cells, length, extra, cutOff } = row;
   const count = `Row ${number} has ${length} cells under ${width} headings`;
   if (extra) throw new AppError("invalid", `${count}. A value with the delimiter in it needs quotes.`);
-  // A field of JSON is as far along the row as the column that holds it.
-  const reach = ({ index }: { index: number }) =>
-    index < width ? index : headings.findIndex((name) => headings[index]?.startsWith(`${name}.`));
+  const reach = ({ index }: { index: number }) => ownColumnOf(table, index);
   const isShort = length <= reach(access.main);
   if (cutOff && (isShort || access.others.some((column) => length <= reach(column))))
     throw new AppError("invalid", `Row ${number} stops short. The file may have been cut off.`);
   // Exporters may omit a row's trailing empty cells. But a short row that ends with a paid plan has its cells shifted.
   if (isShort && access.namesPaidPlan(cells[length - 1] ?? ""))
     throw new AppError("invalid", `${count}, so its plan is in the wrong column.`);
+  // Damaged JSON has no fields, which would look like no plan.
+  const holder = reach(access.main);
+  const json = holder !== access.main.index && cells[access.main.index] === undefined && textAt(row, holder);
+  if (json && json !== "[]" && !parseJsonCell(json))
+    throw new AppError(
+      "invalid",
+      `Row ${number} has something other than a JSON object in the column "${headings[holder]}".`,
+    );
 }
 
 const cellAt = ({ cells }: TableRow, index: number | undefined) => cells[index ?? -1] ?? "";

@@ -8,9 +8,10 @@ import type { PriceNames } from "~/model/facts";
 import { DAY, SECOND } from "~/model/time";
 import { fold, isEmptyCell, listPriceNames } from "./plan-values";
 
-export function parseAmount(text: string): number | undefined {
+export function parseAmount(cell: string): number | undefined {
+  const text = cell.normalize("NFKC");
   const digits = /^\d{1,3}(,\d{3})+$/.test(text) ? text.replaceAll(",", "") : text;
-  return /^\d{1,15}(\.\d+)?$/.test(digits) ? Number(digits) : undefined;
+  return /^\d{1,15}(\.\d+)?(e\+?0?\d)?$/i.test(digits) ? Number(digits) : undefined;
 }
 
 export function parseCount(text: string): number | undefined {

@@ -134,6 +134,11 @@ describe("ambiguous or unknown input is rejected", () => {
     ["id,email,name,plan\n1,a@x.test,pro\n2,b@x.test,Bob,free\n", /Row 2 has 3 cells.*wrong column/],
     ['email,name,plan\na@x.test,"Bob,free\nb@x.test,Cy,free\nc@x.test,Di",pro\n', /Row 2 has a stray quote/],
     [table(USERS), /no row of headings/],
+    [`Users,,,\n${table(USERS)}`, /no row of headings/],
+    [
+      'id,claims\n1,"{""plan"":""pro""}"\n2,"{""plan"":""pr"\n',
+      /Row 3 has something other than a JSON object/,
+    ],
     [table([HEADINGS]), /no users/],
     ['[{"email": "a@x.test",', /not valid JSON/],
     [workbook({ May: [HEADINGS, ...USERS], June: [HEADINGS, ...USERS] }), /Both "May" and "June" list users/],

@@ -1,5 +1,4 @@
-// `firebase auth:export` writes CSV with no headings. Older versions leave the JSON of custom claims unquoted.
-import { delimitedSheets } from "./delimited";
+// `firebase auth:export` writes CSV with no headings, and each value at a fixed place.
 import type { Sheet } from "./sheet";
 
 const HEADINGS = new Map([
@@ -9,18 +8,34 @@ const HEADINGS = new Map([
   [27, "customAttributes"],
 ]);
 
-/** A user's id and email, whether it is verified, and at least twenty more cells before the time of sign-up. */
-const FIRST_ROW = /^\s*[^\s,]+,[^,\r\n]*,(true|false),([^,\r\n]*,){20,25}\d{13},/i;
+/** Older versions leave the JSON of custom claims unquoted, at the end of each row. */
+export function quoteFirebaseClaims(text: string): string {
+  if (!isFirebaseRow((/^.{0,5000}/.exec(text)?.[0] ?? "").split(","))) return text;
+  return text.replace(
+    /^([^{\r\n]*,)(\{".*\}),$/gm,
+    (_, before: string, claims: string) => `${before}"${claims.replaceAll('"', '""')}",`,
+  );
+}
 
-export const isFirebaseCsv = (text: string) => FIRST_ROW.test(text);
+function isFirebaseRow(cells: string[]): boolean {
+  const [, email = "", verified = ""] = cells.map((cell) => cell.trim());
+  return cells.length > 26 && /^$|@/.test(email) && /^(true|false)$/i.test(verified);
+}
 
-export function firebaseSheets(text: string): Sheet[] {
-  const quoted = text.replace(/,(\{".*\}),$/gm, (_, claims: string) => `,"${claims.replaceAll('"', '""')}",`);
-  const [commas] = delimitedSheets(quoted);
+/** Any other sheet is read as it is. */
+export function withFirebaseHeadings(sheet: Sheet): Sheet {
   async function* rows() {
-    yield { number: 0, cells: [...HEADINGS.values()] };
-    for await (const row of commas?.rows() ?? [])
-      yield { ...row, cells: [...HEADINGS.keys()].flatMap((index) => row.cells[index] ?? []) };
+    let isFirebase: boolean | undefined;
+    for await (const row of sheet.rows()) {
+      // Title rows come before the first row with several values.
+      if (isFirebase === undefined && row.cells.filter((cell) => cell.trim()).length > 2) {
+        isFirebase = isFirebaseRow(row.cells);
+        if (isFirebase) yield { number: row.number - 1, cells: [...HEADINGS.values()] };
+      }
+      yield isFirebase
+        ? { ...row, cells: [...HEADINGS.keys()].flatMap((index) => row.cells[index] ?? []) }
+        : row;
+    }
   }
-  return [{ name: null, rows }];
+  return { name: sheet.name, rows };
 }

@@ -2,7 +2,7 @@ import { filetypename } from "magic-bytes.js";
 import { decodeText } from "~/platform/config/text";
 import { AppError } from "~/platform/errors";
 import { delimitedSheets } from "./delimited";
-import { firebaseSheets, isFirebaseCsv } from "./firebase";
+import { quoteFirebaseClaims, withFirebaseHeadings } from "./firebase";
 import { jsonSheets } from "./json";
 import type { Sheet } from "./sheet";
 import { workbookSheets } from "./workbook";
@@ -27,7 +27,7 @@ const OTHER_FORMATS: Record<string, string> = {
 export async function parseSheets(bytes: Buffer): Promise<Sheet[]> {
   if (bytes.length > MAX_EXPORT_BYTES) throw exportTooLargeError();
   const types = filetypename(bytes);
-  if (types.includes("zip")) return workbookSheets(bytes);
+  if (types.includes("zip")) return (await workbookSheets(bytes)).map(withFirebaseHeadings);
   const other = types.map((type) => OTHER_FORMATS[type]).find(Boolean);
   if (other) throw new AppError("invalid", `The file is ${other}. Save it as CSV, JSON or xlsx.`);
 
@@ -41,7 +41,8 @@ export async function parseSheets(bytes: Buffer): Promise<Sheet[]> {
   // Text copied from a chat or a wiki may be in a code fence. The fence lines are blanked, not removed, so
   // that row numbers do not shift.
   const bare = text.replace(/^```\w*[ \t]*$/gm, "");
-  if (isFirebaseCsv(bare)) return firebaseSheets(bare);
   const json = bare.replace(/^[ \t]*(\/\/|#).*$/gm, "");
-  return /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(json) ? jsonSheets(json) : delimitedSheets(bare);
+  return /^\s*(\{\s*["}]|\[\s*[[{\]])/.test(json)
+    ? jsonSheets(json)
+    : delimitedSheets(quoteFirebaseClaims(bare)).map(withFirebaseHeadings);
 }

@@ -24,14 +24,14 @@ export function jsonSheets(text: string): Sheet[] {
   return lists.length > 0 ? lists : [sheetOf(null, numbered([whole]))];
 }
 
-/** Returns the fields of a cell that holds a JSON object, and none for any other cell. */
-export function parseJsonCell(cell: string): [string, string][] {
-  if (!/^\{\s*"/.test(cell)) return [];
+/** Returns the fields of a cell that holds a JSON object, and null for any other cell. */
+export function parseJsonCell(cell: string): [string, string][] | null {
+  if (!/^\{\s*["}]/.test(cell)) return null;
   try {
     const value = parseExactly(cell);
-    return isRecord(value) ? flatten(value) : [];
+    return isRecord(value) ? flatten(value) : null;
   } catch {
-    return [];
+    return null;
   }
 }
 

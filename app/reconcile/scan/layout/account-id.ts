@@ -81,12 +81,11 @@ function groupRows({ sample }: Table, index: number | undefined): string[][][] {
 
 const countValues = (rows: string[][], index: number) => distinct(rows.map((cells) => cells[index])).length;
 
-/** Whether some payer is on rows with different ids of their own, and each payer has one value in this column. */
+/** Whether some payer is on rows with different ids of their own, and most such payers have one value in this column. */
 function followsPayer(table: Table, payer: number | undefined, index: number, own: number): boolean {
-  const groups = groupRows(table, payer);
+  const shared = groupRows(table, payer).filter((rows) => countValues(rows, own) > 1);
   return (
-    groups.some((rows) => countValues(rows, own) > 1) &&
-    groups.every((rows) => countValues(rows, index) === 1)
+    shared.filter((rows) => rows[0]?.[index] && countValues(rows, index) === 1).length > shared.length / 2
   );
 }
 

@@ -52,9 +52,11 @@ async function findHeadingRow(sheet: Sheet, named: string[]): Promise<Attempt> {
     if (score > best.score) best = { score, found: { sheet, heading: { ...row, cells } } };
   }
   if (best.found || first.length === 0) return best;
-  const example = "id,email,stripe_customer_id,plan";
-  return {
-    score: 0,
-    error: new AppError("invalid", `The file has no row of headings. Add one, such as: ${example}`),
-  };
+  return { score: 0, error: noHeadingsError() };
 }
+
+export const noHeadingsError = () =>
+  new AppError(
+    "invalid",
+    "The file has no row of headings. Add one, such as: id,email,stripe_customer_id,plan",
+  );

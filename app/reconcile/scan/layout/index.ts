@@ -6,9 +6,17 @@ import type { Sheet } from "../files/sheet";
 import type { ExportReadOptions } from "../options";
 import { type ColumnPreview, isUnclearFileError, type Question, UnclearFileError } from "../questions";
 import { meaningOfStatus } from "../statuses";
-import { findHeadedSheets } from "./headings";
+import { findHeadedSheets, noHeadingsError } from "./headings";
 import { chooseRoles, type Layout } from "./roles";
-import { columnKey, describeColumn, listExamples, sampleValues, surveyTable, type Table } from "./table";
+import {
+  columnKey,
+  describeColumn,
+  listExamples,
+  ownColumnOf,
+  sampleValues,
+  surveyTable,
+  type Table,
+} from "./table";
 
 const MAX_COLUMNS_NAMED = 40;
 /** A column with more different values than this holds no plan or status. */
@@ -43,6 +51,9 @@ function chooseLayout(table: Table, options: ExportReadOptions): Layout {
   const questions: Question[] = [];
   const layout = chooseRoles(table, options, questions);
   const { columns, subscription } = layout;
+  // What was taken for the headings is a title, if the columns that matter have nothing above them.
+  if (Object.values(columns).some((index) => index !== undefined && !table.headings[index]))
+    throw noHeadingsError();
   const hasAccess = ACCESS_KINDS.some((kind) => columns[kind] !== undefined);
   const hasIdentity = distinct([columns.id, columns.email, columns.customer, subscription]).length > 0;
   if (hasAccess && hasIdentity && questions.length === 0) return layout;
@@ -68,13 +79,11 @@ export function previewColumns(layout: Layout): ColumnPreview[] {
   const { table } = layout;
   const used = listUsedColumns(layout);
   const parents = new Set(
-    table.headings
-      .slice(table.width)
-      .map((heading) => table.headings.find((name) => heading.startsWith(`${name}.`))),
+    [...table.headings.keys()].slice(table.width).map((index) => ownColumnOf(table, index)),
   );
   return table.headings.flatMap((heading, index) => {
     const use = used.find((column) => column.index === index)?.role ?? null;
-    if (!use && (!heading || parents.has(heading))) return [];
+    if (!use && (!heading || parents.has(index))) return [];
     return [{ key: columnKey(table, index), heading, use, samples: listExamples(table, index) }];
   });
 }

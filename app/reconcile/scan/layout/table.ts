@@ -32,7 +32,7 @@ export async function surveyTable({ sheet, heading }: HeadedSheet): Promise<Tabl
   function expand({ number, cells: raw, cutOff }: SheetRow): TableRow {
     const cells = heading.cells.map((_, index) => cleanCell(raw[index] ?? ""));
     for (const [index, name] of heading.cells.entries()) {
-      for (const [path, value] of parseJsonCell(cells[index] ?? "")) {
+      for (const [path, value] of parseJsonCell(cells[index] ?? "") ?? []) {
         const key = `${index}.${path}`;
         if (!nested.has(key) && headings.length < MAX_COLUMNS)
           nested.set(key, headings.push(`${name}.${path}`) - 1);
@@ -62,6 +62,10 @@ export async function surveyTable({ sheet, heading }: HeadedSheet): Promise<Tabl
   if (sample.length === 0) throw new AppError("invalid", "The file has headings, but no users under them.");
   return { sheet, headings, width, sample, rows };
 }
+
+/** The file's own column that holds this one: itself, unless it is a field of JSON. */
+export const ownColumnOf = ({ headings, width }: Table, index: number) =>
+  index < width ? index : headings.findIndex((name) => headings[index]?.startsWith(`${name}.`));
 
 /** What answers call a column: its heading, or its number if the heading is empty or appears twice. */
 export function columnKey({ headings }: Table, index: number): string {
