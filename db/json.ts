@@ -15,3 +15,11 @@ export function fromJson<T>(text: Json<T>): T {
 export function textInJson(column: string, field: string) {
   return sql<string | null>`(${sql.ref(column)} ->> ${sql.lit(field)})`;
 }
+
+/** Selects the first item of a field that is a list of texts. */
+export function firstTextInJson(engine: "sqlite" | "postgres", column: string, field: string) {
+  const list = textInJson(column, field);
+  return engine === "postgres"
+    ? sql<string | null>`(${list}::json ->> 0)`
+    : sql<string | null>`(${list} ->> 0)`;
+}

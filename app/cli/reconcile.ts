@@ -2,6 +2,7 @@ import { adoptCatalog, proposeCatalog } from "~/billing/entitlements/catalog-cha
 import { listFindings } from "~/billing/findings/findings";
 import { checkClockAtStart } from "~/platform/clock/watch";
 import { auditConfig } from "~/platform/install/config-changes";
+import { chooseConfigToRead } from "~/platform/install/config-versions";
 import { drainOldQueue } from "~/platform/jobs/old-queue";
 import { createLog } from "~/platform/log";
 import type { Services } from "~/platform/services";
@@ -41,8 +42,13 @@ export async function reconcileCommand({
     await withProgress("Checking the clock and the catalog…", async () => {
       await drainOldQueue(services.settings.databaseUrl);
       await checkClockAtStart(services);
-      if (!dryRun) await auditConfig(services);
-      await (dryRun ? proposeCatalog(services) : adoptCatalog(services));
+      if (dryRun) {
+        Object.assign(services, await chooseConfigToRead(db.read, services.config, services.settings));
+        await proposeCatalog(services);
+      } else {
+        await adoptCatalog(services, { occasion: "command" });
+        await auditConfig(services);
+      }
     });
     const run = await runWithProgress(services, dryRun, acceptFewerRows);
     const findings = await readAllPages((page) => listFindings(db.read, { state: "open" }, page));

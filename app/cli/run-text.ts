@@ -82,7 +82,7 @@ function describeImpact(impact: CatalogImpact): string {
   const { gaining, losing } = impact;
   const effect = `The changed catalog gives more to ${formatCount(gaining, "account")} and less to ${losing}.`;
   if (!catalogMustWait(impact)) return effect;
-  const reason = impact.wasReplaced ? ` ${describeHeldCatalog(impact)}.` : "";
+  const reason = impact.wasReplaced || impact.wasSaved ? ` ${describeHeldCatalog(impact)}.` : "";
   return `${effect}${reason} That trips the brake, so it would wait for an admin.`;
 }
 

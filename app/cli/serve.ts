@@ -3,10 +3,13 @@ import { createSetupLink } from "~/admin/staff/links";
 import { adoptCatalog } from "~/billing/entitlements/catalog-change";
 import { SECOND } from "~/model/time";
 import { checkClockAtStart } from "~/platform/clock/watch";
+import { readConfigPath, readEnvironment } from "~/platform/config/settings";
+import { openConfigSource } from "~/platform/config/source";
 import { AppError, errorMessage } from "~/platform/errors";
 import { auditConfig } from "~/platform/install/config-changes";
 import { assertSameMode } from "~/platform/install/identity";
 import { createLog, logProcessErrors } from "~/platform/log";
+import { ConfigWatcher } from "~/server/config-watch";
 import { type Dashboard, type ProcessRole, startProcess } from "~/server/serve";
 import { openServices } from "~/server/services";
 import { showImportProgress } from "./import-progress";
@@ -35,10 +38,17 @@ export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: 
     createLoggedLines((text) => log.info(text)),
   );
   await checkClockAtStart(services);
+  const outcome = await adoptCatalog(services);
   await auditConfig(services);
-  await adoptCatalog(services);
+  const env = readEnvironment();
+  const watcher = new ConfigWatcher(
+    services,
+    openConfigSource(readConfigPath(env), setup.config, env, readEnvironment),
+  );
   const stop = waitForStopSignal();
   const serving = await startProcess(services, roles, dashboard);
+  await watcher.register(outcome);
+  watcher.start();
 
   const address = serving.url && (settings.publicUrl ?? serving.url);
   const setupLink = address && (await createSetupLink(services));
@@ -60,7 +70,7 @@ export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: 
   importing.abort();
   services.log.info("Stopping once the requests and jobs in hand are done");
   const timeoutMs = (settings.stopSeconds ?? DEFAULT_STOP_SECONDS) * SECOND;
-  const stopped = serving.stop().then(() => true);
+  const stopped = serving.stop(watcher.stop()).then(() => true);
   if (await Promise.race([stopped, sleep(timeoutMs, false)])) return;
   services.log.warn("Stopped with work in hand. Another worker, or the next start, will do it again");
 }

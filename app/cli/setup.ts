@@ -11,6 +11,7 @@ import {
 } from "~/platform/config/settings";
 import { AppError } from "~/platform/errors";
 import { findHeldCatalog } from "~/platform/install/catalogs";
+import { chooseConfigToRead } from "~/platform/install/config-versions";
 import { createLog } from "~/platform/log";
 import type { Services } from "~/platform/services";
 import { openServices, type ServiceOptions } from "~/server/services";
@@ -23,9 +24,12 @@ export function loadSettingsAndConfig(): Pick<ServiceOptions, "settings" | "conf
   return { settings: readSettings(env), config: loadConfig(readConfigPath(env), env) };
 }
 
-export async function loadHeldCatalogWarning({ db }: Services): Promise<string | null> {
+export async function loadHeldCatalogWarning({ db, waitingConfig }: Services): Promise<string | null> {
   const held = await findHeldCatalog(db.read);
-  if (!held) return null;
+  if (!held)
+    return waitingConfig
+      ? "The config file is an earlier version than that of a running server, whose version stays in force."
+      : null;
   return `${describeHeldCatalog(held.impact)}, so the last one stays in force until an admin releases it in the dashboard.`;
 }
 
@@ -65,6 +69,7 @@ export async function withServices(work: (services: Services) => Promise<void>):
   const services = await withProgress("Opening the database…", () =>
     openServices({ ...setup, log: createLog("silent") }),
   );
+  Object.assign(services, await chooseConfigToRead(services.db.read, setup.config, setup.settings));
   await work(services).finally(() => services.db.close());
 }
 

@@ -63,6 +63,8 @@ export function tripsBrake(losing: number, paying: number): boolean {
   return losing > BRAKE_THRESHOLDS.accounts && losing > paying * BRAKE_THRESHOLDS.shareOfPaying;
 }
 
+export type SettingLoss = { key: string; change: string };
+
 /** The effect that activating a catalog would have. */
 export type CatalogImpact = {
   paying: number;
@@ -70,6 +72,12 @@ export type CatalogImpact = {
   losing: number;
   /** The catalog was already replaced once. Its impact then counts every kind of loss, even a future one. */
   wasReplaced?: boolean;
+  /** The file changed beside a running server, so it may be half saved. Any loss holds all of it. */
+  wasSaved?: boolean;
+  /** The keys in which such a file's catalog differs. */
+  differences?: string[];
+  /** Its changes outside the catalog that could take access or hide a loss. */
+  settings?: SettingLoss[];
   /** The catalog brings the corrected rules of a newer release. */
   correctsRules?: boolean;
   /** What such a catalog lacks that the next buyer may need, such as "the plan team". */
@@ -86,20 +94,31 @@ export type CatalogImpact = {
 };
 
 /** A catalog that was already replaced probably comes from an outdated file, so any loss holds it. */
-export function catalogMustWait({ losing, paying, wasReplaced, lacks = [] }: CatalogImpact): boolean {
-  return wasReplaced ? losing > 0 || lacks.length > 0 : tripsBrake(losing, paying);
+export function catalogMustWait(impact: CatalogImpact): boolean {
+  const { losing, paying, wasReplaced, wasSaved, lacks = [], settings = [] } = impact;
+  return wasReplaced || wasSaved ? losing + lacks.length + settings.length > 0 : tripsBrake(losing, paying);
+}
+
+const MAX_NAMED = 5;
+
+function formatList(names: string[]): string {
+  const more = names.length > MAX_NAMED ? [`${names.length - MAX_NAMED} more`] : [];
+  return new Intl.ListFormat("en").format([...names.slice(0, MAX_NAMED), ...more]);
 }
 
 /** Says why a catalog is held, as the rest of a sentence that starts with the catalog. */
-export function describeCatalogLoss({ losing, wasReplaced, lacks = [] }: CatalogImpact): string {
-  const takes = `would take ${wasReplaced ? "something" : "access"} from ${formatCount(losing, "account")}`;
-  if (losing > 0 || lacks.length === 0) return takes;
-  return `lacks ${new Intl.ListFormat("en").format(lacks)}`;
+export function describeCatalogLoss(impact: CatalogImpact): string {
+  const { losing, wasReplaced, wasSaved, lacks = [], settings = [] } = impact;
+  if (losing === 0 && lacks.length > 0) return `lacks ${formatList(lacks)}`;
+  if (losing === 0 && settings.length > 0)
+    return `could take access or hide a loss by changing ${formatList(settings.map(({ key }) => key))}`;
+  return `would take ${wasReplaced || wasSaved ? "something" : "access"} from ${formatCount(losing, "account")}`;
 }
 
 /** A whole sentence, without its full stop. */
 export function describeHeldCatalog(impact: CatalogImpact): string {
-  const changed = impact.wasReplaced ? "A catalog that was already replaced" : "A changed catalog";
+  const saved = impact.wasSaved ? "A changed config file" : "A changed catalog";
+  const changed = impact.wasReplaced ? "A catalog that was already replaced" : saved;
   const subject = impact.correctsRules ? "The catalog with this release's corrected rules" : changed;
   return `${subject} ${describeCatalogLoss(impact)}`;
 }

@@ -1,9 +1,10 @@
 // Lists everything that an account would lose if one catalog took the place of another, now or later.
 import { extraFeatures } from "./access-change";
 import type { Billing } from "./billing";
-import { type Catalog, type Policy, planByKey, rankOf } from "./catalog";
+import { type Catalog, type Policy, planByKey, planForPrice, rankOf } from "./catalog";
 import { distinct } from "./collections";
 import { type Access, accessAt, type StoredEntitlement } from "./entitlement";
+import type { Price } from "./facts";
 import { limitPerUnit } from "./seats";
 
 /** An account as settled under one catalog. */
@@ -24,6 +25,7 @@ export function listCatalogLosses(
     listAccessLosses(accessAt(before.entitlement, time), accessAt(after.entitlement, time), before, after);
   const changeTimes = [...before.entitlement.grants, ...after.entitlement.grants]
     .flatMap(({ from = null, until }) => [from, until])
+    .concat(before.entitlement.blocks.map(({ until }) => until))
     .filter((time): time is number => time !== null && time > now);
 
   const immediate = lossesAt(now);
@@ -38,15 +40,38 @@ export function listCatalogLosses(
 
 /** Names what `outdated` lacks of the plans, prices and link rules that give a new buyer access under `active`. */
 export function listLacksForBuyers(active: Catalog, outdated: Catalog): string[] {
-  const missing = (names: string[], from: string[]) => names.filter((name) => !from.includes(name));
   const sold = active.plans.flatMap(({ key, prices }) => {
     const plan = planByKey(outdated, key);
     if (!plan) return prices.length > 0 ? [`the plan ${key}`] : [];
     return missing(prices, plan.prices).map((name) => `${name} in the plan ${key}`);
   });
-  const keys = missing(active.link.metadataKeys, outdated.link.metadataKeys);
+  return distinct([...sold, ...listLostLinkRules(active, outdated)]);
+}
+
+const missing = (names: string[], from: string[]) => names.filter((name) => !from.includes(name));
+
+/**
+ * Names what `saved` takes from people whom PaidUp has not seen yet: the next buyer of one of Stripe's `prices`,
+ * and the users on the default plan. A name that fits no price, such as a misspelt one, may go.
+ */
+export function listLacksForNewcomers(active: Catalog, saved: Catalog, prices: Price[]): string[] {
+  const sold = prices.map((price) => {
+    const plan = planForPrice(active, price);
+    if (typeof plan === "string" || planForPrice(saved, price) !== "unknown") return null;
+    return planByKey(saved, plan.key) ? `${price.id} in the plan ${plan.key}` : `the plan ${plan.key}`;
+  });
+  const [had, has] = [active.defaultPlan, saved.defaultPlan];
+  const free = [...extraFeatures(had, has), ...(has.credits.once < had.credits.once ? ["credits"] : [])];
   return distinct([
     ...sold,
+    free.length > 0 ? `some of what the default plan gives (${free.join(", ")})` : null,
+    ...listLostLinkRules(active, saved),
+  ]);
+}
+
+function listLostLinkRules(active: Catalog, outdated: Catalog): string[] {
+  const keys = missing(active.link.metadataKeys, outdated.link.metadataKeys);
+  return distinct([
     ...keys.map((key) => `the metadata key ${key}`),
     active.link.byEmail && !outdated.link.byEmail ? "linking by email" : null,
     active.link.clientReferenceId && !outdated.link.clientReferenceId

@@ -44,7 +44,15 @@ export type Catalog = {
   link: { metadataKeys: string[]; byEmail: boolean; clientReferenceId: boolean };
   /** The edition of PaidUp's own rules. See `RULES_EDITION`. */
   rulesEdition: number;
+  /** The only part that is not from the file. It is carried over to each new catalog. */
+  addedPrices?: AddedPrice[];
 };
+
+/** A price that an admin added to a plan. It counts only while the file has the plan and does not name the price. */
+export type AddedPrice = { price: string; plan: string; actor: string; at: number };
+
+export const withAddedPricesOf = ({ addedPrices }: Catalog, catalog: Catalog): Catalog =>
+  addedPrices ? { ...catalog, addedPrices } : catalog;
 
 /**
  * Raised when a corrected rule could take access away on facts that are already stored. The catalog then counts
@@ -74,6 +82,7 @@ export function rankOf(catalog: Catalog, key: string): number {
 }
 
 type PlanMatch = Plan | "ignored" | "unknown";
+type MatchedPrice = PriceNames & Pick<Price, "trialOffers">;
 
 const ownNamesOf = ({ id, lookupKey, lookupKeys }: PriceNames) => [id, lookupKey, ...lookupKeys];
 
@@ -82,12 +91,28 @@ const ownNamesOf = ({ id, lookupKey, lookupKeys }: PriceNames) => [id, lookupKey
  * price belongs to the plan of the regular price. It may also be an ordinary price of a lower plan, so without
  * the item's `trialOffer`, the offers decide only if nothing else does and they all agree.
  */
-export function planForPrice(
-  catalog: Catalog,
-  price: PriceNames & Pick<Price, "trialOffers">,
-  trialOffer?: string,
+export function planForPrice(catalog: Catalog, price: MatchedPrice, trialOffer?: string): PlanMatch {
+  const match = planInFile(catalog, price, trialOffer);
+  if (match !== "unknown" || !catalog.addedPrices) return match;
+  return matchWithOffers(price, trialOffer, ({ id }) => addedPlanOf(catalog, id) ?? "unknown");
+}
+
+/** The same, without the prices that admins added. */
+export function planInFile(catalog: Catalog, price: MatchedPrice, trialOffer?: string): PlanMatch {
+  return matchWithOffers(price, trialOffer, (names) =>
+    matchNames(catalog, [...ownNamesOf(names), names.product]),
+  );
+}
+
+function addedPlanOf(catalog: Catalog, id: string): Plan | undefined {
+  return planByKey(catalog, catalog.addedPrices?.find(({ price }) => price === id)?.plan ?? null);
+}
+
+function matchWithOffers(
+  price: MatchedPrice,
+  trialOffer: string | undefined,
+  planOf: (names: PriceNames) => PlanMatch,
 ): PlanMatch {
-  const planOf = (names: PriceNames) => matchNames(catalog, [...ownNamesOf(names), names.product]);
   const offers = price.trialOffers ?? [];
   const current = offers.find(({ id }) => id === trialOffer);
   const offered = current ? planOf(current.regular) : "unknown";
@@ -98,7 +123,13 @@ export function planForPrice(
 }
 
 export const isListedByOwnName = (catalog: Catalog, price: PriceNames) =>
-  matchNames(catalog, ownNamesOf(price)) !== "unknown";
+  matchNames(catalog, ownNamesOf(price)) !== "unknown" ||
+  (addedPlanOf(catalog, price.id) !== undefined && planInFile(catalog, price) === "unknown");
+
+/** What the file lists for the plan, and then the prices that admins added to it. */
+export function priceNamesOf({ addedPrices = [] }: Catalog, { key, prices }: Plan): string[] {
+  return [...prices, ...addedPrices.filter(({ plan }) => plan === key).map(({ price }) => price)];
+}
 
 function matchNames(catalog: Catalog, names: (string | null)[]): PlanMatch {
   for (const name of names) {

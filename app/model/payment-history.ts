@@ -1,4 +1,4 @@
-import type { Catalog } from "./catalog";
+import { type Catalog, priceNamesOf } from "./catalog";
 import type { Price } from "./facts";
 import { DAY } from "./time";
 
@@ -13,10 +13,10 @@ export function oldestRelevantPaymentTime(catalog: Catalog, prices: Price[], now
     const named = prices.filter(({ id, product, lookupKeys }) => [id, product, ...lookupKeys].includes(name));
     return named.length > 0 && named.every(({ interval }) => interval !== null);
   };
-  if (!catalog.plans.flatMap((plan) => plan.prices).every(isOnlyRecurring)) return null;
+  if (!catalog.plans.flatMap((plan) => priceNamesOf(catalog, plan)).every(isOnlyRecurring)) return null;
 
   const grantsCredits = catalog.plans.some(
-    (plan) => plan.prices.length > 0 && plan.credits.once + plan.credits.perMonth > 0,
+    (plan) => priceNamesOf(catalog, plan).length > 0 && plan.credits.once + plan.credits.perMonth > 0,
   );
   return Math.min(
     now - LAST_PAYMENT_LOOKBACK_MS,

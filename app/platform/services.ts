@@ -19,8 +19,13 @@ export type Services = {
   log: Logger;
   stripe: StripeClient;
   settings: Settings;
-  /** The config file as this process read it. Access follows `catalog`, which can lag behind the file. */
+  /**
+   * The settings in force. A server replaces them when its file changes, so read them at each use. Access follows
+   * `catalog`, which can lag behind the file.
+   */
   config: Config;
+  /** The last valid version of this process's file, while it is not in force. */
+  waitingConfig?: Config;
   /** Reads the active catalog. */
   catalog: CatalogReader;
   /** Names the cause of a repair. Billing records repairs, but may not import the diagnosis. */

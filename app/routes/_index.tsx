@@ -11,6 +11,7 @@ import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { OverviewCharts, OverviewTiles } from "~/ui/overview/figures";
 import { loadOverview, type OverviewView } from "~/ui/overview/overview.server";
+import { ConfigWarnings } from "~/ui/plans/config-warnings";
 import { CatalogFileWarning, CatalogWarning } from "~/ui/runs/held";
 import { LastComparedText, RunNowButton, RunWarning } from "~/ui/runs/run-health";
 import { useRootData } from "~/ui/shell/root-data";
@@ -59,6 +60,7 @@ export default function OverviewPage() {
         </Notice>
       )}
       <RunWarning health={runs} />
+      <ConfigWarnings />
       {heldCatalog && <CatalogWarning {...heldCatalog} />}
       <CatalogFileWarning differences={overview.catalogDifferences} />
       <WebhookWarning health={webhooks} />

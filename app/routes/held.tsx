@@ -11,6 +11,7 @@ import { findReleasingRun } from "~/reconcile/runs/runs";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
+import { ConfigWarnings } from "~/ui/plans/config-warnings";
 import {
   CatalogFileWarning,
   HeldAccountsNotice,
@@ -34,7 +35,7 @@ export const meta = () => pageTitleMeta("Held changes");
 export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
   const run = await findHeldRun(db);
-  const { held: catalog, differences } = await loadCatalogStatus(db, services.config);
+  const { held: catalog, differences } = await loadCatalogStatus(db, services);
   const fixes = await loadHeldFixes(services);
   // The numbers for the run's section leave out the fixes, which have a section of their own.
   const inRun = ({ accounts }: HeldSummary) => accounts - (fixes?.accounts ?? 0);
@@ -73,10 +74,11 @@ export default function Held() {
   return (
     <PageLayout
       title="Held changes"
-      lead={`The brake holds automatic changes once they would take access, within 24 hours, from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay.`}
+      lead={`The brake holds automatic changes once they would take access, within 24 hours, from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay. A change to the config file waits here if it would take anything from anyone.`}
       actions={run && <ExportLinks list="run-changes" filter={{ run: run.run.id, outcome: "held" }} />}
       busy={running}
     >
+      <ConfigWarnings />
       <CatalogFileWarning differences={differences} />
       {fixes && <HeldFixesSection {...fixes} />}
       {accounts !== listed && <HeldAccountsNotice accounts={accounts} listed={listed} running={running} />}
@@ -86,7 +88,7 @@ export default function Held() {
       {!run && !fixes && !catalog && accounts === 0 && (
         <Card>
           <Empty title="Nothing is held">
-            If a run, a change to the plans or app.autoFix trips the brake, it waits here for an admin to
+            If a run, a change to the config or app.autoFix trips the brake, it waits here for an admin to
             release it.
           </Empty>
         </Card>

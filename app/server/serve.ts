@@ -13,7 +13,8 @@ export type Dashboard = { load(): Promise<PagesBuild>; attach?(server: FastifyIn
 type RunningProcess = {
   /** Null for a worker-only process. */
   url: string | null;
-  stop(): Promise<void>;
+  /** The database stays open until `others` has finished too. */
+  stop(others?: Promise<void>): Promise<void>;
 };
 
 /** Starts the given roles. `stop` waits for the requests and jobs in progress, and closes the database. */
@@ -37,8 +38,8 @@ export async function startProcess(
   await background?.start();
   return {
     url,
-    async stop() {
-      await Promise.all([server?.close(), background?.stop(), stopWatchingClock()]);
+    async stop(others) {
+      await Promise.all([server?.close(), background?.stop(), stopWatchingClock(), others]);
       await services.db.close();
     },
   };

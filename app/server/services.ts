@@ -13,7 +13,7 @@ import {
   type StripeClientOptions,
   type StripeSettings,
 } from "~/stripe/client";
-import { prioritize } from "~/stripe/priorities";
+import { prioritize, type WaitForSlot } from "~/stripe/priorities";
 import { createLocalRateLimiter, createSharedRateLimiter } from "~/stripe/rate-limit";
 import type { Database } from "~db/database";
 import { openDatabase } from "~db/open";
@@ -42,32 +42,40 @@ export async function openServices({ settings, config, ...options }: ServiceOpti
   const checkedClock = options.clock ? null : await openCheckedClock(db.read, db.clock);
   const clock = options.clock ?? checkedClock ?? db.clock;
   const onStripeTime = checkedClock?.compare.bind(checkedClock);
-  return {
+  const services: Services = {
     settings,
     config,
     clock,
     checkedClock,
     db,
     log: options.log ?? createLog(settings.logLevel),
-    stripe: openStripe(settings.stripe, config, { clock, db, onStripeTime, ...options.stripe }),
+    stripe: openStripe(settings.stripe, () => services.config, {
+      clock,
+      db,
+      onStripeTime,
+      ...options.stripe,
+    }),
     catalog: createCatalogReader(),
     explainDrift,
   };
+  return services;
 }
 
+/** If `config` is a function, the rate limit follows the config that it returns. */
 export function openStripe(
   settings: StripeSettings,
-  config: Config | null,
+  config: Config | null | (() => Config),
   { db, ...options }: Partial<StripeClientOptions> & { db?: Database } = {},
 ): StripeClient {
-  const requestsPerSecond = config?.reconcile.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND[settings.mode];
-  const pace = db
-    ? createSharedRateLimiter(db, requestsPerSecond)
-    : createLocalRateLimiter(requestsPerSecond);
-  return createStripeClient({
-    ...settings,
-    clock: systemClock,
-    waitForSlot: prioritize(pace, requestsPerSecond),
-    ...options,
-  });
+  let limit: { rate: number; wait: WaitForSlot } | undefined;
+  const waitForSlot: WaitForSlot = (...request) => {
+    const current = typeof config === "function" ? config() : config;
+    const rate = current?.reconcile.requestsPerSecond ?? DEFAULT_REQUESTS_PER_SECOND[settings.mode];
+    if (limit?.rate !== rate) {
+      const pace = db ? createSharedRateLimiter(db, rate) : createLocalRateLimiter(rate);
+      limit = { rate, wait: prioritize(pace, rate) };
+    }
+    return limit.wait(...request);
+  };
+  return createStripeClient({ ...settings, clock: systemClock, waitForSlot, ...options });
 }

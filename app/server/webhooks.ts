@@ -17,10 +17,9 @@ export async function inboundWebhookRoutes(server: FastifyInstance, services: Se
     done(null, body),
   );
 
-  const { sources } = services.config;
   function sourceOf({ params }: FastifyRequest): WebhookSource | undefined {
     const name = pathSchema.safeParse(params).data?.["*"] ?? "";
-    const source = sources.get(name);
+    const source = services.config.sources.get(name);
     return source && { ...source, name };
   }
 

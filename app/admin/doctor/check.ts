@@ -3,7 +3,9 @@ import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 
 /** `db` is null before the first start, because the doctor never creates a database. */
-export type DoctorContext = Pick<Services, "stripe" | "settings" | "config" | "clock"> & {
+export type DoctorContext = Pick<Services, "stripe" | "settings" | "config" | "waitingConfig" | "clock"> & {
+  /** Why the file cannot be used. `config` is then the last good version. */
+  configError?: string;
   checkedClock?: Services["checkedClock"];
   catalog: Catalog;
   db: Sql | null;

@@ -2,6 +2,7 @@ import type { Services } from "~/platform/services";
 import { isStripeFailure } from "~/stripe/failure";
 import { checkApp } from "./app-checks";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
+import { checkConfigFile } from "./config-checks";
 import { checkAuditTrail, checkCatalog, checkRuns, checkSignatures } from "./install-checks";
 import { checkMembers } from "./members-check";
 import { checkRelay } from "./relay-checks";
@@ -30,6 +31,7 @@ export async function runDoctor(context: DoctorContext): Promise<DoctorReport> {
   for (const check of [
     checkSignatures,
     checkRuns,
+    checkConfigFile,
     checkCatalog,
     checkAuditTrail,
     checkApp,

@@ -61,22 +61,24 @@ export async function checkRuns({ db, config }: DoctorContext): Promise<DoctorCh
   return ok(`The last one finished at ${toMinute(last.finishedAt ?? 0)}.`);
 }
 
-export async function checkCatalog({ db, config }: DoctorContext): Promise<DoctorCheck[]> {
+export async function checkCatalog(context: DoctorContext): Promise<DoctorCheck[]> {
+  const { db } = context;
   if (!db) return [];
   const { ok, warning, problem } = createCheckBuilders("Catalog");
-  const { differences, held } = await loadCatalogStatus(db, config);
+  const { differences, held } = await loadCatalogStatus(db, context);
   const comparison =
     differences.length > 0
       ? `The catalog in force differs from the config file in ${formatNameList(differences)}.`
-      : "The catalog in force is the config file's.";
+      : `The catalog in force is the ${context.configError ? "last good " : ""}config file's.`;
   if (!held)
     return [
       differences.length > 0
-        ? warning(comparison, "Give every process the same file, and restart them.")
+        ? warning(comparison, "Give every process the same file. A running server applies it within seconds.")
         : ok(comparison),
     ];
 
-  const which = held.isFromFile ? "the file's catalog" : "a catalog from another file";
+  const own = held.impact.wasSaved && !held.impact.wasReplaced ? "the changed file" : "the file's catalog";
+  const which = held.isFromFile ? own : "a catalog from another file";
   const why = `${held.impact.wasReplaced ? "was already replaced and " : ""}${describeCatalogLoss(held.impact)}`;
   const advice = held.impact.correctsRules
     ? "Review whom this release's corrected rules affect under Held changes in the dashboard, and release them."

@@ -114,7 +114,8 @@ export async function checkPrices({ stripe, catalog, db }: DoctorContext): Promi
   if (!active) return [unknown("The key may not read Prices.")];
 
   const checks: DoctorCheck[] = [];
-  const remedy = "Add each to a plan's prices in the config, or to ignorePrices.";
+  const remedy =
+    "An admin can add each to a plan under Plans in the dashboard. Or list it in the config, in a plan's prices or in ignorePrices.";
   const open = db
     ?.selectFrom("findings")
     .select("evidence")

@@ -68,6 +68,7 @@ const PERSON_COLUMNS: { [Table in keyof Tables]: Partial<Record<Key, keyof Table
       migrations: null,
       memory: null,
       catalogs: null,
+      servers: null,
       runs: null,
       alerts: null,
       shadow_days: null,

@@ -61,6 +61,8 @@ const PERMISSION_BY_INTENT = {
   releaseCatalog: "release",
   discardCatalog: "release",
 
+  addPrice: "administer",
+  removePrice: "administer",
   erase: "administer",
   liftErasure: "administer",
   invite: "administer",

@@ -1,111 +1,161 @@
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { loadSettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
-import { type CatalogImpact, catalogMustWait } from "~/model/access-change";
-import type { Catalog } from "~/model/catalog";
+import type { CatalogImpact } from "~/model/access-change";
+import { type Catalog, withAddedPricesOf } from "~/model/catalog";
 import { formatCount } from "~/model/text";
-import { recordAudit } from "~/platform/audit/trail";
+import { type AuditAction, recordAudit } from "~/platform/audit/trail";
+import type { Config } from "~/platform/config/config";
 import { AppError } from "~/platform/errors";
-import {
-  findActiveCatalog,
-  findHeldCatalog,
-  isSameCatalog,
-  wasCatalogReplaced,
-} from "~/platform/install/catalogs";
+import { findActiveCatalog, findHeldCatalog, isSameCatalog } from "~/platform/install/catalogs";
+import { toConfigVersion } from "~/platform/install/config-versions";
 import { recordStart } from "~/platform/install/identity";
 import { getState, setState } from "~/platform/install/state";
 import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
-import { toJson } from "~db/json";
 import { lockNames } from "~db/locks";
 import { computeCatalogImpact } from "./catalog-impact";
+import {
+  type AssessedCatalog,
+  insertCatalog,
+  putCatalogInForce,
+  storeImpact,
+  withdrawHeldCatalog,
+} from "./catalog-store";
+import {
+  type ConfigOffer,
+  type ConfigReview,
+  isWaiting,
+  loadConfigState,
+  reviewConfig,
+  switchConfig,
+} from "./config-review";
 
-/** `impact` is null if the catalog is the active one. It was computed against the catalog `activeSeq`. */
-type CatalogProposal = { catalog: Catalog; impact: CatalogImpact | null; activeSeq: number };
+/** The first catalog of a database is in force at once. */
+function buildFileCatalog(services: Services, config: Config, { starting }: { starting: boolean }) {
+  return services.db.write(async (tx) => {
+    const catalog = config.catalogFor(await recordStart(tx, services, starting));
+    if (!(await findActiveCatalog(tx)))
+      await insertCatalog(tx, catalog, "in_force", null, services.clock.now());
+    return catalog;
+  }, "exclusive");
+}
 
-/** Returns the config file's catalog and, if it differs from the active one, its impact. */
+/** For a dry run. Returns the config file's catalog and, if it differs from the active one, its impact. */
 export async function proposeCatalog(
   services: Services,
-  { starting = false } = {},
-): Promise<CatalogProposal> {
-  const { db, config, clock } = services;
-  const { catalog, active } = await db.write(async (tx) => {
-    const catalog = config.catalogFor(await recordStart(tx, services, starting));
-    const active = (await findActiveCatalog(tx)) ?? {
-      catalog,
-      seq: await insertCatalog(tx, catalog, "in_force", null, clock.now()),
-    };
-    return { catalog, active };
-  }, "exclusive");
-  if (isSameCatalog(catalog, active.catalog)) return { catalog, impact: null, activeSeq: active.seq };
-
-  const replacedBy = (await wasCatalogReplaced(db.read, catalog)) ? active.catalog : null;
-  const impact = await computeCatalogImpact(db.read, catalog, replacedBy, clock.now());
-  return { catalog, impact, activeSeq: active.seq };
+): Promise<{ catalog: Catalog; impact: CatalogImpact | null }> {
+  const config = services.waitingConfig ?? services.config;
+  const inFile = await buildFileCatalog(services, config, { starting: false });
+  const { decision, catalog, active } = await reviewConfig(services, { config, occasion: "command" }, inFile);
+  if (isSameCatalog(catalog, active)) return { catalog, impact: null };
+  if (decision.action === "adopt" || (decision.action === "hold" && !decision.impact.wasSaved))
+    return { catalog, impact: decision.impact };
+  // The numbers that are stored with a waiting file may be old.
+  const impact = await computeCatalogImpact(services.db.read, catalog, services.clock.now(), {
+    wasSaved: true,
+  });
+  return { catalog, impact };
 }
 
-/** Activates the config file's catalog, unless it must wait for an admin. Call this once, at startup. */
-export async function adoptCatalog(services: Services): Promise<"unchanged" | "adopted" | "held"> {
-  const { catalog, impact, activeSeq } = await proposeCatalog(services, { starting: true });
-  const outcome = await services.db.write(async (tx) => {
-    // Another process activated a catalog meanwhile, so the impact is out of date.
-    if ((await findActiveCatalog(tx))?.seq !== activeSeq) return null;
-    const now = services.clock.now();
-    const held = await findHeldCatalog(tx);
-    const mustWait = impact !== null && catalogMustWait(impact);
-    if (mustWait && held && isSameCatalog(held.catalog, catalog)) {
-      await storeImpact(tx, { seq: held.seq, impact });
-      return "held";
-    }
+const OUTCOMES = { accept: "unchanged", adopt: "adopted", hold: "held", defer: "deferred" } as const;
 
-    await withdrawHeldCatalog(tx);
-    if (impact === null) return "unchanged";
-    const seq = await insertCatalog(tx, catalog, "held", impact, now);
-    if (mustWait) await recordCatalogAudit(tx, "catalog.held", { seq, impact }, "system", now);
-    else await activateCatalog(tx, { seq, impact }, "system", now);
-    return mustWait ? "held" : "adopted";
+/**
+ * Puts a version of the config file in force, unless it must wait, and sets `services.config` accordingly. Call
+ * this at startup, and each time the file changes.
+ */
+export async function adoptCatalog(
+  services: Services,
+  options: Partial<ConfigOffer> = {},
+): Promise<(typeof OUTCOMES)[keyof typeof OUTCOMES]> {
+  const offer: ConfigOffer = {
+    config: services.waitingConfig ?? services.config,
+    occasion: "start",
+    ...options,
+  };
+  const review = await reviewConfig(
+    services,
+    offer,
+    await buildFileCatalog(services, offer.config, { starting: true }),
+  );
+  const isCommitted = await services.db.write(async (tx) => {
+    // If another process acted meanwhile, the review is out of date.
+    if ((await loadConfigState(tx)).revision !== review.revision) return false;
+    await commitReview(tx, services, offer, review);
+    return true;
   }, "exclusive");
-  return outcome ?? adoptCatalog(services);
+  if (!isCommitted) return adoptCatalog(services, options);
+  switchConfig(services, offer.config, review);
+  return OUTCOMES[review.decision.action];
 }
 
-const withdrawHeldCatalog = (tx: Sql) =>
-  tx.updateTable("catalogs").set({ state: "replaced" }).where("state", "=", "held").execute();
+async function commitReview(tx: Sql, services: Services, offer: ConfigOffer, review: ConfigReview) {
+  const { decision, catalog } = review;
+  const now = services.clock.now();
+  const version = toConfigVersion(offer.config, services.settings);
+  const isServersChoice =
+    offer.occasion === "command" && review.isBesideServer && decision.action !== "adopt";
+  if (!isWaiting(decision) && !isServersChoice) await setState(tx, "configInForce", version);
+  if (decision.action === "defer" || (decision.action === "accept" && decision.keepsHeld)) return;
+
+  if (decision.action === "hold") {
+    const { seq, impact } = decision;
+    await setState(tx, "configHeld", { ...version, wasSaved: impact.wasSaved === true });
+    if (seq !== undefined) return storeImpact(tx, { seq, impact });
+  }
+  const held = await findHeldCatalog(tx);
+  if (held?.impact.wasSaved) await recordCatalogAudit(tx, "catalog.withdrawn", held, "system", now);
+  await withdrawHeldCatalog(tx);
+  if (decision.action === "accept") return;
+
+  const assessed = {
+    seq: await insertCatalog(tx, catalog, "held", decision.impact, now),
+    impact: decision.impact,
+  };
+  if (decision.action === "hold") await recordCatalogAudit(tx, "catalog.held", assessed, "system", now);
+  else await activateCatalog(tx, { ...assessed, catalog }, "system", now);
+}
 
 /** Accounts come and go while a catalog waits, so this computes its impact again. */
 export async function reassessHeldCatalog({ db, clock, catalog }: Services): Promise<CatalogImpact | null> {
   const held = await findHeldCatalog(db.read);
   if (!held) return null;
-  const replacedBy = held.impact.wasReplaced ? await catalog(db.read) : null;
-  const impact = await computeCatalogImpact(db.read, held.catalog, replacedBy, clock.now());
+  const proposed = withAddedPricesOf(await catalog(db.read), held.catalog);
+  const impact = await computeCatalogImpact(db.read, proposed, clock.now(), held.impact);
   await db.write((tx) => storeImpact(tx, { seq: held.seq, impact }));
   return impact;
 }
 
-const storeImpact = (tx: Sql, { seq, impact }: AssessedCatalog) =>
-  tx
-    .updateTable("catalogs")
-    .set({ impact: toJson(impact) })
-    .where("seq", "=", seq)
-    .execute();
-
 /** On a busy install the number changes all the time, so a release tolerates a slightly higher one. */
-const TOLERATED_GROWTH = 1.05;
+export const TOLERATED_GROWTH = 1.05;
 
-/** `seq` names the held catalog that the admin reviewed, so that a newer one is never released unseen. */
-export async function releaseHeldCatalog(services: Services, seq: number, actor: string): Promise<void> {
+/**
+ * `seq` names the held catalog that the admin reviewed, so that a newer one is never released unseen. `seen` is
+ * the number of losing accounts on their page, which a run may have updated since.
+ */
+export async function releaseHeldCatalog(
+  services: Services,
+  seq: number,
+  actor: string,
+  seen?: number,
+): Promise<void> {
   const reviewed = await getHeldCatalog(services.db.read, seq);
   const losing = (await reassessHeldCatalog(services))?.losing ?? 0;
-  if (losing > reviewed.impact.losing * TOLERATED_GROWTH) {
+  await getHeldCatalog(services.db.read, seq);
+  if (losing > (seen ?? reviewed.impact.losing) * TOLERATED_GROWTH) {
     throw new AppError(
       "conflict",
       `It would now take something from ${formatCount(losing, "account")}. Review them, and release it again.`,
     );
   }
-  await services.db.write(
-    async (tx) => activateCatalog(tx, await getHeldCatalog(tx, seq), actor, services.clock.now()),
-    "exclusive",
-  );
+  await services.db.write(async (tx) => {
+    const held = await getHeldCatalog(tx, seq);
+    const version = await getState(tx, "configHeld");
+    // Each server whose file this is takes its settings from then on.
+    if (held.impact.wasSaved && version) await setState(tx, "configInForce", version);
+    await activateCatalog(tx, held, actor, services.clock.now());
+  }, "exclusive");
 }
 
 /** For a catalog that came from an outdated process. It is held again if such a process starts again. */
@@ -117,46 +167,37 @@ export async function discardHeldCatalog(services: Services, seq: number, actor:
   }, "exclusive");
 }
 
-async function getHeldCatalog(tx: Sql, seq: number): Promise<AssessedCatalog> {
+async function getHeldCatalog(tx: Sql, seq: number) {
   const held = await findHeldCatalog(tx);
-  if (held?.seq !== seq) throw new AppError("conflict", "This catalog is no longer waiting.");
-  return held;
-}
-
-type AssessedCatalog = { seq: number; impact: CatalogImpact };
-
-async function insertCatalog(
-  tx: Sql,
-  catalog: Catalog,
-  state: "in_force" | "held",
-  impact: CatalogImpact | null,
-  now: number,
-) {
-  const row = { body: toJson(catalog), state, impact: impact && toJson(impact), created_at: now };
-  return (await tx.insertInto("catalogs").values(row).returning("seq").executeTakeFirstOrThrow()).seq;
+  if (held?.seq === seq) return held;
+  const next = held ? " A later version is, so review that one." : "";
+  throw new AppError("conflict", `This catalog is no longer waiting.${next}`);
 }
 
 async function activateCatalog(
   tx: Sql,
-  assessed: AssessedCatalog,
+  assessed: AssessedCatalog & { catalog: Catalog },
   actor: string,
   now: number,
 ): Promise<void> {
-  await tx.updateTable("catalogs").set({ state: "replaced" }).where("state", "=", "in_force").execute();
-  await tx.updateTable("catalogs").set({ state: "in_force" }).where("seq", "=", assessed.seq).execute();
+  const { active } = await loadConfigState(tx);
   await recordCatalogAudit(tx, "catalog.adopted", assessed, actor, now);
+  // Only settings were held, so no account needs settling.
+  if (isSameCatalog(assessed.catalog, active)) return withdrawHeldCatalog(tx);
+  await putCatalogInForce(tx, assessed.seq, withAddedPricesOf(active, assessed.catalog));
   await setState(tx, "resettlingMovesLinks", true);
   await resettleAll(tx, now);
 }
 
 function recordCatalogAudit(
   tx: Sql,
-  action: "catalog.held" | "catalog.adopted" | "catalog.discarded",
-  { seq, impact }: AssessedCatalog,
+  action: Extract<AuditAction, `catalog.${string}`>,
+  { seq, impact: { gaining, losing, differences, settings } }: AssessedCatalog,
   actor: string,
   at: number,
 ) {
-  const details = { gaining: impact.gaining, losing: impact.losing };
+  const changes = [...(differences ?? []), ...(settings ?? []).map(({ key }) => key)];
+  const details = { gaining, losing, ...(changes.length > 0 && { changes }) };
   return recordAudit(tx, { at, actor, action, subject: `catalog ${seq}`, details });
 }
 

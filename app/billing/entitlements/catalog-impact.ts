@@ -2,14 +2,15 @@
 
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
+import { listKnownPrices } from "~/billing/facts/store";
 import { loadSettleState } from "~/billing/settle/load";
 import { planSettle } from "~/billing/settle/plan";
 import { type CatalogImpact, directionOf, extraFeatures, listLimitChanges } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
-import { listCatalogLosses, listLacksForBuyers } from "~/model/catalog-losses";
+import { listCatalogLosses, listLacksForBuyers, listLacksForNewcomers } from "~/model/catalog-losses";
 import { indexBy } from "~/model/collections";
 import type { SettleResult } from "~/model/decision";
-import { findActiveCatalog } from "~/platform/install/catalogs";
+import { findActiveCatalog, isSameCatalog, listCatalogDifferences } from "~/platform/install/catalogs";
 import type { Target, TargetCursor } from "~/platform/jobs/types";
 import type { Sql } from "~db/database";
 import { countPaying } from "./entitlements";
@@ -18,27 +19,41 @@ const MAX_EXAMPLES = 200;
 
 type AccountImpact = CatalogImpact["examples"][number];
 
-/** `replacedBy` is the active catalog, if `catalog` was already replaced once. */
+/** Why the catalog is assessed. Either flag makes every kind of loss count. */
+type Grounds = Pick<CatalogImpact, "wasReplaced" | "wasSaved" | "settings"> & { signal?: AbortSignal };
+
 export async function computeCatalogImpact(
   db: Sql,
   catalog: Catalog,
-  replacedBy: Catalog | null,
   now: number,
+  { wasReplaced, wasSaved, settings = [], signal }: Grounds,
 ): Promise<CatalogImpact> {
   const impact: CatalogImpact = { paying: await countPaying(db), gaining: 0, losing: 0, examples: [] };
-  const active = await findActiveCatalog(db);
-  if (active && active.catalog.rulesEdition < catalog.rulesEdition) impact.correctsRules = true;
-  if (replacedBy) {
-    impact.wasReplaced = true;
-    impact.lacks = listLacksForBuyers(replacedBy, catalog);
+  const active = (await findActiveCatalog(db))?.catalog ?? catalog;
+  if (active.rulesEdition < catalog.rulesEdition) impact.correctsRules = true;
+  if (wasReplaced) Object.assign(impact, { wasReplaced, lacks: listLacksForBuyers(active, catalog) });
+  if (wasSaved) {
+    const lacks = impact.lacks?.length
+      ? impact.lacks
+      : listLacksForNewcomers(active, catalog, await listKnownPrices(db));
+    Object.assign(impact, {
+      wasSaved,
+      lacks,
+      settings,
+      differences: listCatalogDifferences(active, catalog),
+    });
   }
+  if (isSameCatalog(active, catalog)) return impact;
+
   // An account that shares or exchanges a payer is also planned with the other account's batch.
   const counted = new Set<string>();
   for (let cursor: TargetCursor | null = FIRST_TARGET; cursor?.over === "accounts"; await nextTurn()) {
     const { targets, next } = await listTargetsAfter(db, cursor);
-    const changes = replacedBy
-      ? await compareCatalogs(db, targets, replacedBy, catalog, now)
-      : await compareWithStored(db, targets, catalog, now);
+    signal?.throwIfAborted();
+    const changes =
+      wasReplaced || wasSaved
+        ? await compareCatalogs(db, targets, active, catalog, now)
+        : await compareWithStored(db, targets, catalog, now);
     for (const change of changes.filter(({ direction }) => direction !== "none")) {
       if (counted.has(change.account)) continue;
       counted.add(change.account);
@@ -80,7 +95,14 @@ async function compareWithStored(db: Sql, targets: Target[], catalog: Catalog, n
 }
 
 /** Stored entitlements are not used, since during a deploy they may not reflect the active catalog yet. */
-async function compareCatalogs(db: Sql, targets: Target[], active: Catalog, catalog: Catalog, now: number) {
+export async function compareCatalogs(
+  db: Sql,
+  targets: Target[],
+  active: Catalog,
+  catalog: Catalog,
+  now: number,
+  { keepsLinks = false } = {},
+) {
   // Activating a catalog also makes the moves that the brake holds, so they count as its losses.
   const current = indexBy(
     await planUnder(db, targets, active, now, { keepsLinks: true }),
@@ -92,7 +114,7 @@ async function compareCatalogs(db: Sql, targets: Target[], active: Catalog, cata
     entitlement: entitlements.after,
     credits: credits.balance,
   });
-  return (await planUnder(db, targets, catalog, now)).flatMap((result): AccountImpact[] => {
+  return (await planUnder(db, targets, catalog, now, { keepsLinks })).flatMap((result): AccountImpact[] => {
     const { account, after } = result;
     const had = current.get(account);
     if (!had) return [];

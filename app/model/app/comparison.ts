@@ -1,7 +1,7 @@
 // What a row of the user's app is compared with, in scans and watched apps alike.
 
 import { type Billing, withPlans } from "../billing";
-import { type Catalog, planByKey, planForPrice, rankOf } from "../catalog";
+import { type Catalog, planByKey, planForPrice, priceNamesOf, rankOf } from "../catalog";
 import { distinct } from "../collections";
 import type { Override } from "../entitle";
 import type { Access } from "../entitlement";
@@ -93,7 +93,7 @@ export function estimatePlanPrice(
     const { id, product, lookupKey, interval, unitAmount, currency, metered } = price;
     if (!plan || planForPrice(catalog, price) !== plan || !interval || !unitAmount || !currency || metered)
       return [];
-    const place = plan.prices.findIndex((name) => [id, product, lookupKey].includes(name));
+    const place = priceNamesOf(catalog, plan).findIndex((name) => [id, product, lookupKey].includes(name));
     return [
       {
         months: monthsIn(interval),

@@ -50,7 +50,7 @@ export function unknownPrices(context: ProblemContext): ProblemDraft[] {
           evidence: {
             stuck: true,
             objects: [first.price, ...uses.map(({ object }) => object)],
-            why: `Add ${first.price} to a plan's prices in the config, or to ignorePrices, and restart.`,
+            why: `An admin can add ${first.price} to a plan in the dashboard. Or list it in the config, in a plan's prices or in ignorePrices.`,
           },
         },
       ];

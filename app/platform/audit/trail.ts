@@ -64,6 +64,9 @@ export type AuditAction =
   | "endpoint.linked"
   | "alert.tested"
   | "list.exported"
+  | "catalog.withdrawn"
+  | "price.added"
+  | "price.removed"
   | "config.changed"
   | "staff.signed_in";
 

@@ -1,6 +1,8 @@
 import { readFileSync, statSync } from "node:fs";
+import { isDeepStrictEqual } from "node:util";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import { type Catalog, RULES_EDITION } from "~/model/catalog";
+import { isRecord } from "~/model/collections";
 import { AppError, errorCode, errorMessage } from "~/platform/errors";
 import { validateMailConfig } from "./alerts";
 import { type AppConfig, buildAppConfig, validateAppConfig } from "./app";
@@ -28,9 +30,17 @@ export type Config = {
   dunning: ConfigFile["dunning"];
   /** Every value outside the catalog, keyed by its dotted name. Some of the values are secrets. */
   values: Record<string, string>;
+  /** The top-level keys that the file has, and those of them that differ from the defaults. */
+  sections: { written: string[]; customised: string[] };
+  /** The file as written, which may hold secrets. */
+  text: string;
+  /** Parses another version of the file with the same environment. */
+  parseOther(text: string): Config;
 };
 
-export function loadConfig(path: string, env: Environment): Config {
+export const loadConfig = (path: string, env: Environment) => parseConfig(readConfigText(path), env, path);
+
+export function readConfigText(path: string): string {
   let bytes: Buffer;
   try {
     if (statSync(path).size > MAX_CONFIG_BYTES) throw new Error("it is larger than 1 MB");
@@ -44,7 +54,7 @@ export function loadConfig(path: string, env: Environment): Config {
     }
     throw new AppError("setup", `Cannot read ${path} (${errorMessage(error)}).`);
   }
-  return parseConfig(decodeText(bytes), env, path);
+  return decodeText(bytes);
 }
 
 export function parseConfig(text: string, env: Environment = {}, name = "paidup.yaml"): Config {
@@ -58,10 +68,12 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
     new AppError("setup", `${name}, line ${lineCounter.linePos(offset).line}: ${message}`);
 
   const [syntaxError] = document.errors;
-  if (syntaxError) throw errorAt(syntaxError.pos[0], `this is not valid YAML (${syntaxError.message}).`);
+  if (syntaxError)
+    throw errorAt(syntaxError.pos[0], `this is not valid YAML (${withoutSource(syntaxError.message)}).`);
   substituteVariables(document, env, errorAt);
 
-  const parsed = configSchema.safeParse(toPlainValues(document, errorAt), { reportInput: true });
+  const written = toPlainValues(document, errorAt);
+  const parsed = configSchema.safeParse(written, { reportInput: true });
   const [issue] = parsed.success
     ? validateAcrossSections(parsed.data)
     : [toConfigIssue(configSchema, parsed.error.issues)];
@@ -88,6 +100,9 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
         CATALOG_KEYS.includes(key) ? [] : flattenToDottedKeys(key, value),
       ),
     ),
+    sections: listSections(written, file),
+    text,
+    parseOther: (other) => parseConfig(other, env, name),
     catalogFor: (firstStart) => ({
       ...plans,
       features: listFeatureNames(file),
@@ -100,6 +115,23 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
       link: file.link,
       rulesEdition: RULES_EDITION,
     }),
+  };
+}
+
+/** The parser quotes the file after a colon or in double quotes, and that text may be a secret. */
+const withoutSource = (message: string) =>
+  message
+    .replace(/(?<=[\w)]): .*/s, "")
+    .replace(/ "[^"]{2,}".*/s, "")
+    .replace(/^(Invalid escape sequence|Unknown directive).*/s, "$1");
+
+const DEFAULTS: Record<string, unknown> = configSchema.parse({ plans: { free: {} } });
+
+function listSections(written: unknown, file: Record<string, unknown>): Config["sections"] {
+  const names = isRecord(written) ? Object.keys(written) : [];
+  return {
+    written: names,
+    customised: names.filter((name) => !isDeepStrictEqual(file[name], DEFAULTS[name])),
   };
 }
 
@@ -155,11 +187,20 @@ function substituteVariables(document: Document, env: Environment, errorAt: Erro
 }
 
 function toPlainValues(document: Document, errorAt: ErrorFactory): unknown {
+  visit(document, {
+    Alias(_, node) {
+      if (node.resolve(document)) return;
+      throw errorAt(
+        node.range?.[0] ?? 0,
+        "this is not valid YAML (a value that starts with * needs quotes, or an earlier anchor).",
+      );
+    },
+  });
   try {
     // A key with no value is treated as absent. The exception is a plan, which may be just a name.
     return withoutNulls(document.toJS(), []) ?? {};
   } catch (error) {
-    throw errorAt(0, `this is not valid YAML (${errorMessage(error)}).`);
+    throw errorAt(0, `this is not valid YAML (${withoutSource(errorMessage(error))}).`);
   }
 }
 

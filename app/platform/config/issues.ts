@@ -11,6 +11,10 @@ const formatConfigPath = (path: ConfigPath) =>
     .map(String)
     .join(".");
 
+/** With a space or colon missing, a value becomes part of a key, and that value may be a secret. */
+const withoutValue = (key: string) =>
+  key.replace(/([:=]|(?<=secret|password|slack|database|url)\s).+/is, "$1…");
+
 export function findClosestName(word: string, names: string[]): string | undefined {
   const distanceTo = (name: string) => distance(word.toLowerCase(), name.toLowerCase());
   return names.toSorted((a, b) => distanceTo(a) - distanceTo(b))[0];
@@ -25,15 +29,17 @@ export function toConfigIssue(schema: z.ZodType, issues: z.core.$ZodIssue[]): Co
   switch (issue.code) {
     case "unrecognized_keys": {
       const [key = ""] = issue.keys;
-      const path = [...issue.path, key];
       return {
-        path,
-        message: `unknown key "${formatConfigPath(path)}"; did you mean "${findClosestName(key, keysAt(schema, issue.path))}"?`,
+        path: [...issue.path, key],
+        message: `unknown key "${formatConfigPath([...issue.path, withoutValue(key)])}"; did you mean "${findClosestName(key, keysAt(schema, issue.path))}"?`,
       };
     }
     case "invalid_key": {
       const rule = "use up to 64 letters, digits, spaces and _ . : -";
-      return { path: issue.path, message: `"${String(issue.path.at(-1))}" cannot be a name: ${rule}.` };
+      return {
+        path: issue.path,
+        message: `"${withoutValue(String(issue.path.at(-1)))}" cannot be a name: ${rule}.`,
+      };
     }
     case "invalid_value": {
       const values = issue.values.map(String);

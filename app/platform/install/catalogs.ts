@@ -3,8 +3,10 @@ import type { CatalogImpact } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import type { Config } from "~/platform/config/config";
+import type { Settings } from "~/platform/config/settings";
 import type { Sql } from "~db/database";
 import { fromJson, type Json } from "~db/json";
+import { fingerprintOf } from "./config-versions";
 import { getState } from "./state";
 
 /** A catalog that 0.1.0 stored lacks the newer keys, and gets the values that describe how it behaved. */
@@ -51,7 +53,7 @@ export async function findHeldCatalog(db: Sql): Promise<HeldCatalogRecord | null
 export const isSameCatalog = (a: Catalog, b: Catalog) => listCatalogDifferences(a, b).length === 0;
 
 /** Names the keys of the config file in which two catalogs differ. */
-function listCatalogDifferences(a: Catalog, b: Catalog): string[] {
+export function listCatalogDifferences(a: Catalog, b: Catalog): string[] {
   const [left, right] = [toConfigKeys(a), toConfigKeys(b)];
   const names = distinct([...left.keys(), ...right.keys()]);
   const differences = names.filter((name) => !isDeepStrictEqual(left.get(name), right.get(name)));
@@ -89,18 +91,28 @@ export async function wasCatalogReplaced(db: Sql, catalog: Catalog): Promise<boo
 }
 
 export type CatalogStatus = {
-  /** The keys in which this process's config file differs from the catalog in force. */
+  /** The keys in which this process's config file differs from what is in force. */
   differences: string[];
   /** `isFromFile` is false if another process proposed the held catalog. */
   held: (HeldCatalogRecord & { isFromFile: boolean }) | null;
 };
 
-export async function loadCatalogStatus(db: Sql, config: Pick<Config, "catalogFor">): Promise<CatalogStatus> {
+export async function loadCatalogStatus(
+  db: Sql,
+  { config, waitingConfig, settings }: { config: Config; waitingConfig?: Config; settings: Settings },
+): Promise<CatalogStatus> {
   const [active, held] = [await findActiveCatalog(db), await findHeldCatalog(db)];
   if (!active) return { differences: [], held: null };
-  const inFile = config.catalogFor((await getState(db, "firstStart")) ?? active.catalog.policy.creditsSince);
+  const file = waitingConfig ?? config;
+  const inFile = file.catalogFor((await getState(db, "firstStart")) ?? active.catalog.policy.creditsSince);
+  const isFromFile = held?.impact.wasSaved
+    ? (await getState(db, "configHeld"))?.fingerprint === fingerprintOf(file, settings)
+    : held !== null && isSameCatalog(held.catalog, inFile);
+  const changed = Object.keys({ ...config.values, ...file.values })
+    .filter((name) => config.values[name] !== file.values[name])
+    .map((name) => name.split(".").slice(0, 2).join("."));
   return {
-    differences: listCatalogDifferences(active.catalog, inFile),
-    held: held && { ...held, isFromFile: isSameCatalog(held.catalog, inFile) },
+    differences: distinct([...listCatalogDifferences(active.catalog, inFile), ...changed]),
+    held: held && { ...held, isFromFile },
   };
 }

@@ -1,5 +1,6 @@
 // Audits changes to the config, except for the catalog, which has its own audit entries.
-import { randomBytes, scryptSync } from "node:crypto";
+import { randomBytes, scrypt } from "node:crypto";
+import { promisify } from "node:util";
 import { distinct } from "~/model/collections";
 import { recordAudit } from "~/platform/audit/trail";
 import type { Services } from "~/platform/services";
@@ -9,17 +10,16 @@ import { getState, setState } from "./state";
 const NON_SECRET_KEYS =
   /^(reconcile\.|overrides\.|oidc\.|sources\.[\w-]+\.type$|outbound\.|dunning\.enabled|alerts\.(mute|digest\.schedule)|app\.(autoFix|settleSeconds|planValues\.))/;
 
-/** Call this at startup. */
+const hashSlowly = promisify<string, string, number, Buffer>(scrypt);
+
+/** Call this at startup, and whenever `config` is replaced. */
 export async function auditConfig({ db, clock, config, settings }: Services): Promise<void> {
   const values = { ...config.values, ...(settings.oidc && { "oidc.issuer": settings.oidc.issuer.href }) };
   const salt = (await getState(db.read, "config"))?.salt ?? randomBytes(16).toString("hex");
   // Use a slow hash, because a database password may be guessable.
-  const marks = Object.fromEntries(
-    Object.entries(values).map(([name, value]) => [
-      name,
-      NON_SECRET_KEYS.test(name) ? value : scryptSync(value, salt, 16).toString("hex"),
-    ]),
-  );
+  const marks: Record<string, string> = {};
+  for (const [name, value] of Object.entries(values))
+    marks[name] = NON_SECRET_KEYS.test(name) ? value : (await hashSlowly(value, salt, 16)).toString("hex");
 
   await db.write(async (tx) => {
     const last = (await getState(tx, "config"))?.marks ?? {};

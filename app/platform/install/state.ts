@@ -17,6 +17,9 @@ export type DeliveryTally = {
   last: number;
 };
 
+/** One version of the config file. See `config-versions.ts`. */
+export type ConfigVersion = { fingerprint: string; encrypted: string };
+
 /** The state that persists between starts. */
 type InstallState = {
   firstStart: number;
@@ -49,8 +52,12 @@ type InstallState = {
   appShape: (TableShape & { ignoredColumns: string[] }) | null;
   /** The keys in the connector's last complete listing. A row that leaves one out is empty there. */
   connectorColumns: string[];
-  /** The config at the last start, with a salted hash in place of each value that may be secret. */
+  /** The config as last audited, with a salted hash in place of each value that may be secret. */
   config: { salt: string; marks: Record<string, string> };
+  /** The version of the config file whose settings are in force. */
+  configInForce: ConfigVersion;
+  /** The version that is held, or was held last. */
+  configHeld: ConfigVersion & { wasSaved: boolean };
   /** When the last digest was created or, before the first, when digests were first configured. */
   digestAt: number;
   /** Signs the links to customers' webhook pages. */

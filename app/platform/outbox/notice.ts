@@ -7,6 +7,7 @@ export const ALERT_KINDS = [
   "run_failed",
   "run_held",
   "run_overdue",
+  "config_invalid",
   "override_ending",
   "approval_waiting",
   "relay_failing",

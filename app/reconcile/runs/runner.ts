@@ -107,7 +107,9 @@ export class Runner {
   }
 
   async #execute(claimed: Run & { startedAt: number }): Promise<void> {
-    const { services, worker } = this;
+    const { worker } = this;
+    // A run keeps the settings that it began with, so that it compares the app's rows as it read them.
+    const services = { ...this.services };
     const { signal } = this.#stop;
     const stripe = services.stripe
       .withPriority("bulk")

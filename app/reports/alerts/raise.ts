@@ -11,6 +11,7 @@ import type { Tables } from "~db/tables";
 import { sendDueDigest } from "./digest";
 import { queueAlert } from "./notices";
 import type { AlertIncident, AlertRule } from "./rule";
+import { detectInvalidConfig } from "./rules/config";
 import { detectDeadEvents, detectWebhookOutages } from "./rules/intake";
 import { detectLockouts } from "./rules/lockouts";
 import { detectLockoutsAhead } from "./rules/lockouts-ahead";
@@ -32,6 +33,7 @@ const ALERT_RULES: Record<AlertKind, AlertRule> = {
   run_failed: detectFailedRuns,
   run_overdue: detectFailedRuns,
   run_held: detectHeldChanges,
+  config_invalid: detectInvalidConfig,
   override_ending: detectEndingOverrides,
   approval_waiting: detectWaitingApprovals,
   relay_failing: detectRelayOutages,
@@ -50,6 +52,7 @@ const FOLLOW_UP_MS_BY_KIND: Partial<Record<AlertKind, number>> = {
   override_ending: HOUR,
   approval_waiting: 15 * MINUTE,
   run_held: 15 * MINUTE,
+  config_invalid: 15 * MINUTE,
 };
 
 type Alert = Selectable<Tables["alerts"]>;

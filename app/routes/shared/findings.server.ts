@@ -27,6 +27,7 @@ import {
 } from "./accounts.server";
 import type { Intent } from "./action.server";
 import { waitForWorker } from "./action.server";
+import { addPriceIntent } from "./plans.server";
 
 const toRequester = (actor: string, role: StaffRole): FixRequester => ({
   actor,
@@ -142,4 +143,13 @@ const wake: Intent = async ({ services, actor, fields: { finding = "" } }) => {
 };
 
 /** The intents of every page that lists findings. */
-export const findingIntents = { fix, fixAll, keep, giveTime, snooze, wake, dismiss };
+export const findingIntents = {
+  fix,
+  fixAll,
+  keep,
+  giveTime,
+  snooze,
+  wake,
+  dismiss,
+  addPrice: addPriceIntent,
+};

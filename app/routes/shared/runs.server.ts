@@ -1,6 +1,7 @@
 import { discardHeldCatalog, releaseHeldCatalog } from "~/billing/entitlements/catalog-change";
 import { formatCount } from "~/model/text";
 import { AppError } from "~/platform/errors";
+import { findHeldCatalog, loadCatalogStatus } from "~/platform/install/catalogs";
 import type { Services } from "~/platform/services";
 import { releaseHeldFixes } from "~/reconcile/fix/held-fixes";
 import { getRun, releaseHeldRun, requestRun } from "~/reconcile/runs/runs";
@@ -23,8 +24,17 @@ export const releaseFixesIntent: Intent = async ({ services, actor, fields }) =>
 };
 
 export const releaseCatalogIntent: Intent = async ({ services, actor, fields }) => {
-  await releaseHeldCatalog(services, Number(fields.catalog), actor);
-  return "The catalog is in force, and every account is being settled under it.";
+  const seen = /^\d+$/.test(fields.losing ?? "") ? Number(fields.losing) : undefined;
+  const held = await findHeldCatalog(services.db.read);
+  await releaseHeldCatalog(services, Number(fields.catalog), actor, seen);
+  if (!held?.impact.wasSaved) return "The catalog is in force, and every account is being settled under it.";
+  // The server takes the file's settings at its next check, and the page should show them.
+  if ((await loadCatalogStatus(services.db.read, services)).differences.length > 0)
+    await waitForWorker(
+      async () => services.waitingConfig,
+      (waiting) => !waiting,
+    );
+  return `The changed config is in force${held.impact.differences?.length ? ", and every account is being settled under it" : ""}.`;
 };
 
 export const discardCatalogIntent: Intent = async ({ services, actor, fields }) => {

@@ -5,15 +5,18 @@ import { ReasonInput } from "~/ui/kit/fields";
 import { ActionButton } from "~/ui/kit/forms";
 import { CategorySelect } from "~/ui/overrides/category";
 import { DaysInput } from "~/ui/overrides/days-input";
+import { AddToPlanDialog } from "~/ui/plans/price-dialogs";
 import { usePlanName, useRootData } from "~/ui/shell/root-data";
 import { FixButton } from "./fix-button";
 
 type Props = { finding: FindingView; small?: boolean };
 
 export function FindingActions({ finding, small }: Props) {
+  const unknownPrice = finding.kind === "unknown_price" && finding.evidence.objects?.[0];
   return (
     <>
       {finding.account !== null && <GiveTimeDialog finding={finding} small={small} />}
+      {unknownPrice && <AddToPlanDialog price={unknownPrice} small={small} />}
       <FixButton finding={finding} small={small} />
       {canKeep(finding) && <KeepAsOverrideDialog finding={finding} small={small} />}
       <SnoozeButton finding={finding} small={small} />

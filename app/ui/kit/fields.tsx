@@ -4,6 +4,9 @@ import type { Outcome } from "./outcome";
 
 const FormErrorContext = createContext<Outcome | undefined>(undefined);
 
+/** The field that the form's last error was about. */
+export const useInvalidField = () => useContext(FormErrorContext)?.field;
+
 /** Shows a form's inputs with its error message below them, and marks the invalid input. */
 export function Fieldset({ error, children }: { error?: Outcome; children: ReactNode }) {
   return (

@@ -18,7 +18,7 @@ export type OverviewView = Awaited<ReturnType<typeof loadOverview>>;
 export async function loadOverview(services: Services) {
   const db = services.db.read;
   const now = services.clock.now();
-  const { held, differences } = await loadCatalogStatus(db, services.config);
+  const { held, differences } = await loadCatalogStatus(db, services);
   return {
     stuck: await loadQueueTotals(db, "stuck"),
     other: await loadQueueTotals(db, "other"),

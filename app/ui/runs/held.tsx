@@ -4,7 +4,7 @@ import { formatNumber } from "~/platform/format";
 import { runPath } from "~/platform/paths";
 import type { Run } from "~/reconcile/runs/runs";
 import { Button } from "~/ui/kit/button";
-import { Card } from "~/ui/kit/card";
+import { Card, Details } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { ActionButton } from "~/ui/kit/forms";
@@ -111,7 +111,12 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
   const affected = losing + gaining;
   const aboutOwnFile = impact.correctsRules
     ? "The rules for set-up fees and linking changed with the upgrade. Until you release them, the earlier rules apply, and edits to the plans wait too."
-    : "It is the one in this server's config file. If the change is a mistake, put the file right and restart.";
+    : "It is the one in this server's config file. If the file is half saved or the change is a mistake, put the file right, and that version takes its place.";
+  const [opener, title] =
+    impact.wasSaved && !impact.wasReplaced
+      ? ["Release the config", "Put the changed config in force?"]
+      : ["Release the catalog", "Put the changed catalog in force?"];
+  const outlook = impact.lacks?.length ? ", so a new customer could get less" : "";
   const actions = (
     <>
       {!isFromFile && (
@@ -120,11 +125,11 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
       <FormDialog
         look="primary"
         danger
-        opener="Release the catalog"
-        title="Put the changed catalog in force?"
-        about={`${describeHeldCatalog(impact)}. Every account is settled again under it.`}
+        opener={opener}
+        title={title}
+        about={`${describeHeldCatalog(impact)}.${impact.differences?.length === 0 ? "" : " Every account is settled again under it."}`}
         submit="Release"
-        values={{ intent: "releaseCatalog", catalog: String(seq) }}
+        values={{ intent: "releaseCatalog", catalog: String(seq), losing: String(losing) }}
       />
     </>
   );
@@ -132,7 +137,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
     <>
       <Notice
         tone="warn"
-        title={`${describeHeldCatalog(impact)}${losing > 0 ? `, with ${formatNumber(paying)} paying in all` : ", so a new buyer could get nothing"}.`}
+        title={`${describeHeldCatalog(impact)}${losing > 0 ? `, with ${formatNumber(paying)} paying in all` : outlook}.`}
         action={actions}
       >
         Held <Time at={heldAt} />; the one before it stays in force meanwhile.{" "}
@@ -140,6 +145,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
           ? aboutOwnFile
           : "It is not the one in this server's config file, so another process started with it. Discard it, unless you mean to use it."}
       </Notice>
+      {impact.wasSaved && <HeldFileChanges {...impact} />}
       {affected > 0 && (
         <Card
           title="Whom the catalog would affect"
@@ -153,6 +159,26 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
   );
 }
 
+function HeldFileChanges({ differences = [], lacks = [], settings = [] }: CatalogImpact) {
+  return (
+    <Card title="What the file changes" hint="none of the file is in force until it is released">
+      <Details
+        rows={{
+          Catalog: differences.join(", ") || "Nothing",
+          "No longer has": lacks.length > 0 && lacks.join("; "),
+          Settings:
+            settings.length > 0 &&
+            settings.map(({ key, change }) => (
+              <p key={key}>
+                <code className="font-mono text-xs">{key}</code> {change}.
+              </p>
+            )),
+        }}
+      />
+    </Card>
+  );
+}
+
 export function CatalogWarning({ impact, isFromFile }: { impact: CatalogImpact; isFromFile: boolean }) {
   return (
     <Warning
@@ -160,7 +186,7 @@ export function CatalogWarning({ impact, isFromFile }: { impact: CatalogImpact; 
       title={`${describeHeldCatalog(impact)}, so the brake held it.`}
       link={{ to: "/held", text: "Review" }}
     >
-      The plans in force stay as they were
+      The plans {impact.wasSaved && "and settings "}in force stay as they were
       {isFromFile && !impact.correctsRules && ", so they differ from the config file"}.
     </Warning>
   );
@@ -171,7 +197,7 @@ export function CatalogFileWarning({ differences }: { differences: string[] }) {
   if (differences.length === 0) return null;
   return (
     <Warning tone="warn" title="The catalog in force differs from this server's config file.">
-      They differ in {differences.join(", ")}. Give every process the same file, and restart them.
+      They differ in {differences.join(", ")}. Give every process the same file.
     </Warning>
   );
 }
@@ -183,7 +209,9 @@ export function CatalogPreview({ impact }: { impact: CatalogImpact }) {
       tone="neutral"
       title={`The config file's catalog would take access from ${formatCount(impact.losing, "account")} and give more to ${formatNumber(impact.gaining)}.`}
     >
-      {catalogMustWait(impact) && impact.wasReplaced && `${describeHeldCatalog(impact)}. `}
+      {catalogMustWait(impact) &&
+        (impact.wasReplaced || impact.wasSaved) &&
+        `${describeHeldCatalog(impact)}. `}
       {catalogMustWait(impact) && "That would trip the brake, so it would wait for an admin."}
     </Notice>
   );

@@ -1,5 +1,6 @@
 import { countFindingQueue } from "~/billing/findings/list";
 import { countWaitingApprovals } from "~/billing/overrides/approval-list";
+import { loadConfigProblems } from "~/platform/install/config-status";
 import type { Services } from "~/platform/services";
 import { countHeldChanges } from "~/reconcile/runs/list";
 import { listWrittenFields } from "~/reconcile/watched-app/write-row";
@@ -15,6 +16,7 @@ export async function loadSidebarView(services: Services) {
     writtenFields: config.app.watch ? listWrittenFields(config.app.watch) : [],
     stuck: await countFindingQueue(db.read, "stuck", { now: services.clock.now() }),
     waiting: await countWaitingApprovals(db.read, services.clock.now()),
+    configProblems: await loadConfigProblems(db.read, db.clock.now()),
     held: await countHeldChanges(services),
   };
 }

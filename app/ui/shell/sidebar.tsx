@@ -7,6 +7,7 @@ import {
   Hammer,
   History,
   KeyRound,
+  Layers,
   LayoutDashboard,
   LockKeyhole,
   LogOut,
@@ -50,7 +51,7 @@ type Item = {
 };
 
 function buildNavGroups(
-  { stuck, held, waiting, started }: SignedInData,
+  { stuck, held, waiting, started, configProblems }: SignedInData,
   demo: boolean,
 ): Record<string, Item[]> {
   return {
@@ -74,6 +75,7 @@ function buildNavGroups(
     ],
     "Set-up": [
       ...(started ? [] : [{ to: "/start", text: "Get started", icon: Rocket }]),
+      { to: "/plans", text: "Plans", icon: Layers, count: configProblems.invalid ? 1 : 0, tone: "bad" },
       { to: "/endpoints", text: "Endpoints", icon: Send },
       { to: "/alerts", text: "Alerts and mail", icon: Bell },
       { to: "/doctor", text: "Doctor", icon: Stethoscope },

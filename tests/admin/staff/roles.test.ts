@@ -16,6 +16,7 @@ const FINDING_FORMS = {
   snooze: ADMIN_SUPPORT,
   wake: ADMIN_SUPPORT,
   dismiss: ADMIN_SUPPORT,
+  addPrice: ADMIN,
 };
 const MESSAGE_FORMS = { replayMessages: ADMIN_SUPPORT, abandonMessages: ADMIN_SUPPORT };
 const PERSON_FORMS = { link: ADMIN_SUPPORT, check: ADMIN_SUPPORT, erase: ADMIN, liftErasure: ADMIN };
@@ -85,6 +86,7 @@ const ROLES_BY_ROUTE = {
     repairApp: ADMIN_SUPPORT,
     signInAgain: ADMIN_SUPPORT,
   },
+  "/plans": { GET: EVERYONE, addPrice: ADMIN, removePrice: ADMIN },
   "/profile": { GET: EVERYONE, changePassword: EVERYONE },
   "/runs": { GET: EVERYONE, run: NOT_AUDITOR },
   "/runs/:id": { GET: EVERYONE, ...FINDING_FORMS, acceptFewerRows: ADMIN },

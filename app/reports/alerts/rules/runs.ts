@@ -49,7 +49,7 @@ export const detectHeldChanges: AlertRule = async (services) => {
   if (!catalog) return incidents;
   const what = catalog.impact.correctsRules
     ? "this release's corrected rules, which"
-    : "a changed catalog that";
+    : `a changed ${catalog.impact.wasSaved ? "config file" : "catalog"} that`;
   const title = `The brake held ${what} ${describeCatalogLoss(catalog.impact)}`;
   return [...incidents, { ...HELD_NOTICE, about: "catalog", title, grewAt: catalog.heldAt }];
 };
