@@ -28,7 +28,7 @@ export async function withCatalogInForce(file: Config, env: Environment): Promis
         held.impact.wasSaved && env.STRIPE_SECRET_KEY
           ? await findConfigInForce(db, { stripe: readStripeSettings(env) }, file.parseOther)
           : null;
-      return { ...(lastGood ?? file), catalogFor: () => active.catalog };
+      return { ...(lastGood ?? file), scan: file.scan, catalogFor: () => active.catalog };
     });
   } catch (error) {
     console.error(

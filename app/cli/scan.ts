@@ -14,6 +14,7 @@ import { parsePlanValues } from "~/reconcile/scan/scan";
 import { type ScanProgress, scanStandalone, type UserReading } from "~/reconcile/scan/standalone";
 import { COLUMN_ROLES, type ColumnRole, FIELD_ROLES, type FieldRole } from "~/reconcile/watched-app/columns";
 import { openStripe } from "~/server/services";
+import { withCatalogInForce } from "./config-in-force";
 import { createProgressLine } from "./progress";
 import { printScan } from "./scan-output";
 import { createAsker, offerToSave, parseValueMeanings } from "./scan-questions";
@@ -33,7 +34,8 @@ export async function scanCommand(file: string | undefined, options: Options): P
   const env = readEnvironment();
   const settings = readStripeSettings(env);
   const path = readConfigPath(env);
-  const config = env.PAIDUP_CONFIG || existsSync(path) ? loadConfig(path, env) : null;
+  const config =
+    env.PAIDUP_CONFIG || existsSync(path) ? await withCatalogInForce(loadConfig(path, env), env) : null;
   if (file && options.html && resolve(file) === resolve(options.html))
     throw new AppError("invalid", "--html would overwrite the export.");
   const bytes = file === undefined ? null : await readWithinLimit(file);

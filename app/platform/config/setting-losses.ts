@@ -9,7 +9,9 @@ import type { Config } from "./config";
 type Found = [key: string, change: string];
 
 export function listSettingLosses(before: Config, after: Config): SettingLoss[] {
-  const gone = before.sections.customised.filter((name) => !after.sections.written.includes(name));
+  // Neither of these sections gives anyone anything.
+  const kept = [...after.sections.written, "ignorePrices", "scan"];
+  const gone = before.sections.customised.filter((name) => !kept.includes(name));
   const found: Found[] = [
     ...gone.map((name): Found => [name, "is gone from the file"]),
     ...listCutValues(before, after),

@@ -23,7 +23,7 @@ export function FirstSteps({
       <Step number={1} title="List your plans" done={plans.length > 0}>
         {plans.length > 0
           ? `The config lists ${plans.join(", ")}.`
-          : "Run “paidup init” to draft paidup.yaml from your Stripe products, and restart."}
+          : "Run “paidup init” to draft paidup.yaml from your Stripe products."}
       </Step>
       <Step number={2} title="Point Stripe at PaidUp" done={hadWebhook}>
         {publicUrl ? (

@@ -12,7 +12,7 @@ test("a running server applies an edit, and neither a command nor a restart gets
   install.subscribe("ada");
   await install.run(["reconcile"]);
   let server = await install.serve();
-  const projects = async () => (await server.api.get("/v1/accounts/ada/entitlement")).body.features.projects;
+  const projects = async () => (await server.api("GET", "/accounts/ada/entitlement")).body.features.projects;
 
   install.configure(proWith(20));
   await eventually(async () => expect(await projects()).toBe(20));
