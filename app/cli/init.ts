@@ -1,6 +1,5 @@
 import { existsSync, writeFileSync } from "node:fs";
 import { formatCount } from "~/model/text";
-import { draftConfig } from "~/platform/config/draft";
 import {
   type Environment,
   readConfigPath,
@@ -8,11 +7,11 @@ import {
   readStripeSettings,
 } from "~/platform/config/settings";
 import { AppError } from "~/platform/errors";
+import { draftFromStripe } from "~/reconcile/scan/draft";
 import { openStripe } from "~/server/services";
-import { fetchProducts } from "~/stripe/products";
 import type { ConnectorPlatform } from "./connector-platforms";
 import { assertConnectorFileIsNew, initConnector, writeOrExplain } from "./init-connector";
-import { createProgressLine } from "./progress";
+import { createProgressLine, sanitizeForTerminal } from "./progress";
 
 type InitOptions = { force?: boolean; connector?: ConnectorPlatform };
 
@@ -34,12 +33,14 @@ async function writeDraft(path: string, env: Environment): Promise<void> {
   const stripe = openStripe(settings, null).withOutageRetries();
   const line = createProgressLine();
   line.show("Reading Stripe's products and prices…");
-  const products = await fetchProducts(stripe).finally(line.clear);
+  const onProgress = () => line.show("Reading how Stripe's products are sold…");
+  const { draft, catalog, notes } = await draftFromStripe(stripe, { onProgress }).finally(line.clear);
 
-  writeOrExplain(path, () => writeFileSync(path, draftConfig(products)));
-  const sold = products.filter(({ prices }) => prices.length > 0).length;
-  console.log(
-    `Wrote ${path}, with a plan for each of ${formatCount(sold, "product")} in ${settings.mode} mode.`,
-  );
+  writeOrExplain(path, () => writeFileSync(path, draft));
+  const addons = catalog.plans.filter(({ addon }) => addon).length;
+  const plans = formatCount(catalog.plans.length - addons - 1, "paid plan");
+  const holds = addons > 0 ? `${plans} and ${formatCount(addons, "add-on")}` : plans;
+  console.log(`Wrote ${path}, with ${holds} from Stripe's products in ${settings.mode} mode.`);
+  for (const note of notes) console.log(`  ${sanitizeForTerminal(note)}`);
   console.log('Name the features in it, then run "paidup serve".');
 }

@@ -55,6 +55,7 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     )
     .option("--json", "print the findings as JSON")
     .option("--html <file>", "also write a report to forward")
+    .option("--stripe-export <file>", "Stripe's own export of subscriptions, in place of a key")
     .option("--id-column <heading>", "the column with your own id for the account")
     .option("--email-column <heading>", "the column with the email")
     .option("--customer-column <heading>", "the column with the Stripe customer's id")

@@ -27,19 +27,26 @@ type Options = {
   value?: string[];
   ignoreColumn?: string[];
   sheet?: string;
+  stripeExport?: string;
 } & Partial<Record<`${ColumnRole | Exclude<FieldRole, "period_end"> | "periodEnd"}Column`, string>>;
 
 export async function scanCommand(file: string | undefined, options: Options): Promise<number> {
   collectGarbageSooner();
   const env = readEnvironment();
-  const settings = readStripeSettings(env);
+  const { stripeExport } = options;
+  const settings = stripeExport === undefined ? readStripeSettings(env) : null;
   const path = readConfigPath(env);
   const config =
     env.PAIDUP_CONFIG || existsSync(path) ? await withCatalogInForce(loadConfig(path, env), env) : null;
-  if (file && options.html && resolve(file) === resolve(options.html))
+  const isSameFile = (a?: string, b?: string) => a && b && resolve(a) === resolve(b);
+  if (isSameFile(file, options.html) || isSameFile(stripeExport, options.html))
     throw new AppError("invalid", "--html would overwrite the export.");
+  if (isSameFile(file, stripeExport))
+    throw new AppError("invalid", "The users and --stripe-export must be two different files.");
   const bytes = file === undefined ? null : await readWithinLimit(file);
-  const stripe = openStripe(settings, config).withOutageRetries();
+  const stripe = settings
+    ? openStripe(settings, config).withOutageRetries()
+    : await readWithinLimit(stripeExport ?? "");
   const chosen = Object.fromEntries(
     [...COLUMN_ROLES, ...FIELD_ROLES].flatMap((role) => {
       const heading = options[role === "period_end" ? "periodEndColumn" : (`${role}Column` as const)];
@@ -75,7 +82,7 @@ export async function scanCommand(file: string | undefined, options: Options): P
   const { scan, draft } = await scanStandalone({ stripe, config, readUsers, onProgress }).finally(line.clear);
 
   printScan(scan, options.json ?? false);
-  if (options.html) writeReport(options.html, renderScanReport(scan, settings.mode));
+  if (options.html) writeReport(options.html, renderScanReport(scan, settings?.mode ?? null));
   await offerToSave(asker.answers(), { path, draft, env });
   return scan.findings.length > 0 ? 2 : 0;
 }

@@ -1,21 +1,13 @@
 import type Stripe from "stripe";
-import { distinct, indexBy } from "~/model/collections";
+import { distinct, groupBy, indexBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
+import type { DraftProduct } from "~/model/inference/offers";
 import type { OfferedPrice } from "~/model/orders";
 import type { StripeClient } from "./client";
 import { nullOnFailure, StripeFailure } from "./failure";
 import { fetchAllFacts, fetchAllItems } from "./fetch";
 import { SWEEP_LISTS } from "./lists";
 import { priceSchema } from "./objects/price";
-
-export type DraftProduct = {
-  id: string;
-  name: string;
-  archived: boolean;
-  /** What Stripe calls one unit on invoices, such as "seat". */
-  unitLabel?: string | null;
-  prices: Price[];
-};
 
 /** Includes archived prices, since they can still have subscribers. */
 export async function fetchPrices(stripe: StripeClient): Promise<Price[]> {
@@ -27,24 +19,38 @@ export async function fetchPrices(stripe: StripeClient): Promise<Price[]> {
   return [...indexBy(facts, ({ id }) => id).values()].filter((fact): fact is Price => fact.kind === "price");
 }
 
-/** Includes archived products. */
+/** Includes archived products and prices. A product counts as archived if all its prices are. */
 export async function fetchProducts(stripe: StripeClient): Promise<DraftProduct[]> {
-  const [products, prices] = await Promise.all([
+  const listPrices = (active: boolean) =>
+    fetchAllItems(stripe, "Prices", (sdk, page) => sdk.prices.list({ active, ...page }));
+  const [products, ...lists] = await Promise.all([
     fetchAllItems(stripe, "Products", (sdk, page) => sdk.products.list(page)),
-    fetchPrices(stripe),
+    listPrices(true),
+    listPrices(false),
   ]);
-  return products.map(({ id, name, active, unit_label }) => ({
+  const prices = [...indexBy(lists.flat(), ({ id }) => id).values()].map((raw) => ({
+    active: raw.active,
+    price: { ...parsePrice(raw), nickname: raw.nickname },
+  }));
+  const byProduct = groupBy(prices, ({ price }) => price.product);
+  return products.map(({ id, name, active, unit_label, metadata }) => ({
     id,
     name,
-    archived: !active,
+    archived: !active || !byProduct.get(id)?.some((each) => each.active),
     unitLabel: unit_label,
-    prices: prices.filter(({ product }) => product === id),
+    role: metadata?.firebaseRole || undefined,
+    prices: byProduct.get(id)?.map(({ price }) => price) ?? [],
   }));
 }
 
-function toOffer(raw: Stripe.Price): OfferedPrice[] {
+function parsePrice(raw: Stripe.Price): Price {
   const price = priceSchema.safeParse(raw).data;
   if (!price) throw new StripeFailure("unreadable", `Stripe's price ${raw.id} cannot be understood.`);
+  return price;
+}
+
+function toOffer(raw: Stripe.Price): OfferedPrice[] {
+  const price = parsePrice(raw);
   const currencies = distinct([price.currency, ...Object.keys(raw.currency_options ?? {})]);
   return raw.active ? [{ ...price, currencies }] : [];
 }

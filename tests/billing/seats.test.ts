@@ -2,8 +2,8 @@ import { describe, expect, test } from "vitest";
 import { findStoredEntitlement } from "~/billing/entitlements/entitlements";
 import { DAY } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
-import { draftConfig } from "~/platform/config/draft";
 import { findHeldCatalog } from "~/platform/install/catalogs";
+import { inferFromProducts } from "~/reconcile/scan/infer";
 import { loadTimelineOf } from "~/reports/history/timeline";
 import { loadAccountView } from "~/ui/account/account.server";
 import { TEST_START } from "../support/harness";
@@ -234,7 +234,7 @@ test("init drafts a per-seat limit for a product whose unit is a seat", () => {
     archived: false,
     prices: [price],
   });
-  const { plans } = parseConfig(draftConfig([product("team", "User"), product("disk", "GB")])).catalogFor(0);
+  const { plans } = inferFromProducts([product("team", "User"), product("disk", "GB")], 0).catalog;
   expect(plans.map(({ key, perUnit }) => [key, perUnit])).toEqual([
     ["free", undefined],
     ["team", { seats: 1 }],

@@ -2,6 +2,8 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { inferCatalog } from "~/model/inference/catalog";
+import { listOffers } from "~/model/inference/offers";
 import { loadConfig, parseConfig } from "~/platform/config/config";
 import { draftConfig } from "~/platform/config/draft";
 import { readEnvironment, readSettings } from "~/platform/config/settings";
@@ -106,9 +108,8 @@ test("a draft is a valid config whatever the products are called", () => {
         archived: false,
         prices: [price],
       }));
-      expect(catalogOf(draftConfig(products)).plans.flatMap((plan) => plan.prices)).toEqual(
-        products.map(({ id }) => id),
-      );
+      const { plans } = catalogOf(draftConfig(inferCatalog(listOffers(products))));
+      expect(plans.flatMap((plan) => plan.prices).sort()).toEqual(products.map(({ id }) => id).sort());
     }),
     { seed: 1 },
   );

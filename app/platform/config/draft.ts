@@ -1,11 +1,10 @@
-// Drafts a first paidup.yaml from the Stripe account's products and prices.
+// Writes an inferred catalog as the text of a first paidup.yaml.
 import { stringify } from "yaml";
-import { groupBy } from "~/model/collections";
-import { monthsIn } from "~/model/intervals";
+import { type InferredCatalog, type InferredPlan, isNamedForSeats } from "~/model/inference/catalog";
+import { DEFAULT_LINKS } from "~/model/inference/link-keys";
+import { isMetered, type Offer } from "~/model/inference/offers";
 import { formatMoney } from "~/model/money";
-import type { DraftProduct } from "~/stripe/products";
 
-const MAX_KEY_LENGTH = 40;
 const PRICES_SHOWN = 4;
 
 const HEADER = `# Drafted from your Stripe products. Before you serve:
@@ -14,47 +13,59 @@ const HEADER = `# Drafted from your Stripe products. Before you serve:
 # - give a plan that is priced per seat "seats: { perUnit: 1 }";
 # - mark what adds to a plan with "addon: true";
 # - move the products that have nothing to do with access to ignorePrices.
-plans:
-  free:
-    default: true
-    features: { paid: false }
-`;
+plans:`;
 
-const FOOTER = `
-ignorePrices: []
-
+const DEFAULTS = `
 # The defaults:
 policy:
   graceDays: 3
   onRefund: keep
   onDispute: revoke
-link:
-  metadataKeys: [account_id, accountId, user_id, userId]
 reconcile:
   schedule: "0 3 * * *"
   repair: all
 `;
 
-/** Each plan lists its product, not its prices, so that adding a price in Stripe needs no config change. */
-export function draftConfig(products: DraftProduct[]): string {
-  const taken = new Set(["free"]);
-  const plans = sortByPrice(products.filter(({ prices }) => prices.length > 0)).map((product) => {
-    const oneTime = product.prices.every(({ interval }) => interval === null);
-    return [
-      `  ${quoteYaml(createPlanKey(product.name, taken))}:`,
-      `    name: ${quoteYaml(product.name.trim() || product.id)}`,
-      `    prices: [${quoteYaml(product.id)}] # ${describePrices(product)}`,
-      ...(oneTime ? ["    # days: 30 # without this, a purchase lasts for good"] : []),
-      `    features: { paid: true${isSoldPerSeat(product) ? ", seats: { perUnit: 1 }" : ""} }\n`,
-    ].join("\n");
-  });
-  return HEADER + plans.join("") + FOOTER;
+export function draftConfig(catalog: InferredCatalog, link = DEFAULT_LINKS.link): string {
+  const { free, plans, ignored } = catalog;
+  const [freeOffer] = free;
+  const hasSeats = plans.some(({ perSeat }) => perSeat);
+  return [
+    HEADER,
+    "  free:",
+    "    default: true",
+    ...(freeOffer ? [`    name: ${quoteYaml(freeOffer.name)}`, `    prices: ${listPrices(free)}`] : []),
+    "    features: { paid: false }",
+    ...plans.flatMap((plan) => [
+      `  ${quoteYaml(plan.main.key)}:`,
+      `    name: ${quoteYaml(plan.main.name)}`,
+      ...(plan.addon ? ["    addon: true"] : []),
+      `    prices: ${listPrices(plan.offers)} # ${describePrices(plan.offers)}`,
+      ...(plan.main.once ? ["    # days: 30 # without this, a purchase lasts for good"] : []),
+      `    features: ${draftFeatures(plan, hasSeats)}`,
+    ]),
+    "",
+    `ignorePrices: ${listPrices(ignored)}${ignored.length > 0 ? ` # ${ignored.map(({ name }) => quoteYaml(name)).join(", ")}` : ""}`,
+    "",
+    "link:",
+    `  metadataKeys: [${link.metadataKeys.map(quoteYaml).join(", ")}]`,
+    ...(link.clientReferenceId ? [] : ["  clientReferenceId: false"]),
+    DEFAULTS,
+  ].join("\n");
 }
 
-const SEAT_LABEL = /^(seat|user|member|licen[cs]e|editor|agent)s?$/i;
+/** Lists products where it can, so that adding a price in Stripe needs no config change. */
+function listPrices(offers: Offer[]): string {
+  const own = offers.filter(({ part }) => !part || !offers.includes(part.of));
+  return `[${own.flatMap(({ listed }) => listed.map(quoteYaml)).join(", ")}]`;
+}
 
-function isSoldPerSeat({ unitLabel, prices }: DraftProduct): boolean {
-  return SEAT_LABEL.test(unitLabel?.trim() ?? "") && prices.some(({ metered }) => !metered);
+function draftFeatures({ main, addon, perSeat }: InferredPlan, hasSeats: boolean): string {
+  if (addon && isMetered(main)) return "{}";
+  if (addon) return hasSeats && isNamedForSeats(main) ? "{ seats: 1 }" : `{ ${quoteYaml(main.key)}: true }`;
+  if (perSeat) return "{ paid: true, seats: { perUnit: 1 } }";
+  // Without the feature, every seat in use would be over the limit.
+  return hasSeats ? "{ paid: true, seats: true } # Stripe shows no limit on seats" : "{ paid: true }";
 }
 
 /** Product names are untrusted text. They must not break the YAML or be read as a `${VARIABLE}`. */
@@ -63,38 +74,8 @@ function quoteYaml(text: string): string {
   return /^[A-Za-z][\w -]*$/.test(plain) ? stringify(plain, { lineWidth: 0 }).trim() : JSON.stringify(plain);
 }
 
-function createPlanKey(name: string, taken: Set<string>): string {
-  const words = name
-    .toLowerCase()
-    .normalize("NFKD")
-    .replace(/\p{M}/gu, "")
-    .match(/[a-z0-9]+/g);
-  const base = words?.join("_").slice(0, MAX_KEY_LENGTH) ?? "plan";
-  let key = base;
-  for (let number = 2; taken.has(key); number++) key = `${base}_${number}`;
-  taken.add(key);
-  return key;
-}
-
-/** One-time purchases come first, then subscriptions by lowest monthly price in the commonest currency. */
-function sortByPrice(products: DraftProduct[]): DraftProduct[] {
-  const byCurrency = groupBy(
-    products.flatMap(({ prices }) => prices),
-    ({ currency }) => currency,
-  );
-  const [currency] = [...byCurrency].sort(([, a], [, b]) => b.length - a.length)[0] ?? [];
-  const cost = ({ prices }: DraftProduct) => {
-    const comparable = prices.filter((price) => price.currency === currency && price.unitAmount !== null);
-    const amounts = comparable.map(
-      ({ unitAmount, interval }) => (unitAmount ?? 0) / (interval ? monthsIn(interval) : 1),
-    );
-    return Math.min(Number.MAX_SAFE_INTEGER, ...amounts);
-  };
-  const recurs = ({ prices }: DraftProduct) => Number(prices.some(({ interval }) => interval !== null));
-  return products.toSorted((a, b) => recurs(a) - recurs(b) || cost(a) - cost(b));
-}
-
-function describePrices({ prices, archived }: DraftProduct): string {
+function describePrices(offers: Offer[]): string {
+  const prices = offers.flatMap((offer) => offer.prices);
   const shown = prices.slice(0, PRICES_SHOWN).map(({ unitAmount, currency, interval, metered }) => {
     const amount =
       unitAmount === null || !currency || metered
@@ -106,5 +87,6 @@ function describePrices({ prices, archived }: DraftProduct): string {
       : `${amount} every ${interval.count} ${interval.unit}s`;
   });
   const more = prices.length > PRICES_SHOWN ? ` and ${prices.length - PRICES_SHOWN} more` : "";
-  return `${archived ? "archived: " : ""}${shown.join(", ")}${more}`;
+  const isArchived = offers.every(({ products }) => products.every(({ archived }) => archived));
+  return `${isArchived ? "archived: " : ""}${shown.join(", ") || "any other price"}${more}`;
 }

@@ -1,8 +1,6 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { BillingLoader } from "~/billing/facts/billing-loader";
 import { listKnownPrices, loadPayersByAnchor } from "~/billing/facts/store";
 import { rowShowsMoreThan } from "~/model/app/comparison";
-import { detectAppProblems, isAboutAccess, isAboutExcess } from "~/model/app/problems";
+import { detectAppProblems, isAboutAccess, isAboutExcess, isAboutPlan } from "~/model/app/problems";
 import { type Billing, emailOf } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { compareText, distinct, groupBy } from "~/model/collections";
@@ -11,23 +9,19 @@ import { computeEntitlement, type Override } from "~/model/entitle";
 import { accessAt } from "~/model/entitlement";
 import type { Price } from "~/model/facts";
 import type { Problem } from "~/model/findings";
-import { emailKey, type StoredLink } from "~/model/links";
+import { emailKey } from "~/model/links";
 import { detectProblems } from "~/model/problems";
 import { AppError } from "~/platform/errors";
 import { isCustomerAccountId } from "~/stripe/customer-ids";
-import { chunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { createPayerMatcher, type MatchedBy, type PayerMatch, type PayerMatches } from "./match";
+import type { Doubt } from "./doubts";
+import { createPayerMatcher, idOf, type MatchedBy, type PayerMatch, type PayerMatches } from "./match";
+import { forEachPayer, forEachWithBilling, listPayers } from "./payers";
+import type { StoredScanData } from "./stored";
+import { ScanTotals } from "./totals";
 import type { UserRow } from "./user-row";
 
 export type ScanFinding = Problem & { row: number | null; matchedBy: MatchedBy | null };
-
-/** The data that a PaidUp install has in addition to Stripe's. A standalone scan has none of it. */
-export type StoredScanData = {
-  links: Map<string, StoredLink>;
-  overrides: Map<string, Override[]>;
-  credits: Map<string, number>;
-};
 
 export type ScanContext = {
   catalog: Catalog;
@@ -42,9 +36,19 @@ export type ScanContext = {
    * product could be a credit pack or merchandise.
    */
   optionalPlans?: Catalog;
+  /** A problem that one of these doubts is not reported, and counts as not judged. */
+  doubts?: Doubt[];
+  /** What to ask if Stripe's side has none of the rows' customers. */
+  noCustomersHint?: string;
 };
 
-export type ScanComparison = { findings: ScanFinding[]; matched: Record<MatchedBy | "none", number> };
+export type ScanComparison = {
+  findings: ScanFinding[];
+  matched: Record<MatchedBy | "none", number>;
+  totals: ScanTotals;
+  /** What was not checked besides plans, as sentences. */
+  unchecked: string[];
+};
 
 /** If an export has this many customer ids and Stripe has none of them, the API key is probably wrong. */
 const MIN_IDS_TO_SUSPECT_KEY = 5;
@@ -53,34 +57,24 @@ const MATCH_PRIORITY: MatchedBy[] = ["customer_id", "subscription_id", "account_
 export async function compareUserRows(rows: UserRow[], context: ScanContext): Promise<ScanComparison> {
   const { catalog, facts, stored } = context;
   const payers = await listPayers(facts);
-  const customers = rows.flatMap((row) => row.customers);
-  const knowsAny =
-    customers.some((customer) => payers.has(customer)) ||
-    (await loadPayersByAnchor(facts, customers.filter(isCustomerAccountId))).size > 0;
-  if (customers.length >= MIN_IDS_TO_SUSPECT_KEY && !knowsAny) {
-    throw new AppError(
-      "invalid",
-      `None of the ${customers.length} Stripe customers in the export exists for this key. Is it for the other mode, or another Stripe account?`,
-    );
-  }
+  await requireAnyCustomer(rows, new Set(payers), context);
 
-  const matchPayer = createPayerMatcher(rows, catalog, stored?.links);
+  const { match: matchPayer, hasId } = createPayerMatcher(rows, catalog, stored);
+  const totals = new ScanTotals(catalog, hasId);
   const matches: PayerMatch[] = [];
   const disputed: PayerMatches[] = [];
   const unmatched: ScanFinding[] = [];
-  await forEachWithBilling(
-    facts,
-    [...payers],
-    (payer) => [{ payer }],
-    (payer, billing, loader) => {
-      const found = matchPayer(payer, billing);
-      if (!found) return unmatched.push(...unmatchedProblems(payer, billing, context));
-      matches.push(...found.matches);
-      for (const { account, link } of found.unmatched)
-        unmatched.push(...unmatchedProblems(payer, loader.ofAccount(account, [link]), context));
-      if (found.rivals.length + found.overruled.length > 0) disputed.push(found);
-    },
-  );
+  await forEachPayer(facts, payers, (payer, billing, loader) => {
+    const found = matchPayer(payer, billing);
+    if (!found) {
+      totals.unmatchedKeys.add(billing);
+      return unmatched.push(...unmatchedProblems(payer, billing, context, totals));
+    }
+    matches.push(...found.matches);
+    for (const { account, link } of found.unmatched)
+      unmatched.push(...unmatchedProblems(payer, loader.ofAccount(account, [link]), context, totals));
+    if (found.rivals.length + found.overruled.length > 0) disputed.push(found);
+  });
 
   const byRow = groupBy(matches, ({ row }) => row);
   const payersOf = (row: UserRow) => byRow.get(row) ?? [];
@@ -95,10 +89,28 @@ export async function compareUserRows(rows: UserRow[], context: ScanContext): Pr
     matched[bestMatchedBy(rowMatches) ?? "none"] += 1;
     const sameEmail = row.email ? (unmatchedByEmail.get(emailKey(row.email)) ?? []) : [];
     findings.push(
-      ...rowProblems(row, rowMatches, { billing, prices, contested: contested.has(row), sameEmail }, context),
+      ...rowProblems(
+        row,
+        rowMatches,
+        { billing, prices, contested: contested.has(row), sameEmail },
+        context,
+        totals,
+      ),
     );
   });
-  return { findings, matched };
+  return { findings, matched, totals, unchecked: totals.describeUnchecked() };
+}
+
+async function requireAnyCustomer(rows: UserRow[], payers: Set<string>, context: ScanContext): Promise<void> {
+  const customers = rows.flatMap((row) => row.customers);
+  if (customers.length < MIN_IDS_TO_SUSPECT_KEY || customers.some((customer) => payers.has(customer))) return;
+  if ((await loadPayersByAnchor(context.facts, customers.filter(isCustomerAccountId))).size > 0) return;
+  const { noCustomersHint = "exists for this key. Is it for the other mode, or another Stripe account?" } =
+    context;
+  throw new AppError(
+    "invalid",
+    `None of the ${customers.length} Stripe customers in the export ${noCustomersHint}`,
+  );
 }
 
 async function findConflicts(
@@ -110,7 +122,7 @@ async function findConflicts(
   const unexplained = new Set<UserRow>();
   const overruled = distinct(disputed.flatMap((found) => found.overruled));
   await forEachWithBilling(facts, overruled, payersOf, (row, billing) => {
-    const account = nameOf(row);
+    const account = accountOf(row, stored);
     const access = accessOf(
       billing,
       optionalPlans,
@@ -135,39 +147,31 @@ async function findConflicts(
   return { conflicts, contested: new Set(standing.flatMap(({ match, others }) => [match.row, ...others])) };
 }
 
-async function listPayers(db: Sql): Promise<Set<string>> {
-  const query = db.selectFrom("facts").select("payer").distinct().where("payer", "is not", null);
-  return new Set(distinct((await query.orderBy("payer").execute()).map(({ payer }) => payer)));
-}
-
-/** Loads a batch at a time, so that memory use does not grow with the Stripe account. */
-async function forEachWithBilling<Item>(
-  db: Sql,
-  items: Item[],
-  payersOf: (item: Item) => Pick<PayerMatch, "payer" | "part">[],
-  visit: (item: Item, billing: Billing, loader: BillingLoader) => void,
-): Promise<void> {
-  for (const batch of chunks(items)) {
-    const loader = new BillingLoader(db);
-    await loader.load(distinct(batch.flatMap(payersOf).map(({ payer }) => payer)));
-    for (const item of batch) {
-      const own = payersOf(item);
-      const parts = distinct(own.map(({ part }) => part));
-      const billing = loader.ofAccount(
-        parts[0]?.account ?? "",
-        parts.map(({ link }) => link),
-        own.map(({ payer }) => payer),
-      );
-      // Only the scanned rows speak for the app, so what an install has stored about it is left out.
-      visit(item, { ...billing, appClaims: [], wrongLinks: [] }, loader);
-    }
-    await nextTurn();
-  }
-}
-
 const bestMatchedBy = (matches: PayerMatch[]) =>
   MATCH_PRIORITY.find((by) => matches.some((match) => match.by === by)) ?? null;
 const nameOf = (row: UserRow) => row.id ?? row.email ?? row.customers[0] ?? "";
+
+const accountOf = (row: UserRow, stored?: StoredScanData) =>
+  idOf(row) ?? stored?.accounts.get(row) ?? nameOf(row);
+
+/** Leaves out the problems that are not established. A row whose plan is in doubt is then not judged. */
+function withoutDoubted<Found extends Problem>(
+  problems: Found[],
+  billing: Billing,
+  row: UserRow | null,
+  { doubts = [] }: ScanContext,
+  totals: ScanTotals,
+): Found[] {
+  const reasons = new Set<string>();
+  const kept = problems.filter((problem) => {
+    const reason = doubts.map((doubt) => doubt(problem, billing, row)).find(Boolean);
+    if (reason && row && (isAboutPlan(problem) || problem.kind === "unknown_price")) row.unjudged ??= reason;
+    else if (reason) reasons.add(reason);
+    return !reason;
+  });
+  for (const reason of reasons) totals.addUnchecked(reason);
+  return kept;
+}
 
 function accessOf(billing: Billing, catalog: Catalog, now: number, overrides: Override[] = [], credits = 0) {
   return accessAt(
@@ -185,10 +189,12 @@ function rowProblems(
     contested,
     sameEmail,
   }: { billing: Billing; prices: Price[]; contested: boolean; sameEmail: ScanFinding[] },
-  { catalog, now, stored, optionalPlans, unknownCustomers }: ScanContext,
+  context: ScanContext,
+  totals: ScanTotals,
 ): ScanFinding[] {
+  const { catalog, now, stored, optionalPlans, unknownCustomers } = context;
   const payers = matches.map(({ payer }) => payer);
-  const account = nameOf(row);
+  const account = accountOf(row, stored);
   const credits = stored?.credits.get(account);
   const expected = accessOf(billing, catalog, now, stored?.overrides.get(account), credits);
   const accessWithoutOverrides = accessOf(billing, optionalPlans ?? catalog, now, [], credits);
@@ -221,22 +227,33 @@ function rowProblems(
       evidence: { ...drift.evidence, possiblySame },
     });
   }
-  return problems.map((problem) => ({
+  const findings = withoutDoubted(problems, billing, row, context, totals).map((problem) => ({
     ...problem,
-    account: row.id,
+    account: row.id ?? stored?.accounts.get(row) ?? null,
     email: row.email ?? problem.email,
     actual: row.plan,
     row: row.number,
     matchedBy: matches.find(({ payer }) => payer === problem.payer)?.by ?? bestMatchedBy(matches),
   }));
+  totals.addRow(row, billing, expected, findings);
+  return findings;
 }
 
-function unmatchedProblems(payer: string, billing: Billing, { catalog, now }: ScanContext): ScanFinding[] {
-  return detectProblems(
-    { account: null, payers: [payer], billing, access: accessOf(billing, catalog, now) },
-    catalog,
-    now,
-  ).map((problem) => ({
+function unmatchedProblems(
+  payer: string,
+  billing: Billing,
+  context: ScanContext,
+  totals: ScanTotals,
+): ScanFinding[] {
+  const { catalog, now } = context;
+  const access = accessOf(billing, catalog, now);
+  // A subscription to the free plan is no payment.
+  const paysNothing = ({ kind, monthly }: Problem) =>
+    kind === "unlinked_payer" && access.plan === catalog.defaultPlan.key && monthly?.amount === 0;
+  const problems = detectProblems({ account: null, payers: [payer], billing, access }, catalog, now).filter(
+    (problem) => !paysNothing(problem),
+  );
+  const findings = withoutDoubted(problems, billing, null, context, totals).map((problem) => ({
     ...problem,
     message: problem.message.replace(
       "no account is linked to this payer",
@@ -249,6 +266,8 @@ function unmatchedProblems(payer: string, billing: Billing, { catalog, now }: Sc
     row: null,
     matchedBy: null,
   }));
+  totals.addLacking(billing, access, findings);
+  return findings;
 }
 
 function linkConflictProblem(

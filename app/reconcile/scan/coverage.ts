@@ -17,8 +17,10 @@ export type Coverage = {
 const reasonOf = (row: UserRow) =>
   row.unjudged ?? (hasUnreadablePlan(row) ? "whose plan cannot be read" : undefined);
 
+export const isJudged = (row: UserRow) => !reasonOf(row);
+
 export function measureCoverage(rows: UserRow[], { defaultPlan }: Catalog): Coverage {
-  const judged = rows.filter((row) => !reasonOf(row));
+  const judged = rows.filter(isJudged);
   const byReason = groupBy(rows.filter(reasonOf), reasonOf);
   return {
     judged: judged.length,

@@ -1,5 +1,4 @@
 // A spreadsheet saves dates in its own locale. Only the whole column shows whether the day or the month is first.
-import type { Table } from "./layout/table";
 
 const NUMERIC_DATE = /^(\d\d?)([/.-])(\d\d?)\2(\d{4})(?:,? (\d\d?):(\d\d(?::\d\d)?) ?([AP]M)?)?$/i;
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
@@ -9,7 +8,10 @@ const NAME_THEN_DAY = /^(?<name>[a-z]{3})[a-z]*\.? (?<day>\d\d?),? (?<year>\d{4}
 type DateOrder = "day_first" | "month_first";
 
 /** Returns null if no date in the column has a number above 12 to tell by. */
-export async function findDateOrder(table: Table, column: number): Promise<DateOrder | null> {
+export async function findDateOrder(
+  table: { rows(): AsyncIterable<{ cells: string[] }> },
+  column: number,
+): Promise<DateOrder | null> {
   for await (const { cells } of table.rows()) {
     const cell = cells[column] ?? "";
     // This spares an ordinary export a second pass.

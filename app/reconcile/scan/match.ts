@@ -1,4 +1,4 @@
-import { type Billing, idsOfPayer } from "~/model/billing";
+import { type Billing, emailOf, idsOfPayer } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import { listRivalClaims } from "~/model/link-rules";
@@ -12,6 +12,7 @@ import {
   type StoredLink,
 } from "~/model/links";
 import { divideCustomer } from "~/model/shared-customers";
+import type { StoredScanData } from "./stored";
 import type { UserRow } from "./user-row";
 
 export type MatchedBy = "customer_id" | "subscription_id" | "account_id" | "email";
@@ -31,15 +32,15 @@ export type PayerMatches = {
 };
 
 /** pandas writes the id 101 as 101.0 if its column has any empty cell. */
-const idOf = ({ id }: UserRow) => id?.replace(/^(\d+)\.0$/, "$1");
+export const idOf = ({ id }: UserRow) => id?.replace(/^(\d+)\.0$/, "$1");
 const stripeIdOf = (row: UserRow) => (row.customers.length > 0 ? "customer_id" : "subscription_id");
-const accountOf = (row: UserRow) => idOf(row) ?? `row ${row.number}`;
 
 /**
- * Returns a function that finds a payer's rows, and the other rows that claim it. `links` has the links that a
- * PaidUp install has already made, by payer.
+ * `match` finds a payer's rows, and the other rows that claim it. `install` has the links that a PaidUp install
+ * has already made.
  */
-export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Map<string, StoredLink>) {
+export function createPayerMatcher(rows: UserRow[], catalog: Catalog, install?: StoredScanData) {
+  const links = install?.links;
   // There may be a million rows, so these maps reference the rows directly, with no wrapper objects.
   const byStripeId = new Map<string, UserRow>();
   const moreByStripeId = new Map<string, UserRow[]>();
@@ -56,19 +57,25 @@ export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Ma
       byOtherEmail.set(other, byOtherEmail.has(other) ? null : row);
     const email = emailKey(row.email);
     byEmail.set(email, byEmail.has(email) ? null : row);
-    byId.set(idOf(row), row);
+    byId.set(idOf(row) ?? install?.accounts.get(row), row);
   }
 
+  const accountOf = (row: UserRow) => idOf(row) ?? install?.accounts.get(row) ?? `row ${row.number}`;
   const directory = {
     byId: (id: string) => byId.get(id),
     byEmail: (email: string) => (byEmail.has(email) ? byEmail : byOtherEmail).get(email),
   };
 
-  function matchParts(payer: string, facts: Billing, customerRows: UserRow[]): PayerMatches | null {
+  function matchParts(
+    payer: string,
+    facts: Billing,
+    customerRows: UserRow[],
+    rules: Catalog["link"],
+  ): PayerMatches | null {
     const stored = links?.get(payer);
     if (catalog.rulesEdition < 2 || customerRows.length === 1 || (stored && isChosen(stored))) return null;
     const billing = { ...facts, appClaims: customerRows.map((row) => ({ payer, account: accountOf(row) })) };
-    const claims = listClaims(payer, billing, catalog.link);
+    const claims = listClaims(payer, billing, rules);
     const division = divideCustomer(payer, billing, claims, stored?.account);
     if (!division) return null;
 
@@ -84,7 +91,10 @@ export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Ma
     });
     // Metadata that names no row at all holds some other kind of id.
     if (matches.length === 0) return null;
-    const rivals = listRivalClaims({ payer, billing, link, dependsOnPayer: () => false }, catalog);
+    const rivals = listRivalClaims(
+      { payer, billing, link, dependsOnPayer: () => false },
+      { ...catalog, link: rules },
+    );
     return {
       matches,
       unmatched: parts.filter(({ account }) => !rowOf(account)),
@@ -93,20 +103,30 @@ export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Ma
     };
   }
 
-  return (payer: string, billing: Billing): PayerMatches | null => {
-    const customerRows = distinct(
+  const listNaming = (payer: string, billing: Billing) =>
+    distinct(
       [...idsOfPayer(billing, payer), ...billing.subscriptions.map(({ id }) => id)].flatMap((id) => [
         byStripeId.get(id),
         ...(moreByStripeId.get(id) ?? []),
       ]),
     );
-    const divided = matchParts(payer, billing, customerRows);
+
+  /** The ids of the payer's rows, as far as they are known without metadata. */
+  function listKnownIds(payer: string, billing: Billing): string[] {
+    const named = listNaming(payer, billing);
+    const email = emailKey(emailOf(billing, payer));
+    return distinct(distinct(named.length > 0 || !email ? named : [directory.byEmail(email)]).map(idOf));
+  }
+
+  function match(payer: string, billing: Billing, rules = catalog.link): PayerMatches | null {
+    const customerRows = listNaming(payer, billing);
+    const divided = matchParts(payer, billing, customerRows, rules);
     if (divided) return divided;
 
     const stored = links?.get(payer);
     const linked = stored && byId.get(stored.account);
     const known = distinct([...customerRows, linked]);
-    const owners = listOwners(payer, billing, catalog.link, directory).filter(
+    const owners = listOwners(payer, billing, rules, directory).filter(
       ({ source }) => source !== "email" || known.length === 0,
     );
     const [row, ...others] = new Set([...known, ...owners.map(({ account }) => account)]);
@@ -115,12 +135,14 @@ export function createPayerMatcher(rows: UserRow[], catalog: Catalog, links?: Ma
     const hasAuthority = catalog.rulesEdition >= 2 && (customerRows.length > 0 || stored?.source === "app");
     const firm = stored && givesWayToRows(stored) ? customerRows : known;
     const overruled = hasAuthority ? others.filter((other) => !firm.includes(other)) : [];
-    const byClaim = owners[0]?.source === "email" ? "email" : "account_id";
+    const byClaim = owners[0]?.source === "email" || row.id === null ? "email" : "account_id";
     return {
       matches: [{ payer, row, by: customerRows.length > 0 ? stripeIdOf(row) : byClaim }],
       unmatched: [],
       rivals: others.filter((other) => !overruled.includes(other)),
       overruled,
     };
-  };
+  }
+
+  return { match, listKnownIds, hasId: (id: string) => byId.has(id) };
 }

@@ -8,6 +8,7 @@ import { formatCount } from "~/model/text";
 import type { StripeClient } from "~/stripe/client";
 import { isCustomerId } from "~/stripe/customer-ids";
 import { nullOnFailure } from "~/stripe/failure";
+import type { StripeListName } from "~/stripe/list-progress";
 import { fetchPayer } from "~/stripe/payer";
 import { type ListConsumer, readStripeLists } from "~/stripe/read-lists";
 import { tracePayment } from "~/stripe/trace";
@@ -24,6 +25,8 @@ export type StripeScanOptions = {
   now: number;
   /** Customers to fetch by id if no list includes them. */
   expected: string[];
+  /** Lists that are not read. */
+  skipped?: StripeListName[];
   onProgress?(progress: ListConsumer["progress"]): void;
 };
 
@@ -31,10 +34,11 @@ export type StripeScanOptions = {
 export async function readStripeForScan(
   stripe: StripeClient,
   db: TemporaryDatabase,
-  { catalog, now, expected, onProgress }: StripeScanOptions,
+  { catalog, now, expected, skipped = [], onProgress }: StripeScanOptions,
 ): Promise<{ warnings: string[]; unknownCustomers: Set<string> }> {
   const warnings = new Set<string>();
-  const progress = {};
+  const progress: ListConsumer["progress"] = {};
+  for (const list of skipped) progress[list] = { read: 0, state: "done", ranges: [], since: null };
   const store = (observations: ObservedFact[]) => db.write((tx) => storeObservedFacts(tx, observations));
   // A scan has no credit balances, so it skips the old payments that matter only for credits.
   const withoutCredits = { ...catalog, policy: { ...catalog.policy, creditsSince: now } };

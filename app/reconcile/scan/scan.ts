@@ -9,9 +9,9 @@ import { AppError } from "~/platform/errors";
 import { compareUserRows, type ScanComparison, type ScanContext, type ScanFinding } from "./compare";
 import { type Coverage, describeCoverage, measureCoverage } from "./coverage";
 import type { UserExport } from "./export";
+import { findPatterns, type ScanPattern } from "./patterns";
 
-/** One likely set-up problem that explains many findings. `findings` is how many. */
-export type ScanPattern = { message: string; remedy: string; findings: number };
+export type { ScanPattern };
 
 /** Where Stripe's side came from. */
 export type ScanSource = {
@@ -22,7 +22,7 @@ export type ScanSource = {
   doubt: string | null;
 };
 
-export type Scan = ScanComparison &
+export type Scan = Pick<ScanComparison, "findings" | "matched"> &
   Omit<UserExport, "rows" | "notes"> & {
     at: number;
     rows: number;
@@ -59,7 +59,7 @@ export async function scanUsers(
   source: ScanSource = { kind: "live", asOf: context.now, doubt: null },
 ): Promise<Scan> {
   const { catalog, now, stored } = context;
-  const { findings, matched } = await compareUserRows(rows, context);
+  const { findings, matched, totals, unchecked: withheld } = await compareUserRows(rows, context);
   const kinds = Object.keys(SECTION_TITLES);
   findings.sort(
     (a, b) =>
@@ -67,6 +67,12 @@ export async function scanUsers(
       (b.amount?.amount ?? 0) - (a.amount?.amount ?? 0) ||
       (b.monthly?.amount ?? 0) - (a.monthly?.amount ?? 0),
   );
+
+  for (const finding of source.kind === "export" ? findings : [])
+    finding.message = finding.message.replace(
+      "subscription or purchase in Stripe",
+      "subscription in Stripe's export",
+    );
 
   const lacksBalances = !stored && catalog.plans.some(({ keepWhileCredits }) => keepWhileCredits);
   const caveats = lacksBalances
@@ -80,9 +86,9 @@ export async function scanUsers(
     rows: rows.length,
     matched,
     findings,
-    patterns: [],
+    patterns: findPatterns(findings, { totals, catalog, fromExport: source.kind === "export" }),
     source,
-    notes: [...notes, ...unchecked, ...describeCoverage(coverage), ...caveats],
+    notes: [...notes, ...unchecked, ...describeCoverage(coverage), ...withheld, ...caveats],
   };
 }
 

@@ -3,14 +3,21 @@
 import type { Catalog } from "~/model/catalog";
 import type { Price } from "~/model/facts";
 import type { Config } from "~/platform/config/config";
-import { draftConfig } from "~/platform/config/draft";
 import type { StripeClient } from "~/stripe/client";
-import { fetchPrices, fetchProducts } from "~/stripe/products";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
-import { draftScanPlans, type ScanPlans } from "./drafted-plans";
+import { doubtInference } from "./doubts";
 import type { UserExport } from "./export";
-import { readStripeForScan, type StripeScanOptions } from "./read-stripe";
+import {
+  describeInference,
+  inferFromProducts,
+  inferFromSales,
+  withEveryPrice,
+  withoutUndecided,
+} from "./infer";
+import type { StripeScanOptions } from "./read-stripe";
 import { type Scan, scanUsers } from "./scan";
+import { openStripeExport } from "./stripe-export";
+import { openLiveStripe, type StripeSide } from "./stripe-side";
 
 /** What is needed to turn the words of an export into plans. */
 export type UserReading = {
@@ -25,7 +32,8 @@ export type ScanProgress =
   | { step: "stripe"; lists: Parameters<NonNullable<StripeScanOptions["onProgress"]>>[0] };
 
 export type StandaloneScanOptions = {
-  stripe: StripeClient;
+  /** Stripe's API, or the bytes of its subscriptions export. */
+  stripe: StripeClient | Buffer;
   config: Config | null;
   /**
    * Called before the long read of Stripe, so that a bad file is refused early. With no config it is called
@@ -36,33 +44,71 @@ export type StandaloneScanOptions = {
 };
 
 /** `draft` is the text of a config that holds all that was inferred, or null if there is a config. */
-export async function scanStandalone({
-  stripe,
-  config,
-  readUsers,
-  onProgress,
-}: StandaloneScanOptions): Promise<{ scan: Scan; draft: string | null }> {
+export async function scanStandalone(
+  options: StandaloneScanOptions,
+): Promise<{ scan: Scan; draft: string | null }> {
+  const { stripe, config, onProgress } = options;
   const now = Date.now();
   onProgress?.({ step: "users" });
-  const products = config ? [] : await fetchProducts(stripe);
-  const plans: ScanPlans = config
-    ? { catalog: config.catalogFor(now), planValues: config.app.planValues, notes: [] }
-    : draftScanPlans(products, now);
-  const prices = config ? await fetchPrices(stripe) : products.flatMap(({ prices }) => prices);
-  const users = await readUsers({ catalog: plans.catalog, planValues: plans.planValues, prices, now });
+  const side = Buffer.isBuffer(stripe) ? await openStripeExport(stripe, now) : openLiveStripe(stripe);
+  if (!config) return scanByInference(side, options, now);
+  return { scan: await scanByConfig(side, config, options, now), draft: null };
+}
 
-  const scan = await withTemporaryDatabase(async (db) => {
-    const { warnings, unknownCustomers } = await readStripeForScan(stripe, db, {
-      catalog: plans.optionalPlans ?? plans.catalog,
-      now,
-      expected: users.rows.flatMap(({ customers }) => customers),
-      onProgress: (lists) => onProgress?.({ step: "stripe", lists }),
-    });
-    onProgress?.({ step: "comparing" });
-    return scanUsers(users, { ...plans, unknownCustomers, facts: db.read, now: Date.now() }, [
-      ...plans.notes,
-      ...warnings,
-    ]);
+function loadOptions(
+  users: UserExport,
+  catalog: Catalog,
+  { onProgress }: StandaloneScanOptions,
+  now: number,
+) {
+  const expected = users.rows.flatMap(({ customers }) => customers);
+  return {
+    catalog,
+    now,
+    expected,
+    onProgress: (lists) => onProgress?.({ step: "stripe", lists }),
+  } satisfies StripeScanOptions;
+}
+
+async function scanByConfig(side: StripeSide, config: Config, options: StandaloneScanOptions, now: number) {
+  const { catalog, prices, notes, doubts } = await side.applyConfig(config.catalogFor(now));
+  const users = await options.readUsers({ catalog, planValues: config.app.planValues, prices, now });
+  return withTemporaryDatabase(async (db) => {
+    const { warnings, source, ...known } = await side.load(db, loadOptions(users, catalog, options, now));
+    options.onProgress?.({ step: "comparing" });
+    const context = { ...known, catalog, doubts, facts: db.read, now: Date.now() };
+    return scanUsers(users, context, [...warnings, ...notes], source);
   });
-  return { scan, draft: config ? null : draftConfig(products) };
+}
+
+async function scanByInference(side: StripeSide, options: StandaloneScanOptions, now: number) {
+  const { products, doubts } = await side.listProducts();
+  const prices = products.flatMap((product) => product.prices);
+  const first = inferFromProducts(products, now);
+  const users = await options.readUsers({ catalog: first.catalog, planValues: {}, prices, now });
+
+  return withTemporaryDatabase(async (db) => {
+    const { warnings, source, ...known } = await side.load(
+      db,
+      loadOptions(users, withEveryPrice(first), options, now),
+    );
+    options.onProgress?.({ step: "comparing" });
+    const final = await inferFromSales(first, db.read, users.rows, now);
+    const { catalog, planValues } = final;
+    const isSame = JSON.stringify(catalog.plans) === JSON.stringify(first.catalog.plans);
+    // The first reading is dropped before the second, so that both are never in memory.
+    if (!isSame) users.rows = [];
+    const read = isSame ? users : await options.readUsers({ catalog, planValues, prices, now });
+
+    const context = {
+      ...known,
+      catalog: withoutUndecided(final),
+      optionalPlans: catalog,
+      doubts: [...doubts, doubtInference(final, read.rows, now)],
+      facts: db.read,
+      now: Date.now(),
+    };
+    const notes = [...warnings, ...describeInference(final)];
+    return { scan: await scanUsers(read, context, notes, source), draft: final.draft };
+  });
 }

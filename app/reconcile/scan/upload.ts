@@ -1,21 +1,27 @@
 import { listKnownPrices } from "~/billing/facts/store";
-import { loadLinks } from "~/billing/links/links";
-import { groupBy, indexBy } from "~/model/collections";
+import type { Catalog } from "~/model/catalog";
+import { formatDate } from "~/model/text";
 import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import type { ChosenHeadings } from "~/reconcile/watched-app/columns";
+import type { StripeClient } from "~/stripe/client";
+import { nullOnAnyFailure } from "~/stripe/failure";
 import { fetchPrices } from "~/stripe/products";
 import type { Sql } from "~db/database";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
-import type { StoredScanData } from "./compare";
-import { readUserExport } from "./export";
+import { readUserExport, type UserExport } from "./export";
 import { type Answers, mergeAnswers } from "./questions";
 import { readStripeForScan } from "./read-stripe";
 import { parsePlanValues, type Scan, scanUsers } from "./scan";
+import { loadStoredScanData } from "./stored";
+import { judgeStoredFacts } from "./stored-source";
+
+/** Reading more would keep the page waiting for minutes, and use up much of Stripe's ration of reads. */
+const MAX_CUSTOMERS_TO_READ_AFRESH = 10_000;
 
 /**
  * After the first run, the scan uses the stored facts, links and overrides, so it is fast and makes no Stripe
- * requests. `planValues` are `word=plan` pairs. Nothing from the file is stored.
+ * requests, unless the facts may be out of date. `planValues` are `word=plan` pairs. Nothing from the file is stored.
  */
 export async function scanUpload(
   services: Services,
@@ -39,52 +45,58 @@ export async function scanUpload(
     answers: mergeAnswers(config.scan, options.answers ?? {}),
   });
 
-  const stored = await loadStoredScanData(db.read);
-  if (isImported) {
-    const note = "Stripe's side is what PaidUp has stored from its webhooks and runs.";
-    const unknown = await db.read
-      .selectFrom("customer_lookups")
-      .select("customer")
-      .where("found", "=", 0)
-      .execute();
-    const unknownCustomers = new Set(unknown.map(({ customer }) => customer));
-    return scanUsers(users, { catalog, now, stored, unknownCustomers, facts: db.read }, [note]);
-  }
-  return withTemporaryDatabase(async (facts) => {
-    const expected = users.rows.flatMap(({ customers }) => customers);
-    const { warnings, unknownCustomers } = await readStripeForScan(
-      stripe.withPriority("bulk").withOutageRetries(),
-      facts,
-      {
+  return scanWithInstall(services, users, { catalog, now, isImported });
+}
+
+async function scanWithInstall(
+  services: Services,
+  users: UserExport,
+  { catalog, now, isImported }: { catalog: Catalog; now: number; isImported: boolean },
+): Promise<Scan> {
+  const { db } = services;
+  const stripe = services.stripe.withPriority("bulk");
+  const context = { catalog, now, stored: await loadStoredScanData(db.read, users.rows) };
+  const scanAfresh = (client: StripeClient, notes: string[]) =>
+    withTemporaryDatabase(async (facts) => {
+      const expected = users.rows.flatMap(({ customers }) => customers);
+      const { warnings, unknownCustomers } = await readStripeForScan(client, facts, {
         catalog,
         now,
         expected,
-      },
-    );
-    return scanUsers(users, { catalog, now, stored, unknownCustomers, facts: facts.read }, warnings);
-  });
+      });
+      return scanUsers(users, { ...context, unknownCustomers, facts: facts.read }, [...notes, ...warnings]);
+    });
+  if (!isImported) return scanAfresh(stripe.withOutageRetries(), []);
+
+  const { asOf, why } = await judgeStoredFacts(services);
+  if (why && (await countStoredCustomers(db.read)) <= MAX_CUSTOMERS_TO_READ_AFRESH) {
+    const scan = await nullOnAnyFailure(scanAfresh(stripe, [`Stripe was read afresh, because ${why}.`]));
+    if (scan) return scan;
+  }
+
+  const time = asOf
+    ? `${formatDate(asOf)}, ${new Date(asOf).toISOString().slice(11, 16)} UTC`
+    : "its last run";
+  const doubt =
+    why &&
+    `Stripe's side is as of ${time} and may be out of date, because ${why}. Payments and cancellations since then may be missing.`;
+  const note = `Stripe's side is what PaidUp has stored from its webhooks and runs, as of ${time}.`;
+  const unknown = await db.read
+    .selectFrom("customer_lookups")
+    .select("customer")
+    .where("found", "=", 0)
+    .execute();
+  const unknownCustomers = new Set(unknown.map(({ customer }) => customer));
+  const source = { kind: "stored", asOf, doubt } as const;
+  const scan = await scanUsers(users, { ...context, unknownCustomers, facts: db.read }, [note], source);
+  // A finding is copied and forwarded by itself, so each says how old it may be.
+  for (const finding of doubt ? scan.findings : [])
+    finding.message = `By Stripe's data of ${time}: ${finding.message}`;
+  return scan;
 }
 
-async function loadStoredScanData(db: Sql): Promise<StoredScanData> {
-  const linked = await db.selectFrom("links").select("payer").execute();
-  const links = await loadLinks(
-    db,
-    "payer",
-    linked.map(({ payer }) => payer),
-  );
-  const overrides = await db
-    .selectFrom("overrides")
-    .select(["account_id", "id", "effect", "plan", "feature", "add", "quantity", "expires_at as expiresAt"])
-    .where("ended_at", "is", null)
-    .execute();
-  const balances = await db
-    .selectFrom("credit_lots")
-    .select(({ fn }) => ["account_id", fn.sum<number>("remaining").as("credits")])
-    .groupBy("account_id")
-    .execute();
-  return {
-    links: indexBy(links, ({ payer }) => payer),
-    overrides: groupBy(overrides, ({ account_id }) => account_id),
-    credits: new Map(balances.map(({ account_id, credits }) => [account_id, credits])),
-  };
+async function countStoredCustomers(db: Sql): Promise<number> {
+  const customers = db.selectFrom("facts").where("kind", "=", "customer");
+  return (await customers.select(({ fn }) => fn.countAll<number>().as("count")).executeTakeFirstOrThrow())
+    .count;
 }

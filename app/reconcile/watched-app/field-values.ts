@@ -5,6 +5,7 @@ import type { AppFields } from "~/model/app/row";
 import { type Catalog, grantsFeatures, type Plan } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import type { PriceNames } from "~/model/facts";
+import { createNameMatcher } from "~/model/inference/words";
 import { DAY, SECOND } from "~/model/time";
 import { fold, isEmptyCell, listPriceNames } from "./plan-values";
 
@@ -84,11 +85,16 @@ export function createAddonParser(catalog: Catalog, prices: PriceNames[]) {
     ...catalog.plans.map((plan): [string, Plan] => [plan.key, plan]),
   ];
   const plans = new Map(entries.map(([name, plan]) => [fold(name), plan]));
+  const findByName = createNameMatcher(
+    catalog.plans.flatMap((plan) => (plan.addon ? [[plan.name, plan]] : [])),
+  );
 
   return (text: string): string[] | undefined => {
     // An add-on's name may itself contain a comma.
     const names = plans.has(fold(text)) ? [text] : splitList(text);
-    const found = names?.filter((name) => !isEmptyCell(name)).map((name) => plans.get(fold(name)));
+    const found = names
+      ?.filter((name) => !isEmptyCell(name))
+      .map((name) => plans.get(fold(name)) ?? findByName(name));
     if (!found || found.includes(undefined)) return undefined;
     return distinct(
       found.map((plan) => (typeof plan === "object" && plan.addon && grantsFeatures(plan) ? plan.key : null)),

@@ -1,12 +1,16 @@
 // Maps the values in an app's plan, paid or status column to plan keys.
 
+import { LRUCache } from "lru-cache";
 import { type Catalog, type Plan, planForPrice } from "~/model/catalog";
 import { distinct, groupBy } from "~/model/collections";
 import type { PriceNames } from "~/model/facts";
+import { createPlanNameMatcher } from "~/model/inference/plan-names";
 
 /** A `plan` column holds the plan. A `paid` or `status` column only shows whether the user pays. */
 export const ACCESS_KINDS = ["plan", "paid", "status"] as const;
 export type AccessKind = (typeof ACCESS_KINDS)[number];
+
+const CACHED_WORDS = 1000;
 
 const EMPTY_VALUES = [
   "",
@@ -127,5 +131,17 @@ export function createPlanParser(
     ...Object.entries(planValues).map(([word, key]): [string, string | null] => [word, meaning(key)]),
   ];
   const plans = new Map(entries.map(([word, plan]) => [fold(word), plan]));
-  return (cell: string | null) => plans.get(fold(cell ?? ""));
+  const findByName = createPlanNameMatcher(catalog, planValues, prices);
+  const readLoosely = (word: string) => {
+    const key = findByName(word);
+    return { plan: key === undefined ? key : meaning(key) };
+  };
+  const cache = new LRUCache<string, ReturnType<typeof readLoosely>>({
+    max: CACHED_WORDS,
+    memoMethod: readLoosely,
+  });
+  return (cell: string | null) => {
+    const plan = plans.get(fold(cell ?? ""));
+    return plan === undefined ? cache.memo(cell ?? "").plan : plan;
+  };
 }

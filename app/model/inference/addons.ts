@@ -1,0 +1,73 @@
+// Tells add-ons from plans by what they are sold with.
+
+import { distinct, sum } from "../collections";
+import { formatCount } from "../text";
+import { isMetered, type Offer } from "./offers";
+import type { Company, SalesTally } from "./sales";
+import { hasWordFor } from "./words";
+
+/** With fewer customers, a second subscription to what is named like a plan is a double billing. */
+const MIN_CUSTOMERS_DESPITE_NAME = 3;
+
+const ownWordsOf = (offer: Offer) => offer.part?.label ?? offer.words;
+const looksLikeAddon = (offer: Offer) => isMetered(offer) || hasWordFor("addon", ownWordsOf(offer));
+const looksLikePlan = (offer: Offer) => !looksLikeAddon(offer) && hasWordFor("tier", ownWordsOf(offer));
+const countCustomers = (companies: Company[]) => sum(companies.map(({ customers }) => customers));
+
+/** Returns the add-ons among the subscription offers, each with the evidence as a clause. */
+export function findAddons(offers: Offer[], tally: SalesTally): Map<Offer, string> {
+  const scores = new Map(offers.map((offer) => [offer, scoreAsPlan(offer, tally)]));
+  const compare = (a: Offer, b: Offer) =>
+    (scores.get(a) ?? []).map((score, index) => score - (scores.get(b)?.[index] ?? 0)).find(Boolean) ?? 0;
+
+  // The likeliest plans are decided first, so that a plan is never an add-on to its own add-on.
+  const addons = new Map<Offer, string>();
+  for (const offer of offers.toSorted((a, b) => compare(b, a))) {
+    const isBase = (other: Offer) => offers.includes(other) && !addons.has(other);
+    const all = [...tally.of(offer).company.values()];
+    const onSame = all.filter((company) =>
+      company.onSame.some((other) => isBase(other) && compare(other, offer) > 0),
+    );
+    const onEarlier = all.filter(
+      (company) =>
+        !onSame.includes(company) &&
+        company.onEarlier.some((other) => isBase(other) && compare(other, offer) >= 0),
+    );
+    const beside = countCustomers([...onSame, ...onEarlier]);
+    const alone = countCustomers(all) - beside;
+
+    if (isSoldAsAddon(offer, { beside, alone, onSame: countCustomers(onSame) }, tally)) {
+      const share =
+        alone > 0 ? `${beside} of its ${beside + alone} customers` : formatCount(beside, "customer");
+      addons.set(offer, `${alone > 0 ? "" : "only ever "}sold beside a plan, to ${share}`);
+    } else if (ownWordsOf(offer).includes("addon")) addons.set(offer, "named as one");
+  }
+  return addons;
+}
+
+/** Of two offers that are sold together, the one with the higher first differing score is the plan. */
+function scoreAsPlan(offer: Offer, tally: SalesTally): number[] {
+  const companies = [...tally.of(offer).company.values()];
+  const isSoldAlone = companies.some(({ onSame, onEarlier }) => onSame.length + onEarlier.length === 0);
+  // An add-on goes with several plans, and those never go with each other.
+  const partners = distinct(companies.flatMap(({ onSame }) => onSame));
+  const signs = [!looksLikeAddon(offer), tally.isNamedByRows(offer), looksLikePlan(offer), isSoldAlone];
+  return [...signs.map(Number), -partners.length];
+}
+
+function isSoldAsAddon(
+  offer: Offer,
+  { beside, alone, onSame }: Record<"beside" | "alone" | "onSame", number>,
+  tally: SalesTally,
+): boolean {
+  if (beside === 0) return false;
+  if (looksLikePlan(offer)) {
+    const isEnough = onSame > 0 || beside >= MIN_CUSTOMERS_DESPITE_NAME;
+    return alone === 0 && isEnough && !tally.isNamedByRows(offer);
+  }
+  // A table of subscriptions has rows for add-ons too, so a row that names the offer does not settle it.
+  if (tally.isNamedByRows(offer)) return alone === 0 && (beside > 1 || looksLikeAddon(offer));
+  if (looksLikeAddon(offer) && !isMetered(offer)) return true;
+  const rowsNamePlans = tally.rowsByPlan !== null && !tally.rowsByPlan.has(null);
+  return alone * (rowsNamePlans ? 1 : 2) <= beside;
+}

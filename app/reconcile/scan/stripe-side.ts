@@ -1,0 +1,35 @@
+// Stripe's side of a scan with no server. It comes from the API, or from Stripe's own export.
+
+import type { Catalog } from "~/model/catalog";
+import type { Price } from "~/model/facts";
+import type { DraftProduct } from "~/model/inference/offers";
+import type { StripeClient } from "~/stripe/client";
+import { fetchPrices, fetchProducts } from "~/stripe/products";
+import type { TemporaryDatabase } from "~db/sqlite/temporary";
+import type { ScanContext } from "./compare";
+import type { Doubt } from "./doubts";
+import { readStripeForScan, type StripeScanOptions } from "./read-stripe";
+import type { ScanSource } from "./scan";
+
+/** `doubts` withhold the findings that would rest on what this side cannot show. */
+export type StripeSide = {
+  /** For a scan with no config. */
+  listProducts(): Promise<{ products: DraftProduct[]; doubts: Doubt[] }>;
+  /** For a scan with a config. Returns its catalog, with any prices that this side had to match otherwise. */
+  applyConfig(
+    catalog: Catalog,
+  ): Promise<{ catalog: Catalog; prices: Price[]; notes: string[]; doubts: Doubt[] }>;
+  /** Stores the facts in `db`. */
+  load(
+    db: TemporaryDatabase,
+    options: StripeScanOptions,
+  ): Promise<
+    { warnings: string[]; source?: ScanSource } & Pick<ScanContext, "unknownCustomers" | "noCustomersHint">
+  >;
+};
+
+export const openLiveStripe = (stripe: StripeClient): StripeSide => ({
+  listProducts: async () => ({ products: await fetchProducts(stripe), doubts: [] }),
+  applyConfig: async (catalog) => ({ catalog, prices: await fetchPrices(stripe), notes: [], doubts: [] }),
+  load: (db, options) => readStripeForScan(stripe, db, options),
+});
