@@ -10,15 +10,21 @@ import { AppError } from "~/platform/errors";
 import { draftFromStripe } from "~/reconcile/scan/draft";
 import { openStripe } from "~/server/services";
 import type { ConnectorPlatform } from "./connector-platforms";
-import { assertConnectorFileIsNew, initConnector, writeOrExplain } from "./init-connector";
+import { writeOrExplain } from "./env-file";
+import type { AppOptions } from "./init-app";
+import { assertConnectorFileIsNew, initConnector } from "./init-connector";
 import { createProgressLine, sanitizeForTerminal } from "./progress";
 
-type InitOptions = { force?: boolean; connector?: ConnectorPlatform };
+type InitOptions = { force?: boolean; connector?: ConnectorPlatform } & Partial<AppOptions>;
 
-export async function initCommand({ force = false, connector }: InitOptions): Promise<void> {
+export async function initCommand({ force = false, connector, app, ...answers }: InitOptions): Promise<void> {
   const env = readEnvironment();
   const path = readConfigPath(env);
   const keepsConfig = existsSync(path) && !force;
+  if (app !== undefined)
+    return (await import("./init-app")).initApp({ app, ...answers }, { path, env, keepsConfig });
+  if (Object.keys(answers).length > 0)
+    throw new AppError("invalid", "The flags that name a table, a column or a value need --app.");
   if (!connector) {
     if (keepsConfig) throw new AppError("setup", `${path} already exists: use --force to replace it.`);
     return writeDraft(path, env);

@@ -21,16 +21,7 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .description("run PaidUp on made-up data, with no Stripe account")
     .action(async () => (await import("./demo")).demoCommand(dashboard));
 
-  program
-    .command("init")
-    .description("draft paidup.yaml from the Stripe account's products and prices")
-    .option("--force", "replace the file if it exists")
-    .addOption(
-      new Option("--connector <platform>", "also write a file to paste into an app that has no SQL").choices(
-        Object.keys(CONNECTOR_PLATFORMS),
-      ),
-    )
-    .action(async (options) => (await import("./init")).initCommand(options));
+  addInitCommand(program);
 
   program
     .command("serve")
@@ -121,6 +112,37 @@ export async function runCli(argv: string[], dashboard: Dashboard): Promise<void
   }
   // Exit explicitly, since idle connections would keep the process alive, but flush stdout and stderr first.
   process.stdout.write("", () => process.stderr.write("", () => process.exit(code)));
+}
+
+function addInitCommand(program: Command): void {
+  program
+    .command("init")
+    .description("draft paidup.yaml from the Stripe account's products and prices")
+    .option("--force", "replace the file if it exists")
+    .addOption(
+      new Option("--connector <platform>", "also write a file to paste into an app that has no SQL").choices(
+        Object.keys(CONNECTOR_PLATFORMS),
+      ),
+    )
+    .addOption(
+      new Option(
+        "--app [url]",
+        "also draft how to read and fix this database; by default APP_DATABASE_URL",
+      ).conflicts("connector"),
+    )
+    .optionsGroup("Answers for --app, where none means that there is no such column:")
+    .option("--table <name>", "the table that says what an account has")
+    .option("--account-table <name>", "the table of accounts, if --table has subscriptions")
+    .option("--email-column <name>", "the column with the email")
+    .option("--customer-column <name>", "the column with the Stripe customer's id")
+    .option("--plan-column <name>", "the column that names the plan")
+    .option("--paid-column <name>", "a column that says paid or not")
+    .option("--status-column <name>", "a column with a status that access depends on")
+    .option("--quantity-column <name>", "a column with the seats that the app allows")
+    .option("--period-end-column <name>", "a column with the time at which the app ends access")
+    .option("--plan-value <word=plan>", "which plan a word of yours means; may be repeated", collect)
+    .option("--value <status=meaning>", "a status means access or no_access; may be repeated", collect)
+    .action(async (options) => (await import("./init")).initCommand(options));
 }
 
 const loadData = () => import("./data");

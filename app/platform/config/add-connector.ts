@@ -1,14 +1,17 @@
-// Adds `app.connector` to the text of a config, and keeps its other values and its comments.
-import { isMap, isScalar, parseDocument } from "yaml";
+// Adds the way of reading the app to the text of a config, and keeps its other values and its comments.
+import { type Document, isMap, isScalar, parseDocument } from "yaml";
 import { normalizeYamlText, restoreVariables } from "./config";
 import type { ConnectorConfig } from "./connector";
 
 const SOURCE_KEYS = ["connector", "database", "query", "members", "fix"];
 
-export function addAppConnector(
-  text: string,
-  connector: ConnectorConfig,
-): { text: string } | { obstacle: string } {
+export const addAppConnector = (text: string, connector: ConnectorConfig) =>
+  addAppSource(text, { connector });
+
+type AppSource = { planValues?: Record<string, string>; [key: string]: unknown };
+
+/** `planValues` are added to those that the config has. */
+export function addAppSource(text: string, source: AppSource): { text: string } | { obstacle: string } {
   const document = parseDocument(normalizeYamlText(text));
   if (document.errors.length > 0 || !isMap(document.contents))
     return { obstacle: "it is not a valid config" };
@@ -19,11 +22,34 @@ export function addAppConnector(
   if (taken) return { obstacle: `it already has app.${taken}` };
 
   if (isEmpty) {
-    const section = document.createNode({ connector });
+    const section = document.createNode(source);
     if (isScalar(app)) section.commentBefore = [app.commentBefore, app.comment].filter(Boolean).join("\n");
     document.set("app", section);
-  } else document.setIn(["app", "connector"], connector);
+  } else {
+    const { planValues = {}, ...others } = source;
+    for (const [key, value] of Object.entries(others)) document.setIn(["app", key], value);
+    for (const [word, plan] of Object.entries(planValues)) setIn(document, ["app", "planValues", word], plan);
+  }
+  return { text: toText(document) };
+}
+
+export function setConfigValue(text: string, path: string[], value: unknown, comment?: string): string {
+  const document = parseDocument(normalizeYamlText(text));
+  const node = document.createNode(value, { flow: true });
+  node.comment = comment && ` ${comment}`;
+  setIn(document, path, node);
+  return toText(document);
+}
+
+function setIn(document: Document, path: string[], value: unknown): void {
+  // A section with nothing under it is null, and cannot take a key.
+  const parent = path.slice(0, -1);
+  if (!isMap(document.getIn(parent))) document.setIn(parent, document.createNode({}));
+  document.setIn(path, value);
+}
+
+function toText(document: Document): string {
   // With no limit, a config that is written as JSON would become one line.
-  const lineWidth = document.contents.flow ? 80 : 0;
-  return { text: restoreVariables(document.toString({ lineWidth })) };
+  const lineWidth = isMap(document.contents) && document.contents.flow ? 80 : 0;
+  return restoreVariables(document.toString({ lineWidth }));
 }

@@ -133,6 +133,60 @@ test("the Node.js file runs by itself, from the listing to a verified fix", asyn
   ]);
 });
 
+/** Answers as Clerk's Backend API does, going by the requests that its SDK makes. */
+async function startClerk(people) {
+  const users = people.map(({ id, email, plan, stripe_customer_id }) => ({
+    id,
+    primary_email_address_id: `idn_${id}`,
+    email_addresses: [
+      { id: "idn_other", email_address: `other-${email}` },
+      { id: `idn_${id}`, email_address: email },
+    ],
+    public_metadata: { plan, theme: "dark" },
+    private_metadata: { stripe_customer_id },
+  }));
+  function answer({ method, headers }, { pathname, searchParams: query }, body) {
+    if (headers.authorization !== "Bearer sk_test_clerk") return undefined;
+    const changed = method === "PATCH" && users.find(({ id }) => pathname === `/v1/users/${id}/metadata`);
+    if (changed) return Object.assign(changed.public_metadata, body.public_metadata);
+    if (method !== "GET" || pathname !== "/v1/users") return undefined;
+    const [id, email] = [query.get("user_id"), query.get("email_address")];
+    return users
+      .filter((user) => user.id > (query.get("starting_after") ?? "") && (id === null || user.id === id))
+      .filter((user) => email === null || user.email_addresses.some((each) => each.email_address === email))
+      .slice(0, Number(query.get("limit") ?? 10));
+  }
+  const server = createServer(async (request, response) => {
+    const body = request.method === "PATCH" ? await json(request) : undefined;
+    const result = answer(request, new URL(request.url, "http://localhost"), body);
+    response
+      .writeHead(result ? 200 : 400, { "content-type": "application/json" })
+      .end(JSON.stringify(result ?? {}));
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => server.close().closeAllConnections());
+  return { url: `http://127.0.0.1:${server.address().port}`, users };
+}
+
+test("the manual's recipe for Clerk takes the Node.js file from the listing to a verified fix", async () => {
+  const install = await createFolder();
+  const people = createUsers(install.stripe);
+  const clerk = await startClerk(people.users);
+  await install.run(["init", "--connector", "node"]);
+  const [, recipe] = /## Clerk\n.*?```js\n(.*?)```/s.exec(readFileSync("docs/recipes.md", "utf8"));
+  const file = install
+    .read("paidup-connector.mjs")
+    .replace(/\/\/ As written.*?(?=const secret =)/s, () => recipe);
+  install.write("paidup-connector.mjs", file);
+  const env = { PAIDUP_CONNECTOR_PORT: "0", CLERK_API_URL: clerk.url, CLERK_SECRET_KEY: "sk_test_clerk" };
+  await startConnector(install, ["paidup-connector.mjs"], env);
+  await findAndFix(install, people);
+  expect(clerk.users.slice(-2).map((user) => user.public_metadata)).toEqual([
+    { plan: "pro", theme: "dark" },
+    { plan: "free", theme: "dark" },
+  ]);
+});
+
 test("init drafts a config with the connector, and keeps the user's secret and file", async () => {
   const install = await createFolder();
   const { folder, read, dotenv } = install;

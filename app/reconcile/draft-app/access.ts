@@ -1,0 +1,226 @@
+// Works out how an app decides on access from the columns of its layout. The query and the fix both follow from it.
+import { sum } from "~/model/collections";
+import { isPerUnit } from "~/model/seats";
+import { formatCount } from "~/model/text";
+import { AppError } from "~/platform/errors";
+import { createPlanParser, parseFlag } from "~/reconcile/watched-app/plan-values";
+import { type DraftContext, decide, shellWord } from "./context";
+import type { Layout } from "./layout";
+import { draftPlanWords, type PlanWords } from "./plan-words";
+import { ACCESS_END, type Store } from "./roles";
+import { type Column, nameOf } from "./schema";
+import { isOneOf, literal } from "./sql";
+import {
+  askAboutStatus,
+  draftStatusRule,
+  givesAccess,
+  type KnownStatuses,
+  type StatusRule,
+} from "./statuses";
+
+/** What a fix puts in a column, with and without a paid plan. With no expression, the column keeps its value. */
+export type Write = {
+  column: Column;
+  paid?: string;
+  unpaid?: string;
+  /** One expression for both cases, where that is shorter. */
+  either?: string;
+  /** For a new row, if that differs from `paid`. */
+  inserted?: string;
+  /** Whether the expressions are text, which PostgreSQL has to cast for a column of another type. */
+  isText?: boolean;
+};
+
+/** A table's columns, and how the app reads them. */
+export type StoreRule<Of extends Store = Store> = {
+  store: Of;
+  status?: StatusRule;
+  words?: PlanWords;
+  /** The SQL for true and false in the `paid` column, unless those are booleans. */
+  flag?: { yes: string; no: string };
+  /** The condition under which a row gives access. `prefix` is its table's alias with a dot, or empty. */
+  isLive?: (prefix: string) => string;
+  /** The columns that are compared. */
+  quantity?: Column;
+  end?: Column;
+  /** A framework's own additions to the query and the fix. */
+  extras?: {
+    plan?: string;
+    joins?: string[];
+    condition?: string;
+    writes?: Write[];
+    statements?: string[];
+    columns?: Column[];
+  };
+};
+
+export type Access = Omit<Layout, "own" | "subscriptions"> & {
+  own?: StoreRule;
+  subscriptions?: StoreRule<NonNullable<Layout["subscriptions"]>>;
+  /** Whether the plan on the account's own row counts only beside a subscription that gives access. */
+  needsSubscription: boolean;
+};
+
+export type KnownRules = { statuses?: KnownStatuses; planWords?: string[] };
+
+export async function draftAccess(
+  context: DraftContext,
+  layout: Layout,
+  known: KnownRules = {},
+): Promise<Access> {
+  const { accounts, own, subscriptions } = layout;
+  const { columns = {} } = context.choices;
+  const needsSubscription =
+    own !== undefined && subscriptions?.status !== undefined && columns.status !== undefined;
+  if (own?.plan && subscriptions?.status && columns.status === undefined && columns.plan === undefined) {
+    context.notes.push(
+      `The query goes by ${nameOf(own.plan)}, and the fix also keeps ${subscriptions.table.name} right. If access needs a subscription too, run this again with --status-column ${shellWord(subscriptions.status.name)}.`,
+    );
+  }
+  return {
+    accounts,
+    needsSubscription,
+    own: own && (await draftRule(context, own, known, await needsOwnStatus(context, own, known), true)),
+    subscriptions: subscriptions && (await draftRule(context, subscriptions, known, true, !own)),
+  };
+}
+
+/** Beside a plan, a status matters only if the app reads both. Rows that contradict each other raise that question. */
+async function needsOwnStatus(
+  context: DraftContext,
+  { table, plan, paid, status, lookup }: Store,
+  known: KnownRules,
+) {
+  const { columns = {} } = context.choices;
+  const main = plan ?? paid;
+  if (!status || !main || known.statuses || columns.status !== undefined) return true;
+  if (columns.plan !== undefined || columns.paid !== undefined) return false;
+  const count = sum(
+    (await countStatusesWithPlan(context, { table, plan, paid, lookup }, status))
+      .filter(({ value }) => value !== null && givesAccess(context, value) === false)
+      .map((each) => each.count),
+  );
+  if (count === 0) return false;
+  const role = plan ? "plan" : "paid";
+  return decide(context, {
+    text: `In ${formatCount(count, "row")}, ${nameOf(main)} gives a plan beside a ${status.name} that has ended. Does the app give access then?`,
+    choices: [
+      { label: `No, access needs both ${main.name} and ${status.name}`, value: true },
+      { label: `Yes, it goes by ${main.name} alone`, value: false },
+    ],
+    flag: `--status-column ${shellWord(status.name)} if access needs both, or --${role}-column ${shellWord(main.name)} if the app goes by that alone`,
+  });
+}
+
+async function countStatusesWithPlan(context: DraftContext, store: Store, status: Column) {
+  const { reader, catalog, prices } = context;
+  const { from, plan } = selectPlan(store);
+  const expression = plan ?? `s.${store.paid?.sql}`;
+  const parse = createPlanParser(
+    catalog,
+    { ...context.planValues, ...context.choices.planValues },
+    plan ? "plan" : "paid",
+    prices,
+  );
+  const values = (await reader.countValues(expression, from)).map(({ value }) => value);
+  const paid = values.filter((value) => parse(value) !== catalog.defaultPlan.key);
+  return reader.countValues(`s.${status.sql}`, `${from} where ${isOneOf(reader, expression, paid)}`);
+}
+
+/** The table as `s`, with its table of plans if it has one. */
+function selectPlan({ table, plan, lookup }: Store) {
+  if (!plan || !lookup) return { from: `${table.sql} s`, plan: plan && `s.${plan.sql}` };
+  const from = `${table.sql} s left join ${lookup.key.table.sql} p on p.${lookup.key.sql} = s.${plan.sql}`;
+  return { from, plan: `p.${lookup.name.sql}` };
+}
+
+async function draftRule<Of extends Store>(
+  context: DraftContext,
+  store: Of,
+  known: KnownRules,
+  readsStatus: boolean,
+  isMain: boolean,
+): Promise<StoreRule<Of>> {
+  const { reader, catalog, choices, notes } = context;
+  const { plan, paid, periodEnd, quantity } = store;
+  const isAccounts = !("owner" in store);
+  const status =
+    store.status &&
+    (await draftStatusRule(context, store.status, { known: known.statuses, decides: readsStatus }));
+  if (
+    status &&
+    readsStatus &&
+    isAccounts &&
+    (plan ?? paid) &&
+    !known.statuses &&
+    !status.granting.includes(null)
+  ) {
+    // A lifetime buyer or a guest of the company often has a plan and no status.
+    const empty = (await countStatusesWithPlan(context, store, status.column)).find(
+      ({ value }) => value === null,
+    );
+    const isAnswered = Object.keys(choices.statusValues ?? {}).some((word) => /^null$/i.test(word));
+    if (empty && !isAnswered && (await askAboutStatus(context, status.column, empty)))
+      status.granting.push(null);
+  }
+  const flag = paid && (await findFlagWords(context, paid));
+
+  let isLive: StoreRule["isLive"];
+  if (status && readsStatus)
+    isLive = (prefix) => isOneOf(reader, prefix + status.column.sql, status.granting);
+  else if (paid && !isAccounts) isLive = (prefix) => prefix + paid.sql + (flag ? ` = ${flag.yes}` : "");
+
+  const endsAccess =
+    periodEnd &&
+    (choices.columns?.periodEnd !== undefined ||
+      ACCESS_END.test(periodEnd.plain) ||
+      (isMain && !status && !paid));
+  if (periodEnd && choices.columns?.periodEnd === undefined && !known.statuses) {
+    notes.push(
+      endsAccess
+        ? `The query assumes that access ends at ${nameOf(periodEnd)}. If it does not, run this again with --period-end-column none.`
+        : `${nameOf(periodEnd)} is not compared. If the app ends access then, run this again with --period-end-column ${shellWord(periodEnd.name)}.`,
+    );
+  }
+
+  const { from, plan: expression } = selectPlan(store);
+  const live =
+    expression && (await reader.countValues(expression, isLive ? `${from} where ${isLive("s.")}` : from));
+  return {
+    ...{ store, status, flag, isLive },
+    words:
+      plan && live ? await draftPlanWords(context, { ...store, plan }, live, known.planWords) : undefined,
+    // Beside flat prices, such a column may hold the seats that the plan includes.
+    quantity: choices.columns?.quantity !== undefined || catalog.plans.some(isPerUnit) ? quantity : undefined,
+    end: endsAccess ? periodEnd : undefined,
+  };
+}
+
+async function findFlagWords({ reader }: DraftContext, column: Column): Promise<StoreRule["flag"]> {
+  const values = (await reader.countValues(column.sql, column.table.sql)).flatMap(({ value }) => value ?? []);
+  const strange = values.find((value) => parseFlag(value) === undefined);
+  if (strange !== undefined)
+    throw new AppError(
+      "invalid",
+      `${nameOf(column)} has ${JSON.stringify(strange)}, which is neither true nor false. Name another column with --paid-column, or none.`,
+    );
+  // SQLite keeps whatever it is given, such as the 't' and 'f' of older Rails.
+  const isWords = values.some((value) => !/^[01]$/.test(value));
+  if (column.kind === "boolean" && !(reader.dialect === "sqlite" && isWords)) return undefined;
+  if (column.kind === "number" && !isWords) return { yes: "1", no: "0" };
+  const words = [...values, ...(column.allowed ?? [])];
+  const pair = FLAG_PAIRS.find((each) => words.some((word) => each.includes(word.toLowerCase()))) ?? [
+    "true",
+    "false",
+  ];
+  const spell = (flag: boolean) =>
+    words.find((word) => word !== "" && parseFlag(word) === flag) ?? pair[flag ? 0 : 1] ?? "";
+  return { yes: literal(reader, spell(true)), no: literal(reader, spell(false)) };
+}
+
+const FLAG_PAIRS = [
+  ["yes", "no"],
+  ["y", "n"],
+  ["t", "f"],
+  ["1", "0"],
+];
