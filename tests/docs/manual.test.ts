@@ -7,8 +7,8 @@ import { ALERT_KINDS } from "~/platform/outbox/notice";
 import { buildListenCommand, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { DOC_PAGES, listCodeBlocks, readTextFile } from "./pages";
 
-test("the README lists exactly the events that PaidUp needs", () => {
-  const rows = [...readTextFile("README.md").matchAll(/\| `([a-z._]+\.)` +\| (.+) \|/g)];
+test("the manual lists exactly the events that PaidUp needs", () => {
+  const rows = [...readTextFile("docs/setup.md").matchAll(/\| `([a-z._]+\.)` +\| (.+) \|/g)];
   const listed = rows.flatMap(([, prefix, names]) => names.match(/[a-z_]+/g).map((name) => prefix + name));
   expect(listed.sort()).toEqual(REQUIRED_EVENT_TYPES.toSorted());
 });
@@ -28,6 +28,40 @@ test("the example config is valid, and shows the real defaults", () => {
   );
   expect(shown.catalogFor(0)).toEqual(bare.catalogFor(0));
   expect(shown.reconcile).toMatchObject(bare.reconcile);
+});
+
+test("the README opens with the two commands, and then installs the command that it scans with", () => {
+  const blocks = listCodeBlocks("sh").filter(({ page }) => page === "README.md");
+  expect(blocks.map(({ text }) => text.replace(/ +#.*/g, "").trim().split("\n"))).toEqual([
+    ["npm run demo", "npm test"],
+    ["npm run build", "npm link"],
+    [expect.stringMatching(/ paidup scan /)],
+  ]);
+  // `npm link` puts the package's `bin` on the path, and the shell runs that file by its first line.
+  const { bin } = JSON.parse(readTextFile("package.json"));
+  expect(Object.keys(bin)).toEqual(["paidup"]);
+  expect(readTextFile(bin.paidup)).toMatch(/^#!\/usr\/bin\/env node\n/);
+});
+
+test("every text spells a command as `paidup COMMAND`, and names one that exists", () => {
+  const sources = ["app", "db", "examples"].flatMap((folder) =>
+    readdirSync(folder, { recursive: true }).flatMap((name) =>
+      /\.\w+$/.test(name) ? join(folder, name) : [],
+    ),
+  );
+  const commands = [...readTextFile("app/cli/program.ts").matchAll(/\.command\("([a-z-]+)/g)].map(
+    ([, name]) => name,
+  );
+  const otherSpelling =
+    /(node \S*cli\.js|\.\/paidup|npx paidup|npm exec paidup) [a-z]+|npm (run )?start|npm (i|install) (-g |--global )?paidup\b/g;
+  const wrong = [...DOC_PAGES, ".env.example", ...sources].flatMap((file) => {
+    const text = readTextFile(file);
+    const unknown = [...text.matchAll(/[`">]paidup ([a-z-]+)(?![a-z-]| \$\{)/g)].filter(
+      ([, name]) => !commands.includes(name),
+    );
+    return [...text.matchAll(otherSpelling), ...unknown].map(([found]) => `${file}: ${found}`);
+  });
+  expect(wrong).toEqual([]);
 });
 
 const anchorsIn = (page) =>

@@ -1,7 +1,6 @@
 // Runs the commands in the documentation in a shell, against the build.
 import { exec } from "node:child_process";
-import { rmSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
 import { DOC_PAGES, listCodeBlocks, readTextFile } from "../docs/pages";
@@ -31,7 +30,8 @@ const shellIn =
     });
 
 test("each npm command names a script", () => {
-  const named = COMMANDS.filter(isNpm).map((command) => /npm (?:run )?(\S+)/.exec(command)[1]);
+  const scripts = COMMANDS.filter((command) => isNpm(command) && command !== "npm link");
+  const named = scripts.map((command) => /npm (?:run )?(\S+)/.exec(command)[1]);
   expect(Object.keys(JSON.parse(readTextFile("package.json")).scripts)).toEqual(
     expect.arrayContaining(named),
   );
@@ -39,7 +39,7 @@ test("each npm command names a script", () => {
 
 test("each other command works, with real values for its placeholders", { timeout: 300_000 }, async () => {
   const install = await createInstall();
-  const { folder, stripe } = install;
+  const { stripe } = install;
   install.subscribe("42");
   install.write("users.csv", "id,plan\n42,pro\n");
   const server = await install.serve();
@@ -49,7 +49,6 @@ test("each other command works, with real values for its placeholders", { timeou
   const head = /[0-9a-f]{64}/.exec((await shell("paidup audit verify")).stdout)[0];
   const filled = (command) =>
     command
-      .replace("node build/cli.js", "paidup")
       .replace("curl ", "curl --fail --silent --show-error --noproxy '*' ")
       .replace("localhost:3000", server.url)
       .replace("https://app.example.com", server.url)
@@ -61,10 +60,7 @@ test("each other command works, with real values for its placeholders", { timeou
   );
   expect(commands.length).toBeGreaterThan(8);
   for (const command of commands) {
-    const drafts = command.endsWith(" init");
-    if (drafts) rmSync(join(folder, "paidup.yaml"));
     await shell(filled(command), command.includes("restore") ? { PAIDUP_DATABASE_URL: "restored.db" } : {});
-    if (drafts) install.configure({});
   }
 });
 
