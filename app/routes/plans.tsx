@@ -1,6 +1,7 @@
 import { useLoaderData } from "@remix-run/react";
 import { pageTitleMeta } from "~/platform/format";
 import { Card, Empty } from "~/ui/kit/card";
+import { Warning } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { ConfigWarnings } from "~/ui/plans/config-warnings";
 import { PlanCard, PolicyCards } from "~/ui/plans/plan-cards";
@@ -44,6 +45,11 @@ export default function Plans() {
       <ConfigWarnings />
       {held && <CatalogWarning {...held} />}
       <CatalogFileWarning differences={differences} />
+      {!view.isImported && (
+        <Warning tone="neutral" title="The first run has not finished.">
+          Until it has, this page has only the prices and subscribers that webhooks have brought.
+        </Warning>
+      )}
       {isUrgent && unlistedCard}
       {added.length > 0 && (
         <Card title="Prices added here" hint="the config file wins where both name a price">

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { restoreBackup } from "~/admin/backup/backup";
+import { toFactRow, toObservedFact } from "~/billing/facts/rows";
 import { verifyChain } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { withSnapshot } from "~db/open";
@@ -56,6 +57,12 @@ test.each(RELEASES)("a database of %s gives the same answers, and its jobs get d
   const harness = await createHarness({ plans }, { url, stripe: createStripe(now) });
   for (const expected of entitlements)
     expect(await harness.entitlement(expected.account)).toMatchObject(expected);
+
+  const { read } = harness.services.db;
+  const stored = await read.selectFrom("facts").selectAll().where("kind", "=", "subscription").execute();
+  const counted = stored.map(({ subscribed_prices }) => subscribed_prices);
+  expect(counted).toEqual(stored.map((row) => toFactRow(toObservedFact(row), row.payer).subscribed_prices));
+  expect(counted.filter(Boolean)).not.toEqual([]);
 
   await harness.background.worker.step(["local"]);
   for (const account of ["waiting", "grouped"])

@@ -80,6 +80,12 @@ test.each([
   expect(lossesOf(FILE.replace(from, to))).toEqual([]);
 });
 
+test("a file that is cut short waits even if it gives more, but not if it only lost a comment", () => {
+  const cut = "plans:\n  pass:\n    prices: [price_pass]\n";
+  expect(lossesOf(cut, `${cut}    days: 30\n`)).toMatchObject([{ key: "the end of the file" }]);
+  expect(lossesOf(cut, `${cut}    # days: 30\n`)).toEqual([]);
+});
+
 test("while autoFix may take access, any other query waits, but not another layout of the same one", () => {
   const before = FILE.replace("autoFix: grants", "autoFix: all");
   expect(lossesOf(before.replace("from users", "from people"), before)).toMatchObject([{ key: "app.query" }]);

@@ -11,6 +11,7 @@ import { findHeldCatalog } from "~/platform/install/catalogs";
 import { loadConfigProblems } from "~/platform/install/config-status";
 import { CHECKS_UNTIL_USED } from "~/server/config-watch";
 import { serveConfig } from "../support/config-file";
+import { eventually } from "../support/eventually";
 import { buildTestConfigText, createHarness, TEST_PLANS } from "../support/harness";
 import { createTestServer } from "../support/http";
 import { startReceiver } from "../support/receivers";
@@ -267,4 +268,27 @@ test("a new source is served at once with a new variable, and a changed variable
     needsRestart: ["CODE_SECRET", "PORT"],
   });
   expect([config.sources.get("code").secret, logged("need a restart").length]).toEqual([["first"], 1]);
+});
+
+test("a relay that is still busy sends the next event to the new address", async () => {
+  const [old, next] = [await startReceiver(), await startReceiver()];
+  const relayingTo = ({ url }) => ({ app: { relay: { url, secret: "whsec_relay" } } });
+  const harness = await createHarness();
+  const server = await serveConfig(harness.services, file(relayingTo(old)));
+  const hanging = [];
+  old.answer = (response) => hanging.push(response);
+  const post = () => Promise.all(harness.stripe.takeEvents().map((event) => harness.post(event)));
+
+  harness.background.worker.start();
+  harness.subscribe("ada");
+  await post();
+  await eventually(() => expect(hanging).not.toEqual([]));
+  await server.save(file(relayingTo(next)));
+  const bob = harness.customer("bob");
+  harness.stripe.subscriptions.create(bob, "price_pro");
+  await post();
+  await eventually(() => expect(JSON.stringify(next.requests)).toContain(bob));
+  expect(JSON.stringify(old.requests)).not.toContain(bob);
+  old.answer = 200;
+  for (const response of hanging) response.end();
 });

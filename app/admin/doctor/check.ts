@@ -7,6 +7,8 @@ export type DoctorContext = Pick<Services, "stripe" | "settings" | "config" | "w
   /** Why the file cannot be used. `config` is then the last good version. */
   configError?: string;
   checkedClock?: Services["checkedClock"];
+  /** The database's time, if `clock` may differ from it. */
+  databaseNow?: number;
   catalog: Catalog;
   db: Sql | null;
 };

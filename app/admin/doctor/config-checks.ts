@@ -1,10 +1,15 @@
 import { loadConfigProblems } from "~/platform/install/config-status";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 
-export async function checkConfigFile({ db, clock, configError }: DoctorContext): Promise<DoctorCheck[]> {
+export async function checkConfigFile({
+  db,
+  clock,
+  databaseNow,
+  configError,
+}: DoctorContext): Promise<DoctorCheck[]> {
   if (!db) return [];
   const { warning, problem } = createCheckBuilders("Config file");
-  const { invalid, needsRestart } = await loadConfigProblems(db, clock.now());
+  const { invalid, needsRestart } = await loadConfigProblems(db, databaseNow ?? clock.now());
   const error = configError ?? invalid?.message;
   const checks: DoctorCheck[] = [];
   if (error)

@@ -45,5 +45,10 @@ export async function runDoctor(context: DoctorContext): Promise<DoctorReport> {
 /** Runs the same checks on a running PaidUp. */
 export async function runDoctorOnServices(services: Services): Promise<DoctorReport> {
   const db = services.db.read;
-  return runDoctor({ ...services, db, catalog: await services.catalog(db) });
+  return runDoctor({
+    ...services,
+    db,
+    databaseNow: services.db.clock.now(),
+    catalog: await services.catalog(db),
+  });
 }

@@ -18,10 +18,19 @@ export function listSettingLosses(before: Config, after: Config): SettingLoss[] 
     ...listAppLosses(before.app, after.app),
     ...listOtherLosses(before, after),
   ];
+  if (found.length === 0 && isCutShort(before, after)) found.push(["the end of the file", "is missing"]);
   return found
     .filter(([key]) => !gone.some((name) => key.startsWith(`${name}.`)))
     .filter(([key], index, all) => all.findIndex(([other]) => other === key) === index)
     .map(([key, change]) => ({ key, change }));
+}
+
+/** Such a file may even give more, as when a pass loses its `days`, and the complete one would then take it back. */
+function isCutShort(before: Config, after: Config): boolean {
+  const effectOf = (config: Config) => [config.catalogFor(0), config.values];
+  return (
+    before.text.startsWith(after.text.trimEnd()) && !isDeepStrictEqual(effectOf(before), effectOf(after))
+  );
 }
 
 /** The values that are still valid if their end is missing. */

@@ -202,7 +202,15 @@ export class Worker {
     const { db, clock, checkedClock, stripe } = this.services;
     if (lane === "timers" && checkedClock?.isTrusted === false) return [];
     if (!isLikelyDue && !(await listDueLanes(db.read, clock.now())).includes(lane)) return [];
-    const services = { ...this.services, stripe: stripe.withPriority(LANE_LIMITS[lane].priority) };
+    const shared = this.services;
+    const services: Services = {
+      ...shared,
+      stripe: stripe.withPriority(LANE_LIMITS[lane].priority),
+      // A busy relay's job never ends, and must still follow a changed config file.
+      get config() {
+        return shared.config;
+      },
+    };
     const claimed = await db.write(
       (tx) => claimJobs(tx, { lane, limit, now: clock.now(), leasedUntil: leaseExpiry(services) }),
       "none",

@@ -5,6 +5,7 @@ import { type Catalog, type Plan, planByKey, planForPrice, planInFile } from "~/
 import { compareText, distinct, groupBy, indexBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
 import { loadCatalogStatus } from "~/platform/install/catalogs";
+import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 
 /** An account that makes a price for each sale has thousands. Those with subscribers come first. */
@@ -70,6 +71,7 @@ export async function loadPlans(services: Services) {
         addition.plan,
       ),
     })),
+    isImported: (await getState(db, "importedAt")) !== undefined,
     hasPrices: known.size > 0,
     policy: catalog.policy,
     link: catalog.link,

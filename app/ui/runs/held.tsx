@@ -111,7 +111,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
   const affected = losing + gaining;
   const aboutOwnFile = impact.correctsRules
     ? "The rules for set-up fees and linking changed with the upgrade. Until you release them, the earlier rules apply, and edits to the plans wait too."
-    : "It is the one in this server's config file. If the file is half saved or the change is a mistake, put the file right, and that version takes its place.";
+    : "It is the last valid version of this server's config file. If the file is half saved or the change is a mistake, put the file right, and that version takes its place.";
   const [opener, title] =
     impact.wasSaved && !impact.wasReplaced
       ? ["Release the config", "Put the changed config in force?"]

@@ -124,6 +124,7 @@ export const buildPageVisits = ({
   overrides: each("/overrides", { "": "Goodwill", "view=expiring": "Goodwill", "view=ended": any }),
   "personal-details": [at("/personal-details?account=user_7", "person7@example.com")],
   playground: [at("/playground", "<h1", 404)],
+  plans: [at("/plans")],
   profile: [at("/profile")],
   "runs._index": each("/runs", { "": run, "view=catch_up": any }),
   "runs.$id": [at(`/runs/${run}`)],

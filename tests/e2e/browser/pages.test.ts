@@ -35,6 +35,7 @@ browserTest(
         "/doctor",
         "/shadow",
         "/alerts",
+        "/plans",
         "/endpoints",
         "/deliveries/sent",
         "/scan",
