@@ -1,6 +1,9 @@
 import { expect, test } from "vitest";
 import { addPriceToPlan } from "~/billing/entitlements/added-prices";
 import { releaseHeldCatalog } from "~/billing/entitlements/catalog-change";
+import { withCatalogInForce } from "~/cli/config-in-force";
+import { planForPrice } from "~/model/catalog";
+import { parseConfig } from "~/platform/config/config";
 import { findHeldCatalog } from "~/platform/install/catalogs";
 import { loadPlans } from "~/ui/plans/plans.server";
 import { startInstall } from "../admin/staff/support";
@@ -95,11 +98,25 @@ test("an added price outlasts restarts and a held catalog, and gives way to the 
   await server.save(file({ plans: withoutTeam }));
   await addPriceToPlan(harness.services, { price: "price_unlisted", plan: "team", actor: "admin" });
   expect(await state()).toEqual(["team", null]);
+  // A scan reads the file for itself.
+  const planInScan = async () => {
+    const config = await withCatalogInForce(parseConfig(file({ plans: withoutTeam })), {
+      PAIDUP_DATABASE_URL: harness.databaseUrl,
+    });
+    return planForPrice(config.catalogFor(0), {
+      id: "price_unlisted",
+      product: null,
+      lookupKey: null,
+      lookupKeys: [],
+    }).key;
+  };
+  expect(await planInScan()).toBe("team");
   await expect(release()).rejects.toThrow("from 2 accounts");
   await release();
   expect(await state()).toEqual(["free", "The config file no longer has the plan team."]);
 
   await addPriceToPlan(harness.services, { price: "price_unlisted", plan: "starter", actor: "admin" });
+  expect(await planInScan()).toBe("starter");
   const { product } = (await loadPlans(harness.services)).plans
     .flatMap(({ prices }) => prices.rows)
     .find(({ added }) => added).price;
