@@ -3,7 +3,7 @@
 import { distinct, sum } from "../collections";
 import { formatCount } from "../text";
 import { isMetered, type Offer } from "./offers";
-import type { Company, SalesTally } from "./sales";
+import { type Company, formatShare, type SalesTally } from "./sales";
 import { hasWordFor } from "./words";
 
 /** With fewer customers, a second subscription to what is named like a plan is a double billing. */
@@ -28,17 +28,17 @@ export function findAddons(offers: Offer[], tally: SalesTally): Map<Offer, strin
     const onSame = all.filter((company) =>
       company.onSame.some((other) => isBase(other) && compare(other, offer) > 0),
     );
-    const onEarlier = all.filter(
+    const onOther = all.filter(
       (company) =>
         !onSame.includes(company) &&
-        company.onEarlier.some((other) => isBase(other) && compare(other, offer) >= 0),
+        company.onOther.some((other) => isBase(other) && compare(other, offer) >= 0),
     );
-    const beside = countCustomers([...onSame, ...onEarlier]);
+    const beside = countCustomers([...onSame, ...onOther]);
     const alone = countCustomers(all) - beside;
 
     if (isSoldAsAddon(offer, { beside, alone, onSame: countCustomers(onSame) }, tally)) {
       const share =
-        alone > 0 ? `${beside} of its ${beside + alone} customers` : formatCount(beside, "customer");
+        alone > 0 ? formatShare(beside, beside + alone, "customer") : formatCount(beside, "customer");
       addons.set(offer, `${alone > 0 ? "" : "only ever "}sold beside a plan, to ${share}`);
     } else if (ownWordsOf(offer).includes("addon")) addons.set(offer, "named as one");
   }
@@ -48,7 +48,7 @@ export function findAddons(offers: Offer[], tally: SalesTally): Map<Offer, strin
 /** Of two offers that are sold together, the one with the higher first differing score is the plan. */
 function scoreAsPlan(offer: Offer, tally: SalesTally): number[] {
   const companies = [...tally.of(offer).company.values()];
-  const isSoldAlone = companies.some(({ onSame, onEarlier }) => onSame.length + onEarlier.length === 0);
+  const isSoldAlone = companies.some(({ onSame, onOther }) => onSame.length + onOther.length === 0);
   // An add-on goes with several plans, and those never go with each other.
   const partners = distinct(companies.flatMap(({ onSame }) => onSame));
   const signs = [!looksLikeAddon(offer), tally.isNamedByRows(offer), looksLikePlan(offer), isSoldAlone];
@@ -63,11 +63,11 @@ function isSoldAsAddon(
   if (beside === 0) return false;
   if (looksLikePlan(offer)) {
     const isEnough = onSame > 0 || beside >= MIN_CUSTOMERS_DESPITE_NAME;
-    return alone === 0 && isEnough && !tally.isNamedByRows(offer);
+    return alone * MIN_CUSTOMERS_DESPITE_NAME <= beside && isEnough && !tally.isNamedByRows(offer);
   }
   // A table of subscriptions has rows for add-ons too, so a row that names the offer does not settle it.
   if (tally.isNamedByRows(offer)) return alone === 0 && (beside > 1 || looksLikeAddon(offer));
-  if (looksLikeAddon(offer) && !isMetered(offer)) return true;
+  if (looksLikeAddon(offer) && !isMetered(offer)) return alone <= beside * 2;
   const rowsNamePlans = tally.rowsByPlan !== null && !tally.rowsByPlan.has(null);
   return alone * (rowsNamePlans ? 1 : 2) <= beside;
 }

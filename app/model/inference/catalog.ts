@@ -1,12 +1,12 @@
 // Infers a catalog from Stripe's products, from how they are sold, and from the rows of their buyers.
 
 import { distinct, sum } from "../collections";
-import { formatCount } from "../text";
 import { findAddons } from "./addons";
-import { createPricer, FREE, isFreeOfCharge, isMetered, type Offer } from "./offers";
+import { createPricer, FREE, isMetered, type Offer } from "./offers";
 import { judgePurchase } from "./one-time";
-import { isMost, SalesTally, summariseRows } from "./sales";
-import { coreOf, hasWordFor, isWordFor, wordsOf } from "./words";
+import { SalesTally } from "./sales";
+import { findSeatEvidence } from "./seats";
+import { judgeSubscription } from "./subscriptions";
 
 export type InferredPlan = {
   /** The offer that gives the plan its key and name, and all the offers that give the plan. */
@@ -97,105 +97,14 @@ export function inferCatalog(offers: Offer[], sales?: SalesTally): InferredCatal
     const addon = addons.has(main);
     const why = addon ? null : findSeatEvidence(own, tally);
     if (why) notes.push(`${quote(main)} is sold per seat: ${why}.`);
-    if (main.listed.length > 1 && !main.part)
-      notes.push(`The products ${listOf(main.products.map(({ name }) => `"${name}"`))} are one plan.`);
+    const names = distinct(main.products.map(({ name }) => `"${name}"`));
+    if (names.length > 1 && !main.part) notes.push(`The products ${listOf(names)} are one plan.`);
     return [{ main, offers: own, addon, perSeat: why !== null }];
   });
   for (const whole of distinct(plans.map(({ main, addon }) => (addon ? null : main.part?.of))))
     notes.push(`The prices of ${quote(whole)} are separate plans, going by their lookup keys or nicknames.`);
 
   return { free, plans: rank(plans, tally, priceOf), ignored, undecided, notes };
-}
-
-type SubscriptionContext = {
-  recurring: Offer[];
-  addons: Map<Offer, string>;
-  free: Offer[];
-  tally: SalesTally;
-  isFinal: boolean;
-};
-
-/** Returns null if the offer is a plan of its own. */
-function judgeSubscription(
-  offer: Offer,
-  context: SubscriptionContext,
-): typeof FREE | { plan: Offer; why?: string } | null {
-  const { recurring, addons, free, tally, isFinal } = context;
-  const isFree = isFreeOfCharge(offer);
-  if (isFree && (offer.part?.label ?? offer.words).includes(FREE)) return FREE;
-  if (!isFinal) return null;
-
-  const rows = summariseRows(tally.of(offer).rows);
-  const other = recurring.find((each) => each.key === rows.plan && each !== offer && !addons.has(each));
-  const isNamed = tally.isNamedByRows(offer);
-  const asOther = other &&
-    !isNamed && {
-      plan: other,
-      why: `${rows.agreeing} of its ${formatCount(rows.total, "subscriber")} ${rows.agreeing === 1 ? "has" : "have"} that in the app`,
-    };
-
-  if (isFree) {
-    const showsPaid = isMost(rows.agreeing, rows.total) && (rows.plan === null || other);
-    // A price of zero is also how a plan is given away, or billed outside Stripe.
-    if (showsPaid) return asOther || (offer.part && !isNamed ? { plan: offer.part.of } : null);
-    if (isMost(rows.free, rows.total) && !isNamed) return FREE;
-    const isUnlabelled = offer.part && !hasWordFor("tier", offer.part.label);
-    const mayBeBilledElsewhere = offer.words.some((word) =>
-      /^(enterprise|custom|partner|comped)$/.test(word),
-    );
-    // The default plan has one name, so only one product that rows name can become it.
-    const isNameTaken = free.length > 0 && (isNamed || tally.rowsByPlan === null);
-    if (!isUnlabelled && !mayBeBilledElsewhere && !isNameTaken) return FREE;
-  }
-  if (offer.part) return isTier(offer, offer.part.of, context) ? null : { plan: offer.part.of };
-
-  // Rows that differ for a product that is still on sale are drift, however many they are.
-  if (!asOther || !isMost(rows.agreeing, rows.total - rows.free)) return null;
-  const isEdition = hasWordFor("edition", offer.words) || offer.products.every(({ archived }) => archived);
-  const hasNoOwnName =
-    offer.products.every(({ unnamed }) => unnamed) ||
-    coreOf(offer.words).every((word) => !isWordFor("tier", word) && asOther.plan.words.includes(word));
-  return isEdition || hasNoOwnName ? asOther : null;
-}
-
-/** Whether some prices of a product are a plan of their own, and not another way to pay for the same. */
-function isTier(offer: Offer, whole: Offer, { recurring, addons, tally }: SubscriptionContext): boolean {
-  if (tally.isNamedByRows(offer)) return true;
-  const siblings = recurring.filter((other) => other.part?.of === whole && !addons.has(other));
-  if (tally.isNamedByRows(whole)) return isNamedAsTier(offer) && siblings.some(tally.isNamedByRows);
-  if (siblings.some(tally.isNamedByRows)) return true;
-  if (hasWordFor("tier", whole.words)) return isNamedAsTier(offer) && offer.part?.label[0] !== "standard";
-  const isOnlyProduct = recurring.every((other) => addons.has(other) || (other.part?.of ?? other) === whole);
-  return siblings.length > 1 && (isOnlyProduct || siblings.some(isNamedAsTier));
-}
-
-const isNamedAsTier = ({ part }: Offer) => hasWordFor("tier", part?.label ?? []);
-
-export const isNamedForSeats = ({ words, part, products }: Offer) =>
-  hasWordFor("seat", part?.label ?? words) ||
-  (!part && products.some(({ unitLabel }) => hasWordFor("seat", wordsOf(unitLabel ?? ""))));
-
-/** Returns why the plan counts as sold per seat, as a clause, or null if it does not. */
-function findSeatEvidence(offers: Offer[], tally: SalesTally): string | null {
-  const licensed = offers.filter((offer) => !offer.once && !isMetered(offer));
-  const sales = licensed.map((offer) => tally.of(offer));
-  // A flat fee beside the seats would count as one more seat.
-  const hasFlatFee = sales.some(
-    ({ withTwoItems, company }) =>
-      withTwoItems > 0 ||
-      [...company.values()].some(({ onSame }) => onSame.some((other) => licensed.includes(other))),
-  );
-  if (licensed.length === 0 || hasFlatFee) return null;
-
-  const label = licensed.flatMap(({ products }) => products).find(({ unitLabel }) => unitLabel)?.unitLabel;
-  if (label) return hasWordFor("seat", wordsOf(label)) ? `its unit in Stripe is "${label}"` : null;
-  const customers = sum(sales.map((each) => each.customers));
-  const several = customers - sum(sales.map(({ quantities }) => quantities.get(1) ?? 0));
-  if (several >= 3 || (several > 0 && several * 5 >= customers))
-    return `${several} of its ${formatCount(customers, "customer")} bought more than one`;
-  return licensed.some(({ words }) => /\bper (seat|user|member)\b/.test(words.join(" ")))
-    ? "its name says so"
-    : null;
 }
 
 /** One-time plans come first, and then subscriptions by what they cost a month for a typical team. */
@@ -215,6 +124,7 @@ function rank(plans: InferredPlan[], tally: SalesTally, priceOf: ReturnType<type
     // A plan ranks by its current prices, and not by a cheap earlier edition or a lifetime deal.
     const alike = offers.filter((offer) => offer.once === main.once && (offer === main || offer.part));
     const price = priceOf(alike.flatMap(({ prices }) => prices));
+    if (isMetered(main)) return 0;
     return price === null ? Number.MAX_SAFE_INTEGER : price * (perSeat ? medianSeats : 1);
   };
   const group = ({ main, addon }: InferredPlan) => (addon ? 2 : Number(!main.once));

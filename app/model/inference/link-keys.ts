@@ -4,7 +4,7 @@ import type { Billing } from "../billing";
 import type { Catalog } from "../catalog";
 import { compareText } from "../collections";
 import { formatCount } from "../text";
-import { increment, isMost } from "./sales";
+import { formatShare, increment, isMost } from "./sales";
 import { wordsOf } from "./words";
 
 export const DEFAULT_METADATA_KEYS = ["account_id", "accountId", "user_id", "userId"];
@@ -133,7 +133,7 @@ export class LinkKeyTally {
 
     const describe = ([key, { hits, payers }]: [string, KeyCounts]) =>
       hasRows
-        ? `Your ids are in ${nameOf(key)}: it has the id of a row for ${hits.toLocaleString("en-US")} of ${formatCount(payers, "customer")}.`
+        ? `Your ids are in ${nameOf(key)}: it has the id of a row for ${formatShare(hits, payers, "customer")}.`
         : `Your ids seem to be in ${nameOf(key)}, going by its name. ${formatCount(payers, "customer")} in Stripe ${payers === 1 ? "has" : "have"} it.`;
     return {
       link: {
@@ -163,11 +163,11 @@ function holdsRowIds(key: string, counts: KeyCounts): boolean {
   // An email may be a colleague's, so long ids under an account's name outweigh a few emails that differ.
   if (isMost(longHits, hits)) {
     if (isDefault(key) || isNamedAsAccountId(key))
-      return contradicted <= confirmed || contradicted * 2 < hits;
+      return contradicted <= Math.max(1, confirmed) || contradicted * 2 < hits;
     return contradicted <= confirmed && !wordsOf(key).some((word) => OTHER_PARTY.test(word));
   }
   // Small numbers are ids of some rows by chance.
-  if (isDefault(key)) return confirmed * 2 >= checked;
+  if (isDefault(key)) return checked < 2 || confirmed * 2 >= checked;
   if (isNamedAsAccountId(key))
     return checked > 0 ? isMost(confirmed, checked) : isMost(hits, payers) && isOwnToEach(counts);
   return confirmed >= 3 && confirmed * 10 >= checked * 9;

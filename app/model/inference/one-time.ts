@@ -3,7 +3,7 @@
 import { formatCount } from "../text";
 import { DAY } from "../time";
 import type { Offer } from "./offers";
-import { isMost, type OfferSales, type SalesTally, summariseRows } from "./sales";
+import { formatShare, isMost, type OfferSales, type SalesTally, summariseRows } from "./sales";
 import { coreOf, createNameMatcher, hasWordFor, isWordFor, wordsOf } from "./words";
 
 /** `why` is the evidence, as a clause. */
@@ -33,7 +33,7 @@ export function judgePurchase(offer: Offer, context: Context): PurchaseVerdict {
 
   const { plan: key, agreeing, free, total } = summariseRows(sales.rows);
   const shown = key === null ? (offer.part?.of ?? offer) : offers.find((other) => other.key === key);
-  const buyers = (count: number) => `${count} of ${formatCount(total, "buyer")} with no subscription`;
+  const buyers = (count: number) => `${formatShare(count, total, "buyer")} with no subscription`;
   const isPass = !isForLife && (hasWordFor("pass", words) || seemsToExpire(sales, free, tally.now));
   const isGoods = !isForLife && hasWordFor("goods", words);
   const isBoughtAgain = sales.repeaters > 1 && sales.repeaters * 5 >= sales.customers;
@@ -56,7 +56,8 @@ export function judgePurchase(offer: Offer, context: Context): PurchaseVerdict {
     if (isGoods) return { gives: "nothing", why: "by its name" };
     if (sales.customers === 0 && sales.onSubscriptionInvoices > 0)
       return { gives: "nothing", why: "only ever billed with a subscription" };
-    if (isBoughtAgain) return { gives: "nothing", why: `${sales.repeaters} customers bought it again` };
+    if (isBoughtAgain)
+      return { gives: "nothing", why: `${formatCount(sales.repeaters, "customer")} bought it again` };
     if (plans.length > 0 && !isForLife && free > 1 && isMost(free, total))
       return { gives: "nothing", why: `${buyers(free)} have the free plan` };
   }

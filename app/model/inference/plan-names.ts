@@ -1,8 +1,7 @@
 // Reads a word of the user's app that is not exactly a plan's key or name. It needs only the catalog, so a
 // scan with no config, a scan after `init` and a watched app all read the same words.
 
-import { type Catalog, planForPrice } from "../catalog";
-import { distinct } from "../collections";
+import { type Catalog, type Plan, planForPrice } from "../catalog";
 import type { Price, PriceNames } from "../facts";
 import { coreOf, createNameMatcher, isWordFor, PERIOD_WORDS, wordsOf } from "./words";
 
@@ -20,19 +19,23 @@ export function createPlanNameMatcher(
     ]),
     ...Object.entries(planValues),
   ]);
-  const onlyPlanSold = (once: boolean) => {
-    const sold = prices.filter(({ interval }) => (interval === null) === once);
-    const [only, other] = distinct(sold.map((price) => planForPrice(catalog, price))).filter(
-      (plan) => typeof plan === "object" && !plan.addon && plan !== catalog.defaultPlan && plan.days === null,
+  const listSold = (once: boolean) =>
+    bases.filter(
+      (plan) =>
+        plan !== catalog.defaultPlan &&
+        plan.days === null &&
+        prices.some((price) => (price.interval === null) === once && planForPrice(catalog, price) === plan),
     );
-    return typeof only === "object" && !other ? only.key : undefined;
-  };
+  const only = ([plan, other]: Plan[]) => (other ? undefined : plan?.key);
 
   // "lifetime" or "yearly" alone names the one plan that is sold that way.
   function byBilling(words: string[]): string | undefined {
     if (!coreOf(words).every((word) => isWordFor("deal", word))) return undefined;
-    if (words.includes("lifetime")) return onlyPlanSold(true);
-    return words.some((word) => PERIOD_WORDS.has(word)) ? onlyPlanSold(false) : undefined;
+    if (!words.includes("lifetime"))
+      return words.some((word) => PERIOD_WORDS.has(word)) ? only(listSold(false)) : undefined;
+    const [once, recurring] = [listSold(true), listSold(false)];
+    return only(once) ?? only(once.filter((plan) => recurring.includes(plan)));
   }
-  return (word) => byName(word) ?? byBilling(wordsOf(word));
+  // The id of a price that no plan lists is no name for a plan, whatever words it has.
+  return (word) => (/^(price|prod)_/.test(word) ? undefined : (byName(word) ?? byBilling(wordsOf(word))));
 }

@@ -5,6 +5,7 @@ import { distinct, groupBy, sum } from "../collections";
 import type { Subscription } from "../facts";
 import { purchasesIn } from "../purchases";
 import { isLive } from "../subscriptions";
+import { formatCount } from "../text";
 import { DAY, HOUR } from "../time";
 import { FREE, type Offer } from "./offers";
 import { hasWordFor } from "./words";
@@ -12,8 +13,8 @@ import { hasWordFor } from "./words";
 /** How many rows have each plan. The key is null for rows that only say "paid". */
 export type PlanCounts = Map<string | null, number>;
 
-/** What else some customers had with an offer: on the same subscription, or on an earlier one beside it. */
-export type Company = { onSame: Offer[]; onEarlier: Offer[]; customers: number };
+/** What else some customers had with an offer: on the same subscription, or on another that runs as long. */
+export type Company = { onSame: Offer[]; onOther: Offer[]; customers: number };
 
 export type OfferSales = {
   customers: number;
@@ -101,10 +102,10 @@ export class SalesTally {
 
     const others = (offers: Offer[]) => distinct(offers).filter((other) => other !== offer);
     const onSame = others(this.#offersOn(subscription));
-    const earlier = all.filter((other) => other !== subscription && runsThroughout(other, subscription));
-    const onEarlier = others(earlier.flatMap((other) => this.#offersOn(other)));
-    const name = [onSame, onEarlier].map((offers) => offers.map(({ key }) => key).sort()).join("|");
-    const company = sales.company.get(name) ?? { onSame, onEarlier, customers: 0 };
+    const running = listRunningThroughout(subscription, all);
+    const onOther = others(running.flatMap((other) => this.#offersOn(other)));
+    const name = [onSame, onOther].map((offers) => offers.map(({ key }) => key).sort()).join("|");
+    const company = sales.company.get(name) ?? { onSame, onOther, customers: 0 };
     company.customers += 1;
     sales.company.set(name, company);
   }
@@ -141,10 +142,19 @@ export class SalesTally {
   }
 }
 
-/** A plan that is being replaced ends before its successor does, so neither runs throughout the other. */
-function runsThroughout(base: Subscription, extra: Subscription): boolean {
+/**
+ * The subscriptions that run until this one ends, if it began beside one too, which need not be the same. So a
+ * plan that is being replaced has none, and neither has its successor.
+ */
+function listRunningThroughout(own: Subscription, all: Subscription[]): Subscription[] {
   const endOf = ({ endedAt, cancelAt }: Subscription) => endedAt ?? cancelAt ?? Infinity;
-  return base.createdAt <= extra.createdAt + HOUR && endOf(base) + DAY >= endOf(extra);
+  const others = all.filter((other) => other !== own);
+  const beganBeside = others.some(
+    (other) => other.createdAt <= own.createdAt + HOUR && endOf(other) > own.createdAt,
+  );
+  return beganBeside
+    ? others.filter((other) => other.createdAt < endOf(own) && endOf(other) + DAY >= endOf(own))
+    : [];
 }
 
 /** The paid plan that most of these rows have, with the number of rows that have it, are free, and in all. */
@@ -157,3 +167,7 @@ export function summariseRows(rows: PlanCounts) {
 
 /** A clear majority, which leaves room for the drift that a scan is meant to find. */
 export const isMost = (count: number, total: number) => count > 0 && count * 3 >= total * 2;
+
+/** "3 of 1,200 customers". */
+export const formatShare = (count: number, total: number, noun: string) =>
+  `${count.toLocaleString("en-US")} of ${formatCount(total, noun)}`;

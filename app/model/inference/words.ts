@@ -4,7 +4,7 @@ const wordSet = (words: string) => new Set(words.split(" "));
 
 const SYNONYMS: [RegExp, string][] = [
   [/\badd ?ons?\b/g, "addon"],
-  [/\b(life time|for life|ltd)\b/g, "lifetime"],
+  [/\b(life time|for life|forever|ltd)\b/g, "lifetime"],
   [/\btop ?ups?\b/g, "topup"],
   [/\bset up\b/g, "setup"],
   [/\b(annual|annually)\b/g, "yearly"],
@@ -25,7 +25,7 @@ export function wordsOf(name: string): string[] {
 
 export const PERIOD_WORDS = wordSet("monthly month mo yearly year yr quarterly weekly");
 const FILLER_WORDS = wordSet(
-  "plan tier subscription membership price prod product per billed billing usd eur gbp cad aud legacy grandfathered",
+  "plan tier subscription membership price prod product per billed billing usd eur gbp cad aud chf jpy inr brl legacy grandfathered",
 );
 
 /** Leaves out the words for how and when a plan is billed, which do not make it another plan. */

@@ -1,8 +1,9 @@
 // Writes an inferred catalog as the text of a first paidup.yaml.
 import { stringify } from "yaml";
-import { type InferredCatalog, type InferredPlan, isNamedForSeats } from "~/model/inference/catalog";
+import type { InferredCatalog, InferredPlan } from "~/model/inference/catalog";
 import { DEFAULT_LINKS } from "~/model/inference/link-keys";
 import { isMetered, type Offer } from "~/model/inference/offers";
+import { isNamedForSeats } from "~/model/inference/seats";
 import { formatMoney } from "~/model/money";
 
 const PRICES_SHOWN = 4;

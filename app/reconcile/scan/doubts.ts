@@ -5,7 +5,7 @@ import { type Billing, withPlans } from "~/model/billing";
 import { planByKey } from "~/model/catalog";
 import { netAmountOf } from "~/model/facts";
 import type { Problem } from "~/model/findings";
-import { isNamedForSeats } from "~/model/inference/catalog";
+import { isNamedForSeats } from "~/model/inference/seats";
 import { isPurchaseValid, listPurchasedPlans, purchasesIn } from "~/model/purchases";
 import { isPerUnit } from "~/model/seats";
 import { isLive } from "~/model/subscriptions";
@@ -24,9 +24,10 @@ export function doubtInference({ catalog, inferred }: Inference, rows: UserRow[]
     purchasesIn(billing).filter(
       (each) => !each.onSubscriptionInvoice && isPurchaseValid(each, catalog.policy),
     );
+  const listLive = (billing: Billing) => billing.subscriptions.filter((each) => isLive(billing, each, now));
   const listSubscribed = (billing: Billing) =>
-    billing.subscriptions
-      .flatMap((each) => (isLive(billing, each, now) ? withPlans(billing, catalog, each.items) : []))
+    listLive(billing)
+      .flatMap(({ items }) => withPlans(billing, catalog, items))
       .map(({ plan }) => plan.key);
 
   function doubtPlan({ kind, evidence, expected, monthly }: Problem, billing: Billing, row: UserRow) {
@@ -50,6 +51,14 @@ export function doubtInference({ catalog, inferred }: Inference, rows: UserRow[]
     );
     if (kind === "wrong_plan" && owns && isSoldOnce(row.plan) && !isSoldOnce(expected))
       return "who have a plan for life beside a subscription";
+    const isRankUnknown = listLive(billing).some(
+      ({ items }) =>
+        [row.plan, expected].every((key) =>
+          withPlans(billing, catalog, items).some(({ plan }) => plan.key === key),
+        ) || items.some(({ price }) => billing.prices.get(price)?.unitAmount === null),
+    );
+    if (kind === "wrong_plan" && isRankUnknown && listSubscribed(billing).some((key) => key === row.plan))
+      return "who pay for their plan and another product, which may be an add-on or a higher plan";
     return undefined;
   }
 
@@ -74,6 +83,8 @@ export function doubtInference({ catalog, inferred }: Inference, rows: UserRow[]
   }
 
   return (problem, billing, row) => {
+    // A price that was made for one sale may be missing from Stripe's lists, and so from the catalog.
+    if (problem.kind === "unknown_price") return "who paid a price that is not in Stripe's list of prices";
     if (!row) return undefined;
     if (isAboutPlan(problem)) return doubtPlan(problem, billing, row);
     if (problem.kind === "unreadable_row")

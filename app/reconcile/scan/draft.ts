@@ -4,7 +4,7 @@ import type { StripeClient } from "~/stripe/client";
 import { isStripeFailure } from "~/stripe/failure";
 import { fetchProducts } from "~/stripe/products";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
-import { type Inference, inferFromProducts, inferFromSales, withEveryPrice } from "./infer";
+import { type Inference, inferFromProducts, inferFromSales, limitNotes, withEveryPrice } from "./infer";
 import { readStripeForScan } from "./read-stripe";
 import type { ScanProgress, UserReading } from "./standalone";
 import type { UserRow } from "./user-row";
@@ -47,6 +47,6 @@ export async function draftFromStripe(
       ({ offer }) =>
         `"${offer.name}" is sold once, and is drafted as a plan for life. Change that if it is a pass, gives another plan or gives none.`,
     );
-    return { ...final, notes: [...notes, ...final.notes, ...undecided] };
+    return { ...final, notes: [...notes, ...final.notes, ...limitNotes(undecided)] };
   });
 }

@@ -6,6 +6,7 @@ import { type InferredCatalog, inferCatalog } from "~/model/inference/catalog";
 import { DEFAULT_LINKS, LinkKeyTally } from "~/model/inference/link-keys";
 import { type DraftProduct, FREE, listOffers, type Offer } from "~/model/inference/offers";
 import { increment, type PlanCounts, SalesTally } from "~/model/inference/sales";
+import { formatCount } from "~/model/text";
 import { parseConfig } from "~/platform/config/config";
 import { draftConfig } from "~/platform/config/draft";
 import type { Sql } from "~db/database";
@@ -15,6 +16,9 @@ import { forEachPayer, listPayers } from "./payers";
 import type { UserRow } from "./user-row";
 
 const MAX_PLANS_NAMED = 12;
+const MAX_NOTES = 20;
+/** Enough to find the metadata keys, at a fraction of the time that a large account would take. */
+const SAMPLED_PAYERS = 10_000;
 
 export type Inference = {
   offers: Offer[];
@@ -28,9 +32,17 @@ export type Inference = {
   notes: string[];
 };
 
+/** A shop may have hundreds of products. */
+export function limitNotes(notes: string[]): string[] {
+  const rest = notes.length - MAX_NOTES;
+  return rest > 1
+    ? [...notes.slice(0, MAX_NOTES), `${formatCount(rest, "more note")} of this kind are left out.`]
+    : notes;
+}
+
 function toInference(offers: Offer[], inferred: InferredCatalog, now: number, links = DEFAULT_LINKS) {
   const draft = draftConfig(inferred, links.link);
-  const notes = [...inferred.notes, ...links.notes];
+  const notes = [...limitNotes(inferred.notes), ...links.notes];
   return { offers, inferred, draft, catalog: parseConfig(draft).catalogFor(now), planValues: {}, notes };
 }
 
@@ -75,7 +87,9 @@ async function inferLinkKeys(
   matcher: ReturnType<typeof createPayerMatcher> | null,
 ) {
   const keys = new LinkKeyTally(matcher?.hasId ?? null);
-  await forEachPayer(facts, payers, (payer, billing) =>
+  const step = Math.ceil(payers.length / SAMPLED_PAYERS);
+  const sample = payers.filter((_, index) => index % step === 0);
+  await forEachPayer(facts, sample, (payer, billing) =>
     keys.add(billing, matcher?.listKnownIds(payer, billing)),
   );
   return keys.infer();
@@ -101,10 +115,12 @@ export function describeInference({ inferred, notes }: Inference): string[] {
   return [
     `There is no config, so the plans were inferred from Stripe's products and how they are sold.${names.length > 1 ? named : ""}`,
     ...notes,
-    ...inferred.undecided.flatMap(({ offer, wasSold }) =>
-      wasSold
-        ? `"${offer.name}" is sold once, and the data does not show that it gives a plan, so no buyer is expected to have one.`
-        : [],
+    ...limitNotes(
+      inferred.undecided.flatMap(({ offer, wasSold }) =>
+        wasSold
+          ? `"${offer.name}" is sold once, and the data does not show that it gives a plan, so no buyer is expected to have one.`
+          : [],
+      ),
     ),
   ];
 }

@@ -3,6 +3,7 @@
 import type { Catalog } from "~/model/catalog";
 import type { Price } from "~/model/facts";
 import type { Config } from "~/platform/config/config";
+import { AppError, isAppError } from "~/platform/errors";
 import type { StripeClient } from "~/stripe/client";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
 import { doubtInference } from "./doubts";
@@ -85,7 +86,14 @@ async function scanByInference(side: StripeSide, options: StandaloneScanOptions,
   const { products, doubts } = await side.listProducts();
   const prices = products.flatMap((product) => product.prices);
   const first = inferFromProducts(products, now);
-  const users = await options.readUsers({ catalog: first.catalog, planValues: {}, prices, now });
+  const users = await options
+    .readUsers({ catalog: first.catalog, planValues: {}, prices, now })
+    .catch((error) => {
+      if (prices.length > 0 || !isAppError(error)) throw error;
+      const cause =
+        "Stripe has no prices for this key, so there are no plans to compare with. Is it for the other mode, or another Stripe account?";
+      throw new AppError("invalid", `${cause} ${error.message}`);
+    });
 
   return withTemporaryDatabase(async (db) => {
     const { warnings, source, ...known } = await side.load(

@@ -85,3 +85,19 @@ test("a terminal asks what a pipe stops at, and the saved answers serve the next
     stdout: expect.stringContaining("Locked out: 1"),
   });
 });
+
+test("with Stripe's own export it needs no key and makes no request", async () => {
+  const install = await createInstall();
+  install.write("users.csv", "email,plan\nada@example.com,free\n");
+  install.write(
+    "stripe.csv",
+    "id,Customer ID,Customer Email,Plan,Status\nsub_1,cus_1,ada@example.com,price_pro,active\n",
+  );
+  const command = ["scan", "users.csv", "--stripe-export", "stripe.csv", "--json", "--html", "report.html"];
+  const { code, stdout } = await install.run(command, { STRIPE_SECRET_KEY: undefined });
+  expect([code, JSON.parse(stdout).findings, install.stripe.requests.count]).toMatchObject([
+    2,
+    [{ kind: "locked_out" }],
+    0,
+  ]);
+});

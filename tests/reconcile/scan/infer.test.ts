@@ -69,9 +69,9 @@ test("a B2B business with no config has exactly its real faults", async () => {
   expect([scan.patterns, scan.coverage.notJudged]).toEqual([[], []]);
   expect(scan.notes).toEqual(
     expect.arrayContaining([
-      '"Audit Log" is an add-on: it is sold beside a plan, to 11 of its 12 customers.',
+      '"Audit Log" is an add-on: it is sold beside a plan, to 11 of 12 customers.',
       '"Founders Deal" gives "Acme Team" for life: 10 of 11 buyers with no subscription have that in the app.',
-      '"Early Access" gives "Acme Solo": 3 of its 3 subscribers have that in the app.',
+      '"Early Access" gives "Acme Solo": 3 of 3 subscribers have that in the app.',
     ]),
   );
   const plansOnly = (findings) => findings.filter((finding) => !/^(field_mismatch|over_limit)/.test(finding));
@@ -120,6 +120,40 @@ describe("add-ons", () => {
     ]).toEqual([[], false]);
   });
 
+  test("an add-on stays one when the plan beside it is replaced, or when it is named like a tier", async () => {
+    const business = createBusiness({
+      ...PLANS,
+      shield: { of: "Shield", amount: 9900 },
+      ai: { of: "Advanced Reports", amount: 7900 },
+    });
+    const { stripe } = business;
+    const moved = business.users(2, "moved", "pro", ["starter", "shield"]);
+    business.users(3, "u", "starter", [["starter", "ai"]]);
+    business.user("alone", "free", ["ai"]);
+    stripe.advanceTo(stripe.clock.now() + DAY);
+    for (const { customer, subscriptions } of moved) {
+      stripe.subscriptions.cancel(subscriptions[0]);
+      stripe.subscriptions.create(customer, "pro");
+    }
+    expect(await business.scan()).toMatchObject({ findings: [], coverage: { notJudged: [] } });
+  });
+
+  test("a forgotten subscription beside its successor is a double billing, whatever it is called", async () => {
+    const business = createBusiness({ a: { of: "Orbit", amount: 1000 }, b: { of: "Comet", amount: 8000 } });
+    const { customer } = business.user("twice", "comet", ["a"]);
+    business.stripe.advanceTo(business.stripe.clock.now() + DAY);
+    business.stripe.subscriptions.create(customer, "b");
+    expect(named(await business.scan())).toEqual(["double_billed twice"]);
+  });
+
+  test("two products on one subscription that are also plans by themselves are not ranked on a guess", async () => {
+    const business = createBusiness({ a: { of: "Orbit", amount: 1000 }, b: { of: "Comet", amount: 8000 } });
+    business.user("a", "orbit", ["a"]);
+    business.user("b", "comet", ["b"]);
+    business.user("both", "orbit", [["a", "b"]]);
+    expect(await business.scan()).toMatchObject({ findings: [], coverage: { notJudged: [{ users: 1 }] } });
+  });
+
   test("a table of subscriptions may have rows for add-ons", async () => {
     const business = createBusiness({ ...PLANS, shield: { of: "Shield", amount: 9900 } });
     const rows = [...business.users(3, "u", "", ["pro", "shield"]), business.user("v", "", ["pro"])].flatMap(
@@ -146,7 +180,7 @@ describe("one-time products", () => {
   test.each(["Acme Pro Lifetime", "Pro (lifetime)", "Lifetime Pro Deal"])(
     '"%s" gives Pro by its name, however rows spell it, and after init',
     async (name) => {
-      const business = createBusiness({ ...PLANS, life: once(name, 29_900) });
+      const business = createBusiness({ ...PLANS, life: once(name, 29_900), other: once("Boost", 500) });
       business.user("locked", "free", ["life"]);
       for (const plan of ["pro", "lifetime", "pro_lifetime"]) business.user(plan, plan, ["life"]);
       business.user("subscriber", "pro", ["pro"]);
@@ -361,6 +395,16 @@ test("a config reads a plan's name however it is spelled, and nothing that means
     "acme_pro_plus",
     "free",
   ]);
-  for (const word of ["acme", "pro_expired", "ex-pro", "pro_trial", "not pro", "plan", "monthly", "gold"])
+  for (const word of [
+    "acme",
+    "pro_expired",
+    "ex-pro",
+    "pro_trial",
+    "not pro",
+    "plan",
+    "monthly",
+    "gold",
+    "price_pro",
+  ])
     expect([word, planOf(word)]).toEqual([word, undefined]);
 });

@@ -88,3 +88,9 @@ test("a config that lacks the metadata key is told which it is", async () => {
     { remedy: "Add firebaseUID to link.metadataKeys in the config.", findings: 6 },
   ]);
 });
+
+test("a key for an empty Stripe account is named as the cause of words that are no plan", async () => {
+  const business = createBusiness({});
+  business.user("ada", "pro");
+  await expect(business.scan()).rejects.toThrow(/no prices for this key.*other mode/);
+});

@@ -9,7 +9,7 @@ import { PERIOD_WORDS, wordsOf } from "~/model/inference/words";
 import type { Doubt } from "../doubts";
 import type { UserRow } from "../user-row";
 import { type ExportSummary, NO_PRICE } from "./facts";
-import type { ExportTable } from "./table";
+import type { ExportColumns } from "./table";
 
 /** An export that has no other status was probably filtered, so it may also lack trials and overdue payers. */
 export const hasOnlyActive = ({ statuses }: ExportSummary) => statuses.size === 1 && statuses.has("active");
@@ -19,16 +19,15 @@ export function listUnseenNames({ prices: names }: Pick<Plan, "prices">, prices:
   return names.filter((name) => !prices.some(({ id, product }) => id === name || product === name));
 }
 
-export const mayNameAnyPrice = (name: string, { columns }: ExportTable) =>
+export const mayNameAnyPrice = (name: string, columns: ExportColumns) =>
   name.startsWith("prod_") ? columns.productId === undefined : !/^(price|plan)_/.test(name);
 
 /** `catalog` is null if there is no config. */
-export function doubtExport(table: ExportTable, summary: ExportSummary, catalog: Catalog | null): Doubt {
-  const { columns } = table;
+export function doubtExport(columns: ExportColumns, summary: ExportSummary, catalog: Catalog | null): Doubt {
   const prices = summary.products.flatMap((product) => product.prices);
   const listed = [...(catalog?.plans.flatMap((plan) => plan.prices) ?? []), ...(catalog?.ignorePrices ?? [])];
   const hasHiddenNames = listUnseenNames({ prices: listed }, prices).some((name) =>
-    mayNameAnyPrice(name, table),
+    mayNameAnyPrice(name, columns),
   );
 
   function isSoldOnce(key: string | null): "yes" | "maybe" | "no" {

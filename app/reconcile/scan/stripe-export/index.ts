@@ -9,13 +9,14 @@ import { AppError, isAppError } from "~/platform/errors";
 import type { StripeSide } from "../stripe-side";
 import { doubtExport, hasOnlyActive, listUnseenNames, mayNameAnyPrice } from "./doubts";
 import { type ExportSummary, storeExport, summariseExport } from "./facts";
-import { type ExportTable, findExportTable, HOW_TO_EXPORT } from "./table";
+import { type ExportColumns, findExportTable, HOW_TO_EXPORT } from "./table";
 
 const CANNOT_SEE =
   "Stripe's side is its subscriptions export. A scan cannot see this way: one-time purchases and lifetime deals, invoices and whether they were paid, refunds, disputes, paused collection, a coupon's terms, when a payment first failed, or the metadata of customers and Checkouts. Scan with a read-only key to check those.";
 
 export async function openStripeExport(bytes: Buffer, now: number): Promise<StripeSide> {
   const { table, summary } = await readExport(bytes, now);
+  const { columns } = table;
   const { products, newestAt, firstRenewalAt } = summary;
   const isOld = firstRenewalAt !== null && firstRenewalAt < now - DAY;
   const doubt = isOld
@@ -25,17 +26,20 @@ export async function openStripeExport(bytes: Buffer, now: number): Promise<Stri
   return {
     listProducts: async () => ({
       products: withLifetime(products),
-      doubts: [doubtExport(table, summary, null)],
+      doubts: [doubtExport(columns, summary, null)],
     }),
     async applyConfig(configured) {
-      const { catalog, notes } = matchProductNames(configured, table, summary);
+      const { catalog, notes } = matchProductNames(configured, columns, summary);
       const prices = products.flatMap((product) => product.prices);
-      return { catalog, prices, notes, doubts: [doubtExport(table, summary, catalog)] };
+      return { catalog, prices, notes, doubts: [doubtExport(columns, summary, catalog)] };
     },
     async load(db) {
       await storeExport(table, summary, db, now);
+      // The sheet holds a copy of the whole file, which the comparison does not need.
+      table.sheet = { name: null, rows: () => [] };
+      summary.rowCounts.clear();
       return {
-        warnings: [CANNOT_SEE, ...describeGaps(table, summary)],
+        warnings: [CANNOT_SEE, ...describeGaps(columns, summary)],
         source: { kind: "export", asOf: newestAt, doubt },
         noCustomersHint:
           "of your users is in Stripe's export. Is that from the other mode, or another Stripe account?",
@@ -55,7 +59,7 @@ async function readExport(bytes: Buffer, now: number) {
   }
 }
 
-function describeGaps({ columns }: ExportTable, summary: ExportSummary): string[] {
+function describeGaps(columns: ExportColumns, summary: ExportSummary): string[] {
   const gaps = [
     hasOnlyActive(summary) &&
       "has only active subscriptions, so it may leave out trials, overdue payers and cancellations",
@@ -76,7 +80,7 @@ function withLifetime(products: DraftProduct[]): DraftProduct[] {
 }
 
 /** The export has no lookup keys, and may have no product ids. A plan that lists those is matched by its name. */
-function matchProductNames(catalog: Catalog, table: ExportTable, { products }: ExportSummary) {
+function matchProductNames(catalog: Catalog, columns: ExportColumns, { products }: ExportSummary) {
   const prices = products.flatMap((product) => product.prices);
   const findPlan = createNameMatcher(
     catalog.plans.flatMap((plan) => [plan.key, plan.name].map((name): [string, string] => [name, plan.key])),
@@ -91,7 +95,7 @@ function matchProductNames(catalog: Catalog, table: ExportTable, { products }: E
 
   const notes: string[] = [];
   const plans = catalog.plans.map((plan) => {
-    const isHidden = listUnseenNames(plan, prices).some((name) => mayNameAnyPrice(name, table));
+    const isHidden = listUnseenNames(plan, prices).some((name) => mayNameAnyPrice(name, columns));
     const own = isHidden ? unlisted.filter(({ key }) => key === plan.key) : [];
     for (const { id, name } of own)
       notes.push(`The price ${id} counts as ${plan.name}, going by its product "${name}".`);

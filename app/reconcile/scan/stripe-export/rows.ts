@@ -69,7 +69,8 @@ export async function* readExportedItems(table: ExportTable): AsyncGenerator<Exp
     const own = row.cells.map(cleanCell);
     const at = (field: ExportField) => own[columns[field] ?? -1] ?? "";
     const isNote = !own.some((cell) => /^(sub|cus)_/.test(cell)) && !at("price");
-    if (isNote) continue;
+    // An ended subscription with no customer belongs to nobody.
+    if (isNote || (!at("customer") && /^cancel/i.test(at("status")))) continue;
     // A further item of a subscription may leave the subscription's own columns empty.
     const isFurtherItem = !at("id") && !at("customer") && !at("status");
     const isItemColumn = (index: number) => ITEM_FIELDS.some((field) => columns[field] === index);

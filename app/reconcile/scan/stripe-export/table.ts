@@ -34,10 +34,12 @@ const HEADINGS = {
 
 export type ExportField = keyof typeof HEADINGS;
 
+export type ExportColumns = Partial<Record<ExportField, number>>;
+
 export type ExportTable = {
   sheet: Sheet;
   heading: SheetRow;
-  columns: Partial<Record<ExportField, number>>;
+  columns: ExportColumns;
   /** Each of the subscriptions' metadata keys, with its column. */
   metadata: [key: string, index: number][];
 };
@@ -56,7 +58,7 @@ const OTHER_EXPORTS: [RegExp, string][] = [
 const plainHeading = (heading: string) => heading.toLowerCase().replace(/\(?\butc\b\)?|_utc$|[^a-z]/g, "");
 
 function toTable(sheet: Sheet, { number, cells: raw }: SheetRow): ExportTable {
-  const cells = raw.map(cleanCell);
+  const cells = raw.map((cell) => cleanCell(cell).normalize("NFKC"));
   const plain = cells.map(plainHeading);
   const columns = Object.entries(HEADINGS).flatMap(([field, names]) => {
     const index = names.map((name) => plain.indexOf(name)).find((place) => place >= 0);
