@@ -1,4 +1,5 @@
 // The report is one file that loads nothing, so it carries the dashboard's colours itself.
+// React escapes the text of a style element, so there is no child selector or quote here.
 export const REPORT_STYLES = `
 :root {
   color-scheme: light dark;
@@ -25,10 +26,10 @@ mark { padding: 0.1rem 0.45rem; border: 1px solid var(--warn-line); border-radiu
 small { display: block; font-size: 0.75rem; }
 small, time, th, dt, .muted { color: var(--muted); }
 section, aside, dl { border: 1px solid var(--line); border-radius: 0.5rem; background: var(--surface); overflow: hidden; }
-section > div, aside { padding: 0.7rem 1rem; }
+section div, aside { padding: 0.7rem 1rem; }
 aside { border-color: var(--warn-line); background: var(--warn-soft); }
 dl { display: grid; grid-template-columns: repeat(4, 1fr); gap: 1px; background: var(--line); }
-dl > div { padding: 0.85rem 1rem; background: var(--surface); }
+dl div { padding: 0.85rem 1rem; background: var(--surface); }
 dt { font-weight: 500; }
 dd strong { font-size: 1.6rem; font-variant-numeric: tabular-nums; }
 table { width: 100%; border-collapse: collapse; table-layout: fixed; }
@@ -47,7 +48,7 @@ ul { padding: 0.7rem 1rem 0.7rem 2rem; border-top: 1px solid var(--line); }
 @media print {
   body { background: none; font-size: 11px; }
   main { display: block; padding: 0; }
-  main > * { margin-bottom: 1rem; }
+  header, h1, section, aside, dl { margin-bottom: 1rem; }
   tr, aside, dl { break-inside: avoid; }
 }
 `;

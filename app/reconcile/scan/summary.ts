@@ -42,7 +42,7 @@ export function summarizeScan(scan: Scan): ScanSummary {
         value: formatNumber(coverage.judged),
         detail: isComplete
           ? "All that were read"
-          : `${formatNumber(rows - coverage.judged)} more were not judged`,
+          : `${formatNumber(rows - coverage.judged)} more could not be judged`,
       },
     ],
   };

@@ -1,7 +1,7 @@
 // The step between an upload and its scan: the scan's questions, and how each column is read.
 import { labelOf } from "~/model/text";
 import type { ColumnUse } from "~/platform/config/scan";
-import { type Column, Table } from "~/ui/kit/table";
+import { Aside, type Column, Table } from "~/ui/kit/table";
 import type { MappingView } from "./scan.server";
 
 const USES: Record<ColumnUse, string> = {
@@ -22,12 +22,15 @@ const USES: Record<ColumnUse, string> = {
 type PreviewRow = MappingView["columns"][number];
 
 const COLUMNS: Column<PreviewRow>[] = [
-  { header: "Column", kind: "wrap", cell: ({ heading }) => <span className="font-medium">{heading}</span> },
   {
-    header: "Sample values",
+    header: "Column, with sample values",
     kind: "main",
-    cell: ({ samples }) =>
-      samples.length > 0 ? <span className="text-muted">{samples.join(" · ")}</span> : null,
+    cell: ({ heading, samples }) => (
+      <>
+        <span className="font-medium">{heading}</span>
+        <Aside>{samples.join(" · ")}</Aside>
+      </>
+    ),
   },
   { header: "Read as", cell: (column) => <UseSelect column={column} /> },
 ];
