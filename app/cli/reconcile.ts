@@ -1,5 +1,10 @@
 import { adoptCatalog, proposeCatalog } from "~/billing/entitlements/catalog-change";
 import { listFindings } from "~/billing/findings/findings";
+import {
+  countUnidentifiedPayers,
+  describeUnidentifiedPayers,
+  LINK_PAYERS_REMEDY,
+} from "~/billing/findings/unseen-app";
 import { checkClockAtStart } from "~/platform/clock/watch";
 import { auditConfig } from "~/platform/install/config-changes";
 import { chooseConfigToRead } from "~/platform/install/config-versions";
@@ -55,7 +60,9 @@ export async function reconcileCommand({
     const changes = await readAllPages((page) => listRunChanges(db.read, { run: run.id }, page));
 
     const held = dryRun ? null : await loadHeldCatalogWarning(services);
-    for (const warning of [...run.report.warnings, ...(held ? [held] : [])])
+    const unidentified = await countUnidentifiedPayers(db.read);
+    const unlinked = unidentified > 0 && `${describeUnidentifiedPayers(unidentified)}. ${LINK_PAYERS_REMEDY}`;
+    for (const warning of [...run.report.warnings, held, unlinked].filter(Boolean))
       console.error(`Warning: ${warning}`);
     if (json) {
       const result = {

@@ -4,16 +4,15 @@ import { pageTitleMeta } from "~/platform/format";
 import { RelayWarnings, WebhookWarning } from "~/ui/deliveries/health";
 import { FindingList, hasPendingFix } from "~/ui/findings/finding-list";
 import { IncidentCard } from "~/ui/findings/incident-card";
-import { ButtonLink } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { MoreLink } from "~/ui/kit/links";
-import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { OverviewCharts, OverviewTiles } from "~/ui/overview/figures";
 import { loadOverview, type OverviewView } from "~/ui/overview/overview.server";
 import { ConfigWarnings } from "~/ui/plans/config-warnings";
 import { CatalogFileWarning, CatalogWarning } from "~/ui/runs/held";
 import { LastComparedText, RunNowButton, RunWarning } from "~/ui/runs/run-health";
+import { SetupNotice } from "~/ui/setup/setup-notice";
 import { useRootData } from "~/ui/shell/root-data";
 import { staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
@@ -24,9 +23,10 @@ export const meta = () => pageTitleMeta("Overview");
 export const loader = staffLoader("view", ({ services }) => loadOverview(services));
 export const action = staffAction({ ...findingIntents, run: runIntent });
 
-function headlineOf({ stuck: { count }, runs, relay }: OverviewView): string {
+function headlineOf({ stuck: { count }, runs, relay }: OverviewView, unidentified: number): string {
   if (count > 0)
     return `${formatCount(count, "customer")} ${count === 1 ? "has" : "have"} less than they paid for`;
+  if (unidentified > 0) return "PaidUp cannot yet tell whose payments these are";
   // An event that the app has not taken may be a payment that it knows nothing of.
   return runs.state === "healthy" && relay.undelivered === 0
     ? "Nobody is stuck"
@@ -36,29 +36,17 @@ function headlineOf({ stuck: { count }, runs, relay }: OverviewView): string {
 export default function OverviewPage() {
   const overview = useLoaderData<typeof loader>();
   const { worstStuck, incidents, runs, webhooks, heldCatalog, charts } = overview;
-  const started = useRootData().signedIn?.started;
+  const unidentified = useRootData().signedIn?.setup.unidentified ?? 0;
   const running = runs.running !== null;
   return (
     <PageLayout
       live
-      title={headlineOf(overview)}
+      title={headlineOf(overview, unidentified)}
       lead={<LastComparedText health={runs} />}
       actions={<RunNowButton running={running} />}
       busy={running || incidents.some(({ fixing }) => fixing) || hasPendingFix(worstStuck.data)}
     >
-      {!started && (
-        <Notice
-          tone="accent"
-          title="PaidUp is not fully set up yet."
-          action={
-            <ButtonLink look="primary" to="/start">
-              Finish setting up
-            </ButtonLink>
-          }
-        >
-          It needs its first webhook and its first run.
-        </Notice>
-      )}
+      <SetupNotice />
       <RunWarning health={runs} />
       <ConfigWarnings />
       {heldCatalog && <CatalogWarning {...heldCatalog} />}

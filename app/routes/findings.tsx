@@ -23,6 +23,7 @@ import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { FINDING_KIND_LABELS } from "~/ui/labels";
 import { LastComparedText, RunWarning } from "~/ui/runs/run-health";
+import { UnidentifiedPayersNotice } from "~/ui/setup/setup-notice";
 import { parseFormFields, staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
 import { parseTab, staffLoader } from "./shared/load.server";
@@ -67,7 +68,8 @@ const QUEUE_TEXT: Record<FindingQueue, { title: string; about: string; empty: st
   },
   other: {
     title: "Other findings",
-    about: "Nobody is locked out by these now, but the money or a value in your app is wrong.",
+    about:
+      "Nobody is known to be locked out by these now, but a payment or a value in your app needs a look.",
     empty: "No other finding is open",
   },
   snoozed: {
@@ -98,6 +100,7 @@ export default function Findings() {
       actions={<ExportLinks list="findings" />}
       busy={hasPendingFix(findings.data)}
     >
+      <UnidentifiedPayersNotice />
       <RunWarning health={runs} />
       <IncidentCard incidents={incidents} />
       <Tabs label="Findings" tabs={TABS} current={queue} counts={counts} />

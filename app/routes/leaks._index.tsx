@@ -9,6 +9,7 @@ import { Tabs } from "~/ui/kit/tabs";
 import { LeakCauseTable, LeakMonthTable } from "~/ui/leaks/leak-tables";
 import { LeakTiles, LeakTrend } from "~/ui/leaks/leak-trend";
 import { LastComparedText, RunWarning } from "~/ui/runs/run-health";
+import { UnidentifiedPayersNotice } from "~/ui/setup/setup-notice";
 import { staffLoader } from "./shared/load.server";
 
 export const meta = () => pageTitleMeta("Leaks");
@@ -31,6 +32,7 @@ export default function Leaks() {
         </>
       }
     >
+      <UnidentifiedPayersNotice />
       <RunWarning health={runs} />
       {currencies.length > 1 && (
         <Tabs

@@ -3,6 +3,7 @@ import { useLoaderData } from "@remix-run/react";
 import { requireStaff } from "~/admin/staff/guards";
 import { formatCount } from "~/model/text";
 import { pageTitleMeta } from "~/platform/format";
+import { setState } from "~/platform/install/state";
 import { MAX_EXPORT_BYTES } from "~/reconcile/scan/files";
 import { isUnclearFileError } from "~/reconcile/scan/questions";
 import { scanUpload } from "~/reconcile/scan/upload";
@@ -39,6 +40,7 @@ export async function action(args: ActionFunctionArgs) {
     const answers = readAnswers(fields);
     try {
       const scan = await scanUpload(services, file, { chosen, planValues, answers });
+      await services.db.write((tx) => setState(tx, "scannedAt", scan.at));
       return {
         ok: true,
         message: `Scanned ${formatCount(scan.rows, "user")}.`,

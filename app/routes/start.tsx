@@ -1,7 +1,7 @@
 import { useLoaderData } from "@remix-run/react";
 import { pageTitleMeta } from "~/platform/format";
 import { ButtonLink } from "~/ui/kit/button";
-import { Card } from "~/ui/kit/card";
+import { TextLink } from "~/ui/kit/links";
 import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { loadFirstRunView } from "~/ui/setup/first-run.server";
@@ -16,14 +16,18 @@ export const action = staffAction({ run: runIntent });
 
 export default function Start() {
   const firstRun = useLoaderData<typeof loader>();
-  const started = firstRun.hadWebhook && firstRun.hadRun;
   return (
     <PageLayout
       title="Get started"
-      lead="Each step ticks itself off when PaidUp sees it happen."
-      busy={!started}
+      lead={
+        <>
+          Each stage is useful alone. A step is ticked off when PaidUp sees it happen, and the{" "}
+          <TextLink to="/doctor">doctor</TextLink> checks the set-up.
+        </>
+      }
+      busy={!firstRun.isComplete}
     >
-      {started && (
+      {firstRun.isComplete && (
         <Notice
           tone="good"
           title="PaidUp takes your webhooks, and has read Stripe."
@@ -34,9 +38,7 @@ export default function Start() {
           }
         />
       )}
-      <Card>
-        <FirstSteps {...firstRun} />
-      </Card>
+      <FirstSteps {...firstRun} />
     </PageLayout>
   );
 }

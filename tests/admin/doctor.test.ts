@@ -6,11 +6,14 @@ import { NEWER_EVENT_TYPES, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
 import { createHarness } from "../support/harness";
 
+const PUBLIC_URL = "https://billing.example.com";
+
 async function createHealthyHarness() {
   const watched = await createWatchedHarness(
     { relay: true, config: { ignorePrices: ["price_unlisted"] } },
     (app) => app.add(1, "free"),
   );
+  watched.harness.services.settings.publicUrl = PUBLIC_URL;
   watched.harness.customer("ada");
   await watched.harness.deliver();
   return watched;
@@ -89,7 +92,10 @@ test("a clock that is off is measured against Stripe's", async () => {
 });
 
 test("a key and an endpoint that were set up for 0.1.0 get warnings that say what is not checked", async () => {
-  const { stripe, services } = await createHarness({ ignorePrices: ["price_unlisted"] });
+  const { stripe, services } = await createHarness(
+    { ignorePrices: ["price_unlisted"] },
+    { settings: { publicUrl: PUBLIC_URL } },
+  );
   const enabledEvents = REQUIRED_EVENT_TYPES.filter((type) => !NEWER_EVENT_TYPES[type]);
   stripe.endpoints.create("https://billing.example.com/webhooks/stripe", { enabledEvents });
   stripe.faults.forbidden.add("credit_notes");
@@ -108,5 +114,31 @@ test("a key that may not read trial offers passes, and is told what is not check
   expect(checks.find(({ name }) => name === "Permissions")).toMatchObject({
     state: "ok",
     detail: expect.stringContaining("Trial Offers cannot be read"),
+  });
+});
+
+const [OWN, OTHER, LOOKALIKE] = [
+  `${PUBLIC_URL}/webhooks/stripe`,
+  `${PUBLIC_URL}/api/billing`,
+  "https://shop.example.com/webhooks/stripe",
+];
+
+test.each([
+  ["another app's endpoint", null, OTHER, false, "warning", /No endpoint's address ends in/],
+  ["another app's endpoint on PaidUp's host", PUBLIC_URL, OTHER, false, "problem", /No endpoint is at/],
+  ["an endpoint that may be another app's", null, LOOKALIKE, true, "unknown", /PAIDUP_URL is not set/],
+  ["stripe listen", null, null, true, "ok", /Webhooks arrive.*"stripe listen"/],
+  ["stripe listen beside another app's endpoint", null, OTHER, true, "ok", /events was not checked/],
+  ["stripe listen before its first event", null, null, false, "warning", /no endpoint in test mode/],
+  ["PaidUp's own endpoint", PUBLIC_URL, OWN, false, "ok", /gets every event/],
+])("the doctor says only what it knows of %s", async (_name, publicUrl, url, hadWebhook, state, detail) => {
+  const harness = await createHarness({}, { settings: { publicUrl } });
+  if (url) harness.stripe.endpoints.create(url);
+  harness.customer("ada");
+  if (hadWebhook) await harness.deliver();
+  const { checks } = await runDoctorOnServices(harness.services);
+  expect(checks.find(({ name }) => name === "Webhook endpoint")).toMatchObject({
+    state,
+    detail: expect.stringMatching(detail),
   });
 });

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { saveAccount } from "~/billing/accounts/accounts";
+import { logDecisions } from "~/billing/enforcement/decisions";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, HOUR, MINUTE, toIso } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
@@ -8,6 +9,8 @@ import { buildSlackPost } from "~/platform/outbox/slack";
 import { requestFixes } from "~/reconcile/fix/fix";
 import { raiseAlerts } from "~/reports/alerts/raise";
 import { sendTestAlert } from "~/reports/alerts/test-alerts";
+import { loadLeakHistory } from "~/reports/leaks/queries";
+import { loadOverview } from "~/ui/overview/overview.server";
 import { createHarness } from "../support/harness";
 import { messagesOf, startMailServer, startReceiver } from "../support/receivers";
 import { asSupport } from "../support/requester";
@@ -41,6 +44,41 @@ async function lockOut({ harness, later }, accounts) {
   await later(MINUTE);
   await later(2 * MINUTE);
 }
+
+test("payers with no account are not called locked out until the app goes by PaidUp", async () => {
+  const { harness, titles, later } = await setUpAlerts();
+  const { stripe, services } = harness;
+  harness.subscribe("ada");
+  await harness.deliver();
+  for (let payer = 0; payer < 3; payer++) stripe.subscriptions.create(stripe.customers.create(), "price_pro");
+  await harness.reconcile();
+  await later(3 * MINUTE);
+  const counts = async () => {
+    const { stuck, other } = await loadOverview(services);
+    return [stuck.count, other.count, (await loadLeakHistory(services)).periods.length];
+  };
+  expect([titles(), await counts()]).toEqual([
+    ["PaidUp cannot yet tell whose payments these are: 3 Stripe customers with no account"],
+    [0, 3, 0],
+  ]);
+
+  const denial = {
+    account: "bo",
+    at: harness.clock.now(),
+    feature: "api",
+    allowed: false,
+    reason: "not_in_plan",
+    version: null,
+  };
+  await services.db.write((tx) => logDecisions(tx, [{ ...denial, appAllowed: true }]));
+  expect(await counts()).toEqual([0, 3, 0]);
+  await services.db.write((tx) => logDecisions(tx, [denial]));
+  await later(3 * MINUTE);
+  expect([titles()[1], await counts()]).toEqual([
+    expect.stringContaining("3 paying customers are locked out"),
+    [3, 0, 3],
+  ]);
+});
 
 describe("an incident", () => {
   test("is alerted even while another alert rule throws", async () => {

@@ -3,10 +3,11 @@ import { isStripeFailure } from "~/stripe/failure";
 import { checkApp } from "./app-checks";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
 import { checkConfigFile } from "./config-checks";
+import { checkEndpoints } from "./endpoint-check";
 import { checkAuditTrail, checkCatalog, checkRuns, checkSignatures } from "./install-checks";
 import { checkMembers } from "./members-check";
 import { checkRelay } from "./relay-checks";
-import { checkEndpoints, checkKey, checkPermissionsAndClock, checkPrices } from "./stripe-checks";
+import { checkKey, checkPermissionsAndClock, checkPrices } from "./stripe-checks";
 
 type DoctorReport = { checks: DoctorCheck[]; reachedStripe: boolean };
 

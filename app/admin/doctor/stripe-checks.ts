@@ -3,15 +3,12 @@ import { distinct } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { WRONG_KEY_REMEDY } from "~/platform/install/identity";
 import { getState } from "~/platform/install/state";
-import { describeEndpointPermissions, fetchAccountId, fetchEndpoints } from "~/stripe/account";
-import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
-import { NEWER_EVENT_TYPES, REQUIRED_EVENT_TYPES } from "~/stripe/events";
+import { fetchAccountId } from "~/stripe/account";
 import { nullOnFailure } from "~/stripe/failure";
 import { fetchAllFacts } from "~/stripe/fetch";
 import { isRestrictedKey } from "~/stripe/keys";
 import { SWEEP_LISTS } from "~/stripe/lists";
 import { mayReadTrialOffers, probePermissions } from "~/stripe/permissions";
-import { receivesThinEvents } from "~/webhooks/inbound/twins";
 import { fromJson } from "~db/json";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 import { checkClock } from "./clock-checks";
@@ -52,53 +49,6 @@ export async function checkPermissionsAndClock(context: DoctorContext): Promise<
         remedy,
       );
   return [permissionsCheck, clockCheck];
-}
-
-export async function checkEndpoints({ stripe, settings, db }: DoctorContext): Promise<DoctorCheck> {
-  const { ok, warning, problem, unknown } = createCheckBuilders("Webhook endpoint");
-  const hasThin = db ? await receivesThinEvents(db) : false;
-  const all = await fetchEndpoints(stripe, { receivesThinEvents: hasThin });
-  if (!all) return unknown(`The key may not read ${describeEndpointPermissions(hasThin)}.`);
-
-  const { publicUrl } = settings;
-  const address = `${publicUrl ?? "https://YOUR_HOST"}/webhooks/stripe`;
-  const candidates = findOwnEndpoints(publicUrl, all);
-  const enabled = candidates.filter((endpoint) => endpoint.enabled);
-  if (candidates.length === 0) {
-    return problem(
-      `Stripe has no endpoint in ${settings.stripe.mode} mode.`,
-      `Add one at ${address}. If you use "stripe listen", which is never listed, ignore this.`,
-    );
-  }
-  if (enabled.length === 0)
-    return problem(
-      `${formatNameList(candidates.map(({ url }) => url))} is disabled.`,
-      "Enable it in Stripe's dashboard.",
-    );
-
-  const urls = formatNameList(distinct(enabled.map(({ url }) => url)));
-  const missing = REQUIRED_EVENT_TYPES.filter(
-    (type) => !enabled.some((endpoint) => receivesEventType(endpoint, type)),
-  );
-  const leftToRuns = missing.flatMap((type) => NEWER_EVENT_TYPES[type] ?? []);
-  if (missing.length > leftToRuns.length)
-    return problem(
-      `${urls} is not subscribed to ${formatCount(missing.length, "event")} that PaidUp needs.`,
-      `Add ${missing.join(", ")}.`,
-    );
-  if (publicUrl && !enabled.some(({ url }) => url === address)) {
-    return warning(
-      `No endpoint is at ${address}. Stripe sends to ${urls}.`,
-      "Unless a proxy leads from there to PaidUp, add an endpoint at its address.",
-    );
-  }
-  if (missing.length > 0) {
-    return warning(
-      `${urls} is not subscribed to ${formatCount(missing.length, "event")}, so these are not checked until the next run: ${leftToRuns.join("; ")}.`,
-      `Add ${missing.join(", ")}.`,
-    );
-  }
-  return ok(`${urls} gets every event that PaidUp needs.`);
 }
 
 export async function checkPrices({ stripe, catalog, db }: DoctorContext): Promise<DoctorCheck[]> {

@@ -7,6 +7,7 @@ import { AppError } from "~/platform/errors";
 import type { Sql } from "~db/database";
 import { DEFAULT_PAGE_SIZE, type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import { type Finding, type FindingRecord, toFinding } from "./findings";
+import { loadStuckCondition, type StuckCondition } from "./unseen-app";
 
 export const FINDING_QUEUES = ["stuck", "other", "snoozed", "resolved", "dismissed"] as const;
 export type FindingQueue = (typeof FINDING_QUEUES)[number];
@@ -20,7 +21,12 @@ export const findingFilterSchema = z.object({
 /** If `now` is set, findings snoozed at that time are left out of the open queues. Totals omit `now`. */
 export type FindingQueueFilter = z.infer<typeof findingFilterSchema> & { now?: number };
 
-function selectQueue(db: Sql, queue: FindingQueue, { kind, cause, where, now }: FindingQueueFilter = {}) {
+function selectQueue(
+  db: Sql,
+  isStuck: StuckCondition,
+  queue: FindingQueue,
+  { kind, cause, where, now }: FindingQueueFilter = {},
+) {
   let findings = db.selectFrom("findings");
   if (kind) findings = findings.where("kind", "=", kind);
   if (cause) findings = findings.where("cause", "=", cause);
@@ -30,7 +36,7 @@ function selectQueue(db: Sql, queue: FindingQueue, { kind, cause, where, now }: 
   findings = findings.where("state", "=", "open");
   if (queue === "snoozed") return findings.where("snoozed_until", ">", now ?? 0);
   if (now) findings = findings.where((is) => is("snoozed_until", "is", null).or("snoozed_until", "<=", now));
-  return findings.where("stuck", "=", Number(queue === "stuck"));
+  return findings.where((is) => (queue === "stuck" ? isStuck(is) : is.not(isStuck(is))));
 }
 
 export type FindingView = Finding & {
@@ -96,14 +102,14 @@ async function pageByNewest(
   return { data: await toRows(db, rows), next };
 }
 
-export function listFindingQueue(
+export async function listFindingQueue(
   db: Sql,
   queue: FindingQueue,
   page: PageRequest,
   filter?: FindingQueueFilter,
 ): Promise<Page<FindingView>> {
   const paginate = queue === "resolved" || queue === "dismissed" ? pageByNewest : pageBySeverity;
-  return paginate(db, selectQueue(db, queue, filter), page);
+  return paginate(db, selectQueue(db, await loadStuckCondition(db), queue, filter), page);
 }
 
 export function listFindingsOfRun(db: Sql, run: string, page: PageRequest) {
@@ -152,7 +158,7 @@ export async function countFindingQueue(
   filter?: FindingQueueFilter,
 ): Promise<number> {
   const countSql = queue === "stuck" ? sql`count(distinct coalesce(account_id, payer))` : sql`count(*)`;
-  const { count } = await selectQueue(db, queue, filter)
+  const { count } = await selectQueue(db, await loadStuckCondition(db), queue, filter)
     .select(countSql.as("count"))
     .executeTakeFirstOrThrow();
   return Number(count);
@@ -169,7 +175,7 @@ export async function loadQueueTotals(
   queue: "stuck" | "other",
   filter?: FindingQueueFilter,
 ): Promise<QueueTotals> {
-  const rows = await selectQueue(db, queue, filter)
+  const rows = await selectQueue(db, await loadStuckCondition(db), queue, filter)
     .select(({ fn }) => ["currency", fn.sum(MONTHLY_AT_STAKE).as("amount"), fn.countAll().as("findings")])
     .groupBy("currency")
     .orderBy("findings", "desc")

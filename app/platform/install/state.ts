@@ -30,6 +30,8 @@ type InstallState = {
   /** The Stripe mode and account that this database's facts are from. */
   mode: StripeMode;
   stripeAccount: string;
+  /** When an export was last scanned in the dashboard. */
+  scannedAt: number;
   /** When the first run finished. */
   importedAt: number;
   /** On Stripe's clock. Catch-up has covered the events created before this time. */
@@ -48,6 +50,8 @@ type InstallState = {
   endpoints: StripeEndpoint[] | null;
   /** How many rows the app's query returned in the last run that accepted them. Null once no app is watched. */
   appRows: number | null;
+  /** When the app was first compared, if most payers had no account until then. Null while that is under way. */
+  payersIdentifiedAt: number | null;
   /** What the last complete read showed about the app's table, and the columns that PaidUp does not compare. */
   appShape: (TableShape & { ignoredColumns: string[] }) | null;
   /** The keys in the connector's last complete listing. A row that leaves one out is empty there. */

@@ -1,6 +1,7 @@
 export const ALERT_KINDS = [
   "locked_out",
   "lockout_ahead",
+  "payers_unidentified",
   "dead_events",
   "signatures_failing",
   "events_missing",

@@ -2,6 +2,7 @@
 
 import { withEmails } from "~/billing/accounts/people";
 import { monthlyOfRow } from "~/billing/findings/findings";
+import { countUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import { distinct, groupBy } from "~/model/collections";
 import { totalsByCurrency } from "~/model/money";
 import { fieldToWrite } from "~/reconcile/fix/fields";
@@ -42,7 +43,11 @@ export type IncidentRow = Awaited<ReturnType<typeof listIncidents>>[number];
  * grouped. The preview has the findings that are not snoozed and need no choice by a person.
  */
 export async function listIncidents(db: Sql, now: number) {
-  const open = await listOpenFindingsWithCause(db);
+  // Payers whom PaidUp cannot tell yet are a step of the set-up. Those with a likely account can be linked at once.
+  const isSetUp = (await countUnidentifiedPayers(db)) === 0;
+  const open = (await listOpenFindingsWithCause(db)).filter(
+    ({ kind, evidence }) => isSetUp || kind !== "unlinked_payer" || evidence.suggestedAccount,
+  );
   const groups = groupBy(open, ({ cause, evidence }) => `${evidence.inApp ? "app" : "paidup"}-${cause}`);
   const incidents = [];
   for (const [key, findings] of [...groups].sort(([, a], [, b]) => b.length - a.length)) {

@@ -4,6 +4,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { listKnownPrices } from "~/billing/facts/store";
 import { dismissAppFindings, type Finding } from "~/billing/findings/findings";
+import { beginIdentifyingPayers, finishIdentifyingPayers } from "~/billing/findings/unseen-app";
 import { loadSettleContext } from "~/billing/settle/load";
 import { describeUnreadableColumn, isSameShape, PLAIN_TABLE } from "~/model/app/table";
 import { groupBy } from "~/model/collections";
@@ -37,6 +38,7 @@ const TOLERATED_ROW_LOSS = 3;
 export async function readAppForRun(run: ActiveRun, app: WatchedApp): Promise<void> {
   const { db } = run.services;
   const accepted = (await getState(db.read, "appRows")) ?? null;
+  await db.write(beginIdentifyingPayers);
   let pass = await storeAllRows(run, app, accepted ?? 0);
   // The rows were stored as the last run's shape says, so a new shape needs them read again.
   if (pass.shapeChanged) pass = await storeAllRows(run, app, accepted ?? 0);
@@ -149,6 +151,7 @@ export async function compareWithApp(run: ActiveRun): Promise<void> {
 
   for (const accounts of chunks(await readEventHistory(run), ROWS_PER_WRITE)) await evaluate(accounts);
 
+  await db.write((tx) => finishIdentifyingPayers(tx, services.clock.now()));
   const released = await loadReleasedAccounts(db.read, run);
   await recordHeld(run, await db.write((tx) => queueAutoFixes(tx, services, { released })));
 }

@@ -19,10 +19,12 @@ import { detectMoneyFindings } from "./rules/money";
 import { detectDeadLetters, detectDisabledEndpoints, detectRelayOutages } from "./rules/outbox";
 import { detectEndingOverrides, detectWaitingApprovals } from "./rules/overrides";
 import { detectFailedRuns, detectHeldChanges } from "./rules/runs";
+import { detectUnidentifiedPayers } from "./rules/unidentified-payers";
 
 const ALERT_RULES: Record<AlertKind, AlertRule> = {
   locked_out: detectLockouts,
   lockout_ahead: detectLockoutsAhead,
+  payers_unidentified: detectUnidentifiedPayers,
   unpaid_invoice: detectMoneyFindings,
   unused_payment: detectMoneyFindings,
   double_billed: detectMoneyFindings,

@@ -1,7 +1,9 @@
 import { monthlyOfRow } from "~/billing/findings/findings";
 import { ABSORBED_NOTE, RESOLUTION_NOTES } from "~/billing/findings/review";
+import { countUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import type { FindingKind } from "~/model/findings";
 import { LEAK_CAUSES, type Leak, type LeakPeriod } from "~/model/leaks";
+import { getState } from "~/platform/install/state";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 
@@ -44,7 +46,12 @@ type Row = Awaited<ReturnType<typeof loadFindingRows>>[number];
 /** Returns a leak period for each finding about money that was open at any time since `since`. */
 export async function listFindingLeakPeriods(db: Sql, since: number): Promise<LeakPeriod[]> {
   const latest = new Map<string, LeakPeriod>();
+  const isUnidentified = (await countUnidentifiedPayers(db)) > 0;
+  const identifiedAt = (await getState(db, "payersIdentifiedAt")) ?? 0;
   return (await loadFindingRows(db, since)).flatMap((row) => {
+    if (isUnidentified && row.stuck && row.account_id === null) return [];
+    // The app's first comparison showed that this payer had access all along.
+    if (row.kind === "unlinked_payer" && (row.closed_at ?? Infinity) <= identifiedAt) return [];
     const leak = row.stuck && row.kind !== "credit_gap" ? "locked_out" : LEAKS_BY_KIND[row.kind];
     // An end that is still ahead costs nothing yet, whether it is too early or too late.
     if (row.kind === "field_mismatch" && row.field === "period_end") return [];

@@ -36,9 +36,14 @@ function webhookLabelOf({ state }: OverviewView["webhooks"], relay: OverviewView
 
 export function OverviewTiles({ stuck, other, webhooks, relay, runs }: OverviewView) {
   const unpriced = stuck.withoutAmount > 0 ? `, plus ${formatNumber(stuck.withoutAmount)} unpriced` : "";
+  const isUnknown = Boolean(useRootData().signedIn?.setup.unidentified);
   return (
     <TileRow>
-      <Tile to="/findings" name="At stake per month" value={formatAmounts(stuck.monthly) || "None"}>
+      <Tile
+        to="/findings"
+        name="At stake per month"
+        value={formatAmounts(stuck.monthly) || (isUnknown ? "Not known" : "None")}
+      >
         paid by stuck customers{unpriced}
       </Tile>
       <Tile to="/findings?view=other" name="Other findings" value={formatNumber(other.count)}>

@@ -4,14 +4,14 @@ import { loadConfigProblems } from "~/platform/install/config-status";
 import type { Services } from "~/platform/services";
 import { countHeldChanges } from "~/reconcile/runs/list";
 import { listWrittenFields } from "~/reconcile/watched-app/write-row";
-import { isSetupComplete } from "~/ui/setup/first-run.server";
+import { loadSetupProgress } from "~/ui/setup/first-run.server";
 
 export type SidebarView = Awaited<ReturnType<typeof loadSidebarView>>;
 
 export async function loadSidebarView(services: Services) {
   const { db, config } = services;
   return {
-    started: await isSetupComplete(db.read),
+    setup: await loadSetupProgress(db.read),
     relays: Boolean(config.app.relay),
     writtenFields: config.app.watch ? listWrittenFields(config.app.watch) : [],
     stuck: await countFindingQueue(db.read, "stuck", { now: services.clock.now() }),

@@ -51,7 +51,7 @@ type Item = {
 };
 
 function buildNavGroups(
-  { stuck, held, waiting, started, configProblems }: SignedInData,
+  { stuck, held, waiting, setup, configProblems }: SignedInData,
   demo: boolean,
 ): Record<string, Item[]> {
   return {
@@ -74,7 +74,7 @@ function buildNavGroups(
       { to: "/audit", text: "Audit trail", icon: ScrollText, needs: "audit" },
     ],
     "Set-up": [
-      ...(started ? [] : [{ to: "/start", text: "Get started", icon: Rocket }]),
+      ...(setup.isComplete ? [] : [{ to: "/start", text: "Get started", icon: Rocket }]),
       { to: "/plans", text: "Plans", icon: Layers, count: configProblems.invalid ? 1 : 0, tone: "bad" },
       { to: "/endpoints", text: "Endpoints", icon: Send },
       { to: "/alerts", text: "Alerts and mail", icon: Bell },

@@ -44,6 +44,10 @@ browserTest("a new install is guided to its first run and its first webhook", as
   await press(page, "Run now");
   await page.getByRole("heading", { name: /Read Stripe for the first time\s*: done/ }).waitFor();
 
+  await page.getByRole("link", { name: "Overview" }).click();
+  await page.getByText("It needs its first webhook.").waitFor();
+  await goTo(page, "Get started");
+
   harness.customer("sam");
   const [event] = harness.stripe.takeEvents();
   await harness.post(event, "whsec_wrong");

@@ -242,6 +242,7 @@ test("the doctor sees an endpoint for thin events, or says that it cannot", asyn
   const { harness, stripe } = await subscribed();
   const check = async () =>
     (await runDoctorOnServices(harness.services)).checks.find(({ name }) => name === "Webhook endpoint");
+  harness.services.settings.publicUrl = "https://billing.example.com";
   expect(await check()).toMatchObject({ state: "ok" });
   stripe.faults.forbidden.add("event_destinations");
   expect(await check()).toMatchObject({

@@ -1,4 +1,5 @@
 import { sql } from "kysely";
+import { loadStuckCondition } from "~/billing/findings/unseen-app";
 import { groupBy, sum } from "~/model/collections";
 import { formatTotals, totalsByCurrency } from "~/model/money";
 import { formatCount } from "~/model/text";
@@ -11,7 +12,9 @@ import { ALERT_DELAY_MS, listExamples, selectUnsnoozedFindings } from "./open-fi
 export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => {
   const now = clock.now();
   // An unused payment has an alert of its own.
-  const stuck = selectUnsnoozedFindings(db, now).where("stuck", "=", 1).where("kind", "!=", "unused_payment");
+  const stuck = selectUnsnoozedFindings(db, now)
+    .where(await loadStuckCondition(db))
+    .where("kind", "!=", "unused_payment");
   const rows = await stuck
     .select(({ fn }) => [
       "cause",

@@ -1,4 +1,5 @@
 import { sql } from "kysely";
+import { loadStuckCondition } from "~/billing/findings/unseen-app";
 import { distinct, sum } from "~/model/collections";
 import { formatTotals, toMoney, totalsByCurrency } from "~/model/money";
 import { formatCount } from "~/model/text";
@@ -18,11 +19,12 @@ const KINDS = ["unpaid_invoice", "unused_payment", "double_billed", "refunded_ac
 export const detectMoneyFindings: AlertRule = async ({ db: { read: db }, clock }) => {
   const now = clock.now();
   const open = selectUnsnoozedFindings(db, now);
+  const isStuck = await loadStuckCondition(db);
   const rows = await open
-    .select(({ fn }) => [
+    .select(({ eb, fn }) => [
       "kind",
       "total_currency",
-      fn.max("stuck").as("stuck"),
+      fn.max(sql<number>`case when ${isStuck(eb)} then 1 else 0 end`).as("stuck"),
       sql<number>`count(*)`.as("count"),
       fn.sum("total_amount").as("total"),
       fn.min("opened_at").as("first"),

@@ -1,0 +1,58 @@
+// An app that PaidUp has never seen may know its payers in a way of its own. So until PaidUp has read the app,
+// answers its checks, or finds account ids on most payments, a payer with no account is not known to lack access.
+import type { Expression, ExpressionBuilder, SqlBool } from "kysely";
+import { formatCount } from "~/model/text";
+import { getState, setState } from "~/platform/install/state";
+import type { Sql } from "~db/database";
+import type { Tables } from "~db/tables";
+
+/** How many payers PaidUp cannot tell the accounts of, for that reason. */
+export async function countUnidentifiedPayers(db: Sql): Promise<number> {
+  const hasRows = await db.selectFrom("app_rows").select("account_id").limit(1).executeTakeFirst();
+  if (hasRows && (await getState(db, "payersIdentifiedAt")) !== null) return 0;
+  const { payers } = await db
+    .selectFrom("findings")
+    .select(({ fn }) => fn.count<number>("payer").distinct().as("payers"))
+    .where("state", "=", "open")
+    .where("kind", "in", ["unlinked_payer", "unknown_price"])
+    .where("account_id", "is", null)
+    .executeTakeFirstOrThrow();
+  const unlinked = Number(payers);
+  if (unlinked === 0 || (await hasEnforcedDecision(db))) return 0;
+  const asManyLinked = await db
+    .selectFrom("links")
+    .select("payer")
+    .offset(unlinked - 1)
+    .limit(1)
+    .executeTakeFirst();
+  return asManyLinked ? 0 : unlinked;
+}
+
+/** The run that first reads the app stores its rows long before it has linked and compared them all. */
+export async function beginIdentifyingPayers(tx: Sql): Promise<void> {
+  if ((await countUnidentifiedPayers(tx)) > 0) await setState(tx, "payersIdentifiedAt", null);
+}
+
+export async function finishIdentifyingPayers(tx: Sql, now: number): Promise<void> {
+  if ((await getState(tx, "payersIdentifiedAt")) === null) await setState(tx, "payersIdentifiedAt", now);
+}
+
+/** In shadow mode, the app still goes by its own check. */
+export async function hasEnforcedDecision(db: Sql): Promise<boolean> {
+  const enforced = db.selectFrom("decisions").select("seq").where("app_allowed", "is", null);
+  return (await enforced.limit(1).executeTakeFirst()) !== undefined;
+}
+
+export type StuckCondition = (is: ExpressionBuilder<Tables, "findings">) => Expression<SqlBool>;
+
+/** Returns the condition that a finding's customer is known to have less than they paid for. */
+export async function loadStuckCondition(db: Sql): Promise<StuckCondition> {
+  const needsAccount = (await countUnidentifiedPayers(db)) > 0;
+  return (is) => (needsAccount ? is("stuck", "=", 1).and("account_id", "is not", null) : is("stuck", "=", 1));
+}
+
+export const describeUnidentifiedPayers = (payers: number) =>
+  `PaidUp cannot yet tell whose payments these are: ${formatCount(payers, "Stripe customer")} with no account`;
+
+export const LINK_PAYERS_REMEDY =
+  'It has not seen your app, so it does not know whether they have access. Run "paidup init --app URL" to let it read your users and link them.';
