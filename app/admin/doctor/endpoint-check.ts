@@ -39,7 +39,7 @@ export async function checkEndpoints(context: DoctorContext): Promise<DoctorChec
       ? unknown([arrived, doubt].filter(Boolean).join(" "), remedy)
       : (arrived ? warning : problem)(
           [arrived, doubt, ifOwn.detail].filter(Boolean).join(" "),
-          `${remedy} If it is PaidUp's: ${ifOwn.remedy}`,
+          `${ifOwn.remedy} If that endpoint is another app's, add one at ${address}. ${remedy}`,
         );
   }
 
