@@ -4,19 +4,33 @@ import { distinct, sum } from "../collections";
 import { formatCount } from "../text";
 import { isMetered, type Offer } from "./offers";
 import { type Company, formatShare, type SalesTally } from "./sales";
-import { hasWordFor } from "./words";
+import { coreOf, isWordFor } from "./words";
 
 /** With fewer customers, a second subscription to what is named like a plan is a double billing. */
 const MIN_CUSTOMERS_DESPITE_NAME = 3;
 
 const ownWordsOf = (offer: Offer) => offer.part?.label ?? offer.words;
-const looksLikeAddon = (offer: Offer) => isMetered(offer) || hasWordFor("addon", ownWordsOf(offer));
-const looksLikePlan = (offer: Offer) => !looksLikeAddon(offer) && hasWordFor("tier", ownWordsOf(offer));
 const countCustomers = (companies: Company[]) => sum(companies.map(({ customers }) => customers));
+
+/** What an offer's name and prices suggest. */
+type Look = "addon" | "plan" | "neither";
+
+function lookOf(offer: Offer, offers: Offer[]): Look {
+  const words = coreOf(ownWordsOf(offer));
+  // In "Storage Basic" and "Storage Max", the first word is the business and not an add-on.
+  const isBrand = (word: string) =>
+    word === words[0] &&
+    !/^(addon|extra|additional)$/.test(word) &&
+    offers.some((other) => other !== offer && other.words[0] === word);
+  if (isMetered(offer) || words.some((word) => isWordFor("addon", word) && !isBrand(word))) return "addon";
+  // "Acme Pro" and "Team seat" are named as plans, and "Advanced Reports" is not.
+  const last = words.findLast((word) => !isWordFor("seat", word) && !/^\d+$/.test(word));
+  return isWordFor("tier", last ?? "") ? "plan" : "neither";
+}
 
 /** Returns the add-ons among the subscription offers, each with the evidence as a clause. */
 export function findAddons(offers: Offer[], tally: SalesTally): Map<Offer, string> {
-  const scores = new Map(offers.map((offer) => [offer, scoreAsPlan(offer, tally)]));
+  const scores = new Map(offers.map((offer) => [offer, scoreAsPlan(offer, lookOf(offer, offers), tally)]));
   const compare = (a: Offer, b: Offer) =>
     (scores.get(a) ?? []).map((score, index) => score - (scores.get(b)?.[index] ?? 0)).find(Boolean) ?? 0;
 
@@ -36,7 +50,9 @@ export function findAddons(offers: Offer[], tally: SalesTally): Map<Offer, strin
     const beside = countCustomers([...onSame, ...onOther]);
     const alone = countCustomers(all) - beside;
 
-    if (isSoldAsAddon(offer, { beside, alone, onSame: countCustomers(onSame) }, tally)) {
+    if (
+      isSoldAsAddon(offer, lookOf(offer, offers), { beside, alone, onSame: countCustomers(onSame) }, tally)
+    ) {
       const share =
         alone > 0 ? formatShare(beside, beside + alone, "customer") : formatCount(beside, "customer");
       addons.set(offer, `${alone > 0 ? "" : "only ever "}sold beside a plan, to ${share}`);
@@ -46,28 +62,29 @@ export function findAddons(offers: Offer[], tally: SalesTally): Map<Offer, strin
 }
 
 /** Of two offers that are sold together, the one with the higher first differing score is the plan. */
-function scoreAsPlan(offer: Offer, tally: SalesTally): number[] {
+function scoreAsPlan(offer: Offer, look: Look, tally: SalesTally): number[] {
   const companies = [...tally.of(offer).company.values()];
   const isSoldAlone = companies.some(({ onSame, onOther }) => onSame.length + onOther.length === 0);
   // An add-on goes with several plans, and those never go with each other.
   const partners = distinct(companies.flatMap(({ onSame }) => onSame));
-  const signs = [!looksLikeAddon(offer), tally.isNamedByRows(offer), looksLikePlan(offer), isSoldAlone];
+  const signs = [tally.isNamedByRows(offer), look !== "addon", look === "plan", isSoldAlone];
   return [...signs.map(Number), -partners.length];
 }
 
 function isSoldAsAddon(
   offer: Offer,
+  look: Look,
   { beside, alone, onSame }: Record<"beside" | "alone" | "onSame", number>,
   tally: SalesTally,
 ): boolean {
   if (beside === 0) return false;
-  if (looksLikePlan(offer)) {
+  if (look === "plan") {
     const isEnough = onSame > 0 || beside >= MIN_CUSTOMERS_DESPITE_NAME;
     return alone * MIN_CUSTOMERS_DESPITE_NAME <= beside && isEnough && !tally.isNamedByRows(offer);
   }
   // A table of subscriptions has rows for add-ons too, so a row that names the offer does not settle it.
-  if (tally.isNamedByRows(offer)) return alone === 0 && (beside > 1 || looksLikeAddon(offer));
-  if (looksLikeAddon(offer) && !isMetered(offer)) return alone <= beside * 2;
+  if (tally.isNamedByRows(offer)) return alone === 0 && (beside > 1 || look === "addon");
+  if (look === "addon" && !isMetered(offer)) return alone <= beside * 2;
   const rowsNamePlans = tally.rowsByPlan !== null && !tally.rowsByPlan.has(null);
   return alone * (rowsNamePlans ? 1 : 2) <= beside;
 }

@@ -1,46 +1,21 @@
 import { listKnownPrices, loadPayersByAnchor } from "~/billing/facts/store";
-import { rowShowsMoreThan } from "~/model/app/comparison";
 import { detectAppProblems, isAboutAccess, isAboutExcess, isAboutPlan } from "~/model/app/problems";
-import { type Billing, emailOf } from "~/model/billing";
-import type { Catalog } from "~/model/catalog";
-import { compareText, distinct, groupBy } from "~/model/collections";
-import { monthlyPaidForAccess } from "~/model/drift";
-import { computeEntitlement, type Override } from "~/model/entitle";
-import { accessAt } from "~/model/entitlement";
+import type { Billing } from "~/model/billing";
+import { compareText, groupBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
 import type { Problem } from "~/model/findings";
 import { emailKey } from "~/model/links";
 import { detectProblems } from "~/model/problems";
 import { AppError } from "~/platform/errors";
 import { isCustomerAccountId } from "~/stripe/customer-ids";
-import type { Sql } from "~db/database";
-import type { Doubt } from "./doubts";
-import { createPayerMatcher, idOf, type MatchedBy, type PayerMatch, type PayerMatches } from "./match";
+import { findConflicts } from "./conflicts";
+import { accessOf, accountOf, type ScanContext, type ScanFinding } from "./context";
+import { createPayerMatcher, type MatchedBy, type PayerMatch, type PayerMatches } from "./match";
 import { forEachPayer, forEachWithBilling, listPayers } from "./payers";
-import type { StoredScanData } from "./stored";
 import { ScanTotals } from "./totals";
 import type { UserRow } from "./user-row";
 
-export type ScanFinding = Problem & { row: number | null; matchedBy: MatchedBy | null };
-
-export type ScanContext = {
-  catalog: Catalog;
-  /** Holds Stripe's facts: the install's own database, or a temporary one. */
-  facts: Sql;
-  now: number;
-  stored?: StoredScanData;
-  /** The customers that Stripe was asked for, and has never had. */
-  unknownCustomers?: Set<string>;
-  /**
-   * Plans that can explain a paid row, but that a row is never required to have. Without a config, a one-time
-   * product could be a credit pack or merchandise.
-   */
-  optionalPlans?: Catalog;
-  /** A problem that one of these doubts is not reported, and counts as not judged. */
-  doubts?: Doubt[];
-  /** What to ask if Stripe's side has none of the rows' customers. */
-  noCustomersHint?: string;
-};
+export type { ScanContext, ScanFinding };
 
 export type ScanComparison = {
   findings: ScanFinding[];
@@ -113,47 +88,8 @@ async function requireAnyCustomer(rows: UserRow[], payers: Set<string>, context:
   );
 }
 
-async function findConflicts(
-  disputed: PayerMatches[],
-  payersOf: (row: UserRow) => PayerMatch[],
-  context: ScanContext,
-) {
-  const { facts, catalog, optionalPlans = catalog, stored, now } = context;
-  const unexplained = new Set<UserRow>();
-  const overruled = distinct(disputed.flatMap((found) => found.overruled));
-  await forEachWithBilling(facts, overruled, payersOf, (row, billing) => {
-    const account = accountOf(row, stored);
-    const access = accessOf(
-      billing,
-      optionalPlans,
-      now,
-      stored?.overrides.get(account),
-      stored?.credits.get(account),
-    );
-    if (!row.unjudged && rowShowsMoreThan(row, access, optionalPlans)) unexplained.add(row);
-  });
-
-  const standing = disputed.flatMap(({ matches: [match], rivals, overruled }) => {
-    const others = [...rivals, ...overruled.filter((row) => unexplained.has(row))];
-    return match && others.length > 0 ? { match, others } : [];
-  });
-  const conflicts: ScanFinding[] = [];
-  await forEachWithBilling(
-    facts,
-    standing,
-    ({ match }) => [match],
-    ({ match, others }, billing) => conflicts.push(linkConflictProblem(match, others, billing, context)),
-  );
-  return { conflicts, contested: new Set(standing.flatMap(({ match, others }) => [match.row, ...others])) };
-}
-
 const bestMatchedBy = (matches: PayerMatch[]) =>
   MATCH_PRIORITY.find((by) => matches.some((match) => match.by === by)) ?? null;
-const nameOf = (row: UserRow) => row.id ?? row.email ?? row.customers[0] ?? "";
-
-const accountOf = (row: UserRow, stored?: StoredScanData) =>
-  idOf(row) ?? stored?.accounts.get(row) ?? nameOf(row);
-
 /** Leaves out the problems that are not established. A row whose plan is in doubt is then not judged. */
 function withoutDoubted<Found extends Problem>(
   problems: Found[],
@@ -171,13 +107,6 @@ function withoutDoubted<Found extends Problem>(
   });
   for (const reason of reasons) totals.addUnchecked(reason);
   return kept;
-}
-
-function accessOf(billing: Billing, catalog: Catalog, now: number, overrides: Override[] = [], credits = 0) {
-  return accessAt(
-    computeEntitlement({ billing, overrides, credits, resourcesUntil: null }, catalog, now),
-    now,
-  );
 }
 
 function rowProblems(
@@ -268,30 +197,4 @@ function unmatchedProblems(
   }));
   totals.addLacking(billing, access, findings);
   return findings;
-}
-
-function linkConflictProblem(
-  { payer, row, by }: PayerMatch,
-  rivals: UserRow[],
-  billing: Billing,
-  { catalog, now }: ScanContext,
-): ScanFinding {
-  const claimants = [row, ...rivals].map(nameOf);
-  return {
-    key: `link_conflict:${payer}`,
-    kind: "link_conflict",
-    cause: "unknown",
-    account: row.id,
-    payer,
-    email: row.email ?? emailOf(billing, payer),
-    expected: null,
-    actual: row.plan,
-    monthly: monthlyPaidForAccess(billing, catalog, accessOf(billing, catalog, now), now),
-    amount: null,
-    since: now,
-    message: `Several users claim this one Stripe customer: ${claimants.slice(0, 5).join(", ")}.`,
-    evidence: { claimants },
-    row: row.number,
-    matchedBy: by,
-  };
 }

@@ -2,16 +2,15 @@
 
 import { type Catalog, planName } from "~/model/catalog";
 import { groupBy, sum } from "~/model/collections";
-import type { FindingKind, Problem } from "~/model/findings";
+import type { FindingKind } from "~/model/findings";
 import type { PlanCounts } from "~/model/inference/sales";
 import { formatCount, formatDate } from "~/model/text";
 import { HOUR } from "~/model/time";
+import type { ScanFinding } from "./context";
 import type { ScanTotals } from "./totals";
 
 /** One likely set-up problem that explains many findings. `findings` is how many. */
 export type ScanPattern = { message: string; remedy: string; findings: number };
-
-type ScanFinding = Problem & { matchedBy: string | null };
 
 type Context = {
   totals: ScanTotals;

@@ -6,7 +6,7 @@ import type { DraftProduct } from "~/model/inference/offers";
 import type { StripeClient } from "~/stripe/client";
 import { fetchPrices, fetchProducts } from "~/stripe/products";
 import type { TemporaryDatabase } from "~db/sqlite/temporary";
-import type { ScanContext } from "./compare";
+import type { ScanContext } from "./context";
 import type { Doubt } from "./doubts";
 import { readStripeForScan, type StripeScanOptions } from "./read-stripe";
 import type { ScanSource } from "./scan";

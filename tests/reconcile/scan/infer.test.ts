@@ -124,7 +124,7 @@ describe("add-ons", () => {
     const business = createBusiness({
       ...PLANS,
       shield: { of: "Shield", amount: 9900 },
-      ai: { of: "Advanced Reports", amount: 7900 },
+      ai: { of: "Reports Plus", amount: 7900 },
     });
     const { stripe } = business;
     const moved = business.users(2, "moved", "pro", ["starter", "shield"]);
@@ -136,6 +136,18 @@ describe("add-ons", () => {
       stripe.subscriptions.create(customer, "pro");
     }
     expect(await business.scan()).toMatchObject({ findings: [], coverage: { notJudged: [] } });
+  });
+
+  test("words of tiers and of add-ons count only where they name the thing itself", async () => {
+    const business = createBusiness({
+      basic: { of: "Storage Basic", amount: 900 },
+      max: { of: "Storage Max", amount: 1900 },
+      reports: { of: "Advanced Reports", amount: 9900 },
+    });
+    business.user("a", "basic", ["basic"]);
+    business.user("b", "max", ["max", "reports"]);
+    expect(named(await business.scan())).toEqual([]);
+    expect(named(await business.scan(await business.init()))).toEqual([]);
   });
 
   test("a forgotten subscription beside its successor is a double billing, whatever it is called", async () => {
