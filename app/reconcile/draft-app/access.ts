@@ -2,14 +2,15 @@
 import { sum } from "~/model/collections";
 import { isPerUnit } from "~/model/seats";
 import { formatCount } from "~/model/text";
-import { AppError } from "~/platform/errors";
-import { createPlanParser, parseFlag } from "~/reconcile/watched-app/plan-values";
+import { createAddonParser } from "~/reconcile/watched-app/field-values";
+import { createPlanParser } from "~/reconcile/watched-app/plan-values";
 import { type DraftContext, decide, shellWord } from "./context";
+import { type FlagWords, findFlagWords } from "./flags";
 import type { Layout } from "./layout";
 import { draftPlanWords, type PlanWords } from "./plan-words";
-import { ACCESS_END, type Store } from "./roles";
-import { type Column, nameOf } from "./schema";
-import { isOneOf, literal } from "./sql";
+import { findDeletedAt, type Store } from "./roles";
+import { type Column, findColumn, nameOf } from "./schema";
+import { asText, isOneOf } from "./sql";
 import {
   askAboutStatus,
   draftStatusRule,
@@ -25,6 +26,8 @@ export type Write = {
   unpaid?: string;
   /** One expression for both cases, where that is shorter. */
   either?: string;
+  /** For a row that is not the present subscription, if that differs from `unpaid`. */
+  ended?: string;
   /** For a new row, if that differs from `paid`. */
   inserted?: string;
   /** Whether the expressions are text, which PostgreSQL has to cast for a column of another type. */
@@ -36,13 +39,15 @@ export type StoreRule<Of extends Store = Store> = {
   store: Of;
   status?: StatusRule;
   words?: PlanWords;
-  /** The SQL for true and false in the `paid` column, unless those are booleans. */
-  flag?: { yes: string; no: string };
+  /** Set if it is not known whether the app reads the status. The query then returns it beside the plan. */
+  showsStatus?: boolean;
+  flag?: FlagWords;
   /** The condition under which a row gives access. `prefix` is its table's alias with a dot, or empty. */
   isLive?: (prefix: string) => string;
   /** The columns that are compared. */
   quantity?: Column;
   end?: Column;
+  addons?: { column: Column; isJson: boolean };
   /** A framework's own additions to the query and the fix. */
   extras?: {
     plan?: string;
@@ -85,7 +90,7 @@ export async function draftAccess(
   };
 }
 
-/** Beside a plan, a status matters only if the app reads both. Rows that contradict each other raise that question. */
+/** Whether the app reads a status as well as the plan. Undefined while no row shows a difference to ask about. */
 async function needsOwnStatus(
   context: DraftContext,
   { table, plan, paid, status, lookup }: Store,
@@ -100,7 +105,7 @@ async function needsOwnStatus(
       .filter(({ value }) => value !== null && givesAccess(context, value) === false)
       .map((each) => each.count),
   );
-  if (count === 0) return false;
+  if (count === 0) return undefined;
   const role = plan ? "plan" : "paid";
   return decide(context, {
     text: `In ${formatCount(count, "row")}, ${nameOf(main)} gives a plan beside a ${status.name} that has ended. Does the app give access then?`,
@@ -138,7 +143,7 @@ async function draftRule<Of extends Store>(
   context: DraftContext,
   store: Of,
   known: KnownRules,
-  readsStatus: boolean,
+  readsStatus: boolean | undefined,
   isMain: boolean,
 ): Promise<StoreRule<Of>> {
   const { reader, catalog, choices, notes } = context;
@@ -146,7 +151,7 @@ async function draftRule<Of extends Store>(
   const isAccounts = !("owner" in store);
   const status =
     store.status &&
-    (await draftStatusRule(context, store.status, { known: known.statuses, decides: readsStatus }));
+    (await draftStatusRule(context, store.status, { known: known.statuses, decides: readsStatus === true }));
   if (
     status &&
     readsStatus &&
@@ -163,17 +168,22 @@ async function draftRule<Of extends Store>(
     if (empty && !isAnswered && (await askAboutStatus(context, status.column, empty)))
       status.granting.push(null);
   }
-  const flag = paid && (await findFlagWords(context, paid));
+  const flag = paid && (await findFlagWords(reader, paid));
 
   let isLive: StoreRule["isLive"];
   if (status && readsStatus)
     isLive = (prefix) => isOneOf(reader, prefix + status.column.sql, status.granting);
   else if (paid && !isAccounts) isLive = (prefix) => prefix + paid.sql + (flag ? ` = ${flag.yes}` : "");
 
+  const deletedAt = isAccounts ? undefined : findDeletedAt(store.table);
+  const isLiveIfKept = isLive;
+  if (deletedAt && isLiveIfKept)
+    isLive = (prefix) => `${isLiveIfKept(prefix)} and ${prefix}${deletedAt.sql} is null`;
+
   const endsAccess =
     periodEnd &&
     (choices.columns?.periodEnd !== undefined ||
-      ACCESS_END.test(periodEnd.plain) ||
+      /expir|until|through/.test(periodEnd.plain) ||
       (isMain && !status && !paid));
   if (periodEnd && choices.columns?.periodEnd === undefined && !known.statuses) {
     notes.push(
@@ -188,6 +198,8 @@ async function draftRule<Of extends Store>(
     expression && (await reader.countValues(expression, isLive ? `${from} where ${isLive("s.")}` : from));
   return {
     ...{ store, status, flag, isLive },
+    showsStatus: readsStatus === undefined,
+    addons: await findAddons(context, store),
     words:
       plan && live ? await draftPlanWords(context, { ...store, plan }, live, known.planWords) : undefined,
     // Beside flat prices, such a column may hold the seats that the plan includes.
@@ -196,31 +208,19 @@ async function draftRule<Of extends Store>(
   };
 }
 
-async function findFlagWords({ reader }: DraftContext, column: Column): Promise<StoreRule["flag"]> {
-  const values = (await reader.countValues(column.sql, column.table.sql)).flatMap(({ value }) => value ?? []);
-  const strange = values.find((value) => parseFlag(value) === undefined);
-  if (strange !== undefined)
-    throw new AppError(
-      "invalid",
-      `${nameOf(column)} has ${JSON.stringify(strange)}, which is neither true nor false. Name another column with --paid-column, or none.`,
-    );
-  // SQLite keeps whatever it is given, such as the 't' and 'f' of older Rails.
-  const isWords = values.some((value) => !/^[01]$/.test(value));
-  if (column.kind === "boolean" && !(reader.dialect === "sqlite" && isWords)) return undefined;
-  if (column.kind === "number" && !isWords) return { yes: "1", no: "0" };
-  const words = [...values, ...(column.allowed ?? [])];
-  const pair = FLAG_PAIRS.find((each) => words.some((word) => each.includes(word.toLowerCase()))) ?? [
-    "true",
-    "false",
-  ];
-  const spell = (flag: boolean) =>
-    words.find((word) => word !== "" && parseFlag(word) === flag) ?? pair[flag ? 0 : 1] ?? "";
-  return { yes: literal(reader, spell(true)), no: literal(reader, spell(false)) };
+/** A fix writes the add-ons' keys, so a column that names them in another way is left out. */
+async function findAddons(
+  { reader, catalog, prices }: DraftContext,
+  { table }: Store,
+): Promise<StoreRule["addons"]> {
+  const column = findColumn(table, /^addons$/);
+  if (!column || !catalog.plans.some(({ addon }) => addon)) return undefined;
+  const parse = createAddonParser(catalog, prices);
+  const values = (await reader.countValues(asText(reader, column), table.sql)).flatMap(
+    ({ value }) => value || [],
+  );
+  const holdsKeys = (value: string) =>
+    parse(value)?.join() === (value.match(/[\w-]+/g) ?? []).toSorted().join();
+  const isJson = /^json/i.test(column.type) || values.some((value) => value.startsWith("["));
+  return values.every(holdsKeys) ? { column, isJson } : undefined;
 }
-
-const FLAG_PAIRS = [
-  ["yes", "no"],
-  ["y", "n"],
-  ["t", "f"],
-  ["1", "0"],
-];

@@ -2,7 +2,7 @@
 import { AppError } from "~/platform/errors";
 import { type DraftContext, decide, listFlags } from "./context";
 import { isAccountTable, type Link, listAccountLinks } from "./links";
-import { chooseCustomerColumn, chooseEmailColumn } from "./roles";
+import { chooseCustomerColumn, chooseEmailColumn, findDeletedAt } from "./roles";
 import { type Column, findColumn, type Table } from "./schema";
 import { asText } from "./sql";
 
@@ -66,7 +66,7 @@ export async function describeAccounts(context: DraftContext, table: Table): Pro
     key,
     email: await find(chooseEmailColumn),
     customer: await find(chooseCustomerColumn),
-    deletedAt: table.columns.find(({ plain, nullable }) => nullable && /^(deleted|discarded)at$/.test(plain)),
+    deletedAt: findDeletedAt(table),
     exempt: findColumn(table, EXEMPT),
   };
 }

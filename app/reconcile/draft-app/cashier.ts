@@ -46,6 +46,7 @@ export async function applyCashierRules(
       column: endsAt,
       paid: reader.dialect === "sqlite" ? "datetime(:cancel_at)" : ":cancel_at",
       unpaid: endNow,
+      ended: endNow,
     },
   ];
   if (trialEndsAt)

@@ -119,9 +119,10 @@ function listUsedColumns({ accounts, own, subscriptions }: Access): Column[] {
       plan,
       lookup?.name,
       paid,
-      rule.isLive && status,
+      rule.isLive || rule.showsStatus ? status : undefined,
       rule.quantity,
       rule.end,
+      rule.addons?.column,
       ...(rule.extras?.columns ?? []),
     ];
   });

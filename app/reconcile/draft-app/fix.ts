@@ -6,8 +6,8 @@ import type { Access, StoreRule, Write } from "./access";
 import type { Ownership } from "./accounts";
 import type { DraftContext } from "./context";
 import type { Subscriptions } from "./layout";
-import { type Column, nameOf } from "./schema";
-import { asText, fromNothing, isGiven, isOneOf, literal, toList } from "./sql";
+import { type Column, findColumn, nameOf } from "./schema";
+import { asText, findTimeFormat, fromNothing, isGiven, isOneOf, literal, toList } from "./sql";
 import { listNewValues, listWrites, type Obstacle, PLAN_PARAMETERS, toAssignment } from "./writes";
 
 /** With more values than this, the statement that ranks them would be too long to read. */
@@ -81,7 +81,10 @@ async function fixSubscriptions(
   const writes = id ? found : [...found, ...rememberSubscription(rule)];
   const ownerValue = owners[0] ? selectOwner(owners[0]) : ":id";
   const isOwn = `${owner.sql} ${ownerValue === ":id" ? "=" : "in"} ${ownerValue}`;
-  const isLive = rule.isLive?.("");
+  const { end } = rule;
+  const endsOnlyByDate =
+    end && `(${end.sql} is null or ${end.sql} > ${(await findTimeFormat(reader, end)).now})`;
+  const isLive = rule.isLive?.("") ?? endsOnlyByDate;
   // A row with no id is that of a plan which was given by hand, or of a Checkout that was never completed.
   const isSame =
     id &&
@@ -102,7 +105,9 @@ async function fixSubscriptions(
   ];
 
   if (id && isLive) {
-    const ends = writes.flatMap(({ column, unpaid }) => (unpaid ? `${column.sql} = ${unpaid}` : []));
+    const ends = writes.flatMap(({ column, unpaid, ended = unpaid }) =>
+      ended ? `${column.sql} = ${ended}` : [],
+    );
     const isOther = `${id.nullable ? `coalesce(${id.sql}, '')` : id.sql} <> coalesce(:subscription_id, '')`;
     statements.push(
       update(rule, ends, [isOwn, isLive, isOther, isAboutPlan(context, rule), givesTooMuch(context, rule)]),
@@ -112,6 +117,8 @@ async function fixSubscriptions(
   const known = new Map([[owner, ownerValue]]);
   if (subscriptionId) known.set(subscriptionId, ":subscription_id");
   if (customer && customer !== owner) known.set(customer, ":stripe_customer_id");
+  const email = findColumn(table, /^email$/);
+  if (email && owners.every(({ accounts }) => accounts.email)) known.set(email, ":email");
   const values = await listNewValues(reader, rule, writes, known);
   if ("obstacle" in values) {
     notes.push(

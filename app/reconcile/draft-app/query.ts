@@ -43,7 +43,12 @@ function selectAccounts(reader: Reader, access: Access, accounts: Accounts): str
   const customers = [joins.select(accounts.customer)];
 
   const ownership = subscriptions?.store.owners.find((owner) => owner.accounts === accounts);
-  const isRead = !own || access.needsSubscription || subscriptions?.quantity || subscriptions?.end;
+  const isRead =
+    !own ||
+    access.needsSubscription ||
+    subscriptions?.quantity ||
+    subscriptions?.end ||
+    subscriptions?.addons;
   if (subscriptions && ownership) {
     const { table, owner, customer } = subscriptions.store;
     const on = (alias: string) => joins.equal(alias, owner, joins.aliasOf(ownership.to), ownership.to.column);
@@ -82,6 +87,9 @@ function selectAccounts(reader: Reader, access: Access, accounts: Accounts): str
     ...(main && selectAccess(access, main, alias)),
     quantity: field("quantity"),
     period_end: field("end"),
+    addons: own?.addons
+      ? `a.${own.addons.column.sql}`
+      : subscriptions?.addons && `s.${subscriptions.addons.column.sql}`,
     exempt: accounts.exempt && !isUnion ? `a.${accounts.exempt.sql}` : undefined,
   };
   const list = Object.entries(columns).flatMap(([name, text]) => (text ? `${text} as ${name}` : []));
@@ -105,6 +113,11 @@ function selectAccess({ own, subscriptions, needsSubscription }: Access, rule: S
   const paid = select(store.paid);
   const onlyIfLive = (text?: string) =>
     condition && text ? `case when ${condition} then ${text} end` : text;
-  if (plan ?? paid) return { plan: onlyIfLive(plan), paid: onlyIfLive(paid) };
+  if (plan ?? paid)
+    return {
+      plan: onlyIfLive(plan),
+      paid: onlyIfLive(paid),
+      status: rule.showsStatus ? select(store.status) : undefined,
+    };
   return { paid: condition ? `(${condition})` : `${select(end)} is not null` };
 }

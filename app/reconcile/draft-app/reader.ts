@@ -1,7 +1,6 @@
 // Reads an app's database for a draft, on a connection that refuses writes.
 import type { Dialect } from "~/reconcile/watched-app/database";
 import type { Driver } from "~/reconcile/watched-app/drivers/driver";
-import type { Column, Table } from "./schema";
 
 const SAMPLE_SIZE = 20;
 /** A column with more values than this holds no plans or statuses. */
@@ -35,13 +34,13 @@ export function createReader(driver: Driver, dialect: Dialect) {
     exists: async (from: string) => (await select(`select 1 as one from ${from} limit 1`)).length > 0,
 
     /** Some of a column's values that are not null. */
-    async sample({ sql, table }: Column): Promise<string[]> {
+    async sample({ sql, table }: { sql: string; table: { sql: string } }): Promise<string[]> {
       const query = `select ${sql} as cell from ${table.sql} where ${sql} is not null limit ${SAMPLE_SIZE}`;
       return (await select(query)).flatMap(({ cell }) => cell || []);
     },
 
     /** The commonest first. `from` may have joins and a condition. */
-    async countValues(expression: string, from: Table["sql"]): Promise<ValueCount[]> {
+    async countValues(expression: string, from: string): Promise<ValueCount[]> {
       const query = `select ${expression} as cell, count(*) as total from ${from} group by 1 limit ${MAX_VALUES + 1}`;
       return (await select(query))
         .map(({ cell = null, total }) => ({ value: cell, count: Number(total) }))

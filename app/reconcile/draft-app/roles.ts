@@ -29,9 +29,11 @@ const SUBSCRIPTION_ID = /^stripesub(scription)?(id)?$/;
 const QUANTITY = /^(quantity|seats|seat(count|limit|quantity)|(max|paid|purchased|licensed)seats)$/;
 const PERIOD_END = /periodends?(at|date)?$|^renewsat$/;
 /** Names that say that access ends then. */
-export const ACCESS_END =
+const ACCESS_END =
   /^(plan|subscription|access|premium|pro|paid|membership)(expires|expiry|expiration|ends?|until|validuntil|through)(at|on|date)?$/;
 const SUBSCRIPTION_END = /^(expires(at|on)|validuntil|expirydate)$/;
+/** Names of a time that is empty for as long as a subscription renews. */
+export const CANCELLATION_END = /^end(s|ed)at$/;
 /** An account's plain `status` may say whether it is invited or banned, so it needs a word about billing. */
 const BILLING_STATUS = /^(trialing|past_due|unpaid|paid|free|subscribed|incomplete)$/i;
 const MAY_HOLD_STRIPE_ID = /stripe|customer|subscription|processor|provider|billing|payment|external|^id$/;
@@ -60,6 +62,9 @@ function listBestColumns(table: Table, role: keyof typeof FITS_TYPE): Column[] {
     return fitting;
   }
 }
+
+export const findDeletedAt = (table: Table) =>
+  table.columns.find(({ plain, nullable }) => nullable && /^(deleted|discarded)at$/.test(plain));
 
 const flagOf = (role: ChosenRole) => `--${role === "periodEnd" ? "period-end" : role}-column`;
 
@@ -194,7 +199,11 @@ export async function describeStore(
   const words = listBestColumns(table, "plan");
   const stripeId = price ?? product;
   const plan = await pick("plan", words.length > 0 || !stripeId ? words : [stripeId]);
-  const ends = listEndColumns(table, [ACCESS_END, PERIOD_END, ...(isAccounts ? [] : [SUBSCRIPTION_END])]);
+  const ends = listEndColumns(table, [
+    ACCESS_END,
+    PERIOD_END,
+    ...(isAccounts ? [] : [SUBSCRIPTION_END, CANCELLATION_END]),
+  ]);
   const holdsStripeIds = async (column?: Column) =>
     column?.kind === "text" && !(await findLookup(context, column)) ? column : undefined;
   return {

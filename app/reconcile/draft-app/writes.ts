@@ -1,6 +1,7 @@
 // Chooses what a fix writes to each column of one table.
 import type { StoreRule, Write } from "./access";
 import type { Reader } from "./reader";
+import { CANCELLATION_END } from "./roles";
 import { type Column, nameOf } from "./schema";
 import { asText, asTypeOf, findTimeFormat, isGiven, isOneOf, literal, NEW_ID } from "./sql";
 import type { StatusRule } from "./statuses";
@@ -58,8 +59,34 @@ function writePlan(reader: Reader, { store, words, isLive, end }: StoreRule): Wr
   };
 }
 
+const keepIfNull = (column: Column, value: string): Write => ({
+  column,
+  paid: `coalesce(${value}, ${column.sql})`,
+  inserted: value,
+});
+
+/** With `isAlone`, no other column says whether the account has a plan, so an empty end means that it has none. */
+async function writeEnd(
+  reader: Reader,
+  column: Column,
+  { isCompared, isAlone }: { isCompared: boolean; isAlone: boolean },
+): Promise<Write> {
+  const { periodEnd, cancelAt, now } = await findTimeFormat(reader, column);
+  const orNow = `coalesce(${periodEnd}, ${now})`;
+  const unlessPast = (time: string) => `case when ${column.sql} < ${now} then ${column.sql} else ${time} end`;
+  const ended = unlessPast(now);
+  if (CANCELLATION_END.test(column.plain) && column.nullable)
+    return { column, paid: cancelAt ?? "null", unpaid: unlessPast(orNow), ended };
+  if (!isCompared) return { ...keepIfNull(column, periodEnd), inserted: column.nullable ? periodEnd : orNow };
+  return {
+    ...(column.nullable && !isAlone ? { column, paid: periodEnd } : keepIfNull(column, periodEnd)),
+    unpaid: orNow,
+    ended,
+  };
+}
+
 export async function listWrites(reader: Reader, rule: StoreRule): Promise<Write[] | Obstacle> {
-  const { store, status, flag, quantity, end, extras } = rule;
+  const { store, status, flag, quantity, end, addons, extras } = rule;
   const { table, periodEnd } = store;
   if (table.kind === "view") return { obstacle: `${table.name} is a view` };
   if (table.kind === "no_rollback")
@@ -83,11 +110,6 @@ export async function listWrites(reader: Reader, rule: StoreRule): Promise<Write
       unpaid: flag?.no ?? "false",
       ...(flag ? { isText: flag.yes !== "1" } : { either: ":paid" }),
     });
-  const keepIfNull = (column: Column, value: string): Write => ({
-    column,
-    paid: `coalesce(${value}, ${column.sql})`,
-    inserted: value,
-  });
   for (const [column, value] of [
     [store.price, ":price_id"],
     [store.product, ":product_id"],
@@ -95,19 +117,12 @@ export async function listWrites(reader: Reader, rule: StoreRule): Promise<Write
     if (column && column !== store.plan) writes.push(keepIfNull(column, value));
   if (quantity) writes.push({ ...keepIfNull(quantity, ":quantity"), inserted: "coalesce(:quantity, 1)" });
 
-  if (periodEnd) {
-    const format = await findTimeFormat(reader, periodEnd);
-    const orNow = `coalesce(${format.periodEnd}, ${format.now})`;
-    if (!end)
-      writes.push({
-        ...keepIfNull(periodEnd, format.periodEnd),
-        inserted: periodEnd.nullable ? format.periodEnd : orNow,
-      });
-    // An empty end means no end only beside a column that says that the account has a plan.
-    else if (end.nullable && writes.length > 0)
-      writes.push({ column: end, paid: format.periodEnd, unpaid: orNow });
-    else writes.push({ ...keepIfNull(end, format.periodEnd), unpaid: orNow });
-  }
+  if (addons) writes.push({ column: addons.column, paid: addons.isJson ? ":addons_json" : ":addons" });
+
+  if (periodEnd)
+    writes.push(
+      await writeEnd(reader, periodEnd, { isCompared: end !== undefined, isAlone: writes.length === 0 }),
+    );
 
   const own = extras?.writes ?? [];
   const all = [

@@ -343,4 +343,31 @@ const priceAndEnd = {
     where id = :id and stripe_price_id is not null and stripe_current_period_end between '${FUTURE}' and '2026-04-10 09:01:00'`,
 };
 
-export const OTHER_APPS = [prismaTeams, tableOfPlans, planBesideSubscriptions, throughCustomers, priceAndEnd];
+const endsWhenCanceled = {
+  // The fix ends a row at the database's own time.
+  start: Date.now(),
+  layout: "users, with a table of subscriptions",
+  dialects: ["sqlite"],
+  ddl: () => `create table users (id integer primary key, email text, stripe_customer_id text);
+    create table subscriptions (user_id integer, email text not null, stripe_subscription_id text, plan text, ends_at datetime)`,
+  idOf: String,
+  addAccount: plainUsers.addAccount,
+  addSubscription: ({ insert }, { account, id, plan, status }) =>
+    insert("subscriptions", {
+      user_id: account.id,
+      email: account.email,
+      stripe_subscription_id: id,
+      plan,
+      ends_at: status === "active" ? null : PAST,
+    }),
+  plans: "select plan from subscriptions where user_id = :id and ends_at is null",
+};
+
+export const OTHER_APPS = [
+  endsWhenCanceled,
+  prismaTeams,
+  tableOfPlans,
+  planBesideSubscriptions,
+  throughCustomers,
+  priceAndEnd,
+];

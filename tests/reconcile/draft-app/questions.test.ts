@@ -291,3 +291,29 @@ test("a plan in Supabase's profiles gets its email from auth.users", async ({ sk
     { Hobby: "hobby", Pro: "pro" },
   ]);
 });
+
+test("while no row shows whether the app reads its status, the query returns it beside the plan", async () => {
+  const db = await onSqlite(`${USERS}, plan text, subscription_status text);
+    insert into users values (1, null, null, 'pro', 'active'), (2, null, null, null, 'canceled')`);
+  expect((await draftFor(db)).query).toContain('a."subscription_status" as status');
+  expect((await draftFor(db, { columns: { plan: "plan" } })).query).not.toContain("status");
+});
+
+test.for([
+  ["postgres", "text[] not null default '{}'", ["sso"]],
+  ["mysql", "json", ["sso"]],
+  ["sqlite", "text", "sso"],
+])("on %s, a fix writes the add-ons to a column of %s", async ([dialect, type, addons], { skip }) => {
+  const stripe = createStripe();
+  const customer = stripe.customers.create({});
+  stripe.subscriptions.create(customer, [{ price: "price_pro" }, { price: "price_sso" }]);
+  const db = await createAppDatabase(
+    dialect,
+    skip,
+    `${USERS}); insert into users values (1, null, '${customer}');
+    create table subscriptions (user_id integer unique, plan text, status text, addons ${type})`,
+  );
+  const plans = { ...PLANS, sso: { addon: true, prices: ["prod_sso"], features: { sso: true } } };
+  await (await watch(stripe, db, toSection(await draftFor(db, { plans })), { plans })).fixAll();
+  expect(await db.run("select plan, addons from subscriptions")).toEqual([{ plan: "pro", addons }]);
+});

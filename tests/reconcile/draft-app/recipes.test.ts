@@ -56,7 +56,7 @@ test.for(CASES)(
   "the draft for $name on $dialect finds and fixes each wrong account",
   async ({ app, dialect }, { skip }) => {
     const db = await createAppDatabase(dialect, skip, app.ddl(dialect));
-    const stripe = createStripe();
+    const stripe = createStripe(app.start);
     const accounts = await addCustomers(app, db, stripe);
     const history = app.history ? await db.run(app.history) : [];
 

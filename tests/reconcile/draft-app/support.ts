@@ -30,8 +30,8 @@ const PRICES = ["hobby", "pro", "sso"].map((plan) => ({
   lookupKeys: [],
 }));
 
-export function createStripe() {
-  const stripe = new StripeSandbox({ clock: new MovableClock(TEST_START) });
+export function createStripe(start = TEST_START) {
+  const stripe = new StripeSandbox({ clock: new MovableClock(start) });
   for (const [index, { id, product }] of PRICES.entries())
     stripe.catalog.price({
       id,
