@@ -1,6 +1,6 @@
 // `init --app`: drafts the config's `app` section from the app's database. No file is written until the
 // drafted query has run.
-import { readFileSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { stringify } from "yaml";
 import { formatCount } from "~/model/text";
 import { addAppSource, setConfigValue } from "~/platform/config/add-connector";
@@ -97,7 +97,7 @@ export async function initApp(options: AppOptions, { path, env, keepsConfig }: T
     console.log(`Added ${URL_NAME} to ${ENV_FILE}.`);
   }
   writeOrExplain(path, () => writeFileSync(path, added.text));
-  const plans = formatCount(config.catalogFor(0).plans.length - 1, "plan");
+  const plans = formatCount(config.catalogFor(0).plans.filter(({ addon }) => !addon).length - 1, "paid plan");
   const keys = ["query", ...(fix ? ["fix"] : []), ...(members ? ["members"] : [])]
     .map((key) => `app.${key}`)
     .join(", ");
@@ -119,12 +119,18 @@ function chooseDatabase(given: string | true, env: Environment): string {
   if (!database)
     throw new AppError("setup", `Give --app the address of the app's database, or set ${URL_NAME}.`);
   if (dialectOf(database) === "sqlite") {
-    if (!database.includes("://") || /^(sqlite|file):/.test(database)) return database;
+    if (existsSync(database) || /^(sqlite|file):/.test(database)) return database;
     throw new AppError(
       "invalid",
-      '--app takes a postgres:// or mysql:// address, or a SQLite file. For an app with no SQL, run "paidup init --connector PLATFORM".',
+      '--app takes a postgres:// or mysql:// address, or a SQLite file that exists. For an app with no SQL, run "paidup init --connector PLATFORM".',
     );
   }
+  // PostgreSQL's address of a socket has no host.
+  if (!URL.canParse(database.replace("@/", "@localhost/")))
+    throw new AppError(
+      "invalid",
+      "The database's address is not a valid URL. Percent-encode the password, as in %23 for # and %2F for /.",
+    );
   if (known && known !== database)
     throw new AppError(
       "setup",

@@ -1,5 +1,5 @@
 // Adds the way of reading the app to the text of a config, and keeps its other values and its comments.
-import { type Document, isMap, isScalar, parseDocument } from "yaml";
+import { type Document, isMap, isScalar, parseDocument, stringify } from "yaml";
 import { normalizeYamlText, restoreVariables } from "./config";
 import type { ConnectorConfig } from "./connector";
 
@@ -20,6 +20,15 @@ export function addAppSource(text: string, source: AppSource): { text: string } 
   if (!isEmpty && !isMap(app)) return { obstacle: "its app section is not a plain set of keys" };
   const taken = SOURCE_KEYS.find((key) => document.hasIn(["app", key]));
   if (taken) return { obstacle: `it already has app.${taken}` };
+
+  // Writing the document again would change its spacing, so a new section is appended where that is valid.
+  const appended = `${text.trimEnd()}\n\n${stringify({ app: source }, { lineWidth: 0 })}`;
+  if (
+    app === undefined &&
+    !text.includes("\r") &&
+    parseDocument(normalizeYamlText(appended)).errors.length === 0
+  )
+    return { text: appended };
 
   if (isEmpty) {
     const section = document.createNode(source);

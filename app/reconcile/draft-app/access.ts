@@ -46,6 +46,8 @@ export type StoreRule<Of extends Store = Store> = {
   isLive?: (prefix: string) => string;
   /** The columns that are compared. */
   quantity?: Column;
+  /** The plans whose rows hold the seats that they include, and not a quantity that is paid for. */
+  flatPlans?: string[];
   end?: Column;
   addons?: { column: Column; isJson: boolean };
   /** A framework's own additions to the query and the fix. */
@@ -196,12 +198,13 @@ async function draftRule<Of extends Store>(
   const { from, plan: expression } = selectPlan(store);
   const live =
     expression && (await reader.countValues(expression, isLive ? `${from} where ${isLive("s.")}` : from));
+  const words =
+    plan && live ? await draftPlanWords(context, { ...store, plan }, live, known.planWords) : undefined;
   return {
-    ...{ store, status, flag, isLive },
+    ...{ store, status, flag, isLive, words },
+    flatPlans: words && (await findFlatPlans(context, store, words)),
     showsStatus: readsStatus === undefined,
     addons: await findAddons(context, store),
-    words:
-      plan && live ? await draftPlanWords(context, { ...store, plan }, live, known.planWords) : undefined,
     // Beside flat prices, such a column may hold the seats that the plan includes.
     quantity: choices.columns?.quantity !== undefined || catalog.plans.some(isPerUnit) ? quantity : undefined,
     end: endsAccess ? periodEnd : undefined,
@@ -223,4 +226,18 @@ async function findAddons(
     parse(value)?.join() === (value.match(/[\w-]+/g) ?? []).toSorted().join();
   const isJson = /^json/i.test(column.type) || values.some((value) => value.startsWith("["));
   return values.every(holdsKeys) ? { column, isJson } : undefined;
+}
+
+async function findFlatPlans(
+  { reader, catalog }: DraftContext,
+  { table, plan, lookup, quantity }: Store,
+  { paid }: PlanWords,
+) {
+  if (!plan || lookup || !quantity) return undefined;
+  const perUnit = catalog.plans.filter(isPerUnit).map(({ key }) => key);
+  const flat = [...paid].flatMap(([value, key]) => (perUnit.includes(key) ? [] : value));
+  const includesSeats = await reader.exists(
+    `${table.sql} where ${isOneOf(reader, asText(reader, plan), flat)} and ${quantity.sql} > 1`,
+  );
+  return includesSeats ? flat : undefined;
 }

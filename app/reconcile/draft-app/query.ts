@@ -3,7 +3,7 @@ import type { Access, StoreRule } from "./access";
 import type { Accounts, Related } from "./accounts";
 import type { Reader } from "./reader";
 import type { Column, Table } from "./schema";
-import { asText, isMysqlTimestamp } from "./sql";
+import { asText, isMysqlTimestamp, isOneOf } from "./sql";
 
 export function draftQuery(reader: Reader, access: Access): string {
   return access.accounts.map((accounts) => selectAccounts(reader, access, accounts)).join("\nunion all\n");
@@ -78,6 +78,11 @@ function selectAccounts(reader: Reader, access: Access, accounts: Accounts): str
     return column && isMysqlTimestamp(reader, column) ? `unix_timestamp(${text})` : text;
   };
 
+  const unlessFlat = (quantity?: string) =>
+    quantity && plan && main?.flatPlans
+      ? `case when not ${isOneOf(reader, asText(reader, plan, `${alias}.${plan.sql}`), main.flatPlans)} then ${quantity} end`
+      : quantity;
+
   const isUnion = access.accounts.length > 1;
   const id = `a.${accounts.key.sql}`;
   const columns: Record<string, string | undefined> = {
@@ -85,7 +90,7 @@ function selectAccounts(reader: Reader, access: Access, accounts: Accounts): str
     email: email ?? (isUnion ? "null" : undefined),
     stripe_customer_id: customers.find(Boolean) ?? (isUnion ? "null" : undefined),
     ...(main && selectAccess(access, main, alias)),
-    quantity: field("quantity"),
+    quantity: unlessFlat(field("quantity")),
     period_end: field("end"),
     addons: own?.addons
       ? `a.${own.addons.column.sql}`

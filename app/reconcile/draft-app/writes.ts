@@ -86,7 +86,7 @@ async function writeEnd(
 }
 
 export async function listWrites(reader: Reader, rule: StoreRule): Promise<Write[] | Obstacle> {
-  const { store, status, flag, quantity, end, addons, extras } = rule;
+  const { store, status, flag, words, quantity, flatPlans, end, addons, extras } = rule;
   const { table, periodEnd } = store;
   if (table.kind === "view") return { obstacle: `${table.name} is a view` };
   if (table.kind === "no_rollback")
@@ -115,7 +115,15 @@ export async function listWrites(reader: Reader, rule: StoreRule): Promise<Write
     [store.product, ":product_id"],
   ] as const)
     if (column && column !== store.plan) writes.push(keepIfNull(column, value));
-  if (quantity) writes.push({ ...keepIfNull(quantity, ":quantity"), inserted: "coalesce(:quantity, 1)" });
+  if (quantity) {
+    const { paid } = keepIfNull(quantity, ":quantity");
+    const isFlat = flatPlans && words && isOneOf(reader, PLAN_PARAMETERS[words.holds], flatPlans);
+    writes.push({
+      column: quantity,
+      paid: isFlat ? `case when ${isFlat} then ${quantity.sql} else ${paid} end` : paid,
+      inserted: "coalesce(:quantity, 1)",
+    });
+  }
 
   if (addons) writes.push({ column: addons.column, paid: addons.isJson ? ":addons_json" : ":addons" });
 

@@ -317,3 +317,20 @@ test.for([
   await (await watch(stripe, db, toSection(await draftFor(db, { plans })), { plans })).fixAll();
   expect(await db.run("select plan, addons from subscriptions")).toEqual([{ plan: "pro", addons }]);
 });
+
+test("the seats that a flat plan includes are neither compared nor overwritten", async () => {
+  const stripe = createStripe();
+  const [flat, perSeat] = [stripe.customers.create({}), stripe.customers.create({})];
+  stripe.subscriptions.create(flat, "price_hobby");
+  stripe.subscriptions.create(perSeat, [{ price: "price_pro", quantity: 8 }]);
+  const db = await onSqlite(`${USERS}, plan text, seats integer);
+    insert into users values (1, null, '${flat}', 'free', 3), (2, null, '${perSeat}', 'pro', 5), (3, null, null, 'hobby', 3)`);
+  const plans = { ...PLANS, pro: { ...PLANS.pro, features: { seats: { perUnit: 1 } } } };
+  const { found, fixAll } = await watch(stripe, db, toSection(await draftFor(db, { plans })), { plans });
+  expect(await found()).toEqual(["field_mismatch 2", "locked_out 1", "unpaid_access 3"]);
+  await fixAll();
+  expect([await found(), await db.run("select seats from users")]).toEqual([
+    [],
+    [{ seats: 3 }, { seats: 8 }, { seats: 3 }],
+  ]);
+});
