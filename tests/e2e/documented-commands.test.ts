@@ -41,7 +41,11 @@ test("each other command works, with real values for its placeholders", { timeou
   const install = await createInstall();
   const { stripe } = install;
   install.subscribe("42");
-  install.write("users.csv", "id,plan\n42,pro\n");
+  install.write("users.csv", "id,email,plan\n42,ada@example.com,pro\n");
+  install.write(
+    "subscriptions.csv",
+    "id,Customer ID,Customer Email,Plan,Status\nsub_1,cus_1,ada@example.com,price_pro,active\n",
+  );
   const server = await install.serve();
   await server.api("PUT", "/accounts/42", {});
 
