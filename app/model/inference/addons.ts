@@ -17,11 +17,10 @@ type Look = "addon" | "plan" | "neither";
 
 function lookOf(offer: Offer, offers: Offer[]): Look {
   const words = coreOf(ownWordsOf(offer));
-  // In "Storage Basic" and "Storage Max", the first word is the business and not an add-on.
+  // In "Storage Basic" and "Storage Max", "storage" is the business and not an add-on.
   const isBrand = (word: string) =>
-    word === words[0] &&
     !/^(addon|extra|additional)$/.test(word) &&
-    offers.some((other) => other !== offer && other.words[0] === word);
+    offers.some((other) => other !== offer && other.words.includes(word));
   if (isMetered(offer) || words.some((word) => isWordFor("addon", word) && !isBrand(word))) return "addon";
   // "Acme Pro" and "Team seat" are named as plans, and "Advanced Reports" is not.
   const last = words.findLast((word) => !isWordFor("seat", word) && !/^\d+$/.test(word));
@@ -50,6 +49,10 @@ export function findAddons(offers: Offer[], tally: SalesTally): Map<Offer, strin
     const beside = countCustomers([...onSame, ...onOther]);
     const alone = countCustomers(all) - beside;
 
+    // What gives a paid plan to those who have nothing else is a plan, whatever else it is sold with.
+    const paidAlone = sum(all.map((each) => ([...onSame, ...onOther].includes(each) ? 0 : each.withPaidRow)));
+    if (paidAlone > 1 && paidAlone * 2 >= beside) continue;
+
     if (
       isSoldAsAddon(offer, lookOf(offer, offers), { beside, alone, onSame: countCustomers(onSame) }, tally)
     ) {
@@ -66,7 +69,7 @@ function scoreAsPlan(offer: Offer, look: Look, tally: SalesTally): number[] {
   const companies = [...tally.of(offer).company.values()];
   const isSoldAlone = companies.some(({ onSame, onOther }) => onSame.length + onOther.length === 0);
   // An add-on goes with several plans, and those never go with each other.
-  const partners = distinct(companies.flatMap(({ onSame }) => onSame));
+  const partners = distinct(companies.flatMap(({ onSame, onOther }) => [...onSame, ...onOther]));
   const signs = [tally.isNamedByRows(offer), look !== "addon", look === "plan", isSoldAlone];
   return [...signs.map(Number), -partners.length];
 }

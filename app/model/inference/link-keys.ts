@@ -133,7 +133,7 @@ export class LinkKeyTally {
 
     const describe = ([key, { hits, payers }]: [string, KeyCounts]) =>
       hasRows
-        ? `Your ids are in ${nameOf(key)}: it has the id of a row for ${formatShare(hits, payers, "customer")}.`
+        ? `Your ids are in ${nameOf(key)}: it has the id of a row for ${formatShare(hits, payers, "customer")} checked.`
         : `Your ids seem to be in ${nameOf(key)}, going by its name. ${formatCount(payers, "customer")} in Stripe ${payers === 1 ? "has" : "have"} it.`;
     return {
       link: {

@@ -14,7 +14,7 @@ import { hasWordFor } from "./words";
 export type PlanCounts = Map<string | null, number>;
 
 /** What else some customers had with an offer: on the same subscription, or on another that runs as long. */
-export type Company = { onSame: Offer[]; onOther: Offer[]; customers: number };
+export type Company = { onSame: Offer[]; onOther: Offer[]; customers: number; withPaidRow: number };
 
 export type OfferSales = {
   customers: number;
@@ -78,8 +78,9 @@ export class SalesTally {
     for (const offer of distinct(inOrder.flatMap((each) => this.#offersOn(each)))) {
       const subscription = inOrder.find((each) => this.#offersOn(each).includes(offer));
       if (!subscription) continue;
-      this.#addSubscription(offer, subscription, begun);
-      if (plan !== undefined && live.includes(subscription)) increment(this.of(offer).rows, plan);
+      const isJudged = plan !== undefined && live.includes(subscription);
+      this.#addSubscription(offer, subscription, begun, isJudged && plan !== FREE);
+      if (isJudged) increment(this.of(offer).rows, plan);
     }
     const isPaying = live.some(({ items }) =>
       items.some(({ price }) => billing.prices.get(price)?.unitAmount !== 0),
@@ -91,7 +92,7 @@ export class SalesTally {
     return distinct(items.map(({ price }) => this.#byPrice.get(price)));
   }
 
-  #addSubscription(offer: Offer, subscription: Subscription, all: Subscription[]): void {
+  #addSubscription(offer: Offer, subscription: Subscription, all: Subscription[], hasPaidRow: boolean): void {
     const sales = this.of(offer);
     const items = subscription.items.filter(({ price }) =>
       offer.prices.some(({ id, metered }) => id === price && !metered),
@@ -102,11 +103,14 @@ export class SalesTally {
 
     const others = (offers: Offer[]) => distinct(offers).filter((other) => other !== offer);
     const onSame = others(this.#offersOn(subscription));
+    // A subscription that ended at once shows nothing about what it goes with.
+    if (onSame.length === 0 && (subscription.endedAt ?? Infinity) < subscription.createdAt + DAY) return;
     const running = listRunningThroughout(subscription, all);
     const onOther = others(running.flatMap((other) => this.#offersOn(other)));
     const name = [onSame, onOther].map((offers) => offers.map(({ key }) => key).sort()).join("|");
-    const company = sales.company.get(name) ?? { onSame, onOther, customers: 0 };
+    const company = sales.company.get(name) ?? { onSame, onOther, customers: 0, withPaidRow: 0 };
     company.customers += 1;
+    company.withPaidRow += Number(hasPaidRow);
     sales.company.set(name, company);
   }
 
