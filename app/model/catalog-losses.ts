@@ -29,7 +29,15 @@ export function listCatalogLosses(
     .filter((time): time is number => time !== null && time > now);
 
   const immediate = lossesAt(now);
-  const endsSooner = immediate.length === 0 && changeTimes.some((time) => lossesAt(time).length > 0);
+  const losesLater = (time: number) => {
+    const { defaultPlan } = before.catalog;
+    // Keeping a plan for longer takes nothing, even if the default plan has a feature that it lacks.
+    const lastsLonger =
+      accessAt(before.entitlement, time).plan === defaultPlan.key &&
+      accessAt(after.entitlement, time).plan !== after.catalog.defaultPlan.key;
+    return lossesAt(time).some((loss) => !lastsLonger || !Object.hasOwn(defaultPlan.features, loss));
+  };
+  const endsSooner = immediate.length === 0 && changeTimes.some(losesLater);
   return distinct([
     ...immediate,
     endsSooner ? "time left" : null,

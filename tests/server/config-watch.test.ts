@@ -124,6 +124,26 @@ test("correcting a misspelt price, or listing a product in place of its prices, 
   expect(await held()).toBeNull();
 });
 
+test("a longer pass does not wait, although the default plan has a feature that the pass lacks", async () => {
+  const pass = (days) => withPlan("pass", { days, features: { export: true } });
+  const { server, held, trail } = await serve(pass(30));
+  await server.save(file(pass(60)));
+  expect([await held(), (await trail("catalog.adopted"))[0].details.changes]).toEqual([null, ["plans.pass"]]);
+});
+
+test("the secret that init --connector adds to .env needs no restart", async () => {
+  const { harness, server, logged } = await serve();
+  writeFileSync(server.envPath, "PAIDUP_CONNECTOR_SECRET=whsec_c2VjcmV0c2VjcmV0c2VjcmV0c2VjcmV0\n");
+  await server.check();
+  // biome-ignore lint/suspicious/noTemplateCurlyInString: the config's own syntax for a variable
+  const connector = { url: "http://127.0.0.1:9/", secret: "${PAIDUP_CONNECTOR_SECRET}" };
+  await server.save(file({ app: { connector } }));
+  expect([harness.services.config.app.watch.connector.url, logged("need a restart")]).toEqual([
+    connector.url,
+    [],
+  ]);
+});
+
 test("an admin releases only the version that they saw, and every server with that file then uses it", async () => {
   const { server, another, held, featuresOfAda, trail } = await serve(exempting("acme.test"));
   const second = await another(file(exempting("acme.test")));

@@ -67,6 +67,27 @@ export const readDatabaseConnections = (env: Environment) =>
   readWholeNumber(env, "PAIDUP_DATABASE_CONNECTIONS", MIN_DATABASE_CONNECTIONS);
 export const readConfigPath = (env: Environment) => env.PAIDUP_CONFIG ?? "paidup.yaml";
 
+/** The variables that a server reads only when it starts. */
+export const SETTING_NAMES = [
+  "STRIPE_SECRET_KEY",
+  "STRIPE_WEBHOOK_SECRET",
+  "STRIPE_API_URL",
+  "HOST",
+  "PORT",
+  "PAIDUP_CONFIG",
+  "PAIDUP_DATABASE_URL",
+  "PAIDUP_DATABASE_CONNECTIONS",
+  "PAIDUP_API_KEY",
+  "PAIDUP_URL",
+  "PAIDUP_OIDC_ISSUER",
+  "PAIDUP_OIDC_CLIENT_ID",
+  "PAIDUP_OIDC_CLIENT_SECRET",
+  "PAIDUP_WORKER_PORT",
+  "PAIDUP_TRUSTED_PROXIES",
+  "PAIDUP_LOG_LEVEL",
+  "PAIDUP_STOP_SECONDS",
+];
+
 export function readSettings(env: Environment): Settings {
   return {
     stripe: readStripeSettings(env),

@@ -2,7 +2,7 @@
 // or a swapped link, and works on mounts that report no changes.
 import { errorMessage } from "~/platform/errors";
 import { type Config, parseConfig, readConfigText } from "./config";
-import type { Environment } from "./settings";
+import { type Environment, SETTING_NAMES } from "./settings";
 
 export type FileRead = {
   /** Differs whenever the result of `parse` or `needsRestart` may differ. */
@@ -13,8 +13,6 @@ export type FileRead = {
 };
 
 export type ConfigSource = { path: string; read(): FileRead };
-
-const OWN_VARIABLES = /^(STRIPE_(SECRET_KEY|WEBHOOK_SECRET|API_URL)|PAIDUP_\w+|HOST|PORT)$/;
 
 const variablesIn = (text: string) => [...text.matchAll(/\$\{(\w+)\}/g)].map(([, name = ""]) => name);
 
@@ -28,7 +26,7 @@ export function openConfigSource(
   atStart: Environment,
   readEnv: () => Environment,
 ): ConfigSource {
-  const used = new Map(Object.entries(atStart).filter(([name]) => OWN_VARIABLES.test(name)));
+  const used = new Map(Object.entries(atStart).filter(([name]) => SETTING_NAMES.includes(name)));
   const keepVariables = ({ text }: Config, env: Environment) => {
     for (const name of variablesIn(text)) if (env[name] !== undefined) used.set(name, env[name]);
   };
@@ -40,7 +38,7 @@ export function openConfigSource(
     const named = variablesIn(file.value ?? "");
     const env = { ...current, ...Object.fromEntries(used) };
     const needsRestart = Object.keys(env)
-      .filter((name) => OWN_VARIABLES.test(name) || (named.includes(name) && used.has(name)))
+      .filter((name) => SETTING_NAMES.includes(name) || (named.includes(name) && used.has(name)))
       .filter((name) => used.get(name) !== current[name])
       .sort();
     return {
