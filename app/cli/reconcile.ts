@@ -1,9 +1,9 @@
 import { adoptCatalog, proposeCatalog } from "~/billing/entitlements/catalog-change";
 import { listFindings } from "~/billing/findings/findings";
 import {
+  adviseOnUnidentifiedPayers,
   countUnidentifiedPayers,
   describeUnidentifiedPayers,
-  LINK_PAYERS_REMEDY,
 } from "~/billing/findings/unseen-app";
 import { checkClockAtStart } from "~/platform/clock/watch";
 import { auditConfig } from "~/platform/install/config-changes";
@@ -61,7 +61,9 @@ export async function reconcileCommand({
 
     const held = dryRun ? null : await loadHeldCatalogWarning(services);
     const unidentified = await countUnidentifiedPayers(db.read);
-    const unlinked = unidentified > 0 && `${describeUnidentifiedPayers(unidentified)}. ${LINK_PAYERS_REMEDY}`;
+    const unlinked =
+      unidentified > 0 &&
+      `${describeUnidentifiedPayers(unidentified)}. ${adviseOnUnidentifiedPayers(services.config)}`;
     for (const warning of [...run.report.warnings, held, unlinked].filter(Boolean))
       console.error(`Warning: ${warning}`);
     if (json) {

@@ -30,5 +30,15 @@ export async function serveConfig(services, text = services.config.text, dotenv 
     writeFileSync(path, next);
     return check();
   }
-  return { services, outcome, folder, path, envPath, check, save, start: () => watcher.start(), stop: () => watcher.stop() };
+  return {
+    services,
+    outcome,
+    folder,
+    path,
+    envPath,
+    check,
+    save,
+    start: () => watcher.start(),
+    stop: () => watcher.stop(),
+  };
 }

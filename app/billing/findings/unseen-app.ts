@@ -1,7 +1,9 @@
 // An app that PaidUp has never seen may know its payers in a way of its own. So until PaidUp has read the app,
 // answers its checks, or finds account ids on most payments, a payer with no account is not known to lack access.
 import type { Expression, ExpressionBuilder, SqlBool } from "kysely";
+import type { FindingKind } from "~/model/findings";
 import { formatCount } from "~/model/text";
+import type { Config } from "~/platform/config/config";
 import { getState, setState } from "~/platform/install/state";
 import type { Sql } from "~db/database";
 import type { Tables } from "~db/tables";
@@ -22,6 +24,8 @@ export async function countUnidentifiedPayers(db: Sql): Promise<number> {
   const asManyLinked = await db
     .selectFrom("links")
     .select("payer")
+    // A link made by hand says nothing about how the app knows its payers.
+    .where("source", "!=", "staff")
     .offset(unlinked - 1)
     .limit(1)
     .executeTakeFirst();
@@ -35,6 +39,25 @@ export async function beginIdentifyingPayers(tx: Sql): Promise<void> {
 
 export async function finishIdentifyingPayers(tx: Sql, now: number): Promise<void> {
   if ((await getState(tx, "payersIdentifiedAt")) === null) await setState(tx, "payersIdentifiedAt", now);
+}
+
+/** For the end of a run, since payers may also come to be linked by a metadata key or by hand. */
+export async function recordIdentification(tx: Sql, now: number): Promise<void> {
+  if ((await countUnidentifiedPayers(tx)) > 0) await setState(tx, "payersIdentifiedAt", null);
+  else await finishIdentifyingPayers(tx, now);
+}
+
+type FindingSpan = { kind: FindingKind; account: string | null; closedAt: number | null };
+
+/** Returns a test for the findings that lasted only while PaidUp could not tell whether their payer had access. */
+export async function loadUnprovenTest(db: Sql): Promise<(finding: FindingSpan) => boolean> {
+  const isUnidentified = (await countUnidentifiedPayers(db)) > 0;
+  const identifiedAt = await getState(db, "payersIdentifiedAt");
+  return ({ kind, account, closedAt }) => {
+    if (closedAt === null) return isUnidentified && account === null;
+    if (kind !== "unlinked_payer" && account !== null) return false;
+    return identifiedAt === undefined ? isUnidentified : closedAt <= (identifiedAt ?? Infinity);
+  };
 }
 
 /** In shadow mode, the app still goes by its own check. */
@@ -54,5 +77,9 @@ export async function loadStuckCondition(db: Sql): Promise<StuckCondition> {
 export const describeUnidentifiedPayers = (payers: number) =>
   `PaidUp cannot yet tell whose payments these are: ${formatCount(payers, "Stripe customer")} with no account`;
 
-export const LINK_PAYERS_REMEDY =
-  'It has not seen your app, so it does not know whether they have access. Run "paidup init --app URL" to let it read your users and link them.';
+export function adviseOnUnidentifiedPayers({ app }: Config): string {
+  const step = app.watch
+    ? "The next run that can read your app links them."
+    : 'Run "paidup init --app URL" to let it read your users and link them.';
+  return `It has not seen your app, so it does not know whether they have access. ${step}`;
+}

@@ -38,6 +38,8 @@ export function unknownPrices(context: ProblemContext): ProblemDraft[] {
       const monthly = sumInFirstCurrency(uses.map((use) => use.monthly));
       const pays = first.recurring ? `Pays${formatPerMonth(monthly)} for` : "Bought";
       const caveat = first.recurring && !monthly ? AMOUNT_UNKNOWN : "";
+      // What the app gives a payer with no account is not known.
+      const effect = context.account === null ? "" : ", and so gets nothing for it";
       return [
         {
           kind: "unknown_price",
@@ -46,7 +48,7 @@ export function unknownPrices(context: ProblemContext): ProblemDraft[] {
           about: first.price,
           monthly,
           since: earliest(uses.map(({ since }) => since)),
-          message: `${pays} the price ${first.price}, which no plan lists, and so gets nothing for it.${caveat}`,
+          message: `${pays} the price ${first.price}, which no plan lists${effect}.${caveat}`,
           evidence: {
             stuck: true,
             objects: [first.price, ...uses.map(({ object }) => object)],

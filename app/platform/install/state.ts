@@ -50,7 +50,7 @@ type InstallState = {
   endpoints: StripeEndpoint[] | null;
   /** How many rows the app's query returned in the last run that accepted them. Null once no app is watched. */
   appRows: number | null;
-  /** When the app was first compared, if most payers had no account until then. Null while that is under way. */
+  /** When a run first found that PaidUp can tell whose payments it has read. Null until then, and unset if it always could. */
   payersIdentifiedAt: number | null;
   /** What the last complete read showed about the app's table, and the columns that PaidUp does not compare. */
   appShape: (TableShape & { ignoredColumns: string[] }) | null;

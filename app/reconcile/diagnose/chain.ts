@@ -1,6 +1,7 @@
 // Traces the steps from a payment to access, and identifies the first step that failed.
 
 import type { Finding } from "~/billing/findings/findings";
+import { adviseOnUnidentifiedPayers, countUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import { keepOwnEvents } from "~/billing/links/sharing";
 import { USED_PREFIX } from "~/model/app/fields";
 import { describeBarePayments } from "~/model/bare-payments";
@@ -66,22 +67,30 @@ export async function buildChain(services: Services, snapshot: PersonSnapshot): 
     BREAKING_KINDS.map((kind) => open.find((other) => other.kind === kind)).find(Boolean) ?? null;
   const event = await findEventToFollow(services.db.read, snapshot.comparison ?? snapshot, finding);
 
+  const isUnidentified = snapshot.account === null && (await countUnidentifiedPayers(services.db.read)) > 0;
+  const unlinkedStep = isUnidentified
+    ? unobserved(
+        `PaidUp cannot yet tell whose payments these are. ${adviseOnUnidentifiedPayers(services.config)}`,
+      )
+    : skipped("There is no account to write to.");
+
   const observed: Record<StepName, StepResult> = {
     paid: paidStep(snapshot, finding),
     event: event ? ok(`Stripe made ${event.type}.`) : unobserved("No event for this is stored."),
     ...(await deliverySteps(services, event)),
-    written: snapshot.account === null ? skipped("There is no account to write to.") : writtenStep(snapshot),
+    written: snapshot.account === null ? unlinkedStep : writtenStep(snapshot),
     seen: snapshot.account === null ? NOT_REPORTED : seenStep(snapshot),
   };
 
-  const brokenAt = finding && (finding.cause === "unknown" ? "written" : CAUSE_DETAILS[finding.cause].step);
+  const fault = isUnidentified ? null : finding;
+  const brokenAt = fault && (fault.cause === "unknown" ? "written" : CAUSE_DETAILS[fault.cause].step);
   const steps = ORDER.map((name, index): Step => {
     const after = brokenAt !== null && index > ORDER.indexOf(brokenAt);
     const broken: StepResult | null =
       name === brokenAt ? { state: "broken", detail: finding?.evidence.why ?? finding?.message ?? "" } : null;
     return { name, title: TITLES[name], ...(broken ?? (after ? skipped("Not reached.") : observed[name])) };
   });
-  return { steps, event: event?.id ?? null, remedy: finding && remedyFor(finding) };
+  return { steps, event: event?.id ?? null, remedy: fault && remedyFor(fault) };
 }
 
 const MAX_EVENTS_EXAMINED = 50;

@@ -7,6 +7,7 @@ import {
 } from "~/billing/entitlements/catalog-change";
 import { countPaying } from "~/billing/entitlements/entitlements";
 import { countOpenFindings } from "~/billing/findings/findings";
+import { recordIdentification } from "~/billing/findings/unseen-app";
 import { AppError, isAppError } from "~/platform/errors";
 import { assertSameAccount } from "~/platform/install/identity";
 import { getState, setState } from "~/platform/install/state";
@@ -76,6 +77,7 @@ export async function performRun(run: ActiveRun): Promise<RunState> {
   await db.write(async (tx) => {
     if (appliedAll) await saveReadWindows(tx, run);
     if (report.isImport) await setState(tx, "importedAt", clock.now());
+    if (!report.appError) await recordIdentification(tx, clock.now());
     report.changes = await countChanges(tx, run.id);
     report.openFindings = await countOpenFindings(tx);
   });

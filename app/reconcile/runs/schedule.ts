@@ -1,4 +1,5 @@
 import { Cron } from "croner";
+import { countUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import { HOUR, MINUTE } from "~/model/time";
 import { CLOCK_TOLERANCE_MS } from "~/platform/clock/checked-clock";
 import type { Config } from "~/platform/config/config";
@@ -55,9 +56,16 @@ async function findDueRun(
   // delay.
   if (lastFull.state === "failed" && (atStart || fullAt <= now))
     return { kind: "full", retry: retryKindOf(lastFull) };
+  if (await isFirstLinkDue(db, config, lastFull)) return { kind: "full" };
 
   const last = (await findLatestRun(db, { kinds: ["full", "catch_up"] })) ?? lastFull;
   const everyMs = last.report.events.forbidden ? FORBIDDEN_CATCH_UP_EVERY_MS : CATCH_UP_EVERY_MS;
   const isDue = last.requestedAt + everyMs <= now || isDatedInFuture(last, now);
   return atStart || isDue ? { kind: "catch_up" } : null;
+}
+
+/** Payers need not wait for the night to be linked. A connector is named before it is deployed, so it does wait. */
+async function isFirstLinkDue(db: Sql, { app: { watch } }: Config, lastFull: Run): Promise<boolean> {
+  if (!watch || watch.connector || lastFull.report.app || lastFull.state === "failed") return false;
+  return (await countUnidentifiedPayers(db)) > 0;
 }

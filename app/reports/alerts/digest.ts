@@ -1,6 +1,7 @@
 // The scheduled digest of leaks. It computes its figures the same way as the Leaks page.
 
 import { Cron } from "croner";
+import { countUnidentifiedPayers, describeUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import { distinct } from "~/model/collections";
 import { computeLeakFigure, LEAKS, type LeakQuery } from "~/model/leaks";
 import { formatTotals } from "~/model/money";
@@ -65,6 +66,7 @@ export async function buildDigest(services: Services, from: number): Promise<Ale
     ...totalsFor({ measure: "rate", leak }),
   }));
   const recovered = totalsFor({ measure: "recovered" });
+  const unidentified = await countUnidentifiedPayers(services.db.read);
   return {
     title: `Leaks: ${totalsFor({ measure: "rate" }).money} a month is at stake`,
     lines: [
@@ -73,6 +75,9 @@ export async function buildDigest(services: Services, from: number): Promise<Ale
         .filter(({ cases }) => cases > 0)
         .map(({ name, money, cases }) => `• ${name}: ${money} a month (${formatCount(cases, "case")})`),
       `Put right since then: ${formatCount(recovered.cases, "problem")}, worth ${recovered.money} a month.`,
+      ...(unidentified > 0
+        ? [`${describeUnidentifiedPayers(unidentified)}. They are in no figure above.`]
+        : []),
       await describeLastRun(services),
     ],
     path: "/leaks",

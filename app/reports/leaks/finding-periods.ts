@@ -1,9 +1,8 @@
 import { monthlyOfRow } from "~/billing/findings/findings";
 import { ABSORBED_NOTE, RESOLUTION_NOTES } from "~/billing/findings/review";
-import { countUnidentifiedPayers } from "~/billing/findings/unseen-app";
+import { loadUnprovenTest } from "~/billing/findings/unseen-app";
 import type { FindingKind } from "~/model/findings";
 import { LEAK_CAUSES, type Leak, type LeakPeriod } from "~/model/leaks";
-import { getState } from "~/platform/install/state";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 
@@ -46,12 +45,10 @@ type Row = Awaited<ReturnType<typeof loadFindingRows>>[number];
 /** Returns a leak period for each finding about money that was open at any time since `since`. */
 export async function listFindingLeakPeriods(db: Sql, since: number): Promise<LeakPeriod[]> {
   const latest = new Map<string, LeakPeriod>();
-  const isUnidentified = (await countUnidentifiedPayers(db)) > 0;
-  const identifiedAt = (await getState(db, "payersIdentifiedAt")) ?? 0;
+  const isUnproven = await loadUnprovenTest(db);
   return (await loadFindingRows(db, since)).flatMap((row) => {
-    if (isUnidentified && row.stuck && row.account_id === null) return [];
-    // The app's first comparison showed that this payer had access all along.
-    if (row.kind === "unlinked_payer" && (row.closed_at ?? Infinity) <= identifiedAt) return [];
+    if (row.stuck && isUnproven({ kind: row.kind, account: row.account_id, closedAt: row.closed_at }))
+      return [];
     const leak = row.stuck && row.kind !== "credit_gap" ? "locked_out" : LEAKS_BY_KIND[row.kind];
     // An end that is still ahead costs nothing yet, whether it is too early or too late.
     if (row.kind === "field_mismatch" && row.field === "period_end") return [];

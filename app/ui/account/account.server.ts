@@ -3,6 +3,7 @@ import { listNotes } from "~/billing/accounts/notes";
 import { listLedger } from "~/billing/credits/ledger";
 import { hasDecisions } from "~/billing/enforcement/decisions";
 import { type FindingView, listFindingsForAccount } from "~/billing/findings/list";
+import { loadUnprovenTest } from "~/billing/findings/unseen-app";
 import { listUnlinkedPayersByEmail, loadLinks } from "~/billing/links/links";
 import { countWaitingApprovals } from "~/billing/overrides/approval-list";
 import { emailOf } from "~/model/billing";
@@ -62,6 +63,11 @@ export async function loadAccountView(services: Services, id: string, cursors: C
   const overrides = snapshot.overrides.filter(({ active }) => active);
   const app = await loadAppRowView(db, snapshot);
   const appLags = app?.fields.some(({ verdict }) => verdict === "wrong") ?? false;
+  const isUnproven = await loadUnprovenTest(db);
+  // The reply must not apologise for a lockout that nobody saw.
+  const proven = snapshot.findings.filter(
+    ({ kind, account, closed }) => !closed || !isUnproven({ kind, account, closedAt: closed.at }),
+  );
   return {
     ...shared,
     sharedWith: Object.fromEntries(
@@ -74,7 +80,7 @@ export async function loadAccountView(services: Services, id: string, cursors: C
     verdict: summarizeAccess(snapshot, listBlockedFeatures(snapshot)),
     reply: buildSupportReply({
       ...snapshot,
-      findings: [...suggested, ...snapshot.findings],
+      findings: [...suggested, ...proven],
       unsure: shared.unprocessedEvent !== null || appLags || (app?.payingByEmail.length ?? 0) > 0,
     }),
     entitlement: access,

@@ -22,12 +22,16 @@ export const hasPendingFix = (findings: FindingView[]) =>
 
 const labelStart = ({ evidence }: FindingView) => (evidence.startUnknown ? "First seen" : "Began");
 
-function toneOf({ state, evidence }: FindingView) {
-  if (state !== "open") return "neutral";
-  return isStuckNow(evidence) ? "bad" : "warn";
+function useFindingTone() {
+  const isUnidentified = Boolean(useRootData().signedIn?.setup.unidentified);
+  return ({ state, evidence, account }: FindingView) => {
+    if (state !== "open" || (isUnidentified && account === null)) return "neutral";
+    return isStuckNow(evidence) ? "bad" : "warn";
+  };
 }
 
 export function FindingList({ findings, empty }: { findings: FindingView[]; empty?: ReactNode }) {
+  const toneOf = useFindingTone();
   if (findings.length === 0) return empty;
   return (
     <ul className="divide-y">
@@ -74,6 +78,7 @@ export function FindingList({ findings, empty }: { findings: FindingView[]; empt
 
 /** Shows an open finding at the top of its account's page. */
 export function FindingNotice({ finding }: { finding: FindingView }) {
+  const toneOf = useFindingTone();
   return (
     <Notice tone={toneOf(finding)} title={finding.message} action={<FindingActions finding={finding} />}>
       <p>

@@ -8,7 +8,7 @@ import { Badge } from "~/ui/kit/badge";
 import { Id } from "~/ui/kit/copy";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
-import { usePlanName } from "~/ui/shell/root-data";
+import { usePlanName, useRootData } from "~/ui/shell/root-data";
 import type { PlansView, PriceList, PriceRow } from "./plans.server";
 import { AddToPlanDialog, RemovePriceDialog } from "./price-dialogs";
 
@@ -28,6 +28,18 @@ function describeListing({ price, listedAs, added }: PriceRow, isListed: boolean
   return added ? `Added here by ${added.actor}` : "Through a trial offer";
 }
 
+function WaitingLink({ customers }: { customers: number }) {
+  const isUnidentified = Boolean(useRootData().signedIn?.setup.unidentified);
+  return (
+    <Link
+      to={`/findings?view=${isUnidentified ? "other" : "stuck"}&kind=unknown_price`}
+      className="link text-xs"
+    >
+      {formatCount(customers, "customer")} paid {isUnidentified ? "for it" : "and got nothing for it"}
+    </Link>
+  );
+}
+
 const priceColumns = (isListed: boolean): Column<PriceRow>[] => [
   {
     header: "Price",
@@ -36,11 +48,7 @@ const priceColumns = (isListed: boolean): Column<PriceRow>[] => [
       <>
         <Id id={row.price.id} />
         <Aside>{describeListing(row, isListed)}</Aside>
-        {row.waiting > 0 && (
-          <Link to="/findings" className="link text-xs">
-            {formatCount(row.waiting, "customer")} paid and got nothing for it
-          </Link>
-        )}
+        {row.waiting > 0 && <WaitingLink customers={row.waiting} />}
         {!isListed && (
           <div className="mt-2 sm:hidden">
             <AddButton {...row} />

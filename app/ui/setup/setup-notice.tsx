@@ -27,7 +27,8 @@ export function SetupNotice() {
 }
 
 export function UnidentifiedPayersNotice() {
-  const payers = useRootData().signedIn?.setup.unidentified;
+  const { signedIn } = useRootData();
+  const payers = signedIn?.setup.unidentified;
   if (!payers) return null;
   return (
     <Notice
@@ -35,7 +36,7 @@ export function UnidentifiedPayersNotice() {
       title={`${formatCount(payers, "paying customer")} in Stripe ${payers === 1 ? "is" : "are"} linked to no account.`}
       action={
         <ButtonLink look="primary" to="/start#app">
-          Connect your app
+          {signedIn.watchesApp ? "Finish connecting your app" : "Connect your app"}
         </ButtonLink>
       }
     >

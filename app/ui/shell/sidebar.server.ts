@@ -12,6 +12,7 @@ export async function loadSidebarView(services: Services) {
   const { db, config } = services;
   return {
     setup: await loadSetupProgress(db.read),
+    watchesApp: config.app.watch !== null,
     relays: Boolean(config.app.relay),
     writtenFields: config.app.watch ? listWrittenFields(config.app.watch) : [],
     stuck: await countFindingQueue(db.read, "stuck", { now: services.clock.now() }),

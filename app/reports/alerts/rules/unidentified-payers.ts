@@ -1,20 +1,20 @@
 import {
+  adviseOnUnidentifiedPayers,
   countUnidentifiedPayers,
   describeUnidentifiedPayers,
-  LINK_PAYERS_REMEDY,
 } from "~/billing/findings/unseen-app";
 import { getState } from "~/platform/install/state";
 import type { AlertRule } from "../rule";
 
 /** Waits for the first run, which may still link most of them. New payers do not repeat the alert. */
-export const detectUnidentifiedPayers: AlertRule = async ({ db: { read: db } }) => {
+export const detectUnidentifiedPayers: AlertRule = async ({ db: { read: db }, config }) => {
   const payers = (await getState(db, "importedAt")) === undefined ? 0 : await countUnidentifiedPayers(db);
   if (payers === 0) return [];
   return [
     {
       kind: "payers_unidentified",
       title: describeUnidentifiedPayers(payers),
-      lines: [LINK_PAYERS_REMEDY],
+      lines: [adviseOnUnidentifiedPayers(config)],
       path: "/start",
     },
   ];
