@@ -48,7 +48,7 @@ export default function CustomerPage() {
       key={id}
       title={email ?? id}
       badge={<Badge tone="neutral" text="No account" />}
-      lead="Known to Stripe, but linked to no account in your app."
+      lead="Known to Stripe, but PaidUp has linked them to no account."
       actions={!findingOffersLink && <LinkDialog values={{ intent: "link", payer: id }} />}
       busy={hasPendingFix(findings)}
     >

@@ -130,6 +130,7 @@ test.each([
   ["stripe listen", null, null, true, "ok", /Webhooks arrive.*"stripe listen"/],
   ["stripe listen beside another app's endpoint", null, OTHER, true, "ok", /events was not checked/],
   ["stripe listen before its first event", null, null, false, "warning", /no endpoint in test mode/],
+  ["stripe listen to a local PAIDUP_URL", "http://localhost:3000", null, false, "warning", /no endpoint/],
   ["PaidUp's own endpoint", PUBLIC_URL, OWN, false, "ok", /gets every event/],
 ])("the doctor says only what it knows of %s", async (_name, publicUrl, url, hadWebhook, state, detail) => {
   const harness = await createHarness({}, { settings: { publicUrl } });

@@ -2,6 +2,7 @@
 import { distinct } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { DAY } from "~/model/time";
+import { LOOPBACK } from "~/platform/config/settings";
 import { formatDateTime } from "~/platform/format";
 import { describeEndpointPermissions, fetchEndpoints } from "~/stripe/account";
 import { receivesEventType, type StripeEndpoint } from "~/stripe/endpoints";
@@ -11,6 +12,7 @@ import { receivesThinEvents } from "~/webhooks/inbound/twins";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 
 const PATH = "/webhooks/stripe";
+const UNKNOWN_ADDRESS = `https://YOUR_HOST${PATH}`;
 /** A webhook this recent shows that something still sends them. */
 const RECENT_MS = 3 * DAY;
 
@@ -24,7 +26,7 @@ export async function checkEndpoints(context: DoctorContext): Promise<DoctorChec
   if (!all) return unknown(`The key may not read ${describeEndpointPermissions(hasThin)}.`);
 
   const { publicUrl } = settings;
-  const address = `${publicUrl ?? "https://YOUR_HOST"}${PATH}`;
+  const address = publicUrl ? `${publicUrl}${PATH}` : UNKNOWN_ADDRESS;
   const own = all.filter(({ url }) => url === address);
   if (own.length > 0) return checkOwnEndpoints(own);
 
@@ -55,10 +57,11 @@ export async function checkEndpoints(context: DoctorContext): Promise<DoctorChec
       `${arrived} ${listing} So they come through ${sender}, whose choice of events was not checked.`,
     );
   }
-  const remedy = `Add an endpoint at ${address}.`;
+  // Stripe cannot reach an address on this machine.
+  const isLocal = publicUrl === null || LOOPBACK.includes(new URL(publicUrl).hostname);
+  const remedy = `Add an endpoint at ${isLocal ? UNKNOWN_ADDRESS : address}.`;
   // Before its first event, a working "stripe listen" looks like no endpoint at all.
-  const mayListen =
-    settings.stripe.mode === "test" && publicUrl === null && settings.webhookSecrets.length > 0;
+  const mayListen = settings.stripe.mode === "test" && isLocal && settings.webhookSecrets.length > 0;
   return mayListen
     ? warning(
         `${listing} No recent webhook shows that another way works.`,

@@ -167,7 +167,7 @@ const readPublicUrl = (env: Environment) => readUrl(env, "PAIDUP_URL")?.href.rep
 export const readLinkBase = (env: Environment) =>
   getLinkBase({ publicUrl: readPublicUrl(env), port: readAddress(env).port });
 
-const LOOPBACK = ["127.0.0.1", "[::1]", "localhost"];
+export const LOOPBACK = ["127.0.0.1", "[::1]", "localhost"];
 
 function readOidc(env: Environment): OidcSettings | undefined {
   const { PAIDUP_OIDC_CLIENT_ID: clientId, PAIDUP_OIDC_CLIENT_SECRET: clientSecret } = env;
