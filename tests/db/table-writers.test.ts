@@ -26,8 +26,11 @@ const WRITE =
   /(?:\.(?:insertInto|updateTable|deleteFrom)\(|\b(?:insertAll|insertNew|upsertAll)\(\s*\w+,)\s*([^,)]+)/g;
 const RAW_WRITE = /[`"](?:insert into|delete from|update) ("?[\w$]+)/g;
 
+/** The SQL in these folders is for an app's database, not for PaidUp's. */
+const WRITES_TO_AN_APP = /^app\/(demo|reconcile\/draft-app)\//;
+
 const WRITES = SOURCES.flatMap(({ path, text }) =>
-  [...text.matchAll(WRITE), ...(path.startsWith("app/demo/") ? [] : text.matchAll(RAW_WRITE))].map(
+  [...text.matchAll(WRITE), ...(WRITES_TO_AN_APP.test(path) ? [] : text.matchAll(RAW_WRITE))].map(
     ([, name]) => ({ path, table: name.replaceAll('"', "") }),
   ),
 );

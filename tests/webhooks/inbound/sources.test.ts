@@ -2,7 +2,7 @@ import { createHmac } from "node:crypto";
 import { Webhook } from "standardwebhooks";
 import { expect, test } from "vitest";
 import { HOUR, MINUTE } from "~/model/time";
-import { isSetupComplete } from "~/ui/setup/first-run.server";
+import { loadSetupProgress } from "~/ui/setup/first-run.server";
 import { listDeliveries } from "~/webhooks/inbound/delivery-list";
 import { loadEventView } from "~/webhooks/inbound/event-view";
 import { loadWebhookHealth } from "~/webhooks/inbound/health";
@@ -106,7 +106,7 @@ test("a source's refused deliveries are logged and alerted separately, and do no
   expect(await log({ outcome: "refused" })).toMatchObject(Array(4).fill({ source: "repo", event: null }));
   expect([
     (await loadWebhookHealth(harness.services)).state,
-    await isSetupComplete(harness.services.db.read),
+    (await loadSetupProgress(harness.services.db.read)).hadWebhook,
   ]).toEqual(["silent", false]);
   expect(slack.bodies().map(({ text }) => text)).toEqual([
     expect.stringContaining("Webhooks from repo are being refused"),
