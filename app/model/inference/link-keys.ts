@@ -16,7 +16,7 @@ const MAX_SAMPLED_VALUES = 200;
 
 type KeyCounts = {
   payers: number;
-  /** Payers whose value is the id of some row, and those of them whose value is too long to be so by chance. */
+  /** Payers whose value is the id of some row, and those of them whose value is too long or unusual to be so by chance. */
   hits: number;
   longHits: number;
   /** Of the payers whose row is known by other means: the value is its id, another row's id, or no row's id. */
@@ -44,13 +44,15 @@ const OWNER =
 const OTHER_PARTY =
   /^(referr|referal|invit|affiliate|partner|parent|by$|stripe|order|session|price|plan|product)/;
 
+const namesOtherParty = (key: string) => wordsOf(key).some((word) => OTHER_PARTY.test(word));
+
 /** Whether the key is named as an id of the payer's own account, as `supabaseUUID` is and `order_id` is not. */
 function isNamedAsAccountId(key: string): boolean {
   const words = wordsOf(key.replace(/(?<=user|account|org|team)(id)$|(uu?id)$/i, "_$&"));
   return (
     /^(id|uid|uuid)$/.test(words.at(-1) ?? "") &&
     words.some((word) => OWNER.test(word)) &&
-    !words.some((word) => OTHER_PARTY.test(word))
+    !namesOtherParty(key)
   );
 }
 
@@ -77,7 +79,7 @@ export class LinkKeyTally {
       const hit = this.isRowId ? own.find(this.isRowId) : undefined;
       counts.payers += 1;
       if (hit) counts.hits += 1;
-      if (hit && hit.length >= 8) counts.longHits += 1;
+      if (hit && (hit.length >= 8 || /^\p{L}+[_-]./u.test(hit))) counts.longHits += 1;
       if (own.some((value) => knownIds.includes(value))) counts.confirmed += 1;
       else if (knownIds.length > 0) counts[hit ? "contradicted" : "missed"] += 1;
       if (counts.sample.length < MAX_SAMPLED_VALUES) counts.sample.push(own[0] ?? "");
@@ -164,11 +166,15 @@ function holdsRowIds(key: string, counts: KeyCounts): boolean {
   if (isMost(longHits, hits)) {
     if (isDefault(key) || isNamedAsAccountId(key))
       return contradicted <= Math.max(1, confirmed) || contradicted * 2 < hits;
-    return contradicted <= confirmed && !wordsOf(key).some((word) => OTHER_PARTY.test(word));
+    return contradicted <= confirmed && !namesOtherParty(key);
   }
   // Small numbers are ids of some rows by chance.
   if (isDefault(key)) return checked < 2 || confirmed * 2 >= checked;
   if (isNamedAsAccountId(key))
     return checked > 0 ? isMost(confirmed, checked) : isMost(hits, payers) && isOwnToEach(counts);
+  // With no email or customer id to check by, it takes a key named as an id, and a row for nearly every payer.
+  const isNamedAsId = /^(id|ref|reference|user|account)$/.test(wordsOf(key).at(-1) ?? "");
+  if (checked === 0 && isNamedAsId && !namesOtherParty(key))
+    return hits >= 3 && hits * 10 >= payers * 9 && isOwnToEach(counts);
   return confirmed >= 3 && confirmed * 10 >= checked * 9;
 }

@@ -34,7 +34,8 @@ export function createPlanNameMatcher(
     if (!words.includes("lifetime"))
       return words.some((word) => PERIOD_WORDS.has(word)) ? only(listSold(false)) : undefined;
     const [once, recurring] = [listSold(true), listSold(false)];
-    return only(once) ?? only(once.filter((plan) => recurring.includes(plan)));
+    const deals = once.filter(({ name }) => wordsOf(name).some((word) => /^(deal|appsumo)$/.test(word)));
+    return only(once) ?? only(once.filter((plan) => recurring.includes(plan))) ?? only(deals);
   }
   // The id of a price that no plan lists is no name for a plan, whatever words it has.
   return (word) => (/^(price|prod)_/.test(word) ? undefined : (byName(word) ?? byBilling(wordsOf(word))));

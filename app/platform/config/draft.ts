@@ -17,6 +17,9 @@ const HEADER = `# Drafted from your Stripe products. Before you serve:
 plans:`;
 
 const DEFAULTS = `
+scan:
+  drafted: true # A scan checks one-time products against your users. Remove this once the plans are right.
+
 # The defaults:
 policy:
   graceDays: 3

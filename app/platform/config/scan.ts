@@ -1,6 +1,6 @@
 // The `scan` section of paidup.yaml, which holds the saved answers to a scan's questions.
 import { z } from "zod";
-import { configEnum, configSection, configString } from "./values";
+import { configBoolean, configEnum, configSection, configString } from "./values";
 
 export const VALUE_MEANINGS = ["access", "no_access", "exempt", "not_judged"] as const;
 export type ValueMeaning = (typeof VALUE_MEANINGS)[number];
@@ -22,6 +22,7 @@ const columnUse = configEnum(
 export type ColumnUse = z.infer<typeof columnUse>;
 
 export const scanConfigSchema = configSection({
+  drafted: configBoolean.optional(),
   sheet: configString.optional(),
   columns: z.record(z.string(), columnUse, "must be a set of headings, each with its use").default({}),
   values: z

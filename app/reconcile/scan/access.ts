@@ -68,8 +68,10 @@ export class AccessReader {
 
   /** The main column gives the plan. The others can only take it away. */
   read(row: TableRow): RowAccess {
-    const access: RowAccess = this.readCell(this.main, row);
     const mainCell = row.cells[this.main.index] ?? "";
+    // The plan of an ended row needs no question, and may no longer be sold.
+    if (this.hasEnded(row) && !this.readWord(this.main, mainCell)) return { plan: this.free, ended: true };
+    const access: RowAccess = this.readCell(this.main, row);
     for (const column of this.others) {
       const cell = row.cells[column.index] ?? "";
       const decides = column.kind === "status" ? this.layout.statusDecides : this.layout.named.has("paid");
@@ -90,6 +92,12 @@ export class AccessReader {
       if (column.kind === "paid" && !decides) this.noteContradiction(column, row, mainCell);
     }
     return access;
+  }
+
+  private hasEnded({ cells }: TableRow): boolean {
+    const status = this.others.find(({ kind }) => kind === "status");
+    if (!status || !this.layout.statusDecides) return false;
+    return this.readWord(status, cells[status.index] ?? "")?.plan === this.free;
   }
 
   private readCell(column: AccessColumn, { cells, number }: TableRow): Reading {

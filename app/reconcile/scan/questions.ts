@@ -3,7 +3,7 @@ import { z } from "zod";
 import { type ColumnUse, scanConfigSchema } from "~/platform/config/scan";
 import { AppError, isAppError } from "~/platform/errors";
 
-export const answersSchema = scanConfigSchema.extend({
+export const answersSchema = scanConfigSchema.omit({ drafted: true }).extend({
   planValues: z.record(z.string(), z.string()).default({}),
 });
 

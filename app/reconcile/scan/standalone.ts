@@ -6,6 +6,7 @@ import type { Config } from "~/platform/config/config";
 import { AppError, isAppError } from "~/platform/errors";
 import type { StripeClient } from "~/stripe/client";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
+import { checkDraft } from "./check-draft";
 import { doubtInference } from "./doubts";
 import type { UserExport } from "./export";
 import {
@@ -72,18 +73,22 @@ function loadOptions(
 }
 
 async function scanByConfig(side: StripeSide, config: Config, options: StandaloneScanOptions, now: number) {
-  const { catalog, prices, notes, doubts } = await side.applyConfig(config.catalogFor(now));
+  const { catalog, prices, notes } = await side.applyConfig(config.catalogFor(now));
   const users = await options.readUsers({ catalog, planValues: config.app.planValues, prices, now });
   return withTemporaryDatabase(async (db) => {
     const { warnings, source, ...known } = await side.load(db, loadOptions(users, catalog, options, now));
     options.onProgress?.({ step: "comparing" });
-    const context = { ...known, catalog, doubts, facts: db.read, now: Date.now() };
-    return scanUsers(users, context, [...warnings, ...notes], source);
+    const checked = config.scan.drafted
+      ? await checkDraft(catalog, await side.listProducts(), db.read, users.rows, now)
+      : { catalog, doubts: [], notes: [] };
+    const doubts = [...side.listDoubts(users.rows, catalog), ...checked.doubts];
+    const context = { ...known, ...checked, doubts, facts: db.read, now: Date.now() };
+    return scanUsers(users, context, [...warnings, ...notes, ...checked.notes], source);
   });
 }
 
 async function scanByInference(side: StripeSide, options: StandaloneScanOptions, now: number) {
-  const { products, doubts } = await side.listProducts();
+  const products = await side.listProducts();
   const prices = products.flatMap((product) => product.prices);
   const first = inferFromProducts(products, now);
   const users = await options
@@ -112,7 +117,7 @@ async function scanByInference(side: StripeSide, options: StandaloneScanOptions,
       ...known,
       catalog: withoutUndecided(final),
       optionalPlans: catalog,
-      doubts: [...doubts, doubtInference(final, read.rows, now)],
+      doubts: [...side.listDoubts(read.rows, null), doubtInference(final, read.rows, now)],
       facts: db.read,
       now: Date.now(),
     };

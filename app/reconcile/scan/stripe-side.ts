@@ -10,15 +10,15 @@ import type { ScanContext } from "./context";
 import type { Doubt } from "./doubts";
 import { readStripeForScan, type StripeScanOptions } from "./read-stripe";
 import type { ScanSource } from "./scan";
+import type { UserRow } from "./user-row";
 
-/** `doubts` withhold the findings that would rest on what this side cannot show. */
 export type StripeSide = {
   /** For a scan with no config. */
-  listProducts(): Promise<{ products: DraftProduct[]; doubts: Doubt[] }>;
+  listProducts(): Promise<DraftProduct[]>;
   /** For a scan with a config. Returns its catalog, with any prices that this side had to match otherwise. */
-  applyConfig(
-    catalog: Catalog,
-  ): Promise<{ catalog: Catalog; prices: Price[]; notes: string[]; doubts: Doubt[] }>;
+  applyConfig(catalog: Catalog): Promise<{ catalog: Catalog; prices: Price[]; notes: string[] }>;
+  /** These withhold the findings that would rest on what this side cannot show. `catalog` is a config's. */
+  listDoubts(rows: UserRow[], catalog: Catalog | null): Doubt[];
   /** Stores the facts in `db`. */
   load(
     db: TemporaryDatabase,
@@ -29,7 +29,8 @@ export type StripeSide = {
 };
 
 export const openLiveStripe = (stripe: StripeClient): StripeSide => ({
-  listProducts: async () => ({ products: await fetchProducts(stripe), doubts: [] }),
-  applyConfig: async (catalog) => ({ catalog, prices: await fetchPrices(stripe), notes: [], doubts: [] }),
+  listProducts: () => fetchProducts(stripe),
+  applyConfig: async (catalog) => ({ catalog, prices: await fetchPrices(stripe), notes: [] }),
+  listDoubts: () => [],
   load: (db, options) => readStripeForScan(stripe, db, options),
 });

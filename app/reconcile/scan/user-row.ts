@@ -49,9 +49,14 @@ export function createUserRowReader(layout: Layout, access: AccessReader, option
 
   function findExemption(row: TableRow): string | undefined {
     if (complimentary.some((index) => isSet(row, index))) return "Marked as complimentary";
-    const isOnTrial = trialEnds.some(
-      (index) => (parsePeriodEnd(cellAt(row, index))?.periodEnd ?? 0) > options.now,
-    );
+    const ends = trialEnds.flatMap((index) => parsePeriodEnd(cellAt(row, index))?.periodEnd ?? []);
+    // A trial in Stripe has a customer, so one with none is the app's own.
+    const isOwnTrial =
+      /^trial(ing)?$/i.test(cellAt(row, columns.status)) &&
+      columns.customer !== undefined &&
+      !textAt(row, columns.customer) &&
+      !textAt(row, layout.subscription);
+    const isOnTrial = ends.length > 0 ? ends.some((end) => end > options.now) : isOwnTrial;
     return isOnTrial ? "On a trial" : undefined;
   }
 

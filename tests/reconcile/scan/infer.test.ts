@@ -360,6 +360,10 @@ describe("the app's ids", () => {
       onCustomer: { team_id: `${number}`, ...decoys(number) },
     }));
     expect(named.link.metadataKeys.slice(0, 2)).toEqual(["team_id", "account_id"]);
+    const other = await scanWith(String, (number) => ({
+      onCustomer: { app_ref: `${number}`, ...decoys(number) },
+    }));
+    expect(other.link.metadataKeys.slice(0, 2)).toEqual(["app_ref", "account_id"]);
     const confirmed = await scanWith(
       String,
       (number) => ({ onCustomer: { pk: `${number}`, ...decoys(number) } }),

@@ -75,3 +75,26 @@ test("Stripe's own export in place of the app's gets no all-clear", async () => 
     headline: "None of the 3 users could be judged.",
   });
 });
+
+test("a flag for the plan leaves a table of subscriptions its status, and may name JSON by either part", async () => {
+  const { people, scan } = await createBusiness();
+  const kinds = async (text, plan) =>
+    (await scan(text, { chosen: { plan } })).findings.map(({ kind }) => kind);
+  const drift = ["locked_out", "unpaid_access"];
+  expect(await kinds(PRODUCT_EXPORTS["cashier.csv"](people), "stripe_price")).toEqual(drift);
+  for (const name of ["public_metadata", "plan"])
+    expect(await kinds(PRODUCT_EXPORTS["clerk.csv"](people), name)).toEqual(drift);
+});
+
+test("an ended row's plan needs no question, and a trial with no customer is the app's own", async () => {
+  const { people, found } = await createBusiness();
+  const rows = [
+    "referenceId,stripeCustomerId,plan,status",
+    ...[people.fine, people.locked, people.back].map(
+      ({ name, customer }) => `${name},${customer},pro,active`,
+    ),
+    `gone,${people.gone.customer},retired,canceled`,
+    "trying,,pro,trialing",
+  ];
+  expect(await found(rows.join("\n"))).toEqual([]);
+});

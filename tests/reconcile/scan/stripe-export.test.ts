@@ -189,3 +189,17 @@ test.each([
     await expect(scanFiles(Buffer.from(file), USERS)).rejects.toThrow(message);
   },
 );
+
+test("a paid row that never had a Stripe customer is unpaid, unless many like it may be guests who paid once", async () => {
+  const scan = (...others) => {
+    const rows = [
+      ["fine", "cus_fine", "pro"],
+      ["founder", "cus_founder", "pro"],
+      ...others.map((id) => [id, "", "pro"]),
+    ];
+    const items = [item("fine", PRO), item("gone", PRO, CANCELED)];
+    return scanFiles(exportOf(items), toCsv([["id", "stripe_customer_id", "plan"], ...rows]));
+  };
+  expect(named(await scan("never"))).toEqual(["unpaid_access never"]);
+  expect((await scan("a", "b", "c")).coverage.notJudged).toMatchObject([{ users: 4 }]);
+});

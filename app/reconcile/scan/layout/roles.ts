@@ -23,7 +23,7 @@ import { columnKey, describeColumn, sampleValues, type Table } from "./table";
 /** Columns that are read without being asked for. A heading is matched as `normalizeHeading` leaves it. */
 const FURTHER_COLUMNS = {
   other_emails: /^(verified|secondary|alternate|other|billing|member)?emails?(address(es)?)?$/,
-  complimentary: /^(is)?(complimentary(plan|access)?|comped)$|^iscomp$|^giftid$/,
+  complimentary: /^(is)?(complimentary(plan|access)?|comped)$|^(is)?comp$|^giftid$/,
   trial_end: /^trial(ends?|expires?|until)(at|on|date)?$/,
   deleted: /^(is)?deleted(at|on)?$/,
   disabled: /^(is)?(disabled|banned|suspended)$/,
@@ -66,10 +66,17 @@ export function chooseRoles(table: Table, options: ExportReadOptions, questions:
 
   const planOf = createPlanParser(catalog, planValues, "plan", prices);
   const free = catalog.defaultPlan.key;
+  const holds = (index: number, prefix: RegExp) => {
+    const values = sampleValues(table, index);
+    return values.filter((value) => prefix.test(value)).length > values.length / 2;
+  };
+  const keepsEndedPlans =
+    known?.statusDecides === true || holds(headings.map(normalizeHeading).indexOf("id"), /^sub_\w+$/);
+  // A flag for one of these columns means that the app goes by that column alone, unless it is known not to.
+  const skip = ACCESS_KINDS.filter((kind) => kind !== "status" || !keepsEndedPlans);
   const guessed = chooseColumns(headings, {
     chosen: keysOf(COLUMN_ROLES),
-    // A flag for one of these columns means that the app goes by that column alone.
-    skip: ACCESS_KINDS.some((kind) => chosen[kind] !== undefined) ? ACCESS_KINDS : [],
+    skip: ACCESS_KINDS.some((kind) => chosen[kind] !== undefined) ? skip : [],
     reserved,
     sample,
     namesPaidPlan: (cell) => (planOf(cell) ?? free) !== free,
@@ -77,10 +84,6 @@ export function chooseRoles(table: Table, options: ExportReadOptions, questions:
   });
   const columns = indexOf.has("plan") ? guessed : withStatusForPlan(guessed, table, options);
 
-  const holds = (index: number, prefix: RegExp) => {
-    const values = sampleValues(table, index);
-    return values.filter((value) => prefix.test(value)).length > values.length / 2;
-  };
   const unreserved = headings.map((_, index) => index).filter((index) => !reserved.includes(index));
   const subscription = indexOf.get("subscription") ?? unreserved.find((index) => holds(index, /^sub_\w+$/));
   const unused = unreserved.filter((index) => !Object.values(columns).includes(index));
@@ -107,7 +110,7 @@ export function chooseRoles(table: Table, options: ExportReadOptions, questions:
     fields: fields.filter(({ role }) => role !== "addons" || comparesAddons),
     further: further.filter(({ index }) => !Object.values(columns).includes(index)),
     named,
-    statusDecides: named.has("status") || perSubscription || ownIdIsIgnored || known?.statusDecides === true,
+    statusDecides: named.has("status") || perSubscription || ownIdIsIgnored || keepsEndedPlans,
     doubt: known?.doubt,
   };
 }
@@ -126,15 +129,33 @@ function findUses({ headings }: Table, uses: Record<string, ColumnUse> = {}): Us
   });
 }
 
-function listGivenUses(table: Table, { chosen, ignored = [], answers }: ExportReadOptions): Use[] {
+function listGivenUses(
+  table: Table,
+  { chosen, ignored = [], answers, planValues }: ExportReadOptions,
+): Use[] {
+  // A cell of JSON stays one word for those who gave it a plan as a whole.
+  const keepsJsonWhole = Object.keys(planValues).some((word) => word.startsWith("{"));
   const flagged = [
     ...[...COLUMN_ROLES, ...FIELD_ROLES].flatMap((role): Use[] => {
       const name = chosen[role];
-      return name === undefined ? [] : [[indexOfChosen(name, table.headings), role]];
+      if (name === undefined) return [];
+      const field = keepsJsonWhole ? undefined : findJsonField(table, name, role);
+      return [[field ?? indexOfChosen(name, table.headings), role]];
     }),
     ...ignored.map((name): Use => [indexOfChosen(name, table.headings), "ignore"]),
   ];
   return overlay(findUses(table, answers?.columns), flagged);
+}
+
+/** A flag may name `claims.plan` as `plan`, or as `claims` if one of its fields fits the use. */
+function findJsonField({ headings, sample }: Table, name: string, role: ColumnUse): number | undefined {
+  const fields = [...headings.entries()].flatMap(([index, heading]) =>
+    heading.startsWith(`${name}.`) || (heading.endsWith(`.${name}`) && !headings.includes(name)) ? index : [],
+  );
+  if (fields.length < 2) return fields[0];
+  const reserved = [...headings.keys()].filter((index) => !fields.includes(index));
+  const fitting: Partial<Record<ColumnUse, number>> = chooseColumns(headings, { sample, reserved });
+  return fitting[role];
 }
 
 /** A column has one use, and a use has one column. */

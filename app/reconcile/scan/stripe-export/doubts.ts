@@ -5,11 +5,15 @@ import type { Billing } from "~/model/billing";
 import { type Catalog, type Plan, planByKey } from "~/model/catalog";
 import type { Price } from "~/model/facts";
 import type { Problem } from "~/model/findings";
+import { increment, type PlanCounts } from "~/model/inference/sales";
 import { PERIOD_WORDS, wordsOf } from "~/model/inference/words";
 import type { Doubt } from "../doubts";
 import type { UserRow } from "../user-row";
 import { type ExportSummary, NO_PRICE } from "./facts";
 import type { ExportColumns } from "./table";
+
+/** This many rows with one paid plan and no Stripe customer may be guests who paid once for it. */
+const MIN_GUEST_BUYERS = 3;
 
 /** An export that has no other status was probably filtered, so it may also lack trials and overdue payers. */
 export const hasOnlyActive = ({ statuses }: ExportSummary) => statuses.size === 1 && statuses.has("active");
@@ -23,7 +27,12 @@ export const mayNameAnyPrice = (name: string, columns: ExportColumns) =>
   name.startsWith("prod_") ? columns.productId === undefined : !/^(price|plan)_/.test(name);
 
 /** `catalog` is null if there is no config. */
-export function doubtExport(columns: ExportColumns, summary: ExportSummary, catalog: Catalog | null): Doubt {
+export function doubtExport(
+  columns: ExportColumns,
+  summary: ExportSummary,
+  catalog: Catalog | null,
+  rows: UserRow[],
+): Doubt {
   const prices = summary.products.flatMap((product) => product.prices);
   const listed = [...(catalog?.plans.flatMap((plan) => plan.prices) ?? []), ...(catalog?.ignorePrices ?? [])];
   const hasHiddenNames = listUnseenNames({ prices: listed }, prices).some((name) =>
@@ -45,10 +54,18 @@ export function doubtExport(columns: ExportColumns, summary: ExportSummary, cata
   // Payers are matched before any row is judged, so this is known by then.
   let hasUnmatchedPayers = false;
 
+  const withoutCustomer: PlanCounts = new Map();
+  for (const { customers, plan, fields } of rows)
+    if (customers.length === 0 && !fields.exempt) increment(withoutCustomer, plan);
+  const keepsCustomers = rows.some(({ customers }) => customers.length > 0);
+  /** The app itself records that the user never became a customer. */
+  const neverPaid = ({ customers, plan }: UserRow) =>
+    keepsCustomers && customers.length === 0 && (withoutCustomer.get(plan) ?? 0) < MIN_GUEST_BUYERS;
+
   function doubtExcess({ subscriptions }: Billing, row: UserRow) {
     const soldOnce = isSoldOnce(row.plan);
     // A subscription that ended, or is to another plan, is evidence. Having none in the export is not.
-    if (soldOnce === "yes" || (soldOnce === "maybe" && subscriptions.length === 0))
+    if (soldOnce === "yes" || (soldOnce === "maybe" && subscriptions.length === 0 && !neverPaid(row)))
       return "with a paid plan and no subscription to it in Stripe's export, who may have paid once";
     if (subscriptions.length === 0 && row.customers.length === 0 && row.id !== null && hasUnmatchedPayers)
       return "with a paid plan and no match, who may be among the payers with no row, since Stripe's export lacks customers' metadata";

@@ -24,14 +24,12 @@ export async function openStripeExport(bytes: Buffer, now: number): Promise<Stri
     : null;
 
   return {
-    listProducts: async () => ({
-      products: withLifetime(products),
-      doubts: [doubtExport(columns, summary, null)],
-    }),
+    listProducts: async () => withLifetime(products),
+    listDoubts: (rows, catalog) => [doubtExport(columns, summary, catalog, rows)],
     async applyConfig(configured) {
       const { catalog, notes } = matchProductNames(configured, columns, summary);
       const prices = products.flatMap((product) => product.prices);
-      return { catalog, prices, notes, doubts: [doubtExport(columns, summary, catalog)] };
+      return { catalog, prices, notes };
     },
     async load(db) {
       await storeExport(table, summary, db, now);
