@@ -61,7 +61,7 @@ export function describeRunResult(run: Run, changes: RunChange[], findings: Find
     return [
       ...lines,
       "",
-      `Nothing was changed. A real run would find ${formatCount(openFindings, "problem")}.`,
+      `Nothing was changed. ${catalogImpact && catalogMustWait(catalogImpact) ? "Once that catalog is released, a" : "A"} real run would find ${formatCount(openFindings, "problem")}.`,
     ];
   return [
     ...lines,

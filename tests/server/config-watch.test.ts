@@ -197,7 +197,7 @@ test("a restart keeps a saved file waiting, and runs on the last good settings, 
   expect((await another(file(proWith({ projects: 2 })))).outcome).toBe("adopted");
 });
 
-test("under a new Stripe key the last good settings cannot be read, so autoFix is off while the file waits", async () => {
+test("under a new Stripe key the last good settings cannot be read, so autoFix and retention are off while the file waits", async () => {
   const app = {
     database: "app.db",
     query: "select id, plan from users",
@@ -211,6 +211,7 @@ test("under a new Stripe key the last good settings cannot be read, so autoFix i
   const settings = { ...services.settings, stripe: { ...services.settings.stripe, key: "sk_test_rolled" } };
   const next = await serveConfig({ ...services, settings }, file({ app }));
   expect([next.outcome, next.services.config.app.autoFix]).toEqual(["held", "none"]);
+  expect(next.services.config.retention.logDays).toBe(36_500);
 });
 
 test("a command or a second server beside the first neither bypasses the wait nor ends it", async () => {

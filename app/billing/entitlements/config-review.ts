@@ -1,7 +1,9 @@
 // Decides what happens to a version of the config file. It writes nothing.
+
 import { type CatalogImpact, catalogMustWait } from "~/model/access-change";
 import { type Catalog, withAddedPricesOf } from "~/model/catalog";
 import type { Config } from "~/platform/config/config";
+import { MAX_DAYS } from "~/platform/config/schema";
 import { listSettingLosses } from "~/platform/config/setting-losses";
 import {
   findActiveCatalog,
@@ -97,12 +99,19 @@ export type ConfigReview = Awaited<ReturnType<typeof reviewConfig>>;
 export const isWaiting = (decision: ConfigDecision) =>
   decision.action === "defer" || (decision.action === "hold" && decision.impact.wasSaved === true);
 
+/** A file that waits may be used, as long as it takes no access and deletes no record. */
+const withoutLosses = (config: Config): Config => ({
+  ...config,
+  app: { ...config.app, autoFix: "none" },
+  retention: { payloadDays: MAX_DAYS, logDays: MAX_DAYS },
+});
+
 /** Gives the process the reviewed config or, while that waits, the last good one. */
 export function switchConfig(services: Services, config: Config, { decision, lastGood }: ConfigReview): void {
   if (!isWaiting(decision)) Object.assign(services, { config, waitingConfig: undefined });
   else {
     const fallback = services.config === config ? lastGood : services.config;
-    services.config = fallback ?? { ...config, app: { ...config.app, autoFix: "none" } };
+    services.config = fallback ?? withoutLosses(config);
     services.waitingConfig = config;
   }
 }

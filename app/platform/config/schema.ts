@@ -19,7 +19,7 @@ import {
   numberBetween,
 } from "./values";
 
-const MAX_DAYS = 36_500;
+export const MAX_DAYS = 36_500;
 
 const key = z.string().regex(/^[\p{L}\p{N}][\p{L}\p{N} _.:-]{0,63}$/u);
 const recordOf = <Value extends z.ZodType>(value: Value) => z.record(key, value, "must be a set of names");
