@@ -22,7 +22,7 @@ export function describeAppDraft(draft: AppDraft, preview: AppPreview): string[]
     `Layout: ${layout}.`,
     ...toTable(tables.map(({ name, columns }) => [name, columns.join(", ")])),
     ...(granting ? [`These statuses give access: ${granting.join(", ")}.`] : []),
-    ...(words.length > 0 ? [`Plans are read and written in the app's words: ${words.join(", ")}.`] : []),
+    ...(words.length > 0 ? [`Words for the plans: ${words.join(", ")}.`] : []),
     "",
     ...describeRows(preview),
   ];

@@ -106,6 +106,11 @@ export async function initApp(options: AppOptions, { path, env, keepsConfig }: T
       ? `Added ${keys} to ${path}.`
       : `Wrote ${path}, with ${plans} from Stripe in ${settings.mode} mode, and ${keys}.`,
     `Nothing was written to the app${fix ? ", and a fix runs only when staff ask for it or make an override" : ""}.`,
+    ...(draft.notes.some((note) => note.includes("run this again"))
+      ? [
+          `Before you run this again, remove the app section from ${path}, or add --force to replace the whole file.`,
+        ]
+      : []),
     'Run "paidup scan" to compare the app with Stripe, or "paidup serve" to keep watching it.',
   ]);
 }

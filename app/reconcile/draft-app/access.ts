@@ -1,23 +1,16 @@
 // Works out how an app decides on access from the columns of its layout. The query and the fix both follow from it.
-import { sum } from "~/model/collections";
+import { distinct } from "~/model/collections";
 import { isPerUnit } from "~/model/seats";
-import { formatCount } from "~/model/text";
 import { createAddonParser } from "~/reconcile/watched-app/field-values";
-import { createPlanParser } from "~/reconcile/watched-app/plan-values";
-import { type DraftContext, decide, shellWord } from "./context";
+import { countBesidePlan, needsOwnFlag, needsOwnStatus, selectPlan } from "./beside-plan";
+import { type DraftContext, shellWord } from "./context";
 import { type FlagWords, findFlagWords } from "./flags";
 import type { Layout } from "./layout";
 import { draftPlanWords, type PlanWords } from "./plan-words";
-import { findDeletedAt, type Store } from "./roles";
+import { findDeletionMark, type Store } from "./roles";
 import { type Column, findColumn, nameOf } from "./schema";
-import { asText, isOneOf } from "./sql";
-import {
-  askAboutStatus,
-  draftStatusRule,
-  givesAccess,
-  type KnownStatuses,
-  type StatusRule,
-} from "./statuses";
+import { asText, isNotDeleted, isOneOf } from "./sql";
+import { askAboutStatus, draftStatusRule, type KnownStatuses, type StatusRule } from "./statuses";
 
 /** What a fix puts in a column, with and without a paid plan. With no expression, the column keeps its value. */
 export type Write = {
@@ -39,8 +32,11 @@ export type StoreRule<Of extends Store = Store> = {
   store: Of;
   status?: StatusRule;
   words?: PlanWords;
-  /** Set if it is not known whether the app reads the status. The query then returns it beside the plan. */
-  showsStatus?: boolean;
+  /** Whether the app reads these columns. Where that is not known, the query returns them beside the plan. */
+  readsStatus?: boolean;
+  readsFlag?: boolean;
+  /** Marks a subscription's row as deleted. */
+  deleted?: Column;
   flag?: FlagWords;
   /** The condition under which a row gives access. `prefix` is its table's alias with a dot, or empty. */
   isLive?: (prefix: string) => string;
@@ -92,55 +88,6 @@ export async function draftAccess(
   };
 }
 
-/** Whether the app reads a status as well as the plan. Undefined while no row shows a difference to ask about. */
-async function needsOwnStatus(
-  context: DraftContext,
-  { table, plan, paid, status, lookup }: Store,
-  known: KnownRules,
-) {
-  const { columns = {} } = context.choices;
-  const main = plan ?? paid;
-  if (!status || !main || known.statuses || columns.status !== undefined) return true;
-  if (columns.plan !== undefined || columns.paid !== undefined) return false;
-  const count = sum(
-    (await countStatusesWithPlan(context, { table, plan, paid, lookup }, status))
-      .filter(({ value }) => value !== null && givesAccess(context, value) === false)
-      .map((each) => each.count),
-  );
-  if (count === 0) return undefined;
-  const role = plan ? "plan" : "paid";
-  return decide(context, {
-    text: `In ${formatCount(count, "row")}, ${nameOf(main)} gives a plan beside a ${status.name} that has ended. Does the app give access then?`,
-    choices: [
-      { label: `No, access needs both ${main.name} and ${status.name}`, value: true },
-      { label: `Yes, it goes by ${main.name} alone`, value: false },
-    ],
-    flag: `--status-column ${shellWord(status.name)} if access needs both, or --${role}-column ${shellWord(main.name)} if the app goes by that alone`,
-  });
-}
-
-async function countStatusesWithPlan(context: DraftContext, store: Store, status: Column) {
-  const { reader, catalog, prices } = context;
-  const { from, plan } = selectPlan(store);
-  const expression = plan ?? `s.${store.paid?.sql}`;
-  const parse = createPlanParser(
-    catalog,
-    { ...context.planValues, ...context.choices.planValues },
-    plan ? "plan" : "paid",
-    prices,
-  );
-  const values = (await reader.countValues(expression, from)).map(({ value }) => value);
-  const paid = values.filter((value) => parse(value) !== catalog.defaultPlan.key);
-  return reader.countValues(`s.${status.sql}`, `${from} where ${isOneOf(reader, expression, paid)}`);
-}
-
-/** The table as `s`, with its table of plans if it has one. */
-function selectPlan({ table, plan, lookup }: Store) {
-  if (!plan || !lookup) return { from: `${table.sql} s`, plan: plan && `s.${plan.sql}` };
-  const from = `${table.sql} s left join ${lookup.key.table.sql} p on p.${lookup.key.sql} = s.${plan.sql}`;
-  return { from, plan: `p.${lookup.name.sql}` };
-}
-
 async function draftRule<Of extends Store>(
   context: DraftContext,
   store: Of,
@@ -163,24 +110,23 @@ async function draftRule<Of extends Store>(
     !status.granting.includes(null)
   ) {
     // A lifetime buyer or a guest of the company often has a plan and no status.
-    const empty = (await countStatusesWithPlan(context, store, status.column)).find(
-      ({ value }) => value === null,
-    );
+    const empty = (await countBesidePlan(context, store, status.column)).find(({ value }) => value === null);
     const isAnswered = Object.keys(choices.statusValues ?? {}).some((word) => /^null$/i.test(word));
     if (empty && !isAnswered && (await askAboutStatus(context, status.column, empty)))
       status.granting.push(null);
   }
   const flag = paid && (await findFlagWords(reader, paid));
 
-  let isLive: StoreRule["isLive"];
-  if (status && readsStatus)
-    isLive = (prefix) => isOneOf(reader, prefix + status.column.sql, status.granting);
-  else if (paid && !isAccounts) isLive = (prefix) => prefix + paid.sql + (flag ? ` = ${flag.yes}` : "");
-
-  const deletedAt = isAccounts ? undefined : findDeletedAt(store.table);
-  const isLiveIfKept = isLive;
-  if (deletedAt && isLiveIfKept)
-    isLive = (prefix) => `${isLiveIfKept(prefix)} and ${prefix}${deletedAt.sql} is null`;
+  const readsFlag = isAccounts ? await needsOwnFlag(context, store) : !status;
+  const deleted = isAccounts ? undefined : findDeletionMark(store.table);
+  const listConditions = (prefix: string) =>
+    distinct([
+      status && readsStatus ? isOneOf(reader, prefix + status.column.sql, status.granting) : undefined,
+      paid && readsFlag ? prefix + paid.sql + (flag ? ` = ${flag.yes}` : "") : undefined,
+      deleted && isNotDeleted(deleted, prefix),
+    ]);
+  const isLive =
+    listConditions("").length > 0 ? (prefix: string) => listConditions(prefix).join(" and ") : undefined;
 
   const endsAccess =
     periodEnd &&
@@ -201,9 +147,8 @@ async function draftRule<Of extends Store>(
   const words =
     plan && live ? await draftPlanWords(context, { ...store, plan }, live, known.planWords) : undefined;
   return {
-    ...{ store, status, flag, isLive, words },
+    ...{ store, status, flag, readsStatus, readsFlag, deleted, isLive, words },
     flatPlans: words && (await findFlatPlans(context, store, words)),
-    showsStatus: readsStatus === undefined,
     addons: await findAddons(context, store),
     // Beside flat prices, such a column may hold the seats that the plan includes.
     quantity: choices.columns?.quantity !== undefined || catalog.plans.some(isPerUnit) ? quantity : undefined,

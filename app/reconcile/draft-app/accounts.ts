@@ -2,7 +2,7 @@
 import { AppError } from "~/platform/errors";
 import { type DraftContext, decide, listFlags } from "./context";
 import { isAccountTable, type Link, listAccountLinks } from "./links";
-import { chooseCustomerColumn, chooseEmailColumn, findDeletedAt } from "./roles";
+import { chooseCustomerColumn, chooseEmailColumn, findDeletionMark } from "./roles";
 import { type Column, findColumn, type Table } from "./schema";
 import { asText } from "./sql";
 
@@ -14,8 +14,8 @@ export type Accounts = {
   key: Column;
   email?: Related;
   customer?: Related;
-  /** Is not null for an account that was deleted. */
-  deletedAt?: Column;
+  /** Marks an account as deleted. */
+  deleted?: Column;
   /** Says why an account has its plan without paying. */
   exempt?: Column;
 };
@@ -66,7 +66,7 @@ export async function describeAccounts(context: DraftContext, table: Table): Pro
     key,
     email: await find(chooseEmailColumn),
     customer: await find(chooseCustomerColumn),
-    deletedAt: findDeletedAt(table),
+    deleted: findDeletionMark(table),
     exempt: findColumn(table, EXEMPT),
   };
 }

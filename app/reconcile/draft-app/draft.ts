@@ -78,7 +78,7 @@ async function draftFromLayout(context: DraftContext): Promise<AppDraft> {
     );
   }
   const deciding = own && !needsSubscription ? own : subscriptions;
-  const status = deciding?.isLive ? deciding.status : undefined;
+  const status = deciding?.readsStatus ? deciding.status : undefined;
   const names = access.accounts.map((accounts) => accounts.table.name).join(" and ");
   return {
     layout:
@@ -119,7 +119,8 @@ function listUsedColumns({ accounts, own, subscriptions }: Access): Column[] {
       plan,
       lookup?.name,
       paid,
-      rule.isLive || rule.showsStatus ? status : undefined,
+      rule.readsStatus === false ? undefined : status,
+      rule.deleted,
       rule.quantity,
       rule.end,
       rule.addons?.column,
@@ -127,12 +128,12 @@ function listUsedColumns({ accounts, own, subscriptions }: Access): Column[] {
     ];
   });
   return distinct([
-    ...accounts.flatMap(({ key, email, customer, exempt, deletedAt }) => [
+    ...accounts.flatMap(({ key, email, customer, exempt, deleted }) => [
       key,
       email?.column,
       customer?.column,
       exempt,
-      deletedAt,
+      deleted,
     ]),
     subscriptions?.store.owner,
     accounts.every(({ customer }) => customer) ? undefined : subscriptions?.store.customer,

@@ -82,9 +82,15 @@ async function fixSubscriptions(
   const ownerValue = owners[0] ? selectOwner(owners[0]) : ":id";
   const isOwn = `${owner.sql} ${ownerValue === ":id" ? "=" : "in"} ${ownerValue}`;
   const { end } = rule;
-  const endsOnlyByDate =
-    end && `(${end.sql} is null or ${end.sql} > ${(await findTimeFormat(reader, end)).now})`;
-  const isLive = rule.isLive?.("") ?? endsOnlyByDate;
+  const hasNotEnded =
+    end && !rule.status && !rule.store.paid
+      ? `(${end.sql} is null or ${end.sql} > ${(await findTimeFormat(reader, end)).now})`
+      : undefined;
+  const isLive = distinct([rule.isLive?.(""), hasNotEnded]).join(" and ");
+  if (!isLive && rule.store.plan)
+    notes.push(
+      `No column of ${table.name} says that a subscription has ended, so the fix takes access by writing ${literal(reader, rule.words?.free ?? null)} to ${rule.store.plan.name}. If any row there gives access in the app, change the fix to delete the row.`,
+    );
   // A row with no id is that of a plan which was given by hand, or of a Checkout that was never completed.
   const isSame =
     id &&

@@ -1,7 +1,7 @@
 // Decides which plan each value of the app's plan column means, and which value a fix writes for each plan.
 import { type Plan, planForPrice } from "~/model/catalog";
 import { distinct } from "~/model/collections";
-import { coreOf, createNameMatcher, wordsOf } from "~/model/inference/words";
+import { createNameMatcher } from "~/model/inference/words";
 import { formatCount } from "~/model/text";
 import { AppError } from "~/platform/errors";
 import { createPlanParser, fold, isEmptyCell, listPriceNames } from "~/reconcile/watched-app/plan-values";
@@ -9,6 +9,7 @@ import { type DraftContext, decide, shellWord } from "./context";
 import { MAX_VALUES, type ValueCount } from "./reader";
 import type { Store } from "./roles";
 import { type Column, nameOf } from "./schema";
+import { listPaidPlans, nameUnusedPlans } from "./unused-plans";
 
 export type PlanWords = {
   holds: "word" | "price" | "product";
@@ -24,16 +25,6 @@ export type PlanWords = {
 
 const MAX_QUESTIONS = 12;
 const STRIPE_ID = /^(price|prod|plan)_[A-Za-z0-9]{14,}$|^(price|prod)_/;
-
-const listPaidPlans = ({ catalog }: DraftContext) =>
-  catalog.plans.filter((plan) => !plan.addon && plan !== catalog.defaultPlan);
-
-/** The words of a plan's name without those that every product has, such as the company's name. */
-function ownWordsOf(plan: Plan, plans: Plan[]): string[] {
-  const words = coreOf(wordsOf(plan.name));
-  const isShared = (word: string) => plans.filter(({ name }) => wordsOf(name)[0] === word).length > 1;
-  return words.length > 1 && isShared(words[0] ?? "") ? words.slice(1) : words;
-}
 
 /** `live` are the values of the rows that may give access, and `known` are those that the app's framework uses. */
 export async function draftPlanWords(
@@ -113,7 +104,7 @@ export async function draftPlanWords(
         }));
   for (const { id, plan } of byStripeId)
     if (id && typeof plan === "object" && plans.includes(plan)) paid.set(id, plan.key);
-  if (holds === "word") Object.assign(planValues, nameUnusedPlans(context, column, paid));
+  if (holds === "word") Object.assign(planValues, nameUnusedPlans(context, store, paid, values));
 
   const isOther = (plan?: Plan | "ignored") => plan === "ignored" || plan?.addon === true;
   const others = distinct([...values, ...byStripeId.map(({ id }) => id)]).filter(
@@ -143,44 +134,4 @@ function findWhatIsHeld({ prices }: DraftContext, store: Store, values: string[]
   if (all(prices.map(({ product }) => product))) return "product";
   if (values.length > 0) return "word";
   return store.plan === store.price ? "price" : store.plan === store.product ? "product" : "word";
-}
-
-/** A fix may have to write a plan that no row has yet. Its word is spelled as the app spells the others. */
-function nameUnusedPlans(
-  context: DraftContext,
-  column: Column,
-  paid: Map<string, string>,
-): Record<string, string> {
-  const plans = listPaidPlans(context);
-  const named = [
-    ...paid.values(),
-    ...Object.values({ ...context.planValues, ...context.choices.planValues }),
-  ];
-  const unused = plans.filter(({ key }) => !named.includes(key));
-  if (unused.length === 0) return {};
-  if (column.allowed || column.kind !== "text" || column.unique) {
-    const names = unused.map(({ name }) => name).join(", ");
-    context.notes.push(
-      `${nameOf(column)} has no value for ${names}, so a fix cannot give that. If it has one, add it under app.planValues.`,
-    );
-    return {};
-  }
-  const examples = [...paid.keys()];
-  const all = (pattern: RegExp) => examples.length > 0 && examples.every((word) => pattern.test(word));
-  const usesKeys = examples.length > 0 && [...paid].every(([word, key]) => word === key);
-  const spell = (plan: Plan) => {
-    const word = usesKeys ? plan.key : ownWordsOf(plan, plans).join("_") || plan.key;
-    if (all(/^[A-Z][A-Z\d_]+$/)) return word.toUpperCase();
-    return all(/^[A-Z]/)
-      ? word.replace(/(^|_)(.)/g, (_, gap: string, letter: string) => (gap && " ") + letter.toUpperCase())
-      : word;
-  };
-  const words = unused.map((plan) => ({ plan, word: spell(plan) })).filter(({ word }) => !paid.has(word));
-  const list = words.map(({ plan, word }) => `"${word}" for ${plan.name}`).join(", ");
-  if (list)
-    context.notes.push(
-      `No row shows the app's word for some plans, so a fix would write ${list}. If the app has other words, put them under app.planValues.`,
-    );
-  for (const { plan, word } of words) paid.set(word, plan.key);
-  return Object.fromEntries(words.flatMap(({ plan, word }) => (word === plan.key ? [] : [[word, plan.key]])));
 }

@@ -3,7 +3,7 @@ import type { Access, StoreRule } from "./access";
 import type { Accounts, Related } from "./accounts";
 import type { Reader } from "./reader";
 import type { Column, Table } from "./schema";
-import { asText, isMysqlTimestamp, isOneOf } from "./sql";
+import { asText, isMysqlTimestamp, isNotDeleted, isOneOf } from "./sql";
 
 export function draftQuery(reader: Reader, access: Access): string {
   return access.accounts.map((accounts) => selectAccounts(reader, access, accounts)).join("\nunion all\n");
@@ -102,7 +102,7 @@ function selectAccounts(reader: Reader, access: Access, accounts: Accounts): str
     `select ${list.join(",\n  ")}`,
     `from ${accounts.table.sql} a`,
     ...joins.lines,
-    ...(accounts.deletedAt ? [`where a.${accounts.deletedAt.sql} is null`] : []),
+    ...(accounts.deleted ? [`where ${isNotDeleted(accounts.deleted, "a.")}`] : []),
   ].join("\n");
 }
 
@@ -121,8 +121,8 @@ function selectAccess({ own, subscriptions, needsSubscription }: Access, rule: S
   if (plan ?? paid)
     return {
       plan: onlyIfLive(plan),
-      paid: onlyIfLive(paid),
-      status: rule.showsStatus ? select(store.status) : undefined,
+      paid: rule.readsFlag === undefined ? onlyIfLive(paid) : undefined,
+      status: rule.readsStatus === undefined ? select(store.status) : undefined,
     };
   return { paid: condition ? `(${condition})` : `${select(end)} is not null` };
 }

@@ -4,7 +4,7 @@ import { AppError, isAppError } from "~/platform/errors";
 import { type ColumnRole, chooseColumns } from "~/reconcile/watched-app/columns";
 import { type ChosenRole, type DraftContext, decide, listFlags } from "./context";
 import { findReferencedColumn } from "./links";
-import { type Column, findColumn, type Table } from "./schema";
+import { type Column, findColumn, nameOf, type Table } from "./schema";
 
 /** The columns of one table that describe an account's access. */
 export type Store = {
@@ -63,8 +63,9 @@ function listBestColumns(table: Table, role: keyof typeof FITS_TYPE): Column[] {
   }
 }
 
-export const findDeletedAt = (table: Table) =>
-  table.columns.find(({ plain, nullable }) => nullable && /^(deleted|discarded)at$/.test(plain));
+export const findDeletionMark = ({ columns }: Table) =>
+  columns.find(({ plain, nullable }) => nullable && /^(deleted|discarded)at$/.test(plain)) ??
+  columns.find(({ plain, kind }) => /^(is)?deleted$/.test(plain) && ["boolean", "number"].includes(kind));
 
 const flagOf = (role: ChosenRole) => `--${role === "periodEnd" ? "period-end" : role}-column`;
 
@@ -199,6 +200,14 @@ export async function describeStore(
   const words = listBestColumns(table, "plan");
   const stripeId = price ?? product;
   const plan = await pick("plan", words.length > 0 || !stripeId ? words : [stripeId]);
+  if (
+    plan &&
+    (/^json/i.test(plan.type) || (await context.reader.sample(plan)).some((cell) => cell.startsWith("{")))
+  )
+    throw new AppError(
+      "invalid",
+      `${nameOf(plan)} holds JSON, for which nothing is drafted. Run "paidup init" and write app.query yourself, or name a view that has the plan in a column with --table.`,
+    );
   const ends = listEndColumns(table, [
     ACCESS_END,
     PERIOD_END,
@@ -223,6 +232,18 @@ export async function describeStore(
   };
 }
 
+/** Free and Enterprise often have no price, so a column that tells every plan apart comes first. */
+async function chooseNameColumn({ reader }: DraftContext, plans: Table): Promise<Column | undefined> {
+  const columns = [/^(slug|key|code)$/, PRICE, PRODUCT, /^stripeid$/, /^(name|title)$/]
+    .flatMap((pattern) => findColumn(plans, pattern) ?? [])
+    .filter(({ kind }) => kind === "text");
+  for (const column of columns) {
+    const counts = await reader.countValues(column.sql, plans.sql);
+    if (counts.every(({ value, count }) => value && count === 1)) return column;
+  }
+  return columns[0];
+}
+
 /** A column needs no lookup if it holds Stripe's ids, even with a foreign key to the app's copy of them. */
 async function findLookup(context: DraftContext, column: Column): Promise<Store["lookup"]> {
   const key = findReferencedColumn(context.tables, column);
@@ -232,9 +253,7 @@ async function findLookup(context: DraftContext, column: Column): Promise<Store[
   if (keys.some((value) => stripeIds.has(value) || /^(price|prod)_/.test(value))) return undefined;
   if (keys.length === 0 && key.type === "text" && (PRICE.test(column.plain) || PRODUCT.test(column.plain)))
     return undefined;
-  const name = [/^(slug|key|code)$/, PRICE, PRODUCT, /^stripeid$/, /^(name|title)$/]
-    .map((pattern) => findColumn(key.table, pattern))
-    .find((found) => found?.kind === "text");
+  const name = await chooseNameColumn(context, key.table);
   // A key such as "pro" is the app's own word for the plan.
   const isOwnWord =
     key.kind === "text" && keys.length > 0 && keys.every((value) => /^[a-z _-]+$/i.test(value));

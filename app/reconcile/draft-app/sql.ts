@@ -20,6 +20,15 @@ export function isOneOf(reader: HasDialect, expression: string, values: (string 
   return parts.length > 1 ? `(${parts.join(" or ")})` : (parts[0] ?? "1 = 0");
 }
 
+/** A row is marked as deleted by a time, or else by a flag. */
+export const isDeletionTime = ({ plain }: Column) => plain.endsWith("at");
+
+export function isNotDeleted(mark: Column, prefix: string): string {
+  const cell = prefix + mark.sql;
+  if (isDeletionTime(mark)) return `${cell} is null`;
+  return mark.kind === "boolean" ? `${cell} is not true` : `coalesce(${cell}, 0) = 0`;
+}
+
 const needsCast = ({ dialect }: HasDialect, { type }: Column) =>
   dialect === "postgres" && !/^(text|character)/.test(type);
 

@@ -3,7 +3,7 @@ import type { StoreRule, Write } from "./access";
 import type { Reader } from "./reader";
 import { CANCELLATION_END } from "./roles";
 import { type Column, nameOf } from "./schema";
-import { asText, asTypeOf, findTimeFormat, isGiven, isOneOf, literal, NEW_ID } from "./sql";
+import { asText, asTypeOf, findTimeFormat, isDeletionTime, isGiven, isOneOf, literal, NEW_ID } from "./sql";
 import type { StatusRule } from "./statuses";
 
 /** Why no safe statement exists. */
@@ -85,8 +85,18 @@ async function writeEnd(
   };
 }
 
+/** With `isAlone`, no other column can take the access. */
+async function writeDeletionMark(reader: Reader, column: Column, isAlone: boolean): Promise<Write> {
+  const [paid, unpaid] = isDeletionTime(column)
+    ? ["null", `coalesce(${column.sql}, ${(await findTimeFormat(reader, column)).now})`]
+    : column.kind === "boolean"
+      ? ["false", "true"]
+      : ["0", "1"];
+  return { column, paid, unpaid: isAlone ? unpaid : undefined };
+}
+
 export async function listWrites(reader: Reader, rule: StoreRule): Promise<Write[] | Obstacle> {
-  const { store, status, flag, words, quantity, flatPlans, end, addons, extras } = rule;
+  const { store, status, flag, words, quantity, flatPlans, end, addons, deleted, extras } = rule;
   const { table, periodEnd } = store;
   if (table.kind === "view") return { obstacle: `${table.name} is a view` };
   if (table.kind === "no_rollback")
@@ -94,7 +104,7 @@ export async function listWrites(reader: Reader, rule: StoreRule): Promise<Write
   const plan = writePlan(reader, rule);
   if (plan && "obstacle" in plan) return plan;
   const hasWords = status?.active !== undefined && status.ended !== undefined;
-  if (status && !hasWords && rule.isLive)
+  if (status && !hasWords && rule.readsStatus)
     return {
       obstacle: `${nameOf(status.column)} has no value that ${status.active === undefined ? "gives" : "ends"} access`,
     };
@@ -131,6 +141,8 @@ export async function listWrites(reader: Reader, rule: StoreRule): Promise<Write
     writes.push(
       await writeEnd(reader, periodEnd, { isCompared: end !== undefined, isAlone: writes.length === 0 }),
     );
+
+  if (deleted) writes.push(await writeDeletionMark(reader, deleted, !status && !store.paid && !end));
 
   const own = extras?.writes ?? [];
   const all = [

@@ -3,6 +3,7 @@
 import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import type { FindingKind } from "~/model/findings";
+import { createPlanNameMatcher } from "~/model/inference/plan-names";
 import { type Money, totalsByCurrency } from "~/model/money";
 import { findClosestName } from "~/platform/config/issues";
 import { AppError } from "~/platform/errors";
@@ -121,7 +122,9 @@ export function parsePlanValues(pairs: string[], catalog: Catalog): Record<strin
       const [, word, plan = ""] = /^(.*)=([^=]+)$/.exec(pair)?.map((part) => part.trim()) ?? [];
       if (word === undefined)
         throw new AppError("invalid", `"${pair}" must be a word and a plan, such as gold=pro.`, "planValues");
-      if (plans.includes(plan)) return [word, plan];
+      // With no config yet, the user cannot know that the key of "Acme Pro" is acme_pro.
+      const key = plans.includes(plan) ? plan : createPlanNameMatcher(catalog, {}, [])(plan);
+      if (key !== undefined) return [word, key];
       throw new AppError(
         "invalid",
         `There is no base plan "${plan}"; did you mean "${findClosestName(plan, plans)}"?`,

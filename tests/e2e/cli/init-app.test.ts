@@ -90,7 +90,7 @@ test("init --app writes nothing until it can tell, and keeps a config that exist
   expect(refused).toMatchObject({ code: 1, stderr: expect.stringMatching(/^[^@]*--connector[^@]*$/) });
   expect([readdirSync(folder), read("paidup.yaml")]).toEqual([["paidup.yaml"], config]);
 
-  const args = ["init", "--app", db.url, "--plan-value", "gold=team"];
+  const args = ["init", "--app", db.url, "--plan-value", "gold=Team"];
   expect(await run(args)).toMatchObject({ code: 0 });
   const added = read("paidup.yaml");
   expect(added).toMatch(/^# Ours\n/);

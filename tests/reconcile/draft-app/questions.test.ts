@@ -83,6 +83,68 @@ test("the app's word finds a product with a longer name, and a plan that no row 
   expect(fix).toEqual([expect.stringContaining("else null end")]);
 });
 
+test.for([
+  ["plan", "'free'", { pro: "acme_pro" }],
+  ["plan", "'FREE'", { PRO: "acme_pro" }],
+  ["plan_name", "null", { Pro: "acme_pro" }],
+])(
+  "with no paid row in %s beside %s, the word leaves out the company's name",
+  async ([name, free, words]) => {
+    const db = await onSqlite(`${USERS}, ${name} text); insert into users (id, ${name}) values (1, ${free})`);
+    const plans = { free: { default: true }, acme_pro: { name: "Acme Pro" } };
+    expect((await draftFor(db, { plans })).planValues).toMatchObject(words);
+  },
+);
+
+test("a paid flag that is false beside a plan takes the access, unless the user says otherwise", async () => {
+  const db = await onSqlite(`${USERS}, plan text, is_paid boolean);
+    insert into users (id, plan, is_paid) values (1, 'pro', 1), (2, 'pro', 0)`);
+  const piped = await draftFor(db);
+  expect([countsOf(piped), piped.preview.unreadable]).toEqual([{ Free: 1, Pro: 1 }, []]);
+  expect(piped.notes).toContainEqual(expect.stringContaining("--paid-column none"));
+  expect(countsOf(await draftFor(db, answering("Yes")))).toEqual({ Pro: 2 });
+  expect(countsOf(await draftFor(db, { columns: { paid: "none" } }))).toEqual({ Pro: 2 });
+});
+
+test("a plan inside JSON is refused, since a fix would replace the whole cell", async () => {
+  const db = await onSqlite(
+    `${USERS}, subscription text); insert into users values (1, null, null, '{"plan":"pro"}')`,
+  );
+  await expect(draftFor(db)).rejects.toThrow("users.subscription holds JSON");
+});
+
+test("a table of plans whose free plan has no price is read and fixed by name", async () => {
+  const stripe = createStripe();
+  const customer = stripe.customers.create({});
+  stripe.subscriptions.create(customer, "price_pro");
+  const db = await onSqlite(`create table plans (id integer primary key, name text, stripe_price_id text);
+    insert into plans values (1, 'Free', null), (2, 'Pro', 'price_pro'); ${USERS}, plan_id integer not null);
+    insert into users values (1, null, '${customer}', 1), (2, null, null, 2)`);
+  await (await watch(stripe, db, toSection(await draftFor(db)))).fixAll();
+  expect(await db.run("select plan_id from users")).toEqual([{ plan_id: 2 }, { plan_id: 1 }]);
+});
+
+test("rows that are marked as deleted give no access, and a fix sets and clears the mark", async () => {
+  const stripe = createStripe();
+  const customer = stripe.customers.create({});
+  const subscription = stripe.subscriptions.create(customer, "price_pro");
+  const left = stripe.customers.create({});
+  const ended = stripe.subscriptions.create(left, "price_pro");
+  stripe.subscriptions.cancel(ended);
+  const db = await onSqlite(`${USERS}, is_deleted boolean);
+    create table subscriptions (id text primary key, user_id integer, plan text, deleted_at text);
+    insert into users values (1, null, '${customer}', 0), (2, null, '${left}', null), (3, null, null, 1);
+    insert into subscriptions values ('${subscription}', 1, 'pro', '2026-01-01 00:00:00'), ('${ended}', 2, 'pro', null),
+      ('sub_closed', 3, 'pro', null)`);
+  const { found, fixAll } = await watch(stripe, db, toSection(await draftFor(db)));
+  expect(await found()).toEqual(["locked_out 1", "unpaid_access 2"]);
+  await fixAll();
+  expect(await db.run("select user_id from subscriptions where deleted_at is null order by 1")).toEqual([
+    { user_id: 1 },
+    { user_id: 3 },
+  ]);
+});
+
 test("a status that is not understood is never guessed", async () => {
   const db = await onSqlite(`${USERS}); insert into users (id) values (1), (2);
     create table subscriptions (user_id integer unique, plan text, status text);

@@ -115,10 +115,9 @@ export async function watch(stripe, { url }, section, config = {}) {
   const found = async () =>
     (await harness.findings()).map(({ kind, account }) => `${kind} ${account}`).sort();
   async function fixAll() {
-    for (const { id } of await harness.findings()) {
+    for (const { id } of await harness.findings())
       await requestFix(harness.services, id, {}, asSupport("support@example.com"));
-      await harness.work();
-    }
+    await harness.work();
   }
   return { harness, found, fixAll };
 }
