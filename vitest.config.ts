@@ -30,11 +30,14 @@ const PROCESS_TESTS = [
   "tests/e2e/{outbox-crash,sdk-package}.test.ts",
 ];
 
+/** These test an app's database of each kind, so a run with PaidUp's own on PostgreSQL would only repeat them. */
+const ON_SQLITE_ONLY = process.env.TEST_DATABASE === "postgres" ? ["tests/reconcile/draft-app/**"] : [];
+
 export default defineConfig({
   resolve: { alias },
   test: {
     projects: [
-      project("quick", { include: ["tests/**/*.test.ts"], exclude: ["tests/e2e/**"] }),
+      project("quick", { include: ["tests/**/*.test.ts"], exclude: ["tests/e2e/**", ...ON_SQLITE_ONLY] }),
       project("processes", { include: PROCESS_TESTS }),
       project("e2e", { include: ["tests/e2e/**/*.test.ts"], exclude: PROCESS_TESTS }),
     ],
