@@ -40,6 +40,8 @@ export type StoreRule<Of extends Store = Store> = {
   flag?: FlagWords;
   /** The condition under which a row gives access. `prefix` is its table's alias with a dot, or empty. */
   isLive?: (prefix: string) => string;
+  /** Whether the app needs at most one row of an account to give access. */
+  oneAtATime?: boolean;
   /** The columns that are compared. */
   quantity?: Column;
   /** The plans whose rows hold the seats that they include, and not a quantity that is paid for. */
@@ -64,7 +66,7 @@ export type Access = Omit<Layout, "own" | "subscriptions"> & {
   needsSubscription: boolean;
 };
 
-export type KnownRules = { statuses?: KnownStatuses; planWords?: string[] };
+export type KnownRules = { statuses?: KnownStatuses; planWords?: string[]; oneAtATime?: boolean };
 
 export async function draftAccess(
   context: DraftContext,
@@ -148,6 +150,7 @@ async function draftRule<Of extends Store>(
     plan && live ? await draftPlanWords(context, { ...store, plan }, live, known.planWords) : undefined;
   return {
     ...{ store, status, flag, readsStatus, readsFlag, deleted, isLive, words },
+    oneAtATime: known.oneAtATime,
     flatPlans: words && (await findFlatPlans(context, store, words)),
     addons: await findAddons(context, store),
     // Beside flat prices, such a column may hold the seats that the plan includes.

@@ -46,11 +46,11 @@ export const COLUMN_QUERIES: Record<Dialect, string> = {
 export const CONSTRAINT_QUERIES: Record<Dialect, string> = {
   postgres: `
     select n.nspname as space, c.relname as relation, a.attname as name,
-      case when i.indisprimary then 'primary' else 'unique' end as kind,
+      case when i.indisprimary then 'primary' when i.indpred is null then 'unique' else 'partial' end as kind,
       null as to_space, null as to_relation, null as to_name, null as definition
     from ${POSTGRES_TABLES} join pg_index i on i.indrelid = c.oid
     join pg_attribute a on a.attrelid = c.oid and a.attnum = i.indkey[0]
-    where i.indisunique and i.indnkeyatts = 1 and i.indpred is null and not (${OTHERS_SCHEMAS})
+    where i.indisunique and i.indnkeyatts = 1 and not (${OTHERS_SCHEMAS})
     union all
     select n.nspname, c.relname, a.attname, case k.contype when 'f' then 'foreign' else 'check' end,
       tn.nspname::text, t.relname::text, ta.attname::text, pg_get_constraintdef(k.oid)
@@ -71,9 +71,9 @@ export const CONSTRAINT_QUERIES: Record<Dialect, string> = {
       '' as to_space, null as to_relation, null as to_name, null as definition
     from sqlite_master m, pragma_table_info(m.name) c where ${SQLITE_TABLES} and c.pk group by m.name having count(*) = 1
     union all
-    select '', m.name, min(c.name), 'unique', '', null, null, null
+    select '', m.name, min(c.name), case when i.partial then 'partial' else 'unique' end, '', null, null, null
     from sqlite_master m, pragma_index_list(m.name) i, pragma_index_info(i.name) c
-    where ${SQLITE_TABLES} and i."unique" and not i.partial group by m.name, i.name having count(*) = 1
+    where ${SQLITE_TABLES} and i."unique" group by m.name, i.name having count(*) = 1
     union all
     select '', m.name, min(k."from"), 'foreign', '', k."table", min(k."to"), null
     from sqlite_master m, pragma_foreign_key_list(m.name) k

@@ -115,9 +115,10 @@ async function fixSubscriptions(
       ended ? `${column.sql} = ${ended}` : [],
     );
     const isOther = `${id.nullable ? `coalesce(${id.sql}, '')` : id.sql} <> coalesce(:subscription_id, '')`;
-    statements.push(
-      update(rule, ends, [isOwn, isLive, isOther, isAboutPlan(context, rule), givesTooMuch(context, rule)]),
-    );
+    const others = [isOwn, isLive, isOther, isAboutPlan(context, rule)];
+    // A unique index on the rows that give access refuses the present row until the other has ended.
+    if (rule.oneAtATime || owner.partlyUnique) statements.unshift(update(rule, ends, others));
+    else statements.push(update(rule, ends, [...others, givesTooMuch(context, rule)]));
   }
 
   const known = new Map([[owner, ownerValue]]);

@@ -41,6 +41,8 @@ const KNOWN_LAYOUTS: KnownLayout[] = [
       !has(table, /^stripesubscriptionid$/),
     statuses: ACTIVE_OR_TRIALING,
     metadataKey: "supabaseUUID",
+    // It reads the subscription with maybeSingle(), which returns none if there are two.
+    oneAtATime: true,
   },
   {
     name: "Open SaaS",

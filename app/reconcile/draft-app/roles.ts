@@ -143,7 +143,7 @@ async function findSubscriptionId(context: DraftContext, table: Table): Promise<
   const named = findColumn(table, SUBSCRIPTION_ID);
   if (named ?? holding) return named ?? holding;
   for (const column of table.columns) {
-    const isOwnKey = column === table.key && column.fallback === null && column.type.toLowerCase() === "text";
+    const isOwnKey = column === table.key && column.fallback === null && column.type !== "uuid";
     const mayBe =
       /subscription/.test(table.plain) && (/^(stripe|subscription)id$/.test(column.plain) || isOwnKey);
     if (mayBe && column.kind === "text" && (await context.reader.sample(column)).length === 0) return column;

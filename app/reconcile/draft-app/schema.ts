@@ -31,6 +31,8 @@ export type Column = {
   computed: boolean;
   writable: boolean;
   unique: boolean;
+  /** Unique among the rows of a partial index. */
+  partlyUnique?: boolean;
   /** The only values that an enum or a CHECK constraint allows. */
   allowed: string[] | null;
   references?: Column;
@@ -102,7 +104,8 @@ export async function readSchema(reader: Reader): Promise<Table[]> {
     if (table && row.kind === "check") applyChecks(table, row.definition ?? "");
     if (!table || !column || row.kind === "check") continue;
     if (row.kind === "primary") table.key = column;
-    if (row.kind !== "foreign") column.unique = true;
+    if (row.kind === "partial") column.partlyUnique = true;
+    else if (row.kind !== "foreign") column.unique = true;
     else {
       column.target = idOf(row.to_space, row.to_relation);
       const target = tables.get(column.target);

@@ -262,6 +262,34 @@ test("a fix leaves the row of an add-on, and of a second subscription that is pa
   ]);
 });
 
+test.for(["postgres", "sqlite"])(
+  "on %s, a fix ends a former subscription where an index allows only one",
+  async (dialect, { skip }) => {
+    const stripe = createStripe();
+    const customer = stripe.customers.create({});
+    const former = stripe.subscriptions.create(customer, "price_hobby");
+    stripe.subscriptions.cancel(former);
+    const present = stripe.subscriptions.create(customer, "price_pro");
+    const db = await createAppDatabase(
+      dialect,
+      skip,
+      `${USERS}); insert into users values (1, null, '${customer}');
+    create table subscriptions (id text primary key, user_id integer, plan text, status text);
+    create unique index one_each on subscriptions (user_id) where status = 'active';
+    insert into subscriptions values ('${former}', 1, 'hobby', 'active'), ('${present}', 1, 'pro', 'incomplete')`,
+    );
+    await (await watch(stripe, db, toSection(await draftFor(db)))).fixAll();
+    expect(await db.run("select id from subscriptions where status = 'active'")).toEqual([{ id: present }]);
+  },
+);
+
+test("the first row of an empty table gets Stripe's id, so that the app's next webhook finds it", async () => {
+  const db = await onSqlite(
+    `${USERS}); create table subscriptions (id varchar(99) primary key, user_id integer, plan text, status text)`,
+  );
+  expect((await draftFor(db)).fix.at(-1)).toMatch(/\("user_id", "id", .*\nselect :id, :subscription_id,/);
+});
+
 test.for(["postgres", "mysql", "sqlite"])("names and values stay text on %s", async (dialect, { skip }) => {
   const stripe = createStripe();
   const customer = stripe.customers.create({});
