@@ -22,19 +22,23 @@ type Context = {
 
 /** What costs less than this many months of a plan is more likely a pass than the plan for life. */
 const MIN_MONTHS_FOR_LIFETIME = 3;
+/** A buyer who still has the plan after this long has no pass. */
+const MAX_PASS_DAYS = 380;
 
 export function judgePurchase(offer: Offer, context: Context): PurchaseVerdict {
   const { offers, plans, tally, monthlyPriceOf } = context;
   const sales = tally.of(offer);
   const words = offer.part?.label ?? offer.words;
-  const isForLife = words.includes("lifetime");
+  const isForLife = words.includes("lifetime") || words.includes("appsumo");
   const named = isForLife ? findNamedPlan(offer, plans) : undefined;
   if (named) return { gives: "plan", plan: named, why: "its name says so" };
 
   const { plan: key, agreeing, free, total } = summariseRows(sales.rows);
   const shown = key === null ? (offer.part?.of ?? offer) : offers.find((other) => other.key === key);
   const buyers = (count: number) => `${formatShare(count, total, "buyer")} with no subscription`;
-  const isPass = !isForLife && (hasWordFor("pass", words) || seemsToExpire(sales, free, tally.now));
+  const hasLasted = tally.now - sales.firstPaidAt > MAX_PASS_DAYS * DAY;
+  const isPass =
+    !isForLife && (hasWordFor("pass", words) || (!hasLasted && seemsToExpire(sales, free, tally.now)));
   const isGoods = !isForLife && hasWordFor("goods", words);
   const isBoughtAgain = sales.repeaters > 1 && sales.repeaters * 5 >= sales.customers;
   const isPricedForLife = (plan: Offer) =>
@@ -42,7 +46,8 @@ export function judgePurchase(offer: Offer, context: Context): PurchaseVerdict {
 
   const rowsAgree = isForLife ? agreeing * 2 > total - free : agreeing > 1 && isMost(agreeing, total);
   if (shown && rowsAgree) {
-    const mayBeForLife = isForLife || (!isPass && !isGoods && !isBoughtAgain && isPricedForLife(shown));
+    const mayBeForLife =
+      isForLife || (!isPass && !isGoods && !isBoughtAgain && (hasLasted || isPricedForLife(shown)));
     // Rows that name the product itself would lose their word if it became part of another plan.
     if (!mayBeForLife || (shown !== offer && tally.isNamedByRows(offer)))
       return { gives: "unknown", isLikelyPlan: true };

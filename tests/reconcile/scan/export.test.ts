@@ -195,3 +195,22 @@ test.each([
     );
   },
 );
+
+test.each([
+  ["a price that is an amount", "id,price,is_paid\n1,49,1\n2,0,0\n", [null, "free"]],
+  ["products that are no plans", "id,products,is_paid\n1,shoes,1\n2,hats,0\n", [null, "free"]],
+  [
+    "another status inside JSON",
+    'id,plan,metadata\n1,pro,"{""status"":""new""}"\n2,free,\n',
+    ["pro", "free"],
+  ],
+  [
+    "members of one team",
+    "id,team_id,plan,subscription_status\n1,7,pro,active\n2,7,free,\n",
+    ["pro", "free"],
+  ],
+])("%s changes nothing in a plain table of users", async (_, file, plans) => {
+  expect((await usersIn(file)).map(([id, , , plan]) => [id, plan])).toEqual(
+    plans.map((plan, at) => [`${at + 1}`, plan]),
+  );
+});

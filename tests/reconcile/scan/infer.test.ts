@@ -11,6 +11,18 @@ const PLANS = {
 const once = (of, amount) => ({ of, amount, interval: "once" });
 const seats = (price, quantity) => ({ price, quantity });
 
+test("a cheap deal is for life if its buyers still have the plan after a year", async () => {
+  const { stripe, user, users, scan } = createBusiness(
+    { ...PLANS, deal: once("Founders", 4900) },
+    { daysAgo: 500 },
+  );
+  user("locked", "free", ["deal"]);
+  stripe.clock.advance(DAY);
+  users(3, "founder", "pro", ["deal"]);
+  const found = await scan();
+  expect([named(found), found.coverage.notJudged]).toEqual([["locked_out locked"], []]);
+});
+
 test("a B2B business with no config has exactly its real faults", async () => {
   const business = createBusiness(
     {

@@ -35,9 +35,13 @@ export function chooseAccountId(table: Table, { columns, subscription, free }: F
   const others = [...owners, ...groups];
   const isSubscriptionId = own === subscription;
   const listsGroups = plain.some((heading) => GROUP_NAME.test(heading)) && !plain.includes("stripestatus");
+  // A table of subscriptions would call it `status`, so these rows are the members of those groups.
+  const listsMembers =
+    owners.length === 0 && groups.length > 0 && plain[columns.status ?? -1] === "subscriptionstatus";
   const perSubscription =
     isSubscriptionId ||
     (hasStatus &&
+      !listsMembers &&
       !listsGroups &&
       (columns.email === undefined || OWNER_EMAIL.test(plain[columns.email] ?? "")));
 

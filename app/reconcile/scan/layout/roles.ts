@@ -74,12 +74,13 @@ export function chooseRoles(table: Table, options: ExportReadOptions, questions:
     known?.statusDecides === true || holds(headings.map(normalizeHeading).indexOf("id"), /^sub_\w+$/);
   // A flag for one of these columns means that the app goes by that column alone, unless it is known not to.
   const skip = ACCESS_KINDS.filter((kind) => kind !== "status" || !keepsEndedPlans);
+  const namesPaidPlan = (cell: string) => (planOf(cell) ?? free) !== free;
   const guessed = chooseColumns(headings, {
     chosen: keysOf(COLUMN_ROLES),
     skip: ACCESS_KINDS.some((kind) => chosen[kind] !== undefined) ? skip : [],
-    reserved,
+    reserved: [...reserved, ...listUnrelatedColumns(table, namesPaidPlan)],
     sample,
-    namesPaidPlan: (cell) => (planOf(cell) ?? free) !== free,
+    namesPaidPlan,
     onAmbiguous: (role, indexes) => questions.push(askForColumn(table, role, indexes)),
   });
   const columns = indexOf.has("plan") ? guessed : withStatusForPlan(guessed, table, options);
@@ -163,6 +164,23 @@ function overlay(weaker: Use[], stronger: Use[]): Use[] {
   const isOverruled = ([index, use]: Use) =>
     stronger.some(([other, otherUse]) => other === index || (use !== "ignore" && otherUse === use));
   return [...weaker.filter((use) => !isOverruled(use)), ...stronger];
+}
+
+/**
+ * Beside a column that is plainly about access, `price`, `products` or a field of JSON may be about anything.
+ * Only a plan among their values shows that they are about access too.
+ */
+function listUnrelatedColumns(table: Table, namesPaidPlan: (cell: string) => boolean): number[] {
+  const { headings, width } = table;
+  const plain = chooseColumns(headings.slice(0, width), { onAmbiguous: () => {} });
+  if (ACCESS_KINDS.every((kind) => plain[kind] === undefined)) return [];
+  return headings.flatMap((heading, index) => {
+    const isVague =
+      index < width
+        ? /^(price|products)$/.test(normalizeHeading(heading))
+        : /^(plan|tier|status)$/i.test(withoutContainer(heading));
+    return isVague && !sampleValues(table, index).some(namesPaidPlan) ? [index] : [];
+  });
 }
 
 function findFurtherColumns({ headings }: Table, taken: number[]): FurtherColumn[] {
