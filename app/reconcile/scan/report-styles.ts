@@ -18,7 +18,7 @@ main { display: grid; grid-template-columns: minmax(0, 1fr); gap: 1rem; max-widt
 header { display: flex; flex-wrap: wrap; align-items: center; gap: 0.25rem 0.6rem; }
 header svg { width: 1.5rem; height: 1.5rem; }
 header time { margin-left: auto; }
-h1 { font-size: 1.5rem; line-height: 1.3; letter-spacing: -0.015em; margin: 0.5rem 0 0.25rem; }
+h1 { font-size: 1.5rem; line-height: 1.3; letter-spacing: -0.015em; margin: 0.5rem 0 0.25rem; text-wrap: balance; }
 h1, h2, strong { font-weight: 600; }
 h2 { font-size: 1rem; }
 a { color: var(--accent); text-underline-offset: 2px; }
