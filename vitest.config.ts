@@ -30,8 +30,11 @@ const PROCESS_TESTS = [
   "tests/e2e/{outbox-crash,sdk-package}.test.ts",
 ];
 
-/** These test an app's database of each kind, so a run with PaidUp's own on PostgreSQL would only repeat them. */
-const ON_SQLITE_ONLY = process.env.TEST_DATABASE === "postgres" ? ["tests/reconcile/draft-app/**"] : [];
+/** These test an app's database or a scan's temporary one, so a run on PostgreSQL would only repeat them. */
+const ON_SQLITE_ONLY =
+  process.env.TEST_DATABASE === "postgres"
+    ? ["tests/reconcile/draft-app/**", "tests/reconcile/scan/!(scan|stored).test.ts"]
+    : [];
 
 export default defineConfig({
   resolve: { alias },

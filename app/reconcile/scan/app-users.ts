@@ -8,7 +8,12 @@ export async function readAppUsers(app: WatchedApp, now: number): Promise<UserEx
   const onIgnoredColumns = (headings: string[]) => {
     users.ignoredColumns = headings;
   };
-  const rows = await collectAppRows({ ...app, onIgnoredColumns }, now, (note) => users.notes.push(note));
+  const warn = (note: string) => users.notes.push(note);
+  const onHiddenRows = (note: string) => {
+    users.mayLackRows = true;
+    warn(note);
+  };
+  const rows = await collectAppRows({ ...app, onIgnoredColumns }, now, onHiddenRows, warn);
   users.rows = rows.map(({ id, email, customer, plan, fields }) => ({
     number: null,
     id,

@@ -23,6 +23,8 @@ export type UserExport = {
   ignoredColumns: string[];
   /** Absent for the watched app, whose query names its columns. */
   preview?: ColumnPreview[];
+  /** Set if some of the app's rows may be hidden, so that a missing row is no evidence. */
+  mayLackRows?: true;
   sheet: string | null;
   /** What was not checked. */
   notes: string[];

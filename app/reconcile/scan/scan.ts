@@ -5,6 +5,7 @@ import { distinct } from "~/model/collections";
 import type { FindingKind } from "~/model/findings";
 import { createPlanNameMatcher } from "~/model/inference/plan-names";
 import { type Money, totalsByCurrency } from "~/model/money";
+import { formatCount } from "~/model/text";
 import { findClosestName } from "~/platform/config/issues";
 import { AppError } from "~/platform/errors";
 import { compareUserRows, type ScanComparison, type ScanContext, type ScanFinding } from "./compare";
@@ -60,7 +61,12 @@ export async function scanUsers(
   source: ScanSource = { kind: "live", asOf: context.now, doubt: null },
 ): Promise<Scan> {
   const { catalog, now, stored } = context;
-  const { findings, matched, totals, unchecked: withheld } = await compareUserRows(rows, context);
+  const { findings: all, matched, totals, unchecked: withheld } = await compareUserRows(rows, context);
+  const findings = input.mayLackRows ? all.filter(({ kind }) => kind !== "unlinked_payer") : all;
+  if (findings.length < all.length)
+    withheld.push(
+      `Not judged: ${formatCount(all.length - findings.length, "payer")} whose row may be hidden.`,
+    );
   const kinds = Object.keys(SECTION_TITLES);
   findings.sort(
     (a, b) =>

@@ -25,8 +25,9 @@ export function summarizeScan(scan: Scan): ScanSummary {
   };
   const others = findings.filter(({ kind }) => kind !== "locked_out" && kind !== "unpaid_access").length;
   const isComplete = coverage.judged === rows;
+  const isCertain = isComplete && source.doubt === null && !scan.mayLackRows;
   return {
-    tone: findings.length > 0 ? "warn" : isComplete && source.doubt === null ? "good" : "neutral",
+    tone: findings.length > 0 ? "warn" : isCertain ? "good" : "neutral",
     headline: findings.length > 0 ? describeDifferences(scan) : describeNoDifferences(scan),
     doubt: source.doubt,
     figures: [
@@ -64,10 +65,11 @@ function describeDifferences({ findings, patterns, rows, coverage }: Scan): stri
 }
 
 /** The verdict of a scan with no findings. It claims only what was compared. */
-export function describeNoDifferences({ rows, coverage, source }: Scan): string {
+export function describeNoDifferences({ rows, mayLackRows, coverage, source }: Scan): string {
   const { judged, exempt, withoutPlanName } = coverage;
   if (judged === 0) return `None of the ${formatCount(rows, "user")} could be judged.`;
   const found = `No difference was found for ${formatCount(judged, "user")}`;
+  if (mayLackRows) return `${found}, but the app may have more.`;
   if (judged < rows) return `${found}, but ${formatNumber(rows - judged)} more could not be judged.`;
   if (source.doubt !== null || source.kind === "export")
     return `${found}, in what the scan could see of Stripe.`;

@@ -80,11 +80,16 @@ export function mergeAppRows(a: AppRow, b: AppRow, catalog: Catalog, now: number
 }
 
 /** Reads the whole app into memory, with one row for each account. `warn` is told what was not checked. */
-export async function collectAppRows(app: WatchedApp, now: number, warn: OnHiddenRows): Promise<AppRow[]> {
+export async function collectAppRows(
+  app: WatchedApp,
+  now: number,
+  onHiddenRows: OnHiddenRows,
+  warn = onHiddenRows,
+): Promise<AppRow[]> {
   const survey = new Survey();
   const first = new Map<string, AppRow>();
   const more: AppRow[] = [];
-  for await (const rows of readAppRows(app, warn)) {
+  for await (const rows of readAppRows(app, onHiddenRows)) {
     survey.add(rows, now);
     for (const row of rows.filter(({ id }) => id !== NO_ID)) {
       const earlier = first.get(row.id);
@@ -95,11 +100,9 @@ export async function collectAppRows(app: WatchedApp, now: number, warn: OnHidde
   }
   survey.assertMostlyReadable();
   const { shape } = survey;
-  for (const warning of [
-    survey.describeRowsWithoutId(),
-    ...shape.unreadableColumns.map(describeUnreadableColumn),
-  ])
-    if (warning) warn(warning);
+  const withoutId = survey.describeRowsWithoutId();
+  if (withoutId) onHiddenRows(withoutId);
+  for (const column of shape.unreadableColumns) warn(describeUnreadableColumn(column));
 
   for (const [id, row] of first) first.set(id, applyShape(row, shape, app.catalog, now));
   for (const row of more)

@@ -4,6 +4,9 @@ import { beforeEach, expect, onTestFinished, test } from "vitest";
 import { checkApp } from "~/admin/doctor/app-checks";
 import { HOUR } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
+import { readAppUsers } from "~/reconcile/scan/app-users";
+import { scanStandalone } from "~/reconcile/scan/standalone";
+import { summarizeScan } from "~/reconcile/scan/summary";
 import { findAppRows, loadWatchedApp, readAppRows } from "~/reconcile/watched-app/app";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { writeAppRow } from "~/reconcile/watched-app/write-row";
@@ -286,4 +289,17 @@ test("a first run that reads no rows fails, until staff accept that", async () =
 
   await harness.background.runner.runNow({ kind: "full", actor: "cli", acceptFewerRows: true });
   expect([(await harness.reconcile()).state, (await doctor()).state]).toEqual(["done", "warning"]);
+});
+
+test("a scan neither reports a payer whose row may be hidden, nor gives an all-clear", async () => {
+  const { settings } = await createApp(
+    `${ALL} alter table users enable row level security; create policy p on users using (id = 'ada')`,
+  );
+  const harness = await createHarness({ app: settings });
+  const { services } = harness;
+  for (const account of ["ada", "bob"]) harness.subscribe(account);
+  const app = await loadWatchedApp(services);
+  const { scan } = await scanStandalone({ ...services, readUsers: ({ now }) => readAppUsers(app, now) });
+  expect([scan.findings, summarizeScan(scan).tone]).toEqual([[], "neutral"]);
+  expect(scan.notes).toContain("Not judged: 1 payer whose row may be hidden.");
 });

@@ -23,7 +23,7 @@ import { columnKey, describeColumn, sampleValues, type Table } from "./table";
 /** Columns that are read without being asked for. A heading is matched as `normalizeHeading` leaves it. */
 const FURTHER_COLUMNS = {
   other_emails: /^(verified|secondary|alternate|other|billing|member)?emails?(address(es)?)?$/,
-  complimentary: /^(is)?(complimentary(plan|access)?|comped)$|^(is)?comp$|^giftid$/,
+  complimentary: /^(is)?(complimentary(plan|access)?|comped)$|^(is)?comp$|^(has)?freeaccess$|^giftid$/,
   trial_end: /^trial(ends?|expires?|until)(at|on|date)?$/,
   deleted: /^(is)?deleted(at|on)?$/,
   disabled: /^(is)?(disabled|banned|suspended)$/,
