@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from "node:fs";
+import { readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { sql } from "kysely";
 import { sum } from "~/model/collections";
@@ -146,11 +146,12 @@ export async function measureSweep(bench: BenchContext): Promise<BenchResult[]> 
  * Runs a scan with no latency or rate limit. The CPU work is the same, and the garbage collector gets the
  * least idle time.
  */
-async function scan(imported: BenchInstall): Promise<ProcessUsage> {
+async function scan(imported: BenchInstall, { withConfig = true } = {}): Promise<ProcessUsage> {
   const { subscribers } = imported.stripe;
   logProgress(`A scan of ${count(subscribers)} subscribers`);
   const install = new BenchInstall(imported.stripe);
   install.setBudget(100_000);
+  if (!withConfig) rmSync(join(install.folder, "paidup.yaml"));
   const links = await imported.read((db) => db.selectFrom("links").select(["account_id", "payer"]).execute());
   const customers = new Map(links.map(({ account_id, payer }) => [account_id, payer]));
   const rows = Array.from({ length: subscribers }, (_, n) =>
@@ -170,7 +171,10 @@ async function scan(imported: BenchInstall): Promise<ProcessUsage> {
     findings.map(({ kind, account }) => `${kind} ${account}`),
     wrongAccounts(subscribers).map((account) => `locked_out ${account}`),
   );
-  assertSameJson("What the scan left", readdirSync(install.folder).sort(), ["paidup.yaml", "users.csv"]);
+  assertSameJson("What the scan left", readdirSync(install.folder).sort(), [
+    ...(withConfig ? ["paidup.yaml"] : []),
+    "users.csv",
+  ]);
   return usage;
 }
 
@@ -197,5 +201,13 @@ export async function measureGrowth(bench: BenchContext): Promise<BenchResult[]>
       },
     );
   }
+  const { peakMegabytes } = await scan(await bench.imported(many), { withConfig: false });
+  results.push({
+    work: `A scan's peak memory with no config, at ${count(many)}`,
+    measured: `${formatMeasurement(peakMegabytes)} MB`,
+    baseline: "",
+    target: `Under ${MAX_MEGABYTES} MB`,
+    met: peakMegabytes < MAX_MEGABYTES,
+  });
   return results;
 }

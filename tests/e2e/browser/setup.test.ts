@@ -47,7 +47,7 @@ browserTest(
     await goTo(page, "Doctor");
     await page
       .getByRole("listitem")
-      .filter({ hasText: "Problem" })
+      .filter({ hasText: "Warning" })
       .filter({ hasText: /endpoint/ })
       .first()
       .waitFor();
