@@ -7,7 +7,7 @@ import {
   readStripeSettings,
 } from "~/platform/config/settings";
 import { AppError } from "~/platform/errors";
-import { draftFromStripe } from "~/reconcile/scan/draft";
+import { draftFromStripe } from "~/reconcile/scan/infer/draft";
 import { openStripe } from "~/server/services";
 import type { ConnectorPlatform } from "./connector-platforms";
 import { writeOrExplain } from "./env-file";

@@ -1,13 +1,13 @@
 // What `paidup scan` prints.
 import { toIso } from "~/model/time";
-import { groupScanFindings, type Scan } from "~/reconcile/scan/scan";
-import { summarizeScan } from "~/reconcile/scan/summary";
+import { summarizeScan } from "~/reconcile/scan/report/summary";
 import {
   describeMatch,
   describeScanInput,
   findingSubjectOf,
   formatSectionHeading,
-} from "~/reconcile/scan/text";
+} from "~/reconcile/scan/report/text";
+import { groupScanFindings, type Scan } from "~/reconcile/scan/scan";
 import { toPublicFinding } from "~/reports/public-json";
 import { sanitizeForTerminal } from "./progress";
 

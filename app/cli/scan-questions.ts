@@ -6,7 +6,7 @@ import { VALUE_MEANINGS, type ValueMeaning } from "~/platform/config/scan";
 import type { Environment } from "~/platform/config/settings";
 import { decodeText } from "~/platform/config/text";
 import { AppError, errorMessage } from "~/platform/errors";
-import { type Answers, isUnclearFileError, mergeAnswers } from "~/reconcile/scan/questions";
+import { type Answers, isUnclearFileError, mergeAnswers } from "~/reconcile/scan/users/questions";
 import { canAsk, choose, confirm } from "./ask";
 import { type ProgressLine, sanitizeForTerminal } from "./progress";
 

@@ -3,7 +3,7 @@ import { findStoredEntitlement } from "~/billing/entitlements/entitlements";
 import { DAY } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
 import { findHeldCatalog } from "~/platform/install/catalogs";
-import { inferFromProducts } from "~/reconcile/scan/infer";
+import { inferFromProducts } from "~/reconcile/scan/infer/infer";
 import { loadTimelineOf } from "~/reports/history/timeline";
 import { loadAccountView } from "~/ui/account/account.server";
 import { TEST_START } from "../support/harness";

@@ -8,10 +8,10 @@ import { type Money, totalsByCurrency } from "~/model/money";
 import { formatCount } from "~/model/text";
 import { findClosestName } from "~/platform/config/issues";
 import { AppError } from "~/platform/errors";
-import { compareUserRows, type ScanComparison, type ScanContext, type ScanFinding } from "./compare";
-import { type Coverage, describeCoverage, measureCoverage } from "./coverage";
-import type { UserExport } from "./export";
-import { findPatterns, type ScanPattern } from "./patterns";
+import { compareUserRows, type ScanComparison, type ScanContext, type ScanFinding } from "./compare/compare";
+import { type Coverage, describeCoverage, measureCoverage } from "./compare/coverage";
+import { findPatterns, type ScanPattern } from "./compare/patterns";
+import type { UserExport } from "./users/export";
 
 export type { ScanPattern };
 

@@ -6,20 +6,20 @@ import type { Config } from "~/platform/config/config";
 import { AppError, isAppError } from "~/platform/errors";
 import type { StripeClient } from "~/stripe/client";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
-import { checkDraft } from "./check-draft";
-import { doubtInference } from "./doubts";
-import type { UserExport } from "./export";
+import { checkDraft } from "./infer/check-draft";
+import { doubtInference } from "./infer/doubts";
 import {
   describeInference,
   inferFromProducts,
   inferFromSales,
   withEveryPrice,
   withoutUndecided,
-} from "./infer";
+} from "./infer/infer";
 import type { StripeScanOptions } from "./read-stripe";
 import { type Scan, scanUsers } from "./scan";
 import { openStripeExport } from "./stripe-export";
 import { openLiveStripe, type StripeSide } from "./stripe-side";
+import type { UserExport } from "./users/export";
 
 /** What is needed to turn the words of an export into plans. */
 export type UserReading = {

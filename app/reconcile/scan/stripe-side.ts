@@ -6,11 +6,11 @@ import type { DraftProduct } from "~/model/inference/offers";
 import type { StripeClient } from "~/stripe/client";
 import { fetchPrices, fetchProducts } from "~/stripe/products";
 import type { TemporaryDatabase } from "~db/sqlite/temporary";
-import type { ScanContext } from "./context";
-import type { Doubt } from "./doubts";
+import type { ScanContext } from "./compare/context";
+import type { Doubt } from "./infer/doubts";
 import { readStripeForScan, type StripeScanOptions } from "./read-stripe";
 import type { ScanSource } from "./scan";
-import type { UserRow } from "./user-row";
+import type { UserRow } from "./users/user-row";
 
 export type StripeSide = {
   /** For a scan with no config. */

@@ -9,12 +9,12 @@ import { nullOnAnyFailure } from "~/stripe/failure";
 import { fetchPrices } from "~/stripe/products";
 import type { Sql } from "~db/database";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
-import { readUserExport, type UserExport } from "./export";
-import { type Answers, mergeAnswers } from "./questions";
+import { loadStoredScanData } from "./compare/stored";
 import { readStripeForScan } from "./read-stripe";
 import { parsePlanValues, type Scan, scanUsers } from "./scan";
-import { loadStoredScanData } from "./stored";
 import { judgeStoredFacts } from "./stored-source";
+import { readUserExport, type UserExport } from "./users/export";
+import { type Answers, mergeAnswers } from "./users/questions";
 
 /** Reading more would keep the page waiting for minutes, and use up much of Stripe's ration of reads. */
 const MAX_CUSTOMERS_TO_READ_AFRESH = 10_000;

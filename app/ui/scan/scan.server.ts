@@ -1,23 +1,23 @@
 import { z } from "zod";
 import type { FormFields } from "~/admin/staff/guards";
 import { AppError } from "~/platform/errors";
-import {
-  type Answers,
-  answersSchema,
-  type ColumnPreview,
-  mergeAnswers,
-  type Question,
-} from "~/reconcile/scan/questions";
-import { renderScanReport } from "~/reconcile/scan/report";
-import { groupScanFindings, type Scan } from "~/reconcile/scan/scan";
-import { summarizeScan } from "~/reconcile/scan/summary";
+import { renderScanReport } from "~/reconcile/scan/report/report";
+import { summarizeScan } from "~/reconcile/scan/report/summary";
 import {
   describeMatch,
   describeScanInput,
   describeUse,
   findingSubjectOf,
   formatSectionHeading,
-} from "~/reconcile/scan/text";
+} from "~/reconcile/scan/report/text";
+import { groupScanFindings, type Scan } from "~/reconcile/scan/scan";
+import {
+  type Answers,
+  answersSchema,
+  type ColumnPreview,
+  mergeAnswers,
+  type Question,
+} from "~/reconcile/scan/users/questions";
 import type { StripeMode } from "~/stripe/client";
 
 /** A scan is not stored, so its result cannot be paged. The downloadable report has every row. */

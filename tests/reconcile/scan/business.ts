@@ -3,9 +3,9 @@ import { sandboxSettings } from "~/demo/harness";
 import { MovableClock, StripeSandbox } from "~/demo/stripe";
 import { DAY } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
-import { draftFromStripe } from "~/reconcile/scan/draft";
-import { readUserExport } from "~/reconcile/scan/export";
+import { draftFromStripe } from "~/reconcile/scan/infer/draft";
 import { scanStandalone } from "~/reconcile/scan/standalone";
+import { readUserExport } from "~/reconcile/scan/users/export";
 import { openStripe } from "~/server/services";
 
 export const toCsv = (rows) =>

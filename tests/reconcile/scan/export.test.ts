@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { gzipSync, strToU8, zipSync } from "fflate";
 import { describe, expect, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
-import { readUserExport } from "~/reconcile/scan/export";
+import { readUserExport } from "~/reconcile/scan/users/export";
 import { buildTestConfigText } from "../../support/harness";
 import { workbook } from "./workbook";
 

@@ -7,7 +7,7 @@ import { FIRST_PREVIOUS_HASH, hashAuditEntry, verifyChain } from "~/platform/aud
 import { readAuditExportFile as readAuditExport } from "~/platform/audit/export-file";
 import { parseConfig } from "~/platform/config/config";
 import { isAppError } from "~/platform/errors";
-import { readUserExport } from "~/reconcile/scan/export";
+import { readUserExport } from "~/reconcile/scan/users/export";
 import { fuzzOptions, withMutatedValues, withSplicedBytes } from "../../support/fuzz";
 import { buildTestConfigText, temporaryFolder } from "../../support/harness";
 import { workbook } from "./workbook";

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { DAY, toIso } from "~/model/time";
-import { summarizeScan } from "~/reconcile/scan/summary";
+import { summarizeScan } from "~/reconcile/scan/report/summary";
 import { scanUpload } from "~/reconcile/scan/upload";
 import { createHarness } from "../../support/harness";
 import { DRIFT, PRODUCT_EXPORTS, seedPeople } from "./product-exports";

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
-import { readUserExport } from "~/reconcile/scan/export";
-import { mergeAnswers } from "~/reconcile/scan/questions";
+import { readUserExport } from "~/reconcile/scan/users/export";
+import { mergeAnswers } from "~/reconcile/scan/users/questions";
 import { buildTestConfigText } from "../../support/harness";
 import { workbook } from "./workbook";
 

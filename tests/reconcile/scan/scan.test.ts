@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, toIso } from "~/model/time";
-import { describeNoDifferences } from "~/reconcile/scan/summary";
+import { describeNoDifferences } from "~/reconcile/scan/report/summary";
 import { scanUpload } from "~/reconcile/scan/upload";
 import { createHarness } from "../../support/harness";
 import { createSeatHarness } from "../../support/seats";

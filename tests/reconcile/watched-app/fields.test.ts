@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { mergeRows } from "~/model/app/several-rows";
 import { DAY } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
-import { readUserExport } from "~/reconcile/scan/export";
+import { readUserExport } from "~/reconcile/scan/users/export";
 import { createRowParser } from "~/reconcile/watched-app/row-parser";
 import { TEST_START as NOW } from "../../support/harness";
 import { SEAT_PLANS } from "../../support/seats";

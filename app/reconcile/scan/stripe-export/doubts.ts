@@ -7,8 +7,8 @@ import type { Price } from "~/model/facts";
 import type { Problem } from "~/model/findings";
 import { increment, type PlanCounts } from "~/model/inference/sales";
 import { PERIOD_WORDS, wordsOf } from "~/model/inference/words";
-import type { Doubt } from "../doubts";
-import type { UserRow } from "../user-row";
+import type { Doubt } from "../infer/doubts";
+import type { UserRow } from "../users/user-row";
 import { type ExportSummary, NO_PRICE } from "./facts";
 import type { ExportColumns } from "./table";
 

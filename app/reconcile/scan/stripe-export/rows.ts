@@ -6,9 +6,9 @@ import { AppError } from "~/platform/errors";
 import { parseCount, parsePeriodEnd } from "~/reconcile/watched-app/field-values";
 import { isEmptyCell, parseFlag } from "~/reconcile/watched-app/plan-values";
 import { isCustomerAccountId, isCustomerId } from "~/stripe/customer-ids";
-import { cleanCell, isFillerRow, quoteCell } from "../cells";
-import { findDateOrder, toYearFirst } from "../dates";
+import { cleanCell, isFillerRow, quoteCell } from "../files/cells";
 import type { SheetRow } from "../files/sheet";
+import { findDateOrder, toYearFirst } from "../users/dates";
 import { type ExportField, type ExportTable, HOW_TO_EXPORT } from "./table";
 
 export type ExportedItem = {

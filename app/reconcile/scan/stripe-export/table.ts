@@ -1,8 +1,8 @@
 // Finds the table in Stripe's subscriptions export, and says what a file is if it is not that.
 
 import { AppError, isAppError } from "~/platform/errors";
-import { cleanCell } from "../cells";
 import { parseSheets } from "../files";
+import { cleanCell } from "../files/cells";
 import type { Sheet, SheetRow } from "../files/sheet";
 
 export const HOW_TO_EXPORT =

@@ -3,7 +3,7 @@ import { hasUnreadablePlan } from "~/model/app/row";
 import type { Catalog } from "~/model/catalog";
 import { distinct, groupBy } from "~/model/collections";
 import { formatCount } from "~/model/text";
-import type { UserRow } from "./user-row";
+import type { UserRow } from "../users/user-row";
 
 export type Coverage = {
   judged: number;

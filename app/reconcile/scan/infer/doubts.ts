@@ -9,8 +9,8 @@ import { isNamedForSeats } from "~/model/inference/seats";
 import { isPurchaseValid, listPurchasedPlans, purchasesIn } from "~/model/purchases";
 import { isPerUnit } from "~/model/seats";
 import { isLive } from "~/model/subscriptions";
+import type { UserRow } from "../users/user-row";
 import type { Inference } from "./infer";
-import type { UserRow } from "./user-row";
 
 /** Returns why a problem is not established, as words to follow "3 users". `row` is null for a payer with none. */
 export type Doubt = (problem: Problem, billing: Billing, row: UserRow | null) => string | undefined;

@@ -9,8 +9,8 @@ import { LinkKeyTally } from "~/model/inference/link-keys";
 import { increment, type PlanCounts } from "~/model/inference/sales";
 import { purchasesIn } from "~/model/purchases";
 import { formatCount } from "~/model/text";
+import type { UserRow } from "../users/user-row";
 import { isJudged } from "./coverage";
-import type { UserRow } from "./user-row";
 
 export class ScanTotals {
   /** The judged rows by the paid plan that they have, and by the paid plan that is due to them. */

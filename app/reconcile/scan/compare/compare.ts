@@ -8,12 +8,12 @@ import { emailKey } from "~/model/links";
 import { detectProblems } from "~/model/problems";
 import { AppError } from "~/platform/errors";
 import { isCustomerAccountId } from "~/stripe/customer-ids";
+import type { UserRow } from "../users/user-row";
 import { findConflicts } from "./conflicts";
 import { accessOf, accountOf, type ScanContext, type ScanFinding } from "./context";
 import { createPayerMatcher, type MatchedBy, type PayerMatch, type PayerMatches } from "./match";
 import { forEachPayer, forEachWithBilling, listPayers } from "./payers";
 import { ScanTotals } from "./totals";
-import type { UserRow } from "./user-row";
 
 export type { ScanContext, ScanFinding };
 

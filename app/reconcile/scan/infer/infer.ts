@@ -10,10 +10,10 @@ import { formatCount } from "~/model/text";
 import { parseConfig } from "~/platform/config/config";
 import { draftConfig } from "~/platform/config/draft";
 import type { Sql } from "~db/database";
-import { isJudged } from "./coverage";
-import { createPayerMatcher } from "./match";
-import { forEachPayer, listPayers } from "./payers";
-import type { UserRow } from "./user-row";
+import { isJudged } from "../compare/coverage";
+import { createPayerMatcher } from "../compare/match";
+import { forEachPayer, listPayers } from "../compare/payers";
+import type { UserRow } from "../users/user-row";
 
 const MAX_PLANS_NAMED = 12;
 const MAX_NOTES = 20;

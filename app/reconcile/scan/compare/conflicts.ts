@@ -4,10 +4,10 @@ import { rowShowsMoreThan } from "~/model/app/comparison";
 import { type Billing, emailOf } from "~/model/billing";
 import { distinct } from "~/model/collections";
 import { monthlyPaidForAccess } from "~/model/drift";
+import type { UserRow } from "../users/user-row";
 import { accessOf, accountOf, nameOf, type ScanContext, type ScanFinding } from "./context";
 import type { PayerMatch, PayerMatches } from "./match";
 import { forEachWithBilling } from "./payers";
-import type { UserRow } from "./user-row";
 
 export async function findConflicts(
   disputed: PayerMatches[],

@@ -2,7 +2,7 @@
 import { distinct } from "~/model/collections";
 import { type AppError, isAppError } from "~/platform/errors";
 import { ACCESS_KINDS, parseFlag } from "~/reconcile/watched-app/plan-values";
-import type { Sheet } from "../files/sheet";
+import type { Sheet } from "../../files/sheet";
 import type { ExportReadOptions } from "../options";
 import { type ColumnPreview, isUnclearFileError, type Question, UnclearFileError } from "../questions";
 import { meaningOfStatus } from "../statuses";

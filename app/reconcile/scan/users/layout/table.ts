@@ -1,9 +1,9 @@
 // A sheet's rows under its headings. Each field of JSON inside a cell is a further column, after the file's own.
 import { AppError } from "~/platform/errors";
 import { isEmptyCell } from "~/reconcile/watched-app/plan-values";
-import { cleanCell, isFillerRow } from "../cells";
-import { MAX_COLUMNS, parseJsonCell } from "../files/json";
-import type { Sheet, SheetRow } from "../files/sheet";
+import { cleanCell, isFillerRow } from "../../files/cells";
+import { MAX_COLUMNS, parseJsonCell } from "../../files/json";
+import type { Sheet, SheetRow } from "../../files/sheet";
 import type { HeadedSheet } from "./headings";
 
 const SAMPLE_ROWS = 200;

@@ -3,7 +3,7 @@ import type { Catalog } from "~/model/catalog";
 import { formatCount } from "~/model/text";
 import type { ColumnUse, ValueMeaning } from "~/platform/config/scan";
 import type { AccessKind } from "~/reconcile/watched-app/plan-values";
-import { quoteCell } from "./cells";
+import { quoteCell } from "../files/cells";
 import type { Question } from "./questions";
 
 /** `key` is what an answer calls the column. */

@@ -2,7 +2,7 @@
 import type { FindingKind } from "~/model/findings";
 import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
-import { groupScanFindings, type Scan } from "./scan";
+import { groupScanFindings, type Scan } from "../scan";
 import { formatSectionMoney } from "./text";
 
 export type ScanSummary = {

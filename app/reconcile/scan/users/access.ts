@@ -9,8 +9,8 @@ import {
   fold,
   isEmptyCell,
 } from "~/reconcile/watched-app/plan-values";
+import { quoteCell } from "../files/cells";
 import type { AccessColumn, Contradiction, Example } from "./access-questions";
-import { quoteCell } from "./cells";
 import type { Layout } from "./layout/roles";
 import { columnKey, type TableRow } from "./layout/table";
 import type { ExportReadOptions } from "./options";

@@ -4,10 +4,10 @@ import type { StripeClient } from "~/stripe/client";
 import { isStripeFailure } from "~/stripe/failure";
 import { fetchProducts } from "~/stripe/products";
 import { withTemporaryDatabase } from "~db/sqlite/temporary";
+import { readStripeForScan } from "../read-stripe";
+import type { ScanProgress, UserReading } from "../standalone";
+import type { UserRow } from "../users/user-row";
 import { type Inference, inferFromProducts, inferFromSales, limitNotes, withEveryPrice } from "./infer";
-import { readStripeForScan } from "./read-stripe";
-import type { ScanProgress, UserReading } from "./standalone";
-import type { UserRow } from "./user-row";
 
 type DraftOptions = {
   /** The app's rows show which metadata key has its ids, and which plan a lifetime deal gives. */

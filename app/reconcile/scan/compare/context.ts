@@ -6,10 +6,10 @@ import { computeEntitlement, type Override } from "~/model/entitle";
 import { accessAt } from "~/model/entitlement";
 import type { Problem } from "~/model/findings";
 import type { Sql } from "~db/database";
-import type { Doubt } from "./doubts";
+import type { Doubt } from "../infer/doubts";
+import type { UserRow } from "../users/user-row";
 import { idOf, type MatchedBy } from "./match";
 import type { StoredScanData } from "./stored";
-import type { UserRow } from "./user-row";
 
 export type ScanFinding = Problem & { row: number | null; matchedBy: MatchedBy | null };
 

@@ -12,8 +12,8 @@ import {
   type StoredLink,
 } from "~/model/links";
 import { divideCustomer } from "~/model/shared-customers";
+import type { UserRow } from "../users/user-row";
 import type { StoredScanData } from "./stored";
-import type { UserRow } from "./user-row";
 
 export type MatchedBy = "customer_id" | "subscription_id" | "account_id" | "email";
 

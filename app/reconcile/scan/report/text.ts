@@ -2,8 +2,8 @@
 import { formatTotals, type Money } from "~/model/money";
 import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
-import type { ScanFinding } from "./compare";
-import type { Scan, ScanSection } from "./scan";
+import type { ScanFinding } from "../compare/compare";
+import type { Scan, ScanSection } from "../scan";
 
 const MATCHES = {
   customer_id: "Stripe customer id",

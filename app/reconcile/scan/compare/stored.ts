@@ -6,7 +6,7 @@ import type { Override } from "~/model/entitle";
 import { accountsOf, emailKey, type StoredLink } from "~/model/links";
 import { chunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import type { UserRow } from "./user-row";
+import type { UserRow } from "../users/user-row";
 
 /** A standalone scan has none of this. */
 export type StoredScanData = {

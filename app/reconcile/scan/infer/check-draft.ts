@@ -5,9 +5,9 @@ import { type Catalog, planByKey } from "~/model/catalog";
 import type { DraftProduct, Offer } from "~/model/inference/offers";
 import { seatFeatureOf } from "~/model/seats";
 import type { Sql } from "~db/database";
+import type { UserRow } from "../users/user-row";
 import { type Doubt, doubtInference } from "./doubts";
 import { inferFromProducts, inferFromSales, limitNotes } from "./infer";
-import type { UserRow } from "./user-row";
 
 export async function checkDraft(
   drafted: Catalog,

@@ -1,8 +1,8 @@
 // Finds the row of headings in each sheet of a file.
 import { AppError, isAppError } from "~/platform/errors";
 import { isKnownHeading, normalizeHeading } from "~/reconcile/watched-app/columns";
-import { cleanCell } from "../cells";
-import type { Sheet, SheetRow } from "../files/sheet";
+import { cleanCell } from "../../files/cells";
+import type { Sheet, SheetRow } from "../../files/sheet";
 
 /** Title rows and notes may come before the headings. */
 const HEADING_WITHIN_ROWS = 30;

@@ -3,8 +3,8 @@ import { formatMoney } from "~/model/money";
 import { toIso } from "~/model/time";
 import { formatNumber } from "~/platform/format";
 import type { StripeMode } from "~/stripe/client";
+import { groupScanFindings, type Scan, type ScanSection } from "../scan";
 import { REPORT_STYLES } from "./report-styles";
-import { groupScanFindings, type Scan, type ScanSection } from "./scan";
 import { SECTION_MEANINGS, summarizeScan } from "./summary";
 import {
   describeMatch,
