@@ -3,8 +3,8 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { stringify } from "yaml";
 import { formatCount } from "~/model/text";
-import { addAppSource, setConfigValue } from "~/platform/config/add-connector";
 import { type Config, loadConfig, parseConfig } from "~/platform/config/config";
+import { addAppSource, setConfigValue } from "~/platform/config/edit";
 import { type Environment, readStripeSettings } from "~/platform/config/settings";
 import { decodeText } from "~/platform/config/text";
 import { AppError } from "~/platform/errors";

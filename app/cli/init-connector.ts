@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
-import { addAppConnector } from "~/platform/config/add-connector";
+import { addAppConnector } from "~/platform/config/edit";
 import type { Environment } from "~/platform/config/settings";
 import { decodeText } from "~/platform/config/text";
 import { AppError } from "~/platform/errors";

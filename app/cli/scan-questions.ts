@@ -1,7 +1,7 @@
 // Asks a scan's questions on a terminal, and saves the answers in the config.
 import { readFileSync, writeFileSync } from "node:fs";
-import { isMap, parseDocument } from "yaml";
-import { normalizeYamlText, parseConfig, restoreVariables } from "~/platform/config/config";
+import { parseConfig } from "~/platform/config/config";
+import { setConfigValues } from "~/platform/config/edit";
 import { VALUE_MEANINGS, type ValueMeaning } from "~/platform/config/scan";
 import type { Environment } from "~/platform/config/settings";
 import { decodeText } from "~/platform/config/text";
@@ -79,20 +79,13 @@ export async function offerToSave(
   }
 }
 
-/** Keeps the config's other values and its comments. */
-function addAnswers(text: string, { planValues, ...scan }: Answers): string {
-  const document = parseDocument(normalizeYamlText(text));
-  const set = (path: string[], value: string) => {
-    // A section with nothing under it is null, and cannot take a key.
-    for (const parent of [path.slice(0, 1), path.slice(0, -1)])
-      if (!isMap(document.getIn(parent))) document.setIn(parent, document.createNode({}));
-    document.setIn(path, value);
-  };
-  for (const [word, plan] of Object.entries(planValues)) set(["app", "planValues", word], plan);
-  if (scan.sheet !== undefined) set(["scan", "sheet"], scan.sheet);
-  for (const section of ["columns", "values"] as const)
-    for (const [key, value] of Object.entries(scan[section])) set(["scan", section, key], value);
-  return restoreVariables(
-    document.toString({ lineWidth: isMap(document.contents) && document.contents.flow ? 80 : 0 }),
-  );
+function addAnswers(text: string, { planValues, sheet, columns, values }: Answers): string {
+  const under = (section: string[], answers: Record<string, string>) =>
+    Object.entries(answers).map(([key, value]): [string[], string] => [[...section, key], value]);
+  return setConfigValues(text, [
+    ...under(["app", "planValues"], planValues),
+    ...under(["scan"], sheet === undefined ? {} : { sheet }),
+    ...under(["scan", "columns"], columns),
+    ...under(["scan", "values"], values),
+  ]);
 }

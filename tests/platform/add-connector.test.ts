@@ -1,7 +1,7 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: the config's variables are written as ${NAME}.
 import { expect, test } from "vitest";
-import { addAppConnector } from "~/platform/config/add-connector";
 import { parseConfig } from "~/platform/config/config";
+import { addAppConnector } from "~/platform/config/edit";
 
 const CONNECTOR = { url: "https://app.example.com/paidup", secret: "${SECRET}" };
 const ENV = { SECRET: "whsec_c2l4dGVlbiBieXRlcyBvciBzbw==", PRICE: "price_pro" };

@@ -157,10 +157,12 @@ export async function countFindingQueue(
   queue: FindingQueue,
   filter?: FindingQueueFilter,
 ): Promise<number> {
+  return countRows(selectQueue(db, await loadStuckCondition(db), queue, filter), queue);
+}
+
+async function countRows(findings: ReturnType<typeof selectQueue>, queue: FindingQueue): Promise<number> {
   const countSql = queue === "stuck" ? sql`count(distinct coalesce(account_id, payer))` : sql`count(*)`;
-  const { count } = await selectQueue(db, await loadStuckCondition(db), queue, filter)
-    .select(countSql.as("count"))
-    .executeTakeFirstOrThrow();
+  const { count } = await findings.select(countSql.as("count")).executeTakeFirstOrThrow();
   return Number(count);
 }
 
@@ -175,7 +177,8 @@ export async function loadQueueTotals(
   queue: "stuck" | "other",
   filter?: FindingQueueFilter,
 ): Promise<QueueTotals> {
-  const rows = await selectQueue(db, await loadStuckCondition(db), queue, filter)
+  const findings = selectQueue(db, await loadStuckCondition(db), queue, filter);
+  const rows = await findings
     .select(({ fn }) => ["currency", fn.sum(MONTHLY_AT_STAKE).as("amount"), fn.countAll().as("findings")])
     .groupBy("currency")
     .orderBy("findings", "desc")
@@ -185,7 +188,7 @@ export async function loadQueueTotals(
     currency ? [{ currency, amount: Number(amount) }] : [],
   );
   return {
-    count: await countFindingQueue(db, queue, filter),
+    count: await countRows(findings, queue),
     monthly: amounts.filter(({ amount }) => amount > 0),
     withoutAmount: Number(rows.find(({ currency }) => currency === null)?.findings ?? 0),
   };

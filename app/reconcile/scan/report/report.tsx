@@ -1,3 +1,4 @@
+import type { ReactNode } from "react";
 import { renderToStaticMarkup } from "react-dom/server";
 import { formatMoney } from "~/model/money";
 import { toIso } from "~/model/time";
@@ -104,26 +105,17 @@ function Contents({ sections }: { sections: ScanSection[] }) {
       <div>
         <h2>Summary</h2>
       </div>
-      <table>
-        <thead>
-          <tr>
-            <th>Finding</th>
-            <th>What it means</th>
-            <th className="figure">At stake</th>
+      <MoneyTable subject="Finding" detail="What it means">
+        {sections.map((section) => (
+          <tr key={section.kind}>
+            <td>
+              <a href={`#${section.kind}`}>{section.title}</a>: {formatNumber(section.findings.length)}
+            </td>
+            <td>{SECTION_MEANINGS[section.kind]}</td>
+            <td className="figure">{formatSectionMoney(section) || "–"}</td>
           </tr>
-        </thead>
-        <tbody>
-          {sections.map((section) => (
-            <tr key={section.kind}>
-              <td>
-                <a href={`#${section.kind}`}>{section.title}</a>: {formatNumber(section.findings.length)}
-              </td>
-              <td>{SECTION_MEANINGS[section.kind]}</td>
-              <td className="figure">{formatSectionMoney(section) || "–"}</td>
-            </tr>
-          ))}
-        </tbody>
-      </table>
+        ))}
+      </MoneyTable>
     </section>
   );
 }
@@ -135,28 +127,34 @@ function Findings({ section }: { section: ScanSection }) {
         <h2>{formatSectionHeading(section)}</h2>
         <p className="muted">{SECTION_MEANINGS[section.kind]}</p>
       </div>
-      <table>
-        <thead>
-          <tr>
-            <th>Who</th>
-            <th>What is wrong</th>
-            <th className="figure">At stake</th>
+      <MoneyTable subject="Who" detail="What is wrong">
+        {section.findings.map((finding) => (
+          <tr key={finding.key}>
+            <td>
+              <strong>{findingSubjectOf(finding)}</strong>
+              <small>{describeMatch(finding)}</small>
+            </td>
+            <td>{finding.message}</td>
+            <td className="figure">{formatAtStake(finding)}</td>
           </tr>
-        </thead>
-        <tbody>
-          {section.findings.map((finding) => (
-            <tr key={finding.key}>
-              <td>
-                <strong>{findingSubjectOf(finding)}</strong>
-                <small>{describeMatch(finding)}</small>
-              </td>
-              <td>{finding.message}</td>
-              <td className="figure">{formatAtStake(finding)}</td>
-            </tr>
-          ))}
-        </tbody>
-      </table>
+        ))}
+      </MoneyTable>
     </section>
+  );
+}
+
+function MoneyTable({ subject, detail, children }: { subject: string; detail: string; children: ReactNode }) {
+  return (
+    <table>
+      <thead>
+        <tr>
+          <th>{subject}</th>
+          <th>{detail}</th>
+          <th className="figure">At stake</th>
+        </tr>
+      </thead>
+      <tbody>{children}</tbody>
+    </table>
   );
 }
 

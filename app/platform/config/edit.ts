@@ -1,4 +1,4 @@
-// Adds the way of reading the app to the text of a config, and keeps its other values and its comments.
+// Edits the text of a config, and keeps its other values and its comments.
 import { type Document, isMap, isScalar, parseDocument, stringify } from "yaml";
 import { normalizeYamlText, restoreVariables } from "./config";
 import type { ConnectorConfig } from "./connector";
@@ -50,10 +50,18 @@ export function setConfigValue(text: string, path: string[], value: unknown, com
   return toText(document);
 }
 
+export function setConfigValues(text: string, values: [path: string[], value: string][]): string {
+  const document = parseDocument(normalizeYamlText(text));
+  for (const [path, value] of values) setIn(document, path, value);
+  return toText(document);
+}
+
 function setIn(document: Document, path: string[], value: unknown): void {
   // A section with nothing under it is null, and cannot take a key.
-  const parent = path.slice(0, -1);
-  if (!isMap(document.getIn(parent))) document.setIn(parent, document.createNode({}));
+  for (let depth = 1; depth < path.length; depth++) {
+    const parent = path.slice(0, depth);
+    if (!isMap(document.getIn(parent))) document.setIn(parent, document.createNode({}));
+  }
   document.setIn(path, value);
 }
 
