@@ -32,7 +32,7 @@ type StaffFormContext = FormContext & {
 /** Handles one form intent, and returns a message that says what changed. */
 export type Intent<Context = StaffFormContext> = (
   context: Context,
-) => Promise<string | Pick<Outcome, "message" | "secret">>;
+) => Promise<string | Pick<Outcome, "message" | "tone" | "secret">>;
 
 /** Intents that a customer's page may use too. */
 export type SharedIntents = Record<string, Intent<FormContext>>;

@@ -7,6 +7,8 @@ import { TONES } from "./tone";
 export type Outcome = {
   ok: boolean;
   message: string;
+  /** Set if the action was accepted, but its purpose is not, or not known to be, achieved. */
+  tone?: "warn" | "neutral";
   dialog?: string;
   field?: string;
   /** A link or key that is shown only once. */
@@ -30,7 +32,7 @@ export function OutcomeToast() {
   const [outcome, clear] = useOutcome();
   // A new outcome restarts the timer, but a re-render must not.
   useEffect(() => {
-    if (!outcome?.ok) return;
+    if (!outcome?.ok || outcome.tone === "warn") return;
     const timer = setTimeout(clear, TOAST_MS);
     return () => clearTimeout(timer);
   }, [outcome]);
@@ -46,7 +48,7 @@ export function OutcomeToast() {
 }
 
 function Toast({ outcome, onClose }: { outcome: Outcome; onClose(): void }) {
-  const { icon: Icon, text } = TONES[outcome.ok ? "good" : "bad"];
+  const { icon: Icon, text } = TONES[outcome.tone ?? (outcome.ok ? "good" : "bad")];
   return (
     <div className="pointer-events-auto flex max-w-xl gap-2.5 rounded-lg border bg-surface py-2.5 pr-2 pl-3.5 shadow-float">
       <Icon aria-hidden className={`mt-0.5 size-4 shrink-0 ${text}`} />
