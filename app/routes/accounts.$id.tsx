@@ -25,16 +25,11 @@ import { PageLayout } from "~/ui/kit/page";
 import { GrantOverrideDialog } from "~/ui/overrides/grant-dialog";
 import { OverrideTable } from "~/ui/overrides/override-table";
 import { useHasPermission } from "~/ui/shell/root-data";
-import {
-  adjustIntent,
-  extendIntent,
-  linkIntent,
-  overrideIntent,
-  revokeIntent,
-} from "./shared/accounts.server";
+import { adjustIntent, linkIntent } from "./shared/accounts.server";
 import { staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
 import { staffLoader } from "./shared/load.server";
+import { extendIntent, overrideIntent, revokeIntent } from "./shared/overrides.server";
 
 export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Account ${params.id}`);
 export const loader = staffLoader("view", ({ services, id, query }) => loadAccountView(services, id, query));

@@ -7,9 +7,9 @@ import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { OverrideTable } from "~/ui/overrides/override-table";
-import { extendIntent, revokeIntent } from "./shared/accounts.server";
 import { staffAction } from "./shared/action.server";
 import { parseTab, staffLoader } from "./shared/load.server";
+import { extendIntent, revokeIntent } from "./shared/overrides.server";
 
 const TABS = { active: "Active", expiring: "Expiring in 7 days", ended: "Ended" };
 const EMPTY = {

@@ -19,14 +19,10 @@ import {
   requestFix,
   requestFixes,
 } from "~/reconcile/fix/fix";
-import {
-  AWAITING_APPROVAL_MESSAGE,
-  describeCurrentPlan,
-  parseAccountToLink,
-  parseEndTime,
-} from "./accounts.server";
+import { describeCurrentPlan, parseAccountToLink } from "./accounts.server";
 import type { Intent } from "./action.server";
 import { waitForWorker } from "./action.server";
+import { AWAITING_APPROVAL_MESSAGE, parseEndTime } from "./overrides.server";
 import { addPriceIntent } from "./plans.server";
 
 const toRequester = (actor: string, role: StaffRole): FixRequester => ({
