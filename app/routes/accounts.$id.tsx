@@ -1,7 +1,7 @@
 import { type MetaFunction, useLoaderData } from "@remix-run/react";
 import { pageTitleMeta } from "~/platform/format";
 import { accountHistoryPath, withQuery } from "~/platform/paths";
-import { checkIntent, noteIntent, privacyIntents, unlinkIntent } from "~/routes/shared/accounts.server";
+import { checkIntent, noteIntent, privacyIntents } from "~/routes/shared/accounts.server";
 import { loadAccountView } from "~/ui/account/account.server";
 import { AppCard } from "~/ui/account/app-card";
 import { ChainCard } from "~/ui/account/chain-card";
@@ -25,9 +25,10 @@ import { PageLayout } from "~/ui/kit/page";
 import { GrantOverrideDialog } from "~/ui/overrides/grant-dialog";
 import { OverrideTable } from "~/ui/overrides/override-table";
 import { useHasPermission } from "~/ui/shell/root-data";
-import { adjustIntent, linkIntent } from "./shared/accounts.server";
+import { adjustIntent } from "./shared/accounts.server";
 import { staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
+import { linkIntent, unlinkIntent } from "./shared/links.server";
 import { staffLoader } from "./shared/load.server";
 import { extendIntent, overrideIntent, revokeIntent } from "./shared/overrides.server";
 

@@ -14,9 +14,9 @@ import { hasPendingFix } from "~/ui/findings/finding-list";
 import { Badge } from "~/ui/kit/badge";
 import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
-import { linkIntent } from "./shared/accounts.server";
 import { staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
+import { linkIntent } from "./shared/links.server";
 import { staffLoader } from "./shared/load.server";
 
 export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Customer ${params.id}`);

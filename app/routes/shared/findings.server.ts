@@ -19,9 +19,10 @@ import {
   requestFix,
   requestFixes,
 } from "~/reconcile/fix/fix";
-import { describeCurrentPlan, parseAccountToLink } from "./accounts.server";
+import { describeCurrentPlan } from "./accounts.server";
 import type { Intent } from "./action.server";
 import { waitForWorker } from "./action.server";
+import { parseAccountToLink } from "./links.server";
 import { AWAITING_APPROVAL_MESSAGE, parseEndTime } from "./overrides.server";
 import { addPriceIntent } from "./plans.server";
 
