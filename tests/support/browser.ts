@@ -49,9 +49,10 @@ const test = baseTest.extend({
 
 /**
  * Defines a test in real Chromium. `body` gets a function that opens a page on a server's URL. The test fails
- * if a page logs an error or makes a request to another host.
+ * if a page logs an error or makes a request to another host. Set `failsRequests` if the test itself makes
+ * requests fail, which Chromium logs.
  */
-export function browserTest(name, body) {
+export function browserTest(name, body, { failsRequests = false } = {}) {
   test(name, { timeout: 180_000 }, async ({ browser, skip }) => {
     skipUnlessAvailable(skip, browser, NO_CHROMIUM);
     onTestFinished(() => Promise.all(browser.contexts().map((context) => context.close())));
@@ -69,7 +70,8 @@ export function browserTest(name, body) {
         // exist.
         const ownNotFound =
           message.text().includes("status of 404") && message.location().url.includes("no-such-");
-        if (message.type() === "error" && !ownNotFound) problems.push(message.text());
+        const failedOnPurpose = failsRequests && message.text().startsWith("Failed to load resource");
+        if (message.type() === "error" && !ownNotFound && !failedOnPurpose) problems.push(message.text());
       });
       context.on("weberror", (thrown) => problems.push(thrown.error().message));
       context.on(

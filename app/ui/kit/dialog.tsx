@@ -1,9 +1,10 @@
-import { type ReactNode, type RefObject, useEffect, useId, useRef } from "react";
+import { type ReactNode, type RefObject, useEffect, useId, useRef, useState } from "react";
+import { flushSync } from "react-dom";
 import { useCanSubmit } from "~/ui/shell/root-data";
 import { Button, type ButtonStyle } from "./button";
 import { Fieldset } from "./fields";
 import { type HiddenFields, PostForm, useSending } from "./forms";
-import { useOutcome } from "./outcome";
+import { type Outcome, useOutcome } from "./outcome";
 
 type Props = ButtonStyle & {
   /** The text of the button that opens the dialog. */
@@ -13,6 +14,7 @@ type Props = ButtonStyle & {
   submit: string;
   danger?: boolean;
   values: HiddenFields;
+  /** Mounted again each time that the dialog opens, so any state of the inputs belongs in here. */
   children?: ReactNode;
 };
 
@@ -22,16 +24,15 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
   const panel = useRef<HTMLDivElement>(null);
   const sending = useSending({ dialog: id });
   const [last] = useOutcome();
-  const outcome = last?.dialog === id ? last : undefined;
+  const opening = useOpening(panel, last);
+  const outcome = last?.dialog === id && last !== opening.earlierOutcome ? last : undefined;
 
   useDialogFocus(panel);
 
   useEffect(() => {
     if (outcome?.ok === false)
       panel.current?.querySelector<HTMLElement>("[aria-invalid=true], [type=submit]")?.focus();
-    if (!outcome?.ok) return;
-    panel.current?.togglePopover(false);
-    panel.current?.querySelector("form")?.reset();
+    if (outcome?.ok) panel.current?.togglePopover(false);
   }, [outcome]);
 
   if (!useCanSubmit(values.intent)) return null;
@@ -55,7 +56,9 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
               <h2 className="font-semibold text-base">{title}</h2>
               <p className="wrap-anywhere mt-1 text-muted">{about}</p>
             </div>
-            <Fieldset error={outcome?.ok ? undefined : outcome}>{children}</Fieldset>
+            <Fieldset key={opening.count} error={outcome?.ok ? undefined : outcome}>
+              {children}
+            </Fieldset>
           </div>
           <div className="flex justify-end gap-2 border-t bg-canvas px-5 py-3">
             <Button popovertarget={id}>Cancel</Button>
@@ -69,7 +72,26 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
   );
 }
 
-const CONTROLS = "a[href], input:not([type=hidden]), select, button:enabled";
+/**
+ * Counts the times that the dialog has opened. The count is the key of its inputs, so that each time they
+ * start from the page's present data, without what was typed, or the error that was shown, the time before.
+ */
+function useOpening(panel: RefObject<HTMLElement>, outcome: Outcome | undefined) {
+  const [opening, setOpening] = useState<{ count: number; earlierOutcome?: Outcome }>({ count: 0 });
+  useEffect(() => {
+    const dialog = panel.current;
+    const onBeforeToggle = () => {
+      // The new inputs must exist before the dialog is shown and takes focus.
+      if (!dialog?.matches(":popover-open"))
+        flushSync(() => setOpening(({ count }) => ({ count: count + 1, earlierOutcome: outcome })));
+    };
+    dialog?.addEventListener("beforetoggle", onBeforeToggle);
+    return () => dialog?.removeEventListener("beforetoggle", onBeforeToggle);
+  }, [panel, outcome]);
+  return opening;
+}
+
+const CONTROLS = "a[href], input:not([type=hidden]), select, textarea, summary, button:enabled";
 
 /** A native popover neither takes focus nor traps it. This does both, and restores focus on close. */
 function useDialogFocus(panel: RefObject<HTMLElement>): void {

@@ -3,12 +3,14 @@ import { X } from "lucide-react";
 import { useEffect, useState } from "react";
 import { TONES } from "./tone";
 
-/** The result of an action. `dialog` names the dialog whose form was sent, and `field` the bad input. */
+/** The result of an action. `dialog` is the id of the element that shows its error, and `field` the bad input. */
 export type Outcome = {
   ok: boolean;
   message: string;
   /** Set if the action was accepted, but its purpose is not, or not known to be, achieved. */
   tone?: "warn" | "neutral";
+  /** No answer says whether the action was done. */
+  unconfirmed?: boolean;
   dialog?: string;
   field?: string;
   /** A link or key that is shown only once. */
@@ -37,9 +39,16 @@ export function OutcomeToast() {
     return () => clearTimeout(timer);
   }, [outcome]);
 
+  // A dialog shows its own error, unless it was closed meanwhile, or the reloaded page no longer has it.
+  // Without JavaScript the dialog does not stay open either.
+  const [withoutDialog, setWithoutDialog] = useState<Outcome>();
+  useEffect(() => {
+    if (outcome?.dialog && !document.getElementById(outcome.dialog)?.getClientRects().length)
+      setWithoutDialog(outcome);
+  }, [outcome]);
+
   const toast = outcome && <Toast outcome={outcome} onClose={clear} />;
-  // A dialog shows its own error. Without JavaScript the dialog does not stay open, so the toast shows it.
-  const inDialog = outcome?.dialog !== undefined && !outcome.ok;
+  const inDialog = outcome?.dialog !== undefined && !outcome.ok && outcome !== withoutDialog;
   return (
     <div role="status" className="pointer-events-none fixed inset-x-4 bottom-5 z-30 flex justify-center">
       {inDialog ? <noscript>{toast}</noscript> : toast}

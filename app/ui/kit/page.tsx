@@ -2,7 +2,9 @@ import { Link, useNavigation, useRevalidator } from "@remix-run/react";
 import { ChevronLeft } from "lucide-react";
 import { type ReactNode, useEffect } from "react";
 import { Breakable } from "./breakable";
-import { OutcomeToast } from "./outcome";
+import { useIsRetrying } from "./connection";
+import { Warning } from "./notice";
+import { OutcomeToast, useOutcome } from "./outcome";
 
 type Props = {
   title: string;
@@ -30,6 +32,7 @@ export function PageLayout({
   children,
 }: Props) {
   useRefresh(busy, live);
+  const isRetrying = useIsRetrying();
   return (
     <div className="mx-auto grid max-w-[76rem] grid-cols-1 gap-4 px-4 pt-6 pb-20 lg:px-8">
       <div className="flex flex-wrap items-end justify-between gap-x-6 gap-y-3">
@@ -52,6 +55,13 @@ export function PageLayout({
         </div>
         {actions && <div className="flex flex-wrap gap-2">{actions}</div>}
       </div>
+      {isRetrying && (
+        <div role="alert">
+          <Warning tone="warn" title="The server is not answering, so this page may be out of date.">
+            It will be loaded as soon as the server answers.
+          </Warning>
+        </div>
+      )}
       {children}
       <OutcomeToast />
     </div>
@@ -66,6 +76,12 @@ function useRefresh(busy: boolean, live: boolean): void {
   const { revalidate, state } = useRevalidator();
   const navigation = useNavigation();
   const idle = state === "idle" && navigation.state === "idle";
+
+  // After a form got no answer, only the page's data can show whether it was saved.
+  const [outcome] = useOutcome();
+  useEffect(() => {
+    if (outcome?.unconfirmed) revalidate();
+  }, [outcome, revalidate]);
 
   useEffect(() => {
     if (!idle) return;

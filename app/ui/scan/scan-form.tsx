@@ -1,4 +1,4 @@
-import { type ChangeEvent, useRef } from "react";
+import { type ChangeEvent, useRef, useState } from "react";
 import { Button } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { Fieldset, Input } from "~/ui/kit/fields";
@@ -21,11 +21,18 @@ export function ScanForm({ maxBytes, outcome, onNewFile }: Props) {
     hasChosenFile.current = true;
   }
 
-  const mapping = outcome?.mapping;
-  const hasQuestions = Boolean(mapping?.questions.length);
+  // If a request gets no answer, the last questions stay, with what was chosen for them.
+  const [answered, setAnswered] = useState(outcome);
+  if (outcome !== answered && !outcome?.unconfirmed) setAnswered(outcome);
+  const hasQuestions = Boolean(outcome?.mapping?.questions.length);
   return (
     <Card>
-      <PostForm encType="multipart/form-data" className="grid grid-cols-1 gap-4 p-4">
+      <PostForm
+        id="scan"
+        values={{ dialog: "scan" }}
+        encType="multipart/form-data"
+        className="grid grid-cols-1 gap-4 p-4"
+      >
         <Fieldset error={outcome?.ok === false && !hasQuestions ? outcome : undefined}>
           <Input
             label="Export of your users"
@@ -37,8 +44,13 @@ export function ScanForm({ maxBytes, outcome, onNewFile }: Props) {
             className="w-full rounded-md border border-edge border-dashed p-3 file:mr-3 file:h-7 file:rounded-md file:bg-hover file:px-2.5 file:font-medium"
           />
         </Fieldset>
-        {outcome && mapping && (
-          <Mapping key={mapping.answers} {...mapping} lead={outcome.message} isOpen={!outcome.ok} />
+        {answered?.mapping && (
+          <Mapping
+            key={answered.mapping.answers}
+            {...answered.mapping}
+            lead={answered.message}
+            isOpen={!answered.ok}
+          />
         )}
         <Button type="submit" look="primary" pending={useSending()} className="justify-self-start">
           Scan
