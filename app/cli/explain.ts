@@ -3,16 +3,16 @@ import { USED_PREFIX } from "~/model/app/fields";
 import { toIso } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
-import { summarizeAccess } from "~/reconcile/diagnose/access-summary";
-import { judgeAppFields } from "~/reconcile/diagnose/account-verdict";
-import { buildChain, type Step } from "~/reconcile/diagnose/chain";
+import { findLatestRun } from "~/reconcile/runs/runs";
+import { summarizeAccess } from "~/reconcile/status/access-summary";
+import { judgeAppFields } from "~/reconcile/status/account-verdict";
+import { buildChain, type Step } from "~/reconcile/status/chain";
 import {
   type AccountSnapshot,
   loadAccountSnapshot,
   loadPayerSnapshot,
   openFindingsOf,
-} from "~/reconcile/diagnose/snapshot";
-import { findLatestRun } from "~/reconcile/runs/runs";
+} from "~/reconcile/status/snapshot";
 import { searchWithMembers } from "~/reports/search";
 import { getEvent } from "~/webhooks/inbound/events";
 import { sanitizeForTerminal } from "./progress";

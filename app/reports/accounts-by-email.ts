@@ -4,8 +4,8 @@ import { listAccountsOfPayers } from "~/billing/links/sharing";
 import { compareText, distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
 import type { Services } from "~/platform/services";
-import { judgeAccount } from "~/reconcile/diagnose/account-verdict";
-import { loadAccountSnapshot } from "~/reconcile/diagnose/snapshot";
+import { judgeAccount } from "~/reconcile/status/account-verdict";
+import { loadAccountSnapshot } from "~/reconcile/status/snapshot";
 import { findAccountsOfMember } from "~/reconcile/watched-app/members";
 
 export async function listAccountsByEmail(

@@ -2,10 +2,10 @@
 import { expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import { listUnpaidInvoices } from "~/model/unpaid-invoices";
-import { summarizeAccess } from "~/reconcile/diagnose/access-summary";
-import { loadAccountSnapshot } from "~/reconcile/diagnose/snapshot";
+import { summarizeAccess } from "~/reconcile/status/access-summary";
+import { buildSupportReply } from "~/reconcile/status/reply";
+import { loadAccountSnapshot } from "~/reconcile/status/snapshot";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
-import { buildSupportReply } from "~/ui/account/reply.server";
 import { createHarness, createStripe, TEST_PLANS } from "../support/harness";
 
 const METERED = { plans: { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, prices: ["prod_pro"] } } };

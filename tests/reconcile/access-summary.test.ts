@@ -4,7 +4,7 @@ import { computeEntitlement } from "~/model/entitle";
 import { accessAt } from "~/model/entitlement";
 import { DAY } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
-import { summarizeAccess } from "~/reconcile/diagnose/access-summary";
+import { summarizeAccess } from "~/reconcile/status/access-summary";
 import { NOW } from "../ui/support";
 
 const catalog = parseConfig(`

@@ -2,8 +2,8 @@ import { expect, test } from "vitest";
 import { listDecisions, MAX_STORED_DECISIONS } from "~/billing/enforcement/decisions";
 import { loadShadowView } from "~/billing/enforcement/shadow";
 import { DAY, MINUTE, SECOND, toIso } from "~/model/time";
-import { buildChain } from "~/reconcile/diagnose/chain";
-import { loadAccountSnapshot } from "~/reconcile/diagnose/snapshot";
+import { buildChain } from "~/reconcile/status/chain";
+import { loadAccountSnapshot } from "~/reconcile/status/snapshot";
 import { createSdkHarness, freezeSystemClock } from "./support";
 
 const decisionsOf = async (harness, account) =>

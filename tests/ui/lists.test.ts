@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { countOverrides } from "~/billing/overrides/list";
 import { buildBilling } from "~/model/billing";
 import { DAY, HOUR } from "~/model/time";
-import { findUnprocessedEvent } from "~/reconcile/diagnose/snapshot";
+import { findUnprocessedEvent } from "~/reconcile/status/snapshot";
 import { loadTimeline } from "~/reports/history/timeline";
 import { searchRecords } from "~/reports/search";
 import { listDeliveries, listMatchingEventIds } from "~/webhooks/inbound/delivery-list";

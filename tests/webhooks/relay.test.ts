@@ -1,10 +1,10 @@
 import { describe, expect, test } from "vitest";
 import { SANDBOX_WEBHOOK_SECRET } from "~/demo/harness";
 import { DAY, HOUR, MINUTE } from "~/model/time";
-import { buildChain } from "~/reconcile/diagnose/chain";
 import { listIncidents } from "~/reconcile/diagnose/incidents";
-import { loadAccountSnapshot, openFindingsOf } from "~/reconcile/diagnose/snapshot";
 import { requestFixes } from "~/reconcile/fix/fix";
+import { buildChain } from "~/reconcile/status/chain";
+import { loadAccountSnapshot, openFindingsOf } from "~/reconcile/status/snapshot";
 import { replayEvents } from "~/webhooks/inbound/replay";
 import { findRelay } from "~/webhooks/relay/messages";
 import { createWatchedHarness, TEST_STAFF_EMAIL } from "../reconcile/watched-app/support";

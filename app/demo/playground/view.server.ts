@@ -2,8 +2,8 @@ import type { AppLoadContext } from "@remix-run/node";
 import { SECOND } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
-import { buildChain } from "~/reconcile/diagnose/chain";
-import { loadAccountSnapshot, openFindingsOf } from "~/reconcile/diagnose/snapshot";
+import { buildChain } from "~/reconcile/status/chain";
+import { loadAccountSnapshot, openFindingsOf } from "~/reconcile/status/snapshot";
 import type { Playground } from "./types";
 
 /** How long the page keeps polling after a payment. */

@@ -71,7 +71,7 @@ export async function diagnoseApp(
   const overwritten = wasOverwritten(comparison);
   if (overwritten && all.length === 0) {
     return unknown(
-      "The row was right before, and the plan has not changed since: something else wrote to it.",
+      "The account was right in your app before, and its plan has not changed since: something else wrote to it.",
     );
   }
   const relayed = overwritten ? all : selectBlamed(all, due, since);
@@ -85,7 +85,7 @@ export async function diagnoseApp(
     return unsent ? { ...diagnosis, cause: "event_not_subscribed", why } : diagnosis;
   }
   if (payers.length === 0 && row?.customer)
-    return unknown(`The row names the customer ${row.customer}, which is not linked to this account.`);
+    return unknown(`Your app names the customer ${row.customer}, which is not linked to this account.`);
   if (payers.length === 0)
     return unknown("No Stripe customer is known for this account, so the plan was set some other way.");
 

@@ -18,7 +18,7 @@ import type { Diagnosis } from "./webhook-cause";
 const OWN_CHANGES: Partial<Record<Cause["kind"], string>> = {
   override: "An override changed the account's access, and that did not reach the app.",
   link: "The account's link to a Stripe customer changed, and that did not reach the app.",
-  catalog: "A change to the config changed the account's access, and that did not reach the app.",
+  catalog: "A change to the plans changed the account's access, and that did not reach the app.",
 };
 
 const RAN_OUT = "The access ran out, as a grace period or a pass does. Stripe makes no event for that.";

@@ -16,7 +16,7 @@ export type EndpointContext = {
 };
 
 export const UNSEEN_ANSWER =
-  "The app takes Stripe's webhooks directly, and Stripe does not say how it answered. With app.relay, PaidUp would see.";
+  "The app takes Stripe's webhooks directly, and Stripe does not say how it answered. PaidUp would see the answers if it passed the webhooks on.";
 
 const hasOwnPath = ({ url }: StripeEndpoint) => url.endsWith("/webhooks/stripe");
 

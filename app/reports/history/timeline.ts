@@ -24,7 +24,7 @@ import { describeSendResult } from "~/platform/outbox/messages";
 import { eventPath, messagePath, runPath } from "~/platform/paths";
 import type { Services } from "~/platform/services";
 import { setsPlan } from "~/reconcile/diagnose/app-cause";
-import type { PersonSnapshot } from "~/reconcile/diagnose/snapshot";
+import type { PersonSnapshot } from "~/reconcile/status/snapshot";
 import { listRefusedDeliveries, listTimelineEvents } from "~/webhooks/inbound/queries";
 import { isMadeEventId } from "~/webhooks/relay/made-events";
 import { listRelayAttempts } from "~/webhooks/relay/messages";

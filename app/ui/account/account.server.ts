@@ -12,9 +12,10 @@ import { listSharers } from "~/model/shared-customers";
 import { AppError, isAppError } from "~/platform/errors";
 import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
-import { summarizeAccess } from "~/reconcile/diagnose/access-summary";
-import { judgeAppFields, listBlockedFeatures } from "~/reconcile/diagnose/account-verdict";
-import { buildChain } from "~/reconcile/diagnose/chain";
+import { summarizeAccess } from "~/reconcile/status/access-summary";
+import { judgeAppFields, listBlockedFeatures } from "~/reconcile/status/account-verdict";
+import { buildChain } from "~/reconcile/status/chain";
+import { buildSupportReply } from "~/reconcile/status/reply";
 import {
   type AccountSnapshot,
   findUnprocessedEvent,
@@ -23,7 +24,7 @@ import {
   openFindingsOf,
   type PersonSnapshot,
   withFreshAppRow,
-} from "~/reconcile/diagnose/snapshot";
+} from "~/reconcile/status/snapshot";
 import { loadWatchedApp } from "~/reconcile/watched-app/app";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { listOrderRows } from "~/reports/history/orders";
@@ -33,7 +34,6 @@ import { loadGrantOptions } from "~/ui/overrides/grant-options.server";
 import type { Sql } from "~db/database";
 import { pageBySeq } from "~db/paging";
 import { loadAppRowView } from "./app-side.server";
-import { buildSupportReply } from "./reply.server";
 
 const LEDGER_ENTRIES_PER_PAGE = 10;
 const NOTES_PER_PAGE = 3;

@@ -1,8 +1,8 @@
 import { listStripeFields } from "~/model/app/stripe-fields";
 import { purchasesIn } from "~/model/purchases";
 import { getState } from "~/platform/install/state";
-import { judgeAppFields } from "~/reconcile/diagnose/account-verdict";
-import type { AccountSnapshot } from "~/reconcile/diagnose/snapshot";
+import { judgeAppFields } from "~/reconcile/status/account-verdict";
+import type { AccountSnapshot } from "~/reconcile/status/snapshot";
 import type { Sql } from "~db/database";
 
 export type AppRowView = Awaited<ReturnType<typeof loadAppRowView>>;

@@ -1,6 +1,6 @@
 import { Check, EyeOff, type LucideIcon, Minus, X } from "lucide-react";
 import { eventPath } from "~/platform/paths";
-import type { Chain, Step } from "~/reconcile/diagnose/chain";
+import type { Chain, Step } from "~/reconcile/status/chain";
 import { Breakable } from "~/ui/kit/breakable";
 import { Card } from "~/ui/kit/card";
 import { MoreLink } from "~/ui/kit/links";

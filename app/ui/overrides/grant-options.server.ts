@@ -2,7 +2,7 @@ import { findStoredEntitlement } from "~/billing/entitlements/entitlements";
 import { listLimitNames } from "~/model/catalog";
 import { unexpiredAt } from "~/model/entitlement";
 import { hasLimitByQuantity, usualQuantity } from "~/model/seats";
-import type { PersonSnapshot } from "~/reconcile/diagnose/snapshot";
+import type { PersonSnapshot } from "~/reconcile/status/snapshot";
 import type { Sql } from "~db/database";
 
 export type GrantOptions = Awaited<ReturnType<typeof loadGrantOptions>>;

@@ -222,7 +222,7 @@ test("each fault is found once, nothing else is, and each that has a repair is r
     "extra-seats": expect.stringMatching(/^An override changed/),
     linked: expect.stringMatching(/^The account's link/),
     unlinked: expect.stringMatching(/^The account's link/),
-    twin: `The row names the customer ${app.customerOf("chosen")}, which is not linked to this account.`,
+    twin: `Your app names the customer ${app.customerOf("chosen")}, which is not linked to this account.`,
   });
 
   await app.sql("drop function refuse cascade");

@@ -10,8 +10,8 @@ import { subscriptionStateOf } from "~/model/subscriptions";
 import { labelOf } from "~/model/text";
 import { DAY } from "~/model/time";
 import { formatDate } from "~/platform/format";
-import { explainNoPlan } from "~/reconcile/diagnose/access-summary";
-import type { AccountSnapshot } from "~/reconcile/diagnose/snapshot";
+import { explainNoPlan } from "./access-summary";
+import type { AccountSnapshot } from "./snapshot";
 
 /** `unsure` is true if the stored data may be behind Stripe, or the app has not caught up with it. */
 type ReplyContext = AccountSnapshot & { unsure: boolean };

@@ -12,14 +12,14 @@ import type { FindingKind } from "~/model/findings";
 import { formatMoney, formatPerMonth } from "~/model/money";
 import { describeSendResult } from "~/platform/outbox/messages";
 import type { Services } from "~/platform/services";
+import { setsPlan } from "~/reconcile/diagnose/app-cause";
+import { CAUSE_DETAILS, remedyFor, type StepName } from "~/reconcile/diagnose/causes";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { listEventsById, listNewestEvents, wasSentAsWebhook } from "~/webhooks/inbound/queries";
 import { findRelay } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { describeUnpaidInvoices } from "./access-summary";
 import { judgeAppFields } from "./account-verdict";
-import { setsPlan } from "./app-cause";
-import { CAUSE_DETAILS, remedyFor, type StepName } from "./causes";
 import { type AccountSnapshot, openFindingsOf, type PersonSnapshot } from "./snapshot";
 
 export type Step = {
