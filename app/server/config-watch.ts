@@ -121,7 +121,10 @@ export class ConfigWatcher {
       log.warn("The config file is an earlier version, and waits while another server has a later one");
     this.#deferredAmong = outcome === "deferred" ? servers : null;
     const held = outcome === "held" && (await findHeldCatalog(db.read));
-    if (held) log.warn(`${describeHeldCatalog(held.impact)}, so it waits for an admin under Held changes`);
+    if (held)
+      log.warn(
+        `${describeHeldCatalog(held.impact)}, so it waits for an admin under Drift reports › Held changes`,
+      );
   }
 
   /** Follows a release by an admin and changes among the other servers, and audits each switch of settings. */

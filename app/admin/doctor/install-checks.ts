@@ -81,7 +81,7 @@ export async function checkCatalog(context: DoctorContext): Promise<DoctorCheck[
   const which = held.isFromFile ? own : "a catalog from another file";
   const why = `${held.impact.wasReplaced ? "was already replaced and " : ""}${describeCatalogLoss(held.impact)}`;
   const advice = held.impact.correctsRules
-    ? "Review whom this release's corrected rules affect under Held changes in the dashboard, and release them."
+    ? "Review whom this release's corrected rules affect under Drift reports › Held changes in the dashboard, and release them."
     : "Release it in the dashboard, or put the config back.";
   return [
     problem(

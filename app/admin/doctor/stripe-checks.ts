@@ -65,7 +65,7 @@ export async function checkPrices({ stripe, catalog, db }: DoctorContext): Promi
 
   const checks: DoctorCheck[] = [];
   const remedy =
-    "An admin can add each to a plan under Plans in the dashboard. Or list it in the config, in a plan's prices or in ignorePrices.";
+    "An admin can add each to a plan under Settings › Plans in the dashboard. Or list it in the config, in a plan's prices or in ignorePrices.";
   const open = db
     ?.selectFrom("findings")
     .select("evidence")

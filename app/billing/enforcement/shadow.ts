@@ -102,6 +102,13 @@ function sumByFeature(tallies: ShadowTally[]): ShadowTally[] {
   }));
 }
 
+/** Whether the app has ever reported a comparison. The last days' tallies stay until newer ones arrive. */
+export async function hasShadowResults(db: Sql): Promise<boolean> {
+  const first = (table: "shadow_days" | "shadow_differences") =>
+    db.selectFrom(table).select("feature").limit(1).executeTakeFirst();
+  return ((await first("shadow_days")) ?? (await first("shadow_differences"))) !== undefined;
+}
+
 export const SHADOW_LISTS = ["lose", "gain"] as const;
 type ShadowList = (typeof SHADOW_LISTS)[number];
 

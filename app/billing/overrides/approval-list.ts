@@ -19,6 +19,10 @@ export function countWaitingApprovals(db: Sql, now: number, account?: string): P
   return countOfQuery(account === undefined ? waiting : waiting.where("account_id", "=", account));
 }
 
+export async function hasApprovalRequests(db: Sql): Promise<boolean> {
+  return (await db.selectFrom("override_requests").select("id").limit(1).executeTakeFirst()) !== undefined;
+}
+
 export async function listApprovalRequests(db: Sql, list: RequestList, now: number, page: PageRequest) {
   const query = selectRequests(db, list, now).selectAll();
   const requests = mapPage(await pageOfQuery(query, page), ({ seq, id, actor, state, ...row }) => ({

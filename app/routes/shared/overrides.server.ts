@@ -34,7 +34,7 @@ export function parseEndTime({ clock }: Services, fields: FormFields): number {
 }
 
 export const AWAITING_APPROVAL_MESSAGE =
-  "Nothing has changed yet: an override this long waits under Approvals for a second person.";
+  "Nothing has changed yet: an override this long waits for a second person, under Overrides › Approvals.";
 
 const overrideForm = z.object({
   account: z.string(),

@@ -8,6 +8,8 @@ import type { Theme } from "./theme";
 
 export type PlanName = { key: string; name: string };
 
+export type SignedInData = { staff: Staff; plans: PlanName[] } & SidebarView;
+
 /** Data available to every page. It is reloaded on each navigation, so `now` follows the server's clock. */
 export type RootData = {
   now: number;
@@ -15,7 +17,7 @@ export type RootData = {
   demo: boolean;
   theme: Theme;
   csrf: string;
-  signedIn: ({ staff: Staff; plans: PlanName[] } & SidebarView) | null;
+  signedIn: SignedInData | null;
 };
 
 export function useRootData(): RootData {

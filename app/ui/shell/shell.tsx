@@ -2,9 +2,11 @@ import { useLocation, useNavigation } from "@remix-run/react";
 import { FlaskConical, Menu } from "lucide-react";
 import { type ReactNode, useEffect, useRef } from "react";
 import { Button } from "~/ui/kit/button";
-import { useIsCustomerPage, useRootData } from "./root-data";
+import { type SignedInData, useIsCustomerPage, useRootData } from "./root-data";
 import { SearchBox } from "./search-box";
-import { Brand, Sidebar, type SignedInData } from "./sidebar";
+import { SectionTabs } from "./section-tabs";
+import { buildNavigation } from "./sections";
+import { Brand, Sidebar } from "./sidebar";
 
 export function Shell({ children }: { children: ReactNode }) {
   const { signedIn } = useRootData();
@@ -39,7 +41,8 @@ export function AuthLayout({ children }: { children: ReactNode }) {
 
 function Dashboard({ signedIn, children }: { signedIn: SignedInData; children: ReactNode }) {
   const menu = useRef<HTMLDivElement>(null);
-  const { key } = useLocation();
+  const { key, pathname } = useLocation();
+  const sections = buildNavigation(signedIn, useRootData().demo, pathname);
   const loading = useNavigation().state !== "idle";
 
   // Each navigation closes the menu.
@@ -63,7 +66,7 @@ function Dashboard({ signedIn, children }: { signedIn: SignedInData; children: R
         className="fixed inset-y-0 left-0 h-dvh w-58 border-r bg-canvas text-ink backdrop:bg-black/35 lg:block"
       >
         <aside aria-label="Sidebar" className="flex h-full flex-col">
-          <Sidebar signedIn={signedIn} />
+          <Sidebar staff={signedIn.staff} sections={sections} />
         </aside>
       </div>
       <div className="sticky top-0 z-20 border-b bg-surface">
@@ -78,6 +81,7 @@ function Dashboard({ signedIn, children }: { signedIn: SignedInData; children: R
           className={`-bottom-px absolute h-0.5 bg-accent ${loading ? "w-11/12 transition-[width] delay-100 duration-[3s] ease-out" : "w-0"}`}
         />
       </div>
+      <SectionTabs section={sections.find(({ isCurrent }) => isCurrent)} />
       <main id="main">{children}</main>
     </div>
   );

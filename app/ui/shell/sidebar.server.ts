@@ -1,5 +1,6 @@
+import { hasShadowResults } from "~/billing/enforcement/shadow";
 import { countFindingQueue } from "~/billing/findings/list";
-import { countWaitingApprovals } from "~/billing/overrides/approval-list";
+import { countWaitingApprovals, hasApprovalRequests } from "~/billing/overrides/approval-list";
 import { loadConfigProblems } from "~/platform/install/config-status";
 import type { Services } from "~/platform/services";
 import { countHeldChanges } from "~/reconcile/runs/list";
@@ -17,6 +18,8 @@ export async function loadSidebarView(services: Services) {
     writtenFields: config.app.watch ? listWrittenFields(config.app.watch) : [],
     stuck: await countFindingQueue(db.read, "stuck", { now: services.clock.now() }),
     waiting: await countWaitingApprovals(db.read, services.clock.now()),
+    usesApprovals: config.overrides.approvalOverDays !== undefined || (await hasApprovalRequests(db.read)),
+    usesShadow: await hasShadowResults(db.read),
     configProblems: await loadConfigProblems(db.read, db.clock.now()),
     held: await countHeldChanges(services),
   };

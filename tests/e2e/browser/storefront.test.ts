@@ -5,7 +5,7 @@ import { openPlayground } from "~/demo/playground/playground";
 import { SampleApp } from "~/demo/sample-app";
 import { browserTest, findAccessibilityViolations } from "../../support/browser";
 import { createHarness, temporaryFolder } from "../../support/harness";
-import { goTo, press, serveDashboard } from "./support";
+import { press, serveDashboard } from "./support";
 
 async function openSampleApp(open) {
   const harness = await createHarness();
@@ -76,7 +76,7 @@ browserTest("a plan bought in one tab unlocks both, with no webhook and no new s
 browserTest("shadow mode shows who would lose access before the app switches", async (open) => {
   const { harness, app, sample, page, signInLink } = await openSampleApp(open);
   await page.goto(signInLink);
-  await goTo(page, "Shadow mode");
+  await page.goto(new URL("/shadow", page.url()).href);
   await page.getByText("No answer was compared in the last 7 days.").waitFor();
 
   for (const id of ["<b>ex</b>", "payer"]) app.users.add({ id, email: null, customer: null, plan: "pro" });

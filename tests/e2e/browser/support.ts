@@ -32,9 +32,31 @@ export function signUp(harness, account) {
   return saveAccount(harness.services, account, { email: `${account}@example.com` }, "api");
 }
 
-export async function goTo(page, section) {
-  await page.getByRole("navigation", { name: "Main" }).getByRole("link", { name: section }).click();
-  await page.getByRole("heading", { level: 1, name: section }).waitFor();
+/** The sidebar's entry for each page that is a tab of a section. */
+const SECTION_OF = {
+  "Held changes": "Drift reports",
+  Approvals: "Overrides",
+  "Override history": "Overrides",
+  ...Object.fromEntries(
+    [
+      "Plans",
+      "Alerts and mail",
+      "Endpoints",
+      "Staff",
+      "API keys",
+      "Doctor",
+      "Scan an export",
+      "Shadow mode",
+    ].map((name) => [name, "Settings"]),
+  ),
+};
+
+export async function goTo(page, name) {
+  const follow = (navigation, link) =>
+    page.getByRole("navigation", { name: navigation }).getByRole("link", { name: link }).click();
+  await follow("Main", SECTION_OF[name] ?? name);
+  if (SECTION_OF[name]) await follow("Section", name);
+  await page.getByRole("heading", { level: 1, name }).waitFor();
 }
 
 export async function submitSearch(page, text) {
