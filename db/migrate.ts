@@ -26,6 +26,7 @@ import { appFields } from "./migrations/023-app-fields";
 import { customerLookups } from "./migrations/024-customer-lookups";
 import { failedDeliveries } from "./migrations/025-failed-deliveries";
 import { serversAndSubscribers } from "./migrations/026-servers-and-subscribers";
+import { fixRequests } from "./migrations/027-fix-requests";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -55,6 +56,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "024-customer-lookups": customerLookups,
   "025-failed-deliveries": failedDeliveries,
   "026-servers-and-subscribers": serversAndSubscribers,
+  "027-fix-requests": fixRequests,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

@@ -61,7 +61,7 @@ export function toPublicEvent({ id, type, state, reason, origin, created_at, rec
   return { id, type, state, reason, origin, createdAt: toIso(created_at), receivedAt: toIso(received_at) };
 }
 
-export function toPublicFinding(finding: Omit<Finding, "fixBasis" | "isHeld">) {
+export function toPublicFinding(finding: Omit<Finding, "fixBasis" | "isHeld" | "canReopen">) {
   const { id, kind, cause, state, account, email, payer, expected, actual, monthly, message, evidence, fix } =
     finding;
   return {

@@ -96,6 +96,12 @@ export type RunTables = {
      */
     fix_state: "pending" | "relayed" | "waiting" | "failed" | "no_effect" | null;
     fix_note: string | null;
+    /** A plain sentence for support, if `fix_note` is technical. */
+    fix_summary: string | null;
+    /** Identifies the request that is in force. A job that was queued by any other request does nothing. */
+    fix_request: string | null;
+    /** When a pending fix whose last attempt failed is tried again. */
+    fix_retry_at: number | null;
     /** Identifies the state and config on which the last fix reached the app. */
     fix_basis: string | null;
     /** When the brake first held this finding's fix. */

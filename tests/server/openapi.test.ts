@@ -89,6 +89,8 @@ test("every operation's real response matches the document", async () => {
   await call("GET", `/findings/${dismissed.id}`);
   await call("GET", `/findings/${dismissed.id}/fix`);
   await call("POST", `/findings/${dismissed.id}/dismiss`, { reason: "Known" });
+  await call("POST", `/findings/${dismissed.id}/reopen`);
+  await call("POST", `/findings/${dismissed.id}/dismiss`, { reason: "Known" });
   await call("POST", `/findings/${(await call("GET", "/findings")).id}/fix`, { account: "bo" });
 
   stripe.advance(HOUR);

@@ -29,7 +29,11 @@ export function hasPermission(role: StaffRole, permission: Permission): boolean 
 const PERMISSION_BY_INTENT = {
   fix: "repair",
   fixAll: "repair",
+  cancelFix: "repair",
   dismiss: "repair",
+  dismissAll: "repair",
+  reopen: "repair",
+  snoozeAll: "repair",
   link: "repair",
   unlink: "repair",
   snooze: "repair",

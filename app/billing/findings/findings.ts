@@ -32,6 +32,8 @@ export type Finding = Required<Omit<Problem, "key">> & {
   fixBasis: string | null;
   /** The brake holds its automatic fix until an admin releases it. */
   isHeld: boolean;
+  /** It was dismissed, and its problem still existed when PaidUp last looked. */
+  canReopen: boolean;
 };
 
 export const monthlyOfRow = ({ amount, currency }: Pick<FindingRecord, "amount" | "currency">) =>
@@ -60,6 +62,7 @@ export function toFinding(row: FindingRecord): Finding {
     },
     fixBasis: row.fix_basis,
     isHeld: row.held_at !== null && state === "open" && (row.origin === "drift" || !row.stuck),
+    canReopen: state === "dismissed" && row.live_key !== null,
   };
 }
 
@@ -92,11 +95,13 @@ export function newFindingRow(
   return { id: newId("fnd"), origin, run_id: run ?? null, ...opening, ...problemColumns(problem) };
 }
 
-export async function getFinding(db: Sql, id: string): Promise<Finding> {
+export async function getFindingRecord(db: Sql, id: string): Promise<FindingRecord> {
   const row = await db.selectFrom("findings").selectAll().where("id", "=", id).executeTakeFirst();
   if (!row) throw new AppError("not_found", `There is no finding "${id}".`);
-  return toFinding(row);
+  return row;
 }
+
+export const getFinding = async (db: Sql, id: string) => toFinding(await getFindingRecord(db, id));
 
 export async function getOpenFinding(db: Sql, id: string): Promise<Finding> {
   const finding = await getFinding(db, id);
@@ -132,6 +137,18 @@ export async function closeByDecision(tx: Sql, id: string, closure: FindingClosu
     .returningAll()
     .execute();
   await publishFindingEvents(tx, closure.state, closed, closure.at);
+}
+
+/** The finding keeps its id and its dates, and returns to the queue even if it was snoozed. */
+export async function undoDismissal(tx: Sql, id: string, now: number): Promise<void> {
+  const reopened = await tx
+    .updateTable("findings")
+    .set({ state: "open", closed_at: null, closed_by: null, close_note: null })
+    .set({ snoozed_until: null, snooze_reason: null, fix_basis: null })
+    .where("id", "=", id)
+    .returningAll()
+    .execute();
+  await publishFindingEvents(tx, "opened", reopened, now);
 }
 
 /** Releases their keys too, so that they can open again. */

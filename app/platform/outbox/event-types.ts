@@ -8,7 +8,7 @@ export const WEBHOOK_TYPES = {
   "override.extended": "An override took over from one that ended sooner",
   "override.revoked": "An override was ended early",
   "override.expired": "An override reached its end",
-  "finding.opened": "A problem with an account's billing was found",
+  "finding.opened": "A problem with an account's billing was found, or a dismissed one was reopened",
   "finding.resolved": "It was put right",
   "finding.dismissed": "Staff decided that it needs no fix",
   "endpoint.disabled": "Another endpoint kept failing, and was disabled",

@@ -19,6 +19,7 @@ import {
   requestFix,
   requestFixes,
 } from "~/reconcile/fix/fix";
+import { reopenFinding } from "~/reconcile/fix/reopen";
 import { describeCurrentPlan } from "./accounts.server";
 import type { Intent } from "./action.server";
 import { waitForWorker } from "./action.server";
@@ -139,6 +140,13 @@ const wake: Intent = async ({ services, actor, fields: { finding = "" } }) => {
   return "It is back in the queue.";
 };
 
+const reopen: Intent = async ({ services, actor, fields: { finding = "" } }) => {
+  const { state, message } = await reopenFinding(services, finding, actor);
+  if (state !== "open")
+    return { message: "PaidUp compared it again, and the problem is gone.", tone: "neutral" };
+  return { message: `Reopened. ${message}`, tone: "neutral" };
+};
+
 /** The intents of every page that lists findings. */
 export const findingIntents = {
   fix,
@@ -148,5 +156,6 @@ export const findingIntents = {
   snooze,
   wake,
   dismiss,
+  reopen,
   addPrice: addPriceIntent,
 };

@@ -4,6 +4,7 @@ import { FINDING_STATES } from "~/model/findings";
 import { parseInput } from "~/platform/validation";
 import { fixInput, requestFix } from "~/reconcile/fix/fix";
 import { previewFix } from "~/reconcile/fix/preview";
+import { reopenFinding } from "~/reconcile/fix/reopen";
 import { toPublicFinding } from "~/reports/public-json";
 import { mapPage } from "~db/paging";
 import { sendMissingScope } from "./access";
@@ -87,5 +88,16 @@ export const findingRoutes = [
     errorCodes: ["not_found", "conflict"],
     handle: async ({ services, params, body, actor }) =>
       toPublicFinding(await dismissFinding(services, params.id, body, actor())),
+  }),
+  defineRoute({
+    name: "reopenFinding",
+    summary: "Undo a finding's dismissal",
+    method: "POST",
+    path: "/findings/:id/reopen",
+    scope: "repair",
+    responseSchemas: { 200: findingSchema },
+    errorCodes: ["not_found", "conflict"],
+    handle: async ({ services, params, actor }) =>
+      toPublicFinding(await reopenFinding(services, params.id, actor())),
   }),
 ];

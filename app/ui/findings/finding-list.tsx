@@ -16,6 +16,7 @@ import { useRootData } from "~/ui/shell/root-data";
 import { FindingActions } from "./finding-actions";
 import { FindingWarnings } from "./finding-warnings";
 import { useUnwritableNote } from "./fix-button";
+import { ReopenButton } from "./reopen-button";
 
 export const hasPendingFix = (findings: FindingView[]) =>
   findings.some(({ state, fix }) => state === "open" && fix?.state === "pending");
@@ -67,7 +68,10 @@ export function FindingList({ findings, empty }: { findings: FindingView[]; empt
             {finding.state === "open" ? (
               <FindingActions finding={finding} small />
             ) : (
-              <ClosedNote finding={finding} />
+              <>
+                <ReopenButton finding={finding} small />
+                <ClosedNote finding={finding} />
+              </>
             )}
           </div>
         </li>
@@ -76,11 +80,17 @@ export function FindingList({ findings, empty }: { findings: FindingView[]; empt
   );
 }
 
-/** Shows an open finding at the top of its account's page. */
+/** Shows an open or dismissed finding at the top of its account's page. */
 export function FindingNotice({ finding }: { finding: FindingView }) {
   const toneOf = useFindingTone();
   return (
-    <Notice tone={toneOf(finding)} title={finding.message} action={<FindingActions finding={finding} />}>
+    <Notice
+      tone={toneOf(finding)}
+      title={finding.message}
+      action={
+        finding.state === "open" ? <FindingActions finding={finding} /> : <ReopenButton finding={finding} />
+      }
+    >
       <p>
         {labelStart(finding)} <Time at={finding.since} />. <FindingExplanation finding={finding} />
       </p>
@@ -151,7 +161,7 @@ function FixNote({ finding }: { finding: FindingView }) {
 function ClosedNote({ finding: { state, closed } }: { finding: FindingView }) {
   if (!closed) return null;
   return (
-    <p className="wrap-anywhere md:text-right">
+    <p className="wrap-anywhere md:mr-2 md:text-right">
       {state === "resolved" ? "Resolved" : "Dismissed"} <Time at={closed.at} />
       <span className="block text-muted text-xs">by {actorName(closed.by)}</span>
     </p>

@@ -46,6 +46,7 @@ const ROUTES_BY_SCOPE = {
     "POST /reconciliations",
     "POST /findings/:id/fix",
     "POST /findings/:id/dismiss",
+    "POST /findings/:id/reopen",
   ],
   release: ["POST /reconciliations/:id/release"],
   publish: ["POST /messages", "POST /accounts/:id/webhook-link"],

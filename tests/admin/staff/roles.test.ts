@@ -16,6 +16,7 @@ const FINDING_FORMS = {
   snooze: ADMIN_SUPPORT,
   wake: ADMIN_SUPPORT,
   dismiss: ADMIN_SUPPORT,
+  reopen: ADMIN_SUPPORT,
   addPrice: ADMIN,
 };
 const MESSAGE_FORMS = { replayMessages: ADMIN_SUPPORT, abandonMessages: ADMIN_SUPPORT };

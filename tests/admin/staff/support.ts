@@ -69,7 +69,7 @@ export async function startInstall(config = {}, settings = {}) {
 }
 
 /** A browser with no JavaScript: it keeps cookies and sends forms. */
-class TestBrowser {
+export class TestBrowser {
   cookies = {};
 
   constructor(
