@@ -5,6 +5,7 @@ import {
   catalogMustWait,
   describeHeldCatalog,
   listLimitChanges,
+  noteStrandedOverrides,
 } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import type { Run, RunChange } from "~/reconcile/runs/runs";
@@ -46,8 +47,8 @@ export function describeRunResult(run: Run, changes: RunChange[], findings: Find
   if (catalogImpact) lines.push(describeImpact(catalogImpact));
 
   const headings = {
-    applied: "Repaired",
-    held: "Held by the brake, until an admin releases this run in the dashboard",
+    applied: "Changed",
+    held: "Held until an admin releases this run in the dashboard",
     left: "Left as they are, because of reconcile.repair",
     preview: "Would change",
   };
@@ -61,7 +62,7 @@ export function describeRunResult(run: Run, changes: RunChange[], findings: Find
     return [
       ...lines,
       "",
-      `Nothing was changed. ${catalogImpact && catalogMustWait(catalogImpact) ? "Once that catalog is released, a" : "A"} real run would find ${formatCount(openFindings, "problem")}.`,
+      `Nothing was changed. ${catalogImpact && catalogMustWait(catalogImpact) ? "Once that change is released, a" : "A"} real run would find ${formatCount(openFindings, "problem")}.`,
     ];
   return [
     ...lines,
@@ -80,10 +81,10 @@ function formatSection(heading: string, rows: string[]): string[] {
 
 function describeImpact(impact: CatalogImpact): string {
   const { gaining, losing } = impact;
-  const effect = `The changed catalog gives more to ${formatCount(gaining, "account")} and less to ${losing}.`;
+  const effect = `The change to the plans gives more to ${formatCount(gaining, "account")} and less to ${losing}.${noteStrandedOverrides(impact)}`;
   if (!catalogMustWait(impact)) return effect;
   const reason = impact.wasReplaced || impact.wasSaved ? ` ${describeHeldCatalog(impact)}.` : "";
-  return `${effect}${reason} That trips the brake, so it would wait for an admin.`;
+  return `${effect}${reason} It would be held for an admin's review.`;
 }
 
 function describeChange({ account, before, after, direction, credits }: RunChange): string {

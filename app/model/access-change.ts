@@ -1,4 +1,5 @@
 import { type Catalog, planByKey, rankOf } from "./catalog";
+import { sum } from "./collections";
 import { type Access, allowanceOf } from "./entitlement";
 import { formatCount, labelOf } from "./text";
 
@@ -65,6 +66,9 @@ export function tripsBrake(losing: number, paying: number): boolean {
 
 export type SettingLoss = { key: string; change: string };
 
+/** How many overrides that have not ended name each plan or feature that a catalog lacks. */
+export type StrandedOverrides = { plan: string | null; feature: string | null; count: number }[];
+
 /** The effect that activating a catalog would have. */
 export type CatalogImpact = {
   paying: number;
@@ -82,6 +86,8 @@ export type CatalogImpact = {
   correctsRules?: boolean;
   /** What such a catalog lacks that the next buyer may need, such as "the plan team". */
   lacks?: string[];
+  /** The overrides that the catalog would leave with no effect. */
+  stranded?: StrandedOverrides;
   /** The first few affected accounts, with losses before gains. */
   examples: {
     account: string;
@@ -95,8 +101,10 @@ export type CatalogImpact = {
 
 /** A catalog that was already replaced probably comes from an outdated file, so any loss holds it. */
 export function catalogMustWait(impact: CatalogImpact): boolean {
-  const { losing, paying, wasReplaced, wasSaved, lacks = [], settings = [] } = impact;
-  return wasReplaced || wasSaved ? losing + lacks.length + settings.length > 0 : tripsBrake(losing, paying);
+  const { losing, paying, wasReplaced, wasSaved, lacks = [], settings = [], stranded = [] } = impact;
+  return wasReplaced || wasSaved
+    ? losing + lacks.length + settings.length + stranded.length > 0
+    : tripsBrake(losing, paying);
 }
 
 const MAX_NAMED = 5;
@@ -106,19 +114,34 @@ function formatList(names: string[]): string {
   return new Intl.ListFormat("en").format([...names.slice(0, MAX_NAMED), ...more]);
 }
 
+/** Follows the verb "leave": '2 overrides with no effect, because there is no plan "pro"'. */
+export function describeStrandedOverrides(stranded: StrandedOverrides): string {
+  const names = stranded.map(({ plan, feature }) =>
+    plan === null ? `no feature "${feature}"` : `no plan "${plan}"`,
+  );
+  const count = formatCount(sum(stranded.map(({ count }) => count)), "override");
+  return `${count} with no effect, because there is ${formatList(names)}`;
+}
+
 /** Says why a catalog is held, as the rest of a sentence that starts with the catalog. */
 export function describeCatalogLoss(impact: CatalogImpact): string {
-  const { losing, wasReplaced, wasSaved, lacks = [], settings = [] } = impact;
+  const { losing, wasReplaced, wasSaved, lacks = [], settings = [], stranded = [] } = impact;
   if (losing === 0 && lacks.length > 0) return `lacks ${formatList(lacks)}`;
   if (losing === 0 && settings.length > 0)
     return `could take access or hide a loss by changing ${formatList(settings.map(({ key }) => key))}`;
+  if (losing === 0 && stranded.length > 0) return "would stop overrides from working";
   return `would take ${wasReplaced || wasSaved ? "something" : "access"} from ${formatCount(losing, "account")}`;
 }
 
 /** A whole sentence, without its full stop. */
 export function describeHeldCatalog(impact: CatalogImpact): string {
-  const saved = impact.wasSaved ? "A changed config file" : "A changed catalog";
-  const changed = impact.wasReplaced ? "A catalog that was already replaced" : saved;
-  const subject = impact.correctsRules ? "The catalog with this release's corrected rules" : changed;
+  const saved = impact.wasSaved ? "A changed config file" : "A change to the plans";
+  const changed = impact.wasReplaced ? "An older version of the plans" : saved;
+  const subject = impact.correctsRules ? "The switch to this release's corrected rules" : changed;
   return `${subject} ${describeCatalogLoss(impact)}`;
+}
+
+/** A sentence to follow the description of a change, with a space before it. Empty if no override is affected. */
+export function noteStrandedOverrides({ stranded = [] }: CatalogImpact): string {
+  return stranded.length > 0 ? ` It leaves ${describeStrandedOverrides(stranded)}.` : "";
 }

@@ -4,7 +4,8 @@ import type { Order } from "~/billing/checkout/orders";
 import type { LedgerEntry } from "~/billing/credits/ledger";
 import type { AccountEntitlement, EntitlementChange } from "~/billing/entitlements/entitlements";
 import type { Finding } from "~/billing/findings/findings";
-import { type OverrideRecord, stateOfOverride } from "~/billing/overrides/overrides";
+import type { AssessedOverride } from "~/billing/overrides/effects";
+import { stateOfOverride } from "~/billing/overrides/state";
 import { isGuest } from "~/model/facts";
 import { toPublicAccess } from "~/model/public-access";
 import { toIso } from "~/model/time";
@@ -33,12 +34,13 @@ export function toPublicLedgerEntry(entry: LedgerEntry) {
   return { at: toIso(entry.at), kind, key, amount, balance, note, actor, resource, resourceUntil };
 }
 
-export function toPublicOverride(override: OverrideRecord, now: number) {
+export function toPublicOverride(override: AssessedOverride, now: number) {
   const { id, effect, plan, feature, add, quantity, category, reason, actor } = override;
   return {
     id,
     account: override.account_id,
     state: stateOfOverride(override, now),
+    noEffect: override.noEffect,
     effect,
     plan,
     feature,

@@ -1,14 +1,17 @@
 import { useLoaderData } from "@remix-run/react";
 import { accountFilterSchema, listAccounts } from "~/billing/accounts/list";
-import { pageTitleMeta } from "~/platform/format";
+import type { Revenue } from "~/model/revenue";
+import { formatCount } from "~/model/text";
+import { formatNumber, pageTitleMeta } from "~/platform/format";
 import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { FilterSelect, Filters } from "~/ui/kit/filters";
+import { Monthly } from "~/ui/kit/money";
 import { PageLayout } from "~/ui/kit/page";
-import { type Column, Table } from "~/ui/kit/table";
+import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
 import { STATUS_LABELS } from "~/ui/labels";
 import { usePlanName, useRootData } from "~/ui/shell/root-data";
@@ -21,6 +24,20 @@ export const loader = staffLoader("view", async ({ services: { db, clock }, quer
   const filter = parseFormFields(accountFilterSchema, query);
   return { filter, accounts: await listAccounts(db.read, filter, clock.now(), query.cursor) };
 });
+
+function renderRevenue({ known, hasUnknown }: Revenue) {
+  if (known.length === 0) return hasUnknown ? <span className="text-muted">Unknown</span> : null;
+  return (
+    <>
+      {known.map((money) => (
+        <div key={money.currency}>
+          <Monthly money={money} />
+        </div>
+      ))}
+      {hasUnknown && <Aside>+ unknown</Aside>}
+    </>
+  );
+}
 
 export default function Accounts() {
   const { filter, accounts } = useLoaderData<typeof loader>();
@@ -35,20 +52,39 @@ export default function Accounts() {
       cell: ({ account, email, name }) => (
         <>
           <PersonLink account={account} email={email} />
-          <span className="ml-2 text-muted max-xl:hidden">{name}</span>
+          {name && <Aside>{name}</Aside>}
         </>
       ),
     },
-    { header: "Id", from: "md", cell: ({ account }) => <Id id={account} shorten={24} /> },
-    { header: "Plan", cell: ({ plan }) => nameOf(plan) },
-    { header: "Status", cell: ({ status }) => <Badge {...STATUS_LABELS[status]} /> },
-    { header: "Changed", from: "sm", kind: "figure", cell: ({ changedAt }) => <Time at={changedAt} /> },
+    { header: "Id", from: "xl", cell: ({ account }) => <Id id={account} shorten={24} /> },
+    {
+      header: "Plan",
+      kind: "wrap",
+      cell: ({ plan, seats, status }) => (
+        <>
+          {nameOf(plan)}
+          <span className="sm:hidden">
+            {typeof seats === "number" && <Aside>{formatCount(seats, "seat")}</Aside>}
+            <Aside>{STATUS_LABELS[status].text}</Aside>
+          </span>
+        </>
+      ),
+    },
+    { header: "Status", from: "sm", cell: ({ status }) => <Badge {...STATUS_LABELS[status]} /> },
+    {
+      header: "Seats",
+      from: "sm",
+      kind: "figure",
+      cell: ({ seats }) => (seats === "unlimited" ? "No limit" : seats === null ? null : formatNumber(seats)),
+    },
+    { header: "Revenue", kind: "figure", cell: ({ revenue }) => renderRevenue(revenue) },
+    { header: "Changed", from: "md", kind: "figure", cell: ({ changedAt }) => <Time at={changedAt} /> },
   ];
 
   return (
     <PageLayout
       title="Accounts"
-      lead="Your app's accounts, and what each has now."
+      lead="What each account is due, and what its subscriptions bill. Open one to see whether your app agrees."
       actions={<ExportLinks list="accounts" />}
     >
       <Filters active={filtered}>
@@ -68,8 +104,9 @@ export default function Accounts() {
           keyOf={({ account }) => account}
           empty={
             <Empty title={filtered ? "No account matches these filters" : "No accounts yet"}>
-              An account appears when your app saves it through the API, or when a Stripe customer's metadata
-              names it.
+              {filtered
+                ? "Clear the filters to see every account."
+                : "An account appears once PaidUp has read your app, your app has sent it, or a customer in Stripe names it."}
             </Empty>
           }
         />

@@ -1,9 +1,11 @@
 import { useLoaderData } from "@remix-run/react";
-import { APPROVAL_LISTS, listApprovalRequestsForStaff } from "~/billing/overrides/approval-list";
+import { listApprovalRequestsForStaff } from "~/billing/overrides/approval-hints";
+import { APPROVAL_LISTS } from "~/billing/overrides/approval-list";
 import { approveOverride, declineOverride, withdrawOverride } from "~/billing/overrides/approvals";
 import { formatCount } from "~/model/text";
 import { pageTitleMeta } from "~/platform/format";
 import { Card, Empty } from "~/ui/kit/card";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
 import { Tabs } from "~/ui/kit/tabs";
@@ -43,9 +45,16 @@ export const action = staffAction({
 export default function Approvals() {
   const { list, limitDays, requests } = useLoaderData<typeof loader>();
   const lead =
-    limitDays === null
-      ? "No override needs a second person. To ask for one, set overrides.approvalOverDays in paidup.yaml."
-      : `An override that runs for more than ${formatCount(limitDays, "day")} in a row does nothing until a second person approves it: an admin, or someone in finance.`;
+    limitDays === null ? (
+      <>
+        No new override needs a second person.
+        <EngineerDetails
+          lines={["To require one for long overrides, set overrides.approvalOverDays in paidup.yaml."]}
+        />
+      </>
+    ) : (
+      `An override that runs for more than ${formatCount(limitDays, "day")} in a row does nothing until a second person approves it: an admin, or someone in finance.`
+    );
   return (
     <PageLayout title="Approvals" lead={lead} actions={<ExportLinks list="approvals" />}>
       <Tabs label="Requests" tabs={TABS} current={list} />

@@ -31,7 +31,7 @@ export default function OverrideHistory() {
   return (
     <PageLayout
       title="Override history"
-      lead="Who gave whom what, why, and how it ended. A period shows all that was in force at any time in it."
+      lead="Who gave whom what, why, and how it ended. A period shows every override that ran at any time in it."
       actions={<ExportLinks list="override-history" />}
     >
       <Filters active={filtered}>

@@ -3,6 +3,7 @@ import { pageTitleMeta } from "~/platform/format";
 import { Card, Empty } from "~/ui/kit/card";
 import { Warning } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
+import { StrandedWarning, WouldStrandWarning } from "~/ui/overrides/no-effect";
 import { ConfigWarnings } from "~/ui/plans/config-warnings";
 import { PlanCard, PolicyCards } from "~/ui/plans/plan-cards";
 import { loadPlans } from "~/ui/plans/plans.server";
@@ -44,6 +45,8 @@ export default function Plans() {
     >
       <ConfigWarnings />
       {held && <CatalogWarning {...held} />}
+      <WouldStrandWarning stranded={held?.impact.stranded} />
+      <StrandedWarning stranded={view.stranded} />
       <CatalogFileWarning differences={differences} />
       {!view.isImported && (
         <Warning tone="neutral" title="The first run has not finished.">

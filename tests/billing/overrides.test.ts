@@ -80,7 +80,7 @@ test("the approval limit counts from the first of a series of extensions or cons
   expect([second.waiting, third.waiting]).toEqual([false, true]);
 
   await revokeOverride(services, second.id, { reason: "To start afresh" }, SAM);
-  await expect(approveOverride(services, third.id, FAY)).rejects.toThrow("since been revoked");
+  await expect(approveOverride(services, third.id, FAY)).rejects.toThrow("was revoked on");
   setDay(19.5);
   expect((await grant(40, "team")).waiting).toBe(true);
   setDay(21);

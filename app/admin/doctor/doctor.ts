@@ -6,6 +6,7 @@ import { checkConfigFile } from "./config-checks";
 import { checkEndpoints } from "./endpoint-check";
 import { checkAuditTrail, checkCatalog, checkRuns, checkSignatures } from "./install-checks";
 import { checkMembers } from "./members-check";
+import { checkOverrides } from "./override-check";
 import { checkRelay } from "./relay-checks";
 import { checkKey, checkPermissionsAndClock, checkPrices } from "./stripe-checks";
 
@@ -34,6 +35,7 @@ export async function runDoctor(context: DoctorContext): Promise<DoctorReport> {
     checkRuns,
     checkConfigFile,
     checkCatalog,
+    checkOverrides,
     checkAuditTrail,
     checkApp,
     checkMembers,

@@ -1,5 +1,14 @@
 import { z } from "zod";
-import { accessAt } from "~/model/entitlement";
+import { BillingLoader } from "~/billing/facts/billing-loader";
+import { groupLinksByAccount, loadLinks } from "~/billing/links/links";
+import { buildOverrideQuery } from "~/billing/overrides/state";
+import { type Catalog, planByKey } from "~/model/catalog";
+import { type Access, accessAt, allowanceOf } from "~/model/entitlement";
+import { monthlyRevenue } from "~/model/revenue";
+import { seatFeatureOf } from "~/model/seats";
+import { findActiveCatalog } from "~/platform/install/catalogs";
+import { getState } from "~/platform/install/state";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { DEFAULT_PAGE_SIZE } from "~db/paging";
@@ -27,9 +36,54 @@ export async function listAccounts(db: Sql, filter: AccountFilter, now: number, 
     .where("id", "in", query.orderBy("account_id").limit(DEFAULT_PAGE_SIZE + 1))
     .orderBy("id")
     .execute();
-  const data = (await withEmails(db, rows.slice(0, DEFAULT_PAGE_SIZE))).map(({ standing, ...row }) => {
-    const { plan, status } = accessAt(fromJson(standing), now);
-    return { ...row, plan, status };
+  const page = await withEmails(db, rows.slice(0, DEFAULT_PAGE_SIZE));
+  const accounts = page.map(({ account }) => account);
+  const billingOf = await loadBillingByAccount(db, accounts);
+  const paidElsewhere = await listPaidElsewhere(db, accounts, now);
+  const catalog = (await findActiveCatalog(db))?.catalog;
+  const isImported = (await getState(db, "importedAt")) !== undefined;
+
+  const data = page.map(({ standing, ...row }) => {
+    const access = accessAt(fromJson(standing), now);
+    const billing = billingOf(row.account);
+    const { known, hasUnknown } = monthlyRevenue(billing, now);
+    // Until the first run, PaidUp has only the subscriptions that webhooks have brought.
+    const isUnread = !isImported && billing.subscriptions.length === 0;
+    return {
+      ...row,
+      name: row.name ?? billing.customers.find(({ name }) => name)?.name ?? null,
+      plan: access.plan,
+      status: access.status,
+      seats: seatsOf(access, catalog),
+      revenue: { known, hasUnknown: hasUnknown || isUnread || paidElsewhere.has(row.account) },
+    };
   });
   return { data, next: rows.length > data.length ? (data.at(-1)?.account ?? null) : null };
+}
+
+/** Null if the plan has no seats. They include those that add-ons and overrides give. */
+function seatsOf({ plan: key, features, quantity }: Access, catalog: Catalog | undefined) {
+  const plan = catalog && planByKey(catalog, key);
+  const feature = plan && seatFeatureOf(plan);
+  const seats = feature ? allowanceOf(features, feature) : quantity;
+  return seats === true ? ("unlimited" as const) : (seats ?? null);
+}
+
+async function loadBillingByAccount(db: Sql, accounts: string[]) {
+  const links = await loadLinks(db, "account_id", accounts);
+  const loader = new BillingLoader(db);
+  await loader.load(links.map(({ payer }) => payer));
+  const linksOf = groupLinksByAccount(links);
+  return (account: string) => loader.ofAccount(account, linksOf(account));
+}
+
+async function listPaidElsewhere(db: Sql, accounts: string[], now: number): Promise<Set<string>> {
+  const rows = await inChunks(accounts, (chunk) =>
+    buildOverrideQuery(db, { state: "active" }, now)
+      .select("account_id")
+      .where("account_id", "in", chunk)
+      .where("category", "=", "paid_elsewhere")
+      .execute(),
+  );
+  return new Set(rows.map(({ account_id }) => account_id));
 }

@@ -1,7 +1,7 @@
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { loadSettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
-import type { CatalogImpact } from "~/model/access-change";
+import { type CatalogImpact, noteStrandedOverrides } from "~/model/access-change";
 import { type Catalog, withAddedPricesOf } from "~/model/catalog";
 import { formatCount } from "~/model/text";
 import { type AuditAction, recordAudit } from "~/platform/audit/trail";
@@ -87,6 +87,8 @@ export async function adoptCatalog(
   }, "exclusive");
   if (!isCommitted) return adoptCatalog(services, options);
   switchConfig(services, offer.config, review);
+  if (review.decision.action === "adopt" && review.decision.impact.stranded)
+    services.log.warn(`A change to the plans is in force.${noteStrandedOverrides(review.decision.impact)}`);
   return OUTCOMES[review.decision.action];
 }
 
@@ -171,7 +173,7 @@ async function getHeldCatalog(tx: Sql, seq: number) {
   const held = await findHeldCatalog(tx);
   if (held?.seq === seq) return held;
   const next = held ? " A later version is, so review that one." : "";
-  throw new AppError("conflict", `This catalog is no longer waiting.${next}`);
+  throw new AppError("conflict", `This change is no longer waiting.${next}`);
 }
 
 async function activateCatalog(

@@ -3,6 +3,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { listKnownPrices } from "~/billing/facts/store";
+import { countStrandedOverrides } from "~/billing/overrides/effects";
 import { loadSettleState } from "~/billing/settle/load";
 import { planSettle } from "~/billing/settle/plan";
 import { type CatalogImpact, directionOf, extraFeatures, listLimitChanges } from "~/model/access-change";
@@ -44,6 +45,8 @@ export async function computeCatalogImpact(
     });
   }
   if (isSameCatalog(active, catalog)) return impact;
+  const stranded = await countStrandedOverrides(db, catalog, now, active);
+  if (stranded.length > 0) impact.stranded = stranded;
 
   // An account that shares or exchanges a payer is also planned with the other account's batch.
   const counted = new Set<string>();

@@ -1,22 +1,66 @@
+import type { Selectable } from "kysely";
 import { pageWithEmails } from "~/billing/accounts/people";
+import { distinct, indexBy } from "~/model/collections";
+import { findActiveCatalog } from "~/platform/install/catalogs";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
-import { countOfQuery, mapPage, type PageRequest, pageOfQuery } from "~db/paging";
-import { isSamePersonAsActor } from "./approvals";
+import { type PageRequest, pageOfQuery } from "~db/paging";
+import type { Tables } from "~db/tables";
+import { findApprovalObstacle } from "./obstacles";
 import { parseStoredTerms } from "./terms";
 
 export const APPROVAL_LISTS = ["waiting", "decided"] as const;
-type RequestList = (typeof APPROVAL_LISTS)[number];
+export type RequestList = (typeof APPROVAL_LISTS)[number];
 
 function selectRequests(db: Sql, list: RequestList, now: number) {
-  return db.selectFrom("override_requests").where((is) => {
-    const waiting = is("state", "=", "waiting").and("expires_at", ">", now);
-    return list === "waiting" ? waiting : is.not(waiting);
+  return db
+    .selectFrom("override_requests")
+    .selectAll()
+    .where((is) => {
+      const waiting = is("state", "=", "waiting").and("expires_at", ">", now);
+      return list === "waiting" ? waiting : is.not(waiting);
+    });
+}
+
+export type ApprovalRequest = Awaited<ReturnType<typeof toRequests>>[number];
+
+async function toRequests(db: Sql, rows: Selectable<Tables["override_requests"]>[], now: number) {
+  if (rows.length === 0) return [];
+  const parsed = rows.map((row) => ({ ...row, terms: parseStoredTerms(row.terms) }));
+  const extended = await inChunks(distinct(parsed.map(({ terms }) => terms.extends_id)), (ids) =>
+    db.selectFrom("overrides").selectAll().where("id", "in", ids).execute(),
+  );
+  const overrides = indexBy(extended, ({ id }): string | null => id);
+  const catalog = (await findActiveCatalog(db))?.catalog;
+
+  return parsed.map(({ seq, id, actor, terms, ...row }) => {
+    const state = row.state === "waiting" && row.expires_at <= now ? ("lapsed" as const) : row.state;
+    const earlier = overrides.get(terms.extends_id);
+    return {
+      ...{ seq, id, actor, state, ...terms },
+      account: row.account_id,
+      askedAt: row.created_at,
+      expiresAt: row.expires_at,
+      /** For an extension, the end that it moves. */
+      earlierEnd: earlier?.expires_at ?? null,
+      /** Why a waiting request can only be declined or withdrawn. */
+      obstacle: state === "waiting" && catalog ? findApprovalObstacle(terms, earlier, catalog, now) : null,
+      decidedBy: row.decided_by,
+      decidedAt: row.decided_at,
+      declineReason: row.decline_reason,
+    };
   });
 }
 
-export function countWaitingApprovals(db: Sql, now: number, account?: string): Promise<number> {
-  const waiting = selectRequests(db, "waiting", now);
-  return countOfQuery(account === undefined ? waiting : waiting.where("account_id", "=", account));
+/** The waiting requests that can still be approved, newest first. */
+export async function listApprovableRequests(db: Sql, now: number, account?: string) {
+  let query = selectRequests(db, "waiting", now).orderBy("seq", "desc");
+  if (account !== undefined) query = query.where("account_id", "=", account);
+  return (await toRequests(db, await query.execute(), now)).filter(({ obstacle }) => obstacle === null);
+}
+
+export async function countWaitingApprovals(db: Sql, now: number, account?: string): Promise<number> {
+  return (await listApprovableRequests(db, now, account)).length;
 }
 
 export async function hasApprovalRequests(db: Sql): Promise<boolean> {
@@ -24,34 +68,6 @@ export async function hasApprovalRequests(db: Sql): Promise<boolean> {
 }
 
 export async function listApprovalRequests(db: Sql, list: RequestList, now: number, page: PageRequest) {
-  const query = selectRequests(db, list, now).selectAll();
-  const requests = mapPage(await pageOfQuery(query, page), ({ seq, id, actor, state, ...row }) => ({
-    ...{ seq, id, actor, ...parseStoredTerms(row.terms) },
-    account: row.account_id,
-    state: state === "waiting" && row.expires_at <= now ? ("lapsed" as const) : state,
-    askedAt: row.created_at,
-    expiresAt: row.expires_at,
-    decidedBy: row.decided_by,
-    decidedAt: row.decided_at,
-    declineReason: row.decline_reason,
-  }));
-  return pageWithEmails(db, requests);
-}
-
-export type ApprovalRequestRow = Awaited<ReturnType<typeof listApprovalRequestsForStaff>>["data"][number];
-
-/** Sets `own` on the staff member's own requests, which they can withdraw but not approve. */
-export async function listApprovalRequestsForStaff(
-  db: Sql,
-  staffEmail: string,
-  list: RequestList,
-  now: number,
-  cursor?: string,
-) {
-  const { data, next } = await listApprovalRequests(db, list, now, { cursor });
-  const marked = data.map(async (row) => ({
-    ...row,
-    own: await isSamePersonAsActor(db, staffEmail, row.actor),
-  }));
-  return { data: await Promise.all(marked), next };
+  const { data, next } = await pageOfQuery(selectRequests(db, list, now), page);
+  return pageWithEmails(db, { data: await toRequests(db, data, now), next });
 }

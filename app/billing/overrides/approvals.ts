@@ -8,6 +8,7 @@ import type { Services } from "~/platform/services";
 import { parseInput, reasonText } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
+import { findApprovalObstacle } from "./obstacles";
 import { activateOverride, type OverrideProposal, overrideAuditDetails } from "./store";
 import { parseStoredTerms, validateOverrideTerms } from "./terms";
 
@@ -75,12 +76,20 @@ export function approveOverride(services: Services, id: string, approver: string
   return services.db.write(async (tx) => {
     const context = await loadSettleContext(tx, services);
     const proposal = await getWaitingProposal(tx, id, context.now);
-    if (await isSamePersonAsActor(tx, approver, proposal.actor))
+    if ((await listPeopleBehind(tx, proposal.actor)).includes(approver))
       throw new AppError(
         "conflict",
         "You asked for this override, or made the key that did. Someone else must approve it.",
       );
-    validateOverrideTerms(proposal.terms, context.catalog);
+    const { terms } = proposal;
+    const earlier = await tx
+      .selectFrom("overrides")
+      .selectAll()
+      .where("id", "=", terms.extends_id ?? "")
+      .executeTakeFirst();
+    const obstacle = findApprovalObstacle(terms, earlier, context.catalog, context.now);
+    if (obstacle) throw new AppError("conflict", `This request can no longer be approved. ${obstacle}`);
+    validateOverrideTerms(terms, context.catalog);
     await recordApprovalDecision(tx, proposal, { state: "approved", actor: approver, at: context.now });
     await activateOverride(tx, context, proposal, approver);
     return proposal.account;
@@ -104,7 +113,7 @@ export function withdrawOverride({ db, clock }: Services, id: string, actor: str
   return db.write(async (tx) => {
     const at = clock.now();
     const proposal = await getWaitingProposal(tx, id, at);
-    if (!(await isSamePersonAsActor(tx, actor, proposal.actor)))
+    if (!(await listPeopleBehind(tx, proposal.actor)).includes(actor))
       throw new AppError("conflict", "Only the person who asked for it can withdraw it.");
     await recordApprovalDecision(tx, proposal, { state: "withdrawn", actor, at });
   }, "exclusive");
@@ -151,16 +160,15 @@ async function recordApprovalDecision(
   });
 }
 
-/** Whether `actor` may be this person: the person, an API call in their name, or a key that they created. */
-export async function isSamePersonAsActor(db: Sql, email: string, actor: string): Promise<boolean> {
+/** Who `actor` may be: a person, whoever an API call names, or the maker of its key. */
+export async function listPeopleBehind(db: Sql, actor: string): Promise<string[]> {
   const parts = actor.toLowerCase().split(":");
-  if (parts.includes(email)) return true;
   const [kind, name = ""] = parts;
-  if (kind !== "key") return false;
+  if (kind !== "key") return parts;
   const key = await db
     .selectFrom("api_keys")
     .select("created_by")
     .where("name", "=", name)
     .executeTakeFirst();
-  return key?.created_by === email;
+  return key ? [...parts, key.created_by] : parts;
 }

@@ -5,6 +5,7 @@ import { listAuditBySubjects } from "~/platform/audit/trail";
 import { periodBounds, periodSchema } from "~/platform/days";
 import type { Sql } from "~db/database";
 import { mapPage, type PageRequest, pageOfQuery } from "~db/paging";
+import { withEffects } from "./effects";
 import { toOverrideView } from "./list";
 
 /** The period matches overrides in force at any time in it. `staff` made, approved or revoked them. */
@@ -37,7 +38,8 @@ function selectOverrides(db: Sql, { staff, account, ...period }: HistoryFilter) 
 export type OverrideHistoryRow = Awaited<ReturnType<typeof listOverrideHistory>>["data"][number];
 
 export async function listOverrideHistory(db: Sql, filter: HistoryFilter, now: number, page: PageRequest) {
-  const rows = await pageOfQuery(selectOverrides(db, filter).selectAll(), page);
+  const { data, next } = await pageOfQuery(selectOverrides(db, filter).selectAll(), page);
+  const rows = { data: await withEffects(db, data, now), next };
   const ids = rows.data.map(({ id }) => id);
   // The entitlement before and after comes from the audit trail, where it cannot be edited.
   const entries = groupBy(await listAuditBySubjects(db, ids), ({ subject }) => subject);

@@ -1,24 +1,39 @@
 import { pageWithEmails } from "~/billing/accounts/people";
 import { DAY } from "~/model/time";
+import { findActiveCatalog } from "~/platform/install/catalogs";
 import type { Sql } from "~db/database";
 import { countOfQuery, mapPage, type PageRequest, pageOfQuery } from "~db/paging";
-import { buildOverrideQuery, listOverrides, type OverrideRecord, stateOfOverride } from "./overrides";
+import { type AssessedOverride, countStrandedOverrides, withEffects } from "./effects";
+import { buildOverrideQuery, type OverrideFilter, stateOfOverride } from "./state";
 
-export const OVERRIDE_LISTS = ["active", "expiring", "ended"] as const;
+export const OVERRIDE_LISTS = ["active", "expiring", "stranded", "ended"] as const;
 type OverrideList = (typeof OVERRIDE_LISTS)[number];
 
 const EXPIRING_WITHIN_MS = 7 * DAY;
 const MAX_OVERRIDES_PER_ACCOUNT = 100;
 
-/** The expiring list is a subset of the active list. */
-function selectOverrides(db: Sql, list: OverrideList, now: number) {
-  const expiring = { state: "active", endsBy: now + EXPIRING_WITHIN_MS } as const;
-  return buildOverrideQuery(db, list === "expiring" ? expiring : { state: list }, now);
+/** The overrides whose plan or feature the plans in force no longer have. */
+export async function loadStrandedOverrides(db: Sql, now: number) {
+  const active = await findActiveCatalog(db);
+  return active ? countStrandedOverrides(db, active.catalog, now) : [];
+}
+
+/** The expiring and stranded lists are subsets of the active list. */
+async function filterOf(db: Sql, list: OverrideList, now: number): Promise<OverrideFilter> {
+  if (list === "expiring") return { state: "active", endsBy: now + EXPIRING_WITHIN_MS };
+  return list === "stranded"
+    ? { state: "active", targets: await loadStrandedOverrides(db, now) }
+    : { state: list };
+}
+
+export async function listOverrides(db: Sql, filter: OverrideFilter, page: PageRequest, now: number) {
+  const { data, next } = await pageOfQuery(buildOverrideQuery(db, filter, now).selectAll(), page);
+  return { data: await withEffects(db, data, now), next };
 }
 
 export type OverrideView = ReturnType<typeof toOverrideView>;
 
-export function toOverrideView(row: OverrideRecord, now: number) {
+export function toOverrideView(row: AssessedOverride, now: number) {
   const { seq, id, effect, plan, feature, add, quantity, category, reason, ticket, actor } = row;
   const state = stateOfOverride(row, now);
   const endsAt = row.ended_at ?? row.expires_at;
@@ -26,13 +41,14 @@ export function toOverrideView(row: OverrideRecord, now: number) {
     ...{ seq, id, effect, plan, feature, add, quantity, category, reason, ticket, actor, state, endsAt },
     account: row.account_id,
     active: state === "active",
+    noEffect: row.noEffect,
     createdAt: row.created_at,
     revoked: row.revoked_by === null ? null : { by: row.revoked_by, reason: row.revoke_reason },
   };
 }
 
 export async function listOverrideViews(db: Sql, list: OverrideList, now: number, page: PageRequest) {
-  const rows = await pageOfQuery(selectOverrides(db, list, now).selectAll(), page);
+  const rows = await listOverrides(db, await filterOf(db, list, now), page, now);
   return pageWithEmails(
     db,
     mapPage(rows, (row) => toOverrideView(row, now)),
@@ -40,10 +56,12 @@ export async function listOverrideViews(db: Sql, list: OverrideList, now: number
 }
 
 export async function countOverrides(db: Sql, now: number): Promise<Record<OverrideList, number>> {
-  const countOf = (list: OverrideList) => countOfQuery(selectOverrides(db, list, now));
+  const countOf = async (list: OverrideList) =>
+    countOfQuery(buildOverrideQuery(db, await filterOf(db, list, now), now));
   return {
     active: await countOf("active"),
     expiring: await countOf("expiring"),
+    stranded: await countOf("stranded"),
     ended: await countOf("ended"),
   };
 }

@@ -1,4 +1,3 @@
-import type { Selectable } from "kysely";
 import { z } from "zod";
 import { assertAccountExists } from "~/billing/entitlements/entitlements";
 import { loadSettleContext } from "~/billing/settle/load";
@@ -11,15 +10,11 @@ import { parseInput, reasonText, textUpTo, ticketLink } from "~/platform/validat
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { lockRows } from "~db/locks";
-import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
-import type { Tables } from "~db/tables";
 import { grantOrRequestApproval } from "./approvals";
 import { publishOverrideEvent } from "./events";
+import { type OverrideRecord, stateOfOverride } from "./state";
 import { beforeAndAfter } from "./store";
 import { chooseQuantity, validateOverrideTerms } from "./terms";
-
-export type OverrideRecord = Selectable<Tables["overrides"]>;
-type OverrideState = "active" | "expired" | "revoked" | "extended";
 
 const MAX_UNITS = 1_000_000_000;
 const unitsError = "must be a whole number from 1 to 1,000,000,000";
@@ -139,36 +134,4 @@ export async function revokeOverride(
     });
     return { ...override, ...ending };
   }, "exclusive");
-}
-
-export function stateOfOverride(
-  { revoked_by, ended_at, expires_at }: OverrideRecord,
-  now: number,
-): OverrideState {
-  if (revoked_by !== null) return "revoked";
-  if (ended_at !== null && ended_at < expires_at) return "extended";
-  return ended_at === null && expires_at > now ? "active" : "expired";
-}
-
-type OverrideFilter = { account?: string; state?: "active" | "ended"; endsBy?: number };
-
-/** Compares expiry with `now`, so the result does not depend on the timer that marks an override as ended. */
-export function buildOverrideQuery(db: Sql, filter: OverrideFilter, now: number) {
-  let query = db.selectFrom("overrides");
-  if (filter.account) query = query.where("account_id", "=", filter.account);
-  if (filter.endsBy) query = query.where("expires_at", "<=", filter.endsBy);
-  if (!filter.state) return query;
-  return query.where((eb) => {
-    const active = eb.and([eb("ended_at", "is", null), eb("expires_at", ">", now)]);
-    return filter.state === "active" ? active : eb.not(active);
-  });
-}
-
-export function listOverrides(
-  db: Sql,
-  filter: OverrideFilter,
-  page: PageRequest,
-  now: number,
-): Promise<Page<OverrideRecord>> {
-  return pageOfQuery(buildOverrideQuery(db, filter, now).selectAll(), page);
 }

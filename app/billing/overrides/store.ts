@@ -6,7 +6,6 @@ import type { SettleResult } from "~/model/decision";
 import type { Access } from "~/model/entitlement";
 import { toIso } from "~/model/time";
 import { recordAudit } from "~/platform/audit/trail";
-import { AppError } from "~/platform/errors";
 import type { Sql } from "~db/database";
 import type { OverrideTerms } from "~db/tables/approvals";
 import { publishOverrideEvent } from "./events";
@@ -27,7 +26,9 @@ export async function activateOverride(
 ) {
   const { id, account, terms, expiresAt, actor } = proposal;
   const { now } = context;
-  if (terms.extends_id !== null) await endExtendedOverride(tx, terms.extends_id, now);
+  // An extension replaces the override that it extends. If both were active, an add-on would count twice.
+  if (terms.extends_id !== null)
+    await tx.updateTable("overrides").set({ ended_at: now }).where("id", "=", terms.extends_id).execute();
   const times = { created_at: now, expires_at: expiresAt };
   await tx
     .insertInto("overrides")
@@ -49,19 +50,6 @@ export async function activateOverride(
       ...beforeAndAfter(settled),
     },
   });
-}
-
-/** An extension replaces the override that it extends. If both were active, an add-on would count twice. */
-async function endExtendedOverride(tx: Sql, id: string, now: number): Promise<void> {
-  const earlier = await tx
-    .selectFrom("overrides")
-    .select(["ended_at", "expires_at"])
-    .where("id", "=", id)
-    .executeTakeFirstOrThrow();
-  if (earlier.ended_at !== null && earlier.ended_at < earlier.expires_at)
-    throw new AppError("conflict", "The override that this extends has since been revoked or extended.");
-  if (earlier.expires_at > now)
-    await tx.updateTable("overrides").set({ ended_at: now }).where("id", "=", id).execute();
 }
 
 export function overrideAuditDetails({ terms: { extends_id, ...terms }, expiresAt }: OverrideProposal) {

@@ -1,5 +1,5 @@
 // Decides how the app's row is to be corrected, if at all. A fix and its preview both use this decision.
-import type { OverrideRecord } from "~/billing/overrides/overrides";
+import type { OverrideRecord } from "~/billing/overrides/state";
 import { isProtectedByExemption, rowMatchesPlan, wouldReduceAccess } from "~/model/app/comparison";
 import { compareAppFields, diffAddons } from "~/model/app/fields";
 import { expectedAppValues } from "~/model/app/values";

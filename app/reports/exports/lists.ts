@@ -50,6 +50,9 @@ const MONTHLY_COLUMNS = {
 const toCell = (value: FindingView["actualValue"] = null) =>
   Array.isArray(value) ? value.join(", ") : value;
 
+const oneOrMany = (values: (string | number)[]) =>
+  values.length > 1 ? values.join(", ") : (values[0] ?? null);
+
 const FINDING_COLUMNS = {
   ...fieldColumns(
     "id",
@@ -101,6 +104,11 @@ export const EXPORTS = {
   ).withColumns({
     ...fieldColumns("account", "email", "name", "plan", "status"),
     ...timeColumns("changedAt"),
+    ...fieldColumns("seats"),
+    // An account that pays in several currencies has a list in each of these two cells.
+    monthlyMinorUnits: ({ revenue }) => oneOrMany(revenue.known.map(({ amount }) => amount)),
+    currency: ({ revenue }) => oneOrMany(revenue.known.map(({ currency }) => currency)),
+    hasUnknownRevenue: ({ revenue }) => revenue.hasUnknown,
   }),
   versions: defineExport("view", accountQuerySchema, ({ db, filter, page }) =>
     listEntitlementChanges(db, filter.account, page),
@@ -193,7 +201,12 @@ export const EXPORTS = {
     "view",
     z.object({ view: z.enum(OVERRIDE_LISTS).catch("active") }),
     ({ db, filter, now, page }) => listOverrideViews(db, filter.view, now, page),
-  ).withColumns({ ...OVERRIDE_COLUMNS, ...timeColumns("createdAt", "endsAt"), ...NEWER_OVERRIDE_COLUMNS }),
+  ).withColumns({
+    ...OVERRIDE_COLUMNS,
+    ...timeColumns("createdAt", "endsAt"),
+    ...NEWER_OVERRIDE_COLUMNS,
+    ...fieldColumns("noEffect"),
+  }),
   "override-history": defineExport("audit", overrideHistoryFilterSchema, ({ db, filter, now, page }) =>
     listOverrideHistory(db, filter, now, page),
   ).withColumns({
@@ -204,6 +217,7 @@ export const EXPORTS = {
     after: ({ atStart }) => atStart?.after ?? null,
     afterRevocation: ({ atRevocation }) => atRevocation?.after ?? null,
     ...NEWER_OVERRIDE_COLUMNS,
+    ...fieldColumns("noEffect"),
   }),
   approvals: defineExport(
     "view",
@@ -214,6 +228,8 @@ export const EXPORTS = {
     ...timeColumns("askedAt", "expiresAt", "decidedAt"),
     ...fieldColumns("decidedBy", "declineReason"),
     ...NEWER_OVERRIDE_COLUMNS,
+    ...timeColumns("earlierEnd"),
+    ...fieldColumns("obstacle"),
   }),
   staff: defineExport("administer", z.object({}), ({ db, page }) => listStaff(db, page)).withColumns({
     ...fieldColumns("email", "name", "role", "state"),

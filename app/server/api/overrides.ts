@@ -1,10 +1,10 @@
 import type { FastifyReply } from "fastify";
 import { z } from "zod";
+import { listOverrides } from "~/billing/overrides/list";
 import {
   createOverride,
   extendOverride,
   extensionInput,
-  listOverrides,
   overrideInput,
   revocationInput,
   revokeOverride,
@@ -58,7 +58,10 @@ export const overrideRoutes = [
     responseSchemas: { 200: overrideSchema },
     errorCodes: ["not_found", "conflict"],
     handle: async ({ services, params, body, actor }) =>
-      toPublicOverride(await revokeOverride(services, params.id, body, actor()), services.clock.now()),
+      toPublicOverride(
+        { ...(await revokeOverride(services, params.id, body, actor())), noEffect: null },
+        services.clock.now(),
+      ),
   }),
   defineRoute({
     name: "listOverrides",

@@ -6,6 +6,7 @@ import { CAUSE_KINDS } from "~/model/cause";
 import { CHECK_REASONS } from "~/model/check";
 import { FINDING_CAUSES, FINDING_KINDS, FINDING_STATES } from "~/model/findings";
 import { ORDER_STATES } from "~/model/orders";
+import { NO_EFFECT_REASONS } from "~/model/override-effect";
 import { OVERRIDE_CATEGORIES } from "~/model/overrides";
 
 export const isoTimeSchema = z.iso.datetime();
@@ -101,7 +102,10 @@ export const overrideSchema = z
   .object({
     id: text,
     account: text,
-    state: z.enum(["active", "expired", "revoked", "extended"]),
+    state: z
+      .enum(["active", "expired", "revoked", "extended"])
+      .describe("`active` means that it has not ended."),
+    noEffect: z.enum(NO_EFFECT_REASONS).nullable().describe("Why an active override does nothing now."),
     effect: z.enum(["grant", "block"]),
     plan: text.nullable(),
     feature: text.nullable(),

@@ -2,6 +2,7 @@ import { useEffect, useRef, useState } from "react";
 import { labelOf } from "~/model/text";
 import { FormDialog } from "~/ui/kit/dialog";
 import { Input, ReasonInput, Select, SelectOptions } from "~/ui/kit/fields";
+import { AppEffectNote } from "./app-effect";
 import { CategorySelect } from "./category";
 import { DaysInput } from "./days-input";
 import type { GrantOptions } from "./grant-options.server";
@@ -22,7 +23,7 @@ export function GrantOverrideDialog({ account, missingPlanKey, ...options }: Pro
     <FormDialog
       opener="Grant override"
       title="Grant an override"
-      about="It applies at once, unless it is long enough to need approval, and ends by itself. Stripe's events and the nightly run never remove it."
+      about="It begins at once, unless it is long enough to need approval, and ends by itself. Nothing that happens in Stripe removes it."
       submit="Apply override"
       values={{ intent: "override", account }}
     >
@@ -47,7 +48,13 @@ export function GrantOverrideDialog({ account, missingPlanKey, ...options }: Pro
  * Each option's value is `effect:kind:name`. Without JavaScript the fields cannot follow the choice, so all are
  * shown, and the action reads only those that apply.
  */
-function AccessFields({ plans, features, limits, firstChoice }: GrantOptions & { firstChoice?: string }) {
+function AccessFields({
+  plans,
+  features,
+  limits,
+  appFields,
+  firstChoice,
+}: GrantOptions & { firstChoice?: string }) {
   const [what, fields] = useChosenAccess();
   const showsAll = what === undefined;
   const quantity = plans.find(({ key }) => what === `grant:plan:${key}`)?.quantity;
@@ -79,6 +86,7 @@ function AccessFields({ plans, features, limits, firstChoice }: GrantOptions & {
           />
         </optgroup>
       </Select>
+      <AppEffectNote field={showsAll ? "plan" : (appFields[what] ?? null)} />
       {(quantity || (showsAll && plans.some((plan) => plan.quantity))) && (
         <Input
           key={what}
@@ -106,7 +114,7 @@ function AccessFields({ plans, features, limits, firstChoice }: GrantOptions & {
   );
 }
 
-/** Follows the form's choice of access, also when the form is reset. It is undefined until JavaScript runs. */
+/** Follows the form's choice of access. It is undefined until JavaScript runs. */
 function useChosenAccess() {
   const [what, setWhat] = useState<string>();
   const fields = useRef<HTMLDivElement>(null);
@@ -114,15 +122,9 @@ function useChosenAccess() {
     const select = fields.current?.querySelector("select");
     if (!select) return;
     const read = () => setWhat(select.value);
-    // The reset event comes before the fields get their defaults.
-    const readLater = () => setTimeout(read);
     read();
     select.addEventListener("change", read);
-    select.form?.addEventListener("reset", readLater);
-    return () => {
-      select.removeEventListener("change", read);
-      select.form?.removeEventListener("reset", readLater);
-    };
+    return () => select.removeEventListener("change", read);
   }, []);
   return [what, fields] as const;
 }

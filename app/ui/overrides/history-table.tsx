@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { OverrideHistoryRow } from "~/billing/overrides/history";
+import { describeNoEffect } from "~/model/override-effect";
 import { formatDate, formatExactTime } from "~/platform/format";
 import { accountHistoryPath } from "~/platform/paths";
 import { BeforeAndAfter } from "~/ui/audit/access-change";
@@ -7,6 +8,7 @@ import { TextLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { actorName } from "~/ui/labels";
 import type { Page } from "~db/paging";
+import { NoEffectBadge } from "./no-effect";
 import { OverrideSummary } from "./override-summary";
 
 const END_LABELS = { active: "In force until", expired: "Expired", revoked: "Revoked", extended: "Extended" };
@@ -23,10 +25,10 @@ function StartCell({ createdAt, actor, approvedBy }: OverrideHistoryRow) {
   );
 }
 
-function EndCell({ state, endedAt, expiresAt, revokedBy }: OverrideHistoryRow) {
+function EndCell({ state, noEffect, endedAt, expiresAt, revokedBy }: OverrideHistoryRow) {
   return (
     <>
-      {END_LABELS[state]} <Day at={endedAt ?? expiresAt} />
+      {noEffect ? "Ends" : END_LABELS[state]} <Day at={endedAt ?? expiresAt} />
       {revokedBy && <Aside>by {actorName(revokedBy)}</Aside>}
       {endedAt !== null && endedAt < expiresAt && (
         <Aside>
@@ -59,6 +61,11 @@ const COLUMNS: Column<OverrideHistoryRow>[] = [
     cell: (row) => (
       <>
         <OverrideSummary {...row} extension={row.extends !== null} />
+        {row.noEffect && (
+          <Aside>
+            <NoEffectBadge reason={row.noEffect} /> {describeNoEffect(row.noEffect, row)}
+          </Aside>
+        )}
         {row.revokeReason && <Aside>Revoked: {row.revokeReason}</Aside>}
         <div className="mt-2 grid gap-1.5 sm:grid-cols-3 xl:hidden">
           <p>

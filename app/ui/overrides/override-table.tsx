@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import type { OverrideView } from "~/billing/overrides/list";
+import { describeNoEffect } from "~/model/override-effect";
 import { describeOverrideTarget } from "~/model/overrides";
 import { labelOf } from "~/model/text";
 import { formatDate } from "~/platform/format";
@@ -13,6 +14,7 @@ import { actorName } from "~/ui/labels";
 import { usePlanName } from "~/ui/shell/root-data";
 import { CategoryBadge } from "./category";
 import { DaysInput } from "./days-input";
+import { isStranded, NoEffectBadge } from "./no-effect";
 import { TicketLink } from "./override-summary";
 
 type Row = OverrideView & { email?: string | null };
@@ -31,14 +33,16 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
           <span className="flex flex-wrap items-center gap-x-2">
             {row.email !== undefined && <PersonLink account={row.account} email={row.email} />}
             <Badge
-              tone={row.active && row.effect === "grant" ? "accent" : "neutral"}
+              tone={row.active && !row.noEffect && row.effect === "grant" ? "accent" : "neutral"}
               text={`${row.effect === "grant" ? "Grants" : "Blocks"} ${targetLabel(row)}`}
             />
             <CategoryBadge category={row.category} />
+            {row.noEffect && <NoEffectBadge reason={row.noEffect} />}
           </span>
           <span className="mt-0.5 block text-muted">
             {row.reason} <TicketLink ticket={row.ticket} />
           </span>
+          {row.noEffect && <Aside>{describeNoEffect(row.noEffect, row)}</Aside>}
           {row.revoked && (
             <Aside>
               Revoked by {actorName(row.revoked.by)}: {row.revoked.reason}
@@ -74,7 +78,7 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
       cell: (row) =>
         row.active && (
           <div className="flex justify-end gap-1.5 max-sm:flex-col">
-            <ExtendOverrideDialog {...row} />
+            {!isStranded(row.noEffect) && <ExtendOverrideDialog {...row} />}
             <RevokeDialog row={row} what={targetLabel(row)} />
           </div>
         ),
@@ -83,14 +87,14 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
   return <Table label="Overrides" columns={columns} rows={overrides} keyOf={({ id }) => id} empty={empty} />;
 }
 
-function RevokeDialog({ row: { id, effect, account }, what }: { row: Row; what: string }) {
+function RevokeDialog({ row: { id, effect, account, email }, what }: { row: Row; what: string }) {
   return (
     <FormDialog
       small
       danger
       opener="Revoke"
       title="Revoke this override?"
-      about={`The ${effect} of ${what} for ${account} ends now. What the account pays for is not affected.`}
+      about={`The ${effect} of ${what} for ${email ?? account} ends now. Nothing changes in Stripe.`}
       submit="Revoke override"
       values={{ intent: "revoke", override: id }}
     >

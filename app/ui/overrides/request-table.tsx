@@ -1,6 +1,8 @@
+import { TriangleAlert } from "lucide-react";
 import type { ReactNode } from "react";
-import type { ApprovalRequestRow } from "~/billing/overrides/approval-list";
-import { labelOf } from "~/model/text";
+import type { ApprovalRequestRow } from "~/billing/overrides/approval-hints";
+import { formatCount, labelOf } from "~/model/text";
+import { DAY } from "~/model/time";
 import { formatDate, formatDuration } from "~/platform/format";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ReasonInput } from "~/ui/kit/fields";
@@ -12,6 +14,24 @@ import { useHasPermission } from "~/ui/shell/root-data";
 import type { Page } from "~db/paging";
 import { OverrideSummary } from "./override-summary";
 
+/** An extension is described by the time that it adds, which is what its requester typed. */
+function describeLength({ askedAt, expiresAt, earlierEnd }: ApprovalRequestRow): string {
+  const ms = expiresAt - (earlierEnd ?? askedAt);
+  const length = ms < DAY ? formatDuration(ms) : formatCount(Math.round(ms / DAY), "day");
+  const until = `until ${formatDate(expiresAt)}`;
+  if (earlierEnd === null) return `for ${length}, ${until}`;
+  return `for ${length.replace(/\w+$/, "more $&")}: ${until} instead of ${formatDate(earlierEnd)}`;
+}
+
+function Caution({ children }: { children: string }) {
+  return (
+    <span className="mt-1 flex gap-1.5 text-warn text-xs">
+      <TriangleAlert aria-hidden className="mt-px size-3.5 shrink-0" />
+      {children}
+    </span>
+  );
+}
+
 const COLUMNS: Column<ApprovalRequestRow>[] = [
   {
     header: "Request",
@@ -20,9 +40,12 @@ const COLUMNS: Column<ApprovalRequestRow>[] = [
       <>
         <OverrideSummary {...row} extension={row.extends_id !== null} />
         <Aside>
-          Asked <Time at={row.askedAt} /> by {actorName(row.actor)}, for{" "}
-          {formatDuration(row.expiresAt - row.askedAt)}, until {formatDate(row.expiresAt)}
+          Asked <Time at={row.askedAt} /> by {actorName(row.actor)}, {describeLength(row)}
         </Aside>
+        {row.obstacle && <Caution>{`This can no longer be approved. ${row.obstacle}`}</Caution>}
+        {row.hints.map((hint) => (
+          <Caution key={hint}>{hint}</Caution>
+        ))}
         {row.decidedBy && (
           <Aside>
             {labelOf(row.state)} by {row.decidedBy}
@@ -45,9 +68,9 @@ export function ApprovalRequestTable({
   return <Table label="Requests" columns={COLUMNS} rows={requests} keyOf={({ id }) => id} empty={empty} />;
 }
 
-function Decision({ id, state, own }: ApprovalRequestRow) {
+function Decision({ id, state, own, obstacle }: ApprovalRequestRow) {
   const canApprove = useHasPermission("approve");
-  if (state !== "waiting" || !(own || canApprove)) return labelOf(state);
+  if (state !== "waiting" || !(own || canApprove)) return obstacle ? null : labelOf(state);
   if (own) {
     return (
       <ActionButton small values={{ intent: "withdraw", request: id }}>
@@ -66,11 +89,16 @@ function Decision({ id, state, own }: ApprovalRequestRow) {
         submit="Decline override"
         values={{ intent: "decline", request: id }}
       >
-        <ReasonInput placeholder="A month is enough" />
+        <ReasonInput
+          placeholder="A month is enough"
+          defaultValue={obstacle ? "It can no longer be approved" : undefined}
+        />
       </FormDialog>
-      <ActionButton small look="primary" values={{ intent: "approve", request: id }}>
-        Approve
-      </ActionButton>
+      {!obstacle && (
+        <ActionButton small look="primary" values={{ intent: "approve", request: id }}>
+          Approve
+        </ActionButton>
+      )}
     </div>
   );
 }

@@ -14,6 +14,7 @@ export async function loadSidebarView(services: Services) {
   return {
     setup: await loadSetupProgress(db.read),
     watchesApp: config.app.watch !== null,
+    usesConnector: Boolean(config.app.watch?.connector),
     relays: Boolean(config.app.relay),
     writtenFields: config.app.watch ? listWrittenFields(config.app.watch) : [],
     stuck: await countFindingQueue(db.read, "stuck", { now: services.clock.now() }),

@@ -1,6 +1,6 @@
 import { withEmails } from "~/billing/accounts/people";
 import { countWaitingApprovals, listApprovalRequests } from "~/billing/overrides/approval-list";
-import { buildOverrideQuery } from "~/billing/overrides/overrides";
+import { buildOverrideQuery } from "~/billing/overrides/state";
 import { noteCategory } from "~/model/overrides";
 import { formatCount, withQuantity } from "~/model/text";
 import { DAY } from "~/model/time";
