@@ -27,6 +27,7 @@ import { customerLookups } from "./migrations/024-customer-lookups";
 import { failedDeliveries } from "./migrations/025-failed-deliveries";
 import { serversAndSubscribers } from "./migrations/026-servers-and-subscribers";
 import { fixRequests } from "./migrations/027-fix-requests";
+import { alertStates } from "./migrations/028-alert-states";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -57,6 +58,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "025-failed-deliveries": failedDeliveries,
   "026-servers-and-subscribers": serversAndSubscribers,
   "027-fix-requests": fixRequests,
+  "028-alert-states": alertStates,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

@@ -122,7 +122,7 @@ export default function Account() {
         <NotesCard account={id} notes={account.notes} />
       </Columns>
       {overrides.length > 0 && (
-        <Card title="Active overrides">
+        <Card title="Overrides">
           <OverrideTable overrides={overrides} />
         </Card>
       )}

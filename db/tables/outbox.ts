@@ -1,6 +1,6 @@
 import type { Generated } from "kysely";
 import type { PayloadVersion } from "~/platform/outbox/event-types";
-import type { AlertKind } from "~/platform/outbox/notice";
+import type { AlertKind, AlertSilence } from "~/platform/outbox/notice";
 import type { ChannelName, MessageState } from "~/platform/outbox/types";
 import type { Json } from "../json";
 
@@ -54,7 +54,16 @@ export type OutboxTables = {
     /** The alert's dashboard page. Its details identify customers, so only the messages store them. */
     path: string;
     raised_at: number;
+    /** When the incident ended, or was silenced. */
     cleared_at: number | null;
+    /** Set with `cleared_at` if the problem was still there. */
+    silence: AlertSilence | null;
+    /** When the incident last came back after it had cleared. */
+    returned_at: number | null;
+    /** How many customers, events or overrides the alert told of. */
+    cases: number | null;
+    /** The incident as last seen, if that differs from `title`. */
+    latest_title: string | null;
   };
 
   /** Outgoing webhook endpoints. */

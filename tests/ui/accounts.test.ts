@@ -6,7 +6,7 @@ import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, toIso } from "~/model/time";
 import { startInstall } from "../admin/staff/support";
 import { SEAT_PLANS } from "../support/seats";
-import { textOf } from "./support";
+import { textOf } from "./findings/support";
 
 test("the accounts list and its export give each account's name, plan, seats and revenue, or say that it is unknown", async () => {
   const install = await startInstall({ plans: SEAT_PLANS });

@@ -18,7 +18,7 @@ import { startInstall } from "../admin/staff/support";
 import { createOrgHarness, FIX_ALL } from "../reconcile/fix/support";
 import { buildTestConfigText, createHarness, TEST_PLANS, TEST_START } from "../support/harness";
 import { TEST_API_KEY } from "../support/http";
-import { textOf } from "./support";
+import { textOf } from "./findings/support";
 
 const SAM = "support@example.com";
 const until = (day) => ({ reason: "A pilot", expiresAt: toIso(TEST_START + day * DAY) });

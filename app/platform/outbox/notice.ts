@@ -21,6 +21,9 @@ export const ALERT_KINDS = [
 ] as const;
 export type AlertKind = (typeof ALERT_KINDS)[number];
 
+/** Why a problem that is still there is no longer alerted. `replaced` means that another alert reports it. */
+export type AlertSilence = "snoozed" | "dismissed" | "muted" | "replaced" | "old";
+
 /** An alert for staff. It is all plain text, and any line may contain text written by a customer. */
 export type AlertNotice = { title: string; lines: string[]; path: string };
 

@@ -3,6 +3,7 @@ import { formatDate } from "~/platform/format";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ReasonInput } from "~/ui/kit/fields";
 import { ActionButton } from "~/ui/kit/forms";
+import { AppEffectNote } from "~/ui/overrides/app-effect";
 import { CategorySelect } from "~/ui/overrides/category";
 import { DaysInput } from "~/ui/overrides/days-input";
 import { AddToPlanDialog } from "~/ui/plans/price-dialogs";
@@ -74,6 +75,7 @@ function KeepAsOverrideDialog({ finding: { id, message }, small }: Props) {
       submit="Keep it"
       values={{ intent: "keep", finding: id }}
     >
+      <AppEffectNote />
       <CategorySelect />
       <DaysInput defaultDays={30} />
       <ReasonInput placeholder="A partner's account, free by agreement" />
@@ -95,6 +97,7 @@ function GiveTimeDialog({ finding: { id, message, evidence }, small }: Props) {
       submit="Give the paid time"
       values={{ intent: "giveTime", finding: id }}
     >
+      <AppEffectNote />
       <ReasonInput placeholder="They chose the time over a refund in ticket 4821" />
     </FormDialog>
   );

@@ -1,4 +1,9 @@
-import { type CatalogImpact, catalogMustWait, describeHeldCatalog } from "~/model/access-change";
+import {
+  type CatalogImpact,
+  catalogMustWait,
+  describeHeldCatalog,
+  noteStrandedOverrides,
+} from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
 import { runPath } from "~/platform/paths";
@@ -12,6 +17,7 @@ import { MoreLink } from "~/ui/kit/links";
 import { Notice, Warning } from "~/ui/kit/notice";
 import { Pager } from "~/ui/kit/pager";
 import { Time } from "~/ui/kit/time";
+import { WouldStrandWarning } from "~/ui/overrides/no-effect";
 import type { Page } from "~db/paging";
 import { ChangeTable, type ChangeTableRow } from "./change-table";
 import { RunNowButton } from "./run-health";
@@ -127,7 +133,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
         danger
         opener={opener}
         title={title}
-        about={`${describeHeldCatalog(impact)}.${impact.differences?.length === 0 ? "" : " Every account is settled again under it."}`}
+        about={`${describeHeldCatalog(impact)}.${noteStrandedOverrides(impact)}${impact.differences?.length === 0 ? "" : " Every account is settled again under it."}`}
         submit="Release"
         values={{ intent: "releaseCatalog", catalog: String(seq), losing: String(losing) }}
       />
@@ -145,6 +151,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
           ? aboutOwnFile
           : "It is not the one in this server's config file, so another process started with it. Discard it, unless you mean to use it."}
       </Notice>
+      <WouldStrandWarning stranded={impact.stranded} />
       {impact.wasSaved && <HeldFileChanges {...impact} />}
       {affected > 0 && (
         <Card
@@ -213,6 +220,7 @@ export function CatalogPreview({ impact }: { impact: CatalogImpact }) {
         (impact.wasReplaced || impact.wasSaved) &&
         `${describeHeldCatalog(impact)}. `}
       {catalogMustWait(impact) && "That would trip the brake, so it would wait for an admin."}
+      {noteStrandedOverrides(impact)}
     </Notice>
   );
 }

@@ -64,7 +64,7 @@ browserTest("an admin releases a changed catalog that would take a feature from 
   });
   const page = await openSignedInPage(harness, open);
 
-  await page.getByText("A changed catalog would take access from 12 accounts").waitFor();
+  await page.getByText("A change to the plans would take access from 12 accounts").waitFor();
   await goTo(page, "Held changes");
   expect((await harness.check("user_3", "export")).allowed).toBe(true);
 
@@ -118,7 +118,7 @@ browserTest("an admin discards a catalog that an outdated process started with",
   await adoptCatalog({ ...harness.services, config: outdated });
   const page = await openSignedInPage(harness, open);
 
-  await page.getByText("A catalog that was already replaced would take something from 1 account").waitFor();
+  await page.getByText("An older version of the plans would take something from 1 account").waitFor();
   await goTo(page, "Held changes");
   await page.getByRole("cell", { name: "Team → Free" }).waitFor();
   await press(page, "Discard");

@@ -11,6 +11,7 @@ export const textOf = ({ body }) =>
     .replace(/<script.*?<\/script>|<!-- -->/gs, "")
     .replace(/<[^>]+>/g, " ")
     .replaceAll("&#x27;", "'")
+    .replaceAll("&quot;", '"')
     .replace(/\s+/g, " ");
 
 export async function startWatchedInstall(section, arrange) {
