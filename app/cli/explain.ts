@@ -1,18 +1,10 @@
 import type { PersonView } from "~/billing/accounts/people";
-import { USED_PREFIX } from "~/model/app/fields";
 import { toIso } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { findLatestRun } from "~/reconcile/runs/runs";
-import { summarizeAccess } from "~/reconcile/status/access-summary";
-import { judgeAppFields } from "~/reconcile/status/account-verdict";
 import { buildChain, type Step } from "~/reconcile/status/chain";
-import {
-  type AccountSnapshot,
-  loadAccountSnapshot,
-  loadPayerSnapshot,
-  openFindingsOf,
-} from "~/reconcile/status/snapshot";
+import { loadAccountStatus, loadPayerStatus } from "~/reconcile/status/status";
 import { searchWithMembers } from "~/reports/search";
 import { getEvent } from "~/webhooks/inbound/events";
 import { sanitizeForTerminal } from "./progress";
@@ -66,33 +58,27 @@ async function findPeople(services: Services, who: string): Promise<PersonView[]
   return exact.length > 0 ? exact : people;
 }
 
-/** What is due is not said to be what the account has, unless the app's row agrees. */
-function summarize(snapshot: AccountSnapshot): string {
-  const verdicts = judgeAppFields(snapshot).filter(({ field }) => !field.startsWith(USED_PREFIX));
-  if (verdicts.some(({ verdict }) => verdict === "wrong"))
-    return "Your app differs from what PaidUp last read from Stripe.";
-  const [plan] = verdicts;
-  if (plan?.verdict === "not_checked") return `Not checked in your app. ${plan.why ?? ""}`;
-  const { expected, billing } = snapshot.comparison;
-  return summarizeAccess({ ...snapshot, access: expected, billing }).text;
-}
-
 async function explain(services: Services, { account, payer, email }: PersonView): Promise<string[]> {
-  const snapshot = await (account === null
-    ? loadPayerSnapshot(services, payer ?? "")
-    : loadAccountSnapshot(services, account));
-  const { steps, remedy } = await buildChain(services, snapshot);
-  const summary =
-    snapshot.account !== null && !steps.some(({ state }) => state === "broken") && summarize(snapshot);
+  const status = await (account === null
+    ? loadPayerStatus(services, payer ?? "")
+    : loadAccountStatus(services, account));
+  const { problems, verdict } = status;
+  const { steps, remedy, technical } = await buildChain(services, status);
 
   return [
     `${account === null ? `Payer ${payer}` : `Account ${account}`}${email ? ` (${email})` : ""}`,
-    ...openFindingsOf(snapshot).map(({ kind, cause, message }) => `${message} [${kind}, cause: ${cause}]`),
-    ...(summary ? [summary] : []),
+    ...(problems.length > 0
+      ? problems.map(
+          ({ kind, cause, message, finding }) =>
+            `${message} [${kind}, cause: ${cause}${finding?.state === "dismissed" ? ", dismissed" : ""}]`,
+        )
+      : [verdict.text]),
+    ...verdict.unchecked,
     "",
     ...steps.map(
       ({ state, title, detail }) => `  ${STATE_LABELS[state].padEnd(7)}${title.padEnd(17)}${detail}`,
     ),
+    ...(technical.length > 0 ? ["", ...technical] : []),
     ...(remedy ? ["", `So that it does not recur: ${remedy}`] : []),
   ];
 }

@@ -4,9 +4,12 @@ import { listAccountsOfPayers } from "~/billing/links/sharing";
 import { compareText, distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
 import type { Services } from "~/platform/services";
-import { judgeAccount } from "~/reconcile/status/account-verdict";
-import { loadAccountSnapshot } from "~/reconcile/status/snapshot";
+import type { AskStripe } from "~/reconcile/status/fresh-stripe";
+import { loadAccountStatus } from "~/reconcile/status/status";
 import { findAccountsOfMember } from "~/reconcile/watched-app/members";
+
+/** Each account costs several requests to Stripe. The rest are reported as not checked there. */
+const MAX_ASKED_IN_STRIPE = 5;
 
 export async function listAccountsByEmail(
   services: Services,
@@ -29,9 +32,10 @@ export async function listAccountsByEmail(
 
   const data = [];
   for (const { account, email: accountEmail } of page) {
-    const snapshot = await loadAccountSnapshot(services, account);
-    const { state, text } = await judgeAccount(db, snapshot);
-    data.push({ id: account, email: accountEmail, plan: snapshot.access.plan, state, verdict: text });
+    const ask: AskStripe = data.length < MAX_ASKED_IN_STRIPE ? "now" : "never";
+    const { access, verdict } = await loadAccountStatus(services, account, ask);
+    const text = [verdict.text, ...verdict.unchecked].join(" ");
+    data.push({ id: account, email: accountEmail, plan: access.plan, state: verdict.state, verdict: text });
   }
   return { data, next: rest.length > limit ? (data.at(-1)?.id ?? null) : null, warning: members.warning };
 }

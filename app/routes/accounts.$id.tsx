@@ -9,7 +9,7 @@ import { EntitlementCard } from "~/ui/account/entitlement-card";
 import { FieldsCard } from "~/ui/account/fields-card";
 import { LedgerCard } from "~/ui/account/ledger-card";
 import { NotesCard } from "~/ui/account/notes-card";
-import { CheckButton, EmailMatchNotice, ProblemNotices } from "~/ui/account/notices";
+import { StatusNotices, UnlinkedPayerNotice } from "~/ui/account/notices";
 import { PrivacyCard } from "~/ui/account/privacy-card";
 import { ReplyCard } from "~/ui/account/reply-card";
 import { StripeCard } from "~/ui/account/stripe-card";
@@ -20,7 +20,7 @@ import { hasPendingFix } from "~/ui/findings/finding-list";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Columns } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
-import { Notice, Warning } from "~/ui/kit/notice";
+import { Warning } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { GrantOverrideDialog } from "~/ui/overrides/grant-dialog";
 import { OverrideTable } from "~/ui/overrides/override-table";
@@ -33,7 +33,9 @@ import { staffLoader } from "./shared/load.server";
 import { extendIntent, overrideIntent, revokeIntent } from "./shared/overrides.server";
 
 export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Account ${params.id}`);
-export const loader = staffLoader("view", ({ services, id, query }) => loadAccountView(services, id, query));
+export const loader = staffLoader("view", ({ services, id, query, isReload }) =>
+  loadAccountView(services, id, query, isReload ? "unless_recent" : "now"),
+);
 export const action = staffAction({
   ...findingIntents,
   ...privacyIntents,
@@ -50,9 +52,7 @@ export const action = staffAction({
 export default function Account() {
   const account = useLoaderData<typeof loader>();
   const canAudit = useHasPermission("audit");
-  const { id, email, name, findings, verdict, overrides } = account;
-  const isAppUnchecked = Boolean(account.app?.error) || account.app?.fields[0]?.verdict === "not_checked";
-  const isUnsure = account.unprocessedEvent !== null || account.appLags || isAppUnchecked;
+  const { id, email, name, findings, sources, overrides } = account;
   return (
     <PageLayout
       key={id}
@@ -79,20 +79,14 @@ export default function Account() {
       busy={hasPendingFix(findings)}
       live
     >
-      <ProblemNotices {...account} />
-      {account.app?.payingByEmail.map((payer) => (
-        <EmailMatchNotice key={payer} account={id} payer={payer} />
+      <StatusNotices {...account} who={{ account: id }} />
+      {account.strangers.map((payer) => (
+        <UnlinkedPayerNotice key={payer} account={id} payer={payer} />
       ))}
-      {findings.length === 0 && (
-        <Notice
-          tone={account.appLags ? "warn" : isUnsure ? "neutral" : verdict.tone}
-          title={account.appLags ? "Your app differs from what PaidUp last read from Stripe." : verdict.text}
-          action={<CheckButton who={{ account: id }} look={isUnsure ? "primary" : "plain"} />}
-        >
-          {account.appLags &&
-            "The difference is new, or was dismissed. Check Stripe to see which side is right."}
-          {!account.appLags && isAppUnchecked && "The plan in your app could not be checked just now."}
-        </Notice>
+      {account.payUrl && (
+        <Warning tone="neutral" title="They can pay here:">
+          <Id id={account.payUrl} shorten={72} />
+        </Warning>
       )}
       {account.waiting > 0 && (
         <Warning
@@ -112,10 +106,11 @@ export default function Account() {
           account={id}
           {...account.stripe}
           sharedWith={account.sharedWith}
-          drift={findings.find(({ isDrift }) => isDrift)}
+          source={sources.stripe}
+          drift={account.isStripeFresh ? undefined : findings.find(({ isDrift }) => isDrift)}
         />
-        <EntitlementCard {...account.entitlement} />
-        {account.app && <AppCard {...account.app} />}
+        <EntitlementCard {...account.entitlement} source={sources.paidup} />
+        {account.app && <AppCard {...account.app} source={sources.app} />}
       </div>
       <Columns>
         <ReplyCard reply={account.reply} />
@@ -128,9 +123,11 @@ export default function Account() {
       )}
       {account.decisions && <DecisionsCard account={id} decisions={account.decisions} />}
       {account.orders.data.length > 0 && <OrdersCard account={id} orders={account.orders} />}
-      <div className="grid grid-cols-1 items-start gap-4 xl:grid-cols-2">
+      <div className={`grid grid-cols-1 items-start gap-4 ${account.usesCredits ? "xl:grid-cols-2" : ""}`}>
         <TimelineCard {...account.timeline} of={{ account: id }} />
-        <LedgerCard account={id} balance={account.entitlement.credits} entries={account.ledger} />
+        {account.usesCredits && (
+          <LedgerCard account={id} balance={account.entitlement.credits} entries={account.ledger} />
+        )}
       </div>
       <PrivacyCard who={{ account: id }} erasedAt={account.erasedAt} />
     </PageLayout>

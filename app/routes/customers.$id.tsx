@@ -6,13 +6,12 @@ import { checkIntent, privacyIntents } from "~/routes/shared/accounts.server";
 import { loadCustomerView } from "~/ui/account/account.server";
 import { ChainCard } from "~/ui/account/chain-card";
 import { LinkDialog } from "~/ui/account/link-dialog";
-import { CheckButton, ProblemNotices } from "~/ui/account/notices";
+import { StatusNotices } from "~/ui/account/notices";
 import { PrivacyCard } from "~/ui/account/privacy-card";
 import { StripeCard } from "~/ui/account/stripe-card";
 import { TimelineCard } from "~/ui/account/timeline-card";
 import { hasPendingFix } from "~/ui/findings/finding-list";
 import { Badge } from "~/ui/kit/badge";
-import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { staffAction } from "./shared/action.server";
 import { findingIntents } from "./shared/findings.server";
@@ -21,8 +20,8 @@ import { staffLoader } from "./shared/load.server";
 
 export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Customer ${params.id}`);
 
-export const loader = staffLoader("view", async ({ services, id, query }) => {
-  const found = await loadCustomerView(services, id, query);
+export const loader = staffLoader("view", async ({ services, id, query, isReload }) => {
+  const found = await loadCustomerView(services, id, query, isReload ? "unless_recent" : "now");
   // Search lists all the accounts that a shared customer pays for.
   if (!found.customer)
     throw redirect(found.isShared ? withQuery("/search", { q: id }) : accountPath(found.account));
@@ -48,23 +47,14 @@ export default function CustomerPage() {
       key={id}
       title={email ?? id}
       badge={<Badge tone="neutral" text="No account" />}
-      lead="Known to Stripe, but PaidUp has linked them to no account."
+      lead="Known to Stripe, but linked to no account. Whatever they pay for is given once they are linked."
       actions={!findingOffersLink && <LinkDialog values={{ intent: "link", payer: id }} />}
       busy={hasPendingFix(findings)}
     >
-      <ProblemNotices {...customer} />
-      {findings.length === 0 && !customer.unprocessedEvent && (
-        <Notice
-          tone="neutral"
-          title="No finding is open for this customer."
-          action={<CheckButton who={{ payer: id }} />}
-        >
-          Whatever they pay for is granted as soon as they are linked to an account.
-        </Notice>
-      )}
+      <StatusNotices {...customer} who={{ payer: id }} />
       <ChainCard {...customer.chain} />
       <div className="grid grid-cols-1 items-start gap-4 xl:grid-cols-2">
-        <StripeCard {...customer.stripe} />
+        <StripeCard {...customer.stripe} source={customer.stripeSource} />
         <TimelineCard {...customer.timeline} of={{ payer: customer.id }} />
       </div>
       <PrivacyCard who={{ payer: id }} erasedAt={customer.erasedAt} />

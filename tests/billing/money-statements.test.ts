@@ -2,9 +2,8 @@
 import { expect, test } from "vitest";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import { listUnpaidInvoices } from "~/model/unpaid-invoices";
-import { summarizeAccess } from "~/reconcile/status/access-summary";
 import { buildSupportReply } from "~/reconcile/status/reply";
-import { loadAccountSnapshot } from "~/reconcile/status/snapshot";
+import { loadAccountStatus } from "~/reconcile/status/status";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { createHarness, createStripe, TEST_PLANS } from "../support/harness";
 
@@ -12,7 +11,7 @@ const METERED = { plans: { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, prices: ["pr
 const addMeteredPrice = ({ catalog }) =>
   catalog.price({ id: "price_usage", product: "prod_pro", amount: 100, metered: true });
 const replyTo = async ({ services }, account) =>
-  buildSupportReply({ ...(await loadAccountSnapshot(services, account)), unsure: false });
+  buildSupportReply(await loadAccountStatus(services, account));
 
 test("a month that the customer's balance pays for ends a suspension for a refund", async () => {
   const harness = await createHarness({ policy: { onRefund: "revoke" } });
@@ -109,9 +108,7 @@ test("with a key that may not read invoices, a subscription's charges are not sa
   stripe.faults.forbidden.add("invoices");
   const harness = await createHarness({}, { stripe });
   await harness.reconcile();
-  expect(summarizeAccess(await loadAccountSnapshot(harness.services, "ada")).text).not.toContain(
-    "no invoice",
-  );
+  expect((await loadAccountStatus(harness.services, "ada")).verdict.text).not.toContain("no invoice");
   expect(await replyTo(harness, "ada")).toContain("because the subscription ended");
 });
 
@@ -148,7 +145,7 @@ test("a void renewal is no debt once staff have given a trial in its place", asy
   await harness.runFor(32 * DAY);
   harness.stripe.invoices.void(id);
   await harness.runFor(MINUTE);
-  const { billing, catalog, now } = await loadAccountSnapshot(harness.services, "ada");
+  const { billing, catalog, now } = await loadAccountStatus(harness.services, "ada");
   const [active] = billing.subscriptions;
   const trialEnd = now + 14 * DAY;
   const items = active.items.map((item) => ({ ...item, periodStart: now, periodEnd: trialEnd }));

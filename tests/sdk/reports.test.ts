@@ -3,13 +3,13 @@ import { listDecisions, MAX_STORED_DECISIONS } from "~/billing/enforcement/decis
 import { loadShadowView } from "~/billing/enforcement/shadow";
 import { DAY, MINUTE, SECOND, toIso } from "~/model/time";
 import { buildChain } from "~/reconcile/status/chain";
-import { loadAccountSnapshot } from "~/reconcile/status/snapshot";
+import { loadAccountStatus } from "~/reconcile/status/status";
 import { createSdkHarness, freezeSystemClock } from "./support";
 
 const decisionsOf = async (harness, account) =>
   (await listDecisions(harness.services.db.read, account, { limit: 1000 })).data.reverse();
 const lastStep = async (harness, account) =>
-  (await buildChain(harness.services, await loadAccountSnapshot(harness.services, account))).steps.at(-1);
+  (await buildChain(harness.services, await loadAccountStatus(harness.services, account))).steps.at(-1);
 
 test("every denial is logged with its request id, as are the first allow of each version and a sample of the rest", async () => {
   const { harness, streaming } = await createSdkHarness();

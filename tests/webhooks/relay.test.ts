@@ -4,7 +4,7 @@ import { DAY, HOUR, MINUTE } from "~/model/time";
 import { listIncidents } from "~/reconcile/diagnose/incidents";
 import { requestFixes } from "~/reconcile/fix/fix";
 import { buildChain } from "~/reconcile/status/chain";
-import { loadAccountSnapshot, openFindingsOf } from "~/reconcile/status/snapshot";
+import { loadAccountStatus, openFindingsOf } from "~/reconcile/status/status";
 import { replayEvents } from "~/webhooks/inbound/replay";
 import { findRelay } from "~/webhooks/relay/messages";
 import { createWatchedHarness, TEST_STAFF_EMAIL } from "../reconcile/watched-app/support";
@@ -41,7 +41,7 @@ test("events are relayed once, in order and byte for byte, and Stripe's own libr
   const ofSubscription = (all) => all.filter(({ type }) => type.includes("subscription")).map(({ id }) => id);
   expect(ofSubscription(app.received)).toEqual(ofSubscription(events));
   expect([app.plan(1), await found(), await harness.findings("resolved")]).toEqual(["pro", [], []]);
-  expect(states(await buildChain(harness.services, await loadAccountSnapshot(harness.services, "1")))).toBe(
+  expect(states(await buildChain(harness.services, await loadAccountStatus(harness.services, "1")))).toBe(
     "ok ok ok ok ok unobserved",
   );
 });
@@ -149,7 +149,7 @@ describe("the cause, and the first broken step", () => {
     if (handler === "stopped") app.stop();
     subscribe();
     await harness.runFor(2 * MINUTE);
-    const snapshot = await loadAccountSnapshot(harness.services, "1");
+    const snapshot = await loadAccountStatus(harness.services, "1");
     const chain = await buildChain(harness.services, snapshot);
     expect([openFindingsOf(snapshot)[0].cause, states(chain)]).toEqual([cause, steps]);
     expect([chain.steps.find(({ state }) => state === "broken").detail, chain.remedy]).toEqual([

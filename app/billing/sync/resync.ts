@@ -2,13 +2,21 @@ import { factKey } from "~/billing/facts/rows";
 import { findAccountOfPayer, listPayersOfAccount, listUnlinkedPayersByEmail } from "~/billing/links/links";
 import type { Cause } from "~/model/cause";
 import { distinct } from "~/model/collections";
+import { emailKey } from "~/model/links";
 import type { ObservedFact } from "~/model/ordering";
 import { assertSameAccount } from "~/platform/install/identity";
 import type { Services } from "~/platform/services";
-import { fetchCustomersByEmail, fetchPayer } from "~/stripe/payer";
+import { fetchCustomersByEmail, fetchGuestsByEmail, fetchPayer } from "~/stripe/payer";
 import type { Sql } from "~db/database";
 import { applyFacts } from "./apply";
 import { refetchFact } from "./reads";
+
+/** With `search`, Stripe is also asked for these payers, and for the customers and guests with these emails. */
+export type ResyncSubject = {
+  account: string | null;
+  payer: string | null;
+  search?: { emails: string[]; payers: string[] };
+};
 
 /**
  * Reads everything that Stripe has for an account or a payer, and settles. Returns the account id, if any.
@@ -16,18 +24,12 @@ import { refetchFact } from "./reads";
  */
 export async function resync(
   services: Services,
-  subject: { account: string | null; payer: string | null },
+  subject: ResyncSubject,
   cause: Cause,
   inSameTransaction?: (tx: Sql, account: string | null) => Promise<void>,
 ): Promise<string | null> {
-  const { db } = services;
-  await assertSameAccount(services, services.stripe);
-  const account = subject.account ?? (subject.payer && (await findAccountOfPayer(db.read, subject.payer)));
-  const payers = distinct([subject.payer, ...(account ? await listRelatedPayers(services, account) : [])]);
-
-  const observations: ObservedFact[] = [];
-  for (const payer of payers) observations.push(...(await refetchPayer(services, payer)));
-  return db.write(async (tx) => {
+  const { account, payers, observations } = await fetchSubject(services, subject);
+  return services.db.write(async (tx) => {
     const targets = [...payers.map((payer) => ({ payer })), ...(account ? [{ account }] : [])];
     await applyFacts(
       tx,
@@ -41,21 +43,41 @@ export async function resync(
   });
 }
 
+/** Reads what `resync` applies, and stores none of it. */
+export async function fetchSubject(services: Services, subject: ResyncSubject) {
+  await assertSameAccount(services, services.stripe);
+  const { payer, search } = subject;
+  const account = subject.account ?? (payer && (await findAccountOfPayer(services.db.read, payer)));
+  const payers = distinct([payer, ...(account ? await listRelatedPayers(services, account, search) : [])]);
+
+  const observations: ObservedFact[] = [];
+  for (const each of payers) observations.push(...(await refetchPayer(services, each)));
+  return { account, payers, observations };
+}
+
 /** The account's payers, plus unlinked payers with its email, who may be the same person paying again. */
-async function listRelatedPayers({ db, stripe }: Services, account: string): Promise<string[]> {
+async function listRelatedPayers(
+  { db, stripe }: Services,
+  account: string,
+  search: ResyncSubject["search"],
+): Promise<string[]> {
   const own = await listPayersOfAccount(db.read, account);
   const known = await db.read
     .selectFrom("accounts")
-    .select(["email", "email_key"])
+    .select("email")
     .where("id", "=", account)
     .executeTakeFirst();
-  if (!known?.email || !known.email_key) return own;
+  const emails = distinct([known?.email || null, ...(search?.emails ?? [])]);
+  const inStripe = await Promise.all([
+    ...emails.map((email) => fetchCustomersByEmail(stripe, email)),
+    ...(search ? emails.map((email) => fetchGuestsByEmail(stripe, email)) : []),
+  ]);
 
-  const inStripe: string[] = [];
-  for (const customer of await fetchCustomersByEmail(stripe, known.email)) {
-    if ((await findAccountOfPayer(db.read, customer)) === null) inStripe.push(customer);
+  const unlinked = await listUnlinkedPayersByEmail(db.read, distinct(emails.map(emailKey)));
+  for (const payer of [...inStripe.flat(), ...(search?.payers ?? [])]) {
+    if ((await findAccountOfPayer(db.read, payer)) === null) unlinked.push(payer);
   }
-  return [...own, ...(await listUnlinkedPayersByEmail(db.read, [known.email_key])), ...inStripe];
+  return [...own, ...unlinked];
 }
 
 /** Stored, unfinished subscriptions that are missing from the payer's lists are fetched by id. */

@@ -3,7 +3,7 @@ import { SECOND } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { buildChain } from "~/reconcile/status/chain";
-import { loadAccountSnapshot, openFindingsOf } from "~/reconcile/status/snapshot";
+import { loadAccountStatus } from "~/reconcile/status/status";
 import type { Playground } from "./types";
 
 /** How long the page keeps polling after a payment. */
@@ -29,15 +29,15 @@ export async function loadPlaygroundView(services: Services, playground: Playgro
   if (!user) return { fault, storefrontUrl, payer: null };
 
   // The sample app saves each account before it pays.
-  const snapshot = await loadAccountSnapshot(services, user.id);
+  const status = await loadAccountStatus(services, user.id);
   return {
     fault,
     storefrontUrl,
     payer: {
       ...user,
       fresh: services.clock.now() < user.paidAt + POLL_AFTER_PAYMENT_MS,
-      chain: await buildChain(services, snapshot),
-      findings: openFindingsOf(snapshot),
+      chain: await buildChain(services, status),
+      findings: status.problems.flatMap(({ finding }) => (finding?.state === "open" ? finding : [])),
     },
   };
 }

@@ -186,6 +186,12 @@ export async function loadBacklog(db: Sql, now: number): Promise<LaneBacklog[]> 
   return rows.map(({ lane, jobs, oldest }) => ({ lane, jobs, ageMs: now - oldest }));
 }
 
+/** Only for a lane that stays short. */
+export async function listJobsInLane(db: Sql, lane: Lane): Promise<Job[]> {
+  const rows = await db.selectFrom("jobs").select("job").where("lane", "=", lane).execute();
+  return rows.map(({ job }) => fromJson(job));
+}
+
 export async function countDueJobs(db: Sql, now: number): Promise<number> {
   return sum((await loadBacklog(db, now)).map(({ jobs }) => jobs));
 }

@@ -8,6 +8,7 @@ import { formatCount } from "~/model/text";
 import { toIso } from "~/model/time";
 import { recordAudit } from "~/platform/audit/trail";
 import type { FixField } from "~/platform/config/fix";
+import { listJobsInLane } from "~/platform/jobs/queue";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { loadWatchedApp, type WatchedApp } from "~/reconcile/watched-app/app";
@@ -16,6 +17,7 @@ import { FixRefusedError, ReadOnlyAppError } from "~/reconcile/watched-app/fix-t
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import type { StoredAppRow } from "~/reconcile/watched-app/rows";
 import { listWrittenFields } from "~/reconcile/watched-app/write-row";
+import type { Sql } from "~db/database";
 import { auditConnectorResult, type WriteMethod, writeAndAudit } from "./audited-write";
 import { chooseFixMethod, type FixScope, wouldTake } from "./choose-method";
 import { explainUnwritable, FIELD_NAMES } from "./fields";
@@ -110,6 +112,12 @@ function describeValue({ value, fields }: StoredAppRow, field: FixField): string
   const { quantity, periodEnd = null, addons } = fields;
   const text = JSON.stringify({ plan: value, quantity, period_end: toIso(periodEnd), addons }[field]);
   return field === "plan" ? text : `${text} for ${FIELD_NAMES[field]}`;
+}
+
+export async function isAppWriteQueued(db: Sql, account: string): Promise<boolean> {
+  return (await listJobsInLane(db, "requested")).some(
+    (job) => job.kind === "mend" && job.account === account,
+  );
 }
 
 export const appWriteJobs: Pick<JobHandlers, "mend"> = {

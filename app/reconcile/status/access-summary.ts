@@ -3,18 +3,16 @@ import type { OverrideView } from "~/billing/overrides/list";
 import { describeBarePayments } from "~/model/bare-payments";
 import type { Billing } from "~/model/billing";
 import { type Catalog, planName } from "~/model/catalog";
-import { findDeclinedUpgrade } from "~/model/declined-upgrade";
 import { monthlyPaidForAccess } from "~/model/drift";
 import type { Access } from "~/model/entitlement";
 import type { Subscription } from "~/model/facts";
-import { amountUnpaid } from "~/model/invoices";
-import { formatPerMonth, formatTotals, totalsByCurrency } from "~/model/money";
+import { formatPerMonth } from "~/model/money";
 import { isPaidElsewhere } from "~/model/overrides";
 import { quantityPaidFor } from "~/model/seats";
 import { isLive, overdueSince, SUSPENSION_REASONS, subscriptionStateOf } from "~/model/subscriptions";
 import { labelOf, withQuantity } from "~/model/text";
-import { listUnpaidInvoices } from "~/model/unpaid-invoices";
 import { formatDate } from "~/platform/format";
+import type { Payment } from "./payment";
 
 type AccessSummary = { tone: "good" | "neutral"; text: string };
 
@@ -23,14 +21,35 @@ type AccessContext = {
   billing: Billing;
   catalog: Catalog;
   now: number;
-  overrides?: OverrideView[];
+  overrides: OverrideView[];
+  payment: Payment;
+  /** Where this access was seen. Null if it is only known to be due. */
+  seenIn: "app" | "paidup" | null;
+  /** Only Stripe's own answer shows that nothing was paid. */
+  isStripeRead: boolean;
 };
+
+const WORDS = {
+  app: { has: "Has", andHasIt: ", and has it", keeps: "keeps", keep: "keep" },
+  paidup: {
+    has: "Should have",
+    andHasIt: ", and has it in PaidUp",
+    keeps: "should keep",
+    keep: "should keep",
+  },
+  due: { has: "Should have", andHasIt: ", and should have it", keeps: "should keep", keep: "should keep" },
+};
+
+type BillingContext = Pick<AccessContext, "billing" | "catalog" | "now">;
 
 const datePhrase = (word: string, time: number | null) => (time ? ` ${word} ${formatDate(time)}` : "");
 
-/** Explains the access of an account that has no open finding, for a reader who does not know Stripe. */
-export function summarizeAccess(context: AccessContext, blockedFeatures: string[] = []): AccessSummary {
-  const { access, billing, catalog } = context;
+/** Explains the access of an account that has no problem, for a reader who does not know Stripe. */
+export function summarizeAccess(context: AccessContext): AccessSummary {
+  const { access, billing, catalog, overrides, payment } = context;
+  const blockedFeatures = overrides.flatMap(({ active, effect, feature }) =>
+    active && effect === "block" && feature ? [feature] : [],
+  );
   const pending = access.pendingPlan
     ? ` ${planName(catalog, access.pendingPlan)} is waiting for payment.`
     : "";
@@ -39,7 +58,7 @@ export function summarizeAccess(context: AccessContext, blockedFeatures: string[
   const isHealthy =
     !blocked &&
     (access.status === "active" || access.status === "trialing") &&
-    !describeUnpaidInvoices(context);
+    ["paid", "subscribed", "trial"].includes(payment.is);
   const bare = access.plan === catalog.defaultPlan.key && describeBarePayments(billing);
   return {
     tone: isHealthy ? "good" : "neutral",
@@ -47,28 +66,9 @@ export function summarizeAccess(context: AccessContext, blockedFeatures: string[
   };
 }
 
-/** What is not paid on the subscriptions that give this access. `isLate` is false while it may be on its way. */
-export function describeUnpaidInvoices({ access, billing, catalog, now }: AccessContext) {
-  const unpaid = billing.subscriptions
-    .filter(
-      ({ id, collectionPaused }) => !collectionPaused && access.sources.some((source) => source.id === id),
-    )
-    // The invoice of a declined upgrade is for something that the account does not have.
-    .filter((subscription) => access.status === "grace" || !findDeclinedUpgrade(billing, subscription))
-    .flatMap((subscription) => listUnpaidInvoices(billing, subscription, catalog.policy));
-  const late = unpaid.filter(({ countsAt }) => countsAt <= now);
-  const invoices = (late.length > 0 ? late : unpaid).map(({ invoice }) => invoice);
-  const [first] = invoices;
-  if (!first) return null;
-  const amounts = invoices.map((invoice) => ({ amount: amountUnpaid(invoice), currency: invoice.currency }));
-  const total = formatTotals(totalsByCurrency(amounts));
-  if (late.length > 0) return { isLate: true, text: `${total} should have been paid by now, and was not.` };
-  const due = first.invoiced ? datePhrase("It is due on", first.dueAt) : "";
-  return { isLate: false, text: `${total} is not paid yet.${due && `${due}.`}` };
-}
-
 function describeStatus(context: AccessContext): string {
-  const { access, billing, catalog, now } = context;
+  const { access, billing, catalog, now, payment } = context;
+  const { has, andHasIt, keeps, keep } = WORDS[context.seenIn ?? "due"];
   const quantity = access.status === "override" ? access.quantity : quantityPaidFor(access);
   const plan = withQuantity(planName(catalog, access.plan), quantity);
   const until = datePhrase("until", planEndOf(access));
@@ -77,33 +77,33 @@ function describeStatus(context: AccessContext): string {
 
   switch (access.status) {
     case "blocked":
-      return "Staff have blocked this account, so it has no access whatever it pays.";
+      return `Staff have blocked this account, so it ${has.toLowerCase()} no access whatever it pays.`;
     case "override":
-      if (isPaidElsewhere(access, context.overrides ?? []))
-        return `Pays for ${plan} outside Stripe, and has it by an override${until}.`;
+      if (isPaidElsewhere(access, context.overrides))
+        return `Pays for ${plan} outside Stripe${andHasIt} by an override${until}.`;
       return sources.length > 0
-        ? `Has ${plan} by an override${until}.`
-        : `Has ${plan}, and more by an override.`;
+        ? `${has} ${plan} by an override${until}.`
+        : `${has} ${plan}, and more by an override.`;
     case "trialing":
       return `Is on a trial of ${plan}${datePhrase("until", subscription?.trialEnd ?? access.periodEnd)}.`;
-    case "grace": {
-      const due = datePhrase("since", subscription ? overdueSince(billing, subscription) : null);
-      return `A payment is overdue${due}. ${plan} ends${datePhrase("on", access.graceUntil)} unless it is paid.`;
-    }
+    case "grace":
+      return `${payment.text} ${plan} ends${datePhrase("on", access.graceUntil)} unless it is paid.`;
     case "free":
-      return `Has ${plan}${explainDefaultPlan(context)}.`;
+      return `${has} ${plan}${explainDefaultPlan(context)}.`;
     case "active": {
-      if (!subscription) return `Bought ${plan}, and has it${until || " for good"}.`;
+      if (!subscription) return `Bought ${plan}${andHasIt}${until || " for good"}.`;
       if (subscriptionStateOf(billing, subscription, catalog.policy, now).is === "upgrade_declined")
-        return `The payment for an upgrade failed, so they keep ${plan}, which is paid${datePhrase("until", access.periodEnd)}.`;
-      const unpaid = describeUnpaidInvoices(context);
-      if (unpaid) return `Has ${plan}. ${unpaid.text}`;
+        return `The payment for an upgrade failed, so they ${keep} ${plan}, which is paid${datePhrase("until", access.periodEnd)}.`;
+      if (!["paid", "subscribed"].includes(payment.is)) return `${has} ${plan}. ${payment.text}`;
       if (!isLive(billing, subscription, now))
-        return `Canceled, and keeps ${plan}${until || " while credits remain"}.`;
+        return `Canceled, and ${keeps} ${plan}${until || " while credits remain"}.`;
       const next = subscription.cancelAt
         ? datePhrase("It ends on", subscription.cancelAt)
         : datePhrase("It renews on", access.periodEnd);
-      return `Pays${formatPerMonth(monthlyPaidForAccess(billing, catalog, access, now))} for ${plan}, and has it.${next && `${next}.`}`;
+      const monthly = monthlyPaidForAccess(billing, catalog, access, now);
+      const pays = monthly?.amount === 0 ? "Pays nothing" : `Pays${formatPerMonth(monthly)}`;
+      const terms = subscription.collectionPaused ? "Is not charged for now" : pays;
+      return `${terms} for ${plan}${andHasIt}.${next && `${next}.`}`;
     }
   }
 }
@@ -116,20 +116,21 @@ const UNPAID_REASONS: Record<string, string> = {
 };
 
 /** Why the newest subscription gives no plan, as a clause to follow "because". Null if there is none. */
-export function explainNoPlan(context: AccessContext): string | null {
+export function explainNoPlan(context: BillingContext): string | null {
   const newest = context.billing.subscriptions.toSorted((a, b) => a.createdAt - b.createdAt).at(-1);
   return newest ? explainSubscription(newest, context) : null;
 }
 
 function explainDefaultPlan(context: AccessContext): string {
-  const { customers, checkouts } = context.billing;
   const why = explainNoPlan(context);
+  if (!context.isStripeRead)
+    return why ? `. When PaidUp last heard from Stripe, ${why}` : ". Whether they have paid is not checked";
   if (why) return `, because ${why}`;
-  if (customers.length + checkouts.length === 0) return ". No Stripe customer is linked to this account";
-  return ". Stripe has no subscription for it, and no purchase that still gives a plan";
+  if (context.payment.is === "awaited") return ". A bank payment has not cleared yet";
+  return ". Stripe shows no subscription for this account, and no purchase that still gives a plan";
 }
 
-function explainSubscription(subscription: Subscription, { billing, catalog, now }: AccessContext): string {
+function explainSubscription(subscription: Subscription, { billing, catalog, now }: BillingContext): string {
   const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
   switch (state.is) {
     case "canceled":

@@ -1,26 +1,21 @@
 // Traces the steps from a payment to access, and identifies the first step that failed.
 
-import type { Finding } from "~/billing/findings/findings";
-import { adviseOnUnidentifiedPayers, countUnidentifiedPayers } from "~/billing/findings/unseen-app";
+import { adviseOnUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import { keepOwnEvents } from "~/billing/links/sharing";
-import { USED_PREFIX } from "~/model/app/fields";
-import { describeBarePayments } from "~/model/bare-payments";
-import { planName } from "~/model/catalog";
-import { distinct } from "~/model/collections";
-import { monthlyPaidForAccess } from "~/model/drift";
 import type { FindingKind } from "~/model/findings";
 import { formatMoney, formatPerMonth } from "~/model/money";
 import { describeSendResult } from "~/platform/outbox/messages";
 import type { Services } from "~/platform/services";
 import { setsPlan } from "~/reconcile/diagnose/app-cause";
-import { CAUSE_DETAILS, remedyFor, type StepName } from "~/reconcile/diagnose/causes";
+import { CAUSE_DETAILS, describeCause, remedyFor, type StepName } from "~/reconcile/diagnose/causes";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { listEventsById, listNewestEvents, wasSentAsWebhook } from "~/webhooks/inbound/queries";
 import { findRelay } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
-import { describeUnpaidInvoices } from "./access-summary";
-import { judgeAppFields } from "./account-verdict";
-import { type AccountSnapshot, openFindingsOf, type PersonSnapshot } from "./snapshot";
+import type { Payment } from "./payment";
+import type { PersonProblem } from "./problems";
+import { judgeSession, type SourceStatus } from "./sources";
+import type { AccountStatus, PersonStatus } from "./status";
 
 export type Step = {
   name: StepName;
@@ -30,15 +25,15 @@ export type Step = {
   detail: string;
 };
 
-/** `event` is the event that the chain traces. */
-export type Chain = { steps: Step[]; event: string | null; remedy: string | null };
+/** `event` is the event that the chain traces. `technical` and `remedy` are for an engineer. */
+export type Chain = { steps: Step[]; event: string | null; remedy: string | null; technical: string[] };
 
 const TITLES: Record<StepName, string> = {
-  paid: "Paid",
+  paid: "Payment",
   event: "Event made",
   delivered: "Delivered",
   accepted: "Accepted",
-  written: "Written",
+  written: "Access given",
   seen: "Seen by the app",
 };
 const ORDER: StepName[] = ["paid", "event", "delivered", "accepted", "written", "seen"];
@@ -55,50 +50,76 @@ const BREAKING_KINDS: FindingKind[] = [
   "credit_gap",
 ];
 
-type StepResult = Pick<Step, "state" | "detail">;
-const ok = (detail: string): StepResult => ({ state: "ok", detail });
-const unobserved = (detail: string): StepResult => ({ state: "unobserved", detail });
-const skipped = (detail: string): StepResult => ({ state: "skipped", detail });
-const NOT_REPORTED = unobserved("The app has not said, through the SDK, which version it has.");
+/** Null for a step that PaidUp never sees on this install. */
+type StepResult = (Pick<Step, "state" | "detail"> & { title?: string; technical?: string }) | null;
 
-export async function buildChain(services: Services, snapshot: PersonSnapshot): Promise<Chain> {
-  const open = openFindingsOf(snapshot);
-  const finding =
-    BREAKING_KINDS.map((kind) => open.find((other) => other.kind === kind)).find(Boolean) ?? null;
-  const event = await findEventToFollow(services.db.read, snapshot.comparison ?? snapshot, finding);
+const step = (state: Step["state"]) => (detail: string, technical?: string) => ({ state, detail, technical });
+const [ok, broken, unobserved, skipped] = [step("ok"), step("broken"), step("unobserved"), step("skipped")];
 
-  const isUnidentified = snapshot.account === null && (await countUnidentifiedPayers(services.db.read)) > 0;
+const STEP_BY_VERDICT = { right: ok, wrong: broken, not_checked: unobserved };
+const toStep = ({ state, text }: SourceStatus, technical?: string) => STEP_BY_VERDICT[state](text, technical);
+
+export async function buildChain(services: Services, status: PersonStatus): Promise<Chain> {
+  const problem =
+    BREAKING_KINDS.map((kind) => status.problems.find((each) => each.kind === kind)).find(Boolean) ?? null;
+  const event = await findEventToFollow(services.db.read, status.comparison ?? status, problem);
+  const isUnidentified = status.account === null && status.hasUnidentifiedPayers;
   const unlinkedStep = isUnidentified
     ? unobserved(
-        `PaidUp cannot yet tell whose payments these are. ${adviseOnUnidentifiedPayers(services.config)}`,
+        "PaidUp cannot yet tell whose payments these are.",
+        adviseOnUnidentifiedPayers(services.config),
       )
-    : skipped("There is no account to write to.");
+    : skipped("There is no account to give it to.");
+  const session = status.account === null ? null : judgeSession(status, status.problems);
 
   const observed: Record<StepName, StepResult> = {
-    paid: paidStep(snapshot, finding),
-    event: event ? ok(`Stripe made ${event.type}.`) : unobserved("No event for this is stored."),
+    paid: paidStep(status),
+    event: event
+      ? ok("Stripe recorded the change.", `Stripe made the event ${event.type} (${event.id}).`)
+      : unobserved("PaidUp has no event for this."),
     ...(await deliverySteps(services, event)),
-    written: snapshot.account === null ? unlinkedStep : writtenStep(snapshot),
-    seen: snapshot.account === null ? NOT_REPORTED : seenStep(snapshot),
+    written: status.account === null ? unlinkedStep : writtenStep(status),
+    seen: session && toStep(session, status.account === null ? undefined : describeVersions(status)),
   };
 
-  const fault = isUnidentified ? null : finding;
+  const fault = isUnidentified ? null : problem;
   const brokenAt = fault && (fault.cause === "unknown" ? "written" : CAUSE_DETAILS[fault.cause].step);
-  const steps = ORDER.map((name, index): Step => {
-    const after = brokenAt !== null && index > ORDER.indexOf(brokenAt);
-    const broken: StepResult | null =
-      name === brokenAt ? { state: "broken", detail: finding?.evidence.why ?? finding?.message ?? "" } : null;
-    return { name, title: TITLES[name], ...(broken ?? (after ? skipped("Not reached.") : observed[name])) };
+  const shown = ORDER.flatMap((name, index) => {
+    let result = observed[name];
+    if (fault && name === brokenAt) result = brokenStep(fault, result);
+    else if (
+      result &&
+      brokenAt &&
+      index > ORDER.indexOf(brokenAt) &&
+      !(name === "written" && result.state === "ok")
+    )
+      result = skipped("Not reached.");
+    return result ? [{ name, title: TITLES[name], ...result }] : [];
   });
-  return { steps, event: event?.id ?? null, remedy: fault && remedyFor(fault) };
+  return {
+    steps: shown.map(({ technical: _, ...each }) => each),
+    technical: shown.flatMap(({ technical }) => technical || []),
+    event: event?.id ?? null,
+    remedy: fault && remedyFor(fault),
+  };
+}
+
+function brokenStep(problem: PersonProblem, observed: StepResult): StepResult {
+  const plain = describeCause(problem);
+  const { why } = problem.evidence;
+  const technical = [plain && why, observed?.technical].filter(Boolean).join(" ");
+  return broken(
+    plain ?? why ?? (observed?.state === "broken" ? observed.detail : problem.message),
+    technical,
+  );
 }
 
 const MAX_EVENTS_EXAMINED = 50;
 
 async function findEventToFollow(
   db: Sql,
-  { account, payers }: Pick<PersonSnapshot, "account" | "payers">,
-  finding: Finding | null,
+  { account, payers }: Pick<PersonStatus, "account" | "payers">,
+  finding: PersonProblem | null,
 ) {
   const named = finding?.evidence.events ?? [];
   // An older, successful event would be no evidence for this finding.
@@ -118,38 +139,39 @@ async function findEventToFollow(
   return awaited.find(({ type }) => setsPlan(type)) ?? (named.length > 0 ? found[0] : undefined);
 }
 
-function paidStep(snapshot: PersonSnapshot, finding: Finding | null): StepResult {
-  const { catalog, now, comparison } = snapshot;
-  const { payers, billing } = comparison ?? snapshot;
-  const plan = finding?.expected ?? comparison?.paidFor.plan ?? catalog.defaultPlan.key;
-  if (finding?.kind === "unknown_price")
-    return ok(
-      `Stripe shows a payment${formatPerMonth(finding.monthly) && ` of${formatPerMonth(finding.monthly)}`}.`,
-    );
-  if (plan === catalog.defaultPlan.key) {
-    const unused = openFindingsOf(snapshot).find(({ kind }) => kind === "unused_payment");
-    if (unused?.amount)
-      return ok(`Stripe shows ${formatMoney(unused.amount)}, paid after the subscription ended.`);
-    const bare = describeBarePayments(billing);
-    if (bare) return unobserved(bare);
-    return skipped(
-      payers.length > 0 ? "Stripe shows nothing that is paid for now." : "No Stripe customer is known.",
-    );
+const PAYMENT_STEPS: Record<Payment["is"], [title: string, state: Step["state"]]> = {
+  paid: ["Paid", "ok"],
+  subscribed: ["Subscribed", "ok"],
+  trial: ["On trial", "ok"],
+  awaited: ["Not paid yet", "unobserved"],
+  failed: ["Payment failed", "broken"],
+  unpaid: ["Not paid", "broken"],
+  returned: ["Paid back", "broken"],
+  none: ["Payment", "skipped"],
+};
+
+function paidStep({ payment, problems, sources, stripe }: PersonStatus): StepResult {
+  const find = (kind: FindingKind) => problems.find((problem) => problem.kind === kind);
+  const reversed = find("refunded_active");
+  if (reversed?.amount && !reversed.evidence.returned && stripe.isFresh)
+    return { ...broken(`${formatMoney(reversed.amount)} was paid, and went back.`), title: "Paid back" };
+  if (!stripe.isFresh) {
+    const heard = payment.is === "none" ? "" : ` As last heard: ${payment.text}`;
+    return unobserved(sources.stripe.text + heard, stripe.error ?? undefined);
   }
-  const reversed = openFindingsOf(snapshot).find(
-    ({ kind, evidence }) => kind === "refunded_active" && !evidence.returned,
-  );
-  if (reversed?.amount)
-    return { state: "broken", detail: `${formatMoney(reversed.amount)} was paid, and went back.` };
-  const unpaid = comparison && describeUnpaidInvoices({ access: comparison.paidFor, billing, catalog, now });
-  if (unpaid) return { state: unpaid.isLate ? "broken" : "unobserved", detail: unpaid.text };
-  // The amount of a finding about one field is only the part that is at stake.
-  const monthly =
-    finding && finding.kind !== "field_mismatch"
-      ? finding.monthly
-      : comparison && monthlyPaidForAccess(billing, catalog, comparison.paidFor, now);
-  const at = formatPerMonth(monthly);
-  return ok(`Stripe shows ${planName(catalog, plan)}${at && `, at${at}`}.`);
+
+  const [unknownPrice, unused] = [find("unknown_price"), find("unused_payment")];
+  if (payment.is === "none" && unknownPrice) {
+    const at = formatPerMonth(unknownPrice.monthly);
+    return ok(`Stripe shows a price that no plan lists${at && `, at${at}`}.`);
+  }
+  if (payment.is === "none" && unused?.amount)
+    return {
+      ...ok(`Stripe shows ${formatMoney(unused.amount)}, paid after the subscription ended.`),
+      title: "Paid",
+    };
+  const [title, state] = PAYMENT_STEPS[payment.is];
+  return { title, state, detail: payment.text };
 }
 
 async function deliverySteps(
@@ -157,56 +179,49 @@ async function deliverySteps(
   event: Awaited<ReturnType<typeof findEventToFollow>>,
 ): Promise<Record<"delivered" | "accepted", StepResult>> {
   const both = (result: StepResult) => ({ delivered: result, accepted: result });
-  if (!event) return both(unobserved("There is no event to follow."));
-
-  const last = (await findRelay(db.read, event.id))?.attempts.at(-1);
+  const last = event && (await findRelay(db.read, event.id))?.attempts.at(-1);
   if (last?.status) {
+    const technical = `The app answered ${describeSendResult(last)}`;
     return {
-      delivered: ok("PaidUp relayed it to the app."),
+      delivered: ok("PaidUp passed it on to your app."),
       accepted: last.failure
-        ? unobserved(`The app answered ${last.status}, and did not say that the signature was at fault.`)
-        : ok(`The app answered ${describeSendResult(last)}`),
+        ? unobserved("Your app answered with an error.", technical)
+        : ok("Your app accepted it.", technical),
     };
   }
+  // Such an app takes its own webhooks from Stripe.
+  if (config.app.watch && !config.app.relay) return both(null);
+  if (!event) return both(unobserved("There is no event to follow."));
   if (!(await wasSentAsWebhook(db.read, event.id)))
     return both(unobserved("It did not come as a webhook. A run read it from Stripe's list."));
-  if (config.app.watch && !config.app.relay) {
-    return both(
-      unobserved("It reached PaidUp. The app takes its own webhooks from Stripe, which PaidUp cannot see."),
-    );
-  }
-  return { delivered: ok("It reached PaidUp."), accepted: ok("Its signature was right, and it was stored.") };
+  if (config.app.relay)
+    return {
+      delivered: unobserved("It reached PaidUp, and is not known to have reached your app."),
+      accepted: unobserved("Your app has not answered it."),
+    };
+  return { delivered: ok("It reached PaidUp."), accepted: ok("PaidUp verified and stored it.") };
 }
 
-function writtenStep(snapshot: AccountSnapshot): StepResult {
-  const { catalog, app, access, comparison } = snapshot;
-  const [{ row }, { plan, version }] = [comparison, access];
-  const entitled = `The entitlement is ${planName(catalog, plan)}, at version ${version}.`;
-  if (!app) return ok(entitled);
-  if (!row) return unobserved(`${entitled} No row of the app has this id.`);
-
-  const rowText = `The app's row says ${JSON.stringify(row.value)}`;
-  const verdicts = judgeAppFields(snapshot).filter(({ field }) => !field.startsWith(USED_PREFIX));
-  const wrong = verdicts.filter(({ verdict }) => verdict === "wrong").map(({ field }) => field);
-  if (wrong.length > 0) return unobserved(`${entitled} ${rowText}. It differs in ${wrong.join(" and ")}.`);
-  const why = verdicts[0]?.verdict === "not_checked" && verdicts[0].why;
-  return why ? unobserved(`${entitled} ${rowText}. ${why}`) : ok(`${entitled} ${rowText}.`);
+function writtenStep({
+  app,
+  sources,
+  comparison: { row },
+  access,
+  appError,
+  stripe,
+}: AccountStatus): StepResult {
+  const version = `The entitlement is "${access.plan}", at version ${access.version}.`;
+  if (!app) return toStep(sources.paidup, version);
+  const technical = [version, row && `The app's row says ${JSON.stringify(row.value)}.`, appError]
+    .filter(Boolean)
+    .join(" ");
+  // The app may have heard of a change before PaidUp has.
+  const state = sources.app.state === "wrong" && !stripe.isFresh ? "not_checked" : sources.app.state;
+  return toStep({ ...sources.app, state }, technical);
 }
 
-const MAX_DECISIONS_EXAMINED = 20;
-
-/** The chain's last step: whether the app has reported, through the SDK, that it has the current version. */
-function seenStep({ decisions, actedVersion: acted, access: { version } }: AccountSnapshot): StepResult {
-  // In shadow mode the app uses its own check, so those decisions do not count.
-  const checks = decisions.slice(0, MAX_DECISIONS_EXAMINED).filter(({ app_allowed }) => app_allowed === null);
-  const checkedVersions = distinct(checks.map((check) => check.version));
-  const seen = acted?.version ?? (checkedVersions.length > 0 ? Math.max(...checkedVersions) : null);
-  if (seen === null) return NOT_REPORTED;
-
-  const verb = acted ? "acted on" : "was told";
-  if (seen === version) return ok(`The app ${verb} version ${version}.`);
-  if (checkedVersions.includes(version)) return ok(`The app was told version ${version}.`);
-  return unobserved(
-    `The app last ${verb} version ${seen}, and has not yet shown that it has version ${version}.`,
-  );
+function describeVersions({ actedVersion, decisions }: AccountStatus): string | undefined {
+  const told = decisions.find(({ app_allowed }) => app_allowed === null);
+  if (actedVersion) return `The app last acted on version ${actedVersion.version}.`;
+  return told && `The app was last told version ${told.version}.`;
 }

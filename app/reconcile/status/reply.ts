@@ -1,4 +1,4 @@
-// Builds a reply that support can paste into a ticket. The reply claims only what the stored data shows.
+// Builds a reply that support can paste into a ticket. It claims only what the account's status establishes.
 import { planEndOf } from "~/billing/entitlements/describe";
 import { listKeptBarePayments } from "~/model/bare-payments";
 import { planName } from "~/model/catalog";
@@ -11,58 +11,121 @@ import { labelOf } from "~/model/text";
 import { DAY } from "~/model/time";
 import { formatDate } from "~/platform/format";
 import { explainNoPlan } from "./access-summary";
-import type { AccountSnapshot } from "./snapshot";
-
-/** `unsure` is true if the stored data may be behind Stripe, or the app has not caught up with it. */
-type ReplyContext = AccountSnapshot & { unsure: boolean };
+import type { PersonProblem } from "./problems";
+import type { AccountStatus } from "./status";
 
 const SIGN_IN_AGAIN = "If you do not see it yet, please sign out and in again.";
+const STILL_CHECKING =
+  "We are checking your account against our payment records, and will write again shortly.";
 
-export function buildSupportReply(context: ReplyContext): string {
-  return `Hello,\n\n${buildReplyBody(context)}`;
+export function buildSupportReply(status: AccountStatus): string {
+  return `Hello,\n\nThank you for writing. ${buildReplyBody(status)}`;
 }
 
-function buildReplyBody(context: ReplyContext): string {
-  const { access, findings, unsure, catalog, now } = context;
-  const plan = planName(catalog, access.plan);
-  const open = findings.filter(({ state }) => state === "open");
-  if (open.length > 0 && open.every(({ kind, evidence }) => kind === "stale_session" && evidence.stuck)) {
-    return `Thank you for telling us. Your account has ${plan}, but you were signed in before it changed. Please sign out and in again to see it, and do not pay again.`;
-  }
-  const stuck = open.filter(({ kind, evidence }) => isStuckNow(evidence) && kind !== "unused_payment");
-  if (stuck.length > 0 && access.status !== "override") {
-    return (
-      "Thank you for telling us. We can see your payment, and your account does not show all of it yet. " +
-      "We are putting that right and will write as soon as it is done. Please do not pay again."
-    );
-  }
-  if (open.some(({ evidence }) => evidence.lockoutAt !== undefined))
-    return `Thank you for writing. You have ${plan}, but your account shows it ending too early. We are correcting that date, and you do not need to pay again.`;
-  const aboutMoney = open.flatMap((finding) => describeMoneyFinding(finding, context) ?? []);
-  if (aboutMoney.length > 0) return `Thank you for writing. ${distinct(aboutMoney).join("\n\n")}`;
-  if (unsure)
-    return "Thank you for writing. We are checking your account against our payment records, and will write again shortly.";
+const planDue = ({ comparison, catalog }: AccountStatus) => planName(catalog, comparison.expected.plan);
 
-  const justFixed = findings.some(
-    ({ kind, state, evidence, closed }) =>
-      state === "resolved" &&
-      isStuckNow(evidence) &&
-      kind !== "unused_payment" &&
-      (closed?.at ?? 0) > now - DAY,
+function buildReplyBody(status: AccountStatus): string {
+  const { problems, payment, stripe, sources, comparison, strangers } = status;
+  const lacks = problems.filter(({ isFelt, kind }) => isFelt && kind !== "unused_payment");
+  if (lacks.length > 0) return describeLack(status, lacks);
+  if (problems.some(({ evidence }) => evidence.lockoutAt !== undefined) && payment.is !== "failed")
+    return `You have ${planDue(status)}, but your account shows it ending too early. We are correcting that date.`;
+
+  const pursued = problems.filter(({ finding }) => finding?.state !== "dismissed");
+  const aboutMoney = stripe.isFresh
+    ? pursued.flatMap((problem) => describeMoneyProblem(problem, status) ?? [])
+    : [];
+  if (aboutMoney.length > 0) return distinct(aboutMoney).join("\n\n");
+
+  const isUnclear =
+    !stripe.isFresh ||
+    strangers.length > 0 ||
+    problems.some(({ kind }) => kind === "unknown_price" || kind === "link_conflict") ||
+    (status.app ? sources.app.state !== "right" : sources.paidup.state === "wrong");
+  if (!stripe.isSearchable && comparison.expected.status === "free")
+    return "Please send us the email address that you paid with, or the receipt, so that we can look for your payment.";
+  if (isUnclear) return stripe.isFresh && isOwing(status) ? askForPayment(status) : STILL_CHECKING;
+  if (!wasJustFixed(status)) return describeAccess(status);
+  return (
+    "Your payment went through, but a fault on our side kept it from reaching your account. " +
+    `That is fixed, and you now have ${planDue(status)}. ${SIGN_IN_AGAIN} We are sorry for the trouble.`
   );
-  if (justFixed && access.status === "active") {
-    return (
-      `Your payment went through, but a fault on our side kept it from reaching your account. ` +
-      `That is fixed, and you now have ${plan}. ${SIGN_IN_AGAIN} We are sorry for the trouble.`
-    );
-  }
-  return `Thank you for writing. ${describeAccess(context, plan)}`;
 }
 
-function describeMoneyFinding(
-  { kind, amount, evidence, field, expectedValue, actualValue }: ReplyContext["findings"][number],
-  { billing, catalog }: ReplyContext,
+const isOwing = ({ payment }: AccountStatus) => payment.is === "failed" || payment.is === "unpaid";
+
+function askForPayment(status: AccountStatus, consequence = ""): string {
+  const { is, owed } = status.payment;
+  const amount = owed ? ` of ${owed.total}` : "";
+  const [what, how] =
+    is === "failed"
+      ? [
+          `Your last payment${amount} did not go through.`,
+          "Please update your payment method in your billing settings.",
+        ]
+      : [`A payment${amount} is overdue.`, "Please tell us if you have already paid."];
+  return `${what}${consequence}${sayWhereToPay(status) || ` ${how}`}`;
+}
+
+const sayWhereToPay = ({ payUrl }: AccountStatus) => (payUrl ? `\n\nYou can pay here:\n${payUrl}` : "");
+
+/** For a customer who has less than is due. Only a payment that Stripe shows is said to be seen. */
+function describeLack(status: AccountStatus, lacks: PersonProblem[]): string {
+  const {
+    payment,
+    comparison: { expected },
+    stripe,
+  } = status;
+  const plan = planDue(status);
+  if (lacks.every(({ kind }) => kind === "stale_session"))
+    return `Your account has ${plan}, but you were signed in before it changed. Please sign out and in again to see it.`;
+  if (!stripe.isFresh) return STILL_CHECKING;
+
+  const isPursued = lacks.some(({ finding }) => finding?.state !== "dismissed");
+  const next = isPursued
+    ? "We are putting that right and will write as soon as it is done."
+    : "We are looking into it.";
+  if (isOwing(status)) {
+    const until = expected.graceUntil ? ` until ${formatDate(expected.graceUntil)}` : "";
+    const due =
+      expected.status === "free"
+        ? ""
+        : ` You should still have ${plan}${until}, and your account does not show that. ${next}`;
+    return askForPayment(status, due);
+  }
+  if (payment.is === "paid" && expected.status !== "override")
+    return `We can see your payment, and your account does not show all of it yet. ${next} Please do not pay again.`;
+  if (expected.status === "free") return STILL_CHECKING;
+  const what = expected.status === "trialing" ? `your trial of ${plan}` : plan;
+  return `You should have ${what}, and your account does not show all of it yet. ${next}`;
+}
+
+/** The reply must not apologise for a lockout that nobody saw, or call it fixed before the access was seen. */
+function wasJustFixed({
+  findings,
+  payment,
+  comparison: { expected },
+  isAccessRight,
+  now,
+}: AccountStatus): boolean {
+  const wasLockedOut = findings.some(
+    (finding) =>
+      finding.state === "resolved" &&
+      finding.isOwn &&
+      !finding.isUnproven &&
+      isStuckNow(finding.evidence) &&
+      finding.kind !== "unused_payment" &&
+      (finding.expected ?? expected.plan) === expected.plan &&
+      (finding.closed?.at ?? 0) > now - DAY,
+  );
+  return wasLockedOut && isAccessRight && payment.is === "paid" && expected.status === "active";
+}
+
+function describeMoneyProblem(
+  { kind, amount, evidence, field, expectedValue, actualValue }: PersonProblem,
+  status: AccountStatus,
 ): string | null {
+  const { billing, catalog } = status;
   const money = amount ? formatMoney(amount) : "";
   const concerns = ({ id }: { id: string }) => evidence.objects?.includes(id);
   switch (kind) {
@@ -79,7 +142,7 @@ function describeMoneyFinding(
       const next = statuses.every((status) => status === "open")
         ? "Please pay the open invoice, or tell us if you have already paid."
         : "Please tell us if you have already paid, or would like a new invoice.";
-      return `Our records show that ${money} for your subscription has not been paid. ${next}`;
+      return `Our records show that ${money} for your subscription has not been paid. ${next}${sayWhereToPay(status)}`;
     }
     case "unused_payment": {
       const { paidFor } = evidence;
@@ -99,47 +162,55 @@ function describeMoneyFinding(
   }
 }
 
-function describeAccess(context: ReplyContext, plan: string): string {
-  const { access, billing } = context;
-  // A subscription that began after the payment explains the plan better.
-  const bare = listKeptBarePayments(billing).findLast((payment) =>
-    billing.subscriptions.every(({ createdAt }) => createdAt <= payment.createdAt),
-  );
-  const whyNot = explainNoPlan(context);
+function describeAccess(status: AccountStatus): string {
+  const {
+    comparison: { expected: access, billing },
+    payment,
+    isAccessRight,
+  } = status;
   const end = planEndOf(access);
-  const until = end ? ` until ${formatDate(end)}` : "";
+  const plan = planDue(status);
+  const planUntil = end ? `${plan} until ${formatDate(end)}` : plan;
+  // Without the app's own word, only the billing records are known.
+  const youHave = isAccessRight
+    ? "We checked your account, and you have"
+    : "Our billing records show that you have";
   switch (access.status) {
     case "active":
-      if (hasDeclinedUpgrade(context))
+      if (hasDeclinedUpgrade(status))
         return `The payment for your upgrade did not go through, so you keep ${plan}${access.periodEnd ? `, which is paid until ${formatDate(access.periodEnd)}` : ""}.`;
-      return `We checked your account, and you have ${plan}${until}. ${SIGN_IN_AGAIN}`;
+      return isOwing(status) ? askForPayment(status) : `${youHave} ${planUntil}. ${SIGN_IN_AGAIN}`;
     case "trialing":
-      return `You are on a trial of ${plan}${until}. ${SIGN_IN_AGAIN}`;
+      return `You are on a trial of ${planUntil}. ${SIGN_IN_AGAIN}`;
     case "override":
-      if (isPaidElsewhere(access, context.overrides))
-        return `We checked your account, and you have ${plan}${until}. ${SIGN_IN_AGAIN}`;
-      return `We have given your account extra access, and you have ${plan}${until}. ${SIGN_IN_AGAIN}`;
+      if (isPaidElsewhere(access, status.overrides)) return `${youHave} ${planUntil}. ${SIGN_IN_AGAIN}`;
+      return `We have given your account extra access, and you ${isAccessRight ? "" : "should now "}have ${planUntil}. ${SIGN_IN_AGAIN}`;
     case "grace":
-      if (
-        billing.subscriptions.some(
-          ({ id, invoiced }) => invoiced && access.sources.some((source) => source.id === id),
-        )
-      )
-        return `An invoice of yours is overdue. You keep ${plan}${until}, though some features may be limited. Paying the invoice puts everything back.`;
-      return `Your last payment did not go through. You keep ${plan}${until}, though some features may be limited. Updating your payment method puts everything back.`;
+      return askForPayment(status, ` You keep ${planUntil}, though some features may be limited.`);
     case "blocked":
       return "Access to your account is suspended at the moment.";
-    case "free":
+    case "free": {
+      const isOn = isAccessRight
+        ? `Your account is on ${plan}`
+        : `Our billing records show your account on ${plan}`;
+      // A subscription that began after the payment explains the plan better.
+      const bare = listKeptBarePayments(billing).findLast((each) =>
+        billing.subscriptions.every(({ createdAt }) => createdAt <= each.createdAt),
+      );
       if (bare)
-        return `Your account is on ${plan}. We can see your payment of ${formatMoney(bare)} on ${formatDate(bare.createdAt)}, and are checking what it was for. Please do not pay again.`;
-      if (whyNot) return `Your account is on ${plan}, because ${whyNot}.`;
-      return `Your account is on ${plan}, and we found no current subscription or purchase for it. If you paid with another email address, please send us that address or the receipt.`;
+        return `${isOn}. We can see your payment of ${formatMoney(bare)} on ${formatDate(bare.createdAt)}, and are checking what it was for. Please do not pay again.`;
+      if (isOwing(status)) return askForPayment(status, ` ${isOn} until it is paid.`);
+      if (payment.is === "awaited") return `${isOn}, because your payment has not gone through yet.`;
+      const whyNot = explainNoPlan({ ...status, billing });
+      if (whyNot) return `${isOn}, because ${whyNot}.`;
+      return `${isOn}, and we found no subscription or purchase that gives it another plan. If you paid with another email address, please send us that address or the receipt.`;
+    }
   }
 }
 
-const hasDeclinedUpgrade = ({ access, billing, catalog, now }: ReplyContext) =>
+const hasDeclinedUpgrade = ({ comparison: { expected, billing }, catalog, now }: AccountStatus) =>
   billing.subscriptions.some(
     (subscription) =>
-      access.sources.some(({ id }) => id === subscription.id) &&
+      expected.sources.some(({ id }) => id === subscription.id) &&
       subscriptionStateOf(billing, subscription, catalog.policy, now).is === "upgrade_declined",
   );

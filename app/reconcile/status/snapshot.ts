@@ -1,88 +1,187 @@
-// Reads the state of one account or payer once. The chain, the timeline and a page's cards all derive from it.
+// Reads all that is known of one account or payer: what PaidUp stores, the app's row and Stripe's objects.
 
+import { findErasureTime } from "~/billing/accounts/erased";
 import { listDecisions, MAX_STORED_DECISIONS } from "~/billing/enforcement/decisions";
 import { findActedVersion } from "~/billing/enforcement/sessions";
 import { loadEntitlement, noSuchAccount } from "~/billing/entitlements/entitlements";
-import { loadBilling } from "~/billing/facts/billing-loader";
+import { listKnownPrices } from "~/billing/facts/store";
 import { listFindingsForAccount } from "~/billing/findings/list";
+import { loadLiveFindings } from "~/billing/findings/review";
+import {
+  countUnidentifiedPayers,
+  hasEnforcedDecision,
+  loadUnprovenTest,
+} from "~/billing/findings/unseen-app";
+import { listPayersOfAccount, listUnlinkedPayersByEmail } from "~/billing/links/links";
 import { listAccountOverrides } from "~/billing/overrides/list";
-import { loadSettleContext } from "~/billing/settle/load";
+import { loadSettleContext, type SettleContext } from "~/billing/settle/load";
+import { planApply } from "~/billing/sync/apply";
+import type { ResyncSubject } from "~/billing/sync/resync";
+import { distinct, indexBy } from "~/model/collections";
+import { emailKey, isWrongLink } from "~/model/links";
+import type { ObservedFact } from "~/model/ordering";
+import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
 import { findLastComparisonRun } from "~/reconcile/runs/list";
-import { loadComparisons } from "~/reconcile/watched-app/comparisons";
-import { readFreshRow } from "~/reconcile/watched-app/fresh-row";
+import { type Comparison, loadComparisons } from "~/reconcile/watched-app/comparisons";
+import { type FreshRow, readFreshRow } from "~/reconcile/watched-app/fresh-row";
+import { loadStoredAppRows } from "~/reconcile/watched-app/rows";
 import { findLastFailedDelivery } from "~/webhooks/inbound/queries";
 import type { Sql } from "~db/database";
+import { type AskStripe, readFreshStripe } from "./fresh-stripe";
 
 export type AccountSnapshot = Awaited<ReturnType<typeof loadAccountSnapshot>>;
 export type PersonSnapshot = AccountSnapshot | Awaited<ReturnType<typeof loadPayerSnapshot>>;
 
-export async function loadAccountSnapshot(services: Services, account: string) {
+export async function loadAccountSnapshot(services: Services, account: string, ask: AskStripe) {
   const db = services.db.read;
-  const context = await loadSettleContext(db, services);
-  const [comparison] = await loadComparisons(db, [account], context);
-  if (!comparison) throw noSuchAccount(account);
-  const { payers, billing } = comparison.linked;
-  const [access, findings, overrides, { data: decisions }, actedVersion] = await Promise.all([
+  const { subject, person, freshRow } = await identifyAccount(services, account);
+  const shared = await loadShared(services, { account }, subject, ask);
+  const { context, unstored, stripe } = shared;
+  const [stored] = await loadComparisons(db, [account], context, unstored);
+  if (!stored) throw noSuchAccount(account);
+
+  const [access, overrides, { data: decisions }, actedVersion, prices] = await Promise.all([
     loadEntitlement(db, account, context.now),
-    listFindingsForAccount(db, account, payers),
     listAccountOverrides(db, account, context.now),
     listDecisions(db, account, { limit: MAX_STORED_DECISIONS.perAccount }),
     findActedVersion(db, account),
+    context.app ? listKnownPrices(db) : [],
   ]);
+  // With Stripe's own answer at hand, the row can be judged although PaidUp's record is behind.
+  const hasDrift = stored.hasDrift && !stripe.isFresh;
   return {
-    ...context,
+    ...shared.snapshot,
     account,
-    payers,
-    billing,
-    findings,
-    overrides,
-    comparison,
-    access,
-    decisions,
-    actedVersion,
+    person,
+    comparison: { ...stored, hasDrift, row: withFreshRow(stored, freshRow) },
+    appError: freshRow && "error" in freshRow ? freshRow.error : null,
+    storedRow: stored.row,
+    ...{ access, overrides, decisions, actedVersion, prices },
+    /** The app goes by PaidUp's answers, so that PaidUp's record is the customer's real access. */
+    isEnforced: actedVersion !== undefined || (await hasEnforcedDecision(db)),
   };
 }
 
-/** Puts the app's present row in place of the stored one. `appError` says why the stored one stayed. */
-export async function withFreshAppRow(
-  services: Services,
-  snapshot: AccountSnapshot,
-): Promise<AccountSnapshot & { appError: string | null }> {
-  if (!snapshot.app) return { ...snapshot, appError: null };
-  const { account, comparison } = snapshot;
-  const fresh = await readFreshRow(services, account);
-  if ("error" in fresh) return { ...snapshot, appError: fresh.error };
-  const history = comparison.row ?? {
+/** For a payer that is linked to no account. */
+export async function loadPayerSnapshot(services: Services, payer: string, ask: AskStripe) {
+  const subject = { account: null, payer, linked: [payer] };
+  const { snapshot } = await loadShared(services, { payer }, subject, ask);
+  return { ...snapshot, account: null, overrides: [], comparison: null };
+}
+
+/** Reads the app's row, because it may have the email or customer by which Stripe knows the account. */
+export async function identifyAccount(services: Services, account: string) {
+  const db = services.db.read;
+  const person = await db
+    .selectFrom("accounts")
+    .select(["name", "email"])
+    .where("id", "=", account)
+    .executeTakeFirst();
+  if (!person) throw noSuchAccount(account);
+  const freshRow = services.config.app.watch ? await readFreshRow(services, account) : null;
+  const row =
+    freshRow && ("error" in freshRow ? (await loadStoredAppRows(db, [account])).get(account) : freshRow.row);
+  const search = {
+    emails: distinct([person.email || null, row?.email || null]),
+    payers: distinct([row?.customer]),
+  };
+  const subject = { account, payer: null, search, linked: await listPayersOfAccount(db, account) };
+  return { subject, person, freshRow };
+}
+
+function withFreshRow({ account, row }: Comparison, fresh: FreshRow | null): Comparison["row"] {
+  if (!fresh || "error" in fresh) return row;
+  const history = row ?? {
     account_id: account,
     read_by: "",
     unlinked: 1,
     agreed_at: null,
     agreed_plan: null,
   };
-  const row = fresh.row && { ...history, ...fresh.row, read_at: fresh.readAt };
-  return { ...snapshot, comparison: { ...comparison, row }, appError: null };
+  return fresh.row && { ...history, ...fresh.row, read_at: fresh.readAt };
 }
 
-/** For a payer that is linked to no account. */
-export async function loadPayerSnapshot(services: Services, payer: string) {
-  const [db, payers] = [services.db.read, [payer]];
-  const [context, billing, findings] = await Promise.all([
-    loadSettleContext(db, services),
-    loadBilling(db, payers),
-    listFindingsForAccount(db, null, payers),
-  ]);
-  return { ...context, account: null, payers, billing, findings, overrides: [], comparison: null };
+type Subject = ResyncSubject & { linked: string[] };
+
+async function loadShared(services: Services, target: Target, subject: Subject, ask: AskStripe) {
+  const db = services.db.read;
+  const { account, linked, search = { emails: [], payers: [] } } = subject;
+  const isSearchable = linked.length + search.emails.length + search.payers.length > 0;
+  const answer = isSearchable ? await readFreshStripe(services, subject, ask) : null;
+  const read = answer && !("error" in answer) ? answer : null;
+
+  const context = await loadSettleContext(db, services);
+  const similar = await listUnlinkedPayersByEmail(db, distinct(search.emails.map(emailKey)));
+  const { settled, unlinked, unstored } = await planWith(
+    db,
+    context,
+    target,
+    [...similar, ...(read?.payers ?? [])],
+    read?.observations ?? [],
+  );
+  const payers = settled.payers;
+  const related = distinct([...linked, ...payers, ...unlinked.flatMap((other) => other.payers)]);
+  const lastRunAt = (await findLastComparisonRun(db))?.startedAt ?? null;
+  const erasedAt = await findErasureTime(db, target);
+
+  const stripe = {
+    isFresh: read !== null,
+    isSearchable,
+    /** Without a fresh read, the last full run is the last time that Stripe is known to have been read. */
+    readAt: read?.readAt ?? lastRunAt,
+    error: answer && "error" in answer ? answer.error : null,
+    payUrls: (erasedAt === null && read?.payUrls) || new Map<string, string>(),
+  };
+  const snapshot = {
+    ...context,
+    ...{ payers, settled, unlinked, stripe, erasedAt },
+    billing: settled.billing,
+    findings: await loadFindings(db, account, related),
+    /** The newest webhook about these payers that was refused, or failed processing, since the last run. */
+    unprocessedEvent: await findLastFailedDelivery(db, related, lastRunAt ?? 0),
+    hasUnidentifiedPayers: (await countUnidentifiedPayers(db)) > 0,
+  };
+  return { snapshot, context, unstored, stripe };
+}
+
+/** Works out what storing the observations would do to the target, and to the payers that may be its own. */
+async function planWith(
+  db: Sql,
+  context: SettleContext,
+  target: Target,
+  payers: string[],
+  observations: ObservedFact[],
+) {
+  const cause = { kind: "fix" } as const;
+  const targets = [target, ...distinct(payers).map((payer) => ({ payer }))];
+  const requests = targets.map((each) => ({ target: each, cause }));
+  const { facts, settle } = await planApply(db, context, [{ observations, cause }], requests);
+  const settled = settle.results.find((result) =>
+    "account" in target ? result.account === target.account : result.payers.includes(target.payer),
+  );
+  if (!settled) throw new Error(`${JSON.stringify(target)} was not planned.`);
+  const unlinked = settle.results.filter(
+    ({ account, billing, payers: [payer = null] }) =>
+      account === null && "account" in target && !isWrongLink(billing, payer, target.account),
+  );
+  return { settled, unlinked, unstored: { facts: facts.rows, links: settle.links } };
 }
 
 /** Leaves out the findings that an account's payers have under another account. */
-export const openFindingsOf = ({ account, findings }: PersonSnapshot) =>
-  findings.filter((finding) => finding.state === "open" && (account === null || finding.account === account));
-
-/**
- * Finds the newest event about these payers that was refused or failed processing since the last full run
- * began. While such an event exists, the stored facts may be behind Stripe.
- */
-export async function findUnprocessedEvent(db: Sql, payers: string[]) {
-  return findLastFailedDelivery(db, payers, (await findLastComparisonRun(db))?.startedAt ?? 0);
+async function loadFindings(db: Sql, account: string | null, payers: string[]) {
+  const [all, live, isUnproven] = await Promise.all([
+    listFindingsForAccount(db, account, payers),
+    loadLiveFindings(db, distinct([account]), payers),
+    loadUnprovenTest(db),
+  ]);
+  const liveById = indexBy(live, ({ id }) => id);
+  return all.map((finding) => ({
+    ...finding,
+    /** Null once the problem has been seen to be over. */
+    key: liveById.get(finding.id)?.live_key ?? null,
+    origin: liveById.get(finding.id)?.origin ?? null,
+    isOwn: account === null || finding.account === null || finding.account === account,
+    isUnproven: isUnproven({ ...finding, closedAt: finding.closed?.at ?? null }),
+  }));
 }

@@ -109,7 +109,7 @@ export async function evaluateAppRows(
 }
 
 /** Leaves out what a doubt about the account's payers may explain. */
-function isEstablished(problem: Problem, { overruled, isAmbiguous }: Comparison): boolean {
+export function isEstablished(problem: Problem, { overruled, isAmbiguous }: Comparison): boolean {
   if (!isAboutAccess(problem) && !isAboutExcess(problem)) return true;
   return overruled.length === 0 && !(isAmbiguous && isAboutExcess(problem));
 }

@@ -1,4 +1,5 @@
 import { BillingLoader } from "~/billing/facts/billing-loader";
+import type { PendingFacts } from "~/billing/facts/store";
 import { loadRowsWithPayers } from "~/billing/links/dependence";
 import { findSoleAccountByEmail, listUnlinkedByEmail } from "~/billing/links/links";
 import { loadRivalClaims } from "~/billing/links/review";
@@ -10,7 +11,7 @@ import { distinct } from "~/model/collections";
 import { decideSettlement } from "~/model/decision";
 import { accessAt } from "~/model/entitlement";
 import { isOverruled } from "~/model/link-rules";
-import { emailKey, isWrongLink, type StoredLink } from "~/model/links";
+import { emailKey, isWrongLink, type LinkChange, type StoredLink } from "~/model/links";
 import { detectProblems } from "~/model/problems";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -32,17 +33,23 @@ export type Comparison = AppComparison & {
   overruled: string[];
 };
 
+/** Facts and links to treat as stored. */
+type Unstored = { facts: PendingFacts; links: LinkChange[] };
+
 /** Pairs each account's expected access with its row in the app, as last read. */
 export async function loadComparisons(
   db: Sql,
   accounts: string[],
   { catalog, now }: SettleContext,
+  unstored?: Unstored,
 ): Promise<Comparison[]> {
-  const loader = new BillingLoader(db);
-  const records = await loadAccounts(db, accounts, loader);
+  const loader = new BillingLoader(db, unstored?.facts);
+  const records = await loadAccounts(db, accounts, loader, unstored?.links);
   const rows = await loadStoredAppRows(db, accounts);
   const emails = distinct([...rows.values()].map(({ email }) => emailKey(email)));
-  const unlinked = await listUnlinkedByEmail(db, emails);
+  const unlinked = (await listUnlinkedByEmail(db, emails)).filter(
+    ({ payer }) => !unstored?.links.some((link) => link.payer === payer),
+  );
   const owners = await findSoleAccountByEmail(db, distinct(unlinked.map(({ email }) => email)));
   await loader.load(unlinked.map(({ payer }) => payer));
   const drifting = await inChunks(accounts, (chunk) =>

@@ -4,7 +4,7 @@ import { resolveTarget } from "~/billing/accounts/people";
 import { describeChange } from "~/billing/entitlements/describe";
 import { loadBilling } from "~/billing/facts/billing-loader";
 import type { FindingView } from "~/billing/findings/list";
-import { listFindingsForAccount } from "~/billing/findings/list";
+import { type FindingView, listFindingsForAccount } from "~/billing/findings/list";
 import { loadAccountBilling } from "~/billing/links/links";
 import { keepOwnEvents } from "~/billing/links/sharing";
 import type { OverrideView } from "~/billing/overrides/list";
@@ -51,10 +51,9 @@ export type TimelineEntry = {
   to: string | null;
 };
 
-type TimelineInput = Pick<
-  PersonSnapshot,
-  "account" | "payers" | "billing" | "findings" | "overrides" | "catalog"
->;
+type TimelineInput = Pick<PersonSnapshot, "account" | "payers" | "billing" | "overrides" | "catalog"> & {
+  findings: FindingView[];
+};
 
 /** Loads only what the timeline needs. A linked payer gets its account's timeline. */
 export async function loadTimelineOf(

@@ -1,22 +1,40 @@
 import { describeErasure, erasePerson, liftErasure } from "~/admin/privacy/erase";
 import { addNote } from "~/billing/accounts/notes";
 import { adjustCredits } from "~/billing/credits/credits";
-import { loadEntitlement } from "~/billing/entitlements/entitlements";
-import { planName } from "~/model/catalog";
-import { formatCount, withQuantity } from "~/model/text";
+import { formatCount } from "~/model/text";
 import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
-import { checkWithStripe } from "~/reconcile/fix/check-stripe";
-import type { Intent } from "./action.server";
+import { checkWithStripe, giveAccessInApp } from "~/reconcile/fix/check-stripe";
+import { isAppWriteQueued } from "~/reconcile/fix/write-to-app";
+import { type ActionResult, describeResult } from "~/reconcile/status/result";
+import { loadAccountStatus } from "~/reconcile/status/status";
+import { type Intent, waitForWorker } from "./action.server";
 
-/** Reads the entitlement back after an action, so that the message reports the result, not the request. */
-export async function describeCurrentPlan(
-  { db, clock, catalog }: Services,
+/** Reads the account back after an action, so that the message reports the result, not the request. */
+export async function reportAccount(services: Services, account: string, lead = ""): Promise<ActionResult> {
+  const isWriting = await waitForWorker(
+    () => isAppWriteQueued(services.db.read, account),
+    (isQueued) => !isQueued,
+  );
+  const { message, tone } = describeResult(await loadAccountStatus(services, account, "never"));
+  const next = isWriting && tone && "PaidUp is still trying to update your app.";
+  return { message: [lead, message, next].filter(Boolean).join(" "), tone };
+}
+
+export const describeCurrentPlan = async (services: Services, account: string) =>
+  (await reportAccount(services, account)).message;
+
+/** For an action that is meant to give access. If the watched app lacks that access, it is written there too. */
+export async function giveAndReport(
+  services: Services,
   account: string,
-): Promise<string> {
-  const { plan, status, quantity } = await loadEntitlement(db.read, account, clock.now());
-  if (status === "blocked") return `${account} is blocked.`;
-  return `${account} now has ${withQuantity(planName(await catalog(db.read), plan), quantity)}.`;
+  actor: string,
+  lead: string,
+): Promise<ActionResult> {
+  const { sources } = await loadAccountStatus(services, account, "never");
+  const obstacle = sources.app.state === "wrong" ? await giveAccessInApp(services, account, actor) : null;
+  const { message, tone } = await reportAccount(services, account, lead);
+  return { message: tone && obstacle ? `${message} ${obstacle}` : message, tone };
 }
 
 export const adjustIntent: Intent = async ({ services, actor, fields: { account = "", amount, reason } }) => {
@@ -29,13 +47,16 @@ export const noteIntent: Intent = async ({ services, actor, fields: { account = 
   return "The note is added.";
 };
 
+/** It writes to the app only with `give`, which a button sends if it says that it gives the access. */
 export const checkIntent: Intent = async ({ services, actor, fields }) => {
   const account = await checkWithStripe(
     services,
     { account: fields.account ?? null, payer: fields.payer ?? null },
     actor,
   );
-  return `Stripe was read just now. ${account === null ? "Nothing there names an account." : await describeCurrentPlan(services, account)}`;
+  const lead = "Stripe was read just now.";
+  if (account === null) return { message: `${lead} Nothing there names an account.`, tone: "neutral" };
+  return fields.give ? giveAndReport(services, account, actor, lead) : reportAccount(services, account, lead);
 };
 
 export const parsePersonTarget = ({ account, payer = "" }: { account?: string; payer?: string }): Target =>

@@ -3,8 +3,10 @@ import type { FormFields } from "~/admin/staff/guards";
 import { linkByStaff } from "~/billing/accounts/accounts";
 import { assertAccountExists } from "~/billing/entitlements/entitlements";
 import { unlinkPayer } from "~/billing/links/unlink";
+import { resync } from "~/billing/sync/resync";
 import type { Services } from "~/platform/services";
-import { describeCurrentPlan } from "./accounts.server";
+import { nullOnAnyFailure } from "~/stripe/failure";
+import { giveAndReport, reportAccount } from "./accounts.server";
 import { type Intent, parseFormFields } from "./action.server";
 
 /**
@@ -24,7 +26,9 @@ export const linkIntent: Intent = async ({ services, actor, fields }) => {
   );
   const account = await parseAccountToLink(services, fields);
   await linkByStaff(services, payer, account, actor);
-  return `Linked. ${await describeCurrentPlan(services, account)}`;
+  // The page may have found this customer in Stripe before PaidUp stored any of their payments.
+  await nullOnAnyFailure(resync(services, { account: null, payer }, { kind: "fix", actor }));
+  return giveAndReport(services, account, actor, "Linked.");
 };
 
 export const unlinkIntent: Intent = async ({
@@ -33,5 +37,5 @@ export const unlinkIntent: Intent = async ({
   fields: { account = "", payer = "", reason },
 }) => {
   await unlinkPayer(services, { payer, account }, { reason }, actor);
-  return `Unlinked. ${await describeCurrentPlan(services, account)}`;
+  return reportAccount(services, account, "Unlinked.");
 };

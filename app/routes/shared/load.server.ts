@@ -11,6 +11,8 @@ export type LoaderContext = {
   context: AppLoadContext;
   id: string;
   query: Partial<FormFields>;
+  /** The page itself asked for this, as when it refreshes its data or shows another page of a list. */
+  isReload: boolean;
 };
 
 /** Builds a route's loader, which runs only for staff with the permission. */
@@ -30,10 +32,13 @@ export async function runLoader<Caller, Data>(
   caller: Caller,
   load: (context: LoaderContext & Caller) => Promise<Data>,
 ): Promise<Data> {
-  const values = [...new URL(request.url).searchParams].map(([name, value]) => [name, value.trim()]);
+  const url = new URL(request.url);
+  const isReload =
+    URL.parse(request.headers.get("referer") ?? "")?.pathname === url.pathname.replace(/\.data$/, "");
+  const values = [...url.searchParams].map(([name, value]) => [name, value.trim()]);
   const query = Object.fromEntries(values.filter(([, value]) => value));
   try {
-    return await load({ ...caller, services: context.services, context, id, query });
+    return await load({ ...caller, services: context.services, context, id, query, isReload });
   } catch (error) {
     if (!isAppError(error) || (error.code !== "invalid" && error.code !== "not_found")) throw error;
     throw new Response(error.message, { status: error.code === "invalid" ? 400 : 404 });

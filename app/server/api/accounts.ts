@@ -11,7 +11,7 @@ import {
 } from "~/billing/entitlements/entitlements";
 import { accountPath } from "~/platform/paths";
 import { textUpTo } from "~/platform/validation";
-import { VERDICT_STATES } from "~/reconcile/status/account-verdict";
+import { VERDICT_STATES } from "~/reconcile/status/sources";
 import { listAccountsByEmail } from "~/reports/accounts-by-email";
 import { toPublicChange, toPublicEntitlement, toPublicLedgerEntry } from "~/reports/public-json";
 import { publicUrlOf } from "~/server/public-url";

@@ -1,37 +1,32 @@
-import { findErasureTime } from "~/billing/accounts/erased";
 import { listNotes } from "~/billing/accounts/notes";
 import { listLedger } from "~/billing/credits/ledger";
 import { hasDecisions } from "~/billing/enforcement/decisions";
-import { type FindingView, listFindingsForAccount } from "~/billing/findings/list";
-import { loadUnprovenTest } from "~/billing/findings/unseen-app";
-import { listUnlinkedPayersByEmail, loadLinks } from "~/billing/links/links";
+import { loadLinks } from "~/billing/links/links";
 import { countWaitingApprovals } from "~/billing/overrides/approval-list";
+import { isAboutPlan } from "~/model/app/problems";
 import { emailOf } from "~/model/billing";
+import { isStuckNow } from "~/model/findings";
 import { isShared } from "~/model/links";
 import { listSharers } from "~/model/shared-customers";
 import { AppError, isAppError } from "~/platform/errors";
-import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
-import { summarizeAccess } from "~/reconcile/status/access-summary";
-import { judgeAppFields, listBlockedFeatures } from "~/reconcile/status/account-verdict";
 import { buildChain } from "~/reconcile/status/chain";
+import type { AskStripe } from "~/reconcile/status/fresh-stripe";
+import type { PersonProblem } from "~/reconcile/status/problems";
 import { buildSupportReply } from "~/reconcile/status/reply";
+import { judgeAppFields } from "~/reconcile/status/sources";
 import {
-  type AccountSnapshot,
-  findUnprocessedEvent,
-  loadAccountSnapshot,
-  loadPayerSnapshot,
-  openFindingsOf,
-  type PersonSnapshot,
-  withFreshAppRow,
-} from "~/reconcile/status/snapshot";
+  type AccountStatus,
+  loadAccountStatus,
+  loadPayerStatus,
+  type PersonStatus,
+} from "~/reconcile/status/status";
 import { loadWatchedApp } from "~/reconcile/watched-app/app";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { listOrderRows } from "~/reports/history/orders";
 import { buildStripeBillingView } from "~/reports/history/stripe-billing";
 import { loadTimeline } from "~/reports/history/timeline";
 import { loadGrantOptions } from "~/ui/overrides/grant-options.server";
-import type { Sql } from "~db/database";
 import { pageBySeq } from "~db/paging";
 import { loadAppRowView } from "./app-side.server";
 
@@ -43,119 +38,135 @@ const ORDERS_PER_PAGE = 5;
 type Cursors = { timeline?: string; credits?: string; notes?: string; told?: string; orders?: string };
 
 export type AccountView = Awaited<ReturnType<typeof loadAccountView>>;
+export type PersonSections = Awaited<ReturnType<typeof loadSharedSections>>;
 
-export async function loadAccountView(services: Services, id: string, cursors: Cursors = {}) {
+export async function loadAccountView(
+  services: Services,
+  id: string,
+  cursors: Cursors = {},
+  ask: AskStripe = "now",
+) {
   const db = services.db.read;
-  const snapshot = await loadWithFreshRow(services, id);
-  const { access, now, decisions } = snapshot;
-  const [shared, row, notes, ledger, orders, waiting] = await Promise.all([
-    loadSharedSections(services, snapshot, { account: id }, cursors),
-    db.selectFrom("accounts").selectAll().where("id", "=", id).executeTakeFirstOrThrow(),
+  const status = await closeCorrectedFindings(services, await loadAccountStatus(services, id, ask));
+  const { access, now, decisions, person, problems, catalog } = status;
+  const [shared, notes, ledger, orders, waiting] = await Promise.all([
+    loadSharedSections(services, status, cursors),
     listNotes(db, id, { limit: NOTES_PER_PAGE, cursor: cursors.notes }),
     listLedger(db, id, { limit: LEDGER_ENTRIES_PER_PAGE, cursor: cursors.credits }),
     listOrderRows(db, id, { limit: ORDERS_PER_PAGE, cursor: cursors.orders }, now),
     countWaitingApprovals(db, now, id),
   ]);
-  const suggested = await listSuggestedLinkFindings(db, id, row.email_key);
   const usesSdk = decisions.length > 0 || (await hasDecisions(db));
-
+  const usesCredits =
+    ledger.data.length > 0 || catalog.plans.some(({ credits }) => credits.once + credits.perMonth > 0);
   const [customer] = shared.stripe.payers;
-  const overrides = snapshot.overrides.filter(({ active }) => active);
-  const app = await loadAppRowView(db, snapshot);
-  const appLags = app?.fields.some(({ verdict }) => verdict === "wrong") ?? false;
-  const isUnproven = await loadUnprovenTest(db);
-  // The reply must not apologise for a lockout that nobody saw.
-  const proven = snapshot.findings.filter(
-    ({ kind, account, closed }) => !closed || !isUnproven({ kind, account, closedAt: closed.at }),
-  );
   return {
     ...shared,
     sharedWith: Object.fromEntries(
-      snapshot.comparison.linked.links.map((link) => [link.payer, listSharers([link], id)]),
+      status.comparison.linked.links.map((link) => [link.payer, listSharers([link], id)]),
     ),
     id,
-    email: row.email ?? customer?.email ?? null,
-    name: row.name ?? customer?.name ?? null,
-    findings: [...suggested, ...shared.findings],
-    verdict: summarizeAccess(snapshot, listBlockedFeatures(snapshot)),
-    reply: buildSupportReply({
-      ...snapshot,
-      findings: [...suggested, ...proven],
-      unsure: shared.unprocessedEvent !== null || appLags || (app?.payingByEmail.length ?? 0) > 0,
-    }),
+    email: person.email ?? customer?.email ?? null,
+    name: person.name ?? customer?.name ?? null,
+    sources: status.sources,
+    // A payer whose own finding is shown is linked from there.
+    strangers: status.strangers.filter(
+      (payer) => !problems.some((each) => each.account === null && each.payer === payer),
+    ),
+    payUrl: status.payUrl,
+    reply: buildSupportReply(status),
     entitlement: access,
-    ...{ app, appLags, overrides, waiting, notes, ledger, orders },
+    app: await loadAppRowView(db, status),
+    overrides: status.overrides.filter(({ active }) => active),
+    ...{ waiting, notes, ledger, orders, usesCredits },
     decisions: usesSdk
       ? await pageBySeq({ limit: DECISIONS_PER_PAGE, cursor: cursors.told }, async (before) =>
           decisions.filter(({ seq }) => seq < before),
         )
       : null,
-    grantable: await loadGrantOptions(db, id, snapshot),
+    grantable: await loadGrantOptions(db, id, status),
   };
 }
 
 /** If someone has corrected the row since it was stored, its findings close before they are shown. */
-async function loadWithFreshRow(services: Services, id: string) {
-  const stored = await loadAccountSnapshot(services, id);
-  const fresh = await withFreshAppRow(services, stored);
-  const differs = (snapshot: AccountSnapshot) =>
-    judgeAppFields(snapshot).some(({ verdict }) => verdict === "wrong");
-  const hasFinding = openFindingsOf(stored).some(({ evidence }) => evidence.inApp);
-  const isCorrected = hasFinding && fresh.comparison.row !== null && differs(stored) && !differs(fresh);
+async function closeCorrectedFindings(services: Services, status: AccountStatus): Promise<AccountStatus> {
+  const { account, comparison, storedRow, findings, settled } = status;
+  const differs = (row: typeof storedRow) =>
+    judgeAppFields({ ...status, comparison: { ...comparison, row } }).some(
+      ({ verdict }) => verdict === "wrong",
+    );
+  const hasFinding = findings.some(
+    ({ state, evidence, isOwn }) => isOwn && state === "open" && evidence.inApp,
+  );
+  // A recheck goes by the stored facts, so those must not be behind Stripe.
+  const isCorrected =
+    hasFinding &&
+    settled.version === null &&
+    comparison.row !== null &&
+    differs(storedRow) &&
+    !differs(comparison.row);
   const app = isCorrected ? await loadWatchedApp(services) : null;
-  if (!app) return fresh;
+  if (!app) return status;
   try {
-    await recheckAppRows(services, app, [{ account: id }], { kind: "app" });
+    await recheckAppRows(services, app, [{ account }], { kind: "app" });
   } catch (error) {
     if (!isAppError(error)) throw error;
-    return fresh;
+    return status;
   }
-  return { ...(await loadAccountSnapshot(services, id)), appError: null };
+  return loadAccountStatus(services, account, "unless_recent");
 }
 
 /** Loads the page of a customer or guest. For a linked payer it returns only the account to show instead. */
-export async function loadCustomerView(services: Services, payer: string, cursors: Cursors = {}) {
+export async function loadCustomerView(
+  services: Services,
+  payer: string,
+  cursors: Cursors = {},
+  ask: AskStripe = "now",
+) {
   const [link] = await loadLinks(services.db.read, "payer", [payer]);
   if (link) return { account: link.account, isShared: isShared(link) };
 
-  const snapshot = await loadPayerSnapshot(services, payer);
-  const shared = await loadSharedSections(services, snapshot, { payer }, cursors);
-  const { customers, checkouts, subscriptions } = snapshot.billing;
+  const status = await loadPayerStatus(services, payer, ask);
+  const shared = await loadSharedSections(services, status, cursors);
+  const { customers, checkouts, subscriptions } = status.billing;
   if (customers.length + checkouts.length + subscriptions.length + shared.timeline.data.length === 0)
     throw new AppError("not_found", `PaidUp has not heard of the customer ${payer}.`);
-  return { customer: { ...shared, id: payer, email: emailOf(snapshot.billing, payer) } };
+  return {
+    customer: {
+      ...shared,
+      id: payer,
+      email: emailOf(status.billing, payer),
+      stripeSource: status.sources.stripe,
+    },
+  };
 }
 
 /** Loads the sections that the account page and the customer page share. */
-async function loadSharedSections(
-  services: Services,
-  snapshot: PersonSnapshot,
-  target: Target,
-  cursors: Cursors,
-) {
-  const db = services.db.read;
-  const { billing, payers, catalog, now } = snapshot;
-  const [timeline, chain, unprocessedEvent, erasedAt] = await Promise.all([
-    loadTimeline(db, snapshot, cursors.timeline),
-    buildChain(services, snapshot),
-    findUnprocessedEvent(db, payers),
-    findErasureTime(db, target),
+async function loadSharedSections(services: Services, status: PersonStatus, cursors: Cursors) {
+  const { billing, payers, catalog, now, verdict, ended, erasedAt, unprocessedEvent } = status;
+  const findings = status.findings.filter(
+    ({ account, payer }) => account !== null || payers.includes(payer ?? ""),
+  );
+  const [timeline, chain] = await Promise.all([
+    loadTimeline(services.db.read, { ...status, findings }, cursors.timeline),
+    buildChain(services, status),
   ]);
-  const findings = snapshot.findings.filter(({ state }) => state === "open").sort(stuckFirst);
-  const stripe = buildStripeBillingView(billing, payers, catalog, now);
-  return { timeline, chain, unprocessedEvent, erasedAt, findings, stripe };
+  const problems = status.problems.map(toProblemView);
+  return {
+    ...{ timeline, chain, verdict, problems, ended, erasedAt, unprocessedEvent },
+    findings: problems.flatMap(({ finding }) => (finding?.state === "open" ? finding : [])),
+    stripe: buildStripeBillingView(billing, payers, catalog, now),
+    isStripeFresh: status.stripe.isFresh,
+    stripeError: status.stripe.error,
+  };
 }
 
-/** Support starts from the account page, so it also shows unlinked payers suggested for the account. */
-async function listSuggestedLinkFindings(
-  db: Sql,
-  account: string,
-  email: string | null,
-): Promise<FindingView[]> {
-  const payers = email ? await listUnlinkedPayersByEmail(db, [email]) : [];
-  const findings = payers.length > 0 ? await listFindingsForAccount(db, null, payers) : [];
-  return findings.filter(({ state, evidence }) => state === "open" && evidence.suggestedAccount === account);
+/** A finding is shown with the present message, which may be newer than the stored one. */
+function toProblemView({ kind, source, message, evidence, expected, finding }: PersonProblem) {
+  return {
+    ...{ source, message, expected },
+    isStuck: isStuckNow(evidence),
+    canGive: isStuckNow(evidence) && source !== "stripe" && isAboutPlan({ kind }),
+    finding: finding && { ...finding, message },
+  };
 }
-
-const stuckFirst = (a: FindingView, b: FindingView) =>
-  Number(b.evidence.stuck ?? 0) - Number(a.evidence.stuck ?? 0);

@@ -1,18 +1,17 @@
 import { listStripeFields } from "~/model/app/stripe-fields";
-import { purchasesIn } from "~/model/purchases";
 import { getState } from "~/platform/install/state";
-import { judgeAppFields } from "~/reconcile/status/account-verdict";
 import type { AccountSnapshot } from "~/reconcile/status/snapshot";
+import { judgeAppFields } from "~/reconcile/status/sources";
 import type { Sql } from "~db/database";
 
 export type AppRowView = Awaited<ReturnType<typeof loadAppRowView>>;
 
 /** Returns the account's row in the user's app and its verdicts, or null if no app is watched. */
-export async function loadAppRowView(db: Sql, snapshot: AccountSnapshot & { appError: string | null }) {
+export async function loadAppRowView(db: Sql, snapshot: AccountSnapshot) {
   const { app, catalog, comparison, now, appError } = snapshot;
   if (!app) return null;
 
-  const { row, expected, matchedByEmail, billing, hasDrift } = comparison;
+  const { row, hasDrift } = comparison;
   // The stored facts are behind Stripe while there is drift, so they must not be shown as Stripe's.
   const drift = snapshot.findings.find(({ isDrift, state }) => isDrift && state === "open");
   const stripe = hasDrift ? { plan: drift?.expected ?? null } : listStripeFields(comparison, catalog, now);
@@ -21,9 +20,6 @@ export async function loadAppRowView(db: Sql, snapshot: AccountSnapshot & { appE
     ...verdict,
     stripe: inStripe.get(verdict.field) ?? null,
   }));
-  const paying = billing.subscriptions.filter(({ id }) =>
-    expected.sources.some((source) => source.id === id),
-  );
   return {
     row: row && {
       ...{ value: row.value, plan: row.plan, email: row.email, customer: row.customer },
@@ -33,11 +29,5 @@ export async function loadAppRowView(db: Sql, snapshot: AccountSnapshot & { appE
     fields,
     error: appError,
     ignoredColumns: (await getState(db, "appShape"))?.ignoredColumns ?? [],
-    /** Payers matched only by email. They explain the app's row, but grant nothing until linked. */
-    payingByEmail: matchedByEmail.filter(
-      (payer) =>
-        paying.some(({ customer }) => customer === payer) ||
-        purchasesIn(billing).some((purchase) => purchase.payer === payer),
-    ),
   };
 }

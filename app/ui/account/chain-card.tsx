@@ -3,6 +3,7 @@ import { eventPath } from "~/platform/paths";
 import type { Chain, Step } from "~/reconcile/status/chain";
 import { Breakable } from "~/ui/kit/breakable";
 import { Card } from "~/ui/kit/card";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { MoreLink } from "~/ui/kit/links";
 import { TONES, type Tone } from "~/ui/kit/tone";
 
@@ -13,7 +14,7 @@ const STEP_STYLES: Record<Step["state"], { icon: LucideIcon; tone: Tone; text: s
   skipped: { icon: Minus, tone: "neutral", text: "skipped" },
 };
 
-export function ChainCard({ steps, event, remedy }: Chain) {
+export function ChainCard({ steps, event, remedy, technical }: Chain) {
   return (
     <Card
       title="From payment to access"
@@ -24,12 +25,9 @@ export function ChainCard({ steps, event, remedy }: Chain) {
           <ChainStep key={step.name} {...step} />
         ))}
       </ol>
-      {remedy && (
-        <p className="border-t px-4 py-2.5">
-          <span className="font-medium">So that it does not recur:</span>{" "}
-          <span className="text-muted">{remedy}</span>
-        </p>
-      )}
+      <div className="border-t px-4 pb-1 empty:hidden">
+        <EngineerDetails lines={[...technical, remedy && `So that it does not recur: ${remedy}`]} />
+      </div>
     </Card>
   );
 }

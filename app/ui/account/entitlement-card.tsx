@@ -2,13 +2,20 @@ import type { AccountEntitlement } from "~/billing/entitlements/entitlements";
 import { indexBy } from "~/model/collections";
 import { labelOf, withQuantity } from "~/model/text";
 import { formatDate, formatNumber } from "~/platform/format";
+import type { SourceStatus } from "~/reconcile/status/sources";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Details } from "~/ui/kit/card";
 import { Time } from "~/ui/kit/time";
 import { STATUS_LABELS } from "~/ui/labels";
 import { usePlanName } from "~/ui/shell/root-data";
+import { SourceBadge } from "./source-badge";
 
-export function EntitlementCard({ version, updatedAt, ...access }: AccountEntitlement) {
+export function EntitlementCard({
+  version,
+  updatedAt,
+  source,
+  ...access
+}: AccountEntitlement & { source: SourceStatus }) {
   const nameOf = usePlanName();
   const features = Object.entries(access.features).map(([name, allowance]) => (
     <Badge
@@ -30,7 +37,7 @@ export function EntitlementCard({ version, updatedAt, ...access }: AccountEntitl
   ));
 
   return (
-    <Card title="PaidUp" hint="what they should get">
+    <Card title="PaidUp" hint="what it gives" action={<SourceBadge {...source} />}>
       <Details
         rows={{
           Plan: (
@@ -43,12 +50,10 @@ export function EntitlementCard({ version, updatedAt, ...access }: AccountEntitl
           "Period ends": access.periodEnd && formatDate(access.periodEnd),
           "Grace ends": access.graceUntil && <Time at={access.graceUntil} exact />,
           "Waiting for": access.pendingPlan && `Payment for ${nameOf(access.pendingPlan)}`,
-          Version: (
+          Updated: (
             <>
-              {version}
-              <span className="text-muted">
-                , from <Time at={updatedAt} />
-              </span>
+              <Time at={updatedAt} />
+              <span className="text-muted">, to version {version}</span>
             </>
           ),
         }}

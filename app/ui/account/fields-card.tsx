@@ -6,6 +6,7 @@ import { labelOf } from "~/model/text";
 import { formatDate, formatExactTime } from "~/platform/format";
 import { Badge } from "~/ui/kit/badge";
 import { Card } from "~/ui/kit/card";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
 import type { Label } from "~/ui/kit/tone";
@@ -105,9 +106,10 @@ export function FieldsCard({ fields, row, error }: View) {
       }
     >
       {error && (
-        <p role="status" className="wrap-anywhere border-b bg-warn-soft px-4 py-2 text-warn">
-          Your app could not be read just now{row && ", so these are its last known values"}. {error}
-        </p>
+        <div role="status" className="wrap-anywhere border-b bg-warn-soft px-4 py-2 text-warn">
+          Your app could not be read just now{row && ", so these are its last known values"}.
+          <EngineerDetails lines={[error]} />
+        </div>
       )}
       <Table label="Fields" columns={columns} rows={fields} keyOf={({ field }) => field} />
       {/* A phone has no room for the last column, which gives these reasons. */}

@@ -1,42 +1,132 @@
-import type { FindingView } from "~/billing/findings/list";
 import { customerPath, eventPath } from "~/platform/paths";
 import { FindingNotice } from "~/ui/findings/finding-list";
-import type { ButtonStyle } from "~/ui/kit/button";
-import { ButtonLink } from "~/ui/kit/button";
+import { ButtonLink, type ButtonStyle } from "~/ui/kit/button";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { ActionButton } from "~/ui/kit/forms";
-import { Notice } from "~/ui/kit/notice";
+import { Notice, Warning } from "~/ui/kit/notice";
 import { Time } from "~/ui/kit/time";
-import type { UnprocessedEvent } from "~/webhooks/inbound/queries";
+import { usePlanName } from "~/ui/shell/root-data";
+import type { PersonSections } from "./account.server";
 
-type Props = { findings: FindingView[]; unprocessedEvent: UnprocessedEvent | null };
+type Who = { account: string } | { payer: string };
 
-/** Shows each open finding with its fix. With no findings, warns of an unprocessed webhook. */
-export function ProblemNotices({ findings, unprocessedEvent }: Props) {
-  if (findings.length > 0)
-    return findings.map((finding) => <FindingNotice key={finding.id} finding={finding} />);
-  if (!unprocessedEvent) return null;
+type Props = Pick<
+  PersonSections,
+  "verdict" | "problems" | "ended" | "unprocessedEvent" | "isStripeFresh" | "stripeError"
+> & {
+  who: Who;
+};
+
+/** Answers the page's question: each problem with its action, or else the verdict. */
+export function StatusNotices({
+  who,
+  verdict,
+  problems,
+  ended,
+  unprocessedEvent,
+  isStripeFresh,
+  stripeError,
+}: Props) {
+  const isBehind = problems.some(({ source, finding }) => source === "paidup" && !finding);
+  const unchecked = verdict.unchecked.join(" ");
+  return (
+    <>
+      {problems.map((problem) =>
+        problem.finding ? (
+          <FindingNotice key={problem.finding.id} finding={problem.finding} />
+        ) : (
+          <NewProblemNotice key={problem.message} who={who} {...problem} />
+        ),
+      )}
+      {problems.length === 0 && (
+        <Notice
+          tone={verdict.tone}
+          title={verdict.text}
+          action={
+            <CheckButton
+              who={who}
+              look={verdict.state === "right" && ended.length === 0 ? "plain" : "primary"}
+            />
+          }
+        >
+          {unchecked && (
+            <>
+              {unchecked}
+              <EngineerDetails lines={[stripeError]} />
+            </>
+          )}
+        </Notice>
+      )}
+      {problems.length > 0 && stripeError && (
+        <Warning tone="warn" title="Stripe could not be asked just now.">
+          This page shows what PaidUp last heard from it.
+        </Warning>
+      )}
+      {ended.map(({ id, message }) => (
+        <Warning key={id} tone="neutral" title="An open finding no longer matches what was read just now.">
+          It says: “{message}” Checking Stripe brings it up to date.
+        </Warning>
+      ))}
+      {unprocessedEvent && (isBehind || !isStripeFresh) && (
+        <Warning
+          tone="warn"
+          title={
+            <>
+              A message from Stripe about this customer{" "}
+              {unprocessedEvent.stored ? "could not be processed" : "was refused"}{" "}
+              <Time at={unprocessedEvent.at} />.
+            </>
+          }
+          link={{ to: eventPath(unprocessedEvent.event), text: "See the event" }}
+        />
+      )}
+    </>
+  );
+}
+
+const NEW_PROBLEM_TEXT = {
+  stripe: "Stripe shows this now, and PaidUp has not recorded it yet.",
+  paidup: "Stripe shows this now, and PaidUp has not applied it yet.",
+  app: "This was seen just now. If the change is recent, your app may still be catching up.",
+};
+
+/** For a problem that was seen on reading this page, and has no finding yet. */
+function NewProblemNotice({
+  who,
+  source,
+  message,
+  expected,
+  isStuck,
+  canGive,
+}: Props["problems"][number] & { who: Who }) {
+  const nameOf = usePlanName();
+  const give = canGive && expected !== null && (
+    <ActionButton look="primary" values={{ intent: "check", give: "1", ...who }}>
+      {`Give ${nameOf(expected)}`}
+    </ActionButton>
+  );
   return (
     <Notice
-      tone="warn"
-      title={
+      tone={isStuck ? "bad" : "warn"}
+      title={message}
+      action={
         <>
-          A webhook about this customer {unprocessedEvent.stored ? "could not be processed" : "was refused"}{" "}
-          <Time at={unprocessedEvent.at} />, so this page may be out of date.
+          {give}
+          <CheckButton who={who} look={give ? "quiet" : "primary"} />
         </>
       }
-      action={<ButtonLink to={eventPath(unprocessedEvent.event)}>See the event</ButtonLink>}
     >
-      {unprocessedEvent.reason}
+      {NEW_PROBLEM_TEXT[source]} {source === "paidup" && !give && "Checking Stripe applies it."}
     </Notice>
   );
 }
 
-/** Shown when only a matching email explains the app's row, and no payment is linked to the account. */
-export function EmailMatchNotice({ account, payer }: { account: string; payer: string }) {
+/** Shown for a payer who has the account's email, or whom its row in the app names. */
+export function UnlinkedPayerNotice({ account, payer }: { account: string; payer: string }) {
   return (
     <Notice
       tone="accent"
-      title={`${payer} pays with this email, but is linked to no account.`}
+      title={`The Stripe customer ${payer} may be this person, but is linked to no account.`}
       action={
         <>
           <ActionButton values={{ intent: "link", account, payer }}>Link to this account</ActionButton>
@@ -46,15 +136,13 @@ export function EmailMatchNotice({ account, payer }: { account: string; payer: s
         </>
       }
     >
-      If it is the same person, link it, and PaidUp grants what it pays for too.
+      They have the same email, or your app names them. If it is the same person, link them, and this account
+      gets what they pay for.
     </Notice>
   );
 }
 
-export function CheckButton({
-  who,
-  ...style
-}: ButtonStyle & { who: { account: string } | { payer: string } }) {
+function CheckButton({ who, ...style }: ButtonStyle & { who: Who }) {
   return (
     <ActionButton values={{ intent: "check", ...who }} {...style}>
       Check Stripe now

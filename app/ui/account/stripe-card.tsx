@@ -5,6 +5,7 @@ import { isGuest } from "~/model/facts";
 import { formatMoney } from "~/model/money";
 import { formatDate } from "~/platform/format";
 import { accountPath } from "~/platform/paths";
+import type { SourceStatus } from "~/reconcile/status/sources";
 import type { StripeBillingView } from "~/reports/history/stripe-billing";
 import { Badge } from "~/ui/kit/badge";
 import { Breakable } from "~/ui/kit/breakable";
@@ -15,27 +16,35 @@ import { stripeStatusLabel } from "~/ui/labels";
 import { usePlanName } from "~/ui/shell/root-data";
 import { UnlinkDialog } from "./link-dialog";
 import { StripeId, StripeLink } from "./person";
+import { ReadTime, SourceBadge } from "./source-badge";
 
 type Props = StripeBillingView & {
+  source: SourceStatus;
   account?: string;
   drift?: FindingView;
   sharedWith?: Record<string, string[]>;
 };
 
-/** `drift` is a difference that a run found and did not apply. It means that the stored facts are old. */
-export function StripeCard({ account, sharedWith, payers, subscriptions, payments, drift }: Props) {
-  const none = drift ? null : "None";
+/** `drift` is a difference that a run found and did not apply. It is given only if Stripe could not be asked. */
+export function StripeCard({ account, sharedWith, payers, subscriptions, payments, drift, source }: Props) {
+  const isRead = source.state !== "not_checked";
+  const none = drift ? null : isRead ? "None" : "None heard of";
+  const heading = {
+    title: "Stripe",
+    hint: <ReadTime {...source} />,
+    action: <SourceBadge {...source} isStripe />,
+  };
   if (payers.length === 0) {
     return (
-      <Card title="Stripe">
+      <Card {...heading}>
         <Empty title="No Stripe customer is linked">
-          If they have paid, choose Check Stripe now, or search for the email that they paid with.
+          If they have paid, search for the email that they paid with.
         </Empty>
       </Card>
     );
   }
   return (
-    <Card title="Stripe" hint="what was paid, as last heard">
+    <Card {...heading}>
       <Details
         rows={{
           Customer: (

@@ -106,7 +106,9 @@ browserTest(
     const page = await openSignedInPage(harness, open);
 
     await page
-      .getByText(/2 customers since Tuesday \d\d:\d\d UTC: your app accepted the webhooks, but did not update the accounts/)
+      .getByText(
+        /2 customers since Tuesday \d\d:\d\d UTC: your app accepted the webhooks, but did not update the accounts/,
+      )
       .waitFor();
     await press(page, "Preview 2 fixes");
     await page.getByRole("dialog").getByText("user2@example.com").waitFor();

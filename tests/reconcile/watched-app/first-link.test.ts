@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { linkByStaff } from "~/billing/accounts/accounts";
 import { DAY } from "~/model/time";
 import { buildChain } from "~/reconcile/status/chain";
-import { loadPayerSnapshot } from "~/reconcile/status/snapshot";
+import { loadPayerStatus } from "~/reconcile/status/status";
 import { buildDigest } from "~/reports/alerts/digest";
 import { loadLeakHistory } from "~/reports/leaks/queries";
 import { loadAccountView } from "~/ui/account/account.server";
@@ -38,7 +38,7 @@ test("until the app is seen, no step is called broken, and the digest says what 
   const { harness, payers, observe } = await importPayers();
   const { services } = harness;
   expect(await observe()).toEqual({ unidentified: 3, stuck: 0, leaks: [] });
-  const { steps } = await buildChain(services, await loadPayerSnapshot(services, payers[0]));
+  const { steps } = await buildChain(services, await loadPayerStatus(services, payers[0]));
   expect(steps.find(({ name }) => name === "written")).toMatchObject({
     state: "unobserved",
     detail: expect.stringContaining("paidup init --app"),
