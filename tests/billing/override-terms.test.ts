@@ -130,8 +130,8 @@ test("seats that are given are a leak at their price, and a plan that is paid el
   await harness.grant({ plan: "starter", category: "paid_elsewhere" });
   expect(await leaks()).toEqual([]);
   const { verdict, reply } = await loadAccountView(harness.services, "ada");
-  expect(verdict.text).toMatch(/^Pays for Starter outside Stripe, and has it by an override until/);
-  expect(reply).toContain("We checked your account, and you have Starter");
+  expect(verdict.text).toMatch(/^Pays for Starter outside Stripe, and has it in PaidUp by an override until/);
+  expect(reply).toContain("Our billing records show that you have Starter");
 
   await harness.buySeats(5);
   await harness.grant({ feature: "seats", add: 3 });

@@ -4,7 +4,7 @@ import { DAY, HOUR, MINUTE } from "~/model/time";
 import { listIncidents } from "~/reconcile/diagnose/incidents";
 import { requestFixes } from "~/reconcile/fix/fix";
 import { buildChain } from "~/reconcile/status/chain";
-import { loadAccountStatus, openFindingsOf } from "~/reconcile/status/status";
+import { loadAccountStatus } from "~/reconcile/status/status";
 import { replayEvents } from "~/webhooks/inbound/replay";
 import { findRelay } from "~/webhooks/relay/messages";
 import { createWatchedHarness, TEST_STAFF_EMAIL } from "../reconcile/watched-app/support";
@@ -42,7 +42,7 @@ test("events are relayed once, in order and byte for byte, and Stripe's own libr
   expect(ofSubscription(app.received)).toEqual(ofSubscription(events));
   expect([app.plan(1), await found(), await harness.findings("resolved")]).toEqual(["pro", [], []]);
   expect(states(await buildChain(harness.services, await loadAccountStatus(harness.services, "1")))).toBe(
-    "ok ok ok ok ok unobserved",
+    "ok ok ok ok ok",
   );
 });
 
@@ -138,11 +138,11 @@ test("an event that Stripe has stopped retaining can still be replayed to the ap
 
 describe("the cause, and the first broken step", () => {
   test.each([
-    ["silent", "silent_write", "ok ok ok ok broken skipped", /answered 200/],
-    ["crashes", "handler_error", "ok ok ok unobserved broken skipped", /500: TypeError/],
-    ["redirects", "handler_error", "ok ok ok unobserved broken skipped", /307/],
-    ["wrong secret", "signature_failed", "ok ok ok broken skipped skipped", /No signatures found/],
-    ["stopped", "never_delivered", "ok ok broken skipped skipped skipped", /ECONNREFUSED/],
+    ["silent", "silent_write", "ok ok ok ok broken", /answered 200/],
+    ["crashes", "handler_error", "ok ok ok unobserved broken", /500: TypeError/],
+    ["redirects", "handler_error", "ok ok ok unobserved broken", /307/],
+    ["wrong secret", "signature_failed", "ok ok ok broken skipped", /No signatures found/],
+    ["stopped", "never_delivered", "ok ok broken skipped skipped", /ECONNREFUSED/],
   ])("a handler that is %s: %s", async (handler, cause, steps, evidence) => {
     const { harness, app, subscribe } = await relayed();
     app.handler = handler;
@@ -151,8 +151,9 @@ describe("the cause, and the first broken step", () => {
     await harness.runFor(2 * MINUTE);
     const snapshot = await loadAccountStatus(harness.services, "1");
     const chain = await buildChain(harness.services, snapshot);
-    expect([openFindingsOf(snapshot)[0].cause, states(chain)]).toEqual([cause, steps]);
-    expect([chain.steps.find(({ state }) => state === "broken").detail, chain.remedy]).toEqual([
+    expect([snapshot.problems[0].cause, states(chain)]).toEqual([cause, steps]);
+    expect(chain.steps.map(({ detail }) => detail).join(" ")).not.toMatch(/\b[2-5]\d\d\b|\w\.\w/);
+    expect([chain.technical.join(" "), chain.remedy]).toEqual([
       expect.stringMatching(evidence),
       expect.any(String),
     ]);

@@ -3,7 +3,6 @@ import { z } from "zod";
 import { resolveTarget } from "~/billing/accounts/people";
 import { describeChange } from "~/billing/entitlements/describe";
 import { loadBilling } from "~/billing/facts/billing-loader";
-import type { FindingView } from "~/billing/findings/list";
 import { type FindingView, listFindingsForAccount } from "~/billing/findings/list";
 import { loadAccountBilling } from "~/billing/links/links";
 import { keepOwnEvents } from "~/billing/links/sharing";

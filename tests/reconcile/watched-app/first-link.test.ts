@@ -38,11 +38,9 @@ test("until the app is seen, no step is called broken, and the digest says what 
   const { harness, payers, observe } = await importPayers();
   const { services } = harness;
   expect(await observe()).toEqual({ unidentified: 3, stuck: 0, leaks: [] });
-  const { steps } = await buildChain(services, await loadPayerStatus(services, payers[0]));
-  expect(steps.find(({ name }) => name === "written")).toMatchObject({
-    state: "unobserved",
-    detail: expect.stringContaining("paidup init --app"),
-  });
+  const { steps, technical } = await buildChain(services, await loadPayerStatus(services, payers[0]));
+  expect(steps.find(({ name }) => name === "written")).toMatchObject({ state: "unobserved" });
+  expect(technical.join(" ")).toContain("paidup init --app");
   expect((await buildDigest(services, 0)).lines.join()).toContain("3 Stripe customers with no account");
 });
 

@@ -86,7 +86,7 @@ test("a member's email finds the account that pays, from the moment that they jo
   });
 });
 
-test("the account page reads the row again, and accuses nobody before Stripe is read", async () => {
+test("the account page reads the row again, and accuses nobody whom Stripe shows to have paid", async () => {
   const query = "select id, email, stripe_customer_id, plan, 3 as used_projects, 'x' as nickname from users";
   const { harness, app, stripe, found } = await createWatchedHarness({ query }, (app, stripe) => {
     addPayers(app, stripe, ["free"]);
@@ -104,7 +104,10 @@ test("the account page reads the row again, and accuses nobody before Stripe is 
     "used_projects right",
   ]);
   expect([corrected.findings, corrected.app.ignoredColumns]).toEqual([[], ["nickname"]]);
-  expect([(await open("2")).appLags, await found()]).toEqual([true, []]);
+  expect([(await open("2")).verdict.text, await found()]).toEqual([
+    "Has Pro in your app, which is right, but PaidUp's own record says Free.",
+    [],
+  ]);
 
   app.db.exec("drop table users");
   expect((await open("1")).app).toMatchObject({

@@ -5,7 +5,8 @@ import { accessAt } from "~/model/entitlement";
 import { DAY } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
 import { summarizeAccess } from "~/reconcile/status/access-summary";
-import { NOW } from "../ui/support";
+import { judgePayment } from "~/reconcile/status/payment";
+import { NOW } from "../../ui/support";
 
 const catalog = parseConfig(`
 plans:
@@ -34,18 +35,17 @@ const SUBSCRIPTION = {
 function summaryText(subscription, overrides = []) {
   const billing = buildBilling(subscription ? [YEARLY, { ...SUBSCRIPTION, ...subscription }] : []);
   const stored = computeEntitlement({ billing, overrides, credits: 0, resourcesUntil: null }, catalog, NOW);
-  return summarizeAccess({ access: accessAt(stored, NOW), billing, catalog, now: NOW }).text;
+  const context = { access: accessAt(stored, NOW), billing, catalog, now: NOW, overrides: [] };
+  return summarizeAccess({ ...context, payment: judgePayment(context), seenIn: "app", isStripeRead: true })
+    .text;
 }
 
 test.each([
-  [null, "Has Free. No Stripe customer is linked to this account."],
+  [null, "Has Free. Stripe shows no subscription for this account, and no purchase that still gives a plan."],
   [{}, "Pays $49 a month for Pro, and has it. It renews on 9 Mar 2027."],
   [{ cancelAt: NOW + 2 * DAY }, "Pays $49 a month for Pro, and has it. It ends on 12 Mar 2026."],
   [{ status: "trialing", trialEnd: NOW + DAY }, "Is on a trial of Pro until 11 Mar 2026."],
-  [
-    { status: "past_due" },
-    "A payment is overdue since 9 Mar 2026. Pro ends on 12 Mar 2026 unless it is paid.",
-  ],
+  [{ status: "past_due" }, "A payment is overdue. Pro ends on 12 Mar 2026 unless it is paid."],
   [
     { status: "unpaid" },
     "Has Free, because a payment is overdue since 9 Mar 2026 and the grace period is over.",
