@@ -3,10 +3,10 @@ import { distinct } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { formatNumber, pageTitleMeta } from "~/platform/format";
 import { DeliveryFilters, DirectionTabs } from "~/ui/deliveries/delivery-filters";
-import { DeliveryTable, RELAY_WARNING } from "~/ui/deliveries/delivery-table";
+import { DeliveryTable } from "~/ui/deliveries/delivery-table";
 import { RelayWarnings, SourceCard, WebhookWarning } from "~/ui/deliveries/health";
+import { ReplayMatchingDialog } from "~/ui/deliveries/replay-dialogs";
 import { Card, Empty } from "~/ui/kit/card";
-import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
 import { useHasRelay } from "~/ui/shell/root-data";
@@ -19,6 +19,7 @@ import {
 import { listSources, loadWebhookHealth } from "~/webhooks/inbound/health";
 import { MAX_REPLAYS_AT_ONCE } from "~/webhooks/inbound/replay";
 import { loadRelayHealth } from "~/webhooks/relay/health";
+import { findAcceptedEvents } from "~/webhooks/relay/messages";
 import { parseFormFields, staffAction } from "./shared/action.server";
 import { replayIntent, replayMatchingIntent } from "./shared/events.server";
 import { staffLoader } from "./shared/load.server";
@@ -29,12 +30,17 @@ export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
   const filter = parseFormFields(deliveryFilterSchema, query);
   const filtered = Object.keys(filter).length > 0;
+  const matching = filtered ? await listMatchingEventIds(db, filter, MAX_REPLAYS_AT_ONCE + 1) : [];
+  const replayable = matching.slice(0, MAX_REPLAYS_AT_ONCE);
   return {
     filter,
     filtered,
     deliveries: await listDeliveries(db, filter, { cursor: query.cursor }),
-    replayable: filtered ? (await listMatchingEventIds(db, filter, MAX_REPLAYS_AT_ONCE + 1)).length : 0,
-    replayLimit: MAX_REPLAYS_AT_ONCE,
+    replayable: {
+      count: replayable.length,
+      accepted: (await findAcceptedEvents(db, replayable)).size,
+      isCut: matching.length > replayable.length,
+    },
     types: distinct([...(await listRecentEventTypes(db)), filter.type]),
     sources: await listSources(services),
     health: await loadWebhookHealth(services),
@@ -45,38 +51,23 @@ export const loader = staffLoader("view", async ({ services, query }) => {
 export const action = staffAction({ replay: replayIntent, replayMatching: replayMatchingIntent });
 
 export default function Deliveries() {
-  const { filter, filtered, deliveries, replayable, replayLimit, types, sources, health, relay } =
+  const { filter, filtered, deliveries, replayable, types, sources, health, relay } =
     useLoaderData<typeof loader>();
-  const { accepted, refused, recovered } = health;
+  const { accepted, refused, recovered, unsigned } = health;
   const relays = useHasRelay() || sources.some((source) => source.relays);
-  const tooMany = replayable > replayLimit;
-  const events = formatCount(Math.min(replayable, replayLimit), "event");
-
-  const replayAll = replayable > 0 && (
-    <FormDialog
-      opener={`Replay ${events}`}
-      title={tooMany ? `Replay the newest ${events} that match?` : `Replay the ${events} of this filter?`}
-      about={
-        relays
-          ? RELAY_WARNING
-          : "Each is read from Stripe as it is now, so a replay cannot bring back an old state or grant twice."
-      }
-      submit="Replay"
-      values={{ intent: "replayMatching", ...filter }}
-    />
-  );
 
   return (
     <PageLayout
       title="Webhook deliveries"
       lead={
         `${sources.length > 0 ? "From Stripe, in" : "In"} the last 24 hours: ${formatNumber(accepted)} accepted, ` +
-        `${formatNumber(refused)} refused, and ${formatNumber(recovered)} missed but recovered from Stripe.`
+        `${formatNumber(refused)} refused, and ${formatNumber(recovered)} missed but recovered from Stripe.` +
+        (unsigned > 0 ? ` Not counted: ${formatCount(unsigned, "request")} with no usable signature.` : "")
       }
       actions={
         <>
           <ExportLinks list="deliveries" />
-          {replayAll}
+          {replayable.count > 0 && <ReplayMatchingDialog {...replayable} {...{ filter, relays }} />}
         </>
       }
       busy={deliveries.data.some(({ state }) => state === "pending")}
@@ -96,7 +87,9 @@ export default function Deliveries() {
 function NoDeliveries({ filtered }: { filtered: boolean }) {
   if (filtered)
     return (
-      <Empty title="No delivery matches these filters">A customer's email or id must be given whole.</Empty>
+      <Empty title="No delivery matches these filters">
+        A customer's email or id must be whole, in any capitals.
+      </Empty>
     );
   return (
     <Empty title="No webhook has arrived yet">

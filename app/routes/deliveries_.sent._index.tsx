@@ -59,7 +59,7 @@ export default function Sent() {
   return (
     <PageLayout
       title="Webhook deliveries"
-      lead="All that PaidUp sends: its webhooks, the events that it relays, alerts and mail."
+      lead="All that PaidUp sends: its webhooks, the events that it passes on to your app, alerts and mail."
       actions={<ExportLinks list="messages" />}
       busy={hasSendingMessages(log, useRootData().now)}
     >

@@ -4,17 +4,19 @@ import { planName } from "~/model/catalog";
 import { pageTitleMeta } from "~/platform/format";
 import { messagePath } from "~/platform/paths";
 import { PersonLink, StripeId } from "~/ui/account/person";
-import { ReplayButton } from "~/ui/deliveries/delivery-table";
 import { EventHistory, RelayCard } from "~/ui/deliveries/event-history";
+import { ReplayButton } from "~/ui/deliveries/replay-dialogs";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Details, Empty } from "~/ui/kit/card";
 import { Code, Id } from "~/ui/kit/copy";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { Time } from "~/ui/kit/time";
 import { DELIVERY_OUTCOME_LABELS, EVENT_STATE_LABELS } from "~/ui/labels";
 import { RunNowButton } from "~/ui/runs/run-health";
 import { type EventView, loadEventView } from "~/webhooks/inbound/event-view";
+import { isScannerRefusal } from "~/webhooks/inbound/scanners";
 import { findUnstoredRelay } from "~/webhooks/relay/messages";
 import { staffAction } from "./shared/action.server";
 import { replayIntent } from "./shared/events.server";
@@ -84,40 +86,46 @@ export default function Event() {
   );
 }
 
-const STATE_DESCRIPTIONS = {
-  pending: "It is waiting to be processed.",
-  processed: "It was processed, and changed nobody's access.",
-  ignored: "It was ignored.",
-  failed: "Processing it failed, and will be tried again.",
-  dead: "Every try at processing it failed, so PaidUp gave up.",
-};
-
-function StatusNotice({ id, event, lastDelivery, latestAttempts: attempts, relay }: EventView) {
+function StatusNotice({ id, type, event, summary, lastDelivery, lastMessage, relay }: EventView) {
   if (!event) {
+    const isFromScanner = isScannerRefusal(lastDelivery?.refusal ?? null);
     return (
       <Notice
-        tone="bad"
+        tone={isFromScanner ? "neutral" : "bad"}
         title="It was refused, and has not come any other way."
-        action={<RunNowButton look="primary" />}
+        action={<RunNowButton look={isFromScanner ? "plain" : "primary"} />}
       >
-        {lastDelivery?.message} A refused body is never trusted or replayed; a run asks Stripe for the event.
+        {isFromScanner && "It had no usable signature, so anyone may have sent it. "}
+        PaidUp never trusts or replays what it refused. A run asks Stripe for the event.
+        <EngineerDetails lines={[`Event ${id}`, lastDelivery?.message]} />
       </Notice>
     );
   }
   const { state, reason, source } = event;
-  const change = state === "processed" && attempts.find((attempt) => attempt.change)?.change;
-  const refusedByApp = relay?.state === "failed" || relay?.state === "dead";
+  const isNotInApp = relay?.state === "failed" || relay?.state === "dead" || relay?.state === "abandoned";
   const hasFailed = state === "failed" || state === "dead";
-  const description = source
-    ? `It was stored. Events from ${source} never change an entitlement.`
-    : STATE_DESCRIPTIONS[state];
+  const answer = relay?.attempts.at(-1);
   return (
     <Notice
-      tone={refusedByApp && !hasFailed ? "warn" : EVENT_STATE_LABELS[state].tone}
-      title={change ? `It was processed, and changed an entitlement: ${change}.` : description}
-      action={<ReplayButton event={id} source={source} look={hasFailed ? "primary" : "plain"} />}
+      tone={isNotInApp && !hasFailed ? "warn" : EVENT_STATE_LABELS[state].tone}
+      title={summary}
+      action={
+        <ReplayButton
+          event={id}
+          source={source}
+          wasAccepted={relay?.wasAccepted ?? false}
+          look={hasFailed ? "primary" : "plain"}
+        />
+      }
     >
-      {reason ?? attempts[0]?.message} {refusedByApp && "Your app has not taken it: its answers are below."}
+      {state === "ignored" && reason}
+      <EngineerDetails
+        lines={[
+          `Event ${id} (${type})`,
+          lastMessage && `Last attempt: ${lastMessage}`,
+          answer && `The app's last answer: ${answer.status ?? "none"}. ${answer.answer}`,
+        ]}
+      />
     </Notice>
   );
 }

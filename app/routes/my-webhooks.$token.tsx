@@ -13,13 +13,16 @@ export default function CustomerPages() {
 export function ErrorBoundary() {
   const error = useRouteError();
   const { title, message } = describeError(error);
+  const isOwnError = isRouteErrorResponse(error) && error.status < 500;
   const isLinkInvalid = isRouteErrorResponse(error) && error.status === 403;
   return (
     <div className="mx-auto grid max-w-md gap-2 px-4 py-20 text-center">
       <h1 className="font-semibold text-xl tracking-tight">
         {isLinkInvalid ? "This link no longer works" : title}
       </h1>
-      <p className="wrap-anywhere text-muted">{message}</p>
+      <p className="wrap-anywhere text-muted">
+        {isOwnError ? message : "This page could not be shown. Try again in a moment."}
+      </p>
     </div>
   );
 }

@@ -1,7 +1,6 @@
 // The label and colour of each state. Red and amber are reserved for states that need a person to act.
 
 import type { Status } from "~/model/entitlement";
-import type { FindingKind } from "~/model/findings";
 import type { OrderState } from "~/model/orders";
 import { labelOf } from "~/model/text";
 import type { MessageState } from "~/platform/outbox/types";
@@ -9,6 +8,9 @@ import type { RunState } from "~/reconcile/runs/types";
 import type { DecisionReason } from "~/sdk/protocol";
 import type { Label } from "~/ui/kit/tone";
 import type { DeliveryOutcome, EventState } from "~db/tables/inbox";
+
+export { FINDING_KIND_LABELS } from "~/model/finding-labels";
+export { actorName } from "~/platform/audit/actors";
 
 export const STATUS_LABELS: Record<Status, Label> = {
   active: { text: "Active", tone: "good" },
@@ -31,7 +33,7 @@ export const EVENT_STATE_LABELS: Record<EventState, Label> = {
   processed: { text: "Processed", tone: "good" },
   ignored: { text: "Ignored", tone: "neutral" },
   failed: { text: "Retrying", tone: "warn" },
-  dead: { text: "Dead", tone: "bad" },
+  dead: { text: "Failed", tone: "bad" },
 };
 
 export const RUN_STATE_LABELS: Record<RunState, Label> = {
@@ -39,26 +41,6 @@ export const RUN_STATE_LABELS: Record<RunState, Label> = {
   done: { text: "Done", tone: "good" },
   held: { text: "Held", tone: "warn" },
   failed: { text: "Failed", tone: "bad" },
-};
-
-export const FINDING_KIND_LABELS: Record<FindingKind, string> = {
-  locked_out: "Locked out",
-  unpaid_access: "Unpaid access",
-  wrong_plan: "Wrong plan",
-  unlinked_payer: "No account",
-  link_conflict: "Link conflict",
-  unknown_price: "Unknown price",
-  double_billed: "Billed twice",
-  credit_gap: "Credit gap",
-  refunded_active: "Refunded, still active",
-  not_collecting: "Not collecting",
-  stale_session: "Stale session",
-  unpaid_invoice: "Unpaid invoice",
-  unused_payment: "Unused payment",
-  field_mismatch: "Wrong value in the app",
-  over_limit: "Uses more than is paid for",
-  unknown_customer: "Unknown Stripe customer",
-  unreadable_row: "Unreadable row",
 };
 
 const STRIPE_TONES = new Map<string, Label["tone"]>([
@@ -76,21 +58,11 @@ export function stripeStatusLabel(status: string): Label {
   return { text: labelOf(status), tone: STRIPE_TONES.get(status) ?? "neutral" };
 }
 
-const ACTOR_LABELS = new Map([
-  ["system", "PaidUp"],
-  ["schedule", "the schedule"],
-  ["api", "the API"],
-  ["cli", "the command line"],
-]);
-
-/** Returns the actor's name, to follow "by". Staff are named by their email. */
-export const actorName = (actor: string | null) => ACTOR_LABELS.get(actor ?? "system") ?? actor;
-
 export const MESSAGE_STATE_LABELS: Record<MessageState, Label> = {
   pending: { text: "Sending", tone: "accent" },
   delivered: { text: "Delivered", tone: "good" },
   failed: { text: "Retrying", tone: "warn" },
-  dead: { text: "Dead letter", tone: "bad" },
+  dead: { text: "Failed", tone: "bad" },
   abandoned: { text: "Abandoned", tone: "neutral" },
 };
 

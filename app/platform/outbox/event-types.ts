@@ -1,7 +1,7 @@
 // The types of event that PaidUp sends, and which endpoints get them.
 
 export const WEBHOOK_TYPES = {
-  "entitlement.changed": "An account's access has a new version",
+  "entitlement.changed": "An account's access changed",
   "credits.changed": "Credits were granted, spent, adjusted or taken back",
   "payment.failed": "An attempt to collect an invoice failed",
   "override.granted": "An override came into force",
@@ -9,11 +9,19 @@ export const WEBHOOK_TYPES = {
   "override.revoked": "An override was ended early",
   "override.expired": "An override reached its end",
   "finding.opened": "A problem with an account's billing was found, or a dismissed one was reopened",
-  "finding.resolved": "It was put right",
-  "finding.dismissed": "Staff decided that it needs no fix",
+  "finding.resolved": "A billing problem was put right",
+  "finding.dismissed": "Staff decided that a billing problem needs no fix",
   "endpoint.disabled": "Another endpoint kept failing, and was disabled",
   "endpoint.test": "Someone asked for a test. It is sent whatever the endpoint asks for",
 };
+
+/** What customers read in place of the names that use a term of the staff. */
+export const CUSTOMER_TYPE_LABELS = new Map([
+  ["finding.opened", "Billing problem found"],
+  ["finding.resolved", "Billing problem put right"],
+  ["finding.dismissed", "Billing problem needs no fix"],
+]);
+
 export type WebhookType = keyof typeof WEBHOOK_TYPES;
 
 export const isBuiltInEventType = (type: string) => Object.hasOwn(WEBHOOK_TYPES, type);
@@ -24,7 +32,7 @@ export type PayloadVersion = (typeof PAYLOAD_VERSIONS)[number];
 export const LATEST_PAYLOAD_VERSION: PayloadVersion = 1;
 
 /** `patterns` are types, families such as `finding.*`, or `*`. */
-function matchesEventPatterns(patterns: string[], type: string): boolean {
+export function matchesEventPatterns(patterns: string[], type: string): boolean {
   return patterns.some((pattern) =>
     pattern.endsWith("*") ? type.startsWith(pattern.slice(0, -1)) : pattern === type,
   );

@@ -4,51 +4,37 @@ import { resolveTarget } from "~/billing/accounts/people";
 import { describeChange } from "~/billing/entitlements/describe";
 import { loadBilling } from "~/billing/facts/billing-loader";
 import { type FindingView, listFindingsForAccount } from "~/billing/findings/list";
+import { ABSORBED_NOTE } from "~/billing/findings/review";
 import { loadAccountBilling } from "~/billing/links/links";
-import { keepOwnEvents } from "~/billing/links/sharing";
 import type { OverrideView } from "~/billing/overrides/list";
 import { listAccountOverrides } from "~/billing/overrides/list";
 import { planName } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
-import { groupBy } from "~/model/collections";
+import { FINDING_KIND_LABELS } from "~/model/finding-labels";
 import { formatMoney } from "~/model/money";
 import { describeOverrideTarget, noteCategory } from "~/model/overrides";
-import { formatCount, labelOf } from "~/model/text";
-import { MINUTE } from "~/model/time";
+import { actorName } from "~/platform/audit/actors";
 import type { AuditEntry } from "~/platform/audit/chain";
 import { listAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import type { Target } from "~/platform/jobs/types";
-import { describeSendResult } from "~/platform/outbox/messages";
 import { eventPath, messagePath, runPath } from "~/platform/paths";
 import type { Services } from "~/platform/services";
-import { setsPlan } from "~/reconcile/diagnose/app-cause";
+import { describeCause } from "~/reconcile/diagnose/causes";
 import type { PersonSnapshot } from "~/reconcile/status/snapshot";
-import { listRefusedDeliveries, listTimelineEvents } from "~/webhooks/inbound/queries";
-import { isMadeEventId } from "~/webhooks/relay/made-events";
-import { listRelayAttempts } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import type { Page } from "~db/paging";
 import { listPaymentRows, type PaymentRow } from "./stripe-billing";
+import { buildEntry, ROWS_PER_SOURCE, type TimelineEntry } from "./timeline-entry";
+import { listEventEntries, listRefusedDeliveryEntries, listRelayEntries } from "./timeline-webhooks";
+
+export type { TimelineEntry };
 
 const ENTRIES_PER_PAGE = 20;
-/** More than one page, so that a page can be extended to include every entry with its last timestamp. */
-const ROWS_PER_SOURCE = 200;
-
-/** Relay attempts and audit entries are not filtered by the cursor, so more of them are read. */
-const MAX_RELAY_ATTEMPTS = 500;
+/** Audit entries are not filtered by the cursor, so more of them are read. */
 const MAX_AUDIT_ENTRIES = 1200;
 const AUDITED_ACTIONS = ["app.written", "app.write_requested", "app.write_failed", "account.unlinked"];
-
-export type TimelineEntry = {
-  key: string;
-  at: number;
-  kind: "access" | "event" | "payment" | "trouble" | "resolved" | "staff" | "mail";
-  title: string;
-  detail: string | null;
-  to: string | null;
-};
 
 type TimelineInput = Pick<PersonSnapshot, "account" | "payers" | "billing" | "overrides" | "catalog"> & {
   findings: FindingView[];
@@ -134,17 +120,6 @@ export const CHANGE_CAUSE_PHRASES: Record<Cause["kind"], string> = {
   catalog: "when the plans changed",
 };
 
-function buildEntry(
-  key: string,
-  at: number,
-  kind: TimelineEntry["kind"],
-  title: string,
-  detail: string | null,
-  to: string | null = null,
-): TimelineEntry {
-  return { key, at, kind, title, detail, to };
-}
-
 async function listChangeEntries(db: Sql, account: string, nameOf: (plan: string) => string, until: number) {
   const rows = await db
     .selectFrom("entitlement_changes")
@@ -157,49 +132,9 @@ async function listChangeEntries(db: Sql, account: string, nameOf: (plan: string
   return rows.map(({ version, at, cause, before, after }) => {
     const { kind, ref, run, actor } = fromJson(cause);
     const title = describeChange(before ? fromJson(before) : null, fromJson(after), nameOf);
-    const detail = `Version ${version}, ${CHANGE_CAUSE_PHRASES[kind]}${actor ? ` (${actor})` : ""}`;
+    const detail = `Changed ${CHANGE_CAUSE_PHRASES[kind]}${actor ? ` (${actorName(actor)})` : ""}`;
     const to = ref?.startsWith("evt_") ? eventPath(ref) : run && runPath(run);
     return buildEntry(`version ${version}`, at, "access", title, detail, to);
-  });
-}
-
-async function listEventEntries(db: Sql, { account, payers }: TimelineInput, until: number) {
-  const rows = await keepOwnEvents(db, account, await listTimelineEvents(db, payers, until, ROWS_PER_SOURCE));
-  return rows.map(({ id, type, origin, state, reason, created_at }) => {
-    const title = origin === "recovered" ? `${type} (recovered)` : type;
-    return state === "failed" || state === "dead"
-      ? buildEntry(id, created_at, "trouble", title, reason, eventPath(id))
-      : buildEntry(id, created_at, "event", title, null, eventPath(id));
-  });
-}
-
-/** One payment sends several webhooks, so those refused in one minute for one reason become one entry. */
-async function listRefusedDeliveryEntries(db: Sql, payers: string[], until: number) {
-  const rows = await listRefusedDeliveries(db, payers, Math.ceil(until / MINUTE) * MINUTE, ROWS_PER_SOURCE);
-  const bursts = groupBy(rows, ({ at, message }) => `${Math.floor(at / MINUTE)} ${message}`);
-  return [...bursts.values()].flatMap(([newest, ...rest]) => {
-    if (!newest) return [];
-    const { seq, at, type, message, event_id } = newest;
-    const title =
-      rest.length > 0 ? `${rest.length + 1} webhooks refused` : `Webhook refused: ${type ?? "unreadable"}`;
-    return buildEntry(`delivery ${seq}`, at, "trouble", title, message, event_id && eventPath(event_id));
-  });
-}
-
-/** Retries of an event that got the same status are merged into one entry, at the time of the latest attempt. */
-async function listRelayEntries(db: Sql, { account, payers }: TimelineInput) {
-  const attempts = (
-    await keepOwnEvents(db, account, await listRelayAttempts(db, payers, MAX_RELAY_ATTEMPTS))
-  ).filter(({ type }) => setsPlan(type));
-  const groups = groupBy(attempts, ({ event_id, status }) => `${event_id} ${status}`);
-  return [...groups.values()].flatMap(([last, ...earlier]) => {
-    if (!last) return [];
-    const { seq, at, type, status, failure, event_id } = last;
-    const times = earlier.length > 0 ? ` (${formatCount(earlier.length + 1, "attempt")})` : "";
-    const name = isMadeEventId(event_id) ? `${type} (made by PaidUp)` : type;
-    const title = failure ? `The app did not take ${name}` : `Relayed ${name}: ${status}`;
-    const detail = failure && describeSendResult(last) + times;
-    return buildEntry(`relay ${seq}`, at, failure ? "trouble" : "event", title, detail, eventPath(event_id));
   });
 }
 
@@ -229,7 +164,7 @@ const LINKED_BY = {
   order: "By an order",
   app: "By the customer column in the app",
   metadata: "By its metadata in Stripe",
-  client_reference_id: "By its Checkout's client_reference_id",
+  client_reference_id: "By the reference in its Checkout",
   email: "By its email",
 };
 
@@ -248,7 +183,7 @@ async function listLinkEntries(db: Sql, account: string) {
 }
 
 function toUnlinkEntry({ seq, at, actor, subject, details }: AuditEntry) {
-  const title = `${actor === "system" ? "PaidUp" : actor} unlinked ${subject}`;
+  const title = `${actorName(actor)} unlinked ${subject}`;
   return buildEntry(`unlink ${seq}`, Date.parse(at), "staff", title, String(details.reason));
 }
 
@@ -264,7 +199,13 @@ function toAppWriteEntry({ seq, at, actor, action, details: { before, after, cha
   const plan = before === after && others.length > 0 ? [] : [describe(before, after)];
   const isWritten = action === "app.written";
   const title = `${isWritten ? "Wrote to the app" : "Asked the app to write"}: ${[...plan, ...others].join(", ")}`;
-  return buildEntry(`write ${seq}`, Date.parse(at), isWritten ? "access" : "staff", title, `By ${actor}`);
+  return buildEntry(
+    `write ${seq}`,
+    Date.parse(at),
+    isWritten ? "access" : "staff",
+    title,
+    `By ${actorName(actor)}`,
+  );
 }
 
 function toFailedWriteEntry({ seq, at, details: { error } }: AuditEntry) {
@@ -278,15 +219,33 @@ function toPaymentEntries({ id, at, paid, money, name, status }: PaymentRow): Ti
     : [];
 }
 
-function toFindingOpenedEntry({ id, openedAt, message, evidence }: FindingView): TimelineEntry {
-  return buildEntry(id, openedAt, "trouble", `Found: ${message}`, evidence.why ?? null);
+function toFindingOpenedEntry(finding: FindingView): TimelineEntry {
+  const { id, openedAt, message, evidence } = finding;
+  return buildEntry(
+    id,
+    openedAt,
+    "trouble",
+    `Found: ${message}`,
+    describeCause(finding) ?? evidence.why ?? null,
+  );
 }
 
 function toFindingClosedEntries({ id, state, kind, closed }: FindingView): TimelineEntry[] {
   if (!closed) return [];
-  const title = `${labelOf(kind)}: ${state}${closed.by ? ` by ${closed.by}` : ""}`;
+  // A finding that another one took over is closed, but its problem is not gone.
+  const isAbsorbed = closed.note === ABSORBED_NOTE;
+  const ending = isAbsorbed
+    ? "replaced by another finding"
+    : `${state}${closed.by ? ` by ${actorName(closed.by)}` : ""}`;
+  const title = `${FINDING_KIND_LABELS[kind]}: ${ending}`;
   return [
-    buildEntry(`${id} closed`, closed.at, state === "resolved" ? "resolved" : "staff", title, closed.note),
+    buildEntry(
+      `${id} closed`,
+      closed.at,
+      state === "resolved" && !isAbsorbed ? "resolved" : "staff",
+      title,
+      closed.note,
+    ),
   ];
 }
 

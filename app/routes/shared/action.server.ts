@@ -91,14 +91,28 @@ export async function withFormErrors<T>(fields: FormFields, work: () => Promise<
     if (isStripeFailure(error))
       return data<Outcome>({ ok: false, message: error.message, dialog: fields.dialog });
     if (!isAppError(error)) throw error;
-    const outcome = { ok: false, message: formatFormError(error), field: error.field, dialog: fields.dialog };
+    const outcome = {
+      ok: false,
+      message: formatFormError(error),
+      field: inputOf(error.field),
+      dialog: fields.dialog,
+    };
     return data<Outcome>(outcome, { status: STATUS_BY_ERROR_CODE[error.code] ?? 200 });
   }
 }
 
+/** An error about an item of a list, such as `events.0`, belongs to the list's one input. */
+const inputOf = (field: string | undefined) => field?.replace(/\.\d+$/, "");
+
+const FIELD_LABELS = new Map([
+  ["url", "The address"],
+  ["events.*", "Each event"],
+]);
+
 /** The API's messages begin with the field's name, as in "reason is required." This uses its label. */
 function formatFormError({ message, field }: AppError): string {
-  return field && message.startsWith(`${field} `) ? labelOf(field) + message.slice(field.length) : message;
+  if (!field || !message.startsWith(`${field} `)) return message;
+  return (FIELD_LABELS.get(field.replace(/\.\d+$/, ".*")) ?? labelOf(field)) + message.slice(field.length);
 }
 
 const STATUS_BY_ERROR_CODE: Partial<Record<AppErrorCode, number>> = { too_many_attempts: 429 };

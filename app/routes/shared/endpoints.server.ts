@@ -1,8 +1,11 @@
 // Endpoint intents shared by staff and customers. The two differ only in which endpoints they may access.
 
 import type { FormFields } from "~/admin/staff/guards";
+import { distinct } from "~/model/collections";
+import type { Services } from "~/platform/services";
 import { sendTestEvent } from "~/webhooks/outbound/app-events";
 import { changeEndpoint, createEndpoint, deleteEndpoint } from "~/webhooks/outbound/endpoints";
+import { describeEventNameDoubts, findEventNameDoubts } from "~/webhooks/outbound/event-names";
 import { revealSecret, rotateSecret } from "~/webhooks/outbound/secrets";
 import type { SharedIntents } from "./action.server";
 import { waitForSendResult } from "./messages.server";
@@ -17,16 +20,22 @@ function parseEndpointFields({ url, description, events = "", version }: FormFie
   };
 }
 
-const withSecret = (message: string, text: string) => ({
-  message,
-  secret: { title: "The signing secret", text },
-});
+const showSecret = (text: string) => ({ title: "The signing secret", text });
+
+async function reportSaved({ db }: Services, saved: string, events: string[]) {
+  const doubts = describeEventNameDoubts(await findEventNameDoubts(db.read, distinct(events)));
+  return { message: [saved, ...doubts].join(" "), tone: doubts.length > 0 ? ("warn" as const) : undefined };
+}
 
 /** The intents of the page that lists endpoints. */
 export const endpointListIntents = {
   async createEndpoint({ services, fields, ...caller }) {
     const input = { ...parseEndpointFields(fields), account: fields.account?.trim() || null };
-    return withSecret("The endpoint is ready.", (await createEndpoint(services, caller, input)).secret);
+    const { secret } = await createEndpoint(services, caller, input);
+    return {
+      secret: showSecret(secret),
+      ...(await reportSaved(services, "The endpoint is added.", input.events)),
+    };
   },
   async deleteEndpoint({ services, fields: { endpoint = "" }, ...caller }) {
     await deleteEndpoint(services, caller, endpoint);
@@ -36,12 +45,13 @@ export const endpointListIntents = {
 
 export const endpointIntents = {
   async changeEndpoint({ services, fields, ...caller }) {
-    await changeEndpoint(services, caller, fields.endpoint ?? "", parseEndpointFields(fields));
-    return "The endpoint is saved.";
+    const input = parseEndpointFields(fields);
+    await changeEndpoint(services, caller, fields.endpoint ?? "", input);
+    return reportSaved(services, "The endpoint is saved.", input.events);
   },
   async enableEndpoint({ services, fields: { endpoint = "" }, ...caller }) {
     await changeEndpoint(services, caller, endpoint, { enabled: true });
-    return "The endpoint is enabled. Replay its dead letters to catch up.";
+    return "The endpoint is enabled. Replay its failed messages to catch up.";
   },
   async disableEndpoint({ services, fields: { endpoint = "" }, ...caller }) {
     await changeEndpoint(services, caller, endpoint, { enabled: false });
@@ -51,10 +61,16 @@ export const endpointIntents = {
     return waitForSendResult(services, await sendTestEvent(services, caller, endpoint));
   },
   async revealSecret({ services, fields: { endpoint = "" }, ...caller }) {
-    return withSecret("The secret is shown on the page.", await revealSecret(services, caller, endpoint));
+    return {
+      message: "The secret is shown on the page.",
+      secret: showSecret(await revealSecret(services, caller, endpoint)),
+    };
   },
   async rotateSecret({ services, fields: { endpoint = "", overlapHours }, ...caller }) {
     const input = overlapHours ? { overlapHours: Number(overlapHours) } : {};
-    return withSecret("The secret is rotated.", await rotateSecret(services, caller, endpoint, input));
+    return {
+      message: "The secret is rotated.",
+      secret: showSecret(await rotateSecret(services, caller, endpoint, input)),
+    };
   },
 } satisfies SharedIntents;

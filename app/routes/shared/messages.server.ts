@@ -8,14 +8,16 @@ import { type SharedIntents, waitForWorker } from "./action.server";
 const NO_MATCH_MESSAGE = "No message matches this filter any more.";
 
 /** Waits briefly for the message's first attempt, and returns its result. Throws if it failed. */
-export async function waitForSendResult({ db }: Services, id: string): Promise<string> {
+export async function waitForSendResult({ db }: Services, id: string) {
   const { message, to, answer } = await waitForWorker(
     () => loadMessageView(db.read, "all", id),
     ({ message }) => message.state !== "pending",
   );
-  if (message.state === "pending") return "It is queued. Its result will appear here.";
+  if (message.state === "pending")
+    return { message: "It is queued. Its result will appear here.", tone: "neutral" } as const;
   if (message.state === "delivered") return `Delivered (${to}).`;
-  throw new AppError("unavailable", `Not delivered (${to}). ${message.note ?? answer?.text ?? ""}`);
+  const retry = message.state === "failed" ? " It will be tried again." : "";
+  throw new AppError("unavailable", `Not delivered (${to}).${retry} ${message.note ?? answer?.text ?? ""}`);
 }
 
 export const messageIntents = {
@@ -24,7 +26,7 @@ export const messageIntents = {
     if (count === 0) throw new AppError("conflict", NO_MATCH_MESSAGE);
     return fields.id
       ? waitForSendResult(services, fields.id)
-      : `Queued ${formatCount(count, "message")} for replay.`;
+      : { message: `Queued ${formatCount(count, "message")} for replay.`, tone: "neutral" as const };
   },
   async abandonMessages({ services, scope, actor, fields }) {
     const count = await abandonMessages(services, scope, fields, actor);

@@ -1,8 +1,13 @@
+import { z } from "zod";
+import { parseInput } from "~/platform/validation";
 import { toPublicEvent } from "~/reports/public-json";
 import { getEvent } from "~/webhooks/inbound/events";
 import { replayEvents } from "~/webhooks/inbound/replay";
 import { defineRoute } from "./route";
 import { eventSchema, idResponseSchema } from "./schemas";
+
+/** Other fields are ignored, because 0.1.0 took any body here. */
+const replayInput = z.looseObject({ relay: z.boolean("must be true or false").optional() });
 
 export const eventRoutes = [
   defineRoute({
@@ -17,14 +22,16 @@ export const eventRoutes = [
   }),
   defineRoute({
     name: "replayEvent",
-    summary: "Process an event again, and relay it again where there is a relay",
+    summary: "Process an event again, and relay it again where there is a relay, unless relay is false",
     method: "POST",
     path: "/events/:id/replay",
     scope: "repair",
+    body: replayInput,
     responseSchemas: { 202: idResponseSchema },
-    errorCodes: ["not_found"],
-    async handle({ services, params, actor }) {
-      await replayEvents(services, [params.id], actor());
+    errorCodes: ["not_found", "conflict"],
+    async handle({ services, params, body, actor }) {
+      const { relay = true } = parseInput(replayInput, body);
+      await replayEvents(services, [params.id], actor(), relay ? "all" : "none");
       return { id: params.id };
     },
   }),

@@ -27,7 +27,7 @@ export type ApiRouteSpec = {
   path: string;
   scope: Scope;
   query?: z.ZodObject;
-  /** The route rejects unknown fields. Its operation validates the values, as it does for a form. */
+  /** The route rejects unknown fields, unless the schema is loose. Its operation validates the values, as it does for a form. */
   body?: z.ZodObject;
   /** Keyed by status. The lowest status is sent unless the handler sets another. */
   responseSchemas: Record<number, z.ZodType>;
@@ -115,7 +115,8 @@ function parseActor(caller: ApiCaller, body: unknown): string {
 }
 
 /** A misspelt field must not be dropped: a block without `feature` would block the whole account. */
-function rejectUnknownFields(body: unknown, { shape }: { shape: object }): unknown {
+function rejectUnknownFields(body: unknown, { shape, def }: z.ZodObject): unknown {
+  if (def.catchall?._zod.def.type === "unknown") return body ?? {};
   const known = [...Object.keys(shape), "actor"];
   const unknown = Object.keys(body ?? {}).find((field) => !known.includes(field));
   if (unknown === undefined || typeof body !== "object" || Array.isArray(body)) return body ?? {};

@@ -30,10 +30,10 @@ export function DeliveryFilters({ filter, types, sources, relays }: Props) {
       <FilterSelect label="Processing" name="state" value={filter.state} options={EVENT_STATE_LABELS} />
       {relays && (
         <FilterSelect
-          label="Relay"
+          label="Your app"
           name="relay"
           value={filter.relay}
-          options={{ failing: "Failing", delivered: "Delivered" }}
+          options={{ failing: "Retrying or failed", delivered: "Accepted" }}
         />
       )}
       <FilterSelect

@@ -4,49 +4,23 @@ import type { MessageState } from "~/platform/outbox/types";
 import { eventPath } from "~/platform/paths";
 import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
-import type { ButtonStyle } from "~/ui/kit/button";
-import { FormDialog } from "~/ui/kit/dialog";
-import { ActionButton } from "~/ui/kit/forms";
 import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
 import { DELIVERY_OUTCOME_LABELS, EVENT_STATE_LABELS, MESSAGE_STATE_LABELS } from "~/ui/labels";
-import { useHasRelay } from "~/ui/shell/root-data";
 import type { DeliveryRow } from "~/webhooks/inbound/delivery-list";
 import type { Page } from "~db/paging";
-
-export const RELAY_WARNING =
-  "Your app's handler is sent the old event again, unchanged. One that believes whatever it was sent " +
-  "last may bring back an old plan, or grant credits twice. A finding's fix relays only what is true now.";
-
-export function ReplayButton({
-  event,
-  source,
-  ...style
-}: ButtonStyle & { event: string; source: string | null }) {
-  if (useHasRelay() && source === null) {
-    return (
-      <FormDialog
-        {...style}
-        opener="Replay"
-        title="Replay, and relay it to your app?"
-        about={RELAY_WARNING}
-        submit="Replay and relay"
-        values={{ intent: "replay", event }}
-      />
-    );
-  }
-  return (
-    <ActionButton values={{ intent: "replay", event }} {...style}>
-      Replay
-    </ActionButton>
-  );
-}
+import { ReplayButton } from "./replay-dialogs";
 
 const RELAY_HEADER = "Your app";
 
 const COLUMNS: Column<DeliveryRow>[] = [
-  { header: "Delivery", cell: ({ outcome }) => <Badge {...DELIVERY_OUTCOME_LABELS[outcome]} /> },
+  {
+    header: "Delivery",
+    cell: ({ outcome, isFromScanner }) => (
+      <Badge {...DELIVERY_OUTCOME_LABELS[outcome]} {...(isFromScanner && { tone: "neutral" })} />
+    ),
+  },
   { header: "Event", kind: "main", cell: (delivery) => <EventCell {...delivery} /> },
   {
     header: "Customer",
@@ -70,15 +44,16 @@ const COLUMNS: Column<DeliveryRow>[] = [
     header: "Actions",
     kind: "action",
     from: "sm",
-    cell: ({ event, state, source }) => (
+    cell: ({ event, state, source, wasAccepted }) => (
       <span className="-my-1 flex">
-        {event && state && <ReplayButton event={event} source={source} look="quiet" small />}
+        {event && state && <ReplayButton {...{ event, source, wasAccepted }} look="quiet" small />}
       </span>
     ),
   },
 ];
 
-function EventCell({ at, source, event, type, outcome, message, state, reason, relay, answer }: DeliveryRow) {
+function EventCell(delivery: DeliveryRow) {
+  const { at, source, event, type, outcome, message, state, reason, relay, answer } = delivery;
   const failureReason = state === "failed" || state === "dead" ? reason : null;
   const note = outcome === "refused" ? message : failureReason;
   return (
@@ -91,8 +66,17 @@ function EventCell({ at, source, event, type, outcome, message, state, reason, r
         "Not a Stripe event"
       )}
       {source && <span className="text-muted"> from {source}</span>}
-      {note && <Aside>{note}</Aside>}
-      {answer && (relay === "failed" || relay === "dead") && <Aside>Your app: {answer.text}</Aside>}
+      {note && (
+        <Aside>
+          {note}
+          {delivery.isFromScanner && " Anyone can send such a request, so it is not counted."}
+        </Aside>
+      )}
+      {answer && (relay === "failed" || relay === "dead") && (
+        <Aside>
+          Your app did not accept it{delivery.wasAccepted && " again"}: {answer.text}
+        </Aside>
+      )}
       <span className="sm:hidden">
         <Aside>
           <Time at={at} />
@@ -105,11 +89,10 @@ function EventCell({ at, source, event, type, outcome, message, state, reason, r
 function Relay({ relay, answer }: Pick<DeliveryRow, "answer"> & { relay: MessageState }) {
   return (
     <span
-      className="text-muted tabular-nums"
-      title={answer ? `${formatExactTime(answer.at)}: ${answer.text}` : undefined}
+      className="text-muted"
+      title={answer ? `${formatExactTime(answer.at)}, in ${answer.tookMs} ms: ${answer.text}` : undefined}
     >
-      {relay !== "delivered" && <Badge {...MESSAGE_STATE_LABELS[relay]} />}{" "}
-      {answer && `${answer.status ?? "No answer"} in ${answer.tookMs} ms`}
+      {relay === "delivered" ? "Accepted" : <Badge {...MESSAGE_STATE_LABELS[relay]} />}
     </span>
   );
 }

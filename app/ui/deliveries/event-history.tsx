@@ -9,6 +9,7 @@ import { Time } from "~/ui/kit/time";
 import { DELIVERY_OUTCOME_LABELS, EVENT_STATE_LABELS, MESSAGE_STATE_LABELS } from "~/ui/labels";
 import { AttemptTable } from "~/ui/outbox/attempt-table";
 import type { EventView } from "~/webhooks/inbound/event-view";
+import { isScannerRefusal } from "~/webhooks/inbound/scanners";
 
 const ATTEMPT_COLUMNS: Column<EventView["attempts"]["data"][number]>[] = [
   {
@@ -20,12 +21,12 @@ const ATTEMPT_COLUMNS: Column<EventView["attempts"]["data"][number]>[] = [
   {
     header: "What happened",
     kind: "main",
-    cell: ({ message, change, account, version }) => (
+    cell: ({ message, change, account }) => (
       <>
         {message}
         {change && account && (
           <Aside>
-            <TextLink to={accountPath(account)}>{account}</TextLink>, version {version}: {change}
+            <TextLink to={accountPath(account)}>{account}</TextLink>: {change}
           </Aside>
         )}
       </>
@@ -43,7 +44,12 @@ const OUTCOME_DESCRIPTIONS = {
 };
 
 const DELIVERY_COLUMNS: Column<EventView["deliveries"]["data"][number]>[] = [
-  { header: "Outcome", cell: ({ outcome }) => <Badge {...DELIVERY_OUTCOME_LABELS[outcome]} /> },
+  {
+    header: "Outcome",
+    cell: ({ outcome, refusal }) => (
+      <Badge {...DELIVERY_OUTCOME_LABELS[outcome]} {...(isScannerRefusal(refusal) && { tone: "neutral" })} />
+    ),
+  },
   {
     header: "Detail",
     kind: "main",
@@ -89,11 +95,11 @@ export function EventHistory({ event, attempts, deliveries }: EventView) {
 export function RelayCard({ id, state, attempts }: NonNullable<EventView["relay"]>) {
   return (
     <Card
-      title="Relay to your app"
+      title="Passed on to your app"
       hint={<Badge {...MESSAGE_STATE_LABELS[state]} />}
       action={<MoreLink to={messagePath(id)}>See the message</MoreLink>}
     >
-      <AttemptTable label="Relay attempts" attempts={attempts.toReversed()} />
+      <AttemptTable label="Your app's answers" attempts={attempts.toReversed()} />
     </Card>
   );
 }

@@ -17,7 +17,7 @@ const COLUMNS: Column<SourceRow>[] = [
     cell: ({ name, type, relays }) => (
       <>
         <RowLink to={withQuery("/deliveries", { source: name })}>{name}</RowLink>{" "}
-        <span className="text-muted">{relays ? `${type}, relayed` : type}</span>
+        <span className="text-muted">{relays ? `${type}, passed on to your app` : type}</span>
       </>
     ),
   },
@@ -47,8 +47,9 @@ export function RelayWarnings({ health }: { health: RelayHealth }) {
       tone="bad"
       title={`${name}: no event has been accepted since ${formatDateTime(since)}.`}
       link={{ to: sentMessagesPath({ destination }), text: "See what is waiting" }}
+      details={[`The last attempt: ${answer}`]}
     >
-      PaidUp holds {formatCount(waiting, "event")} and keeps trying. The last attempt: {answer}
+      PaidUp holds {formatCount(waiting, "event")} and keeps trying.
     </Warning>
   ));
 }
@@ -58,8 +59,12 @@ export function WebhookWarning({ health: { state, refusal, dead } }: { health: W
   switch (state) {
     case "no_secret":
       return (
-        <Warning tone="bad" title="PaidUp has no signing secret, so it cannot accept webhooks.">
-          Set STRIPE_WEBHOOK_SECRET to the endpoint's secret, and restart.
+        <Warning
+          tone="bad"
+          title="PaidUp cannot accept Stripe's webhooks, because it has no signing secret."
+          details={["Set STRIPE_WEBHOOK_SECRET to the endpoint's secret, and restart."]}
+        >
+          Until an engineer sets one, payments reach PaidUp late.
         </Warning>
       );
     case "refusing":
@@ -68,8 +73,9 @@ export function WebhookWarning({ health: { state, refusal, dead } }: { health: W
           tone="bad"
           title="The latest webhook was refused."
           link={{ to: "/deliveries?outcome=refused", text: "See refusals" }}
+          details={[refusal]}
         >
-          {refusal}
+          Until an engineer puts that right, payments may reach PaidUp late.
         </Warning>
       );
     case "dead_events":
@@ -77,9 +83,9 @@ export function WebhookWarning({ health: { state, refusal, dead } }: { health: W
         <Warning
           tone="bad"
           title={`PaidUp gave up on ${formatCount(dead, "event")} after every retry failed.`}
-          link={{ to: "/deliveries?state=dead", text: "See dead events" }}
+          link={{ to: "/deliveries?state=dead", text: "See these events" }}
         >
-          Replay once the cause is gone.
+          Replay them once the cause is gone.
         </Warning>
       );
     default:

@@ -98,7 +98,11 @@ function useDialogFocus(panel: RefObject<HTMLElement>): void {
   useEffect(() => {
     const dialog = panel.current;
     if (!dialog) return;
-    const controls = () => [...dialog.querySelectorAll<HTMLElement>(CONTROLS)];
+    // Tab stops only at the chosen one of a group of radio buttons.
+    const isSkipped = (control: HTMLElement) =>
+      control.matches("[type=radio]:not(:checked)") && control.closest("fieldset:has(:checked)") !== null;
+    const controls = () =>
+      [...dialog.querySelectorAll<HTMLElement>(CONTROLS)].filter((each) => !isSkipped(each));
     const opener = dialog.previousElementSibling;
 
     const onToggle = () => {
@@ -106,7 +110,7 @@ function useDialogFocus(panel: RefObject<HTMLElement>): void {
       if (dialog.matches(":popover-open")) {
         if (!dialog.contains(activeElement))
           controls()
-            .find((control) => !control.matches("a"))
+            .find((control) => !control.matches("a, summary"))
             ?.focus();
       } else if (
         opener instanceof HTMLElement &&

@@ -90,6 +90,36 @@ export function Checkbox({ label, name }: Labelled) {
   );
 }
 
+type ChoicesProps = Labelled & {
+  options: { value: string; label: ReactNode; hint?: string }[];
+  defaultValue?: string;
+};
+
+export function Choices({ label, name, options, defaultValue }: ChoicesProps) {
+  return (
+    <fieldset className="min-w-0">
+      <legend className="mb-1 font-medium text-xs">{label}</legend>
+      <div className="divide-y rounded-md border">
+        {options.map(({ value, label, hint }) => (
+          <label key={value} className="flex gap-2.5 px-3 py-2 has-checked:bg-canvas">
+            <input
+              type="radio"
+              name={name}
+              value={value}
+              defaultChecked={value === defaultValue}
+              className="mt-0.75 size-3.5 shrink-0 accent-accent-solid"
+            />
+            <span className="wrap-anywhere min-w-0">
+              <span className="font-medium">{label}</span>
+              {hint && <span className="block text-muted text-xs">{hint}</span>}
+            </span>
+          </label>
+        ))}
+      </div>
+    </fieldset>
+  );
+}
+
 export function ReasonInput(props: Pick<ComponentProps<"input">, "placeholder" | "list" | "defaultValue">) {
   return (
     <Input

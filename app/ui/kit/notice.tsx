@@ -1,5 +1,6 @@
 import { Link } from "@remix-run/react";
-import type { ReactNode } from "react";
+import type { ComponentProps, ReactNode } from "react";
+import { EngineerDetails } from "./engineer-details";
 import { TONES, type Tone } from "./tone";
 
 type Props = { tone: Tone; title: ReactNode; action?: ReactNode; children?: ReactNode };
@@ -27,11 +28,13 @@ type WarningProps = {
   tone: Tone;
   title: ReactNode;
   link?: { to: string; text: string };
+  /** The technical facts, for an engineer. */
+  details?: ComponentProps<typeof EngineerDetails>["lines"];
   children?: ReactNode;
 };
 
 /** Shows a problem that is not the page's subject, in one line, so that the main message stays in view. */
-export function Warning({ tone, title, link, children }: WarningProps) {
+export function Warning({ tone, title, link, details = [], children }: WarningProps) {
   const { icon: Icon, text, panel } = TONES[tone];
   return (
     <div
@@ -40,9 +43,12 @@ export function Warning({ tone, title, link, children }: WarningProps) {
     >
       <Icon aria-hidden className={`mt-0.5 size-4 shrink-0 ${text}`} />
       <div className="flex min-w-0 flex-1 justify-between gap-x-4 max-sm:flex-col">
-        <p className="wrap-anywhere">
-          <span className="font-medium">{title}</span> <span className="text-muted">{children}</span>
-        </p>
+        <div className="wrap-anywhere min-w-0">
+          <p>
+            <span className="font-medium">{title}</span> <span className="text-muted">{children}</span>
+          </p>
+          <EngineerDetails lines={details} />
+        </div>
         {link && (
           <Link to={link.to} className="link self-start whitespace-nowrap font-medium">
             {link.text}

@@ -3,13 +3,15 @@ import { formatNumber } from "~/platform/format";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Columns, Details } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { ActionButton } from "~/ui/kit/forms";
-import { Notice } from "~/ui/kit/notice";
+import { Notice, Warning } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { SecretNotice } from "~/ui/kit/secret-notice";
 import { Time } from "~/ui/kit/time";
 import { useRootData } from "~/ui/shell/root-data";
 import type { EndpointView } from "~/webhooks/outbound/endpoint-list";
+import { describeEventNameDoubts } from "~/webhooks/outbound/event-names";
 import type { MessageLogView as Log } from "~/webhooks/outbound/message-list";
 import { EditEndpointDialog, RotateSecretDialog } from "./endpoint-dialogs";
 import { endpointStateLabel, formatEndpointEvents } from "./endpoint-table";
@@ -49,6 +51,11 @@ export function EndpointPage({ endpoint, log, back, pathOf, owner, actions }: Pr
       }
     >
       <FailureNotice {...endpoint} />
+      {describeEventNameDoubts(endpoint.doubts).map((doubt) => (
+        <Warning key={doubt} tone="warn" title={doubt}>
+          Compare the name with the event types on the list of endpoints, and press Edit to correct it.
+        </Warning>
+      ))}
       <SecretNotice />
       <Columns>
         <SettingsCard endpoint={endpoint} owner={owner} />
@@ -59,7 +66,7 @@ export function EndpointPage({ endpoint, log, back, pathOf, owner, actions }: Pr
               Median: formatMs(endpoint.medianMs) ?? "–",
               "95th percentile": formatMs(endpoint.p95Ms) ?? "–",
               Waiting: formatNumber(endpoint.waiting),
-              "Dead letters": formatNumber(endpoint.dead),
+              "Failed messages": formatNumber(endpoint.dead),
             }}
           />
         </Card>
@@ -98,7 +105,7 @@ function SettingsCard({ endpoint, owner }: Pick<Props, "endpoint" | "owner">) {
 const DISABLED_REASONS = {
   asked: "It was disabled on request",
   failing: "It kept failing, so it was disabled",
-  gone: "It answered 410 Gone, so it was disabled",
+  gone: "It answered that it is gone for good, so it was disabled",
 };
 
 function FailureNotice({ id, disabledAt, disabledWhy, failingSince }: EndpointView) {
@@ -117,7 +124,8 @@ function FailureNotice({ id, disabledAt, disabledWhy, failingSince }: EndpointVi
           </ActionButton>
         }
       >
-        For 30 days its events go to the dead-letter list. Enable it, then replay them.
+        For 30 days its events are kept as failed messages. Enable it, then replay them.
+        <EngineerDetails lines={[disabledWhy === "gone" && "The endpoint answered 410 Gone."]} />
       </Notice>
     );
   }

@@ -1,12 +1,12 @@
 import { formatCount } from "~/model/text";
-import { WEBHOOK_TYPES } from "~/platform/outbox/event-types";
 import { Badge } from "~/ui/kit/badge";
 import { Breakable } from "~/ui/kit/breakable";
-import { Card, Empty } from "~/ui/kit/card";
+import { Empty } from "~/ui/kit/card";
 import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import type { Label } from "~/ui/kit/tone";
 import type { EndpointView } from "~/webhooks/outbound/endpoint-list";
+import { describeEventNameDoubts } from "~/webhooks/outbound/event-names";
 import { DeleteEndpointDialog } from "./endpoint-dialogs";
 import { DESTINATION_STATS_COLUMNS, formatRate } from "./stats";
 
@@ -21,7 +21,7 @@ export const formatEndpointEvents = ({ events }: EndpointView) =>
 /** Summarises the statistics for screens too narrow for their columns. */
 function formatStats({ successRate, dead }: EndpointView): string {
   const rate = formatRate(successRate);
-  return [rate && `${rate} success`, dead > 0 && formatCount(dead, "dead letter")]
+  return [rate && `${rate} success`, dead > 0 && formatCount(dead, "failed message")]
     .filter(Boolean)
     .join(" · ");
 }
@@ -48,6 +48,11 @@ export function EndpointTable({ endpoints, pathOf, ownerOf }: Props) {
               .filter(Boolean)
               .join(" · ")}
           </Aside>
+          {describeEventNameDoubts(endpoint.doubts).map((doubt) => (
+            <Aside key={doubt}>
+              <Badge tone="warn" text="Check its events" /> {doubt}
+            </Aside>
+          ))}
           <span className="mt-1 flex flex-wrap items-center gap-x-2 text-muted text-xs sm:hidden">
             <Badge {...endpointStateLabel(endpoint)} />
             {formatStats(endpoint)}
@@ -62,20 +67,4 @@ export function EndpointTable({ endpoints, pathOf, ownerOf }: Props) {
     <Empty title="There is no endpoint here">Add one, and events are sent to it as they happen.</Empty>
   );
   return <Table label="Endpoints" columns={columns} rows={endpoints} keyOf={({ id }) => id} empty={empty} />;
-}
-
-export function EventTypesCard() {
-  return (
-    <Card title="Event types" hint="signed as Standard Webhooks">
-      <dl className="grid gap-x-6 gap-y-1 px-4 py-3 sm:grid-cols-[auto_1fr]">
-        {Object.entries(WEBHOOK_TYPES).map(([type, meaning]) => (
-          <div key={type} className="contents">
-            <dt className="font-mono text-xs leading-5">{type}</dt>
-            <dd className="text-muted max-sm:mb-1">{meaning}.</dd>
-          </div>
-        ))}
-      </dl>
-      <p className="border-t px-4 py-3 text-muted">The app may send types of its own too.</p>
-    </Card>
-  );
 }

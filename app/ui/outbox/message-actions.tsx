@@ -1,5 +1,5 @@
 import type { Message } from "~/platform/outbox/messages";
-import { RELAY_WARNING } from "~/ui/deliveries/delivery-table";
+import { RESEND_WARNING } from "~/ui/deliveries/replay-dialogs";
 import type { ButtonStyle } from "~/ui/kit/button";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ActionButton } from "~/ui/kit/forms";
@@ -10,13 +10,13 @@ export function ReplayMessageButton({ message: { id, state, channel, isClosed },
   if (isClosed || state === "pending" || (channel === "dunning" && state === "delivered")) return null;
   const values = { intent: "replayMessages", id };
   if (channel === "relay" && state === "delivered") {
-    const title = "Relay it to your app again?";
+    const title = "Send it to your app again?";
     return (
       <FormDialog
         {...style}
         opener="Replay"
         title={title}
-        about={RELAY_WARNING}
+        about={RESEND_WARNING}
         submit="Replay"
         values={values}
       />

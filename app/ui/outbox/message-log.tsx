@@ -10,6 +10,7 @@ import { Aside, type Column, Table } from "~/ui/kit/table";
 import { Time } from "~/ui/kit/time";
 import { MESSAGE_STATE_LABELS } from "~/ui/labels";
 import type { MessageLogView as Log, MessageRow } from "~/webhooks/outbound/message-list";
+import { useTypeName } from "./event-types";
 import { ReplayMessageButton } from "./message-actions";
 
 type Props = {
@@ -27,14 +28,16 @@ export const hasSendingMessages = ({ messages }: Log, now: number) =>
 export function MessageLog({ log, pathOf, fixed = false, children }: Props) {
   const { filter, messages } = log;
   const filtered = Object.keys(filter).length > Number(fixed);
-  const columns = columnsFor(pathOf, fixed).filter(({ header }) => !fixed || header !== "Account");
+  const columns = columnsFor(pathOf, useTypeName(), fixed).filter(
+    ({ header }) => !fixed || header !== "Account",
+  );
   const empty = <Empty title={filtered ? "No message matches these filters" : "Nothing has been sent yet"} />;
   return (
     <>
       <Filters active={filtered}>
         {children}
         <FilterSelect label="State" name="state" value={filter.state} options={MESSAGE_STATE_LABELS} />
-        <Input label="Type" name="type" defaultValue={filter.type} placeholder="Any" />
+        <Input label="Message" name="type" defaultValue={filter.type} placeholder="Any" />
         <div className="col-span-2 grid gap-2 sm:w-96! sm:grid-cols-2">
           <Input label="From (UTC)" name="from" type="datetime-local" defaultValue={filter.from} />
           <Input label="To (UTC)" name="to" type="datetime-local" defaultValue={filter.to} />
@@ -48,7 +51,7 @@ export function MessageLog({ log, pathOf, fixed = false, children }: Props) {
 }
 
 function RangeActions({ filter, replayable, abandonable }: Log) {
-  const noun = !filter.state || filter.state === "dead" ? "dead letter" : "message";
+  const noun = !filter.state || filter.state === "dead" ? "failed message" : "message";
   return (
     <div className="flex flex-wrap justify-end gap-2">
       {replayable > 0 && (
@@ -56,7 +59,7 @@ function RangeActions({ filter, replayable, abandonable }: Log) {
           small
           opener={`Replay ${formatCount(replayable, noun)}`}
           title={`Replay the ${formatCount(replayable, noun)} of this filter?`}
-          about="Each is sent again as it was, oldest first, with the same id."
+          about={`Each is sent again as it was, oldest first, with the same id.${filter.state === "delivered" ? " They were all delivered already, so a receiver may act on them twice." : ""}`}
           submit="Replay"
           values={{ intent: "replayMessages", ...filter }}
         />
@@ -76,7 +79,11 @@ function RangeActions({ filter, replayable, abandonable }: Log) {
   );
 }
 
-function columnsFor(pathOf: Props["pathOf"], fixed: boolean): Column<MessageRow>[] {
+function columnsFor(
+  pathOf: Props["pathOf"],
+  nameType: (type: string) => string,
+  fixed: boolean,
+): Column<MessageRow>[] {
   return [
     { header: "State", cell: ({ state }) => <Badge {...MESSAGE_STATE_LABELS[state]} /> },
     {
@@ -84,7 +91,7 @@ function columnsFor(pathOf: Props["pathOf"], fixed: boolean): Column<MessageRow>
       kind: "main",
       cell: ({ id, type, to, state, note, answer, nextAt, createdAt }) => (
         <>
-          <RowLink to={pathOf(id)}>{type}</RowLink>
+          <RowLink to={pathOf(id)}>{nameType(type)}</RowLink>
           {!fixed && <Aside>{to}</Aside>}
           {state !== "delivered" && (note || answer) && <Aside>{note ?? answer?.text}</Aside>}
           {state === "failed" && nextAt && (

@@ -17,7 +17,7 @@ export const DESTINATION_STATS_COLUMNS: Column<DestinationStats>[] = [
   { header: "95th percentile", kind: "figure", from: "xl", cell: ({ p95Ms }) => formatMs(p95Ms) },
   { header: "Waiting", kind: "figure", from: "md", cell: ({ waiting }) => formatNumber(waiting) },
   {
-    header: "Dead",
+    header: "Failed",
     kind: "figure",
     cell: ({ dead }) => (dead > 0 ? <Badge tone="bad" text={formatNumber(dead)} /> : "0"),
   },

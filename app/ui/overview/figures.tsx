@@ -11,7 +11,7 @@ import type { OverviewView } from "./overview.server";
 const WEBHOOK_STATES: Record<OverviewView["webhooks"]["state"], Label> = {
   no_secret: { text: "No secret", tone: "bad" },
   refusing: { text: "Refusing", tone: "bad" },
-  dead_events: { text: "Dead events", tone: "bad" },
+  dead_events: { text: "Failed events", tone: "bad" },
   gaps: { text: "Gaps", tone: "warn" },
   silent: { text: "Quiet", tone: "neutral" },
   healthy: { text: "Healthy", tone: "good" },

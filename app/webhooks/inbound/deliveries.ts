@@ -5,6 +5,7 @@ import type { Sql } from "~db/database";
 import { insertAll } from "~db/insert";
 import type { Tables } from "~db/tables";
 import type { DeliveryOutcome } from "~db/tables/inbox";
+import { notFromScanner } from "./scanners";
 
 /** The limit is per source, so that a flood at one source cannot evict the evidence about another. */
 export const MAX_REFUSALS_KEPT = 5000;
@@ -33,13 +34,13 @@ export function logDeliveries(
   return insertAll(tx, "deliveries", rows);
 }
 
-/** Also deletes each source's oldest refusals beyond the limit. */
+/** Also deletes each source's oldest refusals beyond the limit. Those of scanners go before any other. */
 export async function storeRefusals(tx: Sql, rows: NewDelivery[]): Promise<void> {
   await insertAll(tx, "deliveries", rows);
   for (const source of new Set(rows.map((row) => row.source ?? null))) {
     const refused = selectDeliveriesFrom(tx, source).select("seq").where("outcome", "=", "refused");
-    const firstTooOld = refused.orderBy("seq", "desc").limit(1).offset(MAX_REFUSALS_KEPT);
-    const tooOld = refused.where("seq", "<=", firstTooOld);
+    const keptFirst = refused.orderBy(notFromScanner, "desc").orderBy("seq", "desc");
+    const tooOld = keptFirst.limit(MAX_REFUSALS_KEPT).offset(MAX_REFUSALS_KEPT);
     await tx.deleteFrom("deliveries").where("seq", "in", tooOld).execute();
   }
 }

@@ -1,14 +1,15 @@
 import { sql } from "kysely";
 import { z } from "zod";
 import { loadPeopleByPayer } from "~/billing/accounts/people";
-import { earliest } from "~/model/collections";
+import { distinct, earliest } from "~/model/collections";
 import { DAY } from "~/model/time";
 import { periodBounds, periodSchema } from "~/platform/days";
 import { loadLastResponses } from "~/platform/outbox/responses";
 import { type MessageState, relayDestination, STRIPE } from "~/platform/outbox/types";
-import { relaysSubquery } from "~/webhooks/relay/messages";
+import { findAcceptedEvents, relaysSubquery } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageBySeq, unindexed } from "~db/paging";
+import { isScannerRefusal, notFromScanner } from "./scanners";
 import { loadDeliveryTallies } from "./tallies";
 
 /** `from` and `to` are UTC days, both included. `customer` is a Stripe customer, an account or an email. */
@@ -129,7 +130,15 @@ export type DeliveryRow = Awaited<ReturnType<typeof listDeliveries>>["data"][num
 export function listDeliveries(db: Sql, filter: DeliveryFilter, page: PageRequest) {
   return pageBySeq(page, async (before, limit) => {
     const rows = await (await buildPageQuery(db, filter))(before)
-      .select(["deliveries.source", "deliveries.seq", "at", "outcome", "message", "deliveries.type"])
+      .select([
+        "deliveries.source",
+        "deliveries.seq",
+        "at",
+        "outcome",
+        "refusal",
+        "message",
+        "deliveries.type",
+      ])
       .select(["deliveries.customer", "deliveries.event_id as event", "events.state", "events.reason"])
       .select(["relays.state as relay", "relays.message_id"])
       .limit(limit)
@@ -142,8 +151,11 @@ export function listDeliveries(db: Sql, filter: DeliveryFilter, page: PageReques
       db,
       rows.map(({ message_id }) => message_id),
     );
-    return rows.map(({ customer, message_id, ...row }) => ({
+    const accepted = await findAcceptedEvents(db, distinct(rows.map(({ event }) => event)));
+    return rows.map(({ customer, message_id, refusal, ...row }) => ({
       ...row,
+      isFromScanner: isScannerRefusal(refusal),
+      wasAccepted: row.event !== null && accepted.has(row.event),
       answer: responses.get(message_id) ?? null,
       person: customer ? personOf(customer) : null,
     }));
@@ -171,11 +183,16 @@ export async function listMatchingEventIds(
   return [...events].slice(0, limit);
 }
 
-const RECENT_EVENTS_SAMPLED = 5000;
+const RECENT_DELIVERIES_SAMPLED = 5000;
 
-/** Suggestions for the type filter. Only recent events are read, so the page stays fast on a large log. */
+/** Suggestions for the type filter. Only recent deliveries are read, so the page stays fast on a large log. */
 export async function listRecentEventTypes(db: Sql): Promise<string[]> {
-  const recent = db.selectFrom("events").select("type").orderBy("seq", "desc").limit(RECENT_EVENTS_SAMPLED);
+  const recent = db
+    .selectFrom("deliveries")
+    .select("type")
+    .where(notFromScanner)
+    .orderBy("seq", "desc")
+    .limit(RECENT_DELIVERIES_SAMPLED);
   const rows = await db.selectFrom(recent.as("recent")).select("type").distinct().orderBy("type").execute();
-  return rows.map(({ type }) => type);
+  return distinct(rows.map(({ type }) => type));
 }

@@ -3,6 +3,19 @@ import { type Catalog, planName } from "~/model/catalog";
 import { formatCount } from "~/model/text";
 import type { EventAttempt } from "./events";
 
+const UNLINKED = "No account is linked to this payer.";
+
+export const wasUnlinked = (message: string) => message.endsWith(UNLINKED);
+
+export const describeCredits = (moved: number) =>
+  `${moved > 0 ? "Granted" : "Took back"} ${formatCount(Math.abs(moved), "credit")}`;
+
+/** An attempt's message is the only record, in this release and in earlier ones, of the credits that it moved. */
+export function readCreditsMoved(message: string): number {
+  const [, verb, count = "0"] = /(Granted|Took back) ([\d,]+) credits?\.$/.exec(message) ?? [];
+  return Number(count.replaceAll(",", "")) * (verb === "Took back" ? -1 : 1);
+}
+
 /** Describes what an event did, for its page and for the API's `reason`. */
 export function describeEffect(
   source: SourceOutcome | undefined,
@@ -22,7 +35,7 @@ export function describeEffect(
     superseded: [`Superseded: a newer state of the ${noun} was already stored.`],
   }[own.outcome];
 
-  if (settled && account === null) sentences.push("No account is linked to this payer.");
+  if (settled && account === null) sentences.push(UNLINKED);
   if (!settled || account === null || !hadEffect)
     return { state: "processed", message: sentences.join(" "), account };
 
@@ -34,10 +47,6 @@ export function describeEffect(
   } else if (before.status !== after.status) {
     sentences.push(`The status went from ${before.status} to ${after.status}.`);
   }
-  if (credits.moved !== 0) {
-    sentences.push(
-      `${credits.moved > 0 ? "Granted" : "Took back"} ${formatCount(Math.abs(credits.moved), "credit")}.`,
-    );
-  }
+  if (credits.moved !== 0) sentences.push(`${describeCredits(credits.moved)}.`);
   return { state: "processed", message: sentences.join(" "), account, version };
 }

@@ -1,11 +1,16 @@
 import { loadPeopleByPayer } from "~/billing/accounts/people";
 import { describeChange } from "~/billing/entitlements/describe";
+import { loadLinks } from "~/billing/links/links";
+import { distinct } from "~/model/collections";
+import { accountsOf } from "~/model/links";
 import { AppError } from "~/platform/errors";
-import { findRelay } from "~/webhooks/relay/messages";
+import { findAcceptedEvents, findRelay } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { type PageRequest, pageBySeq, pageOfQuery } from "~db/paging";
-import { findEvent } from "./events";
+import { contains } from "~db/text";
+import { summarizeEvent } from "./event-summary";
+import { type EventRow, findEvent } from "./events";
 
 const MAX_PAYLOAD_CHARACTERS = 200_000;
 
@@ -27,16 +32,23 @@ export async function loadEventView(
   if (!eventOrDelivery) throw new AppError("not_found", `PaidUp has never received an event ${id}.`);
 
   const { type, customer } = eventOrDelivery;
+  const latest = (await listEventAttempts(db, id, nameOf, {})).data;
+  const found = await findRelay(db, id);
+  const relay = found && { ...found, wasAccepted: (await findAcceptedEvents(db, [id])).has(id) };
+  const messages = latest.map(({ message }) => message);
   return {
     id,
     type,
+    summary: event
+      ? summarizeEvent({ event, messages, changes: await listChanges(db, event, latest, nameOf), relay })
+      : null,
     person: customer ? (await loadPeopleByPayer(db, [customer]))(customer) : null,
     event: event ?? null,
     lastDelivery,
-    latestAttempts: (await listEventAttempts(db, id, nameOf, {})).data,
+    lastMessage: messages[0] ?? null,
     deliveries: await listEventDeliveries(db, id, { cursor: cursors.deliveries }),
     attempts: await listEventAttempts(db, id, nameOf, { cursor: cursors.attempts }),
-    relay: await findRelay(db, id),
+    relay,
     payload: await loadPayload(db, id),
   };
 }
@@ -63,10 +75,44 @@ async function listEventAttempts(db: Sql, id: string, nameOf: (plan: string) => 
   return { data: attempts, next };
 }
 
-/** Returns the message of the latest attempt to process the event. */
-export async function loadLastAttemptMessage(db: Sql, id: string): Promise<string> {
-  const attempts = db.selectFrom("event_attempts").select("message").where("event_id", "=", id);
-  return (await attempts.orderBy("seq", "desc").limit(1).executeTakeFirst())?.message ?? "";
+/**
+ * Describes the changes of access that the attempts made, oldest first. Also those that name the event as their
+ * cause, which come from a read that followed it, or concern another account of a shared customer.
+ */
+async function listChanges(
+  db: Sql,
+  event: EventRow,
+  attempts: { account: string | null; version: number | null }[],
+  nameOf: (plan: string) => string,
+): Promise<string[]> {
+  const [link] = await loadLinks(db, "payer", distinct([event.customer]));
+  const accounts = distinct([...attempts.map(({ account }) => account), ...accountsOf(link)]);
+  if (accounts.length === 0) return [];
+  const rows = await db
+    .selectFrom("entitlement_changes")
+    .select(["before", "after"])
+    .where("account_id", "in", accounts)
+    .where((is) =>
+      is.or([
+        contains(db, "cause", JSON.stringify(event.id)),
+        ...attempts.flatMap(({ account, version }) =>
+          account === null || version === null
+            ? []
+            : is("account_id", "=", account).and("version", "=", version),
+        ),
+      ]),
+    )
+    .orderBy("at")
+    .orderBy("version")
+    .execute();
+  return rows.map(({ before, after }) =>
+    describeChange(before ? fromJson(before) : null, fromJson(after), nameOf),
+  );
+}
+
+export function loadLastAttempt(db: Sql, id: string) {
+  const attempts = db.selectFrom("event_attempts").select(["message", "version"]).where("event_id", "=", id);
+  return attempts.orderBy("seq", "desc").limit(1).executeTakeFirst();
 }
 
 async function loadPayload(db: Sql, id: string) {
@@ -93,7 +139,7 @@ function formatPayload(body: Buffer): string {
 function listEventDeliveries(db: Sql, id: string, page: PageRequest) {
   const query = db
     .selectFrom("deliveries")
-    .select(["seq", "at", "outcome", "message", "type", "customer", "bytes"])
+    .select(["seq", "at", "outcome", "refusal", "message", "type", "customer", "bytes"])
     .where("event_id", "=", id);
   return pageOfQuery(query, page);
 }

@@ -6,6 +6,7 @@ import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import type { DeliveryOutcome, EventState } from "~db/tables/inbox";
 import { selectDeliveriesFrom } from "./deliveries";
+import { FAILED_SIGNATURES, notFromScanner } from "./scanners";
 
 export type WebhookHealth = {
   state: "no_secret" | "refusing" | "dead_events" | "gaps" | "silent" | "healthy";
@@ -13,15 +14,17 @@ export type WebhookHealth = {
   accepted: number;
   refused: number;
   recovered: number;
+  /** Requests from scanners, which count towards nothing else here. */
+  unsigned: number;
   /** Events that are being retried (`failed`) or have run out of retries (`dead`), of any age. */
   failed: number;
   dead: number;
-  /** Why the newest delivery was refused, if it was. */
+  /** Why the newest delivery that is not from a scanner was refused, if it was. */
   refusal: string | null;
 };
 
 const countOutcomes = (...outcomes: DeliveryOutcome[]) =>
-  sql<number>`count(*) filter (where outcome in (${sql.join(outcomes)}))`;
+  sql<number>`count(*) filter (where outcome in (${sql.join(outcomes)}) and ${notFromScanner})`;
 
 export async function loadWebhookHealth({
   db: { read: db },
@@ -34,7 +37,8 @@ export async function loadWebhookHealth({
       countOutcomes("accepted", "duplicate").as("accepted"),
       countOutcomes("refused").as("refused"),
       countOutcomes("recovered").as("recovered"),
-      sql<number | null>`max(seq) filter (where outcome != 'recovered')`.as("newest"),
+      sql<number>`count(*) filter (where not (${notFromScanner}))`.as("unsigned"),
+      sql<number | null>`max(seq) filter (where outcome != 'recovered' and ${notFromScanner})`.as("newest"),
     ])
     .executeTakeFirstOrThrow();
   const failing = await countEventsByState(db, ["failed", "dead"]);
@@ -76,6 +80,7 @@ export function countRefusalsByReason(db: Sql, since: number) {
     .selectFrom("deliveries")
     .select(({ fn }) => ["refusal as label", fn.countAll<number>().as("value")])
     .where("outcome", "=", "refused")
+    .where(notFromScanner)
     .where("at", ">", since)
     .groupBy("refusal")
     .execute();
@@ -119,13 +124,13 @@ export function findLastDelivery(db: Sql, source: string | null, outcome: Delive
   return deliveries.orderBy("seq", "desc").limit(1).executeTakeFirst();
 }
 
-/** Oldest first. Requests with no signature at all come from scanners, and are left out. */
+/** Oldest first. */
 export function listFailedSignatures(db: Sql, source: string | null, column: "seq" | "at", after: number) {
   return selectDeliveriesFrom(db, source)
     .select(["seq", "at", "refusal", "message"])
     .where(column, ">", after)
     .where("outcome", "=", "refused")
-    .where("refusal", "in", ["wrong_signature", "stale_signature"])
+    .where("refusal", "in", FAILED_SIGNATURES)
     .orderBy("seq")
     .execute();
 }

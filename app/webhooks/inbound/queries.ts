@@ -6,6 +6,7 @@ import { MAX_TWIN_GAP_MS } from "~/stripe/twins";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { Tables } from "~db/tables";
+import { FAILED_SIGNATURES, notFromScanner } from "./scanners";
 
 const selectEvents = (db: Sql) =>
   db
@@ -58,6 +59,7 @@ export function listRefusedDeliveries(db: Sql, payers: string[], before: number,
     .select(["seq", "at", "type", "message", "event_id"])
     .where("customer", "in", payers)
     .where("outcome", "=", "refused")
+    .where(notFromScanner)
     .where("at", "<", before)
     .orderBy("seq", "desc")
     .limit(limit)
@@ -91,13 +93,14 @@ function selectRefusedTwins(db: Sql, events: string[]) {
 
 /**
  * Finds the last delivery of these events whose signature was refused. With no events, finds the last such
- * delivery that claimed to be about the payers and whose event was never stored.
+ * delivery that claimed to be about the payers and whose event was never stored. An unsigned request counts
+ * only in the first case: a scanner cannot know the id of a real event, so a proxy has dropped the header.
  */
 export async function findSignatureRefusal(db: Sql, events: string[], payers: string[], since: number) {
   const refusals = db
     .selectFrom("deliveries")
     .select("message")
-    .where("refusal", "in", ["no_signature", "malformed_signature", "wrong_signature", "stale_signature"])
+    .where("refusal", "in", ["no_signature", "malformed_signature", ...FAILED_SIGNATURES])
     .orderBy("seq", "desc")
     .limit(1);
   if (events.length > 0) {
@@ -107,6 +110,7 @@ export async function findSignatureRefusal(db: Sql, events: string[], payers: st
     );
   }
   return refusals
+    .where(notFromScanner)
     .where("customer", "in", payers)
     .where("at", ">=", since)
     .where(({ not, exists, selectFrom }) =>
@@ -128,6 +132,7 @@ export async function findLastFailedDelivery(
     .leftJoin("events", "events.id", "deliveries.event_id")
     .select(["event_id", "at", "message", "events.state", "events.reason"])
     .where("deliveries.customer", "in", payers)
+    .where(notFromScanner)
     .where("at", ">", since)
     .where((is) => is("events.state", "is", null).or("events.state", "in", ["failed", "dead"]))
     .orderBy("deliveries.seq", "desc")

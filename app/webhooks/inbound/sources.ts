@@ -84,16 +84,16 @@ async function storeBatch(tx: Sql, services: Services, source: string, events: N
   return added;
 }
 
-/** These events are never processed, so a replay only relays them. */
+/** These events are never processed, so a replay only relays them. Returns how many were queued. */
 export async function replayFromSource(
   tx: Sql,
   services: Services,
   source: string,
   ids: string[],
-): Promise<void> {
-  await queueRelays(tx, services, ids, source);
+): Promise<number> {
+  const relayed = await queueRelays(tx, services, ids, source);
   const message = services.config.sources.get(source)?.relay
-    ? "It was queued for the relay again."
+    ? "It was queued to be passed on to your app again."
     : `Nothing was done: sources.${source} has no relay.`;
   const attempts = ids.map((event) => ({
     event,
@@ -102,4 +102,5 @@ export async function replayFromSource(
     message,
   }));
   await recordAttempts(tx, attempts, services.clock.now());
+  return relayed;
 }

@@ -5,6 +5,7 @@ import { MINUTE } from "~/model/time";
 import { startOfDaySql } from "~/platform/days";
 import { type DeliveryTally, getState, setState } from "~/platform/install/state";
 import type { Database, Sql } from "~db/database";
+import { notFromScanner } from "./scanners";
 
 const ROWS_PER_STEP = 20_000;
 /** On PostgreSQL a row can commit after a row with a higher `seq`, but never this much later. */
@@ -42,7 +43,7 @@ function countDeliveries(db: Sql, after: number, upTo: number): Promise<Delivery
     .select(({ fn }) => [
       startOfDaySql("at").as("day"),
       "outcome",
-      sql<number>`count(*) - count(source)`.as("fromStripe"),
+      sql<number>`count(*) filter (where source is null and ${notFromScanner})`.as("fromStripe"),
       fn.min("seq").as("first"),
       fn.max("seq").as("last"),
     ])

@@ -19,6 +19,7 @@ import type { Services } from "~/platform/services";
 import { accountId, parseInput, textUpTo } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { type EndpointCaller, withAuditedEndpoint } from "./endpoints";
+import { isReservedType } from "./event-names";
 import { assertNoTypo, eventType } from "./input";
 import { selectMessages } from "./message-log";
 
@@ -27,13 +28,10 @@ const MAX_DEPTH = 32;
 export const MAX_QUEUED_PER_ENDPOINT = 10_000;
 const QUEUE_LIMIT_TEXT = `${MAX_QUEUED_PER_ENDPOINT.toLocaleString("en-US")} messages`;
 
-/** These families are reserved, because PaidUp may add event types to them. */
-const RESERVED = /^(entitlement|finding|override|endpoint)\./i;
-
 export const publishInput = z.object({
   account: accountId,
   type: eventType.refine(
-    (type) => !isBuiltInEventType(type) && !RESERVED.test(type),
+    (type) => !isBuiltInEventType(type) && !isReservedType(type),
     "is kept for PaidUp's own events",
   ),
   data: z.record(z.string(), z.unknown(), "must be a JSON object"),

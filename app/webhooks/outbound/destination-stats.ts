@@ -13,7 +13,7 @@ const STATS_WINDOW_MS = 7 * DAY;
 const MAX_ATTEMPTS_READ = 1000;
 
 const NAMES = new Map([
-  [STRIPE_RELAY, "Relay to your app"],
+  [STRIPE_RELAY, "Your app"],
   ["slack", "Slack"],
   ["mail", "Mail to staff"],
   ["dunning", "Mail to customers"],
@@ -30,7 +30,7 @@ export async function loadDestinationNames(db: Sql, rows: { destination: string 
     ...endpoints.map(({ id, url }) => [id, url.replace(/\?.*/, "")] as const),
   ]);
   return (destination: string) =>
-    names.get(destination) ?? destination.replace(relayDestination(""), "Relay of ");
+    names.get(destination) ?? destination.replace(relayDestination(""), "Your app, from ");
 }
 
 export type DestinationStats = Awaited<ReturnType<typeof loadDestinationStats>>;

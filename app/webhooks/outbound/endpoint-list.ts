@@ -5,6 +5,7 @@ import { fromJson } from "~db/json";
 import type { PageRequest } from "~db/paging";
 import { loadDestinationStats } from "./destination-stats";
 import { type EndpointRow, getEndpoint, listEndpoints } from "./endpoints";
+import { findEventNameDoubts } from "./event-names";
 import type { EndpointFilter } from "./input";
 import { loadMessageLogView } from "./message-list";
 import { messageFilter, type OutboxScope } from "./message-log";
@@ -15,9 +16,11 @@ export type EndpointView = Awaited<ReturnType<typeof toEndpointView>>;
 /** Pages get this view and never the row, which contains the secrets. */
 async function toEndpointView(db: Sql, endpoint: EndpointRow, now: number) {
   const { id, account_id: account, url, description, version } = endpoint;
+  const events = fromJson(endpoint.events);
   return {
     ...{ id, account, url, description, version },
-    events: fromJson(endpoint.events),
+    events,
+    doubts: await findEventNameDoubts(db, events),
     createdAt: endpoint.created_at,
     failingSince: endpoint.failing_since,
     disabledAt: endpoint.disabled_at,

@@ -26,7 +26,7 @@ export const eventType = textUpTo(100).regex(
 
 const pattern = textUpTo(100).regex(
   /^([\w-]+\.)*([\w-]+|\*)$/,
-  "must be a type such as finding.opened, a family such as finding.*, or *",
+  "must be a type such as credits.changed, a family such as override.*, or *",
 );
 
 const fields = {

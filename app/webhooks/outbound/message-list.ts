@@ -75,7 +75,13 @@ export type MessageView = Awaited<ReturnType<typeof loadMessageView>>;
 
 export async function loadMessageView(db: Sql, scope: OutboxScope, id: string, cursor?: string) {
   const { body, ...message } = await getMessage(db, scope, id);
+  const accepted = db
+    .selectFrom("message_attempts")
+    .select("seq")
+    .where("message_id", "=", id)
+    .where("failure", "is", null);
   return {
+    wasDelivered: (await accepted.limit(1).executeTakeFirst()) !== undefined,
     message: { ...message, isClosed: (await findClosedDestinations(db, [message])).size > 0 },
     to: (await loadDestinationNames(db, [message]))(message.destination),
     content: body === null ? null : formatMessageBody(message.channel, body),

@@ -27,14 +27,14 @@ const RETRY_FOR_MS = 3 * DAY;
 /** A payment's events arrive over a few seconds. The app's row is rechecked after the last of them. */
 const BURST_MS = 5 * SECOND;
 
-/** Queues events for relay, each customer's in the order given. Does nothing if the source has no relay. */
+/** Queues events for relay, each customer's in the order given. Returns how many: none if the source has no relay. */
 export async function queueRelays(
   tx: Sql,
   { config, clock }: Services,
   eventIds: string[],
   source = STRIPE,
-): Promise<void> {
-  if (!relaySignerFor(config, source)) return;
+): Promise<number> {
+  if (!relaySignerFor(config, source)) return 0;
   const events = await inChunks(eventIds, (chunk) =>
     tx
       .selectFrom("events")
@@ -58,6 +58,7 @@ export async function queueRelays(
     };
   });
   await queueMessagesAgain(tx, messages, clock.now());
+  return messages.length;
 }
 
 /** Queues events that are not in the inbox, so each message keeps its own body. */

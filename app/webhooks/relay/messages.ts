@@ -80,6 +80,22 @@ export async function listRelayAttempts(db: Sql, payers: string[], limit: number
   return [...indexBy([...unstored, ...stored], ({ seq }) => seq).values()].sort((a, b) => b.seq - a.seq);
 }
 
+/** Returns those of the events that the app's handler has accepted, even if a later replay of one failed. */
+export async function findAcceptedEvents(db: Sql, events: string[]): Promise<Set<string>> {
+  const rows = await inChunks(events, (chunk) =>
+    db
+      .selectFrom(relaysSubquery(db))
+      .leftJoin("message_attempts as attempts", (join) =>
+        join.onRef("attempts.message_id", "=", "relays.message_id").on("attempts.failure", "is", null),
+      )
+      .select("event_id")
+      .where("event_id", "in", chunk)
+      .where((is) => is("state", "=", "delivered").or("attempts.seq", "is not", null))
+      .execute(),
+  );
+  return new Set(rows.map(({ event_id }) => event_id));
+}
+
 /** Returns those of the events that the app's handler has accepted more than once. */
 export async function listAcceptedTwice(db: Sql, events: string[]): Promise<string[]> {
   const rows = await inChunks(events, (chunk) =>

@@ -9,11 +9,11 @@ import type { Sql } from "~db/database";
 import { queueRelays } from "./channel";
 import { relaysSubquery } from "./messages";
 
-/** Skips events from another mode or account. Once re-signed, they would look real to the app. */
-export async function relayOwnEvents(tx: Sql, services: Services, events: EventEnvelope[]): Promise<void> {
-  if (!services.config.app.relay) return;
+/** Skips events from another mode or account. Once re-signed, they would look real to the app. Returns how many were queued. */
+export async function relayOwnEvents(tx: Sql, services: Services, events: EventEnvelope[]): Promise<number> {
+  if (!services.config.app.relay) return 0;
   const identity = await loadStripeIdentity(tx);
-  await queueRelays(
+  return queueRelays(
     tx,
     services,
     events.filter((event) => explainForeignEvent(event, identity) === null).map(({ id }) => id),

@@ -88,7 +88,7 @@ browserTest("each other fault breaks its own step, and a stale session is found 
 
   await page.goto("/deliveries?relay=failing&type=customer.subscription.created");
   await page.getByRole("row", { name: "500: TypeError" }).first().getByRole("link").first().click();
-  await page.getByRole("table", { name: "Relay attempts" }).getByText("TypeError").first().waitFor();
+  await page.getByRole("table", { name: "Your app's answers" }).getByText("TypeError").first().waitFor();
   await expectAccessible(page);
   await press(page, "Replay");
   await page.getByRole("dialog").getByText("may bring back an old plan").waitFor();

@@ -53,7 +53,7 @@ browserTest(
     await page.getByRole("row", { name: "Recovered invoice.paid" }).getByRole("link").first().click();
     await page.getByRole("heading", { name: "invoice.paid" }).waitFor();
     await press(page, "Replay");
-    await waitForToast(page, "Replayed.");
+    await waitForToast(page, "Replayed in PaidUp");
     expect((await harness.entitlement("sam")).credits).toBe(20);
 
     await submitSearch(page, "SAM@example");
@@ -142,5 +142,5 @@ browserTest("the forms work with no JavaScript", async (open) => {
 
   await page.goto("/deliveries?outcome=recovered&type=invoice.paid");
   await sendDialog(page, "Replay 1 event", {}, "Replay");
-  await waitForToast(page, "Queued 1 event for replay.");
+  await waitForToast(page, "Queued 1 event for replay in PaidUp.");
 });

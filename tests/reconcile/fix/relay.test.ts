@@ -71,8 +71,8 @@ test("with no event left, PaidUp sends one of its own in the handler's version, 
     .where("id", "like", "evt_paidup%");
   expect(await stored.execute()).toEqual([]);
   const { data: timeline } = await loadTimelineOf(harness.services, { account: "locked" });
-  expect(timeline.map(({ title }) => title)).toContain(
-    "Relayed customer.subscription.updated (made by PaidUp): 200",
+  expect(timeline.map(({ detail }) => detail)).toContain(
+    "customer.subscription.updated (made by PaidUp): 200",
   );
 });
 
