@@ -46,6 +46,8 @@ export type Evidence = {
   stuck?: boolean;
   /** When the app will end access that is due for longer. Until then, the customer does not count as stuck. */
   lockoutAt?: number;
+  /** Set if the watched app has no such account. Nobody is known to be waiting for it, so it does not count as stuck. */
+  noAccount?: true;
   /** Set if nothing shows when the problem began, so that it is dated from when it was first seen. */
   startUnknown?: true;
   /** Set if the entitlement is right and the app's own row or session is wrong. */
@@ -82,8 +84,9 @@ export type Evidence = {
   target?: { access: Access; credits: number };
 };
 
-/** Whether the customer lacks something today. A warning in advance does not count. */
-export const isStuckNow = ({ stuck = false, lockoutAt }: Evidence) => stuck && lockoutAt === undefined;
+/** Whether the customer lacks something today. A warning in advance does not count, nor does a deleted account. */
+export const isStuckNow = ({ stuck = false, lockoutAt, noAccount }: Evidence) =>
+  stuck && lockoutAt === undefined && !noAccount;
 
 /** A problem's start with its evidence. If `began` is null, the problem begins now, and the evidence says so. */
 export function withStart(began: number | null, { startUnknown: _, ...evidence }: Evidence, now: number) {

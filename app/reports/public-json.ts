@@ -3,7 +3,7 @@
 import type { Order } from "~/billing/checkout/orders";
 import type { LedgerEntry } from "~/billing/credits/ledger";
 import type { AccountEntitlement, EntitlementChange } from "~/billing/entitlements/entitlements";
-import type { Finding } from "~/billing/findings/findings";
+import type { Finding, FindingFix } from "~/billing/findings/findings";
 import type { AssessedOverride } from "~/billing/overrides/effects";
 import { stateOfOverride } from "~/billing/overrides/state";
 import { isGuest } from "~/model/facts";
@@ -63,7 +63,13 @@ export function toPublicEvent({ id, type, state, reason, origin, created_at, rec
   return { id, type, state, reason, origin, createdAt: toIso(created_at), receivedAt: toIso(received_at) };
 }
 
-export function toPublicFinding(finding: Omit<Finding, "fixBasis" | "isHeld" | "canReopen">) {
+/** Keeps to the states that 0.1.0 had. */
+function toPublicFix({ state, note, retryAt }: FindingFix) {
+  if (state === "retrying") return { state: "pending" as const, note, retryAt: toIso(retryAt) };
+  return { state: state === "canceled" ? ("failed" as const) : state, note };
+}
+
+export function toPublicFinding(finding: Omit<Finding, "fixBasis" | "isHeld" | "canReopen" | "fixRequest">) {
   const { id, kind, cause, state, account, email, payer, expected, actual, monthly, message, evidence, fix } =
     finding;
   return {
@@ -92,7 +98,7 @@ export function toPublicFinding(finding: Omit<Finding, "fixBasis" | "isHeld" | "
     events: evidence.events ?? [],
     suggestedAccount: evidence.suggestedAccount ?? null,
     possiblySame: evidence.possiblySame ?? [],
-    fix,
+    fix: fix && toPublicFix(fix),
     closedAt: toIso(finding.closed?.at ?? null),
   };
 }

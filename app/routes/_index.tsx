@@ -4,6 +4,7 @@ import { pageTitleMeta } from "~/platform/format";
 import { RelayWarnings, WebhookWarning } from "~/ui/deliveries/health";
 import { FindingList, hasPendingFix } from "~/ui/findings/finding-list";
 import { IncidentCard } from "~/ui/findings/incident-card";
+import { SetAsideWarnings } from "~/ui/findings/set-aside-warnings";
 import { Card } from "~/ui/kit/card";
 import { MoreLink } from "~/ui/kit/links";
 import { PageLayout } from "~/ui/kit/page";
@@ -23,12 +24,17 @@ export const meta = () => pageTitleMeta("Overview");
 export const loader = staffLoader("view", ({ services }) => loadOverview(services));
 export const action = staffAction({ ...findingIntents, run: runIntent });
 
-function headlineOf({ stuck: { count }, runs, relay }: OverviewView, unidentified: number): string {
+function headlineOf(
+  { stuck: { count, dismissed }, unchecked, runs, relay }: OverviewView,
+  unidentified: number,
+): string {
   if (count > 0)
     return `${formatCount(count, "customer")} ${count === 1 ? "has" : "have"} less than they paid for`;
+  if (dismissed.count > 0)
+    return `${formatCount(dismissed.count, "stuck customer")} ${dismissed.count === 1 ? "was" : "were"} dismissed`;
   if (unidentified > 0) return "PaidUp cannot yet tell whose payments these are";
   // An event that the app has not taken may be a payment that it knows nothing of.
-  return runs.state === "healthy" && relay.undelivered === 0
+  return runs.state === "healthy" && relay.undelivered === 0 && unchecked === 0
     ? "Nobody is stuck"
     : "Nobody is known to be stuck";
 }
@@ -53,6 +59,7 @@ export default function OverviewPage() {
       <CatalogFileWarning differences={overview.catalogDifferences} />
       <WebhookWarning health={webhooks} />
       <RelayWarnings health={overview.relay} />
+      <SetAsideWarnings {...overview.stuck} />
       <OverviewTiles {...overview} />
       <IncidentCard incidents={incidents} />
       {worstStuck.data.length > 0 && (

@@ -8,24 +8,30 @@ import {
   listFindingQueue,
   loadQueueTotals,
 } from "~/billing/findings/list";
+import { loadStuckSummary } from "~/billing/findings/stuck";
+import { formatCount } from "~/model/text";
 import { pageTitleMeta } from "~/platform/format";
 import { FINDING_CAUSE_LABELS } from "~/reconcile/diagnose/causes";
 import { listIncidents } from "~/reconcile/diagnose/incidents";
 import { loadRunHealth } from "~/reconcile/runs/health";
 import { FindingList, hasPendingFix } from "~/ui/findings/finding-list";
 import { IncidentCard } from "~/ui/findings/incident-card";
+import { SelectionBar } from "~/ui/findings/selection";
+import { SetAsideWarnings } from "~/ui/findings/set-aside-warnings";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { FilterSelect, Filters } from "~/ui/kit/filters";
 import { formatAmounts } from "~/ui/kit/money";
+import { Warning } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
 import { FINDING_KIND_LABELS } from "~/ui/labels";
 import { LastComparedText, RunWarning } from "~/ui/runs/run-health";
 import { UnidentifiedPayersNotice } from "~/ui/setup/setup-notice";
+import { useHasPermission } from "~/ui/shell/root-data";
 import { parseFormFields, staffAction } from "./shared/action.server";
-import { findingIntents } from "./shared/findings.server";
+import { findingIntents, selectionIntents } from "./shared/findings.server";
 import { parseTab, staffLoader } from "./shared/load.server";
 
 export const meta = () => pageTitleMeta("Stuck customers");
@@ -35,22 +41,22 @@ export const loader = staffLoader("view", async ({ services, query }) => {
   const queue = parseTab(query, FINDING_QUEUES);
   const filter = parseFormFields(findingFilterSchema, query);
   const now = services.clock.now();
-  const count = (queue: FindingQueue) => countFindingQueue(db, queue, { now });
+  const other = await countFindingQueue(db, "other");
+  const stuck = await loadStuckSummary(db, now);
   return {
     queue,
     filter,
     findings: await listFindingQueue(db, queue, { cursor: query.cursor }, { ...filter, now }),
-    monthly:
-      queue === "stuck" || queue === "other"
-        ? (await loadQueueTotals(db, queue, { ...filter, now })).monthly
-        : [],
-    counts: { stuck: await count("stuck"), other: await count("other"), snoozed: await count("snoozed") },
+    monthly: queue === "stuck" || queue === "other" ? (await loadQueueTotals(db, queue, filter)).monthly : [],
+    stuck,
+    counts: { stuck: stuck.count, other, snoozed: await countFindingQueue(db, "snoozed", { now }) },
+    snoozedOthers: other - (await countFindingQueue(db, "other", { now })),
     incidents: await listIncidents(db, now),
     runs: await loadRunHealth(services),
   };
 });
 
-export const action = staffAction(findingIntents);
+export const action = staffAction({ ...findingIntents, ...selectionIntents });
 
 const TABS = {
   stuck: "Stuck",
@@ -79,19 +85,25 @@ const QUEUE_TEXT: Record<FindingQueue, { title: string; about: string; empty: st
   },
   resolved: {
     title: "Resolved findings",
-    about: "Fixed by staff, or repaired by PaidUp itself.",
+    about: "Put right by staff or by PaidUp itself, or no longer a problem.",
     empty: "No finding has been resolved yet",
   },
   dismissed: {
     title: "Dismissed findings",
-    about: "Staff decided that these need no fix.",
+    about: "Staff decided that these need no fix. One whose problem is still there can be reopened.",
     empty: "No finding has been dismissed",
   },
 };
 
 export default function Findings() {
-  const { queue, filter, findings, monthly, counts, incidents, runs } = useLoaderData<typeof loader>();
-  const { title, about, empty } = QUEUE_TEXT[queue];
+  const { queue, filter, findings, monthly, counts, stuck, snoozedOthers, incidents, runs } =
+    useLoaderData<typeof loader>();
+  const { title, about } = QUEUE_TEXT[queue];
+  const selectable = useHasPermission("repair") && findings.data.some(({ state }) => state === "open");
+  let { empty } = QUEUE_TEXT[queue];
+  if (queue === "stuck" && stuck.dismissed.count > 0) empty = "Every stuck customer was dismissed";
+  if (queue === "stuck" && stuck.snoozed.count > 0) empty = "Every stuck customer is snoozed";
+  if (queue === "other" && snoozedOthers > 0) empty = "Every other finding is snoozed";
   return (
     <PageLayout
       live
@@ -105,8 +117,18 @@ export default function Findings() {
       <IncidentCard incidents={incidents} />
       <Tabs label="Findings" tabs={TABS} current={queue} counts={counts} />
       <FindingFilters view={queue} filter={filter} />
+      {queue === "stuck" && <SetAsideWarnings {...stuck} />}
+      {queue === "other" && snoozedOthers > 0 && (
+        <Warning
+          tone="neutral"
+          title={`${snoozedOthers} of ${formatCount(counts.other, "finding")} ${snoozedOthers === 1 ? "is" : "are"} snoozed.`}
+          link={{ to: "?view=snoozed", text: "See the snoozed" }}
+        />
+      )}
       <Card>
+        {selectable && <SelectionBar />}
         <FindingList
+          selectable={selectable}
           findings={findings.data}
           empty={
             <Empty title={Object.keys(filter).length > 0 ? "No finding matches these filters" : empty}>

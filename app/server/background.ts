@@ -11,7 +11,7 @@ import { mailChannel } from "~/platform/outbox/mail";
 import { sendJobs } from "~/platform/outbox/send";
 import { slackChannel } from "~/platform/outbox/slack";
 import type { Services } from "~/platform/services";
-import { fixJobs } from "~/reconcile/fix/fix";
+import { fixJobs } from "~/reconcile/fix/fix-job";
 import { appWriteJobs } from "~/reconcile/fix/write-to-app";
 import { Runner } from "~/reconcile/runs/runner";
 import { queueDueRun } from "~/reconcile/runs/schedule";

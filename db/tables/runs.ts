@@ -91,10 +91,10 @@ export type RunTables = {
     closed_by: string | null;
     close_note: string | null;
     /**
-     * `relayed` is still pending: the events were resent to the app, which has not been reread yet. `waiting`
+     * `applying` and `relayed` are still pending, but too late to cancel. With `relayed`, the events were resent to the app, which has not been reread yet. `waiting`
      * means that PaidUp has done all it can, and only the app can confirm the fix.
      */
-    fix_state: "pending" | "relayed" | "waiting" | "failed" | "no_effect" | null;
+    fix_state: "pending" | "applying" | "relayed" | "waiting" | "failed" | "no_effect" | "canceled" | null;
     fix_note: string | null;
     /** A plain sentence for support, if `fix_note` is technical. */
     fix_summary: string | null;

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { revokeOverride } from "~/billing/overrides/overrides";
 import { DAY, MINUTE } from "~/model/time";
-import { givePaidTime } from "~/reconcile/fix/fix";
+import { givePaidTime } from "~/reconcile/fix/keep-access";
 import { createHarness, TEST_PLANS } from "../support/harness";
 
 const PER_SEAT = {

@@ -4,7 +4,7 @@ import { approveOverride } from "~/billing/overrides/approvals";
 import { DAY, toIso } from "~/model/time";
 import { listAudit } from "~/platform/audit/trail";
 import { overrideEvent } from "~/platform/outbox/payloads";
-import { keepAsOverride } from "~/reconcile/fix/fix";
+import { keepAsOverride } from "~/reconcile/fix/keep-access";
 import { loadLeakHistory } from "~/reports/leaks/queries";
 import { loadAccountView } from "~/ui/account/account.server";
 import { createWatchedHarness } from "../reconcile/watched-app/support";

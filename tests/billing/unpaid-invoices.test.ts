@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { dismissFinding } from "~/billing/findings/findings";
+import { dismissFinding } from "~/billing/findings/set-aside";
 import { API_VERSIONS } from "~/demo/stripe";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import { createHarness } from "../support/harness";

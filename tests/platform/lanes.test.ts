@@ -21,11 +21,7 @@ test("a buyer and a click are served while Stripe answers none of the fixes made
   const { services } = harness;
   const findings = await harness.findings();
   const clicked = findings.at(-1);
-  await requestFixes(
-    services,
-    findings.map(({ id }) => id),
-    asSupport(TEST_STAFF_EMAIL),
-  );
+  await requestFixes(services, findings, asSupport(TEST_STAFF_EMAIL));
 
   // Requests of the priority `bulk` wait until the test ends.
   const priorities = new Set();

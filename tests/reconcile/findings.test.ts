@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { spendCredits } from "~/billing/credits/credits";
-import { dismissFinding } from "~/billing/findings/findings";
+import { dismissFinding } from "~/billing/findings/set-aside";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, HOUR, MINUTE, toIso } from "~/model/time";
 import { requestFix } from "~/reconcile/fix/fix";
@@ -160,7 +160,7 @@ test("a fix while Stripe is down says so, and finishes when it is back", async (
   stripe.faults.down = true;
   await fix((await harness.findings())[0]);
   expect(await harness.findings()).toMatchObject([
-    { fix: { state: "failed", note: expect.stringContaining("could not be reached") } },
+    { fix: { state: "retrying", note: expect.stringContaining("could not be reached") } },
   ]);
   stripe.faults.down = false;
   await harness.runFor(MINUTE, async () => {});

@@ -137,7 +137,11 @@ describe("an incident", () => {
     ]);
 
     const ids = (await harness.findings()).map(({ id }) => id);
-    await requestFixes(harness.services, ids, asSupport("support@example.com"));
+    await requestFixes(
+      harness.services,
+      ids.map((id) => ({ id })),
+      asSupport("support@example.com"),
+    );
     await later(MINUTE);
     const alerts = await harness.services.db.read.selectFrom("alerts").select("cleared_at").execute();
     expect(alerts).toEqual([{ cleared_at: expect.any(Number) }]);

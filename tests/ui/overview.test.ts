@@ -23,7 +23,7 @@ test("money at stake is added up within each currency, and a customer is stuck o
   });
   const overview = await loadOverview(services);
 
-  expect(overview.stuck).toEqual({
+  expect(overview.stuck).toMatchObject({
     count: 3,
     monthly: [
       { amount: 5400, currency: "usd" },

@@ -232,13 +232,11 @@ test("findings with one cause are one incident, with one fix", async () => {
   ]);
 
   app.handler = "works";
-  expect(
-    await requestFixes(
-      harness.services,
-      incident.preview.map(({ id }) => id),
-      asSupport(TEST_STAFF_EMAIL),
-    ),
-  ).toBe(3);
+  expect(await requestFixes(harness.services, incident.preview, asSupport(TEST_STAFF_EMAIL))).toEqual([
+    null,
+    null,
+    null,
+  ]);
   await harness.work();
   expect(await found()).toEqual([]);
 });

@@ -7,7 +7,7 @@ import type { Evidence, Problem } from "~/model/findings";
 import type { ScheduledJob } from "~/platform/jobs/queue";
 import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
-import { type FindingRecord, problemColumns, publishFindingEvents } from "./findings";
+import { type FindingRecord, fixColumns, problemColumns, publishFindingEvents } from "./findings";
 
 /** PaidUp's record was put right by `cause`, and the app's row of `account` has yet to be read. */
 export type Handover = { row: FindingRecord; account: string; cause: Cause };
@@ -29,7 +29,7 @@ export function handoverColumns(
   // The result of "Check again" on an unknown price says nothing about a fix of the app.
   const hasStaleNote = kind === "unknown_price" && row.fix_state !== "pending";
   return {
-    ...(hasStaleNote && { fix_state: null, fix_note: null }),
+    ...(hasStaleNote && fixColumns({ state: null })),
     origin: "app",
     live_key: `app:awaiting:${id}`,
     account_id: account,
@@ -108,11 +108,11 @@ export function updatedColumns(row: FindingRecord, problem: Problem) {
 
 export async function continueFinding(tx: Sql, row: FindingRecord, problem: Problem, now: number) {
   const update = tx.updateTable("findings").set({ live_key: problem.key }).where("id", "=", row.id);
-  if (row.kind !== "field_mismatch") {
+  if (row.kind !== "field_mismatch" && !fromJson(row.evidence).noAccount) {
     await update.set(updatedColumns(row, problem)).execute();
     return;
   }
-  // A lockout is dated, alerted and counted from when it began, and a snooze of its warning does not cover it.
+  // A lockout is dated, alerted and counted from when it began, and a snooze of what came before does not cover it.
   const escalation = { since: problem.since, opened_at: now, snoozed_until: null, snooze_reason: null };
   const escalated = await update
     .set({ ...problemColumns(problem), ...escalation })

@@ -1,15 +1,9 @@
 import type { Selectable } from "kysely";
-import { z } from "zod";
-import { isAboutAccess } from "~/model/app/problems";
 import { type FindingState, isStuckNow, type Problem } from "~/model/findings";
 import { toMoney } from "~/model/money";
-import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import { type FindingFields, findingEvent } from "~/platform/outbox/payloads";
 import { publishEvents } from "~/platform/outbox/publish";
-import type { Services } from "~/platform/services";
-import { parseInput, reasonText } from "~/platform/validation";
-import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
@@ -17,6 +11,15 @@ import { countOfQuery, mapPage, type Page, type PageRequest, pageOfQuery } from 
 import type { Tables } from "~db/tables";
 
 export type FindingRecord = Selectable<Tables["findings"]>;
+
+export type FindingFix = {
+  state: "pending" | "retrying" | "waiting" | "failed" | "no_effect" | "canceled";
+  note: string | null;
+  /** A plain sentence, if the note is technical. */
+  summary: string | null;
+  retryAt: number | null;
+  canCancel: boolean;
+};
 
 export type Finding = Required<Omit<Problem, "key">> & {
   seq: number;
@@ -27,7 +30,9 @@ export type Finding = Required<Omit<Problem, "key">> & {
   run: string | null;
   closed: { at: number; by: string; note: string | null } | null;
   /** The last fix, unless it closed the finding. */
-  fix: { state: "pending" | "waiting" | "failed" | "no_effect"; note: string | null } | null;
+  fix: FindingFix | null;
+  /** The request for a fix that is in force. */
+  fixRequest: string | null;
   /** Identifies the state and config on which the last fix reached the app. */
   fixBasis: string | null;
   /** The brake holds its automatic fix until an admin releases it. */
@@ -38,6 +43,19 @@ export type Finding = Required<Omit<Problem, "key">> & {
 
 export const monthlyOfRow = ({ amount, currency }: Pick<FindingRecord, "amount" | "currency">) =>
   toMoney(amount, currency);
+
+function toFix(row: FindingRecord): FindingFix | null {
+  const { fix_state: stored, fix_note: note, fix_summary: summary, fix_retry_at: retryAt } = row;
+  if (stored === null) return null;
+  const state = stored === "relayed" || stored === "applying" ? "pending" : stored;
+  return {
+    state: retryAt === null ? state : "retrying",
+    note,
+    summary,
+    retryAt,
+    canCancel: stored === "pending" || stored === "failed",
+  };
+}
 
 export function toFinding(row: FindingRecord): Finding {
   const { seq, id, kind, cause, state, payer, email, expected, actual, since, message } = row;
@@ -56,10 +74,8 @@ export function toFinding(row: FindingRecord): Finding {
       row.closed_at === null
         ? null
         : { at: row.closed_at, by: row.closed_by ?? "system", note: row.close_note },
-    fix: row.fix_state && {
-      state: row.fix_state === "relayed" ? "pending" : row.fix_state,
-      note: row.fix_note,
-    },
+    fix: toFix(row),
+    fixRequest: row.fix_request,
     fixBasis: row.fix_basis,
     isHeld: row.held_at !== null && state === "open" && (row.origin === "drift" || !row.stuck),
     canReopen: state === "dismissed" && row.live_key !== null,
@@ -122,10 +138,27 @@ export async function listFindings(
 export const countOpenFindings = (db: Sql) =>
   countOfQuery(db.selectFrom("findings").where("state", "=", "open"));
 
+export type FixProgress = {
+  state: FindingRecord["fix_state"];
+  note?: string;
+  summary?: string;
+  retryAt?: number;
+};
+
+export const fixColumns = ({ state, note, summary, retryAt }: FixProgress) => ({
+  fix_state: state,
+  fix_note: note ?? null,
+  fix_summary: summary ?? null,
+  fix_retry_at: retryAt ?? null,
+});
+
+/** Columns that put a request in force which no job has. */
+export const withdrawnRequest = () => ({ fix_request: newId("fix") });
+
 type FindingClosure = { state: "resolved" | "dismissed"; by: string; note: string; at: number };
 
 export function closureColumns({ state, by, note, at }: FindingClosure) {
-  return { state, closed_at: at, closed_by: by, close_note: note, fix_state: null, fix_note: null };
+  return { state, closed_at: at, closed_by: by, close_note: note, ...fixColumns({ state: null }) };
 }
 
 /** Closes a finding whose problem still exists. It keeps its `live_key`, so that it does not reopen. */
@@ -144,7 +177,7 @@ export async function undoDismissal(tx: Sql, id: string, now: number): Promise<v
   const reopened = await tx
     .updateTable("findings")
     .set({ state: "open", closed_at: null, closed_by: null, close_note: null })
-    .set({ snoozed_until: null, snooze_reason: null, fix_basis: null })
+    .set({ snoozed_until: null, snooze_reason: null, fix_basis: null, ...withdrawnRequest() })
     .where("id", "=", id)
     .returningAll()
     .execute();
@@ -158,91 +191,6 @@ export async function dismissAppFindings(tx: Sql, note: string, at: number): Pro
   const closed = await inApp.set(closure).where("state", "=", "open").returningAll().execute();
   await publishFindingEvents(tx, "dismissed", closed, at);
   await inApp.set({ live_key: null }).execute();
-}
-
-export const dismissalInput = z.object({ reason: reasonText });
-
-export async function dismissFinding(
-  services: Services,
-  id: string,
-  input: unknown,
-  actor: string,
-): Promise<Finding> {
-  const { reason } = parseInput(dismissalInput, input);
-  return services.db.write(async (tx) => {
-    const at = services.clock.now();
-    const { kind, account } = await getOpenFinding(tx, id);
-    await closeByDecision(tx, id, { state: "dismissed", by: actor, note: reason, at });
-    await recordAudit(tx, {
-      at,
-      actor,
-      action: "finding.dismissed",
-      account,
-      subject: id,
-      details: { kind, reason },
-    });
-    return getFinding(tx, id);
-  }, "exclusive");
-}
-
-export async function recordFixState(
-  tx: Sql,
-  id: string,
-  state: FindingRecord["fix_state"],
-  note: string | null,
-): Promise<void> {
-  await tx
-    .updateTable("findings")
-    .set({ fix_state: state, fix_note: note })
-    .where("id", "=", id)
-    .where("state", "=", "open")
-    .execute();
-}
-
-export async function recordFixesPending(tx: Sql, ids: string[]): Promise<void> {
-  const pending = tx
-    .updateTable("findings")
-    .set({ fix_state: "pending", fix_note: null, fix_basis: null, held_at: null })
-    .where("state", "=", "open");
-  await inChunks(ids, (chunk) => pending.where("id", "in", chunk).execute());
-}
-
-export async function recordFixBasis(tx: Sql, id: string, basis: string): Promise<void> {
-  await tx.updateTable("findings").set({ fix_basis: basis }).where("id", "=", id).execute();
-}
-
-export function auditFixRequest(
-  tx: Sql,
-  finding: Finding,
-  actor: string,
-  at: number,
-  linkedTo: string | null = null,
-) {
-  const { id, kind, expected, actual, field, expectedValue, actualValue } = finding;
-  // An unreadable cell may hold personal details, which the audit trail must not.
-  const values = field !== null && isAboutAccess(finding) && { field, expectedValue, actualValue };
-  const details = { kind, expected, actual, ...values, linkedTo };
-  const account = linkedTo ?? finding.account;
-  return recordAudit(tx, { at, actor, action: "finding.fix_requested", account, subject: id, details });
-}
-
-const updateOpenAppFindings = (tx: Sql) =>
-  tx.updateTable("findings").where("origin", "=", "app").where("state", "=", "open");
-
-export async function markRelayed(tx: Sql, id: string, note: string): Promise<void> {
-  await updateOpenAppFindings(tx)
-    .where("id", "=", id)
-    .set({ fix_state: "relayed", fix_note: note })
-    .execute();
-}
-
-export async function markRelayIneffective(tx: Sql, accounts: string[]): Promise<void> {
-  const note = "The fix had no effect: events were sent to the app's handler, and its row is still wrong.";
-  await updateOpenAppFindings(tx)
-    .where("account_id", "in", accounts)
-    .where("fix_state", "=", "relayed")
-    .set({ fix_state: "no_effect", fix_note: note })
-    .execute();
 }
 
 export function publishFindingEvents(

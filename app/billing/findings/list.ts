@@ -4,9 +4,11 @@ import { withEmails } from "~/billing/accounts/people";
 import { FINDING_CAUSES, FINDING_KINDS } from "~/model/findings";
 import type { Money } from "~/model/money";
 import { AppError } from "~/platform/errors";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { DEFAULT_PAGE_SIZE, type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import { type Finding, type FindingRecord, toFinding } from "./findings";
+import { fingerprintOf } from "./shown";
 import { loadStuckCondition, type StuckCondition } from "./unseen-app";
 
 export const FINDING_QUEUES = ["stuck", "other", "snoozed", "resolved", "dismissed"] as const;
@@ -41,17 +43,20 @@ function selectQueue(
 
 export type FindingView = Finding & {
   isDrift: boolean;
+  /** The fingerprint that a form sends back, so that it acts only on what was shown. */
+  shown: string;
   snooze: { until: number; reason: string | null } | null;
 };
 
 function toRows(db: Sql, rows: FindingRecord[]): Promise<FindingView[]> {
   return withEmails(
     db,
-    rows.map((row) => ({
-      ...toFinding(row),
-      isDrift: row.origin === "drift",
-      snooze: row.snoozed_until === null ? null : { until: row.snoozed_until, reason: row.snooze_reason },
-    })),
+    rows.map((row) => {
+      const finding = toFinding(row);
+      const snooze =
+        row.snoozed_until === null ? null : { until: row.snoozed_until, reason: row.snooze_reason };
+      return { ...finding, isDrift: row.origin === "drift", shown: fingerprintOf(finding), snooze };
+    }),
   );
 }
 
@@ -114,6 +119,17 @@ export async function listFindingQueue(
 
 export function listFindingsOfRun(db: Sql, run: string, page: PageRequest) {
   return pageByNewest(db, db.selectFrom("findings").where("run_id", "=", run), page);
+}
+
+/** Keeps the order of `ids`, and leaves out those that name no finding. */
+export async function listFindingsById(db: Sql, ids: string[]): Promise<FindingView[]> {
+  const rows = await inChunks(ids, (chunk) =>
+    db.selectFrom("findings").selectAll().where("id", "in", chunk).execute(),
+  );
+  return toRows(
+    db,
+    rows.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id)),
+  );
 }
 
 const MAX_FINDINGS_PER_ACCOUNT = 100;

@@ -23,6 +23,7 @@ import {
   updatedColumns,
 } from "./continuity";
 import { closureColumns, type FindingRecord, newFindingRow, publishFindingEvents } from "./findings";
+import { OVERTAKEN_NOTE, wasOvertaken } from "./overtaken";
 
 export type FindingReview = {
   result: SettleResult;
@@ -62,7 +63,7 @@ export const RESOLUTION_NOTES: Record<Cause["kind"], string> = {
   order: "Checking an order with Stripe put it right.",
   session: "The app now acts on a version that is right.",
   credits: "The balance changed.",
-  catalog: "The catalog changed.",
+  catalog: "The plans changed.",
 };
 
 export const ABSORBED_NOTE = "It is now part of the finding about this account's access.";
@@ -207,6 +208,9 @@ async function updateFinding(tx: Sql, row: FindingRecord, problem: Problem): Pro
   await tx.updateTable("findings").set(columns).where("id", "=", row.id).execute();
 }
 
+/** These causes change what is due, and their own notes say so. */
+const SELF_EXPLAINING_CAUSES: Cause["kind"][] = ["override", "timer", "link", "catalog"];
+
 async function resolveFinding(
   tx: Sql,
   resolution: FindingChanges["resolved"][number],
@@ -222,10 +226,13 @@ async function resolveFinding(
 
   const handover = undoHandover(row);
   const cause = handover?.cause ?? resolution.cause;
-  const closure = { ...resolvedBy(cause, now), ...(isAbsorbed && { close_note: ABSORBED_NOTE }) };
+  const closure = resolvedBy(cause, now);
+  if (isAbsorbed) closure.close_note = ABSORBED_NOTE;
+  else if (!SELF_EXPLAINING_CAUSES.includes(cause.kind) && (await wasOvertaken(tx, row)))
+    closure.close_note = OVERTAKEN_NOTE;
   await update.set({ ...handover?.columns, ...closure, live_key }).execute();
   await publishFindingEvents(tx, "resolved", [{ ...row, ...handover?.columns }], now);
-  if (row.fix_state === null || isAbsorbed) return;
+  if (row.fix_state === null || row.fix_state === "canceled" || isAbsorbed) return;
   await recordAudit(tx, {
     at: now,
     actor: "system",

@@ -130,7 +130,10 @@ function draftPlanProblem(
     message: formatMessage(kind, comparison, lapsedAt, monthly, catalog) + details,
     evidence: {
       stuck: plan.gives !== "more",
-      ...(!row && { why: `The app has no row with the id ${account}.` }),
+      ...(!row && {
+        noAccount: true,
+        why: `If the account ${account} was deleted, cancel or refund this in Stripe. If they use another account, link the customer to that one.`,
+      }),
     },
   };
 }
@@ -159,8 +162,9 @@ function formatMessage(
   }
 
   const subscribes = expected.sources.some(({ type }) => type === "subscription");
-  const pays = VERBS[expected.status] ?? (subscribes ? `Pays${formatPerMonth(monthly)} for` : "Bought");
-  let lack = row ? `has ${has} in the app` : "the app has no such account";
+  const paysMonthly = `${row ? "Pays" : "Is still billed"}${formatPerMonth(monthly)} for`;
+  const pays = VERBS[expected.status] ?? (subscribes ? paysMonthly : "Bought");
+  let lack = row ? `has ${has} in the app` : "your app has no such account";
   if (lapsedAt !== null)
     lack = `your app ended their access on ${formatDate(row?.fields.periodEnd ?? lapsedAt)}`;
   return `${pays} ${planName(catalog, expected.plan)}, but ${lack}.`;
@@ -185,10 +189,10 @@ function draftUnreadableRow(
   const cells = row.fields.unreadable.filter((cell) => !namesOne(cell));
   const first = cells.find(({ role }) => role === "plan") ?? cells[0];
   if (!first) return [];
-  const values = cells.map(({ column, value }) => `${JSON.stringify(value)} in its column ${column}`);
+  const values = cells.map(({ column, value }) => `${JSON.stringify(value)} in the column ${column}`);
   const unchecked = hasUnreadablePlan(row)
     ? "This account's access is"
-    : "The rest of the row is checked, but this is";
+    : "The rest of the account is checked, but this is";
   return [
     {
       kind: "unreadable_row",
@@ -197,7 +201,7 @@ function draftUnreadableRow(
       actualValue: first.value,
       monthly: null,
       since: null,
-      message: `The app's row has ${values.join(" and ")}, which PaidUp cannot interpret. ${unchecked} not checked.`,
+      message: `Your app has ${values.join(" and ")}, which PaidUp cannot interpret. ${unchecked} not checked.`,
       evidence: { why: distinct(cells.map(({ why }) => why)).join(" ") },
     },
   ];

@@ -56,8 +56,6 @@ function keyOf(job: Job): string | null {
       return `recheck ${job.early ? "early" : "settled"} ${nameOf(job.target)}`;
     case "read":
       return `read ${job.ref.type} ${job.ref.id} ${job.ifMissing ? "missing" : "now"} ${job.payer ?? ""}`;
-    case "fix":
-      return `fix ${job.finding}`;
     case "send":
       return `send ${job.destination}`;
     case "session":

@@ -45,7 +45,8 @@ export type Job =
   | { kind: "session"; account: string }
   /** With `ifMissing`, an object that was stored meanwhile is not read. `payer` is settled either way. */
   | { kind: "read"; ref: ObjectRef; cause: Cause; ifMissing?: boolean; payer?: string; wholePayer?: boolean }
-  | { kind: "fix"; finding: string; actor: string }
+  /** `shown` is the finding's fingerprint when a person asked for the fix. */
+  | { kind: "fix"; finding: string; actor: string; request?: string; shown?: string }
   /** Sends the outbox messages that are due for one destination. */
   | { kind: "send"; destination: string }
   /** Rereads one row of the app. An `early` recheck does not replace the one after the settling time. */

@@ -20,7 +20,7 @@ import { MAX_JOB_ATTEMPTS, retryDelayMs } from "./retries";
 import { type Job, type JobOf, jobSize, LANES, type Lane } from "./types";
 
 /** `retryAt` is null if the job will not be retried. */
-export type AttemptFailure = { message: string; retryAt: number | null };
+export type AttemptFailure = { error: unknown; message: string; retryAt: number | null };
 
 type JobFailure = { seq: number; error: unknown };
 
@@ -253,6 +253,7 @@ export class Worker {
     const now = clock.now();
     const givenUp = attempt >= (handler.maxAttempts ?? MAX_JOB_ATTEMPTS);
     const failure = {
+      error,
       message: errorMessage(error),
       retryAt: givenUp ? null : now + retryDelayMs(attempt, (seq % 10) / 10),
     };

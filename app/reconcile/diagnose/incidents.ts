@@ -1,11 +1,12 @@
 // Groups findings with the same cause into one incident, which has one remedy and one fix.
 
 import { withEmails } from "~/billing/accounts/people";
-import { monthlyOfRow } from "~/billing/findings/findings";
+import { type FindingRecord, toFinding } from "~/billing/findings/findings";
 import { countUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import { distinct, groupBy } from "~/model/collections";
-import { totalsByCurrency } from "~/model/money";
-import { fieldToWrite } from "~/reconcile/fix/fields";
+import { toMoney, totalsByCurrency } from "~/model/money";
+import { canFixInBulk } from "~/reconcile/fix/fields";
+import { toFixPreviewRow } from "~/reconcile/fix/preview-row";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { CAUSE_DETAILS, remedyFor } from "./causes";
@@ -14,8 +15,8 @@ import { CAUSE_DETAILS, remedyFor } from "./causes";
 async function listOpenFindingsWithCause(db: Sql) {
   const rows = await db
     .selectFrom("findings")
-    .select(["id", "kind", "cause", "account_id as account", "payer", "email", "message", "since"])
-    .select(["amount", "currency", "evidence", "fix_state", "field", "held_at", "snoozed_until"])
+    .select(["id", "kind", "cause", "account_id as account", "payer", "since", "amount", "currency"])
+    .select(["evidence", "field", "fix_state", "fix_retry_at", "held_at", "snoozed_until"])
     .where("state", "=", "open")
     .where("cause", "!=", "unknown")
     .$narrowType<{ cause: keyof typeof CAUSE_DETAILS }>()
@@ -25,16 +26,29 @@ async function listOpenFindingsWithCause(db: Sql) {
 }
 type IncidentFinding = Awaited<ReturnType<typeof listOpenFindingsWithCause>>[number];
 
-function needsNoChoice({ kind, evidence, held_at }: IncidentFinding): boolean {
+function isPreviewed(finding: IncidentFinding, now: number): boolean {
   // What the brake holds is applied by releasing it.
-  if (held_at !== null && !evidence.stuck) return false;
-  if (evidence.doubt || evidence.relayMayLower) return false;
-  if (kind === "unlinked_payer") return evidence.suggestedAccount !== undefined;
-  return kind !== "unknown_price" && !evidence.possiblySame && !evidence.barePayments;
+  const isHeld = finding.held_at !== null && !finding.evidence.stuck;
+  return !isHeld && (finding.snoozed_until ?? 0) <= now && canFixInBulk(finding);
 }
+
+const UNDER_WAY: FindingRecord["fix_state"][] = ["pending", "applying", "relayed"];
 
 /** Small enough for a person to read the preview. A larger incident is fixed in several rounds. */
 const FIXES_PER_PREVIEW = 200;
+
+/** Reads each finding whole, so that its text and its fingerprint are of the same moment. */
+async function loadPreview(db: Sql, ids: string[]) {
+  if (ids.length === 0) return [];
+  const rows = await db
+    .selectFrom("findings")
+    .selectAll()
+    .where("id", "in", ids)
+    .orderBy("since")
+    .orderBy("seq")
+    .execute();
+  return withEmails(db, rows.map(toFinding).filter(canFixInBulk).map(toFixPreviewRow));
+}
 
 export type IncidentRow = Awaited<ReturnType<typeof listIncidents>>[number];
 
@@ -53,27 +67,27 @@ export async function listIncidents(db: Sql, now: number) {
   for (const [key, findings] of [...groups].sort(([, a], [, b]) => b.length - a.length)) {
     const [first, second] = findings;
     if (!first || !second) continue;
-    const previewed = findings
-      .filter((finding) => needsNoChoice(finding) && (finding.snoozed_until ?? 0) <= now)
-      .slice(0, FIXES_PER_PREVIEW)
-      .map(({ id, kind, field, account, payer, email, message, evidence }) => ({
-        ...{ id, account, payer, email, message },
-        writes: fieldToWrite({ kind, field, evidence }),
-        takesAway: !evidence.stuck,
-        byEmail: Boolean(evidence.matchedByEmail ?? evidence.suggestedAccount),
-      }));
+    const previewed = findings.filter((finding) => isPreviewed(finding, now)).slice(0, FIXES_PER_PREVIEW);
+    const preview = await loadPreview(
+      db,
+      previewed.map(({ id }) => id),
+    );
     incidents.push({
       key,
       cause: first.cause,
       inApp: first.evidence.inApp ?? false,
-      headline: CAUSE_DETAILS[first.cause].headline,
+      headline: first.evidence.noAccount
+        ? "still billed, with no account"
+        : CAUSE_DETAILS[first.cause].headline,
       remedy: remedyFor(first),
       since: first.since,
-      monthly: totalsByCurrency(distinct(findings.map(monthlyOfRow))),
+      monthly: totalsByCurrency(distinct(findings.map(({ amount, currency }) => toMoney(amount, currency)))),
       customers: distinct(findings.map(({ account, payer }) => account ?? payer)).length,
-      left: findings.length - previewed.length,
-      preview: await withEmails(db, previewed),
-      fixing: findings.some(({ fix_state }) => fix_state === "pending" || fix_state === "relayed"),
+      left: findings.length - preview.length,
+      preview,
+      fixing: findings.some(
+        ({ fix_state, fix_retry_at }) => UNDER_WAY.includes(fix_state) && fix_retry_at === null,
+      ),
     });
   }
   return incidents;

@@ -1,11 +1,11 @@
 import { countPaying } from "~/billing/entitlements/entitlements";
+import { type Finding, toFinding } from "~/billing/findings/findings";
 import {
   auditFixRequest,
-  type Finding,
+  type FixRequestRef,
   recordFixesPending,
-  recordFixState,
-  toFinding,
-} from "~/billing/findings/findings";
+  recordFixProgress,
+} from "~/billing/findings/fix-state";
 import { listHeldAccounts, markFindingsHeld, markHeld } from "~/billing/findings/holds";
 import { loadUnconfirmedLinkTimes } from "~/billing/links/links";
 import { distinct } from "~/model/collections";
@@ -49,7 +49,7 @@ export async function queueAutoFixes(tx: Sql, services: Services, scope: AutoFix
 
   const isHeld = new Set(held);
   const allowed = due.filter((finding) => !isHeld.has(finding));
-  await recordFixesPending(
+  const request = await recordFixesPending(
     tx,
     allowed.map(({ id }) => id),
   );
@@ -60,7 +60,7 @@ export async function queueAutoFixes(tx: Sql, services: Services, scope: AutoFix
   await enqueue(
     tx,
     allowed.map(({ id, account, evidence, since }) => ({
-      job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR },
+      job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR, request },
       runAt: Math.max(now, Math.min(linkedAt.get(account) ?? 0, now) + config.app.settleMs),
       lane: !isRun && evidence.stuck && now - since < BUYER_WAITS_MS ? "urgent" : "bulk",
     })),
@@ -88,8 +88,10 @@ function isAutoFixable(finding: Finding, { autoFix, watch }: AppConfig): boolean
 
 function isDue(finding: Finding, app: AppConfig, isRun: boolean): boolean {
   const { fix, fixBasis } = finding;
-  if (!isAutoFixable(finding, app) || fix?.state === "pending") return false;
+  if (!isAutoFixable(finding, app) || fix?.state === "pending" || fix?.state === "retrying") return false;
   if (fix === null) return true;
+  // Only staff may ask again for a removal that they canceled.
+  if (fix.state === "canceled" && !finding.evidence.stuck) return false;
   if (fixBasis !== null) return fixBasis !== computeFixBasis(finding, app);
   // The fix met an error that may pass, or stopped before it reached the app.
   return isRun;
@@ -158,15 +160,19 @@ async function listUndecidedAccounts(db: Sql, app: AppConfig): Promise<string[]>
  * Whether a queued automatic fix may still run. While it waited, the config may have changed, or the finding
  * may have turned from a grant into a revocation that the brake has not seen.
  */
-export async function confirmAutoFix(services: Services, finding: Finding): Promise<boolean> {
-  const { id, account, evidence } = finding;
+export async function confirmAutoFix(
+  services: Services,
+  finding: Finding,
+  request: FixRequestRef,
+): Promise<boolean> {
+  const { account, evidence } = finding;
   const isAllowed = isAutoFixable(finding, services.config.app);
   if (isAllowed && evidence.stuck) return true;
 
   return services.db.write(async (tx) => {
     const now = services.clock.now();
     if (isAllowed && account !== null && (await confirmRevocation(tx, account, now))) return true;
-    await recordFixState(tx, id, null, null);
+    await recordFixProgress(tx, request, { state: null });
     if (account !== null) await enqueue(tx, [{ job: { kind: "recheck", target: { account } }, runAt: now }]);
     return false;
   });

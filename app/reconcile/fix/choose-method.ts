@@ -1,14 +1,17 @@
 // Decides how the app's row is to be corrected, if at all. A fix and its preview both use this decision.
+
+import { isDeepStrictEqual } from "node:util";
 import type { OverrideRecord } from "~/billing/overrides/state";
 import { isProtectedByExemption, rowMatchesPlan, wouldReduceAccess } from "~/model/app/comparison";
 import { compareAppFields, diffAddons } from "~/model/app/fields";
 import { expectedAppValues } from "~/model/app/values";
 import { listKeptBarePayments } from "~/model/bare-payments";
 import type { Catalog } from "~/model/catalog";
+import type { FieldValue } from "~/model/findings";
 import { formatMoney } from "~/model/money";
 import { FIX_FIELDS, type FixField } from "~/platform/config/fix";
 import type { Comparison } from "~/reconcile/watched-app/comparisons";
-import { explainUnwritable, FIELD_NAMES, nameFields } from "./fields";
+import { explainUnwritable, FIELD_NAMES, nameFields, UNWRITABLE_SUMMARY } from "./fields";
 import { type ComparisonWithRow, chooseFieldValues } from "./parameters";
 
 export type FixScope = {
@@ -16,6 +19,8 @@ export type FixScope = {
   mayRevoke: "anything" | "nothing" | { field: FixField } | { plan: string; override?: OverrideRecord };
   /** The field that the fix is for. Without it, the fix is for all that is wrong. */
   field?: FixField;
+  /** The plan, and the field's value, that staff were told the account would be left with. */
+  shown?: { plan: string | null; value: FieldValue };
   /** The unlinked payers, and the payments with no invoice, that the requester was warned about. */
   warnedOf?: string[];
   /** If set, an event is sent only if it puts no other field at risk than these, which the requester was warned of. */
@@ -32,10 +37,13 @@ export type FixMeans = { catalog: Catalog; written: FixField[]; hasRelay: boolea
 export type FixMethod =
   | { is: "right" }
   /** With `notTried`, the reason may pass without a change to the row, to Stripe or to the config. */
-  | { is: "none"; note: string; notTried?: true }
+  | { is: "none"; note: string; summary?: string; notTried?: true }
   | { is: "write"; comparison: ComparisonWithRow; fields: FixField[]; mayReduce: readonly FixField[] }
   /** The handler may also lower the fields in `atRisk`, because an event has the whole subscription. */
   | { is: "relay"; comparison: ComparisonWithRow; fields: FixField[]; atRisk: FixField[] };
+
+export const CHANGED_NOTE =
+  "Nothing was taken away, because this has changed since the fix was asked for. Look at it again.";
 
 export function chooseFixMethod(
   { catalog, written, hasRelay }: FixMeans,
@@ -43,14 +51,21 @@ export function chooseFixMethod(
   scope: FixScope,
   now: number,
 ): FixMethod {
-  const none = (note: string) => ({ is: "none", note }) as const;
-  const stopped = (note: string) => ({ ...none(note), notTried: true }) as const;
-  if (!row) return none(`The app has no row with the id ${rest.account}.`);
+  const none = (note: string, summary?: string) => ({ is: "none", note, summary }) as const;
+  const stopped = (note: string, summary?: string) => ({ ...none(note, summary), notTried: true }) as const;
+  if (!row)
+    return none(
+      `The app has no row with the id ${rest.account}.`,
+      "Your app has no such account, so there is nothing to change in it.",
+    );
   const comparison = { ...rest, row };
   const unreadable = row.fields.unreadable?.find(({ role }) => ["plan", ...written].includes(role));
   if (unreadable) {
     const cell = `${JSON.stringify(unreadable.value)} in ${unreadable.column}`;
-    return stopped(`Nothing was written: the app's row has ${cell}, which PaidUp cannot interpret.`);
+    return stopped(
+      `Nothing was written: the app's row has ${cell}, which PaidUp cannot interpret.`,
+      "Nothing was changed, because your app has a value for this account that PaidUp cannot interpret.",
+    );
   }
 
   const { wrong, excess, takesPlan, mayReduce } = assessRow(comparison, scope, catalog, now);
@@ -62,31 +77,53 @@ export function chooseFixMethod(
   if (overruled)
     return stopped(
       `Nothing was written: the app has the customer ${overruled} in the row of another account.`,
+      "Nothing was changed, because your app says that this Stripe customer belongs to another account.",
     );
   const takes = takesPlan || excess.some((name) => mayReduce.includes(name));
   const objection = takes && explainBlockedRevocation(comparison, scope, takesPlan, catalog);
   if (objection) return stopped(`Nothing was taken away: ${objection}.`);
+  if (takes && differsFromShown(comparison, scope, catalog, now)) return stopped(CHANGED_NOTE);
 
   const canWrite =
     !main || (main === "plan" ? written.includes(main) : fields.some((name) => written.includes(name)));
   if (canWrite) return { is: "write", comparison, fields, mayReduce };
-  if (!hasRelay || (scope.isAutomatic && written.length > 0)) return none(explainUnwritable(main, written));
+  if (!hasRelay || (scope.isAutomatic && written.length > 0))
+    return none(explainUnwritable(main, written), UNWRITABLE_SUMMARY);
   if (comparison.paidFor.plan !== comparison.expected.plan)
-    return none(`No event of Stripe's describes an override. ${explainUnwritable(main, written, true)}`);
+    return none(
+      `No event of Stripe's describes an override. ${explainUnwritable(main, written, true)}`,
+      UNWRITABLE_SUMMARY,
+    );
 
   const isExempt = isProtectedByExemption(comparison);
   const hasAccess = isExempt || row.plan !== catalog.defaultPlan.key;
   const atRisk = hasAccess ? excess.filter((name) => isExempt || !mayReduce.includes(name)) : [];
   if (atRisk.length > 0 && (isExempt || scope.isAutomatic)) {
     const whose = isExempt ? "this exempt account" : "the account";
-    return none(`No event was sent, because the handler might also lower ${nameFields(atRisk)} of ${whose}.`);
+    return none(
+      `No event was sent, because the handler might also lower ${nameFields(atRisk)} of ${whose}.`,
+      `Nothing was changed, because the fix might also lower ${nameFields(atRisk)} of ${whose}.`,
+    );
   }
   const unwarned = atRisk.filter((name) => scope.relayMayLower?.includes(name) === false);
   if (unwarned.length > 0)
     return stopped(
       `No event was sent, because the handler might also lower ${nameFields(unwarned)}. Ask for the fix again to accept that.`,
+      `Nothing was changed, because the fix might also lower ${nameFields(unwarned)}. Ask for it again to accept that.`,
     );
   return { is: "relay", comparison, fields, atRisk };
+}
+
+function differsFromShown(
+  comparison: ComparisonWithRow,
+  { shown, field }: FixScope,
+  catalog: Catalog,
+  now: number,
+) {
+  if (!shown) return false;
+  if (!field) return comparison.expected.plan !== shown.plan;
+  const verdict = compareAppFields(comparison, catalog, now).find((other) => other.field === field);
+  return !isDeepStrictEqual(verdict?.expected, shown.value);
 }
 
 /** `wrong` has the fields that the fix would correct, and `excess` those in which the app gives more than is due. */

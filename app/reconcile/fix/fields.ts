@@ -26,6 +26,28 @@ export function fieldToWrite({
   return field && isFixField(field) ? field : "plan";
 }
 
+/** Whether the finding's fix may take something from the customer, so that staff must see it first. */
+export function mayTakeAway({ kind, evidence }: Pick<Problem, "kind" | "evidence">): boolean {
+  if (evidence.doubt) return false;
+  if (evidence.returned || evidence.relayMayLower) return true;
+  return !evidence.stuck && (isAboutAccess({ kind }) || kind === "credit_gap");
+}
+
+/** Whether the finding has a fix that needs no choice and carries no warning, so that many can be fixed at once. */
+export function canFixInBulk(finding: Pick<Problem, "kind" | "field" | "evidence">): boolean {
+  const { kind, evidence } = finding;
+  if (evidence.doubt || evidence.relayMayLower || evidence.possiblySame || evidence.barePayments)
+    return false;
+  return (
+    Boolean(evidence.target ?? evidence.suggestedAccount) ||
+    kind === "stale_session" ||
+    fieldToWrite(finding) !== null
+  );
+}
+
+export const UNWRITABLE_SUMMARY =
+  "PaidUp is not set up to change this in your app, so someone has to change it there.";
+
 export function explainUnwritable(field: FixField, written: FixField[], hasRelay = false): string {
   const orRelay = hasRelay ? "" : " or app.relay";
   if (written.length === 0)

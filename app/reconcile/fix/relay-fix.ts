@@ -1,5 +1,5 @@
 // Corrects the app through its own webhook handler, with events that describe the present.
-import { markRelayed } from "~/billing/findings/findings";
+import { markRelayed } from "~/billing/findings/fix-state";
 import type { Cause } from "~/model/cause";
 import type { Subscription } from "~/model/facts";
 import { recordAudit } from "~/platform/audit/trail";

@@ -27,12 +27,14 @@ export type AppWriteResult =
   | { state: "right" }
   | { state: "relayed" }
   /** With `notTried`, the fix stopped before it reached the app, for a reason that may pass. */
-  | { state: "no_effect"; note: string; notTried?: true };
+  | { state: "no_effect"; note: string; summary?: string; notTried?: true };
 
 export type AppWriteRequest = FixScope & {
   account: string;
   cause: Cause & { actor: string };
   stripeIsFresh: boolean;
+  /** Runs before the app is changed, and stops that by throwing. */
+  confirm?: (tx: Sql) => Promise<void>;
 };
 
 export async function correctApp(
@@ -53,6 +55,8 @@ export async function correctApp(
 
   const means = { catalog: app.catalog, written: listWrittenFields(app), hasRelay };
   let method = chooseFixMethod(means, comparison, request, clock.now());
+  if (request.confirm && (method.is === "write" || method.is === "relay"))
+    await services.db.write(request.confirm);
   if (method.is === "write") {
     const changed = await writeAndAudit(services, app, method, cause).catch((error) => {
       if (error instanceof ReadOnlyAppError && hasRelay) return null;
@@ -65,13 +69,25 @@ export async function correctApp(
     const left = isRelayLeft ? { ...means, written: [] } : means;
     method = chooseFixMethod(left, comparison, { ...request, evenIfRight: false }, clock.now());
     if (method.is === "write")
-      return { state: "no_effect", note: explainNoEffect(app, method, changed ?? []) };
+      return {
+        state: "no_effect",
+        note: explainNoEffect(app, method, changed ?? []),
+        summary: "The fix had no effect. Your app accepted the change, but still shows the old value.",
+      };
   }
   if (method.is === "right") return { state: "right" };
-  if (method.is === "none")
-    return { state: "no_effect", note: method.note, ...(method.notTried && { notTried: true }) };
+  if (method.is === "none") {
+    const { is: _, ...reason } = method;
+    return { state: "no_effect", ...reason };
+  }
   const note = await relayPresentState(services, method, cause);
-  return note === null ? { state: "relayed" } : { state: "no_effect", note };
+  return note === null
+    ? { state: "relayed" }
+    : {
+        state: "no_effect",
+        note,
+        summary: "PaidUp has no safe way to pass this on to your app, so someone has to change it there.",
+      };
 }
 
 async function recheckAndCompare(

@@ -1,7 +1,7 @@
 // Rereads single rows of the app, so that a lockout is found within a minute instead of by the nightly run.
 
 import { BillingLoader, loadBilling } from "~/billing/facts/billing-loader";
-import { markRelayIneffective } from "~/billing/findings/findings";
+import { markRelayIneffective } from "~/billing/findings/fix-state";
 import { loadLinks } from "~/billing/links/links";
 import { loadSettleContext } from "~/billing/settle/load";
 import { isAboutAccess } from "~/model/app/problems";

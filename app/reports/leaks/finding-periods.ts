@@ -1,4 +1,5 @@
 import { monthlyOfRow } from "~/billing/findings/findings";
+import { OVERTAKEN_NOTE } from "~/billing/findings/overtaken";
 import { ABSORBED_NOTE, RESOLUTION_NOTES } from "~/billing/findings/review";
 import { loadUnprovenTest } from "~/billing/findings/unseen-app";
 import type { FindingKind } from "~/model/findings";
@@ -64,6 +65,10 @@ export async function listFindingLeakPeriods(db: Sql, since: number): Promise<Le
   });
 }
 
+/** A free rider who began to pay is put right, but a locked-out payer who left is not. */
+const isFixed = ({ state, stuck, close_note: note }: Row) =>
+  state === "resolved" && !UNFIXED_CLOSE_NOTES.includes(note ?? "") && !(stuck && note === OVERTAKEN_NOTE);
+
 function toLeakPeriod(row: Row, leak: Leak): LeakPeriod {
   return {
     key: row.id,
@@ -79,7 +84,7 @@ function toLeakPeriod(row: Row, leak: Leak): LeakPeriod {
       cause: LEAK_CAUSES.find((cause) => cause === row.kind) ?? row.cause,
       beganAt: fromJson(row.evidence).startUnknown ? null : row.since,
       foundAt: row.opened_at,
-      fixed: row.state === "resolved" && !UNFIXED_CLOSE_NOTES.includes(row.close_note ?? ""),
+      fixed: isFixed(row),
     },
   };
 }

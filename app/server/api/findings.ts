@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { dismissalInput, dismissFinding, getFinding, listFindings } from "~/billing/findings/findings";
+import { getFinding, listFindings } from "~/billing/findings/findings";
+import { dismissalInput, dismissFinding } from "~/billing/findings/set-aside";
 import { FINDING_STATES } from "~/model/findings";
 import { parseInput } from "~/platform/validation";
 import { fixInput, requestFix } from "~/reconcile/fix/fix";

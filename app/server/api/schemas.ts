@@ -166,7 +166,11 @@ export const findingSchema = z
     suggestedAccount: text.nullable(),
     possiblySame: z.array(text),
     fix: z
-      .object({ state: z.enum(["pending", "waiting", "failed", "no_effect"]), note: text.nullable() })
+      .object({
+        state: z.enum(["pending", "waiting", "failed", "no_effect"]),
+        note: text.nullable(),
+        retryAt: isoTimeSchema.nullish().describe("When a fix whose last attempt failed is tried again."),
+      })
       .nullable(),
     closedAt: isoTimeSchema.nullable(),
   })

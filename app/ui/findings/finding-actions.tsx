@@ -8,17 +8,19 @@ import { CategorySelect } from "~/ui/overrides/category";
 import { DaysInput } from "~/ui/overrides/days-input";
 import { AddToPlanDialog } from "~/ui/plans/price-dialogs";
 import { usePlanName, useRootData } from "~/ui/shell/root-data";
-import { FixButton } from "./fix-button";
+import { CancelFixButton, FixButton } from "./fix-button";
+import { FrozenWhileOpen } from "./frozen";
 
 type Props = { finding: FindingView; small?: boolean };
 
 export function FindingActions({ finding, small }: Props) {
   const unknownPrice = finding.kind === "unknown_price" && finding.evidence.objects?.[0];
   return (
-    <>
+    <FrozenWhileOpen>
       {finding.account !== null && <GiveTimeDialog finding={finding} small={small} />}
       {unknownPrice && <AddToPlanDialog price={unknownPrice} small={small} />}
       <FixButton finding={finding} small={small} />
+      <CancelFixButton finding={finding} small={small} />
       {canKeep(finding) && <KeepAsOverrideDialog finding={finding} small={small} />}
       <SnoozeButton finding={finding} small={small} />
       <FormDialog
@@ -26,17 +28,17 @@ export function FindingActions({ finding, small }: Props) {
         small={small}
         opener="Dismiss"
         title="Dismiss this finding?"
-        about={`${finding.message} Dismissing it changes nobody's access.`}
+        about={`${finding.message} Dismissing it changes nobody's access, and you can reopen it.`}
         submit="Dismiss finding"
-        values={{ intent: "dismiss", finding: finding.id }}
+        values={{ intent: "dismiss", finding: finding.id, shown: finding.shown }}
       >
         <ReasonInput placeholder="Agreed with the customer in ticket 4821" />
       </FormDialog>
-    </>
+    </FrozenWhileOpen>
   );
 }
 
-function SnoozeButton({ finding: { id, snooze }, small }: Props) {
+function SnoozeButton({ finding: { id, snooze, shown }, small }: Props) {
   const { now } = useRootData();
   if (snooze && snooze.until > now) {
     return (
@@ -53,7 +55,7 @@ function SnoozeButton({ finding: { id, snooze }, small }: Props) {
       title="Snooze this finding?"
       about="It leaves the queue, and comes back if it is still open by then."
       submit="Snooze finding"
-      values={{ intent: "snooze", finding: id }}
+      values={{ intent: "snooze", finding: id, shown }}
     >
       <DaysInput defaultDays={3} />
       <ReasonInput placeholder="Waiting for their answer in ticket 4821" />
@@ -64,7 +66,7 @@ function SnoozeButton({ finding: { id, snooze }, small }: Props) {
 const canKeep = ({ kind, account, evidence }: FindingView) =>
   account !== null && evidence.stuck === false && (kind === "unpaid_access" || kind === "wrong_plan");
 
-function KeepAsOverrideDialog({ finding: { id, message }, small }: Props) {
+function KeepAsOverrideDialog({ finding: { id, message, shown }, small }: Props) {
   return (
     <FormDialog
       look="quiet"
@@ -73,7 +75,7 @@ function KeepAsOverrideDialog({ finding: { id, message }, small }: Props) {
       title="Keep this access as an override?"
       about={`${message} An override says that it is meant, and ends by itself.`}
       submit="Keep it"
-      values={{ intent: "keep", finding: id }}
+      values={{ intent: "keep", finding: id, shown }}
     >
       <AppEffectNote />
       <CategorySelect />

@@ -2,11 +2,12 @@ import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
 import type { FindingView } from "~/billing/findings/list";
 import { isStuckNow } from "~/model/findings";
-import { formatDate } from "~/platform/format";
 import { accountPath, customerPath, eventPath } from "~/platform/paths";
+import { describeCause } from "~/reconcile/diagnose/causes";
 import { fieldToWrite } from "~/reconcile/fix/fields";
 import { PersonLink, StripeId } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { TextLink } from "~/ui/kit/links";
 import { AtStake } from "~/ui/kit/money";
 import { Notice } from "~/ui/kit/notice";
@@ -16,10 +17,14 @@ import { useRootData } from "~/ui/shell/root-data";
 import { FindingActions } from "./finding-actions";
 import { FindingWarnings } from "./finding-warnings";
 import { useUnwritableNote } from "./fix-button";
+import { FixNote } from "./fix-note";
 import { ReopenButton } from "./reopen-button";
+import { SelectionBox } from "./selection";
 
 export const hasPendingFix = (findings: FindingView[]) =>
-  findings.some(({ state, fix }) => state === "open" && fix?.state === "pending");
+  findings.some(
+    ({ state, fix }) => state === "open" && (fix?.state === "pending" || fix?.state === "retrying"),
+  );
 
 const labelStart = ({ evidence }: FindingView) => (evidence.startUnknown ? "First seen" : "Began");
 
@@ -31,7 +36,10 @@ function useFindingTone() {
   };
 }
 
-export function FindingList({ findings, empty }: { findings: FindingView[]; empty?: ReactNode }) {
+/** With `selectable`, the page must also have a `SelectionBar`. */
+type ListProps = { findings: FindingView[]; empty?: ReactNode; selectable?: boolean };
+
+export function FindingList({ findings, empty, selectable }: ListProps) {
   const toneOf = useFindingTone();
   if (findings.length === 0) return empty;
   return (
@@ -41,20 +49,31 @@ export function FindingList({ findings, empty }: { findings: FindingView[]; empt
           key={finding.id}
           className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_17rem] xl:grid-cols-[1fr_8rem_21rem]"
         >
-          <div className="wrap-anywhere min-w-0">
-            <div className="flex flex-wrap items-center gap-x-2">
-              <PersonLink account={finding.account} payer={finding.payer} email={finding.email} />
-              <Badge tone={toneOf(finding)} text={FINDING_KIND_LABELS[finding.kind]} />
-              {finding.evidence.inApp && <Badge tone="neutral" text="In your app" />}
+          <div className="flex min-w-0 items-start gap-2">
+            {selectable && <SelectionBox finding={finding} />}
+            <div className="wrap-anywhere min-w-0 flex-1">
+              <div className="flex flex-wrap items-center gap-x-2">
+                <PersonLink account={finding.account} payer={finding.payer} email={finding.email} />
+                <Badge
+                  tone={toneOf(finding)}
+                  text={
+                    finding.evidence.noAccount
+                      ? "Still billed, with no account"
+                      : FINDING_KIND_LABELS[finding.kind]
+                  }
+                />
+                {finding.evidence.inApp && <Badge tone="neutral" text="In your app" />}
+              </div>
+              <p className="mt-0.5">
+                {finding.message}{" "}
+                <span className="text-muted">
+                  <FindingExplanation finding={finding} />
+                </span>
+              </p>
+              {finding.state === "open" && <FindingWarnings {...finding.evidence} />}
+              <FixNote finding={finding} />
+              <FindingDetails finding={finding} />
             </div>
-            <p className="mt-0.5">
-              {finding.message}{" "}
-              <span className="text-muted">
-                <FindingExplanation finding={finding} />
-              </span>
-            </p>
-            {finding.state === "open" && <FindingWarnings {...finding.evidence} />}
-            <FixNote finding={finding} />
           </div>
           <div className="flex items-baseline gap-x-3 md:flex-col md:items-end">
             <span className="font-medium empty:hidden">
@@ -64,7 +83,7 @@ export function FindingList({ findings, empty }: { findings: FindingView[]; empt
               {labelStart(finding)} <Time at={finding.since} />
             </span>
           </div>
-          <div className="flex flex-wrap gap-1 md:flex-row-reverse md:[&>:first-child>button]:min-w-32 md:[&>button:first-child]:min-w-32">
+          <div className="flex flex-wrap gap-1 md:flex-row-reverse md:[&>div>:first-child>button]:min-w-32 md:[&>div>button:first-child]:min-w-32">
             {finding.state === "open" ? (
               <FindingActions finding={finding} small />
             ) : (
@@ -96,6 +115,7 @@ export function FindingNotice({ finding }: { finding: FindingView }) {
       </p>
       <FindingWarnings {...finding.evidence} />
       <FixNote finding={finding} />
+      <FindingDetails finding={finding} />
     </Notice>
   );
 }
@@ -109,9 +129,8 @@ const REMEDIED_IN_STRIPE: FindingView["kind"][] = [
 ];
 
 function FindingExplanation({ finding }: { finding: FindingView }) {
-  const { why, events, suggestedAccount, lockoutAt } = finding.evidence;
-  const [event] = events ?? [];
-  const [object] = finding.evidence.objects ?? [];
+  const { why, suggestedAccount, lockoutAt, noAccount, objects: [object] = [] } = finding.evidence;
+  const isRemediedInStripe = noAccount || REMEDIED_IN_STRIPE.includes(finding.kind);
   return (
     <>
       {lockoutAt !== undefined && finding.state === "open" && (
@@ -125,37 +144,32 @@ function FindingExplanation({ finding }: { finding: FindingView }) {
           <TextLink to={accountPath(suggestedAccount)}>{suggestedAccount}</TextLink>.
         </>
       ) : (
-        why
+        (describeCause(finding) ?? why)
       )}{" "}
-      {REMEDIED_IN_STRIPE.includes(finding.kind) && finding.state === "open" && object && (
-        <StripeId id={object} />
-      )}
-      {event && (
-        <Link to={eventPath(event)} className="link whitespace-nowrap">
-          See the event
-        </Link>
-      )}
+      {isRemediedInStripe && finding.state === "open" && object && <StripeId id={object} />}
     </>
   );
 }
 
-function FixNote({ finding }: { finding: FindingView }) {
-  const { state, fix, closed, snooze, isHeld } = finding;
+function FindingDetails({ finding }: { finding: FindingView }) {
+  const { id, state, fix, evidence } = finding;
   const unwritable = useUnwritableNote()(fieldToWrite(finding));
-  const { now } = useRootData();
-  if (state === "dismissed") return <p className="mt-0.5 text-muted">Reason: {closed?.note}</p>;
-  if (state === "open" && snooze && snooze.until > now) {
-    return (
-      <p className="mt-0.5 text-muted">
-        Snoozed until {formatDate(snooze.until)}: {snooze.reason}
-      </p>
-    );
-  }
-  if (isHeld)
-    return <p className="mt-1 font-medium">The brake holds the automatic fix until an admin releases it.</p>;
-  if (state !== "open") return null;
-  if (!fix?.note) return unwritable && <p className="mt-0.5 text-muted">{unwritable}</p>;
-  return <p className={`mt-1 font-medium ${fix.state === "failed" ? "text-bad" : "text-ink"}`}>{fix.note}</p>;
+  const [event] = evidence.events ?? [];
+  const lines = [
+    describeCause(finding) !== null && evidence.why,
+    fix?.summary && fix.note,
+    state === "open" && unwritable !== fix?.note && unwritable,
+  ];
+  if (!lines.some(Boolean) && !event) return null;
+  return (
+    <EngineerDetails lines={[...lines, `Finding ${id}${event ? `, event ${event}` : ""}.`]}>
+      {event && (
+        <Link to={eventPath(event)} className="link w-fit py-1">
+          See the event
+        </Link>
+      )}
+    </EngineerDetails>
+  );
 }
 
 function ClosedNote({ finding: { state, closed } }: { finding: FindingView }) {
@@ -163,7 +177,7 @@ function ClosedNote({ finding: { state, closed } }: { finding: FindingView }) {
   return (
     <p className="wrap-anywhere md:mr-2 md:text-right">
       {state === "resolved" ? "Resolved" : "Dismissed"} <Time at={closed.at} />
-      <span className="block text-muted text-xs">by {actorName(closed.by)}</span>
+      {state === "resolved" && <span className="block text-muted text-xs">by {actorName(closed.by)}</span>}
     </p>
   );
 }

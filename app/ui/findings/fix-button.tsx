@@ -1,6 +1,6 @@
 import type { FindingView } from "~/billing/findings/list";
 import type { FixField } from "~/platform/config/fix";
-import { explainUnwritable, fieldToWrite, nameFields } from "~/reconcile/fix/fields";
+import { explainUnwritable, fieldToWrite, mayTakeAway, nameFields } from "~/reconcile/fix/fields";
 import { LinkDialog } from "~/ui/account/link-dialog";
 import { Button } from "~/ui/kit/button";
 import { FormDialog } from "~/ui/kit/dialog";
@@ -9,6 +9,7 @@ import { ActionButton } from "~/ui/kit/forms";
 import { useHasRelay, useRootData } from "~/ui/shell/root-data";
 import { FindingWarnings } from "./finding-warnings";
 import { FixPreviewTable } from "./fix-preview";
+import { mayBeRetriedByRuns } from "./fix-text";
 
 type Props = { finding: FindingView; small?: boolean };
 
@@ -41,8 +42,8 @@ export function FixButton({ finding, small }: Props) {
   const isUnwritable = useUnwritableNote()(fieldToWrite(finding)) !== null;
   const writes = fieldToWrite(finding) !== null && !isUnwritable;
   const differs = finding.isDrift || writes;
-  const values = { intent: "fix", finding: id };
-  const style = { small, look: evidence.stuck ? "primary" : "plain" } as const;
+  const values = { intent: "fix", finding: id, shown: finding.shown };
+  const style = { small, look: evidence.stuck && !evidence.noAccount ? "primary" : "plain" } as const;
 
   if (fix?.state === "pending") {
     return (
@@ -87,6 +88,20 @@ export function FixButton({ finding, small }: Props) {
   );
 }
 
+/** Shown while a fix may still happen without anyone asking again. */
+export function CancelFixButton({ finding, small }: Props) {
+  const autoFix = useRootData().signedIn?.autoFix ?? "none";
+  const { id, fix } = finding;
+  if (!fix?.canCancel) return null;
+  if (fix.state === "failed" && !mayBeRetriedByRuns(finding, autoFix)) return null;
+  if (fix.state === "pending" && !mayTakeAway(finding)) return null;
+  return (
+    <ActionButton small={small} values={{ intent: "cancelFix", finding: id }}>
+      Cancel the fix
+    </ActionButton>
+  );
+}
+
 function PreviewDialog({ finding, small }: Props) {
   const label = labelFix(finding);
   return (
@@ -97,7 +112,7 @@ function PreviewDialog({ finding, small }: Props) {
       title={`${label}?`}
       about={finding.message}
       submit={label}
-      values={{ intent: "fix", finding: finding.id }}
+      values={{ intent: "fix", finding: finding.id, shown: finding.shown }}
     >
       <FixPreviewTable finding={finding.id} />
     </FormDialog>
@@ -118,7 +133,7 @@ function TakeDialog({ finding, small }: Props) {
       title={`${label}?`}
       about={`${message} ${takes}`}
       submit={label}
-      values={{ intent: "fix", finding: id }}
+      values={{ intent: "fix", finding: id, shown: finding.shown }}
     >
       <FindingWarnings {...evidence} />
       {fieldToWrite(finding) && <FixPreviewTable finding={id} />}

@@ -5,9 +5,12 @@ import { Badge } from "~/ui/kit/badge";
 import { Button } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { formatAmounts } from "~/ui/kit/money";
 import { useRootData } from "~/ui/shell/root-data";
+import { DecisionList, encodeShown, FixLabels } from "./decision-list";
 import { useUnwritableNote } from "./fix-button";
+import { FrozenWhileOpen } from "./frozen";
 
 export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
   const { now } = useRootData();
@@ -22,7 +25,7 @@ export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
                 {formatCount(incident.customers, "customer")} since {formatRecentTime(incident.since, now)}:{" "}
                 {incident.headline}. {incident.inApp && <Badge tone="neutral" text="In your app" />}
               </p>
-              <p className="mt-0.5 text-muted">{incident.remedy}</p>
+              <EngineerDetails lines={[incident.remedy]} />
             </div>
             {incident.monthly.length > 0 && (
               <p className="font-medium tabular-nums">
@@ -30,7 +33,9 @@ export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
                 <span className="font-normal text-muted"> / mo</span>
               </p>
             )}
-            <FixAll incident={incident} />
+            <FrozenWhileOpen>
+              <FixAll incident={incident} />
+            </FrozenWhileOpen>
           </div>
         ))}
       </div>
@@ -56,20 +61,11 @@ function FixAll({ incident }: { incident: IncidentRow }) {
       danger={preview.some(({ takesAway }) => takesAway)}
       opener={`Preview ${preview.length === 1 ? "the fix" : `${preview.length} fixes`}`}
       title={`Fix ${formatCount(preview.length, "finding")}?`}
-      about={`Each is read from Stripe again, put right, and closed only once a fresh look agrees.${others}`}
+      about={`Each is read from Stripe again, put right, and closed only once a fresh look agrees. One that changes in the meantime is skipped.${others}`}
       submit="Fix them"
-      values={{ intent: "fixAll", findings: preview.map(({ id }) => id).join(" ") }}
+      values={{ intent: "fixAll", findings: encodeShown(preview) }}
     >
-      <ul className="divide-y rounded-md border">
-        {preview.map(({ id, account, payer, email, message, takesAway, byEmail }) => (
-          <li key={id} className="wrap-anywhere px-3 py-2">
-            <span className="font-medium">{email ?? account ?? payer}</span>{" "}
-            {takesAway && <Badge tone="warn" text="Loses access" />}
-            {byEmail && <Badge tone="warn" text="Matched by email" />}
-            <span className="block text-muted">{message}</span>
-          </li>
-        ))}
-      </ul>
+      <DecisionList rows={preview} className="rounded-md border" labelOf={(row) => <FixLabels {...row} />} />
     </FormDialog>
   );
 }

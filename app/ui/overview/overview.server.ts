@@ -1,4 +1,5 @@
-import { listFindingQueue, loadQueueTotals } from "~/billing/findings/list";
+import { countFindingQueue, listFindingQueue, loadQueueTotals } from "~/billing/findings/list";
+import { loadStuckSummary } from "~/billing/findings/stuck";
 import { sum } from "~/model/collections";
 import { listRecentDays, startOfDaySql } from "~/platform/days";
 import { loadCatalogStatus } from "~/platform/install/catalogs";
@@ -20,7 +21,8 @@ export async function loadOverview(services: Services) {
   const now = services.clock.now();
   const { held, differences } = await loadCatalogStatus(db, services);
   return {
-    stuck: await loadQueueTotals(db, "stuck"),
+    stuck: { ...(await loadQueueTotals(db, "stuck")), ...(await loadStuckSummary(db, now)) },
+    unchecked: await countFindingQueue(db, "other", { kind: "unreadable_row" }),
     other: await loadQueueTotals(db, "other"),
     worstStuck: await listFindingQueue(db, "stuck", { limit: STUCK_SHOWN }, { now }),
     incidents: await listIncidents(db, now),

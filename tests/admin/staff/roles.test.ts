@@ -11,6 +11,7 @@ const ADMIN = ["admin"];
 const FINDING_FORMS = {
   fix: ADMIN_SUPPORT,
   fixAll: ADMIN_SUPPORT,
+  cancelFix: ADMIN_SUPPORT,
   keep: ADMIN_SUPPORT,
   giveTime: ADMIN_SUPPORT,
   snooze: ADMIN_SUPPORT,
@@ -64,7 +65,8 @@ const ROLES_BY_ROUTE = {
   },
   "/events/:id": { GET: EVERYONE, replay: ADMIN_SUPPORT, run: NOT_AUDITOR },
   "/exports/:id": { GET: NOT_SUPPORT },
-  "/findings": { GET: EVERYONE, ...FINDING_FORMS },
+  "/findings": { GET: EVERYONE, ...FINDING_FORMS, snoozeAll: ADMIN_SUPPORT, dismissAll: ADMIN_SUPPORT },
+  "/findings/selected": { GET: ADMIN_SUPPORT },
   "/findings/:id/preview": { GET: EVERYONE },
   "/held": {
     GET: EVERYONE,

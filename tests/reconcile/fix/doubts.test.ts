@@ -68,7 +68,7 @@ test("an unknown price that the config then lists stays one finding, until the a
   expect(await found()).toEqual(["locked_out locked"]);
   expect(await about("locked")).toMatchObject({ id: locked.id, since: locked.since, fix: null });
   expect(await harness.findings("resolved")).toMatchObject([
-    { id: right.id, kind: "unknown_price", closed: { note: "The catalog changed." } },
+    { id: right.id, kind: "unknown_price", closed: { note: "The plans changed." } },
   ]);
 
   await fix(await about("locked"));

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { dismissFinding, getFinding } from "~/billing/findings/findings";
-import { snoozeFinding } from "~/billing/findings/snooze";
+import { getFinding } from "~/billing/findings/findings";
+import { dismissFinding, snoozeFinding } from "~/billing/findings/set-aside";
 import { DAY, HOUR, MINUTE, toIso } from "~/model/time";
 import { TEST_START } from "../../support/harness";
 import { createOrgHarness, FIX_ALL } from "./support";

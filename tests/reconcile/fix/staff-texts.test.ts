@@ -1,7 +1,7 @@
 // What staff are told about a finding that concerns one field.
 import { expect, test } from "vitest";
 import { DAY, HOUR, toIso } from "~/model/time";
-import { keepAsOverride } from "~/reconcile/fix/fix";
+import { keepAsOverride } from "~/reconcile/fix/keep-access";
 import { listAccountsByEmail } from "~/reports/accounts-by-email";
 import { detectLockouts } from "~/reports/alerts/rules/lockouts";
 import { loadAccountView } from "~/ui/account/account.server";

@@ -137,10 +137,10 @@ describe("the brake", () => {
     const { harness, cancel, lost, held } = await withPayers(12);
     cancel(0, 12);
     await harness.deliver();
-    const ids = (await harness.findings()).map(({ id }) => id);
+    const findings = await harness.findings();
     const support = asSupport(TEST_STAFF_EMAIL);
-    await expect(requestFixes(harness.services, ids, support)).rejects.toThrow("The brake holds");
-    await requestFix(harness.services, ids[0], {}, support);
+    expect(await requestFixes(harness.services, findings, support)).toEqual(Array(12).fill("held"));
+    await requestFix(harness.services, findings[0].id, {}, support);
     await harness.work();
     expect([lost(), await held()]).toEqual([1, 11]);
   });

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
 import { DAY, MINUTE, SECOND, toIso } from "~/model/time";
 import { listAudit } from "~/platform/audit/trail";
-import { givePaidTime, keepAsOverride } from "~/reconcile/fix/fix";
+import { givePaidTime, keepAsOverride } from "~/reconcile/fix/keep-access";
 import { releaseHeldRun } from "~/reconcile/runs/runs";
 import { createWatchedHarness, FIX, TEST_STAFF_EMAIL } from "./support";
 

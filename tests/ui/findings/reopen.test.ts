@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { dismissFinding } from "~/billing/findings/findings";
+import { dismissFinding } from "~/billing/findings/set-aside";
 import { reopenFinding } from "~/reconcile/fix/reopen";
 import { createOrgHarness } from "../../reconcile/fix/support";
 import { startWatchedInstall } from "./support";
