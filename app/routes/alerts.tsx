@@ -9,6 +9,7 @@ import { ALERT_TESTS, sendTestAlert } from "~/reports/alerts/test-alerts";
 import { AlertTable } from "~/ui/alerts/alert-table";
 import { Badge } from "~/ui/kit/badge";
 import { Card } from "~/ui/kit/card";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { ActionButton } from "~/ui/kit/forms";
 import { Warning } from "~/ui/kit/notice";
@@ -49,18 +50,27 @@ export const action = staffAction({
 });
 
 type Data = ReturnType<typeof useLoaderData<typeof loader>>;
-type Channel = { test: string; name: string; on: boolean; about: ReactNode; button: string | false };
+type Channel = {
+  test: string;
+  name: string;
+  on: boolean;
+  about: ReactNode;
+  setUp: string;
+  button: string | false;
+};
 
 function buildChannelRows({ slack, email, digest, from, dunning }: Data): Channel[] {
   const button = "Send a test";
   return [
     {
       ...{ test: "slack", name: "Alerts by Slack", on: slack !== null, button: slack !== null && button },
-      about: slack ? `Through ${slack}.` : "Set alerts.slack to an incoming webhook's address.",
+      about: slack ? `Through ${slack}.` : "No Slack channel is set up.",
+      setUp: "Set alerts.slack in paidup.yaml to an incoming webhook's address.",
     },
     {
       ...{ test: "email", name: "Alerts by mail", on: email.length > 0, button: email.length > 0 && button },
-      about: email.length > 0 ? `To ${email.join(", ")}.` : "Set mail and alerts.email.",
+      about: email.length > 0 ? `To ${email.join(", ")}.` : "No address is set up.",
+      setUp: "Set mail and alerts.email in paidup.yaml.",
     },
     {
       ...{ test: "digest", name: "Digest of leaks", on: digest.nextAt !== null },
@@ -70,13 +80,15 @@ function buildChannelRows({ slack, email, digest, from, dunning }: Data): Channe
           To {digest.email.join(", ") || "those who get alerts"}. The next is due <Time at={digest.nextAt} />.
         </>
       ) : (
-        "It needs a schedule, and alerts.digest.email or one of the above."
+        "It needs a schedule and someone to send it to."
       ),
+      setUp: "In paidup.yaml, set alerts.digest.schedule, and alerts.digest.email or a channel for alerts.",
     },
     {
       ...{ test: "dunning", name: "Mail to customers whose payment failed", on: dunning },
       button: from !== null && "Mail me a sample",
-      about: dunning ? `From ${from}, once for each failed attempt.` : "Set mail and dunning.enabled.",
+      about: dunning ? `From ${from}, once for each failed attempt.` : "PaidUp sends customers no mail.",
+      setUp: "Set mail and dunning.enabled in paidup.yaml.",
     },
   ];
 }
@@ -99,6 +111,7 @@ const COLUMNS: Column<Channel>[] = [
       <>
         <span className="font-medium">{channel.name}</span>
         <Aside>{channel.about}</Aside>
+        {!channel.on && <EngineerDetails lines={[channel.setUp]} />}
         <div className="mt-2 empty:hidden sm:hidden">
           <TestButton {...channel} />
         </div>
@@ -118,7 +131,7 @@ export default function Alerts() {
       lead={
         isOn
           ? "Staff get one alert for each incident, however many customers it touches."
-          : "Nobody is alerted: paidup.yaml names no Slack webhook or email address."
+          : "Nobody is alerted, because no Slack channel or email address is set up."
       }
       actions={<ExportLinks list="alerts" />}
       live
@@ -129,21 +142,26 @@ export default function Alerts() {
           tone="bad"
           title={`${name}: the last attempt failed.`}
           link={{ to: sentMessagesPath({ destination }), text: "See the messages" }}
+          details={[answer]}
         >
-          {answer}
+          Messages may not be arriving.
         </Warning>
       ))}
       {isOn && !hasAddress && (
-        <Warning tone="warn" title="The links in alerts lead to 127.0.0.1.">
-          Set PAIDUP_URL to this dashboard's public address.
-        </Warning>
+        <Warning
+          tone="warn"
+          title="The links in alerts work only on the server itself."
+          details={["They lead to 127.0.0.1. Set PAIDUP_URL to this dashboard's public address."]}
+        />
       )}
-      <Card title="Channels" hint={mute.length > 0 ? `Muted: ${mute.join(", ")}` : "set in paidup.yaml"}>
+      <Card title="Channels" hint={mute.length > 0 ? `Muted: ${mute.join(", ")}` : undefined}>
         <Table label="Channels" columns={COLUMNS} rows={buildChannelRows(data)} keyOf={({ test }) => test} />
       </Card>
-      <Card title="Alerts">
-        <AlertTable alerts={alerts} />
-      </Card>
+      {(isOn || alerts.data.length > 0) && (
+        <Card title="Alerts">
+          <AlertTable alerts={alerts} />
+        </Card>
+      )}
     </PageLayout>
   );
 }

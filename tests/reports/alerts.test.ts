@@ -11,39 +11,9 @@ import { raiseAlerts } from "~/reports/alerts/raise";
 import { sendTestAlert } from "~/reports/alerts/test-alerts";
 import { loadLeakHistory } from "~/reports/leaks/queries";
 import { loadOverview } from "~/ui/overview/overview.server";
-import { createHarness } from "../support/harness";
-import { messagesOf, startMailServer, startReceiver } from "../support/receivers";
+import { messagesOf, startMailServer } from "../support/receivers";
 import { asSupport } from "../support/requester";
-
-const PUBLIC_URL = "https://paidup.example.com";
-
-async function setUpAlerts({ alerts = {}, mail = {}, ...config } = {}) {
-  const [slack, mailbox] = [await startReceiver(), await startMailServer()];
-  const harness = await createHarness(
-    {
-      reconcile: { schedule: "off" },
-      mail: { ...mailbox.config, ...mail },
-      alerts: { slack: slack.url, email: "ops@example.com", digest: { schedule: "off" }, ...alerts },
-      ...config,
-    },
-    { settings: { publicUrl: PUBLIC_URL } },
-  );
-  await harness.reconcile();
-  const titles = () => mailbox.mails.map(({ subject }) => subject.replace("[Test mode] ", ""));
-  const later = async (ms) => {
-    harness.stripe.advance(ms);
-    await harness.work();
-  };
-  return { harness, slack, mailbox, titles, later };
-}
-
-/** Subscribes the accounts to a price that no plan lists, and waits until an alert would be due. */
-async function lockOut({ harness, later }, accounts) {
-  for (const account of accounts) harness.subscribe(account, "price_unlisted");
-  await harness.deliver();
-  await later(MINUTE);
-  await later(2 * MINUTE);
-}
+import { lockOut, PUBLIC_URL, setUpAlerts } from "./support";
 
 test("payers with no account are not called locked out until the app goes by PaidUp", async () => {
   const { harness, titles, later } = await setUpAlerts();
@@ -222,7 +192,8 @@ describe("staff are alerted", () => {
     await harness.deliver([{ id: "evt_thin", ...thin }]);
     await harness.runFor(6 * HOUR);
     expect(titles()).toEqual(["PaidUp gave up on 1 Stripe event"]);
-    expect(mailbox.mails[0].text).toContain("evt_thin");
+    const [plain, technical] = mailbox.mails[0].text.split("For engineers");
+    expect([plain.includes("evt_thin"), technical.includes("evt_thin")]).toEqual([false, true]);
   });
 
   test("once to runs that keep failing", async () => {
@@ -231,7 +202,7 @@ describe("staff are alerted", () => {
     const run = await harness.reconcile();
     await later(2 * HOUR);
     await harness.reconcile();
-    expect(titles()).toEqual(["A run failed, so some drift may be unseen"]);
+    expect(titles()).toEqual(["The check against Stripe failed, so wrong access may go unnoticed"]);
     expect(mailbox.mails[0].text).toContain(`${PUBLIC_URL}/runs/${run.id}`);
   });
 
@@ -240,7 +211,7 @@ describe("staff are alerted", () => {
     await later(19 * HOUR);
     expect(titles()).toEqual([]);
     await later(2 * HOUR);
-    expect(titles()).toEqual(["A run is overdue, so some drift may be unseen"]);
+    expect(titles()).toEqual(["The check against Stripe is overdue, so wrong access may go unnoticed"]);
   });
 
   test("to a run that the brake held", async () => {
@@ -251,7 +222,7 @@ describe("staff are alerted", () => {
     for (const id of subscriptions) harness.stripe.subscriptions.cancel(id);
     harness.stripe.forgetEvents();
     expect((await harness.reconcile()).state).toBe("held");
-    expect(titles()).toEqual(["The brake held a run that would take access from 12 accounts"]);
+    expect(titles()).toEqual(["Removing access from 12 accounts is held for an admin's review"]);
   });
 
   test("to an override that awaits approval, and three days before an override ends", async () => {
@@ -296,7 +267,7 @@ test("founders get one digest a week, and missed digests are sent only once", as
       rcpt: ["founder@example.com"],
       subject: "[Test mode] Leaks: $49 a month is at stake",
       text: expect.stringMatching(
-        /it was nothing.*Given by overrides: \$49 a month \(1 case\).*leaks may be unseen/s,
+        /no amount was known.*Given by overrides: \$49 a month \(1 case\).*leaks may be unseen/s,
       ),
     },
   ]);

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { DAY, HOUR, MINUTE, SECOND } from "~/model/time";
+import { createOverride } from "~/billing/overrides/overrides";
+import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
 import { SEND_TIMEOUT_MS } from "~/platform/outbox/channel";
 import { loadAccountView } from "~/ui/account/account.server";
@@ -173,4 +174,20 @@ test("a mail is not sent again when the mail server is slow to acknowledge it", 
   await harness.deliver(events);
   await harness.runFor(7 * MINUTE);
   expect([mailbox.mails.length, await messagesOf(harness)]).toMatchObject([1, [{ state: "delivered" }]]);
+});
+
+test("a customer who keeps the plan by an override is not told that their access ends", async () => {
+  const { harness, mailbox, events } = await failedRenewal();
+  const terms = {
+    effect: "grant",
+    plan: "team",
+    reason: "Goodwill",
+    expiresAt: toIso(harness.clock.now() + 30 * DAY),
+  };
+  await createOverride(harness.services, "ada", terms, "api");
+  await harness.deliver(events);
+  await harness.runFor(HOUR);
+  expect(mailbox.mails.map(({ text }) => [/could not collect/.test(text), /access/.test(text)])).toEqual([
+    [true, false],
+  ]);
 });

@@ -21,11 +21,19 @@ export const ALERT_KINDS = [
 ] as const;
 export type AlertKind = (typeof ALERT_KINDS)[number];
 
-/** Why a problem that is still there is no longer alerted. `replaced` means that another alert reports it. */
-export type AlertSilence = "snoozed" | "dismissed" | "muted" | "replaced" | "old";
+/** Why a problem that is still there is no longer alerted. */
+export type AlertSilence = "snoozed" | "dismissed" | "muted" | "expired";
 
 /** An alert for staff. It is all plain text, and any line may contain text written by a customer. */
-export type AlertNotice = { title: string; lines: string[]; path: string };
+export type AlertNotice = {
+  title: string;
+  lines: string[];
+  /** Settings, event names, raw errors and what an engineer can do. They go under a heading of their own. */
+  details?: string[];
+  path: string;
+};
+
+export const ALERT_DETAILS_HEADING = "For engineers";
 
 const MAX_LINE_LENGTH = 300;
 

@@ -1,4 +1,5 @@
 import { type Channel, MESSAGE_BACKOFF } from "./channel";
+import { ALERT_DETAILS_HEADING } from "./notice";
 import { createUnrestrictedAgent, postOnce } from "./post";
 
 /** Slack rejects a block with longer text. */
@@ -8,7 +9,7 @@ const escapeText = (text: string) =>
   text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 /** Only the link is markup. The rest is `plain_text`, which cannot mention, link or format. */
-export function buildSlackPost(title: string, lines: string[], link: string): string {
+export function buildSlackPost(title: string, lines: string[], link: string, details: string[] = []): string {
   const plain = (text: string) => {
     const truncated = escapeText(text).slice(0, MAX_BLOCK_LENGTH);
     // Truncation must not leave half of an HTML entity or half of a surrogate pair.
@@ -21,6 +22,9 @@ export function buildSlackPost(title: string, lines: string[], link: string): st
     blocks: [
       { type: "section", text: plain(title) },
       ...(lines.length > 0 ? [{ type: "section", text: plain(lines.join("\n")) }] : []),
+      ...(details.length > 0
+        ? [{ type: "section", text: plain([ALERT_DETAILS_HEADING, ...details].join("\n")) }]
+        : []),
       {
         type: "section",
         text: { type: "mrkdwn", text: `<${escapeText(link)}|Open in PaidUp>`, verbatim: true },

@@ -56,7 +56,7 @@ export async function buildDigest(services: Services, from: number): Promise<Ale
       .filter(({ value }) => value > 0)
       .map(({ value, currency }) => ({ amount: value, currency }));
     return {
-      money: formatTotals(totals) || "nothing",
+      money: formatTotals(totals),
       cases: distinct(figures.flatMap(({ rows }) => rows.map(({ period: { key } }) => key))).length,
     };
   };
@@ -67,14 +67,25 @@ export async function buildDigest(services: Services, from: number): Promise<Ale
   }));
   const recovered = totalsFor({ measure: "recovered" });
   const unidentified = await countUnidentifiedPayers(services.db.read);
+  const atStake = totalsFor({ measure: "rate" });
+  const [before, { comparedAt }] = [totalsFor({ measure: "rate", to: from }), await loadRunHealth(services)];
+  const none =
+    comparedAt === null
+      ? "not checked yet"
+      : atStake.cases > 0
+        ? `${formatCount(atStake.cases, "case")}, with no known monthly amount`
+        : "none was found";
   return {
-    title: `Leaks: ${totalsFor({ measure: "rate" }).money} a month is at stake`,
+    title: `Leaks: ${atStake.money ? `${atStake.money} a month is at stake` : none}`,
     lines: [
-      `On ${formatDate(from)} it was ${totalsFor({ measure: "rate", to: from }).money}.`,
+      `On ${formatDate(from)} ${before.money ? `it was ${before.money}` : "no amount was known to be at stake"}.`,
       ...leaks
         .filter(({ cases }) => cases > 0)
-        .map(({ name, money, cases }) => `• ${name}: ${money} a month (${formatCount(cases, "case")})`),
-      `Put right since then: ${formatCount(recovered.cases, "problem")}, worth ${recovered.money} a month.`,
+        .map(
+          ({ name, money, cases }) =>
+            `• ${name}: ${money ? `${money} a month` : "no known monthly amount"} (${formatCount(cases, "case")})`,
+        ),
+      `Put right since then: ${formatCount(recovered.cases, "problem")}${recovered.money && `, worth ${recovered.money} a month`}.`,
       ...(unidentified > 0
         ? [`${describeUnidentifiedPayers(unidentified)}. They are in no figure above.`]
         : []),
@@ -87,8 +98,11 @@ export async function buildDigest(services: Services, from: number): Promise<Ale
 /** Says when accounts were last compared with Stripe, since the digest's figures are no newer than that. */
 async function describeLastRun(services: Services): Promise<string> {
   const { state, comparedAt } = await loadRunHealth(services);
-  if (comparedAt === null) return "No run has compared the accounts with Stripe yet, so leaks may be unseen.";
+  if (comparedAt === null)
+    return "PaidUp has not compared the accounts with Stripe yet, so leaks may be unseen.";
   const caveat =
-    state === "failed" || state === "stale" ? " No run has finished since, so leaks may be unseen." : "";
+    state === "failed" || state === "stale"
+      ? " No comparison has finished since, so leaks may be unseen."
+      : "";
   return `Every account was last compared with Stripe on ${formatDateTime(comparedAt)}.${caveat}`;
 }

@@ -10,8 +10,12 @@ export type DunningDetails = {
   plan: string;
   owed: Money;
   number: string | null;
-  /** `kept` means that the paid plan continues, as when the charge for an upgrade failed. */
-  access: { is: "ending"; at: number } | { is: "kept"; until?: number | null } | { is: "paused" | "ended" };
+  /** `kept` means that the paid plan continues, as when the charge for an upgrade failed. Null says nothing of access. */
+  access:
+    | { is: "ending"; at: number }
+    | { is: "kept"; until?: number | null }
+    | { is: "paused" | "ended" }
+    | null;
   /** The invoice is for a change of plan, not a renewal. */
   isChange?: boolean;
   nextAttemptAt: number | null;
@@ -23,11 +27,11 @@ export function buildDunningMail({ config, settings }: Services, details: Dunnin
   const { to, plan, owed, number, access, nextAttemptAt } = details;
   const { product, payUrl = details.payUrl } = config.dunning;
   const productName = toSingleLine(product ? `${product} ${plan}` : plan);
-  const chargeName = access.is === "kept" && details.isChange ? `a change to ${productName}` : productName;
+  const chargeName = access?.is === "kept" && details.isChange ? `a change to ${productName}` : productName;
   const invoice = number ? ` (invoice ${toSingleLine(number)})` : "";
   const paragraphs = [
     `We could not collect your payment of ${formatMoney(owed)} for ${chargeName}${invoice}.`,
-    describeConsequence(access, productName),
+    access && describeConsequence(access, productName),
     payUrl ? `You can pay here:\n${payUrl}` : "Please update your payment method in your billing settings.",
     nextAttemptAt && `We will also try your payment method again on ${formatDate(nextAttemptAt)}.`,
     "If you have just paid, there is nothing more to do.",
@@ -39,7 +43,7 @@ export function buildDunningMail({ config, settings }: Services, details: Dunnin
   };
 }
 
-function describeConsequence(access: DunningDetails["access"], productName: string): string {
+function describeConsequence(access: NonNullable<DunningDetails["access"]>, productName: string): string {
   switch (access.is) {
     case "ending":
       return `Unless it is paid, your access to ${productName} ends on ${formatDateTime(access.at)}.`;

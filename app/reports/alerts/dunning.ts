@@ -1,10 +1,14 @@
 // Mails a customer whose payment failed. The mail is composed at send time, from Stripe's current data.
 
 import { findErasureTime } from "~/billing/accounts/erased";
+import { resolveTarget } from "~/billing/accounts/people";
+import { findStoredEntitlement } from "~/billing/entitlements/entitlements";
 import { loadBilling } from "~/billing/facts/billing-loader";
 import { loadFactRows } from "~/billing/facts/store";
 import { emailOf, withPlans } from "~/model/billing";
+import { type Catalog, type Plan, rankOf } from "~/model/catalog";
 import { earliest } from "~/model/collections";
+import { unexpiredAt } from "~/model/entitlement";
 import { hasEnded, type Subscription } from "~/model/facts";
 import { type SubscriptionState, subscriptionStateOf } from "~/model/subscriptions";
 import { type Channel, MESSAGE_BACKOFF } from "~/platform/outbox/channel";
@@ -15,6 +19,7 @@ import { isMailbox } from "~/platform/outbox/notice";
 import type { Services } from "~/platform/services";
 import { fetchInvoiceCollection } from "~/stripe/failed-payments";
 import { fetchObject } from "~/stripe/fetch";
+import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
 import { buildDunningMail, type DunningDetails } from "./dunning-text";
 
@@ -76,7 +81,27 @@ async function loadDunningDetails(services: Services, message: Message): Promise
   const now = clock.now();
   const access = accessOf(subscription, subscriptionStateOf(billing, subscription, catalog.policy, now), now);
   if (!access) return "The subscription gives no access, for a reason other than this invoice.";
-  return { ...collection, to, plan: plan.name, number: invoice.number, access };
+  const losesAt = access.is === "ending" ? access.at : access.is === "paused" ? now : null;
+  const keepsPlan =
+    losesAt !== null && (await hasPlanOtherwise(db.read, subscription, plan, losesAt, catalog));
+  return { ...collection, to, plan: plan.name, number: invoice.number, access: keepsPlan ? null : access };
+}
+
+/** Whether an override or another payment gives the plan, or a better one, when this subscription stops giving it. */
+async function hasPlanOtherwise(
+  db: Sql,
+  { id, customer }: Subscription,
+  plan: Plan,
+  at: number,
+  catalog: Catalog,
+) {
+  const { account } = await resolveTarget(db, { payer: customer });
+  const stored = account === null ? undefined : await findStoredEntitlement(db, account);
+  return unexpiredAt(stored?.standing.grants ?? [], at).some(
+    (grant) =>
+      grant.source.id !== id &&
+      (grant.plan === plan.key || (!plan.addon && (grant.rank ?? -1) > rankOf(catalog, plan.key))),
+  );
 }
 
 /** Returns null if paying the invoice would not restore access. */

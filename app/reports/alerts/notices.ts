@@ -4,7 +4,7 @@ import { groupBy } from "~/model/collections";
 import { getLinkBase, type Settings } from "~/platform/config/settings";
 import type { Mail } from "~/platform/outbox/mail";
 import { type NewMessage, queueMessages } from "~/platform/outbox/messages";
-import { type AlertNotice, toSingleLine } from "~/platform/outbox/notice";
+import { ALERT_DETAILS_HEADING, type AlertNotice, toSingleLine } from "~/platform/outbox/notice";
 import { buildSlackPost } from "~/platform/outbox/slack";
 import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
@@ -15,7 +15,7 @@ import { type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 
 export type AlertRecipients = { slack?: string; email: string[] };
-type Alert = AlertNotice & { kind: Tables["alerts"]["kind"]; key: string | null };
+type Alert = AlertNotice & { kind: Tables["alerts"]["kind"]; key: string | null; cases?: number };
 
 export const prefixWithMode = ({ stripe }: Settings, title: string) =>
   stripe.mode === "test" ? `[Test mode] ${title}` : title;
@@ -27,11 +27,11 @@ export async function queueAlert(
   alert: Alert,
   recipients: AlertRecipients,
 ) {
-  const { kind, key, path } = alert;
+  const { kind, key, path, cases } = alert;
   const [id, now] = [newId("alr"), clock.now()];
   const inserted = await tx
     .insertInto("alerts")
-    .values({ id, kind, live_key: key, title: toSingleLine(alert.title), path, raised_at: now })
+    .values({ id, kind, live_key: key, title: toSingleLine(alert.title), path, cases, raised_at: now })
     .onConflict((conflict) => conflict.column("live_key").doNothing())
     .returning("id")
     .executeTakeFirst();
@@ -39,11 +39,12 @@ export async function queueAlert(
 
   const title = prefixWithMode(settings, toSingleLine(alert.title));
   const lines = alert.lines.map(toSingleLine);
+  const details = (alert.details ?? []).map(toSingleLine).filter(Boolean);
   const link = getLinkBase(settings) + path;
   const mail: Mail = {
     to: recipients.email,
     subject: title,
-    text: `${[title, "", ...lines, "", link].join("\n")}\n`,
+    text: `${[title, "", ...lines, "", link, ...(details.length > 0 ? ["", ALERT_DETAILS_HEADING, ...details] : [])].join("\n")}\n`,
   };
   const eventFields = { event_id: id, type: `alert.${kind}` };
   const messages: NewMessage[] = [];
@@ -52,7 +53,7 @@ export async function queueAlert(
       channel: "slack",
       destination: "slack",
       ...eventFields,
-      body: buildSlackPost(title, lines, link),
+      body: buildSlackPost(title, lines, link, details),
     });
   if (recipients.email.length > 0)
     messages.push({ channel: "mail", destination: "mail", ...eventFields, body: toJson(mail) });
@@ -75,16 +76,19 @@ export async function listAlerts(db: Sql, page: PageRequest) {
         .execute(),
   );
   const sent = groupBy(messages, ({ event_id }) => event_id);
-  const alerts = data.map(({ id, kind, title, path, live_key, raised_at, cleared_at }) => {
-    const isIncident = kind !== "digest" && kind !== "test";
-    const lasting = live_key === null ? ("followed_up" as const) : ("ongoing" as const);
-    const state = cleared_at === null ? lasting : ("over" as const);
-    return {
-      ...{ id, kind, title, path, raisedAt: raised_at },
-      state: isIncident ? state : null,
-      clearedAt: isIncident ? cleared_at : null,
-      messages: sent.get(id) ?? [],
-    };
-  });
+  const alerts = data.map(
+    ({ id, kind, title, path, live_key, raised_at, cleared_at, silence, latest_title }) => {
+      const isIncident = kind !== "digest" && kind !== "test";
+      const lasting = live_key === null ? ("followed_up" as const) : ("ongoing" as const);
+      const state = cleared_at === null ? lasting : (silence ?? ("over" as const));
+      return {
+        ...{ id, kind, title, path, raisedAt: raised_at },
+        state: isIncident ? state : null,
+        latestTitle: state === "ongoing" ? latest_title : null,
+        clearedAt: isIncident ? cleared_at : null,
+        messages: sent.get(id) ?? [],
+      };
+    },
+  );
   return { data: alerts, next };
 }

@@ -1,24 +1,38 @@
 // Alerts are raised by polling stored state rather than by each change. This adds no cost to the hot paths,
 // and an incident raises one alert however many customers it affects.
 
-import type { Selectable } from "kysely";
 import { distinct, indexBy } from "~/model/collections";
-import { DAY, HOUR, MINUTE } from "~/model/time";
 import { ALERT_KINDS, type AlertKind } from "~/platform/outbox/notice";
 import type { Services } from "~/platform/services";
-import type { Sql } from "~db/database";
-import type { Tables } from "~db/tables";
 import { sendDueDigest } from "./digest";
+import { type Alert, computeAlertChange } from "./lifecycle";
 import { queueAlert } from "./notices";
-import type { AlertIncident, AlertRule } from "./rule";
+import type { AlertIncident, AlertRule, Remainder, RemainderCheck } from "./rule";
 import { detectInvalidConfig } from "./rules/config";
-import { detectDeadEvents, detectWebhookOutages } from "./rules/intake";
-import { detectLockouts } from "./rules/lockouts";
-import { detectLockoutsAhead } from "./rules/lockouts-ahead";
-import { detectMoneyFindings } from "./rules/money";
-import { detectDeadLetters, detectDisabledEndpoints, detectRelayOutages } from "./rules/outbox";
+import {
+  checkBadSignaturesLeft,
+  checkMissingEventsLeft,
+  detectDeadEvents,
+  detectWebhookOutages,
+} from "./rules/intake";
+import { checkLockoutsLeft, detectLockouts } from "./rules/lockouts";
+import { checkLockoutsAheadLeft, detectLockoutsAhead } from "./rules/lockouts-ahead";
+import { detectMoneyFindings, MONEY_REMAINDER_CHECKS } from "./rules/money";
+import {
+  checkDeadLettersLeft,
+  checkDisabledEndpointsLeft,
+  checkRelayOutageLeft,
+  detectDeadLetters,
+  detectDisabledEndpoints,
+  detectRelayOutages,
+} from "./rules/outbox";
 import { detectEndingOverrides, detectWaitingApprovals } from "./rules/overrides";
-import { detectFailedRuns, detectHeldChanges } from "./rules/runs";
+import {
+  checkHeldAccountsLeft,
+  checkRunTroubleLeft,
+  detectFailedRuns,
+  detectHeldChanges,
+} from "./rules/runs";
 import { detectUnidentifiedPayers } from "./rules/unidentified-payers";
 
 const ALERT_RULES: Record<AlertKind, AlertRule> = {
@@ -43,23 +57,22 @@ const ALERT_RULES: Record<AlertKind, AlertRule> = {
   endpoint_disabled: detectDisabledEndpoints,
 };
 
-/** An incident that recurs within this time of clearing counts as the same incident. */
-const REOPEN_WINDOW_MS = HOUR;
-
-/** An incident that has grown is alerted again after this long, so that it does not hide later cases. */
-const FOLLOW_UP_MS = DAY;
-/** Shorter follow-up times, for kinds where each new case needs its own action. */
-const FOLLOW_UP_MS_BY_KIND: Partial<Record<AlertKind, number>> = {
-  endpoint_disabled: HOUR,
-  override_ending: HOUR,
-  approval_waiting: 15 * MINUTE,
-  run_held: 15 * MINUTE,
-  config_invalid: 15 * MINUTE,
+/** For the kinds whose rule can fall silent while the problem lasts. */
+const REMAINDER_CHECKS: Partial<Record<AlertKind, RemainderCheck>> = {
+  locked_out: checkLockoutsLeft,
+  lockout_ahead: checkLockoutsAheadLeft,
+  ...MONEY_REMAINDER_CHECKS,
+  signatures_failing: checkBadSignaturesLeft,
+  events_missing: checkMissingEventsLeft,
+  run_failed: checkRunTroubleLeft,
+  run_overdue: checkRunTroubleLeft,
+  run_held: checkHeldAccountsLeft,
+  relay_failing: checkRelayOutageLeft,
+  dead_letters: checkDeadLettersLeft,
+  endpoint_disabled: checkDisabledEndpointsLeft,
 };
 
-type Alert = Selectable<Tables["alerts"]>;
-
-/** Safe to call from several workers at once. Reads nothing if no alert channel is configured. */
+/** Safe to call from several workers at once. */
 export async function raiseAlerts(services: Services): Promise<void> {
   // A failure in either step does not block the other.
   await reviewIncidents(services).finally(() => sendDueDigest(services));
@@ -67,11 +80,12 @@ export async function raiseAlerts(services: Services): Promise<void> {
 
 async function reviewIncidents(services: Services): Promise<void> {
   const { db, clock, config } = services;
-  if (!config.alerts.slack && config.alerts.email.length === 0) return;
-
   // Read the live alerts first, so that an alert that another worker raises meanwhile is not treated as
   // cleared.
   const live = await db.read.selectFrom("alerts").selectAll().where("live_key", "is not", null).execute();
+  const hasChannel = Boolean(config.alerts.slack) || config.alerts.email.length > 0;
+  if (!hasChannel && live.length === 0) return;
+
   const found: AlertIncident[] = [];
   const errors = new Map<AlertRule, unknown>();
   for (const rule of distinct(Object.values(ALERT_RULES)))
@@ -79,9 +93,10 @@ async function reviewIncidents(services: Services): Promise<void> {
       (incidents) => found.push(...incidents),
       (error) => errors.set(rule, error),
     );
-  const incidents = indexBy(
-    found.filter(({ kind }) => !config.alerts.mute.includes(kind)),
-    ({ kind, about = "" }): string | null => `${kind} ${about}`,
+  const incidents = indexBy(found, ({ kind, about = "" }): string | null => `${kind} ${about}`);
+  const isMuted = ({ kind }: AlertIncident) => !hasChannel || config.alerts.mute.includes(kind);
+  const unalerted = [...incidents].flatMap(([key, incident]) =>
+    live.some(({ live_key }) => live_key === key) ? [] : incident,
   );
 
   const now = clock.now();
@@ -90,35 +105,34 @@ async function reviewIncidents(services: Services): Promise<void> {
     // If a rule threw, its incidents may still be ongoing, so its alerts are left unchanged. The other rules
     // still apply.
     if (failedKinds.includes(alert.kind)) continue;
-    const change = computeAlertChange(alert, incidents.get(alert.live_key), now);
-    if (!change?.ends) incidents.delete(alert.live_key);
-    if (change) await db.write((tx) => updateAlert(tx, alert, change));
+    const incident = incidents.get(alert.live_key);
+    const seen = incident
+      ? isMuted(incident)
+        ? "muted"
+        : incident
+      : await findRemainder(services, alert, unalerted);
+    const change = computeAlertChange(alert, seen, now);
+    if (change?.live_key !== null) incidents.delete(alert.live_key);
+    if (change)
+      await db.write((tx) => tx.updateTable("alerts").set(change).where("seq", "=", alert.seq).execute());
   }
   for (const [key, incident] of incidents)
-    await db.write((tx) => queueAlert(tx, services, { ...incident, key }, config.alerts));
+    if (!isMuted(incident))
+      await db.write((tx) => queueAlert(tx, services, { ...incident, key }, config.alerts));
   if (errors.size > 0) throw [...errors.values()][0];
 }
 
-/** `ends` releases the alert's key, so that an ongoing or later incident raises a new alert. */
-type Change = { clearedAt: number | null; ends: boolean };
-
-function computeAlertChange(alert: Alert, incident: AlertIncident | undefined, now: number): Change | null {
-  const { cleared_at: clearedAt, raised_at: raisedAt } = alert;
-  if (clearedAt !== null && now - clearedAt >= REOPEN_WINDOW_MS) return { clearedAt, ends: true };
-  if (!incident) return clearedAt === null ? { clearedAt: now, ends: false } : null;
-
-  const hasGrown = (incident.grewAt ?? 0) > raisedAt;
-  // Staff assume that a cleared incident is over, so new cases in it are reported sooner than the usual day.
-  const waitMs =
-    FOLLOW_UP_MS_BY_KIND[incident.kind] ?? (clearedAt === null ? FOLLOW_UP_MS : REOPEN_WINDOW_MS);
-  if (hasGrown) return now - raisedAt >= waitMs ? { clearedAt, ends: true } : null;
-  return clearedAt === null ? null : { clearedAt: null, ends: false };
-}
-
-function updateAlert(tx: Sql, { seq }: Alert, { clearedAt, ends }: Change) {
-  return tx
-    .updateTable("alerts")
-    .set({ cleared_at: clearedAt, ...(ends && { live_key: null }) })
-    .where("seq", "=", seq)
-    .execute();
+async function findRemainder(
+  services: Services,
+  alert: Alert,
+  unalerted: AlertIncident[],
+): Promise<Remainder> {
+  const { kind, live_key: key, raised_at: raisedAt } = alert;
+  if (kind === "digest" || kind === "test") return null;
+  // Old cases under a new key are this incident's, such as lockouts whose cause has since been found.
+  const hasMoved = unalerted.some((other) => other.kind === kind && (other.grewAt ?? Infinity) <= raisedAt);
+  if (hasMoved && alert.cleared_at === null) return "replaced";
+  return (
+    (await REMAINDER_CHECKS[kind]?.(services, { about: key?.slice(kind.length + 1) ?? "", raisedAt })) ?? null
+  );
 }

@@ -1,4 +1,4 @@
-import type { AlertKind, AlertNotice } from "~/platform/outbox/notice";
+import type { AlertKind, AlertNotice, AlertSilence } from "~/platform/outbox/notice";
 import type { Services } from "~/platform/services";
 
 /** The current state of one incident. */
@@ -8,9 +8,22 @@ export type AlertIncident = AlertNotice & {
   about?: string;
   /** When the incident last gained a customer, event or override. */
   grewAt?: number;
+  /** How many of them it has. */
+  cases?: number;
 };
 
 export type AlertRule = (services: Services) => Promise<AlertIncident[]>;
+
+/**
+ * What is left of an incident that its rule no longer reports. Only null means that it is over. It is `pending`
+ * while the rule waits to report it, and `replaced` if another alert does.
+ */
+export type Remainder = "pending" | "replaced" | AlertSilence | null;
+
+export type RemainderCheck = (
+  services: Services,
+  alert: { about: string; raisedAt: number },
+) => Promise<Remainder>;
 
 export const MAX_ALERT_EXAMPLES = 5;
 

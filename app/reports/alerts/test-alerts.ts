@@ -21,14 +21,17 @@ export async function sendTestAlert(services: Services, test: AlertTest, actor: 
   if (test === "dunning") return [await sendSampleDunningMail(services, actor)];
   const recipients = recipientsFor(services, test);
   if (!recipients.slack && recipients.email.length === 0)
-    throw new AppError("conflict", "There is nowhere to send it: see the alerts section of paidup.yaml.");
+    throw new AppError(
+      "conflict",
+      "There is nowhere to send it. An engineer can add a channel under alerts in paidup.yaml.",
+    );
 
   const notice =
     test === "digest"
       ? await buildDigest(services, clock.now() - 7 * DAY)
       : {
           title: "A test alert from PaidUp",
-          lines: [`${actor} sent it. Nothing is wrong.`],
+          lines: [`${actor} sent it to test this channel. It reports no problem.`],
           path: "/alerts",
         };
   return db.write(async (tx) => {
@@ -50,7 +53,11 @@ function recipientsFor(
 
 async function sendSampleDunningMail(services: Services, actor: string): Promise<string> {
   const { db, clock, config } = services;
-  if (!config.mail) throw new AppError("conflict", "There is no mail section in paidup.yaml.");
+  if (!config.mail)
+    throw new AppError(
+      "conflict",
+      "PaidUp has no mail server. An engineer can add one under mail in paidup.yaml.",
+    );
   const { plans, policy, defaultPlan } = await services.catalog(db.read);
   const now = clock.now();
   const mail = buildDunningMail(services, {

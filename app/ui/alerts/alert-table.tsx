@@ -14,7 +14,17 @@ const STATES: Record<NonNullable<AlertRow["state"]>, Label> = {
   ongoing: { text: "Ongoing", tone: "warn" },
   followed_up: { text: "Followed up", tone: "neutral" },
   over: { text: "Over", tone: "good" },
+  snoozed: { text: "Snoozed", tone: "neutral" },
+  dismissed: { text: "Dismissed", tone: "neutral" },
+  muted: { text: "Muted", tone: "neutral" },
+  expired: { text: "Expired", tone: "neutral" },
 };
+
+function describeState({ state, latestTitle }: AlertRow): string | null {
+  if (state === "ongoing") return latestTitle && `Now: ${latestTitle}`;
+  if (state === "followed_up") return "A later alert took its place.";
+  return state === null || state === "over" ? null : "The problem was still there when the alerts stopped.";
+}
 
 function labelOf({ state, kind }: AlertRow): Label {
   return state ? STATES[state] : { text: kind === "digest" ? "Digest" : "Test", tone: "neutral" };
@@ -42,12 +52,13 @@ const COLUMNS: Column<AlertRow>[] = [
   {
     header: "Alert",
     kind: "main",
-    cell: ({ path, title, raisedAt }) => (
+    cell: (alert) => (
       <>
-        <RowLink to={path}>{title}</RowLink>
+        <RowLink to={alert.path}>{alert.title}</RowLink>
+        {describeState(alert) && <Aside>{describeState(alert)}</Aside>}
         <span className="sm:hidden">
           <Aside>
-            <Time at={raisedAt} />
+            <Time at={alert.raisedAt} />
           </Aside>
         </span>
       </>

@@ -157,13 +157,13 @@ describe("the brake", () => {
     await harness.runFor(MINUTE / 2);
     cancel(12, 25);
     await harness.runFor(2 * MINUTE);
-    expect(titles()).toEqual(["The brake held changes that would take access from 25 accounts"]);
+    expect(titles()).toEqual(["Removing access from 25 accounts is held for an admin's review"]);
 
     cancel(25, 28);
     await harness.runFor(2 * MINUTE);
     stripe.advance(HOUR);
     await harness.work();
-    expect(titles().slice(1)).toEqual(["The brake held changes that would take access from 28 accounts"]);
+    expect(titles().slice(1)).toEqual(["Removing access from 28 accounts is held for an admin's review"]);
   });
 
   test("gives no partial number while cancellations keep coming", async () => {
@@ -190,7 +190,7 @@ describe("the brake", () => {
       for (const { title } of await detectHeldChanges(harness.services)) titles.add(title);
     }
     await run;
-    expect([...titles]).toEqual(["The brake held a run that would take access from 450 accounts"]);
+    expect([...titles]).toEqual(["Removing access from 450 accounts is held for an admin's review"]);
   });
 
   test("counts what a run holds together with what was held after it", async () => {

@@ -8,7 +8,8 @@ export const detectInvalidConfig: AlertRule = async ({ db }) => {
     {
       kind: "config_invalid",
       title: "The config file is not valid, so the last good one stays in force",
-      lines: [invalid.message, "Correct it before the next restart, which would fail."],
+      lines: ["An engineer must correct it before the next restart, which would fail."],
+      details: [invalid.message],
       path: "/plans",
       grewAt: invalid.since,
     },

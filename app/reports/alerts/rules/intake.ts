@@ -13,7 +13,13 @@ import {
   loadDeadEvents,
 } from "~/webhooks/inbound/health";
 import type { Sql } from "~db/database";
-import { type AlertIncident, type AlertRule, formatBulletList, MAX_ALERT_EXAMPLES } from "../rule";
+import {
+  type AlertIncident,
+  type AlertRule,
+  formatBulletList,
+  MAX_ALERT_EXAMPLES,
+  type RemainderCheck,
+} from "../rule";
 
 /** A single bad signature may come from a stranger. One real payment sends more events than this. */
 const MIN_BAD_SIGNATURES = 3;
@@ -30,7 +36,11 @@ export const detectDeadEvents: AlertRule = async ({ db: { read: db } }) => {
       kind: "dead_events",
       grewAt: last,
       title: `PaidUp gave up on ${formatCount(count, "Stripe event")}`,
-      lines: [...formatBulletList(described, count), CAUSE_DETAILS.handler_error.remedy],
+      cases: count,
+      lines: [
+        "It could not process what Stripe reported, so those customers may have the wrong access until a run has read Stripe again.",
+      ],
+      details: [...formatBulletList(described, count), CAUSE_DETAILS.handler_error.remedy],
       path: "/deliveries?state=dead",
     },
   ];
@@ -62,6 +72,11 @@ async function detectBadSignatures(db: Sql, source: string | null, now: number):
       title: `Webhooks from ${source ?? "Stripe"} are being refused: their signatures fail`,
       lines: [
         `${formatCount(refused.length, "webhook")} refused since ${formatDateTime(first.at)}, and none accepted.`,
+        ...(source === null
+          ? ["Until that is put right, PaidUp learns of payments and cancellations late."]
+          : []),
+      ],
+      details: [
         last.message ?? "",
         ...(last.refusal === "wrong_signature" && source === null
           ? [CAUSE_DETAILS.signature_failed.remedy]
@@ -81,9 +96,22 @@ async function detectMissingEvents(db: Sql, now: number): Promise<AlertIncident[
       title: "Stripe is making events, but no webhook arrives",
       lines: [
         `Since ${formatDateTime(first)}, PaidUp has had to fetch ${formatCount(count, "event")} itself.`,
-        CAUSE_DETAILS.never_delivered.remedy,
+        "Until that is put right, PaidUp learns of payments and cancellations late.",
       ],
+      details: [CAUSE_DETAILS.never_delivered.remedy],
       path: "/deliveries?outcome=recovered",
     },
   ];
 }
+
+export const checkBadSignaturesLeft: RemainderCheck = async ({ db: { read: db } }, { about, raisedAt }) => {
+  const source = about === STRIPE ? null : about;
+  const [first] = await listFailedSignatures(db, source, "seq", await findLastVerifiedSeq(db, source));
+  // No webhook has been accepted since the alert, so nothing shows that the secret is right now.
+  return first && first.at <= raisedAt ? "expired" : null;
+};
+
+export const checkMissingEventsLeft: RemainderCheck = async ({ db: { read: db }, clock }) => {
+  if ((await countRecoveredAfter(db, await findLastVerifiedSeq(db, null))).first === null) return null;
+  return (await detectBadSignatures(db, null, clock.now())).length > 0 ? "replaced" : "pending";
+};

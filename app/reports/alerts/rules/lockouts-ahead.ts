@@ -7,8 +7,14 @@ import { DAY } from "~/model/time";
 import { formatRelative } from "~/platform/format";
 import { withQuery } from "~/platform/paths";
 import { fromJson } from "~db/json";
-import { type AlertIncident, type AlertRule, formatBulletList, MAX_ALERT_EXAMPLES } from "../rule";
-import { ALERT_DELAY_MS, selectUnsnoozedFindings } from "./open-findings";
+import {
+  type AlertIncident,
+  type AlertRule,
+  formatBulletList,
+  MAX_ALERT_EXAMPLES,
+  type RemainderCheck,
+} from "../rule";
+import { ALERT_DELAY_MS, remainderOf, selectLastingFindings, selectUnsnoozedFindings } from "./open-findings";
 
 /** A warning that came months ahead is repeated when the lockout is this near. */
 const NEAR_MS = 3 * DAY;
@@ -47,13 +53,18 @@ export const detectLockoutsAhead: AlertRule = async ({ db: { read: db }, clock }
     incidents.push({
       kind: "lockout_ahead",
       about: isNear ? "near" : "later",
+      cases: group.length,
       grewAt: group.reduce(
         (at, each) => Math.max(at, each.opened_at, isNear ? each.lockoutAt - NEAR_MS : 0),
         0,
       ),
       title: `Your app will lock out ${formatCount(group.length, "paying customer")}${when}`,
       lines: [
-        ...(totals.length > 0 ? [`They pay ${formatTotals(totals)} a month.`] : []),
+        ...(totals.length > 0
+          ? [
+              `They pay ${group.some(({ currency }) => currency === null) ? "at least " : ""}${formatTotals(totals)} a month.`,
+            ]
+          : []),
         ...formatBulletList(
           examples.map(({ email, account, message }) => `${email ?? account}: ${message}`),
           group.length,
@@ -63,4 +74,24 @@ export const detectLockoutsAhead: AlertRule = async ({ db: { read: db }, clock }
     });
   }
   return incidents;
+};
+
+export const checkLockoutsAheadLeft: RemainderCheck = async (
+  { db: { read: db }, clock },
+  { about, raisedAt },
+) => {
+  const now = clock.now();
+  const lasting = await selectLastingFindings(db, raisedAt)
+    .select(["kind", "evidence"])
+    .where("origin", "=", "app")
+    .where("kind", "in", ["field_mismatch", "locked_out"])
+    .execute();
+  const warnings = lasting.flatMap((row) => {
+    const { lockoutAt } = fromJson(row.evidence);
+    return row.kind === "field_mismatch" && lockoutAt !== undefined ? { ...row, lockoutAt } : [];
+  });
+  const own = warnings.filter(({ lockoutAt }) => lockoutAt - now <= NEAR_MS === (about === "near"));
+  if (own.length > 0) return remainderOf(own, now);
+  const cameNear = about !== "near" && warnings.some(({ lockoutAt }) => lockoutAt - raisedAt > NEAR_MS);
+  return cameNear || lasting.some(({ kind }) => kind === "locked_out") ? "replaced" : null;
 };

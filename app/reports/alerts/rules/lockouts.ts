@@ -1,12 +1,23 @@
-import { sql } from "kysely";
+import { type ExpressionBuilder, sql } from "kysely";
 import { loadStuckCondition } from "~/billing/findings/unseen-app";
-import { groupBy, sum } from "~/model/collections";
+import { distinct, groupBy } from "~/model/collections";
+import type { FindingKind } from "~/model/findings";
 import { formatTotals, totalsByCurrency } from "~/model/money";
 import { formatCount } from "~/model/text";
 import { withQuery } from "~/platform/paths";
-import { CAUSE_DETAILS, remedyFor } from "~/reconcile/diagnose/causes";
-import { type AlertIncident, type AlertRule, formatBulletList } from "../rule";
-import { ALERT_DELAY_MS, listExamples, selectUnsnoozedFindings } from "./open-findings";
+import { CAUSE_DETAILS, describeCause, remedyFor } from "~/reconcile/diagnose/causes";
+import type { Tables } from "~db/tables";
+import { type AlertIncident, type AlertRule, formatBulletList, type RemainderCheck } from "../rule";
+import {
+  ALERT_DELAY_MS,
+  listExamples,
+  remainderOf,
+  selectLastingFindings,
+  selectUnsnoozedFindings,
+} from "./open-findings";
+
+/** With any other kind, such as a lesser plan or missing credits, the customer can still get in. */
+const LOCKOUT_KINDS: FindingKind[] = ["locked_out", "unlinked_payer", "unknown_price", "stale_session"];
 
 /** Reports customers who have less than they paid for, grouped by cause as on "Stuck customers". */
 export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => {
@@ -20,48 +31,80 @@ export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => 
       "cause",
       "origin",
       "currency",
-      sql<number>`count(distinct coalesce(account_id, payer))`.as("customers"),
-      sql<number>`count(case when kind = 'field_mismatch' then 1 end)`.as("partial"),
+      "kind",
       fn.sum("amount").as("amount"),
       fn.min("opened_at").as("first"),
       fn.max("opened_at").as("last"),
     ])
-    .groupBy(["cause", "origin", "currency"])
+    .groupBy(["cause", "origin", "currency", "kind"])
     .execute();
 
   const incidents: AlertIncident[] = [];
-  for (const [about, group] of groupBy(rows, ({ cause, origin }) => `${locationOf(origin)} ${cause}`)) {
+  for (const [about, group] of groupBy(rows, keyOf)) {
     const [{ cause, origin } = { cause: "unknown" as const, origin: "" }] = group;
     if (group.every(({ first }) => first > now - ALERT_DELAY_MS)) continue;
     const inApp = origin === "app";
-    const examples = await listExamples(
-      db,
-      stuck.where("cause", "=", cause).where("origin", inApp ? "=" : "!=", "app"),
-    );
-    const customers = sum(group.map((row) => Number(row.customers)));
+    const findings = stuck.where("cause", "=", cause).where("origin", inApp ? "=" : "!=", "app");
+    const counts = await findings
+      .select(({ eb }) => [
+        sql<number>`count(distinct coalesce(account_id, payer))`.as("customers"),
+        sql<number>`count(case when ${hasPlanBesideUnknownPrice(eb)} then 1 end)`.as("withPlan"),
+      ])
+      .executeTakeFirstOrThrow();
+    const customers = Number(counts.customers);
+    const isPartial = Number(counts.withPlan) > 0 || group.some(({ kind }) => !LOCKOUT_KINDS.includes(kind));
+    const [one, many] = isPartial
+      ? ["has less than they paid for", "have less than they paid for"]
+      : ["is locked out", "are locked out"];
     const totals = totalsByCurrency(
       group.flatMap(({ amount, currency }) => (currency ? [{ amount: Number(amount), currency }] : [])),
     );
+    const atLeast = group.some(({ currency }) => currency === null) ? "at least " : "";
     const why = cause === "unknown" ? "" : `: ${CAUSE_DETAILS[cause].headline}`;
-    const remedy = remedyFor({ cause, evidence: { inApp } });
-    // A customer with too few seats or a missing add-on can still get in.
-    const [one, many] = group.some(({ partial }) => Number(partial) > 0)
-      ? ["has less than they paid for", "have less than they paid for"]
-      : ["is locked out", "are locked out"];
     incidents.push({
       kind: "locked_out",
       about,
+      cases: customers,
       grewAt: Math.max(...group.map(({ last }) => last)),
       title: `${formatCount(customers, "paying customer")} ${customers === 1 ? one : many}${why}`,
-      lines: [
-        ...(totals.length > 0 ? [`At stake: ${formatTotals(totals)} a month.`] : []),
-        ...formatBulletList(examples, customers),
-        ...(remedy ? [remedy] : []),
-      ],
+      lines: distinct([
+        describeCause({ cause, evidence: { inApp } }),
+        totals.length > 0 ? `At stake: ${atLeast}${formatTotals(totals)} a month.` : null,
+        group.every(({ origin }) => origin === "app" || origin === "session")
+          ? null
+          : "This goes by what PaidUp gives them. Open each customer to see what is known of your app.",
+      ]).concat(formatBulletList(await listExamples(db, findings), customers)),
+      details: distinct([remedyFor({ cause, evidence: { inApp } })]),
       path: withQuery("/findings", { cause, where: locationOf(origin) }),
     });
   }
   return incidents;
 };
 
+/** The unlisted price may be an add-on to a plan that the account does have. */
+const hasPlanBesideUnknownPrice = (is: ExpressionBuilder<Tables, "findings">) =>
+  is("kind", "=", "unknown_price").and(
+    is.exists(
+      is
+        .selectFrom("entitlements")
+        .select("entitlements.account_id")
+        .whereRef("entitlements.account_id", "=", "findings.account_id")
+        .where("entitlements.status", "not in", ["free", "blocked"]),
+    ),
+  );
+
+export const checkLockoutsLeft: RemainderCheck = async ({ db: { read: db }, clock }, { about, raisedAt }) => {
+  const lasting = await selectLastingFindings(db, raisedAt)
+    .select(["cause", "origin"])
+    .where(await loadStuckCondition(db))
+    .where("kind", "!=", "unused_payment")
+    .execute();
+  return remainderOf(
+    lasting.filter((finding) => keyOf(finding) === about),
+    clock.now(),
+  );
+};
+
 const locationOf = (origin: string) => (origin === "app" ? "app" : "paidup");
+
+const keyOf = ({ origin, cause }: { origin: string; cause: string }) => `${locationOf(origin)} ${cause}`;

@@ -4,10 +4,16 @@ import { distinct, sum } from "~/model/collections";
 import { formatTotals, toMoney, totalsByCurrency } from "~/model/money";
 import { formatCount } from "~/model/text";
 import { withQuery } from "~/platform/paths";
-import { type AlertIncident, type AlertRule, formatBulletList } from "../rule";
-import { ALERT_DELAY_MS, listExamples, selectUnsnoozedFindings } from "./open-findings";
+import { type AlertIncident, type AlertRule, formatBulletList, type RemainderCheck } from "../rule";
+import {
+  ALERT_DELAY_MS,
+  listExamples,
+  remainderOf,
+  selectLastingFindings,
+  selectUnsnoozedFindings,
+} from "./open-findings";
 
-/** The findings about money that only a person can settle. Each title follows a count. */
+/** The findings about money that only a person can resolve. Each title follows a count. */
 const TITLES = {
   unpaid_invoice: { noun: "subscription", rest: "with an unpaid invoice" },
   unused_payment: { noun: "payment", rest: "made after the subscription ended" },
@@ -45,10 +51,15 @@ export const detectMoneyFindings: AlertRule = async ({ db: { read: db }, clock }
     );
     incidents.push({
       kind,
+      cases: count,
       grewAt: Math.max(...group.map(({ last }) => last)),
       title: `${formatCount(count, TITLES[kind].noun)} ${TITLES[kind].rest}`,
       lines: [
-        ...(totals.length > 0 ? [`In all: ${formatTotals(totals)}.`] : []),
+        ...(totals.length > 0
+          ? [
+              `In all: ${group.some((row) => row.total_currency === null) ? "at least " : ""}${formatTotals(totals)}.`,
+            ]
+          : []),
         ...formatBulletList(examples, count),
       ],
       path: withQuery("/findings", { kind, view: group.some(({ stuck }) => stuck) ? "stuck" : "other" }),
@@ -56,3 +67,14 @@ export const detectMoneyFindings: AlertRule = async ({ db: { read: db }, clock }
   }
   return incidents;
 };
+
+export const MONEY_REMAINDER_CHECKS = Object.fromEntries(
+  KINDS.map((kind): [string, RemainderCheck] => [
+    kind,
+    async ({ db, clock }, { raisedAt }) =>
+      remainderOf(
+        await selectLastingFindings(db.read, raisedAt).where("kind", "=", kind).execute(),
+        clock.now(),
+      ),
+  ]),
+);

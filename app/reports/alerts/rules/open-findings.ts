@@ -2,7 +2,7 @@
 import { withEmails } from "~/billing/accounts/people";
 import { MINUTE } from "~/model/time";
 import type { Sql } from "~db/database";
-import { MAX_ALERT_EXAMPLES } from "../rule";
+import { MAX_ALERT_EXAMPLES, type Remainder } from "../rule";
 
 /** Long enough for an automatic fix to work, and for the rest of an incident's findings to open. */
 export const ALERT_DELAY_MS = MINUTE;
@@ -12,6 +12,26 @@ export const selectUnsnoozedFindings = (db: Sql, now: number) =>
     .selectFrom("findings")
     .where("state", "=", "open")
     .where((is) => is("snoozed_until", "is", null).or("snoozed_until", "<=", now));
+
+/** The findings whose problem still existed when PaidUp last looked, without those dismissed before `since`. */
+export const selectLastingFindings = (db: Sql, since: number) =>
+  db
+    .selectFrom("findings")
+    .select(["state", "snoozed_until"])
+    .where("live_key", "is not", null)
+    .where((is) =>
+      is.or([is("state", "=", "open"), is("state", "=", "dismissed").and("closed_at", ">=", since)]),
+    );
+
+export function remainderOf(
+  findings: { state: string; snoozed_until: number | null }[],
+  now: number,
+): Remainder {
+  const open = findings.filter(({ state }) => state === "open");
+  if (open.some(({ snoozed_until }) => (snoozed_until ?? 0) <= now)) return "pending";
+  if (open.length > 0) return "snoozed";
+  return findings.length > 0 ? "dismissed" : null;
+}
 
 /** One line for each of the newest of these findings. */
 export async function listExamples(db: Sql, findings: ReturnType<typeof selectUnsnoozedFindings>) {

@@ -6,7 +6,8 @@ import { formatDateTime } from "~/platform/format";
 import { sentMessagesPath } from "~/platform/paths";
 import { loadDestinationNames } from "~/webhooks/outbound/destination-stats";
 import { loadRelayHealth } from "~/webhooks/relay/health";
-import { type AlertRule, formatBulletList, MAX_ALERT_EXAMPLES } from "../rule";
+import type { Sql } from "~db/database";
+import { type AlertRule, formatBulletList, MAX_ALERT_EXAMPLES, type RemainderCheck } from "../rule";
 
 /** A customer may never re-enable an endpoint, so it is reported only for this long. */
 const DISABLED_ALERT_WINDOW_MS = 7 * DAY;
@@ -22,9 +23,9 @@ export const detectRelayOutages: AlertRule = async (services) => {
     title: `Your app is not taking events (${name})`,
     lines: [
       `It has accepted none since ${formatDateTime(since)}, and PaidUp holds ${formatCount(waiting, "event")} for it.`,
-      `The last attempt: ${answer}`,
       "PaidUp keeps trying for three days. Once the app accepts one, the others follow in each customer's order.",
     ],
+    details: [`The last attempt: ${answer}`],
     path: sentMessagesPath({ destination }),
   }));
 };
@@ -47,22 +48,26 @@ export const detectDeadLetters: AlertRule = async ({ db: { read: db } }) => {
   return groups.map(({ destination, count, last }) => ({
     kind: "dead_letters",
     about: destination,
+    cases: Number(count),
     grewAt: last ?? undefined,
     title: `PaidUp gave up on sending ${formatCount(Number(count), "message")} (${nameOf(destination)})`,
-    lines: ["They are in the dead-letter list. Replay them once the cause is gone, or abandon them."],
+    lines: ["They are kept as failed messages. Send them again once the cause is gone, or abandon them."],
     path: sentMessagesPath({ destination, state: "dead" }),
   }));
 };
 
-export const detectDisabledEndpoints: AlertRule = async ({ db: { read: db }, clock }) => {
-  const disabled = await db
+const listRecentlyDisabled = (db: Sql, at: number) =>
+  db
     .selectFrom("endpoints")
     .select(["url", "account_id", "disabled_at"])
     .where("disabled_why", "in", ["failing", "gone"])
-    .where("disabled_at", ">", clock.now() - DISABLED_ALERT_WINDOW_MS)
+    .where("disabled_at", ">", at - DISABLED_ALERT_WINDOW_MS)
     .where("deleted_at", "is", null)
     .orderBy("disabled_at", "desc")
     .execute();
+
+export const detectDisabledEndpoints: AlertRule = async ({ db: { read: db }, clock }) => {
+  const disabled = await listRecentlyDisabled(db, clock.now());
   if (!disabled[0]) return [];
   const examples = disabled
     .slice(0, MAX_ALERT_EXAMPLES)
@@ -73,13 +78,36 @@ export const detectDisabledEndpoints: AlertRule = async ({ db: { read: db }, clo
   return [
     {
       kind: "endpoint_disabled",
+      cases: disabled.length,
       grewAt: disabled[0].disabled_at ?? undefined,
-      title: `PaidUp disabled ${formatCount(disabled.length, "webhook endpoint")} that kept failing`,
+      title: `PaidUp disabled ${formatCount(disabled.length, "webhook endpoint")} that stopped taking messages`,
       lines: [
         ...formatBulletList(examples, disabled.length),
-        "Events are kept in the dead-letter list. Enable an endpoint once it works, and replay them.",
+        "Their events are kept as failed messages. Enable an endpoint once it works, and send them again.",
       ],
       path: "/endpoints?state=disabled",
     },
   ];
 };
+
+export const checkRelayOutageLeft: RemainderCheck = async (services, { about, raisedAt }) => {
+  const { outages } = await loadRelayHealth(services, 0);
+  if (outages.some(({ destination }) => destination === about)) return "pending";
+  const gaveUp = selectDeadMessages(services.db.read, about).where("ended_at", ">=", raisedAt);
+  return (await gaveUp.executeTakeFirst()) ? "replaced" : null;
+};
+
+/** The rule leaves out the messages of an endpoint that has since been disabled. */
+export const checkDeadLettersLeft: RemainderCheck = async ({ db }, { about }) =>
+  (await selectDeadMessages(db.read, about).executeTakeFirst()) ? "expired" : null;
+
+export const checkDisabledEndpointsLeft: RemainderCheck = async ({ db }, { raisedAt }) =>
+  (await listRecentlyDisabled(db.read, raisedAt)).length > 0 ? "expired" : null;
+
+const selectDeadMessages = (db: Sql, destination: string) =>
+  db
+    .selectFrom("messages")
+    .select("id")
+    .where("destination", "=", destination)
+    .where("state", "=", "dead")
+    .limit(1);

@@ -1,8 +1,10 @@
 import { withEmails } from "~/billing/accounts/people";
-import { countWaitingApprovals, listApprovalRequests } from "~/billing/overrides/approval-list";
+import { listApprovableRequests } from "~/billing/overrides/approval-list";
 import { buildOverrideQuery } from "~/billing/overrides/state";
-import { noteCategory } from "~/model/overrides";
-import { formatCount, withQuantity } from "~/model/text";
+import { type Catalog, planName } from "~/model/catalog";
+import { findRemovedTarget } from "~/model/override-effect";
+import { describeOverrideTarget, noteCategory } from "~/model/overrides";
+import { formatCount } from "~/model/text";
 import { DAY } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
 import type { OverrideTerms } from "~db/tables/approvals";
@@ -20,19 +22,21 @@ type OverrideDescription = Pick<
   email: string | null;
 };
 
-function describe(override: OverrideDescription): string {
-  const { effect, plan, feature, add, quantity, category, account, email } = override;
-  const what = withQuantity(plan ?? feature ?? "the whole account", quantity) + (add ? ` +${add}` : "");
-  return `${email ?? account}: ${effect} of ${what}${noteCategory(category)}`;
+function describe(override: OverrideDescription, catalog: Catalog): string {
+  const { effect, category, account, email } = override;
+  const what = describeOverrideTarget(override, (key) => planName(catalog, key));
+  return `${email ?? account}: ${effect === "grant" ? "grants" : "blocks"} ${what}${noteCategory(category)}`;
 }
 
-export const detectEndingOverrides: AlertRule = async ({ db: { read: db }, clock }) => {
+export const detectEndingOverrides: AlertRule = async ({ db: { read: db }, clock, catalog: readCatalog }) => {
   const now = clock.now();
+  const catalog = await readCatalog(db);
   const rows = await buildOverrideQuery(db, { state: "active", endsBy: now + MAX_WARNING_MS }, now)
     .select(["account_id as account", "effect", "plan", "feature", "add", "quantity", "category"])
     .select(["created_at", "expires_at"])
     .execute();
   const ending = rows
+    .filter((row) => !findRemovedTarget(row, catalog))
     .map((row) => {
       const warningMs = Math.min(MAX_WARNING_MS, (row.expires_at - row.created_at) * WARNING_FRACTION);
       return { ...row, warnAt: row.expires_at - warningMs };
@@ -41,11 +45,12 @@ export const detectEndingOverrides: AlertRule = async ({ db: { read: db }, clock
     .sort((a, b) => b.warnAt - a.warnAt);
   if (!ending[0]) return [];
   const examples = (await withEmails(db, ending.slice(0, MAX_ALERT_EXAMPLES))).map(
-    (row) => `${describe(row)}, ends on ${formatDateTime(row.expires_at)}`,
+    (row) => `${describe(row, catalog)}, ends on ${formatDateTime(row.expires_at)}`,
   );
   return [
     {
       kind: "override_ending",
+      cases: ending.length,
       grewAt: ending[0].warnAt,
       title: `${formatCount(ending.length, "override")} will end soon`,
       lines: formatBulletList(examples, ending.length),
@@ -54,18 +59,25 @@ export const detectEndingOverrides: AlertRule = async ({ db: { read: db }, clock
   ];
 };
 
-export const detectWaitingApprovals: AlertRule = async ({ db: { read: db }, clock }) => {
+export const detectWaitingApprovals: AlertRule = async ({
+  db: { read: db },
+  clock,
+  catalog: readCatalog,
+}) => {
   const now = clock.now();
-  const { data: newest } = await listApprovalRequests(db, "waiting", now, { limit: MAX_ALERT_EXAMPLES });
+  const catalog = await readCatalog(db);
+  const waiting = await listApprovableRequests(db, now);
+  const newest = await withEmails(db, waiting.slice(0, MAX_ALERT_EXAMPLES));
   if (!newest[0]) return [];
-  const count = await countWaitingApprovals(db, now);
+  const count = waiting.length;
   const examples = newest.map(
     (row) =>
-      `${describe(row)} until ${formatDateTime(row.expiresAt)}, asked for by ${row.actor}: ${row.reason}`,
+      `${describe(row, catalog)}${row.earlierEnd === null ? "" : ", as an extension"} until ${formatDateTime(row.expiresAt)}, asked for by ${row.actor}: ${row.reason}`,
   );
   return [
     {
       kind: "approval_waiting",
+      cases: count,
       grewAt: newest[0].askedAt,
       title: `${formatCount(count, "override")} ${count === 1 ? "awaits" : "await"} approval`,
       lines: formatBulletList(examples, count),

@@ -1,4 +1,4 @@
-import { describeCatalogLoss } from "~/model/access-change";
+import { describeHeldCatalog, noteStrandedOverrides } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { MINUTE, SECOND } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
@@ -10,7 +10,7 @@ import { loadRunHealth } from "~/reconcile/runs/health";
 import { findHeldRun, findRunningRun } from "~/reconcile/runs/list";
 import { listRuns, type Run } from "~/reconcile/runs/runs";
 import type { Sql } from "~db/database";
-import type { AlertIncident, AlertRule } from "../rule";
+import type { AlertIncident, AlertRule, RemainderCheck } from "../rule";
 
 /** One hour of catch-ups. A single failed catch-up is covered by the next. */
 const FAILED_CATCH_UPS = 4;
@@ -18,45 +18,46 @@ const FAILED_CATCH_UPS = 4;
 export const detectFailedRuns: AlertRule = async (services) => {
   const { state, last, nextAt, running } = await loadRunHealth(services);
   if (last && state === "failed")
-    return [toFailedRunIncident("A run failed, so some drift may be unseen", last)];
+    return [toFailedRunIncident("The check against Stripe failed, so wrong access may go unnoticed", last)];
 
   const filter: Parameters<typeof listRuns>[1] = { kinds: ["full", "catch_up"], finished: true };
   const { data: recent } = await listRuns(services.db.read, filter, { limit: FAILED_CATCH_UPS });
   if (recent[0] && recent.filter((run) => run.state === "failed").length === FAILED_CATCH_UPS)
-    return [
-      toFailedRunIncident("Catch-ups keep failing, so lost webhooks are not being recovered", recent[0]),
-    ];
+    return [toFailedRunIncident("PaidUp keeps failing to fetch missed events from Stripe", recent[0])];
 
   if (state !== "stale" || nextAt === null) return [];
   const why = running ? "One has begun, and has not finished." : "None has begun.";
   return [
     {
       kind: "run_overdue",
-      title: "A run is overdue, so some drift may be unseen",
-      lines: [`It was due on ${formatDateTime(nextAt)}. ${why}`],
+      title: "The check against Stripe is overdue, so wrong access may go unnoticed",
+      lines: [`The run was due on ${formatDateTime(nextAt)}. ${why}`],
       path: "/runs",
     },
   ];
 };
 
 function toFailedRunIncident(title: string, { id, error }: Run): AlertIncident {
-  return { kind: "run_failed", title, lines: error ? [error] : [], path: runPath(id) };
+  return {
+    kind: "run_failed",
+    title,
+    lines: ["Its report says how far it got."],
+    details: error ? [error] : [],
+    path: runPath(id),
+  };
 }
 
 export const detectHeldChanges: AlertRule = async (services) => {
   const catalog = await findHeldCatalog(services.db.read);
   const incidents = await detectHeldAccounts(services);
   if (!catalog) return incidents;
-  const what = catalog.impact.correctsRules
-    ? "this release's corrected rules, which"
-    : `a changed ${catalog.impact.wasSaved ? "config file" : "catalog"} that`;
-  const title = `The brake held ${what} ${describeCatalogLoss(catalog.impact)}`;
-  return [...incidents, { ...HELD_NOTICE, about: "catalog", title, grewAt: catalog.heldAt }];
+  const title = `${describeHeldCatalog(catalog.impact)}, so it is held for an admin's review`;
+  const lines = [`It does not apply until an admin releases it.${noteStrandedOverrides(catalog.impact)}`];
+  return [...incidents, { ...HELD_NOTICE, about: "catalog", title, lines, grewAt: catalog.heldAt }];
 };
 
 const HELD_NOTICE = {
   kind: "run_held",
-  lines: ["Nobody loses access until an admin reviews it and releases it."],
   path: "/held",
 } satisfies Partial<AlertIncident>;
 
@@ -80,11 +81,29 @@ const detectHeldAccounts: AlertRule = async ({ db: { read: db }, config, clock }
     (!isOneRun && now - latest < QUIET_MS) || (await hasRechecksDue(db, now + config.app.settleMs));
   if (mayGrow && since <= now && now - since < MAX_WAIT_MS) return [];
 
-  const what = isOneRun ? "a run" : "changes";
-  const title = `The brake held ${what} that would take access from ${formatCount(accounts, "account")}`;
-  return [{ ...HELD_NOTICE, about: "run", title, grewAt: comparingSince === null ? latest : since }];
+  const title = `Removing access from ${formatCount(accounts, "account")} is held for an admin's review`;
+  const lines = [
+    "That is more than PaidUp removes without asking. They keep their access until an admin releases the change.",
+  ];
+  return [
+    {
+      ...HELD_NOTICE,
+      about: "run",
+      title,
+      lines,
+      cases: accounts,
+      grewAt: comparingSince === null ? latest : since,
+    },
+  ];
 };
 
 async function hasRechecksDue(db: Sql, by: number): Promise<boolean> {
   return (await loadBacklog(db, by)).some(({ lane }) => lane === "app");
 }
+
+/** A failed run and an overdue one each take the other's place. */
+export const checkRunTroubleLeft: RemainderCheck = async (services) =>
+  (await detectFailedRuns(services)).length > 0 ? "replaced" : null;
+
+export const checkHeldAccountsLeft: RemainderCheck = async ({ db, config }, { about }) =>
+  about === "run" && (await loadHeldAccounts(db.read, config)).accounts > 0 ? "pending" : null;

@@ -14,7 +14,10 @@ export const detectUnidentifiedPayers: AlertRule = async ({ db: { read: db }, co
     {
       kind: "payers_unidentified",
       title: describeUnidentifiedPayers(payers),
-      lines: [adviseOnUnidentifiedPayers(config)],
+      lines: [
+        "They may well have access. Until PaidUp can tell, they are in no figure for stuck customers or leaks.",
+      ],
+      details: [adviseOnUnidentifiedPayers(config)],
       path: "/start",
     },
   ];
