@@ -1,5 +1,6 @@
 import type { DoctorCheck, DoctorContext } from "~/admin/doctor/check";
 import { runDoctor } from "~/admin/doctor/doctor";
+import { titleOfCheck } from "~/admin/doctor/summaries";
 import { withAddedPricesOf } from "~/model/catalog";
 import { loadConfig, parseConfig } from "~/platform/config/config";
 import {
@@ -55,9 +56,9 @@ export async function doctorCommand({ json = false }): Promise<number> {
     return db?.close();
   });
 
-  const lines = checks.flatMap(({ state, name, detail, remedy }) => [
-    `${STATE_LABELS[state].padEnd(9)}${name}: ${detail}`,
-    ...(remedy ? [`${" ".repeat(9)}→ ${remedy}`] : []),
+  const lines = checks.flatMap((check) => [
+    `${STATE_LABELS[check.state].padEnd(9)}${titleOfCheck(check)}: ${check.detail}`,
+    ...(check.remedy ? [`${" ".repeat(9)}→ ${check.remedy}`] : []),
   ]);
   console.log(json ? JSON.stringify({ checks }, null, 2) : lines.map(sanitizeForTerminal).join("\n"));
   if (!reachedStripe) return 1;

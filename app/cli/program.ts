@@ -32,7 +32,7 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
   program
     .command("reconcile")
     .description("compare Stripe with the entitlements once; exits 0 if clean, 2 with findings, 1 on failure")
-    .option("--dry-run", "show what would change, a changed catalog included, and change nothing")
+    .option("--dry-run", "show what would change, changed plans included, and change nothing")
     .option("--accept-fewer-rows", "go on although the app gives far fewer rows than before")
     .option("--json", "print the result as JSON")
     .action(async (options) => exit(await (await import("./reconcile")).reconcileCommand(options)));

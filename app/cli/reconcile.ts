@@ -44,7 +44,7 @@ export async function reconcileCommand({
   );
   const { db } = services;
   try {
-    await withProgress("Checking the clock and the catalog…", async () => {
+    await withProgress("Checking the clock and the plans…", async () => {
       await drainOldQueue(services.settings.databaseUrl);
       await checkClockAtStart(services);
       if (dryRun) {

@@ -46,17 +46,13 @@ export function describeRunResult(run: Run, changes: RunChange[], findings: Find
   if (run.report.app) lines.push(`Compared ${formatCount(run.report.app.rows, "row")} of the app.`);
   if (catalogImpact) lines.push(describeImpact(catalogImpact));
 
-  const headings = {
-    applied: "Changed",
-    held: "Held until an admin releases this run in the dashboard",
-    left: "Left as they are, because of reconcile.repair",
-    preview: "Would change",
-  };
-  for (const [outcome, heading] of Object.entries(headings)) {
+  for (const heading of Object.values(HEADINGS))
     lines.push(
-      ...formatSection(heading, changes.filter((change) => change.outcome === outcome).map(describeChange)),
+      ...formatSection(
+        heading,
+        changes.filter((change) => headingOf(change) === heading).map(describeChange),
+      ),
     );
-  }
 
   if (dryRun)
     return [
@@ -71,6 +67,18 @@ export function describeRunResult(run: Run, changes: RunChange[], findings: Find
       : ["No findings are open."]),
   ];
 }
+
+const HEADINGS = {
+  gain: "Gave access",
+  loss: "Removed access",
+  none: "Corrected credits or details",
+  held: "Held until an admin releases this run in the dashboard",
+  left: "Left as they are, because of reconcile.repair",
+  preview: "Would change",
+};
+
+const headingOf = ({ outcome, direction }: RunChange) =>
+  HEADINGS[outcome === "applied" ? direction : outcome];
 
 function formatSection(heading: string, rows: string[]): string[] {
   if (rows.length === 0) return [];

@@ -10,9 +10,9 @@ import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
 import { Tabs } from "~/ui/kit/tabs";
 import { ApprovalRequestTable } from "~/ui/overrides/request-table";
-import { describeCurrentPlan } from "./shared/accounts.server";
 import { staffAction } from "./shared/action.server";
 import { parseTab, staffLoader } from "./shared/load.server";
+import { reportOverride } from "./shared/overrides.server";
 
 const TABS = { waiting: "Waiting", decided: "Decided or lapsed" };
 const EMPTY = { waiting: "Nothing is waiting", decided: "No request has been decided yet" };
@@ -30,7 +30,8 @@ export const loader = staffLoader("view", async ({ services: { db, clock, config
 
 export const action = staffAction({
   async approve({ services, actor, fields: { request = "" } }) {
-    return `Approved. ${await describeCurrentPlan(services, await approveOverride(services, request, actor))}`;
+    await approveOverride(services, request, actor);
+    return reportOverride(services, request, "Approved.");
   },
   async decline({ services, actor, fields: { request = "", reason } }) {
     await declineOverride(services, request, { reason }, actor);

@@ -1,11 +1,13 @@
 import { useLoaderData } from "@remix-run/react";
 import type { DoctorCheck } from "~/admin/doctor/check";
 import { runDoctorOnServices } from "~/admin/doctor/doctor";
+import { summarizeCheck, titleOfCheck } from "~/admin/doctor/summaries";
 import { formatCount } from "~/model/text";
 import { pageTitleMeta } from "~/platform/format";
 import { Badge } from "~/ui/kit/badge";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { PageLayout } from "~/ui/kit/page";
 import type { Label } from "~/ui/kit/tone";
 import { staffLoader } from "./shared/load.server";
@@ -21,10 +23,11 @@ export default function Doctor() {
     return found > 0 ? [formatCount(found, noun)] : [];
   };
   const found = [...count("problem", "problem"), ...count("warning", "warning")].join(" and ");
+  const [unchecked] = count("unknown", "check");
   return (
     <PageLayout
       title="Doctor"
-      lead={`The set-up was checked just now, and has ${found || "no problem"}.`}
+      lead={`The set-up was checked just now: ${found || "no problem"} found.${unchecked ? ` ${unchecked} could not be made.` : ""}`}
       actions={
         <ButtonLink to="." replace>
           Check again
@@ -50,21 +53,35 @@ function CheckList({ checks }: { checks: DoctorCheck[] }) {
   const sorted = Object.keys(STATES).flatMap((state) => checks.filter((check) => check.state === state));
   return (
     <ul className="divide-y">
-      {sorted.map(({ name, state, detail, remedy }) => (
+      {sorted.map((check) => (
         <li
-          key={name + detail}
+          key={check.name + check.detail}
           className="grid grid-cols-[6rem_1fr] gap-x-4 gap-y-1 px-4 py-2.5 md:grid-cols-[6rem_9rem_1fr]"
         >
           <span>
-            <Badge {...STATES[state]} />
+            <Badge {...STATES[check.state]} />
           </span>
-          <span className="font-medium">{name}</span>
-          <p className="wrap-anywhere max-md:col-span-2">
-            {detail}
-            {remedy && <span className="block text-muted">{remedy}</span>}
-          </p>
+          <span className="font-medium">{titleOfCheck(check)}</span>
+          <div className="wrap-anywhere min-w-0 max-md:col-span-2">
+            <CheckText {...check} />
+          </div>
         </li>
       ))}
     </ul>
+  );
+}
+
+function CheckText(check: DoctorCheck) {
+  const { detail, remedy } = check;
+  const summary = summarizeCheck(check);
+  return (
+    <>
+      <p>{summary ?? detail}</p>
+      {summary ? (
+        <EngineerDetails lines={[detail, remedy]} />
+      ) : (
+        remedy && <p className="text-muted">{remedy}</p>
+      )}
+    </>
   );
 }

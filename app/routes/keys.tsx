@@ -3,6 +3,7 @@ import { createKey, listKeys, revokeKey } from "~/admin/keys/keys";
 import { SCOPES } from "~/admin/keys/scopes";
 import { pageTitleMeta } from "~/platform/format";
 import { Card } from "~/ui/kit/card";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
@@ -45,8 +46,11 @@ export default function Keys() {
     >
       <SecretNotice once />
       {inEnvironment && (
-        <Notice tone="neutral" title="PAIDUP_API_KEY is set too, and has every scope.">
-          To revoke it, remove it from the environment and restart.
+        <Notice tone="neutral" title="One more key is set on the server itself, and has every scope.">
+          It cannot be revoked here.
+          <EngineerDetails
+            lines={["To revoke it, remove PAIDUP_API_KEY from the environment and restart."]}
+          />
         </Notice>
       )}
       <Card>

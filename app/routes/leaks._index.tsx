@@ -28,7 +28,7 @@ export default function Leaks() {
       title={atStake ? `${atStake} a month is leaking or at risk` : "No money is known to be leaking"}
       lead={
         <>
-          <LastComparedText health={runs} /> Each figure opens its rows.
+          <LastComparedText health={runs} /> Each figure opens the cases behind it.
         </>
       }
     >
@@ -44,7 +44,7 @@ export default function Leaks() {
       {leaks.isEmpty ? (
         <Card>
           <Empty title="There is nothing to add up yet">
-            Findings, grace periods and overrides appear here as money, by month and by cause.
+            Wrong access, late payments and overrides appear here as money, by month and by cause.
           </Empty>
         </Card>
       ) : (
@@ -52,7 +52,7 @@ export default function Leaks() {
           <LeakTiles {...leaks} />
           <LeakTrend {...leaks} />
           <LeakMonthTable {...leaks} />
-          <LeakCauseTable {...leaks} />
+          {leaks.causes.length > 0 && <LeakCauseTable {...leaks} />}
         </>
       )}
     </PageLayout>

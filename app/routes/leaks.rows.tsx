@@ -12,7 +12,7 @@ import { LeakFigureTable } from "~/ui/leaks/figure-rows";
 import { parseFormFields } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 
-export const meta = () => pageTitleMeta("The rows of a figure");
+export const meta = () => pageTitleMeta("The cases behind a figure");
 
 export const loader = staffLoader("view", ({ services, query }) =>
   loadLeakFigureView(services, parseFormFields(leakParamsSchema, query), { cursor: query.cursor }),
@@ -27,7 +27,7 @@ export default function Figure() {
     leak && LEAK_LABELS[leak].name,
     cause && `Cause: ${LEAK_CAUSE_LABELS[cause]}`,
     period,
-    formatCount(figure.count, "row"),
+    formatCount(figure.count, "case"),
   ];
   return (
     <PageLayout

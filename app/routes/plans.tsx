@@ -24,7 +24,10 @@ export default function Plans() {
   const isInvalid = Boolean(useRootData().signedIn?.configProblems.invalid);
   const isFileInForce = !isInvalid && !held?.isFromFile && differences.length === 0;
   const unlistedCard = (
-    <Card title="Prices that no plan lists" hint={unlisted.total > 0 && "a buyer gets nothing for them"}>
+    <Card
+      title="Prices that no plan lists"
+      hint={unlisted.total > 0 && "PaidUp gives a buyer nothing for them"}
+    >
       {unlisted.total > 0 ? (
         <PriceTable label="Prices that no plan lists" list={unlisted} isListed={false} hasPrices />
       ) : (
@@ -41,7 +44,7 @@ export default function Plans() {
     <PageLayout
       live
       title="Plans"
-      lead={`The plans in force, lowest first. ${isFileInForce ? "They are the config file's." : "The config file, as it is now, is not in force."} Subscribers are active, trialing or past due.`}
+      lead={`The plans in force, lowest first. ${isFileInForce ? "They are the config file's." : "The config file, as it is now, is not in force."} Subscribers include those on a trial and those whose payment is late.`}
     >
       <ConfigWarnings />
       {held && <CatalogWarning {...held} />}
@@ -68,7 +71,7 @@ export default function Plans() {
           <PriceTable label="Ignored prices" list={ignored} hasPrices={hasPrices} />
         </Card>
       )}
-      <PolicyCards policy={view.policy} link={view.link} />
+      <PolicyCards policy={view.policy} link={view.link} plans={plans} />
     </PageLayout>
   );
 }

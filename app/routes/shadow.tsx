@@ -28,13 +28,13 @@ export default function Shadow() {
   return (
     <PageLayout
       title="Shadow mode"
-      lead="Your app still goes by its own answers. Here is where PaidUp's would differ, until the two agree again."
+      lead="In shadow mode, your app goes by its own answers and reports where PaidUp's would differ. Each difference is listed until the two agree again."
       actions={!isUnused && <ExportLinks list="shadow" />}
       live
     >
       <SummaryNotice {...view} />
       {isUnused ? (
-        <Card title="To begin, pass the app's own answer through the SDK">
+        <Card title="To begin, an engineer passes the app's own answer through the SDK">
           <Code text={EXAMPLE} label="the example" />
         </Card>
       ) : (
@@ -64,7 +64,10 @@ function SummaryNotice({ days, tallies, counts: { lose, gain } }: ShadowView) {
   if (lose + gain === 0 && compared === 0) return <Notice tone="neutral" title={basis} />;
   if (lose + gain === 0)
     return (
-      <Notice tone="good" title="The app and PaidUp agree on every account that was compared.">
+      <Notice
+        tone="good"
+        title="The app and PaidUp agreed on each account the last time that it was compared."
+      >
         {basis}
       </Notice>
     );

@@ -23,7 +23,10 @@ const linkFor = (email: string, text: string) => ({ title: `Send ${email} this o
 export const action = staffAction({
   async invite({ services, actor, origin, fields: { email = "", name, role } }) {
     const path = await inviteStaff(services, { email, name: name || undefined, role }, actor);
-    return { message: `${email} is invited.`, secret: linkFor(email, origin + path) };
+    return {
+      message: `${email} is invited. PaidUp sends no mail, so pass the link on.`,
+      secret: linkFor(email, origin + path),
+    };
   },
   async resetPassword({ services, actor, origin, fields: { email = "" } }) {
     const path = await resetPassword(services, email, actor);

@@ -30,7 +30,7 @@ export default function Start() {
       {firstRun.isComplete && (
         <Notice
           tone="good"
-          title="PaidUp takes your webhooks, and has read Stripe."
+          title="PaidUp has had its first webhook, and has read Stripe."
           action={
             <ButtonLink look="primary" to="/">
               See what it found

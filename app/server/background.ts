@@ -4,7 +4,6 @@ import { sessionJobs } from "~/billing/enforcement/sessions";
 import { accountJobs } from "~/billing/settle/jobs";
 import { readJobs } from "~/billing/sync/reads";
 import { SECOND } from "~/model/time";
-import { hasAlertChannel } from "~/platform/config/alerts";
 import { errorMessage, isAppError } from "~/platform/errors";
 import { Worker } from "~/platform/jobs/worker";
 import { mailChannel } from "~/platform/outbox/mail";
@@ -91,7 +90,6 @@ export class Background {
   async drain(): Promise<void> {
     do await this.worker.drain();
     while (await this.runner.step());
-    if (!hasAlertChannel(this.services.config)) return;
     await raiseAlerts(this.services);
     await this.worker.drain();
   }

@@ -5,6 +5,8 @@ import { openStripe } from "~/server/services";
 import { NEWER_EVENT_TYPES, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
 import { createHarness } from "../support/harness";
+import { textOf } from "../ui/findings/support";
+import { startInstall } from "./staff/support";
 
 const PUBLIC_URL = "https://billing.example.com";
 
@@ -142,4 +144,14 @@ test.each([
     state,
     detail: expect.stringMatching(detail),
   });
+});
+
+test("the page gives each check in plain words, with settings and ids only for engineers", async () => {
+  const install = await startInstall();
+  await install.reconcile();
+  const { body } = await (await install.as("support")).get("/doctor");
+  const plain = textOf({ body: body.replace(/<details.*?<\/details>/gs, "") });
+  expect(plain).toMatch(/warnings? found\. 1 check could not be made\..*prices in Stripe do not match/);
+  expect(plain).not.toMatch(/catalog|price_|acct_|ignorePrices|\/webhooks/i);
+  expect(textOf({ body })).toContain("No plan lists price_unlisted");
 });

@@ -138,7 +138,7 @@ test("the dashboard's forms extend an override, and say when it needs approval",
 
   await send({ intent: "override", what: "grant:plan:pro", days: "20" });
   expect(await send({ intent: "extend", override: await latest("override.granted"), days: "10" })).toContain(
-    "now runs until 9 Apr 2026",
+    "runs until 9 Apr 2026",
   );
   expect(await send({ intent: "extend", override: await latest("override.extended"), days: "1" })).toContain(
     "Nothing has changed yet",

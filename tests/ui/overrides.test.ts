@@ -219,3 +219,23 @@ test("with no watched app, the dialog says that nothing is written", async () =>
     "PaidUp writes nothing to your app.",
   );
 });
+
+test("the message after an override says so if it does nothing", async () => {
+  const install = await startInstall();
+  await grant(install, "ada", { effect: "block", feature: "sso" });
+  const support = await install.as("support");
+  const send = async (what) =>
+    textOf(
+      await support.postWithCsrf("/accounts/ada", {
+        intent: "override",
+        account: "ada",
+        what,
+        days: "3",
+        reason: "A pilot",
+      }),
+    );
+  expect(await send("grant:feature:sso")).toContain(
+    "runs until 13 Mar 2026. It has no effect now. A block on this account",
+  );
+  expect(await send("grant:feature:api")).toContain("PaidUp now allows API when your app asks.");
+});

@@ -52,7 +52,7 @@ test("an admin adds an unknown price to a plan from its finding, and later remov
   );
 
   expect(await post("/findings", { ...ADD, plan: "pro" })).toContain(
-    "Added price_unlisted to Pro. 2 accounts now have more.",
+    "Added price_unlisted to Pro. 2 accounts now have more in PaidUp.",
   );
   expect(await install.entitlement("ada")).toMatchObject({ plan: "pro", credits: 20 });
   expect((await install.findings()).map(({ kind }) => kind)).toEqual(["unlinked_payer"]);

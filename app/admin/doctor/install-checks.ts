@@ -43,6 +43,8 @@ export async function checkSignatures({ db, settings, clock }: DoctorContext): P
     : problem(detail, remedy);
 }
 
+const REVIEW_HELD = "Review them under Drift reports › Held changes in the dashboard.";
+
 export async function checkRuns({ db, config }: DoctorContext): Promise<DoctorCheck> {
   const { ok, problem, unknown } = createCheckBuilders("Runs");
   const last = db && (await findLatestRun(db, { kinds: ["full"], finished: true }));
@@ -52,12 +54,12 @@ export async function checkRuns({ db, config }: DoctorContext): Promise<DoctorCh
   const { accounts } = await loadHeldAccounts(db, config);
   if (accounts > 0) {
     return problem(
-      `The brake holds changes that would take access from ${formatCount(accounts, "account")}.`,
-      "Review and release them in the dashboard.",
+      `Removing access from ${formatCount(accounts, "account")} is held for an admin's review.`,
+      REVIEW_HELD,
     );
   }
   if (last.state === "held")
-    return problem("The brake held the last run's revocations.", "Review and release them in the dashboard.");
+    return problem("The last run's removals of access were held for an admin's review.", REVIEW_HELD);
   return ok(`The last one finished at ${toMinute(last.finishedAt ?? 0)}.`);
 }
 
@@ -68,8 +70,8 @@ export async function checkCatalog(context: DoctorContext): Promise<DoctorCheck[
   const { differences, held } = await loadCatalogStatus(db, context);
   const comparison =
     differences.length > 0
-      ? `The catalog in force differs from the config file in ${formatNameList(differences)}.`
-      : `The catalog in force is the ${context.configError ? "last good " : ""}config file's.`;
+      ? `What is in force differs from the config file in ${formatNameList(differences)}.`
+      : `The plans in force are the ${context.configError ? "last good " : ""}config file's.`;
   if (!held)
     return [
       differences.length > 0
@@ -77,16 +79,17 @@ export async function checkCatalog(context: DoctorContext): Promise<DoctorCheck[
         : ok(comparison),
     ];
 
-  const own = held.impact.wasSaved && !held.impact.wasReplaced ? "the changed file" : "the file's catalog";
-  const which = held.isFromFile ? own : "a catalog from another file";
+  const own =
+    held.impact.wasSaved && !held.impact.wasReplaced ? "the changed file" : "the file's version of the plans";
+  const which = held.isFromFile ? own : "a version of the plans from another file";
   const why = `${held.impact.wasReplaced ? "was already replaced and " : ""}${describeCatalogLoss(held.impact)}`;
   const advice = held.impact.correctsRules
     ? "Review whom this release's corrected rules affect under Drift reports › Held changes in the dashboard, and release them."
-    : "Release it in the dashboard, or put the config back.";
+    : "Release it under Drift reports › Held changes in the dashboard, or put the config back.";
   return [
     problem(
-      `${comparison} The brake holds ${which}, which ${why}.`,
-      held.isFromFile ? advice : "Discard or release it in the dashboard.",
+      `${comparison} An admin must review ${which}, which ${why}.`,
+      held.isFromFile ? advice : "Discard or release it under Drift reports › Held changes in the dashboard.",
     ),
   ];
 }

@@ -8,7 +8,7 @@ export const SCOPE_DESCRIPTIONS = {
   credits: "Adjust credits",
   overrides: "Grant, extend and revoke overrides",
   repair: "Start runs, replay events, fix and dismiss findings",
-  release: "Release what the brake holds",
+  release: "Release changes that are held for review",
   publish: "Publish the app's own events, and make links to customers' webhook pages",
   webhooks: "Manage every endpoint, and read and replay the outbox",
   metrics: "Read /metrics",

@@ -43,7 +43,7 @@ export async function addPriceToPlan(
   if (!fact && !(await countWaitingByPrice(db.read)).has(price))
     throw new AppError("not_found", "PaidUp knows no such price.");
   if (!planByKey(catalog, plan))
-    throw new AppError("invalid", "The catalog in force has no such plan.", "plan");
+    throw new AppError("invalid", "The config in force has no such plan.", "plan");
 
   const inFile = planInFile(catalog, fact ?? { id: price, product: null, lookupKey: null, lookupKeys: [] });
   if (inFile !== "unknown") {

@@ -71,8 +71,8 @@ async function findContinuousStart(
   return since;
 }
 
-/** Returns the account id. `approver` is a member of staff, because API keys cannot approve. */
-export function approveOverride(services: Services, id: string, approver: string): Promise<string> {
+/** The override gets the request's id. `approver` is a member of staff, because API keys cannot approve. */
+export function approveOverride(services: Services, id: string, approver: string): Promise<void> {
   return services.db.write(async (tx) => {
     const context = await loadSettleContext(tx, services);
     const proposal = await getWaitingProposal(tx, id, context.now);
@@ -92,7 +92,6 @@ export function approveOverride(services: Services, id: string, approver: string
     validateOverrideTerms(terms, context.catalog);
     await recordApprovalDecision(tx, proposal, { state: "approved", actor: approver, at: context.now });
     await activateOverride(tx, context, proposal, approver);
-    return proposal.account;
   }, "exclusive");
 }
 

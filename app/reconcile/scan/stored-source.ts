@@ -24,7 +24,7 @@ const WEBHOOK_DOUBTS: Partial<Record<WebhookHealth["state"], string>> = {
 const RUN_DOUBTS: Partial<Record<RunHealth["state"], string>> = {
   never: "no run has finished",
   failed: "the last run failed",
-  held: "the brake held changes of the last run",
+  held: "changes of the last run are held for an admin's review",
   stale: "the last run is overdue",
 };
 

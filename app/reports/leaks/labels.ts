@@ -17,7 +17,10 @@ export const LEAK_LABELS: Record<Leak, { name: string; how: string }> = {
     name: "Refunded, still active",
     how: "The price of subscriptions that go on after a full refund.",
   },
-  grace: { name: "In grace", how: "The price of overdue subscriptions, while their grace period lasts." },
+  grace: {
+    name: "In grace",
+    how: "The price of overdue subscriptions, while those customers still keep their plan.",
+  },
   overrides: {
     name: "Given by overrides",
     how: "The granted plan's list price, less that of the plan the account had. A single feature has no price.",
@@ -48,7 +51,7 @@ export const MEASURE_LABELS: Record<Measure, { name: string; column: string; how
   recovered: {
     name: "Recovered per month",
     column: "Per month",
-    how: "The sum of the monthly amounts of the findings that were put right. Those dismissed, run out or kept as an override do not count.",
+    how: "The sum of the monthly amounts of the problems that were put right. Those that were dismissed, ended by themselves or were kept as an override do not count.",
   },
   detect: {
     name: "Time to detect",
@@ -58,7 +61,7 @@ export const MEASURE_LABELS: Record<Measure, { name: string; column: string; how
   fix: {
     name: "Time to fix",
     column: "Took",
-    how: "The median time from when a problem was found to when it was put right. What a run repairs as it finds it takes no time.",
+    how: "The median time from when a problem was found to when it was put right. What PaidUp puts right as it finds it takes no time.",
   },
 };
 

@@ -20,7 +20,7 @@ function describeChange(change: PriceChange): string {
   const { gaining, losing, isSettled } = change;
   const has = (count: number, what: string) =>
     count > 0 &&
-    `${formatCount(count, "account")} ${isSettled ? `now ${count === 1 ? "has" : "have"}` : "will have"} ${what}.`;
+    `${formatCount(count, "account")} ${isSettled ? `now ${count === 1 ? "has" : "have"}` : "will have"} ${what} in PaidUp.`;
   return (
     [has(gaining, "more"), has(losing, "less")].filter(Boolean).join(" ") ||
     "No account's plan or features changed."

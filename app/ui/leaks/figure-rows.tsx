@@ -53,7 +53,7 @@ export function LeakFigureTable({ question: { measure, currency }, rows }: LeakF
   ];
   return (
     <Table
-      label="Rows"
+      label="Cases"
       columns={columns}
       rows={rows}
       keyOf={({ key }) => key}

@@ -3,7 +3,7 @@ import { formatMoney } from "~/model/money";
 import { formatDate, formatMonth } from "~/platform/format";
 import { LEAK_CAUSE_LABELS, LEAK_LABELS } from "~/reports/leaks/labels";
 import type { LeakSummary, LinkedFigure } from "~/reports/leaks/summary";
-import { Card, Empty } from "~/ui/kit/card";
+import { Card } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 
@@ -94,14 +94,11 @@ export function LeakCauseTable({ causes, currency, months: [from = 0] }: LeakSum
     },
   ];
   return (
-    <Card title="Causes" hint={`by money at stake since ${formatDate(from)}; grace and overrides have none`}>
-      <Table
-        label="Causes"
-        columns={columns}
-        rows={causes}
-        keyOf={({ cause }) => cause}
-        empty={<Empty title="No finding has put money at stake" />}
-      />
+    <Card
+      title="Causes"
+      hint={`by money at stake since ${formatDate(from)}; late payments and overrides are left out`}
+    >
+      <Table label="Causes" columns={columns} rows={causes} keyOf={({ cause }) => cause} />
     </Card>
   );
 }

@@ -26,7 +26,7 @@ export function LeakTiles({
   const money = ({ value }: LinkedFigure) => formatMoney({ amount: value, currency });
   const span = ({ value, count }: LinkedFigure) => (count > 0 ? formatDuration(value) : "None yet");
   const findingCount = ({ count }: LinkedFigure) =>
-    `${formatCount(count, "finding")} since ${formatDay(from)}`;
+    `${formatCount(count, "problem")} since ${formatDay(from)}`;
   return (
     <TileRow>
       <Tile
@@ -35,10 +35,10 @@ export function LeakTiles({
         value={money(now)}
         label={before ? trendOf(now.value, before.value) : undefined}
       >
-        {before ? `30 days ago it was ${money(before)}` : "under 30 days to compare with"}
+        {before ? `30 days ago it was ${money(before)}` : "no figure from 30 days ago yet"}
       </Tile>
       <Tile to={recovered.to} name="Recovered per month" value={money(recovered)}>
-        by fixing {findingCount(recovered)}
+        from {findingCount(recovered)}
       </Tile>
       <Tile to={detect.to} name="Time to detect" value={span(detect)}>
         median of {findingCount(detect)}
@@ -61,7 +61,7 @@ export function LeakTrend({ currency, days }: LeakSummary) {
         }
         days={days}
         series={[
-          { key: "given", text: "Grace and overrides", color: "quiet" },
+          { key: "given", text: "Late payments and overrides", color: "quiet" },
           { key: "unpaid", text: "Unpaid or refunded", color: "main" },
           { key: "atRisk", text: "Locked out or billed twice", color: "bad" },
         ]}

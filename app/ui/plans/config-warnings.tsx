@@ -17,14 +17,19 @@ export function ConfigWarnings() {
           tone="bad"
           title="The config file is not valid, so the last good one stays in force."
           link={link}
+          details={[invalid.message]}
         >
-          {invalid.message} First seen <Time at={invalid.since} />. Correct it before the next restart, which
+          First seen <Time at={invalid.since} />. An engineer must correct it before the next restart, which
           would fail.
         </Warning>
       )}
       {needsRestart.length > 0 && (
-        <Warning tone="warn" title="A change to .env needs a restart.">
-          Until then, PaidUp runs without the change to {needsRestart.join(", ")}.
+        <Warning
+          tone="warn"
+          title="A changed setting needs a restart."
+          details={[`Changed in .env: ${needsRestart.join(", ")}.`]}
+        >
+          Until then, PaidUp runs without the change.
         </Warning>
       )}
     </>

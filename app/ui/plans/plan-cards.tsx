@@ -3,6 +3,7 @@ import { formatCount, formatDate, labelOf } from "~/model/text";
 import { formatNumber } from "~/platform/format";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Columns, Details } from "~/ui/kit/card";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import type { PlansView, PlanView } from "./plans.server";
 import { PriceTable } from "./price-tables";
 
@@ -51,17 +52,18 @@ export function PlanCard({ plan, isDefault, prices, hasPrices }: PlanView & { ha
 
 const describeRule = (rule: Policy["onRefund"]) => (rule === "keep" ? "Keeps access" : "Loses access");
 
-export function PolicyCards({ policy, link }: Pick<PlansView, "policy" | "link">) {
+export function PolicyCards({ policy, link, plans }: Pick<PlansView, "policy" | "link" | "plans">) {
+  const hasCredits = plans.some(({ plan }) => describeCredits(plan));
   const { graceDays, invoicedGraceDays, graceFeatures } = policy;
   const invoiced =
     invoicedGraceDays === graceDays ? "" : `, or ${formatCount(invoicedGraceDays, "day")} if invoiced`;
   return (
     <Columns>
-      <Card title="Policy">
+      <Card title="When a payment goes wrong">
         <Details
           rows={{
-            Grace: formatCount(graceDays, "day") + invoiced,
-            "In grace":
+            "Grace period": formatCount(graceDays, "day") + invoiced,
+            "Kept meanwhile":
               graceFeatures === "all"
                 ? "All features"
                 : graceFeatures.map(labelOf).join(" · ") || "No features",
@@ -69,18 +71,26 @@ export function PolicyCards({ policy, link }: Pick<PlansView, "policy" | "link">
             Dispute: describeRule(policy.onDispute),
             "Paused billing": describeRule(policy.onPausedCollection),
             "Unpaid invoice": describeRule(policy.onUnpaidInvoice),
-            "Credits since": formatDate(policy.creditsSince),
+            "Credits since": hasCredits && formatDate(policy.creditsSince),
           }}
         />
       </Card>
       <Card title="Linking payments to accounts">
         <Details
           rows={{
-            "Metadata keys": link.metadataKeys.join(", ") || "None",
-            Checkout: `client_reference_id is ${link.clientReferenceId ? "used" : "not used"}`,
+            "By an id in Stripe": link.metadataKeys.length > 0 ? "Yes" : "No",
+            "By the Checkout": link.clientReferenceId ? "Yes" : "No",
             "By email": link.byEmail ? "Yes" : "No",
           }}
         />
+        <div className="px-4 pb-3">
+          <EngineerDetails
+            lines={[
+              `Metadata keys: ${link.metadataKeys.join(", ") || "none"}.`,
+              `A Checkout's client_reference_id is ${link.clientReferenceId ? "used" : "not used"}.`,
+            ]}
+          />
+        </div>
       </Card>
     </Columns>
   );

@@ -19,7 +19,7 @@ export function AddToPlanDialog({ price, small, isUrgent = true }: Props & { isU
       small={small}
       opener="Add to plan…"
       title="Add this price to a plan?"
-      about={`Everyone who pays for ${price} gets the plan at once, and so does each later buyer. The config file is not changed, and wins if it ever names this price.`}
+      about={`Everyone who pays for ${price} gets the plan in PaidUp at once, and so does each later buyer. The config file is not changed, and wins if it ever names this price.`}
       submit="Add to plan"
       values={{ intent: "addPrice", price }}
     >

@@ -35,7 +35,7 @@ function WaitingLink({ customers }: { customers: number }) {
       to={`/findings?view=${isUnidentified ? "other" : "stuck"}&kind=unknown_price`}
       className="link text-xs"
     >
-      {formatCount(customers, "customer")} paid {isUnidentified ? "for it" : "and got nothing for it"}
+      {formatCount(customers, "customer")} paid for it
     </Link>
   );
 }

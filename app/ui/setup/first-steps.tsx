@@ -7,24 +7,30 @@ import { Code, CopyButton, Id } from "~/ui/kit/copy";
 import { TextLink } from "~/ui/kit/links";
 import { TONES } from "~/ui/kit/tone";
 import { RunNowButton } from "~/ui/runs/run-health";
+import { useHasPermission } from "~/ui/shell/root-data";
 import type { FirstRunView } from "./first-run.server";
 
 export function FirstSteps(view: FirstRunView) {
-  const { hadScan, hadRun, plans, runs, enforces } = view;
+  const { hadScan, hadRun, plans, runs, enforces, watchesApp, unidentified } = view;
+  const [canScan, canMakeKeys] = [useHasPermission("compare"), useHasPermission("administer")];
+  // A scan shows nothing new once PaidUp sees the app, and an app that asks PaidUp need not be watched.
+  const showsScan = hadScan || !(watchesApp || enforces);
+  const showsApp = watchesApp || !enforces || unidentified > 0;
   return (
-    <>
-      <Stage title="Scan" hint="see who is locked out, and who rides free">
-        <Step
-          number={1}
-          title="Scan an export of your users"
-          done={hadScan}
-          action={<ButtonLink to="/scan">Scan an export</ButtonLink>}
-        >
-          It compares a CSV, JSON or xlsx file with Stripe, once. Skip this if you have run “paidup scan”.
-        </Step>
-      </Stage>
+    <div className="grid grid-cols-1 gap-4 [counter-reset:step]">
+      {showsScan && (
+        <Stage title="Scan" hint="see who is locked out, and who has access without paying">
+          <Step
+            title="Scan an export of your users"
+            done={hadScan}
+            action={canScan && <ButtonLink to="/scan">Scan an export</ButtonLink>}
+          >
+            It compares a CSV, JSON or xlsx file with Stripe, once. Skip this if you have run “paidup scan”.
+          </Step>
+        </Stage>
+      )}
       <Stage title="Watch" hint="find each new problem, with its cause and a fix">
-        <Step number={2} title="List your plans" done={plans.length > 0}>
+        <Step title="List your plans" done={plans.length > 0}>
           {plans.length > 0 ? (
             <p>
               The <TextLink to="/plans">plans</TextLink> are {plans.join(", ")}.
@@ -34,29 +40,34 @@ export function FirstSteps(view: FirstRunView) {
           )}
         </Step>
         <Step
-          number={3}
           title="Read Stripe for the first time"
           done={hadRun}
           action={!hadRun && <RunNowButton look="primary" running={runs.running !== null} />}
         >
           <p>The first run loads your customers and what they pay for. It changes nothing in Stripe.</p>
           {!hadRun && runs.state === "failed" && (
-            <p className="font-medium text-bad">The last try failed. {runs.last?.error}</p>
+            <Failure text="The last try failed." detail={runs.last?.error} />
           )}
         </Step>
-        <AppStep {...view} />
+        {showsApp && <AppStep {...view} />}
         <WebhookStep {...view} />
       </Stage>
       <Stage title="Enforce" hint="optional: let PaidUp decide who has access">
-        <Step number={6} title="Ask PaidUp before each paid action" done={enforces}>
+        <Step title="Ask PaidUp before each paid action" done={enforces}>
           <p>
-            Create an <TextLink to="/keys">API key</TextLink>, and add the SDK to your app. In{" "}
-            <TextLink to="/shadow">shadow mode</TextLink> your app keeps its own check, and PaidUp shows where
-            the two differ.
+            {canMakeKeys ? (
+              <>
+                Create an <TextLink to="/keys">API key</TextLink>
+              </>
+            ) : (
+              "Ask an admin for an API key"
+            )}
+            , and add the SDK to your app. In <TextLink to="/shadow">shadow mode</TextLink> your app keeps its
+            own check, and PaidUp shows where the two differ.
           </p>
         </Step>
       </Stage>
-    </>
+    </div>
   );
 }
 
@@ -65,25 +76,25 @@ function AppStep({ watchesApp, appRows, unidentified, hadRun, runs }: FirstRunVi
   return (
     <Step
       id="app"
-      number={4}
       title="Connect your app"
       done={isRead}
       action={
         watchesApp && !isRead && hadRun && <RunNowButton look="primary" running={runs.running !== null} />
       }
     >
-      {isRead && <p>The last run compared {formatCount(appRows, "row")} of your app.</p>}
+      {isRead && <p>The last run read {formatCount(appRows, "record")} of your app.</p>}
       {watchesApp && !isRead && (
         <p>The config names your app. The next run reads it, and links its accounts.</p>
       )}
       {watchesApp && hadRun && runs.state === "failed" && (
-        <p className="font-medium text-bad">The last run failed. {runs.last?.error}</p>
+        <Failure text="The last run failed." detail={runs.last?.error} />
       )}
       {!watchesApp && (
         <>
           {unidentified > 0 && (
             <p className="font-medium text-ink">
-              This step links the {formatCount(unidentified, "paying customer")} with no account.
+              This step looks for the accounts of the {formatCount(unidentified, "paying customer")} with
+              none.
             </p>
           )}
           <p>
@@ -106,7 +117,7 @@ function AppStep({ watchesApp, appRows, unidentified, hadRun, runs }: FirstRunVi
 
 function WebhookStep({ hasSecret, hadWebhook, publicUrl, listenCommand, events, refusal }: FirstRunView) {
   return (
-    <Step number={5} title="Point Stripe at PaidUp" done={hadWebhook}>
+    <Step title="Point Stripe at PaidUp" done={hadWebhook}>
       {publicUrl ? (
         <p>
           In Stripe, add a webhook endpoint at <Id id={`${publicUrl}/webhooks/stripe`} />
@@ -132,13 +143,20 @@ function WebhookStep({ hasSecret, hadWebhook, publicUrl, listenCommand, events, 
         </p>
       )}
       {hadWebhook && <p>The first webhook has arrived.</p>}
-      {!hadWebhook && refusal && (
-        <p className="font-medium text-bad">A webhook came, and was refused. {refusal}</p>
-      )}
+      {!hadWebhook && refusal && <Failure text="A webhook came, and was refused." detail={refusal} />}
       {!hadWebhook && !refusal && (
         <p>Waiting for the first webhook. Editing any customer in Stripe sends one.</p>
       )}
     </Step>
+  );
+}
+
+/** Whoever does these steps is an engineer, so the error is not folded away. */
+function Failure({ text, detail }: { text: string; detail?: string | null }) {
+  return (
+    <p>
+      <span className="block font-medium text-bad">{text}</span> {detail}
+    </p>
   );
 }
 
@@ -152,22 +170,21 @@ function Stage({ title, hint, children }: { title: string; hint: string; childre
 
 type StepProps = {
   id?: string;
-  number: number;
   title: string;
   done: boolean;
   action?: ReactNode;
   children: ReactNode;
 };
 
-function Step({ id, number, title, done, action, children }: StepProps) {
+function Step({ id, title, done, action, children }: StepProps) {
   const { fill, text } = TONES[done ? "good" : "neutral"];
   return (
-    <li id={id} className="flex flex-wrap items-start gap-3 px-4 py-3.5">
+    <li id={id} className="flex flex-wrap items-start gap-3 px-4 py-3.5 [counter-increment:step]">
       <span
         aria-hidden
         className={`grid size-5 place-items-center rounded-full font-medium text-xs ${fill} ${text}`}
       >
-        {done ? <Check className="size-3" /> : number}
+        {done ? <Check className="size-3" /> : <span className="before:content-[counter(step)]" />}
       </span>
       <div className="min-w-0 flex-1 basis-56">
         <h3 className="font-medium">

@@ -80,7 +80,7 @@ function Actions({ email, role, state }: StaffListRow) {
 }
 
 export const ROLE_DESCRIPTIONS: Record<StaffRole, string> = {
-  admin: "Does everything, and alone manages staff and keys and releases the brake.",
+  admin: "Does everything, and alone manages staff and keys and releases held changes.",
   support: "Fixes findings, replays events, grants overrides and adjusts credits.",
   finance: "Approves long overrides, adjusts credits, reads the audit trail and exports.",
   auditor: "Reads and exports the records, the audit trail included, and changes nothing.",

@@ -24,7 +24,7 @@ browserTest(
     const dialog = page.getByRole("dialog");
     await dialog.getByLabel("Plan").selectOption("Pro");
     await dialog.getByRole("button", { name: "Add to plan" }).click();
-    await page.getByText("Added price_unlisted to Pro. 1 account now has more.").waitFor();
+    await page.getByText("Added price_unlisted to Pro. 1 account now has more in PaidUp.").waitFor();
 
     await goTo(page, "Plans");
     await page.getByRole("button", { name: "Remove" }).click();
@@ -32,7 +32,7 @@ browserTest(
     await dialog.getByLabel("Take it from 1 account").check();
     expect(await findAccessibilityViolations(page)).toEqual([]);
     await dialog.getByRole("button", { name: "Remove" }).click();
-    await page.getByText("1 customer paid and got nothing for it").waitFor();
+    await page.getByText("1 customer paid for it").waitFor();
 
     const { pro: _, ...withoutPro } = TEST_PLANS;
     await server.save(file({ plans: withoutPro }));

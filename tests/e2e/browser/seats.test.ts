@@ -23,7 +23,7 @@ browserTest("support adds seats to a team, and grants a plan that is paid elsewh
   await dialog.getByLabel("Reason").fill("Interns");
   expect(await findAccessibilityViolations(page)).toEqual([]);
   await press(dialog, "Apply override");
-  await waitForToast(page, "The limit on Seats is now 10.");
+  await waitForToast(page, "limit on Seats is now 10.");
 
   await press(page, "Grant override");
   await dialog.getByLabel("Raise the limit by").waitFor({ state: "hidden" });
