@@ -49,12 +49,9 @@ async function findPeople(services: Services, who: string): Promise<PersonView[]
   const text = who.startsWith("evt_") ? ((await getEvent(db.read, who)).customer ?? who) : who;
   const found = await searchWithMembers(services, text);
   if ("page" in found) return [];
-  const { people, members, warning } = found;
+  const { people, warning } = found;
   if (warning) console.error(`Members may be missing. ${sanitizeForTerminal(warning)}`);
-  const exact = people.filter(
-    ({ account, email }) =>
-      members.includes(account ?? "") || email?.trim().toLowerCase() === text.toLowerCase(),
-  );
+  const exact = people.filter(({ match }) => ["email", "stripe_email", "member"].includes(match.reason));
   return exact.length > 0 ? exact : people;
 }
 

@@ -15,3 +15,7 @@ export function toIso(time: number | null): string | null {
 
 /** The slowest bank debits clear in 14 working days. After this, a debit no longer counts as clearing. */
 export const DEBIT_TIMEOUT_MS = 21 * DAY;
+
+/** Compares two days or times in ISO 8601. `to` includes the whole day or minute that it names. */
+export const isReversedPeriod = (from: unknown, to: unknown) =>
+  typeof from === "string" && typeof to === "string" && to !== "" && from.slice(0, to.length) > to;

@@ -1,6 +1,6 @@
 import { sql } from "kysely";
 import { z } from "zod";
-import { DAY } from "~/model/time";
+import { DAY, isReversedPeriod } from "~/model/time";
 
 export const startOfDay = (time: number) => time - (time % DAY);
 
@@ -18,7 +18,8 @@ const date = z.iso.date("Write a date as 2026-03-31.").optional();
 /** `from` and `to` are UTC days, both inclusive. */
 export const periodSchema = z.object({ from: date, to: date });
 
-/** `end` is exclusive. */
+/** `end` is exclusive. Nothing begins before the end of a reversed period, so it matches nothing. */
 export function periodBounds({ from, to }: z.infer<typeof periodSchema>) {
+  if (isReversedPeriod(from, to)) return { start: 0, end: 0 };
   return { start: from ? Date.parse(from) : 0, end: to ? Date.parse(to) + DAY : Number.MAX_SAFE_INTEGER };
 }

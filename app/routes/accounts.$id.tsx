@@ -7,6 +7,7 @@ import { AppCard } from "~/ui/account/app-card";
 import { ChainCard } from "~/ui/account/chain-card";
 import { EntitlementCard } from "~/ui/account/entitlement-card";
 import { FieldsCard } from "~/ui/account/fields-card";
+import { FoundBy } from "~/ui/account/found-by";
 import { LedgerCard } from "~/ui/account/ledger-card";
 import { NotesCard } from "~/ui/account/notes-card";
 import { StatusNotices, UnlinkedPayerNotice } from "~/ui/account/notices";
@@ -80,6 +81,7 @@ export default function Account() {
       live
     >
       <StatusNotices {...account} who={{ account: id }} />
+      <FoundBy />
       {account.strangers.map((payer) => (
         <UnlinkedPayerNotice key={payer} account={id} payer={payer} />
       ))}

@@ -1,8 +1,8 @@
 import { useLoaderData } from "@remix-run/react";
 import { type ChainVerification, verifyChain } from "~/platform/audit/chain";
-import { auditFilterSchema, listAuditInPeriod } from "~/platform/audit/list";
 import { listAudit, readAuditTrail } from "~/platform/audit/trail";
 import { formatNumber, pageTitleMeta } from "~/platform/format";
+import { auditFilterSchema, listAuditMatching } from "~/reports/list-filters";
 import { AUDIT_ACTION_LABELS, AuditTable } from "~/ui/audit/audit-table";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Empty } from "~/ui/kit/card";
@@ -25,7 +25,7 @@ export const loader = staffLoader("audit", async ({ services: { db }, query }) =
   const length = (await listAudit(db.read, {}, { limit: 1 })).data[0]?.seq ?? 0;
   return {
     filter,
-    entries: await listAuditInPeriod(db.read, filter, { cursor: query.cursor }),
+    entries: await listAuditMatching(db.read, filter, { cursor: query.cursor }),
     verdict: length <= MAX_AUTO_VERIFIED_ENTRIES ? await verifyChain(readAuditTrail(db.read)) : null,
   };
 });
@@ -41,8 +41,8 @@ export default function Audit() {
       <Verification verdict={verdict} />
       <Filters active={Object.values(filter).some(Boolean)}>
         <FilterSelect label="Act" name="action" value={filter.action} options={AUDIT_ACTION_LABELS} />
-        <Input label="By" name="actor" defaultValue={filter.actor} placeholder="Staff email, or api" />
-        <Input label="Account" name="account" defaultValue={filter.account} placeholder="Account id" />
+        <Input label="By" name="actor" defaultValue={filter.actor} placeholder="Email, or PaidUp" />
+        <Input label="Account" name="account" defaultValue={filter.account} placeholder="Email or id" />
         <PeriodInputs {...filter} />
       </Filters>
       <Card>
@@ -50,7 +50,7 @@ export default function Audit() {
           entries={entries}
           empty={
             <Empty title="No entry matches">
-              Emails and ids must match exactly. Clear the filters to see all.
+              An email or id must be whole, in any capitals. Clear the filters to see all.
             </Empty>
           }
         />

@@ -1,5 +1,5 @@
 import { redirect } from "@remix-run/node";
-import { type MetaFunction, useLoaderData } from "@remix-run/react";
+import { type MetaFunction, type ShouldRevalidateFunction, useLoaderData } from "@remix-run/react";
 import { pageTitleMeta } from "~/platform/format";
 import { accountPath, withQuery } from "~/platform/paths";
 import { checkIntent, privacyIntents } from "~/routes/shared/accounts.server";
@@ -27,6 +27,10 @@ export const loader = staffLoader("view", async ({ services, id, query, isReload
     throw redirect(found.isShared ? withQuery("/search", { q: id }) : accountPath(found.account));
   return found.customer;
 });
+
+/** If someone else has linked the customer, a reload would leave this page before the form's error is read. */
+export const shouldRevalidate: ShouldRevalidateFunction = ({ actionResult, defaultShouldRevalidate }) =>
+  defaultShouldRevalidate && actionResult?.field === undefined;
 
 export const action = staffAction({
   ...findingIntents,

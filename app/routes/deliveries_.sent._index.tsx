@@ -2,7 +2,6 @@ import { useLoaderData } from "@remix-run/react";
 import { distinct } from "~/model/collections";
 import { pageTitleMeta } from "~/platform/format";
 import { messagePath, sentMessagesPath } from "~/platform/paths";
-import { parseInput } from "~/platform/validation";
 import { DirectionTabs } from "~/ui/deliveries/delivery-filters";
 import { Breakable } from "~/ui/kit/breakable";
 import { Card } from "~/ui/kit/card";
@@ -21,19 +20,18 @@ import {
   loadDestinationRows,
 } from "~/webhooks/outbound/destination-stats";
 import { loadMessageLogView } from "~/webhooks/outbound/message-list";
-import { messageFilter } from "~/webhooks/outbound/message-log";
 import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
-import { messageIntents } from "./shared/messages.server";
+import { messageIntents, parseMessageFilter } from "./shared/messages.server";
 
 export const meta = () => pageTitleMeta("Sent messages");
 
 export const loader = staffLoader("view", async ({ services, query }) => {
   const db = services.db.read;
-  const filter = parseInput(messageFilter, query);
-  const destinations = distinct([...(await listOperatorDestinations(services)), filter.destination]);
+  const filters = await parseMessageFilter(services, "all", query);
+  const destinations = distinct([...(await listOperatorDestinations(services)), filters.typed.destination]);
   return {
-    log: await loadMessageLogView(db, "all", filter, query.cursor),
+    log: await loadMessageLogView(db, "all", filters, query.cursor),
     destinations: await loadDestinationRows(db, destinations, services.clock.now()),
   };
 });
@@ -80,7 +78,7 @@ export default function Sent() {
       )}
       <MessageLog log={log} pathOf={messagePath}>
         <FilterSelect label="Destination" name="destination" value={log.filter.destination} options={names} />
-        <Input label="Account" name="account" defaultValue={log.filter.account} placeholder="Its id" />
+        <Input label="Account" name="account" defaultValue={log.filter.account} placeholder="Email or id" />
       </MessageLog>
     </PageLayout>
   );

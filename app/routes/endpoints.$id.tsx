@@ -4,9 +4,8 @@ import { accountPath, messagePath } from "~/platform/paths";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { TextLink } from "~/ui/kit/links";
 import { EndpointPage } from "~/ui/outbox/endpoint-page";
-import { loadEndpointPage } from "~/webhooks/outbound/endpoint-list";
 import { staffAction } from "./shared/action.server";
-import { endpointIntents } from "./shared/endpoints.server";
+import { endpointIntents, loadEndpointPage } from "./shared/endpoints.server";
 import { staffLoader } from "./shared/load.server";
 import { messageIntents } from "./shared/messages.server";
 

@@ -1,8 +1,10 @@
 import { useLoaderData } from "@remix-run/react";
+import { requireOneAccount } from "~/billing/accounts/lookup";
 import { recordAudit } from "~/platform/audit/trail";
 import { formatDateTime, pageTitleMeta } from "~/platform/format";
 import { endpointPath } from "~/platform/paths";
 import { parseInput } from "~/platform/validation";
+import { resolveAccount } from "~/reports/list-filters";
 import { Card } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ExportLinks } from "~/ui/kit/export-links";
@@ -28,14 +30,23 @@ export const loader = staffLoader("view", async ({ services: { db, clock }, quer
   const filter = parseInput(endpointFilter, query);
   return {
     filter,
-    endpoints: await listEndpointViews(db.read, "all", filter, { cursor: query.cursor }, clock.now()),
+    endpoints: await listEndpointViews(
+      db.read,
+      "all",
+      await resolveAccount(db.read, filter),
+      { cursor: query.cursor },
+      clock.now(),
+    ),
   };
 });
 
 export const action = staffAction({
   ...endpointListIntents,
   async createWebhookLink({ services, actor, origin, fields }) {
-    const account = parseInput(endpointFilter.required({ account: true }), fields).account.trim();
+    const account = await requireOneAccount(
+      services.db.read,
+      parseInput(endpointFilter.required({ account: true }), fields).account.trim(),
+    );
     const { path, expiresAt } = await createWebhookLink(services, account, {}, actor);
     const act = { at: services.clock.now(), actor, account };
     await services.db.write((tx) => recordAudit(tx, { ...act, action: "endpoint.linked" }));
@@ -64,12 +75,16 @@ export default function Endpoints() {
               label="Account"
               name="account"
               defaultValue={filter.account}
-              placeholder="Its id"
+              placeholder="Email or id"
               required
             />
           </FormDialog>
           <NewEndpointDialog>
-            <Input label="Account" name="account" hint="Empty for an endpoint of your own." />
+            <Input
+              label="Account"
+              name="account"
+              hint="Its email or id. Empty for an endpoint of your own."
+            />
           </NewEndpointDialog>
         </>
       }
@@ -82,13 +97,13 @@ export default function Endpoints() {
           value={filter.state}
           options={{ enabled: "Enabled", disabled: "Disabled" }}
         />
-        <Input label="Account" name="account" defaultValue={filter.account} placeholder="Its id" />
+        <Input label="Account" name="account" defaultValue={filter.account} placeholder="Email or id" />
       </Filters>
       <Card title="Endpoints" hint={DESTINATION_STATS_HINT}>
         <EndpointTable
           endpoints={endpoints.data}
           pathOf={endpointPath}
-          ownerOf={({ account }) => (account === null ? "Yours" : `Account ${account}`)}
+          ownerOf={({ account }) => (account === null ? "Yours" : account)}
         />
         <Pager next={endpoints.next} />
       </Card>

@@ -1,9 +1,8 @@
 import { useLoaderData, useParams } from "@remix-run/react";
 import { customerWebhookPaths } from "~/platform/paths";
 import { EndpointPage } from "~/ui/outbox/endpoint-page";
-import { loadEndpointPage } from "~/webhooks/outbound/endpoint-list";
 import { customerAction, customerLoader } from "./shared/customers.server";
-import { endpointIntents } from "./shared/endpoints.server";
+import { endpointIntents, loadEndpointPage } from "./shared/endpoints.server";
 import { messageIntents } from "./shared/messages.server";
 
 export const loader = customerLoader(({ services, scope, id, query }) =>

@@ -24,7 +24,7 @@ export default function OverrideHistory() {
   const { filter, history } = useLoaderData<typeof loader>();
   const filtered = Object.keys(filter).length > 0;
   const empty = filtered ? (
-    <Empty title="No override matches">Emails and ids must be given whole.</Empty>
+    <Empty title="No override matches">An email or id must be whole, in any capitals.</Empty>
   ) : (
     <Empty title="No override has been made yet">Each one will stay here for good, however it ends.</Empty>
   );
@@ -37,7 +37,7 @@ export default function OverrideHistory() {
       <Filters active={filtered}>
         <PeriodInputs {...filter} />
         <Input label="Staff" name="staff" defaultValue={filter.staff} placeholder="Email" />
-        <Input label="Account" name="account" defaultValue={filter.account} placeholder="Account id" />
+        <Input label="Account" name="account" defaultValue={filter.account} placeholder="Email or id" />
       </Filters>
       <Card>
         <OverrideHistoryTable rows={history} empty={empty} />

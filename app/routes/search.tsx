@@ -1,22 +1,26 @@
 import { redirect } from "@remix-run/node";
 import { useLoaderData } from "@remix-run/react";
-import type { PersonView } from "~/billing/accounts/people";
+import { isWholeEmail, parsePastedText } from "~/model/pasted-text";
 import { pageTitleMeta } from "~/platform/format";
-import { personPath } from "~/platform/paths";
+import { personPath, withQuery } from "~/platform/paths";
 import type { Services } from "~/platform/services";
 import { findInStripe } from "~/reconcile/fix/check-stripe";
-import { parseSearchText, searchWithMembers } from "~/reports/search";
+import { MATCH_LABELS } from "~/reports/match-reasons";
+import { searchWithMembers } from "~/reports/search";
+import { isPartialMatch, type SearchHit } from "~/reports/search-matches";
 import { checkIntent } from "~/routes/shared/accounts.server";
 import { isStripeFailure } from "~/stripe/failure";
+import { needsFoundBy } from "~/ui/account/found-by";
 import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
 import { Card, Empty } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
+import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { ActionButton } from "~/ui/kit/forms";
 import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
-import { type Column, Table } from "~/ui/kit/table";
+import { Aside, type Column, Table } from "~/ui/kit/table";
 import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 
@@ -25,16 +29,33 @@ export const meta = () => pageTitleMeta("Search");
 export const loader = staffLoader("view", async ({ services, query: { q = "", cursor } }) => {
   const found = await searchWithMembers(services, q, cursor);
   if ("page" in found) throw redirect(found.page);
-  const [first, second] = found.people;
-  const onlyResultPath = first && !second && !cursor && !found.warning && personPath(first);
-  if (onlyResultPath) throw redirect(onlyResultPath);
-  return { q, ...found, stripeResult: first ? null : await searchStripe(services, parseSearchText(q)) };
+  const { text } = parsePastedText(q);
+  // ada@example.com is also part of nada@example.com, who is somebody else.
+  const hits = isWholeEmail(text) ? found.people.filter((hit) => !isPartialMatch(hit)) : found.people;
+  const [only] = found.people.length === 1 && !cursor && !found.warning ? hits : [];
+  const path = only && personPath(only);
+  if (path)
+    throw redirect(withQuery(path, { found: needsFoundBy(only.match.reason) ? only.match.reason : null }));
+  const asksStripe = hits.length === 0 && !cursor && !found.next;
+  return { text, ...found, stripeResult: asksStripe ? await searchStripe(services, text) : null };
 });
 
 export const action = staffAction({ check: checkIntent });
 
-const COLUMNS: Column<PersonView>[] = [
-  { header: "Who", kind: "main", cell: (person) => <PersonLink {...person} /> },
+const COLUMNS: Column<SearchHit>[] = [
+  {
+    header: "Who",
+    kind: "main",
+    cell: ({ match, ...person }) => (
+      <>
+        <PersonLink {...person} />
+        <Aside>
+          Matched by {MATCH_LABELS[match.reason].replace(/^./, (letter) => letter.toLowerCase())}
+          {match.value && `: ${match.value}`}
+        </Aside>
+      </>
+    ),
+  },
   { header: "Id", from: "sm", cell: ({ account, payer }) => <Id id={account ?? payer ?? ""} shorten={32} /> },
   {
     header: "Kind",
@@ -45,20 +66,24 @@ const COLUMNS: Column<PersonView>[] = [
 ];
 
 export default function Search() {
-  const { q, people, next, warning, stripeResult } = useLoaderData<typeof loader>();
+  const { text, people, next, warning, stripeResult } = useLoaderData<typeof loader>();
   return (
     <PageLayout
-      title={q ? `Results for “${q}”` : "Search"}
+      title={text ? `Results for “${text}”` : "Search"}
       actions={people.length > 0 && <ExportLinks list="search" />}
     >
       {warning && (
         <Notice tone="warn" title="Accounts in which this person is only a member may be missing.">
-          {warning}
+          Your app's list of members could not be read in full.
+          <EngineerDetails lines={[warning]} />
         </Notice>
       )}
       {stripeResult?.failure && (
-        <Notice tone="warn" title="Stripe could not be asked.">
-          {stripeResult.failure}
+        <Notice
+          tone="warn"
+          title="Stripe could not be asked, so it may have a customer that is not shown here."
+        >
+          <EngineerDetails lines={[stripeResult.failure]} />
         </Notice>
       )}
       {stripeResult?.payers.map((payer) => (
@@ -84,13 +109,14 @@ export default function Search() {
           empty={
             <Empty
               title={
-                q
+                text
                   ? `Nothing matches here${stripeResult?.payers.length === 0 && !stripeResult.failure ? ", or in Stripe" : ""}`
                   : "Type in the box above"
               }
             >
               Try part of an email or name, an account id, an invoice number, a Stripe id, or the address of a
-              page in Stripe's dashboard. A whole email or id is looked up in Stripe too.
+              page in Stripe's dashboard. A whole email or id is looked up in Stripe too, where an id needs
+              its own capitals.
             </Empty>
           }
         />
@@ -99,7 +125,7 @@ export default function Search() {
   );
 }
 
-/** Searches Stripe after a local search found nothing. Null if Stripe cannot look up such a text. */
+/** Searches Stripe after a local search found nobody. Null if Stripe cannot look up such a text. */
 async function searchStripe(services: Services, text: string) {
   try {
     const payers = await findInStripe(services, text);

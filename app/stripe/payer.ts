@@ -1,3 +1,4 @@
+import { distinct } from "~/model/collections";
 import { isGuest } from "~/model/facts";
 import { emailKey } from "~/model/links";
 import type { ObservedFact } from "~/model/ordering";
@@ -97,7 +98,10 @@ export async function fetchGuestsByEmail(stripe: StripeClient, email: string): P
     .map(({ id }) => id);
 }
 
-/** Stripe's email filter is case-sensitive, so the address is tried both as given and in lower case. */
+/**
+ * Stripe's email filter is case-sensitive, so the address is tried as given and in lower case. Its search finds
+ * other capitals, but does not replace the filter, because it can be a minute or more behind.
+ */
 export async function fetchCustomersByEmail(stripe: StripeClient, address: string): Promise<string[]> {
   const ids: string[] = [];
   for (const email of new Set([address.trim(), address.trim().toLowerCase()])) {
@@ -106,5 +110,17 @@ export async function fetchCustomersByEmail(stripe: StripeClient, address: strin
     );
     ids.push(...found.map(({ id }) => id));
   }
-  return ids;
+  return distinct([...ids, ...(await searchCustomersByEmail(stripe, address.trim()))]);
+}
+
+async function searchCustomersByEmail(stripe: StripeClient, email: string): Promise<string[]> {
+  const query = `email:"${email.replace(/["\\]/g, "\\$&")}"`;
+  const search = stripe.call(STRIPE_RESOURCES.customer.resourceName, (sdk) =>
+    sdk.customers.search({ query, limit: 100 }),
+  );
+  // Stripe does not offer search in every country.
+  const found = await nullOnFailure("rejected", nullOnFailure("missing", nullOnFailure("forbidden", search)));
+  return (found?.response.data ?? [])
+    .filter((customer) => emailKey(customer.email) === emailKey(email))
+    .map(({ id }) => id);
 }

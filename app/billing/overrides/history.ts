@@ -1,6 +1,8 @@
 import { z } from "zod";
+import { findAccountsNamed } from "~/billing/accounts/lookup";
 import { pageWithEmails } from "~/billing/accounts/people";
 import { groupBy } from "~/model/collections";
+import { listActorSpellings } from "~/platform/audit/actors";
 import { listAuditBySubjects } from "~/platform/audit/trail";
 import { periodBounds, periodSchema } from "~/platform/days";
 import type { Sql } from "~db/database";
@@ -23,22 +25,25 @@ const access = z.object({
 const changeSchema = z.object({ before: access, after: access });
 export type AccessChange = z.infer<typeof changeSchema>;
 
-function selectOverrides(db: Sql, { staff, account, ...period }: HistoryFilter) {
+function selectOverrides(db: Sql, { staff, ...period }: HistoryFilter, accounts: string[] | null) {
   const { start, end } = periodBounds(period);
   let query = db
     .selectFrom("overrides")
     .where("created_at", "<", end)
     .where(({ fn }) => fn.coalesce("ended_at", "expires_at"), ">=", start);
-  if (account) query = query.where("account_id", "=", account);
+  if (accounts) query = query.where("account_id", "in", accounts);
   if (!staff) return query;
   const columns = ["actor", "approved_by", "revoked_by"] as const;
-  return query.where((is) => is.or(columns.map((column) => is(column, "in", [staff, staff.toLowerCase()]))));
+  return query.where((is) =>
+    is.or(columns.map((column) => is(is.fn("lower", [column]), "in", listActorSpellings(staff)))),
+  );
 }
 
 export type OverrideHistoryRow = Awaited<ReturnType<typeof listOverrideHistory>>["data"][number];
 
 export async function listOverrideHistory(db: Sql, filter: HistoryFilter, now: number, page: PageRequest) {
-  const { data, next } = await pageOfQuery(selectOverrides(db, filter).selectAll(), page);
+  const accounts = filter.account ? await findAccountsNamed(db, filter.account) : null;
+  const { data, next } = await pageOfQuery(selectOverrides(db, filter, accounts).selectAll(), page);
   const rows = { data: await withEffects(db, data, now), next };
   const ids = rows.data.map(({ id }) => id);
   // The entitlement before and after comes from the audit trail, where it cannot be edited.

@@ -1,3 +1,7 @@
+import { distinct } from "~/model/collections";
+import { parsePastedText } from "~/model/pasted-text";
+import { lowerAscii } from "~db/text";
+
 const ACTOR_LABELS = new Map([
   ["system", "PaidUp"],
   ["schedule", "the schedule"],
@@ -8,8 +12,10 @@ const ACTOR_LABELS = new Map([
 /** Returns the actor's name, to follow "by". Staff are named by their email. */
 export const actorName = (actor: string | null) => ACTOR_LABELS.get(actor ?? "system") ?? actor;
 
-/** Returns the actor that `actorName` shows as this text, with or without its article. */
-export function findActorByName(text: string): string | undefined {
-  const normalize = (name: string) => name.toLowerCase().replace(/^the /, "");
-  return [...ACTOR_LABELS].find(([, label]) => normalize(label) === normalize(text))?.[0];
+/** Returns what the stored actor may be, in lower case, if `actorName` shows it as this text. */
+export function listActorSpellings(typed: string): string[] {
+  const normalize = (name: string) => name.toLowerCase().replace(/^(by )?(the )?/, "");
+  const { text } = parsePastedText(typed);
+  const labelled = [...ACTOR_LABELS].find(([, label]) => normalize(label) === normalize(text))?.[0];
+  return distinct([lowerAscii(typed.replaceAll("\0", "")), text.toLowerCase(), labelled]);
 }

@@ -118,20 +118,21 @@ function sanitizeForStorage(text: string): string {
 }
 
 type AuditFilter = {
-  account?: string;
+  account?: string | string[];
   action?: string | string[];
-  actor?: string;
+  /** In lower case. */
+  actors?: string[];
   start?: number;
   end?: number;
 };
 
 export async function listAudit(db: Sql, filter: AuditFilter, page: PageRequest): Promise<Page<AuditEntry>> {
   let query = db.selectFrom("audit").selectAll();
-  if (filter.account) query = query.where("account_id", "=", filter.account);
+  if (filter.account) query = query.where("account_id", "in", [filter.account].flat());
   // 0.1.0 wrote the request for a fix as `finding.fixed`.
   const action = filter.action === "finding.fix_requested" ? [filter.action, "finding.fixed"] : filter.action;
   if (action) query = query.where("action", typeof action === "string" ? "=" : "in", action);
-  if (filter.actor) query = query.where("actor", "=", filter.actor);
+  if (filter.actors) query = query.where(({ fn }) => fn("lower", ["actor"]), "in", filter.actors);
   if (filter.start) query = query.where("at", ">=", filter.start);
   if (filter.end !== undefined) query = query.where("at", "<", filter.end);
   const { data, next } = await pageOfQuery(query, page);
@@ -193,7 +194,7 @@ export function recordExport(
   { list, format, filter, actor }: ExportInput,
 ): Promise<void> {
   const filters = Object.entries(filter).map(([name, value]) =>
-    name === PERSONAL_FILTER || (name === "account" && String(value).includes("@"))
+    name === PERSONAL_FILTER || (name === "account" && /@|%40/.test(String(value)))
       ? `${name} (withheld)`
       : `${name} ${value}`,
   );

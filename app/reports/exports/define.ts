@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import type { Permission } from "~/admin/staff/roles";
-import { toIso } from "~/model/time";
+import { isReversedPeriod, toIso } from "~/model/time";
+import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { parseInput } from "~/platform/validation";
 import type { Sql } from "~db/database";
@@ -34,6 +35,9 @@ export function defineExport<Filter extends Record<string, unknown>, Row>(
     permission,
     open(services, query) {
       const filter = parseInput(schema, query);
+      // An empty file would read as proof that nothing happened.
+      if (isReversedPeriod(filter.from, filter.to))
+        throw new AppError("invalid", "from is after to.", "from");
       return { filter, columns: Object.keys(columns), rows: rows(services, filter, columns) };
     },
   });

@@ -21,7 +21,6 @@ import { listOverrideHistory, overrideHistoryFilterSchema } from "~/billing/over
 import { listOverrideViews, OVERRIDE_LISTS } from "~/billing/overrides/list";
 import { toIso } from "~/model/time";
 import { auditEntrySchema } from "~/platform/audit/chain";
-import { auditFilterSchema, listAuditInPeriod } from "~/platform/audit/list";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { findHeldCatalog } from "~/platform/install/catalogs";
 import { STRIPE } from "~/platform/outbox/types";
@@ -31,6 +30,12 @@ import { listOrderRows } from "~/reports/history/orders";
 import { loadTimelineOf } from "~/reports/history/timeline";
 import { leakParamsSchema, loadLeakFigureView } from "~/reports/leaks/queries";
 import { loadLeakSummary } from "~/reports/leaks/summary";
+import {
+  auditFilterSchema,
+  listAuditMatching,
+  resolveAccount,
+  resolveMessageFilter,
+} from "~/reports/list-filters";
 import { searchWithMembers } from "~/reports/search";
 import { deliveryFilterSchema, listDeliveries } from "~/webhooks/inbound/delivery-list";
 import { listEndpointViews } from "~/webhooks/outbound/endpoint-list";
@@ -195,7 +200,7 @@ export const EXPORTS = {
   })).withColumns(fieldColumns("feature", "compared", "differed")),
   trail,
   audit: defineExport("audit", auditFilterSchema, ({ db, filter, page }) =>
-    listAuditInPeriod(db, filter, page),
+    listAuditMatching(db, filter, page),
   ).withColumns(fieldColumns(...AUDIT_COLUMNS)),
   overrides: defineExport(
     "view",
@@ -239,8 +244,8 @@ export const EXPORTS = {
     ...fieldColumns("name", "scopes", "createdBy"),
     ...timeColumns("createdAt", "revokedAt"),
   }),
-  messages: defineExport("view", messageFilter, ({ db, filter, page }) =>
-    listMessageRows(db, "all", filter, page),
+  messages: defineExport("view", messageFilter, async ({ db, filter, page }) =>
+    listMessageRows(db, "all", await resolveMessageFilter(db, filter), page),
   ).withColumns({
     ...fieldColumns(
       "id",
@@ -259,8 +264,8 @@ export const EXPORTS = {
     tookMs: ({ answer }) => answer?.tookMs ?? null,
     answer: ({ answer }) => answer?.text ?? null,
   }),
-  endpoints: defineExport("view", endpointFilter, ({ db, filter, page, now }) =>
-    listEndpointViews(db, "all", filter, page, now),
+  endpoints: defineExport("view", endpointFilter, async ({ db, filter, page, now }) =>
+    listEndpointViews(db, "all", await resolveAccount(db, filter), page, now),
   ).withColumns({
     ...fieldColumns("id", "account", "url", "description", "events", "version", "disabledWhy"),
     ...fieldColumns("attempts", "successRate", "medianMs", "p95Ms", "waiting", "dead"),

@@ -16,6 +16,7 @@ import type { Services } from "~/platform/services";
 import { isStripeFailure } from "~/stripe/failure";
 import type { Outcome } from "~/ui/kit/outcome";
 import type { EndpointCaller } from "~/webhooks/outbound/endpoints";
+import { formErrors } from "./load.server";
 
 /** What every form gets, whether staff or a customer sent it. */
 type FormContext = EndpointCaller & { services: Services; fields: FormFields };
@@ -63,7 +64,15 @@ export function staffAction<Name extends IntentName | NoInfer<Extra>, Extra exte
       throw forbiddenResponse(staff);
     const origin = services.settings.publicUrl ?? new URL(args.request.url).origin;
     const caller = { actor: staff.email, role: staff.role, scope: "all", session: token } as const;
-    return dispatchIntent(intents, { ...caller, services, fields, context: args.context, origin });
+    const result = await dispatchIntent(intents, {
+      ...caller,
+      services,
+      fields,
+      context: args.context,
+      origin,
+    });
+    if (!result.data.ok) formErrors.set(args.context, result.data.message);
+    return result;
   };
   return Object.assign(action, { intents: Object.keys(intents) });
 }

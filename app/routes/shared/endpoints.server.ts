@@ -1,14 +1,30 @@
-// Endpoint intents shared by staff and customers. The two differ only in which endpoints they may access.
+// The endpoint page and its intents, shared by staff and customers. The two differ only in which endpoints they may access.
 
 import type { FormFields } from "~/admin/staff/guards";
+import { requireOneAccount } from "~/billing/accounts/lookup";
 import { distinct } from "~/model/collections";
 import type { Services } from "~/platform/services";
 import { sendTestEvent } from "~/webhooks/outbound/app-events";
+import { loadEndpointView } from "~/webhooks/outbound/endpoint-list";
 import { changeEndpoint, createEndpoint, deleteEndpoint } from "~/webhooks/outbound/endpoints";
 import { describeEventNameDoubts, findEventNameDoubts } from "~/webhooks/outbound/event-names";
+import { loadMessageLogView } from "~/webhooks/outbound/message-list";
+import type { OutboxScope } from "~/webhooks/outbound/message-log";
 import { revealSecret, rotateSecret } from "~/webhooks/outbound/secrets";
 import type { SharedIntents } from "./action.server";
-import { waitForSendResult } from "./messages.server";
+import { parseMessageFilter, waitForSendResult } from "./messages.server";
+
+export async function loadEndpointPage(
+  services: Services,
+  scope: OutboxScope,
+  id: string,
+  query: Partial<FormFields>,
+) {
+  const { db, clock } = services;
+  const endpoint = await loadEndpointView(db.read, scope, id, clock.now());
+  const filters = await parseMessageFilter(services, scope, { ...query, destination: id });
+  return { endpoint, log: await loadMessageLogView(db.read, scope, filters, query.cursor) };
+}
 
 function parseEndpointFields({ url, description, events = "", version }: FormFields) {
   const types = events.split(/[\s,;]+/).filter(Boolean);
@@ -30,7 +46,11 @@ async function reportSaved({ db }: Services, saved: string, events: string[]) {
 /** The intents of the page that lists endpoints. */
 export const endpointListIntents = {
   async createEndpoint({ services, fields, ...caller }) {
-    const input = { ...parseEndpointFields(fields), account: fields.account?.trim() || null };
+    const typed = caller.scope === "all" && fields.account?.trim();
+    const input = {
+      ...parseEndpointFields(fields),
+      account: typed ? await requireOneAccount(services.db.read, typed) : null,
+    };
     const { secret } = await createEndpoint(services, caller, input);
     return {
       secret: showSecret(secret),

@@ -26,6 +26,12 @@ export function staffLoader<Data>(
   return Object.assign(loader, { permission });
 }
 
+/**
+ * The error of the form that a request sent without JavaScript. The page's loader runs in the same request,
+ * and must not redirect, since the error would then never be shown.
+ */
+export const formErrors = new WeakMap<AppLoadContext, string>();
+
 /** Turns an `invalid` or `not_found` AppError into an error page. */
 export async function runLoader<Caller, Data>(
   { request, params: { id = "" }, context }: LoaderFunctionArgs,
@@ -40,6 +46,9 @@ export async function runLoader<Caller, Data>(
   try {
     return await load({ ...caller, services: context.services, context, id, query, isReload });
   } catch (error) {
+    const formError = formErrors.get(context);
+    if (formError && error instanceof Response && error.headers.has("location"))
+      throw new Response(formError, { status: 409 });
     if (!isAppError(error) || (error.code !== "invalid" && error.code !== "not_found")) throw error;
     throw new Response(error.message, { status: error.code === "invalid" ? 400 : 404 });
   }

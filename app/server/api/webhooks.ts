@@ -2,6 +2,7 @@ import { z } from "zod";
 import { toIso } from "~/model/time";
 import type { MessageAttempt } from "~/platform/outbox/messages";
 import { CHANNELS, MESSAGE_STATES } from "~/platform/outbox/types";
+import { parseInput } from "~/platform/validation";
 import { publicUrlOf } from "~/server/public-url";
 import { publishAppEvent, publishInput, sendTestEvent } from "~/webhooks/outbound/app-events";
 import { createWebhookLink, linkInput } from "~/webhooks/outbound/customer-links";
@@ -255,7 +256,7 @@ export const outboundWebhookRoutes = [
     responseSchemas: { 202: countSchema },
     errorCodes: ["not_found", "conflict"],
     handle: async ({ services, body, actor }) => ({
-      count: await replayMessages(services, "all", body, actor()),
+      count: await replayMessages(services, "all", parseInput(messageFilter, body), actor()),
     }),
   }),
   defineRoute({
@@ -268,7 +269,7 @@ export const outboundWebhookRoutes = [
     responseSchemas: { 200: countSchema },
     errorCodes: ["not_found", "conflict"],
     handle: async ({ services, body, actor }) => ({
-      count: await abandonMessages(services, "all", body, actor()),
+      count: await abandonMessages(services, "all", parseInput(messageFilter, body), actor()),
     }),
   }),
 ];

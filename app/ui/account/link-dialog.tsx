@@ -1,7 +1,8 @@
 import type { ButtonStyle } from "../kit/button";
 import { FormDialog } from "../kit/dialog";
-import { Checkbox, Input, ReasonInput } from "../kit/fields";
+import { ReasonInput } from "../kit/fields";
 import type { HiddenFields } from "../kit/forms";
+import { AccountPicker } from "./account-picker";
 
 export function LinkDialog({ values, ...style }: ButtonStyle & { values: HiddenFields }) {
   return (
@@ -13,14 +14,7 @@ export function LinkDialog({ values, ...style }: ButtonStyle & { values: HiddenF
       submit="Link"
       values={values}
     >
-      <Input
-        label="Account id"
-        name="account"
-        hint="Your app's own id for the user or workspace."
-        autoComplete="off"
-        required
-      />
-      <Checkbox name="create" label="Create the account if PaidUp does not know it yet" />
+      <AccountPicker />
     </FormDialog>
   );
 }

@@ -106,6 +106,7 @@ export function Choices({ label, name, options, defaultValue }: ChoicesProps) {
               type="radio"
               name={name}
               value={value}
+              required
               defaultChecked={value === defaultValue}
               className="mt-0.75 size-3.5 shrink-0 accent-accent-solid"
             />

@@ -7,6 +7,7 @@ const TITLES: Record<number, string> = {
   403: "That was not allowed",
   404: "Not found",
   405: "That cannot be done here",
+  409: "That did not go through",
 };
 
 export function describeError(error: unknown): { title: string; message: string } {

@@ -1,5 +1,6 @@
 import { sql } from "kysely";
 import { z } from "zod";
+import { findPayersNamed } from "~/billing/accounts/lookup";
 import { loadPeopleByPayer } from "~/billing/accounts/people";
 import { distinct, earliest } from "~/model/collections";
 import { DAY } from "~/model/time";
@@ -24,13 +25,13 @@ export const deliveryFilterSchema = z.object({
 });
 export type DeliveryFilter = z.infer<typeof deliveryFilterSchema>;
 
+/** The filter with the payers that its `customer` names. */
+type DeliveryQuery = DeliveryFilter & { payers: string[] | null };
+
 const relayStates = (relay: "failing" | "delivered"): MessageState[] =>
   relay === "failing" ? ["failed", "dead"] : [relay];
 
-function selectDeliveries(
-  db: Sql,
-  { source, outcome, state, relay, type, customer, from, to }: DeliveryFilter,
-) {
+function selectDeliveries(db: Sql, { source, outcome, state, relay, type, payers, from, to }: DeliveryQuery) {
   let query = db
     .selectFrom("deliveries")
     .leftJoin("events", "events.id", "deliveries.event_id")
@@ -41,7 +42,7 @@ function selectDeliveries(
   if (state) query = query.where(unindexed("events.state"), "=", state).where("outcome", "!=", "refused");
   if (relay) query = query.where(unindexed("relays.state"), "in", relayStates(relay));
   if (type) query = query.where("deliveries.type", "=", type);
-  if (customer) query = query.where("deliveries.customer", "in", selectPayersByName(db, customer));
+  if (payers) query = query.where("deliveries.customer", "in", payers);
   if (from) query = query.where(unindexed("at", "number"), ">=", Date.parse(from));
   if (to) query = query.where(unindexed("at", "number"), "<", Date.parse(to) + DAY);
   return query;
@@ -55,11 +56,11 @@ const MAX_SELECTIVE_MATCHES = 2000;
  */
 async function findSelectiveSubquery(
   db: Sql,
-  { source, outcome, state, relay, type, customer }: DeliveryFilter,
+  { source, outcome, state, relay, type, payers }: DeliveryQuery,
 ) {
   const all = db.selectFrom("deliveries").select("deliveries.seq");
   const parts = [
-    customer && all.where("customer", "in", selectPayersByName(db, customer)),
+    payers && all.where("customer", "in", payers),
     state &&
       db
         .selectFrom("events")
@@ -95,7 +96,8 @@ async function loadSeqBounds(db: Sql, period: DeliveryFilter): Promise<[number, 
 }
 
 /** Returns a function that selects the matching deliveries below a `seq`, newest first. */
-async function buildPageQuery(db: Sql, filter: DeliveryFilter) {
+async function buildPageQuery(db: Sql, typed: DeliveryFilter) {
+  const filter = { ...typed, payers: typed.customer ? await findPayersNamed(db, typed.customer) : null };
   const selective = await findSelectiveSubquery(db, filter);
   const [first, last] = await loadSeqBounds(db, filter);
   const query = selective
@@ -106,23 +108,6 @@ async function buildPageQuery(db: Sql, filter: DeliveryFilter) {
       .where("deliveries.seq", ">=", first)
       .where("deliveries.seq", "<=", Math.min(last, before - 1))
       .orderBy("deliveries.seq", "desc");
-}
-
-function selectPayersByName(db: Sql, name: string) {
-  const email = name.toLowerCase();
-  const withEmail = db.selectFrom("accounts").select("id").where("email_key", "=", email);
-  return db
-    .selectFrom("links")
-    .select("payer")
-    .where((is) => is("account_id", "=", name).or("account_id", "in", withEmail))
-    .union(
-      db
-        .selectFrom("link_shares")
-        .select("payer")
-        .where((is) => is("account_id", "=", name).or("account_id", "in", withEmail)),
-    )
-    .union(db.selectFrom("facts").select("id as payer").where("email_key", "=", email))
-    .union(db.selectNoFrom(({ val }) => val(name).as("payer")));
 }
 
 export type DeliveryRow = Awaited<ReturnType<typeof listDeliveries>>["data"][number];

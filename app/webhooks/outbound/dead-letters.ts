@@ -6,24 +6,16 @@ import { AppError } from "~/platform/errors";
 import { pauseDestination } from "~/platform/outbox/destinations";
 import { endMessages, type Message, requeueMessages, wakeDestinations } from "~/platform/outbox/messages";
 import type { Services } from "~/platform/services";
-import { parseInput } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { enforceLinkRateLimit } from "./customer-links";
 import { lockEndpoints } from "./endpoints";
-import {
-  getMessage,
-  type MessageFilter,
-  messageFilter,
-  type OutboxScope,
-  selectMessages,
-  UNDELIVERED,
-} from "./message-log";
+import { getMessage, type MessageQuery, type OutboxScope, selectMessages, UNDELIVERED } from "./message-log";
 
 /** A replay or abandon affects at most this many messages, oldest first. Repeat it for the rest. */
 export const MAX_MESSAGES_PER_ACTION = 10_000;
 
 /** A filter with neither an id nor a state selects the dead-letter list. */
-const withDefaultState = (filter: MessageFilter): MessageFilter =>
+const withDefaultState = (filter: MessageQuery): MessageQuery =>
   filter.id === undefined ? { ...filter, state: filter.state ?? "dead" } : filter;
 
 export function selectClosedEndpoints(db: Sql) {
@@ -34,14 +26,14 @@ export function selectClosedEndpoints(db: Sql) {
 }
 
 /** Excludes a delivered dunning mail, so that a customer gets one mail per payment attempt. */
-export function selectReplayableMessages(db: Sql, scope: OutboxScope, filter: MessageFilter) {
+export function selectReplayableMessages(db: Sql, scope: OutboxScope, filter: MessageQuery) {
   return selectMessages(db, scope, withDefaultState(filter))
     .where("state", "!=", "pending")
     .where("destination", "not in", selectClosedEndpoints(db))
     .where((is) => is("channel", "!=", "dunning").or("state", "!=", "delivered"));
 }
 
-export function selectAbandonableMessages(db: Sql, scope: OutboxScope, filter: MessageFilter) {
+export function selectAbandonableMessages(db: Sql, scope: OutboxScope, filter: MessageQuery) {
   return selectMessages(db, scope, withDefaultState(filter)).where("state", "in", UNDELIVERED);
 }
 
@@ -81,11 +73,17 @@ export const abandonMessages = defineMessageAction(
 function defineMessageAction(
   action: AuditAction,
   whyNot: (message: Message) => string,
-  change: (tx: Sql, scope: OutboxScope, filter: MessageFilter, now: number) => Promise<number>,
+  change: (tx: Sql, scope: OutboxScope, filter: MessageQuery, now: number) => Promise<number>,
 ) {
-  return ({ db, clock }: Services, scope: OutboxScope, input: unknown, actor: string): Promise<number> => {
-    const filter = parseInput(messageFilter, input);
-    const { id: subject, account: filteredAccount, ...range } = withDefaultState(filter);
+  return (
+    { db, clock }: Services,
+    scope: OutboxScope,
+    filter: MessageQuery,
+    actor: string,
+  ): Promise<number> => {
+    const { id: subject, account: named = [], ...range } = withDefaultState(filter);
+    const [first, second] = [named].flat();
+    const filteredAccount = second === undefined ? first : undefined;
     return db.write(async (tx) => {
       const at = clock.now();
       await lockEndpoints(tx);

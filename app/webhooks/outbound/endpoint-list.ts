@@ -1,14 +1,10 @@
-import type { Services } from "~/platform/services";
-import { parseInput } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import type { PageRequest } from "~db/paging";
 import { loadDestinationStats } from "./destination-stats";
-import { type EndpointRow, getEndpoint, listEndpoints } from "./endpoints";
+import { type EndpointQuery, type EndpointRow, getEndpoint, listEndpoints } from "./endpoints";
 import { findEventNameDoubts } from "./event-names";
-import type { EndpointFilter } from "./input";
-import { loadMessageLogView } from "./message-list";
-import { messageFilter, type OutboxScope } from "./message-log";
+import type { OutboxScope } from "./message-log";
 import { activeSecretsOf } from "./secrets";
 
 export type EndpointView = Awaited<ReturnType<typeof toEndpointView>>;
@@ -33,7 +29,7 @@ async function toEndpointView(db: Sql, endpoint: EndpointRow, now: number) {
 export async function listEndpointViews(
   db: Sql,
   scope: OutboxScope,
-  filter: EndpointFilter,
+  filter: EndpointQuery,
   page: PageRequest,
   now: number,
 ) {
@@ -41,15 +37,6 @@ export async function listEndpointViews(
   return { data: await Promise.all(data.map((endpoint) => toEndpointView(db, endpoint, now))), next };
 }
 
-export async function loadEndpointPage(
-  { db, clock }: Services,
-  scope: OutboxScope,
-  id: string,
-  query: PageRequest,
-) {
-  const filter = { ...parseInput(messageFilter, query), destination: id };
-  return {
-    endpoint: await toEndpointView(db.read, await getEndpoint(db.read, scope, id), clock.now()),
-    log: await loadMessageLogView(db.read, scope, filter, query.cursor),
-  };
+export async function loadEndpointView(db: Sql, scope: OutboxScope, id: string, now: number) {
+  return toEndpointView(db, await getEndpoint(db, scope, id), now);
 }

@@ -47,14 +47,16 @@ export async function getEndpoint(db: Sql, scope: OutboxScope, id: string): Prom
   return found;
 }
 
+export type EndpointQuery = Omit<EndpointFilter, "account"> & { account?: string | string[] };
+
 export function listEndpoints(
   db: Sql,
   scope: OutboxScope,
-  { account, state }: EndpointFilter,
+  { account, state }: EndpointQuery,
   page: PageRequest,
 ) {
   let query = selectEndpoints(db, scope);
-  if (account !== undefined) query = query.where("account_id", "=", account);
+  if (account !== undefined) query = query.where("account_id", "in", [account].flat());
   if (state) query = query.where("disabled_at", state === "enabled" ? "is" : "is not", null);
   return pageOfQuery(query, page);
 }

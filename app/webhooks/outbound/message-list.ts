@@ -19,13 +19,14 @@ import {
   listMessageAttempts,
   listMessageSummaries,
   type MessageFilter,
+  type MessageQuery,
   type OutboxScope,
   type selectMessages,
 } from "./message-log";
 
 export type MessageRow = Awaited<ReturnType<typeof listMessageRows>>["data"][number];
 
-export async function listMessageRows(db: Sql, scope: OutboxScope, filter: MessageFilter, page: PageRequest) {
+export async function listMessageRows(db: Sql, scope: OutboxScope, filter: MessageQuery, page: PageRequest) {
   const { data, next } = await listMessageSummaries(db, scope, filter, page);
   const responses = await loadLastResponses(
     db,
@@ -54,17 +55,17 @@ async function findClosedDestinations(db: Sql, rows: { destination: string }[]):
 
 export type MessageLogView = Awaited<ReturnType<typeof loadMessageLogView>>;
 
-/** Loads a page of the log, and counts the messages that acting on the whole filter would affect. */
+/** Loads a page of the log, and counts the messages that acting on the whole filter would affect. `typed` is the filter as the form shows it. */
 export async function loadMessageLogView(
   db: Sql,
   scope: OutboxScope,
-  filter: MessageFilter,
+  { typed, filter }: { typed: MessageFilter; filter: MessageQuery },
   cursor?: string | null,
 ) {
   const countOf = (query: ReturnType<typeof selectMessages>) =>
     countOfQuery(db.selectFrom(query.select("seq").limit(MAX_MESSAGES_PER_ACTION).as("taken")));
   return {
-    filter,
+    filter: typed,
     messages: await listMessageRows(db, scope, filter, { cursor }),
     replayable: await countOf(selectReplayableMessages(db, scope, filter)),
     abandonable: await countOf(selectAbandonableMessages(db, scope, filter)),

@@ -28,6 +28,9 @@ export const messageFilter = z.object({
 });
 export type MessageFilter = z.infer<typeof messageFilter>;
 
+/** A filter from the dashboard may name several accounts, such as those that share an email. */
+export type MessageQuery = Omit<MessageFilter, "account"> & { account?: string | string[] };
+
 /** Staff and API keys access everything. A customer accesses only their own endpoints and messages. */
 export type OutboxScope = "all" | { account: string };
 
@@ -40,7 +43,7 @@ function endOf(text: string): number {
   return startOf(text) + (/T\d\d:\d\d:/.test(text) ? 1 : MINUTE);
 }
 
-export function selectMessages(db: Sql, scope: OutboxScope, filter: MessageFilter) {
+export function selectMessages(db: Sql, scope: OutboxScope, filter: MessageQuery) {
   const { id, destination, state, event, type, account, from, to } = filter;
   // Nearly all messages are delivered and there are few types, so the state and type indexes are used only
   // when nothing more selective is.
@@ -56,7 +59,7 @@ export function selectMessages(db: Sql, scope: OutboxScope, filter: MessageFilte
   if (event !== undefined) query = query.where("event_id", "=", event);
   if (type !== undefined)
     query = query.where(isRare || account || event ? unindexed("type") : "type", "=", type);
-  if (account !== undefined) query = query.where("account_id", "=", account);
+  if (account !== undefined) query = query.where("account_id", "in", [account].flat());
   if (from) query = query.where(unindexed("created_at", "number"), ">=", startOf(from));
   if (to) query = query.where(unindexed("created_at", "number"), "<", endOf(to));
   if (!from && !to) return query;
@@ -79,7 +82,7 @@ export async function getMessage(db: Sql, scope: OutboxScope, id: string): Promi
 export type MessageSummary = Awaited<ReturnType<typeof listMessageSummaries>>["data"][number];
 
 /** Returns a page of messages, without their bodies. */
-export function listMessageSummaries(db: Sql, scope: OutboxScope, filter: MessageFilter, page: PageRequest) {
+export function listMessageSummaries(db: Sql, scope: OutboxScope, filter: MessageQuery, page: PageRequest) {
   const query = selectMessages(db, scope, filter)
     .select(["seq", "id", "channel", "destination", "event_id as event", "type", "account_id as account"])
     .select(["state", "note", "attempts", "created_at as createdAt", "next_at as nextAt"]);

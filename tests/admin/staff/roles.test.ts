@@ -95,6 +95,7 @@ const ROLES_BY_ROUTE = {
   "/runs/:id": { GET: EVERYONE, ...FINDING_FORMS, acceptFewerRows: ADMIN },
   "/scan": { GET: NOT_AUDITOR, POST: NOT_AUDITOR },
   "/search": { GET: EVERYONE, check: ADMIN_SUPPORT },
+  "/search/accounts": { GET: EVERYONE },
   "/shadow": { GET: EVERYONE },
   "/sign-out": { GET: EVERYONE, POST: EVERYONE },
   "/staff": { GET: ADMIN, invite: ADMIN, resetPassword: ADMIN, changeRole: ADMIN, deactivate: ADMIN },

@@ -13,6 +13,8 @@ browserTest(
     const settings = { apiKey: TEST_API_KEY };
     const harness = await createHarness({ outbound: { allowPrivateAddresses: true } }, { settings });
     await signUp(harness, "sam");
+    const payer = harness.stripe.customers.create({ email: "k@example.org" });
+    await harness.deliver();
     const page = await openSignedInPage(harness, open);
     const api = createApiClient(new URL(page.url()).origin);
     const { id } = (await api("POST", "/endpoints", { url: ADDRESS, events: ["report.ready"] })).body;
@@ -61,6 +63,19 @@ browserTest(
     await page.getByText("Invoices").waitFor();
     await press(page, "Edit");
     expect(await description.inputValue()).toBe("Invoices");
+
+    // Once the customer is linked, their page redirects, which must not swallow the second person's error.
+    await page.goto(`/customers/${payer}`, { waitUntil: "networkidle" });
+    await press(page, "Link to an account");
+    await dialog.getByLabel("Account", { exact: true }).fill("sam@");
+    await dialog.getByRole("radio", { name: "sam@example.com" }).check();
+    expect(await findAccessibilityViolations(page)).toEqual([]);
+    await api("PUT", "/accounts/kim", { stripeCustomerId: payer });
+    await press(dialog, "Link");
+    await dialog
+      .getByRole("alert")
+      .getByText(/already linked to .*kim/)
+      .waitFor();
 
     // The number of days is React's state, and the note's form is in no dialog.
     await page.goto("/accounts/sam", { waitUntil: "networkidle" });

@@ -87,9 +87,10 @@ browserTest("a payer with no account is linked, but not to a mistyped id", async
 
   await submitSearch(page, subscription);
   await page.getByRole("heading", { name: "k@example.org" }).waitFor();
-  await sendDialog(page, "Link to an account", { "Account id": "kin" }, "Link");
+  await sendDialog(page, "Link to an account", { Account: "kin" }, "Link");
   await page.getByRole("alert").getByText('There is no account "kin".').waitFor();
-  await page.getByLabel("Account id").fill("kim");
+  await page.getByLabel("Account", { exact: true }).fill("Kim <KIM@example.com>");
+  await page.getByRole("radio", { name: "kim@example.com", checked: true }).waitFor();
   await press(page, "Link");
 
   await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();

@@ -11,7 +11,7 @@ import type { SandboxState } from "../state/sandbox-state";
 import type { SandboxTable } from "../state/table";
 import { badRequest, resourceMissingError, SandboxApiError } from "./errors";
 import { listRecords } from "./lists";
-import { pageOfChildren, type SandboxListPage } from "./paging";
+import { pageOfChildren, pageOfTable, type SandboxListPage } from "./paging";
 import type { SandboxParams } from "./query";
 import {
   handleCreateCheckout,
@@ -74,6 +74,17 @@ function collectionRoutes(kind: ListedKind): Route[] {
 }
 
 const ROUTES: Route[] = [
+  // Only a search for one email, which ignores case as Stripe's does.
+  route("/v1/customers/search", "customers", ({ state, query, path }) => {
+    const email = /^email:"((?:[^"\\]|\\.)*)"$/.exec(query.required("query"))?.[1]?.replace(/\\(.)/g, "$1");
+    if (email === undefined) throw badRequest("The sandbox searches only by email.", "query");
+    const page = pageOfTable(state.tables.customer, query, [
+      (row) => state.isVisible(row) && !row.deleted && row.email?.toLowerCase() === email.toLowerCase(),
+    ]);
+    const found = list(path, page, (record) => renderRecord(record, state.view()));
+    return { ...found, object: "search_result", next_page: null };
+  }),
+
   ...Object.keys(COLLECTIONS).filter(isListedKind).flatMap(collectionRoutes),
 
   route("/v1/account", "account", ({ state }) => ({
