@@ -49,9 +49,9 @@ export default function Accounts() {
     {
       header: "Account",
       kind: "main",
-      cell: ({ account, email, name }) => (
+      cell: ({ account, email, name, isStuck }) => (
         <>
-          <PersonLink account={account} email={email} />
+          <PersonLink account={account} email={email} /> {isStuck && <Badge tone="bad" text="Stuck" />}
           {name && <Aside>{name}</Aside>}
         </>
       ),

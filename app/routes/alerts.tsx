@@ -154,14 +154,14 @@ export default function Alerts() {
           details={["They lead to 127.0.0.1. Set PAIDUP_URL to this dashboard's public address."]}
         />
       )}
-      <Card title="Channels" hint={mute.length > 0 ? `Muted: ${mute.join(", ")}` : undefined}>
-        <Table label="Channels" columns={COLUMNS} rows={buildChannelRows(data)} keyOf={({ test }) => test} />
-      </Card>
       {(isOn || alerts.data.length > 0) && (
         <Card title="Alerts">
           <AlertTable alerts={alerts} />
         </Card>
       )}
+      <Card title="Channels" hint={mute.length > 0 ? `Muted: ${mute.join(", ")}` : undefined}>
+        <Table label="Channels" columns={COLUMNS} rows={buildChannelRows(data)} keyOf={({ test }) => test} />
+      </Card>
     </PageLayout>
   );
 }

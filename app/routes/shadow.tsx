@@ -35,7 +35,7 @@ export default function Shadow() {
       <SummaryNotice {...view} />
       {isUnused ? (
         <Card title="To begin, an engineer passes the app's own answer through the SDK">
-          <Code text={EXAMPLE} label="the example" />
+          <Code text={EXAMPLE} label="the example" wrap />
         </Card>
       ) : (
         <>

@@ -48,9 +48,11 @@ test("the accounts list and its export give each account's name, plan, seats and
     ["store", "starter", "1", "", "", "true"],
     ["trial", "starter", "1", "", "", "false"],
   ]);
+  // No plan lists the metered price, so that account gets nothing for it.
+  expect(rows.filter(({ isStuck }) => isStuck === "true").map(({ account }) => account)).toEqual(["metered"]);
   expect([rows[0].name, rows[2].name]).toEqual(["Acme Ltd", "Free Rider"]);
   expect(textOf(await admin.get("/accounts"))).toMatch(
-    /Acme Ltd .* 7 \$995 \/ mo .* €100 \/ mo \$9 \/ mo .* Free Rider .* \$9 \/ mo \+ unknown .* store .* Unknown/,
+    /Acme Ltd .* 7 \$995 \/ mo .* €100 \/ mo \$9 \/ mo .* Free Rider .* Stuck .* \$9 \/ mo \+ unknown .* store .* Unknown/,
   );
 
   const countReads = async () => {

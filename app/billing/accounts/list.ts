@@ -40,6 +40,7 @@ export async function listAccounts(db: Sql, filter: AccountFilter, now: number, 
   const accounts = page.map(({ account }) => account);
   const billingOf = await loadBillingByAccount(db, accounts);
   const paidElsewhere = await listPaidElsewhere(db, accounts, now);
+  const stuck = await listStuckAccounts(db, accounts);
   const catalog = (await findActiveCatalog(db))?.catalog;
   const isImported = (await getState(db, "importedAt")) !== undefined;
 
@@ -54,6 +55,7 @@ export async function listAccounts(db: Sql, filter: AccountFilter, now: number, 
       name: row.name ?? billing.customers.find(({ name }) => name)?.name ?? null,
       plan: access.plan,
       status: access.status,
+      isStuck: stuck.has(row.account),
       seats: seatsOf(access, catalog),
       revenue: { known, hasUnknown: hasUnknown || isUnread || paidElsewhere.has(row.account) },
     };
@@ -75,6 +77,21 @@ async function loadBillingByAccount(db: Sql, accounts: string[]) {
   await loader.load(links.map(({ payer }) => payer));
   const linksOf = groupLinksByAccount(links);
   return (account: string) => loader.ofAccount(account, linksOf(account));
+}
+
+/** Those known to get less than they paid for, even if staff have snoozed or dismissed that. */
+async function listStuckAccounts(db: Sql, accounts: string[]): Promise<Set<string | null>> {
+  const rows = await inChunks(accounts, (chunk) =>
+    db
+      .selectFrom("findings")
+      .select("account_id")
+      .where("account_id", "in", chunk)
+      .where("stuck", "=", 1)
+      .where("state", "in", ["open", "dismissed"])
+      .where("live_key", "is not", null)
+      .execute(),
+  );
+  return new Set(rows.map(({ account_id }) => account_id));
 }
 
 async function listPaidElsewhere(db: Sql, accounts: string[], now: number): Promise<Set<string>> {

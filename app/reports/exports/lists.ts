@@ -109,7 +109,7 @@ export const EXPORTS = {
   ).withColumns({
     ...fieldColumns("account", "email", "name", "plan", "status"),
     ...timeColumns("changedAt"),
-    ...fieldColumns("seats"),
+    ...fieldColumns("isStuck", "seats"),
     // An account that pays in several currencies has a list in each of these two cells.
     monthlyMinorUnits: ({ revenue }) => oneOrMany(revenue.known.map(({ amount }) => amount)),
     currency: ({ revenue }) => oneOrMany(revenue.known.map(({ currency }) => currency)),

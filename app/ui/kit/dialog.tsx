@@ -48,7 +48,7 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
         role="dialog"
         aria-modal
         aria-label={title}
-        className="mx-auto mt-[12vh] max-h-[80vh] w-[min(28rem,100vw-2rem)] whitespace-normal rounded-xl border bg-surface text-left font-normal text-ink text-sm shadow-float backdrop:bg-black/35"
+        className="mx-auto mt-[12vh] max-h-[80vh] scroll-pb-16 w-[min(28rem,100vw-2rem)] whitespace-normal rounded-xl border bg-surface text-left font-normal text-ink text-sm shadow-float backdrop:bg-black/35"
       >
         <PostForm values={{ ...values, dialog: id }}>
           <div className="grid gap-4 p-5">
@@ -60,7 +60,7 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
               {children}
             </Fieldset>
           </div>
-          <div className="flex justify-end gap-2 border-t bg-canvas px-5 py-3">
+          <div className="sticky bottom-0 flex justify-end gap-2 border-t bg-canvas px-5 py-3">
             <Button popovertarget={id}>Cancel</Button>
             <Button type="submit" look={danger ? "danger" : "primary"} pending={sending}>
               {submit}

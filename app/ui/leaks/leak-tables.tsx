@@ -96,7 +96,7 @@ export function LeakCauseTable({ causes, currency, months: [from = 0] }: LeakSum
   return (
     <Card
       title="Causes"
-      hint={`by money at stake since ${formatDate(from)}; late payments and overrides are left out`}
+      hint={`by money at stake since ${formatDate(from)}; grace periods and overrides are left out`}
     >
       <Table label="Causes" columns={columns} rows={causes} keyOf={({ cause }) => cause} />
     </Card>

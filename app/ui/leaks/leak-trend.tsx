@@ -61,7 +61,7 @@ export function LeakTrend({ currency, days }: LeakSummary) {
         }
         days={days}
         series={[
-          { key: "given", text: "Late payments and overrides", color: "quiet" },
+          { key: "given", text: "Grace periods and overrides", color: "quiet" },
           { key: "unpaid", text: "Unpaid or refunded", color: "main" },
           { key: "atRisk", text: "Locked out or billed twice", color: "bad" },
         ]}

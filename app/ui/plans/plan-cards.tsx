@@ -78,7 +78,7 @@ export function PolicyCards({ policy, link, plans }: Pick<PlansView, "policy" | 
       <Card title="Linking payments to accounts">
         <Details
           rows={{
-            "By an id in Stripe": link.metadataKeys.length > 0 ? "Yes" : "No",
+            "By account id": link.metadataKeys.length > 0 ? "Yes" : "No",
             "By the Checkout": link.clientReferenceId ? "Yes" : "No",
             "By email": link.byEmail ? "Yes" : "No",
           }}
