@@ -99,6 +99,14 @@ export type CatalogImpact = {
   }[];
 };
 
+/** How many accounts a catalog would take something from, and those of them that a page lists. */
+export type ShownLosses = { losing: number; listed: string[] };
+
+export const listLosses = ({ losing, examples }: CatalogImpact): ShownLosses => ({
+  losing,
+  listed: examples.flatMap(({ account, direction }) => (direction === "loss" ? account : [])),
+});
+
 /** A catalog that was already replaced probably comes from an outdated file, so any loss holds it. */
 export function catalogMustWait(impact: CatalogImpact): boolean {
   const { losing, paying, wasReplaced, wasSaved, lacks = [], settings = [], stranded = [] } = impact;

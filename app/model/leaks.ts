@@ -3,7 +3,15 @@ import { sum } from "./collections";
 import { FINDING_CAUSES } from "./findings";
 import type { Money } from "./money";
 
-export const LEAKS = ["locked_out", "double_billed", "unpaid", "refunded", "grace", "overrides"] as const;
+export const LEAKS = [
+  "locked_out",
+  "double_billed",
+  "no_account",
+  "unpaid",
+  "refunded",
+  "grace",
+  "overrides",
+] as const;
 export type Leak = (typeof LEAKS)[number];
 
 /** After the causes come finding kinds that no webhook causes, and each serves as its own cause. */

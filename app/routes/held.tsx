@@ -7,7 +7,7 @@ import { loadCatalogStatus } from "~/platform/install/catalogs";
 import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { loadHeldFixes } from "~/reconcile/fix/held-fixes";
 import { findHeldRun, findRunningRun, listRunChangeRows } from "~/reconcile/runs/list";
-import { findReleasingRun } from "~/reconcile/runs/runs";
+import { findLatestRelease } from "~/reconcile/runs/runs";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
@@ -20,6 +20,7 @@ import {
   HeldFixesSection,
   HeldRunSection,
 } from "~/ui/runs/held";
+import { ReleaseNotice } from "~/ui/runs/release-notice";
 import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
 import {
@@ -44,7 +45,7 @@ export const loader = staffLoader("view", async ({ services, query }) => {
     run: run && {
       run,
       changes: await listRunChangeRows(db, { run: run.id, outcome: "held" }, { cursor: query.cursor }),
-      releasing: (await findReleasingRun(db, run.id)) !== null,
+      release: await findLatestRelease(db, run.id),
     },
     catalog: catalog && {
       seq: catalog.seq,
@@ -74,7 +75,7 @@ export default function Held() {
   return (
     <PageLayout
       title="Held changes"
-      lead={`The brake holds automatic changes once they would take access, within 24 hours, from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay. A change to the config file waits here if it would take anything from anyone.`}
+      lead={`Automatic changes wait here for an admin once they would take access, within 24 hours, from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay. A change to the config file waits here if it would take anything from anyone.`}
       actions={run && <ExportLinks list="run-changes" filter={{ run: run.run.id, outcome: "held" }} />}
       busy={running}
     >
@@ -83,13 +84,14 @@ export default function Held() {
       {fixes && <HeldFixesSection {...fixes} />}
       {accounts !== listed && <HeldAccountsNotice accounts={accounts} listed={listed} running={running} />}
       {inApp > 0 && <HeldAutoFixesWarning accounts={inApp} />}
-      {run && <HeldRunSection {...run} />}
+      {run?.release && <ReleaseNotice release={run.release} />}
+      {run && <HeldRunSection {...run} releasing={run.release?.state === "running"} />}
       {catalog && <HeldCatalogSection {...catalog} />}
       {!run && !fixes && !catalog && accounts === 0 && (
         <Card>
           <Empty title="Nothing is held">
-            If a run, a change to the config or app.autoFix trips the brake, it waits here for an admin to
-            release it.
+            If a run, a change to the plans or the automatic fixes would take access from many accounts, it
+            waits here for an admin to release it.
           </Empty>
         </Card>
       )}

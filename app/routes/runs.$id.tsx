@@ -3,14 +3,13 @@ import { listFindingsOfRun } from "~/billing/findings/list";
 import { formatDate, formatDuration, formatNumber, pageTitleMeta } from "~/platform/format";
 import { runPath } from "~/platform/paths";
 import { findHeldRun, listRunChangeRows } from "~/reconcile/runs/list";
-import { findLatestRun, getRun, type Run } from "~/reconcile/runs/runs";
+import { findLatestRelease, findLatestRun, getRun, type Run } from "~/reconcile/runs/runs";
 import { FindingList, hasPendingFix } from "~/ui/findings/finding-list";
 import { Badge } from "~/ui/kit/badge";
 import { ButtonLink } from "~/ui/kit/button";
 import { Card, Columns, Details } from "~/ui/kit/card";
 import { Id } from "~/ui/kit/copy";
 import { ExportLinks } from "~/ui/kit/export-links";
-import { TextLink } from "~/ui/kit/links";
 import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
@@ -18,6 +17,7 @@ import { Time } from "~/ui/kit/time";
 import { actorName, RUN_STATE_LABELS } from "~/ui/labels";
 import { ChangeTable } from "~/ui/runs/change-table";
 import { CatalogPreview } from "~/ui/runs/held";
+import { ReleaseNotice } from "~/ui/runs/release-notice";
 import { AcceptFewerRowsDialog } from "~/ui/runs/run-health";
 import { RunReadCounts } from "~/ui/runs/run-read-counts";
 import { summarizeRun } from "~/ui/runs/summary";
@@ -36,6 +36,7 @@ export const loader = staffLoader("view", async ({ services, id, query }) => {
     run: await getRun(db, id),
     isLatest: (await findLatestRun(db, { kinds: ["full"], finished: true }))?.id === id,
     stillHeld: (await findHeldRun(db))?.id === id,
+    release: await findLatestRelease(db, id),
     changes: await listRunChangeRows(db, { run: id }, { limit: ROWS_PER_LIST, cursor: query.changes }),
     findings: await listFindingsOfRun(db, id, { limit: ROWS_PER_LIST, cursor: query.findings }),
   };
@@ -44,16 +45,16 @@ export const loader = staffLoader("view", async ({ services, id, query }) => {
 export const action = staffAction({ ...findingIntents, acceptFewerRows: acceptFewerRowsIntent });
 
 const KINDS = { full: "Run", catch_up: "Catch-up", dry_run: "Dry run" };
-const REPAIRS = { all: "Everything", grants: "Grants only", none: "Nothing" };
+const REPAIRS = { all: "Everything", grants: "Only what gives access", none: "Nothing" };
 
 export default function Report() {
-  const { run, isLatest, stillHeld, changes, findings } = useLoaderData<typeof loader>();
+  const { run, isLatest, stillHeld, release, changes, findings } = useLoaderData<typeof loader>();
   return (
     <PageLayout
       title={`${KINDS[run.kind]} of ${formatDate(run.requestedAt)}`}
       badge={<Badge {...RUN_STATE_LABELS[run.state]} />}
       back={{ to: `/runs?view=${run.kind}`, text: "Drift reports" }}
-      busy={run.state === "running" || hasPendingFix(findings.data)}
+      busy={run.state === "running" || release?.state === "running" || hasPendingFix(findings.data)}
     >
       <Notice
         tone={
@@ -68,9 +69,19 @@ export default function Report() {
           )
         }
       >
-        {run.state === "failed" && "A run that cannot finish takes no access away for what it did not see."}
-        {run.state === "held" && !stillHeld && "A later run has taken its place, so it holds nothing now."}
+        {run.state === "failed" &&
+          `${run.error} A run that cannot finish takes no access away for what it did not see.`}
+        {run.state === "held" &&
+          !stillHeld &&
+          (release ? "It holds nothing now." : "A later run has taken its place, so it holds nothing now.")}
       </Notice>
+      {run.releases && (
+        <ReleaseNotice
+          release={run}
+          link={{ to: runPath(run.releases), text: "See the run that was held" }}
+        />
+      )}
+      {release && <ReleaseNotice release={release} />}
       {run.report.catalogImpact && <CatalogPreview impact={run.report.catalogImpact} />}
       {run.report.warnings.map((warning) => (
         <Notice key={warning} tone="warn" title={warning} />
@@ -106,12 +117,11 @@ function About({ run: { id, kind, actor, releases, startedAt, finishedAt, report
     <Card title="Details">
       <Details
         rows={{
-          "Started by": actorName(actor),
+          [releases ? "Released by" : "Started by"]: actorName(actor),
           Started: startedAt && <Time at={startedAt} exact />,
           Took: startedAt && finishedAt && formatDuration(finishedAt - startedAt),
           Compared: kind !== "catch_up" && `${formatNumber(report.compared)} accounts and unlinked customers`,
-          "May repair": kind !== "dry_run" && REPAIRS[report.repair],
-          Releases: releases && <TextLink to={runPath(releases)}>An earlier held run</TextLink>,
+          "May change": kind !== "dry_run" && REPAIRS[report.repair],
           Id: <Id id={id} />,
         }}
       />

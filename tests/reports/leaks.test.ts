@@ -20,6 +20,7 @@ test("the sums match figures worked out line by line", async () => {
     locked_out: [1000 + 3100, 3000, 2000 + 1500, 6000 + 3000],
     // fay: all of May, and 9 × 15/30.
     double_billed: [0, 900, 450, 900],
+    no_account: [0, 0, 0, 0],
     // eve: 31 × 20/31, until it was dismissed.
     unpaid: [0, 2000, 0, 0],
     // gus: 12 × 10/30.

@@ -1,7 +1,12 @@
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { loadSettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
-import { type CatalogImpact, noteStrandedOverrides } from "~/model/access-change";
+import {
+  type CatalogImpact,
+  listLosses,
+  noteStrandedOverrides,
+  type ShownLosses,
+} from "~/model/access-change";
 import { type Catalog, withAddedPricesOf } from "~/model/catalog";
 import { formatCount } from "~/model/text";
 import { type AuditAction, recordAudit } from "~/platform/audit/trail";
@@ -129,26 +134,26 @@ export async function reassessHeldCatalog({ db, clock, catalog }: Services): Pro
   return impact;
 }
 
-/** On a busy install the number changes all the time, so a release tolerates a slightly higher one. */
+/** A page lists only the first accounts. Beyond those the number changes all the time, so it may grow a little. */
 export const TOLERATED_GROWTH = 1.05;
 
 /**
- * `seq` names the held catalog that the admin reviewed, so that a newer one is never released unseen. `seen` is
- * the number of losing accounts on their page, which a run may have updated since.
+ * `seq` names the held catalog that the admin reviewed, so that a newer one is never released unseen. A catalog
+ * applies to every account, so the release is refused if it would take from one that was not shown.
  */
 export async function releaseHeldCatalog(
   services: Services,
   seq: number,
   actor: string,
-  seen?: number,
+  shown?: ShownLosses,
 ): Promise<void> {
-  const reviewed = await getHeldCatalog(services.db.read, seq);
-  const losing = (await reassessHeldCatalog(services))?.losing ?? 0;
+  const reviewed = shown ?? listLosses((await getHeldCatalog(services.db.read, seq)).impact);
+  const impact = await reassessHeldCatalog(services);
   await getHeldCatalog(services.db.read, seq);
-  if (losing > (seen ?? reviewed.impact.losing) * TOLERATED_GROWTH) {
+  if (impact && hasUnseenLosses(listLosses(impact), reviewed)) {
     throw new AppError(
       "conflict",
-      `It would now take something from ${formatCount(losing, "account")}. Review them, and release it again.`,
+      `It would now take something from ${formatCount(impact.losing, "account")}, and not all of them were shown. Review them, and release it again.`,
     );
   }
   await services.db.write(async (tx) => {
@@ -158,6 +163,11 @@ export async function releaseHeldCatalog(
     if (held.impact.wasSaved && version) await setState(tx, "configInForce", version);
     await activateCatalog(tx, held, actor, services.clock.now());
   }, "exclusive");
+}
+
+function hasUnseenLosses(now: ShownLosses, shown: ShownLosses): boolean {
+  if (shown.listed.length < shown.losing) return now.losing > shown.losing * TOLERATED_GROWTH;
+  return now.losing > now.listed.length || now.listed.some((account) => !shown.listed.includes(account));
 }
 
 /** For a catalog that came from an outdated process. It is held again if such a process starts again. */

@@ -138,6 +138,10 @@ export async function listFindings(
 export const countOpenFindings = (db: Sql) =>
   countOfQuery(db.selectFrom("findings").where("state", "=", "open"));
 
+/** Counts the dismissed findings whose problem is still there. */
+export const countDismissedProblems = (db: Sql) =>
+  countOfQuery(db.selectFrom("findings").where("state", "=", "dismissed").where("live_key", "is not", null));
+
 export type FixProgress = {
   state: FindingRecord["fix_state"];
   note?: string;
@@ -178,6 +182,8 @@ export async function undoDismissal(tx: Sql, id: string, now: number): Promise<v
     .updateTable("findings")
     .set({ state: "open", closed_at: null, closed_by: null, close_note: null })
     .set({ snoozed_until: null, snooze_reason: null, fix_basis: null, ...withdrawnRequest() })
+    // An admin who has the held fixes open has not seen this one, so it must be held anew.
+    .set(({ eb, ref }) => ({ held_at: eb.case().when("origin", "=", "drift").then(ref("held_at")).end() }))
     .where("id", "=", id)
     .returningAll()
     .execute();

@@ -11,7 +11,7 @@ import {
 } from "../subscriptions";
 import type { ProblemContext, ProblemDraft } from "./context";
 
-const KEPT_BY_POLICY = "The money went back, and policy.onDispute keeps the access.";
+const KEPT_BY_POLICY = "The money went back, and your policy for disputes keeps the access.";
 
 /** Reports access that the policy keeps although nothing is being paid for it. */
 export function keptWithoutPay(context: ProblemContext): ProblemDraft[] {

@@ -28,7 +28,7 @@ export function linkConflicts(context: ProblemContext): ProblemDraft[] {
           objects: otherClaims.filter(({ source }) => source !== "app").map(({ on }) => on),
           why:
             otherClaim.source === "app"
-              ? `The app's row ${otherClaim.account} names this customer.`
+              ? `In your app, the account ${otherClaim.account} names this customer.`
               : `The ${otherClaim.source} of ${otherClaim.on} names ${otherClaim.account}.`,
         },
       },

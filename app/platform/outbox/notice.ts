@@ -18,6 +18,7 @@ export const ALERT_KINDS = [
   "unused_payment",
   "double_billed",
   "refunded_active",
+  "billed_no_account",
 ] as const;
 export type AlertKind = (typeof ALERT_KINDS)[number];
 

@@ -1,7 +1,7 @@
 // Decides whether access may be taken away without a person's review. The sweep and `app.autoFix` share one
 // count of the accounts that lost access in the last 24 hours.
 
-import { type HeldOrigin, type HeldSummary, summarizeHeld } from "~/billing/findings/holds";
+import { type HeldOrigin, type HeldSummary, listHeldAccounts, summarizeHeld } from "~/billing/findings/holds";
 import { tripsBrake } from "~/model/access-change";
 import { DAY } from "~/model/time";
 import type { Config } from "~/platform/config/config";
@@ -50,11 +50,15 @@ export async function consultBrake(tx: Sql, question: BrakeQuestion): Promise<Br
   const released = new Set([...question.released, ...releasedBefore.map(({ account_id }) => account_id)]);
   const unreleased = waiting.filter((account) => !released.has(account));
   const taken = recent.filter(({ released }) => !released).map(({ account_id }) => account_id);
-  const isTripped = unreleased.length > 0 && tripsBrake(new Set([...taken, ...unreleased]).size, paying);
+  // A release takes only what its admin was shown.
+  const holdsAll = question.released.size > 0 || tripsBrake(new Set([...taken, ...unreleased]).size, paying);
+  // What was held once waits for a release, however few accounts remain.
+  const held = new Set(since === null ? [] : await listHeldAccounts(tx, origin));
+  const allows = (account: string) => released.has(account) || !(holdsAll || held.has(account));
 
   return {
-    isTripped,
-    allows: (account) => !isTripped || released.has(account),
+    isTripped: !waiting.every(allows),
+    allows,
     record: (accounts) => recordRevocations(tx, accounts, released, now),
   };
 }

@@ -80,7 +80,7 @@ export async function giveAccessInApp(
   try {
     const result = await correctApp(services, app, request);
     if (result.state === "relayed") return "Stripe's messages are being passed on to your app again.";
-    return result.state === "no_effect" ? result.note : null;
+    return result.state === "no_effect" ? (result.summary ?? result.note) : null;
   } catch (error) {
     if (error instanceof FixRefusedError || isAppError(error)) return error.message;
     throw error;

@@ -16,7 +16,7 @@ const MAX_LISTED = 200;
 
 async function listHeldFixes(db: Sql) {
   const held = selectHeldFindings(db, ["app"])
-    .select(["account_id as account", "actual", "expected", "field", "held_at as heldAt"])
+    .select(["id", "account_id as account", "actual", "expected", "field", "held_at as heldAt"])
     .$narrowType<{ account: string; expected: string; heldAt: number }>()
     .orderBy("held_at")
     .orderBy("account_id");
@@ -43,9 +43,9 @@ export async function loadHeldFixes({ db, config }: Services) {
 
 /**
  * Releases what was held up to `latest`, so that nothing held after the admin's review is released unseen.
- * Each fix rereads Stripe, so an account that has paid since keeps its access. Returns how many it released.
+ * Each fix rereads Stripe, so an account that has paid since keeps its access. Returns the released findings.
  */
-export function releaseHeldFixes(services: Services, latest: number, actor: string): Promise<number> {
+export function releaseHeldFixes(services: Services, latest: number, actor: string): Promise<string[]> {
   return services.db.write(async (tx) => {
     await lockBrake(tx);
     const reviewed = (await listHeldFixes(tx)).filter(({ heldAt }) => heldAt <= latest);
@@ -61,6 +61,6 @@ export function releaseHeldFixes(services: Services, latest: number, actor: stri
       action: "fixes.released",
       details: { accounts: accounts.length },
     });
-    return accounts.length;
+    return reviewed.map(({ id }) => id);
   }, "exclusive");
 }

@@ -32,7 +32,7 @@ export async function previewFix(services: Services, id: string): Promise<FixPre
   const method = chooseFixMethod(means, comparison, scopeOf(finding), now);
   switch (method.is) {
     case "right":
-      return none("The row was right when it was last read, so the fix only reads it again.");
+      return none("The account was right in your app when it was last read, so the fix only reads it again.");
     case "none":
       return none(method.note.replace(/^(Nothing|No event) was/, "$1 would be"));
     case "relay": {

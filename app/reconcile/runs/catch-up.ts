@@ -31,7 +31,7 @@ export async function catchUp(run: ActiveRun, extent: "full" | "catch_up"): Prom
   } catch (error) {
     if (!isStripeFailure(error, "forbidden")) throw error;
     run.report.events.forbidden = true;
-    addRunWarning(run, `${error.message} Missed webhooks are repaired by the sweep alone.`);
+    addRunWarning(run, `${error.message} Missed webhooks are made up for only by full runs.`);
   } finally {
     // Relay even after a failure, because the events stored so far will not be recovered again.
     if (run.report.repair !== "none")

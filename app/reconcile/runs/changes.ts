@@ -58,6 +58,19 @@ export async function countChanges(db: Sql, run: string): Promise<RunReport["cha
   return counts;
 }
 
+export async function countAppliedChanges(db: Sql, run: string): Promise<RunReport["applied"]> {
+  const rows = await db
+    .selectFrom("run_changes")
+    .select((eb) => ["direction", eb.fn.countAll<number>().as("count")])
+    .where("run_id", "=", run)
+    .where("outcome", "=", "applied")
+    .groupBy("direction")
+    .execute();
+  const countOf = (wanted: RunChange["direction"]) =>
+    rows.find(({ direction }) => direction === wanted)?.count ?? 0;
+  return { gave: countOf("gain"), removed: countOf("loss"), credits: countOf("none") };
+}
+
 /** Returns the accounts whose revocations an admin has reviewed and released. */
 export async function loadReleasedAccounts(
   db: Sql,

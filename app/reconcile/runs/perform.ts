@@ -6,7 +6,7 @@ import {
   resettleNextBatch,
 } from "~/billing/entitlements/catalog-change";
 import { countPaying } from "~/billing/entitlements/entitlements";
-import { countOpenFindings } from "~/billing/findings/findings";
+import { countDismissedProblems, countOpenFindings } from "~/billing/findings/findings";
 import { recordIdentification } from "~/billing/findings/unseen-app";
 import { AppError, isAppError } from "~/platform/errors";
 import { assertSameAccount } from "~/platform/install/identity";
@@ -42,7 +42,8 @@ export async function performRun(run: ActiveRun): Promise<RunState> {
       throw new AppError("unavailable", report.appError);
     }
     if (run.kind === "full") await readEndpoints(run);
-    if (run.kind !== "dry_run") await catchUp(run, run.kind);
+    // A recovered event is applied with no review, and a release may take only what its admin was shown.
+    if (run.kind !== "dry_run" && !run.releases) await catchUp(run, run.kind);
     if (run.kind === "catch_up") return "done";
     await enterPhase(run, "reading");
   }
@@ -80,6 +81,7 @@ export async function performRun(run: ActiveRun): Promise<RunState> {
     if (!report.appError) await recordIdentification(tx, clock.now());
     report.changes = await countChanges(tx, run.id);
     report.openFindings = await countOpenFindings(tx);
+    report.dismissedFindings = await countDismissedProblems(tx);
   });
   if (report.appError) throw new AppError("unavailable", report.appError);
   return report.changes.held > 0 ? "held" : "done";

@@ -9,8 +9,9 @@ import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { toJson } from "~db/json";
 import type { ActiveRun } from "./active-run";
-import { countChanges } from "./changes";
+import { countAppliedChanges, countChanges } from "./changes";
 import { performRun } from "./perform";
+import { recordRelease } from "./release";
 import { getRun, lockRuns, type Run, type RunRequest, requestRun, toRun } from "./runs";
 import type { RunState } from "./types";
 
@@ -125,18 +126,20 @@ export class Runner {
     }
   }
 
-  async #finish({ id, kind, report }: ActiveRun, state: RunState, error: string | null): Promise<void> {
+  async #finish(run: ActiveRun, state: RunState, error: string | null): Promise<void> {
+    const { id, kind, report, releases } = run;
     const { db, clock, log } = this.services;
     await db.write(async (tx) => {
-      const changes = await countChanges(tx, id);
-      const ended = {
-        state,
-        error,
-        finished_at: clock.now(),
-        report: toJson({ ...report, changes, phase: "finished" as const }),
-      };
+      const ended = { state, error, finished_at: clock.now() };
       if (!(await this.#updateOwnRuns(tx).where("id", "=", id).set(ended).returning("id").executeTakeFirst()))
         return;
+      const results = {
+        changes: await countChanges(tx, id),
+        applied: await countAppliedChanges(tx, id),
+        ...(releases && { release: await recordRelease(tx, { ...run, releases }, state, clock.now()) }),
+      };
+      const finished = toJson({ ...report, ...results, phase: "finished" as const });
+      await tx.updateTable("runs").set({ report: finished }).where("id", "=", id).execute();
       await clearStaged(tx);
       if (kind === "catch_up") await deleteEmptyCatchUps(tx, id);
     });

@@ -149,6 +149,17 @@ export async function findReleasingRun(db: Sql, id: string): Promise<Run | null>
   return row ? toRun(row) : null;
 }
 
+/** Returns the latest attempt to release the given run, even one that failed. */
+export async function findLatestRelease(db: Sql, id: string): Promise<Run | null> {
+  const row = await db
+    .selectFrom("runs")
+    .selectAll()
+    .where("releases", "=", id)
+    .orderBy("seq", "desc")
+    .executeTakeFirst();
+  return row ? toRun(row) : null;
+}
+
 export async function getRun(db: Sql, id: string): Promise<Run> {
   const row = await db.selectFrom("runs").selectAll().where("id", "=", id).executeTakeFirst();
   if (!row) throw new AppError("not_found", `There is no run "${id}".`);

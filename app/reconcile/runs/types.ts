@@ -6,6 +6,9 @@ export type RunKind = "full" | "catch_up" | "dry_run";
 export type RunState = "running" | "done" | "held" | "failed";
 export type RepairMode = "all" | "grants" | "none";
 
+/** Of the accounts `shown` to the admin, how many lost access, and for how many `app.autoFix` queued that. */
+export type ReleaseResult = { shown: number; removed: number; queuedInApp: number };
+
 /** A run's progress. After a crash, the run resumes from it. */
 export type RunReport = {
   phase: "waiting" | "catching_up" | "reading" | "comparing" | "finished";
@@ -34,6 +37,12 @@ export type RunReport = {
   compared: number;
   /** Counts of accounts whose access or credits differed from Stripe's facts, by outcome. */
   changes: { applied: number; held: number; left: number; preview: number };
+  /** The applied changes by what they did. `credits` counts those that changed only a balance. */
+  applied?: { gave: number; removed: number; credits: number };
+  /** Set once a run that releases a held one has ended. */
+  release?: ReleaseResult;
+  /** Dismissed findings whose problem was still there when the run finished. */
+  dismissedFindings?: number;
   /** Findings that were open when the run finished. For a dry run, those that would be. */
   openFindings: number;
   /** In a dry run, the effect of the config file's catalog, if it differs from the active catalog. */

@@ -92,7 +92,7 @@ async function applyRevocations(run: ActiveRun, revocations: Target[][], catalog
   const mayRevoke = (result: SettleResult) =>
     isSure(result) &&
     (losesAccess(result, catalog) ? allowed.has(result.account) : !braked || released.has(result.account));
-  if (!braked || released.size > 0)
+  if (!braked || released.size + allowed.size > 0)
     await applyToWaiting((result) => takesNothing(result) || mayRevoke(result));
   return { braked, waiting };
 }

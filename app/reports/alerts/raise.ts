@@ -18,6 +18,7 @@ import {
 import { checkLockoutsLeft, detectLockouts } from "./rules/lockouts";
 import { checkLockoutsAheadLeft, detectLockoutsAhead } from "./rules/lockouts-ahead";
 import { detectMoneyFindings, MONEY_REMAINDER_CHECKS } from "./rules/money";
+import { checkBilledWithNoAccountLeft, detectBilledWithNoAccount } from "./rules/no-account";
 import {
   checkDeadLettersLeft,
   checkDisabledEndpointsLeft,
@@ -43,6 +44,7 @@ const ALERT_RULES: Record<AlertKind, AlertRule> = {
   unused_payment: detectMoneyFindings,
   double_billed: detectMoneyFindings,
   refunded_active: detectMoneyFindings,
+  billed_no_account: detectBilledWithNoAccount,
   dead_events: detectDeadEvents,
   signatures_failing: detectWebhookOutages,
   events_missing: detectWebhookOutages,
@@ -62,6 +64,7 @@ const REMAINDER_CHECKS: Partial<Record<AlertKind, RemainderCheck>> = {
   locked_out: checkLockoutsLeft,
   lockout_ahead: checkLockoutsAheadLeft,
   ...MONEY_REMAINDER_CHECKS,
+  billed_no_account: checkBilledWithNoAccountLeft,
   signatures_failing: checkBadSignaturesLeft,
   events_missing: checkMissingEventsLeft,
   run_failed: checkRunTroubleLeft,

@@ -50,7 +50,7 @@ export async function listFindingLeakPeriods(db: Sql, since: number): Promise<Le
   return (await loadFindingRows(db, since)).flatMap((row) => {
     if (row.stuck && isUnproven({ kind: row.kind, account: row.account_id, closedAt: row.closed_at }))
       return [];
-    const leak = row.stuck && row.kind !== "credit_gap" ? "locked_out" : LEAKS_BY_KIND[row.kind];
+    const leak = leakOf(row);
     // An end that is still ahead costs nothing yet, whether it is too early or too late.
     if (row.kind === "field_mismatch" && row.field === "period_end") return [];
     // With no monthly amount, the access is in grace, which is counted apart, or was not given at all.
@@ -63,6 +63,11 @@ export async function listFindingLeakPeriods(db: Sql, since: number): Promise<Le
     latest.set(problemKey, period);
     return [period];
   });
+}
+
+function leakOf({ kind, stuck, evidence }: Row): Leak | undefined {
+  if (stuck && kind !== "credit_gap") return "locked_out";
+  return kind === "unlinked_payer" && fromJson(evidence).noAccount ? "no_account" : LEAKS_BY_KIND[kind];
 }
 
 /** A free rider who began to pay is put right, but a locked-out payer who left is not. */

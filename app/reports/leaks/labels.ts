@@ -9,6 +9,10 @@ export const LEAK_LABELS: Record<Leak, { name: string; how: string }> = {
     how: "What customers pay while they have less than they paid for. They may ask for it back, or leave.",
   },
   double_billed: { name: "Billed twice", how: "What each extra subscription costs its customer." },
+  no_account: {
+    name: "Billed, with no account",
+    how: "What customers pay for an account that your app does not have, as after its deletion. They may ask for it back.",
+  },
   unpaid: {
     name: "Unpaid access",
     how: "The price of plans, seats and add-ons that nothing pays for, whose invoices are unpaid, or whose collection is paused.",

@@ -78,7 +78,7 @@ export async function loadLeakSummary(services: Services, preferredCurrency?: st
         day,
         given: rateOn(day, "grace", "overrides"),
         unpaid: rateOn(day, "unpaid", "refunded"),
-        atRisk: rateOn(day, "locked_out", "double_billed"),
+        atRisk: rateOn(day, "locked_out", "double_billed", "no_account"),
       })),
   };
 }

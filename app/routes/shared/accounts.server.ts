@@ -21,9 +21,6 @@ export async function reportAccount(services: Services, account: string, lead = 
   return { message: [lead, message, next].filter(Boolean).join(" "), tone };
 }
 
-export const describeCurrentPlan = async (services: Services, account: string) =>
-  (await reportAccount(services, account)).message;
-
 /** For an action that is meant to give access. If the watched app lacks that access, it is written there too. */
 export async function giveAndReport(
   services: Services,

@@ -11,10 +11,9 @@ import { toIso } from "~/model/time";
 import { formatDate } from "~/platform/format";
 import { givePaidTime, keepAsOverride } from "~/reconcile/fix/keep-access";
 import { reopenFinding } from "~/reconcile/fix/reopen";
-import { describeCurrentPlan } from "./accounts.server";
 import { type Intent, waitForWorker } from "./action.server";
 import { fixIntents, parseShownFindings, reportOutcomes } from "./fixes.server";
-import { AWAITING_APPROVAL_MESSAGE, parseEndTime } from "./overrides.server";
+import { AWAITING_APPROVAL_MESSAGE, parseEndTime, reportOverride } from "./overrides.server";
 import { addPriceIntent } from "./plans.server";
 
 const dismiss: Intent = async ({ services, actor, fields: { finding = "", reason, shown } }) => {
@@ -31,7 +30,7 @@ const reopen: Intent = async ({ services, actor, fields: { finding = "" } }) => 
 
 const keep: Intent = async ({ services, actor, fields }) => {
   const endsAt = parseEndTime(services, fields);
-  const { waiting } = await keepAsOverride(
+  const { id, waiting } = await keepAsOverride(
     services,
     fields.finding ?? "",
     { reason: fields.reason, category: fields.category, expiresAt: toIso(endsAt) },
@@ -43,14 +42,13 @@ const keep: Intent = async ({ services, actor, fields }) => {
     () => getFinding(services.db.read, fields.finding ?? ""),
     ({ state }) => state !== "open",
   );
-  return `Kept as an override until ${formatDate(endsAt)}.`;
+  return reportOverride(services, id, "Kept as an override.");
 };
 
 const giveTime: Intent = async ({ services, actor, fields: { finding = "", reason } }) => {
-  const { waiting } = await givePaidTime(services, finding, reason, actor);
+  const { id, waiting } = await givePaidTime(services, finding, reason, actor);
   if (waiting) return AWAITING_APPROVAL_MESSAGE;
-  const { account } = await getFinding(services.db.read, finding);
-  return describeCurrentPlan(services, account ?? "");
+  return reportOverride(services, id);
 };
 
 const snooze: Intent = async ({ services, actor, fields }) => {

@@ -17,7 +17,7 @@ import {
 } from "~/reconcile/fix/fix";
 import { describeOutcomes, type FindingOutcome, outcomeOfFix } from "~/reconcile/fix/outcomes";
 import { describeFix } from "~/ui/findings/fix-text";
-import { describeCurrentPlan } from "./accounts.server";
+import { reportAccount } from "./accounts.server";
 import { type Intent, waitForWorker } from "./action.server";
 import { parseAccountToLink } from "./links.server";
 
@@ -70,7 +70,8 @@ const fix: Intent = async ({ services, actor, role, fields }) => {
   if (finding.closed) {
     if (outcome === "changed")
       return { message: `This is not fixed yet. ${finding.closed.note}`, tone: "warn" };
-    if (outcome !== "done") return reportClosed(services, finding, finding.closed.note ?? "");
+    if (outcome !== "done")
+      return { ...(await reportClosed(services, finding, finding.closed.note ?? "")), tone: "neutral" };
     return reportClosed(services, finding, isRequested ? "Fixed." : "This had already been put right.");
   }
 
@@ -86,7 +87,7 @@ async function reportClosed(services: Services, { kind, payer, ...finding }: Fin
   const [link] = await loadLinks(db.read, "payer", payer ? [payer] : []);
   const account = accountsOf(link).find((id) => id === finding.account) ?? link?.account ?? finding.account;
   if (!account) return { message: "Stripe shows that the problem is gone.", tone: "neutral" as const };
-  const report = { message: `${lead} ${await describeCurrentPlan(services, account)}` };
+  const report = await reportAccount(services, account, lead);
   if (kind !== "credit_gap" && !finding.evidence.returned) return report;
   const { credits } = await loadEntitlement(db.read, account, clock.now());
   return { ...report, message: `${report.message} The balance is ${formatCount(credits, "credit")}.` };

@@ -63,7 +63,7 @@ export function LeakTrend({ currency, days }: LeakSummary) {
         series={[
           { key: "given", text: "Grace periods and overrides", color: "quiet" },
           { key: "unpaid", text: "Unpaid or refunded", color: "main" },
-          { key: "atRisk", text: "Locked out or billed twice", color: "bad" },
+          { key: "atRisk", text: "Locked out or billed wrongly", color: "bad" },
         ]}
       />
     </Card>

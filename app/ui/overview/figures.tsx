@@ -1,3 +1,4 @@
+import { Fragment } from "react";
 import { formatNumber } from "~/platform/format";
 import { DailyChart } from "~/ui/charts/daily-chart";
 import { Card, Columns } from "~/ui/kit/card";
@@ -30,8 +31,8 @@ function webhookLabelOf({ state }: OverviewView["webhooks"], relay: OverviewView
   const own = WEBHOOK_STATES[state];
   if (own.tone === "bad" || relay.undelivered === 0) return own;
   return relay.outages.length > 0
-    ? { text: "Relay down", tone: "bad" }
-    : { text: "Relay errors", tone: "warn" };
+    ? { text: "App not answering", tone: "bad" }
+    : { text: "App errors", tone: "warn" };
 }
 
 export function OverviewTiles({ stuck, other, webhooks, relay, runs }: OverviewView) {
@@ -84,32 +85,42 @@ function NextRun({ running, nextAt }: OverviewView["runs"]) {
   );
 }
 
+/** A chart with nothing to show is left out. */
 export function OverviewCharts({ deliveries, findings }: OverviewView["charts"]) {
   const span = `last ${deliveries.length} days`;
+  const hasDeliveries = deliveries.some(
+    ({ accepted, recovered, refused }) => accepted + recovered + refused > 0,
+  );
+  const hasFindings = findings.some(({ resolved, dismissed, open }) => resolved + dismissed + open > 0);
+  const Layout = hasDeliveries && hasFindings ? Columns : Fragment;
   return (
-    <Columns>
-      <Card title="Webhook deliveries" hint={span}>
-        <DailyChart
-          unit="Deliveries per day"
-          days={deliveries}
-          series={[
-            { key: "accepted", text: "Accepted", color: "main" },
-            { key: "recovered", text: "Recovered", color: "warn" },
-            { key: "refused", text: "Refused", color: "bad" },
-          ]}
-        />
-      </Card>
-      <Card title="Drift" hint={span}>
-        <DailyChart
-          unit="New findings per day"
-          days={findings}
-          series={[
-            { key: "resolved", text: "Resolved", color: "main" },
-            { key: "dismissed", text: "Dismissed", color: "quiet" },
-            { key: "open", text: "Still open", color: "bad" },
-          ]}
-        />
-      </Card>
-    </Columns>
+    <Layout>
+      {hasDeliveries && (
+        <Card title="Webhook deliveries" hint={span}>
+          <DailyChart
+            unit="Deliveries per day"
+            days={deliveries}
+            series={[
+              { key: "accepted", text: "Accepted", color: "main" },
+              { key: "recovered", text: "Recovered", color: "warn" },
+              { key: "refused", text: "Refused", color: "bad" },
+            ]}
+          />
+        </Card>
+      )}
+      {hasFindings && (
+        <Card title="Drift" hint={span}>
+          <DailyChart
+            unit="New findings per day"
+            days={findings}
+            series={[
+              { key: "resolved", text: "Resolved", color: "main" },
+              { key: "dismissed", text: "Dismissed", color: "quiet" },
+              { key: "open", text: "Still open", color: "bad" },
+            ]}
+          />
+        </Card>
+      )}
+    </Layout>
   );
 }

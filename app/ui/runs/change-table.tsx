@@ -7,8 +7,13 @@ import { Aside, type Column, Table } from "~/ui/kit/table";
 import type { Label } from "~/ui/kit/tone";
 import { usePlanName } from "~/ui/shell/root-data";
 
-const OUTCOMES: Record<RunChangeRow["outcome"], Label> = {
-  applied: { text: "Repaired", tone: "good" },
+const APPLIED: Record<RunChangeRow["direction"], Label> = {
+  gain: { text: "Access given", tone: "good" },
+  loss: { text: "Access removed", tone: "neutral" },
+  none: { text: "Credits corrected", tone: "neutral" },
+};
+
+const OUTCOMES: Record<Exclude<RunChangeRow["outcome"], "applied">, Label> = {
   held: { text: "Held", tone: "warn" },
   left: { text: "Left for staff", tone: "neutral" },
   preview: { text: "Preview", tone: "neutral" },
@@ -16,7 +21,7 @@ const OUTCOMES: Record<RunChangeRow["outcome"], Label> = {
 
 /** A run's change to one account, or a change that a new catalog would make. */
 export type ChangeTableRow = Pick<RunChangeRow, "account" | "email" | "from" | "to" | "loses"> &
-  Partial<Pick<RunChangeRow, "gains" | "limits" | "credits" | "outcome">>;
+  Partial<Pick<RunChangeRow, "gains" | "limits" | "credits" | "outcome" | "direction">>;
 
 export function ChangeTable({ changes }: { changes: ChangeTableRow[] }) {
   const nameOf = usePlanName();
@@ -45,7 +50,11 @@ export function ChangeTable({ changes }: { changes: ChangeTableRow[] }) {
     },
   ];
   if (changes.some(({ outcome }) => outcome)) {
-    columns.push({ header: "Outcome", cell: ({ outcome }) => outcome && <Badge {...OUTCOMES[outcome]} /> });
+    columns.push({
+      header: "Outcome",
+      cell: ({ outcome, direction = "none" }) =>
+        outcome && <Badge {...(outcome === "applied" ? APPLIED[direction] : OUTCOMES[outcome])} />,
+    });
   }
   return (
     <Table

@@ -2,12 +2,14 @@ import {
   type CatalogImpact,
   catalogMustWait,
   describeHeldCatalog,
+  listLosses,
   noteStrandedOverrides,
 } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
 import { runPath } from "~/platform/paths";
 import type { Run } from "~/reconcile/runs/runs";
+import { FrozenWhileOpen } from "~/ui/findings/frozen";
 import { Button } from "~/ui/kit/button";
 import { Card, Details } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
@@ -46,7 +48,7 @@ export function HeldRunSection({
       danger
       opener="Release the run"
       title={`Take access from ${formatCount(held, "account")}?`}
-      about="PaidUp reads Stripe again, and takes access only from those of them that still do not pay for it."
+      about="PaidUp reads Stripe again, and takes access only from those of them that still do not pay for it. Any other account that has stopped paying is held for another review."
       submit="Release"
       values={{ intent: "releaseRun", run: run.id }}
     />
@@ -56,7 +58,7 @@ export function HeldRunSection({
       <Notice
         tone="warn"
         title={`A run would take access from ${formatAffected(held, paying)}.`}
-        action={release}
+        action={<FrozenWhileOpen>{release}</FrozenWhileOpen>}
       >
         Held <Time at={run.finishedAt ?? run.requestedAt} />; they keep their access meanwhile. Look up a few
         in Stripe first. If Stripe is wrong, fix it there and run again.
@@ -78,7 +80,7 @@ export function HeldFixesSection({ accounts, latest, changes }: HeldFixesProps) 
       danger
       opener="Release the fixes"
       title={`Take access from ${formatCount(accounts, "account")}?`}
-      about="PaidUp reads Stripe again, and changes your app's row only for those of them that still do not pay for it."
+      about="PaidUp reads Stripe again, and takes access in your app only from those of them that still do not pay for it."
       submit="Release"
       values={{ intent: "releaseFixes", latest: String(latest) }}
     />
@@ -87,14 +89,13 @@ export function HeldFixesSection({ accounts, latest, changes }: HeldFixesProps) 
     <>
       <Notice
         tone="warn"
-        title={`app.autoFix would take access from ${formatCount(accounts, "account")} in your app.`}
-        action={release}
+        title={`Automatic fixes would take access from ${formatCount(accounts, "account")} in your app.`}
+        action={<FrozenWhileOpen>{release}</FrozenWhileOpen>}
       >
-        The latest was held <Time at={latest} />. Their rows are untouched meanwhile. Look up a few in Stripe
-        first.
+        The latest was held <Time at={latest} />. They keep it meanwhile. Look up a few in Stripe first.
       </Notice>
       <Card
-        title="Whose row would change"
+        title="Who would lose access in your app"
         action={<MoreLink to="/findings?view=other">See the findings</MoreLink>}
         hint={changes.length < accounts && `the first ${changes.length} of ${formatNumber(accounts)}`}
       >
@@ -121,7 +122,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
   const [opener, title] =
     impact.wasSaved && !impact.wasReplaced
       ? ["Release the config", "Put the changed config in force?"]
-      : ["Release the catalog", "Put the changed catalog in force?"];
+      : ["Release the plans", "Put the changed plans in force?"];
   const outlook = impact.lacks?.length ? ", so a new customer could get less" : "";
   const actions = (
     <>
@@ -133,9 +134,14 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
         danger
         opener={opener}
         title={title}
-        about={`${describeHeldCatalog(impact)}.${noteStrandedOverrides(impact)}${impact.differences?.length === 0 ? "" : " Every account is settled again under it."}`}
+        about={`${describeHeldCatalog(impact)}.${noteStrandedOverrides(impact)}${impact.differences?.length === 0 ? "" : " Every account is then updated."}`}
         submit="Release"
-        values={{ intent: "releaseCatalog", catalog: String(seq), losing: String(losing) }}
+        values={{
+          intent: "releaseCatalog",
+          catalog: String(seq),
+          losing: String(losing),
+          listed: String(new URLSearchParams(listLosses(impact).listed.map((account) => [account, ""]))),
+        }}
       />
     </>
   );
@@ -144,7 +150,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
       <Notice
         tone="warn"
         title={`${describeHeldCatalog(impact)}${losing > 0 ? `, with ${formatNumber(paying)} paying in all` : outlook}.`}
-        action={actions}
+        action={<FrozenWhileOpen>{actions}</FrozenWhileOpen>}
       >
         Held <Time at={heldAt} />; the one before it stays in force meanwhile.{" "}
         {isFromFile
@@ -155,7 +161,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
       {impact.wasSaved && <HeldFileChanges {...impact} />}
       {affected > 0 && (
         <Card
-          title="Whom the catalog would affect"
+          title="Whom the change would affect"
           action={<ExportLinks small list="held-catalog" />}
           hint={changes.length < affected && `the first ${changes.length} of ${formatNumber(affected)}`}
         >
@@ -171,7 +177,7 @@ function HeldFileChanges({ differences = [], lacks = [], settings = [] }: Catalo
     <Card title="What the file changes" hint="none of the file is in force until it is released">
       <Details
         rows={{
-          Catalog: differences.join(", ") || "Nothing",
+          Plans: differences.join(", ") || "Nothing",
           "No longer has": lacks.length > 0 && lacks.join("; "),
           Settings:
             settings.length > 0 &&
@@ -190,7 +196,7 @@ export function CatalogWarning({ impact, isFromFile }: { impact: CatalogImpact; 
   return (
     <Warning
       tone="warn"
-      title={`${describeHeldCatalog(impact)}, so the brake held it.`}
+      title={`${describeHeldCatalog(impact)}, so it is held for an admin's review.`}
       link={{ to: "/held", text: "Review" }}
     >
       The plans {impact.wasSaved && "and settings "}in force stay as they were
@@ -203,7 +209,7 @@ export function CatalogWarning({ impact, isFromFile }: { impact: CatalogImpact; 
 export function CatalogFileWarning({ differences }: { differences: string[] }) {
   if (differences.length === 0) return null;
   return (
-    <Warning tone="warn" title="The catalog in force differs from this server's config file.">
+    <Warning tone="warn" title="The plans in force differ from those in this server's config file.">
       They differ in {differences.join(", ")}. Give every process the same file.
     </Warning>
   );
@@ -214,12 +220,12 @@ export function CatalogPreview({ impact }: { impact: CatalogImpact }) {
   return (
     <Notice
       tone="neutral"
-      title={`The config file's catalog would take access from ${formatCount(impact.losing, "account")} and give more to ${formatNumber(impact.gaining)}.`}
+      title={`The plans in the config file would take access from ${formatCount(impact.losing, "account")} and give more to ${formatNumber(impact.gaining)}.`}
     >
       {catalogMustWait(impact) &&
         (impact.wasReplaced || impact.wasSaved) &&
         `${describeHeldCatalog(impact)}. `}
-      {catalogMustWait(impact) && "That would trip the brake, so it would wait for an admin."}
+      {catalogMustWait(impact) && "That would be held for an admin's review."}
       {noteStrandedOverrides(impact)}
     </Notice>
   );
@@ -234,7 +240,7 @@ export function HeldAccountsNotice({ accounts, listed, running }: HeldAccountsPr
       tone="warn"
       title={
         accounts > 0
-          ? `The brake holds changes that would take access from ${formatCount(accounts, "account")}.`
+          ? `Changes that would take access from ${formatCount(accounts, "account")} are held for an admin's review.`
           : "None of the accounts in the run below is still waiting."
       }
       action={
@@ -256,9 +262,9 @@ export function HeldAutoFixesWarning({ accounts }: { accounts: number }) {
   return (
     <Warning
       tone="neutral"
-      title={`app.autoFix would take a paid plan from ${formatCount(accounts, "account")} in your app.`}
+      title={`Automatic fixes would take a paid plan from ${formatCount(accounts, "account")} in your app.`}
     >
-      Their rows are untouched until a run that lists them is released.
+      They keep it until a run that lists them is released.
     </Warning>
   );
 }

@@ -8,6 +8,7 @@ import { FormDialog } from "~/ui/kit/dialog";
 import { ActionButton } from "~/ui/kit/forms";
 import { Warning } from "~/ui/kit/notice";
 import { Time } from "~/ui/kit/time";
+import { describeRelease } from "./summary";
 
 /** Says when accounts were last compared with Stripe. Show this with any claim that nothing is wrong. */
 export function LastComparedText({ health: { comparedAt } }: { health: RunHealth }) {
@@ -35,10 +36,10 @@ function HeldAccountsWarning({ accounts }: { accounts: number }) {
   return (
     <Warning
       tone="warn"
-      title={`The brake holds changes that would take access from ${formatCount(accounts, "account")}.`}
+      title={`Changes that would take access from ${formatCount(accounts, "account")} are held for an admin's review.`}
       link={{ to: "/held", text: "Review" }}
     >
-      They keep their access until an admin releases the brake.
+      They keep their access until an admin releases the changes.
     </Warning>
   );
 }
@@ -66,15 +67,16 @@ function LastRunWarning({ health }: { health: RunHealth }) {
             </>
           }
           link={{ to: runPath(last.id), text: "See the report" }}
+          details={[last.error]}
         >
-          {last.error}
+          {last.releases && describeRelease(last)}
         </Warning>
       );
     case "held":
       return (
         <Warning
           tone="warn"
-          title={`The last run would take access from ${formatCount(last.report.changes.held, "account")}, so the brake held it.`}
+          title={`The last run would take access from ${formatCount(last.report.changes.held, "account")}, so it is held for an admin's review.`}
           link={{ to: "/held", text: "Review" }}
         >
           They keep their access until an admin releases the run.
@@ -105,9 +107,9 @@ export function RunNowButton({ running = false, ...style }: ButtonStyle & { runn
 export function AcceptFewerRowsDialog({ rows, rowsBefore }: { rows: number; rowsBefore: number }) {
   return (
     <FormDialog
-      opener="Accept fewer rows"
-      title={`Does your app really have ${formatCount(rows, "row")} now?`}
-      about={`${rowsBefore > 0 ? `It had ${formatNumber(rowsBefore)}. ` : ""}A new run compares what is there, and reports each payer whose row is gone.`}
+      opener="Accept fewer accounts"
+      title={`Does your app really have ${formatCount(rows, "account")} now?`}
+      about={`${rowsBefore > 0 ? `It had ${formatNumber(rowsBefore)}. ` : ""}A new run compares what is there, and reports each payer whose account is gone.`}
       submit="Accept and run"
       values={{ intent: "acceptFewerRows" }}
     />

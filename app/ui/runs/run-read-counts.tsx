@@ -11,7 +11,7 @@ export function RunReadCounts({ run: { report, state } }: { run: Run }) {
     return list ? [{ name: labelOf(name), ...list }] : [];
   });
   const app = report.app
-    ? [{ name: "Your app's rows", read: report.app.rows, state: "done", since: null }]
+    ? [{ name: "Your app's accounts", read: report.app.rows, state: "done", since: null }]
     : [];
   const rows = [{ name: "Events", read: report.events.read, state: "done", since: null }, ...lists, ...app];
 

@@ -28,13 +28,17 @@ const countColumn = (
 const LEADING_COLUMNS: Column<Row>[] = [
   {
     header: "Run",
-    cell: ({ id, requestedAt, actor }) => (
+    cell: ({ id, requestedAt, actor, releases }) => (
       <>
         <RowLink to={runPath(id)}>
           <Time at={requestedAt} />
         </RowLink>
         <span className="max-sm:hidden">
-          <Aside>{actor === "schedule" ? formatExactTime(requestedAt) : `by ${actorName(actor)}`}</Aside>
+          <Aside>
+            {actor === "schedule"
+              ? formatExactTime(requestedAt)
+              : `${releases ? "released " : ""}by ${actorName(actor)}`}
+          </Aside>
         </span>
       </>
     ),
@@ -43,7 +47,11 @@ const LEADING_COLUMNS: Column<Row>[] = [
   {
     header: "Result",
     kind: "main",
-    cell: (run) => <span className="line-clamp-3">{summarizeRun(run)}</span>,
+    cell: (run) => (
+      <span className="line-clamp-3">
+        {summarizeRun(run)} <span className="text-muted">{run.error}</span>
+      </span>
+    ),
   },
 ];
 

@@ -51,8 +51,9 @@ browserTest("an admin releases a held run, and adjusts a balance", async (open) 
   const newest = page.getByRole("table", { name: "Credit ledger" }).getByRole("row").nth(1);
   expect(await newest.innerText()).toMatch(/Adjusted.*A failed export.*\+5\s+25/s);
 
-  expect((await readAuditRows(page)).slice(0, 2)).toEqual([
+  expect((await readAuditRows(page)).slice(0, 3)).toEqual([
     expect.stringMatching(/Adjusted credits.*A failed export/s),
+    expect.stringMatching(/A release finished/),
     expect.stringMatching(/Released a held run/),
   ]);
 });
@@ -68,8 +69,8 @@ browserTest("an admin releases a changed catalog that would take a feature from 
   await goTo(page, "Held changes");
   expect((await harness.check("user_3", "export")).allowed).toBe(true);
 
-  await sendDialog(page, "Release the catalog", {}, "Release");
-  await waitForToast(page, "The catalog is in force");
+  await sendDialog(page, "Release the plans", {}, "Release");
+  await waitForToast(page, "The changed plans are in force");
   await expect.poll(() => harness.check("user_3", "export")).toMatchObject({ allowed: false });
 });
 
@@ -80,7 +81,7 @@ browserTest("an admin releases autoFix revocations that the brake held", async (
   const page = await openSignedInPage(harness, open);
 
   await goTo(page, "Held changes");
-  await page.getByText("app.autoFix would take a paid plan from 12 accounts in your app").waitFor();
+  await page.getByText("Automatic fixes would take a paid plan from 12 accounts in your app").waitFor();
   expect(await page.getByRole("cell", { name: "Pro → Free" }).count()).toBe(12);
   expect(app.plan(3)).toBe("pro");
   await sendDialog(page, "Release the run", {}, "Release");
@@ -101,7 +102,7 @@ browserTest("an admin releases in one step what autoFix held between runs", asyn
   const page = await openSignedInPage(harness, open);
 
   await goTo(page, "Held changes");
-  await page.getByText("app.autoFix would take access from 12 accounts in your app").waitFor();
+  await page.getByText("Automatic fixes would take access from 12 accounts in your app").waitFor();
   expect(await page.getByRole("cell", { name: "Pro → Free" }).count()).toBe(12);
   await sendDialog(page, "Release the fixes", {}, "Release");
   await page.getByText("Nothing is held").waitFor();

@@ -1,6 +1,7 @@
 import { expect } from "vitest";
-import { DAY, toIso } from "~/model/time";
+import { DAY, HOUR, toIso } from "~/model/time";
 import { createOrgHarness } from "../../reconcile/fix/support";
+import { createWatchedHarness, FIX } from "../../reconcile/watched-app/support";
 import { browserTest, findAccessibilityViolations } from "../../support/browser";
 import { TEST_START } from "../../support/harness";
 import { openSignedInPage, press, waitForToast } from "./support";
@@ -21,7 +22,7 @@ browserTest("support previews a fix's values, and is offered no fix that cannot 
   expect(await dialog.getByRole("row", { name: ":quantity" }).innerText()).toMatch(/2\s+5/);
   expect(await findAccessibilityViolations(page)).toEqual([]);
   await press(dialog, "Restore access");
-  await waitForToast(page, "The app was read again");
+  await waitForToast(page, "in your app");
   expect(app.row("lapsed")).toMatchObject({ quantity: 5, period_end: app.paidUntil("lapsed") });
 });
 
@@ -36,4 +37,62 @@ browserTest("a fix that gives through the relay asks first if the event may lowe
   await dialog.getByText("webhook handler gets").waitFor();
   expect(await dialog.innerText()).toContain("This may also lower the seats");
   expect(await harness.findings()).toMatchObject([{ fix: null }]);
+});
+
+browserTest("an open preview and a selection stay as they were while the page reloads", async (open) => {
+  const customers = {};
+  let leaving = "";
+  const { harness, stripe, app } = await createWatchedHarness(
+    { fix: FIX, relay: true, settleSeconds: 0 },
+    (app, stripe) => {
+      for (const id of [1, 2, 4]) customers[id] = app.add(id, "free");
+      leaving = stripe.subscriptions.create(app.add(3, "pro"), "price_pro");
+    },
+  );
+  app.handler = "silent";
+  const deliver = async () => {
+    await harness.deliver();
+    await harness.runFor(HOUR);
+  };
+  for (const id of [1, 2]) stripe.subscriptions.create(customers[id], "price_pro");
+  await deliver();
+  const page = await openSignedInPage(harness, open);
+  await page.goto("/findings", { waitUntil: "networkidle" });
+  const reloadUntil = (locator) =>
+    expect
+      .poll(
+        async () => {
+          await page.evaluate(() => document.dispatchEvent(new Event("visibilitychange")));
+          return locator.count();
+        },
+        { timeout: 10_000, interval: 200 },
+      )
+      .toBe(1);
+
+  await press(page, "Preview 2 fixes");
+  stripe.subscriptions.cancel(leaving);
+  await harness.deliver();
+  await reloadUntil(page.getByText("3 customers since"));
+  const dialog = page.getByRole("dialog", { name: "Fix 2 findings?" });
+  await press(dialog, "Fix them");
+  await waitForToast(page, "Fixed and verified 2 findings.");
+  expect([1, 2, 3].map(app.plan)).toEqual(["pro", "pro", "pro"]);
+
+  await page.goto("/findings?view=other", { waitUntil: "networkidle" });
+  await page.getByRole("checkbox", { name: "Select user3@example.com" }).press("Space");
+  app.db.exec("update users set plan = 'team' where id = 4");
+  await harness.reconcile();
+  await reloadUntil(page.getByRole("checkbox", { name: "Select user4@example.com" }));
+  await page.getByText("1 selected").waitFor();
+  expect(await findAccessibilityViolations(page)).toEqual([]);
+  await press(page, "Fix selected");
+  await page.getByText("1 of these will take something away").waitFor();
+  expect(await findAccessibilityViolations(page)).toEqual([]);
+  await press(page, "Fix 1 finding");
+  await waitForToast(page, "Fixed and verified 1 finding.");
+  expect([page.url().endsWith("/findings?view=other"), app.plan(3), app.plan(4)]).toEqual([
+    true,
+    "free",
+    "team",
+  ]);
 });

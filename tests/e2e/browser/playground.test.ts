@@ -126,7 +126,7 @@ browserTest(
     await page.goto("/");
     await press(page, "Run now");
     await page.getByRole("link", { name: "See the report" }).click();
-    await sendDialog(page, "Accept fewer rows", {}, "Accept and run");
+    await sendDialog(page, "Accept fewer accounts", {}, "Accept and run");
     await waitForToast(page, "The run finished.");
 
     expect((await page.request.get("/playground")).status()).toBe(404);

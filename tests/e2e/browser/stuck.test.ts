@@ -40,7 +40,7 @@ browserTest(
 
     await goTo(page, "Stuck customers");
     expect(await page.getByRole("listitem").innerText()).toMatch(
-      /sam@example.com.*Pays \$49 a month for Pro, but has Free\. The webhook was refused/s,
+      /sam@example.com.*Pays \$49 a month for Pro, but has Free\. PaidUp refused Stripe's message/s,
     );
     await press(page, "Restore access");
     await waitForToast(page, "Fixed. sam now has Pro.");
@@ -125,13 +125,21 @@ browserTest("a fix that Stripe cannot confirm says so, and the finding stays ope
   expect(await harness.findings()).toHaveLength(1);
 
   await sendDialog(page, "Dismiss", { Reason: "Another business" }, "Dismiss finding");
-  await page.getByRole("heading", { name: "Nobody is stuck" }).waitFor();
+  await page.getByRole("heading", { name: "1 stuck customer was dismissed" }).waitFor();
 });
 
 browserTest("the forms work with no JavaScript", async (open) => {
   const harness = await setUpStuckCustomer();
   const page = await openSignedInPage(harness, open, { javaScriptEnabled: false });
 
+  await page.goto("/findings");
+  await page.getByRole("checkbox", { name: "Select sam@example.com" }).check();
+  await press(page, "Dismiss selected");
+  await page.getByLabel("Reason").fill("A mistake");
+  await press(page, "Dismiss 1 finding");
+  await page.getByRole("link", { name: "See the dismissed" }).click();
+  await press(page, "Reopen");
+  await page.goto("/");
   await press(page, "Restore access");
   await waitForToast(page, "Fixed. sam now has Pro.");
 

@@ -87,7 +87,7 @@ describe("the brake", () => {
     await cancelOneByOne(12, 13);
     const customer = app.db.prepare("select stripe_customer_id from users where id = 1").pluck().get();
     stripe.withoutEvents(() => stripe.subscriptions.create(customer, "price_pro"));
-    expect(await releaseHeldFixes(services, reviewed.latest, ADMIN)).toBe(12);
+    expect(await releaseHeldFixes(services, reviewed.latest, ADMIN)).toHaveLength(12);
     await expect(releaseHeldFixes(services, reviewed.latest, ADMIN)).rejects.toThrow("no longer waiting");
     await harness.work();
     expect([lost(), await held(), app.plan(1), app.plan(13)]).toEqual([11, 1, "pro", "pro"]);
