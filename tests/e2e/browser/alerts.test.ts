@@ -24,7 +24,7 @@ browserTest("an admin tests each channel, sees why one fails, and sends it again
 
   slack.answer = 404;
   await press(channel("Alerts by Slack"), "Send a test");
-  await waitForToast(page, "Not delivered (Slack). 404: no thanks");
+  await waitForToast(page, /Not delivered \(Slack\)\..* 404: no thanks/);
   await page.getByRole("link", { name: "See the messages" }).click();
   await page.getByRole("link", { name: "alert.test" }).click();
   await page.getByRole("heading", { level: 1, name: "alert.test" }).waitFor();

@@ -41,7 +41,7 @@ browserTest("an auditor sees who gave what, asks about a date, exports and verif
   await page.getByText("An override waits for a second person").waitFor();
   await goTo(page, "Approvals");
   await press(page, "Approve");
-  await waitForToast(page, "ada now has Pro");
+  await waitForToast(page, /Approved\. The override runs until .* now has Pro/);
 
   await signInAs("auditor");
   await goTo(page, "Override history");

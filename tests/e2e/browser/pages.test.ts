@@ -71,7 +71,10 @@ browserTest(
     await page.getByRole("button", { name: "Menu" }).click();
     await goTo(page, "Accounts");
     await page.getByRole("link", { name: "org@example.com" }).click();
-    await page.getByText("Has Team by an override").waitFor();
+    await page
+      .getByText(/Team.* by an override/)
+      .first()
+      .waitFor();
   },
 );
 

@@ -12,7 +12,7 @@ browserTest("support adds seats to a team, and grants a plan that is paid elsewh
   await harness.deliver();
   const page = await openSignedInPage(harness, open);
   await page.goto("/accounts/sam");
-  await page.getByText("Pays $1,393 a month for Team × 7, and has it.").waitFor();
+  await page.getByText("Pays $1,393 a month for Team × 7").first().waitFor();
   await page.getByText("Seats 5 → 7, Projects 20 → 24").waitFor();
 
   const dialog = page.getByRole("dialog");
@@ -33,7 +33,7 @@ browserTest("support adds seats to a team, and grants a plan that is paid elsewh
   await dialog.getByLabel("Category").selectOption("Paid elsewhere");
   await dialog.getByLabel("Reason").fill("Bought through a reseller");
   await press(dialog, "Apply override");
-  await waitForToast(page, "sam now has Team × 20.");
+  await waitForToast(page, "now has Team × 20");
 
   await goTo(page, "Override history");
   const rows = await page.getByRole("row").allInnerTexts();

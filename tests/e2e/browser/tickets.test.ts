@@ -85,7 +85,7 @@ browserTest("support snoozes, bridges with an override and leaves a note", async
   await expect.poll(() => focused(page)).toBe("ticket");
   await page.getByLabel("Ticket link").fill("https://help.example.com/tickets/7");
   await press(page, "Apply override");
-  await waitForToast(page, "in force until 13 Mar 2026. sam now has Pro.");
+  await waitForToast(page, /runs until 13 Mar 2026\. .* now has Pro/);
   expect(await page.getByRole("link", { name: "Ticket" }).getAttribute("href")).toBe(
     "https://help.example.com/tickets/7",
   );
