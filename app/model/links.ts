@@ -118,7 +118,7 @@ export function isWrongLink({ wrongLinks }: Billing, payer: string | null, accou
 }
 
 /** Rejects values such as "undefined", which would otherwise link many payers to one account. */
-function asAccountId(value: string | null | undefined): string | null {
+export function asAccountId(value: string | null | undefined): string | null {
   const text = value?.trim() ?? "";
   return isAccountId(text) && !/^(undefined|null|none|nil|NaN|\[object Object\])$/i.test(text) ? text : null;
 }

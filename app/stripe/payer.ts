@@ -1,11 +1,10 @@
 import { distinct } from "~/model/collections";
 import { isGuest } from "~/model/facts";
-import { emailKey } from "~/model/links";
 import type { ObservedFact } from "~/model/ordering";
 import type { StripeClient } from "./client";
 import { customerParam, isCustomerAccountId } from "./customer-ids";
-import { isStripeFailure, nullOnFailure } from "./failure";
-import { fetchAllFacts, fetchAllItems, fetchObject, fetchPage, fetchPages } from "./fetch";
+import { isStripeFailure } from "./failure";
+import { fetchAllFacts, fetchAllItems, fetchObject, fetchPages } from "./fetch";
 import { STRIPE_OBJECT_PARSERS } from "./objects";
 import { STRIPE_RESOURCES } from "./resources";
 
@@ -79,23 +78,6 @@ async function emptyIfUnreadable(request: Promise<ObservedFact[]>): Promise<Obse
     if (isStripeFailure(error, "forbidden") || isStripeFailure(error, "missing")) return [];
     throw error;
   }
-}
-
-/** The Checkouts that were completed with this email and made no customer. */
-export async function fetchGuestsByEmail(stripe: StripeClient, email: string): Promise<string[]> {
-  const page = await nullOnFailure(
-    "forbidden",
-    fetchPage(
-      stripe,
-      STRIPE_RESOURCES.checkout.resourceName,
-      (sdk, page) => sdk.checkout.sessions.list({ customer_details: { email }, status: "complete", ...page }),
-      null,
-    ),
-  );
-  return (page?.items ?? [])
-    .filter((session) => !session.customer && !session.customer_account)
-    .filter((session) => emailKey(session.customer_details?.email) === emailKey(email))
-    .map(({ id }) => id);
 }
 
 /**

@@ -35,6 +35,7 @@ export class SimState {
   readonly versions = new Map<string, number>();
   /** PaidUp is down until this time. */
   downUntil = 0;
+  statusChecks = 0;
   checkedAt = 0;
   /** An edited catalog that the brake holds. `policy` stays in force until it is released. */
   heldPolicy: SimPolicy | null = null;

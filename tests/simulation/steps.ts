@@ -8,6 +8,7 @@ import { assertAuditIntact, assertVersionsMonotonic } from "./checks";
 import { assertResumed, deliverDueWebhooks, runWithFaults, startFaults } from "./faults";
 import type { SimHistory } from "./history";
 import type { SimState } from "./state";
+import { checkStatus } from "./status-checks";
 import { runAppHandler } from "./watched-app/handler";
 
 type Step = { at: number; run(): unknown };
@@ -110,6 +111,7 @@ async function simulateActivity(sim: SimState, history: SimHistory): Promise<voi
       sim.logSituation(history, "acts again in the same second");
   }
   if (sim.now() < sim.downUntil) return;
+  await checkStatus(sim, history);
   await simulateSignUpAndLinks(sim, history);
   if (history.signedUp && random.chance(0.12)) await simulateOverride(sim, history);
   await deliverDueWebhooks(sim);
@@ -120,5 +122,6 @@ async function checkpoint(sim: SimState, interruptedRuns: string[]): Promise<voi
   for (const id of interruptedRuns.splice(0)) await assertResumed(sim, id);
   if (sim.webhooksOnly) await compareAllWithOracle(sim, "after webhooks alone");
   else await checkAfterRun(sim);
+  for (const history of sim.histories) await checkStatus(sim, history);
   sim.checkedAt = sim.now();
 }

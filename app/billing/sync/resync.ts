@@ -4,14 +4,20 @@ import type { Cause } from "~/model/cause";
 import { distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
 import type { ObservedFact } from "~/model/ordering";
+import { DAY } from "~/model/time";
 import { assertSameAccount } from "~/platform/install/identity";
+import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
-import { fetchCustomersByEmail, fetchGuestsByEmail, fetchPayer } from "~/stripe/payer";
+import { fetchCustomersByEmail, fetchPayer } from "~/stripe/payer";
+import { fetchGuestsByEmail, fetchNewPayersNaming } from "~/stripe/payer-search";
 import type { Sql } from "~db/database";
 import { applyFacts } from "./apply";
 import { refetchFact } from "./reads";
 
-/** With `search`, Stripe is also asked for these payers, and for the customers and guests with these emails. */
+/**
+ * With `search`, Stripe is also asked for these payers, for the customers and guests with these emails, and for
+ * new payers who name the account.
+ */
 export type ResyncSubject = {
   account: string | null;
   payer: string | null;
@@ -57,10 +63,11 @@ export async function fetchSubject(services: Services, subject: ResyncSubject) {
 
 /** The account's payers, plus unlinked payers with its email, who may be the same person paying again. */
 async function listRelatedPayers(
-  { db, stripe }: Services,
+  services: Services,
   account: string,
   search: ResyncSubject["search"],
 ): Promise<string[]> {
+  const { db, stripe } = services;
   const own = await listPayersOfAccount(db.read, account);
   const known = await db.read
     .selectFrom("accounts")
@@ -71,6 +78,7 @@ async function listRelatedPayers(
   const inStripe = await Promise.all([
     ...emails.map((email) => fetchCustomersByEmail(stripe, email)),
     ...(search ? emails.map((email) => fetchGuestsByEmail(stripe, email)) : []),
+    search ? findNewPayers(services, account) : [],
   ]);
 
   const unlinked = await listUnlinkedPayersByEmail(db.read, distinct(emails.map(emailKey)));
@@ -78,6 +86,14 @@ async function listRelatedPayers(
     if ((await findAccountOfPayer(db.read, payer)) === null) unlinked.push(payer);
   }
   return [...own, ...unlinked];
+}
+
+/** A run has found the older ones. A Checkout may be completed up to a day after it was created. */
+async function findNewPayers({ db, stripe, catalog }: Services, account: string): Promise<string[]> {
+  const caughtUpTo = await getState(db.read, "caughtUpTo");
+  const isImported = (await getState(db.read, "importedAt")) !== undefined;
+  const since = isImported && caughtUpTo !== undefined ? caughtUpTo - DAY : null;
+  return fetchNewPayersNaming(stripe, account, (await catalog(db.read)).link, since);
 }
 
 /** Stored, unfinished subscriptions that are missing from the payer's lists are fetched by id. */

@@ -107,9 +107,13 @@ type Subject = ResyncSubject & { linked: string[] };
 async function loadShared(services: Services, target: Target, subject: Subject, ask: AskStripe) {
   const db = services.db.read;
   const { account, linked, search = { emails: [], payers: [] } } = subject;
-  const isSearchable = linked.length + search.emails.length + search.payers.length > 0;
-  const answer = isSearchable ? await readFreshStripe(services, subject, ask) : null;
-  const read = answer && !("error" in answer) ? answer : null;
+  const lastRunAt = (await findLastComparisonRun(db))?.startedAt ?? null;
+  const answer = await readFreshStripe(services, subject, ask);
+  const found = answer && !("error" in answer) ? answer : null;
+  // Before the first run, finding nothing proves nothing if there was no email or customer to ask for.
+  const isSearchable =
+    lastRunAt !== null || linked.length + search.emails.length + (found?.payers.length ?? 0) > 0;
+  const read = isSearchable ? found : null;
 
   const context = await loadSettleContext(db, services);
   const similar = await listUnlinkedPayersByEmail(db, distinct(search.emails.map(emailKey)));
@@ -122,7 +126,6 @@ async function loadShared(services: Services, target: Target, subject: Subject, 
   );
   const payers = settled.payers;
   const related = distinct([...linked, ...payers, ...unlinked.flatMap((other) => other.payers)]);
-  const lastRunAt = (await findLastComparisonRun(db))?.startedAt ?? null;
   const erasedAt = await findErasureTime(db, target);
 
   const stripe = {

@@ -26,7 +26,7 @@ export function judgeStripe(
     return {
       state: "not_checked",
       readAt,
-      text: "Stripe was not asked, because no customer or email is known for this account.",
+      text: "No email or customer is known by which to find this account in Stripe.",
     };
   if (!stripe.isFresh)
     return {

@@ -1,0 +1,64 @@
+// Finds in Stripe the payers of an account that PaidUp may not have heard of.
+import type Stripe from "stripe";
+import type { Catalog } from "~/model/catalog";
+import { distinct } from "~/model/collections";
+import { asAccountId, emailKey } from "~/model/links";
+import { SECOND } from "~/model/time";
+import type { StripeClient } from "./client";
+import { nullOnFailure } from "./failure";
+import { fetchPage } from "./fetch";
+import type { StripeObjectType } from "./objects";
+import { STRIPE_RESOURCES, type StripeListItem, type StripePageRequest } from "./resources";
+
+async function fetchNewest<Item extends StripeListItem>(
+  stripe: StripeClient,
+  type: StripeObjectType,
+  request: StripePageRequest<Item>,
+): Promise<Item[]> {
+  const page = fetchPage(stripe, STRIPE_RESOURCES[type].resourceName, request, null);
+  return (await nullOnFailure("forbidden", page))?.items ?? [];
+}
+
+type Sale = Pick<Stripe.Checkout.Session, "id" | "customer" | "customer_account">;
+
+const payerOfSale = ({ id, customer, customer_account }: Sale) =>
+  (typeof customer === "string" ? customer : customer?.id) ?? customer_account ?? id;
+
+/** The Checkouts that were completed with this email and made no customer. */
+export async function fetchGuestsByEmail(stripe: StripeClient, email: string): Promise<string[]> {
+  const sessions = await fetchNewest(stripe, "checkout", (sdk, page) =>
+    sdk.checkout.sessions.list({ customer_details: { email }, status: "complete", ...page }),
+  );
+  return sessions
+    .filter((session) => payerOfSale(session) === session.id)
+    .filter((session) => emailKey(session.customer_details?.email) === emailKey(email))
+    .map(({ id }) => id);
+}
+
+/** Stripe's lists have no filter by metadata, so only the newest page of each is examined. */
+export async function fetchNewPayersNaming(
+  stripe: StripeClient,
+  account: string,
+  link: Catalog["link"],
+  since: number | null,
+): Promise<string[]> {
+  const filter = since === null ? {} : { created: { gte: Math.floor(since / SECOND) } };
+  const [customers, subscriptions, sessions] = await Promise.all([
+    fetchNewest(stripe, "customer", (sdk, page) => sdk.customers.list({ ...filter, ...page })),
+    fetchNewest(stripe, "subscription", (sdk, page) =>
+      sdk.subscriptions.list({ ...filter, status: "all", ...page }),
+    ),
+    fetchNewest(stripe, "checkout", (sdk, page) =>
+      sdk.checkout.sessions.list({ ...filter, status: "complete", ...page }),
+    ),
+  ]);
+  const isNamed = ({ metadata }: { metadata: Stripe.Metadata | null }) =>
+    link.metadataKeys.some((key) => asAccountId(metadata?.[key]) === account);
+  const isReferenced = ({ client_reference_id }: Stripe.Checkout.Session) =>
+    link.clientReferenceId && asAccountId(client_reference_id) === account;
+  return distinct([
+    ...customers.filter(isNamed).map(({ id }) => id),
+    ...subscriptions.filter(isNamed).map(payerOfSale),
+    ...sessions.filter((session) => isNamed(session) || isReferenced(session)).map(payerOfSale),
+  ]);
+}
