@@ -1,5 +1,10 @@
 import { factKey } from "~/billing/facts/rows";
-import { findAccountOfPayer, listPayersOfAccount, listUnlinkedPayersByEmail } from "~/billing/links/links";
+import {
+  findAccountOfPayer,
+  listPayersOfAccount,
+  listUnlinkedPayersByEmail,
+  loadLinks,
+} from "~/billing/links/links";
 import type { Cause } from "~/model/cause";
 import { distinct } from "~/model/collections";
 import { emailKey } from "~/model/links";
@@ -36,13 +41,15 @@ export async function resync(
 ): Promise<string | null> {
   const { account, payers, observations } = await fetchSubject(services, subject);
   return services.db.write(async (tx) => {
-    const targets = [...payers.map((payer) => ({ payer })), ...(account ? [{ account }] : [])];
-    await applyFacts(
-      tx,
-      services,
-      [{ observations, cause }],
-      targets.map((target) => ({ target, cause, fresh: true })),
-    );
+    // Another account that one of these payers is linked to may have more payers, which were not read.
+    const links = await loadLinks(tx, "payer", subject.search ? payers : []);
+    const isFresh = (payer: string) =>
+      links.every((link) => link.payer !== payer || link.account === account);
+    const requests = [
+      ...payers.map((payer) => ({ target: { payer }, cause, fresh: isFresh(payer) })),
+      ...(account ? [{ target: { account }, cause, fresh: true }] : []),
+    ];
+    await applyFacts(tx, services, [{ observations, cause }], requests);
     const settled = account ?? (subject.payer && (await findAccountOfPayer(tx, subject.payer)));
     await inSameTransaction?.(tx, settled);
     return settled;
@@ -75,17 +82,18 @@ async function listRelatedPayers(
     .where("id", "=", account)
     .executeTakeFirst();
   const emails = distinct([known?.email || null, ...(search?.emails ?? [])]);
-  const inStripe = await Promise.all([
+  const [naming, ...inStripe] = await Promise.all([
+    search ? findNewPayers(services, account) : [],
     ...emails.map((email) => fetchCustomersByEmail(stripe, email)),
     ...(search ? emails.map((email) => fetchGuestsByEmail(stripe, email)) : []),
-    search ? findNewPayers(services, account) : [],
   ]);
 
   const unlinked = await listUnlinkedPayersByEmail(db.read, distinct(emails.map(emailKey)));
-  for (const payer of [...inStripe.flat(), ...(search?.payers ?? [])]) {
+  for (const payer of inStripe.flat()) {
     if ((await findAccountOfPayer(db.read, payer)) === null) unlinked.push(payer);
   }
-  return [...own, ...unlinked];
+  // These may be linked to another account, and belong to this one too or instead.
+  return [...own, ...unlinked, ...naming, ...(search?.payers ?? [])];
 }
 
 /** A run has found the older ones. A Checkout may be completed up to a day after it was created. */

@@ -47,9 +47,15 @@ const datePhrase = (word: string, time: number | null) => (time ? ` ${word} ${fo
 /** Explains the access of an account that has no problem, for a reader who does not know Stripe. */
 export function summarizeAccess(context: AccessContext): AccessSummary {
   const { access, billing, catalog, overrides, payment } = context;
-  const blockedFeatures = overrides.flatMap(({ active, effect, feature }) =>
-    active && effect === "block" && feature ? [feature] : [],
+  const blockedFeatures = overrides.flatMap(({ active, effect, feature, noEffect }) =>
+    active && effect === "block" && feature && !noEffect ? [feature] : [],
   );
+  const isStranded = overrides.some(
+    ({ active, noEffect }) => active && (noEffect === "plan_removed" || noEffect === "feature_removed"),
+  );
+  const stranded = isStranded
+    ? " An override does nothing, because what it names was renamed or removed."
+    : "";
   const pending = access.pendingPlan
     ? ` ${planName(catalog, access.pendingPlan)} is waiting for payment.`
     : "";
@@ -57,12 +63,13 @@ export function summarizeAccess(context: AccessContext): AccessSummary {
     blockedFeatures.length > 0 ? ` Staff have blocked ${blockedFeatures.map(labelOf).join(" and ")}.` : "";
   const isHealthy =
     !blocked &&
+    !isStranded &&
     (access.status === "active" || access.status === "trialing") &&
     ["paid", "subscribed", "trial"].includes(payment.is);
   const bare = access.plan === catalog.defaultPlan.key && describeBarePayments(billing);
   return {
     tone: isHealthy ? "good" : "neutral",
-    text: describeStatus(context) + blocked + pending + (bare ? ` ${bare}` : ""),
+    text: describeStatus(context) + blocked + stranded + pending + (bare ? ` ${bare}` : ""),
   };
 }
 

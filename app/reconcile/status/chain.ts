@@ -150,7 +150,7 @@ const PAYMENT_STEPS: Record<Payment["is"], [title: string, state: Step["state"]]
   none: ["Payment", "skipped"],
 };
 
-function paidStep({ payment, problems, sources, stripe }: PersonStatus): StepResult {
+function paidStep({ payment, problems, sources, stripe, rival }: PersonStatus): StepResult {
   const find = (kind: FindingKind) => problems.find((problem) => problem.kind === kind);
   const reversed = find("refunded_active");
   if (reversed?.amount && !reversed.evidence.returned && stripe.isFresh)
@@ -170,6 +170,8 @@ function paidStep({ payment, problems, sources, stripe }: PersonStatus): StepRes
       ...ok(`Stripe shows ${formatMoney(unused.amount)}, paid after the subscription ended.`),
       title: "Paid",
     };
+  if (payment.is === "none" && rival !== null)
+    return unobserved(`The customer that your app names pays for the account ${rival}.`);
   const [title, state] = PAYMENT_STEPS[payment.is];
   return { title, state, detail: payment.text };
 }

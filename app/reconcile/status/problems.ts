@@ -82,7 +82,9 @@ function detectProblems(snapshot: PersonSnapshot): Detected[] {
   );
   const drift = detectDrift({ ...settled, account }, catalog, now);
   const inApp = canJudgeApp(snapshot) ? detectAppProblems(comparison, catalog, prices, now) : [];
-  const hasUnmatchedPayer = listPayingStrangers(snapshot).some((payer) => !comparison.payers.includes(payer));
+  const hasUnmatchedPayer =
+    snapshot.rival !== null ||
+    listPayingStrangers(snapshot).some((payer) => !comparison.payers.includes(payer));
   const isCertain = (problem: Problem) =>
     isEstablished(problem, comparison) && !(hasUnmatchedPayer && isAboutExcess(problem));
   return [

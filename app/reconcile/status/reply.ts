@@ -40,6 +40,7 @@ function buildReplyBody(status: AccountStatus): string {
   const isUnclear =
     !stripe.isFresh ||
     strangers.length > 0 ||
+    (status.rival !== null && comparison.paidFor.sources.length === 0) ||
     problems.some(({ kind }) => kind === "unknown_price" || kind === "link_conflict") ||
     (status.app ? sources.app.state !== "right" : sources.paidup.state === "wrong");
   if (!stripe.isSearchable && comparison.expected.status === "free")

@@ -117,7 +117,7 @@ async function loadShared(services: Services, target: Target, subject: Subject, 
 
   const context = await loadSettleContext(db, services);
   const similar = await listUnlinkedPayersByEmail(db, distinct(search.emails.map(emailKey)));
-  const { settled, unlinked, unstored } = await planWith(
+  const { settled, unlinked, others, unstored } = await planWith(
     db,
     context,
     target,
@@ -139,6 +139,13 @@ async function loadShared(services: Services, target: Target, subject: Subject, 
   const snapshot = {
     ...context,
     ...{ payers, settled, unlinked, stripe, erasedAt },
+    /** A paying account whose customer this account's row names. Either account may be the one that is paid for. */
+    rival:
+      others.find(
+        ({ payers: own, after }) =>
+          after.sources.length > 0 &&
+          search.payers.some((payer) => own.includes(payer) && !payers.includes(payer)),
+      )?.account ?? null,
     billing: settled.billing,
     findings: await loadFindings(db, account, related),
     /** The newest webhook about these payers that was refused, or failed processing, since the last run. */
@@ -164,11 +171,13 @@ async function planWith(
     "account" in target ? result.account === target.account : result.payers.includes(target.payer),
   );
   if (!settled) throw new Error(`${JSON.stringify(target)} was not planned.`);
-  const unlinked = settle.results.filter(
-    ({ account, billing, payers: [payer = null] }) =>
-      account === null && "account" in target && !isWrongLink(billing, payer, target.account),
+  const others = settle.results.filter(
+    (result) =>
+      result !== settled &&
+      !result.payers.some((payer) => isWrongLink(result.billing, payer, settled.account ?? "")),
   );
-  return { settled, unlinked, unstored: { facts: facts.rows, links: settle.links } };
+  const unlinked = others.filter(({ account }) => account === null);
+  return { settled, unlinked, others, unstored: { facts: facts.rows, links: settle.links } };
 }
 
 /** Leaves out the findings that an account's payers have under another account. */

@@ -1,10 +1,10 @@
 // Judges each of the three records that say what a customer has.
-import { compareAppFields, type FieldVerdict, USED_PREFIX } from "~/model/app/fields";
+import { compareAppFields, type FieldVerdict, judgeRow, USED_PREFIX } from "~/model/app/fields";
 import { isAboutAccess } from "~/model/app/problems";
 import { planName } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import { detectDrift } from "~/model/drift";
-import { withQuantity } from "~/model/text";
+import { formatDate, withQuantity } from "~/model/text";
 import type { Payment } from "./payment";
 import type { PersonProblem } from "./problems";
 import type { AccountSnapshot, PersonSnapshot } from "./snapshot";
@@ -83,6 +83,9 @@ export function describeRow(snapshot: AccountSnapshot): string {
   } = snapshot;
   if (!row) return "has no such account";
   const [plan, ...fields] = judgeAppFields(snapshot);
+  const { lapsedAt } = judgeRow(snapshot.comparison, catalog, snapshot.now);
+  if (lapsedAt !== null)
+    return `shows their access as ended on ${formatDate(row.fields.periodEnd ?? lapsedAt)}`;
   const has = `has ${row.plan === null ? "paid access" : planName(catalog, row.plan)}`;
   const wrong = fields.flatMap(({ field, verdict }) => (verdict === "wrong" && FIELD_NAMES[field]) || []);
   return plan?.verdict === "right" && wrong.length > 0 ? `${has} with the wrong ${wrong.join(" and ")}` : has;

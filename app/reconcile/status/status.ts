@@ -137,6 +137,10 @@ function judgeOverall(judged: Judged): Verdict {
   const unsure = (text: string): Verdict => ({ state: "not_checked", tone: "warn", text, unchecked });
   if (strangers.some((payer) => !comparison.payers.includes(payer)))
     return unsure("A Stripe customer who may be this person pays, but is linked to no account.");
+  if (judged.rival !== null && comparison.paidFor.sources.length === 0)
+    return unsure(
+      `Your app names a Stripe customer whose payment PaidUp gives to the account ${judged.rival}.`,
+    );
   if (sources.app.state === "wrong" || sources.paidup.state === "wrong")
     return unsure(
       `${sources.app.state === "wrong" ? sources.app.text : sources.paidup.text} Whether that is right is not established.`,
