@@ -106,7 +106,7 @@ export async function buildChain(services: Services, status: PersonStatus): Prom
 
 function brokenStep(problem: PersonProblem, observed: StepResult): StepResult {
   const plain = describeCause(problem);
-  const { why } = problem.evidence;
+  const why = problem.evidence.noAccount ? undefined : problem.evidence.why;
   const technical = [plain && why, observed?.technical].filter(Boolean).join(" ");
   return broken(
     plain ?? why ?? (observed?.state === "broken" ? observed.detail : problem.message),

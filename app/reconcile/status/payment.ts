@@ -34,10 +34,9 @@ export function judgePayment(context: PaymentContext): Payment {
   const purchases = purchasesIn(billing).filter(gives);
   if (granting.length + purchases.length === 0) return judgeWithoutAccess(context);
 
-  const owing = granting
-    .filter(({ collectionPaused }) => !collectionPaused)
-    // The invoice of a declined upgrade is for something that the account does not have.
-    .filter((subscription) => access.status === "grace" || !findDeclinedUpgrade(billing, subscription));
+  // The invoice of a declined upgrade is for something that the account does not have.
+  const isExcused = (each: Subscription) => each.collectionPaused || findDeclinedUpgrade(billing, each);
+  const owing = granting.filter((subscription) => access.status === "grace" || !isExcused(subscription));
   const debt = judgeDebt(owing, context);
   if (debt) return debt;
 

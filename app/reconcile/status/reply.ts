@@ -31,6 +31,9 @@ function buildReplyBody(status: AccountStatus): string {
   if (problems.some(({ evidence }) => evidence.lockoutAt !== undefined) && payment.is !== "failed")
     return `You have ${planDue(status)}, but your account shows it ending too early. We are correcting that date.`;
 
+  if (stripe.isFresh && problems.some(({ evidence }) => evidence.noAccount))
+    return "Your subscription is still being billed, and we cannot find the account that it is for. Please tell us which account you use, or if you would like it canceled.";
+
   const pursued = problems.filter(({ finding }) => finding?.state !== "dismissed");
   const aboutMoney = stripe.isFresh
     ? pursued.flatMap((problem) => describeMoneyProblem(problem, status) ?? [])
