@@ -51,6 +51,7 @@ export type RowJudgment = {
 type Context = { comparison: AppComparison; sources: PlanSource[]; catalog: Catalog; now: number };
 
 export const USED_PREFIX = "used_";
+export const NO_VALUE = "The app gives no value.";
 
 const RIGHT: Judgment = { verdict: "right" };
 const wrong = (gives: "less" | "more"): Judgment => ({ verdict: "wrong", gives });
@@ -69,7 +70,7 @@ export function compareAppFields(comparison: AppComparison, catalog: Catalog, no
   const unreadable = row?.fields.unreadable ?? [];
   const absent = (field: string): FieldVerdict => {
     const cell = unreadable.find(({ role }) => role === field);
-    const why = cell ? "PaidUp cannot interpret the app's value." : "The app gives no value.";
+    const why = cell ? "PaidUp cannot interpret the app's value." : NO_VALUE;
     const isUnjudged = !row || hasUnreadablePlan(row);
     const judgment = notChecked(isUnjudged ? (plan.why ?? why) : why);
     return { field, expected: due[field] ?? null, actual: cell?.value ?? null, ...judgment };

@@ -32,7 +32,7 @@ function buildReplyBody(status: AccountStatus): string {
     return `You have ${planDue(status)}, but your account shows it ending too early. We are correcting that date.`;
 
   if (stripe.isFresh && problems.some(({ evidence }) => evidence.noAccount))
-    return "Your subscription is still being billed, and we cannot find the account that it is for. Please tell us which account you use, or if you would like it canceled.";
+    return "We cannot find the account that your plan is for. Please tell us which account you use, or if you would like to cancel.";
 
   const pursued = problems.filter(({ finding }) => finding?.state !== "dismissed");
   const aboutMoney = stripe.isFresh

@@ -1,5 +1,5 @@
 import type { ReactNode } from "react";
-import { type FieldVerdict, USED_PREFIX } from "~/model/app/fields";
+import { type FieldVerdict, NO_VALUE, USED_PREFIX } from "~/model/app/fields";
 import { groupBy } from "~/model/collections";
 import type { FieldValue } from "~/model/findings";
 import { labelOf } from "~/model/text";
@@ -38,7 +38,9 @@ function VerdictBadge({ field, verdict }: Field) {
 }
 
 /** Shows Stripe, PaidUp and the app side by side, with a verdict for each field. */
-export function FieldsCard({ fields, row, error }: View) {
+export function FieldsCard({ fields: all, row, error }: View) {
+  const fields = all.filter(({ why }) => why !== NO_VALUE);
+  const absent = all.filter(({ why }) => why === NO_VALUE).map(({ field }) => labelOfField(field));
   const nameOf = usePlanName();
 
   function show(field: string, value: FieldValue): ReactNode {
@@ -112,6 +114,11 @@ export function FieldsCard({ fields, row, error }: View) {
         </div>
       )}
       <Table label="Fields" columns={columns} rows={fields} keyOf={({ field }) => field} />
+      {absent.length > 0 && (
+        <p className="border-t px-4 py-2 text-muted">
+          Not checked, because your app gives no value: {absent.join(", ")}.
+        </p>
+      )}
       {/* A phone has no room for the last column, which gives these reasons. */}
       {[
         ...groupBy(
