@@ -118,7 +118,9 @@ test("explain shows the broken step for an email, and reports an unknown person"
   const { code, stdout } = await install.run(["explain", "ada@EXAMPLE.com"]);
   expect([code, stdout]).toEqual([
     0,
-    expect.stringMatching(/locked_out.*BROKEN +Delivered +Stripe has no webhook endpoint.*does not recur/s),
+    expect.stringMatching(
+      /locked_out.*BROKEN +Delivered +Stripe is not set up.*has no webhook endpoint.*does not recur/s,
+    ),
   ]);
   expect(await install.run(["explain", "nobody"])).toMatchObject({
     code: 1,
