@@ -6,7 +6,7 @@ import { asAccountId, emailKey } from "~/model/links";
 import { SECOND } from "~/model/time";
 import type { StripeClient } from "./client";
 import { nullOnFailure } from "./failure";
-import { fetchPage } from "./fetch";
+import { fetchAllItems, fetchPage } from "./fetch";
 import type { StripeObjectType } from "./objects";
 import { STRIPE_RESOURCES, type StripeListItem, type StripePageRequest } from "./resources";
 
@@ -23,6 +23,32 @@ type Sale = Pick<Stripe.Checkout.Session, "id" | "customer" | "customer_account"
 
 const payerOfSale = ({ id, customer, customer_account }: Sale) =>
   (typeof customer === "string" ? customer : customer?.id) ?? customer_account ?? id;
+
+/**
+ * Stripe's email filter is case-sensitive, so the address is tried as given and in lower case. Its search finds
+ * other capitals, but does not replace the filter, because it can be a minute or more behind.
+ */
+export async function fetchCustomersByEmail(stripe: StripeClient, address: string): Promise<string[]> {
+  const filtered = distinct([address.trim(), address.trim().toLowerCase()]).map(async (email) => {
+    const found = await fetchAllItems(stripe, STRIPE_RESOURCES.customer.resourceName, (sdk, page) =>
+      sdk.customers.list({ email, ...page }),
+    );
+    return found.map(({ id }) => id);
+  });
+  return distinct((await Promise.all([...filtered, searchCustomersByEmail(stripe, address.trim())])).flat());
+}
+
+async function searchCustomersByEmail(stripe: StripeClient, email: string): Promise<string[]> {
+  const query = `email:"${email.replace(/["\\]/g, "\\$&")}"`;
+  const search = stripe.call(STRIPE_RESOURCES.customer.resourceName, (sdk) =>
+    sdk.customers.search({ query, limit: 100 }),
+  );
+  // Stripe does not offer search in every country.
+  const found = await nullOnFailure("rejected", nullOnFailure("missing", nullOnFailure("forbidden", search)));
+  return (found?.response.data ?? [])
+    .filter((customer) => emailKey(customer.email) === emailKey(email))
+    .map(({ id }) => id);
+}
 
 /** The Checkouts that were completed with this email and made no customer. */
 export async function fetchGuestsByEmail(stripe: StripeClient, email: string): Promise<string[]> {

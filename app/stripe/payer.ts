@@ -1,10 +1,9 @@
-import { distinct } from "~/model/collections";
 import { isGuest } from "~/model/facts";
 import type { ObservedFact } from "~/model/ordering";
 import type { StripeClient } from "./client";
 import { customerParam, isCustomerAccountId } from "./customer-ids";
 import { isStripeFailure } from "./failure";
-import { fetchAllFacts, fetchAllItems, fetchObject, fetchPages } from "./fetch";
+import { fetchAllFacts, fetchObject, fetchPages } from "./fetch";
 import { STRIPE_OBJECT_PARSERS } from "./objects";
 import { STRIPE_RESOURCES } from "./resources";
 
@@ -78,31 +77,4 @@ async function emptyIfUnreadable(request: Promise<ObservedFact[]>): Promise<Obse
     if (isStripeFailure(error, "forbidden") || isStripeFailure(error, "missing")) return [];
     throw error;
   }
-}
-
-/**
- * Stripe's email filter is case-sensitive, so the address is tried as given and in lower case. Its search finds
- * other capitals, but does not replace the filter, because it can be a minute or more behind.
- */
-export async function fetchCustomersByEmail(stripe: StripeClient, address: string): Promise<string[]> {
-  const ids: string[] = [];
-  for (const email of new Set([address.trim(), address.trim().toLowerCase()])) {
-    const found = await fetchAllItems(stripe, STRIPE_RESOURCES.customer.resourceName, (sdk, page) =>
-      sdk.customers.list({ email, ...page }),
-    );
-    ids.push(...found.map(({ id }) => id));
-  }
-  return distinct([...ids, ...(await searchCustomersByEmail(stripe, address.trim()))]);
-}
-
-async function searchCustomersByEmail(stripe: StripeClient, email: string): Promise<string[]> {
-  const query = `email:"${email.replace(/["\\]/g, "\\$&")}"`;
-  const search = stripe.call(STRIPE_RESOURCES.customer.resourceName, (sdk) =>
-    sdk.customers.search({ query, limit: 100 }),
-  );
-  // Stripe does not offer search in every country.
-  const found = await nullOnFailure("rejected", nullOnFailure("missing", nullOnFailure("forbidden", search)));
-  return (found?.response.data ?? [])
-    .filter((customer) => emailKey(customer.email) === emailKey(email))
-    .map(({ id }) => id);
 }

@@ -14,7 +14,7 @@ import { FixRefusedError } from "~/reconcile/watched-app/fix-types";
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { fetchObject } from "~/stripe/fetch";
 import type { StripeObjectType } from "~/stripe/objects";
-import { fetchCustomersByEmail } from "~/stripe/payer";
+import { fetchCustomersByEmail } from "~/stripe/payer-search";
 import { correctApp } from "./write-to-app";
 
 const TYPES_BY_PREFIX = new Map<string, StripeObjectType>([

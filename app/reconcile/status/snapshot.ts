@@ -148,8 +148,7 @@ async function loadShared(services: Services, target: Target, subject: Subject, 
       )?.account ?? null,
     billing: settled.billing,
     findings: await loadFindings(db, account, related),
-    /** The newest webhook about these payers that was refused, or failed processing, since the last run. */
-    unprocessedEvent: await findLastFailedDelivery(db, related, lastRunAt ?? 0),
+    unprocessedEvent: await findUnprocessedEvent(db, related),
     hasUnidentifiedPayers: (await countUnidentifiedPayers(db)) > 0,
   };
   return { snapshot, context, unstored, stripe };
@@ -178,6 +177,11 @@ async function planWith(
   );
   const unlinked = others.filter(({ account }) => account === null);
   return { settled, unlinked, others, unstored: { facts: facts.rows, links: settle.links } };
+}
+
+/** The newest webhook about these payers that was refused, or failed processing, since the last full run began. */
+export async function findUnprocessedEvent(db: Sql, payers: string[]) {
+  return findLastFailedDelivery(db, payers, (await findLastComparisonRun(db))?.startedAt ?? 0);
 }
 
 /** Leaves out the findings that an account's payers have under another account. */
