@@ -19,7 +19,7 @@ import {
 import { listSources, loadWebhookHealth } from "~/webhooks/inbound/health";
 import { MAX_REPLAYS_AT_ONCE } from "~/webhooks/inbound/replay";
 import { loadRelayHealth } from "~/webhooks/relay/health";
-import { findAcceptedEvents } from "~/webhooks/relay/messages";
+import { loadAcceptance } from "~/webhooks/relay/messages";
 import { parseFormFields, staffAction } from "./shared/action.server";
 import { replayIntent, replayMatchingIntent } from "./shared/events.server";
 import { staffLoader } from "./shared/load.server";
@@ -32,13 +32,15 @@ export const loader = staffLoader("view", async ({ services, query }) => {
   const filtered = Object.keys(filter).length > 0;
   const matching = filtered ? await listMatchingEventIds(db, filter, MAX_REPLAYS_AT_ONCE + 1) : [];
   const replayable = matching.slice(0, MAX_REPLAYS_AT_ONCE);
+  const answers = [...(await loadAcceptance(db, replayable)).values()];
   return {
     filter,
     filtered,
     deliveries: await listDeliveries(db, filter, { cursor: query.cursor }),
     replayable: {
       count: replayable.length,
-      accepted: (await findAcceptedEvents(db, replayable)).size,
+      accepted: answers.filter((wasAccepted) => wasAccepted).length,
+      unaccepted: answers.filter((wasAccepted) => !wasAccepted).length,
       isCut: matching.length > replayable.length,
     },
     types: distinct([...(await listRecentEventTypes(db)), filter.type]),

@@ -113,7 +113,7 @@ function StatusNotice({ id, type, event, summary, lastDelivery, lastMessage, rel
         <ReplayButton
           event={id}
           source={source}
-          wasAccepted={relay?.wasAccepted ?? false}
+          wasAccepted={relay?.wasAccepted ?? null}
           look={hasFailed ? "primary" : "plain"}
         />
       }

@@ -126,6 +126,12 @@ test("a replay goes to the app only if that was chosen, and says what it did", a
   await install.work();
   expect(takeSent()).toEqual([]);
 
+  await install.services.db.write((tx) =>
+    tx.deleteFrom("messages").where("event_id", "=", refused.id).execute(),
+  );
+  expect(await read(`/events/${refused.id}`)).toContain("PaidUp has no record of whether your app got it.");
+  expect(await preselected(`/events/${refused.id}`)).toBe("none");
+
   app.answer = 500;
   expect(await replay(id, "all")).toContain("Your app did not accept it, and it will be sent again.");
   expect(await read(`/events/${id}`)).toContain("Your app accepted it once, but not when it was sent again.");

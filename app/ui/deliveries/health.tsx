@@ -83,9 +83,9 @@ export function WebhookWarning({ health: { state, refusal, dead } }: { health: W
         <Warning
           tone="bad"
           title={`PaidUp gave up on ${formatCount(dead, "event")} after every retry failed.`}
-          link={{ to: "/deliveries?state=dead", text: "See these events" }}
+          link={{ to: "/deliveries?state=dead", text: "See what failed" }}
         >
-          Replay them once the cause is gone.
+          Replay {dead === 1 ? "it" : "them"} once the cause is gone.
         </Warning>
       );
     default:

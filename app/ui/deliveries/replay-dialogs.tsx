@@ -14,7 +14,8 @@ const IN_PAIDUP = "PaidUp reads Stripe as it is now, so it cannot bring back an 
 
 const PAIDUP_ONLY = { value: "none", label: "In PaidUp only", hint: "Nothing is sent to your app." };
 
-type Props = ButtonStyle & { event: string; source: string | null; wasAccepted: boolean };
+/** `wasAccepted` is null if PaidUp has no record of passing the event on. */
+type Props = ButtonStyle & { event: string; source: string | null; wasAccepted: boolean | null };
 
 export function ReplayButton({ event, source, wasAccepted, ...style }: Props) {
   const values = { intent: "replay", event };
@@ -44,34 +45,40 @@ export function ReplayButton({ event, source, wasAccepted, ...style }: Props) {
       {...style}
       opener="Replay"
       title="Replay this event?"
-      about={`${wasAccepted ? "Your app has already accepted it." : "Your app is not known to have accepted it."} ${IN_PAIDUP}`}
+      about={`${describeAcceptance(wasAccepted)} ${IN_PAIDUP}`}
       submit="Replay"
       values={values}
     >
       <Choices
         label="Replay it"
         name="send"
-        defaultValue={wasAccepted ? "none" : "all"}
+        defaultValue={wasAccepted === false ? "all" : "none"}
         options={[PAIDUP_ONLY, { value: "all", label: "In PaidUp and in your app", hint: RESEND_WARNING }]}
       />
     </FormDialog>
   );
 }
 
-/** `accepted` is how many of the `count` events the app has accepted. `isCut` is set if more match. */
+function describeAcceptance(wasAccepted: boolean | null): string {
+  if (wasAccepted === null) return "PaidUp has no record of whether your app got it.";
+  return wasAccepted ? "Your app has already accepted it." : "Your app has not accepted it.";
+}
+
+/** Of the `count` events, some may be neither `accepted` nor `unaccepted`. `isCut` is set if more match. */
 type MatchingProps = {
   filter: HiddenFields;
   count: number;
   accepted: number;
+  unaccepted: number;
   isCut: boolean;
   relays: boolean;
 };
 
-export function ReplayMatchingDialog({ filter, count, accepted, isCut, relays }: MatchingProps) {
+export function ReplayMatchingDialog({ filter, count, accepted, unaccepted, isCut, relays }: MatchingProps) {
   const events = formatCount(count, "event");
-  const unaccepted = {
+  const onlyUnaccepted = {
     value: "unaccepted",
-    label: `In PaidUp, and send your app the ${formatNumber(count - accepted)} that it has not accepted`,
+    label: `In PaidUp, and send your app the ${formatNumber(unaccepted)} that it has not accepted`,
   };
   const inApp =
     accepted > 0 ? `Your app has already accepted ${formatNumber(accepted)} of ${formatNumber(count)}. ` : "";
@@ -87,10 +94,10 @@ export function ReplayMatchingDialog({ filter, count, accepted, isCut, relays }:
         <Choices
           label="Replay them"
           name="send"
-          defaultValue={accepted > 0 ? "none" : "all"}
+          defaultValue={unaccepted === count ? "all" : "none"}
           options={[
             PAIDUP_ONLY,
-            ...(accepted > 0 && accepted < count ? [unaccepted] : []),
+            ...(unaccepted > 0 && unaccepted < count ? [onlyUnaccepted] : []),
             { value: "all", label: "In PaidUp and in your app", hint: RESEND_WARNING },
           ]}
         />

@@ -7,7 +7,7 @@ import { DAY } from "~/model/time";
 import { periodBounds, periodSchema } from "~/platform/days";
 import { loadLastResponses } from "~/platform/outbox/responses";
 import { type MessageState, relayDestination, STRIPE } from "~/platform/outbox/types";
-import { findAcceptedEvents, relaysSubquery } from "~/webhooks/relay/messages";
+import { loadAcceptance, relaysSubquery } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageBySeq, unindexed } from "~db/paging";
 import { isScannerRefusal, notFromScanner } from "./scanners";
@@ -136,11 +136,11 @@ export function listDeliveries(db: Sql, filter: DeliveryFilter, page: PageReques
       db,
       rows.map(({ message_id }) => message_id),
     );
-    const accepted = await findAcceptedEvents(db, distinct(rows.map(({ event }) => event)));
+    const accepted = await loadAcceptance(db, distinct(rows.map(({ event }) => event)));
     return rows.map(({ customer, message_id, refusal, ...row }) => ({
       ...row,
       isFromScanner: isScannerRefusal(refusal),
-      wasAccepted: row.event !== null && accepted.has(row.event),
+      wasAccepted: accepted.get(row.event) ?? null,
       answer: responses.get(message_id) ?? null,
       person: customer ? personOf(customer) : null,
     }));

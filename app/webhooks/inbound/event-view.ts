@@ -4,7 +4,7 @@ import { loadLinks } from "~/billing/links/links";
 import { distinct } from "~/model/collections";
 import { accountsOf } from "~/model/links";
 import { AppError } from "~/platform/errors";
-import { findAcceptedEvents, findRelay } from "~/webhooks/relay/messages";
+import { findRelay, loadAcceptance } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { type PageRequest, pageBySeq, pageOfQuery } from "~db/paging";
@@ -34,7 +34,7 @@ export async function loadEventView(
   const { type, customer } = eventOrDelivery;
   const latest = (await listEventAttempts(db, id, nameOf, {})).data;
   const found = await findRelay(db, id);
-  const relay = found && { ...found, wasAccepted: (await findAcceptedEvents(db, [id])).has(id) };
+  const relay = found && { ...found, wasAccepted: (await loadAcceptance(db, [id])).get(id) === true };
   const messages = latest.map(({ message }) => message);
   return {
     id,

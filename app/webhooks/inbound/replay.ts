@@ -4,7 +4,7 @@ import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { type EventEnvelope, parseEnvelope } from "~/stripe/events";
-import { findAcceptedEvents } from "~/webhooks/relay/messages";
+import { loadAcceptance } from "~/webhooks/relay/messages";
 import { relayOwnEvents } from "~/webhooks/relay/queue";
 import { parseJson } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
@@ -15,7 +15,7 @@ import { replayFromSource } from "./sources";
 /** Each replay is a request to Stripe, which limits reads. */
 export const MAX_REPLAYS_AT_ONCE = 1000;
 
-/** Which of the replayed events are also sent to the app's handler. */
+/** Which of the replayed events are also sent to the app's handler. `unaccepted` are those that it was sent and never took. */
 export const RELAY_CHOICES = ["all", "unaccepted", "none"] as const;
 export type RelayChoice = (typeof RELAY_CHOICES)[number];
 
@@ -39,8 +39,9 @@ export async function replayEvents(
     for (const id of ids) found.push(await getEvent(tx, id));
     // The ids of two twins name one event.
     const named = [...indexBy(found, ({ seq }) => seq).values()].sort((a, b) => a.seq - b.seq);
-    const accepted = send === "unaccepted" ? await findAcceptedEvents(tx, idsOf(named)) : new Set();
-    const isSent = ({ id }: EventRow) => send !== "none" && !accepted.has(id);
+    const accepted = await loadAcceptance(tx, idsOf(named));
+    const isSent = ({ id }: EventRow) =>
+      send === "all" || (send === "unaccepted" && accepted.get(id) === false);
     const events = named.filter((event) => event.source === null || isSent(event));
     if (events.length === 0 && named.length > 0) {
       const message =

@@ -80,20 +80,24 @@ export async function listRelayAttempts(db: Sql, payers: string[], limit: number
   return [...indexBy([...unstored, ...stored], ({ seq }) => seq).values()].sort((a, b) => b.seq - a.seq);
 }
 
-/** Returns those of the events that the app's handler has accepted, even if a later replay of one failed. */
-export async function findAcceptedEvents(db: Sql, events: string[]): Promise<Set<string>> {
+/**
+ * Returns whether the app's handler has ever accepted each event, even if a later replay failed. An event with
+ * no relay on record is left out: the app may have had it straight from Stripe, or the record may be pruned.
+ */
+export async function loadAcceptance(db: Sql, events: string[]): Promise<Map<string | null, boolean>> {
   const rows = await inChunks(events, (chunk) =>
     db
       .selectFrom(relaysSubquery(db))
       .leftJoin("message_attempts as attempts", (join) =>
         join.onRef("attempts.message_id", "=", "relays.message_id").on("attempts.failure", "is", null),
       )
-      .select("event_id")
+      .select(["event_id", "state", "attempts.seq as success"])
       .where("event_id", "in", chunk)
-      .where((is) => is("state", "=", "delivered").or("attempts.seq", "is not", null))
       .execute(),
   );
-  return new Set(rows.map(({ event_id }) => event_id));
+  return new Map(
+    rows.map(({ event_id, state, success }) => [event_id, state === "delivered" || success !== null]),
+  );
 }
 
 /** Returns those of the events that the app's handler has accepted more than once. */

@@ -71,7 +71,9 @@ test("a member's email finds the account that pays, from the moment that they jo
   );
   const find = (email, more = {}) => listAccountsByEmail(services, { email, limit: 10, ...more });
 
-  expect((await searchWithMembers(services, "LEE@example.com")).people).toMatchObject([{ account: "2" }]);
+  expect((await searchWithMembers(services, "Lee <LEE@example.com>")).people).toMatchObject([
+    { account: "2", match: { reason: "member" } },
+  ]);
   expect((await find("kim@example.com")).data).toMatchObject([
     { id: "1", state: "right", verdict: expect.stringMatching(/^Pays \$49 a month for Pro, and has it/) },
     { id: "2", state: "wrong", verdict: expect.stringMatching(/but has Free in the app/) },
