@@ -47,7 +47,7 @@ export function FindingList({ findings, empty, selectable }: ListProps) {
       {findings.map((finding) => (
         <li
           key={finding.id}
-          className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_17rem] xl:grid-cols-[1fr_8rem_21rem]"
+          className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_17rem] xl:grid-cols-[1fr_8rem_22.5rem]"
         >
           <div className="flex min-w-0 items-start gap-2">
             {selectable && <SelectionBox finding={finding} />}

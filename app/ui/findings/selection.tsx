@@ -71,7 +71,7 @@ export function SelectionBar() {
       <p aria-live="polite" className="mr-auto text-muted">
         {selected === null ? "Select findings below, then:" : selected > 0 && `${selected} selected`}
       </p>
-      <div className="flex gap-1">
+      <div className="flex flex-wrap gap-1">
         {Object.entries({ fix: "Fix", snooze: "Snooze", dismiss: "Dismiss" }).map(([decision, text]) => (
           <Button key={decision} small type="submit" name="do" value={decision} disabled={selected === 0}>
             {text} selected

@@ -31,7 +31,7 @@ function webhookLabelOf({ state }: OverviewView["webhooks"], relay: OverviewView
   const own = WEBHOOK_STATES[state];
   if (own.tone === "bad" || relay.undelivered === 0) return own;
   return relay.outages.length > 0
-    ? { text: "App not answering", tone: "bad" }
+    ? { text: "App failing", tone: "bad" }
     : { text: "App errors", tone: "warn" };
 }
 

@@ -61,7 +61,7 @@ browserTest("a new install is guided to its first run and its first webhook", as
 browserTest("the theme follows the system until it is switched, and is remembered", async (open) => {
   const page = await openSignedInPage(await createHarness(), open, { colorScheme: "light" });
   const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
-  await page.locator(".recharts-surface").first().waitFor();
+  await page.getByRole("heading", { level: 1 }).waitFor();
   const light = await background();
   await press(page, "Theme: system. Switch to light");
   await press(page, "Theme: light. Switch to dark");

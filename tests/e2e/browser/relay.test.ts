@@ -15,7 +15,7 @@ browserTest("the overview says that the app is not taking events, until it does 
 
   const page = await openSignedInPage(harness, open);
   const tile = page.getByRole("link", { name: "Webhooks, 24 hours" });
-  expect(await tile.innerText()).toMatch(/Relay down.*not taken by your app/s);
+  expect(await tile.innerText()).toMatch(/App failing.*not taken by your app/s);
   await page.getByRole("heading", { name: "Nobody is known to be stuck" }).waitFor();
   await page.getByText("For engineers").first().click();
   await page.getByText("The last attempt: 502: no thanks").waitFor();
