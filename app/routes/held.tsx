@@ -75,7 +75,7 @@ export default function Held() {
   return (
     <PageLayout
       title="Held changes"
-      lead={`Automatic changes wait here for an admin once they would take access, within 24 hours, from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay. A change to the config file waits here if it would take anything from anyone.`}
+      lead={`Automatic changes wait here for an admin once they would take access, within 24 hours, from more than ${BRAKE_THRESHOLDS.accounts} accounts and more than ${BRAKE_THRESHOLDS.shareOfPaying * 100}% of those that pay. What a release did not show waits for another review. A change to the config file waits here if it would take anything from anyone.`}
       actions={run && <ExportLinks list="run-changes" filter={{ run: run.run.id, outcome: "held" }} />}
       busy={running}
     >

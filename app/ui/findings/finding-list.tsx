@@ -83,7 +83,7 @@ export function FindingList({ findings, empty, selectable }: ListProps) {
               {labelStart(finding)} <Time at={finding.since} />
             </span>
           </div>
-          <div className="flex flex-wrap gap-1 md:flex-row-reverse md:[&>div>:first-child>button]:min-w-32 md:[&>div>button:first-child]:min-w-32">
+          <div className="flex flex-wrap items-center gap-1 md:flex-row-reverse md:[&>div>:first-child>button]:min-w-32 md:[&>div>button:first-child]:min-w-32">
             {finding.state === "open" ? (
               <FindingActions finding={finding} small />
             ) : (

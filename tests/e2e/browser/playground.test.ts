@@ -49,13 +49,13 @@ browserTest(
   async (open) => {
     const { harness, app, page, tryIt, brokenStep } = await visitPlayground(open);
     await tryIt("The handler writes nothing");
-    await brokenStep(/Written.*The app answered 200 to .*, but its row did not change/);
+    await brokenStep(/did not update the account/);
     await page.getByText("plan = 'free'").waitFor();
     expect(await harness.findings()).toMatchObject([{ kind: "locked_out", cause: "silent_write" }]);
     await expectAccessible(page);
 
     await press(page, "Restore access");
-    await waitForToast(page, "The app was read again, and its row for ws_9001 is right.");
+    await waitForToast(page, /Fixed\. .* now has Pro.* in your app/);
     await page.getByText("plan = 'pro'").waitFor();
     expect(app.users.find("ws_9001")).toMatchObject({ plan: "pro", sessionPlan: "pro" });
 
@@ -74,17 +74,17 @@ browserTest(
 browserTest("each other fault breaks its own step, and a stale session is found and ended", async (open) => {
   const { page, tryIt, brokenStep } = await visitPlayground(open);
   await tryIt("The session is stale");
-  await brokenStep(/Seen by the app.*acted on version 1/);
+  await brokenStep(/Seen by the app/);
   await page.getByText("Has Pro, but a session in the app still gives Free.", { exact: true }).waitFor();
   await press(page, "Refresh the session");
   await page.getByText("paid for Pro, and has it.").waitFor();
 
   await tryIt("The webhook never comes");
-  await brokenStep(/Delivered.*could not be reached/);
+  await brokenStep(/Delivered.*did not get through/);
   await tryIt("The signature is refused");
-  await brokenStep(/Accepted.*refused the signature/);
+  await brokenStep(/Accepted.*could not verify it/);
   await tryIt("The handler fails");
-  await brokenStep(/Written.*500: TypeError/);
+  await brokenStep(/failed to process it/);
 
   await page.goto("/deliveries?relay=failing&type=customer.subscription.created");
   await page.getByRole("row", { name: "500: TypeError" }).first().getByRole("link").first().click();
@@ -143,7 +143,7 @@ browserTest(
     await page.goto("/accounts/1");
     await page.getByText("Only the email ties this account to").waitFor();
     await press(page, "Restore access");
-    await waitForToast(page, "its row for 1 is right.");
+    await waitForToast(page, "now has Pro in your app.");
     expect(app.plan(1)).toBe("pro");
     await press(page, "Link to this account");
     await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();

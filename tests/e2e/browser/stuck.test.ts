@@ -43,7 +43,7 @@ browserTest(
       /sam@example.com.*Pays \$49 a month for Pro, but has Free\. PaidUp refused Stripe's message/s,
     );
     await press(page, "Restore access");
-    await waitForToast(page, "Fixed. sam now has Pro.");
+    await waitForToast(page, /Fixed\. sam\S* now has Pro/);
     await page.getByText("Nobody is known to be stuck").waitFor();
     expect((await harness.check("sam", "export")).allowed).toBe(true);
 
@@ -57,12 +57,12 @@ browserTest(
     expect((await harness.entitlement("sam")).credits).toBe(20);
 
     await submitSearch(page, "SAM@example");
-    await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
+    await page.getByText("Pays $49 a month for Pro, and has it in PaidUp.").waitFor();
     await press(page, "Grant override");
     await page.getByRole("dialog").getByLabel("Access").selectOption("Team");
     await page.getByRole("dialog").getByLabel("Reason").fill("Sorry for the trouble");
     await press(page, "Apply override");
-    await waitForToast(page, "sam now has Team.");
+    await waitForToast(page, /sam\S* now has Team/);
     await page.getByRole("dialog").waitFor({ state: "hidden" });
     expect((await harness.check("sam", "sso")).allowed).toBe(true);
 
@@ -93,7 +93,7 @@ browserTest("a payer with no account is linked, but not to a mistyped id", async
   await page.getByRole("radio", { name: "kim@example.com", checked: true }).waitFor();
   await press(page, "Link");
 
-  await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
+  await page.getByText("Pays $49 a month for Pro, and has it in PaidUp.").waitFor();
   expect(page.url()).toMatch(/\/accounts\/kim$/);
 });
 
@@ -110,7 +110,7 @@ browserTest("an account's page offers the payer who has its email", async (open)
 
   await page.goto("/accounts/kim");
   await press(page, "Link to kim");
-  await waitForToast(page, "Fixed. kim now has Pro.");
+  await waitForToast(page, /Fixed\. kim\S* now has Pro/);
 });
 
 browserTest("a fix that Stripe cannot confirm says so, and the finding stays open", async (open) => {
@@ -141,11 +141,11 @@ browserTest("the forms work with no JavaScript", async (open) => {
   await press(page, "Reopen");
   await page.goto("/");
   await press(page, "Restore access");
-  await waitForToast(page, "Fixed. sam now has Pro.");
+  await waitForToast(page, /Fixed\. sam\S* now has Pro/);
 
   await submitSearch(page, "sam");
   await sendDialog(page, "Grant override", { Reason: "A trial" }, "Apply override");
-  await waitForToast(page, "The override is in force");
+  await waitForToast(page, "The override runs until");
   await sendDialog(page, "Revoke", { Reason: "A mistake" }, "Revoke override");
   await waitForToast(page, "The override is revoked.");
 

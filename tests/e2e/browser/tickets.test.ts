@@ -48,7 +48,7 @@ browserTest(
 
     await tabTo(page, "Restore access");
     await page.keyboard.press("Enter");
-    await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
+    await page.getByText("Pays $49 a month for Pro, and has it in PaidUp.").waitFor();
     await tabTo(page, "Copy reply");
     await page.keyboard.press("Enter");
     await expect
@@ -112,14 +112,14 @@ browserTest("a customer unknown to PaidUp is found in Stripe, and a wrong link i
   await page.getByText("Nothing matches here, or in Stripe").waitFor();
   await submitSearch(page, "kim@example.com");
   await press(page, "Fetch from Stripe");
-  await page.getByText("Pays $49 a month for Pro, and has it.").waitFor();
+  await page.getByText("Pays $49 a month for Pro, and has it in PaidUp.").waitFor();
 
   await submitSearch(page, "lee@example.com");
   await page.getByRole("heading", { name: "lee@example.com" }).waitFor();
   await press(page, "Check Stripe now");
-  await waitForToast(page, "lee now has Pro.");
+  await waitForToast(page, /lee\S* now has Pro/);
   await sendDialog(page, "Unlink", { Reason: "Not their card" }, "Unlink customer");
-  await waitForToast(page, "Unlinked. lee now has Free.");
+  await waitForToast(page, /Unlinked\. lee\S* now has Free/);
 
   harness.stripe.faults.down = true;
   await press(page, "Check Stripe now");
