@@ -85,7 +85,7 @@ browserTest("support snoozes, bridges with an override and leaves a note", async
   await expect.poll(() => focused(page)).toBe("ticket");
   await page.getByLabel("Ticket link").fill("https://help.example.com/tickets/7");
   await press(page, "Apply override");
-  await waitForToast(page, /runs until 13 Mar 2026\. .* now has Pro/);
+  await waitForToast(page, "The override runs until 13 Mar 2026.");
   expect(await page.getByRole("link", { name: "Ticket" }).getAttribute("href")).toBe(
     "https://help.example.com/tickets/7",
   );
@@ -125,5 +125,5 @@ browserTest("a customer unknown to PaidUp is found in Stripe, and a wrong link i
   await press(page, "Check Stripe now");
   await waitForToast(page, "Stripe");
   await submitSearch(page, "other@example.com");
-  await page.getByText("Stripe could not be asked.").waitFor();
+  await page.getByText("Stripe could not be asked, so").waitFor();
 });

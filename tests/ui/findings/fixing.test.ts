@@ -213,3 +213,13 @@ test("snoozed and dismissed customers are counted alike on every page, and named
     "No drift, apart from 4 dismissed findings.",
   );
 });
+
+test("the second person to link a payer from its finding gets an error if they chose another account", async () => {
+  const { harness, stripe } = await startWithUsers({ 1: ["free"], 2: ["free"] });
+  stripe.subscriptions.create(stripe.customers.create({ email: "x@example.org" }), "price_pro");
+  await harness.reconcile();
+  const [{ id }] = await harness.findings();
+  const link = (account) => requestFix(harness.services, id, { account }, SAM);
+  expect([await link("1"), await link("1")]).toEqual([true, false]);
+  await expect(link("2")).rejects.toThrow("already linked to 1");
+});
