@@ -244,7 +244,7 @@ test("each workspace's page, history and export show only its own part, and sear
     findings: [{ kind: "refunded_active" }],
     stripe: { subscriptions: [{ id: studio }] },
   });
-  const refunds = ({ timeline }) => timeline.data.filter(({ title }) => title === "charge.refunded").length;
+  const refunds = ({ timeline }) => timeline.data.filter(({ detail }) => detail === "charge.refunded").length;
   expect([refunds(ofBakery), refunds(ofStudio)]).toEqual([0, 1]);
 
   const exported = JSON.stringify(await exportPerson(services, { account: "bakery" }, "admin"));

@@ -50,9 +50,12 @@ function buildReplyBody(status: AccountStatus): string {
     return "Please send us the email address that you paid with, or the receipt, so that we can look for your payment.";
   if (isUnclear) return stripe.isFresh && isOwing(status) ? askForPayment(status) : STILL_CHECKING;
   if (!wasJustFixed(status)) return describeAccess(status);
+  const result = status.isAccessRight
+    ? "That is fixed, and you now have"
+    : "We have corrected our records, and you should now have";
   return (
     "Your payment went through, but a fault on our side kept it from reaching your account. " +
-    `That is fixed, and you now have ${planDue(status)}. ${SIGN_IN_AGAIN} We are sorry for the trouble.`
+    `${result} ${planDue(status)}. ${SIGN_IN_AGAIN} We are sorry for the trouble.`
   );
 }
 
@@ -104,14 +107,8 @@ function describeLack(status: AccountStatus, lacks: PersonProblem[]): string {
   return `You should have ${what}, and your account does not show all of it yet. ${next}`;
 }
 
-/** The reply must not apologise for a lockout that nobody saw, or call it fixed before the access was seen. */
-function wasJustFixed({
-  findings,
-  payment,
-  comparison: { expected },
-  isAccessRight,
-  now,
-}: AccountStatus): boolean {
+/** The reply must not apologise for a lockout that nobody saw. */
+function wasJustFixed({ findings, payment, comparison: { expected }, now }: AccountStatus): boolean {
   const wasLockedOut = findings.some(
     (finding) =>
       finding.state === "resolved" &&
@@ -122,7 +119,7 @@ function wasJustFixed({
       (finding.expected ?? expected.plan) === expected.plan &&
       (finding.closed?.at ?? 0) > now - DAY,
   );
-  return wasLockedOut && isAccessRight && payment.is === "paid" && expected.status === "active";
+  return wasLockedOut && payment.is === "paid" && expected.status === "active";
 }
 
 function describeMoneyProblem(

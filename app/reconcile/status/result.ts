@@ -8,7 +8,7 @@ import type { AccountStatus } from "./status";
 export type ActionResult = { message: string; tone?: "warn" | "neutral" };
 
 export function describeResult(status: AccountStatus): ActionResult {
-  const { account, person, access, comparison, catalog, sources, problems, isAccessRight } = status;
+  const { account, person, access, comparison, catalog, sources, problems } = status;
   const who = person.name || person.email || account;
   const due = status.app ? comparison.expected : access;
   const plan = withQuantity(planName(catalog, due.plan), due.quantity);
@@ -25,8 +25,11 @@ export function describeResult(status: AccountStatus): ActionResult {
   if (status.app && sources.app.state === "not_checked")
     return { message: `${should}. ${sources.app.text}`, tone: "neutral" };
 
+  const where = status.app ? " in your app" : status.isEnforced ? "" : " in PaidUp";
   const left = problems.find(({ isFelt }) => isFelt);
-  if (left) return { message: `${who} still has a problem: ${left.message}`, tone: "warn" };
-  if (status.app) return { message: `${has} in your app.` };
-  return { message: isAccessRight ? `${has}.` : `${has} in PaidUp.` };
+  if (!left) return { message: `${has}${where}.` };
+  // Missing credits or an unused payment leave the plan as it is. Any other problem may be about the plan.
+  const isPlanRight = left.kind === "credit_gap" || left.kind === "unused_payment";
+  const start = isPlanRight ? `${has}${where}. One problem is left:` : `${who} still has a problem:`;
+  return { message: `${start} ${left.message}`, tone: "warn" };
 }

@@ -113,6 +113,7 @@ browserTest(
     await page.getByText("The last run failed").waitFor();
     await page.getByRole("link", { name: "Overview" }).click();
     await page.getByRole("heading", { name: "Nobody is known to be stuck" }).waitFor();
+    await page.getByText("For engineers").first().click();
     await page.getByText("Stripe refused the key").waitFor();
   },
 );

@@ -53,7 +53,7 @@ browserTest(
     await page.keyboard.press("Enter");
     await expect
       .poll(() => page.evaluate(() => navigator.clipboard.readText()))
-      .toContain("That is fixed, and you now have Pro.");
+      .toContain("We have corrected our records, and you should now have Pro.");
     const inStripe = await page.getByRole("link", { name: /Open sub_/ }).getAttribute("href");
     expect(inStripe).toMatch(/^https:\/\/dashboard\.stripe\.com\/test\/subscriptions\/sub_/);
 

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { saveAccount } from "~/billing/accounts/accounts";
-import { dismissFinding } from "~/billing/findings/findings";
+import { dismissFinding } from "~/billing/findings/set-aside";
 import { DAY, MINUTE } from "~/model/time";
 import { listAccountsByEmail } from "~/reports/accounts-by-email";
 import { checkIntent } from "~/routes/shared/accounts.server";
