@@ -49,26 +49,25 @@ export default function Accounts() {
     {
       header: "Account",
       kind: "main",
-      cell: ({ account, email, name, isStuck }) => (
+      cell: ({ account, email, name, isStuck, plan, seats, status }) => (
         <>
           <PersonLink account={account} email={email} /> {isStuck && <Badge tone="bad" text="Stuck" />}
           {name && <Aside>{name}</Aside>}
+          <span className="sm:hidden">
+            <Aside>
+              {nameOf(plan)}
+              {typeof seats === "number" && `, ${formatCount(seats, "seat")}`} · {STATUS_LABELS[status].text}
+            </Aside>
+          </span>
         </>
       ),
     },
     { header: "Id", from: "xl", cell: ({ account }) => <Id id={account} shorten={24} /> },
     {
       header: "Plan",
+      from: "sm",
       kind: "wrap",
-      cell: ({ plan, seats, status }) => (
-        <>
-          {nameOf(plan)}
-          <span className="sm:hidden">
-            {typeof seats === "number" && <Aside>{formatCount(seats, "seat")}</Aside>}
-            <Aside>{STATUS_LABELS[status].text}</Aside>
-          </span>
-        </>
-      ),
+      cell: ({ plan }) => nameOf(plan),
     },
     { header: "Status", from: "sm", cell: ({ status }) => <Badge {...STATUS_LABELS[status]} /> },
     {

@@ -3,7 +3,7 @@
 import { DAY, toIso } from "~/model/time";
 
 export type BenchSampleIds = Record<
-  "customer" | "invoice" | "event" | "message" | "endpoint" | "ownEndpoint" | "run" | "link",
+  "customer" | "invoice" | "event" | "finding" | "message" | "endpoint" | "ownEndpoint" | "run" | "link",
   string
 >;
 
@@ -24,6 +24,7 @@ export const buildPageVisits = ({
   customer,
   invoice,
   event,
+  finding,
   message,
   endpoint,
   ownEndpoint,
@@ -105,6 +106,8 @@ export const buildPageVisits = ({
     "cause=never_delivered": "user_0",
     "view=resolved&where=app": any,
   }),
+  "findings_.$id.preview": [at(`/findings/${finding}/preview`, "")],
+  "findings_.selected": [at(`/findings/selected?do=fix&${finding}=on`, "Fix 1 finding")],
   held: [at("/held")],
   keys: [at("/keys")],
   "leaks._index": [at("/leaks", "is leaking or at risk")],
@@ -143,6 +146,7 @@ export const buildPageVisits = ({
     "q=price_pro": "user_",
     "q=ch_nothing": any,
   }),
+  "search_.accounts": [at("/search/accounts?q=person7@", "user_7")],
   setup: [at("/setup")],
   shadow: each("/shadow", { "": any, "view=gain": any }),
   "sign-in": [at("/sign-in")],
