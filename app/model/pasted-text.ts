@@ -6,7 +6,9 @@ const MAX_TEXT_LENGTH = 320;
 /** Between two letters of scripts such as Persian, a joiner is part of the spelling. */
 const INVISIBLE = /(?!(?<=\P{ASCII})[\u200c\u200d]\P{ASCII})[\p{Default_Ignorable_Code_Point}\p{Cc}\p{Cs}]/gu;
 const SEPARATORS = /[\s<>()[\]{},;:"“”„«»|`*]+/u;
-const WRAPPING = /^[\s<>()[\]{}"'“”„‘’«»`*,;:]+|[\s<>()[\]{}"'“”„‘’«»`*,;:.!?…。、]+$/gu;
+const WRAPPING = /^[\s<>()[\]{}"'“”„‘’«»`*,;:]+|[\s<>()[\]{}"'“”„‘’«»`*,;:.!?…。、，；：！？）]+$/gu;
+/** Whatever follows an email with no space, such as "’s" or a dash. */
+const AFTER_DOMAIN = /(@[\p{L}\p{M}\p{N}.-]*[\p{L}\p{M}\p{N}])[^@_]*$/u;
 const STRIPE_ID = /^(cus|sub|in|cs|evt|ch|py|pi|re|dp|du|price|prod)_\w{6,}$/i;
 
 export const isWholeEmail = (text: string) => /^[^\s@]+@[^\s@]+\.[\p{L}\p{N}-]+$/u.test(text);
@@ -45,6 +47,7 @@ function findEmail(text: string): string | undefined {
   const bracketed = /<([^<>]+)>/.exec(text)?.[1] ?? "";
   return [decodePercents(linked), bracketed, text]
     .flatMap(listWords)
+    .map((word) => word.replace(AFTER_DOMAIN, "$1"))
     .find(isWholeEmail)
     ?.replaceAll("’", "'");
 }
