@@ -7,6 +7,12 @@ export function SearchBox() {
   const { pathname, search } = useLocation();
   const query = pathname === "/search" ? (new URLSearchParams(search).get("q") ?? "") : "";
 
+  // If a page's script fails to load, Remix reloads the document, which would lose the text while the server is down.
+  useEffect(() => {
+    const script = window.__remixManifest.routes["routes/search"]?.module;
+    if (script) import(/* @vite-ignore */ script).catch(() => {});
+  }, []);
+
   useEffect(() => {
     function focusOnShortcut(event: KeyboardEvent) {
       const typing = event.target instanceof Element && event.target.matches("input, select, textarea");

@@ -2,7 +2,7 @@ import { expect } from "vitest";
 import { browserTest, findAccessibilityViolations } from "../../support/browser";
 import { createHarness } from "../../support/harness";
 import { createApiClient, TEST_API_KEY } from "../../support/http";
-import { openSignedInPage, press, sendDialog, signUp, waitForToast } from "./support";
+import { openSignedInPage, press, sendDialog, signUp, submitSearch, waitForToast } from "./support";
 
 const ADDRESS = "http://127.0.0.1:9/hooks";
 const refresh = (page) => page.evaluate(() => document.dispatchEvent(new Event("visibilitychange")));
@@ -63,6 +63,13 @@ browserTest(
     await page.getByText("Invoices").waitFor();
     await press(page, "Edit");
     expect(await description.inputValue()).toBe("Invoices");
+
+    // The first search needs a page that has not been opened yet.
+    await page.route("**/*", (route) => route.abort());
+    await submitSearch(page, "Sam <SAM@example.com>.");
+    await page.getByText("this page may be out of date").waitFor();
+    await page.unrouteAll();
+    await page.waitForURL("**/accounts/sam*");
 
     // Once the customer is linked, their page redirects, which must not swallow the second person's error.
     await page.goto(`/customers/${payer}`, { waitUntil: "networkidle" });
