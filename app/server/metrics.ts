@@ -62,7 +62,7 @@ const METRICS: Record<string, Metric> = {
         .execute(),
   },
   paidup_refusals_last_hour: {
-    help: "Webhook deliveries refused in the last hour, as far as their bounded log reaches. Unsigned requests are left out.",
+    help: "Webhook deliveries refused in the last hour, as far as their bounded log reaches.",
     label: "reason",
     defaultLabels: ["wrong_signature", "stale_signature"],
     read: (db, now) => countRefusalsByReason(db, now - HOUR),

@@ -56,7 +56,11 @@ test("a scanner's requests are listed but change no figure or cause, and a wrong
   expect(await countDeliveriesByDay(services.db.read, install.clock.now(), 1)).toMatchObject([
     { refused: 0 },
   ]);
-  expect(await refusalMetrics()).toBeNull();
+  // 0.1.0 had these series, and their label tells them from a wrong secret.
+  expect((await refusalMetrics()).sort()).toEqual([
+    'paidup_refusals_last_hour{reason="malformed_signature"} 1',
+    'paidup_refusals_last_hour{reason="no_signature"} 1',
+  ]);
   expect(await findLastFailedDelivery(services.db.read, [payer], 0)).toBeNull();
   expect(await findSignatureRefusal(services.db.read, [], [payer], 0)).toBeUndefined();
   expect(await read("/accounts/ada")).not.toContain("refused");
@@ -67,7 +71,7 @@ test("a scanner's requests are listed but change no figure or cause, and a wrong
   const flood = { at: install.clock.now(), outcome: "refused", refusal: "no_signature", bytes: 1 };
   await services.db.write((tx) => storeRefusals(tx, Array(MAX_REFUSALS_KEPT).fill(flood)));
   expect(await loadWebhookHealth(services)).toMatchObject({ state: "refusing", refused: 1 });
-  expect(await refusalMetrics()).toEqual(['paidup_refusals_last_hour{reason="wrong_signature"} 1']);
+  expect(await refusalMetrics()).toContain('paidup_refusals_last_hour{reason="wrong_signature"} 1');
   expect(await read("/deliveries")).toContain("The latest webhook was refused.");
 });
 

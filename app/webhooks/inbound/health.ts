@@ -80,7 +80,6 @@ export function countRefusalsByReason(db: Sql, since: number) {
     .selectFrom("deliveries")
     .select(({ fn }) => ["refusal as label", fn.countAll<number>().as("value")])
     .where("outcome", "=", "refused")
-    .where(notFromScanner)
     .where("at", ">", since)
     .groupBy("refusal")
     .execute();

@@ -14,7 +14,7 @@ export const FAILED_SIGNATURES = REFUSAL_KINDS.signature;
 export const isScannerRefusal = (refusal: DeliveryRefusal | null) =>
   REFUSAL_KINDS.scanner.some((each) => each === refusal);
 
-/** A condition on `deliveries`. Such requests are listed, but count towards no figure, warning or cause. */
+/** A condition on `deliveries`. Such requests are listed and are in the metrics, but count towards no warning or cause. */
 export const notFromScanner = sql<boolean>`coalesce(deliveries.refusal, '') not in (${sql.join(
   REFUSAL_KINDS.scanner.map((refusal) => sql.lit(refusal)),
 )})`;
