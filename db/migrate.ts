@@ -28,6 +28,7 @@ import { failedDeliveries } from "./migrations/025-failed-deliveries";
 import { serversAndSubscribers } from "./migrations/026-servers-and-subscribers";
 import { fixRequests } from "./migrations/027-fix-requests";
 import { alertStates } from "./migrations/028-alert-states";
+import { alertFindings } from "./migrations/029-alert-findings";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -59,6 +60,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "026-servers-and-subscribers": serversAndSubscribers,
   "027-fix-requests": fixRequests,
   "028-alert-states": alertStates,
+  "029-alert-findings": alertFindings,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

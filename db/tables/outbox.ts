@@ -64,6 +64,8 @@ export type OutboxTables = {
     cases: number | null;
     /** The incident as last seen, if that differs from `title`. */
     latest_title: string | null;
+    /** The ids of the findings that have been part of the incident, for a kind whose findings can leave it. */
+    findings: Json<string[]> | null;
   };
 
   /** Outgoing webhook endpoints. */

@@ -4,6 +4,9 @@ import { saveAccount } from "~/billing/accounts/accounts";
 import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
 import { buildDigest } from "~/reports/alerts/digest";
 import { listAlerts } from "~/reports/alerts/notices";
+import { replayEvents } from "~/webhooks/inbound/replay";
+import { abandonMessages, replayMessages } from "~/webhooks/outbound/dead-letters";
+import { changeEndpoint, createEndpoint } from "~/webhooks/outbound/endpoints";
 import { startInstall } from "../admin/staff/support";
 import { createOrgHarness } from "../reconcile/fix/support";
 import { createHarness } from "../support/harness";
@@ -92,6 +95,107 @@ test("a lockout that is muted, snoozed or dismissed is not called over", async (
   expect(await after(post({ intent: "dismiss" }))).toEqual(["dismissed"]);
   await later(2 * HOUR);
   expect(textOf(await admin.get("/alerts"))).toMatch(/Dismissed 1 paying .* The problem was still there/);
+});
+
+test("a lockout whose cause turns out to be that of another alert is not called over, and a fixed one is", async () => {
+  const { harness, later } = await setUpAlerts({ reconcile: { schedule: "off", repair: "none" } });
+  const refuse = async (events) => {
+    for (const event of events) await harness.post(event, "whsec_wrong");
+  };
+  const lockouts = async () => {
+    await later(HOUR);
+    await harness.reconcile();
+    await later(2 * MINUTE);
+    const { data } = await listAlerts(harness.services.db.read, {});
+    return data.flatMap(({ kind, state }) => (kind === "locked_out" ? state : [])).reverse();
+  };
+  const unlisted = harness.subscribe("cy", "price_unlisted");
+  await lockOut({ harness, later }, []);
+  harness.subscribe("bob");
+  await refuse(harness.stripe.takeEvents());
+  await lockouts();
+  harness.subscribe("ada");
+  const late = harness.stripe.takeEvents();
+  expect(await lockouts()).toEqual(["ongoing", "ongoing", "ongoing"]);
+
+  await refuse(late);
+  harness.stripe.subscriptions.cancel(unlisted);
+  await harness.deliver();
+  expect(await lockouts()).toEqual(["over", "ongoing", "followed_up"]);
+});
+
+test("an event that was given up on is not called over until its replay has worked", async () => {
+  const { harness, later } = await setUpAlerts();
+  const { settings } = harness.stripe;
+  const [goodKey, related_object] = [settings.key, { id: harness.customer("ada") }];
+  settings.key = "sk_test_rolled";
+  await harness.deliver([
+    { id: "evt_thin", object: "v2.core.event", type: "v1.customer.updated", related_object },
+  ]);
+  await harness.runFor(6 * HOUR);
+  await replayEvents(harness.services, ["evt_thin"], "api");
+  await later(MINUTE);
+  expect(await statesOf(harness)).toEqual(["ongoing"]);
+  settings.key = goodKey;
+  await harness.runFor(HOUR);
+  expect(await statesOf(harness)).toEqual(["over"]);
+});
+
+test("an app that takes no events is not called over when they are given up on, sent again or abandoned", async () => {
+  const app = await startReceiver();
+  app.answer = 500;
+  const { harness, later } = await setUpAlerts({ app: { relay: { url: app.url, secret: "whsec_app" } } });
+  const after = async (change, filter) => {
+    await change(harness.services, "all", { destination: "relay:stripe", ...filter }, "api");
+    await later(MINUTE);
+    return statesOf(harness);
+  };
+  const send = (account) => {
+    harness.customer(account);
+    return harness.deliver();
+  };
+  await send("ada");
+  await later(11 * MINUTE);
+  expect(await after(abandonMessages, { state: "failed" })).toEqual(["expired"]);
+
+  await later(2 * HOUR);
+  await send("bob");
+  await later(4 * DAY);
+  expect((await statesOf(harness)).slice(1)).toEqual(["followed_up", "ongoing"]);
+  expect((await after(replayMessages, {}))[2]).toBe("ongoing");
+  app.answer = 200;
+  expect(await after(replayMessages, { state: "failed" })).toEqual([
+    "expired",
+    "followed_up",
+    "over",
+    "over",
+  ]);
+});
+
+test("failed messages and a disabled endpoint are not called over while the endpoint still fails", async () => {
+  const { harness, later } = await setUpAlerts({ outbound: { allowPrivateAddresses: true } });
+  const { services } = harness;
+  const [receiver, caller] = [await startReceiver(), { scope: "all", actor: "api" }];
+  receiver.answer = 410;
+  await createEndpoint(services, caller, { url: receiver.url });
+  const { id } = await services.db.read.selectFrom("endpoints").select("id").executeTakeFirstOrThrow();
+  const after = async (change) => {
+    await change;
+    await later(MINUTE);
+    return statesOf(harness);
+  };
+  const enable = (enabled) => changeEndpoint(services, caller, id, { enabled });
+  harness.subscribe("ada");
+  expect(await after(harness.deliver())).toEqual(["ongoing"]);
+  await later(8 * DAY);
+  expect(await statesOf(harness)).toEqual(["expired"]);
+
+  expect(await after(enable(true))).toEqual(["over", "ongoing"]);
+  expect(await after(enable(false))).toEqual(["over", "expired"]);
+  expect(await after(abandonMessages(services, "all", { destination: id }, "api"))).toEqual([
+    "over",
+    "dismissed",
+  ]);
 });
 
 test("trouble with webhooks that changes its form, or goes quiet with none accepted, is not called over", async () => {

@@ -7,6 +7,7 @@ import { parseConfig } from "~/platform/config/config";
 import { sendMail, tlsOf } from "~/platform/outbox/mail";
 import { buildSlackPost } from "~/platform/outbox/slack";
 import { requestFixes } from "~/reconcile/fix/fix";
+import { listAlerts } from "~/reports/alerts/notices";
 import { raiseAlerts } from "~/reports/alerts/raise";
 import { sendTestAlert } from "~/reports/alerts/test-alerts";
 import { loadLeakHistory } from "~/reports/leaks/queries";
@@ -48,6 +49,8 @@ test("payers with no account are not called locked out until the app goes by Pai
     expect.stringContaining("3 paying customers are locked out"),
     [3, 0, 3],
   ]);
+  const { data: alerts } = await listAlerts(services.db.read, {});
+  expect(alerts.at(-1)).toMatchObject({ kind: "payers_unidentified", state: "followed_up" });
 });
 
 describe("an incident", () => {

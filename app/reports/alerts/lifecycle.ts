@@ -1,9 +1,11 @@
 // Decides what becomes of a live alert, given what the rules see now.
 import type { Selectable, Updateable } from "kysely";
+import { distinct } from "~/model/collections";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import { type AlertKind, toSingleLine } from "~/platform/outbox/notice";
+import { fromJson, toJson } from "~db/json";
 import type { Tables } from "~db/tables";
-import type { AlertIncident, Remainder } from "./rule";
+import { type AlertIncident, MAX_ALERT_FINDINGS, type Remainder } from "./rule";
 
 export type Alert = Selectable<Tables["alerts"]>;
 
@@ -45,9 +47,13 @@ export function computeAlertChange(
 
   if (isFollowUpDue({ ...alert, ...ongoing }, seen, now)) return { ...ongoing, live_key: null };
   const title = toSingleLine(seen.title);
-  if (title === (alert.latest_title ?? alert.title)) return ongoing;
-  return { ...ongoing, latest_title: title === alert.title ? null : title };
+  const known = listFindingsOf(alert);
+  const findings = distinct([...known, ...(seen.findings ?? [])]).slice(0, MAX_ALERT_FINDINGS);
+  if (title === (alert.latest_title ?? alert.title) && findings.length === known.length) return ongoing;
+  return { ...ongoing, latest_title: title === alert.title ? null : title, findings: toJson(findings) };
 }
+
+export const listFindingsOf = ({ findings }: Alert) => (findings === null ? [] : fromJson(findings));
 
 function isFollowUpDue(alert: Alert, { kind, grewAt = 0, cases = 0 }: AlertIncident, now: number): boolean {
   const age = now - alert.raised_at;

@@ -15,7 +15,12 @@ import { type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 
 export type AlertRecipients = { slack?: string; email: string[] };
-type Alert = AlertNotice & { kind: Tables["alerts"]["kind"]; key: string | null; cases?: number };
+type Alert = AlertNotice & {
+  kind: Tables["alerts"]["kind"];
+  key: string | null;
+  cases?: number;
+  findings?: string[];
+};
 
 export const prefixWithMode = ({ stripe }: Settings, title: string) =>
   stripe.mode === "test" ? `[Test mode] ${title}` : title;
@@ -28,10 +33,20 @@ export async function queueAlert(
   recipients: AlertRecipients,
 ) {
   const { kind, key, path, cases } = alert;
+  const findings = alert.findings && toJson(alert.findings);
   const [id, now] = [newId("alr"), clock.now()];
   const inserted = await tx
     .insertInto("alerts")
-    .values({ id, kind, live_key: key, title: toSingleLine(alert.title), path, cases, raised_at: now })
+    .values({
+      id,
+      kind,
+      live_key: key,
+      title: toSingleLine(alert.title),
+      path,
+      cases,
+      findings,
+      raised_at: now,
+    })
     .onConflict((conflict) => conflict.column("live_key").doNothing())
     .returning("id")
     .executeTakeFirst();

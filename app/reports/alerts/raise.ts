@@ -5,12 +5,13 @@ import { distinct, indexBy } from "~/model/collections";
 import { ALERT_KINDS, type AlertKind } from "~/platform/outbox/notice";
 import type { Services } from "~/platform/services";
 import { sendDueDigest } from "./digest";
-import { type Alert, computeAlertChange } from "./lifecycle";
+import { type Alert, computeAlertChange, listFindingsOf } from "./lifecycle";
 import { queueAlert } from "./notices";
 import type { AlertIncident, AlertRule, Remainder, RemainderCheck } from "./rule";
 import { detectInvalidConfig } from "./rules/config";
 import {
   checkBadSignaturesLeft,
+  checkDeadEventsLeft,
   checkMissingEventsLeft,
   detectDeadEvents,
   detectWebhookOutages,
@@ -34,7 +35,7 @@ import {
   detectFailedRuns,
   detectHeldChanges,
 } from "./rules/runs";
-import { detectUnidentifiedPayers } from "./rules/unidentified-payers";
+import { checkUnidentifiedPayersLeft, detectUnidentifiedPayers } from "./rules/unidentified-payers";
 
 const ALERT_RULES: Record<AlertKind, AlertRule> = {
   locked_out: detectLockouts,
@@ -63,8 +64,10 @@ const ALERT_RULES: Record<AlertKind, AlertRule> = {
 const REMAINDER_CHECKS: Partial<Record<AlertKind, RemainderCheck>> = {
   locked_out: checkLockoutsLeft,
   lockout_ahead: checkLockoutsAheadLeft,
+  payers_unidentified: checkUnidentifiedPayersLeft,
   ...MONEY_REMAINDER_CHECKS,
   billed_no_account: checkBilledWithNoAccountLeft,
+  dead_events: checkDeadEventsLeft,
   signatures_failing: checkBadSignaturesLeft,
   events_missing: checkMissingEventsLeft,
   run_failed: checkRunTroubleLeft,
@@ -98,9 +101,6 @@ async function reviewIncidents(services: Services): Promise<void> {
     );
   const incidents = indexBy(found, ({ kind, about = "" }): string | null => `${kind} ${about}`);
   const isMuted = ({ kind }: AlertIncident) => !hasChannel || config.alerts.mute.includes(kind);
-  const unalerted = [...incidents].flatMap(([key, incident]) =>
-    live.some(({ live_key }) => live_key === key) ? [] : incident,
-  );
 
   const now = clock.now();
   const failedKinds: string[] = ALERT_KINDS.filter((kind) => errors.has(ALERT_RULES[kind]));
@@ -109,11 +109,7 @@ async function reviewIncidents(services: Services): Promise<void> {
     // still apply.
     if (failedKinds.includes(alert.kind)) continue;
     const incident = incidents.get(alert.live_key);
-    const seen = incident
-      ? isMuted(incident)
-        ? "muted"
-        : incident
-      : await findRemainder(services, alert, unalerted);
+    const seen = incident ? (isMuted(incident) ? "muted" : incident) : await findRemainder(services, alert);
     const change = computeAlertChange(alert, seen, now);
     if (change?.live_key !== null) incidents.delete(alert.live_key);
     if (change)
@@ -125,17 +121,11 @@ async function reviewIncidents(services: Services): Promise<void> {
   if (errors.size > 0) throw [...errors.values()][0];
 }
 
-async function findRemainder(
-  services: Services,
-  alert: Alert,
-  unalerted: AlertIncident[],
-): Promise<Remainder> {
+async function findRemainder(services: Services, alert: Alert): Promise<Remainder> {
   const { kind, live_key: key, raised_at: raisedAt } = alert;
   if (kind === "digest" || kind === "test") return null;
-  // Old cases under a new key are this incident's, such as lockouts whose cause has since been found.
-  const hasMoved = unalerted.some((other) => other.kind === kind && (other.grewAt ?? Infinity) <= raisedAt);
-  if (hasMoved && alert.cleared_at === null) return "replaced";
+  const about = key?.slice(kind.length + 1) ?? "";
   return (
-    (await REMAINDER_CHECKS[kind]?.(services, { about: key?.slice(kind.length + 1) ?? "", raisedAt })) ?? null
+    (await REMAINDER_CHECKS[kind]?.(services, { about, raisedAt, findings: listFindingsOf(alert) })) ?? null
   );
 }

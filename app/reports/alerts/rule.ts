@@ -10,6 +10,8 @@ export type AlertIncident = AlertNotice & {
   grewAt?: number;
   /** How many of them it has. */
   cases?: number;
+  /** The ids of its findings, if they can move to another incident. */
+  findings?: string[];
 };
 
 export type AlertRule = (services: Services) => Promise<AlertIncident[]>;
@@ -22,8 +24,11 @@ export type Remainder = "pending" | "replaced" | AlertSilence | null;
 
 export type RemainderCheck = (
   services: Services,
-  alert: { about: string; raisedAt: number },
+  alert: { about: string; raisedAt: number; findings: string[] },
 ) => Promise<Remainder>;
+
+/** How many of its findings an alert keeps track of. */
+export const MAX_ALERT_FINDINGS = 500;
 
 export const MAX_ALERT_EXAMPLES = 5;
 

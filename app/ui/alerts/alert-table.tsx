@@ -22,7 +22,7 @@ const STATES: Record<NonNullable<AlertRow["state"]>, Label> = {
 
 function describeState({ state, latestTitle }: AlertRow): string | null {
   if (state === "ongoing") return latestTitle && `Now: ${latestTitle}`;
-  if (state === "followed_up") return "A later alert took its place.";
+  if (state === "followed_up") return "Another alert took its place.";
   return state === null || state === "over" ? null : "The problem was still there when the alerts stopped.";
 }
 

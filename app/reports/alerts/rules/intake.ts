@@ -13,6 +13,7 @@ import {
   loadDeadEvents,
 } from "~/webhooks/inbound/health";
 import type { Sql } from "~db/database";
+import { unindexed } from "~db/paging";
 import {
   type AlertIncident,
   type AlertRule,
@@ -44,6 +45,16 @@ export const detectDeadEvents: AlertRule = async ({ db: { read: db } }) => {
       path: "/deliveries?state=dead",
     },
   ];
+};
+
+/** A replay takes an event off the list before it is known to work. */
+export const checkDeadEventsLeft: RemainderCheck = async ({ db }, { raisedAt }) => {
+  const unfinished = db.read
+    .selectFrom("events")
+    .select("id")
+    .where("state", "in", ["pending", "failed"])
+    .where(unindexed("received_at", "number"), "<=", raisedAt);
+  return (await unfinished.limit(1).executeTakeFirst()) ? "pending" : null;
 };
 
 /** Failing signatures explain missing events, so the two are not reported as separate incidents. */

@@ -7,11 +7,18 @@ import { formatCount } from "~/model/text";
 import { withQuery } from "~/platform/paths";
 import { CAUSE_DETAILS, describeCause, remedyFor } from "~/reconcile/diagnose/causes";
 import type { Tables } from "~db/tables";
-import { type AlertIncident, type AlertRule, formatBulletList, type RemainderCheck } from "../rule";
+import {
+  type AlertIncident,
+  type AlertRule,
+  formatBulletList,
+  MAX_ALERT_FINDINGS,
+  type RemainderCheck,
+} from "../rule";
 import {
   ALERT_DELAY_MS,
   listExamples,
   remainderOf,
+  remainderOfMoved,
   selectLastingFindings,
   selectUnsnoozedFindings,
 } from "./open-findings";
@@ -51,6 +58,7 @@ export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => 
         sql<number>`count(case when ${hasPlanBesideUnknownPrice(eb)} then 1 end)`.as("withPlan"),
       ])
       .executeTakeFirstOrThrow();
+    const ids = await findings.select("id").orderBy("seq").limit(MAX_ALERT_FINDINGS).execute();
     const customers = Number(counts.customers);
     const isPartial = Number(counts.withPlan) > 0 || group.some(({ kind }) => !LOCKOUT_KINDS.includes(kind));
     const [one, many] = isPartial
@@ -65,6 +73,7 @@ export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => 
       kind: "locked_out",
       about,
       cases: customers,
+      findings: ids.map(({ id }) => id),
       grewAt: Math.max(...group.map(({ last }) => last)),
       title: `${formatCount(customers, "paying customer")} ${customers === 1 ? one : many}${why}`,
       lines: distinct([
@@ -93,16 +102,23 @@ const hasPlanBesideUnknownPrice = (is: ExpressionBuilder<Tables, "findings">) =>
     ),
   );
 
-export const checkLockoutsLeft: RemainderCheck = async ({ db: { read: db }, clock }, { about, raisedAt }) => {
-  const lasting = await selectLastingFindings(db, raisedAt)
+export const checkLockoutsLeft: RemainderCheck = async ({ db: { read: db }, clock }, alert) => {
+  const now = clock.now();
+  const lasting = selectLastingFindings(db, alert.raisedAt).where("kind", "!=", "unused_payment");
+  const stuck = await lasting
     .select(["cause", "origin"])
     .where(await loadStuckCondition(db))
-    .where("kind", "!=", "unused_payment")
     .execute();
-  return remainderOf(
-    lasting.filter((finding) => keyOf(finding) === about),
-    clock.now(),
+  const own = remainderOf(
+    stuck.filter((finding) => keyOf(finding) === alert.about),
+    now,
   );
+  if (own !== null || alert.findings.length === 0) return own;
+  // A finding moves to another alert when its cause is found, or when it passes to the app.
+  const moved = lasting
+    .where("id", "in", alert.findings)
+    .where((is) => is("stuck", "=", 1).or("kind", "=", "unlinked_payer"));
+  return remainderOfMoved(await moved.execute(), now);
 };
 
 const locationOf = (origin: string) => (origin === "app" ? "app" : "paidup");

@@ -33,6 +33,12 @@ export function remainderOf(
   return findings.length > 0 ? "dismissed" : null;
 }
 
+/** For findings that another rule or incident now reports. */
+export function remainderOfMoved(findings: Parameters<typeof remainderOf>[0], now: number): Remainder {
+  const remainder = remainderOf(findings, now);
+  return remainder === "pending" ? "replaced" : remainder;
+}
+
 /** One line for each of the newest of these findings. */
 export async function listExamples(db: Sql, findings: ReturnType<typeof selectUnsnoozedFindings>) {
   const newest = await findings

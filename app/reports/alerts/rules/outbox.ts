@@ -3,6 +3,8 @@
 import { formatCount } from "~/model/text";
 import { DAY, MINUTE } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
+import { getFailingSince } from "~/platform/outbox/outages";
+import type { MessageState } from "~/platform/outbox/types";
 import { sentMessagesPath } from "~/platform/paths";
 import { loadDestinationNames } from "~/webhooks/outbound/destination-stats";
 import { loadRelayHealth } from "~/webhooks/relay/health";
@@ -91,23 +93,31 @@ export const detectDisabledEndpoints: AlertRule = async ({ db: { read: db }, clo
 };
 
 export const checkRelayOutageLeft: RemainderCheck = async (services, { about, raisedAt }) => {
+  const db = services.db.read;
   const { outages } = await loadRelayHealth(services, 0);
   if (outages.some(({ destination }) => destination === about)) return "pending";
-  const gaveUp = selectDeadMessages(services.db.read, about).where("ended_at", ">=", raisedAt);
-  return (await gaveUp.executeTakeFirst()) ? "replaced" : null;
+  if (await selectMessage(db, about, ["dead"]).where("ended_at", ">=", raisedAt).executeTakeFirst())
+    return "replaced";
+  // Nothing waits, as when staff abandon the events, but the app has yet to accept one.
+  return (await getFailingSince(db, about)) === null ? null : "expired";
 };
 
-/** The rule leaves out the messages of an endpoint that has since been disabled. */
-export const checkDeadLettersLeft: RemainderCheck = async ({ db }, { about }) =>
-  (await selectDeadMessages(db.read, about).executeTakeFirst()) ? "expired" : null;
+export const checkDeadLettersLeft: RemainderCheck = async ({ db: { read: db } }, { about, raisedAt }) => {
+  // The rule leaves out the messages of an endpoint that has since been disabled.
+  if (await selectMessage(db, about, ["dead"]).executeTakeFirst()) return "expired";
+  const resent = selectMessage(db, about, ["pending", "failed"]).where("created_at", "<=", raisedAt);
+  if (await resent.executeTakeFirst()) return "pending";
+  const abandoned = selectMessage(db, about, ["abandoned"]).where("ended_at", ">=", raisedAt);
+  return (await abandoned.executeTakeFirst()) ? "dismissed" : null;
+};
 
 export const checkDisabledEndpointsLeft: RemainderCheck = async ({ db }, { raisedAt }) =>
   (await listRecentlyDisabled(db.read, raisedAt)).length > 0 ? "expired" : null;
 
-const selectDeadMessages = (db: Sql, destination: string) =>
+const selectMessage = (db: Sql, destination: string, states: MessageState[]) =>
   db
     .selectFrom("messages")
     .select("id")
     .where("destination", "=", destination)
-    .where("state", "=", "dead")
+    .where("state", "in", states)
     .limit(1);

@@ -4,7 +4,8 @@ import {
   describeUnidentifiedPayers,
 } from "~/billing/findings/unseen-app";
 import { getState } from "~/platform/install/state";
-import type { AlertRule } from "../rule";
+import type { AlertRule, RemainderCheck } from "../rule";
+import { remainderOfMoved, selectLastingFindings } from "./open-findings";
 
 /** Waits for the first run, which may still link most of them. New payers do not repeat the alert. */
 export const detectUnidentifiedPayers: AlertRule = async ({ db: { read: db }, config }) => {
@@ -21,4 +22,12 @@ export const detectUnidentifiedPayers: AlertRule = async ({ db: { read: db }, co
       path: "/start",
     },
   ];
+};
+
+/** Payers who still have no account once PaidUp can tell are reported as locked out, or as billed with none. */
+export const checkUnidentifiedPayersLeft: RemainderCheck = async ({ db, clock }, { raisedAt }) => {
+  const unlinked = selectLastingFindings(db.read, raisedAt)
+    .where("kind", "in", ["unlinked_payer", "unknown_price"])
+    .where("account_id", "is", null);
+  return remainderOfMoved(await unlinked.execute(), clock.now());
 };
