@@ -65,9 +65,15 @@ export const endpointListIntents = {
 
 export const endpointIntents = {
   async changeEndpoint({ services, fields, ...caller }) {
-    const input = parseEndpointFields(fields);
-    await changeEndpoint(services, caller, fields.endpoint ?? "", input);
-    return reportSaved(services, "The endpoint is saved.", input.events);
+    const { url, events, description, ...rest } = parseEndpointFields(fields);
+    // An input that was left alone must not undo what someone else has saved meanwhile.
+    await changeEndpoint(services, caller, fields.endpoint ?? "", {
+      ...rest,
+      ...(fields.url !== fields.shownUrl && { url }),
+      ...(fields.events !== fields.shownEvents && { events }),
+      ...(fields.description !== fields.shownDescription && { description }),
+    });
+    return reportSaved(services, "The endpoint is saved.", events);
   },
   async enableEndpoint({ services, fields: { endpoint = "" }, ...caller }) {
     await changeEndpoint(services, caller, endpoint, { enabled: true });

@@ -1,12 +1,21 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 import { PAYLOAD_VERSIONS } from "~/platform/outbox/event-types";
 import { FormDialog } from "~/ui/kit/dialog";
 import { Input, Select } from "~/ui/kit/fields";
 import type { EndpointView } from "~/webhooks/outbound/endpoint-list";
 
-function EndpointInputs({ endpoint }: { endpoint?: EndpointView }) {
+function EndpointInputs(props: { endpoint?: EndpointView }) {
+  // The values from when the dialog opened are sent too, so that only what was edited is saved.
+  const [{ endpoint }] = useState(props);
   return (
     <>
+      {endpoint && (
+        <>
+          <input type="hidden" name="shownUrl" value={endpoint.url} />
+          <input type="hidden" name="shownEvents" value={endpoint.events.join(", ")} />
+          <input type="hidden" name="shownDescription" value={endpoint.description ?? ""} />
+        </>
+      )}
       <Input
         label="Address"
         name="url"

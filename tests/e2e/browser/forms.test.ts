@@ -64,6 +64,13 @@ browserTest(
     await press(page, "Edit");
     expect(await description.inputValue()).toBe("Invoices");
 
+    // Saving one input does not undo another person's change to a different one.
+    await api("PATCH", `/endpoints/${id}`, { url: `${ADDRESS}/moved` });
+    await dialog.getByLabel("Events").fill("invoice.paid");
+    await press(dialog, "Save");
+    await waitForToast(page, "No built-in event is named “invoice.paid”");
+    expect(await stored()).toMatchObject({ url: `${ADDRESS}/moved`, events: ["invoice.paid"] });
+
     // The first search needs a page that has not been opened yet.
     await page.route("**/*", (route) => route.abort());
     await submitSearch(page, "Sam <SAM@example.com>.");
