@@ -177,6 +177,10 @@ function changedAt({ billing, settledAt }: AccessDifference, subscription: Subsc
   return at !== null && at > subscription.createdAt && at + SECOND > (settledAt ?? 0) ? at : null;
 }
 
+/** The words before a plan's name. With a full discount, nothing is paid. */
+export const describePaying = (monthly: Money | null) =>
+  monthly?.amount === 0 ? "Is subscribed to" : `Pays${formatPerMonth(monthly)} for`;
+
 function formatMessage(
   kind: FindingKind,
   difference: AccessDifference,
@@ -187,7 +191,7 @@ function formatMessage(
   const { before, after } = difference;
   const has = withQuantity(planName(catalog, before.plan), before.quantity);
   const should = withQuantity(planName(catalog, after.plan), quantityPaidFor(after));
-  const pays = after.status === "trialing" ? "Is on a trial of" : `Pays${formatPerMonth(monthly)} for`;
+  const pays = after.status === "trialing" ? "Is on a trial of" : describePaying(monthly);
 
   if (before.plan === after.plan) {
     const [missing, extra] = [extraFeatures(after, before), extraFeatures(before, after)];

@@ -22,10 +22,11 @@ export const meta: MetaFunction = ({ params }) => pageTitleMeta(`Customer ${para
 
 export const loader = staffLoader("view", async ({ services, id, query, isReload }) => {
   const found = await loadCustomerView(services, id, query, isReload ? "unless_recent" : "now");
+  if (found.customer) return found.customer;
+  // A redirect drops the message of the action that linked the customer, so the account's page has to say it.
+  if (isReload) throw redirect(withQuery(accountPath(found.account), { found: "linked" }));
   // Search lists all the accounts that a shared customer pays for.
-  if (!found.customer)
-    throw redirect(found.isShared ? withQuery("/search", { q: id }) : accountPath(found.account));
-  return found.customer;
+  throw redirect(found.isShared ? withQuery("/search", { q: id }) : accountPath(found.account));
 });
 
 /** If someone else has linked the customer, a reload would leave this page before the form's error is read. */

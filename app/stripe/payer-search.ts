@@ -8,15 +8,21 @@ import type { StripeClient } from "./client";
 import { nullOnFailure } from "./failure";
 import { fetchAllItems, fetchPage } from "./fetch";
 import type { StripeObjectType } from "./objects";
+import type { ForbiddenTypes } from "./payer";
 import { STRIPE_RESOURCES, type StripeListItem, type StripePageRequest } from "./resources";
 
 async function fetchNewest<Item extends StripeListItem>(
   stripe: StripeClient,
   type: StripeObjectType,
   request: StripePageRequest<Item>,
+  forbidden: ForbiddenTypes,
 ): Promise<Item[]> {
-  const page = fetchPage(stripe, STRIPE_RESOURCES[type].resourceName, request, null);
-  return (await nullOnFailure("forbidden", page))?.items ?? [];
+  const page = await nullOnFailure(
+    "forbidden",
+    fetchPage(stripe, STRIPE_RESOURCES[type].resourceName, request, null),
+  );
+  if (!page) forbidden.add(type);
+  return page?.items ?? [];
 }
 
 type Sale = Pick<Stripe.Checkout.Session, "id" | "customer" | "customer_account">;
@@ -51,9 +57,16 @@ async function searchCustomersByEmail(stripe: StripeClient, email: string): Prom
 }
 
 /** The Checkouts that were completed with this email and made no customer. */
-export async function fetchGuestsByEmail(stripe: StripeClient, email: string): Promise<string[]> {
-  const sessions = await fetchNewest(stripe, "checkout", (sdk, page) =>
-    sdk.checkout.sessions.list({ customer_details: { email }, status: "complete", ...page }),
+export async function fetchGuestsByEmail(
+  stripe: StripeClient,
+  email: string,
+  forbidden: ForbiddenTypes,
+): Promise<string[]> {
+  const sessions = await fetchNewest(
+    stripe,
+    "checkout",
+    (sdk, page) => sdk.checkout.sessions.list({ customer_details: { email }, status: "complete", ...page }),
+    forbidden,
   );
   return sessions
     .filter((session) => payerOfSale(session) === session.id)
@@ -67,15 +80,22 @@ export async function fetchNewPayersNaming(
   account: string,
   link: Catalog["link"],
   since: number | null,
+  forbidden: ForbiddenTypes,
 ): Promise<string[]> {
   const filter = since === null ? {} : { created: { gte: Math.floor(since / SECOND) } };
   const [customers, subscriptions, sessions] = await Promise.all([
-    fetchNewest(stripe, "customer", (sdk, page) => sdk.customers.list({ ...filter, ...page })),
-    fetchNewest(stripe, "subscription", (sdk, page) =>
-      sdk.subscriptions.list({ ...filter, status: "all", ...page }),
+    fetchNewest(stripe, "customer", (sdk, page) => sdk.customers.list({ ...filter, ...page }), forbidden),
+    fetchNewest(
+      stripe,
+      "subscription",
+      (sdk, page) => sdk.subscriptions.list({ ...filter, status: "all", ...page }),
+      forbidden,
     ),
-    fetchNewest(stripe, "checkout", (sdk, page) =>
-      sdk.checkout.sessions.list({ ...filter, status: "complete", ...page }),
+    fetchNewest(
+      stripe,
+      "checkout",
+      (sdk, page) => sdk.checkout.sessions.list({ ...filter, status: "complete", ...page }),
+      forbidden,
     ),
   ]);
   const isNamed = ({ metadata }: { metadata: Stripe.Metadata | null }) =>

@@ -4,11 +4,18 @@ import type { StripeClient } from "./client";
 import { customerParam, isCustomerAccountId } from "./customer-ids";
 import { isStripeFailure } from "./failure";
 import { fetchAllFacts, fetchObject, fetchPages } from "./fetch";
-import { STRIPE_OBJECT_PARSERS } from "./objects";
+import { STRIPE_OBJECT_PARSERS, type StripeObjectType } from "./objects";
 import { STRIPE_RESOURCES } from "./resources";
 
+/** Collects the types that the key may not read, so that an empty result is not taken to mean no payment. */
+export type ForbiddenTypes = Set<StripeObjectType>;
+
 /** Fetches the current state of all of one payer's objects. Objects that the key may not read are omitted. */
-export async function fetchPayer(stripe: StripeClient, payer: string): Promise<ObservedFact[]> {
+export async function fetchPayer(
+  stripe: StripeClient,
+  payer: string,
+  forbidden?: ForbiddenTypes,
+): Promise<ObservedFact[]> {
   if (isGuest(payer)) return fetchGuest(stripe, payer);
 
   const customer = await fetchObject(stripe, "customer", payer);
@@ -21,15 +28,19 @@ export async function fetchPayer(stripe: StripeClient, payer: string): Promise<O
     isDeleted(customer) ? emptyIfUnreadable(subscriptions) : subscriptions,
     emptyIfUnreadable(
       fetchAllFacts(stripe, "invoice", (sdk, page) => sdk.invoices.list({ ...ofPayer, ...page })),
+      () => forbidden?.add("invoice"),
     ),
     emptyIfUnreadable(
       fetchAllFacts(stripe, "checkout", (sdk, page) => sdk.checkout.sessions.list({ ...ofPayer, ...page })),
+      () => forbidden?.add("checkout"),
     ),
     emptyIfUnreadable(
       fetchAllFacts(stripe, "credit_note", (sdk, page) => sdk.creditNotes.list({ ...ofPayer, ...page })),
     ),
     // Charges cannot be listed by account.
-    isCustomerAccountId(payer) ? [] : emptyIfUnreadable(fetchReversals(stripe, { customer: payer })),
+    isCustomerAccountId(payer)
+      ? []
+      : emptyIfUnreadable(fetchReversals(stripe, { customer: payer }), () => forbidden?.add("charge")),
   ]);
   return [...customer, ...parts.flat()];
 }
@@ -70,10 +81,14 @@ async function fetchReversals(
 }
 
 /** Returns no facts if the key lacks permission, or if Stripe rejects a filter by a deleted customer. */
-async function emptyIfUnreadable(request: Promise<ObservedFact[]>): Promise<ObservedFact[]> {
+async function emptyIfUnreadable(
+  request: Promise<ObservedFact[]>,
+  onForbidden?: () => void,
+): Promise<ObservedFact[]> {
   try {
     return await request;
   } catch (error) {
+    if (isStripeFailure(error, "forbidden")) onForbidden?.();
     if (isStripeFailure(error, "forbidden") || isStripeFailure(error, "missing")) return [];
     throw error;
   }

@@ -25,17 +25,16 @@ export async function findErasureTime(db: Sql, target: Target): Promise<number |
 export async function stripErasedData(db: Sql, observations: ObservedFact[]): Promise<ObservedFact[]> {
   const erasures = await loadErasures(db, "payer", distinct(observations.map(({ fact }) => payerOf(fact))));
   return observations.map((observed) => {
-    const { fact, replaced } = observed;
-    const erasure = erasures.get(payerOf(fact));
-    if (!erasure) return observed;
-    const keys = fromJson(erasure.link_keys);
-    return {
-      ...observed,
-      fact: stripPersonalData(fact, keys),
-      replaced: replaced && stripPersonalData(replaced, keys),
-    };
+    const erasure = erasures.get(payerOf(observed.fact));
+    return erasure ? withoutPersonalData(observed, fromJson(erasure.link_keys)) : observed;
   });
 }
+
+export const withoutPersonalData = (observed: ObservedFact, linkKeys: string[]): ObservedFact => ({
+  ...observed,
+  fact: stripPersonalData(observed.fact, linkKeys),
+  replaced: observed.replaced && stripPersonalData(observed.replaced, linkKeys),
+});
 
 /** Call this when accounts gain a payer. If an account was erased, the new payer's data is erased too. */
 export async function enqueueScrubIfErased(tx: Sql, accounts: string[], now: number): Promise<void> {

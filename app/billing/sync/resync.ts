@@ -13,7 +13,7 @@ import { DAY } from "~/model/time";
 import { assertSameAccount } from "~/platform/install/identity";
 import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
-import { fetchPayer } from "~/stripe/payer";
+import { type ForbiddenTypes, fetchPayer } from "~/stripe/payer";
 import { fetchCustomersByEmail, fetchGuestsByEmail, fetchNewPayersNaming } from "~/stripe/payer-search";
 import type { Sql } from "~db/database";
 import { applyFacts } from "./apply";
@@ -61,11 +61,13 @@ export async function fetchSubject(services: Services, subject: ResyncSubject) {
   await assertSameAccount(services, services.stripe);
   const { payer, search } = subject;
   const account = subject.account ?? (payer && (await findAccountOfPayer(services.db.read, payer)));
-  const payers = distinct([payer, ...(account ? await listRelatedPayers(services, account, search) : [])]);
+  const forbidden: ForbiddenTypes = new Set();
+  const related = account ? await listRelatedPayers(services, account, search, forbidden) : [];
+  const payers = distinct([payer, ...related]);
 
   const observations: ObservedFact[] = [];
-  for (const each of payers) observations.push(...(await refetchPayer(services, each)));
-  return { account, payers, observations };
+  for (const each of payers) observations.push(...(await refetchPayer(services, each, forbidden)));
+  return { account, payers, observations, forbidden };
 }
 
 /** The account's payers, plus unlinked payers with its email, who may be the same person paying again. */
@@ -73,6 +75,7 @@ async function listRelatedPayers(
   services: Services,
   account: string,
   search: ResyncSubject["search"],
+  forbidden: ForbiddenTypes,
 ): Promise<string[]> {
   const { db, stripe } = services;
   const own = await listPayersOfAccount(db.read, account);
@@ -83,9 +86,9 @@ async function listRelatedPayers(
     .executeTakeFirst();
   const emails = distinct([known?.email || null, ...(search?.emails ?? [])]);
   const [naming, ...inStripe] = await Promise.all([
-    search ? findNewPayers(services, account) : [],
+    search ? findNewPayers(services, account, forbidden) : [],
     ...emails.map((email) => fetchCustomersByEmail(stripe, email)),
-    ...(search ? emails.map((email) => fetchGuestsByEmail(stripe, email)) : []),
+    ...(search ? emails.map((email) => fetchGuestsByEmail(stripe, email, forbidden)) : []),
   ]);
 
   const unlinked = await listUnlinkedPayersByEmail(db.read, distinct(emails.map(emailKey)));
@@ -97,16 +100,24 @@ async function listRelatedPayers(
 }
 
 /** A run has found the older ones. A Checkout may be completed up to a day after it was created. */
-async function findNewPayers({ db, stripe, catalog }: Services, account: string): Promise<string[]> {
+async function findNewPayers(
+  { db, stripe, catalog }: Services,
+  account: string,
+  forbidden: ForbiddenTypes,
+): Promise<string[]> {
   const caughtUpTo = await getState(db.read, "caughtUpTo");
   const isImported = (await getState(db.read, "importedAt")) !== undefined;
   const since = isImported && caughtUpTo !== undefined ? caughtUpTo - DAY : null;
-  return fetchNewPayersNaming(stripe, account, (await catalog(db.read)).link, since);
+  return fetchNewPayersNaming(stripe, account, (await catalog(db.read)).link, since, forbidden);
 }
 
 /** Stored, unfinished subscriptions that are missing from the payer's lists are fetched by id. */
-async function refetchPayer({ db, stripe, clock }: Services, payer: string): Promise<ObservedFact[]> {
-  const observations = await fetchPayer(stripe, payer);
+async function refetchPayer(
+  { db, stripe, clock }: Services,
+  payer: string,
+  forbidden: ForbiddenTypes,
+): Promise<ObservedFact[]> {
+  const observations = await fetchPayer(stripe, payer, forbidden);
   const seen = new Set(observations.map(({ fact }) => factKey(fact)));
   const stored = db.read
     .selectFrom("facts")

@@ -50,6 +50,7 @@ export type RowJudgment = {
 
 type Context = { comparison: AppComparison; sources: PlanSource[]; catalog: Catalog; now: number };
 
+export const EXEMPT = "The account is exempt.";
 export const USED_PREFIX = "used_";
 export const NO_VALUE = "The app gives no value.";
 
@@ -111,8 +112,7 @@ export function judgeRow(comparison: AppComparison, catalog: Catalog, now: numbe
   const isProtected = isProtectedByExemption(comparison);
   const finish = (verdict: FieldVerdict): FieldVerdict => {
     if (verdict.verdict !== "wrong") return verdict;
-    if (isProtected && verdict.gives === "more")
-      return { ...verdict, ...notChecked("The account is exempt.") };
+    if (isProtected && verdict.gives === "more") return { ...verdict, ...notChecked(EXEMPT) };
     const follows = direction && !verdict.field.startsWith(USED_PREFIX) && !isProtected;
     return follows ? { ...verdict, gives: direction } : verdict;
   };

@@ -4,7 +4,7 @@ import { barePaymentEvidence, describeBarePayments } from "../bare-payments";
 import { emailOf, planForItem, priceOfItem } from "../billing";
 import { type Catalog, planName } from "../catalog";
 import { distinct } from "../collections";
-import { monthlyPaidForAccess } from "../drift";
+import { describePaying, monthlyPaidForAccess } from "../drift";
 import type { Access } from "../entitlement";
 import type { Price } from "../facts";
 import { type FindingKind, type Problem, withStart } from "../findings";
@@ -162,7 +162,7 @@ function formatMessage(
   }
 
   const subscribes = expected.sources.some(({ type }) => type === "subscription");
-  const paysMonthly = `${row ? "Pays" : "Is still billed"}${formatPerMonth(monthly)} for`;
+  const paysMonthly = row ? describePaying(monthly) : `Is still billed${formatPerMonth(monthly)} for`;
   const pays = VERBS[expected.status] ?? (subscribes ? paysMonthly : "Bought");
   let lack = row ? `has ${has} in the app` : "your app has no such account";
   if (lapsedAt !== null)

@@ -12,7 +12,7 @@ import { quantityPaidFor } from "~/model/seats";
 import { isLive, overdueSince, SUSPENSION_REASONS, subscriptionStateOf } from "~/model/subscriptions";
 import { labelOf, withQuantity } from "~/model/text";
 import { formatDate } from "~/platform/format";
-import type { Payment } from "./payment";
+import { describeLastPurchase, type Payment } from "./payment";
 
 type AccessSummary = { tone: "good" | "neutral"; text: string };
 
@@ -44,12 +44,18 @@ type BillingContext = Pick<AccessContext, "billing" | "catalog" | "now">;
 
 const datePhrase = (word: string, time: number | null) => (time ? ` ${word} ${formatDate(time)}` : "");
 
+/** Empty if staff have blocked no single feature. */
+export const nameBlockedFeatures = (overrides: OverrideView[]) =>
+  overrides
+    .flatMap(({ active, effect, feature, noEffect }) =>
+      active && effect === "block" && feature && !noEffect ? labelOf(feature) : [],
+    )
+    .join(" and ");
+
 /** Explains the access of an account that has no problem, for a reader who does not know Stripe. */
 export function summarizeAccess(context: AccessContext): AccessSummary {
   const { access, billing, catalog, overrides, payment } = context;
-  const blockedFeatures = overrides.flatMap(({ active, effect, feature, noEffect }) =>
-    active && effect === "block" && feature && !noEffect ? [feature] : [],
-  );
+  const blockedFeatures = nameBlockedFeatures(overrides);
   const isStranded = overrides.some(
     ({ active, noEffect }) => active && (noEffect === "plan_removed" || noEffect === "feature_removed"),
   );
@@ -59,8 +65,7 @@ export function summarizeAccess(context: AccessContext): AccessSummary {
   const pending = access.pendingPlan
     ? ` ${planName(catalog, access.pendingPlan)} is waiting for payment.`
     : "";
-  const blocked =
-    blockedFeatures.length > 0 ? ` Staff have blocked ${blockedFeatures.map(labelOf).join(" and ")}.` : "";
+  const blocked = blockedFeatures && ` Staff have blocked ${blockedFeatures}.`;
   const isHealthy =
     !blocked &&
     !isStranded &&
@@ -134,6 +139,8 @@ function explainDefaultPlan(context: AccessContext): string {
     return why ? `. When PaidUp last heard from Stripe, ${why}` : ". Whether they have paid is not checked";
   if (why) return `, because ${why}`;
   if (context.payment.is === "awaited") return ". A bank payment has not cleared yet";
+  const purchase = describeLastPurchase(context);
+  if (purchase) return `. Their ${purchase}`;
   return ". Stripe shows no subscription for this account, and no purchase that still gives a plan";
 }
 

@@ -155,7 +155,7 @@ function paidStep({ payment, problems, sources, stripe, rival }: PersonStatus): 
   const reversed = find("refunded_active");
   if (reversed?.amount && !reversed.evidence.returned && stripe.isFresh)
     return { ...broken(`${formatMoney(reversed.amount)} was paid, and went back.`), title: "Paid back" };
-  if (!stripe.isFresh) {
+  if (sources.stripe.state === "not_checked") {
     const heard = payment.is === "none" ? "" : ` As last heard: ${payment.text}`;
     return unobserved(sources.stripe.text + heard, stripe.error ?? undefined);
   }

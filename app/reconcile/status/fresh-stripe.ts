@@ -8,6 +8,7 @@ import { createSharedReads, type FailedRead } from "~/platform/shared-reads";
 import { BoundedMap } from "~/sdk/bounded-map";
 import { fetchInvoiceCollection } from "~/stripe/failed-payments";
 import { nullOnAnyFailure } from "~/stripe/failure";
+import type { ForbiddenTypes } from "~/stripe/payer";
 
 /**
  * `now` is for a person's visit. `unless_recent` is for a page that reloads itself, which must not use up the
@@ -21,7 +22,12 @@ export type StripeRead = {
   payers: string[];
   observations: ObservedFact[];
   payUrls: Map<string, string>;
+  forbidden: ForbiddenTypes;
+  appRow: string | undefined;
 };
+
+/** `appRow` is what the app gives the account now, as text. */
+export type ReadSubject = ResyncSubject & { linked: string[]; appRow?: string };
 
 const RECENT_MS = 15 * MINUTE;
 const MAX_KEPT_READS = 50;
@@ -41,13 +47,15 @@ const keyOf = ({ account, payer }: ResyncSubject) => JSON.stringify([account, pa
 /** Returns null if Stripe was not to be asked. */
 export async function readFreshStripe(
   services: Services,
-  subject: ResyncSubject & { linked: string[] },
+  subject: ReadSubject,
   ask: AskStripe,
 ): Promise<StripeRead | FailedRead | null> {
   const [kept, key] = [keptReadsOf(services), keyOf(subject)];
   const last = ask === "now" ? null : kept.get(key);
   const isRecent = last && Math.abs(services.clock.now() - last.readAt) < RECENT_MS;
-  if (isRecent && subject.linked.every((payer) => last.payers.includes(payer))) return last;
+  // A row that has changed may be following a change in Stripe, and must not be judged by an older read.
+  const isCurrent = isRecent && last.appRow === subject.appRow;
+  if (isCurrent && subject.linked.every((payer) => last.payers.includes(payer))) return last;
   if (ask === "never") return null;
 
   kept.set(key, null);
@@ -62,9 +70,9 @@ export async function readFreshStripe(
 export const forgetStripeRead = (services: Services, subject: ResyncSubject) =>
   keptReadsOf(services).set(keyOf(subject), null);
 
-async function fetchFromStripe(services: Services, subject: ResyncSubject): Promise<StripeRead> {
+async function fetchFromStripe(services: Services, subject: ReadSubject): Promise<StripeRead> {
   const readAt = services.clock.now();
-  const { payers, observations } = await fetchSubject(services, subject);
+  const { payers, observations, forbidden } = await fetchSubject(services, subject);
   const open = observations
     .flatMap(({ fact }) => (fact.kind === "invoice" && fact.status === "open" ? fact : []))
     .sort((a, b) => b.createdAt - a.createdAt)
@@ -73,5 +81,5 @@ async function fetchFromStripe(services: Services, subject: ResyncSubject): Prom
     open.map(({ id }) => nullOnAnyFailure(fetchInvoiceCollection(services.stripe, id))),
   );
   const payUrls = new Map(invoices.flatMap((each) => (each?.payUrl ? [[each.invoice, each.payUrl]] : [])));
-  return { readAt, payers, observations, payUrls };
+  return { readAt, payers, observations, payUrls, forbidden, appRow: subject.appRow };
 }

@@ -2,13 +2,14 @@
 import { describeBarePayments } from "~/model/bare-payments";
 import { amountPaid, type Billing, paymentsFor } from "~/model/billing";
 import { type Catalog, planName } from "~/model/catalog";
+import { distinct } from "~/model/collections";
 import { findDeclinedUpgrade } from "~/model/declined-upgrade";
 import { monthlyPaidForAccess } from "~/model/drift";
 import type { Access } from "~/model/entitlement";
 import type { Invoice, Subscription } from "~/model/facts";
 import { amountUnpaid } from "~/model/invoices";
 import { formatPerMonth, formatTotals, totalsByCurrency } from "~/model/money";
-import { purchasesIn } from "~/model/purchases";
+import { listPurchasedPlans, purchasesIn } from "~/model/purchases";
 import { findDisputedPayment, findRefundedPayment, subscriptionStateOf } from "~/model/subscriptions";
 import { listUnpaidInvoices } from "~/model/unpaid-invoices";
 import { formatDate } from "~/platform/format";
@@ -70,10 +71,33 @@ function judgeWithoutAccess(context: PaymentContext): Payment {
     billing.checkouts.some(({ id, mode, state }) => mode === "payment" && state === "unpaid" && !hasEnded(id))
   )
     return { is: "awaited", text: "A bank payment has not cleared yet." };
+  const purchase = describeLastPurchase(context);
   return {
     is: "none",
-    text: describeBarePayments(billing) || "Stripe shows nothing that pays for a plan now.",
+    text:
+      describeBarePayments(billing) ||
+      `Stripe shows nothing that pays for a plan now.${purchase ? ` Their ${purchase}.` : ""}`,
   };
+}
+
+/** What became of the last purchase of an account that has no plan, as the words after "Their" or "Your". */
+export function describeLastPurchase({
+  billing,
+  catalog,
+  now,
+}: Omit<PaymentContext, "access">): string | null {
+  const last = purchasesIn(billing)
+    .filter(({ onSubscriptionInvoice }) => !onSubscriptionInvoice)
+    .toSorted((a, b) => a.paidAt - b.paidAt)
+    .at(-1);
+  const plans = last ? listPurchasedPlans(billing, catalog, last) : [];
+  if (!last || plans.length === 0) return null;
+  const names = distinct(plans.map(({ plan }) => plan.name)).join(" and ");
+  const purchase = `purchase of ${names} on ${formatDate(last.paidAt)}`;
+  if (last.reversal.refunded) return `${purchase} was refunded`;
+  if (last.reversal.disputes.length > 0) return `${purchase} was disputed`;
+  if (plans.every(({ plan }) => plan.addon)) return `${purchase} was paid, and does not change the plan`;
+  return plans.every(({ until }) => until !== null && until <= now) ? `${purchase} has run out` : null;
 }
 
 function judgeDebt(subscriptions: Subscription[], { billing, catalog, now }: PaymentContext): Payment | null {

@@ -47,7 +47,9 @@ export function listProblems(snapshot: PersonSnapshot): {
   for (const problem of snapshot.stripe.isFresh ? unrecorded : []) {
     const isCovered = (other: PersonProblem) => isAboutAccess(other) && continues(other, problem);
     const isGiven = problem.evidence.paidFor?.given;
-    if (!problems.some(isCovered) && !isGiven && problem.account === snapshot.settled.account)
+    const mayBeBought =
+      problem.source === "app" && problem.kind === "unpaid_access" && snapshot.stripe.forbidden.length > 0;
+    if (!problems.some(isCovered) && !isGiven && !mayBeBought && problem.account === snapshot.settled.account)
       problems.push({ ...problem, finding: null });
   }
   return { problems: problems.sort((a, b) => rank(a) - rank(b)), ended };

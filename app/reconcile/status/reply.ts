@@ -10,7 +10,8 @@ import { subscriptionStateOf } from "~/model/subscriptions";
 import { labelOf } from "~/model/text";
 import { DAY } from "~/model/time";
 import { formatDate } from "~/platform/format";
-import { explainNoPlan } from "./access-summary";
+import { explainNoPlan, nameBlockedFeatures } from "./access-summary";
+import { describeLastPurchase } from "./payment";
 import type { PersonProblem } from "./problems";
 import type { AccountStatus } from "./status";
 
@@ -19,7 +20,9 @@ const STILL_CHECKING =
   "We are checking your account against our payment records, and will write again shortly.";
 
 export function buildSupportReply(status: AccountStatus): string {
-  return `Hello,\n\nThank you for writing. ${buildReplyBody(status)}`;
+  const blocked = nameBlockedFeatures(status.overrides);
+  const suspension = blocked && `\n\nYour use of ${blocked} is suspended at the moment.`;
+  return `Hello,\n\nThank you for writing. ${buildReplyBody(status)}${suspension}`;
 }
 
 const planDue = ({ comparison, catalog }: AccountStatus) => planName(catalog, comparison.expected.plan);
@@ -42,13 +45,14 @@ function buildReplyBody(status: AccountStatus): string {
 
   const isUnclear =
     !stripe.isFresh ||
+    (sources.stripe.state === "not_checked" && payment.is !== "none") ||
     strangers.length > 0 ||
     (status.rival !== null && comparison.paidFor.sources.length === 0) ||
     problems.some(({ kind }) => kind === "unknown_price" || kind === "link_conflict") ||
     (status.app ? sources.app.state !== "right" : sources.paidup.state === "wrong");
   if (!stripe.isSearchable && comparison.expected.status === "free")
     return "Please send us the email address that you paid with, or the receipt, so that we can look for your payment.";
-  if (isUnclear) return stripe.isFresh && isOwing(status) ? askForPayment(status) : STILL_CHECKING;
+  if (isUnclear) return isOwing(status) ? askForPayment(status) : STILL_CHECKING;
   if (!wasJustFixed(status)) return describeAccess(status);
   const result = status.isAccessRight
     ? "That is fixed, and you now have"
@@ -59,7 +63,8 @@ function buildReplyBody(status: AccountStatus): string {
   );
 }
 
-const isOwing = ({ payment }: AccountStatus) => payment.is === "failed" || payment.is === "unpaid";
+const isOwing = ({ payment, sources }: AccountStatus) =>
+  sources.stripe.state !== "not_checked" && (payment.is === "failed" || payment.is === "unpaid");
 
 function askForPayment(status: AccountStatus, consequence = ""): string {
   const { is, owed } = status.payment;
@@ -203,7 +208,12 @@ function describeAccess(status: AccountStatus): string {
       if (isOwing(status)) return askForPayment(status, ` ${isOn} until it is paid.`);
       if (payment.is === "awaited") return `${isOn}, because your payment has not gone through yet.`;
       const whyNot = explainNoPlan({ ...status, billing });
+      if (status.sources.stripe.state === "not_checked")
+        return `${isOn}${whyNot ? `, because ${whyNot}` : ""}. If you have made a payment that this does not show, please send us the receipt.`;
       if (whyNot) return `${isOn}, because ${whyNot}.`;
+      const purchase = describeLastPurchase({ ...status, billing });
+      if (purchase)
+        return `${isOn}. Your ${purchase}. If you have paid for a plan since, please send us the receipt.`;
       return `${isOn}, and we found no subscription or purchase that gives it another plan. If you paid with another email address, please send us that address or the receipt.`;
     }
   }

@@ -1,7 +1,7 @@
 // Says what an account has after an action. It reports what was read back, and not what was requested.
 import { planName } from "~/model/catalog";
 import { withQuantity } from "~/model/text";
-import { describeRow } from "./sources";
+import { describeRow, isKeptByExemption } from "./sources";
 import type { AccountStatus } from "./status";
 
 /** With no `tone`, the result is established. */
@@ -22,6 +22,8 @@ export function describeResult(status: AccountStatus): ActionResult {
       message: `${should}, but your app ${comparison.row ? "still " : ""}${describeRow(status)}.`,
       tone: "warn",
     };
+  if (isKeptByExemption(status))
+    return { message: `${who} is exempt, and your app ${describeRow(status)}.`, tone: "neutral" };
   if (status.app && sources.app.state === "not_checked")
     return { message: `${should}. ${sources.app.text}`, tone: "neutral" };
 

@@ -1,6 +1,6 @@
 // Reads all that is known of one account or payer: what PaidUp stores, the app's row and Stripe's objects.
 
-import { findErasureTime } from "~/billing/accounts/erased";
+import { findErasureTime, withoutPersonalData } from "~/billing/accounts/erased";
 import { listDecisions, MAX_STORED_DECISIONS } from "~/billing/enforcement/decisions";
 import { findActedVersion } from "~/billing/enforcement/sessions";
 import { loadEntitlement, noSuchAccount } from "~/billing/entitlements/entitlements";
@@ -16,10 +16,12 @@ import { listPayersOfAccount, listUnlinkedPayersByEmail } from "~/billing/links/
 import { listAccountOverrides } from "~/billing/overrides/list";
 import { loadSettleContext, type SettleContext } from "~/billing/settle/load";
 import { planApply } from "~/billing/sync/apply";
-import type { ResyncSubject } from "~/billing/sync/resync";
+import type { AppRow } from "~/model/app/row";
 import { distinct, indexBy } from "~/model/collections";
+import { payerOf } from "~/model/facts";
 import { emailKey, isWrongLink } from "~/model/links";
 import type { ObservedFact } from "~/model/ordering";
+import { DAY } from "~/model/time";
 import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
 import { findLastComparisonRun } from "~/reconcile/runs/list";
@@ -28,7 +30,7 @@ import { type FreshRow, readFreshRow } from "~/reconcile/watched-app/fresh-row";
 import { loadStoredAppRows } from "~/reconcile/watched-app/rows";
 import { findLastFailedDelivery } from "~/webhooks/inbound/queries";
 import type { Sql } from "~db/database";
-import { type AskStripe, readFreshStripe } from "./fresh-stripe";
+import { type AskStripe, type ReadSubject, readFreshStripe } from "./fresh-stripe";
 
 export type AccountSnapshot = Awaited<ReturnType<typeof loadAccountSnapshot>>;
 export type PersonSnapshot = AccountSnapshot | Awaited<ReturnType<typeof loadPayerSnapshot>>;
@@ -86,9 +88,20 @@ export async function identifyAccount(services: Services, account: string) {
     emails: distinct([person.email || null, row?.email || null]),
     payers: distinct([row?.customer]),
   };
-  const subject = { account, payer: null, search, linked: await listPayersOfAccount(db, account) };
+  const linked = await listPayersOfAccount(db, account);
+  const subject = { account, payer: null, search, linked, appRow: row ? rowAsText(row) : undefined };
   return { subject, person, freshRow };
 }
+
+/** Leaves out what changes by itself, such as usage, or the seconds of an end that the query computes. */
+const rowAsText = ({ value, customer, fields }: Pick<AppRow, "value" | "customer" | "fields">) =>
+  JSON.stringify([
+    value,
+    customer,
+    fields.quantity,
+    fields.addons,
+    Math.floor((fields.periodEnd ?? 0) / DAY),
+  ]);
 
 function withFreshRow({ account, row }: Comparison, fresh: FreshRow | null): Comparison["row"] {
   if (!fresh || "error" in fresh) return row;
@@ -102,9 +115,7 @@ function withFreshRow({ account, row }: Comparison, fresh: FreshRow | null): Com
   return fresh.row && { ...history, ...fresh.row, read_at: fresh.readAt };
 }
 
-type Subject = ResyncSubject & { linked: string[] };
-
-async function loadShared(services: Services, target: Target, subject: Subject, ask: AskStripe) {
+async function loadShared(services: Services, target: Target, subject: ReadSubject, ask: AskStripe) {
   const db = services.db.read;
   const { account, linked, search = { emails: [], payers: [] } } = subject;
   const lastRunAt = (await findLastComparisonRun(db))?.startedAt ?? null;
@@ -117,20 +128,27 @@ async function loadShared(services: Services, target: Target, subject: Subject, 
 
   const context = await loadSettleContext(db, services);
   const similar = await listUnlinkedPayersByEmail(db, distinct(search.emails.map(emailKey)));
+  const erasedAt = await findErasureTime(db, target);
+  // An erasure covers the payers that were known then, and Stripe may show later ones.
+  const observations = (read?.observations ?? []).map((observed) =>
+    erasedAt === null || linked.includes(payerOf(observed.fact) ?? "")
+      ? observed
+      : withoutPersonalData(observed, context.catalog.link.metadataKeys),
+  );
   const { settled, unlinked, others, unstored } = await planWith(
     db,
     context,
     target,
     [...similar, ...(read?.payers ?? [])],
-    read?.observations ?? [],
+    observations,
   );
   const payers = settled.payers;
   const related = distinct([...linked, ...payers, ...unlinked.flatMap((other) => other.payers)]);
-  const erasedAt = await findErasureTime(db, target);
 
   const stripe = {
     isFresh: read !== null,
     isSearchable,
+    forbidden: [...(read?.forbidden ?? [])].sort(),
     /** Without a fresh read, the last full run is the last time that Stripe is known to have been read. */
     readAt: read?.readAt ?? lastRunAt,
     error: answer && "error" in answer ? answer.error : null,

@@ -1,10 +1,11 @@
 // Judges each of the three records that say what a customer has.
-import { compareAppFields, type FieldVerdict, judgeRow, USED_PREFIX } from "~/model/app/fields";
+import { compareAppFields, EXEMPT, type FieldVerdict, judgeRow, USED_PREFIX } from "~/model/app/fields";
 import { isAboutAccess } from "~/model/app/problems";
 import { planName } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import { detectDrift } from "~/model/drift";
 import { formatDate, withQuantity } from "~/model/text";
+import { STRIPE_RESOURCES } from "~/stripe/resources";
 import type { Payment } from "./payment";
 import type { PersonProblem } from "./problems";
 import type { AccountSnapshot, PersonSnapshot } from "./snapshot";
@@ -35,6 +36,15 @@ export function judgeStripe(
       text: stripe.error ? "Stripe could not be asked just now." : "Stripe was not asked just now.",
     };
   const problem = problems.find(({ source }) => source === "stripe");
+  const isHidden = payment.is === "none" || (payment.owed && stripe.forbidden.includes("invoice"));
+  if (!problem && isHidden && stripe.forbidden.length > 0) {
+    const names = stripe.forbidden.map((type) => STRIPE_RESOURCES[type].resourceName).join(", ");
+    return {
+      state: "not_checked",
+      readAt,
+      text: `A payment may be missing here, because PaidUp's Stripe key may not read: ${names}.`,
+    };
+  }
   const isOwed = payment.is === "failed" || payment.is === "unpaid";
   return { state: isOwed || problem ? "wrong" : "right", readAt, text: problem?.message ?? payment.text };
 }
@@ -67,6 +77,12 @@ export function judgeAppFields({
     verdict: "not_checked",
     why,
   }));
+}
+
+/** The app gives a higher plan than is paid for, on purpose. */
+export function isKeptByExemption(snapshot: AccountSnapshot): boolean {
+  const [plan] = judgeAppFields(snapshot);
+  return snapshot.appError === null && plan?.verdict === "not_checked" && plan.why === EXEMPT;
 }
 
 const FIELD_NAMES: Record<string, string> = {

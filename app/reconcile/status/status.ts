@@ -1,7 +1,9 @@
 // The one status of an account or a payer. The page's first line, its steps, the reply, the message after an
 // action, the API's verdict and `paidup explain` are all derived from it, so that they cannot disagree.
 import { isAboutAccess } from "~/model/app/problems";
+import { listKeptBarePayments } from "~/model/bare-payments";
 import { planName } from "~/model/catalog";
+import { distinct } from "~/model/collections";
 import { isStuckNow } from "~/model/findings";
 import type { Services } from "~/platform/services";
 import { summarizeAccess } from "./access-summary";
@@ -14,7 +16,15 @@ import {
   loadPayerSnapshot,
   type PersonSnapshot,
 } from "./snapshot";
-import { judgeApp, judgePaidUp, judgeStripe, type SourceStatus, type VerdictState } from "./sources";
+import {
+  describeRow,
+  isKeptByExemption,
+  judgeApp,
+  judgePaidUp,
+  judgeStripe,
+  type SourceStatus,
+  type VerdictState,
+} from "./sources";
 
 export type AccountStatus = ReturnType<typeof judgeAccount>;
 export type PersonStatus = AccountStatus | Awaited<ReturnType<typeof loadPayerStatus>>;
@@ -54,11 +64,19 @@ function judgePayer({ settled }: PersonSnapshot, stripe: SourceStatus, [problem]
 
 function judgeAccount(snapshot: AccountSnapshot) {
   const { comparison, unlinked, stripe } = snapshot;
-  const strangers = listPayingStrangers(snapshot);
   const own = judgePayment({ ...snapshot, billing: comparison.billing, access: comparison.paidFor });
-  const other =
-    own.is === "none" && unlinked.find(({ payers }) => payers.some((payer) => strangers.includes(payer)));
-  const payment = other ? judgePayment({ ...snapshot, billing: other.billing, access: other.after }) : own;
+  const paying = listPayingStrangers(snapshot);
+  // With no payment of its own, the account's ticket may be about one that gives nothing, such as a pending debit.
+  const others = (own.is === "none" ? unlinked : [])
+    .map(({ payers, billing, after }) => ({
+      payers,
+      isPaying: payers.some((payer) => paying.includes(payer)),
+      hasBarePayment: listKeptBarePayments(billing).length > 0,
+      payment: judgePayment({ ...snapshot, billing, access: after }),
+    }))
+    .filter(({ isPaying, hasBarePayment, payment }) => isPaying || hasBarePayment || payment.is !== "none");
+  const strangers = distinct([...paying, ...others.flatMap(({ payers }) => payers)]);
+  const payment = (others.find(({ isPaying }) => isPaying) ?? others[0])?.payment ?? own;
 
   const listed = listProblems(snapshot);
   const sources = {
@@ -136,7 +154,9 @@ function judgeOverall(judged: Judged): Verdict {
 
   const unsure = (text: string): Verdict => ({ state: "not_checked", tone: "warn", text, unchecked });
   if (strangers.some((payer) => !comparison.payers.includes(payer)))
-    return unsure("A Stripe customer who may be this person pays, but is linked to no account.");
+    return unsure(
+      "A Stripe customer who may be this person has paid or tried to pay, but is linked to no account.",
+    );
   if (judged.rival !== null && comparison.paidFor.sources.length === 0)
     return unsure(
       `Your app names a Stripe customer whose payment PaidUp gives to the account ${judged.rival}.`,
@@ -145,6 +165,16 @@ function judgeOverall(judged: Judged): Verdict {
     return unsure(
       `${sources.app.state === "wrong" ? sources.app.text : sources.paidup.text} Whether that is right is not established.`,
     );
+
+  if (isKeptByExemption(judged)) {
+    const text = `Your app ${describeRow(judged)}, which is more than is paid for. The account is exempt, so that is allowed.`;
+    return {
+      state: "not_checked",
+      tone: "neutral",
+      text,
+      unchecked: isStripeUnchecked ? [sources.stripe.text] : [],
+    };
+  }
 
   const summary = summarizeAccess({
     ...judged,

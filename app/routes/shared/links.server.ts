@@ -78,8 +78,12 @@ export const linkIntent: Intent = async ({ services, actor, fields }) => {
   const account = await parseAccountToLink(services, fields);
   await linkByStaff(services, payer, account, actor);
   // The page may have found this customer in Stripe before PaidUp stored any of their payments.
-  await nullOnAnyFailure(resync(services, { account: null, payer }, { kind: "fix", actor }));
-  return giveAndReport(services, account, actor, "Linked.");
+  const read = await nullOnAnyFailure(resync(services, { account: null, payer }, { kind: "fix", actor }));
+  if (read !== null) return giveAndReport(services, account, actor, "Linked.");
+  const lead =
+    "Linked, but Stripe could not be asked, so a recent payment may be missing. By what PaidUp last heard:";
+  const { message, tone = "neutral" } = await giveAndReport(services, account, actor, lead);
+  return { message, tone };
 };
 
 export const unlinkIntent: Intent = async ({

@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
+import { erasePerson } from "~/admin/privacy/erase";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { dismissFinding } from "~/billing/findings/set-aside";
-import { DAY, MINUTE } from "~/model/time";
+import { createOverride } from "~/billing/overrides/overrides";
+import { DAY, MINUTE, toIso } from "~/model/time";
 import { listAccountsByEmail } from "~/reports/accounts-by-email";
 import { checkIntent } from "~/routes/shared/accounts.server";
 import { linkIntent } from "~/routes/shared/links.server";
@@ -202,4 +204,131 @@ test("checking Stripe says that the app still lacks the plan, and giving it writ
     /now has Pro in your app\.$/,
   );
   expect(app.plan(1)).toBe("pro");
+});
+
+test("a page that is left open asks Stripe again once the app's row has changed", async () => {
+  const { stripe, app, open } = await withSubscriber();
+  await open("now");
+  stripe.withoutEvents(() => stripe.subscriptions.changePrice(app.subscription, "price_team"));
+  app.db.exec("update users set plan = 'team'");
+  stripe.advance(MINUTE);
+  expect((await open("unless_recent")).sources.app.state).toBe("right");
+});
+
+test("a payment that the key may not read is not denied", async () => {
+  const { harness, stripe, app } = await createWatchedHarness({}, (app) => {
+    app.customers = [app.add(1, "free"), app.add(2, "free", { customer: false }), app.add(3, "free")];
+  });
+  stripe.withoutEvents(() => {
+    stripe.checkout.buy("price_pass", { customer: app.customers[0] });
+    stripe.checkout.buy("price_pass", { email: "user2@example.com" });
+    stripe.payments.create({ customer: app.customers[2], amount: 3000 });
+  });
+  stripe.faults.forbidden.add("checkout/sessions").add("charges");
+  for (const id of ["1", "2", "3"]) {
+    const page = await loadAccountView(harness.services, id);
+    expect(page.verdict).toMatchObject({
+      state: "not_checked",
+      text: "Has Free. Whether they have paid is not checked.",
+      unchecked: [expect.stringMatching(/key may not read: .*Checkout Sessions/)],
+    });
+    expect(firstStep(page)).toBe("Payment: unobserved");
+    expect(page.reply).toMatch(/on Free\. If you have made a payment .* send us the receipt/);
+  }
+
+  app.db.exec("update users set plan = 'pass' where id = 1");
+  expect((await loadAccountView(harness.services, "1")).verdict.state).toBe("not_checked");
+});
+
+test("a purchase that gives no plan now is named, and a full discount is not called a payment", async () => {
+  const harness = await createHarness();
+  const { stripe, services } = harness;
+  const buy = (id, price) => stripe.checkout.buy(price, { customer: harness.customer(id) });
+  buy("pack", "price_pack");
+  buy("ended", "price_pass");
+  stripe.refunds.create(buy("refunded", "price_pass").charge);
+  await harness.deliver();
+  await harness.work();
+  stripe.advance(31 * DAY);
+  await harness.work();
+  for (const [id, told] of [
+    ["pack", "purchase of Pack on 10 Mar 2026 was paid, and does not change the plan."],
+    ["ended", "purchase of Pass on 10 Mar 2026 has run out."],
+    ["refunded", "purchase of Pass on 10 Mar 2026 was refunded."],
+  ]) {
+    const { verdict, reply } = await loadAccountView(services, id);
+    expect(verdict.text).toBe(`Should have Free. Their ${told}`);
+    expect(reply).toContain(`Your ${told}`);
+  }
+
+  await saveAccount(services, "friend", { email: "friend@example.com" }, "api");
+  const coupon = stripe.catalog.coupon({ percentOff: 100, duration: "forever" });
+  harness.subscribe("friend", "price_pro", { coupon });
+  expect((await loadAccountView(services, "friend")).verdict.text).toBe(
+    "Is subscribed to Pro, but has Free.",
+  );
+});
+
+test("reading Stripe does not bring back the details of an erased person", async () => {
+  const harness = await createHarness();
+  const { stripe, services } = harness;
+  harness.subscribe("u_1");
+  await harness.reconcile();
+  await erasePerson(services, { account: "u_1" }, { reason: "Asked for it" }, TEST_STAFF_EMAIL);
+  const later = harness.customer("u_1", { name: "Ada Lovelace" });
+  stripe.subscriptions.create(later, "price_starter");
+
+  const page = JSON.stringify(await loadAccountView(services, "u_1"));
+  expect(page).toContain(later);
+  expect(page).not.toMatch(/u_1@example|Lovelace/);
+});
+
+test("a link that is made while Stripe is down does not claim that the customer pays nothing", async () => {
+  const harness = await createHarness();
+  const { stripe, services } = harness;
+  await saveAccount(services, "ada", {}, "api");
+  const payer = stripe.customers.create({ email: "finance@example.com" });
+  stripe.subscriptions.create(payer, "price_pro");
+  stripe.faults.onRequest = () => ({ status: 503 });
+  expect(await send(harness, linkIntent, { account: "ada", payer })).toEqual({
+    message: expect.stringMatching(/^Linked, but Stripe could not be asked/),
+    tone: "neutral",
+  });
+});
+
+test("a pending, failed or unexplained payment under the account's email is not denied", async () => {
+  const { stripe, services } = await createHarness();
+  const customer = (id) => stripe.customers.create({ email: `${id}@example.com` });
+  stripe.checkout.buy("price_pass", { email: "debit@example.com", bankDebit: true });
+  stripe.subscriptions.create(customer("declined"), "price_pro", { paymentFails: true });
+  stripe.payments.create({ customer: customer("bare"), amount: 900 });
+  for (const id of ["debit", "declined", "bare"]) {
+    await saveAccount(services, id, { email: `${id}@example.com` }, "api");
+    const { verdict, strangers, reply } = await loadAccountView(services, id);
+    expect(verdict.text).toContain("has paid or tried to pay");
+    expect(strangers).toHaveLength(1);
+    expect(reply).not.toContain("found no");
+  }
+});
+
+test("an exempt account is not said to be due less, and a reply names a blocked feature", async () => {
+  const query = "select id, email, stripe_customer_id, plan, id = 1 as exempt from users";
+  const { harness, stripe } = await createWatchedHarness({ query }, (app, stripe) => {
+    app.add(1, "pro");
+    stripe.subscriptions.create(app.add(2, "pro"), "price_pro");
+  });
+  const { services } = harness;
+  expect((await loadAccountView(services, "1")).verdict.text).toMatch(/^Your app has Pro, .* is exempt/);
+  expect((await send(harness, checkIntent, { account: "1" })).message).toContain(
+    "is exempt, and your app has Pro",
+  );
+
+  const block = {
+    effect: "block",
+    feature: "api",
+    reason: "Abuse",
+    expiresAt: toIso(stripe.clock.now() + DAY),
+  };
+  await createOverride(services, "2", block, TEST_STAFF_EMAIL);
+  expect((await loadAccountView(services, "2")).reply).toContain("Your use of API is suspended");
 });
