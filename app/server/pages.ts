@@ -125,7 +125,7 @@ function isCrossOrigin({ headers: { origin } }: FastifyRequest, serverOrigin: UR
 
 function toWebRequest(request: FastifyRequest, serverOrigin: URL): Request {
   const headers = new Headers();
-  for (const name of ["accept", "content-length", "content-type", "cookie"]) {
+  for (const name of ["accept", "content-length", "content-type", "cookie", "referer"]) {
     const value = request.headers[name];
     if (typeof value === "string") headers.set(name, value);
   }

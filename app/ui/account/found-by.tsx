@@ -2,7 +2,7 @@ import { useSearchParams } from "@remix-run/react";
 import { Warning } from "~/ui/kit/notice";
 
 const SENTENCES = new Map([
-  ["linked", "The Stripe customer that you were looking at has been linked to this account."],
+  ["linked", "The Stripe customer that you were looking at was linked to this account."],
   ["member", "The email that you searched for belongs to a member of this account."],
   ["stripe_email", "The email that you searched for is the one that this account has in Stripe."],
   ["stripe_email_part", "What you searched for is part of the email that this account has in Stripe."],

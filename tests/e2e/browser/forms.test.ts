@@ -14,7 +14,6 @@ browserTest(
     const harness = await createHarness({ outbound: { allowPrivateAddresses: true } }, { settings });
     await signUp(harness, "sam");
     const payer = harness.stripe.customers.create({ email: "k@example.org" });
-    const otherPayer = harness.stripe.customers.create({ email: "s@example.org" });
     await harness.deliver();
     const page = await openSignedInPage(harness, open);
     const api = createApiClient(new URL(page.url()).origin);
@@ -91,15 +90,6 @@ browserTest(
       .getByRole("alert")
       .getByText(/already linked to .*kim/)
       .waitFor();
-
-    // A link that succeeds leads to the account, whose page says so.
-    await page.goto(`/customers/${otherPayer}`, { waitUntil: "networkidle" });
-    await press(page, "Link to an account");
-    await dialog.getByLabel("Account", { exact: true }).fill("sam@");
-    await dialog.getByRole("radio", { name: "sam@example.com" }).check();
-    await press(dialog, "Link");
-    await page.getByText("has been linked to this account").waitFor();
-    await page.screenshot({ path: "/tmp/r1-link.png" }); //SHOT
 
     // The number of days is React's state, and the note's form is in no dialog.
     await page.goto("/accounts/sam", { waitUntil: "networkidle" });

@@ -94,7 +94,8 @@ browserTest("a payer with no account is linked, but not to a mistyped id", async
   await press(page, "Link");
 
   await page.getByText("Pays $49 a month for Pro, and has it in PaidUp.").waitFor();
-  expect(page.url()).toMatch(/\/accounts\/kim$/);
+  await page.getByText("that you were looking at was linked to this account").waitFor();
+  expect(new URL(page.url()).pathname).toBe("/accounts/kim");
 });
 
 browserTest("an account's page offers the payer who has its email", async (open) => {
