@@ -7,6 +7,7 @@ import { findDeclinedUpgrade } from "~/model/declined-upgrade";
 import { monthlyPaidForAccess } from "~/model/drift";
 import type { Access } from "~/model/entitlement";
 import type { Invoice, Subscription } from "~/model/facts";
+import type { Problem } from "~/model/findings";
 import { amountUnpaid } from "~/model/invoices";
 import { formatPerMonth, formatTotals, totalsByCurrency } from "~/model/money";
 import { listPurchasedPlans, purchasesIn } from "~/model/purchases";
@@ -27,6 +28,12 @@ export type Payment = {
 
 /** `access` is what the account would have without overrides. */
 export type PaymentContext = { access: Access; billing: Billing; catalog: Catalog; now: number };
+
+/** A price that is not known may be for a plan, so the payment is not denied. */
+export const allowForUnknownPrice = (payment: Payment, problems: Pick<Problem, "kind">[]): Payment =>
+  payment.is === "none" && problems.some(({ kind }) => kind === "unknown_price")
+    ? { is: "none", text: "Stripe shows a price that PaidUp cannot match to a plan." }
+    : payment;
 
 export function judgePayment(context: PaymentContext): Payment {
   const { access, billing, catalog, now } = context;

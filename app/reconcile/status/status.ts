@@ -8,7 +8,7 @@ import { isStuckNow } from "~/model/findings";
 import type { Services } from "~/platform/services";
 import { summarizeAccess } from "./access-summary";
 import type { AskStripe } from "./fresh-stripe";
-import { judgePayment, type Payment } from "./payment";
+import { allowForUnknownPrice, judgePayment, type Payment } from "./payment";
 import { listPayingStrangers, listProblems, type PersonProblem } from "./problems";
 import {
   type AccountSnapshot,
@@ -68,11 +68,11 @@ function judgeAccount(snapshot: AccountSnapshot) {
   const paying = listPayingStrangers(snapshot);
   // With no payment of its own, the account's ticket may be about one that gives nothing, such as a pending debit.
   const others = (own.is === "none" ? unlinked : [])
-    .map(({ payers, billing, after }) => ({
+    .map(({ payers, billing, after, problems }) => ({
       payers,
       isPaying: payers.some((payer) => paying.includes(payer)),
       hasBarePayment: listKeptBarePayments(billing).length > 0,
-      payment: judgePayment({ ...snapshot, billing, access: after }),
+      payment: allowForUnknownPrice(judgePayment({ ...snapshot, billing, access: after }), problems),
     }))
     .filter(({ isPaying, hasBarePayment, payment }) => isPaying || hasBarePayment || payment.is !== "none");
   const strangers = distinct([...paying, ...others.flatMap(({ payers }) => payers)]);

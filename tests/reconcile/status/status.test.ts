@@ -302,11 +302,13 @@ test("a pending, failed or unexplained payment under the account's email is not 
   stripe.checkout.buy("price_pass", { email: "debit@example.com", bankDebit: true });
   stripe.subscriptions.create(customer("declined"), "price_pro", { paymentFails: true });
   stripe.payments.create({ customer: customer("bare"), amount: 900 });
-  for (const id of ["debit", "declined", "bare"]) {
+  stripe.subscriptions.create(customer("unlisted"), "price_unlisted");
+  for (const id of ["debit", "declined", "bare", "unlisted"]) {
     await saveAccount(services, id, { email: `${id}@example.com` }, "api");
-    const { verdict, strangers, reply } = await loadAccountView(services, id);
+    const { verdict, strangers, reply, chain } = await loadAccountView(services, id);
     expect(verdict.text).toContain("has paid or tried to pay");
     expect(strangers).toHaveLength(1);
+    expect(chain.steps[0].detail).not.toContain("nothing that pays");
     expect(reply).not.toContain("found no");
   }
 });
