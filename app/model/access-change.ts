@@ -102,6 +102,9 @@ export type CatalogImpact = {
 /** How many accounts a catalog would take something from, and those of them that a page lists. */
 export type ShownLosses = { losing: number; listed: string[] };
 
+/** A page lists only the first accounts. Beyond those the number changes all the time, so it may grow a little. */
+export const TOLERATED_GROWTH = 1.05;
+
 export const listLosses = ({ losing, examples }: CatalogImpact): ShownLosses => ({
   losing,
   listed: examples.flatMap(({ account, direction }) => (direction === "loss" ? account : [])),
@@ -152,4 +155,11 @@ export function describeHeldCatalog(impact: CatalogImpact): string {
 /** A sentence to follow the description of a change, with a space before it. Empty if no override is affected. */
 export function noteStrandedOverrides({ stranded = [] }: CatalogImpact): string {
   return stranded.length > 0 ? ` It leaves ${describeStrandedOverrides(stranded)}.` : "";
+}
+
+/** The same for the accounts that would lose something and that the page has no room for. */
+export function noteUnlistedLosses(impact: CatalogImpact): string {
+  if (listLosses(impact).listed.length >= impact.losing) return "";
+  const percent = Math.round((TOLERATED_GROWTH - 1) * 100);
+  return ` It also applies to accounts that are not listed here, and is refused only if the total has grown by more than ${percent}%.`;
 }

@@ -4,6 +4,7 @@ import { listPayersOfPrices } from "~/billing/facts/subscribers";
 import { countWaitingByPrice } from "~/billing/findings/unknown-prices";
 import { loadSettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
+import { TOLERATED_GROWTH } from "~/model/access-change";
 import { type AddedPrice, type Catalog, planByKey, planInFile, planName } from "~/model/catalog";
 import { distinct, indexBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
@@ -15,7 +16,7 @@ import type { Services } from "~/platform/services";
 import { chunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
-import { resettleAll, TOLERATED_GROWTH } from "./catalog-change";
+import { resettleAll } from "./catalog-change";
 import { compareCatalogs } from "./catalog-impact";
 import { storeActiveCatalog } from "./catalog-store";
 

@@ -6,6 +6,7 @@ import {
   listLosses,
   noteStrandedOverrides,
   type ShownLosses,
+  TOLERATED_GROWTH,
 } from "~/model/access-change";
 import { type Catalog, withAddedPricesOf } from "~/model/catalog";
 import { formatCount } from "~/model/text";
@@ -133,9 +134,6 @@ export async function reassessHeldCatalog({ db, clock, catalog }: Services): Pro
   await db.write((tx) => storeImpact(tx, { seq: held.seq, impact }));
   return impact;
 }
-
-/** A page lists only the first accounts. Beyond those the number changes all the time, so it may grow a little. */
-export const TOLERATED_GROWTH = 1.05;
 
 /**
  * `seq` names the held catalog that the admin reviewed, so that a newer one is never released unseen. A catalog

@@ -98,18 +98,27 @@ export function isAbsorbed(row: FindingRecord, problems: Problem[]): boolean {
 }
 
 /** A finding keeps its `since` and whether that is known, unless an earlier start has come to light. */
-export function updatedColumns(row: FindingRecord, problem: Problem) {
+export function updatedColumns(row: FindingRecord, problem: Problem, now: number) {
   const { startUnknown: _, ...evidence } = problem.evidence;
   const { startUnknown } = fromJson(row.evidence);
+  const hold = renewedHold(row, problem, now);
   if (startUnknown && !problem.evidence.startUnknown && problem.since < row.since)
-    return { ...problemColumns(problem), since: problem.since };
-  return problemColumns({ ...problem, evidence: { ...evidence, ...(startUnknown && { startUnknown }) } });
+    return { ...problemColumns(problem), ...hold, since: problem.since };
+  const kept = { ...evidence, ...(startUnknown && { startUnknown }) };
+  return { ...problemColumns({ ...problem, evidence: kept }), ...hold };
+}
+
+/** A held finding that needs another change is held anew, so that a review of the old one does not release it. */
+function renewedHold(row: FindingRecord, problem: Problem, now: number) {
+  const { expected, expected_value } = problemColumns(problem);
+  const isSame = expected === row.expected && expected_value === row.expected_value;
+  return row.held_at === null || isSame ? {} : { held_at: now };
 }
 
 export async function continueFinding(tx: Sql, row: FindingRecord, problem: Problem, now: number) {
   const update = tx.updateTable("findings").set({ live_key: problem.key }).where("id", "=", row.id);
   if (row.kind !== "field_mismatch" && !fromJson(row.evidence).noAccount) {
-    await update.set(updatedColumns(row, problem)).execute();
+    await update.set(updatedColumns(row, problem, now)).execute();
     return;
   }
   // A lockout is dated, alerted and counted from when it began, and a snooze of what came before does not cover it.

@@ -120,7 +120,7 @@ export function planFindings(reviews: FindingReview[], live: FindingRecord[], is
 }
 
 export async function commitFindings(tx: Sql, changes: FindingChanges, now: number): Promise<void> {
-  for (const { row, problem } of changes.updated) await updateFinding(tx, row, problem);
+  for (const { row, problem } of changes.updated) await updateFinding(tx, row, problem, now);
   for (const resolution of changes.resolved) await resolveFinding(tx, resolution, now);
   for (const { row, account, cause } of changes.handedOver)
     await tx
@@ -200,8 +200,8 @@ function hasReachedTarget(row: FindingRecord, { after, credits }: SettleResult):
   return isSameAccess(target.access, after);
 }
 
-async function updateFinding(tx: Sql, row: FindingRecord, problem: Problem): Promise<void> {
-  const columns = updatedColumns(row, problem);
+async function updateFinding(tx: Sql, row: FindingRecord, problem: Problem, now: number): Promise<void> {
+  const columns = updatedColumns(row, problem, now);
   const stored = new Map(Object.entries(row));
   if (row.state !== "open" || Object.entries(columns).every(([name, value]) => stored.get(name) === value))
     return;

@@ -15,8 +15,8 @@ type BrakeQuestion = {
   origin: HeldOrigin;
   /** Every account whose revocation is waiting. */
   waiting: string[];
-  /** The accounts that an admin released for this run. */
-  released: Set<string | null>;
+  /** The accounts that an admin released for this run. Null unless the run is a release. */
+  released: Set<string | null> | null;
   paying: number;
   now: number;
 };
@@ -47,11 +47,14 @@ export async function consultBrake(tx: Sql, question: BrakeQuestion): Promise<Br
 
   // After a release of the sweep's revocations, the app's rows of the same accounts may be fixed later.
   const releasedBefore = recent.filter(({ released }) => released && origin === "app");
-  const released = new Set([...question.released, ...releasedBefore.map(({ account_id }) => account_id)]);
+  const released = new Set([
+    ...(question.released ?? []),
+    ...releasedBefore.map(({ account_id }) => account_id),
+  ]);
   const unreleased = waiting.filter((account) => !released.has(account));
   const taken = recent.filter(({ released }) => !released).map(({ account_id }) => account_id);
   // A release takes only what its admin was shown.
-  const holdsAll = question.released.size > 0 || tripsBrake(new Set([...taken, ...unreleased]).size, paying);
+  const holdsAll = question.released !== null || tripsBrake(new Set([...taken, ...unreleased]).size, paying);
   // What was held once waits for a release, however few accounts remain.
   const held = new Set(since === null ? [] : await listHeldAccounts(tx, origin));
   const allows = (account: string) => released.has(account) || !(holdsAll || held.has(account));

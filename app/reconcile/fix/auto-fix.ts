@@ -29,7 +29,7 @@ type AutoFixScope =
   /** After a recheck: these accounts' findings. */
   | { accounts: string[] }
   /** After a run: every finding, and the revocations that an admin released. */
-  | { released: Set<string | null> };
+  | { released: Set<string | null> | null };
 
 /** Queues the fixes that `app.autoFix` allows. Returns the revocations that the brake held. */
 export async function queueAutoFixes(tx: Sql, services: Services, scope: AutoFixScope): Promise<Finding[]> {
@@ -126,7 +126,7 @@ async function holdRevocations(
   const brake = await consultBrake(tx, {
     origin: "app",
     waiting: [...accounts, ...others],
-    released: isRun ? scope.released : new Set(),
+    released: isRun ? scope.released : null,
     paying: await countPaying(tx),
     now,
   });

@@ -48,9 +48,13 @@ export async function loadHeldFixes({ db, config }: Services) {
 export function releaseHeldFixes(services: Services, latest: number, actor: string): Promise<string[]> {
   return services.db.write(async (tx) => {
     await lockBrake(tx);
-    const reviewed = (await listHeldFixes(tx)).filter(({ heldAt }) => heldAt <= latest);
+    const held = await listHeldFixes(tx);
+    // An account is released whole, so one finding that was not shown keeps all of them held.
+    const unseen = new Set(held.flatMap(({ account, heldAt }) => (heldAt <= latest ? [] : account)));
+    const reviewed = held.filter(({ account }) => !unseen.has(account));
     const accounts = distinct(reviewed.map(({ account }) => account));
-    if (accounts.length === 0) throw new AppError("conflict", "These fixes are no longer waiting.");
+    if (accounts.length === 0)
+      throw new AppError("conflict", "These fixes have changed, or are no longer waiting.");
 
     const now = services.clock.now();
     await releaseAccounts(tx, accounts, now);

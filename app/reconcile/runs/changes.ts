@@ -1,12 +1,17 @@
 import { directionOf } from "~/model/access-change";
+import { isAboutAccess } from "~/model/app/problems";
 import type { Catalog } from "~/model/catalog";
 import type { SettleResult } from "~/model/decision";
+import { FINDING_KINDS } from "~/model/findings";
 import { hasAccessOrCreditChange } from "~/reconcile/sweep/repair-rules";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
+import { countOfQuery } from "~db/paging";
 import type { RunChange } from "./runs";
 import type { RunReport } from "./types";
+
+const ACCESS_KINDS = FINDING_KINDS.filter((kind) => isAboutAccess({ kind }));
 
 /** Records each account whose access or credits differed, for the run's page, once even if it resumes. */
 export async function recordChanges(
@@ -59,24 +64,33 @@ export async function countChanges(db: Sql, run: string): Promise<RunReport["cha
 }
 
 export async function countAppliedChanges(db: Sql, run: string): Promise<RunReport["applied"]> {
-  const rows = await db
-    .selectFrom("run_changes")
+  const rows = await selectChanges(db, run, "applied")
     .select((eb) => ["direction", eb.fn.countAll<number>().as("count")])
-    .where("run_id", "=", run)
-    .where("outcome", "=", "applied")
     .groupBy("direction")
     .execute();
   const countOf = (wanted: RunChange["direction"]) =>
     rows.find(({ direction }) => direction === wanted)?.count ?? 0;
-  return { gave: countOf("gain"), removed: countOf("loss"), credits: countOf("none") };
+  const notInApp = await countWrongInApp(
+    db,
+    selectChanges(db, run, "applied").where("direction", "!=", "none"),
+  );
+  return {
+    gave: countOf("gain"),
+    removed: countOf("loss"),
+    credits: countOf("none"),
+    ...(notInApp > 0 && { notInApp }),
+  };
 }
 
-/** Returns the accounts whose revocations an admin has reviewed and released. */
-export async function loadReleasedAccounts(
-  db: Sql,
-  { releases }: { releases: string | null },
-): Promise<Set<string | null>> {
-  const held = db.selectFrom("run_changes").select("account_id").where("outcome", "=", "held");
-  const rows = releases === null ? [] : await held.where("run_id", "=", releases).execute();
-  return new Set(rows.map(({ account_id }) => account_id));
+export const selectChanges = (db: Sql, run: string, outcome: RunChange["outcome"]) =>
+  db.selectFrom("run_changes").where("run_id", "=", run).where("outcome", "=", outcome);
+
+/** A run changes PaidUp's own record. This counts the accounts for which the watched app has not followed. */
+export function countWrongInApp(db: Sql, changes: ReturnType<typeof selectChanges>): Promise<number> {
+  const open = db
+    .selectFrom("findings")
+    .where("origin", "=", "app")
+    .where("state", "=", "open")
+    .where("kind", "in", ACCESS_KINDS);
+  return countOfQuery(changes.where("account_id", "in", open.select("account_id")));
 }

@@ -1,8 +1,8 @@
 import { DAY, HOUR } from "~/model/time";
 import type { Services } from "~/platform/services";
 import { loadHeldAccounts } from "~/reconcile/brake/brake";
-import { findLastComparisonRun, findRunningRun } from "~/reconcile/runs/list";
-import { findLatestRun, type Run } from "~/reconcile/runs/runs";
+import { findRunningRun } from "~/reconcile/runs/list";
+import { findLastComparisonRun, findLatestRun, type Run } from "~/reconcile/runs/runs";
 import { isDatedInFuture, nextFullRunAt } from "~/reconcile/runs/schedule";
 
 /** How late a scheduled run may be before the last run counts as stale. */

@@ -6,23 +6,19 @@ import { loadHeldAccounts } from "~/reconcile/brake/brake";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { PageRequest } from "~db/paging";
-import { findLatestRun, listRunChanges, listRuns, type Run, type RunChange, toRun } from "./runs";
+import {
+  findLastComparisonRun,
+  findLatestRun,
+  listRunChanges,
+  listRuns,
+  type Run,
+  type RunChange,
+} from "./runs";
 import type { RunKind } from "./types";
 
 export const RUN_LISTS = ["full", "catch_up", "dry_run"] as const;
 
 export const findRunningRun = (db: Sql) => findLatestRun(db, { kinds: ["full"], finished: false });
-
-/** Returns the last full run that compared every account. */
-export async function findLastComparisonRun(db: Sql): Promise<Run | null> {
-  const compared = db
-    .selectFrom("runs")
-    .selectAll()
-    .where("kind", "=", "full")
-    .where("state", "in", ["done", "held"]);
-  const row = await compared.orderBy("seq", "desc").limit(1).executeTakeFirst();
-  return row ? toRun(row) : null;
-}
 
 /** Adds to each run the number of findings that it opened, including those that it also repaired. */
 export async function listRunRows(db: Sql, kind: RunKind, page: PageRequest) {

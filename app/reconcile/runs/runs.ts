@@ -56,12 +56,13 @@ export async function queueRun(
 ): Promise<string> {
   await lockRuns(tx);
   // Reuse a queued run that has not started, since it will read everything that this one would. A retry
-  // may stop early, so it is not reused.
+  // may stop early, and a release recovers no events, so neither is reused.
   const waiting = tx
     .selectFrom("runs")
     .select(["id", "report"])
     .where("state", "=", "running")
-    .where("started_at", "is", null);
+    .where("started_at", "is", null)
+    .where("releases", "is", null);
   const same = await waiting.where("kind", "=", kind).where("lease_owner", "is", null).executeTakeFirst();
   if (same && !fromJson(same.report).retry && !releases && !owner && !acceptFewerRows) return same.id;
 
@@ -130,8 +131,7 @@ export function releaseHeldRun(services: Services, id: string, actor: string): P
     const earlier = await findReleasingRun(tx, id);
     if (earlier) throw new AppError("conflict", `This run was already released by ${earlier.actor}.`);
 
-    const latest = await findLatestRun(tx, { kinds: ["full"], finished: true });
-    if (latest?.id !== id && latest?.state !== "failed")
+    if ((await findLastComparisonRun(tx))?.id !== id)
       throw new AppError("conflict", "A later run has replaced this one.");
 
     await resetBrake(tx);
@@ -182,6 +182,17 @@ export async function listRuns(
 
 export async function findLatestRun(db: Sql, filter: RunFilter): Promise<Run | null> {
   return (await listRuns(db, filter, { limit: 1 })).data[0] ?? null;
+}
+
+/** Returns the last full run that compared every account. */
+export async function findLastComparisonRun(db: Sql): Promise<Run | null> {
+  const compared = db
+    .selectFrom("runs")
+    .selectAll()
+    .where("kind", "=", "full")
+    .where("state", "in", ["done", "held"]);
+  const row = await compared.orderBy("seq", "desc").limit(1).executeTakeFirst();
+  return row ? toRun(row) : null;
 }
 
 export async function countUnfinishedRuns(db: Sql): Promise<number> {

@@ -7,7 +7,13 @@ export type RunState = "running" | "done" | "held" | "failed";
 export type RepairMode = "all" | "grants" | "none";
 
 /** Of the accounts `shown` to the admin, how many lost access, and for how many `app.autoFix` queued that. */
-export type ReleaseResult = { shown: number; removed: number; queuedInApp: number };
+export type ReleaseResult = {
+  shown: number;
+  removed: number;
+  queuedInApp: number;
+  /** How many of the `removed` still had a finding in the watched app when the run ended. */
+  notInApp?: number;
+};
 
 /** A run's progress. After a crash, the run resumes from it. */
 export type RunReport = {
@@ -38,7 +44,13 @@ export type RunReport = {
   /** Counts of accounts whose access or credits differed from Stripe's facts, by outcome. */
   changes: { applied: number; held: number; left: number; preview: number };
   /** The applied changes by what they did. `credits` counts those that changed only a balance. */
-  applied?: { gave: number; removed: number; credits: number };
+  applied?: {
+    gave: number;
+    removed: number;
+    credits: number;
+    /** How many of the accounts whose access changed still had a finding in the watched app. */
+    notInApp?: number;
+  };
   /** Set once a run that releases a held one has ended. */
   release?: ReleaseResult;
   /** Dismissed findings whose problem was still there when the run finished. */

@@ -24,7 +24,7 @@ import type { ObservedFact } from "~/model/ordering";
 import { DAY } from "~/model/time";
 import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
-import { findLastComparisonRun } from "~/reconcile/runs/list";
+import { findLastComparisonRun } from "~/reconcile/runs/runs";
 import { type Comparison, loadComparisons } from "~/reconcile/watched-app/comparisons";
 import { type FreshRow, readFreshRow } from "~/reconcile/watched-app/fresh-row";
 import { loadStoredAppRows } from "~/reconcile/watched-app/rows";

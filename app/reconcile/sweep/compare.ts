@@ -13,7 +13,8 @@ import { consultBrake } from "~/reconcile/brake/brake";
 import { explainDrift } from "~/reconcile/diagnose/drift";
 import type { ActiveRun } from "~/reconcile/runs/active-run";
 import { checkpoint } from "~/reconcile/runs/active-run";
-import { loadReleasedAccounts, recordChanges } from "~/reconcile/runs/changes";
+import { recordChanges } from "~/reconcile/runs/changes";
+import { loadRelease } from "~/reconcile/runs/release";
 import { chunks } from "~db/batches";
 import { applyWhere, planStaged, runCause } from "./apply-staged";
 import { filterTargetsToCompare } from "./look-ahead";
@@ -64,7 +65,9 @@ export async function compareWithStripe(
 async function applyRevocations(run: ActiveRun, revocations: Target[][], catalog: Catalog) {
   const { paying, unsure } = run.report;
   const { db, clock } = run.services;
-  const released = await loadReleasedAccounts(db.read, run);
+  const release = await loadRelease(db.read, run, catalog);
+  const wasShown = ({ account, after, credits }: SettleResult) =>
+    release?.covers(account, after, credits.moved) === true;
   const takesNothing = (result: SettleResult) => canApplyImmediately("all", result, catalog);
   let waiting = revocations;
   const applyToWaiting = async (allows: (result: SettleResult) => boolean) => {
@@ -77,7 +80,9 @@ async function applyRevocations(run: ActiveRun, revocations: Target[][], catalog
 
   // Count from new plans, because a payer that was linked later in the comparison may have removed a loss.
   const losing = new Set<string>();
+  const released = release && new Set<string | null>();
   await applyToWaiting((result) => {
+    if (wasShown(result)) released?.add(result.account);
     if (result.account !== null && losesAccess(result, catalog) && isSure(result)) losing.add(result.account);
     return takesNothing(result);
   });
@@ -91,8 +96,10 @@ async function applyRevocations(run: ActiveRun, revocations: Target[][], catalog
   });
   const mayRevoke = (result: SettleResult) =>
     isSure(result) &&
-    (losesAccess(result, catalog) ? allowed.has(result.account) : !braked || released.has(result.account));
-  if (!braked || released.size + allowed.size > 0)
+    (losesAccess(result, catalog)
+      ? allowed.has(result.account) && (!release || wasShown(result))
+      : !braked || wasShown(result));
+  if (!braked || release || allowed.size > 0)
     await applyToWaiting((result) => takesNothing(result) || mayRevoke(result));
   return { braked, waiting };
 }

@@ -15,7 +15,8 @@ import type { TargetCursor } from "~/platform/jobs/types";
 import { readEventHistory } from "~/reconcile/diagnose/event-history";
 import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
 import { type ActiveRun, addRunWarning, checkpoint } from "~/reconcile/runs/active-run";
-import { insertRunChanges, loadReleasedAccounts } from "~/reconcile/runs/changes";
+import { insertRunChanges } from "~/reconcile/runs/changes";
+import { loadRelease } from "~/reconcile/runs/release";
 import { fetchPrices } from "~/stripe/products";
 import { chunks } from "~db/batches";
 import { newId } from "~db/ids";
@@ -152,8 +153,21 @@ export async function compareWithApp(run: ActiveRun): Promise<void> {
   for (const accounts of chunks(await readEventHistory(run), ROWS_PER_WRITE)) await evaluate(accounts);
 
   await db.write((tx) => finishIdentifyingPayers(tx, services.clock.now()));
-  const released = await loadReleasedAccounts(db.read, run);
+  const released = await listReleasedInApp(run);
   await recordHeld(run, await db.write((tx) => queueAutoFixes(tx, services, { released })));
+}
+
+/** Of the accounts that an admin released, those that are still due at least what the admin was shown. */
+async function listReleasedInApp(run: ActiveRun): Promise<Set<string> | null> {
+  const db = run.services.db.read;
+  const context = { catalog: await run.services.catalog(db), now: run.services.clock.now() };
+  const release = await loadRelease(db, run, context.catalog);
+  if (!release) return null;
+  const released = new Set<string>();
+  for (const accounts of chunks(release.accounts, ROWS_PER_WRITE))
+    for (const { account, expected } of await loadComparisons(db, accounts, context))
+      if (release.covers(account, expected)) released.add(account);
+  return released;
 }
 
 /** Records the revocations that the brake held back from `autoFix`, for an admin to review and release. */

@@ -22,7 +22,8 @@ export const releaseRunIntent: Intent = async ({ services, actor, fields: { run 
   const release = await waitForRun(services, await releaseHeldRun(services, run, actor));
   if (release.state === "failed")
     throw new AppError("unavailable", `${describeRelease(release)} ${release.error}`);
-  const isSettled = release.state === "done" && !release.report.release?.queuedInApp;
+  const { queuedInApp, notInApp } = release.report.release ?? {};
+  const isSettled = release.state === "done" && !queuedInApp && !notInApp;
   return { message: describeRelease(release), tone: isSettled ? undefined : "neutral" };
 };
 

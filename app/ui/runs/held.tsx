@@ -4,6 +4,7 @@ import {
   describeHeldCatalog,
   listLosses,
   noteStrandedOverrides,
+  noteUnlistedLosses,
 } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { formatNumber } from "~/platform/format";
@@ -48,7 +49,7 @@ export function HeldRunSection({
       danger
       opener="Release the run"
       title={`Take access from ${formatCount(held, "account")}?`}
-      about="PaidUp reads Stripe again, and takes access only from those of them that still do not pay for it. Any other account that has stopped paying is held for another review."
+      about="PaidUp reads Stripe again, and takes access only from those of them that still do not pay for it. This release takes nothing from any other account, and no more from these than is listed. Events from Stripe still take effect as usual."
       submit="Release"
       values={{ intent: "releaseRun", run: run.id }}
     />
@@ -134,7 +135,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
         danger
         opener={opener}
         title={title}
-        about={`${describeHeldCatalog(impact)}.${noteStrandedOverrides(impact)}${impact.differences?.length === 0 ? "" : " Every account is then updated."}`}
+        about={`${describeHeldCatalog(impact)}.${noteStrandedOverrides(impact)}${impact.differences?.length === 0 ? "" : " Every account is then updated."}${noteUnlistedLosses(impact)}`}
         submit="Release"
         values={{
           intent: "releaseCatalog",

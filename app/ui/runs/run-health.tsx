@@ -39,7 +39,7 @@ function HeldAccountsWarning({ accounts }: { accounts: number }) {
       title={`Changes that would take access from ${formatCount(accounts, "account")} are held for an admin's review.`}
       link={{ to: "/held", text: "Review" }}
     >
-      They keep their access until an admin releases the changes.
+      They keep their access until an admin releases the changes, or an event from Stripe ends it.
     </Warning>
   );
 }
@@ -79,7 +79,7 @@ function LastRunWarning({ health }: { health: RunHealth }) {
           title={`The last run would take access from ${formatCount(last.report.changes.held, "account")}, so it is held for an admin's review.`}
           link={{ to: "/held", text: "Review" }}
         >
-          They keep their access until an admin releases the run.
+          They keep their access until an admin releases the run, or an event from Stripe ends it.
         </Warning>
       );
     case "stale":

@@ -54,8 +54,8 @@ export function summarizeRun({ kind, state, releases, report }: Run): string {
 
 function describeChanges({ events, changes, applied }: RunReport): string {
   // A run of an earlier version did not record which way its changes went.
-  const { gave = 0, removed = 0, credits = 0 } = applied ?? {};
-  return toSentence([
+  const { gave = 0, removed = 0, credits = 0, notInApp = 0 } = applied ?? {};
+  const changed = toSentence([
     events.recovered > 0 && `recovered ${formatCount(events.recovered, "missed event")}`,
     !applied && changes.applied > 0 && `changed ${accounts(changes.applied)}`,
     gave > 0 && `gave access to ${accounts(gave)}`,
@@ -65,22 +65,30 @@ function describeChanges({ events, changes, applied }: RunReport): string {
     changes.left > 0 && `left ${accounts(changes.left)} for staff to fix`,
     changes.preview > 0 && `would change ${accounts(changes.preview)}`,
   ]);
+  return join(changed, describeAppLag(notInApp));
 }
+
+const describeAppLag = (count: number) =>
+  count > 0 && `When the run ended, your app was not yet updated for ${accounts(count)}.`;
 
 /** Says what became of the accounts that an admin released. */
 export function describeRelease({ state, report }: Run): string {
   if (state === "running") return "The release is under way.";
   if (!report.release) return state === "failed" ? "The release failed." : "The release has finished.";
-  const { shown, removed, queuedInApp } = report.release;
+  const { shown, removed, queuedInApp, notInApp = 0 } = report.release;
   const ofShown = (count: number) => `${count} of the ${accounts(shown)} shown`;
   if (state === "failed")
     return removed === 0
       ? "The release failed, and none of the accounts shown lost access."
-      : `The release failed after it had removed access from ${ofShown(removed)}.`;
+      : join(
+          `The release failed after it had removed access from ${ofShown(removed)}.`,
+          describeAppLag(notInApp),
+        );
 
   const unchanged = shown - removed - queuedInApp;
   return join(
     (removed > 0 || queuedInApp === 0) && `Removed access from ${ofShown(removed)}.`,
+    describeAppLag(notInApp),
     queuedInApp > 0 && `Asked for access to be removed in your app from ${ofShown(queuedInApp)}.`,
     unchanged > 0 && `It left ${accounts(unchanged)} unchanged.`,
     report.changes.held > 0 &&
