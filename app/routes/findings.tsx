@@ -91,7 +91,7 @@ const QUEUE_TEXT: Record<FindingQueue, { title: string; about: string; empty: st
   dismissed: {
     title: "Dismissed findings",
     about: "Staff decided that these need no fix. One whose problem is still there can be reopened.",
-    empty: "No finding has been dismissed",
+    empty: "No finding is dismissed",
   },
 };
 

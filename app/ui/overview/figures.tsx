@@ -46,6 +46,7 @@ export function OverviewTiles({ stuck, other, webhooks, relay, runs }: OverviewV
         value={formatAmounts(stuck.monthly) || (isUnknown ? "Not known" : "None")}
       >
         paid by stuck customers{unpriced}
+        {stuck.dismissed.count > 0 && ", not counting the dismissed"}
       </Tile>
       <Tile to="/findings?view=other" name="Other findings" value={formatNumber(other.count)}>
         {other.monthly.length > 0

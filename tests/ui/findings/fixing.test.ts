@@ -206,7 +206,7 @@ test("snoozed and dismissed customers are counted alike on every page, and named
 
   const all = await form(await select("dismiss"), { intent: "dismissAll" });
   expect(await send("/findings", { ...all, reason: "Agreed" })).toContain("Dismissed 3 findings.");
-  expect(await read("/")).toContain("4 stuck customers were dismissed");
+  expect(await read("/")).toMatch(/4 stuck customers were dismissed.*None .*not counting the dismissed/);
   expect(await read("/findings")).not.toContain("Nobody is");
   expect(await trail("finding.dismissed")).toHaveLength(4);
   expect(await read(`/runs/${(await harness.reconcile()).id}`)).toContain(
