@@ -65,7 +65,7 @@ export function detectDrift(difference: AccessDifference, catalog: Catalog, now:
       monthly: monthlyPaidForAccess(billing, catalog, after, now),
       ...withStart(credits.since, common.evidence, now),
       message: gain
-        ? `Paid for ${amount} that the ledger lacks.`
+        ? `Paid for ${amount}, and has not received them.`
         : `Still has ${amount} from a reversed payment.`,
     };
   }

@@ -69,7 +69,8 @@ const TABS = {
 const QUEUE_TEXT: Record<FindingQueue, { title: string; about: string; empty: string }> = {
   stuck: {
     title: "Stuck customers",
-    about: "They paid in Stripe, and have less than they paid for. The worst off come first.",
+    about:
+      "They have less than they paid for, or than a trial or an override gives them. The worst off come first.",
     empty: "Nobody is known to be stuck",
   },
   other: {
@@ -114,7 +115,7 @@ export default function Findings() {
     >
       <UnidentifiedPayersNotice />
       <RunWarning health={runs} />
-      <IncidentCard incidents={incidents} />
+      {(queue === "stuck" || queue === "other") && <IncidentCard incidents={incidents} />}
       <Tabs label="Findings" tabs={TABS} current={queue} counts={counts} />
       <FindingFilters view={queue} filter={filter} />
       {queue === "stuck" && <SetAsideWarnings {...stuck} />}

@@ -5,6 +5,7 @@ import { pageTitleMeta } from "~/platform/format";
 import { personPath, withQuery } from "~/platform/paths";
 import type { Services } from "~/platform/services";
 import { findInStripe } from "~/reconcile/fix/check-stripe";
+import { forgetStripeRead } from "~/reconcile/status/fresh-stripe";
 import { MATCH_LABELS } from "~/reports/match-reasons";
 import { searchWithMembers } from "~/reports/search";
 import { isPartialMatch, type SearchHit } from "~/reports/search-matches";
@@ -34,8 +35,11 @@ export const loader = staffLoader("view", async ({ services, query: { q = "", cu
   const hits = isWholeEmail(text) ? found.people.filter((hit) => !isPartialMatch(hit)) : found.people;
   const [only] = found.people.length === 1 && !cursor && !found.warning ? hits : [];
   const path = only && personPath(only);
-  if (path)
+  if (path) {
+    // A search from the person's own page would otherwise count as a reload of it.
+    forgetStripeRead(services, { account: only.account, payer: only.account === null ? only.payer : null });
     throw redirect(withQuery(path, { found: needsFoundBy(only.match.reason) ? only.match.reason : null }));
+  }
   const asksStripe = hits.length === 0 && !cursor && !found.next;
   return { text, ...found, stripeResult: asksStripe ? await searchStripe(services, text) : null };
 });

@@ -202,7 +202,10 @@ test("a renewal that the ledger lacks is a credit gap, and its fix grants it", a
   stripe.advance(32 * DAY);
   await harness.reconcile();
   const [gap] = await harness.findings();
-  expect(gap).toMatchObject({ kind: "credit_gap", message: "Paid for 20 credits that the ledger lacks." });
+  expect(gap).toMatchObject({
+    kind: "credit_gap",
+    message: "Paid for 20 credits, and has not received them.",
+  });
   await fix(gap);
   expect([(await harness.entitlement("ada")).credits, await harness.findings()]).toEqual([40, []]);
 });

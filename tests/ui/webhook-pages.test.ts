@@ -166,6 +166,16 @@ test("an event's first line agrees with its attempts, and the timeline uses the 
     /granted 50 credits.*Replayed in PaidUp, where it changed no access or credits\./,
   );
 
+  install.subscribe("bo");
+  const batch = stripe.takeEvents();
+  await install.deliver(batch);
+  const claims = (await Promise.all(batch.map(({ id }) => read(`/events/${id}`)))).flatMap(
+    (page) => /granted 20 credits[^.]*/.exec(page)?.[0] ?? [],
+  );
+  expect(new Set(claims)).toEqual(
+    new Set(["granted 20 credits, together with other events for this account"]),
+  );
+
   stripe.subscriptions.create(customer, "price_pro");
   await install.runFor(HOUR);
   const { id } = (await install.findings()).find(({ kind }) => kind === "double_billed");

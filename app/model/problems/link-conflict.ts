@@ -29,7 +29,7 @@ export function linkConflicts(context: ProblemContext): ProblemDraft[] {
           why:
             otherClaim.source === "app"
               ? `In your app, the account ${otherClaim.account} names this customer.`
-              : `The ${otherClaim.source} of ${otherClaim.on} names ${otherClaim.account}.`,
+              : `In Stripe, the ${otherClaim.source === "metadata" ? "metadata" : "reference"} of ${otherClaim.on} names ${otherClaim.account}.`,
         },
       },
     ];

@@ -66,7 +66,7 @@ export async function readFreshStripe(
   });
 }
 
-/** For an action that has read Stripe itself, so that the page does not go on to show an older read. */
+/** Makes the page ask Stripe again at its next reload. */
 export const forgetStripeRead = (services: Services, subject: ResyncSubject) =>
   keptReadsOf(services).set(keyOf(subject), null);
 

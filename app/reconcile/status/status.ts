@@ -117,9 +117,9 @@ function describeRecordGap({ access, comparison, catalog }: AccountSnapshot): st
   return `Has ${due} in your app, which is right, but PaidUp's own record ${due === stored ? "is behind Stripe" : `says ${stored}`}.`;
 }
 
-/** Support must not take a lockout for a fault alone when the customer also has to pay. */
+/** Support must not take a lockout for a fault alone when the payment is not in order either. */
 const withPayment = ({ message, source, evidence }: PersonProblem, payment: Payment) =>
-  source !== "stripe" && evidence.stuck && (payment.is === "failed" || payment.is === "unpaid")
+  source !== "stripe" && evidence.stuck && ["failed", "unpaid", "awaited", "returned"].includes(payment.is)
     ? `${payment.text} ${message}`
     : message;
 

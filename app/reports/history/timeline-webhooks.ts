@@ -52,7 +52,7 @@ export async function listEventEntries(db: Sql, { account, payers }: Person, unt
     const hasFailed = state === "failed" || state === "dead";
     const title = `Stripe reported ${subjectOf(type)}${hasFailed ? ", which PaidUp could not process" : ""}`;
     const notes = [
-      origin === "recovered" && "Its webhook was missed, so PaidUp fetched it.",
+      origin === "recovered" && state !== "ignored" && "Its webhook was missed, so PaidUp fetched it.",
       state === "ignored" && "It was ignored.",
       reason,
     ];

@@ -82,7 +82,7 @@ export function FieldsCard({ fields: all, row, error }: View) {
       ),
     },
     { header: "Stripe", kind: "value", cell: ({ field, stripe }) => show(field, stripe) },
-    { header: "PaidUp", kind: "value", cell: showExpected },
+    { header: "Due", kind: "value", cell: showExpected },
     { header: "Your app", kind: "value", cell: showActual },
     {
       header: "Result",

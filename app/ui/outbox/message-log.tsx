@@ -59,7 +59,7 @@ function RangeActions({ filter, replayable, abandonable }: Log) {
           small
           opener={`Replay ${formatCount(replayable, noun)}`}
           title={`Replay the ${formatCount(replayable, noun)} of this filter?`}
-          about={`Each is sent again as it was, oldest first, with the same id.${filter.state === "delivered" ? " They were all delivered already, so a receiver may act on them twice." : ""}`}
+          about={`Each is sent again as it was, oldest first, with the same id.${filter.state === "delivered" ? " They were all delivered already, so a receiver may act on them twice." : ""}${abandonable > replayable ? " Messages that cannot be sent now, as to a disabled endpoint, are left out." : ""}`}
           submit="Replay"
           values={{ intent: "replayMessages", ...filter }}
         />

@@ -5,6 +5,13 @@ import type { EventAttempt } from "./events";
 
 const UNLINKED = "No account is linked to this payer.";
 
+const TOGETHER = "It was processed together with other events for this account.";
+
+export const wasProcessedTogether = (message: string) => message.includes(TOGETHER);
+
+const hasEffect = ({ cause, stored }: SourceOutcome) =>
+  cause.kind === "replay" || stored.some(({ outcome }) => outcome === "new");
+
 export const wasUnlinked = (message: string) => message.endsWith(UNLINKED);
 
 export const describeCredits = (moved: number) =>
@@ -16,10 +23,11 @@ export function readCreditsMoved(message: string): number {
   return Number(count.replaceAll(",", "")) * (verb === "Took back" ? -1 : 1);
 }
 
-/** Describes what an event did, for its page and for the API's `reason`. */
+/** Describes what an event did, for its page and for the API's `reason`. `batch` was settled with it. */
 export function describeEffect(
   source: SourceOutcome | undefined,
   catalog: Catalog,
+  batch: SourceOutcome[],
 ): Pick<EventAttempt, "state" | "message" | "account" | "version"> {
   const own = source?.stored[0];
   if (!source || !own)
@@ -28,7 +36,6 @@ export function describeEffect(
   const noun = own.kept.fact.kind === "checkout" ? "Checkout" : own.kept.fact.kind;
   const { settled } = source;
   const account = settled?.account ?? null;
-  const hadEffect = source.cause.kind === "replay" || source.stored.some(({ outcome }) => outcome === "new");
   const sentences = {
     new: [`Stored the ${noun}.`],
     same: [`The ${noun} was already up to date.`],
@@ -36,10 +43,14 @@ export function describeEffect(
   }[own.outcome];
 
   if (settled && account === null) sentences.push(UNLINKED);
-  if (!settled || account === null || !hadEffect)
+  if (!settled || account === null || !hasEffect(source))
     return { state: "processed", message: sentences.join(" "), account };
 
   const { before, after, version, credits } = settled;
+  // One settle covers them all, so nothing shows which of them made the change.
+  const isAlongside = (other: SourceOutcome) =>
+    other.settled === settled && other !== source && hasEffect(other);
+  if ((version !== null || credits.moved !== 0) && batch.some(isAlongside)) sentences.push(TOGETHER);
   if (before.plan !== after.plan) {
     sentences.push(
       `The plan went from ${planName(catalog, before.plan)} to ${planName(catalog, after.plan)}.`,

@@ -1,6 +1,6 @@
 // The first line of an event's page, which is built from the same records as the tables under it.
 import type { MessageState } from "~/platform/outbox/types";
-import { describeCredits, readCreditsMoved, wasUnlinked } from "./effects";
+import { describeCredits, readCreditsMoved, wasProcessedTogether, wasUnlinked } from "./effects";
 import type { EventRow } from "./events";
 
 type Input = {
@@ -40,7 +40,10 @@ export function summarizeEvent({ event: { state, source }, messages, changes, re
 
 function describeProcessing(state: EventRow["state"], effects: string[], messages: string[]): string {
   if (effects.length > 0) {
-    const did = effects.join(" and ");
+    const together = messages.some(wasProcessedTogether)
+      ? ", together with other events for this account"
+      : "";
+    const did = effects.join(" and ") + together;
     // Only a replay takes an event that had an effect out of the state "processed".
     return state === "processed" ? `It ${did}.` : `Earlier it ${did}. ${REPLAY_SENTENCES[state]}`;
   }

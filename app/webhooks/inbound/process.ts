@@ -196,7 +196,7 @@ async function applyOutcomes(
     if ("ignored" in outcome) return { ...attempt, state: "ignored", message: outcome.ignored };
     const source = applied.get(outcome);
     const customer = outcome.row.customer === null ? source?.stored[0]?.payer : null;
-    return { ...attempt, customer, ...describeEffect(source, context.catalog) };
+    return { ...attempt, customer, ...describeEffect(source, context.catalog, sources) };
   });
   await recordAttempts(tx, attempts, context.now);
   await notifyOfFailedPayments(

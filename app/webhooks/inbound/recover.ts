@@ -91,8 +91,7 @@ export async function recoverEvents(
       now,
     );
   } else {
-    const message =
-      "It never arrived. A run found it and left it unapplied, because reconcile.repair is none.";
+    const message = "A run found it in Stripe and left it unapplied, because reconcile.repair is none.";
     await recordAttempts(
       tx,
       added.map((event) => ({ event, trigger: "arrival", state: "ignored", message })),

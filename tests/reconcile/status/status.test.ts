@@ -8,6 +8,7 @@ import { listAccountsByEmail } from "~/reports/accounts-by-email";
 import { checkIntent } from "~/routes/shared/accounts.server";
 import { linkIntent } from "~/routes/shared/links.server";
 import { loadAccountView, loadCustomerView } from "~/ui/account/account.server";
+import { startInstall } from "../../admin/staff/support";
 import { createHarness } from "../../support/harness";
 import { createWatchedHarness, FIX, TEST_STAFF_EMAIL } from "../watched-app/support";
 
@@ -121,6 +122,20 @@ test("a page that reloads itself does not ask Stripe again", async () => {
   const asked = stripe.requests.count;
   expect((await open("unless_recent")).sources.stripe.state).toBe("right");
   expect(stripe.requests.count).toBe(asked);
+});
+
+test("the page's own refresh keeps its read of Stripe, and a new search from it does not", async () => {
+  const install = await startInstall();
+  await saveAccount(install.services, "ada", { email: "ada@example.com" }, "api");
+  const support = await install.as("support");
+  const fromPage = async (url) =>
+    (await support.send({ url, headers: { referer: "http://localhost/accounts/ada" } })).body;
+  await support.get("/accounts/ada");
+
+  install.stripe.withoutEvents(() => install.subscribe("ada"));
+  expect(await fromPage("/accounts/ada")).toContain("Stripe shows no subscription");
+  await fromPage("/search?q=ada@example.com");
+  expect(await fromPage("/accounts/ada")).toContain("Pays $49 a month for Pro, but has Free.");
 });
 
 test("before any run, a payment whose webhooks were lost is found in Stripe, and only a button applies it", async () => {
