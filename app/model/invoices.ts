@@ -73,6 +73,15 @@ export function wasChangedAgain(invoice: Invoice, invoices: Invoice[], { items }
   );
 }
 
+/** Whether the invoice is void, and a later change billed for the same, which shows that its own never took effect. */
+export function wasTriedAgain(invoice: Invoice, invoices: Invoice[]): boolean {
+  if (invoice.status !== "void") return false;
+  const later = invoices
+    .filter((other) => isUpdate(other) && other.createdAt > invoice.createdAt)
+    .flatMap(chargesInAdvance);
+  return chargesInAdvance(invoice).every((line) => later.some((other) => isSameTime(other, line)));
+}
+
 export function opensCurrentPeriod(invoice: Invoice, subscription: Subscription): boolean {
   if (!opensPeriod(invoice, subscription)) return false;
   if (billsWholeCurrentPeriod(invoice, subscription)) return true;

@@ -13,6 +13,7 @@ import {
   opensPeriod,
   standingInvoice,
   wasChangedAgain,
+  wasTriedAgain,
 } from "./invoices";
 import { DAY, DEBIT_TIMEOUT_MS } from "./time";
 
@@ -37,7 +38,8 @@ export function listUnpaidInvoices(
         invoice.status === "open" ||
         opensCurrentPeriod(invoice, subscription) ||
         (isUpdate(invoice) &&
-          (isInEffect(invoice, subscription) || wasChangedAgain(invoice, invoices, subscription))),
+          ((isInEffect(invoice, subscription) && !wasTriedAgain(invoice, invoices)) ||
+            wasChangedAgain(invoice, invoices, subscription))),
     ),
   ];
   return distinct(concerned.map((invoice) => standingInvoice(billing, invoice)))
@@ -112,7 +114,11 @@ function countsAt(
 }
 
 /** When a bank debit began that may still be clearing for the invoice. */
-function debitStartedAt(billing: Billing, invoice: Invoice, subscription: Subscription): number | null {
+export function debitStartedAt(
+  billing: Billing,
+  invoice: Invoice,
+  subscription: Subscription,
+): number | null {
   // Otherwise each retry of a debit that has bounced would close the finding for a while.
   if (invoice.failed && !invoice.invoiced) return null;
   // A charge does not name its invoice. Newer invoices for the same amount take the newest charges.

@@ -209,3 +209,15 @@ test("a declined change does not give the year of an earlier change whose invoic
   stripe.subscriptions.changePrice(subscription, "price_team", { quantity: 3 });
   expect(await afterRun(4 * DAY)).toMatchObject({ plan: "free" });
 });
+
+test("an upgrade that lapsed unpaid is not owed once the same upgrade is made again and voided", async () => {
+  const { stripe, customer, subscription, afterRun, unpaid } = await subscribe("price_pro");
+  stripe.customers.setCard(customer, "fails");
+  stripe.subscriptions.changeQuantity(subscription, 2, { prorate: true, onlyIfPaid: true });
+  await afterRun(10 * DAY);
+  stripe.subscriptions.changeQuantity(subscription, 2, { prorate: true });
+  const { id, amountDue } = stripe.invoices.of(subscription).at(-1);
+  stripe.invoices.void(id);
+  await afterRun(DAY);
+  expect(await unpaid()).toBe(amountDue);
+});

@@ -12,7 +12,7 @@ import { amountUnpaid } from "~/model/invoices";
 import { formatPerMonth, formatTotals, totalsByCurrency } from "~/model/money";
 import { listPurchasedPlans, purchasesIn } from "~/model/purchases";
 import { findDisputedPayment, findRefundedPayment, subscriptionStateOf } from "~/model/subscriptions";
-import { listUnpaidInvoices } from "~/model/unpaid-invoices";
+import { debitStartedAt, listUnpaidInvoices } from "~/model/unpaid-invoices";
 import { formatDate } from "~/platform/format";
 
 export type Payment = {
@@ -110,13 +110,19 @@ export function describeLastPurchase({
 function judgeDebt(subscriptions: Subscription[], { billing, catalog, now }: PaymentContext): Payment | null {
   const isBehind = ({ status }: Subscription) => status === "past_due" || status === "unpaid";
   const unpaid = subscriptions.flatMap((subscription) =>
-    listUnpaidInvoices(billing, subscription, catalog.policy).map(({ invoice, countsAt }) => ({
-      invoice,
-      isLate:
-        countsAt <= now || (isBehind(subscription) && invoice.status === "open" && invoice.dueAt <= now),
+    listUnpaidInvoices(billing, subscription, catalog.policy).map(({ invoice, countsAt }) => {
       // Stripe makes a subscription past due only once a charge has failed or an emailed invoice is overdue.
-      hasFailed: !invoice.invoiced && invoice.status === "open" && (invoice.failed ?? isBehind(subscription)),
-    })),
+      // But that may have been an earlier invoice, while a bank debit for this one is still clearing.
+      const isMissed =
+        isBehind(subscription) &&
+        invoice.status === "open" &&
+        debitStartedAt(billing, invoice, subscription) === null;
+      return {
+        invoice,
+        isLate: countsAt <= now || (isMissed && invoice.dueAt <= now),
+        hasFailed: !invoice.invoiced && invoice.status === "open" && (invoice.failed ?? isMissed),
+      };
+    }),
   );
   const failed = unpaid.filter(({ hasFailed }) => hasFailed);
   const late = unpaid.filter(({ isLate }) => isLate);

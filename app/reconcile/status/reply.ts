@@ -69,6 +69,8 @@ const isOwing = ({ payment, sources }: AccountStatus) =>
 function askForPayment(status: AccountStatus, consequence = ""): string {
   const { is, owed } = status.payment;
   const amount = owed ? ` of ${owed.total}` : "";
+  if (is === "awaited")
+    return `Your payment${amount} has not gone through yet.${consequence}${sayWhereToPay(status)}`;
   const [what, how] =
     is === "failed"
       ? [

@@ -349,3 +349,22 @@ test("an exempt account is not said to be due less, and a reply names a blocked 
   await createOverride(services, "2", block, TEST_STAFF_EMAIL);
   expect((await loadAccountView(services, "2")).reply).toContain("Your use of API is suspended");
 });
+
+test("a debit that is still clearing is not called failed because an earlier one bounced", async () => {
+  const { harness, stripe, app, open } = await withSubscriber();
+  const lastInvoice = () => stripe.invoices.of(app.subscription).at(-1).id;
+  stripe.customers.setCard(app.customer, "debit");
+  await harness.runFor(60 * DAY);
+  const bounced = lastInvoice();
+  stripe.invoices.failDebit(bounced);
+  await harness.runFor(2 * DAY);
+  stripe.invoices.pay(bounced, { outsideStripe: true });
+  await harness.runFor(MINUTE);
+
+  const page = await open();
+  expect([stripe.subscriptions.get(app.subscription).status, firstStep(page)]).toEqual([
+    "past_due",
+    "Not paid yet: unobserved",
+  ]);
+  expect(page.reply).not.toMatch(/did not go through|pay here/);
+});
