@@ -1,4 +1,5 @@
 // Compares what staff and customers are told about an account with the oracle, while webhooks are late or lost.
+import { DAY } from "~/model/time";
 import { isAppError } from "~/platform/errors";
 import { buildChain } from "~/reconcile/status/chain";
 import { buildSupportReply } from "~/reconcile/status/reply";
@@ -38,6 +39,14 @@ export async function checkStatus(sim: SimState, history: SimHistory): Promise<v
   const isStripeDown = sim.statusChecks++ % 3 === 2;
   const status = await loadStatus(sim, history, isStripeDown);
   if (!status) return;
+  // Only its event says when a Checkout's debit cleared, and so when the pass that it bought ends.
+  const awaitsDebitEvent = billsOf(history.payers).some(
+    (bill) =>
+      bill.kind === "checkout" &&
+      (bill.paidAt ?? 0) > bill.createdAt + DAY &&
+      !status.comparison.billing.debits.some(({ id }) => id === bill.id),
+  );
+  if (awaitsDebitEvent) return sim.tally.add("totals", "statuses skipped until a debit's event arrives");
   const { services } = sim.harness;
   const { steps } = await buildChain(services, status);
   const told = [

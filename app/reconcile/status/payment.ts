@@ -58,9 +58,12 @@ export function judgePayment(context: PaymentContext): Payment {
   )
     return { is: "returned", text: `A payment for ${names} was refunded or disputed.` };
 
+  // A credit note can settle an invoice before anything is paid.
+  const wasPaidFor = ({ id, billed }: Purchase) =>
+    billed > 0 && billing.invoices.every((invoice) => invoice.id !== id || amountPaid(invoice) > 0);
   const at = formatPerMonth(monthlyPaidForAccess(billing, catalog, access, now));
   const hasPaid =
-    purchases.some(({ billed }) => billed > 0) ||
+    purchases.some(wasPaidFor) ||
     granting.some((each) => !each.collectionPaused && paymentsFor(billing, each, amountPaid).length > 0);
   return { is: hasPaid ? "paid" : "subscribed", text: `Stripe shows ${names}${at && `, at${at}`}.` };
 }

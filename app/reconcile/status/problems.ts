@@ -37,8 +37,11 @@ export function listProblems(snapshot: PersonSnapshot): {
 
     if (present) {
       // The finding knows the cause and the start, and the fresh reads know the present.
-      const evidence = { ...finding.evidence, ...present.evidence };
-      problems.push({ ...present, cause: finding.cause, since: finding.since, evidence, finding });
+      const { why, events, suggestedAccount, noAccount } = finding.evidence;
+      const cause = noAccount
+        ? null
+        : { cause: finding.cause, evidence: { why, events, suggestedAccount, ...present.evidence } };
+      problems.push({ ...present, ...cause, since: finding.since, finding });
     } else if (!isSeenToBeOver(finding, snapshot)) problems.push({ ...finding, source, finding });
     else if (finding.state === "open") ended.push(finding);
   }

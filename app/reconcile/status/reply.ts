@@ -47,7 +47,7 @@ function buildReplyBody(status: AccountStatus): string {
     !stripe.isFresh ||
     (sources.stripe.state === "not_checked" && payment.is !== "none") ||
     strangers.length > 0 ||
-    (status.rival !== null && comparison.paidFor.sources.length === 0) ||
+    status.rival !== null ||
     problems.some(({ kind }) => kind === "unknown_price" || kind === "link_conflict") ||
     (status.app ? sources.app.state !== "right" : sources.paidup.state === "wrong");
   if (!stripe.isSearchable && comparison.expected.status === "free")

@@ -157,7 +157,7 @@ function judgeOverall(judged: Judged): Verdict {
     return unsure(
       "A Stripe customer who may be this person has paid or tried to pay, but is linked to no account.",
     );
-  if (judged.rival !== null && comparison.paidFor.sources.length === 0)
+  if (judged.rival !== null)
     return unsure(
       `Your app names a Stripe customer whose payment PaidUp gives to the account ${judged.rival}.`,
     );
