@@ -105,7 +105,10 @@ function findTruth(sim: SimState, history: SimHistory, stored: string) {
     ...{ due: due.plan, real, gives },
     hasWhatIsDue: gives(due.plan),
     paysForPlan: paidFor.plan !== SIM_FREE_PLAN.key,
-    isInGrace: paidFor.status === "grace",
+    // The bill of a change that waits for its payment is for nothing that the customer has.
+    isInGrace:
+      paidFor.status === "grace" &&
+      bills.some(({ state, change }) => state !== "paid" && change?.tookEffect !== false),
     hasPaid: bills.some(({ state, amount, fromBalance }) => state === "paid" && amount + fromBalance > 0),
     hasFailedBill: bills.some(({ state, failed }) => state !== "paid" && failed),
   };

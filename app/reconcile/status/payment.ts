@@ -10,7 +10,7 @@ import type { Invoice, Subscription } from "~/model/facts";
 import type { Problem } from "~/model/findings";
 import { amountUnpaid } from "~/model/invoices";
 import { formatPerMonth, formatTotals, totalsByCurrency } from "~/model/money";
-import { listPurchasedPlans, purchasesIn } from "~/model/purchases";
+import { listPurchasedPlans, type Purchase, purchasesIn } from "~/model/purchases";
 import { findDisputedPayment, findRefundedPayment, subscriptionStateOf } from "~/model/subscriptions";
 import { debitStartedAt, listUnpaidInvoices } from "~/model/unpaid-invoices";
 import { formatDate } from "~/platform/format";

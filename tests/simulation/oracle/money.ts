@@ -129,7 +129,10 @@ function paidItems(subscription: SimSubscription, query: OracleQuery): SimItem[]
   const wasDeclined = ({ state, failed, amount }: SimBill) =>
     amount > 0 &&
     (state === "uncollectible" || (state === "open" && failed) || (state !== "draft" && subscription.behind));
-  const items = unpaid.find(wasDeclined)?.change?.before ?? subscription.items;
+  const wasPaidLateAndReturned = (bill: SimBill) =>
+    (bill.paidAt ?? 0) > (end?.at ?? Infinity) && isBillRefunded(bill);
+  const items =
+    (later.find(wasPaidLateAndReturned) ?? unpaid.find(wasDeclined))?.change?.before ?? subscription.items;
   // An invoiced customer has the items that they asked for during their grace, even if those give less.
   const featuresOf = ({ offer, quantity }: SimItem) => planFeatures(offer.plan, quantity);
   const isStillGiven = (item: SimItem) =>
