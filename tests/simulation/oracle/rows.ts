@@ -104,7 +104,9 @@ const subscriptionsOf = ({ history }: OracleQuery) =>
 const isInGrace = ({ grants }: DueRow) => grants.some(({ status }) => status === "grace");
 
 const hasUnpaidChange = (query: OracleQuery) =>
-  subscriptionsOf(query).some(({ bills }) => bills.some(({ change, state }) => change && state !== "paid"));
+  subscriptionsOf(query).some(({ bills, end }) =>
+    bills.some(({ change, paidAt }) => change && (paidAt === null || paidAt > (end?.at ?? Infinity))),
+  );
 
 function judgeQuantity({ quantity }: SimRow, due: DueRow, query: OracleQuery): OracleVerdict {
   // An override gives the account's usual quantity, which the oracle does not compute.
