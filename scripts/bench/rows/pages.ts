@@ -39,7 +39,9 @@ async function loadSamples(db: Sql) {
     customer: payer,
     invoice: await idOf(invoice),
     event: await idOf(db.selectFrom("events").select("id").where("customer", "=", payer)),
-    finding: await idOf(db.selectFrom("findings").select("id").where("state", "=", "open")),
+    finding: await idOf(
+      db.selectFrom("findings").select("id").where("state", "=", "open").where("kind", "=", "locked_out"),
+    ),
     message: await idOf(db.selectFrom("messages").select("id").where("account_id", "=", "user_7")),
     endpoint: await idOf(db.selectFrom("endpoints").select("id").where("account_id", "is", null)),
     ownEndpoint: await idOf(db.selectFrom("endpoints").select("id").where("account_id", "is not", null)),

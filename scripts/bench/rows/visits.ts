@@ -107,7 +107,7 @@ export const buildPageVisits = ({
     "view=resolved&where=app": any,
   }),
   "findings_.$id.preview": [at(`/findings/${finding}/preview`, "")],
-  "findings_.selected": [at(`/findings/selected?do=fix&${finding}=on`, "Fix 1 finding")],
+  "findings_.selected": [at(`/findings/selected?do=fix&${finding}=on`, "user_")],
   held: [at("/held")],
   keys: [at("/keys")],
   "leaks._index": [at("/leaks", "is leaking or at risk")],
