@@ -5,6 +5,7 @@ import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { MAX_TWIN_GAP_MS } from "~/stripe/twins";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { unindexed } from "~db/paging";
 import type { Tables } from "~db/tables";
 import { FAILED_SIGNATURES, notFromScanner } from "./scanners";
 
@@ -202,4 +203,14 @@ export function listPayloadsOfPayers(db: Sql, payers: string[]) {
     .select(["events.id", "body"])
     .where("customer", "in", payers)
     .execute();
+}
+
+/** Whether an event that arrived by then still waits to be processed, or to be tried again. */
+export async function hasUnfinishedEvents(db: Sql, receivedBy: number): Promise<boolean> {
+  const unfinished = db
+    .selectFrom("events")
+    .select("id")
+    .where("state", "in", ["pending", "failed"])
+    .where(unindexed("received_at", "number"), "<=", receivedBy);
+  return (await unfinished.limit(1).executeTakeFirst()) !== undefined;
 }

@@ -12,8 +12,8 @@ import {
   listFailedSignatures,
   loadDeadEvents,
 } from "~/webhooks/inbound/health";
+import { hasUnfinishedEvents } from "~/webhooks/inbound/queries";
 import type { Sql } from "~db/database";
-import { unindexed } from "~db/paging";
 import {
   type AlertIncident,
   type AlertRule,
@@ -48,14 +48,8 @@ export const detectDeadEvents: AlertRule = async ({ db: { read: db } }) => {
 };
 
 /** A replay takes an event off the list before it is known to work. */
-export const checkDeadEventsLeft: RemainderCheck = async ({ db }, { raisedAt }) => {
-  const unfinished = db.read
-    .selectFrom("events")
-    .select("id")
-    .where("state", "in", ["pending", "failed"])
-    .where(unindexed("received_at", "number"), "<=", raisedAt);
-  return (await unfinished.limit(1).executeTakeFirst()) ? "pending" : null;
-};
+export const checkDeadEventsLeft: RemainderCheck = async ({ db }, { raisedAt }) =>
+  (await hasUnfinishedEvents(db.read, raisedAt)) ? "pending" : null;
 
 /** Failing signatures explain missing events, so the two are not reported as separate incidents. */
 export const detectWebhookOutages: AlertRule = async ({ db: { read: db }, clock, config }) => {
