@@ -30,10 +30,15 @@ const PROCESS_TESTS = [
   "tests/e2e/{outbox-crash,sdk-package}.test.ts",
 ];
 
-/** These test an app's database or a scan's temporary one, so a run on PostgreSQL would only repeat them. */
+/** These test an app's database, a scan's temporary one, the pure rules or Stripe's reads, so a run on PostgreSQL would only repeat them. */
 const ON_SQLITE_ONLY =
   process.env.TEST_DATABASE === "postgres"
-    ? ["tests/reconcile/draft-app/**", "tests/reconcile/scan/!(scan|stored).test.ts"]
+    ? [
+        "tests/reconcile/draft-app/**",
+        "tests/reconcile/scan/!(scan|stored).test.ts",
+        "tests/reconcile/read-allowance.test.ts",
+        "tests/simulation/money-regressions.test.ts",
+      ]
     : [];
 
 export default defineConfig({
