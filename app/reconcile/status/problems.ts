@@ -87,11 +87,9 @@ function detectProblems(snapshot: PersonSnapshot): Detected[] {
   );
   const drift = detectDrift({ ...settled, account }, catalog, now);
   const inApp = canJudgeApp(snapshot) ? detectAppProblems(comparison, catalog, prices, now) : [];
-  const hasUnmatchedPayer =
-    snapshot.rival !== null ||
-    listPayingStrangers(snapshot).some((payer) => !comparison.payers.includes(payer));
+  const mayHaveOtherPayer = snapshot.rival !== null || hasUnmatchedPayer(snapshot);
   const isCertain = (problem: Problem) =>
-    isEstablished(problem, comparison) && !(hasUnmatchedPayer && isAboutExcess(problem));
+    isEstablished(problem, comparison) && !(mayHaveOtherPayer && isAboutExcess(problem));
   return [
     ...from("app", inApp.filter(isCertain)),
     ...from("paidup", drift && !(mayBePaying && drift.kind === "unpaid_access") ? [drift] : []),
@@ -111,17 +109,17 @@ export const listPayingStrangers = ({ unlinked }: PersonSnapshot): string[] =>
     .filter(({ after, problems }) => after.sources.length + problems.length > 0)
     .flatMap(({ payers }) => payers);
 
+/** Whether one of those payers is left out of the comparison with the app. */
+const hasUnmatchedPayer = (snapshot: PersonSnapshot) =>
+  listPayingStrangers(snapshot).some((payer) => !snapshot.comparison?.payers.includes(payer));
+
 function isSeenToBeOver({ origin, kind, evidence }: StoredFinding, snapshot: PersonSnapshot): boolean {
   if (!snapshot.stripe.isFresh || origin === "session") return false;
   if (origin === "facts") return true;
   const isInDoubt = snapshot.settled.problems.some(
     (each) => each.kind === "unknown_price" || each.kind === "link_conflict",
   );
-  if (
-    isInDoubt ||
-    listPayingStrangers(snapshot).some((payer) => !snapshot.comparison?.payers.includes(payer))
-  )
-    return false;
+  if (isInDoubt || hasUnmatchedPayer(snapshot)) return false;
   if (origin === "drift") return true;
   const { comparison } = snapshot;
   if (!comparison || !canJudgeApp(snapshot) || evidence.doubt) return false;

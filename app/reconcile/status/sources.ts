@@ -2,7 +2,6 @@
 import { compareAppFields, EXEMPT, type FieldVerdict, judgeRow, USED_PREFIX } from "~/model/app/fields";
 import { isAboutAccess } from "~/model/app/problems";
 import { planName } from "~/model/catalog";
-import { distinct } from "~/model/collections";
 import { detectDrift } from "~/model/drift";
 import { formatDate, withQuantity } from "~/model/text";
 import { STRIPE_RESOURCES } from "~/stripe/resources";
@@ -150,7 +149,7 @@ export function judgeSession(snapshot: AccountSnapshot, problems: PersonProblem[
     return { state: "wrong", readAt, text: "Your app still goes by their earlier access." };
   if (acted?.version === access.version)
     return { state: "right", readAt, text: "Your app has acted on their present access." };
-  if (distinct(checks.map(({ version }) => version)).includes(access.version))
+  if (checks.some(({ version }) => version === access.version))
     return { state: "right", readAt, text: "Your app was told their present access." };
   const text =
     readAt === null

@@ -28,8 +28,9 @@ export async function giveAndReport(
   actor: string,
   lead: string,
 ): Promise<ActionResult> {
-  const { sources } = await loadAccountStatus(services, account, "never");
-  const obstacle = sources.app.state === "wrong" ? await giveAccessInApp(services, account, actor) : null;
+  const status = services.config.app.watch && (await loadAccountStatus(services, account, "never"));
+  const obstacle =
+    status?.sources.app.state === "wrong" ? await giveAccessInApp(services, account, actor) : null;
   const { message, tone } = await reportAccount(services, account, lead);
   return { message: tone && obstacle ? `${message} ${obstacle}` : message, tone };
 }
