@@ -29,6 +29,7 @@ import { serversAndSubscribers } from "./migrations/026-servers-and-subscribers"
 import { fixRequests } from "./migrations/027-fix-requests";
 import { alertStates } from "./migrations/028-alert-states";
 import { alertFindings } from "./migrations/029-alert-findings";
+import { leakLedger } from "./migrations/030-leak-ledger";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -61,6 +62,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "027-fix-requests": fixRequests,
   "028-alert-states": alertStates,
   "029-alert-findings": alertFindings,
+  "030-leak-ledger": leakLedger,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

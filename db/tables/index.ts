@@ -3,6 +3,7 @@ import type { ApprovalTables } from "./approvals";
 import type { AuditTables } from "./audit";
 import type { BillingTables } from "./billing";
 import type { InboxTables } from "./inbox";
+import type { LeakTables } from "./leaks";
 import type { OrderTables } from "./orders";
 import type { OutboxTables } from "./outbox";
 import type { ProductionTables } from "./production";
@@ -17,6 +18,7 @@ export type Tables = { migrations: { name: string } } & AppTables &
   AuditTables &
   BillingTables &
   InboxTables &
+  LeakTables &
   OutboxTables &
   ProductionTables &
   OrderTables &

@@ -30,6 +30,8 @@ type InstallState = {
   /** The Stripe mode and account that this database's facts are from. */
   mode: StripeMode;
   stripeAccount: string;
+  /** The currency in which access with no payment is valued: the Stripe account's default, if the key may read it. */
+  defaultCurrency: string;
   /** When an export was last scanned in the dashboard. */
   scannedAt: number;
   /** When the first run finished. */
