@@ -19,7 +19,6 @@ import {
 import { APPROVAL_LISTS, listApprovalRequests } from "~/billing/overrides/approval-list";
 import { listOverrideHistory, overrideHistoryFilterSchema } from "~/billing/overrides/history";
 import { listOverrideViews, OVERRIDE_LISTS } from "~/billing/overrides/list";
-import { toIso } from "~/model/time";
 import { auditEntrySchema } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { findHeldCatalog } from "~/platform/install/catalogs";
@@ -28,8 +27,6 @@ import { listRunChangeRows, listRunRows, RUN_LISTS } from "~/reconcile/runs/list
 import { listAlerts } from "~/reports/alerts/notices";
 import { listOrderRows } from "~/reports/history/orders";
 import { loadTimelineOf } from "~/reports/history/timeline";
-import { leakParamsSchema, loadLeakFigureView } from "~/reports/leaks/queries";
-import { loadLeakSummary } from "~/reports/leaks/summary";
 import {
   auditFilterSchema,
   listAuditMatching,
@@ -43,6 +40,7 @@ import { endpointFilter } from "~/webhooks/outbound/input";
 import { listMessageRows } from "~/webhooks/outbound/message-list";
 import { messageFilter } from "~/webhooks/outbound/message-log";
 import { defineExport, type ExportDefinition, fieldColumns, timeColumns } from "./define";
+import { LEAK_EXPORTS } from "./leaks";
 
 const accountQuerySchema = z.object({ account: z.string("is required") });
 const runQuerySchema = z.object({ run: z.string("is required") });
@@ -136,16 +134,7 @@ export const EXPORTS = {
     findingFilterSchema.extend({ view: z.enum(FINDING_QUEUES).catch("stuck") }),
     ({ db, filter, now, page }) => listFindingQueue(db, filter.view, page, { ...filter, now }),
   ).withColumns(FINDING_COLUMNS),
-  leaks: defineExport(
-    "view",
-    leakParamsSchema,
-    async ({ services, filter, page }) => (await loadLeakFigureView(services, filter, page)).rows,
-  ).withColumns({
-    ...fieldColumns("key", "leak", "account", "payer", "email", "what", "value"),
-    ...timeColumns("from", "to"),
-    ...MONTHLY_COLUMNS,
-    cause: ({ finding }) => finding?.cause ?? null,
-  }),
+  ...LEAK_EXPORTS,
   deliveries: defineExport("view", deliveryFilterSchema, ({ db, filter, page }) =>
     listDeliveries(db, filter, page),
   ).withColumns({
@@ -298,22 +287,6 @@ export const EXPORTS = {
     data: (await findHeldCatalog(db))?.impact.examples ?? [],
     next: null,
   })).withColumns(fieldColumns("account", "direction", "from", "to", "loses")),
-  "leak-months": defineExport(
-    "view",
-    z.object({ view: z.string().optional() }),
-    async ({ services, filter }) => {
-      const { lines, months, currency } = await loadLeakSummary(services, filter.view);
-      const data = lines.flatMap(({ leak = "total", months: figures }) =>
-        figures.map(({ value }, index) => ({
-          leak,
-          month: toIso(months[index] ?? 0).slice(0, 7),
-          minorUnits: value,
-          currency,
-        })),
-      );
-      return { data, next: null };
-    },
-  ).withColumns(fieldColumns("leak", "month", "minorUnits", "currency")),
 };
 
 export type ExportName = keyof typeof EXPORTS;

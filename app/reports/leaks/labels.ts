@@ -1,25 +1,47 @@
-import { isDuration, type Leak, type LeakCause, type Measure } from "~/model/leaks";
+import { isDuration, type Measure } from "~/model/leaks";
+import type { LeakCause, LeakEnding, LeakGroup, LeakKind } from "~/model/leaks/kinds";
 import { formatMoney } from "~/model/money";
 import { formatDuration } from "~/platform/format";
 import { FINDING_CAUSE_LABELS } from "~/reconcile/diagnose/causes";
 
-export const LEAK_LABELS: Record<Leak, { name: string; how: string }> = {
+type Explained = { name: string; how: string };
+
+export const LEAK_GROUP_LABELS: Record<LeakGroup, Explained> = {
+  at_risk: {
+    name: "At risk",
+    how: "What customers pay for something that they do not get. They may ask for it back, or leave.",
+  },
+  not_collected: {
+    name: "Not collected",
+    how: "The price of access that should be paid for, and is not.",
+  },
+  given_away: {
+    name: "Given away",
+    how: "The price of access that you give on purpose without payment.",
+  },
+};
+
+export const LEAK_LABELS: Record<LeakKind, Explained> = {
   locked_out: {
     name: "Locked-out payers",
-    how: "What customers pay while they have less than they paid for. They may ask for it back, or leave.",
+    how: "What customers pay while they have less than they should.",
   },
-  double_billed: { name: "Billed twice", how: "What each extra subscription costs its customer." },
   no_account: {
     name: "Billed, with no account",
-    how: "What customers pay for an account that your app does not have, as after its deletion. They may ask for it back.",
+    how: "What customers pay for an account that your app does not have, as after its deletion.",
   },
-  unpaid: {
-    name: "Unpaid access",
-    how: "The price of plans, seats and add-ons that nothing pays for, whose invoices are unpaid, or whose collection is paused.",
-  },
+  double_billed: { name: "Billed twice", how: "What each extra subscription costs its customer." },
   refunded: {
     name: "Refunded, still active",
     how: "The price of subscriptions that go on after a full refund.",
+  },
+  unpaid: {
+    name: "Unpaid access",
+    how: "The price of plans and add-ons that nothing pays for, whose invoices are unpaid, or whose collection is paused.",
+  },
+  unbilled_seats: {
+    name: "Unbilled seats",
+    how: "The seats beyond those that are paid for, times the price of a seat.",
   },
   grace: {
     name: "In grace",
@@ -27,8 +49,32 @@ export const LEAK_LABELS: Record<Leak, { name: string; how: string }> = {
   },
   overrides: {
     name: "Given by overrides",
-    how: "The granted plan's list price, less that of the plan the account had. A single feature has no price.",
+    how: "The list price of what an override adds to what the account pays for at that time.",
   },
+  exempt: {
+    name: "Exempt accounts",
+    how: "The list price of the unpaid plans of accounts that are marked as exempt.",
+  },
+  coupons: {
+    name: "100% coupons",
+    how: "The list price of subscriptions that a recurring discount makes free.",
+  },
+};
+
+export const LEAK_ENDING_LABELS: Record<LeakEnding, Explained> = {
+  recovered: {
+    name: "Recovered",
+    how: "A payer got access and still pays, or a customer with unpaid access began to pay.",
+  },
+  stopped: { name: "Stopped", how: "The access or the extra billing ended, and no revenue was gained." },
+  lost: { name: "Lost", how: "A payer who was at risk left." },
+  paid: {
+    name: "Now paid for",
+    how: "Access that was given on purpose is now paid for, or staff said that it is paid outside Stripe.",
+  },
+  dismissed: { name: "Dismissed", how: "Staff dismissed the finding." },
+  config: { name: "Ended by a config edit", how: "It is neither a recovery nor a loss." },
+  changed: { name: "Changed", how: "It went on as another case, with another amount or kind." },
 };
 
 export const LEAK_CAUSE_LABELS: Record<LeakCause, string> = {

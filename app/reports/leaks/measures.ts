@@ -1,0 +1,62 @@
+// Defines each measure once, in SQL. Sums and the lists of their cases both use these, so they always agree.
+import { type RawBuilder, sql } from "kysely";
+import { type LeakPeriod, type Measure, monthStart, monthsOf } from "~/model/leaks/figures";
+
+/** Which rows of `leaks` count towards a measure, and what each adds. The value is null for an unknown price. */
+export type MeasureSql = { applies: RawBuilder<boolean>; value: RawBuilder<number | null> };
+
+const endedWithin = ({ from, last }: LeakPeriod) => sql<boolean>`ended_at between ${from} and ${last}`;
+
+const endedAs = (ending: "stopped" | "lost") => (period: LeakPeriod) => ({
+  applies: sql<boolean>`(ending = ${ending} and ${endedWithin(period)})`,
+  value: sql<number | null>`amount`,
+});
+
+const MEASURE_SQL: Record<Measure, (period: LeakPeriod) => MeasureSql> = {
+  rate: ({ last }) => ({
+    applies: sql`(started_at <= ${last} and (ended_at is null or ended_at > ${last}))`,
+    value: sql`amount`,
+  }),
+  accrued: (period) => ({
+    applies: lastedWithin(period),
+    value: sql`(0 ${sql.join(
+      monthsOf(period).map((month) => sql`+ ${accruedInMonth(month, period)}`),
+      sql` `,
+    )} + 0 * amount)`,
+  }),
+  recovered: (period) => ({
+    applies: sql`((recovered > 0 or ending = 'recovered') and ${endedWithin(period)})`,
+    value: sql`case when amount is not null then recovered end`,
+  }),
+  stopped: endedAs("stopped"),
+  lost: endedAs("lost"),
+  detect: ({ from, last }) => ({
+    applies: sql`(detect_ms is not null and found_at between ${from} and ${last})`,
+    value: sql`detect_ms`,
+  }),
+  fix: (period) => ({
+    applies: sql`(found_at is not null and ending in ('recovered', 'stopped') and ${endedWithin(period)})`,
+    // A problem can be over by the time that it is found.
+    value: sql`case when ended_at > found_at then ended_at - found_at else 0 end`,
+  }),
+};
+
+export const measureSql = (measure: Measure, period: LeakPeriod) => MEASURE_SQL[measure](period);
+
+function lastedWithin({ from, to }: { from: number; to: number }) {
+  if (from >= to) return sql<boolean>`(1 = 0)`;
+  return sql<boolean>`(started_at < ${to} and (ended_at is null or (ended_at > ${from} and ended_at > started_at)))`;
+}
+
+/**
+ * The monthly amount times the share of the month that it lasted. Each month is rounded, so months add up to
+ * any longer period. The product can exceed 64 bits, and the databases round halves differently.
+ */
+function accruedInMonth(month: number, period: LeakPeriod) {
+  const end = monthStart(month, 1);
+  const [from, to] = [Math.max(month, period.from), Math.min(end, period.to)];
+  const lasted = sql`(case when ended_at < ${to} then ended_at else ${to} end
+    - case when started_at > ${from} then started_at else ${from} end)`;
+  return sql`case when ${lastedWithin({ from, to })}
+    then floor(cast(amount as double precision) * ${lasted} / ${end - month} + 0.5) else 0 end`;
+}
