@@ -1,4 +1,4 @@
-// Reads the Stripe account's own id and its webhook endpoints.
+// Reads the Stripe account's id, its default currency and its webhook endpoints.
 import { SECOND } from "~/model/time";
 import type { StripeClient } from "./client";
 import type { StripeEndpoint } from "./endpoints";
@@ -6,13 +6,15 @@ import { isThinType, toSnapshotType } from "./events";
 import { nullOnAnyFailure, nullOnFailure } from "./failure";
 import { fetchAllItems } from "./fetch";
 
+export type StripeAccount = { id: string; currency: string | null };
+
 /** Returns null if the key lacks permission to read the account. */
-export async function fetchAccountId(stripe: StripeClient): Promise<string | null> {
+export async function fetchAccount(stripe: StripeClient): Promise<StripeAccount | null> {
   const found = await nullOnFailure(
     "forbidden",
     stripe.call("the account", (sdk) => sdk.accounts.retrieveCurrent()),
   );
-  return found?.response.id ?? null;
+  return found && { id: found.response.id, currency: found.response.default_currency ?? null };
 }
 
 /** Names what the key may lack when `fetchEndpoints` returns null. */

@@ -5,6 +5,7 @@ import { expectedAppValues } from "~/model/app/values";
 import { buildBilling } from "~/model/billing";
 import { computeEntitlement } from "~/model/entitle";
 import { accessAt } from "~/model/entitlement";
+import { NO_PRICES } from "~/model/list-prices";
 import { DAY, HOUR } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
 
@@ -157,7 +158,12 @@ test.each([
   ],
   ["is in 2099, for life", [purchase("p", 1, "prod_pro")], [], { periodEnd: Date.parse("2099-01-01") }, []],
 ])("a period end that %s", (_, facts, overrides, fields, kinds) => {
-  const problems = detectAppProblems(compare(facts, overrides, { plan: "pro", fields }), catalog, [], NOW);
+  const problems = detectAppProblems(
+    compare(facts, overrides, { plan: "pro", fields }),
+    catalog,
+    NO_PRICES,
+    NOW,
+  );
   expect(problems.map(({ kind }) => kind)).toEqual(kinds);
 });
 

@@ -3,7 +3,7 @@ import { distinct } from "~/model/collections";
 import { formatCount } from "~/model/text";
 import { WRONG_KEY_REMEDY } from "~/platform/install/identity";
 import { getState } from "~/platform/install/state";
-import { fetchAccountId } from "~/stripe/account";
+import { fetchAccount } from "~/stripe/account";
 import { nullOnFailure } from "~/stripe/failure";
 import { fetchAllFacts } from "~/stripe/fetch";
 import { isRestrictedKey } from "~/stripe/keys";
@@ -16,7 +16,7 @@ import { checkClock } from "./clock-checks";
 export async function checkKey({ stripe, settings, db }: DoctorContext): Promise<DoctorCheck> {
   const { ok, problem } = createCheckBuilders("Stripe key");
   const { mode, key } = settings.stripe;
-  const account = await fetchAccountId(stripe);
+  const account = (await fetchAccount(stripe))?.id;
   const hasFacts = db && (await db.selectFrom("facts").select("id").limit(1).executeTakeFirst());
   const [ownMode, ownAccount] =
     db && hasFacts ? [await getState(db, "mode"), await getState(db, "stripeAccount")] : [];

@@ -36,6 +36,7 @@ const PERSON_COLUMNS: { [Table in keyof Tables]: Partial<Record<Key, keyof Table
     order_keys: { account: "account_id" },
     notes: { account: "account_id" },
     findings: { account: "account_id", payer: "payer" },
+    leaks: { account: "account_id", payer: "payer" },
     run_changes: { account: "account_id" },
     revocations: { account: "account_id" },
     app_rows: { account: "account_id" },

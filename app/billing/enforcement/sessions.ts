@@ -3,7 +3,9 @@
 
 import type { Selectable } from "kysely";
 import { reportProblems } from "~/billing/findings/review";
+import { updateLeaks } from "~/billing/leaks/update";
 import { loadAccountBilling } from "~/billing/links/links";
+import { loadSettleContext } from "~/billing/settle/load";
 import type { Cause } from "~/model/cause";
 import { groupBy } from "~/model/collections";
 import type { Problem } from "~/model/findings";
@@ -61,7 +63,9 @@ export async function reviewSession(
 ): Promise<void> {
   await lockRows(tx, "accounts", [account]);
   const problem = await findStaleSessionProblem(tx, services, account);
-  await reportProblems(tx, "session", [{ account, problem }], cause, services.clock.now());
+  const context = await loadSettleContext(tx, services);
+  await reportProblems(tx, "session", [{ account, problem }], cause, context.now);
+  await updateLeaks(tx, context, [{ target: { account }, mayBegin: problem !== null }]);
   if (problem) return;
   const cleared = { stale_version: null, stale_at: null };
   await tx.updateTable("acted_versions").set(cleared).where("account_id", "=", account).execute();

@@ -1,4 +1,5 @@
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
+import { backfillLeaks } from "~/billing/leaks/backfill";
 import { loadSettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
 import {
@@ -80,11 +81,9 @@ export async function adoptCatalog(
     occasion: "start",
     ...options,
   };
-  const review = await reviewConfig(
-    services,
-    offer,
-    await buildFileCatalog(services, offer.config, { starting: true }),
-  );
+  const inFile = await buildFileCatalog(services, offer.config, { starting: true });
+  await fillLeakHistory(services);
+  const review = await reviewConfig(services, offer, inFile);
   const isCommitted = await services.db.write(async (tx) => {
     // If another process acted meanwhile, the review is out of date.
     if ((await loadConfigState(tx)).revision !== review.revision) return false;
@@ -96,6 +95,19 @@ export async function adoptCatalog(
   if (review.decision.action === "adopt" && review.decision.impact.stranded)
     services.log.warn(`A change to the plans is in force.${noteStrandedOverrides(review.decision.impact)}`);
   return OUTCOMES[review.decision.action];
+}
+
+/** Runs before a new catalog takes effect, since the history is valued by the old one. */
+async function fillLeakHistory(services: Services): Promise<void> {
+  const { db, clock } = services;
+  if (await getState(db.read, "hasLeakHistory")) return;
+  await backfillLeaks(services);
+  await db.write(async (tx) => {
+    await setState(tx, "hasLeakHistory", true);
+    // Coupons and revenue are in no history, and a settle records them.
+    const hasFacts = await tx.selectFrom("facts").select("id").limit(1).executeTakeFirst();
+    if (hasFacts) await resettleAll(tx, clock.now());
+  }, "exclusive");
 }
 
 async function commitReview(tx: Sql, services: Services, offer: ConfigOffer, review: ConfigReview) {
@@ -196,6 +208,7 @@ async function activateCatalog(
   if (isSameCatalog(assessed.catalog, active)) return withdrawHeldCatalog(tx);
   await putCatalogInForce(tx, assessed.seq, withAddedPricesOf(active, assessed.catalog));
   await setState(tx, "resettlingMovesLinks", true);
+  await setState(tx, "comparisonEditedAt", now);
   await resettleAll(tx, now);
 }
 

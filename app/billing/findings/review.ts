@@ -23,7 +23,7 @@ import {
   updatedColumns,
 } from "./continuity";
 import { closureColumns, type FindingRecord, newFindingRow, publishFindingEvents } from "./findings";
-import { OVERTAKEN_NOTE, wasOvertaken } from "./overtaken";
+import { explainUnfixedEnd } from "./overtaken";
 
 export type FindingReview = {
   result: SettleResult;
@@ -181,10 +181,18 @@ export async function loadLiveFindings(
   accounts: string[],
   payers: string[],
 ): Promise<FindingRecord[]> {
+  return (await loadFindingRecords(tx, accounts, payers)).filter(({ live_key }) => live_key !== null);
+}
+
+export async function loadFindingRecords(
+  tx: Sql,
+  accounts: string[],
+  payers: string[],
+): Promise<FindingRecord[]> {
   const by = (column: "account_id" | "payer", ids: string[]) =>
     inChunks(ids, (chunk) => tx.selectFrom("findings").selectAll().where(column, "in", chunk).execute());
   const rows = [...(await by("account_id", accounts)), ...(await by("payer", payers))];
-  return [...indexBy(rows, ({ id }) => id).values()].filter(({ live_key }) => live_key !== null);
+  return [...indexBy(rows, ({ id }) => id).values()];
 }
 
 /** A closed finding opens anew if its amount has grown, or if the override that resolved it was revoked. */
@@ -228,8 +236,8 @@ async function resolveFinding(
   const cause = handover?.cause ?? resolution.cause;
   const closure = resolvedBy(cause, now);
   if (isAbsorbed) closure.close_note = ABSORBED_NOTE;
-  else if (!SELF_EXPLAINING_CAUSES.includes(cause.kind) && (await wasOvertaken(tx, row)))
-    closure.close_note = OVERTAKEN_NOTE;
+  else if (!SELF_EXPLAINING_CAUSES.includes(cause.kind))
+    closure.close_note = (await explainUnfixedEnd(tx, row)) ?? closure.close_note;
   await update.set({ ...handover?.columns, ...closure, live_key }).execute();
   await publishFindingEvents(tx, "resolved", [{ ...row, ...handover?.columns }], now);
   if (row.fix_state === null || row.fix_state === "canceled" || isAbsorbed) return;

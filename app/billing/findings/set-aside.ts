@@ -1,5 +1,7 @@
 // Dismisses and snoozes findings, one or several at a time. Neither changes anybody's access.
 import { z } from "zod";
+import { updateLeaksOfFindings } from "~/billing/leaks/update";
+import { loadSettleContext } from "~/billing/settle/load";
 import { toIso } from "~/model/time";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
@@ -14,10 +16,11 @@ const snoozeInput = z.object({ reason: reasonText, until: z.int("must be a time"
 
 type Decision = (tx: Sql, finding: Finding, at: number) => Promise<void>;
 
-function toDismissal(input: unknown, actor: string): Decision {
+function toDismissal(services: Services, input: unknown, actor: string): Decision {
   const { reason } = parseInput(dismissalInput, input);
-  return async (tx, { id, kind, account }, at) => {
+  return async (tx, { id, kind, account, payer }, at) => {
     await closeByDecision(tx, id, { state: "dismissed", by: actor, note: reason, at });
+    await updateLeaksOfFindings(tx, await loadSettleContext(tx, services), [{ account, payer }]);
     const details = { kind, reason };
     await recordAudit(tx, { at, actor, action: "finding.dismissed", account, subject: id, details });
   };
@@ -70,7 +73,7 @@ export async function dismissFinding(
   actor: string,
   shown?: string,
 ) {
-  return decideOne(services, { id, shown }, toDismissal(input, actor));
+  return decideOne(services, { id, shown }, toDismissal(services, input, actor));
 }
 
 export async function dismissFindings(
@@ -79,7 +82,7 @@ export async function dismissFindings(
   input: unknown,
   actor: string,
 ) {
-  return decideEach(services, findings, toDismissal(input, actor));
+  return decideEach(services, findings, toDismissal(services, input, actor));
 }
 
 /** Hides a finding from the queue for a while. It stays open, so it still counts and can still close. */

@@ -3,6 +3,7 @@
 import { type LedgerPosting, postToLedger } from "~/billing/credits/ledger";
 import { commitTransfers } from "~/billing/credits/transfers";
 import { commitFindings } from "~/billing/findings/review";
+import { listLeakUpdates, updateLeaks } from "~/billing/leaks/update";
 import { commitLinks } from "~/billing/links/changes";
 import { endExpiredOverride } from "~/billing/overrides/events";
 import type { Cause } from "~/model/cause";
@@ -26,7 +27,7 @@ export async function settle(
   requests: SettleRequest[],
 ): Promise<SettleResult[]> {
   const plan = planSettle(await loadSettleState(tx, context, requests), context);
-  await commitSettle(tx, plan, context.now);
+  await commitSettle(tx, plan, context);
   return plan.results;
 }
 
@@ -42,7 +43,8 @@ export async function settleAccount(
 }
 
 /** The only writer of entitlements. The plan's state must have been loaded in the same transaction. */
-export async function commitSettle(tx: Sql, plan: SettlePlan, now: number): Promise<void> {
+export async function commitSettle(tx: Sql, plan: SettlePlan, context: SettleContext): Promise<void> {
+  const { now } = context;
   // A new account has no row to lock. If another write creates it meanwhile, both insert its first version,
   // and the database reruns the loser.
   await commitLinks(tx, plan.links, now);
@@ -52,6 +54,7 @@ export async function commitSettle(tx: Sql, plan: SettlePlan, now: number): Prom
   for (const { subject, expiredOverrides } of plan.accounts)
     for (const override of expiredOverrides) await endExpiredOverride(tx, subject.account, override, now);
   await commitFindings(tx, plan.findings, now);
+  await updateLeaks(tx, context, listLeakUpdates(plan, now));
   await enqueue(tx, plan.jobs);
 }
 

@@ -9,6 +9,7 @@ import {
   type StoreResult,
 } from "~/billing/facts/store";
 import { recordRepair } from "~/billing/findings/repairs";
+import { updateLeaksOfFindings } from "~/billing/leaks/update";
 import {
   loadSettleContext,
   loadSettleState,
@@ -20,6 +21,7 @@ import { commitSettle } from "~/billing/settle/settle";
 import { planForPrice } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import { distinct, groupBy } from "~/model/collections";
+import type { Problem } from "~/model/findings";
 import type { ObservedFact } from "~/model/ordering";
 import { findOwner } from "~/model/shared-customers";
 import { enqueue } from "~/platform/jobs/queue";
@@ -91,7 +93,7 @@ export async function planApply(
 export async function commitApply(tx: Sql, services: Services, plan: ApplyPlan): Promise<void> {
   const { context, facts, settle, sources } = plan;
   await commitFacts(tx, facts);
-  await commitSettle(tx, settle, context.now);
+  await commitSettle(tx, settle, context);
   await enqueue(tx, await buildFollowUpReads(tx, context, sources));
   if (facts.results.some((result) => changesPlanOfPrice(result, context))) await resettleAll(tx, context.now);
 
@@ -100,13 +102,16 @@ export async function commitApply(tx: Sql, services: Services, plan: ApplyPlan):
   const closed = [...resolved, ...handedOver].filter(
     ({ row }) => row.origin === "drift" && row.state === "open",
   );
+  const repaired: Problem[] = [];
   for (const result of settle.results.filter(({ cause }) => REPAIR_CAUSES.includes(cause.kind))) {
     if (closed.some(({ row }) => row.account_id === result.account)) continue;
     const drift = await services.explainDrift(tx, services.settings, context, result);
     // An unknown price or a link conflict is already an open finding of its own.
-    if (drift && drift.kind !== "unknown_price" && drift.kind !== "link_conflict")
-      await recordRepair(tx, drift, result.cause, context);
+    if (!drift || drift.kind === "unknown_price" || drift.kind === "link_conflict") continue;
+    await recordRepair(tx, drift, result.cause, context);
+    repaired.push(drift);
   }
+  await updateLeaksOfFindings(tx, context, repaired);
 }
 
 /** Most confirming reads match the preceding event, which already settled the account on the same facts. */

@@ -1,14 +1,10 @@
 // What a row of the user's app is compared with, in scans and watched apps alike.
 
-import { type Billing, withPlans } from "../billing";
-import { type Catalog, planByKey, planForPrice, priceNamesOf, rankOf } from "../catalog";
+import type { Billing } from "../billing";
+import { type Catalog, planByKey, rankOf } from "../catalog";
 import { distinct } from "../collections";
 import type { Override } from "../entitle";
-import type { Access } from "../entitlement";
-import type { Price } from "../facts";
-import { monthsIn } from "../intervals";
-import type { Money } from "../money";
-import { monthlyListed } from "../monthly";
+import { type Access, allowanceOf } from "../entitlement";
 import { purchasesIn } from "../purchases";
 import { isPerUnit, limitPerUnit, seatFeatureOf } from "../seats";
 import type { AppRow } from "./row";
@@ -56,58 +52,16 @@ export function rowShowsMoreThan(row: Pick<AppRow, "plan">, expected: Access, ca
 /** Apps store a quantity this high to mean that there is no limit. */
 const NO_LIMIT_QUANTITY = 999;
 
-/** How many units of its plan a row gives: its quantity or, if that sets no limit, those in use. */
-export function unitsOfRow(row: AppComparison["row"], catalog: Catalog): number {
+/** How many units of its plan a row uses or, failing that, allows. Null if the row does not say. */
+export function unitsOfRow(row: Pick<AppRow, "plan" | "fields"> | null, catalog: Catalog): number | null {
   const plan = planByKey(catalog, row?.plan ?? null);
-  if (!row || !plan || !isPerUnit(plan)) return 1;
-  const { quantity = NO_LIMIT_QUANTITY, used } = row.fields;
-  if (quantity < NO_LIMIT_QUANTITY) return Math.max(1, quantity);
-  const seats = seatFeatureOf(plan);
-  const included = seats === null ? undefined : plan.features[seats];
-  if (seats === null || typeof included !== "number") return 1;
-  return 1 + Math.ceil(Math.max(0, (used?.[seats] ?? 0) - included) / limitPerUnit(plan, seats));
-}
-
-/** The plan's monthly list price on the customer's latest subscription to it, or else that of `units` units. */
-export function estimatePlanPrice(
-  key: string | null,
-  billing: Billing,
-  catalog: Catalog,
-  prices: Price[],
-  units = 1,
-): Money | null {
-  const isWantedPlan = (plan: { key: string; addon: boolean }) =>
-    key === null ? !plan.addon : plan.key === key;
-  for (const subscription of billing.subscriptions.toSorted((a, b) => b.createdAt - a.createdAt)) {
-    const items = withPlans(billing, catalog, subscription.items).filter(({ plan }) => isWantedPlan(plan));
-    const listed = monthlyListed(
-      billing,
-      subscription,
-      items.map(({ item }) => item),
-    );
-    if (listed) return listed;
-  }
-
-  const plan = planByKey(catalog, key);
-  const offers = prices.flatMap((price) => {
-    const { id, product, lookupKey, interval, unitAmount, currency, metered } = price;
-    if (!plan || planForPrice(catalog, price) !== plan || !interval || !unitAmount || !currency || metered)
-      return [];
-    const place = priceNamesOf(catalog, plan).findIndex((name) => [id, product, lookupKey].includes(name));
-    return [
-      {
-        months: monthsIn(interval),
-        place,
-        amount: Math.round((unitAmount * units) / monthsIn(interval)),
-        currency,
-      },
-    ];
-  });
-  // Prefer monthly to yearly, then the config's order. A product's highest price is usually its current one.
-  const [offer] = offers.sort(
-    (a, b) => Math.abs(a.months - 1) - Math.abs(b.months - 1) || a.place - b.place || b.amount - a.amount,
-  );
-  return offer ? { amount: offer.amount, currency: offer.currency } : null;
+  if (!row || !plan || !isPerUnit(plan)) return null;
+  const { quantity = NO_LIMIT_QUANTITY, used = {} } = row.fields;
+  const seats = seatFeatureOf(plan) ?? "";
+  const [included, inUse] = [allowanceOf(plan.features, seats), allowanceOf(used, seats)];
+  if (typeof included === "number" && typeof inUse === "number")
+    return 1 + Math.ceil(Math.max(0, inUse - included) / (limitPerUnit(plan, seats) || Infinity));
+  return quantity < NO_LIMIT_QUANTITY ? Math.max(1, quantity) : null;
 }
 
 /** Returns the time of the last change in Stripe that an app would have to react to. */

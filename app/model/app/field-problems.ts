@@ -4,14 +4,14 @@ import { withPlans } from "../billing";
 import { type Catalog, type Plan, planByKey, planName } from "../catalog";
 import { sum } from "../collections";
 import { monthlyPaidForAccess } from "../drift";
-import type { Price } from "../facts";
 import type { FieldValue, Problem } from "../findings";
+import { estimatePlanPrice, type PriceList } from "../list-prices";
 import { formatMoney, type Money } from "../money";
 import { monthlyForUnits, monthlyPaid, sumInFirstCurrency } from "../monthly";
 import { limitPerUnit, seatFeatureOf } from "../seats";
 import { itemsPaidFor } from "../subscriptions";
 import { formatDate, labelOf } from "../text";
-import { type AppComparison, estimatePlanPrice } from "./comparison";
+import type { AppComparison } from "./comparison";
 import { addonsDifferSince, earlyEndSince, quantityDiffersSince } from "./dates";
 import { diffAddons, type FieldVerdict, type RowJudgment, USED_PREFIX } from "./fields";
 import { rowEndOf } from "./period";
@@ -27,7 +27,7 @@ type Context = {
   comparison: AppComparison;
   sources: PlanSource[];
   catalog: Catalog;
-  prices: Price[];
+  priceList: PriceList;
   now: number;
 };
 type Wording = Pick<AppProblemDraft, "monthly" | "since" | "message" | "evidence">;
@@ -36,12 +36,12 @@ export function draftFieldProblems(
   comparison: AppComparison,
   { fields, sources }: RowJudgment,
   catalog: Catalog,
-  prices: Price[],
+  priceList: PriceList,
   now: number,
 ): AppProblemDraft[] {
   const wrong = fields.filter(({ verdict }) => verdict === "wrong");
   if (wrong.length === 0) return [];
-  const context = { comparison, sources, catalog, prices, now };
+  const context = { comparison, sources, catalog, priceList, now };
   const overused = listOverusedLimits(wrong, context);
   const mismatches = wrong.flatMap((verdict): AppProblemDraft | [] => {
     const { field, expected, actual } = verdict;
@@ -160,7 +160,7 @@ function describePeriodEnd({ gives }: FieldVerdict, { comparison, sources, catal
 }
 
 function describeAddons({ gives }: FieldVerdict, context: Context): Wording {
-  const { comparison, catalog, prices, now } = context;
+  const { comparison, catalog, priceList, now } = context;
   const { billing, row, expected } = comparison;
   const diff = diffAddons(expectedAddons(expected, catalog), row?.fields.addons ?? [], comparison, catalog);
   const { missing } = diff;
@@ -169,7 +169,9 @@ function describeAddons({ gives }: FieldVerdict, context: Context): Wording {
   const paid = listGrantingItems(context)
     .filter(({ plan }) => missing.includes(plan.key))
     .map(({ subscription, item }) => monthlyPaid(billing, subscription, now, [item]));
-  const worth = unpaid.map((key) => estimatePlanPrice(key, billing, catalog, prices));
+  const worth = unpaid.map((plan) =>
+    estimatePlanPrice({ plan, units: null }, { billing, catalog, priceList }),
+  );
   const sentences = [
     missing.length > 0 &&
       `${capitalize(verbFor(comparison))} ${names(missing)}, which your app does not give.`,

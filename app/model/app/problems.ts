@@ -6,13 +6,13 @@ import { type Catalog, planName } from "../catalog";
 import { distinct } from "../collections";
 import { describePaying, monthlyPaidForAccess } from "../drift";
 import type { Access } from "../entitlement";
-import type { Price } from "../facts";
 import { type FindingKind, type Problem, withStart } from "../findings";
+import { estimatePlanPrice, type PriceList } from "../list-prices";
 import { formatPerMonth, type Money } from "../money";
 import { purchasesIn } from "../purchases";
 import { isLive } from "../subscriptions";
 import { formatDate } from "../text";
-import { type AppComparison, estimatePlanPrice, unitsOfRow } from "./comparison";
+import { type AppComparison, unitsOfRow } from "./comparison";
 import { planDiffersSince } from "./dates";
 import { type AppProblemDraft, describeWrongFields, draftFieldProblems } from "./field-problems";
 import { judgeRow, type RowJudgment, USED_PREFIX } from "./fields";
@@ -40,18 +40,18 @@ export function isAboutUnreadCell({ kind, field }: Problem, row: Pick<AppRow, "f
 const appProblemKey = (kind: FindingKind, account: string, field?: string | null) =>
   field && !isAboutPlan({ kind }) ? `app:${kind}.${field}:${account}` : `app:${kind}:${account}`;
 
-/** `prices` is every known price, to value what was never paid for. The caller finds the cause. */
+/** `priceList` values what was never paid for. The caller finds the cause. */
 export function detectAppProblems(
   comparison: AppComparison,
   catalog: Catalog,
-  prices: Price[],
+  priceList: PriceList,
   now: number,
   judgment = judgeRow(comparison, catalog, now),
 ): Problem[] {
   const kind = classifyPlan(comparison, judgment, catalog);
   const ofAccess = kind
-    ? [draftPlanProblem(kind, comparison, judgment, catalog, prices, now)]
-    : draftFieldProblems(comparison, judgment, catalog, prices, now);
+    ? [draftPlanProblem(kind, comparison, judgment, catalog, priceList, now)]
+    : draftFieldProblems(comparison, judgment, catalog, priceList, now);
   const drafts = [...ofAccess, ...draftUnreadableRow(comparison, catalog, now)];
   if (!comparison.unknownCustomer) return drafts.map((draft) => toProblem(draft, comparison, now));
 
@@ -109,14 +109,17 @@ function draftPlanProblem(
   comparison: AppComparison,
   judgment: RowJudgment,
   catalog: Catalog,
-  prices: Price[],
+  priceList: PriceList,
   now: number,
 ): AppProblemDraft {
   const { account, row, billing, expected } = comparison;
   const { plan, fields, lapsedAt } = judgment;
   const monthly =
     kind === "unpaid_access"
-      ? estimatePlanPrice(row?.plan ?? null, billing, catalog, prices, unitsOfRow(row, catalog))
+      ? estimatePlanPrice(
+          { plan: row?.plan ?? null, units: unitsOfRow(row, catalog) },
+          { billing, catalog, priceList },
+        )
       : monthlyPaidForAccess(billing, catalog, expected, now);
   const end = lapsedAt === null ? undefined : fields.find(({ field }) => field === "period_end");
   // The other columns of a row that has no plan are expected to be stale.

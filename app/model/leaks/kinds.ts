@@ -64,7 +64,7 @@ export const LEAK_ENDINGS = [
 ] as const;
 export type LeakEnding = (typeof LEAK_ENDINGS)[number];
 
-/** A time during which one account leaked one monthly amount. Once stored, it only ever gains its end. */
+/** A time during which one account leaked one monthly amount. Once stored, it gains its end, and a better diagnosis of its cause. */
 export type LeakInterval = {
   /** Null for a payer that has no account. */
   account: string | null;

@@ -72,6 +72,8 @@ async function repairRecords(tx: Sql, { now, future }: Times): Promise<void> {
   await tx.updateTable("orders").set({ checked_at: 0 }).where("checked_at", ">", future).execute();
   const findings = tx.updateTable("findings").where("state", "=", "open").where("opened_at", ">", future);
   await findings.set({ opened_at: now }).execute();
+  for (const column of ["since", "found_at", "started_at", "ended_at"] as const)
+    await tx.updateTable("leaks").set(column, now).where(column, ">", future).execute();
   const alerts = tx.updateTable("alerts").set({ live_key: null }).where("live_key", "is not", null);
   await alerts.where((is) => is("raised_at", ">", future).or("cleared_at", ">", future)).execute();
   await tx.deleteFrom("sign_in_attempts").where("at", ">", future).execute();

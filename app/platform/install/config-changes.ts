@@ -10,6 +10,9 @@ import { getState, setState } from "./state";
 const NON_SECRET_KEYS =
   /^(reconcile\.|overrides\.|oidc\.|sources\.[\w-]+\.type$|outbound\.|dunning\.enabled|alerts\.(mute|digest\.schedule)|app\.(autoFix|settleSeconds|planValues\.))/;
 
+/** A change to one of these may change what a row of the app is taken to say. */
+const APP_READING_KEYS = /^app\.(database|query|connector\.url|planValues|exempt)/;
+
 const hashSlowly = promisify<string, string, number, Buffer>(scrypt);
 
 /** Call this at startup, and whenever `config` is replaced. */
@@ -27,6 +30,8 @@ export async function auditConfig({ db, clock, config, settings }: Services): Pr
     if (changed.length === 0) return;
     const changes = changed.map((name) => describeChange(name, last[name], marks[name]));
     await setState(tx, "config", { salt, marks });
+    if (changed.some((name) => APP_READING_KEYS.test(name)))
+      await setState(tx, "comparisonEditedAt", clock.now());
     await recordAudit(tx, {
       at: clock.now(),
       actor: "system",

@@ -4,7 +4,7 @@
 import { SECOND } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
-import { fetchAccountId } from "~/stripe/account";
+import { fetchAccount, type StripeAccount } from "~/stripe/account";
 import type { StripeClient } from "~/stripe/client";
 import { fetchObject, fetchPage } from "~/stripe/fetch";
 import { memoizeBy } from "~db/batch-calls";
@@ -38,7 +38,7 @@ export async function assertSameMode({ db, settings }: Services): Promise<void> 
 }
 
 /** What Stripe has said about this process's key. `account` is null if the key may not read it. */
-type KeyAnswers = { account?: string | null; hasKnownCustomers?: boolean };
+type KeyAnswers = { account?: StripeAccount | null; hasKnownCustomers?: boolean };
 
 /** A process keeps its key, and a key keeps its account, so asking each time would only use up reads. */
 const keyAnswersOf = memoizeBy((_db: Database): KeyAnswers => ({}));
@@ -53,8 +53,8 @@ export async function assertSameAccount(
   const { db } = services;
   const answers = keyAnswersOf(db);
   const known = (await isEmpty(db.read)) ? undefined : await getState(db.read, "stripeAccount");
-  if (askAgain || answers.account === undefined) answers.account = await fetchAccountId(stripe);
-  const current = answers.account;
+  if (askAgain || answers.account === undefined) answers.account = await fetchAccount(stripe);
+  const { id: current, currency } = answers.account ?? {};
 
   if (known && current && known !== current) {
     throw new AppError(
@@ -72,6 +72,8 @@ export async function assertSameAccount(
     );
   }
   if (current && current !== known) await db.write((tx) => setState(tx, "stripeAccount", current));
+  if (currency && currency !== (await getState(db.read, "defaultCurrency")))
+    await db.write((tx) => setState(tx, "defaultCurrency", currency));
 }
 
 /**

@@ -60,6 +60,10 @@ type InstallState = {
   connectorColumns: string[];
   /** The config as last audited, with a salted hash in place of each value that may be secret. */
   config: { salt: string; marks: Record<string, string> };
+  /** When the plans, or the way that the app is read, were last changed. */
+  comparisonEditedAt: number;
+  /** Set once the leak ledger holds what happened before it was kept. */
+  hasLeakHistory: true;
   /** The version of the config file whose settings are in force. */
   configInForce: ConfigVersion;
   /** The version that is held, or was held last. */

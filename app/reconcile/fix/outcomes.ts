@@ -1,6 +1,6 @@
 // Says what became of a decision on findings. Only a finding that was seen to be put right counts as fixed.
 import type { Finding } from "~/billing/findings/findings";
-import { OVERTAKEN_NOTE } from "~/billing/findings/overtaken";
+import { CONFIG_NOTE, OVERTAKEN_NOTE } from "~/billing/findings/overtaken";
 import { ABSORBED_NOTE, RESOLUTION_NOTES } from "~/billing/findings/review";
 import type { SkipReason } from "~/billing/findings/shown";
 import { formatCount } from "~/model/text";
@@ -11,6 +11,7 @@ export type FindingOutcome = SkipReason | "done" | "gone" | "canceled" | "failed
 const OUTCOMES_BY_CLOSE_NOTE = new Map<string | null | undefined, FindingOutcome>([
   [ABSORBED_NOTE, "changed"],
   [OVERTAKEN_NOTE, "gone"],
+  [CONFIG_NOTE, "gone"],
   [RESOLUTION_NOTES.override, "closed"],
   [RESOLUTION_NOTES.timer, "gone"],
 ]);

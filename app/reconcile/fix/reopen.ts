@@ -6,6 +6,7 @@ import {
   getFindingRecord,
   undoDismissal,
 } from "~/billing/findings/findings";
+import { updateLeaksOfFindings } from "~/billing/leaks/update";
 import { loadSettleContext } from "~/billing/settle/load";
 import { settle } from "~/billing/settle/settle";
 import { isAboutAccess } from "~/model/app/problems";
@@ -36,7 +37,9 @@ export function reopenFinding(services: Services, id: string, actor: string): Pr
       details,
     });
     await compareAgain(tx, services, row);
-    return getFinding(tx, id);
+    const finding = await getFinding(tx, id);
+    await updateLeaksOfFindings(tx, await loadSettleContext(tx, services), [finding]);
+    return finding;
   }, "exclusive");
 }
 

@@ -6,8 +6,10 @@ import {
   resettleNextBatch,
 } from "~/billing/entitlements/catalog-change";
 import { countPaying } from "~/billing/entitlements/entitlements";
+import { keepUsualCurrency } from "~/billing/facts/price-list";
 import { countDismissedProblems, countOpenFindings } from "~/billing/findings/findings";
 import { recordIdentification } from "~/billing/findings/unseen-app";
+import { updateLeaksOfUnlinkedPayers } from "~/billing/leaks/unlinked-payers";
 import { AppError, isAppError } from "~/platform/errors";
 import { assertSameAccount } from "~/platform/install/identity";
 import { getState, setState } from "~/platform/install/state";
@@ -79,10 +81,12 @@ export async function performRun(run: ActiveRun): Promise<RunState> {
     if (appliedAll) await saveReadWindows(tx, run);
     if (report.isImport) await setState(tx, "importedAt", clock.now());
     if (!report.appError) await recordIdentification(tx, clock.now());
+    await keepUsualCurrency(tx);
     report.changes = await countChanges(tx, run.id);
     report.openFindings = await countOpenFindings(tx);
     report.dismissedFindings = await countDismissedProblems(tx);
   });
+  await updateLeaksOfUnlinkedPayers(services);
   if (report.appError) throw new AppError("unavailable", report.appError);
   return report.changes.held > 0 ? "held" : "done";
 }

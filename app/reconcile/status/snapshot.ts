@@ -4,7 +4,7 @@ import { findErasureTime, withoutPersonalData } from "~/billing/accounts/erased"
 import { listDecisions, MAX_STORED_DECISIONS } from "~/billing/enforcement/decisions";
 import { findActedVersion } from "~/billing/enforcement/sessions";
 import { loadEntitlement, noSuchAccount } from "~/billing/entitlements/entitlements";
-import { listKnownPrices } from "~/billing/facts/store";
+import { loadPriceList } from "~/billing/facts/price-list";
 import { listFindingsForAccount } from "~/billing/findings/list";
 import { loadLiveFindings } from "~/billing/findings/review";
 import {
@@ -20,6 +20,7 @@ import type { AppRow } from "~/model/app/row";
 import { distinct, indexBy } from "~/model/collections";
 import { payerOf } from "~/model/facts";
 import { emailKey, isWrongLink } from "~/model/links";
+import { NO_PRICES } from "~/model/list-prices";
 import type { ObservedFact } from "~/model/ordering";
 import { DAY } from "~/model/time";
 import type { Target } from "~/platform/jobs/types";
@@ -48,7 +49,7 @@ export async function loadAccountSnapshot(services: Services, account: string, a
     listAccountOverrides(db, account, context.now),
     listDecisions(db, account, { limit: MAX_STORED_DECISIONS.perAccount }),
     findActedVersion(db, account),
-    context.app ? listKnownPrices(db) : [],
+    context.app ? loadPriceList(db) : NO_PRICES,
   ]);
   // With Stripe's own answer at hand, the row can be judged although PaidUp's record is behind.
   const hasDrift = stored.hasDrift && !stripe.isFresh;

@@ -5,6 +5,7 @@ import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { type PendingFacts, planFacts, storeObservedFacts } from "~/billing/facts/store";
 import { markHeld } from "~/billing/findings/holds";
 import { reportProblems } from "~/billing/findings/review";
+import { updateLeaksOfFindings } from "~/billing/leaks/update";
 import type { Catalog } from "~/model/catalog";
 import type { SettleResult } from "~/model/decision";
 import type { ObservedFact } from "~/model/ordering";
@@ -166,6 +167,11 @@ function reportUnapplied(run: ActiveRun, targets: Target[], outcome: "held" | "l
     }
     await reportProblems(tx, "drift", drifts, runCause(run), context.now);
     const accounts = drifts.map(({ account }) => account);
+    await updateLeaksOfFindings(
+      tx,
+      context,
+      accounts.map((account) => ({ account, payer: null })),
+    );
     await markHeld(tx, "drift", accounts, outcome === "held" ? context.now : null);
     await checkpoint(tx, run);
   });

@@ -1,7 +1,8 @@
 // Turns comparisons with the app into findings.
 
-import { listKnownPrices } from "~/billing/facts/store";
+import { loadPriceList } from "~/billing/facts/price-list";
 import { reportProblems } from "~/billing/findings/review";
+import { updateLeaks } from "~/billing/leaks/update";
 import { loadSettleContext } from "~/billing/settle/load";
 import { lastStripeActivityAt } from "~/model/app/comparison";
 import { judgeRow } from "~/model/app/fields";
@@ -9,8 +10,8 @@ import { detectAppProblems, isAboutAccess, isAboutExcess, isAboutPlan } from "~/
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import { earliest, groupBy } from "~/model/collections";
-import type { Price } from "~/model/facts";
 import { type Problem, withStart } from "~/model/findings";
+import { NO_PRICES, type PriceList } from "~/model/list-prices";
 import { SECOND } from "~/model/time";
 import { enqueue, type ScheduledJob } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
@@ -56,7 +57,7 @@ export async function evaluateAppRows(
   await lockRows(tx, "accounts", accounts);
   const context = await loadSettleContext(tx, services);
   const { catalog, now } = context;
-  let prices: Price[] | undefined;
+  let prices: PriceList | undefined;
   let beingWritten: Set<string> | undefined;
   const evaluated: EvaluatedComparison[] = [];
   const agreeing: Comparison[] = [];
@@ -65,14 +66,14 @@ export async function evaluateAppRows(
   for (const comparison of await loadComparisons(tx, accounts, context)) {
     if (comparison.hasDrift) continue;
     const judgment = judgeRow(comparison, catalog, now);
-    const detect = (known: Price[]) => detectAppProblems(comparison, catalog, known, now, judgment);
+    const detect = (known: PriceList) => detectAppProblems(comparison, catalog, known, now, judgment);
     const isReportable = (problem: Problem) => isEstablished(problem, comparison);
-    const differences = detect([]);
+    const differences = detect(NO_PRICES);
     // A difference that is in doubt is not reported, but the row has not been seen to be right either.
     if (!differences.some(isAboutAccess)) agreeing.push(comparison);
     let reviewed: ReviewedProblem[] = [];
     if (differences.some(isReportable)) {
-      prices ??= await listKnownPrices(tx);
+      prices ??= await loadPriceList(tx);
       beingWritten ??= await listAccountsBeingWritten(tx);
       reviewed = await reviewProblems(
         { tx, services, catalog, now, beingWritten },
@@ -104,6 +105,15 @@ export async function evaluateAppRows(
     [null, ...(unjudged.get(account) ?? []), ...problems].map((problem) => ({ account, problem })),
   );
   await reportProblems(tx, "app", results, cause, now);
+  await updateLeaks(
+    tx,
+    context,
+    evaluated.map(({ comparison: { account, row }, problems }) => ({
+      target: { account },
+      cause,
+      mayBegin: problems.length > 0 || row?.fields.exempt !== undefined,
+    })),
+  );
   await recordAgreement(tx, agreeing);
   return evaluated;
 }

@@ -7,6 +7,7 @@ import { planForItem } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { groupBy } from "~/model/collections";
 import type { Problem } from "~/model/findings";
+import { NO_PRICES } from "~/model/list-prices";
 import { isLive } from "~/model/subscriptions";
 import type { Sql } from "~db/database";
 import type { Comparison } from "./comparisons";
@@ -55,7 +56,7 @@ function listDoubtedDifferences(
 ): Problem[] {
   const certain = comparison.unknownCustomer ? { ...comparison, unknownCustomer: undefined } : comparison;
   const established = [...problems, ...deferred].map(({ key }) => key);
-  return detectAppProblems(certain, catalog, [], now).filter(({ key }) => !established.includes(key));
+  return detectAppProblems(certain, catalog, NO_PRICES, now).filter(({ key }) => !established.includes(key));
 }
 
 const isSettling = (finding: Problem, { deferred }: EvaluatedComparison) =>

@@ -3,13 +3,13 @@ import { sql } from "kysely";
 import { BillingLoader } from "~/billing/facts/billing-loader";
 import { listKnownPrices } from "~/billing/facts/store";
 import { groupLinksByAccount, loadLinks } from "~/billing/links/links";
-import { estimatePlanPrice } from "~/model/app/comparison";
 import { type Billing, buildBilling } from "~/model/billing";
 import { type Catalog, planByKey, planName } from "~/model/catalog";
 import { distinct, earliest } from "~/model/collections";
 import { type Access, accessAt, type StoredEntitlement } from "~/model/entitlement";
 import type { Price } from "~/model/facts";
 import type { LeakPeriod } from "~/model/leaks";
+import { estimatePlanPrice } from "~/model/list-prices";
 import type { Money } from "~/model/money";
 import { monthlyPaid, sumInFirstCurrency } from "~/model/monthly";
 import { describeOverrideTarget, type OverrideTarget } from "~/model/overrides";
@@ -147,10 +147,15 @@ function overrideMonthlyValue(
 ): Money | null {
   const listPrice = (key: string, inCurrency?: string | null) =>
     estimatePlanPrice(
-      key,
-      buildBilling([]),
-      catalog,
-      prices.filter((price) => !inCurrency || price.currency === inCurrency),
+      { plan: key, units: null },
+      {
+        billing: buildBilling([]),
+        catalog,
+        priceList: {
+          currency: null,
+          prices: prices.filter((price) => !inCurrency || price.currency === inCurrency),
+        },
+      },
     );
   const priceOf = (key: string, units: number) => {
     const price = listPrice(key, previous.currency) ?? listPrice(key);

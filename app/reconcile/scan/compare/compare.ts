@@ -1,10 +1,11 @@
-import { listKnownPrices, loadPayersByAnchor } from "~/billing/facts/store";
+import { loadPriceList } from "~/billing/facts/price-list";
+import { loadPayersByAnchor } from "~/billing/facts/store";
 import { detectAppProblems, isAboutAccess, isAboutExcess, isAboutPlan } from "~/model/app/problems";
 import type { Billing } from "~/model/billing";
-import { compareText, groupBy } from "~/model/collections";
-import type { Price } from "~/model/facts";
+import { groupBy } from "~/model/collections";
 import type { Problem } from "~/model/findings";
 import { emailKey } from "~/model/links";
+import type { PriceList } from "~/model/list-prices";
 import { detectProblems } from "~/model/problems";
 import { AppError } from "~/platform/errors";
 import { isCustomerAccountId } from "~/stripe/customer-ids";
@@ -55,8 +56,7 @@ export async function compareUserRows(rows: UserRow[], context: ScanContext): Pr
   const payersOf = (row: UserRow) => byRow.get(row) ?? [];
   const { conflicts, contested } = await findConflicts(disputed, payersOf, context);
   const unmatchedByEmail = groupBy(unmatched, ({ email }) => emailKey(email));
-  // Sorted, so that a tie between two prices of a plan is decided the same way in every database.
-  const prices = (await listKnownPrices(facts)).sort((a, b) => compareText(a.id, b.id));
+  const prices = await loadPriceList(facts);
   const findings = [...unmatched, ...conflicts];
   const matched = { customer_id: 0, subscription_id: 0, account_id: 0, email: 0, none: 0 };
   await forEachWithBilling(facts, rows, payersOf, (row, billing) => {
@@ -117,7 +117,7 @@ function rowProblems(
     prices,
     contested,
     sameEmail,
-  }: { billing: Billing; prices: Price[]; contested: boolean; sameEmail: ScanFinding[] },
+  }: { billing: Billing; prices: PriceList; contested: boolean; sameEmail: ScanFinding[] },
   context: ScanContext,
   totals: ScanTotals,
 ): ScanFinding[] {
