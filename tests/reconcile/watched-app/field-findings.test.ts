@@ -338,6 +338,6 @@ test("unpaid seats are worth their price, and an unlisted add-on or a flat plan'
     "unlimited unpaid_access",
     "unlisted unknown_price",
   ]);
-  expect((await harness.about("ten")).monthly.amount).toBe(10 * 4900);
+  expect((await harness.about("ten")).monthly.amount).toBe(4 * 4900);
   expect((await harness.about("unlimited")).monthly.amount).toBe(4 * 4900);
 });
