@@ -5,8 +5,9 @@ import type { Sql } from "./database";
 
 export type TableRow = Record<string, unknown>;
 
-/** Payloads use smaller batches because each may be 5 MB. */
-const batchSizeFor = (table: string) => (table === "event_payloads" ? 50 : 500);
+/** A payload may be 5 MB, and a statement larger still. */
+const SMALL_BATCHES: Record<string, number> = { event_payloads: 50, statements: 2 };
+const batchSizeFor = (table: string) => SMALL_BATCHES[table] ?? 500;
 
 /** Lists every table except `migrations`, which each database maintains itself. */
 export async function listTableNames(db: Sql): Promise<string[]> {

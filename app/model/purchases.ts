@@ -28,7 +28,7 @@ export function purchasesIn(billing: Billing): Purchase[] {
   const invoiced = billing.invoices.filter(isPaid).map((invoice) => fromInvoice(billing, invoice));
   const checkedOut = billing.checkouts
     .filter(({ mode, state }) => mode === "payment" && state === "paid")
-    .map((checkout) => fromCheckout(billing, checkout))
+    .map((checkout) => purchaseOfCheckout(billing, checkout))
     .filter((purchase) => !invoiced.some(({ id }) => id === purchase.id));
   return [...invoiced, ...checkedOut].filter(({ lines }) => lines.length > 0);
 }
@@ -47,7 +47,7 @@ function fromInvoice(billing: Billing, invoice: PaidInvoice): Purchase {
   };
 }
 
-function fromCheckout(billing: Billing, checkout: Checkout): Purchase {
+export function purchaseOfCheckout(billing: Billing, checkout: Checkout): Purchase {
   const invoice = checkout.invoice ?? billing.payments.find(({ id }) => id === checkout.payment)?.invoice;
   const cleared = billing.debits.find(({ id, cleared }) => id === checkout.id && cleared);
   return {

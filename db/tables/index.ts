@@ -10,6 +10,7 @@ import type { ProductionTables } from "./production";
 import type { ReportTables } from "./reports";
 import type { RunTables } from "./runs";
 import type { StaffTables } from "./staff";
+import type { StatementTables } from "./statements";
 import type { SupportTables } from "./support";
 
 /** Times are milliseconds since the epoch. Flags are 0 or 1, since SQLite binds no booleans. */
@@ -24,5 +25,6 @@ export type Tables = { migrations: { name: string } } & AppTables &
   OrderTables &
   ReportTables &
   RunTables &
+  StatementTables &
   SupportTables &
   StaffTables;

@@ -52,6 +52,7 @@ async function withData() {
     sent: message.id,
     reconciliations: run,
     runs: run,
+    statements: (await post("/statements", { month: "2026-03" })).id,
   };
   return { install, headers, ids };
 }

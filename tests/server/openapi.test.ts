@@ -99,6 +99,7 @@ test("every operation's real response matches the document", async () => {
   await harness.work();
   for (const path of ["", `/${run.id}`, `/${run.id}/changes`]) await call("GET", `/reconciliations${path}`);
   await call("POST", `/reconciliations/${run.id}/release`);
+  await call("GET", `/statements/${(await call("POST", "/statements", { month: "2026-03" })).id}`);
 
   // The server's own health check URL, which rejects a POST.
   const endpoint = await call("POST", "/endpoints", { url: `${harness.url}/healthz` });

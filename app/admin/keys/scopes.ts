@@ -11,6 +11,7 @@ export const SCOPE_DESCRIPTIONS = {
   release: "Release changes that are held for review",
   publish: "Publish the app's own events, and make links to customers' webhook pages",
   webhooks: "Manage every endpoint, and read and replay the outbox",
+  statements: "Issue and read monthly statements",
   metrics: "Read /metrics",
 };
 

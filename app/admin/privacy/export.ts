@@ -73,6 +73,7 @@ const PERSON_COLUMNS: { [Table in keyof Tables]: Partial<Record<Key, keyof Table
       runs: null,
       alerts: null,
       shadow_days: null,
+  statements: null,
       api_keys: null,
     },
     ...{ staff: null, staff_sessions: null, staff_links: null, sign_in_attempts: null },

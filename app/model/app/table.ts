@@ -63,6 +63,11 @@ export class ColumnTally {
     }
   }
 
+  /** The optional columns that have a readable value in some row. */
+  listReadableRoles(): string[] {
+    return [...this.readable.keys()];
+  }
+
   /** Returns an example from each column in which most values cannot be read. */
   listUnreadableColumns(): UnreadableCell[] {
     return [...this.unreadable]

@@ -75,7 +75,7 @@ function unusedPayment(
 }
 
 /** The lines for time after the payment. A plan that is kept while credits remain does give something for them. */
-function listUnusedLines(billing: Billing, catalog: Catalog, { lines, paidAt }: PaidInvoice) {
+export function listUnusedLines(billing: Billing, catalog: Catalog, { lines, paidAt }: PaidInvoice) {
   return lines.flatMap((line): { line: InvoiceLine; plan?: Plan }[] => {
     const isInAdvance = line.billing !== "once" && netAmountOf(line) > 0 && line.periodEnd > paidAt;
     if (!isInAdvance || billing.prices.get(line.price)?.metered) return [];

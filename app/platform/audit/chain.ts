@@ -24,7 +24,8 @@ export function hashAuditEntry(entry: Omit<AuditEntry, "hash">): string {
   return createHash("sha256").update(text).digest("hex");
 }
 
-function sortKeys(_key: string, value: unknown): unknown {
+/** A replacer for `JSON.stringify`. */
+export function sortKeys(_key: string, value: unknown): unknown {
   if (value === null || typeof value !== "object" || Array.isArray(value)) return value;
   return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
 }

@@ -68,6 +68,8 @@ export type AuditAction =
   | "endpoint.linked"
   | "alert.tested"
   | "list.exported"
+  | "statement.issued"
+  | "statement.signed_off"
   | "catalog.withdrawn"
   | "price.added"
   | "price.removed"

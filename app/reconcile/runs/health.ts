@@ -6,7 +6,7 @@ import { findLastComparisonRun, findLatestRun, type Run } from "~/reconcile/runs
 import { isDatedInFuture, nextFullRunAt } from "~/reconcile/runs/schedule";
 
 /** How late a scheduled run may be before the last run counts as stale. */
-const RUN_OVERDUE_AFTER_MS = 2 * HOUR;
+export const RUN_OVERDUE_AFTER_MS = 2 * HOUR;
 
 type Schedule = Services["config"]["reconcile"];
 

@@ -10,7 +10,7 @@ const FIRST_RETRY_MS = HOUR;
 const BACKOFF_FACTOR = 4;
 
 /** Such a run has applied all that it read from Stripe. */
-const failedOnlyOnApp = ({ error, report }: EndedRun) => error === report.appError;
+export const failedOnlyOnApp = ({ error, report }: EndedRun) => error === report.appError;
 
 const failedInSweep = (run: EndedRun) => Object.keys(run.report.lists).length > 0 && !failedOnlyOnApp(run);
 

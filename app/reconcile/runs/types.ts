@@ -24,6 +24,8 @@ export type RunReport = {
   requests: number;
   /** Set if an app is watched. With `mayHideRows`, an account that has no row is not compared. */
   app?: { rows: number; rowsBefore: number; readAt: number; tooFew: boolean; mayHideRows?: boolean };
+  /** The fields for which the app's rows had values, such as `plan` and `used_seats`. */
+  appFields?: string[];
   /** Why the app could not be compared. */
   appError?: string;
   /** Set once staff confirm that the app really has far fewer rows than before. */

@@ -123,6 +123,7 @@ async function storeAllRows(run: ActiveRun, app: WatchedApp, rowsBefore: number)
   survey.assertMostlyReadable();
 
   const { shape } = survey;
+  run.report.appFields = survey.comparedFields;
   const withoutId = survey.describeRowsWithoutId();
   if (withoutId) onHiddenRows(withoutId);
   for (const column of shape.unreadableColumns) addRunWarning(run, describeUnreadableColumn(column));

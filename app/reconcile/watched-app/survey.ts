@@ -51,6 +51,10 @@ export class Survey {
     return { hasHistory: this.hasHistory, unreadableColumns: this.columns.listUnreadableColumns() };
   }
 
+  get comparedFields(): string[] {
+    return ["plan", ...this.columns.listReadableRoles()];
+  }
+
   /** Most rows being unreadable points to a wrong query or config, and not to faults in the app. */
   assertMostlyReadable(): void {
     const faults = [...this.faults]

@@ -11,6 +11,7 @@ import type { ApiRoute } from "./route";
 import { runRoutes } from "./runs";
 import { sdkRoutes } from "./sdk";
 import { sellingRoutes } from "./selling";
+import { statementRoutes } from "./statements";
 import { registerChangeFeed } from "./stream";
 import { outboundWebhookRoutes } from "./webhooks";
 
@@ -22,6 +23,7 @@ export const API_ROUTES: ApiRoute[] = [
   ...eventRoutes,
   ...runRoutes,
   ...findingRoutes,
+  ...statementRoutes,
   ...outboundWebhookRoutes,
 ];
 

@@ -74,6 +74,8 @@ export const AUDIT_ACTION_LABELS: Record<string, string> = {
   "endpoint.linked": "Made a link to a customer's webhooks",
   "alert.tested": "Sent a test alert",
   "list.exported": "Exported a list",
+  "statement.issued": "Issued a statement",
+  "statement.signed_off": "Signed off a statement",
   "config.changed": "Read a changed config",
 } satisfies Record<AuditAction, string>;
 

@@ -49,6 +49,7 @@ const ROUTES_BY_SCOPE = {
     "POST /findings/:id/reopen",
   ],
   release: ["POST /reconciliations/:id/release"],
+  statements: ["POST /statements", "GET /statements/:id"],
   publish: ["POST /messages", "POST /accounts/:id/webhook-link"],
   webhooks: [
     "POST /endpoints",
