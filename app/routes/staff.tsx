@@ -14,7 +14,7 @@ import { staffLoader } from "./shared/load.server";
 
 export const meta = () => pageTitleMeta("Staff");
 
-export const loader = staffLoader("administer", ({ services, query }) =>
+export const loader = staffLoader("audit", ({ services, query }) =>
   listStaff(services.db.read, { cursor: query.cursor }),
 );
 

@@ -17,7 +17,7 @@ test("every list is exported in both formats, only to its roles, and each export
   const query = `measure=rate&currency=usd&account=ada&run=${(await install.reconcile()).id}`;
 
   const all = Object.keys(EXPORTS);
-  const notAdminOnly = all.filter((name) => name !== "staff" && name !== "keys");
+  const notAdminOnly = all.filter((name) => name !== "keys");
   const exportsByRole = { admin: all, support: [], finance: notAdminOnly, auditor: notAdminOnly };
 
   for (const [role, allowed] of Object.entries(exportsByRole)) {

@@ -12,3 +12,7 @@ export const OIDC_ATTEMPT_TTL_MS = 10 * MINUTE;
 export const SIGN_IN_WINDOW_MS = 15 * MINUTE;
 export const MAX_ATTEMPTS_PER_EMAIL = 10;
 export const MAX_ATTEMPTS_PER_ADDRESS = 30;
+
+/** For each member of staff, and for all other attempts together, in any 24 hours. */
+export const MAX_RECORDED_FAILURES_PER_DAY = 10;
+export const MAX_RECORDED_LOCKOUTS_PER_DAY = 3;

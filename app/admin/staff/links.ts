@@ -3,6 +3,7 @@ import { AppError } from "~/platform/errors";
 import { newToken, sha256Hex } from "~/platform/tokens";
 import type { Sql } from "~db/database";
 import { lockNames } from "~db/locks";
+import { recordFailedSignIn } from "./failed-sign-ins";
 import { STAFF_LINK_TTL_MS } from "./limits";
 import { addStaff, findStaff, hasAnyStaff, type StaffServices } from "./members";
 import { hashPassword, newPasswordSchema } from "./passwords";
@@ -78,11 +79,28 @@ export function findStaffByPasswordLink(db: Sql, token: string, now: number) {
   return selectStaffByLink(db, token, now).where("sets_password", "=", 1).executeTakeFirst();
 }
 
+/** A link that was used is deleted, and an expired one soon after, so its owner is not always known. */
+export async function recordRefusedLink(services: StaffServices, token: string): Promise<void> {
+  const owner = await services.db.read
+    .selectFrom("staff_links")
+    .innerJoin("staff", "staff.id", "staff_links.staff_id")
+    .select(["staff.id", "staff.email"])
+    .where("token_hash", "=", sha256Hex(token))
+    .executeTakeFirst();
+  await recordFailedSignIn(services, owner, "link", "The link is unknown, used or expired.");
+}
+
 /** Consumes the link. Returns a session token, or null if the link is unknown, used or expired. */
-export async function signInByLink({ db, clock }: StaffServices, token: string): Promise<string | null> {
+export async function signInByLink(services: StaffServices, token: string): Promise<string | null> {
+  const session = await consumeSignInLink(services, token);
+  if (!session) await recordRefusedLink(services, token);
+  return session;
+}
+
+async function consumeSignInLink({ db, clock }: StaffServices, token: string): Promise<string | null> {
   const findOwner = (sql: Sql) =>
     selectStaffByLink(sql, token, clock.now()).where("sets_password", "=", 0).executeTakeFirst();
-  // Anyone can send a token, so a wrong one must cause no write.
+  // Anyone can send a token, so a wrong one must not wait for a lock.
   if (!(await findOwner(db.read))) return null;
   return db.write(async (tx) => {
     await lockNames(tx, [`staff link ${sha256Hex(token)}`]);

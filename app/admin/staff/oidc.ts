@@ -5,6 +5,7 @@ import * as client from "openid-client";
 import { z } from "zod";
 import type { OidcSettings } from "~/platform/config/settings";
 import { AppError } from "~/platform/errors";
+import { recordFailedSignIn } from "./failed-sign-ins";
 import { findStaff, type StaffServices } from "./members";
 import { startSession } from "./sessions";
 
@@ -67,23 +68,32 @@ const verifiedEmail = z.union([
 
 /** `search` is the query string of the provider's callback. Returns a session token. */
 export async function signInByProvider(
-  { db, clock }: StaffServices,
+  services: StaffServices,
   settings: OidcSettings,
   attempt: string,
   search: string,
 ): Promise<string> {
-  const email = verifiedEmail.safeParse(await fetchClaims(settings, attempt, search)).data?.email;
-  if (email === undefined)
+  const { db, clock } = services;
+  const claims = await fetchClaims(settings, attempt, search).catch(async (error) => {
+    await recordFailedSignIn(services, undefined, "oidc", "The provider did not confirm the sign-in.");
+    throw error;
+  });
+  const email = verifiedEmail.safeParse(claims).data?.email;
+  if (email === undefined) {
+    await recordFailedSignIn(services, undefined, "oidc", "The provider gave no verified email.");
     throw new AppError(
       "not_found",
       "The provider gave no email that it marks email_verified. In Microsoft Entra, add the optional claims email and xms_edov to the ID token.",
     );
-  return db.write(async (tx) => {
+  }
+  const token = await db.write(async (tx) => {
     const staff = await findStaff(tx, email);
-    if (staff?.deactivated_at !== null)
-      throw new AppError("not_found", "The provider's email is not that of active staff.");
-    return startSession(tx, staff, "oidc", clock.now());
+    return staff?.deactivated_at === null ? startSession(tx, staff, "oidc", clock.now()) : null;
   });
+  if (token) return token;
+  const reason = "The provider's email is not that of active staff.";
+  await recordFailedSignIn(services, await findStaff(db.read, email), "oidc", reason);
+  throw new AppError("not_found", reason);
 }
 
 async function fetchClaims(settings: OidcSettings, attempt: string, search: string): Promise<unknown> {

@@ -2,7 +2,7 @@ import { z } from "zod";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import type { Sql } from "~db/database";
-import { deleteStaffLinks, findStaffByPasswordLink } from "./links";
+import { deleteStaffLinks, findStaffByPasswordLink, recordRefusedLink } from "./links";
 import type { Staff, StaffServices } from "./members";
 import { hashPassword, newPasswordSchema } from "./passwords";
 import { endStaffSessions, startSession } from "./sessions";
@@ -12,9 +12,10 @@ export const welcomeSchema = z.object({ token: z.string(), password: newPassword
 
 /** Consumes an invitation or reset link, and returns a session token. */
 export async function choosePassword(
-  { db, clock, passwordCost }: StaffServices,
+  services: StaffServices,
   { token, password }: z.infer<typeof welcomeSchema>,
 ): Promise<string> {
+  const { db, clock, passwordCost } = services;
   const requireLink = async (sql: Sql) => {
     const staff = await findStaffByPasswordLink(sql, token, clock.now());
     if (!staff) throw new AppError("not_found", "This link has been used or has expired.");
@@ -22,7 +23,10 @@ export async function choosePassword(
   };
   // Check before the slow hash, so that an unauthenticated request cannot trigger it, and again under the
   // lock.
-  await requireLink(db.read);
+  await requireLink(db.read).catch(async (error) => {
+    await recordRefusedLink(services, token);
+    throw error;
+  });
   const hash = await hashPassword(password, passwordCost);
 
   return db.write(async (tx) => {

@@ -58,12 +58,26 @@ export async function findStaffBySession({ db, clock }: StaffServices, token: st
   return staff;
 }
 
-export async function endSession({ db }: StaffServices, token: string): Promise<void> {
+export async function endSession({ db, clock }: StaffServices, token: string): Promise<void> {
   const hash = sha256Hex(token);
   // Anyone can send a cookie, so a wrong one must cause no write.
-  const known = db.read.selectFrom("staff_sessions").select("staff_id").where("token_hash", "=", hash);
-  if (!(await known.executeTakeFirst())) return;
-  await db.write((tx) => tx.deleteFrom("staff_sessions").where("token_hash", "=", hash).execute());
+  const staff = await db.read
+    .selectFrom("staff_sessions")
+    .innerJoin("staff", "staff.id", "staff_sessions.staff_id")
+    .select(["staff.id", "staff.email"])
+    .where("token_hash", "=", hash)
+    .executeTakeFirst();
+  if (!staff) return;
+  await db.write(async (tx) => {
+    const ended = tx.deleteFrom("staff_sessions").where("token_hash", "=", hash).returning("staff_id");
+    if (await ended.executeTakeFirst())
+      await recordAudit(tx, {
+        at: clock.now(),
+        actor: staff.email,
+        action: "staff.signed_out",
+        subject: staff.id,
+      });
+  });
 }
 
 export async function endStaffSessions(tx: Sql, staffId: string, exceptToken = ""): Promise<void> {

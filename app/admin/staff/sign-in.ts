@@ -5,8 +5,9 @@ import { sha256Hex } from "~/platform/tokens";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { lockNames } from "~db/locks";
+import { recordFailedSignIn, recordLockout } from "./failed-sign-ins";
 import { MAX_ATTEMPTS_PER_ADDRESS, MAX_ATTEMPTS_PER_EMAIL, SIGN_IN_WINDOW_MS } from "./limits";
-import { findStaff, normalizeStaffEmail, type Staff, type StaffServices } from "./members";
+import { findStaff, normalizeStaffEmail, type Staff, type StaffRow, type StaffServices } from "./members";
 import { passwordMatches } from "./passwords";
 import { startSession } from "./sessions";
 
@@ -23,11 +24,12 @@ export function signIn(services: StaffServices, credentials: Credentials): Promi
 
 /** Runs `work` if the password is correct, and throws `wrongPasswordError` otherwise. */
 export async function withVerifiedPassword<T>(
-  { db, clock, passwordCost }: StaffServices,
+  services: StaffServices,
   credentials: Credentials,
   wrongPasswordError: AppError,
   work: (tx: Sql, staff: Staff) => Promise<T>,
 ): Promise<T> {
+  const { db, clock, passwordCost } = services;
   const attempt = {
     email_hash: sha256Hex(normalizeStaffEmail(credentials.email)),
     address_hash: sha256Hex(networkOf(credentials.address)),
@@ -36,11 +38,16 @@ export async function withVerifiedPassword<T>(
   // Check with a read first, so that a client over the limit causes no writes, which would delay grants.
   await assertUnderLimits(db.read, attempt);
   // Record the attempt before the slow hash, so that concurrent guesses cannot all pass the limit.
-  await db.write((tx) => recordSignInAttempt(tx, attempt));
+  const lockouts = await db.write((tx) => recordSignInAttempt(tx, attempt));
 
   const staff = await findStaff(db.read, credentials.email);
   const matches = await passwordMatches(credentials.password, staff?.password_hash ?? null, passwordCost);
-  if (!staff || !matches) throw wrongPasswordError;
+  if (!staff || !matches) {
+    await recordFailedSignIn(services, staff, "password", explainMismatch(staff));
+    for (const { locked, until } of lockouts)
+      await recordLockout(services, locked === "email" ? staff : undefined, locked, until);
+    throw wrongPasswordError;
+  }
 
   return db.write(async (tx) => {
     await lockNames(tx, [`sign-in ${attempt.email_hash}`]);
@@ -55,6 +62,12 @@ export async function withVerifiedPassword<T>(
   });
 }
 
+function explainMismatch(staff: StaffRow | undefined): string {
+  if (!staff) return "The email is not that of staff.";
+  if (staff.deactivated_at !== null) return "They are deactivated.";
+  return staff.password_hash === null ? "They have no password." : "The password was wrong.";
+}
+
 /** Groups IPv6 addresses by /64, since one subscriber can send from any address in it. */
 function networkOf(address: string): string {
   if (!ipaddr.isValid(address)) return address;
@@ -63,11 +76,14 @@ function networkOf(address: string): string {
 }
 
 const LIMITS = [
-  ["email_hash", MAX_ATTEMPTS_PER_EMAIL],
-  ["address_hash", MAX_ATTEMPTS_PER_ADDRESS],
+  ["email", MAX_ATTEMPTS_PER_EMAIL],
+  ["address", MAX_ATTEMPTS_PER_ADDRESS],
 ] as const;
 
-async function recordSignInAttempt(tx: Sql, attempt: Attempt): Promise<void> {
+type Lockout = { locked: "email" | "address"; until: number };
+
+/** Returns the lock-outs that begin if this attempt fails. */
+async function recordSignInAttempt(tx: Sql, attempt: Attempt): Promise<Lockout[]> {
   await lockNames(tx, [`sign-in ${attempt.email_hash}`, `sign-in ${attempt.address_hash}`]);
   await tx
     .deleteFrom("sign_in_attempts")
@@ -78,23 +94,30 @@ async function recordSignInAttempt(tx: Sql, attempt: Attempt): Promise<void> {
     .insertInto("sign_in_attempts")
     .values({ id: newId("try"), ...attempt })
     .execute();
+  return listLockouts(tx, attempt);
 }
 
-async function assertUnderLimits(db: Sql, attempt: Attempt): Promise<void> {
-  const windowStart = attempt.at - SIGN_IN_WINDOW_MS;
-  for (const [column, limit] of LIMITS) {
+async function listLockouts(db: Sql, attempt: Attempt): Promise<Lockout[]> {
+  const lockouts: Lockout[] = [];
+  for (const [locked, limit] of LIMITS) {
     const blocking = await db
       .selectFrom("sign_in_attempts")
       .select("at")
-      .where(column, "=", attempt[column])
-      .where("at", ">", windowStart)
+      .where(`${locked}_hash`, "=", attempt[`${locked}_hash`])
+      .where("at", ">", attempt.at - SIGN_IN_WINDOW_MS)
       .orderBy("at", "desc")
       .limit(1)
       .offset(limit - 1)
       .executeTakeFirst();
-    if (!blocking) continue;
-    const minutes = Math.ceil((blocking.at - windowStart) / MINUTE);
-    const wait = minutes === 1 ? "a minute" : `${minutes} minutes`;
-    throw new AppError("too_many_attempts", `Too many attempts. Try again in ${wait}.`);
+    if (blocking) lockouts.push({ locked, until: blocking.at + SIGN_IN_WINDOW_MS });
   }
+  return lockouts;
+}
+
+async function assertUnderLimits(db: Sql, attempt: Attempt): Promise<void> {
+  const ends = (await listLockouts(db, attempt)).map(({ until }) => until);
+  if (ends.length === 0) return;
+  const minutes = Math.ceil((Math.max(...ends) - attempt.at) / MINUTE);
+  const wait = minutes === 1 ? "a minute" : `${minutes} minutes`;
+  throw new AppError("too_many_attempts", `Too many attempts. Try again in ${wait}.`);
 }

@@ -2,7 +2,11 @@ import { distinct } from "~/model/collections";
 import { parsePastedText } from "~/model/pasted-text";
 import { lowerAscii } from "~db/text";
 
+/** The actor of a failed sign-in, since nothing shows who it was. */
+export const VISITOR = "visitor";
+
 const ACTOR_LABELS = new Map([
+  [VISITOR, "an unknown person"],
   ["system", "PaidUp"],
   ["schedule", "the schedule"],
   ["api", "the API"],

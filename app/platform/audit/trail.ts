@@ -49,6 +49,9 @@ export type AuditAction =
   | "catalog.held"
   | "catalog.discarded"
   | "staff.created"
+  | "staff.sign_in_failed"
+  | "staff.locked_out"
+  | "staff.signed_out"
   | "staff.role_changed"
   | "staff.password_changed"
   | "staff.password_reset"
@@ -78,7 +81,7 @@ export type AuditAction =
 
 type AuditInput = {
   at: number;
-  /** A staff member's email, `key:NAME`, `api`, `cli` or `system`. */
+  /** A staff member's email, `key:NAME`, `api`, `cli`, `system` or `visitor`. */
   actor: string;
   action: AuditAction;
   account?: string | null;

@@ -73,7 +73,7 @@ function listSections(signedIn: SignedInData, demo: boolean): Section[] {
         { to: "/plans", text: "Plans", badge: count(configProblems.invalid ? 1 : 0, "bad", "error") },
         { to: "/alerts", text: "Alerts and mail" },
         { to: "/endpoints", text: "Endpoints" },
-        { to: "/staff", text: "Staff", needs: "administer" },
+        { to: "/staff", text: "Staff", needs: "audit" },
         { to: "/keys", text: "API keys", needs: "administer" },
         { to: "/doctor", text: "Doctor" },
         { to: "/scan", text: "Scan an export", needs: "compare" },

@@ -87,10 +87,15 @@ test("only invited, active staff with a verified email get in", async () => {
     actor: "sam@example.com",
     details: { method: "oidc" },
   });
+  expect((await trail("staff.sign_in_failed")).map(({ details }) => details)).toMatchObject([
+    { method: "oidc", email: null, reason: "The provider's email is not that of active staff." },
+    { method: "oidc", email: "gone@example.com" },
+    { method: "oidc", email: null, reason: "The provider gave no verified email." },
+  ]);
 });
 
 test("a callback is rejected in another browser, or with another state, nonce or challenge", async () => {
-  const { visitor, visitProvider } = await startWithProvider();
+  const { visitor, visitProvider, trail } = await startWithProvider();
   const other = visitor();
   await other.get("/sign-in/oidc");
   await other.get(await visitProvider(visitor(), "sam@example.com"));
@@ -103,6 +108,7 @@ test("a callback is rejected in another browser, or with another state, nonce or
     const { headers } = await browser.get(await visitProvider(browser, "sam@example.com", change));
     expect([name, headers.location]).toEqual([name, "/sign-in?provider=failed"]);
   }
+  expect(await trail("staff.sign_in_failed")).toHaveLength(4);
 });
 
 test("Google, which does not decode a client's credentials, accepts them", async () => {

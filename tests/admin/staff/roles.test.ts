@@ -98,7 +98,7 @@ const ROLES_BY_ROUTE = {
   "/search/accounts": { GET: EVERYONE },
   "/shadow": { GET: EVERYONE },
   "/sign-out": { GET: EVERYONE, POST: EVERYONE },
-  "/staff": { GET: ADMIN, invite: ADMIN, resetPassword: ADMIN, changeRole: ADMIN, deactivate: ADMIN },
+  "/staff": { GET: NOT_SUPPORT, invite: ADMIN, resetPassword: ADMIN, changeRole: ADMIN, deactivate: ADMIN },
   "/start": { GET: EVERYONE, run: NOT_AUDITOR },
 };
 

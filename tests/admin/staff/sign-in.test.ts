@@ -6,6 +6,9 @@ import { DAY, HOUR, MINUTE } from "~/model/time";
 import { listAudit } from "~/platform/audit/trail";
 import { ADMIN, findAlertText, startPages } from "./support";
 
+const listDetails = async ({ db }, action) =>
+  (await listAudit(db.read, { action }, {})).data.map(({ details }) => details).reverse();
+
 describe("the first admin", () => {
   test("is created by the printed link, signed in and audited, and no link works after that", async () => {
     const { services, visitor } = await startPages();
@@ -64,6 +67,12 @@ describe("a password", () => {
         "That email and password do not match.",
       ]);
     }
+    // What is typed as an email may be a password, so only staff's emails are stored.
+    expect(await listDetails(services, "staff.sign_in_failed")).toEqual([
+      { method: "password", email: ADMIN.email, reason: "The password was wrong." },
+      { method: "password", email: null, reason: "The email is not that of staff." },
+      { method: "password", email: "link@example.com", reason: "They have no password." },
+    ]);
   });
 
   test("can be tried ten times for an email, from anywhere and all at once, then waits 15 minutes", async () => {
@@ -82,8 +91,22 @@ describe("a password", () => {
       429,
       "Too many attempts. Try again in 10 minutes.",
     ]);
+    expect(await listDetails(services, "staff.locked_out")).toEqual([
+      { email: ADMIN.email, locked: "email", until: "2026-03-03T12:15:00.000Z" },
+    ]);
     advance(10 * MINUTE);
     expect((await visitor().submit("/sign-in", ADMIN)).statusCode).toBe(302);
+
+    for (const wait of [0, DAY]) {
+      advance(wait);
+      await visitor().submit("/sign-in", { ...ADMIN, password: "wrong" });
+    }
+    const failures = await listDetails(services, "staff.sign_in_failed");
+    expect(failures.map(({ note }) => note)).toEqual([
+      ...Array(9).fill(undefined),
+      "That is 10 in 24 hours. Any more in that time are not recorded.",
+      undefined,
+    ]);
   });
 
   test("can be tried thirty times from an address, without blocking other addresses", async () => {
@@ -94,6 +117,9 @@ describe("a password", () => {
         signIn(services, { email: `${n}@example.com`, password: "wrong", address: "192.0.2.1" }),
       ),
     );
+
+    expect(await listDetails(services, "staff.sign_in_failed")).toHaveLength(10);
+    expect(await listDetails(services, "staff.locked_out")).toMatchObject([{ locked: "address" }]);
 
     // A blocked client must cause no writes, since each write would delay grants.
     const write = vi.spyOn(services.db, "write");
@@ -128,6 +154,10 @@ test("a sign-in link opens the overview once, and a HEAD request does not consum
   advance(DAY);
   await second.get(late);
   expect(await second.isSignedIn()).toBe(false);
+  expect(await listDetails(services, "staff.sign_in_failed")).toMatchObject([
+    { method: "link", email: null },
+    { method: "link", email: ADMIN.email },
+  ]);
 });
 
 describe("a session", () => {
@@ -148,12 +178,16 @@ describe("a session", () => {
   });
 
   test("ends on the server at sign-out, so a copy of its cookie is useless", async () => {
-    const { admin, visitor } = await startPages();
+    const { services, admin, visitor } = await startPages();
     const ada = await admin();
     const copy = Object.assign(visitor(), { cookies: { ...ada.cookies } });
 
     await ada.post("/sign-out", await ada.hiddenFields("/audit"));
     expect([await ada.isSignedIn(), await copy.isSignedIn()]).toEqual([false, false]);
+    expect((await listAudit(services.db.read, {}, {})).data[0]).toMatchObject({
+      action: "staff.signed_out",
+      actor: ADMIN.email,
+    });
   });
 
   test("has a Secure cookie behind HTTPS, and takes forms from the public address", async () => {
