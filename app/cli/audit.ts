@@ -1,7 +1,9 @@
 import { once } from "node:events";
 import { type AuditEntry, verifyChain } from "~/platform/audit/chain";
 import { readAuditExportFile } from "~/platform/audit/export-file";
+import { HASH_FORMAT, parseHash } from "~/platform/audit/noted-hash";
 import { readAuditTrail } from "~/platform/audit/trail";
+import { verifyExport } from "~/platform/audit/verify-export";
 import { AppError } from "~/platform/errors";
 import { createProgressLine } from "./progress";
 import { withDatabase } from "./setup";
@@ -33,10 +35,20 @@ export function exportAuditCommand(): Promise<void> {
   });
 }
 
-export function verifyAuditCommand({ file, head }: { file?: string; head?: string }): Promise<void> {
+export async function verifyAuditCommand({ file, head }: { file?: string; head?: string }): Promise<void> {
+  const hash = head === undefined ? undefined : parseHash(head);
+  if (hash === null)
+    throw new AppError("invalid", `--head is not a whole hash, so nothing was compared. ${HASH_FORMAT}`);
+
   const verify = async (entries: AsyncIterable<AuditEntry>) => {
-    const result = await verifyChain(showingCount("Verifying", entries), head?.trim().toLowerCase());
-    if (!result.intact) throw new AppError("invalid", `The audit trail is not intact. ${result.problem}`);
+    const check = file === undefined ? verifyChain : verifyExport;
+    const result = await check(showingCount("Verifying", entries), hash);
+    if (!result.intact) {
+      const verdict = result.isInconclusive
+        ? `${file} cannot be verified.`
+        : "The audit trail is not intact.";
+      throw new AppError("invalid", `${verdict} ${result.problem}`);
+    }
     console.log(`The audit trail is intact. Entries: ${result.entries}. Head hash: ${result.head}`);
   };
   return file === undefined

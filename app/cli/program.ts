@@ -87,7 +87,7 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
   audit
     .command("verify")
     .description("check the hash chain; exits 0 only if it is intact")
-    .option("--file <file>", "check an export instead of the database")
+    .option("--file <file>", "check a CSV, JSON or JSON Lines export instead of the database")
     .option("--head <hash>", "also require a hash that was noted earlier")
     .action(async (options) => (await import("./audit")).verifyAuditCommand(options));
 

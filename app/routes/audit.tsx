@@ -1,5 +1,6 @@
-import { useLoaderData } from "@remix-run/react";
+import { Link, useLoaderData } from "@remix-run/react";
 import { type ChainVerification, verifyChain } from "~/platform/audit/chain";
+import { SHORT_HASH_LENGTH } from "~/platform/audit/noted-hash";
 import { listAudit, readAuditTrail } from "~/platform/audit/trail";
 import { formatNumber, pageTitleMeta } from "~/platform/format";
 import { auditFilterSchema, listAuditMatching } from "~/reports/list-filters";
@@ -32,6 +33,7 @@ export const loader = staffLoader("audit", async ({ services: { db }, query }) =
 
 export default function Audit() {
   const { filter, entries, verdict } = useLoaderData<typeof loader>();
+  const isFiltered = Object.values(filter).some(Boolean);
   return (
     <PageLayout
       title="Audit trail"
@@ -39,12 +41,21 @@ export default function Audit() {
       actions={<ExportLinks list="audit" />}
     >
       <Verification verdict={verdict} />
-      <Filters active={Object.values(filter).some(Boolean)}>
+      <Filters active={isFiltered}>
         <FilterSelect label="Act" name="action" value={filter.action} options={AUDIT_ACTION_LABELS} />
         <Input label="By" name="actor" defaultValue={filter.actor} placeholder="Email, or PaidUp" />
         <Input label="Account" name="account" defaultValue={filter.account} placeholder="Email or id" />
         <PeriodInputs {...filter} />
       </Filters>
+      {isFiltered && (
+        <p className="text-muted">
+          An export whose filter leaves entries out cannot be verified. For that,{" "}
+          <Link to="/exports/trail.jsonl" reloadDocument className="link">
+            download the whole trail
+          </Link>
+          .
+        </p>
+      )}
       <Card>
         <AuditTable
           entries={entries}
@@ -84,7 +95,7 @@ function Verification({ verdict }: { verdict: ChainVerification | null }) {
       title={`The chain is intact: entries 1 to ${formatNumber(verdict.entries)} were verified just now.`}
     >
       Someone with access to the database could still cut off its end or rewrite it all. To catch that, keep
-      the latest hash somewhere else: <Id id={verdict.head} shorten={16} />
+      the latest hash somewhere else: <Id id={verdict.head} shorten={SHORT_HASH_LENGTH} />
     </Notice>
   );
 }

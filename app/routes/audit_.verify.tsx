@@ -1,6 +1,7 @@
 import { Form, useLoaderData } from "@remix-run/react";
 import { Download } from "lucide-react";
 import { verifyChain } from "~/platform/audit/chain";
+import { HASH_FORMAT, parseHash } from "~/platform/audit/noted-hash";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { formatNumber, pageTitleMeta } from "~/platform/format";
 import { Button, ButtonLink } from "~/ui/kit/button";
@@ -14,10 +15,11 @@ import { staffLoader } from "./shared/load.server";
 export const meta = () => pageTitleMeta("Verify the trail");
 
 export const loader = staffLoader("audit", async ({ services, query }) => {
-  const given = query.head?.toLowerCase();
+  const given = query.head;
   // A hash that was pasted incompletely must not be reported as tampering.
-  const head = given && /^[0-9a-f]{64}$/.test(given) ? given : undefined;
-  return { given, head, verdict: await verifyChain(readAuditTrail(services.db.read), head) };
+  const head = parseHash(given ?? "") ?? undefined;
+  const verdict = await verifyChain(readAuditTrail(services.db.read), head);
+  return { given, head, verdict };
 });
 
 const NOT_PROVEN = [
@@ -32,8 +34,8 @@ export default function Verify() {
   return (
     <PageLayout title="Verify the trail" back={{ to: "/audit", text: "Audit trail" }}>
       {given && !head && (
-        <Notice tone="warn" title="That is not a hash, so it was not compared.">
-          A hash has 64 characters, each a digit or a letter from a to f.
+        <Notice tone="warn" title="That is not a hash, or too little of one, so it was not compared.">
+          {HASH_FORMAT}
         </Notice>
       )}
       {verdict.intact ? (
@@ -76,6 +78,9 @@ export default function Verify() {
               <code className="mt-1 block font-mono text-ink text-xs">
                 paidup audit verify --file FILE --head HASH
               </code>
+              <span className="mt-1 block">
+                The trail's CSV and JSON exports verify too, if they were made with no filter.
+              </span>
             </p>
             <ButtonLink to="/exports/trail.jsonl" reloadDocument>
               <Download aria-hidden /> Download the whole trail

@@ -31,30 +31,39 @@ export function sortKeys(_key: string, value: unknown): unknown {
 }
 
 export type ChainVerification =
-  { intact: true; entries: number; head: string } | { intact: false; problem: string };
+  | { intact: true; entries: number; head: string }
+  | {
+      intact: false;
+      problem: string;
+      /** Set if an export of an intact trail can have this problem too. */
+      isInconclusive?: true;
+    };
 
-/** Given `head`, a hash saved earlier, it also proves that no entry up to it was removed or rewritten. */
+/**
+ * Verifies the whole trail, oldest entry first. Given `head`, a hash saved earlier or its start, it also
+ * proves that no entry up to it was removed or rewritten.
+ */
 export async function verifyChain(
   entries: AsyncIterable<AuditEntry>,
-  head?: string,
+  head = FIRST_PREVIOUS_HASH,
 ): Promise<ChainVerification> {
   let count = 0;
   let previousHash = FIRST_PREVIOUS_HASH;
-  let headSeen = head === undefined || head === FIRST_PREVIOUS_HASH;
+  let headSeen = previousHash.startsWith(head);
 
   for await (const entry of entries) {
     count += 1;
     const problem = validateEntry(entry, count, previousHash);
     if (problem) return { intact: false, problem };
     previousHash = entry.hash;
-    headSeen ||= entry.hash === head;
+    headSeen ||= entry.hash.startsWith(head);
   }
 
   if (headSeen) return { intact: true, entries: count, head: previousHash };
   return { intact: false, problem: `No entry has the hash ${head}: the trail was cut short or rewritten.` };
 }
 
-function validateEntry(entry: AuditEntry, seq: number, previousHash: string): string | null {
+export function validateEntry(entry: AuditEntry, seq: number, previousHash: string): string | null {
   if (entry.seq !== seq) return `Entry ${seq} is missing or out of place: entry ${entry.seq} stands there.`;
   if (entry.previousHash !== previousHash) return `Entry ${seq} does not follow from the entry before it.`;
   if (entry.hash !== hashAuditEntry(entry)) return `Entry ${seq} was changed after it was written.`;

@@ -2,13 +2,14 @@ import { Link } from "@remix-run/react";
 import type { ReactNode } from "react";
 import { labelOf } from "~/model/text";
 import type { AuditEntry } from "~/platform/audit/chain";
+import { SHORT_HASH_LENGTH } from "~/platform/audit/noted-hash";
 import type { AuditAction } from "~/platform/audit/trail";
 import { formatExactTime } from "~/platform/format";
 import { accountPath, customerPath, eventPath, messagePath, runPath } from "~/platform/paths";
 import { Id } from "~/ui/kit/copy";
 import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
-import { Time } from "~/ui/kit/time";
+import { Timestamp } from "~/ui/kit/time";
 import { actorName } from "~/ui/labels";
 import type { Page } from "~db/paging";
 
@@ -55,6 +56,9 @@ export const AUDIT_ACTION_LABELS: Record<string, string> = {
   "price.removed": "Removed an added price",
   "staff.created": "Added staff",
   "staff.signed_in": "Signed in",
+  "staff.signed_out": "Signed out",
+  "staff.sign_in_failed": "A sign-in failed",
+  "staff.locked_out": "Locked out after failed sign-ins",
   "staff.role_changed": "Changed a role",
   "staff.password_changed": "Changed their password",
   "staff.password_reset": "Reset a password",
@@ -152,13 +156,18 @@ const COLUMNS: Column<AuditEntry>[] = [
     cell: ({ account }) => account && <RowLink to={accountPath(account)}>{account}</RowLink>,
   },
   { header: "By", from: "md", cell: ({ actor }) => actorName(actor) },
-  { header: "When", kind: "figure", cell: ({ at }) => <Time at={Date.parse(at)} /> },
+  {
+    header: "When",
+    kind: "figure",
+    // A tampered entry may hold no valid time.
+    cell: ({ at }) => (Number.isNaN(Date.parse(at)) ? at : <Timestamp stacked at={Date.parse(at)} />),
+  },
   {
     header: "Hash",
     from: "xl",
     cell: ({ hash }) => (
       <span className="text-muted">
-        <Id id={hash} shorten={7} />
+        <Id id={hash} shorten={SHORT_HASH_LENGTH} />
       </span>
     ),
   },
