@@ -40,22 +40,22 @@ const COLUMNS: Column<Awaited<ReturnType<typeof loadAccountHistory>>["versions"]
 ];
 
 export default function AccountHistory() {
-  const { account, email, requested, at, access, versions } = useLoaderData<typeof loader>();
+  const { account, email, requested, at, past, versions } = useLoaderData<typeof loader>();
   return (
     <PageLayout
       title="What did it have on a date?"
       back={{ to: accountPath(account), text: email ?? account }}
-      lead="What a check would have answered then. With no time, that is at the end of the day."
+      lead="What it had then, and how that compared with Stripe. With no time, that is at the end of the day."
     >
       <Filters active={Boolean(requested.date ?? requested.time)}>
         <Input label="Date" name="date" type="date" defaultValue={requested.date ?? toIso(at).slice(0, 10)} />
         <Input label="Time, in UTC" name="time" type="time" defaultValue={requested.time} />
       </Filters>
-      {access ? (
-        <PastAccess at={at} {...access} />
+      {past ? (
+        <PastAccess at={at} {...past} />
       ) : (
-        <Notice tone="neutral" title={`On ${formatExactTime(at)}, PaidUp did not know this account yet.`}>
-          Its record begins with version 1, below. Stripe may know of earlier payments.
+        <Notice tone="neutral" title={`On ${formatExactTime(at)}, PaidUp was not watching yet.`}>
+          What the account had then is not known. Stripe may know of earlier payments.
         </Notice>
       )}
       <Card title="Every version" action={<ExportLinks small list="versions" filter={{ account }} />}>

@@ -134,13 +134,17 @@ export async function listFindingsById(db: Sql, ids: string[]): Promise<FindingV
 
 const MAX_FINDINGS_PER_ACCOUNT = 100;
 
-/** Lists the findings of an account or its payers, newest first. Beyond the limit, closed ones are left out first. */
+/**
+ * Lists the findings of an account or its payers, newest first. Beyond the limit, closed ones are left out
+ * first. With `at`, it lists those that had begun by then and were not yet resolved.
+ */
 export async function listFindingsForAccount(
   db: Sql,
   account: string | null,
   payers: string[],
+  at?: number,
 ): Promise<FindingView[]> {
-  const query = db
+  let query = db
     .selectFrom("findings")
     .where((where) =>
       where.or([
@@ -155,6 +159,10 @@ export async function listFindingsForAccount(
         .whereRef("link_shares.payer", "=", "findings.payer");
       return account === null ? eb.lit(true) : or([eb("account_id", "=", account), not(exists(shares))]);
     });
+  if (at !== undefined)
+    query = query
+      .where("since", "<=", at)
+      .where((is) => is("state", "!=", "resolved").or("closed_at", ">", at));
   const rows = await query
     .selectAll()
     .orderBy(sql`state = 'open'`, "desc")

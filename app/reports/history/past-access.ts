@@ -1,15 +1,20 @@
-// Loads the access that an account had at a past time, and the reasons for it.
+// Loads the access that an account had at a past time, the reasons for it, and how it compared with Stripe.
 import { z } from "zod";
 import { withEmails } from "~/billing/accounts/people";
 import { describeChange } from "~/billing/entitlements/describe";
 import { assertAccountExists, listEntitlementChanges } from "~/billing/entitlements/entitlements";
-import { planName } from "~/model/catalog";
+import { loadAccountBilling } from "~/billing/links/links";
+import { type Catalog, planName } from "~/model/catalog";
 import { accessAt, type StoredEntitlement, unexpiredAt } from "~/model/entitlement";
 import { DAY, MINUTE, toIso } from "~/model/time";
+import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
+import { listPastPayments } from "./past-payments";
+import { findPastLeak, listPastFindings } from "./past-problems";
+import { judgePast } from "./past-verdict";
 import { CHANGE_CAUSE_PHRASES } from "./timeline";
 
 export const pointInTimeSchema = z.object({
@@ -45,9 +50,27 @@ export async function loadAccountHistory(
     email: person?.email ?? null,
     requested,
     at,
-    access: await loadPastAccess(db.read, account, at),
+    past: await loadPastState(db.read, plans, account, at),
     versions: { data: versions, next },
   };
+}
+
+export type PastStateView = NonNullable<Awaited<ReturnType<typeof loadPastState>>>;
+
+/** Returns null for a time before PaidUp first read Stripe, although a finding may be dated from before that. */
+async function loadPastState(db: Sql, catalog: Catalog, account: string, at: number) {
+  const access = await loadPastAccess(db, account, at);
+  const watchedFrom = (await getState(db, "importedAt")) ?? (await getState(db, "firstStart"));
+  if (!access && at < (watchedFrom ?? Infinity)) return null;
+
+  const { payers, billing } = await loadAccountBilling(db, account);
+  const state = {
+    access,
+    payments: listPastPayments(billing, catalog, at, access?.reasons.map(({ id }) => id) ?? []),
+    findings: await listPastFindings(db, account, payers, at, access?.plan),
+    leak: await findPastLeak(db, account, payers, at),
+  };
+  return { ...state, ...judgePast(state, (plan) => planName(catalog, plan)) };
 }
 
 export type PastAccessView = NonNullable<Awaited<ReturnType<typeof loadPastAccess>>>;
@@ -77,6 +100,7 @@ export async function loadPastAccess(db: Sql, account: string, at: number) {
   return {
     ...{ plan, status, features, quantity, credits: entry?.balance ?? 0 },
     reasons: await loadAccessReasons(db, stored, at),
+    grantIds: stored.grants.map(({ source }) => source.id),
     version: {
       number: row.version,
       at: row.at,
@@ -90,9 +114,10 @@ async function loadAccessReasons(db: Sql, stored: StoredEntitlement, at: number)
   const { sources } = accessAt(stored, at);
   const grants = unexpiredAt(stored.grants, at)
     .filter(({ source, plan }) => sources.some((used) => used.id === source.id && used.plan === plan))
-    .map(({ kind, source, plan, until }) => ({ kind, id: source.id, plan, until }));
+    .map(({ kind, source, plan, until }) => ({ kind, ...source, plan, until }));
   const blocks = unexpiredAt(stored.blocks, at).map(({ id, until }) => ({
     kind: "block" as const,
+    type: "override" as const,
     id,
     plan: null,
     until,

@@ -78,7 +78,7 @@ export function listPaymentRows(billing: Billing, catalog: Catalog) {
 }
 
 /** Formats items as "Pro + Seats × 3". A price that no plan lists is shown by its id. */
-function formatItemNames(
+export function formatItemNames(
   billing: Billing,
   catalog: Catalog,
   items: (PricedItem & { quantity: number })[],
