@@ -19,6 +19,7 @@ import {
 import { APPROVAL_LISTS, listApprovalRequests } from "~/billing/overrides/approval-list";
 import { listOverrideHistory, overrideHistoryFilterSchema } from "~/billing/overrides/history";
 import { listOverrideViews, OVERRIDE_LISTS } from "~/billing/overrides/list";
+import { toIso } from "~/model/time";
 import { auditEntrySchema } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { findHeldCatalog } from "~/platform/install/catalogs";
@@ -77,6 +78,10 @@ const FINDING_COLUMNS = {
   expectedValue: ({ expectedValue }: Pick<FindingView, "expectedValue">) => toCell(expectedValue),
   actualValue: ({ actualValue }: Pick<FindingView, "actualValue">) => toCell(actualValue),
   startUnknown: ({ evidence }: Pick<FindingView, "evidence">) => evidence.startUnknown ?? false,
+  foundAt: ({ openedAt }: Pick<FindingView, "openedAt">) => toIso(openedAt),
+  closedAt: ({ closed }: Pick<FindingView, "closed">) => toIso(closed?.at ?? null),
+  closedBy: ({ closed }: Pick<FindingView, "closed">) => closed?.by ?? null,
+  closeNote: ({ closed }: Pick<FindingView, "closed">) => closed?.note ?? null,
 };
 
 const OVERRIDE_COLUMNS = fieldColumns(
@@ -225,7 +230,7 @@ export const EXPORTS = {
     ...timeColumns("earlierEnd"),
     ...fieldColumns("obstacle"),
   }),
-  staff: defineExport("administer", z.object({}), ({ db, page }) => listStaff(db, page)).withColumns({
+  staff: defineExport("audit", z.object({}), ({ db, page }) => listStaff(db, page)).withColumns({
     ...fieldColumns("email", "name", "role", "state"),
     ...timeColumns("addedAt", "signedInAt"),
   }),

@@ -11,7 +11,7 @@ import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { TextLink } from "~/ui/kit/links";
 import { AtStake } from "~/ui/kit/money";
 import { Notice } from "~/ui/kit/notice";
-import { Time } from "~/ui/kit/time";
+import { Day, Time, Timestamp } from "~/ui/kit/time";
 import { actorName, FINDING_KIND_LABELS } from "~/ui/labels";
 import { useRootData } from "~/ui/shell/root-data";
 import { FindingActions } from "./finding-actions";
@@ -80,7 +80,8 @@ export function FindingList({ findings, empty, selectable }: ListProps) {
               <AtStake {...finding} />
             </span>
             <span className="whitespace-nowrap text-muted text-xs">
-              {labelStart(finding)} <Time at={finding.since} />
+              {labelStart(finding)}{" "}
+              {finding.closed ? <Day at={finding.since} /> : <Time at={finding.since} />}
             </span>
           </div>
           <div className="flex flex-wrap items-center gap-1 md:flex-row-reverse md:[&>div>:first-child>button]:min-w-32 md:[&>div>button:first-child]:min-w-32">
@@ -176,7 +177,7 @@ function ClosedNote({ finding: { state, closed } }: { finding: FindingView }) {
   if (!closed) return null;
   return (
     <p className="wrap-anywhere md:mr-2 md:text-right">
-      {state === "resolved" ? "Resolved" : "Dismissed"} <Time at={closed.at} />
+      {state === "resolved" ? "Resolved" : "Dismissed"} <Timestamp at={closed.at} />
       {state === "resolved" && <span className="block text-muted text-xs">by {actorName(closed.by)}</span>}
     </p>
   );

@@ -1,19 +1,17 @@
 import type { ReactNode } from "react";
 import type { OverrideHistoryRow } from "~/billing/overrides/history";
 import { describeNoEffect } from "~/model/override-effect";
-import { formatDate, formatExactTime } from "~/platform/format";
 import { accountHistoryPath } from "~/platform/paths";
 import { BeforeAndAfter } from "~/ui/audit/access-change";
 import { TextLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
+import { Day } from "~/ui/kit/time";
 import { actorName } from "~/ui/labels";
 import type { Page } from "~db/paging";
 import { NoEffectBadge } from "./no-effect";
 import { OverrideSummary } from "./override-summary";
 
 const END_LABELS = { active: "In force until", expired: "Expired", revoked: "Revoked", extended: "Extended" };
-
-const Day = ({ at }: { at: number }) => <span title={formatExactTime(at)}>{formatDate(at)}</span>;
 
 function StartCell({ createdAt, actor, approvedBy }: OverrideHistoryRow) {
   return (

@@ -9,7 +9,7 @@ import { Badge } from "~/ui/kit/badge";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ReasonInput } from "~/ui/kit/fields";
 import { Aside, type Column, Table } from "~/ui/kit/table";
-import { Time } from "~/ui/kit/time";
+import { Time, Timestamp } from "~/ui/kit/time";
 import { actorName } from "~/ui/labels";
 import { usePlanName } from "~/ui/shell/root-data";
 import { CategoryBadge } from "./category";
@@ -56,7 +56,7 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
       from: "md",
       cell: ({ createdAt, actor }) => (
         <>
-          <Time at={createdAt} />
+          <Timestamp at={createdAt} />
           <Aside>by {actorName(actor)}</Aside>
         </>
       ),
@@ -65,7 +65,7 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
       header: "Ends",
       cell: ({ endsAt, active, state }) => (
         <>
-          <Time at={endsAt} />
+          {active ? <Time at={endsAt} /> : <Timestamp stacked at={endsAt} />}
           {!active && <Aside>{labelOf(state)}</Aside>}
         </>
       ),

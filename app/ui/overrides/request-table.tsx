@@ -8,7 +8,7 @@ import { FormDialog } from "~/ui/kit/dialog";
 import { ReasonInput } from "~/ui/kit/fields";
 import { ActionButton } from "~/ui/kit/forms";
 import { Aside, type Column, Table } from "~/ui/kit/table";
-import { Time } from "~/ui/kit/time";
+import { Timestamp } from "~/ui/kit/time";
 import { actorName } from "~/ui/labels";
 import { useHasPermission } from "~/ui/shell/root-data";
 import type { Page } from "~db/paging";
@@ -40,7 +40,7 @@ const COLUMNS: Column<ApprovalRequestRow>[] = [
       <>
         <OverrideSummary {...row} extension={row.extends_id !== null} />
         <Aside>
-          Asked <Time at={row.askedAt} /> by {actorName(row.actor)}, {describeLength(row)}
+          Asked <Timestamp at={row.askedAt} /> by {actorName(row.actor)}, {describeLength(row)}
         </Aside>
         {row.obstacle && <Caution>{`This can no longer be approved. ${row.obstacle}`}</Caution>}
         {row.hints.map((hint) => (
@@ -49,6 +49,12 @@ const COLUMNS: Column<ApprovalRequestRow>[] = [
         {row.decidedBy && (
           <Aside>
             {labelOf(row.state)} by {row.decidedBy}
+            {row.decidedAt && (
+              <>
+                {" "}
+                on <Timestamp at={row.decidedAt} />
+              </>
+            )}
             {row.declineReason && `: ${row.declineReason}`}
           </Aside>
         )}

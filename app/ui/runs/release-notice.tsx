@@ -1,7 +1,7 @@
 import { runPath } from "~/platform/paths";
 import type { Run } from "~/reconcile/runs/runs";
 import { Warning } from "~/ui/kit/notice";
-import { Time } from "~/ui/kit/time";
+import { Timestamp } from "~/ui/kit/time";
 import { actorName } from "~/ui/labels";
 import { describeRelease } from "./summary";
 
@@ -13,7 +13,7 @@ export function ReleaseNotice({ release, link }: { release: Run; link?: { to: st
       title={describeRelease(release)}
       link={link ?? { to: runPath(release.id), text: "See its report" }}
     >
-      Released by {actorName(release.actor)} <Time at={release.requestedAt} />.
+      Released by {actorName(release.actor)} <Timestamp at={release.requestedAt} />.
     </Warning>
   );
 }

@@ -1,13 +1,13 @@
 import type { ReactNode } from "react";
 import { sum } from "~/model/collections";
-import { formatDuration, formatExactTime, formatNumber } from "~/platform/format";
+import { formatDuration, formatNumber } from "~/platform/format";
 import { runPath } from "~/platform/paths";
 import type { Run } from "~/reconcile/runs/runs";
 import type { RunKind } from "~/reconcile/runs/types";
 import { Badge } from "~/ui/kit/badge";
 import { RowLink } from "~/ui/kit/links";
 import { Aside, type Column, Table } from "~/ui/kit/table";
-import { Time } from "~/ui/kit/time";
+import { Timestamp } from "~/ui/kit/time";
 import { actorName, RUN_STATE_LABELS } from "~/ui/labels";
 import type { Page } from "~db/paging";
 import { summarizeRun } from "./summary";
@@ -31,15 +31,13 @@ const LEADING_COLUMNS: Column<Row>[] = [
     cell: ({ id, requestedAt, actor, releases }) => (
       <>
         <RowLink to={runPath(id)}>
-          <Time at={requestedAt} />
+          <Timestamp stacked at={requestedAt} />
         </RowLink>
-        <span className="max-sm:hidden">
-          <Aside>
-            {actor === "schedule"
-              ? formatExactTime(requestedAt)
-              : `${releases ? "released " : ""}by ${actorName(actor)}`}
-          </Aside>
-        </span>
+        {actor !== "schedule" && (
+          <span className="max-sm:hidden">
+            <Aside>{`${releases ? "released " : ""}by ${actorName(actor)}`}</Aside>
+          </span>
+        )}
       </>
     ),
   },

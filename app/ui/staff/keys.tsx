@@ -5,7 +5,7 @@ import { Empty } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { Input } from "~/ui/kit/fields";
 import { Aside, type Column, Table } from "~/ui/kit/table";
-import { Time } from "~/ui/kit/time";
+import { Timestamp } from "~/ui/kit/time";
 import { actorName } from "~/ui/labels";
 import type { Page } from "~db/paging";
 
@@ -30,7 +30,7 @@ const COLUMNS: Column<KeyRow>[] = [
     from: "sm",
     cell: ({ createdAt, createdBy }) => (
       <>
-        <Time at={createdAt} />
+        <Timestamp at={createdAt} />
         <Aside>by {actorName(createdBy)}</Aside>
       </>
     ),
@@ -47,7 +47,7 @@ function RevokeCell({ name, revokedAt }: KeyRow) {
   if (revokedAt !== null) {
     return (
       <span className="text-muted">
-        Revoked <Time at={revokedAt} />
+        Revoked <Timestamp at={revokedAt} />
       </span>
     );
   }

@@ -6,9 +6,9 @@ import { Badge } from "~/ui/kit/badge";
 import { FormDialog } from "~/ui/kit/dialog";
 import { Select } from "~/ui/kit/fields";
 import { Aside, type Column, Table } from "~/ui/kit/table";
-import { Time } from "~/ui/kit/time";
+import { Timestamp } from "~/ui/kit/time";
 import type { Label } from "~/ui/kit/tone";
-import { useRootData } from "~/ui/shell/root-data";
+import { useHasPermission, useRootData } from "~/ui/shell/root-data";
 import type { Page } from "~db/paging";
 
 const STATES: Record<StaffListRow["state"], Label> = {
@@ -31,16 +31,23 @@ const COLUMNS: Column<StaffListRow>[] = [
     ),
   },
   { header: "Role", from: "sm", cell: ({ role }) => labelOf(role) },
-  { header: "Last sign-in", from: "md", cell: ({ signedInAt }) => signedInAt && <Time at={signedInAt} /> },
+  { header: "Added", from: "xl", cell: ({ addedAt }) => <Timestamp stacked at={addedAt} /> },
   {
-    header: "Actions",
-    kind: "action",
-    cell: (member) => member.state !== "deactivated" && <Actions {...member} />,
+    header: "Last sign-in",
+    from: "md",
+    cell: ({ signedInAt }) => signedInAt && <Timestamp stacked at={signedInAt} />,
   },
 ];
 
+const ACTIONS_COLUMN: Column<StaffListRow> = {
+  header: "Actions",
+  kind: "action",
+  cell: (member) => member.state !== "deactivated" && <Actions {...member} />,
+};
+
 export function StaffTable({ members }: { members: Page<StaffListRow> }) {
-  return <Table label="Staff" columns={COLUMNS} rows={members} keyOf={({ email }) => email} />;
+  const columns = useHasPermission("administer") ? [...COLUMNS, ACTIONS_COLUMN] : COLUMNS;
+  return <Table label="Staff" columns={columns} rows={members} keyOf={({ email }) => email} />;
 }
 
 /** An admin's own row has no actions, so that nobody locks themselves out by accident. */
