@@ -5,6 +5,7 @@ import { HASH_FORMAT, parseHash } from "~/platform/audit/noted-hash";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { verifyExport } from "~/platform/audit/verify-export";
 import { AppError } from "~/platform/errors";
+import { collectEntriesFor, readStatementFile, verifyStatement } from "~/reports/statements/verify";
 import { createProgressLine } from "./progress";
 import { withDatabase } from "./setup";
 
@@ -35,12 +36,21 @@ export function exportAuditCommand(): Promise<void> {
   });
 }
 
-export async function verifyAuditCommand({ file, head }: { file?: string; head?: string }): Promise<void> {
+type VerifyOptions = { file?: string; head?: string; statement?: string };
+
+export async function verifyAuditCommand({
+  file,
+  head,
+  statement: statementFile,
+}: VerifyOptions): Promise<void> {
+  const statement = statementFile === undefined ? null : readStatementFile(statementFile);
   const hash = head === undefined ? undefined : parseHash(head);
   if (hash === null)
     throw new AppError("invalid", `--head is not a whole hash, so nothing was compared. ${HASH_FORMAT}`);
 
-  const verify = async (entries: AsyncIterable<AuditEntry>) => {
+  const verify = async (trail: AsyncIterable<AuditEntry>) => {
+    const relevant: AuditEntry[] = [];
+    const entries = statement ? collectEntriesFor(statement, trail, relevant) : trail;
     const check = file === undefined ? verifyChain : verifyExport;
     const result = await check(showingCount("Verifying", entries), hash);
     if (!result.intact) {
@@ -50,6 +60,7 @@ export async function verifyAuditCommand({ file, head }: { file?: string; head?:
       throw new AppError("invalid", `${verdict} ${result.problem}`);
     }
     console.log(`The audit trail is intact. Entries: ${result.entries}. Head hash: ${result.head}`);
+    if (statement) console.log(verifyStatement(statement, relevant).join("\n"));
   };
   return file === undefined
     ? withDatabase((db) => verify(readAuditTrail(db.read)))

@@ -79,6 +79,14 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .argument("<who>", "an email, an account id or a Stripe id")
     .action(async (who) => (await import("./explain")).explainCommand(who));
 
+  program
+    .command("statement")
+    .description("issue a month's statement, or its next revision; the current month is marked as partial")
+    .argument("<month>", "a month in UTC, such as 2026-11")
+    .option("--json", "print the statement as JSON")
+    .option("--html <file>", "also write it as one file to print or forward")
+    .action(async (month, options) => (await import("./statement")).statementCommand(month, options));
+
   const audit = program.command("audit").description("export or verify the audit trail");
   audit
     .command("export")
@@ -89,6 +97,7 @@ function createProgram(dashboard: Dashboard, exit: (code: number) => void): Comm
     .description("check the hash chain; exits 0 only if it is intact")
     .option("--file <file>", "check a CSV, JSON or JSON Lines export instead of the database")
     .option("--head <hash>", "also require a hash that was noted earlier")
+    .option("--statement <file>", "also check a statement's JSON against the trail")
     .action(async (options) => (await import("./audit")).verifyAuditCommand(options));
 
   addStaffCommands(program);

@@ -25,6 +25,7 @@ import { scheduleSeats } from "./story/seats";
 import { scheduleSending } from "./story/sending";
 import { scheduleSituations } from "./story/situations";
 import { scheduleStaff } from "./story/staff";
+import { scheduleStatement } from "./story/statements";
 import { DEMO_STAFF, DemoTimeline, HISTORY_DAYS } from "./story/timeline";
 import { scheduleWatching } from "./story/watched-app";
 import { MovableClock, StripeSandbox } from "./stripe";
@@ -114,6 +115,7 @@ async function playHistory(
     scheduleStaff,
     scheduleSeats,
     scheduleSending,
+    scheduleStatement,
   ])
     schedule(timeline);
   try {

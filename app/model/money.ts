@@ -14,10 +14,16 @@ export function decimalsOf(currency: string): number {
 }
 
 /** "$49", "€4.50", "¥1,200". */
-export function formatMoney({ amount, currency }: Money): string {
-  const decimals = decimalsOf(currency);
-  const value = amount / 10 ** decimals;
-  const shown = Number.isInteger(value) ? 0 : decimals;
+export function formatMoney(money: Money): string {
+  const decimals = decimalsOf(money.currency);
+  return formatWithDecimals(money, money.amount % 10 ** decimals === 0 ? 0 : decimals);
+}
+
+/** "$49.00", for columns that are added up. */
+export const formatMoneyInFull = (money: Money) => formatWithDecimals(money, decimalsOf(money.currency));
+
+function formatWithDecimals({ amount, currency }: Money, shown: number): string {
+  const value = amount / 10 ** decimalsOf(currency);
   if (!/^[a-z]{3}$/i.test(currency)) return `${value.toFixed(shown)} ${currency.toUpperCase()}`;
   return getNumberFormat(currency, shown).format(value);
 }

@@ -6,6 +6,7 @@ export const accountPath = pathBuilder("accounts");
 export const customerPath = pathBuilder("customers");
 export const eventPath = pathBuilder("events");
 export const runPath = pathBuilder("runs");
+export const statementPath = pathBuilder("statements");
 
 export function personPath({
   account,

@@ -17,6 +17,7 @@ import { queueDueRun } from "~/reconcile/runs/schedule";
 import { recheckJobs } from "~/reconcile/watched-app/recheck";
 import { dunningChannel } from "~/reports/alerts/dunning";
 import { raiseAlerts } from "~/reports/alerts/raise";
+import { loadStatementAttachments, mailDueStatement } from "~/reports/statements/mail";
 import { eventJobs } from "~/webhooks/inbound/process";
 import { webhookChannel } from "~/webhooks/outbound/channel";
 import { relayChannel } from "~/webhooks/relay/channel";
@@ -32,6 +33,7 @@ export class Background {
   #schedule: NodeJS.Timeout | undefined;
   #alerts: NodeJS.Timeout | undefined;
   #alerting = Promise.resolve();
+  #mailing: Promise<void> | undefined;
 
   constructor(private readonly services: Services) {
     this.worker = new Worker(services, {
@@ -44,7 +46,7 @@ export class Background {
         webhook: webhookChannel(),
         relay: relayChannel(),
         slack: slackChannel(),
-        mail: mailChannel,
+        mail: mailChannel(loadStatementAttachments),
         dunning: dunningChannel,
       }),
       ...recheckJobs,
@@ -68,6 +70,14 @@ export class Background {
       this.#alerting = raiseAlerts(services).catch((error) =>
         services.log.error({ error: errorMessage(error) }, "Alerts could not be checked"),
       );
+      // A large statement can take longer to build than this interval.
+      this.#mailing ??= mailDueStatement(services)
+        .catch((error) =>
+          services.log.error({ error: errorMessage(error) }, "The statement could not be mailed"),
+        )
+        .finally(() => {
+          this.#mailing = undefined;
+        });
     }, ALERT_CHECK_MS);
     this.worker.start();
     this.runner.start();
@@ -86,17 +96,18 @@ export class Background {
     await queueDueRun(this.services);
   }
 
-  /** Runs all the jobs, queued runs and alerts that are due. */
+  /** Runs all the jobs, queued runs, alerts and statements that are due. */
   async drain(): Promise<void> {
     do await this.worker.drain();
     while (await this.runner.step());
     await raiseAlerts(this.services);
+    await mailDueStatement(this.services);
     await this.worker.drain();
   }
 
   async stop(): Promise<void> {
     clearInterval(this.#schedule);
     clearInterval(this.#alerts);
-    await Promise.all([this.runner.stop(), this.worker.stop(), this.#alerting]);
+    await Promise.all([this.runner.stop(), this.worker.stop(), this.#alerting, this.#mailing]);
   }
 }

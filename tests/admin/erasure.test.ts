@@ -9,6 +9,7 @@ import { startCheckout } from "~/billing/checkout/checkout";
 import { DAY, HOUR, MINUTE } from "~/model/time";
 import { verifyChain } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
+import { issueStatement } from "~/reports/statements/statements";
 import { publishAppEvent } from "~/webhooks/outbound/app-events";
 import { createEndpoint } from "~/webhooks/outbound/endpoints";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
@@ -68,6 +69,8 @@ async function withZelda() {
 
 test("an erasure leaves no trace and the same access, and nothing brings the details back", async () => {
   const { harness, stripe, app, services, customer, subscription, mailbox } = await withZelda();
+  const statement = await issueStatement(services, { month: "2026-03" }, "cli");
+  expect(statement.exceptions).toContainEqual(expect.objectContaining({ account: "1" }));
   expect(await tablesNamingHer(harness)).toEqual([
     ...["accounts", "app_rows", "event_payloads", "facts", "findings"],
     ...["message_attempts", "messages", "notes", "orders"],

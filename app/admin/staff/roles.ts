@@ -15,6 +15,8 @@ const ROLES_BY_PERMISSION = {
   credits: ["admin", "support", "finance"],
   note: ["admin", "support", "finance"],
   approve: ["admin", "finance"],
+  /** Allows issuing statements and signing them off. */
+  attest: ["admin", "finance"],
   release: ["admin"],
   administer: ["admin"],
 } satisfies Record<string, readonly StaffRole[]>;
@@ -57,6 +59,8 @@ const PERMISSION_BY_INTENT = {
   approve: "approve",
   decline: "approve",
   adjust: "credits",
+  issueStatement: "attest",
+  signOff: "attest",
 
   run: "compare",
   acceptFewerRows: "release",

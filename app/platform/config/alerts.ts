@@ -1,4 +1,4 @@
-// Schemas for the `mail`, `alerts` and `dunning` sections of paidup.yaml.
+// Schemas for the `mail`, `alerts`, `dunning` and `statements` sections of paidup.yaml.
 import { z } from "zod";
 import { ALERT_KINDS, isMailbox } from "~/platform/outbox/notice";
 import type { ConfigIssue } from "./issues";
@@ -56,22 +56,26 @@ export const dunningConfigSchema = configSection({
   payUrl: configUrl.optional(),
 });
 
+export const statementsConfigSchema = configSection({ email: mailboxListSchema.default([]) });
+
 export type MailConfig = z.infer<typeof mailConfigSchema>;
 type Sections = {
   mail?: MailConfig;
   alerts: z.infer<typeof alertsConfigSchema>;
   dunning: z.infer<typeof dunningConfigSchema>;
+  statements: z.infer<typeof statementsConfigSchema>;
 };
 
 export function hasAlertChannel({ alerts: { slack, email, digest } }: Sections): boolean {
   return slack !== undefined || email.length > 0 || digest.email.length > 0;
 }
 
-export function* validateMailConfig({ mail, alerts, dunning }: Sections): Generator<ConfigIssue> {
+export function* validateMailConfig({ mail, alerts, dunning, statements }: Sections): Generator<ConfigIssue> {
   const needsMailByKey = {
     "alerts.email": alerts.email.length > 0,
     "alerts.digest.email": alerts.digest.email.length > 0,
     "dunning.enabled": dunning.enabled,
+    "statements.email": statements.email.length > 0,
   };
   for (const [name, needsMail] of Object.entries(needsMailByKey)) {
     if (needsMail && !mail)

@@ -28,6 +28,7 @@ export type Config = {
   mail: ConfigFile["mail"];
   alerts: ConfigFile["alerts"];
   dunning: ConfigFile["dunning"];
+  statements: ConfigFile["statements"];
   /** Every value outside the catalog, keyed by its dotted name. Some of the values are secrets. */
   values: Record<string, string>;
   /** The top-level keys that the file has, and those of them that differ from the defaults. */
@@ -95,6 +96,7 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
     mail: file.mail,
     alerts: file.alerts,
     dunning: file.dunning,
+    statements: file.statements,
     values: Object.fromEntries(
       Object.entries(file).flatMap(([key, value]) =>
         CATALOG_KEYS.includes(key) ? [] : flattenToDottedKeys(key, value),

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { alertsConfigSchema, dunningConfigSchema, mailConfigSchema } from "./alerts";
+import { alertsConfigSchema, dunningConfigSchema, mailConfigSchema, statementsConfigSchema } from "./alerts";
 import { connectorConfigSchema } from "./connector";
 import { scanConfigSchema } from "./scan";
 import { sourcesConfigSchema } from "./sources";
@@ -138,6 +138,7 @@ export const configSchema = configSection({
   mail: mailConfigSchema.optional(),
   alerts: alertsConfigSchema.prefault({}),
   dunning: dunningConfigSchema.prefault({}),
+  statements: statementsConfigSchema.prefault({}),
 });
 
 export type ConfigFile = z.infer<typeof configSchema>;

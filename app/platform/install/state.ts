@@ -70,6 +70,8 @@ type InstallState = {
   configHeld: ConfigVersion & { wasSaved: boolean };
   /** When the last digest was created or, before the first, when digests were first configured. */
   digestAt: number;
+  /** The start of the next month whose statement is to be mailed. Null while none is mailed. */
+  statementToMail: number | null;
   /** Signs the links to customers' webhook pages. */
   linkKey: string;
   /** The progress of resettling all accounts under a new catalog. Null once finished. */

@@ -4,9 +4,10 @@ import { formatCount } from "~/model/text";
 import { MINUTE } from "~/model/time";
 import type { MailConfig } from "~/platform/config/alerts";
 import { errorMessage } from "~/platform/errors";
+import type { Services } from "~/platform/services";
 import { fromJson, toJson } from "~db/json";
 import { type Channel, MESSAGE_BACKOFF, SEND_TIMEOUT_MS, type SendResult } from "./channel";
-import { setMessageBody } from "./messages";
+import { type Message, setMessageBody } from "./messages";
 import { toSingleLine } from "./notice";
 
 /** A plain-text mail. There is no HTML part, so its content cannot inject markup. */
@@ -16,7 +17,12 @@ export type Mail = {
   text: string;
   /** Set while only some recipients have the mail. The next attempt goes to these others alone. */
   refused?: string[];
+  /** Attachments are made when the mail is sent, so that the outbox does not store them. */
+  hasAttachments?: true;
 };
+
+export type MailAttachment = { filename: string; contentType: string; content: string };
+type AttachmentLoader = (services: Services, message: Message) => Promise<MailAttachment[]>;
 
 export const NO_MAIL = { closed: "There is no mail section in the config." };
 
@@ -42,18 +48,21 @@ const smtpReport = z.object({
   rejectedErrors: z.array(refusalSchema).optional(),
 });
 
-export const mailChannel: Channel = {
+export const mailChannel = (loadAttachments: AttachmentLoader): Channel => ({
   backoff: MESSAGE_BACKOFF,
   batchSize: 4,
-  async open({ config }) {
+  async open(services) {
+    const { config } = services;
     if (!config.mail) return NO_MAIL;
     const server = config.mail;
     const changedMails = new Map<string, Mail>();
     return {
-      async send({ id, body }) {
+      async send(message) {
+        const { id, body } = message;
         if (body === null) return { withdrawn: "Its text is no longer kept." };
         const mail = fromJson<Mail>(body);
-        const { refused, ...result } = await sendMail(server, id, mail);
+        const attachments = mail.hasAttachments ? await loadAttachments(services, message) : [];
+        const { refused, ...result } = await sendMail(server, id, mail, attachments);
         // Once everyone has the mail the list is removed, so that a replay goes to everyone again.
         if (refused || (mail.refused && !result.failure)) changedMails.set(id, { ...mail, refused });
         return result;
@@ -64,7 +73,7 @@ export const mailChannel: Channel = {
       },
     };
   },
-};
+});
 
 /**
  * Makes one attempt to send a mail. `id` goes into the Message-ID, so that a mailbox can drop duplicates. If
@@ -74,6 +83,7 @@ export async function sendMail(
   config: MailConfig,
   id: string,
   { to, subject, text, refused = to }: Mail,
+  attachments: MailAttachment[] = [],
 ): Promise<SendResult & Pick<Mail, "refused">> {
   const startedAt = performance.now();
   const elapsedMs = () => Math.round(performance.now() - startedAt);
@@ -87,6 +97,7 @@ export async function sendMail(
       envelope: { from: from.address, to: toAddresses(refused) },
       subject: toSingleLine(subject),
       text,
+      attachments,
       messageId: `<${id}@${from.address.split("@").at(-1)}>`,
       headers: { "Auto-Submitted": "auto-generated" },
     });

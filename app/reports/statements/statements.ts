@@ -23,7 +23,13 @@ export const statementInput = z.object({ month: z.string(MONTH_ERROR).regex(MONT
 
 const lockMonth = (tx: Sql, month: string) => lockNames(tx, [`the statements of ${month}`]);
 
-export async function issueStatement(services: Services, input: unknown, actor: string): Promise<Statement> {
+/** With `unlessComplete`, a revision that covers the whole month is returned, and is not replaced. */
+export async function issueStatement(
+  services: Services,
+  input: unknown,
+  actor: string,
+  { unlessComplete = false } = {},
+): Promise<Statement> {
   const { month } = parseInput(statementInput, input);
   const { db } = services;
   const issuedAt = services.clock.now();
@@ -32,7 +38,9 @@ export async function issueStatement(services: Services, input: unknown, actor: 
 
   // Hashing a large statement is too slow for a write, so it is repeated if another issue took the revision.
   for (;;) {
-    const revision = ((await findLatestRevision(db.read, month))?.revision ?? 0) + 1;
+    const latest = await findLatestRevision(db.read, month);
+    if (unlessComplete && latest && !latest.partial) return getStatement(db.read, latest.id);
+    const revision = (latest?.revision ?? 0) + 1;
     const body: StatementBody = {
       ...{ id, month, revision, issuedAt: toIso(issuedAt), issuedBy: actor },
       ...contents,

@@ -1,5 +1,6 @@
 // The dashboard's navigation: each section is one entry in the sidebar, and its pages are tabs.
 import {
+  FileCheck,
   GitCompareArrows,
   Hammer,
   LayoutDashboard,
@@ -44,6 +45,7 @@ function listSections(signedIn: SignedInData, demo: boolean): Section[] {
     { icon: LockKeyhole, pages: [{ to: "/findings", text: "Stuck customers", badge: count(stuck, "bad") }] },
     { icon: Users, pages: [{ to: "/accounts", text: "Accounts", also: "/customers" }] },
     { icon: TrendingDown, pages: [{ to: "/leaks", text: "Leaks" }] },
+    { icon: FileCheck, pages: [{ to: "/statements", text: "Statements", needs: "audit" }] },
     { icon: Webhook, pages: [{ to: "/deliveries", text: "Webhook deliveries", also: "/events" }] },
     {
       icon: GitCompareArrows,

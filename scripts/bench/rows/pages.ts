@@ -1,5 +1,7 @@
 import { readdirSync } from "node:fs";
 import { createSignInLink } from "~/admin/staff/links";
+import { monthOf } from "~/reports/statements/month";
+import { statementSchema } from "~/reports/statements/schema";
 import { tallyNextBatch } from "~/webhooks/inbound/tallies";
 import type { Sql } from "~db/database";
 import { openDatabase } from "~db/open";
@@ -15,12 +17,14 @@ import {
 import type { BenchInstall } from "../harness/install";
 import { multiplyDatabase } from "../harness/multiply";
 import { SEED_ACCOUNTS, seedInstall } from "../harness/seed";
-import { type BenchPageVisit, buildPageVisits, NOT_PAGES } from "./visits";
+import { type BenchPageVisit, buildPageVisits, NOT_PAGES, OWN_STATEMENT } from "./visits";
 
 const ACCOUNTS = 100_000;
 const WARM_UPS = 2;
 const ROUNDS = 5;
 const QUICK_MS = 50;
+/** Proxies commonly give up on a request after a minute. */
+const ISSUE_MS = 60_000;
 
 async function loadSamples(db: Sql) {
   const { payer } = await db
@@ -75,9 +79,16 @@ async function openSite(seed: BenchInstall, copies: number) {
   const server = await install.serve("--role", "web");
   const cookie =
     (await fetch(server.url + signIn, { redirect: "manual" })).headers.getSetCookie()[0]?.split(";")[0] ?? "";
+  const issuingAt = performance.now();
+  const statement = statementSchema.parse(
+    await server.api("POST", "/statements", { month: monthOf(Date.now()) }),
+  );
+  const issue = { ms: performance.now() - issuingAt, exceptions: statement.exceptions.length };
   async function time({ path, shows, status }: BenchPageVisit): Promise<number> {
     const startedAt = performance.now();
-    const response = await fetch(server.url + path, { headers: { cookie } });
+    const response = await fetch(server.url + path.replace(OWN_STATEMENT, statement.id), {
+      headers: { cookie },
+    });
     const text = await response.text();
     const ms = performance.now() - startedAt;
     const isSignedIn = !response.url.includes("/sign-in");
@@ -88,7 +99,7 @@ async function openSite(seed: BenchInstall, copies: number) {
     );
     return ms;
   }
-  return { ...server, time };
+  return { ...server, time, issue };
 }
 
 export async function measurePages(bench: BenchContext): Promise<BenchResult[]> {
@@ -133,6 +144,13 @@ export async function measurePages(bench: BenchContext): Promise<BenchResult[]> 
       baseline: `At a hundredth: ${medianOf("smallMs")}`,
       target,
       met: missed.length === 0,
+    },
+    {
+      work: `Issuing a statement with ${large.issue.exceptions.toLocaleString("en-US")} exceptions, at that size`,
+      measured: `${formatMeasurement(large.issue.ms / 1000)} s`,
+      baseline: `At a hundredth: ${formatMeasurement(small.issue.ms / 1000)} s`,
+      target: `Under ${ISSUE_MS / 1000} s`,
+      met: large.issue.ms < ISSUE_MS,
     },
     ...missed.map(({ path, smallMs, largeMs }) => ({
       work: `\`${path}\``,

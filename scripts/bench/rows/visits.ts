@@ -17,6 +17,9 @@ const each = (path: string, queries: Record<string, string | undefined>) =>
 const any = undefined;
 const NONE = "No delivery matches";
 
+/** Stands for the id of the statement that each server has issued of its own data. */
+export const OWN_STATEMENT = ":statement";
+
 /** Routes that only sign in, sign out or wrap other routes. */
 export const NOT_PAGES = ["sign-in_.link", "sign-in_.oidc", "sign-out", "my-webhooks.$token"];
 
@@ -152,5 +155,9 @@ export const buildPageVisits = ({
   "sign-in": [at("/sign-in")],
   staff: [at("/staff")],
   start: [at("/start")],
+  "statements._index": [at("/statements", "Revision")],
+  "statements.$id": each(`/statements/${OWN_STATEMENT}`, { "": "user_", "exceptions=50": any }),
+  // A download grows with the statement, so only the route is timed.
+  "statements.$id_.download": [at("/statements/none/download", "no statement", 404)],
   welcome: [at("/welcome", "<h1", 403)],
 });

@@ -99,6 +99,9 @@ const ROLES_BY_ROUTE = {
   "/shadow": { GET: EVERYONE },
   "/sign-out": { GET: EVERYONE, POST: EVERYONE },
   "/staff": { GET: NOT_SUPPORT, invite: ADMIN, resetPassword: ADMIN, changeRole: ADMIN, deactivate: ADMIN },
+  "/statements": { GET: NOT_SUPPORT, issueStatement: ADMIN_FINANCE },
+  "/statements/:id": { GET: NOT_SUPPORT, signOff: ADMIN_FINANCE },
+  "/statements/:id/download": { GET: NOT_SUPPORT },
   "/start": { GET: EVERYONE, run: NOT_AUDITOR },
 };
 

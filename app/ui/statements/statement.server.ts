@@ -1,0 +1,38 @@
+import { findLatestRevision, getStatement } from "~/reports/statements/statements";
+import { describeIssue, listHeadlines, listSections, titleOf } from "~/reports/statements/view";
+import type { ViewTable } from "~/reports/statements/view/layout";
+import type { Sql } from "~db/database";
+import { DEFAULT_PAGE_SIZE } from "~db/paging";
+
+export type SectionView = Awaited<ReturnType<typeof loadStatementPage>>["sections"][number];
+
+/** Each table has its own cursor in the query, named by the table's id. */
+export async function loadStatementPage(
+  db: Sql,
+  id: string,
+  query: Partial<Record<string, string>>,
+  reader: string,
+) {
+  const statement = await getStatement(db, id);
+  const { month, signOffs, warnings } = statement;
+  const latest = await findLatestRevision(db, month);
+  const replacedBy = latest && latest.id !== id ? { id: latest.id, revision: latest.revision } : null;
+  return {
+    ...{ id, signOffs, warnings, replacedBy },
+    title: titleOf(statement),
+    issue: describeIssue(statement),
+    isLatest: !replacedBy,
+    canSignOff: !replacedBy && !signOffs.some(({ by }) => by === reader),
+    headlines: listHeadlines(statement),
+    sections: listSections(statement).map((section) => ({
+      ...section,
+      tables: section.tables.map((table) => pageOfTable(table, query[table.id])),
+    })),
+  };
+}
+
+function pageOfTable({ rows, count, ...heading }: ViewTable, cursor = "") {
+  const from = /^\d{1,9}$/.test(cursor) && Number(cursor) < count ? Number(cursor) : 0;
+  const to = from + DEFAULT_PAGE_SIZE;
+  return { ...heading, page: { data: rows(from, to), next: to < count ? String(to) : null } };
+}
