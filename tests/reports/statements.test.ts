@@ -89,7 +89,7 @@ test("statements that are issued later describe their own months, to figures wor
   const finding = async (kind) => (await harness.findings()).find((each) => each.kind === kind).id;
   const [dismissed, closedLater] = [await finding("unlinked_payer"), await finding("unknown_price")];
   await until("03-31T23:00");
-  await dismissFinding(services, dismissed, { reason: "Nora will tell us" }, "sue@example.com");
+  await dismissFinding(services, dismissed, { reason: "Nora says nobody knows" }, "sue@example.com");
 
   await until("04-02T09:00");
   await reopenFinding(services, dismissed, "al@example.com");
@@ -173,7 +173,7 @@ test("statements that are issued later describe their own months, to figures wor
     payer: stranger,
     state: "dismissed",
     closedBy: "sue@example.com",
-    note: "[name] will tell us",
+    note: "[name] says nobody knows",
   });
   for (const { exceptions, leaks } of [march, april]) {
     const total = (amounts) => amounts.reduce((sum, amount) => sum + amount, 0);

@@ -37,7 +37,7 @@ export async function buildStatementContents(
   const isWatched = installedAt <= period.last;
 
   const billing = await loadMonthBilling(context);
-  const { rollForward, accessUntil } = await loadAccessHistory(context, billing);
+  const { rollForward, access } = await loadAccessHistory(context, billing);
   const { exceptions, withheld } = isWatched
     ? await listExceptions(context)
     : { exceptions: [], withheld: [] };
@@ -49,7 +49,7 @@ export async function buildStatementContents(
     watchedFrom: isWatched ? toIso(Math.max(installedAt, period.from)) : null,
     checks: isWatched ? await loadChecks(context, services.config.reconcile) : null,
     rollForward,
-    payments: await splitPayments(context, billing.payments, { accessUntil, withheld }),
+    payments: await splitPayments(context, billing.payments, { access, withheld }),
     leaks: isWatched ? await loadLeakFigures(context) : null,
     exceptions,
     overrides: await listOverrides(context),

@@ -14,6 +14,7 @@ import type { StatementException } from "./schema";
 /** A customer who had none of their plan from `since` until the month ended or they left. */
 export type WithheldAccess = Customer & {
   since: number;
+  startUnknown?: true;
   reason: "locked_out" | "no_account" | "unknown_price";
 };
 
@@ -75,7 +76,7 @@ export async function listExceptions(context: StatementContext) {
       const reason = lacksAccount ? "no_account" : kind;
       const lasted = !closed || ending === "lost";
       if (lasted && (reason === "locked_out" || reason === "no_account" || reason === "unknown_price"))
-        withheld.push({ account, payer, since, reason });
+        withheld.push({ account, payer, since, reason, startUnknown: evidence.startUnknown });
     }
     cursor = page.next;
     await new Promise(setImmediate);

@@ -6,19 +6,19 @@ import { chunks } from "~db/batches";
 import { type StatementContext, toCustomer } from "./context";
 import type { WithheldAccess } from "./exceptions";
 import type { MonthPayment } from "./month-billing";
-import { ACCESS_DELAY_MS } from "./roll-forward";
+import { ACCESS_DELAY_MS, type AccessSpan } from "./roll-forward";
 import type { NoAccessReason, PaymentSums, StatementPayments } from "./schema";
 
-type Evidence = { accessUntil: Map<string, number>; withheld: WithheldAccess[] };
+type Evidence = { access: Map<string, AccessSpan>; withheld: WithheldAccess[] };
 type Verdict = "gave_access" | "not_checked" | NoAccessReason;
 
-/** A lockout is dated from a Stripe event, which can be a little later than the payment. */
+/** A lockout can be dated a little later than the payment, or than the entitlement that the app did not follow. */
 const LOCKOUT_DELAY_MS = HOUR;
 
 export async function splitPayments(
   context: StatementContext,
   all: MonthPayment[],
-  { accessUntil, withheld }: Evidence,
+  { access, withheld }: Evidence,
 ): Promise<StatementPayments> {
   const earnedCredits = await loadPaymentsWithCredits(context);
   const withheldFrom = {
@@ -42,13 +42,16 @@ export async function splitPayments(
         ...((account !== null && withheldFrom.account.get(account)) || []),
         ...(withheldFrom.payer.get(payer) ?? []),
       ];
+      const span = [id, subscription ?? id]
+        .map((source) => access.get(source))
+        .find((each) => each && each.until >= paidAt);
+      const dueFrom = Math.max(paidAt, span?.from ?? 0) + LOCKOUT_DELAY_MS;
       const verdict = judgePayment(context, payment, {
         account,
-        hadAccess: [id, subscription ?? id].some((source) => (accessUntil.get(source) ?? 0) >= paidAt),
+        hadAccess: span !== undefined,
         hadCredits: earnedCredits.has(id),
-        problems: problems
-          .filter(({ since }) => since <= paidAt + LOCKOUT_DELAY_MS)
-          .map(({ reason }) => reason),
+        problems: problems.filter(({ since }) => since <= dueFrom).map(({ reason }) => reason),
+        mayHaveLacked: problems.some(({ reason, startUnknown }) => reason === "locked_out" && startUnknown),
       });
       verdicts.set(payment, verdict);
       if (verdict === "gave_access" || verdict === "not_checked") continue;
@@ -94,16 +97,18 @@ type PaymentEvidence = {
   hadAccess: boolean;
   hadCredits: boolean;
   problems: WithheldAccess["reason"][];
+  /** The customer was found locked out later, and nothing shows since when. */
+  mayHaveLacked: boolean;
 };
 
 function judgePayment(
   { installedAt }: StatementContext,
   { purpose, paidAt, subscription }: MonthPayment,
-  { account, hadAccess, hadCredits, problems }: PaymentEvidence,
+  { account, hadAccess, hadCredits, problems, mayHaveLacked }: PaymentEvidence,
 ): Verdict {
   // The entitlement can be right while the app has no such account, or keeps the customer out.
   const barred = problems.find((reason) => reason !== "unknown_price");
-  if (hadAccess && purpose !== "after_end") return barred ?? "gave_access";
+  if (hadAccess && purpose !== "after_end") return barred ?? (mayHaveLacked ? "not_checked" : "gave_access");
   if (hadCredits && subscription === null) return "gave_access";
   if (paidAt < installedAt) return "not_checked";
   if (purpose !== "plan" && purpose !== "arrears") return purpose;

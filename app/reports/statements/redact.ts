@@ -48,8 +48,13 @@ export async function loadRedactor(
     erasedAccounts.has(customer.account) || payersOf(customer).some((payer) => erasedPayers.has(payer));
   const withoutNames = (text: string, customer: Customer) =>
     distinct(recordsOf(customer).map(({ name }) => name?.trim() || null))
-      .flatMap((name) => [name, ...name.split(/[\s,]+/).filter((part) => part.length >= MIN_NAME_PART)])
-      .filter((name) => name !== customer.account && !planNames.has(name.toLowerCase()))
+      .flatMap((name) => [
+        { name, isPart: false },
+        ...name
+          .split(/[\s,]+/)
+          .flatMap((part) => (part.length >= MIN_NAME_PART ? { name: part, isPart: true } : [])),
+      ])
+      .filter(({ name }) => name !== customer.account && !planNames.has(name.toLowerCase()))
       .reduce(removeName, text);
   const withoutEmails = (text: string, isKept: (email: string) => boolean) =>
     text.replace(EMAIL, (email) => (isKept(email.toLowerCase()) ? email : "[email]"));
@@ -76,10 +81,15 @@ export async function loadRedactor(
   };
 }
 
-/** Matches whole words in any case, except within an email. Scripts that put no spaces between words match anywhere. */
-function removeName(text: string, name: string): string {
+/**
+ * Matches whole words, except within an email. Scripts that put no spaces between words match anywhere. One word
+ * of a name stays if it is written in lower case, as in "legal review" for the customer "Acme Legal".
+ */
+function removeName(text: string, { name, isPart }: { name: string; isPart: boolean }): string {
   if (!text.toLowerCase().includes(name.toLowerCase())) return text;
   const escaped = name.replace(/[\\^$.*+?()[\]{}|/]/g, "\\$&");
   const letter = String.raw`[\p{sc=Latin}\p{sc=Cyrillic}\p{sc=Greek}\p{N}@]`;
-  return text.replace(new RegExp(`(?<!${letter}|\\[)${escaped}(?!${letter})`, "giu"), "[name]");
+  return text.replace(new RegExp(`(?<!${letter}|\\[)${escaped}(?!${letter})`, "giu"), (found) =>
+    isPart && found !== name && found === found.toLowerCase() ? found : "[name]",
+  );
 }

@@ -14,10 +14,12 @@ export const ACCESS_DELAY_MS = HOUR;
 /** One stored entitlement, in force from `at` until `until`. */
 type Version = { at: number; until: number; isImport: boolean; entitlement: StoredEntitlement };
 
+/** The first and the last time, around the month, at which a subscription or purchase gave access. */
+export type AccessSpan = { from: number; until: number };
+
 export async function loadAccessHistory(context: StatementContext, billing: MonthBilling) {
   const counts: RollForward = { opening: 0, imported: 0, new: 0, ended: 0, closing: 0 };
-  /** For each subscription or purchase, the last time at which it gave access. */
-  const accessUntil = new Map<string, number>();
+  const access = new Map<string, AccessSpan>();
 
   for await (const versions of iterateVersionsByAccount(context)) {
     const { opening, imported, began, closing } = traceAccount(context, billing, versions);
@@ -27,13 +29,16 @@ export async function loadAccessHistory(context: StatementContext, billing: Mont
     counts.ended += Number((opening || began) && !closing);
     counts.closing += Number(closing);
     for (const { at, until, entitlement } of versions)
-      for (const source of accessAt(entitlement, Math.max(at, context.from)).sources)
-        accessUntil.set(
-          source.id,
-          Math.max(accessUntil.get(source.id) ?? 0, Math.min(until, source.until ?? until)),
-        );
+      for (const source of accessAt(entitlement, Math.max(at, context.from)).sources) {
+        const earlier = access.get(source.id);
+        const end = Math.min(until, source.until ?? until);
+        access.set(source.id, {
+          from: Math.min(earlier?.from ?? at, at),
+          until: Math.max(earlier?.until ?? end, end),
+        });
+      }
   }
-  return { rollForward: context.importedAt <= context.last ? counts : null, accessUntil };
+  return { rollForward: context.importedAt <= context.last ? counts : null, access };
 }
 
 /** Yields each account's versions from the one in force when the month began, oldest first. */

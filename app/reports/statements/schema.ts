@@ -140,7 +140,7 @@ const payments = z.object({
       total: sums,
       gaveAccess: sums,
       gaveNoAccess: sums,
-      notChecked: sums.describe("Paid before PaidUp was installed, for access that it never saw."),
+      notChecked: sums.describe("Paid before the install, or before a lockout whose start is unknown."),
       paidFromBalance: minorUnits,
       credited: minorUnits,
     }),

@@ -75,7 +75,7 @@ export function verifyStatement(statement: StatementFile, entries: AuditEntry[])
   if (actualHash !== hash)
     throw differs("It was changed after it was issued: its contents do not give its hash.");
 
-  const issues = entries.filter(({ action }) => action === "statement.issued");
+  const issues = entries.filter(({ action }) => action === "statement.issued").sort((a, b) => a.seq - b.seq);
   const issue = issues.find(({ subject }) => subject === id);
   if (!issue)
     throw differs(
