@@ -30,6 +30,7 @@ import { fixRequests } from "./migrations/027-fix-requests";
 import { alertStates } from "./migrations/028-alert-states";
 import { alertFindings } from "./migrations/029-alert-findings";
 import { leakLedger } from "./migrations/030-leak-ledger";
+import { revenueAndAging } from "./migrations/031-revenue-and-aging";
 import { statements } from "./migrations/032-statements";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
@@ -64,6 +65,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "028-alert-states": alertStates,
   "029-alert-findings": alertFindings,
   "030-leak-ledger": leakLedger,
+  "031-revenue-and-aging": revenueAndAging,
   "032-statements": statements,
 };
 

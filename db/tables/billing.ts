@@ -35,12 +35,26 @@ export type BillingTables = {
     number_key: string | null;
     /** The sorted prices of a subscription that is active, trialing or past due, for counting subscribers. */
     subscribed_prices: Json<string[]> | null;
+    /** What is left to pay of an open invoice, and when it was due. */
+    owed_currency: string | null;
+    owed_amount: number | null;
+    due_at: number | null;
     /** Set while Stripe may still change the object. A sweep that finds it in no list must fetch it. */
     unfinished: number;
     true_at: number;
     asked_at: number | null;
     known_at: number;
     replaced: Json<Fact> | null;
+  };
+
+  /** What each running subscription bills per month, as of its last settle. The sum is the MRR. */
+  subscription_revenue: {
+    subscription_id: string;
+    /** Null, with an amount of 0, if no part of the amount is known. */
+    currency: string | null;
+    amount: number;
+    /** 1 if some part of the amount is not known. Otherwise null, so that its index is small. */
+    unknown: number | null;
   };
 
   accounts: {

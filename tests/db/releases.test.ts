@@ -63,6 +63,12 @@ test.each(RELEASES)("a database of %s gives the same answers, and its jobs get d
   const counted = stored.map(({ subscribed_prices }) => subscribed_prices);
   expect(counted).toEqual(stored.map((row) => toFactRow(toObservedFact(row), row.payer).subscribed_prices));
   expect(counted.filter(Boolean)).not.toEqual([]);
+  const invoices = await read.selectFrom("facts").selectAll().where("kind", "=", "invoice").execute();
+  const owedIn = ({ owed_currency, owed_amount, due_at }) => [owed_currency, owed_amount, due_at];
+  expect(invoices.map(owedIn)).toEqual(
+    invoices.map((row) => owedIn(toFactRow(toObservedFact(row), row.payer))),
+  );
+  expect(invoices.some(({ owed_amount }) => owed_amount > 0)).toBe(true);
 
   await harness.background.worker.step(["local"]);
   for (const account of ["waiting", "grouped"])

@@ -1,6 +1,7 @@
 // Converts between facts and their rows, both stored and staged.
 import type { Selectable } from "kysely";
 import { type Checkout, type Customer, type Fact, hasEnded, payerOf } from "~/model/facts";
+import { amountUnpaid } from "~/model/invoices";
 import { emailKey } from "~/model/links";
 import type { ObservedFact } from "~/model/ordering";
 import { searchKey } from "~/model/text";
@@ -60,6 +61,7 @@ export function toFactRow(
     search_text: hasOwnEmail ? searchTextOf(fact) : null,
     number_key: fact.kind === "invoice" ? (fact.number?.toLowerCase() ?? null) : null,
     subscribed_prices: subscribedPricesOf(fact),
+    ...owedColumnsOf(fact),
     unfinished: Number(isUnfinished(fact)),
     true_at: trueAt,
     asked_at: askedAt,
@@ -71,6 +73,12 @@ export function toFactRow(
 function subscribedPricesOf(fact: Fact) {
   if (fact.kind !== "subscription" || !["active", "trialing", "past_due"].includes(fact.status)) return null;
   return toJson(fact.items.map(({ price }) => price).sort());
+}
+
+function owedColumnsOf(fact: Fact) {
+  return fact.kind === "invoice" && fact.status === "open" && amountUnpaid(fact) > 0
+    ? { owed_currency: fact.currency, owed_amount: amountUnpaid(fact), due_at: fact.dueAt }
+    : { owed_currency: null, owed_amount: null, due_at: null };
 }
 
 /** PostgreSQL rejects an index entry of more than 2,700 bytes. */

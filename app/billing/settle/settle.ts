@@ -6,6 +6,7 @@ import { commitFindings } from "~/billing/findings/review";
 import { listLeakUpdates, updateLeaks } from "~/billing/leaks/update";
 import { commitLinks } from "~/billing/links/changes";
 import { endExpiredOverride } from "~/billing/overrides/events";
+import { commitRevenue } from "~/billing/revenue/revenue";
 import type { Cause } from "~/model/cause";
 import type { SettleResult } from "~/model/decision";
 import { accessAt } from "~/model/entitlement";
@@ -55,6 +56,11 @@ export async function commitSettle(tx: Sql, plan: SettlePlan, context: SettleCon
     for (const override of expiredOverrides) await endExpiredOverride(tx, subject.account, override, now);
   await commitFindings(tx, plan.findings, now);
   await updateLeaks(tx, context, listLeakUpdates(plan, now));
+  await commitRevenue(
+    tx,
+    plan.results.map(({ billing }) => billing),
+    now,
+  );
   await enqueue(tx, plan.jobs);
 }
 
