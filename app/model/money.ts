@@ -53,3 +53,18 @@ export function formatPerMonth(monthly: Money | null): string {
 }
 
 export const formatTotals = (totals: Money[]) => totals.map(formatMoney).join(" and ");
+
+/** What one whole unit of each currency, such as a euro or a yen, is worth in whole units of the default currency. */
+export type Rates = Record<string, number>;
+
+/** Rounds each amount, and adds them up in `currency`. An amount whose currency has no rate is left out. */
+export function convertTotal(amounts: Money[], currency: string, rates: Rates): Money {
+  let total = 0;
+  for (const { amount, currency: from } of amounts) {
+    const rate = from === currency ? 1 : (rates[from] ?? 0);
+    // Without this, binary fractions would round an exact half down.
+    const exact = (amount * rate * 10 ** (decimalsOf(currency) - decimalsOf(from))).toPrecision(15);
+    total += Math.round(Number(exact));
+  }
+  return { amount: total, currency };
+}

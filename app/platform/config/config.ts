@@ -8,6 +8,7 @@ import { validateMailConfig } from "./alerts";
 import { type AppConfig, buildAppConfig, validateAppConfig } from "./app";
 import { type ConfigIssue, type ConfigPath, toConfigIssue } from "./issues";
 import { buildPlans, listFeatureNames, validatePlans } from "./plans";
+import { buildRates, validateRates } from "./rates";
 import { type ConfigFile, configSchema } from "./schema";
 import type { Environment } from "./settings";
 import { type SourceConfig, validateSources } from "./sources";
@@ -22,6 +23,7 @@ export type Config = {
   app: AppConfig;
   scan: ConfigFile["scan"];
   overrides: ConfigFile["overrides"];
+  rates: ConfigFile["rates"];
   sources: Map<string, SourceConfig>;
   retention: ConfigFile["retention"];
   outbound: ConfigFile["outbound"];
@@ -90,6 +92,7 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
     app: buildAppConfig(file.app),
     scan: file.scan,
     overrides: file.overrides,
+    rates: buildRates(file.rates),
     sources: new Map(Object.entries(file.sources)),
     retention: file.retention,
     outbound: file.outbound,
@@ -148,6 +151,7 @@ function flattenToDottedKeys(name: string, value: unknown): [string, string][] {
 function* validateAcrossSections(file: ConfigFile): Generator<ConfigIssue> {
   yield* validatePlans(file);
   yield* validateMailConfig(file);
+  yield* validateRates(file.rates);
   yield* validateSources(file.sources);
   const basePlans = buildPlans(file, []).plans.filter(({ addon }) => !addon);
   yield* validateAppConfig(
@@ -211,8 +215,9 @@ function withoutNulls(value: unknown, path: string[]): unknown {
   if (value === null || typeof value !== "object" || Array.isArray(value)) return value;
   const entries = Object.entries(value).map(([key, child]) => [key, withoutNulls(child, [...path, key])]);
   // A feature with no value is more likely a mistake than meant to be off, so it is kept and fails
-  // validation.
-  return Object.fromEntries(entries.filter(([, child]) => child !== null || path.at(-1) === "features"));
+  // validation. So does a rate with none, since YAML reads `{ eur: 1,08 }` as a rate of 1 and an empty key.
+  const keepsNulls = path.at(-1) === "features" || path.join() === "rates";
+  return Object.fromEntries(entries.filter(([, child]) => child !== null || keepsNulls));
 }
 
 /** Returns the text offset of the deepest part of `path` that exists in the document. */

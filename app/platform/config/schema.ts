@@ -1,6 +1,7 @@
 import { z } from "zod";
 import { alertsConfigSchema, dunningConfigSchema, mailConfigSchema, statementsConfigSchema } from "./alerts";
 import { connectorConfigSchema } from "./connector";
+import { ratesConfigSchema } from "./rates";
 import { scanConfigSchema } from "./scan";
 import { sourcesConfigSchema } from "./sources";
 import {
@@ -132,6 +133,7 @@ export const configSchema = configSection({
   app: app.prefault({}),
   scan: scanConfigSchema.prefault({}),
   overrides: overrides.prefault({}),
+  rates: ratesConfigSchema.default({}),
   sources: sourcesConfigSchema.default({}),
   retention: retention.prefault({}),
   outbound: configSection({ allowPrivateAddresses: configBoolean.default(false) }).prefault({}),

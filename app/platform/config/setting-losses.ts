@@ -9,8 +9,8 @@ import type { Config } from "./config";
 type Found = [key: string, change: string];
 
 export function listSettingLosses(before: Config, after: Config): SettingLoss[] {
-  // Neither of these sections gives anyone anything.
-  const kept = [...after.sections.written, "ignorePrices", "scan"];
+  // None of these sections gives anyone anything.
+  const kept = [...after.sections.written, "ignorePrices", "scan", "rates"];
   const gone = before.sections.customised.filter((name) => !kept.includes(name));
   const found: Found[] = [
     ...gone.map((name): Found => [name, "is gone from the file"]),
@@ -27,7 +27,10 @@ export function listSettingLosses(before: Config, after: Config): SettingLoss[] 
 
 /** Such a file may even give more, as when a pass loses its `days`, and the complete one would then take it back. */
 function isCutShort(before: Config, after: Config): boolean {
-  const effectOf = (config: Config) => [config.catalogFor(0), config.values];
+  const effectOf = (config: Config) => [
+    config.catalogFor(0),
+    Object.fromEntries(Object.entries(config.values).filter(([key]) => !key.startsWith("rates."))),
+  ];
   return (
     before.text.startsWith(after.text.trimEnd()) && !isDeepStrictEqual(effectOf(before), effectOf(after))
   );
