@@ -42,7 +42,7 @@ export const FINDING_STATES = ["open", "resolved", "dismissed"] as const;
 export type FindingState = (typeof FINDING_STATES)[number];
 
 export type Evidence = {
-  /** Set if the customer has less than they paid for. Support calls these customers stuck. */
+  /** Set if the customer has less than they should. Support calls these customers stuck. */
   stuck?: boolean;
   /** When the app will end access that is due for longer. Until then, the customer does not count as stuck. */
   lockoutAt?: number;

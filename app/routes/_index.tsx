@@ -29,7 +29,7 @@ function headlineOf(
   unidentified: number,
 ): string {
   if (count > 0)
-    return `${formatCount(count, "customer")} ${count === 1 ? "has" : "have"} less than they paid for`;
+    return `${formatCount(count, "customer")} ${count === 1 ? "has" : "have"} less than they should`;
   if (dismissed.count > 0)
     return `${formatCount(dismissed.count, "stuck customer")} ${dismissed.count === 1 ? "was" : "were"} dismissed`;
   if (unidentified > 0) return "PaidUp cannot yet tell whose payments these are";

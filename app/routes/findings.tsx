@@ -6,7 +6,6 @@ import {
   type FindingQueue,
   findingFilterSchema,
   listFindingQueue,
-  loadQueueTotals,
 } from "~/billing/findings/list";
 import { loadStuckSummary } from "~/billing/findings/stuck";
 import { formatCount } from "~/model/text";
@@ -21,7 +20,6 @@ import { SetAsideWarnings } from "~/ui/findings/set-aside-warnings";
 import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { FilterSelect, Filters } from "~/ui/kit/filters";
-import { formatAmounts } from "~/ui/kit/money";
 import { Warning } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
@@ -47,7 +45,6 @@ export const loader = staffLoader("view", async ({ services, query }) => {
     queue,
     filter,
     findings: await listFindingQueue(db, queue, { cursor: query.cursor }, { ...filter, now }),
-    monthly: queue === "stuck" || queue === "other" ? (await loadQueueTotals(db, queue, filter)).monthly : [],
     stuck,
     counts: { stuck: stuck.count, other, snoozed: await countFindingQueue(db, "snoozed", { now }) },
     snoozedOthers: other - (await countFindingQueue(db, "other", { now })),
@@ -97,7 +94,7 @@ const QUEUE_TEXT: Record<FindingQueue, { title: string; about: string; empty: st
 };
 
 export default function Findings() {
-  const { queue, filter, findings, monthly, counts, stuck, snoozedOthers, incidents, runs } =
+  const { queue, filter, findings, counts, stuck, snoozedOthers, incidents, runs } =
     useLoaderData<typeof loader>();
   const { title, about } = QUEUE_TEXT[queue];
   const selectable = useHasPermission("repair") && findings.data.some(({ state }) => state === "open");
@@ -109,7 +106,7 @@ export default function Findings() {
     <PageLayout
       live
       title={title}
-      lead={monthly.length > 0 ? `${about} ${formatAmounts(monthly)} per month is at stake.` : about}
+      lead={about}
       actions={<ExportLinks list="findings" />}
       busy={hasPendingFix(findings.data)}
     >

@@ -5,9 +5,9 @@ import { DAY, toIso } from "~/model/time";
 import { listAudit } from "~/platform/audit/trail";
 import { overrideEvent } from "~/platform/outbox/payloads";
 import { keepAsOverride } from "~/reconcile/fix/keep-access";
-import { loadLeakHistory } from "~/reports/leaks/queries";
 import { loadAccountView } from "~/ui/account/account.server";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
+import { listIntervals } from "../support/ledger";
 import { createServedSeatHarness } from "../support/seats";
 
 const seatsOf = async (harness) => (await harness.entitlement("ada")).features.seats;
@@ -125,7 +125,7 @@ test("an approval applies the terms that were asked for, also of a request that 
 test("seats that are given are a leak at their price, and a plan that is paid elsewhere is none", async () => {
   const harness = await createServedSeatHarness();
   const leaks = async () =>
-    (await loadLeakHistory(harness.services)).periods.map(({ what, monthly }) => [what, monthly?.amount]);
+    (await listIntervals(harness.services)).flatMap(({ ended_at, amount }) => (ended_at ? [] : amount));
   await harness.reconcile();
   await harness.grant({ plan: "starter", category: "paid_elsewhere" });
   expect(await leaks()).toEqual([]);
@@ -135,15 +135,13 @@ test("seats that are given are a leak at their price, and a plan that is paid el
 
   await harness.buySeats(5);
   await harness.grant({ feature: "seats", add: 3 });
+  expect(await leaks()).toEqual([3 * 19_900]);
   await harness.grant({ plan: "team", quantity: 7, category: "comp" });
   // Seven seats are in force, but the payment is for five.
   expect((await loadAccountView(harness.services, "ada")).verdict.text).toContain(
     "$995 a month for Team, and",
   );
-  expect((await leaks()).sort()).toEqual([
-    ["Seats +3: Agreed", 3 * 19_900],
-    ["Team × 7, on top of Team × 5: Agreed", 2 * 19_900],
-  ]);
+  expect(await leaks()).toEqual([(3 + 2) * 19_900]);
 });
 
 test("an extended override is worth what the first one was", async () => {
@@ -154,11 +152,7 @@ test("an extended override is worth what the first one was", async () => {
   await harness.runFor(DAY);
   const expiresAt = toIso(harness.clock.now() + 10 * DAY);
   await harness.api("POST", `/overrides/${body.id}/extend`, { reason: "Longer", expiresAt });
-  const { periods } = await loadLeakHistory(harness.services);
-  expect(periods.map(({ what, monthly }) => [what, monthly?.amount]).sort()).toEqual([
-    ["Team × 7, on top of Team × 5: Agreed", 2 * 19_900],
-    ["Team × 7, on top of Team × 5: Longer", 2 * 19_900],
-  ]);
+  expect(await listIntervals(harness.services)).toMatchObject([{ amount: 2 * 19_900, ended_at: null }]);
 });
 
 test("a grant does not take its seats from another workspace of the same customer", async () => {
@@ -175,8 +169,14 @@ test("a grant does not take its seats from another workspace of the same custome
 });
 
 test.each([
-  ["paid_elsewhere", []],
-  ["comp", ["overrides", "unpaid"]],
+  ["paid_elsewhere", [["unpaid", "paid"]]],
+  [
+    "comp",
+    [
+      ["unpaid", "changed"],
+      ["overrides", null],
+    ],
+  ],
 ])("access that staff keep as %s leaves the leaks %j", async (category, leaks) => {
   const { harness } = await createWatchedHarness({}, (app) => app.add(1, "pro"));
   const [finding] = await harness.findings();
@@ -184,5 +184,5 @@ test.each([
   await keepAsOverride(harness.services, finding.id, terms, "support@example.com");
   await harness.runFor(DAY);
   expect(await harness.findings()).toEqual([]);
-  expect((await loadLeakHistory(harness.services)).periods.map(({ leak }) => leak).sort()).toEqual(leaks);
+  expect((await listIntervals(harness.services)).map(({ kind, ending }) => [kind, ending])).toEqual(leaks);
 });

@@ -256,7 +256,7 @@ test("a customer who lacks only an add-on is not called locked out, and advice f
   const setup = await setUpAlerts();
   setup.harness.subscribe("ada", ["price_pro", "price_unlisted"]);
   await lockOut(setup, []);
-  expect(setup.titles()).toEqual(["1 paying customer has less than they paid for: no plan lists the price"]);
+  expect(setup.titles()).toEqual(["1 paying customer has less than they should: no plan lists the price"]);
   const [, plain, technical] = setup.slack.bodies()[0].blocks.map(({ text }) => text.text);
   expect(plain).toContain("This goes by what PaidUp gives them");
   expect(technical).toMatch(/^For engineers\nList the product/);

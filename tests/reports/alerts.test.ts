@@ -10,8 +10,8 @@ import { requestFixes } from "~/reconcile/fix/fix";
 import { listAlerts } from "~/reports/alerts/notices";
 import { raiseAlerts } from "~/reports/alerts/raise";
 import { sendTestAlert } from "~/reports/alerts/test-alerts";
-import { loadLeakHistory } from "~/reports/leaks/queries";
 import { loadOverview } from "~/ui/overview/overview.server";
+import { listIntervals } from "../support/ledger";
 import { messagesOf, startMailServer } from "../support/receivers";
 import { asSupport } from "../support/requester";
 import { lockOut, PUBLIC_URL, setUpAlerts } from "./support";
@@ -26,7 +26,7 @@ test("payers with no account are not called locked out until the app goes by Pai
   await later(3 * MINUTE);
   const counts = async () => {
     const { stuck, other } = await loadOverview(services);
-    return [stuck.count, other.count, (await loadLeakHistory(services)).periods.length];
+    return [stuck.count, other, (await listIntervals(services)).length];
   };
   expect([titles(), await counts()]).toEqual([
     ["PaidUp cannot yet tell whose payments these are: 3 Stripe customers with no account"],
@@ -45,6 +45,8 @@ test("payers with no account are not called locked out until the app goes by Pai
   expect(await counts()).toEqual([0, 3, 0]);
   await services.db.write((tx) => logDecisions(tx, [denial]));
   await later(3 * MINUTE);
+  // Their leaks begin with the next run.
+  await harness.reconcile();
   expect([titles()[1], await counts()]).toEqual([
     expect.stringContaining("3 paying customers are locked out"),
     [3, 0, 3],
@@ -103,7 +105,7 @@ describe("an incident", () => {
     expect(titles()).toEqual([expect.stringMatching(/^30 paying customers are locked out: /)]);
     const [{ text, rcpt }] = mailbox.mails;
     expect(rcpt).toEqual(["ops@example.com"]);
-    expect(text).toMatch(/At stake: \$1,470 a month.*…and 25 more/s);
+    expect(text).toMatch(/They pay \$1,470 a month.*…and 25 more/s);
     expect(text).toContain(`${PUBLIC_URL}/findings?cause=`);
     expect(slack.bodies().map(({ blocks }) => blocks.at(-1).text.text)).toEqual([
       expect.stringMatching(/^<https:\/\/paidup.example.com\/findings\?cause=\w+&amp;where=paidup\|/),
@@ -268,9 +270,9 @@ test("founders get one digest a week, and missed digests are sent only once", as
   expect(mailbox.mails).toMatchObject([
     {
       rcpt: ["founder@example.com"],
-      subject: "[Test mode] Leaks: $49 a month is at stake",
+      subject: "[Test mode] Leaks: $0 at risk, $0 not collected and $49 given away a month",
       text: expect.stringMatching(
-        /no amount was known.*Given by overrides: \$49 a month \(1 case\).*leaks may be unseen/s,
+        /Given away: \$49 a month\.\s.*Given by overrides: \$49 a month \(1 case\).*leaks may be unseen/s,
       ),
     },
   ]);

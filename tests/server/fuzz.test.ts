@@ -60,6 +60,7 @@ async function withData() {
 /** The query parameters without which a route rejects the request. */
 function requiredQueryOf(path, ids) {
   if (/^\/leaks\/rows|^\/exports\/leaks/.test(path)) return { currency: "usd", measure: "accrued" };
+  if (/^\/leaks\/invoices|^\/exports\/open-invoices/.test(path)) return { currency: "usd" };
   if (path === "/v1/accounts") return { email: "ada@example.com" };
   if (path.startsWith("/exports/run-")) return { run: ids.runs };
   const needsAccount =

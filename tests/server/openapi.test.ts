@@ -85,6 +85,7 @@ test("every operation's real response matches the document", async () => {
   await call("GET", "/accounts/bo/orders");
   await call("POST", "/accounts/bo/portal", { returnUrl: address });
 
+  await call("GET", "/leaks");
   const dismissed = await call("GET", "/findings");
   await call("GET", `/findings/${dismissed.id}`);
   await call("GET", `/findings/${dismissed.id}/fix`);

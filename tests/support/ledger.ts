@@ -1,87 +1,67 @@
-// Revenue leaks from April to June, with sums small enough to check by hand. April and June have 30 days, and
+// A leak ledger from April to June, with sums small enough to check by hand. April and June have 30 days, and
 // May has 31.
 
-import { saveAccount } from "~/billing/accounts/accounts";
-import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
+import { insertAll } from "~db/insert";
 import { createHarness, createStripe } from "./harness";
 
-export const dateIn2026 = (date) => Date.parse(`2026-${date}T00:00:00Z`);
+export const dateIn2026 = (date) => (date ? Date.parse(`2026-${date}T00:00:00Z`) : null);
 
-const finding = (id, kind, [amount, currency], [since, found, closed], more = {}) => ({
-  ...{
-    id,
-    kind,
-    amount,
-    currency,
-    origin: "app",
-    payer: `cus_${id}`,
-    email: `${id}@example.com`,
-    message: id,
-  },
-  ...{ cause: "unknown", state: closed ? "resolved" : "open", evidence: "{}" },
-  ...{
-    since: dateIn2026(since),
-    opened_at: dateIn2026(found),
-    closed_at: closed ? dateIn2026(closed) : null,
-  },
-  ...more,
-});
-const stuck = (cause) => ({ cause, stuck: 1, evidence: '{"stuck":true}' });
+/** Every interval in the ledger, oldest first. */
+export const listIntervals = ({ db }) => db.read.selectFrom("leaks").selectAll().orderBy("seq").execute();
 
-const FINDINGS = [
-  finding("ann", "locked_out", [3000, "usd"], ["04-11", "04-12", "04-21"], stuck("signature_failed")),
-  finding("bob", "locked_out", [9300, "usd"], ["04-21", "04-24", "05-11"], stuck("signature_failed")),
-  finding("cy", "wrong_plan", [6000, "usd"], ["06-06", "06-08"], stuck("silent_write")),
-  finding("dee", "locked_out", [4500, "eur"], ["06-01", "06-02"], stuck("silent_write")),
-  finding("eve", "unpaid_access", [3100, "usd"], ["05-01", "05-06", "05-21"], { state: "dismissed" }),
-  finding("fay", "double_billed", [900, "usd"], ["05-01", "05-05"]),
-  finding("gus", "refunded_active", [1200, "usd"], ["06-01", "06-01", "06-11"]),
-  // One problem, found first as an unlinked payer and then in the app.
-  finding("hal", "unlinked_payer", [3000, "usd"], ["06-01", "06-07", "06-11"], stuck("no_account")),
-  finding("hal2", "locked_out", [3000, "usd"], ["06-01", "06-11"], {
-    ...stuck("no_account"),
-    payer: "cus_hal",
+function interval(id, kind, [amount, currency = "usd"], [start, found, end], ending = null, more = {}) {
+  const [started_at, found_at, ended_at] = [start, found, end].map(dateIn2026);
+  return {
+    ...{ kind, payer: `cus_${id}`, what: id, amount, currency: amount === null ? null : currency },
+    ...{ since: started_at, started_at, found_at, ended_at, ending, collected: 0 },
+    cause: found ? "unknown" : null,
+    detect_ms: found ? found_at - started_at : null,
+    recovered: ending === "recovered" ? amount : 0,
+    ...more,
+  };
+}
+
+const signature = { cause: "signature_failed" };
+const silent = { cause: "silent_write" };
+const INTERVALS = [
+  interval("ann", "locked_out", [3000], ["04-11", "04-12", "04-21"], "recovered", signature),
+  interval("bob", "locked_out", [9300], ["04-21", "04-24", "05-11"], "lost", signature),
+  interval("cy", "locked_out", [6000], ["06-06", "06-08"], null, silent),
+  interval("dee", "locked_out", [4500, "eur"], ["06-01", "06-02"], null, silent),
+  interval("eve", "unpaid", [3100], ["05-01", "05-06", "05-21"], "dismissed", silent),
+  interval("fay", "double_billed", [900], ["05-01", "05-05"], null, { cause: "double_billed" }),
+  interval("gus", "refunded", [1200], ["06-01", "06-01", "06-11"], "stopped", { cause: "refunded_active" }),
+  // It began before the install, and he now pays for a cheaper plan.
+  interval("hal", "unpaid", [3000], ["03-01", "04-01", "04-16"], "recovered", {
+    detect_ms: null,
+    recovered: 900,
   }),
-  // Neither of these is a leak with a price.
-  finding("ivy", "link_conflict", [4900, "usd"], ["06-01", "06-01"]),
-  finding("jo", "locked_out", [null, null], ["06-01", "06-08"], stuck("silent_write")),
+  interval("ivy", "unbilled_seats", [500, "jpy"], ["06-10", "06-10"]),
+  interval("jo", "locked_out", [null], ["06-01", "06-08"], null, silent),
+  interval("kim", "grace", [4900], ["05-01", null, "05-04"], "paid"),
+  interval("lee", "overrides", [19_000], ["05-01", null, "06-01"], "changed"),
+  interval("lee", "overrides", [4901], ["06-01"]),
+  interval("max", "coupons", [900], ["06-16"]),
 ];
 
 /**
- * The clock ends at midnight on 16 June. The grace period and the overrides are simulated, and the findings
- * are inserted directly.
+ * The clock ends at midnight on 16 June. The subscriptions are real ones, and bill $199 + $480 / 12 + $49 less
+ * 50%, and €45. The intervals are inserted directly.
  */
 export async function harnessWithLeaks() {
-  const harness = await createHarness({}, { stripe: createStripe(dateIn2026("04-01")) });
-  const { stripe, services } = harness;
+  const stripe = createStripe(dateIn2026("04-01"));
+  const harness = await createHarness({ rates: { EUR: 1.085 } }, { stripe });
   await harness.reconcile();
-  await saveAccount(services, "guest", {}, "api");
-  harness.subscribe("starter", "price_starter");
-  const late = harness.customer("late");
-  const subscription = stripe.subscriptions.create(late, "price_pro");
-  stripe.customers.setCard(late, "fails");
-  const grant = (account, terms, until) =>
-    createOverride(
-      services,
-      account,
-      { effect: "grant", ...terms, reason: "A pilot", expiresAt: new Date(dateIn2026(until)).toISOString() },
-      "ada",
-    );
-
-  await harness.runUntil(dateIn2026("05-10"));
-  stripe.subscriptions.cancel(subscription);
-  await harness.runUntil(dateIn2026("06-01"));
-  await grant("starter", { plan: "team" }, "07-01");
-  const { id } = await grant("guest", { plan: "pro" }, "07-01");
-  await grant("guest", { feature: "sso" }, "07-01");
-  await harness.runUntil(dateIn2026("06-04"));
-  await revokeOverride(services, id, { reason: "Over" }, "ada");
-  await harness.runUntil(dateIn2026("06-16"));
-  await services.db.write((tx) =>
-    tx
-      .insertInto("findings")
-      .values(FINDINGS.map((row) => ({ stuck: 0, ...row })))
-      .execute(),
-  );
+  stripe.advanceTo(dateIn2026("06-16"));
+  stripe.catalog.price({ id: "price_team_eur", product: "prod_team", amount: 4500, currency: "eur" });
+  stripe.catalog.coupon({ id: "HALF_OFF", percentOff: 50 });
+  harness.subscribe("team", "price_team");
+  harness.subscribe("yearly", "price_pro_y");
+  harness.subscribe("half", "price_pro", { coupon: "HALF_OFF" });
+  harness.subscribe("trial", "price_pro", { trialDays: 14 });
+  harness.subscribe("euro", "price_team_eur");
+  await harness.runFor(0);
+  await harness.reconcile();
+  await harness.services.db.write((tx) => insertAll(tx, "leaks", INTERVALS));
   return harness;
 }

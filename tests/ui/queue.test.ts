@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { countFindingQueue, listFindingQueue, loadQueueTotals } from "~/billing/findings/list";
+import { countFindingQueue, listFindingQueue } from "~/billing/findings/list";
 import { searchRecords } from "~/reports/search";
 import { NOW, seedDatabase } from "./support";
 
@@ -40,7 +40,7 @@ test("a snoozed finding leaves the queue but not the totals", async () => {
   expect(await countFindingQueue(db.read, "snoozed", { now: NOW })).toBe(1);
   expect(await countFindingQueue(db.read, "stuck", { now: NOW })).toBe(6);
   expect(await countFindingQueue(db.read, "stuck", { where: "app" })).toBe(1);
-  expect((await loadQueueTotals(db.read, "stuck")).count).toBe(7);
+  expect(await countFindingQueue(db.read, "stuck")).toBe(7);
 });
 
 test.each([

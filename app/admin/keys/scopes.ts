@@ -1,7 +1,7 @@
 /** The scopes that an API key can have. Every route under `/v1` requires exactly one. */
 export const SCOPE_DESCRIPTIONS = {
   check: "Check access, read entitlements and log decisions",
-  read: "Read history, events, runs, findings and overrides",
+  read: "Read history, events, runs, findings, leaks and overrides",
   accounts: "Save and link accounts",
   sell: "Start Checkouts, read their orders and open the billing portal",
   spend: "Spend credits",

@@ -79,7 +79,7 @@ async function loadBillingByAccount(db: Sql, accounts: string[]) {
   return (account: string) => loader.ofAccount(account, linksOf(account));
 }
 
-/** Those known to get less than they paid for, even if staff have snoozed or dismissed that. */
+/** Those known to get less than they should, even if staff have snoozed or dismissed that. */
 async function listStuckAccounts(db: Sql, accounts: string[]): Promise<Set<string | null>> {
   const rows = await inChunks(accounts, (chunk) =>
     db

@@ -2,7 +2,6 @@ import { sql } from "kysely";
 import { z } from "zod";
 import { withEmails } from "~/billing/accounts/people";
 import { FINDING_CAUSES, FINDING_KINDS } from "~/model/findings";
-import type { Money } from "~/model/money";
 import { AppError } from "~/platform/errors";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -188,32 +187,4 @@ async function countRows(findings: ReturnType<typeof selectQueue>, queue: Findin
   const countSql = queue === "stuck" ? sql`count(distinct coalesce(account_id, payer))` : sql`count(*)`;
   const { count } = await findings.select(countSql.as("count")).executeTakeFirstOrThrow();
   return Number(count);
-}
-
-/** A wrong end that is still ahead costs nothing yet. */
-const MONTHLY_AT_STAKE = sql<number>`case when kind = 'field_mismatch' and field = 'period_end' then 0 else amount end`;
-
-type QueueTotals = { count: number; monthly: Money[]; withoutAmount: number };
-
-/** Returns an open queue's size and its monthly amount in each currency. */
-export async function loadQueueTotals(
-  db: Sql,
-  queue: "stuck" | "other",
-  filter?: FindingQueueFilter,
-): Promise<QueueTotals> {
-  const findings = selectQueue(db, await loadStuckCondition(db), queue, filter);
-  const rows = await findings
-    .select(({ fn }) => ["currency", fn.sum(MONTHLY_AT_STAKE).as("amount"), fn.countAll().as("findings")])
-    .groupBy("currency")
-    .orderBy("findings", "desc")
-    .orderBy("currency")
-    .execute();
-  const amounts = rows.flatMap(({ currency, amount }) =>
-    currency ? [{ currency, amount: Number(amount) }] : [],
-  );
-  return {
-    count: await countRows(findings, queue),
-    monthly: amounts.filter(({ amount }) => amount > 0),
-    withoutAmount: Number(rows.find(({ currency }) => currency === null)?.findings ?? 0),
-  };
 }

@@ -68,7 +68,7 @@ export async function hasEnforcedDecision(db: Sql): Promise<boolean> {
 
 export type StuckCondition = (is: ExpressionBuilder<Tables, "findings">) => Expression<SqlBool>;
 
-/** Returns the condition that a finding's customer is known to have less than they paid for. */
+/** Returns the condition that a finding's customer is known to have less than they should. */
 export async function loadStuckCondition(db: Sql): Promise<StuckCondition> {
   const needsAccount = (await countUnidentifiedPayers(db)) > 0;
   return (is) => (needsAccount ? is("stuck", "=", 1).and("account_id", "is not", null) : is("stuck", "=", 1));

@@ -1,5 +1,7 @@
 // What can be asked of the leak ledger, and over which period.
-import type { LeakCause, LeakGroup, LeakKind } from "./kinds";
+import { GROUP_OF_LEAK, LEAK_KINDS, type LeakCause, type LeakGroup, type LeakKind } from "./kinds";
+
+export const kindsOfGroup = (group: LeakGroup) => LEAK_KINDS.filter((kind) => GROUP_OF_LEAK[kind] === group);
 
 /** A `rate` holds at a period's last instant. The others cover the whole period. */
 export const SUM_MEASURES = ["rate", "accrued", "recovered", "stopped", "lost"] as const;

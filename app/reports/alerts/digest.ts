@@ -2,9 +2,9 @@
 
 import { Cron } from "croner";
 import { countUnidentifiedPayers, describeUnidentifiedPayers } from "~/billing/findings/unseen-app";
-import { distinct } from "~/model/collections";
-import { computeLeakFigure, LEAKS, type LeakQuery } from "~/model/leaks";
-import { formatTotals } from "~/model/money";
+import { loadRecurringRevenue, type RecurringRevenue } from "~/billing/revenue/revenue";
+import { kindsOfGroup, periodUntil } from "~/model/leaks/figures";
+import { LEAK_GROUPS } from "~/model/leaks/kinds";
 import { formatCount } from "~/model/text";
 import { hasAlertChannel } from "~/platform/config/alerts";
 import { formatDate, formatDateTime } from "~/platform/format";
@@ -12,8 +12,16 @@ import { getState, setState } from "~/platform/install/state";
 import type { AlertNotice } from "~/platform/outbox/notice";
 import type { Services } from "~/platform/services";
 import { loadRunHealth } from "~/reconcile/runs/health";
-import { LEAK_LABELS } from "~/reports/leaks/labels";
-import { loadLeakHistory } from "~/reports/leaks/queries";
+import {
+  describeLeakGroups,
+  formatLeakTotals,
+  formatShare,
+  LEAK_ENDING_LABELS,
+  LEAK_GROUP_LABELS,
+  LEAK_LABELS,
+} from "~/reports/leaks/labels";
+import { measureSql } from "~/reports/leaks/measures";
+import { type LeakTotals, rateAt, sumLeaks } from "~/reports/leaks/sums";
 import { lockNames } from "~db/locks";
 import { queueAlert } from "./notices";
 
@@ -44,48 +52,51 @@ export async function sendDueDigest(services: Services): Promise<void> {
   });
 }
 
-export async function buildDigest(services: Services, from: number): Promise<AlertNotice> {
-  const { periods, now } = await loadLeakHistory(services);
-  const currencies = distinct(periods.map(({ monthly }) => monthly?.currency));
-  const totalsFor = (query: Pick<LeakQuery, "measure" | "leak"> & { to?: number }) => {
-    const figures = (currencies.length > 0 ? currencies : ["usd"]).map((currency) => ({
-      currency,
-      ...computeLeakFigure(periods, { currency, from, to: now, ...query }),
-    }));
-    const totals = figures
-      .filter(({ value }) => value > 0)
-      .map(({ value, currency }) => ({ amount: value, currency }));
-    return {
-      money: formatTotals(totals),
-      cases: distinct(figures.flatMap(({ rows }) => rows.map(({ period: { key } }) => key))).length,
-    };
-  };
+const ENDINGS = ["recovered", "stopped", "lost"] as const;
 
-  const leaks = LEAKS.map((leak) => ({
-    name: LEAK_LABELS[leak].name,
-    ...totalsFor({ measure: "rate", leak }),
-  }));
-  const recovered = totalsFor({ measure: "recovered" });
-  const unidentified = await countUnidentifiedPayers(services.db.read);
-  const atStake = totalsFor({ measure: "rate" });
-  const [before, { comparedAt }] = [totalsFor({ measure: "rate", to: from }), await loadRunHealth(services)];
-  const none =
-    comparedAt === null
-      ? "not checked yet"
-      : atStake.cases > 0
-        ? `${formatCount(atStake.cases, "case")}, with no known monthly amount`
-        : "none was found";
+export async function buildDigest(services: Services, from: number): Promise<AlertNotice> {
+  const db = services.db.read;
+  const now = services.clock.now();
+  // The last digest reported what had ended up to and including `from`.
+  const period = periodUntil(from + 1, Infinity, now);
+  const sums = await sumLeaks(db, from, [
+    ["rate", rateAt(now)],
+    ["before", rateAt(from)],
+    ["recovered", measureSql("recovered", period)],
+    ["stopped", measureSql("stopped", period)],
+    ["lost", measureSql("lost", period)],
+  ]);
+  const revenue = await loadRecurringRevenue(db);
+  const currency = (await getState(db, "defaultCurrency")) ?? sums.currencies()[0] ?? "usd";
+  const wasWatched = ((await getState(db, "importedAt")) ?? Infinity) <= from;
+  const describe = (totals: LeakTotals) =>
+    `${formatLeakTotals(totals, currency)} a month (${formatCount(totals.count, "case")})`;
+
+  const groups = LEAK_GROUPS.map((group) => ({ group, ...sums.totals("rate", { group }, currency) }));
+  const groupLines = groups.flatMap(({ group, ...totals }) => {
+    const before = formatLeakTotals(sums.totals("before", { group }, currency), currency);
+    const earlier = wasWatched ? ` On ${formatDate(from)} it was ${before}.` : "";
+    return [
+      `${LEAK_GROUP_LABELS[group].name}: ${formatLeakTotals(totals, currency)} a month${describeShares(totals, revenue)}.${earlier}`,
+      ...kindsOfGroup(group).flatMap((leak) => {
+        const ofKind = sums.totals("rate", { leak }, currency);
+        return ofKind.count > 0 ? [`• ${LEAK_LABELS[leak].name}: ${describe(ofKind)}`] : [];
+      }),
+    ];
+  });
+  const endings = ENDINGS.map(
+    (name) =>
+      `${LEAK_ENDING_LABELS[name].name} since ${formatDate(from)}: ${describe(sums.totals(name, {}, currency))}.`,
+  );
+
+  const unidentified = await countUnidentifiedPayers(db);
+  const { comparedAt } = await loadRunHealth(services);
+  const hasCases = groups.some(({ count }) => count > 0);
+  const none = comparedAt === null ? "not checked yet" : "none was found";
   return {
-    title: `Leaks: ${atStake.money ? `${atStake.money} a month is at stake` : none}`,
+    title: `Leaks: ${hasCases ? describeLeakGroups(groups, currency) : none}`,
     lines: [
-      `On ${formatDate(from)} ${before.money ? `it was ${before.money}` : "no amount was known to be at stake"}.`,
-      ...leaks
-        .filter(({ cases }) => cases > 0)
-        .map(
-          ({ name, money, cases }) =>
-            `• ${name}: ${money ? `${money} a month` : "no known monthly amount"} (${formatCount(cases, "case")})`,
-        ),
-      `Put right since then: ${formatCount(recovered.cases, "problem")}${recovered.money && `, worth ${recovered.money} a month`}.`,
+      ...(hasCases || comparedAt !== null ? [...groupLines, ...endings] : []),
       ...(unidentified > 0
         ? [`${describeUnidentifiedPayers(unidentified)}. They are in no figure above.`]
         : []),
@@ -93,6 +104,19 @@ export async function buildDigest(services: Services, from: number): Promise<Ale
     ],
     path: "/leaks",
   };
+}
+
+/** Such as ", 2% of MRR". With several currencies, each amount is a share of its own currency's MRR. */
+function describeShares({ known, unknown }: Omit<LeakTotals, "count">, { totals }: RecurringRevenue): string {
+  const shares = known.flatMap(({ amount, currency }) => {
+    const share = formatShare(
+      { value: amount, unknown },
+      totals.find((mrr) => mrr.currency === currency)?.amount,
+    );
+    const name = totals.length > 1 || known.length > 1 ? `${currency.toUpperCase()} MRR` : "MRR";
+    return share && amount > 0 ? [`${share} of ${name}`] : [];
+  });
+  return shares.length > 0 ? `, ${shares.join(" and ")}` : "";
 }
 
 /** Says when accounts were last compared with Stripe, since the digest's figures are no newer than that. */

@@ -1,6 +1,13 @@
 // Defines each measure once, in SQL. Sums and the lists of their cases both use these, so they always agree.
 import { type RawBuilder, sql } from "kysely";
-import { type LeakPeriod, type Measure, monthStart, monthsOf } from "~/model/leaks/figures";
+import {
+  kindsOfGroup,
+  type LeakPeriod,
+  type LeakScope,
+  type Measure,
+  monthStart,
+  monthsOf,
+} from "~/model/leaks/figures";
 
 /** Which rows of `leaks` count towards a measure, and what each adds. The value is null for an unknown price. */
 export type MeasureSql = { applies: RawBuilder<boolean>; value: RawBuilder<number | null> };
@@ -17,13 +24,7 @@ const MEASURE_SQL: Record<Measure, (period: LeakPeriod) => MeasureSql> = {
     applies: sql`(started_at <= ${last} and (ended_at is null or ended_at > ${last}))`,
     value: sql`amount`,
   }),
-  accrued: (period) => ({
-    applies: lastedWithin(period),
-    value: sql`(0 ${sql.join(
-      monthsOf(period).map((month) => sql`+ ${accruedInMonth(month, period)}`),
-      sql` `,
-    )} + 0 * amount)`,
-  }),
+  accrued: (period) => ({ applies: lastedWithin(period), value: accruedWithin(period) }),
   recovered: (period) => ({
     applies: sql`((recovered > 0 or ending = 'recovered') and ${endedWithin(period)})`,
     value: sql`case when amount is not null then recovered end`,
@@ -35,9 +36,9 @@ const MEASURE_SQL: Record<Measure, (period: LeakPeriod) => MeasureSql> = {
     value: sql`detect_ms`,
   }),
   fix: (period) => ({
-    applies: sql`(found_at is not null and ending in ('recovered', 'stopped') and ${endedWithin(period)})`,
-    // A problem can be over by the time that it is found.
-    value: sql`case when ended_at > found_at then ended_at - found_at else 0 end`,
+    applies: sql`(found_at is not null and ending in ('recovered', 'stopped') and ended_at >= found_at
+      and ${endedWithin(period)})`,
+    value: sql`(ended_at - found_at)`,
   }),
 };
 
@@ -49,14 +50,36 @@ function lastedWithin({ from, to }: { from: number; to: number }) {
 }
 
 /**
- * The monthly amount times the share of the month that it lasted. Each month is rounded, so months add up to
- * any longer period. The product can exceed 64 bits, and the databases round halves differently.
+ * The monthly amount times the share of each month that it lasted. Each month is rounded, so months add up to
+ * any longer period. The product can exceed 64 bits, and the databases' `round` treats halves differently.
  */
-function accruedInMonth(month: number, period: LeakPeriod) {
-  const end = monthStart(month, 1);
-  const [from, to] = [Math.max(month, period.from), Math.min(end, period.to)];
-  const lasted = sql`(case when ended_at < ${to} then ended_at else ${to} end
-    - case when started_at > ${from} then started_at else ${from} end)`;
-  return sql`case when ${lastedWithin({ from, to })}
-    then floor(cast(amount as double precision) * ${lasted} / ${end - month} + 0.5) else 0 end`;
+function accruedWithin(period: LeakPeriod): MeasureSql["value"] {
+  const months = monthsOf(period);
+  const parts = months.map((month) => {
+    const end = monthStart(month, 1);
+    const [from, to] = [Math.max(month, period.from), Math.min(end, period.to)];
+    const lasted = sql`(case when ended_at < ${to} then ended_at else ${to} end
+      - case when started_at > ${from} then started_at else ${from} end)`;
+    const money = sql`floor(cast(amount as double precision) * ${lasted} / ${end - month} + 0.5)`;
+    return months.length === 1
+      ? money
+      : sql`case when ${lastedWithin({ from, to })} then ${money} else 0 end`;
+  });
+  return parts.length === 0 ? sql`amount` : sql`(${sql.join(parts, sql` + `)})`;
+}
+
+/** What stopped counting because staff dismissed it or edited the config, which shows no improvement. */
+export function setAsideSql(period: LeakPeriod): MeasureSql {
+  return { applies: sql`(ending in ('dismissed', 'config') and ${endedWithin(period)})`, value: sql`amount` };
+}
+
+/** Cases with no known price have no currency, so they are in the scope of every currency. */
+export function scopeSql({ currency, group, leak, cause }: LeakScope): RawBuilder<boolean> {
+  const conditions = [
+    sql`coalesce(currency, ${currency}) = ${currency}`,
+    ...(group ? [sql`kind in (${sql.join(kindsOfGroup(group))})`] : []),
+    ...(leak ? [sql`kind = ${leak}`] : []),
+    ...(cause ? [sql`cause = ${cause}`] : []),
+  ];
+  return sql`(${sql.join(conditions, sql` and `)})`;
 }

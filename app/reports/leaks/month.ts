@@ -1,6 +1,5 @@
-import { sql } from "kysely";
-import { compareText } from "~/model/collections";
 import {
+  addFigures,
   type LeakFigure,
   monthStart,
   periodUntil,
@@ -10,6 +9,7 @@ import {
 import { LEAK_KINDS, type LeakKind } from "~/model/leaks/kinds";
 import type { Sql } from "~db/database";
 import { measureSql } from "./measures";
+import { sumLeaks } from "./sums";
 
 /** The line whose `currency` is null has the cases with no known price. They are counted, and add nothing. */
 export type LeakMonthLine = { kind: LeakKind; currency: string | null } & Record<SumMeasure, LeakFigure>;
@@ -20,28 +20,21 @@ export type LeakMonthLine = { kind: LeakKind; currency: string | null } & Record
  */
 export async function loadLeakMonth(db: Sql, month: number, now: number): Promise<LeakMonthLine[]> {
   const period = periodUntil(monthStart(month), monthStart(month, 1), now);
-  const lines = new Map<string, LeakMonthLine>();
-  for (const measure of SUM_MEASURES) {
-    const { applies, value } = measureSql(measure, period);
-    const rows = await db
-      .selectFrom("leaks")
-      .select(["kind", "currency"])
-      .select(sql<number>`coalesce(sum(${value}), 0)`.as("value"))
-      .select([sql<number>`count(*)`.as("count"), sql<number>`count(*) - count(amount)`.as("unknown")])
-      .where(applies)
-      .groupBy(["kind", "currency"])
-      .execute();
-    for (const { kind, currency, ...figure } of rows) {
-      const key = `${kind} ${currency}`;
-      lines.set(key, { ...(lines.get(key) ?? { kind, currency, ...NO_FIGURES }), [measure]: figure });
-    }
-  }
-  return [...lines.values()].sort(
-    (a, b) =>
-      LEAK_KINDS.indexOf(a.kind) - LEAK_KINDS.indexOf(b.kind) ||
-      compareText(a.currency ?? "~", b.currency ?? "~"),
+  const sums = await sumLeaks(
+    db,
+    period.from,
+    SUM_MEASURES.map((measure) => [measure, measureSql(measure, period)]),
+  );
+  return LEAK_KINDS.flatMap((kind) =>
+    [...sums.currencies(), null].flatMap((currency) => {
+      const lines = sums.lines.filter((line) => line.kind === kind && line.currency === currency);
+      if (lines.length === 0) return [];
+      const of = (measure: SumMeasure) =>
+        addFigures(lines.flatMap(({ figures }) => figures.get(measure) ?? []));
+      return {
+        ...{ kind, currency, rate: of("rate"), accrued: of("accrued") },
+        ...{ recovered: of("recovered"), stopped: of("stopped"), lost: of("lost") },
+      };
+    }),
   );
 }
-
-const NONE = { value: 0, count: 0, unknown: 0 };
-const NO_FIGURES = { rate: NONE, accrued: NONE, recovered: NONE, stopped: NONE, lost: NONE };

@@ -1,84 +1,158 @@
-import { distinct, groupBy, sum } from "~/model/collections";
-import { computeLeakFigure, LEAK_CAUSES, LEAKS, type Leak } from "~/model/leaks";
+// Every figure of the Leaks page, each with the address of its cases.
+import { loadRecurringRevenue } from "~/billing/revenue/revenue";
+import { distinct, sum } from "~/model/collections";
+import {
+  kindsOfGroup,
+  type LeakFigure,
+  type LeakScope,
+  monthStart,
+  periodUntil,
+} from "~/model/leaks/figures";
+import { LEAK_CAUSES, LEAK_GROUPS, type LeakGroup } from "~/model/leaks/kinds";
 import { DAY, toIso } from "~/model/time";
-import { listRecentDays } from "~/platform/days";
+import { listRecentDays, startOfDay } from "~/platform/days";
+import { getState } from "~/platform/install/state";
 import { withQuery } from "~/platform/paths";
 import type { Services } from "~/platform/services";
-import { type LeakHistory, type LeakParams, loadLeakHistory, toLeakQuery } from "./queries";
+import { INVOICE_AGES, type InvoiceAge, sumOpenInvoices } from "./aging";
+import { planConversion } from "./conversion";
+import { loadDailyRates } from "./days";
+import { type MeasureSql, measureSql, setAsideSql } from "./measures";
+import { type LeakParams, type LeakWindow, loadLeakWindow, toLeakQuery } from "./queries";
+import { type LeakSums, loadMedian, rateAt, sumLeaks } from "./sums";
 
 const COMPARED_DAYS_AGO = 30;
 const CHART_DAYS = 90;
 
 export type LeakSummary = Awaited<ReturnType<typeof loadLeakSummary>>;
-export type LinkedFigure = { value: number; count: number; to: string };
+export type LinkedFigure = LeakFigure & { to: string };
 
-function computeLinkedFigure(history: LeakHistory, params: LeakParams): LinkedFigure {
-  const { value, rows } = computeLeakFigure(history.periods, toLeakQuery(params, history));
-  return { value, count: rows.length, to: withQuery("/leaks/rows", params) };
-}
+const toIsoMonth = (time: number) => toIso(time).slice(0, 7);
+const linked = (figure: LeakFigure, params: LeakParams): LinkedFigure => ({
+  ...figure,
+  to: withQuery("/leaks/rows", params),
+});
 
-const toIsoDate = (time: number) => toIso(time).slice(0, 10);
-
-/** All figures but `totals` are in `preferredCurrency`, or else in the currency with the most rows. */
+/** The figures are in `preferredCurrency`, or else the default one. `totals` and `revenue` cover all currencies. */
 export async function loadLeakSummary(services: Services, preferredCurrency?: string) {
-  const history = await loadLeakHistory(services);
-  const { periods, months, now, watchedSince } = history;
-  const byCurrency = groupBy(periods, ({ monthly }) => monthly?.currency);
-  const currencies = distinct(
-    [...byCurrency].sort(([, a], [, b]) => b.length - a.length).map(([name]) => name),
-  );
-  const currency = currencies.find((name) => name === preferredCurrency) ?? currencies[0] ?? "usd";
-  // The page has hundreds of figures, and most cover one leak or cause, so the periods are grouped once.
-  const byLeak = groupBy(periods, ({ leak }) => leak);
-  const byCause = groupBy(periods, ({ finding }) => finding?.cause);
-  const figureFor = (params: Omit<LeakParams, "currency">) => {
-    const relevant = params.leak
-      ? byLeak.get(params.leak)
-      : params.cause
-        ? byCause.get(params.cause)
-        : periods;
-    return computeLinkedFigure({ ...history, periods: relevant ?? [] }, { currency, ...params });
-  };
+  const db = services.db.read;
+  const window = await loadLeakWindow(services);
+  const { months, from, now, watchedSince } = window;
+  const sums = await sumLeaks(db, from, listMeasures(window));
+  const revenue = await loadRecurringRevenue(db);
+  const invoices = new Map<InvoiceAge, Awaited<ReturnType<typeof sumOpenInvoices>>>();
+  for (const age of INVOICE_AGES) invoices.set(age, await sumOpenInvoices(db, age, now));
 
-  const earlier = now - COMPARED_DAYS_AGO * DAY;
-  const lineOf = (leak?: Leak) => ({
-    leak,
-    now: figureFor({ measure: "rate", leak }),
-    months: months.map((month) => figureFor({ measure: "accrued", leak, month: toIso(month).slice(0, 7) })),
-  });
-  const rateOn = (day: number, ...leaks: Leak[]) =>
-    sum(leaks.map((leak) => figureFor({ measure: "rate", leak, day: toIsoDate(day) }).value));
+  const defaultCurrency = await getState(db, "defaultCurrency");
+  const currencies = distinct([
+    defaultCurrency,
+    ...revenue.totals.map(({ currency }) => currency),
+    ...sums.currencies(),
+    ...[...invoices.values()].flat().map(({ currency }) => currency),
+  ]);
+  const currency = currencies.find((name) => name === preferredCurrency) ?? currencies[0] ?? "usd";
+
+  const totals = LEAK_GROUPS.map((group) => ({ group, ...sums.totals("rate", { group }, currencies[0]) }));
+  const ending = (measure: "recovered" | "stopped" | "lost") =>
+    linked(sums.figure(measure, { currency }), { currency, measure });
+  const median = async (measure: "detect" | "fix") =>
+    linked(await loadMedian(db, toLeakQuery({ currency, measure }, window)), { currency, measure });
+  const rateNow = (group: LeakGroup) => sums.figure("rate", { currency, group }).value;
+  const days = listRecentDays(now, CHART_DAYS).filter((day) => day + DAY > watchedSince);
 
   return {
     currency,
     currencies,
     months,
-    isEmpty: periods.length === 0,
-    totals: currencies.map((currency) => ({
-      currency,
-      amount: computeLinkedFigure(history, { currency, measure: "rate" }).value,
-    })),
-    now: figureFor({ measure: "rate" }),
-    before: watchedSince <= earlier ? figureFor({ measure: "rate", day: toIsoDate(earlier) }) : null,
-    recovered: figureFor({ measure: "recovered" }),
-    detect: figureFor({ measure: "detect" }),
-    fix: figureFor({ measure: "fix" }),
-    lines: [...LEAKS.map(lineOf), lineOf()],
-    causes: LEAK_CAUSES.map((cause) => ({
-      cause,
-      accrued: figureFor({ measure: "accrued", cause }),
-      now: figureFor({ measure: "rate", cause }),
-      recovered: figureFor({ measure: "recovered", cause }),
-    }))
-      .filter(({ accrued }) => accrued.count > 0)
-      .sort((a, b) => b.accrued.value - a.accrued.value),
-    days: listRecentDays(now, CHART_DAYS)
-      .filter((day) => day + DAY > watchedSince)
-      .map((day) => ({
-        day,
-        given: rateOn(day, "grace", "overrides"),
-        unpaid: rateOn(day, "unpaid", "refunded"),
-        atRisk: rateOn(day, "locked_out", "double_billed", "no_account"),
-      })),
+    from,
+    isEmpty: sums.lines.length === 0,
+    totals,
+    revenue,
+    mrr: revenue.totals.find((total) => total.currency === currency)?.amount,
+    conversion: planConversion(
+      [...totals.flatMap(({ known }) => known), ...revenue.totals],
+      defaultCurrency,
+      services.config.rates,
+    ),
+    groups: LEAK_GROUPS.map((group) => summarizeGroup(sums, window, currency, group)),
+    recovered: ending("recovered"),
+    stopped: ending("stopped"),
+    lost: ending("lost"),
+    detect: await median("detect"),
+    fix: await median("fix"),
+    causes: summarizeCauses(sums, window, currency),
+    days: await loadDailyRates(db, currency, days, now, {
+      at_risk: rateNow("at_risk"),
+      not_collected: rateNow("not_collected"),
+      given_away: rateNow("given_away"),
+    }),
+    aging: INVOICE_AGES.map((age) => {
+      const { amount = 0, count = 0 } = invoices.get(age)?.find((total) => total.currency === currency) ?? {};
+      return { age, value: amount, count, unknown: 0, to: withQuery("/leaks/invoices", { currency, age }) };
+    }),
   };
+}
+
+/** The last instant of the day that the trend compares with. */
+const comparedAt = (now: number) => startOfDay(now) - (COMPARED_DAYS_AGO - 1) * DAY - 1;
+
+function listMeasures({ months, from, now }: LeakWindow): [string, MeasureSql][] {
+  const shown = periodUntil(from, Infinity, now);
+  return [
+    ["rate", rateAt(now)],
+    ["before", rateAt(comparedAt(now))],
+    ["setAside", setAsideSql(periodUntil(comparedAt(now) + 1, Infinity, now))],
+    ["recovered", measureSql("recovered", shown)],
+    ["stopped", measureSql("stopped", shown)],
+    ["lost", measureSql("lost", shown)],
+    // Only its count is used, since the months add up to its value.
+    ["shown", { ...measureSql("accrued", shown), value: rateAt(now).value }],
+    ...months.map((month): [string, MeasureSql] => [
+      toIsoMonth(month),
+      measureSql("accrued", periodUntil(month, monthStart(month, 1), now)),
+    ]),
+  ];
+}
+
+function summarizeGroup(sums: LeakSums<string>, window: LeakWindow, currency: string, group: LeakGroup) {
+  const lineOf = (scope: LeakScope) => ({
+    now: linked(sums.figure("rate", scope), { ...scope, measure: "rate" }),
+    months: window.months
+      .map(toIsoMonth)
+      .map((month) => linked(sums.figure(month, scope), { ...scope, measure: "accrued", month })),
+  });
+  const scope = { currency, group };
+  const earlier = comparedAt(window.now);
+  const day = toIso(earlier).slice(0, 10);
+  return {
+    group,
+    ...lineOf(scope),
+    before:
+      window.watchedSince <= earlier
+        ? linked(sums.figure("before", scope), { ...scope, measure: "rate", day })
+        : null,
+    /** The monthly amounts that a dismissal or a config edit has ended since then. */
+    setAside: sums.figure("setAside", scope),
+    kinds: kindsOfGroup(group).map((leak) => ({ leak, ...lineOf({ currency, leak }) })),
+  };
+}
+
+/** A lost webhook can both lock payers out and leave access unpaid, so a cause has a line for each group. */
+function summarizeCauses(sums: LeakSums<string>, { months }: LeakWindow, currency: string) {
+  const lines = LEAK_GROUPS.flatMap((group) =>
+    LEAK_CAUSES.flatMap((cause) => {
+      const scope = { currency, group, cause };
+      const cases = sums.figure("shown", scope);
+      if (cases.count === 0) return [];
+      const value = sum(months.map((month) => sums.figure(toIsoMonth(month), scope).value));
+      return {
+        group,
+        cause,
+        accrued: linked({ ...cases, value }, { ...scope, measure: "accrued" }),
+        now: linked(sums.figure("rate", scope), { ...scope, measure: "rate" }),
+        recovered: linked(sums.figure("recovered", scope), { ...scope, measure: "recovered" }),
+      };
+    }),
+  );
+  return lines.sort((a, b) => b.accrued.value - a.accrued.value);
 }

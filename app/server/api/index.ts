@@ -6,6 +6,7 @@ import { accountRoutes } from "./accounts";
 import { eventRoutes } from "./events";
 import { findingRoutes } from "./findings";
 import { acceptJsonBodies } from "./json-bodies";
+import { leakRoutes } from "./leaks";
 import { overrideRoutes } from "./overrides";
 import type { ApiRoute } from "./route";
 import { runRoutes } from "./runs";
@@ -23,6 +24,7 @@ export const API_ROUTES: ApiRoute[] = [
   ...eventRoutes,
   ...runRoutes,
   ...findingRoutes,
+  ...leakRoutes,
   ...statementRoutes,
   ...outboundWebhookRoutes,
 ];

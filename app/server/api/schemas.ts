@@ -30,7 +30,7 @@ export const problemSchema = z
   })
   .meta({ id: "Problem" });
 
-const moneySchema = z
+export const moneySchema = z
   .object({ amount: z.int().describe("In minor units."), currency: text })
   .meta({ id: "Money" });
 

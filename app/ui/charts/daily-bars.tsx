@@ -1,9 +1,10 @@
-import { Bar, BarChart, CartesianGrid, Tooltip, XAxis, YAxis } from "recharts";
+import { Bar, CartesianGrid, ComposedChart, Line, Tooltip, XAxis, YAxis } from "recharts";
 import { formatDate, formatDay } from "~/platform/format";
 
 type Props = {
   series: { key: string; text: string; color: string }[];
   days: { day: number }[];
+  lines: boolean;
   format(value: number): string;
 };
 
@@ -15,9 +16,9 @@ const TOOLTIP = {
   fontSize: 12,
 };
 
-export default function DailyBars({ series, days, format }: Props) {
+export default function DailyBars({ series, days, lines, format }: Props) {
   return (
-    <BarChart
+    <ComposedChart
       responsive
       width="100%"
       height="100%"
@@ -38,16 +39,28 @@ export default function DailyBars({ series, days, format }: Props) {
         labelStyle={{ fontWeight: 600 }}
         itemStyle={{ color: "var(--ink)", padding: 0 }}
       />
-      {series.map(({ key, text, color }) => (
-        <Bar
-          key={key}
-          dataKey={key}
-          name={text}
-          stackId="day"
-          fill={`var(--chart-${color})`}
-          isAnimationActive={false}
-        />
-      ))}
-    </BarChart>
+      {series.map(({ key, text, color }) =>
+        lines ? (
+          <Line
+            key={key}
+            dataKey={key}
+            name={text}
+            stroke={`var(--chart-${color})`}
+            strokeWidth={2}
+            dot={days.length === 1}
+            isAnimationActive={false}
+          />
+        ) : (
+          <Bar
+            key={key}
+            dataKey={key}
+            name={text}
+            stackId="day"
+            fill={`var(--chart-${color})`}
+            isAnimationActive={false}
+          />
+        ),
+      )}
+    </ComposedChart>
   );
 }

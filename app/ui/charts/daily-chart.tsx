@@ -19,6 +19,8 @@ type ChartProps<Key extends string = string> = {
   unit: string;
   series: Series<Key>[];
   days: ({ day: number } & Record<Key, number>)[];
+  /** Draws a line for each series, for series that must not be added together. */
+  lines?: boolean;
   format?(value: number): string;
   /** Returns the link for a day in the table view. */
   linkOf?(day: number): string;
@@ -29,6 +31,7 @@ export function DailyChart<Key extends string>({
   unit,
   series,
   days,
+  lines = false,
   format = formatNumber,
   linkOf,
 }: ChartProps<Key>) {
@@ -59,7 +62,7 @@ export function DailyChart<Key extends string>({
       <div aria-hidden className="mt-2 h-44">
         {inBrowser && (
           <Suspense>
-            <DailyBars series={series} days={days} format={format} />
+            <DailyBars series={series} days={days} lines={lines} format={format} />
           </Suspense>
         )}
       </div>

@@ -9,7 +9,7 @@ import { PersonLink, StripeId } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
 import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { TextLink } from "~/ui/kit/links";
-import { AtStake } from "~/ui/kit/money";
+import { FindingMoney } from "~/ui/kit/money";
 import { Notice } from "~/ui/kit/notice";
 import { Day, Time, Timestamp } from "~/ui/kit/time";
 import { actorName, FINDING_KIND_LABELS } from "~/ui/labels";
@@ -77,7 +77,7 @@ export function FindingList({ findings, empty, selectable }: ListProps) {
           </div>
           <div className="flex items-baseline gap-x-3 md:flex-col md:items-end">
             <span className="font-medium empty:hidden">
-              <AtStake {...finding} />
+              <FindingMoney {...finding} />
             </span>
             <span className="whitespace-nowrap text-muted text-xs">
               {labelStart(finding)}{" "}

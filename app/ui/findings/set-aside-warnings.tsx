@@ -25,7 +25,7 @@ export function SetAsideWarnings({ count, snoozed, dismissed }: StuckSummary) {
       {dismissed.count > 0 && (
         <Warning
           tone="neutral"
-          title={`Staff dismissed ${formatCount(dismissed.count, "customer")} who still ${dismissed.count === 1 ? "has" : "have"} less than they paid for:`}
+          title={`Staff dismissed ${formatCount(dismissed.count, "customer")} who still ${dismissed.count === 1 ? "has" : "have"} less than they should:`}
           link={{ to: "/findings?view=dismissed", text: "See the dismissed" }}
         >
           <Names {...dismissed} />

@@ -15,7 +15,7 @@ export function Monthly({ money }: { money: Money }) {
 }
 
 /** A finding's money: an amount that is owed or was paid, a monthly one, or both. */
-export function AtStake({ amount, monthly }: { amount: Money | null; monthly: Money | null }) {
+export function FindingMoney({ amount, monthly }: { amount: Money | null; monthly: Money | null }) {
   if (!amount) return monthly && <Monthly money={monthly} />;
   return (
     <span className="inline-flex flex-col items-end">

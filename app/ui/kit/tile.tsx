@@ -3,9 +3,13 @@ import type { ReactNode } from "react";
 import { Badge } from "./badge";
 import type { Label } from "./tone";
 
-export function TileRow({ children }: { children: ReactNode }) {
+const ROW_LAYOUTS = { 4: "xl:grid-cols-4", 5: "max-xl:*:first:col-span-2 xl:grid-cols-5" };
+
+export function TileRow({ count = 4, children }: { count?: keyof typeof ROW_LAYOUTS; children: ReactNode }) {
   return (
-    <div className="grid grid-cols-2 gap-px overflow-hidden rounded-lg border bg-line shadow-card xl:grid-cols-4">
+    <div
+      className={`grid grid-cols-2 gap-px overflow-hidden rounded-lg border bg-line shadow-card ${ROW_LAYOUTS[count]}`}
+    >
       {children}
     </div>
   );

@@ -1,5 +1,7 @@
 import { Fragment } from "react";
 import { formatNumber } from "~/platform/format";
+import { describeUnpriced, LEAK_GROUP_LABELS } from "~/reports/leaks/labels";
+import type { LeakTotals } from "~/reports/leaks/sums";
 import { DailyChart } from "~/ui/charts/daily-chart";
 import { Card, Columns } from "~/ui/kit/card";
 import { formatAmounts } from "~/ui/kit/money";
@@ -35,22 +37,23 @@ function webhookLabelOf({ state }: OverviewView["webhooks"], relay: OverviewView
     : { text: "App errors", tone: "warn" };
 }
 
-export function OverviewTiles({ stuck, other, webhooks, relay, runs }: OverviewView) {
-  const unpriced = stuck.withoutAmount > 0 ? `, plus ${formatNumber(stuck.withoutAmount)} unpriced` : "";
-  const isUnknown = Boolean(useRootData().signedIn?.setup.unidentified);
+export function OverviewTiles({ atRisk, notCollected, other, webhooks, relay, runs }: OverviewView) {
+  const isUnchecked = Boolean(useRootData().signedIn?.setup.unidentified) || runs.comparedAt === null;
+  const amountsOf = ({ known }: LeakTotals) => formatAmounts(known.filter(({ amount }) => amount > 0));
+  const [risked, uncollected] = [amountsOf(atRisk), amountsOf(notCollected)];
   return (
     <TileRow>
       <Tile
-        to="/findings"
-        name="At stake per month"
-        value={formatAmounts(stuck.monthly) || (isUnknown ? "Not known" : "None")}
+        to="/leaks"
+        name={LEAK_GROUP_LABELS.at_risk.name}
+        value={risked || (isUnchecked || atRisk.unknown > 0 ? "Unknown" : "None")}
       >
-        paid by stuck customers{unpriced}
-        {stuck.dismissed.count > 0 && ", not counting the dismissed"}
+        {risked && "a month, "}paid by customers who are locked out or billed wrongly
+        {atRisk.unknown > 0 && `; ${risked && "plus "}${describeUnpriced(atRisk.unknown)}`}
       </Tile>
-      <Tile to="/findings?view=other" name="Other findings" value={formatNumber(other.count)}>
-        {other.monthly.length > 0
-          ? `worth ${formatAmounts(other.monthly)} per month`
+      <Tile to="/findings?view=other" name="Other findings" value={formatNumber(other)}>
+        {uncollected
+          ? `${notCollected.unknown > 0 ? "at least " : ""}${uncollected} a month is not collected`
           : "such as unpaid access"}
       </Tile>
       <Tile

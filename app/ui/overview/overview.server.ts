@@ -1,11 +1,13 @@
-import { countFindingQueue, listFindingQueue, loadQueueTotals } from "~/billing/findings/list";
+import { countFindingQueue, listFindingQueue } from "~/billing/findings/list";
 import { loadStuckSummary } from "~/billing/findings/stuck";
 import { sum } from "~/model/collections";
 import { listRecentDays, startOfDaySql } from "~/platform/days";
 import { loadCatalogStatus } from "~/platform/install/catalogs";
+import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import { listIncidents } from "~/reconcile/diagnose/incidents";
 import { loadRunHealth } from "~/reconcile/runs/health";
+import { rateAt, sumLeaks } from "~/reports/leaks/sums";
 import { loadWebhookHealth } from "~/webhooks/inbound/health";
 import { loadDeliveryTallies } from "~/webhooks/inbound/tallies";
 import { loadRelayHealth } from "~/webhooks/relay/health";
@@ -20,10 +22,14 @@ export async function loadOverview(services: Services) {
   const db = services.db.read;
   const now = services.clock.now();
   const { held, differences } = await loadCatalogStatus(db, services);
+  const leaks = await sumLeaks(db, now, [["rate", rateAt(now)]]);
+  const currency = await getState(db, "defaultCurrency");
   return {
-    stuck: { ...(await loadQueueTotals(db, "stuck")), ...(await loadStuckSummary(db, now)) },
+    stuck: await loadStuckSummary(db, now),
+    atRisk: leaks.totals("rate", { group: "at_risk" }, currency),
+    notCollected: leaks.totals("rate", { group: "not_collected" }, currency),
     unchecked: await countFindingQueue(db, "other", { kind: "unreadable_row" }),
-    other: await loadQueueTotals(db, "other"),
+    other: await countFindingQueue(db, "other"),
     worstStuck: await listFindingQueue(db, "stuck", { limit: STUCK_SHOWN }, { now }),
     incidents: await listIncidents(db, now),
     webhooks: await loadWebhookHealth(services),

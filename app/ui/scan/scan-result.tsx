@@ -2,7 +2,7 @@ import { Download } from "lucide-react";
 import { formatNumber } from "~/platform/format";
 import { Button } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
-import { AtStake } from "~/ui/kit/money";
+import { FindingMoney } from "~/ui/kit/money";
 import { Notice } from "~/ui/kit/notice";
 import { Aside, type Column, Table } from "~/ui/kit/table";
 import type { ScanView } from "./scan.server";
@@ -20,10 +20,10 @@ const COLUMNS: Column<ScanView["sections"][number]["rows"][number]>[] = [
     ),
   },
   {
-    header: "At stake",
+    header: "Amount",
     kind: "figure",
     from: "sm",
-    cell: (finding) => <AtStake {...finding} />,
+    cell: (finding) => <FindingMoney {...finding} />,
   },
 ];
 

@@ -32,6 +32,7 @@ const ROUTES_BY_SCOPE = {
     "GET /reconciliations",
     "GET /reconciliations/:id",
     "GET /reconciliations/:id/changes",
+    "GET /leaks",
     "GET /findings",
     "GET /findings/:id",
     "GET /findings/:id/fix",

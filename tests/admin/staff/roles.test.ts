@@ -78,6 +78,7 @@ const ROLES_BY_ROUTE = {
   },
   "/keys": { GET: ADMIN, createKey: ADMIN, revokeKey: ADMIN },
   "/leaks": { GET: EVERYONE },
+  "/leaks/invoices": { GET: EVERYONE },
   "/leaks/rows": { GET: EVERYONE },
   "/override-history": { GET: NOT_SUPPORT },
   "/overrides": { GET: EVERYONE, extend: ADMIN_SUPPORT, revoke: ADMIN_SUPPORT },

@@ -8,30 +8,38 @@ browserTest(
   "a founder sees what is leaking, whether it is getting better, and the rows behind a figure",
   async (open) => {
     const page = await openSignedInPage(await harnessWithLeaks(), open);
-    await page.getByRole("link", { name: "Leaks" }).click();
-    await page.getByRole("heading", { name: "$289 + €45 a month is leaking or at risk" }).waitFor();
-    expect(await page.getByRole("link", { name: "At stake per month" }).innerText()).toMatch(
-      /Worse\s+\$289\s+30 days ago it was \$40/,
+    await page.getByRole("link", { name: "Leaks", exact: true }).click();
+    await page
+      .getByRole("heading", {
+        name: "At least $69 + €45 at risk, ¥500 not collected and $58.01 given away a month",
+      })
+      .waitFor();
+    expect(await page.getByRole("link", { name: "At risk" }).innerText()).toMatch(
+      /Worse\s+\$69 a month\s+26.2% of MRR\s+plus 1 case with no known price\s+30 days ago it was \$9/,
     );
     expect(await page.getByRole("table", { name: "Causes" }).getByRole("row").nth(1).innerText()).toMatch(
       /Signature refused.*\$71/s,
     );
 
-    await page.locator(".recharts-bar-rectangle path").first().waitFor();
+    expect(await page.getByRole("region", { name: "Converted to USD" }).innerText()).toMatch(
+      /1 EUR = 1.085 USD.*\$117.83\s+37.7%.*JPY is left out.*rates: { jpy: RATE }/s,
+    );
+
+    await page.locator(".recharts-line-curve").first().waitFor();
     await page.getByText("Show as a table").click();
-    await page.getByRole("row", { name: "17 May 2026 $0 $31 $9" }).waitFor();
+    await page.getByRole("row", { name: "17 May 2026 $9 $31 $190" }).waitFor();
 
     await page.getByRole("row", { name: "Locked-out payers" }).getByRole("link", { name: "$41" }).click();
-    await page.getByRole("heading", { name: "At stake: $41" }).waitFor();
+    await page.getByRole("heading", { name: "Locked-out payers: $41 in this period" }).waitFor();
     await page.getByText("times the share of each month that it lasted").waitFor();
     expect((await page.getByRole("row").allInnerTexts()).slice(1)).toEqual([
-      expect.stringMatching(/^bob@.*\$31$/s),
-      expect.stringMatching(/^ann@.*\$10$/s),
+      expect.stringMatching(/^cus_bob.*Lost.*\$31$/s),
+      expect.stringMatching(/^cus_ann.*Recovered.*\$10$/s),
     ]);
 
     await page.goBack();
-    await page.getByRole("link", { name: "EUR" }).click();
-    await page.getByRole("row", { name: "Total – – €22.50 €45" }).waitFor();
+    await page.getByRole("link", { name: "EUR", exact: true }).click();
+    await page.getByRole("row", { name: /^At risk.* – – €22.50 .* €45 .*100% of MRR$/ }).waitFor();
   },
 );
 

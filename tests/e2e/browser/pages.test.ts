@@ -40,6 +40,7 @@ browserTest(
         "/deliveries/sent",
         "/scan",
         "/leaks",
+        "/leaks/invoices?currency=usd",
         "/leaks/rows?currency=usd&measure=accrued",
         "/findings?view=snoozed",
       ],

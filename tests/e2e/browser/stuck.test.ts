@@ -35,7 +35,7 @@ browserTest(
     await page.getByRole("alert").getByText("do not match").waitFor();
     await page.getByLabel("Password").fill("a long enough password");
     await press(page, "Sign in");
-    await page.getByRole("heading", { name: "1 customer has less than they paid for" }).waitFor();
+    await page.getByRole("heading", { name: "1 customer has less than they should" }).waitFor();
     await page.locator(".recharts-bar-rectangle path").first().waitFor();
 
     await goTo(page, "Stuck customers");

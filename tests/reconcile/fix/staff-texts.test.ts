@@ -22,7 +22,7 @@ test("the steps, the reply, the alert and the verdict are true of seats and of a
     "uses 12 seats, and your plan includes 5",
   );
   expect(await detectLockouts(services)).toMatchObject([
-    { title: "1 paying customer has less than they paid for" },
+    { title: "1 paying customer has less than they should" },
   ]);
   const { data } = await listAccountsByEmail(services, { email: "odd@example.com", limit: 1 });
   expect(data).toMatchObject([{ id: "odd", state: "not_checked" }]);

@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { countFindingQueue } from "~/billing/findings/list";
 import { DAY, HOUR, MINUTE, toIso } from "~/model/time";
-import { listFindingLeakPeriods } from "~/reports/leaks/finding-periods";
 import { toPublicFinding } from "~/reports/public-json";
+import { listIntervals } from "../../support/ledger";
 import { startReceiver } from "../../support/receivers";
 import { createOrganizations, seats } from "./organizations";
 
@@ -66,14 +66,12 @@ test("each wrong field is one finding, with its money, and only lost revenue is 
   });
 
   const db = harness.services.db.read;
-  const leaks = await listFindingLeakPeriods(db, 0);
-  const accountsWith = (kind) => leaks.flatMap(({ leak, account }) => (leak === kind ? account : [])).sort();
+  const leaks = await listIntervals(harness.services);
+  const accountsWith = (kind) => leaks.flatMap((leak) => (leak.kind === kind ? leak.account_id : [])).sort();
   expect(accountsWith("locked_out")).toEqual(["addon_missing", "short", "wrong"]);
-  expect(accountsWith("unpaid").filter((id) => !id.startsWith("crowded"))).toEqual([
-    "addon_unpaid",
-    "generous",
-  ]);
-  expect(leaks.find(({ account }) => account === "crowded").finding.beganAt).toBeNull();
+  expect(accountsWith("unpaid")).toEqual(["addon_unpaid"]);
+  expect(accountsWith("unbilled_seats").filter((id) => !id.startsWith("crowded"))).toEqual(["generous"]);
+  expect(leaks.find(({ account_id }) => account_id === "crowded").detect_ms).toBeNull();
   expect(await countFindingQueue(db, "stuck")).toBe(3);
 });
 

@@ -6,12 +6,12 @@ import { DAY } from "~/model/time";
 import { buildChain } from "~/reconcile/status/chain";
 import { loadPayerStatus } from "~/reconcile/status/status";
 import { buildDigest } from "~/reports/alerts/digest";
-import { loadLeakHistory } from "~/reports/leaks/queries";
 import { loadAccountView } from "~/ui/account/account.server";
 import { loadOverview } from "~/ui/overview/overview.server";
 import { loadSetupProgress } from "~/ui/setup/first-run.server";
 import { serveConfig } from "../../support/config-file";
 import { buildTestConfigText, createHarness, temporaryFolder } from "../../support/harness";
+import { listIntervals } from "../../support/ledger";
 
 /** Three payers of Pro, whom Stripe names only under a key that PaidUp does not know, after the first run. */
 async function importPayers() {
@@ -28,7 +28,7 @@ async function importPayers() {
     observe: async () => ({
       unidentified: (await loadSetupProgress(services.db.read)).unidentified,
       stuck: (await loadOverview(services)).stuck.count,
-      leaks: (await loadLeakHistory(services)).periods.map(({ account }) => account),
+      leaks: (await listIntervals(services)).map(({ account_id }) => account_id),
     }),
     replyTo: async (account) => (await loadAccountView(services, account, {})).reply,
   };

@@ -194,14 +194,14 @@ test("snoozed and dismissed customers are counted alike on every page, and named
     "Snoozed 3 of 4 findings. Skipped 1: 1 dismissed.",
   );
   const named =
-    /3 stuck customers are snoozed: user1@ example.com , user2@ example.com , user3@ example.com .* Staff dismissed 1 customer who still has less than they paid for: user4@/;
+    /3 stuck customers are snoozed: user1@ example.com , user2@ example.com , user3@ example.com .* Staff dismissed 1 customer who still has less than they should: user4@/;
   const [overview, queue] = [await read("/"), await read("/findings")];
   for (const text of [overview, queue]) {
     expect(text).toMatch(named);
     expect(text).toContain("Stuck customers 3 ");
     expect(text).not.toContain("Nobody is");
   }
-  expect(overview).toContain("3 customers have less than they paid for");
+  expect(overview).toContain("3 customers have less than they should");
   expect(queue).toMatch(/Stuck 3 .*Every stuck customer is snoozed/);
 
   const all = await form(await select("dismiss"), { intent: "dismissAll" });

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { HOUR } from "~/model/time";
 import { detectLockouts } from "~/reports/alerts/rules/lockouts";
 import { detectBilledWithNoAccount } from "~/reports/alerts/rules/no-account";
-import { listFindingLeakPeriods } from "~/reports/leaks/finding-periods";
+import { listIntervals } from "../../support/ledger";
 import { startWatchedInstall } from "./support";
 
 test("a deleted account that still pays is billed with no account, and locked out only if it returns", async () => {
@@ -31,8 +31,8 @@ test("a deleted account that still pays is billed with no account, and locked ou
   expect(await detectBilledWithNoAccount(services)).toMatchObject([
     { title: "2 customers are still billed, with no account" },
   ]);
-  const leaks = await listFindingLeakPeriods(services.db.read, 0);
-  expect(leaks.map(({ leak }) => leak)).toEqual(["no_account", "no_account"]);
+  const leaks = await listIntervals(services);
+  expect(leaks.map(({ kind }) => kind)).toEqual(["no_account", "no_account"]);
 
   app.db.prepare("insert into users values (1, 'user1@example.com', ?, 'free')").run(customers[1]);
   await harness.reconcile();

@@ -27,7 +27,7 @@ test("a dismissed lockout is reopened as it is now, unless it has gone", async (
   const reopen = await form(page, { intent: "reopen", finding: first.id });
   expect(await send(page, reopen)).toMatch(/Reopened\. Pays .* for Team, but has Free/);
   expect(await about(1)).toMatchObject({ id: first.id, since: first.since, expected: "team", closed: null });
-  expect(await read("/")).toContain("1 customer has less than they paid for");
+  expect(await read("/")).toContain("1 customer has less than they should");
   expect(await send(page, reopen)).toContain("no dismissal to undo");
   expect(await trail("finding.reopened")).toMatchObject([{ actor: "ada@example.com", subject: first.id }]);
 });

@@ -135,7 +135,7 @@ function Findings({ section }: { section: ScanSection }) {
               <small>{describeMatch(finding)}</small>
             </td>
             <td>{finding.message}</td>
-            <td className="figure">{formatAtStake(finding)}</td>
+            <td className="figure">{formatFindingMoney(finding)}</td>
           </tr>
         ))}
       </MoneyTable>
@@ -150,7 +150,7 @@ function MoneyTable({ subject, detail, children }: { subject: string; detail: st
         <tr>
           <th>{subject}</th>
           <th>{detail}</th>
-          <th className="figure">At stake</th>
+          <th className="figure">Amount</th>
         </tr>
       </thead>
       <tbody>{children}</tbody>
@@ -158,7 +158,7 @@ function MoneyTable({ subject, detail, children }: { subject: string; detail: st
   );
 }
 
-function formatAtStake({ amount, monthly }: ScanSection["findings"][number]): string {
+function formatFindingMoney({ amount, monthly }: ScanSection["findings"][number]): string {
   if (amount) return formatMoney(amount);
   return monthly ? `${formatMoney(monthly)} a month` : "–";
 }

@@ -42,7 +42,7 @@ export function describeScanInput({ rows, columns, ignoredColumns, sheet, matche
   ];
 }
 
-/** Returns "" if no money is known to be at stake. */
+/** Returns "" if no finding has a known amount. */
 export function formatSectionMoney({ monthly, amounts }: Pick<ScanSection, "monthly" | "amounts">): string {
   const format = (totals: Money[]) => formatTotals(totals.filter(({ amount }) => amount > 0));
   const [money, total] = [format(monthly), format(amounts)];

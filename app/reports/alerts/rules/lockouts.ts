@@ -26,7 +26,7 @@ import {
 /** With any other kind, such as a lesser plan or missing credits, the customer can still get in. */
 const LOCKOUT_KINDS: FindingKind[] = ["locked_out", "unlinked_payer", "unknown_price", "stale_session"];
 
-/** Reports customers who have less than they paid for, grouped by cause as on "Stuck customers". */
+/** Reports customers who have less than they should, grouped by cause as on "Stuck customers". */
 export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => {
   const now = clock.now();
   // An unused payment has an alert of its own.
@@ -56,13 +56,14 @@ export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => 
       .select(({ eb }) => [
         sql<number>`count(distinct coalesce(account_id, payer))`.as("customers"),
         sql<number>`count(case when ${hasPlanBesideUnknownPrice(eb)} then 1 end)`.as("withPlan"),
+        sql<number>`count(case when ${paysNothing(eb)} then 1 end)`.as("notPaying"),
       ])
       .executeTakeFirstOrThrow();
     const ids = await findings.select("id").orderBy("seq").limit(MAX_ALERT_FINDINGS).execute();
     const customers = Number(counts.customers);
     const isPartial = Number(counts.withPlan) > 0 || group.some(({ kind }) => !LOCKOUT_KINDS.includes(kind));
     const [one, many] = isPartial
-      ? ["has less than they paid for", "have less than they paid for"]
+      ? ["has less than they should", "have less than they should"]
       : ["is locked out", "are locked out"];
     const totals = totalsByCurrency(
       group.flatMap(({ amount, currency }) => (currency ? [{ amount: Number(amount), currency }] : [])),
@@ -75,10 +76,12 @@ export const detectLockouts: AlertRule = async ({ db: { read: db }, clock }) => 
       cases: customers,
       findings: ids.map(({ id }) => id),
       grewAt: Math.max(...group.map(({ last }) => last)),
-      title: `${formatCount(customers, "paying customer")} ${customers === 1 ? one : many}${why}`,
+      title: `${formatCount(customers, Number(counts.notPaying) > 0 ? "customer" : "paying customer")} ${customers === 1 ? one : many}${why}`,
       lines: distinct([
         describeCause({ cause, evidence: { inApp } }),
-        totals.length > 0 ? `At stake: ${atLeast}${formatTotals(totals)} a month.` : null,
+        totals.some(({ amount }) => amount > 0)
+          ? `They pay ${atLeast}${formatTotals(totals)} a month.`
+          : null,
         group.every(({ origin }) => origin === "app" || origin === "session")
           ? null
           : "This goes by what PaidUp gives them. Open each customer to see what is known of your app.",
@@ -99,6 +102,18 @@ const hasPlanBesideUnknownPrice = (is: ExpressionBuilder<Tables, "findings">) =>
         .select("entitlements.account_id")
         .whereRef("entitlements.account_id", "=", "findings.account_id")
         .where("entitlements.status", "not in", ["free", "blocked"]),
+    ),
+  );
+
+/** The access that the customer lacks is a trial's or an override's. */
+const paysNothing = (is: ExpressionBuilder<Tables, "findings">) =>
+  is(is.fn.coalesce("amount", is.lit(0)), "=", 0).and(
+    is.exists(
+      is
+        .selectFrom("entitlements")
+        .select("entitlements.account_id")
+        .whereRef("entitlements.account_id", "=", "findings.account_id")
+        .where("entitlements.status", "in", ["trialing", "override"]),
     ),
   );
 

@@ -1,0 +1,101 @@
+// Adds up the leak ledger in the database.
+import { sql } from "kysely";
+import { compareText, distinct } from "~/model/collections";
+import {
+  addFigures,
+  type LeakFigure,
+  type LeakQuery,
+  type LeakScope,
+  periodUntil,
+} from "~/model/leaks/figures";
+import { GROUP_OF_LEAK, type LeakCause, type LeakKind } from "~/model/leaks/kinds";
+import type { Money } from "~/model/money";
+import type { Sql } from "~db/database";
+import { countOfQuery } from "~db/paging";
+import { type MeasureSql, measureSql, scopeSql } from "./measures";
+
+type LeakLine = { currency: string | null; kind: LeakKind; cause: LeakCause | null };
+
+/** A figure over all currencies. `known` has each currency that has a case. */
+export type LeakTotals = { known: Money[]; count: number; unknown: number };
+
+/** The figures of several named measures, for each currency, kind and cause. */
+export class LeakSums<Name extends string> {
+  constructor(readonly lines: (LeakLine & { figures: Map<Name, LeakFigure> })[]) {}
+
+  /** Those that have a case, with `first` before the others. */
+  currencies(first?: string): string[] {
+    return distinct(this.lines.map(({ currency }) => currency)).sort(
+      (a, b) => Number(b === first) - Number(a === first) || compareText(a, b),
+    );
+  }
+
+  /** Includes the cases with no known price, as the list of its cases does. */
+  figure(name: Name, scope: LeakScope): LeakFigure {
+    return this.#add(name, scope, (currency) => currency === null || currency === scope.currency);
+  }
+
+  totals(name: Name, scope: Omit<LeakScope, "currency">, firstCurrency?: string): LeakTotals {
+    const known = this.currencies(firstCurrency).flatMap((currency) => {
+      const { value, count } = this.#add(name, scope, (other) => other === currency);
+      return count > 0 ? [{ amount: value, currency }] : [];
+    });
+    const { count, unknown } = this.#add(name, scope, () => true);
+    return { known, count, unknown };
+  }
+
+  #add(name: Name, scope: Partial<LeakScope>, hasCurrency: (currency: string | null) => boolean) {
+    const lines = this.lines.filter(
+      ({ currency, kind, cause }) =>
+        hasCurrency(currency) &&
+        (!scope.group || GROUP_OF_LEAK[kind] === scope.group) &&
+        (!scope.leak || kind === scope.leak) &&
+        (!scope.cause || cause === scope.cause),
+    );
+    return addFigures(lines.flatMap(({ figures }) => figures.get(name) ?? []));
+  }
+}
+
+/** Computes all the measures in one pass over an index. None may concern a time before `since`. */
+export async function sumLeaks<Name extends string>(
+  db: Sql,
+  since: number,
+  measures: [Name, MeasureSql][],
+): Promise<LeakSums<Name>> {
+  const columns = measures.flatMap(([, { applies, value }], index) => [
+    sql`sum(${value}) filter (where ${applies}) as ${sql.id(`value${index}`)}`,
+    sql`count(*) filter (where ${applies}) as ${sql.id(`count${index}`)}`,
+  ]);
+  const { rows } = await sql<LeakLine & Record<`${"value" | "count"}${number}`, number | null>>`
+    select currency, kind, cause, ${sql.join(columns)} from leaks
+    where coalesce(ended_at, ${since}) >= ${since} group by currency, kind, cause
+  `.execute(db);
+
+  const lines = rows.map(({ currency, kind, cause, ...row }) => {
+    const figures = new Map<Name, LeakFigure>();
+    measures.forEach(([name], index) => {
+      const [value, count] = [row[`value${index}`] ?? 0, row[`count${index}`] ?? 0];
+      if (count > 0) figures.set(name, { value, count, unknown: currency === null ? count : 0 });
+    });
+    return { currency, kind, cause, figures };
+  });
+  return new LeakSums(lines.filter(({ figures }) => figures.size > 0));
+}
+
+/** The monthly amounts of what is going on at `time`. */
+export const rateAt = (time: number) => measureSql("rate", periodUntil(time, Infinity, time));
+
+/** For `detect` and `fix`. */
+export async function loadMedian(db: Sql, query: LeakQuery): Promise<LeakFigure> {
+  const { applies, value } = measureSql(query.measure, query);
+  const cases = db.selectFrom("leaks").where(applies).where(scopeSql(query));
+  const count = await countOfQuery(cases);
+  if (count === 0) return { value: 0, count, unknown: 0 };
+  const middle = await cases
+    .select(value.as("ms"))
+    .orderBy(value)
+    .limit(count % 2 === 0 ? 2 : 1)
+    .offset(Math.floor((count - 1) / 2))
+    .execute();
+  return { value: ((middle[0]?.ms ?? 0) + (middle.at(-1)?.ms ?? 0)) / 2, count, unknown: 0 };
+}
