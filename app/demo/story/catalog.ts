@@ -24,6 +24,7 @@ export function createDemoCatalog({ catalog }: StripeSandbox): void {
   catalog.price({ id: "price_pack", name: "100 credits", amount: 1500, interval: "once" });
   catalog.price({ id: "price_holiday", name: "Pro, holiday offer", amount: 2900 });
   catalog.coupon({ id: "NONPROFIT", percentOff: 30, duration: "forever" });
+  catalog.coupon({ id: "FRIEND", percentOff: 100, duration: "forever" });
 }
 
 type DemoConfigOptions = {
@@ -71,10 +72,12 @@ plans:
     addon: true
     prices: [price_pack]
     credits: { once: 100 }
+ignorePrices: [price_workshop]
 policy:
   graceDays: 5
   invoicedGraceDays: 30
   graceFeatures: [view, export, projects]
+rates: { eur: 1.08 }
 overrides:
   approvalOverDays: 90
 reconcile:

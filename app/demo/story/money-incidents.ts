@@ -32,6 +32,8 @@ export function scheduleMoneyIncidents(timeline: DemoTimeline): void {
     timeline.at(timeline.ago(4), () => refunds.create(id, { amount: 9 * 1500 }));
   });
 
+  timeline.at(timeline.ago(55), () => timeline.subscriber("price_pro", { coupon: "FRIEND" }));
+
   timeline.at(timeline.ago(6), async () => {
     payments.create({ customer: await createCustomer(timeline), amount: 30_000 });
   });
@@ -43,7 +45,7 @@ async function createCustomer(timeline: DemoTimeline, card?: "debit"): Promise<s
 }
 
 function scheduleUnpaidInvoices(timeline: DemoTimeline): void {
-  const { customers, subscriptions, invoices } = timeline.stripe;
+  const { catalog, customers, subscriptions, invoices } = timeline.stripe;
   timeline.at(timeline.ago(19), async () => {
     const subscription = subscriptions.create(await createCustomer(timeline, "debit"), "price_pro_yearly");
     timeline.at(timeline.ago(15), () => invoices.failDebit(subscription));
@@ -54,4 +56,12 @@ function scheduleUnpaidInvoices(timeline: DemoTimeline): void {
   timeline.at(timeline.ago(42), async () => {
     subscriptions.create(await createCustomer(timeline), "price_team_yearly", { daysUntilDue: 30 });
   });
+
+  // One-off invoices that are current, and about seven and eleven weeks past due.
+  catalog.price({ id: "price_workshop", name: "Onboarding workshop", amount: 60_000, interval: "once" });
+  for (const daysAgo of [8, 62, 88]) {
+    timeline.at(timeline.ago(daysAgo), async () => {
+      invoices.create(await createCustomer(timeline), "price_workshop", { daysUntilDue: 14 });
+    });
+  }
 }

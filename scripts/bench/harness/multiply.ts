@@ -13,6 +13,7 @@ const MAX_REFUSALS = 5000;
 const TABLES = [
   ...["accounts", "links", "facts", "entitlements", "entitlement_changes", "credit_lots", "credit_entries"],
   ...["events", "deliveries", "event_attempts", "findings", "overrides", "messages", "message_attempts"],
+  ...["leaks", "subscription_revenue"],
 ];
 const IDS = [
   "id",
@@ -26,6 +27,8 @@ const IDS = [
   "message_id",
   "live_key",
   "number_key",
+  "open_key",
+  "subscription_id",
 ];
 const TEXTS = ["body", "standing", "cause", "email", "email_key", "search_text"];
 const TIMES = [
@@ -37,6 +40,10 @@ const TIMES = [
   "opened_at",
   "closed_at",
   "queued_at",
+  "started_at",
+  "found_at",
+  "ended_at",
+  "due_at",
 ];
 const OWN_ID = /\b(?:cus|sub|in|pi|evt|ovr|user)_[A-Za-z0-9]+\b|\bperson ?\d+/gi;
 
@@ -72,6 +79,10 @@ export async function multiplyDatabase(file: string, times: number): Promise<voi
     }
     db.exec("drop table originals");
   }
+  // Copies have the same durations, which would make sorting them for a median unrealistically quick.
+  db.exec(
+    "update leaks set found_at = found_at - seq * 7919 % 600000, detect_ms = detect_ms - seq * 7919 % 600000",
+  );
   const refusals = "select seq from deliveries where outcome = 'refused' order by seq desc";
   db.exec(`delete from deliveries where seq in (${refusals} limit -1 offset ${MAX_REFUSALS})`);
 

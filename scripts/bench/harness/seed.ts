@@ -10,6 +10,7 @@ import { openDatabase } from "~db/open";
 import { benchAccountId, benchEmail } from "./catalog";
 import { BenchInstall } from "./install";
 import { sendWebhooks, webhookRequest } from "./load";
+import { addMoneyHistory } from "./seed-money";
 import { waitUntilProcessed } from "./settled";
 import { startStandIn } from "./stand-in";
 
@@ -68,11 +69,11 @@ export async function seedInstall(): Promise<BenchInstall> {
   });
   await server.stop();
   receiver.close();
-  await addFindings(install);
+  await addHistory(install);
   return install;
 }
 
-async function addFindings({ databaseUrl }: BenchInstall): Promise<void> {
+async function addHistory({ databaseUrl }: BenchInstall): Promise<void> {
   const now = Date.now();
   const rows = FINDINGS.map(([kind, cause, state], n) => {
     const problem: Problem = {
@@ -105,5 +106,6 @@ async function addFindings({ databaseUrl }: BenchInstall): Promise<void> {
   });
   const db = await openDatabase(databaseUrl);
   await db.write((tx) => insertAll(tx, "findings", rows));
+  await db.write((tx) => addMoneyHistory(tx, now));
   await db.close();
 }

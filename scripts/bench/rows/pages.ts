@@ -1,10 +1,12 @@
 import { readdirSync } from "node:fs";
 import { createSignInLink } from "~/admin/staff/links";
+import { sumOpenInvoices } from "~/reports/leaks/aging";
 import { monthOf } from "~/reports/statements/month";
 import { statementSchema } from "~/reports/statements/schema";
 import { tallyNextBatch } from "~/webhooks/inbound/tallies";
 import type { Sql } from "~db/database";
 import { openDatabase } from "~db/open";
+import { countRows } from "~db/rows";
 import type { BenchContext } from "../harness/context";
 import {
   assertSameJson,
@@ -17,6 +19,7 @@ import {
 import type { BenchInstall } from "../harness/install";
 import { multiplyDatabase } from "../harness/multiply";
 import { SEED_ACCOUNTS, seedInstall } from "../harness/seed";
+import { SEED_INTERVALS, SEED_OPEN_INVOICES } from "../harness/seed-money";
 import { type BenchPageVisit, buildPageVisits, NOT_PAGES, OWN_STATEMENT } from "./visits";
 
 const ACCOUNTS = 100_000;
@@ -63,16 +66,18 @@ async function openSite(seed: BenchInstall, copies: number) {
   // In a real install, the hourly job would already have tallied these deliveries.
   while (await tallyNextBatch(db, Date.now()));
   const signIn = await createSignInLink({ db, clock: Date }, { email: "ada@example.com", name: "Ada" });
-  const counts = ["accounts", "events"] as const;
-  const count = (table: (typeof counts)[number]) =>
-    db.read
-      .selectFrom(table)
-      .select(({ fn }) => fn.countAll().as("rows"))
-      .executeTakeFirstOrThrow();
   assertSameJson(
-    "The accounts and events",
-    await Promise.all(counts.map(count)),
-    [1, 10].map((each) => ({ rows: each * copies * SEED_ACCOUNTS })),
+    "The accounts, events, subscriptions, leaks and open invoices",
+    [
+      await countRows(db.read, "accounts"),
+      await countRows(db.read, "events"),
+      await countRows(db.read, "subscription_revenue"),
+      await countRows(db.read, "leaks"),
+      (await sumOpenInvoices(db.read, undefined, Date.now()))[0]?.count,
+    ],
+    [SEED_ACCOUNTS, 10 * SEED_ACCOUNTS, SEED_ACCOUNTS, SEED_INTERVALS, SEED_OPEN_INVOICES].map(
+      (each) => each * copies,
+    ),
   );
   await db.close();
 
@@ -152,6 +157,15 @@ export async function measurePages(bench: BenchContext): Promise<BenchResult[]> 
       target: `Under ${ISSUE_MS / 1000} s`,
       met: large.issue.ms < ISSUE_MS,
     },
+    ...timed
+      .filter(({ path }) => path === "/leaks")
+      .map(({ smallMs, largeMs }) => ({
+        work: `The Leaks page, with ${(copies * SEED_INTERVALS).toLocaleString("en-US")} cases over six months`,
+        measured: `${formatMeasurement(largeMs)} ms`,
+        baseline: `At a hundredth: ${formatMeasurement(smallMs)} ms`,
+        target: `Under ${QUICK_MS} ms`,
+        met: largeMs < QUICK_MS,
+      })),
     ...missed.map(({ path, smallMs, largeMs }) => ({
       work: `\`${path}\``,
       measured: `${formatMeasurement(largeMs)} ms: ${formatRatio(largeMs / smallMs)}`,

@@ -35,7 +35,7 @@ export const buildPageVisits = ({
   link,
 }: BenchSampleIds): Record<string, BenchPageVisit[]> => ({
   $: [at("/nothing", "<h1", 404)],
-  _index: [at("/", "less than they paid for")],
+  _index: [at("/", "less than they should")],
   "accounts._index": each("/accounts", {
     "": "user_0",
     "plan=pro": "user_0",
@@ -113,9 +113,13 @@ export const buildPageVisits = ({
   "findings_.selected": [at(`/findings/selected?do=fix&${finding}=on`, "user_")],
   held: [at("/held")],
   keys: [at("/keys")],
-  "leaks._index": [at("/leaks", "is leaking or at risk")],
+  "leaks._index": [at("/leaks", "of MRR")],
+  "leaks.invoices": each("/leaks/invoices", {
+    "currency=usd": "in_open",
+    "currency=usd&age=61-90": "in_open",
+  }),
   "leaks.rows": each("/leaks/rows", {
-    "currency=usd&measure=rate": "user_0",
+    "currency=usd&measure=rate": "user_",
     "currency=usd&measure=accrued&leak=unpaid": "user_",
   }),
   "my-webhooks.$token._index": [at(link, "example.invalid")],
