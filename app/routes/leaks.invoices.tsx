@@ -30,12 +30,13 @@ export default function UnpaidInvoices() {
     {
       header: "Customer",
       kind: "main",
-      cell: ({ account, payer, email, invoice, number, subscription }) => (
+      cell: ({ account, payer, email, invoice, number, subscription, dueAt }) => (
         <>
           <PersonLink account={account} payer={payer} email={email} />
           <Aside>
             {subscription ? "Invoice" : "One-off invoice"}{" "}
             <StripeLink id={invoice}>{number ?? invoice}</StripeLink>
+            <span className="sm:hidden">, due {formatDate(dueAt)}</span>
           </Aside>
         </>
       ),
@@ -43,6 +44,7 @@ export default function UnpaidInvoices() {
     {
       header: "Due",
       kind: "figure",
+      from: "sm",
       cell: ({ dueAt, daysPastDue }) => (
         <>
           <span title={formatExactTime(dueAt)}>{formatDate(dueAt)}</span>

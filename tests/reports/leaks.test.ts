@@ -132,7 +132,12 @@ test("the page, the overview, the digest and a month's figures equal sums worked
     const values = [];
     let cursor = null;
     do {
-      const { rows, figures } = await loadLeakFigureView(services, params, { cursor, limit: 1 });
+      // Later pages are opened later, when the open cases have accrued more.
+      const clock = { now: () => services.clock.now() + values.length * DAY };
+      const { rows, figures } = await loadLeakFigureView({ ...services, clock }, params, {
+        cursor,
+        limit: 1,
+      });
       expect(figures, to).toMatchObject([figure]);
       values.push(...rows.data.map((row) => row.value));
       cursor = rows.next;

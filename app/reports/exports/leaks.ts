@@ -3,16 +3,15 @@ import { isDuration } from "~/model/leaks/figures";
 import { toIso } from "~/model/time";
 import { agingParamsSchema, listOpenInvoices } from "~/reports/leaks/aging";
 import { listLeakCases } from "~/reports/leaks/cases";
-import { leakParamsSchema, loadLeakWindow, toLeakQuery } from "~/reports/leaks/queries";
+import { leakParamsSchema } from "~/reports/leaks/queries";
 import { loadLeakSummary } from "~/reports/leaks/summary";
 import { mapPage } from "~db/paging";
 import { defineExport, fieldColumns, timeColumns } from "./define";
 
 export const LEAK_EXPORTS = {
-  leaks: defineExport("view", leakParamsSchema, async ({ db, services, filter, page, now }) => {
-    // Every page must be computed as of one instant, or a growing amount would pass the cursor.
-    const cases = await listLeakCases(db, toLeakQuery(filter, await loadLeakWindow(services, now)), page);
-    return mapPage(cases, (row) => ({ ...row, isDuration: isDuration(filter.measure) }));
+  leaks: defineExport("view", leakParamsSchema, async ({ services, filter, page }) => {
+    const { rows } = await listLeakCases(services, filter, page);
+    return mapPage(rows, (row) => ({ ...row, isDuration: isDuration(filter.measure) }));
   }).withColumns({
     ...fieldColumns("key", "leak", "account", "payer", "email", "what", "value"),
     ...timeColumns("from", "to"),

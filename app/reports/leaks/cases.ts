@@ -46,12 +46,18 @@ export async function listOpenLeaks(
   return mapPage(await pageOfQuery(query, page), toLeakCase);
 }
 
-/** Largest first, and those with no known price last. The cursor is the last row's rank and `seq`. */
-export async function listLeakCases(db: Sql, query: LeakQuery, page: PageRequest) {
+/**
+ * Largest first, and those with no known price last. The cursor is the last row's rank and `seq`, and the time
+ * of the first page. Amounts grow while they accrue, so pages computed at different times would skip cases.
+ */
+export async function listLeakCases(services: Services, params: LeakParams, page: PageRequest) {
   const { cursor, limit = DEFAULT_PAGE_SIZE } = page;
-  const [, lastRank, lastSeq] = /^(-1|\d{1,16})\.(\d{1,15})$/.exec(cursor ?? "") ?? [];
+  const [, lastRank, lastSeq, asOf] = /^(-1|\d{1,16})\.(\d{1,15})\.(\d{1,13})$/.exec(cursor ?? "") ?? [];
   if (cursor && !lastSeq)
     throw new AppError("invalid", "The cursor is not one that this list gave out.", "cursor");
+  const db = services.db.read;
+  const now = asOf ? Number(asOf) : services.clock.now();
+  const query = toLeakQuery(params, await loadLeakWindow(services, now));
   const { applies, value } = measureSql(query.measure, query);
   const rank = sql<number>`coalesce(${value}, -1)`;
   let cases = db
@@ -78,20 +84,16 @@ export async function listLeakCases(db: Sql, query: LeakQuery, page: PageRequest
     email: row.payer && personOf(row.payer).email,
   }));
   const last = rows.length > limit ? shown.at(-1) : undefined;
-  return { data: await withEmails(db, data), next: last ? `${last.rank}.${last.seq}` : null };
+  const next = last ? `${last.rank}.${last.seq}.${now}` : null;
+  return { question: query, rows: { data: await withEmails(db, data), next } };
 }
 
 export type LeakFigureView = Awaited<ReturnType<typeof loadLeakFigureView>>;
 
 /** Loads one figure and a page of the cases that make it up. */
 export async function loadLeakFigureView(services: Services, params: LeakParams, page: PageRequest = {}) {
-  const db = services.db.read;
-  const question = toLeakQuery(params, await loadLeakWindow(services));
-  return {
-    question,
-    figures: await loadFigures(db, question),
-    rows: await listLeakCases(db, question, page),
-  };
+  const { question, rows } = await listLeakCases(services, params, page);
+  return { question, rows, figures: await loadFigures(services.db.read, question) };
 }
 
 /** Groups are never added together, so a rate or an accrued sum has a figure for each group that it covers. */
