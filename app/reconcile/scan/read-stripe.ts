@@ -5,9 +5,11 @@ import { distinct } from "~/model/collections";
 import type { ObservedFact } from "~/model/ordering";
 import { oldestRelevantPaymentTime } from "~/model/payment-history";
 import { formatCount } from "~/model/text";
+import { setState } from "~/platform/install/state";
+import { fetchAccount } from "~/stripe/account";
 import type { StripeClient } from "~/stripe/client";
 import { isCustomerId } from "~/stripe/customer-ids";
-import { nullOnFailure } from "~/stripe/failure";
+import { nullOnAnyFailure, nullOnFailure } from "~/stripe/failure";
 import type { StripeListName } from "~/stripe/list-progress";
 import { fetchPayer } from "~/stripe/payer";
 import { type ListConsumer, readStripeLists } from "~/stripe/read-lists";
@@ -52,6 +54,9 @@ export async function readStripeForScan(
     afterPage: () => onProgress?.(progress),
     onForbidden: (message) => warnings.add(`${message} The scan went on without them.`),
   });
+
+  const currency = (await nullOnAnyFailure(fetchAccount(stripe)))?.currency;
+  if (currency) await db.write((tx) => setState(tx, "defaultCurrency", currency));
 
   const customers = await db.read.selectFrom("facts").select("id").where("kind", "=", "customer").execute();
   const listed = new Set(customers.map(({ id }) => id));

@@ -33,7 +33,7 @@ test("a past_due row is skipped with a note, until that status is mapped to a pl
   ).toMatchObject([{ kind: "locked_out" }]);
 });
 
-test("a tie between two prices of a plan is decided by their ids, before and after the first run", async () => {
+test("unpaid access is valued in the default currency, before and after the first run", async () => {
   const harness = await createHarness({ plans: { free: { default: true }, duo: { prices: ["prod_duo"] } } });
   const { catalog } = harness.stripe;
   const product = catalog.product("Duo", { id: "prod_duo" });
@@ -44,7 +44,7 @@ test("a tie between two prices of a plan is decided by their ids, before and aft
   ])
     catalog.price({ id, product, currency, amount: 4900 });
   const scan = async () => (await scanUpload(harness.services, Buffer.from("id,plan\n1,duo\n"))).findings;
-  const expected = [{ kind: "unpaid_access", monthly: { amount: 4900, currency: "eur" } }];
+  const expected = [{ kind: "unpaid_access", monthly: { amount: 4900, currency: "usd" } }];
   expect(await scan()).toMatchObject(expected);
   await harness.reconcile();
   expect(await scan()).toMatchObject(expected);

@@ -116,15 +116,16 @@ const BEFORE_INSTALL = {
   "odd-word": ["unreadable_row plan", "unknown", "first seen", null],
   "never-stored": ["locked_out", "never_delivered", "04-12 09:00", 4 * 29 + 100],
   "stale-plan": ["wrong_plan", "silent_write", "04-12 09:00", 5 * 59],
-  left: ["unpaid_access", "silent_write", "04-12 09:00", 5 * 29],
+  // Unpaid access is valued at the seats in use, here three of five.
+  left: ["unpaid_access", "silent_write", "04-12 09:00", 3 * 29],
 };
 const AFTER_INSTALL = {
   unlisted: ["unknown_price", "catalog_gap", "04-15 09:05", 5 * 40],
   granted: ["locked_out", "unknown", "04-15 09:05", null],
   "extra-seats": ["field_mismatch quantity", "unknown", "04-15 09:05", null],
   linked: ["locked_out", "unknown", "04-12 09:00", 2 * 29],
-  unlinked: ["unpaid_access", "unknown", "04-15 09:05", 5 * 29],
-  twin: ["unpaid_access", "unknown", "first seen", 5 * 29],
+  unlinked: ["unpaid_access", "unknown", "04-15 09:05", 3 * 29],
+  twin: ["unpaid_access", "unknown", "first seen", 1 * 29],
   // The customer that was unlinked has paid since the start for an account that was not theirs.
   "no account": ["unlinked_payer", "no_account", "03-10 09:00", 5 * 29],
 };
