@@ -66,7 +66,7 @@ export async function listExceptions(context: StatementContext) {
         closedBy: closed && redact.actor(closed.by, finding),
         note: closed?.note && isTyped ? redact.text(closed.note, finding) : (closed?.note ?? null),
         ending: ending === "changed" ? null : ending,
-        counted: intervals.some(({ monthly }) => monthly !== null),
+        counted: intervals.length > 0,
         inMonth: sumInMonth(intervals),
         monthly: intervals.findLast(({ monthly }) => monthly !== null)?.monthly ?? finding.monthly,
         amount: finding.amount,

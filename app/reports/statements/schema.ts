@@ -60,7 +60,9 @@ const exception = z.object({
   note: text.nullable(),
   ending: z.enum(LEAK_ENDINGS).nullable(),
   counted: z.boolean().describe("Whether the month's leak figures include it."),
-  inMonth: z.array(money).describe("What it adds to the month's leak figures."),
+  inMonth: z
+    .array(money)
+    .describe("What it adds to the month's leak figures. Empty if its price is unknown."),
   monthly: money.nullable(),
   amount: money.nullable().describe("Money that is not monthly, such as an invoice's. It is in no total."),
 });

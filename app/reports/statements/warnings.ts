@@ -70,7 +70,7 @@ async function describeUnreadPayments({ db, from, to }: StatementContext): Promi
     readFrom > from &&
       `PaidUp has read Stripe's payments only back to ${formatDateTime(readFrom)}, so earlier ones may be missing.`,
     readTo < to &&
-      `Stripe's lists of payments were last read in full on ${formatDateTime(readTo)}. Later payments and refunds are included only if their events reached PaidUp.`,
+      `Stripe's lists of payments were last read and applied in full on ${formatDateTime(readTo)}. Later payments and refunds are included only if their events reached PaidUp.`,
   ].filter((warning) => warning !== false);
 }
 

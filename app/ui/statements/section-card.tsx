@@ -49,20 +49,24 @@ function toColumns({ columns }: SectionView["tables"][number]): Column<Row>[] {
       const emphasis = style === "total" ? "font-semibold" : style === "part" && index === 0 ? "pl-4" : "";
       const wrapping = isFigure || width ? "whitespace-pre" : "min-w-44 whitespace-pre-line";
       return (
-        <div className={`${emphasis} ${wrapping}`}>{cells[index] && <CellText {...cells[index]} />}</div>
+        <div className={`${emphasis} ${wrapping}`}>
+          {cells[index] && <CellText {...cells[index]} isFigure={isFigure} />}
+        </div>
       );
     },
   }));
 }
 
-function CellText({ text, aside, customer }: Cell) {
+function CellText({ text, aside, customer, isFigure }: Cell & { isFigure?: boolean }) {
   const to = customer && personPath(customer);
   return (
     <>
       {to ? <RowLink to={to}>{text}</RowLink> : text}
       {aside && (
         <Aside>
-          <span className="block max-w-md whitespace-pre-line">{aside}</span>
+          <span className={isFigure ? undefined : "block min-w-24 max-w-md whitespace-pre-line"}>
+            {aside}
+          </span>
         </Aside>
       )}
     </>

@@ -2,7 +2,8 @@ import { findLatestRevision, getStatement } from "~/reports/statements/statement
 import { describeIssue, listHeadlines, listSections, titleOf } from "~/reports/statements/view";
 import type { ViewTable } from "~/reports/statements/view/layout";
 import type { Sql } from "~db/database";
-import { DEFAULT_PAGE_SIZE } from "~db/paging";
+
+const ROWS_PER_TABLE = 25;
 
 export type SectionView = Awaited<ReturnType<typeof loadStatementPage>>["sections"][number];
 
@@ -33,6 +34,6 @@ export async function loadStatementPage(
 
 function pageOfTable({ rows, count, ...heading }: ViewTable, cursor = "") {
   const from = /^\d{1,9}$/.test(cursor) && Number(cursor) < count ? Number(cursor) : 0;
-  const to = from + DEFAULT_PAGE_SIZE;
+  const to = from + ROWS_PER_TABLE;
   return { ...heading, page: { data: rows(from, to), next: to < count ? String(to) : null } };
 }

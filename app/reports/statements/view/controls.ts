@@ -142,23 +142,18 @@ const endOf = ({ partial }: Pick<Statement, "partial">) =>
 
 function closureCell({ closed, closedBy, state, note, ending }: StatementException): Cell {
   if (closed === null) return { text: "Open" };
-  const outcome = ending !== null && ending !== "dismissed" && `${LEAK_ENDING_LABELS[ending].name}.`;
-  return {
-    text: timeOf(closed),
-    aside: joinPresent([
-      `${state === "dismissed" ? "Dismissed" : "Resolved"} by ${actorName(closedBy)}.`,
-      outcome,
-      note,
-    ]),
-  };
+  const isWorthSaying = ending !== null && ending !== "dismissed";
+  const outcome = isWorthSaying ? ` (${LEAK_ENDING_LABELS[ending].name.toLowerCase()})` : "";
+  const who = `${state === "dismissed" ? "Dismissed" : "Resolved"} by ${actorName(closedBy)}${outcome}.`;
+  return { text: timeOf(closed), aside: joinPresent([who, note]) };
 }
 
 function moneyCell({ counted, inMonth, monthly, amount }: StatementException): Cell {
   const own = joinPresent(
-    [monthly && `${formatMoneyInFull(monthly)} a month`, amount && `${formatMoneyInFull(amount)} once`],
+    [monthly && `${formatMoneyInFull(monthly)} a month`, amount && `${formatMoneyInFull(amount)} in all`],
     "\n",
   );
-  if (counted) return { text: amountsOf(inMonth), aside: own };
+  if (counted) return { text: amountsOf(inMonth) || "Unknown", aside: own };
   return own ? { text: "Not counted", aside: own } : { text: NOTHING };
 }
 
@@ -167,10 +162,10 @@ export function exceptionsSection(statement: Statement): Section[] {
   if (!checks) return [];
   const open = exceptions.filter(({ state }) => state === "open").length;
   const columns = [
-    { header: "Customer and finding", width: 21 },
-    { header: "Exception", width: 16 },
-    { header: "Began", width: 11 },
-    { header: "Found", width: 11 },
+    { header: "Customer and finding", width: 22 },
+    { header: "Exception", width: 15 },
+    { header: "Began", width: 12 },
+    { header: "Found", width: 12 },
     { header: "Closed" },
     figure("In the month", 15),
   ];
@@ -202,7 +197,7 @@ export function exceptionsSection(statement: Statement): Section[] {
           ? []
           : [
               "Every problem that existed at any time in the month is listed, even if it was found later. One that was closed after the month is shown as open.",
-              "“In the month” adds up to the leaks at risk and not collected. An exception is not counted if its account had a more serious leak at the time, or if it has no monthly amount. Its own amount is then as it was last known. An amount marked “once” is in no total.",
+              "“In the month” adds up to the leaks at risk and not collected. An exception is not counted if its account had a more serious leak at the time, or if it has no monthly amount. Its own amount is then as it was last known. An amount “in all”, such as an invoice's, is not monthly, and is not part of the leaks.",
             ],
     },
   ];
@@ -224,9 +219,9 @@ export function overridesSection(statement: Statement): Section[] {
     { header: "Account", width: 13 },
     { header: "Override", width: 13 },
     { header: "Reason" },
-    { header: "Made and approved by", width: 21 },
-    { header: "From", width: 11 },
-    { header: "End", width: 19 },
+    { header: "Made and approved by", width: 20 },
+    { header: "From", width: 12 },
+    { header: "End", width: 21 },
   ];
   return [
     {

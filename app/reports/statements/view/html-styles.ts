@@ -3,7 +3,7 @@ export const STATEMENT_STYLES = `
 :root { --line: #dcdfe6; --ink: #191c26; --muted: #555c6c; --soft: #f4f5f8; }
 * { box-sizing: border-box; margin: 0; }
 html { font-size: 14px; }
-body { color: var(--ink); background: #fff; font: 1rem/1.45 Inter, ui-sans-serif, system-ui, sans-serif; }
+body { color: var(--ink); background: #fff; font: 1rem/1.45 Inter, "Helvetica Neue", Arial, sans-serif; }
 main { max-width: 70rem; margin: 0 auto; padding: 2.5rem 1.25rem; }
 header { display: flex; gap: 0.6rem; align-items: baseline; }
 h1 { margin-top: 0.6rem; font-size: 1.9rem; line-height: 1.2; letter-spacing: -0.02em; }
@@ -35,7 +35,7 @@ td, dd, p, li { overflow-wrap: anywhere; font-variant-numeric: tabular-nums; }
   .facts { grid-template-columns: 6rem minmax(0, 1fr); }
 }
 @media print {
-  html { font-size: 8.3pt; print-color-adjust: exact; }
+  html { font-size: 8.6pt; print-color-adjust: exact; }
   main { max-width: none; padding: 0; }
   .scroll { overflow: visible; }
   table { min-width: 0; }

@@ -19,8 +19,10 @@ export const titleOf = ({ month, partial }: Pick<Statement, "month" | "partial">
 export const fileNameOf = ({ month, revision }: Statement, extension: "html" | "json") =>
   `paidup-statement-${month}-r${revision}.${extension}`;
 
-export function describeIssue({ revision, issuedAt, issuedBy }: Statement): string {
-  return `Revision ${revision}, issued on ${timeOf(issuedAt)} by ${actorName(issuedBy)}. All times are in UTC.`;
+export function describeIssue({ revision, issuedAt, issuedBy, signOffs }: Statement): string {
+  const signed =
+    signOffs.length > 0 ? `Signed off by ${signOffs.map(({ by }) => by).join(" and ")}` : "Not signed off";
+  return `Revision ${revision}, issued on ${timeOf(issuedAt)} by ${actorName(issuedBy)}. ${signed}. All times are in UTC.`;
 }
 
 const describeSignOff = ({ by, role, at, entry }: Statement["signOffs"][number]) =>
