@@ -6,13 +6,14 @@ import { issueStatement, statementInput } from "~/reports/statements/statements"
 import { renderStatementFile } from "~/reports/statements/view/files";
 import { summarizeStatement } from "~/reports/statements/view/text";
 import { withProgress } from "./progress";
-import { withServices } from "./setup";
+import { collectGarbageSooner, withServices } from "./setup";
 
 export async function statementCommand(
   month: string,
   { json, html }: { json?: boolean; html?: string },
 ): Promise<void> {
   const input = parseInput(statementInput, { month });
+  collectGarbageSooner();
   return withServices(async (services) => {
     // A statement cannot be withdrawn, so a bad path must fail before it is issued.
     if (html !== undefined) assertCanWrite(html, services.settings.databaseUrl);

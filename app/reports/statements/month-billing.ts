@@ -12,7 +12,7 @@ import { amountRefunded, isOpenOrLost, reversalOfInvoice } from "~/model/reversa
 import { fromJson } from "~db/json";
 import type { StatementContext } from "./context";
 
-const PAYERS_PER_BATCH = 200;
+const PAYERS_PER_BATCH = 100;
 
 export type MonthPayment = {
   id: string;

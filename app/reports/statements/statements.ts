@@ -104,8 +104,10 @@ export async function getStatement(db: Sql, id: string): Promise<Statement> {
     .where("id", "=", id)
     .executeTakeFirst();
   if (!row) throw notFound(id);
-  return { ...fromJson(row.body), hash: row.hash, signOffs: signOffsIn(await listAuditBySubjects(db, [id])) };
+  return { ...fromJson(row.body), hash: row.hash, signOffs: await listSignOffs(db, id) };
 }
+
+export const listSignOffs = async (db: Sql, id: string) => signOffsIn(await listAuditBySubjects(db, [id]));
 
 export function signOffsIn(entries: AuditEntry[]): Statement["signOffs"] {
   return entries
@@ -150,7 +152,7 @@ export function signOffStatement(
         "conflict",
         `Revision ${latest.revision} has replaced this statement of ${nameOfMonth(month)}. Sign off that one.`,
       );
-    if (signOffsIn(await listAuditBySubjects(tx, [id])).some(({ by }) => by === actor))
+    if ((await listSignOffs(tx, id)).some(({ by }) => by === actor))
       throw new AppError("conflict", "You have already signed off this statement.");
     const details = { month, revision, hash, role };
     await recordAudit(tx, { at: clock.now(), actor, action: "statement.signed_off", subject: id, details });
