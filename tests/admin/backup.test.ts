@@ -8,6 +8,7 @@ import { copyToPostgres } from "~/admin/backup/copy";
 import { checkAuditTrail } from "~/admin/doctor/install-checks";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, toIso } from "~/model/time";
+import { getStatement, issueStatement } from "~/reports/statements/statements";
 import {
   emptyDatabaseUrl,
   isPostgresTestRun,
@@ -33,20 +34,26 @@ async function busyHarness(url = undefined) {
     expiresAt: toIso(harness.clock.now() + DAY),
   };
   await createOverride(harness.services, "ada", terms, "support");
+  harness.statement = await issueStatement(harness.services, { month: "2026-03" }, "cli");
   harness.subscribe("bob");
   for (const event of harness.stripe.takeEvents()) await harness.post(event);
   return harness;
 }
 
-async function expectToResume({ stripe }, url) {
+async function expectToResume({ stripe, statement }, url) {
   const next = await createHarness({}, { stripe, url });
+  expect(await getStatement(next.services.db.read, statement.id)).toEqual(statement);
   expect((await next.entitlement("ada")).plan).toBe("team");
   next.subscribe("cy");
   await next.runFor(2 * DAY);
   for (const account of ["ada", "bob", "cy"])
     expect(await next.entitlement(account)).toMatchObject({ plan: "pro", credits: 20 });
   const entries = await next.services.db.read.selectFrom("audit").select("action").orderBy("seq").execute();
-  expect(entries.map(({ action }) => action)).toEqual(["override.granted", "override.expired"]);
+  expect(entries.map(({ action }) => action)).toEqual([
+    "override.granted",
+    "statement.issued",
+    "override.expired",
+  ]);
 }
 
 test("a restored install has its jobs and timers, and carries on", async () => {
@@ -56,7 +63,7 @@ test("a restored install has its jobs and timers, and carries on", async () => {
   expect(statSync(file).mode & 0o777).toBe(0o600);
   const bytes = readFileSync(file);
   expect(await restoreBackup(file, url)).toMatchObject({
-    audit: { intact: true, head: audit.head, entries: 1 },
+    audit: { intact: true, head: audit.head, entries: 2 },
   });
   expect(readFileSync(file).equals(bytes)).toBe(true);
   await expectToResume(harness, url);
@@ -146,6 +153,8 @@ describe.runIf(isPostgresTestRun)("copy-to", () => {
     new Sqlite(file).exec("drop trigger audit_no_update; update audit set actor = 'someone'").close();
     expect((await copyToPostgres(file, url)).audit.problem).toContain("Entry 1 was changed");
     const { read } = await openTestDatabase(url);
-    expect(await read.selectFrom("audit").select("actor").execute()).toEqual([{ actor: "someone" }]);
+    expect(await read.selectFrom("audit").select("actor").execute()).toEqual(
+      Array(2).fill({ actor: "someone" }),
+    );
   });
 });

@@ -204,7 +204,7 @@ test("statements that are issued later describe their own months, to figures wor
 });
 
 test("nights are judged by the schedule of the time, and the app's part is stated", async () => {
-  const { harness, stripe, app } = await createWatchedHarness();
+  const { harness, stripe, app } = await createWatchedHarness({ exempt: { emailDomains: ["acme.test"] } });
   await auditConfig(harness.services);
   const runAt = async (time) => {
     stripe.advanceTo(at(time));
@@ -218,6 +218,7 @@ test("nights are judged by the schedule of the time, and the app's part is state
     spy.mockRestore();
   };
   const customer = app.add(1, "free");
+  app.add(2, "pro", { email: "boss@acme.test" });
   await runAt("03-11T03:00");
   app.handler = "silent";
   stripe.subscriptions.create(customer, "price_pro");
@@ -240,7 +241,7 @@ test("nights are judged by the schedule of the time, and the app's part is state
   await reschedule("0 22 * * *");
   stripe.advanceTo(at("03-19T22:30"));
 
-  const { checks, payments } = await issue(harness, "2026-03");
+  const { checks, payments, exemptions, leaks } = await issue(harness, "2026-03");
   expect(checks.nights.map(({ scheduledAt, outcome }) => `${scheduledAt.slice(8, 13)} ${outcome}`)).toEqual([
     "11T03 done",
     "12T03 missed",
@@ -251,11 +252,16 @@ test("nights are judged by the schedule of the time, and the app's part is state
   ]);
   expect(checks.schedules.map(({ schedule }) => schedule)).toEqual(["0 3 * * *", "off", "0 22 * * *"]);
   expect(checks).toMatchObject({
-    accounts: 1,
+    accounts: 2,
     runs: { total: 6, done: 4, failed: 2 },
-    app: { runs: 4, rows: 1, fields: ["plan"] },
+    app: { runs: 4, rows: 2, fields: ["plan"] },
   });
   expect(payments.withoutAccess).toMatchObject([{ account: "1", reason: "locked_out", net: 4900 }]);
+  // $49 a month, for 8 days and 19.5 hours of 31 days.
+  expect(exemptions).toMatchObject([
+    { account: "2", reason: "Has an email address at acme.test", inMonth: [{ amount: 1393 }] },
+  ]);
+  expect(leaks.kinds).toContainEqual(expect.objectContaining({ kind: "exempt", inMonth: 1393 }));
 });
 
 test("a statement never changes, and verifies offline only as it was issued", async () => {

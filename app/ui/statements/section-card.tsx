@@ -11,7 +11,7 @@ export function SectionCard({
   section: SectionView;
 }) {
   return (
-    <div id={id} className="min-w-0 scroll-mt-16">
+    <div id={id} className="min-w-0 scroll-mt-24 [font-variant-ligatures:no-contextual]">
       <Card title={title}>
         <div className="divide-y">
           <p className="wrap-anywhere px-4 py-3">{lead}</p>

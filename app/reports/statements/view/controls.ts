@@ -197,7 +197,7 @@ export function exceptionsSection(statement: Statement): Section[] {
           ? []
           : [
               "Every problem that existed at any time in the month is listed, even if it was found later. One that was closed after the month is shown as open.",
-              "“In the month” adds up to the leaks at risk and not collected. An exception is not counted if its account had a more serious leak at the time, or if it has no monthly amount. Its own amount is then as it was last known. An amount “in all”, such as an invoice's, is not monthly, and is not part of the leaks.",
+              "“In the month” adds up to the leaks at risk and not collected. An exception is not counted if its account had a more serious leak at the time, or if it is no leak of revenue, such as a gap in credits. Its own amount is then as it was last known. An amount “in all”, such as an invoice's, is not monthly, and is not part of the leaks.",
             ],
     },
   ];

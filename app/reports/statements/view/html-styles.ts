@@ -25,7 +25,7 @@ table { width: 100%; min-width: 56rem; margin-top: 0.5rem; border-collapse: coll
 th { font-size: 0.86rem; font-weight: 500; vertical-align: bottom; }
 td { vertical-align: top; white-space: pre-line; }
 th, td { padding: 0.32rem 0.45rem; border-bottom: 1px solid var(--line); text-align: left; }
-td, dd, p, li { overflow-wrap: anywhere; font-variant-numeric: tabular-nums; }
+td, dd, p, li { overflow-wrap: anywhere; font-variant: tabular-nums no-contextual; }
 .figure { text-align: right; }
 .total td { background: var(--soft); }
 .part td:first-child { padding-left: 1.3rem; }

@@ -7,7 +7,7 @@ import { pageStyles, STATEMENT_STYLES } from "./html-styles";
 import type { Section, ViewTable } from "./layout";
 
 /** A section with no more rows than this is kept on one printed page. */
-const SHORT_SECTION_ROWS = 8;
+const SHORT_SECTION_ROWS = 4;
 
 /** Renders one HTML file that loads nothing and runs no script. React escapes the users' text. */
 export function renderStatementHtml(statement: Statement): string {

@@ -139,7 +139,7 @@ export function leaksSection({ leaks, partial }: Statement): Section[] {
   const lines = leaks.groups.flatMap((total): Line[] => [
     {
       ...total,
-      name: `${LEAK_GROUP_LABELS[total.group].name}, ${total.currency?.toUpperCase() ?? "with no known price"}`,
+      name: `${LEAK_GROUP_LABELS[total.group].name}, ${total.currency?.toUpperCase() ?? "price unknown"}`,
       style: "total",
     },
     ...leaks.kinds
