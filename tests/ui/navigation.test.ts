@@ -42,15 +42,15 @@ test("the sidebar is short, leads each role to every page that it may open and t
   );
 
   expect(Object.values(await readLinks(admin, "/", "Main"))).toEqual([
-    ...["Overview", "Stuck customers", "Accounts", "Leaks", "Webhook deliveries", "Drift reports"],
-    ...["Overrides 1 waiting", "Audit trail", "Settings"],
+    ...["Overview", "Stuck customers", "Accounts", "Leaks", "Statements", "Webhook deliveries"],
+    ...["Drift reports", "Overrides 1 waiting", "Audit trail", "Settings"],
   ]);
   expect((await readLinks(admin, "/overrides", "Section"))["/approvals"]).toBe("Approvals 1 waiting");
 
   const released = [
     ...["/", "/findings", "/accounts", "/leaks", "/deliveries", "/runs", "/held", "/overrides", "/approvals"],
     ...["/override-history", "/audit", "/start", "/plans", "/endpoints", "/alerts", "/doctor", "/scan"],
-    ...["/shadow", "/staff", "/keys"],
+    ...["/shadow", "/staff", "/keys", "/statements"],
   ];
   for (const role of STAFF_ROLES) {
     const browser = await install.as(role);
