@@ -8,6 +8,7 @@ import { MovableClock, StripeSandbox } from "~/demo/stripe";
 import { SECOND, toIso } from "~/model/time";
 import { requestFix } from "~/reconcile/fix/fix";
 import { createHarness, temporaryFolder } from "./harness";
+import { TEST_API_KEY } from "./http";
 import { asSupport } from "./requester";
 
 export const midnightOf = (date) => Date.parse(`2026-${date}T00:00:00Z`);
@@ -77,7 +78,10 @@ export async function playQuarter() {
     fix: "update users set plan = :plan where id = :id",
     settleSeconds: 0,
   };
-  const harness = await createHarness({ plans: plansWith(), app }, { stripe });
+  const harness = await createHarness(
+    { plans: plansWith(), app },
+    { stripe, settings: { apiKey: TEST_API_KEY } },
+  );
   /** Moves to the date, and lets PaidUp hear of what `act` does and compare everything again. */
   const on = async (date, act) => {
     await harness.runUntil(midnightOf(date));
@@ -148,7 +152,8 @@ export async function playQuarter() {
     const renamed = plansWith({ starterPrices, proKey: "professional" });
     await harness.reconfigure({ plans: renamed, app: { ...app, planValues: { pro: "professional" } } });
   });
-  await on("06-23", () => set("late", { plan: "free" }));
+  await harness.runUntil(midnightOf("06-23") - SECOND);
+  set("late", { plan: "free" });
   await on("07-01", () => {});
   return harness;
 }

@@ -53,7 +53,10 @@ export async function startPages(settings = {}) {
  * Serves the built pages on a full harness. `as` returns a browser signed in as `ROLE@example.com`.
  */
 export async function startInstall(config = {}, settings = {}) {
-  const harness = await createHarness(config, { settings });
+  return servePages(await createHarness(config, { settings }));
+}
+
+export async function servePages(harness) {
   harness.services.passwordCost = CHEAP_PASSWORD_COST;
   const pages = await loadBuiltPages("build");
   const server = await createTestServer(harness.services, pages);
