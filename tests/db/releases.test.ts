@@ -75,3 +75,21 @@ test.each(RELEASES)("a database of %s gives the same answers, and its jobs get d
     expect(await harness.entitlement(account)).toMatchObject({ plan: "pro", credits: 20 });
   expect(await verifyChain(readAuditTrail(harness.services.db.read), head)).toMatchObject({ intact: true });
 });
+
+test("the first start fills the leak ledger from a database of 0.1.0, and the second adds nothing", async () => {
+  const { url, now, plans } = await restored("0.1.0");
+  const harness = await createHarness({ plans }, { url, stripe: createStripe(now) });
+  await harness.restart();
+  const leaks = await harness.services.db.read.selectFrom("leaks").selectAll().execute();
+  expect(
+    leaks.map((row) => `${row.account_id} ${row.kind} ${row.amount} ${row.ending ?? "open"}`).sort(),
+  ).toEqual([
+    "ada locked_out 4900 open",
+    "erased no_account 4900 open",
+    "guest é overrides 4900 open",
+    "late no_account 4900 open",
+    "missed locked_out 4900 changed",
+    "missed no_account 4900 open",
+    "wrong no_account 4900 open",
+  ]);
+});

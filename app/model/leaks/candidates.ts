@@ -22,10 +22,11 @@ const LEAKS_BY_FINDING: Partial<Record<FindingKind, LeakKind>> = {
   refunded_active: "refunded",
 };
 
-function leakKindOf({ kind, field, monthly, evidence }: LeakFinding): LeakKind | undefined {
+function leakKindOf({ kind, origin, field, monthly, evidence }: LeakFinding): LeakKind | undefined {
   // An end that is still ahead costs nothing yet, whether it is too early or too late.
   if (kind === "credit_gap" || (kind === "field_mismatch" && field === "period_end")) return undefined;
-  if (evidence.noAccount) return "no_account";
+  // The findings of 0.1.0 lack `evidence.noAccount`.
+  if (kind === "unlinked_payer" && origin === "app" && !evidence.awaitsApp) return "no_account";
   if (evidence.stuck) return "locked_out";
   // With no monthly amount, the access is in grace, or is not given, or its later periods are being paid.
   if (kind === "unpaid_invoice" && !monthly?.amount) return undefined;
