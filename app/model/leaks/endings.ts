@@ -38,6 +38,8 @@ type Outcome = Pick<LeakInterval, "recovered"> & { ending: LeakEnding };
 
 const ended = (ending: LeakEnding, recovered = 0): Outcome => ({ ending, recovered });
 
+const lacksAccess = ({ kind }: Pick<LeakInterval, "kind">) => kind === "locked_out" || kind === "no_account";
+
 /** `candidates` are the account's leaks afterwards, with those of one kind added up. */
 export function judgeEnding(
   interval: LeakInterval,
@@ -51,7 +53,8 @@ export function judgeEnding(
   // The finding has moved to another account with its payer.
   if (!finding) return ended("changed");
   const isAtRisk = GROUP_OF_LEAK[interval.kind] === "at_risk";
-  if (sameKind || isOpenAt(finding, snapshot.at) || finding.closedBy === "absorbed") {
+  const stillLacks = lacksAccess(interval) && candidates.some(lacksAccess);
+  if (sameKind || stillLacks || isOpenAt(finding, snapshot.at) || finding.closedBy === "absorbed") {
     const shrunk = sameKind ? (interval.monthly?.amount ?? 0) - (sameKind.monthly?.amount ?? Infinity) : 0;
     return ended("changed", isAtRisk ? 0 : Math.max(0, Math.min(shrunk, gainOf(interval, snapshot))));
   }
