@@ -27,11 +27,11 @@ const INTERVALS: [LeakKind, number, number?, LeakEnding?][] = [
   ["grace", 95, 1, "paid"],
   ["overrides", 28, 14, "stopped"],
   ["overrides", 110, 30, "paid"],
+  ["overrides", 75, 7, "stopped"],
   ["exempt", 90, 60, "stopped"],
 ];
 
-/** With the seed's own override, that makes 20 intervals. */
-export const SEED_INTERVALS = INTERVALS.length + 1;
+export const SEED_INTERVALS = INTERVALS.length;
 const DAYS_PAST_DUE = [-20, 25, 75];
 export const SEED_OPEN_INVOICES = DAYS_PAST_DUE.length;
 
