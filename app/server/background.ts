@@ -1,5 +1,5 @@
 import { scrubJobs } from "~/admin/privacy/erase";
-import { pruneJobs, schedulePruning } from "~/admin/privacy/retention";
+import { pruneNextBatch, schedulePruning } from "~/admin/privacy/retention";
 import { sessionJobs } from "~/billing/enforcement/sessions";
 import { accountJobs } from "~/billing/settle/jobs";
 import { readJobs } from "~/billing/sync/reads";
@@ -17,6 +17,7 @@ import { queueDueRun } from "~/reconcile/runs/schedule";
 import { recheckJobs } from "~/reconcile/watched-app/recheck";
 import { dunningChannel } from "~/reports/alerts/dunning";
 import { raiseAlerts } from "~/reports/alerts/raise";
+import { tallyEndedLeaks } from "~/reports/leaks/tally";
 import { loadStatementAttachments, mailDueStatement } from "~/reports/statements/mail";
 import { eventJobs } from "~/webhooks/inbound/process";
 import { webhookChannel } from "~/webhooks/outbound/channel";
@@ -51,7 +52,13 @@ export class Background {
       }),
       ...recheckJobs,
       ...appWriteJobs,
-      ...pruneJobs,
+      prune: {
+        maxAttempts: Infinity,
+        async run(services) {
+          await tallyEndedLeaks(services);
+          await pruneNextBatch(services);
+        },
+      },
       ...scrubJobs,
     });
     this.runner = new Runner(services, this.worker);

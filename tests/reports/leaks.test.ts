@@ -9,17 +9,19 @@ import { convertTotal, totalsByCurrency } from "~/model/money";
 import { DAY, MINUTE, toIso } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
 import { listSettingLosses } from "~/platform/config/setting-losses";
+import { getState } from "~/platform/install/state";
 import { buildDigest } from "~/reports/alerts/digest";
 import { loadLeakFigureView } from "~/reports/leaks/cases";
 import { convert, planConversion } from "~/reports/leaks/conversion";
 import { loadLeakMonth } from "~/reports/leaks/month";
 import { leakParamsSchema } from "~/reports/leaks/queries";
 import { loadLeakSummary } from "~/reports/leaks/summary";
+import { tallyEndedLeaks } from "~/reports/leaks/tally";
 import { trendOf } from "~/reports/leaks/trend";
 import { loadOverview } from "~/ui/overview/overview.server";
 import { startInstall } from "../admin/staff/support";
 import { createApiClient, TEST_API_KEY } from "../support/http";
-import { dateIn2026, harnessWithLeaks } from "../support/ledger";
+import { dateIn2026, harnessWithLeaks, listIntervals } from "../support/ledger";
 
 const linesOf = ({ groups }) => groups.flatMap((group) => [group, ...group.kinds]);
 const tableOf = (summary) =>
@@ -151,6 +153,21 @@ test("the page, the overview, the digest and a month's figures equal sums worked
     const opened = Object.fromEntries(figures.map(({ group, value }) => [group, value]));
     expect({ at_risk: 0, not_collected: 0, given_away: 0, ...opened }, params.day).toEqual(rates);
   }
+
+  // The hourly tally changes no figure, even after the past gains a cause or a late case.
+  const tallyAndChange = async (change) => {
+    await tallyEndedLeaks(services);
+    await services.db.write((tx) => change(tx).execute());
+    return loadLeakSummary(services);
+  };
+  const ofHal = (tx) => tx.updateTable("leaks").where("what", "=", "hal");
+  expect(await tallyAndChange((tx) => ofHal(tx).set("collected", 1))).toEqual(summary);
+  expect((await getState(services.db.read, "leakTally")).lines).toHaveLength(6);
+  const explained = await tallyAndChange((tx) => ofHal(tx).set("cause", "silent_write"));
+  expect(explained.causes[1]).toMatchObject({ cause: "silent_write", accrued: { value: 2000 + 1500 } });
+  const { seq: __, ...ann } = (await listIntervals(services))[0];
+  const late = await tallyAndChange((tx) => tx.insertInto("leaks").values(ann));
+  expect(tableOf(late).at_risk[0]).toBe(4100 + 1000);
 });
 
 test("MRR follows each subscription, open invoices age, and the API lists what leaks now", async () => {

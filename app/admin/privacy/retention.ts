@@ -6,7 +6,6 @@ import { SESSION_MAX_MS } from "~/admin/staff/limits";
 import { DAY, HOUR } from "~/model/time";
 import { getState, setState } from "~/platform/install/state";
 import { enqueue } from "~/platform/jobs/queue";
-import type { JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
 import { pruneDeliveries } from "~/webhooks/inbound/deliveries";
 import { selectEventsWithPayloadNeed, storedNoEvent } from "~/webhooks/inbound/queries";
@@ -38,11 +37,7 @@ export function schedulePruning(tx: Sql, runAt: number): Promise<void> {
   return enqueue(tx, [{ job: { kind: "prune" }, runAt }]);
 }
 
-export const pruneJobs: Pick<JobHandlers, "prune"> = {
-  prune: { maxAttempts: Infinity, run: pruneNextBatch },
-};
-
-async function pruneNextBatch({ db, clock, config }: Services): Promise<void> {
+export async function pruneNextBatch({ db, clock, config }: Services): Promise<void> {
   const now = clock.now();
   const { payloadDays, logDays } = config.retention;
   const cutoffs = {

@@ -51,3 +51,11 @@ export function monthsOf({ from, last }: LeakPeriod): number[] {
   for (let start = monthStart(from); start <= last; start = monthStart(start, 1)) months.push(start);
   return months;
 }
+
+/** The figures of several named measures, over the cases of one currency, kind and cause. */
+export type LeakSumLine<Name extends string = string> = {
+  currency: string | null;
+  kind: LeakKind;
+  cause: LeakCause | null;
+  figures: Partial<Record<Name, LeakFigure>>;
+};

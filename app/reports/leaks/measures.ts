@@ -12,7 +12,11 @@ import {
 /** Which rows of `leaks` count towards a measure, and what each adds. The value is null for an unknown price. */
 export type MeasureSql = { applies: RawBuilder<boolean>; value: RawBuilder<number | null> };
 
-const endedWithin = ({ from, last }: LeakPeriod) => sql<boolean>`ended_at between ${from} and ${last}`;
+/** SQLite's driver binds numbers as floats, which are slower to compare with integers. */
+const int = (time: number) => sql`cast(${time} as bigint)`;
+
+const endedWithin = ({ from, last }: LeakPeriod) =>
+  sql<boolean>`ended_at between ${int(from)} and ${int(last)}`;
 
 const endedAs = (ending: "stopped" | "lost") => (period: LeakPeriod) => ({
   applies: sql<boolean>`(ending = ${ending} and ${endedWithin(period)})`,
@@ -21,7 +25,7 @@ const endedAs = (ending: "stopped" | "lost") => (period: LeakPeriod) => ({
 
 const MEASURE_SQL: Record<Measure, (period: LeakPeriod) => MeasureSql> = {
   rate: ({ last }) => ({
-    applies: sql`(started_at <= ${last} and (ended_at is null or ended_at > ${last}))`,
+    applies: sql`(started_at <= ${int(last)} and (ended_at is null or ended_at > ${int(last)}))`,
     value: sql`amount`,
   }),
   accrued: (period) => ({ applies: lastedWithin(period), value: accruedWithin(period) }),
@@ -32,7 +36,7 @@ const MEASURE_SQL: Record<Measure, (period: LeakPeriod) => MeasureSql> = {
   stopped: endedAs("stopped"),
   lost: endedAs("lost"),
   detect: ({ from, last }) => ({
-    applies: sql`(detect_ms is not null and found_at between ${from} and ${last})`,
+    applies: sql`(detect_ms is not null and found_at between ${int(from)} and ${int(last)})`,
     value: sql`detect_ms`,
   }),
   fix: (period) => ({
@@ -46,7 +50,7 @@ export const measureSql = (measure: Measure, period: LeakPeriod) => MEASURE_SQL[
 
 function lastedWithin({ from, to }: { from: number; to: number }) {
   if (from >= to) return sql<boolean>`(1 = 0)`;
-  return sql<boolean>`(started_at < ${to} and (ended_at is null or (ended_at > ${from} and ended_at > started_at)))`;
+  return sql<boolean>`(started_at < ${int(to)} and (ended_at is null or (ended_at > ${int(from)} and ended_at > started_at)))`;
 }
 
 /**
@@ -58,8 +62,8 @@ function accruedWithin(period: LeakPeriod): MeasureSql["value"] {
   const parts = months.map((month) => {
     const end = monthStart(month, 1);
     const [from, to] = [Math.max(month, period.from), Math.min(end, period.to)];
-    const lasted = sql`(case when ended_at < ${to} then ended_at else ${to} end
-      - case when started_at > ${from} then started_at else ${from} end)`;
+    const lasted = sql`(case when ended_at < ${int(to)} then ended_at else ${int(to)} end
+      - case when started_at > ${int(from)} then started_at else ${int(from)} end)`;
     const money = sql`floor(cast(amount as double precision) * ${lasted} / ${end - month} + 0.5)`;
     return months.length === 1
       ? money

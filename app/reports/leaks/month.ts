@@ -29,8 +29,7 @@ export async function loadLeakMonth(db: Sql, month: number, now: number): Promis
     [...sums.currencies(), null].flatMap((currency) => {
       const lines = sums.lines.filter((line) => line.kind === kind && line.currency === currency);
       if (lines.length === 0) return [];
-      const of = (measure: SumMeasure) =>
-        addFigures(lines.flatMap(({ figures }) => figures.get(measure) ?? []));
+      const of = (measure: SumMeasure) => addFigures(lines.flatMap(({ figures }) => figures[measure] ?? []));
       return {
         ...{ kind, currency, rate: of("rate"), accrued: of("accrued") },
         ...{ recovered: of("recovered"), stopped: of("stopped"), lost: of("lost") },

@@ -40,7 +40,10 @@ export type LeakWindow = {
   now: number;
 };
 
-export async function loadLeakWindow({ db, clock }: Services, now = clock.now()): Promise<LeakWindow> {
+export async function loadLeakWindow(
+  { db, clock }: Pick<Services, "db" | "clock">,
+  now = clock.now(),
+): Promise<LeakWindow> {
   const watchedSince = Math.min(now, (await getState(db.read, "importedAt")) ?? now);
   const recent = Array.from({ length: MONTHS_SHOWN }, (_, ago) => monthStart(now, -ago));
   const months = recent.filter((month) => month >= monthStart(watchedSince)).reverse();

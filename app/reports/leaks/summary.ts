@@ -1,25 +1,22 @@
 // Every figure of the Leaks page, each with the address of its cases.
+
 import { loadRecurringRevenue } from "~/billing/revenue/revenue";
 import { distinct, sum } from "~/model/collections";
-import {
-  kindsOfGroup,
-  type LeakFigure,
-  type LeakScope,
-  monthStart,
-  periodUntil,
-} from "~/model/leaks/figures";
+import { kindsOfGroup, type LeakFigure, type LeakScope, periodUntil } from "~/model/leaks/figures";
 import { LEAK_CAUSES, LEAK_GROUPS, type LeakGroup } from "~/model/leaks/kinds";
 import { DAY, toIso } from "~/model/time";
 import { listRecentDays, startOfDay } from "~/platform/days";
 import { getState } from "~/platform/install/state";
 import { withQuery } from "~/platform/paths";
 import type { Services } from "~/platform/services";
+import type { Sql } from "~db/database";
 import { INVOICE_AGES, type InvoiceAge, sumOpenInvoices } from "./aging";
 import { planConversion } from "./conversion";
 import { loadDailyRates } from "./days";
-import { type MeasureSql, measureSql, setAsideSql } from "./measures";
+import { setAsideSql } from "./measures";
 import { type LeakParams, type LeakWindow, loadLeakWindow, toLeakQuery } from "./queries";
-import { type LeakSums, loadMedian, rateAt, sumLeaks } from "./sums";
+import { LeakSums, loadMedian, rateAt, sumLeaks } from "./sums";
+import { sumShownMonths, toIsoMonth } from "./tally";
 
 const COMPARED_DAYS_AGO = 30;
 const CHART_DAYS = 90;
@@ -27,7 +24,6 @@ const CHART_DAYS = 90;
 export type LeakSummary = Awaited<ReturnType<typeof loadLeakSummary>>;
 export type LinkedFigure = LeakFigure & { to: string };
 
-const toIsoMonth = (time: number) => toIso(time).slice(0, 7);
 const linked = (figure: LeakFigure, params: LeakParams): LinkedFigure => ({
   ...figure,
   to: withQuery("/leaks/rows", params),
@@ -38,7 +34,7 @@ export async function loadLeakSummary(services: Services, preferredCurrency?: st
   const db = services.db.read;
   const window = await loadLeakWindow(services);
   const { months, from, now, watchedSince } = window;
-  const sums = await sumLeaks(db, from, listMeasures(window));
+  const sums = await loadSums(db, window);
   const revenue = await loadRecurringRevenue(db);
   const invoices = new Map<InvoiceAge, Awaited<ReturnType<typeof sumOpenInvoices>>>();
   for (const age of INVOICE_AGES) invoices.set(age, await sumOpenInvoices(db, age, now));
@@ -96,22 +92,14 @@ export async function loadLeakSummary(services: Services, preferredCurrency?: st
 /** The last instant of the day that the trend compares with. */
 const comparedAt = (now: number) => startOfDay(now) - (COMPARED_DAYS_AGO - 1) * DAY - 1;
 
-function listMeasures({ months, from, now }: LeakWindow): [string, MeasureSql][] {
-  const shown = periodUntil(from, Infinity, now);
-  return [
+async function loadSums(db: Sql, window: LeakWindow): Promise<LeakSums<string>> {
+  const [now, earlier] = [window.now, comparedAt(window.now)];
+  const rates = await sumLeaks(db, earlier, [
     ["rate", rateAt(now)],
-    ["before", rateAt(comparedAt(now))],
-    ["setAside", setAsideSql(periodUntil(comparedAt(now) + 1, Infinity, now))],
-    ["recovered", measureSql("recovered", shown)],
-    ["stopped", measureSql("stopped", shown)],
-    ["lost", measureSql("lost", shown)],
-    // Only its count is used, since the months add up to its value.
-    ["shown", { ...measureSql("accrued", shown), value: rateAt(now).value }],
-    ...months.map((month): [string, MeasureSql] => [
-      toIsoMonth(month),
-      measureSql("accrued", periodUntil(month, monthStart(month, 1), now)),
-    ]),
-  ];
+    ["before", rateAt(earlier)],
+    ["setAside", setAsideSql(periodUntil(earlier + 1, Infinity, now))],
+  ]);
+  return new LeakSums<string>([...rates.lines, ...(await sumShownMonths(db, window))]);
 }
 
 function summarizeGroup(sums: LeakSums<string>, window: LeakWindow, currency: string, group: LeakGroup) {

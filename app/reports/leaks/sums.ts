@@ -6,22 +6,21 @@ import {
   type LeakFigure,
   type LeakQuery,
   type LeakScope,
+  type LeakSumLine,
   periodUntil,
 } from "~/model/leaks/figures";
-import { GROUP_OF_LEAK, type LeakCause, type LeakKind } from "~/model/leaks/kinds";
+import { GROUP_OF_LEAK } from "~/model/leaks/kinds";
 import type { Money } from "~/model/money";
 import type { Sql } from "~db/database";
 import { countOfQuery } from "~db/paging";
 import { type MeasureSql, measureSql, scopeSql } from "./measures";
-
-type LeakLine = { currency: string | null; kind: LeakKind; cause: LeakCause | null };
 
 /** A figure over all currencies. `known` has each currency that has a case. */
 export type LeakTotals = { known: Money[]; count: number; unknown: number };
 
 /** The figures of several named measures, for each currency, kind and cause. */
 export class LeakSums<Name extends string> {
-  constructor(readonly lines: (LeakLine & { figures: Map<Name, LeakFigure> })[]) {}
+  constructor(readonly lines: LeakSumLine<Name>[]) {}
 
   /** Those that have a case, with `first` before the others. */
   currencies(first?: string): string[] {
@@ -52,34 +51,44 @@ export class LeakSums<Name extends string> {
         (!scope.leak || kind === scope.leak) &&
         (!scope.cause || cause === scope.cause),
     );
-    return addFigures(lines.flatMap(({ figures }) => figures.get(name) ?? []));
+    return addFigures(lines.flatMap(({ figures }) => figures[name] ?? []));
   }
 }
 
-/** Computes all the measures in one pass over an index. None may concern a time before `since`. */
+/**
+ * Computes all the measures in one pass over an index. It covers the intervals that ended at or after `since`
+ * and those that are open or, with `endedBefore`, only those that ended before that.
+ */
 export async function sumLeaks<Name extends string>(
   db: Sql,
   since: number,
   measures: [Name, MeasureSql][],
+  endedBefore?: number,
 ): Promise<LeakSums<Name>> {
   const columns = measures.flatMap(([, { applies, value }], index) => [
     sql`sum(${value}) filter (where ${applies}) as ${sql.id(`value${index}`)}`,
     sql`count(*) filter (where ${applies}) as ${sql.id(`count${index}`)}`,
   ]);
-  const { rows } = await sql<LeakLine & Record<`${"value" | "count"}${number}`, number | null>>`
+  const covered =
+    endedBefore === undefined
+      ? sql`ended_at is null or ended_at >= ${since}`
+      : sql`ended_at >= ${since} and ended_at < ${endedBefore}`;
+  const { rows } = await sql<
+    Omit<LeakSumLine, "figures"> & Record<`${"value" | "count"}${number}`, number | null>
+  >`
     select currency, kind, cause, ${sql.join(columns)} from leaks
-    where coalesce(ended_at, ${since}) >= ${since} group by currency, kind, cause
+    where ${covered} group by currency, kind, cause
   `.execute(db);
 
   const lines = rows.map(({ currency, kind, cause, ...row }) => {
-    const figures = new Map<Name, LeakFigure>();
+    const figures: Partial<Record<Name, LeakFigure>> = {};
     measures.forEach(([name], index) => {
       const [value, count] = [row[`value${index}`] ?? 0, row[`count${index}`] ?? 0];
-      if (count > 0) figures.set(name, { value, count, unknown: currency === null ? count : 0 });
+      if (count > 0) figures[name] = { value, count, unknown: currency === null ? count : 0 };
     });
     return { currency, kind, cause, figures };
   });
-  return new LeakSums(lines.filter(({ figures }) => figures.size > 0));
+  return new LeakSums(lines.filter(({ figures }) => Object.keys(figures).length > 0));
 }
 
 /** The monthly amounts of what is going on at `time`. */

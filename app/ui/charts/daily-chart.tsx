@@ -1,6 +1,6 @@
 import { lazy, Suspense, useEffect, useState } from "react";
 import { formatDate, formatNumber } from "~/platform/format";
-import { RowLink } from "~/ui/kit/links";
+import { ROW_LINK_CLASSES } from "~/ui/kit/links";
 import { type Column, Table } from "~/ui/kit/table";
 
 const DailyBars = lazy(() => import("./daily-bars"));
@@ -41,7 +41,15 @@ export function DailyChart<Key extends string>({
   const columns: Column<Day>[] = [
     {
       header: "Day",
-      cell: ({ day }) => (linkOf ? <RowLink to={linkOf(day)}>{formatDate(day)}</RowLink> : formatDate(day)),
+      cell: ({ day }) =>
+        // A plain link, because the router's takes several times as long to render, and there is one for each day.
+        linkOf ? (
+          <a href={linkOf(day)} className={ROW_LINK_CLASSES}>
+            {formatDate(day)}
+          </a>
+        ) : (
+          formatDate(day)
+        ),
     },
     ...series.map(
       ({ key, text }): Column<Day> => ({ header: text, kind: "figure", cell: (row) => format(row[key]) }),

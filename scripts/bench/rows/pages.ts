@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
 import { createSignInLink } from "~/admin/staff/links";
 import { sumOpenInvoices } from "~/reports/leaks/aging";
+import { tallyEndedLeaks } from "~/reports/leaks/tally";
 import { monthOf } from "~/reports/statements/month";
 import { statementSchema } from "~/reports/statements/schema";
 import { tallyNextBatch } from "~/webhooks/inbound/tallies";
@@ -63,8 +64,9 @@ async function openSite(seed: BenchInstall, copies: number) {
   install.setBudget(100_000);
   await multiplyDatabase(install.databaseUrl, copies);
   const db = await openDatabase(install.databaseUrl);
-  // In a real install, the hourly job would already have tallied these deliveries.
+  // In a real install, the hourly job would already have tallied these deliveries and leaks.
   while (await tallyNextBatch(db, Date.now()));
+  await tallyEndedLeaks({ db, clock: Date });
   const signIn = await createSignInLink({ db, clock: Date }, { email: "ada@example.com", name: "Ada" });
   assertSameJson(
     "The accounts, events, subscriptions, leaks and open invoices",
