@@ -1,12 +1,13 @@
 // Reports a problem when an account's stored access differs from the access that Stripe's facts give it.
 import { describeWrongFeatures, directionOf, extraFeatures } from "./access-change";
 import { barePaymentEvidence } from "./bare-payments";
-import { type Billing, emailOf, paymentsFor, withPlans } from "./billing";
+import { type Billing, emailOf, isPaid, paymentsFor, withPlans } from "./billing";
 import { type Catalog, planName } from "./catalog";
 import { distinct, earliest } from "./collections";
 import type { Access } from "./entitlement";
-import type { InvoiceLine, Subscription } from "./facts";
+import { hasEnded, type InvoiceLine, type Subscription } from "./facts";
 import { type FindingKind, type Problem, withStart } from "./findings";
+import { invoicesOf } from "./invoices";
 import { billedUntil, hasRenewedSince, itemsChangedAt } from "./item-history";
 import type { Money } from "./money";
 import { formatPerMonth } from "./money";
@@ -156,7 +157,15 @@ function lostAt(
 ): number | null {
   const { billing, before, after } = difference;
   const subscriptions = billing.subscriptions.filter(({ id }) => sources.includes(id));
-  const ends = subscriptions.map((subscription) => accessEndOf(billing, subscription, catalog.policy, now));
+  // A plan that is kept for its credits outlasts its subscription, so that end took nothing away.
+  const isKept = (subscription: Subscription) =>
+    hasEnded(subscription) && after.sources.some((source) => source.id === subscription.id);
+  const ends = subscriptions
+    .filter((subscription) => !isKept(subscription))
+    .map((subscription) => {
+      const end = accessEndOf(billing, subscription, catalog.policy, now);
+      return end === null || hasEnded(subscription) ? end : Math.max(end, missedSince(billing, subscription));
+    });
   const changes = subscriptions
     .filter(({ id }) => after.sources.some((source) => source.id === id))
     .map((subscription) => changedAt(difference, subscription, catalog));
@@ -167,6 +176,14 @@ function lostAt(
     );
   const times = [...ends, ...changes, billedUntil(billing, isRemovedAddon, now)];
   return earliest(times.filter((time) => time !== null && time <= now));
+}
+
+/** Grace runs from the oldest debt, but the subscription gave access until it missed a payment after its last one. */
+function missedSince(billing: Billing, subscription: Subscription): number {
+  if (subscription.status !== "past_due") return 0;
+  const invoices = invoicesOf(billing, subscription);
+  const missed = invoices.slice(invoices.findLastIndex(isPaid) + 1).find(({ status }) => status !== "void");
+  return missed?.dueAt ?? 0;
 }
 
 /** When the subscription's items changed, if that was after the entitlement was last stored. */

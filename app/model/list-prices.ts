@@ -67,7 +67,10 @@ function findListPrice({ plan: key, units }: PlanUnits, currency: string, { cata
     const { id, product, lookupKey, interval, unitAmount, metered } = price;
     if (!plan || price.currency !== currency || planForPrice(catalog, price) !== plan) return [];
     if (!interval || !unitAmount || metered) return [];
-    const place = priceNamesOf(catalog, plan).findIndex((name) => [id, product, lookupKey].includes(name));
+    const names = priceNamesOf(catalog, plan);
+    const index = names.findIndex((name) => [id, product, lookupKey].includes(name));
+    // A price whose lookup key has moved on still belongs to the plan, but is no longer sold.
+    const place = index < 0 ? names.length : index;
     const months = monthsIn(interval);
     return [{ months, place, amount: Math.round((unitAmount * (units ?? 1)) / months) }];
   });

@@ -8,14 +8,16 @@ import type { Sql } from "~db/database";
 import { buildHandoverJobs, handoverColumns, type WatchedAppTiming } from "./continuity";
 import { newFindingRow, problemColumns, publishFindingEvents } from "./findings";
 import { resolvedBy } from "./review";
+import { withCheckedStart } from "./start";
 
 /** Writes one finding per account and run. It stays open if the watched app may still be wrong. */
 export async function recordRepair(
   tx: Sql,
-  drift: Problem,
+  found: Problem,
   cause: Cause,
   { app, now }: { app?: WatchedAppTiming; now: number },
 ): Promise<void> {
+  const drift = await withCheckedStart(tx, found, "drift", now);
   const earlier = await tx
     .selectFrom("findings")
     .select(["id", "kind"])

@@ -24,6 +24,7 @@ import {
 } from "./continuity";
 import { closureColumns, type FindingRecord, newFindingRow, publishFindingEvents } from "./findings";
 import { explainUnfixedEnd } from "./overtaken";
+import { withCheckedStart } from "./start";
 
 export type FindingReview = {
   result: SettleResult;
@@ -128,9 +129,9 @@ export async function commitFindings(tx: Sql, changes: FindingChanges, now: numb
       .set(handoverColumns(row, account, cause))
       .where("id", "=", row.id)
       .execute();
-  const rows = changes.opened.map(({ problem, origin, cause }) =>
-    newFindingRow(problem, origin, cause.run, now),
-  );
+  const rows = [];
+  for (const { problem, origin, cause } of changes.opened)
+    rows.push(newFindingRow(await withCheckedStart(tx, problem, origin, now, cause), origin, cause.run, now));
   await insertAll(tx, "findings", rows);
   await publishFindingEvents(tx, "opened", rows, now);
 }
@@ -209,7 +210,9 @@ function hasReachedTarget(row: FindingRecord, { after, credits }: SettleResult):
 }
 
 async function updateFinding(tx: Sql, row: FindingRecord, problem: Problem, now: number): Promise<void> {
-  const columns = updatedColumns(row, problem, now);
+  const isEarlier = problem.since < row.since && fromJson(row.evidence).startUnknown;
+  const checked = isEarlier ? await withCheckedStart(tx, problem, row.origin, row.opened_at) : problem;
+  const columns = updatedColumns(row, checked, now);
   const stored = new Map(Object.entries(row));
   if (row.state !== "open" || Object.entries(columns).every(([name, value]) => stored.get(name) === value))
     return;

@@ -3,11 +3,11 @@ import type { AccountPlan } from "~/billing/settle/follow-ups";
 import type { SettleContext } from "~/billing/settle/load";
 import type { SettlePlan } from "~/billing/settle/plan";
 import { distinct, indexBy } from "~/model/collections";
-import type { StoredEntitlement } from "~/model/entitlement";
+import { type StoredEntitlement, unexpiredAt } from "~/model/entitlement";
 import type { Problem } from "~/model/findings";
 import type { LeakInterval } from "~/model/leaks/kinds";
 import { advanceLedger } from "~/model/leaks/ledger";
-import type { LeakSnapshot } from "~/model/leaks/snapshot";
+import { KEPT_WITHOUT_PAYMENT, type LeakFinding, type LeakSnapshot } from "~/model/leaks/snapshot";
 import { monthlyPaid } from "~/model/monthly";
 import type { Target } from "~/platform/jobs/types";
 import type { Sql } from "~db/database";
@@ -58,9 +58,18 @@ function listMissedSnapshots(
       ...snapshot,
       at,
       standing,
-      findings: snapshot.findings.filter(({ openedAt }) => openedAt <= at),
+      findings: snapshot.findings
+        .filter(({ openedAt }) => openedAt <= at)
+        .map((finding) => (hasRunOut(finding, standing, at) ? { ...finding, closedAt: at } : finding)),
       followsConfigEdit: false,
     }));
+}
+
+/** A finding about access that is kept without payment lasts only as long as that access. */
+function hasRunOut({ kind, closedAt, evidence }: LeakFinding, { grants }: StoredEntitlement, at: number) {
+  if (!KEPT_WITHOUT_PAYMENT.includes(kind) || closedAt === null || closedAt <= at) return false;
+  const own = grants.filter(({ source }) => evidence.objects?.includes(source.id));
+  return own.length > 0 && unexpiredAt(own, at).length === 0;
 }
 
 /** Returns an update for each account and payer of a settle. */

@@ -2,14 +2,22 @@
 import { rowShowsMoreThan } from "../app/comparison";
 import { sum } from "../collections";
 import { type Access, accessAt, allowanceOf } from "../entitlement";
-import { hasEnded } from "../facts";
+import { hasEnded, type Subscription } from "../facts";
+import { opensCurrentPeriod } from "../invoices";
 import type { Money } from "../money";
 import { monthlyPaid } from "../monthly";
 import { isPaidElsewhere } from "../overrides";
 import { itemsPaidFor } from "../subscriptions";
+import { listUnpaidInvoices } from "../unpaid-invoices";
 import { listGrantsInForce, listSubscriptionsBehind } from "./given-away";
 import { GROUP_OF_LEAK, type LeakEnding, type LeakInterval } from "./kinds";
-import { isOpenAt, type LeakCandidate, type LeakFinding, type LeakSnapshot } from "./snapshot";
+import {
+  isOpenAt,
+  KEPT_WITHOUT_PAYMENT,
+  type LeakCandidate,
+  type LeakFinding,
+  type LeakSnapshot,
+} from "./snapshot";
 
 /** `isPaying` also covers a purchase, and a subscription whose amount is not known. */
 type Collected = { amounts: Money[]; total: number; isPaying: boolean };
@@ -18,12 +26,14 @@ type Collected = { amounts: Money[]; total: number; isPaying: boolean };
 export function computeCollected(snapshot: LeakSnapshot): Collected {
   const { billing, findings, at } = snapshot;
   const unpaid = findings
-    .filter((each) => ["refunded_active", "not_collecting", "unpaid_invoice"].includes(each.kind))
+    .filter((each) => KEPT_WITHOUT_PAYMENT.includes(each.kind))
     .filter((each) => each.monthly?.amount && (isOpenAt(each, at) || (each.isLive && each.since <= at)))
     .flatMap(({ evidence }) => evidence.objects ?? []);
-  const grants = listGrantsInForce(snapshot, "paid").filter(({ source }) => !unpaid.includes(source.id));
+  // A block stops the access, and not the payments.
+  const unblocked = { ...snapshot, standing: snapshot.standing && { ...snapshot.standing, blocks: [] } };
+  const grants = listGrantsInForce(unblocked, "paid").filter(({ source }) => !unpaid.includes(source.id));
   const monthly = listSubscriptionsBehind(snapshot, grants)
-    .filter(({ collectionPaused }) => snapshot.isRebuilt || !collectionPaused)
+    .filter((each) => snapshot.isRebuilt || !(each.collectionPaused || hasUnpaidPeriod(each, snapshot)))
     .map((subscription) => monthlyPaid(billing, subscription, at, itemsPaidFor(billing, subscription)));
   const amounts = monthly.filter((money) => money !== null);
   return {
@@ -33,6 +43,12 @@ export function computeCollected(snapshot: LeakSnapshot): Collected {
       monthly.some((money) => money?.amount !== 0) || grants.some(({ source }) => source.type === "purchase"),
   };
 }
+
+/** Its finding opens only after a confirming read of Stripe, so there may be none yet. */
+const hasUnpaidPeriod = (subscription: Subscription, { billing, catalog, at }: LeakSnapshot) =>
+  listUnpaidInvoices(billing, subscription, catalog.policy).some(
+    ({ invoice, countsAt }) => countsAt <= at && opensCurrentPeriod(invoice, subscription),
+  );
 
 type Outcome = Pick<LeakInterval, "recovered"> & { ending: LeakEnding };
 
@@ -102,7 +118,8 @@ function judgeNotCollected(interval: LeakInterval, finding: LeakFinding, snapsho
 
   const gain = gainOf(interval, snapshot);
   const isDueMore = finding.origin === "facts" || hasDueGrown(finding, access);
-  const beganToPay = finding.kind === "unpaid_access" && computeCollected(snapshot).isPaying;
+  const beganToPay =
+    finding.kind === "unpaid_access" && interval.collected === 0 && computeCollected(snapshot).isPaying;
   if (isDueMore && (gain > 0 || beganToPay)) return ended("recovered", gain);
   if (isDueMore && isPaidElsewhere(access, snapshot.overrides)) return ended("paid");
   const isGranted = finding.origin !== "facts" && isDueMore && access.sources.length > 0;

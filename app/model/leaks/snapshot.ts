@@ -3,7 +3,7 @@ import type { AppRow } from "../app/row";
 import type { Billing } from "../billing";
 import type { Catalog } from "../catalog";
 import type { StoredEntitlement } from "../entitlement";
-import type { FindingState, Problem } from "../findings";
+import type { FindingKind, FindingState, Problem } from "../findings";
 import type { PriceList } from "../list-prices";
 import type { OverrideCategory, OverrideTarget } from "../overrides";
 import type { LeakInterval } from "./kinds";
@@ -48,6 +48,8 @@ export type LeakSnapshot = {
 export type LeakCandidate = Pick<LeakInterval, "kind" | "monthly" | "what" | "payer"> & {
   finding: LeakFinding | null;
 };
+
+export const KEPT_WITHOUT_PAYMENT: FindingKind[] = ["refunded_active", "not_collecting", "unpaid_invoice"];
 
 export const isOpenAt = ({ since, closedAt }: LeakFinding, at: number) =>
   since <= at && (closedAt === null || closedAt > at);

@@ -18,8 +18,8 @@ type BilledPlan = HeldPlan & {
   subscription: Subscription;
   monthly: Money | null;
   monthlyForPlan: Money | null;
-  /** A function, because few accounts need it. */
-  since(): number;
+  /** A function, because few accounts need it. With `upTo`, a higher plan does not count. */
+  since(upTo?: Plan): number;
 };
 
 export function doubleBilled(context: ProblemContext): ProblemDraft[] {
@@ -62,17 +62,23 @@ function listBilledPlans(context: ProblemContext): BilledPlan[] {
       const { plan } = best;
       const units = sum(bases.map((base) => (base.plan === plan ? (unitsOf(billing, base.item) ?? 0) : 0)));
       const monthly = monthlyPaid(billing, subscription, now);
-      const since = () => basePlanSince(context, subscription, best.item);
+      const since = (upTo?: Plan) => basePlanSince(context, subscription, best.item, upTo);
       return [{ subscription, plan, units, monthly, monthlyForPlan, since }];
     })
     .sort((a, b) => byRank(a, b) || a.subscription.createdAt - b.subscription.createdAt);
 }
 
 /** A subscription may have begun on a free price, or with only an add-on. */
-function basePlanSince(context: ProblemContext, subscription: Subscription, item: SubscriptionItem): number {
+function basePlanSince(
+  context: ProblemContext,
+  subscription: Subscription,
+  item: SubscriptionItem,
+  upTo?: Plan,
+): number {
   const { billing, catalog } = context;
-  const isBase = (line: InvoiceLine) =>
-    line.amount > 0 && withPlans(billing, catalog, [line]).some(({ plan }) => isPaidBasePlan(plan, context));
+  const counts = ({ plan }: { plan: Plan }) =>
+    isPaidBasePlan(plan, context) && (!upTo || rankOf(catalog, plan.key) <= rankOf(catalog, upTo.key));
+  const isBase = (line: InvoiceLine) => line.amount > 0 && withPlans(billing, catalog, [line]).some(counts);
   return itemStartedAt(billing, subscription, item, isBase) ?? subscription.createdAt;
 }
 
@@ -126,7 +132,7 @@ function besideLifetime(
       kind: "double_billed",
       key: `double_billed:${purchase.id} ${subscription.id}`,
       payer: subscription.customer,
-      since: Math.max(purchase.paidAt, one.since()),
+      since: Math.max(purchase.paidAt, one.since(plan)),
     } as const;
     if (addsUnits(one, lifetime, [lifetime, ...billed])) {
       const message = `Bought ${nameWithUnits(lifetime)} for life, and also pays${formatPerMonth(monthly)} for ${nameWithUnits(one)}.`;

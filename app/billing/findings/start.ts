@@ -1,0 +1,37 @@
+// A problem's start is inferred from today's facts, which do not show everything that happened in between.
+import type { Cause } from "~/model/cause";
+import { type Problem, withStart } from "~/model/findings";
+import { SECOND } from "~/model/time";
+import type { Sql } from "~db/database";
+import type { FindingRecord } from "./findings";
+
+/** Whether any full run would have reported the problem. An unpaid invoice is reported only after a delay. */
+const isSeenByRuns = ({ kind }: Problem, origin: FindingRecord["origin"]) =>
+  origin === "drift" || (origin === "facts" && (kind === "double_billed" || kind === "unknown_price"));
+
+/** Makes the start unknown if a run has since looked and not found the problem. `foundAt` is when it was found. */
+export async function withCheckedStart(
+  db: Sql,
+  problem: Problem,
+  origin: FindingRecord["origin"],
+  foundAt: number,
+  cause?: Cause,
+): Promise<Problem> {
+  if (problem.since >= foundAt || !isSeenByRuns(problem, origin)) return problem;
+  // A price that an edit takes out of the plans gave access until that edit.
+  if (cause?.kind === "catalog" && problem.kind === "unknown_price")
+    return { ...problem, ...withStart(foundAt, problem.evidence, foundAt) };
+
+  const lastRun = await db
+    .selectFrom("runs")
+    .select("started_at")
+    .where("kind", "=", "full")
+    .where((is) => is("state", "=", "done").or("state", "=", "held"))
+    .where("finished_at", "<", foundAt)
+    .orderBy("seq", "desc")
+    .limit(1)
+    .executeTakeFirst();
+  // Stripe's times are whole seconds.
+  const wasNotFound = (lastRun?.started_at ?? 0) >= problem.since + SECOND;
+  return wasNotFound ? { ...problem, ...withStart(null, problem.evidence, foundAt) } : problem;
+}

@@ -1,0 +1,107 @@
+// Faults in the leak ledger that the simulation found, each reduced to a minimal test.
+import { expect, test } from "vitest";
+import { saveAccount } from "~/billing/accounts/accounts";
+import { createOverride } from "~/billing/overrides/overrides";
+import { DAY, toIso } from "~/model/time";
+import { createWatchedHarness, FIX } from "../reconcile/watched-app/support";
+import { createHarness, createStripe, TEST_PLANS, TEST_START } from "../support/harness";
+
+const listLeaks = ({ services }) => services.db.read.selectFrom("leaks").selectAll().orderBy("seq").execute();
+
+const override = ({ services, clock }, account, terms) =>
+  createOverride(
+    services,
+    account,
+    { ...terms, reason: "A test", expiresAt: toIso(clock.now() + DAY) },
+    "api",
+  );
+
+test("a plan is worth the price that has its lookup key now", async () => {
+  const stripe = createStripe();
+  stripe.catalog.price({ id: "price_old", product: "prod_pro", amount: 4900, lookupKey: "pro_monthly" });
+  stripe.catalog.price({ id: "price_new", product: "prod_pro", amount: 5900 });
+  const plans = { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, prices: ["pro_monthly"] } };
+  const harness = await createHarness({ plans }, { stripe });
+  await harness.deliver();
+  stripe.advance(DAY);
+  stripe.catalog.moveLookupKey("pro_monthly", "price_new");
+  await harness.deliver();
+  await saveAccount(harness.services, "ada", {}, "api");
+  await override(harness, "ada", { effect: "grant", plan: "pro" });
+  expect(await listLeaks(harness)).toMatchObject([{ kind: "overrides", amount: 5900 }]);
+});
+
+test("a leak is not dated from a time at which the account had none", async () => {
+  const { free, starter, pro, team } = TEST_PLANS;
+  const lifetime = { prices: ["price_lifetime"], features: { view: true } };
+  const stripe = createStripe();
+  stripe.catalog.price({ id: "price_lifetime", name: "Lifetime", amount: 29_900, interval: "once" });
+  const withoutTeam = { free, starter, lifetime, pro };
+  const harness = await createHarness({ plans: { ...withoutTeam, team } }, { stripe });
+  harness.subscribe("removed", "price_team");
+  const [owner, twice] = [harness.customer("owner"), harness.customer("twice")];
+  const higher = stripe.subscriptions.create(owner, "price_pro");
+  stripe.checkout.buy("price_lifetime", { customer: owner });
+  stripe.subscriptions.create(twice, "price_pro");
+  const ending = stripe.subscriptions.create(twice, "price_starter");
+  stripe.subscriptions.cancelAtPeriodEnd(ending);
+  await harness.runFor(10 * DAY);
+
+  // Only Starter is of no use beside the lifetime plan.
+  stripe.subscriptions.changePrice(higher, "price_starter");
+  await harness.runFor(DAY);
+  await harness.reconcile();
+  await harness.runFor(DAY);
+  stripe.subscriptions.undoCancel(ending);
+  await harness.runFor(DAY);
+  await harness.reconfigure({ plans: withoutTeam });
+  await harness.runFor(DAY);
+
+  const dayOf = (time) => Math.floor((time - TEST_START) / DAY);
+  const leaks = (await listLeaks(harness)).filter(({ ended_at }) => ended_at === null);
+  expect(leaks.map(({ account_id, kind, started_at }) => [account_id, kind, dayOf(started_at)])).toEqual([
+    ["owner", "double_billed", 10],
+    ["twice", "double_billed", 12],
+    ["removed", "locked_out", 13],
+  ]);
+});
+
+test("the end of a payer's block recovers nothing", async () => {
+  const { harness } = await createWatchedHarness({}, (app, stripe) => {
+    stripe.subscriptions.create(app.add(1, "pro"), "price_pro");
+  });
+  await override(harness, "1", { effect: "block" });
+  await harness.reconcile();
+  await harness.runFor(2 * DAY);
+  await harness.reconcile();
+  const [leak, ...others] = await listLeaks(harness);
+  expect([leak.kind, leak.ending === "recovered", leak.recovered, others]).toEqual(["unpaid", false, 0, []]);
+});
+
+test("refunded access stops leaking when it ends, even if the timer runs late", async () => {
+  const harness = await createHarness();
+  const { stripe } = harness;
+  const subscription = harness.subscribe("ada");
+  stripe.refunds.create(stripe.invoices.of(subscription)[0].id);
+  stripe.subscriptions.scheduleCancel(subscription, TEST_START + 2 * DAY);
+  await harness.runFor(DAY);
+  stripe.advance(4 * DAY);
+  await harness.work();
+  expect(await listLeaks(harness)).toMatchObject([{ kind: "refunded", ended_at: TEST_START + 2 * DAY }]);
+});
+
+test("a lock-out recovers nothing if the period's invoice has just been written off", async () => {
+  let subscription = "";
+  const { harness, stripe, fix } = await createWatchedHarness({ fix: FIX }, (app, stripe) => {
+    subscription = stripe.subscriptions.create(app.add(1, "free"), "price_pro", { daysUntilDue: 30 });
+  });
+  const [lockout] = await harness.findings();
+  stripe.invoices.markUncollectible(stripe.invoices.of(subscription)[0].id);
+  await harness.deliver();
+  await fix(lockout);
+  expect((await listLeaks(harness))[0]).toMatchObject({
+    kind: "locked_out",
+    ending: "stopped",
+    recovered: 0,
+  });
+});
