@@ -10,6 +10,8 @@ import { DAY, HOUR, MINUTE } from "~/model/time";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { auditConfig } from "~/platform/install/config-changes";
 import { reopenFinding } from "~/reconcile/fix/reopen";
+import { requestRun } from "~/reconcile/runs/runs";
+import { queueDueRun } from "~/reconcile/runs/schedule";
 import { hashStatement } from "~/reports/statements/hash";
 import { mailDueStatement } from "~/reports/statements/mail";
 import {
@@ -20,7 +22,7 @@ import {
 } from "~/reports/statements/statements";
 import { renderStatementHtml } from "~/reports/statements/view/html";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
-import { createHarness, createStripe, temporaryFolder } from "../support/harness";
+import { createHarness, createStripe, TEST_PLANS, temporaryFolder } from "../support/harness";
 import { startMailServer } from "../support/receivers";
 
 const at = (time) => Date.parse(`2026-${time}:00Z`);
@@ -239,7 +241,10 @@ test("nights are judged by the schedule of the time, and the app's part is state
   await reschedule("off");
   stripe.advanceTo(at("03-18T12:00"));
   await reschedule("0 22 * * *");
-  stripe.advanceTo(at("03-19T22:30"));
+  stripe.advanceTo(at("03-19T22:00"));
+  await requestRun(services, { kind: "full", actor: "schedule" });
+  stripe.advanceTo(at("03-20T22:30"));
+  await harness.work();
 
   const { checks, payments, exemptions, leaks } = await issue(harness, "2026-03");
   expect(checks.nights.map(({ scheduledAt, outcome }) => `${scheduledAt.slice(8, 13)} ${outcome}`)).toEqual([
@@ -249,19 +254,80 @@ test("nights are judged by the schedule of the time, and the app's part is state
     "14T03 failed",
     "15T03 retried",
     "18T22 missed",
+    "19T22 late",
   ]);
   expect(checks.schedules.map(({ schedule }) => schedule)).toEqual(["0 3 * * *", "off", "0 22 * * *"]);
   expect(checks).toMatchObject({
     accounts: 2,
-    runs: { total: 6, done: 4, failed: 2 },
-    app: { runs: 4, rows: 2, fields: ["plan"] },
+    runs: { total: 7, done: 5, failed: 2 },
+    app: { runs: 5, rows: 2, fields: ["plan"] },
   });
   expect(payments.withoutAccess).toMatchObject([{ account: "1", reason: "locked_out", net: 4900 }]);
-  // $49 a month, for 8 days and 19.5 hours of 31 days.
+  // $49 a month, for 9 days and 19.5 hours of 31 days.
   expect(exemptions).toMatchObject([
-    { account: "2", reason: "Has an email address at acme.test", inMonth: [{ amount: 1393 }] },
+    { account: "2", reason: "Has an email address at acme.test", inMonth: [{ amount: 1551 }] },
   ]);
-  expect(leaks.kinds).toContainEqual(expect.objectContaining({ kind: "exempt", inMonth: 1393 }));
+  expect(leaks.kinds).toContainEqual(expect.objectContaining({ kind: "exempt", inMonth: 1551 }));
+});
+
+test("a payment gave no access only while a lockout is known to have lasted", async () => {
+  const { harness, stripe, app } = await createWatchedHarness();
+  const [returns, dismissed, unheard, mended] = [1, 2, 3, 4].map((id) => app.add(id, "free"));
+  const runAt = async (time) => {
+    await harness.runUntil(at(time));
+    await harness.reconcile();
+  };
+  const give = (id, plan) => app.db.prepare("update users set plan = ? where id = ?").run(plan, id);
+  await harness.reconcile();
+  const [first] = [returns, dismissed, mended].map((each) => stripe.subscriptions.create(each, "price_pro"));
+  await runAt("03-11T03:00");
+  for (const { id } of (await harness.findings()).filter(({ account }) => account !== "1"))
+    await dismissFinding(harness.services, id, { reason: "Not now" }, "sue@example.com");
+  stripe.subscriptions.cancel(first);
+  await runAt("03-13T03:00");
+  stripe.subscriptions.create(returns, "price_starter");
+  give(1, "starter");
+  give(4, "pro");
+  await runAt("03-31T10:00");
+  // The app hears of this payment, and PaidUp does not.
+  stripe.subscriptions.create(unheard, "price_team");
+  stripe.takeEvents();
+  give(3, "team");
+  await runAt("04-01T03:00");
+  await runAt("04-11T03:00");
+
+  const [march, april] = [await issue(harness, "2026-03"), await issue(harness, "2026-04")];
+  expect(march.payments.totals).toMatchObject([
+    { gaveAccess: sums(1, 900), gaveNoAccess: sums(2, 9800), notChecked: sums(2, 4900 + 19_900) },
+  ]);
+  expect(april.payments.totals).toMatchObject([{ gaveAccess: sums(1, 4900) }]);
+  expect(april.payments.withoutAccess).toMatchObject([{ account: "2", reason: "locked_out" }]);
+});
+
+test("a subscriber whose first invoice was not read does not become new by a change", async () => {
+  const stripe = createStripe(at("03-10T09:00") - 500 * DAY);
+  stripe.catalog.price({
+    id: "price_3y",
+    product: "prod_team",
+    interval: "year",
+    intervalCount: 3,
+    amount: 100,
+  });
+  const old = stripe.subscriptions.create(
+    stripe.customers.create({ metadata: { account_id: "old" } }),
+    "price_3y",
+  );
+  stripe.advanceTo(at("03-10T09:00"));
+  stripe.forgetEvents();
+  // With no one-time price, the first run reads only recent invoices.
+  const { free, team } = TEST_PLANS;
+  const harness = await createHarness({ plans: { free, team } }, { stripe });
+  await harness.reconcile();
+  await harness.runUntil(at("04-02T09:00"));
+  stripe.subscriptions.changeQuantity(old, 9, { prorate: true });
+  await harness.deliver();
+
+  expect((await issue(harness, "2026-04")).rollForward).toMatchObject({ opening: 1, new: 0, closing: 1 });
 });
 
 test("a statement never changes, and verifies offline only as it was issued", async () => {
@@ -352,6 +418,9 @@ test("each month is mailed once, after its first run, whatever the restarts and 
   expect(JSON.parse(attachments[1].content)).toEqual(statement);
 
   harness.stripe.advance(65 * DAY);
+  await queueDueRun(harness.services, { atStart: true });
+  await mailDueStatement(harness.services);
+  expect((await listStatements(harness.services.db.read, {})).data).toHaveLength(1);
   const byHand = await issue(harness, "2026-04");
   for (let checks = 0; checks < 3; checks++) await harness.work();
   expect(mailbox.mails.map(({ subject }) => subject.split(" ").at(-2))).toEqual(["March", "April", "May"]);

@@ -7,7 +7,7 @@ import type { Mail, MailAttachment } from "~/platform/outbox/mail";
 import { type Message, queueMessages } from "~/platform/outbox/messages";
 import { statementPath } from "~/platform/paths";
 import type { Services } from "~/platform/services";
-import { findLastComparisonRun } from "~/reconcile/runs/runs";
+import { findLastComparisonRun, findLatestRun } from "~/reconcile/runs/runs";
 import { prefixWithMode } from "~/reports/alerts/notices";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
@@ -36,9 +36,15 @@ export async function mailDueStatement(services: Services): Promise<void> {
   if (!isOn || due === null) return;
 
   const end = monthStart(due, 1);
-  if (now < end) return;
-  if (now < end + RUN_WAIT_MS && ((await findLastComparisonRun(db.read))?.startedAt ?? 0) < end) return;
+  if (now < end || (await awaitsRun(db.read, end, now))) return;
   await db.withTryLock(LOCK, () => mailStatement(services, due));
+}
+
+async function awaitsRun(db: Sql, monthEnd: number, now: number): Promise<boolean> {
+  if (((await findLastComparisonRun(db))?.startedAt ?? 0) >= monthEnd) return false;
+  // After downtime, the run that reads what was missed is only just under way.
+  const unfinished = await findLatestRun(db, { kinds: ["full"], finished: false });
+  return now < Math.max(monthEnd, unfinished?.requestedAt ?? 0) + RUN_WAIT_MS;
 }
 
 /** Returns false if another process has moved on from `due` already. */

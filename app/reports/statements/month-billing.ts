@@ -5,7 +5,7 @@ import { listBarePayments } from "~/model/bare-payments";
 import { amountPaid, type Billing, isPaid, type PaidInvoice, planForItem } from "~/model/billing";
 import { distinct, sum } from "~/model/collections";
 import type { CustomerCharge, Fact, Line, Subscription } from "~/model/facts";
-import { invoicesOf, standingInvoice } from "~/model/invoices";
+import { invoicesOf, isUpdate, standingInvoice } from "~/model/invoices";
 import { listUnusedLines } from "~/model/problems/unused-payment";
 import { purchaseOfCheckout, purchasesIn } from "~/model/purchases";
 import { amountRefunded, isOpenOrLost, reversalOfInvoice } from "~/model/reversals";
@@ -104,9 +104,10 @@ function listPaidChanges({ from, last }: StatementContext, billing: Billing, sub
       return isFree ? [{ at: invoice.paidAt, isPaid: false }] : [];
     })
     .sort((a, b) => a.at - b.at);
-  // Runs read only recent invoices, so the first one stored may be a renewal's.
+  // Runs read only recent invoices, so the first one stored may be a renewal's or a change's.
   const [first] = invoices;
-  const hasEarlier = !first || (first.reason === "subscription_cycle" && changes[0]?.isPaid !== false);
+  const hasEarlier =
+    !first || ((first.reason === "subscription_cycle" || isUpdate(first)) && changes[0]?.isPaid !== false);
   const opening = changes.findLast(({ at }) => at < from) ?? { at: 0, isPaid: hasEarlier };
   const inMonth = [opening, ...changes.filter(({ at }) => at >= from && at <= last)];
   return inMonth.every((change) => change.isPaid) ? null : inMonth;

@@ -78,7 +78,7 @@ export async function judgeNights(
   for (const { at, until } of listSlots(schedules, last)) {
     const runs = await db
       .selectFrom("runs")
-      .select(["id", "state", "requested_at"])
+      .select(["id", "state", "requested_at", "started_at", "finished_at"])
       .where("kind", "=", "full")
       .where("requested_at", ">=", at)
       .where("requested_at", "<", Math.min(until, now + 1))
@@ -94,13 +94,15 @@ export async function judgeNights(
       if (!completed) return run ? "failed" : "missed";
       if (completed.state === "held") return "held";
       if (completed !== finished[0]) return "retried";
-      return completed.requested_at > at + RUN_OVERDUE_AFTER_MS ? "late" : "done";
+      // A run waits for a worker, and resumes after downtime.
+      const { started_at: start, finished_at: end } = completed;
+      return (start ?? at) > at + RUN_OVERDUE_AFTER_MS || (end ?? at) >= until ? "late" : "done";
     };
     nights.push({
       scheduledAt: toIso(at),
       outcome: outcomeOf(),
       run: run?.id ?? null,
-      ranAt: toIso(run?.requested_at ?? null),
+      ranAt: toIso(run?.started_at ?? run?.requested_at ?? null),
     });
   }
   return nights;

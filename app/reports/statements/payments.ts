@@ -41,16 +41,18 @@ export async function splitPayments(
       const problems = [
         ...((account !== null && withheldFrom.account.get(account)) || []),
         ...(withheldFrom.payer.get(payer) ?? []),
-      ];
+      ].filter(({ until }) => paidAt <= until);
       const span = [id, subscription ?? id]
         .map((source) => access.get(source))
         .find((each) => each && each.until >= paidAt);
       const dueFrom = Math.max(paidAt, span?.from ?? 0) + LOCKOUT_DELAY_MS;
+      const begun = problems.filter(({ since }) => since <= dueFrom);
       const verdict = judgePayment(context, payment, {
         account,
         hadAccess: span !== undefined,
         hadCredits: earnedCredits.has(id),
-        problems: problems.filter(({ since }) => since <= dueFrom).map(({ reason }) => reason),
+        problems: begun.filter(({ isInDoubt }) => !isInDoubt).map(({ reason }) => reason),
+        isInDoubt: begun.some(({ isInDoubt }) => isInDoubt),
         mayHaveLacked: problems.some(({ reason, startUnknown }) => reason === "locked_out" && startUnknown),
       });
       verdicts.set(payment, verdict);
@@ -97,6 +99,8 @@ type PaymentEvidence = {
   hadAccess: boolean;
   hadCredits: boolean;
   problems: WithheldAccess["reason"][];
+  /** A finding covers the payment, but does not show what the app gave. */
+  isInDoubt: boolean;
   /** The customer was found locked out later, and nothing shows since when. */
   mayHaveLacked: boolean;
 };
@@ -104,15 +108,17 @@ type PaymentEvidence = {
 function judgePayment(
   { installedAt }: StatementContext,
   { purpose, paidAt, subscription }: MonthPayment,
-  { account, hadAccess, hadCredits, problems, mayHaveLacked }: PaymentEvidence,
+  { account, hadAccess, hadCredits, problems, isInDoubt, mayHaveLacked }: PaymentEvidence,
 ): Verdict {
   // The entitlement can be right while the app has no such account, or keeps the customer out.
   const barred = problems.find((reason) => reason !== "unknown_price");
-  if (hadAccess && purpose !== "after_end") return barred ?? (mayHaveLacked ? "not_checked" : "gave_access");
+  if (hadAccess && purpose !== "after_end")
+    return barred ?? (mayHaveLacked || isInDoubt ? "not_checked" : "gave_access");
   if (hadCredits && subscription === null) return "gave_access";
   if (paidAt < installedAt) return "not_checked";
   if (purpose !== "plan" && purpose !== "arrears") return purpose;
   if (account === null) return "no_account";
+  if (isInDoubt && problems.length === 0) return "not_checked";
   return problems[0] ?? (purpose === "arrears" ? "gave_access" : "other");
 }
 

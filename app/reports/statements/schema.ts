@@ -142,7 +142,7 @@ const payments = z.object({
       total: sums,
       gaveAccess: sums,
       gaveNoAccess: sums,
-      notChecked: sums.describe("Paid before the install, or before a lockout whose start is unknown."),
+      notChecked: sums.describe("Paid before the install, or nothing shows whether a lockout covered it."),
       paidFromBalance: minorUnits,
       credited: minorUnits,
     }),

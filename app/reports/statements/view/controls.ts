@@ -125,7 +125,7 @@ export function checksSection({ checks }: Statement): Section {
       ],
     ),
     notes: [
-      "A night is a day's first scheduled run, under the schedule that was then in force. It is late if no run began within two hours, and missed if none began before the next night. Webhooks and catch-ups between runs are not counted.",
+      "A night is a day's first scheduled run, under the schedule that was then in force. It is late if its run began after two hours or ended after the next night, and missed if none began before the next night. Webhooks and catch-ups between runs are not counted.",
     ],
   };
 }
@@ -196,8 +196,8 @@ export function exceptionsSection(statement: Statement): Section[] {
         exceptions.length === 0
           ? []
           : [
-              "Every problem that existed at any time in the month is listed, even if it was found later. One that was closed after the month is shown as open.",
-              "“In the month” adds up to the leaks at risk and not collected. An exception is not counted if its account had a more serious leak at the time, or if it is no leak of revenue, such as a gap in credits. Its own amount is then as it was last known. An amount “in all”, such as an invoice's, is not monthly, and is not part of the leaks.",
+              "Every problem that PaidUp has found to have existed in the month is listed, unless it was dismissed in an earlier month. One that was closed after the month is shown as open.",
+              "“In the month” adds up to the leaks at risk and not collected. An exception is not counted if its account had a more serious leak at the time, if it was only in PaidUp's record while the app went by its own, or if it is no leak of revenue, such as a gap in credits. Its own amount is then as it was last known. An amount “in all”, such as an invoice's, is not monthly, and is not part of the leaks.",
             ],
     },
   ];

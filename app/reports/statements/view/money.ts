@@ -128,7 +128,7 @@ export function paymentsSection({ payments: { totals, withoutAccess } }: Stateme
     notes: [
       "A payment counts once, on the day that it was paid, with tax and before Stripe's fees. An invoice that was marked as paid outside Stripe counts too. A Checkout that made no invoice may lack tax that was added on top. A charge with no customer and no Checkout is not read.",
       "Refunds, and disputes that are open or lost, are deducted from the month of their payment, as known when this was issued. So a refund of an earlier month's payment appears in a new revision of that month. A dispute counts as all that was not refunded.",
-      "A payment gave access if any part of it gave an account a plan, an add-on or credits, and the customer was not locked out from then until the month ended or they left. It is not checked if it bought time before the install, or came before a lockout whose start is unknown.",
+      "A payment gave access if any part of it gave an account a plan, an add-on or credits, and the customer was not locked out from then until the month ended or they left. It is not checked if it bought time before the install, or if nothing shows whether a lockout covered it.",
     ],
   };
 }
