@@ -32,6 +32,8 @@ export async function issueStatement(
 ): Promise<Statement> {
   const { month } = parseInput(statementInput, input);
   const { db } = services;
+  const earlier = unlessComplete && (await findLatestRevision(db.read, month));
+  if (earlier && !earlier.partial) return getStatement(db.read, earlier.id);
   const issuedAt = services.clock.now();
   const contents = await buildStatementContents(services, month, issuedAt);
   const id = newId("stm");
