@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { PRUNE_BATCH, pruneJobs, schedulePruning } from "~/admin/privacy/retention";
+import { PRUNE_BATCH, pruneNextBatch, schedulePruning } from "~/admin/privacy/retention";
 import { adjustCredits, spendCredits } from "~/billing/credits/credits";
 import { DAY, HOUR } from "~/model/time";
 import { replayEvents } from "~/webhooks/inbound/replay";
@@ -55,7 +55,7 @@ test("it prunes a batch at a time, and leaves a payload that is still to be proc
 
   const left = [];
   for (let pass = 0; pass < 3; pass++) {
-    await pruneJobs.prune.run(harness.services, []);
+    await pruneNextBatch(harness.services);
     left.push(await count(harness, "event_payloads"));
   }
   expect(left).toEqual([6, 1, 1]);

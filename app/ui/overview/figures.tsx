@@ -37,7 +37,7 @@ function webhookLabelOf({ state }: OverviewView["webhooks"], relay: OverviewView
     : { text: "App errors", tone: "warn" };
 }
 
-export function OverviewTiles({ atRisk, notCollected, other, webhooks, relay, runs }: OverviewView) {
+export function OverviewTiles({ stuck, atRisk, notCollected, other, webhooks, relay, runs }: OverviewView) {
   const isUnchecked = Boolean(useRootData().signedIn?.setup.unidentified) || runs.comparedAt === null;
   const amountsOf = ({ known }: LeakTotals) => formatAmounts(known.filter(({ amount }) => amount > 0));
   const [risked, uncollected] = [amountsOf(atRisk), amountsOf(notCollected)];
@@ -49,6 +49,7 @@ export function OverviewTiles({ atRisk, notCollected, other, webhooks, relay, ru
         value={risked || (isUnchecked || atRisk.unknown > 0 ? "Unknown" : "None")}
       >
         {risked && "a month, "}paid by customers who are locked out or billed wrongly
+        {stuck.dismissed.count > 0 && ", not counting the dismissed"}
         {atRisk.unknown > 0 && `; ${risked && "plus "}${describeUnpriced(atRisk.unknown)}`}
       </Tile>
       <Tile to="/findings?view=other" name="Other findings" value={formatNumber(other)}>
