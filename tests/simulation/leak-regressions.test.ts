@@ -3,7 +3,8 @@ import { expect, test } from "vitest";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, toIso } from "~/model/time";
-import { createWatchedHarness, FIX } from "../reconcile/watched-app/support";
+import { enqueue } from "~/platform/jobs/queue";
+import { createWatchedHarness } from "../reconcile/watched-app/support";
 import { createHarness, createStripe, TEST_PLANS, TEST_START } from "../support/harness";
 
 const listLeaks = ({ services }) => services.db.read.selectFrom("leaks").selectAll().orderBy("seq").execute();
@@ -92,13 +93,16 @@ test("refunded access stops leaking when it ends, even if the timer runs late", 
 
 test("a lock-out recovers nothing if the period's invoice has just been written off", async () => {
   let subscription = "";
-  const { harness, stripe, fix } = await createWatchedHarness({ fix: FIX }, (app, stripe) => {
+  const { harness, stripe, app } = await createWatchedHarness({ settleSeconds: 0 }, (app, stripe) => {
     subscription = stripe.subscriptions.create(app.add(1, "free"), "price_pro", { daysUntilDue: 30 });
   });
-  const [lockout] = await harness.findings();
+  app.db.exec("update users set plan = 'pro'");
   stripe.invoices.markUncollectible(stripe.invoices.of(subscription)[0].id);
   await harness.deliver();
-  await fix(lockout);
+  // The row is read again before the read of Stripe that confirms the unpaid invoice.
+  const job = { kind: "recheck", target: { account: "1" } };
+  await harness.services.db.write((tx) => enqueue(tx, [{ job, runAt: harness.clock.now() }]));
+  await harness.work();
   expect((await listLeaks(harness))[0]).toMatchObject({
     kind: "locked_out",
     ending: "stopped",

@@ -7,7 +7,8 @@ import type { FindingRecord } from "./findings";
 
 /** Whether any full run would have reported the problem. An unpaid invoice is reported only after a delay. */
 const isSeenByRuns = ({ kind }: Problem, origin: FindingRecord["origin"]) =>
-  origin === "drift" || (origin === "facts" && (kind === "double_billed" || kind === "unknown_price"));
+  origin === "drift" ||
+  (origin === "facts" && ["double_billed", "unknown_price", "unlinked_payer"].includes(kind));
 
 /** Makes the start unknown if a run has since looked and not found the problem. `foundAt` is when it was found. */
 export async function withCheckedStart(
@@ -21,6 +22,10 @@ export async function withCheckedStart(
   // A price that an edit takes out of the plans gave access until that edit.
   if (cause?.kind === "catalog" && problem.kind === "unknown_price")
     return { ...problem, ...withStart(foundAt, problem.evidence, foundAt) };
+
+  // A payer whose link was wrong had no account of its own all along, which no run could see.
+  const wrongLinks = db.selectFrom("wrong_links").select("payer").where("payer", "=", problem.payer);
+  if (problem.kind === "unlinked_payer" && (await wrongLinks.executeTakeFirst())) return problem;
 
   const lastRun = await db
     .selectFrom("runs")
