@@ -6,7 +6,7 @@ import { DAY, HOUR, toIso } from "~/model/time";
 import { isAppError } from "~/platform/errors";
 import { requestFix } from "~/reconcile/fix/fix";
 import { fromJson } from "~db/json";
-import { OFFERS } from "./catalog";
+import { configKeyOf, OFFERS } from "./catalog";
 import { assertEntitlement } from "./checks";
 import { SimFailure } from "./failure";
 import { isKnownToPaidUp, linkedPayers, type SimHistory, type SimOverride, simEmailOf } from "./history";
@@ -15,6 +15,8 @@ import { expectedBalance, spendableBills } from "./oracle/credits";
 import type { SimState } from "./state";
 
 const ACTOR = "simulation";
+
+type OverrideTerms = Pick<SimOverride, "effect" | "plan" | "feature" | "add">;
 
 /** Each call may sign the account up and may link its customers, so that these happen at random times. */
 export async function simulateSignUpAndLinks(sim: SimState, history: SimHistory): Promise<void> {
@@ -53,7 +55,7 @@ export async function simulateOverride(sim: SimState, history: SimHistory): Prom
     return;
   }
 
-  const terms = random.pick<Pick<SimOverride, "effect" | "plan" | "feature" | "add">>([
+  const terms = random.pick<OverrideTerms>([
     { effect: "grant", plan: OFFERS.pro.plan, feature: null },
     { effect: "grant", plan: OFFERS.starter.plan, feature: null },
     { effect: "grant", plan: null, feature: "sso" },
@@ -61,8 +63,14 @@ export async function simulateOverride(sim: SimState, history: SimHistory): Prom
     { effect: "block", plan: null, feature: random.pick(["export", "projects", "sso"]) },
     { effect: "block", plan: null, feature: null },
   ]);
-  const until = now + random.between(HOUR, 50 * DAY);
-  const input = { ...terms, plan: terms.plan?.key, reason: "Support asked", expiresAt: toIso(until) };
+  await grantOverride(sim, history, terms);
+}
+
+export async function grantOverride(sim: SimState, history: SimHistory, terms: OverrideTerms): Promise<void> {
+  const { random, harness, policy } = sim;
+  const until = sim.now() + random.between(HOUR, 50 * DAY);
+  const plan = terms.plan ? configKeyOf(terms.plan.key, policy) : undefined;
+  const input = { ...terms, plan, reason: "Support asked", expiresAt: toIso(until) };
   const { id } = await createOverride(harness.services, history.account, input, ACTOR);
   history.overrides.push({ id, ...terms, until });
   sim.logSituation(

@@ -28,7 +28,7 @@ function subscribeToCohortOffer(context: SimActionContext): void {
   logSituation("subscribes with a cohort", id);
 }
 
-async function addAccount(sim: SimState): Promise<SimHistory> {
+export async function addAccount(sim: SimState): Promise<SimHistory> {
   const history = { ...newSimHistory(`cohort-${sim.histories.length}`), signedUp: true };
   await saveAccount(sim.harness.services, history.account, { email: simEmailOf(history) }, "simulation");
   sim.histories.push(history);
@@ -36,10 +36,10 @@ async function addAccount(sim: SimState): Promise<SimHistory> {
   return history;
 }
 
-/** Adds one paying account more than the brake allows. */
-export async function addCohort(sim: SimState): Promise<SimHistory[]> {
+/** Adds paying accounts, by default one more than the brake allows. */
+export async function addCohort(sim: SimState, size = BRAKE_ALLOWS + 1): Promise<SimHistory[]> {
   const cohort: SimHistory[] = [];
-  while (cohort.length <= BRAKE_ALLOWS) cohort.push(await addAccount(sim));
+  while (cohort.length < size) cohort.push(await addAccount(sim));
   for (const history of cohort)
     sim.performAction(history, (context) => {
       subscribeToCohortOffer(context);

@@ -1,6 +1,7 @@
 // Edits of paidup.yaml in the middle of a history. The oracle follows the catalog that should be in force.
 import { reassessHeldCatalog, releaseHeldCatalog } from "~/billing/entitlements/catalog-change";
 import type { Random } from "~/demo/random";
+import { toIso } from "~/model/time";
 import { findHeldCatalog } from "~/platform/install/catalogs";
 import { BRAKE_ALLOWS, COHORT_OFFER } from "./brake";
 import { buildSimConfig, OFFERS, SIM_LATE_PLAN, type SimPolicy } from "./catalog";
@@ -68,6 +69,17 @@ export async function editCatalog(sim: SimState, { name, change }: CatalogEdit):
   if (isHeld) sim.heldPolicy = edited;
   else sim.policy = edited;
   await settleAndCompare(sim, isHeld ? "while a catalog is held" : "after a catalog edit");
+}
+
+/** An override names a plan by its key, so it ends with the rename. The watched app's rows would need a migration. */
+export async function renamePlan(sim: SimState): Promise<void> {
+  const { plan } = sim.random.pick([OFFERS.starter, OFFERS.pro]);
+  for (const history of sim.histories) {
+    for (const override of history.overrides.filter((each) => each.plan === plan))
+      override.until = Math.min(override.until, sim.now());
+    history.log.push(`${toIso(sim.now())} a plan's key is renamed`);
+  }
+  await editCatalog(sim, { name: "a key is renamed", change: () => ({ renamedPlans: [plan.key] }) });
 }
 
 export async function releaseCatalog(sim: SimState): Promise<void> {

@@ -194,7 +194,15 @@ export type SimPolicy = {
   unlistedPlans: string[];
   /** The `projects` limits that were edited, by plan key. */
   projectLimits: Record<string, number>;
+  /** The keys of the plans that have another key in the config now. */
+  renamedPlans: string[];
 };
+
+export const configKeyOf = (key: string, { renamedPlans }: SimPolicy) =>
+  renamedPlans.includes(key) ? `${key}_renamed` : key;
+
+/** The oracle knows a plan only by its first key. */
+export const simKeyOf = (configKey: string) => configKey.replace(/_renamed$/, "");
 
 /** Returns the plan as the catalog lists it, or null if the catalog leaves it out. */
 export function listedPlan(plan: SimPlan, { unlistedPlans, projectLimits }: SimPolicy): SimPlan | null {
@@ -222,14 +230,15 @@ export function randomPolicy(random: Random, start: number): SimPolicy {
     keepWhileCredits: [STARTER, PRO].filter(() => random.chance(0.3)).map(({ key }) => key),
     unlistedPlans: [SIM_LATE_PLAN.key],
     projectLimits: {},
+    renamedPlans: [],
   };
 }
 
 /** Returns the text of paidup.yaml. */
 export function buildSimConfig(catalog: SimPolicy, app?: object): string {
-  const { keepWhileCredits, creditsSince, unlistedPlans, projectLimits, ...policy } = catalog;
+  const { keepWhileCredits, creditsSince, unlistedPlans, projectLimits, renamedPlans, ...policy } = catalog;
   const plans = listedPlans(catalog).map(({ key, ...plan }) => [
-    key,
+    configKeyOf(key, catalog),
     { ...plan, default: key === SIM_FREE_PLAN.key, keepWhileCredits: keepWhileCredits.includes(key) },
   ]);
   return JSON.stringify({

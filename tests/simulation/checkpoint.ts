@@ -76,8 +76,11 @@ export async function checkAfterRun(sim: SimState): Promise<void> {
   if (sim.app?.storesFields) runFieldHandler(sim, sim.app);
   await runWithoutFaults(sim);
   await compareAllWithOracle(sim, "after one run");
+  await sim.diary.noteCaughtUp({ hasRun: true });
   await checkMoney(sim);
   await checkWatchedApp(sim);
+  // Staff have fixed some rows.
+  if (sim.app) await sim.diary.noteCaughtUp({ hasRun: true });
 }
 
 export async function checkSecondRun(sim: SimState): Promise<void> {

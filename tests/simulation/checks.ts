@@ -5,6 +5,7 @@ import { toIso } from "~/model/time";
 import { verifyChain } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { isAppError } from "~/platform/errors";
+import { simKeyOf } from "./catalog";
 import { SimFailure } from "./failure";
 import { isKnownToPaidUp, type SimHistory } from "./history";
 import { expectedEntitlement, type OracleEntitlement } from "./oracle/access";
@@ -32,6 +33,7 @@ export async function assertEntitlement(sim: SimState, history: SimHistory, when
   if (isKnownToPaidUp(history) !== (actual !== null))
     throw new SimFailure(`The account is ${actual ? "known, with no link," : "unknown"} ${when}.`, history);
   if (!actual) return;
+  actual.plan = simKeyOf(actual.plan);
 
   const expected = expectedEntitlement({ history, policy, now, note: (rule) => tally.add("rules", rule) });
   const show = (field: keyof OracleEntitlement, value: unknown) =>
@@ -85,7 +87,7 @@ export async function assertAuditIntact({ harness, tally }: SimState): Promise<v
   tally.add("totals", "audit entries verified", result.entries);
 }
 
-/** Returns one line for each version, ledger entry and finding, without PaidUp's random ids. */
+/** Returns one line for each version, credit entry, leak and finding, without PaidUp's random ids. */
 export async function dumpResults({ harness }: SimState): Promise<string[]> {
   const db = harness.services.db.read;
   const tables = await Promise.all([
@@ -96,6 +98,11 @@ export async function dumpResults({ harness }: SimState): Promise<string[]> {
       .orderBy("seq")
       .execute(),
     db.selectFrom("credit_entries").selectAll().orderBy("seq").execute(),
+    db
+      .selectFrom("leaks")
+      .select(["account_id", "kind", "amount", "started_at", "ended_at", "ending"])
+      .orderBy("seq")
+      .execute(),
     db
       .selectFrom("findings")
       .select([

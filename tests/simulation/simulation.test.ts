@@ -11,6 +11,7 @@ test("a simulation with webhooks only agrees with the oracle", async () => {
     "second runs that changed nothing": 1,
     "accounts checked against the money": expect.any(Number),
   });
+  expect(tally.counts.leaks["days compared"]).toBeGreaterThan(100);
 });
 
 test("a simulation that loses webhooks agrees with the oracle, and is deterministic for its seed", async () => {

@@ -15,6 +15,8 @@ import {
   type SimPolicy,
 } from "./catalog";
 import { newSimHistory, type SimHistory } from "./history";
+import type { LeakRow } from "./leaks/checks";
+import { SimDiary } from "./leaks/diary";
 import { SimNetwork } from "./network";
 import { observeStripe } from "./observe";
 import type { SimTally } from "./tally";
@@ -33,6 +35,9 @@ export class SimState {
   readonly webhooksOnly: boolean;
   /** The highest entitlement version seen for each account. */
   readonly versions = new Map<string, number>();
+  readonly diary: SimDiary;
+  /** The leak ledger, as it was after the last step. */
+  ledger: LeakRow[] = [];
   /** PaidUp is down until this time. */
   downUntil = 0;
   statusChecks = 0;
@@ -52,6 +57,7 @@ export class SimState {
     readonly app: SimApp | null,
   ) {
     this.stripe = harness.stripe;
+    this.diary = new SimDiary(this);
     this.webhooksOnly = random.chance(0.4);
     const lossRate = this.webhooksOnly ? null : random.pick([0.05, 0.2, 0.5, 0.9]);
     // Most endpoints receive only `REQUIRED_EVENT_TYPES`, which also tests that the list is complete.
@@ -108,10 +114,12 @@ export class SimState {
     const { stripe } = this;
     for (let due = stripe.nextDueAt(); due !== null && due <= time; due = stripe.nextDueAt()) {
       this.#mixVersions();
+      this.diary.recordDaysBefore(due);
       stripe.advanceTo(due);
       for (const history of this.histories) this.#observe(history);
       this.network.collect();
     }
+    this.diary.recordDaysBefore(time);
     stripe.advanceTo(time);
   }
 
@@ -142,7 +150,7 @@ export class SimState {
         return !this.webhooksOnly;
       },
     });
-    this.#observe(history);
+    this.#observe(history, true);
     this.network.collect(guaranteedTypes);
     this.tick();
   }
@@ -151,6 +159,7 @@ export class SimState {
   moveLookupKey(): void {
     this.tick();
     this.#pro = OFFERS.newPro;
+    this.diary.priceMovedAt = this.now();
     this.stripe.catalog.moveLookupKey(MOVING_LOOKUP_KEY, this.#pro.id);
     this.network.collect(["price.updated"]);
     this.tally.add("situations", "a lookup key moves");
@@ -161,9 +170,10 @@ export class SimState {
     this.downUntil = this.now() + this.random.between(0, this.random.pick([0, HOUR, 3 * DAY]));
   }
 
-  #observe(history: SimHistory): void {
+  #observe(history: SimHistory, hasActed = false): void {
     for (const [situation, id] of observeStripe(this.stripe, history))
       this.logSituation(history, situation, id);
+    this.diary.noteChange(history, hasActed);
   }
 
   #mixVersions(): void {

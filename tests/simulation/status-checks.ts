@@ -5,7 +5,7 @@ import { buildChain } from "~/reconcile/status/chain";
 import { buildSupportReply } from "~/reconcile/status/reply";
 import { describeResult } from "~/reconcile/status/result";
 import { loadAccountStatus } from "~/reconcile/status/status";
-import { SIM_FREE_PLAN } from "./catalog";
+import { SIM_FREE_PLAN, simKeyOf } from "./catalog";
 import { SimFailure } from "./failure";
 import { billsOf, type SimHistory } from "./history";
 import { expectedEntitlement } from "./oracle/access";
@@ -97,9 +97,9 @@ function findTruth(sim: SimState, history: SimHistory, stored: string) {
   const now = sim.now();
   const dueTo = (of: SimHistory) => expectedEntitlement({ history: of, policy, now, note: () => {} });
   const [due, paidFor] = [dueTo(history), dueTo({ ...history, overrides: [] })];
-  const row = app?.users.has(history) ? app.rowOf(history) : null;
-  const real = app ? row && ((row.end ?? Infinity) > now ? row.plan : SIM_FREE_PLAN.key) : stored;
-  const gives = (plan: string) => real === plan || row?.plan === plan;
+  const row = app?.stateOf(history)?.row ?? null;
+  const real = app ? row && ((row.end ?? Infinity) > now ? row.plan : SIM_FREE_PLAN.key) : simKeyOf(stored);
+  const gives = (plan: string) => real === simKeyOf(plan) || row?.plan === plan;
   const bills = billsOf(history.payers);
   return {
     ...{ due: due.plan, real, gives },

@@ -2,11 +2,19 @@
 import { DAY, HOUR, SECOND } from "~/model/time";
 import { simulateOverride, simulateSignUpAndLinks, simulateSpend, simulateTakeBacks } from "./app-actions";
 import { addCohort, loseCohortWebhooks } from "./brake";
-import { editCatalog, lowerCohortLimit, randomCatalogEdits, releaseCatalog } from "./catalog-edits";
+import {
+  editCatalog,
+  lowerCohortLimit,
+  randomCatalogEdits,
+  releaseCatalog,
+  renamePlan,
+} from "./catalog-edits";
 import { checkAfterRun, checkSecondRun, compareAllWithOracle, stopFaultsAndDrain } from "./checkpoint";
 import { assertAuditIntact, assertVersionsMonotonic } from "./checks";
 import { assertResumed, deliverDueWebhooks, runWithFaults, startFaults } from "./faults";
 import type { SimHistory } from "./history";
+import { assertLedgerOnlyGrows, checkLedger } from "./leaks/checks";
+import { addQuietAccounts, refundAndPause, simulateComp } from "./leaks/situations";
 import type { SimState } from "./state";
 import { checkStatus } from "./status-checks";
 import { runAppHandler } from "./watched-app/handler";
@@ -22,6 +30,7 @@ export async function runSimSteps(sim: SimState): Promise<void> {
 
   // Deliver the `price.created` events first, so that PaidUp sees the lookup key before it moves.
   await stopFaultsAndDrain(sim);
+  if (sim.variant.givesAway && sim.app) await addQuietAccounts(sim, sim.app);
   startFaults(sim);
 
   for (const { at, run } of steps) {
@@ -33,6 +42,7 @@ export async function runSimSteps(sim: SimState): Promise<void> {
     await run();
     runAppHandler(sim);
     await assertVersionsMonotonic(sim);
+    await assertLedgerOnlyGrows(sim);
   }
 
   await checkpoint(sim, interruptedRuns);
@@ -40,6 +50,7 @@ export async function runSimSteps(sim: SimState): Promise<void> {
   if (sim.webhooksOnly) await checkAfterRun(sim);
   await checkSecondRun(sim);
   await assertVersionsMonotonic(sim);
+  await checkLedger(sim);
   await assertAuditIntact(sim);
 }
 
@@ -75,9 +86,13 @@ function planSteps(sim: SimState, end: number, interruptedRuns: string[]): Step[
       for (const history of sim.histories) {
         await simulateTakeBacks(sim, history);
         if (random.chance(0.4)) await simulateSpend(sim, history);
+        if (sim.variant.givesAway) await simulateComp(sim, history);
       }
       startFaults(sim);
     }),
+    ...(sim.variant.givesAway ? sim.histories.slice(0, 3) : []).flatMap((history) =>
+      atRandomTimes(1, () => sim.performAction(history, refundAndPause)),
+    ),
     { at: end, run: () => deliverDueWebhooks(sim) },
   ];
   return steps.sort((a, b) => a.at - b.at);
@@ -88,6 +103,7 @@ function planBusinessEvents(sim: SimState): (() => Promise<void>)[] {
   const { random, variant } = sim;
   const edits = variant.editsCatalog ? randomCatalogEdits(random) : [];
   const events = edits.map((edit) => () => editCatalog(sim, edit));
+  if (variant.givesAway && !variant.watchesApp) events.splice(random.between(0, 1), 0, () => renamePlan(sim));
   if (!variant.tripsBrake) return events;
 
   const tripBrake = async () => {
@@ -113,6 +129,7 @@ async function simulateActivity(sim: SimState, history: SimHistory): Promise<voi
   if (sim.now() < sim.downUntil) return;
   await checkStatus(sim, history);
   await simulateSignUpAndLinks(sim, history);
+  sim.diary.noteChange(history);
   if (history.signedUp && random.chance(0.12)) await simulateOverride(sim, history);
   await deliverDueWebhooks(sim);
 }
@@ -120,8 +137,10 @@ async function simulateActivity(sim: SimState, history: SimHistory): Promise<voi
 async function checkpoint(sim: SimState, interruptedRuns: string[]): Promise<void> {
   await stopFaultsAndDrain(sim);
   for (const id of interruptedRuns.splice(0)) await assertResumed(sim, id);
-  if (sim.webhooksOnly) await compareAllWithOracle(sim, "after webhooks alone");
-  else await checkAfterRun(sim);
+  if (sim.webhooksOnly) {
+    await compareAllWithOracle(sim, "after webhooks alone");
+    await sim.diary.noteCaughtUp({ hasRun: false });
+  } else await checkAfterRun(sim);
   for (const history of sim.histories) await checkStatus(sim, history);
   sim.checkedAt = sim.now();
 }

@@ -1,4 +1,4 @@
-export type SimTallyGroup = "totals" | "situations" | "faults" | "rules";
+export type SimTallyGroup = "totals" | "situations" | "faults" | "rules" | "leaks";
 
 /** Counts how often each situation, fault and rule occurred, to reveal checks that are never exercised. */
 export class SimTally {
@@ -7,6 +7,7 @@ export class SimTally {
     situations: {},
     faults: {},
     rules: {},
+    leaks: {},
   };
 
   add(group: SimTallyGroup, name: string, count = 1): void {

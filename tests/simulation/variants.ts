@@ -9,6 +9,7 @@ export const variantOf = (seed: number) =>
     autoFix: seed % 3 === 0 ? "none" : seed % 3 === 1 ? "grants" : "all",
     tripsBrake: seed % 7 === 0,
     editsCatalog: seed % 11 < 4,
+    givesAway: seed % 17 > 10,
   }) as const;
 
 export type SimVariant = ReturnType<typeof variantOf>;

@@ -14,7 +14,7 @@ import { type SimActionContext, simAction } from "./context";
  * Lists the payments that may be refunded or disputed. Payments made in the same second are excluded, because
  * their order is undefined.
  */
-function returnablePayments({ history, stripe }: SimActionContext): SimBill[] {
+export function returnablePayments({ history, stripe }: SimActionContext): SimBill[] {
   const bills = billsOf(history.payers);
   const hasUniqueTime = (bill: SimBill) =>
     !bills.some((other) => other !== bill && other.paidAt === bill.paidAt);

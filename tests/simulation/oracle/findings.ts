@@ -33,7 +33,7 @@ const listedItems = ({ items }: Pick<SimSubscription, "items">, { policy }: Orac
   items.filter(({ offer }) => listedPlan(offer.plan, policy));
 
 /** The terms of a subscription that gives a plan now, other than for its credits. */
-function givenTerms(subscription: SimSubscription, query: OracleQuery) {
+export function givenTerms(subscription: SimSubscription, query: OracleQuery) {
   const terms = termsOf(subscription, query);
   return typeof terms !== "string" && terms.by === "subscription" && listedItems(terms, query).length > 0
     ? terms
@@ -41,7 +41,7 @@ function givenTerms(subscription: SimSubscription, query: OracleQuery) {
 }
 
 /** Open bills count in any period. Lost ones count until a later period is paid, or for a change, renewed. */
-function debtsOf(subscription: SimSubscription, query: OracleQuery, notGiven: SimBill[]): SimBill[] {
+export function debtsOf(subscription: SimSubscription, query: OracleQuery, notGiven: SimBill[]): SimBill[] {
   const { policy, now } = query;
   const isLost = ({ state, createdAt }: SimBill) =>
     state === "void" ||

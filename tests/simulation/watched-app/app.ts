@@ -5,6 +5,7 @@ import type { Random } from "~/demo/random";
 import { toIso } from "~/model/time";
 import { SIM_FREE_PLAN } from "../catalog";
 import { type SimHistory, simBuyerOf, simEmailOf } from "../history";
+import type { SimRowState } from "../oracle/leaks";
 import type { SimRow } from "../oracle/rows";
 import type { SimVariant } from "../variants";
 
@@ -24,6 +25,8 @@ export class SimApp {
   readonly users = new Map<SimHistory, SimAppUser>();
   /** The accounts whose id is that of a user who bought for another account. */
   readonly strangers = new Map<string, SimHistory>();
+  /** The accounts that staff have exempted. The handler leaves their rows alone, so they are not in `users`. */
+  readonly exempted = new Set<SimHistory>();
   /** The `app` section of paidup.yaml. */
   readonly config;
   /** Whether its rows also have a quantity, an end, add-ons and the seats in use. */
@@ -34,7 +37,7 @@ export class SimApp {
   constructor(
     folder: string,
     readonly random: Random,
-    { autoFix, storesFields }: SimVariant,
+    { autoFix, storesFields, givesAway }: SimVariant,
   ) {
     this.storesFields = storesFields;
     this.habit = storesFields ? random.pick([...HABITS]) : "none";
@@ -43,14 +46,14 @@ export class SimApp {
     this.#db.pragma("journal_mode = wal");
     this.#db.pragma("synchronous = off");
     this.#db.exec(`create table users (id text primary key, email text, customer text, plan text,
-      quantity integer, period_end text, addons text, used_seats integer)`);
+      quantity integer, period_end text, addons text, used_seats integer, exempt text)`);
     // A run fails if the query returns no rows.
     this.#db.exec("insert into users (id) values ('founder')");
     const columns = storesFields ? ", quantity, period_end, addons, used_seats" : "";
     const writes = storesFields ? ", quantity = :quantity, period_end = :period_end, addons = :addons" : "";
     this.config = {
       database,
-      query: `select id, email, customer as stripe_customer_id, plan${columns} from users`,
+      query: `select id, email, customer as stripe_customer_id, plan${columns}${givesAway ? ", exempt" : ""} from users`,
       fix: `update users set plan = :plan${writes} where id = :id`,
       autoFix,
       settleSeconds: 0,
@@ -107,6 +110,20 @@ export class SimApp {
       .run(row.plan, row.quantity, toIso(row.end), row.addons.join(), history.account);
     const user = this.users.get(history);
     if (user) user.lastSeen = row;
+  }
+
+  exempt(history: SimHistory, plan: string): void {
+    this.setRow(history, { ...FREE_ROW, plan });
+    this.#db.prepare("update users set exempt = 'partner' where id = ?").run(history.account);
+    this.users.delete(history);
+    this.exempted.add(history);
+  }
+
+  /** Returns null if the account has no row. */
+  stateOf(history: SimHistory): SimRowState | null {
+    const [isExempt, { storesFields }] = [this.exempted.has(history), this];
+    if (!isExempt && !this.users.has(history)) return null;
+    return { row: this.rowOf(history), usedSeats: this.usedSeatsOf(history), storesFields, isExempt };
   }
 
   usedSeatsOf({ account }: SimHistory): number {
