@@ -36,5 +36,7 @@ export function parseInput<Schema extends z.ZodType>(schema: Schema, input: unkn
   const [issue] = result.error.issues;
   const field = issue?.path.join(".");
   if (!field) throw new AppError("invalid", "The body must be a JSON object.");
-  throw new AppError("invalid", `${field} ${issue?.message}.`, field);
+  // A schema that a page shares has whole sentences for its messages.
+  const message = issue?.message.endsWith(".") ? `${field}: ${issue.message}` : `${field} ${issue?.message}.`;
+  throw new AppError("invalid", message, field);
 }

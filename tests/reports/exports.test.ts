@@ -63,6 +63,7 @@ test("an export has every page of what the filter matches, and the whole trail v
   const auditor = await as("auditor");
   expect(rowsOf(await auditor.get("/exports/audit.csv?actor=cli&cursor=5"))).toHaveLength(1050);
   expect((await auditor.get("/exports/audit.csv?from=soon")).statusCode).toBe(400);
+  expect((await auditor.get("/exports/leaks.csv")).body).toMatch(/currency: Name a currency\.(?!\.)/);
 
   await auditor.get("/exports/deliveries.json?customer=ada@example.com");
   expect((await trail("list.exported"))[0].details.filter).toEqual(["customer (withheld)"]);
