@@ -2,7 +2,10 @@
 // tallies.
 
 import { z } from "zod";
+import { finishIdentifyingPayers } from "~/billing/findings/unseen-app";
+import { updateLeaksOfUnlinkedPayers } from "~/billing/leaks/unlinked-payers";
 import { loadSettleContext } from "~/billing/settle/load";
+import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import { accountId, parseInput } from "~/platform/validation";
 import {
@@ -74,6 +77,17 @@ export async function recordSdkReport(services: Services, input: unknown): Promi
     await recordShadowResults(tx, context, decisions, report.shadow);
     await recordActedVersions(tx, services, toServerTimeline(report.actions));
   });
+  if (report.decisions.some(({ appAllowed }) => appAllowed === undefined))
+    await recordLockoutsOfUnlinkedPayers(services);
+}
+
+/** Once the app enforces PaidUp's answers, a payer with no account is known to lack access. */
+async function recordLockoutsOfUnlinkedPayers(services: Services): Promise<void> {
+  const { db, clock, config } = services;
+  // The run that first reads a watched app may yet link them.
+  if (config.app.watch || (await getState(db.read, "payersIdentifiedAt")) !== null) return;
+  await db.write((tx) => finishIdentifyingPayers(tx, clock.now()));
+  await updateLeaksOfUnlinkedPayers(services);
 }
 
 async function claimReportKey(tx: Sql, key: string): Promise<boolean> {

@@ -9,7 +9,7 @@ import { updateLeaks } from "./update";
 
 const PAYERS_PER_WRITE = 100;
 
-/** Only the end of a run shows whether the payers that have no account are known to be locked out. */
+/** The end of a run, or the first enforced decision, shows whether the payers that have no account are known to be locked out. */
 export async function updateLeaksOfUnlinkedPayers(services: Services): Promise<void> {
   const { db } = services;
   const mayBegin = (await countUnidentifiedPayers(db.read)) === 0;

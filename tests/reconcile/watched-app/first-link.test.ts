@@ -2,6 +2,7 @@ import { join } from "node:path";
 import Sqlite from "better-sqlite3";
 import { expect, test } from "vitest";
 import { linkByStaff } from "~/billing/accounts/accounts";
+import { recordSdkReport } from "~/billing/enforcement/reports";
 import { DAY } from "~/model/time";
 import { buildChain } from "~/reconcile/status/chain";
 import { loadPayerStatus } from "~/reconcile/status/status";
@@ -42,6 +43,19 @@ test("until the app is seen, no step is called broken, and the digest says what 
   expect(steps.find(({ name }) => name === "written")).toMatchObject({ state: "unobserved" });
   expect(technical.join(" ")).toContain("paidup init --app");
   expect((await buildDigest(services, 0)).lines.join()).toContain("3 Stripe customers with no account");
+
+  const decision = {
+    account: "u0",
+    feature: "api",
+    allowed: false,
+    reason: "unavailable",
+    version: 1,
+    at: 0,
+  };
+  await recordSdkReport(services, { key: "shadow", decisions: [{ ...decision, appAllowed: true }] });
+  expect(await observe()).toEqual({ unidentified: 3, stuck: 0, leaks: [] });
+  await recordSdkReport(services, { key: "enforced", decisions: [decision] });
+  expect(await observe()).toEqual({ unidentified: 0, stuck: 3, leaks: [null, null, null] });
 });
 
 test("a save that connects the app starts a run, after which only the payer whom it locks out ever was stuck", async () => {
