@@ -93,6 +93,20 @@ test("a dismissal ends a leak, a lesser one takes its place, and reopening adds 
   ]);
 });
 
+test("grace has not stopped if its invoice is written off and the access goes on", async () => {
+  const harness = await createHarness();
+  const { customers, subscriptions, invoices } = harness.stripe;
+  const customer = harness.customer("ada");
+  const subscription = subscriptions.create(customer, "price_pro");
+  customers.setCard(customer, "fails");
+  await harness.runFor(33 * DAY);
+  invoices.markUncollectible(invoices.of(subscription).find(({ status }) => status === "open").id);
+  await harness.runFor(DAY);
+  expect(await readLedger(harness)).toEqual(
+    expect.arrayContaining(["ada grace $49 31-33 changed", "ada unpaid $49 33-"]),
+  );
+});
+
 test("a plan with no price in the default currency keeps the one it was valued in", async () => {
   const plans = { ...TEST_PLANS, plus: { prices: ["prod_plus"], features: { history: true } } };
   const harness = await createHarness({ plans });
@@ -125,9 +139,11 @@ test("in a watched app, only revenue that was kept or gained is recovered", asyn
       4: "free",
       5: "starter",
       6: "free",
+      7: "pro",
     }))
       customers[id] = app.add(Number(id), plan);
     customers.locked = stripe.subscriptions.create(customers[4], "price_pro");
+    stripe.subscriptions.create(customers[7], "price_pro");
     customers.downgrades = stripe.subscriptions.create(customers[5], "price_pro");
   });
   await auditConfig(harness.services);
@@ -139,7 +155,7 @@ test("in a watched app, only revenue that was kept or gained is recovered", asyn
   await harness.runFor(DAY);
   // The app hears of this payment, and PaidUp does not, so nobody was locked out.
   stripe.subscriptions.create(customers[6], "price_pro");
-  app.db.exec("update users set plan = 'pro' where id = 6");
+  app.db.exec("update users set plan = 'pro' where id = 6; delete from users where id = 7");
   stripe.advance(DAY);
   stripe.takeEvents();
   await harness.reconcile();
@@ -157,5 +173,6 @@ test("in a watched app, only revenue that was kept or gained is recovered", asyn
     "3 unpaid $49 0-2 paid",
     "4 locked_out $49 0-4 config",
     "5 locked_out $49 0-2 stopped",
+    "7 no_account $49 4-",
   ]);
 });

@@ -139,6 +139,12 @@ function hasDueGrown(
 const givesExemptAccess = ({ row, catalog }: LeakSnapshot, access: Access) =>
   row?.fields.exempt !== undefined && rowShowsMoreThan(row, access, catalog);
 
+/** Stripe makes an overdue subscription active again when its invoice is voided or written off. */
+const keepsUnpaidPeriod = (snapshot: LeakSnapshot) =>
+  listSubscriptionsBehind(snapshot, listGrantsInForce(snapshot, "paid")).some((subscription) =>
+    hasUnpaidPeriod(subscription, snapshot),
+  );
+
 function judgeGivenAway(interval: LeakInterval, snapshot: LeakSnapshot): LeakEnding {
   if (snapshot.followsConfigEdit) return "config";
   const { row, catalog } = snapshot;
@@ -156,6 +162,8 @@ function judgeGivenAway(interval: LeakInterval, snapshot: LeakSnapshot): LeakEnd
       return isGranted || (row && rowShowsMoreThan(row, access, catalog)) ? "changed" : "stopped";
     default:
       if (paysMore) return "paid";
-      return listGrantsInForce(snapshot, "grace").length > 0 ? "changed" : "stopped";
+      return listGrantsInForce(snapshot, "grace").length > 0 || keepsUnpaidPeriod(snapshot)
+        ? "changed"
+        : "stopped";
   }
 }

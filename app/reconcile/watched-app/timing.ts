@@ -104,7 +104,8 @@ export function findStart(
   now: number,
 ): number | null {
   const agreedAt = row?.agreed_at ?? null;
-  const inStripe = problem.evidence.startUnknown ? null : problem.since;
+  // An account that the app lacks may have been deleted at any time since it began to pay.
+  const inStripe = problem.evidence.startUnknown || !row ? null : problem.since;
   // An old change dates nothing in a row that PaidUp has never seen right.
   const seenSince = agreedAt ?? (inStripe === null ? now - DAY : 0);
   if (changedAt !== null && changedAt >= seenSince) return Math.max(inStripe ?? 0, changedAt);
