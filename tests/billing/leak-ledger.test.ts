@@ -2,6 +2,7 @@
 import { expect, test } from "vitest";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { dismissFinding } from "~/billing/findings/set-aside";
+import { unlinkPayer } from "~/billing/links/unlink";
 import { createOverride } from "~/billing/overrides/overrides";
 import { formatMoney } from "~/model/money";
 import { DAY, MINUTE, toIso } from "~/model/time";
@@ -93,6 +94,22 @@ test("a dismissal ends a leak, a lesser one takes its place, and reopening adds 
   ]);
 });
 
+test("an unlinked payer has not paid, and a payer with no account whose cancellation falls due is lost", async () => {
+  const harness = await createHarness();
+  const { customers, subscriptions } = harness.stripe;
+  const payer = harness.customer("ada");
+  subscriptions.pauseCollection(subscriptions.create(payer, "price_starter"));
+  const leaving = subscriptions.create(customers.create({ email: "who@example.com" }), "price_pro");
+  subscriptions.scheduleCancel(leaving, TEST_START + 2 * DAY);
+  await harness.deliver();
+  await harness.reconcile();
+  await harness.runFor(3 * DAY);
+  await unlinkPayer(harness.services, { payer, account: "ada" }, { reason: "Not theirs" }, "ada");
+  expect(await readLedger(harness)).toEqual(
+    expect.arrayContaining(["ada unpaid $9 0-3 stopped", "nobody locked_out $49 0-2 lost"]),
+  );
+});
+
 test("grace has not stopped if its invoice is written off and the access goes on", async () => {
   const harness = await createHarness();
   const { customers, subscriptions, invoices } = harness.stripe;
@@ -140,10 +157,11 @@ test("in a watched app, only revenue that was kept or gained is recovered", asyn
       5: "starter",
       6: "free",
       7: "pro",
+      8: "free",
     }))
       customers[id] = app.add(Number(id), plan);
     customers.locked = stripe.subscriptions.create(customers[4], "price_pro");
-    stripe.subscriptions.create(customers[7], "price_pro");
+    for (const id of [7, 8]) stripe.subscriptions.create(customers[id], "price_pro");
     customers.downgrades = stripe.subscriptions.create(customers[5], "price_pro");
   });
   await auditConfig(harness.services);
@@ -151,6 +169,7 @@ test("in a watched app, only revenue that was kept or gained is recovered", asyn
   stripe.subscriptions.create(customers[1], "price_starter");
   await grant(harness, "2", { plan: "pro", category: "comp" }, 20);
   await grant(harness, "3", { plan: "pro", category: "paid_elsewhere" }, 20);
+  await unlinkPayer(harness.services, { payer: customers[8], account: "8" }, { reason: "Not theirs" }, "ada");
   stripe.subscriptions.changePrice(customers.downgrades, "price_starter", { prorate: false });
   await harness.runFor(DAY);
   // The app hears of this payment, and PaidUp does not, so nobody was locked out.
@@ -174,5 +193,7 @@ test("in a watched app, only revenue that was kept or gained is recovered", asyn
     "4 locked_out $49 0-4 config",
     "5 locked_out $49 0-2 stopped",
     "7 no_account $49 4-",
+    "8 locked_out $49 0-2 changed",
+    "nobody locked_out $49 2-",
   ]);
 });

@@ -12,7 +12,7 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { loadFindingReader } from "./findings";
-import { loadIntervals, type StoredInterval } from "./store";
+import { loadIntervals, loadLockoutEnds, type StoredInterval } from "./store";
 
 export type LeakRequest = { target: Target; cause?: Cause };
 
@@ -26,10 +26,8 @@ export async function loadLeakStates<Request extends LeakRequest>(
   const accounts = requests.flatMap(({ target }) => ("account" in target ? target.account : []));
   const links = await loadLinks(db, "account_id", accounts);
   const linksOf = groupLinksByAccount(links);
-  const payers = distinct([
-    ...links.map(({ payer }) => payer),
-    ...requests.flatMap(({ target }) => ("payer" in target ? target.payer : [])),
-  ]);
+  const unlinked = requests.flatMap(({ target }) => ("payer" in target ? target.payer : []));
+  const payers = distinct([...links.map(({ payer }) => payer), ...unlinked]);
   const loader = new BillingLoader(db);
   await loader.load(payers);
   const { standings, overrides, rows } = await loadAccountRecords(db, accounts, app !== undefined);
@@ -39,6 +37,7 @@ export async function loadLeakStates<Request extends LeakRequest>(
     payer: record.payer,
   }));
   const intervalsOf = groupBySubject(await loadIntervals(db, accounts, payers), (interval) => interval);
+  const lockoutEnds = await loadLockoutEnds(db, unlinked, now);
   const readFinding = await loadFindingReader(db, context, records);
   const shared = {
     at: now,
@@ -71,6 +70,7 @@ export async function loadLeakStates<Request extends LeakRequest>(
         readFinding(record, row, cause?.run !== undefined),
       ),
       row,
+      ...("payer" in target && { countedUntil: lockoutEnds.get(target.payer) ?? 0 }),
       followsConfigEdit: cause?.kind === "catalog" || hasLostApp,
     };
     return { request, snapshot, intervals };

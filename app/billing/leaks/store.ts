@@ -66,6 +66,22 @@ export async function loadIntervals(
     .map(toInterval);
 }
 
+/** Returns when each payer's last lockout under an account ended, or `now` if it is open. */
+export async function loadLockoutEnds(db: Sql, payers: string[], now: number) {
+  const rows = await inChunks(payers, (chunk) =>
+    db
+      .selectFrom("leaks")
+      .select(["payer", "account_id", "kind", "ended_at"])
+      .where("payer", "in", chunk)
+      .orderBy("seq")
+      .execute(),
+  );
+  const lockouts = rows.filter(
+    ({ account_id, kind }) => account_id !== null && (kind === "locked_out" || kind === "no_account"),
+  );
+  return new Map(lockouts.map(({ payer, ended_at }) => [payer, ended_at ?? now]));
+}
+
 /** Each change's `after` starts with its `before`, in the same order. */
 export async function saveIntervals(
   tx: Sql,

@@ -92,13 +92,17 @@ function gainOf({ monthly, collected: before }: LeakInterval, snapshot: LeakSnap
 function judgeAtRisk(interval: LeakInterval, finding: LeakFinding, snapshot: LeakSnapshot): Outcome {
   const { billing, at } = snapshot;
   const access = accessOf(snapshot);
-  const isStillBilled = billing.subscriptions.some((each) => !hasEnded(each) || (each.endedAt ?? 0) > at);
+  // A cancellation takes effect when it falls due, which is before Stripe reports it.
+  const endOf = (each: Subscription) => (hasEnded(each) ? (each.endedAt ?? 0) : (each.cancelAt ?? Infinity));
+  const isStillBilled = billing.subscriptions.some((each) => endOf(each) > at);
   const { isPaying, amounts, total } = computeCollected(snapshot);
   const hasLeft = billing.subscriptions.length > 0 && !isStillBilled && !isPaying;
   if (hasLeft) return ended("lost");
   if (finding.closedBy === "config") return ended("config");
   if (snapshot.account === null) return ended(isStillBilled && !snapshot.isRebuilt ? "changed" : "lost");
 
+  // Its payer was unlinked or moved, and has not left.
+  if (interval.monthly?.amount && billing.subscriptions.length === 0 && !isPaying) return ended("changed");
   const isDue = access?.sources.some(({ type }) => type !== "override") ?? false;
   if (!isDue) return ended(access?.status === "blocked" ? "stopped" : "lost");
   // They moved down to what they had been given, so nobody gave them anything.
@@ -111,10 +115,11 @@ function judgeAtRisk(interval: LeakInterval, finding: LeakFinding, snapshot: Lea
 
 function judgeNotCollected(interval: LeakInterval, finding: LeakFinding, snapshot: LeakSnapshot): Outcome {
   if (finding.closedBy === "config") return ended("config");
-  // The payment was there all along, and only its account was not known.
-  if (finding.closedBy === "link") return ended("paid");
   const access = accessOf(snapshot);
   if (!access) return ended("stopped");
+  // The payment was there all along, and only its account was not known. An unlink has the same cause.
+  if (finding.closedBy === "link")
+    return ended(finding.origin !== "facts" && access.sources.length > 0 ? "paid" : "stopped");
 
   const gain = gainOf(interval, snapshot);
   const isDueMore = finding.origin === "facts" || hasDueGrown(finding, access);

@@ -127,7 +127,7 @@ function fillPast(
   const added: LeakInterval[] = [];
   const add = (start: number) => buildInterval(late, start, [...intervals, ...added], snapshot);
   const addGap = (start: number, end: number) => added.push({ ...add(start), end, ending: "changed" });
-  let from = startOf(late.finding, at);
+  let from = Math.max(startOf(late.finding, at), Math.min(at, snapshot.countedUntil ?? 0));
   for (const { start, end } of intervals.toSorted((a, b) => a.start - b.start)) {
     if (start > from) addGap(from, start);
     from = Math.max(from, end ?? at);

@@ -36,6 +36,8 @@ export type LeakSnapshot = {
   row: Pick<AppRow, "plan" | "fields"> | null;
   catalog: Catalog;
   priceList: PriceList;
+  /** For a payer that was unlinked: until when its lockout was counted under the account that it had. */
+  countedUntil?: number;
   /** When PaidUp was first started. */
   installedAt: number;
   /** An edit of the plans is what changed the entitlement. */
