@@ -1,6 +1,7 @@
 import { scrubJobs } from "~/admin/privacy/erase";
 import { pruneNextBatch, schedulePruning } from "~/admin/privacy/retention";
 import { sessionJobs } from "~/billing/enforcement/sessions";
+import { mergeRevenueChanges } from "~/billing/revenue/revenue";
 import { accountJobs } from "~/billing/settle/jobs";
 import { readJobs } from "~/billing/sync/reads";
 import { SECOND } from "~/model/time";
@@ -56,6 +57,7 @@ export class Background {
         maxAttempts: Infinity,
         async run(services) {
           await tallyEndedLeaks(services);
+          await mergeRevenueChanges(services.db);
           await pruneNextBatch(services);
         },
       },

@@ -11,8 +11,8 @@ export async function revenueAndAging(tx: Sql): Promise<void> {
     { subscription_id: "text", currency: "text?", amount: "int", unknown: "int?" },
     ["subscription_id"],
   );
-  await createIndex(tx, "subscription_revenue", ["currency", "amount"], { skipNulls: true });
   await createIndex(tx, "subscription_revenue", ["unknown"], { skipNulls: true });
+  await createTable(tx, "revenue_changes", { seq: "seq", currency: "text", amount: "int" });
 
   await addColumn(tx, "facts", "owed_currency", "text");
   await addColumn(tx, "facts", "owed_amount", "int");

@@ -57,6 +57,9 @@ export type BillingTables = {
     unknown: number | null;
   };
 
+  /** The rows of a currency add up to its total in `subscription_revenue`. An hourly job merges them. */
+  revenue_changes: { seq: Generated<number>; currency: string; amount: number };
+
   accounts: {
     id: string;
     email: string | null;

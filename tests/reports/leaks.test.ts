@@ -3,7 +3,7 @@ import { listAccounts } from "~/billing/accounts/list";
 import { resettleAll } from "~/billing/entitlements/catalog-change";
 import { toObservedFact } from "~/billing/facts/rows";
 import { loadFactsBy, storeObservedFacts } from "~/billing/facts/store";
-import { loadRecurringRevenue } from "~/billing/revenue/revenue";
+import { loadRecurringRevenue, mergeRevenueChanges } from "~/billing/revenue/revenue";
 import { sum } from "~/model/collections";
 import { convertTotal, totalsByCurrency } from "~/model/money";
 import { DAY, MINUTE, toIso } from "~/model/time";
@@ -196,6 +196,8 @@ test("MRR follows each subscription, open invoices age, and the API lists what l
   const { data: accounts } = await listAccounts(db, {}, services.clock.now());
   expect(totalsByCurrency(accounts.flatMap(({ revenue }) => revenue.known))).toEqual([usd(2 * 4900)]);
   expect((await loadRecurringRevenue(db)).totals).toEqual([usd(2 * 4900)]);
+  await mergeRevenueChanges(services.db);
+  expect(await db.selectFrom("revenue_changes").selectAll().execute()).toMatchObject([usd(2 * 4900)]);
   await services.db.write((tx) => resettleAll(tx, services.clock.now()));
   expect(await loadRecurringRevenue(db)).toMatchObject({ state: "counting", totals: [] });
   await install.work();

@@ -74,6 +74,7 @@ const PERSON_COLUMNS: { [Table in keyof Tables]: Partial<Record<Key, keyof Table
       alerts: null,
       shadow_days: null,
       subscription_revenue: null,
+      revenue_changes: null,
       statements: null,
       api_keys: null,
     },

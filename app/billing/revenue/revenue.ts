@@ -1,12 +1,13 @@
-// Monthly recurring revenue. Each settle stores what its subscriptions bill, so that the total is one quick sum.
+// Monthly recurring revenue. Each settle stores what its subscriptions bill, and by how much that moved the total.
+// It adds a row and updates no running total, because concurrent settles would all wait for that one row.
 import type { Billing } from "~/model/billing";
 import { indexBy } from "~/model/collections";
-import type { Money } from "~/model/money";
+import { type Money, toMoney, totalsByCurrency } from "~/model/money";
 import { subscriptionRevenue } from "~/model/revenue";
 import { getState } from "~/platform/install/state";
 import { chunks, inChunks } from "~db/batches";
-import type { Sql } from "~db/database";
-import { upsertAll } from "~db/insert";
+import type { Database, Sql } from "~db/database";
+import { insertAll, upsertAll } from "~db/insert";
 import { countOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
 
@@ -41,7 +42,41 @@ export async function commitRevenue(tx: Sql, billings: Billing[], now: number): 
   });
   for (const ended of chunks([...storedById.keys()].filter((id) => !wanted.get(id))))
     await tx.deleteFrom("subscription_revenue").where("subscription_id", "in", ended).execute();
+  const added = [...wanted.values()].filter((row) => row !== null);
+  await addToTotals(tx, [...added, ...stored.map((row) => ({ ...row, amount: -row.amount }))]);
 }
+
+function addToTotals(tx: Sql, rows: Pick<RevenueRow, "amount" | "currency">[]): Promise<void> {
+  const totals = totalsByCurrency(rows.flatMap(({ amount, currency }) => toMoney(amount, currency) ?? []));
+  return insertAll(
+    tx,
+    "revenue_changes",
+    totals.filter(({ amount }) => amount !== 0),
+  );
+}
+
+/** Replaces the changes with one row for each currency, added up afresh so that no error can last. */
+export async function mergeRevenueChanges(db: Database): Promise<void> {
+  const repeated = db.read
+    .selectFrom("revenue_changes")
+    .select("currency")
+    .groupBy("currency")
+    .having(({ fn }) => fn.countAll(), ">", 1);
+  if (!(await repeated.executeTakeFirst())) return;
+  await db.write(async (tx) => {
+    await tx.deleteFrom("revenue_changes").execute();
+    await addToTotals(tx, await sumByCurrency(tx, "subscription_revenue"));
+  }, "exclusive");
+}
+
+const sumByCurrency = (db: Sql, table: "subscription_revenue" | "revenue_changes") =>
+  db
+    .selectFrom(table)
+    .select(({ fn }) => ["currency", fn.sum<number>("amount").as("amount")])
+    .where("currency", "is not", null)
+    .groupBy("currency")
+    .$narrowType<{ currency: string }>()
+    .execute();
 
 const isSame = (row: RevenueRow, stored: RevenueRow | undefined) =>
   row.amount === stored?.amount && row.currency === stored.currency && row.unknown === stored.unknown;
@@ -58,16 +93,10 @@ export type RecurringRevenue = {
 export async function loadRecurringRevenue(db: Sql): Promise<RecurringRevenue> {
   if ((await getState(db, "importedAt")) === undefined) return { state: "unread", totals: [], unknown: 0 };
   if (await getState(db, "resettling")) return { state: "counting", totals: [], unknown: 0 };
-  const rows = db.selectFrom("subscription_revenue");
-  const totals = await rows
-    .select(({ fn }) => ["currency", fn.sum<number>("amount").as("amount")])
-    .where("currency", "is not", null)
-    .groupBy("currency")
-    .$narrowType<{ currency: string }>()
-    .execute();
+  const totals = await sumByCurrency(db, "revenue_changes");
   return {
     state: "complete",
-    totals: totals.sort((a, b) => b.amount - a.amount),
-    unknown: await countOfQuery(rows.where("unknown", "is not", null)),
+    totals: totals.filter(({ amount }) => amount > 0).sort((a, b) => b.amount - a.amount),
+    unknown: await countOfQuery(db.selectFrom("subscription_revenue").where("unknown", "is not", null)),
   };
 }

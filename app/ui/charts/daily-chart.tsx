@@ -1,7 +1,5 @@
 import { lazy, Suspense, useEffect, useState } from "react";
 import { formatDate, formatNumber } from "~/platform/format";
-import { ROW_LINK_CLASSES } from "~/ui/kit/links";
-import { type Column, Table } from "~/ui/kit/table";
 
 const DailyBars = lazy(() => import("./daily-bars"));
 
@@ -37,24 +35,6 @@ export function DailyChart<Key extends string>({
 }: ChartProps<Key>) {
   const [inBrowser, setInBrowser] = useState(false);
   useEffect(() => setInBrowser(true), []);
-  type Day = (typeof days)[number];
-  const columns: Column<Day>[] = [
-    {
-      header: "Day",
-      cell: ({ day }) =>
-        // A plain link, because the router's takes several times as long to render, and there is one for each day.
-        linkOf ? (
-          <a href={linkOf(day)} className={ROW_LINK_CLASSES}>
-            {formatDate(day)}
-          </a>
-        ) : (
-          formatDate(day)
-        ),
-    },
-    ...series.map(
-      ({ key, text }): Column<Day> => ({ header: text, kind: "figure", cell: (row) => format(row[key]) }),
-    ),
-  ];
 
   return (
     <figure className="relative px-4 pt-3 pb-2">
@@ -81,9 +61,48 @@ export function DailyChart<Key extends string>({
           tabIndex={0}
           className="mb-2 max-h-72 overflow-y-auto rounded-md border"
         >
-          <Table label={unit} columns={columns} rows={days.toReversed()} keyOf={({ day }) => day} />
+          <DayTable unit={unit} series={series} days={days} format={format} linkOf={linkOf} />
         </div>
       </details>
     </figure>
+  );
+}
+
+const DAY_TABLE_CLASSES = [
+  "w-full whitespace-nowrap text-right tabular-nums [&_:is(th,td)]:px-3 [&_:is(th,td)]:py-2",
+  "[&_:is(th,td):first-child]:text-left [&_th]:font-medium [&_tbody_tr]:border-t [&_tbody_tr:hover]:bg-canvas",
+  "[&_a]:font-medium [&_a]:underline-offset-2 [&_a:hover]:text-accent [&_a:hover]:underline",
+].join(" ");
+
+/** Its hundreds of cells have no classes, and its links are plain, because the kit's take too long to render. */
+function DayTable<Key extends string>({
+  unit,
+  series,
+  days,
+  format = formatNumber,
+  linkOf,
+}: ChartProps<Key>) {
+  return (
+    <table aria-label={unit} className={DAY_TABLE_CLASSES}>
+      <thead>
+        <tr className="bg-canvas/60 text-muted text-xs">
+          {["Day", ...series.map(({ text }) => text)].map((header) => (
+            <th key={header} scope="col">
+              {header}
+            </th>
+          ))}
+        </tr>
+      </thead>
+      <tbody>
+        {days.toReversed().map((row) => (
+          <tr key={row.day}>
+            <td>{linkOf ? <a href={linkOf(row.day)}>{formatDate(row.day)}</a> : formatDate(row.day)}</td>
+            {series.map(({ key }) => (
+              <td key={key}>{format(row[key])}</td>
+            ))}
+          </tr>
+        ))}
+      </tbody>
+    </table>
   );
 }

@@ -13,7 +13,7 @@ const MAX_REFUSALS = 5000;
 const TABLES = [
   ...["accounts", "links", "facts", "entitlements", "entitlement_changes", "credit_lots", "credit_entries"],
   ...["events", "deliveries", "event_attempts", "findings", "overrides", "messages", "message_attempts"],
-  ...["leaks", "subscription_revenue"],
+  ...["leaks", "subscription_revenue", "revenue_changes"],
 ];
 const IDS = [
   "id",

@@ -1,5 +1,6 @@
 import { readdirSync } from "node:fs";
 import { createSignInLink } from "~/admin/staff/links";
+import { mergeRevenueChanges } from "~/billing/revenue/revenue";
 import { sumOpenInvoices } from "~/reports/leaks/aging";
 import { tallyEndedLeaks } from "~/reports/leaks/tally";
 import { monthOf } from "~/reports/statements/month";
@@ -64,9 +65,10 @@ async function openSite(seed: BenchInstall, copies: number) {
   install.setBudget(100_000);
   await multiplyDatabase(install.databaseUrl, copies);
   const db = await openDatabase(install.databaseUrl);
-  // In a real install, the hourly job would already have tallied these deliveries and leaks.
+  // In a real install, the hourly job would already have tallied these deliveries, leaks and revenue.
   while (await tallyNextBatch(db, Date.now()));
   await tallyEndedLeaks({ db, clock: Date });
+  await mergeRevenueChanges(db);
   const signIn = await createSignInLink({ db, clock: Date }, { email: "ada@example.com", name: "Ada" });
   assertSameJson(
     "The accounts, events, subscriptions, leaks and open invoices",
