@@ -197,3 +197,15 @@ test("in a watched app, only revenue that was kept or gained is recovered", asyn
     "nobody locked_out $49 2-",
   ]);
 });
+
+test("a coupon counts from its webhook, and a comp on top of it is worth its whole price", async () => {
+  const harness = await createHarness();
+  const { stripe } = harness;
+  await harness.reconcile();
+  const subscription = harness.subscribe("ada");
+  await harness.runFor(DAY);
+  stripe.subscriptions.setCoupon(subscription, stripe.catalog.coupon({ percentOff: 100 }));
+  await harness.runFor(DAY);
+  await grant(harness, "ada", { plan: "team" }, 20);
+  expect(await readLedger(harness)).toEqual(["ada coupons $49 1-2 changed", "ada overrides $199 2-"]);
+});

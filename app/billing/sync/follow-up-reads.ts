@@ -84,7 +84,10 @@ function confirmingReads(
   const mayBeOffer =
     fact.kind === "subscription" &&
     subscription.items.some((item) => planForItem(settled.billing, catalog, item) === "unknown");
-  if (!changedAccess && (!(behind || mayBeOffer) || hasEnded(subscription))) return [];
+  // Events give only the id of a discount, and what the subscription is worth depends on its terms.
+  const lacksDiscount =
+    fact.kind === "subscription" && subscription.discounts.some((id) => !settled.billing.discounts.has(id));
+  if (!changedAccess && (!(behind || mayBeOffer || lacksDiscount) || hasEnded(subscription))) return [];
   return [{ ref: { type: "subscription", id: subscription.id }, cause: followUpCause(cause) }];
 }
 

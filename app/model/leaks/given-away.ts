@@ -20,11 +20,25 @@ export function listGivenAway(snapshot: LeakSnapshot, currency: string | null): 
   const { standing } = snapshot;
   if (!standing) return [];
   const currencies = distinct([currency, ...listValuationCurrencies(snapshot)]);
-  return [
-    ...inGrace(snapshot),
+  const coupons = snapshot.isRebuilt ? [] : byCoupons(snapshot);
+  const onTop = [
     ...byOverrides(snapshot, standing, currencies),
-    ...(snapshot.isRebuilt ? [] : [...byExemption(snapshot, standing, currencies), ...byCoupons(snapshot)]),
-  ].map((given) => ({ payer: null, finding: null, ...given }));
+    ...(snapshot.isRebuilt ? [] : byExemption(snapshot, standing, currencies)),
+  ];
+  return [...inGrace(snapshot), ...onTop.map((given) => withWaived(given, coupons)), ...coupons].map(
+    (given) => ({
+      payer: null,
+      finding: null,
+      ...given,
+    }),
+  );
+}
+
+/** What is given on top of a free subscription takes the coupon's place in the ledger, so it includes its worth. */
+function withWaived(given: Given, [coupon]: Given[]): Given {
+  if (!coupon || !given.monthly?.amount) return given;
+  const monthly = sumInFirstCurrency([given.monthly, coupon.monthly]);
+  return { ...given, monthly, what: `${given.what} ${coupon.what}` };
 }
 
 type Given = Pick<LeakCandidate, "kind" | "monthly" | "what">;

@@ -52,7 +52,16 @@ export function expectedLeaks(query: LeakQuery): (OracleLeak | null)[] {
   const answers: (OracleLeak | null)[] = [];
   for (const kind of KINDS) {
     // The app's row and Stripe are two views of the same access, so the larger counts.
-    const views = [inStripe, inApp].flatMap((leaks) => addUp(leaks.filter((leak) => leak.kind === kind)));
+    const views = [inStripe, inApp]
+      .flatMap((leaks) => addUp(leaks.filter((leak) => leak.kind === kind)))
+      .flatMap((leak) => {
+        // An account with a 100% coupon pays for nothing, so what it is given on top counts with that plan.
+        const isOnTop = (kind === "overrides" || kind === "exempt") && leak.amount !== 0;
+        const [total = leak] = isOnTop
+          ? addUp([leak, ...inStripe.filter((each) => each.kind === "coupons")])
+          : [];
+        return { ...total, isOptional: leak.isOptional };
+      });
     const [first, second] = views.sort((a, b) => (b.amount ?? Infinity) - (a.amount ?? Infinity));
     if (!first || (first.amount === 0 && kind !== "locked_out")) continue;
     answers.push(first, ...(second && first.isOptional ? [second] : []));
