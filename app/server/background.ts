@@ -18,7 +18,7 @@ import { queueDueRun } from "~/reconcile/runs/schedule";
 import { recheckJobs } from "~/reconcile/watched-app/recheck";
 import { dunningChannel } from "~/reports/alerts/dunning";
 import { raiseAlerts } from "~/reports/alerts/raise";
-import { tallyEndedLeaks } from "~/reports/leaks/tally";
+import { tallyEarlierLeaks } from "~/reports/leaks/tally";
 import { loadStatementAttachments, mailDueStatement } from "~/reports/statements/mail";
 import { eventJobs } from "~/webhooks/inbound/process";
 import { webhookChannel } from "~/webhooks/outbound/channel";
@@ -56,7 +56,7 @@ export class Background {
       prune: {
         maxAttempts: Infinity,
         async run(services) {
-          await tallyEndedLeaks(services);
+          await tallyEarlierLeaks(services);
           await mergeRevenueChanges(services.db);
           await pruneNextBatch(services);
         },

@@ -27,10 +27,9 @@ export async function revenueAndAging(tx: Sql): Promise<void> {
     create index leaks_for_sums on leaks (currency, kind, cause, ended_at, started_at, amount, ending, recovered)
   `.execute(tx);
   for (const column of ["started_at", "ended_at"]) {
-    const time = sql.ref(column);
     await sql`
-      create index ${sql.id(`leaks_by_day_${column}`)}
-      on leaks (currency, kind, (${time} - ${time} % 86400000), ${time}, amount)
+      create index ${sql.id(`leaks_by_${column}`)} on leaks (${sql.ref(column)}, currency, kind, amount)
+      where amount is not null
     `.execute(tx);
   }
   await sql`

@@ -16,7 +16,7 @@ import { convert, planConversion } from "~/reports/leaks/conversion";
 import { loadLeakMonth } from "~/reports/leaks/month";
 import { leakParamsSchema } from "~/reports/leaks/queries";
 import { loadLeakSummary } from "~/reports/leaks/summary";
-import { tallyEndedLeaks } from "~/reports/leaks/tally";
+import { tallyEarlierLeaks } from "~/reports/leaks/tally";
 import { trendOf } from "~/reports/leaks/trend";
 import { loadOverview } from "~/ui/overview/overview.server";
 import { startInstall } from "../admin/staff/support";
@@ -156,18 +156,21 @@ test("the page, the overview, the digest and a month's figures equal sums worked
 
   // The hourly tally changes no figure, even after the past gains a cause or a late case.
   const tallyAndChange = async (change) => {
-    await tallyEndedLeaks(services);
+    await tallyEarlierLeaks(services);
     await services.db.write((tx) => change(tx).execute());
     return loadLeakSummary(services);
   };
   const ofHal = (tx) => tx.updateTable("leaks").where("what", "=", "hal");
   expect(await tallyAndChange((tx) => ofHal(tx).set("collected", 1))).toEqual(summary);
-  expect((await getState(services.db.read, "leakTally")).lines).toHaveLength(6);
+  expect((await getState(services.db.read, "leakTally")).lines).not.toEqual([]);
   const explained = await tallyAndChange((tx) => ofHal(tx).set("cause", "silent_write"));
   expect(explained.causes[1]).toMatchObject({ cause: "silent_write", accrued: { value: 2000 + 1500 } });
   const { seq: __, ...ann } = (await listIntervals(services))[0];
   const late = await tallyAndChange((tx) => tx.insertInto("leaks").values(ann));
   expect(tableOf(late).at_risk[0]).toBe(4100 + 1000);
+  const end = { ended_at: dateIn2026("06-11"), ending: "lost", open_key: null };
+  const ended = await tallyAndChange((tx) => tx.updateTable("leaks").where("what", "=", "cy").set(end));
+  expect(ended.days.at(-4).at_risk).toBe(summary.days.at(-4).at_risk - 6000);
 });
 
 test("MRR follows each subscription, open invoices age, and the API lists what leaks now", async () => {

@@ -59,3 +59,8 @@ export type LeakSumLine<Name extends string = string> = {
   cause: LeakCause | null;
   figures: Partial<Record<Name, LeakFigure>>;
 };
+
+export type DailyLeakChange = { currency: string; group: LeakGroup; day: number; amount: number };
+
+/** Everything that the Leaks page adds up, or the part of it that is about some days. */
+export type LeakTally = { lines: LeakSumLine[]; changes: DailyLeakChange[] };

@@ -1,5 +1,5 @@
 import type { TableShape } from "~/model/app/table";
-import type { LeakSumLine } from "~/model/leaks/figures";
+import type { LeakTally } from "~/model/leaks/figures";
 import type { TargetCursor } from "~/platform/jobs/types";
 import type { StripeMode } from "~/stripe/client";
 import type { StripeEndpoint } from "~/stripe/endpoints";
@@ -49,8 +49,8 @@ type InstallState = {
   >;
   /** Covers the deliveries with a `seq` up to `upTo`. */
   deliveryTallies: { upTo: number; days: DeliveryTally[] };
-  /** The sums since `from` of the leaks that ended before `before`. They hold while `fingerprint` does. */
-  leakTally: { from: number; before: number; fingerprint: string; lines: LeakSumLine[] };
+  /** The sums of the leak ledger until yesterday. They hold while `fingerprint` does. */
+  leakTally: LeakTally & { fingerprint: string };
   /** Stripe's webhook endpoints as of the last run. Null if the key may not read them. */
   endpoints: StripeEndpoint[] | null;
   /** How many rows the app's query returned in the last run that accepted them. Null once no app is watched. */

@@ -1,49 +1,56 @@
-import { GROUP_OF_LEAK, LEAK_KINDS, type LeakGroup } from "~/model/leaks/kinds";
+// The Leaks page's chart.
+import { sql } from "kysely";
+import { groupBy } from "~/model/collections";
+import type { DailyLeakChange } from "~/model/leaks/figures";
+import { GROUP_OF_LEAK, type LeakGroup } from "~/model/leaks/kinds";
 import { startOfDaySql } from "~/platform/days";
 import type { Sql } from "~db/database";
 
+export const CHART_DAYS = 90;
+
 type GroupRates = Record<LeakGroup, number>;
 
-/** Each group's rate at the end of each of `days`. It starts from the rates now, and undoes one day at a time. */
-export async function loadDailyRates(
-  db: Sql,
-  currency: string,
-  days: number[],
-  now: number,
-  ratesNow: GroupRates,
-): Promise<({ day: number } & GroupRates)[]> {
-  const changes = new Map<string, number>();
+/** By how much the starts and ends from `first` through `last` moved each group's rate on each day. */
+export async function listDailyChanges(db: Sql, first: number, last: number): Promise<DailyLeakChange[]> {
+  const changes = new Map<string, DailyLeakChange>();
   for (const [column, sign] of [
     ["started_at", 1],
     ["ended_at", -1],
   ] as const) {
-    const day = startOfDaySql(column);
     const rows = await db
       .selectFrom("leaks")
-      .select(({ fn }) => ["kind", day.as("day"), fn.sum<number>("amount").as("amount")])
-      .where("currency", "=", currency)
-      // Naming every kind lets the index skip the earlier days of each.
-      .where("kind", "in", LEAK_KINDS)
-      .where(day, ">", days[0] ?? now)
-      .where(column, "<=", now)
-      .groupBy(["kind", day])
+      .select(({ fn }) => [
+        "currency",
+        "kind",
+        startOfDaySql(column).as("day"),
+        fn.sum<number>("amount").as("amount"),
+      ])
+      .where(sql<boolean>`${sql.ref(column)} between ${first} and ${last}`)
+      .where("amount", "is not", null)
+      .groupBy(["day", "currency", "kind"])
+      .$narrowType<{ currency: string }>()
       .execute();
-    for (const { kind, day, amount } of rows) {
-      const key = `${GROUP_OF_LEAK[kind]} ${day}`;
-      changes.set(key, (changes.get(key) ?? 0) + sign * amount);
+    for (const { currency, kind, day, amount } of rows) {
+      const group = GROUP_OF_LEAK[kind];
+      const key = `${currency} ${group} ${day}`;
+      changes.set(key, { currency, group, day, amount: (changes.get(key)?.amount ?? 0) + sign * amount });
     }
   }
+  return [...changes.values()];
+}
 
-  let rates = ratesNow;
+/** Each group's rate at the end of each of `days`. It starts from the rates now, and undoes one day at a time. */
+export function computeDailyRates(
+  changes: DailyLeakChange[],
+  days: number[],
+  ratesNow: GroupRates,
+): ({ day: number } & GroupRates)[] {
+  const byDay = groupBy(changes, ({ day }) => day);
+  const rates = { ...ratesNow };
   const newestFirst = days.toReversed().map((day) => {
-    const atEnd = rates;
-    const before = (group: LeakGroup) => atEnd[group] - (changes.get(`${group} ${day}`) ?? 0);
-    rates = {
-      at_risk: before("at_risk"),
-      not_collected: before("not_collected"),
-      given_away: before("given_away"),
-    };
-    return { day, ...atEnd };
+    const atEnd = { day, ...rates };
+    for (const { group, amount } of byDay.get(day) ?? []) rates[group] -= amount;
+    return atEnd;
   });
   return newestFirst.reverse();
 }

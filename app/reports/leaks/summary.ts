@@ -2,24 +2,19 @@
 
 import { loadRecurringRevenue } from "~/billing/revenue/revenue";
 import { distinct, sum } from "~/model/collections";
-import { kindsOfGroup, type LeakFigure, type LeakScope, periodUntil } from "~/model/leaks/figures";
+import { kindsOfGroup, type LeakFigure, type LeakScope } from "~/model/leaks/figures";
 import { LEAK_CAUSES, LEAK_GROUPS, type LeakGroup } from "~/model/leaks/kinds";
 import { DAY, toIso } from "~/model/time";
-import { listRecentDays, startOfDay } from "~/platform/days";
+import { listRecentDays } from "~/platform/days";
 import { getState } from "~/platform/install/state";
 import { withQuery } from "~/platform/paths";
 import type { Services } from "~/platform/services";
-import type { Sql } from "~db/database";
 import { INVOICE_AGES, type InvoiceAge, sumOpenInvoices } from "./aging";
 import { planConversion } from "./conversion";
-import { loadDailyRates } from "./days";
-import { setAsideSql } from "./measures";
+import { CHART_DAYS, computeDailyRates } from "./days";
 import { type LeakParams, type LeakWindow, loadLeakWindow, toLeakQuery } from "./queries";
-import { LeakSums, loadMedian, rateAt, sumLeaks } from "./sums";
-import { sumShownMonths, toIsoMonth } from "./tally";
-
-const COMPARED_DAYS_AGO = 30;
-const CHART_DAYS = 90;
+import { LeakSums, loadMedian } from "./sums";
+import { comparedAt, sumShownLeaks, toIsoMonth } from "./tally";
 
 export type LeakSummary = Awaited<ReturnType<typeof loadLeakSummary>>;
 export type LinkedFigure = LeakFigure & { to: string };
@@ -34,7 +29,8 @@ export async function loadLeakSummary(services: Services, preferredCurrency?: st
   const db = services.db.read;
   const window = await loadLeakWindow(services);
   const { months, from, now, watchedSince } = window;
-  const sums = await loadSums(db, window);
+  const { lines, changes } = await sumShownLeaks(db, window);
+  const sums = new LeakSums<string>(lines);
   const revenue = await loadRecurringRevenue(db);
   const invoices = new Map<InvoiceAge, Awaited<ReturnType<typeof sumOpenInvoices>>>();
   for (const age of INVOICE_AGES) invoices.set(age, await sumOpenInvoices(db, age, now));
@@ -77,29 +73,20 @@ export async function loadLeakSummary(services: Services, preferredCurrency?: st
     detect: await median("detect"),
     fix: await median("fix"),
     causes: summarizeCauses(sums, window, currency),
-    days: await loadDailyRates(db, currency, days, now, {
-      at_risk: rateNow("at_risk"),
-      not_collected: rateNow("not_collected"),
-      given_away: rateNow("given_away"),
-    }),
+    days: computeDailyRates(
+      changes.filter((change) => change.currency === currency),
+      days,
+      {
+        at_risk: rateNow("at_risk"),
+        not_collected: rateNow("not_collected"),
+        given_away: rateNow("given_away"),
+      },
+    ),
     aging: INVOICE_AGES.map((age) => {
       const { amount = 0, count = 0 } = invoices.get(age)?.find((total) => total.currency === currency) ?? {};
       return { age, value: amount, count, unknown: 0, to: withQuery("/leaks/invoices", { currency, age }) };
     }),
   };
-}
-
-/** The last instant of the day that the trend compares with. */
-const comparedAt = (now: number) => startOfDay(now) - (COMPARED_DAYS_AGO - 1) * DAY - 1;
-
-async function loadSums(db: Sql, window: LeakWindow): Promise<LeakSums<string>> {
-  const [now, earlier] = [window.now, comparedAt(window.now)];
-  const rates = await sumLeaks(db, earlier, [
-    ["rate", rateAt(now)],
-    ["before", rateAt(earlier)],
-    ["setAside", setAsideSql(periodUntil(earlier + 1, Infinity, now))],
-  ]);
-  return new LeakSums<string>([...rates.lines, ...(await sumShownMonths(db, window))]);
 }
 
 function summarizeGroup(sums: LeakSums<string>, window: LeakWindow, currency: string, group: LeakGroup) {

@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { createSignInLink } from "~/admin/staff/links";
 import { mergeRevenueChanges } from "~/billing/revenue/revenue";
 import { sumOpenInvoices } from "~/reports/leaks/aging";
-import { tallyEndedLeaks } from "~/reports/leaks/tally";
+import { tallyEarlierLeaks } from "~/reports/leaks/tally";
 import { monthOf } from "~/reports/statements/month";
 import { statementSchema } from "~/reports/statements/schema";
 import { tallyNextBatch } from "~/webhooks/inbound/tallies";
@@ -67,7 +67,7 @@ async function openSite(seed: BenchInstall, copies: number) {
   const db = await openDatabase(install.databaseUrl);
   // In a real install, the hourly job would already have tallied these deliveries, leaks and revenue.
   while (await tallyNextBatch(db, Date.now()));
-  await tallyEndedLeaks({ db, clock: Date });
+  await tallyEarlierLeaks({ db, clock: Date });
   await mergeRevenueChanges(db);
   const signIn = await createSignInLink({ db, clock: Date }, { email: "ada@example.com", name: "Ada" });
   assertSameJson(
