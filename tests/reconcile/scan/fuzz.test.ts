@@ -102,10 +102,14 @@ test("an export of the audit trail verifies against its head only while its entr
   const original = Buffer.from(entries.map((entry) => JSON.stringify(entry)).join("\n"));
   expect(await verifies(original)).toBe(true);
 
-  const withoutSpace = (bytes) => String(bytes).replace(/\s/g, "");
+  // The entries may also be an array, so its punctuation between them is no change.
+  const withoutLayout = (bytes) =>
+    String(bytes)
+      .replace(/\s/g, "")
+      .replace(/(^|\})[,[\]]+(?=\{"seq"|$)/g, "$1");
   await fc.assert(
     fc.asyncProperty(withSplicedBytes(original), async (bytes) => {
-      if (await verifies(bytes)) expect(withoutSpace(bytes)).toBe(withoutSpace(original));
+      if (await verifies(bytes)) expect(withoutLayout(bytes)).toBe(withoutLayout(original));
     }),
     fuzzOptions(300),
   );
