@@ -102,14 +102,14 @@ test("an export of the audit trail verifies against its head only while its entr
   const original = Buffer.from(entries.map((entry) => JSON.stringify(entry)).join("\n"));
   expect(await verifies(original)).toBe(true);
 
-  // The entries may also be an array, so its punctuation between them is no change.
-  const withoutLayout = (bytes) =>
+  // PowerShell drops the last zeros of a time, which leaves it the same time.
+  const normalized = (bytes) =>
     String(bytes)
       .replace(/\s/g, "")
-      .replace(/(^|\})[,[\]]+(?=\{"seq"|$)/g, "$1");
+      .replace(/:00(\.0{1,2})?Z/g, ":00.000Z");
   await fc.assert(
     fc.asyncProperty(withSplicedBytes(original), async (bytes) => {
-      if (await verifies(bytes)) expect(withoutLayout(bytes)).toBe(withoutLayout(original));
+      if (await verifies(bytes)) expect(normalized(bytes)).toBe(normalized(original));
     }),
     fuzzOptions(300),
   );
