@@ -98,7 +98,7 @@ function accruedOn({ months, groups }, month) {
   return nonZero(groups.flatMap(({ kinds }) => kinds.map(({ leak, months }) => [leak, months[index].value])));
 }
 
-test("the page, the API and three statements equal a quarter that was worked out by hand", async () => {
+test("the page, the API and three statements equal a quarter that was worked out line by line", async () => {
   const harness = await servePages(await playQuarter());
   const api = createApiClient(await startListening(harness.server, { host: "127.0.0.1", port: 0 }));
 

@@ -32,7 +32,7 @@ const tableOf = (summary) =>
   );
 const usd = (amount) => ({ amount, currency: "usd" });
 
-test("the page, the overview, the digest and a month's figures equal sums worked out by hand", async () => {
+test("the page, the overview, the digest and a month's figures equal sums worked out line by line", async () => {
   const { services } = await harnessWithLeaks();
   const summary = await loadLeakSummary(services);
 

@@ -36,7 +36,7 @@ const sums = (count, paid, refunded = 0, disputed = 0) => ({
   net: paid - refunded - disputed,
 });
 
-test("statements that are issued later describe their own months, to figures worked out by hand", async () => {
+test("statements that are issued later describe their own months, to figures worked out line by line", async () => {
   const stripe = createStripe(at("02-20T09:00"));
   const old = stripe.subscriptions.create(
     stripe.customers.create({ metadata: { account_id: "old" } }),
