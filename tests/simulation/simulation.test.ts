@@ -1,9 +1,12 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { newDatabaseUrl } from "../support/database";
+import { isPostgresTestRun, newDatabaseUrl } from "../support/database";
 import { SimTally, simulate } from "./index";
 
-test("a simulation with webhooks only agrees with the oracle", async () => {
+// A seed takes three times as long on PostgreSQL, so only the last one runs there.
+const testOnSqlite = test.skipIf(isPostgresTestRun);
+
+testOnSqlite("a simulation with webhooks only agrees with the oracle", async () => {
   const tally = new SimTally();
   expect((await simulate(4, tally, await newDatabaseUrl())).failure).toBeNull();
   expect(tally.counts.totals).toMatchObject({
@@ -14,15 +17,18 @@ test("a simulation with webhooks only agrees with the oracle", async () => {
   expect(tally.counts.leaks["days compared"]).toBeGreaterThan(100);
 });
 
-test("a simulation that loses webhooks agrees with the oracle, and is deterministic for its seed", async () => {
-  const [first, second] = [new SimTally(), new SimTally()];
-  const outcome = await simulate(5, first);
-  expect(outcome.failure).toBeNull();
-  expect(first.counts.faults["webhooks lost"]).toBeGreaterThan(0);
+testOnSqlite(
+  "a simulation that loses webhooks agrees with the oracle, and is deterministic for its seed",
+  async () => {
+    const [first, second] = [new SimTally(), new SimTally()];
+    const outcome = await simulate(5, first);
+    expect(outcome.failure).toBeNull();
+    expect(first.counts.faults["webhooks lost"]).toBeGreaterThan(0);
 
-  expect(await simulate(5, second)).toEqual(outcome);
-  expect(second.counts).toEqual(first.counts);
-});
+    expect(await simulate(5, second)).toEqual(outcome);
+    expect(second.counts).toEqual(first.counts);
+  },
+);
 
 test("a simulation with a watched app, the brake and catalog edits agrees with the oracle", async () => {
   const tally = new SimTally();

@@ -37,7 +37,9 @@ test("customers whose handler hangs hold up nobody else, and their own later eve
   const { harness, app, buy, acceptedOf } = await relayed();
   const stuck = Array.from({ length: 20 }, (_, index) => buy(`stuck${index}`));
   app.statusFor = () => null;
-  const delivering = harness.deliver(stuck.flat());
+  // Requests that are sent together have no order, so each customer's go one after another.
+  for (const index of stuck[0].keys()) await Promise.all(stuck.map((events) => harness.post(events[index])));
+  const delivering = harness.work();
   await eventually(() => expect(app.hung).toHaveLength(20));
 
   app.statusFor = () => 200;
