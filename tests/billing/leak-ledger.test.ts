@@ -209,3 +209,15 @@ test("a coupon counts from its webhook, and a comp on top of it is worth its who
   await grant(harness, "ada", { plan: "team" }, 20);
   expect(await readLedger(harness)).toEqual(["ada coupons $49 1-2 changed", "ada overrides $199 2-"]);
 });
+
+test("a run leaves the leak of a payer with no account and two findings as it is", async () => {
+  const harness = await createHarness();
+  const { stripe } = harness;
+  harness.subscribe("ada");
+  stripe.subscriptions.create(stripe.customers.create({}), ["price_pro", "price_unlisted"]);
+  await harness.reconcile();
+  const first = await readLedger(harness);
+  expect(first).toContain("nobody locked_out $74 0-");
+  await harness.reconcile();
+  expect(await readLedger(harness)).toEqual(first);
+});

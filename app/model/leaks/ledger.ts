@@ -9,9 +9,11 @@ import { isOpenAt, type LeakCandidate, type LeakFinding, type LeakSnapshot } fro
 /** Returns the intervals in their order, followed by any new ones. An unchanged interval stays the same object. */
 export function advanceLedger(stored: LeakInterval[], snapshot: LeakSnapshot): LeakInterval[] {
   const open = stored.filter(({ end }) => end === null);
+  // One interval stands for all the findings of a payer with no account, and names only the largest.
+  const isCounted = ({ id, account }: LeakFinding) =>
+    open.some((interval) => interval.finding === id || (account === null && snapshot.account === null));
   const findings = snapshot.findings.filter(
-    ({ id, proof }) =>
-      proof === "established" || (proof === "pending" && open.some(({ finding }) => finding === id)),
+    (finding) => finding.proof === "established" || (finding.proof === "pending" && isCounted(finding)),
   );
   const keptCurrency = open.find(({ kind }) => kind === "overrides" || kind === "exempt")?.monthly?.currency;
   const candidates = mergeByKind([
