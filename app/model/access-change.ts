@@ -1,7 +1,7 @@
 import { type Catalog, planByKey, rankOf } from "./catalog";
 import { sum } from "./collections";
 import { type Access, allowanceOf } from "./entitlement";
-import { formatCount, labelOf } from "./text";
+import { formatCount, labelOf, listOf } from "./text";
 
 export type ChangeDirection = "gain" | "loss" | "none";
 
@@ -122,7 +122,7 @@ const MAX_NAMED = 5;
 
 function formatList(names: string[]): string {
   const more = names.length > MAX_NAMED ? [`${names.length - MAX_NAMED} more`] : [];
-  return new Intl.ListFormat("en").format([...names.slice(0, MAX_NAMED), ...more]);
+  return listOf([...names.slice(0, MAX_NAMED), ...more]);
 }
 
 /** Follows the verb "leave": '2 overrides with no effect, because there is no plan "pro"'. */

@@ -37,7 +37,7 @@ export function estimatePlanPrice(wanted: PlanUnits, pricing: Pricing): Money | 
 }
 
 /** A tiered price has no list amount, so only what the customer was billed can stand for it. */
-export function priceInCurrency(wanted: PlanUnits, currency: string, pricing: Pricing): number | null {
+function priceInCurrency(wanted: PlanUnits, currency: string, pricing: Pricing): number | null {
   return findListPrice(wanted, currency, pricing) ?? findOwnPrice(wanted, currency, pricing);
 }
 

@@ -33,3 +33,6 @@ export const formatDay = (time: number) => `${new Date(time).getUTCDate()} ${for
 
 /** "3 Mar 2026", in UTC. */
 export const formatDate = (time: number) => `${formatDay(time)} ${new Date(time).getUTCFullYear()}`;
+
+/** "A, B, and C". */
+export const listOf = (names: string[]) => new Intl.ListFormat("en").format(names);

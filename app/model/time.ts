@@ -13,6 +13,9 @@ export function toIso(time: number | null): string | null {
   return time === null ? null : new Date(time).toISOString();
 }
 
+/** "2026-11". */
+export const toIsoMonth = (time: number) => toIso(time).slice(0, 7);
+
 /** The slowest bank debits clear in 14 working days. After this, a debit no longer counts as clearing. */
 export const DEBIT_TIMEOUT_MS = 21 * DAY;
 

@@ -1,8 +1,9 @@
 import { useLoaderData } from "@remix-run/react";
 import { monthStart } from "~/model/leaks/figures";
+import { toIsoMonth } from "~/model/time";
 import { pageTitleMeta } from "~/platform/format";
 import { getState } from "~/platform/install/state";
-import { monthOf, nameOfMonth } from "~/reports/statements/month";
+import { nameOfMonth } from "~/reports/statements/month";
 import { issueStatement, listStatements } from "~/reports/statements/statements";
 import { Card } from "~/ui/kit/card";
 import { PageLayout } from "~/ui/kit/page";
@@ -17,7 +18,7 @@ export const loader = staffLoader("audit", async ({ services: { db, clock, confi
   const first = monthStart(Math.min(now, (await getState(db.read, "firstStart")) ?? now));
   const months = [];
   for (let start = monthStart(now); start >= first; start = monthStart(start, -1))
-    months.push(monthOf(start));
+    months.push(toIsoMonth(start));
   return {
     statements: await listStatements(db.read, { cursor: query.cursor }),
     months,

@@ -18,13 +18,11 @@ const CLOSED_BY_NOTE = new Map<string | null, LeakFinding["closedBy"]>([
   [RESOLUTION_NOTES.link, "link"],
 ]);
 
-/** PaidUp itself dismisses findings only when the app is removed from the config. */
-const closedByOf = ({ state, closed_by, close_note }: FindingRecord) =>
-  state === "dismissed"
-    ? closed_by === "system"
-      ? "config"
-      : null
-    : (CLOSED_BY_NOTE.get(close_note) ?? null);
+function closedByOf({ state, closed_by, close_note }: FindingRecord): LeakFinding["closedBy"] {
+  if (state !== "dismissed") return CLOSED_BY_NOTE.get(close_note) ?? null;
+  // PaidUp itself dismisses findings only when the app is removed from the config.
+  return closed_by === "system" ? "config" : null;
+}
 
 type FindingReader = (record: FindingRecord, row: LeakSnapshot["row"], isInRun: boolean) => LeakFinding;
 

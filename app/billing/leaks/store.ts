@@ -14,7 +14,7 @@ export type StoredInterval = LeakInterval & { seq: number };
 export const keyOfTarget = (target: Target) =>
   "account" in target ? `account ${target.account}` : `payer ${target.payer}`;
 
-export function toInterval(row: Selectable<Tables["leaks"]>): StoredInterval {
+function toInterval(row: Selectable<Tables["leaks"]>): StoredInterval {
   const { seq, payer, kind, cause, what, since, collected, ending, recovered } = row;
   return {
     ...{ seq, payer, kind, cause, what, since, collected, ending, recovered },

@@ -1,6 +1,5 @@
 import { monthStart } from "~/model/leaks/figures";
-import { HOUR } from "~/model/time";
-import { monthOf } from "~/reports/statements/month";
+import { HOUR, toIsoMonth } from "~/model/time";
 import { issueStatement, signOffStatement } from "~/reports/statements/statements";
 import { DEMO_STAFF, type DemoTimeline } from "./timeline";
 
@@ -9,7 +8,7 @@ export function scheduleStatement(timeline: DemoTimeline): void {
   const first = monthStart(timeline.end);
   timeline.at(Math.max(first, Math.min(first + 9 * HOUR, timeline.end - 1)), async () => {
     const { services } = timeline.harness;
-    const { id } = await issueStatement(services, { month: monthOf(first - 1) }, DEMO_STAFF.finance);
+    const { id } = await issueStatement(services, { month: toIsoMonth(first - 1) }, DEMO_STAFF.finance);
     await signOffStatement(services, id, { actor: DEMO_STAFF.finance, role: "finance" });
   });
 }

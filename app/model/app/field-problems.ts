@@ -10,7 +10,7 @@ import { formatMoney, type Money } from "../money";
 import { monthlyForUnits, monthlyPaid, sumInFirstCurrency } from "../monthly";
 import { limitPerUnit, seatFeatureOf } from "../seats";
 import { itemsPaidFor } from "../subscriptions";
-import { formatDate, labelOf } from "../text";
+import { formatDate, labelOf, listOf } from "../text";
 import type { AppComparison } from "./comparison";
 import { addonsDifferSince, earlyEndSince, quantityDiffersSince } from "./dates";
 import { diffAddons, type FieldVerdict, type RowJudgment, USED_PREFIX } from "./fields";
@@ -71,7 +71,6 @@ const DESCRIBERS: Record<string, (verdict: FieldVerdict, context: Context) => Wo
 
 const numberOf = (value: FieldValue) => (typeof value === "number" ? value : 0);
 const format = (value: number) => value.toLocaleString("en-US");
-const listOf = (names: string[]) => new Intl.ListFormat("en").format(names);
 const notBilled = (monthly: Money | null) =>
   monthly?.amount ? `: ${formatMoney(monthly)} a month is not billed` : "";
 

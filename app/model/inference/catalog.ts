@@ -1,6 +1,7 @@
 // Infers a catalog from Stripe's products, from how they are sold, and from the rows of their buyers.
 
 import { distinct, sum } from "../collections";
+import { listOf } from "../text";
 import { findAddons } from "./addons";
 import { createPricer, FREE, isMetered, type Offer } from "./offers";
 import { judgePurchase } from "./one-time";
@@ -29,7 +30,6 @@ export type InferredCatalog = {
 };
 
 const quote = ({ name }: Offer) => `"${name}"`;
-const listOf = (names: string[]) => new Intl.ListFormat("en").format(names);
 
 /**
  * With no tally, it keeps apart all that the app's rows might name, so that the rows can be read and counted.

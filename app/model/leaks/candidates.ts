@@ -47,8 +47,8 @@ function valueOfUnpaid(finding: LeakFinding, snapshot: LeakSnapshot): Money | nu
   if (kind !== "unpaid_access" && kind !== "wrong_plan" && kind !== "stale_session") return monthly;
   const currencies = listValuationCurrencies(snapshot);
   if (expected === catalog.defaultPlan.key) {
-    const isSettled = origin === "app" || !monthly || monthly.currency === currencies[0];
-    return isSettled ? monthly : (estimatePlanPrice({ plan: actual, units: null }, snapshot) ?? monthly);
+    const keepsOwnAmount = origin === "app" || !monthly || monthly.currency === currencies[0];
+    return keepsOwnAmount ? monthly : (estimatePlanPrice({ plan: actual, units: null }, snapshot) ?? monthly);
   }
 
   if (actual === null || expected === null || rankOf(catalog, actual) <= rankOf(catalog, expected))

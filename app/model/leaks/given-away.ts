@@ -12,7 +12,7 @@ import type { Money } from "../money";
 import { monthlyListed, monthlyPaid, sumInFirstCurrency } from "../monthly";
 import { describeOverrideTarget } from "../overrides";
 import { itemsPaidFor } from "../subscriptions";
-import { withQuantity } from "../text";
+import { listOf, withQuantity } from "../text";
 import type { LeakCandidate, LeakSnapshot } from "./snapshot";
 
 /** `currency` is that of the account's open leak, which keeps it for as long as its plans have a price in it. */
@@ -54,7 +54,7 @@ export function listGrantsInForce({ standing, at }: LeakSnapshot, kind: Grant["k
 export const listSubscriptionsBehind = ({ billing }: LeakSnapshot, grants: Grant[]): Subscription[] =>
   billing.subscriptions.filter(({ id }) => grants.some(({ source }) => source.id === id));
 
-const listNames = (names: string[]) => new Intl.ListFormat("en").format(distinct(names));
+const listNames = (names: string[]) => listOf(distinct(names));
 
 const namePlans = ({ catalog }: LeakSnapshot, grants: Grant[]) =>
   listNames(

@@ -6,6 +6,7 @@ import { amountUnpaid, invoicesOf, isUpdate, opensCurrentPeriod, opensPeriod } f
 import { formatMoney } from "../money";
 import { monthlyPaid } from "../monthly";
 import { type SubscriptionState, subscriptionStateOf } from "../subscriptions";
+import { listOf } from "../text";
 import { listItemsWithPaidPeriod, listUnpaidInvoices, type UnpaidInvoice } from "../unpaid-invoices";
 import type { ProblemContext, ProblemDraft } from "./context";
 
@@ -21,7 +22,7 @@ export function unpaidInvoices(context: ProblemContext): ProblemDraft[] {
     const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
     const amount = { amount: sum(invoices.map(amountUnpaid)), currency: first.currency };
     const byStatus = [...groupBy(invoices, ({ status }) => status).values()];
-    const unpaid = `${formatMoney(amount)} was not paid: ${new Intl.ListFormat("en").format(byStatus.map(describeInvoices))}`;
+    const unpaid = `${formatMoney(amount)} was not paid: ${listOf(byStatus.map(describeInvoices))}`;
     return [
       {
         kind: "unpaid_invoice",

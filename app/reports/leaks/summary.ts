@@ -4,7 +4,7 @@ import { loadRecurringRevenue } from "~/billing/revenue/revenue";
 import { distinct, sum } from "~/model/collections";
 import { kindsOfGroup, type LeakFigure, type LeakScope } from "~/model/leaks/figures";
 import { LEAK_CAUSES, LEAK_GROUPS, type LeakGroup } from "~/model/leaks/kinds";
-import { DAY, toIso } from "~/model/time";
+import { DAY, toIso, toIsoMonth } from "~/model/time";
 import { listRecentDays } from "~/platform/days";
 import { getState } from "~/platform/install/state";
 import { withQuery } from "~/platform/paths";
@@ -14,7 +14,7 @@ import { planConversion } from "./conversion";
 import { CHART_DAYS, computeDailyRates } from "./days";
 import { type LeakParams, type LeakWindow, loadLeakWindow, toLeakQuery } from "./queries";
 import { LeakSums, loadMedian } from "./sums";
-import { comparedAt, sumShownLeaks, toIsoMonth } from "./tally";
+import { comparedAt, sumShownLeaks } from "./tally";
 
 export type LeakSummary = Awaited<ReturnType<typeof loadLeakSummary>>;
 export type LinkedFigure = LeakFigure & { to: string };

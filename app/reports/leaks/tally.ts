@@ -2,7 +2,7 @@
 // advance. The tally is checked each time that it is read, and never changes a figure.
 import { sql } from "kysely";
 import { type LeakTally, monthStart, periodUntil } from "~/model/leaks/figures";
-import { DAY, toIso } from "~/model/time";
+import { DAY, toIsoMonth } from "~/model/time";
 import { startOfDay } from "~/platform/days";
 import { getState, setState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
@@ -13,8 +13,6 @@ import { type LeakWindow, loadLeakWindow } from "./queries";
 import { rateAt, sumLeaks } from "./sums";
 
 const COMPARED_DAYS_AGO = 30;
-
-export const toIsoMonth = (time: number) => toIso(time).slice(0, 7);
 
 /** The last instant of the day that the trend compares with. */
 export const comparedAt = (now: number) => startOfDay(now) - (COMPARED_DAYS_AGO - 1) * DAY - 1;

@@ -1,6 +1,6 @@
 // Mails each month's statement once, which also puts the audit trail's head hash outside the database.
 import { monthStart } from "~/model/leaks/figures";
-import { HOUR } from "~/model/time";
+import { HOUR, toIsoMonth } from "~/model/time";
 import { getLinkBase } from "~/platform/config/settings";
 import { getState, setState } from "~/platform/install/state";
 import type { Mail, MailAttachment } from "~/platform/outbox/mail";
@@ -12,7 +12,6 @@ import { prefixWithMode } from "~/reports/alerts/notices";
 import type { Sql } from "~db/database";
 import { toJson } from "~db/json";
 import { lockNames } from "~db/locks";
-import { monthOf } from "./month";
 import { getStatement, issueStatement, loadAuditHead } from "./statements";
 import { titleOf } from "./view";
 import { renderStatementFile, STATEMENT_FORMATS } from "./view/files";
@@ -59,7 +58,7 @@ async function mailStatement(services: Services, due: number): Promise<void> {
   const { db, clock, config, settings } = services;
   if ((await getState(db.read, "statementToMail")) !== due) return;
   // A revision that staff have issued, and may have signed off, is not replaced.
-  const statement = await issueStatement(services, { month: monthOf(due) }, "schedule", {
+  const statement = await issueStatement(services, { month: toIsoMonth(due) }, "schedule", {
     unlessComplete: true,
   });
 

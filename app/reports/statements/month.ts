@@ -1,13 +1,10 @@
 import { type LeakPeriod, monthStart, periodUntil } from "~/model/leaks/figures";
-import { toIso } from "~/model/time";
+import { toIsoMonth } from "~/model/time";
 import { AppError } from "~/platform/errors";
 
 export const MONTH_PATTERN = /^20\d\d-(0[1-9]|1[0-2])$/;
 
-/** "2026-11". */
-export const monthOf = (time: number) => toIso(time).slice(0, 7);
-
-export const startOfMonth = (month: string) => Date.parse(`${month}-01T00:00:00Z`);
+const startOfMonth = (month: string) => Date.parse(`${month}-01T00:00:00Z`);
 
 const MONTH_NAME = new Intl.DateTimeFormat("en-US", { month: "long", year: "numeric", timeZone: "UTC" });
 
@@ -19,7 +16,7 @@ export function periodOfMonth(month: string, now: number): LeakPeriod {
   if (from > now)
     throw new AppError(
       "invalid",
-      `month ${month} is in the future: it is now ${monthOf(now)} in UTC.`,
+      `month ${month} is in the future: it is now ${toIsoMonth(now)} in UTC.`,
       "month",
     );
   return periodUntil(from, monthStart(from, 1), now);

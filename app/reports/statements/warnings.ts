@@ -1,11 +1,13 @@
 // What a statement cannot vouch for, in sentences that are stored with it.
+
 import { formatCount } from "~/model/text";
+import { toIsoMonth } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
 import { getState } from "~/platform/install/state";
 import type { StripeListName } from "~/stripe/list-progress";
 import { fromJson } from "~db/json";
 import type { StatementContext } from "./context";
-import { monthOf, nameOfMonth } from "./month";
+import { nameOfMonth } from "./month";
 import type { StatementBody } from "./schema";
 
 type Contents = Pick<StatementBody, "partial" | "checks" | "rollForward">;
@@ -76,7 +78,7 @@ async function describeUnreadPayments({ db, from, to }: StatementContext): Promi
 
 /** An invoice that reaches PaidUp late can change whether an account was paying when the last month ended. */
 async function describeRestatedOpening({ db, from }: StatementContext, { rollForward }: Contents) {
-  const month = monthOf(from - 1);
+  const month = toIsoMonth(from - 1);
   const earlier = await db
     .selectFrom("statements")
     .select(["revision", "body"])

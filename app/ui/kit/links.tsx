@@ -1,6 +1,6 @@
 import { Link, type LinkProps } from "@remix-run/react";
 
-export const ROW_LINK_CLASSES = "font-medium underline-offset-2 hover:text-accent hover:underline";
+const ROW_LINK_CLASSES = "font-medium underline-offset-2 hover:text-accent hover:underline";
 
 /** The link that opens a table row. It has no accent colour, since a table has many of them. */
 export function RowLink(props: LinkProps) {

@@ -1,9 +1,9 @@
 import { readdirSync } from "node:fs";
 import { createSignInLink } from "~/admin/staff/links";
 import { mergeRevenueChanges } from "~/billing/revenue/revenue";
+import { toIsoMonth } from "~/model/time";
 import { sumOpenInvoices } from "~/reports/leaks/aging";
 import { tallyEarlierLeaks } from "~/reports/leaks/tally";
-import { monthOf } from "~/reports/statements/month";
 import { statementSchema } from "~/reports/statements/schema";
 import { tallyNextBatch } from "~/webhooks/inbound/tallies";
 import type { Sql } from "~db/database";
@@ -90,7 +90,7 @@ async function openSite(seed: BenchInstall, copies: number) {
     (await fetch(server.url + signIn, { redirect: "manual" })).headers.getSetCookie()[0]?.split(";")[0] ?? "";
   const issuingAt = performance.now();
   const statement = statementSchema.parse(
-    await server.api("POST", "/statements", { month: monthOf(Date.now()) }),
+    await server.api("POST", "/statements", { month: toIsoMonth(Date.now()) }),
   );
   const issue = { ms: performance.now() - issuingAt, exceptions: statement.exceptions.length };
   async function time({ path, shows, status }: BenchPageVisit): Promise<number> {

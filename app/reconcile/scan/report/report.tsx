@@ -3,6 +3,7 @@ import { renderToStaticMarkup } from "react-dom/server";
 import { formatMoney } from "~/model/money";
 import { toIso } from "~/model/time";
 import { formatNumber } from "~/platform/format";
+import { HtmlFileHead } from "~/platform/html-file";
 import type { StripeMode } from "~/stripe/client";
 import { groupScanFindings, type Scan, type ScanSection } from "../scan";
 import { REPORT_STYLES } from "./report-styles";
@@ -25,13 +26,7 @@ function Report({ scan, mode }: { scan: Scan; mode: StripeMode | null }) {
   const time = toIso(scan.at);
   return (
     <html lang="en">
-      <head>
-        <meta charSet="utf-8" />
-        <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <meta httpEquiv="content-security-policy" content="default-src 'none'; style-src 'unsafe-inline'" />
-        <title>{`PaidUp scan, ${time.slice(0, 10)}`}</title>
-        <style>{REPORT_STYLES}</style>
-      </head>
+      <HtmlFileHead title={`PaidUp scan, ${time.slice(0, 10)}`} styles={REPORT_STYLES} />
       <body>
         <main>
           <header>

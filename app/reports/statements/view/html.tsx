@@ -1,6 +1,7 @@
 import { Fragment } from "react";
 import { renderToStaticMarkup } from "react-dom/server";
 import { sum } from "~/model/collections";
+import { HtmlFileHead } from "~/platform/html-file";
 import type { Statement } from "../schema";
 import { describeIssue, listHeadlines, listSections, titleOf } from ".";
 import { pageStyles, STATEMENT_STYLES } from "./html-styles";
@@ -21,14 +22,7 @@ function Document({ statement }: { statement: Statement }) {
   const styles = STATEMENT_STYLES + pageStyles(footer.replace(/[^\w ()·]/g, ""));
   return (
     <html lang="en">
-      <head>
-        <meta charSet="utf-8" />
-        <meta name="viewport" content="width=device-width, initial-scale=1" />
-        <meta httpEquiv="content-security-policy" content="default-src 'none'; style-src 'unsafe-inline'" />
-        <title>{`${title} · PaidUp`}</title>
-        {/* React would escape the quotes in the styles. No user's text is in them. */}
-        <style dangerouslySetInnerHTML={{ __html: styles }} />
-      </head>
+      <HtmlFileHead title={`${title} · PaidUp`} styles={styles} />
       <body>
         <main>
           <header>
