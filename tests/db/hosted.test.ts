@@ -1,4 +1,4 @@
-// docs/hosted-databases.md, on a PostgreSQL that has a private CA, requires TLS and allows 20 connections.
+// docs/guides/connect-a-hosted-database.md, on a PostgreSQL that has a private CA, requires TLS and allows 20 connections.
 import { copyFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { rootCertificates } from "node:tls";
@@ -17,7 +17,7 @@ import { buildTestConfigText, createHarness } from "../support/harness";
 import { PGBOUNCER, queryPostgres, startPgBouncer, startPostgresWithTls, withUrl } from "../support/servers";
 import { skipUnlessAvailable } from "../support/skip";
 
-const PAGE = "docs/hosted-databases.md";
+const PAGE = "docs/guides/connect-a-hosted-database.md";
 const { POSTGRES_BIN } = process.env;
 
 const buildApp = (database) => ({

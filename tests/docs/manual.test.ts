@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { expect, test } from "vitest";
 import { parseConfig } from "~/platform/config/config";
 import { WEBHOOK_TYPES } from "~/platform/outbox/event-types";
@@ -8,7 +8,9 @@ import { buildListenCommand, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { DOC_PAGES, listCodeBlocks, readTextFile } from "./pages";
 
 test("the manual lists exactly the events that PaidUp needs", () => {
-  const rows = [...readTextFile("docs/setup.md").matchAll(/\| `([a-z._]+\.)` +\| (.+) \|/g)];
+  const rows = [
+    ...readTextFile("docs/getting-started/set-up-the-server.md").matchAll(/\| `([a-z._]+\.)` +\| (.+) \|/g),
+  ];
   const listed = rows.flatMap(([, prefix, names]) => names.match(/[a-z_]+/g).map((name) => prefix + name));
   expect(listed.sort()).toEqual(REQUIRED_EVENT_TYPES.toSorted());
 });
@@ -22,7 +24,7 @@ test("every command that forwards Stripe's events is the one that the first-run 
 });
 
 test("the example config is valid, and shows the real defaults", () => {
-  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/configuration.md"))[1];
+  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/reference/configuration.md"))[1];
   const [shown, bare] = [example, example.slice(0, example.indexOf("ignorePrices"))].map((text) =>
     parseConfig(text),
   );
@@ -82,8 +84,10 @@ test.each(DOC_PAGES)("the links in %s lead to a file and a heading that exist", 
   expect(broken.map(([link]) => link)).toEqual([]);
 });
 
-test("the README lists every page", () => {
-  expect(DOC_PAGES.slice(1).filter((page) => !readTextFile("README.md").includes(`](${page})`))).toEqual([]);
+test("the manual's index lists every page", () => {
+  const index = readTextFile("docs/README.md");
+  const pages = DOC_PAGES.filter((page) => !page.endsWith("README.md"));
+  expect(pages.filter((page) => !index.includes(`](${relative("docs", page)})`))).toEqual([]);
 });
 
 test.each(listCodeBlocks("yaml"))("a config example in $page is valid", ({ text }) => {
@@ -94,7 +98,7 @@ test.each(listCodeBlocks("yaml"))("a config example in $page is valid", ({ text 
 });
 
 test("the example of a watched app is valid", () => {
-  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/watch.md"))[1];
+  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/guides/watch-your-app.md"))[1];
   const env = { APP_DATABASE_URL: "app.db", APP_WEBHOOK_SECRET: "whsec_app" };
   expect(parseConfig(`plans: { pro: }\n${example}`, env).app).toMatchObject({
     autoFix: "none",
@@ -103,7 +107,7 @@ test("the example of a watched app is valid", () => {
 });
 
 test("the example of alerts is valid, and every kind of alert is described", () => {
-  const page = readTextFile("docs/alerts.md");
+  const page = readTextFile("docs/guides/set-up-alerts.md");
   const env = { SMTP_USER: "user", SMTP_PASSWORD: "secret", SLACK_WEBHOOK_URL: "https://example.com/hook" };
   const { mail } = parseConfig(`plans: { pro: }\n${/```yaml\n([^`]+)```/.exec(page)[1]}`, env);
   expect(mail.from).toEqual({ name: "Acme Billing", address: "billing@example.com" });
@@ -111,25 +115,25 @@ test("the example of alerts is valid, and every kind of alert is described", () 
 });
 
 test("the example of retention shows the real defaults", () => {
-  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/data.md"))[1];
+  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/guides/export-or-erase-a-customer.md"))[1];
   expect(parseConfig(`plans: { pro: }\n${example}`).retention).toEqual(
     parseConfig("plans: { pro: }").retention,
   );
 });
 
 test("every type of webhook is described", () => {
-  const page = readTextFile("docs/webhooks.md");
+  const page = readTextFile("docs/guides/send-webhooks.md");
   expect(Object.keys(WEBHOOK_TYPES).filter((type) => !page.includes(`\`${type}\``))).toEqual([]);
 });
 
 test("the example of sources is valid", () => {
-  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/sources.md"))[1];
+  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/guides/receive-other-webhooks.md"))[1];
   const env = { GITHUB_WEBHOOK_SECRET: "a", SHOP_WEBHOOK_SECRET: "b" };
   expect([...parseConfig(`plans: { pro: }\n${example}`, env).sources.keys()]).toEqual(["repo", "shop"]);
 });
 
 test("the architecture page lists every group in app, or each of the group's folders", () => {
-  const listed = [...readTextFile("docs/architecture.md").matchAll(/^\| `(app\/[\w/-]+)`/gm)].map(
+  const listed = [...readTextFile("docs/development/architecture.md").matchAll(/^\| `(app\/[\w/-]+)`/gm)].map(
     ([, path]) => path,
   );
   const foldersIn = (path) =>

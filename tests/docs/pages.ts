@@ -4,7 +4,7 @@ export const readTextFile = (file) => readFileSync(file, "utf8");
 
 export const DOC_PAGES = [
   "README.md",
-  ...readdirSync("docs")
+  ...readdirSync("docs", { recursive: true })
     .filter((name) => name.endsWith(".md"))
     .map((name) => `docs/${name}`),
 ];

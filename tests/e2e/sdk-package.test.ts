@@ -88,7 +88,9 @@ test("paidup-sdk installs alone, loads as ESM and CommonJS, has types, and needs
   for (const file of ["app.mjs", "app.cjs"])
     expect(await run(process.execPath, file)).toEqual({ stdout: "granted\n", stderr: "" });
 
-  const [, example] = /```ts\n([\s\S]+?)```/.exec(readFileSync("docs/sdk.md", "utf8"));
+  const [, example] = /```ts\n([\s\S]+?)```/.exec(
+    readFileSync("docs/guides/enforce-with-the-sdk.md", "utf8"),
+  );
   install.write(
     "manual.mjs",
     example.replace("paidup/sdk", "paidup-sdk").replace("key:", "timeoutMs: 30000, key:"),

@@ -173,7 +173,7 @@ test("the manual's recipe for Clerk takes the Node.js file from the listing to a
   const people = createUsers(install.stripe);
   const clerk = await startClerk(people.users);
   await install.run(["init", "--connector", "node"]);
-  const [, recipe] = /## Clerk\n.*?```js\n(.*?)```/s.exec(readFileSync("docs/recipes.md", "utf8"));
+  const [, recipe] = /## Clerk\n.*?```js\n(.*?)```/s.exec(readFileSync("docs/reference/recipes.md", "utf8"));
   const file = install
     .read("paidup-connector.mjs")
     .replace(/\/\/ As written.*?(?=const secret =)/s, () => recipe);

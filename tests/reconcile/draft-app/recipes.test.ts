@@ -5,7 +5,7 @@ import { OTHER_APPS, RECIPE_APPS } from "./apps";
 import { createAppDatabase, createStripe, draftFor, toSection, watch } from "./support";
 
 function readRecipe(heading) {
-  const [, section] = readFileSync("docs/recipes.md", "utf8").split(`\n## ${heading}\n`);
+  const [, section] = readFileSync("docs/reference/recipes.md", "utf8").split(`\n## ${heading}\n`);
   const { database: _, ...recipe } = parse(/```yaml\n([\s\S]+?)\n```/.exec(section)[1]).app;
   // A recipe with no fix has that of the section before it.
   return recipe.fix ? recipe : { ...recipe, fix: readRecipe("better-auth").fix };

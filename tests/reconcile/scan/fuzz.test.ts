@@ -24,7 +24,14 @@ async function nullOnAppError(work) {
 
 test("a corrupted config is parsed, or rejected with a line number", () => {
   const example = (page) => /```yaml\n([^`]+)```/.exec(readFileSync(`docs/${page}.md`, "utf8"))[1];
-  const text = ["configuration", "watch", "alerts", "sources"].map(example).join("\n");
+  const text = [
+    "reference/configuration",
+    "guides/watch-your-app",
+    "guides/set-up-alerts",
+    "guides/receive-other-webhooks",
+  ]
+    .map(example)
+    .join("\n");
   const env = Object.fromEntries(
     [...text.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, "https://example.com/a"]),
   );
