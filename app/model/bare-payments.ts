@@ -2,14 +2,15 @@
 import { type Billing, isPaid } from "./billing";
 import type { CustomerCharge } from "./facts";
 import type { Evidence } from "./findings";
+import { checkoutsByPayment, invoicesBySubscription, paymentsById } from "./lookups";
 import { formatTotals, totalsByCurrency } from "./money";
 import { paymentIdsOf } from "./reversals";
 
 /** Oldest first, including those that were refunded. */
 export function listBarePayments(billing: Billing): CustomerCharge[] {
   const isExplained = ({ id, payment }: CustomerCharge) =>
-    billing.payments.some((link) => link.invoice !== null && (link.id === payment || link.id === id)) ||
-    billing.checkouts.some((checkout) => checkout.payment === payment);
+    [payment, id].some((each) => paymentsById(billing.payments, each)[0]?.invoice) ||
+    checkoutsByPayment(billing.checkouts, payment).length > 0;
   const candidates = billing.customerCharges.filter(
     (charge) => (charge.state === "paid" || charge.state === "refunded") && !isExplained(charge),
   );
@@ -34,8 +35,8 @@ export function listBarePayments(billing: Billing): CustomerCharge[] {
         customer === charge.customer &&
         createdAt <= charge.createdAt &&
         charge.createdAt <= (endedAt ?? Infinity) &&
-        !billing.invoices.some(
-          (invoice) => invoice.subscription === id && invoice.createdAt <= charge.createdAt,
+        !invoicesBySubscription(billing.invoices, id).some(
+          (invoice) => invoice.createdAt <= charge.createdAt,
         ),
     );
   return candidates

@@ -1,6 +1,7 @@
 import { type Catalog, type Plan, planForPrice } from "./catalog";
 import { compareText, distinct, indexBy } from "./collections";
 import { customerAccountOf, type Fact, type FactOf, type Invoice, payerOf, type Subscription } from "./facts";
+import { invoicesBySubscription } from "./lookups";
 
 /** One account's facts grouped by kind. Each list is sorted by id, so no result depends on arrival order. */
 export type Billing = {
@@ -106,8 +107,8 @@ export function paymentsFor(
   subscription: Subscription,
   amountOf = (invoice: Invoice) => invoice.amountDue,
 ): PaidInvoice[] {
-  return billing.invoices
+  return invoicesBySubscription(billing.invoices, subscription.id)
     .filter(isPaid)
-    .filter((invoice) => invoice.subscription === subscription.id && amountOf(invoice) > 0)
+    .filter((invoice) => amountOf(invoice) > 0)
     .sort((a, b) => a.paidAt - b.paidAt || a.createdAt - b.createdAt);
 }

@@ -10,7 +10,26 @@ export function groupBy<T, Key>(items: Iterable<T>, keyOf: (item: T) => Key): Ma
 }
 
 export function indexBy<T, Key>(items: readonly T[], keyOf: (item: T) => Key): Map<Key, T> {
-  return new Map(items.map((item) => [keyOf(item), item]));
+  const index = new Map<Key, T>();
+  for (const item of items) index.set(keyOf(item), item);
+  return index;
+}
+
+/** Up to this length, searching a list costs less than indexing it. */
+const MAX_UNINDEXED = 16;
+
+/**
+ * Returns a function that finds a list's items by key, in the list's order. It indexes a long list once, so the
+ * list must not change afterwards.
+ */
+export function lookupBy<T, Key>(keyOf: (item: T) => Key): (items: readonly T[], key: Key) => readonly T[] {
+  const indexes = new WeakMap<readonly T[], Map<Key, T[]>>();
+  return (items, key) => {
+    if (items.length <= MAX_UNINDEXED) return items.filter((item) => keyOf(item) === key);
+    const index = indexes.get(items) ?? groupBy(items, keyOf);
+    indexes.set(items, index);
+    return index.get(key) ?? [];
+  };
 }
 
 /** The distinct values, without the nulls. */
@@ -24,8 +43,9 @@ export function sum(values: number[]): number {
 
 /** Returns the earliest time, ignoring nulls. */
 export function earliest(times: (number | null | undefined)[]): number | null {
-  const set = distinct(times);
-  return set.length > 0 ? Math.min(...set) : null;
+  let first: number | null = null;
+  for (const time of times) if (typeof time === "number" && (first === null || time < first)) first = time;
+  return first;
 }
 
 /** Compares by code unit, so that the order is the same on every machine. */

@@ -3,6 +3,7 @@ import type { Catalog } from "./catalog";
 import { groupBy, sum } from "./collections";
 import type { Interval, InvoiceLine, Price, SubscriptionItem } from "./facts";
 import { monthsIn, periodLengths } from "./intervals";
+import { subscriptionsById } from "./lookups";
 import { isSetUpFee, purchasesIn } from "./purchases";
 import { listTakeBacks } from "./returned-units";
 import { isReversed, reversalOfInvoice } from "./reversals";
@@ -26,8 +27,9 @@ export function computeEarnings(billing: Billing, catalog: Catalog): Earning[] {
   const { name, credits } = catalog.defaultPlan;
   const allowance = { key: "allowance", payer: null, amount: credits.once, earnedAt: 0, reversed: false };
   const invoices = billing.invoices.filter(isPaid).sort((a, b) => a.paidAt - b.paidAt);
+  const periodsOf = indexKnownPeriods(billing);
   const paidFor = [
-    ...invoices.flatMap((invoice) => periodEarnings(billing, catalog, invoice)),
+    ...invoices.flatMap((invoice) => periodEarnings(billing, catalog, invoice, periodsOf)),
     ...welcomeEarnings(billing, catalog, invoices),
     ...packEarnings(billing, catalog),
   ];
@@ -44,7 +46,12 @@ function invoiceEarningFields(billing: Billing, invoice: PaidInvoice) {
   return { payer: invoice.customer, earnedAt: invoice.paidAt, reversed };
 }
 
-function periodEarnings(billing: Billing, catalog: Catalog, invoice: PaidInvoice): Earning[] {
+function periodEarnings(
+  billing: Billing,
+  catalog: Catalog,
+  invoice: PaidInvoice,
+  periodsOf: PeriodIndex,
+): Earning[] {
   const lines = invoice.lines.filter((line) => line.billing !== "once");
   // The amount cannot change once granted, so grant nothing until every line's price is known.
   if (lines.some(({ price }) => !billing.prices.has(price))) return [];
@@ -53,7 +60,7 @@ function periodEarnings(billing: Billing, catalog: Catalog, invoice: PaidInvoice
   const lineCredits = earning.map(({ line, plan, price, interval }) => {
     const allowance = plan.credits.perMonth * monthsIn(interval) * line.quantity;
     if (line.billing !== "proration") return allowance;
-    return allowance * proratedShare(line, price, interval, knownPeriods(billing, invoice));
+    return allowance * proratedShare(line, price, interval, periodsOf(invoice, line.periodEnd));
   });
   const last = earning.findLast(({ line }) => line.amount >= 0);
   return [
@@ -68,7 +75,7 @@ function periodEarnings(billing: Billing, catalog: Catalog, invoice: PaidInvoice
 
 /** Returns the recurring lines that were charged for, even if a discount then reduced them to zero. */
 function billedLines(billing: Billing, catalog: Catalog, invoice: PaidInvoice) {
-  const trialEnd = billing.subscriptions.find(({ id }) => id === invoice.subscription)?.trialEnd;
+  const trialEnd = subscriptionsById(billing.subscriptions, invoice.subscription ?? "")[0]?.trialEnd;
   return withPlans(billing, catalog, invoice.lines).flatMap(({ item: line, plan }) => {
     const price = billing.prices.get(line.price);
     // A metered line's quantity is past usage, not a number of allowances.
@@ -82,20 +89,31 @@ function billedLines(billing: Billing, catalog: Catalog, invoice: PaidInvoice) {
 
 type Period = Pick<SubscriptionItem, "periodStart" | "periodEnd">;
 
-/** The full billing periods of the invoice's subscription: the current ones and those already billed. */
-function knownPeriods({ subscriptions, invoices }: Billing, { subscription }: PaidInvoice): Period[] {
-  const lines = invoices.filter((other) => other.subscription === subscription).flatMap(({ lines }) => lines);
-  const items = subscriptions.find(({ id }) => id === subscription)?.items ?? [];
-  return [...items, ...lines.filter(({ billing }) => billing === "period")];
+/** Lists the full billing periods of an invoice's subscription that end at `end`, whether current or billed. */
+type PeriodIndex = (invoice: PaidInvoice, end: number) => Period[];
+
+function indexKnownPeriods({ subscriptions, invoices }: Billing): PeriodIndex {
+  const listAll = () => [
+    ...subscriptions.flatMap(({ id, items }) => items.map((period) => ({ subscription: id, period }))),
+    ...invoices.flatMap(({ subscription, lines }) =>
+      lines.flatMap((period) => (period.billing === "period" ? { subscription, period } : [])),
+    ),
+  ];
+  // Only prorations need the index, and most accounts have none.
+  let byEnd: Map<number | null, ReturnType<typeof listAll>> | undefined;
+  return ({ subscription }, end) => {
+    byEnd ??= groupBy(listAll(), ({ period }) => period.periodEnd);
+    return (byEnd.get(end) ?? []).flatMap((known) =>
+      known.subscription === subscription ? known.period : [],
+    );
+  };
 }
 
 /** The share of its interval that a proration covers, negative for unused time. */
 function proratedShare(line: InvoiceLine, price: Price, interval: Interval, periods: Period[]): number {
   const { periodStart: start, periodEnd: end } = line;
   const possible = periodLengths(interval, end);
-  const seen = possible.filter((length) =>
-    periods.some(({ periodStart, periodEnd }) => periodEnd === end && periodStart === end - length),
-  );
+  const seen = possible.filter((length) => periods.some(({ periodStart }) => periodStart === end - length));
   const shares = (seen.length > 0 ? seen : possible).map((length) => Math.min(1, (end - start) / length));
   // If several period lengths are possible, the amount charged identifies the right one, unless it was
   // discounted.
@@ -115,20 +133,21 @@ function welcomeEarnings(billing: Billing, catalog: Catalog, invoices: PaidInvoi
   return catalog.plans
     .filter((plan) => plan.credits.once > 0 && plan.key !== catalog.defaultPlan.key)
     .flatMap((plan) => {
-      const [first] = invoices.flatMap((invoice) =>
-        billedLines(billing, catalog, invoice)
-          .filter((billed) => billed.plan === plan && billed.line.amount >= 0)
-          .map(({ price }) => ({ invoice, price })),
-      );
-      if (!first) return [];
+      const findPrice = (invoice: PaidInvoice) =>
+        billedLines(billing, catalog, invoice).find(
+          (billed) => billed.plan === plan && billed.line.amount >= 0,
+        )?.price;
+      const first = invoices.find(findPrice);
+      const price = first && findPrice(first);
+      if (!first || !price) return [];
       // Keyed by product, because an edit of the config can change the plan's key.
-      const key = `welcome:${first.price.product ?? first.price.id}`;
+      const key = `welcome:${price.product ?? price.id}`;
       return [
         {
           key,
           amount: plan.credits.once,
           note: `${plan.name} welcome grant`,
-          ...invoiceEarningFields(billing, first.invoice),
+          ...invoiceEarningFields(billing, first),
         },
       ];
     });

@@ -13,13 +13,15 @@ import {
   opensPeriod,
   standingInvoice,
 } from "./invoices";
+import { invoicesBySubscription } from "./lookups";
 import { DAY, HOUR } from "./time";
 
 /** The invoices of the changes that were not paid, and the items from before them. */
 export type DeclinedUpgrade = { invoices: Invoice[]; paidItems: SubscriptionItem[] };
 
 export function findDeclinedUpgrade(billing: Billing, subscription: Subscription): DeclinedUpgrade | null {
-  if (!billing.invoices.some((invoice) => isDeclined(invoice, subscription))) return null;
+  const own = invoicesBySubscription(billing.invoices, subscription.id);
+  if (!own.some((invoice) => isDeclined(invoice, subscription))) return null;
   const { status, pendingUpdate, endedAt, cancelReason } = subscription;
   // An invoice made at the end bills for the last usage.
   const invoices = invoicesOf(billing, subscription).filter(
@@ -70,8 +72,8 @@ export function findDeclinedUpgrade(billing: Billing, subscription: Subscription
   return pendingUpdate && status === "active" ? null : { invoices: declined, paidItems };
 }
 
-function isDeclined(invoice: Invoice, { id, status, endedAt }: Subscription): boolean {
-  if (invoice.subscription !== id || !isUpdate(invoice) || invoice.amountDue <= 0) return false;
+function isDeclined(invoice: Invoice, { status, endedAt }: Subscription): boolean {
+  if (!isUpdate(invoice) || invoice.amountDue <= 0) return false;
   // A payment after the end does not bring the subscription back, and must not take the earlier plan away.
   if (isPaid(invoice)) return invoice.paidAt > (endedAt ?? Infinity);
   if (status === "active") return invoice.failed === true || invoice.status === "uncollectible";

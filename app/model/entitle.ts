@@ -3,6 +3,7 @@ import { type Catalog, type Features, type Plan, planByKey, rankOf } from "./cat
 import { earliest } from "./collections";
 import { type Grant, type StoredEntitlement, unexpiredAt } from "./entitlement";
 import { type Checkout, hasEnded, type Subscription } from "./facts";
+import { debitsById, invoicesBySubscription } from "./lookups";
 import { isPurchaseValid, listPurchasedPlans, purchasesIn } from "./purchases";
 import { isReversed, reversalOfInvoice } from "./reversals";
 import { overdueLimits, poolUnits, unitsOf, unitTerms, usualQuantity } from "./seats";
@@ -152,9 +153,8 @@ function keptUntil(
 ): { until: number | null } | null {
   // Without this check, the free credit allowance would keep a canceled trial or a refunded plan active.
   const wasBilled = () =>
-    facts.billing.invoices.some(
+    invoicesBySubscription(facts.billing.invoices, subscription.id).some(
       (invoice) =>
-        invoice.subscription === subscription.id &&
         isPaid(invoice) &&
         invoice.lines.some(({ amount, billing }) => amount > 0 && billing !== "once") &&
         !isReversed(reversalOfInvoice(facts.billing, invoice)),
@@ -233,6 +233,6 @@ function pendingPlans(billing: Billing, catalog: Catalog, now: number): StoredEn
 
 function awaitedUntil(billing: Billing, { id, state, createdAt, expiresAt }: Checkout): number | null {
   if (state === "open") return expiresAt ?? createdAt + DAY;
-  const failed = billing.debits.some((debit) => debit.id === id && !debit.cleared);
-  return state === "unpaid" && !failed ? createdAt + DEBIT_TIMEOUT_MS : null;
+  if (state !== "unpaid") return null;
+  return debitsById(billing.debits, id).some(({ cleared }) => !cleared) ? null : createdAt + DEBIT_TIMEOUT_MS;
 }

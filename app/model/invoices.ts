@@ -1,6 +1,7 @@
 // What a subscription's invoices show: which of them open a period, and which bill for a change.
 import type { Billing } from "./billing";
 import type { Invoice, InvoiceLine, Subscription } from "./facts";
+import { invoicesByReplaced, invoicesBySubscription } from "./lookups";
 
 const PERIOD_REASONS = ["subscription_create", "subscription_cycle", "subscription"];
 
@@ -10,8 +11,8 @@ export const amountUnpaid = ({ amountRemaining, amountDue }: Invoice) => amountR
 
 /** The subscription's invoices, oldest first. Within one second, a period's invoice precedes its changes. */
 export function invoicesOf(billing: Billing, subscription: Subscription): Invoice[] {
-  return billing.invoices
-    .filter((invoice) => invoice.subscription === subscription.id && invoice.status !== "missing")
+  return invoicesBySubscription(billing.invoices, subscription.id)
+    .filter(({ status }) => status !== "missing")
     .sort((a, b) => a.createdAt - b.createdAt || Number(isUpdate(a)) - Number(isUpdate(b)));
 }
 
@@ -68,9 +69,8 @@ export function listChargesCreditedLater(invoice: Invoice, invoices: Invoice[]):
 
 /** Whether the invoice's change took effect in this period, and a later change then gave credit for its time. */
 export function wasChangedAgain(invoice: Invoice, invoices: Invoice[], { items }: Subscription): boolean {
-  return listChargesCreditedLater(invoice, invoices).some((line) =>
-    items.some(({ periodEnd }) => periodEnd === line.periodEnd),
-  );
+  const isCurrent = (line: InvoiceLine) => items.some(({ periodEnd }) => periodEnd === line.periodEnd);
+  return invoice.lines.some(isCurrent) && listChargesCreditedLater(invoice, invoices).some(isCurrent);
 }
 
 /** Whether the invoice is void, and a later change billed for the same, which shows that its own never took effect. */
@@ -138,9 +138,10 @@ function findReplacement(billing: Billing, voided: Invoice): Invoice | undefined
 
   return billing.invoices.find(
     (other) =>
-      other.customer === voided.customer &&
       other.createdAt >= voided.createdAt &&
-      !["void", "missing"].includes(other.status) &&
+      other.status !== "void" &&
+      other.status !== "missing" &&
+      other.customer === voided.customer &&
       (isByHand(other) ||
         (other.subscription === voided.subscription &&
           chargesInAdvance(other).some(billsAgain) &&
@@ -151,8 +152,8 @@ function findReplacement(billing: Billing, voided: Invoice): Invoice | undefined
 /** The invoice that stands for this one now, which is itself unless it is void and was replaced. */
 export function standingInvoice(billing: Billing, invoice: Invoice): Invoice {
   if (invoice.status !== "void") return invoice;
-  const revision = billing.invoices.find(
-    ({ replaces, status }) => replaces === invoice.id && status !== "missing",
+  const revision = invoicesByReplaced(billing.invoices, invoice.id).find(
+    ({ status }) => status !== "missing",
   );
   return revision ? standingInvoice(billing, revision) : (findReplacement(billing, invoice) ?? invoice);
 }

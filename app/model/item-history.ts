@@ -1,6 +1,6 @@
 // A subscription shows only its present items. Its invoices show when each of them came and went.
 import type { Billing } from "./billing";
-import { earliest } from "./collections";
+import { groupBy } from "./collections";
 import type { InvoiceLine, Subscription, SubscriptionItem } from "./facts";
 import { invoicesOf, isUpdate } from "./invoices";
 import { HOUR } from "./time";
@@ -16,16 +16,19 @@ export type BilledSpan = {
 export function listBilledSpans(billing: Billing, subscription: Subscription): BilledSpan[] {
   const invoices = invoicesOf(billing, subscription).filter(({ status }) => status !== "void");
   const credits = invoices.flatMap(({ lines }) => lines.filter(({ amount }) => amount < 0));
+  const itemOf = ({ price, quantity }: InvoiceLine) => `${quantity} ${price}`;
+  const creditsByItem = groupBy(
+    credits.sort((a, b) => a.periodStart - b.periodStart),
+    itemOf,
+  );
   return invoices.flatMap((invoice) =>
     invoice.lines
       .filter(({ billing, amount }) => billing !== "once" && amount >= 0)
       .map((line) => {
-        const creditedAt = earliest(
-          credits
-            .filter(({ price, quantity }) => price === line.price && quantity === line.quantity)
-            .map(({ periodStart }) => periodStart)
-            .filter((at) => at > line.periodStart && at < line.periodEnd),
-        );
+        const next = creditsByItem
+          .get(itemOf(line))
+          ?.find(({ periodStart }) => periodStart > line.periodStart);
+        const creditedAt = next && next.periodStart < line.periodEnd ? next.periodStart : null;
         // A change that is billed at once gives nothing until it is paid.
         const paidAt = isUpdate(invoice) && !subscription.invoiced ? (invoice.paidAt ?? 0) : 0;
         const from = Math.max(line.periodStart, subscription.createdAt, paidAt < line.periodEnd ? paidAt : 0);

@@ -1,5 +1,5 @@
 // How earnings, reversals and spends change an account's lots of credits.
-import { compareText, sum } from "./collections";
+import { compareText, indexBy, sum } from "./collections";
 import type { Earning } from "./credits";
 
 /** The remainder of one credit grant. `takenBack` is set while its payment is reversed. */
@@ -18,14 +18,20 @@ export const balanceOf = (lots: Lot[]) => sum(lots.map(({ remaining }) => remain
 
 /** Returns the entries that make the ledger agree with the earnings. A grant's amount is never revised. */
 export function planLedgerMoves(earnings: Earning[], lots: Lot[]): LedgerMove[] {
-  const moves = planWholeMoves(
-    earnings.filter(({ partOf }) => !partOf),
-    lots,
+  const byKey = indexBy(lots, ({ key }) => key);
+  const moves = earnings.flatMap((earning) =>
+    earning.partOf ? [] : planWholeMoves(earning, byKey.get(earning.key)),
   );
-  for (const earning of earnings.filter(({ partOf }) => partOf)) {
-    const current = [...lots, ...lotsChangedBy(moves)];
-    const lotOf = (key?: string) => current.findLast((lot) => lot.key === key);
-    moves.push(...planPartialMove(earning, lotOf(earning.partOf), lotOf(earning.key)?.takenBack ?? null));
+  for (const lot of lotsChangedBy(moves)) byKey.set(lot.key, lot);
+  for (const earning of earnings) {
+    if (!earning.partOf) continue;
+    const partial = planPartialMove(
+      earning,
+      byKey.get(earning.partOf),
+      byKey.get(earning.key)?.takenBack ?? null,
+    );
+    for (const lot of lotsChangedBy(partial)) byKey.set(lot.key, lot);
+    moves.push(...partial);
   }
   return moves;
 }
@@ -47,37 +53,35 @@ function planPartialMove(earning: Earning, from: Lot | undefined, takenBack: num
   return [{ kind: earning.reversed ? "clawback" : "restore", amount, lot, source, earning }];
 }
 
-function planWholeMoves(earnings: Earning[], lots: Lot[]): LedgerMove[] {
-  return earnings.flatMap((earning) => {
-    const moves: LedgerMove[] = [];
-    const { key, earnedAt, amount } = earning;
-    let lot = lots.find((existing) => existing.key === key);
-    if (!lot) {
-      if (amount <= 0) return [];
-      lot = { key, earnedAt, remaining: amount, takenBack: null };
-      moves.push({ kind: "grant", amount, lot, earning });
-    }
+function planWholeMoves(earning: Earning, held: Lot | undefined): LedgerMove[] {
+  const moves: LedgerMove[] = [];
+  const { key, earnedAt, amount } = earning;
+  let lot = held;
+  if (!lot) {
+    if (amount <= 0) return [];
+    lot = { key, earnedAt, remaining: amount, takenBack: null };
+    moves.push({ kind: "grant", amount, lot, earning });
+  }
 
-    const { remaining, takenBack } = lot;
-    if (earning.reversed && takenBack === null) {
-      moves.push({
-        kind: "clawback",
-        amount: -remaining,
-        lot: { ...lot, remaining: 0, takenBack: remaining },
-        earning,
-      });
-    }
-    // A refund can fail, and a lost dispute can be won on appeal.
-    if (!earning.reversed && takenBack !== null) {
-      moves.push({
-        kind: "restore",
-        amount: takenBack,
-        lot: { ...lot, remaining: takenBack, takenBack: null },
-        earning,
-      });
-    }
-    return moves;
-  });
+  const { remaining, takenBack } = lot;
+  if (earning.reversed && takenBack === null) {
+    moves.push({
+      kind: "clawback",
+      amount: -remaining,
+      lot: { ...lot, remaining: 0, takenBack: remaining },
+      earning,
+    });
+  }
+  // A refund can fail, and a lost dispute can be won on appeal.
+  if (!earning.reversed && takenBack !== null) {
+    moves.push({
+      kind: "restore",
+      amount: takenBack,
+      lot: { ...lot, remaining: takenBack, takenBack: null },
+      earning,
+    });
+  }
+  return moves;
 }
 
 /** Takes `amount` from the oldest credits first. Returns the lots that changed, or null if there are too few. */

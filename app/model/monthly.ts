@@ -3,6 +3,7 @@ import { type Billing, isPaid } from "./billing";
 import { sum } from "./collections";
 import type { Discount, Subscription, SubscriptionItem } from "./facts";
 import { monthsIn } from "./intervals";
+import { invoicesBySubscription } from "./lookups";
 import { type Money, totalsByCurrency } from "./money";
 
 /** What the customer pays for these items, net of discounts. A trial pays nothing yet. */
@@ -83,10 +84,8 @@ function listAmount(billing: Billing, subscription: Subscription, item: Subscrip
 function lastBilled(billing: Billing, subscription: Subscription, item: SubscriptionItem) {
   const linesOf = (invoice: Billing["invoices"][number]) =>
     invoice.lines.filter((line) => line.price === item.price && line.billing === "period");
-  const last = billing.invoices
-    .filter(
-      (invoice) => invoice.subscription === subscription.id && isPaid(invoice) && linesOf(invoice).length > 0,
-    )
+  const last = invoicesBySubscription(billing.invoices, subscription.id)
+    .filter((invoice) => isPaid(invoice) && linesOf(invoice).length > 0)
     .sort((a, b) => a.createdAt - b.createdAt)
     .at(-1);
   if (!last) return null;

@@ -1,7 +1,8 @@
 import { type Billing, isPaid, type PaidInvoice, priceOfItem, withPlans } from "./billing";
 import { type Catalog, isListedByOwnName, type Plan, type Policy } from "./catalog";
 import { sum } from "./collections";
-import { type Checkout, type Line, netAmountOf, payerOfCheckout } from "./facts";
+import { type Checkout, type InvoiceLine, type Line, netAmountOf, payerOfCheckout } from "./facts";
+import { debitsById, paymentsById } from "./lookups";
 import { listTakeBacks } from "./returned-units";
 import { type Reversal, reversalOfCheckout, reversalOfInvoice } from "./reversals";
 import { hasLimitByQuantity } from "./seats";
@@ -24,13 +25,21 @@ export type Purchase = {
   reversal: Reversal;
 };
 
+const isOneTimeCharge = ({ billing, amount }: InvoiceLine) => billing === "once" && amount >= 0;
+
 export function purchasesIn(billing: Billing): Purchase[] {
-  const invoiced = billing.invoices.filter(isPaid).map((invoice) => fromInvoice(billing, invoice));
+  const paid = billing.invoices.filter(isPaid);
+  const invoiced = paid
+    .filter(({ lines }) => lines.some(isOneTimeCharge))
+    .map((invoice) => fromInvoice(billing, invoice));
+  if (billing.checkouts.length === 0) return invoiced;
+
+  const paidIds = new Set(paid.map(({ id }) => id));
   const checkedOut = billing.checkouts
     .filter(({ mode, state }) => mode === "payment" && state === "paid")
     .map((checkout) => purchaseOfCheckout(billing, checkout))
-    .filter((purchase) => !invoiced.some(({ id }) => id === purchase.id));
-  return [...invoiced, ...checkedOut].filter(({ lines }) => lines.length > 0);
+    .filter(({ id, lines }) => lines.length > 0 && !paidIds.has(id));
+  return [...invoiced, ...checkedOut];
 }
 
 function fromInvoice(billing: Billing, invoice: PaidInvoice): Purchase {
@@ -40,7 +49,7 @@ function fromInvoice(billing: Billing, invoice: PaidInvoice): Purchase {
     payer: invoice.customer,
     paidAt: invoice.paidAt,
     currency: invoice.currency,
-    lines: invoice.lines.filter((line) => line.billing === "once" && line.amount >= 0),
+    lines: invoice.lines.filter(isOneTimeCharge),
     billed: sum(invoice.lines.map(netAmountOf)),
     onSubscriptionInvoice: invoice.subscription !== null,
     reversal: reversalOfInvoice(billing, invoice),
@@ -48,8 +57,8 @@ function fromInvoice(billing: Billing, invoice: PaidInvoice): Purchase {
 }
 
 export function purchaseOfCheckout(billing: Billing, checkout: Checkout): Purchase {
-  const invoice = checkout.invoice ?? billing.payments.find(({ id }) => id === checkout.payment)?.invoice;
-  const cleared = billing.debits.find(({ id, cleared }) => id === checkout.id && cleared);
+  const invoice = checkout.invoice ?? paymentsById(billing.payments, checkout.payment)[0]?.invoice;
+  const cleared = debitsById(billing.debits, checkout.id).find(({ cleared }) => cleared);
   return {
     id: invoice ?? checkout.id,
     idIsFinal: Boolean(invoice) || !checkout.makesInvoice,

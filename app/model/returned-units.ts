@@ -2,6 +2,7 @@
 import type { Billing } from "./billing";
 import { groupBy, sum } from "./collections";
 import { type Line, netAmountOf, type TakeBack } from "./facts";
+import { takeBacksByPurchase } from "./lookups";
 import type { Reversal } from "./reversals";
 
 type PaidLines = { id: string; lines: Line[]; billed: number; reversal: Reversal };
@@ -52,9 +53,7 @@ export function listReturnedUnits({
 
 /** Oldest first. A take-back no longer stands once its refund has failed or its credit note is void. */
 export function listTakeBacks(billing: Billing, purchase: PaidLines): (TakeBack & { stands: boolean })[] {
-  const takeBacks = billing.takeBacks.filter((takeBack) => takeBack.purchase === purchase.id);
-  if (takeBacks.length === 0) return [];
-  return takeBacks
-    .sort((a, b) => a.units - b.units)
+  return takeBacksByPurchase(billing.takeBacks, purchase.id)
+    .toSorted((a, b) => a.units - b.units)
     .map((takeBack) => ({ ...takeBack, stands: purchase.reversal.returned >= takeBack.returned }));
 }

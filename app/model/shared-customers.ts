@@ -1,9 +1,10 @@
 // One customer may pay for several accounts. Each of them then has its own part of the customer's facts.
 import type { Billing } from "./billing";
 import type { Catalog } from "./catalog";
-import { compareText, distinct, groupBy } from "./collections";
+import { compareText, distinct, groupBy, indexBy } from "./collections";
 import type { Checkout, Fact, Subscription } from "./facts";
 import { accountsOf, type Claim, isShared, type Share, type StoredLink } from "./links";
+import { subscriptionsById } from "./lookups";
 
 /** The account that has whatever names no account, and the objects that belong to the others. */
 export type Division = { account: string; shares: Share[] };
@@ -13,7 +14,9 @@ export const rowsAmong = (claims: Claim[]) =>
 
 /** The accounts that the subscriptions name in their own metadata. */
 export const namedBySubscriptions = ({ subscriptions }: Billing, claims: Claim[]) =>
-  distinct(claims.map(({ account, on }) => (subscriptions.some(({ id }) => id === on) ? account : null)));
+  distinct(
+    claims.map(({ account, on }) => (subscriptionsById(subscriptions, on).length > 0 ? account : null)),
+  );
 
 /**
  * Divides a customer among the accounts that its subscriptions name. Returns null if they do not decide whose
@@ -53,8 +56,8 @@ const isPurchase = ({ mode, state }: Checkout) =>
 
 /** A subscription's own metadata comes before what its Checkout says. */
 export function findOwners({ checkouts }: Billing, claims: Claim[]) {
-  const claimOn = (id: string | null | undefined) =>
-    claims.find(({ on, source }) => on === id && source !== "app");
+  const firstClaims = indexBy(claims.filter(({ source }) => source !== "app").reverse(), ({ on }) => on);
+  const claimOn = (id: string | null | undefined) => firstClaims.get(id ?? "");
   // A reference that differs from its subscription's metadata is some other id, such as the buyer's.
   const otherIds = checkouts.flatMap(({ id, subscription }) => {
     const [own, named] = [claimOn(id), claimOn(subscription)];
@@ -148,7 +151,7 @@ export function withoutEarlyInvoices(
   const invoices = billing.invoices.filter(
     ({ customer, subscription }) =>
       subscription === null ||
-      billing.subscriptions.some(({ id }) => id === subscription) ||
+      subscriptionsById(billing.subscriptions, subscription).length > 0 ||
       !mayBeShared(customer),
   );
   return invoices.length === billing.invoices.length ? billing : { ...billing, invoices };

@@ -4,6 +4,7 @@ import { earliest } from "./collections";
 import { type DeclinedUpgrade, findDeclinedUpgrade } from "./declined-upgrade";
 import { type Dispute, type Invoice, pricesIn, type Subscription, type SubscriptionItem } from "./facts";
 import { isUpdate } from "./invoices";
+import { invoicesBySubscription } from "./lookups";
 import { reversalOfInvoice } from "./reversals";
 import { DAY } from "./time";
 import { isPeriodWrittenOff } from "./unpaid-invoices";
@@ -113,6 +114,7 @@ export function accessEndOf(
 
 /** The subscription's last payment, if all of it went back. */
 export function findRefundedPayment(billing: Billing, subscription: Subscription): PaidInvoice | undefined {
+  if (billing.charges.length + billing.creditNotes.length === 0) return;
   // The refund of a reverted upgrade does not affect the plan that the customer went back to.
   const paidForUndoneChange = ({ lines }: PaidInvoice) =>
     lines.every(
@@ -147,10 +149,9 @@ export function findDisputedPayment(
 export function overdueSince(billing: Billing, subscription: Subscription): number {
   const lastPayment = paymentsFor(billing, subscription).at(-1);
   const lastPaid = lastPayment?.createdAt ?? 0;
-  const unpaid = billing.invoices.filter(
-    ({ subscription: id, status, createdAt }) =>
-      // Ignore debts that were written off before the last payment.
-      id === subscription.id && (status === "open" || (status === "uncollectible" && createdAt >= lastPaid)),
+  const unpaid = invoicesBySubscription(billing.invoices, subscription.id).filter(
+    // Ignore debts that were written off before the last payment.
+    ({ status, createdAt }) => status === "open" || (status === "uncollectible" && createdAt >= lastPaid),
   );
   const periodStart = Math.max(
     subscription.createdAt,

@@ -15,6 +15,7 @@ import {
   wasChangedAgain,
   wasTriedAgain,
 } from "./invoices";
+import { invoicesBySubscription } from "./lookups";
 import { DAY, DEBIT_TIMEOUT_MS } from "./time";
 
 /** Stripe finalizes a renewal within an hour, or within three days if a webhook endpoint is failing. */
@@ -29,11 +30,13 @@ export function listUnpaidInvoices(
   subscription: Subscription,
   policy: Policy,
 ): UnpaidInvoice[] {
+  if (invoicesBySubscription(billing.invoices, subscription.id).every(({ status }) => status === "paid"))
+    return [];
   const invoices = invoicesOf(billing, subscription);
-  if (invoices.every(({ status }) => status === "paid")) return [];
+  const unpaid = invoices.filter(({ status }) => status !== "paid");
   const concerned = [
     ...unpaidSinceLastPaidPeriod(billing, invoices, subscription),
-    ...invoices.filter(
+    ...unpaid.filter(
       (invoice) =>
         invoice.status === "open" ||
         opensCurrentPeriod(invoice, subscription) ||
@@ -50,14 +53,13 @@ export function listUnpaidInvoices(
 
 /** The items whose current period a paid invoice opened. Items can have different intervals. */
 export function listItemsWithPaidPeriod(billing: Billing, subscription: Subscription): SubscriptionItem[] {
-  const paid = invoicesOf(billing, subscription).filter(
-    (invoice) => standingInvoice(billing, invoice).status === "paid",
-  );
+  const invoices = invoicesOf(billing, subscription);
   return subscription.items.filter((item) =>
-    paid.some(
+    invoices.some(
       (invoice) =>
         opensCurrentPeriod(invoice, { ...subscription, items: [item] }) &&
-        billsFor(invoice, item, subscription),
+        billsFor(invoice, item, subscription) &&
+        standingInvoice(billing, invoice).status === "paid",
     ),
   );
 }

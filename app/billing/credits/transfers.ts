@@ -80,9 +80,10 @@ export function planTransfers(
     const forget = forgets ? moving.map(({ key }) => key) : [];
     plan.postings.push({ account, held, changed, entries, forget });
     const after = [...indexBy([...held, ...changed], ({ key }) => key).values()];
+    const forgotten = new Set(forget);
     plan.lots.set(
       account,
-      after.filter(({ key }) => !forget.includes(key)),
+      after.filter(({ key }) => !forgotten.has(key)),
     );
   };
 
@@ -111,11 +112,11 @@ export function planTransfers(
 type Route = (lot: Lot, holder: string | null) => string | null;
 
 const listPaidKeys = (billing: Billing, catalog: Catalog) =>
-  computeEarnings(billing, catalog).flatMap(({ key, payer }) => (payer === null ? [] : key));
+  new Set(computeEarnings(billing, catalog).flatMap(({ key, payer }) => (payer === null ? [] : key)));
 
 function routeWhole({ billing, to }: Transfer, _lots: Map<string, Lot[]>, catalog: Catalog): Route {
   const earned = listPaidKeys(billing, catalog);
-  return ({ key }, holder) => (holder === null || earned.includes(key) ? (to?.account ?? null) : holder);
+  return ({ key }, holder) => (holder === null || earned.has(key) ? (to?.account ?? null) : holder);
 }
 
 function routeByPart({ parts, to }: Transfer, lots: Map<string, Lot[]>, catalog: Catalog): Route {
@@ -125,7 +126,7 @@ function routeByPart({ parts, to }: Transfer, lots: Map<string, Lot[]>, catalog:
     paidAt: billing.invoices.map(({ paidAt }) => paidAt),
   }));
   return (lot, holder) => {
-    const owners = earners.filter(({ keys }) => keys.includes(lot.key));
+    const owners = earners.filter(({ keys }) => keys.has(lot.key));
     if (holder === null) return owners[0]?.account ?? to?.account ?? null;
     if (owners.some(({ account }) => account === holder)) return holder;
     // Each account has one welcome grant under the same key, so only its time says which payment earned it.
