@@ -32,6 +32,7 @@ import { alertFindings } from "./migrations/029-alert-findings";
 import { leakLedger } from "./migrations/030-leak-ledger";
 import { revenueAndAging } from "./migrations/031-revenue-and-aging";
 import { statements } from "./migrations/032-statements";
+import { longHistories } from "./migrations/034-long-histories";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -67,6 +68,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "030-leak-ledger": leakLedger,
   "031-revenue-and-aging": revenueAndAging,
   "032-statements": statements,
+  "034-long-histories": longHistories,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

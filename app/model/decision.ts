@@ -18,6 +18,8 @@ export type AccountState = {
   billing: Billing;
   overrides: Override[];
   lots: Lot[];
+  /** The credits in lots that are not listed, because no fact in `billing` can change them. */
+  otherCredits?: number;
   resourcesUntil: number | null;
 };
 
@@ -53,9 +55,9 @@ export function renewalDueAt(billing: Billing, subscription: Subscription, now: 
 
 /** Computes the ledger before the entitlement, because a credit balance can keep a canceled plan active. */
 export function decideSettlement(state: AccountState, catalog: Catalog, now: number): SettleDecision {
-  const { billing, overrides, lots, resourcesUntil } = state;
+  const { billing, overrides, lots, otherCredits = 0, resourcesUntil } = state;
   const moves = planLedgerMoves(computeEarnings(billing, catalog), lots);
-  const credits = balanceOf(lots) + sum(moves.map(({ amount }) => amount));
+  const credits = balanceOf(lots) + otherCredits + sum(moves.map(({ amount }) => amount));
   const standing = computeEntitlement({ billing, overrides, credits, resourcesUntil }, catalog, now);
 
   const renewals = billing.subscriptions.flatMap((subscription) => {

@@ -1,5 +1,6 @@
 import type { Generated } from "kysely";
 import type { CatalogImpact } from "~/model/access-change";
+import type { Archive } from "~/model/archive";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import type { Access, Status, StoredEntitlement } from "~/model/entitlement";
@@ -45,7 +46,12 @@ export type BillingTables = {
     asked_at: number | null;
     known_at: number;
     replaced: Json<Fact> | null;
+    /** 1 if a routine settle leaves the fact unread. Its payer then has a row in `fact_archives`. */
+    archived: number | null;
   };
+
+  /** `premises` is a hash of the account and of what its archived facts were judged by. */
+  fact_archives: { payer: string; summary: Json<Archive>; premises: string };
 
   /** What each running subscription bills per month, as of its last settle. The sum is the MRR. */
   subscription_revenue: {

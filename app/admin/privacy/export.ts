@@ -57,6 +57,7 @@ const PERSON_COLUMNS: { [Table in keyof Tables]: Partial<Record<Key, keyof Table
     // Work in progress.
     ...{
       staged_facts: null,
+      fact_archives: null,
       customer_lookups: null,
       jobs: null,
       sale_attempts: null,

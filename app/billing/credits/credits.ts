@@ -1,18 +1,21 @@
 import { z } from "zod";
 import { assertAccountExists } from "~/billing/entitlements/entitlements";
-import { loadSettleContext } from "~/billing/settle/load";
+import { loadSettleContext, type SettleContext } from "~/billing/settle/load";
 import { settleAccount } from "~/billing/settle/settle";
-import { balanceOf, drawFromLots, type Lot } from "~/model/lots";
+import { nextChange } from "~/model/entitlement";
+import { drawFromLots, type Lot } from "~/model/lots";
 import { formatCount } from "~/model/text";
 import { DAY } from "~/model/time";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
+import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import { parseInput, reasonText, textUpTo } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
+import { fromJson } from "~db/json";
 import { lockRows } from "~db/locks";
-import { loadLots, postToLedger } from "./ledger";
+import { loadBalance, loadOldestLots, postToLedger } from "./ledger";
 
 const MAX_AMOUNT = 1_000_000_000;
 const MAX_RESOURCE_DAYS = 36_500;
@@ -43,9 +46,9 @@ export async function spendCredits(services: Services, account: string, input: u
   const { amount, key, resource, days } = parseInput(spendInput, input);
   return services.db.write(async (tx) => {
     const context = await loadSettleContext(tx, services);
-    const held = await lockAndLoadLots(tx, account);
+    const balance = await lockAndLoadBalance(tx, account);
     const spends = tx.selectFrom("credit_entries").select("seq").where("account_id", "=", account);
-    if (await spends.where("spend_key", "=", key).executeTakeFirst()) return balanceOf(held);
+    if (await spends.where("spend_key", "=", key).executeTakeFirst()) return balance;
 
     const until = days ? context.now + Math.round(days * DAY) : null;
     const entry = {
@@ -56,11 +59,9 @@ export async function spendCredits(services: Services, account: string, input: u
       resource,
       resource_until: until,
     } as const;
-    await postToLedger(
-      tx,
-      [{ account, held, changed: drawOrThrow(held, amount), entries: [entry] }],
-      context.now,
-    );
+    const changed = await drawOrThrow(tx, account, amount, balance);
+    await postToLedger(tx, [{ account, balance, changed, entries: [entry] }], context.now);
+    if (!(await mayChangeAccess(tx, context, account, balance - amount))) return balance - amount;
     return (await settleAccount(tx, context, account, { kind: "credits", ref: key })).credits.balance;
   });
 }
@@ -76,16 +77,16 @@ export async function adjustCredits(
   const key = newId("adj");
   return services.db.write(async (tx) => {
     const context = await loadSettleContext(tx, services);
-    const held = await lockAndLoadLots(tx, account);
+    const balance = await lockAndLoadBalance(tx, account);
     const changed =
       amount > 0
         ? [{ key, earnedAt: context.now, remaining: amount, takenBack: null }]
-        : drawOrThrow(held, -amount);
+        : await drawOrThrow(tx, account, -amount, balance);
     const entry = { kind: "adjustment", key, amount, note: reason, actor } as const;
-    await postToLedger(tx, [{ account, held, changed, entries: [entry] }], context.now);
+    await postToLedger(tx, [{ account, balance, changed, entries: [entry] }], context.now);
 
     const { credits } = await settleAccount(tx, context, account, { kind: "credits", ref: key, actor });
-    const details = { amount, reason, before: balanceOf(held), after: credits.balance };
+    const details = { amount, reason, before: balance, after: credits.balance };
     await recordAudit(tx, {
       at: context.now,
       actor,
@@ -98,15 +99,32 @@ export async function adjustCredits(
   });
 }
 
-async function lockAndLoadLots(tx: Sql, account: string): Promise<Lot[]> {
+async function lockAndLoadBalance(tx: Sql, account: string): Promise<number> {
   await assertAccountExists(tx, account);
   await lockRows(tx, "accounts", [account]);
-  return (await loadLots(tx, [account])).get(account) ?? [];
+  return loadBalance(tx, account);
 }
 
-function drawOrThrow(held: Lot[], amount: number): Lot[] {
-  const drawn = drawFromLots(held, amount);
+async function drawOrThrow(tx: Sql, account: string, amount: number, balance: number): Promise<Lot[]> {
+  const drawn = amount <= balance && drawFromLots(await loadOldestLots(tx, account, amount), amount);
   if (drawn) return drawn;
-  const message = `This takes ${formatCount(amount, "credit")}, and the balance is ${balanceOf(held)}.`;
+  const message = `This takes ${formatCount(amount, "credit")}, and the balance is ${balance}.`;
   throw new AppError("too_few_credits", message, "amount");
+}
+
+/**
+ * A spend changes access only by taking the last credit of a plan that is kept for its credits. It also settles
+ * an account whose timer or new catalog is still waiting, so that its answer includes those.
+ */
+async function mayChangeAccess(
+  tx: Sql,
+  { catalog, now }: SettleContext,
+  account: string,
+  creditsLeft: number,
+): Promise<boolean> {
+  if (creditsLeft === 0 && catalog.plans.some(({ keepWhileCredits }) => keepWhileCredits)) return true;
+  const query = tx.selectFrom("entitlements").select(["standing", "updated_at"]);
+  const stored = await query.where("account_id", "=", account).executeTakeFirst();
+  if (!stored || (nextChange(fromJson(stored.standing), stored.updated_at) ?? Infinity) <= now) return true;
+  return Boolean(await getState(tx, "resettling"));
 }

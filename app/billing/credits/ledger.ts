@@ -1,4 +1,4 @@
-import type { Insertable, Selectable } from "kysely";
+import { type Insertable, type Selectable, sql } from "kysely";
 import { groupBy, indexBy } from "~/model/collections";
 import { balanceOf, type Lot } from "~/model/lots";
 import { creditsChanged } from "~/platform/outbox/payloads";
@@ -11,23 +11,53 @@ import type { Tables } from "~db/tables";
 
 export type LedgerEntry = Selectable<Tables["credit_entries"]>;
 
-/** Entries for one account. `held` is its lots beforehand, and `changed` is the lots that they change. */
+/** Entries for one account. `balance` is what it has beforehand, and `changed` is the lots that they change. */
 export type LedgerPosting = {
   account: string;
-  held: Lot[];
+  balance: number;
   changed: Lot[];
   entries: Omit<Insertable<Tables["credit_entries"]>, "account_id" | "at" | "balance">[];
 };
+
+const LOT_COLUMNS = ["key", "earned_at as earnedAt", "remaining", "taken_back as takenBack"] as const;
+/** Most spends take from one lot. A larger one reads this many times more, until it has enough. */
+const LOTS_PER_READ = 8;
 
 export async function loadLots(db: Sql, accounts: string[]): Promise<Map<string, Lot[]>> {
   const rows = await inChunks(accounts, (chunk) =>
     db
       .selectFrom("credit_lots")
-      .select(["account_id", "key", "earned_at as earnedAt", "remaining", "taken_back as takenBack"])
+      .select(["account_id", ...LOT_COLUMNS])
       .where("account_id", "in", chunk)
       .execute(),
   );
   return groupBy(rows, ({ account_id }) => account_id);
+}
+
+export function loadLotsByKey(db: Sql, account: string, keys: string[]): Promise<Lot[]> {
+  const lots = db.selectFrom("credit_lots").select(LOT_COLUMNS).where("account_id", "=", account);
+  return inChunks(new Set(keys), (chunk) => lots.where("key", "in", chunk).execute());
+}
+
+/** The account's oldest lots that have credits left, as many as it takes to hold `amount`. */
+export async function loadOldestLots(db: Sql, account: string, amount: number): Promise<Lot[]> {
+  const oldest = db
+    .selectFrom("credit_lots")
+    .select(LOT_COLUMNS)
+    .where("account_id", "=", account)
+    // The index has only these lots, and a parameter would hide that from the planner.
+    .where("remaining", ">", sql.lit(0))
+    .orderBy("earned_at")
+    .orderBy("key");
+  for (let limit = LOTS_PER_READ; ; limit *= LOTS_PER_READ) {
+    const lots = await oldest.limit(limit).execute();
+    if (lots.length < limit || balanceOf(lots) >= amount) return lots;
+  }
+}
+
+export async function loadBalance(db: Sql, account: string): Promise<number> {
+  const entries = db.selectFrom("credit_entries").select("balance").where("account_id", "=", account);
+  return (await entries.orderBy("seq", "desc").limit(1).executeTakeFirst())?.balance ?? 0;
 }
 
 export function toLotColumns({ key, earnedAt, remaining, takenBack }: Lot) {
@@ -36,8 +66,7 @@ export function toLotColumns({ key, earnedAt, remaining, takenBack }: Lot) {
 
 /** The only writer of the ledger. */
 export async function postToLedger(tx: Sql, postings: LedgerPosting[], now: number): Promise<void> {
-  const entries = postings.flatMap(({ account, held, entries }) => {
-    let balance = balanceOf(held);
+  const entries = postings.flatMap(({ account, balance, entries }) => {
     return entries.map((entry) => {
       balance += entry.amount;
       return { ...entry, account_id: account, at: now, balance };

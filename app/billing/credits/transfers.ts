@@ -7,7 +7,7 @@ import type { Catalog } from "~/model/catalog";
 import { distinct, groupBy, indexBy } from "~/model/collections";
 import { computeEarnings, isWelcomeKey } from "~/model/credits";
 import { accountsOf, isShared, type LinkChange } from "~/model/links";
-import type { Lot } from "~/model/lots";
+import { balanceOf, type Lot } from "~/model/lots";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { insertAll } from "~db/insert";
@@ -78,7 +78,7 @@ export function planTransfers(
       note,
     }));
     const forget = forgets ? moving.map(({ key }) => key) : [];
-    plan.postings.push({ account, held, changed, entries, forget });
+    plan.postings.push({ account, balance: balanceOf(held), changed, entries, forget });
     const after = [...indexBy([...held, ...changed], ({ key }) => key).values()];
     const forgotten = new Set(forget);
     plan.lots.set(

@@ -4,8 +4,7 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { listKnownPrices } from "~/billing/facts/store";
 import { countStrandedOverrides } from "~/billing/overrides/effects";
-import { loadSettleState } from "~/billing/settle/load";
-import { planSettle } from "~/billing/settle/plan";
+import { loadAndPlan } from "~/billing/settle/settle";
 import { type CatalogImpact, directionOf, extraFeatures, listLimitChanges } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
 import { listCatalogLosses, listLacksForBuyers, listLacksForNewcomers } from "~/model/catalog-losses";
@@ -78,7 +77,7 @@ async function planUnder(
 ) {
   const context = { catalog, now };
   const requests = targets.map((target) => ({ target, cause: { kind: "catalog" } as const, keepsLinks }));
-  const { results } = planSettle(await loadSettleState(db, context, requests), context);
+  const { results } = await loadAndPlan(db, context, requests);
   return results.flatMap(({ account, ...result }) =>
     account === null || result.settledAt === null ? [] : [{ ...result, account }],
   );

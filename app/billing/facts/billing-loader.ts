@@ -1,3 +1,4 @@
+import { KEPT_SALES } from "~/model/archive";
 import { type Billing, buildBilling } from "~/model/billing";
 import { distinct, groupBy } from "~/model/collections";
 import {
@@ -12,6 +13,7 @@ import { factsOfAccount } from "~/model/shared-customers";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
+import { loadArchives, type StoredArchive } from "./archives";
 import { factKey } from "./rows";
 import { loadFactRows, loadRecurringPrices, type PendingFacts, withPendingFacts } from "./store";
 
@@ -21,17 +23,22 @@ export class BillingLoader {
   #shared = new Map<string, Fact>();
   #recurringByProduct = new Map<string | null, Fact>();
 
+  #archivedKeys = new Set<string>();
+  /** The archives of the loaded payers, by payer. Only a settle's loader reads them. */
+  readonly archives = new Map<string, StoredArchive>();
+
+  /** A settle says whether to `include` or `skip` archived facts. Any other loader has all the facts. */
   constructor(
     private readonly db: Sql,
     readonly pending: PendingFacts = new Map(),
+    readonly archived?: "include" | "skip",
   ) {}
 
   async load(payers: string[]): Promise<void> {
     const { db, pending } = this;
     const wanted = payers.filter((payer) => !this.#byPayer.has(payer));
-    const stored = await inChunks(wanted, (chunk) =>
-      db.selectFrom("facts").select(["id", "kind", "payer", "body"]).where("payer", "in", chunk).execute(),
-    );
+    if (wanted.length === 0) return;
+    const stored = await this.#loadRows(wanted);
     const rowsOf = groupByPayer(withPendingFacts(stored, "payer", wanted, pending));
     const loaded = wanted.map((payer) => {
       const facts = rowsOf(payer).map(({ body }) => fromJson(body));
@@ -68,6 +75,30 @@ export class BillingLoader {
     const products = distinct(loaded.flatMap(({ facts }) => facts.flatMap(productsBesideSubscriptions)));
     for (const price of await loadRecurringPrices(db, products, pending))
       this.#recurringByProduct.set(price.product, price);
+  }
+
+  async #loadRows(payers: string[]) {
+    const all = this.db.selectFrom("facts").select(["id", "kind", "payer", "body", "archived"]);
+    const query = this.archived === "skip" ? all.where("archived", "is", null) : all;
+    const rows = await inChunks(payers, (chunk) => query.where("payer", "in", chunk).execute());
+    if (!this.archived) return rows;
+
+    for (const row of rows) if (row.archived !== null) this.#archivedKeys.add(factKey(row));
+    // An archive leaves some sales out, so most payers are known to have none.
+    const salesOf = groupByPayer(rows.filter(({ kind }) => kind === "invoice" || kind === "checkout"));
+    const long = payers.filter((payer) => salesOf(payer).length >= KEPT_SALES);
+    for (const [payer, archive] of await loadArchives(this.db, long)) this.archives.set(payer, archive);
+    return rows;
+  }
+
+  /** Whether some of the payer's facts were left unread. */
+  isPartial(payer: string): boolean {
+    return this.archived === "skip" && this.archives.has(payer);
+  }
+
+  /** The payer's loaded facts that are marked as archived. */
+  archivedFactsOf(payer: string): Fact[] {
+    return this.#factsOf(payer).filter((fact) => this.#archivedKeys.has(factKey(fact)));
   }
 
   of(payers: string[]): Billing {

@@ -8,7 +8,8 @@ import { searchKey } from "~/model/text";
 import { fromJson, toJson } from "~db/json";
 import type { Tables } from "~db/tables";
 
-export type FactRow = Selectable<Tables["facts"]>;
+/** Storing a fact does not change whether it is archived. */
+export type FactRow = Omit<Selectable<Tables["facts"]>, "archived">;
 
 export const factKey = ({ kind, id }: Pick<Fact, "kind" | "id">) => `${kind} ${id}`;
 

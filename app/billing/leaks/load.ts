@@ -3,6 +3,7 @@ import { loadPriceList } from "~/billing/facts/price-list";
 import { loadFindingRecords } from "~/billing/findings/review";
 import { groupLinksByAccount, loadLinks } from "~/billing/links/links";
 import type { SettleContext } from "~/billing/settle/load";
+import type { Billing } from "~/model/billing";
 import type { Cause } from "~/model/cause";
 import { distinct, groupBy, indexBy } from "~/model/collections";
 import type { LeakSnapshot } from "~/model/leaks/snapshot";
@@ -14,7 +15,8 @@ import { fromJson } from "~db/json";
 import { loadFindingReader } from "./findings";
 import { loadIntervals, loadLockoutEnds, type StoredInterval } from "./store";
 
-export type LeakRequest = { target: Target; cause?: Cause };
+/** A settle passes the target's `billing`, which it has already loaded. */
+export type LeakRequest = { target: Target; cause?: Cause; billing?: Billing };
 
 /** Loads the present snapshot and the stored intervals of each target, in a fixed number of queries. */
 export async function loadLeakStates<Request extends LeakRequest>(
@@ -29,7 +31,7 @@ export async function loadLeakStates<Request extends LeakRequest>(
   const unlinked = requests.flatMap(({ target }) => ("payer" in target ? target.payer : []));
   const payers = distinct([...links.map(({ payer }) => payer), ...unlinked]);
   const loader = new BillingLoader(db);
-  await loader.load(payers);
+  if (requests.some(({ billing }) => !billing)) await loader.load(payers);
   const { standings, overrides, rows } = await loadAccountRecords(db, accounts, app !== undefined);
   const records = await loadFindingRecords(db, accounts, payers);
   const findingsOf = groupBySubject(records, (record) => ({
@@ -63,7 +65,7 @@ export async function loadLeakStates<Request extends LeakRequest>(
     const snapshot = {
       ...shared,
       account,
-      billing: account === null ? loader.of(ownPayers) : loader.ofAccount(account, own),
+      billing: request.billing ?? (account === null ? loader.of(ownPayers) : loader.ofAccount(account, own)),
       standing: standing ? fromJson(standing) : null,
       overrides: overrides.get(account ?? "") ?? [],
       findings: findingsOf(account, ownPayers).map((record) =>

@@ -97,6 +97,7 @@ function toLeakUpdate(
   return {
     target: account === null ? { payer: payers[0] ?? "" } : { account },
     cause,
+    billing,
     mayBegin: isGiven || isFree || hasFinding || subject.appFields?.exempt !== undefined,
     ...(account !== null && { payers, previous: entitlements.before }),
   };

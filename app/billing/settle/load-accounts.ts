@@ -1,10 +1,13 @@
-import { loadLots } from "~/billing/credits/ledger";
+import { loadBalance, loadLots, loadLotsByKey } from "~/billing/credits/ledger";
 import type { BillingLoader } from "~/billing/facts/billing-loader";
 import { groupLinksByAccount, loadLinks } from "~/billing/links/links";
+import type { Catalog } from "~/model/catalog";
 import { groupBy, indexBy } from "~/model/collections";
+import { computeEarnings } from "~/model/credits";
 import type { AccountState } from "~/model/decision";
 import type { StoredEntitlement } from "~/model/entitlement";
 import type { LinkChange, StoredLink } from "~/model/links";
+import { balanceOf } from "~/model/lots";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
@@ -17,7 +20,10 @@ export type AccountRecord = AccountState & {
   stored: { version: number; standing: StoredEntitlement; updatedAt: number } | undefined;
 };
 
-/** Loads many accounts in a fixed number of queries. Unknown ids are left out, unless a pending link names them. */
+/**
+ * Loads many accounts in a fixed number of queries. Unknown ids are left out, unless a pending link names them.
+ * An account whose archived facts the loader skips has no lots until `withLotsOfEarnings` adds them.
+ */
 export async function loadAccounts(
   db: Sql,
   ids: string[],
@@ -34,6 +40,7 @@ export async function loadAccounts(
           .selectFrom("credit_entries")
           .select((entries) => entries.fn.max("resource_until").as("until"))
           .whereRef("credit_entries.account_id", "=", "accounts.id")
+          .where("resource_until", "is not", null)
           .as("resourcesUntil"),
       )
       .where("id", "in", chunk)
@@ -49,8 +56,12 @@ export async function loadAccounts(
       .execute(),
   );
   const links = await loadLinks(db, "account_id", ids, pendingLinks);
-  const lots = await loadLots(db, ids);
   await billing.load(links.map(({ payer }) => payer));
+  const partial = new Set(links.flatMap(({ payer, account }) => (billing.isPartial(payer) ? account : [])));
+  const lots = await loadLots(
+    db,
+    accounts.flatMap(({ id }) => (partial.has(id) ? [] : id)),
+  );
 
   const overridesBy = groupBy(overrides, ({ account_id }) => account_id);
   const linksOf = groupLinksByAccount(links);
@@ -78,4 +89,15 @@ export async function loadAccounts(
       stored: settled ? { version, standing: fromJson(standing), updatedAt } : undefined,
     };
   });
+}
+
+/** Loads only the lots that the loaded facts can change, and the sum of the others. */
+export async function withLotsOfEarnings<Loaded extends AccountRecord>(
+  db: Sql,
+  record: Loaded,
+  catalog: Catalog,
+): Promise<Loaded> {
+  const keys = computeEarnings(record.billing, catalog).map(({ key }) => key);
+  const lots = await loadLotsByKey(db, record.account, keys);
+  return { ...record, lots, otherCredits: (await loadBalance(db, record.account)) - balanceOf(lots) };
 }

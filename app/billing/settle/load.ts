@@ -1,6 +1,5 @@
 import { loadTransfers, type Transfer } from "~/billing/credits/transfers";
-import { BillingLoader } from "~/billing/facts/billing-loader";
-import type { PendingFacts } from "~/billing/facts/store";
+import type { BillingLoader } from "~/billing/facts/billing-loader";
 import type { FindingRecord } from "~/billing/findings/findings";
 import { loadLiveFindings } from "~/billing/findings/review";
 import { loadLinks, suggestAccounts } from "~/billing/links/links";
@@ -17,7 +16,8 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { lockNames, lockRows, requireExclusiveLock } from "~db/locks";
-import { type AccountRecord, loadAccounts } from "./load-accounts";
+import { type LongHistory, listLongHistories } from "./archiving";
+import { type AccountRecord, loadAccounts, withLotsOfEarnings } from "./load-accounts";
 import { isLeftToComparison, resolveRequests, reviewsLinks, type SettleRequest } from "./requests";
 
 export type { SettleRequest };
@@ -48,6 +48,7 @@ export type SettleState = {
   subjects: SettleSubject[];
   links: LinkChange[];
   transfers: Transfer[];
+  histories: LongHistory[];
   findings: FindingRecord[];
   /** The account to suggest for an unlinked payer, by email. */
   suggestions: Map<string | null, string>;
@@ -80,17 +81,16 @@ const NO_ACCOUNT = {
 };
 
 /**
- * Reads the state of the requested targets as if `facts` were stored. Inside a write, it also locks them. If
- * several requests resolve to one account, the first supplies the cause.
+ * Reads the state of the requested targets as if the loader's pending facts were stored. Inside a write, it also
+ * locks them. If several requests resolve to one account, the first supplies the cause.
  */
 export async function loadSettleState(
   db: Sql,
   context: SettleContext,
   requests: SettleRequest[],
-  facts: PendingFacts = new Map(),
+  billing: BillingLoader,
 ): Promise<SettleState> {
   const { catalog, app } = context;
-  const billing = new BillingLoader(db, facts);
   const payers = distinct(requests.map(({ target }) => ("payer" in target ? target.payer : null)));
   await lockNames(db, payers);
   const stored = await loadLinks(db, "payer", payers);
@@ -154,6 +154,10 @@ export async function loadSettleState(
       appFields: appFields?.get(record.account),
     };
   });
+  for (const [index, account] of accounts.entries()) {
+    if (account.payers.some((payer) => billing.isPartial(payer)))
+      accounts[index] = await withLotsOfEarnings(db, account, catalog);
+  }
   await billing.load([...resolved.byPayer.keys()]);
   const unlinked = [...resolved.byPayer].map(([payer, request]) => ({
     ...NO_ACCOUNT,
@@ -172,11 +176,12 @@ export async function loadSettleState(
   const emails = unlinked
     .filter((subject) => hasBillingHistory(subject.billing))
     .flatMap((subject) => subject.payers.map((payer) => emailKey(emailOf(subject.billing, payer))));
-  const suggestions = await suggestAccounts(db, distinct(emails), { facts, links });
+  const suggestions = await suggestAccounts(db, distinct(emails), { facts: billing.pending, links });
   return {
     subjects,
     links,
     transfers: await loadTransfers(db, [...moves, ...stillShared], billing),
+    histories: listLongHistories(subjects, billing),
     findings: await loadLiveFindings(
       db,
       accounts.map(({ account }) => account),

@@ -1,6 +1,7 @@
 // Decides what a settle changes. It does no I/O, so a plan can be inspected and then committed or dropped.
 
 import { planTransfers, type TransferPlan } from "~/billing/credits/transfers";
+import type { ArchiveChange } from "~/billing/facts/archives";
 import { buildHandoverJobs } from "~/billing/findings/continuity";
 import { type FindingChanges, planFindings } from "~/billing/findings/review";
 import { buildBilling } from "~/model/billing";
@@ -14,6 +15,7 @@ import { detectProblems } from "~/model/problems";
 import { listSharers } from "~/model/shared-customers";
 import type { ScheduledJob } from "~/platform/jobs/queue";
 import { toJson } from "~db/json";
+import { planArchives } from "./archiving";
 import { type AccountPlan, buildFollowUpJobs } from "./follow-ups";
 import type { SettleContext, SettleState, SettleSubject } from "./load";
 
@@ -23,6 +25,7 @@ export type SettlePlan = {
   links: LinkChange[];
   transfers: TransferPlan;
   findings: FindingChanges;
+  archives: ArchiveChange[];
   jobs: ScheduledJob[];
 };
 
@@ -59,7 +62,8 @@ export function planSettle(state: SettleState, context: SettleContext): SettlePl
     ),
   );
   if (app) jobs.push(...changes.handedOver.flatMap((handover) => buildHandoverJobs(handover, app, now)));
-  return { accounts, results, links: state.links, transfers, findings: changes, jobs };
+  const archives = planArchives(state.histories, accounts, context);
+  return { accounts, results, links: state.links, transfers, findings: changes, archives, jobs };
 }
 
 function planAccount(

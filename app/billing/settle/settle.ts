@@ -2,12 +2,16 @@
 
 import { type LedgerPosting, postToLedger } from "~/billing/credits/ledger";
 import { commitTransfers } from "~/billing/credits/transfers";
+import { commitArchives } from "~/billing/facts/archives";
+import { BillingLoader } from "~/billing/facts/billing-loader";
+import type { PendingFacts } from "~/billing/facts/store";
 import { commitFindings } from "~/billing/findings/review";
 import { listLeakUpdates, updateLeaks } from "~/billing/leaks/update";
 import { commitLinks } from "~/billing/links/changes";
 import { endExpiredOverride } from "~/billing/overrides/events";
 import { commitRevenue } from "~/billing/revenue/revenue";
 import type { Cause } from "~/model/cause";
+import { sum } from "~/model/collections";
 import type { SettleResult } from "~/model/decision";
 import { accessAt } from "~/model/entitlement";
 import { lotsChangedBy } from "~/model/lots";
@@ -17,6 +21,7 @@ import { publishEvents } from "~/platform/outbox/publish";
 import type { Sql } from "~db/database";
 import { insertAll, upsertAll } from "~db/insert";
 import { toJson } from "~db/json";
+import { datesByArchivedFacts, isRoutine, lacksArchivedFacts } from "./archiving";
 import type { AccountPlan } from "./follow-ups";
 import { loadSettleState, type SettleContext, type SettleRequest } from "./load";
 import { isPaying, planSettle, type SettlePlan } from "./plan";
@@ -27,9 +32,28 @@ export async function settle(
   context: SettleContext,
   requests: SettleRequest[],
 ): Promise<SettleResult[]> {
-  const plan = planSettle(await loadSettleState(tx, context, requests), context);
+  const plan = await loadAndPlan(tx, context, requests);
   await commitSettle(tx, plan, context);
   return plan.results;
+}
+
+/** Plans as if `facts` were stored. A routine settle reads archived facts only if it finds that it needs them. */
+export async function loadAndPlan(
+  db: Sql,
+  context: SettleContext,
+  requests: SettleRequest[],
+  facts?: PendingFacts,
+): Promise<SettlePlan> {
+  if (requests.every(isRoutine)) {
+    const loader = new BillingLoader(db, facts, "skip");
+    const state = await loadSettleState(db, context, requests, loader);
+    if (!(await lacksArchivedFacts(db, state, loader, context))) {
+      const plan = planSettle(state, context);
+      if (!datesByArchivedFacts(plan.findings, state)) return plan;
+    }
+  }
+  const loader = new BillingLoader(db, facts, "include");
+  return planSettle(await loadSettleState(db, context, requests, loader), context);
 }
 
 export async function settleAccount(
@@ -61,6 +85,7 @@ export async function commitSettle(tx: Sql, plan: SettlePlan, context: SettleCon
     plan.results.map(({ billing }) => billing),
     now,
   );
+  await commitArchives(tx, plan.archives);
   await enqueue(tx, plan.jobs);
 }
 
@@ -101,8 +126,12 @@ async function writeEntitlements(tx: Sql, accounts: AccountPlan[], now: number):
   );
 }
 
-function toLedgerPosting({ subject: { account, lots }, decision: { moves } }: AccountPlan): LedgerPosting[] {
-  if (account === null) return [];
+function toLedgerPosting({
+  subject: { account },
+  decision: { moves, credits },
+}: AccountPlan): LedgerPosting[] {
+  if (account === null || moves.length === 0) return [];
   const entries = moves.map(({ kind, amount, earning: { key, note } }) => ({ kind, amount, key, note }));
-  return [{ account, held: lots, changed: lotsChangedBy(moves), entries }];
+  const balance = credits - sum(moves.map(({ amount }) => amount));
+  return [{ account, balance, changed: lotsChangedBy(moves), entries }];
 }

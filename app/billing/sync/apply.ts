@@ -10,14 +10,9 @@ import {
 } from "~/billing/facts/store";
 import { recordRepair } from "~/billing/findings/repairs";
 import { updateLeaksOfFindings } from "~/billing/leaks/update";
-import {
-  loadSettleContext,
-  loadSettleState,
-  type SettleContext,
-  type SettleRequest,
-} from "~/billing/settle/load";
-import { planSettle, type SettlePlan } from "~/billing/settle/plan";
-import { commitSettle } from "~/billing/settle/settle";
+import { loadSettleContext, type SettleContext, type SettleRequest } from "~/billing/settle/load";
+import type { SettlePlan } from "~/billing/settle/plan";
+import { commitSettle, loadAndPlan } from "~/billing/settle/settle";
 import { planForPrice } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import { distinct, groupBy } from "~/model/collections";
@@ -77,7 +72,7 @@ export async function planApply(
     .filter((source) => !isConfirmationOnly(source))
     .toSorted((a, b) => causePriority(b.stored) - causePriority(a.stored))
     .flatMap(({ stored, cause }) => payersIn(stored).map((payer) => ({ target: { payer }, cause })));
-  const settle = planSettle(await loadSettleState(db, context, [...also, ...requests], facts.rows), context);
+  const settle = await loadAndPlan(db, context, [...also, ...requests], facts.rows);
 
   const byPayer = groupBy(
     settle.results.flatMap((result) => result.payers.map((payer) => ({ payer, result }))),
