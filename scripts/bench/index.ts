@@ -9,6 +9,7 @@ import { burst, workers } from "./rows/burst";
 import { measureCheckRoute, measureSdk } from "./rows/checks";
 import { measureContention } from "./rows/contention";
 import { measureFields } from "./rows/fields";
+import { measureHistory } from "./rows/history";
 import { measurePages } from "./rows/pages";
 import { measureGrowth, measureSweep } from "./rows/sweep";
 
@@ -18,6 +19,7 @@ const BENCHMARKS: Record<string, (bench: BenchContext) => Promise<BenchResult[]>
   workers,
   contention: measureContention,
   backlog: measureBacklog,
+  history: measureHistory,
   growth: measureGrowth,
   fields: measureFields,
   pages: measurePages,

@@ -31,7 +31,7 @@ export class BenchInstall {
   setBudget(requestsPerSecond: number): void {
     const config = {
       plans: this.plans,
-      policy: { creditsSince: "2020-01-01" },
+      policy: { creditsSince: "2000-01-01" },
       reconcile: { schedule: "off", requestsPerSecond },
       app: this.#app,
     };

@@ -1,6 +1,7 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { killOnExit } from "./cleanup";
+import type { History } from "./histories";
 
 export type StandInCommands = {
   listen(): Promise<{ url: string; key: string }>;
@@ -9,6 +10,9 @@ export type StandInCommands = {
   countRequests(): Promise<number>;
   /** Creates subscribers numbered from `first`, and returns the webhook bodies of each sign-up. */
   signUp(count: number): Promise<{ first: number; events: string[][] }>;
+  addHistories(histories: History[]): Promise<void>;
+  /** Returns, for each history, the webhook bodies of each of its next payments. */
+  continueHistories(request: { histories: History[]; days: number }): Promise<string[][][]>;
 };
 
 export type StandIn = Awaited<ReturnType<typeof startStandIn>>;

@@ -2,6 +2,7 @@
 // the product.
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { addBenchSubscriber, createBenchStripe } from "../harness/catalog";
+import { addHistories, continueHistories } from "../harness/histories";
 import type { StandInCommands } from "../harness/stand-in";
 
 let subscribers = Number(process.argv[2]);
@@ -27,9 +28,11 @@ const commands: StandInCommands = {
     stripe.forgetEvents();
     return { first, events };
   },
+  addHistories: async (histories) => addHistories(stripe, histories),
+  continueHistories: async ({ histories, days }) => continueHistories(stripe, histories, days),
 };
 
-process.on("message", async ({ order, argument }: { order: keyof StandInCommands; argument: number }) =>
+process.on("message", async ({ order, argument }: { order: keyof StandInCommands; argument: never }) =>
   process.send?.({ answer: await commands[order](argument) }),
 );
 process.on("disconnect", () => process.exit());
