@@ -18,6 +18,9 @@ export const ARCHIVE_FROM_SALES = 60;
 /** The newest sales stay, because more of their events may be on the way. */
 export const KEPT_SALES = 8;
 
+export const hasManySales = ({ invoices, checkouts }: Billing) =>
+  invoices.length + checkouts.length >= ARCHIVE_FROM_SALES;
+
 /** What is known of a payer's archived facts without reading them. */
 export type Archive = {
   /** No archived invoice of the subscription was made after `until`, or bills for any time after it. */

@@ -1,14 +1,14 @@
 // Decides when a settle may leave a long history's archived facts unread, and what it archives.
 import { createHash } from "node:crypto";
-import { type ArchiveChange, refersToArchived, type StoredArchive } from "~/billing/facts/archives";
+import { type ArchiveChange, refersToArchived } from "~/billing/facts/archives";
 import type { BillingLoader } from "~/billing/facts/billing-loader";
 import type { FindingChanges } from "~/billing/findings/review";
 import {
-  ARCHIVE_FROM_SALES,
   type Archive,
   EMPTY_ARCHIVE,
   extendArchive,
   fitsArchive,
+  hasManySales,
   listArchivePremises,
   needsAllCheckouts,
 } from "~/model/archive";
@@ -22,7 +22,7 @@ import { accountsOf, isShared, type StoredLink } from "~/model/links";
 import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
 import type { AccountPlan } from "./follow-ups";
-import type { SettleContext, SettleRequest, SettleState, SettleSubject } from "./load";
+import type { LongHistory, SettleContext, SettleRequest, SettleState } from "./load";
 
 /** Any other cause explains a difference or changes the rules, and so reads all the facts. */
 const ROUTINE_CAUSES: Cause["kind"][] = [
@@ -38,30 +38,7 @@ const ROUTINE_CAUSES: Cause["kind"][] = [
 /** When these problems began is found by following a subscription's invoices back. */
 const DATED_BY_HISTORY: FindingKind[] = ["double_billed", "unknown_price"];
 
-/** A payer that has an archive, or enough sales for one. */
-export type LongHistory = {
-  payer: string;
-  /** The payer's own facts, as far as they were loaded. */
-  billing: Billing;
-  stored: StoredArchive | undefined;
-  /** The loaded facts that are marked as archived. Null if those were left unread. */
-  archivedFacts: Fact[] | null;
-};
-
 export const isRoutine = ({ cause }: SettleRequest) => ROUTINE_CAUSES.includes(cause.kind);
-
-const hasManySales = ({ invoices, checkouts }: Billing) =>
-  invoices.length + checkouts.length >= ARCHIVE_FROM_SALES;
-
-export function listLongHistories(subjects: SettleSubject[], loader: BillingLoader): LongHistory[] {
-  const long = subjects.flatMap(({ payers, billing }) => (hasManySales(billing) ? payers : []));
-  return [...new Set([...loader.archives.keys(), ...long])].map((payer) => ({
-    payer,
-    billing: loader.of([payer]),
-    stored: loader.archives.get(payer),
-    archivedFacts: loader.isPartial(payer) ? null : loader.archivedFactsOf(payer),
-  }));
-}
 
 function hashPremises(summary: Archive, { account }: StoredLink, billing: Billing, catalog: Catalog): string {
   const premises = toJson([account, ...listArchivePremises(summary, billing, catalog)]);

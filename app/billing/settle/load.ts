@@ -1,13 +1,16 @@
 import { loadTransfers, type Transfer } from "~/billing/credits/transfers";
+import type { StoredArchive } from "~/billing/facts/archives";
 import type { BillingLoader } from "~/billing/facts/billing-loader";
 import type { FindingRecord } from "~/billing/findings/findings";
 import { loadLiveFindings } from "~/billing/findings/review";
 import { loadLinks, suggestAccounts } from "~/billing/links/links";
 import { findLinkChanges, findRelatedChanges, loadRivalClaims } from "~/billing/links/review";
 import type { AppFields } from "~/model/app/row";
-import { emailOf, hasBillingHistory } from "~/model/billing";
+import { hasManySales } from "~/model/archive";
+import { type Billing, emailOf, hasBillingHistory } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { distinct, indexBy } from "~/model/collections";
+import type { Fact } from "~/model/facts";
 import { mayBeShared, needsAppRead } from "~/model/link-rules";
 import { type Claim, changesOwners, emailKey, isShared, type LinkChange } from "~/model/links";
 import { withoutEarlyInvoices } from "~/model/shared-customers";
@@ -16,7 +19,6 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { lockNames, lockRows, requireExclusiveLock } from "~db/locks";
-import { type LongHistory, listLongHistories } from "./archiving";
 import { type AccountRecord, loadAccounts, withLotsOfEarnings } from "./load-accounts";
 import { isLeftToComparison, resolveRequests, reviewsLinks, type SettleRequest } from "./requests";
 
@@ -41,6 +43,16 @@ export type SettleSubject = Omit<AccountRecord, "account"> & {
   payersToLookUp: string[];
   /** What the account's row in the watched app had besides its plan, when it was last read. */
   appFields?: AppFields;
+};
+
+/** A payer that has an archive, or enough sales for one. */
+export type LongHistory = {
+  payer: string;
+  /** The payer's own facts, as far as they were loaded. */
+  billing: Billing;
+  stored: StoredArchive | undefined;
+  /** The loaded facts that are marked as archived. Null if those were left unread. */
+  archivedFacts: Fact[] | null;
 };
 
 /** Everything that `planSettle` needs from the database. */
@@ -197,6 +209,16 @@ export async function loadSettleState(
         .execute(),
     ),
   };
+}
+
+function listLongHistories(subjects: SettleSubject[], loader: BillingLoader): LongHistory[] {
+  const long = subjects.flatMap(({ payers, billing }) => (hasManySales(billing) ? payers : []));
+  return [...new Set([...loader.archives.keys(), ...long])].map((payer) => ({
+    payer,
+    billing: loader.of([payer]),
+    stored: loader.archives.get(payer),
+    archivedFacts: loader.isPartial(payer) ? null : loader.archivedFactsOf(payer),
+  }));
 }
 
 async function loadAppFields(db: Sql, accounts: string[]): Promise<Map<string, AppFields>> {
