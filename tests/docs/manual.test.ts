@@ -8,9 +8,7 @@ import { buildListenCommand, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { DOC_PAGES, listCodeBlocks, readTextFile } from "./pages";
 
 test("the manual lists exactly the events that PaidUp needs", () => {
-  const rows = [
-    ...readTextFile("docs/getting-started/set-up-the-server.md").matchAll(/\| `([a-z._]+\.)` +\| (.+) \|/g),
-  ];
+  const rows = [...readTextFile("docs/reference/stripe.md").matchAll(/\| `([a-z._]+\.)` +\| (.+) \|/g)];
   const listed = rows.flatMap(([, prefix, names]) => names.match(/[a-z_]+/g).map((name) => prefix + name));
   expect(listed.sort()).toEqual(REQUIRED_EVENT_TYPES.toSorted());
 });
@@ -98,7 +96,7 @@ test.each(listCodeBlocks("yaml"))("a config example in $page is valid", ({ text 
 });
 
 test("the example of a watched app is valid", () => {
-  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/guides/watch-your-app.md"))[1];
+  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/reference/watched-app.md"))[1];
   const env = { APP_DATABASE_URL: "app.db", APP_WEBHOOK_SECRET: "whsec_app" };
   expect(parseConfig(`plans: { pro: }\n${example}`, env).app).toMatchObject({
     autoFix: "none",
@@ -107,7 +105,7 @@ test("the example of a watched app is valid", () => {
 });
 
 test("the example of alerts is valid, and every kind of alert is described", () => {
-  const page = readTextFile("docs/guides/set-up-alerts.md");
+  const page = readTextFile("docs/reference/alerts.md");
   const env = { SMTP_USER: "user", SMTP_PASSWORD: "secret", SLACK_WEBHOOK_URL: "https://example.com/hook" };
   const { mail } = parseConfig(`plans: { pro: }\n${/```yaml\n([^`]+)```/.exec(page)[1]}`, env);
   expect(mail.from).toEqual({ name: "Acme Billing", address: "billing@example.com" });
@@ -115,19 +113,19 @@ test("the example of alerts is valid, and every kind of alert is described", () 
 });
 
 test("the example of retention shows the real defaults", () => {
-  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/guides/export-or-erase-a-customer.md"))[1];
+  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/reference/personal-data.md"))[1];
   expect(parseConfig(`plans: { pro: }\n${example}`).retention).toEqual(
     parseConfig("plans: { pro: }").retention,
   );
 });
 
 test("every type of webhook is described", () => {
-  const page = readTextFile("docs/guides/send-webhooks.md");
+  const page = readTextFile("docs/reference/outgoing-webhooks.md");
   expect(Object.keys(WEBHOOK_TYPES).filter((type) => !page.includes(`\`${type}\``))).toEqual([]);
 });
 
 test("the example of sources is valid", () => {
-  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/guides/receive-other-webhooks.md"))[1];
+  const example = /```yaml\n([^`]+)```/.exec(readTextFile("docs/reference/senders.md"))[1];
   const env = { GITHUB_WEBHOOK_SECRET: "a", SHOP_WEBHOOK_SECRET: "b" };
   expect([...parseConfig(`plans: { pro: }\n${example}`, env).sources.keys()]).toEqual(["repo", "shop"]);
 });

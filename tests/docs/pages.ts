@@ -9,10 +9,13 @@ export const DOC_PAGES = [
     .map((name) => `docs/${name}`),
 ];
 
-/** Returns every fenced code block of one language in the documentation. */
+/** Returns every fenced code block of one language in the documentation, without the indent of a list item. */
 export function listCodeBlocks(language) {
-  const fence = new RegExp(`\`\`\`${language}\\n([\\s\\S]+?)\`\`\``, "g");
+  const fence = new RegExp(`( *)\`\`\`${language}\\n([\\s\\S]+?)\`\`\``, "g");
   return DOC_PAGES.flatMap((page) =>
-    [...readTextFile(page).matchAll(fence)].map(([, text]) => ({ page, text })),
+    [...readTextFile(page).matchAll(fence)].map(([, indent, text]) => ({
+      page,
+      text: text.replace(new RegExp(`^${indent}`, "gm"), ""),
+    })),
   );
 }

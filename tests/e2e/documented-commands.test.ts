@@ -38,7 +38,9 @@ test("each npm command names a script", () => {
 });
 
 test("each other command works, with real values for its placeholders", { timeout: 300_000 }, async () => {
-  const install = await createInstall();
+  const install = await createInstall({
+    sources: { shop: { type: "hmac", secret: "example", header: "X-Shop-Signature" } },
+  });
   const { stripe } = install;
   install.subscribe("42");
   install.write("users.csv", "id,email,plan\n42,ada@example.com,pro\n");

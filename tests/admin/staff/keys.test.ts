@@ -12,7 +12,7 @@ import { startInstall } from "./support";
 const call = (server, key, method, url, payload) =>
   server.inject({ method, url, payload, payloadAsStream: true, headers: { authorization: `Bearer ${key}` } });
 
-/** It follows docs/guides/manage-staff.md, and must not be derived from the routes' own scopes. */
+/** It follows docs/reference/roles-and-scopes.md, and must not be derived from the routes' own scopes. */
 const ROUTES_BY_SCOPE = {
   check: [
     "GET /accounts/:id/entitlement",

@@ -25,7 +25,7 @@ const PERSON_FORMS = { link: ADMIN_SUPPORT, check: ADMIN_SUPPORT, erase: ADMIN, 
 
 /**
  * The roles that each staff route admits: to GET, to each form by its intent, and to a POST that has no intent.
- * It follows docs/guides/manage-staff.md, and must not be derived from the product's own tables.
+ * It follows docs/reference/roles-and-scopes.md, and must not be derived from the product's own tables.
  */
 const ROLES_BY_ROUTE = {
   "/": { GET: EVERYONE, ...FINDING_FORMS, run: NOT_AUDITOR },

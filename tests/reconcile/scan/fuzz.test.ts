@@ -24,12 +24,7 @@ async function nullOnAppError(work) {
 
 test("a corrupted config is parsed, or rejected with a line number", () => {
   const example = (page) => /```yaml\n([^`]+)```/.exec(readFileSync(`docs/${page}.md`, "utf8"))[1];
-  const text = [
-    "reference/configuration",
-    "guides/watch-your-app",
-    "guides/set-up-alerts",
-    "guides/receive-other-webhooks",
-  ]
+  const text = ["reference/configuration", "reference/watched-app", "reference/alerts", "reference/senders"]
     .map(example)
     .join("\n");
   const env = Object.fromEntries(
