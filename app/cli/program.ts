@@ -10,7 +10,7 @@ import { CONNECTOR_PLATFORMS } from "./connector-platforms";
  * Each command is imported only when it runs, so that `--help` does not load the server. A command that
  * reports findings passes its exit code to `exit`.
  */
-function createProgram(dashboard: Dashboard, exit: (code: number) => void): Command {
+export function createProgram(dashboard: Dashboard, exit: (code: number) => void): Command {
   const program = new Command("paidup")
     .description(manifest.description)
     .version(manifest.version)

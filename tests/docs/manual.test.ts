@@ -1,6 +1,7 @@
 import { existsSync, readdirSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { expect, test } from "vitest";
+import { createProgram } from "~/cli/program";
 import { parseConfig } from "~/platform/config/config";
 import { WEBHOOK_TYPES } from "~/platform/outbox/event-types";
 import { ALERT_KINDS } from "~/platform/outbox/notice";
@@ -62,6 +63,22 @@ test("every text spells a command as `paidup COMMAND`, and names one that exists
     return [...text.matchAll(otherSpelling), ...unknown].map(([found]) => `${file}: ${found}`);
   });
   expect(wrong).toEqual([]);
+});
+
+test("each command and flag that the text names is in the help", () => {
+  const program = createProgram();
+  const mentions = DOC_PAGES.flatMap((page) =>
+    [...readTextFile(page).matchAll(/`paidup ([a-z][^`]*)`/g)].map(([, text]) => text),
+  );
+  expect(mentions.length).toBeGreaterThan(20);
+  for (const mention of mentions) {
+    const [path] = /^(?:(?:audit|staff|keys|details) [a-z]+|[a-z-]+)/.exec(mention);
+    const command = path
+      .split(" ")
+      .reduce((parent, name) => parent?.commands.find((child) => child.name() === name), program);
+    for (const word of [`Usage: paidup ${path}`, ...(mention.match(/--[a-z-]+/g) ?? [])])
+      expect(command?.helpInformation(), mention).toContain(word);
+  }
 });
 
 const anchorsIn = (page) =>

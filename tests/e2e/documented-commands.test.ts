@@ -3,7 +3,7 @@ import { exec } from "node:child_process";
 import { resolve } from "node:path";
 import { promisify } from "node:util";
 import { expect, test } from "vitest";
-import { DOC_PAGES, listCodeBlocks, readTextFile } from "../docs/pages";
+import { listCodeBlocks, readTextFile } from "../docs/pages";
 import { newPostgresUrl, openTestDatabase } from "../support/database";
 import { createInstall, ON_SQLITE } from "../support/process";
 import { skipUnlessAvailable } from "../support/skip";
@@ -86,19 +86,4 @@ test("the copy-to command moves a SQLite install to PostgreSQL", async ({ skip }
       { account_id: "42", plan: "pro" },
     ]);
   }
-});
-
-test("each command and flag that the text names is in the help", { timeout: 300_000 }, async () => {
-  const install = await createInstall();
-  const mentions = DOC_PAGES.flatMap((page) =>
-    [...readTextFile(page).matchAll(/`paidup ([a-z][^`]*)`/g)].map(([, text]) => text),
-  );
-  const helps = new Map();
-  for (const mention of mentions) {
-    const [path] = /^(?:(?:audit|staff|keys|details) [a-z]+|[a-z-]+)/.exec(mention);
-    if (!helps.has(path)) helps.set(path, (await install.run([...path.split(" "), "--help"])).stdout);
-    for (const word of [`Usage: paidup ${path}`, ...(mention.match(/--[a-z-]+/g) ?? [])])
-      expect(helps.get(path)).toContain(word);
-  }
-  expect(helps.size).toBeGreaterThan(5);
 });
