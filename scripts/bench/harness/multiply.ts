@@ -13,7 +13,7 @@ const MAX_REFUSALS = 5000;
 const TABLES = [
   ...["accounts", "links", "facts", "entitlements", "entitlement_changes", "credit_lots", "credit_entries"],
   ...["events", "deliveries", "event_attempts", "findings", "overrides", "messages", "message_attempts"],
-  ...["leaks", "subscription_revenue", "revenue_changes"],
+  ...["leaks", "subscription_revenue", "revenue_changes", "run_changes", "staged_facts"],
 ];
 const IDS = [
   "id",
@@ -30,7 +30,7 @@ const IDS = [
   "open_key",
   "subscription_id",
 ];
-const TEXTS = ["body", "standing", "cause", "email", "email_key", "search_text"];
+const TEXTS = ["body", "standing", "cause", "email", "email_key", "search_text", "evidence", "sighting"];
 const TIMES = [
   "at",
   "created_at",
@@ -67,7 +67,7 @@ export async function multiplyDatabase(file: string, times: number): Promise<voi
     const all = db.prepare<[], string>(`select name from pragma_table_info('${table}')`).pluck().all();
     const columns = all.filter((column) => column !== "seq");
     const names = columns.map((column) => `"${column}"`).join();
-    const condition = table === "facts" ? "where payer is not null" : "";
+    const condition = table.endsWith("facts") ? "where payer is not null" : "";
     db.exec(`create temp table originals as select * from ${table} ${condition}`);
     db.exec(
       `insert into ${table} (${names}) select ${columns.map(copyOf).join()} from copies cross join originals`,
@@ -83,6 +83,12 @@ export async function multiplyDatabase(file: string, times: number): Promise<voi
   db.exec(
     "update leaks set found_at = found_at - seq * 7919 % 600000, detect_ms = detect_ms - seq * 7919 % 600000",
   );
+  // One run held the changes of every copy.
+  db.exec("update findings set opened_at = held_at where held_at is not null");
+  for (const count of ["changes.held", "openFindings", "compared", "paying"]) {
+    const report = `json_set(report, '$.${count}', ${times} * (report ->> '$.${count}'))`;
+    db.exec(`update runs set report = ${report} where state = 'held'`);
+  }
   const refusals = "select seq from deliveries where outcome = 'refused' order by seq desc";
   db.exec(`delete from deliveries where seq in (${refusals} limit -1 offset ${MAX_REFUSALS})`);
 

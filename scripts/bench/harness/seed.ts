@@ -3,9 +3,11 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { setTimeout as sleep } from "node:timers/promises";
 import { newFindingRow } from "~/billing/findings/findings";
+import { accessAt } from "~/model/entitlement";
 import type { Problem } from "~/model/findings";
 import { DAY, HOUR, toIso } from "~/model/time";
 import { insertAll } from "~db/insert";
+import { fromJson } from "~db/json";
 import { openDatabase } from "~db/open";
 import { benchAccountId, benchEmail } from "./catalog";
 import { BenchInstall } from "./install";
@@ -15,6 +17,8 @@ import { waitUntilProcessed } from "./settled";
 import { startStandIn } from "./stand-in";
 
 export const SEED_ACCOUNTS = 100;
+/** The accounts, of the hundred, whose loss of access the brake holds in the `held` seed. */
+export const SEED_HELD = 20;
 const EVENTS_PER_ACCOUNT = 10;
 const REFUSALS = 5;
 
@@ -27,7 +31,7 @@ const FINDINGS = [
   ["double_billed", "unknown", "dismissed"],
 ] as const;
 
-export async function seedInstall(): Promise<BenchInstall> {
+export async function seedInstalls(): Promise<Record<"usual" | "held", BenchInstall>> {
   const stripe = await startStandIn(0);
   const install = await new BenchInstall(stripe).import();
   install.setBudget(100_000);
@@ -68,13 +72,24 @@ export async function seedInstall(): Promise<BenchInstall> {
     while (await waiting.executeTakeFirst()) await sleep(50);
   });
   await server.stop();
+
+  const held = install.copy();
+  held.setBudget(100_000);
+  // This does the reads that confirm the sign-ups, which would otherwise find the cancellations.
+  await held.start("reconcile").waitForExit();
+  await stripe.call("cancelSilently", SEED_HELD);
+  await held.start("reconcile").waitForExit([2]);
   receiver.close();
-  await addHistory(install);
-  return install;
+  for (const seed of [install, held]) await addHistory(seed);
+  return { usual: install, held };
 }
 
 async function addHistory({ databaseUrl }: BenchInstall): Promise<void> {
   const now = Date.now();
+  const db = await openDatabase(databaseUrl);
+  // With a target, the open findings have a fix, which their incident previews.
+  const { standing } = await db.read.selectFrom("entitlements").select("standing").executeTakeFirstOrThrow();
+  const target = { access: accessAt(fromJson(standing), now), credits: 0 };
   const rows = FINDINGS.map(([kind, cause, state], n) => {
     const problem: Problem = {
       ...{
@@ -93,7 +108,7 @@ async function addHistory({ databaseUrl }: BenchInstall): Promise<void> {
         since: now - 9 * HOUR,
       },
       message: "Stripe and the entitlement differ.",
-      evidence: { stuck: kind === "locked_out", why: "The webhook did not get through." },
+      evidence: { stuck: kind === "locked_out", why: "The webhook did not get through.", target },
     };
     const closing = {
       state,
@@ -104,7 +119,6 @@ async function addHistory({ databaseUrl }: BenchInstall): Promise<void> {
     };
     return { ...newFindingRow(problem, "drift", undefined, now - HOUR), ...(state !== "open" && closing) };
   });
-  const db = await openDatabase(databaseUrl);
   await db.write((tx) => insertAll(tx, "findings", rows));
   await db.write((tx) => addMoneyHistory(tx, now));
   await db.close();

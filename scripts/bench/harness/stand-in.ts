@@ -13,6 +13,8 @@ export type StandInCommands = {
   addHistories(histories: History[]): Promise<void>;
   /** Returns, for each history, the webhook bodies of each of its next payments. */
   continueHistories(request: { histories: History[]; days: number }): Promise<string[][][]>;
+  /** Cancels the subscriptions of the last `count` sign-ups, and loses their events. */
+  cancelSilently(count: number): Promise<void>;
 };
 
 export type StandIn = Awaited<ReturnType<typeof startStandIn>>;

@@ -7,6 +7,7 @@ import type { StandInCommands } from "../harness/stand-in";
 
 let subscribers = Number(process.argv[2]);
 const stripe = createBenchStripe(subscribers);
+const signedUp: string[] = [];
 
 const commands: StandInCommands = {
   listen: async () => ({ url: await stripe.listen(), key: stripe.settings.key }),
@@ -21,7 +22,7 @@ const commands: StandInCommands = {
   async signUp(count) {
     const first = subscribers;
     const events = Array.from({ length: count }, () => {
-      addBenchSubscriber(stripe, subscribers++);
+      signedUp.push(addBenchSubscriber(stripe, subscribers++));
       const needed = stripe.takeEvents().filter(({ type }) => REQUIRED_EVENT_TYPES.includes(type));
       return needed.map((event) => stripe.signedDelivery(event, "").body);
     });
@@ -30,6 +31,11 @@ const commands: StandInCommands = {
   },
   addHistories: async (histories) => addHistories(stripe, histories),
   continueHistories: async ({ histories, days }) => continueHistories(stripe, histories, days),
+  async cancelSilently(count) {
+    stripe.withoutEvents(() => {
+      for (const subscription of signedUp.slice(-count)) stripe.subscriptions.cancel(subscription);
+    });
+  },
 };
 
 process.on("message", async ({ order, argument }: { order: keyof StandInCommands; argument: never }) =>

@@ -1,7 +1,9 @@
 import { readdirSync } from "node:fs";
 import { createSignInLink } from "~/admin/staff/links";
+import { summarizeHeld } from "~/billing/findings/holds";
 import { mergeRevenueChanges } from "~/billing/revenue/revenue";
 import { toIsoMonth } from "~/model/time";
+import { formatNumber } from "~/platform/format";
 import { sumOpenInvoices } from "~/reports/leaks/aging";
 import { tallyEarlierLeaks } from "~/reports/leaks/tally";
 import { statementSchema } from "~/reports/statements/schema";
@@ -9,6 +11,7 @@ import { tallyNextBatch } from "~/webhooks/inbound/tallies";
 import type { Sql } from "~db/database";
 import { openDatabase } from "~db/open";
 import { countRows } from "~db/rows";
+import { indexNextBatch } from "~db/sqlite/trigrams";
 import type { BenchContext } from "../harness/context";
 import {
   assertSameJson,
@@ -20,7 +23,7 @@ import {
 } from "../harness/figures";
 import type { BenchInstall } from "../harness/install";
 import { multiplyDatabase } from "../harness/multiply";
-import { SEED_ACCOUNTS, seedInstall } from "../harness/seed";
+import { SEED_ACCOUNTS, SEED_HELD, seedInstalls } from "../harness/seed";
 import { SEED_INTERVALS, SEED_OPEN_INVOICES } from "../harness/seed-money";
 import { type BenchPageVisit, buildPageVisits, NOT_PAGES, OWN_STATEMENT } from "./visits";
 
@@ -28,6 +31,7 @@ const ACCOUNTS = 100_000;
 const WARM_UPS = 2;
 const ROUNDS = 5;
 const QUICK_MS = 50;
+const MAX_MEGABYTES = 300;
 /** Proxies commonly give up on a request after a minute. */
 const ISSUE_MS = 60_000;
 
@@ -54,21 +58,25 @@ async function loadSamples(db: Sql) {
     message: await idOf(db.selectFrom("messages").select("id").where("account_id", "=", "user_7")),
     endpoint: await idOf(db.selectFrom("endpoints").select("id").where("account_id", "is", null)),
     ownEndpoint: await idOf(db.selectFrom("endpoints").select("id").where("account_id", "is not", null)),
-    run: await idOf(db.selectFrom("runs").select("id").where("kind", "=", "full")),
+    run: await idOf(db.selectFrom("runs").select("id").where("kind", "=", "full").orderBy("seq", "desc")),
   };
 }
 
+const countHeld = async (db: Sql) => (await summarizeHeld(db, ["drift"])).accounts;
+
 /** Starts a server on `copies` copies of the seed database, and signs in to it. */
 async function openSite(seed: BenchInstall, copies: number) {
-  logProgress(`Filling a database with ${(copies * SEED_ACCOUNTS).toLocaleString("en-US")} accounts`);
+  logProgress(`Filling a database with ${formatNumber(copies * SEED_ACCOUNTS)} accounts`);
   const install = seed.copy();
   install.setBudget(100_000);
   await multiplyDatabase(install.databaseUrl, copies);
   const db = await openDatabase(install.databaseUrl);
-  // In a real install, the hourly job would already have tallied these deliveries, leaks and revenue.
+  // In a real install, the worker would already have tallied and indexed these rows.
   while (await tallyNextBatch(db, Date.now()));
   await tallyEarlierLeaks({ db, clock: Date });
   await mergeRevenueChanges(db);
+  while (await indexNextBatch(db));
+  const held = await countHeld(db.read);
   const signIn = await createSignInLink({ db, clock: Date }, { email: "ada@example.com", name: "Ada" });
   assertSameJson(
     "The accounts, events, subscriptions, leaks and open invoices",
@@ -76,23 +84,33 @@ async function openSite(seed: BenchInstall, copies: number) {
       await countRows(db.read, "accounts"),
       await countRows(db.read, "events"),
       await countRows(db.read, "subscription_revenue"),
-      await countRows(db.read, "leaks"),
+      // A held account has a leak of its own.
+      (await countRows(db.read, "leaks")) - held,
       (await sumOpenInvoices(db.read, undefined, Date.now()))[0]?.count,
     ],
     [SEED_ACCOUNTS, 10 * SEED_ACCOUNTS, SEED_ACCOUNTS, SEED_INTERVALS, SEED_OPEN_INVOICES].map(
       (each) => each * copies,
     ),
   );
+  assertSameJson("The held accounts", held, (await seed.read(countHeld)) * copies);
   await db.close();
+
+  // The statement has a server of its own, so that its memory is measured apart from the pages'.
+  const issuer = await install.serve("--role", "web");
+  const issuingAt = performance.now();
+  const statement = statementSchema.parse(
+    await issuer.api("POST", "/statements", { month: toIsoMonth(Date.now()) }),
+  );
+  const issue = {
+    ms: performance.now() - issuingAt,
+    exceptions: statement.exceptions.length,
+    ...(await issuer.usage()),
+  };
+  await issuer.stop();
 
   const server = await install.serve("--role", "web");
   const cookie =
     (await fetch(server.url + signIn, { redirect: "manual" })).headers.getSetCookie()[0]?.split(";")[0] ?? "";
-  const issuingAt = performance.now();
-  const statement = statementSchema.parse(
-    await server.api("POST", "/statements", { month: toIsoMonth(Date.now()) }),
-  );
-  const issue = { ms: performance.now() - issuingAt, exceptions: statement.exceptions.length };
   async function time({ path, shows, status }: BenchPageVisit): Promise<number> {
     const startedAt = performance.now();
     const response = await fetch(server.url + path.replace(OWN_STATEMENT, statement.id), {
@@ -111,9 +129,8 @@ async function openSite(seed: BenchInstall, copies: number) {
   return { ...server, time, issue };
 }
 
-export async function measurePages(bench: BenchContext): Promise<BenchResult[]> {
-  const seed = await seedInstall();
-  const copies = Math.max(10, bench.scaled(ACCOUNTS / SEED_ACCOUNTS));
+/** Opens every page on a small and on a large copy of the seed, in turn. */
+async function timePages(seed: BenchInstall, copies: number) {
   const small = await openSite(seed, Math.max(3, Math.round(copies / 100)));
   const large = await openSite(seed, copies);
   // Both servers have the seed's signing key, so one link works on both.
@@ -140,36 +157,28 @@ export async function measurePages(bench: BenchContext): Promise<BenchResult[]> 
     );
     timed.push({ path: visit.path, smallMs, largeMs, met: largeMs < QUICK_MS || largeMs <= smallMs * 2 });
   }
-  await Promise.all([small, large, seed.stripe].map(({ stop }) => stop()));
+  const peak = { small: (await small.usage()).peakMegabytes, large: (await large.usage()).peakMegabytes };
+  await Promise.all([small.stop(), large.stop()]);
+  return { timed, peak, issue: { small: small.issue, large: large.issue } };
+}
 
+/** `when` names the case, such as "at 100,000 accounts". */
+function toResults(
+  { timed, peak, issue }: Awaited<ReturnType<typeof timePages>>,
+  when: string,
+): BenchResult[] {
   const target = `Within ${formatRatio(2)}, or under ${QUICK_MS} ms`;
   const missed = timed.filter(({ met }) => !met);
   const medianOf = (size: "smallMs" | "largeMs") =>
     `${formatMeasurement(median(timed.map((page) => page[size])))} ms`;
   return [
     {
-      work: `${timed.length} pages, filters and searches, at ${(copies * SEED_ACCOUNTS).toLocaleString("en-US")} accounts`,
+      work: `${timed.length} pages, filters and searches, ${when}`,
       measured: `${timed.length - missed.length} meet the target; the median is ${medianOf("largeMs")}`,
       baseline: `At a hundredth: ${medianOf("smallMs")}`,
       target,
       met: missed.length === 0,
     },
-    {
-      work: `Issuing a statement with ${large.issue.exceptions.toLocaleString("en-US")} exceptions, at that size`,
-      measured: `${formatMeasurement(large.issue.ms / 1000)} s`,
-      baseline: `At a hundredth: ${formatMeasurement(small.issue.ms / 1000)} s`,
-      target: `Under ${ISSUE_MS / 1000} s`,
-      met: large.issue.ms < ISSUE_MS,
-    },
-    ...timed
-      .filter(({ path }) => path === "/leaks")
-      .map(({ smallMs, largeMs }) => ({
-        work: `The Leaks page, with ${(copies * SEED_INTERVALS).toLocaleString("en-US")} cases over six months`,
-        measured: `${formatMeasurement(largeMs)} ms`,
-        baseline: `At a hundredth: ${formatMeasurement(smallMs)} ms`,
-        target: `Under ${QUICK_MS} ms`,
-        met: largeMs < QUICK_MS,
-      })),
     ...missed.map(({ path, smallMs, largeMs }) => ({
       work: `\`${path}\``,
       measured: `${formatMeasurement(largeMs)} ms: ${formatRatio(largeMs / smallMs)}`,
@@ -177,5 +186,41 @@ export async function measurePages(bench: BenchContext): Promise<BenchResult[]> 
       target,
       met: false,
     })),
+    {
+      work: `Issuing a statement with ${formatNumber(issue.large.exceptions)} exceptions, ${when}`,
+      measured: `${formatMeasurement(issue.large.ms / 1000)} s, and ${formatMeasurement(issue.large.peakMegabytes)} MB`,
+      baseline: `At a hundredth: ${formatMeasurement(issue.small.ms / 1000)} s`,
+      target: `Under ${ISSUE_MS / 1000} s`,
+      met: issue.large.ms < ISSUE_MS,
+    },
+    {
+      work: `The server's peak memory over those pages, ${when}`,
+      measured: `${formatMeasurement(peak.large)} MB`,
+      baseline: `At a hundredth: ${formatMeasurement(peak.small)} MB`,
+      target: `Under ${MAX_MEGABYTES} MB`,
+      met: peak.large < MAX_MEGABYTES,
+    },
+  ];
+}
+
+export async function measurePages(bench: BenchContext): Promise<BenchResult[]> {
+  const seeds = await seedInstalls();
+  const copies = Math.max(10, bench.scaled(ACCOUNTS / SEED_ACCOUNTS));
+  const usual = await timePages(seeds.usual, copies);
+  const held = await timePages(seeds.held, copies);
+  assertSameJson("The accounts that the seed's run held", await seeds.held.read(countHeld), SEED_HELD);
+  await seeds.usual.stripe.stop();
+  return [
+    ...toResults(usual, `at ${formatNumber(copies * SEED_ACCOUNTS)} accounts`),
+    ...usual.timed
+      .filter(({ path }) => path === "/leaks")
+      .map(({ smallMs, largeMs }) => ({
+        work: `The Leaks page, with ${formatNumber(copies * SEED_INTERVALS)} cases over six months`,
+        measured: `${formatMeasurement(largeMs)} ms`,
+        baseline: `At a hundredth: ${formatMeasurement(smallMs)} ms`,
+        target: `Under ${QUICK_MS} ms`,
+        met: largeMs < QUICK_MS,
+      })),
+    ...toResults(held, `with ${formatNumber(copies * SEED_HELD)} findings held`),
   ];
 }
