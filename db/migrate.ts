@@ -33,6 +33,7 @@ import { leakLedger } from "./migrations/030-leak-ledger";
 import { revenueAndAging } from "./migrations/031-revenue-and-aging";
 import { statements } from "./migrations/032-statements";
 import { longHistories } from "./migrations/034-long-histories";
+import { searchAndFindings } from "./migrations/035-search-and-findings";
 
 /** In order. They are imported, not read from a folder, so that the built package needs no extra files. */
 const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
@@ -69,6 +70,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "031-revenue-and-aging": revenueAndAging,
   "032-statements": statements,
   "034-long-histories": longHistories,
+  "035-search-and-findings": searchAndFindings,
 };
 
 /** Runs inside one write, so that a failed upgrade leaves nothing half done and two processes cannot race. */

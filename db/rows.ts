@@ -9,7 +9,7 @@ export type TableRow = Record<string, unknown>;
 const SMALL_BATCHES: Record<string, number> = { event_payloads: 50, statements: 2 };
 const batchSizeFor = (table: string) => SMALL_BATCHES[table] ?? 500;
 
-/** Lists every table except `migrations`, which each database maintains itself. */
+/** Lists every table except `migrations` and the search index, which each database maintains itself. */
 export async function listTableNames(db: Sql): Promise<string[]> {
   const query =
     db.engine.name === "sqlite"
@@ -18,7 +18,7 @@ export async function listTableNames(db: Sql): Promise<string[]> {
   const { rows } = await query.execute(db);
   return rows
     .map(({ name }) => name)
-    .filter((name) => name !== "migrations")
+    .filter((name) => name !== "migrations" && !name.startsWith("search_"))
     .sort();
 }
 

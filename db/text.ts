@@ -1,7 +1,8 @@
 import { sql } from "kysely";
-import type { PastedText } from "~/model/pasted-text";
 import { searchKey } from "~/model/text";
 import type { Sql } from "./database";
+import { ACCOUNT_TEXT, HAS_TRIGRAM_INDEXES } from "./postgres/trigrams";
+import { type Searched, selectCandidates } from "./sqlite/trigrams";
 
 /** Whether a column stored as a `searchKey` contains the text, ignoring case. */
 export function keyContains(column: string, text: string) {
@@ -17,10 +18,24 @@ export function contains({ engine }: Sql, column: string, text: string) {
   return sql<boolean>`lower(${sql.ref(column)}) like ${patternFor(text)} escape '!'`;
 }
 
-/** Whether a column is the text, or begins with it if the text is shortened, ignoring ASCII case. */
-export function matchesId(column: string, { text, isShortened }: PastedText) {
-  const pattern = escapeForLike(lowerAscii(text)) + (isShortened ? "%" : "");
-  return sql<boolean>`lower(${sql.ref(column)}) like ${pattern} escape '!'`;
+/** A condition that a trigram index serves. Every row that contains the text meets it, and others may. */
+export async function buildIndexCondition(db: Sql, searched: Searched, text: string) {
+  const always = sql<boolean>`true`;
+  if (db.engine.name === "sqlite") {
+    const ids = await selectCandidates(db, searched, searchKey(text));
+    return ids
+      ? sql<boolean>`${sql.ref(searched === "accounts" ? "accounts.id" : "facts.payer")} in ${ids}`
+      : always;
+  }
+  // The index of payers is on the searched column itself. pg_trgm ignores all but letters and digits, and
+  // reading a whole index is slower than scanning the table.
+  if (searched === "payers" || !/[\p{L}\p{N}]{3}/u.test(text)) return always;
+  return sql<boolean>`${sql.raw(ACCOUNT_TEXT)} like ${patternFor(text)} escape '!'`;
+}
+
+export async function hasSearchIndex(db: Sql): Promise<boolean> {
+  if (db.engine.name === "sqlite") return true;
+  return (await sql`select 1 where ${sql.raw(HAS_TRIGRAM_INDEXES)}`.execute(db)).rows.length > 0;
 }
 
 /** Does what the databases' `lower` does. */

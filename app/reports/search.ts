@@ -1,4 +1,3 @@
-import { sql } from "kysely";
 import { findAccountsById, findIdsIn } from "~/billing/accounts/lookup";
 import { loadPeopleByPayer, type PersonView, withEmails } from "~/billing/accounts/people";
 import { listKnownPrices } from "~/billing/facts/store";
@@ -10,10 +9,10 @@ import type { Services } from "~/platform/services";
 import { findAccountsOfMember } from "~/reconcile/watched-app/members";
 import { isKnownEventId, selectPayersOfPaymentObject } from "~/webhooks/inbound/queries";
 import type { Sql } from "~db/database";
-import { contains, keyContains } from "~db/text";
+import { contains } from "~db/text";
 import { explainTextMatches, isPartialMatch, type SearchHit } from "./search-matches";
+import { findBySubstring, MAX_SEARCH_RESULTS } from "./search-substring";
 
-const MAX_SEARCH_RESULTS = 50;
 const FACTS_PER_PAYER = 20;
 
 type SearchResult = { page: string } | { people: SearchHit[]; next: string | null };
@@ -130,72 +129,4 @@ async function findPayersByObjectId(db: Sql, id: string): Promise<string[]> {
   const limit = MAX_SEARCH_RESULTS * FACTS_PER_PAYER;
   const rows = await (isPriceOrProduct ? paying.limit(limit) : mentions.limit(limit)).execute();
   return distinct(rows.map(({ payer }) => payer)).slice(0, MAX_SEARCH_RESULTS);
-}
-
-/**
- * Returns the matching accounts first, then the matching payers that have not been shown yet. Each result's
- * key is `a` or `p` plus its id, and the cursor is the last key of a page.
- */
-async function findBySubstring(
-  db: Sql,
-  text: string,
-  cursor: string,
-): Promise<Matches & { next: string | null }> {
-  const like = (column: string) => keyContains(column, text);
-  const accountMatches = sql<boolean>`(${like("accounts.email_key")} or ${like("accounts.name_key")} or ${contains(db, "accounts.id", text)})`;
-
-  // Order by the computed key rather than the id, so that the database scans the table directly instead of
-  // through its index.
-  const accountKeys = db
-    .selectFrom("accounts")
-    .select(sql<string>`'a' || id`.as("key"))
-    .where(accountMatches);
-  const accounts = cursor.startsWith("p")
-    ? []
-    : await db
-        .selectFrom(accountKeys.as("found"))
-        .select("key")
-        .where("key", ">", cursor)
-        .orderBy("key")
-        .limit(MAX_SEARCH_RESULTS + 1)
-        .execute();
-
-  const shownEarlier = db
-    .selectFrom("links")
-    .innerJoin("accounts", "accounts.id", "links.account_id")
-    .innerJoin("links as others", "others.account_id", "links.account_id")
-    .leftJoin("facts as earlier", (join) =>
-      join.onRef("earlier.id", "=", "others.payer").onRef("others.payer", "<", "links.payer"),
-    )
-    .select("links.payer")
-    // A shared customer may have accounts that were not shown.
-    .where(({ not, exists, selectFrom }) =>
-      not(
-        exists(
-          selectFrom("link_shares").select("object_id").whereRef("link_shares.payer", "=", "links.payer"),
-        ),
-      ),
-    )
-    .where("links.payer", "=", sql.ref<string>("facts.payer"))
-    .where(({ or }) => or([accountMatches, like("earlier.search_text")]));
-  const payers = await db
-    .selectFrom("facts")
-    .select(sql<string>`'p' || payer`.as("key"))
-    .where("search_text", "is not", null)
-    .where("payer", ">", cursor.startsWith("p") ? cursor.slice(1) : "")
-    .where(like("search_text"))
-    .where(({ not, exists }) => not(exists(shownEarlier)))
-    .orderBy("payer")
-    .limit(MAX_SEARCH_RESULTS + 1 - accounts.length)
-    .execute();
-
-  const found = [...accounts, ...payers].map(({ key }) => key);
-  const keys = found.slice(0, MAX_SEARCH_RESULTS);
-  const idsWithPrefix = (prefix: string) =>
-    keys.filter((key) => key.startsWith(prefix)).map((key) => key.slice(1));
-  return {
-    accounts: idsWithPrefix("a"),
-    payers: idsWithPrefix("p"),
-    next: found.length > MAX_SEARCH_RESULTS ? (keys.at(-1) ?? null) : null,
-  };
 }

@@ -2,6 +2,7 @@ import { useLoaderData } from "@remix-run/react";
 import type { FindingQueueFilter } from "~/billing/findings/list";
 import {
   countFindingQueue,
+  countSnoozedOthers,
   FINDING_QUEUES,
   type FindingQueue,
   findingFilterSchema,
@@ -47,8 +48,8 @@ export const loader = staffLoader("view", async ({ services, query }) => {
     findings: await listFindingQueue(db, queue, { cursor: query.cursor }, { ...filter, now }),
     stuck,
     counts: { stuck: stuck.count, other, snoozed: await countFindingQueue(db, "snoozed", { now }) },
-    snoozedOthers: other - (await countFindingQueue(db, "other", { now })),
-    incidents: await listIncidents(db, now),
+    snoozedOthers: await countSnoozedOthers(db, now),
+    incidents: queue === "stuck" || queue === "other" ? await listIncidents(db, now) : [],
     runs: await loadRunHealth(services),
   };
 });
@@ -112,7 +113,7 @@ export default function Findings() {
     >
       <UnidentifiedPayersNotice />
       <RunWarning health={runs} />
-      {(queue === "stuck" || queue === "other") && <IncidentCard incidents={incidents} />}
+      <IncidentCard incidents={incidents} />
       <Tabs label="Findings" tabs={TABS} current={queue} counts={counts} />
       <FindingFilters view={queue} filter={filter} />
       {queue === "stuck" && <SetAsideWarnings {...stuck} />}

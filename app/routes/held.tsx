@@ -1,10 +1,10 @@
 import { useLoaderData } from "@remix-run/react";
 import { withEmails } from "~/billing/accounts/people";
-import { type HeldSummary, summarizeHeld } from "~/billing/findings/holds";
+import { summarizeHeld } from "~/billing/findings/holds";
 import { BRAKE_THRESHOLDS } from "~/model/access-change";
 import { pageTitleMeta } from "~/platform/format";
 import { loadCatalogStatus } from "~/platform/install/catalogs";
-import { loadHeldAccounts } from "~/reconcile/brake/brake";
+import { countHeldAccounts } from "~/reconcile/brake/brake";
 import { loadHeldFixes } from "~/reconcile/fix/held-fixes";
 import { findHeldRun, findRunningRun, listRunChangeRows } from "~/reconcile/runs/list";
 import { findLatestRelease } from "~/reconcile/runs/runs";
@@ -39,7 +39,7 @@ export const loader = staffLoader("view", async ({ services, query }) => {
   const { held: catalog, differences } = await loadCatalogStatus(db, services);
   const fixes = await loadHeldFixes(services);
   // The numbers for the run's section leave out the fixes, which have a section of their own.
-  const inRun = ({ accounts }: HeldSummary) => accounts - (fixes?.accounts ?? 0);
+  const inRun = (accounts: number) => accounts - (fixes?.accounts ?? 0);
   return {
     fixes,
     run: run && {
@@ -55,8 +55,8 @@ export const loader = staffLoader("view", async ({ services, query }) => {
       changes: await withEmails(db, catalog.impact.examples),
     },
     differences: catalog?.isFromFile ? [] : differences,
-    accounts: inRun(await loadHeldAccounts(db, services.config)),
-    inApp: services.config.app.autoFix === "all" ? inRun(await summarizeHeld(db, ["app"])) : 0,
+    accounts: inRun(await countHeldAccounts(db, services.config)),
+    inApp: services.config.app.autoFix === "all" ? inRun((await summarizeHeld(db, ["app"])).accounts) : 0,
     running: (await findRunningRun(db)) !== null,
   };
 });

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { scrubJobs } from "~/admin/privacy/erase";
 import { pruneNextBatch, schedulePruning } from "~/admin/privacy/retention";
 import { sessionJobs } from "~/billing/enforcement/sessions";
@@ -24,9 +25,11 @@ import { eventJobs } from "~/webhooks/inbound/process";
 import { webhookChannel } from "~/webhooks/outbound/channel";
 import { relayChannel } from "~/webhooks/relay/channel";
 import { pendingMigrations } from "~db/migrate";
+import { indexNextBatch } from "~db/sqlite/trigrams";
 
 const SCHEDULE_CHECK_MS = SECOND;
 const ALERT_CHECK_MS = 15 * SECOND;
+const INDEXING_PAUSE_MS = 50;
 
 /** The worker role: jobs, runs and their schedule. Either `start` it, or `drain` it after moving the clock. */
 export class Background {
@@ -36,6 +39,7 @@ export class Background {
   #alerts: NodeJS.Timeout | undefined;
   #alerting = Promise.resolve();
   #mailing: Promise<void> | undefined;
+  #indexing: Promise<void> | undefined;
 
   constructor(private readonly services: Services) {
     this.worker = new Worker(services, {
@@ -87,9 +91,21 @@ export class Background {
         .finally(() => {
           this.#mailing = undefined;
         });
+      this.#indexing ??= this.#extendSearchIndex()
+        .catch((error) =>
+          services.log.error({ error: errorMessage(error) }, "The search index could not be updated"),
+        )
+        .finally(() => {
+          this.#indexing = undefined;
+        });
     }, ALERT_CHECK_MS);
     this.worker.start();
     this.runner.start();
+  }
+
+  /** Pauses between batches, so that indexing an import leaves most of the time to other writes. */
+  async #extendSearchIndex(): Promise<void> {
+    while (this.#alerts && (await indexNextBatch(this.services.db))) await sleep(INDEXING_PAUSE_MS);
   }
 
   /** Stops the worker if a newer release has migrated the database, whose jobs it may not understand. */
@@ -117,6 +133,13 @@ export class Background {
   async stop(): Promise<void> {
     clearInterval(this.#schedule);
     clearInterval(this.#alerts);
-    await Promise.all([this.runner.stop(), this.worker.stop(), this.#alerting, this.#mailing]);
+    this.#alerts = undefined;
+    await Promise.all([
+      this.runner.stop(),
+      this.worker.stop(),
+      this.#alerting,
+      this.#mailing,
+      this.#indexing,
+    ]);
   }
 }

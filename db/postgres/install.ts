@@ -4,6 +4,7 @@ import type { Sql } from "../database";
 import { migrate, pendingMigrations } from "../migrate";
 import { DISABLE_TIMEOUTS, type Query, SCHEMA } from "./connection";
 import { WRITE_LOCK } from "./transactions";
+import { INSTALL_TRIGRAMS, TRIGRAMS_ARE_UP_TO_DATE } from "./trigrams";
 
 const MIN_SERVER_VERSION = 14;
 
@@ -32,6 +33,7 @@ export async function installPostgresSchema(query: Query, db: Sql): Promise<void
   await query(`set lock_timeout = 0; select pg_advisory_lock(${WRITE_LOCK})`);
   await query(`begin; ${HELPERS}`);
   await migrate(db);
+  await query(INSTALL_TRIGRAMS);
   await query(`create index if not exists ${JOB_ORDER_INDEX} on jobs (lane, run_at, seq); commit`);
 }
 
@@ -51,6 +53,8 @@ async function assertUsable(query: Query): Promise<void> {
 
 /** Most starts have nothing to migrate, and must not block the processes that are already serving. */
 async function isUpToDate(query: Query, db: Sql): Promise<boolean> {
-  const { rows } = await query(`select to_regclass('${JOB_ORDER_INDEX}') is not null as installed`);
+  const { rows } = await query(
+    `select to_regclass('${JOB_ORDER_INDEX}') is not null and ${TRIGRAMS_ARE_UP_TO_DATE} as installed`,
+  );
   return rows[0].installed && (await pendingMigrations(db)).length === 0;
 }

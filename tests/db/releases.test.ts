@@ -7,7 +7,9 @@ import { restoreBackup } from "~/admin/backup/backup";
 import { toFactRow, toObservedFact } from "~/billing/facts/rows";
 import { verifyChain } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
+import { findBySubstring } from "~/reports/search-substring";
 import { withSnapshot } from "~db/open";
+import { indexNextBatch } from "~db/sqlite/trigrams";
 import { isPostgresTestRun, newPostgresUrl, openTestDatabase, temporaryFolder } from "../support/database";
 import { createHarness, createStripe } from "../support/harness";
 import { dumpAllTables } from "../support/rows";
@@ -69,6 +71,11 @@ test.each(RELEASES)("a database of %s gives the same answers, and its jobs get d
     invoices.map((row) => owedIn(toFactRow(toObservedFact(row), row.payer))),
   );
   expect(invoices.some(({ owed_amount }) => owed_amount > 0)).toBe(true);
+
+  const search = async () => (await findBySubstring(read, entitlements[0].account.slice(1), "")).accounts;
+  expect(await search()).toContain(entitlements[0].account);
+  while (await indexNextBatch(harness.services.db));
+  expect(await search()).toContain(entitlements[0].account);
 
   await harness.background.worker.step(["local"]);
   for (const account of ["waiting", "grouped"])

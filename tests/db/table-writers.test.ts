@@ -19,6 +19,7 @@ const EXCEPTIONS = {
   "app/admin/privacy/retention.ts": "Retention deletes expired rows from the logs of several modules.",
   "app/platform/clock/future-times.ts": "A clock that was ahead leaves future times in many tables.",
   "db/insert.ts": "It writes the table that its caller names, and the caller is checked.",
+  "db/sqlite/trigrams.ts": "It writes only the search index, whose tables are not copied or listed.",
   "db/rows.ts": "Backup, restore and copy-to fill every table of a new database.",
 };
 

@@ -4,7 +4,13 @@ import { checkApp } from "./app-checks";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext } from "./check";
 import { checkConfigFile } from "./config-checks";
 import { checkEndpoints } from "./endpoint-check";
-import { checkAuditTrail, checkCatalog, checkRuns, checkSignatures } from "./install-checks";
+import {
+  checkAuditTrail,
+  checkCatalog,
+  checkRuns,
+  checkSearchIndex,
+  checkSignatures,
+} from "./install-checks";
 import { checkMembers } from "./members-check";
 import { checkOverrides } from "./override-check";
 import { checkRelay } from "./relay-checks";
@@ -37,6 +43,7 @@ export async function runDoctor(context: DoctorContext): Promise<DoctorReport> {
     checkCatalog,
     checkOverrides,
     checkAuditTrail,
+    checkSearchIndex,
     checkApp,
     checkMembers,
     checkRelay,

@@ -6,10 +6,11 @@ import { DAY, toIso } from "~/model/time";
 import { verifyChain } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { loadCatalogStatus } from "~/platform/install/catalogs";
-import { loadHeldAccounts } from "~/reconcile/brake/brake";
+import { countHeldAccounts } from "~/reconcile/brake/brake";
 import { CAUSE_DETAILS } from "~/reconcile/diagnose/causes";
 import { findLatestRun } from "~/reconcile/runs/runs";
 import { findLastDelivery, listFailedSignatures } from "~/webhooks/inbound/health";
+import { hasSearchIndex } from "~db/text";
 import { createCheckBuilders, type DoctorCheck, type DoctorContext, formatNameList } from "./check";
 
 const toMinute = (time: number) => `${toIso(time).slice(0, 16).replace("T", " ")} UTC`;
@@ -51,7 +52,7 @@ export async function checkRuns({ db, config }: DoctorContext): Promise<DoctorCh
   if (!db || !last) return unknown("No run has finished yet.");
   if (last.state === "failed")
     return problem(`The last run failed. ${last.error}`, 'Put that right, then run "paidup reconcile".');
-  const { accounts } = await loadHeldAccounts(db, config);
+  const accounts = await countHeldAccounts(db, config);
   if (accounts > 0) {
     return problem(
       `Removing access from ${formatCount(accounts, "account")} is held for an admin's review.`,
@@ -103,6 +104,16 @@ export async function checkAuditTrail({ db }: DoctorContext): Promise<DoctorChec
     problem(
       `The audit trail is not intact: its hash chain is broken. ${verification.problem}`,
       "Compare it with an earlier backup or export to see what was changed. Backups still work, and keep the break.",
+    ),
+  ];
+}
+
+export async function checkSearchIndex({ db }: DoctorContext): Promise<DoctorCheck[]> {
+  if (!db || (await hasSearchIndex(db))) return [];
+  return [
+    createCheckBuilders("Search").warning(
+      "PaidUp cannot use PostgreSQL's extension pg_trgm, so a search for part of a name or email reads every account.",
+      "As the database's owner, run \"create extension if not exists pg_trgm\" and let PaidUp's role use the schema that it is in. Then restart PaidUp.",
     ),
   ];
 }

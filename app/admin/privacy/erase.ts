@@ -23,6 +23,7 @@ import type { Services } from "~/platform/services";
 import { parseInput, reasonText } from "~/platform/validation";
 import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
+import { reindexNow } from "~db/sqlite/trigrams";
 import { findMentions, listSubjectEmails, loadDataSubject, type Mentions } from "./person";
 import { scrubMentions, scrubTargets } from "./scrub";
 
@@ -116,6 +117,8 @@ async function erase(
   }
   if (account !== null) await eraseAccount(tx, account);
   for (const payer of payers) await erasePayer(tx, payer);
+  await reindexNow(tx, "accounts", distinct([account]));
+  await reindexNow(tx, "payers", payers);
   const areMentionsScrubbed = await scrubMentions(tx, mentions, at);
   await recordAudit(tx, {
     at,

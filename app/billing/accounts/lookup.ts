@@ -6,7 +6,7 @@ import { emailKey } from "~/model/links";
 import { type PastedText, parsePastedText } from "~/model/pasted-text";
 import { AppError } from "~/platform/errors";
 import type { Sql } from "~db/database";
-import { matchesId } from "~db/text";
+import { findIdSpellings, type TableWithIds } from "~db/id-spellings";
 
 const MAX_MATCHES = 200;
 const MAX_ACCOUNTS_NAMED = 5;
@@ -16,8 +16,7 @@ export async function findAccountsById(db: Sql, typed: string, pasted: PastedTex
   const accounts = db.selectFrom("accounts").select("id");
   for (const id of distinct([typed.trim(), pasted.isShortened ? null : pasted.text]).filter(isAccountId))
     if (await accounts.where("id", "=", id).executeTakeFirst()) return [id];
-  if (!pasted.text) return [];
-  return (await accounts.where(matchesId("id", pasted)).limit(MAX_MATCHES).execute()).map(({ id }) => id);
+  return pasted.text ? findIdSpellings(db, "accounts", pasted, MAX_MATCHES) : [];
 }
 
 async function findAccountsByOwnEmail(db: Sql, email: string): Promise<string[]> {
@@ -86,16 +85,9 @@ export async function findPayersNamed(db: Sql, typed: string): Promise<string[]>
   return distinct([...rows.map(({ payer }) => payer), ...byId, pasted.text]);
 }
 
-/** For ids with a prefix such as `cus_`. An exact id wins, and otherwise only the ids with that prefix are read. */
-export async function findIdsIn(
-  db: Sql,
-  table: "facts" | "events" | "runs" | "findings" | "overrides" | "messages",
-  pasted: PastedText,
-): Promise<string[]> {
-  const prefix = /^[a-z]{2,6}(?=_\w+$)/i.exec(pasted.text)?.[0].toLowerCase();
-  if (!prefix) return [];
-  const ids = db.selectFrom(table).select("id");
-  if (await ids.where("id", "=", pasted.text).executeTakeFirst()) return [pasted.text];
-  const sameKind = ids.where("id", ">", `${prefix}_`).where("id", "<", `${prefix}_~`);
-  return (await sameKind.where(matchesId("id", pasted)).limit(MAX_MATCHES).execute()).map(({ id }) => id);
+/** For ids with a prefix such as `cus_`. An exact id wins. */
+export async function findIdsIn(db: Sql, table: TableWithIds, pasted: PastedText): Promise<string[]> {
+  if (!/^[a-z]{2,6}_\w+$/i.test(pasted.text)) return [];
+  const exact = await db.selectFrom(table).select("id").where("id", "=", pasted.text).executeTakeFirst();
+  return exact ? [pasted.text] : findIdSpellings(db, table, pasted, MAX_MATCHES);
 }

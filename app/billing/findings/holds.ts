@@ -44,8 +44,11 @@ export async function listHeldAccounts(db: Sql, origin: HeldOrigin): Promise<str
 /** `since` and `latest` are when the first and the last of the accounts was held. */
 export type HeldSummary = { accounts: number; since: number | null; latest: number | null };
 
-export function summarizeHeld(db: Sql, origins: HeldOrigin[]): Promise<HeldSummary> {
-  return selectHeldFindings(db, origins)
+export const summarizeHeld = (db: Sql, origins: HeldOrigin[]) =>
+  summarizeHeldQuery(selectHeldFindings(db, origins));
+
+export function summarizeHeldQuery(held: ReturnType<typeof selectHeldFindings>): Promise<HeldSummary> {
+  return held
     .select(({ fn }) => [
       sql<number>`count(distinct account_id)`.as("accounts"),
       fn.min<number | null>("held_at").as("since"),

@@ -1,6 +1,7 @@
 import { sql } from "kysely";
 import { z } from "zod";
 import { withEmails } from "~/billing/accounts/people";
+import { distinct, indexBy } from "~/model/collections";
 import { FINDING_CAUSES, FINDING_KINDS } from "~/model/findings";
 import { AppError } from "~/platform/errors";
 import { inChunks } from "~db/batches";
@@ -35,10 +36,14 @@ function selectQueue(
   if (queue === "resolved" || queue === "dismissed") return findings.where("state", "=", queue);
 
   findings = findings.where("state", "=", "open");
-  if (queue === "snoozed") return findings.where("snoozed_until", ">", now ?? 0);
+  if (queue === "snoozed") return findings.where("seq", "in", selectSnoozed(db, now ?? 0).select("seq"));
   if (now) findings = findings.where((is) => is("snoozed_until", "is", null).or("snoozed_until", "<=", now));
-  return findings.where((is) => (queue === "stuck" ? isStuck(is) : is.not(isStuck(is))));
+  return findings.where((is) => isStuck(is, queue === "stuck"));
 }
+
+/** Includes findings that have closed since. */
+export const selectSnoozed = (db: Sql, now: number) =>
+  db.selectFrom("findings").where("snoozed_until", ">", now);
 
 export type FindingView = Finding & {
   isDrift: boolean;
@@ -61,7 +66,7 @@ function toRows(db: Sql, rows: FindingRecord[]): Promise<FindingView[]> {
 
 /**
  * Ranks paying and getting nothing highest, then a wrong plan or double billing, then losses to the business
- * only, then credit gaps.
+ * only, then credit gaps. The index `findings_in_queue` has this expression and the next.
  */
 const SEVERITY = sql<number>`case
   when kind in ('locked_out', 'unlinked_payer', 'unknown_price', 'unused_payment') then 3
@@ -82,13 +87,15 @@ async function pageBySeverity(
   const rest = cursor
     ? query.where(sql<boolean>`(${SEVERITY}, ${AMOUNT}, -seq) < (${severity}, ${money}, ${-seq})`)
     : query;
-  const rows = await rest
+  const worstFirst = (findings: typeof query) =>
+    findings.orderBy(SEVERITY, "desc").orderBy(AMOUNT, "desc").orderBy("seq");
+  // The subquery selects the page from the index before any full row is read.
+  const page = worstFirst(rest)
+    .select("seq")
+    .limit(limit + 1);
+  const rows = await worstFirst(db.selectFrom("findings").where("seq", "in", page))
     .selectAll()
     .select(SEVERITY.as("severity"))
-    .orderBy("severity", "desc")
-    .orderBy(AMOUNT, "desc")
-    .orderBy("seq")
-    .limit(limit + 1)
     .execute();
   const last = rows.length > limit ? rows[limit - 1] : undefined;
   return {
@@ -125,10 +132,8 @@ export async function listFindingsById(db: Sql, ids: string[]): Promise<FindingV
   const rows = await inChunks(ids, (chunk) =>
     db.selectFrom("findings").selectAll().where("id", "in", chunk).execute(),
   );
-  return toRows(
-    db,
-    rows.sort((a, b) => ids.indexOf(a.id) - ids.indexOf(b.id)),
-  );
+  const byId = indexBy(rows, ({ id }) => id);
+  return toRows(db, distinct(ids.map((id) => byId.get(id))));
 }
 
 const MAX_FINDINGS_PER_ACCOUNT = 100;
@@ -181,6 +186,15 @@ export async function countFindingQueue(
   filter?: FindingQueueFilter,
 ): Promise<number> {
   return countRows(selectQueue(db, await loadStuckCondition(db), queue, filter), queue);
+}
+
+/** Counts the findings that are snoozed out of the other queue. */
+export async function countSnoozedOthers(db: Sql, now: number): Promise<number> {
+  const isStuck = await loadStuckCondition(db);
+  return countRows(
+    selectQueue(db, isStuck, "snoozed", { now }).where((is) => isStuck(is, false)),
+    "other",
+  );
 }
 
 async function countRows(findings: ReturnType<typeof selectQueue>, queue: FindingQueue): Promise<number> {

@@ -2,7 +2,7 @@
 import { sql } from "kysely";
 import { type PersonView, withEmails } from "~/billing/accounts/people";
 import type { Sql } from "~db/database";
-import { countFindingQueue } from "./list";
+import { countFindingQueue, selectSnoozed } from "./list";
 import { loadStuckCondition } from "./unseen-app";
 
 const MAX_NAMED = 5;
@@ -16,6 +16,17 @@ export type StuckSummary = { count: number; snoozed: SetAsideCustomers; dismisse
 export async function loadStuckSummary(db: Sql, now: number): Promise<StuckSummary> {
   const openFindings = sql<number>`count(case when state = 'open' then 1 end)`;
   const inQueue = sql<number>`count(case when state = 'open' and coalesce(snoozed_until, 0) <= ${now} then 1 end)`;
+  const customer = sql<string>`coalesce(account_id, payer)`;
+  const isStuck = await loadStuckCondition(db);
+  const setAside = selectSnoozed(db, now)
+    .select(customer.as("customer"))
+    .unionAll(
+      db
+        .selectFrom("findings")
+        .select(customer.as("customer"))
+        .where("state", "=", "dismissed")
+        .where(isStuck),
+    );
   const outOfQueue = await db
     .selectFrom("findings")
     .select(({ fn }) => [
@@ -24,10 +35,11 @@ export async function loadStuckSummary(db: Sql, now: number): Promise<StuckSumma
       fn.min<string | null>("email").as("email"),
       openFindings.as("open"),
     ])
-    .where(await loadStuckCondition(db))
+    .where(isStuck)
+    .where(customer, "in", setAside)
     .where("state", "in", ["open", "dismissed"])
     .where((is) => is("state", "=", "open").or("live_key", "is not", null))
-    .groupBy(sql`coalesce(account_id, payer)`)
+    .groupBy(customer)
     .having(inQueue, "=", 0)
     .orderBy(sql`min(seq)`)
     .execute();

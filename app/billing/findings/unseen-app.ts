@@ -66,12 +66,20 @@ export async function hasEnforcedDecision(db: Sql): Promise<boolean> {
   return (await enforced.limit(1).executeTakeFirst()) !== undefined;
 }
 
-export type StuckCondition = (is: ExpressionBuilder<Tables, "findings">) => Expression<SqlBool>;
+/** With `isStuck` false it is the opposite condition, in a form that an index can serve. */
+export type StuckCondition = (
+  is: ExpressionBuilder<Tables, "findings">,
+  isStuck?: boolean,
+) => Expression<SqlBool>;
 
 /** Returns the condition that a finding's customer is known to have less than they should. */
 export async function loadStuckCondition(db: Sql): Promise<StuckCondition> {
   const needsAccount = (await countUnidentifiedPayers(db)) > 0;
-  return (is) => (needsAccount ? is("stuck", "=", 1).and("account_id", "is not", null) : is("stuck", "=", 1));
+  return (is, isStuck = true) => {
+    const flag = is("stuck", "=", Number(isStuck));
+    if (!needsAccount) return flag;
+    return isStuck ? flag.and("account_id", "is not", null) : flag.or("account_id", "is", null);
+  };
 }
 
 export const describeUnidentifiedPayers = (payers: number) =>

@@ -1,7 +1,13 @@
 // Decides whether access may be taken away without a person's review. The sweep and `app.autoFix` share one
 // count of the accounts that lost access in the last 24 hours.
 
-import { type HeldOrigin, type HeldSummary, listHeldAccounts, summarizeHeld } from "~/billing/findings/holds";
+import {
+  type HeldOrigin,
+  type HeldSummary,
+  listHeldAccounts,
+  selectHeldFindings,
+  summarizeHeld,
+} from "~/billing/findings/holds";
 import { tripsBrake } from "~/model/access-change";
 import { DAY } from "~/model/time";
 import type { Config } from "~/platform/config/config";
@@ -105,5 +111,21 @@ export async function releaseAccounts(tx: Sql, accounts: string[], now: number):
 
 /** The accounts that the brake holds now, each counted once, whether a run or a recheck found it. */
 export function loadHeldAccounts(db: Sql, { app }: Pick<Config, "app">): Promise<HeldSummary> {
-  return summarizeHeld(db, app.autoFix === "all" ? ["drift", "app"] : ["drift"]);
+  return summarizeHeld(db, listHeldOrigins(app));
 }
+
+/** Quicker than the whole summary, since SQLite counts distinct values in index order only if it does no more. */
+export async function countHeldAccounts(db: Sql, { app }: Pick<Config, "app">): Promise<number> {
+  const { accounts } = await selectHeldFindings(db, listHeldOrigins(app))
+    .select(({ fn }) => fn.count<number>("account_id").distinct().as("accounts"))
+    .executeTakeFirstOrThrow();
+  return accounts;
+}
+
+export async function isAnyAccountHeld(db: Sql, { app }: Pick<Config, "app">): Promise<boolean> {
+  const first = selectHeldFindings(db, listHeldOrigins(app)).select("account_id").limit(1);
+  return (await first.executeTakeFirst()) !== undefined;
+}
+
+const listHeldOrigins = ({ autoFix }: Config["app"]): HeldOrigin[] =>
+  autoFix === "all" ? ["drift", "app"] : ["drift"];

@@ -1,44 +1,61 @@
 // Lists and releases the fixes that the brake held from `app.autoFix` between runs. Those that a run held are
 // released with that run.
 
+import { sql } from "kysely";
 import { withEmails } from "~/billing/accounts/people";
-import { selectHeldFindings } from "~/billing/findings/holds";
+import { selectHeldFindings, summarizeHeldQuery } from "~/billing/findings/holds";
 import { distinct, groupBy } from "~/model/collections";
 import { recordAudit } from "~/platform/audit/trail";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { lockBrake, releaseAccounts } from "~/reconcile/brake/brake";
+import { selectChanges } from "~/reconcile/runs/changes";
 import { findHeldRun } from "~/reconcile/runs/list";
 import type { Sql } from "~db/database";
 import { queueAutoFixes } from "./auto-fix";
 
 const MAX_LISTED = 200;
 
-async function listHeldFixes(db: Sql) {
-  const held = selectHeldFindings(db, ["app"])
+function selectHeldFixes(db: Sql, run: { id: string } | null) {
+  const held = selectHeldFindings(db, ["app"]);
+  if (!run) return held;
+  const inRun = selectChanges(db, run.id, "held").whereRef(
+    "run_changes.account_id",
+    "=",
+    sql.ref("findings.account_id"),
+  );
+  return held.where(({ not, exists }) => not(exists(inRun.select("run_changes.account_id"))));
+}
+
+const listOldestFirst = (held: ReturnType<typeof selectHeldFindings>) =>
+  held
     .select(["id", "account_id as account", "actual", "expected", "field", "held_at as heldAt"])
     .$narrowType<{ account: string; expected: string; heldAt: number }>()
     .orderBy("held_at")
-    .orderBy("account_id");
-  const run = await findHeldRun(db);
-  if (!run) return held.execute();
-  const inRun = db.selectFrom("run_changes").select("account_id").where("run_id", "=", run.id);
-  return held.where("account_id", "not in", inRun.where("outcome", "=", "held")).execute();
-}
+    .orderBy("account_id")
+    .execute();
 
 /** `latest` is when the last of them was held. Returns null if there are none. */
 export async function loadHeldFixes({ db, config }: Services) {
-  const held = config.app.autoFix === "all" ? await listHeldFixes(db.read) : [];
-  const latest = held.at(-1)?.heldAt;
-  if (latest === undefined) return null;
-  const byAccount = [...groupBy(held, ({ account }) => account)];
-  const changes = byAccount.slice(0, MAX_LISTED).map(([account, findings]) => ({
+  if (config.app.autoFix !== "all") return null;
+  const held = selectHeldFixes(db.read, await findHeldRun(db.read));
+  const { accounts, latest } = await summarizeHeldQuery(held);
+  if (latest === null) return null;
+  // What is held after the count is neither shown nor released.
+  const counted = held.where("held_at", "<=", latest);
+  const first = counted
+    .select("account_id")
+    .groupBy("account_id")
+    .orderBy(sql`min(held_at)`)
+    .orderBy("account_id");
+  const listed = await listOldestFirst(counted.where("account_id", "in", first.limit(MAX_LISTED)));
+  const changes = [...groupBy(listed, ({ account }) => account)].map(([account, findings]) => ({
     account,
     from: findings[0]?.actual ?? "paid",
     to: findings[0]?.expected ?? "",
     loses: distinct(findings.map(({ field }) => field)),
   }));
-  return { accounts: byAccount.length, latest, changes: await withEmails(db.read, changes) };
+  return { accounts, latest, changes: await withEmails(db.read, changes) };
 }
 
 /**
@@ -48,7 +65,7 @@ export async function loadHeldFixes({ db, config }: Services) {
 export function releaseHeldFixes(services: Services, latest: number, actor: string): Promise<string[]> {
   return services.db.write(async (tx) => {
     await lockBrake(tx);
-    const held = await listHeldFixes(tx);
+    const held = await listOldestFirst(selectHeldFixes(tx, await findHeldRun(tx)));
     // An account is released whole, so one finding that was not shown keeps all of them held.
     const unseen = new Set(held.flatMap(({ account, heldAt }) => (heldAt <= latest ? [] : account)));
     const reviewed = held.filter(({ account }) => !unseen.has(account));

@@ -11,7 +11,11 @@ export type FixPreviewRow = ReturnType<typeof toFixPreviewRow>;
 export function toFixPreviewRow(finding: Previewable) {
   const { id, account, payer, email, message, evidence } = finding;
   return {
-    ...{ id, account, payer, email, message },
+    id,
+    account,
+    payer,
+    email,
+    message,
     shown: fingerprintOf(finding),
     writes: fieldToWrite(finding),
     takesAway: mayTakeAway(finding),

@@ -1,6 +1,6 @@
 import { DAY, HOUR } from "~/model/time";
 import type { Services } from "~/platform/services";
-import { loadHeldAccounts } from "~/reconcile/brake/brake";
+import { countHeldAccounts } from "~/reconcile/brake/brake";
 import { findRunningRun } from "~/reconcile/runs/list";
 import { findLastComparisonRun, findLatestRun, type Run } from "~/reconcile/runs/runs";
 import { isDatedInFuture, nextFullRunAt } from "~/reconcile/runs/schedule";
@@ -30,7 +30,7 @@ export async function loadRunHealth(services: Services): Promise<RunHealth> {
     comparedAt: (await findLastComparisonRun(db))?.finishedAt ?? null,
     running: await findRunningRun(db),
     nextAt: nextFullRunAt(schedule, last, now),
-    heldAccounts: (await loadHeldAccounts(db, services.config)).accounts,
+    heldAccounts: await countHeldAccounts(db, services.config),
   };
 }
 

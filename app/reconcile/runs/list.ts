@@ -2,7 +2,7 @@ import { withEmails } from "~/billing/accounts/people";
 import { extraFeatures, listLimitChanges } from "~/model/access-change";
 import { findHeldCatalog } from "~/platform/install/catalogs";
 import type { Services } from "~/platform/services";
-import { loadHeldAccounts } from "~/reconcile/brake/brake";
+import { isAnyAccountHeld } from "~/reconcile/brake/brake";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { PageRequest } from "~db/paging";
@@ -66,6 +66,8 @@ export async function findHeldRun(db: Sql): Promise<Run | null> {
 
 export async function countHeldChanges(services: Services): Promise<number> {
   const db = services.db.read;
-  const { accounts } = await loadHeldAccounts(db, services.config);
-  return [accounts > 0 || (await findHeldRun(db)), await findHeldCatalog(db)].filter(Boolean).length;
+  return [
+    (await isAnyAccountHeld(db, services.config)) || (await findHeldRun(db)),
+    await findHeldCatalog(db),
+  ].filter(Boolean).length;
 }

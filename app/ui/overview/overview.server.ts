@@ -75,7 +75,7 @@ export async function countFindingsByDay(db: Sql, now: number, count: number) {
         "state as name",
         fn.countAll<number>().as("count"),
       ])
-      .where("opened_at", ">=", Math.min(...days))
+      .where(startOfDaySql("opened_at"), ">=", Math.min(...days))
       .groupBy(["day", "name"])
       .execute(),
   );

@@ -5,7 +5,7 @@ import { formatDateTime } from "~/platform/format";
 import { findHeldCatalog } from "~/platform/install/catalogs";
 import { loadBacklog } from "~/platform/jobs/queue";
 import { runPath } from "~/platform/paths";
-import { loadHeldAccounts } from "~/reconcile/brake/brake";
+import { isAnyAccountHeld, loadHeldAccounts } from "~/reconcile/brake/brake";
 import { loadRunHealth } from "~/reconcile/runs/health";
 import { findHeldRun, findRunningRun } from "~/reconcile/runs/list";
 import { listRuns, type Run } from "~/reconcile/runs/runs";
@@ -106,4 +106,4 @@ export const checkRunTroubleLeft: RemainderCheck = async (services) =>
   (await detectFailedRuns(services)).length > 0 ? "replaced" : null;
 
 export const checkHeldAccountsLeft: RemainderCheck = async ({ db, config }, { about }) =>
-  about === "run" && (await loadHeldAccounts(db.read, config)).accounts > 0 ? "pending" : null;
+  about === "run" && (await isAnyAccountHeld(db.read, config)) ? "pending" : null;
