@@ -14,25 +14,29 @@ import { changedError, findSkipReason, type ShownFinding, type SkipReason } from
 export const dismissalInput = z.object({ reason: reasonText });
 const snoozeInput = z.object({ reason: reasonText, until: z.int("must be a time") });
 
-type Decision = (tx: Sql, finding: Finding, at: number) => Promise<void>;
+type Decision = (tx: Sql, findings: Finding[], at: number) => Promise<void>;
 
 function toDismissal(services: Services, input: unknown, actor: string): Decision {
   const { reason } = parseInput(dismissalInput, input);
-  return async (tx, { id, kind, account, payer }, at) => {
-    await closeByDecision(tx, id, { state: "dismissed", by: actor, note: reason, at });
-    await updateLeaksOfFindings(tx, await loadSettleContext(tx, services), [{ account, payer }]);
-    const details = { kind, reason };
-    await recordAudit(tx, { at, actor, action: "finding.dismissed", account, subject: id, details });
+  return async (tx, findings, at) => {
+    for (const { id, kind, account } of findings) {
+      await closeByDecision(tx, id, { state: "dismissed", by: actor, note: reason, at });
+      const details = { kind, reason };
+      await recordAudit(tx, { at, actor, action: "finding.dismissed", account, subject: id, details });
+    }
+    await updateLeaksOfFindings(tx, await loadSettleContext(tx, services), findings);
   };
 }
 
 function toSnooze({ clock }: Services, input: unknown, actor: string): Decision {
   const { reason, until } = parseInput(snoozeInput, input);
   if (until <= clock.now()) throw new AppError("invalid", "until must be in the future.", "until");
-  return async (tx, { id, kind, account }, at) => {
-    await setSnooze(tx, id, until, reason);
-    const details = { kind, reason, until: toIso(until) };
-    await recordAudit(tx, { at, actor, action: "finding.snoozed", account, subject: id, details });
+  return async (tx, findings, at) => {
+    for (const { id, kind, account } of findings) {
+      await setSnooze(tx, id, until, reason);
+      const details = { kind, reason, until: toIso(until) };
+      await recordAudit(tx, { at, actor, action: "finding.snoozed", account, subject: id, details });
+    }
   };
 }
 
@@ -47,7 +51,7 @@ function decideOne({ db, clock }: Services, { id, shown }: ShownFinding, decide:
   return db.write(async (tx) => {
     const finding = await getOpenFinding(tx, id);
     if (findSkipReason(finding, shown)) throw changedError(finding);
-    await decide(tx, finding, clock.now());
+    await decide(tx, [finding], clock.now());
     return getFinding(tx, id);
   }, "exclusive");
 }
@@ -56,12 +60,14 @@ function decideOne({ db, clock }: Services, { id, shown }: ShownFinding, decide:
 function decideEach({ db, clock }: Services, findings: ShownFinding[], decide: Decision) {
   return db.write(async (tx) => {
     const skipped: (SkipReason | null)[] = [];
+    const decided = new Map<string, Finding>();
     for (const { id, shown } of findings) {
       const finding = await getFinding(tx, id);
       const reason = findSkipReason(finding, shown);
-      if (!reason) await decide(tx, finding, clock.now());
+      if (!reason) decided.set(id, finding);
       skipped.push(reason);
     }
+    await decide(tx, [...decided.values()], clock.now());
     return skipped;
   }, "exclusive");
 }
@@ -106,8 +112,8 @@ export async function snoozeFindings(
 }
 
 export async function unsnoozeFinding(services: Services, id: string, actor: string): Promise<void> {
-  await decideOne(services, { id }, async (tx, { account }, at) => {
+  await decideOne(services, { id }, async (tx, [finding], at) => {
     await setSnooze(tx, id, null, null);
-    await recordAudit(tx, { at, actor, action: "finding.woken", account, subject: id });
+    await recordAudit(tx, { at, actor, action: "finding.woken", account: finding?.account, subject: id });
   });
 }
