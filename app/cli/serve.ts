@@ -14,13 +14,21 @@ import { type Dashboard, type ProcessRole, startProcess } from "~/server/serve";
 import { openServices } from "~/server/services";
 import { showImportProgress } from "./import-progress";
 import { createLoggedLines, withProgress } from "./progress";
-import { loadHeldCatalogWarning, loadSettingsAndConfig, waitForStopSignal } from "./setup";
+import {
+  collectGarbageSooner,
+  loadHeldCatalogWarning,
+  loadSettingsAndConfig,
+  waitForStopSignal,
+} from "./setup";
 
 /** Less than the 30 seconds that Kubernetes and most hosts allow for a graceful shutdown. */
 const DEFAULT_STOP_SECONDS = 25;
+/** More than a run's, since each collection takes time from webhooks. */
+const HEAP_GROWTH_PERCENT = 50;
 
 export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: Dashboard): Promise<void> {
   const roles: ProcessRole[] = role ? [role] : ["web", "worker"];
+  collectGarbageSooner(HEAP_GROWTH_PERCENT);
   const setup = loadSettingsAndConfig();
   const { settings } = setup;
   if (roles.includes("web") && settings.webhookSecrets.length === 0) {

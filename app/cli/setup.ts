@@ -74,9 +74,9 @@ export async function withServices(work: (services: Services) => Promise<void>):
 }
 
 /**
- * For commands that stream a whole Stripe account. With spare memory, V8 lets the heap grow to four times its
- * live size before it collects the pages that are already processed.
+ * With spare memory, V8 lets the heap grow to four times its live size before it collects. The default here is
+ * for commands that stream a whole Stripe account.
  */
-export function collectGarbageSooner(): void {
-  setFlagsFromString("--heap-growing-percent=15");
+export function collectGarbageSooner(growthPercent = 15): void {
+  setFlagsFromString(`--heap-growing-percent=${growthPercent}`);
 }

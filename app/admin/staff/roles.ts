@@ -95,7 +95,7 @@ export type IntentName = keyof typeof PERMISSION_BY_INTENT;
 export type IntentPermissions = Record<string, Permission>;
 
 export function canSubmitIntent(role: StaffRole, intent: string, extra: IntentPermissions = {}): boolean {
-  return Object.entries({ ...extra, ...PERMISSION_BY_INTENT }).some(
-    ([name, permission]) => name === intent && hasPermission(role, permission),
-  );
+  const tables: IntentPermissions[] = [PERMISSION_BY_INTENT, extra];
+  const permission = tables.find((table) => Object.hasOwn(table, intent))?.[intent];
+  return permission !== undefined && hasPermission(role, permission);
 }

@@ -59,8 +59,19 @@ function toFix(row: FindingRecord): FindingFix | null {
 
 export function toFinding(row: FindingRecord): Finding {
   const { seq, id, kind, cause, state, payer, email, expected, actual, since, message } = row;
+  // A spread here would make this ten times slower, and lists call it for every row.
   return {
-    ...{ seq, id, kind, cause, state, payer, email, expected, actual, since, message },
+    seq,
+    id,
+    kind,
+    cause,
+    state,
+    payer,
+    email,
+    expected,
+    actual,
+    since,
+    message,
     account: row.account_id,
     monthly: monthlyOfRow(row),
     amount: toMoney(row.total_amount, row.total_currency),

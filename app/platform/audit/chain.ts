@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { z } from "zod";
 
 export const FIRST_PREVIOUS_HASH = "0".repeat(64);
@@ -20,8 +20,9 @@ export type AuditEntry = z.infer<typeof auditEntrySchema>;
 /** Keys are sorted, so an export still verifies after a tool has reordered them. */
 export function hashAuditEntry(entry: Omit<AuditEntry, "hash">): string {
   const { seq, at, actor, action, account, subject, details, previousHash } = entry;
-  const text = JSON.stringify([seq, at, actor, action, account, subject, details, previousHash], sortKeys);
-  return createHash("sha256").update(text).digest("hex");
+  // A replacer is slow, so only the details pass through one.
+  const start = JSON.stringify([seq, at, actor, action, account, subject]).slice(0, -1);
+  return hash("sha256", `${start},${JSON.stringify(details, sortKeys)},${JSON.stringify(previousHash)}]`);
 }
 
 /** A replacer for `JSON.stringify`. */

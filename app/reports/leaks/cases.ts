@@ -60,17 +60,21 @@ export async function listLeakCases(services: Services, params: LeakParams, page
   const query = toLeakQuery(params, await loadLeakWindow(services, now));
   const { applies, value } = measureSql(query.measure, query);
   const rank = sql<number>`coalesce(${value}, -1)`;
-  let cases = db
+  let cases = db.selectFrom("leaks").where(applies).where(scopeSql(query));
+  if (lastSeq) cases = cases.where(sql<boolean>`(${rank}, seq) < (${Number(lastRank)}, ${Number(lastSeq)})`);
+  // The subquery selects the page from an index before any full row is read.
+  const largest = cases
+    .select("seq")
+    .orderBy(rank, "desc")
+    .orderBy("seq", "desc")
+    .limit(limit + 1);
+  const rows = await db
     .selectFrom("leaks")
     .selectAll()
     .select(rank.as("rank"))
-    .where(applies)
-    .where(scopeSql(query));
-  if (lastSeq) cases = cases.where(sql<boolean>`(${rank}, seq) < (${Number(lastRank)}, ${Number(lastSeq)})`);
-  const rows = await cases
+    .where("seq", "in", largest)
     .orderBy("rank", "desc")
     .orderBy("seq", "desc")
-    .limit(limit + 1)
     .execute();
 
   const shown = rows.slice(0, limit);

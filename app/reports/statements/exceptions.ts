@@ -71,7 +71,11 @@ export async function listExceptions(context: StatementContext) {
       const ending = intervals.at(-1)?.ending ?? null;
       const isTyped = closed?.state === "dismissed" && closed.by !== "system";
       exceptions.push({
-        ...{ id, kind, field, cause, ...toCustomer(account, payer) },
+        id,
+        kind,
+        field,
+        cause,
+        ...toCustomer(account, payer),
         began: evidence.startUnknown ? null : toIso(since),
         found: toIso(finding.openedAt),
         state: closed?.state ?? "open",

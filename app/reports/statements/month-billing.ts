@@ -66,11 +66,13 @@ export async function loadMonthBilling(context: StatementContext): Promise<Month
 
       const sources = [
         ...billing.subscriptions.map((sale) => ({
-          ...sale,
+          id: sale.id,
+          createdAt: sale.createdAt,
           changes: listPaidChanges(context, billing, sale),
         })),
         ...purchasesIn(billing).map(({ id, paidAt, billed }) => ({
-          ...{ id, createdAt: paidAt },
+          id,
+          createdAt: paidAt,
           changes: billed > 0 ? null : [],
         })),
       ];
@@ -130,7 +132,10 @@ function listInvoicePayments(context: StatementContext, billing: Billing): Month
           ?.subscription ??
         null;
       return {
-        ...{ id: invoice.id, payer: invoice.customer, paidAt: invoice.paidAt, currency: invoice.currency },
+        id: invoice.id,
+        payer: invoice.customer,
+        paidAt: invoice.paidAt,
+        currency: invoice.currency,
         paid: invoice.amountDue,
         refunded: Math.min(invoice.amountDue, returned - credited),
         isDisputed: disputes.length > 0,
@@ -190,7 +195,12 @@ function listCheckoutPayments(context: StatementContext, billing: Billing): Mont
     const paid = charge?.amount ?? reversal.paid;
     if (isInvoiced || paid <= 0) return [];
     return {
-      ...{ id, payer, paidAt, currency, paid, ...WITHOUT_INVOICE },
+      id,
+      payer,
+      paidAt,
+      currency,
+      paid,
+      ...WITHOUT_INVOICE,
       refunded: Math.min(paid, reversal.returned),
       isDisputed: reversal.disputes.length > 0,
       purpose: purposeOfLines(context, billing, lines),
@@ -203,7 +213,12 @@ function toBarePayment(charge: CustomerCharge, reversals: Fact[]): MonthPayment 
   const { id, customer, createdAt, currency, amount, state, payment } = charge;
   const refund = reversals.filter((fact) => fact.kind === "charge").find((fact) => fact.id === id);
   return {
-    ...{ id, payer: customer, paidAt: createdAt, currency, paid: amount, ...WITHOUT_INVOICE },
+    id,
+    payer: customer,
+    paidAt: createdAt,
+    currency,
+    paid: amount,
+    ...WITHOUT_INVOICE,
     refunded: refund ? amountRefunded(refund) : state === "refunded" ? amount : 0,
     isDisputed: reversals.some(
       (fact) => fact.kind === "dispute" && fact.payment === payment && isOpenOrLost(fact),

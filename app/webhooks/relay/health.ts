@@ -2,6 +2,7 @@
 
 import { MINUTE } from "~/model/time";
 import { listOutages } from "~/platform/outbox/outages";
+import { relayDestination } from "~/platform/outbox/types";
 import type { Services } from "~/platform/services";
 import { loadDestinationNames } from "~/webhooks/outbound/destination-stats";
 import { countOfQuery } from "~db/paging";
@@ -18,7 +19,9 @@ export async function loadRelayHealth({ db: { read: db }, clock }: Services, min
   const failed = db
     .selectFrom("messages")
     .where("state", "in", ["failed", "dead"])
-    .where("channel", "=", "relay");
+    // The index has the destination, and not the channel.
+    .where("destination", ">=", relayDestination(""))
+    .where("destination", "<", relayDestination("~"));
   return {
     outages: outages.map((outage) => ({ ...outage, name: nameOf(outage.destination) })),
     undelivered: await countOfQuery(failed),
