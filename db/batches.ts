@@ -12,7 +12,7 @@ export async function inChunks<T, Row>(
   items: Iterable<T>,
   statement: (chunk: T[]) => Promise<Row[]>,
 ): Promise<Row[]> {
-  const rows: Row[][] = [];
-  for (const chunk of chunks([...items])) rows.push(await statement(chunk));
-  return rows.flat();
+  const rows: Row[] = [];
+  for (const chunk of chunks([...items])) for (const row of await statement(chunk)) rows.push(row);
+  return rows;
 }

@@ -1,5 +1,5 @@
 import { type Catalog, type Plan, planForPrice } from "./catalog";
-import { compareText, distinct, indexBy } from "./collections";
+import { compareText, distinct, groupBy, indexBy } from "./collections";
 import { customerAccountOf, type Fact, type FactOf, type Invoice, payerOf, type Subscription } from "./facts";
 import { invoicesBySubscription } from "./lookups";
 
@@ -30,9 +30,12 @@ export function buildBilling(
   appClaims: Billing["appClaims"] = [],
   wrongLinks: Billing["wrongLinks"] = [],
 ): Billing {
-  const sorted = facts.toSorted((a, b) => compareText(a.id, b.id));
+  const byKind = groupBy(
+    facts.toSorted((a, b) => compareText(a.id, b.id)),
+    ({ kind }) => kind,
+  );
   const all = <Kind extends Fact["kind"]>(kind: Kind) =>
-    sorted.filter((fact): fact is FactOf<Kind> => fact.kind === kind);
+    byKind.get(kind)?.filter((fact): fact is FactOf<Kind> => fact.kind === kind) ?? [];
   return {
     customers: all("customer"),
     subscriptions: all("subscription"),
@@ -57,7 +60,7 @@ export type PricedItem = { price: string; product?: string | null; trialOffer?: 
 /** The item's price, or as much of it as the item shows if the price is not stored yet. */
 export function priceOfItem(billing: Billing, { price, product = null }: PricedItem) {
   const known = billing.prices.get(price) ?? { id: price, product, lookupKey: null, lookupKeys: [] };
-  return { ...known, product: known.product ?? product };
+  return known.product === null && product !== null ? { ...known, product } : known;
 }
 
 export function planForItem(billing: Billing, catalog: Catalog, item: PricedItem) {
@@ -70,10 +73,12 @@ export function withPlans<Item extends PricedItem>(
   catalog: Catalog,
   items: Item[],
 ): { item: Item; plan: Plan }[] {
-  return items.flatMap((item) => {
+  const listed = [];
+  for (const item of items) {
     const plan = planForItem(billing, catalog, item);
-    return typeof plan === "string" ? [] : [{ item, plan }];
-  });
+    if (typeof plan !== "string") listed.push({ item, plan });
+  }
+  return listed;
 }
 
 export function emailOf(billing: Billing, payer: string): string | null {

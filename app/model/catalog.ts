@@ -113,7 +113,8 @@ function matchWithOffers(
   trialOffer: string | undefined,
   planOf: (names: PriceNames) => PlanMatch,
 ): PlanMatch {
-  const offers = price.trialOffers ?? [];
+  const offers = price.trialOffers;
+  if (!offers) return planOf(price);
   const current = offers.find(({ id }) => id === trialOffer);
   const offered = current ? planOf(current.regular) : "unknown";
   const match = offered === "unknown" ? planOf(price) : offered;

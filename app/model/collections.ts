@@ -34,7 +34,9 @@ export function lookupBy<T, Key>(keyOf: (item: T) => Key): (items: readonly T[],
 
 /** The distinct values, without the nulls. */
 export function distinct<T>(values: Iterable<T | null | undefined>): T[] {
-  return [...new Set(values)].filter((value) => value !== null && value !== undefined);
+  const found = new Set<T>();
+  for (const value of values) if (value !== null && value !== undefined) found.add(value);
+  return [...found];
 }
 
 export function sum(values: number[]): number {

@@ -25,7 +25,15 @@ export type Earning = {
 /** Includes payments that now earn nothing, because their earlier credits can still be clawed back. */
 export function computeEarnings(billing: Billing, catalog: Catalog): Earning[] {
   const { name, credits } = catalog.defaultPlan;
-  const allowance = { key: "allowance", payer: null, amount: credits.once, earnedAt: 0, reversed: false };
+  const note = `${name} allowance`;
+  const allowance = {
+    key: "allowance",
+    payer: null,
+    amount: credits.once,
+    earnedAt: 0,
+    reversed: false,
+    note,
+  };
   const invoices = billing.invoices.filter(isPaid).sort((a, b) => a.paidAt - b.paidAt);
   const periodsOf = indexKnownPeriods(billing);
   const paidFor = [
@@ -34,7 +42,7 @@ export function computeEarnings(billing: Billing, catalog: Catalog): Earning[] {
     ...packEarnings(billing, catalog),
   ];
   return [
-    { ...allowance, note: `${name} allowance` },
+    allowance,
     ...paidFor.map((earning) =>
       earning.partOf || earning.earnedAt >= catalog.policy.creditsSince ? earning : { ...earning, amount: 0 },
     ),

@@ -31,11 +31,17 @@ export type AccountFacts = {
   resourcesUntil: number | null;
 };
 
+type JudgedSubscription = { subscription: Subscription; state: SubscriptionState };
+
 /** Computes an account's entitlement. This is a pure function of its arguments. */
 export function computeEntitlement(facts: AccountFacts, catalog: Catalog, now: number): StoredEntitlement {
   const { billing, overrides } = facts;
+  const subscriptions = billing.subscriptions.map((subscription) => ({
+    subscription,
+    state: subscriptionStateOf(billing, subscription, catalog.policy, now),
+  }));
   const bought = [
-    ...billing.subscriptions.flatMap((subscription) => subscriptionGrants(facts, subscription, catalog, now)),
+    ...subscriptions.flatMap((judged) => subscriptionGrants(facts, judged, catalog)),
     ...purchaseGrants(billing, catalog),
   ];
   const pooled = poolUnits(unexpiredAt(bought, now), catalog);
@@ -55,8 +61,8 @@ export function computeEntitlement(facts: AccountFacts, catalog: Catalog, now: n
       ({ rank, features }) => rank !== null || Object.keys(features).length > 0,
     ),
     blocks: unexpiredAt(blocks, now),
-    overdue: overdueLimits(overdueGrants(billing, catalog, now), unexpiredAt(bought, now), catalog),
-    pending: unexpiredAt(pendingPlans(billing, catalog, now), now),
+    overdue: overdueLimits(overdueGrants(billing, subscriptions, catalog), unexpiredAt(bought, now), catalog),
+    pending: unexpiredAt(pendingPlans(billing, subscriptions, catalog, now), now),
   };
 }
 
@@ -66,11 +72,9 @@ function planGrant(catalog: Catalog, plan: Plan, units: number | null) {
 
 function subscriptionGrants(
   facts: AccountFacts,
-  subscription: Subscription,
+  { subscription, state }: JudgedSubscription,
   catalog: Catalog,
-  now: number,
 ): Grant[] {
-  const state = subscriptionStateOf(facts.billing, subscription, catalog.policy, now);
   if (state.is !== "upgrade_declined") return itemGrants(facts, subscription, state, catalog);
 
   const { graceEnd, paidItems } = state;
@@ -191,13 +195,13 @@ function overrideGrants(override: Override, catalog: Catalog, usualUnits: () => 
 }
 
 /** The grants that paying the overdue invoices would restore. */
-function overdueGrants(billing: Billing, catalog: Catalog, now: number): Grant[] {
-  return billing.subscriptions
-    .filter((subscription) => {
-      const { is } = subscriptionStateOf(billing, subscription, catalog.policy, now);
-      return is === "overdue" || (is === "upgrade_declined" && !hasEnded(subscription));
-    })
-    .flatMap(({ id, items, cancelAt }) =>
+function overdueGrants(billing: Billing, subscriptions: JudgedSubscription[], catalog: Catalog): Grant[] {
+  return subscriptions
+    .filter(
+      ({ subscription, state: { is } }) =>
+        is === "overdue" || (is === "upgrade_declined" && !hasEnded(subscription)),
+    )
+    .flatMap(({ subscription: { id, items, cancelAt } }) =>
       withPlans(billing, catalog, items).map(
         ({ item, plan }): Grant => ({
           kind: "paid",
@@ -210,11 +214,15 @@ function overdueGrants(billing: Billing, catalog: Catalog, now: number): Grant[]
     );
 }
 
-function pendingPlans(billing: Billing, catalog: Catalog, now: number): StoredEntitlement["pending"] {
-  const updates = billing.subscriptions.flatMap((subscription) => {
+function pendingPlans(
+  billing: Billing,
+  subscriptions: JudgedSubscription[],
+  catalog: Catalog,
+  now: number,
+): StoredEntitlement["pending"] {
+  const updates = subscriptions.flatMap(({ subscription, state }) => {
     const { pendingUpdate, status, items, createdAt } = subscription;
     if (status === "incomplete") return items.map(({ price }) => ({ price, until: createdAt + DAY }));
-    const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
     if (state.is === "upgrade_declined" && !hasEnded(subscription))
       return items.map((item) => ({ ...item, until: subscription.cancelAt }));
     if (!pendingUpdate || !isLive(billing, subscription, now)) return [];

@@ -82,7 +82,7 @@ function chooseLink(
   if (current && (owner.source === "email" || customerUnseen)) return current;
   const provisional =
     owner.source === "email" || (customerUnseen && !isGuest(payer) && owner.source !== "app");
-  return { payer, ...owner, provisional, shares: [] };
+  return { payer, account: owner.account, source: owner.source, provisional, shares: [] };
 }
 
 /** Returns the claims that contest the link, strongest first. */

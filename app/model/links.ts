@@ -100,7 +100,7 @@ export const givesWayToRows = (link: StoredLink) =>
   isFromStripe(link) || isShared(link) || link.source === "app";
 
 const sharesIn = (link: StoredLink | null) =>
-  JSON.stringify(link?.shares.map(({ object, account }) => [object, account]) ?? []);
+  isShared(link) ? JSON.stringify(link?.shares.map(({ object, account }) => [object, account])) : "";
 
 /** Whether the change does more than make a link final or give it another source. */
 export const changesOwners = ({ from, to }: Pick<LinkChange, "from" | "to">) =>

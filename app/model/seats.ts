@@ -86,6 +86,7 @@ export function overdueLimits(
   current: Grant[],
   catalog: Catalog,
 ): StoredEntitlement["overdue"] {
+  if (overdue.length === 0) return [];
   const paid = current.filter(({ kind, from }) => kind === "paid" && from === undefined);
   return poolUnits([...overdue, ...paid], catalog)
     .slice(0, overdue.length)

@@ -69,7 +69,7 @@ export async function postToLedger(tx: Sql, postings: LedgerPosting[], now: numb
   const entries = postings.flatMap(({ account, balance, entries }) => {
     return entries.map((entry) => {
       balance += entry.amount;
-      return { ...entry, account_id: account, at: now, balance };
+      return { account_id: account, at: now, balance, ...entry };
     });
   });
   const lots = postings.flatMap(({ account, changed }) =>

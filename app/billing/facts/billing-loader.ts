@@ -8,7 +8,7 @@ import {
   pricesIn,
   productsBesideSubscriptions,
 } from "~/model/facts";
-import type { StoredLink } from "~/model/links";
+import { isShared, type StoredLink } from "~/model/links";
 import { factsOfAccount } from "~/model/shared-customers";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -23,6 +23,8 @@ export class BillingLoader {
   #shared = new Map<string, Fact>();
   #recurringByProduct = new Map<string | null, Fact>();
 
+  /** A settle asks for one payer's `Billing` several times. */
+  #built = new Map<string, Billing>();
   #archivedKeys = new Set<string>();
   /** The archives of the loaded payers, by payer. Only a settle's loader reads them. */
   readonly archives = new Map<string, StoredArchive>();
@@ -62,17 +64,19 @@ export class BillingLoader {
 
     const claimsOf = groupByPayer(claims);
     const wrongLinksOf = groupByPayer(wrongLinks);
-    const referenced = loaded.flatMap(({ payer, facts, ids }) => {
+    for (const { payer, facts, ids } of loaded) {
       const appClaims = ids.flatMap(claimsOf).map(({ account }) => ({ payer, account }));
       this.#byPayer.set(payer, { facts, appClaims, wrongLinks: wrongLinksOf(payer) });
-      return sharedKeysIn(facts);
-    });
+    }
 
-    const missing = referenced.filter((key) => !this.#shared.has(factKey(key))).map(({ id }) => id);
+    const all = loaded.flatMap(({ facts }) => facts);
+    const missing = sharedKeysIn(all)
+      .filter((key) => !this.#shared.has(factKey(key)))
+      .map(({ id }) => id);
     for (const [key, row] of await loadFactRows(db, missing, pending))
       this.#shared.set(key, fromJson(row.body));
 
-    const products = distinct(loaded.flatMap(({ facts }) => facts.flatMap(productsBesideSubscriptions)));
+    const products = distinct(all.flatMap(productsBesideSubscriptions));
     for (const price of await loadRecurringPrices(db, products, pending))
       this.#recurringByProduct.set(price.product, price);
   }
@@ -102,12 +106,19 @@ export class BillingLoader {
   }
 
   of(payers: string[]): Billing {
-    return this.#build(payers, (payer) => this.#factsOf(payer));
+    const [only] = payers;
+    const isCached = only !== undefined && payers.length === 1 && this.#byPayer.has(only);
+    const billing =
+      (isCached && this.#built.get(only)) || this.#build(payers, (payer) => this.#factsOf(payer));
+    if (isCached) this.#built.set(only, billing);
+    return billing;
   }
 
   /** The account's part of each linked payer, and all of each payer in `others`. */
   ofAccount(account: string, links: StoredLink[], others: string[] = []): Billing {
-    return this.#build(distinct([...links.map(({ payer }) => payer), ...others]), (payer) => {
+    const payers = distinct([...links.map(({ payer }) => payer), ...others]);
+    if (!links.some(isShared)) return this.of(payers);
+    return this.#build(payers, (payer) => {
       const link = links.find((each) => each.payer === payer);
       return link ? factsOfAccount(this.#factsOf(payer), link, account) : this.#factsOf(payer);
     });
@@ -118,18 +129,18 @@ export class BillingLoader {
   }
 
   #build(payers: string[], factsOf: (payer: string) => Fact[]): Billing {
-    const loaded = payers.flatMap((payer) => this.#byPayer.get(payer) ?? []);
-    const own = payers.flatMap(factsOf);
-    const recurring = own.flatMap(productsBesideSubscriptions).map((id) => this.#recurringByProduct.get(id));
-    return buildBilling(
-      [
-        ...own,
-        ...distinct(recurring),
-        ...distinct(sharedKeysIn(own).map((key) => this.#shared.get(factKey(key)))),
-      ],
-      loaded.flatMap(({ appClaims }) => appClaims),
-      loaded.flatMap(({ wrongLinks }) => wrongLinks),
-    );
+    let own: Fact[] = [];
+    const appClaims = [];
+    const wrongLinks = [];
+    for (const payer of payers) {
+      own = own.concat(factsOf(payer));
+      appClaims.push(...(this.#byPayer.get(payer)?.appClaims ?? []));
+      wrongLinks.push(...(this.#byPayer.get(payer)?.wrongLinks ?? []));
+    }
+    const products = this.#recurringByProduct.size > 0 ? own.flatMap(productsBesideSubscriptions) : [];
+    const recurring = distinct(products.map((id) => this.#recurringByProduct.get(id)));
+    const shared = distinct(sharedKeysIn(own).map((key) => this.#shared.get(factKey(key))));
+    return buildBilling(own.concat(recurring, shared), appClaims, wrongLinks);
   }
 }
 
@@ -145,8 +156,13 @@ function groupByPayer<Row extends { payer: string | null }>(rows: Row[]): (payer
 }
 
 function sharedKeysIn(facts: Fact[]): Pick<Fact, "kind" | "id">[] {
+  const [prices, discounts] = [new Set<string>(), new Set<string>()];
+  for (const fact of facts) {
+    for (const id of pricesIn(fact)) prices.add(id);
+    for (const id of discountsIn(fact)) discounts.add(id);
+  }
   return [
-    ...distinct(facts.flatMap(pricesIn)).map((id) => ({ kind: "price" as const, id })),
-    ...distinct(facts.flatMap(discountsIn)).map((id) => ({ kind: "discount" as const, id })),
+    ...[...prices].map((id) => ({ kind: "price" as const, id })),
+    ...[...discounts].map((id) => ({ kind: "discount" as const, id })),
   ];
 }

@@ -1,5 +1,6 @@
 // Converts between facts and their rows, both stored and staged.
 import type { Selectable } from "kysely";
+import { indexBy } from "~/model/collections";
 import { type Checkout, type Customer, type Fact, hasEnded, payerOf } from "~/model/facts";
 import { amountUnpaid } from "~/model/invoices";
 import { emailKey } from "~/model/links";
@@ -38,11 +39,13 @@ export function lineageOf(fact: Fact): { anchor: string | null; parent: string |
 
 /** Resolves a fact's payer from the other facts in the batch, which avoids most database lookups. */
 export function buildPayerResolver(facts: Fact[]): (fact: Fact) => string | null {
-  const anchors = new Map(facts.map((fact) => [lineageOf(fact).anchor, fact]));
+  let anchors: Map<string | null, Fact> | undefined;
   const find = (fact: Fact, depth = 0): string | null => {
     const { parent } = lineageOf(fact);
-    const parentFact = parent !== null && depth < 2 ? anchors.get(parent) : undefined;
-    return payerOf(fact) ?? (parentFact ? find(parentFact, depth + 1) : null);
+    if (parent === null || depth >= 2) return payerOf(fact);
+    anchors ??= indexBy(facts, (each) => lineageOf(each).anchor);
+    const parentFact = anchors.get(parent);
+    return parentFact ? find(parentFact, depth + 1) : null;
   };
   return (fact) => find(fact);
 }
@@ -52,17 +55,22 @@ export function toFactRow(
   payer: string | null,
 ): FactRow {
   const hasOwnEmail = fact.kind === "customer" || (fact.kind === "checkout" && fact.customer === null);
+  const { anchor, parent } = lineageOf(fact);
+  const owed = fact.kind === "invoice" && fact.status === "open" && amountUnpaid(fact) > 0 ? fact : null;
   return {
     id: fact.id,
     kind: fact.kind,
     body: toJson(fact),
     payer,
-    ...lineageOf(fact),
+    anchor,
+    parent,
     email_key: hasOwnEmail ? emailKey(fact.email) : null,
     search_text: hasOwnEmail ? searchTextOf(fact) : null,
     number_key: fact.kind === "invoice" ? (fact.number?.toLowerCase() ?? null) : null,
     subscribed_prices: subscribedPricesOf(fact),
-    ...owedColumnsOf(fact),
+    owed_currency: owed?.currency ?? null,
+    owed_amount: owed && amountUnpaid(owed),
+    due_at: owed?.dueAt ?? null,
     unfinished: Number(isUnfinished(fact)),
     true_at: trueAt,
     asked_at: askedAt,
@@ -74,12 +82,6 @@ export function toFactRow(
 function subscribedPricesOf(fact: Fact) {
   if (fact.kind !== "subscription" || !["active", "trialing", "past_due"].includes(fact.status)) return null;
   return toJson(fact.items.map(({ price }) => price).sort());
-}
-
-function owedColumnsOf(fact: Fact) {
-  return fact.kind === "invoice" && fact.status === "open" && amountUnpaid(fact) > 0
-    ? { owed_currency: fact.currency, owed_amount: amountUnpaid(fact), due_at: fact.dueAt }
-    : { owed_currency: null, owed_amount: null, due_at: null };
 }
 
 /** PostgreSQL rejects an index entry of more than 2,700 bytes. */

@@ -26,11 +26,11 @@ export function withPendingFacts<Row extends Pick<FactRow, "id" | "kind">>(
   values: string[],
   pending: PendingFacts,
 ): (Row | FactRow)[] {
+  if (pending.size === 0 || values.length === 0) return stored;
   const wanted = new Set<string | null>(values);
-  return [
-    ...stored.filter((row) => !pending.has(factKey(row))),
-    ...[...pending.values()].filter((row) => wanted.has(row[column])),
-  ];
+  const rows: (Row | FactRow)[] = stored.filter((row) => !pending.has(factKey(row)));
+  for (const row of pending.values()) if (wanted.has(row[column])) rows.push(row);
+  return rows;
 }
 
 export async function loadFactsBy(
@@ -63,7 +63,8 @@ export async function planFacts(db: Sql, arrived: ObservedFact[], earlier?: Pend
     facts.map(({ id }) => id),
     earlier,
   );
-  const latest = new Map([...existing].map(([key, row]) => [key, toObservedFact(row)]));
+  const latest = new Map<string, ObservedFact>();
+  for (const [key, row] of existing) latest.set(key, toObservedFact(row));
   const touched = new Map<string, ObservedFact>();
 
   const ordered = observations.map((incoming) => {
@@ -72,18 +73,20 @@ export async function planFacts(db: Sql, arrived: ObservedFact[], earlier?: Pend
     const ordering = orderObservations(previous, incoming);
     latest.set(key, ordering.kept);
     if (ordering.outcome !== "superseded") touched.set(key, ordering.kept);
-    return { ...ordering, previous: previous?.fact ?? null };
+    return { key, ordering, previous: previous?.fact ?? null };
   });
 
-  const payerOf = buildPayerResolver([...latest.values()].map(({ fact }) => fact));
-  const changed = [...touched].map(([key, kept]) =>
-    toFactRow(kept, payerOf(kept.fact) ?? existing.get(key)?.payer ?? null),
-  );
-  const rows = new Map([...(earlier ?? []), ...indexBy(changed, factKey)]);
+  const payerOf = buildPayerResolver(Array.from(latest.values(), ({ fact }) => fact));
+  const rows: PendingFacts = new Map(earlier);
+  const changed = Array.from(touched, ([key, kept]) => {
+    const row = toFactRow(kept, payerOf(kept.fact) ?? existing.get(key)?.payer ?? null);
+    rows.set(key, row);
+    return row;
+  });
   await adoptOrphans(db, changed, rows);
-  const results = ordered.map((result) => {
-    const key = factKey(result.kept.fact);
-    return { ...result, payer: (rows.get(key) ?? existing.get(key))?.payer ?? null };
+  const results = ordered.map(({ key, ordering: { kept, outcome, unsure }, previous }) => {
+    const payer = (rows.get(key) ?? existing.get(key))?.payer ?? null;
+    return { kept, outcome, unsure, previous, payer };
   });
   return { rows, results };
 }

@@ -7,7 +7,7 @@ import { commitTransfers, loadTransfers, planTransfers } from "~/billing/credits
 import { BillingLoader } from "~/billing/facts/billing-loader";
 import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
-import { accountsOf, changesOwners, type LinkChange, reassigns } from "~/model/links";
+import { accountsOf, changesOwners, isShared, type LinkChange, reassigns } from "~/model/links";
 import { balanceOf } from "~/model/lots";
 import { recordAudit } from "~/platform/audit/trail";
 import { inChunks } from "~db/batches";
@@ -34,7 +34,7 @@ export async function commitLinks(tx: Sql, changes: LinkChange[], now: number): 
     created_at: now,
   }));
   await upsertAll(tx, "links", rows, { key: ["payer"], set: ["source", "provisional"] });
-  for (const move of moves) await writeShares(tx, move, now);
+  for (const move of moves) if (isShared(move.from) || isShared(move.to)) await writeShares(tx, move, now);
   await enqueueScrubIfErased(tx, accounts, now);
   for (const move of moves) await auditMove(tx, move, now);
 }

@@ -46,9 +46,11 @@ export async function loadLinkQuestions<Link extends StoredLink | null>(
   const asked = payers.map(({ payer, link }) => ({ payer, link, billing: billing.of([payer]) }));
   const overruled = distinct(asked.flatMap((question) => listOverruledAccounts(question, context.catalog)));
   const depends = await loadDependence(db, context, overruled, billing.pending);
-  return asked.map((question) => ({
-    ...question,
-    dependsOnPayer: (account) => depends(account, question.payer),
+  return asked.map(({ payer, link, billing }) => ({
+    payer,
+    link,
+    billing,
+    dependsOnPayer: (account) => depends(account, payer),
   }));
 }
 

@@ -25,9 +25,9 @@ export async function loadLinks(
       .execute(),
   );
   const links = new Map<string, StoredLink>();
-  for (const { object, sharer, provisional, ...row } of rows) {
-    const link = links.get(row.payer) ?? { ...row, provisional: provisional === 1, shares: [] };
-    links.set(row.payer, link);
+  for (const { payer, account, source, provisional, object, sharer } of rows) {
+    const link = links.get(payer) ?? { payer, account, source, provisional: provisional === 1, shares: [] };
+    links.set(payer, link);
     // Two chunks of accounts can return the same link.
     if (object !== null && sharer !== null && !link.shares.some((share) => share.object === object))
       link.shares.push({ object, account: sharer });

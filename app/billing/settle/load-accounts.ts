@@ -46,7 +46,8 @@ export async function loadAccounts(
       .where("id", "in", chunk)
       .execute(),
   );
-  const overrides = await inChunks(ids, (chunk) =>
+  const existing = accounts.map(({ id }) => id);
+  const overrides = await inChunks(existing, (chunk) =>
     db
       .selectFrom("overrides")
       .select(["account_id", "id", "effect", "plan", "feature", "add", "quantity", "expires_at as expiresAt"])
@@ -60,7 +61,7 @@ export async function loadAccounts(
   const partial = new Set(links.flatMap(({ payer, account }) => (billing.isPartial(payer) ? account : [])));
   const lots = await loadLots(
     db,
-    accounts.flatMap(({ id }) => (partial.has(id) ? [] : id)),
+    existing.filter((id) => !partial.has(id)),
   );
 
   const overridesBy = groupBy(overrides, ({ account_id }) => account_id);

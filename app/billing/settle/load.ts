@@ -138,6 +138,7 @@ export async function loadSettleState(
   );
   const rivals = await loadRivalClaims(db, context, [...linkOf.values()], billing);
   const moves = links.filter(changesOwners);
+  const [requested, moved] = [new Set(payers), new Set(moves.map(({ payer }) => payer))];
   const isDivisible = (payer: string) => {
     const link = linkOf.get(payer);
     return link !== undefined && mayBeShared(link, billing.of([payer]), catalog);
@@ -152,18 +153,17 @@ export async function loadSettleState(
     const request = resolved.byAccount.get(record.account);
     if (!request) return [];
     const toLookUp = record.links.filter((link) => {
-      const isNew = moves.some(({ payer }) => payer === link.payer);
-      return (
-        app && payers.includes(link.payer) && needsAppRead(link, billing.of([link.payer]), catalog, isNew)
-      );
+      const isNew = moved.has(link.payer);
+      return app && requested.has(link.payer) && needsAppRead(link, billing.of([link.payer]), catalog, isNew);
     });
+    // Node.js 20 is slow to add fields after a spread, so the record comes after the new ones.
     return {
-      ...record,
-      billing: withoutEarlyInvoices(record.billing, isDivisible, catalog),
       request,
       rivals,
       payersToLookUp: toLookUp.map(({ payer }) => payer),
       appFields: appFields?.get(record.account),
+      ...record,
+      billing: withoutEarlyInvoices(record.billing, isDivisible, catalog),
     };
   });
   for (const [index, account] of accounts.entries()) {
@@ -181,7 +181,7 @@ export async function loadSettleState(
   }));
   // A new fact can show that a shared customer's payment was for another of its accounts.
   const stillShared = stored
-    .filter((link) => isShared(link) && !moves.some(({ payer }) => payer === link.payer))
+    .filter((link) => isShared(link) && !moved.has(link.payer))
     .map((link) => ({ payer: link.payer, from: link, to: link }));
   const subjects = [...accounts, ...unlinked];
 

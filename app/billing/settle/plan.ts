@@ -42,7 +42,7 @@ export function planSettle(state: SettleState, context: SettleContext): SettlePl
   const emptyEntitlement = decideSettlement(emptyState, catalog, now).standing;
   const accounts = state.subjects.map((subject) => {
     const lots = (subject.account !== null && transfers.lots.get(subject.account)) || [];
-    return planAccount({ ...subject, lots }, emptyEntitlement, context);
+    return planAccount(lots === subject.lots ? subject : { ...subject, lots }, emptyEntitlement, context);
   });
   const results = accounts.map(({ result }) => result);
   for (const result of results) result.problems = matchByEmail(result, state, results);

@@ -50,9 +50,10 @@ export function resolveRequests(requests: SettleRequest[], stored: StoredLink[],
   const byPayer = new Map<string, SettleRequest>();
   const fresh = new Set(requests.map(({ target, fresh }) => fresh && "account" in target && target.account));
   const review = requests.find(reviewsLinks)?.cause;
+  const requested = new Set(requests.map(({ target }) => "payer" in target && target.payer));
   for (const change of changes.filter(changesOwners)) {
     const { payer, from, to } = change;
-    const isRequested = requestForPayer(requests, payer) !== undefined;
+    const isRequested = requested.has(payer);
     const cause: Cause =
       review?.kind === "catalog" ? review : { kind: "link", ref: payer, ...(review && { run: review.run }) };
     // What a run changes by moving a link is not drift, and must not be blamed on a webhook.

@@ -93,13 +93,21 @@ async function writeEntitlements(tx: Sql, accounts: AccountPlan[], now: number):
   const changes = accounts.flatMap(({ subject: { stored }, result }) => {
     const { account, version, cause, after, entitlements, credits } = result;
     if (account === null || version === null) return [];
-    const shared = { account_id: account, version, standing: toJson(entitlements.after) };
+    const { plan, status } = after;
+    const standing = toJson(entitlements.after);
     const paying = Number(isPaying(entitlements.after));
-    const before = stored ? toJson(accessAt(stored.standing, stored.updatedAt)) : null;
-    const inGrace = Number(after.status === "grace");
     return {
-      current: { ...shared, plan: after.plan, status: after.status, paying, updated_at: now },
-      history: { ...shared, at: now, cause: toJson(cause), before, after: toJson(after), in_grace: inGrace },
+      current: { account_id: account, version, standing, plan, status, paying, updated_at: now },
+      history: {
+        account_id: account,
+        version,
+        standing,
+        at: now,
+        cause: toJson(cause),
+        before: stored ? toJson(accessAt(stored.standing, stored.updatedAt)) : null,
+        after: toJson(after),
+        in_grace: Number(status === "grace"),
+      },
       event: { account, version, access: after, credits: credits.balance },
     };
   });

@@ -62,25 +62,31 @@ export async function planApply(
     sources.flatMap(({ observations }) => observations),
     earlier,
   );
-  const remaining = [...facts.results];
-  const stored = sources.map(({ observations, cause }) => ({
-    cause,
-    stored: remaining.splice(0, observations.length),
-  }));
+  let taken = 0;
+  const stored = sources.map(({ observations, cause }) => {
+    const own = facts.results.slice(taken, taken + observations.length);
+    taken += own.length;
+    return {
+      cause,
+      stored: own,
+      payers: distinct(own.map(({ payer }) => payer)),
+      priority: causePriority(own),
+    };
+  });
 
   const requests = stored
     .filter((source) => !isConfirmationOnly(source))
-    .toSorted((a, b) => causePriority(b.stored) - causePriority(a.stored))
-    .flatMap(({ stored, cause }) => payersIn(stored).map((payer) => ({ target: { payer }, cause })));
+    .sort((a, b) => b.priority - a.priority)
+    .flatMap(({ payers, cause }) => payers.map((payer) => ({ target: { payer }, cause })));
   const settle = await loadAndPlan(db, context, [...also, ...requests], facts.rows);
 
   const byPayer = groupBy(
     settle.results.flatMap((result) => result.payers.map((payer) => ({ payer, result }))),
     ({ payer }) => payer,
   );
-  const outcomes = stored.map((source) => {
-    const results = byPayer.get(payersIn(source.stored)[0] ?? "")?.map(({ result }) => result) ?? [];
-    return { ...source, settled: findOwner(results, source.stored[0]?.kept.fact) };
+  const outcomes = stored.map(({ cause, stored, payers }) => {
+    const results = byPayer.get(payers[0] ?? "")?.map(({ result }) => result) ?? [];
+    return { cause, stored, settled: findOwner(results, stored[0]?.kept.fact) };
   });
   return { context, facts, settle, sources: outcomes };
 }
@@ -113,8 +119,6 @@ export async function commitApply(tx: Sql, services: Services, plan: ApplyPlan):
 const isConfirmationOnly = ({ cause, stored }: { cause: Cause; stored: StoreResult[] }) =>
   cause.kind === "read" && stored.every(({ outcome }) => outcome === "same");
 
-const payersIn = (stored: StoreResult[]) => distinct(stored.map(({ payer }) => payer));
-
 /** Of several events that reach an account together, the likeliest to have changed it is the cause. */
 function causePriority([own]: StoreResult[]): number {
   if (own?.outcome !== "new") return 0;
@@ -125,7 +129,7 @@ function causePriority([own]: StoreResult[]): number {
 
 /** A lookup key or a trial offer that was added to a price can move its subscribers to another plan. */
 function changesPlanOfPrice({ previous, kept: { fact } }: StoreResult, { catalog }: SettleContext): boolean {
-  if (previous?.kind !== "price" || fact.kind !== "price") return false;
+  if (previous?.kind !== "price" || fact.kind !== "price" || previous === fact) return false;
   const offers = [undefined, ...(fact.trialOffers ?? []).map(({ id }) => id)];
   return offers.some(
     (offer) => planForPrice(catalog, previous, offer) !== planForPrice(catalog, fact, offer),

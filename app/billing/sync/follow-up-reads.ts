@@ -4,7 +4,7 @@ import { factKey } from "~/billing/facts/rows";
 import { loadFactRows, loadPayersByAnchor, type StoreResult } from "~/billing/facts/store";
 import type { SettleContext } from "~/billing/settle/load";
 import { directionOf } from "~/model/access-change";
-import { planForItem } from "~/model/billing";
+import { type Billing, planForItem } from "~/model/billing";
 import type { Cause } from "~/model/cause";
 import { distinct } from "~/model/collections";
 import type { SettleResult } from "~/model/decision";
@@ -23,31 +23,36 @@ export async function buildFollowUpReads(
   context: SettleContext,
   outcomes: SourceOutcome[],
 ): Promise<ScheduledJob[]> {
-  const reads = outcomes.flatMap((outcome) => [
-    ...tieBreakingReads(outcome),
-    ...confirmingReads(outcome, context),
-  ]);
+  const reads: Read[] = [];
+  const gaps: Read[] = [];
+  for (const outcome of outcomes) {
+    const { stored, cause, settled } = outcome;
+    reads.push(...tieBreakingReads(outcome), ...confirmingReads(outcome, context));
+    // A sweep fetches its own missing objects before it compares.
+    if (cause.kind === "sweep" || cause.kind === "import") continue;
+    for (const { kept, payer, outcome } of stored) {
+      if (outcome !== "new" && cause.kind !== "replay") continue;
+      for (const gap of referencesOf(kept.fact, payer))
+        if (!settled || !isLoaded(gap.ref, settled.billing))
+          gaps.push({ ref: gap.ref, payer: gap.payer, cause, ifMissing: true });
+    }
+  }
+  const refs = gaps.map(({ ref }) => ref);
+  const missing = new Set(await findMissingRefs(tx, refs));
 
-  // A sweep fetches its own missing objects before it compares.
-  const live = outcomes.filter(({ cause }) => cause.kind !== "sweep" && cause.kind !== "import");
-  const gaps = live.flatMap(({ stored, cause }) =>
-    stored
-      .filter(({ outcome }) => outcome === "new" || cause.kind === "replay")
-      .flatMap(({ kept, payer }) =>
-        referencesOf(kept.fact, payer).map((gap) => ({ ...gap, cause, ifMissing: true })),
-      ),
-  );
-  const missing = await findMissingRefs(
-    tx,
-    gaps.map(({ ref }) => ref),
-  );
-
-  return [...reads, ...gaps.filter(({ ref }) => missing.includes(ref))].map((read) => ({
+  return [...reads, ...gaps.filter(({ ref }) => missing.has(ref))].map((read) => ({
     job: { kind: "read", ...read },
     runAt: context.now,
     // A new payment may give no access until its price, its customer or its subscription is known.
     lane: read.ifMissing && read.cause.kind === "webhook" ? "urgent" : "background",
   }));
+}
+
+/** The settle has just loaded most of what its facts refer to, which need not be looked up again. */
+function isLoaded({ type, id }: ObjectRef, { customers, subscriptions, prices }: Billing): boolean {
+  if (type === "price") return (prices.get(id)?.detail ?? "plan") !== "plan";
+  if (type === "customer") return customers.some((customer) => customer.id === id);
+  return type === "subscription" && subscriptions.some((subscription) => subscription.id === id);
 }
 
 function tieBreakingReads({ stored, cause }: SourceOutcome): Read[] {

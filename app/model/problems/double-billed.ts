@@ -23,9 +23,9 @@ type BilledPlan = HeldPlan & {
 };
 
 export function doubleBilled(context: ProblemContext): ProblemDraft[] {
-  const billed = listBilledPlans(context);
-  if (billed.length === 0) return [];
   const lifetime = findBestLifetimePurchase(context);
+  if (!lifetime && context.billing.subscriptions.length < 2) return [];
+  const billed = listBilledPlans(context);
   const isOwned = ({ plan }: BilledPlan) =>
     lifetime !== undefined && rankOf(context.catalog, plan.key) <= rankOf(context.catalog, lifetime.plan.key);
   return [
@@ -84,9 +84,11 @@ function basePlanSince(
 
 function findBestLifetimePurchase(context: ProblemContext) {
   const { billing } = context;
+  const purchases = billing.subscriptions.length > 0 ? purchasesIn(billing) : [];
+  if (purchases.length === 0) return;
   // A set-up fee is no purchase of the plan, even while the brake lets it give access.
   const catalog = { ...context.catalog, rulesEdition: RULES_EDITION };
-  return purchasesIn(billing)
+  return purchases
     .filter((purchase) => isPurchaseValid(purchase, catalog.policy))
     .flatMap((purchase) =>
       listPurchasedPlans(billing, catalog, purchase).map((bought) => ({

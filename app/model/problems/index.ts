@@ -13,7 +13,7 @@ import { unpaidInvoices } from "./unpaid-invoice";
 import { unusedPayments } from "./unused-payment";
 
 export function detectProblems(subject: ProblemSubject, catalog: Catalog, now: number): Problem[] {
-  const context = { ...subject, catalog, now };
+  const context = { catalog, now, ...subject };
   const rules =
     subject.account === null
       ? [unlinkedPayer]

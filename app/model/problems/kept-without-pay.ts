@@ -17,6 +17,9 @@ const KEPT_BY_POLICY = "The money went back, and your policy for disputes keeps 
 export function keptWithoutPay(context: ProblemContext): ProblemDraft[] {
   const { billing, catalog, now, access } = context;
   const ofSubscriptions = billing.subscriptions.flatMap((subscription): ProblemDraft[] => {
+    const refunded = findRefundedPayment(billing, subscription);
+    const lost = !refunded && findDisputedPayment(billing, subscription, ({ status }) => status === "lost");
+    if (!refunded && !lost && !subscription.collectionPaused) return [];
     const granted = access.sources.find(({ id }) => id === subscription.id)?.plan;
     // A plan that is kept for its credits was paid for by the invoices that earned them.
     if (!granted || subscriptionStateOf(billing, subscription, catalog.policy, now).is === "canceled")
@@ -26,7 +29,6 @@ export function keptWithoutPay(context: ProblemContext): ProblemDraft[] {
     const keeps = `Keeps ${planName(catalog, granted)}${monthly?.amount ? `, worth${formatPerMonth(monthly)},` : ""}`;
     const draft = { payer: subscription.customer, about: subscription.id, monthly, since: null };
     const drafts: ProblemDraft[] = [];
-    const refunded = findRefundedPayment(billing, subscription);
     if (refunded) {
       drafts.push({
         ...draft,
@@ -39,7 +41,6 @@ export function keptWithoutPay(context: ProblemContext): ProblemDraft[] {
         },
       });
     }
-    const lost = !refunded && findDisputedPayment(billing, subscription, ({ status }) => status === "lost");
     if (lost) {
       drafts.push({
         ...draft,

@@ -1,7 +1,15 @@
 import { z } from "zod";
 import type { Customer } from "~/model/facts";
 import { discountSchema } from "./discount";
-import { emailField, idField, metadataField, orNull, type ParsedStripeObject, payerFields } from "./fields";
+import {
+  compiledParser,
+  emailField,
+  idField,
+  metadataField,
+  orNull,
+  type ParsedStripeObject,
+  payerFields,
+} from "./fields";
 
 const schema = z.object({
   id: idField,
@@ -13,8 +21,10 @@ const schema = z.object({
   customer_account: payerFields.customer_account,
 });
 
+const parseFields = compiledParser(schema);
+
 export function parseCustomer(raw: unknown, eventType?: string): ParsedStripeObject {
-  const customer = schema.parse(raw);
+  const customer = parseFields(raw);
   const fact: Customer = {
     kind: "customer",
     id: customer.id,

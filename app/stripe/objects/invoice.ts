@@ -4,6 +4,7 @@ import type { Fact, Invoice, InvoiceLine } from "~/model/facts";
 import { MINUTE } from "~/model/time";
 import {
   amountField,
+  compiledParser,
   idField,
   listField,
   orNull,
@@ -74,8 +75,10 @@ const schema = z.object({
   charge: orNull(referenceField),
 });
 
+const parseFields = compiledParser(schema);
+
 export function parseInvoice(raw: unknown): ParsedStripeObject {
-  const invoice = schema.parse(raw);
+  const invoice = parseFields(raw);
   const customer = payerIn(invoice);
   const subscription = invoice.parent?.subscription_details?.subscription ?? invoice.subscription;
   if (invoice.status === null || (invoice.status === "draft" && !subscription) || !customer)

@@ -3,6 +3,7 @@ import { compareText, distinct, earliest } from "~/model/collections";
 import { hasEnded, type Price, type Subscription } from "~/model/facts";
 import { discountSchema } from "./discount";
 import {
+  compiledParser,
   idField,
   listField,
   metadataField,
@@ -24,14 +25,19 @@ const priced = z.union([
   z.object({ plan: planSchema }).transform(({ plan }) => ({ price: plan })),
 ]);
 
-const item = z
-  .object({
-    ...period,
-    quantity: quantityField.nullish(),
-    discounts: z.array(z.unknown()).nullish(),
-    current_trial: z.object({ trial_offer: referenceField }).nullish().catch(null),
-  })
-  .and(priced);
+const itemFields = {
+  ...period,
+  quantity: quantityField.nullish(),
+  discounts: z.array(z.unknown()).nullish(),
+  current_trial: z.object({ trial_offer: referenceField }).nullish().catch(null),
+};
+
+const item = z.union([
+  z.object({ ...itemFields, price: priceSchema }),
+  z
+    .object({ ...itemFields, plan: planSchema })
+    .transform(({ plan, ...fields }) => ({ price: plan, ...fields })),
+]);
 
 const schema = z.object({
   id: idField,
@@ -56,11 +62,12 @@ const schema = z.object({
   metadata: metadataField,
 });
 
-const requiredPayer = z.object({ customer: idField });
+const parsePayer = compiledParser(z.object({ customer: idField }));
+const parseFields = compiledParser(schema);
 
 export function parseSubscription(raw: unknown): ParsedStripeObject {
-  const subscription = schema.parse(raw);
-  const { customer } = requiredPayer.parse({ customer: payerIn(subscription) });
+  const subscription = parseFields(raw);
+  const { customer } = parsePayer({ customer: payerIn(subscription) });
   const items = subscription.items.data
     .map(({ price, quantity, current_period_start, current_period_end, discounts, current_trial }) => ({
       price: price.id,
