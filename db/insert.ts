@@ -1,7 +1,7 @@
 // Inserts many rows with one prepared statement. Kysely takes longer to build a query than the database takes
 // to run it.
 import { type Insertable, sql } from "kysely";
-import type { Sql } from "./database";
+import type { Sql, SqliteEngine } from "./database";
 import { encodeArray } from "./postgres/arrays";
 import type { Tables } from "./tables";
 
@@ -35,9 +35,34 @@ export async function upsertAll<Table extends keyof Tables>(
   rows: Rows<Table>,
   { key, set, lower }: { key: Column<Table>[]; set: Column<Table>[]; lower?: Column<Table> },
 ): Promise<void> {
+  if (tx.engine.name === "sqlite" && table === "facts" && rows.length > 0 && !lower)
+    return upsertInTwoSteps(tx.engine, table, rows, key, set);
   const changes = set.map((column) => `"${column}" = excluded."${column}"`).join(", ");
   const condition = lower ? ` where excluded."${lower}" < "${table}"."${lower}"` : "";
   await insert(tx, table, rows, `on conflict (${quoted(key)}) do update set ${changes}${condition}`);
+}
+
+/**
+ * `accounts` and `facts` have the search index's triggers. On such a table, SQLite copies every page that a
+ * statement changes, in case it aborts halfway, which doubles its time. `or fail` prevents that, and the write's
+ * savepoint undoes a failure anyway. An upsert's update cannot say `or fail`, so it is a statement of its own.
+ */
+function upsertInTwoSteps(
+  engine: SqliteEngine,
+  table: string,
+  rows: readonly Row[],
+  key: string[],
+  set: string[],
+) {
+  const columns = listColumns(rows);
+  const add = prepareInsert(engine, table, columns, `on conflict (${quoted(key)}) do nothing`);
+  const equal = (column: string) => `"${column}" = ?`;
+  const update = engine.prepare(
+    `update or fail "${table}" set ${set.map(equal).join(", ")} where ${key.map(equal).join(" and ")}`,
+  );
+  const updated = [...set, ...key];
+  for (const row of rows)
+    if (add.run(...valuesOf(row, columns)).changes === 0) update.run(...valuesOf(row, updated));
 }
 
 /** The argument of kysely's `doUpdateSet` that sets each column to the value that was to be inserted. */
@@ -50,6 +75,21 @@ export function newValuesOf<Column extends string>(...columns: Column[]) {
 
 const quoted = (columns: string[]) => columns.map((column) => `"${column}"`).join(", ");
 
+const valuesOf = (row: Row, columns: string[]) => columns.map((column) => row[column] ?? null);
+
+function listColumns(rows: readonly Row[]): string[] {
+  const named = new Set<string>();
+  for (const row of rows) for (const column in row) if (row[column] !== undefined) named.add(column);
+  return [...named];
+}
+
+function prepareInsert(engine: SqliteEngine, table: string, columns: string[], onConflict: string) {
+  const values = columns.map(() => "?").join(", ");
+  return engine.prepare(
+    `insert or fail into "${table}" (${quoted(columns)}) values (${values}) ${onConflict}`,
+  );
+}
+
 async function insert(
   { engine }: Sql,
   table: string,
@@ -58,22 +98,17 @@ async function insert(
   returning?: string,
 ): Promise<unknown[]> {
   if (rows.length === 0) return [];
-  const named = new Set<string>();
-  for (const row of rows) for (const column in row) if (row[column] !== undefined) named.add(column);
-  const columns = [...named];
-  const start = `insert into "${table}" (${quoted(columns)})`;
+  const columns = listColumns(rows);
 
   if (engine.name === "sqlite") {
-    const statement = engine.prepare(`${start} values (${columns.map(() => "?").join(", ")}) ${onConflict}`);
-    const added = rows.filter(
-      (row) => statement.run(...columns.map((column) => row[column] ?? null)).changes > 0,
-    );
+    const statement = prepareInsert(engine, table, columns, onConflict);
+    const added = rows.filter((row) => statement.run(...valuesOf(row, columns)).changes > 0);
     return returning ? added.map((row) => row[returning]) : [];
   }
   const types = await engine.columnTypes(table);
   const lists = columns.map((column, index) => `$${index + 1}::${types.get(column)}[]`).join(", ");
   const { rows: added } = await engine.query(
-    `${start} select * from unnest(${lists}) ${onConflict}${returning ? ` returning "${returning}"` : ""}`,
+    `insert into "${table}" (${quoted(columns)}) select * from unnest(${lists}) ${onConflict}${returning ? ` returning "${returning}"` : ""}`,
     columns.map((column) =>
       encodeArray(
         types.get(column),

@@ -1,7 +1,7 @@
 import { sql } from "kysely";
 import { searchKey } from "~/model/text";
 import type { Sql } from "./database";
-import { ACCOUNT_TEXT, HAS_TRIGRAM_INDEXES } from "./postgres/trigrams";
+import { HAS_TRIGRAM_INDEXES, INDEXED_TEXTS } from "./postgres/trigrams";
 import { type Searched, selectCandidates } from "./sqlite/trigrams";
 
 /** Whether a column stored as a `searchKey` contains the text, ignoring case. */
@@ -27,10 +27,9 @@ export async function buildIndexCondition(db: Sql, searched: Searched, text: str
       ? sql<boolean>`${sql.ref(searched === "accounts" ? "accounts.id" : "facts.payer")} in ${ids}`
       : always;
   }
-  // The index of payers is on the searched column itself. pg_trgm ignores all but letters and digits, and
-  // reading a whole index is slower than scanning the table.
-  if (searched === "payers" || !/[\p{L}\p{N}]{3}/u.test(text)) return always;
-  return sql<boolean>`${sql.raw(ACCOUNT_TEXT)} like ${patternFor(text)} escape '!'`;
+  // pg_trgm ignores all but letters and digits, and reading its whole index is slower than scanning the table.
+  if (!/[\p{L}\p{N}]{3}/u.test(text)) return always;
+  return sql<boolean>`${sql.raw(INDEXED_TEXTS[searched])} like ${patternFor(text)} escape '!'`;
 }
 
 export async function hasSearchIndex(db: Sql): Promise<boolean> {

@@ -1,8 +1,11 @@
 // PostgreSQL's indexes for searching part of a text. They need the extension pg_trgm. Without it, searches
 // scan the tables.
 
-/** A query uses the index of accounts only if it has this expression. */
-export const ACCOUNT_TEXT = `(lower(id) || chr(10) || coalesce(email_key, '') || chr(10) || coalesce(name_key, ''))`;
+/** A query uses an index only if it has that index's expression. */
+export const INDEXED_TEXTS = {
+  accounts: "(lower(id) || chr(10) || coalesce(email_key, '') || chr(10) || coalesce(name_key, ''))",
+  payers: "(search_text || '')",
+};
 
 /** New rows go to a list of this many kB, which the write that fills it moves into the index. */
 const PENDING_KB = 1024;
@@ -33,7 +36,7 @@ export const INSTALL_TRIGRAMS = `
     home := (${EXTENSION_SCHEMA});
     if home is null then return; end if;
     execute format($i$create index if not exists accounts_trigrams on accounts
-      using gin (${ACCOUNT_TEXT} %s.gin_trgm_ops) %s$i$, home, options);
+      using gin (${INDEXED_TEXTS.accounts} %s.gin_trgm_ops) %s$i$, home, options);
     execute format($i$create index if not exists facts_trigrams on facts
-      using gin (search_text %s.gin_trgm_ops) %s where search_text is not null$i$, home, options);
+      using gin (${INDEXED_TEXTS.payers} %s.gin_trgm_ops) %s where search_text is not null$i$, home, options);
   end $$`;
