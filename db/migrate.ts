@@ -32,6 +32,7 @@ import { alertFindings } from "./migrations/029-alert-findings";
 import { leakLedger } from "./migrations/030-leak-ledger";
 import { revenueAndAging } from "./migrations/031-revenue-and-aging";
 import { statements } from "./migrations/032-statements";
+import { journal } from "./migrations/033-journal";
 import { longHistories } from "./migrations/034-long-histories";
 import { searchAndFindings } from "./migrations/035-search-and-findings";
 
@@ -69,6 +70,7 @@ const MIGRATIONS: Record<string, (tx: Sql) => Promise<void>> = {
   "030-leak-ledger": leakLedger,
   "031-revenue-and-aging": revenueAndAging,
   "032-statements": statements,
+  "033-journal": journal,
   "034-long-histories": longHistories,
   "035-search-and-findings": searchAndFindings,
 };

@@ -12,7 +12,7 @@ rmSync("build", { recursive: true, force: true });
 runPackageCommand("@remix-run/dev", "remix", ["vite:build", "--logLevel", "warn"]);
 
 await build({
-  entryPoints: { cli: "app/cli/main.ts" },
+  entryPoints: { cli: "app/cli/main.ts", "journal-thread": "app/server/journal/thread.ts" },
   outdir: "build",
   chunkNames: "chunks/[name]-[hash]",
   bundle: true,

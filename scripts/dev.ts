@@ -2,11 +2,12 @@
 // changes.
 import { createServer } from "vite";
 import { runCli } from "~/cli/program";
+import type { Dashboard } from "~/server/serve";
 
 const vite = await createServer({ server: { middlewareMode: true }, appType: "custom" });
 const args = process.argv.length > 2 ? process.argv : [...process.argv, "demo"];
 
-await runCli(args, {
+const dashboard: Dashboard = {
   // The module that Vite generates has no static type.
   load: async () => ({
     build: () => vite.ssrLoadModule("virtual:remix/server-build") as never,
@@ -17,4 +18,6 @@ await runCli(args, {
       vite.middlewares(request.raw, reply.raw, () => done()),
     );
   },
-});
+};
+
+await runCli(args, { dashboard });

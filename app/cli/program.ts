@@ -2,7 +2,7 @@ import { Command, Option } from "commander";
 import { SCOPES } from "~/admin/keys/scopes";
 import { STAFF_ROLES } from "~/admin/staff/roles";
 import { errorMessage } from "~/platform/errors";
-import type { Dashboard } from "~/server/serve";
+import type { Installation } from "~/server/serve";
 import manifest from "../../package.json";
 import { CONNECTOR_PLATFORMS } from "./connector-platforms";
 
@@ -10,7 +10,7 @@ import { CONNECTOR_PLATFORMS } from "./connector-platforms";
  * Each command is imported only when it runs, so that `--help` does not load the server. A command that
  * reports findings passes its exit code to `exit`.
  */
-export function createProgram(dashboard: Dashboard, exit: (code: number) => void): Command {
+export function createProgram(installation: Installation, exit: (code: number) => void): Command {
   const program = new Command("paidup")
     .description(manifest.description)
     .version(manifest.version)
@@ -19,7 +19,7 @@ export function createProgram(dashboard: Dashboard, exit: (code: number) => void
   program
     .command("demo")
     .description("run PaidUp on made-up data, with no Stripe account")
-    .action(async () => (await import("./demo")).demoCommand(dashboard));
+    .action(async () => (await import("./demo")).demoCommand(installation.dashboard));
 
   addInitCommand(program);
 
@@ -27,7 +27,7 @@ export function createProgram(dashboard: Dashboard, exit: (code: number) => void
     .command("serve")
     .description("take webhooks, serve the API and the dashboard, and reconcile on schedule")
     .addOption(new Option("--role <role>", "do only one part").choices(["web", "worker"]))
-    .action(async (options) => (await import("./serve")).serveCommand(options, dashboard));
+    .action(async (options) => (await import("./serve")).serveCommand(options, installation));
 
   program
     .command("reconcile")
@@ -107,12 +107,12 @@ export function createProgram(dashboard: Dashboard, exit: (code: number) => void
 
 const collect = (value: string, earlier: string[] = []) => [...earlier, value];
 
-export async function runCli(argv: string[], dashboard: Dashboard): Promise<void> {
+export async function runCli(argv: string[], installation: Installation): Promise<void> {
   // A reader such as `head` may close the pipe early, which is not a failure.
   process.stdout.on("error", (error) => process.exit(error.code === "EPIPE" ? 0 : 1));
   let code = 0;
   try {
-    await createProgram(dashboard, (result) => {
+    await createProgram(installation, (result) => {
       code = result;
     }).parseAsync(argv);
   } catch (error) {

@@ -10,7 +10,7 @@ import { auditConfig } from "~/platform/install/config-changes";
 import { assertSameMode } from "~/platform/install/identity";
 import { createLog, logProcessErrors } from "~/platform/log";
 import { ConfigWatcher } from "~/server/config-watch";
-import { type Dashboard, type ProcessRole, startProcess } from "~/server/serve";
+import { type Installation, type ProcessRole, startProcess } from "~/server/serve";
 import { openServices } from "~/server/services";
 import { showImportProgress } from "./import-progress";
 import { createLoggedLines, withProgress } from "./progress";
@@ -26,7 +26,10 @@ const DEFAULT_STOP_SECONDS = 25;
 /** More than a run's, since each collection takes time from webhooks. */
 const HEAP_GROWTH_PERCENT = 50;
 
-export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: Dashboard): Promise<void> {
+export async function serveCommand(
+  { role }: { role?: ProcessRole },
+  { dashboard, threadFile }: Installation,
+): Promise<void> {
   const roles: ProcessRole[] = role ? [role] : ["web", "worker"];
   collectGarbageSooner(HEAP_GROWTH_PERCENT);
   const setup = loadSettingsAndConfig();
@@ -54,7 +57,7 @@ export async function serveCommand({ role }: { role?: ProcessRole }, dashboard: 
     openConfigSource(readConfigPath(env), setup.config, env, readEnvironment),
   );
   const stop = waitForStopSignal();
-  const serving = await startProcess(services, roles, dashboard);
+  const serving = await startProcess(services, roles, dashboard, threadFile && { file: threadFile, env });
   await watcher.register(outcome);
   watcher.start();
 

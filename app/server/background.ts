@@ -22,10 +22,12 @@ import { raiseAlerts } from "~/reports/alerts/raise";
 import { tallyEarlierLeaks } from "~/reports/leaks/tally";
 import { loadStatementAttachments, mailDueStatement } from "~/reports/statements/mail";
 import { eventJobs } from "~/webhooks/inbound/process";
+import { processJournal } from "~/webhooks/inbound/process-journal";
 import { webhookChannel } from "~/webhooks/outbound/channel";
 import { relayChannel } from "~/webhooks/relay/channel";
 import { pendingMigrations } from "~db/migrate";
 import { indexNextBatch } from "~db/sqlite/trigrams";
+import type { JournalRunner } from "./journal/runner";
 
 const SCHEDULE_CHECK_MS = SECOND;
 const ALERT_CHECK_MS = 15 * SECOND;
@@ -41,8 +43,17 @@ export class Background {
   #mailing: Promise<void> | undefined;
   #indexing: Promise<void> | undefined;
 
-  constructor(private readonly services: Services) {
+  /** Without `journal`, each batch of events is processed at once, on this thread. */
+  constructor(
+    private readonly services: Services,
+    journal?: JournalRunner,
+  ) {
     this.worker = new Worker(services, {
+      // Attempts are counted per event. This job fails only if the database does.
+      journal: {
+        run: (services) => journal?.processBatch() ?? processJournal(services),
+        maxAttempts: Infinity,
+      },
       ...eventJobs,
       ...accountJobs,
       ...sessionJobs,

@@ -5,6 +5,7 @@ import { MAX_ACCOUNT_ID_LENGTH } from "~/model/account-id";
 import { MINUTE, SECOND } from "~/model/time";
 import { AppError, errorMessage } from "~/platform/errors";
 import type { Services } from "~/platform/services";
+import type { StoreEvent } from "~/webhooks/inbound/store";
 import { API_ROUTES, apiRoutes } from "./api";
 import { ofrepRoutes } from "./api/ofrep";
 import { buildOpenApiDocument } from "./api/openapi";
@@ -26,11 +27,12 @@ export async function createServer(
   services: Services,
   pages: PagesBuild | null,
   prepare?: (server: FastifyInstance) => void,
+  storeEvent?: StoreEvent,
 ): Promise<FastifyInstance> {
   const server = await createBaseServer(services, prepare);
   let openApi: unknown;
   server.get("/openapi.json", () => (openApi ??= buildOpenApiDocument(API_ROUTES)));
-  await server.register((scope) => inboundWebhookRoutes(scope, services));
+  await server.register((scope) => inboundWebhookRoutes(scope, services, storeEvent));
   await server.register((scope) => apiRoutes(scope, services), { prefix: "/v1" });
   await server.register((scope) => ofrepRoutes(scope, services));
   server.addHook("onClose", () => denialLogOf(services).close());

@@ -3,6 +3,7 @@ import { z } from "zod";
 import type { Services } from "~/platform/services";
 import { MAX_BODY_BYTES, receiveStripeWebhook, refuseDelivery } from "~/webhooks/inbound/receive";
 import { receiveFromSource, type SourceReceipt, type WebhookSource } from "~/webhooks/inbound/sources";
+import type { StoreEvent } from "~/webhooks/inbound/store";
 import { createErrorHandler, sendProblem } from "./problems";
 import { publicUrlOf } from "./public-url";
 
@@ -10,7 +11,11 @@ const STRIPE_PATH = "/webhooks/stripe";
 
 const pathSchema = z.object({ "*": z.string() });
 
-export async function inboundWebhookRoutes(server: FastifyInstance, services: Services): Promise<void> {
+export async function inboundWebhookRoutes(
+  server: FastifyInstance,
+  services: Services,
+  storeEvent?: StoreEvent,
+): Promise<void> {
   // The signature covers the raw bytes, so the body is never parsed here, whatever its Content-Type.
   server.removeAllContentTypeParsers();
   server.addContentTypeParser("*", { parseAs: "buffer", bodyLimit: MAX_BODY_BYTES }, (_request, body, done) =>
@@ -36,7 +41,7 @@ export async function inboundWebhookRoutes(server: FastifyInstance, services: Se
 
   server.all(STRIPE_PATH, async (request, reply) => {
     if (request.method !== "POST") return sendMethodNotAllowed(reply);
-    return sendReceipt(reply, await receiveStripeWebhook(services, deliveryOf(request)));
+    return sendReceipt(reply, await receiveStripeWebhook(services, deliveryOf(request), storeEvent));
   });
 
   // This also catches mistyped webhook URLs, which would otherwise be redirected to the sign-in page.

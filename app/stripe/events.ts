@@ -1,9 +1,10 @@
 import { z } from "zod";
 import { isRecord } from "~/model/collections";
+import type { Fact } from "~/model/facts";
 import type { ObservedFact } from "~/model/ordering";
 import { STRIPE_OBJECT_PARSERS, type StripeObjectType } from "./objects";
 import { extractDebitFacts } from "./objects/checkout";
-import { idField, orNull, referenceField, timeField } from "./objects/fields";
+import { isUsableId, timeField } from "./objects/fields";
 
 /** The fields common to snapshot and thin events. */
 export type EventEnvelope = {
@@ -25,58 +26,41 @@ export type EventEnvelope = {
   previous: unknown;
 };
 
-const name = z.string().regex(/^[!-~]{1,255}$/);
-const lenient = <Schema extends z.ZodType>(schema: Schema) => orNull(schema).catch(null);
+// The envelope is read before each webhook is answered. A schema takes longer to reject one optional field,
+// such as a request with no id, than it takes to parse the whole body, so these are plain functions.
+const readName = (value: unknown) =>
+  typeof value === "string" && /^[!-~]{1,255}$/.test(value) ? value : null;
+const readId = (value: unknown) => (isUsableId(value) ? value : null);
+const fieldOf = (value: unknown, name: string) => (isRecord(value) ? value[name] : undefined);
+const readReference = (value: unknown) => readId(value) ?? readId(fieldOf(value, "id"));
 
-const envelopeSchema = z.object({
-  id: name,
-  type: name,
-  object: lenient(z.string()),
-  created: lenient(z.union([timeField, z.iso.datetime({ offset: true }).transform(Date.parse)])),
-  livemode: lenient(z.boolean()),
-  api_version: lenient(name),
-  account: lenient(idField),
-  context: lenient(idField),
-  data: lenient(z.object({ object: z.unknown().optional(), previous_attributes: z.unknown().optional() })),
-  request: lenient(referenceField),
-  reason: lenient(z.object({ request: referenceField })),
-  snapshot_event: lenient(name),
-  related_object: lenient(z.object({ id: name.pipe(idField) })),
-});
-
-const subjectSchema = z.object({
-  id: lenient(name.pipe(idField)),
-  object: lenient(z.string()),
-  customer: lenient(referenceField.pipe(name)),
-  customer_account: lenient(referenceField.pipe(name)),
-});
+const createdField = z.union([timeField, z.iso.datetime({ offset: true }).transform(Date.parse)]);
 
 /** Returns null if the JSON is not an event. An event without a valid `created` is dated `receivedAt`. */
-export function parseEnvelope(json: unknown, receivedAt: number): EventEnvelope | null {
-  const event = envelopeSchema.safeParse(json).data;
-  if (!event) return null;
-
+export function parseEnvelope(event: unknown, receivedAt: number): EventEnvelope | null {
+  if (!isRecord(event)) return null;
+  const [id, type] = [readName(event.id), readName(event.type)];
   const thin = event.object === "v2.core.event";
-  if (!thin && !event.data) return null;
-  const subject = subjectSchema.safeParse(event.data?.object).data;
-  const objectId = thin ? (event.related_object?.id ?? null) : (subject?.id ?? null);
+  if (!id || !type || (!thin && !isRecord(event.data))) return null;
+
+  const object = fieldOf(event.data, "object");
+  const objectId = readId(readName(fieldOf(thin ? event.related_object : object, "id")));
+  const payerIn = (name: string) => readName(readReference(fieldOf(object, name)));
   return {
-    id: event.id,
-    type: event.type,
-    createdAt: event.created ?? receivedAt,
-    livemode: event.livemode,
-    apiVersion: event.api_version,
-    account: thin ? (event.context?.split("/").at(-1) ?? null) : event.account,
+    id,
+    type,
+    createdAt: createdField.safeParse(event.created).data ?? receivedAt,
+    livemode: typeof event.livemode === "boolean" ? event.livemode : null,
+    apiVersion: readName(event.api_version),
+    account: thin ? (readId(event.context)?.split("/").at(-1) ?? null) : readId(event.account),
     thin,
-    twinId: thin && event.snapshot_event !== event.id ? event.snapshot_event : null,
-    requestId: thin ? (event.reason?.request ?? null) : event.request,
+    twinId: thin && event.snapshot_event !== id ? readName(event.snapshot_event) : null,
+    requestId: readReference(thin ? fieldOf(event.reason, "request") : event.request),
     objectId,
     customer:
-      objectTypeOf(event.type) === "customer"
-        ? objectId
-        : (subject?.customer ?? subject?.customer_account ?? null),
-    object: event.data?.object,
-    previous: event.data?.previous_attributes,
+      objectTypeOf(type) === "customer" ? objectId : (payerIn("customer") ?? payerIn("customer_account")),
+    object,
+    previous: fieldOf(event.data, "previous_attributes"),
   };
 }
 
@@ -152,11 +136,9 @@ export function extractObservedFacts(
   const before = event.previous
     ? tryParseObject(type, overlay(event.object, event.previous), event.type)
     : null;
-  const observations = parsed.facts.map((fact, index) => ({
-    ...stampOf(event, receivedAt),
-    fact,
-    replaced: index === 0 ? (before?.facts[0] ?? null) : null,
-  }));
+  const observations = parsed.facts.map((fact, index) =>
+    observeIn(event, receivedAt, fact, index === 0 ? before?.facts[0] : null),
+  );
   return withEventFacts(observations, event, receivedAt);
 }
 
@@ -171,13 +153,17 @@ export function withEventFacts(
     toSnapshotType(event.type),
     event.createdAt,
   );
-  return [
-    ...observations,
-    ...debits.map((fact) => ({ ...stampOf(event, receivedAt), fact, replaced: null })),
-  ];
+  return [...observations, ...debits.map((fact) => observeIn(event, receivedAt, fact))];
 }
 
-const stampOf = (event: EventEnvelope, receivedAt: number) => ({
+const observeIn = (
+  event: EventEnvelope,
+  receivedAt: number,
+  fact: Fact,
+  replaced: Fact | null = null,
+): ObservedFact => ({
+  fact,
+  replaced,
   trueAt: event.createdAt,
   askedAt: null,
   knownAt: receivedAt,

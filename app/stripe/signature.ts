@@ -22,7 +22,8 @@ export function verifySignature(
   if (!header) return { refusal: "no_signature", message: "The request has no Stripe-Signature header." };
 
   const fields = header.split(",").map((field) => field.trim().split("="));
-  const valuesOf = (name: string) => fields.flatMap(([key, value]) => (key === name && value ? [value] : []));
+  const valuesOf = (name: string) =>
+    fields.filter(([key, value]) => key === name && value).map(([, value = ""]) => value);
   const [timestamp = ""] = valuesOf("t");
   const signatures = valuesOf("v1").map((signature) => Buffer.from(signature));
   if (!/^\d{1,12}$/.test(timestamp) || signatures.length === 0) {

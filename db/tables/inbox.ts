@@ -39,6 +39,12 @@ export type InboxTables = {
     reason: string | null;
     /** How many endpoints had not accepted the event when Stripe was asked. Null if it was not asked. */
     failed_deliveries: number | null;
+    /** The id of the HTTP request that delivered it, for logging. */
+    request: string | null;
+    /** 1 while it waits in the journal for its first attempt. Later attempts have jobs. */
+    queued: 1 | null;
+    /** 0 while the indexes by customer and object leave it out. See `log-indexes.ts`. */
+    indexed: Generated<0 | 1>;
   };
 
   event_payloads: { event_id: string; body: Buffer; headers: Json<Record<string, string>> };
@@ -70,6 +76,8 @@ export type InboxTables = {
     /** Only for a refused thin event, whose id is not the one that a run recovers. */
     object_id: string | null;
     bytes: number;
+    /** 0 while the indexes by customer and event leave it out. See `log-indexes.ts`. */
+    indexed: Generated<0 | 1>;
   };
 
   jobs: {

@@ -7,6 +7,7 @@ import { toIso } from "~/model/time";
 import { recordAudit } from "~/platform/audit/trail";
 import type { Target } from "~/platform/jobs/types";
 import type { Services } from "~/platform/services";
+import { deliveriesOfEvents, eventsOfPayers } from "~/webhooks/inbound/log-indexes";
 import { listPayloadsOfPayers } from "~/webhooks/inbound/queries";
 import { parseJson } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
@@ -136,9 +137,16 @@ async function listEventsAbout(db: Sql, payers: string[], objects: string[]): Pr
   return payloads.filter(({ body }) => isMentioned(String(body))).map(({ id }) => id);
 }
 
+const LOG_LOOKUPS: Record<string, typeof deliveriesOfEvents> = {
+  "events.customer": eventsOfPayers,
+  "deliveries.event_id": deliveriesOfEvents,
+};
+
 function selectRowsWhere(db: Sql, table: string, column: string, values: string[]): Promise<TableRow[]> {
   return inChunks(values, async (chunk) => {
-    const query = sql<TableRow>`select * from ${sql.table(table)} where ${sql.ref(column)} in (${sql.join(chunk)})`;
+    const condition =
+      LOG_LOOKUPS[`${table}.${column}`]?.(db, chunk) ?? sql`${sql.ref(column)} in (${sql.join(chunk)})`;
+    const query = sql<TableRow>`select * from ${sql.table(table)} where ${condition}`;
     return (await query.execute(db)).rows;
   });
 }

@@ -4,6 +4,7 @@ import type { SqlBool } from "kysely";
 import { MINUTE } from "~/model/time";
 import { enqueue } from "~/platform/jobs/queue";
 import type { Target } from "~/platform/jobs/types";
+import { eventsOfPayers } from "~/webhooks/inbound/log-indexes";
 import { selectEventsWithPayloadNeed } from "~/webhooks/inbound/queries";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -28,7 +29,9 @@ export async function scrubTargets(tx: Sql, targets: Target[], now: number): Pro
 }
 
 async function scrubPayer(tx: Sql, payer: string): Promise<boolean> {
-  const events = await selectEventsWithPayloadNeed(tx).where("customer", "=", payer).execute();
+  const events = await selectEventsWithPayloadNeed(tx)
+    .where(eventsOfPayers(tx, [payer]))
+    .execute();
   return (await dropUnneeded(tx, events, dropPayloads)).length === 0;
 }
 

@@ -20,6 +20,7 @@ export type ClaimedJob<Kind extends Job = Job> = { seq: number; job: Kind; attem
 type LaneBacklog = { lane: Lane; jobs: number; ageMs: number };
 
 const LANE_OF: Record<Job["kind"], Lane> = {
+  journal: "local",
   event: "local",
   events: "local",
   timer: "timers",
@@ -60,6 +61,7 @@ function keyOf(job: Job): string | null {
       return `send ${job.destination}`;
     case "session":
       return `session ${job.account}`;
+    case "journal":
     case "resettle":
     case "prune":
       return job.kind;
@@ -81,8 +83,10 @@ export async function enqueue(tx: Sql, jobs: ScheduledJob[]): Promise<void> {
     if (!earlier || runAt < earlier.runAt)
       merged.set(key ?? index, { key, job, lane, runAt: Math.ceil(runAt) });
   }
-  const sendKeys = [...merged.values()].flatMap(({ key, job }) => (key && job.kind === "send" ? [key] : []));
-  for (const { key, run_at } of await shareWaitingJobs(tx, sendKeys)) {
+  const sharedKeys = [...merged.values()].flatMap(({ key, job }) =>
+    key && (job.kind === "send" || job.kind === "journal") ? [key] : [],
+  );
+  for (const { key, run_at } of await shareWaitingJobs(tx, sharedKeys)) {
     if (key && run_at <= (merged.get(key)?.runAt ?? 0)) merged.delete(key);
   }
   const rows = [...merged.values()].map(({ key, job, lane, runAt }) => ({
@@ -98,7 +102,7 @@ export async function enqueue(tx: Sql, jobs: ScheduledJob[]): Promise<void> {
 
 /**
  * Takes a shared lock on waiting jobs, which keeps them from starting before the commit. Concurrent writes
- * often queue the same `send` job, and an upsert's exclusive lock would make them wait for each other.
+ * often queue the same `send` or `journal` job, and an upsert's exclusive lock would make them wait for each other.
  */
 async function shareWaitingJobs(tx: Sql, keys: string[]) {
   if (tx.engine.name === "sqlite" || keys.length === 0) return [];

@@ -26,11 +26,14 @@ export type Target = { account: string } | { payer: string };
 export type TargetCursor = { over: "accounts" | "payers"; after: string };
 
 /** `request` is the id of the HTTP request that delivered the event, for logging. */
-export type ReceivedEventRef = { id: string; request?: string };
+type ReceivedEventRef = { id: string; request?: string };
 
 export type Job =
+  /** Processes the next batch of the events that wait for their first attempt. */
+  | { kind: "journal" }
+  /** An event whose batch failed. */
   | ({ kind: "event" } & ReceivedEventRef)
-  /** Events that arrived together. If the batch fails, each event gets its own job. */
+  /** Events that arrived together. Only release 0.1.0 queued these. */
   | { kind: "events"; events: ReceivedEventRef[] }
   /** An event whose object must be read from Stripe first. `replayedBy` is set for a replay. */
   | { kind: "fetch_event"; id: string; request?: string; replayedBy?: string }
@@ -53,8 +56,6 @@ export type Job =
   | { kind: "recheck"; target: Target; early?: boolean }
   /** Writes an override, or its end, to the app. `from` is the previous plan. */
   | { kind: "mend"; account: string; from: string; actor: string; cause: Cause };
-
-export const jobSize = (job: Job) => (job.kind === "events" ? job.events.length : 1);
 
 export type JobOf<Kind extends Job["kind"]> = Extract<Job, { kind: Kind }>;
 

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { groupBy, sum } from "~/model/collections";
+import { groupBy } from "~/model/collections";
 import { MINUTE, SECOND } from "~/model/time";
 import { errorMessage } from "~/platform/errors";
 import type { Services } from "~/platform/services";
@@ -17,7 +17,7 @@ import {
   renewJobLeases,
 } from "./queue";
 import { MAX_JOB_ATTEMPTS, retryDelayMs } from "./retries";
-import { type Job, type JobOf, jobSize, LANES, type Lane } from "./types";
+import { type Job, type JobOf, LANES, type Lane } from "./types";
 
 /** `retryAt` is null if the job will not be retried. */
 export type AttemptFailure = { error: unknown; message: string; retryAt: number | null };
@@ -182,15 +182,11 @@ export class Worker {
   async #loop(lane: Lane): Promise<void> {
     const { batch } = LANE_LIMITS[lane];
     try {
-      for (let limit = batch, isFull = true; !this.#stop.signal.aborted; ) {
-        const claimed = await this.#doBatch(lane, limit, isFull);
-        if (claimed.length === 0) return;
-        const size = sum(claimed.map(({ job }) => jobSize(job)));
-        isFull = claimed.length === limit;
-        // Claim fewer jobs when each holds many events, or one worker would take the whole backlog from the
-        // others.
-        limit = Math.ceil((batch * claimed.length) / size);
-        if (size >= BURST_SIZE && !isFull) await sleep(FILL_MS);
+      for (let isFull = true; !this.#stop.signal.aborted; ) {
+        const { length } = await this.#doBatch(lane, batch, isFull);
+        if (length === 0) return;
+        isFull = length === batch;
+        if (length >= BURST_SIZE && !isFull) await sleep(FILL_MS);
       }
     } catch (error) {
       this.#logQueueError(error);

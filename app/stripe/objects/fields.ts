@@ -22,11 +22,10 @@ const MAX_SECONDS = 1e11;
 /** Matches what is unsafe in an id, which is used unchanged in request paths and in both databases. */
 const UNUSABLE_IN_ID = /[\p{Cc}\p{Cs}]|(^|[/\\])\.\.?([/\\]|$)/u;
 
-export const idField = z
-  .string()
-  .min(1)
-  .max(255)
-  .refine((text) => !UNUSABLE_IN_ID.test(text));
+export const isUsableId = (value: unknown): value is string =>
+  typeof value === "string" && value.length > 0 && value.length <= 255 && !UNUSABLE_IN_ID.test(value);
+
+export const idField = z.string().refine(isUsableId);
 
 // These bounds are above Stripe's own limits. Larger values would overflow a sum or an index.
 export const amountField = z.number().min(-1e13).max(1e13);

@@ -1,10 +1,11 @@
 // The only module that writes the delivery log.
 
-import type { Insertable } from "kysely";
+import { type Insertable, sql } from "kysely";
 import type { Sql } from "~db/database";
 import { insertAll } from "~db/insert";
 import type { Tables } from "~db/tables";
 import type { DeliveryOutcome } from "~db/tables/inbox";
+import { defersIndexes, deliveriesOfEvents } from "./log-indexes";
 import { notFromScanner } from "./scanners";
 
 /** The limit is per source, so that a flood at one source cannot evict the evidence about another. */
@@ -21,14 +22,21 @@ export const deliveryEventColumns = ({ id, type, customer }: DeliveredEvent) => 
 
 export function logDeliveries(
   tx: Sql,
-  deliveries: { event: DeliveredEvent; body: Buffer; now: number; outcome: DeliveryOutcome }[],
+  deliveries: {
+    event: DeliveredEvent;
+    body: Buffer;
+    now: number;
+    outcome: DeliveryOutcome;
+    indexed?: 0 | 1;
+  }[],
   source?: string,
 ): Promise<void> {
-  const rows = deliveries.map(({ event, body, now, outcome }) => ({
+  const rows = deliveries.map(({ event, body, now, outcome, indexed = 1 }) => ({
     at: now,
     source,
     outcome,
     bytes: body.length,
+    indexed,
     ...deliveryEventColumns(event),
   }));
   return insertAll(tx, "deliveries", rows);
@@ -46,7 +54,23 @@ export async function storeRefusals(tx: Sql, rows: NewDelivery[]): Promise<void>
 }
 
 export async function setDeliveredCustomer(tx: Sql, event: string, customer: string): Promise<void> {
-  await tx.updateTable("deliveries").set({ customer }).where("event_id", "=", event).execute();
+  await tx
+    .updateTable("deliveries")
+    .set({ customer })
+    .where(deliveriesOfEvents(tx, [event]))
+    .execute();
+}
+
+/** Adds the oldest `count` deliveries that are not indexed yet to the indexes. */
+export async function indexDeliveries(tx: Sql, count: number): Promise<void> {
+  if (!defersIndexes(tx)) return;
+  const oldest = tx
+    .selectFrom("deliveries")
+    .select("seq")
+    .where("indexed", "=", sql.lit(0))
+    .orderBy("seq")
+    .limit(count);
+  await tx.updateTable("deliveries").set({ indexed: 1 }).where("seq", "in", oldest).execute();
 }
 
 /** Deletes those of the oldest `limit` deliveries that came before `cutoff`, and returns how many. */

@@ -1,4 +1,4 @@
-import { sql } from "kysely";
+import { expressionBuilder, sql } from "kysely";
 import { z } from "zod";
 import { findPayersNamed } from "~/billing/accounts/lookup";
 import { loadPeopleByPayer } from "~/billing/accounts/people";
@@ -10,6 +10,8 @@ import { type MessageState, relayDestination, STRIPE } from "~/platform/outbox/t
 import { loadAcceptance, relaysSubquery } from "~/webhooks/relay/messages";
 import type { Sql } from "~db/database";
 import { type PageRequest, pageBySeq, unindexed } from "~db/paging";
+import type { Tables } from "~db/tables";
+import { deliveriesOfPayers, selectDeliveriesJoinedTo } from "./log-indexes";
 import { isScannerRefusal, notFromScanner } from "./scanners";
 import { loadDeliveryTallies } from "./tallies";
 
@@ -42,7 +44,7 @@ function selectDeliveries(db: Sql, { source, outcome, state, relay, type, payers
   if (state) query = query.where(unindexed("events.state"), "=", state).where("outcome", "!=", "refused");
   if (relay) query = query.where(unindexed("relays.state"), "in", relayStates(relay));
   if (type) query = query.where("deliveries.type", "=", type);
-  if (payers) query = query.where("deliveries.customer", "in", payers);
+  if (payers) query = query.where(deliveriesOfPayers(db, payers));
   if (from) query = query.where(unindexed("at", "number"), ">=", Date.parse(from));
   if (to) query = query.where(unindexed("at", "number"), "<", Date.parse(to) + DAY);
   return query;
@@ -59,22 +61,18 @@ async function findSelectiveSubquery(
   { source, outcome, state, relay, type, payers }: DeliveryQuery,
 ) {
   const all = db.selectFrom("deliveries").select("deliveries.seq");
+  const is = expressionBuilder<Tables, "events" | "messages">();
   const parts = [
-    payers && all.where("customer", "in", payers),
-    state &&
-      db
-        .selectFrom("events")
-        .innerJoin("deliveries", "event_id", "events.id")
-        .select("deliveries.seq")
-        .where("state", "=", state),
+    payers && all.where(deliveriesOfPayers(db, payers)),
+    state && selectDeliveriesJoinedTo(db, "events.id", is("events.state", "=", state)),
     relay &&
-      db
-        .selectFrom("messages")
-        .innerJoin("deliveries", "deliveries.event_id", "messages.event_id")
-        .select("deliveries.seq")
-        .where("state", "in", relayStates(relay))
-        .where("destination", ">", relayDestination(""))
-        .where("destination", "<", relayDestination("~")),
+      selectDeliveriesJoinedTo(
+        db,
+        "messages.event_id",
+        is("messages.state", "in", relayStates(relay))
+          .and("destination", ">", relayDestination(""))
+          .and("destination", "<", relayDestination("~")),
+      ),
     source && source !== STRIPE && all.where("source", "=", source),
     outcome && all.where("outcome", "=", outcome),
     type && all.where("type", "=", type),

@@ -23,11 +23,11 @@ export function readCreditsMoved(message: string): number {
   return Number(count.replaceAll(",", "")) * (verb === "Took back" ? -1 : 1);
 }
 
-/** Describes what an event did, for its page and for the API's `reason`. `batch` was settled with it. */
+/** Describes what an event did, for its page and for the API's `reason`. `together` are the sources of its settle. */
 export function describeEffect(
   source: SourceOutcome | undefined,
   catalog: Catalog,
-  batch: SourceOutcome[],
+  together: SourceOutcome[],
 ): Pick<EventAttempt, "state" | "message" | "account" | "version"> {
   const own = source?.stored[0];
   if (!source || !own)
@@ -48,9 +48,8 @@ export function describeEffect(
 
   const { before, after, version, credits } = settled;
   // One settle covers them all, so nothing shows which of them made the change.
-  const isAlongside = (other: SourceOutcome) =>
-    other.settled === settled && other !== source && hasEffect(other);
-  if ((version !== null || credits.moved !== 0) && batch.some(isAlongside)) sentences.push(TOGETHER);
+  const isAlongside = (other: SourceOutcome) => other !== source && hasEffect(other);
+  if ((version !== null || credits.moved !== 0) && together.some(isAlongside)) sentences.push(TOGETHER);
   if (before.plan !== after.plan) {
     sentences.push(
       `The plan went from ${planName(catalog, before.plan)} to ${planName(catalog, after.plan)}.`,

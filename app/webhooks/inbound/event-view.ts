@@ -11,6 +11,7 @@ import { type PageRequest, pageBySeq, pageOfQuery } from "~db/paging";
 import { contains } from "~db/text";
 import { summarizeEvent } from "./event-summary";
 import { type EventRow, findEvent } from "./events";
+import { deliveriesOfEvents } from "./log-indexes";
 
 const MAX_PAYLOAD_CHARACTERS = 200_000;
 
@@ -140,6 +141,6 @@ function listEventDeliveries(db: Sql, id: string, page: PageRequest) {
   const query = db
     .selectFrom("deliveries")
     .select(["seq", "at", "outcome", "refusal", "message", "type", "customer", "bytes"])
-    .where("event_id", "=", id);
+    .where(deliveriesOfEvents(db, [id]));
   return pageOfQuery(query, page);
 }

@@ -4,19 +4,16 @@ import type { Selectable } from "kysely";
 import { groupBy } from "~/model/collections";
 import { AppError } from "~/platform/errors";
 import { enqueue, laneForRequest } from "~/platform/jobs/queue";
-import type { Job, ReceivedEventRef } from "~/platform/jobs/types";
 import type { EventEnvelope } from "~/stripe/events";
-import { chunks, inChunks } from "~db/batches";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { insertAll, insertNew } from "~db/insert";
 import { toJson } from "~db/json";
 import type { Tables } from "~db/tables";
 import type { EventOrigin, EventState } from "~db/tables/inbox";
-import { setDeliveredCustomer } from "./deliveries";
+import { indexDeliveries, setDeliveredCustomer } from "./deliveries";
 
 export type EventRow = Selectable<Tables["events"]>;
-
-const EVENTS_PER_JOB = 32;
 
 export type NewEvent = {
   /** An event from a sender other than Stripe has only an id and a type. */
@@ -24,27 +21,40 @@ export type NewEvent = {
   body: Buffer;
   headers: Record<string, string>;
   now: number;
+  request?: string;
+};
+
+/** With `queued`, the events enter the journal, and the caller must wake its job. */
+type InsertOptions = {
+  origin: EventOrigin;
+  run?: string;
+  source?: string;
+  queued?: boolean;
+  indexed?: 0 | 1;
 };
 
 /** Returns the ids of the events that were not already stored. */
 export async function insertEvents(
   tx: Sql,
   events: NewEvent[],
-  { origin, run, source }: { origin: EventOrigin; run?: string; source?: string },
+  { origin, run, source, queued = false, indexed = 1 }: InsertOptions,
 ): Promise<Set<string>> {
-  const rows = events.map(({ event: { livemode = null, ...event }, now }) => ({
+  const rows = events.map(({ event, now, request }) => ({
     id: event.id,
     source,
     type: event.type,
     origin,
     run_id: run,
-    livemode: livemode === null ? null : Number(livemode),
+    livemode: typeof event.livemode === "boolean" ? Number(event.livemode) : null,
     api_version: event.apiVersion,
     customer: event.customer,
     object_id: event.objectId,
     twin_id: event.twinId,
     created_at: event.createdAt ?? now,
     received_at: now,
+    request,
+    queued: queued ? (1 as const) : null,
+    indexed,
     // Only Stripe's events need processing.
     state: source === undefined ? ("pending" as const) : ("processed" as const),
   }));
@@ -78,12 +88,12 @@ export async function saveFailedDeliveries(tx: Sql, id: string, count: number): 
   await tx.updateTable("events").set({ failed_deliveries: count }).where("id", "=", id).execute();
 }
 
-/** A new delivery reopens an event that is dead, or that a run recovered and left unapplied. */
+/** A new delivery puts an event back in the journal if it is dead, or a run recovered it and left it unapplied. */
 export async function reopenEvents(tx: Sql, ids: string[]): Promise<string[]> {
   if (ids.length === 0) return [];
   const reopened = await tx
     .updateTable("events")
-    .set({ origin: "webhook", state: "pending", reason: null })
+    .set({ origin: "webhook", state: "pending", reason: null, queued: 1 })
     .where("id", "in", ids)
     .where((eb) =>
       eb.or([eb("state", "=", "dead"), eb("state", "=", "ignored").and("origin", "!=", "webhook")]),
@@ -107,16 +117,20 @@ export async function queueReplays(tx: Sql, ids: string[], actor: string, now: n
   );
 }
 
-/** Each job is a row to write, claim and delete, so events that arrive together share one job. */
-export function queueEvents(tx: Sql, arrived: ReceivedEventRef[], runAt: number): Promise<void> {
-  const jobs = chunks(arrived, EVENTS_PER_JOB).map((events): Job => {
-    const [only, second] = events;
-    return only && !second ? { kind: "event", ...only } : { kind: "events", events };
-  });
-  return enqueue(
-    tx,
-    jobs.map((job) => ({ job, runAt })),
+/** Takes events out of the journal. Each is then finished, or has a job of its own, by the end of the write. */
+export async function dequeueEvents(tx: Sql, events: Pick<EventRow, "seq" | "indexed">[]): Promise<void> {
+  const dequeue = tx.updateTable("events").set({ queued: null, indexed: 1 });
+  await inChunks(events, (chunk) =>
+    dequeue
+      .where(
+        "seq",
+        "in",
+        chunk.map(({ seq }) => seq),
+      )
+      .execute(),
   );
+  // An event that was not indexed was stored together with one such delivery.
+  await indexDeliveries(tx, events.filter(({ indexed }) => !indexed).length);
 }
 
 /** Finds an event by its own id, or by its twin's. */

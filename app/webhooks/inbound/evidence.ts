@@ -2,6 +2,7 @@
 import type { EventEnvelope } from "~/stripe/events";
 import type { Sql } from "~db/database";
 import { findEvent, insertEvents, recordAttempts, saveFailedDeliveries } from "./events";
+import { eventsOfPayers } from "./log-indexes";
 
 /** Newest first. `body` is null once the payload has been pruned. */
 export async function listEventsWithPayloads(db: Sql, payers: string[], types: string[], limit: number) {
@@ -10,7 +11,7 @@ export async function listEventsWithPayloads(db: Sql, payers: string[], types: s
     .selectFrom("events")
     .leftJoin("event_payloads", "event_payloads.event_id", "events.id")
     .select(["id", "type", "object_id", "origin", "created_at", "failed_deliveries", "body"])
-    .where("customer", "in", payers)
+    .where(eventsOfPayers(db, payers))
     .where("type", "in", types)
     .orderBy("created_at", "desc")
     .orderBy("seq", "desc")

@@ -2,103 +2,99 @@
 
 import { applyFacts } from "~/billing/sync/apply";
 import type { Cause } from "~/model/cause";
-import { indexBy } from "~/model/collections";
+import { groupBy, indexBy } from "~/model/collections";
 import type { ObservedFact } from "~/model/ordering";
-import { errorMessage } from "~/platform/errors";
 import { assertSameMode } from "~/platform/install/identity";
 import { type ClaimedJob, enqueue } from "~/platform/jobs/queue";
 import type { JobOf } from "~/platform/jobs/types";
 import type { AttemptFailure, JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
-import {
-  type EventEnvelope,
-  extractObservedFacts,
-  objectTypeOf,
-  parseEnvelope,
-  withEventFacts,
-} from "~/stripe/events";
-import { type FailedPayment, fetchFailedPayment, parseFailedPayment } from "~/stripe/failed-payments";
+import { type EventEnvelope, objectTypeOf, withEventFacts } from "~/stripe/events";
+import { type FailedPayment, fetchFailedPayment } from "~/stripe/failed-payments";
 import { fetchObject } from "~/stripe/fetch";
 import type { StripeObjectType } from "~/stripe/objects";
-import { parseJson } from "~/webhooks/senders/sender";
-import { chunks, inChunks } from "~db/batches";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { lockRows } from "~db/locks";
 import { describeEffect } from "./effects";
 import { type EventAttempt, type EventRow, getEvent, recordAttempts } from "./events";
 import { notifyOfFailedPayments } from "./failed-payments";
 import { explainForeignEvent, loadStripeIdentity, type StripeIdentity } from "./foreign";
+import { withParsedEvents } from "./parsed-events";
 
-type EventJob = ClaimedJob<JobOf<"event" | "fetch_event">>;
+export type EventJob = Omit<ClaimedJob<JobOf<"event" | "fetch_event">>, "seq">;
 type UsableEvent = { event: EventEnvelope; type: StripeObjectType; objectId: string };
 type EventWork = { claimed: EventJob; row: EventRow };
 type EventOutcome = EventWork &
   ({ ignored: string } | { observations: ObservedFact[]; failed: FailedPayment | null });
 type FinishedEvent = EventWork & { attempt: EventAttempt | undefined };
 
-const EVENTS_PER_WRITE = 200;
-
 export const eventJobs: Pick<JobHandlers, "event" | "events" | "fetch_event"> = {
-  // Attempts are counted per event. This job fails only if the database does.
-  events: { run: processGroups, maxAttempts: Infinity },
-  event: { run: processPayloads, onFailure: recordFailure },
+  events: {
+    run({ db, clock }, groups) {
+      const events = groups.flatMap(({ job }) => job.events);
+      return db.write((tx) => queueSingly(tx, events, clock.now()), "none");
+    },
+    maxAttempts: Infinity,
+  },
+  event: { run: processSingles, onFailure: recordFailure },
   fetch_event: { run: processFetched, onFailure: recordFailure },
 };
 
-async function processGroups(services: Services, groups: ClaimedJob<JobOf<"events">>[]): Promise<void> {
-  const { db, clock, log } = services;
-  const all = groups.flatMap(({ job, seq, attempt }) =>
-    job.events.map((event): EventJob => ({ job: { kind: "event", ...event }, seq, attempt })),
+export const queueSingly = (tx: Sql, events: { id: string; request?: string | null }[], runAt: number) =>
+  enqueue(
+    tx,
+    events.map(({ id, request }) => ({ job: { kind: "event", id, request: request ?? undefined }, runAt })),
   );
-  for (const jobs of chunks(all, EVENTS_PER_WRITE)) {
-    try {
-      await processPayloads(services, jobs);
-    } catch (error) {
-      log.warn(
-        { events: jobs.length, error: errorMessage(error) },
-        "Events failed together and will be tried apart",
-      );
-      const singly = jobs.map(({ job }) => ({ job, runAt: clock.now() }));
-      await db.write((tx) => enqueue(tx, singly), "none");
-    }
-  }
-}
 
-/** Needs no network. An event whose object must be fetched is handed to a lane that reads Stripe. */
-async function processPayloads(services: Services, jobs: EventJob[]): Promise<void> {
+async function processSingles(services: Services, jobs: EventJob[]): Promise<void> {
   const done = await services.db.write(async (tx) => {
-    await lockRows(
-      tx,
-      "events",
-      jobs.map(({ job }) => job.id),
-    );
-    const outcomes: EventOutcome[] = [];
-    const toFetch: EventWork[] = [];
-    for (const { usable, ...work } of await loadWork(tx, jobs)) {
-      const observations =
-        "ignored" in usable ? null : extractObservedFacts(usable.event, usable.type, work.row.received_at);
-      if ("ignored" in usable) outcomes.push({ ...work, ...usable });
-      else if (observations)
-        outcomes.push({ ...work, observations, failed: parseFailedPayment(usable.event) });
-      else toFetch.push(work);
-    }
-    const runAt = services.clock.now();
-    await enqueue(
-      tx,
-      toFetch.map(({ claimed: { job }, row }) => ({
-        job: { ...job, kind: "fetch_event" },
-        runAt,
-        lane: row.origin === "webhook" ? "urgent" : "recovery",
-      })),
-    );
-    return applyOutcomes(tx, services, outcomes);
+    await lockRows(tx, "events", idsOf(jobs));
+    return processPayloads(tx, services, await loadWork(tx, jobs));
   });
   logFinishedEvents(services, done);
 }
 
+/** Needs no network. An event whose object must be fetched is handed to a lane that reads Stripe. */
+export async function processPayloads(
+  tx: Sql,
+  services: Services,
+  all: EventWork[],
+): Promise<FinishedEvent[]> {
+  const outcomes: EventOutcome[] = [];
+  const toFetch: EventWork[] = [];
+  const identity = await loadStripeIdentity(tx);
+  for (const [{ claimed, row }, { event, observations, failed }] of await parseUnprocessed(
+    tx,
+    services,
+    all,
+  )) {
+    const usable = screenEvent(event, identity);
+    if ("ignored" in usable) outcomes.push({ claimed, row, ignored: usable.ignored });
+    else if (observations) outcomes.push({ claimed, row, observations, failed });
+    else toFetch.push({ claimed, row });
+  }
+  const runAt = services.clock.now();
+  await enqueue(
+    tx,
+    toFetch.map(({ claimed: { job }, row }) => ({
+      job: { ...job, kind: "fetch_event" },
+      runAt,
+      lane: row.origin === "webhook" ? "urgent" : "recovery",
+    })),
+  );
+  return applyOutcomes(tx, services, outcomes);
+}
+
 async function processFetched(services: Services, jobs: EventJob[]): Promise<void> {
-  for (const { usable, ...work } of await loadWork(services.db.read, jobs)) {
-    const outcome = "ignored" in usable ? usable : await fetchEventObject(services, usable, work);
+  const { read } = services.db;
+  for (const [work, { event, failed }] of await parseUnprocessed(
+    read,
+    services,
+    await loadWork(read, jobs),
+  )) {
+    const usable = screenEvent(event, await loadStripeIdentity(read));
+    const outcome = "ignored" in usable ? usable : await fetchEventObject(services, usable, work, failed);
     const done = await services.db.write(async (tx) => {
       // After a crash an event can have two jobs, and the other may have finished during the request to
       // Stripe.
@@ -114,6 +110,7 @@ async function fetchEventObject(
   services: Services,
   { event, type, objectId }: UsableEvent,
   { claimed, row }: EventWork,
+  failed: FailedPayment | null,
 ) {
   await assertSameMode(services);
   const fetched = await fetchObject(services.stripe, type, objectId);
@@ -125,46 +122,27 @@ async function fetchEventObject(
   const related = subscription ? await fetchObject(services.stripe, "subscription", subscription) : null;
   return {
     observations: [...withEventFacts(fetched, event, row.received_at), ...(related ?? [])],
-    failed: event.thin ? await fetchFailedPayment(services.stripe, event) : parseFailedPayment(event),
+    failed: event.thin ? await fetchFailedPayment(services.stripe, event) : failed,
   };
 }
 
 /** Skips events that are already processed, as after a crash between processing and completing the job. */
-async function loadWork(
-  db: Sql,
-  jobs: EventJob[],
-): Promise<(EventWork & { usable: UsableEvent | { ignored: string } })[]> {
-  const rows = await inChunks(jobs, (chunk) =>
-    db
-      .selectFrom("events")
-      .leftJoin("event_payloads", "event_payloads.event_id", "events.id")
-      .selectAll("events")
-      .select("body")
-      .where(
-        "id",
-        "in",
-        chunk.map(({ job }) => job.id),
-      )
-      .execute(),
-  );
-  const byId = indexBy(rows, ({ id }) => id);
-  const identity = await loadStripeIdentity(db);
-
-  return jobs.flatMap((claimed) => {
-    const row = byId.get(claimed.job.id);
-    if (!row || !needsProcessing(row, claimed)) return [];
-    const event = row.body ? parseEnvelope(parseJson(row.body), row.received_at) : thinEnvelopeOf(row);
-    if (!event) throw new Error("The stored payload cannot be read.");
-    return [{ claimed, row, usable: screenEvent(event, identity) }];
-  });
+function parseUnprocessed(tx: Sql, { db }: Services, all: EventWork[]) {
+  const unprocessed = all.filter(({ claimed, row }) => needsProcessing(row, claimed));
+  return withParsedEvents(db, tx, unprocessed);
 }
 
-/** After its payload is pruned or erased, an event's row still identifies the object to fetch from Stripe. */
-function thinEnvelopeOf(row: EventRow): EventEnvelope {
-  const { id, type, customer, created_at: createdAt, object_id: objectId, api_version: apiVersion } = row;
-  const livemode = row.livemode === null ? null : row.livemode === 1;
-  const unknown = { account: null, twinId: null, requestId: null, object: undefined, previous: undefined };
-  return { id, type, customer, createdAt, objectId, apiVersion, livemode, thin: true, ...unknown };
+const idsOf = (jobs: EventJob[]) => jobs.map(({ job }) => job.id);
+
+async function loadWork(db: Sql, jobs: EventJob[]): Promise<EventWork[]> {
+  const rows = await inChunks(idsOf(jobs), (ids) =>
+    db.selectFrom("events").selectAll().where("id", "in", ids).execute(),
+  );
+  const byId = indexBy(rows, ({ id }) => id);
+  return jobs.flatMap((claimed) => {
+    const row = byId.get(claimed.job.id);
+    return row ? [{ claimed, row }] : [];
+  });
 }
 
 function screenEvent(event: EventEnvelope, identity: StripeIdentity): UsableEvent | { ignored: string } {
@@ -191,12 +169,14 @@ async function applyOutcomes(
     usable.map((work, index) => [work, sources[index]]),
   );
 
+  const bySettle = groupBy(sources, ({ settled }) => settled);
   const attempts = outcomes.map((outcome): EventAttempt => {
-    const attempt = { event: outcome.row.id, trigger: triggerOf(outcome.claimed) };
-    if ("ignored" in outcome) return { ...attempt, state: "ignored", message: outcome.ignored };
+    const [event, trigger] = [outcome.row.id, triggerOf(outcome.claimed)];
+    if ("ignored" in outcome) return { event, trigger, state: "ignored", message: outcome.ignored };
     const source = applied.get(outcome);
     const customer = outcome.row.customer === null ? source?.stored[0]?.payer : null;
-    return { ...attempt, customer, ...describeEffect(source, context.catalog, sources) };
+    const together = bySettle.get(source?.settled) ?? [];
+    return { event, trigger, customer, ...describeEffect(source, context.catalog, together) };
   });
   await recordAttempts(tx, attempts, context.now);
   await notifyOfFailedPayments(
@@ -207,17 +187,21 @@ async function applyOutcomes(
       return work.failed && source ? [{ failed: work.failed, madeAt: work.row.created_at, source }] : [];
     }),
   );
-  return outcomes.map((work, index) => ({ ...work, attempt: attempts[index] }));
+  return outcomes.map(({ claimed, row }, index) => ({ claimed, row, attempt: attempts[index] }));
 }
 
-function logFinishedEvents({ log }: Services, done: FinishedEvent[]): void {
+export function logFinishedEvents({ log }: Services, done: FinishedEvent[]): void {
   for (const { claimed, row, attempt } of done) {
     // The first run imports thousands of events, whose log lines would bury the link that creates the first
     // admin.
     if (causeOf({ claimed, row }).kind === "import") continue;
     const { state, account, customer, version } = attempt ?? {};
-    const ids = { event: row.id, customer: row.customer ?? customer, account, request: claimed.job.request };
-    log.info({ ...ids, type: row.type, state, version }, "An event was handled");
+    const { id: event, type } = row;
+    const { request } = claimed.job;
+    log.info(
+      { event, customer: row.customer ?? customer, account, request, type, state, version },
+      "An event was handled",
+    );
   }
 }
 

@@ -7,6 +7,7 @@ import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { unindexed } from "~db/paging";
 import type { Tables } from "~db/tables";
+import { deliveriesOfEvents, deliveriesOfPayers, eventsAboutObjects, eventsOfPayers } from "./log-indexes";
 import { FAILED_SIGNATURES, notFromScanner } from "./scanners";
 
 const selectEvents = (db: Sql) =>
@@ -22,12 +23,12 @@ export function listEventsById(db: Sql, ids: string[]) {
 }
 
 export function listNewestEvents(db: Sql, payers: string[], limit: number) {
-  return selectNewestEvents(db).where("customer", "in", payers).limit(limit).execute();
+  return selectNewestEvents(db).where(eventsOfPayers(db, payers)).limit(limit).execute();
 }
 
 export function listEventsCreatedSince(db: Sql, payers: string[], since: number, limit: number) {
   return selectEvents(db)
-    .where("customer", "in", payers)
+    .where(eventsOfPayers(db, payers))
     .where("created_at", ">=", since)
     .limit(limit)
     .execute();
@@ -36,7 +37,7 @@ export function listEventsCreatedSince(db: Sql, payers: string[], since: number,
 /** Lists the payers' events, and the event `alsoId`, with the most recently stored first. */
 export function listLastStoredEvents(db: Sql, payers: string[], alsoId: string, limit: number) {
   return selectEvents(db)
-    .where((is) => is("customer", "in", payers).or("id", "=", alsoId))
+    .where((is) => is.or([eventsOfPayers(db, payers), is("id", "=", alsoId)]))
     .orderBy("seq", "desc")
     .limit(limit)
     .execute();
@@ -47,7 +48,7 @@ const ACCESS_EVENT_TYPES = REQUIRED_EVENT_TYPES.flatMap((type) => [type, `v1.${t
 /** An endpoint may send every event type, so this lists only the events that affect access or that failed. */
 export function listTimelineEvents(db: Sql, payers: string[], before: number, limit: number) {
   return selectNewestEvents(db)
-    .where("customer", "in", payers)
+    .where(eventsOfPayers(db, payers))
     .where("created_at", "<", before)
     .where((is) => is("type", "in", ACCESS_EVENT_TYPES).or("state", "in", ["failed", "dead"]))
     .limit(limit)
@@ -58,7 +59,7 @@ export function listRefusedDeliveries(db: Sql, payers: string[], before: number,
   return db
     .selectFrom("deliveries")
     .select(["seq", "at", "type", "message", "event_id"])
-    .where("customer", "in", payers)
+    .where(deliveriesOfPayers(db, payers))
     .where("outcome", "=", "refused")
     .where(notFromScanner)
     .where("at", "<", before)
@@ -69,7 +70,10 @@ export function listRefusedDeliveries(db: Sql, payers: string[], before: number,
 
 /** Whether any webhook carried the event, even a refused one. */
 export async function wasSentAsWebhook(db: Sql, event: string): Promise<boolean> {
-  const deliveries = db.selectFrom("deliveries").select("seq").where("event_id", "=", event);
+  const deliveries = db
+    .selectFrom("deliveries")
+    .select("seq")
+    .where(deliveriesOfEvents(db, [event]));
   const own = await deliveries.where("outcome", "!=", "recovered").executeTakeFirst();
   return (own ?? (await selectRefusedTwins(db, [event]).select("seq").executeTakeFirst())) !== undefined;
 }
@@ -105,14 +109,14 @@ export async function findSignatureRefusal(db: Sql, events: string[], payers: st
     .orderBy("seq", "desc")
     .limit(1);
   if (events.length > 0) {
-    const own = await refusals.where("event_id", "in", events).executeTakeFirst();
+    const own = await refusals.where(deliveriesOfEvents(db, events)).executeTakeFirst();
     return (
       own ?? refusals.where("seq", "in", selectRefusedTwins(db, events).select("seq")).executeTakeFirst()
     );
   }
   return refusals
     .where(notFromScanner)
-    .where("customer", "in", payers)
+    .where(deliveriesOfPayers(db, payers))
     .where("at", ">=", since)
     .where(({ not, exists, selectFrom }) =>
       not(exists(selectFrom("events").select("id").whereRef("events.id", "=", "deliveries.event_id"))),
@@ -132,7 +136,7 @@ export async function findLastFailedDelivery(
     .selectFrom("deliveries")
     .leftJoin("events", "events.id", "deliveries.event_id")
     .select(["event_id", "at", "message", "events.state", "events.reason"])
-    .where("deliveries.customer", "in", payers)
+    .where(deliveriesOfPayers(db, payers))
     .where(notFromScanner)
     .where("at", ">", since)
     .where((is) => is("events.state", "is", null).or("events.state", "in", ["failed", "dead"]))
@@ -149,7 +153,10 @@ export async function isKnownEventId(db: Sql, id: string): Promise<boolean> {
     .selectFrom("events")
     .select("seq")
     .where((is) => is("id", "=", id).or("twin_id", "=", id));
-  const deliveries = db.selectFrom("deliveries").select("seq").where("event_id", "=", id);
+  const deliveries = db
+    .selectFrom("deliveries")
+    .select("seq")
+    .where(deliveriesOfEvents(db, [id]));
   return (await events.unionAll(deliveries).executeTakeFirst()) !== undefined;
 }
 
@@ -158,7 +165,7 @@ export function selectPayersOfPaymentObject(db: Sql, id: string) {
   return db
     .selectFrom("events")
     .select("customer as payer")
-    .where("object_id", "=", id)
+    .where(eventsAboutObjects(db, [id]))
     .where(sql<boolean>`substr(object_id, 1, 3) in ('ch_', 'py_', 'pi_', 're_', 'pyr')`);
 }
 
@@ -201,7 +208,7 @@ export function listPayloadsOfPayers(db: Sql, payers: string[]) {
     .selectFrom("events")
     .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
     .select(["events.id", "body"])
-    .where("customer", "in", payers)
+    .where(eventsOfPayers(db, payers))
     .execute();
 }
 

@@ -5,7 +5,8 @@ import { parseEnvelope, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { fetchSnapshotId } from "~/stripe/twins";
 import type { Sql } from "~db/database";
 import { logDeliveries } from "./deliveries";
-import { insertEvents, queueEvents, recordAttempts, saveTwins } from "./events";
+import { insertEvents, recordAttempts, saveTwins } from "./events";
+import { wakeJournal } from "./journal";
 import {
   findPossibleTwins,
   listAmbiguousThinEvents,
@@ -72,7 +73,11 @@ export async function recoverEvents(
       now,
     }));
   // An event's webhook may have arrived since the check above.
-  const isAdded = await insertEvents(tx, unknown, { origin: isImport ? "imported" : "recovered", run });
+  const isAdded = await insertEvents(tx, unknown, {
+    origin: isImport ? "imported" : "recovered",
+    run,
+    queued: apply,
+  });
   const added = [...isAdded];
 
   // Events from before the import, or of types that no endpoint needs to send, are not delivery failures.
@@ -85,11 +90,7 @@ export async function recoverEvents(
   );
 
   if (apply) {
-    await queueEvents(
-      tx,
-      added.map((id) => ({ id })),
-      now,
-    );
+    if (added.length > 0) await wakeJournal(tx, now);
   } else {
     const message = "A run found it in Stripe and left it unapplied, because reconcile.repair is none.";
     await recordAttempts(

@@ -9,6 +9,7 @@ import { parseJson } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { lockKeyOf, lockNames, requireExclusiveLock } from "~db/locks";
+import { eventsAboutObjects } from "./log-indexes";
 
 const FIRST_THIN_EVENT_LOCK = lockKeyOf("the first thin event");
 /** A thin event's time has milliseconds, which a snapshot event's lacks. */
@@ -70,18 +71,15 @@ async function loadCandidates(db: Sql, events: EventEnvelope[]) {
   const rows = await inChunks(events, (chunk) => {
     const ids = chunk.map(({ id }) => id);
     const times = chunk.map(({ createdAt }) => createdAt);
+    const [from, to] = [Math.min(...times) - SEARCH_MS, Math.max(...times) + SEARCH_MS];
+    const objects = distinct(["", ...chunk.map(({ objectId }) => objectId)]);
     const select = db
       .selectFrom("events")
       .select(["seq", "id", "type", "object_id", "created_at", "twin_id"]);
     return select
       .where("id", "in", distinct([...ids, ...chunk.map(({ twinId }) => twinId)]))
       .union(select.where("twin_id", "in", ids))
-      .union(
-        select
-          .where("object_id", "in", distinct(["", ...chunk.map(({ objectId }) => objectId)]))
-          .where("created_at", ">=", Math.min(...times) - SEARCH_MS)
-          .where("created_at", "<=", Math.max(...times) + SEARCH_MS),
-      )
+      .union(select.where(eventsAboutObjects(db, objects, from, to)))
       .execute();
   });
   const byId = indexBy(rows, ({ id }) => id);

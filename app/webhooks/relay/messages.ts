@@ -4,6 +4,7 @@ import { sql } from "kysely";
 import { indexBy } from "~/model/collections";
 import type { MessageAttempt } from "~/platform/outbox/messages";
 import type { MessageState } from "~/platform/outbox/types";
+import { eventsOfPayers } from "~/webhooks/inbound/log-indexes";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 
@@ -46,7 +47,7 @@ export async function listRecentRelays(db: Sql, payers: string[], since: number,
     .selectFrom("events")
     .innerJoin(relaysSubquery(db), "relays.event_id", "events.id")
     .select(["id", "type", "object_id", "relays.state", "queued_at"])
-    .where("customer", "in", payers)
+    .where(eventsOfPayers(db, payers))
     .where((is) => is("queued_at", ">=", since).or("relays.state", "!=", "delivered"))
     .orderBy("seq", "desc")
     .limit(limit)
@@ -67,7 +68,7 @@ export async function listRelayAttempts(db: Sql, payers: string[], limit: number
     .innerJoin(relaysSubquery(db), "relays.event_id", "events.id")
     .innerJoin("message_attempts as attempts", "attempts.message_id", "relays.message_id")
     .select(["attempts.seq", "event_id", "object_id", "type", "at", "status", "failure", "answer"])
-    .where("customer", "in", payers)
+    .where(eventsOfPayers(db, payers))
     .orderBy("attempts.seq", "desc")
     .limit(limit)
     .execute();
@@ -135,7 +136,7 @@ export function listRelayableEvents(db: Sql, payers: string[], limit: number) {
     .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
     .leftJoin(relaysSubquery(db), "relays.event_id", "events.id")
     .select(["id", "type", "object_id", "body", "relays.state as relay"])
-    .where("customer", "in", payers)
+    .where(eventsOfPayers(db, payers))
     .where((is) => is("events.state", "!=", "ignored").or("origin", "!=", "webhook"))
     .orderBy("created_at", "desc")
     .orderBy("seq", "desc")

@@ -4,6 +4,7 @@
 import type { Fact } from "~/model/facts";
 import { isSameFact } from "~/model/ordering";
 import { extractObservedFacts, objectTypeOf, parseEnvelope } from "~/stripe/events";
+import { eventsOfPayers } from "~/webhooks/inbound/log-indexes";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { relaysSubquery } from "./messages";
@@ -43,7 +44,7 @@ export async function findCorrectingEvent(
     .innerJoin("event_payloads", "event_payloads.event_id", "events.id")
     .innerJoin(relaysSubquery(db), "relays.event_id", "events.id")
     .select(["id", "body"])
-    .where("customer", "=", event.customer)
+    .where(eventsOfPayers(db, [event.customer]))
     .where("object_id", "=", event.object_id)
     .where("relays.state", "=", "delivered")
     .orderBy("created_at", "desc")

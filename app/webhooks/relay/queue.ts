@@ -5,6 +5,7 @@ import type { Services } from "~/platform/services";
 import { findOwnEndpoints, receivesEventType } from "~/stripe/endpoints";
 import { type EventEnvelope, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { explainForeignEvent, loadStripeIdentity } from "~/webhooks/inbound/foreign";
+import { eventsOfPayers } from "~/webhooks/inbound/log-indexes";
 import type { Sql } from "~db/database";
 import { queueRelays } from "./channel";
 import { relaysSubquery } from "./messages";
@@ -53,7 +54,7 @@ export async function relayRecovered(tx: Sql, services: Services, run: string): 
       .selectFrom("events")
       .innerJoin(relaysSubquery(tx), "relays.event_id", "events.id")
       .select("id");
-    const ofSubscription = relayed.where("customer", "=", customer).where("object_id", "=", object_id);
+    const ofSubscription = relayed.where(eventsOfPayers(tx, [customer])).where("object_id", "=", object_id);
     newer.push(
       (
         await ofSubscription

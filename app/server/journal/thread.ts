@@ -1,0 +1,57 @@
+// The entry point of the thread that writes the journal during a burst. It has its own connections to SQLite.
+import { parentPort, workerData } from "node:worker_threads";
+import { parseConfig } from "~/platform/config/config";
+import { readSettings } from "~/platform/config/settings";
+import { createLog } from "~/platform/log";
+import { openServices } from "~/server/services";
+import { processJournal } from "~/webhooks/inbound/process-journal";
+import { storeEvent } from "~/webhooks/inbound/store";
+import {
+  type ThreadAnswer,
+  type ThreadRequest,
+  type ThreadResult,
+  type ThreadSetup,
+  type ThreadWork,
+  toThreadError,
+} from "./messages";
+
+const { env, configText }: ThreadSetup = workerData;
+const settings = readSettings(env);
+const lines: string[] = [];
+/** The time comes with each request, because only the HTTP thread's clock is checked against Stripe's. */
+let epoch = Date.now() - performance.now();
+
+const services = await openServices({
+  settings,
+  config: parseConfig(configText, env),
+  clock: { now: () => Math.ceil(epoch + performance.now()) },
+  log: createLog(settings.logLevel, { write: (line) => lines.push(line) }),
+});
+
+function perform(work: ThreadWork): Promise<ThreadResult[]> {
+  if (work.kind === "process")
+    return processJournal(services, work.limit).then(
+      () => [],
+      (error) => [toThreadError(error)],
+    );
+  return Promise.all(
+    work.arrivals.map((arrival) => {
+      // A Buffer arrives as a plain Uint8Array.
+      const { buffer, byteOffset, byteLength } = arrival.body;
+      arrival.body = Buffer.from(buffer, byteOffset, byteLength);
+      return storeEvent(services, arrival).catch(toThreadError);
+    }),
+  );
+}
+
+const answer = (message: ThreadAnswer) => parentPort?.postMessage(message);
+
+parentPort?.on("message", async (request: ThreadRequest) => {
+  if (request === "stop") return services.db.close().finally(() => parentPort?.close());
+  const { work, now, configText } = request;
+  epoch = now - performance.now();
+  if (configText !== undefined) services.config = services.config.parseOther(configText);
+  const results = await perform(work);
+  answer({ kind: work.kind, results, log: lines.splice(0).join("") });
+});
+answer("ready");

@@ -1,0 +1,96 @@
+// The write that a webhook's answer waits for.
+import { isAppError } from "~/platform/errors";
+import type { Services } from "~/platform/services";
+import type { EventEnvelope } from "~/stripe/events";
+import { relayOwnEvents } from "~/webhooks/relay/queue";
+import { Batcher, memoizeBy } from "~db/batch-calls";
+import type { Sql } from "~db/database";
+import { acceptTwins } from "./accept-twins";
+import { logDeliveries } from "./deliveries";
+import { insertEvents, type NewEvent, reopenEvents } from "./events";
+import { wakeJournal } from "./journal";
+import { defersIndexes } from "./log-indexes";
+import { keepParsedEvent, type ParsedEvent } from "./parsed-events";
+import { matchTwins, mayHaveTwins, type TwinMatch } from "./twins";
+
+/** Events that arrive together share one write. */
+export const MAX_ARRIVALS_PER_WRITE = 64;
+
+export type IncomingEvent = NewEvent & { event: EventEnvelope; parsed?: ParsedEvent };
+export type StoreOutcome = "accepted" | "duplicate";
+export type StoreEvent = (services: Services, arrival: IncomingEvent) => Promise<StoreOutcome>;
+
+// An `AppError` means that the database is unavailable. Any other error may come from one event.
+const retrySeparately = (error: unknown) => !isAppError(error);
+
+const batcherFor = memoizeBy((services: Services) => {
+  // Twins arrive together, so comparing them needs locks. An install with no thin events does without.
+  let comparesTwins = false;
+  return new Batcher<IncomingEvent, StoreOutcome>(
+    { limit: MAX_ARRIVALS_PER_WRITE, retrySeparately },
+    (take) => {
+      // Events join the batch until its write starts. A write that runs again must store the same events.
+      let arrivals: IncomingEvent[] | undefined;
+      return services.db.write(
+        async (tx) => {
+          arrivals ??= take();
+          const events = arrivals.map(({ event }) => event);
+          const mustCompare = await mayHaveTwins(tx, events);
+          comparesTwins ||= mustCompare;
+          return storeAll(tx, services, arrivals, mustCompare ? await matchTwins(tx, events) : null);
+        },
+        comparesTwins ? "row" : "none",
+      );
+    },
+  );
+});
+
+export const storeEvent: StoreEvent = (services, arrival) => batcherFor(services).add(arrival);
+
+/** The delivery of a twin counts as another delivery of the event that is stored. `twins` is null if none can exist. */
+async function storeAll(
+  tx: Sql,
+  services: Services,
+  delivered: IncomingEvent[],
+  twins: Map<string, TwinMatch> | null,
+): Promise<StoreOutcome[]> {
+  // Twins are looked up by their object on arrival, which needs that index to be complete.
+  const indexed = defersIndexes(tx) && !twins ? 0 : 1;
+  const added = await insertEvents(
+    tx,
+    delivered.filter(({ event }) => !twins?.has(event.id)),
+    { origin: "webhook", queued: true, indexed },
+  );
+  if (twins)
+    await acceptTwins(
+      tx,
+      services,
+      [...twins.values()],
+      delivered.map(({ parsed }) => parsed),
+    );
+  const unkept = new Set(added);
+  for (const { event, parsed, body } of delivered)
+    if (unkept.delete(event.id) && parsed) keepParsedEvent(services.db, parsed, body.length);
+
+  const events = delivered.map(({ event }) => {
+    const twin = twins?.get(event.id);
+    return twin ? { ...event, id: twin.eventId } : event;
+  });
+  const known = events.map(({ id }) => id).filter((id) => !added.has(id));
+  const fresh = new Set([...added, ...(await reopenEvents(tx, known))]);
+  const deliveries = delivered.map(({ event: own, body, now }, index) => {
+    const event = events[index] ?? own;
+    const outcome: StoreOutcome = fresh.delete(event.id) ? "accepted" : "duplicate";
+    return { event, body, now, outcome, indexed: added.delete(event.id) ? indexed : 1 } as const;
+  });
+
+  const accepted = deliveries.filter(({ outcome }) => outcome === "accepted");
+  if (accepted[0]) await wakeJournal(tx, accepted[0].now);
+  await relayOwnEvents(
+    tx,
+    services,
+    accepted.map(({ event }) => event),
+  );
+  await logDeliveries(tx, deliveries);
+  return deliveries.map(({ outcome }) => outcome);
+}

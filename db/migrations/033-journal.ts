@@ -1,0 +1,35 @@
+import { sql } from "kysely";
+import type { Sql } from "../database";
+import { addColumn, createIndex } from "../schema";
+
+/** The indexes on random ids, each of which costs a page of writes for every row that it gains. */
+const DEFERRED_INDEXES: [table: string, first: string, ...rest: string[]][] = [
+  ["events", "customer"],
+  ["events", "object_id", "created_at"],
+  ["deliveries", "event_id"],
+  ["deliveries", "customer"],
+];
+
+export async function journal(tx: Sql): Promise<void> {
+  await addColumn(tx, "events", "request", "text");
+  await addColumn(tx, "events", "queued", "int");
+  await createIndex(tx, "events", ["queued", "seq"], { skipNulls: true });
+  for (const table of ["events", "deliveries"]) await addColumn(tx, table, "indexed", "int", 1);
+  // PostgreSQL adds an index entry cheaply, and would write a whole row again to add one later.
+  if (tx.engine.name === "postgres") return;
+
+  const indexed = sql.ref("indexed");
+  for (const table of ["events", "deliveries"])
+    await tx.schema
+      .createIndex(`${table}_unindexed`)
+      .on(table)
+      .column("indexed")
+      .where(indexed, "=", 0)
+      .execute();
+  for (const [table, ...columns] of DEFERRED_INDEXES) {
+    const name = `${table}_by_${columns.join("_")}`;
+    await tx.schema.dropIndex(name).execute();
+    const index = tx.schema.createIndex(name).on(table).columns(columns);
+    await index.where(sql.ref(columns[0]), "is not", null).where(indexed, "=", 1).execute();
+  }
+}
