@@ -7,7 +7,7 @@ import { accountJobs } from "~/billing/settle/jobs";
 import { readJobs } from "~/billing/sync/reads";
 import { SECOND } from "~/model/time";
 import { errorMessage, isAppError } from "~/platform/errors";
-import { Worker } from "~/platform/jobs/worker";
+import { type JobHandlers, Worker } from "~/platform/jobs/worker";
 import { mailChannel } from "~/platform/outbox/mail";
 import { sendJobs } from "~/platform/outbox/send";
 import { slackChannel } from "~/platform/outbox/slack";
@@ -48,7 +48,7 @@ export class Background {
     private readonly services: Services,
     journal?: JournalRunner,
   ) {
-    this.worker = new Worker(services, {
+    const handlers: JobHandlers = {
       // Attempts are counted per event. This job fails only if the database does.
       journal: {
         run: (services) => journal?.processBatch() ?? processJournal(services),
@@ -77,7 +77,8 @@ export class Background {
         },
       },
       ...scrubJobs,
-    });
+    };
+    this.worker = new Worker(services, handlers, journal && (() => journal.yieldToIntake()));
     this.runner = new Runner(services, this.worker);
   }
 

@@ -77,7 +77,7 @@ test.each(RELEASES)("a database of %s gives the same answers, and its jobs get d
   while (await indexNextBatch(harness.services.db));
   expect(await search()).toContain(entitlements[0].account);
 
-  await harness.background.worker.step(["local"]);
+  while (await harness.background.worker.step(["local"]));
   for (const account of ["waiting", "grouped"])
     expect(await harness.entitlement(account)).toMatchObject({ plan: "pro", credits: 20 });
   expect(await verifyChain(readAuditTrail(harness.services.db.read), head)).toMatchObject({ intact: true });

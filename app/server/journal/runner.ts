@@ -48,10 +48,24 @@ export class JournalRunner {
     const { services } = this;
     if ((await countQueuedEvents(services.db.read, BURST_SIZE + 1)) > BURST_SIZE) {
       this.#noteBurst();
-      await this.#yieldToIntake();
+      const oldest = await findOldestQueuedEvent(services.db.read);
+      await this.yieldToIntake(services.clock.now() - (oldest?.received_at ?? 0));
     }
     const limit = this.#thread?.state === "starting" ? BURST_SIZE : EVENTS_PER_BATCH;
     return this.#threadInUse()?.process(EVENTS_PER_THREAD_BATCH) ?? processJournal(services, limit);
+  }
+
+  /**
+   * Waits while intake is busy, because a stored event is safe and one that times out must be sent again. Work
+   * waits for `MAX_YIELD_MS` in all, so a longer burst is slowed down instead.
+   */
+  async yieldToIntake(waitedMs = 0): Promise<void> {
+    const deadline = performance.now() + MAX_YIELD_MS - Math.max(waitedMs, 0);
+    const isBusy = () => this.#unanswered >= BUSY_WEBHOOKS || performance.now() < this.#busyUntil;
+    while (isBusy() && performance.now() < deadline) {
+      await sleep(BUSY_MS / 3);
+      this.#burstAt = performance.now();
+    }
   }
 
   async stop(): Promise<void> {
@@ -79,21 +93,5 @@ export class JournalRunner {
     this.#thread ??= new JournalThread(this.services, this.threadSource);
     clearTimeout(this.#idleTimer);
     this.#idleTimer = setTimeout(() => this.stop(), THREAD_IDLE_MS).unref();
-  }
-
-  /**
-   * Waits while intake is busy, because a stored event is safe and one that times out must be
-   * sent again. It waits only until the oldest event is `MAX_YIELD_MS` old, so a long burst is slowed instead.
-   */
-  async #yieldToIntake(): Promise<void> {
-    const { db, clock } = this.services;
-    const oldest = await findOldestQueuedEvent(db.read);
-    const ageMs = Math.max(clock.now() - (oldest?.received_at ?? 0), 0);
-    const deadline = performance.now() + MAX_YIELD_MS - ageMs;
-    const isBusy = () => this.#unanswered >= BUSY_WEBHOOKS || performance.now() < this.#busyUntil;
-    while (isBusy() && performance.now() < deadline) {
-      await sleep(BUSY_MS / 3);
-      this.#burstAt = performance.now();
-    }
   }
 }

@@ -83,6 +83,7 @@ export class JournalThread {
   #receive(answer: ThreadAnswer): void {
     if (answer === "ready") {
       this.state = "ready";
+      this.services.log.info("A second thread now writes events during bursts");
       return;
     }
     if (answer.log) process.stderr.write(answer.log);

@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import { SANDBOX_WEBHOOK_SECRET } from "~/demo/harness";
 import { MINUTE } from "~/model/time";
 import { MAX_REFUSALS_KEPT } from "~/webhooks/inbound/deliveries";
+import { countQueuedEvents } from "~/webhooks/inbound/journal";
 import { receiveStripeWebhook } from "~/webhooks/inbound/receive";
 import { failInserts } from "../../support/database";
 import { createServedHarness } from "../../support/http";
@@ -135,5 +136,5 @@ test("in a batch of deliveries, a duplicate is stored once, and a failed insert 
     "accepted",
   ]);
   expect((await harness.api("GET", "/events/evt_bad")).status).toBe(404);
-  expect((await harness.api("GET", "/status")).body.busy).toBe(3);
+  expect(await countQueuedEvents(harness.services.db.read, 10)).toBe(3);
 });

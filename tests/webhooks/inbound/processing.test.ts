@@ -175,7 +175,7 @@ test("an event whose write fails does not fail the rest of its batch", async () 
   expect(failed).toEqual([{ type: "customer.created" }]);
 });
 
-test("events that arrive together share a job, and one that fails is then retried alone", async () => {
+test("waiting events share one job, and one that fails is then retried alone", async () => {
   const harness = await createHarness();
   const { db } = harness.services;
   await failInserts(db, "accounts", "new.id = 'bad'");
@@ -184,7 +184,7 @@ test("events that arrive together share a job, and one that fails is then retrie
   const events = harness.stripe.takeEvents();
   await Promise.all(events.map((event) => harness.post(event)));
   const waiting = await loadBacklog(db.read, harness.clock.now());
-  expect(waiting.find(({ lane }) => lane === "local").jobs).toBe(2);
+  expect(waiting.find(({ lane }) => lane === "local").jobs).toBe(1);
 
   await harness.work();
   for (const account of good) expect(await harness.entitlement(account)).toMatchObject({ plan: "free" });
