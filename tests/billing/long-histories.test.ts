@@ -248,7 +248,6 @@ test.each(SEEDS)(
           credits - amount,
         );
     }
-    if (process.env.HISTORY_LOG) console.log("SEED", seed, withoutArchived, await history.countUnarchived());
     // In some later seeds the customer is shared, and nothing is archived.
     if (seed === 1) expect(withoutArchived).toBeGreaterThan(STEPS);
   },

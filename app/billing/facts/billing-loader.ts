@@ -26,10 +26,10 @@ export class BillingLoader {
   /** A settle asks for one payer's `Billing` several times. */
   #built = new Map<string, Billing>();
   #archivedKeys = new Set<string>();
-  /** The archives of the loaded payers, by payer. Only a settle's loader reads them. */
+  /** The archives of the loaded payers, by payer. They are read only if `archived` is set. */
   readonly archives = new Map<string, StoredArchive>();
 
-  /** A settle says whether to `include` or `skip` archived facts. Any other loader has all the facts. */
+  /** With `skip`, a long history's archived sales are left unread. `include` reads them and notes which they are. */
   constructor(
     private readonly db: Sql,
     readonly pending: PendingFacts = new Map(),

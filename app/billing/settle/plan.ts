@@ -25,7 +25,8 @@ export type SettlePlan = {
   links: LinkChange[];
   transfers: TransferPlan;
   findings: FindingChanges;
-  archives: ArchiveChange[];
+  /** A function, because it is slow on a long history and only a commit needs it. */
+  archives(): ArchiveChange[];
   jobs: ScheduledJob[];
 };
 
@@ -62,7 +63,7 @@ export function planSettle(state: SettleState, context: SettleContext): SettlePl
     ),
   );
   if (app) jobs.push(...changes.handedOver.flatMap((handover) => buildHandoverJobs(handover, app, now)));
-  const archives = planArchives(state.histories, accounts, context);
+  const archives = () => planArchives(state.histories, accounts, context);
   return { accounts, results, links: state.links, transfers, findings: changes, archives, jobs };
 }
 

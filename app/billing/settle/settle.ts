@@ -85,7 +85,7 @@ export async function commitSettle(tx: Sql, plan: SettlePlan, context: SettleCon
     plan.results.map(({ billing }) => billing),
     now,
   );
-  await commitArchives(tx, plan.archives);
+  await commitArchives(tx, plan.archives());
   await enqueue(tx, plan.jobs);
 }
 

@@ -1,4 +1,4 @@
-import { loadBilling } from "~/billing/facts/billing-loader";
+import { BillingLoader } from "~/billing/facts/billing-loader";
 import { type FactRow, toObservedFact } from "~/billing/facts/rows";
 import { loadFactsBy } from "~/billing/facts/store";
 import { distinct } from "~/model/collections";
@@ -59,7 +59,10 @@ async function isStillMissing(db: Sql, { ref, cause }: JobOf<"read">, now: numbe
   if (cause.kind !== "silence" || ref.type !== "subscription")
     return (await findMissingRefs(db, [ref])).length > 0;
   const rows = await loadFactsBy(db, "id", [ref.id]);
-  const billing = await loadBilling(db, distinct(rows.map(({ payer }) => payer)));
+  const payers = distinct(rows.map(({ payer }) => payer));
+  const loader = new BillingLoader(db, new Map(), "skip");
+  await loader.load(payers);
+  const billing = loader.of(payers);
   const subscription = billing.subscriptions.find(({ id }) => id === ref.id);
   return !subscription || (renewalDueAt(billing, subscription, now) ?? Infinity) <= now;
 }

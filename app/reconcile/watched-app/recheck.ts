@@ -64,7 +64,8 @@ export async function recheckAppRows(
 /** For the links that a row may move or divide: the customer ids to look up, and every account concerned. */
 async function findDoubtedLinks({ db, catalog }: Services, links: StoredLink[]) {
   const rules = await catalog(db.read);
-  const loader = new BillingLoader(db.read);
+  // An archived Checkout names no account but the linked one.
+  const loader = new BillingLoader(db.read, new Map(), "skip");
   await loader.load(distinct(links.map(({ payer }) => payer)));
   const all = links.map((link) => ({ link, billing: loader.of([link.payer]) }));
   const doubted = all.filter(({ link, billing }) => needsAppRead(link, billing, rules, true));

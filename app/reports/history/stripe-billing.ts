@@ -56,8 +56,9 @@ export function listPaymentRows(billing: Billing, catalog: Catalog) {
       paid: isPaid(invoice),
       status: isPaid(invoice) ? statusAfter(reversalOfInvoice(billing, invoice)) : invoice.status,
     }));
+  const invoiceIds = new Set(billing.invoices.map(({ id }) => id));
   const bought = purchasesIn(billing)
-    .filter(({ id }) => !billing.invoices.some((invoice) => invoice.id === id))
+    .filter(({ id }) => !invoiceIds.has(id))
     .map(({ id, lines, paidAt, currency, reversal }) => ({
       id,
       name: formatItemNames(billing, catalog, lines),
