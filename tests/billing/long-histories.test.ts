@@ -64,7 +64,19 @@ test("an archived invoice still counts when it is refunded, when its plan change
   credits += 20;
   expect([await countUnarchived(), await creditsOf("ada")]).toEqual([10, credits]);
 
-  for (const index of [5, 10, 11]) stripe.refunds.create(invoices[index].paymentIntent);
+  // A spend makes no version, unless a pass has run out and its timer has not yet run.
+  stripe.checkout.buy("price_pass", { customer });
+  await harness.runFor(2 * DAY - HOUR);
+  const { version } = await harness.entitlement("ada");
+  for (const versionsMade of [0, 1]) {
+    await spendCredits(harness.services, "ada", { amount: 10, key: `small ${versionsMade}` });
+    expect((await harness.entitlement("ada")).version).toBe(version + versionsMade);
+    stripe.advance(2 * HOUR);
+  }
+  await harness.deliver();
+  credits += 2 * 20 - 2 * 10;
+
+  for (const index of [5, 11, 12]) stripe.refunds.create(invoices[index].paymentIntent);
   await harness.deliver();
   credits -= 0 + 15 + 20;
   expect([await countUnarchived(), await creditsOf("ada")]).toEqual([12, credits]);
