@@ -46,7 +46,7 @@ export class Background {
   /** Without `journal`, each batch of events is processed at once, on this thread. */
   constructor(
     private readonly services: Services,
-    journal?: JournalRunner,
+    private readonly journal?: JournalRunner,
   ) {
     const handlers: JobHandlers = {
       // Attempts are counted per event. This job fails only if the database does.
@@ -117,7 +117,10 @@ export class Background {
 
   /** Pauses between batches, so that indexing an import leaves most of the time to other writes. */
   async #extendSearchIndex(): Promise<void> {
-    while (this.#alerts && (await indexNextBatch(this.services.db))) await sleep(INDEXING_PAUSE_MS);
+    while (this.#alerts && (await indexNextBatch(this.services.db))) {
+      await sleep(INDEXING_PAUSE_MS);
+      await this.journal?.yieldToIntake();
+    }
   }
 
   /** Stops the worker if a newer release has migrated the database, whose jobs it may not understand. */

@@ -8,6 +8,7 @@ import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
 import { fromJson, toJson } from "~db/json";
 import { mapPage, type PageRequest, pageOfQuery } from "~db/paging";
+import { precompile } from "~db/precompiled";
 import { SCOPES, type Scope } from "./scopes";
 
 const ENDING_LENGTH = 4;
@@ -65,13 +66,17 @@ function findKeyByName(db: Sql, name: string) {
 export type ApiCaller = { actor: string; scopes: readonly Scope[] };
 
 /** Called for each request, so that a revocation takes effect immediately in every process. */
-export async function findCallerByKey(db: Sql, token: string): Promise<ApiCaller | null> {
-  const key = await db
+const loadKeysByHash = precompile((db, hash) =>
+  db
     .selectFrom("api_keys")
     .select(["name", "scopes"])
-    .where("token_hash", "=", sha256Hex(token))
-    .where("revoked_at", "is", null)
-    .executeTakeFirst();
+    .where("token_hash", "=", hash)
+    .where("revoked_at", "is", null),
+);
+
+/** `hash` is the key's SHA-256, in hexadecimal. */
+export async function findCallerByKeyHash(db: Sql, hash: string): Promise<ApiCaller | null> {
+  const [key] = await loadKeysByHash(db, hash);
   return key ? { actor: `key:${key.name}`, scopes: fromJson(key.scopes) } : null;
 }
 

@@ -8,6 +8,7 @@ import { batchCallsPerTick, memoizeBy } from "~db/batch-calls";
 import type { Sql } from "~db/database";
 import { fromJson } from "~db/json";
 import { type Page, type PageRequest, pageBySeq } from "~db/paging";
+import { isInList, precompile } from "~db/precompiled";
 
 export type AccountEntitlement = Access & {
   account: string;
@@ -53,20 +54,18 @@ export async function findStoredEntitlement(db: Sql, account: string) {
 
 const CHECK_BATCH_SIZE = 128;
 
+const loadStandings = precompile((db, accounts) =>
+  db
+    .selectFrom("entitlements")
+    .select(["account_id", "standing", "version"])
+    .where(isInList(db, "account_id", accounts)),
+);
+
 /** Checks that arrive together share one query. Nothing is cached, so no answer has an old version. */
 const checkerFor = memoizeBy(({ db, clock, catalog }: Services) =>
   batchCallsPerTick(CHECK_BATCH_SIZE, async (checks: { account: string; featureQuery: FeatureQuery }[]) => {
-    const query = db.read.selectFrom("entitlements").select(["account_id", "standing", "version"]);
-    const [rows, featureCatalog] = await Promise.all([
-      query
-        .where(
-          "account_id",
-          "in",
-          checks.map(({ account }) => account),
-        )
-        .execute(),
-      catalog(db.read),
-    ]);
+    const accounts = checks.map(({ account }) => account);
+    const [rows, featureCatalog] = await Promise.all([loadStandings(db.read, accounts), catalog(db.read)]);
     const [found, now] = [indexBy(rows, ({ account_id }) => account_id), clock.now()];
     return checks.map(({ account, featureQuery }) => {
       const row = found.get(account);

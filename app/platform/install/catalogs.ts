@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import { sql } from "kysely";
 import type { CatalogImpact } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";
@@ -6,6 +7,7 @@ import type { Config } from "~/platform/config/config";
 import type { Settings } from "~/platform/config/settings";
 import type { Sql } from "~db/database";
 import { fromJson, type Json } from "~db/json";
+import { precompile } from "~db/precompiled";
 import { fingerprintOf } from "./config-versions";
 import { getState } from "./state";
 
@@ -24,12 +26,16 @@ export function parseStoredCatalog(body: Json<Catalog>): Catalog {
 /** Reads the active catalog. Inside a transaction, pass the transaction. */
 export type CatalogReader = (db: Sql) => Promise<Catalog>;
 
+const loadCatalogsInForce = precompile((db) =>
+  db.selectFrom("catalogs").select("body").where("state", "=", sql.lit("in_force")),
+);
+
 /** The reader queries on every call, because another process may have activated a new catalog. */
 export function createCatalogReader(): CatalogReader {
   let last: { body: string; catalog: Catalog } | undefined;
   return async (db) => {
-    const query = db.selectFrom("catalogs").select("body").where("state", "=", "in_force");
-    const { body } = await query.executeTakeFirstOrThrow();
+    const body = (await loadCatalogsInForce(db))[0]?.body;
+    if (!body) throw new Error("No catalog is in force.");
     if (last?.body !== body) last = { body, catalog: parseStoredCatalog(body) };
     return last.catalog;
   };

@@ -1,9 +1,10 @@
+import { timingSafeEqual } from "node:crypto";
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
-import { type ApiCaller, findCallerByKey } from "~/admin/keys/keys";
+import { type ApiCaller, findCallerByKeyHash } from "~/admin/keys/keys";
 import { SCOPES, type Scope } from "~/admin/keys/scopes";
 import { distinct } from "~/model/collections";
 import type { Services } from "~/platform/services";
-import { isEqualInConstantTime } from "~/platform/tokens";
+import { sha256Hex } from "~/platform/tokens";
 import { batchCallsPerTick } from "~db/batch-calls";
 import { sendProblem } from "../problems";
 
@@ -37,11 +38,14 @@ export function requireApiKey(
   { db, settings }: Services,
   { alsoHeader }: { alsoHeader?: string } = {},
 ): void {
-  const { apiKey } = settings;
+  const ownerHash = settings.apiKey === null ? null : Buffer.from(sha256Hex(settings.apiKey));
   async function authenticate(authorization: string): Promise<ApiCaller | null> {
     const key = /^Bearer +(\S+) *$/i.exec(authorization)?.[1];
     if (!key) return null;
-    return apiKey !== null && isEqualInConstantTime(key, apiKey) ? OWNER : findCallerByKey(db.read, key);
+    const hash = sha256Hex(key);
+    return ownerHash && timingSafeEqual(Buffer.from(hash), ownerHash)
+      ? OWNER
+      : findCallerByKeyHash(db.read, hash);
   }
   // Concurrent requests with the same key share one lookup.
   const lookUp = batchCallsPerTick(MAX_LOOKUP_BATCH, async (headers: string[]) => {

@@ -77,8 +77,8 @@ export async function measureCheckRoute(bench: BenchContext): Promise<BenchResul
       work: `The check route, over ${formatMeasurement(accounts)} accounts`,
       measured: `${formatMeasurement(own)}/s: ${formatRatio(own / base)}`,
       baseline: `Bare \`node:http\`: ${formatMeasurement(base)}/s`,
-      target: formatRatio(0.5),
-      met: own >= base / 2,
+      target: formatRatio(0.6),
+      met: own >= base * 0.6,
     },
   ];
 }
