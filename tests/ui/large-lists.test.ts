@@ -1,6 +1,7 @@
 // Long lists use different query paths from short lists, and must give the same results.
 import { expect, test } from "vitest";
 import { DAY } from "~/model/time";
+import { listIncidents } from "~/reconcile/diagnose/incidents";
 import { searchRecords } from "~/reports/search";
 import { countDeliveriesByDay } from "~/ui/overview/overview.server";
 import { listDeliveries, listMatchingEventIds } from "~/webhooks/inbound/delivery-list";
@@ -69,4 +70,32 @@ test("search shows each person once over its pages, however many of their record
     }),
   );
   expect(people.map(({ account }) => account).sort()).toEqual(numbers.map((n) => `u${n}`).sort());
+});
+
+test("a large incident has exact totals, and previews the oldest 200 findings that need no choice", async () => {
+  const fixable = { target: {}, stuck: true };
+  // Each account has two findings. The oldest are held, snoozed or in doubt, ten of each.
+  const oddities = [
+    { held_at: 1, stuck: 0 },
+    { snoozed_until: NOW + DAY },
+    { evidence: '{"target":{},"doubt":"x"}' },
+  ];
+  const findings = Array.from({ length: 240 }, (_, n) => ({
+    ...{ account_id: `u${n % 120}`, cause: "never_delivered", since: n + 1, stuck: 1 },
+    ...{ amount: 100, currency: n < 200 ? "usd" : "eur", evidence: JSON.stringify(fixable) },
+    ...oddities[Math.floor(n / 10)],
+  }));
+  const inApp = { cause: "never_delivered", evidence: '{"inApp":true}', fix_state: "pending" };
+  const { db } = await seedDatabase({
+    findings: [...findings, { ...inApp, payer: "a" }, { ...inApp, payer: "b" }],
+  });
+
+  const [large, small, ...others] = await listIncidents(db.read, NOW);
+  expect(large).toMatchObject({ customers: 120, since: 1, left: 40, inApp: false, fixing: false });
+  expect(large.monthly).toEqual([
+    { amount: 20_000, currency: "usd" },
+    { amount: 4000, currency: "eur" },
+  ]);
+  expect(large.preview.map(({ id }) => id)).toEqual(Array.from({ length: 200 }, (_, n) => `fnd_${n + 30}`));
+  expect([small, others]).toMatchObject([{ customers: 2, inApp: true, fixing: true, monthly: [] }, []]);
 });

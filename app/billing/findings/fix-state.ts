@@ -2,7 +2,7 @@
 // canceled, replaced or dismissed cannot happen later.
 
 import { isAboutAccess } from "~/model/app/problems";
-import { recordAudit } from "~/platform/audit/trail";
+import type { AuditInput } from "~/platform/audit/trail";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { newId } from "~db/ids";
@@ -64,19 +64,23 @@ export async function recordFixBasis(tx: Sql, id: string, basis: string): Promis
   await tx.updateTable("findings").set({ fix_basis: basis }).where("id", "=", id).execute();
 }
 
-export function auditFixRequest(
-  tx: Sql,
-  finding: Finding,
+export type FixSubject = Pick<
+  Finding,
+  "id" | "account" | "kind" | "expected" | "actual" | "field" | "expectedValue" | "actualValue"
+>;
+
+export function describeFixRequest(
+  finding: FixSubject,
   actor: string,
   at: number,
   linkedTo: string | null = null,
-) {
+): AuditInput {
   const { id, kind, expected, actual, field, expectedValue, actualValue } = finding;
   // An unreadable cell may hold personal details, which the audit trail must not.
   const values = field !== null && isAboutAccess(finding) && { field, expectedValue, actualValue };
   const details = { kind, expected, actual, ...values, linkedTo };
   const account = linkedTo ?? finding.account;
-  return recordAudit(tx, { at, actor, action: "finding.fix_requested", account, subject: id, details });
+  return { at, actor, action: "finding.fix_requested", account, subject: id, details };
 }
 
 const updateOpenAppFindings = (tx: Sql) =>

@@ -3,6 +3,7 @@ import { toIso } from "~/model/time";
 import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { insertAll } from "~db/insert";
 import { lockNames } from "~db/locks";
 import { type Page, type PageRequest, pageOfQuery } from "~db/paging";
 import type { Tables } from "~db/tables";
@@ -79,7 +80,7 @@ export type AuditAction =
   | "config.changed"
   | "staff.signed_in";
 
-type AuditInput = {
+export type AuditInput = {
   at: number;
   /** A staff member's email, `key:NAME`, `api`, `cli`, `system` or `visitor`. */
   actor: string;
@@ -92,29 +93,34 @@ type AuditInput = {
 };
 
 /** Call this in the transaction that performs the action, so that both commit together. */
-export async function recordAudit(tx: Sql, input: AuditInput): Promise<void> {
+export const recordAudit = (tx: Sql, input: AuditInput) => recordAudits(tx, [input]);
+
+export async function recordAudits(tx: Sql, inputs: AuditInput[]): Promise<void> {
+  if (inputs.length === 0) return;
   await lockNames(tx, ["the audit trail"]);
-  const last = await tx
+  let last = await tx
     .selectFrom("audit")
     .select(["seq", "hash"])
     .orderBy("seq", "desc")
     .limit(1)
     .executeTakeFirst();
-  const row = {
-    seq: (last?.seq ?? 0) + 1,
-    at: input.at,
-    actor: sanitizeForStorage(input.actor),
-    action: input.action,
-    account_id: input.account ? sanitizeForStorage(input.account) : null,
-    subject: input.subject ? sanitizeForStorage(input.subject) : null,
-    details: JSON.stringify(input.details ?? {}),
-    previous_hash: last?.hash ?? FIRST_PREVIOUS_HASH,
-  };
-  const hash = hashAuditEntry(toEntry({ ...row, hash: "" }));
-  await tx
-    .insertInto("audit")
-    .values({ ...row, hash })
-    .execute();
+  const rows = inputs.map((input) => {
+    const row = {
+      seq: (last?.seq ?? 0) + 1,
+      at: input.at,
+      actor: sanitizeForStorage(input.actor),
+      action: input.action,
+      account_id: input.account ? sanitizeForStorage(input.account) : null,
+      subject: input.subject ? sanitizeForStorage(input.subject) : null,
+      details: JSON.stringify(input.details ?? {}),
+      previous_hash: last?.hash ?? FIRST_PREVIOUS_HASH,
+      hash: "",
+    };
+    row.hash = hashAuditEntry(toEntry(row));
+    last = row;
+    return row;
+  });
+  await insertAll(tx, "audit", rows);
 }
 
 /** Replaces NUL and lone surrogates, which a database may alter, breaking the entry's hash. */

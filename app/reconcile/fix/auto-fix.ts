@@ -1,8 +1,9 @@
 import { countPaying } from "~/billing/entitlements/entitlements";
-import { type Finding, toFinding } from "~/billing/findings/findings";
+import { type Finding, type FindingRecord, toFinding } from "~/billing/findings/findings";
 import {
-  auditFixRequest,
+  describeFixRequest,
   type FixRequestRef,
+  type FixSubject,
   recordFixesPending,
   recordFixProgress,
 } from "~/billing/findings/fix-state";
@@ -10,13 +11,14 @@ import { listHeldAccounts, markFindingsHeld, markHeld } from "~/billing/findings
 import { loadUnconfirmedLinkTimes } from "~/billing/links/links";
 import { distinct } from "~/model/collections";
 import { HOUR } from "~/model/time";
+import { recordAudits } from "~/platform/audit/trail";
 import type { AppConfig } from "~/platform/config/app";
 import { enqueue } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
 import { sha256Hex } from "~/platform/tokens";
 import { confirmRevocation, consultBrake, lockBrake } from "~/reconcile/brake/brake";
 import { listWrittenFields } from "~/reconcile/watched-app/write-row";
-import { inChunks } from "~db/batches";
+import { chunks, inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { fieldToWrite } from "./fields";
 
@@ -32,46 +34,74 @@ type AutoFixScope =
   | { released: Set<string | null> | null };
 
 /** Queues the fixes that `app.autoFix` allows. Returns the revocations that the brake held. */
-export async function queueAutoFixes(tx: Sql, services: Services, scope: AutoFixScope): Promise<Finding[]> {
+export async function queueAutoFixes(tx: Sql, services: Services, scope: AutoFixScope): Promise<DueFix[]> {
   const { config, clock } = services;
   const isRun = "released" in scope;
   if (config.app.autoFix === "none" && !isRun) return [];
 
   await lockBrake(tx);
-  const rows = isRun
-    ? await selectOpenInApp(tx).execute()
-    : await inChunks(scope.accounts, (chunk) =>
-        selectOpenInApp(tx).where("account_id", "in", chunk).execute(),
-      );
-  const due = rows.map(toFinding).filter((finding) => isDue(finding, config.app, isRun));
-  const revocations = due.filter(({ evidence }) => !evidence.stuck);
+  const due = await listDueFixes(tx, config.app, scope);
+  const revocations = due.filter(({ isGrant }) => !isGrant);
   const held = isRun || revocations.length > 0 ? await holdRevocations(tx, services, revocations, scope) : [];
 
   const isHeld = new Set(held);
   const allowed = due.filter((finding) => !isHeld.has(finding));
-  const request = await recordFixesPending(
-    tx,
-    allowed.map(({ id }) => id),
-  );
-  const now = clock.now();
-  for (const finding of allowed) await auditFixRequest(tx, finding, AUTO_FIX_ACTOR, now);
-  // The app gets its settling time to name the customer in another row. The fix reads the app before it writes.
-  const linkedAt = await loadUnconfirmedLinkTimes(tx, accountsOf(allowed));
-  await enqueue(
-    tx,
-    allowed.map(({ id, account, evidence, since }) => ({
-      job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR, request },
-      runAt: Math.max(now, Math.min(linkedAt.get(account) ?? 0, now) + config.app.settleMs),
-      lane: !isRun && evidence.stuck && now - since < BUYER_WAITS_MS ? "urgent" : "bulk",
-    })),
-  );
+  for (const batch of chunks(allowed)) {
+    const request = await recordFixesPending(
+      tx,
+      batch.map(({ id }) => id),
+    );
+    const now = clock.now();
+    await recordAudits(
+      tx,
+      batch.map((fix) => describeFixRequest(fix, AUTO_FIX_ACTOR, now)),
+    );
+    // The app gets its settling time to name the customer in another row. The fix reads the app before it writes.
+    const linkedAt = await loadUnconfirmedLinkTimes(tx, accountsOf(batch));
+    await enqueue(
+      tx,
+      batch.map(({ id, account, isGrant, since }) => ({
+        job: { kind: "fix", finding: id, actor: AUTO_FIX_ACTOR, request },
+        runAt: Math.max(now, Math.min(linkedAt.get(account) ?? 0, now) + config.app.settleMs),
+        lane: !isRun && isGrant && now - since < BUYER_WAITS_MS ? "urgent" : "bulk",
+      })),
+    );
+  }
   return held;
+}
+
+export type DueFix = FixSubject & { since: number; isGrant: boolean };
+
+/** There may be tens of thousands, so they are read in batches and their evidence is dropped. */
+async function listDueFixes(tx: Sql, app: AppConfig, scope: AutoFixScope): Promise<DueFix[]> {
+  const toDueFixes = (rows: FindingRecord[]) =>
+    rows
+      .map(toFinding)
+      .filter((finding) => isDue(finding, app, "released" in scope))
+      .map((finding): DueFix => {
+        const { id, account, kind, expected, actual, field, expectedValue, actualValue, since } = finding;
+        const isGrant = Boolean(finding.evidence.stuck);
+        return { id, account, kind, expected, actual, field, expectedValue, actualValue, since, isGrant };
+      });
+  const open = selectOpenInApp(tx);
+  if ("accounts" in scope)
+    return inChunks(scope.accounts, async (chunk) =>
+      toDueFixes(await open.where("account_id", "in", chunk).execute()),
+    );
+  const all = await open.clearSelect().select("seq").orderBy("seq").execute();
+  return inChunks(
+    all.map(({ seq }) => seq),
+    async (chunk) =>
+      toDueFixes(
+        await tx.selectFrom("findings").selectAll().where("seq", "in", chunk).orderBy("seq").execute(),
+      ),
+  );
 }
 
 const selectOpenInApp = (db: Sql) =>
   db.selectFrom("findings").selectAll().where("state", "=", "open").where("origin", "=", "app");
 
-const accountsOf = (findings: Finding[]) => distinct(findings.map(({ account }) => account));
+const accountsOf = (findings: Pick<Finding, "account">[]) => distinct(findings.map(({ account }) => account));
 
 function isAutoFixable(finding: Finding, { autoFix, watch }: AppConfig): boolean {
   const { evidence } = finding;
@@ -115,9 +145,9 @@ export function computeFixBasis(finding: Finding, app: AppConfig): string {
 async function holdRevocations(
   tx: Sql,
   { config, clock }: Services,
-  revocations: Finding[],
+  revocations: DueFix[],
   scope: AutoFixScope,
-): Promise<Finding[]> {
+): Promise<DueFix[]> {
   const now = clock.now();
   const accounts = accountsOf(revocations);
   const heldBefore = await listHeldAccounts(tx, "app");

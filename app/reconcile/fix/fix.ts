@@ -3,7 +3,7 @@ import { z } from "zod";
 import { linkPayer } from "~/billing/accounts/accounts";
 import { closeByDecision, type Finding, getFinding, getOpenFinding } from "~/billing/findings/findings";
 import {
-  auditFixRequest,
+  describeFixRequest,
   markCanceled,
   recordFixBasis,
   recordFixesPending,
@@ -105,7 +105,7 @@ async function queueFix(
   const request = await recordFixesPending(tx, [id]);
   const job = { kind: "fix", finding: id, actor, request, shown: fingerprintOf(finding) } as const;
   await enqueue(tx, [{ job, runAt: now, lane }]);
-  await auditFixRequest(tx, finding, actor, now, linkTo);
+  await recordAudit(tx, describeFixRequest(finding, actor, now, linkTo));
   if (!linkTo || !payer || !linksAs) return;
 
   const isChoice = kind === "link_conflict";

@@ -3,7 +3,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { listKnownPrices } from "~/billing/facts/store";
-import { dismissAppFindings, type Finding } from "~/billing/findings/findings";
+import { dismissAppFindings } from "~/billing/findings/findings";
 import { beginIdentifyingPayers, finishIdentifyingPayers } from "~/billing/findings/unseen-app";
 import { loadSettleContext } from "~/billing/settle/load";
 import { describeUnreadableColumn, isSameShape, PLAIN_TABLE } from "~/model/app/table";
@@ -13,7 +13,7 @@ import { AppError } from "~/platform/errors";
 import { getState, setState } from "~/platform/install/state";
 import type { TargetCursor } from "~/platform/jobs/types";
 import { readEventHistory } from "~/reconcile/diagnose/event-history";
-import { queueAutoFixes } from "~/reconcile/fix/auto-fix";
+import { type DueFix, queueAutoFixes } from "~/reconcile/fix/auto-fix";
 import { type ActiveRun, addRunWarning, checkpoint } from "~/reconcile/runs/active-run";
 import { insertRunChanges } from "~/reconcile/runs/changes";
 import { loadRelease } from "~/reconcile/runs/release";
@@ -172,7 +172,7 @@ async function listReleasedInApp(run: ActiveRun): Promise<Set<string> | null> {
 }
 
 /** Records the revocations that the brake held back from `autoFix`, for an admin to review and release. */
-async function recordHeld({ services, id }: ActiveRun, held: Finding[]): Promise<void> {
+async function recordHeld({ services, id }: ActiveRun, held: DueFix[]): Promise<void> {
   const byAccount = groupBy(held, ({ account }) => account ?? "");
   for (const accounts of chunks([...byAccount.keys()], ROWS_PER_WRITE)) {
     await services.db.write(async (tx) => {
