@@ -15,6 +15,8 @@ export async function journal(tx: Sql): Promise<void> {
   await addColumn(tx, "events", "queued", "int");
   await createIndex(tx, "events", ["queued", "seq"], { skipNulls: true });
   for (const table of ["events", "deliveries"]) await addColumn(tx, table, "indexed", "int", 1);
+  await tx.schema.dropIndex("deliveries_by_at").execute();
+  await createIndex(tx, "deliveries", ["at", "source", "outcome"]);
   // PostgreSQL adds an index entry cheaply, and would write a whole row again to add one later.
   if (tx.engine.name === "postgres") return;
 

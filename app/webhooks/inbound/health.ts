@@ -31,14 +31,22 @@ export async function loadWebhookHealth({
   clock,
   settings,
 }: Services): Promise<WebhookHealth> {
-  const { newest, ...delivered } = await selectDeliveriesFrom(db, null)
-    .where("at", ">", clock.now() - DAY)
+  const recent = selectDeliveriesFrom(db, null).where("at", ">", clock.now() - DAY);
+  // Nearly all are accepted, so they are counted apart, from the index alone.
+  const { accepted, lastAccepted } = await recent
+    .where("outcome", "not in", ["refused", "recovered"])
+    .select(({ fn }) => [
+      fn.countAll<number>().as("accepted"),
+      fn.max<number | null>("seq").as("lastAccepted"),
+    ])
+    .executeTakeFirstOrThrow();
+  const { lastRefused, ...others } = await recent
+    .where("outcome", "not in", ["accepted", "duplicate"])
     .select([
-      countOutcomes("accepted", "duplicate").as("accepted"),
       countOutcomes("refused").as("refused"),
       countOutcomes("recovered").as("recovered"),
       sql<number>`count(*) filter (where not (${notFromScanner}))`.as("unsigned"),
-      sql<number | null>`max(seq) filter (where outcome != 'recovered' and ${notFromScanner})`.as("newest"),
+      sql<number | null>`max(seq) filter (where outcome = 'refused' and ${notFromScanner})`.as("lastRefused"),
     ])
     .executeTakeFirstOrThrow();
   const failing = await countEventsByState(db, ["failed", "dead"]);
@@ -46,12 +54,13 @@ export async function loadWebhookHealth({
   const refused = await db
     .selectFrom("deliveries")
     .select("message")
-    .where("seq", "=", newest ?? 0)
+    .where("seq", "=", Math.max(lastAccepted ?? 0, lastRefused ?? 0))
     .where("outcome", "=", "refused")
     .executeTakeFirst();
 
   const counts = {
-    ...delivered,
+    accepted,
+    ...others,
     failed: countOf("failed"),
     dead: countOf("dead"),
     refusal: refused?.message ?? null,
