@@ -17,6 +17,7 @@ const SUBSCRIBERS = 20_000;
 const SIGN_UPS_PER_BURST = 500;
 const WARM_UP_BURSTS = 3;
 const QUIET_BURSTS = 10;
+const MAX_CHECK_MS = 25;
 
 /**
  * Bursts run back to back for the whole sweep, so that both its reading and its comparing phases are
@@ -62,11 +63,19 @@ export async function measureContention(bench: BenchContext): Promise<BenchResul
   });
   await Promise.all([server.stop(), stripe.stop()]);
 
-  return (["webhooks", "checks"] as const).map((what) => ({
+  const duringSweep = (["webhooks", "checks"] as const).map((what) => ({
     work: `The 99th percentile of ${what}, in bursts during a sweep`,
     measured: `${formatMeasurement(swept[what])} ms: ${formatRatio(swept[what] / quiet[what])}`,
     baseline: `With no sweep: ${formatMeasurement(quiet[what])} ms`,
     target: `At most ${formatRatio(3)}`,
     met: swept[what] <= quiet[what] * 3,
   }));
+  const duringBurst = {
+    work: "The 99th percentile of checks, in bursts",
+    measured: `${formatMeasurement(quiet.checks)} ms`,
+    baseline: "",
+    target: `Under ${MAX_CHECK_MS} ms`,
+    met: quiet.checks < MAX_CHECK_MS,
+  };
+  return [duringBurst, ...duringSweep];
 }
