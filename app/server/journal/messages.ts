@@ -7,8 +7,8 @@ export type ThreadSetup = { env: Environment; configText: string };
 
 export type ThreadWork = { kind: "store"; arrivals: IncomingEvent[] } | { kind: "process"; limit: number };
 
-/** `configText` is set if the config has changed since the last request. */
-export type ThreadRequest = { work: ThreadWork; now: number; configText?: string } | "stop";
+/** The time is `epoch` plus `monotonicMs`. `configText` is set if the config has changed since the last request. */
+export type ThreadRequest = { id: number; work: ThreadWork; epoch: number; configText?: string } | "stop";
 
 /** An error loses its class between threads. */
 export type ThreadError = { message: string; code?: AppErrorCode };
@@ -17,7 +17,10 @@ export type ThreadError = { message: string; code?: AppErrorCode };
 export type ThreadResult = StoreOutcome | ThreadError;
 
 /** `log` has the lines that the thread has logged since its last answer. */
-export type ThreadAnswer = { kind: ThreadWork["kind"]; results: ThreadResult[]; log: string } | "ready";
+export type ThreadAnswer = { id: number; results: ThreadResult[]; log: string } | "ready";
+
+/** Unlike `performance.now`, this is the same in every thread. */
+export const monotonicMs = () => Number(process.hrtime.bigint() / 1_000_000n);
 
 export const toThreadError = (error: unknown): ThreadError => ({
   message: errorMessage(error),

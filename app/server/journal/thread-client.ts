@@ -7,6 +7,7 @@ import { type IncomingEvent, MAX_ARRIVALS_PER_WRITE, type StoreOutcome } from "~
 import { Batcher } from "~db/batch-calls";
 import {
   fromThreadError,
+  monotonicMs,
   type ThreadAnswer,
   type ThreadRequest,
   type ThreadResult,
@@ -22,12 +23,13 @@ const YOUNG_GENERATION_MB = 96;
 
 type Call = { resolve(results: ThreadResult[]): void; reject(error: Error): void };
 
-/** Runs one write of new events, and one batch of the journal, at a time on another thread. */
+/** Stores new events, and processes batches of the journal, on another thread. */
 export class JournalThread {
   state: "starting" | "ready" | "ended" = "starting";
   readonly #worker: Worker;
   readonly #exited: Promise<void>;
-  readonly #calls = new Map<ThreadWork["kind"], Call>();
+  readonly #calls = new Map<number, Call>();
+  #lastId = 0;
   #configText: string;
   readonly #arrivals = new Batcher<IncomingEvent, ThreadResult>(
     { limit: MAX_ARRIVALS_PER_WRITE, concurrency: 1 },
@@ -76,8 +78,9 @@ export class JournalThread {
     const { clock, config } = this.services;
     const configText = config.text === this.#configText ? undefined : config.text;
     this.#configText = config.text;
-    this.#worker.postMessage({ work, now: clock.now(), configText } satisfies ThreadRequest);
-    return new Promise((resolve, reject) => this.#calls.set(work.kind, { resolve, reject }));
+    const [id, epoch] = [++this.#lastId, clock.now() - monotonicMs()];
+    this.#worker.postMessage({ id, work, epoch, configText } satisfies ThreadRequest);
+    return new Promise((resolve, reject) => this.#calls.set(id, { resolve, reject }));
   }
 
   #receive(answer: ThreadAnswer): void {
@@ -87,8 +90,8 @@ export class JournalThread {
       return;
     }
     if (answer.log) process.stderr.write(answer.log);
-    this.#calls.get(answer.kind)?.resolve(answer.results);
-    this.#calls.delete(answer.kind);
+    this.#calls.get(answer.id)?.resolve(answer.results);
+    this.#calls.delete(answer.id);
   }
 }
 

@@ -7,6 +7,7 @@ import { openServices } from "~/server/services";
 import { processJournal } from "~/webhooks/inbound/process-journal";
 import { storeEvent } from "~/webhooks/inbound/store";
 import {
+  monotonicMs,
   type ThreadAnswer,
   type ThreadRequest,
   type ThreadResult,
@@ -19,12 +20,12 @@ const { env, configText }: ThreadSetup = workerData;
 const settings = readSettings(env);
 const lines: string[] = [];
 /** The time comes with each request, because only the HTTP thread's clock is checked against Stripe's. */
-let epoch = Date.now() - performance.now();
+let epoch = Date.now() - monotonicMs();
 
 const services = await openServices({
   settings,
   config: parseConfig(configText, env),
-  clock: { now: () => Math.ceil(epoch + performance.now()) },
+  clock: { now: () => epoch + monotonicMs() },
   log: createLog(settings.logLevel, { write: (line) => lines.push(line) }),
 });
 
@@ -48,10 +49,10 @@ const answer = (message: ThreadAnswer) => parentPort?.postMessage(message);
 
 parentPort?.on("message", async (request: ThreadRequest) => {
   if (request === "stop") return services.db.close().finally(() => parentPort?.close());
-  const { work, now, configText } = request;
-  epoch = now - performance.now();
+  const { id, work, configText } = request;
+  epoch = request.epoch;
   if (configText !== undefined) services.config = services.config.parseOther(configText);
   const results = await perform(work);
-  answer({ kind: work.kind, results, log: lines.splice(0).join("") });
+  answer({ id, results, log: lines.splice(0).join("") });
 });
 answer("ready");

@@ -66,7 +66,7 @@ async function peerRate(bench: BenchContext, burst: Burst): Promise<number> {
  * Measures PaidUp's rate. With `workers`, that many worker processes run beside one web process. Otherwise
  * one process has both roles.
  */
-export async function ownRates(burst: Burst, postgresUrl?: string, workers = 0): Promise<Rates> {
+export async function ownRates(burst: Burst, postgresUrl?: string, workers = 0) {
   logProgress(
     `A burst, on ${postgresUrl ? "PostgreSQL" : "SQLite"}${workers ? ` with ${workers} worker processes` : ""}`,
   );
@@ -79,12 +79,12 @@ export async function ownRates(burst: Burst, postgresUrl?: string, workers = 0):
     await assertSubscribers(db, burst.subscribers);
     return rates;
   });
-  const { cpuSeconds } = await server.usage();
+  const { cpuSeconds, peakMegabytes } = await server.usage();
   logProgress(
-    `  ${formatMeasurement(((cpuSeconds - atStart.cpuSeconds) / burst.rounds.flat().length) * 1e6)} µs of the serving process's time for each event`,
+    `  ${formatMeasurement(((cpuSeconds - atStart.cpuSeconds) / burst.rounds.flat().length) * 1e6)} µs of the serving process's time for each event, and ${formatMeasurement(peakMegabytes)} MB`,
   );
   await Promise.all([server, ...others].map(({ stop }) => stop()));
-  return rates;
+  return { ...rates, peakMegabytes };
 }
 
 const perSecond = (rate: number) => `${formatMeasurement(rate)} events/s`;
@@ -105,6 +105,13 @@ export async function burst(bench: BenchContext): Promise<BenchResult[]> {
     against("acknowledged, on SQLite", sqlite.acknowledged, 5),
     against("settled, on SQLite", sqlite.settled, 3),
     against("settled, on PostgreSQL", postgres.settled, 1.5),
+    {
+      work: "The server's peak memory in those bursts, on SQLite",
+      measured: `${formatMeasurement(sqlite.peakMegabytes)} MB`,
+      baseline: `On PostgreSQL: ${formatMeasurement(postgres.peakMegabytes)} MB`,
+      target: "",
+      met: null,
+    },
   ];
   await prepared.stripe.stop();
   return results;
