@@ -10,7 +10,7 @@ const args = process.argv.length > 2 ? process.argv : [...process.argv, "demo"];
 const dashboard: Dashboard = {
   // The module that Vite generates has no static type.
   load: async () => ({
-    build: () => vite.ssrLoadModule("virtual:remix/server-build") as never,
+    load: () => vite.ssrLoadModule("virtual:remix/server-build") as never,
     assetsFolder: null,
   }),
   attach(server) {

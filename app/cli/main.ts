@@ -7,6 +7,6 @@ process.env.NODE_ENV = "production";
 
 const buildFolder = fileURLToPath(new URL(".", import.meta.url));
 await runCli(process.argv, {
-  dashboard: { load: async () => (await import("~/server/pages")).loadBuiltPages(buildFolder) },
+  dashboard: { load: async () => (await import("~/server/pages")).findBuiltPages(buildFolder, "pages.js") },
   threadFile: new URL("journal-thread.js", import.meta.url),
 });

@@ -3,7 +3,12 @@ import { existsSync } from "node:fs";
 import { join, resolve, sep } from "node:path";
 import { pathToFileURL } from "node:url";
 import fastifyStatic from "@fastify/static";
-import { type AppLoadContext, createRequestHandler, type ServerBuild } from "@remix-run/node";
+import {
+  type AppLoadContext,
+  createRequestHandler,
+  type RequestHandler,
+  type ServerBuild,
+} from "@remix-run/node";
 import type { FastifyInstance, FastifyRequest } from "fastify";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
@@ -12,18 +17,32 @@ import { acceptUploads, isUpload, uploadStream } from "./uploads";
 const MAX_FORM_BYTES = 64 * 1024;
 
 export type PagesBuild = {
-  build: ServerBuild | (() => Promise<ServerBuild>);
+  /** Called at the first request for a page, or at every request if Vite serves the pages from source. */
+  load(): Promise<ServerBuild>;
   /** Null if Vite serves the assets from source. */
   assetsFolder: string | null;
   /** Added to the load context of every request. */
   context?: Partial<AppLoadContext>;
 };
 
-export async function loadBuiltPages(buildFolder: string): Promise<PagesBuild> {
-  const entry = resolve(buildFolder, "server", "index.js");
+/** `file` is by default Vite's own output, which imports its libraries from `node_modules`. */
+export function findBuiltPages(buildFolder: string, file = "server/index.js"): PagesBuild {
+  const entry = resolve(buildFolder, file);
   if (!existsSync(entry)) throw new AppError("setup", "The dashboard is not built: run `npm run build`.");
-  const build: ServerBuild = await import(/* @vite-ignore */ pathToFileURL(entry).href);
-  return { build, assetsFolder: resolve(buildFolder, "client") };
+  return {
+    load: () => import(/* @vite-ignore */ pathToFileURL(entry).href),
+    assetsFolder: resolve(buildFolder, "client"),
+  };
+}
+
+/** The pages are a third of the time that a start takes, so webhooks and checks do not wait for them. */
+function createPageHandler({ load, assetsFolder }: PagesBuild): RequestHandler {
+  if (!assetsFolder) return createRequestHandler(load, "development");
+  let handler: RequestHandler | undefined;
+  return async (request, context) => {
+    handler ??= createRequestHandler(await load(), "production");
+    return handler(request, context);
+  };
 }
 
 /** Serves the dashboard at every path that the server has no route for. */
@@ -34,7 +53,7 @@ export async function registerPages(
 ): Promise<void> {
   const { assetsFolder } = pages;
   const { publicUrl } = services.settings;
-  const handle = createRequestHandler(pages.build, assetsFolder ? "production" : "development");
+  const handle = createPageHandler(pages);
 
   await server.register(async (scope) => {
     scope.removeAllContentTypeParsers();

@@ -7,6 +7,7 @@ import { runInNewContext } from "node:vm";
 import { PaidUp } from "paidup/sdk";
 import { expect, onTestFinished, test } from "vitest";
 import { nextNotification } from "../sdk/support";
+import { isPostgresTestRun } from "../support/database";
 import { eventually } from "../support/eventually";
 import { TEST_API_KEY } from "../support/http";
 import { createInstall } from "../support/process";
@@ -64,68 +65,73 @@ test("a change that a worker process makes reaches the stream of a web process",
   await eventually(async () => expect((await paidup.check("ada", "export")).allowed).toBe(true));
 });
 
-test("paidup-sdk installs alone, loads as ESM and CommonJS, has types, and needs no Node.js API", {
-  timeout: 120_000,
-}, async () => {
-  const { install, server } = await servedWithAda();
-  const run = (command, ...args) =>
-    promisify(execFile)(command, args, {
-      cwd: install.folder,
-      env: { ...process.env, PAIDUP_URL: server.url, PAIDUP_API_KEY: TEST_API_KEY },
-    });
-  const tarball = readdirSync("build").find((name) => /^paidup-sdk-.*\.tgz$/.test(name));
-  install.write("package.json", "{}");
-  await run("npm", "install", "--offline", "--no-audit", "--no-fund", resolve("build", tarball));
-  expect(readdirSync(join(install.folder, "node_modules")).filter((name) => name[0] !== ".")).toEqual([
-    "paidup-sdk",
-  ]);
+// The package is the same whichever database its server has.
+test.skipIf(isPostgresTestRun)(
+  "paidup-sdk installs alone, loads as ESM and CommonJS, has types, and needs no Node.js API",
+  {
+    timeout: 120_000,
+  },
+  async () => {
+    const { install, server } = await servedWithAda();
+    const run = (command, ...args) =>
+      promisify(execFile)(command, args, {
+        cwd: install.folder,
+        env: { ...process.env, PAIDUP_URL: server.url, PAIDUP_API_KEY: TEST_API_KEY },
+      });
+    const tarball = readdirSync("build").find((name) => /^paidup-sdk-.*\.tgz$/.test(name));
+    install.write("package.json", "{}");
+    await run("npm", "install", "--offline", "--no-audit", "--no-fund", resolve("build", tarball));
+    expect(readdirSync(join(install.folder, "node_modules")).filter((name) => name[0] !== ".")).toEqual([
+      "paidup-sdk",
+    ]);
 
-  const options = { url: server.url, key: TEST_API_KEY, timeoutMs: 30_000 };
-  const program = `const paidup = new PaidUp(${JSON.stringify(options)});
+    const options = { url: server.url, key: TEST_API_KEY, timeoutMs: 30_000 };
+    const program = `const paidup = new PaidUp(${JSON.stringify(options)});
     paidup.check("ada", "export").then(({ reason }) => { console.log(reason); paidup.close(); });`;
-  install.write("app.mjs", `import { PaidUp } from "paidup-sdk"; ${program}`);
-  install.write("app.cjs", `const { PaidUp } = require("paidup-sdk"); ${program}`);
-  for (const file of ["app.mjs", "app.cjs"])
-    expect(await run(process.execPath, file)).toEqual({ stdout: "granted\n", stderr: "" });
+    install.write("app.mjs", `import { PaidUp } from "paidup-sdk"; ${program}`);
+    install.write("app.cjs", `const { PaidUp } = require("paidup-sdk"); ${program}`);
+    for (const file of ["app.mjs", "app.cjs"])
+      expect(await run(process.execPath, file)).toEqual({ stdout: "granted\n", stderr: "" });
 
-  const [, example] = /```ts\n([\s\S]+?)```/.exec(
-    readFileSync("docs/guides/enforce-with-the-sdk.md", "utf8"),
-  );
-  install.write(
-    "manual.mjs",
-    example.replace("paidup/sdk", "paidup-sdk").replace("key:", "timeoutMs: 30000, key:"),
-  );
-  expect(await run(process.execPath, "manual.mjs")).toEqual({ stdout: "", stderr: "" });
-  expect((await server.api("GET", "/accounts/42/entitlement")).status).toBe(200);
+    const [, example] = /```ts\n([\s\S]+?)```/.exec(
+      readFileSync("docs/guides/enforce-with-the-sdk.md", "utf8"),
+    );
+    install.write(
+      "manual.mjs",
+      example.replace("paidup/sdk", "paidup-sdk").replace("key:", "timeoutMs: 30000, key:"),
+    );
+    expect(await run(process.execPath, "manual.mjs")).toEqual({ stdout: "", stderr: "" });
+    expect((await server.api("GET", "/accounts/42/entitlement")).status).toBe(200);
 
-  install.write(
-    "typed.mts",
-    `import type { ${RELEASED_NAMES} } from "paidup-sdk";
+    install.write(
+      "typed.mts",
+      `import type { ${RELEASED_NAMES} } from "paidup-sdk";
     import { PaidUp } from "paidup-sdk"; ${program}\npaidup.check("ada", "export").then(({ alowed }) => alowed);`,
-  );
-  const tsc = [
-    resolve("node_modules/typescript/bin/tsc"),
-    "--strict",
-    "--noEmit",
-    "--module",
-    "nodenext",
-    "typed.mts",
-  ];
-  const { stdout } = await run(process.execPath, ...tsc).catch((failure) => failure);
-  expect(stdout.trim().split("\n")).toEqual([expect.stringContaining("'alowed' does not exist")]);
+    );
+    const tsc = [
+      resolve("node_modules/typescript/bin/tsc"),
+      "--strict",
+      "--noEmit",
+      "--module",
+      "nodenext",
+      "typed.mts",
+    ];
+    const { stdout } = await run(process.execPath, ...tsc).catch((failure) => failure);
+    expect(stdout.trim().split("\n")).toEqual([expect.stringContaining("'alowed' does not exist")]);
 
-  const web = {
-    fetch,
-    AbortController,
-    URLSearchParams,
-    TextEncoder,
-    TextDecoder,
-    setTimeout,
-    clearTimeout,
-    module: {},
-  };
-  runInNewContext(readFileSync("build/sdk/index.cjs", "utf8"), web);
-  const bare = new web.module.exports.PaidUp(options);
-  expect((await bare.check("ada", "export")).reason).toBe("granted");
-  await bare.close();
-});
+    const web = {
+      fetch,
+      AbortController,
+      URLSearchParams,
+      TextEncoder,
+      TextDecoder,
+      setTimeout,
+      clearTimeout,
+      module: {},
+    };
+    runInNewContext(readFileSync("build/sdk/index.cjs", "utf8"), web);
+    const bare = new web.module.exports.PaidUp(options);
+    expect((await bare.check("ada", "export")).reason).toBe("granted");
+    await bare.close();
+  },
+);

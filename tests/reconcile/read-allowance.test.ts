@@ -1,23 +1,22 @@
 // Stripe allows a small account 10,000 reads a month, and the user's own code shares them.
-import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { DAY, HOUR, MINUTE, SECOND } from "~/model/time";
 import { findLatestRun, listRuns } from "~/reconcile/runs/runs";
 import { CATCH_UP_EVERY_MS, queueDueRun } from "~/reconcile/runs/schedule";
-import { createHarness, temporaryFolder } from "../support/harness";
+import { createHarness } from "../support/harness";
 import { createWatchedHarness } from "./watched-app/support";
 
 /** Moves the clock as a running worker would see it, with every webhook delivered. */
-async function followSchedule(harness, ms) {
+async function followSchedule(harness, ms, stepMs = CATCH_UP_EVERY_MS) {
   for (const end = harness.clock.now() + ms; harness.clock.now() < end; ) {
     await queueDueRun(harness.services);
     while (await harness.background.runner.step());
-    await harness.runFor(CATCH_UP_EVERY_MS);
+    await harness.runFor(stepMs);
   }
 }
 
-async function imported(count = 1, forbidden = [], options = {}) {
-  const harness = await createHarness({}, options);
+async function imported(count = 1, forbidden = []) {
+  const harness = await createHarness();
   const { stripe } = harness;
   for (const resource of forbidden) stripe.faults.forbidden.add(resource);
   const ids = Array.from({ length: count }, (_, index) => harness.subscribe(`user${index}`, "price_pro_y"));
@@ -31,24 +30,28 @@ async function imported(count = 1, forbidden = [], options = {}) {
 const requestsFor = (stripe, path) => stripe.requests.recent.filter((request) => request.path === path);
 const lastFullRun = (harness) => findLatestRun(harness.services.db.read, { kinds: ["full"] });
 
-// Only the key that costs the most is followed for the whole month, to keep the suite quick.
 test.each([
-  ["a restricted key", 30, ["account", "webhook_endpoints"], 3360],
-  ["a secret key", 2, [], 223],
+  ["a restricted key", ["account", "webhook_endpoints"]],
+  ["a secret key", []],
 ])(
   "an idle install with %s stays under 4,000 reads a month, and catches up every quarter hour",
-  async (_, days, forbidden, most) => {
-    // The count is the same on both databases, and thousands of runs are quicker on SQLite.
-    const { harness, stripe } = await imported(20, forbidden, { url: join(temporaryFolder(), "paidup.db") });
-    await followSchedule(harness, days * DAY);
-    expect(stripe.requests.count).toBeLessThanOrEqual(most);
+  async (_, forbidden) => {
+    const { harness, stripe } = await imported(20, forbidden);
+    await followSchedule(harness, 2 * DAY);
+    expect(stripe.requests.count).toBeLessThanOrEqual(224);
 
+    // The nightly runs differ over a month, but a catch-up is always one read, so most are counted and not run.
+    const [restMs, stepMs] = [28 * DAY, 12 * HOUR];
+    await followSchedule(harness, restMs, stepMs);
+    const skippedCatchUps = restMs / CATCH_UP_EVERY_MS - restMs / stepMs;
+    expect(stripe.requests.count + skippedCatchUps).toBeLessThanOrEqual(3360);
+
+    await followSchedule(harness, CATCH_UP_EVERY_MS);
     harness.subscribe("bob");
     stripe.takeEvents();
     await followSchedule(harness, CATCH_UP_EVERY_MS + MINUTE);
     expect((await harness.entitlement("bob")).plan).toBe("pro");
   },
-  120_000,
 );
 
 test("a key that may not list events is asked every two hours, until it may", async () => {

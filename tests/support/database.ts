@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { sql } from "kysely";
 import { inject, onTestFinished } from "vitest";
 import { openDatabase } from "~db/open";
-import { isPostgresTestRun, postgresUrlFor, runOnPostgresServer } from "./postgres";
+import { copyPostgresDatabase, isPostgresTestRun, postgresUrlFor, runOnPostgresServer } from "./postgres";
 
 export { isPostgresTestRun };
 
@@ -19,7 +19,7 @@ export function temporaryFolder() {
 
 export async function newPostgresUrl(template = "template0") {
   const name = `paidup_test_${randomBytes(6).toString("hex")}`;
-  await runOnPostgresServer(`create database ${name} template ${template}`);
+  await copyPostgresDatabase(template, name);
   onTestFinished(() => runOnPostgresServer(`drop database ${name} with (force)`));
   return postgresUrlFor(name);
 }

@@ -8,5 +8,14 @@ export const postgresUrlFor = (name) =>
 export async function runOnPostgresServer(statement) {
   const client = new pg.Client(process.env.TEST_POSTGRES_URL);
   await client.connect();
-  await client.query(statement).finally(() => client.end());
+  return (await client.query(statement).finally(() => client.end())).rows;
+}
+
+let serverVersion;
+
+/** Copying the template's files takes a third of the time of logging its pages, the default since version 15. */
+export async function copyPostgresDatabase(template, name) {
+  serverVersion ??= Number((await runOnPostgresServer("show server_version_num"))[0].server_version_num);
+  const strategy = serverVersion >= 150_000 ? "strategy file_copy" : "";
+  await runOnPostgresServer(`create database ${name} template ${template} ${strategy}`);
 }

@@ -112,9 +112,16 @@ export class Worker {
 
   /** Runs one batch from each lane. Returns whether there were any jobs. */
   async step(lanes: readonly Lane[] = LANES): Promise<boolean> {
+    const { db, clock } = this.services;
     let worked = false;
-    for (const lane of lanes)
-      if ((await this.#doBatch(lane, LANE_LIMITS[lane].batch)).length > 0) worked = true;
+    let dueLanes: Lane[] | undefined;
+    for (const lane of lanes) {
+      dueLanes ??= await listDueLanes(db.read, clock.now());
+      if (!dueLanes.includes(lane)) continue;
+      if ((await this.#doBatch(lane, LANE_LIMITS[lane].batch, true)).length > 0) worked = true;
+      // The batch may have queued jobs in the lanes that follow.
+      dueLanes = undefined;
+    }
     return worked;
   }
 

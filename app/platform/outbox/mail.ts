@@ -1,4 +1,3 @@
-import { createTransport } from "nodemailer";
 import { z } from "zod";
 import { formatCount } from "~/model/text";
 import { MINUTE } from "~/model/time";
@@ -90,7 +89,8 @@ export async function sendMail(
   const toAddresses = (list: string[]) => list.map((address) => ({ name: "", address }));
   const { from, replyTo } = config;
   try {
-    const sent = await createSmtpTransport(config).sendMail({
+    const transport = await createSmtpTransport(config);
+    const sent = await transport.sendMail({
       from,
       replyTo,
       to: toAddresses(to),
@@ -147,7 +147,8 @@ export function tlsOf({ host, port, tls }: MailConfig): NonNullable<MailConfig["
   return LOOPBACK.includes(host) ? "none" : "starttls";
 }
 
-function createSmtpTransport(config: MailConfig) {
+async function createSmtpTransport(config: MailConfig) {
+  const { createTransport } = await import("nodemailer");
   const { host, port, user, password } = config;
   const tls = tlsOf(config);
   return createTransport({

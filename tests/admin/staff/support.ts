@@ -5,7 +5,7 @@ import { csrfTokenFor } from "~/admin/staff/cookies";
 import { createSetupLink, createSignInLink } from "~/admin/staff/links";
 import { listAudit } from "~/platform/audit/trail";
 import { parseConfig } from "~/platform/config/config";
-import { loadBuiltPages, registerPages } from "~/server/pages";
+import { findBuiltPages, registerPages } from "~/server/pages";
 import { openTestDatabase } from "../../support/database";
 import { createHarness } from "../../support/harness";
 import { createTestServer } from "../../support/http";
@@ -28,14 +28,14 @@ export async function startPages(settings = {}) {
     settings: { stripe: { mode: "test" }, publicUrl: null, demo: false, ...settings },
   };
   const server = Fastify();
-  const pages = await loadBuiltPages("build");
+  const pages = findBuiltPages("build");
   await registerPages(server, services, pages);
   onTestFinished(() => server.close());
 
   const visitor = (address = "127.0.0.1") => new TestBrowser(server, address);
   return {
     services,
-    routes: pages.build.routes,
+    routes: (await pages.load()).routes,
     visitor,
     advance(ms) {
       now += ms;
@@ -58,7 +58,7 @@ export async function startInstall(config = {}, settings = {}) {
 
 export async function servePages(harness) {
   harness.services.passwordCost = CHEAP_PASSWORD_COST;
-  const pages = await loadBuiltPages("build");
+  const pages = findBuiltPages("build");
   const server = await createTestServer(harness.services, pages);
 
   const visitor = () => new TestBrowser(server, "127.0.0.1");
@@ -68,7 +68,7 @@ export async function servePages(harness) {
     return browser;
   }
   const trail = async (action) => (await listAudit(harness.services.db.read, { action }, {})).data;
-  return Object.assign(harness, { server, routes: pages.build.routes, visitor, as, trail });
+  return Object.assign(harness, { server, routes: (await pages.load()).routes, visitor, as, trail });
 }
 
 /** A browser with no JavaScript: it keeps cookies and sends forms. */

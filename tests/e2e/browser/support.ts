@@ -2,7 +2,7 @@ import { onTestFinished } from "vitest";
 import { createSignInLink } from "~/admin/staff/links";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { HOUR } from "~/model/time";
-import { loadBuiltPages } from "~/server/pages";
+import { findBuiltPages } from "~/server/pages";
 import { createServer, startListening } from "~/server/server";
 import { createHarness } from "../../support/harness";
 
@@ -10,7 +10,7 @@ import { createHarness } from "../../support/harness";
  * Serves the harness with its workers running and its clock following real time. Returns the URL.
  */
 export async function serveDashboard(harness, context = {}) {
-  const server = await createServer(harness.services, { ...(await loadBuiltPages("build")), context });
+  const server = await createServer(harness.services, { ...findBuiltPages("build"), context });
   onTestFinished(() => {
     server.server.closeAllConnections();
     return server.close();

@@ -1,7 +1,7 @@
 // The built pages of an install that watches an app, used by a browser with no JavaScript.
 import { createSignInLink } from "~/admin/staff/links";
 import { listAudit } from "~/platform/audit/trail";
-import { loadBuiltPages } from "~/server/pages";
+import { findBuiltPages } from "~/server/pages";
 import { TestBrowser } from "../../admin/staff/support";
 import { createWatchedHarness, FIX } from "../../reconcile/watched-app/support";
 import { createTestServer } from "../../support/http";
@@ -17,7 +17,7 @@ export const textOf = ({ body }) =>
 export async function startWatchedInstall(section, arrange) {
   const watched = await createWatchedHarness({ fix: FIX, settleSeconds: 0, ...section }, arrange);
   const { harness } = watched;
-  const server = await createTestServer(harness.services, await loadBuiltPages("build"));
+  const server = await createTestServer(harness.services, findBuiltPages("build"));
   const browser = new TestBrowser(server, "127.0.0.1");
   await browser.get(
     await createSignInLink(harness.services, { email: "ada@example.com", name: "Ada", role: "admin" }),
