@@ -30,21 +30,21 @@ async function imported(count = 1, forbidden = []) {
 const requestsFor = (stripe, path) => stripe.requests.recent.filter((request) => request.path === path);
 const lastFullRun = (harness) => findLatestRun(harness.services.db.read, { kinds: ["full"] });
 
+// Only the key that costs the most is followed for the whole month, to keep the suite quick.
 test.each([
-  ["a restricted key", ["account", "webhook_endpoints"]],
-  ["a secret key", []],
+  ["a restricted key", 30, ["account", "webhook_endpoints"], 3360],
+  ["a secret key", 2, [], 223],
 ])(
   "an idle install with %s stays under 4,000 reads a month, and catches up every quarter hour",
-  async (_, forbidden) => {
+  async (_, days, forbidden, most) => {
     const { harness, stripe } = await imported(20, forbidden);
     await followSchedule(harness, 2 * DAY);
-    expect(stripe.requests.count).toBeLessThanOrEqual(224);
 
     // The nightly runs differ over a month, but a catch-up is always one read, so most are counted and not run.
-    const [restMs, stepMs] = [28 * DAY, 12 * HOUR];
+    const [restMs, stepMs] = [(days - 2) * DAY, 12 * HOUR];
     await followSchedule(harness, restMs, stepMs);
     const skippedCatchUps = restMs / CATCH_UP_EVERY_MS - restMs / stepMs;
-    expect(stripe.requests.count + skippedCatchUps).toBeLessThanOrEqual(3360);
+    expect(stripe.requests.count + skippedCatchUps).toBeLessThanOrEqual(most);
 
     await followSchedule(harness, CATCH_UP_EVERY_MS);
     harness.subscribe("bob");

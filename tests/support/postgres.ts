@@ -11,11 +11,11 @@ export async function runOnPostgresServer(statement) {
   return (await client.query(statement).finally(() => client.end())).rows;
 }
 
-let serverVersion;
+let serverVersion = 0;
 
 /** Copying the template's files takes a third of the time of logging its pages, the default since version 15. */
 export async function copyPostgresDatabase(template, name) {
-  serverVersion ??= Number((await runOnPostgresServer("show server_version_num"))[0].server_version_num);
+  serverVersion ||= Number((await runOnPostgresServer("show server_version_num"))[0].server_version_num);
   const strategy = serverVersion >= 150_000 ? "strategy file_copy" : "";
   await runOnPostgresServer(`create database ${name} template ${template} ${strategy}`);
 }
