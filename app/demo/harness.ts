@@ -22,6 +22,7 @@ type SandboxHarnessOptions = {
   config: string;
   settings?: Partial<Settings>;
   log?: Logger;
+  archiveLimits?: Services["archiveLimits"];
 };
 
 /**
@@ -133,6 +134,7 @@ async function start({
   config: text,
   settings,
   log,
+  archiveLimits,
 }: SandboxHarnessOptions): Promise<Services> {
   const config = parseConfig(text);
   const services = await openServices({
@@ -143,6 +145,7 @@ async function start({
     sqlite: { disposable: true },
     stripe: { fetch: stripe.fetch, backoffMs: 0 },
   });
+  services.archiveLimits = archiveLimits;
   await adoptCatalog(services);
   return services;
 }

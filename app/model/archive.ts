@@ -13,13 +13,18 @@ import { subscriptionsById } from "./lookups";
 import { listPurchasedPlans, purchaseOfCheckout, purchasesIn } from "./purchases";
 import { amountRefunded } from "./reversals";
 
-/** A settle archives once it has loaded this many invoices and Checkouts of one payer. */
-export const ARCHIVE_FROM_SALES = 60;
-/** The newest sales stay, because more of their events may be on the way. */
-export const KEPT_SALES = 8;
+/** These affect only speed. No result depends on them. */
+export type ArchiveLimits = {
+  /** A settle archives once it has loaded this many invoices and Checkouts of one payer. */
+  fromSales: number;
+  /** This many of the newest sales stay, because more of their events may be on the way. */
+  keptSales: number;
+};
 
-export const hasManySales = ({ invoices, checkouts }: Billing) =>
-  invoices.length + checkouts.length >= ARCHIVE_FROM_SALES;
+export const ARCHIVE_LIMITS: ArchiveLimits = { fromSales: 60, keptSales: 8 };
+
+export const hasManySales = ({ invoices, checkouts }: Billing, { fromSales } = ARCHIVE_LIMITS) =>
+  invoices.length + checkouts.length >= fromSales;
 
 /** What is known of a payer's archived facts without reading them. */
 export type Archive = {
@@ -39,7 +44,13 @@ export const EMPTY_ARCHIVE: Archive = {
 };
 
 /** `lots` has the keys of the account's lots, once the ledger agrees with the facts. */
-export type ArchiveContext = { catalog: Catalog; now: number; lots: Set<string>; link: StoredLink };
+export type ArchiveContext = {
+  catalog: Catalog;
+  now: number;
+  lots: Set<string>;
+  link: StoredLink;
+  limits?: ArchiveLimits;
+};
 
 /** Whether the payer's link is not final, or another account claims it. Any Checkout may then be a claim that counts. */
 export function needsAllCheckouts(link: StoredLink, billing: Billing, catalog: Catalog): boolean {
@@ -122,7 +133,8 @@ export function extendArchive(
   const purchases = judgePurchases(billing, context);
   const isFinished = buildFinishedTest(billing, untils, purchases.inUse, context);
   const finished = groupIntoSales(billing).filter((facts) => facts.every(isFinished));
-  const kept = finished.length > 0 && listSalesToKeep(billing, finished.flat().filter(isSale));
+  const kept =
+    finished.length > 0 && listSalesToKeep(billing, finished.flat().filter(isSale), context.limits);
   const archived = kept ? finished.filter((facts) => !facts.some((fact) => kept.has(fact))).flat() : [];
   if (archived.length === 0) return { facts: [], archive: earlier };
 
@@ -268,14 +280,18 @@ function groupIntoSales(billing: Billing): Fact[][] {
 }
 
 /** The sales that stay although they are finished. Null if that cannot be decided yet. */
-function listSalesToKeep(billing: Billing, finished: (Invoice | Checkout)[]): Set<Fact> | null {
+function listSalesToKeep(
+  billing: Billing,
+  finished: (Invoice | Checkout)[],
+  { keptSales } = ARCHIVE_LIMITS,
+): Set<Fact> | null {
   const replacements = billing.invoices
     .filter(({ status }) => status === "void")
     .map((invoice) => standingInvoice(billing, invoice));
   // A draft can change, and another invoice would then be the replacement.
   if (replacements.some(({ status }) => status === "draft")) return null;
 
-  const newest = [...billing.invoices, ...billing.checkouts].sort(byCreation).slice(-KEPT_SALES);
+  const newest = [...billing.invoices, ...billing.checkouts].sort(byCreation).reverse().slice(0, keptSales);
   // The first Checkout has the email of a customer who has none.
   const kept = new Set<Fact>([...replacements, ...newest, ...billing.checkouts.slice(0, 1)]);
   // Rules ask for the first payment for a plan, the last payment, and the last amount billed for a price.

@@ -1,4 +1,5 @@
 import type { Logger } from "pino";
+import type { ArchiveLimits } from "~/model/archive";
 import type { Catalog } from "~/model/catalog";
 import type { SettleResult } from "~/model/decision";
 import type { Problem } from "~/model/findings";
@@ -26,6 +27,8 @@ export type Services = {
   config: Config;
   /** The last valid version of this process's file, while it is not in force. */
   waitingConfig?: Config;
+  /** Tests lower these, so that short histories are archived too. */
+  archiveLimits?: ArchiveLimits;
   /** Reads the active catalog. */
   catalog: CatalogReader;
   /** Names the cause of a repair. Billing records repairs, but may not import the diagnosis. */

@@ -5,7 +5,7 @@ import { spendCredits } from "~/billing/credits/credits";
 import { loadSettleContext } from "~/billing/settle/load";
 import { planApply } from "~/billing/sync/apply";
 import { Random } from "~/demo/random";
-import { ARCHIVE_FROM_SALES } from "~/model/archive";
+import { ARCHIVE_LIMITS } from "~/model/archive";
 import { DAY, HOUR } from "~/model/time";
 import { extractObservedFacts, objectTypeOf, parseEnvelope } from "~/stripe/events";
 import { createHarness, createStripe, TEST_PLANS, TEST_START } from "../support/harness";
@@ -49,7 +49,7 @@ async function createLongHistory(config = {}, options = {}) {
 
 test("an archived invoice still counts when it is refunded, when its plan changes and when its payer moves", async () => {
   const { harness, stripe, policy, customer, subscription, countUnarchived } = await createLongHistory();
-  stripe.advance(ARCHIVE_FROM_SALES * DAY + 2 * HOUR);
+  stripe.advance(ARCHIVE_LIMITS.fromSales * DAY + 2 * HOUR);
   stripe.forgetEvents();
   await harness.reconcile();
   const creditsOf = async (account) => (await harness.entitlement(account)).credits;
@@ -193,6 +193,8 @@ test.each(SEEDS)(
       random.chance(0.2) ? { daysUntilDue: 1 } : {},
     );
     const { harness, stripe, customer } = history;
+    // The newest sales would hide a rule that the archive does not allow for.
+    if (seed % 2 === 0) harness.services.archiveLimits = { fromSales: 1, keptSales: 0 };
     const actions = listActions(history, random);
     const act = () =>
       random
@@ -211,7 +213,7 @@ test.each(SEEDS)(
         if (status === "open" && !isClearing && random.chance(0.9)) stripe.invoices.pay(id);
     };
 
-    while (stripe.invoices.of(customer).length < ARCHIVE_FROM_SALES) {
+    while (stripe.invoices.of(customer).length < ARCHIVE_LIMITS.fromSales) {
       stripe.advance(random.between(HOUR, 3 * DAY));
       if (random.chance(0.5)) act();
       if (random.chance(0.7)) payOpenInvoices();
@@ -226,9 +228,14 @@ test.each(SEEDS)(
         ...(await loadSettleContext(services.db.read, services)),
         now: stripe.clock.now() + later,
       };
-      const readsAll = { target: { account: "nobody" }, cause: { kind: "replay" } };
-      const routine = await planApply(services.db.read, context, sources, requests);
-      const whole = await planApply(services.db.read, context, sources, [...requests, readsAll]);
+      // A replay reads all the facts of its own account, and of no other in its batch.
+      const replay = (account) => ({ target: { account }, cause: { kind: "replay" } });
+      const routine = await planApply(services.db.read, context, sources, [...requests, replay("nobody")]);
+      // An account's first request supplies its cause.
+      const replays = routine.settle.results.flatMap(({ account, cause }) =>
+        account === null ? [] : [{ target: { account }, cause }, replay(account)],
+      );
+      const whole = await planApply(services.db.read, context, sources, [...requests, ...replays]);
       expect(listEffects(routine)).toEqual(listEffects(whole));
       const countInvoices = ({ settle }) => settle.results[0]?.billing.invoices.length;
       if (countInvoices(routine) < countInvoices(whole)) withoutArchived++;

@@ -1,4 +1,3 @@
-import { KEPT_SALES } from "~/model/archive";
 import { type Billing, buildBilling } from "~/model/billing";
 import { distinct, groupBy } from "~/model/collections";
 import {
@@ -26,14 +25,14 @@ export class BillingLoader {
   /** A settle asks for one payer's `Billing` several times. */
   #built = new Map<string, Billing>();
   #archivedKeys = new Set<string>();
-  /** The archives of the loaded payers, by payer. They are read only if `archived` is set. */
+  /** The archives of the loaded payers, by payer. They are read only if `skipsArchived` is given. */
   readonly archives = new Map<string, StoredArchive>();
 
-  /** With `skip`, a long history's archived sales are left unread. `include` reads them and notes which they are. */
+  /** `skipsArchived` chooses the payers whose archived sales are left unread. */
   constructor(
     private readonly db: Sql,
     readonly pending: PendingFacts = new Map(),
-    readonly archived?: "include" | "skip",
+    private readonly skipsArchived?: (payer: string) => boolean,
   ) {}
 
   async load(payers: string[]): Promise<void> {
@@ -83,21 +82,24 @@ export class BillingLoader {
 
   async #loadRows(payers: string[]) {
     const all = this.db.selectFrom("facts").select(["id", "kind", "payer", "body", "archived"]);
-    const query = this.archived === "skip" ? all.where("archived", "is", null) : all;
-    const rows = await inChunks(payers, (chunk) => query.where("payer", "in", chunk).execute());
-    if (!this.archived) return rows;
+    const groups = groupBy(payers, (payer) => this.skipsArchived?.(payer) ?? false);
+    const read = (skips: boolean, query: typeof all) =>
+      inChunks(groups.get(skips) ?? [], (chunk) => query.where("payer", "in", chunk).execute());
+    const rows = (await read(false, all)).concat(await read(true, all.where("archived", "is", null)));
+    if (!this.skipsArchived) return rows;
 
     for (const row of rows) if (row.archived !== null) this.#archivedKeys.add(factKey(row));
-    // An archive leaves some sales out, so most payers are known to have none.
-    const salesOf = groupByPayer(rows.filter(({ kind }) => kind === "invoice" || kind === "checkout"));
-    const long = payers.filter((payer) => salesOf(payer).length >= KEPT_SALES);
-    for (const [payer, archive] of await loadArchives(this.db, long)) this.archives.set(payer, archive);
+    // An archive always leaves a sale out, so new payers are known to have none.
+    const buyers = distinct(
+      rows.map(({ kind, payer }) => (kind === "invoice" || kind === "checkout" ? payer : null)),
+    );
+    for (const [payer, archive] of await loadArchives(this.db, buyers)) this.archives.set(payer, archive);
     return rows;
   }
 
   /** Whether some of the payer's facts were left unread. */
   isPartial(payer: string): boolean {
-    return this.archived === "skip" && this.archives.has(payer);
+    return this.archives.has(payer) && this.skipsArchived?.(payer) === true;
   }
 
   /** The payer's loaded facts that are marked as archived. */

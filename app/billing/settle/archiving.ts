@@ -16,13 +16,12 @@ import type { Billing } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import type { Cause } from "~/model/cause";
 import { groupBy, indexBy } from "~/model/collections";
-import type { Fact } from "~/model/facts";
 import type { FindingKind } from "~/model/findings";
 import { accountsOf, isShared, type StoredLink } from "~/model/links";
 import type { Sql } from "~db/database";
 import { fromJson, toJson } from "~db/json";
 import type { AccountPlan } from "./follow-ups";
-import type { LongHistory, SettleContext, SettleRequest, SettleState } from "./load";
+import type { LongHistory, SettleContext, SettleRequest, SettleState, SettleSubject } from "./load";
 
 /** Any other cause explains a difference or changes the rules, and so reads all the facts. */
 const ROUTINE_CAUSES: Cause["kind"][] = [
@@ -45,15 +44,28 @@ function hashPremises(summary: Archive, { account }: StoredLink, billing: Billin
   return createHash("sha256").update(premises).digest("base64url");
 }
 
-/** Whether the state lacks archived facts that could change its plan. */
-export async function lacksArchivedFacts(
+const listPartial = (histories: LongHistory[]) =>
+  histories.filter(({ archivedFacts }) => archivedFacts === null);
+
+/** The payers whose archived facts the state lacks, and that could change its plan. */
+export async function listNeededArchives(
   db: Sql,
   { histories, subjects, links: changes, transfers }: SettleState,
+  requests: SettleRequest[],
   loader: BillingLoader,
   { catalog, now }: SettleContext,
-): Promise<boolean> {
-  const partial = histories.filter(({ archivedFacts }) => archivedFacts === null);
-  if (partial.length === 0) return false;
+): Promise<string[]> {
+  const partial = listPartial(histories);
+  if (partial.length === 0) return [];
+
+  const unusual = requests.filter((request) => !isRoutine(request)).map(({ target }) => target);
+  const accounts = new Set(unusual.flatMap((target) => ("account" in target ? target.account : [])));
+  const payers = new Set(unusual.flatMap((target) => ("payer" in target ? target.payer : [])));
+  const isUnusual = (subject: SettleSubject) =>
+    !isRoutine(subject.request) ||
+    accounts.has(subject.account ?? "") ||
+    subject.payers.some((payer) => payers.has(payer));
+  const notRoutine = new Set(subjects.filter(isUnusual).flatMap((subject) => subject.payers));
 
   const links = indexBy(
     subjects.flatMap(({ links }) => links),
@@ -62,13 +74,14 @@ export async function lacksArchivedFacts(
   // A transfer needs all the lots of its accounts.
   const transferring = transfers.flatMap(({ from, to }) => [from, to].flatMap(accountsOf));
   const pendingRows = groupBy(loader.pending.values(), ({ payer }) => payer);
-  const pending: Fact[] = [];
+  const needed: string[] = [];
   for (const { payer, billing, stored } of partial) {
     const link = links.get(payer);
     const facts = (pendingRows.get(payer) ?? []).map(({ body }) => fromJson(body));
     const isValid =
       link &&
       stored &&
+      !notRoutine.has(payer) &&
       !isShared(link) &&
       !(stored.summary.hasCheckouts && needsAllCheckouts(link, billing, catalog)) &&
       !changes.some((change) => change.payer === payer) &&
@@ -76,31 +89,35 @@ export async function lacksArchivedFacts(
       stored.summary.passesEndedAt <= now &&
       stored.premises === hashPremises(stored.summary, link, billing, catalog) &&
       facts.every((fact) => fitsArchive(fact, stored.summary));
-    if (!isValid) return true;
-    pending.push(...facts);
+    if (!isValid || (await refersToArchived(db, facts))) needed.push(payer);
   }
-  return refersToArchived(db, pending);
+  return needed;
 }
 
-/** Whether the changes would store the start of a problem that only archived facts may show. */
-export function datesByArchivedFacts(
+/** The payers whose unread archives may show the start of a problem that the changes would store. */
+export function listArchivesThatDate(
   { opened, updated }: FindingChanges,
-  { histories }: SettleState,
-): boolean {
-  if (histories.every(({ archivedFacts }) => archivedFacts !== null)) return false;
+  { histories, subjects }: SettleState,
+): string[] {
+  const partial = listPartial(histories).map(({ payer }) => payer);
+  if (partial.length === 0) return [];
   const undated = updated.filter(({ row }) => row.state === "open" && fromJson(row.evidence).startUnknown);
-  return [...opened, ...undated].some(({ problem }) => DATED_BY_HISTORY.includes(problem.kind));
+  const dated = [...opened, ...undated].filter(({ problem }) => DATED_BY_HISTORY.includes(problem.kind));
+  const accounts = new Set(dated.map(({ problem }) => problem.account));
+  return subjects
+    .filter(({ account }) => accounts.has(account))
+    .flatMap(({ payers }) => payers.filter((payer) => partial.includes(payer)));
 }
 
 /** A settle that read all of a payer's facts chooses its archive afresh. Any other adds to it. */
 export function planArchives(
   histories: LongHistory[],
   accounts: AccountPlan[],
-  { catalog, now }: SettleContext,
+  { catalog, now, archiveLimits: limits }: SettleContext,
 ): ArchiveChange[] {
   return histories.flatMap(({ payer, billing, stored, archivedFacts }): ArchiveChange[] => {
     const planned = accounts.find(({ subject }) => subject.payers.includes(payer));
-    if (!planned || (archivedFacts === null && !hasManySales(billing))) return [];
+    if (!planned || (archivedFacts === null && !hasManySales(billing, limits))) return [];
 
     const link = planned.subject.links.find((each) => each.payer === payer);
     // Any sale of a shared customer can show which account another of its facts belongs to.
@@ -109,7 +126,7 @@ export function planArchives(
 
     const lots = [...planned.subject.lots, ...planned.decision.moves.map(({ lot }) => lot)];
     const earlier = (archivedFacts === null && stored?.summary) || EMPTY_ARCHIVE;
-    const context = { catalog, now, link, lots: new Set(lots.map(({ key }) => key)) };
+    const context = { catalog, now, link, limits, lots: new Set(lots.map(({ key }) => key)) };
     const { facts, archive: summary } = extendArchive(earlier, billing, context);
     const archive =
       summary === EMPTY_ARCHIVE ? null : { summary, premises: hashPremises(summary, link, billing, catalog) };

@@ -12,7 +12,7 @@ import type { Target } from "~/platform/jobs/types";
 import type { SettleContext, SettleSubject } from "./load";
 
 /** A payment's events arrive over several seconds, and look like a problem until the last one has arrived. */
-const REPORT_DELAY_MS = 10 * SECOND;
+export const REPORT_DELAY_MS = 10 * SECOND;
 
 /** The operations behind these causes compare with the app themselves. */
 const COMPARING_CAUSES: Cause["kind"][] = ["import", "sweep", "fix", "app"];

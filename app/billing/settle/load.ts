@@ -6,7 +6,7 @@ import { loadLiveFindings } from "~/billing/findings/review";
 import { loadLinks, suggestAccounts } from "~/billing/links/links";
 import { findLinkChanges, findRelatedChanges, loadRivalClaims } from "~/billing/links/review";
 import type { AppFields } from "~/model/app/row";
-import { hasManySales } from "~/model/archive";
+import { type ArchiveLimits, hasManySales } from "~/model/archive";
 import { type Billing, emailOf, hasBillingHistory } from "~/model/billing";
 import type { Catalog } from "~/model/catalog";
 import { distinct, indexBy } from "~/model/collections";
@@ -29,6 +29,7 @@ export type SettleContext = {
   now: number;
   /** Set while `now` may be wrong, so that no override is ended for good. */
   isClockInDoubt?: boolean;
+  archiveLimits?: ArchiveLimits;
   /** Set if the user's own app is watched. */
   app?: { settleMs: number; canWrite: boolean; relays: boolean };
 };
@@ -70,13 +71,14 @@ export type SettleState = {
 
 export async function loadSettleContext(
   tx: Sql,
-  { catalog, clock, checkedClock, config }: Services,
+  { catalog, clock, checkedClock, config, archiveLimits }: Services,
 ): Promise<SettleContext> {
   const { watch, settleMs, relay } = config.app;
   return {
     catalog: await catalog(tx),
     now: clock.now(),
     isClockInDoubt: checkedClock?.isTrusted === false,
+    archiveLimits,
     ...(watch && {
       app: { settleMs, canWrite: Boolean(watch.fix ?? watch.connector), relays: relay !== undefined },
     }),
@@ -193,7 +195,7 @@ export async function loadSettleState(
     subjects,
     links,
     transfers: await loadTransfers(db, [...moves, ...stillShared], billing),
-    histories: listLongHistories(subjects, billing),
+    histories: listLongHistories(subjects, billing, context),
     findings: await loadLiveFindings(
       db,
       accounts.map(({ account }) => account),
@@ -211,8 +213,14 @@ export async function loadSettleState(
   };
 }
 
-function listLongHistories(subjects: SettleSubject[], loader: BillingLoader): LongHistory[] {
-  const long = subjects.flatMap(({ payers, billing }) => (hasManySales(billing) ? payers : []));
+function listLongHistories(
+  subjects: SettleSubject[],
+  loader: BillingLoader,
+  { archiveLimits }: SettleContext,
+): LongHistory[] {
+  const long = subjects.flatMap(({ payers, billing }) =>
+    hasManySales(billing, archiveLimits) ? payers : [],
+  );
   return [...new Set([...loader.archives.keys(), ...long])].map((payer) => ({
     payer,
     billing: loader.of([payer]),

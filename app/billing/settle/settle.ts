@@ -21,7 +21,7 @@ import { publishEvents } from "~/platform/outbox/publish";
 import type { Sql } from "~db/database";
 import { insertAll, upsertAll } from "~db/insert";
 import { toJson } from "~db/json";
-import { datesByArchivedFacts, isRoutine, lacksArchivedFacts } from "./archiving";
+import { isRoutine, listArchivesThatDate, listNeededArchives } from "./archiving";
 import type { AccountPlan } from "./follow-ups";
 import { loadSettleState, type SettleContext, type SettleRequest } from "./load";
 import { isPaying, planSettle, type SettlePlan } from "./plan";
@@ -37,23 +37,26 @@ export async function settle(
   return plan.results;
 }
 
-/** Plans as if `facts` were stored. A routine settle reads archived facts only if it finds that it needs them. */
+/** Plans as if `facts` were stored. It reads a payer's archived facts only if it finds that it needs them. */
 export async function loadAndPlan(
   db: Sql,
   context: SettleContext,
   requests: SettleRequest[],
   facts?: PendingFacts,
 ): Promise<SettlePlan> {
-  if (requests.every(isRoutine)) {
-    const loader = new BillingLoader(db, facts, "skip");
+  const maySkip = requests.some(isRoutine);
+  const readInFull = new Set<string>();
+  for (;;) {
+    const loader = new BillingLoader(db, facts, (payer) => maySkip && !readInFull.has(payer));
     const state = await loadSettleState(db, context, requests, loader);
-    if (!(await lacksArchivedFacts(db, state, loader, context))) {
+    let needed = await listNeededArchives(db, state, requests, loader, context);
+    if (needed.length === 0) {
       const plan = planSettle(state, context);
-      if (!datesByArchivedFacts(plan.findings, state)) return plan;
+      needed = listArchivesThatDate(plan.findings, state);
+      if (needed.length === 0) return plan;
     }
+    for (const payer of needed) readInFull.add(payer);
   }
-  const loader = new BillingLoader(db, facts, "include");
-  return planSettle(await loadSettleState(db, context, requests, loader), context);
 }
 
 export async function settleAccount(

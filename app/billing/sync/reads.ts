@@ -60,7 +60,7 @@ async function isStillMissing(db: Sql, { ref, cause }: JobOf<"read">, now: numbe
     return (await findMissingRefs(db, [ref])).length > 0;
   const rows = await loadFactsBy(db, "id", [ref.id]);
   const payers = distinct(rows.map(({ payer }) => payer));
-  const loader = new BillingLoader(db, new Map(), "skip");
+  const loader = new BillingLoader(db, new Map(), () => true);
   await loader.load(payers);
   const billing = loader.of(payers);
   const subscription = billing.subscriptions.find(({ id }) => id === ref.id);

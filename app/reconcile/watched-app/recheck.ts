@@ -65,7 +65,7 @@ export async function recheckAppRows(
 async function findDoubtedLinks({ db, catalog }: Services, links: StoredLink[]) {
   const rules = await catalog(db.read);
   // An archived Checkout names no account but the linked one.
-  const loader = new BillingLoader(db.read, new Map(), "skip");
+  const loader = new BillingLoader(db.read, new Map(), () => true);
   await loader.load(distinct(links.map(({ payer }) => payer)));
   const all = links.map((link) => ({ link, billing: loader.of([link.payer]) }));
   const doubted = all.filter(({ link, billing }) => needsAppRead(link, billing, rules, true));
