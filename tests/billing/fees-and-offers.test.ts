@@ -86,3 +86,19 @@ test("an offer of Team at Starter's price gives Team to those who took it, and t
     "starter",
   ]);
 });
+
+test("a declined upgrade keeps the plan of a trial offer that PaidUp never saw running", async () => {
+  const harness = await createHarness();
+  const { catalog, customers, subscriptions, settings } = harness.stripe;
+  settings.eventVersion = API_VERSIONS.old;
+  catalog.price({ id: "price_intro", name: "First month", amount: 100 });
+  const trialOffer = catalog.trialOffer({ price: "price_intro", regularPrice: "price_pro" });
+  const customer = harness.customer("ada");
+  const subscription = subscriptions.create(customer, { trialOffer });
+  harness.stripe.advance(DAY);
+  customers.setCard(customer, "fails");
+  subscriptions.changePrice(subscription, "price_team");
+  await harness.runFor(MINUTE);
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "pro", pendingPlan: "team", credits: 20 });
+  expect(await harness.findings()).toEqual([]);
+});

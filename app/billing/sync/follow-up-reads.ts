@@ -30,6 +30,7 @@ export async function buildFollowUpReads(
     reads.push(...tieBreakingReads(outcome), ...confirmingReads(outcome, context));
     // A sweep fetches its own missing objects before it compares.
     if (cause.kind === "sweep" || cause.kind === "import") continue;
+    reads.push(...pastOfferReads(outcome, context));
     for (const { kept, payer, outcome } of stored) {
       if (outcome !== "new" && cause.kind !== "replay") continue;
       for (const gap of referencesOf(kept.fact, payer))
@@ -96,6 +97,36 @@ function confirmingReads(
   return [{ ref: { type: "subscription", id: subscription.id }, cause: followUpCause(cause) }];
 }
 
+/**
+ * A subscription names its trial offer only while that runs. An unknown price that it has left may have been an
+ * offer's, and still decides an invoice's credits and the plan after a declined upgrade.
+ */
+function pastOfferReads({ stored, settled, cause }: SourceOutcome, { catalog }: SettleContext): Read[] {
+  if (!settled) return [];
+  const { billing } = settled;
+  return stored.flatMap(({ outcome, previous, payer, kept: { fact } }) => {
+    if (outcome !== "new" || (fact.kind !== "invoice" && fact.kind !== "subscription")) return [];
+    const billed =
+      fact.kind === "invoice"
+        ? fact.lines.filter((line) => line.billing !== "once")
+        : (previous?.kind === "subscription" && previous.items) || [];
+    const unknown = billed.filter((item) => planForItem(billing, catalog, item) === "unknown");
+    if (unknown.length === 0) return [];
+
+    const id = fact.kind === "invoice" ? fact.subscription : fact.id;
+    const current = billing.subscriptions
+      .filter((subscription) => subscription.id === id && !hasEnded(subscription))
+      .flatMap(pricesIn);
+    return distinct(unknown.map(({ price }) => price))
+      .filter((price) => !current.includes(price))
+      .map((price) => ({
+        ref: { type: "offers_of_price" as const, id: price },
+        cause: followUpCause(cause),
+        payer: payer ?? undefined,
+      }));
+  });
+}
+
 /** A change made by the read that follows a recovered event counts as part of the same repair. */
 const followUpCause = (cause: Cause): Cause =>
   cause.kind === "recovered" ? cause : { kind: "read", ref: cause.ref };
@@ -134,6 +165,7 @@ export async function findMissingRefs(db: Sql, refs: ObjectRef[]): Promise<Objec
     refs.filter(({ type }) => type === "payment").map(({ id }) => id),
   );
   return refs.filter(({ type, id, price = id }) => {
+    if (type === "offers_of_price") return true;
     const row = rows.get(factKey(type === "trial_offer" ? { kind: "price", id: price } : { kind: type, id }));
     // A stored payment with no parent was already looked up, and belongs to nothing.
     if (type === "payment") return !traced.has(id) && row?.parent !== null;

@@ -10,8 +10,8 @@ import type { JobOf, ObjectRef } from "~/platform/jobs/types";
 import type { JobHandlers } from "~/platform/jobs/worker";
 import type { StripeClient } from "~/stripe/client";
 import { isCustomerAccountId } from "~/stripe/customer-ids";
-import { nullOnFailure } from "~/stripe/failure";
-import { fetchObject } from "~/stripe/fetch";
+import { isRefusal, nullOnFailure } from "~/stripe/failure";
+import { fetchAllFacts, fetchObject } from "~/stripe/fetch";
 import { buildMissingPrice } from "~/stripe/objects/price";
 import { fetchPayer } from "~/stripe/payer";
 import { tracePayment } from "~/stripe/trace";
@@ -26,6 +26,7 @@ export async function fetchRef(
   now: number,
 ): Promise<ObservedFact[]> {
   if (type === "payment") return tracePayment(stripe, id, now);
+  if (type === "offers_of_price") return fetchOffersOfPrice(stripe, id);
   const request = fetchObject(stripe, type, id);
   // Stripe may refuse to show an account as a customer, which must not fail a run.
   const observations = await (isCustomerAccountId(id) ? nullOnFailure("rejected", request) : request);
@@ -33,6 +34,16 @@ export async function fetchRef(
   // An invoice grants no credits until its prices are known, so a price that Stripe does not have must be
   // marked as missing.
   return [{ fact: buildMissingPrice(id), trueAt: now, askedAt: now, knownAt: now, replaced: null }];
+}
+
+/** Not every Stripe account or key has trial offers. */
+function fetchOffersOfPrice(stripe: StripeClient, price: string): Promise<ObservedFact[]> {
+  return fetchAllFacts(stripe, "trial_offer", (sdk, page) =>
+    sdk.productCatalog.trialOffers.list({ prices: [price], ...page }),
+  ).catch((error) => {
+    if (isRefusal(error)) return [];
+    throw error;
+  });
 }
 
 /** Rereads a stored fact's object. First check that the key is for this database's Stripe account. */

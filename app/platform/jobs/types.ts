@@ -1,6 +1,9 @@
 import type { Cause } from "~/model/cause";
 
-/** An object to read from Stripe. A `payment` is traced to the object that it paid for. */
+/**
+ * An object to read from Stripe. A `payment` is traced to the object that it paid for, and `offers_of_price`
+ * lists the trial offers that charge a price.
+ */
 export type ObjectRef = {
   type:
     | "customer"
@@ -13,7 +16,8 @@ export type ObjectRef = {
     | "payment"
     | "credit_note"
     | "customer_charge"
-    | "trial_offer";
+    | "trial_offer"
+    | "offers_of_price";
   id: string;
   /** For a trial offer, the price with which it is stored. */
   price?: string;
