@@ -76,7 +76,9 @@ function isDeclined(invoice: Invoice, { status, endedAt }: Subscription): boolea
   if (!isUpdate(invoice) || invoice.amountDue <= 0) return false;
   // A payment after the end does not bring the subscription back, and must not take the earlier plan away.
   if (isPaid(invoice)) return invoice.paidAt > (endedAt ?? Infinity);
-  if (status === "active") return invoice.failed === true || invoice.status === "uncollectible";
+  // Paused collection writes an invoice off without asking for its payment.
+  if (status === "active")
+    return invoice.failed === true || (invoice.status === "uncollectible" && !invoice.waived);
   return invoice.status !== "draft" && ["past_due", "unpaid", "canceled"].includes(status);
 }
 

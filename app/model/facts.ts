@@ -119,7 +119,7 @@ export type Invoice = {
   invoiced?: true;
   /** Set if an open invoice's payment has failed, as its retries show. */
   failed?: true;
-  /** Set if a renewal was voided or written off as it was issued, which is what paused collection does. */
+  /** Set if a renewal or a change was voided or written off as it was issued, as paused collection does. */
   waived?: true;
   /** The invoice of which this one is a revision. */
   replaces?: string;

@@ -221,3 +221,13 @@ test("an upgrade that lapsed unpaid is not owed once the same upgrade is made ag
   await afterRun(DAY);
   expect(await unpaid()).toBe(amountDue);
 });
+
+test("a change that paused collection writes off is not a declined upgrade", async () => {
+  const { stripe, subscription, afterRun, kinds } = await subscribe("price_pro");
+  stripe.subscriptions.pauseCollection(subscription, { behavior: "mark_uncollectible" });
+  stripe.advance(DAY);
+  stripe.subscriptions.changePrice(subscription, "price_pro_y");
+  expect(await afterRun(35 * DAY)).toMatchObject({ plan: "pro", status: "active" });
+  stripe.subscriptions.changePrice(subscription, "price_team", { quantity: 9 });
+  expect([(await afterRun()).plan, await kinds()]).toEqual(["team", ["not_collecting"]]);
+});

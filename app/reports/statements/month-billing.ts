@@ -5,7 +5,7 @@ import { listBarePayments } from "~/model/bare-payments";
 import { amountPaid, type Billing, isPaid, type PaidInvoice, planForItem } from "~/model/billing";
 import { distinct, sum } from "~/model/collections";
 import type { CustomerCharge, Fact, Line, Subscription } from "~/model/facts";
-import { invoicesOf, isUpdate, standingInvoice } from "~/model/invoices";
+import { invoicesOf, isUpdate, opensPeriod, standingInvoice } from "~/model/invoices";
 import { listUnusedLines } from "~/model/problems/unused-payment";
 import { purchaseOfCheckout, purchasesIn } from "~/model/purchases";
 import { amountRefunded, isOpenOrLost, reversalOfInvoice } from "~/model/reversals";
@@ -97,7 +97,8 @@ function listPaidChanges({ from, last }: StatementContext, billing: Billing, sub
   const invoices = invoicesOf(billing, subscription);
   const changes = invoices
     .flatMap((original): PaidChange[] => {
-      if (original.waived) return [{ at: original.createdAt, isPaid: false }];
+      if (original.waived && opensPeriod(original, subscription))
+        return [{ at: original.createdAt, isPaid: false }];
       const invoice = standingInvoice(billing, original);
       if (!isPaid(invoice)) return [];
       if (amountPaid(invoice) > 0) return [{ at: invoice.paidAt, isPaid: true }];

@@ -150,7 +150,8 @@ function wasWaived({
   status_transitions: times,
 }: z.infer<typeof schema>): boolean {
   const closedAt = times?.marked_uncollectible_at ?? times?.voided_at;
-  if (billing_reason !== "subscription_cycle" || attempt_count || !closedAt) return false;
+  const canBePaused = billing_reason === "subscription_cycle" || billing_reason === "subscription_update";
+  if (!canBePaused || attempt_count || !closedAt) return false;
   return closedAt - (times?.finalized_at ?? created) < MINUTE;
 }
 

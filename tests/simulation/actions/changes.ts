@@ -27,9 +27,6 @@ function isAmbiguous(subscription: SimSubscription, context: SimActionContext): 
   const last = subscription.bills.at(-1);
   if (last?.createdAt === currentSecond(context.stripe) && (card !== "works" || last.state !== "paid"))
     return true;
-  // The rules do not say what a change gives after paused collection has written off a change of interval.
-  if (subscription.pausedUntil !== null && changes.some(({ opensPeriod, waived }) => opensPeriod && waived))
-    return true;
   // The rules do not cover a change that is declined on top of one that may yet be paid.
   return changes.some(
     ({ state, clearing }) => state === "open" && (clearing || card === null || card === "debit"),

@@ -71,7 +71,7 @@ export function paidBeforeDeclinedChange(subscription: SimSubscription): OracleP
   const isDeclined = (bill: SimBill) => {
     if (bill.amount === 0) return false;
     if (bill.state === "paid") return !wasPaidInTime(bill);
-    if (bill.state === "uncollectible") return true;
+    if (bill.state === "uncollectible" && !bill.waived) return true;
     // Voiding the bill after Stripe ended the subscription over it takes nothing that was paid for.
     if (bill.state === "void" && bill.failed && end?.by === "failed payment") return true;
     return bill.state !== "draft" && (behind || (!invoiced && bill.failed && bill.state === "open"));
