@@ -2,7 +2,7 @@
 import { expect, test } from "vitest";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { createOverride } from "~/billing/overrides/overrides";
-import { DAY, toIso } from "~/model/time";
+import { DAY, MINUTE, toIso } from "~/model/time";
 import { enqueue } from "~/platform/jobs/queue";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
 import { createHarness, createStripe, TEST_PLANS, TEST_START } from "../support/harness";
@@ -108,4 +108,55 @@ test("a lock-out recovers nothing if the period's invoice has just been written 
     ending: "stopped",
     recovered: 0,
   });
+});
+
+test("a lock-out is recovered once if a run finds its payer's link, and a refunded pause is not recovered", async () => {
+  const harness = await createHarness();
+  const { stripe } = harness;
+  await saveAccount(harness.services, "ada", {}, "api");
+  await harness.reconcile();
+  const paused = harness.subscribe("bob");
+  stripe.subscriptions.pauseCollection(paused);
+  const customer = stripe.customers.create({});
+  stripe.subscriptions.create(customer, "price_pro");
+  await harness.runFor(DAY);
+
+  stripe.withoutEvents(() => stripe.customers.update(customer, { metadata: { account_id: "ada" } }));
+  await harness.reconcile();
+  // The refund's own finding opens only after a delay.
+  stripe.refunds.create(stripe.invoices.of(paused)[0].id);
+  stripe.subscriptions.resumeCollection(paused);
+  await harness.runFor(MINUTE);
+  const recoveries = (await listLeaks(harness)).filter(({ ending }) => ending === "recovered");
+  expect(recoveries).toMatchObject([{ kind: "locked_out", payer: customer, recovered: 4900 }]);
+});
+
+test("a wrong row is dated from when its plan stopped being the right one", async () => {
+  let [trialStart, refunded, moving] = [0, "", ""];
+  const { harness, stripe, app } = await createWatchedHarness({ settleSeconds: 0 }, (app, stripe) => {
+    trialStart = stripe.clock.now();
+    // A paid pass beats a trial.
+    const onTrial = app.add(1, "pass");
+    stripe.subscriptions.create(onTrial, "price_pro", { trialDays: 7 });
+    stripe.invoices.create(onTrial, "price_pass");
+    const former = app.add(2, "pass");
+    stripe.subscriptions.cancel(stripe.subscriptions.create(former, "price_pro"));
+    refunded = stripe.invoices.create(former, "price_pass");
+    moving = stripe.subscriptions.create(app.add(3, "free"), "price_pro");
+  });
+  stripe.advance(10 * DAY);
+  stripe.refunds.create(refunded);
+  stripe.subscriptions.changePrice(moving, stripe.catalog.price({ id: "price_other", amount: 2500 }));
+  stripe.forgetEvents();
+  await harness.reconcile();
+  await harness.runFor(MINUTE);
+
+  const findings = await harness.findings();
+  const about = (id) => findings.find(({ account }) => account === id);
+  expect([app.plan(1), about("1")]).toMatchObject(["pass", { expected: "pro", since: trialStart + 7 * DAY }]);
+  // The old subscription's end does not date the refund.
+  expect(about("2")).toMatchObject({ kind: "unpaid_access", evidence: { startUnknown: true } });
+  // A lock-out that can no longer be checked does not keep its old price in the ledger.
+  const open = (await listLeaks(harness)).filter(({ ended_at }) => ended_at === null);
+  expect(open.filter(({ account_id }) => account_id === "3")).toMatchObject([{ amount: 2500 }]);
 });

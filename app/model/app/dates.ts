@@ -2,7 +2,7 @@
 // returns null if they do not: a row that is wrong today may have been right until yesterday.
 
 import { type Billing, type PricedItem, planForItem, withPlans } from "../billing";
-import type { Catalog } from "../catalog";
+import { type Catalog, rankOf } from "../catalog";
 import { earliest } from "../collections";
 import {
   billedUntil,
@@ -11,8 +11,8 @@ import {
   itemsChangedAt,
   listBilledSpans,
 } from "../item-history";
-import { purchasesIn } from "../purchases";
-import { itemsPaidFor } from "../subscriptions";
+import { listPurchasedPlans, purchasesIn } from "../purchases";
+import { accessEndOf, itemsPaidFor } from "../subscriptions";
 import type { AppComparison } from "./comparison";
 import type { RowJudgment } from "./fields";
 import { lastAccessEnd } from "./last-access";
@@ -33,12 +33,12 @@ function listStarts({ billing, expected }: AppComparison, plan: string, catalog:
     .map((subscription) => {
       const item = itemsPaidFor(billing, subscription).find(isSame);
       const at = item ? itemStartedAt(billing, subscription, item, isSame) : null;
-      const { createdAt } = subscription;
-      return { at, createdAt, isRecent: !hasRenewedSince(subscription, at ?? createdAt) };
+      const { createdAt, trialEnd } = subscription;
+      return { at, createdAt, trialEnd, isRecent: !hasRenewedSince(subscription, at ?? createdAt) };
     });
   const bought = purchasesIn(billing)
     .filter(({ id }) => ids.includes(id))
-    .map(({ paidAt }) => ({ at: paidAt, createdAt: paidAt, isRecent: true }));
+    .map(({ paidAt }) => ({ at: paidAt, createdAt: paidAt, trialEnd: null, isRecent: true }));
   return [...subscribed, ...bought];
 }
 
@@ -49,8 +49,12 @@ export function planDiffersSince(
   now: number,
 ): number | null {
   const { row, expected, billing } = comparison;
-  if (expected.plan === catalog.defaultPlan.key)
-    return expected.status === "blocked" ? null : lastAccessEnd(billing, catalog, now);
+  if (expected.plan === catalog.defaultPlan.key) {
+    const endedAt = expected.status === "blocked" ? null : lastAccessEnd(billing, catalog, now);
+    const isPlan = (item: PricedItem) => withPlans(billing, catalog, [item]).some(({ plan }) => !plan.addon);
+    // A refund, a pause or a take-back may have ended other access later, and the facts do not say when.
+    return endedAt !== null && paidUntilAtMost(billing, isPlan, catalog, now) <= endedAt ? endedAt : null;
+  }
 
   const starts = listStarts(comparison, expected.plan, catalog);
   const paidSince = earliest(starts.map(({ createdAt }) => createdAt));
@@ -64,7 +68,39 @@ export function planDiffersSince(
 
   const isRowsPlan = isOfPlan(billing, catalog, row.plan);
   const hadRowsPlan = billing.invoices.some(({ lines }) => lines.some(isRowsPlan));
-  return earliest(starts.map(({ at, isRecent }) => (isRecent || hadRowsPlan ? at : null)));
+  const subscriptions = billing.subscriptions.filter(
+    ({ id }) => !expected.sources.some((source) => source.id === id && source.plan === expected.plan),
+  );
+  const rowPaidUntil = paidUntilAtMost({ ...billing, subscriptions }, isRowsPlan, catalog, now);
+  const isHigher = row.plan !== null && rankOf(catalog, row.plan) > rankOf(catalog, expected.plan);
+  const since = earliest(
+    starts.map(({ at, isRecent, trialEnd }) => {
+      if (at === null || !(isRecent || hadRowsPlan)) return null;
+      // The row was right while its own plan came first, as a higher one does, and any paid one during a trial.
+      return Math.max(
+        at,
+        isHigher || expected.status === "trialing" ? rowPaidUntil : Math.min(rowPaidUntil, trialEnd ?? 0),
+      );
+    }),
+  );
+  return since !== null && since <= now ? since : null;
+}
+
+/** The latest time until which the matching items can have given access. 0 if there are none. */
+function paidUntilAtMost(
+  billing: Billing,
+  matches: (item: PricedItem) => boolean,
+  catalog: Catalog,
+  now: number,
+): number {
+  const subscribed = billing.subscriptions
+    .filter((each) => !each.status.startsWith("incomplete") && itemsPaidFor(billing, each).some(matches))
+    .map((subscription) => accessEndOf(billing, subscription, catalog.policy, now));
+  const bought = purchasesIn(billing)
+    .flatMap((purchase) => listPurchasedPlans({ ...billing, takeBacks: [] }, catalog, purchase))
+    .filter(({ item }) => matches(item))
+    .map(({ until }) => until);
+  return [...subscribed, ...bought].reduce<number>((last, end) => Math.max(last, end ?? Infinity), 0);
 }
 
 /** Known only if the row has a quantity that was billed before the present one. */

@@ -7,7 +7,7 @@ import { opensCurrentPeriod } from "../invoices";
 import type { Money } from "../money";
 import { monthlyPaid } from "../monthly";
 import { isPaidElsewhere } from "../overrides";
-import { itemsPaidFor } from "../subscriptions";
+import { findDisputedPayment, findRefundedPayment, itemsPaidFor } from "../subscriptions";
 import { listUnpaidInvoices } from "../unpaid-invoices";
 import { listGrantsInForce, listSubscriptionsBehind } from "./given-away";
 import { GROUP_OF_LEAK, type LeakEnding, type LeakInterval } from "./kinds";
@@ -33,7 +33,7 @@ export function computeCollected(snapshot: LeakSnapshot): Collected {
   const unblocked = { ...snapshot, standing: snapshot.standing && { ...snapshot.standing, blocks: [] } };
   const grants = listGrantsInForce(unblocked, "paid").filter(({ source }) => !unpaid.includes(source.id));
   const monthly = listSubscriptionsBehind(snapshot, grants)
-    .filter((each) => snapshot.isRebuilt || !(each.collectionPaused || hasUnpaidPeriod(each, snapshot)))
+    .filter((each) => snapshot.isRebuilt || !isKeptWithoutPayment(each, snapshot))
     .map((subscription) => monthlyPaid(billing, subscription, at, itemsPaidFor(billing, subscription)));
   const amounts = monthly.filter((money) => money !== null);
   return {
@@ -44,7 +44,13 @@ export function computeCollected(snapshot: LeakSnapshot): Collected {
   };
 }
 
-/** Its finding opens only after a confirming read of Stripe, so there may be none yet. */
+/** The findings about these open only after a delay or a confirming read of Stripe, so there may be none yet. */
+const isKeptWithoutPayment = (subscription: Subscription, snapshot: LeakSnapshot) =>
+  subscription.collectionPaused ||
+  findRefundedPayment(snapshot.billing, subscription) !== undefined ||
+  findDisputedPayment(snapshot.billing, subscription, ({ status }) => status === "lost") !== undefined ||
+  hasUnpaidPeriod(subscription, snapshot);
+
 const hasUnpaidPeriod = (subscription: Subscription, { billing, catalog, at }: LeakSnapshot) =>
   listUnpaidInvoices(billing, subscription, catalog.policy).some(
     ({ invoice, countsAt }) => countsAt <= at && opensCurrentPeriod(invoice, subscription),

@@ -13,7 +13,9 @@ export function advanceLedger(stored: LeakInterval[], snapshot: LeakSnapshot): L
   const isCounted = ({ id, account }: LeakFinding) =>
     open.some((interval) => interval.finding === id || (account === null && snapshot.account === null));
   const findings = snapshot.findings.filter(
-    (finding) => finding.proof === "established" || (finding.proof === "pending" && isCounted(finding)),
+    (finding) =>
+      (finding.proof === "established" || (finding.proof === "pending" && isCounted(finding))) &&
+      !hasMovedToUnknownPrice(finding, snapshot),
   );
   const keptCurrency = open.find(({ kind }) => kind === "overrides" || kind === "exempt")?.monthly?.currency;
   const candidates = mergeByKind([
@@ -33,6 +35,18 @@ export function advanceLedger(stored: LeakInterval[], snapshot: LeakSnapshot): L
     intervals = [...intervals, ...fillPast(late, intervals, snapshot, candidates, leak)];
   if (!leak || continued || intervals.some(({ end }) => end === null)) return intervals;
   return [...intervals, buildInterval(leak, snapshot.at, intervals, snapshot)];
+}
+
+/** A lockout that can no longer be checked keeps its old amount, and the unknown price has the present one. */
+function hasMovedToUnknownPrice({ evidence }: LeakFinding, { findings, at }: LeakSnapshot): boolean {
+  if (!evidence.doubt || !evidence.stuck) return false;
+  return findings.some(
+    (other) =>
+      other.kind === "unknown_price" &&
+      !other.evidence.doubt &&
+      isOpenAt(other, at) &&
+      other.evidence.objects?.some((id) => evidence.objects?.includes(id)),
+  );
 }
 
 function isSameLeak(
@@ -136,6 +150,10 @@ function fillPast(
   }
 
   if (late.finding.closedAt !== null) {
+    // A payer's lockout from before its link has just ended, and must not be recovered a second time.
+    const isCounted = ({ kind, payer, end }: LeakInterval) =>
+      kind === late.kind && payer === late.payer && end === at;
+    if (from >= at && intervals.some(isCounted)) return added;
     const last = add(from);
     return [...added, { ...last, end: at, ...judgeEnding(last, snapshot, candidates) }];
   }
