@@ -1,4 +1,5 @@
 // A checkpoint stops the faults, lets PaidUp catch up, and then requires it to agree with the oracle.
+import { REPORT_DELAY_MS } from "~/billing/settle/follow-ups";
 import { DAY } from "~/model/time";
 import { loadHeldFixes, releaseHeldFixes } from "~/reconcile/fix/held-fixes";
 import { releaseHeldRun } from "~/reconcile/runs/runs";
@@ -31,6 +32,22 @@ export async function stopFaultsAndDrain(sim: SimState): Promise<void> {
     const next = retry?.run_at ?? (renewal < sim.now() + QUIET_MS ? renewal : null);
     if (next !== null) sim.advanceTo(Math.max(next, sim.now() + 1));
     else if (!sim.network.hasGuaranteedPending()) return;
+  }
+}
+
+/** PaidUp reports a problem that a webhook shows only after a delay, in case the next webhook resolves it. */
+export async function waitForReports(sim: SimState): Promise<void> {
+  for (;;) {
+    const timer = await sim.harness.services.db.read
+      .selectFrom("jobs")
+      .select("run_at")
+      .where("job", "like", '%"kind":"timer"%')
+      .where("run_at", "<=", sim.now() + REPORT_DELAY_MS)
+      .orderBy("run_at")
+      .executeTakeFirst();
+    if (!timer) return;
+    sim.advanceTo(Math.max(timer.run_at, sim.now() + 1));
+    await stopFaultsAndDrain(sim);
   }
 }
 

@@ -88,8 +88,10 @@ export class SimState {
     const policy = randomPolicy(random, start);
     const variant = variantOf(seed);
     const app = variant.watchesApp ? new SimApp(folder, new Random(`app ${seed}`), variant) : null;
+    const config = buildSimConfig(policy, app?.config);
+    const archiveLimits = variant.archives ? { fromSales: 1, keptSales: 0 } : undefined;
     return new SimState(
-      await SandboxHarness.open({ stripe, databaseUrl, config: buildSimConfig(policy, app?.config) }),
+      await SandboxHarness.open({ stripe, databaseUrl, config, archiveLimits }),
       random,
       policy,
       tally,

@@ -9,7 +9,13 @@ import {
   releaseCatalog,
   renamePlan,
 } from "./catalog-edits";
-import { checkAfterRun, checkSecondRun, compareAllWithOracle, stopFaultsAndDrain } from "./checkpoint";
+import {
+  checkAfterRun,
+  checkSecondRun,
+  compareAllWithOracle,
+  stopFaultsAndDrain,
+  waitForReports,
+} from "./checkpoint";
 import { assertAuditIntact, assertVersionsMonotonic } from "./checks";
 import { assertResumed, deliverDueWebhooks, runWithFaults, startFaults } from "./faults";
 import type { SimHistory } from "./history";
@@ -24,7 +30,9 @@ type Step = { at: number; run(): unknown };
 export async function runSimSteps(sim: SimState): Promise<void> {
   const { random, stripe } = sim;
   // A few simulations last long enough for a yearly renewal.
-  const end = sim.now() + (random.chance(0.02) ? 400 : random.between(62, 100)) * DAY;
+  const days = random.chance(0.02) ? 400 : random.between(62, 100);
+  // A monthly subscription has nothing to archive before its fifth renewal.
+  const end = sim.now() + Math.max(days, sim.variant.archives ? 240 : 0) * DAY;
   const interruptedRuns: string[] = [];
   const steps = planSteps(sim, end, interruptedRuns);
 
@@ -52,6 +60,8 @@ export async function runSimSteps(sim: SimState): Promise<void> {
   await assertVersionsMonotonic(sim);
   await checkLedger(sim);
   await assertAuditIntact(sim);
+  const archives = sim.harness.services.db.read.selectFrom("fact_archives").select("payer");
+  sim.tally.add("totals", "payers with archived sales", (await archives.execute()).length);
 }
 
 function planSteps(sim: SimState, end: number, interruptedRuns: string[]): Step[] {
@@ -138,6 +148,7 @@ async function checkpoint(sim: SimState, interruptedRuns: string[]): Promise<voi
   await stopFaultsAndDrain(sim);
   for (const id of interruptedRuns.splice(0)) await assertResumed(sim, id);
   if (sim.webhooksOnly) {
+    await waitForReports(sim);
     await compareAllWithOracle(sim, "after webhooks alone");
     await sim.diary.noteCaughtUp({ hasRun: false });
   } else await checkAfterRun(sim);

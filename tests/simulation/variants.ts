@@ -10,6 +10,7 @@ export const variantOf = (seed: number) =>
     tripsBrake: seed % 7 === 0,
     editsCatalog: seed % 11 < 4,
     givesAway: seed % 17 > 10,
+    archives: seed % 19 > 16,
   }) as const;
 
 export type SimVariant = ReturnType<typeof variantOf>;

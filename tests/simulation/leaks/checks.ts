@@ -74,8 +74,24 @@ export async function checkLedger(sim: SimState): Promise<void> {
     compareDays(subject);
     compareUnlinkedPayers({ ...subject, rows: ofPayers });
     checkEndings(subject);
+    assertRecoveredOnce(subject);
     await checkFoundLate(subject);
   }
+}
+
+const listRowsOfPayers = ({ sim, history }: Subject) =>
+  sim.ledger.filter(
+    ({ account_id, payer }) =>
+      account_id === null && history.payers.some(({ customer }) => customer !== null && customer === payer),
+  );
+
+function assertRecoveredOnce(subject: Subject): void {
+  const rows = [...listRowsOfPayers(subject), ...subject.rows];
+  const recoveries = rows.flatMap(({ payer, kind, ended_at, recovered }) =>
+    recovered > 0 ? `${kind} of ${payer} at ${toIso(ended_at)}` : [],
+  );
+  const twice = recoveries.find((each, index) => recoveries.indexOf(each) < index);
+  if (twice) throw failure({ ...subject, rows }, `The leak ${twice} is recovered twice.`);
 }
 
 function assertOneAtATime(subject: Subject): void {
@@ -179,7 +195,13 @@ function checkEndings(subject: Subject): void {
     const from = entries.findLastIndex(({ at, known }) => at <= end && known);
     const next = entries.slice(before + 1, before + 2).filter(({ occasion }) => occasion !== "change");
     const candidates = [...entries.slice(Math.max(0, from), before + 1), ...next];
-    if ((ending === "recovered" || recovered > 0) && candidates.every(({ paidFor }) => paidFor.length === 0))
+    // The event of a refund can be lost while a later one arrives, such as that of resumed collection.
+    const seemsToPay = ({ paidFor, refunded }: DiaryEntry) =>
+      paidFor.length > 0 ||
+      refunded.some(
+        ({ id, isCollected }) => isCollected && !candidates[0]?.refunded.some((known) => known.id === id),
+      );
+    if ((ending === "recovered" || recovered > 0) && !candidates.some(seemsToPay))
       throw failure(subject, `A leak is recovered at ${toIso(end)}, but the account does not pay.`);
     const paysThroughout = candidates[0]?.paidFor.some((id) =>
       candidates.every(({ paidFor, isBehind }) => paidFor.includes(id) && !isBehind),
@@ -235,8 +257,10 @@ function assertFirstLockoutCounted(
   const isPlain =
     earlier.every(({ at, hasUnlinkedPayer }) => !hasUnlinkedPayer && servedAt(at).plan === free) &&
     paid.every(({ due, paidFor }) => paidFor.length > 0 && due.plan === paid[0]?.due.plan);
+  // Until PaidUp has seen what links a payer, it counts the lock-out under that payer.
+  const rows = [...subject.rows, ...listRowsOfPayers(subject)];
   for (const { at } of isPlain ? paid.filter(({ occasion }) => occasion === "midnight") : []) {
-    if (!subject.rows.some(covers(at))) throw failure(subject, `At ${toIso(at)}, the payer was locked out.`);
+    if (!rows.some(covers(at))) throw failure(subject, `At ${toIso(at)}, the payer was locked out.`);
     subject.sim.tally.add("leaks", "days of a first lock-out, all counted");
   }
 }

@@ -3,7 +3,14 @@ import { DAY } from "~/model/time";
 import { OFFERS } from "../catalog";
 import { billsOf, linkedPayers, type SimHistory } from "../history";
 import { expectedEntitlement, type OracleEntitlement } from "../oracle/access";
-import { billedToPayer, expectedLeaks, type LeakQuery, listPaidFor, type OracleLeak } from "../oracle/leaks";
+import {
+  billedToPayer,
+  expectedLeaks,
+  type LeakQuery,
+  listPaidFor,
+  listRefunded,
+  type OracleLeak,
+} from "../oracle/leaks";
 import { expectedRow, judgeSimRow, type OracleVerdict } from "../oracle/rows";
 import type { SimState } from "../state";
 
@@ -15,6 +22,7 @@ export type DiaryEntry = {
   /** How each field of the watched app's row compares with what is due. */
   rowVerdicts: OracleVerdict[];
   paidFor: string[];
+  refunded: ReturnType<typeof listRefunded>;
   isBehind: boolean;
   hasUnlinkedPayer: boolean;
   /** Null unless PaidUp could know all this, because nothing has changed since it last caught up. */
@@ -97,6 +105,7 @@ export class SimDiary {
     page.isKnown &&= page.inStripe === summarizeStripe(history) && page.inApp === summarizeApp(query);
     page.entries.push({
       ...{ at, occasion, due: expectedEntitlement(query), paidFor: listPaidFor(query) },
+      refunded: listRefunded(query),
       rowVerdicts,
       isBehind: history.payers.some(({ subscriptions }) => subscriptions.some(({ behind }) => behind)),
       hasUnlinkedPayer: linkedPayers(history).length < history.payers.length,

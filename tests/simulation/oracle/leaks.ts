@@ -332,7 +332,9 @@ export function billedToPayer({ subscriptions }: SimPayer, query: OracleQuery): 
 /** Names what the account pays for: each purchase that it still has, and each subscription that is being collected. */
 export function listPaidFor(query: OracleQuery): string[] {
   return expectedGrants(query).flatMap(({ by, status, subscription, plan, periodEnd }) => {
-    if (!subscription) return by === "purchase" ? `${plan.key} until ${periodEnd}` : [];
+    // A pack of credits gives no access, so whoever has only that is no longer a payer.
+    const isHeld = by === "purchase" && Object.keys(plan.features).length > 0;
+    if (!subscription) return isHeld ? `${plan.key} until ${periodEnd}` : [];
     const { id, pausedUntil, items } = subscription;
     const isCollected = pausedUntil === null && !isLastPaymentRefunded(subscription);
     return by === "subscription" && status === "active" && isCollected && billedFor(subscription, items) !== 0
@@ -340,3 +342,13 @@ export function listPaidFor(query: OracleQuery): string[] {
       : [];
   });
 }
+
+/** The subscriptions whose last payment went back. `isCollected` means that nothing else keeps one from paying. */
+export const listRefunded = (query: OracleQuery) =>
+  subscriptionsOf(query)
+    .filter(isLastPaymentRefunded)
+    .map((each) => ({
+      id: each.id,
+      isCollected:
+        each.phase === "running" && !each.behind && each.pausedUntil === null && !hasEnded(each, query.now),
+    }));
