@@ -1,9 +1,11 @@
+import { existsSync, statfsSync } from "node:fs";
 import { defineConfig, type TestProjectInlineConfiguration } from "vitest/config";
 import { alias } from "./aliases.js";
 
 const project = (
   name: string,
   files: { include: string[]; exclude?: string[] },
+  env = {},
 ): TestProjectInlineConfiguration => ({
   resolve: { alias },
   esbuild: { jsxDev: false },
@@ -16,7 +18,7 @@ const project = (
     // Node.js loads the built pages itself. Vite's source map of them is too large for its own stack traces.
     server: { deps: { external: [/\/build\/server\//] } },
     // The CLI sets this too. React's development build renders pages far more slowly.
-    env: { NODE_ENV: "production" },
+    env: { NODE_ENV: "production", ...env },
     testTimeout: 60_000,
     hookTimeout: 120_000,
     // The default of one second would time the machine, not test the product.
@@ -41,11 +43,22 @@ const ON_SQLITE_ONLY =
       ]
     : [];
 
+/** A flush to disk proves nothing in a test that kills no process, so those keep their files in memory. */
+function temporaryFilesInMemory() {
+  if (!existsSync("/dev/shm")) return {};
+  const { bavail, bsize } = statfsSync("/dev/shm");
+  return bavail * bsize > 2e9 ? { TMPDIR: "/dev/shm" } : {};
+}
+
 export default defineConfig({
   resolve: { alias },
   test: {
     projects: [
-      project("quick", { include: ["tests/**/*.test.ts"], exclude: ["tests/e2e/**", ...ON_SQLITE_ONLY] }),
+      project(
+        "quick",
+        { include: ["tests/**/*.test.ts"], exclude: ["tests/e2e/**", ...ON_SQLITE_ONLY] },
+        temporaryFilesInMemory(),
+      ),
       project("processes", { include: PROCESS_TESTS }),
       project("e2e", { include: ["tests/e2e/**/*.test.ts"], exclude: PROCESS_TESTS }),
     ],

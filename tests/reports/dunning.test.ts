@@ -1,4 +1,5 @@
-import { expect, test } from "vitest";
+import { Socket } from "node:net";
+import { expect, test, vi } from "vitest";
 import { createOverride } from "~/billing/overrides/overrides";
 import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
@@ -6,7 +7,6 @@ import { SEND_TIMEOUT_MS } from "~/platform/outbox/channel";
 import { loadAccountView } from "~/ui/account/account.server";
 import { replayEvents } from "~/webhooks/inbound/replay";
 import { replayMessages } from "~/webhooks/outbound/dead-letters";
-import { isPostgresTestRun } from "../support/database";
 import { createHarness } from "../support/harness";
 import { messagesOf, startMailServer } from "../support/receivers";
 
@@ -169,17 +169,18 @@ test("the mails for a declined change to yearly say when the paid month ends, an
   expect(mailbox.mails[1].text).toContain("Your access to Pro is paused until it is paid.");
 });
 
-// It waits in real time, and the timeout is the mail client's, so one database is enough.
-test.skipIf(isPostgresTestRun)(
-  "a mail is not sent again when the mail server is slow to acknowledge it",
-  async () => {
-    const { harness, mailbox, events } = await failedRenewal();
-    mailbox.delayMs = SEND_TIMEOUT_MS + SECOND;
-    await harness.deliver(events);
-    await harness.runFor(7 * MINUTE);
-    expect([mailbox.mails.length, await messagesOf(harness)]).toMatchObject([1, [{ state: "delivered" }]]);
-  },
-);
+test("a mail is not sent again when the mail server is slow to acknowledge it", async () => {
+  const { harness, mailbox, events } = await failedRenewal();
+  // The mail client's timeouts and the server's delay both pass ten times as fast.
+  const { setTimeout } = Socket.prototype;
+  vi.spyOn(Socket.prototype, "setTimeout").mockImplementation(function (ms, ...rest) {
+    return setTimeout.call(this, this.server ? ms : ms / 10, ...rest);
+  });
+  mailbox.delayMs = (SEND_TIMEOUT_MS + 2 * SECOND) / 10;
+  await harness.deliver(events);
+  await harness.runFor(7 * MINUTE);
+  expect([mailbox.mails.length, await messagesOf(harness)]).toMatchObject([1, [{ state: "delivered" }]]);
+});
 
 test("a customer who keeps the plan by an override is not told that their access ends", async () => {
   const { harness, mailbox, events } = await failedRenewal();

@@ -1,10 +1,11 @@
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { createKey, revokeKey } from "~/admin/keys/keys";
 import { adoptCatalog } from "~/billing/entitlements/catalog-change";
 import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
 import { AccessDenied, PaidUp } from "~/sdk";
+import { HEARTBEAT_MS } from "~/sdk/protocol";
 import { eventually } from "../support/eventually";
 import { buildTestConfigText, TEST_PLANS } from "../support/harness";
 import { createSdkHarness, freezeSystemClock, nextNotification } from "./support";
@@ -283,6 +284,11 @@ test("a rejected key is not treated as an outage, and a revoked key loses its st
   expect((await unauthorized.check("ada", "view")).allowed).toBe(false);
   expect(unauthorized.errors[0]).toMatchObject({ code: "unauthorized", status: 401 });
 
+  // The server checks a stream's key at each heartbeat, which here comes sooner.
+  const { setInterval } = globalThis;
+  vi.spyOn(globalThis, "setInterval").mockImplementation((work, ms) =>
+    setInterval(work, ms === HEARTBEAT_MS ? 100 : ms),
+  );
   const paidup = await streaming({
     key: await createKey(harness.services, { name: "shop", scopes: ["check"] }, "cli"),
   });

@@ -75,7 +75,18 @@ export async function createHarness(
       ...fields,
     });
 
+  // Each stop on the way is followed by its work anyway, so one with no events needs no delivery before that.
+  const runUntil = harness.runUntil.bind(harness);
+  const deliverUntil = (time) => {
+    let isFirst = true;
+    return async (events) => {
+      if (isFirst || events.length > 0 || stripe.clock.now() >= time) await harness.deliver(events);
+      isFirst = false;
+    };
+  };
+
   return Object.assign(harness, {
+    runUntil: (time, onEvents = deliverUntil(time)) => runUntil(time, onEvents),
     databaseUrl,
     clock: stripe.clock,
     /** Creates a Stripe customer whose metadata holds the account id. */

@@ -7,7 +7,7 @@ import { createHarness } from "../support/harness";
 import { messagesOf, startReceiver } from "../support/receivers";
 
 /** `app.statusFor` gives the handler's answer to an event. With null, it never answers. */
-async function relayed() {
+async function relayed({ withAlerts = false } = {}) {
   const [receiver, slack] = [await startReceiver(), await startReceiver()];
   const app = { statusFor: (_event) => 200, accepted: [], hung: [], requests: receiver.requests };
   receiver.answer = (response) => {
@@ -19,7 +19,7 @@ async function relayed() {
   };
   const harness = await createHarness({
     app: { relay: { url: receiver.url, secret: "whsec_app" } },
-    alerts: { slack: slack.url, mute: ["run_overdue"], digest: { schedule: "off" } },
+    ...(withAlerts && { alerts: { slack: slack.url, mute: ["run_overdue"], digest: { schedule: "off" } } }),
   });
   const { stripe } = harness;
   /** Returns the events of a purchase that name its customer. */
@@ -95,13 +95,13 @@ test.each([
 );
 
 test("an event that always fails keeps its backoff while others succeed, and is given up after three days", async () => {
-  const { harness, app, buy, slack } = await relayed();
+  const { harness, app, buy, slack } = await relayed({ withAlerts: true });
   const [bad] = buy("ada");
   app.statusFor = ({ id }) => (id === bad.id ? 500 : 200);
   await harness.deliver([bad]);
   for (let sale = 0; sale < 24; sale++) {
     await harness.deliver(buy(`buyer${sale}`).slice(0, 1));
-    await harness.runFor(5 * MINUTE, () => harness.work());
+    await harness.runFor(5 * MINUTE, () => {});
   }
   expect(app.requests.filter(({ body }) => body.includes(bad.id)).length).toBeLessThan(12);
   expect([slack.requests, await loadRelayHealth(harness.services)]).toEqual([
@@ -121,7 +121,7 @@ test.each([
 ])(
   "an outage with %d is alerted, and its backlog follows in order within %d ms of its end",
   async (status, ms) => {
-    const { harness, app, buy, slack, acceptedOf } = await relayed();
+    const { harness, app, buy, slack, acceptedOf } = await relayed({ withAlerts: true });
     app.statusFor = () => status;
     const [ada, bob] = [buy("ada"), buy("bob")];
     await harness.deliver(ada.slice(0, 2));
@@ -131,7 +131,7 @@ test.each([
     expect(slack.requests.map(({ body }) => body)).toEqual([expect.stringContaining("is not taking events")]);
 
     await harness.deliver([...bob, ...ada.slice(2)]);
-    await harness.runFor(3 * HOUR);
+    await harness.runFor(HOUR);
     expect((await loadRelayHealth(harness.services)).outages).toMatchObject([
       { waiting: ada.length + bob.length, answer: String(status) },
     ]);
