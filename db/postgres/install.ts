@@ -1,5 +1,5 @@
 // Sets up a PostgreSQL database: the schema, the migrations, and what SQLite has built in.
-import { AppError } from "~/platform/errors";
+import { AppError, errorCode } from "~/platform/errors";
 import type { Sql } from "../database";
 import { migrate, pendingMigrations } from "../migrate";
 import { DISABLE_TIMEOUTS, type Query, SCHEMA } from "./connection";
@@ -7,6 +7,8 @@ import { WRITE_LOCK } from "./transactions";
 import { INSTALL_TRIGRAMS, TRIGRAMS_ARE_UP_TO_DATE } from "./trigrams";
 
 const MIN_SERVER_VERSION = 14;
+const DEADLOCK = "40P01";
+const MAX_ATTEMPTS = 5;
 
 const HELPERS = String.raw`
   create schema if not exists ${SCHEMA};
@@ -22,7 +24,7 @@ const HELPERS = String.raw`
 const JOB_ORDER_INDEX = "jobs_in_order";
 
 /**
- * Brings the schema up to date. Meanwhile, all writes are blocked except those in lock mode `none`. The caller
+ * Brings the schema up to date. Meanwhile, intake waits, as do all writes that take the write lock. The caller
  * must then close the connection, which releases the lock.
  */
 export async function installPostgresSchema(query: Query, db: Sql): Promise<void> {
@@ -31,7 +33,22 @@ export async function installPostgresSchema(query: Query, db: Sql): Promise<void
 
   await query(DISABLE_TIMEOUTS);
   await query(`set lock_timeout = 0; select pg_advisory_lock(${WRITE_LOCK})`);
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await upgradeSchema(query, db);
+    } catch (error) {
+      // The reads of processes that are still serving lock tables in any order.
+      if (errorCode(error) !== DEADLOCK || attempt === MAX_ATTEMPTS) throw error;
+      await query("rollback");
+    }
+  }
+}
+
+async function upgradeSchema(query: Query, db: Sql): Promise<void> {
   await query(`begin; ${HELPERS}`);
+  // Intake does not take the write lock. It writes to `events` first, so it waits there and holds no other table.
+  const { rows } = await query("select to_regclass('events') is not null as found");
+  if (rows[0].found) await query("lock table events");
   await migrate(db);
   await query(INSTALL_TRIGRAMS);
   await query(`create index if not exists ${JOB_ORDER_INDEX} on jobs (lane, run_at, seq); commit`);
