@@ -28,7 +28,7 @@ const project = (
 
 /** The end-to-end tests of locks, leases, notifications and backups. They run on PostgreSQL too. */
 const PROCESS_TESTS = [
-  "tests/e2e/cli/{serve,backup,old-queue}.test.ts",
+  "tests/e2e/cli/{serve,backup,old-queue,upgrade}.test.ts",
   "tests/e2e/{outbox-crash,sdk-package}.test.ts",
 ];
 

@@ -1,24 +1,14 @@
-import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { gunzipSync } from "node:zlib";
 import { expect, onTestFinished, test } from "vitest";
 import { DAY, HOUR } from "~/model/time";
 import { PaidUp } from "~/sdk";
 import { eventually } from "../support/eventually";
-import { temporaryFolder } from "../support/harness";
 import { TEST_API_KEY } from "../support/http";
+import { importReleasedSdk } from "../support/released";
 import { createServedSeatHarness } from "../support/seats";
-
-/** The fixture is `app/sdk` of the release 0.1.0, bundled by esbuild. */
-async function importReleasedSdk() {
-  const file = join(temporaryFolder(), "sdk.mjs");
-  writeFileSync(file, gunzipSync(readFileSync(new URL("../fixtures/sdk-0.1.0.mjs.gz", import.meta.url))));
-  return (await import(file)).PaidUp;
-}
 
 test.each([
   ["today's", async () => PaidUp],
-  ["0.1.0's", importReleasedSdk],
+  ["0.1.0's", async () => (await importReleasedSdk()).PaidUp],
 ])("%s SDK answers as the server does while seats are bought, added and ended", async (_, load) => {
   const harness = await createServedSeatHarness();
   const paidup = new (await load())({ url: harness.url, key: TEST_API_KEY, timeoutMs: 30_000, sample: 0 });

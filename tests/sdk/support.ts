@@ -33,7 +33,7 @@ async function startTcpProxy(target) {
 }
 
 /** Ada has Starter, and Bo the default plan. */
-export async function createSdkHarness(config = {}) {
+export async function createSdkHarness(config = {}, Client = PaidUp) {
   const harness = await createServedHarness(config);
   const subscription = harness.subscribe("ada", "price_starter");
   await harness.deliver();
@@ -42,7 +42,7 @@ export async function createSdkHarness(config = {}) {
 
   function client(options = {}) {
     const [requested, errors] = [[], []];
-    const paidup = new PaidUp({
+    const paidup = new Client({
       url: proxy.url,
       key: TEST_API_KEY,
       timeoutMs: 30_000,

@@ -28,8 +28,8 @@ export async function createServedHarness(config = {}, settings = {}, stripe = u
   return Object.assign(harness, { url, api: createApiClient(url) });
 }
 
-/** The client checks each response against the OpenAPI document. */
-export function createApiClient(url) {
+/** By default, the client checks each response against the OpenAPI document. */
+export function createApiClient(url, check = expectDocumented) {
   return async (method, path, body = undefined, key = TEST_API_KEY) => {
     const headers = { authorization: `Bearer ${key}`, "content-type": "application/json" };
     const text = typeof body === "string" ? body : JSON.stringify(body);
@@ -39,7 +39,7 @@ export function createApiClient(url) {
       type: response.headers.get("content-type"),
       body: await response.json(),
     };
-    expectDocumented({ method, url: `/v1${path}`, sent: body }, answer);
+    check({ method, url: `/v1${path}`, sent: body }, answer);
     return answer;
   };
 }

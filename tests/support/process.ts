@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { SANDBOX_WEBHOOK_SECRET } from "~/demo/harness";
 import { isPostgresTestRun, newDatabaseUrl } from "./database";
 import { eventually } from "./eventually";
@@ -25,9 +25,8 @@ export const SHORT_LEASE = { PAIDUP_TEST_LEASE_MS: "3000" };
  * Creates an empty folder with a config, and a Stripe stand-in that listens on loopback and follows real
  * time.
  */
-export async function createInstall(config = {}) {
+export async function createInstall(config = {}, stripe = createStripe(Date.now())) {
   const folder = temporaryFolder();
-  const stripe = createStripe(Date.now());
   stripe.clock.followRealTime();
   const env = {
     STRIPE_API_URL: await stripe.listen(),
@@ -52,8 +51,8 @@ export async function createInstall(config = {}) {
     );
   configure(config);
 
-  function start(args, more = {}) {
-    const child = spawn(NODE, [CLI, ...args], {
+  function start(args, more = {}, cli = CLI) {
+    const child = spawn(NODE, [cli, ...args], {
       cwd: folder,
       env: { PATH: process.env.PATH, ...env, ...more },
     });
@@ -72,9 +71,12 @@ export async function createInstall(config = {}) {
     return { output, ended, stop };
   }
 
-  async function serve(args = [], more = {}) {
-    const server = start(["serve", ...args], more);
-    const url = await eventually(() => /serving at (http:\S+),/.exec(server.output.stdout)[1]);
+  async function serve(args = [], more = {}, cli = CLI) {
+    const server = start(["serve", ...args], more, cli);
+    const url = await eventually(() => {
+      expect(server.output.stdout, server.output.stderr).toContain("serving at");
+      return /serving at (http:\S+),/.exec(server.output.stdout)[1];
+    });
     const send = async (event) => {
       const response = await fetch(`${url}/webhooks/stripe`, {
         method: "POST",
