@@ -32,11 +32,16 @@ export function ChainCard({ steps, event, remedy, technical }: Chain) {
   );
 }
 
+/** In three columns, the last step takes the rest of its row. */
+const FILLS_LAST_ROW = "sm:last:nth-[3n+1]:col-span-3 sm:last:nth-[3n+2]:col-span-2";
+
 function ChainStep({ title, state, detail }: Step) {
   const { icon: Icon, tone, text } = STEP_STYLES[state];
   const broken = state === "broken";
   return (
-    <li className={`min-w-0 xl:min-w-39 px-4 py-2.5 ${broken ? "flex-2 bg-bad-soft" : "flex-1 bg-surface"}`}>
+    <li
+      className={`min-w-0 px-4 py-2.5 xl:min-w-39 ${FILLS_LAST_ROW} ${broken ? "flex-2 bg-bad-soft" : "flex-1 bg-surface"}`}
+    >
       <p className="flex flex-wrap items-center gap-x-1.5 font-medium">
         <span
           className={`grid size-4.5 place-items-center rounded-full ${TONES[tone].fill} ${TONES[tone].text}`}
