@@ -23,6 +23,10 @@ type SandboxHarnessOptions = {
   settings?: Partial<Settings>;
   log?: Logger;
   archiveLimits?: Services["archiveLimits"];
+  /** The least time between two checks of the alert rules. By default they follow all work. */
+  alertCheckMs?: number;
+  /** While time passes, jobs wait for the next multiple of this, so that more are done together. */
+  jobCheckMs?: number;
 };
 
 /**
@@ -30,6 +34,8 @@ type SandboxHarnessOptions = {
  * background: work happens only on request, so results are deterministic.
  */
 export class SandboxHarness {
+  #alertsCheckedAt = -Infinity;
+
   private constructor(
     private options: SandboxHarnessOptions,
     public services: Services,
@@ -74,14 +80,19 @@ export class SandboxHarness {
 
   /** Runs all due jobs. The clock advances 1 ms before and after, so that timestamps keep their order. */
   async work(): Promise<void> {
-    this.stripe.clock.advance(1);
-    await this.background.drain();
-    this.stripe.clock.advance(1);
+    const { clock } = this.stripe;
+    const { alertCheckMs } = this.options;
+    clock.advance(1);
+    const withAlerts = !alertCheckMs || clock.now() >= this.#alertsCheckedAt + alertCheckMs;
+    if (withAlerts) this.#alertsCheckedAt = clock.now();
+    await this.background.drain({ withAlerts });
+    clock.advance(1);
   }
 
   async reconcile(kind: RunKind = "full", actor = "schedule"): Promise<Run> {
     this.stripe.clock.advance(1);
     const run = await this.background.runner.runNow({ kind, actor });
+    this.#alertsCheckedAt = -Infinity;
     await this.work();
     return run;
   }
@@ -91,9 +102,12 @@ export class SandboxHarness {
    * receives Stripe's events.
    */
   async runUntil(time: number, onEvents = (events: SandboxEvent[]) => this.deliver(events)): Promise<void> {
+    const { jobCheckMs = 1 } = this.options;
     await onEvents(this.stripe.takeEvents());
     for (let reached = false; !reached; ) {
-      const next = earliest([this.stripe.nextDueAt(), await nextDueAt(this.services.db.read), time]) ?? time;
+      const due = await nextDueAt(this.services.db.read);
+      const jobsAt = due && Math.ceil(due / jobCheckMs) * jobCheckMs;
+      const next = earliest([this.stripe.nextDueAt(), jobsAt, time]) ?? time;
       reached = next >= time;
       this.stripe.advanceTo(next);
       await onEvents(this.stripe.takeEvents());

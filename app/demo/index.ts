@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createSignInLink } from "~/admin/staff/links";
-import { DAY } from "~/model/time";
+import { DAY, HOUR, MINUTE } from "~/model/time";
 import { parseConfig } from "~/platform/config/config";
 import { AppError } from "~/platform/errors";
 import { createLog } from "~/platform/log";
@@ -21,6 +21,7 @@ import { buildDemoConfig, createDemoCatalog } from "./story/catalog";
 import { MockServices } from "./story/mock-services";
 import { finalConfig, scheduleOpenIncidents } from "./story/open-incidents";
 import { schedulePastIncidents } from "./story/past-incidents";
+import { scheduleRuns } from "./story/runs";
 import { scheduleSeats } from "./story/seats";
 import { scheduleSending } from "./story/sending";
 import { scheduleSituations } from "./story/situations";
@@ -46,7 +47,8 @@ export async function startDemo(options: DemoOptions): Promise<{ signInUrl: stri
 
   const end = Date.now();
   const clock = new MovableClock(end - HISTORY_DAYS * DAY);
-  const stripe = new StripeSandbox({ clock, seed: "demo" });
+  // Runs would store the other types of event too, which no page shows.
+  const stripe = new StripeSandbox({ clock, seed: "demo", eventTypes: REQUIRED_EVENT_TYPES });
   createDemoCatalog(stripe);
   const endpoint = stripe.endpoints.create("http://127.0.0.1/webhooks/stripe", {
     enabledEvents: REQUIRED_EVENT_TYPES,
@@ -68,6 +70,7 @@ export async function startDemo(options: DemoOptions): Promise<{ signInUrl: stri
     config: parseConfig(finalConfig({ app, mocks })),
     clock,
     log: createLog("warn"),
+    sqlite: { disposable: true },
   });
   // The playground needs the server's address, so it is added to the load context once the server listens.
   const context: PagesBuild["context"] = {};
@@ -104,11 +107,14 @@ async function playHistory(
     databaseUrl,
     settings: address,
     config: buildDemoConfig({ repair: "all", withOldStarter: true }),
+    alertCheckMs: HOUR,
+    jobCheckMs: 10 * MINUTE,
   });
   const timeline = new DemoTimeline(harness, end, app, mocks);
   for (const schedule of [
     schedulePastIncidents,
     scheduleBusiness,
+    scheduleRuns,
     scheduleSituations,
     scheduleOpenIncidents,
     scheduleWatching,

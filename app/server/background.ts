@@ -136,10 +136,11 @@ export class Background {
     await queueDueRun(this.services);
   }
 
-  /** Runs all the jobs, queued runs, alerts and statements that are due. */
-  async drain(): Promise<void> {
+  /** Runs all the jobs and queued runs that are due, and then the alerts and statements unless told not to. */
+  async drain({ withAlerts = true } = {}): Promise<void> {
     do await this.worker.drain();
     while (await this.runner.step());
+    if (!withAlerts) return;
     await raiseAlerts(this.services);
     await mailDueStatement(this.services);
     await this.worker.drain();

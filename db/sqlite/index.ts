@@ -39,6 +39,8 @@ export function openSqlite(file: string, { pauseMs = 0, disposable = false }: Sq
     throw error;
   }
   const reader = new Sqlite(file, { readonly: true });
+  // Each write empties the reader's cache. A mapped file is cheaper to read again, but makes a disk error a crash.
+  if (disposable) reader.pragma("mmap_size = 256000000");
   const commits = new GroupCommit(
     writer,
     createSqliteSql(writer),

@@ -8,6 +8,7 @@ import { measureBacklog } from "./rows/backlog";
 import { burst, workers } from "./rows/burst";
 import { measureCheckRoute, measureSdk } from "./rows/checks";
 import { measureContention } from "./rows/contention";
+import { measureDemo } from "./rows/demo";
 import { measureFields } from "./rows/fields";
 import { measureHistory } from "./rows/history";
 import { measurePages } from "./rows/pages";
@@ -15,6 +16,7 @@ import { measureGrowth, measureSweep } from "./rows/sweep";
 
 /** Benchmarks that add subscribers to the shared stand-in must come last. */
 const BENCHMARKS: Record<string, (bench: BenchContext) => Promise<BenchResult[]>> = {
+  demo: measureDemo,
   burst,
   workers,
   contention: measureContention,

@@ -1,12 +1,10 @@
-// The demo's routine activity: sign-ups, upgrades, failed cards, cancellations, credit spends and a nightly
-// run.
+// The demo's routine activity: sign-ups, upgrades, failed cards, cancellations and credit spends.
 import { spendCredits } from "~/billing/credits/credits";
-import { DAY, HOUR } from "~/model/time";
+import { DAY } from "~/model/time";
 import { isAppError } from "~/platform/errors";
 import { type DemoSubscriber, type DemoTimeline, HISTORY_DAYS } from "./timeline";
 
-const SIGN_UPS = 250;
-const NIGHTLY_RUN_HOUR = 3;
+const SIGN_UPS = 60;
 const PLANS = [
   ...Array<string>(5).fill("price_starter"),
   ...Array<string>(6).fill("price_pro"),
@@ -16,16 +14,12 @@ const PLANS = [
 ];
 
 export function scheduleBusiness(timeline: DemoTimeline): void {
-  const { random, harness } = timeline;
+  const { random } = timeline;
   for (let count = 0; count < SIGN_UPS; count++) {
     // The square root puts more sign-ups in recent weeks, so that the business appears to grow.
     const daysAgo = 2.5 + (HISTORY_DAYS - 3) * (1 - Math.sqrt(random.next()));
     timeline.at(timeline.ago(daysAgo), () => addCustomer(timeline));
   }
-
-  const firstNight = Math.ceil(timeline.ago(HISTORY_DAYS) / DAY) * DAY + NIGHTLY_RUN_HOUR * HOUR;
-  for (let night = firstNight; night < timeline.end; night += DAY)
-    timeline.at(night, () => harness.reconcile());
 }
 
 async function addCustomer(timeline: DemoTimeline): Promise<void> {

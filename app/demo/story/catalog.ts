@@ -4,6 +4,7 @@ import type { RepairMode } from "~/reconcile/runs/types";
 import type { SampleApp } from "../sample-app";
 import type { StripeSandbox } from "../stripe";
 import type { MockServices } from "./mock-services";
+import { DEMO_SCHEDULE } from "./runs";
 
 export function createDemoCatalog({ catalog }: StripeSandbox): void {
   const starter = catalog.product("Starter", { id: "prod_starter" });
@@ -82,6 +83,7 @@ overrides:
   approvalOverDays: 90
 reconcile:
   repair: ${repair}
+  schedule: "${DEMO_SCHEDULE}"
 ${app ? `app: ${JSON.stringify(app.config)}` : ""}
 ${mocks?.config ?? ""}
 `;

@@ -14,7 +14,7 @@ export function scheduleOpenIncidents(timeline: DemoTimeline): void {
   // From this point runs only report, so that the demo's user can apply the fixes.
   timeline.at(timeline.ago(2.4), async () => {
     timeline.flaky = false;
-    await harness.reconcile();
+    await harness.reconcile("catch_up");
     await harness.restart({
       config: buildDemoConfig({ repair: "none", withOldStarter: true, mocks: timeline.mocks }),
     });

@@ -21,8 +21,8 @@ export function scheduleSending(timeline: DemoTimeline): void {
     await add("/warehouse", { description: "The data warehouse" });
   });
   // An outage that outlasts the retries, which leaves dead letters to replay.
-  timeline.at(timeline.ago(0, 10), () => mocks.down.add("/warehouse"));
-  timeline.at(timeline.ago(0, 1.2), () => mocks.down.delete("/warehouse"));
+  timeline.at(timeline.ago(0, 16), () => mocks.down.add("/warehouse"));
+  timeline.at(timeline.ago(0, 4.6), () => mocks.down.delete("/warehouse"));
 
   // One of a customer's endpoints is down for long enough to be disabled.
   timeline.at(timeline.ago(2.3), async () => {

@@ -1,6 +1,5 @@
 import { saveAccount } from "~/billing/accounts/accounts";
 import { DAY, HOUR } from "~/model/time";
-import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { SANDBOX_WEBHOOK_SECRET, type SandboxHarness } from "../harness";
 import { Random } from "../random";
 import type { SampleApp } from "../sample-app";
@@ -29,6 +28,8 @@ export class DemoTimeline {
   webhooks: "working" | "unreachable" | "wrong_secret" = "working";
   /** Whether webhooks are lost at random. Off for the last days, so that open incidents are scripted. */
   flaky = true;
+  /** Whether a webhook has been lost or refused since the last night. */
+  hasLostEvents = false;
   #steps: { at: number; play(): unknown }[] = [];
   #names = FIRST_WORDS.split(" ").flatMap((first) =>
     SECOND_WORDS.split(" ").map((second) => `${first} ${second}`),
@@ -109,10 +110,13 @@ export class DemoTimeline {
 
   async #deliver(events: SandboxEvent[]): Promise<void> {
     const { harness, random } = this;
-    if (events.length === 0 || this.webhooks === "unreachable") return;
+    if (events.length === 0) return;
+    if (this.webhooks !== "working") this.hasLostEvents = true;
+    if (this.webhooks === "unreachable") return;
     const secret = this.webhooks === "wrong_secret" ? "whsec_rolled" : SANDBOX_WEBHOOK_SECRET;
     const lost = this.flaky && random.chance(0.015);
-    const sent = lost ? [] : events.filter(({ type }) => REQUIRED_EVENT_TYPES.includes(type));
+    if (lost) this.hasLostEvents = true;
+    const sent = lost ? [] : events;
     const repeated = sent.filter(() => random.chance(0.02));
     await Promise.all([...sent, ...repeated].map((event) => harness.post(event, secret)));
     await harness.work();

@@ -12,7 +12,6 @@ export function scheduleWatching(timeline: DemoTimeline): void {
   const { harness, stripe, app, mocks } = timeline;
   const faults = scheduleTeams(timeline);
   timeline.at(timeline.ago(0, 4.5), async () => {
-    await harness.reconcile();
     await fillUsers(timeline, app);
     for (const plantFault of faults) plantFault();
     await harness.restart({ config: buildDemoConfig({ repair: "none", withOldStarter: true, app, mocks }) });

@@ -1,9 +1,8 @@
-import { Cron } from "croner";
-import { LRUCache } from "lru-cache";
 import { countUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import { HOUR, MINUTE } from "~/model/time";
 import { CLOCK_TOLERANCE_MS } from "~/platform/clock/checked-clock";
 import type { Config } from "~/platform/config/config";
+import { nextScheduledTime } from "~/platform/schedule";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
 import { retryDelayMs, retryKindOf } from "./retries";
@@ -27,18 +26,9 @@ export function nextFullRunAt(reconcile: Config["reconcile"], last: Run | null, 
 export const isDatedInFuture = ({ requestedAt, finishedAt }: Run, now: number) =>
   Math.max(requestedAt, finishedAt ?? 0) > now + CLOCK_TOLERANCE_MS;
 
-/** A worker asks every second, and each of croner's answers builds several slow date formatters. */
-const scheduledTimes = new LRUCache<string, number>({ max: 10 });
-
 function nextScheduledAfter({ schedule, timezone }: Config["reconcile"], last: Run, now: number): number {
   if (isDatedInFuture(last, now)) return now;
-  const key = `${schedule} ${timezone} ${last.requestedAt}`;
-  const next =
-    scheduledTimes.get(key) ??
-    new Cron(schedule, { timezone }).nextRun(new Date(last.requestedAt))?.getTime() ??
-    Infinity;
-  scheduledTimes.set(key, next);
-  return next;
+  return nextScheduledTime(schedule, timezone, last.requestedAt);
 }
 
 /** Queues the run that is due, if any. The decision is made inside a write, so only one process makes it. */

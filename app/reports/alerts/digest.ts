@@ -1,6 +1,5 @@
 // The scheduled digest of leaks. It computes its figures the same way as the Leaks page.
 
-import { Cron } from "croner";
 import { countUnidentifiedPayers, describeUnidentifiedPayers } from "~/billing/findings/unseen-app";
 import { loadRecurringRevenue, type RecurringRevenue } from "~/billing/revenue/revenue";
 import { kindsOfGroup, periodUntil } from "~/model/leaks/figures";
@@ -10,6 +9,7 @@ import { hasAlertChannel } from "~/platform/config/alerts";
 import { formatDate, formatDateTime } from "~/platform/format";
 import { getState, setState } from "~/platform/install/state";
 import type { AlertNotice } from "~/platform/outbox/notice";
+import { nextScheduledTime } from "~/platform/schedule";
 import type { Services } from "~/platform/services";
 import { loadRunHealth } from "~/reconcile/runs/health";
 import {
@@ -29,8 +29,9 @@ import { queueAlert } from "./notices";
 export async function loadNextDigestTime({ db, config, clock }: Services): Promise<number | null> {
   const { schedule } = config.alerts.digest;
   if (schedule === "off" || !hasAlertChannel(config)) return null;
-  const last = new Date((await getState(db.read, "digestAt")) ?? clock.now());
-  return new Cron(schedule, { timezone: config.reconcile.timezone }).nextRun(last)?.getTime() ?? null;
+  const last = (await getState(db.read, "digestAt")) ?? clock.now();
+  const next = nextScheduledTime(schedule, config.reconcile.timezone, last);
+  return Number.isFinite(next) ? next : null;
 }
 
 export async function sendDueDigest(services: Services): Promise<void> {

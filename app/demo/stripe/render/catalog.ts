@@ -10,6 +10,7 @@ import { commonFields, isCurrentVersion, type RenderContext, toStripeSeconds } f
 
 export function renderProduct(product: SandboxProduct, view: RenderContext): SandboxJsonObject {
   return {
+    id: product.id,
     ...commonFields(product, view),
     active: product.active,
     default_price: product.defaultPrice ?? null,
@@ -25,8 +26,8 @@ export function renderProduct(product: SandboxProduct, view: RenderContext): San
 
 function sharedByPriceAndPlan(price: SandboxPrice, view: RenderContext): SandboxJsonObject {
   return {
-    ...commonFields(price, view),
     active: price.active,
+    ...commonFields(price, view),
     billing_scheme: price.tiers ? "tiered" : "per_unit",
     currency: price.currency,
     metadata: { ...price.metadata },
@@ -48,6 +49,7 @@ function recurring({ interval, metered }: SandboxPrice): SandboxJsonObject | nul
 
 export function renderPrice(price: SandboxPrice, view: RenderContext): SandboxJsonObject {
   return {
+    id: price.id,
     ...sharedByPriceAndPlan(price, view),
     custom_unit_amount: null,
     lookup_key: price.lookupKey,
@@ -62,6 +64,7 @@ export function renderPrice(price: SandboxPrice, view: RenderContext): SandboxJs
 
 export function renderPlan(price: SandboxPrice, view: RenderContext): SandboxJsonObject {
   return {
+    id: price.id,
     ...sharedByPriceAndPlan(price, view),
     ...recurring(price),
     object: "plan",
@@ -100,6 +103,7 @@ export function renderTrialOffer(offer: SandboxTrialOffer, view: RenderContext):
 
 export function renderCoupon(coupon: SandboxCoupon, view: RenderContext): SandboxJsonObject {
   return {
+    id: coupon.id,
     ...commonFields(coupon, view),
     amount_off: coupon.amountOff,
     currency: coupon.currency,

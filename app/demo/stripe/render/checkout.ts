@@ -32,6 +32,7 @@ export function renderCheckoutSession(
   const discount = session.lines.reduce((sum, line) => sum + line.discountAmount, 0);
   const details = { address: null, email: session.email, name: session.customer?.name ?? null, phone: null };
   return {
+    id: session.id,
     ...commonFields(session, view),
     amount_subtotal: subtotal,
     amount_total: subtotal - discount,

@@ -50,6 +50,7 @@ function versionedFields(note: SandboxCreditNote, view: RenderContext): SandboxJ
 export function renderCreditNote(note: SandboxCreditNote, view: RenderContext): SandboxJsonObject {
   const { id, amount, invoice } = note;
   return {
+    id: note.id,
     ...commonFields(note, view),
     ...versionedFields(note, view),
     amount,

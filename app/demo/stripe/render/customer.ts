@@ -11,6 +11,7 @@ export const customerAccountField = (customer: SandboxCustomer | null, view: Ren
 export function renderCustomer(customer: SandboxCustomer, view: RenderContext): SandboxJsonObject {
   if (customer.deleted) return { id: customer.id, object: "customer", deleted: true };
   return {
+    id: customer.id,
     ...commonFields(customer, view),
     address: null,
     balance: customer.balances[customer.currency ?? ""] ?? 0,

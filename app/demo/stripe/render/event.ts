@@ -31,6 +31,7 @@ export type ThinEvent = {
 
 export function renderEvent(event: SandboxEventRecord, view: RenderContext): SandboxEvent {
   return {
+    id: event.id,
     ...commonFields(event, view),
     object: "event",
     type: event.type,
@@ -97,6 +98,7 @@ export function renderEventDestination(
 /** Omits the secret, which Stripe shows only when the endpoint is created. */
 export function renderEndpoint(endpoint: SandboxEndpoint, view: RenderContext): SandboxJsonObject {
   return {
+    id: endpoint.id,
     ...commonFields(endpoint, view),
     api_version: endpoint.apiVersion ?? null,
     application: null,

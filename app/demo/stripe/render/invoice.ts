@@ -47,6 +47,7 @@ export function renderInvoice(invoice: SandboxInvoice, view: RenderContext): San
   const { id, discount, status } = invoice;
   const amountPaid = status === "paid" ? invoice.amountDue : 0;
   return {
+    id: invoice.id,
     ...commonFields(invoice, view),
     ...(isCurrentVersion(view) ? currentFields(invoice) : oldFields(invoice, view)),
     amount_due: invoice.amountDue,
@@ -102,6 +103,7 @@ export function renderInvoice(invoice: SandboxInvoice, view: RenderContext): San
 export function renderInvoicePayment(payment: SandboxInvoicePayment, view: RenderContext): SandboxJsonObject {
   const { intent, status } = payment;
   return {
+    id: payment.id,
     ...commonFields(payment, view),
     amount_paid: status === "paid" ? intent.amount : null,
     amount_requested: intent.amount,

@@ -23,6 +23,7 @@ export function amountRefunded(charge: SandboxCharge): number {
 export function renderPaymentIntent(intent: SandboxPaymentIntent, view: RenderContext): SandboxJsonObject {
   const failure = failureOf(intent.charge);
   return {
+    id: intent.id,
     ...commonFields(intent, view),
     ...invoiceLink(intent, view),
     amount: intent.amount,
@@ -44,6 +45,7 @@ export function renderCharge(charge: SandboxCharge, view: RenderContext): Sandbo
   const { intent, status } = charge;
   const refunded = amountRefunded(charge);
   return {
+    id: charge.id,
     ...commonFields(charge, view),
     ...invoiceLink(intent, view),
     amount: charge.amount,
@@ -88,6 +90,7 @@ export function renderRefund(refund: SandboxRefund): SandboxJsonObject {
 export function renderDispute(dispute: SandboxDispute, view: RenderContext): SandboxJsonObject {
   const { intent } = dispute.charge;
   return {
+    id: dispute.id,
     ...commonFields(dispute, view),
     amount: dispute.amount,
     balance_transactions: [],

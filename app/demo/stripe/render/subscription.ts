@@ -73,6 +73,7 @@ export function renderSubscription(
   const only = items.length === 1 ? items[0] : undefined;
   const itemOf = (item: SandboxItem) => renderItem(item, subscription, view);
   return {
+    id: subscription.id,
     ...commonFields(subscription, view),
     ...versionedFields(subscription, view),
     billing_cycle_anchor: toStripeSeconds(items[0]?.anchor ?? subscription.created),

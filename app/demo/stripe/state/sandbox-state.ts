@@ -24,6 +24,8 @@ export type SandboxSettings = {
   livemode: boolean;
   /** The API version that new events are rendered in. API responses always use the current version. */
   eventVersion: ApiVersion;
+  /** If set, events of other types are not made. */
+  eventTypes: string[] | null;
   /** The wait before each retry of a failed payment, counted from the previous attempt. */
   retryAfterDays: number[];
   /** The status that a subscription gets when its last retry fails. */
@@ -69,6 +71,7 @@ export class SandboxState {
       key: overrides.key ?? `sk_${overrides.livemode ? "live" : "test"}_sandbox`,
       livemode: overrides.livemode ?? false,
       eventVersion: overrides.eventVersion ?? API_VERSIONS.current,
+      eventTypes: overrides.eventTypes ?? null,
       retryAfterDays: overrides.retryAfterDays ?? [3, 5, 7],
       afterLastRetry: overrides.afterLastRetry ?? "canceled",
       invoiceAfterLastRetry: overrides.invoiceAfterLastRetry ?? "open",
@@ -117,12 +120,12 @@ export class SandboxState {
   }
 
   emit(type: string, record: SandboxRecord): void {
-    if (!this.silent) this.#addEvent(type, { object: this.#snapshot(record) });
+    if (this.#emits(type)) this.#addEvent(type, { object: this.#snapshot(record) });
   }
 
   /** Runs `mutate`, and emits an event with `previous_attributes` if the record's rendered JSON changed. */
   change<T>(type: string, record: SandboxRecord, mutate: () => T): T {
-    const before = this.silent ? null : this.#snapshot(record);
+    const before = this.#emits(type) ? this.#snapshot(record) : null;
     const result = mutate();
     if (!before) return result;
 
@@ -130,6 +133,10 @@ export class SandboxState {
     const previous = previousValues(before, object);
     if (Object.keys(previous).length > 0) this.#addEvent(type, { object, previous_attributes: previous });
     return result;
+  }
+
+  #emits(type: string): boolean {
+    return !this.silent && (this.settings.eventTypes?.includes(type) ?? true);
   }
 
   #snapshot(record: SandboxRecord): SandboxJsonObject {
