@@ -18,7 +18,7 @@ export async function journal(tx: Sql): Promise<void> {
   await tx.schema.dropIndex("deliveries_by_at").execute();
   await createIndex(tx, "deliveries", ["at", "source", "outcome"]);
   // PostgreSQL adds an index entry cheaply, and would write a whole row again to add one later.
-  if (tx.engine.name === "postgres") return;
+  if (tx.engine.name === "postgres") return compressPayloadsQuickly(tx);
 
   const indexed = sql.ref("indexed");
   for (const table of ["events", "deliveries"])
@@ -34,4 +34,12 @@ export async function journal(tx: Sql): Promise<void> {
     const index = tx.schema.createIndex(name).on(table).columns(columns);
     await index.where(sql.ref(columns[0]), "is not", null).where(indexed, "=", 1).execute();
   }
+}
+
+/** The default method takes longer than all the rest of storing a payload. A server may be built without LZ4. */
+async function compressPayloadsQuickly(tx: Sql): Promise<void> {
+  const { rows } = await sql`
+    select 1 from pg_settings where name = 'default_toast_compression' and 'lz4' = any(enumvals)`.execute(tx);
+  if (rows.length > 0)
+    await sql`alter table event_payloads alter column body set compression lz4`.execute(tx);
 }

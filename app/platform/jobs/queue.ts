@@ -116,8 +116,9 @@ export async function listDueLanes(db: Sql, now: number): Promise<Lane[]> {
   // The lanes are inlined, because a list parameter would make PostgreSQL plan the query again on each poll.
   const { rows } = await sql<{ lane: Lane }>`
     select column1 as lane from (values ${LANE_VALUES}) as lanes
-    where (select 1 from jobs where lane = column1 and run_at <= ${now} and ${isUnleased(now)}
-           order by run_at limit 1) = 1`.execute(db);
+    where (select 1 from jobs where lane = column1 and run_at <= ${now} and ${isUnleased(now)} limit 1) = 1`.execute(
+    db,
+  );
   return rows.map(({ lane }) => lane);
 }
 

@@ -28,7 +28,7 @@ export class JournalRunner {
   #unanswered = 0;
   #busyUntil = 0;
 
-  /** No thread is started without `threadSource`, or on PostgreSQL, whose work is in its own processes. */
+  /** No thread is started without `threadSource`. */
   constructor(
     private readonly services: Services,
     private readonly threadSource?: ThreadSource,
@@ -46,6 +46,8 @@ export class JournalRunner {
 
   async processBatch(): Promise<void> {
     const { services } = this;
+    // PostgreSQL does its work in its own processes, and stores and settles at the same time.
+    if (services.db.read.engine.name === "postgres") return processJournal(services);
     if ((await countQueuedEvents(services.db.read, BURST_SIZE + 1)) > BURST_SIZE) {
       this.#noteBurst();
       const oldest = await findOldestQueuedEvent(services.db.read);
@@ -84,12 +86,7 @@ export class JournalRunner {
   #noteBurst(): void {
     this.#burstAt = performance.now();
     // A thread that failed is not replaced until the timer has run, so that a fault is not repeated at each batch.
-    if (
-      !this.threadSource ||
-      this.services.db.read.engine.name !== "sqlite" ||
-      this.#thread?.state === "ended"
-    )
-      return;
+    if (!this.threadSource || this.#thread?.state === "ended") return;
     this.#thread ??= new JournalThread(this.services, this.threadSource);
     clearTimeout(this.#idleTimer);
     this.#idleTimer = setTimeout(() => this.stop(), THREAD_IDLE_MS).unref();

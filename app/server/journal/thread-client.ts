@@ -19,7 +19,7 @@ import {
 export type ThreadSource = { file: URL; env: Environment };
 
 /** With less, most of a batch's objects outlive a collection, and are copied several times. */
-const YOUNG_GENERATION_MB = 96;
+const YOUNG_GENERATION_MB = 48;
 
 type Call = { resolve(results: ThreadResult[]): void; reject(error: Error): void };
 

@@ -11,7 +11,7 @@ import { insertAll, insertNew } from "~db/insert";
 import { toJson } from "~db/json";
 import type { Tables } from "~db/tables";
 import type { EventOrigin, EventState } from "~db/tables/inbox";
-import { indexDeliveries, setDeliveredCustomer } from "./deliveries";
+import { setDeliveredCustomer } from "./deliveries";
 
 export type EventRow = Selectable<Tables["events"]>;
 
@@ -117,20 +117,11 @@ export async function queueReplays(tx: Sql, ids: string[], actor: string, now: n
   );
 }
 
-/** Takes events out of the journal. Each is then finished, or has a job of its own, by the end of the write. */
-export async function dequeueEvents(tx: Sql, events: Pick<EventRow, "seq" | "indexed">[]): Promise<void> {
-  const dequeue = tx.updateTable("events").set({ queued: null, indexed: 1 });
-  await inChunks(events, (chunk) =>
-    dequeue
-      .where(
-        "seq",
-        "in",
-        chunk.map(({ seq }) => seq),
-      )
-      .execute(),
-  );
-  // An event that was not indexed was stored together with one such delivery.
-  await indexDeliveries(tx, events.filter(({ indexed }) => !indexed).length);
+const DEQUEUED = { queued: null, indexed: 1 } as const;
+
+/** Takes events out of the journal, as recording an attempt also does. Each must be finished, or have a job. */
+export async function dequeueEvents(tx: Sql, ids: string[]): Promise<void> {
+  await inChunks(ids, (chunk) => tx.updateTable("events").set(DEQUEUED).where("id", "in", chunk).execute());
 }
 
 /** Finds an event by its own id, or by its twin's. */
@@ -178,7 +169,7 @@ export async function recordAttempts(tx: Sql, attempts: EventAttempt[], now: num
   for (const group of groupBy(attempts, (attempt) => `${attempt.state} ${reasonOf(attempt)}`).values()) {
     const [first] = group;
     if (!first) continue;
-    const update = tx.updateTable("events").set({ state: first.state, reason: reasonOf(first) });
+    const update = tx.updateTable("events").set({ state: first.state, reason: reasonOf(first), ...DEQUEUED });
     await inChunks(idsOf(group), (ids) => update.where("id", "in", ids).execute());
   }
 

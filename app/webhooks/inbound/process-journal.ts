@@ -1,9 +1,16 @@
 import { errorMessage, isAppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import type { Sql } from "~db/database";
+import { indexDeliveries } from "./deliveries";
 import { dequeueEvents, type EventRow } from "./events";
 import { findOldestQueuedEvent, lockOldestQueuedEvents, wakeJournal } from "./journal";
-import { type EventJob, logFinishedEvents, processPayloads, queueSingly } from "./process";
+import {
+  type EventJob,
+  type FinishedEvent,
+  logFinishedEvents,
+  processPayloads,
+  queueSingly,
+} from "./process";
 
 /** On PostgreSQL a larger batch would need more locks than a write may hold. */
 export const EVENTS_PER_BATCH = 200;
@@ -16,11 +23,16 @@ const LOCKED_RETRY_MS = 100;
  */
 export async function processJournal(services: Services, limit = EVENTS_PER_BATCH): Promise<void> {
   const { db, clock, log } = services;
-  const takeBatch = <Result>(handle: (tx: Sql, rows: EventRow[]) => Promise<Result>) =>
+  const takeBatch = (handle: (tx: Sql, rows: EventRow[]) => Promise<FinishedEvent[]>) =>
     db.write(async (tx) => {
       const rows = await lockOldestQueuedEvents(tx, limit);
-      await dequeueEvents(tx, rows);
-      const result = await handle(tx, rows);
+      const finished = await handle(tx, rows);
+      const attempted = new Set(finished.map(({ row }) => row.id));
+      await dequeueEvents(
+        tx,
+        rows.map(({ id }) => id).filter((id) => !attempted.has(id)),
+      );
+      await indexDeliveries(tx, limit);
       // The job is as old as the oldest event, so the queue's age is that of the backlog.
       const next = await findOldestQueuedEvent(tx);
       const latest = clock.now();
@@ -29,7 +41,7 @@ export async function processJournal(services: Services, limit = EVENTS_PER_BATC
           tx,
           rows.length > 0 ? Math.min(next.received_at, latest) : latest + LOCKED_RETRY_MS,
         );
-      return result;
+      return finished;
     });
 
   try {
@@ -41,7 +53,7 @@ export async function processJournal(services: Services, limit = EVENTS_PER_BATC
   } catch (error) {
     if (isAppError(error) && error.code === "unavailable") throw error;
     log.warn({ error: errorMessage(error) }, "Events failed together and will be tried apart");
-    await takeBatch((tx, rows) => queueSingly(tx, rows, clock.now()));
+    await takeBatch((tx, rows) => queueSingly(tx, rows, clock.now()).then(() => []));
   }
 }
 

@@ -27,7 +27,7 @@ type UsableEvent = { event: EventEnvelope; type: StripeObjectType; objectId: str
 type EventWork = { claimed: EventJob; row: EventRow };
 type EventOutcome = EventWork &
   ({ ignored: string } | { observations: ObservedFact[]; failed: FailedPayment | null });
-type FinishedEvent = EventWork & { attempt: EventAttempt | undefined };
+export type FinishedEvent = EventWork & { attempt: EventAttempt | undefined };
 
 export const eventJobs: Pick<JobHandlers, "event" | "events" | "fetch_event"> = {
   events: {
