@@ -4,14 +4,24 @@ import { badStripe, wrongClocks } from "./environment";
 import { newExpectedState } from "./expected-state";
 import { flood } from "./flood";
 import { type DatabaseKind, FaultHarness } from "./harness";
-import { kills, race } from "./kills";
+import { burstKills, kills, race } from "./kills";
 import { fullDisk, lockedFile, postgresRestarts } from "./outages";
 import { runScenario } from "./run-scenario";
 import type { ScenarioSize } from "./scenario";
 
-const SCENARIOS = [kills, race, postgresRestarts, lockedFile, fullDisk, badStripe, wrongClocks, flood];
-const FULL: ScenarioSize = { kills: 200, restarts: 6, seconds: 20 };
-const SHORT: ScenarioSize = { kills: 6, restarts: 2, seconds: 3 };
+const SCENARIOS = [
+  kills,
+  burstKills,
+  race,
+  postgresRestarts,
+  lockedFile,
+  fullDisk,
+  badStripe,
+  wrongClocks,
+  flood,
+];
+const FULL: ScenarioSize = { kills: 200, burstKills: 20, restarts: 6, seconds: 20 };
+const SHORT: ScenarioSize = { kills: 6, burstKills: 1, restarts: 2, seconds: 3 };
 const MAX_ERRORS_SHOWN = 10;
 
 const options = new Command("npm run faults --")

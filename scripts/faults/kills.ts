@@ -63,6 +63,38 @@ function isMidSweep(harness: FaultHarness): Promise<boolean> {
   });
 }
 
+const BURST_CUSTOMERS = 30;
+const MAX_BURSTS_UNTIL_THREAD = 50;
+
+/** One process with both roles writes a burst on a second thread, which the other scenarios never start. */
+export const burstKills: FaultScenario = {
+  name: "burst-kills",
+  only: "sqlite",
+  async run({ harness, load, size }) {
+    load.keepsRunsGoing = false;
+    const [server] = harness.inRole("web");
+    if (!server) throw new Error("There is no web process.");
+    for (const each of harness.processes) await each.kill();
+    server.start({ hasBothRoles: true });
+    for (let kill = 0; kill < size.burstKills; kill++) {
+      await server.ready();
+      for (let bursts = 0; !server.hasSecondThread; bursts++) {
+        if (bursts === MAX_BURSTS_UNTIL_THREAD) throw new Error("The bursts started no second thread.");
+        await Promise.all([load.burst(BURST_CUSTOMERS), sleep(500)]);
+      }
+      const bursts = load.burst(BURST_CUSTOMERS).then(() => load.burst(BURST_CUSTOMERS));
+      await sleep(harness.random.between(0, 300));
+      await server.kill();
+      server.start({ hasBothRoles: true });
+      await bursts;
+    }
+    await server.kill();
+    for (const each of harness.processes) each.start();
+    for (const each of harness.processes) await each.ready();
+    return `killed a process with both roles ${size.burstKills} times, during bursts`;
+  },
+};
+
 export const race: FaultScenario = {
   name: "race",
   async run({ load, client, size }) {

@@ -43,6 +43,11 @@ export class FaultLoad {
     return (await this.client.api("/reconciliations", {})).id;
   }
 
+  /** This many customers pay or cancel at once. */
+  async burst(customers: number): Promise<void> {
+    await Promise.all(Array.from({ length: customers }, () => this.#payOrCancel()));
+  }
+
   /** Resolves once every request in flight has completed. */
   async stop(): Promise<void> {
     this.#isRunning = false;

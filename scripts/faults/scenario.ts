@@ -3,7 +3,7 @@ import type { DatabaseKind, FaultHarness } from "./harness";
 import type { FaultLoad } from "./load";
 
 /** How many faults the scenarios inject, and for how long. */
-export type ScenarioSize = { kills: number; restarts: number; seconds: number };
+export type ScenarioSize = { kills: number; burstKills: number; restarts: number; seconds: number };
 
 export type ScenarioContext = {
   harness: FaultHarness;

@@ -9,11 +9,12 @@ import type { StripeProxy } from "./stripe-proxy";
 const COMMAND = ["--require", resolve("scripts/faults/wrong-clock.cjs"), resolve("build/cli.js"), "serve"];
 const LOG_TAIL_LENGTH = 3000;
 
-/** One process of the built `paidup serve`, in one role. */
+/** One process of the built `paidup serve`, usually in one role. */
 export class ServerProcess {
   /** Set while a web process is serving. */
   url: string | null = null;
   loggedBytes = 0;
+  hasSecondThread = false;
   /** The tail of the log from each time that the process exited without being killed. */
   readonly crashes: string[] = [];
   #child: ChildProcess | undefined;
@@ -39,9 +40,13 @@ export class ServerProcess {
     writeFileSync(this.#clockFile, String(offsetMs));
   }
 
-  start(): void {
+  start({ hasBothRoles = false } = {}): void {
+    this.hasSecondThread = false;
     const env = { ...this.env, NODE_ENV: "production" as const, CLOCK_FILE: this.#clockFile };
-    const child = spawn(process.execPath, [...COMMAND, "--role", this.role], { cwd: this.folder, env });
+    const child = spawn(process.execPath, [...COMMAND, ...(hasBothRoles ? [] : ["--role", this.role])], {
+      cwd: this.folder,
+      env,
+    });
     this.#child = child;
     let log = "";
     child.stdout.on("data", (text) => {
@@ -51,6 +56,7 @@ export class ServerProcess {
     });
     child.stderr.on("data", (text) => {
       this.loggedBytes += text.length;
+      if (this.#child === child) this.hasSecondThread ||= text.includes("A second thread");
       log = (log + text).slice(-LOG_TAIL_LENGTH);
     });
     child.on("close", () => this.#child === child && this.crashes.push(log));
