@@ -80,8 +80,8 @@ export class Worker {
   constructor(
     private readonly services: Services,
     private readonly handlers: JobHandlers,
-    /** Awaited before each job of the `background` lane, whose small commits would slow down a burst. */
-    private readonly yieldToIntake?: () => Promise<void>,
+    /** Awaited before a run's batch and a job of the `background` lane, whose commits would slow down a burst. */
+    readonly yieldToIntake: () => Promise<void> = async () => {},
   ) {}
 
   /** Processes jobs in the background until `stop` is called. */
@@ -192,7 +192,7 @@ export class Worker {
     const { batch } = LANE_LIMITS[lane];
     try {
       for (let isFull = true; !this.#stop.signal.aborted; ) {
-        if (lane === "background") await this.yieldToIntake?.();
+        if (lane === "background") await this.yieldToIntake();
         const { length } = await this.#doBatch(lane, batch, isFull);
         if (length === 0) return;
         isFull = length === batch;

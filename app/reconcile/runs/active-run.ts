@@ -17,6 +17,8 @@ export type ActiveRun = Omit<Run, "startedAt"> & {
   signal: AbortSignal;
   /** Runs one batch of due jobs. Returns whether there were any. */
   runDueJobs(): Promise<boolean>;
+  /** Waits for a bounded time while webhooks arrive in a burst. */
+  yieldToIntake(): Promise<void>;
 };
 
 /** Saves the report, from which the run can resume. Throws if another process has taken over the run. */

@@ -115,8 +115,17 @@ export class Runner {
     const stripe = services.stripe
       .withPriority("bulk")
       .withOutageRetries({ signal, onRequest: () => claimed.report.requests++ });
+    const { yieldToIntake } = worker;
     const runDueJobs = () => worker.step(["local", "urgent", "recovery"]);
-    const run: ActiveRun = { ...claimed, owner: this.#owner, services, stripe, signal, runDueJobs };
+    const run: ActiveRun = {
+      ...claimed,
+      owner: this.#owner,
+      services,
+      stripe,
+      signal,
+      runDueJobs,
+      yieldToIntake,
+    };
     try {
       await this.#finish(run, await performRun(run), null);
     } catch (error) {

@@ -59,6 +59,7 @@ export async function applyWhere(
 ): Promise<Target[][]> {
   run.signal.throwIfAborted();
   if (batch.targets.length === 0) return [];
+  await run.yieldToIntake();
   return run.services.db.write(async (tx) => {
     const rejected: Target[][] = [];
     for (let { targets } = batch; targets.length > 0; ) {

@@ -14,6 +14,7 @@ export async function sweepStripe(run: ActiveRun, catalog: Catalog): Promise<voi
     findWindow: (list, oldest) => computeReadWindow(run, list, oldest),
     async storePage(page) {
       for (const unreadable of page.unreadable) skipUnreadable(run, unreadable);
+      await run.yieldToIntake();
       await db.write(async (tx) => {
         await stageFacts(tx, page.observations);
         await checkpoint(tx, run);
