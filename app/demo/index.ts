@@ -107,7 +107,7 @@ async function playHistory(
     databaseUrl,
     settings: address,
     config: buildDemoConfig({ repair: "all", withOldStarter: true }),
-    alertCheckMs: HOUR,
+    alertCheckMs: 2 * HOUR,
     jobCheckMs: 10 * MINUTE,
   });
   const timeline = new DemoTimeline(harness, end, app, mocks);

@@ -4,7 +4,7 @@ import { DAY } from "~/model/time";
 import { isAppError } from "~/platform/errors";
 import { type DemoSubscriber, type DemoTimeline, HISTORY_DAYS } from "./timeline";
 
-const SIGN_UPS = 60;
+const SIGN_UPS = 45;
 const PLANS = [
   ...Array<string>(5).fill("price_starter"),
   ...Array<string>(6).fill("price_pro"),
