@@ -46,3 +46,6 @@ export function formatRecentTime(time: number, now: number): string {
 
 /** Formats as "3 Mar 2026 at 14:05 UTC". */
 export const formatDateTime = (time: number) => `${formatDate(time)} at ${toIso(time).slice(11, 16)} UTC`;
+
+/** Matches a time as PaidUp stores it in JSON. */
+export const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;

@@ -82,7 +82,7 @@ export default function Account() {
     >
       <StatusNotices {...account} who={{ account: id }} />
       <FoundBy />
-      {account.strangers.map((payer) => (
+      {account.otherPayers.map((payer) => (
         <UnlinkedPayerNotice key={payer} account={id} payer={payer} />
       ))}
       {account.payUrl && (

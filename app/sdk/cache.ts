@@ -15,7 +15,7 @@ const PROBE_EVERY_MS = SECOND;
 /** Whether less than `ms` has passed since `since`. False if the clock was set back to before it. */
 const isWithin = (ms: number, since: number, now: number) => now >= since && now - since < ms;
 
-export type CacheLookup = { entry: CacheEntry; stale: boolean } | { entry?: undefined; error: unknown };
+type CacheLookup = { entry: CacheEntry; stale: boolean } | { entry?: undefined; error: unknown };
 
 /** Caches each account's entitlement and tracks whether it is valid. Times are on this machine's clock. */
 export class EntitlementCache {

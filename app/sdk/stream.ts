@@ -6,7 +6,7 @@ const IDLE_TIMEOUT_MS = 3 * HEARTBEAT_MS;
 const FIRST_RETRY_MS = 100;
 const MAX_RETRY_MS = 5000;
 
-export type StreamListener = {
+type StreamListener = {
   /** `isFirst` is true for the first message of each connection. No change after that message is missed. */
   onMessage(message: StreamMessage, isFirst: boolean): void;
   onDisconnect(error?: unknown): void;

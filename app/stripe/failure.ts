@@ -1,7 +1,7 @@
 import Stripe from "stripe";
 import { redactKeys } from "./keys";
 
-export type StripeFailureKind =
+type StripeFailureKind =
   "missing" | "forbidden" | "refused_key" | "rate_limited" | "unavailable" | "rejected" | "unreadable";
 
 /** A failed Stripe request. The message is safe to show and never contains the key. */

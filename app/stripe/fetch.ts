@@ -17,7 +17,7 @@ import {
 
 const PAGE_SIZE = 100;
 
-export type StripePage<Item> = { items: Item[]; stamp: ResponseStamp; end: PageEnd };
+type StripePage<Item> = { items: Item[]; stamp: ResponseStamp; end: PageEnd };
 
 export async function fetchPage<Item extends StripeListItem>(
   stripe: StripeClient,

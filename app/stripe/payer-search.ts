@@ -1,4 +1,4 @@
-// Finds in Stripe the payers of an account that PaidUp may not have heard of.
+// Finds in Stripe the payers of an account that PaidUp may not have stored yet.
 import type Stripe from "stripe";
 import type { Catalog } from "~/model/catalog";
 import { distinct } from "~/model/collections";

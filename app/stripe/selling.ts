@@ -42,7 +42,7 @@ export async function createStripeCustomer(
   return { id: created.response.id, observations: toObservedFacts("customer", created) };
 }
 
-export type NewCheckout = {
+type NewCheckout = {
   customer: string;
   price: SalePrice;
   quantity: number;

@@ -20,7 +20,7 @@ export type TwinCandidate = {
 };
 
 /** `isCertain` is false if the two only have the same type, object and time. */
-export type TwinPair<Arrived> = { first: TwinCandidate; second: Arrived; isCertain: boolean };
+type TwinPair<Arrived> = { first: TwinCandidate; second: Arrived; isCertain: boolean };
 
 /** Equal for twins, and for other events of the same type about the same object. */
 export const changeKeyOf = ({ type, objectId }: Pick<TwinCandidate, "type" | "objectId">) =>

@@ -116,7 +116,7 @@ const POOLER_IS_FULL =
 export const isTooManyConnections = (error: unknown) =>
   errorCode(error) === "53300" || (error instanceof pg.DatabaseError && POOLER_IS_FULL.test(error.message));
 
-/** A fatal error ends the connection, so no statement is to blame. Poolers report their own failures so. */
+/** A fatal error ends the connection, so no statement caused it. Poolers report their own failures so. */
 const isFatal = (error: unknown) => error instanceof pg.DatabaseError && error.severity === "FATAL";
 
 /** The other errors may quote a user's text. */

@@ -11,7 +11,7 @@ const bodySchema = z
   .partial();
 
 /** Status 0 means that there was no response. */
-export type FaultResponse = z.infer<typeof bodySchema> & { status: number };
+type FaultResponse = z.infer<typeof bodySchema> & { status: number };
 
 /** Sends each request to a random running web process, as a load balancer would. */
 export class FaultClient {

@@ -8,7 +8,7 @@ import { FaultLoad } from "./load";
 import type { FaultScenario, ScenarioSize } from "./scenario";
 import { verifyExpectedState } from "./verify";
 
-export type ScenarioResult = { events: number; spends: number; summary: string; errors: string[] };
+type ScenarioResult = { events: number; spends: number; summary: string; errors: string[] };
 
 const countSpends = (expected: ExpectedState) =>
   sum([...expected.accounts.values()].map(({ spends }) => spends.size));

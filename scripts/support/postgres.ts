@@ -7,7 +7,7 @@ import { errorMessage } from "~/platform/errors";
 import { freePort, LOOPBACK, pollUntil } from "./waiting";
 
 /** PostgreSQL does not run as root. */
-const NOBODY = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : null;
+export const NOBODY = process.getuid?.() === 0 ? { uid: 65_534, gid: 65_534 } : null;
 
 const program = (name: string) => join(process.env.POSTGRES_BIN ?? "", name);
 

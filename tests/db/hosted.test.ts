@@ -14,7 +14,8 @@ import { parsePostgresUrl } from "~db/postgres/url";
 import { listCodeBlocks, readTextFile } from "../docs/pages";
 import { isPostgresTestRun, openTestDatabase, temporaryFolder } from "../support/database";
 import { buildTestConfigText, createHarness } from "../support/harness";
-import { PGBOUNCER, queryPostgres, startPgBouncer, startPostgresWithTls, withUrl } from "../support/servers";
+import { queryPostgres } from "../support/postgres";
+import { PGBOUNCER, startPgBouncer, startPostgresWithTls, withUrl } from "../support/servers";
 import { skipUnlessAvailable } from "../support/skip";
 
 const PAGE = "docs/guides/connect-a-hosted-database.md";

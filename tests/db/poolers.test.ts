@@ -17,7 +17,8 @@ import { transactionPoolerError } from "~db/postgres/pooler";
 import { isPostgresTestRun, newDatabaseUrl, openTestDatabase, temporaryFolder } from "../support/database";
 import { eventually } from "../support/eventually";
 import { buildTestConfigText } from "../support/harness";
-import { PGBOUNCER, queryPostgres, startPgBouncer, withUrl } from "../support/servers";
+import { queryPostgres } from "../support/postgres";
+import { PGBOUNCER, startPgBouncer, withUrl } from "../support/servers";
 import { skipUnlessAvailable } from "../support/skip";
 
 const SESSION_STATE = `select pg_backend_pid() as pid,

@@ -12,8 +12,7 @@ import { indexNextBatch } from "~db/sqlite/trigrams";
 import { hasSearchIndex, lowerAscii } from "~db/text";
 import { isPostgresTestRun, newPostgresUrl, openTestDatabase } from "../support/database";
 import { createHarness } from "../support/harness";
-import { runOnPostgresServer } from "../support/postgres";
-import { queryPostgres } from "../support/servers";
+import { queryPostgres, runOnPostgresServer } from "../support/postgres";
 import { seedDatabase } from "../ui/support";
 
 async function indexAll(db) {

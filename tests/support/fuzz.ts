@@ -36,7 +36,7 @@ export const nastyText = fc.oneof(
   { arbitrary: fc.constant(LONG), weight: 1 },
 );
 
-export const nastyValue = fc.oneof(
+const nastyValue = fc.oneof(
   { arbitrary: nastyText, weight: 3 },
   {
     arbitrary: fc.constantFrom(

@@ -5,11 +5,14 @@ export const isPostgresTestRun = process.env.TEST_DATABASE === "postgres";
 export const postgresUrlFor = (name) =>
   Object.assign(new URL(process.env.TEST_POSTGRES_URL), { pathname: name }).href;
 
-export async function runOnPostgresServer(statement) {
-  const client = new pg.Client(process.env.TEST_POSTGRES_URL);
+/** Runs statements on a new connection, and returns the rows of a single one. */
+export async function queryPostgres(url, text) {
+  const client = new pg.Client(url);
   await client.connect();
-  return (await client.query(statement).finally(() => client.end())).rows;
+  return (await client.query(text).finally(() => client.end())).rows;
 }
+
+export const runOnPostgresServer = (text) => queryPostgres(process.env.TEST_POSTGRES_URL, text);
 
 let serverVersion = 0;
 

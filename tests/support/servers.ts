@@ -1,36 +1,19 @@
 // Starts a real PgBouncer, or a real PostgreSQL with TLS and settings of its own, on loopback.
+
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import pg from "pg";
 import { onTestFinished } from "vitest";
+import { NOBODY } from "../../scripts/support/postgres";
+import { freePort } from "../../scripts/support/waiting";
 
 export const PGBOUNCER = [...process.env.PATH.split(":"), "/usr/sbin"]
   .map((folder) => join(folder, "pgbouncer"))
   .find((path) => existsSync(path));
 
-/** Neither server will run as root. */
-const NOBODY = process.getuid?.() === 0 ? { uid: 65534, gid: 65534 } : null;
-
 export const withUrl = (url, parts) => Object.assign(new URL(url), parts).href;
-
-/** Runs statements on a new connection, and returns the rows of a single one. */
-export async function queryPostgres(url, text) {
-  const client = new pg.Client(url);
-  await client.connect();
-  return (await client.query(text).finally(() => client.end())).rows;
-}
-
-async function freePort() {
-  const server = createServer();
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const { port } = server.address();
-  await once(server.close(), "close");
-  return port;
-}
 
 function createServerFolder() {
   const folder = mkdtempSync(join(tmpdir(), "paidup-server-"));

@@ -6,10 +6,10 @@ import { loadSharing } from "~/billing/links/sharing";
 import { toIso } from "~/model/time";
 import { recordAudit } from "~/platform/audit/trail";
 import type { Target } from "~/platform/jobs/types";
+import { parseJson } from "~/platform/json";
 import type { Services } from "~/platform/services";
 import { deliveriesOfEvents, eventsOfPayers } from "~/webhooks/inbound/log-indexes";
 import { listPayloadsOfPayers } from "~/webhooks/inbound/queries";
-import { parseJson } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { TableRow } from "~db/rows";
@@ -157,7 +157,7 @@ function formatExportRow(row: TableRow): TableRow {
     shown.map(([column, value]) => {
       if (typeof value === "number" && TIME_COLUMN.test(column)) return [column, toIso(value)];
       if (value === null || !JSON_COLUMN.test(column)) return [column, value];
-      return [column, parseJson(Buffer.from(String(value))) ?? String(value)];
+      return [column, parseJson(String(value)) ?? String(value)];
     }),
   );
 }

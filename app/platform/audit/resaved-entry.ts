@@ -1,5 +1,6 @@
 // Undoes what the CSV export, a spreadsheet or PowerShell does to an entry's values. A value is restored only
 // if the entry then matches its hash, so this cannot make a changed entry verify.
+import { parseJson } from "~/platform/json";
 import { type AuditEntry, auditEntrySchema, FIRST_PREVIOUS_HASH, hashAuditEntry } from "./chain";
 
 /** An entry, a sentence on how another program damaged it, or null if it is no entry at all. */
@@ -9,14 +10,6 @@ const matchesHash = (entry: AuditEntry) => hashAuditEntry(entry) === entry.hash;
 
 const damaged = (seq: number | string, column: string, program: string) =>
   `The ${column} of entry ${seq} looks as if ${program} rewrote it, so the file does not show whether the trail is intact.`;
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
 
 const toEntry = (value: unknown) => auditEntrySchema.safeParse(value).data;
 

@@ -96,7 +96,7 @@ export async function wasCatalogReplaced(db: Sql, catalog: Catalog): Promise<boo
   return rows.some(({ body }) => isSameCatalog(parseStoredCatalog(body), catalog));
 }
 
-export type CatalogStatus = {
+type CatalogStatus = {
   /** The keys in which this process's config file differs from what is in force. */
   differences: string[];
   /** `isFromFile` is false if another process proposed the held catalog. */

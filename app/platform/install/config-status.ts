@@ -2,7 +2,7 @@ import { distinct } from "~/model/collections";
 import type { Sql } from "~db/database";
 import { listRunningServers } from "./servers";
 
-export type ConfigProblems = {
+type ConfigProblems = {
   /** The longest-standing reason why a server cannot use its file. */
   invalid: { message: string; since: number } | null;
   needsRestart: string[];

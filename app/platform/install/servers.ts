@@ -9,7 +9,7 @@ import type { ServerConfig } from "~db/tables/production";
 export const HEARTBEAT_MS = 10 * SECOND;
 const EXPIRY_MS = 4 * HEARTBEAT_MS;
 
-export type RunningServer = ServerConfig & { id: string; host: string };
+type RunningServer = ServerConfig & { id: string; host: string };
 
 export async function recordServer(db: Database, id: string, config: ServerConfig): Promise<void> {
   const now = db.clock.now();

@@ -1,8 +1,8 @@
 // Queues everything that PaidUp sends, in the same transaction as the change that caused it.
 
-import { createHash } from "node:crypto";
 import type { Selectable, SelectQueryBuilder } from "kysely";
 import { enqueue } from "~/platform/jobs/queue";
+import { sha256Hex } from "~/platform/tokens";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import type { Tables } from "~db/tables";
@@ -15,7 +15,7 @@ export type NewMessage = Pick<Message, "channel" | "destination" | "event_id" | 
 
 /** The same event for the same destination gets the same id, and so is queued only once. */
 export function stableId(prefix: string, ...parts: string[]): string {
-  return `${prefix}_${createHash("sha256").update(JSON.stringify(parts)).digest("hex").slice(0, 24)}`;
+  return `${prefix}_${sha256Hex(JSON.stringify(parts)).slice(0, 24)}`;
 }
 
 export const messageIdOf = (destination: string, eventId: string) => stableId("msg", destination, eventId);

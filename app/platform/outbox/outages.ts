@@ -75,7 +75,7 @@ export async function endOutage(tx: Sql, destination: string, now: number): Prom
     .execute();
 }
 
-export type Outage = { destination: string; since: number; waiting: number; answer: string };
+type Outage = { destination: string; since: number; waiting: number; answer: string };
 
 /** Lists the destinations that have accepted nothing since a failure before `before`, and have messages waiting. */
 export async function listOutages(db: Sql, before: number): Promise<Outage[]> {

@@ -27,7 +27,7 @@ type BrakeQuestion = {
   now: number;
 };
 
-export type BrakeDecision = {
+type BrakeDecision = {
   isTripped: boolean;
   allows(account: string): boolean;
   /** Counts the revocations that are about to be applied or queued. Call it in the same transaction. */

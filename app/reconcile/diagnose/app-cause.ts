@@ -128,7 +128,7 @@ function selectBlamed(relayed: RelayedEvent[], due: DueEvent[], since: number | 
 }
 
 /** Whether the row earlier had the same plan that is still expected. */
-export const wasOverwritten = ({ row, expected }: Comparison) => row?.agreed_plan === expected.plan;
+const wasOverwritten = ({ row, expected }: Comparison) => row?.agreed_plan === expected.plan;
 
 const diagnosed = (cause: FindingCause, why: string, events: string[] = []): Diagnosis => ({
   cause,

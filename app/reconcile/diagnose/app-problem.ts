@@ -23,7 +23,7 @@ const OWN_CHANGES: Partial<Record<Cause["kind"], string>> = {
 
 const RAN_OUT = "The access ran out, as a grace period or a pass does. Stripe makes no event for that.";
 
-/** Stripe shows only the present endpoints, so correcting one must not move the blame to the app's handler. */
+/** Stripe shows only the present endpoints, so correcting one must not make the app's handler the cause. */
 const SET_UP_CAUSES: FindingCause[] = ["endpoint_missing", "event_not_subscribed"];
 
 type ProblemContext = {
@@ -40,10 +40,10 @@ type ProblemContext = {
 function findChanger({ row, linked }: Comparison, change: AccessChange | null, began: number | null) {
   if (!change?.isLate) return change?.at === began ? change.by : null;
   // The lockout dates from the payment, but the app had no way to tell whose payment that was.
-  const isStrangerLinked = linked.links.some(
+  const isOtherPayerLinked = linked.links.some(
     ({ source, payer }) => source === "staff" && payer !== row?.customer,
   );
-  return change.by === "link" && isStrangerLinked && change.at > (row?.agreed_at ?? 0) ? change.by : null;
+  return change.by === "link" && isOtherPayerLinked && change.at > (row?.agreed_at ?? 0) ? change.by : null;
 }
 
 export async function diagnoseAppProblem(

@@ -1,4 +1,4 @@
-// Finds the event that should have changed an app's row, so that no other event takes the blame.
+// Finds the event that should have changed an app's row, so that no other event is named as the cause.
 
 import { keepOwnEvents } from "~/billing/links/sharing";
 import { describeChange, type SubscriptionChange } from "~/model/app/subscription-change";
@@ -32,7 +32,7 @@ export const ROW_EVENT_TYPES = [...SUBSCRIPTION_EVENTS, ...PAYMENT_EVENTS, ...RE
 type StoredEvent = Awaited<ReturnType<typeof listEventsWithPayloads>>[number];
 export type DueEvent = Omit<StoredEvent, "body">;
 
-export type DueEvents = {
+type DueEvents = {
   /** The change's own event comes first. An app may act on any of the others instead. Empty if none is known. */
   events: DueEvent[];
   /** The time of the change, if the row still has the value from before it. */

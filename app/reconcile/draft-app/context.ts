@@ -37,7 +37,7 @@ export type DraftContext = DraftOptions & {
   notes: string[];
 };
 
-export type Question<Value> = {
+type Question<Value> = {
   text: string;
   choices: { label: string; value: Value }[];
   /** How to answer with flags. */

@@ -4,7 +4,7 @@ import { applyCashierRules, INVALID_STATUSES } from "./cashier";
 import type { DraftContext } from "./context";
 import { findColumn, type Table } from "./schema";
 
-export type KnownLayout = KnownRules & {
+type KnownLayout = KnownRules & {
   name: string;
   /** Whether this is the framework's table that holds the access. */
   matches(table: Table): boolean;

@@ -52,7 +52,7 @@ async function listCandidates(context: DraftContext, tables: Table[]): Promise<C
   return candidates;
 }
 
-export function findTable({ tables }: DraftContext, name: string): Table {
+function findTable({ tables }: DraftContext, name: string): Table {
   const table = tables.find((each) => each.name === name || `public.${each.name}` === name);
   if (table) return table;
   const closest = findClosestName(

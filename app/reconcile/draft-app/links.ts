@@ -40,7 +40,7 @@ export function findReferencedColumn(tables: Table[], column: Column): Column | 
 /** `from` refers to `to`. */
 export type Link = { from: Column; to: Column };
 
-export function listLinks(tables: Table[], table: Table): Link[] {
+function listLinks(tables: Table[], table: Table): Link[] {
   return table.columns.flatMap((from) => {
     const to = findReferencedColumn(tables, from);
     return to && to.table !== table ? { from, to } : [];

@@ -8,7 +8,7 @@ const PEOPLE = /(user|profile|member|person)s?$|people$/;
 const MEMBERSHIPS = /member|user|profile|seat|collaborator/;
 const EMAIL = /^(user)?email(address)?$/;
 
-export type Members = { query: string; columns: Column[] };
+type Members = { query: string; columns: Column[] };
 
 export async function draftMembers(context: DraftContext, { table, key }: Accounts): Promise<Members | null> {
   if (PEOPLE.test(table.plain)) return null;

@@ -70,7 +70,7 @@ export const findDeletionMark = ({ columns }: Table) =>
 const flagOf = (role: ChosenRole) => `--${role === "periodEnd" ? "period-end" : role}-column`;
 
 /** The column of this table that a flag names, as `column` or as `table.column`. */
-export function findChosenColumn({ choices }: DraftContext, table: Table, role: ChosenRole) {
+function findChosenColumn({ choices }: DraftContext, table: Table, role: ChosenRole) {
   const chosen = choices.columns?.[role];
   return table.columns.find(({ name }) => name === chosen || `${table.name}.${name}` === chosen);
 }

@@ -1,5 +1,5 @@
 // Pieces of SQL that differ between the databases.
-import { DAY, SECOND } from "~/model/time";
+import { MIN_UNIX_MS } from "~/reconcile/watched-app/field-values";
 import type { Reader } from "./reader";
 import type { Column } from "./schema";
 
@@ -76,10 +76,7 @@ export const NEW_ID = {
 export const fromNothing = ({ dialect }: HasDialect) => (dialect === "mysql" ? " from dual" : "");
 
 /** The expressions that put a time into one column, in the form that the app stores there. */
-export type TimeFormat = { now: string; periodEnd: string; cancelAt: string | null };
-
-/** As Unix seconds, this is a time in the year 5000. */
-const MIN_UNIX_MS = (3000 * 365 * DAY) / SECOND;
+type TimeFormat = { now: string; periodEnd: string; cancelAt: string | null };
 
 /** SQLite has no type for times, so only a stored value shows the form. */
 export async function findTimeFormat(reader: Reader, column: Column): Promise<TimeFormat> {
@@ -87,7 +84,7 @@ export async function findTimeFormat(reader: Reader, column: Column): Promise<Ti
   const example =
     dialect === "sqlite" || column.kind === "number" ? await findStoredTime(reader, column) : undefined;
   if (example === undefined ? column.kind === "number" : /^\d+(\.\d+)?$/.test(example)) {
-    const scale = Number(example) > MIN_UNIX_MS ? " * 1000" : "";
+    const scale = Number(example) >= MIN_UNIX_MS ? " * 1000" : "";
     const now = {
       postgres: "cast(extract(epoch from now()) as bigint)",
       mysql: "unix_timestamp()",

@@ -32,7 +32,7 @@ export type FixScope = {
 };
 
 /** `written` lists the fields that a write to the app sets. */
-export type FixMeans = { catalog: Catalog; written: FixField[]; hasRelay: boolean };
+type FixMeans = { catalog: Catalog; written: FixField[]; hasRelay: boolean };
 
 export type FixMethod =
   | { is: "right" }

@@ -29,7 +29,7 @@ export type AppWriteResult =
   /** With `notTried`, the fix stopped before it reached the app, for a reason that may pass. */
   | { state: "no_effect"; note: string; summary?: string; notTried?: true };
 
-export type AppWriteRequest = FixScope & {
+type AppWriteRequest = FixScope & {
   account: string;
   cause: Cause & { actor: string };
   stripeIsFresh: boolean;

@@ -12,7 +12,7 @@ import type { ReleaseResult, RunState } from "./types";
 
 type ReleasingRun = { id: string; actor: string; releases: string; startedAt: number };
 
-export type Release = {
+type Release = {
   accounts: string[];
   /** Whether the account was shown, and this change takes no more from it than was shown. */
   covers(account: string | null, after: Access, credits?: number): boolean;

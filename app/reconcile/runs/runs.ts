@@ -143,7 +143,7 @@ export function releaseHeldRun(services: Services, id: string, actor: string): P
 }
 
 /** Returns the run that releases the given run, ignoring failed ones. */
-export async function findReleasingRun(db: Sql, id: string): Promise<Run | null> {
+async function findReleasingRun(db: Sql, id: string): Promise<Run | null> {
   const query = db.selectFrom("runs").selectAll().where("releases", "=", id).where("state", "!=", "failed");
   const row = await query.executeTakeFirst();
   return row ? toRun(row) : null;
@@ -166,7 +166,7 @@ export async function getRun(db: Sql, id: string): Promise<Run> {
   return toRun(row);
 }
 
-export type RunFilter = { kinds?: RunKind[]; finished?: boolean };
+type RunFilter = { kinds?: RunKind[]; finished?: boolean };
 
 export async function listRuns(
   db: Sql,

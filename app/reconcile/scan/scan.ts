@@ -34,7 +34,7 @@ export type Scan = Pick<ScanComparison, "findings" | "matched"> &
     coverage: Coverage;
   };
 
-export const SECTION_TITLES: Record<FindingKind, string> = {
+const SECTION_TITLES: Record<FindingKind, string> = {
   locked_out: "Locked out",
   wrong_plan: "On the wrong plan",
   unpaid_access: "Have access, unpaid",

@@ -33,7 +33,7 @@ export type ScanProgress =
   | { step: "users" | "comparing" }
   | { step: "stripe"; lists: Parameters<NonNullable<StripeScanOptions["onProgress"]>>[0] };
 
-export type StandaloneScanOptions = {
+type StandaloneScanOptions = {
   /** Stripe's API, or the bytes of its subscriptions export. */
   stripe: StripeClient | Buffer;
   config: Config | null;

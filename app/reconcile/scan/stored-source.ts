@@ -12,7 +12,7 @@ import {
   type WebhookHealth,
 } from "~/webhooks/inbound/health";
 
-/** With no webhooks arriving, a run stands for the present only this long. */
+/** With no webhooks arriving, a run's result counts as current only this long. */
 const FRESH_RUN_MS = 10 * MINUTE;
 
 const WEBHOOK_DOUBTS: Partial<Record<WebhookHealth["state"], string>> = {

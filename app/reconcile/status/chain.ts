@@ -217,7 +217,7 @@ function writtenStep({
   const technical = [version, row && `The app's row says ${JSON.stringify(row.value)}.`, appError]
     .filter(Boolean)
     .join(" ");
-  // The app may have heard of a change before PaidUp has.
+  // The app may have received a change before PaidUp has.
   const state = sources.app.state === "wrong" && !stripe.isFresh ? "not_checked" : sources.app.state;
   return toStep({ ...sources.app, state }, technical);
 }

@@ -17,7 +17,7 @@ import type { ForbiddenTypes } from "~/stripe/payer";
 export type AskStripe = "now" | "unless_recent" | "never";
 
 /** `payUrls` holds the page on which each open invoice can be paid. */
-export type StripeRead = {
+type StripeRead = {
   readAt: number;
   payers: string[];
   observations: ObservedFact[];

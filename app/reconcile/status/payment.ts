@@ -27,7 +27,7 @@ export type Payment = {
 };
 
 /** `access` is what the account would have without overrides. */
-export type PaymentContext = { access: Access; billing: Billing; catalog: Catalog; now: number };
+type PaymentContext = { access: Access; billing: Billing; catalog: Catalog; now: number };
 
 /** A price that is not known may be for a plan, so the payment is not denied. */
 export const allowForUnknownPrice = (payment: Payment, problems: Pick<Problem, "kind">[]): Payment =>

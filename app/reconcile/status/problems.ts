@@ -36,7 +36,7 @@ export function listProblems(snapshot: PersonSnapshot): {
     if (finding.state === "resolved" || !concernsAccount(finding, snapshot)) continue;
 
     if (present) {
-      // The finding knows the cause and the start, and the fresh reads know the present.
+      // The cause and the start come from the finding, and the present state from the fresh reads.
       const { why, events, suggestedAccount, noAccount } = finding.evidence;
       const cause = noAccount
         ? null
@@ -104,14 +104,14 @@ const canJudgeApp = (snapshot: PersonSnapshot) =>
   !snapshot.comparison.hasDrift;
 
 /** The unlinked payers who have the account's email, or whom its row names, and who pay for something. */
-export const listPayingStrangers = ({ unlinked }: PersonSnapshot): string[] =>
+export const listUnlinkedPayers = ({ unlinked }: PersonSnapshot): string[] =>
   unlinked
     .filter(({ after, problems }) => after.sources.length + problems.length > 0)
     .flatMap(({ payers }) => payers);
 
 /** Whether one of those payers is left out of the comparison with the app. */
 const hasUnmatchedPayer = (snapshot: PersonSnapshot) =>
-  listPayingStrangers(snapshot).some((payer) => !snapshot.comparison?.payers.includes(payer));
+  listUnlinkedPayers(snapshot).some((payer) => !snapshot.comparison?.payers.includes(payer));
 
 function isSeenToBeOver({ origin, kind, evidence }: StoredFinding, snapshot: PersonSnapshot): boolean {
   if (!snapshot.stripe.isFresh || origin === "session") return false;

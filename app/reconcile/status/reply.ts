@@ -28,7 +28,7 @@ export function buildSupportReply(status: AccountStatus): string {
 const planDue = ({ comparison, catalog }: AccountStatus) => planName(catalog, comparison.expected.plan);
 
 function buildReplyBody(status: AccountStatus): string {
-  const { problems, payment, stripe, sources, comparison, strangers } = status;
+  const { problems, payment, stripe, sources, comparison, otherPayers } = status;
   const lacks = problems.filter(({ isFelt, kind }) => isFelt && kind !== "unused_payment");
   if (lacks.length > 0) return describeLack(status, lacks);
   if (problems.some(({ evidence }) => evidence.lockoutAt !== undefined) && payment.is !== "failed")
@@ -46,7 +46,7 @@ function buildReplyBody(status: AccountStatus): string {
   const isUnclear =
     !stripe.isFresh ||
     (sources.stripe.state === "not_checked" && payment.is !== "none") ||
-    strangers.length > 0 ||
+    otherPayers.length > 0 ||
     status.rival !== null ||
     problems.some(({ kind }) => kind === "unknown_price" || kind === "link_conflict") ||
     (status.app ? sources.app.state !== "right" : sources.paidup.state === "wrong");

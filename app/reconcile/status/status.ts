@@ -9,7 +9,7 @@ import type { Services } from "~/platform/services";
 import { summarizeAccess } from "./access-summary";
 import type { AskStripe } from "./fresh-stripe";
 import { allowForUnknownPrice, judgePayment, type Payment } from "./payment";
-import { listPayingStrangers, listProblems, type PersonProblem } from "./problems";
+import { listProblems, listUnlinkedPayers, type PersonProblem } from "./problems";
 import {
   type AccountSnapshot,
   loadAccountSnapshot,
@@ -30,7 +30,7 @@ export type AccountStatus = ReturnType<typeof judgeAccount>;
 export type PersonStatus = AccountStatus | Awaited<ReturnType<typeof loadPayerStatus>>;
 
 /** `unchecked` has a sentence for each source that was not checked. */
-export type Verdict = {
+type Verdict = {
   state: VerdictState;
   tone: "good" | "neutral" | "warn";
   text: string;
@@ -65,7 +65,7 @@ function judgePayer({ settled }: PersonSnapshot, stripe: SourceStatus, [problem]
 function judgeAccount(snapshot: AccountSnapshot) {
   const { comparison, unlinked, stripe } = snapshot;
   const own = judgePayment({ ...snapshot, billing: comparison.billing, access: comparison.paidFor });
-  const paying = listPayingStrangers(snapshot);
+  const paying = listUnlinkedPayers(snapshot);
   // With no payment of its own, the account's ticket may be about one that gives nothing, such as a pending debit.
   const others = (own.is === "none" ? unlinked : [])
     .map(({ payers, billing, after, problems }) => ({
@@ -75,7 +75,7 @@ function judgeAccount(snapshot: AccountSnapshot) {
       payment: allowForUnknownPrice(judgePayment({ ...snapshot, billing, access: after }), problems),
     }))
     .filter(({ isPaying, hasBarePayment, payment }) => isPaying || hasBarePayment || payment.is !== "none");
-  const strangers = distinct([...paying, ...others.flatMap(({ payers }) => payers)]);
+  const otherPayers = distinct([...paying, ...others.flatMap(({ payers }) => payers)]);
   const payment = (others.find(({ isPaying }) => isPaying) ?? others[0])?.payment ?? own;
 
   const listed = listProblems(snapshot);
@@ -105,7 +105,7 @@ function judgeAccount(snapshot: AccountSnapshot) {
       : snapshot.isEnforced && sources.paidup.state !== "wrong" && sources.app.state !== "wrong");
   const judged = {
     ...snapshot,
-    ...{ payment, problems, sources, strangers, isAccessRight },
+    ...{ payment, problems, sources, otherPayers, isAccessRight },
     ended: listed.ended,
     payUrl: stripe.payUrls.get(payment.owed?.invoice ?? "") ?? null,
   };
@@ -127,7 +127,7 @@ type Judged = AccountSnapshot & {
   payment: Payment;
   problems: PersonProblem[];
   sources: Record<"stripe" | "paidup" | "app", SourceStatus>;
-  strangers: string[];
+  otherPayers: string[];
   isAccessRight: boolean;
 };
 
@@ -135,7 +135,7 @@ function judgeOverall(judged: Judged): Verdict {
   const {
     problems: [problem],
     sources,
-    strangers,
+    otherPayers,
     comparison,
     isAccessRight,
     isEnforced,
@@ -153,7 +153,7 @@ function judgeOverall(judged: Judged): Verdict {
   }
 
   const unsure = (text: string): Verdict => ({ state: "not_checked", tone: "warn", text, unchecked });
-  if (strangers.some((payer) => !comparison.payers.includes(payer)))
+  if (otherPayers.some((payer) => !comparison.payers.includes(payer)))
     return unsure(
       "A Stripe customer who may be this person has paid or tried to pay, but is linked to no account.",
     );

@@ -18,7 +18,7 @@ import type { Sql } from "~db/database";
 import { lockNames } from "~db/locks";
 import { loadStagedFacts, unstage } from "./staging";
 
-export type StagedBatch = {
+type StagedBatch = {
   targets: Target[];
   /** Applies only the staged facts that match, and leaves all facts staged. */
   only?: (fact: Fact) => boolean;

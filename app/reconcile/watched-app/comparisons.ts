@@ -67,13 +67,13 @@ export async function loadComparisons(
   const conflicts = isAnyPaid ? await listLinkConflicts(db) : [];
   const undecided = catalog.rulesEdition >= 2 ? conflicts.filter(({ state }) => state === "open") : [];
   const decided = conflicts.filter(({ state }) => state === "resolved");
-  const strangers = records.filter(({ account, payers, billing }) => {
+  const namingOtherCustomer = records.filter(({ account, payers, billing }) => {
     const customer = rows.get(account)?.customer;
     return customer && !payers.flatMap((payer) => idsOfPayer(billing, payer)).includes(customer);
   });
   const named = await loadRowsWithPayers(
     db,
-    strangers.map(({ account }) => account),
+    namingOtherCustomer.map(({ account }) => account),
   );
   await loader.load(distinct(named.map(({ payer }) => payer)));
   const unlisted = records.flatMap(({ account, billing }) => {

@@ -32,7 +32,8 @@ const WITH_MONTH_NAME = /^[a-z]{3},? .*\b\d{4} .*\b(GMT|UTC)/i;
 const INSTANT = /^[\d.]+$|:\d\d(\.\d+)? ?[+-]\d\d(:?\d\d)?$/;
 /** A smaller number may be a spreadsheet's day number, or a date such as 20270105. */
 const MIN_UNIX_SECONDS = 1e8;
-const MIN_UNIX_MS = 1e11;
+/** As Unix seconds, this would be a time after the year 5000. */
+export const MIN_UNIX_MS = 1e11;
 const MAX_TIME = Date.UTC(10_000, 0, 1);
 
 /** A time with no zone is read as UTC. 03/04/2027 is refused, because it has two meanings. */

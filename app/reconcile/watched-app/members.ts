@@ -12,7 +12,7 @@ import { prepareLookUp, withDriver } from "./database";
 import type { DatabaseApp } from "./types";
 
 /** `warning` is set if some members may be missing from `accounts`, and says why. */
-export type MemberLookup = { accounts: string[]; warning: string | null };
+type MemberLookup = { accounts: string[]; warning: string | null };
 
 /** Throws if the app cannot be read. */
 export function queryMembers(app: DatabaseApp, members: string, email: string): Promise<MemberLookup> {

@@ -29,7 +29,7 @@ import { mergeAppRows } from "./survey";
 type AppRowRecord = Selectable<Tables["app_rows"]>;
 export type StoredAppRow = Omit<AppRowRecord, "fields"> & { fields: AppFields };
 
-export const toStoredAppRow = (row: AppRowRecord): StoredAppRow => ({
+const toStoredAppRow = (row: AppRowRecord): StoredAppRow => ({
   ...row,
   fields: row.fields === null ? {} : fromJson(row.fields),
 });

@@ -59,6 +59,6 @@ function isFollowUpDue(alert: Alert, { kind, grewAt = 0, cases = 0 }: AlertIncid
   const age = now - alert.raised_at;
   const hasGrown = grewAt > alert.raised_at;
   if (alert.returned_at === null) return hasGrown && age >= (FOLLOW_UP_MS_BY_KIND[kind] ?? FOLLOW_UP_MS);
-  // Staff take a cleared incident to be over, so they hear of its return: at once if it is worse than before.
+  // Staff take a cleared incident to be over, so its return is alerted: at once if it is worse than before.
   return cases > (alert.cases ?? 0) || age >= (hasGrown ? RETURN_WITH_NEW_CASES_MS : REOPEN_WINDOW_MS);
 }

@@ -31,7 +31,7 @@ import {
 import { detectEndingOverrides, detectWaitingApprovals } from "./rules/overrides";
 import {
   checkHeldAccountsLeft,
-  checkRunTroubleLeft,
+  checkRunFailureLeft,
   detectFailedRuns,
   detectHeldChanges,
 } from "./rules/runs";
@@ -60,7 +60,7 @@ const ALERT_RULES: Record<AlertKind, AlertRule> = {
   endpoint_disabled: detectDisabledEndpoints,
 };
 
-/** For the kinds whose rule can fall silent while the problem lasts. */
+/** For the kinds whose rule can stop reporting while the problem lasts. */
 const REMAINDER_CHECKS: Partial<Record<AlertKind, RemainderCheck>> = {
   locked_out: checkLockoutsLeft,
   lockout_ahead: checkLockoutsAheadLeft,
@@ -70,8 +70,8 @@ const REMAINDER_CHECKS: Partial<Record<AlertKind, RemainderCheck>> = {
   dead_events: checkDeadEventsLeft,
   signatures_failing: checkBadSignaturesLeft,
   events_missing: checkMissingEventsLeft,
-  run_failed: checkRunTroubleLeft,
-  run_overdue: checkRunTroubleLeft,
+  run_failed: checkRunFailureLeft,
+  run_overdue: checkRunFailureLeft,
   run_held: checkHeldAccountsLeft,
   relay_failing: checkRelayOutageLeft,
   dead_letters: checkDeadLettersLeft,

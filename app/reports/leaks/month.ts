@@ -12,7 +12,7 @@ import { measureSql } from "./measures";
 import { sumLeaks } from "./sums";
 
 /** The line whose `currency` is null has the cases with no known price. They are counted, and add nothing. */
-export type LeakMonthLine = { kind: LeakKind; currency: string | null } & Record<SumMeasure, LeakFigure>;
+type LeakMonthLine = { kind: LeakKind; currency: string | null } & Record<SumMeasure, LeakFigure>;
 
 /**
  * The figures of the UTC month that contains `month`, or of that month so far. `rate` is the monthly amount at

@@ -1,5 +1,5 @@
-import { createHash } from "node:crypto";
 import { sortKeys } from "~/platform/audit/chain";
+import { sha256Hex } from "~/platform/tokens";
 
 /** Covers everything but the hash itself and the sign-offs, which come later. Layout and key order do not count. */
 export function hashStatement({
@@ -7,5 +7,5 @@ export function hashStatement({
   signOffs: _signOffs,
   ...body
 }: Record<string, unknown>): string {
-  return createHash("sha256").update(JSON.stringify(body, sortKeys)).digest("hex");
+  return sha256Hex(JSON.stringify(body, sortKeys));
 }

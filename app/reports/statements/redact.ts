@@ -10,7 +10,7 @@ const EMAIL = /(?<![\p{L}\p{N}._%+'-])[\p{L}\p{N}._%+'-]+(?:@|%40)[\p{L}\p{N}-]+
 const WITHHELD = "Withheld, because this customer's details were erased.";
 const MIN_NAME_PART = 3;
 
-export type Redactor = {
+type Redactor = {
   text(typed: string, customer: Customer): string;
   /** An API key may name the person that it acts for, who may be the customer. */
   actor(actor: string, customer: Customer): string;

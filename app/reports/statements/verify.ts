@@ -16,7 +16,7 @@ const claimsSchema = statementSchema
   .pick({ id: true, month: true, revision: true, hash: true, auditHead: true })
   .extend({ signOffs: z.array(statementSchema.shape.signOffs.element.strict()) });
 
-export type StatementFile = z.infer<typeof claimsSchema> & { file: string; actualHash: string };
+type StatementFile = z.infer<typeof claimsSchema> & { file: string; actualHash: string };
 
 export function readStatementFile(file: string): StatementFile {
   let text: string;

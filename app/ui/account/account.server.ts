@@ -70,7 +70,7 @@ export async function loadAccountView(
     name: person.name ?? customer?.name ?? null,
     sources: status.sources,
     // A payer whose own finding is shown is linked from there.
-    strangers: status.strangers.filter(
+    otherPayers: status.otherPayers.filter(
       (payer) => !problems.some((each) => each.account === null && each.payer === payer),
     ),
     payUrl: status.payUrl,

@@ -4,7 +4,7 @@ import { labelOf } from "~/model/text";
 import type { AuditEntry } from "~/platform/audit/chain";
 import { SHORT_HASH_LENGTH } from "~/platform/audit/noted-hash";
 import type { AuditAction } from "~/platform/audit/trail";
-import { formatExactTime } from "~/platform/format";
+import { formatExactTime, ISO_TIME } from "~/platform/format";
 import { accountPath, customerPath, eventPath, messagePath, runPath } from "~/platform/paths";
 import { Id } from "~/ui/kit/copy";
 import { RowLink } from "~/ui/kit/links";
@@ -86,8 +86,6 @@ export const AUDIT_ACTION_LABELS: Record<string, string> = {
 /** 0.1.0 wrote the request for a fix as `finding.fixed`. */
 const labelAction = (action: string) =>
   AUDIT_ACTION_LABELS[action === "finding.fixed" ? "finding.fix_requested" : action] ?? action;
-
-const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
 /** A write is stored with every parameter, but only those that it changed are worth reading. */
 const isUnchanged = (value: unknown) =>

@@ -1,10 +1,8 @@
 import { useFetcher } from "@remix-run/react";
 import { useEffect, useRef } from "react";
-import { formatExactTime } from "~/platform/format";
+import { formatExactTime, ISO_TIME } from "~/platform/format";
 import type { ParameterChange } from "~/reconcile/fix/changes";
 import type { FixPreview } from "~/reconcile/fix/preview";
-
-const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
 function formatValue(value: ParameterChange["before"]): string {
   if (value === undefined) return "No value read";

@@ -1,7 +1,7 @@
+import { parseJson } from "~/platform/json";
 import type { Services } from "~/platform/services";
 import { type EventEnvelope, parseEnvelope } from "~/stripe/events";
 import { verifySignature } from "~/stripe/signature";
-import { parseJson } from "~/webhooks/senders/sender";
 import type { DeliveryRefusal } from "~db/tables/inbox";
 import { deliveryEventColumns } from "./deliveries";
 import { type ParsedEvent, parseEvent, withoutObject } from "./parsed-events";

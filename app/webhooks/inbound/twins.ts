@@ -3,9 +3,9 @@
 import { sql } from "kysely";
 import { distinct, indexBy } from "~/model/collections";
 import { getState, setState } from "~/platform/install/state";
+import { parseJson } from "~/platform/json";
 import { type EventEnvelope, isThinType, parseEnvelope } from "~/stripe/events";
 import { changeKeyOf, MAX_TWIN_GAP_MS, mayBeTwins, pairTwins, type TwinCandidate } from "~/stripe/twins";
-import { parseJson } from "~/webhooks/senders/sender";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { lockKeyOf, lockNames, requireExclusiveLock } from "~db/locks";

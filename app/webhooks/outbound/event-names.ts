@@ -11,7 +11,7 @@ export const isReservedType = (type: string) => /^(entitlement|finding|override|
  * `never` are the names that nothing can send. `unseen` are those that only the app can send, and that are in
  * no message so far, such as one of Stripe's types or a misspelling.
  */
-export type EventNameDoubts = { never: string[]; unseen: string[] };
+type EventNameDoubts = { never: string[]; unseen: string[] };
 
 export async function findEventNameDoubts(db: Sql, patterns: string[]): Promise<EventNameDoubts> {
   const builtIn = Object.keys(WEBHOOK_TYPES);

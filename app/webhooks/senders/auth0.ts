@@ -1,13 +1,7 @@
 import { z } from "zod";
+import { parseJson } from "~/platform/json";
 import { isEqualInConstantTime } from "~/platform/tokens";
-import {
-  digestOf,
-  missingHeaderError,
-  optionalTokenSchema,
-  parseJson,
-  type Sender,
-  type SentEvent,
-} from "./sender";
+import { digestOf, missingHeaderError, optionalTokenSchema, type Sender, type SentEvent } from "./sender";
 
 const MAX_LOGS_PER_BATCH = 1000;
 

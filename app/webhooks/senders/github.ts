@@ -1,11 +1,11 @@
 import { z } from "zod";
+import { parseJson } from "~/platform/json";
 import {
   compareSignatures,
   digestOf,
   hmacOf,
   missingHeaderError,
   optionalTokenSchema,
-  parseJson,
   type Sender,
 } from "./sender";
 

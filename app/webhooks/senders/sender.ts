@@ -3,6 +3,7 @@
 import { createHmac } from "node:crypto";
 import { z } from "zod";
 import { SECOND } from "~/model/time";
+import { parseJson } from "~/platform/json";
 import { isEqualInConstantTime, sha256Hex } from "~/platform/tokens";
 import { type SignatureError, verifySignatureAge } from "~/stripe/signature";
 
@@ -68,14 +69,6 @@ export function compareSignatures(
 export function verifyTimestamp(timestamp: string, now: number): SignatureError | null {
   if (/^\d{1,12}$/.test(timestamp)) return verifySignatureAge(Number(timestamp), now);
   return { refusal: "malformed_signature", message: "The timestamp is not a number of seconds since 1970." };
-}
-
-export function parseJson(body: Buffer | string): unknown {
-  try {
-    return JSON.parse(body.toString());
-  } catch {
-    return undefined;
-  }
 }
 
 /** A short string with no spaces, or an integer as a string. Any other value parses as undefined. */

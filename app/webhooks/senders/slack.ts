@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { parseJson } from "~/platform/json";
 import {
   compareSignatures,
   digestOf,
@@ -6,7 +7,6 @@ import {
   hmacOf,
   missingHeaderError,
   optionalTokenSchema,
-  parseJson,
   type Sender,
   verifyTimestamp,
 } from "./sender";

@@ -153,7 +153,7 @@ test("before any run, a payment whose webhooks were lost is found in Stripe, and
   expect([ada.verdict.text, firstStep(ada)]).toEqual(["Pays $49 a month for Pro, but has Free.", "Paid: ok"]);
   expect(ada.reply).toContain("We can see your payment");
   expect(await harness.entitlement("ada")).toMatchObject({ plan: "free" });
-  expect((await open("bo")).strangers).toEqual([guest]);
+  expect((await open("bo")).otherPayers).toEqual([guest]);
   expect((await open("bo")).reply).not.toContain("found no");
   expect((await open("cy")).reply).toContain("we found no subscription or purchase");
   expect((await open("nameless")).verdict.text).toContain("Whether they have paid is not checked");
@@ -320,9 +320,9 @@ test("a pending, failed or unexplained payment under the account's email is not 
   stripe.subscriptions.create(customer("unlisted"), "price_unlisted");
   for (const id of ["debit", "declined", "bare", "unlisted"]) {
     await saveAccount(services, id, { email: `${id}@example.com` }, "api");
-    const { verdict, strangers, reply, chain } = await loadAccountView(services, id);
+    const { verdict, otherPayers, reply, chain } = await loadAccountView(services, id);
     expect(verdict.text).toContain("has paid or tried to pay");
-    expect(strangers).toHaveLength(1);
+    expect(otherPayers).toHaveLength(1);
     expect(chain.steps[0].detail).not.toContain("nothing that pays");
     expect(reply).not.toContain("found no");
   }

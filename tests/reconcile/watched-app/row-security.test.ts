@@ -11,7 +11,8 @@ import { findAppRows, loadWatchedApp, readAppRows } from "~/reconcile/watched-ap
 import { recheckAppRows } from "~/reconcile/watched-app/recheck";
 import { writeAppRow } from "~/reconcile/watched-app/write-row";
 import { buildTestConfigText, createHarness } from "../../support/harness";
-import { queryPostgres, withUrl } from "../../support/servers";
+import { queryPostgres } from "../../support/postgres";
+import { withUrl } from "../../support/servers";
 import { skipUnlessAvailable } from "../../support/skip";
 
 const { TEST_POSTGRES_URL } = process.env;

@@ -29,18 +29,18 @@ export async function findConflicts(
     if (!row.unjudged && rowShowsMoreThan(row, access, optionalPlans)) unexplained.add(row);
   });
 
-  const standing = disputed.flatMap(({ matches: [match], rivals, overruled }) => {
+  const unresolved = disputed.flatMap(({ matches: [match], rivals, overruled }) => {
     const others = [...rivals, ...overruled.filter((row) => unexplained.has(row))];
     return match && others.length > 0 ? { match, others } : [];
   });
   const conflicts: ScanFinding[] = [];
   await forEachWithBilling(
     facts,
-    standing,
+    unresolved,
     ({ match }) => [match],
     ({ match, others }, billing) => conflicts.push(linkConflictProblem(match, others, billing, context)),
   );
-  return { conflicts, contested: new Set(standing.flatMap(({ match, others }) => [match.row, ...others])) };
+  return { conflicts, contested: new Set(unresolved.flatMap(({ match, others }) => [match.row, ...others])) };
 }
 
 function linkConflictProblem(

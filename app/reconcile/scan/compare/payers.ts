@@ -31,7 +31,7 @@ export async function forEachWithBilling<Item>(
         parts.map(({ link }) => link),
         own.map(({ payer }) => payer),
       );
-      // Only the scanned rows speak for the app, so what an install has stored about it is left out.
+      // Only the scanned rows are evidence about the app, so what an install has stored about it is left out.
       visit(item, { ...billing, appClaims: [], wrongLinks: [] }, loader);
     }
     await nextTurn();

@@ -18,7 +18,7 @@ export async function checkDraft(
 ) {
   const inference = await inferFromSales(inferFromProducts(products, now), facts, rows, now);
   const { plans, ignored, undecided } = inference.inferred;
-  /** Whether the one-time offer is still a plan for life by itself. What the user has changed stands. */
+  /** Whether the one-time offer is still a plan for life by itself. The user's own changes are kept. */
   const isAsDrafted = ({ key, once, listed }: Offer) => {
     const plan = planByKey(drafted, key);
     return once && plan?.days === null && !plan.addon && String(plan.prices) === String(listed);

@@ -5,7 +5,7 @@ import { formatNumber } from "~/platform/format";
 import { groupScanFindings, type Scan } from "../scan";
 import { formatSectionMoney } from "./text";
 
-export type ScanSummary = {
+type ScanSummary = {
   /** `good` only if every row was judged against Stripe as it is now, and nothing differs. */
   tone: "good" | "neutral" | "warn";
   headline: string;

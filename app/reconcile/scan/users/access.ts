@@ -19,7 +19,7 @@ import { meaningOfStatus } from "./statuses";
 /** What one cell says. `plan` is null for access on a plan that is not named. */
 type Reading = { plan: string | null; exempt?: string; unjudged?: string };
 
-export type RowAccess = Reading & {
+type RowAccess = Reading & {
   /** Set if the row names a paid plan, and its status or paid column says that it has ended. */
   ended?: boolean;
 };

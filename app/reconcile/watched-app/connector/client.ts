@@ -67,7 +67,7 @@ export async function readFromConnector(connection: Connection, call: Call): Pro
       const limit = `${limits.answerBytes / 1_000_000} MB`;
       throw connectorError(`answered ${call.type} with more than ${limit}. Return fewer rows or fields.`);
     }
-    const json = result.failure ? undefined : parseJson(answer);
+    const json = result.failure ? undefined : parseLosslessJson(answer);
     if (json !== undefined) return json;
 
     const askedMs = parseRetryAfterMs(result.retryAfter, Date.now());
@@ -79,7 +79,7 @@ export async function readFromConnector(connection: Connection, call: Call): Pro
   }
 }
 
-function parseJson(text: string): unknown {
+function parseLosslessJson(text: string): unknown {
   try {
     return parse(text.replace(/^\ufeff/, ""));
   } catch {

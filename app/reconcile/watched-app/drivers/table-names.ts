@@ -1,7 +1,7 @@
 // Finds the names that a PostgreSQL query uses as tables. PostgreSQL reports only what a query reads in the
 // end, and not whether it is read directly or through a view.
 
-export type TableName = { schema: string | undefined; name: string };
+type TableName = { schema: string | undefined; name: string };
 
 const NAME = String.raw`"(?:[^"]|"")+"|[\p{L}_][\p{L}\d_$]*`;
 /** A string, a name with its qualifiers, or any other character. */

@@ -102,7 +102,7 @@ async function hasRechecksDue(db: Sql, by: number): Promise<boolean> {
 }
 
 /** A failed run and an overdue one each take the other's place. */
-export const checkRunTroubleLeft: RemainderCheck = async (services) =>
+export const checkRunFailureLeft: RemainderCheck = async (services) =>
   (await detectFailedRuns(services)).length > 0 ? "replaced" : null;
 
 export const checkHeldAccountsLeft: RemainderCheck = async ({ db, config }, { about }) =>

@@ -2,14 +2,9 @@ import { actorName } from "~/platform/audit/actors";
 import { formatNumber } from "~/platform/format";
 import { nameOfMonth } from "../month";
 import type { Statement } from "../schema";
-import {
-  checksSection,
-  countNights,
-  exceptionsSection,
-  exemptionsSection,
-  overridesSection,
-  staffSection,
-} from "./controls";
+import { checksSection, countNights } from "./checks";
+import { exceptionsSection } from "./exceptions";
+import { exemptionsSection, overridesSection, staffSection } from "./given-access";
 import { amountOf, dayOf, joinPresent, type Section, timeOf } from "./layout";
 import { leaksSection, paymentsSection, rollForwardSection } from "./money";
 

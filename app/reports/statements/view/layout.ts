@@ -1,7 +1,9 @@
 // A statement as text in sections and tables. The dashboard's page and the HTML file both render this.
+
 import { formatMoneyInFull, type Money } from "~/model/money";
 import { formatDate } from "~/platform/format";
 import type { Customer } from "../context";
+import type { Statement } from "../schema";
 
 /** `aside` is a second, quieter line. `customer` lets the dashboard link to that customer's page. */
 export type Cell = { text: string; aside?: string; customer?: Customer };
@@ -64,3 +66,6 @@ export const customerCell = ({ account, payer }: Customer, aside?: string): Cell
 
 export const joinPresent = (parts: (string | false | null | undefined)[], separator = " ") =>
   parts.filter(Boolean).join(separator);
+
+export const endOf = ({ partial }: Pick<Statement, "partial">) =>
+  partial ? "when this was issued" : "at the month's end";

@@ -13,7 +13,7 @@ const GROUP_NAME = /^((workspace|team|org|organi[sz]ation|company)?name|slug|com
 const OWNER_EMAIL = /^((user|customer|subscriber)email|createdby)$/;
 
 /** `perSubscription` is set if each row is a subscription, so that an account may have several. */
-export type AccountIdColumn = { id: number | undefined; perSubscription: boolean };
+type AccountIdColumn = { id: number | undefined; perSubscription: boolean };
 
 type Found = { columns: ColumnIndexes; subscription: number | undefined; free: number[] };
 

@@ -2,7 +2,7 @@
 import type { ColumnUse } from "~/platform/config/scan";
 import { normalizeHeading } from "~/reconcile/watched-app/columns";
 
-export type KnownExport = {
+type KnownExport = {
   /** The file must have all of these. */
   headings: string[];
   uses?: Record<string, ColumnUse>;
