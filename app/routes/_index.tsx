@@ -11,7 +11,7 @@ import { PageLayout } from "~/ui/kit/page";
 import { OverviewCharts, OverviewTiles } from "~/ui/overview/figures";
 import { loadOverview, type OverviewView } from "~/ui/overview/overview.server";
 import { ConfigWarnings } from "~/ui/plans/config-warnings";
-import { CatalogFileWarning, CatalogWarning } from "~/ui/runs/held";
+import { CatalogFileWarning, CatalogWarning } from "~/ui/runs/held-catalog";
 import { LastComparedText, RunNowButton, RunWarning } from "~/ui/runs/run-health";
 import { SetupNotice } from "~/ui/setup/setup-notice";
 import { useRootData } from "~/ui/shell/root-data";

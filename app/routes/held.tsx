@@ -12,14 +12,8 @@ import { Card, Empty } from "~/ui/kit/card";
 import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
 import { ConfigWarnings } from "~/ui/plans/config-warnings";
-import {
-  CatalogFileWarning,
-  HeldAccountsNotice,
-  HeldAutoFixesWarning,
-  HeldCatalogSection,
-  HeldFixesSection,
-  HeldRunSection,
-} from "~/ui/runs/held";
+import { HeldAccountsNotice, HeldAutoFixesWarning, HeldFixesSection, HeldRunSection } from "~/ui/runs/held";
+import { CatalogFileWarning, HeldCatalogSection } from "~/ui/runs/held-catalog";
 import { ReleaseNotice } from "~/ui/runs/release-notice";
 import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";

@@ -8,7 +8,7 @@ import { ConfigWarnings } from "~/ui/plans/config-warnings";
 import { PlanCard, PolicyCards } from "~/ui/plans/plan-cards";
 import { loadPlans } from "~/ui/plans/plans.server";
 import { AddedPriceTable, PriceTable } from "~/ui/plans/price-tables";
-import { CatalogFileWarning, CatalogWarning } from "~/ui/runs/held";
+import { CatalogFileWarning, CatalogWarning } from "~/ui/runs/held-catalog";
 import { useRootData } from "~/ui/shell/root-data";
 import { staffAction } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";

@@ -16,7 +16,7 @@ import { Pager } from "~/ui/kit/pager";
 import { Time } from "~/ui/kit/time";
 import { actorName, RUN_STATE_LABELS } from "~/ui/labels";
 import { ChangeTable } from "~/ui/runs/change-table";
-import { CatalogPreview } from "~/ui/runs/held";
+import { CatalogPreview } from "~/ui/runs/held-catalog";
 import { ReleaseNotice } from "~/ui/runs/release-notice";
 import { AcceptFewerRowsDialog } from "~/ui/runs/run-health";
 import { RunReadCounts } from "~/ui/runs/run-read-counts";
