@@ -44,7 +44,7 @@ export const EMPTY_ARCHIVE: Archive = {
 };
 
 /** `lots` has the keys of the account's lots, once the ledger agrees with the facts. */
-export type ArchiveContext = {
+type ArchiveContext = {
   catalog: Catalog;
   now: number;
   lots: Set<string>;

@@ -8,7 +8,7 @@ import type { Price } from "./facts";
 import { limitPerUnit } from "./seats";
 
 /** An account as settled under one catalog. */
-export type AccountUnderCatalog = {
+type AccountUnderCatalog = {
   catalog: Catalog;
   billing: Billing;
   entitlement: StoredEntitlement;

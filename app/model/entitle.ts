@@ -22,7 +22,7 @@ export type Override = {
   expiresAt: number;
 };
 
-export type AccountFacts = {
+type AccountFacts = {
   billing: Billing;
   /** Excludes revoked overrides. */
   overrides: Override[];

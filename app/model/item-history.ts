@@ -6,7 +6,7 @@ import { invoicesOf, isUpdate } from "./invoices";
 import { HOUR } from "./time";
 
 /** A time for which an item was billed. A credit for unused time ends it early. */
-export type BilledSpan = {
+type BilledSpan = {
   line: InvoiceLine;
   from: number;
   to: number;

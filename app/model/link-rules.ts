@@ -57,7 +57,7 @@ export function decideLink(
 }
 
 /** The linked accounts that must give way to the rows that name the customer. */
-export function listLosers(link: StoredLink | null, rows: string[]): string[] {
+function listLosers(link: StoredLink | null, rows: string[]): string[] {
   if (!link || rows.length === 0 || !givesWayToRows(link)) return [];
   return accountsOf(link).filter((account) => !rows.includes(account));
 }
@@ -130,7 +130,7 @@ export function mayBeShared(link: StoredLink, billing: Billing, catalog: Catalog
 }
 
 /** Whether only Stripe's side ties the payer to this account, and no row of the app confirms it. */
-export function isUnconfirmed(link: StoredLink, account: string, { appClaims }: Billing): boolean {
+function isUnconfirmed(link: StoredLink, account: string, { appClaims }: Billing): boolean {
   const isNamed = appClaims.some((claim) => claim.payer === link.payer && claim.account === account);
   return !isNamed && (isFromStripe(link) || account !== link.account);
 }

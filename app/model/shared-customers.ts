@@ -7,7 +7,7 @@ import { accountsOf, type Claim, isShared, type Share, type StoredLink } from ".
 import { subscriptionsById } from "./lookups";
 
 /** The account that has whatever names no account, and the objects that belong to the others. */
-export type Division = { account: string; shares: Share[] };
+type Division = { account: string; shares: Share[] };
 
 export const rowsAmong = (claims: Claim[]) =>
   distinct(claims.map(({ account, source }) => (source === "app" ? account : null)));

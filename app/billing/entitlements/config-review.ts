@@ -26,7 +26,7 @@ export type ConfigOffer = {
   signal?: AbortSignal;
 };
 
-export type ConfigDecision =
+type ConfigDecision =
   /** The catalog is the one in force. `keepsHeld` is set while another server's file is the held one. */
   | { action: "accept"; keepsHeld: boolean }
   | { action: "adopt"; impact: CatalogImpact }

@@ -26,7 +26,7 @@ import { closureColumns, type FindingRecord, newFindingRow, publishFindingEvents
 import { explainUnfixedEnd } from "./overtaken";
 import { withCheckedStart } from "./start";
 
-export type FindingReview = {
+type FindingReview = {
   result: SettleResult;
   /** If false, new problems are returned as unreported, and no finding is opened. */
   mayOpen: boolean;

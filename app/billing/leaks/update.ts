@@ -14,7 +14,7 @@ import type { Sql } from "~db/database";
 import { type LeakRequest, loadLeakStates } from "./load";
 import { keyOfTarget, listLeakingKeys, saveIntervals } from "./store";
 
-export type LeakUpdate = LeakRequest & {
+type LeakUpdate = LeakRequest & {
   /** If false, the target is loaded only if it has an open leak. Most accounts never leak, so that saves work. */
   mayBegin: boolean;
   /** The account's payers, whose leaks from before their link it takes over. */

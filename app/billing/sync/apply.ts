@@ -26,7 +26,7 @@ import { buildFollowUpReads, type SourceOutcome } from "./follow-up-reads";
 
 export type FactSource = { observations: ObservedFact[]; cause: Cause };
 
-export type ApplyPlan = {
+type ApplyPlan = {
   context: SettleContext;
   facts: FactPlan;
   settle: SettlePlan;

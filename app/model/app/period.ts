@@ -22,7 +22,7 @@ export const MAX_TOLERATED_LAPSE_MS = EARLY_TOLERANCE_MS + RENEWAL_PAYMENT_MS;
 /** An end this far ahead is an app's way to store that there is none. */
 const NO_END_MS = 20 * 365 * DAY;
 
-export type PeriodJudgment =
+type PeriodJudgment =
   | { is: "right" | "early" | "late" }
   /** `until` is when the end can be judged. */
   | { is: "not_checked"; why: string; until?: number };

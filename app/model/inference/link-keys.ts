@@ -7,7 +7,7 @@ import { formatCount } from "../text";
 import { formatShare, increment, isMost } from "./sales";
 import { wordsOf } from "./words";
 
-export const DEFAULT_METADATA_KEYS = ["account_id", "accountId", "user_id", "userId"];
+const DEFAULT_METADATA_KEYS = ["account_id", "accountId", "user_id", "userId"];
 
 /** Stripe allows no brackets in a metadata key, so this name is never one. */
 const REFERENCE = "[client_reference_id]";
@@ -29,7 +29,7 @@ type KeyCounts = {
   sample: string[];
 };
 
-export type LinkInference = { link: Catalog["link"]; notes: string[] };
+type LinkInference = { link: Catalog["link"]; notes: string[] };
 
 export const DEFAULT_LINKS: LinkInference = {
   link: { metadataKeys: DEFAULT_METADATA_KEYS, byEmail: false, clientReferenceId: true },

@@ -7,7 +7,7 @@ import { formatShare, isMost, type OfferSales, type SalesTally, summariseRows } 
 import { coreOf, createNameMatcher, hasWordFor, isWordFor, wordsOf } from "./words";
 
 /** `why` is the evidence, as a clause. */
-export type PurchaseVerdict =
+type PurchaseVerdict =
   | { gives: "plan"; plan: Offer; why: string }
   | { gives: "nothing"; why: string }
   | { gives: "unknown"; isLikelyPlan: boolean };
