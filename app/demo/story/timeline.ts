@@ -54,7 +54,8 @@ export class DemoTimeline {
 
   /** Schedules a step, unless its time is past the end. A step may schedule later steps. */
   at(time: number, play: () => unknown): void {
-    if (time < this.end) this.#steps.push({ at: time, play });
+    // A real clock gives whole milliseconds, and grouping by day in SQL depends on that.
+    if (time < this.end) this.#steps.push({ at: Math.floor(time), play });
   }
 
   async play(onTime: (time: number) => void): Promise<void> {
