@@ -142,10 +142,12 @@ test("a wrong row is dated from when its plan stopped being the right one", asyn
     const former = app.add(2, "pass");
     stripe.subscriptions.cancel(stripe.subscriptions.create(former, "price_pro"));
     refunded = stripe.invoices.create(former, "price_pass");
+    stripe.subscriptions.create(stripe.customers.create({ metadata: { account_id: "4" } }), "price_pro");
     moving = stripe.subscriptions.create(app.add(3, "free"), "price_pro");
   });
   stripe.advance(10 * DAY);
   stripe.refunds.create(refunded);
+  app.add(4, "team", { customer: false });
   stripe.subscriptions.changePrice(moving, stripe.catalog.price({ id: "price_other", amount: 2500 }));
   stripe.forgetEvents();
   await harness.reconcile();
@@ -156,6 +158,8 @@ test("a wrong row is dated from when its plan stopped being the right one", asyn
   expect([app.plan(1), about("1")]).toMatchObject(["pass", { expected: "pro", since: trialStart + 7 * DAY }]);
   // The old subscription's end does not date the refund.
   expect(about("2")).toMatchObject({ kind: "unpaid_access", evidence: { startUnknown: true } });
+  // The last run found no such row.
+  expect(about("4")).toMatchObject({ kind: "wrong_plan", evidence: { startUnknown: true } });
   // A lock-out that can no longer be checked does not keep its old price in the ledger.
   const open = (await listLeaks(harness)).filter(({ ended_at }) => ended_at === null);
   expect(open.filter(({ account_id }) => account_id === "3")).toMatchObject([{ amount: 2500 }]);
