@@ -1,7 +1,7 @@
 // What a subscription's invoices show: which of them open a period, and which bill for a change.
 import type { Billing } from "./billing";
 import type { Invoice, InvoiceLine, Subscription } from "./facts";
-import { invoicesByReplaced, invoicesBySubscription } from "./lookups";
+import { invoicesByIsVoid, invoicesByReplaced, invoicesBySubscription } from "./lookups";
 
 const PERIOD_REASONS = ["subscription_create", "subscription_cycle", "subscription"];
 
@@ -136,11 +136,10 @@ function findReplacement(billing: Billing, voided: Invoice): Invoice | undefined
     (other.amountDue === voided.amountDue ||
       other.lines.some(({ product }) => product !== null && billed.some((line) => line.product === product)));
 
-  return billing.invoices.find(
+  return invoicesByIsVoid(billing.invoices, false).find(
     (other) =>
       other.createdAt >= voided.createdAt &&
-      other.status !== "void" &&
-      other.status !== "missing" &&
+      (other.createdAt < periodEnd || other.lines.some(({ periodStart }) => periodStart < periodEnd)) &&
       other.customer === voided.customer &&
       (isByHand(other) ||
         (other.subscription === voided.subscription &&

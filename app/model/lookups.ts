@@ -4,6 +4,9 @@ import type { FactOf } from "./facts";
 
 export const invoicesBySubscription = lookupBy(({ subscription }: FactOf<"invoice">) => subscription);
 export const invoicesByReplaced = lookupBy(({ replaces }: FactOf<"invoice">) => replaces);
+export const invoicesByIsVoid = lookupBy(
+  ({ status }: FactOf<"invoice">) => status === "void" || status === "missing",
+);
 export const subscriptionsById = lookupBy(({ id }: FactOf<"subscription">) => id);
 export const paymentsById = lookupBy(({ id }: FactOf<"payment">): string | null => id);
 export const paymentsByInvoice = lookupBy(({ invoice }: FactOf<"payment">) => invoice);

@@ -75,13 +75,15 @@ export function findOwners({ checkouts }: Billing, claims: Claim[]) {
       : (namedBy(object.id) ?? namedBy(checkouts.find(({ subscription }) => subscription === object.id)?.id));
 }
 
-/** The fields by which a fact refers to another fact of the same sale. */
-const REFERENCE_FIELDS = ["id", "subscription", "invoice", "payment", "purchase"];
-
+/** A fact's own id, and those by which it refers to other facts of the same sale. */
 const idsIn = (fact: Fact) =>
-  Object.entries(fact).flatMap(([field, value]) =>
-    typeof value === "string" && REFERENCE_FIELDS.includes(field) ? value : [],
-  );
+  [
+    fact.id,
+    "subscription" in fact ? fact.subscription : null,
+    "invoice" in fact ? fact.invoice : null,
+    "payment" in fact ? fact.payment : null,
+    "purchase" in fact ? fact.purchase : null,
+  ].filter((id) => typeof id === "string");
 
 /** Keeps the customer itself, and the account's own sales with their invoices, payments and reversals. */
 export function factsOfAccount(facts: Fact[], link: StoredLink, account: string): Fact[] {
