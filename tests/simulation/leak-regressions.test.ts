@@ -132,7 +132,7 @@ test("a lock-out is recovered once if a run finds its payer's link, and a refund
 });
 
 test("a wrong row is dated from when its plan stopped being the right one", async () => {
-  let [trialStart, refunded, moving] = [0, "", ""];
+  let [trialStart, refunded, moving, higher] = [0, "", "", ""];
   const { harness, stripe, app } = await createWatchedHarness({ settleSeconds: 0 }, (app, stripe) => {
     trialStart = stripe.clock.now();
     // A paid pass beats a trial.
@@ -143,10 +143,16 @@ test("a wrong row is dated from when its plan stopped being the right one", asyn
     stripe.subscriptions.cancel(stripe.subscriptions.create(former, "price_pro"));
     refunded = stripe.invoices.create(former, "price_pass");
     stripe.subscriptions.create(stripe.customers.create({ metadata: { account_id: "4" } }), "price_pro");
+    const withPass = app.add(5, "team");
+    stripe.invoices.create(withPass, "price_pass");
+    higher = stripe.subscriptions.create(withPass, "price_team");
     moving = stripe.subscriptions.create(app.add(3, "free"), "price_pro");
   });
   stripe.advance(10 * DAY);
   stripe.refunds.create(refunded);
+  const canceledAt = Math.floor(stripe.clock.now() / 1000) * 1000;
+  stripe.subscriptions.cancel(higher);
+  app.db.exec("update users set plan = 'starter' where id = 5");
   app.add(4, "team", { customer: false });
   stripe.subscriptions.changePrice(moving, stripe.catalog.price({ id: "price_other", amount: 2500 }));
   stripe.forgetEvents();
@@ -158,6 +164,7 @@ test("a wrong row is dated from when its plan stopped being the right one", asyn
   expect([app.plan(1), about("1")]).toMatchObject(["pass", { expected: "pro", since: trialStart + 7 * DAY }]);
   // The old subscription's end does not date the refund.
   expect(about("2")).toMatchObject({ kind: "unpaid_access", evidence: { startUnknown: true } });
+  expect(about("5")).toMatchObject({ expected: "pass", since: canceledAt });
   // The last run found no such row.
   expect(about("4")).toMatchObject({ kind: "wrong_plan", evidence: { startUnknown: true } });
   // A lock-out that can no longer be checked does not keep its old price in the ledger.

@@ -71,16 +71,19 @@ export function planDiffersSince(
   const subscriptions = billing.subscriptions.filter(
     ({ id }) => !expected.sources.some((source) => source.id === id && source.plan === expected.plan),
   );
-  const rowPaidUntil = paidUntilAtMost({ ...billing, subscriptions }, isRowsPlan, catalog, now);
-  const isHigher = row.plan !== null && rankOf(catalog, row.plan) > rankOf(catalog, expected.plan);
+  const others = { ...billing, subscriptions };
+  const isHigher = (item: PricedItem) =>
+    withPlans(billing, catalog, [item]).some(
+      ({ plan }) => !plan.addon && rankOf(catalog, plan.key) > rankOf(catalog, expected.plan),
+    );
+  const higherUntil = paidUntilAtMost(others, isHigher, catalog, now);
+  const rowPaidUntil = paidUntilAtMost(others, isRowsPlan, catalog, now);
   const since = earliest(
     starts.map(({ at, isRecent, trialEnd }) => {
       if (at === null || !(isRecent || hadRowsPlan)) return null;
-      // The row was right while its own plan came first, as a higher one does, and any paid one during a trial.
-      return Math.max(
-        at,
-        isHigher || expected.status === "trialing" ? rowPaidUntil : Math.min(rowPaidUntil, trialEnd ?? 0),
-      );
+      // The plan was not due while another came first, as a higher one does, and any paid one during a trial.
+      const trialUntil = expected.status === "trialing" ? Infinity : (trialEnd ?? 0);
+      return Math.max(at, higherUntil, Math.min(rowPaidUntil, trialUntil));
     }),
   );
   return since !== null && since <= now ? since : null;
