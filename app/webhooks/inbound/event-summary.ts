@@ -21,7 +21,7 @@ const STATE_SENTENCES = {
 };
 
 export function summarizeEvent({ event: { state, source }, messages, changes, relay }: Input): string {
-  const inApp = relay && describeRelayTrouble(relay);
+  const inApp = relay && describeRelayFailure(relay);
   if (source)
     return [`It was stored. Events from ${source} never change anyone's access.`, inApp]
       .filter(Boolean)
@@ -60,7 +60,7 @@ const REPLAY_SENTENCES = {
   dead: "Its replay failed, and PaidUp gave up.",
 };
 
-function describeRelayTrouble({ state, wasAccepted }: NonNullable<Input["relay"]>): string | null {
+function describeRelayFailure({ state, wasAccepted }: NonNullable<Input["relay"]>): string | null {
   if (state === "delivered" || state === "pending") return null;
   return wasAccepted
     ? "Your app accepted it once, but not when it was sent again."
