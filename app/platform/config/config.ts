@@ -37,9 +37,13 @@ export type Config = {
   sections: { written: string[]; customised: string[] };
   /** The file as written, which may hold secrets. */
   text: string;
+  /** The values with which the variables in `text` were read. They may be secrets. */
+  variables: Environment;
   /** Parses another version of the file with the same environment. */
   parseOther(text: string): Config;
 };
+
+export const variablesIn = (text: string) => [...text.matchAll(/\$\{(\w+)\}/g)].map(([, name = ""]) => name);
 
 export const loadConfig = (path: string, env: Environment) => parseConfig(readConfigText(path), env, path);
 
@@ -84,6 +88,7 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
     throw errorAt(findOffset(document, issue?.path ?? []), issue?.message ?? "not valid");
 
   const file = parsed.data;
+  const named = variablesIn(text);
   const plansNode = document.get("plans");
   const plans = buildPlans(file, isMap(plansNode) ? plansNode.items.map(({ key }) => String(key)) : []);
   const { creditsSince, invoicedGraceDays = file.policy.graceDays, ...policy } = file.policy;
@@ -107,6 +112,7 @@ export function parseConfig(text: string, env: Environment = {}, name = "paidup.
     ),
     sections: listSections(written, file),
     text,
+    variables: Object.fromEntries(Object.entries(env).filter(([variable]) => named.includes(variable))),
     parseOther: (other) => parseConfig(other, env, name),
     catalogFor: (firstStart) => ({
       ...plans,

@@ -1,7 +1,7 @@
 // Reads the config file and `.env` again while serving. Both are read by path each time, which follows a rename
 // or a swapped link, and works on mounts that report no changes.
 import { errorMessage } from "~/platform/errors";
-import { type Config, parseConfig, readConfigText } from "./config";
+import { type Config, parseConfig, readConfigText, variablesIn } from "./config";
 import { type Environment, SETTING_NAMES } from "./settings";
 
 export type FileRead = {
@@ -13,8 +13,6 @@ export type FileRead = {
 };
 
 export type ConfigSource = { path: string; read(): FileRead };
-
-const variablesIn = (text: string) => [...text.matchAll(/\$\{(\w+)\}/g)].map(([, name = ""]) => name);
 
 /**
  * A variable keeps the value with which it was first used, since `.env` may be half saved too. One that the file

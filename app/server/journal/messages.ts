@@ -1,14 +1,18 @@
 // What the HTTP thread and the journal's thread say to each other.
+import type { Config } from "~/platform/config/config";
 import type { Environment } from "~/platform/config/settings";
 import { AppError, type AppErrorCode, errorMessage, isAppError } from "~/platform/errors";
 import type { IncomingEvent, StoreOutcome } from "~/webhooks/inbound/store";
 
-export type ThreadSetup = { env: Environment; configText: string };
+/** A changed file may name a variable that was added to `.env` after the start, so the values come with it. */
+export type ThreadConfig = Pick<Config, "text" | "variables">;
+
+export type ThreadSetup = { env: Environment; config: ThreadConfig };
 
 export type ThreadWork = { kind: "store"; arrivals: IncomingEvent[] } | { kind: "process"; limit: number };
 
-/** The time is `epoch` plus `monotonicMs`. `configText` is set if the config has changed since the last request. */
-export type ThreadRequest = { id: number; work: ThreadWork; epoch: number; configText?: string } | "stop";
+/** The time is `epoch` plus `monotonicMs`. `config` is set if it has changed since the last request. */
+export type ThreadRequest = { id: number; work: ThreadWork; epoch: number; config?: ThreadConfig } | "stop";
 
 /** An error loses its class between threads. */
 export type ThreadError = { message: string; code?: AppErrorCode };

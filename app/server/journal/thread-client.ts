@@ -9,13 +9,14 @@ import {
   fromThreadError,
   monotonicMs,
   type ThreadAnswer,
+  type ThreadConfig,
   type ThreadRequest,
   type ThreadResult,
   type ThreadSetup,
   type ThreadWork,
 } from "./messages";
 
-/** The built `thread.ts`, and the environment from which the settings and the config were read. */
+/** The built `thread.ts`, and the environment from which the settings were read. */
 export type ThreadSource = { file: URL; env: Environment };
 
 /** With less, most of a batch's objects outlive a collection, and are copied several times. */
@@ -30,7 +31,7 @@ export class JournalThread {
   readonly #exited: Promise<void>;
   readonly #calls = new Map<number, Call>();
   #lastId = 0;
-  #configText: string;
+  #config: ThreadConfig;
   readonly #arrivals = new Batcher<IncomingEvent, ThreadResult>(
     { limit: MAX_ARRIVALS_PER_WRITE, concurrency: 1 },
     (take) => nextTurn().then(() => this.#call({ kind: "store", arrivals: take() })),
@@ -40,8 +41,8 @@ export class JournalThread {
     private readonly services: Services,
     { file, env }: ThreadSource,
   ) {
-    this.#configText = services.config.text;
-    const workerData: ThreadSetup = { env, configText: this.#configText };
+    this.#config = services.config;
+    const workerData: ThreadSetup = { env, config: toThreadConfig(this.#config) };
     this.#worker = new Worker(file, {
       workerData,
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
@@ -75,11 +76,11 @@ export class JournalThread {
 
   #call(work: ThreadWork): Promise<ThreadResult[]> {
     if (this.state === "ended") throw threadEnded();
-    const { clock, config } = this.services;
-    const configText = config.text === this.#configText ? undefined : config.text;
-    this.#configText = config.text;
+    const { clock, config: current } = this.services;
+    const config = current === this.#config ? undefined : toThreadConfig(current);
+    this.#config = current;
     const [id, epoch] = [++this.#lastId, clock.now() - monotonicMs()];
-    this.#worker.postMessage({ id, work, epoch, configText } satisfies ThreadRequest);
+    this.#worker.postMessage({ id, work, epoch, config } satisfies ThreadRequest);
     return new Promise((resolve, reject) => this.#calls.set(id, { resolve, reject }));
   }
 
@@ -94,5 +95,7 @@ export class JournalThread {
     this.#calls.delete(answer.id);
   }
 }
+
+const toThreadConfig = ({ text, variables }: ThreadConfig): ThreadConfig => ({ text, variables });
 
 const threadEnded = () => new AppError("unavailable", "The thread that writes events has ended.");

@@ -16,7 +16,7 @@ import {
   toThreadError,
 } from "./messages";
 
-const { env, configText }: ThreadSetup = workerData;
+const { env, config: firstConfig }: ThreadSetup = workerData;
 const settings = readSettings(env);
 const lines: string[] = [];
 /** The time comes with each request, because only the HTTP thread's clock is checked against Stripe's. */
@@ -24,7 +24,7 @@ let epoch = Date.now() - monotonicMs();
 
 const services = await openServices({
   settings,
-  config: parseConfig(configText, env),
+  config: parseConfig(firstConfig.text, firstConfig.variables),
   clock: { now: () => epoch + monotonicMs() },
   log: createLog(settings.logLevel, { write: (line) => lines.push(line) }),
 });
@@ -49,9 +49,9 @@ const answer = (message: ThreadAnswer) => parentPort?.postMessage(message);
 
 parentPort?.on("message", async (request: ThreadRequest) => {
   if (request === "stop") return services.db.close().finally(() => parentPort?.close());
-  const { id, work, configText } = request;
+  const { id, work, config } = request;
   epoch = request.epoch;
-  if (configText !== undefined) services.config = services.config.parseOther(configText);
+  if (config) services.config = parseConfig(config.text, config.variables);
   const results = await perform(work);
   answer({ id, results, log: lines.splice(0).join("") });
 });

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { eventually } from "../../support/eventually";
 import { createInstall, ON_SQLITE } from "../../support/process";
 
-test("a burst is written by a second thread, which answers duplicates, logs its events and stops cleanly", async () => {
+test("a burst is written by a second thread, which answers duplicates, follows the config, logs its events and stops cleanly", async () => {
   const install = await createInstall();
   const server = await install.serve([], ON_SQLITE);
   const accounts = [];
@@ -19,6 +19,12 @@ test("a burst is written by a second thread, which answers duplicates, logs its 
   }
   await sendBurst();
   await eventually(() => expect(server.output.stderr).toContain("A second thread now writes events"));
+  await sendBurst();
+  install.write(".env", "SALES_SECRET=first");
+  // biome-ignore lint/suspicious/noTemplateCurlyInString: This is how the config file names a variable.
+  install.configure({ sources: { sales: { type: "github", secret: "${SALES_SECRET}" } } });
+  const postUnsigned = () => fetch(`${server.url}/webhooks/sales`, { method: "POST", body: "{}" });
+  await eventually(async () => expect((await postUnsigned()).status).not.toBe(404));
   await sendBurst();
   await sendBurst();
 
