@@ -1,6 +1,7 @@
 // Decides when, and on which thread, a server writes and processes the journal.
 import { setTimeout as sleep } from "node:timers/promises";
 import { MINUTE, SECOND } from "~/model/time";
+import { errorMessage } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { countQueuedEvents, findOldestQueuedEvent } from "~/webhooks/inbound/journal";
 import { EVENTS_PER_BATCH, processJournal } from "~/webhooks/inbound/process-journal";
@@ -25,6 +26,7 @@ export class JournalRunner {
   #thread: JournalThread | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
   #burstAt = -Infinity;
+  #startFailedAt = -Infinity;
   #unanswered = 0;
   #busyUntil = 0;
 
@@ -51,7 +53,7 @@ export class JournalRunner {
     if ((await countQueuedEvents(services.db.read, BURST_SIZE + 1)) > BURST_SIZE) {
       this.#noteBurst();
       const oldest = await findOldestQueuedEvent(services.db.read);
-      await this.yieldToIntake(services.clock.now() - (oldest?.received_at ?? 0));
+      await this.yieldToIntake(services.clock.now() - (oldest?.queuedAt ?? 0));
     }
     const limit = this.#thread?.state === "starting" ? BURST_SIZE : EVENTS_PER_BATCH;
     return this.#threadInUse()?.process(EVENTS_PER_THREAD_BATCH) ?? processJournal(services, limit);
@@ -87,7 +89,14 @@ export class JournalRunner {
     this.#burstAt = performance.now();
     // A thread that failed is not replaced until the timer has run, so that a fault is not repeated at each batch.
     if (!this.threadSource || this.#thread?.state === "ended") return;
-    this.#thread ??= new JournalThread(this.services, this.threadSource);
+    if (performance.now() - this.#startFailedAt < THREAD_IDLE_MS) return;
+    try {
+      this.#thread ??= new JournalThread(this.services, this.threadSource);
+    } catch (error) {
+      // The system may limit threads. This one then does all the work.
+      this.#startFailedAt = performance.now();
+      this.services.log.warn({ error: errorMessage(error) }, "No second thread could be started for bursts");
+    }
     clearTimeout(this.#idleTimer);
     this.#idleTimer = setTimeout(() => this.stop(), THREAD_IDLE_MS).unref();
   }

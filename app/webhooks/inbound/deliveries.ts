@@ -1,6 +1,7 @@
 // The only module that writes the delivery log.
 
 import { type Insertable, sql } from "kysely";
+import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 import { insertAll } from "~db/insert";
 import type { Tables } from "~db/tables";
@@ -53,12 +54,14 @@ export async function storeRefusals(tx: Sql, rows: NewDelivery[]): Promise<void>
   }
 }
 
-export async function setDeliveredCustomer(tx: Sql, event: string, customer: string): Promise<void> {
-  await tx
-    .updateTable("deliveries")
-    .set({ customer })
-    .where(deliveriesOfEvents(tx, [event]))
-    .execute();
+/** Takes many events at once, because on SQLite each statement reads all the deliveries of a backlog. */
+export async function copyCustomersToDeliveries(tx: Sql, events: string[]): Promise<void> {
+  const update = tx.updateTable("deliveries").set(({ selectFrom }) => ({
+    customer: selectFrom("events")
+      .select("events.customer")
+      .whereRef("events.id", "=", "deliveries.event_id"),
+  }));
+  await inChunks(events, (chunk) => update.where(deliveriesOfEvents(tx, chunk)).execute());
 }
 
 /** Adds the oldest `count` deliveries that are not indexed yet to the indexes. */

@@ -11,7 +11,7 @@ import { insertAll, insertNew } from "~db/insert";
 import { toJson } from "~db/json";
 import type { Tables } from "~db/tables";
 import type { EventOrigin, EventState } from "~db/tables/inbox";
-import { setDeliveredCustomer } from "./deliveries";
+import { copyCustomersToDeliveries } from "./deliveries";
 
 export type EventRow = Selectable<Tables["events"]>;
 
@@ -119,7 +119,7 @@ export async function queueReplays(tx: Sql, ids: string[], actor: string, now: n
 
 const DEQUEUED = { queued: null, indexed: 1 } as const;
 
-/** Takes events out of the journal, as recording an attempt also does. Each must be finished, or have a job. */
+/** Takes events out of the journal, as recording their result also does. Each must be finished, or have a job. */
 export async function dequeueEvents(tx: Sql, ids: string[]): Promise<void> {
   await inChunks(ids, (chunk) => tx.updateTable("events").set(DEQUEUED).where("id", "in", chunk).execute());
 }
@@ -169,15 +169,16 @@ export async function recordAttempts(tx: Sql, attempts: EventAttempt[], now: num
   for (const group of groupBy(attempts, (attempt) => `${attempt.state} ${reasonOf(attempt)}`).values()) {
     const [first] = group;
     if (!first) continue;
-    const update = tx.updateTable("events").set({ state: first.state, reason: reasonOf(first), ...DEQUEUED });
+    // A replay can fail before the event's first attempt, which needs no request to Stripe and must still be made.
+    const dequeued = first.state === "failed" ? {} : DEQUEUED;
+    const update = tx.updateTable("events").set({ state: first.state, reason: reasonOf(first), ...dequeued });
     await inChunks(idsOf(group), (ids) => update.where("id", "in", ids).execute());
   }
 
-  for (const { event, customer } of attempts) {
-    if (!customer) continue;
+  const identified = attempts.filter(({ customer }) => customer);
+  for (const { event, customer } of identified)
     await tx.updateTable("events").set({ customer }).where("id", "=", event).execute();
-    await setDeliveredCustomer(tx, event, customer);
-  }
+  await copyCustomersToDeliveries(tx, idsOf(identified));
   await scrubIfErased(tx, idsOf(attempts), now);
 }
 

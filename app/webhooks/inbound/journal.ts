@@ -17,8 +17,13 @@ const selectQueued = (db: Sql) => db.selectFrom("events").where("queued", "=", s
 export const countQueuedEvents = (db: Sql, limit: number) =>
   countOfQuery(db.selectFrom(selectQueued(db).select("seq").limit(limit).as("queued")));
 
+/** A reopened event has waited only since the delivery that reopened it, which is always indexed. */
+const queuedAt = sql<number>`coalesce((
+  select max(at) filter (where outcome = 'accepted') from deliveries
+  where event_id = events.id and deliveries.indexed = 1), received_at)`;
+
 export const findOldestQueuedEvent = (db: Sql) =>
-  selectQueued(db).select("received_at").orderBy("seq").limit(1).executeTakeFirst();
+  selectQueued(db).select(queuedAt.as("queuedAt")).orderBy("seq").limit(1).executeTakeFirst();
 
 /** Locks the oldest events in the journal that no other write has locked. */
 export async function lockOldestQueuedEvents(tx: Sql, limit: number): Promise<EventRow[]> {

@@ -37,10 +37,7 @@ export async function processJournal(services: Services, limit = EVENTS_PER_BATC
       const next = await findOldestQueuedEvent(tx);
       const latest = clock.now();
       if (next)
-        await wakeJournal(
-          tx,
-          rows.length > 0 ? Math.min(next.received_at, latest) : latest + LOCKED_RETRY_MS,
-        );
+        await wakeJournal(tx, rows.length > 0 ? Math.min(next.queuedAt, latest) : latest + LOCKED_RETRY_MS);
       return finished;
     });
 

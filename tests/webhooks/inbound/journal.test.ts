@@ -1,10 +1,13 @@
 import { expect, test, vi } from "vitest";
 import { exportPerson } from "~/admin/privacy/export";
 import { loadBacklog } from "~/platform/jobs/queue";
+import { JournalRunner } from "~/server/journal/runner";
 import { listDeliveries } from "~/webhooks/inbound/delivery-list";
+import { getEvent, recordAttempts } from "~/webhooks/inbound/events";
 import { countQueuedEvents } from "~/webhooks/inbound/journal";
 import { processJournal } from "~/webhooks/inbound/process-journal";
 import { isKnownEventId, listNewestEvents, wasSentAsWebhook } from "~/webhooks/inbound/queries";
+import { replayEvents } from "~/webhooks/inbound/replay";
 import { isPostgresTestRun } from "../../support/database";
 import { createHarness } from "../../support/harness";
 
@@ -92,4 +95,46 @@ test("a second delivery with another body is a duplicate, and the first body is 
   await harness.work();
   const accounts = await harness.services.db.read.selectFrom("accounts").select("id").execute();
   expect(accounts).toEqual([{ id: "ada" }]);
+});
+
+test("an event whose replay fails while it waits is still processed from its payload", async () => {
+  const harness = await createHarness();
+  harness.subscribe("ada");
+  const ids = (await postAll(harness)).map(({ id }) => id);
+  harness.stripe.faults.down = true;
+  await replayEvents(harness.services, ids, "cli");
+  for (const _ of ids) await harness.background.worker.step(["requested", "bulk"]);
+  expect(await getEvent(harness.services.db.read, ids[0])).toMatchObject({ state: "failed" });
+
+  await harness.background.worker.step(["local"]);
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "pro" });
+});
+
+test("an old event that a new delivery reopens has waited only since that delivery", async () => {
+  const harness = await createHarness();
+  const { services, clock } = harness;
+  harness.customer("ada");
+  harness.customer("bob");
+  const events = await postAll(harness);
+  const deaths = events.map(({ id }) => ({ event: id, trigger: "retry", state: "dead", message: "Failed." }));
+  await services.db.write((tx) => recordAttempts(tx, deaths, clock.now()));
+  await harness.work();
+  clock.advance(3_600_000);
+  for (const event of events) await harness.post(event);
+  clock.advance(1000);
+
+  await processJournal(services, 1);
+  const [{ ageMs }] = await loadBacklog(services.db.read, clock.now());
+  expect(Math.round(ageMs / 1000)).toBe(1);
+});
+
+test("a burst is processed even if no second thread can be started", async () => {
+  const harness = await createHarness();
+  for (let count = 0; count < 25; count++) harness.customer(`buyer${count}`);
+  await postAll(harness);
+  // Node.js throws for this at once, as it does when the system refuses a new thread.
+  const runner = new JournalRunner(harness.services, { file: new URL("about:blank"), env: {} });
+  await runner.processBatch();
+  await runner.stop();
+  expect(await countQueuedEvents(harness.services.db.read, 30)).toBe(0);
 });
