@@ -17,9 +17,11 @@ test("a burst is written by a second thread, which answers duplicates, follows t
     const statuses = await Promise.all([...events, ...events].map(server.send));
     expect(new Set(statuses)).toEqual(new Set([200]));
   }
-  await sendBurst();
-  await eventually(() => expect(server.output.stderr).toContain("A second thread now writes events"));
-  await sendBurst();
+  // New connections are accepted one by one, so the server may keep up with the first burst.
+  await eventually(async () => {
+    await sendBurst();
+    expect(server.output.stderr).toContain("A second thread now writes events");
+  });
   install.write(".env", "SALES_SECRET=first");
   // biome-ignore lint/suspicious/noTemplateCurlyInString: This is how the config file names a variable.
   install.configure({ sources: { sales: { type: "github", secret: "${SALES_SECRET}" } } });
