@@ -66,7 +66,7 @@ function isMidSweep(harness: FaultHarness): Promise<boolean> {
 const BURST_CUSTOMERS = 30;
 const MAX_BURSTS_UNTIL_THREAD = 50;
 
-/** One process with both roles writes a burst on a second thread, which the other scenarios never start. */
+/** One process with both roles processes a burst on a second thread, which the other scenarios never start. */
 export const burstKills: FaultScenario = {
   name: "burst-kills",
   only: "sqlite",

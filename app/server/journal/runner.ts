@@ -1,4 +1,4 @@
-// Decides when, and on which thread, a server writes and processes the journal.
+// Decides when, and on which thread, a server processes the journal.
 import { setTimeout as sleep } from "node:timers/promises";
 import { MINUTE, SECOND } from "~/model/time";
 import { errorMessage } from "~/platform/errors";
@@ -39,7 +39,11 @@ export class JournalRunner {
   readonly store: StoreEvent = async (services, arrival) => {
     this.#unanswered += 1;
     try {
-      return await (this.#threadInUse()?.store(arrival) ?? storeEvent(services, arrival));
+      // Copying a parsed event to the other thread takes as long as parsing its payload there.
+      return await storeEvent(services, {
+        isProcessedElsewhere: this.#threadInUse() !== undefined,
+        ...arrival,
+      });
     } finally {
       if (this.#unanswered >= BUSY_WEBHOOKS) this.#busyUntil = performance.now() + BUSY_MS;
       this.#unanswered -= 1;

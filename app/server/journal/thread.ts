@@ -1,20 +1,12 @@
-// The entry point of the thread that writes the journal during a burst. It has its own connections to SQLite.
+// The entry point of the thread that processes the journal during a burst. It has its own connections to SQLite.
 import { parentPort, workerData } from "node:worker_threads";
 import { parseConfig } from "~/platform/config/config";
 import { readSettings } from "~/platform/config/settings";
+import { errorMessage } from "~/platform/errors";
 import { createLog } from "~/platform/log";
 import { openServices } from "~/server/services";
 import { processJournal } from "~/webhooks/inbound/process-journal";
-import { storeEvent } from "~/webhooks/inbound/store";
-import {
-  monotonicMs,
-  type ThreadAnswer,
-  type ThreadRequest,
-  type ThreadResult,
-  type ThreadSetup,
-  type ThreadWork,
-  toThreadError,
-} from "./messages";
+import { monotonicMs, type ThreadAnswer, type ThreadRequest, type ThreadSetup } from "./messages";
 
 const { env, config: firstConfig }: ThreadSetup = workerData;
 const settings = readSettings(env);
@@ -29,30 +21,14 @@ const services = await openServices({
   log: createLog(settings.logLevel, { write: (line) => lines.push(line) }),
 });
 
-function perform(work: ThreadWork): Promise<ThreadResult[]> {
-  if (work.kind === "process")
-    return processJournal(services, work.limit).then(
-      () => [],
-      (error) => [toThreadError(error)],
-    );
-  return Promise.all(
-    work.arrivals.map((arrival) => {
-      // A Buffer arrives as a plain Uint8Array.
-      const { buffer, byteOffset, byteLength } = arrival.body;
-      arrival.body = Buffer.from(buffer, byteOffset, byteLength);
-      return storeEvent(services, arrival).catch(toThreadError);
-    }),
-  );
-}
-
 const answer = (message: ThreadAnswer) => parentPort?.postMessage(message);
 
 parentPort?.on("message", async (request: ThreadRequest) => {
   if (request === "stop") return services.db.close().finally(() => parentPort?.close());
-  const { id, work, config } = request;
+  const { id, limit, config } = request;
   epoch = request.epoch;
   if (config) services.config = parseConfig(config.text, config.variables);
-  const results = await perform(work);
-  answer({ id, results, log: lines.splice(0).join("") });
+  const error = await processJournal(services, limit).then(() => undefined, errorMessage);
+  answer({ id, error, log: lines.splice(0).join("") });
 });
 answer("ready");

@@ -4,20 +4,14 @@ import { applyFacts, type FactSource } from "~/billing/sync/apply";
 import { indexBy } from "~/model/collections";
 import { enqueue, type ScheduledJob } from "~/platform/jobs/queue";
 import type { Services } from "~/platform/services";
-import { objectTypeOf } from "~/stripe/events";
+import { extractObservedFacts, objectTypeOf } from "~/stripe/events";
 import type { Sql } from "~db/database";
 import { saveTwins } from "./events";
 import { explainForeignEvent, loadStripeIdentity } from "./foreign";
-import type { ParsedEvent } from "./parsed-events";
 import { listEventsById } from "./queries";
 import type { TwinMatch } from "./twins";
 
-export async function acceptTwins(
-  tx: Sql,
-  services: Services,
-  matches: TwinMatch[],
-  delivered: (ParsedEvent | undefined)[],
-): Promise<void> {
+export async function acceptTwins(tx: Sql, services: Services, matches: TwinMatch[]): Promise<void> {
   if (matches.length === 0) return;
   await saveTwins(tx, matches);
   const now = services.clock.now();
@@ -37,7 +31,7 @@ export async function acceptTwins(
     if (!type || !id || explainForeignEvent(twin, identity)) continue;
     // A thin event waits for Stripe's API, which may be slow or down. Its twin has the object already.
     const isWaiting = stored.get(eventId)?.state !== "processed";
-    const observations = isWaiting && delivered.find((parsed) => parsed?.event === twin)?.observations;
+    const observations = isWaiting ? extractObservedFacts(twin, type, now) : null;
     if (observations) sources.push({ observations, cause: { kind: "webhook", ref: eventId } });
     // An event that only looks like a twin may report a second change.
     else if (!isCertain && type !== "invoice_payment" && type !== "refund")

@@ -1,5 +1,5 @@
 // An event is parsed when it arrives, and handed to the journal's next batch in memory. Its stored payload is
-// parsed again only if that is lost: after a restart, in another process, or behind a very long backlog.
+// parsed again only if that is lost: after a restart, in another process or thread, or behind a very long backlog.
 import { LRUCache } from "lru-cache";
 import { indexBy } from "~/model/collections";
 import type { ObservedFact } from "~/model/ordering";
@@ -13,23 +13,21 @@ import type { Database, Sql } from "~db/database";
 import type { EventRow } from "./events";
 
 /** What processing needs of an event. Its envelope no longer has the object, which is most of the payload. */
-export type ParsedEvent = {
+type ParsedEvent = {
   event: EventEnvelope;
   /** Null if the object must be read from Stripe, or has no bearing on access. */
   observations: ObservedFact[] | null;
   failed: FailedPayment | null;
 };
 
-export function parseEvent(event: EventEnvelope, receivedAt: number): ParsedEvent {
+function parseEvent(event: EventEnvelope, receivedAt: number): ParsedEvent {
   const type = objectTypeOf(event.type);
   return {
-    event: withoutObject(event),
+    event: { ...event, object: undefined, previous: undefined },
     observations: type && extractObservedFacts(event, type, receivedAt),
     failed: parseFailedPayment(event),
   };
 }
-
-export const withoutObject = (event: EventEnvelope) => ({ ...event, object: undefined, previous: undefined });
 
 /** Counted by the size of the payloads, of which the parsed events keep about a third. */
 const MAX_KEPT_PAYLOAD_BYTES = 64_000_000;
@@ -38,8 +36,17 @@ const keptFor = memoizeBy(
   (_db: Database) => new LRUCache<string, ParsedEvent>({ maxSize: MAX_KEPT_PAYLOAD_BYTES, ttl: MINUTE }),
 );
 
-export function keepParsedEvent(db: Database, parsed: ParsedEvent, payloadBytes: number): void {
-  keptFor(db).set(parsed.event.id, parsed, { size: payloadBytes });
+export function keepParsedEvent(
+  db: Database,
+  event: EventEnvelope,
+  receivedAt: number,
+  payloadBytes: number,
+): void {
+  try {
+    keptFor(db).set(event.id, parseEvent(event, receivedAt), { size: payloadBytes });
+  } catch {
+    // The event is still stored. Processing it then fails in the same way, and records why.
+  }
 }
 
 /** Removes the event from memory, so a write that is run again reads the stored payload. */

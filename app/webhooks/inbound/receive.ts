@@ -4,7 +4,6 @@ import { type EventEnvelope, parseEnvelope } from "~/stripe/events";
 import { verifySignature } from "~/stripe/signature";
 import type { DeliveryRefusal } from "~db/tables/inbox";
 import { deliveryEventColumns } from "./deliveries";
-import { type ParsedEvent, parseEvent, withoutObject } from "./parsed-events";
 import { logRefusal } from "./refusals";
 import { type StoreEvent, storeEvent } from "./store";
 
@@ -52,18 +51,7 @@ export async function receiveStripeWebhook(
     return refuseDelivery(services, { ...error, bytes: body.length }, null);
   }
 
-  const parsed = tryParseEvent(event, now);
-  const arrival = { event: parsed?.event ?? withoutObject(event), parsed, body, headers: kept, now, request };
-  return { outcome: await store(services, arrival), eventId: event.id };
-}
-
-/** An event that cannot be parsed is still stored. Processing it then fails, and records why. */
-function tryParseEvent(event: EventEnvelope, receivedAt: number): ParsedEvent | undefined {
-  try {
-    return parseEvent(event, receivedAt);
-  } catch {
-    return undefined;
-  }
+  return { outcome: await store(services, { event, body, headers: kept, now, request }), eventId: event.id };
 }
 
 /** Logs a refused delivery. Its body is never stored, and `hint` holds only unverified values from it. */

@@ -1,4 +1,5 @@
 // The write that a webhook's answer waits for.
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { isAppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import type { EventEnvelope } from "~/stripe/events";
@@ -10,14 +11,16 @@ import { logDeliveries } from "./deliveries";
 import { insertEvents, type NewEvent, reopenEvents } from "./events";
 import { wakeJournal } from "./journal";
 import { defersIndexes } from "./log-indexes";
-import { keepParsedEvent, type ParsedEvent } from "./parsed-events";
+import { keepParsedEvent } from "./parsed-events";
 import { matchTwins, mayHaveTwins, type TwinMatch } from "./twins";
 
 /** Events that arrive together share one write. */
-export const MAX_ARRIVALS_PER_WRITE = 64;
+const MAX_ARRIVALS_PER_WRITE = 64;
+/** When this many arrive together, more are likely to be on their way. */
+const CROWD_SIZE = 8;
 
-export type IncomingEvent = NewEvent & { event: EventEnvelope; parsed?: ParsedEvent };
-export type StoreOutcome = "accepted" | "duplicate";
+type IncomingEvent = NewEvent & { event: EventEnvelope; isProcessedElsewhere?: boolean };
+type StoreOutcome = "accepted" | "duplicate";
 export type StoreEvent = (services: Services, arrival: IncomingEvent) => Promise<StoreOutcome>;
 
 // An `AppError` means that the database is unavailable. Any other error may come from one event.
@@ -26,13 +29,14 @@ const retrySeparately = (error: unknown) => !isAppError(error);
 const batcherFor = memoizeBy((services: Services) => {
   // Twins arrive together, so comparing them needs locks. An install with no thin events does without.
   let comparesTwins = false;
-  return new Batcher<IncomingEvent, StoreOutcome>(
+  const batcher: Batcher<IncomingEvent, StoreOutcome> = new Batcher(
     { limit: MAX_ARRIVALS_PER_WRITE, retrySeparately },
     (take) => {
       // Events join the batch until its write starts. A write that runs again must store the same events.
       let arrivals: IncomingEvent[] | undefined;
       return services.db.write(
         async (tx) => {
+          if (!arrivals) await waitWhileArriving(batcher);
           arrivals ??= take();
           const events = arrivals.map(({ event }) => event);
           const mustCompare = await mayHaveTwins(tx, events);
@@ -43,7 +47,17 @@ const batcherFor = memoizeBy((services: Services) => {
       );
     },
   );
+  return batcher;
 });
+
+/** Lets the requests that are already in the sockets join the write, so that they need no flush of their own. */
+async function waitWhileArriving(batcher: { waitingCount: number }): Promise<void> {
+  let seen = CROWD_SIZE - 1;
+  while (batcher.waitingCount > seen && batcher.waitingCount < MAX_ARRIVALS_PER_WRITE) {
+    seen = batcher.waitingCount;
+    await nextTurn();
+  }
+}
 
 export const storeEvent: StoreEvent = (services, arrival) => batcherFor(services).add(arrival);
 
@@ -61,16 +75,11 @@ async function storeAll(
     delivered.filter(({ event }) => !twins?.has(event.id)),
     { origin: "webhook", queued: true, indexed },
   );
-  if (twins)
-    await acceptTwins(
-      tx,
-      services,
-      [...twins.values()],
-      delivered.map(({ parsed }) => parsed),
-    );
+  if (twins) await acceptTwins(tx, services, [...twins.values()]);
   const unkept = new Set(added);
-  for (const { event, parsed, body } of delivered)
-    if (unkept.delete(event.id) && parsed) keepParsedEvent(services.db, parsed, body.length);
+  for (const { event, body, now, isProcessedElsewhere } of delivered)
+    if (unkept.delete(event.id) && !isProcessedElsewhere)
+      keepParsedEvent(services.db, event, now, body.length);
 
   const events = delivered.map(({ event }) => {
     const twin = twins?.get(event.id);

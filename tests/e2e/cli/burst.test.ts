@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { eventually } from "../../support/eventually";
 import { createInstall, ON_SQLITE } from "../../support/process";
 
-test("a burst is written by a second thread, which answers duplicates, follows the config, logs its events and stops cleanly", async () => {
+test("a burst with duplicates is processed by a second thread, which follows the config, logs its events and stops cleanly", async () => {
   const install = await createInstall();
   const server = await install.serve([], ON_SQLITE);
   const accounts = [];
@@ -20,7 +20,7 @@ test("a burst is written by a second thread, which answers duplicates, follows t
   // New connections are accepted one by one, so the server may keep up with the first burst.
   await eventually(async () => {
     await sendBurst();
-    expect(server.output.stderr).toContain("A second thread now writes events");
+    expect(server.output.stderr).toContain("A second thread now processes events");
   });
   install.write(".env", "SALES_SECRET=first");
   // biome-ignore lint/suspicious/noTemplateCurlyInString: This is how the config file names a variable.
