@@ -8,7 +8,7 @@ import { EVENTS_PER_BATCH, processJournal } from "~/webhooks/inbound/process-jou
 import { type StoreEvent, storeEvent } from "~/webhooks/inbound/store";
 import { JournalThread, type ThreadSource } from "./thread-client";
 
-/** More waiting events than this are a burst. On SQLite, this many block the HTTP thread for about 10 ms. */
+/** More waiting events than this are a burst. Up to this many block the HTTP thread only briefly. */
 const BURST_SIZE = 24;
 /** Single events are quicker without the thread, whose commits this one notices only by polling. */
 const BURST_ENDS_MS = 2 * SECOND;

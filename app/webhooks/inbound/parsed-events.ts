@@ -29,7 +29,7 @@ function parseEvent(event: EventEnvelope, receivedAt: number): ParsedEvent {
   };
 }
 
-/** Counted by the size of the payloads, of which the parsed events keep about a third. */
+/** Counted by the size of the payloads, which are larger than the parsed events. */
 const MAX_KEPT_PAYLOAD_BYTES = 64_000_000;
 
 const keptFor = memoizeBy(

@@ -4,13 +4,7 @@ import type { Sql } from "~db/database";
 import { indexDeliveries } from "./deliveries";
 import { dequeueEvents, type EventRow } from "./events";
 import { findOldestQueuedEvent, lockOldestQueuedEvents, wakeJournal } from "./journal";
-import {
-  type EventJob,
-  type FinishedEvent,
-  logFinishedEvents,
-  processPayloads,
-  queueSingly,
-} from "./process";
+import { type FinishedEvent, jobForEvent, logFinishedEvents, processPayloads, queueSingly } from "./process";
 
 /** On PostgreSQL a larger batch would need more locks than a write may hold. */
 export const EVENTS_PER_BATCH = 200;
@@ -43,7 +37,7 @@ export async function processJournal(services: Services, limit = EVENTS_PER_BATC
 
   try {
     const done = await takeBatch(async (tx, rows) => {
-      const work = rows.map((row) => ({ row, claimed: firstAttemptAt(row) }));
+      const work = rows.map((row) => ({ row, claimed: { job: jobForEvent(row), attempt: 1 } }));
       return processPayloads(tx, services, work);
     });
     logFinishedEvents(services, done);
@@ -53,8 +47,3 @@ export async function processJournal(services: Services, limit = EVENTS_PER_BATC
     await takeBatch((tx, rows) => queueSingly(tx, rows, clock.now()).then(() => []));
   }
 }
-
-const firstAttemptAt = ({ id, request }: EventRow): EventJob => ({
-  job: { kind: "event", id, request: request ?? undefined },
-  attempt: 1,
-});

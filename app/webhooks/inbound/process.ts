@@ -22,7 +22,7 @@ import { notifyOfFailedPayments } from "./failed-payments";
 import { explainForeignEvent, loadStripeIdentity, type StripeIdentity } from "./foreign";
 import { withParsedEvents } from "./parsed-events";
 
-export type EventJob = Omit<ClaimedJob<JobOf<"event" | "fetch_event">>, "seq">;
+type EventJob = Omit<ClaimedJob<JobOf<"event" | "fetch_event">>, "seq">;
 type UsableEvent = { event: EventEnvelope; type: StripeObjectType; objectId: string };
 type EventWork = { claimed: EventJob; row: EventRow };
 type EventOutcome = EventWork &
@@ -41,10 +41,18 @@ export const eventJobs: Pick<JobHandlers, "event" | "events" | "fetch_event"> = 
   fetch_event: { run: processFetched, onFailure: recordFailure },
 };
 
-export const queueSingly = (tx: Sql, events: { id: string; request?: string | null }[], runAt: number) =>
+type EventRef = { id: string; request?: string | null };
+
+export const jobForEvent = ({ id, request }: EventRef): JobOf<"event"> => ({
+  kind: "event",
+  id,
+  request: request ?? undefined,
+});
+
+export const queueSingly = (tx: Sql, events: EventRef[], runAt: number) =>
   enqueue(
     tx,
-    events.map(({ id, request }) => ({ job: { kind: "event", id, request: request ?? undefined }, runAt })),
+    events.map((event) => ({ job: jobForEvent(event), runAt })),
   );
 
 async function processSingles(services: Services, jobs: EventJob[]): Promise<void> {

@@ -15,6 +15,9 @@ import type { BenchInstall } from "../harness/install";
 import { getRequest, sendLoad, sendWebhooks, webhookRequest } from "../harness/load";
 import { startProgram } from "../harness/program";
 
+/** The target for the 99th percentile of checks while the server does other work. */
+export const MAX_CHECK_MS = 25;
+
 const ACCOUNTS = 100_000;
 const ROUNDS = 3;
 const ROUND_MS = 3000;

@@ -11,13 +11,12 @@ import { BenchInstall } from "../harness/install";
 import { sendLoad, sendWebhooks, webhookRequest } from "../harness/load";
 import { assertSubscribers, waitUntilProcessed } from "../harness/settled";
 import { startStandIn } from "../harness/stand-in";
-import { checkRequests, createBenchKey } from "./checks";
+import { checkRequests, createBenchKey, MAX_CHECK_MS } from "./checks";
 
 const SUBSCRIBERS = 20_000;
 const SIGN_UPS_PER_BURST = 500;
 const WARM_UP_BURSTS = 3;
 const QUIET_BURSTS = 10;
-const MAX_CHECK_MS = 25;
 
 /**
  * Bursts run back to back for the whole sweep, so that both its reading and its comparing phases are

@@ -13,6 +13,7 @@ import { BenchInstall } from "../harness/install";
 import { getRequest, sendLoad, sendWebhooks, webhookRequest } from "../harness/load";
 import { waitUntilProcessed } from "../harness/settled";
 import { startStandIn } from "../harness/stand-in";
+import { MAX_CHECK_MS } from "./checks";
 
 const LONG = 5000;
 const SHORT = 50;
@@ -24,7 +25,6 @@ const SPENDS_PER_ROUND = 300;
 /** One round warms up, one measures processor time, and one measures checks. */
 const ROUNDS = 3;
 const MAX_RATIO = 3;
-const MAX_CHECK_MS = 25;
 
 /** `upcoming` has the webhooks of each payment that is not yet delivered. */
 type Account = History & { upcoming: string[][]; spent: number };
