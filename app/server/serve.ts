@@ -1,6 +1,7 @@
 import type { FastifyInstance } from "fastify";
 import { watchClock } from "~/platform/clock/watch";
 import type { Services } from "~/platform/services";
+import { storeForAnotherProcess } from "~/webhooks/inbound/store";
 import { Background } from "./background";
 import { JournalRunner } from "./journal/runner";
 import type { ThreadSource } from "./journal/thread-client";
@@ -34,7 +35,8 @@ export async function startProcess(
   let server: FastifyInstance | undefined;
   let url: string | null = null;
   if (roles.includes("web")) {
-    server = await createServer(services, await dashboard.load(), dashboard.attach, journal.store);
+    const store = roles.includes("worker") ? journal.store : storeForAnotherProcess;
+    server = await createServer(services, await dashboard.load(), dashboard.attach, store);
     url = await startListening(server, settings);
   } else if (settings.workerPort !== undefined) {
     server = await createBaseServer(services);

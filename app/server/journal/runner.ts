@@ -1,7 +1,6 @@
 // Decides when, and on which thread, a server processes the journal.
 import { setTimeout as sleep } from "node:timers/promises";
 import { MINUTE, SECOND } from "~/model/time";
-import { errorMessage } from "~/platform/errors";
 import type { Services } from "~/platform/services";
 import { countQueuedEvents, findOldestQueuedEvent } from "~/webhooks/inbound/journal";
 import { EVENTS_PER_BATCH, processJournal } from "~/webhooks/inbound/process-journal";
@@ -26,7 +25,6 @@ export class JournalRunner {
   #thread: JournalThread | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
   #burstAt = -Infinity;
-  #startFailedAt = -Infinity;
   #unanswered = 0;
   #busyUntil = 0;
 
@@ -93,14 +91,7 @@ export class JournalRunner {
     this.#burstAt = performance.now();
     // A thread that failed is not replaced until the timer has run, so that a fault is not repeated at each batch.
     if (!this.threadSource || this.#thread?.state === "ended") return;
-    if (performance.now() - this.#startFailedAt < THREAD_IDLE_MS) return;
-    try {
-      this.#thread ??= new JournalThread(this.services, this.threadSource);
-    } catch (error) {
-      // The system may limit threads. This one then does all the work.
-      this.#startFailedAt = performance.now();
-      this.services.log.warn({ error: errorMessage(error) }, "No second thread could be started for bursts");
-    }
+    this.#thread ??= new JournalThread(this.services, this.threadSource);
     clearTimeout(this.#idleTimer);
     this.#idleTimer = setTimeout(() => this.stop(), THREAD_IDLE_MS).unref();
   }

@@ -21,34 +21,45 @@ type Call = { resolve(): void; reject(error: Error): void };
 /** Processes batches of the journal on another thread. */
 export class JournalThread {
   state: "starting" | "ready" | "ended" = "starting";
-  readonly #worker: Worker;
-  readonly #exited: Promise<void>;
+  #worker: Worker | undefined;
+  #exited: Promise<void> | undefined;
   readonly #calls = new Map<number, Call>();
   #lastId = 0;
   #config: ThreadConfig;
 
   constructor(
     private readonly services: Services,
-    { file, env }: ThreadSource,
+    source: ThreadSource,
   ) {
     this.#config = services.config;
+    try {
+      this.#start(source);
+    } catch (error) {
+      // The system may limit threads. The HTTP thread then does all the work.
+      this.state = "ended";
+      services.log.warn({ error: errorMessage(error) }, "No second thread could be started for bursts");
+    }
+  }
+
+  #start({ file, env }: ThreadSource): void {
     const workerData: ThreadSetup = { env, config: toThreadConfig(this.#config) };
-    this.#worker = new Worker(file, {
+    const worker = new Worker(file, {
       workerData,
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
     })
       .on("message", (answer) => this.#receive(answer))
       .on("error", (error) =>
-        services.log.error({ error: errorMessage(error) }, "The thread that processes events failed"),
+        this.services.log.error({ error: errorMessage(error) }, "The thread that processes events failed"),
       );
-    this.#exited = new Promise((resolve) => this.#worker.once("exit", resolve)).then(() => {
+    this.#worker = worker;
+    this.#exited = new Promise((resolve) => worker.once("exit", resolve)).then(() => {
       this.state = "ended";
       for (const call of this.#calls.values()) call.reject(threadEnded());
     });
   }
 
   async stop(): Promise<void> {
-    this.#worker.postMessage("stop" satisfies ThreadRequest);
+    this.#worker?.postMessage("stop" satisfies ThreadRequest);
     await this.#exited;
   }
 
@@ -58,7 +69,7 @@ export class JournalThread {
     const config = current === this.#config ? undefined : toThreadConfig(current);
     this.#config = current;
     const [id, epoch] = [++this.#lastId, clock.now() - monotonicMs()];
-    this.#worker.postMessage({ id, limit, epoch, config } satisfies ThreadRequest);
+    this.#worker?.postMessage({ id, limit, epoch, config } satisfies ThreadRequest);
     return new Promise((resolve, reject) => this.#calls.set(id, { resolve, reject }));
   }
 

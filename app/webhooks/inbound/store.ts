@@ -61,6 +61,9 @@ async function waitWhileArriving(batcher: { waitingCount: number }): Promise<voi
 
 export const storeEvent: StoreEvent = (services, arrival) => batcherFor(services).add(arrival);
 
+export const storeForAnotherProcess: StoreEvent = (services, arrival) =>
+  storeEvent(services, { isProcessedElsewhere: true, ...arrival });
+
 /** The delivery of a twin counts as another delivery of the event that is stored. `twins` is null if none can exist. */
 async function storeAll(
   tx: Sql,
