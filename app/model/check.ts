@@ -1,5 +1,5 @@
 import type { Features, Plan } from "./catalog";
-import { accessAt, allowanceOf, type StoredEntitlement, unexpiredAt } from "./entitlement";
+import { allowanceOf, featuresAt, type StoredEntitlement, unexpiredAt } from "./entitlement";
 import { labelOf } from "./text";
 
 export const CHECK_REASONS = [
@@ -50,8 +50,8 @@ export function checkFeature(
   }
 
   const { standing, version } = entitlement;
-  const { plan, features } = accessAt(standing, now);
-  const allowance = allowanceOf(features, feature);
+  const { plan, features } = featuresAt(standing, now);
+  const allowance = features.get(feature);
   const label = labelOf(feature);
   const current = catalog.plans.find(({ key }) => key === plan)?.name ?? plan;
   const covers = (offered: true | number | undefined) => offered === true || used < (offered ?? 0);

@@ -77,7 +77,8 @@ export function allowanceOf(features: Features, name: string): true | number | u
   return Object.hasOwn(features, name) ? features[name] : undefined;
 }
 
-export function accessAt(entitlement: StoredEntitlement, now: number): Access {
+/** The part of `accessAt` that a check needs. `bases` has the grants of base plans, best first. */
+export function featuresAt(entitlement: StoredEntitlement, now: number) {
   const blocks = unexpiredAt(entitlement.blocks, now);
   const blocked = blocks.some(({ feature }) => feature === null);
   const grants = blocked ? [] : activeGrants(entitlement, now);
@@ -89,13 +90,16 @@ export function accessAt(entitlement: StoredEntitlement, now: number): Access {
         KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) ||
         periodEndOf(b) - periodEndOf(a),
     );
+
+  const features = blocked ? new Map<string, true | number>() : mergeFeatures(entitlement, bases, grants);
+  for (const { feature } of blocks) if (feature !== null) features.delete(feature);
+  return { plan: bases[0]?.plan ?? entitlement.default.plan, features, blocked, grants, bases };
+}
+
+export function accessAt(entitlement: StoredEntitlement, now: number): Access {
+  const { plan, features, blocked, grants, bases } = featuresAt(entitlement, now);
   const [primary] = bases;
-
-  const features = blocked ? new Map() : mergeFeatures(entitlement, bases, grants);
-  for (const { feature } of blocks) features.delete(feature);
-
   const graceEnds = grants.flatMap(({ kind, until }) => (kind === "grace" && until !== null ? [until] : []));
-  const plan = primary?.plan ?? entitlement.default.plan;
   const pending = unexpiredAt(entitlement.pending, now).find((upgrade) => upgrade.plan !== plan);
   const quantities = bases.flatMap((base) => (base.plan === plan ? (base.quantity ?? []) : []));
   return {
@@ -128,8 +132,8 @@ function mergeFeatures(
   entitlement: StoredEntitlement,
   bases: Grant[],
   grants: Grant[],
-): Map<string | null, true | number> {
-  const features = new Map<string | null, true | number>();
+): Map<string, true | number> {
+  const features = new Map<string, true | number>();
   const include = (more: Features, join: (a: number, b: number) => number) => {
     for (const [name, value] of Object.entries(more)) {
       const had = features.get(name) ?? 0;
