@@ -78,7 +78,8 @@ export async function reconcileCommand({
       throw new Error("Stopped before the end. The next run, or the server, resumes this one.");
     if (run.state === "failed") throw new Error(`The run failed. ${run.error}`);
 
-    if (!json) console.log(describeRunResult(run, changes, findings).map(sanitizeForTerminal).join("\n"));
+    const lines = describeRunResult(run, changes, findings, services.config.app.watch !== null);
+    if (!json) console.log(lines.map(sanitizeForTerminal).join("\n"));
     return (dryRun ? run.report.openFindings : findings.length) > 0 || held ? 2 : 0;
   } finally {
     await db.close();

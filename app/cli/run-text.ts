@@ -35,7 +35,12 @@ export function describeRunProgress(run: Run): string {
   }
 }
 
-export function describeRunResult(run: Run, changes: RunChange[], findings: Finding[]): string[] {
+export function describeRunResult(
+  run: Run,
+  changes: RunChange[],
+  findings: Finding[],
+  watchesApp: boolean,
+): string[] {
   const { isImport, requests, events, catalogImpact, openFindings } = run.report;
   const dryRun = run.kind === "dry_run";
   const lines = [
@@ -58,7 +63,7 @@ export function describeRunResult(run: Run, changes: RunChange[], findings: Find
     return [
       ...lines,
       "",
-      `Nothing was changed. ${catalogImpact && catalogMustWait(catalogImpact) ? "Once that change is released, a" : "A"} real run would find ${formatCount(openFindings, "problem")}.`,
+      `Nothing was changed. ${catalogImpact && catalogMustWait(catalogImpact) ? "Once that change is released, a" : "A"} real run would find ${formatCount(openFindings, "problem")}${watchesApp ? ", apart from any in your app, which a dry run does not read" : ""}.`,
     ];
   return [
     ...lines,

@@ -313,6 +313,7 @@ test("access changes as the guide's table says, and the backup leads back to 0.1
     "Add invoice.finalization_failed, credit_note.created, credit_note.voided.",
   );
   expect(dryRun.stdout).toContain("Would change (3):");
+  expect(dryRun.stdout).toContain("apart from any in your app, which a dry run does not read.");
   await runOn(server);
   expect(await accessOn(server)).toEqual(accessAt(2));
   const corrected = (await server.api("GET", "/findings?state=resolved")).body.data;
