@@ -6,9 +6,9 @@ import { createAppDatabase, createStripe, draftFor, toSection, watch } from "./s
 
 function readRecipe(heading) {
   const [, section] = readFileSync("docs/reference/recipes.md", "utf8").split(`\n## ${heading}\n`);
-  const { database: _, ...recipe } = parse(/```yaml\n([\s\S]+?)\n```/.exec(section)[1]).app;
-  // A recipe with no fix has that of the section before it.
-  return recipe.fix ? recipe : { ...recipe, fix: readRecipe("better-auth").fix };
+  const [file] = /examples\/recipes\/[\w-]+\.yaml/.exec(section);
+  const { database: _, ...recipe } = parse(readFileSync(file, "utf8")).app;
+  return recipe;
 }
 
 /** Adds customers whose rows are right, and one for each way in which a lost webhook leaves them wrong. */
