@@ -12,6 +12,7 @@ import {
   listChargesCreditedLater,
   opensPeriod,
   standingInvoice,
+  wasTriedAgain,
 } from "./invoices";
 import { invoicesBySubscription } from "./lookups";
 import { DAY, HOUR } from "./time";
@@ -40,7 +41,7 @@ export function findDeclinedUpgrade(billing: Billing, subscription: Subscription
   // The void invoice of a pending update that expired changed nothing, so there is nothing to undo.
   const tookEffect = (invoice: Invoice) =>
     invoice.status !== "void" ||
-    isInEffect(invoice, subscription) ||
+    (isInEffect(invoice, subscription) && !wasTriedAgain(invoice, invoices)) ||
     listChargesCreditedLater(invoice, invoices).length > 0;
   const declined = invoices
     .slice(firstUnsettled)

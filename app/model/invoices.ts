@@ -58,10 +58,25 @@ function changesInterval(invoice: Invoice): boolean {
 const isSameTime = (a: InvoiceLine, b: InvoiceLine) =>
   a.price === b.price && a.quantity === b.quantity && a.periodEnd === b.periodEnd;
 
+/** For a void invoice, the first later change that billed for all the same. `invoices` are oldest first. */
+function findNextAttempt(invoice: Invoice, invoices: Invoice[]): Invoice | undefined {
+  if (invoice.status !== "void" || !isUpdate(invoice)) return undefined;
+  return invoices.find(
+    (other) =>
+      isUpdate(other) &&
+      other.createdAt > invoice.createdAt &&
+      chargesInAdvance(invoice).every((line) =>
+        chargesInAdvance(other).some((again) => isSameTime(again, line)),
+      ),
+  );
+}
+
 /** The invoice's charges for which a later change gave credit, which shows that they had taken effect. */
 export function listChargesCreditedLater(invoice: Invoice, invoices: Invoice[]): InvoiceLine[] {
+  // Credit that follows another attempt at the same change is for that attempt.
+  const until = findNextAttempt(invoice, invoices)?.createdAt ?? Infinity;
   const credits = invoices
-    .filter((other) => other !== invoice && other.createdAt >= invoice.createdAt)
+    .filter((other) => other !== invoice && other.createdAt >= invoice.createdAt && other.createdAt <= until)
     .flatMap(linesInAdvance)
     .filter(({ amount }) => amount < 0);
   return chargesInAdvance(invoice).filter((line) => credits.some((credit) => isSameTime(credit, line)));
