@@ -1,7 +1,9 @@
 // Bugs that the simulation found, each reduced to a minimal test.
 import { expect, test } from "vitest";
+import { saveAccount } from "~/billing/accounts/accounts";
 import { toThinEvent } from "~/demo/stripe";
 import { DAY } from "~/model/time";
+import { loadAccountStatus } from "~/reconcile/status/status";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
 import { createHarness, createStripe, TEST_PLANS, TEST_START } from "../support/harness";
@@ -109,4 +111,37 @@ test("a wrong row whose start is unknown does not get a cause from the next run"
   await harness.restart({ settings: { publicUrl: "https://billing.example.com" } });
   await harness.reconcile();
   expect(await harness.findings()).toMatchObject([{ id: first.id, kind: "unpaid_access", cause: "unknown" }]);
+});
+
+test("a pending update that lapsed is not undone when the same change is declined later", async () => {
+  const harness = await createHarness();
+  const { stripe } = harness;
+  const customer = harness.customer("ada");
+  const subscription = stripe.subscriptions.create(customer, "price_starter");
+  stripe.advance(DAY);
+  stripe.customers.setCard(customer, "fails");
+  stripe.subscriptions.changePrice(subscription, "price_pro");
+  stripe.subscriptions.changePrice(subscription, "price_team", { onlyIfPaid: true });
+  stripe.advance(2 * DAY);
+  stripe.subscriptions.changePrice(subscription, "price_team");
+  await harness.runFor(DAY);
+  expect((await harness.entitlement("ada")).plan).toBe("starter");
+
+  stripe.subscriptions.changeQuantity(subscription, 3);
+  await harness.runFor(DAY);
+  expect((await harness.entitlement("ada")).plan).toBe("starter");
+});
+
+test("an account's status finds a payer whose events expired before a catch-up", async () => {
+  const harness = await createHarness();
+  const { stripe, services } = harness;
+  await saveAccount(services, "ada", {}, "api");
+  await harness.reconcile();
+  stripe.advance(DAY);
+  stripe.subscriptions.create(stripe.customers.create({ metadata: { account_id: "ada" } }), "price_pro_y");
+  stripe.forgetEvents();
+  stripe.advance(31 * DAY);
+  await harness.background.runner.runNow({ kind: "catch_up", actor: "schedule" });
+  const { verdict, comparison } = await loadAccountStatus(services, "ada");
+  expect([verdict.state, comparison.expected.plan]).toEqual(["wrong", "pro"]);
 });

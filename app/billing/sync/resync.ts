@@ -11,12 +11,12 @@ import { emailKey } from "~/model/links";
 import type { ObservedFact } from "~/model/ordering";
 import { DAY } from "~/model/time";
 import { assertSameAccount } from "~/platform/install/identity";
-import { getState } from "~/platform/install/state";
 import type { Services } from "~/platform/services";
 import { type ForbiddenTypes, fetchPayer } from "~/stripe/payer";
 import { fetchCustomersByEmail, fetchGuestsByEmail, fetchNewPayersNaming } from "~/stripe/payer-search";
 import type { Sql } from "~db/database";
 import { applyFacts } from "./apply";
+import { findLastCompleteRun } from "./last-run";
 import { refetchFact } from "./reads";
 
 /**
@@ -99,15 +99,17 @@ async function listRelatedPayers(
   return [...own, ...unlinked, ...naming, ...(search?.payers ?? [])];
 }
 
-/** A run has found the older ones. A Checkout may be completed up to a day after it was created. */
+/**
+ * A run has found the older ones. A catch-up may not have, because events expire. A Checkout may be completed up
+ * to a day after it was created.
+ */
 async function findNewPayers(
   { db, stripe, catalog }: Services,
   account: string,
   forbidden: ForbiddenTypes,
 ): Promise<string[]> {
-  const caughtUpTo = await getState(db.read, "caughtUpTo");
-  const isImported = (await getState(db.read, "importedAt")) !== undefined;
-  const since = isImported && caughtUpTo !== undefined ? caughtUpTo - DAY : null;
+  const run = await findLastCompleteRun(db.read);
+  const since = run ? run.started_at - DAY : null;
   return fetchNewPayersNaming(stripe, account, (await catalog(db.read)).link, since, forbidden);
 }
 
