@@ -1,4 +1,4 @@
-import { type Catalog, type Plan, planForPrice } from "./catalog";
+import { type Catalog, isTrialPriceOf, type Plan, planForPrice } from "./catalog";
 import { compareText, distinct, groupBy, indexBy } from "./collections";
 import { customerAccountOf, type Fact, type FactOf, type Invoice, payerOf, type Subscription } from "./facts";
 import { invoicesBySubscription } from "./lookups";
@@ -79,6 +79,17 @@ export function withPlans<Item extends PricedItem>(
     if (typeof plan !== "string") listed.push({ item, plan });
   }
   return listed;
+}
+
+/** The same, without the items that are on the price of a trial offer. */
+export function withPlansAtRegularPrice<Item extends PricedItem>(
+  billing: Billing,
+  catalog: Catalog,
+  items: Item[],
+) {
+  return withPlans(billing, catalog, items).filter(
+    ({ item, plan }) => !isTrialPriceOf(catalog, plan, priceOfItem(billing, item)),
+  );
 }
 
 export function emailOf(billing: Billing, payer: string): string | null {

@@ -104,6 +104,13 @@ export function planInFile(catalog: Catalog, price: MatchedPrice, trialOffer?: s
   );
 }
 
+/** Whether the price gives the plan only as a trial offer, so that it does not show what the plan is worth. */
+export function isTrialPriceOf(catalog: Catalog, plan: Plan, price: MatchedPrice): boolean {
+  const leadsToPlan =
+    price.trialOffers?.some(({ regular }) => planForPrice(catalog, regular) === plan) ?? false;
+  return leadsToPlan && matchNames(catalog, ownNamesOf(price)) !== plan;
+}
+
 function addedPlanOf(catalog: Catalog, id: string): Plan | undefined {
   return planByKey(catalog, catalog.addedPrices?.find(({ price }) => price === id)?.plan ?? null);
 }

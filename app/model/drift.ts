@@ -1,7 +1,7 @@
 // Reports a problem when an account's stored access differs from the access that Stripe's facts give it.
 import { describeWrongFeatures, directionOf, extraFeatures } from "./access-change";
 import { barePaymentEvidence } from "./bare-payments";
-import { type Billing, emailOf, isPaid, paymentsFor, withPlans } from "./billing";
+import { type Billing, emailOf, isPaid, paymentsFor, withPlans, withPlansAtRegularPrice } from "./billing";
 import { type Catalog, planName } from "./catalog";
 import { distinct, earliest } from "./collections";
 import type { Access } from "./entitlement";
@@ -123,9 +123,11 @@ export function monthlyPaidForAccess(
   );
 }
 
-/** What this access costs each month with no discount. */
+/** What this access costs each month with no discount. Null if a trial offer gives it. */
 export function monthlyListedForAccess(billing: Billing, catalog: Catalog, access: Access): Money | null {
   const granting = grantingItems(billing, catalog, access);
+  if (granting.some(({ items }) => withPlansAtRegularPrice(billing, catalog, items).length < items.length))
+    return null;
   return sumInFirstCurrency(
     granting.map(({ subscription, items }) => monthlyListed(billing, subscription, items)),
   );

@@ -1,6 +1,6 @@
 // What a plan is worth per month where no subscription pays for it.
-import { type Billing, withPlans } from "./billing";
-import { type Catalog, planByKey, planForPrice, priceNamesOf } from "./catalog";
+import { type Billing, withPlansAtRegularPrice } from "./billing";
+import { type Catalog, isTrialPriceOf, planByKey, planForPrice, priceNamesOf } from "./catalog";
 import { compareText, distinct } from "./collections";
 import type { Price } from "./facts";
 import { monthsIn } from "./intervals";
@@ -47,7 +47,7 @@ const newestFirst = ({ subscriptions }: Billing) =>
 function findOwnPrice({ plan: key, units }: PlanUnits, currency: string, { billing, catalog }: Pricing) {
   for (const subscription of newestFirst(billing).filter((each) => each.currency === currency)) {
     // Of a flat fee and a price per seat on one product, the seats have the higher quantity.
-    const items = withPlans(billing, catalog, subscription.items)
+    const items = withPlansAtRegularPrice(billing, catalog, subscription.items)
       .filter(({ plan }) => (key === null ? !plan.addon : plan.key === key))
       .sort((a, b) => b.item.quantity - a.item.quantity)
       .map(({ item, plan }, index) =>
@@ -56,7 +56,8 @@ function findOwnPrice({ plan: key, units }: PlanUnits, currency: string, { billi
           : item,
       );
     const listed = monthlyListed(billing, subscription, items);
-    if (listed) return listed.amount;
+    // A subscription that cost nothing does not show what the plan is worth.
+    if (listed?.amount) return listed.amount;
   }
   return null;
 }
@@ -66,7 +67,7 @@ function findListPrice({ plan: key, units }: PlanUnits, currency: string, { cata
   const offers = priceList.prices.flatMap((price) => {
     const { id, product, lookupKey, interval, unitAmount, metered } = price;
     if (!plan || price.currency !== currency || planForPrice(catalog, price) !== plan) return [];
-    if (!interval || !unitAmount || metered) return [];
+    if (!interval || !unitAmount || metered || isTrialPriceOf(catalog, plan, price)) return [];
     const names = priceNamesOf(catalog, plan);
     const index = names.findIndex((name) => [id, product, lookupKey].includes(name));
     // A price whose lookup key has moved on still belongs to the plan, but is no longer sold.

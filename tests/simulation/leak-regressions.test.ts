@@ -171,3 +171,79 @@ test("a wrong row is dated from when its plan stopped being the right one", asyn
   const open = (await listLeaks(harness)).filter(({ ended_at }) => ended_at === null);
   expect(open.filter(({ account_id }) => account_id === "3")).toMatchObject([{ amount: 2500 }]);
 });
+
+test("a plan is worth its regular price, and not that of a trial offer", async () => {
+  const { harness } = await createWatchedHarness({ settleSeconds: 0 }, (app, stripe) => {
+    for (const [id, amount] of [0, 100].entries()) {
+      const price = stripe.catalog.price({ id: `price_intro_${id}`, name: "First month", amount });
+      const trialOffer = stripe.catalog.trialOffer({ price, regularPrice: "price_pro" });
+      stripe.subscriptions.cancel(stripe.subscriptions.create(app.add(id + 1, "pro"), { trialOffer }));
+    }
+  });
+  expect(await listLeaks(harness)).toMatchObject(Array(2).fill({ kind: "unpaid", amount: 4900 }));
+});
+
+test("a lock-out is not dated from before a run that found nothing due", async () => {
+  let subscription = "";
+  const config = { policy: { onPausedCollection: "revoke" } };
+  const { harness, stripe } = await createWatchedHarness({ settleSeconds: 0, config }, (app, stripe) => {
+    subscription = stripe.subscriptions.create(app.add(1, "free"), "price_pro");
+    stripe.subscriptions.pauseCollection(subscription);
+  });
+  stripe.advance(10 * DAY);
+  stripe.subscriptions.resumeCollection(subscription);
+  stripe.forgetEvents();
+  await harness.reconcile();
+  await harness.runFor(MINUTE);
+  const [first] = await listLeaks(harness);
+  expect(first.kind).toBe("locked_out");
+  expect(first.started_at).toBeGreaterThan(TEST_START + 10 * DAY);
+});
+
+test("a payer with an unlisted price and a declined upgrade is at risk for what they had, also while paused", async () => {
+  const harness = await createHarness({ policy: { onPausedCollection: "revoke" } });
+  const { stripe } = harness;
+  const customer = harness.customer("ada");
+  const price = stripe.catalog.price({ id: "price_other", amount: 2500 });
+  const subscription = stripe.subscriptions.create(customer, price);
+  stripe.advance(DAY);
+  stripe.customers.setCard(customer, "fails");
+  stripe.subscriptions.changeQuantity(subscription, 2);
+  stripe.subscriptions.pauseCollection(subscription);
+  await harness.reconcile();
+  expect(await listLeaks(harness)).toMatchObject([{ kind: "locked_out", amount: 2500 }]);
+});
+
+test("a fix that can only write an end that has passed recovers nothing", async () => {
+  let subscription = "";
+  const query = "select id, email, stripe_customer_id, plan, period_end from users";
+  const write = "update users set plan = :plan, period_end = :period_end where id = :id";
+  const { harness, stripe, app } = await createWatchedHarness(
+    { settleSeconds: 0, query, fix: write },
+    (app, stripe) => {
+      subscription = stripe.subscriptions.create(app.add(1, "free"), "price_pro");
+      app.db.exec("alter table users add period_end text");
+    },
+  );
+  const { periodEnd } = stripe.subscriptions.get(subscription);
+  stripe.advanceTo(periodEnd + MINUTE);
+  app.db.prepare("update users set plan = 'pro', period_end = ?").run(toIso(periodEnd));
+  const job = { kind: "recheck", target: { account: "1" } };
+  await harness.services.db.write((tx) => enqueue(tx, [{ job, runAt: harness.clock.now() }]));
+  await harness.work();
+  expect(await listLeaks(harness)).toMatchObject([{ kind: "locked_out", ending: "changed", recovered: 0 }]);
+});
+
+test("an emailed invoice that is stuck in draft counts from its third day, even if the timer runs late", async () => {
+  const harness = await createHarness();
+  const { stripe } = harness;
+  const customer = harness.customer("ada");
+  const subscription = stripe.subscriptions.create(customer, "price_pro", { daysUntilDue: 30, trialDays: 7 });
+  stripe.customers.setTaxLocation(customer, "invalid");
+  stripe.advance(8 * DAY);
+  await harness.reconcile();
+  stripe.advance(5 * DAY);
+  await harness.runFor(MINUTE);
+  const stuckAt = stripe.invoices.of(subscription).at(-1).created + 3 * DAY;
+  expect(await listLeaks(harness)).toMatchObject([{ kind: "unpaid", started_at: stuckAt }]);
+});

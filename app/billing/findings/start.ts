@@ -1,4 +1,6 @@
 // A problem's start is inferred from today's facts, which do not show everything that happened in between.
+import { wasLinkedAfter } from "~/billing/links/links";
+import { findLastCompleteRun } from "~/billing/sync/last-run";
 import { isAboutPlan } from "~/model/app/problems";
 import type { Cause } from "~/model/cause";
 import { type Problem, withStart } from "~/model/findings";
@@ -31,18 +33,23 @@ export async function withCheckedStart(
   const wrongLinks = db.selectFrom("wrong_links").select("payer").where("payer", "=", problem.payer);
   if (problem.kind === "unlinked_payer" && (await wrongLinks.executeTakeFirst())) return problem;
 
-  const lastRun = await db
-    .selectFrom("runs")
-    .select("started_at")
-    .where("kind", "=", "full")
-    .where((is) => is("state", "=", "done").or("state", "=", "held"))
-    .where("finished_at", "<", foundAt)
-    .orderBy("seq", "desc")
-    .limit(1)
-    .executeTakeFirst();
+  return (await findRunBetween(db, problem.since, foundAt)) ? undated : problem;
+}
+
+async function findRunBetween(db: Sql, since: number, until: number) {
+  const run = await findLastCompleteRun(db, until);
   // Stripe's times are whole seconds.
-  const wasNotFound = (lastRun?.started_at ?? 0) >= problem.since + SECOND;
-  return wasNotFound ? undated : problem;
+  return run && run.started_at >= since + SECOND ? run : undefined;
+}
+
+/**
+ * Whether a run after `since` left the account without the change that PaidUp made at `changedAt`, which shows
+ * that the change was not due yet. A run shows nothing about a payer that was linked after it.
+ */
+export async function wasNotDueSince(db: Sql, { account, payer }: Problem, since: number, changedAt: number) {
+  const run = await findRunBetween(db, since, changedAt);
+  if (!run || account === null || payer === null) return run !== undefined;
+  return !(await wasLinkedAfter(db, { account, payer }, run.finished_at));
 }
 
 /** Whether another finding shows that the row was missing, or had another plan, after the problem's start. */

@@ -1,7 +1,7 @@
 import { BillingLoader } from "~/billing/facts/billing-loader";
 import { loadFactsBy, type PendingFacts } from "~/billing/facts/store";
 import { compareText, distinct, groupBy } from "~/model/collections";
-import { accountsOf, type LinkChange, type StoredLink } from "~/model/links";
+import { accountsOf, type Link, type LinkChange, type StoredLink } from "~/model/links";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
 
@@ -173,4 +173,18 @@ export async function listUnlinkedByEmail(
 
 export async function listUnlinkedPayersByEmail(db: Sql, emails: string[]): Promise<string[]> {
   return (await listUnlinkedByEmail(db, emails)).map(({ payer }) => payer);
+}
+
+/** Whether the account gained the payer, or a share of it, after `time`. */
+export async function wasLinkedAfter(db: Sql, { account, payer }: Link, time: number): Promise<boolean> {
+  const findIn = (table: "links" | "link_shares") =>
+    db
+      .selectFrom(table)
+      .select("payer")
+      .where("payer", "=", payer)
+      .where("account_id", "=", account)
+      .where("created_at", ">", time)
+      .limit(1)
+      .executeTakeFirst();
+  return ((await findIn("links")) ?? (await findIn("link_shares"))) !== undefined;
 }

@@ -1,5 +1,6 @@
 // How a leak ended. It is judged by what the account pays and has afterwards.
 import { rowShowsMoreThan } from "../app/comparison";
+import { rowEndOf } from "../app/period";
 import { sum } from "../collections";
 import { type Access, accessAt, allowanceOf } from "../entitlement";
 import { hasEnded, type Subscription } from "../facts";
@@ -96,7 +97,7 @@ function gainOf({ monthly, collected: before }: LeakInterval, snapshot: LeakSnap
 }
 
 function judgeAtRisk(interval: LeakInterval, finding: LeakFinding, snapshot: LeakSnapshot): Outcome {
-  const { billing, at } = snapshot;
+  const { billing, row, at } = snapshot;
   const access = accessOf(snapshot);
   // A cancellation takes effect when it falls due, which is before Stripe reports it.
   const endOf = (each: Subscription) => (hasEnded(each) ? (each.endedAt ?? 0) : (each.cancelAt ?? Infinity));
@@ -114,6 +115,8 @@ function judgeAtRisk(interval: LeakInterval, finding: LeakFinding, snapshot: Lea
   // They moved down to what they had been given, so nobody gave them anything.
   const gaveIn = finding.closedBy === "overtaken" && access?.plan === finding.actual;
   if (interval.kind === "double_billed" || gaveIn || !isPaying) return ended("stopped");
+  // Until Stripe reports a renewal, a fix can only write an end that has passed, which gives no access.
+  if (finding.origin === "app" && row && (rowEndOf(row.fields) ?? Infinity) <= at) return ended("changed");
   const { amount = 0, currency } = interval.monthly ?? {};
   const isComparable = amounts.length > 0 && amounts.every((money) => money.currency === currency);
   return ended("recovered", isComparable ? Math.min(amount, total) : amount);

@@ -1,5 +1,6 @@
 import { planForItem } from "../billing";
 import { earliest, groupBy } from "../collections";
+import { findDeclinedUpgrade } from "../declined-upgrade";
 import type { Subscription } from "../facts";
 import { itemStartedAt } from "../item-history";
 import { formatPerMonth } from "../money";
@@ -63,7 +64,8 @@ export function unknownPrices(context: ProblemContext): ProblemDraft[] {
 /** After a declined upgrade, the earlier items are paid for until their period ends, whatever the status. */
 function itemsPaidForNow({ billing, catalog, now }: ProblemContext, subscription: Subscription) {
   const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
-  if (state.is === "upgrade_declined")
-    return state.paidItems.filter(({ periodEnd }) => (periodEnd ?? 0) > now);
-  return isLive(billing, subscription, now) ? subscription.items : [];
+  if (state.is !== "upgrade_declined" && !isLive(billing, subscription, now)) return [];
+  // A refund, a dispute or a pause decides the state, and the upgrade is still not paid for.
+  const declined = findDeclinedUpgrade(billing, subscription);
+  return declined?.paidItems.filter(({ periodEnd }) => (periodEnd ?? 0) > now) ?? subscription.items;
 }

@@ -13,9 +13,10 @@ import type { ProblemContext, ProblemDraft } from "./context";
 export function unpaidInvoices(context: ProblemContext): ProblemDraft[] {
   const { billing, catalog, now } = context;
   return billing.subscriptions.flatMap((subscription): ProblemDraft[] => {
-    const invoices = listReportable(billing, subscription, catalog, now)
-      .filter(({ countsAt }) => countsAt <= now)
-      .map(({ invoice }) => invoice);
+    const counted = listReportable(billing, subscription, catalog, now).filter(
+      ({ countsAt }) => countsAt <= now,
+    );
+    const invoices = counted.map(({ invoice }) => invoice);
     const [first] = invoices;
     if (!first) return [];
 
@@ -34,7 +35,7 @@ export function unpaidInvoices(context: ProblemContext): ProblemDraft[] {
           state.is === "paid"
             ? monthlyPaid(billing, subscription, now, itemsNotPaid(billing, subscription, invoices))
             : null,
-        since: Math.min(now, earliest(invoices.map(({ dueAt }) => dueAt)) ?? now),
+        since: earliest(counted.map(unpaidSince).filter((time) => time <= now)),
         message: formatMessage(unpaid, state, subscription, context),
         evidence: {
           objects: [subscription.id, ...invoices.map(({ id }) => id)],
@@ -44,6 +45,10 @@ export function unpaidInvoices(context: ProblemContext): ProblemDraft[] {
     ];
   });
 }
+
+/** An emailed invoice can be stuck in draft long before its due date. If it is voided early, nothing shows when. */
+const unpaidSince = ({ invoice: { status, dueAt }, countsAt }: UnpaidInvoice) =>
+  status === "draft" ? Math.min(dueAt, countsAt) : dueAt;
 
 /** An old debt, or one for a change, is no monthly loss while the periods are being paid. */
 function itemsNotPaid(

@@ -2,6 +2,7 @@
 
 import { loadPriceList } from "~/billing/facts/price-list";
 import { reportProblems } from "~/billing/findings/review";
+import { wasNotDueSince } from "~/billing/findings/start";
 import { updateLeaks } from "~/billing/leaks/update";
 import { loadSettleContext } from "~/billing/settle/load";
 import { lastStripeActivityAt } from "~/model/app/comparison";
@@ -157,7 +158,10 @@ async function reviewProblems(
       continue;
     }
 
-    const start = findStart(comparison, problem, changedAt, now);
+    const inferred = findStart(comparison, problem, changedAt, now);
+    const isTooEarly =
+      inferred !== null && change?.isLate && (await wasNotDueSince(tx, problem, inferred, change.at));
+    const start = isTooEarly ? null : inferred;
     const { cause, began, ...diagnosis } = comparison.row
       ? await diagnoseAppProblem(tx, services, comparison, problem, {
           catalog,
