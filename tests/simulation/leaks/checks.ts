@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Selectable } from "kysely";
 import { accessAt } from "~/model/entitlement";
+import { GROUP_OF_LEAK } from "~/model/leaks/kinds";
 import { toIso } from "~/model/time";
 import { fromJson } from "~db/json";
 import type { Tables } from "~db/tables";
@@ -71,7 +72,7 @@ export async function checkLedger(sim: SimState): Promise<void> {
     assertOneAtATime(subject);
     for (const { customer } of history.payers)
       assertOneAtATime({ ...subject, rows: ofPayers.filter(({ payer }) => payer === customer) });
-    compareDays(subject);
+    await compareDays(subject);
     compareUnlinkedPayers({ ...subject, rows: ofPayers });
     checkEndings(subject);
     assertRecoveredOnce(subject);
@@ -115,9 +116,10 @@ function mayBeMisdated({ entries }: Subject, { found_at, cause }: LeakRow, at: n
   return !wasSeen || cause === "unpaid_invoice";
 }
 
-function compareDays(subject: Subject): void {
-  const { sim, entries, rows } = subject;
-  for (const { at, occasion, known } of entries) {
+async function compareDays(subject: Subject): Promise<void> {
+  const { sim, history, entries, rows } = subject;
+  const versions = await loadVersions(sim, history);
+  for (const { at, occasion, due, known } of entries) {
     if (occasion === "midnight")
       sim.tally.add("leaks", `days ${known ? "compared" : "that PaidUp could not know"}`);
     if (!known) continue;
@@ -134,12 +136,22 @@ function compareDays(subject: Subject): void {
         ? [...known.leaks, ...known.leaksAtOldPrice]
         : known.leaks;
     if (!answers.some(matches)) {
-      // An invoice whose timer ran late cannot be added to a time that a leak with no amount covers.
+      // An invoice whose timer ran late cannot be added to a time that another leak already covers.
       const isHidden =
-        !row &&
         found &&
-        rows.some((next) => next.cause === "unpaid_invoice" && next.found_at === found.ended_at);
-      if (!isHidden && !(row && mayBeMisdated(subject, row, at)))
+        known.leaks.some((leak) => leak?.kind === "unpaid") &&
+        rows.some(
+          (late) => late.cause === "unpaid_invoice" && late.since <= at && at < (late.found_at ?? 0),
+        ) &&
+        (!row || GROUP_OF_LEAK[row.kind] === "given_away" || row.kind === "unbilled_seats");
+      // A finding that a block held back opens when the block's timer runs, and nothing dates it earlier.
+      const stored = versions.findLast((each) => each.at <= at);
+      const awaitsTimer =
+        !row &&
+        due.status !== "blocked" &&
+        stored &&
+        accessAt(stored.standing, stored.at).status === "blocked";
+      if (!isHidden && !awaitsTimer && !(row && mayBeMisdated(subject, row, at)))
         throw failure(subject, `At ${toIso(at)}, the oracle counts ${JSON.stringify(known.leaks)}.`);
       sim.tally.add("leaks", MISDATED);
       continue;
@@ -196,15 +208,20 @@ function checkEndings(subject: Subject): void {
     const next = entries.slice(before + 1, before + 2).filter(({ occasion }) => occasion !== "change");
     const candidates = [...entries.slice(Math.max(0, from), before + 1), ...next];
     // The event of a refund can be lost while a later one arrives, such as that of resumed collection.
-    const seemsToPay = ({ paidFor, refunded }: DiaryEntry) =>
+    // The event of a change shows the subscription as active, and only a later one shows that its payment failed.
+    const seemsToPay = ({ paidFor, refunded, failedChanges }: DiaryEntry) =>
       paidFor.length > 0 ||
+      (!candidates[0]?.isBehind && failedChanges.some((id) => !candidates[0]?.failedChanges.includes(id))) ||
       refunded.some(
         ({ id, isCollected }) => isCollected && !candidates[0]?.refunded.some((known) => known.id === id),
       );
     if ((ending === "recovered" || recovered > 0) && !candidates.some(seemsToPay))
       throw failure(subject, `A leak is recovered at ${toIso(end)}, but the account does not pay.`);
+    // A scheduled cancellation takes effect on time if the event that undid it is lost.
+    const seemsEnded = ({ scheduledEnds }: DiaryEntry, id: string) =>
+      scheduledEnds.some((each) => each.id === id && each.at <= end);
     const paysThroughout = candidates[0]?.paidFor.some((id) =>
-      candidates.every(({ paidFor, isBehind }) => paidFor.includes(id) && !isBehind),
+      candidates.every((entry) => entry.paidFor.includes(id) && !entry.isBehind && !seemsEnded(entry, id)),
     );
     if (ending === "lost" && paysThroughout)
       throw failure(subject, `A leak is lost at ${toIso(end)}, but the account pays.`);
@@ -267,18 +284,23 @@ function assertFirstLockoutCounted(
 
 type Served = Pick<DiaryEntry["due"], "plan" | "features">;
 
-/** Returns what PaidUp's checks answered at any time. */
-async function loadServed({ harness }: SimState, { account }: SimHistory): Promise<(at: number) => Served> {
+async function loadVersions({ harness }: SimState, { account }: SimHistory) {
   const versions = await harness.services.db.read
     .selectFrom("entitlement_changes")
     .select(["at", "standing"])
     .where("account_id", "=", account)
     .orderBy("version")
     .execute();
+  return versions.map(({ at, standing }) => ({ at, standing: fromJson(standing) }));
+}
+
+/** Returns what PaidUp's checks answered at any time. */
+async function loadServed(sim: SimState, history: SimHistory): Promise<(at: number) => Served> {
+  const versions = await loadVersions(sim, history);
   return (at) => {
     const version = versions.findLast((each) => each.at <= at);
     if (!version) return { plan: SIM_FREE_PLAN.key, features: {} };
-    const { plan, features } = accessAt(fromJson(version.standing), at);
+    const { plan, features } = accessAt(version.standing, at);
     return { plan: simKeyOf(plan), features };
   };
 }

@@ -24,6 +24,10 @@ export type DiaryEntry = {
   paidFor: string[];
   refunded: ReturnType<typeof listRefunded>;
   isBehind: boolean;
+  /** The invoices of changes that took effect, and whose payment then failed. */
+  failedChanges: string[];
+  /** The subscriptions with a scheduled cancellation. */
+  scheduledEnds: { id: string; at: number }[];
   hasUnlinkedPayer: boolean;
   /** Null unless PaidUp could know all this, because nothing has changed since it last caught up. */
   known: {
@@ -108,6 +112,12 @@ export class SimDiary {
       refunded: listRefunded(query),
       rowVerdicts,
       isBehind: history.payers.some(({ subscriptions }) => subscriptions.some(({ behind }) => behind)),
+      failedChanges: billsOf(history.payers).flatMap(({ id, change, failed }) =>
+        change && change.tookEffect !== false && failed ? id : [],
+      ),
+      scheduledEnds: history.payers
+        .flatMap(({ subscriptions }) => subscriptions)
+        .flatMap(({ id, cancelAt }) => (cancelAt === null ? [] : { id, at: cancelAt })),
       hasUnlinkedPayer: linkedPayers(history).length < history.payers.length,
       known: page.isKnown ? listKnown(query) : null,
     });

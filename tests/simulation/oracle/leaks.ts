@@ -126,6 +126,9 @@ function ofUnlistedPrices(query: OracleQuery): OracleLeak[] {
 const ofUnusedPayments = (query: OracleQuery): OracleLeak[] =>
   MONEY_FINDINGS.unused_payment(query).map(() => ({ kind: "locked_out", amount: 0, isOptional: true }));
 
+const startOf = ({ subscription }: { subscription: SimSubscription }) =>
+  subscription.bills[0]?.createdAt ?? 0;
+
 function ofDoubleBilling(query: OracleQuery, grants: OracleGrant[]): OracleLeak[] {
   const grounds = MONEY_FINDINGS.double_billed(query);
   if (grounds.length === 0) return [];
@@ -136,7 +139,8 @@ function ofDoubleBilling(query: OracleQuery, grants: OracleGrant[]): OracleLeak[
       ({ subscription: { cancelAt, pausedUntil, coupon } }) =>
         cancelAt === null && pausedUntil === null && coupon !== COUPONS.all,
     )
-    .sort((a, b) => simRankOf(b.plan.key) - simRankOf(a.plan.key));
+    // Of two subscriptions to one plan, the newer is the extra one.
+    .sort((a, b) => simRankOf(b.plan.key) - simRankOf(a.plan.key) || startOf(a) - startOf(b));
   const [best, ...extra] = billed;
   const lifetime = grants.find(({ by, plan }) => by === "purchase" && !plan.days && !plan.addon);
   const isPlain = subscriptionsOf(query).every(
@@ -162,7 +166,8 @@ function ofDoubleBilling(query: OracleQuery, grants: OracleGrant[]): OracleLeak[
       );
     return each === best ? 0 : billedFor(subscription, subscription.items);
   });
-  return [{ kind: "double_billed", amount: addAmounts(amounts) }];
+  const isTied = extra.some((each) => each.plan === best.plan && startOf(each) === startOf(best));
+  return [{ kind: "double_billed", amount: isTied ? null : addAmounts(amounts) }];
 }
 
 function ofSubscription(subscription: SimSubscription, query: OracleQuery, isBlocked: boolean): OracleLeak[] {
@@ -308,7 +313,8 @@ function ofRow(query: LeakQuery, app: SimRowState, grants: OracleGrant[]): Oracl
   }
   if (plan === "unsure" || addons !== "right" || quantity === "unsure" || seats === "unsure" || isExempt)
     return anything("locked_out", "unpaid", "unbilled_seats", "exempt");
-  if (quantity === "right" && seats === "right") return [];
+  // If a lower plan gives the seats, more units of this one would add none, so the extra seats have no price.
+  if (quantity === "right" && (seats === "right" || !isPerSeat(planOf(due.plan)))) return [];
 
   const [only, another] = due.grants;
   const item = only?.subscription?.items.find(({ offer }) => offer.plan.key === due.plan);

@@ -122,7 +122,10 @@ function paidItems(subscription: SimSubscription, query: OracleQuery): SimItem[]
   const endedOnRequest = hasEnded(subscription, now) && end?.by !== "failed payment";
   if (phase === "paused" || (endedOnRequest && !paidAfterEnd) || suspensionOf(subscription, query)) return [];
   const later = bills.slice(bills.indexOf(opener) + 1);
-  const nextPeriod = later.find(({ opensPeriod }) => opensPeriod);
+  // A change of interval that cost nothing cannot be declined, so the renewal after it ends the time that was paid for.
+  const nextPeriod = later.find(
+    ({ opensPeriod, change, amount }) => opensPeriod && !(change && amount === 0),
+  );
   if (nextPeriod && !nextPeriod.change) return [];
 
   const unpaid = later.slice(later.findLastIndex(({ state }) => state === "paid") + 1);
@@ -146,7 +149,9 @@ function paidItems(subscription: SimSubscription, query: OracleQuery): SimItem[]
   // paying back the time that was left.
   const buysCredits = items.some(({ offer }) => policy.keepWhileCredits.includes(offer.plan.key));
   const wasSettled = unrefundedAmount(opener) < opener.amount;
-  return paidAfterEnd && (buysCredits || wasSettled) ? [] : items;
+  if (!paidAfterEnd) return items;
+  // Usage is billed afterwards, so a payment buys no time of a metered item that has ended.
+  return buysCredits || wasSettled ? [] : items.filter(({ offer }) => !offer.metered);
 }
 
 /** A pack that was bought before `creditsSince` gives nothing. */
