@@ -54,7 +54,9 @@ test("renaming a plan and a feature that have overrides is warned of first, and 
     expect(await page(path)).toMatch(new RegExp(`would leave ${loss.source}`));
   const dryRun = await install.reconcile("dry_run");
   expect(describeRunResult(dryRun, [], []).join("\n")).toMatch(loss);
-  expect(await page(`/runs/${dryRun.id}`)).toMatch(loss);
+  const report = await page(`/runs/${dryRun.id}`);
+  expect(report).toMatch(loss);
+  expect(report).toContain("A dry run does not read your app.");
   expect(await page("/overrides")).not.toContain("No effect");
 
   await releaseHeldCatalog(services, (await findHeldCatalog(services.db.read)).seq, "admin@example.com");

@@ -20,7 +20,10 @@ function toSentence(parts: (string | false)[]): string {
 const join = (...sentences: (string | false)[]) => sentences.filter(Boolean).join(" ");
 
 /** Summarises a run's result in a sentence or two. A failed run's error is not part of it. */
-export function summarizeRun({ kind, state, releases, report }: Run): string {
+export const summarizeRun = (run: Run) =>
+  join(describeResult(run), run.kind === "dry_run" && "A dry run does not read your app.");
+
+function describeResult({ kind, state, releases, report }: Run): string {
   if (state === "running") return PHASES[report.phase];
   const changes = describeChanges(report);
   if (state === "failed")

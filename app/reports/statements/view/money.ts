@@ -160,7 +160,7 @@ export function leaksSection({ leaks, partial }: Statement): Section[] {
       lead:
         lines.length === 0
           ? "No leak is on record for this month."
-          : "These are the Leaks page's figures. The three groups are never added together.",
+          : "These were the Leaks page's figures when this statement was made. The three groups are never added together.",
       tables: tableOf({ id: "leaks", columns }, lines, ({ name, cases, currency, style, ...line }) => ({
         cells: [
           name,
