@@ -5,7 +5,7 @@ import {
   catalogMustWait,
   describeHeldCatalog,
   listLimitChanges,
-  noteStrandedOverrides,
+  noteOrphanedOverrides,
 } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import type { Run, RunChange } from "~/reconcile/runs/runs";
@@ -94,7 +94,7 @@ function formatSection(heading: string, rows: string[]): string[] {
 
 function describeImpact(impact: CatalogImpact): string {
   const { gaining, losing } = impact;
-  const effect = `The change to the plans gives more to ${formatCount(gaining, "account")} and less to ${losing}.${noteStrandedOverrides(impact)}`;
+  const effect = `The change to the plans gives more to ${formatCount(gaining, "account")} and less to ${losing}.${noteOrphanedOverrides(impact)}`;
   if (!catalogMustWait(impact)) return effect;
   const reason = impact.wasReplaced || impact.wasSaved ? ` ${describeHeldCatalog(impact)}.` : "";
   return `${effect}${reason} It would be held for an admin's review.`;

@@ -67,7 +67,7 @@ export function tripsBrake(losing: number, paying: number): boolean {
 export type SettingLoss = { key: string; change: string };
 
 /** How many overrides that have not ended name each plan or feature that a catalog lacks. */
-export type StrandedOverrides = { plan: string | null; feature: string | null; count: number }[];
+export type OrphanedOverrides = { plan: string | null; feature: string | null; count: number }[];
 
 /** The effect that activating a catalog would have. */
 export type CatalogImpact = {
@@ -87,7 +87,7 @@ export type CatalogImpact = {
   /** What such a catalog lacks that the next buyer may need, such as "the plan team". */
   lacks?: string[];
   /** The overrides that the catalog would leave with no effect. */
-  stranded?: StrandedOverrides;
+  orphaned?: OrphanedOverrides;
   /** The first few affected accounts, with losses before gains. */
   examples: {
     account: string;
@@ -112,9 +112,9 @@ export const listLosses = ({ losing, examples }: CatalogImpact): ShownLosses => 
 
 /** A catalog that was already replaced probably comes from an outdated file, so any loss holds it. */
 export function catalogMustWait(impact: CatalogImpact): boolean {
-  const { losing, paying, wasReplaced, wasSaved, lacks = [], settings = [], stranded = [] } = impact;
+  const { losing, paying, wasReplaced, wasSaved, lacks = [], settings = [], orphaned = [] } = impact;
   return wasReplaced || wasSaved
-    ? losing + lacks.length + settings.length + stranded.length > 0
+    ? losing + lacks.length + settings.length + orphaned.length > 0
     : tripsBrake(losing, paying);
 }
 
@@ -126,21 +126,21 @@ function formatList(names: string[]): string {
 }
 
 /** Follows the verb "leave": '2 overrides with no effect, because there is no plan "pro"'. */
-export function describeStrandedOverrides(stranded: StrandedOverrides): string {
-  const names = stranded.map(({ plan, feature }) =>
+export function describeOrphanedOverrides(orphaned: OrphanedOverrides): string {
+  const names = orphaned.map(({ plan, feature }) =>
     plan === null ? `no feature "${feature}"` : `no plan "${plan}"`,
   );
-  const count = formatCount(sum(stranded.map(({ count }) => count)), "override");
+  const count = formatCount(sum(orphaned.map(({ count }) => count)), "override");
   return `${count} with no effect, because there is ${formatList(names)}`;
 }
 
 /** Says why a catalog is held, as the rest of a sentence that starts with the catalog. */
 export function describeCatalogLoss(impact: CatalogImpact): string {
-  const { losing, wasReplaced, wasSaved, lacks = [], settings = [], stranded = [] } = impact;
+  const { losing, wasReplaced, wasSaved, lacks = [], settings = [], orphaned = [] } = impact;
   if (losing === 0 && lacks.length > 0) return `lacks ${formatList(lacks)}`;
   if (losing === 0 && settings.length > 0)
     return `could take access or hide a loss by changing ${formatList(settings.map(({ key }) => key))}`;
-  if (losing === 0 && stranded.length > 0) return "would stop overrides from working";
+  if (losing === 0 && orphaned.length > 0) return "would stop overrides from working";
   return `would take ${wasReplaced || wasSaved ? "something" : "access"} from ${formatCount(losing, "account")}`;
 }
 
@@ -153,8 +153,8 @@ export function describeHeldCatalog(impact: CatalogImpact): string {
 }
 
 /** A sentence to follow the description of a change, with a space before it. Empty if no override is affected. */
-export function noteStrandedOverrides({ stranded = [] }: CatalogImpact): string {
-  return stranded.length > 0 ? ` It leaves ${describeStrandedOverrides(stranded)}.` : "";
+export function noteOrphanedOverrides({ orphaned = [] }: CatalogImpact): string {
+  return orphaned.length > 0 ? ` It leaves ${describeOrphanedOverrides(orphaned)}.` : "";
 }
 
 /** The same for the accounts that would lose something and that the page has no room for. */

@@ -7,7 +7,7 @@ import { amountPaid, type Billing, isPaid, type PaidInvoice, planForItem, withPl
 import { type Catalog, grantsFeatures } from "./catalog";
 import { compareText, distinct, groupBy } from "./collections";
 import { type Checkout, type Fact, type Invoice, pricesIn, type Subscription } from "./facts";
-import { invoicesOf, isUpdate, opensPeriod, standingInvoice } from "./invoices";
+import { effectiveInvoice, invoicesOf, isUpdate, opensPeriod } from "./invoices";
 import { listClaims, type StoredLink } from "./links";
 import { subscriptionsById } from "./lookups";
 import { listPurchasedPlans, purchaseOfCheckout, purchasesIn } from "./purchases";
@@ -112,7 +112,7 @@ export function fitsArchive(fact: Fact, { subscriptions }: Archive): boolean {
 }
 
 /** What the archived sales were judged by, besides their own facts. The archive is void once this changes. */
-export function listArchivePremises({ subscriptions, prices }: Archive, billing: Billing, catalog: Catalog) {
+export function listArchiveInputs({ subscriptions, prices }: Archive, billing: Billing, catalog: Catalog) {
   return [
     catalog,
     prices.map((id) => billing.prices.get(id)),
@@ -287,7 +287,7 @@ function listSalesToKeep(
 ): Set<Fact> | null {
   const replacements = billing.invoices
     .filter(({ status }) => status === "void")
-    .map((invoice) => standingInvoice(billing, invoice));
+    .map((invoice) => effectiveInvoice(billing, invoice));
   // A draft can change, and another invoice would then be the replacement.
   if (replacements.some(({ status }) => status === "draft")) return null;
 

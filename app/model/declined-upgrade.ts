@@ -5,13 +5,13 @@ import { groupBy, sum } from "./collections";
 import type { Invoice, InvoiceLine, Subscription, SubscriptionItem } from "./facts";
 import {
   chargesInAdvance,
+  effectiveInvoice,
   invoicesOf,
   isInEffect,
   isUpdate,
   linesInAdvance,
   listChargesCreditedLater,
   opensPeriod,
-  standingInvoice,
   wasTriedAgain,
 } from "./invoices";
 import { invoicesBySubscription } from "./lookups";
@@ -48,7 +48,7 @@ export function findDeclinedUpgrade(billing: Billing, subscription: Subscription
     .filter((invoice) => isDeclined(invoice, subscription) && tookEffect(invoice));
   const opener = earlier.findLast((invoice) => opensPeriod(invoice, subscription));
   const wasPaidInTime = (invoice: Invoice) => isPaid(invoice) && invoice.paidAt <= (endedAt ?? Infinity);
-  if (declined.length === 0 || (opener && !wasPaidInTime(standingInvoice(billing, opener)))) return null;
+  if (declined.length === 0 || (opener && !wasPaidInTime(effectiveInvoice(billing, opener)))) return null;
 
   if (declined.some((invoice) => restartsPeriod(invoice, opener))) return null;
   // A renewal's invoice is a draft for an hour, and no event tells of it.

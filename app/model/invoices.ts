@@ -163,11 +163,11 @@ function findReplacement(billing: Billing, voided: Invoice): Invoice | undefined
   );
 }
 
-/** The invoice that stands for this one now, which is itself unless it is void and was replaced. */
-export function standingInvoice(billing: Billing, invoice: Invoice): Invoice {
+/** The invoice that replaced this one, if it is void and was replaced. Otherwise the invoice itself. */
+export function effectiveInvoice(billing: Billing, invoice: Invoice): Invoice {
   if (invoice.status !== "void") return invoice;
   const revision = invoicesByReplaced(billing.invoices, invoice.id).find(
     ({ status }) => status !== "missing",
   );
-  return revision ? standingInvoice(billing, revision) : (findReplacement(billing, invoice) ?? invoice);
+  return revision ? effectiveInvoice(billing, revision) : (findReplacement(billing, invoice) ?? invoice);
 }

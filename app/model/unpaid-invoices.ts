@@ -6,12 +6,12 @@ import type { Invoice, Subscription, SubscriptionItem } from "./facts";
 import {
   amountUnpaid,
   chargesInAdvance,
+  effectiveInvoice,
   invoicesOf,
   isInEffect,
   isUpdate,
   opensCurrentPeriod,
   opensPeriod,
-  standingInvoice,
   wasChangedAgain,
   wasTriedAgain,
 } from "./invoices";
@@ -45,7 +45,7 @@ export function listUnpaidInvoices(
             wasChangedAgain(invoice, invoices, subscription))),
     ),
   ];
-  return distinct(concerned.map((invoice) => standingInvoice(billing, invoice)))
+  return distinct(concerned.map((invoice) => effectiveInvoice(billing, invoice)))
     .filter((invoice) => invoice.status !== "paid" && amountUnpaid(invoice) > 0)
     .sort((a, b) => a.createdAt - b.createdAt)
     .map((invoice) => ({ invoice, countsAt: countsAt(billing, invoice, subscription, policy) }));
@@ -59,7 +59,7 @@ export function listItemsWithPaidPeriod(billing: Billing, subscription: Subscrip
       (invoice) =>
         opensCurrentPeriod(invoice, { ...subscription, items: [item] }) &&
         billsFor(invoice, item, subscription) &&
-        standingInvoice(billing, invoice).status === "paid",
+        effectiveInvoice(billing, invoice).status === "paid",
     ),
   );
 }
@@ -81,7 +81,7 @@ export function isPeriodWrittenOff(billing: Billing, subscription: Subscription)
   return invoicesOf(billing, subscription)
     .filter(({ status }) => status === "void" || status === "uncollectible")
     .filter((invoice) => amountUnpaid(invoice) > 0 && opensCurrentPeriod(invoice, subscription))
-    .some((invoice) => ["void", "uncollectible"].includes(standingInvoice(billing, invoice).status));
+    .some((invoice) => ["void", "uncollectible"].includes(effectiveInvoice(billing, invoice).status));
 }
 
 /** Earlier periods count until a later one is paid, so that each renewal does not close the finding for a while. */
@@ -97,7 +97,7 @@ function unpaidSinceLastPaidPeriod(
   if (!last || !(opensCurrentPeriod(last, subscription) || last.lines.some(reachesCurrentPeriod))) return [];
   return (
     openers
-      .slice(openers.findLastIndex((invoice) => standingInvoice(billing, invoice).status === "paid") + 1)
+      .slice(openers.findLastIndex((invoice) => effectiveInvoice(billing, invoice).status === "paid") + 1)
       // A pause or a later trial shows that staff gave that time on purpose.
       .filter(({ waived, createdAt }) => !waived && createdAt >= (subscription.trialEnd ?? 0))
   );

@@ -2,7 +2,7 @@ import { useLoaderData } from "@remix-run/react";
 import {
   countOverrides,
   listOverrideViews,
-  loadStrandedOverrides,
+  loadOrphanedOverrides,
   OVERRIDE_LISTS,
 } from "~/billing/overrides/list";
 import { pageTitleMeta } from "~/platform/format";
@@ -11,7 +11,7 @@ import { ExportLinks } from "~/ui/kit/export-links";
 import { PageLayout } from "~/ui/kit/page";
 import { Pager } from "~/ui/kit/pager";
 import { Tabs } from "~/ui/kit/tabs";
-import { StrandedWarning } from "~/ui/overrides/no-effect";
+import { OrphanedWarning } from "~/ui/overrides/no-effect";
 import { OverrideTable } from "~/ui/overrides/override-table";
 import { staffAction } from "./shared/action.server";
 import { parseTab, staffLoader } from "./shared/load.server";
@@ -20,13 +20,13 @@ import { extendIntent, revokeIntent } from "./shared/overrides.server";
 const TABS = {
   active: "Current",
   expiring: "Expiring in 7 days",
-  stranded: "Plan or feature gone",
+  orphaned: "Plan or feature gone",
   ended: "Ended",
 };
 const EMPTY = {
   active: "There is no current override",
   expiring: "No override ends in the next 7 days",
-  stranded: "Every current override names a plan or feature that exists",
+  orphaned: "Every current override names a plan or feature that exists",
   ended: "No override has ended yet",
 };
 
@@ -37,7 +37,7 @@ export const loader = staffLoader("view", async ({ services: { db, clock }, quer
   return {
     list,
     overrides: await listOverrideViews(db.read, list, clock.now(), { cursor: query.cursor }),
-    stranded: await loadStrandedOverrides(db.read, clock.now()),
+    orphaned: await loadOrphanedOverrides(db.read, clock.now()),
     counts: await countOverrides(db.read, clock.now()),
   };
 });
@@ -45,16 +45,16 @@ export const loader = staffLoader("view", async ({ services: { db, clock }, quer
 export const action = staffAction({ extend: extendIntent, revoke: revokeIntent });
 
 export default function Overrides() {
-  const { list, overrides, counts, stranded } = useLoaderData<typeof loader>();
-  const { stranded: _, ...usualTabs } = TABS;
-  const tabs = stranded.length > 0 || list === "stranded" ? TABS : usualTabs;
+  const { list, overrides, counts, orphaned } = useLoaderData<typeof loader>();
+  const { orphaned: _, ...usualTabs } = TABS;
+  const tabs = orphaned.length > 0 || list === "orphaned" ? TABS : usualTabs;
   return (
     <PageLayout
       title="Overrides"
       lead="Access that staff gave or blocked, whatever Stripe says. Each has a reason and an end."
       actions={<ExportLinks list="overrides" />}
     >
-      <StrandedWarning stranded={stranded} hasLink={list !== "stranded"} />
+      <OrphanedWarning orphaned={orphaned} hasLink={list !== "orphaned"} />
       <Tabs label="Overrides" tabs={tabs} current={list} counts={counts} />
       <Card>
         <OverrideTable

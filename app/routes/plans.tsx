@@ -3,7 +3,7 @@ import { pageTitleMeta } from "~/platform/format";
 import { Card, Empty } from "~/ui/kit/card";
 import { Warning } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
-import { StrandedWarning, WouldStrandWarning } from "~/ui/overrides/no-effect";
+import { OrphanedWarning, WouldOrphanWarning } from "~/ui/overrides/no-effect";
 import { ConfigWarnings } from "~/ui/plans/config-warnings";
 import { PlanCard, PolicyCards } from "~/ui/plans/plan-cards";
 import { loadPlans } from "~/ui/plans/plans.server";
@@ -48,8 +48,8 @@ export default function Plans() {
     >
       <ConfigWarnings />
       {held && <CatalogWarning {...held} />}
-      <WouldStrandWarning stranded={held?.impact.stranded} />
-      <StrandedWarning stranded={view.stranded} />
+      <WouldOrphanWarning orphaned={held?.impact.orphaned} />
+      <OrphanedWarning orphaned={view.orphaned} />
       <CatalogFileWarning differences={differences} />
       {!view.isImported && (
         <Warning tone="neutral" title="The first run has not finished.">

@@ -3,7 +3,7 @@ import { statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { adoptCatalog } from "~/billing/entitlements/catalog-change";
 import { loadConfigState } from "~/billing/entitlements/config-review";
-import { describeHeldCatalog, noteStrandedOverrides } from "~/model/access-change";
+import { describeHeldCatalog, noteOrphanedOverrides } from "~/model/access-change";
 import { SECOND } from "~/model/time";
 import type { Config } from "~/platform/config/config";
 import type { ConfigSource, FileRead } from "~/platform/config/source";
@@ -123,7 +123,7 @@ export class ConfigWatcher {
     const held = outcome === "held" && (await findHeldCatalog(db.read));
     if (held)
       log.warn(
-        `${describeHeldCatalog(held.impact)}, so it waits for an admin under Drift reports › Held changes.${noteStrandedOverrides(held.impact)}`,
+        `${describeHeldCatalog(held.impact)}, so it waits for an admin under Drift reports › Held changes.${noteOrphanedOverrides(held.impact)}`,
       );
   }
 

@@ -4,7 +4,7 @@ import { addColumn, createIndex, createTable } from "../schema";
 
 /** Nothing is archived here. Each long history is archived when it is next settled. */
 export async function longHistories(tx: Sql): Promise<void> {
-  await createTable(tx, "fact_archives", { payer: "text", summary: "text", premises: "text" }, ["payer"]);
+  await createTable(tx, "fact_archives", { payer: "text", summary: "text", inputs_hash: "text" }, ["payer"]);
   await addColumn(tx, "facts", "archived", "int");
   await tx.schema.dropIndex("facts_by_payer").execute();
   await createIndex(tx, "facts", ["payer", "archived"], { skipNulls: true });

@@ -50,8 +50,8 @@ export type BillingTables = {
     archived: number | null;
   };
 
-  /** `premises` is a hash of the account and of what its archived facts were judged by. */
-  fact_archives: { payer: string; summary: Json<Archive>; premises: string };
+  /** `inputs_hash` is a hash of the account and of what its archived facts were judged by. */
+  fact_archives: { payer: string; summary: Json<Archive>; inputs_hash: string };
 
   /** What each running subscription bills per month, as of its last settle. The sum is the MRR. */
   subscription_revenue: {

@@ -103,7 +103,7 @@ test("an override has ended once its time is up, whether or not the timer has ru
       { expires_at: NOW + 8 * DAY },
     ],
   });
-  expect(await countOverrides(db.read, NOW)).toEqual({ active: 2, expiring: 1, stranded: 0, ended: 2 });
+  expect(await countOverrides(db.read, NOW)).toEqual({ active: 2, expiring: 1, orphaned: 0, ended: 2 });
 });
 
 test("the timeline's pages skip and repeat nothing, even when many entries share a timestamp", async () => {

@@ -66,8 +66,8 @@ test("renaming a plan and a feature that have overrides is warned of first, and 
     expect(await page(path)).toMatch(/No effect.*The plan "team" was renamed or removed/);
   for (const path of ["/plans", "/overrides"]) expect(await page(path)).toMatch(loss);
   expect(detailsOf(await runDoctorOnServices(services))).toEqual([expect.stringMatching(/left 2 overrides/)]);
-  const stranded = await page("/overrides?view=stranded");
-  expect([/ ada .*Revoke/.test(stranded), / cy |Extend/.test(stranded)]).toEqual([true, false]);
+  const orphaned = await page("/overrides?view=orphaned");
+  expect([/ ada .*Revoke/.test(orphaned), / cy |Extend/.test(orphaned)]).toEqual([true, false]);
 
   const headers = { authorization: `Bearer ${TEST_API_KEY}` };
   const { data } = (await install.server.inject({ url: "/v1/overrides", headers })).json();

@@ -5,7 +5,7 @@ import { settle } from "~/billing/settle/settle";
 import {
   type CatalogImpact,
   listLosses,
-  noteStrandedOverrides,
+  noteOrphanedOverrides,
   type ShownLosses,
   TOLERATED_GROWTH,
 } from "~/model/access-change";
@@ -92,8 +92,8 @@ export async function adoptCatalog(
   }, "exclusive");
   if (!isCommitted) return adoptCatalog(services, options);
   switchConfig(services, offer.config, review);
-  if (review.decision.action === "adopt" && review.decision.impact.stranded)
-    services.log.warn(`A change to the plans is in force.${noteStrandedOverrides(review.decision.impact)}`);
+  if (review.decision.action === "adopt" && review.decision.impact.orphaned)
+    services.log.warn(`A change to the plans is in force.${noteOrphanedOverrides(review.decision.impact)}`);
   return OUTCOMES[review.decision.action];
 }
 

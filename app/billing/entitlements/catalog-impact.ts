@@ -3,7 +3,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { FIRST_TARGET, listTargetsAfter } from "~/billing/accounts/targets";
 import { listKnownPrices } from "~/billing/facts/store";
-import { countStrandedOverrides } from "~/billing/overrides/effects";
+import { countOrphanedOverrides } from "~/billing/overrides/effects";
 import { loadAndPlan } from "~/billing/settle/settle";
 import { type CatalogImpact, directionOf, extraFeatures, listLimitChanges } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
@@ -44,8 +44,8 @@ export async function computeCatalogImpact(
     });
   }
   if (isSameCatalog(active, catalog)) return impact;
-  const stranded = await countStrandedOverrides(db, catalog, now, active);
-  if (stranded.length > 0) impact.stranded = stranded;
+  const orphaned = await countOrphanedOverrides(db, catalog, now, active);
+  if (orphaned.length > 0) impact.orphaned = orphaned;
 
   // An account that shares or exchanges a payer is also planned with the other account's batch.
   const counted = new Set<string>();

@@ -8,7 +8,7 @@ import { upsertAll } from "~db/insert";
 import { fromJson, toJson } from "~db/json";
 import { tryLockName } from "~db/locks";
 
-export type StoredArchive = { summary: Archive; premises: string };
+export type StoredArchive = { summary: Archive; inputsHash: string };
 
 /** `archive` is null if the payer no longer has one. */
 export type ArchiveChange = { payer: string; archive: StoredArchive | null; added: Fact[]; removed: Fact[] };
@@ -18,7 +18,10 @@ export async function loadArchives(db: Sql, payers: string[]): Promise<Map<strin
     db.selectFrom("fact_archives").selectAll().where("payer", "in", chunk).execute(),
   );
   return new Map(
-    rows.map(({ payer, summary, premises }) => [payer, { summary: fromJson(summary), premises }]),
+    rows.map(({ payer, summary, inputs_hash }) => [
+      payer,
+      { summary: fromJson(summary), inputsHash: inputs_hash },
+    ]),
   );
 }
 
@@ -43,8 +46,8 @@ export async function commitArchives(tx: Sql, changes: ArchiveChange[]): Promise
     await markFacts(tx, removed, null);
     if (!archive) await tx.deleteFrom("fact_archives").where("payer", "=", payer).execute();
     else {
-      const row = { payer, summary: toJson(archive.summary), premises: archive.premises };
-      await upsertAll(tx, "fact_archives", [row], { key: ["payer"], set: ["summary", "premises"] });
+      const row = { payer, summary: toJson(archive.summary), inputs_hash: archive.inputsHash };
+      await upsertAll(tx, "fact_archives", [row], { key: ["payer"], set: ["summary", "inputs_hash"] });
     }
   }
 }

@@ -1,5 +1,5 @@
 // Finds the overrides that have not ended, but do nothing.
-import type { StrandedOverrides } from "~/model/access-change";
+import type { OrphanedOverrides } from "~/model/access-change";
 import type { Catalog } from "~/model/catalog";
 import { distinct, indexBy } from "~/model/collections";
 import { explainNoEffect, findRemovedTarget } from "~/model/override-effect";
@@ -36,12 +36,12 @@ export async function withEffects(db: Sql, rows: OverrideRecord[], now: number) 
  * Counts the overrides that have not ended, for each plan or feature that `catalog` lacks. With `inForce`, it
  * counts only those that a change from there to `catalog` would leave so.
  */
-export async function countStrandedOverrides(
+export async function countOrphanedOverrides(
   db: Sql,
   catalog: Catalog,
   now: number,
   inForce?: Catalog,
-): Promise<StrandedOverrides> {
+): Promise<OrphanedOverrides> {
   const groups = await buildOverrideQuery(db, { state: "active" }, now)
     .select(({ fn }) => ["plan", "feature", fn.countAll().as("count")])
     .groupBy(["plan", "feature"])

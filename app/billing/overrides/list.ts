@@ -3,26 +3,26 @@ import { DAY } from "~/model/time";
 import { findActiveCatalog } from "~/platform/install/catalogs";
 import type { Sql } from "~db/database";
 import { countOfQuery, mapPage, type PageRequest, pageOfQuery } from "~db/paging";
-import { type AssessedOverride, countStrandedOverrides, withEffects } from "./effects";
+import { type AssessedOverride, countOrphanedOverrides, withEffects } from "./effects";
 import { buildOverrideQuery, type OverrideFilter, stateOfOverride } from "./state";
 
-export const OVERRIDE_LISTS = ["active", "expiring", "stranded", "ended"] as const;
+export const OVERRIDE_LISTS = ["active", "expiring", "orphaned", "ended"] as const;
 type OverrideList = (typeof OVERRIDE_LISTS)[number];
 
 const EXPIRING_WITHIN_MS = 7 * DAY;
 const MAX_OVERRIDES_PER_ACCOUNT = 100;
 
 /** The overrides whose plan or feature the plans in force no longer have. */
-export async function loadStrandedOverrides(db: Sql, now: number) {
+export async function loadOrphanedOverrides(db: Sql, now: number) {
   const active = await findActiveCatalog(db);
-  return active ? countStrandedOverrides(db, active.catalog, now) : [];
+  return active ? countOrphanedOverrides(db, active.catalog, now) : [];
 }
 
-/** The expiring and stranded lists are subsets of the active list. */
+/** The expiring and orphaned lists are subsets of the active list. */
 async function filterOf(db: Sql, list: OverrideList, now: number): Promise<OverrideFilter> {
   if (list === "expiring") return { state: "active", endsBy: now + EXPIRING_WITHIN_MS };
-  return list === "stranded"
-    ? { state: "active", targets: await loadStrandedOverrides(db, now) }
+  return list === "orphaned"
+    ? { state: "active", targets: await loadOrphanedOverrides(db, now) }
     : { state: list };
 }
 
@@ -61,7 +61,7 @@ export async function countOverrides(db: Sql, now: number): Promise<Record<Overr
   return {
     active: await countOf("active"),
     expiring: await countOf("expiring"),
-    stranded: await countOf("stranded"),
+    orphaned: await countOf("orphaned"),
     ended: await countOf("ended"),
   };
 }

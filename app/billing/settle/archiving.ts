@@ -9,7 +9,7 @@ import {
   extendArchive,
   fitsArchive,
   hasManySales,
-  listArchivePremises,
+  listArchiveInputs,
   needsAllCheckouts,
 } from "~/model/archive";
 import type { Billing } from "~/model/billing";
@@ -39,9 +39,9 @@ const DATED_BY_HISTORY: FindingKind[] = ["double_billed", "unknown_price"];
 
 export const isRoutine = ({ cause }: SettleRequest) => ROUTINE_CAUSES.includes(cause.kind);
 
-function hashPremises(summary: Archive, { account }: StoredLink, billing: Billing, catalog: Catalog): string {
-  const premises = toJson([account, ...listArchivePremises(summary, billing, catalog)]);
-  return createHash("sha256").update(premises).digest("base64url");
+function hashInputs(summary: Archive, { account }: StoredLink, billing: Billing, catalog: Catalog): string {
+  const inputs = toJson([account, ...listArchiveInputs(summary, billing, catalog)]);
+  return createHash("sha256").update(inputs).digest("base64url");
 }
 
 const listPartial = (histories: LongHistory[]) =>
@@ -87,7 +87,7 @@ export async function listNeededArchives(
       !changes.some((change) => change.payer === payer) &&
       !transferring.includes(link.account) &&
       stored.summary.passesEndedAt <= now &&
-      stored.premises === hashPremises(stored.summary, link, billing, catalog) &&
+      stored.inputsHash === hashInputs(stored.summary, link, billing, catalog) &&
       facts.every((fact) => fitsArchive(fact, stored.summary));
     if (!isValid || (await refersToArchived(db, facts))) needed.push(payer);
   }
@@ -129,7 +129,7 @@ export function planArchives(
     const context = { catalog, now, link, limits, lots: new Set(lots.map(({ key }) => key)) };
     const { facts, archive: summary } = extendArchive(earlier, billing, context);
     const archive =
-      summary === EMPTY_ARCHIVE ? null : { summary, premises: hashPremises(summary, link, billing, catalog) };
+      summary === EMPTY_ARCHIVE ? null : { summary, inputsHash: hashInputs(summary, link, billing, catalog) };
     const [before, after] = [new Set(archivedFacts), new Set(facts)];
     const added = facts.filter((fact) => !before.has(fact));
     const removed = [...before].filter((fact) => !after.has(fact));

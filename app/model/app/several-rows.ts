@@ -18,9 +18,9 @@ export function withoutAccess<Row extends AccessRow>(row: Row, catalog: Catalog)
 }
 
 /** The best row comes first. A current row with an unknown plan may give more than any other. */
-const STANDINGS = ["unknown", "current", "addons_only", "expired", "unknown_ended", "free"] as const;
+const ROW_STATES = ["unknown", "current", "addons_only", "expired", "unknown_ended", "free"] as const;
 
-function standingOf(row: AccessRow, catalog: Catalog, now: number): (typeof STANDINGS)[number] {
+function rowStateOf(row: AccessRow, catalog: Catalog, now: number): (typeof ROW_STATES)[number] {
   const expired = (row.fields.periodEnd ?? Infinity) <= now;
   const cell = planCellOf(row);
   if (cell) return cell.ended || expired ? "unknown_ended" : "unknown";
@@ -32,9 +32,9 @@ function standingOf(row: AccessRow, catalog: Catalog, now: number): (typeof STAN
 /** The result is the row that gives the most access. It does not depend on the order of the rows. */
 export function mergeRows<Row extends AccessRow>(a: Row, b: Row, catalog: Catalog, now: number): Row {
   const order = (row: Row) => {
-    const standing = standingOf(row, catalog, now);
-    const rank = standing === "current" && row.plan !== null ? rankOf(catalog, row.plan) : 0;
-    return [-STANDINGS.indexOf(standing), rank, row.fields.periodEnd ?? Number.MAX_SAFE_INTEGER];
+    const state = rowStateOf(row, catalog, now);
+    const rank = state === "current" && row.plan !== null ? rankOf(catalog, row.plan) : 0;
+    return [-ROW_STATES.indexOf(state), rank, row.fields.periodEnd ?? Number.MAX_SAFE_INTEGER];
   };
   const orderOfB = order(b);
   const lead = order(a)
@@ -44,11 +44,11 @@ export function mergeRows<Row extends AccessRow>(a: Row, b: Row, catalog: Catalo
   const [best, other] = (lead ?? (a.email === emails[0] ? 1 : -1)) > 0 ? [a, b] : [b, a];
 
   const fields: AppFields = { ...best.fields };
-  const gives = (row: Row) => ["current", "addons_only"].includes(standingOf(row, catalog, now));
+  const gives = (row: Row) => ["current", "addons_only"].includes(rowStateOf(row, catalog, now));
   if (fields.addons && other.fields.addons && gives(other))
     fields.addons = distinct([...fields.addons, ...other.fields.addons]).sort();
   // Two current subscriptions to one plan may or may not add up in the app.
-  const isSecond = other.plan === best.plan && standingOf(other, catalog, now) === "current";
+  const isSecond = other.plan === best.plan && rowStateOf(other, catalog, now) === "current";
   if (isSecond && (other.fields.quantity !== fields.quantity || other.fields.periodEnd !== fields.periodEnd))
     delete fields.quantity;
   for (const [name, count] of Object.entries(other.fields.used ?? {}))

@@ -56,10 +56,10 @@ export const nameBlockedFeatures = (overrides: OverrideView[]) =>
 export function summarizeAccess(context: AccessContext): AccessSummary {
   const { access, billing, catalog, overrides, payment } = context;
   const blockedFeatures = nameBlockedFeatures(overrides);
-  const isStranded = overrides.some(
+  const isOrphaned = overrides.some(
     ({ active, noEffect }) => active && (noEffect === "plan_removed" || noEffect === "feature_removed"),
   );
-  const stranded = isStranded
+  const orphaned = isOrphaned
     ? " An override does nothing, because what it names was renamed or removed."
     : "";
   const pending = access.pendingPlan
@@ -68,13 +68,13 @@ export function summarizeAccess(context: AccessContext): AccessSummary {
   const blocked = blockedFeatures && ` Staff have blocked ${blockedFeatures}.`;
   const isHealthy =
     !blocked &&
-    !isStranded &&
+    !isOrphaned &&
     (access.status === "active" || access.status === "trialing") &&
     ["paid", "subscribed", "trial"].includes(payment.is);
   const bare = access.plan === catalog.defaultPlan.key && describeBarePayments(billing);
   return {
     tone: isHealthy ? "good" : "neutral",
-    text: describeStatus(context) + blocked + stranded + pending + (bare ? ` ${bare}` : ""),
+    text: describeStatus(context) + blocked + orphaned + pending + (bare ? ` ${bare}` : ""),
   };
 }
 

@@ -5,7 +5,7 @@ import { listBarePayments } from "~/model/bare-payments";
 import { amountPaid, type Billing, isPaid, type PaidInvoice, planForItem } from "~/model/billing";
 import { distinct, sum } from "~/model/collections";
 import type { CustomerCharge, Fact, Line, Subscription } from "~/model/facts";
-import { invoicesOf, isUpdate, opensPeriod, standingInvoice } from "~/model/invoices";
+import { effectiveInvoice, invoicesOf, isUpdate, opensPeriod } from "~/model/invoices";
 import { listUnusedLines } from "~/model/problems/unused-payment";
 import { purchaseOfCheckout, purchasesIn } from "~/model/purchases";
 import { amountRefunded, isOpenOrLost, reversalOfInvoice } from "~/model/reversals";
@@ -99,7 +99,7 @@ function listPaidChanges({ from, last }: StatementContext, billing: Billing, sub
     .flatMap((original): PaidChange[] => {
       if (original.waived && opensPeriod(original, subscription))
         return [{ at: original.createdAt, isPaid: false }];
-      const invoice = standingInvoice(billing, original);
+      const invoice = effectiveInvoice(billing, original);
       if (!isPaid(invoice)) return [];
       if (amountPaid(invoice) > 0) return [{ at: invoice.paidAt, isPaid: true }];
       // A downgrade's credit can leave nothing due, although the plan is not free.
@@ -129,7 +129,7 @@ function listInvoicePayments(context: StatementContext, billing: Billing): Month
       const credited = sum(notes.map(({ withoutRefund }) => withoutRefund));
       const subscription =
         invoice.subscription ??
-        billing.invoices.find((other) => other !== invoice && standingInvoice(billing, other) === invoice)
+        billing.invoices.find((other) => other !== invoice && effectiveInvoice(billing, other) === invoice)
           ?.subscription ??
         null;
       return {

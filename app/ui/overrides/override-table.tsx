@@ -14,7 +14,7 @@ import { actorName } from "~/ui/labels";
 import { usePlanName } from "~/ui/shell/root-data";
 import { CategoryBadge } from "./category";
 import { DaysInput } from "./days-input";
-import { isStranded, NoEffectBadge } from "./no-effect";
+import { isOrphaned, NoEffectBadge } from "./no-effect";
 import { TicketLink } from "./override-summary";
 
 type Row = OverrideView & { email?: string | null };
@@ -78,7 +78,7 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
       cell: (row) =>
         row.active && (
           <div className="flex justify-end gap-1.5 max-sm:flex-col">
-            {!isStranded(row.noEffect) && <ExtendOverrideDialog {...row} />}
+            {!isOrphaned(row.noEffect) && <ExtendOverrideDialog {...row} />}
             <RevokeDialog row={row} what={targetLabel(row)} />
           </div>
         ),

@@ -1,7 +1,7 @@
 import { listKnownPrices } from "~/billing/facts/store";
 import { countSubscribersByPrice } from "~/billing/facts/subscribers";
 import { countWaitingByPrice } from "~/billing/findings/unknown-prices";
-import { countStrandedOverrides } from "~/billing/overrides/effects";
+import { countOrphanedOverrides } from "~/billing/overrides/effects";
 import { type Catalog, type Plan, planByKey, planForPrice, planInFile } from "~/model/catalog";
 import { compareText, distinct, groupBy, indexBy } from "~/model/collections";
 import type { Price } from "~/model/facts";
@@ -76,7 +76,7 @@ export async function loadPlans(services: Services) {
     hasPrices: known.size > 0,
     policy: catalog.policy,
     link: catalog.link,
-    stranded: await countStrandedOverrides(db, catalog, services.clock.now()),
+    orphaned: await countOrphanedOverrides(db, catalog, services.clock.now()),
     held: held && { impact: held.impact, isFromFile: held.isFromFile },
     differences: held?.isFromFile ? [] : differences,
   };

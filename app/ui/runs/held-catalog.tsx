@@ -4,7 +4,7 @@ import {
   catalogMustWait,
   describeHeldCatalog,
   listLosses,
-  noteStrandedOverrides,
+  noteOrphanedOverrides,
   noteUnlistedLosses,
 } from "~/model/access-change";
 import { formatCount } from "~/model/text";
@@ -16,7 +16,7 @@ import { ExportLinks } from "~/ui/kit/export-links";
 import { ActionButton } from "~/ui/kit/forms";
 import { Notice, Warning } from "~/ui/kit/notice";
 import { Time } from "~/ui/kit/time";
-import { WouldStrandWarning } from "~/ui/overrides/no-effect";
+import { WouldOrphanWarning } from "~/ui/overrides/no-effect";
 import { ChangeTable, type ChangeTableRow } from "./change-table";
 
 type CatalogProps = {
@@ -48,7 +48,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
         danger
         opener={opener}
         title={title}
-        about={`${describeHeldCatalog(impact)}.${noteStrandedOverrides(impact)}${impact.differences?.length === 0 ? "" : " Every account is then updated."}${noteUnlistedLosses(impact)}`}
+        about={`${describeHeldCatalog(impact)}.${noteOrphanedOverrides(impact)}${impact.differences?.length === 0 ? "" : " Every account is then updated."}${noteUnlistedLosses(impact)}`}
         submit="Release"
         values={{
           intent: "releaseCatalog",
@@ -71,7 +71,7 @@ export function HeldCatalogSection({ seq, heldAt, isFromFile, impact, changes }:
           ? aboutOwnFile
           : "It is not the one in this server's config file, so another process started with it. Discard it, unless you mean to use it."}
       </Notice>
-      <WouldStrandWarning stranded={impact.stranded} />
+      <WouldOrphanWarning orphaned={impact.orphaned} />
       {impact.wasSaved && <HeldFileChanges {...impact} />}
       {affected > 0 && (
         <Card
@@ -140,7 +140,7 @@ export function CatalogPreview({ impact }: { impact: CatalogImpact }) {
         (impact.wasReplaced || impact.wasSaved) &&
         `${describeHeldCatalog(impact)}. `}
       {catalogMustWait(impact) && "That would be held for an admin's review."}
-      {noteStrandedOverrides(impact)}
+      {noteOrphanedOverrides(impact)}
     </Notice>
   );
 }

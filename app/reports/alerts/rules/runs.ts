@@ -1,4 +1,4 @@
-import { describeHeldCatalog, noteStrandedOverrides } from "~/model/access-change";
+import { describeHeldCatalog, noteOrphanedOverrides } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { MINUTE, SECOND } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
@@ -52,7 +52,7 @@ export const detectHeldChanges: AlertRule = async (services) => {
   const incidents = await detectHeldAccounts(services);
   if (!catalog) return incidents;
   const title = `${describeHeldCatalog(catalog.impact)}, so it is held for an admin's review`;
-  const lines = [`It does not apply until an admin releases it.${noteStrandedOverrides(catalog.impact)}`];
+  const lines = [`It does not apply until an admin releases it.${noteOrphanedOverrides(catalog.impact)}`];
   return [...incidents, { ...HELD_NOTICE, about: "catalog", title, lines, grewAt: catalog.heldAt }];
 };
 
