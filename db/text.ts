@@ -1,4 +1,5 @@
-import { sql } from "kysely";
+import { type RawBuilder, sql } from "kysely";
+import { distinct } from "~/model/collections";
 import { searchKey } from "~/model/text";
 import type { Sql } from "./database";
 import { HAS_TRIGRAM_INDEXES, INDEXED_TEXTS } from "./postgres/trigrams";
@@ -6,7 +7,7 @@ import { type Searched, selectCandidates } from "./sqlite/trigrams";
 
 /** Whether a column stored as a `searchKey` contains the text, ignoring case. */
 export function keyContains(column: string, text: string) {
-  return sql<boolean>`${sql.ref(column)} like ${patternFor(text)} escape '!'`;
+  return likeAnyKey(sql.ref(column), text);
 }
 
 /**
@@ -15,21 +16,21 @@ export function keyContains(column: string, text: string) {
  */
 export function contains({ engine }: Sql, column: string, text: string) {
   if (engine.name === "sqlite") return keyContains(column, text);
-  return sql<boolean>`lower(${sql.ref(column)}) like ${patternFor(text)} escape '!'`;
+  return likeAnyKey(sql`lower(${sql.ref(column)})`, text);
 }
 
 /** A condition that a trigram index serves. Every row that contains the text meets it, and others may. */
 export async function buildIndexCondition(db: Sql, searched: Searched, text: string) {
   const always = sql<boolean>`true`;
   if (db.engine.name === "sqlite") {
-    const ids = await selectCandidates(db, searched, searchKey(text));
+    const ids = await selectCandidates(db, searched, listSearchKeys(text));
     return ids
       ? sql<boolean>`${sql.ref(searched === "accounts" ? "accounts.id" : "facts.payer")} in ${ids}`
       : always;
   }
   // pg_trgm ignores all but letters and digits, and reading its whole index is slower than scanning the table.
   if (!/[\p{L}\p{N}]{3}/u.test(text)) return always;
-  return sql<boolean>`${sql.raw(INDEXED_TEXTS[searched])} like ${patternFor(text)} escape '!'`;
+  return likeAnyKey(sql.raw(INDEXED_TEXTS[searched]), text);
 }
 
 export async function hasSearchIndex(db: Sql): Promise<boolean> {
@@ -42,4 +43,16 @@ export const lowerAscii = (text: string) => text.replace(/[A-Z]/g, (letter) => l
 
 const escapeForLike = (text: string) => text.replaceAll(/[!%_]/g, "!$&");
 
-const patternFor = (text: string) => `%${escapeForLike(searchKey(text))}%`;
+/**
+ * The ways in which a stored text may spell this part of it. Most texts have one. A capital sigma has two small
+ * forms, by whether it ends a word, and an id keeps its capitals that are not ASCII.
+ */
+export function listSearchKeys(text: string): string[] {
+  const key = searchKey(text);
+  return distinct([key, key.replace(/ς$/, "σ"), lowerAscii(text)]);
+}
+
+function likeAnyKey(value: RawBuilder<unknown>, text: string) {
+  const tests = listSearchKeys(text).map((key) => sql`${value} like ${`%${escapeForLike(key)}%`} escape '!'`);
+  return sql<boolean>`(${sql.join(tests, sql` or `)})`;
+}

@@ -5,6 +5,7 @@ import { distinct, indexBy } from "~/model/collections";
 import { searchKey } from "~/model/text";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
+import { listSearchKeys } from "~db/text";
 import type { MatchReason } from "./match-reasons";
 
 /** `value` is what matched, if the result's email and id do not show it. */
@@ -25,9 +26,9 @@ export async function explainTextMatches(db: Sql, people: PersonView[], text: st
   );
   const [accounts, facts] = [indexBy(accountRows, ({ id }) => id), indexBy(factRows, ({ id }) => id)];
 
-  const key = searchKey(text);
+  const [key, keys] = [searchKey(text), listSearchKeys(text)];
   const isSame = (value: string) => searchKey(value) === key;
-  const hasPart = (value: string) => searchKey(value).includes(key);
+  const hasPart = (value: string) => keys.some((each) => searchKey(value).includes(each));
   return people.map((person) => {
     const account = accounts.get(person.account ?? "");
     const inStripe = payersOf(person).map((payer) => facts.get(payer)?.search_text?.split("\n") ?? []);

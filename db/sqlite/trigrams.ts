@@ -37,19 +37,26 @@ async function countPending(db: Sql, searched: Searched): Promise<number> {
   return rows[0]?.count ?? 0;
 }
 
-/** Selects ids that include every row with `key` in its text. Null if the index is too far behind to help. */
-export async function selectCandidates(db: Sql, searched: Searched, key: string) {
+/** Selects ids that include every row with a key in its text. Null if the index is too far behind to help. */
+export async function selectCandidates(db: Sql, searched: Searched, keys: string[]) {
   if ((await countPending(db, searched)) > MAX_PENDING_SEARCHED) return null;
-  const { texts, index, terms, pending } = tablesOf(searched);
+  const { texts, pending } = tablesOf(searched);
+  const matches = sql.join(
+    keys.map((key) => selectIndexed(searched, key)),
+    sql` union all `,
+  );
+  return sql`(select id from ${texts} where seq in (${matches}) union all select id from ${pending})`;
+}
+
+function selectIndexed(searched: Searched, key: string) {
+  const { index, terms } = tablesOf(searched);
   const letters = [...key];
   const trigrams = new Set(letters.slice(2).map((_, start) => letters.slice(start, start + 3).join("")));
   const query = [...trigrams].map((trigram) => `"${trigram.replaceAll('"', '""')}"`).join(" ");
   // FTS5 matches nothing shorter than a trigram, so a shorter key is found as the start of one.
-  const matches =
-    trigrams.size > 0
-      ? sql`select rowid from ${index} where ${index} match ${query}`
-      : sql`select doc from ${terms} where term >= ${key} and term <= ${`${key}\u{10ffff}\u{10ffff}`}`;
-  return sql`(select id from ${texts} where seq in (${matches}) union all select id from ${pending})`;
+  return trigrams.size > 0
+    ? sql`select rowid from ${index} where ${index} match ${query}`
+    : sql`select doc from ${terms} where term >= ${key} and term <= ${`${key}\u{10ffff}\u{10ffff}`}`;
 }
 
 async function reindex(tx: Sql, searched: Searched, ids: RawBuilder<unknown>): Promise<void> {

@@ -5,6 +5,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { erasePerson } from "~/admin/privacy/erase";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { searchKey } from "~/model/text";
+import { searchRecords } from "~/reports/search";
 import { findBySubstring } from "~/reports/search-substring";
 import { findIdSpellings } from "~db/id-spellings";
 import { insertAll } from "~db/insert";
@@ -112,6 +113,16 @@ test("a search finds exactly the rows that contain its text, before and after th
   await expectExactResults(["ÉMILE", "李"]);
   await indexAll(db);
   await expectExactResults(TEXTS);
+
+  // A sigma that ends the text need not end the word, and an id keeps its capitals.
+  expect((await searchRecords(db.read, "ΟΔΥΣ")).people).toMatchObject([
+    { account: "User_2101" },
+    { payer: "cus_2101", match: { reason: "stripe_name" } },
+  ]);
+  await db.write((tx) => insertAll(tx, "accounts", [{ id: "org/Ørsted-Жук", created_at: 0 }]));
+  await indexAll(db);
+  for (const text of ["Ørsted", "ØRS", "Жу"])
+    expect((await findBySubstring(db.read, text, "")).accounts, text).toEqual(["org/Ørsted-Жук"]);
 
   accounts.at(-1).name_key = "quentin";
   facts.at(-1).search_text = "\nquentin";
