@@ -7,8 +7,10 @@ import { dismissFinding } from "~/billing/findings/set-aside";
 import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
 import { verifyAuditCommand } from "~/cli/audit";
 import { DAY, HOUR, MINUTE } from "~/model/time";
+import { sortKeys } from "~/platform/audit/chain";
 import { readAuditTrail } from "~/platform/audit/trail";
 import { auditConfig } from "~/platform/install/config-changes";
+import { sha256Hex } from "~/platform/tokens";
 import { reopenFinding } from "~/reconcile/fix/reopen";
 import { requestRun } from "~/reconcile/runs/runs";
 import { queueDueRun } from "~/reconcile/runs/schedule";
@@ -374,6 +376,11 @@ test("a statement never changes, and verifies offline only as it was issued", as
     expect(await verify(Buffer.from(`\uFEFF${reordered.replaceAll("\n", "\r\n")}`, encoding))).toContain(
       `Signed off by ${FINANCE.actor}`,
     );
+
+  // A long list is hashed in parts.
+  const rows = Array.from({ length: 1001 }, (_, n) => ({ z: n, a: ["é", null] }));
+  const body = { rows, none: [], absent: undefined, 10: { b: 1, a: 2 }, 9: null };
+  expect(hashStatement(body)).toBe(sha256Hex(JSON.stringify(body, sortKeys)));
 
   const edited = { ...signed, rollForward: { ...signed.rollForward, closing: 2 } };
   for (const [content, message, trail] of [

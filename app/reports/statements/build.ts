@@ -38,6 +38,8 @@ export async function buildStatementContents(
 
   const billing = await loadMonthBilling(context);
   const { rollForward, access } = await loadAccessHistory(context, billing);
+  // The exceptions need the memory.
+  for (const used of [billing.paidChanges, billing.predating]) used.clear();
   const { exceptions, withheld } = isWatched
     ? await listExceptions(context)
     : { exceptions: [], withheld: [] };
@@ -49,7 +51,7 @@ export async function buildStatementContents(
     watchedFrom: isWatched ? toIso(Math.max(installedAt, period.from)) : null,
     checks: isWatched ? await loadChecks(context, services.config.reconcile) : null,
     rollForward,
-    payments: await splitPayments(context, billing.payments, { access, withheld }),
+    payments: await splitPayments(context, billing, { access, withheld }),
     leaks: isWatched ? await loadLeakFigures(context) : null,
     exceptions,
     overrides: await listOverrides(context),

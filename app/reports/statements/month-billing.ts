@@ -11,6 +11,7 @@ import { purchaseOfCheckout, purchasesIn } from "~/model/purchases";
 import { amountRefunded, isOpenOrLost, reversalOfInvoice } from "~/model/reversals";
 import { fromJson } from "~db/json";
 import type { StatementContext } from "./context";
+import { PackedList } from "./packed-list";
 
 const PAYERS_PER_BATCH = 100;
 
@@ -30,20 +31,30 @@ export type MonthPayment = {
   purpose: "plan" | "arrears" | "after_end" | "no_invoice" | "ignored_price" | "unknown_price";
 };
 
-/** From `at`, a subscription or purchase was paid for with money, or was not. */
-type PaidChange = { at: number; isPaid: boolean };
+/**
+ * The times at which a subscription or purchase began to be paid for with money, then ceased to be, and so on.
+ * Every new subscription has these, so they are plain numbers.
+ */
+type PaidChanges = number[];
 
 export type MonthBilling = {
-  payments: MonthPayment[];
+  payments: PackedList<MonthPayment>;
+  /** The ids of the payments that were not for a subscription. */
+  purchases: Set<string>;
   /** Has only the subscriptions and purchases that were not paid for throughout the month. */
-  paidChanges: Map<string, PaidChange[]>;
+  paidChanges: Map<string, PaidChanges>;
   /** In the month of the first run, the subscriptions and purchases that are older than the install. */
   predating: Set<string>;
 };
 
 export async function loadMonthBilling(context: StatementContext): Promise<MonthBilling> {
   const { db, from, last, installedAt, importedAt } = context;
-  const month: MonthBilling = { payments: [], paidChanges: new Map(), predating: new Set() };
+  const month: MonthBilling = {
+    payments: new PackedList(),
+    purchases: new Set(),
+    paidChanges: new Map(),
+    predating: new Set(),
+  };
   for (let after = ""; ; await new Promise(setImmediate)) {
     const query = db.selectFrom("facts").select("payer").distinct().where("payer", ">", after);
     const payers = distinct(
@@ -54,12 +65,10 @@ export async function loadMonthBilling(context: StatementContext): Promise<Month
 
     const loader = new BillingLoader(db);
     await loader.load(payers);
+    const payments: MonthPayment[] = [];
     const bare: CustomerCharge[] = [];
     for (const billing of payers.map((payer) => loader.of([payer]))) {
-      month.payments.push(
-        ...listInvoicePayments(context, billing),
-        ...listCheckoutPayments(context, billing),
-      );
+      payments.push(...listInvoicePayments(context, billing), ...listCheckoutPayments(context, billing));
       bare.push(
         ...listBarePayments(billing).filter(({ createdAt }) => createdAt >= from && createdAt <= last),
       );
@@ -88,7 +97,9 @@ export async function loadMonthBilling(context: StatementContext): Promise<Month
       new Map(),
     );
     const facts = reversals.map(({ body }) => fromJson(body));
-    month.payments.push(...bare.map((charge) => toBarePayment(charge, facts)));
+    payments.push(...bare.map((charge) => toBarePayment(charge, facts)));
+    month.payments.add(payments);
+    for (const { id, subscription } of payments) if (subscription === null) month.purchases.add(id);
   }
 }
 
@@ -96,7 +107,7 @@ export async function loadMonthBilling(context: StatementContext): Promise<Month
 function listPaidChanges({ from, last }: StatementContext, billing: Billing, subscription: Subscription) {
   const invoices = invoicesOf(billing, subscription);
   const changes = invoices
-    .flatMap((original): PaidChange[] => {
+    .flatMap((original): { at: number; isPaid: boolean }[] => {
       if (original.waived && opensPeriod(original, subscription))
         return [{ at: original.createdAt, isPaid: false }];
       const invoice = effectiveInvoice(billing, original);
@@ -113,7 +124,10 @@ function listPaidChanges({ from, last }: StatementContext, billing: Billing, sub
     !first || ((first.reason === "subscription_cycle" || isUpdate(first)) && changes[0]?.isPaid !== false);
   const opening = changes.findLast(({ at }) => at < from) ?? { at: 0, isPaid: hasEarlier };
   const inMonth = [opening, ...changes.filter(({ at }) => at >= from && at <= last)];
-  return inMonth.every((change) => change.isPaid) ? null : inMonth;
+  if (inMonth.every((change) => change.isPaid)) return null;
+  return inMonth
+    .filter((change, index) => change.isPaid !== (inMonth[index - 1]?.isPaid ?? false))
+    .map(({ at }) => at);
 }
 
 function listInvoicePayments(context: StatementContext, billing: Billing): MonthPayment[] {

@@ -93,7 +93,7 @@ function traceAccount(
     at,
     ...entitlement.grants.flatMap((grant) => [
       grant.from,
-      ...(billing.paidChanges.get(grant.source.id) ?? []).map((change) => change.at),
+      ...(billing.paidChanges.get(grant.source.id) ?? []),
     ]),
   ]);
   const firstPaid = distinct(times)
@@ -124,5 +124,5 @@ function isPaidAt(
 ): boolean {
   if ((kind !== "paid" && kind !== "grace") || from > time || (until !== null && until <= time)) return false;
   const changes = paidChanges.get(source.id);
-  return !changes || changes.findLast(({ at }) => at <= time)?.isPaid === true;
+  return !changes || changes.filter((at) => at <= time).length % 2 === 1;
 }
