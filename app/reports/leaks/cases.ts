@@ -11,7 +11,7 @@ import { DEFAULT_PAGE_SIZE, mapPage, type PageRequest, pageOfQuery } from "~db/p
 import type { Tables } from "~db/tables";
 import { measureSql, scopeSql } from "./measures";
 import { type LeakParams, loadLeakWindow, toLeakQuery } from "./queries";
-import { loadMedian, sumLeaks } from "./sums";
+import { loadMedian, sumLeaksInScope } from "./sums";
 
 export type LeakCase = ReturnType<typeof toLeakCase>;
 
@@ -60,7 +60,7 @@ export async function listLeakCases(services: Services, params: LeakParams, page
   const query = toLeakQuery(params, await loadLeakWindow(services, now));
   const { applies, value } = measureSql(query.measure, query);
   const rank = sql<number>`coalesce(${value}, -1)`;
-  let cases = db.selectFrom("leaks").where(applies).where(scopeSql(query));
+  let cases = db.selectFrom("leaks").where(scopeSql(query)).where(applies);
   if (lastSeq) cases = cases.where(sql<boolean>`(${rank}, seq) < (${Number(lastRank)}, ${Number(lastSeq)})`);
   // The subquery selects the page from an index before any full row is read.
   const largest = cases
@@ -105,7 +105,7 @@ async function loadFigures(db: Sql, query: LeakQuery) {
   const { measure } = query;
   const noGroup: { group: LeakGroup | null } = { group: null };
   if (isDuration(measure)) return [{ ...noGroup, ...(await loadMedian(db, query)) }];
-  const sums = await sumLeaks(db, Math.min(query.from, query.last), [[measure, measureSql(measure, query)]]);
+  const sums = await sumLeaksInScope(db, query);
   if (measure !== "rate" && measure !== "accrued") return [{ ...noGroup, ...sums.figure(measure, query) }];
 
   const only = query.group ?? (query.leak && GROUP_OF_LEAK[query.leak]);

@@ -7,6 +7,7 @@ import {
   type LeakQuery,
   type LeakScope,
   type LeakSumLine,
+  type Measure,
   periodUntil,
 } from "~/model/leaks/figures";
 import { GROUP_OF_LEAK } from "~/model/leaks/kinds";
@@ -89,6 +90,34 @@ export async function sumLeaks<Name extends string>(
     return { currency, kind, cause, figures };
   });
   return new LeakSums(lines.filter(({ figures }) => Object.keys(figures).length > 0));
+}
+
+/** One measure's figures, for the cases in the query's scope only. */
+export async function sumLeaksInScope(db: Sql, query: LeakQuery): Promise<LeakSums<Measure>> {
+  const { applies, value } = measureSql(query.measure, query);
+  const sumWhere = (currency: string | null) =>
+    db
+      .selectFrom("leaks")
+      .select(({ fn }) => [
+        "currency",
+        "kind",
+        "cause",
+        fn.sum<number | null>(value).as("value"),
+        fn.countAll<number>().as("count"),
+      ])
+      .where(scopeSql(query))
+      .where("currency", currency === null ? "is" : "=", currency)
+      .where(applies)
+      .groupBy(["currency", "kind", "cause"])
+      .execute();
+  // Asked for apart, each is one range of the index.
+  const rows = [...(await sumWhere(query.currency)), ...(await sumWhere(null))];
+  return new LeakSums(
+    rows.map(({ value, count, ...line }) => ({
+      ...line,
+      figures: { [query.measure]: { value: value ?? 0, count, unknown: line.currency === null ? count : 0 } },
+    })),
+  );
 }
 
 /** The monthly amounts of what is going on at `time`. */
