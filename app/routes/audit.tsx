@@ -1,7 +1,7 @@
 import { Link, useLoaderData } from "@remix-run/react";
 import { type ChainVerification, verifyChain } from "~/platform/audit/chain";
 import { SHORT_HASH_LENGTH } from "~/platform/audit/noted-hash";
-import { listAudit, readAuditTrail } from "~/platform/audit/trail";
+import { listAudit, MAX_AUTO_VERIFIED_ENTRIES, readAuditTrail } from "~/platform/audit/trail";
 import { formatNumber, pageTitleMeta } from "~/platform/format";
 import { auditFilterSchema, listAuditMatching } from "~/reports/list-filters";
 import { AUDIT_ACTION_LABELS, AuditTable } from "~/ui/audit/audit-table";
@@ -15,9 +15,6 @@ import { Notice } from "~/ui/kit/notice";
 import { PageLayout } from "~/ui/kit/page";
 import { parseFormFields } from "./shared/action.server";
 import { staffLoader } from "./shared/load.server";
-
-/** Verifying reads every entry, so a longer trail is verified only on request. */
-const MAX_AUTO_VERIFIED_ENTRIES = 10_000;
 
 export const meta = () => pageTitleMeta("Audit trail");
 

@@ -1,6 +1,8 @@
 import { expect, test } from "vitest";
 import { runDoctor, runDoctorOnServices } from "~/admin/doctor/doctor";
+import { checkAuditTrail } from "~/admin/doctor/install-checks";
 import { MINUTE } from "~/model/time";
+import { recordAudits } from "~/platform/audit/trail";
 import { openStripe } from "~/server/services";
 import { NEWER_EVENT_TYPES, REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
@@ -154,4 +156,23 @@ test("the page gives each check in plain words, with settings and ids only for e
   expect(plain).toMatch(/warnings? found\. 1 check could not be made\..*prices in Stripe do not match/);
   expect(plain).not.toMatch(/catalog|price_|acct_|ignorePrices|\/webhooks/i);
   expect(textOf({ body })).toContain("No plan lists price_unlisted");
+});
+
+test("the page says which part of a long audit trail it verified, and the command verifies all", async () => {
+  const { db } = (await createHarness()).services;
+  const add = (count) =>
+    db.write((tx) => recordAudits(tx, Array(count).fill({ at: 0, actor: "api", action: "account.checked" })));
+  const check = async (maxAuditEntries) => (await checkAuditTrail({ db: db.read, maxAuditEntries }))[0];
+  await add(3);
+  const last = await db.read.selectFrom("audit").selectAll().orderBy("seq", "desc").executeTakeFirst();
+  expect(await check(last.seq)).toMatchObject({ state: "ok" });
+
+  const forged = { ...last, seq: last.seq + 1, previous_hash: last.hash, hash: "f".repeat(64) };
+  await db.write((tx) => tx.insertInto("audit").values(forged).execute());
+  await add(2);
+  expect(await check(2)).toMatchObject({
+    state: "unknown",
+    detail: expect.stringContaining(`only entries ${forged.seq + 1} to ${forged.seq + 2} were verified`),
+  });
+  for (const limit of [3, undefined]) expect(await check(limit)).toMatchObject({ state: "problem" });
 });

@@ -9,6 +9,8 @@ export type DoctorContext = Pick<Services, "stripe" | "settings" | "config" | "w
   checkedClock?: Services["checkedClock"];
   /** The database's time, if `clock` may differ from it. */
   databaseNow?: number;
+  /** Verifies only this many of the audit trail's newest entries. */
+  maxAuditEntries?: number;
   catalog: Catalog;
   db: Sql | null;
 };

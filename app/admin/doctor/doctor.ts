@@ -1,3 +1,4 @@
+import { MAX_AUTO_VERIFIED_ENTRIES } from "~/platform/audit/trail";
 import type { Services } from "~/platform/services";
 import { isStripeFailure } from "~/stripe/failure";
 import { checkApp } from "./app-checks";
@@ -52,12 +53,13 @@ export async function runDoctor(context: DoctorContext): Promise<DoctorReport> {
   return { checks, reachedStripe };
 }
 
-/** Runs the same checks on a running PaidUp. */
+/** Runs the same checks on a running PaidUp, for a page. */
 export async function runDoctorOnServices(services: Services): Promise<DoctorReport> {
   const db = services.db.read;
   return runDoctor({
     ...services,
     db,
+    maxAuditEntries: MAX_AUTO_VERIFIED_ENTRIES,
     databaseNow: services.db.clock.now(),
     catalog: await services.catalog(db),
   });

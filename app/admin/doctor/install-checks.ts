@@ -4,7 +4,8 @@ import { describeCatalogLoss } from "~/model/access-change";
 import { formatCount } from "~/model/text";
 import { DAY, toIso } from "~/model/time";
 import { verifyChain } from "~/platform/audit/chain";
-import { readAuditTrail } from "~/platform/audit/trail";
+import { findEntryBeforeNewest, readAuditTrail } from "~/platform/audit/trail";
+import { formatNumber } from "~/platform/format";
 import { loadCatalogStatus } from "~/platform/install/catalogs";
 import { countHeldAccounts } from "~/reconcile/brake/brake";
 import { CAUSE_DETAILS } from "~/reconcile/diagnose/causes";
@@ -95,10 +96,18 @@ export async function checkCatalog(context: DoctorContext): Promise<DoctorCheck[
   ];
 }
 
-export async function checkAuditTrail({ db }: DoctorContext): Promise<DoctorCheck[]> {
+export async function checkAuditTrail({ db, maxAuditEntries }: DoctorContext): Promise<DoctorCheck[]> {
   if (!db) return [];
-  const { ok, problem } = createCheckBuilders("Audit trail");
-  const verification = await verifyChain(readAuditTrail(db));
+  const { ok, problem, unknown } = createCheckBuilders("Audit trail");
+  const after = maxAuditEntries ? await findEntryBeforeNewest(db, maxAuditEntries) : undefined;
+  const verification = await verifyChain(readAuditTrail(db, after?.seq), undefined, after);
+  if (verification.intact && after)
+    return [
+      unknown(
+        `The trail is long, so only entries ${formatNumber(after.seq + 1)} to ${formatNumber(verification.entries)} were verified. They are intact.`,
+        'To verify all of it, press "Verify now" on the Audit trail page, or run "paidup doctor".',
+      ),
+    ];
   if (verification.intact) return [ok(`It is intact. Entries: ${verification.entries}.`)];
   return [
     problem(

@@ -20,15 +20,26 @@ export type AuditEntry = z.infer<typeof auditEntrySchema>;
 /** Keys are sorted, so an export still verifies after a tool has reordered them. */
 export function hashAuditEntry(entry: Omit<AuditEntry, "hash">): string {
   const { seq, at, actor, action, account, subject, details, previousHash } = entry;
-  // A replacer is slow, so only the details pass through one.
-  const start = JSON.stringify([seq, at, actor, action, account, subject]).slice(0, -1);
-  return hash("sha256", `${start},${JSON.stringify(details, sortKeys)},${JSON.stringify(previousHash)}]`);
+  const fields = [seq, at, actor, action, account, subject, withSortedKeys(details), previousHash];
+  return hash("sha256", JSON.stringify(fields));
 }
+
+/** Gives the same JSON as the replacer, which is slower but needs no copy. */
+function withSortedKeys(value: unknown): unknown {
+  if (value === null || typeof value !== "object") return value;
+  if (Array.isArray(value)) return value.map(withSortedKeys);
+  const entries = Object.entries(value).sort(byKey);
+  return entries.length === 0
+    ? value
+    : Object.fromEntries(entries.map(([key, inner]) => [key, withSortedKeys(inner)]));
+}
+
+const byKey = ([a]: [string, unknown], [b]: [string, unknown]) => (a < b ? -1 : 1);
 
 /** A replacer for `JSON.stringify`. */
 export function sortKeys(_key: string, value: unknown): unknown {
   if (value === null || typeof value !== "object" || Array.isArray(value)) return value;
-  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
+  return Object.fromEntries(Object.entries(value).sort(byKey));
 }
 
 export type ChainVerification =
@@ -42,15 +53,16 @@ export type ChainVerification =
 
 /**
  * Verifies the whole trail, oldest entry first. Given `head`, a hash saved earlier or its start, it also
- * proves that no entry up to it was removed or rewritten.
+ * proves that no entry up to it was removed or rewritten. Given `after`, it verifies only what follows that entry.
  */
 export async function verifyChain(
   entries: AsyncIterable<AuditEntry>,
   head = FIRST_PREVIOUS_HASH,
+  after = { seq: 0, hash: FIRST_PREVIOUS_HASH },
 ): Promise<ChainVerification> {
-  let count = 0;
-  let previousHash = FIRST_PREVIOUS_HASH;
-  let headSeen = previousHash.startsWith(head);
+  let count = after.seq;
+  let previousHash = after.hash;
+  let headSeen = FIRST_PREVIOUS_HASH.startsWith(head);
 
   for await (const entry of entries) {
     count += 1;

@@ -1,5 +1,4 @@
 import type { Selectable } from "kysely";
-import { toIso } from "~/model/time";
 import type { Services } from "~/platform/services";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -10,6 +9,8 @@ import type { Tables } from "~db/tables";
 import { type AuditEntry, FIRST_PREVIOUS_HASH, hashAuditEntry } from "./chain";
 
 const ENTRIES_PER_READ = 1000;
+/** Verifying hashes every entry, so a page verifies more than this only on request. */
+export const MAX_AUTO_VERIFIED_ENTRIES = 5000;
 
 export type AuditAction =
   | "override.granted"
@@ -157,9 +158,22 @@ export async function listAuditBySubjects(db: Sql, subjects: string[]): Promise<
   return rows.map(toEntry);
 }
 
-/** Streams the whole audit trail, oldest first. */
-export async function* readAuditTrail(db: Sql): AsyncGenerator<AuditEntry> {
-  for (let after = Number.MIN_SAFE_INTEGER; ; ) {
+/** The entry that the newest `count` follow, if the trail has more than that. */
+export const findEntryBeforeNewest = (db: Sql, count: number) =>
+  db
+    .selectFrom("audit")
+    .select(["seq", "hash"])
+    .orderBy("seq", "desc")
+    .offset(count)
+    .limit(1)
+    .executeTakeFirst();
+
+/** Streams the whole audit trail, or what follows the entry `afterSeq`, oldest first. */
+export async function* readAuditTrail(
+  db: Sql,
+  afterSeq = Number.MIN_SAFE_INTEGER,
+): AsyncGenerator<AuditEntry> {
+  for (let after = afterSeq; ; ) {
     const query = db.selectFrom("audit").selectAll().where("seq", ">", after);
     const rows = await query.orderBy("seq").limit(ENTRIES_PER_READ).execute();
     const last = rows.at(-1);
@@ -171,10 +185,11 @@ export async function* readAuditTrail(db: Sql): AsyncGenerator<AuditEntry> {
 }
 
 function toEntry(row: Selectable<Tables["audit"]>): AuditEntry {
+  const at = new Date(row.at);
   return {
     seq: row.seq,
     // A tampered row may hold no valid time.
-    at: Number.isNaN(new Date(row.at).getTime()) ? String(row.at) : toIso(row.at),
+    at: Number.isNaN(at.getTime()) ? String(row.at) : at.toISOString(),
     actor: row.actor,
     action: row.action,
     account: row.account_id,
