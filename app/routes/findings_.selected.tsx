@@ -3,6 +3,7 @@ import { z } from "zod";
 import { listFindingsById } from "~/billing/findings/list";
 import { formatCount } from "~/model/text";
 import { pageTitleMeta } from "~/platform/format";
+import { findIncident } from "~/reconcile/diagnose/incidents";
 import { canFixInBulk } from "~/reconcile/fix/fields";
 import { toFixPreviewRow } from "~/reconcile/fix/preview-row";
 import { DecisionList, encodeShown, FixLabels } from "~/ui/findings/decision-list";
@@ -22,12 +23,19 @@ export const meta = () => pageTitleMeta("Selected findings");
 const querySchema = z.object({
   do: z.enum(["fix", "snooze", "dismiss"], "Findings can be fixed, snoozed or dismissed.").default("fix"),
   back: z.string().default(""),
+  incident: z.string().optional(),
 });
 
-/** Each selected finding's id is the name of a parameter. */
+/** Each selected finding's id is the name of a parameter. An `incident` selects the findings of its preview. */
 export const loader = staffLoader("repair", async ({ services, query }) => {
-  const { do: decision, back } = parseFormFields(querySchema, query);
-  const findings = await listFindingsById(services.db.read, Object.keys(query));
+  const { do: decision, back, incident: key } = parseFormFields(querySchema, query);
+  const db = services.db.read;
+  const queue = `/findings${back && `?${new URLSearchParams(back)}`}`;
+  if (key !== undefined) {
+    const { preview = [], left = 0 } = (await findIncident(db, services.clock.now(), key)) ?? {};
+    return { decision, queue, left, rows: preview.map((row) => ({ ...row, obstacle: undefined })) };
+  }
+  const findings = await listFindingsById(db, Object.keys(query));
   const rows = findings.map((finding) => {
     const obstacles = {
       [`Already ${finding.state}`]: finding.state !== "open",
@@ -36,7 +44,7 @@ export const loader = staffLoader("repair", async ({ services, query }) => {
     };
     return { ...toFixPreviewRow(finding), obstacle: Object.entries(obstacles).find(([, is]) => is)?.[0] };
   });
-  return { decision, queue: `/findings${back && `?${new URLSearchParams(back)}`}`, rows };
+  return { decision, queue, left: null, rows };
 });
 
 /** The page must go on showing what its form will submit. */
@@ -61,7 +69,7 @@ const DECISIONS = {
 };
 
 export default function SelectedFindings() {
-  const { decision, queue, rows: all } = useLoaderData<typeof loader>();
+  const { decision, queue, left, rows: all } = useLoaderData<typeof loader>();
   const explain = useUnwritableNote();
   const sending = useSending();
   const rows = all.map((row) => {
@@ -73,18 +81,25 @@ export default function SelectedFindings() {
   const losing = decision === "fix" ? included.filter(({ takesAway }) => takesAway).length : 0;
   const { verb, about } = DECISIONS[decision];
   const submit = `${verb} ${formatCount(included.length, "finding")}`;
+  const stillOpen = left === null ? 0 : left + leftOut.length;
+  const others = stillOpen > 0 ? ` This leaves ${formatCount(stillOpen, "other")} open.` : "";
 
   return (
     <PageLayout
       title={included.length > 0 ? `${submit}?` : `Nothing to ${decision}`}
       lead={
-        included.length > 0 && `${losing > 0 ? `${losing} of these will take something away. ` : ""}${about}`
+        included.length > 0 &&
+        `${losing > 0 ? `${losing} of these will take something away. ` : ""}${about}${others}`
       }
       back={{ to: queue, text: "Stuck customers" }}
     >
       {rows.length === 0 && (
         <Card>
-          <Empty title="No finding is selected">Go back, and select the findings to {decision}.</Empty>
+          {left === null ? (
+            <Empty title="No finding is selected">Go back, and select the findings to {decision}.</Empty>
+          ) : (
+            <Empty title="This incident has no fix to preview now">Go back to see what is still open.</Empty>
+          )}
         </Card>
       )}
       {included.length > 0 && (

@@ -1,7 +1,7 @@
 // Long lists use different query paths from short lists, and must give the same results.
 import { expect, test } from "vitest";
 import { DAY } from "~/model/time";
-import { listIncidents } from "~/reconcile/diagnose/incidents";
+import { findIncident, listIncidents } from "~/reconcile/diagnose/incidents";
 import { searchRecords } from "~/reports/search";
 import { countDeliveriesByDay } from "~/ui/overview/overview.server";
 import { listDeliveries, listMatchingEventIds } from "~/webhooks/inbound/delivery-list";
@@ -91,11 +91,16 @@ test("a large incident has exact totals, and previews the oldest 200 findings th
   });
 
   const [large, small, ...others] = await listIncidents(db.read, NOW);
-  expect(large).toMatchObject({ customers: 120, since: 1, left: 40, inApp: false, fixing: false });
+  expect(large).toMatchObject({ customers: 120, since: 1, hasOwnPage: true, inApp: false, fixing: false });
   expect(large.monthly).toEqual([
     { amount: 20_000, currency: "usd" },
     { amount: 4000, currency: "eur" },
   ]);
-  expect(large.preview.map(({ id }) => id)).toEqual(Array.from({ length: 200 }, (_, n) => `fnd_${n + 30}`));
-  expect([small, others]).toMatchObject([{ customers: 2, inApp: true, fixing: true, monthly: [] }, []]);
+  const { preview, left } = await findIncident(db.read, NOW, large.key);
+  expect(left).toBe(40);
+  expect(preview.map(({ id }) => id)).toEqual(Array.from({ length: 200 }, (_, n) => `fnd_${n + 30}`));
+  expect([small, others]).toMatchObject([
+    { customers: 2, hasOwnPage: false, inApp: true, fixing: true, monthly: [] },
+    [],
+  ]);
 });

@@ -24,13 +24,15 @@ const UNDER_WAY: FindingRecord["fix_state"][] = ["pending", "applying", "relayed
 
 /** Small enough for a person to read the preview. A larger incident is fixed in several rounds. */
 const FIXES_PER_PREVIEW = 200;
+/** A longer preview has a page of its own, so that the pages that list incidents do not load it. */
+const FIXES_PER_DIALOG = 25;
 
 /** What the brake holds is applied by releasing it. */
 const mayBePreviewed = (now: number) =>
   sql<boolean>`((held_at is null or stuck = 1) and (snoozed_until is null or snoozed_until <= ${now}))`;
 
 /** Reads each finding whole, so that its text and its fingerprint are of the same moment. */
-async function loadPreview(db: Sql, findings: Findings, now: number) {
+async function loadPreview(db: Sql, findings: Findings, now: number, limit: number) {
   const oldestFirst = (query: Findings) => query.where(mayBePreviewed(now)).orderBy("since").orderBy("seq");
   const preview: FixPreviewRow[] = [];
   const add = async (query: Findings) => {
@@ -39,10 +41,8 @@ async function loadPreview(db: Sql, findings: Findings, now: number) {
     return rows.length;
   };
   const all = db.selectFrom("findings");
-  const read = await add(
-    all.where("seq", "in", oldestFirst(findings).select("seq").limit(FIXES_PER_PREVIEW)),
-  );
-  if (read < FIXES_PER_PREVIEW || preview.length === FIXES_PER_PREVIEW) return withEmails(db, preview);
+  const read = await add(all.where("seq", "in", oldestFirst(findings).select("seq").limit(limit)));
+  if (read < limit || preview.length === limit) return withEmails(db, preview);
 
   // Some need a choice by a person, so later ones take their places.
   preview.length = 0;
@@ -51,9 +51,9 @@ async function loadPreview(db: Sql, findings: Findings, now: number) {
     candidates.map(({ seq }) => seq),
     FIXES_PER_PREVIEW,
   )) {
-    if (preview.length < FIXES_PER_PREVIEW) await add(all.where("seq", "in", chunk));
+    if (preview.length < limit) await add(all.where("seq", "in", chunk));
   }
-  return withEmails(db, preview.slice(0, FIXES_PER_PREVIEW));
+  return withEmails(db, preview.slice(0, limit));
 }
 
 const hasEvidence = (name: string) => sql<boolean>`evidence like ${`%"${name}":%`}`;
@@ -90,6 +90,20 @@ export type IncidentRow = Awaited<ReturnType<typeof listIncidents>>[number];
  * grouped. The preview has the findings that are not snoozed and need no choice by a person.
  */
 export async function listIncidents(db: Sql, now: number) {
+  const incidents = await loadIncidents(db, now, FIXES_PER_DIALOG + 1);
+  // Then `preview` has only the first fixes.
+  return incidents.map((incident) => ({
+    ...incident,
+    hasOwnPage: incident.preview.length > FIXES_PER_DIALOG,
+  }));
+}
+
+/** One incident with its whole preview, if it still exists. */
+export async function findIncident(db: Sql, now: number, key: string) {
+  return (await loadIncidents(db, now, FIXES_PER_PREVIEW, key)).at(0);
+}
+
+async function loadIncidents(db: Sql, now: number, previewLimit: number, onlyKey?: string) {
   let open = db.selectFrom("findings").where("state", "=", "open").where("cause", "!=", "unknown");
   // Payers whom PaidUp cannot tell yet are a step of the set-up. Those with a likely account can be linked at once.
   if ((await countUnidentifiedPayers(db)) > 0)
@@ -101,7 +115,7 @@ export async function listIncidents(db: Sql, now: number) {
   const incidents = [];
   for (const [key, group] of [...groups].sort(([, a], [, b]) => sizeOf(b) - sizeOf(a))) {
     const [first] = group;
-    if (!first || sizeOf(group) < 2) continue;
+    if (!first || sizeOf(group) < 2 || (onlyKey ?? key) !== key) continue;
     const { cause, since } = first;
     const findings = open.where("cause", "=", cause).where(IN_APP, "=", first.inApp);
     const { customers } = await findings
@@ -113,7 +127,7 @@ export async function listIncidents(db: Sql, now: number) {
       .where("seq", "=", findings.select("seq").where("since", "=", since).limit(1))
       .executeTakeFirst();
     const preview = group.some(({ previewable }) => previewable > 0)
-      ? await loadPreview(db, findings, now)
+      ? await loadPreview(db, findings, now, previewLimit)
       : [];
     const inApp = first.inApp === 1;
     incidents.push({

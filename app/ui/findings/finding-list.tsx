@@ -7,6 +7,7 @@ import { describeCause } from "~/reconcile/diagnose/causes";
 import { fieldToWrite } from "~/reconcile/fix/fields";
 import { PersonLink, StripeId } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
+import { DeferredDialogs } from "~/ui/kit/deferred-dialogs";
 import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { TextLink } from "~/ui/kit/links";
 import { FindingMoney } from "~/ui/kit/money";
@@ -43,60 +44,62 @@ export function FindingList({ findings, empty, selectable }: ListProps) {
   const toneOf = useFindingTone();
   if (findings.length === 0) return empty;
   return (
-    <ul className="divide-y">
-      {findings.map((finding) => (
-        <li
-          key={finding.id}
-          className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_17rem] xl:grid-cols-[1fr_8rem_22.5rem]"
-        >
-          <div className="flex min-w-0 items-start gap-2">
-            {selectable && <SelectionBox finding={finding} />}
-            <div className="wrap-anywhere min-w-0 flex-1">
-              <div className="flex flex-wrap items-center gap-x-2">
-                <PersonLink account={finding.account} payer={finding.payer} email={finding.email} />
-                <Badge
-                  tone={toneOf(finding)}
-                  text={
-                    finding.evidence.noAccount
-                      ? "Still billed, with no account"
-                      : FINDING_KIND_LABELS[finding.kind]
-                  }
-                />
-                {finding.evidence.inApp && <Badge tone="neutral" text="In your app" />}
+    <DeferredDialogs rows={findings.length}>
+      <ul className="divide-y">
+        {findings.map((finding) => (
+          <li
+            key={finding.id}
+            className="grid items-center gap-x-6 gap-y-2 px-4 py-3 md:grid-cols-[1fr_8rem_17rem] xl:grid-cols-[1fr_8rem_22.5rem]"
+          >
+            <div className="flex min-w-0 items-start gap-2">
+              {selectable && <SelectionBox finding={finding} />}
+              <div className="wrap-anywhere min-w-0 flex-1">
+                <div className="flex flex-wrap items-center gap-x-2">
+                  <PersonLink account={finding.account} payer={finding.payer} email={finding.email} />
+                  <Badge
+                    tone={toneOf(finding)}
+                    text={
+                      finding.evidence.noAccount
+                        ? "Still billed, with no account"
+                        : FINDING_KIND_LABELS[finding.kind]
+                    }
+                  />
+                  {finding.evidence.inApp && <Badge tone="neutral" text="In your app" />}
+                </div>
+                <p className="mt-0.5">
+                  {finding.message}{" "}
+                  <span className="text-muted">
+                    <FindingExplanation finding={finding} />
+                  </span>
+                </p>
+                {finding.state === "open" && <FindingWarnings {...finding.evidence} />}
+                <FixNote finding={finding} />
+                <FindingDetails finding={finding} />
               </div>
-              <p className="mt-0.5">
-                {finding.message}{" "}
-                <span className="text-muted">
-                  <FindingExplanation finding={finding} />
-                </span>
-              </p>
-              {finding.state === "open" && <FindingWarnings {...finding.evidence} />}
-              <FixNote finding={finding} />
-              <FindingDetails finding={finding} />
             </div>
-          </div>
-          <div className="flex items-baseline gap-x-3 md:flex-col md:items-end">
-            <span className="font-medium empty:hidden">
-              <FindingMoney {...finding} />
-            </span>
-            <span className="whitespace-nowrap text-muted text-xs">
-              {labelStart(finding)}{" "}
-              {finding.closed ? <Day at={finding.since} /> : <Time at={finding.since} />}
-            </span>
-          </div>
-          <div className="flex flex-wrap items-center gap-1 md:flex-row-reverse md:[&>div>:first-child>button]:min-w-32 md:[&>div>button:first-child]:min-w-32">
-            {finding.state === "open" ? (
-              <FindingActions finding={finding} small />
-            ) : (
-              <>
-                <ReopenButton finding={finding} small />
-                <ClosedNote finding={finding} />
-              </>
-            )}
-          </div>
-        </li>
-      ))}
-    </ul>
+            <div className="flex items-baseline gap-x-3 md:flex-col md:items-end">
+              <span className="font-medium empty:hidden">
+                <FindingMoney {...finding} />
+              </span>
+              <span className="whitespace-nowrap text-muted text-xs">
+                {labelStart(finding)}{" "}
+                {finding.closed ? <Day at={finding.since} /> : <Time at={finding.since} />}
+              </span>
+            </div>
+            <div className="flex flex-wrap items-center gap-1 md:flex-row-reverse md:[&>div>:first-child>button]:min-w-32 md:[&>div>button:first-child]:min-w-32">
+              {finding.state === "open" ? (
+                <FindingActions finding={finding} small />
+              ) : (
+                <>
+                  <ReopenButton finding={finding} small />
+                  <ClosedNote finding={finding} />
+                </>
+              )}
+            </div>
+          </li>
+        ))}
+      </ul>
+    </DeferredDialogs>
   );
 }
 

@@ -1,13 +1,15 @@
+import { useLocation } from "@remix-run/react";
 import { formatCount } from "~/model/text";
 import { formatRecentTime } from "~/platform/format";
+import { withQuery } from "~/platform/paths";
 import type { IncidentRow } from "~/reconcile/diagnose/incidents";
 import { Badge } from "~/ui/kit/badge";
-import { Button } from "~/ui/kit/button";
+import { Button, ButtonLink } from "~/ui/kit/button";
 import { Card } from "~/ui/kit/card";
 import { FormDialog } from "~/ui/kit/dialog";
 import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { formatAmounts } from "~/ui/kit/money";
-import { useRootData } from "~/ui/shell/root-data";
+import { useHasPermission, useRootData } from "~/ui/shell/root-data";
 import { DecisionList, encodeShown, FixLabels } from "./decision-list";
 import { useUnwritableNote } from "./fix-button";
 import { FrozenWhileOpen } from "./frozen";
@@ -45,6 +47,9 @@ export function IncidentCard({ incidents }: { incidents: IncidentRow[] }) {
 
 function FixAll({ incident }: { incident: IncidentRow }) {
   const explain = useUnwritableNote();
+  const mayFix = useHasPermission("repair");
+  const writesToApp = Boolean(useRootData().signedIn?.writtenFields.length);
+  const { search } = useLocation();
   const preview = incident.preview.filter(({ writes }) => explain(writes) === null);
   const left = incident.left + incident.preview.length - preview.length;
   if (incident.fixing)
@@ -53,6 +58,17 @@ function FixAll({ incident }: { incident: IncidentRow }) {
         Fixing
       </Button>
     );
+  // The first fixes of a long preview may all be of a field that PaidUp does not write.
+  if (incident.hasOwnPage && (preview.length > 0 || writesToApp)) {
+    const to = withQuery("/findings/selected", { incident: incident.key, back: search.slice(1) });
+    return (
+      mayFix && (
+        <ButtonLink small to={to}>
+          Preview the fixes
+        </ButtonLink>
+      )
+    );
+  }
   if (preview.length === 0) return null;
   const others = left > 0 ? ` This leaves ${formatCount(left, "other")} open.` : "";
   return (

@@ -2,6 +2,7 @@ import { type ReactNode, type RefObject, useEffect, useId, useRef, useState } fr
 import { flushSync } from "react-dom";
 import { useCanSubmit } from "~/ui/shell/root-data";
 import { Button, type ButtonStyle } from "./button";
+import { useAllFormsUrl } from "./deferred-dialogs";
 import { Fieldset } from "./fields";
 import { type HiddenFields, PostForm, useSending } from "./forms";
 import { type Outcome, useOutcome } from "./outcome";
@@ -27,6 +28,9 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
   const opening = useOpening(panel, last);
   const outcome = last?.dialog === id && last !== opening.earlierOutcome ? last : undefined;
 
+  const allFormsUrl = useAllFormsUrl();
+  const lacksForm = allFormsUrl !== null && opening.count === 0 && !opening.wasOpenAtFirst;
+
   useDialogFocus(panel);
 
   useEffect(() => {
@@ -50,23 +54,29 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
         aria-label={title}
         className="mx-auto mt-[12vh] max-h-[80vh] scroll-pb-16 w-[min(28rem,100vw-2rem)] whitespace-normal rounded-xl border bg-surface text-left font-normal text-ink text-sm shadow-float backdrop:bg-black/35"
       >
-        <PostForm values={{ ...values, dialog: id }}>
-          <div className="grid gap-4 p-5">
-            <div>
-              <h2 className="font-semibold text-base">{title}</h2>
-              <p className="wrap-anywhere mt-1 text-muted">{about}</p>
+        {lacksForm ? (
+          <a href={allFormsUrl} className="link block p-5">
+            Load this page with its forms
+          </a>
+        ) : (
+          <PostForm values={{ ...values, dialog: id }}>
+            <div className="grid gap-4 p-5">
+              <div>
+                <h2 className="font-semibold text-base">{title}</h2>
+                <p className="wrap-anywhere mt-1 text-muted">{about}</p>
+              </div>
+              <Fieldset key={opening.count} error={outcome?.ok ? undefined : outcome}>
+                {children}
+              </Fieldset>
             </div>
-            <Fieldset key={opening.count} error={outcome?.ok ? undefined : outcome}>
-              {children}
-            </Fieldset>
-          </div>
-          <div className="sticky bottom-0 flex justify-end gap-2 border-t bg-canvas px-5 py-3">
-            <Button popovertarget={id}>Cancel</Button>
-            <Button type="submit" look={danger ? "danger" : "primary"} pending={sending}>
-              {submit}
-            </Button>
-          </div>
-        </PostForm>
+            <div className="sticky bottom-0 flex justify-end gap-2 border-t bg-canvas px-5 py-3">
+              <Button popovertarget={id}>Cancel</Button>
+              <Button type="submit" look={danger ? "danger" : "primary"} pending={sending}>
+                {submit}
+              </Button>
+            </div>
+          </PostForm>
+        )}
       </div>
     </>
   );
@@ -78,6 +88,11 @@ export function FormDialog({ opener, title, about, submit, danger, values, child
  */
 function useOpening(panel: RefObject<HTMLElement>, outcome: Outcome | undefined) {
   const [opening, setOpening] = useState<{ count: number; earlierOutcome?: Outcome }>({ count: 0 });
+  // It may have been opened before JavaScript loaded.
+  const [wasOpenAtFirst, setWasOpenAtFirst] = useState(false);
+  useEffect(() => {
+    if (panel.current?.matches(":popover-open")) setWasOpenAtFirst(true);
+  }, [panel]);
   useEffect(() => {
     const dialog = panel.current;
     const onBeforeToggle = () => {
@@ -88,7 +103,7 @@ function useOpening(panel: RefObject<HTMLElement>, outcome: Outcome | undefined)
     dialog?.addEventListener("beforetoggle", onBeforeToggle);
     return () => dialog?.removeEventListener("beforetoggle", onBeforeToggle);
   }, [panel, outcome]);
-  return opening;
+  return { ...opening, wasOpenAtFirst };
 }
 
 const CONTROLS = "a[href], input:not([type=hidden]), select, textarea, summary, button:enabled";

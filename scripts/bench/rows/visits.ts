@@ -112,7 +112,10 @@ export const buildPageVisits = ({
     "view=resolved&where=app": any,
   }),
   "findings_.$id.preview": [at(`/findings/${finding}/preview`, "")],
-  "findings_.selected": [at(`/findings/selected?do=fix&${finding}=on`, "user_")],
+  "findings_.selected": each("/findings/selected", {
+    [`do=fix&${finding}=on`]: "user_",
+    "incident=paidup-never_delivered": "user_",
+  }),
   held: [at("/held")],
   keys: [at("/keys")],
   "leaks._index": [at("/leaks", "of MRR")],

@@ -1,5 +1,6 @@
 import { expect } from "vitest";
-import { createSetupLink } from "~/admin/staff/links";
+import { createSetupLink, createSignInLink } from "~/admin/staff/links";
+import { HOUR } from "~/model/time";
 import { browserTest } from "../../support/browser";
 import { createHarness } from "../../support/harness";
 import {
@@ -154,3 +155,35 @@ browserTest("the forms work with no JavaScript", async (open) => {
   await sendDialog(page, "Replay 1 event", {}, "Replay");
   await waitForToast(page, "Queued 1 event for replay in PaidUp.");
 });
+
+browserTest(
+  "a long list's dialogs and a large incident's preview work with and without JavaScript",
+  async (open) => {
+    const harness = await createHarness({ reconcile: { repair: "none" } });
+    await harness.reconcile();
+    for (let n = 0; n < 28; n++) {
+      await signUp(harness, `user${n}`);
+      harness.subscribe(`user${n}`);
+    }
+    harness.stripe.takeEvents();
+    harness.stripe.advance(HOUR);
+    await harness.reconcile();
+
+    const url = await serveDashboard(harness);
+    let page = null;
+    for (const javaScriptEnabled of [false, true]) {
+      page = await open(url, { javaScriptEnabled });
+      await page.goto(await createSignInLink(harness.services, { email: "ada@example.com", name: "Ada" }));
+      await page.goto("/findings");
+      if (javaScriptEnabled) expect(await page.getByLabel("Reason").count()).toBe(0);
+      else await page.waitForURL("/findings?forms=all");
+      await page.getByRole("button", { name: "Dismiss", exact: true }).first().click();
+      await page.getByRole("dialog").getByLabel("Reason").fill("A mistake");
+      await press(page.getByRole("dialog"), "Dismiss finding");
+      await waitForToast(page, /dismissed/i);
+    }
+    await page.getByRole("link", { name: "Preview the fixes" }).click();
+    await press(page, "Fix 26 findings");
+    await expect.poll(async () => (await harness.findings()).length, { timeout: 20_000 }).toBe(0);
+  },
+);
