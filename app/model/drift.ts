@@ -14,7 +14,14 @@ import { formatPerMonth } from "./money";
 import { monthlyListed, monthlyPaid, sumInFirstCurrency } from "./monthly";
 import { isSetUpFee, purchasesIn } from "./purchases";
 import { quantityPaidFor } from "./seats";
-import { accessEndOf, itemsPaidFor, SUSPENSION_REASONS, subscriptionStateOf } from "./subscriptions";
+import {
+  accessEndOf,
+  isLive,
+  itemsPaidFor,
+  itemsPaidForNow,
+  SUSPENSION_REASONS,
+  subscriptionStateOf,
+} from "./subscriptions";
 import { formatCount, withQuantity } from "./text";
 import { SECOND } from "./time";
 
@@ -117,7 +124,12 @@ export function monthlyPaidForAccess(
   access: Access,
   now: number,
 ): Money | null {
-  const granting = grantingItems(billing, catalog, access);
+  // A plan that is kept for its credits outlasts the payments for it.
+  const granting = grantingItems(billing, catalog, access).filter(
+    ({ subscription }) =>
+      isLive(billing, subscription, now) ||
+      itemsPaidForNow(billing, subscription, catalog.policy, now).length > 0,
+  );
   return sumInFirstCurrency(
     granting.map(({ subscription, items }) => monthlyPaid(billing, subscription, now, items)),
   );

@@ -100,6 +100,20 @@ export function itemsPaidFor(billing: Billing, subscription: Subscription): Subs
   return findDeclinedUpgrade(billing, subscription)?.paidItems ?? subscription.items;
 }
 
+/** After a declined upgrade, the earlier items are paid for until their period ends, whatever the status. */
+export function itemsPaidForNow(
+  billing: Billing,
+  subscription: Subscription,
+  policy: Policy,
+  now: number,
+): SubscriptionItem[] {
+  const state = subscriptionStateOf(billing, subscription, policy, now);
+  if (state.is !== "upgrade_declined" && !isLive(billing, subscription, now)) return [];
+  // A refund, a dispute or a pause decides the state, and the upgrade is still not paid for.
+  const declined = findDeclinedUpgrade(billing, subscription);
+  return declined?.paidItems.filter(({ periodEnd }) => (periodEnd ?? 0) > now) ?? subscription.items;
+}
+
 /** When the access that the subscription gave ended, or will. Null if that is not known. */
 export function accessEndOf(
   billing: Billing,

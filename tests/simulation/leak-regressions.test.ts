@@ -247,3 +247,27 @@ test("an emailed invoice that is stuck in draft counts from its third day, even 
   const stuckAt = stripe.invoices.of(subscription).at(-1).created + 3 * DAY;
   expect(await listLeaks(harness)).toMatchObject([{ kind: "unpaid", started_at: stuckAt }]);
 });
+
+test("a lock-out puts no revenue at risk if the plan is only kept for its credits", async () => {
+  const config = { plans: { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, keepWhileCredits: true } } };
+  const { harness, stripe, app } = await createWatchedHarness({ settleSeconds: 0, config });
+  stripe.subscriptions.cancel(stripe.subscriptions.create(app.add(1, "free"), "price_pro"));
+  stripe.forgetEvents();
+  await harness.reconcile();
+  await harness.runFor(MINUTE);
+  expect(await listLeaks(harness)).toMatchObject([{ kind: "locked_out", amount: null }]);
+});
+
+test("a free rider has not begun to pay while the terms of their discount are unknown", async () => {
+  let customer = "";
+  const { harness, stripe } = await createWatchedHarness({ settleSeconds: 0 }, (app) => {
+    customer = app.add(1, "pro");
+  });
+  stripe.subscriptions.create(customer, "price_pro", { coupon: stripe.catalog.coupon({ percentOff: 100 }) });
+  stripe.faults.onRequest = () => ({ status: 503 });
+  await harness.deliver(stripe.takeEvents().filter(({ type }) => type === "customer.subscription.created"));
+  const job = { kind: "recheck", target: { account: "1" } };
+  await harness.services.db.write((tx) => enqueue(tx, [{ job, runAt: harness.clock.now() }]));
+  await harness.work();
+  expect((await listLeaks(harness))[0]).toMatchObject({ kind: "unpaid", ending: "changed" });
+});

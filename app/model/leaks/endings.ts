@@ -1,6 +1,7 @@
 // How a leak ended. It is judged by what the account pays and has afterwards.
 import { rowShowsMoreThan } from "../app/comparison";
 import { rowEndOf } from "../app/period";
+import { paymentsFor } from "../billing";
 import { sum } from "../collections";
 import { type Access, accessAt, allowanceOf } from "../entitlement";
 import { hasEnded, type Subscription } from "../facts";
@@ -35,7 +36,13 @@ export function computeCollected(snapshot: LeakSnapshot): Collected {
   const grants = listGrantsInForce(unblocked, "paid").filter(({ source }) => !unpaid.includes(source.id));
   const monthly = listSubscriptionsBehind(snapshot, grants)
     .filter((each) => snapshot.isRebuilt || !isKeptWithoutPayment(each, snapshot))
-    .map((subscription) => monthlyPaid(billing, subscription, at, itemsPaidFor(billing, subscription)));
+    .flatMap((subscription) => {
+      const money = monthlyPaid(billing, subscription, at, itemsPaidFor(billing, subscription));
+      // A discount whose terms have not been read yet may be of the whole price.
+      const mayBeFree =
+        !money && subscription.discounts.length > 0 && paymentsFor(billing, subscription).length === 0;
+      return mayBeFree ? [] : [money];
+    });
   const amounts = monthly.filter((money) => money !== null);
   return {
     amounts,

@@ -1,19 +1,17 @@
 import { planForItem } from "../billing";
 import { earliest, groupBy } from "../collections";
-import { findDeclinedUpgrade } from "../declined-upgrade";
-import type { Subscription } from "../facts";
 import { itemStartedAt } from "../item-history";
 import { formatPerMonth } from "../money";
 import { monthlyPaid, sumInFirstCurrency } from "../monthly";
 import { isPurchaseValid, purchasesIn } from "../purchases";
-import { isLive, subscriptionStateOf } from "../subscriptions";
+import { itemsPaidForNow } from "../subscriptions";
 import { AMOUNT_UNKNOWN, type ProblemContext, type ProblemDraft } from "./context";
 
 export function unknownPrices(context: ProblemContext): ProblemDraft[] {
   const { billing, catalog, now } = context;
   const isUnknown = (item: { price: string }) => planForItem(billing, catalog, item) === "unknown";
   const subscribed = billing.subscriptions.flatMap((subscription) =>
-    itemsPaidForNow(context, subscription)
+    itemsPaidForNow(billing, subscription, catalog.policy, now)
       .filter(isUnknown)
       .map((item) => ({
         payer: subscription.customer,
@@ -59,13 +57,4 @@ export function unknownPrices(context: ProblemContext): ProblemDraft[] {
       ];
     },
   );
-}
-
-/** After a declined upgrade, the earlier items are paid for until their period ends, whatever the status. */
-function itemsPaidForNow({ billing, catalog, now }: ProblemContext, subscription: Subscription) {
-  const state = subscriptionStateOf(billing, subscription, catalog.policy, now);
-  if (state.is !== "upgrade_declined" && !isLive(billing, subscription, now)) return [];
-  // A refund, a dispute or a pause decides the state, and the upgrade is still not paid for.
-  const declined = findDeclinedUpgrade(billing, subscription);
-  return declined?.paidItems.filter(({ periodEnd }) => (periodEnd ?? 0) > now) ?? subscription.items;
 }

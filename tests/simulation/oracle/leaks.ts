@@ -1,7 +1,7 @@
 // What an account leaks a month, in cents, written independently of the model and without reading any finding.
 import { COUPONS, listedPlan, OFFERS, SIM_FREE_PLAN, SIM_PLANS, type SimPlan, simRankOf } from "../catalog";
 import { linkedPayers, type SimItem, type SimPayer, type SimSubscription, simSum } from "../history";
-import { expectedEntitlement, planFeatures } from "./access";
+import { expectedEntitlement, featuresBeyond, planFeatures } from "./access";
 import { currentBills, isBillReversed, isLastPaymentRefunded, paidBeforeDeclinedChange } from "./bills";
 import { debtsOf, givenTerms, MONEY_FINDINGS } from "./findings";
 import { expectedGrants, hasEnded, type OracleGrant, type OracleQuery } from "./grants";
@@ -134,7 +134,7 @@ function ofDoubleBilling(query: OracleQuery, grants: OracleGrant[]): OracleLeak[
   if (grounds.length === 0) return [];
   const billed = grants
     .filter(({ plan, status, by }) => !plan.addon && status === "active" && by === "subscription")
-    .flatMap(({ plan, subscription }) => (subscription ? [{ plan, subscription }] : []))
+    .flatMap(({ plan, quantity, subscription }) => (subscription ? [{ plan, quantity, subscription }] : []))
     .filter(
       ({ subscription: { cancelAt, pausedUntil, coupon } }) =>
         cancelAt === null && pausedUntil === null && coupon !== COUPONS.all,
@@ -151,8 +151,14 @@ function ofDoubleBilling(query: OracleQuery, grants: OracleGrant[]): OracleLeak[
         currentBills(each).every(({ state }) => state === "paid") &&
         givenTerms(each, query)),
   );
-  // A second subscription with seats may raise the limit, and is then not known to be wasted.
-  if (!best || !isPlain || extra.some(({ plan }) => isPerSeat(plan)))
+  // A second subscription may raise a limit that is sold by the seat, and is then not known to be wasted.
+  const raisesLimit = ({ plan }: { plan: SimPlan }) =>
+    isPerSeat(plan) ||
+    (best &&
+      featuresBeyond(planFeatures(plan, 1), planFeatures(best.plan, best.quantity)).some(
+        (name) => typeof best.plan.features[name] === "object",
+      ));
+  if (!best || !isPlain || extra.some(raisesLimit))
     return [{ kind: "double_billed", amount: null, isOptional: true }];
 
   const isOwned = ({ plan }: { plan: SimPlan }) =>
@@ -264,14 +270,16 @@ function ofOverrides(query: LeakQuery, grants: OracleGrant[]): OracleLeak[] {
 /** What the subscriptions behind these grants are billed. */
 function billedForGrants(grants: OracleGrant[], query: OracleQuery): number | null {
   // A trial that a paid plan beats is billed nothing, so it need not be left out.
-  const paying = new Set(grants.flatMap(({ subscription }) => subscription ?? []));
+  const paying = new Set(
+    grants.flatMap(({ by, subscription }) => (by === "credits" ? [] : (subscription ?? []))),
+  );
   const amounts = [...paying].map((each) =>
     billedFor(
       each,
       itemsPaidFor(each).filter((item) => isListed(item, query)),
     ),
   );
-  return grants.some(({ by }) => by === "credits") ? null : addAmounts(amounts);
+  return addAmounts(amounts);
 }
 
 function ofMissingRow(query: OracleQuery, grants: OracleGrant[]): OracleLeak[] {
