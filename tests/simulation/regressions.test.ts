@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { saveAccount } from "~/billing/accounts/accounts";
 import { toThinEvent } from "~/demo/stripe";
 import { DAY } from "~/model/time";
+import { enqueue } from "~/platform/jobs/queue";
 import { loadAccountStatus } from "~/reconcile/status/status";
 import { REQUIRED_EVENT_TYPES } from "~/stripe/events";
 import { createWatchedHarness } from "../reconcile/watched-app/support";
@@ -144,4 +145,36 @@ test("an account's status finds a payer whose events expired before a catch-up",
   await harness.background.runner.runNow({ kind: "catch_up", actor: "schedule" });
   const { verdict, comparison } = await loadAccountStatus(services, "ada");
   expect([verdict.state, comparison.expected.plan]).toEqual(["wrong", "pro"]);
+});
+
+test("autoFix ends a lock-out that comes to light while it fixes one field", async () => {
+  let subscription = "";
+  const query = "select id, email, stripe_customer_id, plan, quantity, period_end from users";
+  const fix = "update users set plan = :plan, quantity = :quantity, period_end = :period_end where id = :id";
+  const config = {
+    plans: { ...TEST_PLANS, pro: { ...TEST_PLANS.pro, features: { seats: { perUnit: 1 } } } },
+  };
+  const { harness, stripe, app } = await createWatchedHarness(
+    { settleSeconds: 0, autoFix: "grants", query, fix, config },
+    (app, stripe) => {
+      subscription = stripe.subscriptions.create(app.add(1, "free"), { price: "price_pro", quantity: 3 });
+      app.db.exec("alter table users add quantity integer; alter table users add period_end text");
+    },
+  );
+  // PaidUp hears of neither the fewer seats nor the renewal, and the app misses only the renewal.
+  stripe.subscriptions.changeQuantity(subscription, 2);
+  app.db.exec("update users set quantity = 2");
+  stripe.advanceTo(stripe.subscriptions.get(subscription).periodEnd + 2 * DAY);
+  stripe.forgetEvents();
+  const job = { kind: "recheck", target: { account: "1" } };
+  await harness.services.db.write(async (tx) => {
+    await tx.deleteFrom("jobs").execute();
+    await enqueue(tx, [{ job, runAt: harness.clock.now() }]);
+  });
+  await harness.work();
+  const end = app.db.prepare("select period_end from users").pluck().get();
+  expect([Date.parse(end), await harness.findings()]).toEqual([
+    stripe.subscriptions.get(subscription).periodEnd,
+    [],
+  ]);
 });

@@ -2,6 +2,7 @@
 import { type Finding, type FixProgress, getFinding } from "~/billing/findings/findings";
 import { isInForce, markApplying, recordFixBasis, recordFixProgress } from "~/billing/findings/fix-state";
 import { fingerprintOf } from "~/billing/findings/shown";
+import { isAboutPlan } from "~/model/app/problems";
 import type { JobOf } from "~/platform/jobs/types";
 import type { AttemptFailure, JobHandlers } from "~/platform/jobs/worker";
 import type { Services } from "~/platform/services";
@@ -66,10 +67,15 @@ async function runFix(services: Services, job: JobOf<"fix">): Promise<void> {
     if (result.state !== "relayed") await recordFixProgress(tx, job, result);
     // The remedy may have updated the finding, so it is read again.
     const after = await getFinding(tx, id);
-    if (after.state === "open" && after.evidence.inApp && isInForce(after, job) && !("notTried" in result))
-      await recordFixBasis(tx, id, computeFixBasis(after, services.config.app));
+    const wasTried =
+      after.state === "open" && after.evidence.inApp && isInForce(after, job) && !("notTried" in result);
+    // A fix for one field leaves the others alone, so a lockout that the finding has become still needs its own.
+    const hasGrown = wasTried && finding.kind === "field_mismatch" && isAboutPlan(after);
+    if (wasTried)
+      await recordFixBasis(tx, id, computeFixBasis(hasGrown ? finding : after, services.config.app));
     // A fix that gives keeps what the row has too much of, and that now has a finding of its own.
-    if (finding.evidence.stuck && after.state === "resolved" && after.account !== null)
+    const hasLeftExcess = finding.evidence.stuck && after.state === "resolved";
+    if ((hasGrown || hasLeftExcess) && after.account !== null)
       await queueAutoFixes(tx, services, { accounts: [after.account] });
   });
 }
