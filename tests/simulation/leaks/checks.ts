@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Selectable } from "kysely";
 import { accessAt } from "~/model/entitlement";
-import { GROUP_OF_LEAK } from "~/model/leaks/kinds";
+import { LEAK_KINDS } from "~/model/leaks/kinds";
 import { toIso } from "~/model/time";
 import { fromJson } from "~db/json";
 import type { Tables } from "~db/tables";
@@ -119,6 +119,12 @@ function mayBeMisdated({ entries }: Subject, { found_at, cause }: LeakRow, at: n
 async function compareDays(subject: Subject): Promise<void> {
   const { sim, history, entries, rows } = subject;
   const versions = await loadVersions(sim, history);
+  const unpaidInvoices = await sim.harness.services.db.read
+    .selectFrom("findings")
+    .select(["id", "since", "opened_at"])
+    .where("account_id", "=", history.account)
+    .where("kind", "=", "unpaid_invoice")
+    .execute();
   for (const { at, occasion, due, known } of entries) {
     if (occasion === "midnight")
       sim.tally.add("leaks", `days ${known ? "compared" : "that PaidUp could not know"}`);
@@ -140,10 +146,10 @@ async function compareDays(subject: Subject): Promise<void> {
       const isHidden =
         found &&
         known.leaks.some((leak) => leak?.kind === "unpaid") &&
-        rows.some(
-          (late) => late.cause === "unpaid_invoice" && late.since <= at && at < (late.found_at ?? 0),
-        ) &&
-        (!row || GROUP_OF_LEAK[row.kind] === "given_away" || row.kind === "unbilled_seats");
+        (!row || LEAK_KINDS.indexOf(row.kind) >= LEAK_KINDS.indexOf("unpaid")) &&
+        unpaidInvoices.some(
+          ({ id, since, opened_at }) => id !== found.finding_id && since <= at && at < opened_at,
+        );
       // A finding that a block held back opens when the block's timer runs, and nothing dates it earlier.
       const stored = versions.findLast((each) => each.at <= at);
       const awaitsTimer =
@@ -200,7 +206,7 @@ function compareUnlinkedPayers(subject: Subject): void {
 /** While webhooks are late, PaidUp may act on anything that was true since it last caught up. */
 function checkEndings(subject: Subject): void {
   const { sim, entries, rows } = subject;
-  for (const { ended_at: end, ending, recovered, amount } of rows) {
+  for (const { ended_at: end, ending, recovered, amount, payer } of rows) {
     if (end === null) continue;
     sim.tally.add("leaks", `endings: ${ending}`);
     const before = entries.findLastIndex(({ at }) => at <= end);
@@ -209,8 +215,9 @@ function checkEndings(subject: Subject): void {
     const candidates = [...entries.slice(Math.max(0, from), before + 1), ...next];
     // The event of a refund can be lost while a later one arrives, such as that of resumed collection.
     // The event of a change shows the subscription as active, and only a later one shows that its payment failed.
-    const seemsToPay = ({ paidFor, refunded, failedChanges }: DiaryEntry) =>
+    const seemsToPay = ({ paidFor, payingUnlinked, refunded, failedChanges }: DiaryEntry) =>
       paidFor.length > 0 ||
+      payingUnlinked.includes(payer) ||
       (!candidates[0]?.isBehind && failedChanges.some((id) => !candidates[0]?.failedChanges.includes(id))) ||
       refunded.some(
         ({ id, isCollected }) => isCollected && !candidates[0]?.refunded.some((known) => known.id === id),

@@ -22,6 +22,8 @@ export type DiaryEntry = {
   /** How each field of the watched app's row compares with what is due. */
   rowVerdicts: OracleVerdict[];
   paidFor: string[];
+  /** The payers who pay for something, and are not linked to the account yet. */
+  payingUnlinked: (string | null)[];
   refunded: ReturnType<typeof listRefunded>;
   isBehind: boolean;
   /** The invoices of changes that took effect, and whose payment then failed. */
@@ -109,6 +111,7 @@ export class SimDiary {
     page.isKnown &&= page.inStripe === summarizeStripe(history) && page.inApp === summarizeApp(query);
     page.entries.push({
       ...{ at, occasion, due: expectedEntitlement(query), paidFor: listPaidFor(query) },
+      payingUnlinked: listPayingUnlinked(query),
       refunded: listRefunded(query),
       rowVerdicts,
       isBehind: history.payers.some(({ subscriptions }) => subscriptions.some(({ behind }) => behind)),
@@ -122,6 +125,17 @@ export class SimDiary {
       known: page.isKnown ? listKnown(query) : null,
     });
   }
+}
+
+function listPayingUnlinked(query: LeakQuery): (string | null)[] {
+  const { history } = query;
+  return history.payers
+    .filter((payer) => !linkedPayers(history).includes(payer))
+    .filter(
+      (payer) =>
+        listPaidFor({ ...query, history: { ...history, payers: [{ ...payer, named: true }] } }).length > 0,
+    )
+    .map(({ customer }) => customer);
 }
 
 function listKnown(query: LeakQuery): DiaryEntry["known"] {

@@ -40,6 +40,16 @@ export function givenTerms(subscription: SimSubscription, query: OracleQuery) {
     : null;
 }
 
+/** Add-ons in grace give nothing, unless grace keeps one of their features. */
+export function givesFeatures(subscription: SimSubscription, query: OracleQuery): boolean {
+  const terms = givenTerms(subscription, query);
+  const { graceFeatures } = query.policy;
+  if (terms?.status !== "grace" || graceFeatures === "all") return terms !== null;
+  return listedItems(terms, query).some(
+    ({ offer: { plan } }) => !plan.addon || graceFeatures.some((name) => name in plan.features),
+  );
+}
+
 /** Open bills count in any period. Lost ones count until a later period is paid, or for a change, renewed. */
 export function debtsOf(subscription: SimSubscription, query: OracleQuery, notGiven: SimBill[]): SimBill[] {
   const { policy, now } = query;
@@ -155,7 +165,7 @@ function doubleBilling(query: OracleQuery): OracleGrounds[] {
 function returnedMoney(query: OracleQuery): OracleGrounds[] {
   const { history, policy, now } = query;
   const subscriptions = subscriptionsOf(query).flatMap((subscription) => {
-    if (!givenTerms(subscription, query)) return [];
+    if (!givesFeatures(subscription, query)) return [];
     if (isLastPaymentRefunded(subscription))
       return [{ required: !hasEnded(subscription, now) && subscription.phase === "running" }];
     return subscription.bills.some(({ dispute }) => dispute?.state === "lost") ? [{ required: false }] : [];

@@ -3,7 +3,7 @@ import { COUPONS, listedPlan, OFFERS, SIM_FREE_PLAN, SIM_PLANS, type SimPlan, si
 import { linkedPayers, type SimItem, type SimPayer, type SimSubscription, simSum } from "../history";
 import { expectedEntitlement, featuresBeyond, planFeatures } from "./access";
 import { currentBills, isBillReversed, isLastPaymentRefunded, paidBeforeDeclinedChange } from "./bills";
-import { debtsOf, givenTerms, MONEY_FINDINGS } from "./findings";
+import { debtsOf, givenTerms, givesFeatures, MONEY_FINDINGS } from "./findings";
 import { expectedGrants, hasEnded, type OracleGrant, type OracleQuery } from "./grants";
 import { expectedRow, judgeSimRow, type SimRow } from "./rows";
 
@@ -211,7 +211,7 @@ function ofSubscription(subscription: SimSubscription, query: OracleQuery, isBlo
       isOptional: !isPlain || isBlocked,
     });
   }
-  if (isBlocked) return leaks;
+  if (isBlocked || !givesFeatures(subscription, query)) return leaks;
 
   // A trial that a paid plan beats gives nothing, but it has no amount either.
   if (isLastPaymentRefunded(subscription))
@@ -223,12 +223,7 @@ function ofSubscription(subscription: SimSubscription, query: OracleQuery, isBlo
   if (terms.status === "grace") {
     const whole = billedFor(subscription, subscription.items);
     const owed = whole === null || amount === null ? null : Math.max(0, whole - (declined ? amount : 0));
-    // Grace on an add-on alone may give no feature.
-    leaks.push({
-      kind: "grace",
-      amount: owed,
-      isOptional: terms.items.every(({ offer }) => offer.plan.addon),
-    });
+    leaks.push({ kind: "grace", amount: owed });
   }
   if (terms.status === "active" && subscription.coupon === COUPONS.all) {
     const items = terms.items.filter((item) => isListed(item, query));
