@@ -1,6 +1,12 @@
-import { statementSchema } from "~/reports/statements/schema";
+import { Readable } from "node:stream";
+import type { FastifyReply } from "fastify";
+import { stringifyInParts } from "~/reports/statements/json-parts";
+import { type Statement, statementSchema } from "~/reports/statements/schema";
 import { getStatement, issueStatement, statementInput } from "~/reports/statements/statements";
 import { defineRoute } from "./route";
+
+const sendStatement = (reply: FastifyReply, statement: Statement) =>
+  reply.type("application/json; charset=utf-8").send(Readable.from(stringifyInParts(statement)));
 
 export const statementRoutes = [
   defineRoute({
@@ -11,7 +17,8 @@ export const statementRoutes = [
     scope: "statements",
     body: statementInput,
     responseSchemas: { 201: statementSchema },
-    handle: ({ services, body, actor }) => issueStatement(services, body, actor()),
+    handle: async ({ services, body, actor, reply }) =>
+      sendStatement(reply, await issueStatement(services, body, actor())),
   }),
   defineRoute({
     name: "getStatement",
@@ -21,6 +28,7 @@ export const statementRoutes = [
     scope: "statements",
     responseSchemas: { 200: statementSchema },
     errorCodes: ["not_found"],
-    handle: ({ services, params }) => getStatement(services.db.read, params.id),
+    handle: async ({ services, params, reply }) =>
+      sendStatement(reply, await getStatement(services.db.read, params.id)),
   }),
 ];

@@ -190,8 +190,8 @@ function toResults(
       work: `Issuing a statement with ${formatNumber(issue.large.exceptions)} exceptions, ${when}`,
       measured: `${formatMeasurement(issue.large.ms / 1000)} s, and ${formatMeasurement(issue.large.peakMegabytes)} MB`,
       baseline: `At a hundredth: ${formatMeasurement(issue.small.ms / 1000)} s`,
-      target: `Under ${ISSUE_MS / 1000} s`,
-      met: issue.large.ms < ISSUE_MS,
+      target: `Under ${ISSUE_MS / 1000} s, and ${MAX_MEGABYTES} MB`,
+      met: issue.large.ms < ISSUE_MS && issue.large.peakMegabytes < MAX_MEGABYTES,
     },
     {
       work: `The server's peak memory over those pages, ${when}`,
