@@ -59,6 +59,13 @@ export const openerBefore = (bill: SimBill, subscription: SimSubscription) => {
   return bills.slice(0, bills.indexOf(bill)).findLast(({ opensPeriod }) => opensPeriod);
 };
 
+/** If paused collection voids a change of interval that cost nothing, the period before it pays for its time. */
+function payingOpenerBefore(bill: SimBill, subscription: SimSubscription): SimBill | undefined {
+  const opener = openerBefore(bill, subscription);
+  const isCoveredByCredit = opener?.change && opener.amount === 0 && opener.state !== "paid";
+  return isCoveredByCredit ? payingOpenerBefore(opener, subscription) : opener;
+}
+
 /** The items that were paid for and the end of their period, with the bills of the changes that were not. */
 export type OraclePaidTime = { items: SimItem[]; until: number; declined: SimBill[] };
 
@@ -86,7 +93,7 @@ export function paidBeforeDeclinedChange(subscription: SimSubscription): OracleP
     .slice(bills.findLastIndex((bill) => wasPaidInTime(bill) || followsPaidTime(bill)) + 1)
     .filter((bill) => changes.includes(bill));
   const [first] = declined;
-  const opener = first && openerBefore(first, subscription);
+  const opener = first && payingOpenerBefore(first, subscription);
   if (!first?.change || opener?.state !== "paid" || !wasPaidInTime(opener)) return null;
   return { items: first.change.before, until: first.change.periodEnd, declined };
 }
