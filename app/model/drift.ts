@@ -117,6 +117,27 @@ function grantingItems(billing: Billing, catalog: Catalog, access: Access) {
     }));
 }
 
+/** A plan that is kept for its credits outlasts the payments for it. */
+const isOnlyKept = (billing: Billing, catalog: Catalog, subscription: Subscription, now: number) =>
+  !isLive(billing, subscription, now) &&
+  itemsPaidForNow(billing, subscription, catalog.policy, now).length === 0;
+
+/** Whether the account has its plan only because credits remain. */
+export function isKeptForCredits(
+  billing: Billing,
+  catalog: Catalog,
+  { plan, sources }: Access,
+  now: number,
+): boolean {
+  const own = sources.filter((source) => source.plan === plan);
+  return (
+    own.length > 0 &&
+    own.every(({ id }) =>
+      billing.subscriptions.some((each) => each.id === id && isOnlyKept(billing, catalog, each, now)),
+    )
+  );
+}
+
 /** What the customer pays each month for this access. */
 export function monthlyPaidForAccess(
   billing: Billing,
@@ -124,11 +145,8 @@ export function monthlyPaidForAccess(
   access: Access,
   now: number,
 ): Money | null {
-  // A plan that is kept for its credits outlasts the payments for it.
   const granting = grantingItems(billing, catalog, access).filter(
-    ({ subscription }) =>
-      isLive(billing, subscription, now) ||
-      itemsPaidForNow(billing, subscription, catalog.policy, now).length > 0,
+    ({ subscription }) => !isOnlyKept(billing, catalog, subscription, now),
   );
   return sumInFirstCurrency(
     granting.map(({ subscription, items }) => monthlyPaid(billing, subscription, now, items)),
@@ -208,6 +226,8 @@ function changedAt({ billing, settledAt }: AccessDifference, subscription: Subsc
   return at !== null && at > subscription.createdAt && at + SECOND > (settledAt ?? 0) ? at : null;
 }
 
+export const KEPT_FOR_CREDITS = "Has credits left on";
+
 /** The words before a plan's name. With a full discount, nothing is paid. */
 export const describePaying = (monthly: Money | null) =>
   monthly?.amount === 0 ? "Is subscribed to" : `Pays${formatPerMonth(monthly)} for`;
@@ -222,7 +242,10 @@ function formatMessage(
   const { before, after } = difference;
   const has = withQuantity(planName(catalog, before.plan), before.quantity);
   const should = withQuantity(planName(catalog, after.plan), quantityPaidFor(after));
-  const pays = after.status === "trialing" ? "Is on a trial of" : describePaying(monthly);
+  const paying = isKeptForCredits(difference.billing, catalog, after, now)
+    ? KEPT_FOR_CREDITS
+    : describePaying(monthly);
+  const pays = after.status === "trialing" ? "Is on a trial of" : paying;
 
   if (before.plan === after.plan) {
     const [missing, extra] = [extraFeatures(after, before), extraFeatures(before, after)];

@@ -255,7 +255,9 @@ test("a lock-out puts no revenue at risk if the plan is only kept for its credit
   stripe.forgetEvents();
   await harness.reconcile();
   await harness.runFor(MINUTE);
-  expect(await listLeaks(harness)).toMatchObject([{ kind: "locked_out", amount: null }]);
+  expect(await listLeaks(harness)).toMatchObject([
+    { kind: "locked_out", amount: null, what: "Has credits left on Pro, but has Free in the app." },
+  ]);
 });
 
 test("a free rider has not begun to pay while the terms of their discount are unknown", async () => {

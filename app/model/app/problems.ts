@@ -4,7 +4,7 @@ import { barePaymentEvidence, describeBarePayments } from "../bare-payments";
 import { emailOf, planForItem, priceOfItem } from "../billing";
 import { type Catalog, planName } from "../catalog";
 import { distinct } from "../collections";
-import { describePaying, monthlyPaidForAccess } from "../drift";
+import { describePaying, isKeptForCredits, KEPT_FOR_CREDITS, monthlyPaidForAccess } from "../drift";
 import type { Access } from "../entitlement";
 import { type FindingKind, type Problem, withStart } from "../findings";
 import { estimatePlanPrice, type PriceList } from "../list-prices";
@@ -130,7 +130,7 @@ function draftPlanProblem(
     ...(end && { field: end.field, expectedValue: end.expected, actualValue: end.actual }),
     monthly,
     since: planDiffersSince(comparison, judgment, catalog, now),
-    message: formatMessage(kind, comparison, lapsedAt, monthly, catalog) + details,
+    message: formatMessage(kind, comparison, lapsedAt, monthly, catalog, now) + details,
     evidence: {
       stuck: plan.gives !== "more",
       ...(!row && {
@@ -153,6 +153,7 @@ function formatMessage(
   lapsedAt: number | null,
   monthly: Money | null,
   catalog: Catalog,
+  now: number,
 ) {
   const has = row?.plan ? planName(catalog, row.plan) : "paid access";
   if (kind === "unpaid_access") {
@@ -166,7 +167,8 @@ function formatMessage(
 
   const subscribes = expected.sources.some(({ type }) => type === "subscription");
   const paysMonthly = row ? describePaying(monthly) : `Is still billed${formatPerMonth(monthly)} for`;
-  const pays = VERBS[expected.status] ?? (subscribes ? paysMonthly : "Bought");
+  const subscribed = isKeptForCredits(billing, catalog, expected, now) ? KEPT_FOR_CREDITS : paysMonthly;
+  const pays = VERBS[expected.status] ?? (subscribes ? subscribed : "Bought");
   let lack = row ? `has ${has} in the app` : "your app has no such account";
   if (lapsedAt !== null)
     lack = `your app ended their access on ${formatDate(row?.fields.periodEnd ?? lapsedAt)}`;
