@@ -130,16 +130,19 @@ export function accessEndOf(
 export function findRefundedPayment(billing: Billing, subscription: Subscription): PaidInvoice | undefined {
   if (billing.charges.length + billing.creditNotes.length === 0) return;
   // The refund of a reverted upgrade does not affect the plan that the customer went back to.
+  // A later change that was declined does not undo the one before it.
+  const isStillHad = (price: string) =>
+    pricesIn(subscription).includes(price) ||
+    itemsPaidFor(billing, subscription).some((item) => item.price === price);
   const paidForUndoneChange = ({ lines }: PaidInvoice) =>
     lines.every(
-      ({ billing, amount, price }) =>
-        billing === "proration" && (amount <= 0 || !pricesIn(subscription).includes(price)),
+      ({ billing, amount, price }) => billing === "proration" && (amount <= 0 || !isStillHad(price)),
     );
   const refunded = (invoice: PaidInvoice) => reversalOfInvoice(billing, invoice).refunded;
   // Money that went back to the customer's balance can pay for the next period. A change pays for no period.
   const amountOf = (invoice: Invoice) => (isUpdate(invoice) ? invoice.amountDue : amountPaid(invoice));
   const last = paymentsFor(billing, subscription, amountOf).findLast(
-    (invoice) => !(paidForUndoneChange(invoice) && refunded(invoice)),
+    (invoice) => !(refunded(invoice) && paidForUndoneChange(invoice)),
   );
   return last && refunded(last) ? last : undefined;
 }

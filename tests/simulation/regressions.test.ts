@@ -178,3 +178,20 @@ test("autoFix ends a lock-out that comes to light while it fixes one field", asy
     [],
   ]);
 });
+
+test("a declined upgrade does not bring back a plan whose payment was refunded", async () => {
+  const harness = await createHarness({ policy: { onRefund: "revoke" } });
+  const { stripe } = harness;
+  const customer = harness.customer("ada");
+  const subscription = stripe.subscriptions.create(customer, "price_starter");
+  stripe.advance(DAY);
+  stripe.subscriptions.changePrice(subscription, "price_pro");
+  stripe.refunds.create(stripe.invoices.of(subscription).at(-1).id);
+  await harness.runFor(DAY);
+  expect((await harness.entitlement("ada")).plan).toBe("free");
+
+  stripe.customers.setCard(customer, "fails");
+  stripe.subscriptions.changePrice(subscription, "price_team");
+  await harness.runFor(DAY);
+  expect((await harness.entitlement("ada")).plan).toBe("free");
+});

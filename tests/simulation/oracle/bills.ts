@@ -100,10 +100,11 @@ export function paidBeforeDeclinedChange(subscription: SimSubscription): OracleP
 
 /** Whether the last payment went back in full. The refund of an upgrade that was undone does not count. */
 export function isLastPaymentRefunded(subscription: SimSubscription): boolean {
+  const items = [...subscription.items, ...(paidBeforeDeclinedChange(subscription)?.items ?? [])];
   const wasUndone = ({ lines }: SimBill) =>
     lines.every(
       ({ forChange, share, offer }) =>
-        forChange && (share <= 0 || !subscription.items.some((item) => item.offer === offer)),
+        forChange && (share <= 0 || !items.some((item) => item.offer === offer)),
     );
   const last = subscription.bills
     .filter(
