@@ -122,8 +122,8 @@ function judgeAtRisk(interval: LeakInterval, finding: LeakFinding, snapshot: Lea
   // They moved down to what they had been given, so nobody gave them anything.
   const gaveIn = finding.closedBy === "overtaken" && access?.plan === finding.actual;
   if (interval.kind === "double_billed" || gaveIn || !isPaying) return ended("stopped");
-  // Until Stripe reports a renewal, a fix can only write an end that has passed, which gives no access.
-  if (finding.origin === "app" && row && (rowEndOf(row.fields) ?? Infinity) <= at) return ended("changed");
+  // Until Stripe reports a renewal, a row passes as right with an end that has passed, but gives no access.
+  if (row && (rowEndOf(row.fields) ?? Infinity) <= at) return ended("changed");
   const { amount = 0, currency } = interval.monthly ?? {};
   const isComparable = amounts.length > 0 && amounts.every((money) => money.currency === currency);
   return ended("recovered", isComparable ? Math.min(amount, total) : amount);
