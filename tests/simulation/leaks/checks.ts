@@ -227,8 +227,24 @@ function checkEndings(subject: Subject): void {
     // A scheduled cancellation takes effect on time if the event that undid it is lost.
     const seemsEnded = ({ scheduledEnds }: DiaryEntry, id: string) =>
       scheduledEnds.some((each) => each.id === id && each.at <= end);
+    // The refund of an upgrade counts if the event that undid the upgrade is lost.
+    const seemsRefunded = ({ subscriptions }: DiaryEntry, id: string) =>
+      subscriptions.some(
+        (each) =>
+          each.id === id &&
+          each.hasRefundedChange &&
+          candidates.some((other) =>
+            other.subscriptions.some((same) => same.id === id && same.prices !== each.prices),
+          ),
+      );
     const paysThroughout = candidates[0]?.paidFor.some((id) =>
-      candidates.every((entry) => entry.paidFor.includes(id) && !entry.isBehind && !seemsEnded(entry, id)),
+      candidates.every(
+        (entry) =>
+          entry.paidFor.includes(id) &&
+          !entry.isBehind &&
+          !seemsEnded(entry, id) &&
+          !seemsRefunded(entry, id),
+      ),
     );
     if (ending === "lost" && paysThroughout)
       throw failure(subject, `A leak is lost at ${toIso(end)}, but the account pays.`);

@@ -1,7 +1,7 @@
 // What the oracle says of each account at every midnight, and at each change, for comparing with the leak ledger.
 import { DAY } from "~/model/time";
 import { OFFERS } from "../catalog";
-import { billsOf, linkedPayers, type SimHistory } from "../history";
+import { billsOf, isBillRefunded, linkedPayers, type SimHistory } from "../history";
 import { expectedEntitlement, type OracleEntitlement } from "../oracle/access";
 import {
   billedToPayer,
@@ -28,6 +28,8 @@ export type DiaryEntry = {
   isBehind: boolean;
   /** The invoices of changes that took effect, and whose payment then failed. */
   failedChanges: string[];
+  /** Each subscription's prices, and whether the payment for one of its changes went back in full. */
+  subscriptions: { id: string; prices: string; hasRefundedChange: boolean }[];
   /** The subscriptions with a scheduled cancellation. */
   scheduledEnds: { id: string; at: number }[];
   hasUnlinkedPayer: boolean;
@@ -118,6 +120,13 @@ export class SimDiary {
       failedChanges: billsOf(history.payers).flatMap(({ id, change, failed }) =>
         change && change.tookEffect !== false && failed ? id : [],
       ),
+      subscriptions: history.payers
+        .flatMap(({ subscriptions }) => subscriptions)
+        .map(({ id, items, bills }) => ({
+          id,
+          prices: items.map(({ offer }) => offer.id).join(),
+          hasRefundedChange: bills.some((bill) => bill.change && isBillRefunded(bill)),
+        })),
       scheduledEnds: history.payers
         .flatMap(({ subscriptions }) => subscriptions)
         .flatMap(({ id, cancelAt }) => (cancelAt === null ? [] : { id, at: cancelAt })),
