@@ -214,6 +214,32 @@ test("a payer with an unlisted price and a declined upgrade is at risk for what 
   expect(await listLeaks(harness)).toMatchObject([{ kind: "locked_out", amount: 2500 }]);
 });
 
+test("the grace of an upgrade is worth its whole price once the plan before it is no longer paid for", async () => {
+  const harness = await createHarness({ policy: { invoicedGraceDays: 30 } });
+  const { stripe } = harness;
+  const price = stripe.catalog.price({
+    id: "price_year",
+    product: "prod_team",
+    amount: 120_000,
+    interval: "year",
+  });
+  const subscription = stripe.subscriptions.create(harness.customer("ada"), "price_starter", {
+    daysUntilDue: 7,
+  });
+  stripe.invoices.pay(stripe.subscriptions.get(subscription).latestInvoice);
+  stripe.advance(10 * DAY);
+  stripe.subscriptions.changePrice(subscription, price);
+  await harness.deliver();
+  for (const days of [8, 15]) {
+    stripe.advance(days * DAY);
+    await harness.deliver();
+  }
+  expect(await listLeaks(harness)).toMatchObject([
+    { kind: "grace", amount: 9100 },
+    { kind: "grace", amount: 10_000, ended_at: null },
+  ]);
+});
+
 test("a fix that can only write an end that has passed recovers nothing", async () => {
   let subscription = "";
   const query = "select id, email, stripe_customer_id, plan, period_end from users";

@@ -5,13 +5,13 @@ import { hasUnreadablePlan } from "../app/row";
 import { withPlans } from "../billing";
 import { planByKey, planName } from "../catalog";
 import { distinct, sum } from "../collections";
+import { findDeclinedUpgrade } from "../declined-upgrade";
 import { type Access, accessAt, type Grant, type StoredEntitlement } from "../entitlement";
 import type { Subscription } from "../facts";
 import { listValuationCurrencies, type PlanUnits, priceDifference } from "../list-prices";
 import type { Money } from "../money";
 import { monthlyListed, monthlyPaid, sumInFirstCurrency } from "../monthly";
 import { describeOverrideTarget } from "../overrides";
-import { itemsPaidFor } from "../subscriptions";
 import { listOf, withQuantity } from "../text";
 import type { LeakCandidate, LeakSnapshot } from "./snapshot";
 
@@ -67,9 +67,10 @@ function inGrace(snapshot: LeakSnapshot): Given[] {
   if (grants.length === 0) return [];
   const amounts = listSubscriptionsBehind(snapshot, grants).map((subscription) => {
     const billed = monthlyPaid(billing, subscription, at);
-    const paidItems = itemsPaidFor(billing, subscription);
-    // During the grace of an upgrade, the plan before it is still paid for.
-    const paid = paidItems === subscription.items ? null : monthlyPaid(billing, subscription, at, paidItems);
+    // During the grace of an upgrade, the plan before it is still paid for, until its period ends.
+    const paidItems = findDeclinedUpgrade(billing, subscription)?.paidItems ?? [];
+    const stillPaid = paidItems.filter(({ periodEnd }) => (periodEnd ?? 0) > at);
+    const paid = stillPaid.length > 0 ? monthlyPaid(billing, subscription, at, stillPaid) : null;
     return billed && { ...billed, amount: Math.max(0, billed.amount - (paid?.amount ?? 0)) };
   });
   const what = `Keeps ${namePlans(snapshot, grants)} while a payment is overdue.`;

@@ -222,7 +222,8 @@ function ofSubscription(subscription: SimSubscription, query: OracleQuery, isBlo
 
   if (terms.status === "grace") {
     const whole = billedFor(subscription, subscription.items);
-    const owed = whole === null || amount === null ? null : Math.max(0, whole - (declined ? amount : 0));
+    const stillPaid = declined && declined.until > query.now ? amount : 0;
+    const owed = whole === null || stillPaid === null ? null : Math.max(0, whole - stillPaid);
     leaks.push({ kind: "grace", amount: owed });
   }
   if (terms.status === "active" && subscription.coupon === COUPONS.all) {
