@@ -73,6 +73,10 @@ export function findDeclinedUpgrade(billing: Billing, subscription: Subscription
   return pendingUpdate && status === "active" ? null : { invoices: declined, paidItems };
 }
 
+/** The items from before the upgrade whose period has not ended. */
+export const listStillPaid = ({ paidItems }: DeclinedUpgrade, now: number) =>
+  paidItems.filter(({ periodEnd }) => (periodEnd ?? 0) > now);
+
 function isDeclined(invoice: Invoice, { status, endedAt }: Subscription): boolean {
   if (!isUpdate(invoice) || invoice.amountDue <= 0) return false;
   // A payment after the end does not bring the subscription back, and must not take the earlier plan away.

@@ -1,7 +1,7 @@
 import { amountPaid, type Billing, type PaidInvoice, paymentsFor } from "./billing";
 import type { Policy } from "./catalog";
 import { earliest } from "./collections";
-import { type DeclinedUpgrade, findDeclinedUpgrade } from "./declined-upgrade";
+import { type DeclinedUpgrade, findDeclinedUpgrade, listStillPaid } from "./declined-upgrade";
 import { type Dispute, type Invoice, pricesIn, type Subscription, type SubscriptionItem } from "./facts";
 import { isUpdate } from "./invoices";
 import { invoicesBySubscription } from "./lookups";
@@ -111,7 +111,7 @@ export function itemsPaidForNow(
   if (state.is !== "upgrade_declined" && !isLive(billing, subscription, now)) return [];
   // A refund, a dispute or a pause decides the state, and the upgrade is still not paid for.
   const declined = findDeclinedUpgrade(billing, subscription);
-  return declined?.paidItems.filter(({ periodEnd }) => (periodEnd ?? 0) > now) ?? subscription.items;
+  return declined ? listStillPaid(declined, now) : subscription.items;
 }
 
 /** When the access that the subscription gave ended, or will. Null if that is not known. */

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import { selectCompleteRuns } from "~/billing/sync/last-run";
 import { isAboutPlan } from "~/model/app/problems";
 import { toIso } from "~/model/time";
 import { getState } from "~/platform/install/state";
@@ -21,12 +22,7 @@ export async function explainUnfixedEnd(db: Sql, row: FindingRecord): Promise<st
 async function followsConfigEdit(db: Sql, { opened_at, account_id }: FindingRecord): Promise<boolean> {
   const editedAt = (await getState(db, "comparisonEditedAt")) ?? 0;
   if (editedAt <= opened_at) return false;
-  const laterRun = db
-    .selectFrom("runs")
-    .select("id")
-    .where("kind", "=", "full")
-    .where("state", "in", ["done", "held"])
-    .where("started_at", ">=", editedAt);
+  const laterRun = selectCompleteRuns(db).select("id").where("started_at", ">=", editedAt);
   if (await laterRun.limit(1).executeTakeFirst()) return false;
   const changes = await db
     .selectFrom("entitlement_changes")

@@ -1,12 +1,13 @@
 import type { Sql } from "~db/database";
 
-/** The last run that read all of Stripe, and finished before `before`. */
+/** The runs that read all of Stripe and compared every account. */
+export const selectCompleteRuns = (db: Sql) =>
+  db.selectFrom("runs").where("kind", "=", "full").where("state", "in", ["done", "held"]);
+
+/** The last of those that finished before `before`. */
 export function findLastCompleteRun(db: Sql, before = Number.MAX_SAFE_INTEGER) {
-  return db
-    .selectFrom("runs")
+  return selectCompleteRuns(db)
     .select(["started_at", "finished_at"])
-    .where("kind", "=", "full")
-    .where("state", "in", ["done", "held"])
     .where("finished_at", "<", before)
     .orderBy("seq", "desc")
     .limit(1)

@@ -5,7 +5,7 @@ import { hasUnreadablePlan } from "../app/row";
 import { withPlans } from "../billing";
 import { planByKey, planName } from "../catalog";
 import { distinct, sum } from "../collections";
-import { findDeclinedUpgrade } from "../declined-upgrade";
+import { findDeclinedUpgrade, listStillPaid } from "../declined-upgrade";
 import { type Access, accessAt, type Grant, type StoredEntitlement } from "../entitlement";
 import type { Subscription } from "../facts";
 import { listValuationCurrencies, type PlanUnits, priceDifference } from "../list-prices";
@@ -68,8 +68,8 @@ function inGrace(snapshot: LeakSnapshot): Given[] {
   const amounts = listSubscriptionsBehind(snapshot, grants).map((subscription) => {
     const billed = monthlyPaid(billing, subscription, at);
     // During the grace of an upgrade, the plan before it is still paid for, until its period ends.
-    const paidItems = findDeclinedUpgrade(billing, subscription)?.paidItems ?? [];
-    const stillPaid = paidItems.filter(({ periodEnd }) => (periodEnd ?? 0) > at);
+    const declined = findDeclinedUpgrade(billing, subscription);
+    const stillPaid = declined ? listStillPaid(declined, at) : [];
     const paid = stillPaid.length > 0 ? monthlyPaid(billing, subscription, at, stillPaid) : null;
     return billed && { ...billed, amount: Math.max(0, billed.amount - (paid?.amount ?? 0)) };
   });

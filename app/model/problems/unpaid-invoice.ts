@@ -1,6 +1,7 @@
 import { type Billing, withPlans } from "../billing";
 import { type Catalog, planName } from "../catalog";
 import { distinct, earliest, groupBy, sum } from "../collections";
+import { listStillPaid } from "../declined-upgrade";
 import { hasEnded, type Invoice, type Subscription } from "../facts";
 import { amountUnpaid, invoicesOf, isUpdate, opensCurrentPeriod, opensPeriod } from "../invoices";
 import { formatMoney } from "../money";
@@ -98,7 +99,7 @@ function listReportable(
       const owed = unpaid.filter(
         ({ invoice }) => invoice.status === "open" || !state.invoices.includes(invoice),
       );
-      return state.paidItems.some(({ periodEnd }) => (periodEnd ?? 0) > now) ? owed : [];
+      return listStillPaid(state, now).length > 0 ? owed : [];
     }
     case "suspended":
       return state.why === "unpaid_invoice" ? unpaid : [];

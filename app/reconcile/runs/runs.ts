@@ -1,4 +1,5 @@
 import type { Selectable } from "kysely";
+import { selectCompleteRuns } from "~/billing/sync/last-run";
 import type { ChangeDirection } from "~/model/access-change";
 import type { Access } from "~/model/entitlement";
 import { recordAudit } from "~/platform/audit/trail";
@@ -186,11 +187,7 @@ export async function findLatestRun(db: Sql, filter: RunFilter): Promise<Run | n
 
 /** Returns the last full run that compared every account. */
 export async function findLastComparisonRun(db: Sql): Promise<Run | null> {
-  const compared = db
-    .selectFrom("runs")
-    .selectAll()
-    .where("kind", "=", "full")
-    .where("state", "in", ["done", "held"]);
+  const compared = selectCompleteRuns(db).selectAll();
   const row = await compared.orderBy("seq", "desc").limit(1).executeTakeFirst();
   return row ? toRun(row) : null;
 }

@@ -1,5 +1,6 @@
 // What a statement cannot vouch for, in sentences that are stored with it.
 
+import { selectCompleteRuns } from "~/billing/sync/last-run";
 import { formatCount } from "~/model/text";
 import { toIsoMonth } from "~/model/time";
 import { formatDateTime } from "~/platform/format";
@@ -50,11 +51,8 @@ const PAYMENT_LISTS = {
 
 async function describeUnreadPayments({ db, from, to }: StatementContext): Promise<string[]> {
   const windows = new Map(Object.entries((await getState(db, "listsRead")) ?? {}));
-  const lastRun = await db
-    .selectFrom("runs")
+  const lastRun = await selectCompleteRuns(db)
     .select("report")
-    .where("kind", "=", "full")
-    .where("state", "in", ["done", "held"])
     .orderBy("seq", "desc")
     .limit(1)
     .executeTakeFirst();
