@@ -173,3 +173,18 @@ test("after an upgrade was written off, the payer has access while the renewal i
   );
   expect([plan, (await harness.entitlement("ada")).plan]).toEqual(["starter", "pro"]);
 });
+
+test("the add-on of a second subscription is not money paid twice", async () => {
+  const harness = await createHarness();
+  const customer = harness.customer("ada");
+  harness.stripe.subscriptions.create(customer, "price_pro");
+  harness.stripe.subscriptions.create(customer, ["price_starter", "price_projects"]);
+  await harness.runFor(DAY);
+  expect(await harness.findings()).toMatchObject([
+    {
+      kind: "double_billed",
+      monthly: { amount: 900 },
+      evidence: { why: expect.stringContaining("It also pays for More projects, which would end with it.") },
+    },
+  ]);
+});

@@ -1,23 +1,23 @@
 import { extraFeatures } from "../access-change";
 import { withPlans } from "../billing";
 import { type Plan, RULES_EDITION, rankOf } from "../catalog";
-import { sum } from "../collections";
+import { distinct, sum } from "../collections";
 import type { InvoiceLine, Subscription, SubscriptionItem } from "../facts";
 import { itemStartedAt } from "../item-history";
 import { formatPerMonth, type Money } from "../money";
 import { monthlyPaid, sumInFirstCurrency } from "../monthly";
 import { isPurchaseValid, listPurchasedPlans, purchasesIn } from "../purchases";
 import { featuresForQuantity, isPerUnit, unitsOf } from "../seats";
-import { withQuantity } from "../text";
+import { listOf, withQuantity } from "../text";
 import { liveSubscriptions, type ProblemContext, type ProblemDraft } from "./context";
 
 type HeldPlan = { plan: Plan; units: number };
 
-/** `monthly` is what the subscription costs, and `monthlyForPlan` leaves out its add-ons. */
 type BilledPlan = HeldPlan & {
   subscription: Subscription;
+  /** What the base plan costs. Add-ons are left out, because they give something beside any plan. */
   monthly: Money | null;
-  monthlyForPlan: Money | null;
+  addons: string[];
   /** A function, because few accounts need it. With `upTo`, a higher plan does not count. */
   since(upTo?: Plan): number;
 };
@@ -48,22 +48,21 @@ function listBilledPlans(context: ProblemContext): BilledPlan[] {
         status === "active" && cancelAt === null && !collectionPaused,
     )
     .flatMap((subscription) => {
-      const bases = withPlans(billing, catalog, subscription.items).filter(({ plan }) =>
-        isPaidBasePlan(plan, context),
-      );
+      const items = withPlans(billing, catalog, subscription.items);
+      const bases = items.filter(({ plan }) => isPaidBasePlan(plan, context));
       const [best] = bases.sort(byRank);
-      const monthlyForPlan = monthlyPaid(
+      const monthly = monthlyPaid(
         billing,
         subscription,
         now,
         bases.map(({ item }) => item),
       );
-      if (!best || monthlyForPlan?.amount === 0) return [];
+      if (!best || monthly?.amount === 0) return [];
       const { plan } = best;
       const units = sum(bases.map((base) => (base.plan === plan ? (unitsOf(billing, base.item) ?? 0) : 0)));
-      const monthly = monthlyPaid(billing, subscription, now);
+      const addons = items.flatMap(({ plan }) => (plan.addon ? plan.name : []));
       const since = (upTo?: Plan) => basePlanSince(context, subscription, best.item, upTo);
-      return [{ subscription, plan, units, monthly, monthlyForPlan, since }];
+      return [{ subscription, plan, units, monthly, addons, since }];
     })
     .sort((a, b) => byRank(a, b) || a.subscription.createdAt - b.subscription.createdAt);
 }
@@ -122,13 +121,18 @@ const ADDS_UP = {
   why: "Each raises the account's limits, so this may be meant. Ask the customer before you cancel a subscription.",
 };
 
+function warnOfAddons(extra: BilledPlan[]): string {
+  const names = distinct(extra.flatMap(({ addons }) => addons));
+  return names.length > 0 ? ` It also pays for ${listOf(names)}, which would end with it.` : "";
+}
+
 function besideLifetime(
   lifetime: NonNullable<ReturnType<typeof findBestLifetimePurchase>>,
   billed: BilledPlan[],
 ): ProblemDraft[] {
   const { purchase, plan } = lifetime;
   return billed.map((one) => {
-    const { subscription, monthlyForPlan: monthly } = one;
+    const { subscription, monthly } = one;
     const objects = [subscription.id, purchase.id];
     const problem = {
       kind: "double_billed",
@@ -146,7 +150,7 @@ function besideLifetime(
       message: `Bought ${plan.name} for life, and still pays${formatPerMonth(monthly)} for ${one.plan.name}.`,
       evidence: {
         objects,
-        why: "The subscription is not set to end. Cancel it in Stripe, and consider refunding what it has charged since.",
+        why: `The subscription is not set to end. Cancel it in Stripe, and consider refunding what it has charged since.${warnOfAddons([one])}`,
       },
     };
   });
@@ -162,7 +166,9 @@ function besideEachOther(billed: BilledPlan[]): ProblemDraft[] {
   const objects = billed.map(({ subscription }) => subscription.id).sort();
   const cost = monthly?.amount ? `, which costs them${formatPerMonth(monthly)} too much` : "";
   const advice =
-    wasted.length > 0 ? { why: "No subscription is set to end. Cancel the extra one in Stripe." } : ADDS_UP;
+    wasted.length > 0
+      ? { why: `No subscription is set to end. Cancel the extra one in Stripe.${warnOfAddons(wasted)}` }
+      : ADDS_UP;
   return [
     {
       kind: "double_billed",

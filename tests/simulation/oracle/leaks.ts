@@ -165,12 +165,8 @@ function ofDoubleBilling(query: OracleQuery, grants: OracleGrant[]): OracleLeak[
     lifetime && simRankOf(plan.key) <= simRankOf(lifetime.plan.key);
   const amounts = billed.map((each) => {
     const { subscription } = each;
-    if (isOwned(each))
-      return billedFor(
-        subscription,
-        subscription.items.filter(({ offer }) => !offer.plan.addon),
-      );
-    return each === best ? 0 : billedFor(subscription, subscription.items);
+    const base = subscription.items.filter(({ offer }) => !offer.plan.addon);
+    return each === best && !isOwned(each) ? 0 : billedFor(subscription, base);
   });
   const isTied = extra.some((each) => each.plan === best.plan && startOf(each) === startOf(best));
   return [{ kind: "double_billed", amount: isTied ? null : addAmounts(amounts) }];
