@@ -6,7 +6,7 @@ import { pageTitleMeta } from "~/platform/format";
 import { findIncident } from "~/reconcile/diagnose/incidents";
 import { canFixInBulk } from "~/reconcile/fix/fields";
 import { toFixPreviewRow } from "~/reconcile/fix/preview-row";
-import { DecisionList, encodeShown, FixLabels } from "~/ui/findings/decision-list";
+import { DecisionList, encodeShown, FixLabels, sayLeftOpen } from "~/ui/findings/decision-list";
 import { useUnwritableNote } from "~/ui/findings/fix-button";
 import { Badge } from "~/ui/kit/badge";
 import { Button, ButtonLink } from "~/ui/kit/button";
@@ -82,14 +82,13 @@ export default function SelectedFindings() {
   const { verb, about } = DECISIONS[decision];
   const submit = `${verb} ${formatCount(included.length, "finding")}`;
   const stillOpen = left === null ? 0 : left + leftOut.length;
-  const others = stillOpen > 0 ? ` This leaves ${formatCount(stillOpen, "other")} open.` : "";
 
   return (
     <PageLayout
       title={included.length > 0 ? `${submit}?` : `Nothing to ${decision}`}
       lead={
         included.length > 0 &&
-        `${losing > 0 ? `${losing} of these will take something away. ` : ""}${about}${others}`
+        `${losing > 0 ? `${losing} of these will take something away. ` : ""}${about}${sayLeftOpen(stillOpen)}`
       }
       back={{ to: queue, text: "Stuck customers" }}
     >

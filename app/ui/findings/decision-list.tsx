@@ -1,10 +1,14 @@
 import type { ReactNode } from "react";
+import { formatCount } from "~/model/text";
 import type { FixPreviewRow } from "~/reconcile/fix/preview-row";
 import { Badge } from "~/ui/kit/badge";
 
 /** The form's value for the findings that a preview showed, each as it was shown. */
 export const encodeShown = (rows: { id: string; shown: string }[]) =>
   rows.map(({ id, shown }) => `${id}:${shown}`).join(" ");
+
+export const sayLeftOpen = (count: number) =>
+  count > 0 ? ` This leaves ${formatCount(count, "other")} open.` : "";
 
 type Props<Row> = { rows: Row[]; className?: string; labelOf(row: Row): ReactNode };
 

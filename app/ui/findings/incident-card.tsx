@@ -10,7 +10,7 @@ import { FormDialog } from "~/ui/kit/dialog";
 import { EngineerDetails } from "~/ui/kit/engineer-details";
 import { formatAmounts } from "~/ui/kit/money";
 import { useHasPermission, useRootData } from "~/ui/shell/root-data";
-import { DecisionList, encodeShown, FixLabels } from "./decision-list";
+import { DecisionList, encodeShown, FixLabels, sayLeftOpen } from "./decision-list";
 import { useUnwritableNote } from "./fix-button";
 import { FrozenWhileOpen } from "./frozen";
 
@@ -70,14 +70,13 @@ function FixAll({ incident }: { incident: IncidentRow }) {
     );
   }
   if (preview.length === 0) return null;
-  const others = left > 0 ? ` This leaves ${formatCount(left, "other")} open.` : "";
   return (
     <FormDialog
       small
       danger={preview.some(({ takesAway }) => takesAway)}
       opener={`Preview ${preview.length === 1 ? "the fix" : `${preview.length} fixes`}`}
       title={`Fix ${formatCount(preview.length, "finding")}?`}
-      about={`Each is read from Stripe again, put right, and closed only once a fresh look agrees. One that changes in the meantime is skipped.${others}`}
+      about={`Each is read from Stripe again, put right, and closed only once a fresh look agrees. One that changes in the meantime is skipped.${sayLeftOpen(left)}`}
       submit="Fix them"
       values={{ intent: "fixAll", findings: encodeShown(preview) }}
     >
