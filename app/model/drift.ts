@@ -1,7 +1,15 @@
 // Reports a problem when an account's stored access differs from the access that Stripe's facts give it.
+
 import { describeWrongFeatures, directionOf, extraFeatures } from "./access-change";
+import {
+  describePaying,
+  isKeptForCredits,
+  KEPT_FOR_CREDITS,
+  monthlyListedForAccess,
+  monthlyPaidForAccess,
+} from "./access-worth";
 import { barePaymentEvidence } from "./bare-payments";
-import { type Billing, emailOf, isPaid, paymentsFor, withPlans, withPlansAtRegularPrice } from "./billing";
+import { type Billing, emailOf, isPaid, paymentsFor, withPlans } from "./billing";
 import { type Catalog, planName } from "./catalog";
 import { distinct, earliest } from "./collections";
 import type { Access } from "./entitlement";
@@ -11,17 +19,9 @@ import { invoicesOf } from "./invoices";
 import { billedUntil, hasRenewedSince, itemsChangedAt } from "./item-history";
 import type { Money } from "./money";
 import { formatPerMonth } from "./money";
-import { monthlyListed, monthlyPaid, sumInFirstCurrency } from "./monthly";
 import { isSetUpFee, purchasesIn } from "./purchases";
 import { quantityPaidFor } from "./seats";
-import {
-  accessEndOf,
-  isLive,
-  itemsPaidFor,
-  itemsPaidForNow,
-  SUSPENSION_REASONS,
-  subscriptionStateOf,
-} from "./subscriptions";
+import { accessEndOf, itemsPaidFor, SUSPENSION_REASONS, subscriptionStateOf } from "./subscriptions";
 import { formatCount, withQuantity } from "./text";
 import { SECOND } from "./time";
 
@@ -108,61 +108,6 @@ function classifyDrift(
   return after.plan === defaultPlan.key ? "unpaid_access" : "wrong_plan";
 }
 
-function grantingItems(billing: Billing, catalog: Catalog, access: Access) {
-  return billing.subscriptions
-    .filter(({ id }) => access.sources.some((source) => source.id === id))
-    .map((subscription) => ({
-      subscription,
-      items: withPlans(billing, catalog, itemsPaidFor(billing, subscription)).map(({ item }) => item),
-    }));
-}
-
-/** A plan that is kept for its credits outlasts the payments for it. */
-const isOnlyKept = (billing: Billing, catalog: Catalog, subscription: Subscription, now: number) =>
-  !isLive(billing, subscription, now) &&
-  itemsPaidForNow(billing, subscription, catalog.policy, now).length === 0;
-
-/** Whether the account has its plan only because credits remain. */
-export function isKeptForCredits(
-  billing: Billing,
-  catalog: Catalog,
-  { plan, sources }: Access,
-  now: number,
-): boolean {
-  const own = sources.filter((source) => source.plan === plan);
-  return (
-    own.length > 0 &&
-    own.every(({ id }) =>
-      billing.subscriptions.some((each) => each.id === id && isOnlyKept(billing, catalog, each, now)),
-    )
-  );
-}
-
-/** What the customer pays each month for this access. */
-export function monthlyPaidForAccess(
-  billing: Billing,
-  catalog: Catalog,
-  access: Access,
-  now: number,
-): Money | null {
-  const granting = grantingItems(billing, catalog, access).filter(
-    ({ subscription }) => !isOnlyKept(billing, catalog, subscription, now),
-  );
-  return sumInFirstCurrency(
-    granting.map(({ subscription, items }) => monthlyPaid(billing, subscription, now, items)),
-  );
-}
-
-/** What this access costs each month with no discount. Null if a trial offer gives it. */
-export function monthlyListedForAccess(billing: Billing, catalog: Catalog, access: Access): Money | null {
-  const granting = grantingItems(billing, catalog, access);
-  if (granting.some(({ items }) => withPlansAtRegularPrice(billing, catalog, items).length < items.length))
-    return null;
-  return sumInFirstCurrency(
-    granting.map(({ subscription, items }) => monthlyListed(billing, subscription, items)),
-  );
-}
-
 /** Returns the time of the first payment or change that the stored entitlement did not reflect. */
 function gainedAt(difference: AccessDifference, sources: string[], catalog: Catalog): number | null {
   const { billing, before, settledAt } = difference;
@@ -225,12 +170,6 @@ function changedAt({ billing, settledAt }: AccessDifference, subscription: Subsc
   // Stripe's times are whole seconds.
   return at !== null && at > subscription.createdAt && at + SECOND > (settledAt ?? 0) ? at : null;
 }
-
-export const KEPT_FOR_CREDITS = "Has credits left on";
-
-/** The words before a plan's name. With a full discount, nothing is paid. */
-export const describePaying = (monthly: Money | null) =>
-  monthly?.amount === 0 ? "Is subscribed to" : `Pays${formatPerMonth(monthly)} for`;
 
 function formatMessage(
   kind: FindingKind,

@@ -1,8 +1,8 @@
 // Reports a problem when an app still acts on an older version of an entitlement.
 import { describeWrongFeatures, directionOf, extraFeatures, isSameAccess } from "./access-change";
+import { monthlyListedForAccess, monthlyPaidForAccess } from "./access-worth";
 import { type Billing, emailOf } from "./billing";
 import { type Catalog, planName } from "./catalog";
-import { monthlyListedForAccess, monthlyPaidForAccess } from "./drift";
 import type { Access } from "./entitlement";
 import type { Problem } from "./findings";
 

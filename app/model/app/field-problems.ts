@@ -1,9 +1,9 @@
 // The problems of a row whose plan is right: its quantity, period end, add-ons and use of limits.
 
+import { monthlyPaidForAccess } from "../access-worth";
 import { withPlans } from "../billing";
 import { type Catalog, type Plan, planByKey, planName } from "../catalog";
 import { sum } from "../collections";
-import { monthlyPaidForAccess } from "../drift";
 import type { FieldValue, Problem } from "../findings";
 import { estimatePlanPrice, type PriceList } from "../list-prices";
 import { formatMoney, type Money } from "../money";

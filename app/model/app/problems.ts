@@ -1,10 +1,10 @@
 // Turns the comparison of a row into problems, one for each cause. Scans and watched apps both use it.
 
+import { describePaying, isKeptForCredits, KEPT_FOR_CREDITS, monthlyPaidForAccess } from "../access-worth";
 import { barePaymentEvidence, describeBarePayments } from "../bare-payments";
 import { emailOf, planForItem, priceOfItem } from "../billing";
 import { type Catalog, planName } from "../catalog";
 import { distinct } from "../collections";
-import { describePaying, isKeptForCredits, KEPT_FOR_CREDITS, monthlyPaidForAccess } from "../drift";
 import type { Access } from "../entitlement";
 import { type FindingKind, type Problem, withStart } from "../findings";
 import { estimatePlanPrice, type PriceList } from "../list-prices";

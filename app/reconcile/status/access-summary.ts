@@ -1,9 +1,9 @@
 import { planEndOf } from "~/billing/entitlements/describe";
 import type { OverrideView } from "~/billing/overrides/list";
+import { monthlyPaidForAccess } from "~/model/access-worth";
 import { describeBarePayments } from "~/model/bare-payments";
 import type { Billing } from "~/model/billing";
 import { type Catalog, planName } from "~/model/catalog";
-import { monthlyPaidForAccess } from "~/model/drift";
 import type { Access } from "~/model/entitlement";
 import type { Subscription } from "~/model/facts";
 import { formatPerMonth } from "~/model/money";

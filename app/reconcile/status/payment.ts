@@ -1,10 +1,11 @@
 // What Stripe shows of the payment for an account's access. Having access does not mean having paid.
+
+import { monthlyPaidForAccess } from "~/model/access-worth";
 import { describeBarePayments } from "~/model/bare-payments";
 import { amountPaid, type Billing, paymentsFor } from "~/model/billing";
 import { type Catalog, planName } from "~/model/catalog";
 import { distinct } from "~/model/collections";
 import { findDeclinedUpgrade } from "~/model/declined-upgrade";
-import { monthlyPaidForAccess } from "~/model/drift";
 import type { Access } from "~/model/entitlement";
 import type { Invoice, Subscription } from "~/model/facts";
 import type { Problem } from "~/model/findings";

@@ -1,9 +1,9 @@
 // Finds the Stripe customers that several rows claim.
 
+import { monthlyPaidForAccess } from "~/model/access-worth";
 import { rowShowsMoreThan } from "~/model/app/comparison";
 import { type Billing, emailOf } from "~/model/billing";
 import { distinct } from "~/model/collections";
-import { monthlyPaidForAccess } from "~/model/drift";
 import type { UserRow } from "../users/user-row";
 import { accessOf, accountOf, nameOf, type ScanContext, type ScanFinding } from "./context";
 import type { PayerMatch, PayerMatches } from "./match";
