@@ -1,6 +1,7 @@
 import type { Cause } from "./cause";
 import type { Access } from "./entitlement";
 import type { Money } from "./money";
+import type { PaidTime } from "./paid-time";
 
 export const FINDING_KINDS = [
   "locked_out",
@@ -76,8 +77,8 @@ export type Evidence = {
   barePayments?: { id: string; money: Money; at: number }[];
   /** The units of a purchase that were paid back, which the fix takes back. */
   returned?: { purchase: string; price: string; units: number };
-  /** What an unused payment was for, while that time lasts. `given` means that an override covers it. */
-  paidFor?: { plan: string; until: number; given: boolean };
+  /** What an unused payment was for and no override gives yet. It is absent once that time is over. */
+  timeToGive?: PaidTime[];
   /** Set if each of the payments that look like duplicates raises a limit, so that all may be meant. */
   addsUp?: boolean;
   /** What the account should have. The finding closes when the account reaches it. */

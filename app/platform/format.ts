@@ -1,5 +1,7 @@
 // Formats in UTC and English on every machine, so that the server and the browser render the same text.
-import { formatCount, formatDate } from "~/model/text";
+import { distinct } from "~/model/collections";
+import type { PaidTime } from "~/model/paid-time";
+import { formatCount, formatDate, listOf, withQuantity } from "~/model/text";
 import { DAY, HOUR, MINUTE, SECOND, toIso } from "~/model/time";
 
 export { formatDate, formatDay, formatMonth } from "~/model/text";
@@ -49,3 +51,13 @@ export const formatDateTime = (time: number) => `${formatDate(time)} at ${toIso(
 
 /** Matches a time as PaidUp stores it in JSON. */
 export const ISO_TIME = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
+
+/** "Pro and More projects × 2 until 1 May 2030". Plans that end on different days each get their own date. */
+export function formatPaidTime(times: PaidTime[], nameOf: (plan: string) => string): string {
+  const endingOn = (day: string) =>
+    times
+      .filter(({ until }) => formatDate(until) === day)
+      .map(({ plan, quantity }) => withQuantity(nameOf(plan), quantity));
+  const days = distinct(times.map(({ until }) => formatDate(until)));
+  return days.map((day) => `${listOf(endingOn(day))} until ${day}`).join(", and ");
+}

@@ -1,7 +1,9 @@
 import { expect, test } from "vitest";
-import { revokeOverride } from "~/billing/overrides/overrides";
-import { DAY, MINUTE } from "~/model/time";
+import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
+import { DAY, MINUTE, toIso } from "~/model/time";
 import { givePaidTime } from "~/reconcile/fix/keep-access";
+import { buildSupportReply } from "~/reconcile/status/reply";
+import { loadAccountStatus } from "~/reconcile/status/status";
 import { createHarness, TEST_PLANS } from "../support/harness";
 
 const PER_SEAT = {
@@ -113,8 +115,8 @@ test("an invoiced customer has the new seats for their grace period, and then th
   expect(await harness.entitlement("ada")).toMatchObject({ status: "active", features: { seats: 5 } });
 });
 
-async function payAfterCancellation() {
-  const { harness, stripe, customer, subscription } = await subscribeThenFail("price_pro");
+async function payAfterCancellation(prices = "price_pro") {
+  const { harness, stripe, customer, subscription } = await subscribeThenFail(prices);
   stripe.settings.afterLastRetry = "canceled";
   await harness.runFor(38 * DAY);
   stripe.customers.setCard(customer, "works");
@@ -142,6 +144,41 @@ test("a payment after Stripe canceled is reported, and an override gives the tim
   await harness.runFor(20 * DAY);
   await harness.reconcile();
   expect([(await harness.entitlement("ada")).plan, await harness.findings()]).toEqual(["free", []]);
+});
+
+const PRO_WITH_PROJECTS = ["price_pro", { price: "price_projects", quantity: 3 }];
+
+test("the paid time includes the add-ons that were paid for, once, when two people give it", async () => {
+  const { harness, stripe, subscription } = await payAfterCancellation(PRO_WITH_PROJECTS);
+  stripe.invoices.pay(subscription);
+  await harness.runFor(MINUTE);
+  expect(buildSupportReply(await loadAccountStatus(harness.services, "ada"))).toContain(
+    "We can give you Pro and More projects × 3 until",
+  );
+  const [{ id }] = await harness.findings();
+  await Promise.allSettled(
+    ["sam", "kim"].map((actor) => givePaidTime(harness.services, id, "They asked", actor)),
+  );
+  expect(await harness.entitlement("ada")).toMatchObject({ plan: "pro", features: { projects: 25 } });
+  expect(await harness.findings()).toEqual([]);
+});
+
+test("an override of the plan alone leaves the finding open for the add-ons", async () => {
+  const { harness, stripe, subscription } = await payAfterCancellation(PRO_WITH_PROJECTS);
+  stripe.invoices.pay(subscription);
+  await harness.runFor(MINUTE);
+  const expiresAt = toIso(stripe.clock.now() + 20 * DAY);
+  await createOverride(
+    harness.services,
+    "ada",
+    { effect: "grant", plan: "pro", reason: "They paid", expiresAt },
+    "sam",
+  );
+  const [finding] = await harness.findings();
+  expect(finding.message).toMatch(/after the subscription had ended, and still lacks More projects\.$/);
+
+  await givePaidTime(harness.services, finding.id, "They chose the time", "sam");
+  expect([(await harness.entitlement("ada")).features.projects, await harness.findings()]).toEqual([25, []]);
 });
 
 test("refunding a payment that came after the end closes its finding", async () => {

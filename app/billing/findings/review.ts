@@ -6,6 +6,7 @@ import type { Cause } from "~/model/cause";
 import { distinct, groupBy, indexBy } from "~/model/collections";
 import type { SettleResult } from "~/model/decision";
 import type { Problem } from "~/model/findings";
+import { isAllTimeGiven } from "~/model/paid-time";
 import { recordAudit } from "~/platform/audit/trail";
 import { inChunks } from "~db/batches";
 import type { Sql } from "~db/database";
@@ -96,7 +97,7 @@ export function planFindings(reviews: FindingReview[], live: FindingRecord[], is
     if (problem && review?.mayOpen && hasOutgrownDecision(row, problem)) {
       changes.resolved.push({ row, cause: review.result.cause });
       known.delete(row.live_key);
-    } else if (problem?.evidence.paidFor?.given) {
+    } else if (problem && isAllTimeGiven(problem.evidence)) {
       if (row.state === "open")
         changes.resolved.push({ row, cause: { kind: "override" }, staysClosed: true });
     } else if (problem) changes.updated.push({ row, problem });
@@ -111,7 +112,7 @@ export function planFindings(reviews: FindingReview[], live: FindingRecord[], is
   const unreported = new Set<string>();
   for (const { result, mayOpen } of reviews) {
     for (const problem of result.problems.filter(
-      ({ key, evidence }) => !known.has(key) && !evidence.paidFor?.given,
+      ({ key, evidence }) => !known.has(key) && !isAllTimeGiven(evidence),
     )) {
       if (mayOpen) changes.opened.push({ problem, origin: "facts", cause: result.cause });
       else unreported.add(problem.key);
@@ -198,7 +199,7 @@ export async function loadFindingRecords(
 
 /** A closed finding opens anew if its amount has grown, or if the override that resolved it was revoked. */
 function hasOutgrownDecision({ state, total_amount }: FindingRecord, { amount, evidence }: Problem): boolean {
-  if (state === "resolved" && evidence.paidFor?.given === false) return true;
+  if (state === "resolved" && evidence.timeToGive?.length) return true;
   return state !== "open" && (amount?.amount ?? 0) > (total_amount ?? Infinity);
 }
 

@@ -47,25 +47,32 @@ export const revocationInput = z.object({ reason: reasonText });
 /** A long override is returned as `waiting`. It has no effect until a second person approves it. */
 export async function createOverride(services: Services, account: string, input: unknown, actor: string) {
   const request = parseInput(overrideInput, input);
+  return services.db.write((tx) => addOverride(tx, services, account, request, actor));
+}
+
+export async function addOverride(
+  tx: Sql,
+  services: Services,
+  account: string,
+  request: z.infer<typeof overrideInput>,
+  actor: string,
+) {
   const { effect, plan = null, feature = null, add = null, quantity = null, ticket = null, reason } = request;
   const category = request.category ?? "support";
   const expiresAt = Date.parse(request.expiresAt);
-
-  return services.db.write(async (tx) => {
-    const context = await loadSettleContext(tx, services);
-    if (expiresAt <= context.now)
-      throw new AppError("invalid", "expiresAt must be in the future.", "expiresAt");
-    const terms = { effect, plan, feature, add, quantity, category, reason, ticket, extends_id: null };
-    validateOverrideTerms(terms, context.catalog);
-    await assertAccountExists(tx, account);
-    await lockRows(tx, "accounts", [account]);
-    return grantOrRequestApproval(tx, services, context, {
-      id: newId("ovr"),
-      account,
-      terms: { ...terms, quantity: await chooseQuantity(tx, context, account, terms) },
-      expiresAt,
-      actor,
-    });
+  const context = await loadSettleContext(tx, services);
+  if (expiresAt <= context.now)
+    throw new AppError("invalid", "expiresAt must be in the future.", "expiresAt");
+  const terms = { effect, plan, feature, add, quantity, category, reason, ticket, extends_id: null };
+  validateOverrideTerms(terms, context.catalog);
+  await assertAccountExists(tx, account);
+  await lockRows(tx, "accounts", [account]);
+  return grantOrRequestApproval(tx, services, context, {
+    id: newId("ovr"),
+    account,
+    terms: { ...terms, quantity: await chooseQuantity(tx, context, account, terms) },
+    expiresAt,
+    actor,
   });
 }
 

@@ -1,9 +1,11 @@
 import { type Billing, type PaidInvoice, paymentsFor, planForItem } from "../billing";
-import { type Catalog, type Plan, rankOf } from "../catalog";
+import { type Catalog, type Plan, planName, rankOf } from "../catalog";
 import { sum } from "../collections";
 import { type InvoiceLine, netAmountOf, type Subscription } from "../facts";
 import { formatMoney } from "../money";
+import { isGivenByOverride, listPaidTime } from "../paid-time";
 import { reversalOfInvoice } from "../reversals";
+import { listOf } from "../text";
 import type { ProblemContext, ProblemDraft } from "./context";
 
 /** Paying an invoice does not bring back a canceled subscription. */
@@ -36,20 +38,24 @@ function unusedPayment(
   );
   if (refunded || disputes.length > 0 || returned >= Math.min(paid, Math.floor(sum(timeLeft)))) return [];
 
-  const [best] = unused
-    .flatMap(({ line, plan }) => (plan ? [{ plan, until: line.periodEnd }] : []))
+  const listed = unused
+    .flatMap(({ line, plan }) => (plan ? [{ line, plan }] : []))
     .sort(
       (a, b) =>
         Number(a.plan.addon) - Number(b.plan.addon) ||
         rankOf(catalog, b.plan.key) - rankOf(catalog, a.plan.key),
     );
-  const current = best && best.until > now ? best : undefined;
-  const lacksPlan =
-    current && !current.plan.addon && rankOf(catalog, access.plan) < rankOf(catalog, current.plan.key);
-  const given = access.sources.some(
-    ({ type, plan, until }) =>
-      type === "override" && plan === current?.plan.key && (until ?? 0) >= current.until,
+  const [best] = listed;
+  const current = listed.filter(({ line }) => line.periodEnd > now);
+  const lacksPlan = current.some(
+    ({ plan }) => !plan.addon && rankOf(catalog, access.plan) < rankOf(catalog, plan.key),
   );
+  const paidTime = listPaidTime(current);
+  const timeToGive = paidTime.filter((time) => !isGivenByOverride(access, time));
+  const outcome =
+    timeToGive.length > 0 && timeToGive.length < paidTime.length
+      ? `still lacks ${listOf(timeToGive.map(({ plan }) => planName(catalog, plan)))}`
+      : "gets no access for it";
   // Usage and one-time lines on the same invoice were paid for something.
   const unusedNet = sum(unused.map(({ line }) => netAmountOf(line)));
   const share = unusedNet / Math.max(unusedNet, sum(invoice.lines.map(netAmountOf)));
@@ -63,12 +69,12 @@ function unusedPayment(
       expected: best?.plan.key ?? null,
       amount,
       since: invoice.paidAt,
-      message: `Paid ${formatMoney(amount)}${best ? ` for ${best.plan.name}` : ""} after the subscription had ended, and gets no access for it.`,
+      message: `Paid ${formatMoney(amount)}${best ? ` for ${best.plan.name}` : ""} after the subscription had ended, and ${outcome}.`,
       evidence: {
         ...(lacksPlan && { stuck: true }),
         objects: [invoice.id, id],
-        ...(current && { paidFor: { plan: current.plan.key, until: current.until, given } }),
-        why: `Stripe does not restart a canceled subscription when its invoice is paid. Refund ${formatMoney(amount)} in Stripe${current ? ", or give the time that it paid for" : ""}.`,
+        ...(paidTime.length > 0 && { timeToGive }),
+        why: `Stripe does not restart a canceled subscription when its invoice is paid. Refund ${formatMoney(amount)} in Stripe${paidTime.length > 0 ? ", or give the time that it paid for" : ""}.`,
       },
     },
   ];

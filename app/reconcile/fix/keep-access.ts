@@ -1,12 +1,15 @@
 // Decisions on a finding that are carried out by an override.
+
 import { getOpenFinding } from "~/billing/findings/findings";
 import { changedError, findSkipReason } from "~/billing/findings/shown";
-import { createOverride } from "~/billing/overrides/overrides";
+import { addOverride, createOverride, overrideInput } from "~/billing/overrides/overrides";
 import { planByKey } from "~/model/catalog";
+import type { PaidTime } from "~/model/paid-time";
 import { hasLimitByQuantity } from "~/model/seats";
 import { toIso } from "~/model/time";
 import { AppError } from "~/platform/errors";
 import type { Services } from "~/platform/services";
+import { parseInput } from "~/platform/validation";
 import { loadStoredAppRows } from "~/reconcile/watched-app/rows";
 
 /** Explains access that the team gave on purpose, with an override for the plan that the account has. */
@@ -35,13 +38,27 @@ export async function keepAsOverride(
   return createOverride(services, account, { effect: "grant", plan, quantity, ...terms }, actor);
 }
 
-/** Gives the plan that an unused payment was for, until the end of the time that it paid for. */
-export async function givePaidTime(services: Services, id: string, reason: unknown, actor: string) {
-  const { account, evidence } = await getOpenFinding(services.db.read, id);
-  if (account === null || !evidence.paidFor)
-    throw new AppError("invalid", "This finding is not about paid time that could still be given.");
-  const { plan, until } = evidence.paidFor;
-  // The time was paid for, so it must not count as a leak.
-  const terms = { effect: "grant", plan, category: "paid_elsewhere", reason, expiresAt: toIso(until) };
-  return createOverride(services, account, terms, actor);
+/**
+ * Gives the plan and the add-ons that an unused payment was for, until the end of the time that it paid for.
+ * Returns an override that waits for approval, if any does, and otherwise the first.
+ */
+export function givePaidTime(services: Services, id: string, reason: unknown, actor: string) {
+  // Add-ons add up, so two people who press at once must not both give them.
+  return services.db.write(async (tx) => {
+    const { account, evidence } = await getOpenFinding(tx, id);
+    const [first, ...others] = evidence.timeToGive ?? [];
+    if (account === null || !first)
+      throw new AppError("invalid", "This finding is not about paid time that could still be given.");
+    const give = ({ until, ...granted }: PaidTime) => {
+      // The time was paid for, so it must not count as a leak.
+      const terms = { effect: "grant", category: "paid_elsewhere", reason, expiresAt: toIso(until) };
+      return addOverride(tx, services, account, parseInput(overrideInput, { ...terms, ...granted }), actor);
+    };
+    let result = await give(first);
+    for (const time of others) {
+      const override = await give(time);
+      if (override.waiting) result = override;
+    }
+    return result;
+  }, "exclusive");
 }

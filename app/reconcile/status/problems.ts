@@ -1,8 +1,10 @@
 // Joins the problems that fresh reads show with the findings that are stored. A finding may be dismissed,
 // out of date or not opened yet, so the findings alone do not say what is wrong with an account.
+
 import { detectAppProblems, isAboutAccess, isAboutExcess } from "~/model/app/problems";
 import { detectDrift } from "~/model/drift";
 import { isStuckNow, type Problem } from "~/model/findings";
+import { isAllTimeGiven } from "~/model/paid-time";
 import { isEstablished } from "~/reconcile/watched-app/compare";
 import type { PersonSnapshot } from "./snapshot";
 
@@ -49,7 +51,7 @@ export function listProblems(snapshot: PersonSnapshot): {
   // Without Stripe's own answer, a difference may only mean that a webhook is still on its way.
   for (const problem of snapshot.stripe.isFresh ? unrecorded : []) {
     const isCovered = (other: PersonProblem) => isAboutAccess(other) && continues(other, problem);
-    const isGiven = problem.evidence.paidFor?.given;
+    const isGiven = isAllTimeGiven(problem.evidence);
     const mayBeBought =
       problem.source === "app" && problem.kind === "unpaid_access" && snapshot.stripe.forbidden.length > 0;
     if (!problems.some(isCovered) && !isGiven && !mayBeBought && problem.account === snapshot.settled.account)

@@ -9,7 +9,7 @@ import { isPaidElsewhere } from "~/model/overrides";
 import { subscriptionStateOf } from "~/model/subscriptions";
 import { labelOf } from "~/model/text";
 import { DAY } from "~/model/time";
-import { formatDate } from "~/platform/format";
+import { formatDate, formatPaidTime } from "~/platform/format";
 import { explainNoPlan, nameBlockedFeatures } from "./access-summary";
 import { describeLastPurchase } from "./payment";
 import type { PersonProblem } from "./problems";
@@ -153,9 +153,8 @@ function describeMoneyProblem(
       return `Our records show that ${money} for your subscription has not been paid. ${next}${sayWhereToPay(status)}`;
     }
     case "unused_payment": {
-      const { paidFor } = evidence;
-      const choice = paidFor
-        ? `We can give you ${planName(catalog, paidFor.plan)} until ${formatDate(paidFor.until)}, or refund that amount. Please tell us which you prefer, and do not pay again.`
+      const choice = evidence.timeToGive?.length
+        ? `We can give you ${formatPaidTime(evidence.timeToGive, (plan) => planName(catalog, plan))}, or refund that amount. Please tell us which you prefer, and do not pay again.`
         : "Please tell us if you would like it refunded.";
       return `We received ${money} for your plan after your subscription had ended, so it did not restart the subscription. ${choice}`;
     }

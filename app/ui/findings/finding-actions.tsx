@@ -1,5 +1,5 @@
 import type { FindingView } from "~/billing/findings/list";
-import { formatDate } from "~/platform/format";
+import { formatPaidTime } from "~/platform/format";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ReasonInput } from "~/ui/kit/fields";
 import { ActionButton } from "~/ui/kit/forms";
@@ -87,15 +87,15 @@ function KeepAsOverrideDialog({ finding: { id, message, shown }, small }: Props)
 
 function GiveTimeDialog({ finding: { id, message, evidence }, small }: Props) {
   const nameOf = usePlanName();
-  if (!evidence.paidFor) return null;
-  const grant = `${nameOf(evidence.paidFor.plan)} until ${formatDate(evidence.paidFor.until)}`;
+  if (!evidence.timeToGive?.length) return null;
+  const grant = formatPaidTime(evidence.timeToGive, nameOf);
   return (
     <FormDialog
       look={evidence.stuck ? "primary" : "plain"}
       small={small}
       opener="Give the paid time"
       title={`Give ${grant}?`}
-      about={`${message} An override gives them ${grant}. It does not renew, and nothing changes in Stripe.`}
+      about={`${message} They get ${grant} by override. It does not renew, and nothing changes in Stripe.`}
       submit="Give the paid time"
       values={{ intent: "giveTime", finding: id }}
     >
