@@ -1,7 +1,7 @@
 // The time that a payment bought after its subscription had ended, which staff can give with overrides.
-import type { Plan } from "./catalog";
+import { type Catalog, type Plan, planByKey } from "./catalog";
 import { distinct, sum } from "./collections";
-import type { Access } from "./entitlement";
+import type { Override } from "./entitle";
 import type { InvoiceLine } from "./facts";
 import { hasLimitByQuantity } from "./seats";
 
@@ -20,10 +20,14 @@ export function listPaidTime(lines: { plan: Plan; line: InvoiceLine }[]): PaidTi
     });
 }
 
-export function isGivenByOverride({ sources }: Access, paid: PaidTime): boolean {
-  return sources.some(
-    ({ type, plan, until }) => type === "override" && plan === paid.plan && (until ?? 0) >= paid.until,
-  );
+/** What `grants` leave to be given. The units of an add-on add up, and those of a base plan do not. */
+export function subtractGiven(paid: PaidTime, grants: Override[], catalog: Catalog): PaidTime[] {
+  const lasting = grants.filter(({ plan, expiresAt }) => plan === paid.plan && expiresAt >= paid.until);
+  const units = paid.quantity ?? 1;
+  if (!planByKey(catalog, paid.plan)?.addon)
+    return lasting.some(({ quantity }) => (quantity ?? units) >= units) ? [] : [paid];
+  const left = units - sum(lasting.map(({ quantity }) => quantity ?? 1));
+  return left > 0 ? [{ ...paid, quantity: paid.quantity === null ? null : left }] : [];
 }
 
 export const isAllTimeGiven = ({ timeToGive }: { timeToGive?: PaidTime[] }) => timeToGive?.length === 0;

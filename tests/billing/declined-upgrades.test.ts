@@ -1,9 +1,12 @@
 import { expect, test } from "vitest";
+import { listApprovableRequests } from "~/billing/overrides/approval-list";
+import { approveOverride } from "~/billing/overrides/approvals";
 import { createOverride, revokeOverride } from "~/billing/overrides/overrides";
 import { DAY, MINUTE, toIso } from "~/model/time";
 import { givePaidTime } from "~/reconcile/fix/keep-access";
 import { buildSupportReply } from "~/reconcile/status/reply";
 import { loadAccountStatus } from "~/reconcile/status/status";
+import { findingIntents } from "~/routes/shared/findings.server";
 import { createHarness, TEST_PLANS } from "../support/harness";
 
 const PER_SEAT = {
@@ -115,8 +118,8 @@ test("an invoiced customer has the new seats for their grace period, and then th
   expect(await harness.entitlement("ada")).toMatchObject({ status: "active", features: { seats: 5 } });
 });
 
-async function payAfterCancellation(prices = "price_pro") {
-  const { harness, stripe, customer, subscription } = await subscribeThenFail(prices);
+async function payAfterCancellation(prices = "price_pro", config = {}) {
+  const { harness, stripe, customer, subscription } = await subscribeThenFail(prices, config);
   stripe.settings.afterLastRetry = "canceled";
   await harness.runFor(38 * DAY);
   stripe.customers.setCard(customer, "works");
@@ -134,9 +137,12 @@ test("a payment after Stripe canceled is reported, and an override gives the tim
     evidence: { stuck: true },
   });
 
-  const override = await givePaidTime(harness.services, finding.id, "They chose the time", "sam");
+  const { given } = await givePaidTime(harness.services, finding.id, "They chose the time", "sam");
   expect([(await harness.entitlement("ada")).plan, await harness.findings()]).toEqual(["pro", []]);
-  await revokeOverride(harness.services, override.id, { reason: "Wrong account" }, "sam");
+  await revokeOverride(harness.services, given[0].id, { reason: "Wrong account" }, "sam");
+  expect(buildSupportReply(await loadAccountStatus(harness.services, "ada"))).toContain(
+    "We can give you Pro",
+  );
   await harness.reconcile();
   const [reopened] = await harness.findings();
   await givePaidTime(harness.services, reopened.id, "It was the right one", "sam");
@@ -163,22 +169,56 @@ test("the paid time includes the add-ons that were paid for, once, when two peop
   expect(await harness.findings()).toEqual([]);
 });
 
-test("an override of the plan alone leaves the finding open for the add-ons", async () => {
-  const { harness, stripe, subscription } = await payAfterCancellation(PRO_WITH_PROJECTS);
+test("overrides of a part leave the finding open for the other seats and add-ons, also under a block", async () => {
+  const prices = [{ price: "price_pro", quantity: 8 }, PRO_WITH_PROJECTS[1]];
+  const { harness, stripe, subscription } = await payAfterCancellation(prices, PER_SEAT);
   stripe.invoices.pay(subscription);
   await harness.runFor(MINUTE);
   const expiresAt = toIso(stripe.clock.now() + 20 * DAY);
-  await createOverride(
-    harness.services,
-    "ada",
-    { effect: "grant", plan: "pro", reason: "They paid", expiresAt },
-    "sam",
-  );
+  const override = (terms) =>
+    createOverride(
+      harness.services,
+      "ada",
+      { effect: "grant", reason: "They paid", expiresAt, ...terms },
+      "sam",
+    );
+  await override({ plan: "pro", quantity: 2 });
+  await override({ plan: "more_projects" });
   const [finding] = await harness.findings();
-  expect(finding.message).toMatch(/after the subscription had ended, and still lacks More projects\.$/);
+  expect(finding.message).toMatch(
+    /, and has yet to be given the paid time for Pro × 8 and More projects × 2\.$/,
+  );
+  await override({ plan: "pro", quantity: 8 });
+  expect(await harness.findings()).toMatchObject([
+    { message: expect.stringMatching(/for More projects × 2\.$/) },
+  ]);
 
+  const block = await override({ effect: "block" });
   await givePaidTime(harness.services, finding.id, "They chose the time", "sam");
-  expect([(await harness.entitlement("ada")).features.projects, await harness.findings()]).toEqual([25, []]);
+  expect(await harness.findings()).toEqual([]);
+  await revokeOverride(harness.services, block.id, { reason: "It was a mistake" }, "sam");
+  expect((await harness.entitlement("ada")).features).toEqual({ seats: 8, projects: 15 });
+});
+
+test("paid time that needs approval is asked for once, and the message names what was given", async () => {
+  const harness = await createHarness({ overrides: { approvalOverDays: 60 } });
+  const { services, stripe } = harness;
+  const subscription = harness.subscribe("ada", ["price_pro_y", "price_projects"], { daysUntilDue: 14 });
+  stripe.subscriptions.cancel(subscription);
+  await harness.runFor(DAY);
+  stripe.invoices.pay(subscription);
+  await harness.runFor(MINUTE);
+  const [{ id }] = await harness.findings();
+  const press = () =>
+    findingIntents.giveTime({ services, actor: "sam", fields: { finding: id, reason: "They asked" } });
+  expect(await press()).toMatch(
+    /^Gave More projects × 1 until 10 Apr 2026\. The rest waits for a second person/,
+  );
+  expect(await press()).toMatch(/^Nothing has changed yet/);
+  const requests = await listApprovableRequests(services.db.read, stripe.clock.now());
+  expect(requests).toMatchObject([{ plan: "pro" }]);
+  await approveOverride(services, requests[0].id, "kim");
+  expect([(await harness.entitlement("ada")).features.projects, await harness.findings()]).toEqual([15, []]);
 });
 
 test("refunding a payment that came after the end closes its finding", async () => {

@@ -94,7 +94,11 @@ function planAccount(
       balance: decision.credits,
       since: earliest(grants.map(({ earning }) => earning.earnedAt)),
     },
-    problems: detectProblems({ account, payers, links, rivals, billing, access: after }, catalog, now),
+    problems: detectProblems(
+      { account, payers, links, rivals, billing, overrides, access: after },
+      catalog,
+      now,
+    ),
   };
   return {
     subject,

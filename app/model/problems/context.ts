@@ -1,5 +1,6 @@
 import type { Billing } from "../billing";
 import type { Catalog } from "../catalog";
+import type { Override } from "../entitle";
 import type { Access } from "../entitlement";
 import type { Subscription } from "../facts";
 import type { Problem } from "../findings";
@@ -12,6 +13,7 @@ export type ProblemSubject = {
   payers: string[];
   billing: Billing;
   access: Access;
+  overrides?: Override[];
   links?: StoredLink[];
   /** The claims that contest the link of each payer. */
   rivals?: Map<string, Claim[]>;

@@ -3,9 +3,9 @@ import { type Catalog, type Plan, planName, rankOf } from "../catalog";
 import { sum } from "../collections";
 import { type InvoiceLine, netAmountOf, type Subscription } from "../facts";
 import { formatMoney } from "../money";
-import { isGivenByOverride, listPaidTime } from "../paid-time";
+import { listPaidTime, subtractGiven } from "../paid-time";
 import { reversalOfInvoice } from "../reversals";
-import { listOf } from "../text";
+import { listOf, withQuantity } from "../text";
 import type { ProblemContext, ProblemDraft } from "./context";
 
 /** Paying an invoice does not bring back a canceled subscription. */
@@ -20,7 +20,7 @@ export function unusedPayments(context: ProblemContext): ProblemDraft[] {
 }
 
 function unusedPayment(
-  { billing, catalog, access, now }: ProblemContext,
+  { billing, catalog, access, overrides = [], now }: ProblemContext,
   { id, endedAt, cancelReason }: Subscription,
   invoice: PaidInvoice,
 ): ProblemDraft[] {
@@ -51,10 +51,15 @@ function unusedPayment(
     ({ plan }) => !plan.addon && rankOf(catalog, access.plan) < rankOf(catalog, plan.key),
   );
   const paidTime = listPaidTime(current);
-  const timeToGive = paidTime.filter((time) => !isGivenByOverride(access, time));
+  // A block hides overrides from `access`, and they must not be given again.
+  const grants = overrides.filter(
+    ({ plan, expiresAt }) => expiresAt > now && paidTime.some((time) => time.plan === plan),
+  );
+  const timeToGive = paidTime.flatMap((time) => subtractGiven(time, grants, catalog));
+  const names = timeToGive.map(({ plan, quantity }) => withQuantity(planName(catalog, plan), quantity));
   const outcome =
-    timeToGive.length > 0 && timeToGive.length < paidTime.length
-      ? `still lacks ${listOf(timeToGive.map(({ plan }) => planName(catalog, plan)))}`
+    grants.length > 0 && names.length > 0
+      ? `has yet to be given the paid time for ${listOf(names)}`
       : "gets no access for it";
   // Usage and one-time lines on the same invoice were paid for something.
   const unusedNet = sum(unused.map(({ line }) => netAmountOf(line)));

@@ -2,6 +2,7 @@
 
 import { getOpenFinding } from "~/billing/findings/findings";
 import { changedError, findSkipReason } from "~/billing/findings/shown";
+import { listApprovableRequests } from "~/billing/overrides/approval-list";
 import { addOverride, createOverride, overrideInput } from "~/billing/overrides/overrides";
 import { planByKey } from "~/model/catalog";
 import type { PaidTime } from "~/model/paid-time";
@@ -40,25 +41,26 @@ export async function keepAsOverride(
 
 /**
  * Gives the plan and the add-ons that an unused payment was for, until the end of the time that it paid for.
- * Returns an override that waits for approval, if any does, and otherwise the first.
+ * Returns what is in effect now, and whether the rest waits for approval.
  */
 export function givePaidTime(services: Services, id: string, reason: unknown, actor: string) {
-  // Add-ons add up, so two people who press at once must not both give them.
+  // Add-ons add up, so they must not be given or asked for twice, even if two people press at once.
   return services.db.write(async (tx) => {
     const { account, evidence } = await getOpenFinding(tx, id);
-    const [first, ...others] = evidence.timeToGive ?? [];
-    if (account === null || !first)
+    const { timeToGive = [] } = evidence;
+    if (account === null || timeToGive.length === 0)
       throw new AppError("invalid", "This finding is not about paid time that could still be given.");
-    const give = ({ until, ...granted }: PaidTime) => {
+    const requests = await listApprovableRequests(tx, services.clock.now(), account);
+    const given: (PaidTime & { id: string })[] = [];
+    for (const time of timeToGive) {
+      const { until, plan, quantity } = time;
+      if (requests.some((asked) => asked.plan === plan && asked.expiresAt === until)) continue;
       // The time was paid for, so it must not count as a leak.
       const terms = { effect: "grant", category: "paid_elsewhere", reason, expiresAt: toIso(until) };
-      return addOverride(tx, services, account, parseInput(overrideInput, { ...terms, ...granted }), actor);
-    };
-    let result = await give(first);
-    for (const time of others) {
-      const override = await give(time);
-      if (override.waiting) result = override;
+      const request = parseInput(overrideInput, { ...terms, plan, quantity });
+      const override = await addOverride(tx, services, account, request, actor);
+      if (!override.waiting) given.push({ ...time, id: override.id });
     }
-    return result;
+    return { account, given, waiting: given.length < timeToGive.length };
   }, "exclusive");
 }

@@ -34,6 +34,8 @@ export function listProblems(snapshot: PersonSnapshot): {
     const present =
       detected.find(({ key }) => key === finding.key) ??
       detected.find((problem) => problem.source === source && continues(finding, problem));
+    // Paid time whose override was revoked is owed again, before a run opens its finding anew.
+    if (finding.state === "resolved" && present?.evidence.timeToGive?.length) continue;
     if (present) unrecorded.delete(present);
     if (finding.state === "resolved" || !concernsAccount(finding, snapshot)) continue;
 

@@ -7,10 +7,12 @@ import {
   unsnoozeFinding,
 } from "~/billing/findings/set-aside";
 import type { SkipReason } from "~/billing/findings/shown";
+import { planName } from "~/model/catalog";
 import { toIso } from "~/model/time";
-import { formatDate } from "~/platform/format";
+import { formatDate, formatPaidTime } from "~/platform/format";
 import { givePaidTime, keepAsOverride } from "~/reconcile/fix/keep-access";
 import { reopenFinding } from "~/reconcile/fix/reopen";
+import { reportAccount } from "./accounts.server";
 import { type Intent, waitForWorker } from "./action.server";
 import { fixIntents, parseShownFindings, reportOutcomes } from "./fixes.server";
 import { AWAITING_APPROVAL_MESSAGE, parseEndTime, reportOverride } from "./overrides.server";
@@ -46,9 +48,12 @@ const keep: Intent = async ({ services, actor, fields }) => {
 };
 
 const giveTime: Intent = async ({ services, actor, fields: { finding = "", reason } }) => {
-  const { id, waiting } = await givePaidTime(services, finding, reason, actor);
-  if (waiting) return AWAITING_APPROVAL_MESSAGE;
-  return reportOverride(services, id);
+  const { account, given, waiting } = await givePaidTime(services, finding, reason, actor);
+  if (given.length === 0) return AWAITING_APPROVAL_MESSAGE;
+  const catalog = await services.catalog(services.db.read);
+  const gave = `Gave ${formatPaidTime(given, (plan) => planName(catalog, plan))}.`;
+  if (waiting) return `${gave} The rest waits for a second person, under Overrides › Approvals.`;
+  return reportAccount(services, account, gave);
 };
 
 const snooze: Intent = async ({ services, actor, fields }) => {

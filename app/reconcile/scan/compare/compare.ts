@@ -125,9 +125,10 @@ function rowProblems(
   const payers = matches.map(({ payer }) => payer);
   const account = accountOf(row, stored);
   const credits = stored?.credits.get(account);
-  const expected = accessOf(billing, catalog, now, stored?.overrides.get(account), credits);
+  const overrides = stored?.overrides.get(account);
+  const expected = accessOf(billing, catalog, now, overrides, credits);
   const accessWithoutOverrides = accessOf(billing, optionalPlans ?? catalog, now, [], credits);
-  const problems = detectProblems({ account, payers, billing, access: expected }, catalog, now);
+  const problems = detectProblems({ account, payers, billing, overrides, access: expected }, catalog, now);
 
   const matchedByEmail = matches.filter(({ by }) => by === "email").map(({ payer }) => payer);
   const drifts = detectAppProblems(
