@@ -24,7 +24,16 @@ test("with no id column, a row's overrides and credits are found through its lin
   harness.subscribe("locked");
   stripe.subscriptions.cancel(harness.subscribe("credited", "price_starter"));
   stripe.subscriptions.create(harness.customer("billed", { email: "finance@example.com" }), "price_pro");
+  const late = harness.subscribe("late", "price_pro", { daysUntilDue: 14 });
+  stripe.subscriptions.cancel(late);
+  stripe.advance(HOUR);
+  stripe.invoices.pay(late);
   await harness.reconcile();
+  await override(harness, "late", {
+    effect: "grant",
+    plan: "pro",
+    expiresAt: toIso(harness.clock.now() + 40 * DAY),
+  });
   for (const [id, email] of [
     ["comped", "Comped@example.com"],
     ["billed", "billed@example.com"],
@@ -38,6 +47,7 @@ test("with no id column, a row's overrides and credits are found through its lin
 
   const rows = Object.entries({
     comped: "pro",
+    late: "pro",
     raised: "pro",
     credited: "starter",
     billed: "pro",

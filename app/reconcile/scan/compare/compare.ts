@@ -6,6 +6,7 @@ import { groupBy } from "~/model/collections";
 import type { Problem } from "~/model/findings";
 import { emailKey } from "~/model/links";
 import type { PriceList } from "~/model/list-prices";
+import { isAllTimeGiven } from "~/model/paid-time";
 import { detectProblems } from "~/model/problems";
 import { AppError } from "~/platform/errors";
 import { isCustomerAccountId } from "~/stripe/customer-ids";
@@ -128,7 +129,11 @@ function rowProblems(
   const overrides = stored?.overrides.get(account);
   const expected = accessOf(billing, catalog, now, overrides, credits);
   const accessWithoutOverrides = accessOf(billing, optionalPlans ?? catalog, now, [], credits);
-  const problems = detectProblems({ account, payers, billing, overrides, access: expected }, catalog, now);
+  const problems = detectProblems(
+    { account, payers, billing, overrides, access: expected },
+    catalog,
+    now,
+  ).filter(({ evidence }) => !isAllTimeGiven(evidence));
 
   const matchedByEmail = matches.filter(({ by }) => by === "email").map(({ payer }) => payer);
   const drifts = detectAppProblems(
@@ -141,7 +146,7 @@ function rowProblems(
       billing,
       expected,
       paidFor: accessWithoutOverrides,
-      overrides: stored?.overrides.get(account) ?? [],
+      overrides: overrides ?? [],
     },
     catalog,
     prices,
