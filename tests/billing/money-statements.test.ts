@@ -1,6 +1,7 @@
 // Situations in which a plain reading of Stripe's invoices would say something false about money.
 import { expect, test } from "vitest";
-import { DAY, HOUR, MINUTE } from "~/model/time";
+import { createOverride } from "~/billing/overrides/overrides";
+import { DAY, HOUR, MINUTE, toIso } from "~/model/time";
 import { listUnpaidInvoices } from "~/model/unpaid-invoices";
 import { buildSupportReply } from "~/reconcile/status/reply";
 import { loadAccountStatus } from "~/reconcile/status/status";
@@ -187,4 +188,14 @@ test("the add-on of a second subscription is not money paid twice", async () => 
       evidence: { why: expect.stringContaining("It also pays for More projects, which would end with it.") },
     },
   ]);
+});
+
+test("the reply does not name the free plan as what an add-on's override gave", async () => {
+  const harness = await createHarness();
+  harness.customer("ada");
+  await harness.runFor(MINUTE);
+  const expiresAt = toIso(harness.stripe.clock.now() + DAY);
+  const terms = { effect: "grant", plan: "more_projects", reason: "For a migration", expiresAt };
+  await createOverride(harness.services, "ada", terms, "sam");
+  expect(await replyTo(harness, "ada")).toContain("We have given your account extra access. ");
 });

@@ -191,6 +191,9 @@ function describeAccess(status: AccountStatus): string {
       return `You are on a trial of ${planUntil}. ${SIGN_IN_AGAIN}`;
     case "override":
       if (isPaidElsewhere(access, status.overrides)) return `${youHave} ${planUntil}. ${SIGN_IN_AGAIN}`;
+      // A feature or an add-on was given, so the plan's name says nothing about it.
+      if (access.plan === status.catalog.defaultPlan.key)
+        return `We have given your account extra access. ${SIGN_IN_AGAIN}`;
       return `We have given your account extra access, and you ${isAccessRight ? "" : "should now "}have ${planUntil}. ${SIGN_IN_AGAIN}`;
     case "grace":
       return askForPayment(status, ` You keep ${planUntil}, though some features may be limited.`);
