@@ -6,6 +6,7 @@ import { labelOf } from "~/model/text";
 import { formatDate } from "~/platform/format";
 import { PersonLink } from "~/ui/account/person";
 import { Badge } from "~/ui/kit/badge";
+import { DeferredDialogs } from "~/ui/kit/deferred-dialogs";
 import { FormDialog } from "~/ui/kit/dialog";
 import { ReasonInput } from "~/ui/kit/fields";
 import { Aside, type Column, Table } from "~/ui/kit/table";
@@ -84,7 +85,11 @@ export function OverrideTable({ overrides, empty }: { overrides: Row[]; empty?: 
         ),
     });
   }
-  return <Table label="Overrides" columns={columns} rows={overrides} keyOf={({ id }) => id} empty={empty} />;
+  return (
+    <DeferredDialogs rows={overrides.filter(({ active }) => active).length}>
+      <Table label="Overrides" columns={columns} rows={overrides} keyOf={({ id }) => id} empty={empty} />
+    </DeferredDialogs>
+  );
 }
 
 function RevokeDialog({ row: { id, effect, account, email }, what }: { row: Row; what: string }) {

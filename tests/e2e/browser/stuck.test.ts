@@ -1,6 +1,7 @@
 import { expect } from "vitest";
 import { createSetupLink, createSignInLink } from "~/admin/staff/links";
-import { HOUR } from "~/model/time";
+import { createOverride } from "~/billing/overrides/overrides";
+import { HOUR, toIso } from "~/model/time";
 import { browserTest } from "../../support/browser";
 import { createHarness } from "../../support/harness";
 import {
@@ -168,19 +169,30 @@ browserTest(
     harness.stripe.takeEvents();
     harness.stripe.advance(HOUR);
     await harness.reconcile();
+    const expiresAt = toIso(harness.stripe.clock.now() + HOUR);
+    for (let n = 0; n < 12; n++) {
+      await signUp(harness, `guest${n}`);
+      const terms = { effect: "grant", plan: "pro", reason: "A trial", expiresAt };
+      await createOverride(harness.services, `guest${n}`, terms, "sam");
+    }
 
     const url = await serveDashboard(harness);
     let page = null;
     for (const javaScriptEnabled of [false, true]) {
       page = await open(url, { javaScriptEnabled });
       await page.goto(await createSignInLink(harness.services, { email: "ada@example.com", name: "Ada" }));
-      await page.goto("/findings");
-      if (javaScriptEnabled) expect(await page.getByLabel("Reason").count()).toBe(0);
-      else await page.waitForURL("/findings?forms=all");
-      await page.getByRole("button", { name: "Dismiss", exact: true }).first().click();
-      await page.getByRole("dialog").getByLabel("Reason").fill("A mistake");
-      await press(page.getByRole("dialog"), "Dismiss finding");
-      await waitForToast(page, /dismissed/i);
+      for (const [path, opener, submit, result] of [
+        ["/overrides", "Revoke", "Revoke override", /revoked/i],
+        ["/findings", "Dismiss", "Dismiss finding", /dismissed/i],
+      ]) {
+        await page.goto(path);
+        if (javaScriptEnabled) expect(await page.getByLabel("Reason").count()).toBe(0);
+        else await page.waitForURL(`${path}?forms=all`);
+        await page.getByRole("button", { name: opener, exact: true }).first().click();
+        await page.getByRole("dialog").getByLabel("Reason").fill("A mistake");
+        await press(page.getByRole("dialog"), submit);
+        await waitForToast(page, result);
+      }
     }
     await page.getByRole("link", { name: "Preview the fixes" }).click();
     await press(page, "Fix 26 findings");
